@@ -1,0 +1,8 @@
+//! The text formats that Ara reads and edits. Nothing here knows what a package is.
+
+pub mod json;
+pub mod json_edit;
+pub mod text;
+pub mod time;
+pub mod toml;
+pub mod url;

@@ -1,0 +1,193 @@
+//! TOML with the place of each value, so that errors can name a line and edits can leave the rest alone.
+
+use std::ops::Range;
+
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use super::text::TextFile;
+use crate::error::{Error, Result, closest};
+use crate::limits::NESTING;
+
+pub struct Document<'a> {
+    file: &'a TextFile,
+    top: Spanned<DeValue<'a>>,
+}
+
+impl<'a> Document<'a> {
+    pub fn parse(file: &'a TextFile) -> Result<Self> {
+        if let Some(offset) = too_deep_at(file.text.as_bytes()) {
+            let line = super::text::line_at(file.text.as_bytes(), offset);
+            return Err(super::json::too_deep().about(file.name()).at(&file.path, line));
+        }
+        let table = DeTable::parse(&file.text).map_err(|error| {
+            let message = format!("{} is not valid TOML: {}", file.name(), error.message());
+            file.error_at(error.span().map_or(0, |span| span.start), message).hint("correct the TOML there")
+        })?;
+        Ok(Self { file, top: Spanned::new(table.span(), DeValue::Table(table.into_inner())) })
+    }
+
+    pub fn top(&self) -> Item<'_> {
+        Item { file: self.file, key: "", key_start: 0, value: &self.top }
+    }
+}
+
+/// Finds brackets or dotted keys nested past the limit, before the parser can overflow its stack on them.
+fn too_deep_at(text: &[u8]) -> Option<usize> {
+    let (mut at, mut dots) = (0, 0);
+    let mut outer_depths = Vec::new();
+    while let Some(&byte) = text.get(at) {
+        let depth = outer_depths.last().copied().unwrap_or(0) + dots;
+        match byte {
+            b'#' => at += memchr::memchr(b'\n', &text[at..])? - 1,
+            b'"' | b'\'' => at = end_of_string(text, at)? - 1,
+            b'[' | b'{' | b'.' if depth >= NESTING => return Some(at),
+            b'[' | b'{' => {
+                outer_depths.push(depth + 1);
+                dots = 0;
+            }
+            b']' | b'}' => dots = outer_depths.pop().map_or(0, |_| 0),
+            b'.' => dots += 1,
+            b'\n' | b',' => dots = 0,
+            _ => {}
+        }
+        at += 1;
+    }
+    None
+}
+
+fn end_of_string(text: &[u8], start: usize) -> Option<usize> {
+    let quote = text[start];
+    let fence = if text[start..].starts_with(&[quote; 3]) { 3 } else { 1 };
+    let mut at = start + fence;
+    loop {
+        at += memchr::memchr3(quote, b'\\', b'\n', text.get(at..)?)?;
+        let run = text[at..].iter().take(5).take_while(|byte| **byte == quote).count();
+        match text[at] {
+            b'\\' if quote == b'"' => at += 2,
+            b'\n' if fence == 1 => return Some(at),
+            _ if run >= fence => return Some(at + if fence == 1 { 1 } else { run }),
+            _ => at += 1,
+        }
+    }
+}
+
+/// A value together with its key and its place in the file.
+#[derive(Clone, Copy)]
+pub struct Item<'a> {
+    file: &'a TextFile,
+    pub key: &'a str,
+    pub key_start: usize,
+    value: &'a Spanned<DeValue<'a>>,
+}
+
+impl<'a> Item<'a> {
+    pub fn span(self) -> Range<usize> {
+        self.value.span()
+    }
+
+    pub fn error(self, message: impl std::fmt::Display) -> Error {
+        self.file.error_at(self.key_start, format!("{}: {message}", self.file.name()))
+    }
+
+    fn wrong_type(self, wanted: &str) -> Error {
+        self.error(format!("`{}` must be {wanted}, but is of type {}", self.key, self.value.get_ref().type_str()))
+            .hint(format!("write {wanted} there"))
+    }
+
+    pub fn is_table(self) -> bool {
+        self.value.get_ref().is_table()
+    }
+
+    pub fn get(self, key: &str) -> Option<Self> {
+        let (key, value) = self.value.get_ref().as_table()?.get_key_value(key)?;
+        Some(Self { key: key.get_ref(), key_start: key.span().start, value, ..self })
+    }
+
+    pub fn require(self, key: &str) -> Result<Self> {
+        self.get(key)
+            .ok_or_else(|| self.error(format!("`{key}` is missing")).hint(format!("add `{key}` to that entry")))
+    }
+
+    /// The entries of this table, sorted by key.
+    pub fn entries(self) -> Result<impl Iterator<Item = Self>> {
+        let table = self.value.get_ref().as_table().ok_or_else(|| self.wrong_type("a table"))?;
+        Ok(table.iter().map(move |(key, value)| Self {
+            key: key.get_ref(),
+            key_start: key.span().start,
+            value,
+            ..self
+        }))
+    }
+
+    /// The entries of the table under `key`, if there is one.
+    pub fn entries_of(self, key: &str) -> Result<impl Iterator<Item = Self>> {
+        Ok(self.get(key).map(Self::entries).transpose()?.into_iter().flatten())
+    }
+
+    pub fn items(self) -> Result<impl Iterator<Item = Self>> {
+        let array = self.value.get_ref().as_array().ok_or_else(|| self.wrong_type("an array"))?;
+        Ok(array.iter().map(move |value| Self { key_start: value.span().start, value, ..self }))
+    }
+
+    pub fn string(self) -> Result<&'a str> {
+        self.value.get_ref().as_str().ok_or_else(|| self.wrong_type("a string"))
+    }
+
+    pub fn string_of(self, key: &str) -> Result<Option<&'a str>> {
+        self.get(key).map(Self::string).transpose()
+    }
+
+    /// The strings of the array under `key`; none if the key is missing.
+    pub fn strings_of(self, key: &str) -> Result<Vec<String>> {
+        let items = self.get(key).map(Self::items).transpose()?.into_iter().flatten();
+        items.map(|item| item.string().map(str::to_owned)).collect()
+    }
+
+    pub fn boolean(self) -> Result<bool> {
+        self.value.get_ref().as_bool().ok_or_else(|| self.wrong_type("true or false"))
+    }
+
+    pub fn integer(self) -> Result<u64> {
+        let number = self.value.get_ref().as_integer();
+        number
+            .and_then(|n| u64::from_str_radix(n.as_str(), n.radix()).ok())
+            .ok_or_else(|| self.wrong_type("a whole number"))
+    }
+
+    /// A scalar, or an array of them joined by commas, as it would be typed on a command line.
+    pub fn as_text(self) -> Result<String> {
+        match self.value.get_ref() {
+            DeValue::Boolean(value) => Ok(value.to_string()),
+            DeValue::Integer(_) => self.integer().map(|number| number.to_string()),
+            DeValue::Array(_) => Ok(self.items()?.map(Self::string).collect::<Result<Vec<_>>>()?.join(",")),
+            _ => self.string().map(str::to_owned),
+        }
+    }
+
+    /// Refuses any key of this table that is not in `known`.
+    pub fn allow_only(self, known: &[&str]) -> Result<()> {
+        let Some(stray) = self.entries()?.find(|entry| !known.contains(&entry.key)) else { return Ok(()) };
+        let hint = match closest(stray.key, known.iter().copied()) {
+            Some(key) => format!("did you mean `{key}`?"),
+            None => format!("the keys here are {}", known.join(", ")),
+        };
+        Err(stray.error(format!("unknown key `{}`", stray.key)).hint(hint))
+    }
+}
+
+/// A TOML string. JSON's escapes are all valid in one.
+pub fn quote(text: &str) -> String {
+    super::json::quote(text).replace('\u{7f}', "\\u007f")
+}
+
+/// A key, quoted only where it has to be.
+pub fn key(text: &str) -> String {
+    let bare = !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_'));
+    if bare { text.to_owned() } else { quote(text) }
+}
+
+/// An array of strings on one line.
+pub fn array(items: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    format!("[{}]", items.into_iter().map(|item| quote(item.as_ref())).collect::<Vec<_>>().join(", "))
+}

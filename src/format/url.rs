@@ -1,0 +1,178 @@
+//! URLs, taken apart just far enough to route requests and keep credentials out of sight.
+
+use std::fmt::{self, Write};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Url {
+    pub scheme: String,
+    /// `user:password`, still percent-encoded. Never part of the displayed URL.
+    pub userinfo: Option<String>,
+    /// In lower case; an IPv6 address keeps its brackets.
+    pub host: String,
+    /// `None` for the scheme's default.
+    port: Option<u16>,
+    /// Path and query, starting with `/`.
+    pub target: String,
+}
+
+impl Url {
+    /// Reads an `http` or `https` URL.
+    pub fn parse(text: &str) -> Option<Self> {
+        let (scheme, rest) = text.trim().split('#').next()?.split_once("://")?;
+        let scheme = scheme.to_ascii_lowercase();
+        let default_port = [("http", 80), ("https", 443)].into_iter().find(|(name, _)| *name == scheme)?.1;
+        let (authority, target) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
+        let (userinfo, address) =
+            authority.rsplit_once('@').map_or((None, authority), |(u, a)| (Some(u.to_owned()), a));
+        let (host, port) = match address.rsplit_once(':') {
+            Some((host, port)) if !port.ends_with(']') => (host, port.parse().ok()?),
+            _ => (address, default_port),
+        };
+        let valid = !host.is_empty() && host.bytes().all(|b| b.is_ascii_alphanumeric() || b".-_:[]".contains(&b));
+        let target = encode(target, |byte| byte.is_ascii_graphic() && !b"\"<>\\^`{|}".contains(&byte));
+        let target = if target.starts_with('/') { target } else { format!("/{target}") };
+        let port = (port != default_port).then_some(port);
+        valid.then(|| Self { scheme, userinfo, host: host.to_ascii_lowercase(), port, target })
+    }
+
+    pub fn is_https(&self) -> bool {
+        self.scheme == "https"
+    }
+
+    pub fn port(&self) -> u16 {
+        self.port.unwrap_or(if self.is_https() { 443 } else { 80 })
+    }
+
+    /// The host, with the port unless it is the default.
+    pub fn authority(&self) -> String {
+        self.port.map_or_else(|| self.host.clone(), |port| format!("{}:{port}", self.host))
+    }
+
+    pub fn bare_host(&self) -> &str {
+        self.host.trim_matches(['[', ']'])
+    }
+
+    pub fn path(&self) -> &str {
+        self.target.split('?').next().unwrap_or_default()
+    }
+
+    pub fn is_loopback(&self) -> bool {
+        self.host == "localhost" || self.bare_host().parse::<std::net::IpAddr>().is_ok_and(|ip| ip.is_loopback())
+    }
+
+    pub fn same_origin(&self, other: &Self) -> bool {
+        (&self.scheme, &self.host, self.port) == (&other.scheme, &other.host, other.port)
+    }
+
+    /// The URL of `path` below this one, whether or not this one ends in `/`.
+    pub fn below(&self, path: &str) -> Self {
+        Self { target: format!("{}/{path}", self.path().trim_end_matches('/')), ..self.clone() }
+    }
+
+    /// Where a `Location` header leads from here.
+    pub fn join(&self, location: &str) -> Option<Self> {
+        let origin = format!("{}://{}", self.scheme, self.authority());
+        Self::parse(&match location {
+            _ if location.split(['/', '?']).next().is_some_and(|head| head.ends_with(':')) => location.to_owned(),
+            _ if location.starts_with("//") => format!("{}:{location}", self.scheme),
+            _ if location.starts_with('/') => format!("{origin}{location}"),
+            _ if location.starts_with('?') => format!("{origin}{}{location}", self.path()),
+            _ => format!("{origin}{}/{location}", self.path().rsplit_once('/').unwrap_or_default().0),
+        })
+    }
+
+    /// The path as a server reads it, with `..` resolved, for telling whether it lies under a prefix.
+    pub fn effective_path(&self) -> String {
+        crate::files::normalize(decode(self.path()).as_ref()).to_string_lossy().into_owned()
+    }
+}
+
+impl fmt::Display for Url {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{}://{}{}", self.scheme, self.authority(), self.target)
+    }
+}
+
+fn encode(text: &str, keep: impl Fn(u8) -> bool) -> String {
+    text.bytes().fold(String::new(), |mut encoded, byte| {
+        let _ = if keep(byte) { encoded.write_char(byte.into()) } else { write!(encoded, "%{byte:02X}") };
+        encoded
+    })
+}
+
+/// Percent-encodes text for use in a path. `/` and `@` stay.
+pub fn encode_path(text: &str) -> String {
+    encode(text, |byte| byte.is_ascii_alphanumeric() || b"-._~!*'()/@+".contains(&byte))
+}
+
+pub fn decode(text: &str) -> String {
+    let mut parts = text.split('%');
+    let mut bytes = parts.next().unwrap_or_default().as_bytes().to_vec();
+    for part in parts {
+        match part.get(..2).and_then(|hex| u8::from_str_radix(hex, 16).ok()) {
+            Some(byte) => bytes.extend([byte].iter().chain(&part.as_bytes()[2..])),
+            None => bytes.extend(b"%".iter().chain(part.as_bytes())),
+        }
+    }
+    String::from_utf8_lossy(&bytes).into_owned()
+}
+
+/// `text` without the credentials in its URLs.
+pub fn without_credentials(text: &str) -> String {
+    replace_credentials(text, "", "")
+}
+
+/// Replaces the `user:password@` of each URL in `text`, and the values of query parameters that hold secrets.
+pub fn replace_credentials(text: &str, userinfo: &str, value: &str) -> String {
+    let mut replaced = String::with_capacity(text.len());
+    let mut rest = text;
+    while let Some((before, after)) = rest.split_once("://") {
+        let length = after.find(|c: char| c.is_whitespace() || "\"`<>#".contains(c)).unwrap_or(after.len());
+        let (mut url, tail) = after.split_at(length);
+        replaced += before;
+        replaced += "://";
+        if let Some(at) = url[..url.find(['/', '?']).unwrap_or(url.len())].rfind('@') {
+            // The user of an SSH URL is a login name, not a secret.
+            let is_login = before.ends_with("ssh") && !url[..at].contains(':');
+            replaced += if is_login { &url[..=at] } else { userinfo };
+            url = &url[at + 1..];
+        }
+        for (position, part) in url.split_inclusive(['?', '&']).enumerate() {
+            match part.split_once('=') {
+                Some((key, old)) if position > 0 && holds_secret(key) => {
+                    let _ = write!(replaced, "{key}={value}{}", if old.ends_with('&') { "&" } else { "" });
+                }
+                _ => replaced += part,
+            }
+        }
+        rest = tail;
+    }
+    replaced + rest
+}
+
+fn holds_secret(parameter: &str) -> bool {
+    let name = parameter.to_ascii_lowercase();
+    ["token", "key", "secret", "password", "auth", "sig", "signature", "credential"]
+        .iter()
+        .any(|end| name.ends_with(end))
+}
+
+#[test]
+fn credentials_are_found_wherever_a_url_has_them() {
+    let masked = replace_credentials(
+        "at https://u:p@w@h.example/@s/a?v=1&access_token=t&x=2 or ssh://git@h.example/r",
+        "***@",
+        "***",
+    );
+    assert_eq!(masked, "at https://***@h.example/@s/a?v=1&access_token=***&x=2 or ssh://git@h.example/r");
+}
+
+#[test]
+fn locations_are_read_relative_to_the_request() {
+    let base = Url::parse("HTTPS://u:p@Host.example:443/a/b?q").unwrap();
+    let join = |location| base.join(location).unwrap().to_string();
+    assert_eq!(join("c d"), "https://host.example/a/c%20d");
+    assert_eq!(join("/c?to=https://x"), "https://host.example/c?to=https://x");
+    assert_eq!(join("//cdn.example:8/c"), "https://cdn.example:8/c");
+    assert_eq!(base.join("file:///etc/passwd"), None);
+}

@@ -1,0 +1,80 @@
+//! Machines, and the `os`, `cpu` and `libc` limits that packages put on them.
+
+use std::fmt;
+use std::sync::OnceLock;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Platform {
+    pub os: String,
+    pub cpu: String,
+    /// `None` fits packages for any C library.
+    pub libc: Option<String>,
+}
+
+impl Platform {
+    /// This machine, in Node's words.
+    pub fn current() -> &'static Self {
+        static CURRENT: OnceLock<Platform> = OnceLock::new();
+        CURRENT.get_or_init(|| {
+            let os = std::env::consts::OS.replace("macos", "darwin");
+            let renamed = [
+                ("x86_64", "x64"),
+                ("x86", "ia32"),
+                ("aarch64", "arm64"),
+                ("powerpc64", "ppc64"),
+                ("loongarch64", "loong64"),
+            ];
+            let arch = std::env::consts::ARCH;
+            let cpu = renamed.into_iter().find(|(rust, _)| *rust == arch).map_or(arch, |(_, node)| node);
+            let libc = (os == "linux").then(|| crate::sys::libc_family().to_owned());
+            Self { os, cpu: cpu.to_owned(), libc }
+        })
+    }
+}
+
+impl fmt::Display for Platform {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{}-{}", self.os, self.cpu)?;
+        self.libc.iter().try_for_each(|libc| write!(f, "-{libc}"))
+    }
+}
+
+/// Each list names what is allowed or, with `!`, what is not. An empty list allows all.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct PlatformLimits {
+    pub os: Vec<String>,
+    pub cpu: Vec<String>,
+    pub libc: Vec<String>,
+}
+
+impl PlatformLimits {
+    pub fn lists(&self) -> [(&'static str, &Vec<String>); 3] {
+        [("os", &self.os), ("cpu", &self.cpu), ("libc", &self.libc)]
+    }
+
+    pub fn is_limited(&self) -> bool {
+        self.lists().iter().any(|(_, list)| list.iter().any(|item| item != "any"))
+    }
+
+    pub fn allow(&self, platform: &Platform) -> bool {
+        let libc_fits = platform.libc.as_ref().is_none_or(|libc| list_allows(&self.libc, libc));
+        list_allows(&self.os, &platform.os) && list_allows(&self.cpu, &platform.cpu) && libc_fits
+    }
+
+    /// Whether these look like the limits of a native build that may also have a `libc` limit.
+    pub fn may_depend_on_libc(&self) -> bool {
+        self.is_limited() && self.libc.is_empty() && list_allows(&self.os, "linux")
+    }
+}
+
+impl fmt::Display for PlatformLimits {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let given = self.lists().into_iter().filter(|(_, list)| !list.is_empty());
+        f.write_str(&given.map(|(key, list)| format!("{key} {}", list.join(" or "))).collect::<Vec<_>>().join(", "))
+    }
+}
+
+fn list_allows(list: &[String], value: &str) -> bool {
+    let denied = list.iter().any(|item| item.strip_prefix('!') == Some(value));
+    !denied && (list.iter().any(|item| item == value || item == "any") || list.iter().all(|item| item.starts_with('!')))
+}

@@ -1,0 +1,183 @@
+//! System calls that `std` lacks. Whatever only Linux has is behind `cfg` here or in the sandbox.
+
+use std::ffi::{CStr, CString};
+use std::fs::{self, File, Metadata};
+use std::io;
+use std::mem::MaybeUninit;
+use std::os::fd::{AsRawFd, FromRawFd};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+fn check(code: libc::c_int) -> io::Result<libc::c_int> {
+    if code < 0 { Err(io::Error::last_os_error()) } else { Ok(code) }
+}
+
+pub fn c_path(path: impl AsRef<Path>) -> io::Result<CString> {
+    Ok(CString::new(path.as_ref().as_os_str().as_bytes())?)
+}
+
+/// What `stat` says of a file, to notice a change without reading it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Stamp(u64, u64, i64, i64);
+
+impl Stamp {
+    pub fn of(meta: &Metadata) -> Self {
+        let nanos = |seconds: i64, nanos: i64| seconds.wrapping_mul(1_000_000_000).wrapping_add(nanos);
+        Self(meta.ino(), meta.len(), nanos(meta.mtime(), meta.mtime_nsec()), nanos(meta.ctime(), meta.ctime_nsec()))
+    }
+
+    /// The stamp of `path`, or the default one where there is no such file.
+    pub fn at(path: &Path) -> Self {
+        fs::metadata(path).map(|meta| Self::of(&meta)).unwrap_or_default()
+    }
+}
+
+/// An open folder. Calls relative to it spare the kernel a walk from the root for each file.
+pub struct Dir(File);
+
+impl Dir {
+    pub fn open(path: &Path) -> io::Result<Self> {
+        File::open(path).map(Self)
+    }
+
+    fn open_at(&self, path: &CStr, flags: libc::c_int, mode: u32) -> io::Result<File> {
+        // SAFETY: `path` is NUL-terminated.
+        let fd = check(unsafe { libc::openat(self.0.as_raw_fd(), path.as_ptr(), flags | libc::O_CLOEXEC, mode) })?;
+        // SAFETY: the descriptor is new, so nothing else owns it.
+        Ok(unsafe { File::from_raw_fd(fd) })
+    }
+
+    pub fn open_file(&self, path: &CStr) -> io::Result<File> {
+        self.open_at(path, libc::O_RDONLY | libc::O_NOFOLLOW, 0)
+    }
+
+    /// Creates a file that must not exist yet, so that nothing is ever written through a link.
+    pub fn create(&self, path: &CStr, executable: bool) -> io::Result<File> {
+        self.open_at(path, libc::O_WRONLY | libc::O_CREAT | libc::O_EXCL, if executable { 0o755 } else { 0o644 })
+    }
+
+    pub fn make_dir(&self, path: &CStr) -> io::Result<()> {
+        // SAFETY: `path` is NUL-terminated.
+        check(unsafe { libc::mkdirat(self.0.as_raw_fd(), path.as_ptr(), 0o755) }).map(drop)
+    }
+
+    pub fn remove_file(&self, path: &CStr) -> io::Result<()> {
+        // SAFETY: `path` is NUL-terminated.
+        check(unsafe { libc::unlinkat(self.0.as_raw_fd(), path.as_ptr(), 0) }).map(drop)
+    }
+
+    /// Hard-links `path` in this folder to the same path in `other`.
+    pub fn link_into(&self, path: &CStr, other: &Self) -> io::Result<()> {
+        // SAFETY: `path` is NUL-terminated.
+        check(unsafe { libc::linkat(self.0.as_raw_fd(), path.as_ptr(), other.0.as_raw_fd(), path.as_ptr(), 0) })
+            .map(drop)
+    }
+
+    pub fn stat(&self, path: &CStr) -> io::Result<libc::stat> {
+        let mut stat = MaybeUninit::uninit();
+        // SAFETY: `path` is NUL-terminated, and the kernel fills `stat` when the call succeeds.
+        unsafe {
+            check(libc::fstatat(self.0.as_raw_fd(), path.as_ptr(), stat.as_mut_ptr(), libc::AT_SYMLINK_NOFOLLOW))?;
+            Ok(stat.assume_init())
+        }
+    }
+}
+
+/// Makes `to` share the blocks of `from`, on file systems that can.
+pub fn clone_file(from: &File, to: &File) -> io::Result<()> {
+    #[cfg(target_os = "linux")]
+    // SAFETY: both descriptors are open, and FICLONE takes no pointer.
+    return check(unsafe { libc::ioctl(to.as_raw_fd(), libc::FICLONE, from.as_raw_fd()) }).map(drop);
+    #[cfg(not(target_os = "linux"))]
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+/// Renames a file unless `to` exists, which is an `AlreadyExists` error.
+pub fn rename_new(from: &Path, to: &Path) -> io::Result<()> {
+    #[cfg(target_os = "linux")]
+    {
+        let (old, new, cwd) = (c_path(from)?, c_path(to)?, libc::AT_FDCWD);
+        // SAFETY: both paths are NUL-terminated.
+        let code =
+            unsafe { libc::syscall(libc::SYS_renameat2, cwd, old.as_ptr(), cwd, new.as_ptr(), libc::RENAME_NOREPLACE) };
+        match check(code as libc::c_int) {
+            Err(error) if matches!(error.raw_os_error(), Some(libc::EINVAL | libc::ENOSYS | libc::EPERM)) => {}
+            result => return result.map(drop),
+        }
+    }
+    if to.exists() { Err(io::ErrorKind::AlreadyExists.into()) } else { fs::rename(from, to) }
+}
+
+/// Columns and rows of the terminal on stderr.
+pub fn terminal_size() -> (usize, usize) {
+    let mut size = libc::winsize { ws_row: 0, ws_col: 0, ws_xpixel: 0, ws_ypixel: 0 };
+    // SAFETY: TIOCGWINSZ writes one `winsize`.
+    unsafe { libc::ioctl(libc::STDERR_FILENO, libc::TIOCGWINSZ, &mut size) };
+    if size.ws_col == 0 || size.ws_row == 0 { (80, 24) } else { (size.ws_col.into(), size.ws_row.into()) }
+}
+
+/// Runs `work` with a umask that leaves packages at 0644 and 0755, as a store shared between users needs.
+pub fn with_standard_umask<T>(work: impl FnOnce() -> T) -> T {
+    // SAFETY: `umask` takes no pointer and cannot fail.
+    let previous = unsafe { libc::umask(0o022) };
+    let result = work();
+    // SAFETY: as above.
+    unsafe { libc::umask(previous) };
+    result
+}
+
+/// Prepares the process for many threads and sockets.
+pub fn prepare_for_threads() {
+    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    // SAFETY: both calls get a valid `rlimit`. If one fails, the limit stays as it was.
+    unsafe {
+        if libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit) == 0 && limit.rlim_cur < 8192 {
+            limit.rlim_cur = limit.rlim_max.min(8192);
+            libc::setrlimit(libc::RLIMIT_NOFILE, &limit);
+        }
+    }
+    // Each glibc arena reserves 64 MiB of address space and keeps what it frees to itself.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: `mallopt` takes two integers.
+    unsafe {
+        libc::mallopt(libc::M_ARENA_MAX, 4);
+    }
+}
+
+/// Keeps host lookups to the sources that a static glibc has built in; loading other NSS modules can crash it.
+pub fn restrict_host_lookups() {
+    #[cfg(all(target_os = "linux", target_env = "gnu", target_feature = "crt-static"))]
+    {
+        unsafe extern "C" {
+            fn __nss_configure_lookup(database: *const libc::c_char, sources: *const libc::c_char) -> libc::c_int;
+        }
+        // SAFETY: both arguments are NUL-terminated literals.
+        unsafe { __nss_configure_lookup(c"hosts".as_ptr(), c"files dns".as_ptr()) };
+    }
+}
+
+/// Whether a socket has nothing to read and has not been closed by its peer.
+pub fn is_idle(socket: &impl AsRawFd) -> bool {
+    let mut poll = libc::pollfd { fd: socket.as_raw_fd(), events: libc::POLLIN, revents: 0 };
+    // SAFETY: `poll` gets one valid `pollfd`.
+    unsafe { libc::poll(&mut poll, 1, 0) == 0 }
+}
+
+/// The C library that Node uses here, by npm's name for it. Ara is static, so its own says nothing.
+pub fn libc_family() -> &'static str {
+    let has_loader = |dir: &str, prefix: &str| {
+        fs::read_dir(dir)
+            .into_iter()
+            .flatten()
+            .flatten()
+            .any(|e| e.file_name().as_bytes().starts_with(prefix.as_bytes()))
+    };
+    // Either loader may be installed beside the other, so the one that the shell asks for decides.
+    let mut head = [0; 4096];
+    let shell = File::open("/bin/sh").and_then(|mut shell| io::Read::read(&mut shell, &mut head));
+    let asks_for = |loader: &[u8]| shell.is_ok() && memchr::memmem::find(&head, loader).is_some();
+    if asks_for(b"/ld-musl") || (!asks_for(b"/ld-linux") && has_loader("/lib", "ld-musl")) { "musl" } else { "glibc" }
+}

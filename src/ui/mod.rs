@@ -1,0 +1,216 @@
+//! All printing and prompting. Every line passes through [`render`], which escapes control characters and masks secrets.
+
+mod progress;
+mod words;
+
+use std::fmt::{Display, Write as _};
+use std::io::{self, IsTerminal, Write};
+use std::sync::RwLock;
+use std::sync::atomic::{AtomicU8, Ordering};
+
+use crate::error::Error;
+
+pub use progress::{Counter, Progress};
+pub use words::{count, duration, size, some_of, table};
+
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub enum Verbosity {
+    Quiet,
+    Normal,
+    Verbose,
+}
+
+static VERBOSITY: AtomicU8 = AtomicU8::new(Verbosity::Normal as u8);
+static SECRETS: RwLock<Vec<String>> = RwLock::new(Vec::new());
+
+pub fn set_verbosity(level: Verbosity) {
+    VERBOSITY.store(level as u8, Ordering::Relaxed);
+}
+
+fn at_least(level: Verbosity) -> bool {
+    VERBOSITY.load(Ordering::Relaxed) >= level as u8
+}
+
+/// Masks `secret` in all later output.
+pub fn keep_secret(secret: &str) {
+    // Masking a shorter one would garble ordinary words.
+    if secret.len() >= 6
+        && let Ok(mut secrets) = SECRETS.write()
+        && !secrets.iter().any(|known| known == secret)
+    {
+        secrets.push(secret.to_owned());
+    }
+}
+
+/// Styles travel inside strings as Unicode noncharacters, so that real escape codes can all be escaped.
+const STYLES: [(char, &str); 7] = [
+    ('\u{fdd0}', "\x1b[0m"),
+    ('\u{fdd1}', "\x1b[1m"),
+    ('\u{fdd2}', "\x1b[2m"),
+    ('\u{fdd3}', "\x1b[1;31m"),
+    ('\u{fdd4}', "\x1b[32m"),
+    ('\u{fdd5}', "\x1b[33m"),
+    ('\u{fdd6}', "\x1b[36m"),
+];
+
+fn styled(style: usize, text: impl Display) -> String {
+    format!("{}{text}{}", STYLES[style].0, STYLES[0].0)
+}
+
+pub fn bold(text: impl Display) -> String {
+    styled(1, text)
+}
+
+pub fn dim(text: impl Display) -> String {
+    styled(2, text)
+}
+
+pub fn red(text: impl Display) -> String {
+    styled(3, text)
+}
+
+pub fn green(text: impl Display) -> String {
+    styled(4, text)
+}
+
+pub fn yellow(text: impl Display) -> String {
+    styled(5, text)
+}
+
+pub fn cyan(text: impl Display) -> String {
+    styled(6, text)
+}
+
+fn style_code(c: char) -> Option<&'static str> {
+    STYLES.iter().find(|(marker, _)| *marker == c).map(|(_, code)| *code)
+}
+
+/// Columns that `text` takes on a terminal.
+pub fn width(text: &str) -> usize {
+    render(text, false).chars().count()
+}
+
+fn is_unprintable(c: char) -> bool {
+    c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{2028}' | '\u{2029}')
+}
+
+fn render(line: &str, colour: bool) -> String {
+    let mut rendered = String::with_capacity(line.len() + 1);
+    for c in mask(line).chars() {
+        match style_code(c) {
+            Some(code) => rendered.push_str(if colour { code } else { "" }),
+            None if is_unprintable(c) => rendered.extend(c.escape_default()),
+            None => rendered.push(c),
+        }
+    }
+    rendered
+}
+
+/// Replaces known secrets, and the credentials inside any URL, with `***`.
+pub fn mask(text: &str) -> String {
+    let mut masked = crate::format::url::replace_credentials(text, "***@", "***");
+    for secret in SECRETS.read().iter().flat_map(|secrets| secrets.iter()) {
+        if masked.contains(secret) {
+            masked = masked.replace(secret, "***");
+        }
+    }
+    masked
+}
+
+fn wants_colour(stream: &impl IsTerminal) -> bool {
+    std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty()) && is_capable_terminal(stream)
+}
+
+fn is_capable_terminal(stream: &impl IsTerminal) -> bool {
+    stream.is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
+}
+
+/// Writes Ara's own text, such as the manual, to stdout as it is.
+pub fn verbatim(text: &str) {
+    let written = progress::suspend(|| {
+        let mut stdout = io::stdout().lock();
+        stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush())
+    });
+    match written {
+        Ok(()) => {}
+        Err(closed) if closed.kind() == io::ErrorKind::BrokenPipe => std::process::exit(0),
+        Err(failure) => {
+            error(&Error::io("write to", "standard output".as_ref(), &failure));
+            std::process::exit(1);
+        }
+    }
+}
+
+/// Prints lines of a result on stdout.
+pub fn lines(lines: impl IntoIterator<Item = impl AsRef<str>>) {
+    let colour = wants_colour(&io::stdout());
+    verbatim(&lines.into_iter().map(|line| render(line.as_ref(), colour) + "\n").collect::<String>());
+}
+
+pub fn line(line: impl AsRef<str>) {
+    lines([line]);
+}
+
+/// Prints on stdout what a command did. `-q` silences it.
+pub fn outcome(text: impl AsRef<str>) {
+    if at_least(Verbosity::Normal) {
+        line(text);
+    }
+}
+
+pub fn json(value: &impl serde::Serialize) {
+    let text = serde_json::to_string_pretty(value).expect("reports have string keys");
+    let mut escaped = String::with_capacity(text.len() + 1);
+    for c in mask(&text).chars() {
+        if c != '\n' && is_unprintable(c) {
+            let _ = write!(escaped, "\\u{:04x}", u32::from(c));
+        } else {
+            escaped.push(c);
+        }
+    }
+    verbatim(&(escaped + "\n"));
+}
+
+fn to_stderr(text: &str, end: &str) {
+    let rendered = render(text, wants_colour(&io::stderr())) + end;
+    // With stderr gone there is nowhere left to complain.
+    let _ = progress::suspend(|| io::stderr().write_all(rendered.as_bytes()));
+}
+
+/// Prints a line on stderr even under `-q`: part of a question or of an error.
+pub fn tell(text: impl AsRef<str>) {
+    to_stderr(text.as_ref(), "\n");
+}
+
+pub fn status(text: impl AsRef<str>) {
+    if at_least(Verbosity::Normal) {
+        tell(text);
+    }
+}
+
+pub fn warn(text: impl AsRef<str>) {
+    status(format!("{} {}", yellow("warning:"), text.as_ref()));
+}
+
+pub fn verbose(text: impl FnOnce() -> String) {
+    if at_least(Verbosity::Verbose) {
+        tell(dim(text()));
+    }
+}
+
+pub fn error(error: &Error) {
+    tell(format!("{} {}", red("error:"), error.message));
+    for note in &error.notes {
+        tell(format!("  {note}"));
+    }
+    if let Some(hint) = &error.hint {
+        tell(format!("{} {hint}", cyan("hint:")));
+    }
+}
+
+/// Asks on stderr and reads one line. `None` at the end of input.
+pub fn ask(question: &str) -> Option<String> {
+    to_stderr(question, " ");
+    let mut answer = String::new();
+    (io::stdin().read_line(&mut answer).ok()? > 0).then(|| answer.trim().to_owned())
+}
