@@ -167,3 +167,8 @@ pub fn relative(from: &Path, to: &Path) -> PathBuf {
 pub fn find_program(name: &str) -> Option<PathBuf> {
     std::env::split_paths(&std::env::var_os("PATH")?).map(|dir| dir.join(name)).find(|path| path.is_file())
 }
+
+/// Whether a relative path leads to somewhere below the folder that it starts from.
+pub fn stays_inside(path: &str) -> bool {
+    !path.starts_with('~') && matches!(normalize(path.as_ref()).components().next(), Some(Component::Normal(_)))
+}

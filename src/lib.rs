@@ -1,16 +1,61 @@
-//! Ara, a package manager for JavaScript.
+//! Ara, a package manager for JavaScript. The library's only public item is [`main`]; the command line is the interface.
+//!
+//! # One way through
+//!
+//! ```text
+//! cli -> commands -> Project -> Graph -> Store -> Review -> Layout -> node_modules
+//! ```
+//!
+//! Each arrow is a plain value. A stage knows the stages to its left, never those to its right, and `install` is the
+//! pipeline that joins them. Nothing in a project is written before the last arrow.
+//!
+//! | room | its job |
+//! |---|---|
+//! | `cli` | `argv` to a command; the tables of flags that also feed help and completions |
+//! | `commands` | one short file per command |
+//! | `config` | flags, variables, settings files and `.npmrc` as one `Settings` |
+//! | `project` | the root and members; both manifest formats, read and edited |
+//! | `resolve` | manifests and pins to a `graph::Graph`, deciding in a fixed order |
+//! | `lock` | a graph to and from `ara.lock` |
+//! | `source` | a spec in, a stored archive out; the metadata cache; the worker pools |
+//! | `net` | HTTP: TLS roots, proxies, credentials, retries |
+//! | `store` | archives by hash and their unpacked files; the only room that knows those paths |
+//! | `tree` | the layout of `node_modules` (pure), and making the disk match it |
+//! | `script` | running scripts and commands |
+//!
+//! Below them lie `spec` (names, ranges, specs and hashes as types that cannot be wrong), `format` (JSON, TOML, URLs
+//! and text encodings), `ui` (all printing), `error`, `pool`, `files`, `limits` and `sys` (system calls).
 
+mod cli;
+mod commands;
+mod config;
 mod error;
 mod files;
 mod format;
+mod graph;
+mod install;
 mod limits;
+mod lock;
+mod net;
 mod pool;
+mod project;
+mod resolve;
+mod script;
+mod source;
 mod spec;
+mod store;
 mod sys;
+mod tree;
 mod ui;
 
-pub fn main() -> std::process::ExitCode {
-    std::process::ExitCode::SUCCESS
+use std::process::ExitCode;
+
+/// Runs the command line of this process.
+pub fn main() -> ExitCode {
+    ExitCode::from(commands::dispatch(std::env::args_os().skip(1)).unwrap_or_else(|error| {
+        ui::error(&error);
+        error.status()
+    }))
 }
 
 /// Property tests run the same cases every time.

@@ -10,3 +10,4 @@ pub const ARCHIVE_ENTRIES: usize = 500_000;
 /// Packages in a graph, and folders in a layout.
 pub const PACKAGES: usize = 200_000;
 pub const REDIRECTS: usize = 10;
+pub const PATH_BYTES: usize = 4096;

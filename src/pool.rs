@@ -170,3 +170,10 @@ impl<K: Hash + Eq + Clone, T> Memo<K, T> {
         }
     }
 }
+
+impl<K: Hash + Eq, T: Clone> Memo<K, T> {
+    /// The key's result, if it is there already and is no error.
+    pub fn peek(&self, key: &K) -> Option<T> {
+        lock(&self.0).get(key)?.get()?.clone().ok()
+    }
+}

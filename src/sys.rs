@@ -29,6 +29,10 @@ impl Stamp {
         Self(meta.ino(), meta.len(), nanos(meta.mtime(), meta.mtime_nsec()), nanos(meta.ctime(), meta.ctime_nsec()))
     }
 
+    pub fn is_same_file(&self, other: &Self) -> bool {
+        self.0 == other.0
+    }
+
     /// The stamp of `path`, or the default one where there is no such file.
     pub fn at(path: &Path) -> Self {
         fs::metadata(path).map(|meta| Self::of(&meta)).unwrap_or_default()
@@ -180,4 +184,37 @@ pub fn libc_family() -> &'static str {
     let shell = File::open("/bin/sh").and_then(|mut shell| io::Read::read(&mut shell, &mut head));
     let asks_for = |loader: &[u8]| shell.is_ok() && memchr::memmem::find(&head, loader).is_some();
     if asks_for(b"/ld-musl") || (!asks_for(b"/ld-linux") && has_loader("/lib", "ld-musl")) { "musl" } else { "glibc" }
+}
+
+static CHILD: std::sync::atomic::AtomicI32 = std::sync::atomic::AtomicI32::new(0);
+const FORWARDED: [libc::c_int; 6] =
+    [libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGQUIT, libc::SIGUSR1, libc::SIGUSR2];
+
+/// Waits for a child, and passes on the signals that are sent to this process meanwhile.
+pub fn wait_forwarding_signals(child: &mut std::process::Child) -> io::Result<std::process::ExitStatus> {
+    extern "C" fn forward(signal: libc::c_int, info: *mut libc::siginfo_t, _: *mut libc::c_void) {
+        // SAFETY: the kernel passes a valid `info`, and `kill` may be called in a handler.
+        unsafe {
+            // What the terminal sends has reached the child already.
+            if (*info).si_code <= 0 {
+                libc::kill(CHILD.load(std::sync::atomic::Ordering::Relaxed), signal);
+            }
+        }
+    }
+    CHILD.store(child.id() as i32, std::sync::atomic::Ordering::Relaxed);
+    // SAFETY: an all-zero `sigaction` is valid, and each call gets pointers to live ones.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        (action.sa_sigaction, action.sa_flags) = (forward as *const () as usize, libc::SA_SIGINFO | libc::SA_RESTART);
+        let previous = FORWARDED.map(|signal| {
+            let mut previous = std::mem::zeroed();
+            libc::sigaction(signal, &action, &mut previous);
+            (signal, previous)
+        });
+        let status = child.wait();
+        for (signal, previous) in &previous {
+            libc::sigaction(*signal, previous, std::ptr::null_mut());
+        }
+        status
+    }
 }

@@ -165,6 +165,18 @@ impl<'a> Item<'a> {
         }
     }
 
+    pub fn to_json(self) -> serde_json::Value {
+        match self.value.get_ref() {
+            DeValue::Table(_) => {
+                self.entries().into_iter().flatten().map(|entry| (entry.key, entry.to_json())).collect()
+            }
+            DeValue::Array(_) => self.items().into_iter().flatten().map(Self::to_json).collect(),
+            DeValue::Boolean(value) => (*value).into(),
+            DeValue::String(text) => text.as_ref().into(),
+            _ => self.integer().map_or_else(|_| self.file.text[self.span()].into(), Into::into),
+        }
+    }
+
     /// Refuses any key of this table that is not in `known`.
     pub fn allow_only(self, known: &[&str]) -> Result<()> {
         let Some(stray) = self.entries()?.find(|entry| !known.contains(&entry.key)) else { return Ok(()) };

@@ -1,15 +1,21 @@
 //! Names, versions, ranges and specs as types.
 
+mod digest;
+mod manifest;
 mod name;
 mod platform;
 mod range;
+mod severity;
 
 use std::fmt;
 
+pub use digest::{Algorithm, Hash, Integrity};
+pub use manifest::{Dependency, DependencyKind, Manifest};
 pub use name::{Name, name_matches, split_name};
 pub use platform::{Platform, PlatformLimits};
 pub use range::{Range, parse_version};
 pub use semver::Version;
+pub use severity::Severity;
 
 use crate::error::{Error, Result};
 use crate::format::url::{self, Url};

@@ -1,0 +1,45 @@
+PREFIX ?= /usr/local
+DESTDIR ?=
+CARGO ?= cargo
+SHARED ?= ../shared
+
+# The musl target where it is installed, else this machine's with the C library linked in.
+HOST := $(shell rustc -vV | sed -n 's/^host: //p')
+MUSL := $(subst -gnu,-musl,$(HOST))
+TARGET ?= $(shell [ -d "$$(rustc --print sysroot)/lib/rustlib/$(MUSL)" ] && echo $(MUSL) || echo $(HOST))
+TARGET_DIR := $(or $(CARGO_TARGET_DIR),target)
+ARA := $(abspath $(TARGET_DIR)/release/ara)
+
+# The registry that the binary falls back on: npm's, without any credentials.
+REGISTRY = $${ARA_DEFAULT_REGISTRY-$$(npm config get registry 2>/dev/null | sed 's|://[^/]*@|://|')}
+
+.PHONY: build demo test lint conformance bench install
+
+build:
+	ARA_DEFAULT_REGISTRY="$(REGISTRY)" RUSTFLAGS="$(RUSTFLAGS) -C target-feature=+crt-static" \
+		$(CARGO) build --locked --release --target $(TARGET)
+	mkdir -p "$(TARGET_DIR)/release" && rm -f "$(ARA)" && cp "$(TARGET_DIR)/$(TARGET)/release/ara" "$(ARA)"
+
+demo: build
+	sh fixtures/demo.sh "$(ARA)"
+
+test:
+	$(CARGO) test --locked
+
+lint:
+	$(CARGO) fmt --check
+	$(CARGO) check --locked
+	$(CARGO) clippy --locked --all-targets --all-features -- -D warnings
+
+conformance: build
+	SEMVER_CASES="$(abspath $(SHARED))/data/semver-cases.json" $(CARGO) test --locked --lib --features conformance conformance
+	sh tests/conformance/run.sh "$(ARA)" "$(abspath $(SHARED))"
+
+bench: build
+	node tests/bench/run.mjs "$(ARA)" $(BENCH)
+
+install: build
+	mkdir -p "$(DESTDIR)$(PREFIX)/bin"
+	cp "$(ARA)" "$(DESTDIR)$(PREFIX)/bin/.ara.new"
+	chmod 755 "$(DESTDIR)$(PREFIX)/bin/.ara.new"
+	mv -f "$(DESTDIR)$(PREFIX)/bin/.ara.new" "$(DESTDIR)$(PREFIX)/bin/ara"

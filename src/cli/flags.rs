@@ -1,0 +1,88 @@
+//! The table of flags, which feeds parsing, help and completions. Each setting is a flag as well.
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Takes {
+    Nothing,
+    /// With the placeholder that the help shows.
+    Value(&'static str),
+    /// Only as `--flag=VALUE`.
+    OptionalValue(&'static str),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub struct Flag {
+    pub long: &'static str,
+    pub short: Option<char>,
+    pub takes: Takes,
+    pub help: &'static str,
+}
+
+const fn switch(long: &'static str, help: &'static str) -> Flag {
+    Flag { long, short: None, takes: Takes::Nothing, help }
+}
+
+const fn valued(long: &'static str, placeholder: &'static str, help: &'static str) -> Flag {
+    Flag { long, short: None, takes: Takes::Value(placeholder), help }
+}
+
+impl Flag {
+    const fn or(self, short: char) -> Self {
+        Self { short: Some(short), ..self }
+    }
+
+    /// The same flag, described for one command.
+    pub const fn meaning(self, help: &'static str) -> Self {
+        Self { help, ..self }
+    }
+}
+
+pub const DIRECTORY: Flag = valued("dir", "DIR", "Run as if started in DIR").or('C');
+pub const QUIET: Flag = switch("quiet", "Print only results and errors").or('q');
+pub const VERBOSE: Flag = switch("verbose", "Print requests and the time of each phase").or('v');
+pub const HELP: Flag = switch("help", "Print help").or('h');
+pub const VERSION: Flag = switch("version", "Print Ara's version").or('V');
+pub const EVERYWHERE: &[Flag] = &[DIRECTORY, QUIET, VERBOSE, HELP, VERSION];
+
+pub const JSON: Flag = switch("json", "Print the result as JSON");
+pub const FILTER: Flag = valued("filter", "NAME", "Act on the members that match this glob").or('F');
+pub const RECURSIVE: Flag = switch("recursive", "Act on every member, dependencies first").or('r');
+pub const DRY_RUN: Flag = switch("dry-run", "Only say what would be done");
+pub const ALL: Flag = switch("all", "Act on everything");
+
+pub const FROZEN: Flag = switch("frozen-lockfile", "Fail if ara.lock is missing or out of date");
+pub const PRODUCTION: Flag = switch("production", "Leave dev dependencies out");
+pub const OMIT: Flag = valued("omit", "dev", "The same as --production");
+pub const LOCKFILE_ONLY: Flag = switch("lockfile-only", "Write ara.lock and leave node_modules alone");
+pub const FORCE: Flag = switch("force", "Download and unpack again what the store has");
+pub const REFRESH: Flag = switch("refresh", "Ask again for metadata, branches, tags and URLs");
+pub const NON_INTERACTIVE: Flag = switch("non-interactive", "Never ask");
+pub const INSTALLING: &[Flag] = &[
+    FROZEN,
+    PRODUCTION,
+    OMIT,
+    LOCKFILE_ONLY,
+    switch("offline", "Open no connection; use the store and the cache"),
+    FORCE,
+    REFRESH,
+    NON_INTERACTIVE,
+    switch("ignore-scripts", "Run no install scripts"),
+    switch("strict-peers", "Fail if a peer is out of range"),
+    switch("require-review", "Refuse findings that ara.trust does not allow"),
+    JSON,
+];
+
+pub const SAVE_DEV: Flag = switch("save-dev", "Save as a dev dependency").or('D');
+pub const SAVE_OPTIONAL: Flag = switch("save-optional", "Save as an optional dependency").or('O');
+pub const SAVE_PEER: Flag = switch("save-peer", "Save as a peer dependency");
+pub const SAVE_PROD: Flag = switch("save-prod", "Save as a plain dependency, even if it was another kind").or('P');
+pub const SAVE_EXACT: Flag = switch("save-exact", "Save the exact version").or('E');
+pub const RANGE: Flag = valued("range", "exact|caret|patch", "Save 1.2.3, ^1.2.3 or ~1.2.3");
+pub const SAVING: &[Flag] = &[SAVE_DEV, SAVE_OPTIONAL, SAVE_PEER, SAVE_PROD, SAVE_EXACT, RANGE, FILTER];
+
+pub const IF_PRESENT: Flag = switch("if-present", "Succeed if there is no such script");
+
+// The store, history and bundles.
+
+// Review and the sandbox.
+
+// Inspecting, updating and publishing.

@@ -1,0 +1,100 @@
+//! What most commands start from: the current folder, its project, and the settings.
+
+use std::fs::File;
+use std::io::IsTerminal;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Instant;
+
+use crate::cli::Args;
+use crate::cli::flags::{
+    FILTER, FORCE, FROZEN, JSON, LOCKFILE_ONLY, NON_INTERACTIVE, OMIT, PRODUCTION, RECURSIVE, REFRESH,
+};
+use crate::config::{self, Settings};
+use crate::error::{IoContext, Result};
+use crate::files::{self, Access};
+use crate::install::{Options, Report};
+use crate::project::{self, Project};
+use crate::source::{Names, Session};
+use crate::ui;
+
+pub struct Context<'a> {
+    pub args: &'a Args,
+    pub cwd: PathBuf,
+    /// `None` outside any project.
+    pub found_root: Option<PathBuf>,
+    pub settings: Arc<Settings>,
+    started: Instant,
+}
+
+impl<'a> Context<'a> {
+    pub fn new(args: &'a Args) -> Result<Self> {
+        let started = Instant::now();
+        let cwd = std::env::current_dir().doing("find", "the current folder".as_ref())?;
+        let found_root = project::find_root(&cwd);
+        let settings = Settings::load(&args.settings, Some(found_root.as_ref().unwrap_or(&cwd)))?;
+        Ok(Self { args, cwd, found_root, settings: Arc::new(settings), started })
+    }
+
+    /// The project's root, or the current folder outside any project.
+    pub fn root(&self) -> &Path {
+        self.found_root.as_ref().unwrap_or(&self.cwd)
+    }
+
+    pub fn project(&self) -> Result<Project> {
+        Project::load(self.found_root.as_ref().ok_or_else(|| project::not_found(&self.cwd))?, &self.cwd)
+    }
+
+    /// Keeps other Aras out of the project until the result is dropped. Take it before reading the project.
+    pub fn lock_project(&self) -> Result<File> {
+        files::lock_folder(self.root(), Access::Exclusive).doing("lock", self.root())
+    }
+
+    /// The members that `--filter` or `-r` name, else the current one.
+    pub fn members(&self, project: &Project) -> Result<Vec<usize>> {
+        let filters = self.args.values(FILTER);
+        if filters.is_empty() && self.args.has(RECURSIVE) {
+            return Ok((usize::from(project.members.len() > 1)..project.members.len()).collect());
+        }
+        project.filtered(&filters)
+    }
+
+    pub fn is_production(&self) -> Result<bool> {
+        let omits_dev = self.args.choice(OMIT, &["dev"])?.is_some();
+        Ok(self.args.has(PRODUCTION) || omits_dev || config::variable("NODE_ENV").as_deref() == Some("production"))
+    }
+
+    pub fn is_interactive(&self) -> bool {
+        !self.args.has(NON_INTERACTIVE) && std::io::stdin().is_terminal() && config::variable("CI").is_none()
+    }
+
+    /// The flags that every installing command has.
+    pub fn install_options(&self) -> Result<Options> {
+        let args = self.args;
+        let words = args.command.map(|command| command.name).into_iter().chain(args.words.iter().map(String::as_str));
+        Ok(Options {
+            frozen: args.has(FROZEN),
+            production: self.is_production()?,
+            lockfile_only: args.has(LOCKFILE_ONLY),
+            force: args.has(FORCE),
+            interactive: self.is_interactive(),
+            update: Names::None,
+            refresh: if args.has(REFRESH) { Names::All } else { Names::None },
+            command: words.collect::<Vec<_>>().join(" "),
+        })
+    }
+
+    /// Opens the store and the sources. The registry is asked again about the names in `asks_again`.
+    pub fn session(&self, asks_again: Names) -> Result<Session> {
+        Session::open(&self.settings, self.root(), self.args.has(FORCE), asks_again)
+    }
+
+    pub fn print_report(&self, report: &Report) -> Result<u8> {
+        if self.args.has(JSON) {
+            ui::json(report)
+        } else {
+            report.print(self.started.elapsed())
+        }
+        Ok(0)
+    }
+}

@@ -1,0 +1,36 @@
+use super::context::Context;
+use crate::cli::flags::{FILTER, RECURSIVE};
+use crate::cli::{Args, Command, Words};
+use crate::error::Result;
+use crate::project::Project;
+use crate::script::{self, Host};
+
+pub const EXEC: Command = Command {
+    name: "exec",
+    aliases: &[],
+    usage: "COMMAND [ARGS...]",
+    summary: "Run a command with the project's .bin on PATH",
+    flags: &[&[FILTER, RECURSIVE]],
+    words: Words::NameAndChild(true),
+    run,
+};
+
+fn run(args: &Args) -> Result<u8> {
+    let context = Context::new(args)?;
+    let project = Project::load(context.root(), &context.cwd)?;
+    let command_for = |member: usize| {
+        let mut command = Host::of(&project.members[member], &project.root).command(&args.words[0]);
+        command.args(&args.child).env("npm_command", "exec");
+        command
+    };
+    if !args.has(FILTER) && !args.has(RECURSIVE) {
+        return Err(script::become_command(&mut command_for(project.current)));
+    }
+    for member in project.dependencies_first(&context.members(&project)?) {
+        match script::wait(command_for(member).current_dir(&project.members[member].dir))? {
+            0 => {}
+            status => return Ok(status),
+        }
+    }
+    Ok(0)
+}

@@ -1,0 +1,115 @@
+//! Finds each setting's value among flags, variables and files.
+
+use std::path::Path;
+
+use super::keys::{KEYS, Key, Reach, Type};
+use super::npmrc::Entry;
+use crate::error::{Kind, Result};
+use crate::format::text::{TextFile, line_at};
+use crate::format::toml::Document;
+use crate::ui;
+
+#[derive(Clone, Debug)]
+pub struct Value {
+    pub key: &'static str,
+    pub text: String,
+    pub origin: String,
+}
+
+const DEFAULT: &str = "default";
+
+impl Value {
+    pub fn is_default(&self) -> bool {
+        self.origin == DEFAULT
+    }
+}
+
+/// Values in order of precedence.
+pub type Layer = Vec<Value>;
+
+pub fn from_flags(flags: &[(&'static Key, String)]) -> Result<Layer> {
+    let read = |(key, text): &(&Key, String)| {
+        let text = key.normalize(text).map_err(|error| error.with_kind(Kind::Usage))?;
+        Ok(Value { key: key.name, text, origin: format!("--{}", key.flag()) })
+    };
+    flags.iter().rev().map(read).collect()
+}
+
+pub fn from_variables() -> Result<Layer> {
+    let mut layer = Layer::new();
+    for key in KEYS {
+        let origin = format!("ARA_{}", key.name.to_ascii_uppercase());
+        if let Some(text) = super::variable(&origin) {
+            let text = key.normalize(&text).map_err(|error| error.note(format!("in the variable {origin}")))?;
+            layer.push(Value { key: key.name, text, origin });
+        }
+    }
+    Ok(layer)
+}
+
+/// The settings that npm has too.
+pub fn from_npmrc(entries: &[Entry]) -> Result<Layer> {
+    let mut layer = Layer::new();
+    for key in KEYS.iter().filter(|key| matches!(key.name, "registry" | "ignore_scripts")) {
+        if let Some(entry) = entries.iter().find(|entry| entry.key == key.flag()) {
+            let text = key.normalize(entry.value()?).map_err(|error| error.note(format!("at {}", entry.origin())))?;
+            layer.push(Value { key: key.name, text, origin: entry.origin() });
+        }
+    }
+    Ok(layer)
+}
+
+/// Reads `config.toml`, or the settings in a project's `ara.toml`.
+pub fn from_toml(file: &TextFile, is_manifest: bool) -> Result<Layer> {
+    const TABLES: [&str; 3] = ["install", "security", "workspace"];
+    let document = Document::parse(file)?;
+    if !is_manifest {
+        document.top().allow_only(&TABLES)?;
+    }
+    let mut layer = Layer::new();
+    for table in TABLES.iter().filter_map(|name| document.top().get(name)) {
+        let keys = || KEYS.iter().filter(|key| key.table == table.key);
+        let of_manifest: &[&str] = if table.key == "workspace" { &["members", "catalog", "catalogs"] } else { &[] };
+        table.allow_only(&keys().map(|key| key.name).chain(of_manifest.iter().copied()).collect::<Vec<_>>())?;
+        for (key, item) in keys().filter_map(|key| Some((key, table.get(key.name)?))) {
+            let line = line_at(file.text.as_bytes(), item.key_start);
+            let mut text = key.normalize(&item.as_text()?).map_err(|error| error.at(&file.path, line))?;
+            if key.of_type == Type::Folder {
+                text = super::path_from(file.path.parent().unwrap_or(Path::new("")), &text).display().to_string();
+            }
+            layer.push(Value { key: key.name, text, origin: format!("{}:{line}", file.path.display()) });
+        }
+    }
+    Ok(layer)
+}
+
+pub fn find<'a>(layer: &'a [Value], key: &str) -> Option<&'a Value> {
+    layer.iter().find(|value| value.key == key)
+}
+
+/// One value for each key: what was `given` for this run, else the project's as far as it may, else the user's.
+pub fn merge(given: &[Value], project: &[Value], user: &[Value]) -> Vec<Value> {
+    let choose = |key: &Key| {
+        let allowed = |value: &&Value| {
+            let objection = match (key.project_may, guarded(key, given, user)) {
+                (Reach::Nothing, _) => "a project cannot set it",
+                (Reach::Tighten, Some(users)) if !key.is_as_strict(&value.text, users) => {
+                    "a project can only tighten it"
+                }
+                _ => return true,
+            };
+            ui::warn(format!("{} at {} is ignored: {objection}", key.name, value.origin));
+            false
+        };
+        let chosen = find(given, key.name).or_else(|| find(project, key.name).filter(allowed)).or(find(user, key.name));
+        chosen.cloned().unwrap_or_else(|| Value { key: key.name, text: key.default.into(), origin: DEFAULT.into() })
+    };
+    KEYS.iter().map(choose).collect()
+}
+
+/// The value that a project may not loosen. Exceptions to a release age are free where only the project asks for one.
+fn guarded<'a>(key: &Key, given: &[Value], user: &'a [Value]) -> Option<&'a str> {
+    let user_asks_for_age = find(given, "min_release_age").or(find(user, "min_release_age")).is_some();
+    (key.of_type != Type::List || user_asks_for_age)
+        .then(|| find(user, key.name).map_or(key.default, |value| &value.text))
+}

@@ -1,0 +1,178 @@
+//! Which registry, credentials, proxy and CAs a request gets.
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+
+use super::{Settings, variable};
+use crate::error::{Error, Result};
+use crate::format::url::{self, Url};
+use crate::spec::Name;
+use crate::{files, ui};
+
+impl Settings {
+    /// The registry of unscoped packages.
+    pub fn registry(&self) -> Result<Url> {
+        Url::parse(self.text("registry"))
+            .map_or_else(|| self.fallback_registry.get_or_init(fallback_registry).clone(), Ok)
+    }
+
+    pub fn registry_for(&self, name: &Name) -> Result<Url> {
+        let Some(entry) = name.scope().and_then(|scope| self.npm_entry(&format!("{scope}:registry"))) else {
+            return self.registry();
+        };
+        let invalid = || entry.error(format!("`{}` is not a URL", entry.key)).hint("give an http or https URL");
+        Url::parse(entry.value()?).ok_or_else(invalid)
+    }
+
+    fn registries(&self) -> impl Iterator<Item = Url> {
+        let scoped = self.npmrc.iter().filter(|entry| entry.key.ends_with(":registry"));
+        scoped.filter_map(|entry| Url::parse(entry.value().ok()?)).chain(self.registry().ok())
+    }
+
+    pub fn github_api(&self) -> Result<Url> {
+        Url::parse(self.text("github_api")).ok_or_else(|| Error::new("github_api is not a URL"))
+    }
+
+    /// Refuses plain HTTP, except to loopback and to a configured registry.
+    pub fn check_scheme(&self, url: &Url) -> Result<()> {
+        if url.is_https()
+            || url.is_loopback()
+            || self.allow_http
+            || self.registries().any(|known| known.same_origin(url))
+        {
+            return Ok(());
+        }
+        Err(Error::refused(format!("{url} is plain http, which anyone on the way can alter"))
+            .hint("use https, or allow it with --allow-http"))
+    }
+
+    /// The `Authorization` header that was given for the longest prefix of `url`.
+    pub fn authorization(&self, url: &Url) -> Result<Option<String>> {
+        if let Some(userinfo) = &url.userinfo {
+            return Ok(Some(basic(userinfo)));
+        }
+        if self.npmrc.iter().any(|entry| entry.is_secret()) && self.may_hear_secrets(url) {
+            let path = url.effective_path();
+            for dir in Path::new(&path).ancestors().map(|dir| dir.to_string_lossy()) {
+                for host in [url.authority(), format!("{}:{}", url.host, url.port())] {
+                    let prefix = format!("//{host}{}", dir.trim_end_matches('/'));
+                    if let Some(header) =
+                        self.credentials(&format!("{prefix}/:"))?.or(self.credentials(&format!("{prefix}:"))?)
+                    {
+                        return Ok(Some(header));
+                    }
+                }
+            }
+        }
+        let own = self.registries().find(|registry| registry.userinfo.is_some() && is_under(url, registry));
+        Ok(own.and_then(|registry| registry.userinfo).map(|userinfo| basic(&userinfo)))
+    }
+
+    /// Prefixes name no scheme, so a redirect to plain HTTP must not carry along what was meant for HTTPS.
+    fn may_hear_secrets(&self, url: &Url) -> bool {
+        url.is_https() || url.is_loopback() || self.registries().any(|registry| registry.same_origin(url))
+    }
+
+    fn credentials(&self, prefix: &str) -> Result<Option<String>> {
+        let value = |key: &str| self.npm_value(&format!("{prefix}{key}"));
+        if let Some(token) = value("_authToken")? {
+            return Ok(Some(format!("Bearer {token}")));
+        }
+        if let Some(encoded) = value("_auth")? {
+            return Ok(Some(format!("Basic {encoded}")));
+        }
+        let (Some(user), Some(password)) = (value("username")?, value("_password")?) else { return Ok(None) };
+        let password = BASE64_STANDARD.decode(password).map_err(|_| {
+            Error::new(format!("`{prefix}_password` in .npmrc is not base64"))
+                .hint("encode it: printf %s PASSWORD | base64")
+        })?;
+        Ok(Some(format!("Basic {}", BASE64_STANDARD.encode([user.as_bytes(), b":", &password].concat()))))
+    }
+
+    /// The proxy to reach `url` through, with its `Proxy-Authorization`.
+    pub fn proxy_for(&self, url: &Url) -> Result<Option<(Url, Option<String>)>> {
+        let either_case = |name: &str| variable(name).or_else(|| variable(&name.to_uppercase()));
+        let configured = if url.is_https() { self.npm_value("https-proxy")? } else { None };
+        let configured = configured.or(self.npm_value("proxy")?).or(self.npm_value("https-proxy")?).map(str::to_owned);
+        let proxy = configured.or_else(|| either_case(&format!("{}_proxy", url.scheme)));
+        let Some(proxy) = proxy.filter(|proxy| proxy != "false") else { return Ok(None) };
+        let exceptions = self.npm_value("noproxy")?.map(str::to_owned).or_else(|| either_case("no_proxy"));
+        if exceptions.is_some_and(|list| list.split([',', ' ']).any(|pattern| is_exempt(url, pattern))) {
+            return Ok(None);
+        }
+        let address = if proxy.contains("://") { proxy } else { format!("http://{proxy}") };
+        let proxy = Url::parse(&address).ok_or_else(|| {
+            Error::new(format!("`{address}` is not the URL of an HTTP proxy"))
+                .hint("a proxy looks like http://proxy.example:3128")
+        })?;
+        let authorization = proxy.userinfo.as_deref().map(basic);
+        Ok(Some((proxy, authorization)))
+    }
+
+    /// Files of CA certificates that the user named.
+    pub fn ca_files(&self) -> Result<Vec<PathBuf>> {
+        let dir = self.npm_entry("cafile").and_then(|entry| entry.file.parent()).unwrap_or(Path::new(""));
+        let cafile = self.npm_value("cafile")?.map(|path| super::path_from(dir, path));
+        Ok(["SSL_CERT_FILE", "NODE_EXTRA_CA_CERTS"]
+            .into_iter()
+            .filter_map(super::path_variable)
+            .chain(cafile)
+            .collect())
+    }
+
+    /// CA certificates that are written into `.npmrc` itself.
+    pub fn inline_cas(&self) -> impl Iterator<Item = &str> {
+        self.npmrc.iter().filter(|entry| entry.key == "ca").filter_map(|entry| entry.value().ok())
+    }
+}
+
+pub fn is_under(url: &Url, prefix: &Url) -> bool {
+    url.same_origin(prefix) && Path::new(&url.effective_path()).starts_with(prefix.effective_path())
+}
+
+fn basic(userinfo: &str) -> String {
+    let (user, password) = userinfo.split_once(':').unwrap_or((userinfo, ""));
+    ui::keep_secret(&url::decode(password));
+    format!("Basic {}", BASE64_STANDARD.encode(format!("{}:{}", url::decode(user), url::decode(password))))
+}
+
+/// Whether one entry of `NO_PROXY` covers `url`.
+fn is_exempt(url: &Url, pattern: &str) -> bool {
+    let pattern = pattern.trim().to_ascii_lowercase();
+    if let Some((network, bits)) = pattern.split_once('/')
+        && let (Ok(network), Ok(bits @ 1..=32), Ok(ip)) =
+            (network.parse::<std::net::Ipv4Addr>(), bits.parse::<u32>(), url.host.parse::<std::net::Ipv4Addr>())
+    {
+        return (network.to_bits() ^ ip.to_bits()) >> (32 - bits) == 0;
+    }
+    let domain = pattern.strip_suffix(&format!(":{}", url.port())).unwrap_or(&pattern).trim_start_matches(['*', '.']);
+    let covers = url.host == domain || url.bare_host() == domain || url.host.ends_with(&format!(".{domain}"));
+    pattern == "*" || (covers && !domain.is_empty())
+}
+
+/// The registry that this binary was built with, else the one that npm uses.
+fn fallback_registry() -> Result<Url> {
+    let memory = super::ara_home().map(|home| home.join("cache/npm-registry"));
+    let remembered = || Url::parse(&std::fs::read_to_string(memory.as_ref().ok()?).ok()?);
+    let ask_npm = || {
+        // Asked in `/`, so that no project's `.npmrc` is remembered for all the others.
+        let npm = Command::new("npm")
+            .args(["config", "get", "registry"])
+            .current_dir("/")
+            .stdin(Stdio::null())
+            .output()
+            .ok()?;
+        let registry = Url::parse(str::from_utf8(&npm.stdout).ok()?)?;
+        if let Ok(memory) = &memory {
+            // In a read-only home, npm is simply asked again next time.
+            let _ = files::replace(memory, registry.to_string().as_bytes());
+        }
+        Some(registry)
+    };
+    option_env!("ARA_DEFAULT_REGISTRY").and_then(Url::parse).or_else(remembered).or_else(ask_npm).ok_or_else(|| {
+        Error::new("no registry is configured")
+            .hint("pass --registry URL, set ARA_REGISTRY, or write `registry=URL` in .npmrc")
+    })
+}

@@ -1,0 +1,288 @@
+//! The resolved packages and the edges between them: the value that the resolver hands to all later stages.
+
+mod diff;
+mod select;
+
+use std::collections::VecDeque;
+use std::fmt;
+
+pub use diff::Changes;
+pub use select::Selection;
+
+use crate::spec::{DependencyKind, Hash, Integrity, Name, PlatformLimits, Range, Version};
+
+/// Where a package comes from. Paths are relative to the project's root unless the user typed an absolute one.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Origin {
+    Registry,
+    GitHub { repo: String, commit: String },
+    Git { url: String, commit: String },
+    Tarball { url: String },
+    Local { path: String },
+    Link { path: String },
+    Workspace { path: String },
+}
+
+impl Origin {
+    /// The lock's word for it.
+    pub fn source(&self) -> &'static str {
+        match self {
+            Self::Registry => "registry",
+            Self::GitHub { .. } => "github",
+            Self::Git { .. } => "git",
+            Self::Tarball { .. } => "tarball",
+            Self::Local { .. } => "local",
+            Self::Link { .. } => "link",
+            Self::Workspace { .. } => "workspace",
+        }
+    }
+
+    /// The folder of a package that is linked rather than stored.
+    pub fn folder(&self) -> Option<&str> {
+        match self {
+            Self::Link { path } | Self::Workspace { path } => Some(path),
+            _ => None,
+        }
+    }
+
+    /// The repository, URL or path, with the lock's key for it.
+    pub fn address(&self) -> Option<(&'static str, &str)> {
+        match self {
+            Self::Registry => None,
+            Self::GitHub { repo, .. } => Some(("repo", repo)),
+            Self::Git { url, .. } | Self::Tarball { url } => Some(("url", url)),
+            Self::Local { path } | Self::Link { path } | Self::Workspace { path } => Some(("path", path)),
+        }
+    }
+
+    pub fn commit(&self) -> Option<&str> {
+        match self {
+            Self::GitHub { commit, .. } | Self::Git { commit, .. } => Some(commit),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct PackageId {
+    pub name: Name,
+    pub version: Version,
+    pub origin: Origin,
+}
+
+impl PackageId {
+    pub fn root() -> Self {
+        Self { name: Name::root(), version: Version::new(0, 0, 0), origin: Origin::Workspace { path: ".".into() } }
+    }
+
+    pub fn is_root(&self) -> bool {
+        matches!(&self.origin, Origin::Workspace { path } if path == ".")
+    }
+
+    /// The version, and the source where that is not the registry: `1.0.0 (owner/repo#1a2b3c4)`.
+    pub fn release(&self) -> String {
+        let Some((_, address)) = self.origin.address() else { return self.version.to_string() };
+        let commit = self.origin.commit().map(|commit| format!("#{commit:.7}")).unwrap_or_default();
+        format!("{} ({address}{commit})", self.version)
+    }
+}
+
+impl fmt::Display for PackageId {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        if self.is_root() { self.name.fmt(f) } else { write!(f, "{}@{}", self.name, self.release()) }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum EdgeKind {
+    /// From the manifest. Only the project's own packages have edges for their dev dependencies and peers.
+    Declared(DependencyKind),
+    /// A peer that one of this package's dependencies needs, and that this package did not ask for itself.
+    Supplied,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Edge {
+    /// The folder name that the dependent looks for; for an alias, not the target's name.
+    pub name: Name,
+    /// As the manifest has it, without credentials.
+    pub spec: String,
+    pub kind: EdgeKind,
+    /// What an override or a catalog put in the place of `spec`.
+    pub replaced_by: Option<String>,
+    /// `None` where nothing is installed for it, such as an optional dependency that does not exist.
+    pub target: Option<usize>,
+}
+
+impl Edge {
+    pub fn is(&self, kind: DependencyKind) -> bool {
+        self.kind == EdgeKind::Declared(kind)
+    }
+
+    pub fn effective_spec(&self) -> &str {
+        self.replaced_by.as_deref().unwrap_or(&self.spec)
+    }
+}
+
+/// A name for which a package takes its dependent's copy.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Peer {
+    pub name: Name,
+    pub spec: String,
+    pub optional: bool,
+}
+
+impl Peer {
+    /// A spec that is no range, such as a tag, fits any copy.
+    pub fn fits(&self, version: &Version) -> bool {
+        Range::parse(&self.spec).is_none_or(|range| range.accepts(version))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Package {
+    pub id: PackageId,
+    pub hash: Option<Hash>,
+    pub integrity: Option<Integrity>,
+    pub platform: PlatformLimits,
+    /// Sorted by name, one for each.
+    pub edges: Vec<Edge>,
+    pub peers: Vec<Peer>,
+}
+
+impl Package {
+    pub fn new(id: PackageId) -> Self {
+        Self {
+            id,
+            hash: None,
+            integrity: None,
+            platform: PlatformLimits::default(),
+            edges: Vec::new(),
+            peers: Vec::new(),
+        }
+    }
+
+    pub fn edge(&self, name: &str) -> Option<&Edge> {
+        self.edges.binary_search_by(|edge| edge.name.as_str().cmp(name)).ok().map(|position| &self.edges[position])
+    }
+
+    /// Whether it is an archive in the store, rather than a folder of the user's.
+    pub fn is_stored(&self) -> bool {
+        self.id.origin.folder().is_none()
+    }
+
+    /// Whether it is the root or a member.
+    pub fn is_workspace(&self) -> bool {
+        matches!(self.id.origin, Origin::Workspace { .. })
+    }
+
+    /// The peers that its dependent has to provide.
+    pub fn required_peers(&self) -> impl Iterator<Item = &Peer> {
+        let has_own = |peer: &Peer| self.edge(peer.name.as_str()).is_some_and(|edge| edge.kind != EdgeKind::Supplied);
+        self.peers.iter().filter(move |peer| !peer.optional && !has_own(peer))
+    }
+
+    pub fn targets(&self) -> impl Iterator<Item = (&Edge, usize)> {
+        self.edges.iter().filter_map(|edge| Some((edge, edge.target?)))
+    }
+}
+
+/// The root comes first; the others are sorted.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Graph {
+    pub packages: Vec<Package>,
+}
+
+impl Default for Graph {
+    fn default() -> Self {
+        Self { packages: vec![Package::new(PackageId::root())] }
+    }
+}
+
+impl std::ops::Index<usize> for Graph {
+    type Output = Package;
+
+    fn index(&self, index: usize) -> &Package {
+        &self.packages[index]
+    }
+}
+
+impl Graph {
+    pub const ROOT: usize = 0;
+
+    pub fn indexes(&self) -> std::ops::Range<usize> {
+        0..self.packages.len()
+    }
+
+    /// The root and the members.
+    pub fn importers(&self) -> impl Iterator<Item = usize> {
+        self.indexes().filter(|index| self[*index].is_workspace())
+    }
+
+    /// For each package that the importers reach over the edges that `follow` allows: the package before it on a
+    /// shortest way there. An importer has itself.
+    pub fn walk(&self, mut follow: impl FnMut(usize, &Edge, usize) -> bool) -> Vec<Option<usize>> {
+        let mut before = vec![None; self.packages.len()];
+        let mut queue: VecDeque<usize> = self.importers().collect();
+        queue.iter().for_each(|importer| before[*importer] = Some(*importer));
+        while let Some(from) = queue.pop_front() {
+            for (edge, target) in self[from].targets() {
+                if before[target].is_none() && follow(from, edge, target) {
+                    before[target] = Some(from);
+                    queue.push_back(target);
+                }
+            }
+        }
+        before
+    }
+
+    /// The dependents of a package on a shortest way from an importer, nearest first.
+    pub fn dependents(&self, index: usize) -> Vec<usize> {
+        let before = self.walk(|_, _, _| true);
+        std::iter::successors(Some(index), |at| before[*at].filter(|previous| previous != at)).skip(1).collect()
+    }
+
+    /// The notes of an error about a package.
+    pub fn chain(&self, index: usize) -> Vec<String> {
+        self.dependents(index).into_iter().map(|dependent| format!("required by {}", self[dependent].id)).collect()
+    }
+
+    /// Which packages get a `package_hash` in the lock: all that every platform can reach, and any with no other hash.
+    pub fn needs_hash(&self) -> Vec<bool> {
+        let everywhere = self.walk(|_, _, target| !self[target].platform.is_limited());
+        let needs = |(package, reached): (&Package, Option<usize>)| {
+            package.is_stored() && (reached.is_some() || package.integrity.is_none())
+        };
+        self.packages.iter().zip(everywhere).map(needs).collect()
+    }
+
+    /// Keeps the packages in `order`, in that order. Edges to others must be gone already.
+    pub fn reorder(self, order: &[usize]) -> Self {
+        let mut position = vec![None; self.packages.len()];
+        order.iter().enumerate().for_each(|(new, old)| position[*old] = Some(new));
+        let mut old: Vec<Option<Package>> = self.packages.into_iter().map(Some).collect();
+        let mut packages: Vec<Package> = order.iter().filter_map(|index| old[*index].take()).collect();
+        for edge in packages.iter_mut().flat_map(|package| &mut package.edges) {
+            edge.target = edge.target.and_then(|target| position[target]);
+        }
+        Self { packages }
+    }
+
+    /// Marks every package that cannot work without one that is already marked.
+    pub fn spread_to_dependents(&self, marked: &mut [bool]) {
+        let mut queue: Vec<usize> = self.indexes().filter(|index| marked[*index]).collect();
+        if queue.is_empty() {
+            return;
+        }
+        let mut needed_by = vec![Vec::new(); self.packages.len()];
+        for from in self.indexes().filter(|index| self[*index].is_stored()) {
+            self[from]
+                .targets()
+                .filter(|(edge, _)| edge.is(DependencyKind::Prod))
+                .for_each(|(_, to)| needed_by[to].push(from));
+        }
+        while let Some(index) = queue.pop() {
+            queue.extend(needed_by[index].iter().filter(|from| !std::mem::replace(&mut marked[**from], true)));
+        }
+    }
+}

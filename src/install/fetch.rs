@@ -1,0 +1,35 @@
+//! Brings the packages of a graph into the store.
+
+use std::sync::Arc;
+
+use crate::error::{Error, Kind, Result};
+use crate::graph::{Graph, Origin};
+use crate::resolve::offline_error;
+use crate::source::Sources;
+use crate::store::Stored;
+
+/// By package; `None` for those that were not asked for.
+pub type Fetched = Vec<Option<Arc<Stored>>>;
+
+pub fn fetch(sources: &Arc<Sources>, graph: &Graph, wanted: impl Fn(usize) -> bool) -> Result<Fetched> {
+    let start = |index: usize| (graph[index].is_stored() && wanted(index)).then(|| sources.start(&graph[index], 0));
+    let promises: Vec<_> = graph.indexes().map(start).collect();
+    let (mut fetched, mut missing) = (Vec::new(), Vec::new());
+    for (index, promise) in promises.iter().enumerate() {
+        match promise.as_ref().map(|promise| promise.wait().clone()).transpose() {
+            Ok(stored) => fetched.push(stored),
+            Err(error) if error.kind == Kind::Offline => missing.push(error),
+            Err(error) => return Err(explain(error, &graph[index].id.origin).notes(graph.chain(index))),
+        }
+    }
+    if missing.is_empty() { Ok(fetched) } else { Err(offline_error(missing)) }
+}
+
+fn explain(error: Error, origin: &Origin) -> Error {
+    match origin {
+        Origin::Tarball { url: address } | Origin::Local { path: address } if error.kind == Kind::Integrity => error.hint(format!(
+            "if its new bytes are meant, `ara add --force {address}` accepts them; `ara verify --repair` mends a damaged store"
+        )),
+        _ => error,
+    }
+}

@@ -1,0 +1,262 @@
+//! The pipeline that every installing command shares: resolve, fetch, lay out, and only then write.
+
+mod fetch;
+mod prior;
+mod report;
+mod unchanged;
+
+use std::collections::HashSet;
+use std::path::Path;
+use std::time::Instant;
+
+pub use fetch::{Fetched, fetch};
+pub use prior::Prior;
+pub use report::{Change, Report};
+
+use crate::config::{self, Settings};
+use crate::error::{Error, Result};
+use crate::files::Pending;
+use crate::format::text::TextFile;
+use crate::format::time;
+use crate::graph::{Graph, Selection};
+use crate::lock::{self, Body};
+use crate::project::{Member, Project};
+use crate::resolve::{self, Policy, Resolved};
+use crate::source::{Names, Session};
+use crate::spec::{Name, Platform};
+use crate::store::HistoryEntry;
+use crate::tree::{Layout, State, Surroundings, Tree};
+use crate::ui::{Counter, Progress};
+use crate::{files, script, sys, ui};
+
+/// Set for the project's own scripts, so that one that runs `ara install` does not start itself again.
+const INSTALLING: &str = "ARA_INSTALLING";
+
+#[derive(Clone, Default)]
+pub struct Options {
+    pub frozen: bool,
+    pub production: bool,
+    pub lockfile_only: bool,
+    pub force: bool,
+    /// Whether the user can be asked.
+    pub interactive: bool,
+    pub update: Names,
+    pub refresh: Names,
+    /// What the user typed, for the history.
+    pub command: String,
+}
+
+impl Options {
+    /// Whether nothing is asked beyond making `node_modules` match.
+    fn is_plain(&self) -> bool {
+        !self.force && !self.lockfile_only && matches!((&self.update, &self.refresh), (Names::None, Names::None))
+    }
+}
+
+/// The report of an install that has nothing to do, if a few `stat`s show that this is one.
+pub fn unchanged(project: &Project, settings: &Settings, options: &Options) -> Option<Report> {
+    let summary = unchanged::check(project, settings, options)?;
+    summary.notices.iter().for_each(ui::warn);
+    Some(Report { packages: summary.packages, warnings: summary.notices, ..Report::default() })
+}
+
+/// Prints under `-v` how long each phase took.
+struct Stopwatch(Instant);
+
+impl Stopwatch {
+    fn lap(&mut self, phase: &str) {
+        let elapsed = std::mem::replace(&mut self.0, Instant::now()).elapsed();
+        ui::verbose(|| format!("{phase}: {:.1} ms", elapsed.as_secs_f64() * 1000.0));
+    }
+}
+
+/// Installs a project, with the edits that its manifests have in memory. Until all is resolved and fetched,
+/// nothing in the project is touched.
+pub fn run(project: &Project, session: &Session, prior: Prior, options: &Options) -> Result<Report> {
+    let (settings, root) = (&session.settings, &project.root);
+    let mut watch = Stopwatch(Instant::now());
+    let resolving = Counter::default();
+    let progress = Progress::show(&[("resolving", &resolving), ("fetching", &session.fetched)]);
+    let Resolved { mut graph, warnings, linked } = resolve_project(project, session, &prior, options, &resolving)?;
+    watch.lap("resolve");
+    let stored = sys::with_standard_umask(|| fetch_and_hash(&mut graph, session, options))?;
+    drop(progress);
+    warnings.iter().for_each(ui::warn);
+    watch.lap("fetch, unpack and scan");
+
+    let changes = Change::list(prior.lock.as_ref().map_or(&Graph::default(), |lock| &lock.graph), &graph);
+    let mut report = Report { changes, warnings, downloaded: session.downloads(), ..Report::default() };
+    if options.lockfile_only {
+        report.lock_written = commit(project, session, prior, &graph, options)?;
+        return Ok(Report { packages: graph.packages.len() - 1, is_lock_only: true, ..report });
+    }
+    let selection = Selection::new(&graph, Some(Platform::current()), options.production)?;
+    let folders = folders(project, &graph, &linked);
+    let layout = lay_out(root, &graph, &selection, &stored)?;
+    watch.lap("layout");
+
+    report.lock_written = commit(project, session, prior, &graph, options)?;
+    watch.lap("write the lock");
+    let private = patched(root, &graph);
+    let tree = Tree { root, graph: &graph, layout: &layout, stored: &stored, folders: &folders, private: &private };
+    let previous = State::read(root);
+    let mut outcome =
+        sys::with_standard_umask(|| tree.link(&session.store, settings.link_mode, &previous, options.force))?;
+    watch.lap("link");
+
+    let summary = &mut outcome.state.summary;
+    summary.notices.clone_from(&report.warnings);
+    summary.fingerprint = Some(unchanged::fingerprint(project, settings, options));
+    unchanged::watch_inputs(summary, project, &graph, &linked);
+    if outcome.state != previous {
+        outcome.state.write(root)?;
+    }
+    Ok(Report {
+        packages: outcome.state.summary.packages,
+        linked: outcome.added.len(),
+        unlinked: outcome.removed,
+        ..report
+    })
+}
+
+fn resolve_project(
+    project: &Project,
+    session: &Session,
+    prior: &Prior,
+    options: &Options,
+    progress: &Counter,
+) -> Result<Resolved> {
+    let locked = prior.lock.as_ref().filter(|_| options.frozen);
+    let policy = Policy {
+        frozen: locked.is_some_and(|lock| lock.is_complete),
+        update: options.update.clone(),
+        refresh: options.refresh.clone(),
+        fetch_early: !session.settings.offline,
+    };
+    let resolved = sys::with_standard_umask(|| resolve::resolve(project, session, &prior.pins, &policy, progress))?;
+    let differing = locked.filter(|lock| lock.graph != resolved.graph);
+    let differences =
+        differing.map(|lock| resolve::differences(&lock.graph, &resolved.graph, lock.is_complete)).unwrap_or_default();
+    if differences.is_empty() {
+        return Ok(resolved);
+    }
+    Err(Error::new("ara.lock does not match the manifests")
+        .notes(differences.into_iter().take(20))
+        .hint("run `ara install` and commit ara.lock"))
+}
+
+/// Fetches what this machine installs and what the lock needs a hash of, and puts those hashes into the graph.
+fn fetch_and_hash(graph: &mut Graph, session: &Session, options: &Options) -> Result<Fetched> {
+    let needs_hash = graph.needs_hash();
+    let selection = (!options.lockfile_only)
+        .then(|| Selection::new(graph, Some(Platform::current()), options.production))
+        .transpose()?;
+    let lacks_hash = |index: usize| {
+        let within_reach =
+            || !session.settings.offline || session.store.has(&crate::store::Expected::of(&graph[index]));
+        !options.frozen && needs_hash[index] && graph[index].hash.is_none() && within_reach()
+    };
+    let stored = fetch(session, graph, |index| {
+        selection.as_ref().is_some_and(|selection| selection.contains(index)) || lacks_hash(index)
+    })?;
+    for ((package, stored), needed) in
+        graph.packages.iter_mut().zip(&stored).zip(needs_hash).filter(|_| !options.frozen)
+    {
+        package.hash = stored.as_ref().map(|stored| stored.hash()).or(package.hash).filter(|_| needed);
+    }
+    Ok(stored)
+}
+
+/// By package: the manifest of each that is a folder of the user's.
+fn folders<'a>(
+    project: &'a Project,
+    graph: &Graph,
+    linked: &'a std::collections::HashMap<String, Member>,
+) -> Vec<Option<&'a Member>> {
+    let of = |package: &crate::graph::Package| match package.is_workspace() {
+        true => Some(&project.members[project.member_named(package.id.name.as_str()).unwrap_or(0)]),
+        false => linked.get(package.id.origin.folder()?),
+    };
+    graph.packages.iter().map(of).collect()
+}
+
+pub fn lay_out(root: &Path, graph: &Graph, selection: &Selection, stored: &Fetched) -> Result<Layout> {
+    let folder = |path: &str| {
+        let dir = config::path_from(root, path);
+        dir.canonicalize().unwrap_or(dir)
+    };
+    let shipped = |package: usize| {
+        stored[package]
+            .iter()
+            .flat_map(|stored| stored.contents().shipped.keys())
+            .filter_map(|name| Name::parse(name).ok())
+            .collect()
+    };
+    Layout::new(graph, selection, &Surroundings { folder: &folder, shipped: &shipped })
+}
+
+/// By package: whether a file in `patches/` names it, as `patch-package` would then edit it in place.
+fn patched(root: &Path, graph: &Graph) -> Vec<bool> {
+    let mut names = HashSet::new();
+    for file in files::names_in(&root.join("patches")) {
+        for part in file.split("++") {
+            let words: Vec<&str> =
+                part.trim_end_matches(".patch").split(['+', '@']).filter(|word| !word.is_empty()).collect();
+            names.insert(if part.starts_with('@') {
+                format!("@{}", words[..words.len().min(2)].join("/"))
+            } else {
+                words.first().copied().unwrap_or_default().to_owned()
+            });
+        }
+    }
+    let mut patched: Vec<bool> =
+        graph.packages.iter().map(|package| names.contains(package.id.name.as_str())).collect();
+    for (_, target) in graph
+        .packages
+        .iter()
+        .flat_map(|package| package.targets())
+        .filter(|(edge, _)| names.contains(edge.name.as_str()))
+    {
+        patched[target] = true;
+    }
+    patched
+}
+
+/// Saves the edited manifests and, if the graph has changed, the lock. Tells whether it has.
+fn commit(project: &Project, session: &Session, prior: Prior, graph: &Graph, options: &Options) -> Result<bool> {
+    let body = Body::of(graph);
+    let standing = prior.lock.as_ref().filter(|lock| options.frozen || (lock.is_complete && lock.graph == *graph));
+    let text = body.to_lock(&standing.and_then(|lock| lock.generated_at.clone()).unwrap_or_else(lock::timestamp));
+    let mut staged: Vec<Pending> =
+        project.members.iter().flat_map(Member::edited_files).map(TextFile::stage).collect::<Result<_>>()?;
+    if standing.is_none() {
+        let mut file = prior.file.unwrap_or_else(|| TextFile::new(project.root.join(lock::FILE), ""));
+        file.rewrite(&text);
+        staged.push(file.stage()?);
+    }
+    let entry = HistoryEntry { graph: body.hash, time: time::now(), command: ui::mask(&options.command) };
+    if let Err(error) = session.store.remember_graph(&project.root, entry, &text) {
+        ui::verbose(|| format!("this graph is not kept for `ara history`: {}", error.message));
+    }
+    staged.into_iter().try_for_each(Pending::commit)?;
+    Ok(standing.is_none())
+}
+
+/// Runs the install scripts of the members, dependencies first, and then of the root.
+pub fn run_own_scripts(project: &Project, settings: &Settings) -> Result<()> {
+    let root = project.root.as_os_str();
+    if settings.ignore_scripts || std::env::var_os(INSTALLING).is_some_and(|installing| installing == root) {
+        return Ok(());
+    }
+    let members: Vec<usize> = (1..project.members.len()).collect();
+    for member in project.dependencies_first(&members).into_iter().chain([0]) {
+        let events = ["preinstall", "install", "postinstall", "preprepare", "prepare", "postprepare"];
+        script::run_lifecycle(
+            &project.members[member],
+            &project.root,
+            &events,
+            &[(INSTALLING, root), ("npm_command", "install".as_ref())],
+        )?;
+    }
+    Ok(())
+}

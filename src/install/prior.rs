@@ -1,0 +1,38 @@
+//! What was locked before this install.
+
+use crate::error::{Error, Result};
+use crate::format::text::TextFile;
+use crate::lock::{self, Lock};
+use crate::project::Project;
+use crate::resolve::Pins;
+use crate::ui;
+
+#[derive(Default)]
+pub struct Prior {
+    /// `ara.lock` as it is on disk.
+    pub file: Option<TextFile>,
+    /// What it holds, unless it is in conflict.
+    pub lock: Option<Lock>,
+    pub pins: Pins,
+}
+
+impl Prior {
+    pub fn read(project: &mut Project, frozen: bool) -> Result<Self> {
+        let Some(file) = lock::read_file(&project.root)? else {
+            if frozen {
+                return Err(Error::new("there is no ara.lock, and a frozen install needs one")
+                    .hint("run `ara install` and commit ara.lock"));
+            }
+            return Ok(Self::default());
+        };
+        let mut pins = Pins::default();
+        if !frozen && let Some(sides) = Lock::conflicting_sides(&file)? {
+            ui::status("ara.lock has conflict markers; merging both sides");
+            sides.iter().for_each(|side| pins.add_graph(&side.graph, false));
+            return Ok(Self { file: Some(file), lock: None, pins });
+        }
+        let lock = Lock::parse(&file)?;
+        pins.add_graph(&lock.graph, lock.is_complete);
+        Ok(Self { file: Some(file), lock: Some(lock), pins })
+    }
+}

@@ -1,0 +1,97 @@
+//! What an install changed.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use serde::Serialize;
+
+use crate::graph::{Changes, Graph, Package};
+use crate::ui;
+
+const MOST_LINES: usize = 20;
+
+#[derive(Serialize)]
+pub struct Change {
+    pub name: String,
+    /// `None` for a package that was added.
+    pub from: Option<String>,
+    /// `None` for a package that was removed.
+    pub to: Option<String>,
+    /// Whether the root or a member depends on it.
+    pub direct: bool,
+}
+
+#[derive(Default, Serialize)]
+pub struct Report {
+    /// Packages in `node_modules`; with `--lockfile-only`, in the lock.
+    pub packages: usize,
+    /// Folders put into and taken out of `node_modules`.
+    pub linked: usize,
+    pub unlinked: usize,
+    pub downloaded: usize,
+    pub lock_written: bool,
+    pub changes: Vec<Change>,
+    pub warnings: Vec<String>,
+    #[serde(skip)]
+    pub is_lock_only: bool,
+}
+
+impl Change {
+    pub fn list(old: &Graph, new: &Graph) -> Vec<Self> {
+        let direct = |graph: &Graph| {
+            let edges = graph.importers().flat_map(|importer| graph[importer].targets());
+            let declared = edges.filter(|(edge, _)| edge.kind != crate::graph::EdgeKind::Supplied);
+            declared.map(|(_, target)| graph[target].id.clone()).collect::<BTreeSet<_>>()
+        };
+        let (was_direct, is_direct) = (direct(old), direct(new));
+        let change = |from: Option<&Package>, to: Option<&Package>| {
+            Some(Self {
+                name: from.or(to)?.id.name.to_string(),
+                from: from.map(|package| package.id.release()),
+                to: to.map(|package| package.id.release()),
+                direct: from.is_some_and(|old| was_direct.contains(&old.id))
+                    || to.is_some_and(|new| is_direct.contains(&new.id)),
+            })
+        };
+        let Changes { added, removed, changed } = Changes::between(old, new);
+        let added = added.into_iter().map(|package| change(None, Some(package)));
+        let changed = changed.into_iter().map(|(from, to)| change(Some(from), Some(to)));
+        added.chain(changed).chain(removed.into_iter().map(|package| change(Some(package), None))).flatten().collect()
+    }
+
+    pub fn row(&self) -> Vec<String> {
+        let (sign, versions) = match (&self.from, &self.to) {
+            (Some(from), Some(to)) => (ui::yellow("~"), format!("{} -> {to}", ui::dim(from))),
+            (Some(from), None) => (ui::red("-"), ui::dim(from)),
+            (None, to) => (ui::green("+"), to.clone().unwrap_or_default()),
+        };
+        vec![format!("{sign} {}", self.name), versions]
+    }
+}
+
+impl Report {
+    pub fn print(&self, elapsed: Duration) {
+        let shown: Vec<_> = self
+            .changes
+            .iter()
+            .filter(|change| change.direct || (change.from.is_some() && change.to.is_some()))
+            .collect();
+        ui::table(&shown.iter().take(MOST_LINES).map(|change| change.row()).collect::<Vec<_>>())
+            .iter()
+            .for_each(ui::outcome);
+        if shown.len() > MOST_LINES {
+            ui::outcome(ui::dim(format!("  and {} more; `ara diff` lists all", shown.len() - MOST_LINES)));
+        }
+        let packages = ui::count(self.packages, "package");
+        let counts = [(self.linked, "linked"), (self.unlinked, "removed"), (self.downloaded, "downloaded")];
+        let mut details: Vec<String> =
+            counts.iter().filter(|(count, _)| *count > 0).map(|(count, verb)| format!("{count} {verb}")).collect();
+        let summary = match (self.is_lock_only, details.is_empty() && !self.lock_written) {
+            (_, true) => format!("{packages} up to date"),
+            (true, false) => format!("{packages} locked"),
+            (false, false) => format!("{packages} installed"),
+        };
+        details.push(ui::duration(elapsed));
+        ui::outcome(format!("{} {}", ui::bold(summary), ui::dim(format!("({})", details.join(", ")))));
+    }
+}

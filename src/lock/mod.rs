@@ -1,0 +1,89 @@
+//! A [`Graph`] to and from `ara.lock`.
+
+mod read;
+mod write;
+
+use std::path::Path;
+
+pub use write::Body;
+
+use crate::error::{Error, Result};
+use crate::format::text::TextFile;
+use crate::format::time;
+use crate::graph::{EdgeKind, Graph};
+use crate::spec::DependencyKind;
+use crate::{config, limits};
+
+pub const FILE: &str = "ara.lock";
+const VERSION: u64 = 1;
+
+/// The table in which an entry keeps the specs of each kind of edge.
+const EDGE_TABLES: [(&str, EdgeKind); 5] = [
+    ("requires", EdgeKind::Declared(DependencyKind::Prod)),
+    ("optional", EdgeKind::Declared(DependencyKind::Optional)),
+    ("dev", EdgeKind::Declared(DependencyKind::Dev)),
+    ("own_peers", EdgeKind::Declared(DependencyKind::Peer)),
+    ("supplies", EdgeKind::Supplied),
+];
+
+pub struct Lock {
+    pub graph: Graph,
+    /// Whether it has all that an install needs. A lock with only the basic keys just pins versions.
+    pub is_complete: bool,
+    pub generated_at: Option<String>,
+}
+
+pub fn read_file(root: &Path) -> Result<Option<TextFile>> {
+    TextFile::read(&root.join(FILE), limits::LOCK_BYTES)
+}
+
+impl Lock {
+    pub fn parse(file: &TextFile) -> Result<Self> {
+        match conflict_start(&file.text) {
+            Some(offset) => Err(file
+                .error_at(offset, format!("{} has merge conflict markers", file.name()))
+                .hint("`ara install` merges both sides")),
+            None => read::parse(file, false),
+        }
+    }
+
+    /// The lock of the project at `root`, which has to have one.
+    pub fn require(root: &Path) -> Result<Self> {
+        let missing =
+            || Error::new(format!("there is no {FILE} in {}", root.display())).hint("`ara install` writes one");
+        Self::parse(&read_file(root)?.ok_or_else(missing)?)
+    }
+
+    /// Both sides of a lock with git's conflict markers; `None` if it has none.
+    pub fn conflicting_sides(file: &TextFile) -> Result<Option<[Self; 2]>> {
+        if conflict_start(&file.text).is_none() {
+            return Ok(None);
+        }
+        let side = |wanted: char| {
+            let (mut text, mut section) = (String::new(), '>');
+            for line in file.text.split_inclusive('\n') {
+                let marker = ['<', '|', '=', '>'].into_iter().find(|mark| line.chars().take(7).eq([*mark; 7]));
+                section = marker.unwrap_or(section);
+                // Dropped lines stay as empty ones, so that errors name the right line.
+                text += if marker.is_none() && (section == '>' || section == wanted) { line } else { "\n" };
+            }
+            read::parse(&TextFile::new(&file.path, text), true)
+        };
+        Ok(Some([side('<')?, side('=')?]))
+    }
+}
+
+fn conflict_start(text: &str) -> Option<usize> {
+    if text.starts_with("<<<<<<<") {
+        Some(0)
+    } else {
+        memchr::memmem::find(text.as_bytes(), b"\n<<<<<<<").map(|offset| offset + 1)
+    }
+}
+
+/// The time to write into a lock whose graph has changed.
+pub fn timestamp() -> String {
+    time::format(
+        config::variable("SOURCE_DATE_EPOCH").and_then(|text| text.trim().parse().ok()).unwrap_or_else(time::now),
+    )
+}

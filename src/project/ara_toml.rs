@@ -1,0 +1,265 @@
+//! `ara.toml` as a manifest: read into the shape of a `package.json`, and edited in place.
+
+use std::ops::Range;
+
+use serde_json::{Map, Value, json};
+
+use crate::error::{Result, closest};
+use crate::format::text::{TextFile, newline_of};
+use crate::format::toml::{self, Document, Item};
+use crate::spec::{DependencyKind, Location, Spec};
+
+const TABLES: [&str; 7] = ["project", "workspace", "deps", "scripts", "overrides", "install", "security"];
+const PROJECT_KEYS: [&str; 26] = [
+    "name",
+    "version",
+    "description",
+    "private",
+    "type",
+    "main",
+    "module",
+    "types",
+    "browser",
+    "exports",
+    "imports",
+    "bin",
+    "files",
+    "license",
+    "author",
+    "authors",
+    "keywords",
+    "homepage",
+    "repository",
+    "bugs",
+    "engines",
+    "os",
+    "cpu",
+    "libc",
+    "sideEffects",
+    "publishConfig",
+];
+const SOURCES: [&str; 8] = ["npm", "registry", "workspace", "github", "git", "tarball", "local", "link"];
+
+pub fn to_json(file: &TextFile) -> Result<Map<String, Value>> {
+    let document = Document::parse(file)?;
+    let top = document.top();
+    top.allow_only(&TABLES)?;
+    let mut json = json!({});
+    if let Some(project) = top.get("project") {
+        project.allow_only(&PROJECT_KEYS)?;
+        project.string_of("name")?;
+        project.string_of("version")?;
+        json = project.to_json();
+    }
+    for script in top.entries_of("scripts")? {
+        json["scripts"][script.key] = script.string()?.into();
+    }
+    for entry in top.entries_of("deps")? {
+        let (spec, kind) = dependency(entry)?;
+        json[kind.field()][entry.key] = spec.into();
+    }
+    if let Some(overrides) = top.get("overrides") {
+        json["overrides"] = overrides.to_json();
+    }
+    if let Some(workspace) = top.get("workspace") {
+        if workspace.get("members").is_some() {
+            json["workspaces"] = workspace.strings_of("members")?.into();
+        }
+        for entry in workspace.entries_of("catalog")? {
+            json["catalog"][entry.key] = entry.string()?.into();
+        }
+        for catalog in workspace.entries_of("catalogs")? {
+            for entry in catalog.entries()? {
+                json["catalogs"][catalog.key][entry.key] = entry.string()?.into();
+            }
+        }
+    }
+    Ok(if let Value::Object(fields) = json { fields } else { Map::new() })
+}
+
+/// An entry of `[deps]` as `package.json` would spell it.
+fn dependency(entry: Item) -> Result<(String, DependencyKind)> {
+    if !entry.is_table() {
+        return Ok((entry.string()?.to_owned(), DependencyKind::Prod));
+    }
+    let unknown = |what: &str, typed: &str, known: &[&str]| {
+        let hint = closest(typed, known.iter().copied()).map(|word| format!("did you mean `{word}`?"));
+        entry
+            .error(format!("unknown {what} `{typed}`"))
+            .hint(hint.unwrap_or_else(|| format!("use one of {}", known.join(", "))))
+    };
+    let word = entry.string_of("kind")?.unwrap_or("prod");
+    let kind = DependencyKind::ALL.into_iter().find(|kind| kind.word() == word);
+    let kind = kind.ok_or_else(|| unknown("kind", word, &DependencyKind::ALL.map(DependencyKind::word)))?;
+    let source = entry.string_of("source")?.unwrap_or("npm");
+    let keys: &[&str] = match source {
+        "npm" | "registry" | "workspace" => &["version"],
+        "github" => &["repo", "commit"],
+        "git" => &["url", "commit"],
+        "tarball" => &["url"],
+        "local" | "link" => &["path"],
+        _ => return Err(unknown("source", source, &SOURCES)),
+    };
+    entry.allow_only(&[&["source", "kind"], keys].concat())?;
+    let address = || entry.require(keys[0])?.string();
+    let version = entry.string_of("version")?.unwrap_or("*");
+    let commit = entry.string_of("commit")?.map(|commit| format!("#{commit}")).unwrap_or_default();
+    let spec = match source {
+        "workspace" => format!("workspace:{}", version.trim_start_matches("workspace:")),
+        "github" => format!("github:{}{commit}", address()?),
+        "git" if address()?.starts_with("http") || address()?.starts_with("file:") => {
+            format!("git+{}{commit}", address()?)
+        }
+        "git" if address()?.starts_with('/') => format!("git+file://{}{commit}", address()?),
+        "git" | "tarball" => format!("{}{commit}", address()?),
+        "local" | "link" => format!("file:{}", address()?.trim_start_matches("file:")),
+        _ => version.to_owned(),
+    };
+    Ok((spec, kind))
+}
+
+/// Where the entry of a dependency starts.
+pub fn locate(file: &TextFile, name: &str) -> Option<usize> {
+    Some(Document::parse(file).ok()?.top().get("deps")?.get(name)?.key_start)
+}
+
+fn entry_text(spec: &str, kind: DependencyKind, as_table: bool) -> String {
+    if kind == DependencyKind::Prod && !as_table {
+        return toml::quote(spec);
+    }
+    let commit = spec.split_once('#').map(|(_, commit)| ("commit", commit));
+    let parsed = Spec::parse(spec).ok();
+    let mut fields = match &parsed {
+        Some(Spec::Workspace { .. }) if spec == "workspace:*" => vec![("source", "workspace")],
+        Some(Spec::Workspace { .. }) => {
+            vec![("source", "workspace"), ("version", spec.trim_start_matches("workspace:"))]
+        }
+        Some(Spec::Archive(Location::GitHub { repo, .. })) => {
+            [("source", "github"), ("repo", repo)].into_iter().chain(commit).collect()
+        }
+        Some(Spec::Archive(Location::Git { url, may_be_archive: false, .. })) => {
+            [("source", "git"), ("url", url)].into_iter().chain(commit).collect()
+        }
+        Some(Spec::Archive(Location::Tarball(url))) => vec![("source", "tarball"), ("url", url)],
+        Some(Spec::Archive(Location::Local(path))) => vec![("source", "local"), ("path", path)],
+        Some(Spec::Registry { .. }) => vec![("source", "npm"), ("version", spec)],
+        _ => vec![("version", spec)],
+    };
+    fields.extend((kind != DependencyKind::Prod).then_some(("kind", kind.word())));
+    let fields: Vec<String> = fields.iter().map(|(key, value)| format!("{key} = {}", toml::quote(value))).collect();
+    format!("{{ {} }}", fields.join(", "))
+}
+
+fn line_start(text: &str, offset: usize) -> usize {
+    text[..offset].rfind('\n').map_or(0, |newline| newline + 1)
+}
+
+fn line_end(text: &str, offset: usize) -> usize {
+    text[offset..].find('\n').map_or(text.len(), |newline| offset + newline + 1)
+}
+
+/// Whether an entry is one `key = value`, rather than a `[deps.key]` table or dotted keys.
+fn is_inline(text: &str, entry: Item) -> bool {
+    !entry.is_table() || text[entry.span().start..].starts_with('{')
+}
+
+/// The whole lines of an entry.
+fn lines_of(text: &str, entry: Item) -> Result<Vec<Range<usize>>> {
+    let whole = |item: Item| line_start(text, item.key_start)..line_end(text, item.span().end.max(item.key_start));
+    let mut lines = vec![whole(entry)];
+    if !is_inline(text, entry) {
+        lines.extend(entry.entries()?.map(whole));
+    }
+    lines.sort_by_key(|line| line.start);
+    lines.dedup();
+    Ok(lines)
+}
+
+fn editable<'a>(file: &TextFile, document: &'a Document) -> Result<Option<Item<'a>>> {
+    match document.top().get("deps") {
+        Some(deps) if is_inline(&file.text, deps) => {
+            Err(deps.error("`deps` is an inline table, which Ara cannot edit").hint("write it as [deps]"))
+        }
+        deps => Ok(deps),
+    }
+}
+
+pub fn remove_dependency(file: &mut TextFile, name: &str) -> Result<()> {
+    let lines = {
+        let document = Document::parse(file)?;
+        editable(file, &document)?
+            .and_then(|deps| deps.get(name))
+            .map(|entry| lines_of(&file.text, entry))
+            .transpose()?
+    };
+    lines.into_iter().flatten().rev().for_each(|line| file.text.replace_range(line, ""));
+    Ok(())
+}
+
+pub fn set_dependency(file: &mut TextFile, name: &str, spec: &str, kind: DependencyKind) -> Result<()> {
+    let (text, document) = (&file.text, Document::parse(file)?);
+    let deps = editable(file, &document)?;
+    let replacement = match deps.and_then(|deps| deps.get(name)) {
+        Some(entry) => {
+            let is_registry = |spec: &str| matches!(Spec::parse(spec), Ok(Spec::Registry { .. }));
+            let (old_spec, old_kind) = dependency(entry)?;
+            match entry.get("version").filter(|_| old_kind == kind && is_registry(&old_spec) && is_registry(spec)) {
+                Some(version) => Some((version.span(), toml::quote(spec))),
+                None => is_inline(text, entry).then(|| (entry.span(), entry_text(spec, kind, entry.is_table()))),
+            }
+        }
+        None => None,
+    };
+    drop(document);
+    if let Some((span, value)) = replacement {
+        file.text.replace_range(span, &value);
+        return Ok(());
+    }
+    remove_dependency(file, name)?;
+    insert(file, "deps", name, &entry_text(spec, kind, false))
+}
+
+/// Adds `key = value` to a top-level table, in alphabetical place.
+pub fn insert(file: &mut TextFile, table: &str, key: &str, value: &str) -> Result<()> {
+    let (text, newline) = (&file.text, newline_of(&file.text));
+    let document = Document::parse(file)?;
+    let line_at = |offset: usize| text[line_start(text, offset)..line_end(text, offset)].trim_start();
+    let found = document.top().get(table);
+    let mut entries: Vec<Item> = found.map(Item::entries).transpose()?.into_iter().flatten().collect();
+    entries.retain(|entry| is_inline(text, *entry));
+    entries.sort_by_key(|entry| entry.key_start);
+    let is_heading = |line: &str| {
+        line.split('#').next().unwrap_or_default().replace([' ', '\t', '"', '\''], "").trim() == format!("[{table}]")
+    };
+    let mut line_starts = std::iter::once(0).chain(memchr::memchr_iter(b'\n', text.as_bytes()).map(|end| end + 1));
+    let heading = line_starts.find(|start| is_heading(line_at(*start)));
+    let is_dotted = heading.is_none() && !entries.is_empty();
+    let indent = entries.first().map_or("", |first| {
+        let line = &text[line_start(text, first.key_start)..];
+        &line[..line.len() - line.trim_start().len()]
+    });
+    let mut line =
+        format!("{indent}{}{} = {value}", if is_dotted { format!("{table}.") } else { String::new() }, toml::key(key));
+    let at = match (entries.iter().find(|entry| entry.key.to_lowercase() > key.to_lowercase()), entries.last(), heading)
+    {
+        (Some(next), ..) => {
+            // Comments right above an entry belong to it.
+            let mut at = line_start(text, next.key_start);
+            while at > 0 && line_at(at - 1).starts_with('#') {
+                at = line_start(text, at - 1);
+            }
+            at
+        }
+        (None, Some(last), _) => line_end(text, last.span().end),
+        (None, None, Some(heading)) => line_end(text, heading),
+        (None, None, None) => {
+            line = format!("{}[{table}]{newline}{line}", if text.trim().is_empty() { "" } else { newline });
+            text.len()
+        }
+    };
+    let line =
+        if at == 0 || text[..at].ends_with('\n') { format!("{line}{newline}") } else { format!("{newline}{line}") };
+    drop(document);
+    file.text.insert_str(at, &line);
+    Ok(())
+}

@@ -1,0 +1,215 @@
+//! One folder with a manifest in either format, or in both.
+
+use std::path::{Path, PathBuf};
+
+use serde_json::{Map, Value};
+
+use super::ara_toml;
+use crate::error::{Error, Result};
+use crate::format::text::{TextFile, line_at};
+use crate::format::{json, json_edit};
+use crate::limits::MANIFEST_BYTES;
+use crate::spec::{DependencyKind, Manifest, Name, Version, parse_version};
+
+#[derive(Clone)]
+pub struct Member {
+    pub dir: PathBuf,
+    /// Both manifests merged, in the shape of a `package.json`.
+    pub json: Value,
+    pub manifest: Manifest,
+    pub package_json: Option<TextFile>,
+    pub ara_toml: Option<TextFile>,
+    /// The files that were edited in memory and are not saved yet.
+    edited: Vec<PathBuf>,
+}
+
+pub fn has_manifest(dir: &Path) -> bool {
+    dir.join("package.json").is_file() || dir.join("ara.toml").is_file()
+}
+
+fn parse_package_json(file: &TextFile) -> Result<Map<String, Value>> {
+    let Value::Object(fields) = json::parse(file)? else {
+        return Err(file.error_at(0, "package.json does not hold an object").hint("the smallest valid one is {}"));
+    };
+    for field in DependencyKind::ALL.map(DependencyKind::field) {
+        let entries = fields.get(field).and_then(Value::as_object).into_iter().flatten();
+        if let Some((name, _)) = entries.into_iter().find(|(_, spec)| !spec.is_string()) {
+            let offset = json_edit::locate(&file.text, &[field, name]).unwrap_or(0);
+            return Err(file
+                .error_at(offset, format!("package.json: the spec of {name} is not a string"))
+                .hint("write it as \"^1.0.0\""));
+        }
+    }
+    Ok(fields)
+}
+
+/// `package.json` wins where the two disagree, also on the kind of a dependency.
+fn merge(mut toml: Map<String, Value>, json: Map<String, Value>) -> Map<String, Value> {
+    let fields = DependencyKind::ALL.map(DependencyKind::field);
+    let in_json =
+        |name: &str| fields.iter().any(|field| json.get(*field).is_some_and(|table| table.get(name).is_some()));
+    for field in fields {
+        toml.get_mut(field)
+            .and_then(Value::as_object_mut)
+            .into_iter()
+            .for_each(|table| table.retain(|name, _| !in_json(name)));
+    }
+    for (key, value) in json {
+        match (toml.get_mut(&key), value) {
+            (Some(Value::Object(ours)), Value::Object(theirs)) => ours.extend(theirs),
+            (Some(Value::Array(ours)), theirs) if key == "workspaces" => {
+                let mut all = if theirs.is_object() { theirs } else { serde_json::json!({ "packages": theirs }) };
+                all["packages"] =
+                    [std::mem::take(ours), all["packages"].as_array().cloned().unwrap_or_default()].concat().into();
+                toml.insert(key, all);
+            }
+            (_, value) => drop(toml.insert(key, value)),
+        }
+    }
+    toml
+}
+
+impl Member {
+    /// `None` if the folder has no manifest.
+    pub fn read(dir: &Path) -> Result<Option<Self>> {
+        let package_json = TextFile::read(&dir.join("package.json"), MANIFEST_BYTES)?;
+        let ara_toml = TextFile::read(&dir.join("ara.toml"), MANIFEST_BYTES)?;
+        (package_json.is_some() || ara_toml.is_some())
+            .then(|| Self::from_files(dir, package_json, ara_toml))
+            .transpose()
+    }
+
+    pub fn from_files(dir: &Path, package_json: Option<TextFile>, ara_toml: Option<TextFile>) -> Result<Self> {
+        let mut member = Self { package_json, ara_toml, ..Self::empty(dir) };
+        member.parse()?;
+        Ok(member)
+    }
+
+    /// A folder with no manifest yet. Its first dependency gives it a `package.json`.
+    pub fn empty(dir: &Path) -> Self {
+        let json = Value::Object(Map::new());
+        Self {
+            dir: dir.to_owned(),
+            json,
+            manifest: Manifest::default(),
+            package_json: None,
+            ara_toml: None,
+            edited: Vec::new(),
+        }
+    }
+
+    fn parse(&mut self) -> Result<()> {
+        let json = self.package_json.as_ref().map(parse_package_json).transpose()?.unwrap_or_default();
+        self.json = Value::Object(match &self.ara_toml {
+            Some(file) => merge(ara_toml::to_json(file)?, json),
+            None => json,
+        });
+        self.manifest = Manifest::from_json(&self.json);
+        Ok(())
+    }
+
+    pub fn files(&self) -> impl Iterator<Item = &TextFile> {
+        self.package_json.iter().chain(&self.ara_toml)
+    }
+
+    pub fn edited_files(&self) -> impl Iterator<Item = &TextFile> {
+        self.files().filter(|file| self.edited.contains(&file.path))
+    }
+
+    /// Its own name, else its folder's, as in npm.
+    pub fn name(&self) -> Result<Name> {
+        let of_folder = || {
+            let mut parts = self.dir.iter().rev().map(|part| part.to_string_lossy().replace(char::is_whitespace, "-"));
+            let base = parts.next().unwrap_or_default();
+            parts
+                .next()
+                .filter(|parent| parent.starts_with('@'))
+                .map_or(base.clone(), |scope| format!("{scope}/{base}"))
+        };
+        Name::parse(&self.manifest.name.clone().unwrap_or_else(of_folder))
+            .map_err(|error| error.note(format!("in {}", self.dir.display())))
+    }
+
+    pub fn version(&self) -> Version {
+        self.manifest.version.as_deref().and_then(parse_version).unwrap_or(Version::new(0, 0, 0))
+    }
+
+    /// Adds to an error the file and line of a dependency's entry.
+    pub fn point_at(&self, name: &str, error: Error) -> Error {
+        let in_json = self.package_json.as_ref().and_then(|file| {
+            Some((
+                file,
+                DependencyKind::ALL.iter().find_map(|kind| json_edit::locate(&file.text, &[kind.field(), name]))?,
+            ))
+        });
+        let in_toml = || self.ara_toml.as_ref().and_then(|file| Some((file, ara_toml::locate(file, name)?)));
+        match in_json.or_else(in_toml).filter(|(file, _)| !self.edited.contains(&file.path)) {
+            Some((file, offset)) => error.at(&file.path, line_at(file.text.as_bytes(), offset)),
+            None => error,
+        }
+    }
+
+    fn json_has(&self, name: &str) -> bool {
+        let has = |file: &TextFile| {
+            DependencyKind::ALL.iter().any(|kind| json_edit::locate(&file.text, &[kind.field(), name]).is_some())
+        };
+        self.package_json.as_ref().is_some_and(has)
+    }
+
+    fn edit(&mut self, in_toml: bool, change: impl FnOnce(&mut TextFile) -> Result<()>) -> Result<()> {
+        let file = match in_toml {
+            true => self.ara_toml.get_or_insert_with(|| TextFile::new(self.dir.join("ara.toml"), "")),
+            false => self.package_json.get_or_insert_with(|| TextFile::new(self.dir.join("package.json"), "{}\n")),
+        };
+        let before = file.text.clone();
+        change(file)?;
+        if file.text != before {
+            self.edited.push(file.path.clone());
+        }
+        self.parse()
+    }
+
+    /// Sets a dependency in the file that has it, else in `package.json`. It leaves the other tables, except
+    /// that a peer may also be a dev dependency.
+    pub fn set_dependency(&mut self, name: &str, spec: &str, kind: DependencyKind) -> Result<()> {
+        let toml_has = self
+            .ara_toml
+            .as_ref()
+            .is_some_and(|file| self.package_json.is_none() || ara_toml::locate(file, name).is_some());
+        if toml_has && !self.json_has(name) {
+            return self.edit(true, |file| ara_toml::set_dependency(file, name, spec, kind));
+        }
+        self.edit(false, |file| {
+            let coexist = |other| {
+                matches!(
+                    (kind, other),
+                    (DependencyKind::Peer, DependencyKind::Dev) | (DependencyKind::Dev, DependencyKind::Peer)
+                )
+            };
+            for other in DependencyKind::ALL.into_iter().filter(|other| *other != kind && !coexist(*other)) {
+                json_edit::remove(&mut file.text, &[other.field(), name]);
+            }
+            json_edit::set(&mut file.text, &[kind.field(), name], &json::quote(spec));
+            Ok(())
+        })
+    }
+
+    pub fn remove_dependency(&mut self, name: &str) -> Result<()> {
+        if self.ara_toml.as_ref().is_some_and(|file| ara_toml::locate(file, name).is_some()) {
+            self.edit(true, |file| ara_toml::remove_dependency(file, name))?;
+        }
+        if !self.json_has(name) {
+            return Ok(());
+        }
+        self.edit(false, |file| {
+            let fields = DependencyKind::ALL.map(DependencyKind::field).into_iter().chain(["peerDependenciesMeta"]);
+            fields.for_each(|field| json_edit::remove(&mut file.text, &[field, name]));
+            Ok(())
+        })
+    }
+
+    /// Adds a setting to `ara.toml`, which is created if need be. `value` is TOML.
+    pub fn add_setting(&mut self, table: &str, key: &str, value: &str) -> Result<()> {
+        self.edit(true, |file| ara_toml::insert(file, table, key, value))
+    }
+}

@@ -1,0 +1,193 @@
+//! Finds a project's root and members, and reads and edits their manifests. Nothing here uses the network.
+
+mod ara_toml;
+mod globs;
+mod member;
+mod overrides;
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use serde_json::Value;
+
+pub use member::Member;
+pub use overrides::{Overrides, Scope};
+
+use crate::error::{Error, Result, closest};
+use crate::format::json::strings;
+use crate::graph::{Origin, PackageId};
+use crate::spec::{Name, name_matches};
+use crate::{files, ui};
+
+pub struct Project {
+    pub root: PathBuf,
+    /// The root first, then the members by path.
+    pub members: Vec<Member>,
+    /// The member that the command was run in.
+    pub current: usize,
+    /// `pnpm-workspace.yaml`, or null.
+    pub pnpm_workspace: Value,
+    by_name: HashMap<Name, usize>,
+}
+
+fn read_pnpm_workspace(_dir: &Path) -> Result<Value> {
+    Ok(Value::Null)
+}
+
+fn member_dirs(root: &Member, pnpm_workspace: &Value) -> Result<Vec<PathBuf>> {
+    let workspaces = &root.json["workspaces"];
+    let patterns = [workspaces, &workspaces["packages"], &pnpm_workspace["packages"]].map(strings).concat();
+    Ok(globs::expand(&root.dir, &patterns)?.iter().map(|path| files::normalize(&root.dir.join(path))).collect())
+}
+
+fn is_package_dir(dir: &Path) -> bool {
+    member::has_manifest(dir) || dir.join("pnpm-workspace.yaml").is_file()
+}
+
+/// The root of the project that `cwd` is in: the nearest folder with a manifest, or a workspace that has it as a member.
+pub fn find_root(cwd: &Path) -> Option<PathBuf> {
+    let mut candidates = cwd.ancestors().filter(|dir| is_package_dir(dir));
+    let nearest = candidates.next()?;
+    let includes_nearest = |dir: &&Path| {
+        // A broken manifest further up is no concern of this project's, unless it is meant to be its root.
+        let dirs =
+            || member_dirs(&Member::read(dir)?.unwrap_or_else(|| Member::empty(dir)), &read_pnpm_workspace(dir)?);
+        dirs().map_or_else(|_| dir.join("ara.lock").exists(), |dirs| dirs.iter().any(|member| member == nearest))
+    };
+    Some(candidates.find(includes_nearest).unwrap_or(nearest).to_owned())
+}
+
+pub fn not_found(cwd: &Path) -> Error {
+    Error::new(format!("there is no package.json or ara.toml in {} or above it", cwd.display()))
+        .hint("`ara init` starts a project here, and so does `ara add NAME`")
+}
+
+impl Project {
+    /// Reads the project at `root`, which need not have a manifest yet.
+    pub fn load(root: &Path, cwd: &Path) -> Result<Self> {
+        Self::around(Member::read(root)?.unwrap_or_else(|| Member::empty(root)), read_pnpm_workspace(root)?, cwd)
+    }
+
+    pub fn around(top: Member, pnpm_workspace: Value, cwd: &Path) -> Result<Self> {
+        let dirs = member_dirs(&top, &pnpm_workspace)?;
+        let mut project =
+            Self { root: top.dir.clone(), members: vec![top], current: 0, pnpm_workspace, by_name: HashMap::new() };
+        for dir in dirs.iter().filter(|dir| **dir != project.root) {
+            let Some(member) = Member::read(dir)? else { continue };
+            let name = member.name()?;
+            if let Some(first) = project.by_name.insert(name.clone(), project.members.len()) {
+                return Err(Error::new(format!("two members are named {name}"))
+                    .notes([&project.members[first], &member].map(|member| format!("in {}", member.dir.display())))
+                    .hint("rename one, or leave it out of the workspace with a `!` pattern"));
+            }
+            if cwd.starts_with(dir) {
+                project.current = project.members.len();
+            }
+            project.members.push(member);
+        }
+        Ok(project)
+    }
+
+    /// A folder as the lock writes it: relative to the root, which is `.`.
+    pub fn path_of(&self, dir: &Path) -> String {
+        let path = files::relative(&self.root, dir).to_string_lossy().into_owned();
+        if path.is_empty() { ".".into() } else { path }
+    }
+
+    /// What the root or a member is in the graph.
+    pub fn id_of(&self, index: usize) -> Result<PackageId> {
+        let member = &self.members[index];
+        let origin = Origin::Workspace { path: self.path_of(&member.dir) };
+        Ok(if index == 0 {
+            PackageId::root()
+        } else {
+            PackageId { name: member.name()?, version: member.version(), origin }
+        })
+    }
+
+    /// The member of a name. The root is no member.
+    pub fn member_named(&self, name: &str) -> Option<usize> {
+        self.by_name.get(name).copied()
+    }
+
+    pub fn member_names(&self) -> impl Iterator<Item = &Name> {
+        self.by_name.keys()
+    }
+
+    pub fn unknown_member(&self, name: &str) -> Error {
+        let mut names: Vec<&str> = self.member_names().map(Name::as_str).collect();
+        names.sort_unstable();
+        Error::new(format!("the workspace has no member {name}")).hint(match closest(name, names.iter().copied()) {
+            Some(other) => format!("did you mean {other}?"),
+            None if names.is_empty() => {
+                "list the members' folders under `workspaces` in the root's package.json".into()
+            }
+            None => format!("its members are {}", ui::some_of(names, 8)),
+        })
+    }
+
+    /// The members that `--filter` names, by name or by `./path`; with no filter, the current one.
+    pub fn filtered(&self, filters: &[&str]) -> Result<Vec<usize>> {
+        let fits = |filter: &str, index: usize| {
+            let member = &self.members[index];
+            let by_name = || {
+                member
+                    .name()
+                    .is_ok_and(|name| name_matches(filter, name.as_str()) && (index > 0 || filter == name.as_str()))
+            };
+            filter
+                .strip_prefix("./")
+                .map_or_else(by_name, |path| name_matches(path.trim_end_matches('/'), &self.path_of(&member.dir)))
+        };
+        let (excluding, including): (Vec<&str>, Vec<&str>) = filters.iter().partition(|filter| filter.starts_with('!'));
+        let all = 0..self.members.len();
+        if let Some(unmatched) = including.iter().find(|filter| !all.clone().any(|index| fits(filter, index))) {
+            return Err(self.unknown_member(unmatched));
+        }
+        let included = |index: &usize| {
+            if including.is_empty() { *index > 0 } else { including.iter().any(|filter| fits(filter, *index)) }
+        };
+        let chosen = all.filter(included).filter(|index| !excluding.iter().any(|filter| fits(&filter[1..], *index)));
+        Ok(if filters.is_empty() { vec![self.current] } else { chosen.collect() })
+    }
+
+    /// The given members, each after the members that it depends on. In a cycle, the first by path comes last.
+    pub fn dependencies_first(&self, chosen: &[usize]) -> Vec<usize> {
+        let (mut order, mut seen) = (Vec::new(), vec![false; self.members.len()]);
+        let mut stack: Vec<(usize, bool)> = chosen.iter().rev().map(|index| (*index, false)).collect();
+        while let Some((index, is_ready)) = stack.pop() {
+            if is_ready {
+                order.push(index);
+            } else if !std::mem::replace(&mut seen[index], true) {
+                stack.push((index, true));
+                let needed = self.members[index].manifest.dependencies.iter().rev();
+                stack.extend(
+                    needed.filter_map(|dependency| self.member_named(&dependency.name)).map(|other| (other, false)),
+                );
+            }
+        }
+        let chosen: std::collections::HashSet<_> = chosen.iter().collect();
+        order.retain(|index| chosen.contains(index));
+        order
+    }
+
+    /// The spec that a catalog has for a name.
+    pub fn catalog_entry(&self, catalog: &str, name: &str) -> Result<&str> {
+        let json = &self.members[0].json;
+        let mut holders = [json, &json["workspaces"], &self.pnpm_workspace].into_iter();
+        let entry = holders.find_map(|holder| {
+            holder["catalog"][name]
+                .as_str()
+                .filter(|_| catalog == "default")
+                .or(holder["catalogs"][catalog][name].as_str())
+        });
+        entry.ok_or_else(|| {
+            Error::new(format!("the catalog `{catalog}` has no entry for {name}"))
+                .hint("add one at the root; `ara help workspaces` shows where")
+        })
+    }
+
+    pub fn overrides(&self) -> Result<Overrides> {
+        Overrides::read(&self.members[0].json, &self.pnpm_workspace, &self.members[0].manifest)
+    }
+}

@@ -1,0 +1,140 @@
+//! npm's `overrides`, Yarn's `resolutions` and pnpm's overrides, as one tree of rules.
+
+use serde_json::Value;
+
+use crate::error::{Error, Result};
+use crate::format::json::string_entries;
+use crate::spec::{Manifest, Range, Version, split_name};
+
+struct Rule {
+    name: String,
+    range: Option<Range>,
+    replacement: Option<String>,
+    /// The rules that hold below a package that matches this one.
+    children: Vec<usize>,
+    /// Whether it holds for direct dependencies only.
+    is_shallow: bool,
+}
+
+/// The nested rules that hold for one package's dependencies, innermost first.
+pub type Scope = Vec<usize>;
+
+#[derive(Default)]
+pub struct Overrides {
+    rules: Vec<Rule>,
+    top: Vec<usize>,
+}
+
+/// Splits Yarn's `a/**/@s/b` into its packages and `**`s.
+fn yarn_path(key: &str) -> Vec<String> {
+    let mut path: Vec<String> = Vec::new();
+    for part in key.split('/') {
+        match path.last_mut().filter(|last| last.starts_with('@') && !last.contains('/')) {
+            Some(scope) => *scope += &format!("/{part}"),
+            None => path.push(part.to_owned()),
+        }
+    }
+    path
+}
+
+/// Splits pnpm's `a@>=1>b` at the `>` that is not part of a range.
+fn pnpm_path(key: &str) -> Vec<String> {
+    let separates = |at: &usize| !key[..*at].ends_with(['@', ' ', '|']) && !key[at + 1..].starts_with('=');
+    match key.match_indices('>').map(|(at, _)| at).find(separates) {
+        Some(at) => vec![key[..at].to_owned(), key[at + 1..].to_owned()],
+        None => vec![key.to_owned()],
+    }
+}
+
+impl Overrides {
+    pub fn read(json: &Value, pnpm_workspace: &Value, root: &Manifest) -> Result<Self> {
+        let mut overrides = Self::default();
+        overrides.top = overrides.nested(&json["overrides"], root)?;
+        let pnpm = string_entries(&pnpm_workspace["overrides"]).chain(string_entries(&json["pnpm"]["overrides"]));
+        let yarn = string_entries(&json["resolutions"])
+            .map(|(key, spec)| (if key.contains('>') { pnpm_path(key) } else { yarn_path(key) }, spec));
+        for (path, spec) in pnpm.map(|(key, spec)| (pnpm_path(key), spec)).chain(yarn) {
+            let (mut replacement, mut children) = (Some(spec), Vec::new());
+            for (position, selector) in path.iter().enumerate().rev().filter(|(_, selector)| *selector != "**") {
+                let is_shallow = position > 0 && path[position - 1] != "**";
+                children = vec![overrides.add(selector, replacement.take(), children, is_shallow, root)?];
+            }
+            overrides.top.extend(children);
+        }
+        // A rule for some versions of a name goes before one for all of them.
+        overrides.top.sort_by_key(|rule| overrides.rules[*rule].range.is_none());
+        Ok(overrides)
+    }
+
+    fn nested(&mut self, table: &Value, root: &Manifest) -> Result<Vec<usize>> {
+        let mut added = Vec::new();
+        for (selector, value) in
+            table.as_object().into_iter().flatten().rev().filter(|(key, _)| !matches!(key.as_str(), "." | "//"))
+        {
+            let children = self.nested(value, root)?;
+            added.push(self.add(selector, value.as_str().or(value["."].as_str()), children, false, root)?);
+        }
+        Ok(added)
+    }
+
+    fn add(
+        &mut self,
+        selector: &str,
+        replacement: Option<&str>,
+        children: Vec<usize>,
+        is_shallow: bool,
+        root: &Manifest,
+    ) -> Result<usize> {
+        let (name, range) = split_name(selector.trim());
+        let replacement = match replacement.and_then(|text| text.strip_prefix('$')) {
+            Some(other) => {
+                Some(root.dependency(other).map(|dependency| dependency.spec.as_str()).ok_or_else(|| {
+                    Error::new(format!(
+                        "the override of {name} refers to ${other}, but the project has no dependency {other}"
+                    ))
+                    .hint("add that dependency, or give the override a version")
+                })?)
+            }
+            None => replacement.filter(|text| !matches!(*text, "" | "*")),
+        };
+        let range = range.and_then(|range| Range::parse(range.trim_start_matches("npm:")));
+        self.rules.push(Rule {
+            name: name.to_owned(),
+            range,
+            replacement: replacement.map(str::to_owned),
+            children,
+            is_shallow,
+        });
+        Ok(self.rules.len() - 1)
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.rules.iter().filter(|rule| rule.replacement.is_some()).map(|rule| rule.name.as_str())
+    }
+
+    fn rules_for<'a>(&'a self, scope: &'a [usize], name: &'a str) -> impl Iterator<Item = &'a Rule> {
+        scope.iter().chain(&self.top).map(|rule| &self.rules[*rule]).filter(move |rule| rule.name == name)
+    }
+
+    /// What takes the place of a dependency's spec. `-` drops the dependency.
+    pub fn replacement(&self, scope: &[usize], name: &str, spec: &str) -> Option<String> {
+        let covers = |rule: &&Rule| {
+            rule.range.as_ref().is_none_or(|range| Range::parse(spec).is_some_and(|spec| spec.intersects(range)))
+        };
+        self.rules_for(scope, name).filter(covers).find_map(|rule| rule.replacement.clone())
+    }
+
+    /// The scope of a package that is reached under `name` from `scope`.
+    pub fn scope_below(&self, scope: &[usize], name: &str, version: &Version) -> Scope {
+        let entered =
+            self.rules_for(scope, name).filter(|rule| rule.range.as_ref().is_none_or(|range| range.accepts(version)));
+        let inherited = scope.iter().filter(|rule| !self.rules[**rule].is_shallow);
+        let mut below = Scope::new();
+        for rule in entered.flat_map(|rule| &rule.children).chain(inherited) {
+            if !below.contains(rule) {
+                below.push(*rule);
+            }
+        }
+        below
+    }
+}

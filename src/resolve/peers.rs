@@ -1,0 +1,115 @@
+//! Peers: a dependent supplies the ones that its dependencies need and it did not ask for itself.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::{Ask, Resolver};
+use crate::error::{Error, Result};
+use crate::graph::{Edge, EdgeKind, Origin, Peer};
+use crate::spec::{Name, Range};
+
+impl Resolver<'_> {
+    pub(super) fn supply_peers(&mut self, node: usize) -> Result<()> {
+        // A supplied package may have peers of its own.
+        loop {
+            let unmet = self.unmet_peers(node);
+            if unmet.is_empty() {
+                return Ok(());
+            }
+            for (name, specs) in unmet {
+                let ask = Ask { name, spec: specs[0].clone(), kind: EdgeKind::Supplied };
+                let ranges: Vec<Range> = specs.iter().filter_map(|spec| Range::parse(spec)).collect();
+                let any = || self.need(node, Ask { spec: "*".into(), ..ask.clone() });
+                let unusable = ask.spec.starts_with("workspace:") || ask.spec.starts_with("catalog:");
+                let need = if unusable { any() } else { self.need(node, ask.clone()).or_else(|_| any()) }?;
+                let target = match self.copy_above(node, &ask.name, &ranges).filter(|_| need.replaced_by.is_none()) {
+                    Some(copy) => Ok(Some(copy)),
+                    None => self.choose(node, &need, if need.replaced_by.is_none() { &ranges } else { &[] }),
+                };
+                self.connect(node, need, target)?;
+            }
+        }
+    }
+
+    /// The peers of a node's dependencies that it neither has nor takes from its own dependent, with their specs.
+    fn unmet_peers(&self, node: usize) -> BTreeMap<Name, Vec<String>> {
+        let package = &self.nodes[node].package;
+        let peers = || package.targets().map(|(_, target)| &self.nodes[target]);
+        let mut unmet: BTreeMap<Name, Vec<String>> = BTreeMap::new();
+        for child in peers() {
+            let has_own = |peer: &&Peer| {
+                child.needs.iter().any(|need| need.ask.name == peer.name)
+                    || child.package.edge(peer.name.as_str()).is_some_and(|edge| edge.kind != EdgeKind::Supplied)
+            };
+            for peer in child.package.peers.iter().filter(|peer| !peer.optional && !has_own(peer)) {
+                let passes_through = package.peers.iter().any(|own| own.name == peer.name && !own.optional);
+                if package.edge(peer.name.as_str()).is_none() && !passes_through {
+                    unmet.entry(peer.name.clone()).or_default().push(peer.spec.clone());
+                }
+            }
+        }
+        if !unmet.is_empty() {
+            for peer in peers().flat_map(|child| &child.package.peers).filter(|peer| peer.optional) {
+                unmet.get_mut(&peer.name).into_iter().for_each(|specs| specs.push(peer.spec.clone()));
+            }
+        }
+        unmet
+    }
+
+    /// The nearest copy of a name that a node is, or that it or its dependents have, if that fits.
+    fn copy_above(&self, node: usize, name: &Name, ranges: &[Range]) -> Option<usize> {
+        let itself = Some(node).filter(|node| self.nodes[*node].package.id.name == *name);
+        let above = self.way_up(node).map(|(from, _)| *from).chain([0]);
+        let copies =
+            itself.into_iter().chain(above.filter_map(|from| self.nodes[from].package.edge(name.as_str())?.target));
+        copies.into_iter().find(|copy| ranges.iter().all(|range| range.accepts(&self.nodes[*copy].package.id.version)))
+    }
+
+    /// The edge whose target a node's dependencies see under a name.
+    fn provider(&self, node: usize, name: &Name) -> Option<(usize, &Edge)> {
+        for at in std::iter::once(node).chain(self.way_up(node).map(|(from, _)| *from)) {
+            let package = &self.nodes[at].package;
+            match package.edge(name.as_str()) {
+                Some(edge) => return Some((at, edge)),
+                None if package.peers.iter().any(|peer| peer.name == *name) => {}
+                None => break,
+            }
+        }
+        None
+    }
+
+    /// Warns of each peer that gets a version out of its range; under `strict_peers`, fails.
+    pub(super) fn check_peers(&mut self) -> Result<()> {
+        let mut conflicts = BTreeSet::new();
+        for (index, node) in self.nodes.iter().enumerate() {
+            for child in node.package.targets().map(|(_, target)| &self.nodes[target]) {
+                let has_own = |peer: &&Peer| {
+                    child.package.edge(peer.name.as_str()).is_some_and(|edge| edge.kind != EdgeKind::Supplied)
+                };
+                for peer in child.package.peers.iter().filter(|peer| !has_own(peer)) {
+                    let Some((owner, Edge { target: Some(copy), .. })) = self.provider(index, &peer.name) else {
+                        continue;
+                    };
+                    let copy = &self.nodes[*copy].package.id;
+                    let is_overridden =
+                        || self.overrides.replacement(&child.scope, peer.name.as_str(), &peer.spec).is_some();
+                    let is_unversioned =
+                        copy.origin != Origin::Registry && copy.version == crate::spec::Version::new(0, 0, 0);
+                    if !peer.fits(&copy.version) && !is_overridden() && !is_unversioned {
+                        let (wanter, owner) = (&child.package.id, &self.nodes[owner].package.id);
+                        conflicts.insert(format!(
+                            "{wanter} wants the peer {}@{}, but gets {} from {owner}",
+                            peer.name, peer.spec, copy.version
+                        ));
+                    }
+                }
+            }
+        }
+        if self.sources.settings.strict_peers && !conflicts.is_empty() {
+            return Err(Error::new("peers are out of range, which strict_peers forbids")
+                .notes(conflicts)
+                .hint("move to versions that agree, or settle it in `overrides`"));
+        }
+        self.warnings.extend(conflicts);
+        Ok(())
+    }
+}

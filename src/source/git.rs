@@ -1,0 +1,149 @@
+//! Git repositories, through the `git` binary.
+
+use std::io::IsTerminal;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use super::Sources;
+use crate::error::{Error, IoContext, Kind, Result};
+use crate::format::url::Url;
+use crate::spec::{Range, Revision, parse_version};
+use crate::store::{Expected, Incoming};
+use crate::{config, ui};
+
+/// Keeps the repository's attributes and the user's line-end settings out of the archive.
+const ATTRIBUTES: &str = "* -export-ignore -export-subst -text -eol -filter -ident -working-tree-encoding\n";
+
+pub fn is_commit_id(text: &str) -> bool {
+    (4..=64).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_hexdigit())
+}
+
+/// The tag with the highest version in `range`.
+pub fn highest_tag<'a>(tags: impl Iterator<Item = &'a str>, range: &str) -> Option<&'a str> {
+    let range = Range::parse(range)?;
+    let fitting = tags.filter_map(|tag| Some((parse_version(tag).filter(|version| range.contains(version))?, tag)));
+    fitting.max().map(|(_, tag)| tag)
+}
+
+pub fn unknown_revision(repository: &str, revision: &Revision) -> Error {
+    let missing = match revision {
+        Revision::DefaultBranch => "no default branch".into(),
+        Revision::Ref(name) => format!("no branch, tag or commit `{name}`"),
+        Revision::Semver(range) => format!("no tag in the range {range}"),
+    };
+    Error::of(Kind::Absent, format!("{repository} has {missing}")).hint("check what follows the `#`")
+}
+
+/// An empty repository in the store's temp folder, to fetch one commit into.
+struct Scratch {
+    dir: PathBuf,
+    url: String,
+    timeout: u64,
+}
+
+impl Scratch {
+    fn git(&self, arguments: &[&str]) -> Result<String> {
+        ui::verbose(|| format!("git {}", arguments.join(" ")));
+        let mut git = Command::new("git");
+        // Hooks set these for the repository that they run in.
+        for name in ["GIT_WORK_TREE", "GIT_INDEX_FILE", "GIT_OBJECT_DIRECTORY", "GIT_COMMON_DIR", "GIT_NAMESPACE"] {
+            git.env_remove(name);
+        }
+        if !std::io::stdin().is_terminal() {
+            git.env("GIT_TERMINAL_PROMPT", "0");
+            if config::variable("GIT_SSH_COMMAND").or(config::variable("GIT_SSH")).is_none() && !self.has_ssh_command()
+            {
+                git.env("GIT_SSH_COMMAND", format!("ssh -o BatchMode=yes -o ConnectTimeout={}", self.timeout));
+            }
+        }
+        let silence = format!("http.lowSpeedTime={}", self.timeout);
+        git.args(["-c", "protocol.ext.allow=never", "-c", "gc.auto=0", "-c", "maintenance.auto=false"]);
+        git.args(["-c", "http.lowSpeedLimit=1", "-c", &silence]).args(arguments);
+        let output =
+            git.env("GIT_DIR", &self.dir).stdin(Stdio::null()).output().map_err(|error| match error.kind() {
+                std::io::ErrorKind::NotFound => Error::new(format!("`git` is not on PATH, and {} needs it", self.url))
+                    .hint("install git; GitHub's `owner/repo` specs and tarball URLs work without it"),
+                _ => Error::io("run", Path::new("git"), &error),
+            })?;
+        if output.status.success() {
+            return Ok(String::from_utf8_lossy(&output.stdout).trim().to_owned());
+        }
+        let said = String::from_utf8_lossy(&output.stderr);
+        Err(Error::new(format!("git cannot fetch {}", self.url))
+            .notes(said.lines().filter(|line| !line.trim().is_empty()).take(3).map(|line| format!("git says: {line}")))
+            .hint("check the address, and that `git ls-remote` can reach it without asking for a password"))
+    }
+
+    fn has_ssh_command(&self) -> bool {
+        let is_ssh = !self.url.contains("://") || self.url.starts_with("ssh://");
+        is_ssh
+            && Command::new("git")
+                .args(["config", "core.sshCommand"])
+                .output()
+                .is_ok_and(|output| output.status.success())
+    }
+
+    /// The full name of the ref that `revision` means, if the repository has one.
+    fn find_ref(&self, revision: &Revision) -> Result<Option<String>> {
+        let wanted = match revision {
+            Revision::DefaultBranch => return Ok(Some("HEAD".into())),
+            Revision::Ref(name) if name.len() >= 40 && is_commit_id(name) => return Ok(None),
+            Revision::Ref(wanted) | Revision::Semver(wanted) => wanted,
+        };
+        let listing = self.git(&["ls-remote", "--", &self.url])?;
+        let names = || listing.lines().filter_map(|line| line.split('\t').nth(1));
+        if let Revision::Semver(range) = revision {
+            let tag = highest_tag(names().filter_map(|name| name.strip_prefix("refs/tags/")), range);
+            return Ok(tag.map(|tag| format!("refs/tags/{tag}")));
+        }
+        let mut candidates =
+            ["", "refs/", "refs/tags/", "refs/heads/"].into_iter().map(|prefix| format!("{prefix}{wanted}"));
+        Ok(candidates.find(|candidate| names().any(|name| name == candidate)))
+    }
+
+    fn fetch(&self, revision: &Revision) -> Result<String> {
+        let shallow = |name: &str| self.git(&["fetch", "--quiet", "--no-tags", "--depth", "1", "--", &self.url, name]);
+        let deep = |names: &[&str]| self.git(&[&["fetch", "--quiet", "--no-tags", "--", &self.url], names].concat());
+        let name = match (self.find_ref(revision)?, revision) {
+            (Some(name), _) => {
+                // A dumb HTTP server cannot cut history short.
+                let is_dumb = |error: &Error| error.notes.iter().any(|note| note.contains("shallow"));
+                shallow(&name).or_else(|error| if is_dumb(&error) { deep(&[&name]) } else { Err(error) })?;
+                "FETCH_HEAD"
+            }
+            (None, Revision::Ref(id)) if is_commit_id(id) => {
+                if id.len() < 40 || shallow(id).is_err() {
+                    deep(&["+refs/heads/*:refs/heads/*", "+refs/tags/*:refs/tags/*"])?;
+                }
+                id
+            }
+            (None, _) => return Err(unknown_revision(&self.url, revision)),
+        };
+        self.git(&["rev-parse", "--verify", "--quiet", &format!("{name}^{{commit}}")])
+            .map_err(|_| unknown_revision(&self.url, revision))
+    }
+}
+
+impl Sources {
+    /// Fetches a revision, and gives its commit and files.
+    pub(super) fn fetch_git(&self, url: &str, revision: &Revision, expected: &Expected) -> Result<(String, Incoming)> {
+        if self.settings.offline {
+            return Err(Error::of(Kind::Offline, format!("{url}{revision} is not in the store")));
+        }
+        Url::parse(url).map_or(Ok(()), |url| self.settings.check_scheme(&url))?;
+        let scratch = Scratch {
+            dir: self.store.temp_path()?,
+            url: self.with_credentials(url),
+            timeout: self.settings.fetch_timeout.as_secs(),
+        };
+        scratch.git(&["init", "--quiet", "--bare", "--template="])?;
+        let (attributes, archive) = (scratch.dir.join("info/attributes"), scratch.dir.join("commit.tar"));
+        crate::files::with_parents(&attributes, || std::fs::write(&attributes, ATTRIBUTES))
+            .doing("write", &attributes)?;
+        let commit = scratch.fetch(revision)?;
+        let output = format!("--output={}", archive.display());
+        scratch.git(&["-c", "tar.umask=022", "archive", "--format=tar", "--prefix=package/", &output, &commit])?;
+        let repacked = self.repack(std::fs::File::open(&archive).doing("read", &archive)?, expected)?;
+        Ok((commit, repacked.incoming))
+    }
+}

@@ -1,0 +1,123 @@
+//! GitHub repositories, through its API and with no `git` binary.
+
+use std::io::{Read, Seek};
+
+use serde_json::Value;
+
+use super::Sources;
+use super::git::{highest_tag, is_commit_id, unknown_revision};
+use crate::error::{Error, IoContext, Kind, Result};
+use crate::format::{json, url};
+use crate::net::{self, Request, Response};
+use crate::spec::Revision;
+use crate::store::{Expected, Incoming};
+use crate::{config, limits, ui};
+
+const TAGS_PER_PAGE: usize = 100;
+const TAG_PAGES: usize = 100;
+
+impl Sources {
+    fn ask_github<T>(&self, path: &str, consume: impl Fn(Response) -> Result<T>) -> Result<T> {
+        let api = self.settings.github_api()?;
+        let mut request = Request::get(api.below(path)).header("accept", "application/vnd.github+json");
+        if let Some(token) = config::variable("GITHUB_TOKEN") {
+            ui::keep_secret(&token);
+            request.authorization = Some((api, format!("Bearer {token}")));
+        }
+        self.http.send(&request, |mut response| match response.status {
+            403 | 429 if response.header("x-ratelimit-remaining") == Some("0") => {
+                Err(Error::new("GitHub's rate limit is used up").hint("set GITHUB_TOKEN for a higher limit, or wait"))
+            }
+            401 | 403 | 429 => {
+                Err(response.failure().hint("check GITHUB_TOKEN; a token also raises GitHub's rate limit"))
+            }
+            _ => consume(response.success()?),
+        })
+    }
+
+    fn github_json(&self, path: &str) -> Result<Value> {
+        self.ask_github(path, |mut response| {
+            let mut body = Vec::new();
+            let read = response.by_ref().take(limits::MANIFEST_BYTES).read_to_end(&mut body);
+            read.map_err(|error| net::interrupted(&response.url, &error))?;
+            json::parse_bytes(&body)
+                .map_err(|(_, error)| error.about(&response.url).hint("check the github_api setting"))
+        })
+    }
+
+    fn github_tags(&self, repo: &str) -> Result<Vec<String>> {
+        let mut tags = Vec::new();
+        for page in 1..=TAG_PAGES {
+            let listed = self.github_json(&format!("repos/{repo}/tags?per_page={TAGS_PER_PAGE}&page={page}"))?;
+            tags.extend(
+                listed.as_array().into_iter().flatten().filter_map(|tag| tag["name"].as_str().map(str::to_owned)),
+            );
+            if tags.len() < page * TAGS_PER_PAGE {
+                break;
+            }
+        }
+        Ok(tags)
+    }
+
+    /// Fetches a revision, and gives its commit and files.
+    pub(super) fn fetch_github(
+        &self,
+        repo: &str,
+        revision: &Revision,
+        expected: &Expected,
+    ) -> Result<(String, Incoming)> {
+        if self.settings.offline {
+            return Err(Error::of(Kind::Offline, format!("{repo}{revision} is not in the store")));
+        }
+        let not_found = |error: Error| match error.kind {
+            Kind::Absent => Error::of(Kind::Absent, format!("GitHub has no {repo}{revision}"))
+                .note(error.message)
+                .hint("check the repository and the ref; a private repository needs GITHUB_TOKEN"),
+            _ => error,
+        };
+        let name = match revision {
+            Revision::DefaultBranch => String::new(),
+            // A server would resolve `..`, and answer for another path with our token.
+            Revision::Ref(name) if name.contains("..") => return Err(unknown_revision(repo, revision)),
+            Revision::Ref(name) => name.clone(),
+            Revision::Semver(range) => {
+                let tags = self.github_tags(repo).map_err(not_found)?;
+                highest_tag(tags.iter().map(String::as_str), range)
+                    .ok_or_else(|| unknown_revision(repo, revision))?
+                    .to_owned()
+            }
+        };
+        let path = format!("repos/{repo}/tarball/{}", url::encode_path(&name));
+        let download = self.ask_github(path.trim_end_matches('/'), |mut response| {
+            let url = response.url.clone();
+            self.store.receive(&mut response, &[], &|error| net::interrupted(&url, &error))
+        });
+        let mut download = download.map_err(not_found)?;
+        let noted = noted_commit(&download.head());
+        download.temp.file.rewind().doing("read from", self.store.root())?;
+        let repacked = self.repack(&download.temp.file, expected)?;
+        let given = Some(name).filter(|name| name.len() >= 40 && is_commit_id(name));
+        let commit = noted.or(given).or_else(|| self.commit_of_folder(repo, &repacked.top)).ok_or_else(|| {
+            Error::new(format!("GitHub's archive of {repo} does not name its commit"))
+                .hint("check the github_api setting")
+        })?;
+        Ok((commit, repacked.incoming))
+    }
+
+    /// An archive's top folder ends in the commit's id, mostly a short one.
+    fn commit_of_folder(&self, repo: &str, top: &str) -> Option<String> {
+        let id = top.rsplit('-').next().filter(|id| is_commit_id(id))?;
+        let described = (id.len() < 40).then(|| self.github_json(&format!("repos/{repo}/commits/{id}")).ok()).flatten();
+        let full = described.as_ref().and_then(|commit| commit["sha"].as_str()).filter(|sha| is_commit_id(sha));
+        Some(full.unwrap_or(id).to_owned())
+    }
+}
+
+/// The commit that `git archive` writes into its first header.
+fn noted_commit(head: &[u8]) -> Option<String> {
+    let mut start = Vec::new();
+    // The input ends in mid-stream, and what was decoded until then is enough.
+    let _ = flate2::read::GzDecoder::new(head).take(1024).read_to_end(&mut start);
+    let record = String::from_utf8_lossy(start.get(512..).filter(|_| start[156] == b'g')?);
+    Some(record.split_once(" comment=")?.1.lines().next()?.to_owned()).filter(|id| is_commit_id(id))
+}

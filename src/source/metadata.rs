@@ -1,0 +1,148 @@
+//! Registry metadata: from the cache while it is fresh, else from the registry, and once per run.
+
+use std::io::{self, Read};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use super::packument::Packument;
+use super::{Sources, registry, trim};
+use crate::error::{Error, Kind, Result};
+use crate::format::url::{self, Url};
+use crate::net::{self, Request, Response};
+use crate::spec::{DependencyKind, Hash, Name, Want};
+use crate::{config, limits};
+
+const FRESH_FOR: Duration = Duration::from_secs(7 * 24 * 3600);
+const ABBREVIATED: &str = "application/vnd.npm.install-v1+json; q=1.0, application/json; q=0.8, */*";
+/// Metadata goes before any tarball, as it leads to more work.
+const URGENT: u64 = u64::MAX;
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Demand {
+    pub name: Name,
+    pub full: bool,
+    /// The cache will not do unless the registry confirms it.
+    pub current: bool,
+}
+
+pub fn metadata_url(registry: &Url, name: &Name) -> Url {
+    registry.below(&url::encode_path(name.as_str()).replace('/', "%2f"))
+}
+
+impl Sources {
+    /// How a name's metadata is first asked for.
+    pub fn demand(&self, name: &Name) -> Demand {
+        // Only a guess that saves a request: any build that may have a `libc` limit gets the full document in the end.
+        let looks_native = name.base().split(['-', '_', '.']).any(|word| word.starts_with("linux") || word == "musl");
+        Demand {
+            name: name.clone(),
+            full: looks_native || self.release_cutoff(name).is_some(),
+            current: self.asks_again.covers(name),
+        }
+    }
+
+    pub fn packument(&self, demand: &Demand) -> Result<Arc<Packument>> {
+        let load =
+            || self.cached(demand).or_else(|outdated| self.download_metadata(demand, outdated.map(|boxed| *boxed)));
+        self.packuments.claim(demand).0.get_or_init(load).clone()
+    }
+
+    /// Starts to get a name's metadata. If it comes over the network, the same follows for what it depends on.
+    pub fn prefetch(self: &Arc<Self>, name: &Name, want: &Want) {
+        let demand = self.demand(name);
+        let (promise, true) = self.packuments.claim(&demand) else { return };
+        let outdated = match self.cached(&demand) {
+            Ok(packument) => return drop(promise.set(Ok(packument))),
+            Err(outdated) => outdated.map(|boxed| *boxed),
+        };
+        let (sources, want) = (Arc::clone(self), want.clone());
+        self.network.spawn(URGENT, move || {
+            let _ = promise.get_or_init(|| sources.download_metadata(&demand, outdated));
+            let Ok(release) = sources.pick(&demand.name, &want) else { return };
+            let manifest = &release.manifest;
+            let needed = manifest.dependencies.iter().filter(|dependency| {
+                let is_optional_peer =
+                    dependency.kind == DependencyKind::Peer && manifest.optional_peers.contains(&dependency.name);
+                !is_optional_peer && !manifest.bundled.contains(&dependency.name)
+            });
+            for dependency in needed {
+                if let (Ok(name), Some(want)) = (Name::parse(&dependency.name), Want::parse(&dependency.spec))
+                    && sources.settled.get().is_none_or(|settled| !settled.contains(&name))
+                {
+                    sources.prefetch(&name, &want);
+                }
+            }
+        });
+    }
+
+    fn cache_path(&self, name: &Name) -> Option<PathBuf> {
+        let registry = self.settings.registry_for(name).ok()?.below("").to_string();
+        let file = format!("cache/metadata/v1-{}/{}", Hash::of(registry).short(), name.as_str().replace('/', "%"));
+        Some(self.home.get_or_init(|| config::ara_home().ok()).as_ref()?.join(file))
+    }
+
+    /// The cached metadata if it meets the demand; else as the error, if its ETag is of use.
+    fn cached(&self, demand: &Demand) -> Result<Arc<Packument>, Option<Box<Packument>>> {
+        let (packument, written) = self.cache_path(&demand.name).and_then(|path| Packument::load(&path)).ok_or(None)?;
+        let complete = packument.is_full() || !demand.full;
+        let fresh = written.elapsed().unwrap_or_default() < FRESH_FOR && !demand.current;
+        if self.settings.offline || (complete && fresh) {
+            Ok(Arc::new(packument))
+        } else {
+            Err(complete.then(|| Box::new(packument)))
+        }
+    }
+
+    fn download_metadata(&self, demand: &Demand, mut outdated: Option<Packument>) -> Result<Arc<Packument>> {
+        let name = &demand.name;
+        if self.settings.offline {
+            return Err(Error::of(Kind::Offline, format!("the metadata of {name} is not in the cache")));
+        }
+        let registry = self.settings.registry_for(name)?;
+        let full = demand.full || outdated.as_ref().is_some_and(|old| old.is_full() && old.etag().is_some());
+        let mut request = Request::get(metadata_url(&registry, name))
+            .header("accept", if full { "application/json" } else { ABBREVIATED })
+            .header("accept-encoding", "gzip");
+        if let Some(etag) = outdated.as_ref().and_then(Packument::etag) {
+            request = request.header("if-none-match", etag);
+        }
+        let path = self.cache_path(name);
+        let packument = self.http.send(&request, |response| {
+            if let Some(mut confirmed) = outdated.take_if(|_| response.status == 304) {
+                // In a read-only cache it is simply confirmed again next time.
+                let _ = path.as_ref().map(|path| std::fs::File::open(path)?.set_modified(SystemTime::now()));
+                confirmed.is_current = true;
+                return Ok(confirmed);
+            }
+            let response = response.success()?;
+            let etag = response.header("etag").map(str::to_owned);
+            let trimmed = read_metadata(response, &registry, name)?;
+            let may_cache = !trimmed.has_secret;
+            let mut packument = Packument::new(trimmed, etag, full);
+            path.iter().filter(|_| may_cache).for_each(|path| packument.save(path));
+            Ok(packument)
+        });
+        packument.map(Arc::new).map_err(|error| match error.kind {
+            Kind::Absent => Error::of(Kind::Absent, format!("{name} is not in the registry"))
+                .note(error.message)
+                .hint("check the name; a private package needs its registry and a token in .npmrc"),
+            _ => error.about(name),
+        })
+    }
+}
+
+fn read_metadata(mut response: Response, registry: &Url, name: &Name) -> Result<trim::Trimmed> {
+    if response.header("content-length").and_then(|length| length.parse().ok()) > Some(limits::METADATA_BYTES) {
+        return Err(trim::too_large());
+    }
+    let url = response.url.clone();
+    let unreadable = |error: io::Error| net::interrupted(&url, &error);
+    let usual_url = |version: &_| registry::usual_url(registry, name, version).to_string();
+    let trimmed = if response.is_gzip_encoded() {
+        trim::trim(&mut flate2::read::MultiGzDecoder::new(response.by_ref()), &usual_url, &unreadable)
+    } else {
+        trim::trim(&mut response, &usual_url, &unreadable)
+    };
+    trimmed.map_err(|error| if error.kind == Kind::Failed { error.note(format!("from {url}")) } else { error })
+}

@@ -1,0 +1,67 @@
+//! Packs a commit's files into a tar whose bytes depend on those files alone.
+//!
+//! Locks hold the hash of this tar, so its bytes may never change. It is not compressed, as compressors do change.
+
+use std::collections::BTreeMap;
+use std::ffi::OsStr;
+use std::fs::File;
+use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
+use std::os::unix::ffi::OsStrExt;
+
+use super::Sources;
+use crate::error::{Error, IoContext, Result};
+use crate::store::{self, Expected, Incoming};
+
+pub struct Repacked {
+    pub incoming: Incoming,
+    /// The name of the folder that the files were in.
+    pub top: String,
+}
+
+struct Spooled {
+    offset: u64,
+    size: u64,
+    executable: bool,
+}
+
+impl Sources {
+    /// `archive` has all its files in one top folder, as `git archive --prefix` and GitHub make it.
+    pub(super) fn repack(&self, archive: impl Read, expected: &Expected) -> Result<Repacked> {
+        let (spool, mut packed) = (self.store.temp_file()?, self.store.temp_file()?);
+        let (mut files, mut top, mut offset) = (BTreeMap::new(), String::new(), 0);
+        let mut buffer = vec![0; 64 * 1024];
+        store::for_each_file(archive, self.settings.max_unpacked_size, |file| {
+            let Some(end) = memchr::memchr(b'/', &file.path) else { return Ok(()) };
+            top = String::from_utf8_lossy(&file.path[..end]).into_owned();
+            files.insert(
+                [b"package", &file.path[end..]].concat(),
+                Spooled { offset, size: file.size, executable: file.executable },
+            );
+            let end = offset + file.size;
+            while offset < end {
+                let chunk = &mut buffer[..(end - offset).min(64 * 1024) as usize];
+                file.read(chunk)?;
+                (&spool.file).write_all(chunk).doing("write to", self.store.root())?;
+                offset += chunk.len() as u64;
+            }
+            Ok(())
+        })?;
+        write_tar(&files, &spool.file, &packed.file)
+            .and_then(|()| packed.file.rewind())
+            .doing("write to", self.store.root())?;
+        let unreadable = |error| Error::io("read from", self.store.root(), &error);
+        let incoming = self.store.receive(&mut packed.file, &[expected.algorithm()], &unreadable)?;
+        expected.check("the commit's files are not the ones that were locked", &incoming.hash, &incoming.digests)?;
+        Ok(Repacked { incoming, top })
+    }
+}
+
+fn write_tar(files: &BTreeMap<Vec<u8>, Spooled>, mut spool: &File, output: &File) -> io::Result<()> {
+    let mut tar = tar::Builder::new(BufWriter::new(output));
+    for (path, file) in files {
+        spool.seek(SeekFrom::Start(file.offset))?;
+        let mut header = store::plain_header(file.size, file.executable);
+        tar.append_data(&mut header, OsStr::from_bytes(path), spool.take(file.size))?;
+    }
+    tar.into_inner()?.flush()
+}

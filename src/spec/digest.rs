@@ -1,0 +1,169 @@
+//! The two kinds of checksum: the store's SHA-256 keys, and npm's integrity strings.
+
+use std::fmt;
+
+use base64::Engine;
+use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
+use sha2::{Digest, Sha256};
+
+use crate::error::{Error, Result};
+
+const BASE64: GeneralPurpose = GeneralPurpose::new(
+    &base64::alphabet::STANDARD,
+    GeneralPurposeConfig::new().with_decode_padding_mode(DecodePaddingMode::Indifferent),
+);
+
+fn to_hex(bytes: &[u8]) -> String {
+    let digit = |nibble: u8| char::from(b"0123456789abcdef"[usize::from(nibble)]);
+    let mut hex = String::with_capacity(bytes.len() * 2);
+    hex.extend(bytes.iter().flat_map(|byte| [digit(byte >> 4), digit(byte & 15)]));
+    hex
+}
+
+fn from_hex<const N: usize>(text: &str) -> Option<[u8; N]> {
+    let nibble = |digit: u8| char::from(digit).to_digit(16).map(|value| value as u8);
+    let mut bytes = [0; N];
+    for (byte, [high, low]) in bytes.iter_mut().zip(text.as_bytes().as_chunks().0) {
+        *byte = (nibble(*high)? << 4) | nibble(*low)?;
+    }
+    (text.len() == 2 * N).then_some(bytes)
+}
+
+/// A SHA-256. It holds bytes, not text, so no path made from one can leave the store.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
+#[serde(into = "String", try_from = "String")]
+pub struct Hash(pub [u8; 32]);
+
+impl Hash {
+    pub fn of(bytes: impl AsRef<[u8]>) -> Self {
+        Self(Sha256::digest(bytes).into())
+    }
+
+    /// Reads `sha256:<hex>` or `sha256-<hex>`.
+    pub fn parse(text: &str) -> Result<Self> {
+        let hex = text.strip_prefix("sha256").and_then(|rest| rest.strip_prefix([':', '-']));
+        hex.and_then(Self::from_hex).ok_or_else(|| {
+            Error::new(format!("`{text}` is not a valid hash")).hint("a hash is `sha256:` followed by 64 hex digits")
+        })
+    }
+
+    pub fn from_hex(hex: &str) -> Option<Self> {
+        from_hex(hex).map(Self)
+    }
+
+    pub fn hex(&self) -> String {
+        to_hex(&self.0)
+    }
+
+    pub fn short(&self) -> String {
+        to_hex(&self.0[..6])
+    }
+}
+
+impl fmt::Display for Hash {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "sha256:{}", self.hex())
+    }
+}
+
+impl From<Hash> for String {
+    fn from(hash: Hash) -> Self {
+        hash.to_string()
+    }
+}
+
+impl TryFrom<String> for Hash {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        Self::parse(&text).map_err(|error| error.message)
+    }
+}
+
+/// Weakest first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Algorithm {
+    Sha1,
+    Sha256,
+    Sha384,
+    Sha512,
+}
+
+impl Algorithm {
+    fn name(self) -> &'static str {
+        ["sha1", "sha256", "sha384", "sha512"][self as usize]
+    }
+
+    pub fn implementation(self) -> &'static ring::digest::Algorithm {
+        use ring::digest::{SHA1_FOR_LEGACY_USE_ONLY, SHA256, SHA384, SHA512};
+        [&SHA1_FOR_LEGACY_USE_ONLY, &SHA256, &SHA384, &SHA512][self as usize]
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
+#[serde(into = "String", try_from = "String")]
+pub struct Integrity {
+    pub algorithm: Algorithm,
+    pub digest: Box<[u8]>,
+}
+
+impl Integrity {
+    pub fn of(algorithm: Algorithm, bytes: &[u8]) -> Self {
+        Self { algorithm, digest: ring::digest::digest(algorithm.implementation(), bytes).as_ref().into() }
+    }
+
+    /// The strongest of the hashes in an integrity string.
+    pub fn parse(text: &str) -> Option<Self> {
+        let one = |word: &str| {
+            let (name, encoded) = word.split('?').next()?.split_once('-')?;
+            let all = [Algorithm::Sha512, Algorithm::Sha384, Algorithm::Sha256, Algorithm::Sha1];
+            let algorithm = all.into_iter().find(|algorithm| algorithm.name() == name)?;
+            let digest =
+                BASE64.decode(encoded).ok().filter(|bytes| bytes.len() == algorithm.implementation().output_len())?;
+            Some(Self { algorithm, digest: digest.into() })
+        };
+        text.split_whitespace().rev().filter_map(one).max_by_key(|integrity| integrity.algorithm)
+    }
+
+    /// Reads a SHA-1 in hex.
+    pub fn from_shasum(hex: &str) -> Option<Self> {
+        Some(Self { algorithm: Algorithm::Sha1, digest: from_hex::<20>(hex.trim())?.into() })
+    }
+
+    pub fn hex(&self) -> String {
+        to_hex(&self.digest)
+    }
+
+    pub fn file_name(&self) -> String {
+        format!("{}-{}", self.algorithm.name(), self.hex())
+    }
+}
+
+impl fmt::Display for Integrity {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{}-{}", self.algorithm.name(), BASE64.encode(&self.digest))
+    }
+}
+
+impl From<Integrity> for String {
+    fn from(integrity: Integrity) -> Self {
+        integrity.to_string()
+    }
+}
+
+impl TryFrom<String> for Integrity {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        Self::parse(&text).ok_or("not an integrity string")
+    }
+}
+
+#[test]
+fn only_64_hex_digits_make_a_key() {
+    let hex = "ab".repeat(32);
+    assert_eq!(Hash::parse(&format!("sha256-{hex}")).unwrap().to_string(), format!("sha256:{hex}"));
+    for flaw in ["..", "a/", "a\\", "a\0", "a", "abc", "+a", "é"] {
+        assert!(Hash::parse(&format!("sha256:{}{flaw}", &hex[2..])).is_err(), "{flaw:?}");
+    }
+}

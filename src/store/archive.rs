@@ -1,0 +1,149 @@
+//! Streams the files out of a tar, gzipped or not, within the limits.
+
+use std::cell::Cell;
+use std::io::{self, BufRead, BufReader, Read};
+
+use flate2::bufread::GzDecoder;
+
+use crate::error::{Error, Result, describe};
+use crate::{limits, ui};
+
+pub const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
+/// What may lie between two files: headers, long names and padding. `tar` reads long names into memory.
+const HEADER_BYTES: u64 = 1024 * 1024;
+
+/// Decodes every gzip member and ignores what follows the last. Input that is not gzip passes through.
+enum Gunzip<R> {
+    Member(Box<GzDecoder<R>>),
+    Plain(R),
+    Done,
+}
+
+impl<R: BufRead> Read for Gunzip<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            match self {
+                Self::Member(decoder) => match decoder.read(buffer)? {
+                    0 if !buffer.is_empty() => {}
+                    amount => return Ok(amount),
+                },
+                Self::Plain(input) => return input.read(buffer),
+                Self::Done => return Ok(0),
+            }
+            if let Self::Member(decoder) = std::mem::replace(self, Self::Done) {
+                let mut rest = decoder.into_inner();
+                if starts_member(&mut rest)? {
+                    *self = Self::Member(Box::new(GzDecoder::new(rest)));
+                }
+            }
+        }
+    }
+}
+
+fn starts_member(input: &mut impl BufRead) -> io::Result<bool> {
+    let ahead = input.fill_buf()?;
+    Ok(ahead.starts_with(&GZIP_MAGIC) || ahead == &GZIP_MAGIC[..1])
+}
+
+/// Fails once more is read than the budget allows.
+struct Metered<'a, R>(R, &'a Cell<u64>);
+
+impl<R: Read> Read for Metered<'_, R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let amount = self.0.read(buffer)?;
+        let left = self.1.get().checked_sub(amount as u64);
+        self.1.set(left.ok_or_else(|| io::Error::other("an entry's header is past the limit of 1 MiB"))?);
+        Ok(amount)
+    }
+}
+
+pub struct ArchivedFile<'a> {
+    /// Relative, with no empty, `.` or `..` part.
+    pub path: Vec<u8>,
+    pub size: u64,
+    pub executable: bool,
+    data: &'a mut dyn Read,
+}
+
+impl ArchivedFile<'_> {
+    /// Fills `buffer` with the next bytes of the file.
+    pub fn read(&mut self, buffer: &mut [u8]) -> Result<()> {
+        self.data.read_exact(buffer).map_err(|error| damaged(&error))
+    }
+}
+
+fn damaged(error: &io::Error) -> Error {
+    let reason = if error.kind() == io::ErrorKind::UnexpectedEof { "it is cut off".into() } else { describe(error) };
+    Error::new(format!("the archive is damaged: {reason:.100}"))
+        .hint("its source must provide a whole .tgz; try another version")
+}
+
+fn clean_path(raw: &[u8]) -> Result<Vec<u8>> {
+    let parts: Vec<&[u8]> = raw.split(|byte| *byte == b'/').filter(|part| !matches!(*part, b"" | b".")).collect();
+    if raw.split(|byte| matches!(byte, b'/' | b'\\')).any(|part| part == b"..")
+        || raw.contains(&0)
+        || raw.len() > limits::PATH_BYTES
+    {
+        let path = String::from_utf8_lossy(&raw[..raw.len().min(200)]);
+        return Err(Error::new(format!("the archive is refused: `{path}` is no path inside the package"))
+            .hint("no honest tool packs such a path; do not use this package"));
+    }
+    Ok(parts.join(&b'/'))
+}
+
+/// Calls `visit` for each regular file. Links and devices are skipped, as npm skips them.
+pub fn for_each_file(
+    input: impl Read,
+    max_size: u64,
+    mut visit: impl FnMut(&mut ArchivedFile) -> Result<()>,
+) -> Result<()> {
+    let fault = |error: io::Error| damaged(&error);
+    let too_large = || Error::limit("the unpacked size", format!("{} (max_unpacked_size)", ui::size(max_size)));
+    let mut input = BufReader::with_capacity(64 * 1024, input);
+    let is_gzip = starts_member(&mut input).map_err(fault)?;
+    let decoded = if is_gzip { Gunzip::Member(Box::new(GzDecoder::new(input))) } else { Gunzip::Plain(input) };
+    let budget = Cell::new(HEADER_BYTES);
+    let mut archive = tar::Archive::new(Metered(BufReader::with_capacity(128 * 1024, decoded), &budget));
+    let mut total: u64 = 0;
+    for (number, entry) in archive.entries().map_err(fault)?.enumerate() {
+        let mut entry = entry.map_err(fault)?;
+        if number >= limits::ARCHIVE_ENTRIES {
+            return Err(Error::limit("the archive", format!("{} entries", limits::ARCHIVE_ENTRIES)));
+        }
+        let size = entry.size();
+        // Ordinary headers are free; padded ones count, or a small archive could take for ever.
+        total =
+            total.saturating_add(size).saturating_add((HEADER_BYTES.saturating_sub(budget.get())).saturating_sub(8192));
+        if total > max_size {
+            return Err(too_large());
+        }
+        budget.set(u64::MAX);
+        let kind = entry.header().entry_type();
+        let (path, names_folder) = {
+            let raw = entry.path_bytes();
+            (if kind.is_pax_global_extensions() { Vec::new() } else { clean_path(&raw)? }, raw.ends_with(b"/"))
+        };
+        if (kind.is_file() || kind.is_contiguous() || kind.is_gnu_sparse()) && !names_folder && !path.is_empty() {
+            let executable = entry.header().mode().is_ok_and(|mode| mode & 0o111 != 0);
+            visit(&mut ArchivedFile { path, size, executable, data: &mut entry })?;
+        }
+        io::copy(&mut entry, &mut io::sink()).map_err(fault)?;
+        budget.set(HEADER_BYTES);
+    }
+    // Only the end of the stream has the checksum.
+    let room = (max_size - total).saturating_add(HEADER_BYTES);
+    let padding = io::copy(&mut archive.into_inner().0.take(room), &mut io::sink()).map_err(fault)?;
+    if padding == room { Err(too_large()) } else { Ok(()) }
+}
+
+/// A header that says nothing of who packed the file, or when. The date is the one that npm writes.
+pub fn plain_header(size: u64, executable: bool) -> tar::Header {
+    let mut header = tar::Header::new_gnu();
+    header.set_entry_type(tar::EntryType::Regular);
+    header.set_size(size);
+    header.set_mode(if executable { 0o755 } else { 0o644 });
+    header.set_uid(0);
+    header.set_gid(0);
+    header.set_mtime(499_162_500);
+    header
+}

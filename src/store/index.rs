@@ -1,0 +1,130 @@
+//! What is known about one unpacked package, so that an install need not walk or read its files.
+//!
+//! On disk: one line of JSON, then for each folder and file a tag, its size, and its path with a NUL after it.
+
+use std::collections::BTreeMap;
+use std::ffi::CStr;
+
+use serde::{Deserialize, Serialize};
+
+use crate::spec::{Hash, Integrity};
+use crate::sys::Stamp;
+
+pub type Commands = BTreeMap<String, String>;
+
+/// What the package's own files say.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Contents {
+    pub has_manifest: bool,
+    pub commands: Commands,
+    /// The packages in its own `node_modules`, with their commands.
+    pub shipped: BTreeMap<String, Commands>,
+    pub file_count: usize,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Header {
+    pub hash: Hash,
+    /// The other digests that the object is known to have.
+    pub digests: Vec<Integrity>,
+    /// The object when it was last hashed.
+    pub object: Stamp,
+    pub contents: Contents,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum EntryKind {
+    Folder,
+    File,
+    Executable,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Entry<'a> {
+    pub kind: EntryKind,
+    pub size: u64,
+    pub path: &'a CStr,
+}
+
+/// Entries in an order in which they can be made: folders first, and `package.json` last.
+#[derive(Clone, Debug, Default)]
+pub struct Listing(Vec<u8>);
+
+impl Listing {
+    pub fn push(&mut self, kind: EntryKind, size: u64, path: &[u8]) {
+        self.0.push(kind as u8);
+        self.0.extend(size.to_le_bytes());
+        self.0.extend(path);
+        self.0.push(0);
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = Entry<'_>> {
+        let mut rest = &self.0[..];
+        std::iter::from_fn(move || {
+            let (tag, after) = rest.split_first()?;
+            let (size, after) = after.split_first_chunk()?;
+            let path = CStr::from_bytes_until_nul(after).ok()?;
+            rest = &after[path.count_bytes() + 1..];
+            let kind = *[EntryKind::Folder, EntryKind::File, EntryKind::Executable].get(usize::from(*tag))?;
+            Some(Entry { kind, size: u64::from_le_bytes(*size), path })
+        })
+    }
+
+    pub fn files(&self) -> impl Iterator<Item = Entry<'_>> {
+        self.iter().filter(|entry| entry.kind != EntryKind::Folder)
+    }
+}
+
+/// A package that is unpacked in the store.
+#[derive(Clone, Debug)]
+pub struct Stored {
+    pub header: Header,
+    pub listing: Listing,
+    /// This process unpacked it, so nobody has edited its files yet.
+    pub is_fresh: bool,
+}
+
+/// The modification time of every file of a package. It lies in the past, so that one `stat` shows an edit, and
+/// differs between packages, so that tools which cache by time notice an upgrade.
+pub fn fixed_mtime(hash: &Hash) -> i64 {
+    500_000_000 + i64::from(u32::from_le_bytes([hash.0[0], hash.0[1], hash.0[2], hash.0[3] & 0x1f]))
+}
+
+impl Stored {
+    pub fn hash(&self) -> Hash {
+        self.header.hash
+    }
+
+    pub fn contents(&self) -> &Contents {
+        &self.header.contents
+    }
+
+    /// Whether a file still looks as it did when it was unpacked.
+    pub fn is_untouched(&self, entry: &Entry, stat: &libc::stat) -> bool {
+        let mode = libc::S_IFREG | if entry.kind == EntryKind::Executable { 0o100 } else { 0 };
+        (stat.st_size as u64, stat.st_mtime, stat.st_mtime_nsec) == (entry.size, fixed_mtime(&self.header.hash), 0)
+            && stat.st_mode & (libc::S_IFMT | 0o100) == mode
+    }
+
+    pub(super) fn encode(&self) -> Vec<u8> {
+        let mut bytes = serde_json::to_vec(&self.header).expect("headers have string keys");
+        bytes.push(b'\n');
+        bytes.extend(&self.listing.0);
+        bytes
+    }
+
+    /// `None` for a damaged index, which is then made again from the object.
+    pub(super) fn decode(mut bytes: Vec<u8>) -> Option<Self> {
+        let end = memchr::memchr(b'\n', &bytes)?;
+        let header: Header = serde_json::from_slice(&bytes[..end]).ok()?;
+        bytes.drain(..=end);
+        let listing = Listing(bytes);
+        let stays_inside = |entry: &Entry| {
+            let path = entry.path.to_bytes();
+            !path.starts_with(b"/") && !path.split(|byte| *byte == b'/').any(|part| part == b"..")
+        };
+        let files = listing.iter().take_while(stays_inside).filter(|entry| entry.kind != EntryKind::Folder).count();
+        (files == header.contents.file_count).then_some(Self { header, listing, is_fresh: false })
+    }
+}

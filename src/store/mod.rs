@@ -1,0 +1,243 @@
+//! The store: each archive once under its SHA-256, and its files unpacked once. Only this room knows its paths.
+//!
+//! Every write starts in `temp/` and ends with a rename, so any number of processes can share a store. They hold
+//! a shared lock on it; only `gc` takes it alone.
+
+mod archive;
+mod incoming;
+mod index;
+mod records;
+mod unpack;
+
+use std::fs::{self, File};
+use std::io::{self, Seek};
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, OnceLock};
+
+pub use archive::{GZIP_MAGIC, for_each_file, plain_header};
+pub use incoming::{Expected, Hasher, Incoming};
+pub use index::{Commands, Entry, EntryKind, Stored, fixed_mtime};
+pub use records::{HistoryEntry, SourceRecord};
+
+use crate::config::Settings;
+use crate::error::{Error, IoContext, Result};
+use crate::files::{self, Access};
+use crate::format::json;
+use crate::format::text::TextFile;
+use crate::pool::lock;
+use crate::spec::{Algorithm, Hash, Integrity};
+use crate::sys::{self, Dir, Stamp};
+
+const INDEXES: &str = "index-v1";
+
+pub struct Store {
+    root: PathBuf,
+    max_unpacked_size: u64,
+    /// This process's own folder in `temp/`, made when first needed.
+    temp: OnceLock<Result<PathBuf>>,
+    /// Empty folders to unpack into. Reusing them saves two slow system calls for each package.
+    spare_dirs: Mutex<Vec<PathBuf>>,
+    lock: Option<File>,
+}
+
+fn unwritable(error: Error) -> Error {
+    if error.hint.as_ref().is_some_and(|hint| hint.contains("disk is full")) {
+        return error;
+    }
+    error.hint("the store needs something that it cannot write: set ARA_HOME (or --store) to a writable folder")
+}
+
+impl Store {
+    pub fn open(settings: &Settings, access: Access) -> Result<Self> {
+        let root = settings.store()?;
+        // A store that cannot be made is simply empty, until something has to be written.
+        let lock = files::lock_folder(&root, access)
+            .or_else(|_| fs::create_dir_all(&root).and_then(|()| files::lock_folder(&root, access)));
+        let max_unpacked_size = settings.max_unpacked_size;
+        Ok(Self { root, max_unpacked_size, temp: OnceLock::new(), spare_dirs: Mutex::default(), lock: lock.ok() })
+    }
+
+    pub fn root(&self) -> &Path {
+        &self.root
+    }
+
+    pub fn object_path(&self, hash: &Hash) -> PathBuf {
+        let hex = hash.hex();
+        self.root.join(format!("objects/{}/{}/sha256-{hex}", &hex[..2], &hex[2..4]))
+    }
+
+    pub fn extracted_path(&self, hash: &Hash) -> PathBuf {
+        self.root.join(format!("extracted/sha256-{}", hash.hex()))
+    }
+
+    fn index_path(&self, hash: &Hash) -> PathBuf {
+        self.root.join(format!("{INDEXES}/sha256-{}", hash.hex()))
+    }
+
+    /// A second name of an index, for packages that are known by their integrity alone.
+    fn alias_path(&self, integrity: &Integrity) -> PathBuf {
+        self.root.join(format!("{INDEXES}/{}", integrity.file_name()))
+    }
+
+    fn index_for(&self, expected: &Expected) -> Option<PathBuf> {
+        expected.hash.map(|hash| self.index_path(&hash)).or_else(|| Some(self.alias_path(expected.integrity.as_ref()?)))
+    }
+
+    /// A new path in `temp/`, with nothing at it yet.
+    pub fn temp_path(&self) -> Result<PathBuf> {
+        let own = self.temp.get_or_init(|| {
+            let dir = self.root.join("temp").join(files::uuid());
+            fs::create_dir_all(&dir).doing("create", &dir).map_err(unwritable).map(|()| dir)
+        });
+        own.as_ref().map(|dir| dir.join(files::uuid())).map_err(Clone::clone)
+    }
+
+    /// Removes what this process left in `temp/`, and lets `gc` in.
+    pub fn close(&self) {
+        if let Some(Ok(dir)) = self.temp.get() {
+            // A worker of a failed install may still be writing there. What stays is for `gc`.
+            let _ = (0..3).find(|_| files::remove(dir).is_ok());
+        }
+        let _ = self.lock.as_ref().map(File::unlock);
+    }
+
+    fn put(&self, path: &Path, bytes: &[u8]) -> Result<()> {
+        let temp = self.temp_path()?;
+        fs::write(&temp, bytes).doing("write", &temp)?;
+        files::with_parents(path, || fs::rename(&temp, path)).doing("write", path).map_err(unwritable)
+    }
+
+    fn save_index(&self, stored: &Stored) -> Result<()> {
+        let path = self.index_path(&stored.hash());
+        self.put(&path, &stored.encode())?;
+        for digest in stored.header.digests.iter().filter(|digest| digest.algorithm != Algorithm::Sha256) {
+            let alias = self.alias_path(digest);
+            if fs::hard_link(&path, &alias).is_err() {
+                self.put(&alias, &stored.encode())?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether [`Self::find`] is worth a try.
+    pub fn has(&self, expected: &Expected) -> bool {
+        match expected.hash {
+            Some(hash) => self.object_path(&hash).exists(),
+            None => self.index_for(expected).is_some_and(|index| index.exists()),
+        }
+    }
+
+    /// A package's index as it is, with no look at the object.
+    pub fn peek(&self, expected: &Expected) -> Option<Stored> {
+        let stored = Stored::decode(fs::read(self.index_for(expected)?).ok()?)?;
+        expected.hash.is_none_or(|hash| hash == stored.hash()).then_some(stored)
+    }
+
+    /// The package, if the store has its object. An object that has changed since it was hashed is hashed again.
+    pub fn find(&self, expected: &Expected) -> Result<Option<Stored>> {
+        let indexed = self.peek(expected);
+        let Some(hash) = expected.hash.or(indexed.as_ref().map(Stored::hash)) else { return Ok(None) };
+        let stamp = Stamp::at(&self.object_path(&hash));
+        if stamp == Stamp::default() {
+            return Ok(None);
+        }
+        let Some(mut stored) = indexed else { return self.unpack_again(&hash, expected).map(Some) };
+        let knows_digest = stored.header.digests.iter().any(|digest| digest.algorithm == expected.algorithm());
+        if stored.header.object != stamp || (expected.integrity.is_some() && !knows_digest) {
+            let (_, digests) = self.open_object(&hash, expected)?;
+            stored.header.digests.retain(|old| old.algorithm != expected.algorithm());
+            stored.header.digests.extend(digests);
+            stored.header.object = stamp;
+            // A read-only store is hashed again next time.
+            let _ = self.save_index(&stored);
+        }
+        expected.check("the stored archive is not the one that was expected", &hash, &stored.header.digests)?;
+        Ok(Some(stored))
+    }
+
+    /// Opens an object after checking that its bytes still are what its name says.
+    pub fn open_object(&self, hash: &Hash, expected: &Expected) -> Result<(File, Vec<Integrity>)> {
+        let path = self.object_path(hash);
+        let mut file = File::open(&path).doing("read", &path)?;
+        let mut hasher = Hasher::new(&[expected.algorithm()]);
+        io::copy(&mut io::BufReader::with_capacity(128 * 1024, &file), &mut hasher).doing("read", &path)?;
+        file.rewind().doing("read", &path)?;
+        let (actual, digests) = hasher.finish();
+        Expected::hash(*hash).check("its archive in the store is damaged", &actual, &digests)?;
+        expected.check("the stored archive is not the one that was expected", &actual, &digests)?;
+        Ok((file, digests))
+    }
+
+    /// Unpacks a stored object afresh, in the place of files that were edited or lost.
+    pub fn unpack_again(&self, hash: &Hash, expected: &Expected) -> Result<Stored> {
+        let (file, digests) = self.open_object(hash, expected)?;
+        let mut stored = self.extract(&file, *hash, digests, true)?;
+        stored.header.object = Stamp::at(&self.object_path(hash));
+        self.save_index(&stored)?;
+        Ok(stored)
+    }
+
+    /// Unpacks an archive and keeps it. With `replace`, it takes the place of what the store had under its hash.
+    pub fn admit(&self, mut incoming: Incoming, replace: bool) -> Result<Stored> {
+        let (hash, temp) = (incoming.hash, &mut incoming.temp);
+        temp.file.rewind().doing("read", &temp.path)?;
+        let mut stored = self.extract(&temp.file, hash, incoming.digests, replace)?;
+        let path = self.object_path(&hash);
+        match files::with_parents(&path, || sys::rename_new(&temp.path, &path)) {
+            Ok(()) => temp.path.clear(),
+            Err(error) if error.kind() != io::ErrorKind::AlreadyExists => {
+                return Err(Error::io("write", &path, &error));
+            }
+            Err(_) if self.open_object(&hash, &Expected::default()).is_ok() => {}
+            Err(_) => fs::rename(&temp.path, &path).doing("write", &path)?,
+        }
+        stored.header.object = Stamp::at(&path);
+        self.save_index(&stored)?;
+        Ok(stored)
+    }
+
+    fn spare_dir(&self) -> Result<PathBuf> {
+        let spare = lock(&self.spare_dirs).pop();
+        spare.map_or_else(
+            || self.temp_path().and_then(|dir| fs::create_dir(&dir).doing("create", &dir).map(|()| dir)),
+            Ok,
+        )
+    }
+
+    fn extract(&self, archive: &File, hash: Hash, digests: Vec<Integrity>, replace: bool) -> Result<Stored> {
+        let scratch = self.spare_dir()?;
+        let unpacked = unpack::unpack(archive, &hash, &scratch, self.max_unpacked_size)?;
+        let path = self.extracted_path(&hash);
+        let move_in = || files::with_parents(&path, || fs::rename(&unpacked.dir, &path));
+        let mut moved = move_in();
+        if moved.is_err() && replace {
+            // Another process may be replacing it too, so only the second rename has to work.
+            let _ = fs::rename(&path, self.temp_path()?);
+            moved = move_in();
+        }
+        if let Err(error) = &moved
+            && !matches!(error.kind(), io::ErrorKind::DirectoryNotEmpty | io::ErrorKind::AlreadyExists)
+        {
+            return Err(unwritable(Error::io("write", &path, error)));
+        }
+        if moved.is_ok() && unpacked.is_all && unpacked.dir != scratch {
+            lock(&self.spare_dirs).push(scratch);
+        }
+        let header = index::Header { hash, digests, object: Stamp::default(), contents: unpacked.contents };
+        Ok(Stored { header, listing: unpacked.listing, is_fresh: moved.is_ok() })
+    }
+
+    /// The package's own `package.json`, as its archive has it.
+    pub fn manifest(&self, stored: &Stored) -> Result<serde_json::Value> {
+        let entry = stored.listing.files().last().filter(|_| stored.contents().has_manifest).ok_or_else(|| {
+            Error::new("the archive has no package.json")
+                .hint("it belongs in package/, at the top, or in a single top folder")
+        })?;
+        let dir = self.extracted_path(&stored.hash());
+        if !Dir::open(&dir).and_then(|dir| dir.stat(entry.path)).is_ok_and(|stat| stored.is_untouched(&entry, &stat)) {
+            self.unpack_again(&stored.hash(), &Expected::default())?;
+        }
+        let path = dir.join("package.json");
+        json::parse(&TextFile::decode(&path, fs::read(&path).doing("read", &path)?)?)
+    }
+}

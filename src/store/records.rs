@@ -1,0 +1,83 @@
+//! What the store remembers beside packages: graphs, the projects that use it, and where sources led.
+
+use std::fs;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::Store;
+use crate::error::Result;
+use crate::spec::Hash;
+
+pub(super) const PROJECTS: &str = "projects-v1";
+pub(super) const SOURCES: &str = "sources-v1";
+
+/// What a ref, URL or path gave when it was last asked.
+#[derive(Serialize, Deserialize)]
+pub struct SourceRecord {
+    pub hash: Hash,
+    pub commit: Option<String>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct HistoryEntry {
+    pub graph: Hash,
+    /// Seconds since 1970.
+    pub time: i64,
+    pub command: String,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct ProjectRecord {
+    pub root: String,
+    /// Oldest first.
+    pub history: Vec<HistoryEntry>,
+}
+
+/// A record that is missing or damaged reads as none.
+pub(super) fn read<T: DeserializeOwned>(path: &Path) -> Option<T> {
+    serde_json::from_slice(&fs::read(path).ok()?).ok()
+}
+
+impl Store {
+    pub(super) fn record_path(&self, table: &str, key: impl AsRef<[u8]>) -> PathBuf {
+        self.root.join(table).join(Hash::of(key).hex())
+    }
+
+    pub(super) fn write_record(&self, path: &Path, record: &impl Serialize) -> Result<()> {
+        self.put(path, &serde_json::to_vec(record).expect("records have string keys"))
+    }
+
+    pub fn recall_source(&self, key: &str) -> Option<SourceRecord> {
+        read(&self.record_path(SOURCES, key))
+    }
+
+    pub fn remember_source(&self, key: &str, record: &SourceRecord) -> Result<()> {
+        self.write_record(&self.record_path(SOURCES, key), record)
+    }
+
+    pub fn graph_path(&self, hash: &Hash) -> PathBuf {
+        self.root.join(format!("graphs/graph-{}", hash.hex()))
+    }
+
+    pub fn history(&self, root: &Path) -> Vec<HistoryEntry> {
+        read::<ProjectRecord>(&self.record_path(PROJECTS, root.as_os_str().as_bytes())).unwrap_or_default().history
+    }
+
+    /// Keeps a graph's lock, and makes it the newest in a project's history.
+    pub fn remember_graph(&self, root: &Path, entry: HistoryEntry, lock_text: &str) -> Result<()> {
+        let path = self.graph_path(&entry.graph);
+        if !fs::metadata(&path).is_ok_and(|meta| meta.len() == lock_text.len() as u64) {
+            self.put(&path, lock_text.as_bytes())?;
+        }
+        let mut history = self.history(root);
+        if history.last().is_some_and(|last| last.graph == entry.graph) {
+            return Ok(());
+        }
+        history.push(entry);
+        let record = ProjectRecord { root: root.to_string_lossy().into_owned(), history };
+        self.write_record(&self.record_path(PROJECTS, root.as_os_str().as_bytes()), &record)
+    }
+}

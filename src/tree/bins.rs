@@ -1,0 +1,80 @@
+//! The `.bin` folders.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use super::layout::{Kind, Layout, Place};
+use crate::error::{IoContext, Result};
+use crate::files;
+use crate::project::Member;
+use crate::store::Commands;
+
+/// For each place that has a `.bin`: its commands, and the file of each.
+pub type Bins = BTreeMap<usize, BTreeMap<String, PathBuf>>;
+
+pub fn plan(layout: &Layout, commands_of: &dyn Fn(&Place) -> Commands) -> Bins {
+    let mut bins = Bins::new();
+    // Direct dependencies are placed first, so theirs win.
+    for place in layout.places.iter().filter(|place| place.kind != Kind::Folder) {
+        for ((name, file), parent) in commands_of(place).into_iter().zip(place.parent.into_iter().cycle()) {
+            bins.entry(parent).or_default().entry(name).or_insert_with(|| place.dir.join(file));
+        }
+    }
+    // A member whose hoisted dependency lost a command to another package gets a link of its own.
+    for (index, member) in layout.places.iter().enumerate().skip(1).take_while(|(_, place)| place.kind == Kind::Folder)
+    {
+        for used in member.uses.iter().map(|used| &layout.places[*used]) {
+            for (name, file) in commands_of(used) {
+                let found = layout.lookup_path(index).find_map(|place| bins.get(&place)?.get(&name));
+                if !found
+                    .is_some_and(|found| member.uses.iter().any(|used| found.starts_with(&layout.places[*used].dir)))
+                {
+                    bins.entry(index).or_default().insert(name, used.dir.join(file));
+                }
+            }
+        }
+    }
+    bins
+}
+
+/// The commands of a folder of the user's. Their files are made executable, as npm makes them.
+pub fn folder_commands(member: &Member) -> Commands {
+    let commands = member
+        .manifest
+        .commands(|dir| files::names_in(&member.dir.join(dir)).iter().map(|name| format!("{dir}/{name}")).collect());
+    for path in commands.values().map(|file| member.dir.join(file)) {
+        if let Some(meta) =
+            fs::symlink_metadata(&path).ok().filter(|meta| meta.is_file() && meta.permissions().mode() & 0o100 == 0)
+        {
+            // On a read-only checkout the command is linked all the same.
+            let _ = fs::set_permissions(&path, fs::Permissions::from_mode(meta.permissions().mode() | 0o111));
+        }
+    }
+    commands
+}
+
+/// Makes `link` a symlink to `target`, unless it is one already.
+pub fn ensure_symlink(link: &Path, target: &Path) -> Result<()> {
+    let create = || files::with_parents(link, || std::os::unix::fs::symlink(target, link));
+    match create() {
+        Err(_) if fs::read_link(link).is_ok_and(|old| old == target) => Ok(()),
+        Err(_) => files::remove(link).and_then(|()| create()).doing("link", link),
+        Ok(()) => Ok(()),
+    }
+}
+
+/// Makes a `.bin` match `commands`. With `exclusive`, links that are not among them go.
+pub fn sync(dir: &Path, commands: &BTreeMap<String, PathBuf>, exclusive: bool) -> Result<()> {
+    if dir.is_symlink() {
+        files::remove(dir).doing("remove", dir)?;
+    }
+    for stale in files::names_in(dir).iter().filter(|name| !commands.contains_key(*name)).map(|name| dir.join(name)) {
+        // Another tool's shims are files, and name a folder that is gone.
+        if exclusive || (stale.is_symlink() && !stale.exists()) {
+            files::remove(&stale).doing("remove", &stale)?;
+        }
+    }
+    commands.iter().try_for_each(|(name, file)| ensure_symlink(&dir.join(name), &files::relative(dir, file)))
+}

@@ -1,0 +1,121 @@
+//! Puts one stored package's files into a folder: cloned, hard-linked or copied.
+
+use std::fs;
+use std::io;
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, SystemTime};
+
+use crate::config::LinkMode;
+use crate::error::{Error, Result};
+use crate::files::{is_missing, with_parents};
+use crate::store::{Entry, EntryKind, Expected, Store, Stored, fixed_mtime};
+use crate::sys::{self, Dir};
+use crate::ui;
+
+/// Another process may be replacing the same unpacked files, and then one more try is needed.
+const TRIES: usize = 4;
+
+pub struct Placer<'a> {
+    store: &'a Store,
+    mode: LinkMode,
+    /// Each is switched off at its first failure.
+    may_clone: AtomicBool,
+    may_link: AtomicBool,
+}
+
+enum Fault {
+    /// The store's files were edited or are gone.
+    Spoilt,
+    Io(io::Error),
+}
+
+impl From<io::Error> for Fault {
+    fn from(error: io::Error) -> Self {
+        if is_missing(&error) { Self::Spoilt } else { Self::Io(error) }
+    }
+}
+
+fn tolerate_existing(made: io::Result<()>) -> io::Result<()> {
+    made.or_else(|error| if error.kind() == io::ErrorKind::AlreadyExists { Ok(()) } else { Err(error) })
+}
+
+/// Runs `create`, and again after removing a file that is in its way.
+fn replacing<T>(to: &Dir, entry: &Entry, create: impl Fn() -> io::Result<T>) -> io::Result<T> {
+    create().or_else(|error| match error.kind() {
+        io::ErrorKind::AlreadyExists => to.remove_file(entry.path).and_then(|()| create()),
+        _ => Err(error),
+    })
+}
+
+impl<'a> Placer<'a> {
+    pub fn new(store: &'a Store, mode: LinkMode) -> Self {
+        let allows = |method| AtomicBool::new(mode == LinkMode::Auto || mode == method);
+        Self { store, mode, may_clone: allows(LinkMode::Clone), may_link: allows(LinkMode::Hardlink) }
+    }
+
+    /// A `private` package shares no file with the store. Packages nested in `dir` may be placed at the same time.
+    pub fn place(&self, stored: &Stored, dir: &Path, private: bool) -> Result<()> {
+        let mut renewed = None;
+        for _ in 0..TRIES {
+            match self.try_place(renewed.as_ref().unwrap_or(stored), dir, private) {
+                Ok(()) => return Ok(()),
+                Err(Fault::Io(error)) => return Err(Error::io("write", dir, &error)),
+                Err(Fault::Spoilt) => {
+                    ui::verbose(|| {
+                        format!("the store's files for {} were changed; unpacking them again", dir.display())
+                    });
+                    renewed = Some(self.store.unpack_again(&stored.hash(), &Expected::default())?);
+                }
+            }
+        }
+        Err(Error::new(format!("the store's files for {} keep changing", dir.display())).hint("run the command again"))
+    }
+
+    fn try_place(&self, stored: &Stored, dir: &Path, private: bool) -> Result<(), Fault> {
+        let from = Dir::open(&self.store.extracted_path(&stored.hash()))?;
+        tolerate_existing(with_parents(dir, || fs::create_dir(dir)))?;
+        let to = Dir::open(dir)?;
+        let mtime = SystemTime::UNIX_EPOCH + Duration::from_secs(fixed_mtime(&stored.hash()) as u64);
+        for entry in stored.listing.iter() {
+            if entry.kind == EntryKind::Folder {
+                tolerate_existing(to.make_dir(entry.path))?;
+            } else if stored.is_fresh || stored.is_untouched(&entry, &from.stat(entry.path)?) {
+                self.put(&from, &to, &entry, private, mtime)?;
+            } else {
+                return Err(Fault::Spoilt);
+            }
+        }
+        Ok(())
+    }
+
+    fn put(&self, from: &Dir, to: &Dir, entry: &Entry, private: bool, mtime: SystemTime) -> io::Result<()> {
+        let open = || {
+            Ok::<_, io::Error>((
+                from.open_file(entry.path)?,
+                replacing(to, entry, || to.create(entry.path, entry.kind == EntryKind::Executable))?,
+            ))
+        };
+        if self.may_clone.load(Relaxed) {
+            let (source, copy) = open()?;
+            if sys::clone_file(&source, &copy).is_ok() {
+                return copy.set_modified(mtime);
+            }
+            if self.may_clone.swap(false, Relaxed) && self.mode == LinkMode::Clone {
+                ui::warn("files cannot be cloned from the store to here, so they are copied");
+            }
+        }
+        if !private && self.may_link.load(Relaxed) {
+            match replacing(to, entry, || from.link_into(entry.path, to)) {
+                Err(error) if error.kind() == io::ErrorKind::TooManyLinks => {}
+                Err(error) if !is_missing(&error) && error.kind() != io::ErrorKind::StorageFull => {
+                    self.may_link.store(false, Relaxed)
+                }
+                settled => return settled,
+            }
+        }
+        let (mut source, mut copy) = open()?;
+        io::copy(&mut source, &mut copy)?;
+        copy.set_modified(mtime)
+    }
+}

@@ -1,0 +1,353 @@
+//! Gives each package its folders: hoisted as far as Node's lookup, and the sharing of peers, allow. Pure.
+
+use std::collections::{HashMap, HashSet};
+use std::path::{Path, PathBuf};
+
+use crate::error::{Error, Result};
+use crate::graph::{EdgeKind, Graph, Selection};
+use crate::spec::{Name, Spec};
+use crate::{files, limits};
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Kind {
+    /// The root, a member or a linked folder: the user's own.
+    Folder,
+    /// The files of a stored package.
+    Copy,
+    /// A symlink to a folder of the user's.
+    Link(PathBuf),
+    /// A symlink within `node_modules`: to an ancestor, where a cycle would nest for ever, or into the parent.
+    InnerLink(PathBuf),
+    /// Comes with its parent's archive.
+    Shipped,
+}
+
+pub struct Place {
+    pub kind: Kind,
+    /// For what an archive ships or links inside itself, that archive's package.
+    pub package: usize,
+    pub name: Name,
+    pub dir: PathBuf,
+    /// The place whose `node_modules` comes next in Node's lookup.
+    pub parent: Option<usize>,
+    pub children: HashMap<Name, usize>,
+    /// Where its own dependencies are.
+    pub uses: Vec<usize>,
+    /// Names that something at or below this place finds further up, and that so may not be placed here.
+    passes: HashSet<Name>,
+    /// The peers for which it takes its dependent's copy.
+    bound: Vec<Name>,
+}
+
+/// The root comes first, and every place comes after its parent.
+pub struct Layout {
+    pub places: Vec<Place>,
+}
+
+/// What the layout has to know beside the graph.
+pub struct Surroundings<'a> {
+    /// The real folder of a path in the graph.
+    pub folder: &'a dyn Fn(&str) -> PathBuf,
+    /// The packages in a package's own `node_modules`.
+    pub shipped: &'a dyn Fn(usize) -> Vec<Name>,
+}
+
+/// One dependency of the place in hand, while its level is being settled. Levels count from the top.
+struct Wish {
+    name: Name,
+    package: usize,
+    /// A copy that is already in sight and can serve.
+    existing: Option<usize>,
+    level: usize,
+    highest_free: usize,
+    /// The peers that it must share with the place in hand.
+    shared: Vec<Name>,
+}
+
+struct Builder<'a> {
+    graph: &'a Graph,
+    selection: &'a Selection<'a>,
+    around: &'a Surroundings<'a>,
+    places: Vec<Place>,
+}
+
+impl Layout {
+    pub fn new(graph: &Graph, selection: &Selection, around: &Surroundings) -> Result<Self> {
+        let mut builder = Builder { graph, selection, around, places: Vec::new() };
+        builder.add_folders()?;
+        let mut next = 0;
+        while let Some(place) = builder.places.get(next) {
+            if matches!(place.kind, Kind::Folder | Kind::Copy) {
+                builder.satisfy(next)?;
+            }
+            next += 1;
+        }
+        Ok(Self { places: builder.places })
+    }
+
+    /// A place and those above it, nearest first.
+    pub fn lookup_path(&self, place: usize) -> impl Iterator<Item = usize> {
+        std::iter::successors(Some(place), |at| self.places[*at].parent)
+    }
+}
+
+impl Builder<'_> {
+    fn add(&mut self, kind: Kind, package: usize, name: Name, dir: PathBuf, parent: Option<usize>) -> Result<usize> {
+        if self.places.len() >= limits::PACKAGES {
+            return Err(Error::limit("the layout of node_modules", format!("{} folders", limits::PACKAGES)));
+        }
+        let (children, passes) = (HashMap::new(), HashSet::new());
+        self.places.push(Place {
+            kind,
+            package,
+            name,
+            dir,
+            parent,
+            children,
+            uses: Vec::new(),
+            passes,
+            bound: Vec::new(),
+        });
+        Ok(self.places.len() - 1)
+    }
+
+    fn add_child(&mut self, parent: usize, kind: Kind, package: usize, name: &Name) -> Result<usize> {
+        let dir = self.places[parent].dir.join("node_modules").join(name.as_str());
+        if dir.as_os_str().len() > limits::PATH_BYTES {
+            return Err(Error::new(format!(
+                "{} would be nested deeper than a path can be long",
+                self.graph[package].id
+            ))
+            .hint("bring the conflicting versions above it together with `overrides`"));
+        }
+        let child = self.add(kind, package, name.clone(), dir, Some(parent))?;
+        self.places[parent].children.insert(name.clone(), child);
+        Ok(child)
+    }
+
+    fn add_folders(&mut self) -> Result<()> {
+        let graph = self.graph;
+        let has_own_tree = |index: &usize| graph[*index].is_workspace() || !graph[*index].edges.is_empty();
+        let with_dir = |index: usize| Some(((self.around.folder)(graph[index].id.origin.folder()?), index));
+        let mut folders: Vec<(PathBuf, usize)> =
+            self.selection.packages().filter(has_own_tree).filter_map(with_dir).collect();
+        folders[1..].sort();
+        let mut by_dir: HashMap<&Path, usize> = HashMap::new();
+        for (dir, package) in &folders {
+            if !by_dir.contains_key(dir.as_path()) {
+                let parent = dir.ancestors().find_map(|above| by_dir.get(above).copied());
+                by_dir.insert(
+                    dir,
+                    self.add(Kind::Folder, *package, graph[*package].id.name.clone(), dir.clone(), parent)?,
+                );
+            }
+        }
+        Ok(())
+    }
+
+    /// Fills a new copy's `node_modules` with what its archive already decides.
+    fn add_own_contents(&mut self, place: usize) -> Result<()> {
+        let package = self.places[place].package;
+        for name in (self.around.shipped)(package) {
+            self.add_child(place, Kind::Shipped, package, &name)?;
+        }
+        for edge in self.graph[package].edges.iter().filter(|edge| edge.target.is_none() && edge.replaced_by.is_none())
+        {
+            if let Ok(Spec::Link { path, .. }) = Spec::parse(&edge.spec)
+                && files::stays_inside(&path)
+                && !self.places[place].children.contains_key(&edge.name)
+            {
+                let target = files::normalize(&self.places[place].dir.join(path));
+                self.add_child(place, Kind::InnerLink(target), package, &edge.name)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// What a place has to find by lookup, less the peers that it takes from its dependent.
+    fn wanted(&self, place: usize) -> Vec<(Name, usize)> {
+        let Place { package, bound, children, .. } = &self.places[place];
+        let edges = self.selection.edges[*package].iter().flatten().map(|(edge, target)| (edge.name.clone(), *target));
+        let mut wanted: Vec<_> =
+            edges.filter(|(name, _)| !bound.contains(name) && !children.contains_key(name)).collect();
+        if *package == Graph::ROOT {
+            let taken: HashSet<Name> = wanted.iter().map(|(name, _)| name.clone()).collect();
+            let members = self.graph.importers().skip(1).map(|member| (self.graph[member].id.name.clone(), member));
+            wanted.extend(members.filter(|(name, _)| !taken.contains(name)));
+        }
+        wanted
+    }
+
+    /// Looks for a name from the end of `chain`: its level and place if it is there, and the highest level
+    /// at which a new copy would be found without hiding anything from anyone.
+    fn look(&self, chain: &[usize], name: &Name) -> (Option<(usize, usize)>, usize) {
+        let mut highest_free = chain.len() - 1;
+        for (level, place) in chain.iter().map(|place| &self.places[*place]).enumerate().rev() {
+            match place.children.get(name) {
+                Some(found) => return (Some((level, *found)), highest_free),
+                None if highest_free <= level + 1 && !place.passes.contains(name) => highest_free = level,
+                None => {}
+            }
+        }
+        (None, highest_free)
+    }
+
+    fn satisfy(&mut self, place: usize) -> Result<()> {
+        let mut chain: Vec<usize> = std::iter::successors(Some(place), |at| self.places[*at].parent).collect();
+        chain.reverse();
+        let wanted = self.wanted(place);
+        // For each name that this place is sure to see: the package there, and its level.
+        let mut seen: HashMap<Name, (Option<usize>, usize)> = HashMap::new();
+        for name in self.places[place].bound.iter().chain(self.places[place].children.keys()) {
+            if let (Some((level, found)), _) = self.look(&chain, name) {
+                let found = &self.places[found];
+                seen.insert(name.clone(), (Some(found.package).filter(|_| found.kind != Kind::Shipped), level));
+            }
+        }
+        seen.extend(wanted.iter().map(|(name, package)| (name.clone(), (Some(*package), 0))));
+        let mut wishes: Vec<Wish> =
+            wanted.into_iter().map(|(name, package)| self.wish(&chain, name, package, &seen)).collect();
+        settle(&mut wishes, &mut seen);
+        for wish in wishes {
+            let copy = wish.existing.map_or_else(|| self.create(&chain[..=wish.level], &wish), Ok)?;
+            for above in &chain[wish.level + 1..] {
+                self.places[*above].passes.insert(wish.name.clone());
+            }
+            let copy_place = &mut self.places[copy];
+            for peer in wish.shared {
+                if !copy_place.children.contains_key(&peer) && copy_place.passes.insert(peer.clone()) {
+                    copy_place.bound.push(peer);
+                }
+            }
+            self.places[place].uses.push(copy);
+        }
+        Ok(())
+    }
+
+    fn wish(&self, chain: &[usize], name: Name, package: usize, seen: &HashMap<Name, (Option<usize>, usize)>) -> Wish {
+        let takes = |peer: &&crate::graph::Peer| {
+            let has_own =
+                self.graph[package].edge(peer.name.as_str()).is_some_and(|edge| edge.kind != EdgeKind::Supplied);
+            let fits = |offered: usize| peer.fits(&self.graph[offered].id.version);
+            peer.name != name && seen.get(&peer.name).is_some_and(|(offered, _)| !has_own || offered.is_some_and(fits))
+        };
+        let shared: Vec<Name> = self.graph[package].peers.iter().filter(takes).map(|peer| peer.name.clone()).collect();
+        let (found, highest_free) = self.look(chain, &name);
+        let existing = found.filter(|(_, found)| {
+            let found = &self.places[*found];
+            let hides =
+                |peer: &Name| found.children.get(peer).is_some_and(|own| self.places[*own].kind != Kind::Shipped);
+            found.package == package && found.kind != Kind::Shipped && !shared.iter().any(hides)
+        });
+        Wish {
+            name,
+            package,
+            existing: existing.map(|(_, place)| place),
+            level: existing.map_or(highest_free, |(level, _)| level),
+            highest_free,
+            shared,
+        }
+    }
+
+    /// Makes a new place in the `node_modules` of the end of `chain`.
+    fn create(&mut self, chain: &[usize], wish: &Wish) -> Result<usize> {
+        let parent = chain[chain.len() - 1];
+        let mut earlier = chain.iter().map(|place| &self.places[*place]).filter(|place| place.package == wish.package);
+        // An ancestor may have other peers, so a package with peers gets a second copy before its cycle is closed.
+        let kind =
+            match (self.graph[wish.package].id.origin.folder(), earlier.nth(usize::from(!wish.shared.is_empty()))) {
+                (Some(path), _) => Kind::Link((self.around.folder)(path)),
+                (None, Some(ancestor)) => Kind::InnerLink(ancestor.dir.clone()),
+                (None, None) => Kind::Copy,
+            };
+        let place = self.add_child(parent, kind, wish.package, &wish.name)?;
+        if self.places[place].kind == Kind::Copy {
+            self.add_own_contents(place)?;
+        }
+        Ok(place)
+    }
+}
+
+/// Lowers each wish until it is no higher than any peer that it shares, so that it finds that very folder.
+fn settle(wishes: &mut [Wish], seen: &mut HashMap<Name, (Option<usize>, usize)>) {
+    while wishes.iter().any(|wish| !wish.shared.is_empty()) {
+        seen.extend(wishes.iter().map(|wish| (wish.name.clone(), (Some(wish.package), wish.level))));
+        let mut moved = false;
+        for wish in wishes.iter_mut() {
+            let lowest_peer = wish.shared.iter().map(|peer| seen[peer].1).max().unwrap_or(0);
+            if lowest_peer > wish.level {
+                (wish.existing, wish.level, moved) = (None, lowest_peer.max(wish.highest_free), true);
+            }
+        }
+        if !moved {
+            return;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::graph::{Edge, Origin, Package, PackageId, Peer};
+    use crate::spec::{DependencyKind, Version};
+
+    const NAMES: usize = 5;
+    const VERSIONS: usize = 3;
+
+    fn name(number: usize) -> Name {
+        Name::parse(&format!("p{number}")).unwrap()
+    }
+
+    /// For the root and each package, what it does with each name: nothing, a peer, or one of the versions.
+    fn graph_of(choices: &[Vec<usize>], with_peers: bool) -> Graph {
+        let id = |index: usize| PackageId {
+            name: name(index / VERSIONS),
+            version: Version::new((index % VERSIONS) as u64, 0, 0),
+            origin: Origin::Registry,
+        };
+        let ids = std::iter::once(PackageId::root()).chain((0..NAMES * VERSIONS).map(id));
+        let mut graph = Graph { packages: ids.map(Package::new).collect() };
+        for (package, choices) in graph.packages.iter_mut().zip(choices) {
+            for (other, choice) in choices.iter().enumerate().filter(|(other, _)| name(*other) != package.id.name) {
+                if *choice < VERSIONS {
+                    let (kind, target) =
+                        (EdgeKind::Declared(DependencyKind::Prod), Some(1 + other * VERSIONS + choice));
+                    package.edges.push(Edge { name: name(other), spec: "*".into(), kind, replaced_by: None, target });
+                } else if *choice == VERSIONS && with_peers {
+                    package.peers.push(Peer { name: name(other), spec: "*".into(), optional: true });
+                }
+            }
+        }
+        graph
+    }
+
+    fn lookup(layout: &Layout, from: usize, name: &Name) -> Option<usize> {
+        layout.lookup_path(from).find_map(|place| layout.places[place].children.get(name).copied())
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded(400))]
+
+        #[test]
+        fn lookup_finds_the_locked_version_and_the_dependents_peers(
+            choices in prop::collection::vec(prop::collection::vec(0..9usize, NAMES), 1 + NAMES * VERSIONS),
+            with_peers: bool,
+        ) {
+            let graph = graph_of(&choices, with_peers);
+            let around = Surroundings { folder: &|_| "/project".into(), shipped: &|_| Vec::new() };
+            let layout = Layout::new(&graph, &Selection::new(&graph, None, false).unwrap(), &around).unwrap();
+            for (index, place) in layout.places.iter().enumerate().filter(|(_, place)| matches!(place.kind, Kind::Folder | Kind::Copy)) {
+                for (edge, target) in graph[place.package].targets() {
+                    let child = lookup(&layout, index, &edge.name).unwrap();
+                    prop_assert_eq!(layout.places[child].package, target);
+                    let shared = graph[target].peers.iter().filter(|peer| graph[place.package].edge(peer.name.as_str()).is_some());
+                    for peer in shared.filter(|_| layout.places[child].kind == Kind::Copy) {
+                        prop_assert_eq!(lookup(&layout, child, &peer.name), lookup(&layout, index, &peer.name));
+                    }
+                }
+            }
+        }
+    }
+}

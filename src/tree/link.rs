@@ -1,0 +1,267 @@
+//! Makes the disk match a layout.
+//!
+//! The state file first forgets whatever is about to change, so that after a kill no half package looks whole.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::bins;
+use super::files::Placer;
+use super::layout::{Kind, Layout, Place};
+use super::state::{Placed, State};
+use crate::config::LinkMode;
+use crate::error::{IoContext, Result};
+use crate::graph::Graph;
+use crate::project::Member;
+use crate::store::{Commands, Store, Stored};
+use crate::ui::{Counter, Progress};
+use crate::{files, pool, sys};
+
+/// All that goes into one project's `node_modules`.
+pub struct Tree<'a> {
+    pub root: &'a Path,
+    pub graph: &'a Graph,
+    pub layout: &'a Layout,
+    /// By package.
+    pub stored: &'a [Option<Arc<Stored>>],
+    /// By package: the manifests of the user's own folders.
+    pub folders: &'a [Option<&'a Member>],
+    /// By package: whether it gets copies of its own, because something will change them.
+    pub private: &'a [bool],
+}
+
+pub struct Linked {
+    /// Not written yet: the caller adds to its summary.
+    pub state: State,
+    /// The places whose files were put there anew.
+    pub added: Vec<usize>,
+    pub removed: usize,
+}
+
+impl Tree<'_> {
+    /// A place's path from the root, which is its key in the state.
+    pub fn path_of(&self, dir: &Path) -> String {
+        dir.strip_prefix(self.root).unwrap_or(dir).to_string_lossy().into_owned()
+    }
+
+    fn files_of(&self, place: &Place) -> Option<&Stored> {
+        self.stored[place.package].as_deref().filter(|_| place.kind == Kind::Copy)
+    }
+
+    fn record(&self, place: &Place) -> Placed {
+        let hash = self.files_of(place).map(Stored::hash);
+        Placed { hash, private: hash.is_some() && self.private[place.package] }
+    }
+
+    /// Which places can stay as they are.
+    fn kept(&self, previous: &State, force: bool) -> Vec<bool> {
+        let mut kept: Vec<bool> = Vec::with_capacity(self.layout.places.len());
+        for place in &self.layout.places {
+            let is_recorded = || {
+                let (old, new) = (previous.placed.get(&self.path_of(&place.dir)), self.record(place));
+                old.is_some_and(|old| (old.hash, old.private) == (new.hash, new.private))
+            };
+            // A package's last file is linked last, and its time shows whether another tool has replaced it.
+            let is_whole = |stored: &Stored| {
+                let stat = |last: &crate::store::Entry| sys::Dir::open(&place.dir)?.stat(last.path);
+                stored.listing.files().last().is_some_and(|last| {
+                    stat(&last).is_ok_and(|stat| self.private[place.package] || stored.is_untouched(&last, &stat))
+                })
+            };
+            kept.push(match place.kind {
+                Kind::Folder => true,
+                _ if !place.parent.is_some_and(|parent| kept[parent]) => false,
+                Kind::Shipped => true,
+                Kind::Copy => {
+                    !force && is_recorded() && self.files_of(place).is_some_and(is_whole) && self.has_shipped(place)
+                }
+                Kind::Link(_) | Kind::InnerLink(_) => is_recorded() && place.dir.is_symlink(),
+            });
+        }
+        kept
+    }
+
+    fn has_shipped(&self, place: &Place) -> bool {
+        place
+            .children
+            .values()
+            .map(|child| &self.layout.places[*child])
+            .all(|child| child.kind != Kind::Shipped || child.dir.exists())
+    }
+
+    /// Whether all in a place's `node_modules` is ours to remove. Elsewhere only what we put there is.
+    fn owns(&self, place: &Place) -> bool {
+        let modules = place.dir.join("node_modules");
+        match place.kind {
+            Kind::Folder => {
+                let leads_elsewhere =
+                    modules.is_symlink() && !modules.canonicalize().is_ok_and(|real| real.ends_with("node_modules"));
+                self.graph[place.package].is_workspace() && !leads_elsewhere
+            }
+            _ => !self.private[place.package],
+        }
+    }
+
+    /// What has to go from a kept place's `node_modules`.
+    fn strays(&self, place: &Place, kept: &[bool], previous: &State) -> Vec<PathBuf> {
+        let modules = place.dir.join("node_modules");
+        let entries = |dir: &Path| fs::read_dir(dir).into_iter().flatten().flatten();
+        let mut listed = entries(&modules).peekable();
+        if listed.peek().is_none() {
+            return Vec::new();
+        }
+        if place.parent.is_some()
+            && modules.is_symlink()
+            && modules.canonicalize().ok() == self.root.join("node_modules").canonicalize().ok()
+        {
+            return vec![modules];
+        }
+        let owns_all = self.owns(place);
+        let mut strays = Vec::new();
+        for entry in listed {
+            let (name, is_dir) =
+                (entry.file_name().to_string_lossy().into_owned(), entry.file_type().is_ok_and(|kind| kind.is_dir()));
+            let names = match name.chars().next() {
+                Some('.') => continue,
+                Some('@') if is_dir => {
+                    entries(&entry.path()).map(|inner| format!("{name}/{}", inner.file_name().display())).collect()
+                }
+                // An archive may ship loose files here.
+                _ if place.kind == Kind::Copy && entry.file_type().is_ok_and(|kind| kind.is_file()) => continue,
+                _ => vec![name],
+            };
+            let goes = |name: &&String| match place.children.get(name.as_str()) {
+                Some(child) => !kept[*child],
+                None => owns_all || previous.placed.contains_key(&self.path_of(&modules.join(name))),
+            };
+            strays.extend(names.iter().filter(goes).map(|name| modules.join(name)));
+        }
+        strays
+    }
+
+    fn commands_of(&self, place: &Place) -> Commands {
+        let contents = self.stored[place.package].as_ref().map(|stored| stored.contents());
+        let commands = match place.kind {
+            Kind::Copy => contents.map(|contents| contents.commands.clone()),
+            Kind::Shipped => contents.and_then(|contents| contents.shipped.get(place.name.as_str()).cloned()),
+            Kind::Link(_) => self.folders[place.package].map(bins::folder_commands),
+            Kind::Folder | Kind::InnerLink(_) => None,
+        };
+        commands.unwrap_or_default()
+    }
+
+    pub fn link(&self, store: &Store, mode: LinkMode, previous: &State, force: bool) -> Result<Linked> {
+        let places = &self.layout.places;
+        State::make_room(self.root)?;
+        let kept = self.kept(previous, force);
+        let containers = || {
+            (0..places.len()).filter(|index| kept[*index] && matches!(places[*index].kind, Kind::Folder | Kind::Copy))
+        };
+        let strays: Vec<PathBuf> =
+            containers().flat_map(|index| self.strays(&places[index], &kept, previous)).collect();
+        let state_of = |only_kept: bool| {
+            let ours = places
+                .iter()
+                .zip(&kept)
+                .filter(|(place, kept)| !matches!(place.kind, Kind::Folder | Kind::Shipped) && (**kept || !only_kept));
+            let record = |(place, kept): (&Place, &bool)| {
+                let path = self.path_of(&place.dir);
+                let record =
+                    previous.placed.get(&path).filter(|_| *kept).cloned().unwrap_or_else(|| self.record(place));
+                (path, record)
+            };
+            State { placed: ours.map(record).collect(), ..State::default() }
+        };
+        if !previous.placed.is_empty() && (!strays.is_empty() || kept.contains(&false)) {
+            state_of(true).write(self.root)?;
+        }
+        pool::map(&strays, |path| files::remove(path).doing("remove", path))?;
+        for scope in strays.iter().filter_map(|path| path.parent()).filter(|dir| !dir.ends_with("node_modules")) {
+            // This fails, as it should, while the scope still has a package.
+            let _ = fs::remove_dir(scope);
+        }
+        let added = self.place_files(&Placer::new(store, mode), &kept)?;
+        self.place_links()?;
+        let bins = bins::plan(self.layout, &|place| self.commands_of(place));
+        let had_strays = |index: &usize| strays.iter().any(|stray| stray.starts_with(&places[*index].dir));
+        let revisited = containers().filter(|index| places[*index].kind == Kind::Folder || had_strays(index));
+        for index in revisited.chain(bins.keys().copied()).collect::<BTreeSet<_>>() {
+            let (place, none) = (&places[index], BTreeMap::new());
+            bins::sync(
+                &place.dir.join("node_modules/.bin"),
+                bins.get(&index).unwrap_or(&none),
+                place.kind == Kind::Folder && self.owns(place),
+            )?;
+        }
+        let mut state = state_of(false);
+        let removed = previous
+            .placed
+            .iter()
+            .filter(|(path, old)| old.hash.is_some() && !state.placed.contains_key(*path))
+            .count();
+        self.watch(&mut state, bins.keys().copied());
+        Ok(Linked { state, added, removed })
+    }
+
+    fn place_files(&self, placer: &Placer, kept: &[bool]) -> Result<Vec<usize>> {
+        let places = &self.layout.places;
+        let with_files = |index: usize| Some((index, self.files_of(&places[index])?));
+        let mut jobs: Vec<(usize, &Stored)> =
+            (0..places.len()).filter(|index| !kept[*index]).filter_map(with_files).collect();
+        let added = jobs.iter().map(|(index, _)| *index).collect();
+        jobs.sort_by_key(|(_, stored)| std::cmp::Reverse(stored.contents().file_count));
+        let counter = Counter::of(jobs.len());
+        let _progress = Progress::show(&[("linking", &counter)]);
+        pool::map(&jobs, |(index, stored)| {
+            let Place { package, dir, .. } = &places[*index];
+            counter.tick();
+            placer.place(stored, dir, self.private[*package]).map_err(|error| error.about(&self.graph[*package].id))
+        })?;
+        Ok(added)
+    }
+
+    fn place_links(&self) -> Result<()> {
+        let mut real_dirs: BTreeMap<&Path, PathBuf> = BTreeMap::new();
+        for place in &self.layout.places {
+            let (Kind::Link(target) | Kind::InnerLink(target), Some(dir)) = (&place.kind, place.dir.parent()) else {
+                continue;
+            };
+            let mut from = dir;
+            // `..` out of a `node_modules` that is itself a symlink starts from where that leads.
+            if matches!(place.kind, Kind::Link(_)) {
+                if !real_dirs.contains_key(dir) {
+                    real_dirs
+                        .insert(dir, fs::create_dir_all(dir).and_then(|()| dir.canonicalize()).doing("create", dir)?);
+                }
+                from = &real_dirs[dir];
+            }
+            bins::ensure_symlink(&place.dir, &files::relative(from, target))?;
+        }
+        Ok(())
+    }
+
+    /// A deleted package shows in the folder that held it.
+    fn watch(&self, state: &mut State, with_bins: impl Iterator<Item = usize>) {
+        let places = &self.layout.places;
+        let mut dirs: BTreeSet<PathBuf> = with_bins.map(|index| places[index].dir.join("node_modules/.bin")).collect();
+        for place in places {
+            let holder = if place.kind == Kind::Folder {
+                Some(place)
+            } else {
+                place.parent.map(|parent| &places[parent]).filter(|_| place.parent != Some(0))
+            };
+            dirs.extend(holder.map(|holder| holder.dir.join("node_modules")));
+            dirs.extend(
+                place
+                    .dir
+                    .parent()
+                    .filter(|_| place.kind != Kind::Folder && place.name.scope().is_some())
+                    .map(Path::to_owned),
+            );
+        }
+        dirs.iter().for_each(|dir| state.summary.watch_folder(self.root, self.path_of(dir)));
+        state.summary.packages = places.iter().filter(|place| matches!(place.kind, Kind::Copy | Kind::Link(_))).count();
+    }
+}
