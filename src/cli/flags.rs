@@ -81,8 +81,23 @@ pub const SAVING: &[Flag] = &[SAVE_DEV, SAVE_OPTIONAL, SAVE_PEER, SAVE_PROD, SAV
 
 pub const IF_PRESENT: Flag = switch("if-present", "Succeed if there is no such script");
 
-// The store, history and bundles.
+pub const PROFILE: Flag = valued("profile", "PROFILE", "Confine it: hermetic, restricted or open");
 
-// Review and the sandbox.
+pub const FAIL_ON: Flag = valued("fail-on", "SEVERITY", "Exit 3 if a finding is at least this severe");
+pub const REVOKE: Flag = switch("revoke", "Take trust back");
+pub const SCRIPTS: Flag =
+    Flag { takes: Takes::OptionalValue("PROFILE"), ..switch("scripts", "Also let its install scripts run") };
 
-// Inspecting, updating and publishing.
+pub const LATEST: Flag = switch("latest", "Move the ranges in the manifests too");
+pub const DEPTH: Flag = valued("depth", "N", "Show this many levels below the direct dependencies");
+pub const TOML: Flag = switch("toml", "Write ara.toml instead of package.json");
+
+pub const TAG: Flag = valued("tag", "TAG", "Publish under this tag instead of `latest`");
+pub const ACCESS: Flag = valued("access", "public|restricted", "Who may install a scoped package");
+pub const OTP: Flag = valued("otp", "CODE", "A one-time password");
+
+pub const AGGRESSIVE: Flag = switch("aggressive", "Also remove imported bundles and old graphs");
+pub const REPAIR: Flag = switch("repair", "Mend what is found");
+pub const BUNDLE: Flag = valued("bundle", "FILE", "Import a bundle, then install frozen and offline");
+pub const PLATFORM: Flag = valued("platform", "OS-CPU[-LIBC],...", "Whose optional packages to take, or `all`");
+pub const SINCE: Flag = valued("since", "LOCK", "Leave out what an older lock had");

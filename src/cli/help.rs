@@ -11,7 +11,23 @@ macro_rules! manual {
     };
 }
 
-manual!["installing", "settings", "sources", "workspaces", "lock", "limits",];
+manual![
+    "installing",
+    "migrating",
+    "settings",
+    "sources",
+    "workspaces",
+    "lock",
+    "inspecting",
+    "scripts",
+    "security",
+    "storage",
+    "offline",
+    "rollback",
+    "publishing",
+    "performance",
+    "limits"
+];
 
 fn flag_lines<'a>(flags: impl Iterator<Item = &'a Flag>) -> Vec<String> {
     let row = |flag: &Flag| {

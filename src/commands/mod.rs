@@ -1,12 +1,15 @@
 //! One short file per command: call the stages, print the result.
 
 mod add;
+mod authoring;
 mod context;
 mod exec;
 mod help;
+mod inspecting;
 mod install;
 mod remove;
 mod run;
+mod security;
 
 use crate::cli::flags::{DIRECTORY, HELP, QUIET, VERBOSE, VERSION};
 use crate::cli::{self, Args, Groups};
@@ -27,6 +30,9 @@ pub const GROUPS: Groups = &[
         &run::START,
         &exec::EXEC,
     ]),
+    ("Inspect and update", inspecting::COMMANDS),
+    ("Review", security::COMMANDS),
+    ("Start and publish", authoring::COMMANDS),
     ("Ara itself", &[
         &help::HELP,
     ]),

@@ -8,6 +8,7 @@ mod incoming;
 mod index;
 mod records;
 mod unpack;
+pub mod upkeep;
 
 use std::fs::{self, File};
 use std::io::{self, Seek};

@@ -4,5 +4,13 @@ mod support;
 
 mod archives;
 mod graphs;
+mod importing;
+mod inspecting;
 mod installing;
 mod metadata;
+mod network;
+mod publishing;
+mod review;
+mod sandbox;
+mod saved_forms;
+mod scanning;

@@ -1,0 +1,5 @@
+//! Commands that start, take over and publish a project.
+
+use crate::cli::Command;
+
+pub const COMMANDS: &[&Command] = &[];

@@ -1,0 +1,5 @@
+//! Commands that show and move the locked versions.
+
+use crate::cli::Command;
+
+pub const COMMANDS: &[&Command] = &[];

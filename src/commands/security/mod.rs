@@ -1,0 +1,5 @@
+//! Commands that report on findings and record trust.
+
+use crate::cli::Command;
+
+pub const COMMANDS: &[&Command] = &[];

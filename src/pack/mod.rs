@@ -1,0 +1,1 @@
+//! Packs a folder as npm would.

@@ -1,0 +1,1 @@
+//! Checks, trims and carries the store.

@@ -1,0 +1,1 @@
+//! `update`, `outdated`, `list`, `why` and `init`.

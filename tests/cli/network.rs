@@ -1,0 +1,1 @@
+//! Registries, credentials, TLS and proxies.

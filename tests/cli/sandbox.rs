@@ -1,0 +1,1 @@
+//! Dependencies' install scripts and the sandbox.

@@ -1,0 +1,1 @@
+//! What the scanner finds, and `analyze`.
