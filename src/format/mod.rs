@@ -6,3 +6,4 @@ pub mod text;
 pub mod time;
 pub mod toml;
 pub mod url;
+pub mod yaml;

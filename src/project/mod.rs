@@ -15,9 +15,11 @@ pub use overrides::{Overrides, Scope};
 
 use crate::error::{Error, Result, closest};
 use crate::format::json::strings;
+use crate::format::text::TextFile;
+use crate::format::yaml;
 use crate::graph::{Origin, PackageId};
 use crate::spec::{Name, name_matches};
-use crate::{files, ui};
+use crate::{files, limits, ui};
 
 pub struct Project {
     pub root: PathBuf,
@@ -30,8 +32,20 @@ pub struct Project {
     by_name: HashMap<Name, usize>,
 }
 
-fn read_pnpm_workspace(_dir: &Path) -> Result<Value> {
-    Ok(Value::Null)
+fn read_pnpm_workspace(dir: &Path) -> Result<Value> {
+    let Some(file) = TextFile::read(&dir.join("pnpm-workspace.yaml"), limits::MANIFEST_BYTES)? else {
+        return Ok(Value::Null);
+    };
+    let settings = yaml::parse(&file)?;
+    let is_patterns = |value: &Value| value.as_array().is_some_and(|items| items.iter().all(Value::is_string));
+    let packages = &settings["packages"];
+    if (settings.is_null() || settings.is_object()) && (packages.is_null() || is_patterns(packages)) {
+        return Ok(settings);
+    }
+    let offset = file.text.find("packages").unwrap_or(0);
+    Err(file
+        .error_at(offset, "pnpm-workspace.yaml: `packages` is not a list of patterns")
+        .hint("write `packages:`, and below it lines such as `  - packages/*`"))
 }
 
 fn member_dirs(root: &Member, pnpm_workspace: &Value) -> Result<Vec<PathBuf>> {
