@@ -61,7 +61,7 @@ impl Error {
     pub fn io(verb: &str, path: &Path, error: &io::Error) -> Self {
         let failure = Self::new(format!("cannot {verb} {}: {}", path.display(), describe(error)));
         match error.kind() {
-            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {
+            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge => {
                 failure.hint("the disk is full: make room (`ara gc` trims the store) and run the command again")
             }
             io::ErrorKind::NotFound => failure.hint("check the path"),

@@ -48,15 +48,23 @@ pub struct Pending {
 
 impl Pending {
     pub fn new(destination: &Path) -> io::Result<Self> {
-        let temp = destination.with_file_name(format!(".ara-{}", uuid()));
-        let file = with_parents(&temp, || File::create_new(&temp))?;
+        Self::named(destination, &uuid())
+    }
+
+    fn named(destination: &Path, name: &str) -> io::Result<Self> {
+        let temp = destination.with_file_name(format!(".ara-{name}"));
+        let create = || File::options().read(true).write(true).create_new(true).open(&temp);
+        let file =
+            with_parents(&temp, create).or_else(|error| remove(&temp).map_err(|_| error).and_then(|()| create()))?;
         Ok(Self { temp, destination: destination.to_owned(), file })
     }
 
     /// Stages new contents for a file of the user's: synced, with the old one's mode, and through its symlink.
     pub fn user_file(path: &Path, bytes: &[u8]) -> Result<Self> {
         let stage = || {
-            let mut pending = Self::new(&fs::canonicalize(path).unwrap_or_else(|_| path.to_owned()))?;
+            // Under a fixed name, so that what a kill leaves behind goes with the next write.
+            let name = format!("new-{}", path.file_name().unwrap_or_default().display());
+            let mut pending = Self::named(&fs::canonicalize(path).unwrap_or_else(|_| path.to_owned()), &name)?;
             if let Ok(old) = fs::metadata(path) {
                 use std::os::unix::fs::MetadataExt;
                 // Only root may keep another user's ownership; for the others the new file is theirs.

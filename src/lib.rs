@@ -26,6 +26,7 @@
 //! Below them lie `spec` (names, ranges, specs and hashes as types that cannot be wrong), `format` (JSON, TOML, URLs
 //! and text encodings), `ui` (all printing), `error`, `pool`, `files`, `limits` and `sys` (system calls).
 
+mod audit;
 mod cli;
 mod commands;
 mod config;

@@ -94,6 +94,17 @@ impl Args {
         }
     }
 
+    /// The first word, which has to be one of `actions`.
+    pub fn action(&self, actions: &[&str]) -> Result<&str> {
+        let typed = self.words.first().map_or("", String::as_str);
+        if actions.contains(&typed) {
+            return Ok(typed);
+        }
+        let hint = closest(typed, actions.iter().copied()).map(|action| format!("did you mean `{action}`?"));
+        Err(Error::usage(format!("`ara {}` does not know `{typed}`", self.command.map_or("", |command| command.name)))
+            .hint(hint.unwrap_or_else(|| format!("give {}", actions.join(" or ")))))
+    }
+
     pub fn parse(arguments: impl IntoIterator<Item = OsString>, groups: Groups) -> Result<Self> {
         let mut parser = lexopt::Parser::from_args(arguments);
         let mut args = Self::default();

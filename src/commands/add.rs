@@ -1,13 +1,11 @@
 use std::path::Path;
 
 use super::context::Context;
-use crate::cli::flags::{
-    INSTALLING, RANGE, REFRESH, SAVE_DEV, SAVE_EXACT, SAVE_OPTIONAL, SAVE_PEER, SAVE_PROD, SAVING,
-};
+use crate::cli::flags::{INSTALLING, RANGE, SAVE_DEV, SAVE_EXACT, SAVE_OPTIONAL, SAVE_PEER, SAVE_PROD, SAVING};
 use crate::cli::{Args, Command, Words};
 use crate::error::{Error, Kind, Result};
 use crate::graph::{Origin, PackageId};
-use crate::install::{self, Options, Prior};
+use crate::install::{self, Options, Prior, Report};
 use crate::project::{Member, Project};
 use crate::resolve::Dependent;
 use crate::source::{Names, Session};
@@ -51,21 +49,26 @@ impl Saved {
 
 pub fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
-    let (kind, options) = (kind(args)?, context.install_options()?);
-    let requests: Vec<Request> = args.words.iter().map(|word| Request::parse(word)).collect::<Result<_>>()?;
     let _guard = context.lock_project()?;
     let mut project = Project::load(context.root(), &context.cwd)?;
     let members = context.members(&project)?;
-    let mut prior = Prior::read(&mut project, options.frozen)?;
-    let anew = options.force || args.has(REFRESH);
+    context.print_report(&add(&context, &mut project, &members, context.install_options()?)?)
+}
+
+/// Adds the specs on the command line to some members of a project, and installs it.
+pub fn add(context: &Context, project: &mut Project, members: &[usize], options: Options) -> Result<Report> {
+    let (args, kind) = (context.args, kind(context.args)?);
+    let requests: Vec<Request> = args.words.iter().map(|word| Request::parse(word)).collect::<Result<_>>()?;
+    let mut prior = Prior::read(project, options.frozen)?;
+    let anew = options.force || !matches!(options.refresh, Names::None);
     let registry_names = requests.iter().filter_map(registry_want).map(|(name, _)| name.to_string());
     let session = context.session(if anew { Names::These(registry_names.collect()) } else { Names::None })?;
     requests.iter().filter_map(registry_want).for_each(|(name, want)| session.prefetch(name, want));
     let mut names = Vec::new();
     for (request, word) in requests.iter().zip(&args.words) {
-        let addition = examine(&context, &project, &session, request, anew);
+        let addition = examine(context, project, &session, request, anew);
         let Addition { name, spec, picked } = addition.map_err(|error| error.note(format!("while adding {word}")))?;
-        for index in &members {
+        for index in members {
             let dependent = Dependent::of(&project.id_of(*index)?);
             let member = &mut project.members[*index];
             let kind =
@@ -76,7 +79,7 @@ pub fn run(args: &Args) -> Result<u8> {
         names.push(name.to_string());
     }
     let options = Options { refresh: if anew { Names::These(names) } else { Names::None }, ..options };
-    context.print_report(&install::run(&project, &session, prior, &options)?)
+    install::run(project, &session, prior, &options)
 }
 
 fn kind(args: &Args) -> Result<Option<DependencyKind>> {

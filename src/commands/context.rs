@@ -10,7 +10,7 @@ use crate::cli::Args;
 use crate::cli::flags::{
     FILTER, FORCE, FROZEN, JSON, LOCKFILE_ONLY, NON_INTERACTIVE, OMIT, PRODUCTION, RECURSIVE, REFRESH,
 };
-use crate::config::{self, Settings};
+use crate::config::{self, KEYS, Key, Settings};
 use crate::error::{IoContext, Result};
 use crate::files::{self, Access};
 use crate::install::{Options, Report};
@@ -29,16 +29,38 @@ pub struct Context<'a> {
 
 impl<'a> Context<'a> {
     pub fn new(args: &'a Args) -> Result<Self> {
+        Self::with_settings(args, &args.settings)
+    }
+
+    /// A context that is offline whatever the settings say.
+    pub fn offline(args: &'a Args) -> Result<Self> {
+        let offline = KEYS.iter().filter(|key| key.name == "offline").map(|key| (key, "true".to_owned()));
+        Self::with_settings(args, &args.settings.iter().cloned().chain(offline).collect::<Vec<_>>())
+    }
+
+    fn with_settings(args: &'a Args, flags: &[(&'static Key, String)]) -> Result<Self> {
         let started = Instant::now();
         let cwd = std::env::current_dir().doing("find", "the current folder".as_ref())?;
         let found_root = project::find_root(&cwd);
-        let settings = Settings::load(&args.settings, Some(found_root.as_ref().unwrap_or(&cwd)))?;
+        let settings = Settings::load(flags, Some(found_root.as_ref().unwrap_or(&cwd)))?;
         Ok(Self { args, cwd, found_root, settings: Arc::new(settings), started })
     }
 
     /// The project's root, or the current folder outside any project.
     pub fn root(&self) -> &Path {
         self.found_root.as_ref().unwrap_or(&self.cwd)
+    }
+
+    /// The root for commands that need only a lock, with no manifest at hand.
+    pub fn lock_root(&self) -> &Path {
+        let below_project = |dir: &&Path| {
+            self.found_root.as_ref().is_none_or(|root| dir.starts_with(root) && !dir.join("package.json").exists())
+        };
+        self.cwd
+            .ancestors()
+            .take_while(below_project)
+            .find(|dir| dir.join(crate::lock::FILE).is_file())
+            .unwrap_or(self.root())
     }
 
     pub fn project(&self) -> Result<Project> {
@@ -87,6 +109,11 @@ impl<'a> Context<'a> {
     /// Opens the store and the sources. The registry is asked again about the names in `asks_again`.
     pub fn session(&self, asks_again: Names) -> Result<Session> {
         Session::open(&self.settings, self.root(), self.args.has(FORCE), asks_again)
+    }
+
+    /// A session for the lock at [`Self::lock_root`].
+    pub fn lock_session(&self) -> Result<Session> {
+        Session::open(&self.settings, self.lock_root(), self.args.has(FORCE), Names::None)
     }
 
     pub fn print_report(&self, report: &Report) -> Result<u8> {

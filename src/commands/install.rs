@@ -1,7 +1,7 @@
 use super::context::Context;
-use crate::cli::flags::{INSTALLING, SAVING};
+use crate::cli::flags::{BUNDLE, INSTALLING, SAVING};
 use crate::cli::{Args, Command, Words};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::install::{self, Options, Prior};
 
 pub const INSTALL: Command = Command {
@@ -9,7 +9,7 @@ pub const INSTALL: Command = Command {
     aliases: &["i"],
     usage: "[SPEC...]",
     summary: "Make node_modules match the manifests; with specs, add them",
-    flags: &[INSTALLING, SAVING],
+    flags: &[INSTALLING, &[BUNDLE], SAVING],
     words: Words::ANY,
     run,
 };
@@ -19,22 +19,34 @@ pub const CI: Command = Command {
     aliases: &[],
     usage: "",
     summary: "Install exactly what ara.lock says, and never ask",
-    flags: &[INSTALLING],
+    flags: &[INSTALLING, &[BUNDLE]],
     words: Words::NONE,
     run: ci,
 };
 
 fn run(args: &Args) -> Result<u8> {
-    if !args.words.is_empty() {
-        return super::add::run(args);
+    match (args.words.first(), args.has(BUNDLE)) {
+        (Some(spec), true) => Err(Error::usage(format!("--bundle installs what is locked, and cannot add {spec}"))
+            .hint("add it where there is a network, and make a new bundle")),
+        (Some(_), false) => super::add::run(args),
+        (None, from_bundle) => {
+            let context = context(args)?;
+            let options = context.install_options()?;
+            install(&context, &Options { frozen: options.frozen || from_bundle, ..options })
+        }
     }
-    let context = Context::new(args)?;
-    install(&context, &context.install_options()?)
 }
 
 fn ci(args: &Args) -> Result<u8> {
-    let context = Context::new(args)?;
+    let context = context(args)?;
     install(&context, &Options { frozen: true, interactive: false, ..context.install_options()? })
+}
+
+fn context(args: &Args) -> Result<Context<'_>> {
+    let Some(file) = args.value(BUNDLE) else { return Context::new(args) };
+    let context = Context::offline(args)?;
+    super::storage::import_bundle(&context, file)?;
+    Ok(context)
 }
 
 fn install(context: &Context, options: &Options) -> Result<u8> {

@@ -2,14 +2,19 @@
 
 mod add;
 mod authoring;
+mod completions;
+mod config;
 mod context;
 mod exec;
 mod help;
+mod history;
 mod inspecting;
 mod install;
 mod remove;
 mod run;
 mod security;
+mod storage;
+mod x;
 
 use crate::cli::flags::{DIRECTORY, HELP, QUIET, VERBOSE, VERSION};
 use crate::cli::{self, Args, Groups};
@@ -29,11 +34,16 @@ pub const GROUPS: Groups = &[
         &run::TEST,
         &run::START,
         &exec::EXEC,
+        &x::X,
     ]),
     ("Inspect and update", inspecting::COMMANDS),
     ("Review", security::COMMANDS),
+    ("History", history::COMMANDS),
+    ("The store and the air gap", storage::COMMANDS),
     ("Start and publish", authoring::COMMANDS),
     ("Ara itself", &[
+        &config::CONFIG,
+        &completions::COMPLETIONS,
         &help::HELP,
     ]),
 ];

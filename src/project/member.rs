@@ -208,6 +208,17 @@ impl Member {
         })
     }
 
+    /// Removes one of the entries of a name that may have several.
+    pub fn remove_dependency_of_kind(&mut self, name: &str, kind: DependencyKind) -> Result<()> {
+        if !self.json_has(name) {
+            return self.remove_dependency(name);
+        }
+        self.edit(false, |file| {
+            json_edit::remove(&mut file.text, &[kind.field(), name]);
+            Ok(())
+        })
+    }
+
     /// Adds a setting to `ara.toml`, which is created if need be. `value` is TOML.
     pub fn add_setting(&mut self, table: &str, key: &str, value: &str) -> Result<()> {
         self.edit(true, |file| ara_toml::insert(file, table, key, value))

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::sync::OnceLock;
 
+use crate::error::{Error, Result};
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Platform {
     pub os: String,
@@ -11,7 +13,32 @@ pub struct Platform {
     pub libc: Option<String>,
 }
 
+const SYSTEMS: [&str; 10] =
+    ["aix", "android", "darwin", "freebsd", "linux", "netbsd", "openbsd", "openharmony", "sunos", "win32"];
+const PROCESSORS: [&str; 13] = [
+    "arm", "arm64", "ia32", "loong64", "mips", "mips64el", "mipsel", "ppc", "ppc64", "riscv64", "s390x", "wasm32",
+    "x64",
+];
+
 impl Platform {
+    /// Reads `OS-CPU[-LIBC]`. A misspelt one is refused, as it would quietly match no package.
+    pub fn parse(text: &str) -> Result<Self> {
+        let invalid = |part: &str, known: &[&str]| {
+            Error::usage(format!("`{text}` is not a platform"))
+                .hint(format!("write OS-CPU[-LIBC], such as linux-x64-musl; {part} is one of {}", known.join(", ")))
+        };
+        let mut parts = text.trim().splitn(3, '-');
+        let os = parts.next().filter(|os| SYSTEMS.contains(os)).ok_or_else(|| invalid("OS", &SYSTEMS))?;
+        let cpu = parts.next().filter(|cpu| PROCESSORS.contains(cpu)).ok_or_else(|| invalid("CPU", &PROCESSORS))?;
+        let libc = match parts.next() {
+            Some("gnu" | "glibc") => Some("glibc".to_owned()),
+            None => None,
+            Some("musl") => Some("musl".to_owned()),
+            Some(_) => return Err(invalid("LIBC", &["glibc", "musl"])),
+        };
+        Ok(Self { os: os.to_owned(), cpu: cpu.to_owned(), libc })
+    }
+
     /// This machine, in Node's words.
     pub fn current() -> &'static Self {
         static CURRENT: OnceLock<Platform> = OnceLock::new();

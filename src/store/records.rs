@@ -7,8 +7,10 @@ use std::path::{Path, PathBuf};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::Store;
-use crate::error::Result;
+use super::{Expected, Store};
+use crate::error::{Error, Result};
+use crate::format::text::TextFile;
+use crate::lock::{Body, Lock};
 use crate::spec::Hash;
 
 pub(super) const PROJECTS: &str = "projects-v1";
@@ -60,6 +62,20 @@ impl Store {
 
     pub fn graph_path(&self, hash: &Hash) -> PathBuf {
         self.root.join(format!("graphs/graph-{}", hash.hex()))
+    }
+
+    pub fn read_graph(&self, hash: &Hash) -> Result<Lock> {
+        let file = TextFile::read(&self.graph_path(hash), crate::limits::LOCK_BYTES)?.ok_or_else(|| {
+            Error::new(format!("the store no longer has the graph {}", hash.short()))
+                .hint("`ara gc --aggressive` removes old graphs; a git revision of ara.lock works in its place")
+        })?;
+        let lock = Lock::parse(&file)?;
+        Expected::hash(*hash).check(
+            &format!("{} was changed", file.path.display()),
+            &Body::of(&lock.graph).hash,
+            &[],
+        )?;
+        Ok(lock)
     }
 
     pub fn history(&self, root: &Path) -> Vec<HistoryEntry> {

@@ -6,6 +6,6 @@ mod layout;
 mod link;
 mod state;
 
-pub use layout::{Layout, Surroundings};
+pub use layout::{Kind, Layout, Place, Surroundings};
 pub use link::Tree;
 pub use state::{State, Summary};

@@ -2,15 +2,24 @@
 
 mod support;
 
+mod air_gap;
 mod archives;
+mod faults;
 mod graphs;
+mod history;
 mod importing;
 mod inspecting;
 mod installing;
+mod limits;
 mod metadata;
 mod network;
 mod publishing;
 mod review;
+mod running;
 mod sandbox;
 mod saved_forms;
 mod scanning;
+mod settings;
+mod sources;
+mod store;
+mod workspaces;

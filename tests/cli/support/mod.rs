@@ -1,3 +1,4 @@
+mod git;
 mod package;
 mod project;
 mod server;
@@ -6,6 +7,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
+pub use git::Repository;
 pub use package::{Package, Tar, gzip, integrity, package};
 pub use project::{Project, Run};
 pub use serde_json::{Value, json};
@@ -84,6 +86,15 @@ impl World {
 
     pub fn project(&self, manifest: Value) -> Project {
         self.project_named("project", manifest)
+    }
+
+    /// A copy of a folder in `fixtures/`.
+    pub fn fixture(&self, name: &str) -> Project {
+        let project = self.folder(name);
+        for (path, bytes) in snapshot(&Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures").join(name)) {
+            project.write(&path, bytes);
+        }
+        project
     }
 
     /// A project with these dependencies.

@@ -1,0 +1,41 @@
+use crate::cli::flags::{AGGRESSIVE, DRY_RUN, JSON};
+use crate::cli::{Args, Command, Words};
+use crate::commands::context::Context;
+use crate::error::Result;
+use crate::files::Access;
+use crate::store::Store;
+use crate::store::upkeep::gc::Garbage;
+use crate::ui;
+
+pub const GC: Command = Command {
+    name: "gc",
+    aliases: &[],
+    usage: "",
+    summary: "Remove from the store what no known project's lock refers to",
+    flags: &[&[DRY_RUN, AGGRESSIVE, JSON]],
+    words: Words::NONE,
+    run,
+};
+
+fn run(args: &Args) -> Result<u8> {
+    let context = Context::new(args)?;
+    let store = Store::open(&context.settings, Access::Exclusive)?;
+    let garbage = Garbage::find(&store, args.has(AGGRESSIVE));
+    if !args.has(DRY_RUN) {
+        garbage.remove()?;
+    }
+    if args.has(JSON) {
+        ui::json(&garbage);
+        return Ok(0);
+    }
+    let (removed, forgot) = if args.has(DRY_RUN) { ("would remove", "would forget") } else { ("removed", "forgot") };
+    garbage.forgotten_projects.iter().for_each(|root| ui::outcome(format!("{forgot} {root}, which is gone")));
+    let others = [(garbage.extracted, "unpacked tree"), (garbage.temp, "temp file"), (garbage.graphs, "graph")];
+    let others = others
+        .iter()
+        .filter(|(amount, _)| amount.count > 0)
+        .map(|(amount, noun)| format!(", {}", ui::count(amount.count, noun)));
+    let objects = ui::count(garbage.objects.count, "object");
+    ui::outcome(format!("{removed} {objects}{} ({})", others.collect::<String>(), ui::size(garbage.bytes)));
+    Ok(0)
+}

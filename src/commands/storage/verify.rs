@@ -1,0 +1,117 @@
+use crate::audit::{Audit, Remedy};
+use crate::cli::flags::{ALL, JSON, NON_INTERACTIVE, REPAIR};
+use crate::cli::{Args, Command, Words};
+use crate::commands::context::Context;
+use crate::error::{Error, IoContext, Kind, Result};
+use crate::graph::Selection;
+use crate::install::{self, Options, Prior};
+use crate::lock::{self, Lock};
+use crate::source::Session;
+use crate::spec::Platform;
+use crate::store::Expected;
+use crate::store::upkeep::verify::Flaw;
+use crate::{files, sys, ui};
+
+pub const VERIFY: Command = Command {
+    name: "verify",
+    aliases: &[],
+    usage: "",
+    summary: "Hash the store and node_modules against the lock",
+    flags: &[&[ALL.meaning("Check the whole store, not only this project's part"), REPAIR, NON_INTERACTIVE, JSON]],
+    words: Words::NONE,
+    run,
+};
+
+fn run(args: &Args) -> Result<u8> {
+    let context = Context::new(args)?;
+    let root = context.lock_root();
+    let _guard = context.lock_project()?;
+    let lock = (!args.has(ALL) || root.join(lock::FILE).exists()).then(|| Lock::require(root)).transpose();
+    let lock = lock.map_err(|error| {
+        if root.join(lock::FILE).exists() { error } else { error.hint("`ara verify --all` checks the store alone") }
+    })?;
+    let session = context.lock_session()?;
+    let audit = || Audit::run(&session.store, root, lock.as_ref().map(|lock| &lock.graph), args.has(ALL));
+    let mut found = audit()?;
+    if args.has(REPAIR) && !found.problems.is_empty() {
+        // Only a whole object can show what else is wrong, so objects are mended first.
+        if sys::with_standard_umask(|| mend_objects(&session, lock.as_ref(), &found))? {
+            found.problems.extend(audit()?.problems);
+        }
+        sys::with_standard_umask(|| mend_files(&session, &found))?;
+        if let Some(production) = found.production {
+            let mut project = context.project()?;
+            let prior = Prior::read(&mut project, true)?;
+            install::run(
+                &project,
+                &session,
+                prior,
+                &Options { frozen: true, production, ..context.install_options()? },
+            )?;
+        }
+    }
+    if args.has(JSON) {
+        ui::json(&found)
+    } else {
+        print(&found, args.has(REPAIR))
+    }
+    if found.problems.is_empty() || args.has(REPAIR) {
+        return Ok(0);
+    }
+    let differing = ui::count(found.problems.len(), "file");
+    Err(Error::of(Kind::Integrity, format!("IntegrityViolation: {differing} not as locked"))
+        .hint(format!("`ara verify{} --repair` mends them", if args.has(ALL) { " --all" } else { "" })))
+}
+
+/// Removes damaged objects and fetches again those that the project needs. Tells whether there were any.
+fn mend_objects(session: &Session, lock: Option<&Lock>, audit: &Audit) -> Result<bool> {
+    let objects = || {
+        audit.problems.iter().filter_map(|problem| {
+            if let Remedy::Fetch(hash) = problem.remedy { Some((&problem.package, hash)) } else { None }
+        })
+    };
+    objects().filter_map(|(_, hash)| hash).try_for_each(|hash| session.store.discard(&hash))?;
+    if let Some(graph) = lock.map(|lock| &lock.graph) {
+        let here = Selection::new(graph, Some(Platform::current()), false)?;
+        install::fetch(session, graph, |index| {
+            here.contains(index) && objects().any(|(package, _)| *package == graph[index].id.to_string())
+        })?;
+    }
+    Ok(objects().next().is_some())
+}
+
+fn mend_files(session: &Session, audit: &Audit) -> Result<()> {
+    let mut remedies: Vec<&Remedy> = audit.problems.iter().map(|problem| &problem.remedy).collect();
+    remedies.dedup();
+    remedies.into_iter().try_for_each(|remedy| match remedy {
+        Remedy::Fetch(_) => Ok(()),
+        Remedy::Unpack(hash) => session.store.unpack_again(hash, &Expected::default()).map(drop),
+        Remedy::Relink(path) => files::remove(path).doing("remove", path),
+    })
+}
+
+fn print(audit: &Audit, repaired: bool) {
+    for problems in audit.problems.chunk_by(|a, b| a.package == b.package) {
+        ui::line(ui::bold(&problems[0].package));
+        for problem in problems {
+            let word = match problem.flaw {
+                Flaw::Changed => "changed",
+                Flaw::Added => "added  ",
+                Flaw::Removed => "removed",
+            };
+            ui::line(format!("  {} {}", ui::red(word), problem.path));
+            ui::lines(problem.details.iter().map(|detail| format!("          {detail}")));
+        }
+    }
+    audit
+        .private
+        .iter()
+        .for_each(|path| ui::outcome(format!("{} {path} (built or patched; left alone)", ui::dim("private copy"))));
+    let (packages, files) = (ui::count(audit.packages, "package"), ui::count(audit.files, "file"));
+    let place = if audit.production.is_some() { "the store and node_modules" } else { "the store" };
+    match audit.problems.len() {
+        0 => ui::outcome(format!("verified {packages} ({files}) in {place}")),
+        count if repaired => ui::outcome(format!("repaired {}", ui::count(count, "problem"))),
+        _ => {}
+    }
+}
