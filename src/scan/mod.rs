@@ -1,1 +1,113 @@
-//! Bytes in, findings out.
+//! The scanner: bytes in, findings out. It opens no file and asks nothing.
+//!
+//! One pass finds the rare words that the rules start from (`words`). Only where such a word looks like a finding does
+//! the `lexer` catch up, to tell code from comments and strings, and the `checks` then read the tokens around it.
+
+mod checks;
+mod file;
+mod hooks;
+mod lexer;
+mod package;
+mod rules;
+mod shell;
+mod syntax;
+#[cfg(test)]
+mod tests;
+mod words;
+
+use serde::{Deserialize, Serialize};
+
+pub use file::Fill;
+pub use hooks::INSTALL_EVENTS;
+pub use package::{Detail, Files, Scan, Visit};
+pub use rules::{Rule, Rules};
+
+use crate::graph::Origin;
+use crate::spec::Hash;
+
+/// Raise it whenever a rule changes its answer, so that stored results are made again.
+const RULES_VERSION: u32 = 1;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Finding {
+    pub rule: Rule,
+    pub file: String,
+    pub line: usize,
+    pub excerpt: String,
+    /// For a critical finding, the hash of its file: trust is for that content alone.
+    pub content: Option<Hash>,
+    /// It comes from `prepare`, which only a git source runs.
+    pub needs_prepare: bool,
+}
+
+/// How a package gets into a project, which decides whose scripts count.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    Archive,
+    Git,
+    /// A member or a linked folder.
+    Own,
+}
+
+impl Role {
+    pub fn of(origin: &Origin) -> Self {
+        match (origin.folder(), origin.commit()) {
+            (Some(_), _) => Self::Own,
+            (_, Some(_)) => Self::Git,
+            _ => Self::Archive,
+        }
+    }
+}
+
+impl Finding {
+    pub fn applies_to(&self, role: Role) -> bool {
+        (role == Role::Git || !self.needs_prepare) && (role != Role::Own || self.rule != Rule::InstallScripts)
+    }
+}
+
+/// All that was found in one package.
+#[derive(Default)]
+pub struct Report {
+    pub files_scanned: usize,
+    pub findings: Vec<Finding>,
+}
+
+/// What an install needs of a [`Report`]. It is small, as a warm install reads that of every package.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Verdict {
+    version: u32,
+    rules: Rules,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_prepare: bool,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    critical: Vec<Finding>,
+}
+
+impl Report {
+    pub fn verdict(self) -> Verdict {
+        let (critical, others): (Vec<_>, Vec<_>) =
+            self.findings.into_iter().partition(|finding| finding.rule == Rule::SuspectedMalware);
+        Verdict {
+            version: RULES_VERSION,
+            rules: others.iter().filter(|finding| !finding.needs_prepare).map(|finding| finding.rule).collect(),
+            has_prepare: others.iter().any(|finding| finding.needs_prepare),
+            critical,
+        }
+    }
+}
+
+impl Verdict {
+    pub fn is_current(&self) -> bool {
+        self.version == RULES_VERSION
+    }
+
+    pub fn critical(&self, role: Role) -> impl Iterator<Item = &Finding> {
+        self.critical.iter().filter(move |finding| finding.applies_to(role))
+    }
+
+    pub fn rules(&self, role: Role) -> Rules {
+        let prepares = (role == Role::Git && self.has_prepare).then_some(Rule::InstallScripts);
+        let all = self.rules.iter().chain(prepares).chain(self.critical(role).map(|finding| finding.rule));
+        all.filter(|rule| role != Role::Own || *rule != Rule::InstallScripts).collect()
+    }
+}

@@ -7,6 +7,8 @@ use std::ffi::CStr;
 
 use serde::{Deserialize, Serialize};
 
+use crate::graph::Origin;
+use crate::scan::{Role, Rules, Verdict};
 use crate::spec::{Hash, Integrity};
 use crate::sys::Stamp;
 
@@ -21,6 +23,7 @@ pub struct Contents {
     /// The packages in its own `node_modules`, with their commands.
     pub shipped: BTreeMap<String, Commands>,
     pub file_count: usize,
+    pub verdict: Verdict,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -98,6 +101,11 @@ impl Stored {
 
     pub fn contents(&self) -> &Contents {
         &self.header.contents
+    }
+
+    /// The scanner's rules that the package fires when it comes from `origin`.
+    pub fn rules(&self, origin: &Origin) -> Rules {
+        self.contents().verdict.rules(Role::of(origin))
     }
 
     /// Whether a file still looks as it did when it was unpacked.

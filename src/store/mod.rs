@@ -7,6 +7,7 @@ mod archive;
 mod incoming;
 mod index;
 mod records;
+mod scanning;
 mod unpack;
 pub mod upkeep;
 
@@ -19,6 +20,7 @@ pub use archive::{GZIP_MAGIC, for_each_file, plain_header};
 pub use incoming::{Expected, Hasher, Incoming};
 pub use index::{Commands, Entry, EntryKind, Stored, fixed_mtime};
 pub use records::{HistoryEntry, SourceRecord};
+pub use scanning::OnDisk;
 
 use crate::config::Settings;
 use crate::error::{Error, IoContext, Result};
@@ -153,6 +155,11 @@ impl Store {
             let _ = self.save_index(&stored);
         }
         expected.check("the stored archive is not the one that was expected", &hash, &stored.header.digests)?;
+        if !stored.contents().verdict.is_current() {
+            stored.header.contents.verdict = self.scan(&hash)?.verdict();
+            // A read-only store is scanned again next time.
+            let _ = self.save_index(&stored);
+        }
         Ok(Some(stored))
     }
 
@@ -207,7 +214,10 @@ impl Store {
 
     fn extract(&self, archive: &File, hash: Hash, digests: Vec<Integrity>, replace: bool) -> Result<Stored> {
         let scratch = self.spare_dir()?;
-        let unpacked = unpack::unpack(archive, &hash, &scratch, self.max_unpacked_size)?;
+        let mut unpacked = unpack::unpack(archive, &hash, &scratch, self.max_unpacked_size)?;
+        if !unpacked.contents.verdict.is_current() {
+            unpacked.contents.verdict = scanning::scan_archive(archive, self.max_unpacked_size)?.verdict();
+        }
         let path = self.extracted_path(&hash);
         let move_in = || files::with_parents(&path, || fs::rename(&unpacked.dir, &path));
         let mut moved = move_in();

@@ -10,14 +10,14 @@ use std::time::{Duration, SystemTime};
 
 use super::archive::{self, ArchivedFile};
 use super::index::{Commands, Contents, EntryKind, Listing, fixed_mtime};
+use super::scanning::{OnDisk, package_prefix};
 use crate::error::{Error, IoContext, Result};
 use crate::format::json;
 use crate::format::text::TextFile;
 use crate::limits;
+use crate::scan::{Detail, Scan};
 use crate::spec::{Hash, Manifest, Name};
 use crate::sys::Dir;
-
-const CHUNK_BYTES: usize = 1024 * 1024;
 
 pub struct Unpacked {
     /// The package's own folder, at or below the one that was unpacked into.
@@ -34,7 +34,8 @@ struct Writer<'a> {
     mtime: SystemTime,
     folders: BTreeSet<Vec<u8>>,
     files: BTreeMap<Vec<u8>, (EntryKind, u64)>,
-    buffer: Vec<u8>,
+    /// Whether a file took the place of another.
+    has_replaced: bool,
 }
 
 pub fn unpack(object: impl Read, hash: &Hash, into: &Path, max_size: u64) -> Result<Unpacked> {
@@ -44,10 +45,11 @@ pub fn unpack(object: impl Read, hash: &Hash, into: &Path, max_size: u64) -> Res
         mtime: SystemTime::UNIX_EPOCH + Duration::from_secs(fixed_mtime(hash) as u64),
         folders: BTreeSet::new(),
         files: BTreeMap::new(),
-        buffer: Vec::new(),
+        has_replaced: false,
     };
-    archive::for_each_file(object, max_size, |file| writer.write(file))?;
-    writer.finish()
+    let mut scan = Scan::new(Detail::Verdict);
+    archive::for_each_file(object, max_size, |file| writer.write(file, &mut scan))?;
+    writer.finish(scan)
 }
 
 impl Writer<'_> {
@@ -64,6 +66,7 @@ impl Writer<'_> {
             self.files.retain(|other, _| !inside.contains(other));
         }
         if was_folder || self.files.remove(path).is_some() {
+            self.has_replaced = true;
             crate::files::remove(&self.full_path(path))
         } else {
             Ok(())
@@ -92,7 +95,7 @@ impl Writer<'_> {
         })
     }
 
-    fn write(&mut self, file: &mut ArchivedFile) -> Result<()> {
+    fn write(&mut self, file: &mut ArchivedFile, scan: &mut Scan) -> Result<()> {
         let into = self.path;
         let failed = |path: &[u8], error| Error::io("write", &into.join(OsStr::from_bytes(path)), &error);
         let mut output =
@@ -100,25 +103,12 @@ impl Writer<'_> {
         if self.folders.len() > limits::ARCHIVE_ENTRIES {
             return Err(Error::limit("the archive", format!("{} entries", limits::ARCHIVE_ENTRIES)));
         }
-        let mut left = file.size;
-        while left > 0 {
-            let amount = left.min(CHUNK_BYTES as u64) as usize;
-            if self.buffer.len() < amount {
-                self.buffer.resize(amount, 0);
-            }
-            file.read(&mut self.buffer[..amount])?;
-            output.write_all(&self.buffer[..amount]).map_err(|error| failed(&file.path, error))?;
-            left -= amount as u64;
-        }
+        let path = file.path.clone();
+        scan.whole_file(&path, file.size, &mut |buffer| {
+            file.read(buffer)?;
+            output.write_all(buffer).map_err(|error| failed(&path, error))
+        })?;
         output.set_modified(self.mtime).map_err(|error| failed(&file.path, error))
-    }
-
-    /// The folder that holds the package, with a final `/` unless it is the top.
-    fn package_prefix(&self) -> Vec<u8> {
-        let tops = || self.folders.iter().filter(|folder| !folder.contains(&b'/')).map(|top| [top, &b"/"[..]].concat());
-        let mut candidates = [b"package/".to_vec(), Vec::new()].into_iter().chain(tops());
-        let with_manifest = candidates.find(|prefix| self.files.contains_key(&[prefix, &b"package.json"[..]].concat()));
-        with_manifest.or_else(|| tops().next()).unwrap_or_default()
     }
 
     fn files_under(&self, prefix: &[u8]) -> impl Iterator<Item = (&[u8], &(EntryKind, u64))> {
@@ -177,10 +167,14 @@ impl Writer<'_> {
         self.files_under(&inside).filter_map(|(path, _)| name_of(path)).collect()
     }
 
-    fn finish(mut self) -> Result<Unpacked> {
-        let prefix = self.package_prefix();
+    fn finish(mut self, scan: Scan) -> Result<Unpacked> {
+        let prefix = package_prefix(self.files.keys().map(Vec::as_slice));
         let manifest = self.manifest(&prefix)?;
-        let mut contents = Contents { commands: self.commands(&prefix, &manifest)?, ..Contents::default() };
+        // A finding in a file that is not kept would stand in for those after it. Such an archive is scanned again.
+        let is_regular = !self.has_replaced && self.files_under(&prefix).count() == self.files.len();
+        let report = is_regular.then(|| scan.finish(&prefix, &OnDisk(self.path))).transpose()?;
+        let verdict = report.map(|report| report.verdict()).unwrap_or_default();
+        let mut contents = Contents { commands: self.commands(&prefix, &manifest)?, verdict, ..Contents::default() };
         for name in self.shipped_names(&prefix) {
             let inner = [&prefix, format!("node_modules/{name}/").as_bytes()].concat();
             let manifest = self.manifest(&inner)?;

@@ -1,0 +1,174 @@
+//! Decides whether a word is a finding. Each check first looks at the raw text, and asks the lexer only if that is
+//! promising, so most files are never lexed.
+
+mod aliases;
+mod evaluation;
+mod modules;
+mod obfuscation;
+mod platform;
+mod secrets;
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+use super::Rule;
+use super::file::{Dialect, Request};
+use super::lexer::{Context, Lexer};
+use super::words::{Hit, Word};
+
+const EXCERPT_BEFORE: usize = 24;
+const EXCERPT_BYTES: usize = 120;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Spot {
+    pub line: usize,
+    pub excerpt: String,
+}
+
+/// What one file has shown so far.
+#[derive(Default)]
+pub struct Marks {
+    request: Request,
+    /// `None` if the file is no source.
+    pub dialect: Option<Dialect>,
+    pub found: Vec<(Rule, Spot)>,
+    counts: [usize; Rule::COUNT],
+    /// Where it reads SSH keys or cloud credentials, or serialises the environment. Only for hooks.
+    pub loot: Option<Spot>,
+    /// The relative paths that it loads. Only for hooks.
+    pub imports: BTreeSet<String>,
+    aliases: Vec<aliases::Alias>,
+    /// How often the value of a variable was looked for.
+    lookups: std::cell::Cell<usize>,
+    traces: obfuscation::Traces,
+}
+
+impl Marks {
+    pub fn new(request: Request, dialect: Option<Dialect>) -> Self {
+        Self { request, dialect, ..Self::default() }
+    }
+
+    fn wants(&self, rule: Rule) -> bool {
+        !self.request.settled.contains(rule) && self.counts[rule as usize] < self.request.most
+    }
+
+    pub fn add(&mut self, rule: Rule, line: usize, excerpt: String) {
+        if self.wants(rule) && self.found.iter().rfind(|(old, _)| *old == rule).is_none_or(|(_, at)| at.line != line) {
+            self.found.push((rule, Spot { line, excerpt }));
+        }
+        // Repeats on one line count too, so that a minified file is soon done with.
+        self.counts[rule as usize] += 1;
+    }
+
+    pub fn first(&self, rule: Rule) -> Option<&Spot> {
+        self.found.iter().find(|(found, _)| *found == rule).map(|(_, spot)| spot)
+    }
+}
+
+/// The part of its line around `at`.
+pub fn excerpt(text: &[u8], at: usize) -> String {
+    let is_in_line = |byte: &&u8| !matches!(**byte, b'\n' | b'\r');
+    let start = at - text[..at].iter().rev().take(EXCERPT_BEFORE).take_while(is_in_line).count();
+    let end = start + text[start..].iter().take(EXCERPT_BYTES).take_while(is_in_line).count();
+    let excerpt = String::from_utf8_lossy(&text[start..end]);
+    // Noncharacters would pass for Ara's own colours.
+    excerpt
+        .trim_matches(['\u{fffd}', ' ', '\t'])
+        .replace('\t', " ")
+        .replace(|c| matches!(c, '\u{fdd0}'..='\u{fdef}'), "?")
+}
+
+/// Checks one window of a file.
+pub struct Checker<'a> {
+    pub code: Lexer<'a>,
+    marks: &'a mut Marks,
+    /// An offset, and its line.
+    counted: (usize, usize),
+}
+
+impl<'a> Checker<'a> {
+    pub fn new(code: Lexer<'a>, marks: &'a mut Marks, first_line: usize) -> Self {
+        Self { code, marks, counted: (0, first_line) }
+    }
+
+    pub fn line_at(&mut self, at: usize) -> usize {
+        let (from, line) = self.counted;
+        let between = memchr::memchr_iter(b'\n', &self.code.text[from.min(at)..from.max(at)]).count();
+        self.counted = (at, if at >= from { line + between } else { line - between });
+        self.counted.1
+    }
+
+    fn spot(&mut self, at: usize) -> Spot {
+        Spot { line: self.line_at(at), excerpt: excerpt(self.code.text, at) }
+    }
+
+    fn report(&mut self, rule: Rule, at: usize) {
+        if self.marks.wants(rule) {
+            let Spot { line, excerpt } = self.spot(at);
+            self.marks.add(rule, line, excerpt);
+        }
+    }
+
+    fn is_code(&mut self, at: usize) -> bool {
+        self.code.context(at) == Context::Code
+    }
+
+    /// Checks the hits that start in `range`.
+    pub fn check(&mut self, hits: &mut Vec<Hit>, range: Range<usize>) {
+        self.add_aliases(hits);
+        hits.sort_unstable_by_key(|hit| hit.start);
+        for hit in hits.iter().filter(|hit| range.contains(&(hit.start as usize))) {
+            let (start, end) = (hit.start as usize, hit.end as usize);
+            match hit.word {
+                Word::Eval => self.evaluator(Rule::EvalUsage, start, end),
+                Word::Function => self.evaluator(Rule::NewFunction, start, end),
+                Word::Constructor => self.constructor(start, end),
+                Word::GlobalIndex => self.global_index(start, end),
+                Word::Require => self.require_like(start, end),
+                Word::Loader => self.loader(start, end),
+                Word::Import => self.import(start, end),
+                Word::From => self.from(start, end),
+                Word::Define => self.define(start, end),
+                Word::Binding => self.binding(start, end),
+                Word::Connection => self.connection(start, end),
+                Word::Downloader => self.downloader(start, end),
+                Word::Prototype => self.prototype(start, end),
+                Word::Crypto => self.crypto(start, end),
+                Word::Environment => self.environment(start, end),
+                Word::Secret(kind) => self.secret(kind, start, end),
+                Word::HexName => self.hex_name(start),
+                Word::Packer | Word::Symbols => self.packed(hit.word, start),
+                Word::Escape => self.escape(start),
+                Word::Alias(number) => self.alias(number, start, end),
+            }
+        }
+        // Only text that is built against a scanner gets here, and it must not pass for clean.
+        if !self.code.spend(0) {
+            self.report(Rule::ObfuscatedCode, range.start);
+        }
+    }
+
+    /// A letter that is spelt as an escape, in a name or a string.
+    fn escape(&mut self, at: usize) {
+        let is_first_in_name =
+            self.marks.traces.escaped_name_end <= at || self.marks.traces.escaped_name_end > at + 512;
+        match self.code.context(at) {
+            Context::Code if is_first_in_name => {
+                let start = self.code.name_start(at);
+                let (name, end) = self.code.escaped_name(start);
+                self.marks.traces.escaped_name_end = end;
+                match &name[..] {
+                    b"eval" => self.global_name(Rule::EvalUsage, start, end),
+                    b"Function" => self.global_name(Rule::NewFunction, start, end),
+                    b"require" => self.load_call(start, end, true),
+                    _ => {}
+                }
+            }
+            Context::Text(open) if at - open < 64 => {
+                self.quoted_global(open);
+                self.escaped_string(open, at);
+            }
+            _ => {}
+        }
+    }
+}

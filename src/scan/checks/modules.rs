@@ -1,0 +1,184 @@
+//! What a file loads, by `require`, `import` or their relatives.
+
+use super::{Checker, Dialect, Rule};
+
+const MOST_IMPORTS: usize = 4096;
+
+fn rule_for(module: &[u8]) -> Option<Rule> {
+    match module.strip_prefix(b"node:").unwrap_or(module) {
+        b"child_process" => Some(Rule::ChildProcess),
+        b"vm" => Some(Rule::VmEscape),
+        b"http" | b"https" | b"http2" | b"net" | b"tls" | b"dgram" | b"dns" | b"dns/promises" => Some(Rule::Network),
+        b"undici" | b"axios" | b"node-fetch" | b"got" | b"request" | b"ws" => Some(Rule::Network),
+        _ => None,
+    }
+}
+
+impl Checker<'_> {
+    fn is_typed(&self) -> bool {
+        self.marks.dialect != Some(Dialect::JavaScript)
+    }
+
+    fn matters(&self, module: &[u8]) -> bool {
+        rule_for(module).is_some_and(|rule| self.marks.wants(rule))
+            || (self.marks.request.is_hook && module.starts_with(b"."))
+    }
+
+    fn loads(&mut self, module: &[u8], at: usize) {
+        match rule_for(module) {
+            Some(rule) => self.report(rule, at),
+            None if self.marks.imports.len() < MOST_IMPORTS => {
+                self.marks.imports.insert(String::from_utf8_lossy(module).into_owned());
+            }
+            None => {}
+        }
+    }
+
+    /// A name with `require` in it: bundlers and `createRequire` make many.
+    pub(super) fn require_like(&mut self, hit: usize, end: usize) {
+        let code = &self.code;
+        let (start, end) = (code.name_start(hit), code.name_end(end));
+        let name = &code.text[start..end];
+        if name.ends_with(b"createRequire") {
+            let inside = code.eat(code.eat(end, ")").unwrap_or(end), "(");
+            if let Some(end) = inside.and_then(|inside| code.closer(inside - 1)) {
+                self.load_call(start, end, false);
+            }
+        } else if name == b"require" {
+            // `(0, require)('x')` and `eval('require')('x')`.
+            let is_quoted = code.text[..start.saturating_sub(1)].ends_with(b"eval(");
+            let wrapped = code.eat(end + usize::from(is_quoted), ")");
+            match wrapped.filter(|_| is_quoted || code.token_before(start) == b',') {
+                Some(end) => self.load_call(if is_quoted { start - 2 } else { start }, end, false),
+                None => self.load_call(start, end, true),
+            }
+        } else if !name.starts_with(b"required") && !name.ends_with(b"equired") && !name.ends_with(b"equires") {
+            self.load_call(start, end, false);
+        }
+    }
+
+    pub(super) fn loader(&mut self, start: usize, end: usize) {
+        self.load_call(start, end, false);
+    }
+
+    /// A call of something that loads modules. With `is_plain`, it is `require` itself.
+    pub(super) fn load_call(&mut self, start: usize, end: usize, is_plain: bool) {
+        let code = &self.code;
+        let Some(mut inside) = code.arguments(end) else { return };
+        if code.byte(code.skip(end)) == b'.' {
+            // Past the `this` of `.call`.
+            inside = code.eat(code.name_after(inside).1, ",").unwrap_or(inside);
+        }
+        match code.literal(inside).filter(|(_, end)| matches!(code.byte(code.skip(*end)), b')' | b',')) {
+            Some((module, _)) => {
+                if self.matters(&module) && self.is_code(start) && !self.is_type_require(start) {
+                    self.loads(&module, start);
+                }
+            }
+            None if is_plain => self.computed_module(start, end, inside),
+            None => {}
+        }
+    }
+
+    fn computed_module(&mut self, start: usize, end: usize, inside: usize) {
+        if self.marks.wants(Rule::DynamicRequire)
+            && self.code.eat(inside, ")").is_none()
+            && self.is_code(start)
+            && !self.code.is_property(start)
+            && !self.code.is_declaration(start, end)
+        {
+            self.report(Rule::DynamicRequire, start);
+        }
+    }
+
+    /// `import type x = require('x')`, and any `import x = require('x')` among declarations.
+    fn is_type_require(&self, start: usize) -> bool {
+        let code = &self.code;
+        code.token_before(start) == b'='
+            && match code.name_before(code.name_before(code.back(start) - 1).0).1 {
+                b"type" => true,
+                b"import" => self.marks.dialect == Some(Dialect::Declarations),
+                _ => false,
+            }
+    }
+
+    /// `import 'x'` and `import('x')`.
+    pub(super) fn import(&mut self, start: usize, end: usize) {
+        let code = &self.code;
+        if !code.is_whole_name(start, end) || self.marks.dialect == Some(Dialect::Declarations) {
+            return;
+        }
+        let inside = code.eat(end, "(");
+        let literal = code.literal(inside.unwrap_or(end));
+        match (literal.filter(|(_, end)| inside.is_none() || code.eat(*end, "+").is_none()), inside) {
+            (Some((module, after)), _) => {
+                if self.matters(&module)
+                    && self.is_code(start)
+                    && !self.code.is_property(start)
+                    && !(inside.is_some() && self.is_import_type(start, after))
+                {
+                    self.loads(&module, start);
+                }
+            }
+            (None, Some(inside)) => self.computed_module(start, end, inside),
+            (None, None) => {}
+        }
+    }
+
+    /// `typeof import('x')` and `import('x').Type`, where a promise would have only its own methods.
+    fn is_import_type(&self, start: usize, after_module: usize) -> bool {
+        let code = &self.code;
+        let member = code.eat(after_module, ")").and_then(|end| code.eat(end, ".")).map(|at| code.name_after(at).0);
+        self.is_typed()
+            && (code.name_before(start).1 == b"typeof"
+                || member.is_some_and(|member| !matches!(member, b"then" | b"catch" | b"finally")))
+    }
+
+    /// `import ... from 'x'` and `export ... from 'x'`.
+    pub(super) fn from(&mut self, start: usize, end: usize) {
+        if self.code.is_whole_name(start, end)
+            && self.marks.dialect != Some(Dialect::Declarations)
+            && let Some((module, _)) = self.code.literal(end)
+            && self.matters(&module)
+            && self.is_code(start)
+            && !self.imports_only_types(start)
+        {
+            self.loads(&module, start);
+        }
+    }
+
+    fn imports_only_types(&self, from: usize) -> bool {
+        let code = &self.code;
+        let mut at = code.back(from);
+        if code.byte_before(at) == b'}' {
+            let Some(open) = memchr::memrchr(b'{', &code.text[..at]).filter(|open| code.spend(at - open)) else {
+                return false;
+            };
+            let names = code.text[open + 1..at - 1].split(|byte| *byte == b',').map(<[u8]>::trim_ascii);
+            let mut names = names.filter(|name| !name.is_empty()).peekable();
+            if code.token_before(open) != b',' && names.peek().is_some() && names.all(|name| name.starts_with(b"type "))
+            {
+                return true;
+            }
+            at = open;
+        } else {
+            at = code.name_before(at).0;
+            at = Some(code.name_before(at)).filter(|(_, name)| *name == b"as").map_or(at, |(start, _)| start);
+            at = if code.token_before(at) == b'*' { code.back(at) - 1 } else { at };
+        }
+        matches!(code.name_before(at).1, b"type" | b"typeof")
+    }
+
+    /// AMD's `define(['x'], ...)`.
+    pub(super) fn define(&mut self, start: usize, end: usize) {
+        let code = &self.code;
+        let after_name = code.literal(end).and_then(|(_, end)| code.eat(end, ",")).unwrap_or(end);
+        let mut next = code.eat(after_name, "[").filter(|_| code.is_whole_name(start, end - 1));
+        while let Some((module, end)) = next.filter(|_| self.code.spend(16)).and_then(|at| self.code.literal(at)) {
+            if self.matters(&module) && self.is_code(start) {
+                self.loads(&module, start);
+            }
+            next = self.code.eat(end, ",");
+        }
+    }
+}

@@ -1,0 +1,342 @@
+//! Tells code from comments, strings, templates, regular expressions and JSX text.
+//!
+//! It makes no tokens: it jumps to the next byte that can open one of those, and can stop and go on at any offset.
+//! Whatever the input, it moves forward; a string or regular expression that is not closed ends with its line.
+
+use std::cell::{Cell, OnceCell};
+use std::ops::Range;
+
+use memchr::{memchr2, memchr3, memmem};
+
+use super::syntax::is_name_byte;
+
+/// Deeper nesting of templates and JSX is read as plain code.
+const MOST_FRAMES: usize = 1 << 16;
+/// How often the bytes of a window may be read while looking around words.
+const FUEL_PER_BYTE: usize = 48;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Context {
+    Code,
+    /// Inside a string or template, with the offset of what opened this piece of it.
+    Text(usize),
+    /// A comment, a regular expression or JSX text.
+    Inert,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+enum Mode {
+    #[default]
+    Code,
+    String(u8),
+    Template,
+    LineComment,
+    BlockComment,
+    Regex,
+    RegexClass,
+    JsxTag,
+    JsxClosingTag,
+    JsxString(u8),
+    JsxText,
+}
+
+/// Code between braces inside a template or JSX.
+struct Frame {
+    resumes: Mode,
+    elements: u32,
+    braces: u32,
+}
+
+/// What carries over from one window of a file to the next.
+#[derive(Default)]
+pub struct State {
+    has_jsx: bool,
+    at: usize,
+    mode: Mode,
+    /// Where the string or comment in hand began.
+    opened: usize,
+    after_comment: Mode,
+    /// Open JSX elements since the last frame.
+    elements: u32,
+    frames: Vec<Frame>,
+    regex_end: usize,
+    /// The latest comments, newest first, so that looking back can pass over them.
+    comments: [Range<usize>; 6],
+}
+
+impl State {
+    pub fn new(has_jsx: bool, head: &[u8]) -> Self {
+        Self { has_jsx, mode: if head.starts_with(b"#!") { Mode::LineComment } else { Mode::Code }, ..Self::default() }
+    }
+
+    /// Follows the text as its first `amount` bytes are dropped.
+    pub fn shift(&mut self, amount: usize) {
+        let ends = self.comments.iter_mut().flat_map(|comment| [&mut comment.start, &mut comment.end]);
+        for offset in ends.chain([&mut self.at, &mut self.opened, &mut self.regex_end]) {
+            *offset = offset.saturating_sub(amount);
+        }
+    }
+}
+
+pub struct Lexer<'a> {
+    pub text: &'a [u8],
+    pub state: State,
+    /// Whether the file ends with `text`.
+    is_last: bool,
+    fuel: Cell<usize>,
+    last_backtick: OnceCell<Option<usize>>,
+    last_comment_end: OnceCell<Option<usize>>,
+}
+
+const OPENS: u8 = 1;
+const OPENS_JSX: u8 = 2;
+const BRACE: u8 = 4;
+static CLASSES: [u8; 256] = {
+    let mut classes = [0; 256];
+    classes[b'"' as usize] = OPENS;
+    classes[b'\'' as usize] = OPENS;
+    classes[b'`' as usize] = OPENS;
+    classes[b'/' as usize] = OPENS;
+    classes[b'<' as usize] = OPENS_JSX;
+    classes[b'{' as usize] = BRACE;
+    classes[b'}' as usize] = BRACE;
+    classes
+};
+
+fn find_class(text: &[u8], wanted: u8) -> Option<usize> {
+    let class = |byte: u8| CLASSES[byte as usize];
+    let mut at = 0;
+    while let [a, b, c, d, e, f, g, h, ..] = text[at..] {
+        if (class(a) | class(b) | class(c) | class(d) | class(e) | class(f) | class(g) | class(h)) & wanted != 0 {
+            break;
+        }
+        at += 8;
+    }
+    text[at..].iter().position(|byte| class(*byte) & wanted != 0).map(|found| at + found)
+}
+
+impl<'a> Lexer<'a> {
+    pub fn new(text: &'a [u8], state: State, is_last: bool) -> Self {
+        let fuel = Cell::new((text.len() + 4096) * FUEL_PER_BYTE);
+        Self { text, state, is_last, fuel, last_backtick: OnceCell::new(), last_comment_end: OnceCell::new() }
+    }
+
+    /// Accounts for bytes read while looking around. `false` once text that is built to stall has used them up.
+    pub fn spend(&self, bytes: usize) -> bool {
+        self.fuel.set(self.fuel.get().saturating_sub(bytes));
+        self.fuel.get() > 0
+    }
+
+    /// The start of the comment that ends just before `end`.
+    pub fn comment_ending_at(&self, end: usize) -> Option<usize> {
+        let mut recent = self.state.comments.iter().take_while(|comment| comment.end >= end);
+        recent.find(|comment| comment.end == end && comment.start < end).map(|comment| comment.start)
+    }
+
+    /// What the byte at `offset` is part of. Offsets must not go down.
+    pub fn context(&mut self, offset: usize) -> Context {
+        while self.state.at < offset {
+            self.step(offset);
+        }
+        // What is never closed must not hide the rest of the file.
+        let is_open = |last: &Option<usize>| self.is_last && last.is_none_or(|last| last < offset);
+        match self.state.mode {
+            Mode::Template if is_open(self.last_backtick.get_or_init(|| memchr::memrchr(b'`', self.text))) => {
+                Context::Code
+            }
+            Mode::BlockComment if is_open(self.last_comment_end.get_or_init(|| memmem::rfind(self.text, b"*/"))) => {
+                Context::Code
+            }
+            Mode::Code => Context::Code,
+            Mode::String(_) | Mode::Template => Context::Text(self.state.opened),
+            _ => Context::Inert,
+        }
+    }
+
+    fn step(&mut self, limit: usize) {
+        let rest = &self.text[self.state.at..limit];
+        let any_of = |bytes: &[u8]| rest.iter().position(|byte| bytes.contains(byte));
+        let found = match self.state.mode {
+            Mode::Code => {
+                let jsx = if self.state.has_jsx { OPENS_JSX } else { 0 };
+                find_class(rest, OPENS | jsx | if self.state.frames.is_empty() { 0 } else { BRACE })
+            }
+            Mode::String(quote) => memchr3(quote, b'\\', b'\n', rest),
+            Mode::Template => memchr3(b'`', b'\\', b'$', rest),
+            Mode::LineComment => memchr3(b'\n', b'\r', 0xe2, rest),
+            Mode::BlockComment => memchr::memchr(b'/', rest),
+            Mode::Regex => any_of(b"/\\[\n"),
+            Mode::RegexClass => memchr3(b']', b'\\', b'\n', rest),
+            Mode::JsxTag => any_of(b"\"'{>/;("),
+            Mode::JsxClosingTag => memchr2(b'>', b';', rest),
+            Mode::JsxString(quote) => memchr::memchr(quote, rest),
+            Mode::JsxText => any_of(b"<{}>"),
+        };
+        let Some(found) = found else { return self.state.at = limit };
+        let at = self.state.at + found;
+        self.state.at = at + 1;
+        self.state.mode = self.mode_after(at);
+    }
+
+    fn mode_after(&mut self, at: usize) -> Mode {
+        let (mode, next) = (self.state.mode, self.byte(at + 1));
+        match (mode, self.text[at]) {
+            (Mode::Code | Mode::JsxTag, b'/') if matches!(next, b'/' | b'*') => {
+                (self.state.opened, self.state.after_comment, self.state.at) = (at, mode, at + 2);
+                if next == b'/' { Mode::LineComment } else { Mode::BlockComment }
+            }
+            (Mode::Code, byte) => self.open(at, byte),
+            (Mode::LineComment, 0xe2) if !matches!((next, self.byte(at + 2)), (0x80, 0xa8 | 0xa9)) => mode,
+            (Mode::LineComment, _) => self.close_comment(at),
+            (Mode::BlockComment, _) if at >= self.state.opened + 3 && self.text[at - 1] == b'*' => {
+                self.close_comment(at + 1)
+            }
+            (Mode::BlockComment, _) => mode,
+            (_, b'\\') => {
+                self.state.at += if (next, self.byte(at + 2)) == (b'\r', b'\n') { 2 } else { 1 };
+                mode
+            }
+            (Mode::Template, b'$') if next == b'{' => {
+                self.state.at += 1;
+                self.enter_braces()
+            }
+            (Mode::Template, b'$') => mode,
+            (Mode::Regex, b'[') => Mode::RegexClass,
+            (Mode::RegexClass, b']') => Mode::Regex,
+            (Mode::Regex, _) => {
+                self.state.regex_end = at + 1;
+                Mode::Code
+            }
+            (Mode::String(_) | Mode::Template | Mode::RegexClass, _) => Mode::Code,
+            (Mode::JsxTag | Mode::JsxClosingTag | Mode::JsxString(_) | Mode::JsxText, byte) => self.in_jsx(byte, next),
+        }
+    }
+
+    fn open(&mut self, at: usize, byte: u8) -> Mode {
+        self.state.opened = at;
+        match (byte, self.state.frames.last_mut()) {
+            (b'"' | b'\'', _) => return Mode::String(byte),
+            (b'`', _) => return Mode::Template,
+            (b'{', Some(frame)) => frame.braces = frame.braces.saturating_add(1),
+            (b'}', Some(frame)) if frame.braces > 0 => frame.braces -= 1,
+            (b'}', Some(&mut Frame { resumes, elements, .. })) => {
+                self.state.frames.pop();
+                self.state.elements = elements;
+                return resumes;
+            }
+            _ => {}
+        }
+        match byte {
+            b'/' if self.starts_regex(at) => Mode::Regex,
+            b'<' if self.starts_element(at) => Mode::JsxTag,
+            _ => Mode::Code,
+        }
+    }
+
+    fn in_jsx(&mut self, byte: u8, next: u8) -> Mode {
+        match (self.state.mode, byte) {
+            (Mode::JsxString(_), _) => return Mode::JsxTag,
+            (_, b'{') => return self.enter_braces(),
+            (Mode::JsxTag, b'"' | b'\'') => return Mode::JsxString(byte),
+            (Mode::JsxTag, b'/') if next == b'>' => self.state.at += 1,
+            (Mode::JsxTag, b'>') => self.state.elements = self.state.elements.saturating_add(1),
+            (Mode::JsxClosingTag, b'>') => self.state.elements = self.state.elements.saturating_sub(1),
+            (Mode::JsxText, b'<') => return if next == b'/' { Mode::JsxClosingTag } else { Mode::JsxTag },
+            // JSX cannot hold this byte here, so it was a type parameter or a comparison after all.
+            _ => self.state.elements = 0,
+        }
+        if self.state.elements == 0 { Mode::Code } else { Mode::JsxText }
+    }
+
+    fn enter_braces(&mut self) -> Mode {
+        let elements = std::mem::take(&mut self.state.elements);
+        if self.state.frames.len() < MOST_FRAMES {
+            self.state.frames.push(Frame { resumes: self.state.mode, elements, braces: 0 });
+        }
+        Mode::Code
+    }
+
+    fn close_comment(&mut self, end: usize) -> Mode {
+        let start = self.state.opened;
+        let comments = &mut self.state.comments;
+        // Comments with only space between them count as one.
+        let is_adjacent = self.text.get(comments[0].end..start).is_some_and(|gap| gap.trim_ascii_start().is_empty());
+        if !is_adjacent {
+            comments.rotate_right(1);
+            comments[0].start = start;
+        }
+        comments[0].end = end;
+        self.state.after_comment
+    }
+
+    fn starts_regex(&self, at: usize) -> bool {
+        let end = self.back(at);
+        // A name that is not ASCII was passed over as space.
+        if self.text[end..at].trim_ascii_end().last().is_some_and(|byte| !byte.is_ascii()) {
+            return false;
+        }
+        match self.byte_before(end) {
+            b')' => self.opener(end - 1).is_some_and(|open| {
+                let (start, name) = self.name_before(open);
+                matches!(name, b"if" | b"while" | b"for" | b"with") && !self.is_property(start)
+            }),
+            b'}' => !self.opener(end - 1).is_some_and(|open| b"=(,[+-?&|".contains(&self.token_before(open))),
+            _ => self.expects_operand(end),
+        }
+    }
+
+    fn starts_element(&self, at: usize) -> bool {
+        let next = self.byte(at + 1);
+        if !next.is_ascii_alphabetic() && next != b'>' {
+            return false;
+        }
+        let end = self.back(at);
+        let follows_arrow = self.text[..end].ends_with(b"=>");
+        if !follows_arrow && (matches!(self.byte_before(end), b'<' | b'>') || !self.expects_operand(end)) {
+            return false;
+        }
+        let after_name = self.text[self.name_end(at + 1)..].trim_ascii_start();
+        self.text[end..at].is_ascii()
+            && !matches!(after_name.first(), Some(b',' | b'='))
+            && !after_name.starts_with(b": ")
+            && !after_name.starts_with(b"extends ")
+    }
+
+    /// Whether an operand rather than an operator comes after the token that ends at `end`.
+    pub fn expects_operand(&self, end: usize) -> bool {
+        match self.byte_before(end) {
+            b')' | b']' | b'}' | b'"' | b'\'' | b'`' => false,
+            b'.' => self.text[..end].ends_with(b"..."),
+            b'/' => self.state.regex_end != end,
+            sign @ (b'+' | b'-') => self.byte_before(end - 1) != sign,
+            // TypeScript's `value!`.
+            b'!' => match self.byte_before(end - 1) {
+                b')' | b']' => false,
+                byte => !is_name_byte(byte) || self.ends_with_operator_word(end - 1),
+            },
+            byte => !is_name_byte(byte) || self.ends_with_operator_word(end),
+        }
+    }
+
+    fn ends_with_operator_word(&self, end: usize) -> bool {
+        const WORDS: [&str; 15] = [
+            "return",
+            "typeof",
+            "case",
+            "in",
+            "of",
+            "instanceof",
+            "new",
+            "delete",
+            "void",
+            "throw",
+            "do",
+            "else",
+            "yield",
+            "await",
+            "default",
+        ];
+        let (start, name) = self.name_before(end);
+        WORDS.iter().any(|word| word.as_bytes() == name) && !self.is_property(start)
+    }
+}
