@@ -36,7 +36,7 @@ conformance: build
 	sh tests/conformance/run.sh "$(ARA)" "$(abspath $(SHARED))"
 
 bench: build
-	node tests/bench/run.mjs "$(ARA)" $(BENCH)
+	$(CARGO) test --locked --test bench -- "$(ARA)" $(BENCH)
 
 install: build
 	mkdir -p "$(DESTDIR)$(PREFIX)/bin"

@@ -104,7 +104,7 @@ impl Audit {
                 Subject { name: package.id.to_string(), expected: Expected::of(package), places: Vec::new() },
             );
         }
-        for (layout, _) in &installed {
+        if let Some((layout, _)) = &installed {
             for place in &layout.places {
                 let is_private = state.placed.get(&shown(root, &place.dir)).is_some_and(|placed| placed.private)
                     && place.dir.exists();

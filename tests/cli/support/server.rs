@@ -102,6 +102,7 @@ impl Server {
         let shared = server.clone();
         std::thread::spawn(move || {
             for (stream, server) in listener.incoming().flatten().zip(std::iter::repeat(shared)) {
+                stream.set_nodelay(true).unwrap();
                 std::thread::spawn(move || server.converse(stream));
             }
         });
