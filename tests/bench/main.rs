@@ -63,7 +63,9 @@ impl Tool {
         let home = format!("../home-{}", self.name);
         for (path, kept) in [(home.as_str(), cache), (self.lock, lock), ("node_modules", modules)] {
             if !kept && project.has(path) {
-                project.remove(path);
+                // Moved aside, as a file system is slow to reuse what was just deleted, and that would be timed.
+                let aside = tempfile::tempdir_in(project.path("..")).unwrap().keep();
+                std::fs::rename(project.path(path), aside.join("old")).unwrap();
             }
         }
         std::fs::create_dir_all(project.path(&home)).unwrap();

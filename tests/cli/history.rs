@@ -34,7 +34,14 @@ fn history_lists_each_graph_once() {
 #[test]
 fn diff_takes_hashes_files_and_revisions_and_shows_new_rules() {
     let (_world, project, before) = upgraded();
-    let usual = project.ara("diff").prints("1.0.0 -> 2.0.0").never_shows("eval").prints("+ new").prints("- old").stdout;
+    let usual = project
+        .ara("diff")
+        .prints("1.0.0 -> 2.0.0")
+        .prints("new: child-process")
+        .never_shows("eval")
+        .prints("+ new")
+        .prints("- old")
+        .stdout;
     let first = project.ara("history --json").json()["graphs"][1]["graph"].as_str().unwrap()[7..15].to_owned();
     let now = project.read("ara.lock");
     let repository =

@@ -1,15 +1,18 @@
+use std::sync::Arc;
+
 use serde::Serialize;
 
 use crate::cli::flags::JSON;
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
 use crate::error::Result;
-use crate::graph::{Changes, Package};
+use crate::graph::{Changes, Origin, Package};
 use crate::install::Change;
 use crate::lock::Lock;
+use crate::pool::Promise;
 use crate::source::{Names, Session};
 use crate::spec::Platform;
-use crate::store::Expected;
+use crate::store::{Expected, Stored};
 use crate::ui::Progress;
 use crate::{sys, ui};
 
@@ -76,19 +79,16 @@ fn new_rules(session: &Session, pairs: &[(Option<&Package>, &Package)]) -> Vec<O
     let _progress = Progress::show(&[("fetching", &session.fetched)]);
     let start = |package: &Package| {
         let within_reach = package.platform.allow(Platform::current()) || session.store.has(&Expected::of(package));
-        (package.is_stored() && within_reach).then(|| session.start(package, 0))
+        (package.is_stored() && within_reach).then(|| (session.start(package, 0), package.id.origin.clone()))
     };
     let started: Vec<_> = pairs.iter().map(|(old, new)| (old.and_then(start), start(new))).collect();
-    let rules = |promise: Option<crate::pool::Promise<_>>| {
-        promise?.wait().as_ref().ok().map(|stored: &std::sync::Arc<crate::store::Stored>| rule_names(stored))
+    let rules = |started: Option<(Promise<Arc<Stored>>, Origin)>| {
+        let (promise, origin) = started?;
+        Some(promise.wait().as_ref().ok()?.rules(&origin))
     };
     let compare = |(old, new)| {
         let old = rules(old).unwrap_or_default();
-        Some(rules(new)?.into_iter().filter(|rule| !old.contains(rule)).collect())
+        Some(rules(new)?.iter().filter(|rule| !old.contains(*rule)).map(|rule| rule.name().to_owned()).collect())
     };
     started.into_iter().map(compare).collect()
-}
-
-fn rule_names(_: &crate::store::Stored) -> Vec<String> {
-    Vec::new()
 }

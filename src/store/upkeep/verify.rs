@@ -12,6 +12,7 @@ use serde::Serialize;
 use crate::error::{IoContext, Result};
 use crate::files;
 use crate::spec::Hash;
+use crate::store::scanning::package_prefix;
 use crate::store::{Expected, Hasher, Store, for_each_file};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -62,12 +63,7 @@ impl Reference {
             files.insert(path.to_vec(), [plain, runnable.map_or(plain, |hasher| hasher.finish().0)]);
             Ok(())
         })?;
-        let tops = || files.keys().filter_map(|path| Some(path[..=memchr::memchr(b'/', path)?].to_vec()));
-        let mut candidates = [b"package/".to_vec(), Vec::new()].into_iter().chain(tops());
-        let prefix = candidates
-            .find(|prefix| files.contains_key(&[prefix, &b"package.json"[..]].concat()))
-            .or_else(|| tops().next())
-            .unwrap_or_default();
+        let prefix = package_prefix(files.keys().map(Vec::as_slice));
         let files = files
             .iter()
             .filter_map(|(path, hashes)| Some((path.strip_prefix(&prefix[..])?.to_vec(), *hashes)))
