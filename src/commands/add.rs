@@ -10,6 +10,7 @@ use crate::project::{Member, Project};
 use crate::resolve::Dependent;
 use crate::source::{Names, Session};
 use crate::spec::{DependencyKind, Location, Name, Request, Spec, Version, Want, split_name};
+use crate::ui::{Counter, Progress};
 use crate::{config, files};
 
 pub const ADD: Command = Command {
@@ -64,7 +65,8 @@ pub fn add(context: &Context, project: &mut Project, members: &[usize], options:
     let registry_names = requests.iter().filter_map(registry_want).map(|(name, _)| name.to_string());
     let session = context.session(if anew { Names::These(registry_names.collect()) } else { Names::None })?;
     requests.iter().filter_map(registry_want).for_each(|(name, want)| session.prefetch(name, want));
-    let mut names = Vec::new();
+    let (mut names, examined) = (Vec::new(), Counter::of(requests.len()));
+    let progress = Progress::show(&[("looking up", &examined)]);
     for (request, word) in requests.iter().zip(&args.words) {
         let addition = examine(context, project, &session, request, anew);
         let Addition { name, spec, picked } = addition.map_err(|error| error.note(format!("while adding {word}")))?;
@@ -77,7 +79,9 @@ pub fn add(context: &Context, project: &mut Project, members: &[usize], options:
             picked.iter().for_each(|id| prior.pins.force_edge(dependent.clone(), name.clone(), id.clone()));
         }
         names.push(name.to_string());
+        examined.tick();
     }
+    drop(progress);
     let options = Options { refresh: if anew { Names::These(names) } else { Names::None }, ..options };
     install::run(project, &session, prior, &options)
 }
