@@ -2,8 +2,10 @@
 
 pub mod json;
 pub mod json_edit;
+pub mod jsonc;
 pub mod text;
 pub mod time;
 pub mod toml;
 pub mod url;
 pub mod yaml;
+pub mod yarn_lock;

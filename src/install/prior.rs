@@ -20,10 +20,13 @@ impl Prior {
     pub fn read(project: &mut Project, frozen: bool) -> Result<Self> {
         let Some(file) = lock::read_file(&project.root)? else {
             if frozen {
-                return Err(Error::new("there is no ara.lock, and a frozen install needs one")
-                    .hint("run `ara install` and commit ara.lock"));
+                let hint = match lock::import::find(project) {
+                    Some(foreign) => format!("run `ara import` to make it from {foreign}, and commit it"),
+                    None => "run `ara install` and commit ara.lock".into(),
+                };
+                return Err(Error::new("there is no ara.lock, and a frozen install needs one").hint(hint));
             }
-            return Ok(Self::default());
+            return Ok(Self { pins: lock::import::read(project)?.unwrap_or_default(), ..Self::default() });
         };
         let mut pins = Pins::default();
         if !frozen && let Some(sides) = Lock::conflicting_sides(&file)? {

@@ -1,5 +1,6 @@
 //! A [`Graph`] to and from `ara.lock`.
 
+pub mod import;
 mod read;
 mod write;
 

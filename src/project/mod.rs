@@ -4,14 +4,17 @@ mod ara_toml;
 mod globs;
 mod member;
 mod overrides;
+mod unsupported;
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 
+pub use globs::expand_braces;
 pub use member::Member;
 pub use overrides::{Overrides, Scope};
+pub use unsupported::unapplied_patch;
 
 use crate::error::{Error, Result, closest};
 use crate::format::json::strings;

@@ -6,7 +6,7 @@ use crate::config;
 use crate::error::{Error, Kind, Result};
 use crate::graph::{EdgeKind, Origin, PackageId};
 use crate::source::Located;
-use crate::spec::{Location, Manifest, Name, Range, Spec, Version, Want};
+use crate::spec::{Location, Manifest, Name, Range, Revision, Spec, Version, Want};
 use crate::store::Expected;
 
 impl<'a> Resolver<'a> {
@@ -60,7 +60,9 @@ impl<'a> Resolver<'a> {
             Some(Spec::Archive(location))
                 if !matches!(location, Location::Local(_)) && !self.is_blocked(from, need) =>
             {
-                if self.archive_pin(from, need, location).is_none() {
+                if let Some(commit) = self.imported_commit(from, need, location) {
+                    self.sources.start_locating(&commit, false);
+                } else if self.archive_pin(from, need, location).is_none() {
                     self.sources.start_locating(location, self.policy.refresh.covers(&need.ask.name));
                 }
             }
@@ -88,7 +90,8 @@ impl<'a> Resolver<'a> {
     }
 
     fn linked_member(&self, name: &Name, want: &Want) -> Option<usize> {
-        let member = self.project.member_named(name.as_str()).filter(|_| self.sources.settings.link_by_range)?;
+        let by_range = self.sources.settings.link_by_range || self.pins.link_by_range;
+        let member = self.project.member_named(name.as_str()).filter(|_| by_range)?;
         want.range()?.accepts(&self.nodes[member].package.id.version).then_some(member)
     }
 
@@ -133,6 +136,10 @@ impl<'a> Resolver<'a> {
             {
                 return Some(pin.clone());
             }
+        }
+        // An update gives the project's own dependencies the version that `outdated` calls wanted.
+        if self.policy.update.covers(name) && from < self.project.members.len() && need.ask.kind != EdgeKind::Supplied {
+            return None;
         }
         let in_graph = self.by_name.get(name).into_iter().flatten().map(|node| &self.nodes[*node].package);
         let locked = self.pins.versions_of(name).iter().filter(|_| keeps_pins);
@@ -190,13 +197,31 @@ impl<'a> Resolver<'a> {
     }
 
     fn archive_pin(&self, from: usize, need: &Need, location: &Location) -> Option<&'a Pin> {
+        self.find_pin(from, need, |pin| leads_to(location, &pin.id.origin))
+    }
+
+    /// A repository at the commit that another tool's lock has for it.
+    fn imported_commit(&self, from: usize, need: &Need, location: &Location) -> Option<Location> {
+        let mut pinned = location.clone();
+        let (Location::GitHub { repo: address, revision } | Location::Git { url: address, revision, .. }) = &mut pinned
+        else {
+            return None;
+        };
+        let is_same = |pin: &Pin| matches!(&pin.id.origin, Origin::Git { url, .. } if names_repository(url, address));
+        let pin = self.find_pin(from, need, is_same).filter(|_| self.pins.is_imported())?;
+        *revision = Revision::Ref(pin.id.origin.commit()?.to_owned());
+        if let Location::Git { may_be_archive, .. } = &mut pinned {
+            *may_be_archive = false;
+        }
+        Some(pinned)
+    }
+
+    fn find_pin(&self, from: usize, need: &Need, fits: impl Fn(&Pin) -> bool) -> Option<&'a Pin> {
         let text = need.text();
         let same_spec =
             self.edge_pins(from, need).iter().filter(|edge| edge.spec.as_ref().is_none_or(|spec| *spec == text));
         let pins = same_spec.filter_map(|edge| edge.pin.as_ref()).chain(self.pins.of_spec(&need.ask.name, &text));
-        pins.into_iter()
-            .find(|pin| leads_to(location, &pin.id.origin))
-            .filter(|_| !self.policy.refresh.covers(&need.ask.name))
+        pins.into_iter().find(|pin| fits(pin)).filter(|_| !self.policy.refresh.covers(&need.ask.name))
     }
 
     fn archive_node(&mut self, from: usize, need: &Need, location: &Location) -> Result<usize> {
@@ -216,7 +241,8 @@ impl<'a> Resolver<'a> {
         if let Location::Tarball(url) | Location::Git { url, .. } = &location {
             self.sources.note_credentials(url);
         }
-        let located = match self.archive_pin(from, need, &location) {
+        let imported = self.imported_commit(from, need, &location);
+        let located = match self.archive_pin(from, need, &location).filter(|_| imported.is_none()) {
             Some(pin) => match self.pins.known(pin) {
                 Some(known) => {
                     return self.node_for(from, &need.ask, &known.id, |resolver| {
@@ -227,7 +253,7 @@ impl<'a> Resolver<'a> {
                 None => self.fetch_pinned(pin)?.into(),
             },
             None if self.policy.frozen => return Err(self.not_locked(need)),
-            None => self.sources.locate(&location, self.policy.refresh.covers(name))?,
+            None => self.sources.locate(&imported.unwrap_or(location), self.policy.refresh.covers(name))?,
         };
         let candidate = Candidate::located(name, &located)?;
         self.node_for(from, &need.ask, &candidate.package.id.clone(), |_| Ok(candidate))
@@ -244,6 +270,19 @@ impl<'a> Resolver<'a> {
         let manifest = Manifest::from_json(&self.sources.store.manifest(&stored)?);
         Ok(Located { origin: pin.id.origin.clone(), stored: (*stored).clone(), manifest })
     }
+}
+
+/// Whether an address in another tool's lock has a repository's owner and name, over whichever protocol and host.
+fn names_repository(address: &str, repository: &str) -> bool {
+    let words = |text: &str| -> Vec<String> {
+        let text = crate::format::url::decode(text).to_lowercase();
+        text.split(['/', ':'])
+            .filter(|word| !word.is_empty())
+            .map(|word| word.trim_end_matches(".git").into())
+            .collect()
+    };
+    let repository = words(repository);
+    repository.last_chunk::<2>().is_some_and(|tail| words(address).windows(2).any(|pair| pair == tail))
 }
 
 /// Whether a pin comes from the place that a spec names. A lock may not send a dependency elsewhere.

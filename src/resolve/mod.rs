@@ -125,7 +125,7 @@ pub fn resolve(
         by_name: HashMap::new(),
         by_folder: HashMap::new(),
         linked: HashMap::new(),
-        warnings: Vec::new(),
+        warnings: project.unsupported(),
         missing: Vec::new(),
     };
     resolver.add_importers()?;

@@ -52,9 +52,21 @@ pub struct Pins {
     by_name: HashMap<Name, Vec<Pin>>,
     /// Packages whose dependencies are known, so that they need no metadata.
     known: HashMap<PackageId, Package>,
+    /// Whether they come from another tool, which spells the address of a repository in its own way.
+    is_imported: bool,
+    /// Whether the setting of that name was just added to the project, too late for this run's settings.
+    pub link_by_range: bool,
 }
 
 impl Pins {
+    pub fn imported() -> Self {
+        Self { is_imported: true, ..Self::default() }
+    }
+
+    pub fn is_imported(&self) -> bool {
+        self.is_imported
+    }
+
     /// Pins all that a lock has. Only a `complete` one is believed about specs and dependencies.
     pub fn add_graph(&mut self, graph: &Graph, complete: bool) {
         for package in &graph.packages {

@@ -1,0 +1,78 @@
+//! JSON with comments and trailing commas.
+
+use serde_json::Value;
+
+use super::json;
+use super::text::TextFile;
+use crate::error::Result;
+
+pub fn parse(file: &TextFile) -> Result<Value> {
+    json::parse_bytes(&as_plain_json(file)?)
+        .map_err(|(line, error)| error.about(file.name()).at(&file.path, line).or_hint("correct the JSON there"))
+}
+
+/// The text with spaces in the place of what JSON lacks, so that every line keeps its number.
+fn as_plain_json(file: &TextFile) -> Result<Vec<u8>> {
+    let mut bytes = file.text.as_bytes().to_vec();
+    let (mut at, mut previous, mut trailing_comma) = (0, b'[', None);
+    while let Some(&byte) = bytes.get(at) {
+        let comment = match &bytes[at..] {
+            [b'/', b'/', rest @ ..] => 2 + memchr::memchr(b'\n', rest).unwrap_or(rest.len()),
+            [b'/', b'*', rest @ ..] => {
+                let unclosed = || file.error_at(at, format!("{}: this comment is never closed", file.name()));
+                4 + memchr::memmem::find(rest, b"*/").ok_or_else(|| unclosed().hint("end it with */"))?
+            }
+            _ => 0,
+        };
+        if comment > 0 || byte.is_ascii_whitespace() {
+            let end = at + comment.max(1);
+            bytes[at..end].iter_mut().filter(|byte| **byte != b'\n').for_each(|byte| *byte = b' ');
+            at = end;
+            continue;
+        }
+        if let (Some(comma), b']' | b'}') = (trailing_comma, byte) {
+            bytes[comma] = b' ';
+        }
+        trailing_comma = (byte == b',' && !matches!(previous, b'[' | b'{')).then_some(at);
+        previous = byte;
+        at = if byte == b'"' { json::skip_value(&bytes, at, 1).unwrap_or(bytes.len()) } else { at + 1 };
+    }
+    Ok(bytes)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn read(text: &str) -> Result<Value> {
+        parse(&TextFile::new("a.jsonc", text))
+    }
+
+    #[test]
+    fn faults_keep_their_line() {
+        for text in ["/* a\n b */ [\n,]", "{\n// c\n\"a\" 1}", "[\n1,\n/* open", "[\n1,\n,]"] {
+            assert_eq!(read(text).unwrap_err().notes, ["at a.jsonc:3"], "{text}");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded(512))]
+
+        #[test]
+        fn comments_and_trailing_commas_change_nothing(
+            items in prop::collection::vec("[a/*,\\]}\"\\\\é ]{0,8}", 1..5),
+            gap in "( |\n|//[a\",\\]]{0,4}\n|/\\*[a\"\n/]{0,4}\\*/){0,3}",
+        ) {
+            let list: String = items.iter().map(|item| format!("{}{gap},{gap}", json::quote(item))).collect();
+            let value = read(&format!("{gap}{{\"k\"{gap}:[{list}],{gap}}}{gap}")).unwrap();
+            prop_assert_eq!(value, serde_json::json!({ "k": items }));
+        }
+
+        #[test]
+        fn any_text_is_read_or_refused_with_its_line(text in "[1é:,/*\"\\\\\\[\\]{}\n ]{0,24}") {
+            prop_assert!(read(&text).err().is_none_or(|error| error.notes[0].starts_with("at a.jsonc:")));
+        }
+    }
+}

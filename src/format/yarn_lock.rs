@@ -1,0 +1,130 @@
+//! The format of Yarn 1's lock, which looks like YAML but is not: `key value` lines in indented blocks.
+
+use serde_json::{Map, Value};
+
+use super::json;
+use super::text::TextFile;
+use crate::error::{Error, Result};
+
+/// A block at the top, under the keys that its first line lists.
+#[derive(Debug, PartialEq)]
+pub struct Block {
+    pub keys: Vec<String>,
+    /// An object of strings, and of objects of strings.
+    pub fields: Value,
+}
+
+/// Splits off a quoted word, or a bare one that ends at one of `stops`.
+fn word<'a>(text: &'a str, stops: &[char]) -> Option<(String, &'a str)> {
+    let is_quoted = text.starts_with('"');
+    let end =
+        if is_quoted { json::skip_value(text.as_bytes(), 0, 1).ok()? } else { text.find(stops).unwrap_or(text.len()) };
+    let (word, rest) = text.split_at_checked(end).filter(|_| end > 0)?;
+    Some((if is_quoted { json::unquote(word.as_bytes())?.into_owned() } else { word.to_owned() }, rest.trim_start()))
+}
+
+fn heading(line: &str) -> Option<Vec<String>> {
+    let (mut keys, mut rest) = (Vec::new(), line.strip_suffix(':')?);
+    loop {
+        let (key, after) = word(rest, &[','])?;
+        keys.push(key);
+        if after.is_empty() {
+            return Some(keys);
+        }
+        rest = after.strip_prefix(',')?.trim_start();
+    }
+}
+
+/// `key value`, or `key:` with an empty object.
+fn field(line: &str) -> Option<(String, Value)> {
+    let (key, rest) = word(line, &[' ', '\t', ':'])?;
+    if rest == ":" {
+        return Some((key, Map::new().into()));
+    }
+    let (value, after) = word(rest.trim_start_matches(':').trim_start(), &[])?;
+    after.is_empty().then(|| (key, value.into()))
+}
+
+#[derive(Default)]
+struct Reader {
+    blocks: Vec<Block>,
+    /// The indentation of the current block's fields.
+    field_indent: Option<usize>,
+    /// The field that deeper lines belong to.
+    last_field: String,
+}
+
+impl Reader {
+    fn take(&mut self, indent: usize, line: &str) -> Option<()> {
+        if indent == 0 {
+            self.blocks.push(Block { keys: heading(line)?, fields: Map::new().into() });
+            self.field_indent = None;
+            return Some(());
+        }
+        let ((key, value), fields) = (field(line)?, self.blocks.last_mut()?.fields.as_object_mut()?);
+        match indent.cmp(self.field_indent.get_or_insert(indent)) {
+            std::cmp::Ordering::Less => return None,
+            std::cmp::Ordering::Equal => {
+                self.last_field.clone_from(&key);
+                fields.insert(key, value)
+            }
+            std::cmp::Ordering::Greater => {
+                fields.get_mut(&self.last_field)?.as_object_mut().filter(|_| value.is_string())?.insert(key, value)
+            }
+        };
+        Some(())
+    }
+}
+
+pub fn parse(file: &TextFile) -> Result<Vec<Block>> {
+    let mut reader = Reader::default();
+    for (number, line) in (1..).zip(file.text.lines().map(str::trim_end)) {
+        let content = line.trim_start();
+        if !content.is_empty() && !content.starts_with('#') {
+            reader.take(line.len() - content.len(), content).ok_or_else(|| {
+                Error::new(format!("{}: this line is not one that Yarn writes", file.name())).at(&file.path, number)
+            })?;
+        }
+    }
+    Ok(reader.blocks)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use serde_json::json;
+
+    use super::*;
+
+    fn read(text: &str) -> Result<Vec<Block>> {
+        parse(&TextFile::new("yarn.lock", text))
+    }
+
+    #[test]
+    fn stray_lines_are_refused_by_number() {
+        for line in ["b@1", "  version", "    deeper 1", " less 1", "  a \"open", "\"b@1\" x:", "<<<<<<< HEAD"] {
+            assert_eq!(
+                read(&format!("a@1:\n  version \"1\"\n{line}\n")).unwrap_err().notes,
+                ["at yarn.lock:3"],
+                "{line}"
+            );
+        }
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded(512))]
+
+        #[test]
+        fn blocks_come_back(keys in prop::collection::vec(".{0,9}", 1..4), name in ".{0,9}", bare in "[a-z][a-z0-9=/+-]{0,9}") {
+            let heading: Vec<String> = keys.iter().map(|key| json::quote(key)).collect();
+            let text = format!("# note\n\n{}:\r\n  one {bare}\n  more:\n    {1} {1}\n", heading.join(", "), json::quote(&name));
+            let fields = json!({ "one": bare, "more": { &name: name } });
+            prop_assert_eq!(read(&text).unwrap(), [Block { keys, fields }]);
+        }
+
+        #[test]
+        fn any_text_is_read_or_refused_with_its_line(text in "([aé@:,#\"\\\\\n ]|:\n  ){0,24}") {
+            prop_assert!(read(&text).err().is_none_or(|error| error.notes[0].starts_with("at yarn.lock:")));
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! `bun.lock`: packages under their way through `node_modules`, each as an array that starts with `name@where`.
+
+use std::collections::HashMap;
+
+use serde_json::Value;
+
+use super::foreign::{Entry, Foreign, Place, hoisted_needs};
+use super::{bad_entry, check_version};
+use crate::error::Result;
+use crate::format::jsonc;
+use crate::format::text::TextFile;
+use crate::spec::{Integrity, parse_version, split_name};
+
+/// The folder of a key such as `a/@scope/b`.
+fn folder(key: &str) -> String {
+    let (mut path, mut after_scope) = (String::new(), false);
+    for part in key.split_inclusive('/') {
+        path += if after_scope { "" } else { "node_modules/" };
+        path += part;
+        after_scope = !after_scope && part.starts_with('@');
+    }
+    path
+}
+
+pub fn read(file: &TextFile) -> Result<Foreign> {
+    let lock = jsonc::parse(file)?;
+    check_version(file, &lock, 0..=3)?;
+    let table = |name: &str| lock[name].as_object().into_iter().flatten();
+    let folders: HashMap<String, usize> = table("packages").map(|(key, _)| folder(key)).zip(0..).collect();
+    let package = |(key, record): (&String, &Value)| {
+        let (Some((name, Some(address))), Some(parts)) = (record[0].as_str().map(split_name), record.as_array()) else {
+            return Err(bad_entry(file, key, "is not an array that starts with name@version"));
+        };
+        let details = parts.iter().find(|part| part.is_object()).unwrap_or(&Value::Null);
+        let version = parse_version(address).filter(|_| record[1].is_string());
+        let place = match version {
+            Some(_) if details["bundled"] == true => Place::Bundled,
+            Some(_) => Place::Registry,
+            None => Place::of(address),
+        };
+        let integrity = parts.iter().skip(2).find_map(|part| Integrity::parse(part.as_str()?));
+        Ok(Entry {
+            name: name.into(),
+            version,
+            integrity,
+            place,
+            needs: hoisted_needs(details, &folder(key), &folders),
+        })
+    };
+    let mut entries: Vec<Entry> = table("packages").map(package).collect::<Result<_>>()?;
+    entries.extend(table("workspaces").map(|(path, record)| {
+        let name = record["name"].as_str().filter(|_| !path.is_empty()).unwrap_or_default();
+        Entry { needs: hoisted_needs(record, &folder(name), &folders), ..Entry::folder(path) }
+    }));
+    let patched = table("patchedDependencies").map(|(key, _)| key.clone()).collect();
+    Ok(Foreign { entries, patched, ..Foreign::default() })
+}
