@@ -1,6 +1,7 @@
 //! Finds a project's root and members, and reads and edits their manifests. Nothing here uses the network.
 
 mod ara_toml;
+mod catalog_edits;
 mod globs;
 mod member;
 mod overrides;
@@ -11,6 +12,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 
+pub use catalog_edits::CatalogEdits;
 pub use globs::expand_braces;
 pub use member::Member;
 pub use overrides::{Overrides, Scope};

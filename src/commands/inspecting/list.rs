@@ -1,0 +1,96 @@
+use serde_json::{Map, Value};
+
+use super::tree::{self, Branch, Describer, Forest, Steps};
+use crate::cli::flags::{ALL, DEPTH, FILTER, JSON, OMIT, PRODUCTION, RECURSIVE};
+use crate::cli::{Args, Command, Words};
+use crate::commands::context::Context;
+use crate::error::{Error, Result};
+use crate::graph::{Edge, Graph};
+use crate::lock::Lock;
+use crate::project::Project;
+use crate::spec::DependencyKind;
+use crate::ui;
+
+pub const LIST: Command = Command {
+    name: "list",
+    aliases: &["ls"],
+    usage: "[NAME...]",
+    summary: "Show the locked tree; with names, the parts that lead to them",
+    flags: &[&[DEPTH, ALL.meaning("Show every level"), PRODUCTION, OMIT, FILTER, RECURSIVE, JSON]],
+    words: Words::ANY,
+    run,
+};
+
+fn levels(args: &Args) -> Result<usize> {
+    match args.value(DEPTH) {
+        None if args.has(ALL) || !args.words.is_empty() => Ok(usize::MAX),
+        None => Ok(1),
+        Some("Infinity") => Ok(usize::MAX),
+        Some(text) => text.parse::<usize>().map(|depth| depth.saturating_add(1)).map_err(|_| {
+            Error::usage(format!("`{text}` is not a valid value for --depth")).hint("give a number from 0 up, or --all")
+        }),
+    }
+}
+
+fn run(args: &Args) -> Result<u8> {
+    let (levels, context) = (levels(args)?, Context::new(args)?);
+    let (project, production) = (context.project()?, context.is_production()?);
+    let graph = &Lock::require(&project.root)?.graph;
+    let (members, places) = (super::scope(&context, &project)?, super::importers(&project, graph));
+    warn_if_stale(&project, graph, &places);
+    let wanted = |(edge, _): &(&Edge, usize)| !(production && edge.is(DependencyKind::Dev));
+    let mut steps: Steps = graph.packages.iter().map(|package| package.targets().filter(wanted).collect()).collect();
+    if !args.words.is_empty() {
+        let named: Vec<_> = args.words.iter().map(|word| super::matching(graph, word)).collect::<Result<_>>()?;
+        let leads_there = tree::reached(named.into_iter().flatten(), &tree::reversed(&steps));
+        steps.iter_mut().for_each(|edges| edges.retain(|(_, to)| leads_there[*to]));
+    }
+    let tops: Vec<usize> = members.iter().filter_map(|member| places[*member]).collect();
+    let (forest, describer) = (Forest::unfold(&tops, &steps, levels), Describer { project: &project, graph });
+    if args.has(JSON) {
+        ui::json(&as_json(&forest, &describer, super::names_members(&context)));
+        return Ok(0);
+    }
+    ui::lines(forest.lines(|branch| {
+        let title = describer.title(branch.package);
+        match branch.edge {
+            None => ui::bold(title),
+            Some(edge) if edge.name == graph[branch.package].id.name => title + &tree::kind_suffix(edge),
+            Some(edge) => format!("{} -> {title}{}", edge.name, tree::kind_suffix(edge)),
+        }
+    }));
+    Ok(0)
+}
+
+/// An array where members were asked for; else one project, with any others under `members`.
+fn as_json(forest: &Forest, describer: &Describer, is_several: bool) -> Value {
+    let tops = forest.fold(&|branch: &Branch, children: Vec<(String, Value)>| {
+        let mut json = describer.json(branch);
+        if branch.edge.is_none() || !children.is_empty() {
+            json["dependencies"] = Map::from_iter(children).into();
+        }
+        (branch.edge.map(|edge| edge.name.to_string()).unwrap_or_default(), json)
+    });
+    let mut tops: Vec<Value> = tops.into_iter().map(|(_, json)| json).collect();
+    if is_several || tops.is_empty() {
+        return tops.into();
+    }
+    let mut first = tops.remove(0);
+    if !tops.is_empty() {
+        first["members"] = tops.into();
+    }
+    first
+}
+
+fn warn_if_stale(project: &Project, graph: &Graph, places: &[Option<usize>]) {
+    let is_stale = |(member, place): (&crate::project::Member, &Option<usize>)| {
+        let Some(locked) = place.map(|place| &graph[place]) else { return true };
+        let asked = member.manifest.dependencies.iter().filter(|dependency| dependency.kind != DependencyKind::Peer);
+        asked
+            .into_iter()
+            .any(|dependency| locked.edge(&dependency.name).is_none() && !dependency.name.starts_with("//"))
+    };
+    if project.members.iter().zip(places).any(is_stale) {
+        ui::warn("the manifests have entries that ara.lock lacks; `ara install` adds them");
+    }
+}

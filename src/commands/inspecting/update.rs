@@ -1,0 +1,141 @@
+use std::collections::BTreeSet;
+
+use super::direct::{Direct, ask_registry};
+use crate::cli::flags::{FILTER, INSTALLING, LATEST, RECURSIVE};
+use crate::cli::{Args, Command, Words};
+use crate::commands::context::Context;
+use crate::error::{Error, Result};
+use crate::graph::{Graph, Origin, PackageId};
+use crate::install::{self, Options, Prior};
+use crate::project::{CatalogEdits, Project};
+use crate::resolve::Dependent;
+use crate::source::{Names, Session};
+use crate::spec::{DependencyKind, Range, Version, name_matches, parse_version, split_name};
+
+pub const UPDATE: Command = Command {
+    name: "update",
+    aliases: &["up", "upgrade"],
+    usage: "[NAME...]",
+    summary: "Move locked versions to the newest in range",
+    flags: &[&[LATEST, FILTER.meaning("Move only the direct dependencies of these members"), RECURSIVE], INSTALLING],
+    words: Words::ANY,
+    run,
+};
+
+fn run(args: &Args) -> Result<u8> {
+    let context = Context::new(args)?;
+    let mut options: Options = context.install_options()?;
+    if options.frozen {
+        return Err(Error::usage("`ara update` changes the lock, which --frozen-lockfile forbids").hint("leave it out"));
+    }
+    let _guard = context.lock_project()?;
+    let mut project = context.project()?;
+    let mut prior = Prior::read(&mut project, false)?;
+    let graph = prior.lock.as_ref().map(|lock| lock.graph.clone()).unwrap_or_default();
+    let (names, members) = (names(&args.words, &project, &graph, &prior)?, super::scope(&context, &project)?);
+    let session = context.session(names.clone())?;
+    let mut catalogs = CatalogEdits::default();
+    if args.has(LATEST) {
+        let direct = Direct::all(&project, &graph, &members, &names)?;
+        move_ranges(&mut project, &mut catalogs, &session, &direct)?;
+    }
+    let mut askers: Vec<usize> = graph.indexes().collect();
+    if args.has(FILTER) {
+        let direct = Direct::all(&project, &graph, &members, &names)?;
+        ask_registry(&session, &direct);
+        for one in direct {
+            let id = PackageId { version: one.wanted(&session)?, name: one.real_name, origin: Origin::Registry };
+            prior.pins.force_edge(Dependent::of(&project.id_of(one.member)?), one.name, id);
+        }
+        let places = super::importers(&project, &graph);
+        askers = members.iter().filter_map(|member| places[*member]).collect();
+    } else {
+        options.update = names.clone();
+    }
+    if matches!(options.refresh, Names::None) {
+        options.refresh = Names::These(from_repositories(&graph, &askers, &names));
+    }
+    let report = install::run(&project, &session, prior, &options)?;
+    catalogs.save(&project)?;
+    context.print_report(&report)
+}
+
+/// What was typed, with the real names behind any aliases in it.
+fn names(words: &[String], project: &Project, graph: &Graph, prior: &Prior) -> Result<Names> {
+    let mut names: BTreeSet<String> = words.iter().cloned().collect();
+    for word in words {
+        if split_name(word).1.is_some() {
+            return Err(Error::usage(format!("`ara update` takes names, and `{word}` has a version"))
+                .hint(format!("`ara add {word}` moves to that version")));
+        }
+        let mut declared = project.members.iter().flat_map(|member| &member.manifest.dependencies);
+        match super::matching(graph, word) {
+            Ok(found) => {
+                let real = found.iter().map(|index| graph[*index].id.name.as_str());
+                names.extend(real.filter(|name| !name_matches(word, name)).map(str::to_owned));
+            }
+            Err(_) if prior.lock.is_none() || declared.any(|one| name_matches(word, &one.name)) => {}
+            Err(unknown) => return Err(unknown),
+        }
+    }
+    Ok(if words.is_empty() { Names::All } else { Names::These(names.into_iter().collect()) })
+}
+
+/// The dependencies whose branch or tag may have moved. A tarball's bytes are only ever replaced on request.
+fn from_repositories(graph: &Graph, askers: &[usize], names: &Names) -> Vec<String> {
+    let edges = askers.iter().flat_map(|asker| graph[*asker].targets());
+    let moving = edges.filter(|(edge, to)| graph[*to].id.origin.commit().is_some() && names.covers(&edge.name));
+    moving.map(|(edge, _)| edge.name.to_string()).collect()
+}
+
+fn move_ranges(project: &mut Project, catalogs: &mut CatalogEdits, session: &Session, all: &[Direct]) -> Result<()> {
+    ask_registry(session, all);
+    let mut in_manifests = Vec::new();
+    // A peer's range says what others may bring, not what is installed.
+    for direct in all.iter().filter(|direct| direct.kind != DependencyKind::Peer) {
+        let latest = direct.latest(session)?;
+        let Some(spec) = moved(&direct.spec, &latest).filter(|_| direct.locked.as_ref() <= Some(&latest)) else {
+            continue;
+        };
+        match &direct.catalog {
+            Some(catalog) => catalogs.set(project, catalog, direct.name.as_str(), &spec)?,
+            None => in_manifests.push((direct, spec)),
+        }
+    }
+    for (direct, spec) in in_manifests {
+        project.members[direct.member].set_dependency(direct.name.as_str(), &spec, direct.kind)?;
+    }
+    Ok(())
+}
+
+/// A spec moved to `latest` with the sign that it had. Tags, and open ranges that have `latest` already, stay.
+fn moved(spec: &str, latest: &Version) -> Option<String> {
+    let range = spec.strip_prefix("npm:").map_or(Some(spec), |alias| split_name(alias).1)?;
+    let (parsed, is_simple) = (Range::parse(range)?, !range.contains([' ', '|']));
+    let sign = match range.chars().next() {
+        Some('^') if is_simple => "^",
+        Some('~') if is_simple => "~",
+        _ if parse_version(range).is_some() => "",
+        _ if parsed.accepts(latest) => return None,
+        _ => "^",
+    };
+    let latest = Version { build: semver::BuildMetadata::EMPTY, ..latest.clone() };
+    Some(format!("{}{sign}{latest}", &spec[..spec.len() - range.len()])).filter(|new| new != spec)
+}
+
+#[test]
+fn ranges_keep_their_sign_when_they_move() {
+    let to_two = |spec| moved(spec, &Version::new(2, 1, 0));
+    for (old, new) in [
+        ("^1", "^2.1.0"),
+        ("~1.0.0", "~2.1.0"),
+        ("1.0.0", "2.1.0"),
+        ("1.x", "^2.1.0"),
+        ("npm:@s/a@~1", "npm:@s/a@~2.1.0"),
+    ] {
+        assert_eq!(to_two(old).as_deref(), Some(new));
+    }
+    for stays in ["*", "", ">=1", "^1 || ^2", "next", "npm:a", "^2.1.0", "github:o/r"] {
+        assert_eq!(to_two(stays), None, "{stays}");
+    }
+}
