@@ -1,1 +1,181 @@
-//! Packs a folder as npm would.
+//! A member of a project as a tarball, and that tarball on a registry.
+
+mod bundled;
+mod glob;
+mod manifest;
+mod rules;
+mod select;
+mod upload;
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use flate2::Compression;
+use flate2::write::GzEncoder;
+use serde::Serialize;
+
+pub use upload::Destination;
+
+use crate::error::{Error, IoContext, Result};
+use crate::project::{Member, Project};
+use crate::spec::{Algorithm, Integrity, Name, Version, parse_version};
+use crate::store::{self, Hasher};
+use select::Top;
+
+/// What a tarball will hold.
+pub struct Contents {
+    pub name: Name,
+    pub version: Version,
+    /// The text of its `package.json`.
+    manifest: String,
+    files: BTreeMap<String, Source>,
+    bundled: Vec<String>,
+}
+
+enum Source {
+    File { path: PathBuf, is_command: bool },
+    Manifest(String),
+}
+
+/// A tarball that was written, under the keys of `npm pack --json`.
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Packed {
+    pub id: String,
+    pub name: Name,
+    pub version: String,
+    pub filename: String,
+    pub size: u64,
+    pub unpacked_size: u64,
+    pub shasum: String,
+    pub integrity: String,
+    pub entry_count: usize,
+    pub files: Vec<PackedFile>,
+    pub bundled: Vec<String>,
+}
+
+#[derive(Serialize)]
+pub struct PackedFile {
+    pub path: String,
+    pub size: u64,
+    pub mode: u32,
+}
+
+/// The name and version that a package needs to have to be packed.
+pub fn identity(member: &Member) -> Result<(Name, Version)> {
+    let fault =
+        |problem: String, hint: &str| Error::new(problem).note(format!("in {}", member.dir.display())).hint(hint);
+    let name = match member.manifest.name {
+        Some(_) => member.name()?,
+        None => return Err(fault("the package has no name".into(), "give its manifest a `name`")),
+    };
+    match member.manifest.version.as_deref().map(|text| (text, parse_version(text))) {
+        Some((_, Some(version))) => Ok((name, Version { build: semver::BuildMetadata::EMPTY, ..version })),
+        Some((text, None)) => Err(fault(format!("`{text}` is not a valid version of {name}"), "write it as 1.2.3")),
+        None => Err(fault(format!("{name} has no version"), "give its manifest a `version`, such as 1.0.0")),
+    }
+}
+
+/// Fails for a member that could not be packed whatever its scripts do.
+pub fn check(project: &Project, member: &Member) -> Result<()> {
+    identity(member).and_then(|_| manifest::published(project, member)).map(drop)
+}
+
+impl Contents {
+    pub fn of(project: &Project, member: &Member) -> Result<Self> {
+        let ((name, version), manifest) = (identity(member)?, manifest::published(project, member)?);
+        let mut contents = Self { name, version, manifest, files: BTreeMap::new(), bundled: Vec::new() };
+        contents.add("", member, Top::Source { root: &project.root })?;
+        contents.files.insert("package.json".into(), Source::Manifest(contents.manifest.clone()));
+        // The tarball of an earlier run would make each run's bytes differ.
+        contents.files.remove(&contents.file_name());
+        for (folder, package) in bundled::packages(member)? {
+            if package.dir.iter().any(|part| part == "node_modules") {
+                contents.add(&folder, &package, Top::Installed)?;
+            } else {
+                contents.add(&folder, &package, Top::Source { root: &package.dir })?;
+                let manifest = Source::Manifest(manifest::published(project, &package)?);
+                contents.files.insert(format!("{folder}package.json"), manifest);
+            }
+            contents.bundled.push(package.name()?.to_string());
+        }
+        Ok(contents)
+    }
+
+    fn add(&mut self, folder: &str, package: &Member, top: Top) -> Result<()> {
+        let commands = select::commands(&package.dir, &package.json);
+        for path in select::files(&package.dir, &package.json, top)? {
+            let source = Source::File { is_command: commands.contains(&path), path: package.dir.join(&path) };
+            self.files.insert(format!("{folder}{path}"), source);
+        }
+        Ok(())
+    }
+
+    pub fn file_name(&self) -> String {
+        format!("{}-{}.tgz", self.name.as_str().trim_start_matches('@').replace('/', "-"), self.version)
+    }
+
+    /// Streams the tarball into `output`. Its bytes depend on nothing but the files' paths, bytes and execute bits.
+    pub fn write(&self, output: impl Write) -> Result<Packed> {
+        let filename = self.file_name();
+        let measured = Measured { output, size: 0, hasher: Hasher::new(&[Algorithm::Sha1, Algorithm::Sha512]) };
+        let mut tar = tar::Builder::new(GzEncoder::new(measured, Compression::best()));
+        let append = |(path, source): (&String, &Source)| append(&mut tar, path, source).doing("pack", Path::new(path));
+        let files: Vec<PackedFile> = self.files.iter().map(append).collect::<Result<_>>()?;
+        let Measured { size, hasher, .. } =
+            tar.into_inner().and_then(GzEncoder::finish).doing("write", filename.as_ref())?;
+        let digests: Vec<Integrity> = hasher.finish().1;
+        Ok(Packed {
+            id: format!("{}@{}", self.name, self.version),
+            name: self.name.clone(),
+            version: self.version.to_string(),
+            filename,
+            size,
+            unpacked_size: files.iter().map(|file| file.size).sum(),
+            shasum: digests[0].hex(),
+            integrity: digests[1].to_string(),
+            entry_count: files.len(),
+            files,
+            bundled: self.bundled.clone(),
+        })
+    }
+}
+
+fn append(tar: &mut tar::Builder<impl Write>, path: &str, source: &Source) -> io::Result<PackedFile> {
+    let (bytes, size, executable): (Box<dyn Read>, _, _) = match source {
+        Source::Manifest(text) => (Box::new(text.as_bytes()), text.len() as u64, false),
+        Source::File { path, is_command } => {
+            let file = File::open(path)?;
+            let meta = file.metadata()?;
+            (Box::new(file), meta.len(), *is_command || meta.permissions().mode() & 0o111 != 0)
+        }
+    };
+    let (mut header, mut bytes) = (store::plain_header(size, executable), bytes.take(size));
+    tar.append_data(&mut header, format!("package/{path}"), &mut bytes)?;
+    if bytes.limit() > 0 {
+        return Err(io::Error::other("it shrank while it was read"));
+    }
+    Ok(PackedFile { path: path.to_owned(), size, mode: header.mode()? })
+}
+
+/// Counts and hashes what passes through it.
+struct Measured<W> {
+    output: W,
+    size: u64,
+    hasher: Hasher,
+}
+
+impl<W: Write> Write for Measured<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.output.write_all(bytes)?;
+        self.size += bytes.len() as u64;
+        self.hasher.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.output.flush()
+    }
+}

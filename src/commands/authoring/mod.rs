@@ -2,7 +2,9 @@
 
 mod import;
 mod init;
+mod pack;
+mod publish;
 
 use crate::cli::Command;
 
-pub const COMMANDS: &[&Command] = &[&init::INIT, &import::IMPORT];
+pub const COMMANDS: &[&Command] = &[&init::INIT, &import::IMPORT, &pack::PACK, &publish::PUBLISH];

@@ -1,0 +1,102 @@
+//! The `package.json` that goes into a tarball: one that means the same outside its workspace.
+
+use serde_json::Value;
+
+use crate::config;
+use crate::error::{Error, Result};
+use crate::format::json::{self, quote, string_entries};
+use crate::format::json_edit;
+use crate::format::toml::{Document, Item};
+use crate::project::{Member, Project};
+use crate::spec::{DependencyKind, Spec, split_name};
+
+/// What `ara.toml` may hold about the workspace rather than the package.
+const UNPUBLISHED: [&str; 4] = ["workspaces", "catalog", "catalogs", "overrides"];
+
+/// The text of the manifest. It is edited rather than printed anew, as the order of keys in `exports` has meaning.
+pub fn published(project: &Project, member: &Member) -> Result<String> {
+    let mut text = member.package_json.as_ref().map_or_else(|| "{}\n".into(), |file| file.text.clone());
+    add_ara_toml(&mut text, member)?;
+    for field in DependencyKind::ALL.map(DependencyKind::field) {
+        for (name, spec) in string_entries(&member.json[field]) {
+            let public =
+                public_spec(project, member, name, spec.trim()).map_err(|error| member.point_at(name, error))?;
+            if let Some(public) = public {
+                json_edit::set(&mut text, &[field, name], &quote(&public));
+            }
+        }
+    }
+    Ok(text)
+}
+
+/// An item as JSON with its keys in the file's order.
+fn in_order(item: Item) -> String {
+    if let Ok(entries) = item.is_table().then(|| item.entries()).ok_or(()).and_then(|entries| entries.map_err(drop)) {
+        let mut entries: Vec<Item> = entries.collect();
+        entries.sort_by_key(|entry| entry.key_start);
+        let pairs: Vec<String> =
+            entries.iter().map(|entry| format!("{}: {}", quote(entry.key), in_order(*entry))).collect();
+        return format!("{{ {} }}", pairs.join(", "));
+    }
+    item.to_json().to_string()
+}
+
+/// Adds what only `ara.toml` says.
+fn add_ara_toml(text: &mut String, member: &Member) -> Result<()> {
+    let Some(file) = &member.ara_toml else { return Ok(()) };
+    let (document, own) =
+        (Document::parse(file)?, member.package_json.as_ref().map(json::parse).transpose()?.unwrap_or_default());
+    let mut described: Vec<Item> = document.top().entries_of("project")?.collect();
+    described.sort_by_key(|item| item.key_start);
+    for item in described.into_iter().filter(|item| own.get(item.key).is_none()) {
+        json_edit::set(text, &[item.key], &in_order(item));
+    }
+    let tables = member.json.as_object().into_iter().flatten().filter(|(key, _)| !UNPUBLISHED.contains(&key.as_str()));
+    for (table, entries) in tables {
+        for (key, value) in entries.as_object().into_iter().flatten() {
+            if json_edit::locate(text, &[table, key]).is_none() {
+                json_edit::set(text, &[table, key], &Value::to_string(value));
+            }
+        }
+    }
+    Ok(())
+}
+
+/// What takes the place of a `workspace:` or `catalog:` spec; `None` for any other.
+fn public_spec(project: &Project, member: &Member, name: &str, spec: &str) -> Result<Option<String>> {
+    let from_catalog = match spec.starts_with("catalog:").then(|| Spec::parse(spec)).transpose()? {
+        Some(Spec::Catalog(catalog)) => Some(project.catalog_entry(&catalog, name)?),
+        _ => None,
+    };
+    let spec = from_catalog.unwrap_or(spec);
+    let Some(rest) = spec.strip_prefix("workspace:") else { return Ok(from_catalog.map(str::to_owned)) };
+    let (target, range) = match Spec::parse(spec)? {
+        Spec::Link { path, .. } => {
+            let dir = config::path_from(&member.dir, &path);
+            (project.members.iter().find(|other| other.dir == dir).ok_or_else(|| project.unknown_member(&path))?, "*")
+        }
+        _ => {
+            let (real, range) = match split_name(rest) {
+                (real, Some(range)) => (real, range),
+                (range, None) => (name, range),
+            };
+            let root = (project.members[0].manifest.name.as_deref() == Some(real)).then_some(0);
+            (&project.members[project.member_named(real).or(root).ok_or_else(|| project.unknown_member(real))?], range)
+        }
+    };
+    let real = target.name()?;
+    let range = match range {
+        "" | "*" | "^" | "~" if target.manifest.version.is_none() && is_installed_by_users(member, name) => {
+            return Err(Error::new(format!("the member {real} has no version to put in the place of `{spec}`"))
+                .hint("give it a `version`"));
+        }
+        "" | "*" => target.version().to_string(),
+        "^" | "~" => format!("{range}{}", target.version()),
+        _ => range.to_owned(),
+    };
+    Ok(Some(if real.as_str() == name { range } else { format!("npm:{real}@{range}") }))
+}
+
+fn is_installed_by_users(member: &Member, name: &str) -> bool {
+    member.manifest.dependencies.iter().any(|one| one.name == name && one.kind != DependencyKind::Dev)
+}
