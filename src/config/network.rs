@@ -78,17 +78,22 @@ impl Settings {
     fn credentials(&self, prefix: &str) -> Result<Option<String>> {
         let value = |key: &str| self.npm_value(&format!("{prefix}{key}"));
         if let Some(token) = value("_authToken")? {
-            return Ok(Some(format!("Bearer {token}")));
+            return Ok(Some(format!("Bearer {}", token.trim())));
         }
         if let Some(encoded) = value("_auth")? {
-            return Ok(Some(format!("Basic {encoded}")));
+            return Ok(Some(format!("Basic {}", encoded.trim())));
         }
         let (Some(user), Some(password)) = (value("username")?, value("_password")?) else { return Ok(None) };
         let password = BASE64_STANDARD.decode(password).map_err(|_| {
             Error::new(format!("`{prefix}_password` in .npmrc is not base64"))
                 .hint("encode it: printf %s PASSWORD | base64")
         })?;
-        Ok(Some(format!("Basic {}", BASE64_STANDARD.encode([user.as_bytes(), b":", &password].concat()))))
+        Ok(Some(basic_header(user, &password)))
+    }
+
+    /// Where an `.npmrc` has credentials with no `//host/` before them, which go to no registry.
+    pub fn unaddressed_credentials(&self) -> Option<String> {
+        self.npmrc.iter().find(|entry| entry.is_secret() && entry.key.starts_with('_')).map(|entry| entry.origin())
     }
 
     /// The proxy to reach `url` through, with its `Proxy-Authorization`.
@@ -98,7 +103,10 @@ impl Settings {
         let configured = configured.or(self.npm_value("proxy")?).or(self.npm_value("https-proxy")?).map(str::to_owned);
         let proxy = configured.or_else(|| either_case(&format!("{}_proxy", url.scheme)));
         let Some(proxy) = proxy.filter(|proxy| proxy != "false") else { return Ok(None) };
-        let exceptions = self.npm_value("noproxy")?.map(str::to_owned).or_else(|| either_case("no_proxy"));
+        let file = self.npm_entry("noproxy").map(|entry| &entry.file);
+        let listed = self.npmrc.iter().filter(|entry| entry.key == "noproxy" && Some(&entry.file) == file);
+        let listed = listed.map(|entry| entry.value()).collect::<Result<Vec<_>>>()?.join(",");
+        let exceptions = Some(listed).filter(|list| !list.is_empty()).or_else(|| either_case("no_proxy"));
         if exceptions.is_some_and(|list| list.split([',', ' ']).any(|pattern| is_exempt(url, pattern))) {
             return Ok(None);
         }
@@ -134,8 +142,15 @@ pub fn is_under(url: &Url, prefix: &Url) -> bool {
 
 fn basic(userinfo: &str) -> String {
     let (user, password) = userinfo.split_once(':').unwrap_or((userinfo, ""));
-    ui::keep_secret(&url::decode(password));
-    format!("Basic {}", BASE64_STANDARD.encode(format!("{}:{}", url::decode(user), url::decode(password))))
+    basic_header(&url::decode(user), url::decode(password).as_bytes())
+}
+
+/// A server may quote what it was sent, so both forms of the password are kept out of the output.
+fn basic_header(user: &str, password: &[u8]) -> String {
+    let encoded = BASE64_STANDARD.encode([user.as_bytes(), b":", password].concat());
+    ui::keep_secret(&encoded);
+    ui::keep_secret(&String::from_utf8_lossy(password));
+    format!("Basic {encoded}")
 }
 
 /// Whether one entry of `NO_PROXY` covers `url`.

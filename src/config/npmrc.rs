@@ -61,7 +61,7 @@ pub fn read(path: &Path, trusted: bool) -> Result<Vec<Entry>> {
             !ignored
         });
     }
-    entries.iter().filter(|entry| entry.is_secret()).for_each(|entry| ui::keep_secret(&entry.value));
+    entries.iter().filter(|entry| entry.is_secret()).for_each(|entry| ui::keep_secret(entry.value.trim()));
     entries.reverse();
     Ok(entries)
 }

@@ -143,13 +143,18 @@ impl Http {
         }
         let mut tries = 0;
         loop {
-            let mut asked_for = None;
+            let (mut asked_for, mut is_denied) = (None, false);
             let result = self.follow(request).and_then(|response| {
                 asked_for = response.retry_after();
+                is_denied = matches!(response.status, 401 | 403);
                 consume(response)
             });
             let error = match result {
                 Err(error) if error.kind == Kind::Transient => error,
+                Err(error) if is_denied => {
+                    let unsent = |place| format!("the credentials at {place} name no //host/, so they were not sent");
+                    return Err(error.notes(self.settings.unaddressed_credentials().map(unsent)));
+                }
                 settled => return settled,
             };
             let pause = asked_for.unwrap_or(Duration::from_millis(150 << (2 * tries.min(3))));

@@ -17,7 +17,6 @@ use crate::project::Member;
 use crate::spec::{Name, Range, Version};
 
 pub struct Destination {
-    /// Without credentials, which the settings add to each request.
     pub registry: Url,
     pub tag: String,
     pub access: Option<String>,
