@@ -1,14 +1,14 @@
 use std::collections::BTreeMap;
 
 use super::context::Context;
-use crate::cli::flags::{FILTER, Flag, IF_PRESENT, JSON, RECURSIVE};
+use crate::cli::flags::{FILTER, Flag, IF_PRESENT, JSON, PROFILE, RECURSIVE};
 use crate::cli::{Args, Command, Words};
 use crate::error::{Error, Result, closest};
 use crate::project::{Member, Project};
 use crate::script::{self, Host};
 use crate::ui;
 
-const FLAGS: &[Flag] = &[FILTER, RECURSIVE, IF_PRESENT];
+const FLAGS: &[Flag] = &[FILTER, RECURSIVE, IF_PRESENT, PROFILE];
 
 pub const RUN: Command = Command {
     name: "run",
@@ -63,14 +63,15 @@ fn run(args: &Args, name: &str) -> Result<u8> {
             .map_or("`ara run` lists the scripts".into(), |other| format!("did you mean `{other}`?"));
         return Err(Error::new(format!("there is no script `{name}`")).hint(hint));
     }
+    let sandbox = super::exec::sandbox(&context)?;
     for (position, (member, event, script)) in steps.iter().enumerate() {
         script::announce(member, event, script);
         let mut command =
             Host::of(member, &project.root).script(event, script, if event == name { &args.child } else { &[] });
         if position + 1 == steps.len() {
-            return Err(script::become_command(&mut command));
+            return sandbox.finish(&mut command);
         }
-        match script::wait(&mut command)? {
+        match sandbox.wait(&mut command)? {
             0 => {}
             status => return Ok(status),
         }

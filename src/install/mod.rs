@@ -1,17 +1,25 @@
-//! The pipeline that every installing command shares: resolve, fetch, lay out, and only then write.
+//! The pipeline that every installing command shares: resolve, fetch, review, lay out, and only then write.
 
+mod build;
 mod fetch;
+mod prepare;
 mod prior;
 mod report;
+mod survey;
 mod unchanged;
 
+use std::borrow::Cow;
 use std::collections::HashSet;
 use std::path::Path;
 use std::time::Instant;
 
 pub use fetch::{Fetched, fetch};
+pub use prepare::Preparation;
 pub use prior::Prior;
 pub use report::{Change, Report};
+pub use survey::{Survey, survey};
+
+use build::{Builder, Scripts};
 
 use crate::config::{self, Settings};
 use crate::error::{Error, Result};
@@ -22,10 +30,11 @@ use crate::graph::{Graph, Selection};
 use crate::lock::{self, Body};
 use crate::project::{Member, Project};
 use crate::resolve::{self, Policy, Resolved};
+use crate::review::{Candidate, Review, Trust, trust_command};
 use crate::source::{Names, Session};
 use crate::spec::{Name, Platform};
 use crate::store::HistoryEntry;
-use crate::tree::{Layout, State, Surroundings, Tree};
+use crate::tree::{Layout, Linked, State, Surroundings, Tree};
 use crate::ui::{Counter, Progress};
 use crate::{files, script, sys, ui};
 
@@ -47,6 +56,11 @@ pub struct Options {
 }
 
 impl Options {
+    /// Writing only the lock lets no code in, so it is reviewed only where that is required.
+    fn is_reviewed(&self, settings: &Settings) -> bool {
+        !self.lockfile_only || settings.require_review
+    }
+
     /// Whether nothing is asked beyond making `node_modules` match.
     fn is_plain(&self) -> bool {
         !self.force && !self.lockfile_only && matches!((&self.update, &self.refresh), (Names::None, Names::None))
@@ -57,7 +71,7 @@ impl Options {
 pub fn unchanged(project: &Project, settings: &Settings, options: &Options) -> Option<Report> {
     let summary = unchanged::check(project, settings, options)?;
     summary.notices.iter().for_each(ui::warn);
-    Some(Report { packages: summary.packages, warnings: summary.notices, ..Report::default() })
+    Some(Report::default().with(summary))
 }
 
 /// Prints under `-v` how long each phase took.
@@ -70,11 +84,12 @@ impl Stopwatch {
     }
 }
 
-/// Installs a project, with the edits that its manifests have in memory. Until all is resolved and fetched,
-/// nothing in the project is touched.
+/// Installs a project, with the edits that its manifests have in memory. Until all is resolved, fetched and
+/// reviewed, nothing in the project is touched.
 pub fn run(project: &Project, session: &Session, prior: Prior, options: &Options) -> Result<Report> {
     let (settings, root) = (&session.settings, &project.root);
     let mut watch = Stopwatch(Instant::now());
+    let mut trust = Trust::read(root, settings)?;
     let resolving = Counter::default();
     let progress = Progress::show(&[("resolving", &resolving), ("fetching", &session.fetched)]);
     let Resolved { mut graph, warnings, linked } = resolve_project(project, session, &prior, options, &resolving)?;
@@ -86,37 +101,79 @@ pub fn run(project: &Project, session: &Session, prior: Prior, options: &Options
 
     let changes = Change::list(prior.lock.as_ref().map_or(&Graph::default(), |lock| &lock.graph), &graph);
     let mut report = Report { changes, warnings, downloaded: session.downloads(), ..Report::default() };
-    if options.lockfile_only {
+    if !options.is_reviewed(settings) {
         report.lock_written = commit(project, session, prior, &graph, options)?;
         return Ok(Report { packages: graph.packages.len() - 1, is_lock_only: true, ..report });
     }
     let selection = Selection::new(&graph, Some(Platform::current()), options.production)?;
-    let folders = folders(project, &graph, &linked);
     let layout = lay_out(root, &graph, &selection, &stored)?;
     watch.lap("layout");
 
+    let previous = State::read(root);
+    let scanned = survey::scanned_folders(root, &graph, &selection);
+    let scans = scanned.scans(&previous.summary.scans)?;
+    let review = Review { root, settings, store: &session.store, interactive: options.interactive };
+    let selected: Fetched =
+        graph.indexes().map(|index| stored[index].clone().filter(|_| selection.contains(index))).collect();
+    let mut unreviewed = review.decide(&Candidate::list(&graph, &selected, &scanned, &scans), &mut trust)?;
+    if options.lockfile_only {
+        trust.save()?;
+        report.lock_written = commit(project, session, prior, &graph, options)?;
+        return Ok(Report { packages: graph.packages.len() - 1, is_lock_only: true, ..report });
+    }
+    let scripts = Scripts::new(&graph, &layout, &stored, &trust);
+    let (folders, mut private) = (folders(project, &graph, &linked), patched(root, &graph));
+    scripts.mark_private(&layout, &mut private);
+    let tree = Tree { root, graph: &graph, layout: &layout, stored: &stored, folders: &folders, private: &private };
+    let (mut standing, mut due) = (Cow::Borrowed(&previous), Vec::new());
+    if !settings.ignore_scripts && scripts.any_may_run() {
+        scripts.forget_unbuilt(&tree, standing.to_mut());
+        due = scripts.due(&tree, &standing, options.force);
+    }
+    let packages = due.iter().map(|place| layout.places[*place].package);
+    let preparations = Preparation::list(root, session, &graph, &stored, &trust, packages)?;
+    for preparation in &preparations {
+        unreviewed += review.decide(&preparation.candidates, &mut trust)?;
+    }
+    watch.lap("review");
+
+    trust.save()?;
     report.lock_written = commit(project, session, prior, &graph, options)?;
     watch.lap("write the lock");
-    let private = patched(root, &graph);
-    let tree = Tree { root, graph: &graph, layout: &layout, stored: &stored, folders: &folders, private: &private };
-    let previous = State::read(root);
-    let mut outcome =
-        sys::with_standard_umask(|| tree.link(&session.store, settings.link_mode, &previous, options.force))?;
+    let Linked { mut state, added, removed } =
+        sys::with_standard_umask(|| tree.link(&session.store, settings.link_mode, &standing, options.force))?;
     watch.lap("link");
-
-    let summary = &mut outcome.state.summary;
-    summary.notices.clone_from(&report.warnings);
-    summary.fingerprint = Some(unchanged::fingerprint(project, settings, options));
-    unchanged::watch_inputs(summary, project, &graph, &linked);
-    if outcome.state != previous {
-        outcome.state.write(root)?;
+    let mut is_complete = true;
+    if !due.is_empty() {
+        state.write(root)?;
+        let builder =
+            Builder { tree: &tree, scripts: &scripts, session, trust: &trust, preparations: &preparations, root };
+        is_complete = builder.run(&due, &mut state)?;
+        state.summary.renew_folders(root);
+        watch.lap("scripts");
     }
-    Ok(Report {
-        packages: outcome.state.summary.packages,
-        linked: outcome.added.len(),
-        unlinked: outcome.removed,
-        ..report
-    })
+
+    let summary = &mut state.summary;
+    let verb = if unreviewed == 1 { "is" } else { "are" };
+    let reminder =
+        format!("{} {verb} unreviewed; `{}` lists them", ui::count(unreviewed, "package"), trust_command(root));
+    let reminders = (unreviewed > 0)
+        .then_some(reminder)
+        .into_iter()
+        .chain(scripts.notice(root).filter(|_| !settings.ignore_scripts));
+    summary.notices = report.warnings.iter().cloned().chain(reminders.inspect(|line| ui::warn(line))).collect();
+    (summary.unreviewed, summary.skipped_scripts) = (unreviewed, scripts.skipped.iter().cloned().collect());
+    // Saving a manifest and linking commands may have touched the folders.
+    summary.scans = scanned.scans(&scans)?;
+    is_complete &= summary.scans.iter().map(|scan| &scan.verdict).eq(scans.iter().map(|scan| &scan.verdict));
+    // Answers in an untrusted project are not kept, so they are asked for again.
+    is_complete &= !(settings.untrusted && options.interactive);
+    summary.fingerprint = is_complete.then(|| unchanged::fingerprint(project, settings, options));
+    unchanged::watch_inputs(summary, project, &graph, &linked);
+    if state != previous || !due.is_empty() {
+        state.write(root)?;
+    }
+    Ok(Report { linked: added.len(), unlinked: removed, ..report }.with(state.summary))
 }
 
 fn resolve_project(
@@ -148,7 +205,8 @@ fn resolve_project(
 /// Fetches what this machine installs and what the lock needs a hash of, and puts those hashes into the graph.
 fn fetch_and_hash(graph: &mut Graph, session: &Session, options: &Options) -> Result<Fetched> {
     let needs_hash = graph.needs_hash();
-    let selection = (!options.lockfile_only)
+    let selection = options
+        .is_reviewed(&session.settings)
         .then(|| Selection::new(graph, Some(Platform::current()), options.production))
         .transpose()?;
     let lacks_hash = |index: usize| {

@@ -6,6 +6,7 @@ use std::time::Duration;
 use serde::Serialize;
 
 use crate::graph::{Changes, Graph, Package};
+use crate::tree::Summary;
 use crate::ui;
 
 const MOST_LINES: usize = 20;
@@ -32,6 +33,10 @@ pub struct Report {
     pub lock_written: bool,
     pub changes: Vec<Change>,
     pub warnings: Vec<String>,
+    /// How many packages have findings that `ara.trust` does not allow.
+    pub unreviewed: usize,
+    /// The packages whose install scripts are not trusted.
+    pub skipped_scripts: Vec<String>,
     #[serde(skip)]
     pub is_lock_only: bool,
 }
@@ -70,6 +75,12 @@ impl Change {
 }
 
 impl Report {
+    /// Adds what holds for the tree as it stands.
+    pub(super) fn with(self, summary: Summary) -> Self {
+        let Summary { packages, notices, unreviewed, skipped_scripts, .. } = summary;
+        Self { packages, warnings: notices, unreviewed, skipped_scripts, ..self }
+    }
+
     pub fn print(&self, elapsed: Duration) {
         let shown: Vec<_> = self
             .changes

@@ -20,7 +20,8 @@ const NO_BEARING: [&str; 7] =
 pub fn fingerprint(project: &Project, settings: &Settings, options: &Options) -> Hash {
     let mut hasher = Hasher::new(&[]);
     let mut add = |bytes: &[u8]| drop(hasher.write_all(bytes).and_then(|()| hasher.write_all(b"\0")));
-    add(format!("{} {}", env!("CARGO_PKG_VERSION"), crate::spec::Platform::current()).as_bytes());
+    add(format!("{} {} {}", env!("CARGO_PKG_VERSION"), crate::scan::RULES_VERSION, crate::spec::Platform::current())
+        .as_bytes());
     add(&[u8::from(options.production)]);
     add(project.pnpm_workspace.to_string().as_bytes());
     add(settings.store().unwrap_or_default().as_os_str().as_encoded_bytes());
@@ -39,6 +40,8 @@ pub fn fingerprint(project: &Project, settings: &Settings, options: &Options) ->
 /// The last install's summary, if it still describes the project.
 pub fn check(project: &Project, settings: &Settings, options: &Options) -> Option<Summary> {
     let summary = Summary::read(&project.root).filter(|_| options.is_plain())?;
+    // What an earlier install could not ask, this one can.
+    let summary = Some(summary).filter(|summary| !options.interactive || summary.unreviewed == 0)?;
     (summary.fingerprint == Some(fingerprint(project, settings, options)) && summary.still_holds(&project.root))
         .then_some(summary)
 }

@@ -26,7 +26,7 @@ use crate::graph::Origin;
 use crate::spec::Hash;
 
 /// Raise it whenever a rule changes its answer, so that stored results are made again.
-const RULES_VERSION: u32 = 1;
+pub const RULES_VERSION: u32 = 1;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Finding {

@@ -1,5 +1,9 @@
 //! Runs scripts and commands as npm does.
 
+mod dependency;
+mod node;
+mod sandbox;
+
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
@@ -7,6 +11,9 @@ use std::path::Path;
 use std::process::Command;
 
 use serde_json::Value;
+
+pub use dependency::Dependency;
+pub use sandbox::{Profile, Sandbox};
 
 use crate::error::{Error, Result};
 use crate::project::Member;
@@ -53,6 +60,7 @@ impl<'a> Host<'a> {
             path.extend([dir.join("node_modules/.bin").as_os_str(), ":".as_ref()]);
         }
         path.push(inherited);
+        path.extend(node::node_gyp_dir().into_iter().flat_map(|dir| [":".as_ref(), dir.as_os_str()]));
         let platform = crate::spec::Platform::current();
         let mut command = Command::new(program);
         command
@@ -66,6 +74,7 @@ impl<'a> Host<'a> {
         command.envs(std::env::current_dir().ok().map(|cwd| ("INIT_CWD", cwd)));
         command.envs(std::env::current_exe().ok().map(|ara| ("npm_execpath", ara)));
         command.envs(files::find_program("node").iter().flat_map(|node| [("npm_node_execpath", node), ("NODE", node)]));
+        command.envs(node::node_gyp_script().map(|script| ("npm_config_node_gyp", script)));
         for key in ["name", "version", "main", "config", "engines", "bin"] {
             command.env_remove(format!("npm_package_{key}"));
             flatten(format!("npm_package_{key}"), &self.json[key], &mut command);

@@ -55,6 +55,11 @@ pub fn folder_commands(member: &Member) -> Commands {
     commands
 }
 
+/// For a package whose script may have made the files of its commands.
+pub fn make_commands_runnable(dir: &Path) {
+    Member::read(dir).ok().flatten().as_ref().map(folder_commands);
+}
+
 /// Makes `link` a symlink to `target`, unless it is one already.
 pub fn ensure_symlink(link: &Path, target: &Path) -> Result<()> {
     let create = || files::with_parents(link, || std::os::unix::fs::symlink(target, link));

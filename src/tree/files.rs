@@ -48,6 +48,11 @@ fn replacing<T>(to: &Dir, entry: &Entry, create: impl Fn() -> io::Result<T>) -> 
     })
 }
 
+/// Puts a copy of a package that shares no file with the store into `dir`.
+pub fn place_copy(store: &Store, mode: LinkMode, stored: &Stored, dir: &Path) -> Result<()> {
+    Placer::new(store, mode).place(stored, dir, true)
+}
+
 impl<'a> Placer<'a> {
     pub fn new(store: &'a Store, mode: LinkMode) -> Self {
         let allows = |method| AtomicBool::new(mode == LinkMode::Auto || mode == method);

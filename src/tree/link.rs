@@ -52,11 +52,11 @@ impl Tree<'_> {
 
     fn record(&self, place: &Place) -> Placed {
         let hash = self.files_of(place).map(Stored::hash);
-        Placed { hash, private: hash.is_some() && self.private[place.package] }
+        Placed { hash, private: hash.is_some() && self.private[place.package], built: false }
     }
 
     /// Which places can stay as they are.
-    fn kept(&self, previous: &State, force: bool) -> Vec<bool> {
+    pub fn kept(&self, previous: &State, force: bool) -> Vec<bool> {
         let mut kept: Vec<bool> = Vec::with_capacity(self.layout.places.len());
         for place in &self.layout.places {
             let is_recorded = || {

@@ -6,6 +6,8 @@ mod layout;
 mod link;
 mod state;
 
+pub use bins::make_commands_runnable;
+pub use files::place_copy;
 pub use layout::{Kind, Layout, Place, Surroundings};
-pub use link::Tree;
+pub use link::{Linked, Tree};
 pub use state::{State, Summary};

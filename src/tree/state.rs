@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
 use crate::files;
+use crate::review::FolderScan;
 use crate::spec::Hash;
 use crate::sys::Stamp;
 
@@ -19,13 +20,21 @@ fn path(root: &Path) -> PathBuf {
 }
 
 /// The file's first line: enough to tell that there is nothing to do.
-#[derive(Default, Serialize, Deserialize, PartialEq)]
+#[derive(Clone, Default, Serialize, Deserialize, PartialEq)]
 pub struct Summary {
     /// Of the manifests and settings. `None` while an install is under way, or has work left.
     pub fingerprint: Option<Hash>,
     pub packages: usize,
     /// Warnings that still hold, to be repeated.
     pub notices: Vec<String>,
+    /// How many packages have findings that `ara.trust` does not allow.
+    #[serde(default)]
+    pub unreviewed: usize,
+    #[serde(default)]
+    pub skipped_scripts: Vec<String>,
+    /// Of the members and linked folders.
+    #[serde(default)]
+    pub scans: Vec<FolderScan>,
     files: Vec<(String, Stamp)>,
     /// Folders, each with a digest of its entries.
     folders: Vec<(String, Stamp, u64)>,
@@ -38,9 +47,12 @@ pub struct Placed {
     /// Its files are copies, which a script or a patch may change.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub private: bool,
+    /// Its install scripts have run to their end.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub built: bool,
 }
 
-#[derive(Default, PartialEq)]
+#[derive(Clone, Default, PartialEq)]
 pub struct State {
     pub summary: Summary,
     /// By path from the project's root.
@@ -75,6 +87,11 @@ impl Summary {
         self.folders.push((path, Stamp::at(&dir), entries_digest(&dir)));
     }
 
+    /// Looks at the watched folders again, after scripts have changed them.
+    pub fn renew_folders(&mut self, root: &Path) {
+        std::mem::take(&mut self.folders).into_iter().for_each(|(path, ..)| self.watch_folder(root, path));
+    }
+
     /// Whether all that is watched is as the last install left it.
     pub fn still_holds(&self, root: &Path) -> bool {
         let is_same_folder = |(path, stamp, digest): &(String, Stamp, u64)| {
@@ -83,6 +100,7 @@ impl Summary {
         };
         self.files.iter().all(|(path, stamp)| Stamp::at(&root.join(path)) == *stamp)
             && self.folders.iter().all(is_same_folder)
+            && FolderScan::all_hold(root, &self.scans)
     }
 }
 

@@ -1,5 +1,9 @@
 //! Commands that report on findings and record trust.
 
+mod analyze;
+mod target;
+mod trust;
+
 use crate::cli::Command;
 
-pub const COMMANDS: &[&Command] = &[];
+pub const COMMANDS: &[&Command] = &[&analyze::ANALYZE, &trust::TRUST];

@@ -1,0 +1,93 @@
+use serde_json::json;
+
+use super::target;
+use crate::cli::flags::{FAIL_ON, JSON, VERBOSE};
+use crate::cli::{Args, Command, Words};
+use crate::commands::context::Context;
+use crate::error::{Error, Result};
+use crate::install::{self, Options, Prior};
+use crate::review::{self, Candidate};
+use crate::scan::{Finding, Report, Rules};
+use crate::source::Names;
+use crate::spec::Severity;
+use crate::ui::{self, Counter, Progress};
+use crate::{pool, sys};
+
+pub const ANALYZE: Command = Command {
+    name: "analyze",
+    aliases: &[],
+    usage: "[PATH|SPEC]",
+    summary: "Show what the scanner finds in the project's packages, or in one",
+    flags: &[&[FAIL_ON, JSON]],
+    words: Words::Between(0, 1),
+    run,
+};
+
+/// Without `-v`, this many places are shown for each rule of a package.
+const PLACES_FOR_A_RULE: usize = 3;
+
+fn run(args: &Args) -> Result<u8> {
+    let context = Context::new(args)?;
+    let limit = args.choice(FAIL_ON, &Severity::NAMES)?.and_then(Severity::parse);
+    let session = context.session(Names::None)?;
+    let candidates = match args.words.first() {
+        Some(word) => vec![sys::with_standard_umask(|| target::fetch(&context, &session, word))?],
+        None => {
+            let mut project = context.project()?;
+            let prior = Prior::read(&mut project, false)?;
+            install::survey(&project, &session, &prior, &Options::default())?.candidates
+        }
+    };
+    let counter = Counter::of(candidates.len());
+    let progress = Progress::show(&[("scanning", &counter)]);
+    let reports = pool::map(&candidates, |candidate| candidate.report(&session.store).inspect(|_| counter.tick()))?;
+    drop(progress);
+    let all: Vec<(&Candidate, &Report)> = candidates.iter().zip(&reports).collect();
+    if args.has(JSON) {
+        print_json(&all)
+    } else {
+        print(&all, if args.has(VERBOSE) { usize::MAX } else { PLACES_FOR_A_RULE })
+    }
+    let Some(limit) = limit else { return Ok(0) };
+    let failing = all.iter().filter_map(|(candidate, report)| {
+        let rules: Rules =
+            report.findings.iter().map(|found| found.rule).filter(|rule| rule.severity() >= limit).collect();
+        (!rules.is_empty()).then(|| format!("{}: {rules}", candidate.id))
+    });
+    match failing.collect::<Vec<_>>() {
+        notes if notes.is_empty() => Ok(0),
+        notes => Err(Error::refused(format!(
+            "findings of severity {limit} or above in {}",
+            ui::count(notes.len(), "package")
+        ))
+        .notes(notes)
+        .hint("`ara help security` says what each rule means")),
+    }
+}
+
+fn print_json(all: &[(&Candidate, &Report)]) {
+    let finding = |Finding { rule, file, line, excerpt, .. }: &Finding| json!({ "rule": rule, "severity": rule.severity(), "file": file, "line": line, "excerpt": excerpt });
+    let package = |(candidate, report): &(&Candidate, &Report)| {
+        json!({
+            "name": candidate.id.name,
+            "version": candidate.id.version.to_string(),
+            "files_scanned": report.files_scanned,
+            "findings": report.findings.iter().map(finding).collect::<Vec<_>>(),
+        })
+    };
+    ui::json(&json!({ "packages": all.iter().map(package).collect::<Vec<_>>() }));
+}
+
+fn print(all: &[(&Candidate, &Report)], places: usize) {
+    let mut flagged: Vec<_> = all.iter().filter(|(_, report)| !report.findings.is_empty()).collect();
+    // The worst come last, where a terminal leaves them in sight.
+    flagged.sort_by_key(|(_, report)| report.findings[0].rule.severity());
+    for (candidate, report) in &flagged {
+        ui::line(ui::bold(&candidate.id));
+        ui::lines(review::finding_lines(&report.findings, places, sys::terminal_size().0.max(100)));
+        ui::line("");
+    }
+    let files = ui::count(all.iter().map(|(_, report)| report.files_scanned).sum(), "file");
+    let findings = ui::count(all.iter().map(|(_, report)| report.findings.len()).sum(), "finding");
+    ui::line(format!("{findings} in {} of {} ({files} scanned)", flagged.len(), ui::count(all.len(), "package")));
+}

@@ -1,0 +1,209 @@
+use std::collections::BTreeSet;
+
+use serde_json::json;
+
+use super::target;
+use crate::cli::flags::{ALL, JSON, REVOKE, SCRIPTS};
+use crate::cli::{Args, Command, Words};
+use crate::commands::context::Context;
+use crate::error::{Error, Kind, Result, closest};
+use crate::install::{self, Options, Preparation, Prior, Survey};
+use crate::review::{self, Candidate, Pending, Subject, Trust};
+use crate::script::Profile;
+use crate::source::{Names, Session};
+use crate::spec::{Severity, split_name};
+use crate::{sys, ui};
+
+pub const TRUST: Command = Command {
+    name: "trust",
+    aliases: &[],
+    usage: "[NAME...]",
+    summary: "List what is unreviewed, or accept it in ara.trust",
+    flags: &[&[ALL.meaning("Accept all but critical findings"), SCRIPTS, REVOKE, JSON]],
+    words: Words::ANY,
+    run,
+};
+
+fn run(args: &Args) -> Result<u8> {
+    let context = Context::new(args)?;
+    let profile = args.choice(SCRIPTS, &Profile::NAMES)?.and_then(Profile::parse).unwrap_or(Profile::Hermetic);
+    let is_listing = args.words.is_empty() && !args.has(ALL);
+    if (is_listing && (args.has(REVOKE) || args.has(SCRIPTS))) || (args.has(ALL) && !args.words.is_empty()) {
+        return Err(
+            Error::usage("give either the names of packages or --all").hint("`ara trust` lists what is unreviewed")
+        );
+    } else if !is_listing && context.settings.untrusted {
+        return Err(
+            Error::refused("the project is untrusted, so its ara.trust is ignored").hint("turn `untrusted` off first")
+        );
+    }
+    let _guard = context.lock_project()?;
+    let mut trust = Trust::read(context.root(), &context.settings)?;
+    let session = context.session(Names::None)?;
+    let threshold = context.settings.risk_threshold;
+    let changes = if args.has(REVOKE) {
+        revoke(&context, &session, &mut trust)?
+    } else {
+        let survey = survey(&context, &session, &trust)?;
+        if is_listing {
+            list(&survey.candidates, &trust, threshold, args.has(JSON));
+            return Ok(0);
+        }
+        let named = args.words.iter().map(|word| named(&context, &session, &survey, word));
+        let chosen =
+            if args.has(ALL) { survey.candidates.clone() } else { named.collect::<Result<Vec<_>>>()?.concat() };
+        chosen.iter().filter_map(|candidate| accept(args, candidate, profile, threshold, &mut trust)).collect()
+    };
+    trust.save()?;
+    if args.has(JSON) {
+        let changes: Vec<_> = changes.iter().map(|(name, change)| json!({ "name": name, "change": change })).collect();
+        ui::json(&json!({ "changes": changes }));
+    } else if changes.is_empty() {
+        ui::outcome("nothing to change in ara.trust");
+    } else {
+        changes.iter().for_each(|(name, change)| ui::outcome(format!("{}: {change}", ui::bold(name))));
+    }
+    Ok(0)
+}
+
+/// The project's packages, with those that preparing its git sources brings in.
+fn survey(context: &Context, session: &Session, trust: &Trust) -> Result<Survey> {
+    let mut project = context.project()?;
+    let prior = Prior::read(&mut project, false)?;
+    let mut survey = install::survey(&project, session, &prior, &Options::default())?;
+    let preparations =
+        Preparation::list(&project.root, session, &survey.graph, &survey.stored, trust, survey.graph.indexes())?;
+    survey.candidates.extend(preparations.into_iter().flat_map(|preparation| preparation.candidates));
+    Ok(survey)
+}
+
+/// The project's packages that `word` means. A package that gives itself a name never shares in the trust for a
+/// registry package of that name.
+fn matching(survey: &Survey, word: &str) -> Result<Vec<Candidate>> {
+    let edges = survey.graph.packages.iter().flat_map(|package| package.targets());
+    let aliased: Vec<_> =
+        edges.filter(|(edge, _)| edge.name.as_str() == word).map(|(_, to)| &survey.graph[to].id).collect();
+    let (name, version) = split_name(word);
+    let ways: [&dyn Fn(&Candidate) -> bool; 4] = [
+        &|one| {
+            one.subject().word() == word
+                || one.id.origin.address().is_some_and(|(_, at)| word.strip_prefix("./") == Some(at))
+        },
+        &|one| one.id.name.as_str() == name && version.is_none_or(|version| one.id.version.to_string() == version),
+        &|one| aliased.contains(&&one.id),
+        &|one| one.id.origin.address().is_some_and(|(_, address)| address == word),
+    ];
+    let found = ways.iter().map(|fits| survey.candidates.iter().filter(|one| fits(one)).cloned().collect::<Vec<_>>());
+    let found = found.into_iter().find(|found| !found.is_empty()).unwrap_or_default();
+    let subjects: BTreeSet<Subject> = found.iter().map(Candidate::subject).collect();
+    if subjects.len() > 1 {
+        let words = subjects.iter().map(|subject| subject.word().to_owned());
+        return Err(Error::new(format!("several packages go by `{word}`"))
+            .notes(words)
+            .hint("name one as it is listed here"));
+    }
+    Ok(found)
+}
+
+/// A package that the project lacks is fetched, so that one which `add` refused can be accepted.
+fn named(context: &Context, session: &Session, survey: &Survey, word: &str) -> Result<Vec<Candidate>> {
+    let found = matching(survey, word)?;
+    if !found.is_empty() {
+        return Ok(found);
+    }
+    let fetched = sys::with_standard_umask(|| target::fetch(context, session, word)).map_err(|error| {
+        let guess = closest(word, survey.candidates.iter().map(|candidate| candidate.id.name.as_str()));
+        match guess.filter(|_| error.kind == Kind::Absent) {
+            Some(name) => error.hint(format!("did you mean {name}?")),
+            None => error,
+        }
+    })?;
+    ui::warn(format!("the project does not have {word}; going by {}", fetched.id));
+    Ok(vec![fetched])
+}
+
+/// Accepts one package, and says what that changed.
+fn accept(
+    args: &Args,
+    candidate: &Candidate,
+    profile: Profile,
+    threshold: Severity,
+    trust: &mut Trust,
+) -> Option<(String, String)> {
+    let subject = candidate.subject();
+    let mut changes = Vec::new();
+    if let Some(pending) = Pending::of(candidate, trust, threshold) {
+        if args.has(ALL) && !pending.critical.is_empty() {
+            let word = subject.word();
+            ui::warn(format!(
+                "{} has a critical finding (suspected-malware), which only `ara trust {word}` accepts",
+                candidate.id
+            ));
+            return None;
+        }
+        pending.accept(trust);
+        changes.push(format!("accepted {}", pending.rules));
+        changes.extend(pending.critical.iter().map(|found| format!("critical at {}:{}", found.file, found.line)));
+    }
+    if args.has(SCRIPTS) && !candidate.has_scripts() && !args.has(ALL) {
+        ui::warn(format!("{} has no install scripts", candidate.id));
+    } else if args.has(SCRIPTS)
+        && candidate.has_scripts()
+        && trust.edit(subject.clone()).scripts.replace(profile) != Some(profile)
+    {
+        changes.push(format!("its scripts run at the next install ({profile})"));
+    }
+    (!changes.is_empty()).then(|| (subject.word().to_owned(), changes.join("; ")))
+}
+
+fn revoke(context: &Context, session: &Session, trust: &mut Trust) -> Result<Vec<(String, String)>> {
+    let args = context.args;
+    let mut subjects: Vec<Subject> = trust.subjects().filter(|_| args.has(ALL)).cloned().collect();
+    for word in &args.words {
+        let subject = match trust.subjects().find(|subject| subject.word() == word) {
+            Some(subject) => Some(subject.clone()),
+            None => matching(&survey(context, session, trust)?, word)?.first().map(Candidate::subject),
+        };
+        subjects.push(subject.filter(|subject| trust.subjects().any(|known| known == subject)).ok_or_else(|| {
+            let guess =
+                closest(word, trust.subjects().map(Subject::word)).map(|other| format!("did you mean {other}?"));
+            Error::new(format!("ara.trust has nothing for {word}"))
+                .hint(guess.unwrap_or("ara.trust lists what is trusted".into()))
+        })?);
+    }
+    let revoke = |subject: Subject| {
+        let (word, entry) = (subject.word().to_owned(), trust.edit(subject));
+        if args.has(SCRIPTS) {
+            entry.scripts = None;
+            return (word, "its scripts no longer run".into());
+        }
+        *entry = Default::default();
+        (word, "revoked".into())
+    };
+    Ok(subjects.into_iter().map(revoke).collect())
+}
+
+fn list(candidates: &[Candidate], trust: &Trust, threshold: Severity, as_json: bool) {
+    let pending = Pending::list(candidates, trust, threshold);
+    let skipped = candidates.iter().filter(|one| one.has_scripts() && trust.entry(&one.subject()).scripts.is_none());
+    let skipped: BTreeSet<&str> = skipped.map(|candidate| candidate.id.name.as_str()).collect();
+    if as_json {
+        let entry = |Pending { candidate, rules, .. }: &Pending| {
+            let (id, rules) = (&candidate.id, rules.iter().collect::<Vec<_>>());
+            json!({ "name": id.name, "version": id.version.to_string(), "rules": rules, "via": candidate.via })
+        };
+        return ui::json(
+            &json!({ "unreviewed": pending.iter().map(entry).collect::<Vec<_>>(), "skipped_scripts": skipped }),
+        );
+    }
+    if pending.is_empty() {
+        ui::line("nothing needs review");
+    } else {
+        ui::line(format!("{} to review:", ui::count(pending.len(), "package")));
+        ui::lines(review::rows(&pending));
+        ui::status("`ara analyze` shows the code; `ara trust NAME...` or `ara trust --all` accepts it");
+    }
+    if !skipped.is_empty() {
+        ui::status(format!("install scripts that do not run: {}", ui::some_of(&skipped, usize::MAX)));
+    }
+}

@@ -1,0 +1,135 @@
+//! How findings look on a terminal.
+
+use std::collections::BTreeMap;
+
+use super::Pending;
+use crate::scan::{Finding, Rule, Rules};
+use crate::spec::Severity;
+use crate::ui;
+
+/// Lines of the screen that the heading and the question take.
+const FRAME_LINES: usize = 4;
+
+fn coloured(rule: Rule, text: impl std::fmt::Display) -> String {
+    match rule.severity() {
+        Severity::Critical => ui::red(text),
+        Severity::High => ui::yellow(text),
+        Severity::Medium | Severity::Low => ui::cyan(text),
+    }
+}
+
+fn names(rules: Rules) -> String {
+    rules.iter().map(|rule| coloured(rule, rule)).collect::<Vec<_>>().join(", ")
+}
+
+/// A rule in one short word, for when its name does not fit.
+fn short_name(rule: Rule) -> &'static str {
+    match rule {
+        Rule::SuspectedMalware => "MALWARE",
+        Rule::InstallScripts => "scripts",
+        Rule::CredentialAccess => "secrets",
+        Rule::ObfuscatedCode => "obfuscated",
+        Rule::ChildProcess => "exec",
+        Rule::EvalUsage => "eval",
+        Rule::NewFunction => "func",
+        Rule::ProcessBinding => "binding",
+        Rule::VmEscape => "vm",
+        Rule::NativeCode => "native",
+        Rule::Network => "net",
+        Rule::DynamicRequire => "require",
+        Rule::PrototypePollution => "proto",
+        Rule::WeakCrypto => "crypto",
+    }
+}
+
+impl Pending<'_> {
+    /// The project's dependency that pulled it in.
+    fn origin(&self) -> String {
+        self.candidate.via.first().map_or_else(|| "direct".into(), |first| format!("via {first}"))
+    }
+}
+
+/// One row of a table for each package.
+pub fn rows(pending: &[Pending]) -> Vec<String> {
+    let row =
+        |one: &Pending| vec![format!("  {}", ui::bold(&one.candidate.id)), names(one.rules), ui::dim(one.origin())];
+    ui::table(&pending.iter().map(row).collect::<Vec<_>>())
+}
+
+/// Joins `items` into lines of at most `columns`, never breaking one.
+fn flow(start: String, items: impl Iterator<Item = String>, columns: usize) -> Vec<String> {
+    let (mut lines, mut line) = (Vec::new(), start);
+    for item in items {
+        if ui::width(&line) + 2 + ui::width(&item) > columns && !line.trim().is_empty() {
+            lines.push(std::mem::replace(&mut line, "  ".into()));
+        }
+        line = format!("{line}  {item}");
+    }
+    lines.push(line);
+    lines
+}
+
+/// The packages under who pulled them in, several to a line, and a key to the short words.
+fn packed(pending: &[Pending], columns: usize) -> Vec<String> {
+    let mut groups: BTreeMap<String, Vec<&Pending>> = BTreeMap::new();
+    pending.iter().for_each(|one| groups.entry(one.origin()).or_default().push(one));
+    let item = |one: &&Pending| {
+        let rules: Vec<String> = one.rules.iter().map(|rule| coloured(rule, short_name(rule))).collect();
+        let id = &one.candidate.id;
+        // A name that no registry vouches for is shown with its address.
+        let label = if id.origin.address().is_some() { id.to_string() } else { id.name.to_string() };
+        format!("{} [{}]", ui::bold(label), rules.join(" "))
+    };
+    let groups = groups.iter().flat_map(|(origin, group)| {
+        flow(format!("  {}", ui::dim(format!("{origin}:"))), group.iter().map(item), columns)
+    });
+    let all: Rules = pending.iter().flat_map(|one| one.rules.iter()).collect();
+    let key = flow(String::new(), all.iter().map(|rule| ui::dim(format!("{} = {rule}", short_name(rule)))), columns);
+    groups.chain([String::new()]).chain(key).collect()
+}
+
+/// All that needs review, in the roomiest form that fits the screen.
+pub fn overview(pending: &[Pending], (columns, height): (usize, usize)) -> Vec<String> {
+    let fits = |lines: &Vec<String>| {
+        lines.len() + FRAME_LINES <= height && lines.iter().all(|line| ui::width(line) <= columns)
+    };
+    let stacked = || {
+        let lines = |one: &Pending| {
+            let start = format!("  {} {}", ui::bold(&one.candidate.id), ui::dim(format!("({})", one.origin())));
+            flow(start, one.rules.iter().map(|rule| coloured(rule, rule)), columns)
+        };
+        pending.iter().flat_map(lines).collect()
+    };
+    Some(rows(pending))
+        .filter(fits)
+        .or_else(|| Some(stacked()).filter(fits))
+        .unwrap_or_else(|| packed(pending, columns))
+}
+
+fn cut(text: &str, columns: usize) -> String {
+    let mut used = 0;
+    let fitting = text.chars().take_while(|c| {
+        used += ui::width(c.encode_utf8(&mut [0; 4]));
+        used <= columns
+    });
+    fitting.collect()
+}
+
+/// The findings by rule: at most `most` of each, with their places and excerpts.
+pub fn finding_lines(findings: &[Finding], most: usize, columns: usize) -> Vec<String> {
+    let mut lines = Vec::new();
+    for group in findings.chunk_by(|a, b| a.rule == b.rule) {
+        let rule = group[0].rule;
+        lines.push(format!(
+            "  {} {}",
+            coloured(rule, rule),
+            ui::dim(format!("({}, {})", rule.severity(), ui::count(group.len(), "place")))
+        ));
+        // Each critical file is accepted by its content, so each has to be seen.
+        for finding in group.iter().take(if rule == Rule::SuspectedMalware { usize::MAX } else { most }) {
+            lines.push(format!("    {}:{}", finding.file, finding.line));
+            lines.push(format!("      {}", ui::dim(cut(&finding.excerpt, columns.saturating_sub(6)))));
+        }
+    }
+    lines
+}

@@ -1,0 +1,155 @@
+//! `ara.trust`: what has been accepted for which package.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::Write;
+use std::path::Path;
+
+use crate::config::Settings;
+use crate::error::{Result, closest};
+use crate::format::text::TextFile;
+use crate::format::toml::{self, Document, Item};
+use crate::graph::{Origin, PackageId};
+use crate::limits;
+use crate::scan::{Rule, Rules};
+use crate::script::Profile;
+use crate::spec::Hash;
+
+const FILE: &str = "ara.trust";
+const VERSION: u64 = 1;
+
+/// Whom trust is for. Only the registry vouches for a name, so any other package goes by its address.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Subject {
+    Package(String),
+    Source(String),
+}
+
+impl Subject {
+    pub fn of(id: &PackageId) -> Self {
+        match &id.origin {
+            Origin::Registry => Self::Package(id.name.to_string()),
+            Origin::GitHub { repo, .. } => Self::Source(format!("github:{repo}")),
+            Origin::Git { url, .. } | Origin::Tarball { url } => Self::Source(url.clone()),
+            Origin::Local { path } | Origin::Link { path } | Origin::Workspace { path } => {
+                Self::Source(format!("file:{path}"))
+            }
+        }
+    }
+
+    /// What names it on the command line.
+    pub fn word(&self) -> &str {
+        let (Self::Package(word) | Self::Source(word)) = self;
+        word
+    }
+}
+
+#[derive(Clone, Default, PartialEq)]
+pub struct Entry {
+    pub rules: Rules,
+    /// The hashes of files whose critical findings are accepted.
+    pub critical: BTreeSet<Hash>,
+    /// The profile that its install scripts run under, if they may run.
+    pub scripts: Option<Profile>,
+}
+
+static NOTHING: std::sync::LazyLock<Entry> = std::sync::LazyLock::new(Entry::default);
+
+pub struct Trust {
+    /// `None` in an untrusted project, whose file is neither read nor written.
+    file: Option<TextFile>,
+    entries: BTreeMap<Subject, Entry>,
+    saved: BTreeMap<Subject, Entry>,
+}
+
+fn parse_entry(item: Item) -> Result<Entry> {
+    item.allow_only(&["rules", "critical", "scripts"])?;
+    let rule = |name: &String| {
+        Rule::parse(name).ok_or_else(|| {
+            let guess = closest(name, Rule::all().map(|rule| -> &str { rule.name() }))
+                .map(|rule| format!("did you mean `{rule}`?"));
+            item.error(format!("has the unknown rule `{name}`"))
+                .hint(guess.unwrap_or("`ara help security` lists the rules".into()))
+        })
+    };
+    let hash = |text: &String| {
+        Hash::parse(text).map_err(|_| item.error(format!("has `{text}`, which is no hash")).hint("write sha256:<hex>"))
+    };
+    let profile = |name: &str| {
+        Profile::parse(name).ok_or_else(|| {
+            item.error(format!("has the unknown profile `{name}`"))
+                .hint(format!("give {}", Profile::NAMES.join(" or ")))
+        })
+    };
+    Ok(Entry {
+        rules: item.strings_of("rules")?.iter().map(rule).collect::<Result<_>>()?,
+        critical: item.strings_of("critical")?.iter().map(hash).collect::<Result<_>>()?,
+        scripts: item.string_of("scripts")?.map(profile).transpose()?,
+    })
+}
+
+fn parse(file: &TextFile) -> Result<BTreeMap<Subject, Entry>> {
+    let document = Document::parse(file)?;
+    let top = document.top();
+    if let Some(version) = top.get("version")
+        && version.integer()? > VERSION
+    {
+        return Err(version
+            .error(format!("is {}, and this Ara reads version {VERSION}", version.integer()?))
+            .hint("upgrade Ara"));
+    }
+    top.allow_only(&["version", "packages", "sources"])?;
+    let packages = top.entries_of("packages")?.map(|item| (Subject::Package(item.key.into()), item));
+    let sources = top.entries_of("sources")?.map(|item| (Subject::Source(item.key.into()), item));
+    packages.chain(sources).map(|(subject, item)| Ok((subject, parse_entry(item)?))).collect()
+}
+
+impl Trust {
+    pub fn read(root: &Path, settings: &Settings) -> Result<Self> {
+        let path = root.join(FILE);
+        let read = || Ok(TextFile::read(&path, limits::MANIFEST_BYTES)?.unwrap_or_else(|| TextFile::new(&path, "")));
+        let file: Option<TextFile> = (!settings.untrusted).then(read).transpose()?;
+        let entries = file.as_ref().map(parse).transpose()?.unwrap_or_default();
+        Ok(Self { file, saved: entries.clone(), entries })
+    }
+
+    pub fn entry(&self, subject: &Subject) -> &Entry {
+        self.entries.get(subject).unwrap_or(&NOTHING)
+    }
+
+    pub fn edit(&mut self, subject: Subject) -> &mut Entry {
+        self.entries.entry(subject).or_default()
+    }
+
+    pub fn subjects(&self) -> impl Iterator<Item = &Subject> {
+        self.entries.keys()
+    }
+
+    fn text(&self) -> String {
+        let mut text = format!("# What has been reviewed; `ara help security` explains it.\nversion = {VERSION}\n");
+        for (subject, entry) in &self.entries {
+            let table = if matches!(subject, Subject::Package(_)) { "packages" } else { "sources" };
+            let rules: BTreeSet<&str> = entry.rules.iter().map(Rule::name).collect();
+            let fields = [
+                (
+                    "critical",
+                    (!entry.critical.is_empty()).then(|| toml::array(entry.critical.iter().map(Hash::to_string))),
+                ),
+                ("rules", (!rules.is_empty()).then(|| toml::array(rules))),
+                ("scripts", entry.scripts.map(|profile| toml::quote(&profile.to_string()))),
+            ];
+            // Writing to a string cannot fail.
+            let _ = writeln!(text, "\n[{table}.{}]", toml::key(subject.word()));
+            text.extend(fields.into_iter().filter_map(|(key, value)| Some(format!("{key} = {}\n", value?))));
+        }
+        text
+    }
+
+    /// Writes the file if anything has changed.
+    pub fn save(&mut self) -> Result<()> {
+        self.entries.retain(|_, entry| *entry != *NOTHING);
+        let text = (self.entries != self.saved).then(|| self.text());
+        let (Some(file), Some(text)) = (&mut self.file, text) else { return Ok(()) };
+        file.rewrite(&text);
+        file.save()
+    }
+}

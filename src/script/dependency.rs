@@ -1,0 +1,84 @@
+//! Runs the scripts of one dependency in its folder.
+
+use std::fs::{self, File};
+use std::io::{Read, Seek, SeekFrom};
+use std::path::Path;
+use std::process::Stdio;
+
+use serde_json::Value;
+
+use super::node::Node;
+use super::{Host, Profile, Sandbox};
+use crate::config::Settings;
+use crate::error::{Error, IoContext, Result};
+use crate::format::json;
+use crate::format::text::TextFile;
+use crate::{files, limits, ui};
+
+/// How much of a failed script's output is shown.
+const TAIL_BYTES: u64 = 8 << 10;
+const TAIL_LINES: usize = 40;
+
+pub struct Dependency<'a> {
+    /// What it is called in messages.
+    pub label: String,
+    pub dir: &'a Path,
+    pub root: &'a Path,
+    pub profile: Profile,
+}
+
+fn tail(mut log: &File) -> Vec<String> {
+    let mut bytes = Vec::new();
+    let start = log.metadata().map_or(0, |meta| meta.len().saturating_sub(TAIL_BYTES));
+    // The script's failure is the news; output that cannot be read back is simply not shown.
+    let _ = log.seek(SeekFrom::Start(start)).and_then(|_| log.take(TAIL_BYTES).read_to_end(&mut bytes));
+    let lines: Vec<String> = String::from_utf8_lossy(&bytes).lines().map(|line| format!("| {line}")).collect();
+    lines[lines.len().saturating_sub(TAIL_LINES)..].to_vec()
+}
+
+impl Dependency<'_> {
+    /// The script for an event. A `binding.gyp` stands for an `install` script, as in npm.
+    fn script<'j>(&self, json: &'j Value, event: &str) -> Option<&'j str> {
+        let own = |event: &str| json["scripts"][event].as_str().filter(|script| !script.trim().is_empty());
+        let builds_addon = event == "install"
+            && own("preinstall").is_none()
+            && json["gypfile"] != false
+            && self.dir.join("binding.gyp").is_file();
+        own(event).or(builds_addon.then_some("node-gyp rebuild"))
+    }
+
+    /// Runs those of `events` that it has. Their output is shown if one fails, or under `-v`.
+    pub fn run(&self, events: &[&str], settings: &Settings) -> Result<()> {
+        let manifest = TextFile::read(&self.dir.join("package.json"), limits::MANIFEST_BYTES)?;
+        let json = manifest.and_then(|file| json::parse(&file).ok()).unwrap_or_default();
+        let scripts: Vec<_> = events.iter().filter_map(|event| Some((event, self.script(&json, event)?))).collect();
+        if scripts.is_empty() {
+            return Ok(());
+        }
+        let logs = self.root.join("node_modules/.ara/script");
+        files::remove(&logs).and_then(|()| fs::create_dir_all(&logs)).doing("create", &logs)?;
+        let sandbox = Sandbox::new(self.profile, settings, self.root, self.dir, &logs)?;
+        for (event, script) in scripts {
+            ui::status(ui::dim(format!("> {} {event} ({}): {script}", self.label, self.profile)));
+            // In the script's own temp, so that it may open `/dev/stderr`.
+            let path = sandbox.scratch().unwrap_or(&logs).join(format!("{event}.log"));
+            let log = File::options().read(true).append(true).create_new(true).open(&path).doing("create", &path)?;
+            let output = || log.try_clone().doing("open", &path);
+            let mut command = Host { dir: self.dir, json: &json, root: self.root }.script(event, script, &[]);
+            command.env("npm_command", "install").stdin(Stdio::null()).stdout(output()?).stderr(output()?);
+            if std::env::var_os("npm_config_nodedir").is_none() {
+                command.envs(Node::find().and_then(Node::headers).map(|dir| ("npm_config_nodedir", dir)));
+            }
+            let status = sandbox.wait(&mut command).map_err(|error| error.about(&self.label))?;
+            if status != 0 {
+                let message = format!("{}: its `{event}` script failed with status {status}", self.label);
+                return Err(Error::new(message).notes(tail(&log)));
+            }
+            tail(&log).into_iter().for_each(|line| ui::verbose(|| line));
+        }
+        drop(sandbox);
+        // The next script's run clears what cannot be removed now.
+        let _ = files::remove(&logs);
+        Ok(())
+    }
+}

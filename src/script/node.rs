@@ -1,0 +1,72 @@
+//! Where Node is installed, with the headers and the `node-gyp` that come with it.
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::sync::OnceLock;
+
+use crate::files;
+
+pub struct Node {
+    /// The real binary.
+    pub program: PathBuf,
+}
+
+/// The folder of npm's package.
+fn npm_dir() -> Option<PathBuf> {
+    let beside = |program: PathBuf| Some(program.canonicalize().ok()?.parent()?.parent()?.to_owned());
+    let with_node = || Some(beside(files::find_program("node")?)?.join("lib/node_modules/npm"));
+    let is_npm = |dir: &PathBuf| dir.join("bin/npm-cli.js").is_file();
+    with_node().filter(is_npm).or_else(|| beside(files::find_program("npm")?).filter(is_npm))
+}
+
+/// The folder in which npm keeps a `node-gyp` command for scripts.
+pub fn node_gyp_dir() -> Option<&'static Path> {
+    static DIR: OnceLock<Option<PathBuf>> = OnceLock::new();
+    let find = || {
+        let npm = npm_dir()?;
+        let candidates = ["node_modules/@npmcli/run-script/lib/node-gyp-bin", "bin/node-gyp-bin"];
+        candidates.map(|dir| npm.join(dir)).into_iter().find(|dir| dir.is_dir())
+    };
+    DIR.get_or_init(find).as_deref()
+}
+
+/// What that command runs.
+pub fn node_gyp_script() -> Option<PathBuf> {
+    let mut candidates = node_gyp_dir()?.ancestors().map(|dir| dir.join("node_modules/node-gyp/bin/node-gyp.js"));
+    candidates.find(|script| script.is_file())
+}
+
+impl Node {
+    pub fn find() -> Option<&'static Self> {
+        static NODE: OnceLock<Option<Node>> = OnceLock::new();
+        let find = || {
+            let on_path = files::find_program("node")?;
+            let node = Self { program: on_path.canonicalize().ok()? };
+            if node.program.ends_with("bin/node") && node.headers().is_some() {
+                return Some(node);
+            }
+            // It may be the shim of a version manager, and only Node knows where it really is.
+            let mut ask = Command::new(on_path);
+            let answer = ask.args(["-p", "process.execPath"]).stdin(Stdio::null()).output().ok();
+            let real =
+                answer.and_then(|answer| Path::new(str::from_utf8(&answer.stdout).ok()?.trim()).canonicalize().ok());
+            Some(real.map_or(node, |program| Self { program }))
+        };
+        NODE.get_or_init(find).as_ref()
+    }
+
+    fn prefix(&self) -> Option<&Path> {
+        self.program.parent()?.parent()
+    }
+
+    /// The folder that `node-gyp` finds the headers below, if they are installed.
+    pub fn headers(&self) -> Option<&Path> {
+        self.prefix().filter(|prefix| prefix.join("include/node/node.h").is_file())
+    }
+
+    /// What belongs to the install. Its prefix may be a folder such as `~/.local`, which holds much else.
+    pub fn parts(&self) -> impl Iterator<Item = PathBuf> {
+        let below = self.prefix().into_iter().flat_map(|prefix| ["bin", "lib", "include"].map(|dir| prefix.join(dir)));
+        below.filter(|_| self.headers().is_some()).chain([self.program.clone()]).chain(npm_dir())
+    }
+}
