@@ -17,7 +17,6 @@ mod words;
 
 use serde::{Deserialize, Serialize};
 
-pub use file::Fill;
 pub use hooks::INSTALL_EVENTS;
 pub use package::{Detail, Files, Scan, Visit};
 pub use rules::{Rule, Rules};

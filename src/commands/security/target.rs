@@ -40,7 +40,7 @@ pub fn fetch(context: &Context, session: &Session, word: &str) -> Result<Candida
             let release = session.pick(&name, &want)?;
             let id = PackageId { name, version: release.version.clone(), origin: Origin::Registry };
             let package = Package { integrity: release.integrity.clone(), ..Package::new(id.clone()) };
-            Ok(stored(id, &session.start(&package, 0).wait().clone()?))
+            session.start(&package, 0).wait().clone().map(|found| stored(id, &found))
         }
         (_, Spec::Archive(location)) => {
             let (location, anew) = match location {
