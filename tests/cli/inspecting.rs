@@ -113,6 +113,14 @@ fn latest_moves_the_ranges_and_keeps_their_signs() {
 }
 
 #[test]
+fn latest_leaves_an_overridden_range_alone() {
+    let world = World::with([package("fork@5.0.0")]);
+    let project = world.project(json!({ "dependencies": { "a": "^1.0.0" }, "resolutions": { "a": "npm:fork@5" } }));
+    project.ara("update --latest");
+    assert_eq!((&project.manifest()["dependencies"]["a"], project.version("a")), (&json!("^1.0.0"), "5.0.0".into()));
+}
+
+#[test]
 fn latest_moves_a_catalog_in_whichever_file_it_is() {
     for (file, text) in [
         ("pnpm-workspace.yaml", PNPM_WORKSPACE),

@@ -20,6 +20,7 @@ pub struct Direct {
     pub catalog: Option<String>,
     /// What is asked of the registry, after overrides.
     pub want: Want,
+    pub is_overridden: bool,
     pub locked: Option<Version>,
 }
 
@@ -57,7 +58,8 @@ impl Direct {
                 let real_name = alias_of.unwrap_or_else(|| name.clone());
                 if is_from_registry && (names.covers(&name) || names.covers(&real_name)) {
                     let (kind, locked) = (dependency.kind, target.map(|id| id.version.clone()));
-                    found.push(Self { member, name, real_name, kind, spec, catalog, want, locked });
+                    let is_overridden = in_effect != spec;
+                    found.push(Self { member, name, real_name, kind, spec, catalog, want, is_overridden, locked });
                 }
             }
         }

@@ -91,8 +91,8 @@ fn from_repositories(graph: &Graph, askers: &[usize], names: &Names) -> Vec<Stri
 fn move_ranges(project: &mut Project, catalogs: &mut CatalogEdits, session: &Session, all: &[Direct]) -> Result<()> {
     ask_registry(session, all);
     let mut in_manifests = Vec::new();
-    // A peer's range says what others may bring, not what is installed.
-    for direct in all.iter().filter(|direct| direct.kind != DependencyKind::Peer) {
+    // A peer's range says what others may bring, not what is installed; an overridden one has no effect.
+    for direct in all.iter().filter(|direct| direct.kind != DependencyKind::Peer && !direct.is_overridden) {
         let latest = direct.latest(session)?;
         let Some(spec) = moved(&direct.spec, &latest).filter(|_| direct.locked.as_ref() <= Some(&latest)) else {
             continue;
