@@ -10,7 +10,10 @@ const readers = {
     Object.entries(JSON.parse(read(foreign)).packages)
       .filter(([path, record]) => path.includes('node_modules/') && !record.link && !record.inBundle)
       .map(([path, record]) => `${record.name ?? path.split('node_modules/').pop()}@${record.version}`),
-  'yarn.lock': () => found(foreign, /^"?(@?[^@\s]+)@.*:\n {2}version:? "?(?!0\.0\.0-use)([^"\n]+)/gm),
+  'yarn.lock': () => [
+    ...found(foreign, /^ {2}resolved ".*?\/((?:@[^/]+\/)?[^/]+)\/-\/.*?-(\d+\.\d+\.\d+.*)\.tgz/gm),
+    ...found(foreign, /^ {2}resolution: "(@?[^@]+)@npm:([^":]+)/gm),
+  ],
   'pnpm-lock.yaml': () => found(foreign, /^ {2}'?\/?(@?[^@\s]+)@(\d[^:'(]*)/gm),
   'bun.lock': () => found(foreign, /: \["(@?[^@"]+)@(\d[^"]*)"(?!.*"bundled": true)/g),
 }

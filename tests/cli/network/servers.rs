@@ -28,7 +28,14 @@ fn listen(serve: impl Fn(TcpStream) + Send + Sync + 'static) -> u16 {
 pub fn tls_port(server: &Server) -> u16 {
     let certificate = CertificateDer::from_pem_slice(include_bytes!("../../../fixtures/tls/server.pem")).unwrap();
     let key = PrivateKeyDer::from_pem_slice(include_bytes!("../../../fixtures/tls/server.key")).unwrap();
-    let config = ServerConfig::builder().with_no_client_auth().with_single_cert(vec![certificate], key).unwrap();
+    #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but is the provider that Ara has")]
+    let builder = ServerConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()));
+    let config = builder
+        .with_safe_default_protocol_versions()
+        .unwrap()
+        .with_no_client_auth()
+        .with_single_cert(vec![certificate], key)
+        .unwrap();
     let (config, server) = (Arc::new(config), server.clone());
     listen(move |stream| server.converse(StreamOwned::new(ServerConnection::new(Arc::clone(&config)).unwrap(), stream)))
 }
