@@ -68,7 +68,8 @@ pub fn add(context: &Context, project: &mut Project, members: &[usize], options:
     let (mut names, examined) = (Vec::new(), Counter::of(requests.len()));
     let progress = Progress::show(&[("looking up", &examined)]);
     for (request, word) in requests.iter().zip(&args.words) {
-        let addition = examine(context, project, &session, request, anew);
+        let by_range = context.settings.link_by_range || prior.pins.link_by_range;
+        let addition = examine(context, project, &session, request, anew, by_range);
         let Addition { name, spec, picked } = addition.map_err(|error| error.note(format!("while adding {word}")))?;
         for index in members {
             let dependent = Dependent::of(&project.id_of(*index)?);
@@ -116,7 +117,14 @@ fn saved_range(context: &Context, typed: &str, want: &Want, version: &Version) -
     })
 }
 
-fn examine(context: &Context, project: &Project, session: &Session, request: &Request, anew: bool) -> Result<Addition> {
+fn examine(
+    context: &Context,
+    project: &Project,
+    session: &Session,
+    request: &Request,
+    anew: bool,
+    by_range: bool,
+) -> Result<Addition> {
     let on_disk = |protocol, path: &str| match path.starts_with(['/', '~']) {
         true => (path.to_owned(), Saved::Text(format!("{protocol}:{path}"))),
         false => (
@@ -127,9 +135,9 @@ fn examine(context: &Context, project: &Project, session: &Session, request: &Re
     let (own_name, spec, picked) = match (&request.spec, registry_want(request)) {
         (Spec::Registry { alias_of, .. }, Some((name, want))) => {
             let member = project.member_named(name.as_str());
-            let linked = member.map(|member| project.members[member].version()).filter(|version| {
-                context.settings.link_by_range && want.range().is_some_and(|range| range.accepts(version))
-            });
+            let linked = member
+                .map(|member| project.members[member].version())
+                .filter(|version| by_range && want.range().is_some_and(|range| range.accepts(version)));
             let version = linked.map_or_else(|| session.pick(name, want).map(|release| release.version), Ok).map_err(
                 |error| match member {
                     Some(_) if error.kind == Kind::Absent => {

@@ -1,6 +1,6 @@
 //! Makes the resolver's nodes into a graph in its one canonical form.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use super::{Resolved, Resolver, offline_error};
 use crate::error::Result;
@@ -38,8 +38,8 @@ impl Resolver<'_> {
         let reached = graph.walk(|_, _, _| true);
         let mut order: Vec<usize> = graph.indexes().filter(|index| reached[*index].is_some()).collect();
         order[1..].sort_by_key(|index| &graph[*index].id);
-        self.warnings.sort();
-        self.warnings.dedup();
+        let mut said = HashSet::new();
+        self.warnings.retain(|warning| said.insert(warning.clone()));
         Ok(Resolved { graph: graph.reorder(&order), warnings: self.warnings, linked: self.linked })
     }
 }
@@ -78,7 +78,12 @@ fn merge_equal_variants(graph: &mut Graph) {
 pub fn differences(locked: &Graph, wanted: &Graph, complete: bool) -> Vec<String> {
     if !complete {
         let versions = |graph: &Graph| {
-            graph.packages.iter().map(|p| format!("{}@{}", p.id.name, p.id.version)).collect::<BTreeSet<_>>()
+            graph
+                .packages
+                .iter()
+                .filter(|p| p.is_stored())
+                .map(|p| format!("{}@{}", p.id.name, p.id.version))
+                .collect::<BTreeSet<_>>()
         };
         let (old, new) = (versions(locked), versions(wanted));
         let unneeded = old.difference(&new).map(|id| format!("{id} is in the lock, but nothing needs it"));

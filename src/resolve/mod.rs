@@ -139,6 +139,9 @@ pub fn resolve(
         progress.tick();
         next += 1;
     }
+    if matches!(policy.refresh, Names::All) {
+        sources.renew_metadata(resolver.by_name.keys())?;
+    }
     resolver.finish()
 }
 

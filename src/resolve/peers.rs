@@ -6,6 +6,10 @@ use super::{Ask, Resolver};
 use crate::error::{Error, Result};
 use crate::graph::{Edge, EdgeKind, Origin, Peer};
 use crate::spec::{Name, Range};
+use crate::ui;
+
+/// Past this many packages that one copy does not fit, their warnings are summed up.
+const SPELT_OUT: usize = 3;
 
 impl Resolver<'_> {
     pub(super) fn supply_peers(&mut self, node: usize) -> Result<()> {
@@ -21,7 +25,9 @@ impl Resolver<'_> {
                 let any = || self.need(node, Ask { spec: "*".into(), ..ask.clone() });
                 let unusable = ask.spec.starts_with("workspace:") || ask.spec.starts_with("catalog:");
                 let need = if unusable { any() } else { self.need(node, ask.clone()).or_else(|_| any()) }?;
-                let target = match self.copy_above(node, &ask.name, &ranges).filter(|_| need.replaced_by.is_none()) {
+                let may_move = need.replaced_by.is_none()
+                    && !(self.policy.frozen && self.is_pinned_elsewhere(node, &ask.name, &ranges));
+                let target = match self.copy_above(node, &ask.name, &ranges).filter(|_| may_move) {
                     Some(copy) => Ok(Some(copy)),
                     None => self.choose(node, &need, if need.replaced_by.is_none() { &ranges } else { &[] }),
                 };
@@ -64,6 +70,14 @@ impl Resolver<'_> {
         copies.into_iter().find(|copy| ranges.iter().all(|range| range.accepts(&self.nodes[*copy].package.id.version)))
     }
 
+    /// Whether the lock gives a node another registry version of a peer than the copy above it.
+    fn is_pinned_elsewhere(&self, node: usize, name: &Name, ranges: &[Range]) -> bool {
+        let above = self.copy_above(node, name, ranges).map(|copy| &self.nodes[copy].package.id);
+        let mut pins =
+            self.pins.of_edge(&self.nodes[node].package.id, name).iter().filter_map(|edge| edge.pin.as_ref());
+        pins.clone().any(|pin| pin.id.origin == Origin::Registry) && pins.all(|pin| Some(&pin.id) != above)
+    }
+
     /// The edge whose target a node's dependencies see under a name.
     fn provider(&self, node: usize, name: &Name) -> Option<(usize, &Edge)> {
         for at in std::iter::once(node).chain(self.way_up(node).map(|(from, _)| *from)) {
@@ -79,7 +93,8 @@ impl Resolver<'_> {
 
     /// Warns of each peer that gets a version out of its range; under `strict_peers`, fails.
     pub(super) fn check_peers(&mut self) -> Result<()> {
-        let mut conflicts = BTreeSet::new();
+        // By the copy that does not fit and who has it: those that want another, with their range.
+        let mut conflicts: BTreeMap<_, BTreeSet<_>> = BTreeMap::new();
         for (index, node) in self.nodes.iter().enumerate() {
             for child in node.package.targets().map(|(_, target)| &self.nodes[target]) {
                 let has_own = |peer: &&Peer| {
@@ -95,21 +110,30 @@ impl Resolver<'_> {
                     let is_unversioned =
                         copy.origin != Origin::Registry && copy.version == crate::spec::Version::new(0, 0, 0);
                     if !peer.fits(&copy.version) && !is_overridden() && !is_unversioned {
-                        let (wanter, owner) = (&child.package.id, &self.nodes[owner].package.id);
-                        conflicts.insert(format!(
-                            "{wanter} wants the peer {}@{}, but gets {} from {owner}",
-                            peer.name, peer.spec, copy.version
-                        ));
+                        let offer = (&peer.name, &copy.version, &self.nodes[owner].package.id);
+                        conflicts.entry(offer).or_default().insert((&child.package.id, &peer.spec));
                     }
                 }
             }
         }
-        if self.sources.settings.strict_peers && !conflicts.is_empty() {
+        let strict = self.sources.settings.strict_peers;
+        let mut lines = Vec::new();
+        for ((name, version, owner), wanters) in conflicts {
+            let shown = if strict || wanters.len() <= SPELT_OUT { wanters.len() } else { 1 };
+            for (wanter, spec) in wanters.iter().take(shown) {
+                lines.push(format!("{wanter} wants the peer {name}@{spec}, but gets {version} from {owner}"));
+            }
+            if shown < wanters.len() {
+                let others = ui::some_of(wanters.iter().skip(shown).map(|(wanter, _)| &wanter.name), SPELT_OUT);
+                lines.push(format!("{name}@{version} does not fit {others} either; --strict-peers lists all"));
+            }
+        }
+        if strict && !lines.is_empty() {
             return Err(Error::new("peers are out of range, which strict_peers forbids")
-                .notes(conflicts)
+                .notes(lines)
                 .hint("move to versions that agree, or settle it in `overrides`"));
         }
-        self.warnings.extend(conflicts);
+        self.warnings.extend(lines);
         Ok(())
     }
 }

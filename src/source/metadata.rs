@@ -76,6 +76,18 @@ impl Sources {
         });
     }
 
+    /// Brings the cached metadata of these names up to date, though nothing is picked from it now.
+    pub fn renew_metadata<'a>(self: &Arc<Self>, names: impl Iterator<Item = &'a Name>) -> Result<()> {
+        let demands: Vec<Demand> = names.filter(|_| !self.settings.offline).map(|name| self.demand(name)).collect();
+        for demand in demands.iter().cloned() {
+            let sources = Arc::clone(self);
+            self.network.spawn(URGENT, move || drop(sources.packument(&demand)));
+        }
+        let failure =
+            demands.iter().find_map(|demand| self.packument(demand).err().filter(|error| error.kind != Kind::Absent));
+        failure.map_or(Ok(()), Err)
+    }
+
     fn cache_path(&self, name: &Name) -> Option<PathBuf> {
         let registry = self.settings.registry_for(name).ok()?.below("").to_string();
         let file = format!("cache/metadata/v1-{}/{}", Hash::of(registry).short(), name.as_str().replace('/', "%"));

@@ -242,3 +242,14 @@ fn the_lock_does_not_depend_on_the_order_of_answers() {
     assert_eq!(lock, lock_with_slow("/b"));
     assert!(lock.contains("generated_at = \"1970-01-02T00:00:00Z\"") && !lock.contains("127.0.0.1"));
 }
+
+#[test]
+fn many_warnings_about_one_peer_are_summed_up() {
+    let plugins = (0..6).map(|number| package(&format!("p{number}@1.0.0")).peer("host", "^1"));
+    let world = World::with(plugins.chain([package("host@2.0.0")]));
+    let project = world
+        .needing((0..6).map(|number| format!("p{number}")).chain(["host".into()]).map(|name| (name, "*")).collect());
+    project.fails(1, "install --strict-peers").says("p5@1.0.0 wants");
+    let run = project.ara("install").says("p0@1.0.0 wants").says("host@2.0.0 does not fit p1, p2, p3 and 2 more");
+    assert_eq!(run.stderr.lines().count(), 2);
+}

@@ -64,7 +64,7 @@ fn a_locked_version_stays_while_it_fits() {
     world.publish(package("leaf@1.1.0"));
     project.env("SOURCE_DATE_EPOCH", "1").ara("install --refresh");
     assert_eq!(project.read("ara.lock"), lock);
-    project.ara("add leaf@^1.1");
+    project.ara("add leaf");
     assert_eq!(["leaf", "a leaf"].map(|chain| project.version(chain)), ["1.1.0", "1.0.0"]);
 }
 

@@ -12,9 +12,14 @@ fn refused(project: &Project, line: &str, limit: &str) {
 #[test]
 fn large_files() {
     let world = World::new();
-    for (file, mebibytes) in
-        [("package.json", 16), ("ara.toml", 16), (".npmrc", 16), ("pnpm-workspace.yaml", 16), ("ara.lock", 256)]
-    {
+    for (file, mebibytes) in [
+        ("package.json", 16),
+        ("ara.toml", 16),
+        (".npmrc", 16),
+        ("pnpm-workspace.yaml", 16),
+        ("ara.lock", 256),
+        ("package-lock.json", 256),
+    ] {
         let project = world.project_named(&format!("with{file}"), json!({}));
         std::fs::File::create(project.path(file)).unwrap().set_len((mebibytes << 20) + 1).unwrap();
         refused(&project, "install", &format!("{mebibytes} MiB"));

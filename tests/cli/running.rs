@@ -72,4 +72,5 @@ fn x_prefers_the_projects_command_and_caches_any_other() {
     assert!(world.registry.take_paths().is_empty() && project.snapshot() == before);
     project.fails(1, "x library").says("has no command");
     world.publish(package("risky@1.0.0").command("risky", "ran").file("a.js", "eval(text)"));
+    project.fails(3, "x --require-review risky").never_shows("ran");
 }
