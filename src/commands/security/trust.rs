@@ -8,6 +8,7 @@ use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Kind, Result, closest};
 use crate::install::{self, Options, Preparation, Prior, Survey};
+use crate::project::Project;
 use crate::review::{self, Candidate, Pending, Subject, Trust};
 use crate::script::Profile;
 use crate::source::{Names, Session};
@@ -68,7 +69,9 @@ fn run(args: &Args) -> Result<u8> {
 
 /// The project's packages, with those that preparing its git sources brings in.
 fn survey(context: &Context, session: &Session, trust: &Trust) -> Result<Survey> {
-    let mut project = context.project()?;
+    // A refused `add` leaves no manifest behind, and its package must still be trustable.
+    let is_named = !context.args.words.is_empty();
+    let mut project = if is_named { Project::load(context.root(), &context.cwd)? } else { context.project()? };
     let prior = Prior::read(&mut project, false)?;
     let mut survey = install::survey(&project, session, &prior, &Options::default())?;
     let preparations =
