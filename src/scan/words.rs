@@ -1,7 +1,7 @@
 //! Finds all the words that a check starts from, in one pass.
 //!
 //! Each word has an anchor of four bytes. Wherever it lies, three of them start at an even offset, so looking up every
-//! second trigram in a small table finds it.
+//! second trigram in a small table finds it. Only there is the anchor itself looked up.
 
 use std::sync::LazyLock;
 
@@ -138,40 +138,78 @@ const WORDS: &[(&str, usize, Word)] = &[
 ];
 
 const SLOT_BITS: u32 = 14;
+/// How much text is sifted before its candidates are looked at.
+const BLOCK_BYTES: usize = 1024;
+/// A block is sifted in groups of this many bytes.
+const GROUP_BYTES: usize = 8;
+const GROUPS: usize = BLOCK_BYTES / GROUP_BYTES;
 
-fn slot(trigram: u32) -> usize {
-    ((trigram << 8).wrapping_mul(0x9e37_79b1) >> (32 - SLOT_BITS)) as usize
+/// With the bytes that its last trigram reaches.
+type Block = [u8; BLOCK_BYTES + 2];
+
+/// The slot of the trigram in `pair` and the low byte of `next`. It keeps to 16 bits, so that the compiler can do many
+/// at once.
+fn trigram_slot(pair: [u8; 2], next: [u8; 2]) -> u16 {
+    (u16::from_le_bytes(pair).wrapping_mul(0x9e37) ^ (u16::from_le_bytes(next) << 8).wrapping_mul(0x65)) >> 2
+}
+
+fn slot(gram: u32) -> usize {
+    (gram.wrapping_mul(0x9e37_79b1) >> (32 - SLOT_BITS)) as usize
+}
+
+/// The four bytes at `at`, or zero where the text has fewer.
+fn gram_at(text: &[u8], at: usize) -> u32 {
+    match text.get(at..) {
+        Some(&[a, b, c, d, ..]) => u32::from_le_bytes([a, b, c, d]),
+        _ => 0,
+    }
 }
 
 struct Table {
-    /// For each trigram's slot, its place in `buckets`. The first of them is empty.
-    slots: [u8; 1 << SLOT_BITS],
-    /// Words with the offset of the trigram in them.
-    buckets: Vec<Vec<(&'static [u8], usize, Word)>>,
+    /// By slot: 1 for the first and the last three bytes of each anchor.
+    trigrams: [u8; 1 << u16::BITS],
+    /// By an anchor's slot: its place in `buckets`, the first of which is empty.
+    anchors: [u8; 1 << SLOT_BITS],
+    buckets: Vec<Vec<(&'static str, usize, Word)>>,
 }
 
 static TABLE: LazyLock<Table> = LazyLock::new(|| {
-    let mut table = Table { slots: [0; _], buckets: vec![Vec::new()] };
-    for (text, anchor, word) in WORDS {
-        let text = text.as_bytes();
-        for at in [*anchor, anchor + 1] {
-            let bucket = &mut table.slots[slot(u32::from_le_bytes([text[at], text[at + 1], text[at + 2], 0]))];
-            if *bucket == 0 {
-                *bucket = table.buckets.len() as u8;
-                table.buckets.push(Vec::new());
-            }
-            table.buckets[usize::from(*bucket)].push((text, at, *word));
+    let mut table = Table { trigrams: [0; _], anchors: [0; _], buckets: vec![Vec::new()] };
+    for entry in WORDS {
+        let anchor = gram_at(entry.0.as_bytes(), entry.1);
+        let [a, b, c, d] = anchor.to_le_bytes();
+        table.trigrams[usize::from(trigram_slot([a, b], [c, 0]))] = 1;
+        table.trigrams[usize::from(trigram_slot([b, c], [d, 0]))] = 1;
+        let bucket = &mut table.anchors[slot(anchor)];
+        if *bucket == 0 {
+            *bucket = table.buckets.len() as u8;
+            table.buckets.push(Vec::new());
         }
+        table.buckets[usize::from(*bucket)].push(*entry);
     }
     table
 });
 
 impl Table {
-    fn confirm(&self, bucket: u8, text: &[u8], at: usize, hits: &mut Vec<Hit>) {
+    /// Lists the groups in which a known trigram starts at an even offset. They are too common for a branch, which the
+    /// processor would keep guessing wrong.
+    fn sift(&self, block: &Block, slots: &mut [u16; BLOCK_BYTES / 2], groups: &mut [u8; GROUPS]) -> usize {
+        let (pairs, _) = block.as_chunks();
+        for (slot, (pair, next)) in slots.iter_mut().zip(pairs.iter().zip(&pairs[1..])) {
+            *slot = trigram_slot(*pair, *next);
+        }
+        let (known, mut count) = (&self.trigrams, 0);
+        for (group, &[a, b, c, d]) in slots.as_chunks().0.iter().enumerate() {
+            groups[count % GROUPS] = group as u8;
+            count += (known[a as usize] | known[b as usize] | known[c as usize] | known[d as usize]) as usize;
+        }
+        count
+    }
+
+    fn confirm(&self, bucket: u8, text: &[u8], anchor: usize, hits: &mut Vec<Hit>) {
         for (spelling, offset, word) in &self.buckets[usize::from(bucket)] {
-            if let Some(start) = at.checked_sub(*offset)
-                && text[start] == spelling[0]
-                && text[start..].starts_with(spelling)
+            if let Some(start) = anchor.checked_sub(*offset)
+                && text.get(start..).is_some_and(|rest| rest.starts_with(spelling.as_bytes()))
             {
                 hits.push(Hit::new(start, start + spelling.len(), *word));
             }
@@ -181,27 +219,28 @@ impl Table {
 
 /// Appends the hits in `text`, not quite in order.
 pub fn find(text: &[u8], hits: &mut Vec<Hit>) {
-    let table = &*TABLE;
-    let mut at = 0;
-    while let [a, b, c, d, e, f, g, h, i, ..] = text[at..] {
-        let block = u64::from_le_bytes([a, b, c, d, e, f, g, h]);
-        let buckets = [
-            table.slots[slot(block as u32)],
-            table.slots[slot((block >> 16) as u32)],
-            table.slots[slot((block >> 32) as u32)],
-            table.slots[slot((block >> 48) as u32 | ((i as u32) << 16))],
-        ];
-        let mut found = u32::from_le_bytes(buckets);
-        while found != 0 {
-            let lane = found.trailing_zeros() as usize / 8;
-            table.confirm(buckets[lane], text, at + 2 * lane, hits);
-            found &= !(0xff << (8 * lane));
+    let (table, mut slots, mut groups) = (&*TABLE, [0; _], [0; _]);
+    for start in (0..text.len()).step_by(BLOCK_BYTES) {
+        let rest = &text[start..];
+        let count = match rest.first_chunk() {
+            Some(block) => table.sift(block, &mut slots, &mut groups),
+            None => {
+                let mut padded: Block = [0; _];
+                padded[..rest.len()].copy_from_slice(rest);
+                table.sift(&padded, &mut slots, &mut groups)
+            }
+        };
+        for group in &groups[..count] {
+            let first = (start + GROUP_BYTES * usize::from(*group)).wrapping_sub(1);
+            let bucket_at = |offset: usize| table.anchors[slot(gram_at(text, first.wrapping_add(offset)))];
+            let buckets: [u8; GROUP_BYTES] = std::array::from_fn(bucket_at);
+            let mut found = u64::from_le_bytes(buckets);
+            while found != 0 {
+                let offset = found.trailing_zeros() as usize / 8;
+                table.confirm(buckets[offset], text, first.wrapping_add(offset), hits);
+                found &= !(0xff << (8 * offset));
+            }
         }
-        at += 8;
-    }
-    while let Some(&[a, b, c]) = text.get(at..at + 3) {
-        table.confirm(table.slots[slot(u32::from_le_bytes([a, b, c, 0]))], text, at, hits);
-        at += 2;
     }
     for at in memchr::memchr_iter(b'\\', text) {
         if matches!(text.get(at + 1), Some(b'x' | b'u' | b'1'))
@@ -225,7 +264,10 @@ mod tests {
     #[test]
     fn every_word_is_found_at_every_alignment() {
         for (text, _, word) in WORDS {
-            for (before, after) in (0..10).flat_map(|before| (0..10).map(move |after| (before, after))) {
+            for (before, after) in (0..10)
+                .chain(BLOCK_BYTES - 40..BLOCK_BYTES + 6)
+                .flat_map(|before| (0..10).map(move |after| (before, after)))
+            {
                 let mut hits = Vec::new();
                 find(format!("{}{text}{}", " ".repeat(before), " ".repeat(after)).as_bytes(), &mut hits);
                 assert!(hits.contains(&Hit::new(before, before + text.len(), *word)), "{text} at {before}");

@@ -122,7 +122,8 @@ impl Checker<'_> {
                 return Some(arguments);
             } else if code.byte(next) == b'`' || (code.name_before(start).1 == b"new" && code.byte(next) != b'.') {
                 return Some(next);
-            } else if !matches!(code.text[..code.back(start)], [.., b'(' | b','] | [.., b'|', b'|'] | [.., b'?', b'?']) {
+            } else if !matches!(code.text[..code.back(start)], [.., b'(' | b','] | [.., b'|', b'|'] | [.., b'?', b'?'])
+            {
                 return None;
             }
             let open = code.enclosing(start).filter(|open| code.text[*open] == b'(')?;
