@@ -135,8 +135,10 @@ impl Builder<'_> {
         let (places, settings) = (&self.tree.layout.places, &self.session.settings);
         let place = &places[index];
         let label = self.tree.graph[place.package].id.to_string();
-        let run =
-            |label: String, dir| Dependency { label, dir, root: self.root, profile }.run(&INSTALL_EVENTS, settings);
+        let uses: Vec<&Path> = place.uses.iter().map(|used| places[*used].dir.as_path()).collect();
+        let run = |label: String, dir| {
+            Dependency { label, dir, root: self.root, profile, uses: &uses }.run(&INSTALL_EVENTS, settings)
+        };
         if let Some(preparation) = self.preparations.iter().find(|preparation| preparation.package == place.package) {
             preparation.run(self, profile, &place.dir)?;
         }

@@ -30,7 +30,7 @@ use crate::graph::{Graph, Selection};
 use crate::lock::{self, Body};
 use crate::project::{Member, Project};
 use crate::resolve::{self, Policy, Resolved};
-use crate::review::{Candidate, Review, Trust, trust_command};
+use crate::review::{Candidate, Review, Trust, unreviewed_notice};
 use crate::source::{Names, Session};
 use crate::spec::{Name, Platform};
 use crate::store::HistoryEntry;
@@ -154,14 +154,9 @@ pub fn run(project: &Project, session: &Session, prior: Prior, options: &Options
     }
 
     let summary = &mut state.summary;
-    let verb = if unreviewed == 1 { "is" } else { "are" };
-    let reminder =
-        format!("{} {verb} unreviewed; `{}` lists them", ui::count(unreviewed, "package"), trust_command(root));
-    let reminders = (unreviewed > 0)
-        .then_some(reminder)
-        .into_iter()
-        .chain(scripts.notice(root).filter(|_| !settings.ignore_scripts));
-    summary.notices = report.warnings.iter().cloned().chain(reminders.inspect(|line| ui::warn(line))).collect();
+    let reminders = [unreviewed_notice(root, unreviewed), scripts.notice(root).filter(|_| !settings.ignore_scripts)];
+    reminders.iter().flatten().for_each(ui::warn);
+    summary.notices = report.warnings.iter().cloned().chain(reminders.into_iter().flatten()).collect();
     (summary.unreviewed, summary.skipped_scripts) = (unreviewed, scripts.skipped.iter().cloned().collect());
     // Saving a manifest and linking commands may have touched the folders.
     summary.scans = scanned.scans(&scans)?;

@@ -115,6 +115,7 @@ impl Preparation {
         scripts.notice(outer.root).into_iter().for_each(crate::ui::warn);
         Builder { tree: &tree, scripts: &scripts, preparations: &[], ..*outer }.run(&due, &mut state)?;
         let label = outer.tree.graph[self.package].id.to_string();
-        Dependency { label, dir, root: outer.root, profile }.run(&["preprepare", "prepare", "postprepare"], settings)
+        Dependency { label, dir, root: outer.root, profile, uses: &[] }
+            .run(&["preprepare", "prepare", "postprepare"], settings)
     }
 }

@@ -139,6 +139,13 @@ pub fn trust_command(root: &Path) -> String {
     }
 }
 
+pub fn unreviewed_notice(root: &Path, packages: usize) -> Option<String> {
+    let (verb, them) = if packages == 1 { ("is", "it") } else { ("are", "them") };
+    (packages > 0).then(|| {
+        format!("{} {verb} unreviewed; `{}` lists {them}", ui::count(packages, "package"), trust_command(root))
+    })
+}
+
 pub struct Review<'a> {
     pub root: &'a Path,
     pub settings: &'a Settings,

@@ -13,7 +13,8 @@ use super::syntax::is_name_byte;
 /// Deeper nesting of templates and JSX is read as plain code.
 const MOST_FRAMES: usize = 1 << 16;
 /// How often the bytes of a window may be read while looking around words.
-const FUEL_PER_BYTE: usize = 48;
+const FUEL_PER_BYTE: usize = 6;
+const BASE_FUEL: usize = 1 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Context {
@@ -117,7 +118,7 @@ fn find_class(text: &[u8], wanted: u8) -> Option<usize> {
 
 impl<'a> Lexer<'a> {
     pub fn new(text: &'a [u8], state: State, is_last: bool) -> Self {
-        let fuel = Cell::new((text.len() + 4096) * FUEL_PER_BYTE);
+        let fuel = Cell::new(BASE_FUEL + text.len() * FUEL_PER_BYTE);
         Self { text, state, is_last, fuel, last_backtick: OnceCell::new(), last_comment_end: OnceCell::new() }
     }
 

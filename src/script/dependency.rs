@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{Read, Seek, SeekFrom};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
 use serde_json::Value;
@@ -25,6 +25,8 @@ pub struct Dependency<'a> {
     pub dir: &'a Path,
     pub root: &'a Path,
     pub profile: Profile,
+    /// The folders of its own dependencies.
+    pub uses: &'a [&'a Path],
 }
 
 fn tail(mut log: &File) -> Vec<String> {
@@ -34,6 +36,16 @@ fn tail(mut log: &File) -> Vec<String> {
     let _ = log.seek(SeekFrom::Start(start)).and_then(|_| log.take(TAIL_BYTES).read_to_end(&mut bytes));
     let lines: Vec<String> = String::from_utf8_lossy(&bytes).lines().map(|line| format!("| {line}")).collect();
     lines[lines.len().saturating_sub(TAIL_LINES)..].to_vec()
+}
+
+/// A folder that exists only while the scripts run.
+struct Passing(PathBuf);
+
+impl Drop for Passing {
+    fn drop(&mut self) {
+        // What stays behind is no package, and the next install takes it for a stray.
+        let _ = files::remove(&self.0);
+    }
 }
 
 impl Dependency<'_> {
@@ -47,6 +59,18 @@ impl Dependency<'_> {
         own(event).or(builds_addon.then_some("node-gyp rebuild"))
     }
 
+    /// `node-gyp` writes the makefile for a dependency's `.gyp` at that dependency's relative path, but from `build/`.
+    /// For a scoped or nested package this leads out of its folder, to a place that is made here.
+    fn makefile_dirs(&self) -> Vec<Passing> {
+        let has_gyp = |dir: &Path| files::names_in(dir).iter().any(|name| name.ends_with(".gyp"));
+        let make = |used: &&Path| {
+            let target = files::normalize(&self.dir.join("build").join(files::relative(self.dir, used)));
+            let missing = target.ancestors().take_while(|dir| dir.symlink_metadata().is_err()).last()?;
+            (!missing.starts_with(self.dir) && fs::create_dir(missing).is_ok()).then(|| Passing(missing.to_owned()))
+        };
+        self.uses.iter().filter(|used| has_gyp(self.dir) && has_gyp(used)).filter_map(make).collect()
+    }
+
     /// Runs those of `events` that it has. Their output is shown if one fails, or under `-v`.
     pub fn run(&self, events: &[&str], settings: &Settings) -> Result<()> {
         let manifest = TextFile::read(&self.dir.join("package.json"), limits::MANIFEST_BYTES)?;
@@ -58,6 +82,8 @@ impl Dependency<'_> {
         let logs = self.root.join("node_modules/.ara/script");
         files::remove(&logs).and_then(|()| fs::create_dir_all(&logs)).doing("create", &logs)?;
         let sandbox = Sandbox::new(self.profile, settings, self.root, self.dir, &logs)?;
+        let makefile_dirs = self.makefile_dirs();
+        let sandbox = makefile_dirs.iter().fold(sandbox, |sandbox, dir| sandbox.writing(&dir.0));
         for (event, script) in scripts {
             ui::status(ui::dim(format!("> {} {event} ({}): {script}", self.label, self.profile)));
             // In the script's own temp, so that it may open `/dev/stderr`.

@@ -61,6 +61,16 @@ fn a_failed_script_shows_its_output_and_runs_again_from_clean_files() {
     assert_eq!(project.read("node_modules/a/tries"), "try\n");
 }
 
+#[test]
+fn a_scoped_addon_gets_the_folder_in_which_node_gyp_puts_a_dependencys_makefile() {
+    let script = "mkdir build && touch build/../../api/a.mk && ! touch ../../api/a.mk";
+    let addon = package("@s/addon@1.0.0").dep("api", "1").file("binding.gyp", "{}").script("install", script);
+    let world = World::with([addon, package("api@1.0.0").file("api.gyp", "{}")]);
+    let project = trusting(&world, json!({ "@s/addon": "1" }), "hermetic");
+    project.ara("install");
+    assert!(project.has("node_modules/@s/addon/build") && !project.has("node_modules/@s/api"));
+}
+
 /// Prints the names of the things that it could do.
 const PROBE: &str = r#"
 const fs = require('fs'), net = require('net'), at = require('./targets.json');

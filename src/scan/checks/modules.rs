@@ -69,14 +69,13 @@ impl Checker<'_> {
             // Past the `this` of `.call`.
             inside = code.eat(code.name_after(inside).1, ",").unwrap_or(inside);
         }
-        match code.literal(inside).filter(|(_, end)| matches!(code.byte(code.skip(*end)), b')' | b',')) {
-            Some((module, _)) => {
-                if self.matters(&module) && self.is_code(start) && !self.is_type_require(start) {
-                    self.loads(&module, start);
-                }
+        let literal = code.literal(inside).filter(|(_, end)| matches!(code.byte(code.skip(*end)), b')' | b','));
+        if let Some((module, _)) = literal {
+            if self.matters(&module) && self.is_code(start) && !self.is_type_require(start) {
+                self.loads(&module, start);
             }
-            None if is_plain => self.computed_module(start, end, inside),
-            None => {}
+        } else if is_plain {
+            self.computed_module(start, end, inside);
         }
     }
 

@@ -140,6 +140,12 @@ impl Sandbox {
         self
     }
 
+    /// Lets it write to one more folder.
+    pub fn writing(mut self, dir: &Path) -> Self {
+        self.grants.push((dir.to_owned(), Grant::Write));
+        self
+    }
+
     fn pass_on(&mut self, names: &str) {
         self.variables.extend(names.split_whitespace().filter_map(|name| Some((name.into(), env::var_os(name)?))));
     }
