@@ -50,7 +50,7 @@ impl Error {
         Self::of(Kind::Integrity, format!("IntegrityViolation: {what}"))
             .note(format!("expected {expected}"))
             .note(format!("actual   {actual}"))
-            .hint("if the store is damaged, `ara install --force` or `ara verify --repair` fetches it again")
+            .hint("`ara install --force` or `ara verify --repair` mends a damaged store; if that fails too, the source or ara.lock has changed")
     }
 
     /// Refuses input that is past one of the documented limits.

@@ -77,7 +77,16 @@ pub const SAVE_PEER: Flag = switch("save-peer", "Save as a peer dependency");
 pub const SAVE_PROD: Flag = switch("save-prod", "Save as a plain dependency, even if it was another kind").or('P');
 pub const SAVE_EXACT: Flag = switch("save-exact", "Save the exact version").or('E');
 pub const RANGE: Flag = valued("range", "exact|caret|patch", "Save 1.2.3, ^1.2.3 or ~1.2.3");
-pub const SAVING: &[Flag] = &[SAVE_DEV, SAVE_OPTIONAL, SAVE_PEER, SAVE_PROD, SAVE_EXACT, RANGE, FILTER];
+pub const SAVING: &[Flag] = &[
+    SAVE_DEV,
+    SAVE_OPTIONAL,
+    SAVE_PEER,
+    SAVE_PROD,
+    SAVE_EXACT,
+    RANGE,
+    switch("save", "Does nothing, as adding always saves").or('S'),
+    FILTER,
+];
 
 pub const IF_PRESENT: Flag = switch("if-present", "Succeed if there is no such script");
 

@@ -1,8 +1,9 @@
 use super::context::Context;
-use crate::cli::flags::{BUNDLE, INSTALLING, SAVING};
+use crate::cli::flags::{BUNDLE, FILTER, INSTALLING, SAVING};
 use crate::cli::{Args, Command, Words};
 use crate::error::{Error, Result};
 use crate::install::{self, Options, Prior};
+use crate::ui;
 
 pub const INSTALL: Command = Command {
     name: "install",
@@ -52,6 +53,10 @@ fn context(args: &Args) -> Result<Context<'_>> {
 fn install(context: &Context, options: &Options) -> Result<u8> {
     let guard = context.lock_project()?;
     let mut project = context.project()?;
+    if context.args.has(FILTER) {
+        context.members(&project)?;
+        ui::warn("--filter only says where specs are added; an install always covers the whole workspace");
+    }
     let report = match install::unchanged(&project, &context.settings, options) {
         Some(report) => report,
         None => {

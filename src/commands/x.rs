@@ -7,7 +7,7 @@ use crate::cli::{Args, Command, Words};
 use crate::error::{Error, IoContext, Result};
 use crate::install::{self, Options};
 use crate::project::{Member, Project};
-use crate::script::{self, Host};
+use crate::script::Host;
 use crate::source::Names;
 use crate::spec::{Hash, Location, Request, Spec, Want};
 use crate::{config, files, ui};
@@ -29,7 +29,7 @@ fn run(args: &Args) -> Result<u8> {
     let mut context = Context::new(args)?;
     let project = Project::load(context.root(), &context.cwd)?;
     let request = Request::parse(&args.words[0])?;
-    let member = &project.members[project.current];
+    let (member, sandbox) = (&project.members[project.current], super::exec::sandbox(&context)?);
     let program = match in_project(&member.dir, &project.root, &request)? {
         Some(program) => program,
         None => in_cache(&mut context, &request)?,
@@ -37,7 +37,8 @@ fn run(args: &Args) -> Result<u8> {
     let mut command = Host::of(member, &project.root).command(&program);
     let inherited = command.get_envs().find(|(name, _)| *name == "PATH").and_then(|(_, path)| path).unwrap_or_default();
     let path = [program.parent().unwrap_or(Path::new("")).as_os_str(), inherited].join(":".as_ref());
-    Err(script::become_command(command.env("PATH", path).env("npm_command", "exec").args(&args.child)))
+    let sandbox = if context.root() == project.root { sandbox } else { sandbox.reading(context.root()) };
+    sandbox.finish(command.env("PATH", path).env("npm_command", "exec").args(&args.child))
 }
 
 /// The command that a package is run by: its only one, or the one with its name.

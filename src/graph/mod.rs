@@ -247,6 +247,23 @@ impl Graph {
         self.dependents(index).into_iter().map(|dependent| format!("required by {}", self[dependent].id)).collect()
     }
 
+    /// How the user accepts new bytes behind the URL or path of a package, in words.
+    pub fn command_to_accept(&self, index: usize) -> String {
+        let asks = |importer: usize| {
+            Some((
+                &self[importer].id,
+                self[importer].targets().find(|(edge, to)| *to == index && edge.replaced_by.is_none())?.0,
+            ))
+        };
+        let Some((asker, edge)) = self.importers().find_map(asks) else {
+            return "`ara install --refresh --force`".into();
+        };
+        let quote = if edge.spec.contains([' ', '?', '&', '(']) { "'" } else { "" };
+        let place =
+            asker.origin.folder().filter(|_| !asker.is_root()).map(|path| format!(" in {path}")).unwrap_or_default();
+        format!("`ara add --force {quote}{}@{}{quote}`{place}", edge.name, edge.spec)
+    }
+
     /// Which packages get a `package_hash` in the lock: all that every platform can reach, and any with no other hash.
     pub fn needs_hash(&self) -> Vec<bool> {
         let everywhere = self.walk(|_, _, target| !self[target].platform.is_limited());

@@ -19,16 +19,17 @@ pub fn fetch(sources: &Arc<Sources>, graph: &Graph, wanted: impl Fn(usize) -> bo
         match promise.as_ref().map(|promise| promise.wait().clone()).transpose() {
             Ok(stored) => fetched.push(stored),
             Err(error) if error.kind == Kind::Offline => missing.push(error),
-            Err(error) => return Err(explain(error, &graph[index].id.origin).notes(graph.chain(index))),
+            Err(error) => return Err(explain(error, graph, index).notes(graph.chain(index))),
         }
     }
     if missing.is_empty() { Ok(fetched) } else { Err(offline_error(missing)) }
 }
 
-fn explain(error: Error, origin: &Origin) -> Error {
-    match origin {
-        Origin::Tarball { url: address } | Origin::Local { path: address } if error.kind == Kind::Integrity => error.hint(format!(
-            "if its new bytes are meant, `ara add --force {address}` accepts them; `ara verify --repair` mends a damaged store"
+fn explain(error: Error, graph: &Graph, index: usize) -> Error {
+    match graph[index].id.origin {
+        Origin::Tarball { .. } | Origin::Local { .. } if error.kind == Kind::Integrity => error.hint(format!(
+            "if its new bytes are meant, {} accepts them; `ara verify --repair` mends a damaged store",
+            graph.command_to_accept(index)
         )),
         _ => error,
     }

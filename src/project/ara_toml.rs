@@ -123,10 +123,8 @@ pub fn locate(file: &TextFile, name: &str) -> Option<usize> {
     Some(Document::parse(file).ok()?.top().get("deps")?.get(name)?.key_start)
 }
 
-fn entry_text(spec: &str, kind: DependencyKind, as_table: bool) -> String {
-    if kind == DependencyKind::Prod && !as_table {
-        return toml::quote(spec);
-    }
+/// The keys and TOML values of an entry in table form.
+fn entry_fields(spec: &str, kind: DependencyKind) -> Vec<(&'static str, String)> {
     let commit = spec.split_once('#').map(|(_, commit)| ("commit", commit));
     let parsed = Spec::parse(spec).ok();
     let mut fields = match &parsed {
@@ -146,8 +144,35 @@ fn entry_text(spec: &str, kind: DependencyKind, as_table: bool) -> String {
         _ => vec![("version", spec)],
     };
     fields.extend((kind != DependencyKind::Prod).then_some(("kind", kind.word())));
-    let fields: Vec<String> = fields.iter().map(|(key, value)| format!("{key} = {}", toml::quote(value))).collect();
+    fields.into_iter().map(|(key, value)| (key, toml::quote(value))).collect()
+}
+
+fn entry_text(spec: &str, kind: DependencyKind, as_table: bool) -> String {
+    if kind == DependencyKind::Prod && !as_table {
+        return toml::quote(spec);
+    }
+    let fields: Vec<String> = entry_fields(spec, kind).iter().map(|(key, value)| format!("{key} = {value}")).collect();
     format!("{{ {} }}", fields.join(", "))
+}
+
+/// The changes that give a `[deps.name]` table or dotted keys other fields, line by line, so that comments stay.
+fn field_edits(text: &str, entry: Item, fields: &[(&str, String)]) -> Result<Vec<(Range<usize>, String)>> {
+    let whole_line = |item: Item| line_start(text, item.key_start)..line_end(text, item.span().end);
+    let edit = |old: Item| match fields.iter().find(|(key, _)| *key == old.key) {
+        Some((_, value)) => (old.span(), value.clone()),
+        None => (whole_line(old), String::new()),
+    };
+    let mut edits: Vec<_> = entry.entries()?.map(edit).collect();
+    let last = entry.entries()?.max_by_key(|field| field.key_start);
+    let (end, newline) = (whole_line(last.unwrap_or(entry)).end, newline_of(text));
+    let prefix = last.map_or("", |last| &text[line_start(text, last.key_start)..last.key_start]);
+    let line = |(key, value): &(&str, String)| match text[..end].ends_with('\n') {
+        true => format!("{prefix}{key} = {value}{newline}"),
+        false => format!("{newline}{prefix}{key} = {value}"),
+    };
+    edits.push((end..end, fields.iter().filter(|(key, _)| entry.get(key).is_none()).map(line).collect()));
+    edits.sort_by_key(|(span, _)| span.start);
+    Ok(edits)
 }
 
 fn line_start(text: &str, offset: usize) -> usize {
@@ -199,24 +224,20 @@ pub fn remove_dependency(file: &mut TextFile, name: &str) -> Result<()> {
 pub fn set_dependency(file: &mut TextFile, name: &str, spec: &str, kind: DependencyKind) -> Result<()> {
     let (text, document) = (&file.text, Document::parse(file)?);
     let deps = editable(file, &document)?;
-    let replacement = match deps.and_then(|deps| deps.get(name)) {
-        Some(entry) => {
-            let is_registry = |spec: &str| matches!(Spec::parse(spec), Ok(Spec::Registry { .. }));
-            let (old_spec, old_kind) = dependency(entry)?;
-            match entry.get("version").filter(|_| old_kind == kind && is_registry(&old_spec) && is_registry(spec)) {
-                Some(version) => Some((version.span(), toml::quote(spec))),
-                None => is_inline(text, entry).then(|| (entry.span(), entry_text(spec, kind, entry.is_table()))),
-            }
-        }
-        None => None,
+    let Some(entry) = deps.and_then(|deps| deps.get(name)) else {
+        drop(document);
+        return insert(file, "deps", name, &entry_text(spec, kind, false));
+    };
+    let is_registry = |spec: &str| matches!(Spec::parse(spec), Ok(Spec::Registry { .. }));
+    let (old_spec, old_kind) = dependency(entry)?;
+    let edits = match entry.get("version").filter(|_| old_kind == kind && is_registry(&old_spec) && is_registry(spec)) {
+        Some(version) => vec![(version.span(), toml::quote(spec))],
+        None if is_inline(text, entry) => vec![(entry.span(), entry_text(spec, kind, entry.is_table()))],
+        None => field_edits(text, entry, &entry_fields(spec, kind))?,
     };
     drop(document);
-    if let Some((span, value)) = replacement {
-        file.text.replace_range(span, &value);
-        return Ok(());
-    }
-    remove_dependency(file, name)?;
-    insert(file, "deps", name, &entry_text(spec, kind, false))
+    edits.into_iter().rev().for_each(|(span, new)| file.text.replace_range(span, &new));
+    Ok(())
 }
 
 /// Adds `key = value` to a top-level table, in alphabetical place.

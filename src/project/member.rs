@@ -208,13 +208,17 @@ impl Member {
         })
     }
 
-    /// Removes one of the entries of a name that may have several.
+    /// Removes one of the entries of a name that may have several, and its table if that is then empty.
     pub fn remove_dependency_of_kind(&mut self, name: &str, kind: DependencyKind) -> Result<()> {
         if !self.json_has(name) {
             return self.remove_dependency(name);
         }
         self.edit(false, |file| {
             json_edit::remove(&mut file.text, &[kind.field(), name]);
+            if json_edit::locate(&file.text, &[kind.field()]).is_some_and(|table| file.text[table..].starts_with("{}"))
+            {
+                json_edit::remove(&mut file.text, &[kind.field()]);
+            }
             Ok(())
         })
     }

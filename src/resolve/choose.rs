@@ -7,7 +7,6 @@ use crate::error::{Error, Kind, Result};
 use crate::graph::{EdgeKind, Origin, PackageId};
 use crate::source::Located;
 use crate::spec::{Location, Manifest, Name, Range, Revision, Spec, Version, Want};
-use crate::store::Expected;
 
 impl<'a> Resolver<'a> {
     /// `also` are further ranges that the version should fit if any does.
@@ -245,10 +244,7 @@ impl<'a> Resolver<'a> {
         let located = match self.archive_pin(from, need, &location).filter(|_| imported.is_none()) {
             Some(pin) => match self.pins.known(pin) {
                 Some(known) => {
-                    return self.node_for(from, &need.ask, &known.id, |resolver| {
-                        resolver.sources.warn_if_changed(&known.id.origin, &Expected::of(known));
-                        Ok(Candidate::locked(known))
-                    });
+                    return self.node_for(from, &need.ask, &known.id, |_| Ok(Candidate::locked(known)));
                 }
                 None => self.fetch_pinned(pin)?.into(),
             },

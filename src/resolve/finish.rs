@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use super::{Resolved, Resolver, offline_error};
 use crate::error::Result;
 use crate::graph::{Changes, Edge, Graph, Package};
-use crate::spec::DependencyKind;
+use crate::spec::{DependencyKind, Range};
 
 impl Resolver<'_> {
     pub(super) fn finish(mut self) -> Result<Resolved> {
@@ -38,10 +38,35 @@ impl Resolver<'_> {
         let reached = graph.walk(|_, _, _| true);
         let mut order: Vec<usize> = graph.indexes().filter(|index| reached[*index].is_some()).collect();
         order[1..].sort_by_key(|index| &graph[*index].id);
+        let graph = graph.reorder(&order);
+        for index in graph.indexes().filter(|index| self.sources.has_changed(&graph[*index])) {
+            let (_, path) = graph[index].id.origin.address().unwrap_or_default();
+            self.warnings.push(format!(
+                "{path} has changed, and its earlier contents are installed; {} takes the new ones",
+                graph.command_to_accept(index)
+            ));
+        }
+        self.warnings.extend(overruled_ranges(&graph));
         let mut said = HashSet::new();
         self.warnings.retain(|warning| said.insert(warning.clone()));
-        Ok(Resolved { graph: graph.reorder(&order), warnings: self.warnings, linked: self.linked })
+        Ok(Resolved { graph, warnings: self.warnings, linked: self.linked })
     }
+}
+
+/// Warns where an override gives the project itself a version outside the range that it asks for.
+fn overruled_ranges(graph: &Graph) -> Vec<String> {
+    let edges =
+        graph.importers().flat_map(|importer| graph[importer].targets().map(move |edge| (&graph[importer].id, edge)));
+    let overruled = edges.filter(|(_, (edge, target))| {
+        edge.replaced_by.is_some()
+            && edge.kind != crate::graph::EdgeKind::Supplied
+            && Range::parse(&edge.spec).is_some_and(|range| !range.accepts(&graph[*target].id.version))
+    });
+    overruled
+        .map(|(asker, (edge, target))| {
+            format!("{asker} asks for {}@{}, but an override gives it {}", edge.name, edge.spec, graph[target].id)
+        })
+        .collect()
 }
 
 /// Nested overrides make a node for each scope. Those that came out alike, all the way down, become one again.

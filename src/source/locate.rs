@@ -6,11 +6,10 @@ use super::{Sources, tarball};
 use crate::config;
 use crate::error::{Error, Kind, Result};
 use crate::format::url::without_credentials;
-use crate::graph::Origin;
+use crate::graph::{Origin, Package};
 use crate::pool::Promise;
 use crate::spec::{Algorithm, Integrity, Location, Manifest};
 use crate::store::{Expected, Incoming, SourceRecord, Stored};
-use crate::ui;
 
 pub struct Located {
     pub origin: Origin,
@@ -67,11 +66,7 @@ impl Sources {
         let record = self.store.recall_source(&record_key).filter(|_| !anew);
         let found = record.as_ref().filter(|_| !self.force).map(|record| self.store.find(&Expected::hash(record.hash)));
         let (commit, stored) = match (record, found.transpose().map_err(about)?.flatten()) {
-            (Some(record), Some(stored)) => {
-                let origin = origin_of(location, None);
-                self.warn_if_changed(&origin, &Expected::hash(record.hash));
-                (record.commit, stored)
-            }
+            (Some(record), Some(stored)) => (record.commit, stored),
             _ => {
                 let (commit, incoming) = self.fetch_location(location).map_err(about)?;
                 (commit, self.admit(incoming).map_err(about)?)
@@ -103,14 +98,11 @@ impl Sources {
         }
     }
 
-    /// Says so if a local tarball no longer is what the store serves for it.
-    pub fn warn_if_changed(&self, origin: &Origin, expected: &Expected) {
-        if let (Origin::Local { path }, Some(locked)) = (origin, expected.hash)
-            && tarball::hash_file(&config::path_from(&self.root, path)).is_ok_and(|hash| hash != locked)
-        {
-            ui::warn(format!(
-                "{path} has changed, and its earlier contents are installed; `ara add --force {path}` takes the new ones"
-            ));
-        }
+    /// Whether a local tarball no longer is what the store serves for it.
+    pub fn has_changed(&self, package: &Package) -> bool {
+        let Origin::Local { path } = &package.id.origin else { return false };
+        package.hash.is_some_and(|locked| {
+            tarball::hash_file(&config::path_from(&self.root, path)).is_ok_and(|hash| hash != locked)
+        })
     }
 }

@@ -95,6 +95,7 @@ fn a_bundle_takes_the_platforms_and_kinds_that_are_asked() {
         [2, 3, 4, 1]
     );
     project.fails(2, "bundle create ../b.tar --platform macos-x64").says("darwin");
+    project.fails(2, "bundle create ara.lock");
     project.write("../old.lock", project.read("ara.lock")).ara("add a@2");
     assert_eq!(count("--since ../old.lock"), 1);
 

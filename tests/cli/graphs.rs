@@ -211,6 +211,10 @@ fn a_changed_override_resolves_again() {
     project.set_manifest(needs(json!({ "a": "1" }))).fails(1, "ci");
     project.ara("install");
     assert_eq!(project.version("a mid x"), "1.0.0");
+    project
+        .set_manifest(json!({ "overrides": { "x": "1" } }))
+        .ara("add x@2")
+        .says("asks for x@2, but an override gives it x@1.0.0");
 }
 
 #[test]

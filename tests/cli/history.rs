@@ -69,3 +69,17 @@ fn rollback_restores_lock_manifest_and_tree_with_no_network() {
     fresh.ara("install");
     fresh.fails(1, "rollback").says("no other graph");
 }
+
+#[test]
+fn rollback_loses_no_edit_and_restores_catalogs() {
+    let world = World::with(["a@1.0.0", "a@2.0.0", "b@1.0.0"].map(package));
+    let project = world.project(json!({ "catalog": { "a": "^1.0.0" }, "dependencies": { "a": "catalog:" } }));
+    project.ara("install");
+    let before = project.snapshot();
+    project.ara("update --latest");
+    let mut edited = project.manifest();
+    edited["devDependencies"] = json!({ "b": "1" });
+    project.set_manifest(edited).fails(1, "rollback").says("b@1 in the project");
+    project.ara("rollback --force");
+    assert_eq!(project.snapshot(), before);
+}

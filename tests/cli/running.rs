@@ -70,6 +70,10 @@ fn x_prefers_the_projects_command_and_caches_any_other() {
     world.registry.take_paths();
     assert_eq!(world.folder("nowhere").ara("x @s/tool@2").stdout, "2.0.0\n");
     assert!(world.registry.take_paths().is_empty() && project.snapshot() == before);
+    world.publish(package("reader@1.0.0").field("bin", json!("cli")).file("cli", "#!/bin/sh\ncat \"$1\"\n"));
+    project.write("../home/canary", "canary").ara("x reader ../home/canary").prints("canary");
+    project.ara("x --profile hermetic reader package.json").prints("dependencies");
+    Run::of(&mut project.command("x --profile hermetic reader ../home/canary")).exits(1).says("Permission denied");
     project.fails(1, "x library").says("has no command");
     world.publish(package("risky@1.0.0").command("risky", "ran").file("a.js", "eval(text)"));
     project.fails(3, "x --require-review risky").never_shows("ran");

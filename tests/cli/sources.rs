@@ -179,7 +179,7 @@ fn a_local_tarball_is_pinned_and_a_change_is_pointed_out() {
         .write("vendor/a.tgz", package("a@2.0.0").tar("a-2/").gzipped())
         .ara("install")
         .says("vendor/a.tgz has changed")
-        .says("--force");
+        .says("`ara add --force a@file:vendor/a.tgz`");
     assert_eq!(project.version("a"), "1.0.0");
     project.ara("add --force ./vendor/a.tgz");
     project.ara("install").never_shows("has changed");

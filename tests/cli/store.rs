@@ -168,6 +168,8 @@ fn gc_keeps_what_known_projects_lock() {
     other.remove("node_modules").ara("ci --offline");
     other.ara("gc --aggressive").prints("1 graph");
     other.ara("verify --all");
+    fs::rename(&other.dir, world.path("moved")).unwrap();
+    world.folder("moved").ara("gc").prints("removed 0 objects");
 }
 
 #[test]

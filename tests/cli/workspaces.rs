@@ -205,3 +205,14 @@ fn a_mistyped_key_is_named_with_its_line() {
         project.write("ara.toml", text).fails(1, "install").says(&format!("ara.toml:{line}")).says(hint);
     }
 }
+
+#[test]
+fn an_entry_that_is_a_table_stays_one() {
+    let world = World::with(["a@1.0.0", "a@2.0.0"].map(package));
+    let project = world.folder("project");
+    for (heading, prefix) in [("[deps.a]", ""), ("[deps]", "a.")] {
+        let before = format!("{heading} # first\n{prefix}source = \"npm\" # second\n{prefix}version = \"1\" # third");
+        project.write("ara.toml", &before).ara("add -D a@2");
+        assert_eq!(project.read("ara.toml"), before.replace("\"1\"", "\"2\"") + &format!("\n{prefix}kind = \"dev\""));
+    }
+}

@@ -1,3 +1,5 @@
+use std::collections::HashMap;
+
 use crate::cli::flags::INSTALLING;
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
@@ -6,10 +8,10 @@ use crate::format::url::without_credentials;
 use crate::graph::{Changes, EdgeKind, Package};
 use crate::install::{self, Prior};
 use crate::lock::{self, Body, Lock};
-use crate::project::Member;
+use crate::project::{CatalogEdits, Member, Project};
 use crate::resolve::Pins;
 use crate::source::Names;
-use crate::spec::DependencyKind;
+use crate::spec::{Dependency, DependencyKind, Manifest, Spec};
 use crate::ui;
 
 pub const ROLLBACK: Command = Command {
@@ -25,6 +27,11 @@ pub const ROLLBACK: Command = Command {
 fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let options = context.install_options()?;
+    if options.frozen {
+        return Err(
+            Error::usage("`ara rollback` changes the lock, which --frozen-lockfile forbids").hint("leave it out")
+        );
+    }
     let _guard = context.lock_project()?;
     let mut project = context.project()?;
     let session = context.session(Names::None)?;
@@ -38,18 +45,17 @@ fn run(args: &Args) -> Result<u8> {
                 .hint("`ara rollback GRAPH` also takes a lock file or a git revision")
         })?,
     };
-    for importer in wanted.graph.importers().map(|index| &wanted.graph[index]).filter(|_| wanted.is_complete) {
-        let member = project
-            .members
-            .iter()
-            .position(|member| Some(&*project.path_of(&member.dir)) == importer.id.origin.folder());
-        if let Some(member) = member.or_else(|| project.member_named(importer.id.name.as_str())) {
-            restore_entries(&mut project.members[member], importer)?;
-        }
+    if let Some(current) = current.as_ref().filter(|_| !options.force) {
+        refuse_to_drop_edits(&project, current, &wanted)?;
+    }
+    let catalogs = restore_catalogs(&mut project, &wanted)?;
+    for (member, importer) in importers(&project, &wanted) {
+        restore_entries(&mut project.members[member], importer)?;
     }
     let mut pins = Pins::default();
     pins.add_graph(&wanted.graph, wanted.is_complete);
     let report = install::run(&project, &session, Prior { file, lock: current, pins }, &options)?;
+    catalogs.save(&project)?;
     let restored = Lock::require(&project.root)?;
     let Changes { added, removed, changed } = Changes::between(&wanted.graph, &restored.graph);
     let differing: Vec<&Package> = added
@@ -66,11 +72,67 @@ fn run(args: &Args) -> Result<u8> {
         file.save()?;
     } else if !differing.is_empty() {
         let differing = ui::some_of(differing.iter().map(|package| &package.id), 5);
-        ui::warn(format!(
-            "overrides, catalogs or members have changed since that graph, so these differ from it: {differing}"
-        ));
+        ui::warn(format!("overrides or members have changed since that graph, so these differ from it: {differing}"));
     }
     context.print_report(&report)
+}
+
+/// Each member that a lock knows, with its entry there.
+fn importers<'a>(project: &Project, lock: &'a Lock) -> Vec<(usize, &'a Package)> {
+    let by_path: HashMap<String, usize> =
+        project.members.iter().map(|member| project.path_of(&member.dir)).zip(0..).collect();
+    let member_of = |importer: &'a Package| {
+        let member =
+            by_path.get(importer.id.origin.folder()?).copied().or(project.member_named(importer.id.name.as_str()))?;
+        Some((member, importer))
+    };
+    lock.graph.importers().filter(|_| lock.is_complete).filter_map(|index| member_of(&lock.graph[index])).collect()
+}
+
+/// An entry that is in neither graph was never installed, so no history could bring it back.
+fn refuse_to_drop_edits(project: &Project, current: &Lock, wanted: &Lock) -> Result<()> {
+    let then: HashMap<usize, &Package> = importers(project, wanted).into_iter().collect();
+    let mut edits = Vec::new();
+    for (member, now) in importers(project, current).into_iter().filter(|(member, _)| then.contains_key(member)) {
+        let manifest = &project.members[member].manifest;
+        let is_in = |package: &Package, entry: &Dependency| {
+            package.edge(&entry.name).is_some_and(|edge| edge.spec == without_credentials(&entry.spec))
+        };
+        let counts = |entry: &&Dependency| has_edge(manifest, entry) && manifest.dependency(&entry.name) == Some(entry);
+        let unlocked = manifest
+            .dependencies
+            .iter()
+            .filter(counts)
+            .filter(|entry| !is_in(now, entry) && !is_in(then[&member], entry));
+        edits.extend(unlocked.map(|entry| format!("{}@{} in {}", entry.name, entry.spec, now.id)));
+    }
+    if edits.is_empty() {
+        return Ok(());
+    }
+    Err(Error::new("the manifests have entries that were never installed, and a rollback would lose them")
+        .notes(edits)
+        .hint("`ara install` adds them to the history first; --force drops them"))
+}
+
+/// A graph has no edge for an optional peer or a comment.
+fn has_edge(manifest: &Manifest, entry: &Dependency) -> bool {
+    !(entry.name.starts_with("//")
+        || (entry.kind == DependencyKind::Peer && manifest.optional_peers.contains(&entry.name)))
+}
+
+fn restore_catalogs(project: &mut Project, wanted: &Lock) -> Result<CatalogEdits> {
+    let (mut edits, overrides) = (CatalogEdits::default(), project.overrides()?);
+    for edge in importers(project, wanted).into_iter().flat_map(|(_, importer)| &importer.edges) {
+        if let (Ok(Spec::Catalog(catalog)), Some(range)) = (Spec::parse(&edge.spec), &edge.replaced_by)
+            && project
+                .catalog_entry(&catalog, edge.name.as_str())
+                .is_ok_and(|entry| without_credentials(entry) != *range)
+            && !overrides.names().any(|name| name == edge.name.as_str())
+        {
+            edits.set(project, &catalog, edge.name.as_str(), range)?;
+        }
+    }
+    Ok(edits)
 }
 
 /// Makes a manifest ask for what it asked for in an earlier graph.
@@ -78,10 +140,8 @@ fn restore_entries(member: &mut Member, then: &Package) -> Result<()> {
     let declared = |name: &str| then.edge(name).filter(|edge| edge.kind != EdgeKind::Supplied);
     let manifest = member.manifest.clone();
     for entry in &manifest.dependencies {
-        // The graph has no edge for an optional peer, so such an entry is none of its concern.
-        let is_optional_peer = entry.kind == DependencyKind::Peer && manifest.optional_peers.contains(&entry.name);
         let outranks = |edge: &crate::graph::Edge| edge.is(DependencyKind::Peer) && entry.kind != DependencyKind::Peer;
-        if !is_optional_peer && !entry.name.starts_with("//") && declared(&entry.name).is_none_or(outranks) {
+        if has_edge(&manifest, entry) && declared(&entry.name).is_none_or(outranks) {
             member.remove_dependency_of_kind(&entry.name, entry.kind)?;
         }
     }

@@ -45,6 +45,13 @@ pub fn import(context: &Context, file: &str) -> Result<Imported> {
 }
 
 fn create(context: &Context, file: &str) -> Result<u8> {
+    let is_project_file = Path::new(file)
+        .extension()
+        .is_some_and(|end| ["lock", "json", "toml", "trust", "yaml"].map(Some).contains(&end.to_str()));
+    if file == "-" || std::fs::symlink_metadata(file).is_ok_and(|meta| is_project_file || !meta.is_file()) {
+        return Err(Error::usage(format!("a bundle would take the place of `{file}`"))
+            .hint("name a plain file for it, such as deps.tar"));
+    }
     let lock = Lock::require(context.lock_root())?;
     if !lock.is_complete {
         return Err(Error::new("ara.lock has only the basic keys, which an offline install cannot work from")

@@ -20,7 +20,7 @@ pub const GC: Command = Command {
 fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let store = Store::open(&context.settings, Access::Exclusive)?;
-    let garbage = Garbage::find(&store, args.has(AGGRESSIVE));
+    let garbage = Garbage::find(&store, context.lock_root(), args.has(AGGRESSIVE));
     if !args.has(DRY_RUN) {
         garbage.remove()?;
     }

@@ -30,6 +30,10 @@ fn run(args: &Args) -> Result<u8> {
     let lock = lock.map_err(|error| {
         if root.join(lock::FILE).exists() { error } else { error.hint("`ara verify --all` checks the store alone") }
     })?;
+    if lock.as_ref().is_some_and(|lock| !lock.is_complete) {
+        return Err(Error::new("ara.lock has only the basic keys, which do not say what belongs where")
+            .hint("`ara install` completes it"));
+    }
     let session = context.lock_session()?;
     let audit = || Audit::run(&session.store, root, lock.as_ref().map(|lock| &lock.graph), args.has(ALL));
     let mut found = audit()?;

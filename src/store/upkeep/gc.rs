@@ -45,9 +45,17 @@ fn graphs_of(store: &Store, record: &ProjectRecord) -> Option<Vec<Graph>> {
 }
 
 impl Garbage {
-    pub fn find(store: &Store, aggressive: bool) -> Self {
+    /// The project at `here` counts even if it is not known, as it may have been moved.
+    pub fn find(store: &Store, here: &Path, aggressive: bool) -> Self {
         let (mut live, mut live_graphs) = (HashSet::new(), HashSet::new());
         let (mut stale_records, mut forgotten_projects) = (Vec::new(), Vec::new());
+        let objects_of = |graph: &Graph| -> Vec<Hash> {
+            graph
+                .packages
+                .iter()
+                .filter_map(|package| package.hash.or_else(|| Some(store.peek(&Expected::of(package))?.hash())))
+                .collect()
+        };
         let projects = store.entries(PROJECTS);
         let counter = Counter::of(projects.len());
         let _progress = Progress::show(&[("reading locks", &counter)]);
@@ -62,12 +70,9 @@ impl Garbage {
             live_graphs.extend(
                 graphs.iter().map(|graph| Body::of(graph).hash).chain(record.history.last().map(|entry| entry.graph)),
             );
-            let packages = graphs.iter().flat_map(|graph| &graph.packages);
-            live.extend(
-                packages
-                    .filter_map(|package| package.hash.or_else(|| Some(store.peek(&Expected::of(package))?.hash()))),
-            );
+            live.extend(graphs.iter().flat_map(objects_of));
         }
+        live.extend(Lock::require(here).iter().flat_map(|lock| objects_of(&lock.graph)));
         for path in store.entries(bundle::RECORDS) {
             match records::read::<Vec<Hash>>(&path).filter(|_| !aggressive) {
                 Some(objects) => live.extend(objects),
