@@ -16,7 +16,7 @@ REGISTRY = $${ARA_DEFAULT_REGISTRY-$$(npm config get registry 2>/dev/null | sed 
 .PHONY: build demo test lint conformance bench install
 
 build:
-	ARA_DEFAULT_REGISTRY="$(REGISTRY)" RUSTFLAGS="$(RUSTFLAGS) -C target-feature=+crt-static" \
+	ARA_DEFAULT_REGISTRY="$(REGISTRY)" RUSTFLAGS="$(RUSTFLAGS) -C target-feature=+crt-static -C force-unwind-tables=no" \
 		$(CARGO) build --locked --release --target $(TARGET)
 	mkdir -p "$(TARGET_DIR)/release" && rm -f "$(ARA)" && cp "$(TARGET_DIR)/$(TARGET)/release/ara" "$(ARA)"
 

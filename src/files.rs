@@ -70,6 +70,9 @@ impl Pending {
                 // Only root may keep another user's ownership; for the others the new file is theirs.
                 let _ = std::os::unix::fs::fchown(&pending.file, Some(old.uid()), Some(old.gid()));
                 pending.file.set_permissions(old.permissions())?;
+            } else if let Some(mode) = crate::sys::StandardUmask::users_file_mode() {
+                // Not every file system has modes.
+                let _ = pending.file.set_permissions(std::os::unix::fs::PermissionsExt::from_mode(mode));
             }
             pending.file.write_all(bytes)?;
             pending.file.sync_data()?;

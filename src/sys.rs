@@ -8,6 +8,7 @@ use std::os::fd::{AsRawFd, FromRawFd};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
+use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
@@ -99,18 +100,20 @@ pub fn clone_file(from: &File, to: &File) -> io::Result<()> {
     Err(io::ErrorKind::Unsupported.into())
 }
 
+#[cfg(target_os = "linux")]
+fn rename_with(from: &Path, to: &Path, flags: libc::c_uint) -> io::Result<()> {
+    let (old, new, cwd) = (c_path(from)?, c_path(to)?, libc::AT_FDCWD);
+    // SAFETY: both paths are NUL-terminated.
+    check(unsafe { libc::syscall(libc::SYS_renameat2, cwd, old.as_ptr(), cwd, new.as_ptr(), flags) } as libc::c_int)
+        .map(drop)
+}
+
 /// Renames a file unless `to` exists, which is an `AlreadyExists` error.
 pub fn rename_new(from: &Path, to: &Path) -> io::Result<()> {
     #[cfg(target_os = "linux")]
-    {
-        let (old, new, cwd) = (c_path(from)?, c_path(to)?, libc::AT_FDCWD);
-        // SAFETY: both paths are NUL-terminated.
-        let code =
-            unsafe { libc::syscall(libc::SYS_renameat2, cwd, old.as_ptr(), cwd, new.as_ptr(), libc::RENAME_NOREPLACE) };
-        match check(code as libc::c_int) {
-            Err(error) if matches!(error.raw_os_error(), Some(libc::EINVAL | libc::ENOSYS | libc::EPERM)) => {}
-            result => return result.map(drop),
-        }
+    match rename_with(from, to, libc::RENAME_NOREPLACE) {
+        Err(error) if matches!(error.raw_os_error(), Some(libc::EINVAL | libc::ENOSYS | libc::EPERM)) => {}
+        result => return result,
     }
     if to.exists() { Err(io::ErrorKind::AlreadyExists.into()) } else { fs::rename(from, to) }
 }
@@ -123,14 +126,38 @@ pub fn terminal_size() -> (usize, usize) {
     if size.ws_col == 0 || size.ws_row == 0 { (80, 24) } else { (size.ws_col.into(), size.ws_row.into()) }
 }
 
-/// Runs `work` with a umask that leaves packages at 0644 and 0755, as a store shared between users needs.
-pub fn with_standard_umask<T>(work: impl FnOnce() -> T) -> T {
-    // SAFETY: `umask` takes no pointer and cannot fail.
-    let previous = unsafe { libc::umask(0o022) };
-    let result = work();
-    // SAFETY: as above.
-    unsafe { libc::umask(previous) };
-    result
+static USERS_UMASK: OnceLock<libc::mode_t> = OnceLock::new();
+
+/// While it lives, new files get 0644 and folders 0755, as packages need in a store that users share.
+pub struct StandardUmask(libc::mode_t);
+
+impl StandardUmask {
+    pub fn set() -> Self {
+        // SAFETY: `umask` takes no pointer and cannot fail.
+        let previous = unsafe { libc::umask(0o022) };
+        USERS_UMASK.get_or_init(|| previous);
+        Self(previous)
+    }
+
+    /// The mode that the user's own umask gives a new file, if that umask has been set aside.
+    pub fn users_file_mode() -> Option<u32> {
+        USERS_UMASK.get().map(|umask| 0o666 & !umask)
+    }
+}
+
+impl Drop for StandardUmask {
+    fn drop(&mut self) {
+        // SAFETY: as above.
+        unsafe { libc::umask(self.0) };
+    }
+}
+
+/// Swaps two paths in one step, on file systems that can.
+pub fn exchange(a: &Path, b: &Path) -> io::Result<()> {
+    #[cfg(target_os = "linux")]
+    return rename_with(a, b, libc::RENAME_EXCHANGE);
+    #[cfg(not(target_os = "linux"))]
+    Err(io::ErrorKind::Unsupported.into())
 }
 
 /// Prepares the process for many threads and sockets.
@@ -148,6 +175,10 @@ pub fn prepare_for_threads() {
     // SAFETY: `mallopt` takes two integers.
     unsafe {
         libc::mallopt(libc::M_ARENA_MAX, 4);
+        // Buffers come and go with each package. Handing them back to the kernel would fault them in every time.
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 2 << 20);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 8 << 20);
+        libc::mallopt(libc::M_TOP_PAD, 1 << 20);
     }
 }
 

@@ -144,10 +144,6 @@ impl<'a> Item<'a> {
         items.map(|item| item.string().map(str::to_owned)).collect()
     }
 
-    pub fn boolean(self) -> Result<bool> {
-        self.value.get_ref().as_bool().ok_or_else(|| self.wrong_type("true or false"))
-    }
-
     pub fn integer(self) -> Result<u64> {
         let number = self.value.get_ref().as_integer();
         number

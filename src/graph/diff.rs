@@ -38,8 +38,4 @@ impl<'a> Changes<'a> {
         }
         changes
     }
-
-    pub fn is_empty(&self) -> bool {
-        self.added.is_empty() && self.removed.is_empty() && self.changed.is_empty()
-    }
 }

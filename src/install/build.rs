@@ -14,7 +14,7 @@ use crate::script::{Dependency, Profile};
 use crate::source::Session;
 use crate::spec::DependencyKind;
 use crate::tree::{self, Kind, Layout, State, Tree};
-use crate::{files, sys, ui};
+use crate::{files, ui};
 
 /// Which packages have install scripts, and whether those may run.
 pub struct Scripts {
@@ -173,7 +173,7 @@ impl Builder<'_> {
         for index in dependencies_first(tree.layout, due) {
             let place = &tree.layout.places[index];
             let Some(profile) = self.scripts.profiles[place.package] else { continue };
-            match sys::with_standard_umask(|| self.build(index, profile)) {
+            match self.build(index, profile) {
                 Ok(()) => {
                     state.placed.entry(tree.path_of(&place.dir)).and_modify(|placed| placed.built = true);
                     state.write(tree.root)?;

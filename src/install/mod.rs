@@ -1,6 +1,8 @@
 //! The pipeline that every installing command shares: resolve, fetch, review, lay out, and only then write.
 
+mod arrange;
 mod build;
+mod commit;
 mod fetch;
 mod prepare;
 mod prior;
@@ -9,34 +11,31 @@ mod survey;
 mod unchanged;
 
 use std::borrow::Cow;
-use std::collections::HashSet;
-use std::path::Path;
 use std::time::Instant;
 
+pub use arrange::lay_out;
 pub use fetch::{Fetched, fetch};
 pub use prepare::Preparation;
 pub use prior::Prior;
 pub use report::{Change, Report};
 pub use survey::{Survey, survey};
 
+use arrange::{folders, layout_warnings, patched};
 use build::{Builder, Scripts};
+use commit::commit;
 
-use crate::config::{self, Settings};
+use crate::config::Settings;
 use crate::error::{Error, Result};
-use crate::files::Pending;
-use crate::format::text::TextFile;
-use crate::format::time;
 use crate::graph::{Graph, Selection};
-use crate::lock::{self, Body};
-use crate::project::{Member, Project};
+use crate::lock::Lock;
+use crate::project::Project;
 use crate::resolve::{self, Policy, Resolved};
 use crate::review::{Candidate, Review, Trust, unreviewed_notice};
 use crate::source::{Names, Session};
-use crate::spec::{Name, Platform};
-use crate::store::HistoryEntry;
-use crate::tree::{Layout, Linked, State, Surroundings, Tree};
+use crate::spec::Platform;
+use crate::tree::{Linked, State, Tree};
 use crate::ui::{Counter, Progress};
-use crate::{files, script, sys, ui};
+use crate::{script, ui};
 
 /// Set for the project's own scripts, so that one that runs `ara install` does not start itself again.
 const INSTALLING: &str = "ARA_INSTALLING";
@@ -89,12 +88,18 @@ impl Stopwatch {
 pub fn run(project: &Project, session: &Session, prior: Prior, options: &Options) -> Result<Report> {
     let (settings, root) = (&session.settings, &project.root);
     let mut watch = Stopwatch(Instant::now());
-    let mut trust = Trust::read(root, settings)?;
+    let (mut trust, previous) = (Trust::read(root, settings)?, State::read(root));
+    if previous.placed.is_empty() && !options.lockfile_only {
+        let locked = prior.lock.iter().flat_map(|lock| &lock.graph.packages);
+        session.expect_to_link(locked.filter(|package| package.platform.allow(Platform::current())));
+    }
+    // A frozen install leaves a lock as it is, so a plain one after it may still have something to add.
+    let leaves_gaps = options.frozen && prior.lock.as_ref().is_some_and(Lock::has_gaps);
     let resolving = Counter::default();
     let progress = Progress::show(&[("resolving", &resolving), ("fetching", &session.fetched)]);
     let Resolved { mut graph, warnings, linked } = resolve_project(project, session, &prior, options, &resolving)?;
     watch.lap("resolve");
-    let stored = sys::with_standard_umask(|| fetch_and_hash(&mut graph, session, options))?;
+    let stored = fetch_and_hash(&mut graph, session, options)?;
     drop(progress);
     warnings.iter().for_each(ui::warn);
     watch.lap("fetch, unpack and scan");
@@ -107,9 +112,11 @@ pub fn run(project: &Project, session: &Session, prior: Prior, options: &Options
     }
     let selection = Selection::new(&graph, Some(Platform::current()), options.production)?;
     let layout = lay_out(root, &graph, &selection, &stored)?;
+    report
+        .warnings
+        .extend(layout_warnings(root, &graph, &layout, settings)?.into_iter().inspect(|line| ui::warn(line)));
     watch.lap("layout");
 
-    let previous = State::read(root);
     let scanned = survey::scanned_folders(root, &graph, &selection);
     let scans = scanned.scans(&previous.summary.scans)?;
     let review = Review { root, settings, store: &session.store, interactive: options.interactive };
@@ -141,14 +148,14 @@ pub fn run(project: &Project, session: &Session, prior: Prior, options: &Options
     report.lock_written = commit(project, session, prior, &graph, options)?;
     watch.lap("write the lock");
     let Linked { mut state, added, removed } =
-        sys::with_standard_umask(|| tree.link(&session.store, settings.link_mode, &standing, options.force))?;
+        tree.link(&session.store, settings.link_mode, &standing, options.force)?;
     watch.lap("link");
-    let mut is_complete = true;
+    let mut is_complete = !leaves_gaps;
     if !due.is_empty() {
         state.write(root)?;
         let builder =
             Builder { tree: &tree, scripts: &scripts, session, trust: &trust, preparations: &preparations, root };
-        is_complete = builder.run(&due, &mut state)?;
+        is_complete &= builder.run(&due, &mut state)?;
         state.summary.renew_folders(root);
         watch.lap("scripts");
     }
@@ -185,7 +192,7 @@ fn resolve_project(
         refresh: options.refresh.clone(),
         fetch_early: !session.settings.offline,
     };
-    let resolved = sys::with_standard_umask(|| resolve::resolve(project, session, &prior.pins, &policy, progress))?;
+    let resolved = resolve::resolve(project, session, &prior.pins, &policy, progress)?;
     let differing = locked.filter(|lock| lock.graph != resolved.graph);
     let differences =
         differing.map(|lock| resolve::differences(&lock.graph, &resolved.graph, lock.is_complete)).unwrap_or_default();
@@ -218,81 +225,6 @@ fn fetch_and_hash(graph: &mut Graph, session: &Session, options: &Options) -> Re
         package.hash = stored.as_ref().map(|stored| stored.hash()).or(package.hash).filter(|_| needed);
     }
     Ok(stored)
-}
-
-/// By package: the manifest of each that is a folder of the user's.
-fn folders<'a>(
-    project: &'a Project,
-    graph: &Graph,
-    linked: &'a std::collections::HashMap<String, Member>,
-) -> Vec<Option<&'a Member>> {
-    let of = |package: &crate::graph::Package| match package.is_workspace() {
-        true => Some(&project.members[project.member_named(package.id.name.as_str()).unwrap_or(0)]),
-        false => linked.get(package.id.origin.folder()?),
-    };
-    graph.packages.iter().map(of).collect()
-}
-
-pub fn lay_out(root: &Path, graph: &Graph, selection: &Selection, stored: &Fetched) -> Result<Layout> {
-    let folder = |path: &str| {
-        let dir = config::path_from(root, path);
-        dir.canonicalize().unwrap_or(dir)
-    };
-    let shipped = |package: usize| {
-        stored[package]
-            .iter()
-            .flat_map(|stored| stored.contents().shipped.keys())
-            .filter_map(|name| Name::parse(name).ok())
-            .collect()
-    };
-    Layout::new(graph, selection, &Surroundings { folder: &folder, shipped: &shipped })
-}
-
-/// By package: whether a file in `patches/` names it, as `patch-package` would then edit it in place.
-fn patched(root: &Path, graph: &Graph) -> Vec<bool> {
-    let mut names = HashSet::new();
-    for file in files::names_in(&root.join("patches")) {
-        for part in file.split("++") {
-            let words: Vec<&str> =
-                part.trim_end_matches(".patch").split(['+', '@']).filter(|word| !word.is_empty()).collect();
-            names.insert(if part.starts_with('@') {
-                format!("@{}", words[..words.len().min(2)].join("/"))
-            } else {
-                words.first().copied().unwrap_or_default().to_owned()
-            });
-        }
-    }
-    let mut patched: Vec<bool> =
-        graph.packages.iter().map(|package| names.contains(package.id.name.as_str())).collect();
-    for (_, target) in graph
-        .packages
-        .iter()
-        .flat_map(|package| package.targets())
-        .filter(|(edge, _)| names.contains(edge.name.as_str()))
-    {
-        patched[target] = true;
-    }
-    patched
-}
-
-/// Saves the edited manifests and, if the graph has changed, the lock. Tells whether it has.
-fn commit(project: &Project, session: &Session, prior: Prior, graph: &Graph, options: &Options) -> Result<bool> {
-    let body = Body::of(graph);
-    let standing = prior.lock.as_ref().filter(|lock| options.frozen || (lock.is_complete && lock.graph == *graph));
-    let text = body.to_lock(&standing.and_then(|lock| lock.generated_at.clone()).unwrap_or_else(lock::timestamp));
-    let mut staged: Vec<Pending> =
-        project.members.iter().flat_map(Member::edited_files).map(TextFile::stage).collect::<Result<_>>()?;
-    if standing.is_none() {
-        let mut file = prior.file.unwrap_or_else(|| TextFile::new(project.root.join(lock::FILE), ""));
-        file.rewrite(&text);
-        staged.push(file.stage()?);
-    }
-    let entry = HistoryEntry { graph: body.hash, time: time::now(), command: ui::mask(&options.command) };
-    if let Err(error) = session.store.remember_graph(&project.root, entry, &text) {
-        ui::verbose(|| format!("this graph is not kept for `ara history`: {}", error.message));
-    }
-    staged.into_iter().try_for_each(Pending::commit)?;
-    Ok(standing.is_none())
 }
 
 /// Runs the install scripts of the members, dependencies first, and then of the root.

@@ -18,6 +18,10 @@ pub struct Change {
     pub from: Option<String>,
     /// `None` for a package that was removed.
     pub to: Option<String>,
+    /// The repository, URL or path, for a package from outside the registry.
+    pub address: Option<String>,
+    #[serde(skip)]
+    shown: [Option<String>; 2],
     /// Whether the root or a member depends on it.
     pub direct: bool,
 }
@@ -52,8 +56,10 @@ impl Change {
         let change = |from: Option<&Package>, to: Option<&Package>| {
             Some(Self {
                 name: from.or(to)?.id.name.to_string(),
-                from: from.map(|package| package.id.release()),
-                to: to.map(|package| package.id.release()),
+                from: from.map(|package| package.id.version.to_string()),
+                to: to.map(|package| package.id.version.to_string()),
+                address: to.or(from)?.id.origin.address().map(|(_, address)| address.to_owned()),
+                shown: [from, to].map(|package| Some(package?.id.release())),
                 direct: from.is_some_and(|old| was_direct.contains(&old.id))
                     || to.is_some_and(|new| is_direct.contains(&new.id)),
             })
@@ -65,7 +71,7 @@ impl Change {
     }
 
     pub fn row(&self) -> Vec<String> {
-        let (sign, versions) = match (&self.from, &self.to) {
+        let (sign, versions) = match (&self.shown[0], &self.shown[1]) {
             (Some(from), Some(to)) => (ui::yellow("~"), format!("{} -> {to}", ui::dim(from))),
             (Some(from), None) => (ui::red("-"), ui::dim(from)),
             (None, to) => (ui::green("+"), to.clone().unwrap_or_default()),

@@ -10,7 +10,6 @@ use crate::project::Project;
 use crate::review::{Candidate, Folders};
 use crate::source::Session;
 use crate::spec::Platform;
-use crate::sys;
 use crate::tree::Summary;
 use crate::ui::{Counter, Progress};
 
@@ -35,7 +34,7 @@ pub fn survey(project: &Project, session: &Session, prior: &Prior, options: &Opt
     let _progress = Progress::show(&[("resolving", &resolving), ("fetching", &session.fetched)]);
     let graph = resolve_project(project, session, prior, options, &resolving)?.graph;
     let selection = Selection::new(&graph, Some(Platform::current()), options.production)?;
-    let stored = sys::with_standard_umask(|| fetch(session, &graph, |index| selection.contains(index)))?;
+    let stored = fetch(session, &graph, |index| selection.contains(index))?;
     let folders = scanned_folders(&project.root, &graph, &selection);
     let scans = folders.scans(&Summary::read(&project.root).unwrap_or_default().scans)?;
     let candidates = Candidate::list(&graph, &stored, &folders, &scans);

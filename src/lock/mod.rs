@@ -48,6 +48,17 @@ impl Lock {
         }
     }
 
+    /// Whether a plain install would add keys or hashes to it.
+    pub fn has_gaps(&self) -> bool {
+        !self.is_complete
+            || self
+                .graph
+                .packages
+                .iter()
+                .zip(self.graph.needs_hash())
+                .any(|(package, needs)| needs && package.hash.is_none())
+    }
+
     /// The lock of the project at `root`, which has to have one.
     pub fn require(root: &Path) -> Result<Self> {
         let missing =

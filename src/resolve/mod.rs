@@ -14,6 +14,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 pub use finish::differences;
+pub use peers::peer_error;
 pub use pins::{Dependent, EdgePin, Pin, Pins};
 
 use crate::error::{Error, Kind, Result};

@@ -11,6 +11,12 @@ use crate::ui;
 /// Past this many packages that one copy does not fit, their warnings are summed up.
 const SPELT_OUT: usize = 3;
 
+pub fn peer_error(conflicts: Vec<String>) -> Error {
+    Error::new("peers are out of range, which strict_peers forbids")
+        .notes(conflicts)
+        .hint("move to versions that agree, or settle it in `overrides`")
+}
+
 impl Resolver<'_> {
     pub(super) fn supply_peers(&mut self, node: usize) -> Result<()> {
         // A supplied package may have peers of its own.
@@ -129,9 +135,7 @@ impl Resolver<'_> {
             }
         }
         if strict && !lines.is_empty() {
-            return Err(Error::new("peers are out of range, which strict_peers forbids")
-                .notes(lines)
-                .hint("move to versions that agree, or settle it in `overrides`"));
+            return Err(peer_error(lines));
         }
         self.warnings.extend(lines);
         Ok(())

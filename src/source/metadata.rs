@@ -79,8 +79,8 @@ impl Sources {
     /// Brings the cached metadata of these names up to date, though nothing is picked from it now.
     pub fn renew_metadata<'a>(self: &Arc<Self>, names: impl Iterator<Item = &'a Name>) -> Result<()> {
         let demands: Vec<Demand> = names.filter(|_| !self.settings.offline).map(|name| self.demand(name)).collect();
-        for demand in demands.iter().cloned() {
-            let sources = Arc::clone(self);
+        for demand in &demands {
+            let (sources, demand) = (Arc::clone(self), demand.clone());
             self.network.spawn(URGENT, move || drop(sources.packument(&demand)));
         }
         let failure =

@@ -14,6 +14,7 @@ mod trim;
 
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 
 pub use locate::Located;
@@ -27,7 +28,8 @@ use crate::graph::{Origin, Package, PackageId};
 use crate::net::Http;
 use crate::pool::{self, Memo, Pool, Promise, lock};
 use crate::spec::{Hash, Location, Name, Revision, name_matches};
-use crate::store::{Expected, Incoming, Store, Stored};
+use crate::store::{Expected, Incoming, SourceRecord, Store, Stored};
+use crate::sys::StandardUmask;
 use crate::ui::Counter;
 
 /// A choice of packages, by name or glob.
@@ -60,6 +62,7 @@ pub struct Sources {
     home: OnceLock<Option<PathBuf>>,
     /// Download and unpack again what the store has.
     force: bool,
+    will_link: AtomicBool,
     /// Whose cached metadata the registry has to confirm.
     asks_again: Names,
     /// Names whose metadata is not worth fetching on a guess.
@@ -69,18 +72,24 @@ pub struct Sources {
     packuments: Memo<metadata::Demand, Arc<packument::Packument>>,
     located: Memo<(Location, bool), Arc<Located>>,
     archives: Memo<(PackageId, Expected), Arc<Stored>>,
+    /// What the store had when it was first asked.
+    loaded: Memo<Expected, Option<Arc<Stored>>>,
     admitted: Mutex<HashSet<Hash>>,
     /// URLs as the manifests have them, by the form that the lock has.
     credentials: Mutex<HashMap<String, String>>,
 }
 
 /// Owns the [`Sources`] of one command, and stops their workers when it ends.
-pub struct Session(Arc<Sources>);
+pub struct Session {
+    sources: Arc<Sources>,
+    _umask: StandardUmask,
+}
 
 impl Session {
     pub fn open(settings: &Arc<Settings>, root: &Path, force: bool, asks_again: Names) -> Result<Self> {
         crate::sys::prepare_for_threads();
-        Ok(Self(Arc::new(Sources {
+        let umask = StandardUmask::set();
+        let sources = Arc::new(Sources {
             settings: Arc::clone(settings),
             store: Store::open(settings, Access::Shared)?,
             http: Http::new(Arc::clone(settings)),
@@ -88,6 +97,7 @@ impl Session {
             root: root.to_owned(),
             home: OnceLock::new(),
             force: force && !settings.offline,
+            will_link: AtomicBool::new(false),
             asks_again,
             settled: OnceLock::new(),
             network: Pool::new(settings.jobs),
@@ -97,7 +107,9 @@ impl Session {
             archives: Memo::default(),
             admitted: Mutex::default(),
             credentials: Mutex::default(),
-        })))
+            loaded: Memo::default(),
+        });
+        Ok(Self { sources, _umask: umask })
     }
 }
 
@@ -105,7 +117,7 @@ impl std::ops::Deref for Session {
     type Target = Arc<Sources>;
 
     fn deref(&self) -> &Arc<Sources> {
-        &self.0
+        &self.sources
     }
 }
 
@@ -114,6 +126,8 @@ impl Drop for Session {
         self.network.close();
         self.unpackers.close();
         self.store.close();
+        // The command is about to end, and freeing all that was loaded would only delay that.
+        std::mem::forget(Arc::clone(&self.sources));
     }
 }
 
@@ -152,12 +166,38 @@ impl Sources {
         if first {
             self.fetched.expect(1);
             let (id, expected) = key;
-            let renewed = expected.hash.is_some_and(|hash| lock(&self.admitted).contains(&hash));
-            let at_hand = (!self.force || renewed) && self.store.has(&expected);
             let job = Job { sources: Arc::clone(self), id, expected, promise: Arc::clone(&promise) };
-            if at_hand { self.unpackers.spawn(u64::MAX, || job.load()) } else { job.queue_download(size) }
+            if let Some(Some(stored)) = self.loaded.peek(&job.expected).filter(|_| !self.force) {
+                job.take(stored);
+            } else {
+                let renewed = job.expected.hash.is_some_and(|hash| lock(&self.admitted).contains(&hash));
+                let at_hand = (!self.force || renewed) && self.store.has(&job.expected);
+                if at_hand { self.unpackers.spawn(u64::MAX, || job.load()) } else { job.queue_download(size) }
+            }
         }
         promise
+    }
+
+    fn load(self: &Arc<Self>, expected: &Expected) -> Result<Option<Arc<Stored>>> {
+        let find = || {
+            let found = self.store.find(expected)?.map(Arc::new);
+            for stored in found.iter().filter(|_| self.will_link.load(Ordering::Relaxed)).map(Arc::clone) {
+                let sources = Arc::clone(self);
+                self.unpackers.spawn(0, move || _ = sources.store.is_intact(&stored));
+            }
+            Ok(found)
+        };
+        self.loaded.claim(expected).0.get_or_init(find).clone()
+    }
+
+    /// Says that all packages are about to be linked, most likely these. Idle cores then read their indexes and
+    /// check their files ahead. Nothing is downloaded on this guess.
+    pub fn expect_to_link<'a>(self: &Arc<Self>, packages: impl Iterator<Item = &'a Package>) {
+        self.will_link.store(true, Ordering::Relaxed);
+        let likely: Vec<Expected> =
+            packages.filter(|package| package.is_stored() && !self.force).map(Expected::of).collect();
+        let sources = Arc::clone(self);
+        self.unpackers.spawn(u64::MAX, move || likely.iter().for_each(|expected| drop(sources.load(expected))));
     }
 
     fn fetch(&self, id: &PackageId, expected: &Expected) -> Result<Incoming> {
@@ -183,26 +223,50 @@ struct Job {
 
 impl Job {
     fn load(self) {
-        match self.sources.store.find(&self.expected).transpose() {
-            Some(found) => self.finish(found),
+        // It may have arrived since the store was first asked.
+        let arrived = || Ok(self.sources.store.find(&self.expected)?.map(Arc::new));
+        match self.sources.load(&self.expected).transpose().or_else(|| arrived().transpose()) {
+            Some(Ok(stored)) => self.take(stored),
+            Some(Err(error)) => self.finish(Err(error)),
             None => self.queue_download(0),
         }
+    }
+
+    /// Where the lock's hash leads to an archive that calls itself something else, the registry has to have served
+    /// it under this name and version. Else an edited lock would install one thing here and fail elsewhere.
+    fn proof_needed(&self, stored: &Stored) -> Option<String> {
+        let wanted = format!("{}@{}", self.id.name, self.id.version);
+        let differs = self.id.origin == Origin::Registry && stored.contents().identity != wanted;
+        differs.then(|| format!("registry {wanted} {}", stored.hash()))
+    }
+
+    fn take(self, stored: Arc<Stored>) {
+        match self.proof_needed(&stored).filter(|_| !self.sources.settings.offline) {
+            Some(key) if self.sources.store.recall_source(&key).is_none() => self.queue_download(0),
+            _ => self.finish(Ok(stored)),
+        }
+    }
+
+    fn admit(self, incoming: Incoming) {
+        let admitted = self.sources.admit(incoming).inspect(|stored| {
+            let record = SourceRecord { hash: stored.hash(), commit: None };
+            // Without the record it is only downloaded once more.
+            let _ = self.proof_needed(stored).map(|key| self.sources.store.remember_source(&key, &record));
+        });
+        self.finish(admitted.map(Arc::new));
     }
 
     fn queue_download(self, size: u64) {
         Arc::clone(&self.sources).network.spawn(size.min(u64::MAX - 1), move || {
             match self.sources.fetch(&self.id, &self.expected) {
-                Ok(incoming) => Arc::clone(&self.sources).unpackers.spawn(incoming.size, move || {
-                    let admitted = self.sources.admit(incoming);
-                    self.finish(admitted);
-                }),
+                Ok(incoming) => Arc::clone(&self.sources).unpackers.spawn(incoming.size, move || self.admit(incoming)),
                 Err(error) => self.finish(Err(error)),
             }
         });
     }
 
-    fn finish(self, result: Result<Stored>) {
+    fn finish(self, result: Result<Arc<Stored>>) {
         self.sources.fetched.tick();
-        let _ = self.promise.set(result.map(Arc::new).map_err(|error| error.about(&self.id)));
+        let _ = self.promise.set(result.map_err(|error| error.about(&self.id)));
     }
 }

@@ -103,10 +103,6 @@ impl Bound {
 pub struct Range(Vec<Vec<Bound>>);
 
 impl Range {
-    pub fn any() -> Self {
-        Self(vec![Vec::new()])
-    }
-
     pub fn parse(text: &str) -> Option<Self> {
         let alternatives: Vec<_> = text.split("||").filter_map(parse_alternative).collect();
         (!alternatives.is_empty()).then_some(Self(alternatives))

@@ -4,6 +4,7 @@
 
 use std::collections::BTreeMap;
 use std::ffi::CStr;
+use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
@@ -19,6 +20,8 @@ pub type Commands = BTreeMap<String, String>;
 #[serde(default)]
 pub struct Contents {
     pub has_manifest: bool,
+    /// `name@version`, as its manifest has them.
+    pub identity: String,
     pub commands: Commands,
     /// The packages in its own `node_modules`, with their commands.
     pub shipped: BTreeMap<String, Commands>,
@@ -84,8 +87,8 @@ impl Listing {
 pub struct Stored {
     pub header: Header,
     pub listing: Listing,
-    /// This process unpacked it, so nobody has edited its files yet.
-    pub is_fresh: bool,
+    /// Whether its unpacked files are untouched, once that has been looked at.
+    pub(super) is_intact: OnceLock<bool>,
 }
 
 /// The modification time of every file of a package. It lies in the past, so that one `stat` shows an edit, and
@@ -133,6 +136,6 @@ impl Stored {
             !path.starts_with(b"/") && !path.split(|byte| *byte == b'/').any(|part| part == b"..")
         };
         let files = listing.iter().take_while(stays_inside).filter(|entry| entry.kind != EntryKind::Folder).count();
-        (files == header.contents.file_count).then_some(Self { header, listing, is_fresh: false })
+        (files == header.contents.file_count).then_some(Self { header, listing, is_intact: OnceLock::new() })
     }
 }

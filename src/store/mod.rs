@@ -221,21 +221,41 @@ impl Store {
         let path = self.extracted_path(&hash);
         let move_in = || files::with_parents(&path, || fs::rename(&unpacked.dir, &path));
         let mut moved = move_in();
+        let is_reusable = moved.is_ok() && unpacked.is_all && unpacked.dir != scratch;
         if moved.is_err() && replace {
-            // Another process may be replacing it too, so only the second rename has to work.
-            let _ = fs::rename(&path, self.temp_path()?);
-            moved = move_in();
+            moved = sys::exchange(&unpacked.dir, &path).or_else(|_| {
+                // Another process may be replacing it too, so only the second rename has to work.
+                let _ = fs::rename(&path, scratch.with_extension("old"));
+                move_in()
+            });
         }
         if let Err(error) = &moved
             && !matches!(error.kind(), io::ErrorKind::DirectoryNotEmpty | io::ErrorKind::AlreadyExists)
         {
             return Err(unwritable(Error::io("write", &path, error)));
         }
-        if moved.is_ok() && unpacked.is_all && unpacked.dir != scratch {
+        if is_reusable {
             lock(&self.spare_dirs).push(scratch);
         }
         let header = index::Header { hash, digests, object: Stamp::default(), contents: unpacked.contents };
-        Ok(Stored { header, listing: unpacked.listing, is_fresh: moved.is_ok() })
+        // Nobody can have edited what this process has only just unpacked.
+        Ok(Stored {
+            header,
+            listing: unpacked.listing,
+            is_intact: moved.map_or_else(|_| OnceLock::new(), |()| true.into()),
+        })
+    }
+
+    /// Whether none of a package's unpacked files was edited or lost. They are looked at once.
+    pub fn is_intact(&self, stored: &Stored) -> bool {
+        *stored.is_intact.get_or_init(|| {
+            Dir::open(&self.extracted_path(&stored.hash())).is_ok_and(|dir| {
+                stored
+                    .listing
+                    .files()
+                    .all(|entry| dir.stat(entry.path).is_ok_and(|stat| stored.is_untouched(&entry, &stat)))
+            })
+        })
     }
 
     /// The package's own `package.json`, as its archive has it.

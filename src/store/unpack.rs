@@ -16,7 +16,7 @@ use crate::format::json;
 use crate::format::text::TextFile;
 use crate::limits;
 use crate::scan::{Detail, Scan};
-use crate::spec::{Hash, Manifest, Name};
+use crate::spec::{Hash, Manifest, Name, parse_version};
 use crate::sys::Dir;
 
 pub struct Unpacked {
@@ -188,6 +188,9 @@ impl Writer<'_> {
             self.files_under(&prefix).partition(|(path, _)| *path == b"package.json");
         others.iter().chain(&last).for_each(|(path, (kind, size))| listing.push(*kind, *size, path));
         contents.has_manifest = !last.is_empty();
+        let version = manifest.version.as_deref().and_then(parse_version);
+        contents.identity =
+            manifest.name.zip(version).map(|(name, version)| format!("{name}@{version}")).unwrap_or_default();
         contents.file_count = others.len() + last.len();
         if contents.file_count == 0 {
             return Err(Error::new("the archive holds no files").hint("its source must provide a .tgz of a package"));

@@ -78,6 +78,9 @@ impl<'a> Placer<'a> {
     }
 
     fn try_place(&self, stored: &Stored, dir: &Path, private: bool) -> Result<(), Fault> {
+        if !self.store.is_intact(stored) {
+            return Err(Fault::Spoilt);
+        }
         let from = Dir::open(&self.store.extracted_path(&stored.hash()))?;
         tolerate_existing(with_parents(dir, || fs::create_dir(dir)))?;
         let to = Dir::open(dir)?;
@@ -85,10 +88,8 @@ impl<'a> Placer<'a> {
         for entry in stored.listing.iter() {
             if entry.kind == EntryKind::Folder {
                 tolerate_existing(to.make_dir(entry.path))?;
-            } else if stored.is_fresh || stored.is_untouched(&entry, &from.stat(entry.path)?) {
-                self.put(&from, &to, &entry, private, mtime)?;
             } else {
-                return Err(Fault::Spoilt);
+                self.put(&from, &to, &entry, private, mtime)?;
             }
         }
         Ok(())

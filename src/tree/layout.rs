@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
-use crate::graph::{EdgeKind, Graph, Selection};
+use crate::graph::{EdgeKind, Graph, Peer, Selection};
 use crate::spec::{Name, Spec};
 use crate::{files, limits};
 
@@ -68,12 +68,18 @@ struct Builder<'a> {
     graph: &'a Graph,
     selection: &'a Selection<'a>,
     around: &'a Surroundings<'a>,
+    /// The stored packages of each name, lowest first.
+    versions: HashMap<&'a Name, Vec<usize>>,
     places: Vec<Place>,
 }
 
 impl Layout {
     pub fn new(graph: &Graph, selection: &Selection, around: &Surroundings) -> Result<Self> {
-        let mut builder = Builder { graph, selection, around, places: Vec::new() };
+        let mut versions: HashMap<&Name, Vec<usize>> = HashMap::new();
+        for index in selection.packages().filter(|index| graph[*index].is_stored()) {
+            versions.entry(&graph[index].id.name).or_default().push(index);
+        }
+        let mut builder = Builder { graph, selection, around, versions, places: Vec::new() };
         builder.add_folders()?;
         let mut next = 0;
         while let Some(place) = builder.places.get(next) {
@@ -83,6 +89,34 @@ impl Layout {
             next += 1;
         }
         Ok(Self { places: builder.places })
+    }
+
+    /// The place that Node finds for a name.
+    fn lookup(&self, from: usize, name: &Name) -> Option<usize> {
+        self.lookup_path(from).find_map(|place| self.places[place].children.get(name).copied())
+    }
+
+    /// Optional peers that no dependent provides, and for which Node finds a version out of range all the same:
+    /// the package, its peer, and the package found.
+    pub fn stray_peers<'g>(&self, graph: &'g Graph) -> Vec<(usize, &'g Peer, usize)> {
+        let mut strays = Vec::new();
+        for (index, place) in self.places.iter().enumerate().filter(|(_, place)| place.kind == Kind::Copy) {
+            let package = &graph[place.package];
+            for peer in package.peers.iter().filter(|peer| {
+                peer.optional && !place.bound.contains(&peer.name) && package.edge(peer.name.as_str()).is_none()
+            }) {
+                let found = self
+                    .lookup(index, &peer.name)
+                    .map(|found| &self.places[found])
+                    .filter(|found| found.kind == Kind::Copy);
+                strays.extend(
+                    found
+                        .filter(|found| !peer.fits(&graph[found.package].id.version))
+                        .map(|found| (place.package, peer, found.package)),
+                );
+            }
+        }
+        strays
     }
 
     /// A place and those above it, nearest first.
@@ -170,6 +204,16 @@ impl Builder<'_> {
         let edges = self.selection.edges[*package].iter().flatten().map(|(edge, target)| (edge.name.clone(), *target));
         let mut wanted: Vec<_> =
             edges.filter(|(name, _)| !bound.contains(name) && !children.contains_key(name)).collect();
+        // An optional peer that nobody provides must not find a hoisted copy out of its range, if there is a better one.
+        for peer in self.graph[*package].peers.iter().filter(|peer| peer.optional && !bound.contains(&peer.name)) {
+            let versions = self.versions.get(&peer.name).into_iter().flatten();
+            let (fitting, others): (Vec<usize>, Vec<usize>) =
+                versions.partition(|other| peer.fits(&self.graph[**other].id.version));
+            let is_provided = children.contains_key(&peer.name) || wanted.iter().any(|(name, _)| *name == peer.name);
+            wanted.extend(
+                fitting.last().filter(|_| !others.is_empty() && !is_provided).map(|best| (peer.name.clone(), *best)),
+            );
+        }
         if *package == Graph::ROOT {
             let taken: HashSet<Name> = wanted.iter().map(|(name, _)| name.clone()).collect();
             let members = self.graph.importers().skip(1).map(|member| (self.graph[member].id.name.clone(), member));
@@ -225,7 +269,7 @@ impl Builder<'_> {
     }
 
     fn wish(&self, chain: &[usize], name: Name, package: usize, seen: &HashMap<Name, (Option<usize>, usize)>) -> Wish {
-        let takes = |peer: &&crate::graph::Peer| {
+        let takes = |peer: &&Peer| {
             let has_own =
                 self.graph[package].edge(peer.name.as_str()).is_some_and(|edge| edge.kind != EdgeKind::Supplied);
             let fits = |offered: usize| peer.fits(&self.graph[offered].id.version);
@@ -290,7 +334,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::graph::{Edge, Origin, Package, PackageId, Peer};
+    use crate::graph::{Edge, Origin, Package, PackageId};
     use crate::spec::{DependencyKind, Version};
 
     const NAMES: usize = 5;
@@ -323,10 +367,6 @@ mod tests {
         graph
     }
 
-    fn lookup(layout: &Layout, from: usize, name: &Name) -> Option<usize> {
-        layout.lookup_path(from).find_map(|place| layout.places[place].children.get(name).copied())
-    }
-
     proptest! {
         #![proptest_config(crate::seeded(400))]
 
@@ -340,11 +380,11 @@ mod tests {
             let layout = Layout::new(&graph, &Selection::new(&graph, None, false).unwrap(), &around).unwrap();
             for (index, place) in layout.places.iter().enumerate().filter(|(_, place)| matches!(place.kind, Kind::Folder | Kind::Copy)) {
                 for (edge, target) in graph[place.package].targets() {
-                    let child = lookup(&layout, index, &edge.name).unwrap();
+                    let child = layout.lookup(index, &edge.name).unwrap();
                     prop_assert_eq!(layout.places[child].package, target);
                     let shared = graph[target].peers.iter().filter(|peer| graph[place.package].edge(peer.name.as_str()).is_some());
                     for peer in shared.filter(|_| layout.places[child].kind == Kind::Copy) {
-                        prop_assert_eq!(lookup(&layout, child, &peer.name), lookup(&layout, index, &peer.name));
+                        prop_assert_eq!(layout.lookup(child, &peer.name), layout.lookup(index, &peer.name));
                     }
                 }
             }

@@ -59,16 +59,24 @@ pub struct State {
     pub placed: BTreeMap<String, Placed>,
 }
 
-/// Changes when an entry comes, goes or is replaced. Other tools' dot-folders do not count.
+/// Other tools' dot-folders are none of ours.
+fn our_entries(dir: &Path) -> impl Iterator<Item = fs::DirEntry> {
+    let is_ours = |name: std::ffi::OsString| !name.as_encoded_bytes().starts_with(b".") || name == ".bin";
+    fs::read_dir(dir).into_iter().flatten().flatten().filter(move |entry| is_ours(entry.file_name()))
+}
+
+/// Changes when an entry comes or goes.
 fn entries_digest(dir: &Path) -> u64 {
-    let entries = fs::read_dir(dir).into_iter().flatten().flatten();
-    let digest = |entry: fs::DirEntry| {
-        let name = entry.file_name();
-        let mix = |state: u64, byte: &u8| (state ^ u64::from(*byte)).wrapping_mul(0x100_0000_01b3);
-        let is_ours = !name.as_encoded_bytes().starts_with(b".") || name == ".bin";
-        if is_ours { name.as_encoded_bytes().iter().fold(entry.ino().rotate_left(17), mix) } else { 0 }
-    };
-    entries.map(digest).fold(0, u64::wrapping_add)
+    let mix = |state: u64, byte: &u8| (state ^ u64::from(*byte)).wrapping_mul(0x100_0000_01b3);
+    let digest =
+        |entry: fs::DirEntry| entry.file_name().as_encoded_bytes().iter().fold(entry.ino().rotate_left(17), mix);
+    our_entries(dir).map(digest).fold(0, u64::wrapping_add)
+}
+
+/// An entry that was replaced may well have its old inode again, but not its old time.
+fn has_newer_entry(dir: &Path, than: &Path) -> bool {
+    let written = than.metadata().and_then(|meta| meta.modified()).ok();
+    our_entries(dir).any(|entry| entry.metadata().and_then(|meta| meta.modified()).ok() > written)
 }
 
 impl Summary {
@@ -96,7 +104,10 @@ impl Summary {
     pub fn still_holds(&self, root: &Path) -> bool {
         let is_same_folder = |(path, stamp, digest): &(String, Stamp, u64)| {
             let (dir, now) = (root.join(path), Stamp::at(&root.join(path)));
-            now == *stamp || (now.is_same_file(stamp) && entries_digest(&dir) == *digest)
+            now == *stamp
+                || (now.is_same_file(stamp)
+                    && entries_digest(&dir) == *digest
+                    && !has_newer_entry(&dir, &self::path(root)))
         };
         self.files.iter().all(|(path, stamp)| Stamp::at(&root.join(path)) == *stamp)
             && self.folders.iter().all(is_same_folder)

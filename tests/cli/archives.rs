@@ -48,6 +48,7 @@ fn modes_are_made_plain_whatever_the_umask() {
     let world = World::with([odd().packed_as(tar.gzipped())]);
     let project = world.needing(json!({ "odd": "1" }));
     Run::of(project.program("sh").args(["-c", "umask 077; \"$0\" install", env!("CARGO_BIN_EXE_ara")])).exits(0);
+    assert_eq!(project.path("ara.lock").metadata().unwrap().permissions().mode() & 0o777, 0o600);
     let mode =
         |path: &str| project.path("node_modules/odd").join(path).metadata().unwrap().permissions().mode() & 0o7777;
     assert_eq!(

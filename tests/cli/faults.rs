@@ -44,7 +44,7 @@ fn an_install_that_is_killed_at_any_moment_is_mended_by_the_next() {
                 project.remove("node_modules");
                 ("install", warm)
             }
-            _ => ("install", cold),
+            _ => ("install --force", cold),
         };
         seed = seed.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
         let mut child = project.command(line).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();

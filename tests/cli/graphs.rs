@@ -257,3 +257,19 @@ fn many_warnings_about_one_peer_are_summed_up() {
     let run = project.ara("install").says("p0@1.0.0 wants").says("host@2.0.0 does not fit p1, p2, p3 and 2 more");
     assert_eq!(run.stderr.lines().count(), 2);
 }
+
+#[test]
+fn an_optional_peer_gets_a_fitting_copy_or_a_warning() {
+    let lax = package("lax@1.0.0").peer("x", "1").field("peerDependenciesMeta", json!({ "x": { "optional": true } }));
+    let packages = [
+        lax,
+        package("x@1.0.0"),
+        package("x@2.0.0"),
+        package("a@1.0.0").dep("x", "2"),
+        package("b@1.0.0").dep("x", "1"),
+    ];
+    let (_world, project) = install(packages, needs(json!({ "a": "1", "b": "1", "lax": "1" })));
+    assert_eq!(["a x", "lax x"].map(|chain| project.version(chain)), ["2.0.0", "1.0.0"]);
+    project.fails(1, "remove b --strict-peers").says("optional peer x@1");
+    project.ara("remove b").says("lax@1.0.0 wants the optional peer x@1, but finds 2.0.0");
+}

@@ -83,6 +83,8 @@ fn nothing_to_do_writes_nothing_yet_a_deleted_package_returns() {
         project.remove(&format!("node_modules/{gone}")).ara("install");
         assert_eq!(project.snapshot(), whole, "{gone}");
     }
+    project.remove("node_modules/leaf").write("node_modules/leaf/package.json", "{}").ara("install");
+    assert_eq!(project.snapshot(), whole);
     world.project_named("second", project.manifest()).ara("install");
     assert!(world.registry.take_paths().is_empty());
 }
@@ -147,6 +149,8 @@ fn a_lock_with_only_the_basic_keys_pins_versions_and_hashes() {
     let lock = project.read("ara.lock");
     project.ara("ci");
     assert_eq!((project.version("leaf"), project.read("ara.lock")), ("1.0.0".into(), lock));
+    project.ara("install");
+    assert!(project.read("ara.lock").contains("requires.leaf"));
 }
 
 #[test]

@@ -190,3 +190,18 @@ fn offline_picks_what_is_stored_and_lists_all_that_is_missing() {
     world.wipe_home();
     project.remove("node_modules").fails(1, "ci --offline").says("b@1.0.0").says("c@1.0.0");
 }
+
+#[test]
+fn a_lock_that_gives_one_version_the_hash_of_another_is_a_violation() {
+    let world = World::with([
+        package("a@1.0.0"),
+        package("a@1.1.0"),
+        package("odd@1.0.0").packed_as(package("other@2.0.0").tarball()),
+    ]);
+    let project = world.needing(json!({ "a": "1", "odd": "1" }));
+    project.ara("install");
+    world.registry.take_paths();
+    project.remove("node_modules").ara("ci");
+    assert!(world.registry.take_paths().is_empty());
+    project.write("ara.lock", project.read("ara.lock").replace("1.1.0", "1.0.0")).fails(4, "ci").says("a@1.0.0");
+}

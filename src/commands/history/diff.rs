@@ -13,8 +13,8 @@ use crate::pool::Promise;
 use crate::source::{Names, Session};
 use crate::spec::Platform;
 use crate::store::{Expected, Stored};
+use crate::ui;
 use crate::ui::Progress;
-use crate::{sys, ui};
 
 pub const DIFF: Command = Command {
     name: "diff",
@@ -53,7 +53,7 @@ fn run(args: &Args) -> Result<u8> {
         .map(|new| (None, new))
         .chain(changed.into_iter().map(|(old, new)| (Some(old), new)))
         .collect();
-    let mut new_rules = sys::with_standard_umask(|| new_rules(&session, &pairs)).into_iter();
+    let mut new_rules = new_rules(&session, &pairs).into_iter();
     // The list has the added and the changed in the same order, and then the removed.
     let row = |change| Row { change, new_rules: new_rules.next().unwrap_or(Some(Vec::new())) };
     let rows: Vec<Row> = Change::list(&old, &new.graph).into_iter().map(row).collect();

@@ -31,7 +31,7 @@ fn run(args: &Args) -> Result<u8> {
     let limit = args.choice(FAIL_ON, &Severity::NAMES)?.and_then(Severity::parse);
     let session = context.session(Names::None)?;
     let candidates = match args.words.first() {
-        Some(word) => vec![sys::with_standard_umask(|| target::fetch(&context, &session, word))?],
+        Some(word) => vec![target::fetch(&context, &session, word)?],
         None => {
             let mut project = context.project()?;
             let prior = Prior::read(&mut project, false)?;

@@ -13,7 +13,7 @@ use crate::review::{self, Candidate, Pending, Subject, Trust};
 use crate::script::Profile;
 use crate::source::{Names, Session};
 use crate::spec::{Severity, split_name};
-use crate::{sys, ui};
+use crate::ui;
 
 pub const TRUST: Command = Command {
     name: "trust",
@@ -114,7 +114,7 @@ fn named(context: &Context, session: &Session, survey: &Survey, word: &str) -> R
     if !found.is_empty() {
         return Ok(found);
     }
-    let fetched = sys::with_standard_umask(|| target::fetch(context, session, word)).map_err(|error| {
+    let fetched = target::fetch(context, session, word).map_err(|error| {
         let guess = closest(word, survey.candidates.iter().map(|candidate| candidate.id.name.as_str()));
         match guess.filter(|_| error.kind == Kind::Absent) {
             Some(name) => error.hint(format!("did you mean {name}?")),

@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::graph::Package;
 use crate::lock::Lock;
 use crate::store::upkeep::bundle::{self, Imported};
-use crate::{sys, ui};
+use crate::ui;
 
 pub const BUNDLE: Command = Command {
     name: "bundle",
@@ -41,7 +41,7 @@ fn run(args: &Args) -> Result<u8> {
 
 pub fn import(context: &Context, file: &str) -> Result<Imported> {
     let session = context.lock_session()?;
-    sys::with_standard_umask(|| bundle::import(&session.store, Path::new(file)))
+    bundle::import(&session.store, Path::new(file))
 }
 
 fn create(context: &Context, file: &str) -> Result<u8> {

@@ -9,8 +9,8 @@ use crate::lock::{self, Body, Lock};
 use crate::source::Session;
 use crate::spec::Platform;
 use crate::store::HistoryEntry;
+use crate::ui;
 use crate::ui::Progress;
-use crate::{sys, ui};
 
 pub const FETCH: Command = Command {
     name: "fetch",
@@ -44,7 +44,7 @@ pub fn selected(context: &Context, lock: &Lock) -> Result<Vec<bool>> {
 /// Brings packages into the store, and makes the project known so that `gc` keeps them.
 pub fn fetch(context: &Context, session: &Session, lock: &Lock, wanted: &[bool]) -> Result<Fetched> {
     let _progress = Progress::show(&[("fetching", &session.fetched)]);
-    let fetched = sys::with_standard_umask(|| install::fetch(session, &lock.graph, |index| wanted[index]))?;
+    let fetched = install::fetch(session, &lock.graph, |index| wanted[index])?;
     let body = Body::of(&lock.graph);
     let entry = HistoryEntry { graph: body.hash, time: time::now(), command: context.install_options()?.command };
     // A read-only store needs no protection from `gc`.

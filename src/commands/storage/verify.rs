@@ -10,7 +10,7 @@ use crate::source::Session;
 use crate::spec::Platform;
 use crate::store::Expected;
 use crate::store::upkeep::verify::Flaw;
-use crate::{files, sys, ui};
+use crate::{files, ui};
 
 pub const VERIFY: Command = Command {
     name: "verify",
@@ -39,10 +39,10 @@ fn run(args: &Args) -> Result<u8> {
     let mut found = audit()?;
     if args.has(REPAIR) && !found.problems.is_empty() {
         // Only a whole object can show what else is wrong, so objects are mended first.
-        if sys::with_standard_umask(|| mend_objects(&session, lock.as_ref(), &found))? {
+        if mend_objects(&session, lock.as_ref(), &found)? {
             found.problems.extend(audit()?.problems);
         }
-        sys::with_standard_umask(|| mend_files(&session, &found))?;
+        mend_files(&session, &found)?;
         if let Some(production) = found.production {
             let mut project = context.project()?;
             let prior = Prior::read(&mut project, true)?;

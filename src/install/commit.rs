@@ -1,0 +1,33 @@
+//! The first write of an install: manifests, lock and history.
+
+use super::{Options, Prior};
+use crate::error::Result;
+use crate::files::Pending;
+use crate::format::text::TextFile;
+use crate::format::time;
+use crate::graph::Graph;
+use crate::lock::{self, Body};
+use crate::project::{Member, Project};
+use crate::source::Session;
+use crate::store::HistoryEntry;
+use crate::ui;
+
+/// Saves the edited manifests and, if the graph has changed, the lock. Tells whether it has.
+pub fn commit(project: &Project, session: &Session, prior: Prior, graph: &Graph, options: &Options) -> Result<bool> {
+    let body = Body::of(graph);
+    let standing = prior.lock.as_ref().filter(|lock| options.frozen || (lock.is_complete && lock.graph == *graph));
+    let text = body.to_lock(&standing.and_then(|lock| lock.generated_at.clone()).unwrap_or_else(lock::timestamp));
+    let mut staged: Vec<Pending> =
+        project.members.iter().flat_map(Member::edited_files).map(TextFile::stage).collect::<Result<_>>()?;
+    if standing.is_none() {
+        let mut file = prior.file.unwrap_or_else(|| TextFile::new(project.root.join(lock::FILE), ""));
+        file.rewrite(&text);
+        staged.push(file.stage()?);
+    }
+    let entry = HistoryEntry { graph: body.hash, time: time::now(), command: ui::mask(&options.command) };
+    if let Err(error) = session.store.remember_graph(&project.root, entry, &text) {
+        ui::verbose(|| format!("this graph is not kept for `ara history`: {}", error.message));
+    }
+    staged.into_iter().try_for_each(Pending::commit)?;
+    Ok(standing.is_none())
+}
