@@ -60,8 +60,10 @@ fn install(context: &Context, options: &Options) -> Result<u8> {
     let report = match install::unchanged(&project, &context.settings, options) {
         Some(report) => report,
         None => {
+            let session = context.session(options.refresh.clone())?;
+            install::warm_up(&project, &session, options);
             let prior = Prior::read(&mut project, options.frozen)?;
-            install::run(&project, &context.session(options.refresh.clone())?, prior, options)?
+            install::run(&project, &session, prior, options)?
         }
     };
     // A script may run Ara in this project.

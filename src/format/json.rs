@@ -150,14 +150,25 @@ pub fn next_key(bytes: &[u8], from: usize) -> Result<(Option<Range<usize>>, usiz
 
 /// The members of the object at `start`, and its end.
 pub fn members(bytes: &[u8], start: usize, max_depth: usize) -> Result<(Vec<Member>, usize), Unskippable> {
+    let mut found = Vec::new();
+    for_each_member(bytes, start, max_depth, |member| found.push(member)).map(|end| (found, end))
+}
+
+/// Visits the members of the object at `start`, and gives its end.
+pub fn for_each_member(
+    bytes: &[u8],
+    start: usize,
+    max_depth: usize,
+    mut visit: impl FnMut(Member),
+) -> Result<usize, Unskippable> {
     if bytes.get(start).ok_or(Unskippable::CutOff)? != &b'{' {
         return Err(Unskippable::Malformed);
     }
-    let (mut found, mut at) = (Vec::new(), start + 1);
+    let mut at = start + 1;
     loop {
         let (key, next) = next_key(bytes, at)?;
-        let Some(key) = key else { return Ok((found, next)) };
+        let Some(key) = key else { return Ok(next) };
         at = skip_value(bytes, next, max_depth - 1)?;
-        found.push(Member { key, value: next..at });
+        visit(Member { key, value: next..at });
     }
 }

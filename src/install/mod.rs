@@ -27,12 +27,13 @@ use commit::commit;
 use crate::config::Settings;
 use crate::error::{Error, Result};
 use crate::graph::{Graph, Selection};
-use crate::lock::Lock;
+use crate::lock::{self, Lock};
 use crate::project::Project;
 use crate::resolve::{self, Policy, Resolved};
 use crate::review::{Candidate, Review, Trust, unreviewed_notice};
 use crate::source::{Names, Session};
 use crate::spec::Platform;
+use crate::store::Expected;
 use crate::tree::{Linked, State, Tree};
 use crate::ui::{Counter, Progress};
 use crate::{script, ui};
@@ -73,6 +74,17 @@ pub fn unchanged(project: &Project, settings: &Settings, options: &Options) -> O
     Some(Report::default().with(summary))
 }
 
+/// Where all of `node_modules` is to be made, puts the other cores to work while this one reads the lock.
+pub fn warm_up(project: &Project, session: &Session, options: &Options) {
+    if options.is_plain() && !options.production && !project.root.join("node_modules").exists() {
+        let root = project.root.clone();
+        session.expect_to_link(move || {
+            let hashes = lock::read_file(&root).ok().flatten().map(|file| lock::skim(&file.text)).unwrap_or_default();
+            hashes.into_iter().map(|(hash, integrity)| Expected { hash: Some(hash), integrity }).collect()
+        });
+    }
+}
+
 /// Prints under `-v` how long each phase took.
 struct Stopwatch(Instant);
 
@@ -89,10 +101,6 @@ pub fn run(project: &Project, session: &Session, prior: Prior, options: &Options
     let (settings, root) = (&session.settings, &project.root);
     let mut watch = Stopwatch(Instant::now());
     let (mut trust, previous) = (Trust::read(root, settings)?, State::read(root));
-    if previous.placed.is_empty() && !options.lockfile_only {
-        let locked = prior.lock.iter().flat_map(|lock| &lock.graph.packages);
-        session.expect_to_link(locked.filter(|package| package.platform.allow(Platform::current())));
-    }
     // A frozen install leaves a lock as it is, so a plain one after it may still have something to add.
     let leaves_gaps = options.frozen && prior.lock.as_ref().is_some_and(Lock::has_gaps);
     let resolving = Counter::default();

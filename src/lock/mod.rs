@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::format::text::TextFile;
 use crate::format::time;
 use crate::graph::{EdgeKind, Graph};
-use crate::spec::DependencyKind;
+use crate::spec::{DependencyKind, Hash, Integrity};
 use crate::{config, limits};
 
 pub const FILE: &str = "ara.lock";
@@ -83,6 +83,15 @@ impl Lock {
         };
         Ok(Some([side('<')?, side('=')?]))
     }
+}
+
+/// The hashes in a lock as Ara writes it, found without parsing it. Good only for starting early.
+pub fn skim(text: &str) -> Vec<(Hash, Option<Integrity>)> {
+    let entry = |start: usize| {
+        let mut values = text[start..].split('"').skip(1).step_by(2);
+        Some((Hash::parse(values.next()?).ok()?, values.next().and_then(Integrity::parse)))
+    };
+    memchr::memmem::find_iter(text.as_bytes(), "\npackage_hash = ").filter_map(entry).collect()
 }
 
 fn conflict_start(text: &str) -> Option<usize> {

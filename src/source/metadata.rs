@@ -150,11 +150,11 @@ fn read_metadata(mut response: Response, registry: &Url, name: &Name) -> Result<
     }
     let url = response.url.clone();
     let unreadable = |error: io::Error| net::interrupted(&url, &error);
-    let usual_url = |version: &_| registry::usual_url(registry, name, version).to_string();
+    let usual_start = registry::usual_start(registry, name).to_string();
     let trimmed = if response.is_gzip_encoded() {
-        trim::trim(&mut flate2::read::MultiGzDecoder::new(response.by_ref()), &usual_url, &unreadable)
+        trim::trim(&mut flate2::read::MultiGzDecoder::new(response.by_ref()), &usual_start, &unreadable)
     } else {
-        trim::trim(&mut response, &usual_url, &unreadable)
+        trim::trim(&mut response, &usual_start, &unreadable)
     };
     trimmed.map_err(|error| if error.kind == Kind::Failed { error.note(format!("from {url}")) } else { error })
 }

@@ -190,14 +190,12 @@ impl Sources {
         self.loaded.claim(expected).0.get_or_init(find).clone()
     }
 
-    /// Says that all packages are about to be linked, most likely these. Idle cores then read their indexes and
-    /// check their files ahead. Nothing is downloaded on this guess.
-    pub fn expect_to_link<'a>(self: &Arc<Self>, packages: impl Iterator<Item = &'a Package>) {
+    /// Says that all packages are about to be linked, most likely those that `guess` gives. Idle cores then read
+    /// their indexes and check their files ahead. Nothing is downloaded on this guess.
+    pub fn expect_to_link(self: &Arc<Self>, guess: impl FnOnce() -> Vec<Expected> + Send + 'static) {
         self.will_link.store(true, Ordering::Relaxed);
-        let likely: Vec<Expected> =
-            packages.filter(|package| package.is_stored() && !self.force).map(Expected::of).collect();
         let sources = Arc::clone(self);
-        self.unpackers.spawn(u64::MAX, move || likely.iter().for_each(|expected| drop(sources.load(expected))));
+        self.unpackers.spawn(u64::MAX, move || guess().iter().for_each(|expected| drop(sources.load(expected))));
     }
 
     fn fetch(&self, id: &PackageId, expected: &Expected) -> Result<Incoming> {

@@ -10,8 +10,9 @@ use crate::spec::{Name, Platform, Version, Want, name_matches};
 use crate::store::{Expected, Incoming};
 use crate::ui;
 
-pub fn usual_url(registry: &Url, name: &Name, version: &Version) -> Url {
-    registry.below(&url::encode_path(&format!("{name}/-/{}-{version}.tgz", name.base())))
+/// The usual URL of a package's tarballs, up to the version.
+pub fn usual_start(registry: &Url, name: &Name) -> Url {
+    registry.below(&url::encode_path(&format!("{name}/-/{}-", name.base())))
 }
 
 impl Sources {
@@ -91,7 +92,8 @@ impl Sources {
 
     pub(super) fn download_release(&self, name: &Name, version: &Version, expected: &Expected) -> Result<Incoming> {
         let registry = self.settings.registry_for(name)?;
-        let usual = usual_url(&registry, name, version);
+        let mut usual = usual_start(&registry, name);
+        usual.target += &format!("{version}.tgz");
         let address = |release: Release| release.tarball.and_then(|url| registry.below("").join(&url));
         let at_hand = self.packuments.peek(&self.demand(name));
         let listed = at_hand.and_then(|packument| packument.release(&packument.find(&version.to_string())?));

@@ -119,12 +119,8 @@ impl Window<'_> {
     }
 }
 
-/// `usual_url` gives the tarball URL that needs no recording.
-pub fn trim(
-    input: &mut dyn Read,
-    usual_url: &dyn Fn(&Version) -> String,
-    unreadable: &dyn Fn(io::Error) -> Error,
-) -> Result<Trimmed> {
+/// A tarball URL that is `usual_start`, the version and `.tgz` needs no recording.
+pub fn trim(input: &mut dyn Read, usual_start: &str, unreadable: &dyn Fn(io::Error) -> Error) -> Result<Trimmed> {
     let mut window = Window { input, unreadable, bytes: Vec::new(), start: 0, total: 0 };
     let mut trimmed = Trimmed::default();
     if !window.enter()? {
@@ -141,7 +137,7 @@ pub fn trim(
         while let Some(key) = window.next_key()? {
             match (section.as_str(), parse_version(&key)) {
                 ("versions", Some(version)) => {
-                    window.take(|bytes| Ok(((), trimmed.add(bytes, &version, usual_url)?)))?
+                    window.take(|bytes| Ok(((), trimmed.add(bytes, &version, usual_start)?)))?
                 }
                 ("time", Some(version)) => {
                     trimmed.times.extend(window.value(2)?.as_deref().and_then(time::parse).map(|time| (version, time)));
@@ -168,47 +164,48 @@ pub fn trim(
 
 impl Trimmed {
     /// Adds the version whose object starts `bytes`, and gives its length.
-    fn add(
-        &mut self,
-        bytes: &[u8],
-        version: &Version,
-        usual_url: &dyn Fn(&Version) -> String,
-    ) -> Result<usize, Unskippable> {
+    fn add(&mut self, bytes: &[u8], version: &Version, usual_start: &str) -> Result<usize, Unskippable> {
         let start = json::skip_space(bytes, 0);
         if bytes.get(start) != Some(&b'{') {
             return json::skip_value(bytes, start, NESTING - 2);
         }
-        let (members, end) = json::members(bytes, start, NESTING - 2)?;
         let (first, mut deprecated) = (self.records.len(), false);
-        for member in members {
-            let value = &bytes[member.value.clone()];
-            match &*member.name(bytes) {
-                "deprecated" => deprecated = !matches!(value, b"false" | b"null" | b"\"\""),
-                "dist" => self.add_dist(first, value, || usual_url(version)),
-                key if KEPT.contains(&key) => self.keep(first, &bytes[member.key.clone()], value),
+        // The object may turn out to be cut off, and is then read again.
+        let end = json::for_each_member(bytes, start, NESTING - 2, |member| {
+            let (key, value) = (&bytes[member.key], &bytes[member.value]);
+            match &key[1..key.len() - 1] {
+                b"deprecated" => deprecated = !matches!(value, b"false" | b"null" | b"\"\""),
+                b"dist" => self.add_dist(first, value, usual_start, version),
+                name if KEPT.iter().any(|kept| kept.as_bytes() == name) => self.keep(first, key, value),
                 _ => {}
             }
-        }
+        });
+        let end = end.inspect_err(|_| self.records.truncate(first))?;
         self.records.extend(if self.records.len() == first { &b"{}"[..] } else { b"}" });
         self.versions.push(TrimmedVersion { version: version.clone(), span: first..self.records.len(), deprecated });
         Ok(end)
     }
 
-    fn add_dist(&mut self, first: usize, dist: &[u8], usual_url: impl Fn() -> String) {
-        for member in json::members(dist, 0, NESTING).map(|(members, _)| members).unwrap_or_default() {
-            let value = &dist[member.value.clone()];
-            let wanted = match &*member.name(dist) {
-                "integrity" | "shasum" | "unpackedSize" => true,
-                "tarball" => json::unquote(value).filter(|address| *address != usual_url()).is_some_and(|address| {
+    fn add_dist(&mut self, first: usize, dist: &[u8], usual_start: &str, version: &Version) {
+        let is_usual = |address: &str| {
+            let rest = address.strip_prefix(usual_start).and_then(|rest| rest.strip_suffix(".tgz"));
+            rest.is_some_and(|rest| Version::parse(rest).is_ok_and(|named| named == *version))
+        };
+        // A `dist` that is no object has nothing to keep.
+        let _ = json::for_each_member(dist, 0, NESTING, |member| {
+            let (key, value) = (&dist[member.key], &dist[member.value]);
+            let wanted = match &key[1..key.len() - 1] {
+                b"integrity" | b"shasum" | b"unpackedSize" => true,
+                b"tarball" => json::unquote(value).filter(|address| !is_usual(address)).is_some_and(|address| {
                     self.has_secret |= url::without_credentials(&address) != address;
                     true
                 }),
                 _ => false,
             };
             if wanted {
-                self.keep(first, &dist[member.key.clone()], value);
+                self.keep(first, key, value);
             }
-        }
+        });
     }
 
     fn keep(&mut self, first: usize, key: &[u8], value: &[u8]) {

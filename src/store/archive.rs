@@ -1,7 +1,7 @@
 //! Streams the files out of a tar, gzipped or not, within the limits.
 
 use std::cell::Cell;
-use std::io::{self, BufRead, BufReader, Read};
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 
 use flate2::bufread::GzDecoder;
 
@@ -46,14 +46,31 @@ fn starts_member(input: &mut impl BufRead) -> io::Result<bool> {
 }
 
 /// Fails once more is read than the budget allows.
-struct Metered<'a, R>(R, &'a Cell<u64>);
+struct Metered<'a, R> {
+    input: R,
+    budget: &'a Cell<u64>,
+    position: u64,
+}
 
 impl<R: Read> Read for Metered<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let amount = self.0.read(buffer)?;
-        let left = self.1.get().checked_sub(amount as u64);
-        self.1.set(left.ok_or_else(|| io::Error::other("an entry's header is past the limit of 1 MiB"))?);
+        let amount = self.input.read(buffer)?;
+        self.position += amount as u64;
+        let left = self.budget.get().checked_sub(amount as u64);
+        self.budget.set(left.ok_or_else(|| io::Error::other("an entry's header is past the limit of 1 MiB"))?);
         Ok(amount)
+    }
+}
+
+/// Only forwards, over padding. Without it, `tar` clears 32 KiB for each file that it steps past.
+impl<R: Read> Seek for Metered<'_, R> {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let SeekFrom::Current(mut left @ 0..) = to else { return Err(io::ErrorKind::Unsupported.into()) };
+        while left > 0 {
+            self.read_exact(&mut [0; 512][..left.min(512) as usize])?;
+            left -= 512;
+        }
+        Ok(self.position)
     }
 }
 
@@ -103,9 +120,13 @@ pub fn for_each_file(
     let is_gzip = starts_member(&mut input).map_err(fault)?;
     let decoded = if is_gzip { Gunzip::Member(Box::new(GzDecoder::new(input))) } else { Gunzip::Plain(input) };
     let budget = Cell::new(HEADER_BYTES);
-    let mut archive = tar::Archive::new(Metered(BufReader::with_capacity(128 * 1024, decoded), &budget));
+    let mut archive = tar::Archive::new(Metered {
+        input: BufReader::with_capacity(128 * 1024, decoded),
+        budget: &budget,
+        position: 0,
+    });
     let mut total: u64 = 0;
-    for (number, entry) in archive.entries().map_err(fault)?.enumerate() {
+    for (number, entry) in archive.entries_with_seek().map_err(fault)?.enumerate() {
         let mut entry = entry.map_err(fault)?;
         if number >= limits::ARCHIVE_ENTRIES {
             return Err(Error::limit("the archive", format!("{} entries", limits::ARCHIVE_ENTRIES)));
@@ -127,12 +148,15 @@ pub fn for_each_file(
             let executable = entry.header().mode().is_ok_and(|mode| mode & 0o111 != 0);
             visit(&mut ArchivedFile { path, size, executable, data: &mut entry })?;
         }
-        io::copy(&mut entry, &mut io::sink()).map_err(fault)?;
+        // `io::copy` would clear a buffer for each file, though nearly all have been read to their end.
+        if entry.read(&mut [0]).map_err(fault)? > 0 {
+            io::copy(&mut entry, &mut io::sink()).map_err(fault)?;
+        }
         budget.set(HEADER_BYTES);
     }
     // Only the end of the stream has the checksum.
     let room = (max_size - total).saturating_add(HEADER_BYTES);
-    let padding = io::copy(&mut archive.into_inner().0.take(room), &mut io::sink()).map_err(fault)?;
+    let padding = io::copy(&mut archive.into_inner().input.take(room), &mut io::sink()).map_err(fault)?;
     if padding == room { Err(too_large()) } else { Ok(()) }
 }
 

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::PathBuf;
 
-use sha2::{Digest, Sha256, Sha512};
+use sha2::{Digest, Sha256};
 
 use crate::error::{Error, IoContext, Result};
 use crate::graph::Package;
@@ -44,37 +44,27 @@ impl Expected {
 }
 
 /// Computes the SHA-256 and any other digests in one pass.
-pub struct Hasher {
-    sha256: Sha256,
-    /// Apart from the rare ones, as `sha2` is the faster at it.
-    sha512: Option<Sha512>,
-    others: Vec<(Algorithm, ring::digest::Context)>,
-}
+pub struct Hasher(Sha256, Vec<(Algorithm, ring::digest::Context)>);
 
 impl Hasher {
     pub fn new(algorithms: &[Algorithm]) -> Self {
         let start = |algorithm: &Algorithm| (*algorithm, ring::digest::Context::new(algorithm.implementation()));
-        let others = algorithms.iter().filter(|algorithm| **algorithm != Algorithm::Sha512).map(start).collect();
-        Self { sha256: Sha256::new(), sha512: algorithms.contains(&Algorithm::Sha512).then(Sha512::new), others }
+        Self(Sha256::new(), algorithms.iter().map(start).collect())
     }
 
-    /// The digests come in the order in which they were asked for, but SHA-512 last.
     pub fn finish(self) -> (Hash, Vec<Integrity>) {
-        let sha512 =
-            self.sha512.map(|state| Integrity { algorithm: Algorithm::Sha512, digest: state.finalize()[..].into() });
         let others = self
-            .others
+            .1
             .into_iter()
             .map(|(algorithm, state)| Integrity { algorithm, digest: state.finish().as_ref().into() });
-        (Hash(self.sha256.finalize().into()), others.chain(sha512).collect())
+        (Hash(self.0.finalize().into()), others.collect())
     }
 }
 
 impl Write for Hasher {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.sha256.update(bytes);
-        self.sha512.iter_mut().for_each(|state| state.update(bytes));
-        self.others.iter_mut().for_each(|(_, state)| state.update(bytes));
+        self.0.update(bytes);
+        self.1.iter_mut().for_each(|(_, state)| state.update(bytes));
         Ok(bytes.len())
     }
 

@@ -83,8 +83,11 @@ impl Writer<'_> {
                 }
             }
         }
-        self.clear(path)?;
-        self.files.insert(path.to_vec(), (if executable { EntryKind::Executable } else { EntryKind::File }, size));
+        let file = (if executable { EntryKind::Executable } else { EntryKind::File }, size);
+        if self.files.insert(path.to_vec(), file).is_some() || self.folders.contains(path) {
+            self.clear(path)?;
+            self.files.insert(path.to_vec(), file);
+        }
         let name = CString::new(path)?;
         self.dir.create(&name, executable).or_else(|error| match error.kind() {
             // A file system that ignores case.
