@@ -16,15 +16,24 @@
 //! | `config` | flags, variables, settings files and `.npmrc` as one `Settings` |
 //! | `project` | the root and members; both manifest formats, read and edited |
 //! | `resolve` | manifests and pins to a `graph::Graph`, deciding in a fixed order |
-//! | `lock` | a graph to and from `ara.lock` |
+//! | `lock` | a graph to and from `ara.lock`; other tools' locks as pins |
 //! | `source` | a spec in, a stored archive out; the metadata cache; the worker pools |
 //! | `net` | HTTP: TLS roots, proxies, credentials, retries |
-//! | `store` | archives by hash and their unpacked files; the only room that knows those paths |
+//! | `store` | archives by hash and their unpacked files, `gc` and bundles; the only room that knows those paths |
+//! | `scan` | bytes in, findings out; it runs inside unpacking, and its verdict is kept in the store |
+//! | `review` | findings against `ara.trust`; the questions |
 //! | `tree` | the layout of `node_modules` (pure), and making the disk match it |
-//! | `script` | running scripts and commands |
+//! | `script` | running scripts and commands; the sandbox |
+//! | `audit` | the store and `node_modules` against the lock, byte for byte |
+//! | `pack` | the files that npm would publish, and the upload |
 //!
-//! Below them lie `spec` (names, ranges, specs and hashes as types that cannot be wrong), `format` (JSON, TOML, URLs
-//! and text encodings), `ui` (all printing), `error`, `pool`, `files`, `limits` and `sys` (system calls).
+//! Below them lie `spec` (names, ranges, specs and hashes as types that cannot be wrong), `format` (JSON, TOML, YAML,
+//! URLs and text encodings), `ui` (all printing), `error`, `pool`, `files`, `limits` and `sys` (system calls).
+//!
+//! # Formats
+//!
+//! What users keep has a version, and must open in every later release: `ara.lock`, `ara.trust`, bundles, and the
+//! store's records, whose folders end in `-v1`. `fixtures/formats` has a sample of each, and the tests open them.
 
 mod audit;
 mod cli;

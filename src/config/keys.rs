@@ -44,7 +44,7 @@ pub const KEYS: &[Key] = &[
     key("install", "ignore_scripts", Type::Switch, "false", Reach::Tighten),
     key("install", "strict_peers", Type::Switch, "false", Reach::Set),
     key("install", "allow_http", Type::Switch, "false", Reach::Set),
-    key("install", "jobs", Type::Number { least: 1 }, "64", Reach::Set),
+    key("install", "jobs", Type::Number { least: 1 }, "96", Reach::Set),
     key("install", "fetch_timeout", Type::Number { least: 1 }, "30", Reach::Set),
     key("install", "fetch_retries", Type::Number { least: 0 }, "3", Reach::Set),
     key("install", "github_api", Type::Address, "https://api.github.com", Reach::Nothing),

@@ -121,3 +121,23 @@ fn fetch_needs_the_lock_alone() {
     layer.ara("gc");
     project.remove("node_modules").ara("ci --offline");
 }
+
+/// Formats that were released have to open in every later release.
+#[test]
+fn the_samples_of_version_1_still_open() {
+    let world = World::new();
+    let formats = world.fixture("formats");
+    let project = formats.within("project-v1").env("ARA_REGISTRY", "");
+    let lock = project.read("ara.lock");
+    project.ara("install --bundle ../bundle-v1.tar");
+    let whole = project.snapshot();
+    Run::of(formats.program("tar").args(["-xf", "store-v1.tar"])).exits(0);
+    let project = project.remove("node_modules").env("ARA_STORE", formats.path("store"));
+    project.ara("install --offline");
+    project.ara("verify --all");
+    assert_eq!((project.snapshot(), project.read("ara.lock")), (whole, lock));
+    assert_eq!(
+        ["plugin host", "old", "tool", "vendored"].map(|chain| project.version(chain)),
+        ["2.0.0", "1.0.0", "1.0.0", "1.0.0"]
+    );
+}
