@@ -13,10 +13,13 @@ ARA := $(abspath $(TARGET_DIR)/release/ara)
 # The registry that the binary falls back on: npm's, without any credentials.
 REGISTRY = $${ARA_DEFAULT_REGISTRY-$$(npm config get registry 2>/dev/null | sed 's|://[^/]*@|://|')}
 
+# A panic aborts, so nothing unwinds; and only small functions are worth inlining.
+STATIC_AND_SMALL := -C target-feature=+crt-static -C force-unwind-tables=no -C llvm-args=-inline-threshold=90
+
 .PHONY: build demo test lint conformance bench install
 
 build:
-	ARA_DEFAULT_REGISTRY="$(REGISTRY)" RUSTFLAGS="$(RUSTFLAGS) -C target-feature=+crt-static -C force-unwind-tables=no" \
+	ARA_DEFAULT_REGISTRY="$(REGISTRY)" RUSTFLAGS="$(RUSTFLAGS) $(STATIC_AND_SMALL)" \
 		$(CARGO) build --locked --release --target $(TARGET)
 	mkdir -p "$(TARGET_DIR)/release" && rm -f "$(ARA)" && cp "$(TARGET_DIR)/$(TARGET)/release/ara" "$(ARA)"
 

@@ -81,6 +81,7 @@ impl Layout {
         }
         let mut builder = Builder { graph, selection, around, versions, places: Vec::new() };
         builder.add_folders()?;
+        builder.shield_optional_peers();
         let mut next = 0;
         while let Some(place) = builder.places.get(next) {
             if matches!(place.kind, Kind::Folder | Kind::Copy) {
@@ -179,6 +180,26 @@ impl Builder<'_> {
         Ok(())
     }
 
+    /// The selected versions of a peer's name: those that fit it, and the others.
+    fn versions_for(&self, peer: &Peer) -> (Vec<usize>, Vec<usize>) {
+        self.versions
+            .get(&peer.name)
+            .into_iter()
+            .flatten()
+            .partition(|other| peer.fits(&self.graph[**other].id.version))
+    }
+
+    /// Keeps a name out of the top folder if all its versions are wrong for someone's optional peer, as npm does.
+    fn shield_optional_peers(&mut self) {
+        let graph = self.graph;
+        for peer in self.selection.packages().flat_map(|package| &graph[package].peers).filter(|peer| peer.optional) {
+            let (fitting, others) = self.versions_for(peer);
+            if fitting.is_empty() && !others.is_empty() {
+                self.places[0].passes.insert(peer.name.clone());
+            }
+        }
+    }
+
     /// Fills a new copy's `node_modules` with what its archive already decides.
     fn add_own_contents(&mut self, place: usize) -> Result<()> {
         let package = self.places[place].package;
@@ -206,9 +227,7 @@ impl Builder<'_> {
             edges.filter(|(name, _)| !bound.contains(name) && !children.contains_key(name)).collect();
         // An optional peer that nobody provides must not find a hoisted copy out of its range, if there is a better one.
         for peer in self.graph[*package].peers.iter().filter(|peer| peer.optional && !bound.contains(&peer.name)) {
-            let versions = self.versions.get(&peer.name).into_iter().flatten();
-            let (fitting, others): (Vec<usize>, Vec<usize>) =
-                versions.partition(|other| peer.fits(&self.graph[**other].id.version));
+            let (fitting, others) = self.versions_for(peer);
             let is_provided = children.contains_key(&peer.name) || wanted.iter().any(|(name, _)| *name == peer.name);
             wanted.extend(
                 fitting.last().filter(|_| !others.is_empty() && !is_provided).map(|best| (peer.name.clone(), *best)),

@@ -260,9 +260,10 @@ fn many_warnings_about_one_peer_are_summed_up() {
 
 #[test]
 fn an_optional_peer_gets_a_fitting_copy_or_a_warning() {
-    let lax = package("lax@1.0.0").peer("x", "1").field("peerDependenciesMeta", json!({ "x": { "optional": true } }));
+    let lax =
+        || package("lax@1.0.0").peer("x", "1").field("peerDependenciesMeta", json!({ "x": { "optional": true } }));
     let packages = [
-        lax,
+        lax(),
         package("x@1.0.0"),
         package("x@2.0.0"),
         package("a@1.0.0").dep("x", "2"),
@@ -270,6 +271,10 @@ fn an_optional_peer_gets_a_fitting_copy_or_a_warning() {
     ];
     let (_world, project) = install(packages, needs(json!({ "a": "1", "b": "1", "lax": "1" })));
     assert_eq!(["a x", "lax x"].map(|chain| project.version(chain)), ["2.0.0", "1.0.0"]);
-    project.fails(1, "remove b --strict-peers").says("optional peer x@1");
-    project.ara("remove b").says("lax@1.0.0 wants the optional peer x@1, but finds 2.0.0");
+    project.ara("remove b --strict-peers");
+    assert_eq!((project.version("a x"), project.locate("lax x")), ("2.0.0".into(), None));
+    let below = World::with([package("x@2.0.0"), package("a@1.0.0").dep("lax", "1"), lax()]);
+    let project = below.needing(json!({ "a": "1", "x": "2" }));
+    project.fails(1, "install --strict-peers").says("optional peer x@1");
+    project.ara("install").says("lax@1.0.0 wants the optional peer x@1, but finds 2.0.0");
 }

@@ -22,7 +22,9 @@ fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let project = context.project()?;
     let graph = &Lock::require(&project.root)?.graph;
-    let mut steps: Steps = graph.packages.iter().map(|package| package.targets().collect()).collect();
+    // A package that is its own dependencies' peer is no reason for itself.
+    let mut steps: Steps =
+        graph.indexes().map(|from| graph[from].targets().filter(|(_, to)| *to != from).collect()).collect();
     let mut tops = Vec::from_iter(super::matching(graph, &args.words[0])?);
     if args.has(FILTER) {
         let places = super::importers(&project, graph);
