@@ -1,14 +1,17 @@
 //! Streams the files out of a tar, gzipped or not, within the limits.
 
 use std::cell::Cell;
+use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 
 use flate2::bufread::GzDecoder;
 
+use super::read_ahead;
 use crate::error::{Error, Result, describe};
 use crate::{limits, ui};
 
 pub const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
+const LARGE_BYTES: u64 = 4 << 20;
 /// What may lie between two files: headers, long names and padding. `tar` reads long names into memory.
 const HEADER_BYTES: u64 = 1024 * 1024;
 
@@ -108,23 +111,41 @@ fn clean_path(raw: &[u8]) -> Result<Vec<u8>> {
     Ok(parts.join(&b'/'))
 }
 
+fn decoded<R: Read>(input: R) -> Result<Gunzip<BufReader<R>>> {
+    let mut input = BufReader::with_capacity(64 * 1024, input);
+    let is_gzip = starts_member(&mut input).map_err(|error| damaged(&error))?;
+    Ok(if is_gzip { Gunzip::Member(Box::new(GzDecoder::new(input))) } else { Gunzip::Plain(input) })
+}
+
 /// Calls `visit` for each regular file. Links and devices are skipped, as npm skips them.
 pub fn for_each_file(
     input: impl Read,
     max_size: u64,
     mut visit: impl FnMut(&mut ArchivedFile) -> Result<()>,
 ) -> Result<()> {
+    walk(&mut BufReader::with_capacity(128 * 1024, decoded(input)?), max_size, &mut visit)
+}
+
+/// The same, on two threads if the archive is large: the largest package is what an install waits for last.
+pub fn for_each_file_of(
+    file: &File,
+    max_size: u64,
+    mut visit: impl FnMut(&mut ArchivedFile) -> Result<()>,
+) -> Result<()> {
+    let is_large = file.metadata().is_ok_and(|meta| meta.len() >= LARGE_BYTES);
+    let mut input = decoded(file)?;
+    let in_parallel =
+        is_large.then(|| read_ahead::with(&mut input, |mut ahead| walk(&mut ahead, max_size, &mut visit)));
+    in_parallel
+        .flatten()
+        .unwrap_or_else(|| walk(&mut BufReader::with_capacity(128 * 1024, input), max_size, &mut visit))
+}
+
+fn walk(input: &mut dyn Read, max_size: u64, visit: &mut dyn FnMut(&mut ArchivedFile) -> Result<()>) -> Result<()> {
     let fault = |error: io::Error| damaged(&error);
     let too_large = || Error::limit("the unpacked size", format!("{} (max_unpacked_size)", ui::size(max_size)));
-    let mut input = BufReader::with_capacity(64 * 1024, input);
-    let is_gzip = starts_member(&mut input).map_err(fault)?;
-    let decoded = if is_gzip { Gunzip::Member(Box::new(GzDecoder::new(input))) } else { Gunzip::Plain(input) };
     let budget = Cell::new(HEADER_BYTES);
-    let mut archive = tar::Archive::new(Metered {
-        input: BufReader::with_capacity(128 * 1024, decoded),
-        budget: &budget,
-        position: 0,
-    });
+    let mut archive = tar::Archive::new(Metered { input, budget: &budget, position: 0 });
     let mut total: u64 = 0;
     for (number, entry) in archive.entries_with_seek().map_err(fault)?.enumerate() {
         let mut entry = entry.map_err(fault)?;

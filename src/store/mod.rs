@@ -6,6 +6,7 @@
 mod archive;
 mod incoming;
 mod index;
+mod read_ahead;
 mod records;
 mod scanning;
 mod unpack;

@@ -38,7 +38,7 @@ struct Writer<'a> {
     has_replaced: bool,
 }
 
-pub fn unpack(object: impl Read, hash: &Hash, into: &Path, max_size: u64) -> Result<Unpacked> {
+pub fn unpack(object: &File, hash: &Hash, into: &Path, max_size: u64) -> Result<Unpacked> {
     let mut writer = Writer {
         path: into,
         dir: Dir::open(into).doing("open", into)?,
@@ -48,7 +48,7 @@ pub fn unpack(object: impl Read, hash: &Hash, into: &Path, max_size: u64) -> Res
         has_replaced: false,
     };
     let mut scan = Scan::new(Detail::Verdict);
-    archive::for_each_file(object, max_size, |file| writer.write(file, &mut scan))?;
+    archive::for_each_file_of(object, max_size, |file| writer.write(file, &mut scan))?;
     writer.finish(scan)
 }
 

@@ -185,3 +185,20 @@ fn the_direct_dependency_wins_a_command() {
     project.ara("install");
     assert_eq!(project.ara("exec tool").stdout, "direct\n");
 }
+
+#[test]
+fn a_large_archive_is_unpacked_whole_and_its_damage_found() {
+    let noise = |seed: u64| -> Vec<u8> {
+        let states = std::iter::successors(Some(seed), |state| {
+            Some(state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1))
+        });
+        states.take(700_001).map(|state| (state >> 56) as u8).collect()
+    };
+    let mut bytes = (0..8).fold(odd(), |odd, seed| odd.file(&format!("{seed}.bin"), noise(seed))).tarball();
+    let (_world, whole) = installed(bytes.clone());
+    assert!((0..8).all(|seed| std::fs::read(whole.path(&format!("{seed}.bin"))).unwrap() == noise(seed)));
+    refused(bytes[..bytes.len() - 500_000].to_vec(), "damaged");
+    let checksum = bytes.len() - 6;
+    bytes[checksum] ^= 1;
+    refused(bytes, "damaged");
+}
