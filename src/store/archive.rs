@@ -12,6 +12,7 @@ use crate::{limits, ui};
 
 pub const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 const LARGE_BYTES: u64 = 4 << 20;
+const MANY_FILES: usize = 20_000;
 /// What may lie between two files: headers, long names and padding. `tar` reads long names into memory.
 const HEADER_BYTES: u64 = 1024 * 1024;
 
@@ -46,6 +47,15 @@ impl<R: BufRead> Read for Gunzip<R> {
 fn starts_member(input: &mut impl BufRead) -> io::Result<bool> {
     let ahead = input.fill_buf()?;
     Ok(ahead.starts_with(&GZIP_MAGIC) || ahead == &GZIP_MAGIC[..1])
+}
+
+/// Reads a file without moving its position, which another reader is using.
+struct FromStart<'a>(&'a File, u64);
+
+impl Read for FromStart<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        std::os::unix::fs::FileExt::read_at(self.0, buffer, self.1).inspect(|amount| self.1 += *amount as u64)
+    }
 }
 
 /// Fails once more is read than the budget allows.
@@ -132,7 +142,17 @@ pub fn for_each_file_of(
     max_size: u64,
     mut visit: impl FnMut(&mut ArchivedFile) -> Result<()>,
 ) -> Result<()> {
-    let is_large = file.metadata().is_ok_and(|meta| meta.len() >= LARGE_BYTES);
+    let packed = file.metadata().map_or(0, |meta| meta.len());
+    let (is_large, mut files, mut bytes, mut is_checked) = (packed >= LARGE_BYTES, 0, 0, false);
+    let mut visit = |entry: &mut ArchivedFile| {
+        (files, bytes) = (files + 1, bytes + entry.size);
+        // Reading is far quicker than writing, so what looks like a bomb is held against the limits first.
+        if !is_checked && (files > MANY_FILES || bytes > packed.saturating_mul(50).max(64 << 20)) {
+            is_checked = true;
+            for_each_file(FromStart(file, 0), max_size, |_| Ok(()))?;
+        }
+        visit(entry)
+    };
     let mut input = decoded(file)?;
     let in_parallel =
         is_large.then(|| read_ahead::with(&mut input, |mut ahead| walk(&mut ahead, max_size, &mut visit)));
