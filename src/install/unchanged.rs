@@ -1,14 +1,12 @@
 //! Tells that there is nothing to do, before the lock is parsed or the store is opened.
 
 use std::collections::HashMap;
-use std::io::Write;
 
 use super::Options;
 use crate::config::Settings;
 use crate::graph::{Graph, Origin};
 use crate::project::{Member, Project};
-use crate::spec::Hash;
-use crate::store::Hasher;
+use crate::spec::{Hash, Hasher};
 use crate::tree::Summary;
 use crate::{config, lock};
 
@@ -18,8 +16,8 @@ const NO_BEARING: [&str; 7] =
 
 /// A digest of all that an install depends on and that has been read anyway.
 pub fn fingerprint(project: &Project, settings: &Settings, options: &Options) -> Hash {
-    let mut hasher = Hasher::new(&[]);
-    let mut add = |bytes: &[u8]| drop(hasher.write_all(bytes).and_then(|()| hasher.write_all(b"\0")));
+    let mut hasher = Hasher::default();
+    let mut add = |bytes: &[u8]| [bytes, b"\0"].into_iter().for_each(|part| hasher.update(part));
     add(format!("{} {} {}", env!("CARGO_PKG_VERSION"), crate::scan::RULES_VERSION, crate::spec::Platform::current())
         .as_bytes());
     add(&[u8::from(options.production)]);
@@ -34,7 +32,7 @@ pub fn fingerprint(project: &Project, settings: &Settings, options: &Options) ->
         .iter()
         .filter(|value| !NO_BEARING.contains(&value.key))
         .for_each(|value| add(value.text.as_bytes()));
-    hasher.finish().0
+    hasher.hash()
 }
 
 /// The last install's summary, if it still describes the project.

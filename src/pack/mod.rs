@@ -21,8 +21,8 @@ pub use upload::Destination;
 
 use crate::error::{Error, IoContext, Result};
 use crate::project::{Member, Project};
-use crate::spec::{Algorithm, Integrity, Name, Version, parse_version};
-use crate::store::{self, Hasher};
+use crate::spec::{Algorithm, Hasher, Integrity, Name, Version, parse_version};
+use crate::store;
 use select::Top;
 
 /// What a tarball will hold.

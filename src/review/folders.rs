@@ -2,7 +2,6 @@
 
 use std::collections::HashSet;
 use std::fs;
-use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
@@ -10,8 +9,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
 use crate::scan::{Detail, Report, Scan, Verdict};
-use crate::spec::Hash;
-use crate::store::{Hasher, OnDisk};
+use crate::spec::{Hash, Hasher};
+use crate::store::OnDisk;
 use crate::sys::Stamp;
 use crate::{config, pool, ui};
 
@@ -36,13 +35,11 @@ pub struct Folders {
 type Listing = Vec<(Vec<u8>, Stamp)>;
 
 fn digest(listing: &Listing) -> Hash {
-    let mut hasher = Hasher::new(&[]);
-    // Neither serialising numbers nor hashing can fail.
-    let _ = hasher.write_all(
-        &serde_json::to_vec(&listing.iter().map(|(_, stamp)| stamp).collect::<Vec<_>>()).unwrap_or_default(),
-    );
-    listing.iter().for_each(|(path, _)| drop(hasher.write_all(path)));
-    hasher.finish().0
+    let mut hasher = Hasher::default();
+    let stamps: Vec<&Stamp> = listing.iter().map(|(_, stamp)| stamp).collect();
+    hasher.update(&serde_json::to_vec(&stamps).expect("stamps are numbers"));
+    listing.iter().for_each(|(path, _)| hasher.update(path));
+    hasher.hash()
 }
 
 impl Folders {

@@ -22,7 +22,7 @@ pub use package::{Detail, Files, Scan, Visit};
 pub use rules::{Rule, Rules};
 
 use crate::graph::Origin;
-use crate::spec::Hash;
+use crate::spec::{Hash, Manifest};
 
 /// Raise it whenever a rule changes its answer, so that stored results are made again.
 pub const RULES_VERSION: u32 = 1;
@@ -69,6 +69,8 @@ impl Finding {
 pub struct Report {
     pub files_scanned: usize,
     pub findings: Vec<Finding>,
+    /// Its own `package.json`, which the scan has had to parse anyway.
+    pub manifest: Option<Manifest>,
 }
 
 /// What an install needs of a [`Report`]. It is small, as a warm install reads that of every package.

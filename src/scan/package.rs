@@ -1,7 +1,6 @@
 //! Scans a package: each file as it passes by, and then what its manifests point at.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::io::Write;
 
 use serde_json::Value;
 
@@ -11,7 +10,7 @@ use super::{Finding, Report, Rule, Rules};
 use crate::error::Result;
 use crate::format::json;
 use crate::format::text::TextFile;
-use crate::spec::{Hash, Manifest};
+use crate::spec::{Hash, Hasher, Manifest};
 use crate::{files, limits};
 
 /// The most findings of one rule that a report lists for one file.
@@ -53,6 +52,7 @@ pub(super) struct Described {
     pub dir: Vec<u8>,
     pub text: String,
     pub json: Value,
+    manifest: Manifest,
 }
 
 fn is_bundled_manifest(path: &[u8]) -> bool {
@@ -130,8 +130,8 @@ impl Scan {
             // One that cannot be parsed has no scripts that anything could run.
             let json = file.as_ref().and_then(|file| json::parse(file).ok()).unwrap_or_default();
             let dir = path[..path.len() - "package.json".len()].to_vec();
-            manifests
-                .insert(dir.clone(), Described { dir, text: file.map(|file| file.text).unwrap_or_default(), json });
+            let (text, manifest) = (file.map(|file| file.text).unwrap_or_default(), Manifest::from_json(&json));
+            manifests.insert(dir.clone(), Described { dir, text, json, manifest });
             Ok(())
         })?;
         Ok(manifests.into_values().collect())
@@ -139,8 +139,7 @@ impl Scan {
 
     /// The files that `main`, `exports` and `bin` name, and that their names did not show to be sources.
     fn hidden_entries(&self, described: &Described) -> Vec<Vec<u8>> {
-        let mut named: Vec<String> =
-            Manifest::from_json(&described.json).commands(|_| Vec::new()).into_values().collect();
+        let mut named: Vec<String> = described.manifest.commands(|_| Vec::new()).into_values().collect();
         named.extend(described.json["main"].as_str().map(str::to_owned));
         let mut open = vec![&described.json["exports"]];
         while let Some(value) = open.pop() {
@@ -181,22 +180,23 @@ impl Scan {
             let content = hashes.get(&path).copied().filter(|_| is_critical(rule));
             Finding { rule, file, line, excerpt, content, needs_prepare }
         };
-        Ok(Report { files_scanned: sources + manifests.len(), findings: all.into_iter().map(finding).collect() })
+        let files_scanned = sources + manifests.len();
+        let manifest = manifests.into_iter().find(|described| described.dir == prefix).map(|top| top.manifest);
+        Ok(Report { files_scanned, findings: all.into_iter().map(finding).collect(), manifest })
     }
 }
 
 fn hash_files(paths: &BTreeSet<Vec<u8>>, files: &dyn Files) -> Result<BTreeMap<Vec<u8>, Hash>> {
     let mut hashes = BTreeMap::new();
     files.revisit(paths, &mut |path, mut left, fill| {
-        let (mut hasher, mut buffer) = (crate::store::Hasher::new(&[]), vec![0; 64 << 10]);
+        let (mut hasher, mut buffer) = (Hasher::default(), vec![0; 64 << 10]);
         while left > 0 {
             let amount = left.min(buffer.len() as u64) as usize;
             fill(&mut buffer[..amount])?;
-            // Hashing cannot fail.
-            let _ = hasher.write_all(&buffer[..amount]);
+            hasher.update(&buffer[..amount]);
             left -= amount as u64;
         }
-        hashes.insert(path.to_vec(), hasher.finish().0);
+        hashes.insert(path.to_vec(), hasher.hash());
         Ok(())
     })?;
     Ok(hashes)

@@ -8,8 +8,8 @@ use super::Sources;
 use crate::error::{Error, IoContext, Kind, Result};
 use crate::format::url::Url;
 use crate::net::{self, Request};
-use crate::spec::Hash;
-use crate::store::{Expected, GZIP_MAGIC, Hasher, Incoming};
+use crate::spec::{Hash, Hasher};
+use crate::store::{Expected, GZIP_MAGIC, Incoming};
 use crate::{config, files};
 
 /// Whether an archive starts as a gzip stream or a tar does.
@@ -67,7 +67,7 @@ impl Sources {
 }
 
 pub fn hash_file(path: &Path) -> Result<Hash> {
-    let mut hasher = Hasher::new(&[]);
+    let mut hasher = Hasher::default();
     File::open(path).and_then(|mut file| std::io::copy(&mut file, &mut hasher)).doing("read", path)?;
-    Ok(hasher.finish().0)
+    Ok(hasher.hash())
 }

@@ -159,6 +159,45 @@ impl TryFrom<String> for Integrity {
     }
 }
 
+/// Computes the SHA-256 and any other digests in one pass.
+#[derive(Default)]
+pub struct Hasher(Sha256, Vec<(Algorithm, ring::digest::Context)>);
+
+impl Hasher {
+    pub fn new(algorithms: &[Algorithm]) -> Self {
+        let start = |algorithm: &Algorithm| (*algorithm, ring::digest::Context::new(algorithm.implementation()));
+        Self(Sha256::new(), algorithms.iter().map(start).collect())
+    }
+
+    pub fn update(&mut self, bytes: &[u8]) {
+        self.0.update(bytes);
+        self.1.iter_mut().for_each(|(_, state)| state.update(bytes));
+    }
+
+    pub fn hash(self) -> Hash {
+        self.finish().0
+    }
+
+    pub fn finish(self) -> (Hash, Vec<Integrity>) {
+        let finish = |(algorithm, state): (_, ring::digest::Context)| Integrity {
+            algorithm,
+            digest: state.finish().as_ref().into(),
+        };
+        (Hash(self.0.finalize().into()), self.1.into_iter().map(finish).collect())
+    }
+}
+
+impl std::io::Write for Hasher {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        self.update(bytes);
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
+}
+
 #[test]
 fn only_64_hex_digits_make_a_key() {
     let hex = "ab".repeat(32);

@@ -9,7 +9,7 @@ mod severity;
 
 use std::fmt;
 
-pub use digest::{Algorithm, Hash, Integrity};
+pub use digest::{Algorithm, Hash, Hasher, Integrity};
 pub use manifest::{Dependency, DependencyKind, Manifest};
 pub use name::{Name, name_matches, split_name};
 pub use platform::{Platform, PlatformLimits};

@@ -4,11 +4,9 @@ use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::PathBuf;
 
-use sha2::{Digest, Sha256};
-
 use crate::error::{Error, IoContext, Result};
 use crate::graph::Package;
-use crate::spec::{Algorithm, Hash, Integrity};
+use crate::spec::{Algorithm, Hash, Hasher, Integrity};
 
 /// What the lock or the registry says of an archive's bytes.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -40,36 +38,6 @@ impl Expected {
         };
         let actual = digests.iter().find(|digest| digest.algorithm == expected.algorithm);
         Err(Error::integrity(what, expected, actual.map_or_else(|| hash.to_string(), Integrity::to_string)))
-    }
-}
-
-/// Computes the SHA-256 and any other digests in one pass.
-pub struct Hasher(Sha256, Vec<(Algorithm, ring::digest::Context)>);
-
-impl Hasher {
-    pub fn new(algorithms: &[Algorithm]) -> Self {
-        let start = |algorithm: &Algorithm| (*algorithm, ring::digest::Context::new(algorithm.implementation()));
-        Self(Sha256::new(), algorithms.iter().map(start).collect())
-    }
-
-    pub fn finish(self) -> (Hash, Vec<Integrity>) {
-        let others = self
-            .1
-            .into_iter()
-            .map(|(algorithm, state)| Integrity { algorithm, digest: state.finish().as_ref().into() });
-        (Hash(self.0.finalize().into()), others.collect())
-    }
-}
-
-impl Write for Hasher {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.update(bytes);
-        self.1.iter_mut().for_each(|(_, state)| state.update(bytes));
-        Ok(bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
     }
 }
 
@@ -138,7 +106,8 @@ impl super::Store {
                     format!("{} (max_unpacked_size)", crate::ui::size(self.max_unpacked_size)),
                 ));
             }
-            hasher.write_all(bytes).and_then(|()| temp.file.write_all(bytes)).doing("write", &temp.path)?;
+            hasher.update(bytes);
+            temp.file.write_all(bytes).doing("write", &temp.path)?;
         }
         let (hash, digests) = hasher.finish();
         Ok(Incoming { temp, hash, digests, size })

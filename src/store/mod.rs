@@ -6,6 +6,7 @@
 mod archive;
 mod incoming;
 mod index;
+mod kept;
 mod read_ahead;
 mod records;
 mod scanning;
@@ -18,7 +19,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, OnceLock};
 
 pub use archive::{GZIP_MAGIC, for_each_file, plain_header};
-pub use incoming::{Expected, Hasher, Incoming};
+pub use incoming::{Expected, Incoming};
 pub use index::{Commands, Entry, EntryKind, Stored, fixed_mtime};
 pub use records::{HistoryEntry, SourceRecord};
 pub use scanning::OnDisk;
@@ -29,7 +30,7 @@ use crate::files::{self, Access};
 use crate::format::json;
 use crate::format::text::TextFile;
 use crate::pool::lock;
-use crate::spec::{Algorithm, Hash, Integrity};
+use crate::spec::{Algorithm, Hash, Hasher, Integrity};
 use crate::sys::{self, Dir, Stamp};
 
 const INDEXES: &str = "index-v1";

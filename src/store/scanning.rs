@@ -7,26 +7,11 @@ use std::io::{Read, Seek};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
+use super::kept::Kept;
 use super::{Expected, Store, archive};
 use crate::error::{IoContext, Result};
 use crate::scan::{Detail, Files, Report, Scan, Visit};
 use crate::spec::Hash;
-
-/// The folder of an archive that holds the package, with a final `/` unless it is the top. `paths` are sorted.
-pub fn package_prefix<'a>(paths: impl Iterator<Item = &'a [u8]>) -> Vec<u8> {
-    let rank = |path: &'a [u8]| {
-        let (top, rest) = path.split_at(memchr::memchr(b'/', path).map_or(0, |slash| slash + 1));
-        let rank = match (top, rest) {
-            (b"package/", b"package.json") => 0,
-            (b"", b"package.json") => 1,
-            (_, b"package.json") => 2,
-            (b"", _) => 4,
-            _ => 3,
-        };
-        (rank, top)
-    };
-    paths.map(rank).min_by_key(|(rank, _)| *rank).map(|(_, top)| top.to_vec()).unwrap_or_default()
-}
 
 /// The files below a folder.
 pub struct OnDisk<'a>(pub &'a Path);
@@ -70,18 +55,12 @@ impl Files for Archived<'_> {
 
 pub fn scan_archive(file: &File, max_size: u64) -> Result<Report> {
     let (archived, mut scan) = (Archived { file, max_size }, Scan::new(Detail::Full));
-    // As in unpacking, a file takes the place of a folder of its name, and a folder that of a file.
-    let mut kept: BTreeSet<Vec<u8>> = BTreeSet::new();
+    let mut kept = Kept::default();
     archived.visit(|_| true, &mut |path, size, fill| {
-        let inside: Vec<_> = kept.range([path, b"/"].concat()..[path, b"0"].concat()).cloned().collect();
-        for gone in memchr::memchr_iter(b'/', path).map(|end| &path[..end]).chain(inside.iter().map(Vec::as_slice)) {
-            kept.remove(gone);
-        }
-        kept.insert(path.to_vec());
+        kept.insert(path, ());
         scan.file(path, size, fill)
     })?;
-    let prefix = package_prefix(kept.iter().map(Vec::as_slice));
-    scan.finish(&prefix, &archived)
+    scan.finish(&kept.package_prefix(), &archived)
 }
 
 impl Store {

@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 use crate::error::{Error, IoContext, Result};
 use crate::files::Pending;
 use crate::graph::Package;
-use crate::spec::{Algorithm, Hash, Integrity};
-use crate::store::{Expected, Hasher, Incoming, Store, plain_header};
+use crate::spec::{Algorithm, Hash, Hasher, Integrity};
+use crate::store::{Expected, Incoming, Store, plain_header};
 use crate::ui::{Counter, Progress};
 use crate::{limits, pool};
 
@@ -90,7 +90,7 @@ pub fn create(store: &Store, mut packages: Vec<(&Package, Hash)>, path: &Path) -
             .expect("keys are strings");
     let pending = Pending::new(path).doing("write", path)?;
     let file = pending.file.try_clone().doing("write", path)?;
-    let mut output = Hashing(BufWriter::with_capacity(256 * 1024, file), Hasher::new(&[]));
+    let mut output = Hashing(BufWriter::with_capacity(256 * 1024, file), Hasher::default());
     append(&mut output, CONTENTS, contents.len() as u64, &contents[..]).doing("write", path)?;
     let counter = Counter::of(packages.len());
     let _progress = Progress::show(&[("bundling", &counter)]);
@@ -104,7 +104,7 @@ pub fn create(store: &Store, mut packages: Vec<(&Package, Hash)>, path: &Path) -
     }
     let Hashing(mut output, hasher) = output;
     let finish = move || {
-        output.write_all(&trailer(&hasher.finish().0)?)?;
+        output.write_all(&trailer(&hasher.hash())?)?;
         let file = output.into_inner()?;
         file.sync_data().and_then(|()| file.metadata())
     };
@@ -116,7 +116,7 @@ const COPY_AGAIN: &str = "copy the bundle again, or make a new one with `ara bun
 
 /// Checks every byte of a bundle before any of it is believed to be a tar.
 fn check_whole(mut file: &File, path: &Path) -> Result<Hash> {
-    let (mut head, mut tail, mut hasher) = (Vec::new(), Vec::new(), Hasher::new(&[]));
+    let (mut head, mut tail, mut hasher) = (Vec::new(), Vec::new(), Hasher::default());
     let mut read = || {
         file.take(CONTENTS.len() as u64).read_to_end(&mut head)?;
         file.rewind()?;
@@ -126,7 +126,7 @@ fn check_whole(mut file: &File, path: &Path) -> Result<Hash> {
         file.rewind()
     };
     read().doing("read", path)?;
-    let checksum = hasher.finish().0;
+    let checksum = hasher.hash();
     if tail == trailer(&checksum).doing("read", path)? {
         return Ok(checksum);
     }

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
@@ -11,9 +11,10 @@ use serde::Serialize;
 
 use crate::error::{IoContext, Result};
 use crate::files;
-use crate::spec::Hash;
-use crate::store::scanning::package_prefix;
-use crate::store::{Expected, Hasher, Store, for_each_file};
+use crate::spec::{Hash, Hasher};
+use crate::store::archive::ArchivedFile;
+use crate::store::kept::{Kept, stray_carriage_return};
+use crate::store::{Expected, Store, for_each_file};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -31,43 +32,36 @@ pub struct Reference {
     hashed: HashMap<(u64, u64), Hash>,
 }
 
+/// The hash of a file as it is archived, and as it would be unpacked if it were a command.
+fn right_hashes(file: &mut ArchivedFile, buffer: &mut [u8]) -> Result<[Hash; 2]> {
+    let (mut plain, mut runnable, mut left) = (Hasher::default(), None, file.size);
+    while left > 0 {
+        let length = left.min(buffer.len() as u64) as usize;
+        let chunk = &mut buffer[..length];
+        file.read(chunk)?;
+        plain.update(chunk);
+        if let Some(stray) = stray_carriage_return(chunk).filter(|_| left == file.size) {
+            let hasher = runnable.insert(Hasher::default());
+            hasher.update(&chunk[..stray]);
+            hasher.update(&chunk[stray + 1..]);
+        } else if let Some(hasher) = &mut runnable {
+            hasher.update(chunk);
+        }
+        left -= length as u64;
+    }
+    let plain = plain.hash();
+    Ok([plain, runnable.map_or(plain, Hasher::hash)])
+}
+
 impl Reference {
     /// Fails with an integrity error if the object is damaged, or is not the one that is expected.
     pub fn read(store: &Store, hash: &Hash, expected: &Expected) -> Result<Self> {
         let (object, _) = store.open_object(hash, expected)?;
-        let mut files: BTreeMap<Vec<u8>, [Hash; 2]> = BTreeMap::new();
-        let mut buffer = vec![0; 64 * 1024];
+        let (mut kept, mut buffer) = (Kept::default(), vec![0; 64 * 1024]);
         for_each_file(object, u64::MAX / 2, |file| {
-            let (mut plain, mut runnable, mut left) = (Hasher::new(&[]), None, file.size);
-            while left > 0 {
-                let chunk = &mut buffer[..left.min(64 * 1024) as usize];
-                file.read(chunk)?;
-                let stray = memchr::memchr(b'\n', chunk)
-                    .filter(|end| left == file.size && chunk.starts_with(b"#!") && chunk[end - 1] == b'\r');
-                let (before, after) = stray.map_or((&chunk[..], &[][..]), |end| (&chunk[..end - 1], &chunk[end..]));
-                runnable = runnable.take().or(stray.map(|_| Hasher::new(&[])));
-                // Hashing cannot fail.
-                let _ = (
-                    plain.write_all(chunk),
-                    runnable.as_mut().map(|hasher| hasher.write_all(before).and(hasher.write_all(after))),
-                );
-                left -= chunk.len() as u64;
-            }
-            let (path, plain) = (&file.path[..], plain.finish().0);
-            let inside = files.range([path, b"/"].concat()..[path, b"0"].concat()).map(|(path, _)| path.clone());
-            let displaced: Vec<Vec<u8>> =
-                inside.chain(memchr::memchr_iter(b'/', path).map(|end| path[..end].to_vec())).collect();
-            for path in displaced {
-                files.remove(&path);
-            }
-            files.insert(path.to_vec(), [plain, runnable.map_or(plain, |hasher| hasher.finish().0)]);
-            Ok(())
+            right_hashes(file, &mut buffer).map(|hashes| kept.insert(&file.path, hashes))
         })?;
-        let prefix = package_prefix(files.keys().map(Vec::as_slice));
-        let files = files
-            .iter()
-            .filter_map(|(path, hashes)| Some((path.strip_prefix(&prefix[..])?.to_vec(), *hashes)))
-            .collect();
+        let files = kept.files_under(&kept.package_prefix()).map(|(path, hashes)| (path.to_vec(), *hashes)).collect();
         Ok(Self { files, hashed: HashMap::new() })
     }
 
@@ -79,9 +73,9 @@ impl Reference {
         if let Some(hash) = self.hashed.get(&(meta.dev(), meta.ino())) {
             return Some(*hash);
         }
-        let mut hasher = Hasher::new(&[]);
+        let mut hasher = Hasher::default();
         io::copy(&mut File::open(path).ok()?, &mut hasher).ok()?;
-        Some(*self.hashed.entry((meta.dev(), meta.ino())).or_insert(hasher.finish().0))
+        Some(*self.hashed.entry((meta.dev(), meta.ino())).or_insert(hasher.hash()))
     }
 
     /// The files below `dir` that differ. Paths for which `is_foreign` holds belong to something else.
