@@ -11,24 +11,32 @@ use crate::limits::NESTING;
 
 pub struct Document<'a> {
     file: &'a TextFile,
+    /// Where in the file the parsed text starts.
+    start: usize,
     top: Spanned<DeValue<'a>>,
 }
 
 impl<'a> Document<'a> {
     pub fn parse(file: &'a TextFile) -> Result<Self> {
-        if let Some(offset) = too_deep_at(file.text.as_bytes()) {
-            let line = super::text::line_at(file.text.as_bytes(), offset);
+        Self::parse_part(file, 0..file.text.len())
+    }
+
+    /// Parses whole tables out of a file, as if it had no others.
+    pub fn parse_part(file: &'a TextFile, part: Range<usize>) -> Result<Self> {
+        let (start, text) = (part.start, &file.text[part]);
+        if let Some(offset) = too_deep_at(text.as_bytes()) {
+            let line = super::text::line_at(file.text.as_bytes(), start + offset);
             return Err(super::json::too_deep().about(file.name()).at(&file.path, line));
         }
-        let table = DeTable::parse(&file.text).map_err(|error| {
+        let table = DeTable::parse(text).map_err(|error| {
             let message = format!("{} is not valid TOML: {}", file.name(), error.message());
-            file.error_at(error.span().map_or(0, |span| span.start), message).hint("correct the TOML there")
+            file.error_at(start + error.span().map_or(0, |span| span.start), message).hint("correct the TOML there")
         })?;
-        Ok(Self { file, top: Spanned::new(table.span(), DeValue::Table(table.into_inner())) })
+        Ok(Self { file, start, top: Spanned::new(table.span(), DeValue::Table(table.into_inner())) })
     }
 
     pub fn top(&self) -> Item<'_> {
-        Item { file: self.file, key: "", key_start: 0, value: &self.top }
+        Item { document: self, key: "", key_start: self.start, value: &self.top }
     }
 }
 
@@ -75,7 +83,7 @@ fn end_of_string(text: &[u8], start: usize) -> Option<usize> {
 /// A value together with its key and its place in the file.
 #[derive(Clone, Copy)]
 pub struct Item<'a> {
-    file: &'a TextFile,
+    document: &'a Document<'a>,
     pub key: &'a str,
     pub key_start: usize,
     value: &'a Spanned<DeValue<'a>>,
@@ -83,11 +91,11 @@ pub struct Item<'a> {
 
 impl<'a> Item<'a> {
     pub fn span(self) -> Range<usize> {
-        self.value.span()
+        self.document.start + self.value.span().start..self.document.start + self.value.span().end
     }
 
     pub fn error(self, message: impl std::fmt::Display) -> Error {
-        self.file.error_at(self.key_start, format!("{}: {message}", self.file.name()))
+        error_at(self.document.file, self.key_start, message)
     }
 
     fn wrong_type(self, wanted: &str) -> Error {
@@ -101,7 +109,7 @@ impl<'a> Item<'a> {
 
     pub fn get(self, key: &str) -> Option<Self> {
         let (key, value) = self.value.get_ref().as_table()?.get_key_value(key)?;
-        Some(Self { key: key.get_ref(), key_start: key.span().start, value, ..self })
+        Some(Self { key: key.get_ref(), key_start: self.document.start + key.span().start, value, ..self })
     }
 
     pub fn require(self, key: &str) -> Result<Self> {
@@ -114,7 +122,7 @@ impl<'a> Item<'a> {
         let table = self.value.get_ref().as_table().ok_or_else(|| self.wrong_type("a table"))?;
         Ok(table.iter().map(move |(key, value)| Self {
             key: key.get_ref(),
-            key_start: key.span().start,
+            key_start: self.document.start + key.span().start,
             value,
             ..self
         }))
@@ -127,7 +135,7 @@ impl<'a> Item<'a> {
 
     pub fn items(self) -> Result<impl Iterator<Item = Self>> {
         let array = self.value.get_ref().as_array().ok_or_else(|| self.wrong_type("an array"))?;
-        Ok(array.iter().map(move |value| Self { key_start: value.span().start, value, ..self }))
+        Ok(array.iter().map(move |value| Self { key_start: self.document.start + value.span().start, value, ..self }))
     }
 
     pub fn string(self) -> Result<&'a str> {
@@ -169,7 +177,7 @@ impl<'a> Item<'a> {
             DeValue::Array(_) => self.items().into_iter().flatten().map(Self::to_json).collect(),
             DeValue::Boolean(value) => (*value).into(),
             DeValue::String(text) => text.as_ref().into(),
-            _ => self.integer().map_or_else(|_| self.file.text[self.span()].into(), Into::into),
+            _ => self.integer().map_or_else(|_| self.document.file.text[self.span()].into(), Into::into),
         }
     }
 
@@ -184,8 +192,16 @@ impl<'a> Item<'a> {
     }
 }
 
+/// An error about the key at `offset`.
+pub fn error_at(file: &TextFile, offset: usize, message: impl std::fmt::Display) -> Error {
+    file.error_at(offset, format!("{}: {message}", file.name()))
+}
+
 /// A TOML string. JSON's escapes are all valid in one.
 pub fn quote(text: &str) -> String {
+    if text.bytes().all(|byte| matches!(byte, b' '..=b'~') && !matches!(byte, b'"' | b'\\')) {
+        return ["\"", text, "\""].concat();
+    }
     super::json::quote(text).replace('\u{7f}', "\\u007f")
 }
 

@@ -1,5 +1,6 @@
 //! A [`Graph`] to and from `ara.lock`.
 
+mod entry;
 pub mod import;
 mod read;
 mod write;
@@ -108,3 +109,6 @@ pub fn timestamp() -> String {
         config::variable("SOURCE_DATE_EPOCH").and_then(|text| text.trim().parse().ok()).unwrap_or_else(time::now),
     )
 }
+
+#[cfg(test)]
+mod tests;

@@ -1,26 +1,32 @@
 //! The text of `ara.lock` as a graph.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
-use super::{EDGE_TABLES, Lock, VERSION};
+use memchr::memmem;
+
+use super::entry::{Entry, Reference, Requirement};
+use super::{Lock, VERSION};
 use crate::error::{Error, Result};
 use crate::format::text::TextFile;
-use crate::format::toml::{Document, Item};
-use crate::graph::{Edge, EdgeKind, Graph, Origin, Package, PackageId, Peer};
-use crate::limits;
-use crate::spec::{DependencyKind, Hash, Integrity, Name, PlatformLimits, is_github_repo, parse_version};
+use crate::format::toml::{self, Document, Item};
+use crate::graph::{Edge, EdgeKind, Graph, Origin};
+use crate::spec::{DependencyKind, Name, parse_version};
+use crate::{limits, pool};
 
 const HINT: &str = "restore ara.lock from version control, or delete it to resolve again";
+/// Parsed TOML takes twenty times the room of its text, so a lock is parsed in parts of about this size.
+const PART_BYTES: usize = 16 * 1024;
 
 /// With `lenient`, a dependency that names no entry is passed over, as one side of a merge may have such.
 pub fn parse(file: &TextFile, lenient: bool) -> Result<Lock> {
-    if memchr::memmem::find_iter(file.text.as_bytes(), "[[package]]").count() > limits::PACKAGES {
+    if memmem::find_iter(file.text.as_bytes(), "[[package]]").count() > limits::PACKAGES {
         return Err(Error::limit(file.path.display(), format!("{} packages", limits::PACKAGES)));
     }
     check_version(file)?;
-    let document = Document::parse(file)
-        .map_err(|error| if error.message.contains("limit") { error } else { error.hint(HINT) })?;
-    read(document.top(), lenient).map_err(|error| error.hint(HINT))
+    let parts = pool::map(&parts(file.text.as_bytes()), |part| Part::read(file, part.clone()));
+    let lock = parts.and_then(|parts| join(file, parts, lenient));
+    lock.map_err(|error| if error.message.contains("is past the limit") { error } else { error.hint(HINT) })
 }
 
 /// Looks at the version before all else, as a later format need not parse.
@@ -38,84 +44,85 @@ fn check_version(file: &TextFile) -> Result<()> {
     }
 }
 
-fn read(top: Item, lenient: bool) -> Result<Lock> {
-    let version = top.require("version")?;
-    if version.integer()? != VERSION {
-        return Err(version.error(format!("version {} is not known", version.integer()?)));
+/// Cuts the text before some of its entries.
+fn parts(text: &[u8]) -> Vec<Range<usize>> {
+    let has_multiline_string = ["\"\"\"", "'''"].iter().any(|fence| memmem::find(text, fence.as_bytes()).is_some());
+    let (mut parts, mut start) = (Vec::new(), 0);
+    for line_end in memmem::find_iter(text, "\n[[package]]").filter(|_| !has_multiline_string) {
+        if line_end >= start + PART_BYTES {
+            parts.push(start..line_end + 1);
+            start = line_end + 1;
+        }
     }
-    let entries: Vec<Item> = top.get("package").map(Item::items).transpose()?.into_iter().flatten().collect();
-    let mut graph = Graph::default();
-    let mut directory = Directory::default();
-    for entry in &entries {
-        let package = identity(*entry)?;
-        let variant = entry.get("variant").map(Item::integer).transpose()?.unwrap_or(0);
-        directory.0.entry(package.id.name.clone()).or_default().push((graph.packages.len(), variant));
-        graph.packages.push(package);
+    parts.push(start..text.len());
+    parts
+}
+
+struct Part {
+    root: Option<Entry>,
+    packages: Vec<Entry>,
+    generated_at: Option<String>,
+}
+
+impl Part {
+    fn read(file: &TextFile, part: Range<usize>) -> Result<Self> {
+        let is_first = part.start == 0;
+        let document = Document::parse_part(file, part)?;
+        let top = document.top();
+        if let Some(version) = is_first.then(|| top.require("version")).transpose()?
+            && version.integer()? != VERSION
+        {
+            return Err(version.error(format!("version {} is not known", version.integer()?)));
+        }
+        let packages = top.get("package").map(Item::items).transpose()?.into_iter().flatten();
+        Ok(Self {
+            packages: packages.map(Entry::of_package).collect::<Result<_>>()?,
+            root: top.get("root").map(Entry::of_root).transpose()?,
+            generated_at: top
+                .get("graph")
+                .and_then(|table| table.get("generated_at")?.string().ok())
+                .map(str::to_owned),
+        })
     }
-    let root = top.get("root");
-    let mut is_complete = root.is_some();
-    for (index, entry) in root.map(|root| (Graph::ROOT, root)).into_iter().chain((1..).zip(entries)) {
-        let (edges, has_specs) = edges(entry, &graph, &directory, lenient)?;
-        let package = &mut graph.packages[index];
-        (package.edges, package.peers) = (edges, peers(entry)?);
-        is_complete &= has_specs && package.id.origin.address().is_none_or(|(_, address)| !address.is_empty());
+}
+
+fn join(file: &TextFile, mut parts: Vec<Part>, lenient: bool) -> Result<Lock> {
+    let generated_at = parts.iter_mut().find_map(|part| part.generated_at.take());
+    let root = parts.iter_mut().find_map(|part| part.root.take());
+    let (mut graph, mut is_complete) = (Graph::default(), root.is_some());
+    let mut directory = Directory { file, lenient, by_name: HashMap::new() };
+    let mut unlinked = Vec::new();
+    if let Some(root) = root {
+        graph.packages[Graph::ROOT] = root.package;
+        unlinked.push((Graph::ROOT, root.dependencies, root.requirements));
     }
-    let generated_at = top.get("graph").and_then(|table| table.get("generated_at")?.string().ok()).map(str::to_owned);
+    for entry in parts.into_iter().flat_map(|part| part.packages) {
+        let index = graph.packages.len();
+        is_complete &= entry.package.id.origin.address().is_none_or(|(_, address)| !address.is_empty());
+        directory.by_name.entry(entry.package.id.name.clone()).or_default().push((index, entry.variant));
+        graph.packages.push(entry.package);
+        unlinked.push((index, entry.dependencies, entry.requirements));
+    }
+    for (index, dependencies, requirements) in unlinked {
+        let (edges, has_specs) = directory.edges(&graph, &dependencies, requirements)?;
+        graph.packages[index].edges = edges;
+        is_complete &= has_specs;
+    }
     Ok(Lock { graph, is_complete, generated_at })
 }
 
-fn name_at(item: Item, text: &str) -> Result<Name> {
-    Name::parse(text).map_err(|error| item.error(error.message))
+/// Finds the entries that others refer to.
+struct Directory<'a> {
+    file: &'a TextFile,
+    lenient: bool,
+    /// Each entry's index and variant.
+    by_name: HashMap<Name, Vec<(usize, u64)>>,
 }
 
-fn identity(entry: Item) -> Result<Package> {
-    let (name, version, source) = (entry.require("name")?, entry.require("version")?, entry.require("source")?);
-    let checked = |key: &str, is_valid: fn(&str) -> bool| match entry.get(key) {
-        Some(item) if !is_valid(item.string()?) => {
-            Err(item.error(format!("`{}` is not a valid {key}", item.string()?)))
-        }
-        item => Ok(item.map(Item::string).transpose()?.unwrap_or_default().to_owned()),
-    };
-    let commit = || checked("commit", |id| id.bytes().all(|byte| byte.is_ascii_hexdigit()));
-    let text = |key| checked(key, |text| !text.contains('\0'));
-    let origin = match source.string()? {
-        "registry" | "npm" => Origin::Registry,
-        "github" => Origin::GitHub { repo: checked("repo", is_github_repo)?, commit: commit()? },
-        "git" => Origin::Git { url: text("url")?, commit: commit()? },
-        "tarball" => Origin::Tarball { url: text("url")? },
-        "local" => Origin::Local { path: text("path")? },
-        "link" => Origin::Link { path: text("path")? },
-        "workspace" => Origin::Workspace { path: checked("path", |path| path != ".")? },
-        other => return Err(source.error(format!("unknown source `{other}`"))),
-    };
-    let version = parse_version(version.string()?).ok_or_else(|| version.error("this is not a version"))?;
-    let mut package = Package::new(PackageId { name: name_at(name, name.string()?)?, version, origin });
-    if let Some(item) = entry.get("package_hash") {
-        package.hash = Some(Hash::parse(item.string()?).map_err(|error| item.error(error.message))?);
-    }
-    if let Some(item) = entry.get("integrity") {
-        // `integrity` may also repeat the SHA-256 in hex.
-        match (Integrity::parse(item.string()?), Hash::parse(item.string()?)) {
-            (Some(integrity), _) => package.integrity = Some(integrity),
-            (None, Ok(hash)) if package.hash.is_none_or(|known| known == hash) => package.hash = Some(hash),
-            _ => return Err(item.error(format!("`{}` is not a valid integrity", item.string()?))),
-        }
-    }
-    package.platform =
-        PlatformLimits { os: entry.strings_of("os")?, cpu: entry.strings_of("cpu")?, libc: entry.strings_of("libc")? };
-    Ok(package)
-}
-
-/// The entries of each name, with their variant.
-#[derive(Default)]
-struct Directory(HashMap<Name, Vec<(usize, u64)>>);
-
-impl Directory {
-    /// Looks up `name`, `name version`, `name version source` or `name version source variant`.
-    fn find(&self, graph: &Graph, item: Item, lenient: bool) -> Result<Option<usize>> {
-        let reference = item.string()?;
-        let mut words = reference.split(' ');
-        let named = self.0.get(words.next().unwrap_or_default()).map_or(&[][..], Vec::as_slice);
+impl Directory<'_> {
+    fn find(&self, graph: &Graph, Reference { text, offset }: &Reference) -> Result<Option<usize>> {
+        let mut words = text.split(' ');
+        let named = self.by_name.get(words.next().unwrap_or_default()).map_or(&[][..], Vec::as_slice);
         let (version, source, variant) = (words.next().map(parse_version), words.next(), words.next());
         let mut fitting = named.iter().filter(|(index, number)| {
             let id = &graph[*index].id;
@@ -127,62 +134,51 @@ impl Directory {
         });
         match (fitting.next(), fitting.next()) {
             (Some((index, _)), None) => Ok(Some(*index)),
-            _ if lenient => Ok(None),
-            (None, _) => Err(item.error(format!("the dependency `{reference}` has no entry"))),
-            _ => Err(item.error(format!("the dependency `{reference}` fits several entries"))),
+            _ if self.lenient => Ok(None),
+            (None, _) => Err(toml::error_at(self.file, *offset, format!("the dependency `{text}` has no entry"))),
+            _ => Err(toml::error_at(self.file, *offset, format!("the dependency `{text}` fits several entries"))),
         }
     }
-}
 
-/// An entry's edges, and whether each dependency has its spec.
-fn edges(entry: Item, graph: &Graph, directory: &Directory, lenient: bool) -> Result<(Vec<Edge>, bool)> {
-    let mut listed: Vec<(&Name, usize)> = Vec::new();
-    for item in entry.get("dependencies").map(Item::items).transpose()?.into_iter().flatten() {
-        listed.extend(directory.find(graph, item, lenient)?.map(|target| (&graph[target].id.name, target)));
-    }
-    listed.sort();
-    let (targets, replaced) = (entry.get("targets"), entry.get("replaced"));
-    let mut edges = Vec::new();
-    for (table, kind) in EDGE_TABLES {
-        for item in entry.entries_of(table)? {
-            let name = name_at(item, item.key)?;
-            let target = match (
-                targets.and_then(|targets| targets.get(item.key)),
-                listed.binary_search_by(|(other, _)| (*other).cmp(&name)),
-            ) {
-                (Some(target), _) if target.string()?.is_empty() => None,
-                (Some(target), _) => directory.find(graph, target, lenient)?,
+    /// An entry's edges, and whether each dependency has its spec.
+    fn edges(
+        &self,
+        graph: &Graph,
+        dependencies: &[Reference],
+        requirements: Vec<Requirement>,
+    ) -> Result<(Vec<Edge>, bool)> {
+        let mut listed: Vec<(&Name, usize)> = Vec::with_capacity(dependencies.len());
+        for reference in dependencies {
+            listed.extend(self.find(graph, reference)?.map(|target| (&graph[target].id.name, target)));
+        }
+        listed.sort();
+        let mut edges = Vec::with_capacity(requirements.len());
+        for Requirement { edge, offset, target } in requirements {
+            let target = match (target, listed.binary_search_by(|(other, _)| (*other).cmp(&edge.name))) {
+                (Some(target), _) if target.text.is_empty() => None,
+                (Some(target), _) => self.find(graph, &target)?,
                 (None, Ok(position)) => Some(listed[position].1),
-                (None, Err(_)) if lenient => None,
-                (None, Err(_)) => return Err(item.error(format!("`{name}` is not among the entry's dependencies"))),
+                (None, Err(_)) if self.lenient => None,
+                (None, Err(_)) => {
+                    let message = format!("`{}` is not among the entry's dependencies", edge.name);
+                    return Err(toml::error_at(self.file, offset, message));
+                }
             };
-            let replaced_by = replaced.map(|table| table.string_of(item.key)).transpose()?.flatten().map(str::to_owned);
-            edges.push(Edge { name, spec: item.string()?.to_owned(), kind, replaced_by, target });
+            edges.push(Edge { target, ..edge });
         }
+        let mut reached: Vec<usize> = edges.iter().filter_map(|edge| edge.target).collect();
+        reached.sort_unstable();
+        listed.retain(|(_, target)| reached.binary_search(target).is_err());
+        let kind = EdgeKind::Declared(DependencyKind::Prod);
+        edges.extend(listed.iter().map(|(name, target)| Edge {
+            name: (*name).clone(),
+            spec: "*".into(),
+            kind,
+            replaced_by: None,
+            target: Some(*target),
+        }));
+        edges.sort_by(|a, b| a.name.cmp(&b.name));
+        edges.dedup_by(|a, b| a.name == b.name);
+        Ok((edges, listed.is_empty()))
     }
-    let mut reached: Vec<usize> = edges.iter().filter_map(|edge| edge.target).collect();
-    reached.sort_unstable();
-    listed.retain(|(_, target)| reached.binary_search(target).is_err());
-    let kind = EdgeKind::Declared(DependencyKind::Prod);
-    edges.extend(listed.iter().map(|(name, target)| Edge {
-        name: (*name).clone(),
-        spec: "*".into(),
-        kind,
-        replaced_by: None,
-        target: Some(*target),
-    }));
-    edges.sort_by(|a, b| a.name.cmp(&b.name));
-    edges.dedup_by(|a, b| a.name == b.name);
-    Ok((edges, listed.is_empty()))
-}
-
-fn peers(entry: Item) -> Result<Vec<Peer>> {
-    let mut peers = Vec::new();
-    for (table, optional) in [("peers", false), ("optional_peers", true)] {
-        for item in entry.entries_of(table)? {
-            peers.push(Peer { name: name_at(item, item.key)?, spec: item.string()?.to_owned(), optional });
-        }
-    }
-    peers.sort_by(|a, b| a.name.cmp(&b.name));
-    Ok(peers)
 }

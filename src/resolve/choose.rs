@@ -1,5 +1,7 @@
 //! Finds the target of one need: a member, what is locked, what the graph already has, or what a source offers.
 
+use std::sync::Arc;
+
 use super::nodes::Candidate;
 use super::{EdgePin, Need, Pin, Resolver};
 use crate::config;
@@ -117,10 +119,10 @@ impl<'a> Resolver<'a> {
     }
 
     /// The version that a need gets without asking the registry: its own pin, else one that is locked or in the graph.
-    fn registry_pin(&self, from: usize, need: &Need, name: &Name, want: &Want, also: &[Range]) -> Option<Pin> {
+    fn registry_pin(&self, from: usize, need: &Need, name: &Name, want: &Want, also: &[Range]) -> Option<Arc<Pin>> {
         let is_named = |pin: &Pin| pin.id.origin == Origin::Registry && pin.id.name == *name;
         let in_range = |version: &Version| want.range().is_some_and(|range| range.accepts(version));
-        let fits = |pin: &&Pin| is_named(pin) && (want.range().is_none() || in_range(&pin.id.version));
+        let fits = |pin: &&Arc<Pin>| is_named(pin) && (want.range().is_none() || in_range(&pin.id.version));
         let (edges, text) = (self.edge_pins(from, need), need.text());
         let lost_override =
             need.replaced_by.is_none() && !edges.is_empty() && edges.iter().all(|edge| edge.was_replaced);
@@ -186,7 +188,7 @@ impl<'a> Resolver<'a> {
         let id = PackageId { name: name.clone(), version: release.version.clone(), origin: Origin::Registry };
         // A version that stays through an update keeps its hashes.
         let pin = self.pins.versions_of(name).iter().find(|pin| pin.id == id);
-        self.node_for(from, &need.ask, &id, |_| Candidate::released(name, release, pin))
+        self.node_for(from, &need.ask, &id, |_| Candidate::released(name, release, pin.map(Arc::as_ref)))
     }
 
     fn is_blocked(&self, from: usize, need: &Need) -> bool {
@@ -220,7 +222,7 @@ impl<'a> Resolver<'a> {
         let same_spec =
             self.edge_pins(from, need).iter().filter(|edge| edge.spec.as_ref().is_none_or(|spec| *spec == text));
         let pins = same_spec.filter_map(|edge| edge.pin.as_ref()).chain(self.pins.of_spec(&need.ask.name, &text));
-        pins.into_iter().find(|pin| fits(pin)).filter(|_| !self.policy.refresh.covers(&need.ask.name))
+        pins.map(Arc::as_ref).find(|pin| fits(pin)).filter(|_| !self.policy.refresh.covers(&need.ask.name))
     }
 
     fn archive_node(&mut self, from: usize, need: &Need, location: &Location) -> Result<usize> {

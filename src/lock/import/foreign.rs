@@ -1,6 +1,7 @@
 //! What all other tools' locks have in common, and the pins that follow from it.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
+use std::sync::Arc;
 
 use serde_json::Value;
 
@@ -95,7 +96,7 @@ impl Entry {
 
     /// The pins for a dependency that led here. A URL can mean several things, among which the spec picks; the
     /// likeliest comes first.
-    fn pins(&self, spec: Option<&str>) -> Vec<Pin> {
+    fn pins(&self, spec: Option<&str>) -> Vec<Arc<Pin>> {
         let origins = match &self.place {
             Place::Registry => vec![Origin::Registry],
             Place::File(path) => vec![Origin::Local { path: path.clone() }],
@@ -114,7 +115,7 @@ impl Entry {
                 }
             }
         };
-        origins.into_iter().filter_map(|origin| self.pin(origin)).collect()
+        origins.into_iter().filter_map(|origin| self.pin(origin)).map(Arc::new).collect()
     }
 
     fn as_dependent(&self, project: &Project, members: &HashMap<String, usize>) -> Option<Dependent> {

@@ -1,0 +1,128 @@
+//! One entry of `ara.lock`, before its dependencies are looked up among the others.
+
+use super::EDGE_TABLES;
+use crate::error::Result;
+use crate::format::toml::Item;
+use crate::graph::{Edge, Origin, Package, PackageId, Peer};
+use crate::spec::{Hash, Integrity, Name, PlatformLimits, is_github_repo, parse_version};
+
+/// `name`, `name version`, `name version source` or `name version source variant`.
+pub struct Reference {
+    pub text: String,
+    pub offset: usize,
+}
+
+/// An edge without its target.
+pub struct Requirement {
+    pub edge: Edge,
+    pub offset: usize,
+    /// Where its name alone does not tell the target. Empty if it has none.
+    pub target: Option<Reference>,
+}
+
+pub struct Entry {
+    /// Without edges.
+    pub package: Package,
+    pub variant: u64,
+    pub dependencies: Vec<Reference>,
+    pub requirements: Vec<Requirement>,
+}
+
+impl Entry {
+    pub fn of_package(entry: Item) -> Result<Self> {
+        Self::new(identity(entry)?, entry)
+    }
+
+    pub fn of_root(entry: Item) -> Result<Self> {
+        Self::new(Package::new(PackageId::root()), entry)
+    }
+
+    fn new(package: Package, entry: Item) -> Result<Self> {
+        let listed = entry.get("dependencies").map(Item::items).transpose()?.into_iter().flatten();
+        Ok(Self {
+            package: Package { peers: peers(entry)?, ..package },
+            variant: entry.get("variant").map(Item::integer).transpose()?.unwrap_or(0),
+            dependencies: listed.map(reference).collect::<Result<_>>()?,
+            requirements: requirements(entry)?,
+        })
+    }
+}
+
+fn reference(item: Item) -> Result<Reference> {
+    Ok(Reference { text: item.string()?.to_owned(), offset: item.key_start })
+}
+
+fn name_at(item: Item, text: &str) -> Result<Name> {
+    Name::parse(text).map_err(|error| item.error(error.message))
+}
+
+fn identity(entry: Item) -> Result<Package> {
+    let (name, version, source) = (entry.require("name")?, entry.require("version")?, entry.require("source")?);
+    let checked = |key: &str, is_valid: fn(&str) -> bool| match entry.get(key) {
+        Some(item) if !is_valid(item.string()?) => {
+            Err(item.error(format!("`{}` is not a valid {key}", item.string()?)))
+        }
+        item => Ok(item.map(Item::string).transpose()?.unwrap_or_default().to_owned()),
+    };
+    let commit = || checked("commit", |id| id.bytes().all(|byte| byte.is_ascii_hexdigit()));
+    let text = |key| checked(key, |text| !text.contains('\0'));
+    let origin = match source.string()? {
+        "registry" | "npm" => Origin::Registry,
+        "github" => Origin::GitHub { repo: checked("repo", is_github_repo)?, commit: commit()? },
+        "git" => Origin::Git { url: text("url")?, commit: commit()? },
+        "tarball" => Origin::Tarball { url: text("url")? },
+        "local" => Origin::Local { path: text("path")? },
+        "link" => Origin::Link { path: text("path")? },
+        "workspace" => Origin::Workspace { path: checked("path", |path| path != ".")? },
+        other => return Err(source.error(format!("unknown source `{other}`"))),
+    };
+    let version = parse_version(version.string()?).ok_or_else(|| version.error("this is not a version"))?;
+    let mut package = Package::new(PackageId { name: name_at(name, name.string()?)?, version, origin });
+    if let Some(item) = entry.get("package_hash") {
+        package.hash = Some(Hash::parse(item.string()?).map_err(|error| item.error(error.message))?);
+    }
+    if let Some(item) = entry.get("integrity") {
+        // `integrity` may also repeat the SHA-256 in hex.
+        match (Integrity::parse(item.string()?), Hash::parse(item.string()?)) {
+            (Some(integrity), _) => package.integrity = Some(integrity),
+            (None, Ok(hash)) if package.hash.is_none_or(|known| known == hash) => package.hash = Some(hash),
+            _ => return Err(item.error(format!("`{}` is not a valid integrity", item.string()?))),
+        }
+    }
+    package.platform =
+        PlatformLimits { os: entry.strings_of("os")?, cpu: entry.strings_of("cpu")?, libc: entry.strings_of("libc")? };
+    Ok(package)
+}
+
+fn requirements(entry: Item) -> Result<Vec<Requirement>> {
+    let (targets, replaced) = (entry.get("targets"), entry.get("replaced"));
+    let mut requirements = Vec::new();
+    for (table, kind) in EDGE_TABLES {
+        for item in entry.entries_of(table)? {
+            let replaced_by = replaced.map(|table| table.string_of(item.key)).transpose()?.flatten().map(str::to_owned);
+            requirements.push(Requirement {
+                edge: Edge {
+                    name: name_at(item, item.key)?,
+                    spec: item.string()?.to_owned(),
+                    kind,
+                    replaced_by,
+                    target: None,
+                },
+                offset: item.key_start,
+                target: targets.and_then(|targets| targets.get(item.key)).map(reference).transpose()?,
+            });
+        }
+    }
+    Ok(requirements)
+}
+
+fn peers(entry: Item) -> Result<Vec<Peer>> {
+    let mut peers = Vec::new();
+    for (table, optional) in [("peers", false), ("optional_peers", true)] {
+        for item in entry.entries_of(table)? {
+            peers.push(Peer { name: name_at(item, item.key)?, spec: item.string()?.to_owned(), optional });
+        }
+    }
+    peers.sort_by(|a, b| a.name.cmp(&b.name));
+    Ok(peers)
+}
