@@ -3,7 +3,7 @@
 mod diff;
 mod select;
 
-use std::collections::VecDeque;
+use std::collections::{HashSet, VecDeque};
 use std::fmt;
 
 pub use diff::Changes;
@@ -176,10 +176,19 @@ impl Package {
         matches!(self.id.origin, Origin::Workspace { .. })
     }
 
+    /// The edge for a name that its own manifest asks for, rather than one that it supplies as a peer.
+    pub fn declared(&self, name: &str) -> Option<&Edge> {
+        self.edge(name).filter(|edge| edge.kind != EdgeKind::Supplied)
+    }
+
+    /// The peers that it has no dependency of its own for.
+    pub fn open_peers(&self) -> impl Iterator<Item = &Peer> {
+        self.peers.iter().filter(|peer| self.declared(peer.name.as_str()).is_none())
+    }
+
     /// The peers that its dependent has to provide.
     pub fn required_peers(&self) -> impl Iterator<Item = &Peer> {
-        let has_own = |peer: &Peer| self.edge(peer.name.as_str()).is_some_and(|edge| edge.kind != EdgeKind::Supplied);
-        self.peers.iter().filter(move |peer| !peer.optional && !has_own(peer))
+        self.open_peers().filter(|peer| !peer.optional)
     }
 
     pub fn targets(&self) -> impl Iterator<Item = (&Edge, usize)> {
@@ -302,4 +311,22 @@ impl Graph {
             queue.extend(needed_by[index].iter().filter(|from| !std::mem::replace(&mut marked[**from], true)));
         }
     }
+}
+
+/// `chosen`, each after all that it `uses`, however indirectly. In a cycle, the first of them comes last.
+pub fn dependencies_first<Used>(chosen: &[usize], uses: impl Fn(usize) -> Used) -> Vec<usize>
+where
+    Used: DoubleEndedIterator<Item = usize>,
+{
+    let (mut order, mut seen, wanted) = (Vec::new(), HashSet::new(), HashSet::<_>::from_iter(chosen));
+    let mut stack: Vec<(usize, bool)> = chosen.iter().rev().map(|index| (*index, false)).collect();
+    while let Some((index, is_ready)) = stack.pop() {
+        if is_ready {
+            order.extend(wanted.get(&index).copied());
+        } else if seen.insert(index) {
+            stack.push((index, true));
+            stack.extend(uses(index).rev().map(|used| (used, false)));
+        }
+    }
+    order
 }

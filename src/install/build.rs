@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use super::Fetched;
 use super::prepare::Preparation;
 use crate::error::{Error, IoContext, Result};
-use crate::graph::Graph;
+use crate::graph::{self, Graph};
 use crate::review::{Subject, Trust, trust_command};
 use crate::scan::{INSTALL_EVENTS, Rule};
 use crate::script::{Dependency, Profile};
@@ -87,21 +87,6 @@ impl Scripts {
     }
 }
 
-/// `chosen`, each after all that it uses, however indirectly.
-fn dependencies_first(layout: &Layout, chosen: &[usize]) -> Vec<usize> {
-    let (mut order, mut seen) = (Vec::new(), vec![false; layout.places.len()]);
-    let mut stack: Vec<(usize, bool)> = chosen.iter().rev().map(|place| (*place, false)).collect();
-    while let Some((place, is_ready)) = stack.pop() {
-        if is_ready {
-            order.extend(chosen.binary_search(&place).map(|_| place));
-        } else if !std::mem::replace(&mut seen[place], true) {
-            stack.push((place, true));
-            stack.extend(layout.places[place].uses.iter().rev().map(|used| (*used, false)));
-        }
-    }
-    order
-}
-
 /// Runs `work` while the packages nested in `dir` lie beside it, behind a symlink. The sandbox can only open a folder
 /// whole, and they are not the script's to change. Node still finds them, and from them all that it found before.
 fn with_nested_aside(dir: &Path, work: impl FnOnce() -> Result<()>) -> Result<()> {
@@ -170,7 +155,7 @@ impl Builder<'_> {
     pub fn run(&self, due: &[usize], state: &mut State) -> Result<bool> {
         let (tree, mut is_complete) = (self.tree, true);
         let required = tree.graph.walk(|_, edge, _| !edge.is(DependencyKind::Optional));
-        for index in dependencies_first(tree.layout, due) {
+        for index in graph::dependencies_first(due, |place| tree.layout.places[place].uses.iter().copied()) {
             let place = &tree.layout.places[index];
             let Some(profile) = self.scripts.profiles[place.package] else { continue };
             match self.build(index, profile) {

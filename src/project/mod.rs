@@ -22,7 +22,7 @@ use crate::error::{Error, Result, closest};
 use crate::format::json::strings;
 use crate::format::text::TextFile;
 use crate::format::yaml;
-use crate::graph::{Origin, PackageId};
+use crate::graph::{self, Origin, PackageId};
 use crate::spec::{Name, name_matches};
 use crate::{files, limits, ui};
 
@@ -172,22 +172,13 @@ impl Project {
 
     /// The given members, each after the members that it depends on. In a cycle, the first by path comes last.
     pub fn dependencies_first(&self, chosen: &[usize]) -> Vec<usize> {
-        let (mut order, mut seen) = (Vec::new(), vec![false; self.members.len()]);
-        let mut stack: Vec<(usize, bool)> = chosen.iter().rev().map(|index| (*index, false)).collect();
-        while let Some((index, is_ready)) = stack.pop() {
-            if is_ready {
-                order.push(index);
-            } else if !std::mem::replace(&mut seen[index], true) {
-                stack.push((index, true));
-                let needed = self.members[index].manifest.dependencies.iter().rev();
-                stack.extend(
-                    needed.filter_map(|dependency| self.member_named(&dependency.name)).map(|other| (other, false)),
-                );
-            }
-        }
-        let chosen: std::collections::HashSet<_> = chosen.iter().collect();
-        order.retain(|index| chosen.contains(index));
-        order
+        graph::dependencies_first(chosen, |member| {
+            self.members[member]
+                .manifest
+                .dependencies
+                .iter()
+                .filter_map(|dependency| self.member_named(&dependency.name))
+        })
     }
 
     /// The spec that a catalog has for a name.

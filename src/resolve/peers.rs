@@ -48,11 +48,8 @@ impl Resolver<'_> {
         let peers = || package.targets().map(|(_, target)| &self.nodes[target]);
         let mut unmet: BTreeMap<Name, Vec<String>> = BTreeMap::new();
         for child in peers() {
-            let has_own = |peer: &&Peer| {
-                child.needs.iter().any(|need| need.ask.name == peer.name)
-                    || child.package.edge(peer.name.as_str()).is_some_and(|edge| edge.kind != EdgeKind::Supplied)
-            };
-            for peer in child.package.peers.iter().filter(|peer| !peer.optional && !has_own(peer)) {
+            let asks_for = |peer: &Peer| child.needs.iter().any(|need| need.ask.name == peer.name);
+            for peer in child.package.required_peers().filter(|peer| !asks_for(peer)) {
                 let passes_through = package.peers.iter().any(|own| own.name == peer.name && !own.optional);
                 if package.edge(peer.name.as_str()).is_none() && !passes_through {
                     unmet.entry(peer.name.clone()).or_default().push(peer.spec.clone());
@@ -103,10 +100,7 @@ impl Resolver<'_> {
         let mut conflicts: BTreeMap<_, BTreeSet<_>> = BTreeMap::new();
         for (index, node) in self.nodes.iter().enumerate() {
             for child in node.package.targets().map(|(_, target)| &self.nodes[target]) {
-                let has_own = |peer: &&Peer| {
-                    child.package.edge(peer.name.as_str()).is_some_and(|edge| edge.kind != EdgeKind::Supplied)
-                };
-                for peer in child.package.peers.iter().filter(|peer| !has_own(peer)) {
+                for peer in child.package.open_peers() {
                     let Some((owner, Edge { target: Some(copy), .. })) = self.provider(index, &peer.name) else {
                         continue;
                     };

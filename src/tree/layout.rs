@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
-use crate::graph::{EdgeKind, Graph, Peer, Selection};
+use crate::graph::{Graph, Peer, Selection};
 use crate::spec::{Name, Spec};
 use crate::{files, limits};
 
@@ -289,8 +289,7 @@ impl Builder<'_> {
 
     fn wish(&self, chain: &[usize], name: Name, package: usize, seen: &HashMap<Name, (Option<usize>, usize)>) -> Wish {
         let takes = |peer: &&Peer| {
-            let has_own =
-                self.graph[package].edge(peer.name.as_str()).is_some_and(|edge| edge.kind != EdgeKind::Supplied);
+            let has_own = self.graph[package].declared(peer.name.as_str()).is_some();
             let fits = |offered: usize| peer.fits(&self.graph[offered].id.version);
             peer.name != name && seen.get(&peer.name).is_some_and(|(offered, _)| !has_own || offered.is_some_and(fits))
         };
@@ -353,7 +352,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::graph::{Edge, Origin, Package, PackageId};
+    use crate::graph::{Edge, EdgeKind, Origin, Package, PackageId};
     use crate::spec::{DependencyKind, Version};
 
     const NAMES: usize = 5;

@@ -137,11 +137,10 @@ fn restore_catalogs(project: &mut Project, wanted: &Lock) -> Result<CatalogEdits
 
 /// Makes a manifest ask for what it asked for in an earlier graph.
 fn restore_entries(member: &mut Member, then: &Package) -> Result<()> {
-    let declared = |name: &str| then.edge(name).filter(|edge| edge.kind != EdgeKind::Supplied);
     let manifest = member.manifest.clone();
     for entry in &manifest.dependencies {
         let outranks = |edge: &crate::graph::Edge| edge.is(DependencyKind::Peer) && entry.kind != DependencyKind::Peer;
-        if has_edge(&manifest, entry) && declared(&entry.name).is_none_or(outranks) {
+        if has_edge(&manifest, entry) && then.declared(&entry.name).is_none_or(outranks) {
             member.remove_dependency_of_kind(&entry.name, entry.kind)?;
         }
     }
