@@ -6,7 +6,7 @@ use std::io;
 use std::mem::MaybeUninit;
 use std::os::fd::{AsRawFd, FromRawFd};
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::Path;
 use std::sync::OnceLock;
 
@@ -40,12 +40,21 @@ impl Stamp {
     }
 }
 
+#[cfg(target_os = "linux")]
+const ONLY_FOR_PATHS: libc::c_int = libc::O_DIRECTORY | libc::O_PATH;
+#[cfg(not(target_os = "linux"))]
+const ONLY_FOR_PATHS: libc::c_int = libc::O_DIRECTORY;
+
 /// An open folder. Calls relative to it spare the kernel a walk from the root for each file.
 pub struct Dir(File);
 
 impl Dir {
     pub fn open(path: &Path) -> io::Result<Self> {
-        File::open(path).map(Self)
+        File::options().read(true).custom_flags(ONLY_FOR_PATHS).open(path).map(Self)
+    }
+
+    pub fn open_dir(&self, path: &CStr) -> io::Result<Self> {
+        self.open_at(path, libc::O_RDONLY | ONLY_FOR_PATHS, 0).map(Self)
     }
 
     fn open_at(&self, path: &CStr, flags: libc::c_int, mode: u32) -> io::Result<File> {

@@ -155,6 +155,7 @@ pub fn run(project: &Project, session: &Session, prior: Prior, options: &Options
     trust.save()?;
     report.lock_written = commit(project, session, prior, &graph, options)?;
     watch.lap("write the lock");
+    session.start_to_link();
     let Linked { mut state, added, removed } =
         tree.link(&session.store, settings.link_mode, &standing, options.force)?;
     watch.lap("link");

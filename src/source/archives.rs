@@ -35,7 +35,9 @@ impl Sources {
             let found = self.store.find(expected)?.map(Arc::new);
             for stored in found.iter().filter(|_| self.will_link.load(Ordering::Relaxed)).map(Arc::clone) {
                 let sources = Arc::clone(self);
-                self.unpackers.spawn(0, move || _ = sources.store.is_intact(&stored));
+                self.unpackers.spawn(0, move || {
+                    _ = sources.will_link.load(Ordering::Relaxed) && sources.store.is_intact(&stored)
+                });
             }
             Ok(found)
         };
@@ -48,6 +50,11 @@ impl Sources {
         self.will_link.store(true, Ordering::Relaxed);
         let sources = Arc::clone(self);
         self.unpackers.spawn(u64::MAX, move || guess().iter().for_each(|expected| drop(sources.load(expected))));
+    }
+
+    /// From here on no core is idle, and a file is cheapest to check just before it is linked.
+    pub fn start_to_link(&self) {
+        self.will_link.store(false, Ordering::Relaxed);
     }
 
     fn fetch(&self, id: &PackageId, expected: &Expected) -> Result<Incoming> {

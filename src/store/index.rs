@@ -3,7 +3,7 @@
 //! On disk: one line of JSON, then for each folder and file a tag, its size, and its path with a NUL after it.
 
 use std::collections::BTreeMap;
-use std::ffi::CStr;
+use std::ffi::{CStr, CString};
 use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
@@ -12,6 +12,8 @@ use crate::graph::Origin;
 use crate::scan::{Role, Rules, Verdict};
 use crate::spec::{Hash, Integrity};
 use crate::sys::Stamp;
+
+const STEPS_WORTH_AN_OPEN: usize = 10;
 
 pub type Commands = BTreeMap<String, String>;
 
@@ -53,6 +55,14 @@ pub struct Entry<'a> {
     pub path: &'a CStr,
 }
 
+impl<'a> Entry<'a> {
+    /// With a final `/`, unless it is the top.
+    fn folder(&self) -> &'a [u8] {
+        let path = self.path.to_bytes();
+        &path[..memchr::memrchr(b'/', path).map_or(0, |slash| slash + 1)]
+    }
+}
+
 /// Entries in an order in which they can be made: folders first, and `package.json` last.
 #[derive(Clone, Debug, Default)]
 pub struct Listing(Vec<u8>);
@@ -80,6 +90,33 @@ impl Listing {
     pub fn files(&self) -> impl Iterator<Item = Entry<'_>> {
         self.iter().filter(|entry| entry.kind != EntryKind::Folder)
     }
+
+    pub fn folders(&self) -> impl Iterator<Item = Entry<'_>> {
+        self.iter().take_while(|entry| entry.kind == EntryKind::Folder)
+    }
+
+    /// All files, in their order.
+    pub fn runs(&self) -> impl Iterator<Item = Run<'_>> {
+        let mut rest = self.files().peekable();
+        std::iter::from_fn(move || {
+            let folder = rest.peek()?.folder();
+            let mut files: Vec<Entry> = std::iter::from_fn(|| rest.next_if(|next| next.folder() == folder)).collect();
+            let steps = files.len() * folder.iter().filter(|byte| **byte == b'/').count();
+            let opened = (steps >= STEPS_WORTH_AN_OPEN).then(|| CString::new(folder).ok()).flatten();
+            if opened.is_some() {
+                files.iter_mut().for_each(|file| file.path = &file.path[folder.len()..]);
+            }
+            Some(Run { folder: opened, files })
+        })
+    }
+}
+
+/// Files that follow one another in a folder.
+pub struct Run<'a> {
+    /// The folder, if opening it costs less than having the kernel walk to it for each file. Else the paths of
+    /// `files` start from the package.
+    pub folder: Option<CString>,
+    pub files: Vec<Entry<'a>>,
 }
 
 /// A package that is unpacked in the store.
@@ -131,9 +168,10 @@ impl Stored {
         let header: Header = serde_json::from_slice(&bytes[..end]).ok()?;
         bytes.drain(..=end);
         let listing = Listing(bytes);
+        let has_dots = memchr::memmem::find(&listing.0, b"..").is_some();
         let stays_inside = |entry: &Entry| {
             let path = entry.path.to_bytes();
-            !path.starts_with(b"/") && !path.split(|byte| *byte == b'/').any(|part| part == b"..")
+            !(path.starts_with(b"/") || (has_dots && path.split(|byte| *byte == b'/').any(|part| part == b"..")))
         };
         let files = listing.iter().take_while(stays_inside).filter(|entry| entry.kind != EntryKind::Folder).count();
         (files == header.contents.file_count).then_some(Self { header, listing, is_intact: OnceLock::new() })

@@ -250,14 +250,19 @@ impl Store {
 
     /// Whether none of a package's unpacked files was edited or lost. They are looked at once.
     pub fn is_intact(&self, stored: &Stored) -> bool {
-        *stored.is_intact.get_or_init(|| {
-            Dir::open(&self.extracted_path(&stored.hash())).is_ok_and(|dir| {
-                stored
-                    .listing
-                    .files()
-                    .all(|entry| dir.stat(entry.path).is_ok_and(|stat| stored.is_untouched(&entry, &stat)))
-            })
-        })
+        let look = || {
+            let top = Dir::open(&self.extracted_path(&stored.hash())).ok()?;
+            for run in stored.listing.runs() {
+                let opened = run.folder.map(|folder| top.open_dir(&folder)).transpose().ok()?;
+                let dir = opened.as_ref().unwrap_or(&top);
+                run.files
+                    .iter()
+                    .all(|file| dir.stat(file.path).is_ok_and(|stat| stored.is_untouched(file, &stat)))
+                    .then_some(())?;
+            }
+            Some(())
+        };
+        *stored.is_intact.get_or_init(|| look().is_some())
     }
 
     /// The package's own `package.json`, as its archive has it.

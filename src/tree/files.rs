@@ -85,12 +85,14 @@ impl<'a> Placer<'a> {
         tolerate_existing(with_parents(dir, || fs::create_dir(dir)))?;
         let to = Dir::open(dir)?;
         let mtime = SystemTime::UNIX_EPOCH + Duration::from_secs(fixed_mtime(&stored.hash()) as u64);
-        for entry in stored.listing.iter() {
-            if entry.kind == EntryKind::Folder {
-                tolerate_existing(to.make_dir(entry.path))?;
-            } else {
-                self.put(&from, &to, &entry, private, mtime)?;
-            }
+        stored.listing.folders().try_for_each(|folder| tolerate_existing(to.make_dir(folder.path)))?;
+        for run in stored.listing.runs() {
+            let opened = run
+                .folder
+                .map(|folder| from.open_dir(&folder).and_then(|from| Ok((from, to.open_dir(&folder)?))))
+                .transpose()?;
+            let (from, to) = opened.as_ref().map_or((&from, &to), |(from, to)| (from, to));
+            run.files.iter().try_for_each(|file| self.put(from, to, file, private, mtime))?;
         }
         Ok(())
     }
