@@ -20,8 +20,8 @@ pub fn parse(file: &TextFile) -> Result<Value> {
 
 /// Parses JSON, or gives the line of the fault and what it is.
 pub fn parse_bytes(bytes: &[u8]) -> Result<Value, (usize, Error)> {
-    let start = skip_space(bytes, 0);
-    if let Err(Unskippable::TooDeep(offset)) = skip_value(bytes, start, limits::NESTING) {
+    let may_be_deep = memchr::memchr2_iter(b'{', b'[', bytes).nth(limits::NESTING).is_some();
+    if may_be_deep && let Err(Unskippable::TooDeep(offset)) = skip_value(bytes, skip_space(bytes, 0), limits::NESTING) {
         return Err((super::text::line_at(bytes, offset), too_deep()));
     }
     let mut reader = serde_json::Deserializer::from_slice(bytes);
@@ -63,11 +63,27 @@ pub fn skip_space(bytes: &[u8], from: usize) -> usize {
     from + bytes[from.min(bytes.len())..].iter().take_while(|byte| byte.is_ascii_whitespace()).count()
 }
 
+/// Most strings are so short that calling `memchr` costs more than looking at their first words here.
+#[inline(always)]
+fn quote_or_backslash(bytes: &[u8]) -> Option<usize> {
+    const ONES: u64 = u64::from_le_bytes([1; 8]);
+    let mut passed = 0;
+    for word in bytes.as_chunks().0.iter().take(3).map(|word| u64::from_le_bytes(*word)) {
+        // The lowest bit that is set lies in the first byte that equals `byte`.
+        let equals = |byte: u8| (word ^ (ONES * u64::from(byte))).wrapping_sub(ONES) & !word & (ONES << 7);
+        match equals(b'"') | equals(b'\\') {
+            0 => passed += 8,
+            found => return Some(passed + found.trailing_zeros() as usize / 8),
+        }
+    }
+    memchr::memchr2(b'"', b'\\', &bytes[passed..]).map(|found| passed + found)
+}
+
 /// The end of the string whose opening quote is at `start`.
 fn skip_string(bytes: &[u8], start: usize) -> Result<usize, Unskippable> {
     let mut at = start + 1;
     loop {
-        at += memchr::memchr2(b'"', b'\\', bytes.get(at..).unwrap_or_default()).ok_or(Unskippable::CutOff)?;
+        at += quote_or_backslash(bytes.get(at..).unwrap_or_default()).ok_or(Unskippable::CutOff)?;
         if bytes[at] == b'"' {
             return Ok(at + 1);
         }
@@ -170,5 +186,16 @@ pub fn for_each_member(
         let Some(key) = key else { return Ok(next) };
         at = skip_value(bytes, next, max_depth - 1)?;
         visit(Member { key, value: next..at });
+    }
+}
+
+#[cfg(test)]
+proptest::proptest! {
+    #![proptest_config(crate::seeded(2000))]
+
+    #[test]
+    fn a_string_is_skipped_to_its_closing_quote(text in r#"[a!#\]é"\\]{0,3}[a!#\]é]{0,40}["\\]?"#, rest in r#"["a\\]{0,9}"#) {
+        let quoted = quote(&text);
+        proptest::prop_assert_eq!(skip_value(format!("{quoted}{rest}").as_bytes(), 0, 1), Ok(quoted.len()));
     }
 }

@@ -17,10 +17,12 @@ use crate::pool::Memo;
 trait Stream: Read + Write + Send + Sync {}
 impl<T: Read + Write + Send + Sync> Stream for T {}
 
+/// Its clones share what it has loaded and looked up.
+#[derive(Clone)]
 pub struct Dialer {
     settings: Arc<Settings>,
-    tls: OnceLock<Result<Arc<ClientConfig>>>,
-    addresses: Memo<String, Vec<SocketAddr>>,
+    tls: Arc<OnceLock<Result<Arc<ClientConfig>>>>,
+    addresses: Arc<Memo<String, Vec<SocketAddr>>>,
 }
 
 /// Carries a finished error of ours through `ureq`.
@@ -50,7 +52,7 @@ fn unreachable(url: &Url, error: &io::Error) -> Error {
 
 impl Dialer {
     pub fn new(settings: Arc<Settings>) -> Self {
-        Self { settings, tls: OnceLock::new(), addresses: Memo::default() }
+        Self { settings, tls: Arc::default(), addresses: Arc::default() }
     }
 
     fn look_up(&self, url: &Url) -> Result<Vec<SocketAddr>> {

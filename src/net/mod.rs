@@ -4,7 +4,7 @@ mod dial;
 mod tls;
 
 use std::io::{self, Read};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use ureq::Agent;
@@ -13,6 +13,7 @@ use crate::config::{Settings, is_under};
 use crate::error::{Error, Kind, Result, describe};
 use crate::format::time;
 use crate::format::url::Url;
+use crate::pool::lock;
 use crate::{limits, ui};
 
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
@@ -113,26 +114,24 @@ pub fn interrupted(url: &Url, error: &io::Error) -> Error {
 
 pub struct Http {
     settings: Arc<Settings>,
-    agent: OnceLock<Agent>,
+    dialer: dial::Dialer,
+    /// One for each request in flight, with its connections. `ureq` compares all pairs in a pool on each request.
+    idle_agents: Mutex<Vec<Agent>>,
 }
 
 impl Http {
     pub fn new(settings: Arc<Settings>) -> Self {
-        Self { settings, agent: OnceLock::new() }
+        Self { dialer: dial::Dialer::new(Arc::clone(&settings)), settings, idle_agents: Mutex::default() }
     }
 
-    fn agent(&self) -> &Agent {
-        self.agent.get_or_init(|| {
-            let config = Agent::config_builder()
-                .http_status_as_error(false)
-                .max_redirects(0)
-                .proxy(None)
-                .user_agent(concat!("ara/", env!("CARGO_PKG_VERSION")))
-                .max_idle_connections(self.settings.jobs * 2)
-                .max_idle_connections_per_host(self.settings.jobs)
-                .build();
-            Agent::with_parts(config, dial::Dialer::new(Arc::clone(&self.settings)), dial::NoLookup)
-        })
+    fn new_agent(&self) -> Agent {
+        let config = Agent::config_builder()
+            .http_status_as_error(false)
+            .max_redirects(0)
+            .proxy(None)
+            .user_agent(concat!("ara/", env!("CARGO_PKG_VERSION")))
+            .build();
+        Agent::with_parts(config, self.dialer.clone(), dial::NoLookup)
     }
 
     /// Sends a request and hands the answer to `consume`; again, after a pause, if either meets a passing fault.
@@ -144,11 +143,13 @@ impl Http {
         let mut tries = 0;
         loop {
             let (mut asked_for, mut is_denied) = (None, false);
-            let result = self.follow(request).and_then(|response| {
+            let agent = lock(&self.idle_agents).pop().unwrap_or_else(|| self.new_agent());
+            let result = self.follow(&agent, request).and_then(|response| {
                 asked_for = response.retry_after();
                 is_denied = matches!(response.status, 401 | 403);
                 consume(response)
             });
+            lock(&self.idle_agents).push(agent);
             let error = match result {
                 Err(error) if error.kind == Kind::Transient => error,
                 Err(error) if is_denied => {
@@ -168,10 +169,10 @@ impl Http {
         }
     }
 
-    fn follow(&self, request: &Request) -> Result<Response> {
+    fn follow(&self, agent: &Agent, request: &Request) -> Result<Response> {
         let mut url = request.url.clone();
         for _ in 0..=limits::REDIRECTS {
-            let mut response = self.exchange(request, url)?;
+            let mut response = self.exchange(agent, request, url)?;
             let is_redirect = matches!(response.status, 301 | 302 | 303 | 307 | 308);
             let Some(location) = response.header("location").filter(|_| is_redirect) else { return Ok(response) };
             url = response.url.join(location).ok_or_else(|| {
@@ -183,7 +184,7 @@ impl Http {
         Err(Error::limit(format!("the chain of redirects from {}", request.url), limits::REDIRECTS))
     }
 
-    fn exchange(&self, request: &Request, url: Url) -> Result<Response> {
+    fn exchange(&self, agent: &Agent, request: &Request, url: Url) -> Result<Response> {
         self.settings.check_scheme(&url)?;
         let method = if request.body.is_some() { "PUT" } else { "GET" };
         ui::verbose(|| format!("{method} {url}"));
@@ -195,8 +196,8 @@ impl Http {
             builder = builder.header(*name, value);
         }
         let sent = match request.body {
-            Some(body) => builder.body(body).map(|request| self.agent().run(request)),
-            None => builder.body(()).map(|request| self.agent().run(request)),
+            Some(body) => builder.body(body).map(|request| agent.run(request)),
+            None => builder.body(()).map(|request| agent.run(request)),
         };
         let invalid =
             |error| Error::new(format!("cannot request {url}: {error}")).hint("check the address and the token");
