@@ -1,6 +1,6 @@
 //! Finds all the words that a check starts from, in one pass.
 //!
-//! Each word has an anchor of four bytes. Wherever it lies, three of them start at an even offset, so looking up every
+//! Each word has an anchor of four bytes. Wherever it lies, three of them start at an odd offset, so looking up every
 //! second trigram in a small table finds it. Only there is the anchor itself looked up.
 
 use std::sync::LazyLock;
@@ -61,7 +61,7 @@ const WORDS: &[(&str, usize, Word)] = &[
     ("eval", 0, Word::Eval),
     ("Function", 0, Word::Function),
     (".constructor(", 9, Word::Constructor),
-    ("globalThis[", 7, Word::GlobalIndex),
+    ("globalThis[", 4, Word::GlobalIndex),
     ("global[", 3, Word::GlobalIndex),
     ("window[", 3, Word::GlobalIndex),
     ("self[", 1, Word::GlobalIndex),
@@ -71,7 +71,7 @@ const WORDS: &[(&str, usize, Word)] = &[
     ("import", 0, Word::Import),
     ("from", 0, Word::From),
     ("define(", 3, Word::Define),
-    ("binding", 1, Word::Binding),
+    ("binding", 2, Word::Binding),
     ("_linkedBinding", 5, Word::Binding),
     ("dlopen", 0, Word::Binding),
     ("fetch", 0, Word::Connection),
@@ -82,7 +82,7 @@ const WORDS: &[(&str, usize, Word)] = &[
     ("__proto__", 5, Word::Prototype),
     ("Object.prototype", 4, Word::Prototype),
     ("constructor.prototype", 9, Word::Prototype),
-    ("createHash", 5, Word::Crypto),
+    ("createHash", 4, Word::Crypto),
     ("createHmac", 5, Word::Crypto),
     ("createCipher", 5, Word::Crypto),
     ("createDecipher", 8, Word::Crypto),
@@ -144,25 +144,19 @@ const BLOCK_BYTES: usize = 1024;
 const GROUP_BYTES: usize = 8;
 const GROUPS: usize = BLOCK_BYTES / GROUP_BYTES;
 
-/// With the bytes that its last trigram reaches.
-type Block = [u8; BLOCK_BYTES + 2];
+/// With the bytes that its last anchor reaches.
+type Block = [u8; BLOCK_BYTES + 3];
 
 /// The slot of the trigram in `pair` and the low byte of `next`. It keeps to 16 bits, so that the compiler can do many
-/// at once.
+/// at once. Of many factors tried, these put the fewest trigrams of published code into the anchors' slots.
 fn trigram_slot(pair: [u8; 2], next: [u8; 2]) -> u16 {
-    (u16::from_le_bytes(pair).wrapping_mul(0x9e37) ^ (u16::from_le_bytes(next) << 8).wrapping_mul(0x65)) >> 2
+    (u16::from_le_bytes(pair).wrapping_mul(0xea7d) ^ (u16::from_le_bytes(next) << 8).wrapping_mul(0x53)) >> 2
 }
 
-fn slot(gram: u32) -> usize {
-    (gram.wrapping_mul(0x9e37_79b1) >> (32 - SLOT_BITS)) as usize
-}
-
-/// The four bytes at `at`, or zero where the text has fewer.
-fn gram_at(text: &[u8], at: usize) -> u32 {
-    match text.get(at..) {
-        Some(&[a, b, c, d, ..]) => u32::from_le_bytes([a, b, c, d]),
-        _ => 0,
-    }
+/// The slot of the four bytes at the start of `bytes`.
+fn slot(bytes: &[u8]) -> usize {
+    (u32::from_le_bytes([bytes[0], bytes[1], bytes[2], bytes[3]]).wrapping_mul(0x9e37_79b1) >> (32 - SLOT_BITS))
+        as usize
 }
 
 struct Table {
@@ -176,10 +170,10 @@ struct Table {
 static TABLE: LazyLock<Table> = LazyLock::new(|| {
     let mut table = Table { trigrams: [0; _], anchors: [0; _], buckets: vec![Vec::new()] };
     for entry in WORDS {
-        let anchor = gram_at(entry.0.as_bytes(), entry.1);
-        let [a, b, c, d] = anchor.to_le_bytes();
-        table.trigrams[usize::from(trigram_slot([a, b], [c, 0]))] = 1;
-        table.trigrams[usize::from(trigram_slot([b, c], [d, 0]))] = 1;
+        let anchor = &entry.0.as_bytes()[entry.1..][..4];
+        for trigram in anchor.windows(3) {
+            table.trigrams[usize::from(trigram_slot([trigram[0], trigram[1]], [trigram[2], 0]))] = 1;
+        }
         let bucket = &mut table.anchors[slot(anchor)];
         if *bucket == 0 {
             *bucket = table.buckets.len() as u8;
@@ -191,10 +185,10 @@ static TABLE: LazyLock<Table> = LazyLock::new(|| {
 });
 
 impl Table {
-    /// Lists the groups in which a known trigram starts at an even offset. They are too common for a branch, which the
+    /// Lists the groups in which a known trigram starts at an odd offset. They are too common for a branch, which the
     /// processor would keep guessing wrong.
     fn sift(&self, block: &Block, slots: &mut [u16; BLOCK_BYTES / 2], groups: &mut [u8; GROUPS]) -> usize {
-        let (pairs, _) = block.as_chunks();
+        let (pairs, _) = block[1..].as_chunks();
         for (slot, (pair, next)) in slots.iter_mut().zip(pairs.iter().zip(&pairs[1..])) {
             *slot = trigram_slot(*pair, *next);
         }
@@ -206,8 +200,21 @@ impl Table {
         count
     }
 
-    fn confirm(&self, bucket: u8, text: &[u8], anchor: usize, hits: &mut Vec<Hit>) {
-        for (spelling, offset, word) in &self.buckets[usize::from(bucket)] {
+    /// Lists the offsets in `groups` at which an anchor may start, again without a branch.
+    fn narrow(&self, block: &Block, groups: &[u8], offsets: &mut [u16; BLOCK_BYTES]) -> usize {
+        let mut count = 0;
+        for first in groups.iter().map(|group| usize::from(*group) % GROUPS * GROUP_BYTES) {
+            for offset in first..first + GROUP_BYTES {
+                offsets[count % BLOCK_BYTES] = offset as u16;
+                count += usize::from(self.anchors[slot(&block[offset..])] != 0);
+            }
+        }
+        count
+    }
+
+    fn confirm(&self, text: &[u8], anchor: usize, hits: &mut Vec<Hit>) {
+        let Some(bytes) = text.get(anchor..anchor + 4) else { return };
+        for (spelling, offset, word) in &self.buckets[usize::from(self.anchors[slot(bytes)])] {
             if let Some(start) = anchor.checked_sub(*offset)
                 && text.get(start..).is_some_and(|rest| rest.starts_with(spelling.as_bytes()))
             {
@@ -219,28 +226,21 @@ impl Table {
 
 /// Appends the hits in `text`, not quite in order.
 pub fn find(text: &[u8], hits: &mut Vec<Hit>) {
-    let (table, mut slots, mut groups) = (&*TABLE, [0; _], [0; _]);
+    let (table, mut slots, mut groups, mut offsets) = (&*TABLE, [0; _], [0; _], [0; _]);
     for start in (0..text.len()).step_by(BLOCK_BYTES) {
         let rest = &text[start..];
-        let count = match rest.first_chunk() {
-            Some(block) => table.sift(block, &mut slots, &mut groups),
+        let mut padded: Block;
+        let block = match rest.first_chunk() {
+            Some(block) => block,
             None => {
-                let mut padded: Block = [0; _];
+                padded = [0; _];
                 padded[..rest.len()].copy_from_slice(rest);
-                table.sift(&padded, &mut slots, &mut groups)
+                &padded
             }
         };
-        for group in &groups[..count] {
-            let first = (start + GROUP_BYTES * usize::from(*group)).wrapping_sub(1);
-            let bucket_at = |offset: usize| table.anchors[slot(gram_at(text, first.wrapping_add(offset)))];
-            let buckets: [u8; GROUP_BYTES] = std::array::from_fn(bucket_at);
-            let mut found = u64::from_le_bytes(buckets);
-            while found != 0 {
-                let offset = found.trailing_zeros() as usize / 8;
-                table.confirm(buckets[offset], text, first.wrapping_add(offset), hits);
-                found &= !(0xff << (8 * offset));
-            }
-        }
+        let count = table.sift(block, &mut slots, &mut groups);
+        let count = table.narrow(block, &groups[..count], &mut offsets);
+        offsets[..count].iter().for_each(|offset| table.confirm(text, start + usize::from(*offset), hits));
     }
     for at in memchr::memchr_iter(b'\\', text) {
         if matches!(text.get(at + 1), Some(b'x' | b'u' | b'1'))
