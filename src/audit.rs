@@ -9,7 +9,7 @@ use serde::Serialize;
 use crate::error::{Kind as ErrorKind, Result};
 use crate::graph::{Graph, Selection};
 use crate::install::{self, Fetched};
-use crate::spec::{Hash, Platform};
+use crate::spec::Hash;
 use crate::store::upkeep::verify::{Flaw, Reference};
 use crate::store::{Expected, Store};
 use crate::tree::{Kind, Layout, Place, State};
@@ -67,8 +67,7 @@ fn shown(root: &Path, path: &Path) -> String {
 fn installed_layout(root: &Path, graph: &Graph, indexed: &Fetched, state: &State) -> Result<(Layout, bool)> {
     let mut layouts = Vec::new();
     for production in [false, true] {
-        let layout =
-            install::lay_out(root, graph, &Selection::new(graph, Some(Platform::current()), production)?, indexed)?;
+        let layout = install::lay_out(root, graph, &Selection::here(graph, production)?, indexed)?;
         let ours = layout.places.iter().filter(|place| !matches!(place.kind, Kind::Folder | Kind::Shipped));
         let (recorded, unrecorded): (Vec<_>, Vec<_>) =
             ours.partition(|place| state.placed.contains_key(&shown(root, &place.dir)));

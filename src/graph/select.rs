@@ -2,16 +2,16 @@
 
 use super::{Edge, EdgeKind, Graph};
 use crate::error::{Error, Result};
-use crate::spec::{DependencyKind, Platform};
+use crate::spec::{DependencyKind, Name, Platform};
 
-pub struct Selection<'a> {
-    /// For each selected package, the edges that are followed and where they lead.
-    pub edges: Vec<Option<Vec<(&'a Edge, usize)>>>,
+pub struct Selection {
+    /// For each selected package, the names that it is given and the package under each.
+    followed: Vec<Option<Vec<(Name, usize)>>>,
 }
 
-impl<'a> Selection<'a> {
+impl Selection {
     /// `platform` is `None` for all platforms at once.
-    pub fn new(graph: &'a Graph, platform: Option<&Platform>, production: bool) -> Result<Self> {
+    pub fn new(graph: &Graph, platform: Option<&Platform>, production: bool) -> Result<Self> {
         let misfits = |index: usize| {
             graph[index].is_stored() && platform.is_some_and(|platform| !graph[index].platform.allow(platform))
         };
@@ -43,16 +43,25 @@ impl<'a> Selection<'a> {
                 next += 1;
             }
             queue.extend(followed.iter().map(|(_, target)| *target));
-            edges[from] = Some(followed);
+            edges[from] = Some(followed.into_iter().map(|(edge, target)| (edge.name.clone(), target)).collect());
         }
-        Ok(Self { edges })
+        Ok(Self { followed: edges })
+    }
+
+    /// What this machine installs.
+    pub fn here(graph: &Graph, production: bool) -> Result<Self> {
+        Self::new(graph, Some(Platform::current()), production)
+    }
+
+    pub fn dependencies_of(&self, index: usize) -> &[(Name, usize)] {
+        self.followed[index].as_deref().unwrap_or_default()
     }
 
     pub fn contains(&self, index: usize) -> bool {
-        self.edges[index].is_some()
+        self.followed[index].is_some()
     }
 
     pub fn packages(&self) -> impl Iterator<Item = usize> {
-        (0..self.edges.len()).filter(|index| self.contains(*index))
+        (0..self.followed.len()).filter(|index| self.contains(*index))
     }
 }

@@ -7,26 +7,30 @@ use crate::format::text::TextFile;
 use crate::format::time;
 use crate::graph::Graph;
 use crate::lock::{self, Body};
-use crate::project::{Member, Project};
+use crate::project::Project;
 use crate::source::Session;
 use crate::store::HistoryEntry;
 use crate::ui;
 
 /// Saves the edited manifests and, if the graph has changed, the lock. Tells whether it has.
-pub fn commit(project: &Project, session: &Session, prior: Prior, graph: &Graph, options: &Options) -> Result<bool> {
-    let body = Body::of(graph);
+pub fn commit(project: &Project, session: &Session, prior: &Prior, graph: &Graph, options: &Options) -> Result<bool> {
     let standing = prior.lock.as_ref().filter(|lock| options.frozen || (lock.is_complete && lock.graph == *graph));
-    let text = body.to_lock(&standing.and_then(|lock| lock.generated_at.clone()).unwrap_or_else(lock::timestamp));
-    let mut staged: Vec<Pending> =
-        project.members.iter().flat_map(Member::edited_files).map(TextFile::stage).collect::<Result<_>>()?;
-    if standing.is_none() {
-        let mut file = prior.file.unwrap_or_else(|| TextFile::new(project.root.join(lock::FILE), ""));
-        file.rewrite(&text);
-        staged.push(file.stage()?);
-    }
-    let entry = HistoryEntry { graph: body.hash, time: time::now(), command: ui::mask(&options.command) };
-    if let Err(error) = session.store.remember_graph(&project.root, entry, &text) {
-        ui::verbose(|| format!("this graph is not kept for `ara history`: {}", error.message));
+    let mut staged: Vec<Pending> = project.edited_files().map(TextFile::stage).collect::<Result<_>>()?;
+    let as_written = prior.file.as_ref().filter(|_| standing.is_some()).and_then(|file| Body::hash_in(&file.text));
+    if !as_written.is_some_and(|graph| session.store.is_newest_graph(&project.root, &graph)) {
+        let body = Body::of(graph);
+        let restored = prior.dated.clone().filter(|(graph, _)| *graph == body.hash).map(|(_, date)| date);
+        let date = standing.and_then(|lock| lock.generated_at.clone()).or(restored);
+        let text = body.to_lock(&date.unwrap_or_else(lock::timestamp));
+        if standing.is_none() {
+            let mut file = prior.file.clone().unwrap_or_else(|| TextFile::new(project.root.join(lock::FILE), ""));
+            file.rewrite(&text);
+            staged.push(file.stage()?);
+        }
+        let entry = HistoryEntry { graph: body.hash, time: time::now(), command: ui::mask(&options.command) };
+        if let Err(error) = session.store.remember_graph(&project.root, entry, &text) {
+            ui::verbose(|| format!("this graph is not kept for `ara history`: {}", error.message));
+        }
     }
     staged.into_iter().try_for_each(Pending::commit)?;
     Ok(standing.is_none())

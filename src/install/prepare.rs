@@ -17,7 +17,7 @@ use crate::review::{Candidate, Subject, Trust};
 use crate::scan::Role;
 use crate::script::{Dependency, Profile};
 use crate::source::Session;
-use crate::spec::{DependencyKind, Location, Manifest, Platform, Spec};
+use crate::spec::{DependencyKind, Location, Manifest, Spec};
 use crate::store::Stored;
 use crate::tree::{self, State, Tree};
 
@@ -54,7 +54,7 @@ impl Preparation {
         root: &Path,
         session: &Session,
         graph: &Graph,
-        stored: &Fetched,
+        stored: &[Option<Arc<Stored>>],
         trust: &Trust,
         packages: impl Iterator<Item = usize>,
     ) -> Result<Vec<Self>> {
@@ -105,7 +105,7 @@ impl Preparation {
         let (graph, stored, settings, store) =
             (&self.graph, &self.stored, &outer.session.settings, &outer.session.store);
         tree::place_copy(store, settings.link_mode, &self.source, dir)?;
-        let layout = lay_out(dir, graph, &Selection::new(graph, Some(Platform::current()), false)?, stored)?;
+        let layout = lay_out(dir, graph, &Selection::here(graph, false)?, stored)?;
         // The script may write to all of its folder, so nothing in it may share a file with the store.
         let (private, folders) = (vec![true; graph.packages.len()], vec![None; graph.packages.len()]);
         let tree = Tree { root: dir, graph, layout: &layout, stored, folders: &folders, private: &private };

@@ -5,6 +5,7 @@ use crate::format::text::TextFile;
 use crate::lock::{self, Lock};
 use crate::project::Project;
 use crate::resolve::Pins;
+use crate::spec::Hash;
 use crate::ui;
 
 #[derive(Default)]
@@ -14,6 +15,8 @@ pub struct Prior {
     /// What it holds, unless it is in conflict.
     pub lock: Option<Lock>,
     pub pins: Pins,
+    /// A graph that is being restored, and the date that its lock had, so that version control sees no change.
+    pub dated: Option<(Hash, String)>,
 }
 
 impl Prior {
@@ -32,10 +35,10 @@ impl Prior {
         if !frozen && let Some(sides) = Lock::conflicting_sides(&file)? {
             ui::status("ara.lock has conflict markers; merging both sides");
             sides.iter().for_each(|side| pins.add_graph(&side.graph, false));
-            return Ok(Self { file: Some(file), lock: None, pins });
+            return Ok(Self { file: Some(file), lock: None, pins, dated: None });
         }
         let lock = Lock::parse(&file)?;
         pins.add_graph(&lock.graph, lock.is_complete);
-        Ok(Self { file: Some(file), lock: Some(lock), pins })
+        Ok(Self { file: Some(file), lock: Some(lock), pins, dated: None })
     }
 }

@@ -47,6 +47,10 @@ pub struct Report {
 
 impl Change {
     pub fn list(old: &Graph, new: &Graph) -> Vec<Self> {
+        let Changes { added, removed, changed } = Changes::between(old, new);
+        if added.is_empty() && removed.is_empty() && changed.is_empty() {
+            return Vec::new();
+        }
         let direct = |graph: &Graph| {
             let edges = graph.importers().flat_map(|importer| graph[importer].targets());
             let declared = edges.filter(|(edge, _)| edge.kind != crate::graph::EdgeKind::Supplied);
@@ -64,7 +68,6 @@ impl Change {
                     || to.is_some_and(|new| is_direct.contains(&new.id)),
             })
         };
-        let Changes { added, removed, changed } = Changes::between(old, new);
         let added = added.into_iter().map(|package| change(None, Some(package)));
         let changed = changed.into_iter().map(|(from, to)| change(Some(from), Some(to)));
         added.chain(changed).chain(removed.into_iter().map(|package| change(Some(package), None))).flatten().collect()
@@ -81,10 +84,15 @@ impl Change {
 }
 
 impl Report {
-    /// Adds what holds for the tree as it stands.
-    pub(super) fn with(self, summary: Summary) -> Self {
-        let Summary { packages, notices, unreviewed, skipped_scripts, .. } = summary;
-        Self { packages, warnings: notices, unreviewed, skipped_scripts, ..self }
+    pub(super) fn of_unchanged(Summary { packages, notices, unreviewed, skipped_scripts, .. }: Summary) -> Self {
+        Self { packages, warnings: notices, unreviewed, skipped_scripts, ..Self::default() }
+    }
+
+    /// Takes the number of packages from the tree, and leaves there what an install with nothing to do will repeat.
+    pub(super) fn share_with(&mut self, summary: &mut Summary) {
+        self.packages = summary.packages;
+        (summary.notices, summary.unreviewed) = (self.warnings.clone(), self.unreviewed);
+        summary.skipped_scripts.clone_from(&self.skipped_scripts);
     }
 
     pub fn print(&self, elapsed: Duration) {

@@ -3,13 +3,13 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{Fetched, Options, Prior, fetch, resolve_project};
+use super::gather::resolve_project;
+use super::{Fetched, Options, Prior, fetch};
 use crate::error::Result;
 use crate::graph::{Graph, Selection};
 use crate::project::Project;
 use crate::review::{Candidate, Folders};
 use crate::source::Session;
-use crate::spec::Platform;
 use crate::tree::Summary;
 use crate::ui::{Counter, Progress};
 
@@ -33,7 +33,7 @@ pub fn survey(project: &Project, session: &Session, prior: &Prior, options: &Opt
     let resolving = Counter::default();
     let _progress = Progress::show(&[("resolving", &resolving), ("fetching", &session.fetched)]);
     let graph = resolve_project(project, session, prior, options, &resolving)?.graph;
-    let selection = Selection::new(&graph, Some(Platform::current()), options.production)?;
+    let selection = Selection::here(&graph, options.production)?;
     let stored = fetch(session, &graph, |index| selection.contains(index))?;
     let folders = scanned_folders(&project.root, &graph, &selection);
     let scans = folders.scans(&Summary::read(&project.root).unwrap_or_default().scans)?;

@@ -26,6 +26,11 @@ impl Body {
         Self { hash: Hash::of(&text), text }
     }
 
+    /// The hash of the body in a lock's text, which is its graph's if Ara wrote that text.
+    pub fn hash_in(lock: &str) -> Option<Hash> {
+        Some(Hash::of(lock.split_once("\ngraph_hash = ")?.1.split_once('\n')?.1))
+    }
+
     pub fn to_lock(&self, generated_at: &str) -> String {
         let (generated_at, hash, body) = (quote(generated_at), self.hash, &self.text);
         format!(

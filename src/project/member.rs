@@ -169,6 +169,14 @@ impl Member {
         self.parse()
     }
 
+    /// Takes a new text for one of its manifests.
+    pub(super) fn replace_file(&mut self, new: TextFile) -> Result<()> {
+        self.edit(new.name() == "ara.toml", |file| {
+            *file = new;
+            Ok(())
+        })
+    }
+
     /// Sets a dependency in the file that has it, else in `package.json`. It leaves the other tables, except
     /// that a peer may also be a dev dependency.
     pub fn set_dependency(&mut self, name: &str, spec: &str, kind: DependencyKind) -> Result<()> {

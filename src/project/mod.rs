@@ -1,7 +1,7 @@
 //! Finds a project's root and members, and reads and edits their manifests. Nothing here uses the network.
 
 mod ara_toml;
-mod catalog_edits;
+mod catalogs;
 mod globs;
 mod member;
 mod overrides;
@@ -12,7 +12,6 @@ use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 
-pub use catalog_edits::CatalogEdits;
 pub use globs::expand_braces;
 pub use member::Member;
 pub use overrides::{Overrides, Scope};
@@ -26,6 +25,8 @@ use crate::graph::{self, Origin, PackageId};
 use crate::spec::{Name, name_matches};
 use crate::{files, limits, ui};
 
+const PNPM_WORKSPACE: &str = "pnpm-workspace.yaml";
+
 pub struct Project {
     pub root: PathBuf,
     /// The root first, then the members by path.
@@ -34,11 +35,12 @@ pub struct Project {
     pub current: usize,
     /// `pnpm-workspace.yaml`, or null.
     pub pnpm_workspace: Value,
+    edited_pnpm_workspace: Option<TextFile>,
     by_name: HashMap<Name, usize>,
 }
 
 fn read_pnpm_workspace(dir: &Path) -> Result<Value> {
-    let Some(file) = TextFile::read(&dir.join("pnpm-workspace.yaml"), limits::MANIFEST_BYTES)? else {
+    let Some(file) = TextFile::read(&dir.join(PNPM_WORKSPACE), limits::MANIFEST_BYTES)? else {
         return Ok(Value::Null);
     };
     let settings = yaml::parse(&file)?;
@@ -60,7 +62,7 @@ fn member_dirs(root: &Member, pnpm_workspace: &Value) -> Result<Vec<PathBuf>> {
 }
 
 fn is_package_dir(dir: &Path) -> bool {
-    member::has_manifest(dir) || dir.join("pnpm-workspace.yaml").is_file()
+    member::has_manifest(dir) || dir.join(PNPM_WORKSPACE).is_file()
 }
 
 /// The root of the project that `cwd` is in: the nearest folder with a manifest, or a workspace that has it as a member.
@@ -89,8 +91,14 @@ impl Project {
 
     pub fn around(top: Member, pnpm_workspace: Value, cwd: &Path) -> Result<Self> {
         let dirs = member_dirs(&top, &pnpm_workspace)?;
-        let mut project =
-            Self { root: top.dir.clone(), members: vec![top], current: 0, pnpm_workspace, by_name: HashMap::new() };
+        let mut project = Self {
+            root: top.dir.clone(),
+            members: vec![top],
+            current: 0,
+            pnpm_workspace,
+            edited_pnpm_workspace: None,
+            by_name: HashMap::new(),
+        };
         for dir in dirs.iter().filter(|dir| **dir != project.root) {
             let Some(member) = Member::read(dir)? else { continue };
             let name = member.name()?;
@@ -181,20 +189,9 @@ impl Project {
         })
     }
 
-    /// The spec that a catalog has for a name.
-    pub fn catalog_entry(&self, catalog: &str, name: &str) -> Result<&str> {
-        let json = &self.members[0].json;
-        let mut holders = [json, &json["workspaces"], &self.pnpm_workspace].into_iter();
-        let entry = holders.find_map(|holder| {
-            holder["catalog"][name]
-                .as_str()
-                .filter(|_| catalog == "default")
-                .or(holder["catalogs"][catalog][name].as_str())
-        });
-        entry.ok_or_else(|| {
-            Error::new(format!("the catalog `{catalog}` has no entry for {name}"))
-                .hint("add one at the root; `ara help workspaces` shows where")
-        })
+    /// The files that were edited in memory and are not saved yet.
+    pub fn edited_files(&self) -> impl Iterator<Item = &TextFile> {
+        self.members.iter().flat_map(Member::edited_files).chain(&self.edited_pnpm_workspace)
     }
 
     pub fn overrides(&self) -> Result<Overrides> {

@@ -7,7 +7,7 @@ use crate::error::{Error, Kind, Result};
 use crate::graph::{EdgeKind, Origin, Package, PackageId, Peer};
 use crate::limits;
 use crate::project::{Member, Scope};
-use crate::source::{Located, Release};
+use crate::source::{Located, Names, Release};
 use crate::spec::{DependencyKind, Manifest, Name, Platform, Spec, Version, parse_version};
 
 /// A package and what it asks for, before it has a place in the graph.
@@ -16,6 +16,7 @@ pub struct Candidate {
     asks: Vec<Ask>,
     /// Its size, if it is new to the lock and should be fetched at once.
     fetch_size: Option<u64>,
+    is_locked: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -55,6 +56,7 @@ impl Candidate {
             package: Package { peers, platform: manifest.platform.clone(), ..Package::new(id) },
             asks,
             fetch_size: None,
+            is_locked: false,
         })
     }
 
@@ -72,7 +74,7 @@ impl Candidate {
             edges: Vec::new(),
             peers: known.peers.clone(),
         };
-        Self { package, asks, fetch_size: None }
+        Self { package, asks, fetch_size: None, is_locked: true }
     }
 
     /// The pin's hashes outrank the registry's: they are what someone saw before.
@@ -110,7 +112,7 @@ impl Resolver<'_> {
         for (index, member) in project.members.iter().enumerate() {
             let (asks, _) = requirements(&member.manifest, Role::Importer)
                 .map_err(|(name, error)| member.point_at(&name, error))?;
-            self.set_needs(index, asks)?;
+            self.set_needs(index, asks, false)?;
         }
         Ok(())
     }
@@ -153,13 +155,13 @@ impl Resolver<'_> {
         if let Some(node) = self.by_identity.get(&key) {
             return Ok(*node);
         }
-        let Candidate { package, asks, fetch_size } = make(self)?;
+        let Candidate { package, asks, fetch_size, is_locked } = make(self)?;
         let node = self.push(package, key.1.clone(), Some((from, ask.clone())), None)?;
         self.by_identity.insert(key, node);
         if id.origin == Origin::Registry {
             self.by_name.entry(id.name.clone()).or_default().push(node);
         }
-        self.set_needs(node, asks)?;
+        self.set_needs(node, asks, is_locked)?;
         if let Some(size) = fetch_size.filter(|_| self.policy.fetch_early && self.nodes[node].is_installed_here) {
             self.sources.start(&self.nodes[node].package, size);
         }
@@ -198,13 +200,16 @@ impl Resolver<'_> {
         if with_dependencies {
             let (asks, _) = requirements(&member.manifest, Role::LinkedFolder)
                 .map_err(|(name, error)| member.point_at(&name, error))?;
-            self.set_needs(node, asks)?;
+            self.set_needs(node, asks, false)?;
         }
         self.linked.insert(path, member);
         Ok(node)
     }
 
-    fn set_needs(&mut self, node: usize, asks: Vec<Ask>) -> Result<()> {
+    fn set_needs(&mut self, node: usize, asks: Vec<Ask>, is_locked: bool) -> Result<()> {
+        let may_move = !is_locked || !matches!((&self.policy.update, &self.policy.refresh), (Names::None, Names::None));
+        self.nodes[node].needs.reserve_exact(asks.len());
+        self.nodes[node].package.edges.reserve_exact(asks.len());
         for ask in asks {
             let is_optional =
                 ask.kind == EdgeKind::Declared(DependencyKind::Optional) && self.nodes[node].dir.is_none();
@@ -212,7 +217,9 @@ impl Resolver<'_> {
                 Err(_) if is_optional => Need { ask, replaced_by: None, spec: None, base: None },
                 need => need.map_err(|error| self.explain(node, &ask, error))?,
             };
-            self.look_ahead(node, &need);
+            if may_move || need.replaced_by.is_some() {
+                self.look_ahead(node, &need);
+            }
             self.nodes[node].needs.push(need);
         }
         Ok(())

@@ -82,6 +82,12 @@ impl Store {
         read::<ProjectRecord>(&self.record_path(PROJECTS, root.as_os_str().as_bytes())).unwrap_or_default().history
     }
 
+    /// Whether [`Self::remember_graph`] would have nothing to do.
+    pub fn is_newest_graph(&self, root: &Path, graph: &Hash) -> bool {
+        self.history(root).last().is_some_and(|last| last.graph == *graph)
+            && fs::metadata(self.graph_path(graph)).is_ok_and(|meta| meta.len() > 0)
+    }
+
     /// Keeps a graph's lock, and makes it the newest in a project's history.
     pub fn remember_graph(&self, root: &Path, entry: HistoryEntry, lock_text: &str) -> Result<()> {
         let path = self.graph_path(&entry.graph);

@@ -66,7 +66,7 @@ struct Wish {
 
 struct Builder<'a> {
     graph: &'a Graph,
-    selection: &'a Selection<'a>,
+    selection: &'a Selection,
     around: &'a Surroundings<'a>,
     /// The stored packages of each name, lowest first.
     versions: HashMap<&'a Name, Vec<usize>>,
@@ -222,7 +222,7 @@ impl Builder<'_> {
     /// What a place has to find by lookup, less the peers that it takes from its dependent.
     fn wanted(&self, place: usize) -> Vec<(Name, usize)> {
         let Place { package, bound, children, .. } = &self.places[place];
-        let edges = self.selection.edges[*package].iter().flatten().map(|(edge, target)| (edge.name.clone(), *target));
+        let edges = self.selection.dependencies_of(*package).iter().cloned();
         let mut wanted: Vec<_> =
             edges.filter(|(name, _)| !bound.contains(name) && !children.contains_key(name)).collect();
         // An optional peer that nobody provides must not find a hoisted copy out of its range, if there is a better one.

@@ -35,8 +35,8 @@ pub struct Tree<'a> {
 pub struct Linked {
     /// Not written yet: the caller adds to its summary.
     pub state: State,
-    /// The places whose files were put there anew.
-    pub added: Vec<usize>,
+    /// How many packages were put in anew, and how many taken out.
+    pub added: usize,
     pub removed: usize,
 }
 
@@ -205,12 +205,11 @@ impl Tree<'_> {
         Ok(Linked { state, added, removed })
     }
 
-    fn place_files(&self, placer: &Placer, kept: &[bool]) -> Result<Vec<usize>> {
+    fn place_files(&self, placer: &Placer, kept: &[bool]) -> Result<usize> {
         let places = &self.layout.places;
         let with_files = |index: usize| Some((index, self.files_of(&places[index])?));
         let mut jobs: Vec<(usize, &Stored)> =
             (0..places.len()).filter(|index| !kept[*index]).filter_map(with_files).collect();
-        let added = jobs.iter().map(|(index, _)| *index).collect();
         jobs.sort_by_key(|(_, stored)| std::cmp::Reverse(stored.contents().file_count));
         let counter = Counter::of(jobs.len());
         let _progress = Progress::show(&[("linking", &counter)]);
@@ -219,7 +218,7 @@ impl Tree<'_> {
             counter.tick();
             placer.place(stored, dir, self.private[*package]).map_err(|error| error.about(&self.graph[*package].id))
         })?;
-        Ok(added)
+        Ok(jobs.len())
     }
 
     fn place_links(&self) -> Result<()> {

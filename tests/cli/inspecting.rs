@@ -47,6 +47,16 @@ fn list_shows_the_tree_to_a_depth() {
 }
 
 #[test]
+fn a_production_list_keeps_a_dev_dependency_that_is_also_a_peer() {
+    let world = World::with([package("plugin@1.0.0").peer("host", "1"), package("host@1.0.0"), package("tool@1.0.0")]);
+    let project =
+        world.project(json!({ "dependencies": { "plugin": "1" }, "devDependencies": { "host": "1", "tool": "1" } }));
+    project.ara("install --production");
+    assert!(project.has("node_modules/host"));
+    project.ara("list --production").prints("host@1.0.0").never_shows("tool");
+}
+
+#[test]
 fn why_leads_up_to_the_project() {
     let (_world, project) = behind();
     let run =

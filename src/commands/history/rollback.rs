@@ -8,7 +8,7 @@ use crate::format::url::without_credentials;
 use crate::graph::{Changes, EdgeKind, Package};
 use crate::install::{self, Prior};
 use crate::lock::{self, Body, Lock};
-use crate::project::{CatalogEdits, Member, Project};
+use crate::project::{Member, Project};
 use crate::resolve::Pins;
 use crate::source::Names;
 use crate::spec::{Dependency, DependencyKind, Manifest, Spec};
@@ -48,14 +48,14 @@ fn run(args: &Args) -> Result<u8> {
     if let Some(current) = current.as_ref().filter(|_| !options.force) {
         refuse_to_drop_edits(&project, current, &wanted)?;
     }
-    let catalogs = restore_catalogs(&mut project, &wanted)?;
+    restore_catalogs(&mut project, &wanted)?;
     for (member, importer) in importers(&project, &wanted) {
         restore_entries(&mut project.members[member], importer)?;
     }
     let mut pins = Pins::default();
     pins.add_graph(&wanted.graph, wanted.is_complete);
-    let report = install::run(&project, &session, Prior { file, lock: current, pins }, &options)?;
-    catalogs.save(&project)?;
+    let dated = wanted.generated_at.clone().map(|date| (Body::of(&wanted.graph).hash, date));
+    let report = install::run(&project, &session, Prior { file, lock: current, pins, dated }, &options)?;
     let restored = Lock::require(&project.root)?;
     let Changes { added, removed, changed } = Changes::between(&wanted.graph, &restored.graph);
     let differing: Vec<&Package> = added
@@ -64,13 +64,7 @@ fn run(args: &Args) -> Result<u8> {
         .chain(changed.into_iter().map(|(old, _)| old))
         .filter(|package| package.is_stored())
         .collect();
-    if let Some(generated_at) = wanted.generated_at.filter(|_| wanted.graph == restored.graph)
-        && let Some(mut file) = lock::read_file(&project.root)?
-    {
-        // With its old date too, so that version control sees no change.
-        file.rewrite(&Body::of(&restored.graph).to_lock(&generated_at));
-        file.save()?;
-    } else if !differing.is_empty() {
+    if !differing.is_empty() {
         let differing = ui::some_of(differing.iter().map(|package| &package.id), 5);
         ui::warn(format!("overrides or members have changed since that graph, so these differ from it: {differing}"));
     }
@@ -120,8 +114,8 @@ fn has_edge(manifest: &Manifest, entry: &Dependency) -> bool {
         || (entry.kind == DependencyKind::Peer && manifest.optional_peers.contains(&entry.name)))
 }
 
-fn restore_catalogs(project: &mut Project, wanted: &Lock) -> Result<CatalogEdits> {
-    let (mut edits, overrides) = (CatalogEdits::default(), project.overrides()?);
+fn restore_catalogs(project: &mut Project, wanted: &Lock) -> Result<()> {
+    let overrides = project.overrides()?;
     for edge in importers(project, wanted).into_iter().flat_map(|(_, importer)| &importer.edges) {
         if let (Ok(Spec::Catalog(catalog)), Some(range)) = (Spec::parse(&edge.spec), &edge.replaced_by)
             && project
@@ -129,10 +123,10 @@ fn restore_catalogs(project: &mut Project, wanted: &Lock) -> Result<CatalogEdits
                 .is_ok_and(|entry| without_credentials(entry) != *range)
             && !overrides.names().any(|name| name == edge.name.as_str())
         {
-            edits.set(project, &catalog, edge.name.as_str(), range)?;
+            project.set_catalog_entry(&catalog, edge.name.as_str(), range)?;
         }
     }
-    Ok(edits)
+    Ok(())
 }
 
 /// Makes a manifest ask for what it asked for in an earlier graph.

@@ -5,7 +5,7 @@ use crate::cli::flags::{ALL, DEPTH, FILTER, JSON, OMIT, PRODUCTION, RECURSIVE};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
-use crate::graph::{Edge, Graph};
+use crate::graph::{Edge, Graph, Selection};
 use crate::lock::Lock;
 use crate::project::Project;
 use crate::spec::DependencyKind;
@@ -38,8 +38,16 @@ fn run(args: &Args) -> Result<u8> {
     let graph = &Lock::require(&project.root)?.graph;
     let (members, places) = (super::scope(&context, &project)?, super::importers(&project, graph));
     warn_if_stale(&project, graph, &places);
-    let wanted = |(edge, _): &(&Edge, usize)| !(production && edge.is(DependencyKind::Dev));
-    let mut steps: Steps = graph.packages.iter().map(|package| package.targets().filter(wanted).collect()).collect();
+    let selection = Selection::new(graph, None, production)?;
+    let shown = |from: usize| {
+        // A dev dependency that is also another's peer is installed even for production.
+        let is_peer = |edge: &Edge| selection.dependencies_of(from).iter().any(|(name, _)| *name == edge.name);
+        graph[from]
+            .targets()
+            .filter(|(edge, _)| !(production && edge.is(DependencyKind::Dev)) || is_peer(edge))
+            .collect()
+    };
+    let mut steps: Steps = graph.indexes().map(shown).collect();
     if !args.words.is_empty() {
         let named: Vec<_> = args.words.iter().map(|word| super::matching(graph, word)).collect::<Result<_>>()?;
         let leads_there = tree::reached(named.into_iter().flatten(), &tree::reversed(&steps));

@@ -7,7 +7,7 @@ use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::graph::{Graph, Origin, PackageId};
 use crate::install::{self, Options, Prior};
-use crate::project::{CatalogEdits, Project};
+use crate::project::Project;
 use crate::resolve::Dependent;
 use crate::source::{Names, Session};
 use crate::spec::{DependencyKind, Range, Version, name_matches, parse_version, split_name};
@@ -34,10 +34,9 @@ fn run(args: &Args) -> Result<u8> {
     let graph = prior.lock.as_ref().map(|lock| lock.graph.clone()).unwrap_or_default();
     let (names, members) = (names(&args.words, &project, &graph, &prior)?, super::scope(&context, &project)?);
     let session = context.session(names.clone())?;
-    let mut catalogs = CatalogEdits::default();
     if args.has(LATEST) {
         let direct = Direct::all(&project, &graph, &members, &names)?;
-        move_ranges(&mut project, &mut catalogs, &session, &direct)?;
+        move_ranges(&mut project, &session, &direct)?;
     }
     let mut askers: Vec<usize> = graph.indexes().collect();
     if args.has(FILTER) {
@@ -55,9 +54,7 @@ fn run(args: &Args) -> Result<u8> {
     if matches!(options.refresh, Names::None) {
         options.refresh = Names::These(from_repositories(&graph, &askers, &names));
     }
-    let report = install::run(&project, &session, prior, &options)?;
-    catalogs.save(&project)?;
-    context.print_report(&report)
+    context.print_report(&install::run(&project, &session, prior, &options)?)
 }
 
 /// What was typed, with the real names behind any aliases in it.
@@ -88,9 +85,8 @@ fn from_repositories(graph: &Graph, askers: &[usize], names: &Names) -> Vec<Stri
     moving.map(|(edge, _)| edge.name.to_string()).collect()
 }
 
-fn move_ranges(project: &mut Project, catalogs: &mut CatalogEdits, session: &Session, all: &[Direct]) -> Result<()> {
+fn move_ranges(project: &mut Project, session: &Session, all: &[Direct]) -> Result<()> {
     ask_registry(session, all);
-    let mut in_manifests = Vec::new();
     // A peer's range says what others may bring, not what is installed; an overridden one has no effect.
     for direct in all.iter().filter(|direct| direct.kind != DependencyKind::Peer && !direct.is_overridden) {
         let latest = direct.latest(session)?;
@@ -98,12 +94,9 @@ fn move_ranges(project: &mut Project, catalogs: &mut CatalogEdits, session: &Ses
             continue;
         };
         match &direct.catalog {
-            Some(catalog) => catalogs.set(project, catalog, direct.name.as_str(), &spec)?,
-            None => in_manifests.push((direct, spec)),
+            Some(catalog) => project.set_catalog_entry(catalog, direct.name.as_str(), &spec)?,
+            None => project.members[direct.member].set_dependency(direct.name.as_str(), &spec, direct.kind)?,
         }
-    }
-    for (direct, spec) in in_manifests {
-        project.members[direct.member].set_dependency(direct.name.as_str(), &spec, direct.kind)?;
     }
     Ok(())
 }

@@ -7,7 +7,6 @@ use crate::graph::Selection;
 use crate::install::{self, Options, Prior};
 use crate::lock::{self, Lock};
 use crate::source::Session;
-use crate::spec::Platform;
 use crate::store::Expected;
 use crate::store::upkeep::verify::Flaw;
 use crate::{files, ui};
@@ -76,7 +75,7 @@ fn mend_objects(session: &Session, lock: Option<&Lock>, audit: &Audit) -> Result
     };
     objects().filter_map(|(_, hash)| hash).try_for_each(|hash| session.store.discard(&hash))?;
     if let Some(graph) = lock.map(|lock| &lock.graph) {
-        let here = Selection::new(graph, Some(Platform::current()), false)?;
+        let here = Selection::here(graph, false)?;
         install::fetch(session, graph, |index| {
             here.contains(index) && objects().any(|(package, _)| *package == graph[index].id.to_string())
         })?;

@@ -1,0 +1,69 @@
+//! The root's catalogs, in whichever of its three files they are.
+
+use super::Project;
+use crate::error::{Error, Result};
+use crate::format::text::TextFile;
+use crate::format::yaml;
+use crate::limits::MANIFEST_BYTES;
+
+/// Each way to put `new` in the place of one `old` that follows `name` on a line.
+fn attempts<'a>(file: &'a TextFile, name: &'a str, old: &'a str, new: &'a str) -> impl Iterator<Item = TextFile> + 'a {
+    file.text.match_indices(name).filter_map(move |(start, _)| {
+        let after = start + name.len();
+        let at = after + file.text[after..].lines().next()?.find(old)?;
+        let mut edited = file.clone();
+        edited.text.replace_range(at..at + old.len(), new);
+        Some(edited)
+    })
+}
+
+impl Project {
+    /// The spec that a catalog has for a name.
+    pub fn catalog_entry(&self, catalog: &str, name: &str) -> Result<&str> {
+        let json = &self.members[0].json;
+        let mut holders = [json, &json["workspaces"], &self.pnpm_workspace].into_iter();
+        let entry = holders.find_map(|holder| {
+            holder["catalog"][name]
+                .as_str()
+                .filter(|_| catalog == "default")
+                .or(holder["catalogs"][catalog][name].as_str())
+        });
+        entry.ok_or_else(|| {
+            Error::new(format!("the catalog `{catalog}` has no entry for {name}"))
+                .hint("add one at the root; `ara help workspaces` shows where")
+        })
+    }
+
+    /// Changes an entry in memory, like any edit of a manifest.
+    pub fn set_catalog_entry(&mut self, catalog: &str, name: &str, spec: &str) -> Result<()> {
+        let old = self.catalog_entry(catalog, name)?.to_owned();
+        if old == spec {
+            return Ok(());
+        }
+        let before = (self.members[0].clone(), self.pnpm_workspace.clone(), self.edited_pnpm_workspace.clone());
+        let on_disk = TextFile::read(&self.root.join(super::PNPM_WORKSPACE), MANIFEST_BYTES)?;
+        // One name may be in several tables. Reading the result tells which was the right one, in any format.
+        for edited in before
+            .0
+            .files()
+            .chain(before.2.as_ref().or(on_disk.as_ref()))
+            .flat_map(|file| attempts(file, name, &old, spec))
+        {
+            if self.replace_file(edited).is_ok() && self.catalog_entry(catalog, name).is_ok_and(|entry| entry == spec) {
+                return Ok(());
+            }
+            (self.members[0], self.pnpm_workspace, self.edited_pnpm_workspace) = before.clone();
+        }
+        Err(Error::new(format!("cannot edit the entry of {name} in the catalog `{catalog}`"))
+            .hint(format!("change it to {spec} yourself")))
+    }
+
+    fn replace_file(&mut self, file: TextFile) -> Result<()> {
+        if file.name() != super::PNPM_WORKSPACE {
+            return self.members[0].replace_file(file);
+        }
+        self.pnpm_workspace = yaml::parse(&file)?;
+        self.edited_pnpm_workspace = Some(file);
+        Ok(())
+    }
+}
