@@ -167,8 +167,9 @@ struct Table {
     buckets: Vec<Vec<(&'static str, usize, Word)>>,
 }
 
-static TABLE: LazyLock<Table> = LazyLock::new(|| {
-    let mut table = Table { trigrams: [0; _], anchors: [0; _], buckets: vec![Vec::new()] };
+/// Boxed, or its room would be part of the binary.
+static TABLE: LazyLock<Box<Table>> = LazyLock::new(|| {
+    let mut table = Box::new(Table { trigrams: [0; _], anchors: [0; _], buckets: vec![Vec::new()] });
     for entry in WORDS {
         let anchor = &entry.0.as_bytes()[entry.1..][..4];
         for trigram in anchor.windows(3) {
