@@ -78,7 +78,15 @@ impl Dir {
         check(unsafe { libc::mkdirat(self.0.as_raw_fd(), path.as_ptr(), 0o755) }).map(drop)
     }
 
-    pub fn remove_file(&self, path: &CStr) -> io::Result<()> {
+    /// Runs `create`, and again after removing a file that is in its way at `path`.
+    pub fn replacing<T>(&self, path: &CStr, create: impl Fn() -> io::Result<T>) -> io::Result<T> {
+        create().or_else(|error| match error.kind() {
+            io::ErrorKind::AlreadyExists => self.remove_file(path).and_then(|()| create()),
+            _ => Err(error),
+        })
+    }
+
+    fn remove_file(&self, path: &CStr) -> io::Result<()> {
         // SAFETY: `path` is NUL-terminated.
         check(unsafe { libc::unlinkat(self.0.as_raw_fd(), path.as_ptr(), 0) }).map(drop)
     }

@@ -1,19 +1,28 @@
 //! Brings the packages of a graph into the store.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use crate::error::{Error, Kind, Result};
 use crate::graph::{Graph, Origin};
 use crate::resolve::offline_error;
-use crate::source::Sources;
+use crate::source::{Sources, Turn};
 use crate::store::Stored;
 
 /// By package; `None` for those that were not asked for.
 pub type Fetched = Vec<Option<Arc<Stored>>>;
 
 pub fn fetch(sources: &Arc<Sources>, graph: &Graph, wanted: impl Fn(usize) -> bool) -> Result<Fetched> {
-    let start = |index: usize| (graph[index].is_stored() && wanted(index)).then(|| sources.start(&graph[index], 0));
-    let promises: Vec<_> = graph.indexes().map(start).collect();
+    let direct: HashSet<usize> =
+        graph.importers().flat_map(|importer| graph[importer].targets()).map(|(_, to)| to).collect();
+    let wanted = graph.indexes().filter(|index| graph[*index].is_stored() && wanted(*index));
+    let turns = wanted.map(|index| (index, Turn::of(&graph[index], direct.contains(&index), 0)));
+    // Idle workers take the first requests as they come.
+    let (first, others): (Vec<_>, Vec<_>) = turns.partition(|(_, turn)| matches!(turn, Turn::First));
+    let mut promises = vec![None; graph.packages.len()];
+    for (index, turn) in first.into_iter().chain(others) {
+        promises[index] = Some(sources.start(&graph[index], turn));
+    }
     let (mut fetched, mut missing) = (Vec::new(), Vec::new());
     for (index, promise) in promises.iter().enumerate() {
         match promise.as_ref().map(|promise| promise.wait().clone()).transpose() {

@@ -7,7 +7,7 @@ use super::{EdgePin, Need, Pin, Resolver};
 use crate::config;
 use crate::error::{Error, Kind, Result};
 use crate::graph::{EdgeKind, Origin, PackageId};
-use crate::source::Located;
+use crate::source::{Located, Turn};
 use crate::spec::{Location, Manifest, Name, Range, Revision, Spec, Version, Want};
 
 impl<'a> Resolver<'a> {
@@ -264,7 +264,7 @@ impl<'a> Resolver<'a> {
             integrity: pin.integrity.clone(),
             ..crate::graph::Package::new(pin.id.clone())
         };
-        let stored = self.sources.start(&package, 0).wait().clone()?;
+        let stored = self.sources.start(&package, Turn::Lookup).wait().clone()?;
         let manifest = Manifest::from_json(&self.sources.store.manifest(&stored)?);
         Ok(Located { origin: pin.id.origin.clone(), stored: (*stored).clone(), manifest })
     }

@@ -7,7 +7,7 @@ use crate::error::{Error, Kind, Result};
 use crate::graph::{EdgeKind, Origin, Package, PackageId, Peer};
 use crate::limits;
 use crate::project::{Member, Scope};
-use crate::source::{Located, Names, Release};
+use crate::source::{Located, Names, Release, Turn};
 use crate::spec::{DependencyKind, Manifest, Name, Platform, Spec, Version, parse_version};
 
 /// A package and what it asks for, before it has a place in the graph.
@@ -163,7 +163,8 @@ impl Resolver<'_> {
         }
         self.set_needs(node, asks, is_locked)?;
         if let Some(size) = fetch_size.filter(|_| self.policy.fetch_early && self.nodes[node].is_installed_here) {
-            self.sources.start(&self.nodes[node].package, size);
+            let package = &self.nodes[node].package;
+            self.sources.start(package, Turn::of(package, self.nodes[from].dir.is_some(), size));
         }
         Ok(node)
     }

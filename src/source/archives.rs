@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use super::Sources;
+use super::{Sources, Turn};
 use crate::error::{Error, Kind, Result};
 use crate::graph::{Origin, Package, PackageId};
 use crate::pool::{Promise, lock};
@@ -11,8 +11,8 @@ use crate::spec::Revision;
 use crate::store::{Expected, Incoming, SourceRecord, Stored};
 
 impl Sources {
-    /// Starts to bring a package into the store. Larger ones, where the size is known, go first.
-    pub fn start(self: &Arc<Self>, package: &Package, size: u64) -> Promise<Arc<Stored>> {
+    /// Starts to bring a package into the store.
+    pub fn start(self: &Arc<Self>, package: &Package, turn: Turn) -> Promise<Arc<Stored>> {
         let key = (package.id.clone(), Expected::of(package));
         let (promise, first) = self.archives.claim(&key);
         if first {
@@ -24,7 +24,7 @@ impl Sources {
             } else {
                 let renewed = job.expected.hash.is_some_and(|hash| lock(&self.admitted).contains(&hash));
                 let at_hand = (!self.force || renewed) && self.store.has(&job.expected);
-                if at_hand { self.unpackers.spawn(u64::MAX, || job.load()) } else { job.queue_download(size) }
+                if at_hand { self.unpackers.spawn(u64::MAX, || job.load()) } else { job.queue_download(turn) }
             }
         }
         promise
@@ -85,7 +85,7 @@ impl Job {
         match self.sources.load(&self.expected).transpose().or_else(|| arrived().transpose()) {
             Some(Ok(stored)) => self.take(stored),
             Some(Err(error)) => self.finish(Err(error)),
-            None => self.queue_download(0),
+            None => self.queue_download(Turn::ANY),
         }
     }
 
@@ -99,7 +99,7 @@ impl Job {
 
     fn take(self, stored: Arc<Stored>) {
         match self.proof_needed(&stored).filter(|_| !self.sources.settings.offline) {
-            Some(key) if self.sources.store.recall_source(&key).is_none() => self.queue_download(0),
+            Some(key) if self.sources.store.recall_source(&key).is_none() => self.queue_download(Turn::ANY),
             _ => self.finish(Ok(stored)),
         }
     }
@@ -113,8 +113,8 @@ impl Job {
         self.finish(admitted.map(Arc::new));
     }
 
-    fn queue_download(self, size: u64) {
-        Arc::clone(&self.sources).network.spawn(size.min(u64::MAX - 1), move || {
+    fn queue_download(self, turn: Turn) {
+        Arc::clone(&self.sources).network.spawn(turn.priority(), move || {
             match self.sources.fetch(&self.id, &self.expected) {
                 Ok(incoming) => Arc::clone(&self.sources).unpackers.spawn(incoming.size, move || self.admit(incoming)),
                 Err(error) => self.finish(Err(error)),

@@ -143,7 +143,7 @@ impl Sources {
         let commit = scratch.fetch(revision)?;
         let output = format!("--output={}", archive.display());
         scratch.git(&["-c", "tar.umask=022", "archive", "--format=tar", "--prefix=package/", &output, &commit])?;
-        let repacked = self.repack(std::fs::File::open(&archive).doing("read", &archive)?, expected)?;
+        let repacked = self.repack(&std::fs::File::open(&archive).doing("read", &archive)?, expected)?;
         Ok((commit, repacked.incoming))
     }
 }

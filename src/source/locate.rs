@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Sources, tarball};
+use super::{Sources, Turn, tarball};
 use crate::config;
 use crate::error::{Error, Kind, Result};
 use crate::format::url::without_credentials;
@@ -42,7 +42,9 @@ impl Sources {
         let (promise, first) = self.located.claim(&(location.clone(), anew));
         if first {
             let (sources, location, promise) = (Arc::clone(self), location.clone(), Arc::clone(&promise));
-            self.network.spawn(u64::MAX, move || drop(promise.set(sources.locate_now(&location, anew).map(Arc::new))));
+            self.network.spawn(Turn::Lookup.priority(), move || {
+                drop(promise.set(sources.locate_now(&location, anew).map(Arc::new)))
+            });
         }
         promise
     }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use super::packument::Packument;
-use super::{Sources, registry, trim};
+use super::{Sources, Turn, registry, trim};
 use crate::error::{Error, Kind, Result};
 use crate::format::url::{self, Url};
 use crate::net::{self, Request, Response};
@@ -15,8 +15,6 @@ use crate::{config, limits};
 
 const FRESH_FOR: Duration = Duration::from_secs(7 * 24 * 3600);
 const ABBREVIATED: &str = "application/vnd.npm.install-v1+json; q=1.0, application/json; q=0.8, */*";
-/// Metadata goes before any tarball, as it leads to more work.
-const URGENT: u64 = u64::MAX;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Demand {
@@ -57,7 +55,7 @@ impl Sources {
             Err(outdated) => outdated.map(|boxed| *boxed),
         };
         let (sources, want) = (Arc::clone(self), want.clone());
-        self.network.spawn(URGENT, move || {
+        self.network.spawn(Turn::Lookup.priority(), move || {
             let _ = promise.get_or_init(|| sources.download_metadata(&demand, outdated));
             let Ok(release) = sources.pick(&demand.name, &want) else { return };
             let manifest = &release.manifest;
@@ -81,7 +79,7 @@ impl Sources {
         let demands: Vec<Demand> = names.filter(|_| !self.settings.offline).map(|name| self.demand(name)).collect();
         for demand in &demands {
             let (sources, demand) = (Arc::clone(self), demand.clone());
-            self.network.spawn(URGENT, move || drop(sources.packument(&demand)));
+            self.network.spawn(Turn::Lookup.priority(), move || drop(sources.packument(&demand)));
         }
         let failure =
             demands.iter().find_map(|demand| self.packument(demand).err().filter(|error| error.kind != Kind::Absent));

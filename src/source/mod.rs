@@ -25,7 +25,7 @@ use crate::config::Settings;
 use crate::error::Result;
 use crate::files::Access;
 use crate::format::url::without_credentials;
-use crate::graph::PackageId;
+use crate::graph::{Package, PackageId};
 use crate::net::Http;
 use crate::pool::{self, Memo, Pool, lock};
 use crate::spec::{Hash, Location, Name, name_matches};
@@ -48,6 +48,34 @@ impl Names {
             Self::None => false,
             Self::These(globs) => globs.iter().any(|glob| name_matches(glob, name.as_str())),
             Self::All => true,
+        }
+    }
+}
+
+/// When a request gets one of the pool's connections.
+#[derive(Clone, Copy)]
+pub enum Turn {
+    /// An archive that is likely to be large. Unpacking it keeps the cores busy while the rest is looked up.
+    First,
+    /// What leads to more requests.
+    Lookup,
+    /// Any other archive, the largest first where the registry gives sizes.
+    BySize(u64),
+}
+
+impl Turn {
+    pub const ANY: Self = Self::BySize(0);
+
+    /// Sizes are often unknown, but the large packages are mostly the project's own choices and native builds.
+    pub fn of(package: &Package, is_direct: bool, size: u64) -> Self {
+        if is_direct || package.platform.is_limited() { Self::First } else { Self::BySize(size) }
+    }
+
+    fn priority(self) -> u64 {
+        match self {
+            Self::First => u64::MAX,
+            Self::Lookup => u64::MAX - 1,
+            Self::BySize(size) => size.min(u64::MAX - 2),
         }
     }
 }

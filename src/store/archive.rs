@@ -6,12 +6,10 @@ use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 
 use flate2::bufread::GzDecoder;
 
-use super::read_ahead;
 use crate::error::{Error, Result, describe};
 use crate::{limits, ui};
 
 pub const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
-const LARGE_BYTES: u64 = 4 << 20;
 const MANY_FILES: usize = 20_000;
 /// What may lie between two files: headers, long names and padding. `tar` reads long names into memory.
 const HEADER_BYTES: u64 = 1024 * 1024;
@@ -49,7 +47,7 @@ fn starts_member(input: &mut impl BufRead) -> io::Result<bool> {
     Ok(ahead.starts_with(&GZIP_MAGIC) || ahead == &GZIP_MAGIC[..1])
 }
 
-/// Reads a file without moving its position, which another reader is using.
+/// Reads a file from its start, wherever other readers of it are.
 struct FromStart<'a>(&'a File, u64);
 
 impl Read for FromStart<'_> {
@@ -109,7 +107,6 @@ fn damaged(error: &io::Error) -> Error {
 }
 
 fn clean_path(raw: &[u8]) -> Result<Vec<u8>> {
-    let parts: Vec<&[u8]> = raw.split(|byte| *byte == b'/').filter(|part| !matches!(*part, b"" | b".")).collect();
     if raw.split(|byte| matches!(byte, b'/' | b'\\')).any(|part| part == b"..")
         || raw.contains(&0)
         || raw.len() > limits::PATH_BYTES
@@ -118,7 +115,13 @@ fn clean_path(raw: &[u8]) -> Result<Vec<u8>> {
         return Err(Error::new(format!("the archive is refused: `{path}` is no path inside the package"))
             .hint("no honest tool packs such a path; do not use this package"));
     }
-    Ok(parts.join(&b'/'))
+    let mut path = Vec::with_capacity(raw.len() + 1);
+    for part in raw.split(|byte| *byte == b'/').filter(|part| !matches!(*part, b"" | b".")) {
+        path.extend_from_slice(part);
+        path.push(b'/');
+    }
+    path.pop();
+    Ok(path)
 }
 
 fn decoded<R: Read>(input: R) -> Result<Gunzip<BufReader<R>>> {
@@ -127,41 +130,32 @@ fn decoded<R: Read>(input: R) -> Result<Gunzip<BufReader<R>>> {
     Ok(if is_gzip { Gunzip::Member(Box::new(GzDecoder::new(input))) } else { Gunzip::Plain(input) })
 }
 
-/// Calls `visit` for each regular file. Links and devices are skipped, as npm skips them.
-pub fn for_each_file(
-    input: impl Read,
-    max_size: u64,
-    mut visit: impl FnMut(&mut ArchivedFile) -> Result<()>,
-) -> Result<()> {
-    walk(&mut BufReader::with_capacity(128 * 1024, decoded(input)?), max_size, &mut visit)
-}
-
-/// The same, on two threads if the archive is large: the largest package is what an install waits for last.
-pub fn for_each_file_of(
+/// Like [`for_each_file`], for a `visit` that writes: reading is far quicker, so what looks like a bomb is first
+/// held against the limits.
+pub fn for_each_file_to_write(
     file: &File,
     max_size: u64,
     mut visit: impl FnMut(&mut ArchivedFile) -> Result<()>,
 ) -> Result<()> {
     let packed = file.metadata().map_or(0, |meta| meta.len());
-    let (is_large, mut files, mut bytes, mut is_checked) = (packed >= LARGE_BYTES, 0, 0, false);
-    let mut visit = |entry: &mut ArchivedFile| {
+    let (mut files, mut bytes, mut is_checked) = (0, 0, false);
+    for_each_file(&mut FromStart(file, 0), max_size, &mut |entry| {
         (files, bytes) = (files + 1, bytes + entry.size);
-        // Reading is far quicker than writing, so what looks like a bomb is held against the limits first.
         if !is_checked && (files > MANY_FILES || bytes > packed.saturating_mul(50).max(64 << 20)) {
             is_checked = true;
-            for_each_file(FromStart(file, 0), max_size, |_| Ok(()))?;
+            for_each_file(&mut FromStart(file, 0), max_size, &mut |_| Ok(()))?;
         }
         visit(entry)
-    };
-    let mut input = decoded(file)?;
-    let in_parallel =
-        is_large.then(|| read_ahead::with(&mut input, |mut ahead| walk(&mut ahead, max_size, &mut visit)));
-    in_parallel
-        .flatten()
-        .unwrap_or_else(|| walk(&mut BufReader::with_capacity(128 * 1024, input), max_size, &mut visit))
+    })
 }
 
-fn walk(input: &mut dyn Read, max_size: u64, visit: &mut dyn FnMut(&mut ArchivedFile) -> Result<()>) -> Result<()> {
+/// Calls `visit` for each regular file. Links and devices are skipped, as npm skips them.
+pub fn for_each_file(
+    input: &mut dyn Read,
+    max_size: u64,
+    visit: &mut dyn FnMut(&mut ArchivedFile) -> Result<()>,
+) -> Result<()> {
+    let input = BufReader::with_capacity(128 * 1024, decoded(input)?);
     let fault = |error: io::Error| damaged(&error);
     let too_large = || Error::limit("the unpacked size", format!("{} (max_unpacked_size)", ui::size(max_size)));
     let budget = Cell::new(HEADER_BYTES);

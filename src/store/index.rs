@@ -5,6 +5,7 @@
 use std::collections::BTreeMap;
 use std::ffi::{CStr, CString};
 use std::sync::OnceLock;
+use std::time::{Duration, SystemTime};
 
 use serde::{Deserialize, Serialize};
 
@@ -130,8 +131,12 @@ pub struct Stored {
 
 /// The modification time of every file of a package. It lies in the past, so that one `stat` shows an edit, and
 /// differs between packages, so that tools which cache by time notice an upgrade.
-pub fn fixed_mtime(hash: &Hash) -> i64 {
-    500_000_000 + i64::from(u32::from_le_bytes([hash.0[0], hash.0[1], hash.0[2], hash.0[3] & 0x1f]))
+pub fn fixed_mtime(hash: &Hash) -> SystemTime {
+    SystemTime::UNIX_EPOCH + Duration::from_secs(fixed_seconds(hash).into())
+}
+
+fn fixed_seconds(hash: &Hash) -> u32 {
+    500_000_000 + u32::from_le_bytes([hash.0[0], hash.0[1], hash.0[2], hash.0[3] & 0x1f])
 }
 
 impl Stored {
@@ -151,7 +156,8 @@ impl Stored {
     /// Whether a file still looks as it did when it was unpacked.
     pub fn is_untouched(&self, entry: &Entry, stat: &libc::stat) -> bool {
         let mode = libc::S_IFREG | if entry.kind == EntryKind::Executable { 0o100 } else { 0 };
-        (stat.st_size as u64, stat.st_mtime, stat.st_mtime_nsec) == (entry.size, fixed_mtime(&self.header.hash), 0)
+        (stat.st_size as u64, stat.st_mtime, stat.st_mtime_nsec)
+            == (entry.size, fixed_seconds(&self.header.hash).into(), 0)
             && stat.st_mode & (libc::S_IFMT | 0o100) == mode
     }
 

@@ -4,11 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::convert::Infallible;
 use std::ops::Range;
 
-/// What has to happen on disk before a file can be written.
-pub enum Step<'a> {
-    Remove(&'a [u8]),
-    MakeFolder(&'a [u8]),
-}
+use super::output::Order;
 
 /// An archive's files by path. A later entry takes the place of a file or folder that is in its way.
 pub struct Kept<T> {
@@ -29,14 +25,15 @@ fn inside(folder: &[u8]) -> Range<Vec<u8>> {
 
 impl<T> Kept<T> {
     pub fn insert(&mut self, path: &[u8], file: T) {
-        let Ok(()) = self.insert_with(path, file, |_| Ok::<_, Infallible>(()));
+        let Ok(()) = self.insert_with(path, file, |_, _| Ok::<_, Infallible>(()));
     }
 
+    /// `act` is told what has to happen on disk before the file can be written.
     pub fn insert_with<E>(
         &mut self,
         path: &[u8],
         file: T,
-        mut act: impl FnMut(Step) -> Result<(), E>,
+        mut act: impl FnMut(Order, &[u8]) -> Result<(), E>,
     ) -> Result<(), E> {
         if memchr::memrchr(b'/', path).is_some_and(|end| !self.folders.contains(&path[..end])) {
             for folder in memchr::memchr_iter(b'/', path).map(|end| &path[..end]) {
@@ -45,9 +42,9 @@ impl<T> Kept<T> {
                 }
                 if self.files.remove(folder).is_some() {
                     self.has_replaced = true;
-                    act(Step::Remove(folder))?;
+                    act(Order::Remove, folder)?;
                 }
-                act(Step::MakeFolder(folder))?;
+                act(Order::MakeFolder, folder)?;
             }
         }
         let was_folder = self.folders.remove(path);
@@ -59,7 +56,7 @@ impl<T> Kept<T> {
         }
         if self.files.insert(path.to_vec(), file).is_some() || was_folder {
             self.has_replaced = true;
-            act(Step::Remove(path))?;
+            act(Order::Remove, path)?;
         }
         Ok(())
     }

@@ -7,7 +7,7 @@ mod archive;
 mod incoming;
 mod index;
 mod kept;
-mod read_ahead;
+mod output;
 mod records;
 mod scanning;
 mod unpack;
@@ -190,7 +190,6 @@ impl Store {
     /// Unpacks an archive and keeps it. With `replace`, it takes the place of what the store had under its hash.
     pub fn admit(&self, mut incoming: Incoming, replace: bool) -> Result<Stored> {
         let (hash, temp) = (incoming.hash, &mut incoming.temp);
-        temp.file.rewind().doing("read", &temp.path)?;
         let mut stored = self.extract(&temp.file, hash, incoming.digests, replace)?;
         let path = self.object_path(&hash);
         match files::with_parents(&path, || sys::rename_new(&temp.path, &path)) {

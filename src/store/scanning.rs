@@ -40,7 +40,7 @@ impl Archived<'_> {
     fn visit(&self, wanted: impl Fn(&[u8]) -> bool, visit: Visit) -> Result<()> {
         let mut file = self.file;
         file.rewind().doing("read", "the archive".as_ref())?;
-        archive::for_each_file(file, self.max_size, |entry| match wanted(&entry.path) {
+        archive::for_each_file(&mut file, self.max_size, &mut |entry| match wanted(&entry.path) {
             true => visit(&entry.path.clone(), entry.size, &mut |buffer| entry.read(buffer)),
             false => Ok(()),
         })

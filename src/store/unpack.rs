@@ -1,16 +1,16 @@
 //! Writes an archive's files into an empty folder, and describes the package that they make.
 
 use std::collections::BTreeSet;
-use std::ffi::{CString, OsStr};
+use std::ffi::OsStr;
 use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::Read;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, SystemTime};
 
-use super::archive::{self, ArchivedFile};
+use super::archive;
 use super::index::{Commands, Contents, EntryKind, Listing, fixed_mtime};
-use super::kept::{Kept, SHEBANG_BYTES, Step, stray_carriage_return};
+use super::kept::{Kept, SHEBANG_BYTES, stray_carriage_return};
+use super::output::{Disk, Order, Output};
 use super::scanning::OnDisk;
 use crate::error::{Error, IoContext, Result};
 use crate::format::json;
@@ -18,7 +18,8 @@ use crate::format::text::TextFile;
 use crate::limits;
 use crate::scan::{Detail, Scan};
 use crate::spec::{Hash, Manifest, Name, parse_version};
-use crate::sys::Dir;
+
+const LARGE_BYTES: u64 = 4 << 20;
 
 pub struct Unpacked {
     /// The package's own folder, at or below the one that was unpacked into.
@@ -29,60 +30,40 @@ pub struct Unpacked {
     pub listing: Listing,
 }
 
-struct Writer<'a> {
+/// The files that an archive gave, each with its size.
+struct Written<'a> {
     path: &'a Path,
-    dir: Dir,
-    mtime: SystemTime,
+    disk: Disk<'a>,
     kept: Kept<(EntryKind, u64)>,
 }
 
 pub fn unpack(object: &File, hash: &Hash, into: &Path, max_size: u64) -> Result<Unpacked> {
-    let mut writer = Writer {
-        path: into,
-        dir: Dir::open(into).doing("open", into)?,
-        mtime: SystemTime::UNIX_EPOCH + Duration::from_secs(fixed_mtime(hash) as u64),
-        kept: Kept::default(),
-    };
+    let (mut disk, mut kept) = (Disk::open(into, fixed_mtime(hash))?, Kept::default());
     let mut scan = Scan::new(Detail::Verdict);
-    archive::for_each_file_of(object, max_size, |file| writer.write(file, &mut scan))?;
-    writer.finish(scan)
+    let mut write_all = |output: &mut dyn Output| {
+        archive::for_each_file_to_write(object, max_size, |file| {
+            let (path, executable) = (std::mem::take(&mut file.path), file.executable);
+            let kind = if executable { EntryKind::Executable } else { EntryKind::File };
+            kept.insert_with(&path, (kind, file.size), |order, path| output.take(order, path))?;
+            if kept.folder_count() > limits::ARCHIVE_ENTRIES {
+                return Err(Error::limit("the archive", format!("{} entries", limits::ARCHIVE_ENTRIES)));
+            }
+            output.take(Order::Create { executable }, &path)?;
+            scan.whole_file(&path, file.size, &mut |buffer| {
+                file.read(buffer).and_then(|()| output.take(Order::Write, buffer))
+            })?;
+            output.take(Order::Close, &[])
+        })
+    };
+    // The largest package is what an install waits for last.
+    let is_large = object.metadata().is_ok_and(|meta| meta.len() >= LARGE_BYTES);
+    if is_large { disk.behind(&mut write_all) } else { write_all(&mut disk) }?;
+    Written { path: into, disk, kept }.describe(scan)
 }
 
-impl Writer<'_> {
+impl Written<'_> {
     fn full_path(&self, path: &[u8]) -> PathBuf {
         self.path.join(OsStr::from_bytes(path))
-    }
-
-    fn create(&mut self, path: &[u8], executable: bool, size: u64) -> io::Result<File> {
-        let kind = if executable { EntryKind::Executable } else { EntryKind::File };
-        self.kept.insert_with(path, (kind, size), |step| match step {
-            Step::Remove(path) => crate::files::remove(&self.path.join(OsStr::from_bytes(path))),
-            Step::MakeFolder(path) => self.dir.make_dir(&CString::new(path)?),
-        })?;
-        let name = CString::new(path)?;
-        self.dir.create(&name, executable).or_else(|error| match error.kind() {
-            // A file system that ignores case.
-            io::ErrorKind::AlreadyExists => {
-                self.dir.remove_file(&name).and_then(|()| self.dir.create(&name, executable))
-            }
-            _ => Err(error),
-        })
-    }
-
-    fn write(&mut self, file: &mut ArchivedFile, scan: &mut Scan) -> Result<()> {
-        let into = self.path;
-        let failed = |path: &[u8], error| Error::io("write", &into.join(OsStr::from_bytes(path)), &error);
-        let mut output =
-            self.create(&file.path, file.executable, file.size).map_err(|error| failed(&file.path, error))?;
-        if self.kept.folder_count() > limits::ARCHIVE_ENTRIES {
-            return Err(Error::limit("the archive", format!("{} entries", limits::ARCHIVE_ENTRIES)));
-        }
-        let path = file.path.clone();
-        scan.whole_file(&path, file.size, &mut |buffer| {
-            file.read(buffer)?;
-            output.write_all(buffer).map_err(|error| failed(&path, error))
-        })?;
-        output.set_modified(self.mtime).map_err(|error| failed(&file.path, error))
     }
 
     /// The manifest in a folder. One that cannot be parsed counts as empty, as Node may never need it.
@@ -105,26 +86,32 @@ impl Writer<'_> {
                 .collect()
         });
         for path in commands.values().map(|path| [prefix, path.as_bytes()].concat()) {
-            self.make_runnable(&path).doing("write", &self.full_path(&path))?;
+            self.make_runnable(&path)?;
         }
         Ok(commands)
     }
 
     /// Sets the execute bit, and takes the carriage return off a `#!` line.
-    fn make_runnable(&mut self, path: &[u8]) -> io::Result<()> {
-        let Some(&mut (kind, size)) = self.kept.get_mut(path) else { return Ok(()) };
-        let mut old = self.dir.open_file(&CString::new(path)?)?;
-        let mut head = Vec::with_capacity(SHEBANG_BYTES);
-        Read::by_ref(&mut old).take(SHEBANG_BYTES as u64).read_to_end(&mut head)?;
-        if let Some(stray) = stray_carriage_return(&head) {
-            head.remove(stray);
-            let mut new = self.create(path, true, size - 1)?;
-            io::copy(&mut head.chain(old), &mut new)?;
-            new.set_modified(self.mtime)?;
-        } else if kind == EntryKind::File {
-            old.set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o755))?;
-            self.kept.get_mut(path).into_iter().for_each(|(kind, _)| *kind = EntryKind::Executable);
+    fn make_runnable(&mut self, path: &[u8]) -> Result<()> {
+        let full = self.full_path(path);
+        let Some((kind, size)) = self.kept.get_mut(path) else { return Ok(()) };
+        let (old, mut bytes) = (File::open(&full).doing("read", &full)?, Vec::new());
+        let read_on =
+            |most: usize, bytes: &mut Vec<u8>| (&old).take(most as u64).read_to_end(bytes).doing("read", &full);
+        read_on(SHEBANG_BYTES, &mut bytes)?;
+        if let Some(stray) = stray_carriage_return(&bytes) {
+            bytes.remove(stray);
+            *size -= 1;
+            self.disk.take(Order::Create { executable: true }, path)?;
+            while !bytes.is_empty() {
+                self.disk.take(Order::Write, &std::mem::take(&mut bytes))?;
+                read_on(1 << 20, &mut bytes)?;
+            }
+            self.disk.take(Order::Close, &[])?;
+        } else if *kind == EntryKind::File {
+            old.set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o755)).doing("write", &full)?;
         }
+        *kind = EntryKind::Executable;
         Ok(())
     }
 
@@ -137,7 +124,7 @@ impl Writer<'_> {
         self.kept.files_under(&inside).filter_map(|(path, _)| name_of(path)).collect()
     }
 
-    fn finish(mut self, scan: Scan) -> Result<Unpacked> {
+    fn describe(mut self, scan: Scan) -> Result<Unpacked> {
         let prefix = self.kept.package_prefix();
         // A finding in a file that is not kept would stand in for those after it. Such an archive is scanned again.
         let is_all = self.kept.is_all_under(&prefix);

@@ -4,7 +4,7 @@ use std::fs;
 use std::io;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 
 use crate::config::LinkMode;
 use crate::error::{Error, Result};
@@ -38,14 +38,6 @@ impl From<io::Error> for Fault {
 
 fn tolerate_existing(made: io::Result<()>) -> io::Result<()> {
     made.or_else(|error| if error.kind() == io::ErrorKind::AlreadyExists { Ok(()) } else { Err(error) })
-}
-
-/// Runs `create`, and again after removing a file that is in its way.
-fn replacing<T>(to: &Dir, entry: &Entry, create: impl Fn() -> io::Result<T>) -> io::Result<T> {
-    create().or_else(|error| match error.kind() {
-        io::ErrorKind::AlreadyExists => to.remove_file(entry.path).and_then(|()| create()),
-        _ => Err(error),
-    })
 }
 
 /// Puts a copy of a package that shares no file with the store into `dir`.
@@ -84,7 +76,7 @@ impl<'a> Placer<'a> {
         let from = Dir::open(&self.store.extracted_path(&stored.hash()))?;
         tolerate_existing(with_parents(dir, || fs::create_dir(dir)))?;
         let to = Dir::open(dir)?;
-        let mtime = SystemTime::UNIX_EPOCH + Duration::from_secs(fixed_mtime(&stored.hash()) as u64);
+        let mtime = fixed_mtime(&stored.hash());
         stored.listing.folders().try_for_each(|folder| tolerate_existing(to.make_dir(folder.path)))?;
         for run in stored.listing.runs() {
             let opened = run
@@ -101,7 +93,7 @@ impl<'a> Placer<'a> {
         let open = || {
             Ok::<_, io::Error>((
                 from.open_file(entry.path)?,
-                replacing(to, entry, || to.create(entry.path, entry.kind == EntryKind::Executable))?,
+                to.replacing(entry.path, || to.create(entry.path, entry.kind == EntryKind::Executable))?,
             ))
         };
         if self.may_clone.load(Relaxed) {
@@ -114,7 +106,7 @@ impl<'a> Placer<'a> {
             }
         }
         if !private && self.may_link.load(Relaxed) {
-            match replacing(to, entry, || from.link_into(entry.path, to)) {
+            match to.replacing(entry.path, || from.link_into(entry.path, to)) {
                 Err(error) if error.kind() == io::ErrorKind::TooManyLinks => {}
                 Err(error) if !is_missing(&error) && error.kind() != io::ErrorKind::StorageFull => {
                     self.may_link.store(false, Relaxed)

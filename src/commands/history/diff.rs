@@ -10,7 +10,7 @@ use crate::graph::{Changes, Origin, Package};
 use crate::install::Change;
 use crate::lock::Lock;
 use crate::pool::Promise;
-use crate::source::{Names, Session};
+use crate::source::{Names, Session, Turn};
 use crate::spec::Platform;
 use crate::store::{Expected, Stored};
 use crate::ui;
@@ -79,7 +79,7 @@ fn new_rules(session: &Session, pairs: &[(Option<&Package>, &Package)]) -> Vec<O
     let _progress = Progress::show(&[("fetching", &session.fetched)]);
     let start = |package: &Package| {
         let within_reach = package.platform.allow(Platform::current()) || session.store.has(&Expected::of(package));
-        (package.is_stored() && within_reach).then(|| (session.start(package, 0), package.id.origin.clone()))
+        (package.is_stored() && within_reach).then(|| (session.start(package, Turn::ANY), package.id.origin.clone()))
     };
     let started: Vec<_> = pairs.iter().map(|(old, new)| (old.and_then(start), start(new))).collect();
     let rules = |started: Option<(Promise<Arc<Stored>>, Origin)>| {

@@ -8,7 +8,7 @@ use crate::graph::{Origin, Package, PackageId};
 use crate::project::Member;
 use crate::review::{Candidate, Folders, Whereabouts};
 use crate::scan::Detail;
-use crate::source::Session;
+use crate::source::{Session, Turn};
 use crate::spec::{Location, Name, Request, Spec, Version, parse_version};
 use crate::store::Stored;
 use crate::{config, files};
@@ -40,7 +40,7 @@ pub fn fetch(context: &Context, session: &Session, word: &str) -> Result<Candida
             let release = session.pick(&name, &want)?;
             let id = PackageId { name, version: release.version.clone(), origin: Origin::Registry };
             let package = Package { integrity: release.integrity.clone(), ..Package::new(id.clone()) };
-            session.start(&package, 0).wait().clone().map(|found| stored(id, &found))
+            session.start(&package, Turn::ANY).wait().clone().map(|found| stored(id, &found))
         }
         (_, Spec::Archive(location)) => {
             let (location, anew) = match location {
