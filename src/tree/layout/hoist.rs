@@ -1,56 +1,13 @@
-//! Gives each package its folders: hoisted as far as Node's lookup, and the sharing of peers, allow. Pure.
+//! Makes a layout: each dependency goes as high as it can without hiding anything from anyone.
 
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
+use super::{Kind, Layout, Place, Surroundings};
 use crate::error::{Error, Result};
 use crate::graph::{Graph, Peer, Selection};
 use crate::spec::{Name, Spec};
 use crate::{files, limits};
-
-#[derive(Clone, Debug, PartialEq)]
-pub enum Kind {
-    /// The root, a member or a linked folder: the user's own.
-    Folder,
-    /// The files of a stored package.
-    Copy,
-    /// A symlink to a folder of the user's.
-    Link(PathBuf),
-    /// A symlink within `node_modules`: to an ancestor, where a cycle would nest for ever, or into the parent.
-    InnerLink(PathBuf),
-    /// Comes with its parent's archive.
-    Shipped,
-}
-
-pub struct Place {
-    pub kind: Kind,
-    /// For what an archive ships or links inside itself, that archive's package.
-    pub package: usize,
-    pub name: Name,
-    pub dir: PathBuf,
-    /// The place whose `node_modules` comes next in Node's lookup.
-    pub parent: Option<usize>,
-    pub children: HashMap<Name, usize>,
-    /// Where its own dependencies are.
-    pub uses: Vec<usize>,
-    /// Names that something at or below this place finds further up, and that so may not be placed here.
-    passes: HashSet<Name>,
-    /// The peers for which it takes its dependent's copy.
-    bound: Vec<Name>,
-}
-
-/// The root comes first, and every place comes after its parent.
-pub struct Layout {
-    pub places: Vec<Place>,
-}
-
-/// What the layout has to know beside the graph.
-pub struct Surroundings<'a> {
-    /// The real folder of a path in the graph.
-    pub folder: &'a dyn Fn(&str) -> PathBuf,
-    /// The packages in a package's own `node_modules`.
-    pub shipped: &'a dyn Fn(usize) -> Vec<Name>,
-}
 
 /// One dependency of the place in hand, while its level is being settled. Levels count from the top.
 struct Wish {
@@ -90,39 +47,6 @@ impl Layout {
             next += 1;
         }
         Ok(Self { places: builder.places })
-    }
-
-    /// The place that Node finds for a name.
-    fn lookup(&self, from: usize, name: &Name) -> Option<usize> {
-        self.lookup_path(from).find_map(|place| self.places[place].children.get(name).copied())
-    }
-
-    /// Optional peers that no dependent provides, and for which Node finds a version out of range all the same:
-    /// the package, its peer, and the package found.
-    pub fn stray_peers<'g>(&self, graph: &'g Graph) -> Vec<(usize, &'g Peer, usize)> {
-        let mut strays = Vec::new();
-        for (index, place) in self.places.iter().enumerate().filter(|(_, place)| place.kind == Kind::Copy) {
-            let package = &graph[place.package];
-            for peer in package.peers.iter().filter(|peer| {
-                peer.optional && !place.bound.contains(&peer.name) && package.edge(peer.name.as_str()).is_none()
-            }) {
-                let found = self
-                    .lookup(index, &peer.name)
-                    .map(|found| &self.places[found])
-                    .filter(|found| found.kind == Kind::Copy);
-                strays.extend(
-                    found
-                        .filter(|found| !peer.fits(&graph[found.package].id.version))
-                        .map(|found| (place.package, peer, found.package)),
-                );
-            }
-        }
-        strays
-    }
-
-    /// A place and those above it, nearest first.
-    pub fn lookup_path(&self, place: usize) -> impl Iterator<Item = usize> {
-        std::iter::successors(Some(place), |at| self.places[*at].parent)
     }
 }
 
@@ -343,69 +267,6 @@ fn settle(wishes: &mut [Wish], seen: &mut HashMap<Name, (Option<usize>, usize)>)
         }
         if !moved {
             return;
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use proptest::prelude::*;
-
-    use super::*;
-    use crate::graph::{Edge, EdgeKind, Origin, Package, PackageId};
-    use crate::spec::{DependencyKind, Version};
-
-    const NAMES: usize = 5;
-    const VERSIONS: usize = 3;
-
-    fn name(number: usize) -> Name {
-        Name::parse(&format!("p{number}")).unwrap()
-    }
-
-    /// For the root and each package, what it does with each name: nothing, a peer, or one of the versions.
-    fn graph_of(choices: &[Vec<usize>], with_peers: bool) -> Graph {
-        let id = |index: usize| PackageId {
-            name: name(index / VERSIONS),
-            version: Version::new((index % VERSIONS) as u64, 0, 0),
-            origin: Origin::Registry,
-        };
-        let ids = std::iter::once(PackageId::root()).chain((0..NAMES * VERSIONS).map(id));
-        let mut graph = Graph { packages: ids.map(Package::new).collect() };
-        for (package, choices) in graph.packages.iter_mut().zip(choices) {
-            for (other, choice) in choices.iter().enumerate().filter(|(other, _)| name(*other) != package.id.name) {
-                if *choice < VERSIONS {
-                    let (kind, target) =
-                        (EdgeKind::Declared(DependencyKind::Prod), Some(1 + other * VERSIONS + choice));
-                    package.edges.push(Edge { name: name(other), spec: "*".into(), kind, replaced_by: None, target });
-                } else if *choice == VERSIONS && with_peers {
-                    package.peers.push(Peer { name: name(other), spec: "*".into(), optional: true });
-                }
-            }
-        }
-        graph
-    }
-
-    proptest! {
-        #![proptest_config(crate::seeded(400))]
-
-        #[test]
-        fn lookup_finds_the_locked_version_and_the_dependents_peers(
-            choices in prop::collection::vec(prop::collection::vec(0..9usize, NAMES), 1 + NAMES * VERSIONS),
-            with_peers: bool,
-        ) {
-            let graph = graph_of(&choices, with_peers);
-            let around = Surroundings { folder: &|_| "/project".into(), shipped: &|_| Vec::new() };
-            let layout = Layout::new(&graph, &Selection::new(&graph, None, false).unwrap(), &around).unwrap();
-            for (index, place) in layout.places.iter().enumerate().filter(|(_, place)| matches!(place.kind, Kind::Folder | Kind::Copy)) {
-                for (edge, target) in graph[place.package].targets() {
-                    let child = layout.lookup(index, &edge.name).unwrap();
-                    prop_assert_eq!(layout.places[child].package, target);
-                    let shared = graph[target].peers.iter().filter(|peer| graph[place.package].edge(peer.name.as_str()).is_some());
-                    for peer in shared.filter(|_| layout.places[child].kind == Kind::Copy) {
-                        prop_assert_eq!(layout.lookup(child, &peer.name), layout.lookup(index, &peer.name));
-                    }
-                }
-            }
         }
     }
 }

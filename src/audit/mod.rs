@@ -1,5 +1,7 @@
 //! Proves that the store and `node_modules` hold what the lock says, or names each file that differs.
 
+mod around;
+
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -9,12 +11,12 @@ use serde::Serialize;
 use crate::error::{Kind as ErrorKind, Result};
 use crate::graph::{Graph, Selection};
 use crate::install::{self, Fetched};
+use crate::pool;
 use crate::spec::Hash;
 use crate::store::upkeep::verify::{Flaw, Reference};
 use crate::store::{Expected, Store};
 use crate::tree::{Kind, Layout, Place, State};
 use crate::ui::{Counter, Progress};
-use crate::{files, pool};
 
 /// What mends a problem.
 #[derive(Clone, PartialEq)]
@@ -37,6 +39,12 @@ pub struct Problem {
     pub details: Vec<String>,
     #[serde(skip)]
     pub remedy: Remedy,
+}
+
+impl Problem {
+    fn new(package: impl ToString, flaw: Flaw, path: String, remedy: Remedy) -> Self {
+        Self { package: package.to_string(), flaw, path, details: Vec::new(), remedy }
+    }
 }
 
 #[derive(Default, Serialize)]
@@ -105,32 +113,20 @@ impl Audit {
         }
         if let Some((layout, _)) = &installed {
             for place in &layout.places {
+                let id = &graph[place.package].id;
                 let is_private = state.placed.get(&shown(root, &place.dir)).is_some_and(|placed| placed.private)
                     && place.dir.exists();
                 match hash_of(place.package).and_then(|hash| subjects.get_mut(&hash)) {
                     _ if is_private => audit.private.push(shown(root, &place.dir)),
                     Some(subject) if place.kind == Kind::Copy => subject.places.push(place),
                     None if place.kind == Kind::Copy => {
-                        let (package, path) = (graph[place.package].id.to_string(), "its archive in the store".into());
-                        audit.problems.push(Problem {
-                            package,
-                            flaw: Flaw::Removed,
-                            path,
-                            details: Vec::new(),
-                            remedy: Remedy::Fetch(None),
-                        });
+                        let path = "its archive in the store".into();
+                        audit.problems.push(Problem::new(id, Flaw::Removed, path, Remedy::Fetch(None)));
                     }
                     _ => {}
                 }
-                for (flaw, path) in surroundings(layout, place, graph, &indexed) {
-                    let package = graph[place.package].id.to_string();
-                    audit.problems.push(Problem {
-                        package,
-                        flaw,
-                        path: shown(root, &path),
-                        details: Vec::new(),
-                        remedy: Remedy::Relink(path),
-                    });
+                for (flaw, path) in around::flaws(layout, place, graph, &indexed) {
+                    audit.problems.push(Problem::new(id, flaw, shown(root, &path), Remedy::Relink(path)));
                 }
             }
         }
@@ -161,34 +157,22 @@ fn check(
     hash: &Hash,
     subject: &Subject,
 ) -> Result<(usize, Vec<Problem>)> {
-    let problem = |(flaw, path): (Flaw, PathBuf), remedy| Problem {
-        package: subject.name.clone(),
-        flaw,
-        path: shown(root, &path),
-        details: Vec::new(),
-        remedy,
-    };
+    let problem = |(flaw, path): (Flaw, PathBuf), remedy| Problem::new(&subject.name, flaw, shown(root, &path), remedy);
     let object = store.object_path(hash);
     let mut reference = match Reference::read(store, hash, &subject.expected) {
         Ok(reference) => reference,
         Err(_) if !object.exists() => return Ok((0, vec![problem((Flaw::Removed, object), Remedy::Fetch(None))])),
         Err(error) if error.kind != ErrorKind::Integrity => return Err(error.about(&subject.name)),
         Err(error) => {
-            return Ok((
-                0,
-                vec![Problem { details: error.notes, ..problem((Flaw::Changed, object), Remedy::Fetch(Some(*hash))) }],
-            ));
+            let damaged = problem((Flaw::Changed, object), Remedy::Fetch(Some(*hash)));
+            return Ok((0, vec![Problem { details: error.notes, ..damaged }]));
         }
     };
     let mut problems = Vec::new();
     // An object that was never unpacked lacks nothing.
     if store.extracted_path(hash).exists() || store.peek(&Expected::hash(*hash)).is_some() {
-        problems.extend(
-            reference
-                .compare(&store.extracted_path(hash), &|_| false)
-                .into_iter()
-                .map(|flaw| problem(flaw, Remedy::Unpack(*hash))),
-        );
+        let flaws = reference.compare(&store.extracted_path(hash), &|_| false);
+        problems.extend(flaws.into_iter().map(|flaw| problem(flaw, Remedy::Unpack(*hash))));
     }
     for (place, layout) in subject.places.iter().zip(layout.into_iter().cycle()) {
         let is_foreign = |path: &Path| {
@@ -196,64 +180,8 @@ fn check(
             name.starts_with('.')
                 || place.children.get(name).is_some_and(|child| layout.places[*child].kind != Kind::Shipped)
         };
-        problems.extend(
-            reference
-                .compare(&place.dir, &is_foreign)
-                .into_iter()
-                .map(|flaw| problem(flaw, Remedy::Relink(place.dir.clone()))),
-        );
+        let flaws = reference.compare(&place.dir, &is_foreign);
+        problems.extend(flaws.into_iter().map(|flaw| problem(flaw, Remedy::Relink(place.dir.clone()))));
     }
     Ok((reference.file_count(), problems))
-}
-
-/// What is wrong around packages' own files: symlinks, commands, and packages that the lock does not have.
-fn surroundings(layout: &Layout, place: &Place, graph: &Graph, indexed: &Fetched) -> Vec<(Flaw, PathBuf)> {
-    let modules = place.dir.join("node_modules");
-    let astray =
-        |link: &Path| (if link.symlink_metadata().is_ok() { Flaw::Changed } else { Flaw::Removed }, link.to_owned());
-    if let Kind::Link(target) | Kind::InnerLink(target) = &place.kind {
-        let leads_there = place.dir.is_symlink() && place.dir.canonicalize().ok() == target.canonicalize().ok();
-        return if leads_there { Vec::new() } else { vec![astray(&place.dir)] };
-    }
-    let children = || place.children.values().map(|child| &layout.places[*child]);
-    let mut flaws = Vec::new();
-    for child in children().filter(|child| child.kind == Kind::Copy) {
-        for link in indexed[child.package]
-            .iter()
-            .flat_map(|stored| stored.contents().commands.keys())
-            .map(|name| modules.join(".bin").join(name))
-        {
-            let target = std::fs::read_link(&link).map(|target| files::normalize(&modules.join(".bin").join(target)));
-            if !target.is_ok_and(|target| {
-                target.starts_with(&child.dir)
-                    || children().any(|other| target.starts_with(&other.dir))
-                    || place.parent.is_some()
-            }) {
-                flaws.push(astray(&link));
-            }
-        }
-    }
-    if place.kind == Kind::Folder && graph[place.package].is_workspace() {
-        let commands = files::names_in(&modules.join(".bin")).into_iter().map(|name| modules.join(".bin").join(name));
-        flaws.extend(
-            commands
-                .filter(|link| !link.is_symlink() && !flaws.iter().any(|(_, known)| known == link))
-                .map(|link| (Flaw::Added, link))
-                .collect::<Vec<_>>(),
-        );
-        for top in files::names_in(&modules).into_iter().filter(|name| !name.starts_with('.')) {
-            let names = if top.starts_with('@') {
-                files::names_in(&modules.join(&top)).iter().map(|base| format!("{top}/{base}")).collect()
-            } else {
-                vec![top]
-            };
-            flaws.extend(
-                names
-                    .iter()
-                    .filter(|name| !place.children.contains_key(name.as_str()))
-                    .map(|name| (Flaw::Added, modules.join(name))),
-            );
-        }
-    }
-    flaws
 }

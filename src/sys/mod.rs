@@ -1,0 +1,55 @@
+//! System calls that `std` lacks.
+
+mod disk;
+mod linux;
+mod process;
+
+use std::ffi::CString;
+use std::fs::{self, File};
+use std::io;
+use std::os::fd::AsRawFd;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+pub use disk::{Dir, Stamp, rename_new};
+pub use linux::{clone_file, exchange, restrict_host_lookups};
+pub use process::{StandardUmask, prepare_for_threads, wait_forwarding_signals};
+
+fn check(code: libc::c_int) -> io::Result<libc::c_int> {
+    if code < 0 { Err(io::Error::last_os_error()) } else { Ok(code) }
+}
+
+fn c_path(path: impl AsRef<Path>) -> io::Result<CString> {
+    Ok(CString::new(path.as_ref().as_os_str().as_bytes())?)
+}
+
+/// Columns and rows of the terminal on stderr.
+pub fn terminal_size() -> (usize, usize) {
+    let mut size = libc::winsize { ws_row: 0, ws_col: 0, ws_xpixel: 0, ws_ypixel: 0 };
+    // SAFETY: TIOCGWINSZ writes one `winsize`.
+    unsafe { libc::ioctl(libc::STDERR_FILENO, libc::TIOCGWINSZ, &mut size) };
+    if size.ws_col == 0 || size.ws_row == 0 { (80, 24) } else { (size.ws_col.into(), size.ws_row.into()) }
+}
+
+/// Whether a socket has nothing to read and has not been closed by its peer.
+pub fn is_idle(socket: &impl AsRawFd) -> bool {
+    let mut poll = libc::pollfd { fd: socket.as_raw_fd(), events: libc::POLLIN, revents: 0 };
+    // SAFETY: `poll` gets one valid `pollfd`.
+    unsafe { libc::poll(&mut poll, 1, 0) == 0 }
+}
+
+/// The C library that Node uses here, by npm's name for it. Ara is static, so its own says nothing.
+pub fn libc_family() -> &'static str {
+    let has_loader = |dir: &str, prefix: &str| {
+        fs::read_dir(dir)
+            .into_iter()
+            .flatten()
+            .flatten()
+            .any(|e| e.file_name().as_bytes().starts_with(prefix.as_bytes()))
+    };
+    // Either loader may be installed beside the other, so the one that the shell asks for decides.
+    let mut head = [0; 4096];
+    let shell = File::open("/bin/sh").and_then(|mut shell| io::Read::read(&mut shell, &mut head));
+    let asks_for = |loader: &[u8]| shell.is_ok() && memchr::memmem::find(&head, loader).is_some();
+    if asks_for(b"/ld-musl") || (!asks_for(b"/ld-linux") && has_loader("/lib", "ld-musl")) { "musl" } else { "glibc" }
+}

@@ -1,0 +1,78 @@
+//! What belongs to the whole process: its umask, its limits and its signals.
+
+use std::io;
+use std::process::{Child, ExitStatus};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
+
+static USERS_UMASK: OnceLock<libc::mode_t> = OnceLock::new();
+
+/// While it lives, new files get 0644 and folders 0755, as packages need in a store that users share.
+pub struct StandardUmask(libc::mode_t);
+
+impl StandardUmask {
+    pub fn set() -> Self {
+        // SAFETY: `umask` takes no pointer and cannot fail.
+        let previous = unsafe { libc::umask(0o022) };
+        USERS_UMASK.get_or_init(|| previous);
+        Self(previous)
+    }
+
+    /// The mode that the user's own umask gives a new file, if that umask has been set aside.
+    pub fn users_file_mode() -> Option<u32> {
+        USERS_UMASK.get().map(|umask| 0o666 & !umask)
+    }
+}
+
+impl Drop for StandardUmask {
+    fn drop(&mut self) {
+        // SAFETY: as above.
+        unsafe { libc::umask(self.0) };
+    }
+}
+
+/// Prepares the process for many threads and sockets.
+pub fn prepare_for_threads() {
+    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    // SAFETY: both calls get a valid `rlimit`. If one fails, the limit stays as it was.
+    unsafe {
+        if libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit) == 0 && limit.rlim_cur < 8192 {
+            limit.rlim_cur = limit.rlim_max.min(8192);
+            libc::setrlimit(libc::RLIMIT_NOFILE, &limit);
+        }
+    }
+    super::linux::tune_allocator();
+}
+
+static CHILD: AtomicI32 = AtomicI32::new(0);
+const FORWARDED: [libc::c_int; 6] =
+    [libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGQUIT, libc::SIGUSR1, libc::SIGUSR2];
+
+/// Waits for a child, and passes on the signals that are sent to this process meanwhile.
+pub fn wait_forwarding_signals(child: &mut Child) -> io::Result<ExitStatus> {
+    extern "C" fn forward(signal: libc::c_int, info: *mut libc::siginfo_t, _: *mut libc::c_void) {
+        // SAFETY: the kernel passes a valid `info`, and `kill` may be called in a handler.
+        unsafe {
+            // What the terminal sends has reached the child already.
+            if (*info).si_code <= 0 {
+                libc::kill(CHILD.load(Relaxed), signal);
+            }
+        }
+    }
+    CHILD.store(child.id() as i32, Relaxed);
+    // SAFETY: an all-zero `sigaction` is valid, and each call gets pointers to live ones.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        (action.sa_sigaction, action.sa_flags) = (forward as *const () as usize, libc::SA_SIGINFO | libc::SA_RESTART);
+        let previous = FORWARDED.map(|signal| {
+            let mut previous = std::mem::zeroed();
+            libc::sigaction(signal, &action, &mut previous);
+            (signal, previous)
+        });
+        let status = child.wait();
+        for (signal, previous) in &previous {
+            libc::sigaction(*signal, previous, std::ptr::null_mut());
+        }
+        status
+    }
+}
