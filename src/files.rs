@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use ring::rand::SecureRandom;
 
 use crate::error::{Error, IoContext, Result};
+use crate::spec::{Hash, Hasher};
 use crate::ui;
 
 /// A version 4 UUID: random for the process, then counted up.
@@ -119,6 +120,11 @@ pub fn remove(path: &Path) -> io::Result<()> {
     removed.or_else(|error| if is_missing(&error) { Ok(()) } else { Err(error) })
 }
 
+pub fn hash(path: &Path) -> io::Result<Hash> {
+    let mut hasher = Hasher::default();
+    io::copy(&mut File::open(path)?, &mut hasher).map(|_| hasher.hash())
+}
+
 pub fn is_missing(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
 }
@@ -182,4 +188,9 @@ pub fn find_program(name: &str) -> Option<PathBuf> {
 /// Whether a relative path leads to somewhere below the folder that it starts from.
 pub fn stays_inside(path: &str) -> bool {
     !path.starts_with('~') && matches!(normalize(path.as_ref()).components().next(), Some(Component::Normal(_)))
+}
+
+/// The folder that a program on `PATH` is installed in: the one above its real `bin`.
+pub fn prefix_of(program: &str) -> Option<PathBuf> {
+    Some(find_program(program)?.canonicalize().ok()?.parent()?.parent()?.to_owned())
 }

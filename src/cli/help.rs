@@ -1,6 +1,6 @@
 //! Help, made from the tables of commands and flags, and the manual.
 
-use super::flags::{EVERYWHERE, Flag, Takes};
+use super::flags::{DIRECTORY, EVERYWHERE, Flag, QUIET, Takes, VERBOSE};
 use super::{Command, Groups};
 use crate::ui;
 
@@ -77,7 +77,7 @@ pub fn of_command(command: &Command) -> Vec<String> {
         lines.push(format!("{} {}", ui::bold("Also: "), command.aliases.join(", ")));
     }
     lines.extend([String::new(), ui::bold("Flags")]);
-    lines.extend(flag_lines(command.own_flags().chain(&EVERYWHERE[..3])));
+    lines.extend(flag_lines(command.own_flags().chain(&[DIRECTORY, QUIET, VERBOSE])));
     lines.extend([String::new(), "Each setting is a flag too: `ara help settings`.".into()]);
     lines
 }

@@ -9,7 +9,7 @@ use crate::install::{self, Options, Prior, Report};
 use crate::project::{Member, Project};
 use crate::resolve::Dependent;
 use crate::source::{Names, Session};
-use crate::spec::{DependencyKind, Location, Name, Request, Spec, Version, Want, split_name};
+use crate::spec::{DependencyKind, Location, Name, Request, Spec, Version, Want, split_name, without_build};
 use crate::ui::{Counter, Progress};
 use crate::{config, files};
 
@@ -105,7 +105,7 @@ fn registry_want(request: &Request) -> Option<(&Name, &Want)> {
 
 /// The range to save for a registry version.
 fn saved_range(context: &Context, typed: &str, want: &Want, version: &Version) -> Result<String> {
-    let version = Version { build: semver::BuildMetadata::EMPTY, ..version.clone() };
+    let version = without_build(version);
     Ok(match context.args.choice(RANGE, &["exact", "caret", "patch"])? {
         Some("caret") => format!("^{version}"),
         Some("patch") => format!("~{version}"),

@@ -11,7 +11,7 @@ use crate::cli::flags::{
     FILTER, FORCE, FROZEN, JSON, LOCKFILE_ONLY, NON_INTERACTIVE, OMIT, PRODUCTION, RECURSIVE, REFRESH,
 };
 use crate::config::{self, KEYS, Key, Settings};
-use crate::error::{IoContext, Result};
+use crate::error::{Error, IoContext, Result};
 use crate::files::{self, Access};
 use crate::install::{Options, Report};
 use crate::project::{self, Project};
@@ -81,6 +81,10 @@ impl<'a> Context<'a> {
         project.filtered(&filters)
     }
 
+    pub fn names_members(&self) -> bool {
+        self.args.has(FILTER) || self.args.has(RECURSIVE)
+    }
+
     pub fn is_production(&self) -> Result<bool> {
         let omits_dev = self.args.choice(OMIT, &["dev"])?.is_some();
         Ok(self.args.has(PRODUCTION) || omits_dev || config::variable("NODE_ENV").as_deref() == Some("production"))
@@ -104,6 +108,16 @@ impl<'a> Context<'a> {
             refresh: if args.has(REFRESH) { Names::All } else { Names::None },
             command: words.collect::<Vec<_>>().join(" "),
         })
+    }
+
+    /// Like [`Self::install_options`], for a command whose purpose is another lock.
+    pub fn unfrozen_options(&self) -> Result<Options> {
+        if self.args.has(FROZEN) {
+            let name = self.args.command.map_or("", |command| command.name);
+            let problem = format!("`ara {name}` changes the lock, which --frozen-lockfile forbids");
+            return Err(Error::usage(problem).hint("leave it out"));
+        }
+        self.install_options()
     }
 
     /// Opens the store and the sources. The registry is asked again about the names in `asks_again`.

@@ -85,7 +85,7 @@ fn list(args: &Args) -> Result<u8> {
     let members = context.members(&project)?;
     let scripts = |index: &usize| Ok((project.id_of(*index)?.name, &project.members[*index].manifest.scripts));
     let by_member: BTreeMap<_, _> = members.iter().map(scripts).collect::<Result<_>>()?;
-    let is_several = args.has(RECURSIVE) || args.has(FILTER);
+    let is_several = context.names_members();
     match by_member.values().next() {
         _ if args.has(JSON) && is_several => ui::json(&by_member),
         Some(scripts) if args.has(JSON) => ui::json(scripts),

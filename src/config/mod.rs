@@ -103,8 +103,7 @@ fn outer_npmrc(variables: &[npmrc::Entry]) -> Result<Vec<npmrc::Entry>> {
     let named = |key: &str| Some(PathBuf::from(variables.iter().find(|entry| entry.key == key)?.value().ok()?));
     let user = named("userconfig").or_else(|| Some(path_variable("HOME")?.join(".npmrc")));
     let system = named("globalconfig").map(|path| vec![path]).unwrap_or_else(|| {
-        let beside_node = || Some(files::find_program("node")?.canonicalize().ok()?.parent()?.parent()?.to_owned());
-        let prefix = named("prefix").or_else(beside_node);
+        let prefix = named("prefix").or_else(|| files::prefix_of("node"));
         prefix.map(|prefix| prefix.join("etc/npmrc")).into_iter().chain(["/etc/npmrc".into()]).collect()
     });
     let mut entries = Vec::new();
@@ -181,7 +180,7 @@ impl Settings {
         }
     }
 
-    fn npm_entry(&self, key: &str) -> Option<&npmrc::Entry> {
+    pub fn npm_entry(&self, key: &str) -> Option<&npmrc::Entry> {
         self.npmrc.iter().find(|entry| entry.key == key)
     }
 

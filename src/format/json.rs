@@ -37,9 +37,14 @@ pub fn too_deep() -> Error {
     Error::limit("the nesting", format!("{} levels", limits::NESTING))
 }
 
+/// The entries of an object. Any other value has none.
+pub fn entries(value: &Value) -> impl DoubleEndedIterator<Item = (&String, &Value)> {
+    value.as_object().into_iter().flatten()
+}
+
 /// The string entries of an object. Anything that is not an object has none.
 pub fn string_entries(value: &Value) -> impl Iterator<Item = (&str, &str)> {
-    value.as_object().into_iter().flatten().filter_map(|(key, value)| Some((key.as_str(), value.as_str()?)))
+    entries(value).filter_map(|(key, value)| Some((key.as_str(), value.as_str()?)))
 }
 
 /// The strings in an array, or a lone string.

@@ -31,7 +31,9 @@ pub fn published(project: &Project, member: &Member) -> Result<String> {
 
 /// An item as JSON with its keys in the file's order.
 fn in_order(item: Item) -> String {
-    if let Ok(entries) = item.is_table().then(|| item.entries()).ok_or(()).and_then(|entries| entries.map_err(drop)) {
+    if item.is_table()
+        && let Ok(entries) = item.entries()
+    {
         let mut entries: Vec<Item> = entries.collect();
         entries.sort_by_key(|entry| entry.key_start);
         let pairs: Vec<String> =
@@ -51,9 +53,9 @@ fn add_ara_toml(text: &mut String, member: &Member) -> Result<()> {
     for item in described.into_iter().filter(|item| own.get(item.key).is_none()) {
         json_edit::set(text, &[item.key], &in_order(item));
     }
-    let tables = member.json.as_object().into_iter().flatten().filter(|(key, _)| !UNPUBLISHED.contains(&key.as_str()));
+    let tables = json::entries(&member.json).filter(|(key, _)| !UNPUBLISHED.contains(&key.as_str()));
     for (table, entries) in tables {
-        for (key, value) in entries.as_object().into_iter().flatten() {
+        for (key, value) in json::entries(entries) {
             if json_edit::locate(text, &[table, key]).is_none() {
                 json_edit::set(text, &[table, key], &Value::to_string(value));
             }

@@ -21,7 +21,7 @@ pub use upload::Destination;
 
 use crate::error::{Error, IoContext, Result};
 use crate::project::{Member, Project};
-use crate::spec::{Algorithm, Hasher, Integrity, Name, Version, parse_version};
+use crate::spec::{Algorithm, Hasher, Integrity, Name, Version, parse_version, without_build};
 use crate::store;
 use select::Top;
 
@@ -73,7 +73,7 @@ pub fn identity(member: &Member) -> Result<(Name, Version)> {
         None => return Err(fault("the package has no name".into(), "give its manifest a `name`")),
     };
     match member.manifest.version.as_deref().map(|text| (text, parse_version(text))) {
-        Some((_, Some(version))) => Ok((name, Version { build: semver::BuildMetadata::EMPTY, ..version })),
+        Some((_, Some(version))) => Ok((name, without_build(&version))),
         Some((text, None)) => Err(fault(format!("`{text}` is not a valid version of {name}"), "write it as 1.2.3")),
         None => Err(fault(format!("{name} has no version"), "give its manifest a `version`, such as 1.0.0")),
     }

@@ -7,14 +7,16 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::de::IgnoredAny;
 use serde_json::{Value, json};
 
-use super::{Contents, Packed};
+use super::{Contents, Packed, Source};
 use crate::config::Settings;
 use crate::error::{Error, Kind, Result};
+use crate::format::text::TextFile;
 use crate::format::url::{self, Url};
-use crate::limits::METADATA_BYTES;
+use crate::limits::{MANIFEST_BYTES, METADATA_BYTES};
 use crate::net::{self, Http, Request, Response};
 use crate::project::Member;
-use crate::spec::{Name, Range, Version};
+use crate::source::metadata_url;
+use crate::spec::{Manifest, Name, Range, Version};
 
 pub struct Destination {
     pub registry: Url,
@@ -50,7 +52,7 @@ impl Destination {
     }
 
     fn request<'a>(&self) -> Request<'a> {
-        Request::get(self.registry.below(&url::encode_path(self.name.as_str()).replace('/', "%2f")))
+        Request::get(metadata_url(&self.registry, &self.name))
     }
 
     /// Asks the registry itself, never the cache.
@@ -100,7 +102,7 @@ impl Destination {
         manifest["dist"] =
             json!({ "tarball": address.to_string(), "shasum": packed.shasum, "integrity": packed.integrity });
         // Installers take these from the metadata, and expect them in the form that npm sends.
-        let read = crate::spec::Manifest::from_json(&manifest);
+        let read = Manifest::from_json(&manifest);
         let commands = read.commands(|dir| {
             contents.files.keys().filter(|path| path.starts_with(&format!("{dir}/"))).cloned().collect()
         });
@@ -149,16 +151,10 @@ impl Destination {
 impl Contents {
     /// The path and text of the README, which registries show on the package's page.
     fn readme(&self) -> Option<(&str, String)> {
-        self.files.iter().find_map(|(name, source)| match source {
-            super::Source::File { path, .. }
-                if matches!(name.to_lowercase().as_str(), "readme" | "readme.md" | "readme.markdown") =>
-            {
-                Some((
-                    name.as_str(),
-                    crate::format::text::TextFile::read(path, crate::limits::MANIFEST_BYTES).ok()??.text,
-                ))
-            }
-            _ => None,
+        let is_readme = |name: &str| matches!(name.to_lowercase().as_str(), "readme" | "readme.md" | "readme.markdown");
+        self.files.iter().filter(|(name, _)| is_readme(name)).find_map(|(name, source)| match source {
+            Source::File { path, .. } => Some((name.as_str(), TextFile::read(path, MANIFEST_BYTES).ok()??.text)),
+            Source::Manifest(_) => None,
         })
     }
 }

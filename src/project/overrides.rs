@@ -3,6 +3,7 @@
 use serde_json::Value;
 
 use crate::error::{Error, Result};
+use crate::format::json;
 use crate::format::json::string_entries;
 use crate::spec::{Manifest, Range, Version, split_name};
 
@@ -68,9 +69,7 @@ impl Overrides {
 
     fn nested(&mut self, table: &Value, root: &Manifest) -> Result<Vec<usize>> {
         let mut added = Vec::new();
-        for (selector, value) in
-            table.as_object().into_iter().flatten().rev().filter(|(key, _)| !matches!(key.as_str(), "." | "//"))
-        {
+        for (selector, value) in json::entries(table).rev().filter(|(key, _)| !matches!(key.as_str(), "." | "//")) {
             let children = self.nested(value, root)?;
             added.push(self.add(selector, value.as_str().or(value["."].as_str()), children, false, root)?);
         }

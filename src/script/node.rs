@@ -13,10 +13,9 @@ pub struct Node {
 
 /// The folder of npm's package.
 fn npm_dir() -> Option<PathBuf> {
-    let beside = |program: PathBuf| Some(program.canonicalize().ok()?.parent()?.parent()?.to_owned());
-    let with_node = || Some(beside(files::find_program("node")?)?.join("lib/node_modules/npm"));
     let is_npm = |dir: &PathBuf| dir.join("bin/npm-cli.js").is_file();
-    with_node().filter(is_npm).or_else(|| beside(files::find_program("npm")?).filter(is_npm))
+    let with_node = files::prefix_of("node").map(|prefix| prefix.join("lib/node_modules/npm"));
+    with_node.filter(is_npm).or_else(|| files::prefix_of("npm").filter(is_npm))
 }
 
 /// The folder in which npm keeps a `node-gyp` command for scripts.

@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use super::{Sources, Turn, tarball};
-use crate::config;
 use crate::error::{Error, Kind, Result};
 use crate::format::url::without_credentials;
 use crate::graph::{Origin, Package};
 use crate::pool::Promise;
 use crate::spec::{Algorithm, Integrity, Location, Manifest};
 use crate::store::{Expected, Incoming, SourceRecord, Stored};
+use crate::{config, files};
 
 pub struct Located {
     pub origin: Origin,
@@ -103,8 +103,8 @@ impl Sources {
     /// Whether a local tarball no longer is what the store serves for it.
     pub fn has_changed(&self, package: &Package) -> bool {
         let Origin::Local { path } = &package.id.origin else { return false };
-        package.hash.is_some_and(|locked| {
-            tarball::hash_file(&config::path_from(&self.root, path)).is_ok_and(|hash| hash != locked)
-        })
+        package
+            .hash
+            .is_some_and(|locked| files::hash(&config::path_from(&self.root, path)).is_ok_and(|hash| hash != locked))
     }
 }

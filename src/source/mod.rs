@@ -19,6 +19,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, OnceLock};
 
 pub use locate::Located;
+pub use metadata::metadata_url;
 pub use packument::Release;
 
 use crate::config::Settings;

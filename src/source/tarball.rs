@@ -2,13 +2,11 @@
 
 use std::fs::File;
 use std::io::Seek;
-use std::path::Path;
 
 use super::Sources;
-use crate::error::{Error, IoContext, Kind, Result};
+use crate::error::{Error, Kind, Result};
 use crate::format::url::Url;
 use crate::net::{self, Request};
-use crate::spec::{Hash, Hasher};
 use crate::store::{Expected, GZIP_MAGIC, Incoming};
 use crate::{config, files};
 
@@ -64,10 +62,4 @@ impl Sources {
         )?;
         Ok(incoming)
     }
-}
-
-pub fn hash_file(path: &Path) -> Result<Hash> {
-    let mut hasher = Hasher::default();
-    File::open(path).and_then(|mut file| std::io::copy(&mut file, &mut hasher)).doing("read", path)?;
-    Ok(hasher.hash())
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde_json::Value;
 
 use super::PlatformLimits;
-use crate::format::json::{string_entries, strings};
+use crate::format::json::{entries, string_entries, strings};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum DependencyKind {
@@ -75,7 +75,7 @@ impl Manifest {
                 kind,
             }));
         }
-        let peer_notes = json["peerDependenciesMeta"].as_object().into_iter().flatten();
+        let peer_notes = entries(&json["peerDependenciesMeta"]);
         let bundled = match json.get("bundleDependencies").unwrap_or(&json["bundledDependencies"]) {
             Value::Bool(true) => string_entries(&json["dependencies"]).map(|(name, _)| name.to_owned()).collect(),
             Value::Object(names) => names.keys().cloned().collect(),

@@ -13,7 +13,7 @@ pub use digest::{Algorithm, Hash, Hasher, Integrity};
 pub use manifest::{Dependency, DependencyKind, Manifest};
 pub use name::{Name, name_matches, split_name};
 pub use platform::{Platform, PlatformLimits};
-pub use range::{Range, parse_version};
+pub use range::{Range, parse_version, without_build};
 pub use semver::Version;
 pub use severity::Severity;
 

@@ -65,6 +65,11 @@ fn prerelease(text: &str) -> Option<Prerelease> {
     })
 }
 
+/// A version as it is written into a range or a tarball's name.
+pub fn without_build(version: &Version) -> Version {
+    Version { build: semver::BuildMetadata::EMPTY, ..version.clone() }
+}
+
 /// Reads `1.2.3`, and also `v1.2.3`, `01.2.3` or `1.2.3beta`.
 pub fn parse_version(text: &str) -> Option<Version> {
     let partial = Partial::parse(text.trim()).filter(|partial| partial.known == 3)?;

@@ -35,10 +35,6 @@ pub fn is_private(member: &Member) -> bool {
     member.json["private"] == true || member.json["private"] == "true"
 }
 
-pub fn is_several(args: &Args) -> bool {
-    args.has(RECURSIVE) || args.has(FILTER)
-}
-
 pub fn run_scripts(context: &Context, member: &Member, events: &[&str]) -> Result<()> {
     let command = context.args.command.map_or("pack", |command| command.name);
     let events = if context.settings.ignore_scripts { &[] } else { events };

@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use super::pack::{chosen, describe, is_private, is_several, prepare, run_scripts};
+use super::pack::{chosen, describe, is_private, prepare, run_scripts};
 use crate::cli::flags::{ACCESS, DRY_RUN, FILTER, JSON, OTP, RECURSIVE, TAG};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
@@ -27,7 +27,7 @@ fn destination(context: &Context, member: &Member) -> Result<Destination> {
 
 /// The members to upload. All are checked first, so that a fault in the last does not leave a release half out.
 fn due<'a>(context: &Context, project: &'a Project, http: &Http) -> Result<Vec<&'a Member>> {
-    let (mut due, is_several) = (Vec::new(), is_several(context.args));
+    let (mut due, is_several) = (Vec::new(), context.names_members());
     for member in chosen(context, project)? {
         if is_private(member) && is_several {
             ui::status(format!("skipped {}: it is private", member.name()?));
@@ -85,7 +85,7 @@ fn run(args: &Args) -> Result<u8> {
     let all: Vec<Packed> =
         due.iter().map(|member| publish(&context, &project, &http, member)).collect::<Result<_>>()?;
     match &all[..] {
-        [only] if args.has(JSON) && !is_several(args) => ui::json(only),
+        [only] if args.has(JSON) && !context.names_members() => ui::json(only),
         _ if args.has(JSON) => ui::json(&all),
         [] => ui::outcome("nothing to publish"),
         _ => {}

@@ -26,12 +26,7 @@ pub const ROLLBACK: Command = Command {
 
 fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
-    let options = context.install_options()?;
-    if options.frozen {
-        return Err(
-            Error::usage("`ara rollback` changes the lock, which --frozen-lockfile forbids").hint("leave it out")
-        );
-    }
+    let options = context.unfrozen_options()?;
     let _guard = context.lock_project()?;
     let mut project = context.project()?;
     let session = context.session(Names::None)?;

@@ -56,7 +56,7 @@ fn run(args: &Args) -> Result<u8> {
     let tops: Vec<usize> = members.iter().filter_map(|member| places[*member]).collect();
     let (forest, describer) = (Forest::unfold(&tops, &steps, levels), Describer { project: &project, graph });
     if args.has(JSON) {
-        ui::json(&as_json(&forest, &describer, super::names_members(&context)));
+        ui::json(&as_json(&forest, &describer, context.names_members()));
         return Ok(0);
     }
     ui::lines(forest.lines(|branch| {

@@ -19,10 +19,6 @@ use crate::spec::{Range, name_matches, split_name};
 
 pub const COMMANDS: &[&Command] = &[&list::LIST, &why::WHY, &outdated::OUTDATED, &update::UPDATE];
 
-fn names_members(context: &Context) -> bool {
-    context.args.has(FILTER) || context.args.has(RECURSIVE)
-}
-
 /// The members that a command is about: those named, else the current one, or at the root all of them.
 fn scope(context: &Context, project: &Project) -> Result<Vec<usize>> {
     if context.args.has(FILTER) || (project.current > 0 && !context.args.has(RECURSIVE)) {

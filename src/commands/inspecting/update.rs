@@ -6,11 +6,11 @@ use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::graph::{Graph, Origin, PackageId};
-use crate::install::{self, Options, Prior};
+use crate::install::{self, Prior};
 use crate::project::Project;
 use crate::resolve::Dependent;
 use crate::source::{Names, Session};
-use crate::spec::{DependencyKind, Range, Version, name_matches, parse_version, split_name};
+use crate::spec::{DependencyKind, Range, Version, name_matches, parse_version, split_name, without_build};
 
 pub const UPDATE: Command = Command {
     name: "update",
@@ -24,10 +24,7 @@ pub const UPDATE: Command = Command {
 
 fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
-    let mut options: Options = context.install_options()?;
-    if options.frozen {
-        return Err(Error::usage("`ara update` changes the lock, which --frozen-lockfile forbids").hint("leave it out"));
-    }
+    let mut options = context.unfrozen_options()?;
     let _guard = context.lock_project()?;
     let mut project = context.project()?;
     let mut prior = Prior::read(&mut project, false)?;
@@ -112,7 +109,7 @@ fn moved(spec: &str, latest: &Version) -> Option<String> {
         _ if parsed.accepts(latest) => return None,
         _ => "^",
     };
-    let latest = Version { build: semver::BuildMetadata::EMPTY, ..latest.clone() };
+    let latest = without_build(latest);
     Some(format!("{}{sign}{latest}", &spec[..spec.len() - range.len()])).filter(|new| new != spec)
 }
 

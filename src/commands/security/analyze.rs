@@ -66,7 +66,10 @@ fn run(args: &Args) -> Result<u8> {
 }
 
 fn print_json(all: &[(&Candidate, &Report)]) {
-    let finding = |Finding { rule, file, line, excerpt, .. }: &Finding| json!({ "rule": rule, "severity": rule.severity(), "file": file, "line": line, "excerpt": excerpt });
+    let finding = |found: &Finding| {
+        let Finding { rule, file, line, excerpt, .. } = found;
+        json!({ "rule": rule, "severity": rule.severity(), "file": file, "line": line, "excerpt": excerpt })
+    };
     let package = |(candidate, report): &(&Candidate, &Report)| {
         json!({
             "name": candidate.id.name,

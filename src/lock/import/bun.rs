@@ -7,8 +7,8 @@ use serde_json::Value;
 use super::foreign::{Entry, Foreign, Place, hoisted_needs};
 use super::{bad_entry, check_version};
 use crate::error::Result;
-use crate::format::jsonc;
 use crate::format::text::TextFile;
+use crate::format::{json, jsonc};
 use crate::spec::{Integrity, parse_version, split_name};
 
 /// The folder of a key such as `a/@scope/b`.
@@ -25,7 +25,7 @@ fn folder(key: &str) -> String {
 pub fn read(file: &TextFile) -> Result<Foreign> {
     let lock = jsonc::parse(file)?;
     check_version(file, &lock, 0..=3)?;
-    let table = |name: &str| lock[name].as_object().into_iter().flatten();
+    let table = |name: &str| json::entries(&lock[name]);
     let folders: HashMap<String, usize> = table("packages").map(|(key, _)| folder(key)).zip(0..).collect();
     let package = |(key, record): (&String, &Value)| {
         let (Some((name, Some(address))), Some(parts)) = (record[0].as_str().map(split_name), record.as_array()) else {

@@ -36,7 +36,7 @@ pub fn read(file: &TextFile) -> Result<Foreign> {
 
 /// Rewrites version 1's nested records as the later versions have them.
 fn flatten(parent: &Value, prefix: &str, packages: &mut Map<String, Value>) {
-    for (name, old) in parent["dependencies"].as_object().into_iter().flatten() {
+    for (name, old) in json::entries(&parent["dependencies"]) {
         let mut record = json!({
             "dependencies": old["requires"], "resolved": old["resolved"],
             "integrity": old["integrity"], "inBundle": old["bundled"],

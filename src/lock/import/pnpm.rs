@@ -8,16 +8,12 @@ use super::foreign::{Entry, Foreign, Need, Place};
 use super::{bad_entry, check_version};
 use crate::error::Result;
 use crate::format::text::TextFile;
-use crate::format::yaml;
+use crate::format::{json, yaml};
 use crate::spec::{DependencyKind, Integrity, parse_version, split_name};
-
-fn table(value: &Value) -> impl Iterator<Item = (&String, &Value)> {
-    value.as_object().into_iter().flatten()
-}
 
 fn dependencies(record: &Value) -> impl Iterator<Item = (&String, &Value)> {
     let kinds = [DependencyKind::Prod, DependencyKind::Optional, DependencyKind::Dev];
-    kinds.into_iter().flat_map(|kind| table(&record[kind.field()]))
+    kinds.into_iter().flat_map(|kind| json::entries(&record[kind.field()]))
 }
 
 /// A key without the peers and the patch that follow it in parentheses.
@@ -52,13 +48,13 @@ pub fn read(file: &TextFile) -> Result<Foreign> {
     let lock = yaml::documents(file)?.pop().unwrap_or_default();
     check_version(file, &lock, 6..=9)?;
     let snapshots = lock.get("snapshots").unwrap_or(&lock["packages"]);
-    let keys: HashMap<&str, usize> = table(snapshots).map(|(key, _)| key.as_str()).zip(0..).collect();
+    let keys: HashMap<&str, usize> = json::entries(snapshots).map(|(key, _)| key.as_str()).zip(0..).collect();
     let target = |name: &str, reference: &str| {
         let spellings = [format!("{name}@{reference}"), format!("/{name}@{reference}"), reference.to_owned()];
         spellings.iter().find_map(|key| keys.get(key.as_str()).copied())
     };
     let mut entries = Vec::new();
-    for (key, snapshot) in table(snapshots) {
+    for (key, snapshot) in json::entries(snapshots) {
         let details =
             lock["packages"].get(bare(key)).filter(|_| snapshot.get("resolution").is_none()).unwrap_or(snapshot);
         let need = |(name, reference): (&String, &Value)| {
@@ -69,7 +65,7 @@ pub fn read(file: &TextFile) -> Result<Foreign> {
         entries.push(Entry { needs: dependencies(snapshot).filter_map(need).collect(), ..entry });
     }
     let root = ".".to_owned();
-    for (path, importer) in table(&lock["importers"]).chain([(&root, &lock)]) {
+    for (path, importer) in json::entries(&lock["importers"]).chain([(&root, &lock)]) {
         let mut needs = Vec::new();
         for (name, locked) in dependencies(importer) {
             let reference = locked["version"].as_str().ok_or_else(|| bad_entry(file, name, "has no version"))?;
@@ -84,7 +80,7 @@ pub fn read(file: &TextFile) -> Result<Foreign> {
         }
         entries.push(Entry { needs, ..Entry::folder(path) });
     }
-    let patched = table(&lock["patchedDependencies"]).map(|(key, _)| key.clone()).collect();
+    let patched = json::entries(&lock["patchedDependencies"]).map(|(key, _)| key.clone()).collect();
     Ok(Foreign { entries, patched, lists_all_links: true, requests: Vec::new() })
 }
 

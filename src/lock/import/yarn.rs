@@ -4,7 +4,7 @@ use super::bad_entry;
 use super::foreign::{Entry, Foreign, Need, Place};
 use crate::error::Result;
 use crate::format::text::TextFile;
-use crate::format::{url, yaml, yarn_lock};
+use crate::format::{json, url, yaml, yarn_lock};
 use crate::spec::{Integrity, Spec, is_archive_name, parse_version, split_name};
 
 pub fn read(file: &TextFile) -> Result<Foreign> {
@@ -59,7 +59,7 @@ fn manifest_request(key: &str) -> (&str, &str) {
 
 fn berry(file: &TextFile) -> Result<Foreign> {
     let (lock, mut foreign) = (yaml::parse(file)?, Foreign::default());
-    for (keys, fields) in lock.as_object().into_iter().flatten().filter(|(key, _)| *key != "__metadata") {
+    for (keys, fields) in json::entries(&lock).filter(|(key, _)| *key != "__metadata") {
         let resolution = fields["resolution"].as_str().ok_or_else(|| bad_entry(file, keys, "has no resolution"))?;
         let (name, address) = request(without_parameters(resolution));
         if let Some((patched, patches)) = address.strip_prefix("patch:").and_then(|rest| rest.split_once('#')) {

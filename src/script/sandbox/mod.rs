@@ -157,7 +157,7 @@ impl Sandbox {
         // Often a symlink that leads out of `/etc`.
         readable.push("/etc/resolv.conf".into());
         for key in ["proxy", "https-proxy", "noproxy"] {
-            let value = settings.npmrc.iter().find(|entry| entry.key == key).and_then(|entry| entry.value().ok());
+            let value = settings.npm_entry(key).and_then(|entry| entry.value().ok());
             self.variables
                 .extend(value.map(|value| (format!("npm_config_{}", key.replace('-', "_")).into(), value.into())));
         }

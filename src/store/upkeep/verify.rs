@@ -1,8 +1,7 @@
 //! Compares files with the object that they were unpacked from, byte for byte.
 
 use std::collections::{BTreeMap, HashMap};
-use std::fs::{self, File};
-use std::io;
+use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
@@ -73,9 +72,8 @@ impl Reference {
         if let Some(hash) = self.hashed.get(&(meta.dev(), meta.ino())) {
             return Some(*hash);
         }
-        let mut hasher = Hasher::default();
-        io::copy(&mut File::open(path).ok()?, &mut hasher).ok()?;
-        Some(*self.hashed.entry((meta.dev(), meta.ino())).or_insert(hasher.hash()))
+        let hash = files::hash(path).ok()?;
+        Some(*self.hashed.entry((meta.dev(), meta.ino())).or_insert(hash))
     }
 
     /// The files below `dir` that differ. Paths for which `is_foreign` holds belong to something else.
