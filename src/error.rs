@@ -64,6 +64,7 @@ impl Error {
             io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge => {
                 failure.hint("the disk is full: make room (`ara gc` trims the store) and run the command again")
             }
+            _ if error.raw_os_error() == Some(libc::EMFILE) => failure.hint("allow more open files: ulimit -n 1024"),
             io::ErrorKind::NotFound => failure.hint("check the path"),
             _ => failure.hint("check the path and its permissions"),
         }

@@ -1,12 +1,12 @@
 //! GitHub repositories, through its API and with no `git` binary.
 
-use std::io::{Read, Seek};
+use std::io::Read;
 
 use serde_json::Value;
 
 use super::Sources;
 use super::git::{highest_tag, is_commit_id, unknown_revision};
-use crate::error::{Error, IoContext, Kind, Result};
+use crate::error::{Error, Kind, Result};
 use crate::format::{json, url};
 use crate::net::{self, Request, Response};
 use crate::spec::Revision;
@@ -92,10 +92,9 @@ impl Sources {
             let url = response.url.clone();
             self.store.receive(&mut response, &[], &|error| net::interrupted(&url, &error))
         });
-        let mut download = download.map_err(not_found)?;
-        let noted = noted_commit(&download.head());
-        download.temp.file.rewind().doing("read from", self.store.root())?;
-        let repacked = self.repack(&download.temp.file, expected)?;
+        let download = download.map_err(not_found)?;
+        let noted = noted_commit(&download.head()?);
+        let repacked = self.repack(&download.open()?, expected)?;
         let given = Some(name).filter(|name| name.len() >= 40 && is_commit_id(name));
         let commit = noted.or(given).or_else(|| self.commit_of_folder(repo, &repacked.top)).ok_or_else(|| {
             Error::new(format!("GitHub's archive of {repo} does not name its commit"))

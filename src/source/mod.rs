@@ -31,8 +31,11 @@ use crate::net::Http;
 use crate::pool::{self, Memo, Pool, lock};
 use crate::spec::{Hash, Location, Name, name_matches};
 use crate::store::{Expected, Incoming, Store, Stored};
-use crate::sys::StandardUmask;
+use crate::sys::{self, StandardUmask};
 use crate::ui::Counter;
+
+/// A download holds its file and a socket to each host, and must leave room for unpacking and metadata.
+const FILES_FOR_A_JOB: usize = 8;
 
 /// A choice of packages, by name or glob.
 #[derive(Clone, Debug, Default)]
@@ -117,7 +120,7 @@ pub struct Session {
 
 impl Session {
     pub fn open(settings: &Arc<Settings>, root: &Path, force: bool, asks_again: Names) -> Result<Self> {
-        crate::sys::prepare_for_threads();
+        sys::prepare_for_threads();
         let umask = StandardUmask::set();
         let sources = Arc::new(Sources {
             settings: Arc::clone(settings),
@@ -130,7 +133,7 @@ impl Session {
             will_link: AtomicBool::new(false),
             asks_again,
             settled: OnceLock::new(),
-            network: Pool::new(settings.jobs),
+            network: Pool::new(settings.jobs.min(sys::open_file_limit() / FILES_FOR_A_JOB).max(1)),
             unpackers: Pool::new(pool::cores()),
             packuments: Memo::default(),
             located: Memo::default(),

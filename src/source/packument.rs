@@ -15,6 +15,7 @@ use super::trim::Trimmed;
 use crate::files::Pending;
 use crate::format::json;
 use crate::spec::{Integrity, Manifest, Version, Want};
+use crate::sys::may_keep_open;
 
 /// Records beyond this stay on disk.
 const IN_MEMORY_BYTES: usize = 32 * 1024;
@@ -109,7 +110,7 @@ impl Packument {
             bytes.resize(end.min(size).max(have), 0);
             (&file).read_exact(&mut bytes[have..]).ok()
         };
-        read_up_to(if size <= IN_MEMORY_BYTES { size } else { 4096 }, &mut bytes)?;
+        read_up_to(if size <= IN_MEMORY_BYTES || !may_keep_open(&file) { size } else { 4096 }, &mut bytes)?;
         if !bytes.contains(&b'\n') {
             read_up_to(size, &mut bytes)?;
         }
@@ -137,6 +138,7 @@ impl Packument {
             let mut pending = Pending::new(path).ok()?;
             pending.file.write_all(head.as_bytes()).and_then(|()| pending.file.write_all(records)).ok()?;
             let file = (records.len() > IN_MEMORY_BYTES).then(|| pending.file.try_clone().ok()).flatten();
+            let file = file.filter(may_keep_open);
             pending.commit().ok().and(file)
         };
         if let Some(file) = write() {

@@ -26,11 +26,11 @@ struct Spooled {
 
 impl Sources {
     /// `archive` has all its files in one top folder, as `git archive --prefix` and GitHub make it.
-    pub(super) fn repack(&self, mut archive: &File, expected: &Expected) -> Result<Repacked> {
+    pub(super) fn repack(&self, archive: &File, expected: &Expected) -> Result<Repacked> {
         let (spool, mut packed) = (self.store.temp_file()?, self.store.temp_file()?);
         let (mut files, mut top, mut offset) = (BTreeMap::new(), String::new(), 0);
         let mut buffer = vec![0; 64 * 1024];
-        store::for_each_file(&mut archive, self.settings.max_unpacked_size, &mut |file| {
+        store::for_each_file(archive, self.settings.max_unpacked_size, &mut |file| {
             let Some(end) = memchr::memchr(b'/', &file.path) else { return Ok(()) };
             top = String::from_utf8_lossy(&file.path[..end]).into_owned();
             files.insert(

@@ -1,7 +1,6 @@
 //! Archives that are taken as they are: from a URL, or from a file.
 
 use std::fs::File;
-use std::io::Seek;
 
 use super::Sources;
 use crate::error::{Error, Kind, Result};
@@ -12,8 +11,7 @@ use crate::{config, files};
 
 /// Whether an archive starts as a gzip stream or a tar does.
 pub fn looks_like_archive(incoming: &Incoming) -> bool {
-    let head = incoming.head();
-    head.starts_with(&GZIP_MAGIC) || head.get(257..262) == Some(b"ustar")
+    incoming.head().is_ok_and(|head| head.starts_with(&GZIP_MAGIC) || head.get(257..262) == Some(b"ustar"))
 }
 
 impl Sources {
@@ -28,14 +26,12 @@ impl Sources {
             let mut response = response.success()?;
             let mut raw = self.store.receive(&mut response, &algorithms, &|error| net::interrupted(url, &error))?;
             // Servers both label a .tgz as encoded and really gzip it a second time.
-            if response.is_gzip_encoded()
-                && (check(&raw).is_err() || *expected == Expected::default())
-                && raw.temp.file.rewind().is_ok()
-            {
-                let mut decoder = flate2::read::GzDecoder::new(&raw.temp.file);
+            if response.is_gzip_encoded() && (check(&raw).is_err() || *expected == Expected::default()) {
+                let mut decoder = flate2::read::GzDecoder::new(raw.open()?);
                 let decoded = self.store.receive(&mut decoder, &algorithms, &|error| net::interrupted(url, &error));
-                let wanted =
-                    |decoded: &Incoming| *expected != Expected::default() || decoded.head().starts_with(&GZIP_MAGIC);
+                let wanted = |decoded: &Incoming| {
+                    *expected != Expected::default() || decoded.head().is_ok_and(|head| head.starts_with(&GZIP_MAGIC))
+                };
                 raw = decoded.ok().filter(|decoded| check(decoded).is_ok() && wanted(decoded)).unwrap_or(raw);
             }
             check(&raw).map(|()| raw).map_err(|error| error.note(format!("from {url}")))

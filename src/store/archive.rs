@@ -124,10 +124,13 @@ fn clean_path(raw: &[u8]) -> Result<Vec<u8>> {
     Ok(path)
 }
 
-fn decoded<R: Read>(input: R) -> Result<Gunzip<BufReader<R>>> {
-    let mut input = BufReader::with_capacity(64 * 1024, input);
-    let is_gzip = starts_member(&mut input).map_err(|error| damaged(&error))?;
-    Ok(if is_gzip { Gunzip::Member(Box::new(GzDecoder::new(input))) } else { Gunzip::Plain(input) })
+/// The tar in a file. Its buffers are cleared before use, so a small file gets small ones.
+fn decoded(file: &File) -> io::Result<impl Read> {
+    let packed = file.metadata()?.len().clamp(512, 64 * 1024) as usize;
+    let mut input = BufReader::with_capacity(packed, FromStart(file, 0));
+    let is_gzip = starts_member(&mut input)?;
+    let tar = if is_gzip { Gunzip::Member(Box::new(GzDecoder::new(input))) } else { Gunzip::Plain(input) };
+    Ok(BufReader::with_capacity((packed * 8).min(128 * 1024), tar))
 }
 
 /// Like [`for_each_file`], for a `visit` that writes: reading is far quicker, so what looks like a bomb is first
@@ -139,24 +142,20 @@ pub fn for_each_file_to_write(
 ) -> Result<()> {
     let packed = file.metadata().map_or(0, |meta| meta.len());
     let (mut files, mut bytes, mut is_checked) = (0, 0, false);
-    for_each_file(&mut FromStart(file, 0), max_size, &mut |entry| {
+    for_each_file(file, max_size, &mut |entry| {
         (files, bytes) = (files + 1, bytes + entry.size);
         if !is_checked && (files > MANY_FILES || bytes > packed.saturating_mul(50).max(64 << 20)) {
             is_checked = true;
-            for_each_file(&mut FromStart(file, 0), max_size, &mut |_| Ok(()))?;
+            for_each_file(file, max_size, &mut |_| Ok(()))?;
         }
         visit(entry)
     })
 }
 
 /// Calls `visit` for each regular file. Links and devices are skipped, as npm skips them.
-pub fn for_each_file(
-    input: &mut dyn Read,
-    max_size: u64,
-    visit: &mut dyn FnMut(&mut ArchivedFile) -> Result<()>,
-) -> Result<()> {
-    let input = BufReader::with_capacity(128 * 1024, decoded(input)?);
+pub fn for_each_file(file: &File, max_size: u64, visit: &mut dyn FnMut(&mut ArchivedFile) -> Result<()>) -> Result<()> {
     let fault = |error: io::Error| damaged(&error);
+    let input = decoded(file).map_err(fault)?;
     let too_large = || Error::limit("the unpacked size", format!("{} (max_unpacked_size)", ui::size(max_size)));
     let budget = Cell::new(HEADER_BYTES);
     let mut archive = tar::Archive::new(Metered { input, budget: &budget, position: 0 });

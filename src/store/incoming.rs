@@ -8,6 +8,9 @@ use crate::error::{Error, IoContext, Result};
 use crate::graph::Package;
 use crate::spec::{Algorithm, Hash, Hasher, Integrity};
 
+/// The kernel takes whole, aligned pieces at less cost than what each read of a socket gives.
+const PIECE_BYTES: u64 = 128 * 1024;
+
 /// What the lock or the registry says of an archive's bytes.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Expected {
@@ -41,35 +44,40 @@ impl Expected {
     }
 }
 
-/// A file in the store's temp folder, removed unless it becomes an object.
-pub struct TempFile {
-    pub(super) path: PathBuf,
-    pub file: File,
-}
+/// The path of a file in the store's temp folder, which is removed unless it becomes an object.
+pub(super) struct TempPath(pub PathBuf);
 
-impl Drop for TempFile {
+impl Drop for TempPath {
     fn drop(&mut self) {
-        if !self.path.as_os_str().is_empty() {
+        if !self.0.as_os_str().is_empty() {
             // What stays goes with the whole temp folder.
-            let _ = fs::remove_file(&self.path);
+            let _ = fs::remove_file(&self.0);
         }
     }
 }
 
+pub struct TempFile {
+    path: TempPath,
+    pub file: File,
+}
+
+/// It holds no file open, as thousands may wait to be unpacked.
 pub struct Incoming {
-    pub temp: TempFile,
+    pub(super) path: TempPath,
     pub hash: Hash,
     pub digests: Vec<Integrity>,
     pub size: u64,
 }
 
 impl Incoming {
+    pub fn open(&self) -> Result<File> {
+        File::open(&self.path.0).doing("read", &self.path.0)
+    }
+
     /// The first bytes, enough to tell what kind of file it is.
-    pub fn head(&self) -> Vec<u8> {
-        let mut head = vec![0; 1024];
-        let length = std::os::unix::fs::FileExt::read_at(&self.temp.file, &mut head, 0).unwrap_or(0);
-        head.truncate(length);
-        head
+    pub fn head(&self) -> Result<Vec<u8>> {
+        let mut head = Vec::new();
+        self.open()?.take(1024).read_to_end(&mut head).doing("read", &self.path.0).map(|_| head)
     }
 }
 
@@ -77,7 +85,7 @@ impl super::Store {
     pub fn temp_file(&self) -> Result<TempFile> {
         let path = self.temp_path()?;
         let file = File::options().read(true).write(true).create_new(true).open(&path).doing("write", &path)?;
-        Ok(TempFile { path, file })
+        Ok(TempFile { path: TempPath(path), file })
     }
 
     /// Copies `input` into the temp folder. `unreadable` explains a fault on the reading side.
@@ -87,18 +95,11 @@ impl super::Store {
         algorithms: &[Algorithm],
         unreadable: &dyn Fn(io::Error) -> Error,
     ) -> Result<Incoming> {
-        let mut temp = self.temp_file()?;
-        let mut hasher = Hasher::new(algorithms);
-        let mut buffer = [0; 64 * 1024];
-        let mut size = 0;
+        let TempFile { path, mut file } = self.temp_file()?;
+        let (mut hasher, mut bytes, mut size) = (Hasher::new(algorithms), Vec::new(), 0);
         // Headers make a plain tar larger than its files.
         let limit = self.max_unpacked_size.saturating_add(self.max_unpacked_size / 4).saturating_add(1 << 20);
-        loop {
-            let bytes = match input.read(&mut buffer) {
-                Ok(0) => break,
-                Ok(amount) => &buffer[..amount],
-                Err(error) => return Err(unreadable(error)),
-            };
+        while input.take(PIECE_BYTES).read_to_end(&mut bytes).map_err(unreadable)? > 0 {
             size += bytes.len() as u64;
             if size > limit {
                 return Err(Error::limit(
@@ -106,10 +107,11 @@ impl super::Store {
                     format!("{} (max_unpacked_size)", crate::ui::size(self.max_unpacked_size)),
                 ));
             }
-            hasher.update(bytes);
-            temp.file.write_all(bytes).doing("write", &temp.path)?;
+            hasher.update(&bytes);
+            file.write_all(&bytes).doing("write", &path.0)?;
+            bytes.clear();
         }
         let (hash, digests) = hasher.finish();
-        Ok(Incoming { temp, hash, digests, size })
+        Ok(Incoming { path, hash, digests, size })
     }
 }

@@ -189,16 +189,18 @@ impl Store {
 
     /// Unpacks an archive and keeps it. With `replace`, it takes the place of what the store had under its hash.
     pub fn admit(&self, mut incoming: Incoming, replace: bool) -> Result<Stored> {
-        let (hash, temp) = (incoming.hash, &mut incoming.temp);
-        let mut stored = self.extract(&temp.file, hash, incoming.digests, replace)?;
+        let (hash, archive, temp) = (incoming.hash, incoming.open()?, &mut incoming.path.0);
+        let mut stored = self.extract(&archive, hash, incoming.digests, replace)?;
         let path = self.object_path(&hash);
-        match files::with_parents(&path, || sys::rename_new(&temp.path, &path)) {
-            Ok(()) => temp.path.clear(),
+        // Few objects share a folder, and a rename that fails is slow. Any real fault shows in the rename.
+        let _ = path.parent().map(fs::create_dir);
+        match files::with_parents(&path, || sys::rename_new(temp, &path)) {
+            Ok(()) => temp.clear(),
             Err(error) if error.kind() != io::ErrorKind::AlreadyExists => {
                 return Err(Error::io("write", &path, &error));
             }
             Err(_) if self.open_object(&hash, &Expected::default()).is_ok() => {}
-            Err(_) => fs::rename(&temp.path, &path).doing("write", &path)?,
+            Err(_) => fs::rename(temp, &path).doing("write", &path)?,
         }
         stored.header.object = Stamp::at(&path);
         self.save_index(&stored)?;

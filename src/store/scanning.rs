@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::ffi::OsStr;
 use std::fs::File;
-use std::io::{Read, Seek};
+use std::io::Read;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
@@ -38,9 +38,7 @@ struct Archived<'a> {
 
 impl Archived<'_> {
     fn visit(&self, wanted: impl Fn(&[u8]) -> bool, visit: Visit) -> Result<()> {
-        let mut file = self.file;
-        file.rewind().doing("read", "the archive".as_ref())?;
-        archive::for_each_file(&mut file, self.max_size, &mut |entry| match wanted(&entry.path) {
+        archive::for_each_file(self.file, self.max_size, &mut |entry| match wanted(&entry.path) {
             true => visit(&entry.path.clone(), entry.size, &mut |buffer| entry.read(buffer)),
             false => Ok(()),
         })

@@ -57,6 +57,8 @@ pub fn tune_allocator() {
         libc::mallopt(libc::M_MMAP_THRESHOLD, 2 << 20);
         libc::mallopt(libc::M_TRIM_THRESHOLD, 8 << 20);
         libc::mallopt(libc::M_TOP_PAD, 1 << 20);
+        // Each of those buffers would first have the small free blocks merged.
+        libc::mallopt(libc::M_MXFAST, 0);
     }
 }
 

@@ -13,7 +13,7 @@ use std::path::Path;
 
 pub use disk::{Dir, Stamp, rename_new};
 pub use linux::{clone_file, exchange, restrict_host_lookups};
-pub use process::{StandardUmask, prepare_for_threads, wait_forwarding_signals};
+pub use process::{StandardUmask, may_keep_open, open_file_limit, prepare_for_threads, wait_forwarding_signals};
 
 fn check(code: libc::c_int) -> io::Result<libc::c_int> {
     if code < 0 { Err(io::Error::last_os_error()) } else { Ok(code) }

@@ -1,6 +1,7 @@
 //! What belongs to the whole process: its umask, its limits and its signals.
 
 use std::io;
+use std::os::fd::AsRawFd;
 use std::process::{Child, ExitStatus};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
@@ -31,14 +32,39 @@ impl Drop for StandardUmask {
     }
 }
 
+const OPEN_FILES_WANTED: libc::rlim_t = 8192;
+const OPEN_FILES_LIKELY: libc::c_int = 500;
+
+/// How many files may be open at once. The first call raises that limit, as far as it may.
+pub fn open_file_limit() -> usize {
+    static LIMIT: OnceLock<usize> = OnceLock::new();
+    *LIMIT.get_or_init(|| {
+        let mut limit = libc::rlimit { rlim_cur: 1024, rlim_max: 1024 };
+        // SAFETY: both calls get a valid `rlimit`. If one fails, the limit stays as it was.
+        unsafe {
+            libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit);
+            let raised = libc::rlimit { rlim_cur: limit.rlim_max.min(OPEN_FILES_WANTED), ..limit };
+            if limit.rlim_cur < raised.rlim_cur && libc::setrlimit(libc::RLIMIT_NOFILE, &raised) == 0 {
+                limit = raised;
+            }
+        }
+        limit.rlim_cur.min(OPEN_FILES_WANTED) as usize
+    })
+}
+
+/// Whether so few files are open that this one can stay open. A new file gets the lowest free number.
+pub fn may_keep_open(file: &impl AsRawFd) -> bool {
+    (file.as_raw_fd() as usize) < open_file_limit() / 4
+}
+
 /// Prepares the process for many threads and sockets.
 pub fn prepare_for_threads() {
-    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
-    // SAFETY: both calls get a valid `rlimit`. If one fails, the limit stays as it was.
+    // Growing the table of open files halts every thread for some milliseconds, unless there is only one.
+    // SAFETY: neither call takes a pointer, and nothing else knows the new descriptor.
     unsafe {
-        if libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit) == 0 && limit.rlim_cur < 8192 {
-            limit.rlim_cur = limit.rlim_max.min(8192);
-            libc::setrlimit(libc::RLIMIT_NOFILE, &limit);
+        let high = libc::fcntl(libc::STDERR_FILENO, libc::F_DUPFD_CLOEXEC, OPEN_FILES_LIKELY);
+        if high >= 0 {
+            libc::close(high);
         }
     }
     super::linux::tune_allocator();

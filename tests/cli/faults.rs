@@ -129,18 +129,53 @@ fn a_refusal_is_not_tried_again() {
     assert_eq!(world.registry.take_paths(), ["/a"]);
 }
 
+/// Runs Ara after some shell commands that set limits.
+fn limited(project: &Project, limits: &str, line: &str) -> Run {
+    Run::of(project.program("sh").args(["-c", &format!("{limits}; \"$0\" {line}"), env!("CARGO_BIN_EXE_ara")]))
+}
+
+#[test]
+fn more_packages_than_files_may_be_open_are_installed() {
+    let names = || (0..150).map(|number| format!("p{number}"));
+    // Enough to keep its metadata out of memory, and its archive waiting for a core.
+    let bulky = |name: String| {
+        let package = package(&format!("{name}@1.0.0")).field("os", json!([format!("!{}", "x".repeat(40_000))]));
+        (0..20).fold(package, |package, file| package.file(&format!("{file}.js"), ""))
+    };
+    let world = World::with(names().map(bulky));
+    let project = world.needing(names().map(|name| (name, "1")).collect());
+    limited(&project, "ulimit -n 128", "install").exits(0);
+    project.remove("node_modules").remove("ara.lock");
+    limited(&project, "ulimit -n 128", "install").exits(0);
+    world.wipe_home();
+    project.remove("node_modules");
+    limited(&project, "ulimit -n 128", "install --frozen-lockfile").exits(0);
+    assert_eq!(project.ara("verify --json").json()["packages"], 150);
+}
+
+#[test]
+fn a_write_that_fails_behind_a_large_archive_is_reported() {
+    let mut seed = 1u64;
+    let noise = std::iter::repeat_with(|| {
+        seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+        (seed >> 56) as u8
+    });
+    let large = package("a@1.0.0").file("noise.bin", noise.take(5 << 20).collect::<Vec<_>>());
+    let world = World::with([large.file("zeros.bin", vec![0; 20 << 20]).file("zz.js", "")]);
+    let project = world.needing(json!({ "a": "1" }));
+    // Shells count in blocks of 512 or 1024 bytes. Either way the archive fits, and one of its files does not.
+    limited(&project, "trap '' XFSZ; ulimit -f 16000", "install").exits(1).says("zeros.bin").says("make room");
+    assert_eq!(project.snapshot().len(), 1);
+    project.ara("install");
+    project.ara("verify --all");
+}
+
 #[test]
 fn a_disk_that_takes_no_more_fails_clearly_and_does_no_damage() {
     let world = World::with([package("a@1.0.0").file("large.bin", vec![0; 1 << 20])]);
     let project = world.needing(json!({ "a": "1" }));
     // A limit on the size of files needs no privileges, and makes a write fail halfway as a full disk does.
-    let cramped = |line: &str| {
-        Run::of(project.program("sh").args([
-            "-c",
-            &format!("trap '' XFSZ; ulimit -f 64; \"$0\" {line}"),
-            env!("CARGO_BIN_EXE_ara"),
-        ]))
-    };
+    let cramped = |line| limited(&project, "trap '' XFSZ; ulimit -f 64", line);
     cramped("install").exits(1).says("a@1.0.0: cannot write").says("make room");
     assert_eq!(project.snapshot().len(), 1);
     project.ara("install --lockfile-only");

@@ -55,9 +55,9 @@ fn right_hashes(file: &mut ArchivedFile, buffer: &mut [u8]) -> Result<[Hash; 2]>
 impl Reference {
     /// Fails with an integrity error if the object is damaged, or is not the one that is expected.
     pub fn read(store: &Store, hash: &Hash, expected: &Expected) -> Result<Self> {
-        let (mut object, _) = store.open_object(hash, expected)?;
+        let (object, _) = store.open_object(hash, expected)?;
         let (mut kept, mut buffer) = (Kept::default(), vec![0; 64 * 1024]);
-        for_each_file(&mut object, u64::MAX / 2, &mut |file| {
+        for_each_file(&object, u64::MAX / 2, &mut |file| {
             right_hashes(file, &mut buffer).map(|hashes| kept.insert(&file.path, hashes))
         })?;
         let files = kept.files_under(&kept.package_prefix()).map(|(path, hashes)| (path.to_vec(), *hashes)).collect();
