@@ -165,3 +165,15 @@ fn passing_faults_are_tried_again_and_others_are_not() {
     world.registry.serve("/a", Response::redirect("/a"));
     project.fails(1, "install").says("limit of 10");
 }
+
+#[test]
+fn the_projects_own_choices_are_downloaded_first() {
+    let world = World::with([package("a@1.0.0"), package("b@1.0.0"), package("z@1.0.0").dep("a", "1").dep("b", "1")]);
+    let project = world.needing(json!({ "z": "1" }));
+    project.ara("install --lockfile-only");
+    world.wipe_home();
+    world.registry.take_requests();
+    project.ara("ci --jobs 1");
+    let paths: Vec<String> = world.registry.take_requests().into_iter().map(|request| request.path).collect();
+    assert_eq!(paths, ["/z/-/z-1.0.0.tgz", "/a/-/a-1.0.0.tgz", "/b/-/b-1.0.0.tgz"]);
+}
