@@ -60,28 +60,6 @@ impl Pending {
         Ok(Self { temp, destination: destination.to_owned(), file })
     }
 
-    /// Stages new contents for a file of the user's: synced, with the old one's mode, and through its symlink.
-    pub fn user_file(path: &Path, bytes: &[u8]) -> Result<Self> {
-        let stage = || {
-            // Under a fixed name, so that what a kill leaves behind goes with the next write.
-            let name = format!("new-{}", path.file_name().unwrap_or_default().display());
-            let mut pending = Self::named(&fs::canonicalize(path).unwrap_or_else(|_| path.to_owned()), &name)?;
-            if let Ok(old) = fs::metadata(path) {
-                use std::os::unix::fs::MetadataExt;
-                // Only root may keep another user's ownership; for the others the new file is theirs.
-                let _ = std::os::unix::fs::fchown(&pending.file, Some(old.uid()), Some(old.gid()));
-                pending.file.set_permissions(old.permissions())?;
-            } else if let Some(mode) = crate::sys::StandardUmask::users_file_mode() {
-                // Not every file system has modes.
-                let _ = pending.file.set_permissions(std::os::unix::fs::PermissionsExt::from_mode(mode));
-            }
-            pending.file.write_all(bytes)?;
-            pending.file.sync_data()?;
-            Ok(pending)
-        };
-        stage().doing("write", path)
-    }
-
     pub fn commit(mut self) -> Result<()> {
         match fs::rename(&self.temp, &self.destination) {
             Ok(()) => self.temp.clear(),
@@ -100,6 +78,37 @@ impl Drop for Pending {
         if !self.temp.as_os_str().is_empty() {
             let _ = fs::remove_file(&self.temp);
         }
+    }
+}
+
+/// New contents for a file of the user's, which a power cut must not leave empty.
+pub struct Staged(Pending);
+
+impl Staged {
+    /// With the old file's mode, and through its symlink.
+    pub fn new(path: &Path, bytes: &[u8]) -> Result<Self> {
+        let stage = || {
+            // Under a fixed name, so that what a kill leaves behind goes with the next write.
+            let name = format!("new-{}", path.file_name().unwrap_or_default().display());
+            let mut pending = Pending::named(&fs::canonicalize(path).unwrap_or_else(|_| path.to_owned()), &name)?;
+            if let Ok(old) = fs::metadata(path) {
+                use std::os::unix::fs::MetadataExt;
+                // Only root may keep another user's ownership; for the others the new file is theirs.
+                let _ = std::os::unix::fs::fchown(&pending.file, Some(old.uid()), Some(old.gid()));
+                pending.file.set_permissions(old.permissions())?;
+            } else if let Some(mode) = crate::sys::StandardUmask::users_file_mode() {
+                // Not every file system has modes.
+                let _ = pending.file.set_permissions(std::os::unix::fs::PermissionsExt::from_mode(mode));
+            }
+            pending.file.write_all(bytes).map(|()| Self(pending))
+        };
+        stage().doing("write", path)
+    }
+
+    /// Waits until the disk has all of them, and then puts each in its place.
+    pub fn save(all: Vec<Self>) -> Result<()> {
+        all.iter().try_for_each(|Self(pending)| pending.file.sync_data().doing("write", &pending.destination))?;
+        all.into_iter().try_for_each(|Self(pending)| pending.commit())
     }
 }
 

@@ -4,7 +4,7 @@ use std::cmp::{Ordering, Reverse};
 use std::collections::{BinaryHeap, HashMap};
 use std::hash::Hash;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Condvar, LazyLock, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use crate::error::Result;
 
@@ -146,6 +146,17 @@ pub fn map<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> Result<R> + Sync)
     let mut results = results.into_inner().unwrap_or_else(PoisonError::into_inner);
     results.sort_by_key(|(position, _)| *position);
     results.into_iter().map(|(_, result)| result).collect()
+}
+
+/// Runs `work` while another thread does a `chore` that mostly waits. Both run to their end.
+pub fn meanwhile<R>(chore: impl FnOnce() -> Result<()> + Send, work: impl FnOnce() -> Result<R>) -> Result<R> {
+    let chore = LazyLock::new(chore);
+    let result = std::thread::scope(|scope| {
+        // Without the extra thread this one does the chore afterwards.
+        let _ = std::thread::Builder::new().spawn_scoped(scope, || _ = LazyLock::force(&chore));
+        work()
+    });
+    LazyLock::force(&chore).clone().and(result)
 }
 
 /// A result that one thread sets and any thread waits for.

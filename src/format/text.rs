@@ -5,7 +5,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, IoContext, Result};
-use crate::files::{self, Pending};
+use crate::files::{self, Staged};
 use crate::ui;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -71,13 +71,13 @@ impl TextFile {
         self.text = text.replace('\n', newline_of(&self.text));
     }
 
-    /// Writes the file beside its place; [`Pending::commit`] then puts it there.
-    pub fn stage(&self) -> Result<Pending> {
-        Pending::user_file(&self.path, &self.encode())
+    /// Writes the file beside its place; [`Staged::save`] then puts it there.
+    pub fn stage(&self) -> Result<Staged> {
+        Staged::new(&self.path, &self.encode())
     }
 
     pub fn save(&self) -> Result<()> {
-        self.stage()?.commit()
+        Staged::save(vec![self.stage()?])
     }
 
     /// An error that points at a byte offset in this file.

@@ -2,7 +2,7 @@
 
 use super::{Options, Prior};
 use crate::error::Result;
-use crate::files::Pending;
+use crate::files::Staged;
 use crate::format::text::TextFile;
 use crate::format::time;
 use crate::graph::Graph;
@@ -12,10 +12,16 @@ use crate::source::Session;
 use crate::store::HistoryEntry;
 use crate::ui;
 
-/// Saves the edited manifests and, if the graph has changed, the lock. Tells whether it has.
-pub fn commit(project: &Project, session: &Session, prior: &Prior, graph: &Graph, options: &Options) -> Result<bool> {
+pub struct Commit {
+    /// Written, but not yet in their places.
+    pub files: Vec<Staged>,
+    pub has_lock: bool,
+}
+
+/// Stages the edited manifests and, if the graph has changed, the lock.
+pub fn stage(project: &Project, session: &Session, prior: &Prior, graph: &Graph, options: &Options) -> Result<Commit> {
     let standing = prior.lock.as_ref().filter(|lock| options.frozen || (lock.is_complete && lock.graph == *graph));
-    let mut staged: Vec<Pending> = project.edited_files().map(TextFile::stage).collect::<Result<_>>()?;
+    let mut staged: Vec<Staged> = project.edited_files().map(TextFile::stage).collect::<Result<_>>()?;
     let as_written = prior.file.as_ref().filter(|_| standing.is_some()).and_then(|file| Body::hash_in(&file.text));
     if !as_written.is_some_and(|graph| session.store.is_newest_graph(&project.root, &graph)) {
         let body = Body::of(graph);
@@ -32,6 +38,5 @@ pub fn commit(project: &Project, session: &Session, prior: &Prior, graph: &Graph
             ui::verbose(|| format!("this graph is not kept for `ara history`: {}", error.message));
         }
     }
-    staged.into_iter().try_for_each(Pending::commit)?;
-    Ok(standing.is_none())
+    Ok(Commit { files: staged, has_lock: standing.is_none() })
 }

@@ -6,12 +6,14 @@ use std::time::Instant;
 
 use super::arrange::{folders, lay_out, layout_warnings, patched};
 use super::build::{Builder, Scripts};
-use super::commit::commit;
+use super::commit::{self, Commit};
 use super::gather::{fetch_and_hash, resolve_project};
 use super::{Change, Fetched, Options, Preparation, Prior, Report, survey, unchanged};
 use crate::error::Result;
+use crate::files::Staged;
 use crate::graph::{Graph, Selection};
 use crate::lock::Lock;
+use crate::pool;
 use crate::project::Project;
 use crate::resolve::Resolved;
 use crate::review::{Candidate, Review, Trust, unreviewed_notice};
@@ -85,16 +87,17 @@ impl Install<'_> {
     }
 
     /// The first write in the project.
-    fn commit(&mut self, graph: &Graph) -> Result<()> {
+    fn stage(&mut self, graph: &Graph) -> Result<Vec<Staged>> {
         self.trust.save()?;
-        self.report.lock_written = commit(self.project, self.session, self.prior, graph, self.options)?;
+        let Commit { files, has_lock } = commit::stage(self.project, self.session, self.prior, graph, self.options)?;
+        self.report.lock_written = has_lock;
         self.watch.lap("write the lock");
-        Ok(())
+        Ok(files)
     }
 
     fn write_only_the_lock(&mut self, graph: &Graph) -> Result<()> {
         (self.report.packages, self.report.is_lock_only) = (graph.packages.len() - 1, true);
-        self.commit(graph)
+        Staged::save(self.stage(graph)?)
     }
 
     fn let_in(
@@ -168,10 +171,11 @@ impl Install<'_> {
         }
         self.watch.lap("review");
 
-        self.commit(tree.graph)?;
+        let staged = self.stage(tree.graph)?;
         session.start_to_link();
-        let Linked { mut state, added, removed } =
-            tree.link(&session.store, settings.link_mode, &standing, options.force)?;
+        let link = || tree.link(&session.store, settings.link_mode, &standing, options.force);
+        // After a download the disk is busy, and would keep both cores waiting for the lock.
+        let Linked { mut state, added, removed } = pool::meanwhile(|| Staged::save(staged), link)?;
         (self.report.linked, self.report.unlinked) = (added, removed);
         self.watch.lap("link");
         if due.is_empty() {
