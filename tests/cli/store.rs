@@ -62,8 +62,9 @@ fn link_modes_share_or_copy_and_patched_packages_are_copied() {
     assert_eq!([links("a"), links("b")], [1, 2]);
     project.remove("node_modules").ara("install --link-mode copy");
     assert_eq!([links("a"), links("b")], [1, 1]);
-    let elsewhere = tempfile::tempdir_in("/dev/shm").unwrap();
-    assert_ne!(elsewhere.path().metadata().unwrap().dev(), world.home().metadata().unwrap().dev());
+    let is_apart = |dir: &&str| fs::metadata(dir).unwrap().dev() != world.home().metadata().unwrap().dev();
+    let apart = ["/dev/shm", env!("CARGO_TARGET_TMPDIR")].into_iter().find(is_apart).expect("a second file system");
+    let elsewhere = tempfile::tempdir_in(apart).unwrap();
     let run = project.remove("node_modules").env("ARA_STORE", elsewhere.path()).ara("install");
     assert_eq!((run.stderr.as_str(), links("b")), ("", 1));
 }
