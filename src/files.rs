@@ -113,9 +113,9 @@ impl Staged {
 }
 
 /// Replaces a file of Ara's own in one step, without waiting for the disk.
-pub fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
+pub fn replace(path: &Path, write: impl FnOnce(&mut File) -> io::Result<()>) -> Result<()> {
     let mut pending = Pending::new(path).doing("write", path)?;
-    pending.file.write_all(bytes).doing("write", path)?;
+    write(&mut pending.file).doing("write", path)?;
     pending.commit()
 }
 

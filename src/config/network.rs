@@ -1,5 +1,6 @@
 //! Which registry, credentials, proxy and CAs a request gets.
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
@@ -182,7 +183,7 @@ fn fallback_registry() -> Result<Url> {
         let registry = Url::parse(str::from_utf8(&npm.stdout).ok()?)?;
         if let Ok(memory) = &memory {
             // In a read-only home, npm is simply asked again next time.
-            let _ = files::replace(memory, registry.to_string().as_bytes());
+            let _ = files::replace(memory, |file| write!(file, "{registry}"));
         }
         Some(registry)
     };

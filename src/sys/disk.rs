@@ -27,6 +27,11 @@ impl Stamp {
         self.0 == other.0
     }
 
+    /// Whether this file was last written before the other.
+    pub fn precedes(&self, other: &Self) -> bool {
+        self.2 < other.2
+    }
+
     /// The stamp of `path`, or the default one where there is no such file.
     pub fn at(path: &Path) -> Self {
         fs::metadata(path).map(|meta| Self::of(&meta)).unwrap_or_default()

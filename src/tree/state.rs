@@ -2,17 +2,21 @@
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::io::{BufRead, BufReader};
-use std::os::unix::fs::DirEntryExt;
+use std::io::{self, BufRead, BufReader, Write};
+use std::os::unix::fs::{DirEntryExt, FileExt};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::Result;
+use crate::error::{IoContext, Result};
 use crate::files;
 use crate::review::FolderScan;
 use crate::spec::Hash;
 use crate::sys::Stamp;
+
+/// The kernel's slowest clock ticks every 10 ms.
+const TICK_MILLIS: usize = 11;
 
 /// In a folder of its own, so that writing it leaves the stamp of `node_modules` alone.
 fn path(root: &Path) -> PathBuf {
@@ -74,9 +78,22 @@ fn entries_digest(dir: &Path) -> u64 {
 }
 
 /// An entry that was replaced may well have its old inode again, but not its old time.
-fn has_newer_entry(dir: &Path, than: &Path) -> bool {
-    let written = than.metadata().and_then(|meta| meta.modified()).ok();
-    our_entries(dir).any(|entry| entry.metadata().and_then(|meta| meta.modified()).ok() > written)
+fn all_entries_precede(dir: &Path, written: &Stamp) -> bool {
+    our_entries(dir).all(|entry| entry.metadata().is_ok_and(|meta| Stamp::of(&meta).precedes(written)))
+}
+
+/// File times advance in ticks, and a second change within one leaves a stamp as it is. So this returns in the next.
+fn write_past_tick(file: &mut File, bytes: &[u8]) -> io::Result<()> {
+    file.write_all(bytes)?;
+    let first = Stamp::of(&file.metadata()?);
+    for _ in 0..=TICK_MILLIS {
+        file.write_all_at(&bytes[..1], 0)?;
+        if first.precedes(&Stamp::of(&file.metadata()?)) {
+            break;
+        }
+        std::thread::sleep(Duration::from_millis(1));
+    }
+    Ok(())
 }
 
 impl Summary {
@@ -102,12 +119,15 @@ impl Summary {
 
     /// Whether all that is watched is as the last install left it.
     pub fn still_holds(&self, root: &Path) -> bool {
+        let written = Stamp::at(&path(root));
         let is_same_folder = |(path, stamp, digest): &(String, Stamp, u64)| {
             let (dir, now) = (root.join(path), Stamp::at(&root.join(path)));
-            now == *stamp
-                || (now.is_same_file(stamp)
-                    && entries_digest(&dir) == *digest
-                    && !has_newer_entry(&dir, &self::path(root)))
+            let has_same_entries = || entries_digest(&dir) == *digest;
+            if now == *stamp {
+                // Some file systems count whole seconds, which no install waits for.
+                return now.precedes(&written) || has_same_entries();
+            }
+            now.is_same_file(stamp) && has_same_entries() && all_entries_precede(&dir, &written)
         };
         self.files.iter().all(|(path, stamp)| Stamp::at(&root.join(path)) == *stamp)
             && self.folders.iter().all(is_same_folder)
@@ -128,16 +148,58 @@ impl State {
 
     pub fn write(&self, root: &Path) -> Result<()> {
         let lines = [serde_json::to_string(&self.summary), serde_json::to_string(&self.placed)];
-        files::replace(&path(root), lines.map(|line| line.expect("states have string keys")).join("\n").as_bytes())
+        let text = lines.map(|line| line.expect("states have string keys")).join("\n");
+        files::replace(&path(root), |file| write_past_tick(file, text.as_bytes()))
     }
 
     pub(super) fn make_room(root: &Path) -> Result<()> {
-        use crate::error::IoContext;
         let dir = root.join("node_modules/.ara");
         // A symlink may point at a folder that is yet to be made.
         if let Ok(target) = fs::read_link(root.join("node_modules")) {
             fs::create_dir_all(root.join(target)).doing("create", &dir)?;
         }
         fs::create_dir_all(&dir).doing("create", &dir)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn installed() -> (tempfile::TempDir, State) {
+        let (root, mut state) = (tempfile::tempdir().unwrap(), State::default());
+        State::make_room(root.path()).unwrap();
+        fs::create_dir(root.path().join("node_modules/a")).unwrap();
+        state.summary.watch_folder(root.path(), "node_modules".into());
+        state.write(root.path()).unwrap();
+        (root, state)
+    }
+
+    #[test]
+    fn a_package_that_is_replaced_at_once_shows_and_a_dot_folder_does_not() {
+        for _ in 0..20 {
+            let (root, state) = installed();
+            let package = root.path().join("node_modules/a");
+            fs::create_dir(root.path().join("node_modules/.cache")).unwrap();
+            assert!(state.summary.still_holds(root.path()));
+            fs::remove_dir(&package).and_then(|()| fs::create_dir(&package)).unwrap();
+            assert!(!state.summary.still_holds(root.path()));
+        }
+    }
+
+    #[test]
+    fn a_deletion_shows_where_the_clock_stands_still() {
+        let (root, mut state) = installed();
+        let modules = root.path().join("node_modules");
+        let stop_clock = |state: &mut State| {
+            let now = modules.metadata().unwrap().modified().unwrap();
+            File::open(path(root.path())).unwrap().set_modified(now).unwrap();
+            state.summary.folders[0].1 = Stamp::at(&modules);
+        };
+        stop_clock(&mut state);
+        assert!(state.summary.still_holds(root.path()));
+        fs::remove_dir(modules.join("a")).unwrap();
+        stop_clock(&mut state);
+        assert!(!state.summary.still_holds(root.path()));
     }
 }
