@@ -15,8 +15,9 @@ pub use disk::{Dir, Stamp, rename_new};
 pub use linux::{clone_file, exchange, restrict_host_lookups};
 pub use process::{StandardUmask, may_keep_open, open_file_limit, prepare_for_threads, wait_forwarding_signals};
 
-fn check(code: libc::c_int) -> io::Result<libc::c_int> {
-    if code < 0 { Err(io::Error::last_os_error()) } else { Ok(code) }
+/// What a system call returned, or its error.
+pub fn check<Code: Copy + Into<i64>>(code: Code) -> io::Result<Code> {
+    if code.into() < 0 { Err(io::Error::last_os_error()) } else { Ok(code) }
 }
 
 fn c_path(path: impl AsRef<Path>) -> io::Result<CString> {

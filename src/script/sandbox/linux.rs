@@ -11,6 +11,7 @@ use std::process::Command;
 use libc::{c_long, sock_filter};
 
 use super::Grant;
+use crate::sys::check;
 
 const EXECUTE: u64 = 1;
 const WRITE_FILE: u64 = 1 << 1;
@@ -70,10 +71,6 @@ struct PathBeneath {
     parent: i32,
 }
 
-fn check(code: c_long) -> io::Result<c_long> {
-    if code < 0 { Err(io::Error::last_os_error()) } else { Ok(code) }
-}
-
 fn landlock_version() -> io::Result<c_long> {
     // SAFETY: with this flag the call reads no memory.
     check(unsafe { libc::syscall(libc::SYS_landlock_create_ruleset, 0_usize, 0_usize, 1_u32) })
@@ -81,7 +78,7 @@ fn landlock_version() -> io::Result<c_long> {
 
 fn has_seccomp() -> bool {
     // SAFETY: a null filter installs nothing; a kernel that has filters answers EFAULT.
-    let probe = check(unsafe { libc::prctl(libc::PR_SET_SECCOMP, libc::SECCOMP_MODE_FILTER as usize, 0_usize) }.into());
+    let probe = check(unsafe { libc::prctl(libc::PR_SET_SECCOMP, libc::SECCOMP_MODE_FILTER as usize, 0_usize) });
     probe.is_err_and(|error| error.raw_os_error() == Some(libc::EFAULT))
 }
 
@@ -196,14 +193,14 @@ fn enter(ruleset: &OwnedFd, filter: &Filter) -> io::Result<()> {
     let mut sets = [0_u32; 6];
     // SAFETY: `header` and `sets` have the layout of version 3 of the capability calls, and `program` outlives its call.
     unsafe {
-        check(libc::prctl(libc::PR_SET_NO_NEW_PRIVS, 1_usize, 0_usize, 0_usize, 0_usize).into())?;
+        check(libc::prctl(libc::PR_SET_NO_NEW_PRIVS, 1_usize, 0_usize, 0_usize, 0_usize))?;
         check(libc::syscall(libc::SYS_capget, &mut header, &mut sets))?;
         let kept = sets[1] & KEPT_CAPABILITIES;
         check(libc::syscall(libc::SYS_capset, &mut header, &[kept, kept, 0, 0, 0, 0]))?;
         // Files that the caller left open must not be inherited. Every kernel with Landlock has this call.
         libc::syscall(libc::SYS_close_range, 3_u32, u32::MAX, libc::CLOSE_RANGE_CLOEXEC);
         check(libc::syscall(libc::SYS_landlock_restrict_self, ruleset.as_raw_fd(), 0_u32))?;
-        check(libc::prctl(libc::PR_SET_SECCOMP, libc::SECCOMP_MODE_FILTER as usize, &program).into()).map(drop)
+        check(libc::prctl(libc::PR_SET_SECCOMP, libc::SECCOMP_MODE_FILTER as usize, &program)).map(drop)
     }
 }
 
