@@ -15,8 +15,8 @@ use crate::review::FolderScan;
 use crate::spec::Hash;
 use crate::sys::Stamp;
 
-/// The kernel's slowest clock ticks every 10 ms.
-const TICK_MILLIS: usize = 11;
+/// A millisecond apart, they outlast the kernel's slowest tick, which is 10 ms.
+const TICK_TRIES: usize = 12;
 
 /// In a folder of its own, so that writing it leaves the stamp of `node_modules` alone.
 fn path(root: &Path) -> PathBuf {
@@ -86,7 +86,7 @@ fn all_entries_precede(dir: &Path, written: &Stamp) -> bool {
 fn write_past_tick(file: &mut File, bytes: &[u8]) -> io::Result<()> {
     file.write_all(bytes)?;
     let first = Stamp::of(&file.metadata()?);
-    for _ in 0..=TICK_MILLIS {
+    for _ in 0..TICK_TRIES {
         file.write_all_at(&bytes[..1], 0)?;
         if first.precedes(&Stamp::of(&file.metadata()?)) {
             break;
