@@ -24,7 +24,7 @@
 //! | `review` | findings against `ara.trust`; the questions |
 //! | `tree` | the layout of `node_modules` (pure), and making the disk match it |
 //! | `script` | running scripts and commands; the sandbox |
-//! | `audit` | the store and `node_modules` against the lock, byte for byte |
+//! | `verify` | the store and `node_modules` against the lock, byte for byte |
 //! | `pack` | the files that npm would publish, and the upload |
 //!
 //! Below them lie `spec` (names, ranges, specs and hashes as types that cannot be wrong), `format` (JSON, TOML, YAML,
@@ -35,7 +35,6 @@
 //! What users keep has a version, and must open in every later release: `ara.lock`, `ara.trust`, bundles, and the
 //! store's records, whose folders end in `-v1`. `fixtures/formats` has a sample of each, and the tests open them.
 
-mod audit;
 mod cli;
 mod commands;
 mod config;
@@ -60,6 +59,7 @@ mod store;
 mod sys;
 mod tree;
 mod ui;
+mod verify;
 
 use std::process::ExitCode;
 

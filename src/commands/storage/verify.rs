@@ -1,4 +1,4 @@
-use crate::audit::{Audit, Remedy};
+use crate::verify::{Inspection, Remedy};
 use crate::cli::flags::{ALL, JSON, NON_INTERACTIVE, REPAIR};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
@@ -34,12 +34,12 @@ fn run(args: &Args) -> Result<u8> {
             .hint("`ara install` completes it"));
     }
     let session = context.lock_session()?;
-    let audit = || Audit::run(&session.store, root, lock.as_ref().map(|lock| &lock.graph), args.has(ALL));
-    let mut found = audit()?;
+    let inspection = || Inspection::run(&session.store, root, lock.as_ref().map(|lock| &lock.graph), args.has(ALL));
+    let mut found = inspection()?;
     if args.has(REPAIR) && !found.problems.is_empty() {
         // Only a whole object can show what else is wrong, so objects are mended first.
         if mend_objects(&session, lock.as_ref(), &found)? {
-            found.problems.extend(audit()?.problems);
+            found.problems.extend(inspection()?.problems);
         }
         mend_files(&session, &found)?;
         if let Some(production) = found.production {
@@ -67,9 +67,9 @@ fn run(args: &Args) -> Result<u8> {
 }
 
 /// Removes damaged objects and fetches again those that the project needs. Tells whether there were any.
-fn mend_objects(session: &Session, lock: Option<&Lock>, audit: &Audit) -> Result<bool> {
+fn mend_objects(session: &Session, lock: Option<&Lock>, inspection: &Inspection) -> Result<bool> {
     let objects = || {
-        audit.problems.iter().filter_map(|problem| {
+        inspection.problems.iter().filter_map(|problem| {
             if let Remedy::Fetch(hash) = problem.remedy { Some((&problem.package, hash)) } else { None }
         })
     };
@@ -83,8 +83,8 @@ fn mend_objects(session: &Session, lock: Option<&Lock>, audit: &Audit) -> Result
     Ok(objects().next().is_some())
 }
 
-fn mend_files(session: &Session, audit: &Audit) -> Result<()> {
-    let mut remedies: Vec<&Remedy> = audit.problems.iter().map(|problem| &problem.remedy).collect();
+fn mend_files(session: &Session, inspection: &Inspection) -> Result<()> {
+    let mut remedies: Vec<&Remedy> = inspection.problems.iter().map(|problem| &problem.remedy).collect();
     remedies.dedup();
     remedies.into_iter().try_for_each(|remedy| match remedy {
         Remedy::Fetch(_) => Ok(()),
@@ -93,8 +93,8 @@ fn mend_files(session: &Session, audit: &Audit) -> Result<()> {
     })
 }
 
-fn print(audit: &Audit, repaired: bool) {
-    for problems in audit.problems.chunk_by(|a, b| a.package == b.package) {
+fn print(inspection: &Inspection, repaired: bool) {
+    for problems in inspection.problems.chunk_by(|a, b| a.package == b.package) {
         ui::line(ui::bold(&problems[0].package));
         for problem in problems {
             let word = match problem.flaw {
@@ -106,13 +106,13 @@ fn print(audit: &Audit, repaired: bool) {
             ui::lines(problem.details.iter().map(|detail| format!("          {detail}")));
         }
     }
-    audit
+    inspection
         .private
         .iter()
         .for_each(|path| ui::outcome(format!("{} {path} (built or patched; left alone)", ui::dim("private copy"))));
-    let (packages, files) = (ui::count(audit.packages, "package"), ui::count(audit.files, "file"));
-    let place = if audit.production.is_some() { "the store and node_modules" } else { "the store" };
-    match audit.problems.len() {
+    let (packages, files) = (ui::count(inspection.packages, "package"), ui::count(inspection.files, "file"));
+    let place = if inspection.production.is_some() { "the store and node_modules" } else { "the store" };
+    match inspection.problems.len() {
         0 => ui::outcome(format!("verified {packages} ({files}) in {place}")),
         count if repaired => ui::outcome(format!("repaired {}", ui::count(count, "problem"))),
         _ => {}

@@ -48,7 +48,7 @@ impl Problem {
 }
 
 #[derive(Default, Serialize)]
-pub struct Audit {
+pub struct Inspection {
     pub packages: usize,
     pub files: usize,
     pub problems: Vec<Problem>,
@@ -90,16 +90,16 @@ fn installed_layout(root: &Path, graph: &Graph, indexed: &Fetched, state: &State
     Ok((layout, production))
 }
 
-impl Audit {
+impl Inspection {
     /// Checks a project's graph, if there is one; with `whole_store`, every other object too.
     pub fn run(store: &Store, root: &Path, graph: Option<&Graph>, whole_store: bool) -> Result<Self> {
-        let (mut audit, empty, state) = (Self::default(), Graph::default(), State::read(root));
+        let (mut inspection, empty, state) = (Self::default(), Graph::default(), State::read(root));
         let has_tree = graph.is_some() && root.join("node_modules").exists();
         let graph = graph.unwrap_or(&empty);
         let indexed: Fetched =
             graph.packages.iter().map(|package| store.peek(&Expected::of(package)).map(Arc::new)).collect();
         let installed = has_tree.then(|| installed_layout(root, graph, &indexed, &state)).transpose()?;
-        audit.production = installed.as_ref().map(|(_, production)| *production);
+        inspection.production = installed.as_ref().map(|(_, production)| *production);
         let hash_of = |package: usize| graph[package].hash.or(indexed[package].as_ref().map(|stored| stored.hash()));
         let mut subjects: BTreeMap<Hash, Subject> = BTreeMap::new();
         for hash in if whole_store { store.objects() } else { Vec::new() } {
@@ -117,16 +117,16 @@ impl Audit {
                 let is_private = state.placed.get(&shown(root, &place.dir)).is_some_and(|placed| placed.private)
                     && place.dir.exists();
                 match hash_of(place.package).and_then(|hash| subjects.get_mut(&hash)) {
-                    _ if is_private => audit.private.push(shown(root, &place.dir)),
+                    _ if is_private => inspection.private.push(shown(root, &place.dir)),
                     Some(subject) if place.kind == Kind::Copy => subject.places.push(place),
                     None if place.kind == Kind::Copy => {
                         let path = "its archive in the store".into();
-                        audit.problems.push(Problem::new(id, Flaw::Removed, path, Remedy::Fetch(None)));
+                        inspection.problems.push(Problem::new(id, Flaw::Removed, path, Remedy::Fetch(None)));
                     }
                     _ => {}
                 }
                 for (flaw, path) in around::flaws(layout, place, graph, &indexed) {
-                    audit.problems.push(Problem::new(id, flaw, shown(root, &path), Remedy::Relink(path)));
+                    inspection.problems.push(Problem::new(id, flaw, shown(root, &path), Remedy::Relink(path)));
                 }
             }
         }
@@ -140,12 +140,12 @@ impl Audit {
         for (files, problems) in pool::map(&subjects, |(hash, subject)| {
             check(store, root, layout, hash, subject).inspect(|_| counter.tick())
         })? {
-            audit.files += files;
-            audit.problems.extend(problems);
+            inspection.files += files;
+            inspection.problems.extend(problems);
         }
-        audit.packages = subjects.len();
-        audit.problems.sort_by(|a, b| (&a.package, &a.path).cmp(&(&b.package, &b.path)));
-        Ok(audit)
+        inspection.packages = subjects.len();
+        inspection.problems.sort_by(|a, b| (&a.package, &a.path).cmp(&(&b.package, &b.path)));
+        Ok(inspection)
     }
 }
 
