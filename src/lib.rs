@@ -25,7 +25,8 @@
 //! | `tree` | the layout of `node_modules` (pure), and making the disk match it |
 //! | `script` | running scripts and commands; the sandbox |
 //! | `verify` | the store and `node_modules` against the lock, byte for byte |
-//! | `pack` | the files that npm would publish, and the upload |
+//! | `pack` | the files that npm would publish |
+//! | `registry` | the registry's other services, such as publishing |
 //!
 //! Below them lie `spec` (names, ranges, specs and hashes as types that cannot be wrong), `format` (JSON, TOML, YAML,
 //! URLs and text encodings), `ui` (all printing), `error`, `pool`, `files`, `limits` and `sys` (system calls).
@@ -49,6 +50,7 @@ mod net;
 mod pack;
 mod pool;
 mod project;
+mod registry;
 mod resolve;
 mod review;
 mod scan;

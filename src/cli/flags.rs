@@ -17,16 +17,16 @@ pub struct Flag {
     pub help: &'static str,
 }
 
-const fn switch(long: &'static str, help: &'static str) -> Flag {
+pub const fn switch(long: &'static str, help: &'static str) -> Flag {
     Flag { long, short: None, takes: Takes::Nothing, help }
 }
 
-const fn valued(long: &'static str, placeholder: &'static str, help: &'static str) -> Flag {
+pub const fn valued(long: &'static str, placeholder: &'static str, help: &'static str) -> Flag {
     Flag { long, short: None, takes: Takes::Value(placeholder), help }
 }
 
 impl Flag {
-    const fn or(self, short: char) -> Self {
+    pub const fn or(self, short: char) -> Self {
         Self { short: Some(short), ..self }
     }
 

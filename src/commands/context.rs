@@ -7,16 +7,11 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use crate::cli::Args;
-use crate::cli::flags::{
-    FILTER, FORCE, FROZEN, JSON, LOCKFILE_ONLY, NON_INTERACTIVE, OMIT, PRODUCTION, RECURSIVE, REFRESH,
-};
+use crate::cli::flags::{FILTER, NON_INTERACTIVE, OMIT, PRODUCTION, RECURSIVE};
 use crate::config::{self, KEYS, Key, Settings};
-use crate::error::{Error, IoContext, Result};
+use crate::error::{IoContext, Result};
 use crate::files::{self, Access};
-use crate::install::{Options, Report};
 use crate::project::{self, Project};
-use crate::source::{Names, Session};
-use crate::ui;
 
 pub struct Context<'a> {
     pub args: &'a Args,
@@ -24,7 +19,7 @@ pub struct Context<'a> {
     /// `None` outside any project.
     pub found_root: Option<PathBuf>,
     pub settings: Arc<Settings>,
-    started: Instant,
+    pub started: Instant,
 }
 
 impl<'a> Context<'a> {
@@ -92,50 +87,5 @@ impl<'a> Context<'a> {
 
     pub fn is_interactive(&self) -> bool {
         !self.args.has(NON_INTERACTIVE) && std::io::stdin().is_terminal() && config::variable("CI").is_none()
-    }
-
-    /// The flags that every installing command has.
-    pub fn install_options(&self) -> Result<Options> {
-        let args = self.args;
-        let words = args.command.map(|command| command.name).into_iter().chain(args.words.iter().map(String::as_str));
-        Ok(Options {
-            frozen: args.has(FROZEN),
-            production: self.is_production()?,
-            lockfile_only: args.has(LOCKFILE_ONLY),
-            force: args.has(FORCE),
-            interactive: self.is_interactive(),
-            update: Names::None,
-            refresh: if args.has(REFRESH) { Names::All } else { Names::None },
-            command: words.collect::<Vec<_>>().join(" "),
-        })
-    }
-
-    /// Like [`Self::install_options`], for a command whose purpose is another lock.
-    pub fn unfrozen_options(&self) -> Result<Options> {
-        if self.args.has(FROZEN) {
-            let name = self.args.command.map_or("", |command| command.name);
-            let problem = format!("`ara {name}` changes the lock, which --frozen-lockfile forbids");
-            return Err(Error::usage(problem).hint("leave it out"));
-        }
-        self.install_options()
-    }
-
-    /// Opens the store and the sources. The registry is asked again about the names in `asks_again`.
-    pub fn session(&self, asks_again: Names) -> Result<Session> {
-        Session::open(&self.settings, self.root(), self.args.has(FORCE), asks_again)
-    }
-
-    /// A session for the lock at [`Self::lock_root`].
-    pub fn lock_session(&self) -> Result<Session> {
-        Session::open(&self.settings, self.lock_root(), self.args.has(FORCE), Names::None)
-    }
-
-    pub fn print_report(&self, report: &Report) -> Result<u8> {
-        if self.args.has(JSON) {
-            ui::json(report)
-        } else {
-            report.print(self.started.elapsed())
-        }
-        Ok(0)
     }
 }

@@ -1,6 +1,5 @@
 //! One short file per command: call the stages, print the result.
 
-mod add;
 mod authoring;
 mod completions;
 mod config;
@@ -9,8 +8,7 @@ mod exec;
 mod help;
 mod history;
 mod inspecting;
-mod install;
-mod remove;
+mod installing;
 mod run;
 mod security;
 mod storage;
@@ -23,12 +21,7 @@ use crate::ui::{self, Verbosity};
 
 #[rustfmt::skip]
 pub const GROUPS: Groups = &[
-    ("Install", &[
-        &install::INSTALL,
-        &install::CI,
-        &add::ADD,
-        &remove::REMOVE,
-    ]),
+    ("Install", installing::COMMANDS),
     ("Run", &[
         &run::RUN,
         &run::TEST,

@@ -103,7 +103,7 @@ fn in_cache(context: &mut Context, request: &Request) -> Result<PathBuf> {
     let options =
         if has_moved && !context.settings.offline { Options { refresh: Names::All, ..options } } else { options };
     if install::unchanged(&project, &context.settings, &options).is_none() {
-        let report = super::add::add(context, &mut project, &[0], options)?;
+        let report = super::installing::add(context, &mut project, &[0], options)?;
         if report.linked > 0 {
             ui::status(ui::dim(format!("installed {} in {}", ui::count(report.packages, "package"), dir.display())));
         }

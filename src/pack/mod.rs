@@ -5,7 +5,6 @@ mod glob;
 mod manifest;
 mod rules;
 mod select;
-mod upload;
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -16,8 +15,6 @@ use std::path::{Path, PathBuf};
 use flate2::Compression;
 use flate2::write::GzEncoder;
 use serde::Serialize;
-
-pub use upload::Destination;
 
 use crate::error::{Error, IoContext, Result};
 use crate::project::{Member, Project};
@@ -30,12 +27,12 @@ pub struct Contents {
     pub name: Name,
     pub version: Version,
     /// The text of its `package.json`.
-    manifest: String,
-    files: BTreeMap<String, Source>,
+    pub manifest: String,
+    pub files: BTreeMap<String, Source>,
     bundled: Vec<String>,
 }
 
-enum Source {
+pub enum Source {
     File { path: PathBuf, is_command: bool },
     Manifest(String),
 }

@@ -6,8 +6,9 @@ use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::net::Http;
-use crate::pack::{self, Contents, Destination, Packed};
+use crate::pack::{self, Contents, Packed};
 use crate::project::{Member, Project};
+use crate::registry::Destination;
 use crate::ui;
 
 pub const PUBLISH: Command = Command {

@@ -1,4 +1,3 @@
-use crate::verify::{Inspection, Remedy};
 use crate::cli::flags::{ALL, JSON, NON_INTERACTIVE, REPAIR};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
@@ -9,6 +8,7 @@ use crate::lock::{self, Lock};
 use crate::source::Session;
 use crate::store::Expected;
 use crate::store::upkeep::verify::Flaw;
+use crate::verify::{Inspection, Remedy};
 use crate::{files, ui};
 
 pub const VERIFY: Command = Command {

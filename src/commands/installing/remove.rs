@@ -1,6 +1,6 @@
-use super::context::Context;
 use crate::cli::flags::{FILTER, INSTALLING};
 use crate::cli::{Args, Command, Words};
+use crate::commands::context::Context;
 use crate::error::{Error, Result, closest};
 use crate::install::{self, Prior};
 

@@ -1,6 +1,6 @@
-use super::context::Context;
 use crate::cli::flags::{BUNDLE, FILTER, INSTALLING, SAVING};
 use crate::cli::{Args, Command, Words};
+use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::install::{self, Options, Prior};
 use crate::ui;
@@ -46,7 +46,7 @@ fn ci(args: &Args) -> Result<u8> {
 fn context(args: &Args) -> Result<Context<'_>> {
     let Some(file) = args.value(BUNDLE) else { return Context::new(args) };
     let context = Context::offline(args)?;
-    super::storage::import_bundle(&context, file)?;
+    crate::commands::storage::import_bundle(&context, file)?;
     Ok(context)
 }
 

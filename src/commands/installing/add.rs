@@ -1,8 +1,8 @@
 use std::path::Path;
 
-use super::context::Context;
 use crate::cli::flags::{INSTALLING, RANGE, SAVE_DEV, SAVE_EXACT, SAVE_OPTIONAL, SAVE_PEER, SAVE_PROD, SAVING};
 use crate::cli::{Args, Command, Words};
+use crate::commands::context::Context;
 use crate::error::{Error, Kind, Result};
 use crate::graph::{Origin, PackageId};
 use crate::install::{self, Options, Prior, Report};

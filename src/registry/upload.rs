@@ -7,13 +7,13 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::de::IgnoredAny;
 use serde_json::{Value, json};
 
-use super::{Contents, Packed, Source};
 use crate::config::Settings;
 use crate::error::{Error, Kind, Result};
 use crate::format::text::TextFile;
 use crate::format::url::{self, Url};
 use crate::limits::{MANIFEST_BYTES, METADATA_BYTES};
 use crate::net::{self, Http, Request, Response};
+use crate::pack::{Contents, Packed, Source};
 use crate::project::Member;
 use crate::source::metadata_url;
 use crate::spec::{Manifest, Name, Range, Version};

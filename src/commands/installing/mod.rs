@@ -1,0 +1,12 @@
+//! Commands that change what is installed.
+
+mod add;
+mod install;
+mod options;
+mod remove;
+
+pub use add::add;
+
+use crate::cli::Command;
+
+pub const COMMANDS: &[&Command] = &[&install::INSTALL, &install::CI, &add::ADD, &remove::REMOVE];
