@@ -51,7 +51,8 @@ pub const ALL: Flag = switch("all", "Act on everything");
 
 pub const FROZEN: Flag = switch("frozen-lockfile", "Fail if ara.lock is missing or out of date");
 pub const PRODUCTION: Flag = switch("production", "Leave dev dependencies out");
-pub const OMIT: Flag = valued("omit", "dev", "The same as --production");
+pub const OMIT: Flag = valued("omit", "dev|optional|peer", "Leave that kind out of node_modules");
+pub const INCLUDE: Flag = valued("include", "dev|optional|peer", "Keep that kind, whatever omits it");
 pub const LOCKFILE_ONLY: Flag = switch("lockfile-only", "Write ara.lock and leave node_modules alone");
 pub const FORCE: Flag = switch("force", "Download and unpack again what the store has");
 pub const REFRESH: Flag = switch("refresh", "Ask again for metadata, branches, tags and URLs");
@@ -60,6 +61,7 @@ pub const INSTALLING: &[Flag] = &[
     FROZEN,
     PRODUCTION,
     OMIT,
+    INCLUDE,
     LOCKFILE_ONLY,
     switch("offline", "Open no connection; use the store and the cache"),
     FORCE,

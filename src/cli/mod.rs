@@ -7,6 +7,7 @@ use std::ffi::OsString;
 
 use lexopt::Arg;
 
+use crate::config::npm_keys::lists;
 use crate::config::{KEYS, Key, Type};
 use crate::error::{Error, Result, closest};
 use flags::{EVERYWHERE, Flag, Takes};
@@ -43,6 +44,10 @@ impl Command {
     pub fn own_flags(&self) -> impl Iterator<Item = &'static Flag> + use<> {
         self.flags.iter().copied().flatten()
     }
+
+    pub fn heeds_install_settings(&self) -> bool {
+        self.name == "config" || self.own_flags().any(|flag| *flag == flags::NON_INTERACTIVE)
+    }
 }
 
 /// The commands under their headings in the help.
@@ -65,6 +70,13 @@ pub struct Args {
     pub settings: Vec<(&'static Key, String)>,
     flags: Vec<(&'static str, Option<String>)>,
 }
+
+/// The flags that are Ara's even after `test` or `start`. Any other is the script's there, as test runners have flags
+/// such as `--include`, `--parallel` and `-w` of their own.
+const KEPT_FROM_CHILD: &str = "dir quiet verbose help version filter recursive if-present profile registry store \
+    link-mode offline ignore-scripts strict-peers allow-http jobs fetch-timeout fetch-retries github-api \
+    max-unpacked-size risk-threshold require-review min-release-age min-release-age-exclude block-exotic-subdeps \
+    untrusted link-by-range";
 
 fn usage(error: lexopt::Error) -> Error {
     Error::usage(error.to_string()).hint("`ara help COMMAND` shows the flags of a command")
@@ -139,7 +151,8 @@ impl Args {
     fn knows_next(&self, parser: &mut lexopt::Parser, groups: Groups) -> bool {
         let Some(raw) = parser.try_raw_args() else { return true };
         let typed = raw.peek().and_then(|next| next.to_str()?.split('=').next()).unwrap_or_default();
-        self.flag(typed, groups).is_some() || setting(typed).is_some()
+        let flag = self.flag(typed, groups).map(|flag| flag.long.to_owned());
+        flag.or_else(|| Some(setting(typed)?.0.flag())).is_some_and(|long| lists(KEPT_FROM_CHILD, &long))
     }
 
     fn with_child(mut self, mut parser: lexopt::Parser) -> Result<Self> {
@@ -215,7 +228,7 @@ impl Args {
 
 /// The setting that `--foo-bar` or `--no-foo-bar` names, with the value that a switch implies.
 fn setting(typed: &str) -> Option<(&'static Key, Option<&'static str>)> {
-    let long = typed.strip_prefix("--")?;
+    let long = if typed == "--prod" { "production" } else { typed.strip_prefix("--")? };
     KEYS.iter().find_map(|key| match key.of_type {
         Type::Switch if long.strip_prefix("no-") == Some(&key.flag()) => Some((key, Some("false"))),
         of_type => (long == key.flag()).then_some((key, (of_type == Type::Switch).then_some("true"))),

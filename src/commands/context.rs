@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use crate::cli::Args;
-use crate::cli::flags::{FILTER, NON_INTERACTIVE, OMIT, PRODUCTION, RECURSIVE};
+use crate::cli::flags::{FILTER, NON_INTERACTIVE, RECURSIVE};
 use crate::config::{self, KEYS, Key, Settings};
 use crate::error::{IoContext, Result};
 use crate::files::{self, Access};
@@ -38,6 +38,9 @@ impl<'a> Context<'a> {
         let cwd = std::env::current_dir().doing("find", "the current folder".as_ref())?;
         let found_root = project::find_root(&cwd);
         let settings = Settings::load(flags, Some(found_root.as_ref().unwrap_or(&cwd)))?;
+        if args.command.is_some_and(|command| command.heeds_install_settings()) {
+            settings.warn_of_not_honoured();
+        }
         Ok(Self { args, cwd, found_root, settings: Arc::new(settings), started })
     }
 
@@ -81,8 +84,7 @@ impl<'a> Context<'a> {
     }
 
     pub fn is_production(&self) -> Result<bool> {
-        let omits_dev = self.args.choice(OMIT, &["dev"])?.is_some();
-        Ok(self.args.has(PRODUCTION) || omits_dev || config::variable("NODE_ENV").as_deref() == Some("production"))
+        Ok(self.settings.omit.dev)
     }
 
     pub fn is_interactive(&self) -> bool {

@@ -26,7 +26,7 @@ fn run(args: &Args) -> Result<u8> {
     let project = Project::load(context.root(), &context.cwd)?;
     let sandbox = sandbox(&context)?;
     let command_for = |member: usize| {
-        let mut command = Host::of(&project.members[member], &project.root).command(&args.words[0]);
+        let mut command = Host::of(&project.members[member], &project.root, &context.settings).command(&args.words[0]);
         command.args(&args.child).env("npm_command", "exec");
         command
     };

@@ -66,8 +66,11 @@ fn run(args: &Args, name: &str) -> Result<u8> {
     let sandbox = super::exec::sandbox(&context)?;
     for (position, (member, event, script)) in steps.iter().enumerate() {
         script::announce(member, event, script);
-        let mut command =
-            Host::of(member, &project.root).script(event, script, if event == name { &args.child } else { &[] });
+        let mut command = Host::of(member, &project.root, &context.settings).script(
+            event,
+            script,
+            if event == name { &args.child } else { &[] },
+        );
         if position + 1 == steps.len() {
             return sandbox.finish(&mut command);
         }

@@ -34,7 +34,7 @@ fn run(args: &Args) -> Result<u8> {
         Some(program) => program,
         None => in_cache(&mut context, &request)?,
     };
-    let mut command = Host::of(member, &project.root).command(&program);
+    let mut command = Host::of(member, &project.root, &context.settings).command(&program);
     let inherited = command.get_envs().find(|(name, _)| *name == "PATH").and_then(|(_, path)| path).unwrap_or_default();
     let path = [program.parent().unwrap_or(Path::new("")).as_os_str(), inherited].join(":".as_ref());
     let sandbox = if context.root() == project.root { sandbox } else { sandbox.reading(context.root()) };

@@ -8,10 +8,14 @@ use crate::spec::Severity;
 #[derive(Clone, Copy, PartialEq)]
 pub enum Type {
     Switch,
-    Number { least: u64 },
+    Number {
+        least: u64,
+    },
     Address,
     Folder,
     OneOf(&'static [&'static str]),
+    /// Any number of these.
+    SomeOf(&'static [&'static str]),
     Span,
     List,
 }
@@ -36,6 +40,8 @@ const fn key(table: &'static str, name: &'static str, of_type: Type, default: &'
     Key { name, table, of_type, default, project_may }
 }
 
+const KINDS: Type = Type::SomeOf(&["dev", "optional", "peer", "prod"]);
+
 pub const KEYS: &[Key] = &[
     key("install", "registry", Type::Address, "", Reach::Set),
     key("install", "store", Type::Folder, "", Reach::Nothing),
@@ -43,6 +49,18 @@ pub const KEYS: &[Key] = &[
     key("install", "offline", Type::Switch, "false", Reach::Set),
     key("install", "ignore_scripts", Type::Switch, "false", Reach::Tighten),
     key("install", "strict_peers", Type::Switch, "false", Reach::Set),
+    key("install", "omit", KINDS, "", Reach::Set),
+    key("install", "include", KINDS, "", Reach::Set),
+    key("install", "production", Type::Switch, "false", Reach::Set),
+    key("install", "legacy_peer_deps", Type::Switch, "false", Reach::Set),
+    key("install", "auto_install_peers", Type::Switch, "true", Reach::Set),
+    key("install", "engine_strict", Type::Switch, "false", Reach::Set),
+    key("install", "save_prefix", Type::OneOf(&["^", "~", ">=", "=", ""]), "^", Reach::Set),
+    key("install", "layout", Type::OneOf(&["hoisted", "isolated", "shared"]), "hoisted", Reach::Set),
+    key("install", "hoist", Type::List, "", Reach::Set),
+    key("install", "sync_lock", Type::Switch, "false", Reach::Set),
+    key("install", "stand_ins", Type::OneOf(&["auto", "always", "off"]), "auto", Reach::Set),
+    key("install", "global_bin", Type::Folder, "", Reach::Nothing),
     key("install", "allow_http", Type::Switch, "false", Reach::Set),
     key("install", "jobs", Type::Number { least: 1 }, "96", Reach::Set),
     key("install", "fetch_timeout", Type::Number { least: 1 }, "30", Reach::Set),
@@ -54,6 +72,8 @@ pub const KEYS: &[Key] = &[
     key("security", "min_release_age", Type::Span, "", Reach::Tighten),
     key("security", "min_release_age_exclude", Type::List, "", Reach::Tighten),
     key("security", "block_exotic_subdeps", Type::Switch, "false", Reach::Tighten),
+    key("security", "block_provenance_downgrade", Type::Switch, "false", Reach::Tighten),
+    key("security", "provenance_exclude", Type::List, "", Reach::Tighten),
     key("security", "untrusted", Type::Switch, "false", Reach::Nothing),
     key("workspace", "link_by_range", Type::Switch, "false", Reach::Set),
 ];
@@ -61,6 +81,10 @@ pub const KEYS: &[Key] = &[
 impl Key {
     pub fn flag(&self) -> String {
         self.name.replace('_', "-")
+    }
+
+    pub fn is_list(&self) -> bool {
+        matches!(self.of_type, Type::List | Type::SomeOf(_))
     }
 
     /// Checks a value and gives its one spelling.
@@ -78,6 +102,13 @@ impl Key {
             Type::Address => (Url::parse(text).is_some(), "an http or https URL".into()),
             Type::Folder => (!text.is_empty(), "a path".into()),
             Type::OneOf(choices) => (choices.contains(&text), format!("one of {}", choices.join(", "))),
+            Type::SomeOf(choices) => {
+                let items: Vec<&str> = list(text).flat_map(str::split_whitespace).collect();
+                if items.iter().all(|item| choices.contains(item) && (*item != "prod" || self.name == "include")) {
+                    return Ok(items.join(","));
+                }
+                (false, "dev, optional or peer".into())
+            }
             Type::Span => (text == "0" || time::parse_span(text).is_some(), "a time span such as 36h or 7d".into()),
             Type::List => (true, String::new()),
         };
@@ -99,5 +130,5 @@ impl Key {
 }
 
 pub fn list(text: &str) -> impl Iterator<Item = &str> {
-    text.split(',').map(str::trim).filter(|item| !item.is_empty())
+    text.split([',', '\n']).map(str::trim).filter(|item| !item.is_empty())
 }

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::keys::{KEYS, Key, Reach, Type};
+use super::npm_keys::MAPPED;
 use super::npmrc::Entry;
 use crate::error::{Kind, Result};
 use crate::format::text::{TextFile, line_at};
@@ -27,12 +28,22 @@ impl Value {
 /// Values in order of precedence.
 pub type Layer = Vec<Value>;
 
+/// Adds a value that ranks below those in the layer, except that lists add up.
+fn add(layer: &mut Layer, key: &Key, text: String, origin: String) {
+    match layer.iter_mut().find(|value| value.key == key.name) {
+        Some(first) if key.is_list() => first.text = format!("{text},{}", first.text),
+        Some(_) => {}
+        None => layer.push(Value { key: key.name, text, origin }),
+    }
+}
+
 pub fn from_flags(flags: &[(&'static Key, String)]) -> Result<Layer> {
-    let read = |(key, text): &(&Key, String)| {
+    let mut layer = Layer::new();
+    for (key, text) in flags.iter().rev() {
         let text = key.normalize(text).map_err(|error| error.with_kind(Kind::Usage))?;
-        Ok(Value { key: key.name, text, origin: format!("--{}", key.flag()) })
-    };
-    flags.iter().rev().map(read).collect()
+        add(&mut layer, key, text, format!("--{}", key.flag()));
+    }
+    Ok(layer)
 }
 
 pub fn from_variables() -> Result<Layer> {
@@ -47,13 +58,29 @@ pub fn from_variables() -> Result<Layer> {
     Ok(layer)
 }
 
-/// The settings that npm has too.
-pub fn from_npmrc(entries: &[Entry]) -> Result<Layer> {
+/// The settings that other tools have too. A value that makes no sense is noted in `invalid`, as npm goes on as well.
+pub fn from_npmrc(entries: &[Entry], invalid: &mut Vec<String>) -> Result<Layer> {
     let mut layer = Layer::new();
-    for key in KEYS.iter().filter(|key| matches!(key.name, "registry" | "ignore_scripts")) {
-        if let Some(entry) = entries.iter().find(|entry| entry.key == key.flag()) {
-            let text = key.normalize(entry.value()?).map_err(|error| error.note(format!("at {}", entry.origin())))?;
-            layer.push(Value { key: key.name, text, origin: entry.origin() });
+    for (index, entry) in entries.iter().enumerate() {
+        let Some(mapping) = MAPPED.iter().find(|mapping| mapping.key == entry.key) else { continue };
+        let Some(key) = KEYS.iter().find(|key| key.name == mapping.setting) else { continue };
+        let is_overruled = |other: &Entry| other.key == entry.key && (other.file != entry.file || !key.is_list());
+        if entries[..index].iter().any(is_overruled) || entry.value().is_ok_and(|value| value == "null") {
+            continue;
+        }
+        let Some(text) = entry.value().map(mapping.convert).transpose() else { continue };
+        match text.and_then(|text| key.normalize(&text).map_err(|error| error.note(format!("at {}", entry.origin())))) {
+            Ok(text) => {
+                // Of two tools' release ages, the longer one honours both.
+                let is_span = key.of_type == Type::Span;
+                layer.retain(|value| !is_span || value.key != key.name || key.is_as_strict(&value.text, &text));
+                add(&mut layer, key, text, entry.origin());
+            }
+            // The fault is told when a registry is needed.
+            Err(_) if key.name == "registry" => add(&mut layer, key, String::new(), entry.origin()),
+            Err(error) if key.project_may == Reach::Tighten && !entry.is_stray() => return Err(error),
+            Err(_) if entry.is_stray() => {}
+            Err(error) => invalid.push(format!("{} ({}: {})", entry.key, entry.origin(), error.message)),
         }
     }
     Ok(layer)
@@ -64,7 +91,7 @@ pub fn from_toml(file: &TextFile, is_manifest: bool) -> Result<Layer> {
     const TABLES: [&str; 3] = ["install", "security", "workspace"];
     let document = Document::parse(file)?;
     if !is_manifest {
-        document.top().allow_only(&TABLES)?;
+        document.top().allow_only(&[&TABLES[..], &["audit"]].concat())?;
     }
     let mut layer = Layer::new();
     for table in TABLES.iter().filter_map(|name| document.top().get(name)) {
@@ -107,9 +134,10 @@ pub fn merge(given: &[Value], project: &[Value], user: &[Value]) -> Vec<Value> {
     KEYS.iter().map(choose).collect()
 }
 
-/// The value that a project may not loosen. Exceptions to a release age are free where only the project asks for one.
+/// The value that a project may not loosen. Exceptions to a rule are free where only the project asks for that rule.
 fn guarded<'a>(key: &Key, given: &[Value], user: &'a [Value]) -> Option<&'a str> {
-    let user_asks_for_age = find(given, "min_release_age").or(find(user, "min_release_age")).is_some();
-    (key.of_type != Type::List || user_asks_for_age)
-        .then(|| find(user, key.name).map_or(key.default, |value| &value.text))
+    let rule = if key.name == "provenance_exclude" { "block_provenance_downgrade" } else { "min_release_age" };
+    let is_on = |value: &Value| value.text != "false" && !value.text.starts_with('0');
+    let user_asks = find(given, rule).or(find(user, rule)).is_some_and(is_on);
+    (key.of_type != Type::List || user_asks).then(|| find(user, key.name).map_or(key.default, |value| &value.text))
 }

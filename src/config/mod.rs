@@ -1,9 +1,13 @@
-//! Layers flags, variables, settings files and `.npmrc` into one [`Settings`].
+//! Layers flags, variables, settings files, `.npmrc` and other tools' files into one [`Settings`].
 
+mod foreign;
 mod keys;
 mod layers;
+mod load;
 mod network;
-mod npmrc;
+pub mod npm_keys;
+pub mod npmrc;
+mod tool;
 
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
@@ -11,14 +15,14 @@ use std::time::Duration;
 
 pub use keys::{KEYS, Key, Type};
 pub use layers::Value;
-pub use network::is_under;
+pub use network::{credential_prefix, is_under};
+pub use tool::{MadeFor, Tool};
 
 use crate::error::{Error, Result};
-use crate::format::text::TextFile;
 use crate::format::time;
 use crate::format::url::Url;
 use crate::spec::Severity;
-use crate::{files, limits};
+use crate::{files, ui};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum LinkMode {
@@ -28,11 +32,45 @@ pub enum LinkMode {
     Copy,
 }
 
+/// The kinds of dependency that stay out of `node_modules`.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Omit {
+    pub dev: bool,
+    pub optional: bool,
+    pub peer: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum LayoutKind {
+    Hoisted,
+    Isolated,
+    Shared,
+}
+
+/// Who answers when a script calls another package manager.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum StandIns {
+    Auto,
+    Always,
+    Off,
+}
+
 pub struct Settings {
     pub link_mode: LinkMode,
     pub offline: bool,
     pub ignore_scripts: bool,
     pub strict_peers: bool,
+    pub omit: Omit,
+    pub legacy_peer_deps: bool,
+    pub auto_install_peers: bool,
+    pub engine_strict: bool,
+    /// What stands before a version that `add` picks; empty for the exact one.
+    pub save_prefix: String,
+    pub layout: LayoutKind,
+    /// Name globs; one that starts with `!` takes names out again.
+    pub hoist: Vec<String>,
+    pub sync_lock: bool,
+    pub stand_ins: StandIns,
     pub allow_http: bool,
     pub jobs: usize,
     pub fetch_timeout: Duration,
@@ -42,14 +80,25 @@ pub struct Settings {
     pub require_review: bool,
     /// In seconds.
     pub min_release_age: Option<i64>,
+    /// Name globs, or `name@1.0.0 || 1.0.1`; so are the other lists of packages.
     pub min_release_age_exclude: Vec<String>,
     pub block_exotic_subdeps: bool,
+    pub block_provenance_downgrade: bool,
+    pub provenance_exclude: Vec<String>,
+    /// The packages whose install scripts another tool's settings allow, and those that they forbid.
+    pub allowed_builds: Vec<String>,
+    pub denied_builds: Vec<String>,
     pub untrusted: bool,
     pub link_by_range: bool,
     /// Every setting's value, with where it came from.
     pub values: Vec<Value>,
-    /// The entries of every `.npmrc`, in order of precedence.
+    /// The entries of every `.npmrc` and of other tools' files, in order of precedence.
     pub npmrc: Vec<npmrc::Entry>,
+    pub made_for: Option<MadeFor>,
+    /// Each as `key (where)`.
+    not_honoured: Vec<String>,
+    /// The fault in a file that may name a registry.
+    unreadable: Option<Error>,
     fallback_registry: OnceLock<Result<Url>>,
 }
 
@@ -75,73 +124,24 @@ pub fn ara_home() -> Result<PathBuf> {
     })
 }
 
-/// The `npm_config_*` variables that Ara reads. The lower-case spelling wins, as in npm.
-fn npm_variables() -> Vec<npmrc::Entry> {
-    let mut found: Vec<(String, String)> = std::env::vars_os()
-        .filter(|(name, _)| {
-            name.as_encoded_bytes().get(..11).is_some_and(|start| start.eq_ignore_ascii_case(b"npm_config_"))
-        })
-        .filter_map(|(name, value)| {
-            Some((name.into_string().ok()?, value.into_string().ok().filter(|v| !v.is_empty())?))
-        })
-        .collect();
-    found.sort_by(|a, b| b.cmp(a));
-    let entry = |(name, value): (String, String)| {
-        let key = &name[11..];
-        let key = if key.starts_with(['/', '@', '_']) { key.to_owned() } else { key.to_lowercase().replace('_', "-") };
-        let entry = npmrc::Entry::from_environment(key, value.clone(), &name);
-        if entry.is_secret() {
-            crate::ui::keep_secret(&value);
-        }
-        entry
-    };
-    found.into_iter().map(entry).collect()
-}
-
-/// The user's `.npmrc`, then the system's. One that this user may not read is passed over.
-fn outer_npmrc(variables: &[npmrc::Entry]) -> Result<Vec<npmrc::Entry>> {
-    let named = |key: &str| Some(PathBuf::from(variables.iter().find(|entry| entry.key == key)?.value().ok()?));
-    let user = named("userconfig").or_else(|| Some(path_variable("HOME")?.join(".npmrc")));
-    let system = named("globalconfig").map(|path| vec![path]).unwrap_or_else(|| {
-        let prefix = named("prefix").or_else(|| files::prefix_of("node"));
-        prefix.map(|prefix| prefix.join("etc/npmrc")).into_iter().chain(["/etc/npmrc".into()]).collect()
-    });
-    let mut entries = Vec::new();
-    for path in user.into_iter().chain(system).filter(|path| std::fs::File::open(path).is_ok()) {
-        entries.extend(npmrc::read(&path, true)?);
-    }
-    Ok(entries)
-}
-
 impl Settings {
-    /// `root` is the project's folder, if there is a project.
-    pub fn load(flags: &[(&'static Key, String)], root: Option<&Path>) -> Result<Self> {
-        let read_toml = |path: PathBuf, is_manifest| match TextFile::read(&path, limits::MANIFEST_BYTES)? {
-            Some(file) => layers::from_toml(&file, is_manifest),
-            None => Ok(Vec::new()),
-        };
-        let mut npmrc = npm_variables();
-        let outer = outer_npmrc(&npmrc)?;
-        let given = [layers::from_flags(flags)?, layers::from_variables()?, layers::from_npmrc(&npmrc)?].concat();
-        let config = ara_home().ok().map(|home| home.join("config.toml")).filter(|path| path.exists());
-        let user =
-            [config.map_or(Ok(Vec::new()), |path| read_toml(path, false))?, layers::from_npmrc(&outer)?].concat();
-        let untrusted = layers::find(&given, "untrusted").or(layers::find(&user, "untrusted"));
-        let mut project = Vec::new();
-        if let Some(root) = root {
-            let entries = npmrc::read(&root.join(".npmrc"), untrusted.is_none_or(|value| value.text == "false"))?;
-            project = [read_toml(root.join("ara.toml"), true)?, layers::from_npmrc(&entries)?].concat();
-            npmrc.extend(entries);
-        }
-        npmrc.extend(outer);
-        Ok(Self::from_values(layers::merge(&given, &project, &user), npmrc))
-    }
-
     fn from_values(values: Vec<Value>, npmrc: Vec<npmrc::Entry>) -> Self {
         let text = |key| layers::find(&values, key).map_or("", |value| &value.text);
         let on = |key| text(key) == "true";
         let number = |key| text(key).parse::<u64>().unwrap_or_default();
-        Self {
+        let list = |key| keys::list(text(key)).map(str::to_owned).collect::<Vec<_>>();
+        let is_given = |key| layers::find(&values, key).is_some_and(|value| !value.is_default());
+        let is_production = match is_given("production") {
+            true => on("production"),
+            false => variable("NODE_ENV").as_deref() == Some("production"),
+        };
+        let names = |key, kind| keys::list(text(key)).any(|named| named == kind);
+        let omits = |kind| (names("omit", kind) || (kind == "dev" && is_production)) && !names("include", kind);
+        let builds = |keys: [&str; 2]| {
+            let entries = npmrc.iter().filter(|entry| keys.contains(&&*entry.key) && !on("untrusted"));
+            entries.flat_map(|entry| keys::list(entry.value().unwrap_or_default())).map(str::to_owned).collect()
+        };
+        let mut settings = Self {
             link_mode: match text("link_mode") {
                 "clone" => LinkMode::Clone,
                 "hardlink" => LinkMode::Hardlink,
@@ -151,6 +151,23 @@ impl Settings {
             offline: on("offline"),
             ignore_scripts: on("ignore_scripts") || on("untrusted"),
             strict_peers: on("strict_peers"),
+            omit: Omit { dev: omits("dev"), optional: omits("optional"), peer: omits("peer") },
+            legacy_peer_deps: on("legacy_peer_deps"),
+            auto_install_peers: on("auto_install_peers"),
+            engine_strict: on("engine_strict"),
+            save_prefix: text("save_prefix").to_owned(),
+            layout: match text("layout") {
+                "isolated" => LayoutKind::Isolated,
+                "shared" => LayoutKind::Shared,
+                _ => LayoutKind::Hoisted,
+            },
+            hoist: list("hoist"),
+            sync_lock: on("sync_lock"),
+            stand_ins: match text("stand_ins") {
+                "always" => StandIns::Always,
+                "off" => StandIns::Off,
+                _ => StandIns::Auto,
+            },
             allow_http: on("allow_http"),
             jobs: number("jobs").min(512) as usize,
             fetch_timeout: Duration::from_secs(number("fetch_timeout").min(u32::MAX.into())),
@@ -159,13 +176,45 @@ impl Settings {
             risk_threshold: Severity::parse(text("risk_threshold")).unwrap_or(Severity::High),
             require_review: on("require_review"),
             min_release_age: time::parse_span(text("min_release_age")).filter(|age| *age > 0),
-            min_release_age_exclude: keys::list(text("min_release_age_exclude")).map(str::to_owned).collect(),
+            min_release_age_exclude: list("min_release_age_exclude"),
             block_exotic_subdeps: on("block_exotic_subdeps"),
+            block_provenance_downgrade: on("block_provenance_downgrade"),
+            provenance_exclude: list("provenance_exclude"),
+            allowed_builds: builds(["only-built-dependencies", "allow-scripts"]),
+            denied_builds: builds(["ignored-built-dependencies", "never-built-dependencies"]),
             untrusted: on("untrusted"),
             link_by_range: on("link_by_range"),
             values,
             npmrc,
+            made_for: None,
+            not_honoured: Vec::new(),
+            unreadable: None,
             fallback_registry: OnceLock::new(),
+        };
+        if settings.npm_switch("save-exact") == Some(true) && !settings.is_from_flag("save_prefix") {
+            settings.save_prefix.clear();
+        }
+        settings
+    }
+
+    pub fn is_from_flag(&self, key: &str) -> bool {
+        layers::find(&self.values, key).is_some_and(|value| value.origin.starts_with("--"))
+    }
+
+    /// All that has a bearing on which files end up in `node_modules`.
+    pub fn fingerprint(&self) -> String {
+        const NO_BEARING: &str =
+            "registry offline allow_http jobs fetch_timeout fetch_retries github_api save_prefix stand_ins global_bin";
+        let values = self.values.iter().filter(|value| !npm_keys::lists(NO_BEARING, value.key));
+        let values: Vec<&str> = values.map(|value| value.text.as_str()).collect();
+        let omit = [self.omit.dev, self.omit.optional, self.omit.peer];
+        format!("{values:?} {omit:?} {:?} {:?}", self.allowed_builds, self.denied_builds)
+    }
+
+    /// Names in one warning all that other tools' settings ask for and Ara does not do.
+    pub fn warn_of_not_honoured(&self) {
+        if !self.not_honoured.is_empty() {
+            ui::warn_once(format!("Ara does not honour {}; see `ara help settings`", self.not_honoured.join(", ")));
         }
     }
 
@@ -174,22 +223,34 @@ impl Settings {
     }
 
     pub fn store(&self) -> Result<PathBuf> {
-        match self.text("store") {
-            "" => Ok(ara_home()?.join("store")),
+        self.folder("store", "store")
+    }
+
+    fn folder(&self, key: &str, in_home: &str) -> Result<PathBuf> {
+        match self.text(key) {
+            "" => Ok(ara_home()?.join(in_home)),
             given => Ok(path_from(&std::env::current_dir().unwrap_or_default(), given)),
         }
+    }
+
+    /// Where the commands of global packages are linked.
+    pub fn global_bin(&self) -> Result<PathBuf> {
+        self.folder("global_bin", "bin")
     }
 
     pub fn npm_entry(&self, key: &str) -> Option<&npmrc::Entry> {
         self.npmrc.iter().find(|entry| entry.key == key)
     }
 
-    fn npm_value(&self, key: &str) -> Result<Option<&str>> {
+    pub fn npm_value(&self, key: &str) -> Result<Option<&str>> {
         let value = self.npm_entry(key).map(npmrc::Entry::value).transpose()?;
         Ok(value.filter(|value| !matches!(*value, "" | "null")))
     }
 
-    pub fn save_exact(&self) -> bool {
-        matches!(self.npm_value("save-exact"), Ok(Some("true")))
+    /// A value that cannot be read counts as set, which for `dry-run` and its like is the safe side.
+    pub fn npm_switch(&self, key: &str) -> Option<bool> {
+        let is_off =
+            |value: &str| ["false", "0", "no", "off", "null"].iter().any(|off| off.eq_ignore_ascii_case(value));
+        self.npm_entry(key).map(|entry| !entry.value().is_ok_and(is_off))
     }
 }

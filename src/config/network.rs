@@ -6,6 +6,7 @@ use std::process::{Command, Stdio};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 
+use super::npmrc::Entry;
 use super::{Settings, variable};
 use crate::error::{Error, Result};
 use crate::format::url::{self, Url};
@@ -15,16 +16,24 @@ use crate::{files, ui};
 impl Settings {
     /// The registry of unscoped packages.
     pub fn registry(&self) -> Result<Url> {
-        Url::parse(self.text("registry"))
-            .map_or_else(|| self.fallback_registry.get_or_init(fallback_registry).clone(), Ok)
+        let origin = &super::layers::find(&self.values, "registry").map_or("", |value| &value.origin);
+        let faulty = || self.npmrc.iter().find(|entry| entry.key == "registry" && entry.origin() == *origin);
+        match Url::parse(self.text("registry")) {
+            Some(url) => Ok(url),
+            None => faulty().map_or_else(|| self.fallback_registry.get_or_init(fallback_registry).clone(), url_in),
+        }
     }
 
     pub fn registry_for(&self, name: &Name) -> Result<Url> {
-        let Some(entry) = name.scope().and_then(|scope| self.npm_entry(&format!("{scope}:registry"))) else {
-            return self.registry();
-        };
-        let invalid = || entry.error(format!("`{}` is not a URL", entry.key)).hint("give an http or https URL");
-        Url::parse(entry.value()?).ok_or_else(invalid)
+        self.registry_of_scope(name.scope())
+    }
+
+    /// `scope` has its `@`.
+    pub fn registry_of_scope(&self, scope: Option<&str>) -> Result<Url> {
+        if let Some(fault) = &self.unreadable {
+            return Err(fault.clone());
+        }
+        scope.and_then(|scope| self.npm_entry(&format!("{scope}:registry"))).map_or_else(|| self.registry(), url_in)
     }
 
     fn registries(&self) -> impl Iterator<Item = Url> {
@@ -135,6 +144,16 @@ impl Settings {
     pub fn inline_cas(&self) -> impl Iterator<Item = &str> {
         self.npmrc.iter().filter(|entry| entry.key == "ca").filter_map(|entry| entry.value().ok())
     }
+}
+
+fn url_in(entry: &Entry) -> Result<Url> {
+    let invalid = || entry.error(format!("`{}` is not a URL", entry.key)).hint("give an http or https URL");
+    Url::parse(entry.value()?).ok_or_else(invalid)
+}
+
+/// What stands before `:_authToken` for a registry: `//host/path/`.
+pub fn credential_prefix(registry: &Url) -> String {
+    format!("//{}{}/", registry.authority(), registry.path().trim_end_matches('/'))
 }
 
 pub fn is_under(url: &Url, prefix: &Url) -> bool {

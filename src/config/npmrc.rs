@@ -7,26 +7,84 @@ use crate::format::json;
 use crate::format::text::TextFile;
 use crate::{limits, ui};
 
+/// Why an entry has no value. This matters only if the value is used.
+#[derive(Clone, Debug, PartialEq)]
+enum Fault {
+    UnsetVariable(String),
+    /// The line is not `key=value`; its first word is taken for the key.
+    Stray,
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Entry {
     pub key: String,
     value: String,
-    /// A variable that the value needs and that is not set. This matters only if the value is used.
-    missing: Option<String>,
+    fault: Option<Fault>,
     pub file: PathBuf,
     pub line: usize,
+    /// False in the files of an untrusted project.
+    pub is_trusted: bool,
+    /// Whether it stands for a key in another kind of file.
+    pub is_translated: bool,
+    /// Whether some of the value comes from the environment.
+    pub has_variable: bool,
+}
+
+type Variables<'a> = &'a dyn Fn(&str) -> Option<String>;
+
+fn variables(is_trusted: bool) -> Variables<'static> {
+    if is_trusted { &|name| std::env::var(name).ok() } else { &|_| None }
 }
 
 impl Entry {
+    fn new(key: &str, text: &str, file: &Path, line: usize, variable: Variables) -> Self {
+        let mut missing = None;
+        Self {
+            key: expand(key, variable, &mut missing),
+            value: expand(text, variable, &mut missing),
+            fault: missing.map(Fault::UnsetVariable),
+            file: file.to_owned(),
+            line,
+            is_trusted: true,
+            is_translated: false,
+            has_variable: text.contains("${"),
+        }
+    }
+
+    pub fn translated(key: &str, text: &str, file: &Path, line: usize, is_trusted: bool) -> Self {
+        Self { is_translated: true, ..Self::new(key, text, file, line, variables(is_trusted)) }
+    }
+
     pub fn from_environment(key: String, value: String, variable: &str) -> Self {
-        Self { key, value, missing: None, file: variable.into(), line: 0 }
+        let entry = Self { key, value, has_variable: true, ..Self::new("", "", variable.as_ref(), 0, &|_| None) };
+        entry.keep_secret();
+        entry
+    }
+
+    fn keep_secret(&self) {
+        if self.is_secret() && self.fault.is_none() {
+            ui::keep_secret(self.value.trim());
+        }
+    }
+
+    pub fn rewrite(&mut self, change: &dyn Fn(&str) -> String) {
+        self.value = change(&self.value);
     }
 
     pub fn value(&self) -> Result<&str> {
-        let Some(variable) = &self.missing else { return Ok(&self.value) };
-        Err(self
-            .error(format!("`{}` needs the variable {variable}, which is not set", self.key))
-            .hint(format!("set {variable}")))
+        match &self.fault {
+            None => Ok(&self.value),
+            Some(Fault::UnsetVariable(variable)) => Err(self
+                .error(format!("`{}` needs the variable {variable}, which is not set", self.key))
+                .hint(format!("set {variable}"))),
+            Some(Fault::Stray) => Err(self
+                .error(".npmrc: this line is not of the form `key=value`")
+                .hint("correct the line, or start it with `;` to make it a comment")),
+        }
+    }
+
+    pub fn is_stray(&self) -> bool {
+        self.fault == Some(Fault::Stray)
     }
 
     pub fn origin(&self) -> String {
@@ -38,56 +96,71 @@ impl Entry {
     }
 
     pub fn is_secret(&self) -> bool {
-        ["_authToken", "_auth", "_password"].iter().any(|end| self.key.ends_with(end))
+        is_secret(&self.key)
     }
 
     /// The value as it may be printed.
     pub fn shown(&self) -> &str {
-        if self.is_secret() { "***" } else { &self.value }
+        if self.is_secret() || self.key == "otp" { "***" } else { &self.value }
+    }
+
+    /// The value as a path, which starts from the folder of its file.
+    pub fn path(&self) -> Result<PathBuf> {
+        Ok(super::path_from(self.file.parent().unwrap_or(Path::new("")), self.value()?))
     }
 }
 
-/// Reads a file's entries, last line first. An untrusted file gets no variables, proxy or CA.
-pub fn read(path: &Path, trusted: bool) -> Result<Vec<Entry>> {
+pub fn is_secret(key: &str) -> bool {
+    key == "key" || ["_authToken", "_auth", "_password"].iter().any(|end| key.ends_with(end))
+}
+
+/// Reads a file's entries, last line first.
+pub fn read(path: &Path, is_trusted: bool) -> Result<Vec<Entry>> {
     let Some(file) = TextFile::read(path, limits::MANIFEST_BYTES)? else { return Ok(Vec::new()) };
-    let mut entries = parse(&file, &|name| std::env::var(name).ok().filter(|_| trusted))?;
-    if !trusted {
-        let steers_traffic = |key: &str| matches!(key, "proxy" | "https-proxy" | "noproxy" | "cafile" | "ca");
-        entries.retain(|entry| {
-            let ignored = entry.missing.is_some() || steers_traffic(&entry.key);
-            if ignored {
-                ui::warn(format!("`{}` at {} is ignored, as the project is untrusted", entry.key, entry.origin()));
-            }
-            !ignored
-        });
-    }
-    entries.iter().filter(|entry| entry.is_secret()).for_each(|entry| ui::keep_secret(entry.value.trim()));
+    let mut entries = parse(&file, variables(is_trusted));
+    screen(&mut entries, is_trusted);
     entries.reverse();
     Ok(entries)
 }
 
-fn parse(file: &TextFile, variable: &dyn Fn(&str) -> Option<String>) -> Result<Vec<Entry>> {
-    let mut entries = Vec::new();
-    for (line, text) in (1..).zip(file.text.replace("\r\n", "\n").split(['\n', '\r']).map(str::trim)) {
-        if text.is_empty() || text.starts_with([';', '#']) {
-            continue;
+/// Masks the secrets among a file's entries. An untrusted file gets no say in where traffic goes or what is run.
+pub fn screen(entries: &mut Vec<Entry>, is_trusted: bool) {
+    const STEERING: &str = "proxy https-proxy noproxy cafile ca cert key certfile keyfile script-shell node-options";
+    entries.retain_mut(|entry| {
+        entry.is_trusted = is_trusted;
+        entry.keep_secret();
+        let steers = super::npm_keys::lists(STEERING, entry.key.rsplit(':').next().unwrap_or_default());
+        let is_ignored = !is_trusted && (steers || matches!(entry.fault, Some(Fault::UnsetVariable(_))));
+        if is_ignored {
+            ui::warn(format!("`{}` at {} is ignored, as the project is untrusted", entry.key, entry.origin()));
         }
-        if text.starts_with('[') && text.ends_with(']') {
-            // npm reads nothing under a section heading.
-            break;
-        }
-        let (key, value) = text.split_once('=').unwrap_or((text, "true"));
-        let key = unquote(key.trim());
-        if key.is_empty() || key.contains(|c: char| c.is_whitespace() || c.is_control()) {
-            let error = Error::new(format!("{}: this line is not of the form `key=value`", file.name()));
-            return Err(error.at(&file.path, line).hint("correct the line, or start it with `;` to make it a comment"));
-        }
-        let mut missing = None;
-        let key = expand(key.trim_end_matches("[]"), variable, &mut missing);
-        let value = expand(&unquote(value.trim()), variable, &mut missing);
-        entries.push(Entry { key, value, missing, file: file.path.clone(), line });
-    }
-    Ok(entries)
+        !is_ignored
+    });
+}
+
+fn is_heading(line: &str) -> bool {
+    line.starts_with('[') && line.ends_with(']')
+}
+
+/// The key and the value of a line that is no comment, as they are written.
+fn split(line: &str) -> Option<(String, &str)> {
+    let (key, value) = line.split_once('=').unwrap_or((line, "true"));
+    (!line.is_empty() && !line.starts_with([';', '#'])).then(|| (unquote(key.trim()), value.trim()))
+}
+
+fn parse(file: &TextFile, variable: Variables) -> Vec<Entry> {
+    let text = file.text.replace("\r\n", "\n");
+    // npm reads nothing under a section heading.
+    let lines = text.split(['\n', '\r']).map(str::trim).take_while(|line| !is_heading(line));
+    let entry = |(line, text): (usize, &str)| {
+        let (key, value) = split(text)?;
+        let first_word = key.split(|c: char| c.is_whitespace() || c.is_control()).next().unwrap_or_default();
+        Some(match first_word == key && !key.is_empty() {
+            true => Entry::new(key.trim_end_matches("[]"), &unquote(value), &file.path, line, variable),
+            false => Entry { fault: Some(Fault::Stray), ..Entry::new(first_word, "", &file.path, line, variable) },
+        })
+    };
+    (1..).zip(lines).filter_map(entry).collect()
 }
 
 /// A quoted text without its quotes, or a bare one without its comment.
@@ -110,7 +183,7 @@ fn unquote(text: &str) -> String {
 }
 
 /// Fills in `${VAR}`, `${VAR?}` and `${VAR:-default}`.
-fn expand(text: &str, variable: &dyn Fn(&str) -> Option<String>, missing: &mut Option<String>) -> String {
+fn expand(text: &str, variable: Variables, missing: &mut Option<String>) -> String {
     let (mut expanded, mut rest) = (String::new(), text);
     while let Some((before, after)) = rest.split_once("${")
         && let Some((inner, tail)) = after.split_once('}')
@@ -138,22 +211,21 @@ mod tests {
 
     use super::*;
 
-    fn entries(text: &str) -> Result<Vec<Entry>> {
+    fn entries(text: &str) -> Vec<Entry> {
         parse(&TextFile::new(".npmrc", text), &|name| (name == "SET").then(|| "v".to_owned()))
     }
 
     #[test]
     fn values_lose_quotes_and_comments_and_gain_variables() {
         let read =
-            entries("; note\r\na = \"x;y\" ; why\nb='${SET}'\nc=p\\#q # why\nd\ne=${UNSET?}${UNSET:-z}\nf=${UNSET}")
-                .unwrap();
+            entries("; note\r\na = \"x;y\" ; why\nb='${SET}'\nc=p\\#q # why\nd\ne=${UNSET?}${UNSET:-z}\nf=${UNSET}");
         let values: Vec<_> = read.iter().map(|entry| entry.value().ok()).collect();
         assert_eq!(values, [Some("x;y"), Some("v"), Some("p#q"), Some("true"), Some("z"), None]);
     }
 
     #[test]
     fn a_line_that_is_no_entry_is_named() {
-        assert_eq!(entries("a=1\nregistry https://registry.example").unwrap_err().notes, ["at .npmrc:2"]);
+        assert_eq!(entries("a=1\nregistry https://registry.example")[1].value().unwrap_err().notes, ["at .npmrc:2"]);
     }
 
     proptest! {
@@ -161,13 +233,13 @@ mod tests {
 
         #[test]
         fn quoted_values_come_back(key in "[a-z@/:_-]{1,12}", value in "[^$]{0,20}", pad in "[ \t]{0,2}") {
-            let read = entries(&format!("{pad}{key}{pad}={pad}{}{pad}\n", json::quote(&value))).unwrap();
+            let read = entries(&format!("{pad}{key}{pad}={pad}{}{pad}\n", json::quote(&value)));
             prop_assert_eq!((read[0].key.as_str(), read[0].value().unwrap()), (key.as_str(), value.as_str()));
         }
 
         #[test]
         fn any_text_is_read_or_refused_with_its_line(text in "[a=\"'${}\\\\;#\\[\\]é \n-]{0,40}") {
-            prop_assert!(entries(&text).err().is_none_or(|error| error.notes[0].starts_with("at .npmrc:")));
+            prop_assert!(entries(&text).iter().filter_map(|entry| entry.value().err()).all(|error| error.notes[0].starts_with("at .npmrc:")));
         }
     }
 }

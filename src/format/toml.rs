@@ -181,14 +181,30 @@ impl<'a> Item<'a> {
         }
     }
 
-    /// Refuses any key of this table that is not in `known`.
-    pub fn allow_only(self, known: &[&str]) -> Result<()> {
-        let Some(stray) = self.entries()?.find(|entry| !known.contains(&entry.key)) else { return Ok(()) };
-        let hint = match closest(stray.key, known.iter().copied()) {
+    fn unknown(self, what: &str, known: &[&str]) -> Error {
+        let hint = match closest(self.key, known.iter().copied()) {
             Some(key) => format!("did you mean `{key}`?"),
             None => format!("the keys here are {}", known.join(", ")),
         };
-        Err(stray.error(format!("unknown key `{}`", stray.key)).hint(hint))
+        self.error(format!("unknown {what} `{}`", self.key)).hint(hint)
+    }
+
+    /// Refuses any key of this table that is not in `known`.
+    pub fn allow_only(self, known: &[&str]) -> Result<()> {
+        let stray = self.entries()?.find(|entry| !known.contains(&entry.key));
+        stray.map_or(Ok(()), |stray| Err(stray.unknown("key", known)))
+    }
+
+    /// Like [`Self::allow_only`], but a table may be a later release's or another tool's, and only gets a warning.
+    pub fn warn_of_other_tables(self, known: &[&str]) -> Result<()> {
+        for stray in self.entries()?.filter(|entry| !known.contains(&entry.key)) {
+            if !stray.is_table() {
+                return Err(stray.unknown("key", known));
+            }
+            let Error { message, notes, hint, .. } = stray.unknown("table", known);
+            crate::ui::warn_once(format!("{message} {} is ignored; {}", notes.concat(), hint.unwrap_or_default()));
+        }
+        Ok(())
     }
 }
 

@@ -86,6 +86,7 @@ pub fn run_own_scripts(project: &Project, settings: &Settings) -> Result<()> {
         script::run_lifecycle(
             &project.members[member],
             &project.root,
+            settings,
             &events,
             &[(INSTALLING, root), ("npm_command", "install".as_ref())],
         )?;

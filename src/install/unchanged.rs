@@ -10,10 +10,6 @@ use crate::spec::{Hash, Hasher};
 use crate::tree::Summary;
 use crate::{config, lock};
 
-/// Settings that only say how packages are fetched, not which end up where.
-const NO_BEARING: [&str; 7] =
-    ["registry", "offline", "allow_http", "jobs", "fetch_timeout", "fetch_retries", "github_api"];
-
 /// A digest of all that an install depends on and that has been read anyway.
 pub fn fingerprint(project: &Project, settings: &Settings, options: &Options) -> Hash {
     let mut hasher = Hasher::default();
@@ -27,11 +23,7 @@ pub fn fingerprint(project: &Project, settings: &Settings, options: &Options) ->
         add(file.path.as_os_str().as_encoded_bytes());
         add(file.text.as_bytes());
     }
-    settings
-        .values
-        .iter()
-        .filter(|value| !NO_BEARING.contains(&value.key))
-        .for_each(|value| add(value.text.as_bytes()));
+    add(settings.fingerprint().as_bytes());
     hasher.hash()
 }
 

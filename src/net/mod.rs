@@ -21,15 +21,19 @@ const LONGEST_WAIT: Duration = Duration::from_secs(60);
 pub struct Request<'a> {
     pub url: Url,
     pub headers: Vec<(&'static str, String)>,
-    /// Makes this a PUT.
+    pub method: &'static str,
     pub body: Option<&'a [u8]>,
     /// An `Authorization` header, and the prefix that alone may see it.
     pub authorization: Option<(Url, String)>,
 }
 
-impl Request<'_> {
+impl<'a> Request<'a> {
     pub fn get(url: Url) -> Self {
-        Self { url, headers: Vec::new(), body: None, authorization: None }
+        Self { url, method: "GET", headers: Vec::new(), body: None, authorization: None }
+    }
+
+    pub fn json(method: &'static str, url: Url, body: &'a str) -> Self {
+        Self { method, body: Some(body.as_bytes()), ..Self::get(url) }.header("content-type", "application/json")
     }
 
     pub fn header(mut self, name: &'static str, value: impl Into<String>) -> Self {
@@ -186,7 +190,7 @@ impl Http {
 
     fn exchange(&self, agent: &Agent, request: &Request, url: Url) -> Result<Response> {
         self.settings.check_scheme(&url)?;
-        let method = if request.body.is_some() { "PUT" } else { "GET" };
+        let method = request.method;
         ui::verbose(|| format!("{method} {url}"));
         let own = request.authorization.as_ref().filter(|(prefix, _)| is_under(&url, prefix));
         let authorization =

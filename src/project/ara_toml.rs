@@ -9,7 +9,8 @@ use crate::format::text::{TextFile, newline_of};
 use crate::format::toml::{self, Document, Item};
 use crate::spec::{DependencyKind, Location, Spec};
 
-const TABLES: [&str; 7] = ["project", "workspace", "deps", "scripts", "overrides", "install", "security"];
+const TABLES: [&str; 9] =
+    ["project", "workspace", "deps", "scripts", "overrides", "patches", "install", "security", "audit"];
 const PROJECT_KEYS: [&str; 26] = [
     "name",
     "version",
@@ -43,7 +44,7 @@ const SOURCES: [&str; 8] = ["npm", "registry", "workspace", "github", "git", "ta
 pub fn to_json(file: &TextFile) -> Result<Map<String, Value>> {
     let document = Document::parse(file)?;
     let top = document.top();
-    top.allow_only(&TABLES)?;
+    top.warn_of_other_tables(&TABLES)?;
     let mut json = json!({});
     if let Some(project) = top.get("project") {
         project.allow_only(&PROJECT_KEYS)?;

@@ -85,8 +85,7 @@ impl Destination {
         otp: Option<&str>,
     ) -> Result<()> {
         let body = self.document(contents, packed, tarball)?.to_string();
-        let mut request =
-            Request { body: Some(body.as_bytes()), ..self.request() }.header("content-type", "application/json");
+        let mut request = Request::json("PUT", self.request().url, &body);
         request.headers.extend(otp.map(|code| ("npm-otp", code.to_owned())));
         http.send(&request, |response| self.outcome(response))
             .map_err(|error| error.about(format!("cannot publish {}", packed.id)))

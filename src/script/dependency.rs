@@ -90,7 +90,7 @@ impl Dependency<'_> {
             let path = sandbox.scratch().unwrap_or(&logs).join(format!("{event}.log"));
             let log = File::options().read(true).append(true).create_new(true).open(&path).doing("create", &path)?;
             let output = || log.try_clone().doing("open", &path);
-            let mut command = Host { dir: self.dir, json: &json, root: self.root }.script(event, script, &[]);
+            let mut command = Host { dir: self.dir, json: &json, root: self.root, settings }.script(event, script, &[]);
             command.env("npm_command", "install").stdin(Stdio::null()).stdout(output()?).stderr(output()?);
             if std::env::var_os("npm_config_nodedir").is_none() {
                 command.envs(Node::find().and_then(Node::headers).map(|dir| ("npm_config_nodedir", dir)));

@@ -15,6 +15,7 @@ use serde_json::Value;
 pub use dependency::Dependency;
 pub use sandbox::{Profile, Sandbox};
 
+use crate::config::Settings;
 use crate::error::{Error, Result};
 use crate::project::Member;
 use crate::{files, sys, ui};
@@ -26,6 +27,7 @@ pub struct Host<'a> {
     pub json: &'a Value,
     /// The project's root.
     pub root: &'a Path,
+    pub settings: &'a Settings,
 }
 
 /// `npm_package_config_port` and its like.
@@ -48,8 +50,8 @@ fn flatten(name: String, value: &Value, command: &mut Command) {
 }
 
 impl<'a> Host<'a> {
-    pub fn of(member: &'a Member, root: &'a Path) -> Self {
-        Self { dir: &member.dir, json: &member.json, root }
+    pub fn of(member: &'a Member, root: &'a Path, settings: &'a Settings) -> Self {
+        Self { dir: &member.dir, json: &member.json, root, settings }
     }
 
     /// A command with the `.bin` of this package and its ancestors on `PATH`, and npm's variables.
@@ -132,10 +134,16 @@ pub fn announce(member: &Member, event: &str, script: &str) {
 
 /// Runs those of `events` that a member of the project has, and fails if one does. Their output goes to stderr,
 /// as stdout is for Ara's result.
-pub fn run_lifecycle(member: &Member, root: &Path, events: &[&str], variables: &[(&str, &OsStr)]) -> Result<()> {
+pub fn run_lifecycle(
+    member: &Member,
+    root: &Path,
+    settings: &Settings,
+    events: &[&str],
+    variables: &[(&str, &OsStr)],
+) -> Result<()> {
     for (event, script) in events.iter().filter_map(|event| Some((event, member.manifest.scripts.get(*event)?))) {
         announce(member, event, script);
-        let mut command = Host::of(member, root).script(event, script, &[]);
+        let mut command = Host::of(member, root, settings).script(event, script, &[]);
         let status = wait(command.envs(variables.iter().copied()).stdout(std::io::stderr()))?;
         if status != 0 {
             return Err(Error::new(format!("the `{event}` script failed with status {status}"))

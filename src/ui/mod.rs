@@ -192,6 +192,17 @@ pub fn warn(text: impl AsRef<str>) {
     status(format!("{} {}", yellow("warning:"), text.as_ref()));
 }
 
+/// For a warning whose cause may be met several times in one run.
+pub fn warn_once(text: String) {
+    static GIVEN: RwLock<Vec<String>> = RwLock::new(Vec::new());
+    if let Ok(mut given) = GIVEN.write()
+        && !given.contains(&text)
+    {
+        warn(&text);
+        given.push(text);
+    }
+}
+
 pub fn verbose(text: impl FnOnce() -> String) {
     if at_least(Verbosity::Verbose) {
         tell(dim(text()));

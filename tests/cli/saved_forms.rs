@@ -88,13 +88,12 @@ fn other_tools_locks_are_read_in_each_form() {
 #[test]
 fn what_is_ambiguous_is_refused_with_cause_file_and_line() {
     let world = world();
-    let cases: [(&str, &[u8], &str); 9] = [
+    let cases: [(&str, &[u8], &str); 8] = [
         ("package.json", b"{\n\"author\": \"Zo\xeb\"}", "not valid UTF-8"),
         ("package.json", b"{\n\"a\": 1,}", "trailing comma"),
         ("ara.toml", b"[project]\nname = \"Zo\xeb\"", "not valid UTF-8"),
         ("ara.toml", b"[deps]\na = ^1.0.0", "TOML"),
         ("ara.lock", b"version = 1\n# Zo\xeb", "not valid UTF-8"),
-        (".npmrc", b"; note\nsave-exact true", "key=value"),
         ("pnpm-workspace.yaml", b"packages:\n \t- a", "tabs and spaces"),
         ("pnpm-workspace.yaml", b"packages:\n  - !test", "cannot start with `!`"),
         ("pnpm-workspace.yaml", b"\npackages: a", "not a list"),

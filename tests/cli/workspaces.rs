@@ -195,7 +195,7 @@ fn a_mistyped_key_is_named_with_its_line() {
     let world = World::new();
     let project = world.folder("project");
     for (text, line, hint) in [
-        ("[dep]\n", 1, "`deps`"),
+        ("dep = 1\n", 1, "`deps`"),
         ("[deps]\n\na = { source = 'npm', verison = '1' }\n", 3, "`version`"),
         ("[deps]\na = { source = 'githb' }\n", 2, "`github`"),
         ("[deps]\na = { source = 'git' }\n", 2, "`url`"),

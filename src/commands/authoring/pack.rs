@@ -38,7 +38,7 @@ pub fn is_private(member: &Member) -> bool {
 pub fn run_scripts(context: &Context, member: &Member, events: &[&str]) -> Result<()> {
     let command = context.args.command.map_or("pack", |command| command.name);
     let events = if context.settings.ignore_scripts { &[] } else { events };
-    script::run_lifecycle(member, context.root(), events, &[("npm_command", command.as_ref())])
+    script::run_lifecycle(member, context.root(), &context.settings, events, &[("npm_command", command.as_ref())])
 }
 
 /// Runs the scripts that come before packing. They may edit the manifest, so it is read again.

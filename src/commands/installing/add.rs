@@ -112,8 +112,7 @@ fn saved_range(context: &Context, typed: &str, want: &Want, version: &Version) -
         Some(_) => version.to_string(),
         None if context.args.has(SAVE_EXACT) => version.to_string(),
         None if !typed.is_empty() && want.range().is_some() => typed.to_owned(),
-        None if context.settings.save_exact() => version.to_string(),
-        None => format!("^{version}"),
+        None => format!("{}{version}", context.settings.save_prefix),
     })
 }
 

@@ -1,0 +1,90 @@
+//! The other package manager that a project was made for.
+
+use std::io::Read;
+use std::path::Path;
+
+use serde_json::Value;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Tool {
+    Npm,
+    Pnpm,
+    /// Yarn 1.
+    Yarn,
+    /// Yarn 2 and later.
+    Berry,
+    Bun,
+}
+
+impl Tool {
+    /// The name of its command.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Npm => "npm",
+            Self::Pnpm => "pnpm",
+            Self::Yarn | Self::Berry => "yarn",
+            Self::Bun => "bun",
+        }
+    }
+
+    /// The release whose behaviour Ara follows.
+    pub fn current_version(self) -> &'static str {
+        match self {
+            Self::Npm => "11.6.2",
+            Self::Pnpm => "10.28.0",
+            Self::Yarn => "1.22.22",
+            Self::Berry => "4.12.0",
+            Self::Bun => "1.3.5",
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct MadeFor {
+    pub tool: Tool,
+    pub version: String,
+}
+
+const TRACES: [(&str, Tool); 7] = [
+    ("pnpm-lock.yaml", Tool::Pnpm),
+    ("yarn.lock", Tool::Yarn),
+    ("bun.lock", Tool::Bun),
+    ("bun.lockb", Tool::Bun),
+    ("package-lock.json", Tool::Npm),
+    ("npm-shrinkwrap.json", Tool::Npm),
+    ("pnpm-workspace.yaml", Tool::Pnpm),
+];
+
+impl MadeFor {
+    /// The tool that the root's manifest names, else the one whose lock is there.
+    pub fn find(root: &Path, manifest: &Value) -> Option<Self> {
+        Self::named_in(manifest).or_else(|| {
+            let tool = match TRACES.iter().find(|(file, _)| root.join(file).exists())?.1 {
+                Tool::Yarn if is_berry(root) => Tool::Berry,
+                tool => tool,
+            };
+            Some(Self { tool, version: tool.current_version().into() })
+        })
+    }
+
+    fn named_in(manifest: &Value) -> Option<Self> {
+        let engine = &manifest["devEngines"]["packageManager"];
+        let named = manifest["packageManager"].as_str().and_then(|field| field.split_once('@'));
+        let (name, version) = named.or_else(|| engine["name"].as_str().zip(engine["version"].as_str()))?;
+        let version = version.split('+').next()?.trim_start_matches(['^', '~', '>', '=', 'v', ' ']);
+        let tool = match TRACES.iter().find(|(_, tool)| tool.name() == name)?.1 {
+            Tool::Yarn if version.split('.').next() != Some("1") => Tool::Berry,
+            tool => tool,
+        };
+        let is_exact = semver::Version::parse(version).is_ok();
+        Some(Self { tool, version: if is_exact { version } else { tool.current_version() }.into() })
+    }
+}
+
+fn is_berry(root: &Path) -> bool {
+    let mut head = Vec::new();
+    // A lock that cannot be read is reported by whoever needs it.
+    let _ = std::fs::File::open(root.join("yarn.lock")).and_then(|lock| lock.take(512).read_to_end(&mut head));
+    let says = |mark: &str| memchr::memmem::find(&head, mark.as_bytes()).is_some();
+    says("__metadata:") || (!says("lockfile v1") && root.join(".yarnrc.yml").exists())
+}
