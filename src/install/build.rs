@@ -8,37 +8,52 @@ use super::Fetched;
 use super::prepare::Preparation;
 use crate::error::{Error, IoContext, Result};
 use crate::graph::{self, Graph};
-use crate::review::{Subject, Trust, trust_command};
+use crate::review::{Permission, Subject, Trust, trust_command};
 use crate::scan::{INSTALL_EVENTS, Rule};
 use crate::script::{Dependency, Profile};
 use crate::source::Session;
 use crate::spec::DependencyKind;
+use crate::store::Stored;
 use crate::tree::{self, Kind, Layout, State, Tree};
 use crate::{files, ui};
 
 /// Which packages have install scripts, and whether those may run.
 pub struct Scripts {
     /// By package.
-    profiles: Vec<Option<Profile>>,
+    permissions: Vec<Permission>,
     /// The packages whose scripts are not trusted, as `ara trust` names them.
     pub skipped: BTreeSet<String>,
+    /// The arguments of `ara trust` that let the last of those run.
+    remedy: String,
 }
 
 impl Scripts {
     pub fn new(graph: &Graph, layout: &Layout, stored: &Fetched, trust: &Trust) -> Self {
-        let mut scripts = Self { profiles: vec![None; graph.packages.len()], skipped: BTreeSet::new() };
+        let permissions = vec![Permission::Never; graph.packages.len()];
+        let mut scripts = Self { permissions, skipped: BTreeSet::new(), remedy: String::new() };
         for package in layout.places.iter().filter(|place| place.kind == Kind::Copy).map(|place| place.package) {
             let id = &graph[package].id;
-            if stored[package].as_ref().is_some_and(|stored| stored.rules(&id.origin).contains(Rule::InstallScripts)) {
-                scripts.profiles[package] = trust.entry(&Subject::of(id)).scripts;
-                scripts.skipped.extend(scripts.profiles[package].is_none().then(|| id.name.to_string()));
+            let has_scripts = |stored: &&Stored| stored.rules(&id.origin).contains(Rule::InstallScripts);
+            let Some(stored) = stored[package].as_deref().filter(has_scripts) else { continue };
+            let permission = trust.permission(id, Some(stored.hash()));
+            scripts.permissions[package] = permission;
+            if permission.is_undecided() {
+                scripts.skipped.insert(id.name.to_string());
+                scripts.remedy = match permission {
+                    Permission::Outgrown(profile) => format!("{} --scripts={profile}", id.name),
+                    _ => format!("{} --scripts", id.name),
+                };
             }
         }
         scripts
     }
 
+    fn may_run(&self, package: usize) -> bool {
+        self.permissions[package].profile().is_some()
+    }
+
     pub fn any_may_run(&self) -> bool {
-        self.profiles.iter().any(Option::is_some)
+        self.permissions.iter().any(|permission| permission.profile().is_some())
     }
 
     /// Marks the packages that need copies of their own: those that are built, and those inside their folders, which
@@ -47,16 +62,14 @@ impl Scripts {
         let mut is_exposed: Vec<bool> = Vec::with_capacity(layout.places.len());
         for place in &layout.places {
             let is_copy = place.kind == Kind::Copy;
-            is_exposed.push(
-                is_copy && (self.profiles[place.package].is_some() || place.parent.is_some_and(|at| is_exposed[at])),
-            );
+            is_exposed.push(is_copy && (self.may_run(place.package) || place.parent.is_some_and(|at| is_exposed[at])));
             private[place.package] |= is_exposed.last() == Some(&true);
         }
     }
 
     fn places<'a>(&'a self, tree: &'a Tree) -> impl Iterator<Item = (usize, String)> {
         let places = tree.layout.places.iter().enumerate();
-        let built = places.filter(|(_, place)| place.kind == Kind::Copy && self.profiles[place.package].is_some());
+        let built = places.filter(|(_, place)| place.kind == Kind::Copy && self.may_run(place.package));
         built.map(|(index, place)| (index, tree.path_of(&place.dir)))
     }
 
@@ -79,10 +92,14 @@ impl Scripts {
     }
 
     pub fn notice(&self, root: &Path) -> Option<String> {
-        let name = self.skipped.first().filter(|_| self.skipped.len() == 1).map_or("NAME", String::as_str);
+        let remedy = if self.skipped.len() == 1 { &self.remedy } else { "NAME --scripts" };
         let names = self.skipped.iter().map(String::as_str).collect::<Vec<_>>().join(", ");
+        let is_outgrown = self.permissions.iter().any(|permission| matches!(permission, Permission::Outgrown(_)));
+        let reason =
+            if is_outgrown { " (a grant beyond the sandbox holds only for the version that was reviewed)" } else { "" };
         (!names.is_empty()).then(|| {
-            format!("skipped the install scripts of {names}; `{} {name} --scripts` lets them run", trust_command(root))
+            let command = trust_command(root);
+            format!("skipped the install scripts of {names}{reason}; `{command} {remedy}` lets them run, `--no-scripts` says never")
         })
     }
 }
@@ -157,11 +174,17 @@ impl Builder<'_> {
         let required = tree.graph.walk(|_, edge, _| !edge.is(DependencyKind::Optional));
         for index in graph::dependencies_first(due, |place| tree.layout.places[place].uses.iter().copied()) {
             let place = &tree.layout.places[index];
-            let Some(profile) = self.scripts.profiles[place.package] else { continue };
+            let permission = self.scripts.permissions[place.package];
+            let Some(profile) = permission.profile() else { continue };
             match self.build(index, profile) {
                 Ok(()) => {
                     state.placed.entry(tree.path_of(&place.dir)).and_modify(|placed| placed.built = true);
                     state.write(tree.root)?;
+                }
+                Err(error) if permission == Permission::Borrowed => {
+                    let Error { message, hint, .. } = self.explain(error, place.package, profile);
+                    ui::warn(format!("{message}; {}", hint.unwrap_or_default()));
+                    is_complete = false;
                 }
                 Err(error) if required[place.package].is_some() => {
                     return Err(self.explain(error, place.package, profile));

@@ -175,8 +175,9 @@ impl Install<'_> {
         session.start_to_link();
         let link = || tree.link(&session.store, settings.link_mode, &standing, options.force);
         // After a download the disk is busy, and would keep both cores waiting for the lock.
-        let Linked { mut state, added, removed } = pool::meanwhile(|| Staged::save(staged), link)?;
+        let Linked { mut state, added, removed, withheld } = pool::meanwhile(|| Staged::save(staged), link)?;
         (self.report.linked, self.report.unlinked) = (added, removed);
+        withheld.notice().into_iter().for_each(ui::warn);
         self.watch.lap("link");
         if due.is_empty() {
             return Ok((state, true));

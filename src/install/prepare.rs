@@ -13,7 +13,7 @@ use crate::files;
 use crate::format::text::TextFile;
 use crate::graph::{Graph, Selection};
 use crate::project::{Member, Project};
-use crate::review::{Candidate, Subject, Trust};
+use crate::review::{Candidate, Trust};
 use crate::scan::Role;
 use crate::script::{Dependency, Profile};
 use crate::source::Session;
@@ -63,7 +63,7 @@ impl Preparation {
             let id = &graph[package].id;
             if Role::of(&id.origin) != Role::Git
                 || !source.contents().verdict.has_prepare
-                || trust.entry(&Subject::of(id)).scripts.is_none()
+                || trust.permission(id, Some(source.hash())).profile().is_none()
                 || preparations.iter().any(|known| known.package == package)
             {
                 continue;

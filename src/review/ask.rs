@@ -2,7 +2,7 @@
 
 use super::{Pending, Review, Trust, screen};
 use crate::error::{Error, Result};
-use crate::script::Profile;
+use crate::spec::Profile;
 use crate::{sys, ui};
 
 const PLACES_FOR_A_RULE: usize = 2;
@@ -44,18 +44,22 @@ impl Review<'_> {
     }
 
     fn show(&self, one: &Pending, position: &str) -> Result<()> {
-        let mut findings = one.candidate.report(self.store)?.findings;
-        findings.retain(|finding| one.rules.contains(finding.rule));
+        let mut report = one.candidate.report(self.store)?;
+        report.findings.retain(|finding| one.rules.contains(finding.rule));
         let via = &one.candidate.via;
         let origin = if via.is_empty() { "direct".into() } else { format!("via {}", via.join(" > ")) };
         ui::tell("");
         ui::tell(format!("{position} {} {}", ui::bold(&one.candidate.id), ui::dim(format!("({origin})"))));
-        screen::finding_lines(&findings, PLACES_FOR_A_RULE, sys::terminal_size().0).iter().for_each(ui::tell);
+        screen::finding_lines(&report.findings, PLACES_FOR_A_RULE, sys::terminal_size().0).iter().for_each(ui::tell);
+        if one.candidate.has_scripts() {
+            ui::tell("Its install scripts:");
+            screen::script_lines(&report.scripts).iter().for_each(ui::tell);
+        }
         Ok(())
     }
 
     fn ask_about(&self, one: Pending, trust: &mut Trust) -> Result<()> {
-        let may_run = one.candidate.has_scripts() && trust.entry(&one.candidate.subject()).scripts.is_none();
+        let may_run = one.candidate.has_scripts() && one.candidate.permission(trust).is_undecided();
         let answer = if !one.critical.is_empty() {
             let answer =
                 ui::ask(&format!("{} Type `accept` to let it in, or anything else to refuse:", ui::red("Critical.")));
@@ -70,7 +74,7 @@ impl Review<'_> {
         };
         match answer {
             "no" => return Err(refusal(&[one])),
-            "scripts" => trust.edit(one.candidate.subject()).scripts = Some(Profile::Hermetic),
+            "scripts" => trust.edit(one.candidate.subject()).scripts.grant(Profile::Hermetic, None),
             _ => {}
         }
         one.accept(trust);

@@ -2,6 +2,7 @@
 
 mod ask;
 mod folders;
+mod permission;
 mod screen;
 mod trust;
 
@@ -9,12 +10,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use folders::{FolderScan, Folders};
-pub use screen::{finding_lines, rows};
-pub use trust::{Subject, Trust};
+pub use permission::Permission;
+pub use screen::{finding_lines, rows, script_lines};
+pub use trust::{Scripts, Subject, Trust};
 
 use crate::config::Settings;
 use crate::error::{Error, Result};
-use crate::graph::{Graph, PackageId};
+use crate::graph::{Graph, Origin, PackageId};
 use crate::scan::{Detail, Finding, Report, Role, Rule, Rules, Verdict};
 use crate::spec::{Hash, Severity};
 use crate::store::{Store, Stored};
@@ -79,6 +81,23 @@ impl Candidate {
         self.verdict.rules(self.role()).contains(Rule::InstallScripts)
     }
 
+    /// Whether it has scripts that `ara.trust` decides about, as it does for a folder outside the project.
+    pub fn takes_a_grant(&self) -> bool {
+        let is_outside = matches!(&self.id.origin, Origin::Link { path } if path == ".." || ["../", "/", "~/"].iter().any(|start| path.starts_with(start)));
+        self.has_scripts() || (is_outside && self.verdict.has_folder_scripts())
+    }
+
+    pub fn archive(&self) -> Option<Hash> {
+        match self.files {
+            Whereabouts::Store(hash) => Some(hash),
+            Whereabouts::Folder(..) => None,
+        }
+    }
+
+    pub fn permission(&self, trust: &Trust) -> Permission {
+        trust.permission(&self.id, self.archive())
+    }
+
     /// Scans it again, for every finding with its place.
     pub fn report(&self, store: &Store) -> Result<Report> {
         let report = match &self.files {
@@ -87,6 +106,9 @@ impl Candidate {
         };
         let mut report = report.map_err(|error| error.about(&self.id))?;
         report.findings.retain(|finding| finding.applies_to(self.role()));
+        if self.role() != Role::Archive {
+            report.scripts.append(&mut report.prepare_scripts);
+        }
         Ok(report)
     }
 }
@@ -106,6 +128,7 @@ impl<'a> Pending<'a> {
         let critical: Vec<_> = candidate.verdict.critical(candidate.role()).filter(|it| !is_accepted(it)).collect();
         let needs_review = |rule: &Rule| match rule {
             Rule::SuspectedMalware => !critical.is_empty(),
+            Rule::InstallScripts if candidate.permission(trust) == Permission::Never => false,
             _ => rule.severity() >= threshold && !entry.rules.contains(*rule),
         };
         let rules: Rules = fired.iter().filter(needs_review).collect();
@@ -183,7 +206,7 @@ impl Review<'_> {
 }
 
 impl Pending<'_> {
-    fn notes(&self) -> Vec<String> {
+    pub fn notes(&self) -> Vec<String> {
         let Candidate { id, via, .. } = self.candidate;
         let via = if via.is_empty() { String::new() } else { format!(" (via {})", via.join(" > ")) };
         let places =

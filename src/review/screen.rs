@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::Pending;
-use crate::scan::{Finding, Rule, Rules};
+use crate::scan::{Finding, InstallScript, Rule, Rules};
 use crate::spec::Severity;
 use crate::ui;
 
@@ -35,6 +35,7 @@ fn short_name(rule: Rule) -> &'static str {
         Rule::ProcessBinding => "binding",
         Rule::VmEscape => "vm",
         Rule::NativeCode => "native",
+        Rule::CommandShadowing => "shadows",
         Rule::Network => "net",
         Rule::DynamicRequire => "require",
         Rule::PrototypePollution => "proto",
@@ -113,6 +114,18 @@ fn cut(text: &str, columns: usize) -> String {
         used <= columns
     });
     fitting.collect()
+}
+
+/// Install scripts with nothing left out, as whoever lets them run has to see all that they say.
+pub fn script_lines(scripts: &[InstallScript]) -> Vec<String> {
+    let mut lines = Vec::new();
+    for InstallScript { folder, event, text } in scripts {
+        let place = if folder.is_empty() { String::new() } else { ui::dim(format!(" (in {folder})")) };
+        let mut rows = text.lines();
+        lines.push(format!("  {event}{place}: {}", rows.next().unwrap_or_default()));
+        lines.extend(rows.map(|row| format!("    {row}")));
+    }
+    lines
 }
 
 /// The findings by rule: at most `most` of each, with their places and excerpts.

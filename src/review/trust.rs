@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 use std::path::Path;
 
+use super::Permission;
 use crate::config::Settings;
 use crate::error::{Result, closest};
 use crate::format::text::TextFile;
@@ -11,11 +12,11 @@ use crate::format::toml::{self, Document, Item};
 use crate::graph::{Origin, PackageId};
 use crate::limits;
 use crate::scan::{Rule, Rules};
-use crate::script::Profile;
-use crate::spec::Hash;
+use crate::spec::{Hash, Profile};
 
 const FILE: &str = "ara.trust";
-const VERSION: u64 = 1;
+const VERSION: u64 = 2;
+const NEVER: &str = "never";
 
 /// Whom trust is for. Only the registry vouches for a name, so any other package goes by its address.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -48,8 +49,38 @@ pub struct Entry {
     pub rules: Rules,
     /// The hashes of files whose critical findings are accepted.
     pub critical: BTreeSet<Hash>,
-    /// The profile that its install scripts run under, if they may run.
-    pub scripts: Option<Profile>,
+    pub scripts: Scripts,
+}
+
+/// What has been decided about a package's install scripts.
+#[derive(Clone, Default, PartialEq)]
+pub enum Scripts {
+    #[default]
+    Undecided,
+    Never,
+    /// They run in any version.
+    Run(Profile),
+    /// They run only from these archives.
+    RunFrom(Profile, BTreeSet<Hash>),
+}
+
+impl Scripts {
+    /// Lets them run. What reaches past the `hermetic` sandbox is granted only to the archive that was reviewed.
+    pub fn grant(&mut self, profile: Profile, archive: Option<Hash>) {
+        match (archive.filter(|_| profile != Profile::Hermetic), &mut *self) {
+            (None, _) => *self = Self::Run(profile),
+            (Some(archive), Self::RunFrom(granted, archives)) if *granted == profile => drop(archives.insert(archive)),
+            (Some(archive), _) => *self = Self::RunFrom(profile, [archive].into()),
+        }
+    }
+}
+
+impl Entry {
+    /// The oldest format that can hold it, so that an older Ara reads all files that it would not get wrong.
+    fn format_version(&self) -> u64 {
+        let is_new = matches!(self.scripts, Scripts::Never | Scripts::RunFrom(..));
+        if is_new || self.rules.contains(Rule::CommandShadowing) { 2 } else { 1 }
+    }
 }
 
 static NOTHING: std::sync::LazyLock<Entry> = std::sync::LazyLock::new(Entry::default);
@@ -62,7 +93,7 @@ pub struct Trust {
 }
 
 fn parse_entry(item: Item) -> Result<Entry> {
-    item.allow_only(&["rules", "critical", "scripts"])?;
+    item.allow_only(&["rules", "critical", "scripts", "archives"])?;
     let rule = |name: &String| {
         Rule::parse(name).ok_or_else(|| {
             let guess = closest(name, Rule::all().map(|rule| -> &str { rule.name() }))
@@ -77,13 +108,20 @@ fn parse_entry(item: Item) -> Result<Entry> {
     let profile = |name: &str| {
         Profile::parse(name).ok_or_else(|| {
             item.error(format!("has the unknown profile `{name}`"))
-                .hint(format!("give {}", Profile::NAMES.join(" or ")))
+                .hint(format!("give {} or {NEVER}", Profile::NAMES.join(", ")))
         })
+    };
+    let hashes = |key| item.strings_of(key)?.iter().map(hash).collect::<Result<BTreeSet<Hash>>>();
+    let scripts = match item.string_of("scripts")? {
+        None => Scripts::Undecided,
+        Some(NEVER) => Scripts::Never,
+        Some(name) if item.get("archives").is_some() => Scripts::RunFrom(profile(name)?, hashes("archives")?),
+        Some(name) => Scripts::Run(profile(name)?),
     };
     Ok(Entry {
         rules: item.strings_of("rules")?.iter().map(rule).collect::<Result<_>>()?,
-        critical: item.strings_of("critical")?.iter().map(hash).collect::<Result<_>>()?,
-        scripts: item.string_of("scripts")?.map(profile).transpose()?,
+        critical: hashes("critical")?,
+        scripts,
     })
 }
 
@@ -116,6 +154,19 @@ impl Trust {
         self.entries.get(subject).unwrap_or(&NOTHING)
     }
 
+    /// Whether the install scripts of a package may run. A folder has no `archive`.
+    pub fn permission(&self, id: &PackageId, archive: Option<Hash>) -> Permission {
+        match &self.entry(&Subject::of(id)).scripts {
+            Scripts::Never => Permission::Never,
+            Scripts::Run(profile) => Permission::Granted(*profile),
+            Scripts::RunFrom(profile, archives) if archive.is_some_and(|hash| archives.contains(&hash)) => {
+                Permission::Granted(*profile)
+            }
+            Scripts::RunFrom(profile, _) => Permission::Outgrown(*profile),
+            Scripts::Undecided => Permission::Untrusted,
+        }
+    }
+
     pub fn edit(&mut self, subject: Subject) -> &mut Entry {
         self.entries.entry(subject).or_default()
     }
@@ -125,17 +176,23 @@ impl Trust {
     }
 
     fn text(&self) -> String {
-        let mut text = format!("# What has been reviewed; `ara help security` explains it.\nversion = {VERSION}\n");
+        let version = self.entries.values().map(Entry::format_version).max().unwrap_or(1);
+        let mut text = format!("# What has been reviewed; `ara help security` explains it.\nversion = {version}\n");
         for (subject, entry) in &self.entries {
             let table = if matches!(subject, Subject::Package(_)) { "packages" } else { "sources" };
             let rules: BTreeSet<&str> = entry.rules.iter().map(Rule::name).collect();
+            let hashes = |hashes: &BTreeSet<Hash>| toml::array(hashes.iter().map(Hash::to_string));
+            let (scripts, archives) = match &entry.scripts {
+                Scripts::Undecided => (None, None),
+                Scripts::Never => (Some(NEVER.to_owned()), None),
+                Scripts::Run(profile) => (Some(profile.to_string()), None),
+                Scripts::RunFrom(profile, archives) => (Some(profile.to_string()), Some(hashes(archives))),
+            };
             let fields = [
-                (
-                    "critical",
-                    (!entry.critical.is_empty()).then(|| toml::array(entry.critical.iter().map(Hash::to_string))),
-                ),
+                ("archives", archives),
+                ("critical", (!entry.critical.is_empty()).then(|| hashes(&entry.critical))),
                 ("rules", (!rules.is_empty()).then(|| toml::array(rules))),
-                ("scripts", entry.scripts.map(|profile| toml::quote(&profile.to_string()))),
+                ("scripts", scripts.as_deref().map(toml::quote)),
             ];
             // Writing to a string cannot fail.
             let _ = writeln!(text, "\n[{table}.{}]", toml::key(subject.word()));

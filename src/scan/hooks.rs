@@ -2,16 +2,17 @@
 
 use std::collections::BTreeSet;
 
-use super::Rule;
 use super::checks::{Marks, Spot, excerpt};
 use super::file::{Dialect, Request};
 use super::package::{Described, Files, Scan, read_whole};
-use super::shell;
+use super::{InstallScript, Rule, shell};
 use crate::error::Result;
-use crate::format::json_edit;
 use crate::format::text::line_at;
 
 pub const INSTALL_EVENTS: [&str; 3] = ["preinstall", "install", "postinstall"];
+const PREPARE_EVENTS: [&str; 3] = ["preprepare", "prepare", "postprepare"];
+/// What a `binding.gyp` stands for.
+const ADDON_BUILD: &str = "node-gyp rebuild";
 /// How long a chain of files that load each other is followed. Each link may cost a pass over an archive.
 const MOST_ROUNDS: usize = 32;
 
@@ -44,32 +45,47 @@ impl Described {
 
     fn place_of(&self, event: &str) -> Option<Place> {
         let text = format!("{event}: {}", self.script(event)?.replace('\n', " "));
-        let line = line_at(self.text.as_bytes(), json_edit::locate(&self.text, &["scripts", event]).unwrap_or(0));
-        Some(([&self.dir[..], b"package.json"].concat(), Spot { line, excerpt: excerpt(text.as_bytes(), 0) }))
+        let line = self.line_of(&["scripts", event]).unwrap_or(1);
+        Some((self.path(), Spot { line, excerpt: excerpt(text.as_bytes(), 0) }))
     }
 }
 
 impl Scan {
-    pub(super) fn check_hooks(&mut self, described: &Described, is_top: bool, files: &dyn Files) -> Result<()> {
+    /// `prefix` is the folder of the package itself, which `described` may be bundled in.
+    pub(super) fn check_hooks(&mut self, described: &Described, prefix: &[u8], files: &dyn Files) -> Result<()> {
+        let folder = String::from_utf8_lossy(&described.dir[prefix.len()..]).trim_end_matches('/').to_owned();
+        let script =
+            |event: &str, text: &str| InstallScript { folder: folder.clone(), event: event.into(), text: text.into() };
         let gyp = [&described.dir[..], b"binding.gyp"].concat();
-        if self.has(&gyp) {
-            let spot = Spot { line: 1, excerpt: "install: node-gyp rebuild".into() };
+        if self.has(&gyp) && described.json["gypfile"] != false {
+            let spot = Spot { line: 1, excerpt: format!("install: {ADDON_BUILD}") };
             self.extra.push((gyp, Rule::InstallScripts, spot, false));
+            if described.script("preinstall").or(described.script("install")).is_none() {
+                self.scripts.push((script("install", ADDON_BUILD), false));
+            }
         }
-        self.check_events(described, &INSTALL_EVENTS, false, files)?;
-        if is_top && described.script("prepare").is_some() {
-            self.check_events(described, &["preprepare", "prepare", "postprepare"], true, files)?;
+        let prepares = folder.is_empty() && described.script("prepare").is_some();
+        for (events, is_prepare) in [(INSTALL_EVENTS, false), (PREPARE_EVENTS, true)] {
+            if is_prepare && !prepares {
+                continue;
+            }
+            let reached = self.check_events(described, &events, is_prepare, files)?;
+            let called = reached.iter().map(String::as_str).filter(|name| !events.contains(name));
+            for event in events.into_iter().chain(called) {
+                self.scripts.extend(described.script(event).map(|text| (script(event, text), is_prepare)));
+            }
         }
         Ok(())
     }
 
+    /// Gives the names of all scripts that `events` lead to.
     fn check_events(
         &mut self,
         described: &Described,
         events: &[&str],
         is_prepare: bool,
         files: &dyn Files,
-    ) -> Result<()> {
+    ) -> Result<BTreeSet<String>> {
         let mut conduct =
             Conduct { scripts: events.iter().map(|event| (*event).into()).collect(), ..Conduct::default() };
         for _ in 0..MOST_ROUNDS {
@@ -111,7 +127,7 @@ impl Scan {
         let secrets = conduct.secrets.into_iter().filter(|_| !is_prepare).map(|at| (Rule::CredentialAccess, at));
         let all = scripts.chain(secrets).chain(conduct.damning.into_iter().map(|at| (Rule::SuspectedMalware, at)));
         self.extra.extend(all.map(|(rule, (path, spot))| (path, rule, spot, is_prepare)));
-        Ok(())
+        Ok(conduct.seen_scripts)
     }
 
     fn read_shell(&mut self, text: &str, place: &Place, described: &Described, conduct: &mut Conduct) -> Result<()> {

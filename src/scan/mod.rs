@@ -9,6 +9,7 @@ mod hooks;
 mod lexer;
 mod package;
 mod rules;
+mod shadowing;
 mod shell;
 mod syntax;
 #[cfg(test)]
@@ -20,12 +21,13 @@ use serde::{Deserialize, Serialize};
 pub use hooks::INSTALL_EVENTS;
 pub use package::{Detail, Files, Scan, Visit};
 pub use rules::{Rule, Rules};
+pub use shadowing::shadows_a_command;
 
 use crate::graph::Origin;
 use crate::spec::{Hash, Manifest};
 
 /// Raise it whenever a rule changes its answer, so that stored results are made again.
-pub const RULES_VERSION: u32 = 1;
+pub const RULES_VERSION: u32 = 2;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Finding {
@@ -64,11 +66,23 @@ impl Finding {
     }
 }
 
+/// A script that runs when a package is installed, or that such a script calls.
+#[derive(Clone)]
+pub struct InstallScript {
+    /// Of a bundled package; else empty.
+    pub folder: String,
+    pub event: String,
+    pub text: String,
+}
+
 /// All that was found in one package.
 #[derive(Default)]
 pub struct Report {
     pub files_scanned: usize,
     pub findings: Vec<Finding>,
+    pub scripts: Vec<InstallScript>,
+    /// What `prepare` adds to them.
+    pub prepare_scripts: Vec<InstallScript>,
     /// Its own `package.json`, which the scan has had to parse anyway.
     pub manifest: Option<Manifest>,
 }
@@ -100,6 +114,11 @@ impl Report {
 impl Verdict {
     pub fn is_current(&self) -> bool {
         self.version == RULES_VERSION
+    }
+
+    /// Whether it has scripts for a folder that is installed from outside the project.
+    pub fn has_folder_scripts(&self) -> bool {
+        self.has_prepare || self.rules.contains(Rule::InstallScripts)
     }
 
     pub fn critical(&self, role: Role) -> impl Iterator<Item = &Finding> {

@@ -4,12 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
-use super::checks::{Marks, Spot};
+use super::checks::{Marks, Spot, excerpt};
 use super::file::{Fill, Reader, Request};
-use super::{Finding, Report, Rule, Rules};
+use super::{Finding, InstallScript, Report, Rule, Rules, shadows_a_command};
 use crate::error::Result;
-use crate::format::json;
-use crate::format::text::TextFile;
+use crate::format::text::{TextFile, line_at};
+use crate::format::{json, json_edit};
 use crate::spec::{Hash, Hasher, Manifest};
 use crate::{files, limits};
 
@@ -44,6 +44,8 @@ pub struct Scan {
     files: BTreeMap<Vec<u8>, Scanned>,
     /// Findings about scripts, with whole paths.
     pub(super) extra: Vec<(Vec<u8>, Rule, Spot, bool)>,
+    /// Each with whether only `prepare` leads to it.
+    pub(super) scripts: Vec<(InstallScript, bool)>,
 }
 
 /// A `package.json` of the package or of one that it bundles.
@@ -53,6 +55,16 @@ pub(super) struct Described {
     pub text: String,
     pub json: Value,
     manifest: Manifest,
+}
+
+impl Described {
+    pub fn path(&self) -> Vec<u8> {
+        [&self.dir[..], b"package.json"].concat()
+    }
+
+    pub fn line_of(&self, keys: &[&str]) -> Option<usize> {
+        Some(line_at(self.text.as_bytes(), json_edit::locate(&self.text, keys)?))
+    }
 }
 
 fn is_bundled_manifest(path: &[u8]) -> bool {
@@ -70,7 +82,8 @@ pub(super) fn read_whole(size: u64, fill: Fill) -> Result<Vec<u8>> {
 
 impl Scan {
     pub fn new(detail: Detail) -> Self {
-        Self { reader: Reader::default(), detail, settled: Rules::default(), files: BTreeMap::new(), extra: Vec::new() }
+        let (reader, settled) = Default::default();
+        Self { reader, detail, settled, files: BTreeMap::new(), extra: Vec::new(), scripts: Vec::new() }
     }
 
     fn request(&self) -> Request {
@@ -154,6 +167,19 @@ impl Scan {
         paths.filter(|path| !self.is_source(path) && !path.ends_with(b".json")).collect()
     }
 
+    fn check_commands(&mut self, described: &Described) {
+        let commands = described.manifest.commands(|dir| {
+            let inside = [&described.dir, dir.as_bytes(), b"/"].concat();
+            let names = self.paths().filter_map(|path| path.strip_prefix(&inside[..]));
+            names.map(|name| format!("{dir}/{}", String::from_utf8_lossy(name))).collect()
+        });
+        for (name, file) in commands.iter().filter(|(name, _)| shadows_a_command(name)) {
+            let line = described.line_of(&["bin", name]).or_else(|| described.line_of(&["bin"])).unwrap_or(1);
+            let spot = Spot { line, excerpt: excerpt(format!("bin: {name} -> {file}").as_bytes(), 0) };
+            self.extra.push((described.path(), Rule::CommandShadowing, spot, false));
+        }
+    }
+
     /// Ends the scan of the package whose files lie under `prefix`.
     pub fn finish(mut self, prefix: &[u8], files: &dyn Files) -> Result<Report> {
         let manifests = self.manifests(prefix, files)?;
@@ -163,7 +189,8 @@ impl Scan {
             self.reader.scan(path, size, request, fill).map(|marks| self.keep(path, marks))
         })?;
         for described in &manifests {
-            self.check_hooks(described, described.dir == prefix, files)?;
+            self.check_hooks(described, prefix, files)?;
+            self.check_commands(described);
         }
         let sources = self.files.iter().filter(|(path, file)| file.is_source && path.starts_with(prefix)).count();
         let mut all = self.extra;
@@ -182,7 +209,12 @@ impl Scan {
         };
         let files_scanned = sources + manifests.len();
         let manifest = manifests.into_iter().find(|described| described.dir == prefix).map(|top| top.manifest);
-        Ok(Report { files_scanned, findings: all.into_iter().map(finding).collect(), manifest })
+        let mut report = Report { files_scanned, manifest, ..Report::default() };
+        report.findings = all.into_iter().map(finding).collect();
+        for (script, is_prepare) in self.scripts {
+            if is_prepare { &mut report.prepare_scripts } else { &mut report.scripts }.push(script);
+        }
+        Ok(report)
     }
 }
 

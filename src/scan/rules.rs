@@ -20,13 +20,14 @@ pub enum Rule {
     ProcessBinding,
     VmEscape,
     NativeCode,
+    CommandShadowing,
     Network,
     DynamicRequire,
     PrototypePollution,
     WeakCrypto,
 }
 
-const TABLE: [(Rule, &str, Severity); 14] = [
+const TABLE: [(Rule, &str, Severity); 15] = [
     (Rule::SuspectedMalware, "suspected-malware", Critical),
     (Rule::InstallScripts, "install-scripts", High),
     (Rule::CredentialAccess, "credential-access", High),
@@ -37,6 +38,7 @@ const TABLE: [(Rule, &str, Severity); 14] = [
     (Rule::ProcessBinding, "process-binding", Medium),
     (Rule::VmEscape, "vm-escape", Medium),
     (Rule::NativeCode, "native-code", Medium),
+    (Rule::CommandShadowing, "command-shadowing", Medium),
     (Rule::Network, "network", Low),
     (Rule::DynamicRequire, "dynamic-require", Low),
     (Rule::PrototypePollution, "prototype-pollution", Low),

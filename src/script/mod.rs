@@ -12,8 +12,9 @@ use std::process::Command;
 
 use serde_json::Value;
 
+pub use crate::spec::Profile;
 pub use dependency::Dependency;
-pub use sandbox::{Profile, Sandbox};
+pub use sandbox::Sandbox;
 
 use crate::config::Settings;
 use crate::error::{Error, Result};

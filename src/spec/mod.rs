@@ -4,6 +4,7 @@ mod digest;
 mod manifest;
 mod name;
 mod platform;
+mod profile;
 mod range;
 mod severity;
 
@@ -13,6 +14,7 @@ pub use digest::{Algorithm, Hash, Hasher, Integrity};
 pub use manifest::{Dependency, DependencyKind, Manifest};
 pub use name::{Name, name_matches, split_name};
 pub use platform::{Platform, PlatformLimits};
+pub use profile::Profile;
 pub use range::{Range, parse_version, without_build};
 pub use semver::Version;
 pub use severity::Severity;

@@ -1,6 +1,6 @@
 //! The `.bin` folders.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
@@ -8,13 +8,48 @@ use std::path::{Path, PathBuf};
 use super::layout::{Kind, Layout, Place};
 use crate::error::{IoContext, Result};
 use crate::files;
+use crate::graph::{EdgeKind, Graph, PackageId};
 use crate::project::Member;
+use crate::scan::shadows_a_command;
 use crate::store::Commands;
 
 /// For each place that has a `.bin`: its commands, and the file of each.
 pub type Bins = BTreeMap<usize, BTreeMap<String, PathBuf>>;
 
-pub fn plan(layout: &Layout, commands_of: &dyn Fn(&Place) -> Commands) -> Bins {
+/// The commands that are named like one of the machine's, and whose packages the project has not asked for itself.
+/// Linked, they would run in every script of the project.
+#[derive(Default)]
+pub struct Withheld(BTreeSet<String>);
+
+impl Withheld {
+    pub fn notice(&self) -> Option<String> {
+        (!self.0.is_empty()).then(|| {
+            let commands = crate::ui::some_of(&self.0, usize::MAX);
+            format!("not linked, as it would hide the machine's own command (command-shadowing): {commands}; a package that package.json names gets all its commands")
+        })
+    }
+}
+
+pub fn plan(graph: &Graph, layout: &Layout, commands_of: &dyn Fn(&Place) -> Commands) -> (Bins, Withheld) {
+    let declared = graph.importers().flat_map(|importer| graph[importer].targets());
+    let declared = declared.filter(|(edge, _)| edge.kind != EdgeKind::Supplied).map(|(_, target)| target);
+    let named: HashSet<&PackageId> = declared.chain(graph.importers()).map(|package| &graph[package].id).collect();
+    let mut withheld = Withheld::default();
+    let bins = assign(layout, &mut |place| {
+        let (mut commands, id) = (commands_of(place), &graph[place.package].id);
+        let is_bundled = place.kind == Kind::Shipped;
+        if !commands.is_empty() && (is_bundled || !named.contains(id)) {
+            let owner = if is_bundled { format!("{} in {id}", place.name) } else { id.to_string() };
+            let hiding = commands.keys().filter(|name| shadows_a_command(name));
+            withheld.0.extend(hiding.map(|name| format!("`{name}` of {owner}")));
+            commands.retain(|name, _| !shadows_a_command(name));
+        }
+        commands
+    });
+    (bins, withheld)
+}
+
+fn assign(layout: &Layout, commands_of: &mut dyn FnMut(&Place) -> Commands) -> Bins {
     let mut bins = Bins::new();
     // Direct dependencies are placed first, so theirs win.
     for place in layout.places.iter().filter(|place| place.kind != Kind::Folder) {

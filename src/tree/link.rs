@@ -38,6 +38,7 @@ pub struct Linked {
     /// How many packages were put in anew, and how many taken out.
     pub added: usize,
     pub removed: usize,
+    pub withheld: bins::Withheld,
 }
 
 impl Tree<'_> {
@@ -184,7 +185,7 @@ impl Tree<'_> {
         }
         let added = self.place_files(&Placer::new(store, mode), &kept)?;
         self.place_links()?;
-        let bins = bins::plan(self.layout, &|place| self.commands_of(place));
+        let (bins, withheld) = bins::plan(self.graph, self.layout, &|place| self.commands_of(place));
         let had_strays = |index: &usize| strays.iter().any(|stray| stray.starts_with(&places[*index].dir));
         let revisited = containers().filter(|index| places[*index].kind == Kind::Folder || had_strays(index));
         for index in revisited.chain(bins.keys().copied()).collect::<BTreeSet<_>>() {
@@ -202,7 +203,7 @@ impl Tree<'_> {
             .filter(|(path, old)| old.hash.is_some() && !state.placed.contains_key(*path))
             .count();
         self.watch(&mut state, bins.keys().copied());
-        Ok(Linked { state, added, removed })
+        Ok(Linked { state, added, removed, withheld })
     }
 
     fn place_files(&self, placer: &Placer, kept: &[bool]) -> Result<usize> {

@@ -5,6 +5,7 @@ mod support;
 mod air_gap;
 mod archives;
 mod faults;
+mod granting;
 mod graphs;
 mod history;
 mod importing;

@@ -151,7 +151,7 @@ fn the_first_format_of_the_trust_file_is_read() {
     project
         .write("ara.trust", sample.replace("version = 1\n", "").replace('\n', "\r\n"))
         .ara("install --require-review");
-    project.write("ara.trust", sample.replace("version = 1", "version = 2")).fails(1, "install").says("upgrade");
+    project.write("ara.trust", sample.replace("version = 1", "version = 3")).fails(1, "install").says("upgrade");
     project.write("ara.trust", sample.replace("eval-usage", "eval-use")).fails(1, "install").says("ara.trust:");
 }
 

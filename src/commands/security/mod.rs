@@ -1,6 +1,7 @@
 //! Commands that report on findings and record trust.
 
 mod analyze;
+mod granting;
 mod target;
 mod trust;
 

@@ -2,34 +2,46 @@ use std::collections::BTreeSet;
 
 use serde_json::json;
 
+use super::granting::{Grant, Granting, Outcome};
 use super::target;
-use crate::cli::flags::{ALL, JSON, REVOKE, SCRIPTS};
+use crate::cli::flags::{ALL, Flag, JSON, REVOKE, SCRIPTS, switch};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Kind, Result, closest};
 use crate::install::{self, Options, Preparation, Prior, Survey};
 use crate::project::Project;
-use crate::review::{self, Candidate, Pending, Subject, Trust};
-use crate::script::Profile;
+use crate::review::{self, Candidate, Pending, Scripts, Subject, Trust};
 use crate::source::{Names, Session};
-use crate::spec::{Severity, split_name};
+use crate::spec::{Profile, Severity, split_name};
 use crate::ui;
+
+const NO_SCRIPTS: Flag = switch("no-scripts", "Record that its install scripts are never to run");
 
 pub const TRUST: Command = Command {
     name: "trust",
     aliases: &[],
     usage: "[NAME...]",
     summary: "List what is unreviewed, or accept it in ara.trust",
-    flags: &[&[ALL.meaning("Accept all but critical findings"), SCRIPTS, REVOKE, JSON]],
+    flags: &[&[ALL.meaning("Accept all but critical findings"), SCRIPTS, NO_SCRIPTS, REVOKE, JSON]],
     words: Words::ANY,
     run,
 };
 
+fn grant(args: &Args) -> Result<Grant> {
+    let profile = args.choice(SCRIPTS, &Profile::NAMES)?.and_then(Profile::parse).unwrap_or(Profile::Hermetic);
+    match (args.has(SCRIPTS), args.has(NO_SCRIPTS)) {
+        (true, true) => Err(Error::usage("--scripts and --no-scripts contradict each other").hint("give one of them")),
+        (true, false) => Ok(Grant::Scripts(profile)),
+        (false, true) => Ok(Grant::NoScripts),
+        (false, false) => Ok(Grant::Findings),
+    }
+}
+
 fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
-    let profile = args.choice(SCRIPTS, &Profile::NAMES)?.and_then(Profile::parse).unwrap_or(Profile::Hermetic);
+    let grant = grant(args)?;
     let is_listing = args.words.is_empty() && !args.has(ALL);
-    if (is_listing && (args.has(REVOKE) || args.has(SCRIPTS))) || (args.has(ALL) && !args.words.is_empty()) {
+    if (is_listing && (args.has(REVOKE) || grant != Grant::Findings)) || (args.has(ALL) && !args.words.is_empty()) {
         return Err(
             Error::usage("give either the names of packages or --all").hint("`ara trust` lists what is unreviewed")
         );
@@ -53,16 +65,15 @@ fn run(args: &Args) -> Result<u8> {
         let named = args.words.iter().map(|word| named(&context, &session, &survey, word));
         let chosen =
             if args.has(ALL) { survey.candidates.clone() } else { named.collect::<Result<Vec<_>>>()?.concat() };
-        chosen.iter().filter_map(|candidate| accept(args, candidate, profile, threshold, &mut trust)).collect()
+        Granting { grant, threshold, is_in_bulk: args.has(ALL), store: &session.store }.apply(&chosen, &mut trust)?
     };
     trust.save()?;
     if args.has(JSON) {
-        let changes: Vec<_> = changes.iter().map(|(name, change)| json!({ "name": name, "change": change })).collect();
-        ui::json(&json!({ "changes": changes }));
+        ui::json(&json!({ "changes": changes.iter().map(Outcome::to_json).collect::<Vec<_>>() }));
     } else if changes.is_empty() {
         ui::outcome("nothing to change in ara.trust");
     } else {
-        changes.iter().for_each(|(name, change)| ui::outcome(format!("{}: {change}", ui::bold(name))));
+        changes.iter().for_each(Outcome::print);
     }
     Ok(0)
 }
@@ -125,41 +136,7 @@ fn named(context: &Context, session: &Session, survey: &Survey, word: &str) -> R
     Ok(vec![fetched])
 }
 
-/// Accepts one package, and says what that changed.
-fn accept(
-    args: &Args,
-    candidate: &Candidate,
-    profile: Profile,
-    threshold: Severity,
-    trust: &mut Trust,
-) -> Option<(String, String)> {
-    let subject = candidate.subject();
-    let mut changes = Vec::new();
-    if let Some(pending) = Pending::of(candidate, trust, threshold) {
-        if args.has(ALL) && !pending.critical.is_empty() {
-            let word = subject.word();
-            ui::warn(format!(
-                "{} has a critical finding (suspected-malware), which only `ara trust {word}` accepts",
-                candidate.id
-            ));
-            return None;
-        }
-        pending.accept(trust);
-        changes.push(format!("accepted {}", pending.rules));
-        changes.extend(pending.critical.iter().map(|found| format!("critical at {}:{}", found.file, found.line)));
-    }
-    if args.has(SCRIPTS) && !candidate.has_scripts() && !args.has(ALL) {
-        ui::warn(format!("{} has no install scripts", candidate.id));
-    } else if args.has(SCRIPTS)
-        && candidate.has_scripts()
-        && trust.edit(subject.clone()).scripts.replace(profile) != Some(profile)
-    {
-        changes.push(format!("its scripts run at the next install ({profile})"));
-    }
-    (!changes.is_empty()).then(|| (subject.word().to_owned(), changes.join("; ")))
-}
-
-fn revoke(context: &Context, session: &Session, trust: &mut Trust) -> Result<Vec<(String, String)>> {
+fn revoke(context: &Context, session: &Session, trust: &mut Trust) -> Result<Vec<Outcome>> {
     let args = context.args;
     let mut subjects: Vec<Subject> = trust.subjects().filter(|_| args.has(ALL)).cloned().collect();
     for word in &args.words {
@@ -176,19 +153,22 @@ fn revoke(context: &Context, session: &Session, trust: &mut Trust) -> Result<Vec
     }
     let revoke = |subject: Subject| {
         let (word, entry) = (subject.word().to_owned(), trust.edit(subject));
-        if args.has(SCRIPTS) {
-            entry.scripts = None;
-            return (word, "its scripts no longer run".into());
+        if args.has(SCRIPTS) || args.has(NO_SCRIPTS) {
+            let was_never = std::mem::take(&mut entry.scripts) == Scripts::Never;
+            return Outcome::new(
+                word,
+                if was_never { "its scripts are undecided again" } else { "its scripts no longer run" },
+            );
         }
         *entry = Default::default();
-        (word, "revoked".into())
+        Outcome::new(word, "revoked")
     };
     Ok(subjects.into_iter().map(revoke).collect())
 }
 
 fn list(candidates: &[Candidate], trust: &Trust, threshold: Severity, as_json: bool) {
     let pending = Pending::list(candidates, trust, threshold);
-    let skipped = candidates.iter().filter(|one| one.has_scripts() && trust.entry(&one.subject()).scripts.is_none());
+    let skipped = candidates.iter().filter(|one| one.has_scripts() && one.permission(trust).is_undecided());
     let skipped: BTreeSet<&str> = skipped.map(|candidate| candidate.id.name.as_str()).collect();
     if as_json {
         let entry = |Pending { candidate, rules, .. }: &Pending| {

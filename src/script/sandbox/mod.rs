@@ -8,7 +8,7 @@ use std::ffi::OsString;
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::{env, fmt, fs};
+use std::{env, fs};
 
 #[cfg(target_os = "linux")]
 use linux::confine;
@@ -16,34 +16,12 @@ use linux::confine;
 use super::node::Node;
 use crate::config::{self, Settings};
 use crate::error::{Error, IoContext, Result};
+use crate::spec::Profile;
 use crate::{files, ui};
 
 #[cfg(not(target_os = "linux"))]
 fn confine(_: &mut Command, _: &[(PathBuf, Grant)], _: bool) -> Result<(), String> {
     Err("the sandbox needs Linux".into())
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Profile {
-    Hermetic,
-    Restricted,
-    Open,
-}
-
-impl Profile {
-    pub const NAMES: [&str; 3] = ["hermetic", "restricted", "open"];
-
-    pub fn parse(text: &str) -> Option<Self> {
-        [Self::Hermetic, Self::Restricted, Self::Open]
-            .into_iter()
-            .find(|profile| Self::NAMES[*profile as usize] == text)
-    }
-}
-
-impl fmt::Display for Profile {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.pad(Self::NAMES[*self as usize])
-    }
 }
 
 #[derive(Clone, Copy, PartialEq)]

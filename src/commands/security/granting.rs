@@ -1,0 +1,110 @@
+//! What `ara trust` records for the packages that it is given.
+
+use serde_json::{Value, json};
+
+use crate::error::{Error, Result};
+use crate::review::{self, Candidate, Pending, Scripts, Trust};
+use crate::scan::InstallScript;
+use crate::spec::{Profile, Severity};
+use crate::store::Store;
+use crate::ui;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Grant {
+    Findings,
+    /// The findings too, unless one is critical.
+    Scripts(Profile),
+    NoScripts,
+}
+
+/// What has changed for one package.
+pub struct Outcome {
+    name: String,
+    change: String,
+    /// Those that may now run.
+    scripts: Vec<InstallScript>,
+}
+
+impl Outcome {
+    pub fn new(name: String, change: &str) -> Self {
+        Self { name, change: change.into(), scripts: Vec::new() }
+    }
+
+    pub fn print(&self) {
+        ui::outcome(format!("{}: {}", ui::bold(&self.name), self.change));
+        review::script_lines(&self.scripts).iter().for_each(ui::outcome);
+    }
+
+    pub fn to_json(&self) -> Value {
+        let script = |one: &InstallScript| json!({ "folder": one.folder, "event": one.event, "script": one.text });
+        json!({ "name": self.name, "change": self.change, "scripts": self.scripts.iter().map(script).collect::<Value>() })
+    }
+}
+
+pub struct Granting<'a> {
+    pub grant: Grant,
+    pub threshold: Severity,
+    /// The packages were not named one by one.
+    pub is_in_bulk: bool,
+    pub store: &'a Store,
+}
+
+impl Granting<'_> {
+    pub fn apply(&self, chosen: &[Candidate], trust: &mut Trust) -> Result<Vec<Outcome>> {
+        chosen.iter().filter_map(|candidate| self.apply_to(candidate, trust).transpose()).collect()
+    }
+
+    fn apply_to(&self, candidate: &Candidate, trust: &mut Trust) -> Result<Option<Outcome>> {
+        let subject = candidate.subject();
+        let word = subject.word();
+        let (mut changes, mut scripts) = (Vec::new(), Vec::new());
+        if let Some(pending) = Pending::of(candidate, trust, self.threshold).filter(|_| self.grant != Grant::NoScripts)
+        {
+            if !pending.critical.is_empty() && self.is_in_bulk {
+                let id = &candidate.id;
+                ui::warn(format!(
+                    "{id} has a critical finding (suspected-malware), which only `ara trust {word}` accepts"
+                ));
+                return Ok(None);
+            } else if !pending.critical.is_empty() && self.grant != Grant::Findings {
+                return Err(self.refusal(&pending)?);
+            }
+            pending.accept(trust);
+            changes.push(format!("accepted {}", pending.rules));
+            changes.extend(pending.critical.iter().map(|found| format!("critical at {}:{}", found.file, found.line)));
+        }
+        let before = trust.entry(&subject).scripts.clone();
+        match self.grant {
+            Grant::Findings => {}
+            _ if !candidate.takes_a_grant() && self.is_in_bulk => {}
+            Grant::Scripts(_) if !candidate.takes_a_grant() => {
+                ui::warn(format!("{} has no install scripts", candidate.id))
+            }
+            Grant::Scripts(_) if self.is_in_bulk && before == Scripts::Never => {}
+            Grant::Scripts(profile) => {
+                trust.edit(subject.clone()).scripts.grant(profile, candidate.archive());
+                let is_new = trust.entry(&subject).scripts != before;
+                if is_new || !self.is_in_bulk {
+                    scripts = candidate.report(self.store)?.scripts;
+                    let when = if is_new { "run at the next install" } else { "may run already" };
+                    changes.push(format!("its scripts {when} ({profile})"));
+                }
+            }
+            Grant::NoScripts if self.is_in_bulk && !candidate.permission(trust).is_undecided() => {}
+            Grant::NoScripts => {
+                trust.edit(subject.clone()).scripts = Scripts::Never;
+                changes.extend((before != Scripts::Never).then(|| "its scripts never run".into()));
+            }
+        }
+        Ok((!changes.is_empty()).then(|| Outcome { name: word.into(), change: changes.join("; "), scripts }))
+    }
+
+    fn refusal(&self, pending: &Pending) -> Result<Error> {
+        let candidate = pending.candidate;
+        let scripts = review::script_lines(&candidate.report(self.store)?.scripts);
+        let word = candidate.subject().word().to_owned();
+        Ok(Error::refused(format!("{} has a critical finding, so its scripts stay off", candidate.id))
+            .notes(pending.notes().into_iter().chain(scripts))
+            .hint(format!("if that code is harmless, `ara trust {word}` accepts it; then run this again")))
+    }
+}
