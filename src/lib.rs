@@ -20,6 +20,7 @@
 //! | `source` | a spec in, a stored archive out; the metadata cache; the worker pools |
 //! | `net` | HTTP: TLS roots, proxies, credentials, retries |
 //! | `store` | archives by hash and their unpacked files, `gc` and bundles; the only room that knows those paths |
+//! | `patch` | unified diffs: read, applied and made; pure |
 //! | `scan` | bytes in, findings out; it runs inside unpacking, and its verdict is kept in the store |
 //! | `review` | findings against `ara.trust`; the questions |
 //! | `tree` | the layout of `node_modules` (pure), and making the disk match it |
@@ -48,6 +49,7 @@ mod limits;
 mod lock;
 mod net;
 mod pack;
+mod patch;
 mod pool;
 mod project;
 mod registry;

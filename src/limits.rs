@@ -5,6 +5,7 @@ const MIB: u64 = 1024 * 1024;
 pub const MANIFEST_BYTES: u64 = 16 * MIB;
 pub const LOCK_BYTES: u64 = 256 * MIB;
 pub const METADATA_BYTES: u64 = 512 * MIB;
+pub const PATCH_BYTES: u64 = 256 * MIB;
 pub const NESTING: usize = 128;
 pub const ARCHIVE_ENTRIES: usize = 500_000;
 /// Packages in a graph, and folders in a layout.
