@@ -8,7 +8,7 @@ use std::ffi::OsString;
 use lexopt::Arg;
 
 use crate::config::npm_keys::lists;
-use crate::config::{KEYS, Key, Type};
+use crate::config::{Given, KEYS, Key, Type};
 use crate::error::{Error, Result, closest};
 use flags::{EVERYWHERE, Flag, Takes};
 
@@ -67,7 +67,7 @@ pub struct Args {
     pub words: Vec<String>,
     /// What is passed on to a script or command.
     pub child: Vec<OsString>,
-    pub settings: Vec<(&'static Key, String)>,
+    pub settings: Given,
     flags: Vec<(&'static str, Option<String>)>,
 }
 
@@ -182,7 +182,7 @@ impl Args {
                 Some(implied) => parser.optional_value().unwrap_or_else(|| implied.into()),
                 None => parser.value().map_err(usage)?,
             };
-            self.settings.push((key, text(value)?));
+            self.settings.flags.push((key, text(value)?));
             return Ok(());
         }
         let Some(flag) = self.flag(typed, groups) else {

@@ -8,7 +8,7 @@ use std::time::Instant;
 
 use crate::cli::Args;
 use crate::cli::flags::{FILTER, NON_INTERACTIVE, RECURSIVE};
-use crate::config::{self, KEYS, Key, Settings};
+use crate::config::{self, Given, KEYS, Settings};
 use crate::error::{IoContext, Result};
 use crate::files::{self, Access};
 use crate::project::{self, Project};
@@ -30,14 +30,16 @@ impl<'a> Context<'a> {
     /// A context that is offline whatever the settings say.
     pub fn offline(args: &'a Args) -> Result<Self> {
         let offline = KEYS.iter().filter(|key| key.name == "offline").map(|key| (key, "true".to_owned()));
-        Self::with_settings(args, &args.settings.iter().cloned().chain(offline).collect::<Vec<_>>())
+        let mut given = args.settings.clone();
+        given.flags.extend(offline);
+        Self::with_settings(args, &given)
     }
 
-    fn with_settings(args: &'a Args, flags: &[(&'static Key, String)]) -> Result<Self> {
+    fn with_settings(args: &'a Args, given: &Given) -> Result<Self> {
         let started = Instant::now();
         let cwd = std::env::current_dir().doing("find", "the current folder".as_ref())?;
         let found_root = project::find_root(&cwd);
-        let settings = Settings::load(flags, Some(found_root.as_ref().unwrap_or(&cwd)))?;
+        let settings = Settings::load(given, Some(found_root.as_ref().unwrap_or(&cwd)))?;
         if args.command.is_some_and(|command| command.heeds_install_settings()) {
             settings.warn_of_not_honoured();
         }

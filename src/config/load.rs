@@ -7,9 +7,9 @@ use super::keys::Key;
 use super::layers::{self, Layer};
 use super::npm_keys::{self, Treatment};
 use super::npmrc::{self, Entry};
-use super::tool::MadeFor;
+use super::tool::{MadeFor, Tool};
 use super::{Settings, ara_home, path_variable};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::format::json;
 use crate::format::text::TextFile;
 use crate::{files, limits};
@@ -37,9 +37,8 @@ fn path_named(entries: &[Entry], key: &str) -> Option<PathBuf> {
     Some(super::path_from(Path::new(""), entries.iter().find(|entry| entry.key == key)?.value().ok()?))
 }
 
-/// Where the user's `.npmrc` is, whether or not it exists.
-pub fn user_npmrc() -> Option<PathBuf> {
-    path_named(&npm_variables(), "userconfig").or_else(|| Some(path_variable("HOME")?.join(".npmrc")))
+fn default_npmrc() -> Option<PathBuf> {
+    Some(path_variable("HOME")?.join(".npmrc"))
 }
 
 /// The user's `.npmrc`, then the system's. One that this user may not read is passed over.
@@ -49,7 +48,12 @@ fn outer_npmrc(variables: &[Entry]) -> Result<Vec<Entry>> {
         prefix.map(|prefix| prefix.join("etc/npmrc")).into_iter().chain(["/etc/npmrc".into()]).collect()
     });
     let mut entries = Vec::new();
-    for path in user_npmrc().into_iter().chain(system).filter(|path| std::fs::File::open(path).is_ok()) {
+    for path in path_named(variables, "userconfig")
+        .or_else(default_npmrc)
+        .into_iter()
+        .chain(system)
+        .filter(|path| std::fs::File::open(path).is_ok())
+    {
         entries.extend(npmrc::read(&path, true)?);
     }
     Ok(entries)
@@ -76,17 +80,42 @@ fn not_honoured_among(entries: &[Entry]) -> Vec<String> {
     entries.iter().enumerate().filter(counts).filter_map(describe).collect()
 }
 
+/// What a command line says about the settings.
+#[derive(Clone, Default)]
+pub struct Given {
+    pub flags: Vec<(&'static Key, String)>,
+    /// Flags that stand for keys of `.npmrc`.
+    pub npm_flags: Vec<(String, String)>,
+    pub called_as: Option<Tool>,
+    pub started_in: Option<PathBuf>,
+}
+
 impl Settings {
+    /// Where the user's `.npmrc` is, whether or not it exists.
+    pub fn user_npmrc(&self) -> Result<PathBuf> {
+        let named = self.npmrc.iter().find(|entry| entry.key == "userconfig" && entry.line == 0);
+        named.and_then(|entry| entry.path().ok()).or_else(default_npmrc).ok_or_else(|| {
+            Error::new("there is no place for the user's .npmrc").hint("set HOME or NPM_CONFIG_USERCONFIG")
+        })
+    }
+
     /// `root` is the project's folder, if there is a project.
-    pub fn load(flags: &[(&'static Key, String)], root: Option<&Path>) -> Result<Self> {
+    pub fn load(command_line: &Given, root: Option<&Path>) -> Result<Self> {
         let manifest = root.map(root_manifest).unwrap_or_default();
         let made_for = root.and_then(|root| MadeFor::find(root, &manifest));
         let tool = made_for.as_ref().map(|made_for| made_for.tool);
         let mut invalid = Vec::new();
 
+        let flag = |(key, value): &(String, String)| Entry::from_flag(key, value);
+        let npm_flags: Vec<Entry> = command_line.npm_flags.iter().rev().map(flag).collect();
+        let flags = [layers::from_flags(&command_line.flags)?, layers::from_npmrc(&npm_flags, &mut invalid)?].concat();
+        if let Some(flag) = invalid.first() {
+            return Err(Error::usage(format!("cannot honour {flag}")).hint("`ara help settings` lists the values"));
+        }
         let variables = [foreign::variables(tool), npm_variables()].concat();
         let npms = layers::from_npmrc(&variables, &mut invalid)?;
-        let given = [layers::from_flags(flags)?, layers::from_variables()?, npms].concat();
+        let given = [flags, layers::from_variables()?, npms].concat();
+        let variables = [npm_flags, variables].concat();
 
         let [own_tools, other_tools] = Found::of_user(tool);
         let outer = [own_tools.entries, outer_npmrc(&variables)?, other_tools.entries].concat();
@@ -109,6 +138,8 @@ impl Settings {
         let of_npmrc = not_honoured_among(&entries);
         Ok(Self {
             made_for,
+            called_as: command_line.called_as,
+            started_in: command_line.started_in.clone(),
             not_honoured: [theirs.not_honoured, of_npmrc, invalid, own_tools.not_honoured, other_tools.not_honoured]
                 .concat(),
             unreadable: theirs.fault.or(own_tools.fault),

@@ -1,5 +1,6 @@
 //! Layers flags, variables, settings files, `.npmrc` and other tools' files into one [`Settings`].
 
+mod credentials;
 mod foreign;
 mod keys;
 mod layers;
@@ -7,15 +8,16 @@ mod load;
 mod network;
 pub mod npm_keys;
 pub mod npmrc;
-mod tool;
+pub mod tool;
 
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::time::Duration;
 
+pub use credentials::{Identity, basic_header, credential_prefix, is_under};
 pub use keys::{KEYS, Key, Type};
 pub use layers::Value;
-pub use network::{credential_prefix, is_under};
+pub use load::{Given, root_manifest};
 pub use tool::{MadeFor, Tool};
 
 use crate::error::{Error, Result};
@@ -95,6 +97,10 @@ pub struct Settings {
     /// The entries of every `.npmrc` and of other tools' files, in order of precedence.
     pub npmrc: Vec<npmrc::Entry>,
     pub made_for: Option<MadeFor>,
+    /// The tool that Ara was called in the place of.
+    pub called_as: Option<Tool>,
+    /// The folder that the user was in, if a flag of that tool led to another.
+    pub started_in: Option<PathBuf>,
     /// Each as `key (where)`.
     not_honoured: Vec<String>,
     /// The fault in a file that may name a registry.
@@ -187,6 +193,8 @@ impl Settings {
             values,
             npmrc,
             made_for: None,
+            called_as: None,
+            started_in: None,
             not_honoured: Vec::new(),
             unreadable: None,
             fallback_registry: OnceLock::new(),

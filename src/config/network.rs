@@ -1,17 +1,16 @@
-//! Which registry, credentials, proxy and CAs a request gets.
+//! Which registry, proxy and CAs a request gets.
 
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
-use base64::prelude::{BASE64_STANDARD, Engine};
-
+use super::credentials::basic;
 use super::npmrc::Entry;
 use super::{Settings, variable};
 use crate::error::{Error, Result};
-use crate::format::url::{self, Url};
+use crate::files;
+use crate::format::url::Url;
 use crate::spec::Name;
-use crate::{files, ui};
 
 impl Settings {
     /// The registry of unscoped packages.
@@ -36,7 +35,7 @@ impl Settings {
         scope.and_then(|scope| self.npm_entry(&format!("{scope}:registry"))).map_or_else(|| self.registry(), url_in)
     }
 
-    fn registries(&self) -> impl Iterator<Item = Url> {
+    pub(super) fn registries(&self) -> impl Iterator<Item = Url> {
         let scoped = self.npmrc.iter().filter(|entry| entry.key.ends_with(":registry"));
         scoped.filter_map(|entry| Url::parse(entry.value().ok()?)).chain(self.registry().ok())
     }
@@ -56,54 +55,6 @@ impl Settings {
         }
         Err(Error::refused(format!("{url} is plain http, which anyone on the way can alter"))
             .hint("use https, or allow it with --allow-http"))
-    }
-
-    /// The `Authorization` header that was given for the longest prefix of `url`.
-    pub fn authorization(&self, url: &Url) -> Result<Option<String>> {
-        if let Some(userinfo) = &url.userinfo {
-            return Ok(Some(basic(userinfo)));
-        }
-        if self.npmrc.iter().any(|entry| entry.is_secret()) && self.may_hear_secrets(url) {
-            let path = url.effective_path();
-            for dir in Path::new(&path).ancestors().map(|dir| dir.to_string_lossy()) {
-                for host in [url.authority(), format!("{}:{}", url.host, url.port())] {
-                    let prefix = format!("//{host}{}", dir.trim_end_matches('/'));
-                    if let Some(header) =
-                        self.credentials(&format!("{prefix}/:"))?.or(self.credentials(&format!("{prefix}:"))?)
-                    {
-                        return Ok(Some(header));
-                    }
-                }
-            }
-        }
-        let own = self.registries().find(|registry| registry.userinfo.is_some() && is_under(url, registry));
-        Ok(own.and_then(|registry| registry.userinfo).map(|userinfo| basic(&userinfo)))
-    }
-
-    /// Prefixes name no scheme, so a redirect to plain HTTP must not carry along what was meant for HTTPS.
-    fn may_hear_secrets(&self, url: &Url) -> bool {
-        url.is_https() || url.is_loopback() || self.registries().any(|registry| registry.same_origin(url))
-    }
-
-    fn credentials(&self, prefix: &str) -> Result<Option<String>> {
-        let value = |key: &str| self.npm_value(&format!("{prefix}{key}"));
-        if let Some(token) = value("_authToken")? {
-            return Ok(Some(format!("Bearer {}", token.trim())));
-        }
-        if let Some(encoded) = value("_auth")? {
-            return Ok(Some(format!("Basic {}", encoded.trim())));
-        }
-        let (Some(user), Some(password)) = (value("username")?, value("_password")?) else { return Ok(None) };
-        let password = BASE64_STANDARD.decode(password).map_err(|_| {
-            Error::new(format!("`{prefix}_password` in .npmrc is not base64"))
-                .hint("encode it: printf %s PASSWORD | base64")
-        })?;
-        Ok(Some(basic_header(user, &password)))
-    }
-
-    /// Where an `.npmrc` has credentials with no `//host/` before them, which go to no registry.
-    pub fn unaddressed_credentials(&self) -> Option<String> {
-        self.npmrc.iter().find(|entry| entry.is_secret() && entry.key.starts_with('_')).map(|entry| entry.origin())
     }
 
     /// The proxy to reach `url` through, with its `Proxy-Authorization`.
@@ -131,8 +82,7 @@ impl Settings {
 
     /// Files of CA certificates that the user named.
     pub fn ca_files(&self) -> Result<Vec<PathBuf>> {
-        let dir = self.npm_entry("cafile").and_then(|entry| entry.file.parent()).unwrap_or(Path::new(""));
-        let cafile = self.npm_value("cafile")?.map(|path| super::path_from(dir, path));
+        let cafile = self.npm_value("cafile")?.and(self.npm_entry("cafile")).map(Entry::path).transpose()?;
         Ok(["SSL_CERT_FILE", "NODE_EXTRA_CA_CERTS"]
             .into_iter()
             .filter_map(super::path_variable)
@@ -149,28 +99,6 @@ impl Settings {
 fn url_in(entry: &Entry) -> Result<Url> {
     let invalid = || entry.error(format!("`{}` is not a URL", entry.key)).hint("give an http or https URL");
     Url::parse(entry.value()?).ok_or_else(invalid)
-}
-
-/// What stands before `:_authToken` for a registry: `//host/path/`.
-pub fn credential_prefix(registry: &Url) -> String {
-    format!("//{}{}/", registry.authority(), registry.path().trim_end_matches('/'))
-}
-
-pub fn is_under(url: &Url, prefix: &Url) -> bool {
-    url.same_origin(prefix) && Path::new(&url.effective_path()).starts_with(prefix.effective_path())
-}
-
-fn basic(userinfo: &str) -> String {
-    let (user, password) = userinfo.split_once(':').unwrap_or((userinfo, ""));
-    basic_header(&url::decode(user), url::decode(password).as_bytes())
-}
-
-/// A server may quote what it was sent, so both forms of the password are kept out of the output.
-fn basic_header(user: &str, password: &[u8]) -> String {
-    let encoded = BASE64_STANDARD.encode([user.as_bytes(), b":", password].concat());
-    ui::keep_secret(&encoded);
-    ui::keep_secret(&String::from_utf8_lossy(password));
-    format!("Basic {encoded}")
 }
 
 /// Whether one entry of `NO_PROXY` covers `url`.
@@ -193,7 +121,7 @@ fn fallback_registry() -> Result<Url> {
     let remembered = || Url::parse(&std::fs::read_to_string(memory.as_ref().ok()?).ok()?);
     let ask_npm = || {
         // Asked in `/`, so that no project's `.npmrc` is remembered for all the others.
-        let npm = Command::new("npm")
+        let npm = Command::new(super::tool::real_program("npm")?)
             .args(["config", "get", "registry"])
             .current_dir("/")
             .stdin(Stdio::null())

@@ -61,6 +61,10 @@ impl Entry {
         entry
     }
 
+    pub fn from_flag(key: &str, value: &str) -> Self {
+        Self::from_environment(key.to_owned(), value.to_owned(), &format!("--{}", key.replace('/', "")))
+    }
+
     fn keep_secret(&self) {
         if self.is_secret() && self.fault.is_none() {
             ui::keep_secret(self.value.trim());

@@ -5,10 +5,12 @@ use std::io::{self, Read, Write};
 use std::net::{SocketAddr, TcpStream, ToSocketAddrs};
 use std::sync::{Arc, OnceLock};
 
+use rustls::AlertDescription::{BadCertificate, CertificateRequired, CertificateUnknown, UnknownCA};
 use rustls::{ClientConfig, ClientConnection, StreamOwned};
 use ureq::unversioned::resolver::{ResolvedSocketAddrs, Resolver};
 use ureq::unversioned::transport::{Buffers, ConnectionDetails, Connector, LazyBuffers, NextTimeout, Transport};
 
+use super::tls::Verifier;
 use crate::config::Settings;
 use crate::error::{Error, Kind, Result, describe};
 use crate::format::url::Url;
@@ -21,7 +23,9 @@ impl<T: Read + Write + Send + Sync> Stream for T {}
 #[derive(Clone)]
 pub struct Dialer {
     settings: Arc<Settings>,
-    tls: Arc<OnceLock<Result<Arc<ClientConfig>>>>,
+    verifier: Arc<OnceLock<Result<Arc<Verifier>>>>,
+    /// By host, as each may get a client certificate of its own.
+    tls: Arc<Memo<String, Arc<ClientConfig>>>,
     addresses: Arc<Memo<String, Vec<SocketAddr>>>,
 }
 
@@ -37,12 +41,16 @@ impl fmt::Display for DialError {
 
 impl std::error::Error for DialError {}
 
-fn unreachable(url: &Url, error: &io::Error) -> Error {
+pub fn unreachable(url: &Url, error: &io::Error) -> Error {
     match error.get_ref().and_then(|inner| inner.downcast_ref::<rustls::Error>()) {
         Some(tls @ rustls::Error::InvalidCertificate(_)) => {
             Error::new(format!("cannot trust {}: {tls}", url.authority()))
                 .hint("if a company CA signed its certificate, set SSL_CERT_FILE to that CA's PEM file")
         }
+        Some(
+            tls @ rustls::Error::AlertReceived(CertificateRequired | BadCertificate | UnknownCA | CertificateUnknown),
+        ) => Error::new(format!("{} wants a client certificate that it trusts: {tls}", url.authority()))
+            .hint(format!("name one in .npmrc: //{0}/:certfile=PATH and //{0}/:keyfile=PATH", url.authority())),
         Some(tls) => {
             Error::new(format!("TLS with {} failed: {tls}", url.authority())).hint("check that the server speaks https")
         }
@@ -50,9 +58,13 @@ fn unreachable(url: &Url, error: &io::Error) -> Error {
     }
 }
 
+pub fn is_alert(error: &io::Error) -> bool {
+    matches!(error.get_ref().and_then(|inner| inner.downcast_ref()), Some(rustls::Error::AlertReceived(_)))
+}
+
 impl Dialer {
     pub fn new(settings: Arc<Settings>) -> Self {
-        Self { settings, tls: Arc::default(), addresses: Arc::default() }
+        Self { settings, verifier: Arc::default(), tls: Arc::default(), addresses: Arc::default() }
     }
 
     fn look_up(&self, url: &Url) -> Result<Vec<SocketAddr>> {
@@ -97,7 +109,9 @@ impl Dialer {
         if !url.is_https() {
             return Ok(stream);
         }
-        let config = self.tls.get_or_init(|| super::tls::client_config(&self.settings)).clone()?;
+        let verifier = self.verifier.get_or_init(|| Verifier::new(&self.settings)).clone()?;
+        let configure = || verifier.client_config(self.settings.identity(url)?);
+        let config = self.tls.claim(&url.authority()).0.get_or_init(configure).clone()?;
         let name = url
             .bare_host()
             .to_owned()

@@ -1,22 +1,26 @@
 //! HTTP with credentials, redirects and retries. Nothing here knows what a package is.
 
 mod dial;
+mod gate;
 mod tls;
 
 use std::io::{self, Read};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use flate2::read::MultiGzDecoder;
+use serde_json::Value;
 use ureq::Agent;
 
 use crate::config::{Settings, is_under};
 use crate::error::{Error, Kind, Result, describe};
-use crate::format::time;
 use crate::format::url::Url;
+use crate::format::{json, time};
 use crate::pool::lock;
 use crate::{limits, ui};
 
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
+const SHORT_BODY_BYTES: u64 = 64 << 10;
 
 pub struct Request<'a> {
     pub url: Url,
@@ -25,11 +29,13 @@ pub struct Request<'a> {
     pub body: Option<&'a [u8]>,
     /// An `Authorization` header, and the prefix that alone may see it.
     pub authorization: Option<(Url, String)>,
+    /// The registry that named this URL. On its own origin its credentials go along, whatever the path.
+    pub named_by: Option<Url>,
 }
 
 impl<'a> Request<'a> {
     pub fn get(url: Url) -> Self {
-        Self { url, method: "GET", headers: Vec::new(), body: None, authorization: None }
+        Self { url, method: "GET", headers: Vec::new(), body: None, authorization: None, named_by: None }
     }
 
     pub fn json(method: &'static str, url: Url, body: &'a str) -> Self {
@@ -67,8 +73,7 @@ impl Response {
     pub fn failure(&mut self) -> Error {
         let reason = ureq::http::StatusCode::from_u16(self.status).ok().and_then(|code| code.canonical_reason());
         let mut error = Error::new(format!("{} answered {} {}", self.url, self.status, reason.unwrap_or_default()));
-        let said = serde_json::from_slice::<serde_json::Value>(&self.short_body()).unwrap_or_default();
-        if let Some(said) = said["error"].as_str().or(said["message"].as_str()).filter(|_| self.status != 404) {
+        if let Some(said) = self.explanation().filter(|_| self.status != 404) {
             error = error.note(format!("the server says: {}", said.chars().take(300).collect::<String>()));
         }
         match self.status {
@@ -82,11 +87,42 @@ impl Response {
         }
     }
 
+    fn explanation(&mut self) -> Option<String> {
+        let mut body = self.short_body();
+        if self.is_gzip_encoded() {
+            let packed = std::mem::take(&mut body);
+            // What can be inflated of it is shown.
+            let _ = MultiGzDecoder::new(&packed[..]).take(SHORT_BODY_BYTES).read_to_end(&mut body);
+        }
+        let Ok(said) = serde_json::from_slice::<Value>(&body) else {
+            let text = str::from_utf8(&body).ok()?.trim();
+            return (!text.is_empty() && !text.starts_with('<')).then(|| text.to_owned());
+        };
+        let places = [&said["error"], &said["message"], &said["reason"], &said["errors"][0]["message"]];
+        places.into_iter().find_map(Value::as_str).map(str::to_owned)
+    }
+
+    /// The text of a 2xx answer, and the JSON that it has to be.
+    pub fn json(self) -> Result<(String, Value)> {
+        let (url, is_packed) = (self.url.clone(), self.is_gzip_encoded());
+        let response = self.success()?;
+        let decoded: Box<dyn Read> =
+            if is_packed { Box::new(MultiGzDecoder::new(response)) } else { Box::new(response) };
+        let mut body = Vec::new();
+        decoded.take(limits::METADATA_BYTES).read_to_end(&mut body).map_err(|error| interrupted(&url, &error))?;
+        let text = String::from_utf8_lossy(&body).into_owned();
+        let value = json::parse_bytes(text.as_bytes()).map_err(|_| {
+            Error::new(format!("the answer from {url} was not JSON"))
+                .hint("check the registry's address, and whether it wants a login")
+        })?;
+        Ok((text, value))
+    }
+
     /// Reads a small body to its end, which also frees the connection for the next request.
     pub fn short_body(&mut self) -> Vec<u8> {
         let mut body = Vec::new();
         // What arrived before a fault is as good as it gets.
-        let _ = self.by_ref().take(64 * 1024).read_to_end(&mut body);
+        let _ = self.by_ref().take(SHORT_BODY_BYTES).read_to_end(&mut body);
         body
     }
 
@@ -121,11 +157,13 @@ pub struct Http {
     dialer: dial::Dialer,
     /// One for each request in flight, with its connections. `ureq` compares all pairs in a pool on each request.
     idle_agents: Mutex<Vec<Agent>>,
+    gate: gate::Gate,
 }
 
 impl Http {
     pub fn new(settings: Arc<Settings>) -> Self {
-        Self { dialer: dial::Dialer::new(Arc::clone(&settings)), settings, idle_agents: Mutex::default() }
+        let dialer = dial::Dialer::new(Arc::clone(&settings));
+        Self { dialer, settings, idle_agents: Mutex::default(), gate: gate::Gate::default() }
     }
 
     fn new_agent(&self) -> Agent {
@@ -140,36 +178,65 @@ impl Http {
 
     /// Sends a request and hands the answer to `consume`; again, after a pause, if either meets a passing fault.
     pub fn send<T>(&self, request: &Request, mut consume: impl FnMut(Response) -> Result<T>) -> Result<T> {
+        let mut consumed = None;
+        self.keep_trying(request, &mut |response| consume(response).map(|value| consumed = Some(value)))?;
+        Ok(consumed.expect("only a try that succeeds ends them without an error"))
+    }
+
+    fn keep_trying(&self, request: &Request, consume: &mut dyn FnMut(Response) -> Result<()>) -> Result<()> {
         if self.settings.offline {
             return Err(Error::of(Kind::Offline, format!("{} cannot be fetched offline", request.url))
                 .hint("run without --offline"));
         }
         let mut tries = 0;
         loop {
-            let (mut asked_for, mut is_denied) = (None, false);
+            let (mut asked_for, mut status) = (None, 0);
+            let ticket = self.gate.enter();
             let agent = lock(&self.idle_agents).pop().unwrap_or_else(|| self.new_agent());
             let result = self.follow(&agent, request).and_then(|response| {
-                asked_for = response.retry_after();
-                is_denied = matches!(response.status, 401 | 403);
+                (asked_for, status) = (response.retry_after(), response.status);
                 consume(response)
             });
             lock(&self.idle_agents).push(agent);
+            let was_crowded = self.gate.leave(ticket, status == 429);
             let error = match result {
                 Err(error) if error.kind == Kind::Transient => error,
-                Err(error) if is_denied => {
-                    let unsent = |place| format!("the credentials at {place} name no //host/, so they were not sent");
-                    return Err(error.notes(self.settings.unaddressed_credentials().map(unsent)));
+                Err(error) if matches!(status, 401 | 403 | 404) => {
+                    return Err(self.explain_denial(request, status, error));
                 }
                 settled => return settled,
             };
             let pause = asked_for.unwrap_or(Duration::from_millis(150 << (2 * tries.min(3))));
-            tries += 1;
+            tries += u64::from(!was_crowded);
             if tries > self.settings.fetch_retries || pause > LONGEST_WAIT {
-                let error = error.note(format!("tried {}", ui::count(tries as usize, "time"))).with_kind(Kind::Failed);
-                return Err(error.or_hint("check the network and the address; --offline installs from the store alone"));
+                let error = error.note(format!("tried {}", ui::count(tries.max(1) as usize, "time")));
+                let hint = "check the network and the address; --offline installs from the store alone";
+                return Err(error.with_kind(Kind::Failed).or_hint(hint));
             }
             ui::verbose(|| format!("{}; trying again in {}", error.message, ui::duration(pause)));
             std::thread::sleep(pause);
+        }
+    }
+
+    /// Names credentials that were meant for a request and did not go with it. A 404 may hide a private package.
+    fn explain_denial(&self, request: &Request, status: u16, error: Error) -> Error {
+        if let Err(unusable) = self.authorization(request, &request.url) {
+            let (cause, place) = (unusable.message, unusable.notes.concat());
+            let message = format!("{}; no credentials were sent, as {cause} {place}", error.message);
+            return Error { message: message.trim_end().into(), hint: unusable.hint, ..error };
+        }
+        let unsent = |place| format!("the credentials at {place} name no //host/, so they were not sent");
+        error.notes(self.settings.unaddressed_credentials().filter(|_| status != 404).map(unsent))
+    }
+
+    fn authorization(&self, request: &Request, url: &Url) -> Result<Option<String>> {
+        if let Some((_, header)) = request.authorization.as_ref().filter(|(prefix, _)| is_under(url, prefix)) {
+            return Ok(Some(header.clone()));
+        }
+        let registry = request.named_by.as_ref().filter(|registry| *url == request.url && registry.same_origin(url));
+        match (self.settings.authorization(url)?, registry) {
+            (None, Some(registry)) => self.settings.authorization(registry),
+            (header, _) => Ok(header),
         }
     }
 
@@ -192,9 +259,7 @@ impl Http {
         self.settings.check_scheme(&url)?;
         let method = request.method;
         ui::verbose(|| format!("{method} {url}"));
-        let own = request.authorization.as_ref().filter(|(prefix, _)| is_under(&url, prefix));
-        let authorization =
-            own.map_or_else(|| self.settings.authorization(&url), |(_, value)| Ok(Some(value.clone())))?;
+        let authorization = self.authorization(request, &url).unwrap_or_default();
         let mut builder = ureq::http::Request::builder().method(method).uri(url.to_string());
         for (name, value) in request.headers.iter().chain(&authorization.map(|value| ("authorization", value))) {
             builder = builder.header(*name, value);
@@ -211,8 +276,13 @@ impl Http {
                 let ours = other.downcast_ref::<dial::DialError>().map(|error| error.0.clone());
                 return Err(ours.unwrap_or_else(|| interrupted(&url, &io::Error::other(other))));
             }
+            // In TLS 1.3 a server objects to the client's certificate only after the handshake.
+            Err(ureq::Error::Io(error)) if dial::is_alert(&error) => return Err(dial::unreachable(&url, &error)),
             Err(error) => return Err(interrupted(&url, &error.into_io())),
         };
+        for notice in head.headers.get_all("npm-notice") {
+            ui::warn_once(format!("{} says: {}", url.authority(), String::from_utf8_lossy(notice.as_bytes())));
+        }
         Ok(Response { url, status: head.status.as_u16(), headers: head.headers, body: body.into_reader() })
     }
 }
