@@ -9,12 +9,15 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     Failed,
-    /// The package, version or file does not exist. Only this lets an optional dependency be skipped.
+    /// The package, version or file does not exist.
     Absent,
     /// Something that `--offline` cannot fetch. These are gathered, so that one run lists them all.
     Offline,
     /// A network fault that another try may not meet.
     Transient,
+    /// The input is past one of the documented limits.
+    Limit,
+    DiskFull,
     Usage,
     Refused,
     Integrity,
@@ -27,11 +30,13 @@ pub struct Error {
     /// The chain of dependents, the file and line, or the items of a list.
     pub notes: Vec<String>,
     pub hint: Option<String>,
+    /// What a server answered, if that is the fault.
+    pub http_status: Option<u16>,
 }
 
 impl Error {
     pub fn of(kind: Kind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), notes: Vec::new(), hint: None }
+        Self { kind, message: message.into(), notes: Vec::new(), hint: None, http_status: None }
     }
 
     pub fn new(message: impl Into<String>) -> Self {
@@ -55,15 +60,15 @@ impl Error {
 
     /// Refuses input that is past one of the documented limits.
     pub fn limit(what: impl fmt::Display, limit: impl fmt::Display) -> Self {
-        Self::new(format!("{what} is past the limit of {limit}")).hint("`ara help limits` lists the limits")
+        Self::of(Kind::Limit, format!("{what} is past the limit of {limit}")).hint("`ara help limits` lists the limits")
     }
 
     pub fn io(verb: &str, path: &Path, error: &io::Error) -> Self {
         let failure = Self::new(format!("cannot {verb} {}: {}", path.display(), describe(error)));
         match error.kind() {
-            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge => {
-                failure.hint("the disk is full: make room (`ara gc` trims the store) and run the command again")
-            }
+            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge => failure
+                .with_kind(Kind::DiskFull)
+                .hint("the disk is full: make room (`ara gc` trims the store) and run the command again"),
             _ if error.raw_os_error() == Some(libc::EMFILE) => failure.hint("allow more open files: ulimit -n 1024"),
             io::ErrorKind::NotFound => failure.hint("check the path"),
             _ => failure.hint("check the path and its permissions"),
@@ -98,6 +103,11 @@ impl Error {
         self
     }
 
+    /// Whether the source has answered that it will not give this, which lets an optional package be left out.
+    pub fn is_unavailable(&self) -> bool {
+        self.kind == Kind::Absent || self.http_status == Some(403)
+    }
+
     /// Says what was being worked on: `left-pad@1.0.0: the archive is cut off`.
     pub fn about(mut self, subject: impl fmt::Display) -> Self {
         self.message = format!("{subject}: {}", self.message);
@@ -106,7 +116,7 @@ impl Error {
 
     pub fn status(&self) -> u8 {
         match self.kind {
-            Kind::Failed | Kind::Absent | Kind::Offline | Kind::Transient => 1,
+            Kind::Failed | Kind::Absent | Kind::Offline | Kind::Transient | Kind::Limit | Kind::DiskFull => 1,
             Kind::Usage => 2,
             Kind::Refused => 3,
             Kind::Integrity => 4,

@@ -99,7 +99,7 @@ fn in_cache(context: &mut Context, request: &Request) -> Result<PathBuf> {
         .and_then(|time| time.elapsed().ok());
     let has_moved =
         age.is_some_and(|age| age > FRESH_FOR) || matches!(request.spec, Spec::Registry { want: Want::Tag(_), .. });
-    let options = Options { production: true, ..context.install_options()? };
+    let options = Options { omit: config::Omit { dev: true, ..Default::default() }, ..context.install_options()? };
     let options =
         if has_moved && !context.settings.offline { Options { refresh: Names::All, ..options } } else { options };
     if install::unchanged(&project, &context.settings, &options).is_none() {

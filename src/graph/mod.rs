@@ -7,7 +7,7 @@ use std::collections::{HashSet, VecDeque};
 use std::fmt;
 
 pub use diff::Changes;
-pub use select::Selection;
+pub use select::{Selection, Wanted};
 
 use crate::spec::{DependencyKind, Hash, Integrity, Name, PlatformLimits, Range, Version};
 
@@ -15,12 +15,29 @@ use crate::spec::{DependencyKind, Hash, Integrity, Name, PlatformLimits, Range, 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Origin {
     Registry,
-    GitHub { repo: String, commit: String },
-    Git { url: String, commit: String },
-    Tarball { url: String },
-    Local { path: String },
-    Link { path: String },
-    Workspace { path: String },
+    /// `subdir` is the folder of the repository that holds the package; empty for its top.
+    GitHub {
+        repo: String,
+        commit: String,
+        subdir: String,
+    },
+    Git {
+        url: String,
+        commit: String,
+        subdir: String,
+    },
+    Tarball {
+        url: String,
+    },
+    Local {
+        path: String,
+    },
+    Link {
+        path: String,
+    },
+    Workspace {
+        path: String,
+    },
 }
 
 impl Origin {
@@ -52,6 +69,13 @@ impl Origin {
             Self::GitHub { repo, .. } => Some(("repo", repo)),
             Self::Git { url, .. } | Self::Tarball { url } => Some(("url", url)),
             Self::Local { path } | Self::Link { path } | Self::Workspace { path } => Some(("path", path)),
+        }
+    }
+
+    pub fn subdir(&self) -> &str {
+        match self {
+            Self::GitHub { subdir, .. } | Self::Git { subdir, .. } => subdir,
+            _ => "",
         }
     }
 
@@ -95,7 +119,8 @@ impl fmt::Display for PackageId {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum EdgeKind {
-    /// From the manifest. Only the project's own packages have edges for their dev dependencies and peers.
+    /// From the manifest. Only the user's own folders have edges for their dev dependencies. An archive has one for a
+    /// peer only where an imported lock gave it another version than its dependent has.
     Declared(DependencyKind),
     /// A peer that one of this package's dependencies needs, and that this package did not ask for itself.
     Supplied,
@@ -112,9 +137,20 @@ pub struct Edge {
     pub replaced_by: Option<String>,
     /// `None` where nothing is installed for it, such as an optional dependency that does not exist.
     pub target: Option<usize>,
+    /// Whether an imported lock chose the target, and Ara's own rules would not. It stays until its spec changes.
+    pub is_kept: bool,
 }
 
 impl Edge {
+    pub fn new(name: Name, spec: impl Into<String>, kind: EdgeKind, target: Option<usize>) -> Self {
+        Self { name, spec: spec.into(), kind, replaced_by: None, target, is_kept: false }
+    }
+
+    /// Whether it serves a peer, its own or a dependency's.
+    pub fn is_for_peer(&self) -> bool {
+        matches!(self.kind, EdgeKind::Supplied | EdgeKind::Declared(DependencyKind::Peer))
+    }
+
     pub fn is(&self, kind: DependencyKind) -> bool {
         self.kind == EdgeKind::Declared(kind)
     }
@@ -139,6 +175,15 @@ impl Peer {
     }
 }
 
+/// A patch file that is applied to a package.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Patch {
+    /// From the project's root.
+    pub path: String,
+    /// Of its text, with LF line ends.
+    pub hash: Hash,
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Package {
     pub id: PackageId,
@@ -148,6 +193,10 @@ pub struct Package {
     /// Sorted by name, one for each.
     pub edges: Vec<Edge>,
     pub peers: Vec<Peer>,
+    /// In the order in which they are applied.
+    pub patches: Vec<Patch>,
+    /// A digest of the `packageExtensions` that have added to its dependencies.
+    pub extension: Option<Hash>,
 }
 
 impl Package {
@@ -159,11 +208,22 @@ impl Package {
             platform: PlatformLimits::default(),
             edges: Vec::new(),
             peers: Vec::new(),
+            patches: Vec::new(),
+            extension: None,
         }
     }
 
     pub fn edge(&self, name: &str) -> Option<&Edge> {
         self.edges.binary_search_by(|edge| edge.name.as_str().cmp(name)).ok().map(|position| &self.edges[position])
+    }
+
+    /// Adds an edge for a name that has none yet.
+    pub fn add_edge(&mut self, edge: Edge) {
+        self.edges.insert(self.edges.partition_point(|other| other.name < edge.name), edge);
+    }
+
+    pub fn peer(&self, name: &Name) -> Option<&Peer> {
+        self.peers.iter().find(|peer| peer.name == *name)
     }
 
     /// Whether it is an archive in the store, rather than a folder of the user's.
@@ -184,11 +244,6 @@ impl Package {
     /// The peers that it has no dependency of its own for.
     pub fn open_peers(&self) -> impl Iterator<Item = &Peer> {
         self.peers.iter().filter(|peer| self.declared(peer.name.as_str()).is_none())
-    }
-
-    /// The peers that its dependent has to provide.
-    pub fn required_peers(&self) -> impl Iterator<Item = &Peer> {
-        self.open_peers().filter(|peer| !peer.optional)
     }
 
     pub fn targets(&self) -> impl Iterator<Item = (&Edge, usize)> {

@@ -26,8 +26,8 @@ pub fn stage(project: &Project, session: &Session, prior: &Prior, graph: &Graph,
     if !as_written.is_some_and(|graph| session.store.is_newest_graph(&project.root, &graph)) {
         let body = Body::of(graph);
         let restored = prior.dated.clone().filter(|(graph, _)| *graph == body.hash).map(|(_, date)| date);
-        let date = standing.and_then(|lock| lock.generated_at.clone()).or(restored);
-        let text = body.to_lock(&date.unwrap_or_else(lock::timestamp));
+        let date = standing.map(|lock| lock.header.clone()).or(restored);
+        let text = body.to_lock(&date.unwrap_or_else(lock::Header::now));
         if standing.is_none() {
             let mut file = prior.file.clone().unwrap_or_else(|| TextFile::new(project.root.join(lock::FILE), ""));
             file.rewrite(&text);

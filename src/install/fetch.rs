@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::error::{Error, Kind, Result};
 use crate::graph::{Graph, Origin};
-use crate::resolve::offline_error;
+use crate::source::offline_error;
 use crate::source::{Sources, Turn};
 use crate::store::Stored;
 

@@ -1,7 +1,7 @@
 //! The first half of an install: the graph, and its packages in the store. It writes nothing in the project.
 
 use super::{Fetched, Options, Prior, fetch};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::graph::{Graph, Selection};
 use crate::project::Project;
 use crate::resolve::{self, Policy, Resolved};
@@ -19,20 +19,17 @@ pub fn resolve_project(
     let locked = prior.lock.as_ref().filter(|_| options.frozen);
     let policy = Policy {
         frozen: locked.is_some_and(|lock| lock.is_complete),
+        is_passing: false,
         update: options.update.clone(),
         refresh: options.refresh.clone(),
         fetch_early: !session.settings.offline,
     };
     let resolved = resolve::resolve(project, session, &prior.pins, &policy, progress)?;
-    let differing = locked.filter(|lock| lock.graph != resolved.graph);
-    let differences =
-        differing.map(|lock| resolve::differences(&lock.graph, &resolved.graph, lock.is_complete)).unwrap_or_default();
-    if differences.is_empty() {
-        return Ok(resolved);
+    let basic = locked.filter(|lock| !lock.is_complete);
+    match basic.map(|lock| resolve::version_differences(&lock.graph, &resolved.graph)) {
+        Some(differences) if !differences.is_empty() => Err(resolve::mismatch(differences)),
+        _ => Ok(resolved),
     }
-    Err(Error::new("ara.lock does not match the manifests")
-        .notes(differences.into_iter().take(20))
-        .hint("run `ara install` and commit ara.lock"))
 }
 
 /// Fetches the `selection` and what the lock needs a hash of, and puts those hashes into the graph.

@@ -20,7 +20,7 @@ pub use prior::Prior;
 pub use report::{Change, Report};
 pub use survey::{Survey, survey};
 
-use crate::config::Settings;
+use crate::config::{Omit, Settings};
 use crate::error::Result;
 use crate::project::Project;
 use crate::source::{Names, Session};
@@ -33,9 +33,10 @@ const INSTALLING: &str = "ARA_INSTALLING";
 #[derive(Clone, Default)]
 pub struct Options {
     pub frozen: bool,
-    pub production: bool,
+    pub omit: Omit,
     pub lockfile_only: bool,
-    pub force: bool,
+    /// What is downloaded and unpacked again.
+    pub force: Names,
     /// Whether the user can be asked.
     pub interactive: bool,
     pub update: Names,
@@ -52,20 +53,20 @@ impl Options {
 
     /// Whether nothing is asked beyond making `node_modules` match.
     fn is_plain(&self) -> bool {
-        !self.force && !self.lockfile_only && matches!((&self.update, &self.refresh), (Names::None, Names::None))
+        !self.lockfile_only && [&self.force, &self.update, &self.refresh].iter().all(|names| names.is_none())
     }
 }
 
 /// The report of an install that has nothing to do, if a few `stat`s show that this is one.
 pub fn unchanged(project: &Project, settings: &Settings, options: &Options) -> Option<Report> {
     let summary = unchanged::check(project, settings, options)?;
-    summary.notices.iter().for_each(ui::warn);
+    summary.notices.iter().for_each(|warning| say(warning));
     Some(Report::of_unchanged(summary))
 }
 
 /// Where all of `node_modules` is to be made, puts the other cores to work while this one reads the lock.
 pub fn warm_up(project: &Project, session: &Session, options: &Options) {
-    if options.is_plain() && !options.production && !project.root.join("node_modules").exists() {
+    if options.is_plain() && !options.omit.dev && !project.root.join("node_modules").exists() {
         let root = project.root.clone();
         session.expect_to_link(move || {
             let hashes = lock::read_file(&root).ok().flatten().map(|file| lock::skim(&file.text)).unwrap_or_default();
@@ -92,4 +93,11 @@ pub fn run_own_scripts(project: &Project, settings: &Settings) -> Result<()> {
         )?;
     }
     Ok(())
+}
+
+/// Prints a warning, with its further lines indented.
+fn say(warning: &str) {
+    let mut lines = warning.lines();
+    lines.next().into_iter().for_each(ui::warn);
+    lines.for_each(|line| ui::status(format!("  {line}")));
 }

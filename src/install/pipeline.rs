@@ -11,7 +11,7 @@ use super::gather::{fetch_and_hash, resolve_project};
 use super::{Change, Fetched, Options, Preparation, Prior, Report, survey, unchanged};
 use crate::error::Result;
 use crate::files::Staged;
-use crate::graph::{Graph, Selection};
+use crate::graph::{Graph, Selection, Wanted};
 use crate::lock::Lock;
 use crate::pool;
 use crate::project::Project;
@@ -60,7 +60,9 @@ impl Install<'_> {
         let progress = Progress::show(&[("resolving", &resolving), ("fetching", &session.fetched)]);
         let mut resolved = ManuallyDrop::new(resolve_project(project, session, prior, options, &resolving)?);
         self.watch.lap("resolve");
-        let select = || Selection::here(&resolved.graph, options.production);
+        let select = || {
+            Selection::of(&resolved.graph, &Wanted { absent: resolved.absent.clone(), ..Wanted::here(options.omit) })
+        };
         let selection = options.is_reviewed(&session.settings).then(select).transpose()?;
         let stored = fetch_and_hash(&mut resolved.graph, selection.as_ref(), session, options)?;
         drop(progress);
@@ -76,7 +78,7 @@ impl Install<'_> {
     }
 
     fn warn(&mut self, warnings: Vec<String>) {
-        warnings.iter().for_each(ui::warn);
+        warnings.iter().for_each(|warning| super::say(warning));
         self.report.warnings.extend(warnings);
     }
 
@@ -162,7 +164,7 @@ impl Install<'_> {
         let (mut standing, mut due) = (Cow::Borrowed(self.previous), Vec::new());
         if !settings.ignore_scripts && scripts.any_may_run() {
             scripts.forget_unbuilt(tree, standing.to_mut());
-            due = scripts.due(tree, &standing, options.force);
+            due = scripts.due(tree, &standing, matches!(options.force, crate::source::Names::All));
         }
         let packages = due.iter().map(|place| tree.layout.places[*place].package);
         let preparations = Preparation::list(root, session, tree.graph, tree.stored, &self.trust, packages)?;
@@ -173,7 +175,9 @@ impl Install<'_> {
 
         let staged = self.stage(tree.graph)?;
         session.start_to_link();
-        let link = || tree.link(&session.store, settings.link_mode, &standing, options.force);
+        let link = || {
+            tree.link(&session.store, settings.link_mode, &standing, matches!(options.force, crate::source::Names::All))
+        };
         // After a download the disk is busy, and would keep both cores waiting for the lock.
         let Linked { mut state, added, removed, withheld } = pool::meanwhile(|| Staged::save(staged), link)?;
         (self.report.linked, self.report.unlinked) = (added, removed);

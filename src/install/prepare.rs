@@ -105,7 +105,7 @@ impl Preparation {
         let (graph, stored, settings, store) =
             (&self.graph, &self.stored, &outer.session.settings, &outer.session.store);
         tree::place_copy(store, settings.link_mode, &self.source, dir)?;
-        let layout = lay_out(dir, graph, &Selection::here(graph, false)?, stored)?;
+        let layout = lay_out(dir, graph, &Selection::here(graph, Default::default())?, stored)?;
         // The script may write to all of its folder, so nothing in it may share a file with the store.
         let (private, folders) = (vec![true; graph.packages.len()], vec![None; graph.packages.len()]);
         let tree = Tree { root: dir, graph, layout: &layout, stored, folders: &folders, private: &private };

@@ -2,9 +2,9 @@
 
 use crate::error::{Error, Result};
 use crate::format::text::TextFile;
-use crate::lock::{self, Lock};
+use crate::lock::Pins;
+use crate::lock::{self, Header, Lock};
 use crate::project::Project;
-use crate::resolve::Pins;
 use crate::spec::Hash;
 use crate::ui;
 
@@ -16,7 +16,7 @@ pub struct Prior {
     pub lock: Option<Lock>,
     pub pins: Pins,
     /// A graph that is being restored, and the date that its lock had, so that version control sees no change.
-    pub dated: Option<(Hash, String)>,
+    pub dated: Option<(Hash, Header)>,
 }
 
 impl Prior {

@@ -33,7 +33,7 @@ pub fn survey(project: &Project, session: &Session, prior: &Prior, options: &Opt
     let resolving = Counter::default();
     let _progress = Progress::show(&[("resolving", &resolving), ("fetching", &session.fetched)]);
     let graph = resolve_project(project, session, prior, options, &resolving)?.graph;
-    let selection = Selection::here(&graph, options.production)?;
+    let selection = Selection::here(&graph, options.omit)?;
     let stored = fetch(session, &graph, |index| selection.contains(index))?;
     let folders = scanned_folders(&project.root, &graph, &selection);
     let scans = folders.scans(&Summary::read(&project.root).unwrap_or_default().scans)?;

@@ -16,7 +16,7 @@ pub fn fingerprint(project: &Project, settings: &Settings, options: &Options) ->
     let mut add = |bytes: &[u8]| [bytes, b"\0"].into_iter().for_each(|part| hasher.update(part));
     add(format!("{} {} {}", env!("CARGO_PKG_VERSION"), crate::scan::RULES_VERSION, crate::spec::Platform::current())
         .as_bytes());
-    add(&[u8::from(options.production)]);
+    add(format!("{:?}", options.omit).as_bytes());
     add(project.pnpm_workspace.to_string().as_bytes());
     add(settings.store().unwrap_or_default().as_os_str().as_encoded_bytes());
     for file in project.members.iter().flat_map(Member::files) {

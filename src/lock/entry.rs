@@ -3,7 +3,7 @@
 use super::EDGE_TABLES;
 use crate::error::Result;
 use crate::format::toml::Item;
-use crate::graph::{Edge, Origin, Package, PackageId, Peer};
+use crate::graph::{Edge, Origin, Package, PackageId, Patch, Peer};
 use crate::spec::{Hash, Integrity, Name, PlatformLimits, is_github_repo, parse_version};
 
 /// `name`, `name version`, `name version source` or `name version source variant`.
@@ -56,6 +56,10 @@ fn name_at(item: Item, text: &str) -> Result<Name> {
     Name::parse(text).map_err(|error| item.error(error.message))
 }
 
+fn hash(item: Item) -> Result<Hash> {
+    Hash::parse(item.string()?).map_err(|error| item.error(error.message))
+}
+
 fn identity(entry: Item) -> Result<Package> {
     let (name, version, source) = (entry.require("name")?, entry.require("version")?, entry.require("source")?);
     let checked = |key: &str, is_valid: fn(&str) -> bool| match entry.get(key) {
@@ -68,8 +72,10 @@ fn identity(entry: Item) -> Result<Package> {
     let text = |key| checked(key, |text| !text.contains('\0'));
     let origin = match source.string()? {
         "registry" | "npm" => Origin::Registry,
-        "github" => Origin::GitHub { repo: checked("repo", is_github_repo)?, commit: commit()? },
-        "git" => Origin::Git { url: text("url")?, commit: commit()? },
+        "github" => {
+            Origin::GitHub { repo: checked("repo", is_github_repo)?, commit: commit()?, subdir: text("subdir")? }
+        }
+        "git" => Origin::Git { url: text("url")?, commit: commit()?, subdir: text("subdir")? },
         "tarball" => Origin::Tarball { url: text("url")? },
         "local" => Origin::Local { path: text("path")? },
         "link" => Origin::Link { path: text("path")? },
@@ -78,9 +84,7 @@ fn identity(entry: Item) -> Result<Package> {
     };
     let version = parse_version(version.string()?).ok_or_else(|| version.error("this is not a version"))?;
     let mut package = Package::new(PackageId { name: name_at(name, name.string()?)?, version, origin });
-    if let Some(item) = entry.get("package_hash") {
-        package.hash = Some(Hash::parse(item.string()?).map_err(|error| item.error(error.message))?);
-    }
+    package.hash = entry.get("package_hash").map(hash).transpose()?;
     if let Some(item) = entry.get("integrity") {
         // `integrity` may also repeat the SHA-256 in hex.
         match (Integrity::parse(item.string()?), Hash::parse(item.string()?)) {
@@ -89,6 +93,12 @@ fn identity(entry: Item) -> Result<Package> {
             _ => return Err(item.error(format!("`{}` is not a valid integrity", item.string()?))),
         }
     }
+    package.extension = entry.get("extension").map(hash).transpose()?;
+    for patch in entry.get("patches").map(Item::items).transpose()?.into_iter().flatten() {
+        package
+            .patches
+            .push(Patch { path: patch.require("path")?.string()?.to_owned(), hash: hash(patch.require("hash")?)? });
+    }
     package.platform =
         PlatformLimits { os: entry.strings_of("os")?, cpu: entry.strings_of("cpu")?, libc: entry.strings_of("libc")? };
     Ok(package)
@@ -96,6 +106,7 @@ fn identity(entry: Item) -> Result<Package> {
 
 fn requirements(entry: Item) -> Result<Vec<Requirement>> {
     let (targets, replaced) = (entry.get("targets"), entry.get("replaced"));
+    let kept = entry.strings_of("kept")?;
     let mut requirements = Vec::new();
     for (table, kind) in EDGE_TABLES {
         for item in entry.entries_of(table)? {
@@ -107,6 +118,7 @@ fn requirements(entry: Item) -> Result<Vec<Requirement>> {
                     kind,
                     replaced_by,
                     target: None,
+                    is_kept: kept.iter().any(|name| name == item.key),
                 },
                 offset: item.key_start,
                 target: targets.and_then(|targets| targets.get(item.key)).map(reference).transpose()?,

@@ -2,11 +2,14 @@
 
 mod entry;
 pub mod import;
+mod pins;
 mod read;
+mod version;
 mod write;
 
 use std::path::Path;
 
+pub use pins::{Dependent, EdgePin, Listed, Pin, Pins};
 pub use write::Body;
 
 use crate::error::{Error, Result};
@@ -17,7 +20,8 @@ use crate::spec::{DependencyKind, Hash, Integrity};
 use crate::{config, limits};
 
 pub const FILE: &str = "ara.lock";
-const VERSION: u64 = 1;
+/// The highest that can be read. A lock gets the lowest one whose readers understand it.
+const VERSION: u64 = 2;
 
 /// The table in which an entry keeps the specs of each kind of edge.
 const EDGE_TABLES: [(&str, EdgeKind); 5] = [
@@ -32,7 +36,23 @@ pub struct Lock {
     pub graph: Graph,
     /// Whether it has all that an install needs. A lock with only the basic keys just pins versions.
     pub is_complete: bool,
+    pub header: Header,
+}
+
+/// What a lock says beside its graph.
+#[derive(Clone, Default)]
+pub struct Header {
     pub generated_at: Option<String>,
+    /// Whether its writer applied patches and extensions. Only then does their absence from it mean anything.
+    pub knows_patches: bool,
+}
+
+impl Header {
+    /// For a lock whose graph has changed.
+    pub fn now() -> Self {
+        let fixed = config::variable("SOURCE_DATE_EPOCH").and_then(|text| text.trim().parse().ok());
+        Self { generated_at: Some(time::format(fixed.unwrap_or_else(time::now))), knows_patches: true }
+    }
 }
 
 pub fn read_file(root: &Path) -> Result<Option<TextFile>> {
@@ -102,13 +122,3 @@ fn conflict_start(text: &str) -> Option<usize> {
         memchr::memmem::find(text.as_bytes(), b"\n<<<<<<<").map(|offset| offset + 1)
     }
 }
-
-/// The time to write into a lock whose graph has changed.
-pub fn timestamp() -> String {
-    time::format(
-        config::variable("SOURCE_DATE_EPOCH").and_then(|text| text.trim().parse().ok()).unwrap_or_else(time::now),
-    )
-}
-
-#[cfg(test)]
-mod tests;

@@ -6,8 +6,8 @@ use std::ops::Range;
 use memchr::memmem;
 
 use super::entry::{Entry, Reference, Requirement};
-use super::{Lock, VERSION};
-use crate::error::{Error, Result};
+use super::{Header, Lock, VERSION};
+use crate::error::{Error, Kind, Result};
 use crate::format::text::TextFile;
 use crate::format::toml::{self, Document, Item};
 use crate::graph::{Edge, EdgeKind, Graph, Origin};
@@ -26,7 +26,7 @@ pub fn parse(file: &TextFile, lenient: bool) -> Result<Lock> {
     check_version(file)?;
     let parts = pool::map(&parts(file.text.as_bytes()), |part| Part::read(file, part.clone()));
     let lock = parts.and_then(|parts| join(file, parts, lenient));
-    lock.map_err(|error| if error.message.contains("is past the limit") { error } else { error.hint(HINT) })
+    lock.map_err(|error| if error.kind == Kind::Limit { error } else { error.hint(HINT) })
 }
 
 /// Looks at the version before all else, as a later format need not parse.
@@ -61,7 +61,7 @@ fn parts(text: &[u8]) -> Vec<Range<usize>> {
 struct Part {
     root: Option<Entry>,
     packages: Vec<Entry>,
-    generated_at: Option<String>,
+    header: Option<Header>,
 }
 
 impl Part {
@@ -70,7 +70,7 @@ impl Part {
         let document = Document::parse_part(file, part)?;
         let top = document.top();
         if let Some(version) = is_first.then(|| top.require("version")).transpose()?
-            && version.integer()? != VERSION
+            && !(1..=VERSION).contains(&version.integer()?)
         {
             return Err(version.error(format!("version {} is not known", version.integer()?)));
         }
@@ -78,16 +78,16 @@ impl Part {
         Ok(Self {
             packages: packages.map(Entry::of_package).collect::<Result<_>>()?,
             root: top.get("root").map(Entry::of_root).transpose()?,
-            generated_at: top
-                .get("graph")
-                .and_then(|table| table.get("generated_at")?.string().ok())
-                .map(str::to_owned),
+            header: top.get("graph").map(|table| Header {
+                generated_at: table.get("generated_at").and_then(|date| date.string().ok()).map(str::to_owned),
+                knows_patches: table.get("revision").is_some(),
+            }),
         })
     }
 }
 
 fn join(file: &TextFile, mut parts: Vec<Part>, lenient: bool) -> Result<Lock> {
-    let generated_at = parts.iter_mut().find_map(|part| part.generated_at.take());
+    let header = parts.iter_mut().find_map(|part| part.header.take()).unwrap_or_default();
     let root = parts.iter_mut().find_map(|part| part.root.take());
     let (mut graph, mut is_complete) = (Graph::default(), root.is_some());
     let mut directory = Directory { file, lenient, by_name: HashMap::new() };
@@ -108,7 +108,7 @@ fn join(file: &TextFile, mut parts: Vec<Part>, lenient: bool) -> Result<Lock> {
         graph.packages[index].edges = edges;
         is_complete &= has_specs;
     }
-    Ok(Lock { graph, is_complete, generated_at })
+    Ok(Lock { graph, is_complete, header })
 }
 
 /// Finds the entries that others refer to.
@@ -170,13 +170,7 @@ impl Directory<'_> {
         reached.sort_unstable();
         listed.retain(|(_, target)| reached.binary_search(target).is_err());
         let kind = EdgeKind::Declared(DependencyKind::Prod);
-        edges.extend(listed.iter().map(|(name, target)| Edge {
-            name: (*name).clone(),
-            spec: "*".into(),
-            kind,
-            replaced_by: None,
-            target: Some(*target),
-        }));
+        edges.extend(listed.iter().map(|(name, target)| Edge::new((*name).clone(), "*", kind, Some(*target))));
         edges.sort_by(|a, b| a.name.cmp(&b.name));
         edges.dedup_by(|a, b| a.name == b.name);
         Ok((edges, listed.is_empty()))

@@ -1,6 +1,6 @@
 use proptest::prelude::*;
 
-use super::{Body, EDGE_TABLES, Lock};
+use super::{Body, EDGE_TABLES, Header, Lock};
 use crate::format::text::TextFile;
 use crate::graph::{Edge, Graph, Origin, Package, PackageId, Peer};
 use crate::spec::{Hash, Name, Version};
@@ -25,7 +25,7 @@ fn graph_of(choices: &[Vec<Choice>]) -> Graph {
         for (number, target, kind, spec) in edges.iter().cloned() {
             let (name, target) = (name(number), target.map(|target| 1 + target % (choices.len() - 1)));
             match EDGE_TABLES.get(kind) {
-                Some((_, kind)) => package.edges.push(Edge { name, spec, kind: *kind, replaced_by: None, target }),
+                Some((_, kind)) => package.edges.push(Edge { is_kept: number == 3, ..Edge::new(name, spec, *kind, target) }),
                 None => package.peers = vec![Peer { name, spec, optional: target.is_none() }],
             }
         }
@@ -33,6 +33,10 @@ fn graph_of(choices: &[Vec<Choice>]) -> Graph {
         package.edges.dedup_by(|a, b| a.name == b.name);
     }
     graph
+}
+
+fn then() -> Header {
+Header { generated_at: Some("then".into()), knows_patches: true }
 }
 
 fn parse(text: &str) -> crate::error::Result<Lock> {
@@ -50,15 +54,15 @@ proptest! {
         ),
     ) {
         let graph = graph_of(&choices);
-        let lock = parse(&Body::of(&graph).to_lock("then")).unwrap();
-        prop_assert!(lock.is_complete && lock.generated_at.as_deref() == Some("then"));
+        let lock = parse(&Body::of(&graph).to_lock(&then())).unwrap();
+        prop_assert!(lock.is_complete && lock.header.generated_at.as_deref() == Some("then"));
         prop_assert_eq!(lock.graph, graph);
     }
 }
 
 #[test]
 fn a_fault_late_in_a_long_lock_is_named_by_its_line() {
-    let text = Body::of(&graph_of(&vec![Vec::new(); 500])).to_lock("then");
+    let text = Body::of(&graph_of(&vec![Vec::new(); 500])).to_lock(&then());
     let place = format!("at ara.lock:{}", text.lines().count());
     for last_line in ["dependencies = [\"gone\"]", "dependencies = 1", "dependencies = ?"] {
         let error =

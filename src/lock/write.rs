@@ -3,14 +3,15 @@
 use std::collections::HashMap;
 use std::fmt::Write;
 
-use super::{EDGE_TABLES, VERSION};
+use super::{EDGE_TABLES, Header, version};
 use crate::format::toml::{array, key, quote};
-use crate::graph::{Graph, Package};
+use crate::graph::{Graph, Package, Patch};
 use crate::spec::Hash;
 
 /// The part of a lock that `graph_hash` covers.
 pub struct Body {
     text: String,
+    version: u64,
     pub hash: Hash,
 }
 
@@ -23,7 +24,7 @@ impl Body {
             let _ = write_identity(&mut text, package, variant)
                 .and_then(|()| write_edges(&mut text, graph, package, &references));
         }
-        Self { hash: Hash::of(&text), text }
+        Self { hash: Hash::of(&text), version: version::needed_by(graph), text }
     }
 
     /// The hash of the body in a lock's text, which is its graph's if Ara wrote that text.
@@ -31,11 +32,14 @@ impl Body {
         Some(Hash::of(lock.split_once("\ngraph_hash = ")?.1.split_once('\n')?.1))
     }
 
-    pub fn to_lock(&self, generated_at: &str) -> String {
-        let (generated_at, hash, body) = (quote(generated_at), self.hash, &self.text);
-        format!(
-            "version = {VERSION}\n\n[graph]\nresolver = \"mvs\"\ngenerated_at = {generated_at}\ngraph_hash = \"{hash}\"\n{body}"
-        )
+    pub fn to_lock(&self, header: &Header) -> String {
+        let generated_at = header.generated_at.clone().or_else(|| Header::now().generated_at).unwrap_or_default();
+        let mut text = format!("version = {}\n\n[graph]\nresolver = \"mvs\"\n", self.version);
+        if header.knows_patches {
+            text += "revision = 2\n";
+        }
+        text += &format!("generated_at = {}\ngraph_hash = \"{}\"\n", quote(&generated_at), self.hash);
+        text + &self.text
     }
 }
 
@@ -76,11 +80,19 @@ fn write_identity(text: &mut String, package: &Package, variant: usize) -> std::
     for (key, value) in id.origin.address().into_iter().chain(id.origin.commit().map(|commit| ("commit", commit))) {
         writeln!(text, "{key} = {}", quote(value))?;
     }
+    if !id.origin.subdir().is_empty() {
+        writeln!(text, "subdir = {}", quote(id.origin.subdir()))?;
+    }
     if variant > 0 {
         writeln!(text, "variant = {variant}")?;
     }
     package.hash.iter().try_for_each(|hash| writeln!(text, "package_hash = \"{hash}\""))?;
     package.integrity.iter().try_for_each(|integrity| writeln!(text, "integrity = \"{integrity}\""))?;
+    package.extension.iter().try_for_each(|digest| writeln!(text, "extension = \"{digest}\""))?;
+    if !package.patches.is_empty() {
+        let inline = |patch: &Patch| format!("{{ path = {}, hash = \"{}\" }}", quote(&patch.path), patch.hash);
+        writeln!(text, "patches = [{}]", package.patches.iter().map(inline).collect::<Vec<_>>().join(", "))?;
+    }
     let mut limits = package.platform.lists().into_iter().filter(|(_, list)| !list.is_empty());
     limits.try_for_each(|(key, list)| writeln!(text, "{key} = {}", array(list)))
 }
@@ -95,6 +107,10 @@ fn write_edges(text: &mut String, graph: &Graph, package: &Package, references: 
         text.push_str("dependencies = [\n");
         targets.iter().try_for_each(|target| writeln!(text, "  {},", quote(&references[*target])))?;
         text.push_str("]\n");
+    }
+    let kept: Vec<&str> = package.edges.iter().filter(|edge| edge.is_kept).map(|edge| edge.name.as_str()).collect();
+    if !kept.is_empty() {
+        writeln!(text, "kept = {}", array(kept))?;
     }
     let mut entry = |table: &str, name: &str, value: &str| writeln!(text, "{table}.{} = {}", key(name), quote(value));
     for (table, kind) in EDGE_TABLES {

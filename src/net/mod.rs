@@ -73,6 +73,7 @@ impl Response {
     pub fn failure(&mut self) -> Error {
         let reason = ureq::http::StatusCode::from_u16(self.status).ok().and_then(|code| code.canonical_reason());
         let mut error = Error::new(format!("{} answered {} {}", self.url, self.status, reason.unwrap_or_default()));
+        error.http_status = Some(self.status);
         if let Some(said) = self.explanation().filter(|_| self.status != 404) {
             error = error.note(format!("the server says: {}", said.chars().take(300).collect::<String>()));
         }

@@ -14,19 +14,20 @@ use std::path::{Path, PathBuf};
 use serde_json::Value;
 
 pub use globs::expand_braces;
-pub use member::Member;
+pub use member::{Member, has_manifest};
 pub use overrides::{Overrides, Scope};
 pub use unsupported::unapplied_patch;
 
 use crate::error::{Error, Result, closest};
 use crate::format::json::strings;
 use crate::format::text::TextFile;
-use crate::format::yaml;
+use crate::format::{toml, yaml};
 use crate::graph::{self, Origin, PackageId};
 use crate::spec::Name;
 use crate::{files, limits, ui};
 
 const PNPM_WORKSPACE: &str = "pnpm-workspace.yaml";
+const THEIR_LOCKS: [&str; 5] = ["npm-shrinkwrap.json", "package-lock.json", "yarn.lock", "pnpm-lock.yaml", "bun.lock"];
 
 pub struct Project {
     pub root: PathBuf,
@@ -37,7 +38,9 @@ pub struct Project {
     /// `pnpm-workspace.yaml`, or null.
     pub pnpm_workspace: Value,
     edited_pnpm_workspace: Option<TextFile>,
+    /// Without the names that several members have.
     by_name: HashMap<Name, usize>,
+    twins: HashMap<Name, [usize; 2]>,
 }
 
 fn read_pnpm_workspace(dir: &Path) -> Result<Value> {
@@ -99,21 +102,52 @@ impl Project {
             pnpm_workspace,
             edited_pnpm_workspace: None,
             by_name: HashMap::new(),
+            twins: HashMap::new(),
         };
         for dir in dirs.iter().filter(|dir| **dir != project.root) {
             let Some(member) = Member::read(dir)? else { continue };
             let name = member.name()?;
             if let Some(first) = project.by_name.insert(name.clone(), project.members.len()) {
-                return Err(Error::new(format!("two members are named {name}"))
-                    .notes([&project.members[first], &member].map(|member| format!("in {}", member.dir.display())))
-                    .hint("rename one, or leave it out of the workspace with a `!` pattern"));
+                project.twins.insert(name, [first, project.members.len()]);
             }
             if cwd.starts_with(dir) {
                 project.current = project.members.len();
             }
             project.members.push(member);
         }
+        project.by_name.retain(|name, _| !project.twins.contains_key(name));
+        project.check_twins()?;
         Ok(project)
+    }
+
+    /// Members may share a name that nothing depends on, if they have none of their own or a lock has them so.
+    fn check_twins(&self) -> Result<()> {
+        let mut twins: Vec<_> = self.twins.iter().collect();
+        twins.sort();
+        for (name, pair) in twins {
+            let members = pair.map(|index| &self.members[index]);
+            let is_needed = self.members.iter().any(|member| member.manifest.dependency(name.as_str()).is_some());
+            let is_nameless = members.iter().any(|member| member.manifest.name.is_none());
+            let has_their_lock = || THEIR_LOCKS.iter().any(|file| self.root.join(file).is_file());
+            let is_locked = || {
+                let lock = std::fs::read_to_string(self.root.join("ara.lock"));
+                let line = |member: &Member| format!("path = {}", toml::quote(&self.path_of(&member.dir)));
+                lock.is_ok_and(|lock| members.iter().all(|member| lock.contains(&line(member))))
+            };
+            if is_needed || !(is_nameless || has_their_lock() || is_locked()) {
+                return Err(Error::new(format!("two members are named {name}"))
+                    .notes(members.map(|member| format!("in {}", member.dir.display())))
+                    .hint("rename one, or leave it out of the workspace with a `!` pattern"));
+            }
+        }
+        Ok(())
+    }
+
+    /// The root or the member at a path as the lock writes it.
+    pub fn member_at(&self, path: &str) -> Option<usize> {
+        let dir = files::normalize(&self.root.join(path));
+        let sorted = self.members[1..].binary_search_by(|member| member.dir.cmp(&dir)).map(|found| found + 1);
+        sorted.ok().or_else(|| self.members.iter().position(|member| member.dir == dir))
     }
 
     /// A folder as the lock writes it: relative to the root, which is `.`.

@@ -1,298 +1,201 @@
 //! Finds the target of one need: a member, what is locked, what the graph already has, or what a source offers.
 
-use std::sync::Arc;
+use std::path::Path;
 
-use super::nodes::Candidate;
-use super::{EdgePin, Need, Pin, Resolver};
+use super::{Choice, Need, Resolver};
 use crate::config;
 use crate::error::{Error, Kind, Result};
-use crate::graph::{EdgeKind, Origin, PackageId};
-use crate::source::{Located, Turn};
-use crate::spec::{Location, Manifest, Name, Range, Revision, Spec, Version, Want};
+use crate::graph::{Origin, PackageId};
+use crate::lock::{EdgePin, Pin};
+use crate::project::has_manifest;
+use crate::spec::{DependencyKind, Location, Name, Range, Spec, Want};
 
 impl<'a> Resolver<'a> {
     /// `also` are further ranges that the version should fit if any does.
-    pub(super) fn choose(&mut self, from: usize, need: &Need, also: &[Range]) -> Result<Option<usize>> {
-        let (name, asker) = (&need.ask.name, &self.nodes[from].package.id);
-        let Some(spec) = &need.spec else { return Ok(None) };
-        match (spec, &need.base) {
+    pub(super) fn choose(&mut self, from: usize, need: &Need, also: &[Range]) -> Result<Choice> {
+        let name = &need.ask.name;
+        let Some(spec) = &need.spec else { return Ok(Choice::default()) };
+        if let Some(id) = self.absent_folder(from, need) {
+            return self.absent_node(from, &need.ask, id).map(Choice::of);
+        }
+        if let Some(choice) = self.kept_choice(from, need)? {
+            return Ok(choice);
+        }
+        let asker = &self.nodes[from].package.id;
+        let target = match (spec, &need.base) {
             (Spec::Workspace { alias_of, range }, Some(_)) => {
-                self.member(from, need, alias_of.as_ref().unwrap_or(name), range.as_ref()).map(Some)
+                Some(self.member(from, need, alias_of.as_ref().unwrap_or(name), range.as_ref())?)
             }
-            (Spec::Workspace { .. } | Spec::Catalog(_), _) => Err(Error::of(
-                Kind::Absent,
-                format!("{asker} was published with `{}`, which only its own workspace can resolve", need.text()),
-            )
-            .hint(format!("use another version of it, or give {name} a range in `overrides`"))),
+            (Spec::Workspace { .. } | Spec::Catalog(_), _) => {
+                let problem =
+                    format!("{asker} was published with `{}`, which only its own workspace can resolve", need.text);
+                return Err(Error::of(Kind::Absent, problem)
+                    .hint(format!("use another version of it, or give {name} a range in `overrides`")));
+            }
             (Spec::Link { path, with_dependencies }, Some(base)) => {
                 let dir = config::path_from(base, path);
-                self.folder_node(from, &need.ask, &dir, self.lock_path(path, &dir), *with_dependencies).map(Some)
+                Some(self.folder_node(from, &need.ask, &dir, self.lock_path(path, &dir), *with_dependencies)?)
             }
             // The layout links a folder inside the package; nothing else on the disk is its to ask for.
-            (Spec::Link { path, .. }, None) if crate::files::stays_inside(path) => Ok(None),
+            (Spec::Link { path, .. }, None) if crate::files::stays_inside(path) => None,
             (Spec::Link { .. } | Spec::Archive(Location::Local(_)), None) => {
-                self.warnings
-                    .push(format!("skipped {name}@{}: {asker} may only link a folder inside itself", need.text()));
-                Ok(None)
+                self.notes.say(format!("skipped {name}@{}: {asker} may only link a folder inside itself", need.text));
+                None
             }
             (Spec::Registry { alias_of: None, want }, _) if self.linked_member(name, want).is_some() => {
-                Ok(self.linked_member(name, want))
+                self.linked_member(name, want)
             }
-            _ if self.stays_skipped(from, need) => Ok(None),
+            _ if self.stays_skipped(from, need) => None,
             (Spec::Registry { alias_of, want }, _) => {
-                self.registry_node(from, need, alias_of.as_ref().unwrap_or(name), want, also).map(Some)
+                self.registry_node(from, need, alias_of.as_ref().unwrap_or(name), want, also)?
             }
-            (Spec::Archive(location), _) => self.archive_node(from, need, location).map(Some),
-        }
+            (Spec::Archive(location), _) => Some(self.archive_node(from, need, location)?),
+        };
+        Ok(Choice { target, is_kept: false })
     }
 
     /// Starts what [`Self::choose`] will have to wait for.
     pub(super) fn look_ahead(&self, from: usize, need: &Need) {
         match &need.spec {
-            _ if self.policy.frozen || self.stays_skipped(from, need) => {}
+            _ if self.is_strict() || self.stays_skipped(from, need) => {}
             Some(Spec::Registry { alias_of, want }) => {
                 let name = alias_of.as_ref().unwrap_or(&need.ask.name);
                 let is_known =
-                    self.registry_pin(from, need, name, want, &[]).is_some_and(|pin| self.pins.known(&pin).is_some());
-                if !is_known && self.linked_member(name, want).is_none() {
+                    self.registry_pin(from, need, name, want, &[]).is_some_and(|pin| self.needs_no_metadata(&pin));
+                if !is_known && self.linked_member(name, want).is_none() && !self.direct.may_have_fork(name) {
                     self.sources.prefetch(name, want);
                 }
             }
-            Some(Spec::Archive(location))
-                if !matches!(location, Location::Local(_)) && !self.is_blocked(from, need) =>
-            {
-                if let Some(commit) = self.imported_commit(from, need, location) {
-                    self.sources.start_locating(&commit, false);
-                } else if self.archive_pin(from, need, location).is_none() {
-                    self.sources.start_locating(location, self.policy.refresh.covers(&need.ask.name));
-                }
-            }
+            Some(Spec::Archive(location)) => self.look_ahead_for_archive(from, need, location),
             _ => {}
         }
     }
 
-    fn lock_path(&self, typed: &str, full: &std::path::Path) -> String {
+    pub(super) fn lock_path(&self, typed: &str, full: &Path) -> String {
         if typed.starts_with(['/', '~']) { typed.to_owned() } else { self.project.path_of(full) }
     }
 
     fn member(&mut self, from: usize, need: &Need, name: &Name, range: Option<&Range>) -> Result<usize> {
         let project = self.project;
         let is_root = project.members[0].manifest.name.as_deref() == Some(name.as_str());
-        let index = project
-            .member_named(name.as_str())
-            .or(is_root.then_some(0))
-            .ok_or_else(|| project.unknown_member(name.as_str()))?;
+        let index = project.member_named(name.as_str()).or(is_root.then_some(0));
+        let index = index.ok_or_else(|| project.unknown_member(name.as_str()))?;
         let version = project.members[index].version();
         if range.is_some_and(|range| !range.accepts(&version)) {
-            return Err(Error::new(format!("{name}@{} does not match the member's version, {version}", need.text()))
+            return Err(Error::new(format!("{name}@{} does not match the member's version, {version}", need.text))
                 .hint("change one of them; `workspace:*` takes any version"));
         }
-        if index == 0 { self.folder_node(from, &need.ask, &project.root, ".".into(), false) } else { Ok(index) }
+        self.member_node(from, need, index)
     }
 
-    fn linked_member(&self, name: &Name, want: &Want) -> Option<usize> {
+    fn member_node(&mut self, from: usize, need: &Need, index: usize) -> Result<usize> {
+        if index == 0 { self.folder_node(from, &need.ask, &self.project.root, ".".into(), false) } else { Ok(index) }
+    }
+
+    pub(super) fn linked_member(&self, name: &Name, want: &Want) -> Option<usize> {
         let by_range = self.sources.settings.link_by_range || self.pins.link_by_range;
         let member = self.project.member_named(name.as_str()).filter(|_| by_range)?;
         want.range()?.accepts(&self.nodes[member].package.id.version).then_some(member)
     }
 
-    fn edge_pins(&self, from: usize, need: &Need) -> &'a [EdgePin] {
-        self.pins.of_edge(&self.nodes[from].package.id, &need.ask.name)
-    }
-
     fn stays_skipped(&self, from: usize, need: &Need) -> bool {
-        let may_be_skipped =
-            matches!(need.ask.kind, EdgeKind::Supplied | EdgeKind::Declared(crate::spec::DependencyKind::Optional));
-        let asked_again = self.policy.update.covers(&need.ask.name) || self.policy.refresh.covers(&need.ask.name);
+        let name = &need.ask.name;
+        let may_be_skipped = need.is_for_peer() || need.is(DependencyKind::Optional);
+        let asked_again = self.policy.update.covers(name) || self.policy.refresh.covers(name);
         may_be_skipped
             && !asked_again
-            && self.edge_pins(from, need).iter().any(|edge| edge.pin.is_none() && edge.spec == Some(need.text()))
+            && self.edge_pins(from, name).iter().any(|edge| edge.pin.is_none() && need.is_as_locked(edge))
     }
 
-    fn not_locked(&self, need: &Need) -> Error {
-        Error::new(format!(
-            "ara.lock does not match the manifests: it has nothing for {}@{}",
-            need.ask.name,
-            need.text()
-        ))
-        .hint("run `ara install` and commit ara.lock")
+    pub(super) fn not_locked(&self, need: &Need) -> Error {
+        let problem =
+            format!("ara.lock does not match the manifests: it has nothing for {}@{}", need.ask.name, need.text);
+        Error::new(problem).hint("run `ara install` and commit ara.lock")
     }
 
-    /// The version that a need gets without asking the registry: its own pin, else one that is locked or in the graph.
-    fn registry_pin(&self, from: usize, need: &Need, name: &Name, want: &Want, also: &[Range]) -> Option<Arc<Pin>> {
-        let is_named = |pin: &Pin| pin.id.origin == Origin::Registry && pin.id.name == *name;
-        let in_range = |version: &Version| want.range().is_some_and(|range| range.accepts(version));
-        let fits = |pin: &&Arc<Pin>| is_named(pin) && (want.range().is_none() || in_range(&pin.id.version));
-        let (edges, text) = (self.edge_pins(from, need), need.text());
-        let lost_override =
-            need.replaced_by.is_none() && !edges.is_empty() && edges.iter().all(|edge| edge.was_replaced);
-        let keeps_pins = !self.policy.update.covers(name) && !lost_override;
-        if keeps_pins {
-            let same_spec = edges.iter().filter(|edge| edge.spec.as_ref().is_none_or(|spec| *spec == text));
-            let other_spec = edges.iter().filter(|_| want.range().is_some());
-            let own = same_spec.filter_map(|edge| edge.pin.as_ref()).filter(fits).max_by_key(|pin| &pin.id.version);
-            let own = own.or_else(|| other_spec.filter_map(|edge| edge.pin.as_ref()).find(fits));
-            if let Some(pin) =
-                own.or_else(|| self.pins.of_spec(&need.ask.name, &text).filter(fits).filter(|_| also.is_empty()))
-            {
-                return Some(pin.clone());
-            }
-        }
-        // An update gives the project's own dependencies the version that `outdated` calls wanted.
-        if self.policy.update.covers(name) && from < self.project.members.len() && need.ask.kind != EdgeKind::Supplied {
-            return None;
-        }
-        let in_graph = self.by_name.get(name).into_iter().flatten().map(|node| &self.nodes[*node].package);
-        let locked = self.pins.versions_of(name).iter().filter(|_| keeps_pins);
-        let fits_all = |version: &Version| in_range(version) && also.iter().all(|range| range.accepts(version));
-        let best_in_graph =
-            in_graph.filter(|package| fits_all(&package.id.version)).max_by_key(|package| &package.id.version);
-        let best_locked = locked.filter(|pin| fits_all(&pin.id.version)).max_by_key(|pin| &pin.id.version);
-        best_in_graph
-            .map(Pin::of)
-            .into_iter()
-            .chain(best_locked.cloned())
-            .max_by(|a, b| a.id.version.cmp(&b.id.version))
+    /// The member or folder that a frozen lock has for a need, if it is not on the disk, as in a Docker layer.
+    fn absent_folder(&self, from: usize, need: &Need) -> Option<&'a PackageId> {
+        let edges = if self.policy.frozen { self.edge_pins(from, &need.ask.name) } else { &[] };
+        let id = &edges.iter().find(|edge| need.is_as_locked(edge))?.pin.as_ref()?.id;
+        let dir = config::path_from(&self.project.root, id.origin.folder()?);
+        let needs_manifest = !matches!(need.spec, Some(Spec::Link { with_dependencies: false, .. }));
+        let is_there = self.by_folder.contains_key(&(dir.clone(), true))
+            || if needs_manifest { has_manifest(&dir) } else { dir.is_dir() };
+        (!is_there).then_some(id)
     }
 
-    fn registry_node(&mut self, from: usize, need: &Need, name: &Name, want: &Want, also: &[Range]) -> Result<usize> {
-        let shadows_member =
-            self.project.member_named(need.ask.name.as_str()).is_some() && self.nodes[from].dir.is_some();
-        let advice = "write `workspace:*` for the member, or set link_by_range = true under [workspace] in ara.toml";
-        if shadows_member && *name == need.ask.name {
-            let asker = &self.nodes[from].package.id;
-            self.warnings.push(format!(
-                "{asker} gets {name}@{} from the registry, though a member has that name; {advice}",
-                need.text()
-            ));
-        }
-        let advise =
-            |error: Error| if shadows_member && error.kind == Kind::Absent { error.hint(advice) } else { error };
-        if let Some(pin) = self.registry_pin(from, need, name, want, also) {
-            return self.node_for(from, &need.ask, &pin.id, |resolver| match resolver.pins.known(&pin) {
-                Some(known) => Ok(Candidate::locked(known)),
-                None => Candidate::released(
-                    name,
-                    resolver.sources.release(name, &pin.id.version).map_err(advise)?,
-                    Some(&pin),
-                ),
-            });
-        }
-        if self.policy.frozen {
-            return Err(self.not_locked(need));
-        }
-        let release = self
-            .sources
-            .pick_preferring(name, want, &|version| also.iter().all(|range| range.accepts(version)))
-            .map_err(advise)?;
-        let id = PackageId { name: name.clone(), version: release.version.clone(), origin: Origin::Registry };
-        // A version that stays through an update keeps its hashes.
-        let pin = self.pins.versions_of(name).iter().find(|pin| pin.id == id);
-        self.node_for(from, &need.ask, &id, |_| Candidate::released(name, release, pin.map(Arc::as_ref)))
+    /// The pins of an edge that hold whatever Ara's rules say, until the name is updated or the project moves it.
+    pub(super) fn kept_pins(&self, from: usize, name: &Name) -> impl Iterator<Item = &'a EdgePin> + use<'a> {
+        let has_lapsed = self.policy.update.covers(name) || self.direct.has_moved(name);
+        self.edge_pins(from, name).iter().filter(move |edge| edge.is_kept && !has_lapsed)
     }
 
-    fn is_blocked(&self, from: usize, need: &Need) -> bool {
-        self.sources.settings.block_exotic_subdeps
-            && need.replaced_by.is_none()
-            && self.nodes[from].package.id.origin == Origin::Registry
-    }
-
-    fn archive_pin(&self, from: usize, need: &Need, location: &Location) -> Option<&'a Pin> {
-        self.find_pin(from, need, |pin| leads_to(location, &pin.id.origin))
-    }
-
-    /// A repository at the commit that another tool's lock has for it.
-    fn imported_commit(&self, from: usize, need: &Need, location: &Location) -> Option<Location> {
-        let mut pinned = location.clone();
-        let (Location::GitHub { repo: address, revision } | Location::Git { url: address, revision, .. }) = &mut pinned
-        else {
-            return None;
-        };
-        let is_same = |pin: &Pin| matches!(&pin.id.origin, Origin::Git { url, .. } if names_repository(url, address));
-        let pin = self.find_pin(from, need, is_same).filter(|_| self.pins.is_imported())?;
-        *revision = Revision::Ref(pin.id.origin.commit()?.to_owned());
-        if let Location::Git { may_be_archive, .. } = &mut pinned {
-            *may_be_archive = false;
-        }
-        Some(pinned)
-    }
-
-    fn find_pin(&self, from: usize, need: &Need, fits: impl Fn(&Pin) -> bool) -> Option<&'a Pin> {
-        let text = need.text();
-        let same_spec =
-            self.edge_pins(from, need).iter().filter(|edge| edge.spec.as_ref().is_none_or(|spec| *spec == text));
-        let pins = same_spec.filter_map(|edge| edge.pin.as_ref()).chain(self.pins.of_spec(&need.ask.name, &text));
-        pins.map(Arc::as_ref).find(|pin| fits(pin)).filter(|_| !self.policy.refresh.covers(&need.ask.name))
-    }
-
-    fn archive_node(&mut self, from: usize, need: &Need, location: &Location) -> Result<usize> {
+    fn kept_choice(&mut self, from: usize, need: &Need) -> Result<Option<Choice>> {
         let name = &need.ask.name;
-        if self.is_blocked(from, need) {
-            return Err(Error::refused(format!(
-                "{name} comes from outside the registry, which block_exotic_subdeps forbids"
-            ))
-            .hint(format!("give {name} a registry version in `overrides`")));
-        }
-        let location = match (location, &need.base) {
-            (Location::Local(path), Some(base)) => {
-                Location::Local(self.lock_path(path, &config::path_from(base, path)))
+        let pins = self.kept_pins(from, name).filter(|edge| need.is_as_locked(edge)).find_map(|edge| edge.pin.as_ref());
+        let Some(pin) = pins else { return Ok(None) };
+        let is_own_peer = need.is_for_peer() && self.nodes[from].dir.is_none();
+        let want = match &need.spec {
+            _ if is_own_peer => {
+                return Ok(self.pinned_node(from, need, pin)?.map(|node| Choice { is_kept: true, ..Choice::of(node) }));
             }
-            _ => location.clone(),
+            Some(Spec::Registry { alias_of: None, want }) => want,
+            _ => return Ok(None),
         };
-        if let Location::Tarball(url) | Location::Git { url, .. } = &location {
-            self.sources.note_credentials(url);
+        // What the user wrote, in a manifest or an override, outranks the lock.
+        let is_binding = self.nodes[from].dir.is_some() || need.replaced_by.is_some();
+        let is_fork = pin.entry.is_some_and(|entry| self.by_entry.contains_key(&entry));
+        let fits = |id: &PackageId| want.range().is_none_or(|range| range.accepts(&id.version));
+        let member = self.linked_member(name, want);
+        if pin.id.origin == Origin::Registry && !is_fork {
+            let is_usual = fits(&pin.id) && member.is_none();
+            if is_usual || pin.id.name != *name || (is_binding && !fits(&pin.id)) {
+                return Ok(None);
+            }
         }
-        let imported = self.imported_commit(from, need, &location);
-        let located = match self.archive_pin(from, need, &location).filter(|_| imported.is_none()) {
-            Some(pin) => match self.pins.known(pin) {
-                Some(known) => {
-                    return self.node_for(from, &need.ask, &known.id, |_| Ok(Candidate::locked(known)));
-                }
-                None => self.fetch_pinned(pin)?.into(),
-            },
-            None if self.policy.frozen => return Err(self.not_locked(need)),
-            None => self.sources.locate(&imported.unwrap_or(location), self.policy.refresh.covers(name))?,
-        };
-        let candidate = Candidate::located(name, &located)?;
-        self.node_for(from, &need.ask, &candidate.package.id.clone(), |_| Ok(candidate))
+        let Some(node) = self.pinned_node(from, need, pin)? else { return Ok(None) };
+        let is_in_range = fits(&self.nodes[node].package.id);
+        let is_usual = member == Some(node) || (is_in_range && self.direct.forks_of(name).contains(&node));
+        Ok((is_in_range || !is_binding).then_some(Choice { target: Some(node), is_kept: !is_usual }))
     }
 
-    /// A package that another tool's lock, or one side of a merge, has pinned.
-    fn fetch_pinned(&self, pin: &Pin) -> Result<Located> {
-        let package = crate::graph::Package {
-            hash: pin.hash,
-            integrity: pin.integrity.clone(),
-            ..crate::graph::Package::new(pin.id.clone())
-        };
-        let stored = self.sources.start(&package, Turn::Lookup).wait().clone()?;
-        let manifest = Manifest::from_json(&self.sources.store.manifest(&stored)?);
-        Ok(Located { origin: pin.id.origin.clone(), stored: (*stored).clone(), manifest })
-    }
-}
-
-/// Whether an address in another tool's lock has a repository's owner and name, over whichever protocol and host.
-fn names_repository(address: &str, repository: &str) -> bool {
-    let words = |text: &str| -> Vec<String> {
-        let text = crate::format::url::decode(text).to_lowercase();
-        text.split(['/', ':'])
-            .filter(|word| !word.is_empty())
-            .map(|word| word.trim_end_matches(".git").into())
-            .collect()
-    };
-    let repository = words(repository);
-    repository.last_chunk::<2>().is_some_and(|tail| words(address).windows(2).any(|pair| pair == tail))
-}
-
-/// Whether a pin comes from the place that a spec names. A lock may not send a dependency elsewhere.
-fn leads_to(location: &Location, origin: &Origin) -> bool {
-    use crate::format::url::without_credentials;
-    match (location, origin) {
-        (Location::GitHub { repo, .. }, Origin::GitHub { repo: locked, .. }) => repo == locked,
-        (Location::Git { url, .. }, Origin::Git { url: locked, .. })
-        | (Location::Git { url, may_be_archive: true, .. } | Location::Tarball(url), Origin::Tarball { url: locked }) => {
-            without_credentials(url) == *locked
+    /// The node that a pin names. A lock may not send a dependency to a place that no manifest names, so a folder, a
+    /// tarball or a repository has to be in the graph already.
+    pub(super) fn pinned_node(&mut self, from: usize, need: &Need, pin: &Pin) -> Result<Option<usize>> {
+        if let Some(path) = pin.id.origin.folder() {
+            if let Some(member) = self.project.member_at(path) {
+                return self.member_node(from, need, member).map(Some);
+            }
+            let dir = config::path_from(&self.project.root, path);
+            return Ok([true, false].iter().find_map(|whole| self.by_folder.get(&(dir.clone(), *whole))).copied());
         }
-        (Location::Local(path), Origin::Local { path: locked }) => path == locked,
-        _ => false,
+        match pin.entry.and_then(|entry| self.by_entry.get(&entry)) {
+            Some(node) => Ok(Some(*node)),
+            None if pin.id.origin == Origin::Registry => self.node_of_version(from, need, pin).map(Some),
+            None => Ok(None),
+        }
+    }
+
+    /// Notes an edge that an import could not keep.
+    pub(super) fn note_departure(&mut self, from: usize, need: &Need, target: usize) {
+        let (name, asker, found) = (&need.ask.name, &self.nodes[from], &self.nodes[target]);
+        let is_locked = self.is_importer(from) || asker.entry.is_some();
+        if self.pins.imported_from.is_none() || !is_locked || self.policy.update.covers(name) {
+            return;
+        }
+        let pins: Vec<&Pin> = self.edge_pins(from, name).iter().filter_map(|edge| edge.pin.as_deref()).collect();
+        let id = &found.package.id;
+        let is_same = |pin: &&Pin| {
+            let is_same_folder = id.origin.folder().is_some() && pin.id.origin.folder() == id.origin.folder();
+            pin.id == *id || is_same_folder || (pin.entry.is_some() && pin.entry == found.entry)
+        };
+        // npm leaves other platforms' packages out of a lock now and then, and no machine should go without its own.
+        let is_lost_build = found.package.platform.is_limited() && need.is(DependencyKind::Optional);
+        let asked = format!("{} gets {id} for {name}@{}", asker.package.id, need.text);
+        match pins.first() {
+            Some(pin) if !pins.iter().any(is_same) => self.departures.push(format!("{asked}, not {}", pin.id)),
+            None if found.entry.is_none() && found.package.is_stored() && !is_lost_build => self.departures.push(asked),
+            _ => {}
+        }
     }
 }

@@ -3,33 +3,42 @@
 //! Workers fetch metadata ahead in any order, but one thread decides, breadth first and by name. So the graph
 //! never depends on which answer came first.
 
+mod archives;
 mod choose;
+mod compare;
+mod direct;
 mod finish;
+mod lift;
 mod nodes;
+mod notes;
 mod peers;
-mod pins;
+mod versions;
 
 use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-pub use finish::differences;
-pub use peers::peer_error;
-pub use pins::{Dependent, EdgePin, Pin, Pins};
+pub use compare::{mismatch, version_differences};
+pub use peers::{misfit_warning, peer_error};
 
 use crate::error::{Error, Kind, Result};
 use crate::format::url::without_credentials;
 use crate::graph::{Edge, EdgeKind, Graph, Package, PackageId};
+use crate::lock::{EdgePin, Pins};
 use crate::project::{Member, Overrides, Project, Scope};
-use crate::source::{Names, Sources};
+use crate::source::{Names, Sources, offline_error};
 use crate::spec::{DependencyKind, Name, Spec};
-use crate::ui::Counter;
+use crate::ui::{self, Counter};
+use direct::Direct;
+use notes::{Cause, Notes};
 
 /// What may move, and what else the resolver is to do.
 #[derive(Clone, Default)]
 pub struct Policy {
-    /// Nothing may be chosen that the lock does not have.
+    /// Nothing may be chosen that the lock does not have, and folders that it has may be absent.
     pub frozen: bool,
+    /// Whether the graph is only for this run, and is written to no lock.
+    pub is_passing: bool,
     /// Registry packages that move to the newest version in range.
     pub update: Names,
     /// Branches, tags, URLs and paths that are asked again.
@@ -43,6 +52,8 @@ pub struct Resolved {
     pub warnings: Vec<String>,
     /// The manifests of linked folders, by their path in the graph.
     pub linked: HashMap<String, Member>,
+    /// The members and folders of a frozen lock that are not on the disk.
+    pub absent: Vec<usize>,
 }
 
 /// A dependency before it has a target.
@@ -57,6 +68,8 @@ struct Ask {
 struct Need {
     ask: Ask,
     replaced_by: Option<String>,
+    /// The spec in effect, as the lock writes it.
+    text: String,
     /// `None` if an override drops the dependency.
     spec: Option<Spec>,
     /// The folder that paths start from; `None` inside an archive.
@@ -64,14 +77,37 @@ struct Need {
 }
 
 impl Need {
-    /// The spec in effect, as the lock writes it.
-    fn text(&self) -> String {
-        without_credentials(self.replaced_by.as_deref().unwrap_or(&self.ask.spec))
+    fn is(&self, kind: DependencyKind) -> bool {
+        self.ask.kind == EdgeKind::Declared(kind)
+    }
+
+    fn is_for_peer(&self) -> bool {
+        self.ask.kind == EdgeKind::Supplied || self.is(DependencyKind::Peer)
+    }
+
+    /// Whether a pin was made for this very spec, as far as its lock says.
+    fn is_as_locked(&self, edge: &EdgePin) -> bool {
+        edge.spec.as_ref().is_none_or(|spec| *spec == self.text)
+    }
+}
+
+/// Where a need leads.
+#[derive(Clone, Copy, Default)]
+struct Choice {
+    target: Option<usize>,
+    is_kept: bool,
+}
+
+impl Choice {
+    fn of(target: usize) -> Self {
+        Self { target: Some(target), is_kept: false }
     }
 }
 
 struct Node {
     package: Package,
+    /// Its entry in the lock, whose edges it follows.
+    entry: Option<usize>,
     needs: Vec<Need>,
     scope: Scope,
     /// The dependent that it was first reached from, and that one's name and spec for it.
@@ -92,14 +128,19 @@ struct Resolver<'a> {
     progress: &'a Counter,
     /// The root and the members come first, in the project's order.
     nodes: Vec<Node>,
-    by_identity: HashMap<(PackageId, Scope), usize>,
+    by_identity: HashMap<(PackageId, Scope, Option<usize>), usize>,
     /// The registry packages so far, by real name.
     by_name: HashMap<Name, Vec<usize>>,
+    /// The tarballs and repositories so far, by their entry in the lock.
+    by_entry: HashMap<usize, usize>,
     by_folder: HashMap<(PathBuf, bool), usize>,
     linked: HashMap<String, Member>,
-    warnings: Vec<String>,
+    direct: Direct,
+    notes: Notes,
     /// What `--offline` could not get.
     missing: Vec<Error>,
+    /// The edges that did not come out as another tool's lock has them.
+    departures: Vec<String>,
 }
 
 pub fn resolve(
@@ -109,90 +150,141 @@ pub fn resolve(
     policy: &Policy,
     progress: &Counter,
 ) -> Result<Resolved> {
-    let overrides = project.overrides()?;
-    let mut settled = pins.known_names();
-    settled.retain(|name| !policy.update.covers(name));
-    settled.extend(overrides.names().filter_map(|name| Name::parse(name).ok()).chain(project.member_names().cloned()));
-    sources.expect_no_metadata_for(settled);
-    let mut resolver = Resolver {
-        project,
-        sources,
-        pins,
-        policy,
-        overrides,
-        progress,
-        nodes: Vec::new(),
-        by_identity: HashMap::new(),
-        by_name: HashMap::new(),
-        by_folder: HashMap::new(),
-        linked: HashMap::new(),
-        warnings: project.unsupported(),
-        missing: Vec::new(),
+    let mut resolver = Resolver::new(project, sources, pins, policy, progress)?;
+    resolver.walk()?;
+    let Some(file) = pins.imported_from else { return resolver.finish() };
+
+    let departures = std::mem::take(&mut resolver.departures);
+    if policy.frozen && !departures.is_empty() {
+        return Err(Error::new(format!("{file} does not match the manifests"))
+            .notes(departures.into_iter().take(20))
+            .hint(format!("bring {file} up to date with the tool that wrote it, or run `ara install`")));
+    }
+    let first = resolver.finish()?;
+    // The import is now a graph like any other, and a second walk makes it what every later one will give.
+    let pins = Pins::of_import(&first.graph, pins.link_by_range);
+    let (policy, progress) = (Policy { is_passing: policy.is_passing, ..Policy::default() }, Counter::default());
+    let mut second = match first.absent.is_empty() {
+        true => resolve(project, sources, &pins, &policy, &progress)?,
+        false => return Ok(first),
     };
-    resolver.add_importers()?;
-    let mut next = 0;
-    while next < resolver.nodes.len() {
-        for need in std::mem::take(&mut resolver.nodes[next].needs) {
-            let target = resolver.choose(next, &need, &[]);
-            resolver.connect(next, need, target)?;
+    second.warnings.retain(|warning| !first.warnings.contains(warning));
+    second.warnings.splice(..0, first.warnings);
+    if !departures.is_empty() {
+        second.warnings.push(format!("not as {file} has it: {}", ui::some_of(departures, 8)));
+    }
+    Ok(second)
+}
+
+impl<'a> Resolver<'a> {
+    fn new(
+        project: &'a Project,
+        sources: &'a Arc<Sources>,
+        pins: &'a Pins,
+        policy: &'a Policy,
+        progress: &'a Counter,
+    ) -> Result<Self> {
+        Ok(Self {
+            project,
+            sources,
+            pins,
+            policy,
+            overrides: project.overrides()?,
+            progress,
+            nodes: Vec::new(),
+            by_identity: HashMap::new(),
+            by_name: HashMap::new(),
+            by_entry: HashMap::new(),
+            by_folder: HashMap::new(),
+            linked: HashMap::new(),
+            direct: Direct::of(project),
+            notes: Notes::new(project.unsupported()),
+            missing: Vec::new(),
+            departures: Vec::new(),
+        })
+    }
+
+    fn walk(&mut self) -> Result<()> {
+        let mut settled = self.pins.known_names(!self.policy.is_passing);
+        settled.retain(|name| !self.policy.update.covers(name));
+        settled.extend(self.overrides.names().filter_map(|name| Name::parse(name).ok()));
+        settled.extend(self.project.member_names().chain(self.direct.fork_names()).cloned());
+        self.sources.expect_no_metadata_for(settled);
+
+        self.add_importers()?;
+        self.compare_importers();
+        // Peers come second, so that any member's can be a copy that a later member asks for.
+        let importers = 0..self.project.members.len();
+        importers.clone().try_for_each(|importer| self.meet_needs(importer))?;
+        let mut next = 0;
+        while next < self.nodes.len() {
+            self.meet_needs(next)?;
+            self.supply_peers(next)?;
+            self.progress.tick();
+            next += 1;
         }
-        resolver.supply_peers(next)?;
-        progress.tick();
-        next += 1;
+        if matches!(self.policy.refresh, Names::All) {
+            self.sources.renew_metadata(self.by_name.keys())?;
+        }
+        if self.missing.is_empty() { Ok(()) } else { Err(offline_error(std::mem::take(&mut self.missing))) }
     }
-    if matches!(policy.refresh, Names::All) {
-        sources.renew_metadata(resolver.by_name.keys())?;
-    }
-    resolver.finish()
-}
 
-/// One error that lists all that `--offline` lacks.
-pub fn offline_error(missing: Vec<Error>) -> Error {
-    let mut lines: Vec<String> = missing.into_iter().map(|error| error.message).collect();
-    lines.sort();
-    lines.dedup();
-    Error::of(Kind::Offline, format!("{} cannot be had offline", crate::ui::count(lines.len(), "package")))
-        .notes(lines)
-        .hint("run this once with a network, or carry a bundle over: `ara help offline`")
-}
-
-impl Resolver<'_> {
-    /// Records where a need led. A package that does not exist fails its dependent, which may itself be optional.
-    fn connect(&mut self, from: usize, need: Need, target: Result<Option<usize>>) -> Result<()> {
-        let Need { ask, replaced_by, .. } = need;
-        let target = match target {
-            Ok(target) => target,
-            Err(error) if error.kind == Kind::Offline => {
-                self.missing.push(error);
-                None
+    fn meet_needs(&mut self, node: usize) -> Result<()> {
+        for need in std::mem::take(&mut self.nodes[node].needs) {
+            let also = self.ranges_to_share(node, &need);
+            let choice = self.choose(node, &need, &also);
+            if let Ok(Choice { target: Some(target), .. }) = choice {
+                self.note_direct(node, &need, target);
+                self.note_departure(node, &need, target);
             }
-            Err(error) if error.kind != Kind::Absent => return Err(self.explain(from, &ask, error)),
-            Err(error) => {
-                let dependent = &self.nodes[from].package.id;
-                match ask.kind {
-                    EdgeKind::Declared(DependencyKind::Optional) => {
-                        self.warnings.push(format!(
-                            "skipped {}, an optional dependency of {dependent}: {}",
-                            ask.name, error.message
-                        ));
-                    }
-                    EdgeKind::Supplied if !self.sources.settings.strict_peers => {
-                        self.warnings.push(format!(
-                            "the peer {}@{} below {dependent} is not installed: {}",
-                            ask.name, ask.spec, error.message
-                        ));
-                    }
-                    _ if self.is_required(from) => return Err(self.explain(from, &ask, error)),
-                    _ => self.nodes[from].failure = Some(self.explain(from, &ask, error)),
-                }
-                None
-            }
-        };
-        let replaced_by = replaced_by.as_deref().map(without_credentials);
-        let edge = Edge { spec: without_credentials(&ask.spec), name: ask.name, kind: ask.kind, replaced_by, target };
-        let edges = &mut self.nodes[from].package.edges;
-        edges.insert(edges.partition_point(|other| other.name < edge.name), edge);
+            self.connect(node, need, choice)?;
+        }
         Ok(())
+    }
+
+    /// Whether the lock is `ara.lock`, and no other choice than its own may be made.
+    fn is_strict(&self) -> bool {
+        self.policy.frozen && self.pins.imported_from.is_none()
+    }
+
+    fn is_importer(&self, node: usize) -> bool {
+        node < self.project.members.len()
+    }
+
+    fn edge_pins(&self, from: usize, name: &Name) -> &'a [EdgePin] {
+        self.pins.of_edge(&self.nodes[from].package.id, self.nodes[from].entry, name)
+    }
+
+    /// Records where a need led. A package that does not exist fails its dependent, which may itself be optional.
+    fn connect(&mut self, from: usize, need: Need, choice: Result<Choice>) -> Result<()> {
+        let Choice { target, is_kept } = choice.or_else(|error| self.go_without(from, &need, error))?;
+        let Need { ask, replaced_by, text, .. } = need;
+        let edge = Edge::new(ask.name, without_credentials(&ask.spec), ask.kind, target);
+        self.nodes[from].package.add_edge(Edge { replaced_by: replaced_by.map(|_| text), is_kept, ..edge });
+        Ok(())
+    }
+
+    fn go_without(&mut self, from: usize, need: &Need, error: Error) -> Result<Choice> {
+        let (ask, dependent) = (&need.ask, self.nodes[from].package.id.to_string());
+        let is_optional = need.is(DependencyKind::Optional);
+        let is_missing_peer =
+            ask.kind == EdgeKind::Supplied && error.kind == Kind::Absent && !self.sources.settings.strict_peers;
+        if error.kind == Kind::Offline {
+            self.missing.push(error);
+        } else if is_optional && error.is_unavailable() {
+            self.notes.add(
+                Cause::Skipped { dependent, status: error.http_status },
+                format!("{}: {}", ask.name, error.message),
+            );
+        } else if is_missing_peer {
+            let peer = format!("{}@{}", ask.name, ask.spec);
+            self.notes.add(Cause::NoPeer { peer, reason: error.message }, dependent);
+        } else if error.is_unavailable() && !self.is_required(from) {
+            self.nodes[from].failure = Some(self.explain(from, ask, error));
+        } else {
+            return Err(self.explain(from, ask, error));
+        }
+        Ok(Choice::default())
     }
 
     /// The steps from a node up to the importer that first reached it.

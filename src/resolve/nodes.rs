@@ -2,10 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Ask, Need, Node, Pin, Resolver};
+use super::{Ask, Need, Node, Resolver};
 use crate::error::{Error, Kind, Result};
+use crate::format::url::without_credentials;
 use crate::graph::{EdgeKind, Origin, Package, PackageId, Peer};
 use crate::limits;
+use crate::lock::{Listed, Pin};
 use crate::project::{Member, Scope};
 use crate::source::{Located, Names, Release, Turn};
 use crate::spec::{DependencyKind, Manifest, Name, Platform, Spec, Version, parse_version};
@@ -65,16 +67,39 @@ impl Candidate {
         let declared = known.edges.iter().filter(|edge| edge.kind != EdgeKind::Supplied);
         let asks =
             declared.map(|edge| Ask { name: edge.name.clone(), spec: edge.spec.clone(), kind: edge.kind }).collect();
-        let (id, hash, integrity) = (known.id.clone(), known.hash, known.integrity.clone());
         let package = Package {
-            id,
-            hash,
-            integrity,
+            hash: known.hash,
+            integrity: known.integrity.clone(),
             platform: known.platform.clone(),
-            edges: Vec::new(),
             peers: known.peers.clone(),
+            extension: known.extension,
+            ..Package::new(known.id.clone())
         };
         Self { package, asks, fetch_size: None, is_locked: true }
+    }
+
+    /// A version that another tool's lock describes well enough.
+    pub fn listed(pin: &Pin, manifest: &Manifest) -> Result<Self> {
+        let mut candidate = Self::new(pin.id.clone(), manifest)?;
+        candidate.package.integrity.clone_from(&pin.integrity);
+        Ok(Self { fetch_size: Some(0), ..candidate })
+    }
+
+    /// Adds the edges that another tool's lock has beyond the manifest's: those for its peers, and what a hook added.
+    fn adopt(&mut self, listed: &Listed) {
+        for (name, spec, kind) in &listed.needs {
+            let Err(position) = self.asks.binary_search_by(|ask| ask.name.cmp(name)) else { continue };
+            let (spec, kind) = match (self.package.peer(name), kind) {
+                (Some(peer), _) => (peer.spec.clone(), DependencyKind::Peer),
+                (None, DependencyKind::Dev) => continue,
+                (None, kind) => (spec.clone(), *kind),
+            };
+            if kind == DependencyKind::Peer && self.package.peer(name).is_none() {
+                self.package.peers.push(Peer { name: name.clone(), spec: spec.clone(), optional: true });
+                self.package.peers.sort_by(|a, b| a.name.cmp(&b.name));
+            }
+            self.asks.insert(position, Ask { name: name.clone(), spec, kind: EdgeKind::Declared(kind) });
+        }
     }
 
     /// The pin's hashes outrank the registry's: they are what someone saw before.
@@ -117,6 +142,17 @@ impl Resolver<'_> {
         Ok(())
     }
 
+    /// A member or folder that only the lock knows.
+    pub(super) fn absent_node(&mut self, from: usize, ask: &Ask, id: &PackageId) -> Result<usize> {
+        let key = (id.clone(), Scope::new(), None);
+        if let Some(node) = self.by_identity.get(&key) {
+            return Ok(*node);
+        }
+        let node = self.push(Package::new(id.clone()), Scope::new(), Some((from, ask.clone())), None)?;
+        self.by_identity.insert(key, node);
+        Ok(node)
+    }
+
     fn push(
         &mut self,
         package: Package,
@@ -130,6 +166,7 @@ impl Resolver<'_> {
         let is_installed_here = package.platform.allow(Platform::current())
             && reached_from.as_ref().is_none_or(|(from, _)| self.nodes[*from].is_installed_here);
         self.nodes.push(Node {
+            entry: dir.as_ref().and_then(|_| self.pins.entry_of(&package.id)),
             package,
             needs: Vec::new(),
             scope,
@@ -148,18 +185,24 @@ impl Resolver<'_> {
         from: usize,
         ask: &Ask,
         id: &PackageId,
+        entry: Option<usize>,
         make: impl FnOnce(&Self) -> Result<Candidate>,
     ) -> Result<usize> {
         let scope = self.overrides.scope_below(&self.nodes[from].scope, ask.name.as_str(), &id.version);
-        let key = (id.clone(), scope);
+        let key = (id.clone(), scope, entry);
         if let Some(node) = self.by_identity.get(&key) {
             return Ok(*node);
         }
-        let Candidate { package, asks, fetch_size, is_locked } = make(self)?;
+        let mut candidate = make(self)?;
+        self.pins.listed(entry).into_iter().for_each(|listed| candidate.adopt(listed));
+        let Candidate { package, asks, fetch_size, is_locked } = candidate;
         let node = self.push(package, key.1.clone(), Some((from, ask.clone())), None)?;
+        self.nodes[node].entry = entry;
         self.by_identity.insert(key, node);
-        if id.origin == Origin::Registry {
-            self.by_name.entry(id.name.clone()).or_default().push(node);
+        match (&id.origin, entry) {
+            (Origin::Registry, _) => self.by_name.entry(id.name.clone()).or_default().push(node),
+            (_, Some(entry)) => _ = self.by_entry.entry(entry).or_insert(node),
+            (_, None) => {}
         }
         self.set_needs(node, asks, is_locked)?;
         if let Some(size) = fetch_size.filter(|_| self.policy.fetch_early && self.nodes[node].is_installed_here) {
@@ -212,10 +255,17 @@ impl Resolver<'_> {
         self.nodes[node].needs.reserve_exact(asks.len());
         self.nodes[node].package.edges.reserve_exact(asks.len());
         for ask in asks {
-            let is_optional =
-                ask.kind == EdgeKind::Declared(DependencyKind::Optional) && self.nodes[node].dir.is_none();
+            let is_archive = self.nodes[node].dir.is_none();
+            let is_pinned_peer = is_archive && ask.kind == EdgeKind::Declared(DependencyKind::Peer);
+            // Once its pin has lapsed, a peer comes from the dependent like any other.
+            if is_pinned_peer && self.kept_pins(node, &ask.name).next().is_none() {
+                continue;
+            }
             let need = match self.need(node, ask.clone()) {
-                Err(_) if is_optional => Need { ask, replaced_by: None, spec: None, base: None },
+                Err(_) if is_pinned_peer => self.need(node, Ask { spec: "*".into(), ..ask })?,
+                Err(_) if is_archive && ask.kind == EdgeKind::Declared(DependencyKind::Optional) => {
+                    Need { text: without_credentials(&ask.spec), ask, replaced_by: None, spec: None, base: None }
+                }
                 need => need.map_err(|error| self.explain(node, &ask, error))?,
             };
             if may_move || need.replaced_by.is_some() {
@@ -248,6 +298,7 @@ impl Resolver<'_> {
             Some("-") => None,
             replacement => Some(Spec::parse(replacement.unwrap_or(&ask.spec))?),
         };
-        Ok(Need { ask, replaced_by, spec, base })
+        let text = without_credentials(replaced_by.as_deref().unwrap_or(&ask.spec));
+        Ok(Need { ask, replaced_by, text, spec, base })
     }
 }

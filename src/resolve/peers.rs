@@ -2,14 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Ask, Resolver};
+use super::notes::Cause;
+use super::{Ask, Choice, Need, Node, Resolver};
 use crate::error::{Error, Result};
-use crate::graph::{Edge, EdgeKind, Origin, Peer};
-use crate::spec::{Name, Range};
+use crate::graph::{Edge, EdgeKind, Origin};
+use crate::spec::{Name, Range, Spec, Version};
 use crate::ui;
-
-/// Past this many packages that one copy does not fit, their warnings are summed up.
-const SPELT_OUT: usize = 3;
 
 pub fn peer_error(conflicts: Vec<String>) -> Error {
     Error::new("peers are out of range, which strict_peers forbids")
@@ -17,48 +15,147 @@ pub fn peer_error(conflicts: Vec<String>) -> Error {
         .hint("move to versions that agree, or settle it in `overrides`")
 }
 
+/// One warning for a copy that does not fit, given the line of the first package that wants another.
+pub fn misfit_warning<'a>(first: String, copy: &str, others: impl Iterator<Item = &'a Name>) -> String {
+    match ui::some_of(others, 3) {
+        others if others.is_empty() => first,
+        others => format!("{first}\n{copy} does not fit {others} either; --strict-peers lists all"),
+    }
+}
+
+/// A peer that a node's dependencies need.
+#[derive(Default)]
+struct Unmet {
+    /// Those of the packages that require it come first.
+    specs: Vec<String>,
+    is_required: bool,
+    /// Whether a package that requires it is in no other tool's lock.
+    is_new: bool,
+    /// Whether one that requires it is in a lock that does not say what it got.
+    is_unlisted: bool,
+}
+
 impl Resolver<'_> {
+    pub(super) fn installs_peers(&self) -> bool {
+        self.sources.settings.auto_install_peers && !self.sources.settings.legacy_peer_deps
+    }
+
     pub(super) fn supply_peers(&mut self, node: usize) -> Result<()> {
+        let mut left_out = BTreeSet::new();
         // A supplied package may have peers of its own.
         loop {
-            let unmet = self.unmet_peers(node);
+            let mut unmet = self.unmet_peers(node);
+            unmet.retain(|name, _| !left_out.contains(name));
             if unmet.is_empty() {
                 return Ok(());
             }
-            for (name, specs) in unmet {
-                let ask = Ask { name, spec: specs[0].clone(), kind: EdgeKind::Supplied };
-                let ranges: Vec<Range> = specs.iter().filter_map(|spec| Range::parse(spec)).collect();
+            for (name, unmet) in unmet {
+                let ask = Ask { name, spec: unmet.specs[0].clone(), kind: EdgeKind::Supplied };
                 let any = || self.need(node, Ask { spec: "*".into(), ..ask.clone() });
                 let unusable = ask.spec.starts_with("workspace:") || ask.spec.starts_with("catalog:");
                 let need = if unusable { any() } else { self.need(node, ask.clone()).or_else(|_| any()) }?;
-                let may_move = need.replaced_by.is_none()
-                    && !(self.policy.frozen && self.is_pinned_elsewhere(node, &ask.name, &ranges));
-                let target = match self.copy_above(node, &ask.name, &ranges).filter(|_| may_move) {
-                    Some(copy) => Ok(Some(copy)),
-                    None => self.choose(node, &need, if need.replaced_by.is_none() { &ranges } else { &[] }),
-                };
-                self.connect(node, need, target)?;
+                match self.supply(node, &need, &unmet).transpose() {
+                    Some(choice) => self.connect(node, need, choice)?,
+                    None => _ = left_out.insert(ask.name),
+                }
             }
         }
     }
 
-    /// The peers of a node's dependencies that it neither has nor takes from its own dependent, with their specs.
-    fn unmet_peers(&self, node: usize) -> BTreeMap<Name, Vec<String>> {
-        let package = &self.nodes[node].package;
-        let peers = || package.targets().map(|(_, target)| &self.nodes[target]);
-        let mut unmet: BTreeMap<Name, Vec<String>> = BTreeMap::new();
-        for child in peers() {
-            let asks_for = |peer: &Peer| child.needs.iter().any(|need| need.ask.name == peer.name);
-            for peer in child.package.required_peers().filter(|peer| !asks_for(peer)) {
-                let passes_through = package.peers.iter().any(|own| own.name == peer.name && !own.optional);
-                if package.edge(peer.name.as_str()).is_none() && !passes_through {
-                    unmet.entry(peer.name.clone()).or_default().push(peer.spec.clone());
-                }
+    /// `None` if the node gets no edge for the peer.
+    fn supply(&mut self, node: usize, need: &Need, unmet: &Unmet) -> Result<Option<Choice>> {
+        let name = &need.ask.name;
+        let ranges: Vec<Range> = unmet.specs.iter().filter_map(|spec| Range::parse(spec)).collect();
+        let is_overridden = need.replaced_by.is_some();
+        let above = self.copy_above(node, name, &ranges).filter(|_| !is_overridden);
+        let is_usual = unmet.is_required && self.installs_peers();
+
+        let locked = match self.is_strict() {
+            true => self.edge_pins(node, name).iter().find(|edge| need.is_as_locked(edge)),
+            false => self.kept_pins(node, name).find(|edge| need.is_as_locked(edge)),
+        };
+        if let Some(edge) = locked {
+            let Some(pin) = &edge.pin else {
+                return Ok(
+                    Some(Choice { target: None, is_kept: above.is_some() }).filter(|_| is_usual || self.is_strict())
+                );
+            };
+            if let Some(target) = self.pinned_node(node, need, pin)? {
+                let is_kept = !is_usual || !self.would_supply(node, need, above, target);
+                return Ok(Some(Choice { target: Some(target), is_kept }));
             }
         }
-        if !unmet.is_empty() {
-            for peer in peers().flat_map(|child| &child.package.peers).filter(|peer| peer.optional) {
-                unmet.get_mut(&peer.name).into_iter().for_each(|specs| specs.push(peer.spec.clone()));
+        if !unmet.is_required {
+            return Ok(above.map(|copy| Choice { target: Some(copy), is_kept: true }));
+        }
+        if let Some(lock) = self.pins.imported_from.filter(|_| !unmet.is_new) {
+            let found = if unmet.is_unlisted { self.copy_in_lock(node, need, &ranges)? } else { None };
+            if found.is_none() && self.installs_peers() {
+                self.notes.add(Cause::PeerNotLocked { lock }, name.to_string());
+            }
+            return Ok(Some(Choice { target: found, is_kept: true }));
+        }
+        match above {
+            _ if !self.installs_peers() && !self.is_strict() => Ok(None),
+            _ if !self.installs_peers() && self.edge_pins(node, name).is_empty() => Ok(None),
+            Some(copy) => Ok(Some(Choice::of(copy))),
+            None => self.choose(node, need, if is_overridden { &[] } else { &ranges }).map(Some),
+        }
+    }
+
+    /// Whether a locked peer would be chosen again with no pin that forces it.
+    fn would_supply(&self, node: usize, need: &Need, above: Option<usize>, target: usize) -> bool {
+        let id = &self.nodes[target].package.id;
+        match (above, &need.spec) {
+            (Some(copy), _) => copy == target,
+            (None, Some(Spec::Registry { alias_of, want })) => {
+                let name = alias_of.as_ref().unwrap_or(&need.ask.name);
+                let own = self.own_pin(node, need, name, want);
+                self.linked_member(name, want).map_or(own.is_some_and(|pin| pin.id == *id), |member| member == target)
+            }
+            (None, _) => false,
+        }
+    }
+
+    /// What Node would find in the tree of a tool that installs no peers: the nearest copy, else one that is hoisted.
+    fn copy_in_lock(&mut self, node: usize, need: &Need, ranges: &[Range]) -> Result<Option<usize>> {
+        let name = &need.ask.name;
+        if let Some(copy) = self.copy_above(node, name, &[]).or(self.project.member_named(name.as_str())) {
+            return Ok(Some(copy));
+        }
+        let fits = |version: &Version| ranges.iter().all(|range| range.accepts(version));
+        let best = self.pins.versions_of(name).iter().max_by_key(|pin| (fits(&pin.id.version), &pin.id.version));
+        best.map(|pin| self.node_of_version(node, need, pin)).transpose()
+    }
+
+    /// The peers of a node's dependencies that it neither has nor takes from its own dependent. An optional one
+    /// counts only where an imported lock supplied it here.
+    fn unmet_peers(&self, node: usize) -> BTreeMap<Name, Unmet> {
+        let Node { package, entry, .. } = &self.nodes[node];
+        let mut unmet: BTreeMap<Name, Unmet> = BTreeMap::new();
+        for optional in [false, true] {
+            for child in package.targets().map(|(_, target)| &self.nodes[target]) {
+                for peer in child.package.open_peers().filter(|peer| peer.optional == optional) {
+                    let name = &peer.name;
+                    let passes_through = package.peer(name).is_some_and(|own| !own.optional);
+                    let has_own = child.needs.iter().any(|need| need.ask.name == *name);
+                    let was_supplied = || {
+                        self.pins
+                            .known(*entry)
+                            .and_then(|known| known.edge(name.as_str()))
+                            .is_some_and(|edge| edge.kind == EdgeKind::Supplied)
+                            && self.edge_pins(node, name).iter().any(|edge| edge.is_kept)
+                    };
+                    let counts = !optional || unmet.contains_key(name) || was_supplied();
+                    if !counts || passes_through || has_own || package.edge(name.as_str()).is_some() {
+                        continue;
+                    }
+                    let (wanted, listed) = (unmet.entry(name.clone()).or_default(), self.pins.listed(child.entry));
+                    wanted.specs.push(peer.spec.clone());
+                    wanted.is_required |= !optional;
+                    wanted.is_new |= !optional && listed.is_none();
+                    wanted.is_unlisted |= !optional && listed.is_some_and(|listed| !listed.has_peers);
+                }
             }
         }
         unmet
@@ -71,14 +168,6 @@ impl Resolver<'_> {
         let copies =
             itself.into_iter().chain(above.filter_map(|from| self.nodes[from].package.edge(name.as_str())?.target));
         copies.into_iter().find(|copy| ranges.iter().all(|range| range.accepts(&self.nodes[*copy].package.id.version)))
-    }
-
-    /// Whether the lock gives a node another registry version of a peer than the copy above it.
-    fn is_pinned_elsewhere(&self, node: usize, name: &Name, ranges: &[Range]) -> bool {
-        let above = self.copy_above(node, name, ranges).map(|copy| &self.nodes[copy].package.id);
-        let mut pins =
-            self.pins.of_edge(&self.nodes[node].package.id, name).iter().filter_map(|edge| edge.pin.as_ref());
-        pins.clone().any(|pin| pin.id.origin == Origin::Registry) && pins.all(|pin| Some(&pin.id) != above)
     }
 
     /// The edge whose target a node's dependencies see under a name.
@@ -107,8 +196,7 @@ impl Resolver<'_> {
                     let copy = &self.nodes[*copy].package.id;
                     let is_overridden =
                         || self.overrides.replacement(&child.scope, peer.name.as_str(), &peer.spec).is_some();
-                    let is_unversioned =
-                        copy.origin != Origin::Registry && copy.version == crate::spec::Version::new(0, 0, 0);
+                    let is_unversioned = copy.origin != Origin::Registry && copy.version == Version::new(0, 0, 0);
                     if !peer.fits(&copy.version) && !is_overridden() && !is_unversioned {
                         let offer = (&peer.name, &copy.version, &self.nodes[owner].package.id);
                         conflicts.entry(offer).or_default().insert((&child.package.id, &peer.spec));
@@ -119,19 +207,21 @@ impl Resolver<'_> {
         let strict = self.sources.settings.strict_peers;
         let mut lines = Vec::new();
         for ((name, version, owner), wanters) in conflicts {
-            let shown = if strict || wanters.len() <= SPELT_OUT { wanters.len() } else { 1 };
-            for (wanter, spec) in wanters.iter().take(shown) {
-                lines.push(format!("{wanter} wants the peer {name}@{spec}, but gets {version} from {owner}"));
-            }
-            if shown < wanters.len() {
-                let others = ui::some_of(wanters.iter().skip(shown).map(|(wanter, _)| &wanter.name), SPELT_OUT);
-                lines.push(format!("{name}@{version} does not fit {others} either; --strict-peers lists all"));
+            let mut each = wanters.iter().map(|(wanter, spec)| {
+                format!("{wanter} wants the peer {name}@{spec}, but gets {version} from {owner}")
+            });
+            match each.next() {
+                Some(first) if !strict => {
+                    let others = wanters.iter().skip(1).map(|(id, _)| &id.name);
+                    lines.push(misfit_warning(first, &format!("{name}@{version}"), others));
+                }
+                first => lines.extend(first.into_iter().chain(each)),
             }
         }
         if strict && !lines.is_empty() {
             return Err(peer_error(lines));
         }
-        self.warnings.extend(lines);
+        lines.into_iter().for_each(|line| self.notes.say(line));
         Ok(())
     }
 }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+use super::git::{Attributes, InRepository};
 use super::{Sources, Turn};
 use crate::error::{Error, Kind, Result};
 use crate::graph::{Origin, Package, PackageId};
@@ -18,12 +19,13 @@ impl Sources {
         if first {
             self.fetched.expect(1);
             let (id, expected) = key;
+            let force = self.force.covers(&id.name);
             let job = Job { sources: Arc::clone(self), id, expected, promise: Arc::clone(&promise) };
-            if let Some(Some(stored)) = self.loaded.peek(&job.expected).filter(|_| !self.force) {
+            if let Some(Some(stored)) = self.loaded.peek(&job.expected).filter(|_| !force) {
                 job.take(stored);
             } else {
                 let renewed = job.expected.hash.is_some_and(|hash| lock(&self.admitted).contains(&hash));
-                let at_hand = (!self.force || renewed) && self.store.has(&job.expected);
+                let at_hand = (!force || renewed) && self.store.has(&job.expected);
                 if at_hand { self.unpackers.spawn(u64::MAX, || job.load()) } else { job.queue_download(turn) }
             }
         }
@@ -58,13 +60,15 @@ impl Sources {
     }
 
     fn fetch(&self, id: &PackageId, expected: &Expected) -> Result<Incoming> {
+        let revision = &Revision::Ref(id.origin.commit().unwrap_or("").to_owned());
+        let wanted = InRepository { revision, subdir: id.origin.subdir(), expected };
         match &id.origin {
             Origin::Local { path } => self.read_local(path, expected),
             _ if self.settings.offline => Err(Error::of(Kind::Offline, "not in the store")),
             Origin::Registry => self.download_release(&id.name, &id.version, expected),
             Origin::Tarball { url } => self.download_url(url, expected),
-            Origin::Git { url, commit } => Ok(self.fetch_git(url, &Revision::Ref(commit.clone()), expected)?.1),
-            Origin::GitHub { repo, commit } => Ok(self.fetch_github(repo, &Revision::Ref(commit.clone()), expected)?.1),
+            Origin::Git { url, .. } => Ok(self.fetch_git(url, wanted, Attributes::Ignored)?.1),
+            Origin::GitHub { repo, .. } => Ok(self.fetch_github(repo, wanted)?.1),
             Origin::Link { .. } | Origin::Workspace { .. } => Err(Error::new("a linked folder has no archive")),
         }
     }
@@ -105,7 +109,7 @@ impl Job {
     }
 
     fn admit(self, incoming: Incoming) {
-        let admitted = self.sources.admit(incoming).inspect(|stored| {
+        let admitted = self.sources.admit(incoming, self.sources.force.covers(&self.id.name)).inspect(|stored| {
             let record = SourceRecord { hash: stored.hash(), commit: None };
             // Without the record it is only downloaded once more.
             let _ = self.proof_needed(stored).map(|key| self.sources.store.remember_source(&key, &record));

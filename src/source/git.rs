@@ -107,8 +107,8 @@ impl Scratch {
         let name = match (self.find_ref(revision)?, revision) {
             (Some(name), _) => {
                 // A dumb HTTP server cannot cut history short.
-                let is_dumb = |error: &Error| error.notes.iter().any(|note| note.contains("shallow"));
-                shallow(&name).or_else(|error| if is_dumb(&error) { deep(&[&name]) } else { Err(error) })?;
+                let is_web = self.url.starts_with("http");
+                shallow(&name).or_else(|error| if is_web { deep(&[&name]).map_err(|_| error) } else { Err(error) })?;
                 "FETCH_HEAD"
             }
             (None, Revision::Ref(id)) if is_commit_id(id) => {
@@ -124,9 +124,31 @@ impl Scratch {
     }
 }
 
+/// A package in a repository.
+#[derive(Clone, Copy)]
+pub struct InRepository<'a> {
+    pub revision: &'a Revision,
+    pub subdir: &'a str,
+    pub expected: &'a Expected,
+}
+
+/// Whether the repository's `.gitattributes` shape the archive.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Attributes {
+    Ignored,
+    /// As in the archives that GitHub's API gives.
+    Honoured,
+}
+
 impl Sources {
     /// Fetches a revision, and gives its commit and files.
-    pub(super) fn fetch_git(&self, url: &str, revision: &Revision, expected: &Expected) -> Result<(String, Incoming)> {
+    pub(super) fn fetch_git(
+        &self,
+        url: &str,
+        wanted: InRepository,
+        attributes: Attributes,
+    ) -> Result<(String, Incoming)> {
+        let InRepository { revision, subdir, expected } = wanted;
         if self.settings.offline {
             return Err(Error::of(Kind::Offline, format!("{url}{revision} is not in the store")));
         }
@@ -137,13 +159,16 @@ impl Sources {
             timeout: self.settings.fetch_timeout.as_secs(),
         };
         scratch.git(&["init", "--quiet", "--bare", "--template="])?;
-        let (attributes, archive) = (scratch.dir.join("info/attributes"), scratch.dir.join("commit.tar"));
-        crate::files::with_parents(&attributes, || std::fs::write(&attributes, ATTRIBUTES))
-            .doing("write", &attributes)?;
+        let (overrides, archive) = (scratch.dir.join("info/attributes"), scratch.dir.join("commit.tar"));
+        if attributes == Attributes::Ignored {
+            crate::files::with_parents(&overrides, || std::fs::write(&overrides, ATTRIBUTES))
+                .doing("write", &overrides)?;
+        }
         let commit = scratch.fetch(revision)?;
         let output = format!("--output={}", archive.display());
-        scratch.git(&["-c", "tar.umask=022", "archive", "--format=tar", "--prefix=package/", &output, &commit])?;
-        let repacked = self.repack(&std::fs::File::open(&archive).doing("read", &archive)?, expected)?;
+        let plain = ["-c", "tar.umask=022", "-c", "core.autocrlf=false", "-c", "core.eol=lf"];
+        scratch.git(&[&plain[..], &["archive", "--format=tar", "--prefix=package/", &output, &commit]].concat())?;
+        let repacked = self.repack(&std::fs::File::open(&archive).doing("read", &archive)?, subdir, expected)?;
         Ok((commit, repacked.incoming))
     }
 }

@@ -5,12 +5,12 @@ use std::io::Read;
 use serde_json::Value;
 
 use super::Sources;
-use super::git::{highest_tag, is_commit_id, unknown_revision};
+use super::git::{Attributes, InRepository, highest_tag, is_commit_id, unknown_revision};
 use crate::error::{Error, Kind, Result};
 use crate::format::{json, url};
 use crate::net::{self, Request, Response};
 use crate::spec::Revision;
-use crate::store::{Expected, Incoming};
+use crate::store::Incoming;
 use crate::{config, limits, ui};
 
 const TAGS_PER_PAGE: usize = 100;
@@ -26,11 +26,13 @@ impl Sources {
         }
         self.http.send(&request, |mut response| match response.status {
             403 | 429 if response.header("x-ratelimit-remaining") == Some("0") => {
-                Err(Error::new("GitHub's rate limit is used up").hint("set GITHUB_TOKEN for a higher limit, or wait"))
+                Err(Error { http_status: Some(429), ..Error::new("GitHub's rate limit is used up") }
+                    .hint("set GITHUB_TOKEN for a higher limit, or wait"))
             }
-            401 | 403 | 429 => {
-                Err(response.failure().hint("check GITHUB_TOKEN; a token also raises GitHub's rate limit"))
-            }
+            401 | 403 | 429 => Err(response
+                .failure()
+                .with_kind(Kind::Failed)
+                .hint("check GITHUB_TOKEN; a token also raises GitHub's rate limit")),
             _ => consume(response.success()?),
         })
     }
@@ -60,19 +62,33 @@ impl Sources {
     }
 
     /// Fetches a revision, and gives its commit and files.
-    pub(super) fn fetch_github(
-        &self,
-        repo: &str,
-        revision: &Revision,
-        expected: &Expected,
-    ) -> Result<(String, Incoming)> {
+    pub(super) fn fetch_github(&self, repo: &str, wanted: InRepository) -> Result<(String, Incoming)> {
+        let refusal = match self.fetch_through_api(repo, wanted) {
+            Err(error) if matches!(error.http_status, Some(403 | 404 | 429)) => error,
+            settled => return settled,
+        };
+        // Git may have credentials for a private repository, and has no rate limit.
+        let mut notes = Vec::new();
+        for url in clone_urls(&self.settings.github_api()?, repo) {
+            match self.fetch_git(&url, wanted, Attributes::Honoured) {
+                Err(error) if error.kind == Kind::Failed => notes.push(error.message),
+                settled => return settled,
+            }
+        }
+        Err(refusal.notes(notes))
+    }
+
+    fn fetch_through_api(&self, repo: &str, wanted: InRepository) -> Result<(String, Incoming)> {
+        let InRepository { revision, subdir, expected } = wanted;
         if self.settings.offline {
             return Err(Error::of(Kind::Offline, format!("{repo}{revision} is not in the store")));
         }
         let not_found = |error: Error| match error.kind {
-            Kind::Absent => Error::of(Kind::Absent, format!("GitHub has no {repo}{revision}"))
-                .note(error.message)
-                .hint("check the repository and the ref; a private repository needs GITHUB_TOKEN"),
+            Kind::Absent => {
+                Error { http_status: Some(404), ..Error::of(Kind::Absent, format!("GitHub has no {repo}{revision}")) }
+                    .note(error.message)
+                    .hint("check the repository and the ref; a private repository needs GITHUB_TOKEN")
+            }
             _ => error,
         };
         let name = match revision {
@@ -94,7 +110,7 @@ impl Sources {
         });
         let download = download.map_err(not_found)?;
         let noted = noted_commit(&download.head()?);
-        let repacked = self.repack(&download.open()?, expected)?;
+        let repacked = self.repack(&download.open()?, subdir, expected)?;
         let given = Some(name).filter(|name| name.len() >= 40 && is_commit_id(name));
         let commit = noted.or(given).or_else(|| self.commit_of_folder(repo, &repacked.top)).ok_or_else(|| {
             Error::new(format!("GitHub's archive of {repo} does not name its commit"))
@@ -110,6 +126,18 @@ impl Sources {
         let full = described.as_ref().and_then(|commit| commit["sha"].as_str()).filter(|sha| is_commit_id(sha));
         Some(full.unwrap_or(id).to_owned())
     }
+}
+
+/// Where git finds a repository. A GitHub of one's own has its API at `/api/v3`, or under the host name `api`.
+fn clone_urls(api: &url::Url, repo: &str) -> [String; 2] {
+    let (web, host) = match api.host.strip_prefix("api.") {
+        _ if api.path().trim_end_matches('/').ends_with("/api/v3") => {
+            (format!("{}://{}", api.scheme, api.authority()), &*api.host)
+        }
+        Some(host) => (format!("https://{host}"), host),
+        None => ("https://github.com".into(), "github.com"),
+    };
+    [format!("{web}/{repo}.git"), format!("ssh://git@{host}/{repo}.git")]
 }
 
 /// The commit that `git archive` writes into its first header.

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{Sources, Turn, tarball};
+use super::git::{Attributes, InRepository};
+use super::{Names, Sources, Turn, tarball};
 use crate::error::{Error, Kind, Result};
 use crate::format::url::without_credentials;
 use crate::graph::{Origin, Package};
@@ -25,10 +26,12 @@ impl Located {
 
 fn origin_of(location: &Location, commit: Option<String>) -> Origin {
     match (location, commit) {
-        (Location::GitHub { repo, .. }, commit) => {
-            Origin::GitHub { repo: repo.clone(), commit: commit.unwrap_or_default() }
+        (Location::GitHub { repo, subdir, .. }, commit) => {
+            Origin::GitHub { repo: repo.clone(), commit: commit.unwrap_or_default(), subdir: subdir.clone() }
         }
-        (Location::Git { url, .. }, Some(commit)) => Origin::Git { url: without_credentials(url), commit },
+        (Location::Git { url, subdir, .. }, Some(commit)) => {
+            Origin::Git { url: without_credentials(url), commit, subdir: subdir.clone() }
+        }
         (Location::Git { url, .. } | Location::Tarball(url), _) => Origin::Tarball { url: without_credentials(url) },
         (Location::Local(path), _) => Origin::Local { path: path.clone() },
     }
@@ -57,21 +60,26 @@ impl Sources {
         let key = match location {
             Location::Tarball(url) => url.clone(),
             Location::Local(path) => config::path_from(&self.root, path).display().to_string(),
-            Location::Git { url, revision, .. } => format!("{url}{revision}"),
-            Location::GitHub { repo, revision } => format!("{repo}{revision}"),
+            Location::Git { url: address, revision, subdir, .. }
+            | Location::GitHub { repo: address, revision, subdir } => {
+                format!("{address}{revision}{}{subdir}", if subdir.is_empty() { "" } else { "&path:" })
+            }
         };
-        let about = |error: Error| if error.message.contains(&key) { error } else { error.about(&key) };
+        let about = |error: Error| error.about(&key);
         let record_key = match location {
             Location::GitHub { .. } => format!("{} {key}", self.settings.text("github_api")),
             _ => key.clone(),
         };
         let record = self.store.recall_source(&record_key).filter(|_| !anew);
-        let found = record.as_ref().filter(|_| !self.force).map(|record| self.store.find(&Expected::hash(record.hash)));
+        let found = record
+            .as_ref()
+            .filter(|_| !matches!(self.force, Names::All))
+            .map(|record| self.store.find(&Expected::hash(record.hash)));
         let (commit, stored) = match (record, found.transpose().map_err(about)?.flatten()) {
             (Some(record), Some(stored)) => (record.commit, stored),
             _ => {
-                let (commit, incoming) = self.fetch_location(location).map_err(about)?;
-                (commit, self.admit(incoming).map_err(about)?)
+                let (commit, incoming) = self.fetch_location(location)?;
+                (commit, self.admit(incoming, !self.force.is_none()).map_err(about)?)
             }
         };
         let manifest = Manifest::from_json(&self.store.manifest(&stored).map_err(about)?);
@@ -86,15 +94,17 @@ impl Sources {
         match location {
             Location::Tarball(url) => Ok((None, self.download_url(url, any)?)),
             Location::Local(path) => Ok((None, self.read_local(path, any)?)),
-            Location::GitHub { repo, revision } => self.fetch_github(repo, revision, any).map(pinned),
-            Location::Git { url, revision, may_be_archive } => {
+            Location::GitHub { repo, revision, subdir } => {
+                self.fetch_github(repo, InRepository { revision, subdir, expected: any }).map(pinned)
+            }
+            Location::Git { url, revision, subdir, may_be_archive } => {
+                let fetch =
+                    || self.fetch_git(url, InRepository { revision, subdir, expected: any }, Attributes::Ignored);
                 match may_be_archive.then(|| self.download_url(url, any)) {
                     Some(Ok(incoming)) if tarball::looks_like_archive(&incoming) => Ok((None, incoming)),
                     Some(Err(error)) if matches!(error.kind, Kind::Refused | Kind::Offline) => Err(error),
-                    Some(Err(as_archive)) => {
-                        self.fetch_git(url, revision, any).map(pinned).map_err(|error| error.note(as_archive.message))
-                    }
-                    _ => self.fetch_git(url, revision, any).map(pinned),
+                    Some(Err(as_archive)) => fetch().map(pinned).map_err(|error| error.note(as_archive.message)),
+                    _ => fetch().map(pinned),
                 }
             }
         }

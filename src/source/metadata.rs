@@ -134,9 +134,12 @@ impl Sources {
             Ok(packument)
         });
         packument.map(Arc::new).map_err(|error| match error.kind {
-            Kind::Absent => Error::of(Kind::Absent, format!("{name} is not in the registry"))
-                .note(error.message)
-                .hint("check the name; a private package needs its registry and a token in .npmrc"),
+            Kind::Absent => Error {
+                http_status: error.http_status,
+                ..Error::of(Kind::Absent, format!("{name} is not in the registry"))
+            }
+            .note(error.message)
+            .hint("check the name; a private package needs its registry and a token in .npmrc"),
             _ => error.about(name),
         })
     }
@@ -154,5 +157,7 @@ fn read_metadata(mut response: Response, registry: &Url, name: &Name) -> Result<
     } else {
         trim::trim(&mut response, &usual_start, &unreadable)
     };
-    trimmed.map_err(|error| if error.kind == Kind::Failed { error.note(format!("from {url}")) } else { error })
+    trimmed.map_err(|error| {
+        if matches!(error.kind, Kind::Failed | Kind::Limit) { error.note(format!("from {url}")) } else { error }
+    })
 }

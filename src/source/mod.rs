@@ -23,7 +23,7 @@ pub use metadata::metadata_url;
 pub use packument::Release;
 
 use crate::config::Settings;
-use crate::error::Result;
+use crate::error::{Error, Kind, Result};
 use crate::files::Access;
 use crate::format::url::without_credentials;
 use crate::graph::{Package, PackageId};
@@ -47,6 +47,10 @@ pub enum Names {
 }
 
 impl Names {
+    pub fn is_none(&self) -> bool {
+        matches!(self, Self::None)
+    }
+
     pub fn covers(&self, name: &Name) -> bool {
         match self {
             Self::None => false,
@@ -94,7 +98,7 @@ pub struct Sources {
     root: PathBuf,
     home: OnceLock<Option<PathBuf>>,
     /// Download and unpack again what the store has.
-    force: bool,
+    force: Names,
     will_link: AtomicBool,
     /// Whose cached metadata the registry has to confirm.
     asks_again: Names,
@@ -119,7 +123,7 @@ pub struct Session {
 }
 
 impl Session {
-    pub fn open(settings: &Arc<Settings>, root: &Path, force: bool, asks_again: Names) -> Result<Self> {
+    pub fn open(settings: &Arc<Settings>, root: &Path, force: Names, asks_again: Names) -> Result<Self> {
         sys::prepare_for_threads();
         let umask = StandardUmask::set();
         let sources = Arc::new(Sources {
@@ -129,7 +133,7 @@ impl Session {
             fetched: Counter::default(),
             root: root.to_owned(),
             home: OnceLock::new(),
-            force: force && !settings.offline,
+            force: if settings.offline { Names::None } else { force },
             will_link: AtomicBool::new(false),
             asks_again,
             settled: OnceLock::new(),
@@ -182,13 +186,23 @@ impl Sources {
         lock(&self.credentials).get(url).map_or(url, String::as_str).to_owned()
     }
 
-    fn admit(&self, incoming: Incoming) -> Result<Stored> {
+    fn admit(&self, incoming: Incoming, force: bool) -> Result<Stored> {
         let first = lock(&self.admitted).insert(incoming.hash);
-        self.store.admit(incoming, self.force && first)
+        self.store.admit(incoming, force && first)
     }
 
     /// How many archives this run brought into the store.
     pub fn downloads(&self) -> usize {
         lock(&self.admitted).len()
     }
+}
+
+/// One error that lists all that `--offline` lacks.
+pub fn offline_error(missing: Vec<Error>) -> Error {
+    let mut lines: Vec<String> = missing.into_iter().map(|error| error.message).collect();
+    lines.sort();
+    lines.dedup();
+    Error::of(Kind::Offline, format!("{} cannot be had offline", crate::ui::count(lines.len(), "package")))
+        .notes(lines)
+        .hint("run this once with a network, or carry a bundle over: `ara help offline`")
 }

@@ -62,6 +62,8 @@ pub struct Release {
     /// Where the tarball is, if not at the usual path.
     pub tarball: Option<String>,
     pub unpacked_size: u64,
+    /// What its author says, if it is deprecated.
+    pub deprecation: Option<String>,
 }
 
 impl Listed {
@@ -215,6 +217,9 @@ impl Packument {
             integrity: record["integrity"].as_str().and_then(Integrity::parse).or(shasum.clone()),
             shasum,
             tarball: record["tarball"].as_str().map(str::to_owned),
+            deprecation: listed
+                .deprecated
+                .then(|| record["deprecated"].as_str().unwrap_or("its author no longer supports it").to_owned()),
             unpacked_size: record["unpackedSize"].as_u64().unwrap_or_default(),
         })
     }

@@ -9,7 +9,7 @@ use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::os::unix::ffi::OsStrExt;
 
 use super::Sources;
-use crate::error::{Error, IoContext, Result};
+use crate::error::{Error, IoContext, Kind, Result};
 use crate::store::{self, Expected, Incoming};
 
 pub struct Repacked {
@@ -26,15 +26,18 @@ struct Spooled {
 
 impl Sources {
     /// `archive` has all its files in one top folder, as `git archive --prefix` and GitHub make it.
-    pub(super) fn repack(&self, archive: &File, expected: &Expected) -> Result<Repacked> {
+    /// Only those in `subdir` are taken.
+    pub(super) fn repack(&self, archive: &File, subdir: &str, expected: &Expected) -> Result<Repacked> {
         let (spool, mut packed) = (self.store.temp_file()?, self.store.temp_file()?);
         let (mut files, mut top, mut offset) = (BTreeMap::new(), String::new(), 0);
+        let folder = if subdir.is_empty() { "/".into() } else { format!("/{subdir}/") };
         let mut buffer = vec![0; 64 * 1024];
         store::for_each_file(archive, self.settings.max_unpacked_size, &mut |file| {
             let Some(end) = memchr::memchr(b'/', &file.path) else { return Ok(()) };
             top = String::from_utf8_lossy(&file.path[..end]).into_owned();
+            let Some(inner) = file.path[end..].strip_prefix(folder.as_bytes()) else { return Ok(()) };
             files.insert(
-                [b"package", &file.path[end..]].concat(),
+                [b"package/", inner].concat(),
                 Spooled { offset, size: file.size, executable: file.executable },
             );
             let end = offset + file.size;
@@ -46,6 +49,10 @@ impl Sources {
             }
             Ok(())
         })?;
+        if files.is_empty() && !subdir.is_empty() {
+            return Err(Error::of(Kind::Absent, format!("the commit has no folder {subdir}"))
+                .hint("check what follows `path:`"));
+        }
         write_tar(&files, &spool.file, &packed.file)
             .and_then(|()| packed.file.rewind())
             .doing("write to", self.store.root())?;

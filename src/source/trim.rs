@@ -174,7 +174,10 @@ impl Trimmed {
         let end = json::for_each_member(bytes, start, NESTING - 2, |member| {
             let (key, value) = (&bytes[member.key], &bytes[member.value]);
             match &key[1..key.len() - 1] {
-                b"deprecated" => deprecated = !matches!(value, b"false" | b"null" | b"\"\""),
+                b"deprecated" => {
+                    deprecated = !matches!(value, b"false" | b"null" | b"\"\"");
+                    self.keep(first, key, value);
+                }
                 b"dist" => self.add_dist(first, value, usual_start, version),
                 name if KEPT.iter().any(|kept| kept.as_bytes() == name) => self.keep(first, key, value),
                 _ => {}

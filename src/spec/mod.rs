@@ -72,12 +72,25 @@ pub enum Location {
     Git {
         url: String,
         revision: Revision,
+        subdir: String,
         may_be_archive: bool,
     },
     GitHub {
         repo: String,
         revision: Revision,
+        subdir: String,
     },
+}
+
+impl Location {
+    /// What a package from a repository is called if its manifest does not say: its folder, else the repository.
+    pub fn repository_name(&self) -> Option<&str> {
+        let (Self::Git { url: address, subdir, .. } | Self::GitHub { repo: address, subdir, .. }) = self else {
+            return None;
+        };
+        let path = if subdir.is_empty() { address.trim_end_matches('/').trim_end_matches(".git") } else { subdir };
+        path.trim_end_matches('/').rsplit(['/', ':']).next()
+    }
 }
 
 /// The right-hand side of a dependency.
@@ -129,7 +142,7 @@ impl Spec {
             return Err(Error::new(format!("Ara does not support `{protocol}:` specs such as `{text}`")).hint(
                 match protocol {
                     "patch" => "depend on the unpatched version, and apply the patch with patch-package",
-                    "portal" => "`file:DIR` links a folder and installs its dependencies",
+
                     _ => "`ara help sources` shows the forms that a spec can take",
                 },
             ));
@@ -155,15 +168,23 @@ pub fn is_archive_name(path: &str) -> bool {
     path.ends_with(".tgz") || path.ends_with(".tar.gz")
 }
 
+/// `a/b/c` or `a/`, which no repository can be.
+fn is_deep_path(text: &str) -> bool {
+    let is_repository = text.contains([':', '#', '@']) || text.ends_with(".git");
+    !is_repository && (text.matches('/').count() > 1 || text.ends_with('/'))
+}
+
 fn on_disk(text: &str) -> Option<Spec> {
     if let Some(path) = text.strip_prefix("link:") {
         return Some(Spec::Link { path: path.to_owned(), with_dependencies: false });
     }
     let looks_like_path =
         matches!(text, "." | "..") || ["./", "../", "/", "~/"].iter().any(|start| text.starts_with(start));
-    let path = match text.strip_prefix("file:") {
+    let path = match text.strip_prefix("file:").or(text.strip_prefix("portal:")) {
         Some(path) => path.strip_prefix("//").map_or_else(|| path.to_owned(), url::decode),
-        None if looks_like_path || (is_archive_name(text) && !text.contains(':')) => text.to_owned(),
+        None if looks_like_path || is_deep_path(text) || (is_archive_name(text) && !text.contains(':')) => {
+            text.to_owned()
+        }
         None => return None,
     };
     Some(if is_archive_name(&path) || path.ends_with(".tar") {
@@ -180,13 +201,7 @@ fn remote(text: &str) -> Option<Option<Location>> {
     if web.as_ref().is_some_and(|url| is_archive_name(url.path())) {
         return Some(Some(Location::Tarball(address.to_owned())));
     }
-    let fragment = url::decode(fragment);
-    let revision = match fragment.strip_prefix("semver:") {
-        Some(range) if Range::parse(range).is_none() => return Some(None),
-        Some(range) => Revision::Semver(range.to_owned()),
-        None if fragment.is_empty() => Revision::DefaultBranch,
-        None => Revision::Ref(fragment),
-    };
+    let Some((revision, subdir)) = selection(&url::decode(fragment)) else { return Some(None) };
     let hosted = |prefix: &str, host: &str| {
         address.strip_prefix(prefix).map(|repo| format!("https://{host}/{}.git", repo.trim_end_matches(".git")))
     };
@@ -202,12 +217,30 @@ fn remote(text: &str) -> Option<Option<Location>> {
     } else {
         let repo = address.strip_prefix("github:").unwrap_or(address).trim_end_matches(".git");
         if is_github_repo(repo) {
-            return Some(Some(Location::GitHub { repo: repo.to_owned(), revision }));
+            return Some(Some(Location::GitHub { repo: repo.to_owned(), revision, subdir }));
         }
         return address.starts_with("github:").then_some(None);
     };
-    let may_be_archive = revision == Revision::DefaultBranch && web.is_some_and(|web| !web.path().ends_with(".git"));
-    Some(Some(Location::Git { url, revision, may_be_archive }))
+    let may_be_archive = fragment.is_empty() && web.is_some_and(|web| !web.path().ends_with(".git"));
+    Some(Some(Location::Git { url, revision, subdir, may_be_archive }))
+}
+
+/// The revision and the folder that follow a `#`. npm joins the two with `::`, pnpm with `&`.
+fn selection(fragment: &str) -> Option<(Revision, String)> {
+    let (mut revision, mut subdir) = (Revision::DefaultBranch, String::new());
+    let parts = fragment.replace("&path:", "::path:").replace("&semver:", "::semver:");
+    let parts = if parts.starts_with("path:") { parts.replacen('&', "::", 1) } else { parts };
+    for part in parts.split("::").filter(|part| !part.is_empty()) {
+        if let Some(path) = part.strip_prefix("path:") {
+            let folders: Vec<&str> = path.split('/').filter(|folder| !matches!(*folder, "" | ".")).collect();
+            subdir = (!folders.contains(&"..")).then(|| folders.join("/"))?;
+        } else if let Some(range) = part.strip_prefix("semver:") {
+            revision = Range::parse(range).map(|_| Revision::Semver(range.to_owned()))?;
+        } else {
+            revision = Revision::Ref(part.to_owned());
+        }
+    }
+    Some((revision, subdir))
 }
 
 pub fn is_github_repo(text: &str) -> bool {
@@ -292,7 +325,7 @@ mod tests {
             Spec::Archive(Location::Tarball(url)) => format!("tarball {url}"),
             Spec::Archive(Location::Local(path)) => format!("local {path}"),
             Spec::Archive(Location::Git { url, revision, .. }) => format!("git {url}{revision}"),
-            Spec::Archive(Location::GitHub { repo, revision }) => format!("github {repo}{revision}"),
+            Spec::Archive(Location::GitHub { repo, revision, subdir }) => format!("github {repo}{revision} {subdir}"),
         };
         format!("{} {source}", request.name.map(|name| name.to_string()).unwrap_or_default()).trim().to_owned()
     }
@@ -314,6 +347,12 @@ mod tests {
             ("file:///tmp/a%20b.tgz", "local /tmp/a b.tgz"),
             ("../lib", "link ../lib"),
             ("link:lib", "link lib"),
+            ("packages/lib/x", "link packages/lib/x"),
+            ("a@portal:../lib", "a link ../lib"),
+            ("o/r#path:/a/b/", "github o/r a/b"),
+            ("o/r#v1&path:a", "github o/r#v1 a"),
+            ("o/r#path:a&semver:^1", "github o/r#semver:^1 a"),
+            ("o/r#a&b::path:c", "github o/r#a&b c"),
             ("git+https://git.example/a.git#feat/x", "git https://git.example/a.git#feat/x"),
             ("git@git.example:o/r.git#v1", "git git@git.example:o/r.git#v1"),
             ("a@git@git.example:o/r.git", "a git git@git.example:o/r.git"),

@@ -156,11 +156,15 @@ fn parse_alternative(text: &str) -> Option<Vec<Bound>> {
     }
     // Words that are no comparator are passed over, as long as one is.
     let mut understood = words.is_empty();
-    let mut words = words.into_iter();
+    let mut words = words.into_iter().peekable();
     while let Some(word) = words.next() {
         let operator =
             ["~>", ">=", "<=", "~", "^", ">", "<", "="].into_iter().find(|op| word.starts_with(op)).unwrap_or("");
         let operand = match &word[operator.len()..] {
+            // A comparison sign with no version after it is passed over, and the next word read on its own.
+            "" | "=" if operator.starts_with(['<', '>', '=']) => {
+                words.next_if(|next| Partial::parse(next).is_some()).unwrap_or_default()
+            }
             "" | "=" => words.next().unwrap_or_default(),
             operand => operand,
         };
@@ -218,6 +222,15 @@ mod tests {
             assert!(!satisfies(range, version), "{range} {version}");
         }
         assert_eq!(Range::parse("latest"), None);
+    }
+
+    #[test]
+    fn a_sign_before_another_range_is_passed_over() {
+        for (odd, plain) in [(">= ^1.2.5", "^1.2.5"), ("> ~1.2", "~1.2"), (">= <2", "<2"), ("< ^2.0.0 >1", "^2.0.0 >1")]
+        {
+            assert_eq!(Range::parse(odd), Range::parse(plain), "{odd}");
+        }
+        assert_eq!(Range::parse(">=^1.2.5"), None);
     }
 
     /// Run by `make conformance`, which names the file of npm's answers.

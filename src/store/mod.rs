@@ -25,7 +25,7 @@ pub use records::{HistoryEntry, SourceRecord};
 pub use scanning::OnDisk;
 
 use crate::config::Settings;
-use crate::error::{Error, IoContext, Result};
+use crate::error::{Error, IoContext, Kind, Result};
 use crate::files::{self, Access};
 use crate::format::json;
 use crate::format::text::TextFile;
@@ -46,7 +46,7 @@ pub struct Store {
 }
 
 fn unwritable(error: Error) -> Error {
-    if error.hint.as_ref().is_some_and(|hint| hint.contains("disk is full")) {
+    if error.kind == Kind::DiskFull {
         return error;
     }
     error.hint("the store needs something that it cannot write: set ARA_HOME (or --store) to a writable folder")

@@ -75,7 +75,12 @@ fn shown(root: &Path, path: &Path) -> String {
 fn installed_layout(root: &Path, graph: &Graph, indexed: &Fetched, state: &State) -> Result<(Layout, bool)> {
     let mut layouts = Vec::new();
     for production in [false, true] {
-        let layout = install::lay_out(root, graph, &Selection::here(graph, production)?, indexed)?;
+        let layout = install::lay_out(
+            root,
+            graph,
+            &Selection::here(graph, crate::config::Omit { dev: production, ..Default::default() })?,
+            indexed,
+        )?;
         let ours = layout.places.iter().filter(|place| !matches!(place.kind, Kind::Folder | Kind::Shipped));
         let (recorded, unrecorded): (Vec<_>, Vec<_>) =
             ours.partition(|place| state.placed.contains_key(&shown(root, &place.dir)));

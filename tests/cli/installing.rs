@@ -158,7 +158,7 @@ fn broken_files_are_refused_with_their_line() {
     let world = world();
     let project = basic_lock(&world, "sha256:../../etc");
     project.fails(1, "install").says("not a valid hash").says("ara.lock:14");
-    project.write("ara.lock", "version = 2\n<new syntax>").fails(1, "install").says("version 2").says("upgrade");
+    project.write("ara.lock", "version = 3\n<new syntax>").fails(1, "install").says("version 3").says("upgrade");
     project.write("ara.lock", "version = 1\n[[package]\n").fails(1, "install").says("ara.lock:2");
     project.remove("ara.lock").write("package.json", "{\n\"a\": 1,\n}").fails(1, "install").says("package.json:3");
     project

@@ -29,7 +29,7 @@ fn run(args: &Args) -> Result<u8> {
             .note(format!("looked for {}", ui::some_of(lock::import::file_names(), 5)))
             .hint("`ara install` picks versions without one")
     })?;
-    let options = Options { lockfile_only: true, force: false, ..context.install_options()? };
-    let session = Session::open(&context.settings, &project.root, false, Names::None)?;
+    let options = Options { lockfile_only: true, force: Names::None, ..context.install_options()? };
+    let session = Session::open(&context.settings, &project.root, Names::None, Names::None)?;
     context.print_report(&install::run(&project, &session, Prior { pins, ..Prior::default() }, &options)?)
 }

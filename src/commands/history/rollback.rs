@@ -7,9 +7,9 @@ use crate::error::{Error, Result};
 use crate::format::url::without_credentials;
 use crate::graph::{Changes, EdgeKind, Package};
 use crate::install::{self, Prior};
+use crate::lock::Pins;
 use crate::lock::{self, Body, Lock};
 use crate::project::{Member, Project};
-use crate::resolve::Pins;
 use crate::source::Names;
 use crate::spec::{Dependency, DependencyKind, Manifest, Spec};
 use crate::ui;
@@ -40,7 +40,7 @@ fn run(args: &Args) -> Result<u8> {
                 .hint("`ara rollback GRAPH` also takes a lock file or a git revision")
         })?,
     };
-    if let Some(current) = current.as_ref().filter(|_| !options.force) {
+    if let Some(current) = current.as_ref().filter(|_| options.force.is_none()) {
         refuse_to_drop_edits(&project, current, &wanted)?;
     }
     restore_catalogs(&mut project, &wanted)?;
@@ -49,7 +49,7 @@ fn run(args: &Args) -> Result<u8> {
     }
     let mut pins = Pins::default();
     pins.add_graph(&wanted.graph, wanted.is_complete);
-    let dated = wanted.generated_at.clone().map(|date| (Body::of(&wanted.graph).hash, date));
+    let dated = Some((Body::of(&wanted.graph).hash, wanted.header.clone()));
     let report = install::run(&project, &session, Prior { file, lock: current, pins, dated }, &options)?;
     let restored = Lock::require(&project.root)?;
     let Changes { added, removed, changed } = Changes::between(&wanted.graph, &restored.graph);

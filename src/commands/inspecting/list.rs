@@ -38,7 +38,7 @@ fn run(args: &Args) -> Result<u8> {
     let graph = &Lock::require(&project.root)?.graph;
     let (members, places) = (super::scope(&context, &project)?, super::importers(&project, graph));
     warn_if_stale(&project, graph, &places);
-    let selection = Selection::new(graph, None, production)?;
+    let selection = Selection::of(graph, &crate::graph::Wanted { omit: context.settings.omit, ..Default::default() })?;
     let shown = |from: usize| {
         // A dev dependency that is also another's peer is installed even for production.
         let is_peer = |edge: &Edge| selection.dependencies_of(from).iter().any(|(name, _)| *name == edge.name);

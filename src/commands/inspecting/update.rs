@@ -7,8 +7,8 @@ use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::graph::{Graph, Origin, PackageId};
 use crate::install::{self, Prior};
+use crate::lock::Dependent;
 use crate::project::Project;
-use crate::resolve::Dependent;
 use crate::source::{Names, Session};
 use crate::spec::{DependencyKind, Range, Version, name_matches, parse_version, split_name, without_build};
 
@@ -40,7 +40,11 @@ fn run(args: &Args) -> Result<u8> {
         let direct = Direct::all(&project, &graph, &members, &names)?;
         ask_registry(&session, &direct);
         for one in direct {
-            let id = PackageId { version: one.wanted(&session)?, name: one.real_name, origin: Origin::Registry };
+            let wanted = one.wanted(&session)?;
+            let stays =
+                |locked: &Version| *locked > wanted && one.want.range().is_none_or(|range| range.accepts(locked));
+            let version = one.locked.filter(stays).unwrap_or(wanted);
+            let id = PackageId { version, name: one.real_name, origin: Origin::Registry };
             prior.pins.force_edge(Dependent::of(&project.id_of(one.member)?), one.name, id);
         }
         let places = super::importers(&project, &graph);

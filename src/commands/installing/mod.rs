@@ -1,6 +1,7 @@
 //! Commands that change what is installed.
 
 mod add;
+mod adder;
 mod install;
 mod options;
 mod remove;

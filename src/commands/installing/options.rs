@@ -14,14 +14,18 @@ impl Context<'_> {
         let words = args.command.map(|command| command.name).into_iter().chain(args.words.iter().map(String::as_str));
         Ok(Options {
             frozen: args.has(FROZEN),
-            production: self.is_production()?,
+            omit: self.settings.omit,
             lockfile_only: args.has(LOCKFILE_ONLY),
-            force: args.has(FORCE),
+            force: self.forced(),
             interactive: self.is_interactive(),
             update: Names::None,
             refresh: if args.has(REFRESH) { Names::All } else { Names::None },
             command: words.collect::<Vec<_>>().join(" "),
         })
+    }
+
+    fn forced(&self) -> Names {
+        if self.args.has(FORCE) { Names::All } else { Names::None }
     }
 
     /// Like [`Self::install_options`], for a command whose purpose is another lock.
@@ -36,12 +40,12 @@ impl Context<'_> {
 
     /// Opens the store and the sources. The registry is asked again about the names in `asks_again`.
     pub fn session(&self, asks_again: Names) -> Result<Session> {
-        Session::open(&self.settings, self.root(), self.args.has(FORCE), asks_again)
+        Session::open(&self.settings, self.root(), self.forced(), asks_again)
     }
 
     /// A session for the lock at [`Self::lock_root`].
     pub fn lock_session(&self) -> Result<Session> {
-        Session::open(&self.settings, self.lock_root(), self.args.has(FORCE), Names::None)
+        Session::open(&self.settings, self.lock_root(), self.forced(), Names::None)
     }
 
     pub fn print_report(&self, report: &Report) -> Result<u8> {

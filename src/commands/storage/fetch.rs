@@ -3,9 +3,9 @@ use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
 use crate::error::Result;
 use crate::format::time;
-use crate::graph::Selection;
+use crate::graph::{Selection, Wanted};
 use crate::install::{self, Fetched};
-use crate::lock::{self, Body, Lock};
+use crate::lock::{Body, Lock};
 use crate::source::Session;
 use crate::spec::Platform;
 use crate::store::HistoryEntry;
@@ -34,9 +34,12 @@ pub fn selected(context: &Context, lock: &Lock) -> Result<Vec<bool>> {
     // A lock with only the basic keys does not say who needs what, or where.
     let mut selected = vec![!lock.is_complete; lock.graph.packages.len()];
     for platform in &platforms {
-        Selection::new(&lock.graph, platform.as_ref(), context.is_production()?)?
-            .packages()
-            .for_each(|index| selected[index] = true);
+        Selection::of(
+            &lock.graph,
+            &Wanted { platform: platform.clone(), omit: context.settings.omit, ..Wanted::default() },
+        )?
+        .packages()
+        .for_each(|index| selected[index] = true);
     }
     Ok(selected)
 }
@@ -48,11 +51,7 @@ pub fn fetch(context: &Context, session: &Session, lock: &Lock, wanted: &[bool])
     let body = Body::of(&lock.graph);
     let entry = HistoryEntry { graph: body.hash, time: time::now(), command: context.install_options()?.command };
     // A read-only store needs no protection from `gc`.
-    let _ = session.store.remember_graph(
-        context.lock_root(),
-        entry,
-        &body.to_lock(&lock.generated_at.clone().unwrap_or_else(lock::timestamp)),
-    );
+    let _ = session.store.remember_graph(context.lock_root(), entry, &body.to_lock(&lock.header));
     Ok(fetched)
 }
 

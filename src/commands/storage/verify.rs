@@ -49,7 +49,11 @@ fn run(args: &Args) -> Result<u8> {
                 &project,
                 &session,
                 prior,
-                &Options { frozen: true, production, ..context.install_options()? },
+                &Options {
+                    frozen: true,
+                    omit: crate::config::Omit { dev: production, ..Default::default() },
+                    ..context.install_options()?
+                },
             )?;
         }
     }
@@ -75,7 +79,7 @@ fn mend_objects(session: &Session, lock: Option<&Lock>, inspection: &Inspection)
     };
     objects().filter_map(|(_, hash)| hash).try_for_each(|hash| session.store.discard(&hash))?;
     if let Some(graph) = lock.map(|lock| &lock.graph) {
-        let here = Selection::here(graph, false)?;
+        let here = Selection::here(graph, Default::default())?;
         install::fetch(session, graph, |index| {
             here.contains(index) && objects().any(|(package, _)| *package == graph[index].id.to_string())
         })?;

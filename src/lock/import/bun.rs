@@ -4,12 +4,13 @@ use std::collections::HashMap;
 
 use serde_json::Value;
 
-use super::foreign::{Entry, Foreign, Place, hoisted_needs};
+use super::foreign::{Entry, Foreign, Place, hoisted_needs, manifest_in};
 use super::{bad_entry, check_version};
 use crate::error::Result;
 use crate::format::text::TextFile;
 use crate::format::{json, jsonc};
-use crate::spec::{Integrity, parse_version, split_name};
+use crate::project::Project;
+use crate::spec::{Integrity, Manifest, parse_version, split_name};
 
 /// The folder of a key such as `a/@scope/b`.
 fn folder(key: &str) -> String {
@@ -22,7 +23,14 @@ fn folder(key: &str) -> String {
     path
 }
 
-pub fn read(file: &TextFile) -> Result<Foreign> {
+/// Bun writes `none` for a platform that it does not know, and leaves bundled dependencies unmarked.
+fn manifest(details: &Value, integrity: Option<&Integrity>) -> Option<Manifest> {
+    let mut manifest = manifest_in(details, integrity).filter(|manifest| !manifest.platform.is_limited())?;
+    manifest.optional_peers = json::strings(&details["optionalPeers"]);
+    Some(manifest)
+}
+
+pub fn read(file: &TextFile, _: &Project) -> Result<Foreign> {
     let lock = jsonc::parse(file)?;
     check_version(file, &lock, 0..=3)?;
     let table = |name: &str| json::entries(&lock[name]);
@@ -39,19 +47,23 @@ pub fn read(file: &TextFile) -> Result<Foreign> {
             None => Place::of(address),
         };
         let integrity = parts.iter().skip(2).find_map(|part| Integrity::parse(part.as_str()?));
-        Ok(Entry {
-            name: name.into(),
-            version,
-            integrity,
-            place,
-            needs: hoisted_needs(details, &folder(key), &folders),
-        })
+        let (needs, manifest) = (hoisted_needs(details, &folder(key), &folders), manifest(details, integrity.as_ref()));
+        Ok(Entry { needs, manifest, ..Entry::new(name, version, integrity, place) })
     };
     let mut entries: Vec<Entry> = table("packages").map(package).collect::<Result<_>>()?;
+    for index in 0..entries.len() {
+        let needs = entries[index].needs.iter().filter(|need| matches!(entries[need.target].place, Place::Bundled));
+        let bundled = needs.map(|need| need.name.clone()).collect();
+        entries[index].manifest.iter_mut().zip([bundled]).for_each(|(manifest, names)| manifest.bundled = names);
+    }
     entries.extend(table("workspaces").map(|(path, record)| {
         let name = record["name"].as_str().filter(|_| !path.is_empty()).unwrap_or_default();
-        Entry { needs: hoisted_needs(record, &folder(name), &folders), ..Entry::folder(path) }
+        Entry {
+            needs: hoisted_needs(record, &folder(name), &folders),
+            manifest: Some(Manifest::from_json(record)),
+            ..Entry::folder(path)
+        }
     }));
     let patched = table("patchedDependencies").map(|(key, _)| key.clone()).collect();
-    Ok(Foreign { entries, patched, ..Foreign::default() })
+    Ok(Foreign { entries, patched, lists_peers: true, ..Foreign::default() })
 }

@@ -1,6 +1,6 @@
 //! What all other tools' locks have in common, and the pins that follow from it.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use serde_json::Value;
@@ -9,9 +9,11 @@ use crate::files;
 use crate::format::json::string_entries;
 use crate::format::url::{self, Url, without_credentials};
 use crate::graph::{Origin, PackageId};
+use crate::lock::{EdgePin, Listed, Pin, Pins};
 use crate::project::{Member, Project};
-use crate::resolve::{Dependent, EdgePin, Pin, Pins};
-use crate::spec::{DependencyKind, Integrity, Location, Name, Spec, Version, is_archive_name};
+use crate::spec::{
+    Algorithm, DependencyKind, Integrity, Location, Manifest, Name, Range, Spec, Version, is_archive_name,
+};
 
 #[derive(Default)]
 pub struct Foreign {
@@ -22,6 +24,10 @@ pub struct Foreign {
     pub patched: BTreeSet<String>,
     /// Whether a member is linked only where the lock says so. Most tools link any that fits.
     pub lists_all_links: bool,
+    /// Whether the lock says which copy each peer got. Yarn's does not.
+    pub lists_peers: bool,
+    /// Whether its manifests have only what those lead to in the place of dependencies' ranges.
+    pub lacks_ranges: bool,
 }
 
 pub struct Entry {
@@ -31,12 +37,14 @@ pub struct Entry {
     pub integrity: Option<Integrity>,
     pub place: Place,
     pub needs: Vec<Need>,
+    /// If the lock has all that an install needs to know of it.
+    pub manifest: Option<Manifest>,
 }
 
 pub struct Need {
     pub name: String,
     pub spec: Option<String>,
-    pub is_peer: bool,
+    pub kind: DependencyKind,
     /// Among the entries.
     pub target: usize,
 }
@@ -75,9 +83,12 @@ fn commit_in(address: &str) -> Option<&str> {
 }
 
 impl Entry {
+    pub fn new(name: &str, version: Option<Version>, integrity: Option<Integrity>, place: Place) -> Self {
+        Self { name: name.into(), version, integrity, place, needs: Vec::new(), manifest: None }
+    }
+
     pub fn folder(path: &str) -> Self {
-        let place = Place::of(&format!("link:{path}"));
-        Self { name: String::new(), version: None, integrity: None, place, needs: Vec::new() }
+        Self::new("", None, None, Place::of(&format!("link:{path}")))
     }
 
     /// Whether a URL has the path that registries give this version's tarball, whatever its host.
@@ -87,23 +98,32 @@ impl Entry {
         [base, &self.name].iter().any(|file| path.ends_with(&format!("/{}/-/{file}-{version}.tgz", self.name)))
     }
 
-    fn pin(&self, origin: Origin) -> Option<Pin> {
+    fn pin(&self, origin: Origin, number: usize) -> Option<Pin> {
         let version = self.version.clone().or((origin != Origin::Registry).then_some(Version::new(0, 0, 0)))?;
         // Each tool packs a commit in its own way, so its checksum of one is of no use.
         let integrity = self.integrity.clone().filter(|_| origin.commit().is_none());
-        Some(Pin { id: PackageId { name: Name::parse(&self.name).ok()?, version, origin }, hash: None, integrity })
+        Some(Pin {
+            id: PackageId { name: Name::parse(&self.name).ok()?, version, origin },
+            hash: None,
+            integrity,
+            entry: Some(number),
+        })
     }
 
     /// The pins for a dependency that led here. A URL can mean several things, among which the spec picks; the
     /// likeliest comes first.
-    fn pins(&self, spec: Option<&str>) -> Vec<Arc<Pin>> {
+    fn pins(&self, number: usize, spec: Option<&str>) -> Vec<Arc<Pin>> {
         let origins = match &self.place {
             Place::Registry => vec![Origin::Registry],
             Place::File(path) => vec![Origin::Local { path: path.clone() }],
             Place::Folder(_) | Place::Bundled => Vec::new(),
             Place::Remote(address) => {
                 let url = without_credentials(address.split('#').next().unwrap_or_default());
-                let git = commit_in(address).map(|commit| Origin::Git { url: url.clone(), commit: commit.into() });
+                let git = commit_in(address).map(|commit| Origin::Git {
+                    url: url.clone(),
+                    commit: commit.into(),
+                    subdir: String::new(),
+                });
                 let tarball = Origin::Tarball { url };
                 match spec.and_then(|spec| Spec::parse(spec).ok()) {
                     Some(Spec::Archive(Location::Tarball(_))) => vec![tarball],
@@ -115,22 +135,19 @@ impl Entry {
                 }
             }
         };
-        origins.into_iter().filter_map(|origin| self.pin(origin)).map(Arc::new).collect()
+        origins.into_iter().filter_map(|origin| self.pin(origin, number)).map(Arc::new).collect()
     }
 
-    fn as_dependent(&self, project: &Project, members: &HashMap<String, usize>) -> Option<Dependent> {
-        let id = match &self.place {
-            Place::Folder(path) => match members.get(if path.is_empty() { "." } else { path }) {
-                Some(member) => project.id_of(*member).ok()?,
-                None => {
-                    let folder = Member::read(&project.root.join(path)).ok()??;
-                    let origin = Origin::Link { path: path.clone() };
-                    PackageId { name: folder.name().ok()?, version: folder.version(), origin }
-                }
-            },
-            _ => self.pin(Origin::Registry)?.id,
-        };
-        Some(Dependent::of(&id))
+    /// What a member or a linked folder is in the graph, even one that is absent.
+    fn folder_id(&self, project: &Project, members: &HashMap<String, usize>) -> Option<PackageId> {
+        let Place::Folder(path) = &self.place else { return None };
+        if let Some(member) = members.get(if path.is_empty() { "." } else { path }) {
+            return project.id_of(*member).ok();
+        }
+        let dir = project.root.join(path);
+        let folder = Member::read(&dir).ok()?.unwrap_or_else(|| Member::empty(&dir));
+        let origin = Origin::Link { path: path.clone() };
+        Some(PackageId { name: folder.name().ok()?, version: folder.version(), origin })
     }
 }
 
@@ -144,69 +161,90 @@ pub fn hoisted_needs(record: &Value, from: &str, folders: &HashMap<String, usize
     };
     let of_kind = |kind: DependencyKind| {
         string_entries(&record[kind.field()]).filter_map(move |(name, spec)| {
-            let is_peer = kind == DependencyKind::Peer;
-            Some(Need { name: name.into(), spec: Some(spec.into()), is_peer, target: nearest(name)? })
+            Some(Need { name: name.into(), spec: Some(spec.into()), kind, target: nearest(name)? })
         })
     };
     DependencyKind::ALL.into_iter().flat_map(of_kind).collect()
 }
 
 impl Foreign {
-    pub fn pins(&self, project: &Project) -> Pins {
-        let mut pins = Pins::imported();
+    pub fn into_pins(mut self, project: &Project) -> Pins {
+        let manifests: Vec<Option<Manifest>> = self.entries.iter_mut().map(|entry| entry.manifest.take()).collect();
         let members = project.members.iter().map(|member| project.path_of(&member.dir)).zip(0..).collect();
-        self.entries.iter().flat_map(|entry| entry.pins(None)).for_each(|pin| pins.add_version(pin));
-        for need in self.requests.iter().chain(self.entries.iter().flat_map(|entry| &entry.needs)) {
+        let folders: Vec<_> = self.entries.iter().map(|entry| entry.folder_id(project, &members)).collect();
+        let pins_of = |number: usize, spec: Option<&str>| match &folders[number] {
+            Some(id) => vec![Arc::new(Pin { id: id.clone(), hash: None, integrity: None, entry: None })],
+            None => self.entries[number].pins(number, spec),
+        };
+        let mut pins = Pins::default();
+        (0..self.entries.len()).flat_map(|number| pins_of(number, None)).for_each(|pin| pins.add_version(pin));
+        for need in self.all_needs().filter(|need| need.kind != DependencyKind::Peer) {
             let (Ok(name), Some(spec)) = (Name::parse(&need.name), &need.spec) else { continue };
-            if let Some(pin) = self.entries[need.target].pins(Some(spec)).into_iter().next() {
-                pins.add_spec(name, without_credentials(spec.trim()), pin);
+            if let Some(pin) = pins_of(need.target, Some(spec)).first() {
+                pins.add_spec(&name, &without_credentials(spec.trim()), pin);
             }
         }
-        for entry in self.entries.iter().filter(|entry| !entry.needs.is_empty()) {
-            let Some(dependent) = entry.as_dependent(project, &members) else { continue };
-            // Only the user's own manifests can have changed since the lock was written.
-            let is_editable = matches!(entry.place, Place::Folder(_));
-            let declared = entry.needs.iter().map(|need| (need, is_editable));
-            for (need, keeps_spec) in declared.chain(self.supplied_peers(entry).into_iter().map(|need| (need, true))) {
-                let Ok(name) = Name::parse(&need.name) else { continue };
-                let spec = need.spec.as_ref().filter(|_| keeps_spec).map(|spec| without_credentials(spec.trim()));
-                for pin in self.entries[need.target].pins(need.spec.as_deref()) {
-                    let edge = EdgePin { pin: Some(pin), spec: spec.clone(), was_replaced: false };
-                    pins.add_edge(dependent.clone(), name.clone(), edge);
+        for (number, (entry, manifest)) in self.entries.iter().zip(manifests).enumerate() {
+            let (mut edges, mut needs) = (Vec::new(), Vec::new());
+            for need in &entry.needs {
+                let (Ok(name), targets) = (Name::parse(&need.name), pins_of(need.target, need.spec.as_deref())) else {
+                    continue;
+                };
+                let spec = need.spec.as_ref().map(|spec| without_credentials(spec.trim()));
+                if let Some(first) = targets.first() {
+                    needs.push((name.clone(), spec.clone().unwrap_or_else(|| spec_of(&name, &first.id)), need.kind));
                 }
+                // Only the user's own manifests can have changed since the lock was written.
+                let spec = spec.filter(|_| folders[number].is_some());
+                let is_kept = folders[number].is_none() || spec.is_some();
+                let edge = |pin| EdgePin { pin: Some(pin), spec: spec.clone(), was_replaced: false, is_kept };
+                edges.extend(targets.into_iter().map(|pin| (name.clone(), edge(pin))));
             }
+            // A link is an entry too, beside that of the folder which it leads to.
+            let own =
+                pins_of(number, None).into_iter().next().filter(|_| folders[number].is_none() || !edges.is_empty());
+            let listed = Listed { manifest, needs, has_peers: self.lists_peers, has_ranges: !self.lacks_ranges };
+            pins.add_listed(own.as_ref().map(|pin| &pin.id), listed, edges);
         }
         pins
     }
 
-    /// The peers of an entry's dependencies that it has no need for itself. In Ara's graph they are its edges.
-    fn supplied_peers<'a>(&'a self, entry: &'a Entry) -> Vec<&'a Need> {
-        let mut names: HashSet<&str> = entry.needs.iter().map(|need| need.name.as_str()).collect();
-        let (mut open, mut supplied): (Vec<&Need>, _) = (entry.needs.iter().collect(), Vec::new());
-        while let Some(need) = open.pop() {
-            for peer in self.entries[need.target].needs.iter().filter(|need| need.is_peer && names.insert(&need.name)) {
-                open.push(peer);
-                supplied.push(peer);
-            }
-        }
-        supplied
+    fn all_needs(&self) -> impl Iterator<Item = &Need> {
+        self.requests.iter().chain(self.entries.iter().flat_map(|entry| &entry.needs))
     }
 
-    /// Whether the tool gave a member to a plain range.
+    /// Whether the tool gave a member to a plain range in one of the project's manifests.
     pub fn links_by_range(&self, project: &Project) -> bool {
-        let needs = self.requests.iter().chain(self.entries.iter().flat_map(|entry| &entry.needs));
-        let is_link = |need: &Need| matches!(self.entries[need.target].place, Place::Folder(_));
-        let linked: HashMap<_, _> =
-            needs.map(|need| ((need.name.as_str(), need.spec.as_deref()), is_link(need))).collect();
+        let mut linked = HashMap::new();
+        for need in self.all_needs() {
+            let is_link = matches!(self.entries[need.target].place, Place::Folder(_));
+            *linked.entry((need.name.as_str(), need.spec.as_deref())).or_default() |= is_link;
+        }
         project.members.iter().flat_map(|member| &member.manifest.dependencies).any(|dependency| {
             let (name, spec) = (dependency.name.as_str(), dependency.spec.as_str());
             let fits = |member: usize| {
-                crate::spec::Range::parse(spec).is_some_and(|range| range.accepts(&project.members[member].version()))
+                Range::parse(spec).is_some_and(|range| range.accepts(&project.members[member].version()))
             };
             project.member_named(name).is_some_and(fits)
                 && linked.get(&(name, Some(spec))).copied().unwrap_or(!self.lists_all_links)
         })
     }
+}
+
+/// A spec that leads to exactly this package under `name`.
+fn spec_of(name: &Name, id: &PackageId) -> String {
+    match &id.origin {
+        Origin::Git { url, commit, .. } if url.starts_with("http") => format!("git+{url}#{commit}"),
+        Origin::Git { url, commit, .. } => format!("{url}#{commit}"),
+        Origin::Tarball { url } => url.clone(),
+        _ if id.name == *name => id.version.to_string(),
+        _ => format!("npm:{}@{}", id.name, id.version),
+    }
+}
+
+/// A record as a package's manifest. Without a strong checksum, the registry is asked instead.
+pub fn manifest_in(record: &Value, integrity: Option<&Integrity>) -> Option<Manifest> {
+    integrity.filter(|integrity| integrity.algorithm == Algorithm::Sha512).map(|_| Manifest::from_json(record))
 }
 
 #[test]

@@ -8,17 +8,17 @@ mod yarn;
 
 use foreign::Foreign;
 
+use super::Pins;
 use crate::error::{Error, Result};
 use crate::format::text::TextFile;
 use crate::format::toml::Document;
 use crate::project::Project;
-use crate::resolve::Pins;
 use crate::{limits, ui};
 
 struct Format {
     file: &'static str,
     tool: &'static str,
-    read: fn(&TextFile) -> Result<Foreign>,
+    read: fn(&TextFile, &Project) -> Result<Foreign>,
 }
 
 const FORMATS: [Format; 5] = [
@@ -56,10 +56,13 @@ pub fn read(project: &mut Project) -> Result<Option<Pins>> {
         }
         return Ok(None);
     };
-    let Some(file) = TextFile::read(&project.root.join(format.file), limits::LOCK_BYTES)? else { return Ok(None) };
+    let Some(mut file) = TextFile::read(&project.root.join(format.file), limits::LOCK_BYTES)? else { return Ok(None) };
+    if file.text.contains('\r') {
+        file.text = file.text.replace("\r\n", "\n").replace('\r', "\n");
+    }
     let foreign = match super::conflict_start(&file.text) {
         Some(offset) => Err(file.error_at(offset, format!("{} has merge conflict markers", format.file))),
-        None => (format.read)(&file),
+        None => (format.read)(&file, project),
     };
     let advice = format!("have {} write the file again, or move it away to pick versions anew", format.tool);
     let foreign = foreign.map_err(|error| error.hint(advice))?;
@@ -72,8 +75,10 @@ pub fn read(project: &mut Project) -> Result<Option<Pins>> {
     for patched in foreign.patched.iter().filter(|patched| !declared.contains(patched.as_str())) {
         ui::warn(crate::project::unapplied_patch(patched, format.file));
     }
-    let mut pins = foreign.pins(project);
-    if foreign.links_by_range(project) && !decides_link_by_range(project)? {
+    let links_by_range = foreign.links_by_range(project);
+    let mut pins = foreign.into_pins(project);
+    pins.imported_from = Some(format.file);
+    if links_by_range && !decides_link_by_range(project)? {
         project.members[0].add_setting("workspace", "link_by_range", "true")?;
         pins.link_by_range = true;
         ui::status(format!("{} links members by range, so ara.toml gets link_by_range = true", format.file));

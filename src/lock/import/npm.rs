@@ -4,14 +4,15 @@ use std::collections::HashMap;
 
 use serde_json::{Map, Value, json};
 
-use super::foreign::{Entry, Foreign, Need, Place, hoisted_needs};
+use super::foreign::{Entry, Foreign, Need, Place, hoisted_needs, manifest_in};
 use super::{bad_entry, check_version};
 use crate::error::Result;
 use crate::format::json;
 use crate::format::text::TextFile;
-use crate::spec::{Integrity, parse_version, split_name};
+use crate::project::Project;
+use crate::spec::{DependencyKind, Integrity, Manifest, parse_version, split_name};
 
-pub fn read(file: &TextFile) -> Result<Foreign> {
+pub fn read(file: &TextFile, _: &Project) -> Result<Foreign> {
     let lock = json::parse(file)?;
     // A shrinkwrap from before npm 5 has no number, and the shape of version 1.
     if !lock.is_object() || !lock["lockfileVersion"].is_null() {
@@ -22,13 +23,15 @@ pub fn read(file: &TextFile) -> Result<Foreign> {
     }
     let mut packages = Map::from_iter([(String::new(), json!({}))]);
     flatten(&lock, "", &mut packages);
-    let mut foreign = by_path(file, &packages)?;
+    // Version 1 has neither peers nor platforms.
+    let mut foreign = Foreign { lists_peers: false, ..by_path(file, &packages)? };
+    foreign.entries.iter_mut().for_each(|entry| entry.manifest = None);
     // Version 1 says what the project asked for only of repositories, so all that lies at the top may be its own.
     let top = packages.keys().enumerate().filter_map(|(target, path)| {
         let name = path.strip_prefix("node_modules/").filter(|name| !name.contains("/node_modules/"))?;
         let from = lock["dependencies"][name]["from"].as_str();
         let spec = from.and_then(|from| from.strip_prefix(name)?.strip_prefix('@')).map(str::to_owned);
-        Some(Need { name: name.into(), spec, is_peer: false, target })
+        Some(Need { name: name.into(), spec, kind: DependencyKind::Prod, target })
     });
     foreign.entries[0].needs = top.collect();
     Ok(foreign)
@@ -58,7 +61,7 @@ fn by_path(file: &TextFile, packages: &Map<String, Value>) -> Result<Foreign> {
     let entry = |(path, record): (&String, &Value)| {
         let needs = hoisted_needs(record, path, &folders);
         let Some((_, folder_name)) = path.rsplit_once("node_modules/") else {
-            return Ok(Entry { needs, ..Entry::folder(path) });
+            return Ok(Entry { needs, manifest: Some(Manifest::from_json(record)), ..Entry::folder(path) });
         };
         let version = record["version"].as_str().and_then(parse_version);
         let integrity = record["integrity"].as_str().and_then(Integrity::parse);
@@ -77,7 +80,12 @@ fn by_path(file: &TextFile, packages: &Map<String, Value>) -> Result<Foreign> {
                 ));
             }
         };
-        Ok(Entry { name: record["name"].as_str().unwrap_or(folder_name).into(), version, integrity, place, needs })
+        let manifest = manifest_in(record, integrity.as_ref());
+        Ok(Entry {
+            needs,
+            manifest,
+            ..Entry::new(record["name"].as_str().unwrap_or(folder_name), version, integrity, place)
+        })
     };
-    Ok(Foreign { entries: packages.iter().map(entry).collect::<Result<_>>()?, ..Foreign::default() })
+    Ok(Foreign { entries: packages.iter().map(entry).collect::<Result<_>>()?, lists_peers: true, ..Foreign::default() })
 }

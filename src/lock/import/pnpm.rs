@@ -4,16 +4,17 @@ use std::collections::HashMap;
 
 use serde_json::Value;
 
-use super::foreign::{Entry, Foreign, Need, Place};
+use super::foreign::{Entry, Foreign, Need, Place, manifest_in};
 use super::{bad_entry, check_version};
 use crate::error::Result;
 use crate::format::text::TextFile;
 use crate::format::{json, yaml};
+use crate::project::Project;
 use crate::spec::{DependencyKind, Integrity, parse_version, split_name};
 
-fn dependencies(record: &Value) -> impl Iterator<Item = (&String, &Value)> {
-    let kinds = [DependencyKind::Prod, DependencyKind::Optional, DependencyKind::Dev];
-    kinds.into_iter().flat_map(|kind| json::entries(&record[kind.field()]))
+fn dependencies(record: &Value) -> impl Iterator<Item = (&String, &Value, DependencyKind)> {
+    let of_kind = |kind: DependencyKind| json::entries(&record[kind.field()]).map(move |(name, to)| (name, to, kind));
+    [DependencyKind::Prod, DependencyKind::Optional, DependencyKind::Dev].into_iter().flat_map(of_kind)
 }
 
 /// A key without the peers and the patch that follow it in parentheses.
@@ -34,16 +35,16 @@ fn entry(key: &str, details: &Value) -> Option<Entry> {
         _ if text("type").is_some() => Place::Bundled,
         _ => return None,
     };
-    Some(Entry {
-        name: details["name"].as_str().unwrap_or(name).into(),
-        version: in_key.or_else(|| parse_version(details["version"].as_str()?)),
-        integrity: text("integrity").and_then(Integrity::parse),
+    let version = in_key.or_else(|| parse_version(details["version"].as_str()?));
+    Some(Entry::new(
+        details["name"].as_str().unwrap_or(name),
+        version,
+        text("integrity").and_then(Integrity::parse),
         place,
-        needs: Vec::new(),
-    })
+    ))
 }
 
-pub fn read(file: &TextFile) -> Result<Foreign> {
+pub fn read(file: &TextFile, _: &Project) -> Result<Foreign> {
     // A document before the last one locks pnpm's own tools.
     let lock = yaml::documents(file)?.pop().unwrap_or_default();
     check_version(file, &lock, 6..=9)?;
@@ -53,35 +54,47 @@ pub fn read(file: &TextFile) -> Result<Foreign> {
         let spellings = [format!("{name}@{reference}"), format!("/{name}@{reference}"), reference.to_owned()];
         spellings.iter().find_map(|key| keys.get(key.as_str()).copied())
     };
+    // Linked folders get their entries after those of the packages.
+    let mut links: Vec<Entry> = Vec::new();
+    let mut target = |from: &str, name: &str, reference: &str| match reference.strip_prefix("link:") {
+        Some(dir) => {
+            links.push(Entry::folder(&format!("{from}/{dir}")));
+            Some(keys.len() + links.len() - 1)
+        }
+        None => target(name, reference),
+    };
     let mut entries = Vec::new();
     for (key, snapshot) in json::entries(snapshots) {
         let details =
             lock["packages"].get(bare(key)).filter(|_| snapshot.get("resolution").is_none()).unwrap_or(snapshot);
-        let need = |(name, reference): (&String, &Value)| {
-            let is_peer = details["peerDependencies"].get(name).is_some();
-            Some(Need { name: name.clone(), spec: None, is_peer, target: target(name, reference.as_str()?)? })
-        };
-        let entry = entry(key, details).ok_or_else(|| bad_entry(file, key, "has neither a version nor an address"))?;
-        entries.push(Entry { needs: dependencies(snapshot).filter_map(need).collect(), ..entry });
-    }
-    let root = ".".to_owned();
-    for (path, importer) in json::entries(&lock["importers"]).chain([(&root, &lock)]) {
-        let mut needs = Vec::new();
-        for (name, locked) in dependencies(importer) {
-            let reference = locked["version"].as_str().ok_or_else(|| bad_entry(file, name, "has no version"))?;
-            let linked = reference.strip_prefix("link:").map(|dir| {
-                entries.push(Entry::folder(&format!("{path}/{dir}")));
-                entries.len() - 1
-            });
-            let spec = locked["specifier"].as_str().map(|spec| through_catalog(&lock, name, spec).to_owned());
-            let target = linked.or_else(|| target(name, reference));
-            let target = target.ok_or_else(|| bad_entry(file, name, &format!("is {reference}, which has no entry")))?;
-            needs.push(Need { name: name.clone(), spec, is_peer: false, target });
+        let mut entry =
+            entry(key, details).ok_or_else(|| bad_entry(file, key, "has neither a version nor an address"))?;
+        for (name, reference, kind) in dependencies(snapshot) {
+            let range = details["peerDependencies"][name].as_str();
+            let kind = if range.is_some() { DependencyKind::Peer } else { kind };
+            let Some(target) = reference.as_str().and_then(|reference| target(".", name, reference)) else { continue };
+            entry.needs.push(Need { name: name.clone(), spec: range.map(str::to_owned), kind, target });
         }
-        entries.push(Entry { needs, ..Entry::folder(path) });
+        // It has the peers and the platform, but not the ranges of the dependencies.
+        entry.manifest = manifest_in(details, entry.integrity.as_ref());
+        entry.manifest.iter_mut().for_each(|it| it.dependencies.retain(|one| one.kind == DependencyKind::Peer));
+        entries.push(entry);
     }
+    let (root, mut importers) = (".".to_owned(), Vec::new());
+    for (path, importer) in json::entries(&lock["importers"]).chain([(&root, &lock)]) {
+        let mut entry = Entry::folder(path);
+        for (name, locked, kind) in dependencies(importer) {
+            let reference = locked["version"].as_str().ok_or_else(|| bad_entry(file, name, "has no version"))?;
+            let spec = locked["specifier"].as_str().map(|spec| through_catalog(&lock, name, spec).to_owned());
+            let target = target(path, name, reference);
+            let target = target.ok_or_else(|| bad_entry(file, name, &format!("is {reference}, which has no entry")))?;
+            entry.needs.push(Need { name: name.clone(), spec, kind, target });
+        }
+        importers.push(entry);
+    }
+    entries.extend(links.into_iter().chain(importers));
     let patched = json::entries(&lock["patchedDependencies"]).map(|(key, _)| key.clone()).collect();
-    Ok(Foreign { entries, patched, lists_all_links: true, requests: Vec::new() })
+    Ok(Foreign { entries, patched, lists_all_links: true, lists_peers: true, lacks_ranges: true, requests: Vec::new() })
 }
 
 fn through_catalog<'a>(lock: &'a Value, name: &str, spec: &'a str) -> &'a str {

@@ -1,22 +1,73 @@
 //! `yarn.lock`: one entry for each set of `name@spec` requests. Yarn 1 has a format of its own; Berry writes YAML.
 
+use std::collections::HashMap;
+use std::iter::repeat;
+
+use serde_json::Value;
+
 use super::bad_entry;
 use super::foreign::{Entry, Foreign, Need, Place};
 use crate::error::Result;
 use crate::format::text::TextFile;
 use crate::format::{json, url, yaml, yarn_lock};
-use crate::spec::{Integrity, Spec, is_archive_name, parse_version, split_name};
+use crate::project::{Member, Project};
+use crate::spec::{DependencyKind, Integrity, Range, Spec, is_archive_name, parse_version, split_name};
 
-pub fn read(file: &TextFile) -> Result<Foreign> {
+pub fn read(file: &TextFile, project: &Project) -> Result<Foreign> {
     let is_berry = file.text.lines().any(|line| line.trim_start_matches('"').starts_with("__metadata"));
-    if is_berry { berry(file) } else { classic(file) }
+    let mut reader = Reader::default();
+    if is_berry {
+        berry(file, &mut reader)?
+    } else {
+        classic(file, &mut reader)?
+    };
+    Ok(reader.finish(project))
 }
 
-fn add<'a>(foreign: &mut Foreign, requests: impl Iterator<Item = (&'a str, &'a str)>, entry: Entry) {
-    let target = foreign.entries.len();
-    let need = |(name, spec): (&str, &str)| Need { name: name.into(), spec: Some(spec.into()), is_peer: false, target };
-    foreign.requests.extend(requests.map(need));
-    foreign.entries.push(entry);
+#[derive(Default)]
+struct Reader {
+    foreign: Foreign,
+    /// By entry: the name, spec and kind of each dependency.
+    asked: Vec<Vec<(String, String, DependencyKind)>>,
+}
+
+impl Reader {
+    fn add<'a>(&mut self, requests: impl Iterator<Item = (&'a str, &'a str)>, entry: Entry, fields: &Value) {
+        let (target, kind) = (self.foreign.entries.len(), DependencyKind::Prod);
+        let need = |(name, spec): (&str, &str)| Need { name: name.into(), spec: Some(spec.into()), kind, target };
+        self.foreign.requests.extend(requests.map(need));
+        self.foreign.entries.push(entry);
+        let mut asked = Vec::new();
+        for kind in [DependencyKind::Optional, DependencyKind::Prod] {
+            for (name, spec) in json::entries(&fields[kind.field()]) {
+                let spec = spec.as_str().map_or_else(|| spec.to_string(), |spec| manifest_spec(spec).to_owned());
+                let is_optional = fields["dependenciesMeta"][name]["optional"] == true;
+                asked.push((name.clone(), spec, if is_optional { DependencyKind::Optional } else { kind }));
+            }
+        }
+        self.asked.push(asked);
+    }
+
+    /// Looks up each entry's dependencies. Yarn 1 writes nothing for one that a member serves.
+    fn finish(self, project: &Project) -> Foreign {
+        let Self { mut foreign, asked } = self;
+        let key = |need: &Need| ((need.name.clone(), need.spec.clone().unwrap_or_default()), need.target);
+        let targets: HashMap<(String, String), usize> = foreign.requests.iter().map(key).collect();
+        for (index, (name, spec, kind)) in asked.into_iter().enumerate().flat_map(|(at, all)| repeat(at).zip(all)) {
+            let fits = |member: &&Member| Range::parse(&spec).is_some_and(|range| range.accepts(&member.version()));
+            let member = project.member_named(&name).map(|member| &project.members[member]).filter(fits);
+            let target = match (targets.get(&(name.clone(), spec.clone())), member) {
+                (Some(target), _) => *target,
+                (None, Some(member)) => {
+                    foreign.entries.push(Entry::folder(&project.path_of(&member.dir)));
+                    foreign.entries.len() - 1
+                }
+                (None, None) => continue,
+            };
+            foreign.entries[index].needs.push(Need { name, spec: Some(spec), kind, target });
+        }
+        foreign
+    }
 }
 
 fn request(key: &str) -> (&str, &str) {
@@ -24,8 +75,7 @@ fn request(key: &str) -> (&str, &str) {
     (name, spec.unwrap_or_default())
 }
 
-fn classic(file: &TextFile) -> Result<Foreign> {
-    let mut foreign = Foreign::default();
+fn classic(file: &TextFile, reader: &mut Reader) -> Result<()> {
     for yarn_lock::Block { keys, fields } in yarn_lock::parse(file)? {
         let version = fields["version"].as_str().ok_or_else(|| bad_entry(file, &keys[0], "has no version"))?;
         let (asked_as, spec) = request(&keys[0]);
@@ -40,10 +90,10 @@ fn classic(file: &TextFile) -> Result<Foreign> {
             _ if matches!(Spec::parse(spec), Ok(Spec::Registry { .. })) => Place::Registry,
             _ => Place::of(spec),
         };
-        let entry = Entry { name: name.into(), version: parse_version(version), integrity, place, needs: Vec::new() };
-        add(&mut foreign, keys.iter().map(|key| request(key)), entry);
+        let entry = Entry::new(name, parse_version(version), integrity, place);
+        reader.add(keys.iter().map(|key| request(key)), entry, &fields);
     }
-    Ok(foreign)
+    Ok(())
 }
 
 /// Berry's spelling without its notes to itself, which follow `::`.
@@ -52,28 +102,31 @@ fn without_parameters(text: &str) -> &str {
 }
 
 /// Berry puts `npm:` before every range, where a manifest has it only before an alias.
-fn manifest_request(key: &str) -> (&str, &str) {
-    let (name, spec) = request(without_parameters(key));
-    (name, spec.strip_prefix("npm:").filter(|range| !range.contains('@')).unwrap_or(spec))
+fn manifest_spec(spec: &str) -> &str {
+    spec.strip_prefix("npm:").filter(|range| !range.contains('@')).unwrap_or(spec)
 }
 
-fn berry(file: &TextFile) -> Result<Foreign> {
-    let (lock, mut foreign) = (yaml::parse(file)?, Foreign::default());
+fn manifest_request(key: &str) -> (&str, &str) {
+    let (name, spec) = request(without_parameters(key));
+    (name, manifest_spec(spec))
+}
+
+fn berry(file: &TextFile, reader: &mut Reader) -> Result<()> {
+    let lock = yaml::parse(file)?;
     for (keys, fields) in json::entries(&lock).filter(|(key, _)| *key != "__metadata") {
         let resolution = fields["resolution"].as_str().ok_or_else(|| bad_entry(file, keys, "has no resolution"))?;
         let (name, address) = request(without_parameters(resolution));
         if let Some((patched, patches)) = address.strip_prefix("patch:").and_then(|rest| rest.split_once('#')) {
             // The unpatched package has an entry too. Yarn's built-in patches only serve Plug'n'Play.
             if patches.split('&').any(|patch| !patch.contains("builtin<")) {
-                foreign.patched.insert(url::decode(patched).replacen("@npm:", "@", 1));
+                reader.foreign.patched.insert(url::decode(patched).replacen("@npm:", "@", 1));
             }
             continue;
         }
         let place = if address.starts_with("npm:") { Place::Registry } else { Place::of(address) };
         // Its checksums are of its own zip files, so the registry's are taken.
-        let (version, integrity) = (fields["version"].as_str().and_then(parse_version), None);
-        let entry = Entry { name: name.into(), version, integrity, place, needs: Vec::new() };
-        add(&mut foreign, keys.split(", ").map(manifest_request), entry);
+        let entry = Entry::new(name, fields["version"].as_str().and_then(parse_version), None, place);
+        reader.add(keys.split(", ").map(manifest_request), entry, fields);
     }
-    Ok(foreign)
+    Ok(())
 }

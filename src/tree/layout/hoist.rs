@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::{Kind, Layout, Place, Surroundings};
 use crate::error::{Error, Result};
-use crate::graph::{Graph, Peer, Selection};
+use crate::graph::{EdgeKind, Graph, Peer, Selection};
 use crate::spec::{Name, Spec};
 use crate::{files, limits};
 
@@ -159,8 +159,20 @@ impl Builder<'_> {
         }
         if *package == Graph::ROOT {
             let taken: HashSet<Name> = wanted.iter().map(|(name, _)| name.clone()).collect();
+            // The graph is sorted by name, so a member's namesake is among its neighbours.
+            let is_twin = |member: usize| {
+                let name = &self.graph[member].id.name;
+                let namesakes = |range: &mut dyn Iterator<Item = usize>| {
+                    range
+                        .take_while(|other| self.graph[*other].id.name == *name)
+                        .any(|other| self.graph[other].is_workspace())
+                };
+                namesakes(&mut (0..member).rev()) || namesakes(&mut (member + 1..self.graph.packages.len()))
+            };
             let members = self.graph.importers().skip(1).map(|member| (self.graph[member].id.name.clone(), member));
-            wanted.extend(members.filter(|(name, _)| !taken.contains(name)));
+            wanted.extend(members.filter(|(name, member)| {
+                !taken.contains(name) && self.selection.contains(*member) && !is_twin(*member)
+            }));
         }
         wanted
     }
@@ -213,11 +225,22 @@ impl Builder<'_> {
 
     fn wish(&self, chain: &[usize], name: Name, package: usize, seen: &HashMap<Name, (Option<usize>, usize)>) -> Wish {
         let takes = |peer: &&Peer| {
-            let has_own = self.graph[package].declared(peer.name.as_str()).is_some();
-            let fits = |offered: usize| peer.fits(&self.graph[offered].id.version);
-            peer.name != name && seen.get(&peer.name).is_some_and(|(offered, _)| !has_own || offered.is_some_and(fits))
+            let own = self.graph[package].declared(peer.name.as_str());
+            let fits = |offered: usize| {
+                own.is_some_and(|own| !own.is_for_peer()) && peer.fits(&self.graph[offered].id.version)
+            };
+            peer.name != name
+                && seen.get(&peer.name).is_some_and(|(offered, _)| own.is_none() || offered.is_some_and(fits))
         };
-        let shared: Vec<Name> = self.graph[package].peers.iter().filter(takes).map(|peer| peer.name.clone()).collect();
+        let mut shared: Vec<Name> =
+            self.graph[package].peers.iter().filter(takes).map(|peer| peer.name.clone()).collect();
+        // What it supplies to its dependencies is the very copy that its dependent has, if that is the same package.
+        for (edge, target) in self.graph[package].targets().filter(|(edge, _)| edge.kind == EdgeKind::Supplied) {
+            let is_offered = seen.get(&edge.name).is_some_and(|(offered, _)| *offered == Some(target));
+            if is_offered && edge.name != name && !shared.contains(&edge.name) {
+                shared.push(edge.name.clone());
+            }
+        }
         let (found, highest_free) = self.look(chain, &name);
         let existing = found.filter(|(_, found)| {
             let found = &self.places[*found];

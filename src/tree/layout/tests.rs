@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::graph::{Edge, EdgeKind, Origin, Package, PackageId, Selection};
+use crate::graph::{Edge, EdgeKind, Origin, Package, PackageId, Selection, Wanted};
 use crate::spec::{DependencyKind, Version};
 
 const NAMES: usize = 5;
@@ -24,7 +24,7 @@ fn graph_of(choices: &[Vec<usize>], with_peers: bool) -> Graph {
         for (other, choice) in choices.iter().enumerate().filter(|(other, _)| name(*other) != package.id.name) {
             if *choice < VERSIONS {
                 let (kind, target) = (EdgeKind::Declared(DependencyKind::Prod), Some(1 + other * VERSIONS + choice));
-                package.edges.push(Edge { name: name(other), spec: "*".into(), kind, replaced_by: None, target });
+                package.edges.push(Edge::new(name(other), "*", kind, target));
             } else if *choice == VERSIONS && with_peers {
                 package.peers.push(Peer { name: name(other), spec: "*".into(), optional: true });
             }
@@ -43,7 +43,7 @@ proptest! {
     ) {
         let graph = graph_of(&choices, with_peers);
         let around = Surroundings { folder: &|_| "/project".into(), shipped: &|_| Vec::new() };
-        let layout = Layout::new(&graph, &Selection::new(&graph, None, false).unwrap(), &around).unwrap();
+        let layout = Layout::new(&graph, &Selection::of(&graph, &Wanted::default()).unwrap(), &around).unwrap();
         for (index, place) in layout.places.iter().enumerate().filter(|(_, place)| matches!(place.kind, Kind::Folder | Kind::Copy)) {
             for (edge, target) in graph[place.package].targets() {
                 let child = layout.lookup(index, &edge.name).unwrap();

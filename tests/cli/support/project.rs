@@ -20,6 +20,7 @@ impl Project {
         Self { dir, variables: BTreeMap::new() }
             .env("PATH", std::env::var_os("PATH").unwrap())
             .env("NPM_CONFIG_GLOBALCONFIG", home.join("no-system-npmrc"))
+            .env("GIT_ALLOW_PROTOCOL", "file:http")
             .env("HOME", home)
             .env("ARA_REGISTRY", registry)
     }

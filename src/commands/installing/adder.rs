@@ -1,0 +1,180 @@
+//! Turns what was typed into an entry of a manifest, in memory.
+
+use std::path::{Path, PathBuf};
+
+use crate::cli::flags::{RANGE, SAVE_EXACT};
+use crate::commands::context::Context;
+use crate::error::{Error, Kind, Result};
+use crate::graph::{Origin, PackageId};
+use crate::lock::{Dependent, Pins};
+use crate::project::{Member, Project};
+use crate::source::Session;
+use crate::spec::{
+    Dependency, DependencyKind, Location, Name, Request, Spec, Version, Want, split_name, without_build,
+};
+use crate::{config, files};
+
+pub struct Adder<'a> {
+    pub context: &'a Context<'a>,
+    pub session: &'a Session,
+    pub project: &'a mut Project,
+    pub pins: &'a mut Pins,
+    /// Whether refs, URLs and paths are asked again.
+    pub anew: bool,
+}
+
+/// A request with its name known and its version picked.
+struct Addition {
+    name: Name,
+    spec: String,
+    picked: Option<PackageId>,
+}
+
+pub fn registry_want(request: &Request) -> Option<(&Name, &Want)> {
+    let Spec::Registry { alias_of, want } = &request.spec else { return None };
+    Some((alias_of.as_ref().or(request.name.as_ref())?, want))
+}
+
+/// The entry that a manifest already has for a bare name.
+pub fn standing_entry<'a>(member: &'a Member, request: &Request) -> Option<&'a Dependency> {
+    member.manifest.dependency(request.name.as_ref().filter(|_| request.text.is_empty())?.as_str())
+}
+
+impl Adder<'_> {
+    /// Gives the name that the request was added under.
+    pub fn add(&mut self, request: &Request, members: &[usize], kind: Option<DependencyKind>) -> Result<Name> {
+        let mut added = None;
+        for &index in members {
+            let Addition { name, spec, picked } = match standing_entry(&self.project.members[index], request) {
+                Some(entry) => self.keep(entry, index)?,
+                None => self.examine(request, index)?,
+            };
+            let dependent = Dependent::of(&self.project.id_of(index)?);
+            let member = &mut self.project.members[index];
+            let old = member.manifest.dependency(name.as_str());
+            let kind = kind.or(old.map(|old| old.kind)).unwrap_or(DependencyKind::Prod);
+            if old.is_none_or(|old| (&old.spec, old.kind) != (&spec, kind)) {
+                member.set_dependency(name.as_str(), &spec, kind)?;
+            }
+            picked.into_iter().for_each(|id| self.pins.force_edge(dependent.clone(), name.clone(), id));
+            added = Some(name);
+        }
+        added.ok_or_else(|| Error::new("no member is selected").hint("check --filter"))
+    }
+
+    /// An entry stays as it is, unless a flag asks for another form of its range.
+    fn keep(&self, entry: &Dependency, member: usize) -> Result<Addition> {
+        let name = Name::parse(&entry.name)?;
+        let request = Request { name: Some(name.clone()), text: entry.spec.clone(), spec: Spec::parse(&entry.spec)? };
+        let is_reshaped = self.context.args.has(RANGE) || self.context.args.has(SAVE_EXACT);
+        match registry_want(&request).filter(|_| is_reshaped) {
+            Some((real, want)) => {
+                let locked = self.locked_version(member, &name, real, want)?;
+                self.of_registry(&request, real, want, locked.map_or_else(|| self.pick(real, want), Ok)?)
+            }
+            None => Ok(Addition { name, spec: entry.spec.clone(), picked: None }),
+        }
+    }
+
+    /// The version that a member has now under `name`, if it is one that `want` could give.
+    fn locked_version(&self, member: usize, name: &Name, real: &Name, want: &Want) -> Result<Option<Version>> {
+        let id = self.project.id_of(member)?;
+        let pins = self.pins.of_edge(&id, self.pins.entry_of(&id), name).iter().flat_map(|edge| &edge.pin);
+        let mut versions =
+            pins.filter(|pin| pin.id.origin == Origin::Registry && pin.id.name == *real).map(|pin| &pin.id.version);
+        Ok(versions.find(|version| want.range().is_none_or(|range| range.accepts(version))).cloned())
+    }
+
+    fn pick(&self, name: &Name, want: &Want) -> Result<Version> {
+        let member = self.project.member_named(name.as_str()).map(|member| self.project.members[member].version());
+        let by_range = self.context.settings.link_by_range || self.pins.link_by_range;
+        match member {
+            Some(version) if by_range && want.range().is_some_and(|range| range.accepts(&version)) => Ok(version),
+            _ => self.session.pick(name, want).map(|release| release.version).map_err(|error| match member {
+                Some(_) if error.kind == Kind::Absent => {
+                    error.hint(format!("for the member, run `ara add {name}@workspace:*`"))
+                }
+                _ => error,
+            }),
+        }
+    }
+
+    fn of_registry(&self, request: &Request, real: &Name, want: &Want, version: Version) -> Result<Addition> {
+        let spec = match request.text.strip_prefix("npm:") {
+            Some(alias) => {
+                format!("npm:{real}@{}", self.saved_range(split_name(alias).1.unwrap_or(""), want, &version)?)
+            }
+            None => self.saved_range(&request.text, want, &version)?,
+        };
+        let picked = Some(PackageId { name: real.clone(), version, origin: Origin::Registry });
+        Ok(Addition { name: request.name.as_ref().unwrap_or(real).clone(), spec, picked })
+    }
+
+    /// The range to save for a registry version.
+    fn saved_range(&self, typed: &str, want: &Want, version: &Version) -> Result<String> {
+        let sign = match self.context.args.choice(RANGE, &["exact", "caret", "patch"])? {
+            Some("caret") => "^",
+            Some("patch") => "~",
+            Some(_) => "",
+            None if self.context.args.has(SAVE_EXACT) => "",
+            None if !typed.is_empty() && want.range().is_some() => return Ok(typed.to_owned()),
+            None => &self.context.settings.save_prefix,
+        };
+        Ok(format!("{sign}{}", without_build(version)))
+    }
+
+    fn examine(&self, request: &Request, member: usize) -> Result<Addition> {
+        if let Some((real, want)) = registry_want(request) {
+            // The registry has just confirmed a tag. Anything else may come from a cache that is behind the lock.
+            let is_confirmed = want.range().is_none() && !self.context.settings.offline;
+            let name = request.name.as_ref().unwrap_or(real);
+            let locked = self.locked_version(member, name, real, want)?.filter(|_| !is_confirmed);
+            let picked = self.pick(real, want)?;
+            return self.of_registry(request, real, want, locked.filter(|locked| *locked > picked).unwrap_or(picked));
+        }
+        let dir = &self.project.members[member].dir;
+        let (own_name, spec) = match &request.spec {
+            Spec::Link { path, with_dependencies } => {
+                let folder = config::path_from(&self.context.cwd, path);
+                let folder = Member::read(&folder)?.unwrap_or_else(|| Member::empty(&folder));
+                (
+                    Some(folder.name()?.to_string()),
+                    self.path_spec(if *with_dependencies { "file" } else { "link" }, path, dir),
+                )
+            }
+            Spec::Archive(Location::Local(path)) => {
+                let in_lock = self.relative(path).map_or_else(|| path.clone(), |full| self.project.path_of(&full));
+                let located = self.session.locate(&Location::Local(in_lock), self.anew)?;
+                (located.manifest.name.clone(), self.path_spec("file", path, dir))
+            }
+            Spec::Archive(location) => {
+                let own = self.session.locate(location, self.anew)?.manifest.name.clone();
+                (own.or(location.repository_name().map(str::to_owned)), request.text.clone())
+            }
+            _ => (None, request.text.clone()),
+        };
+        let name = match (&request.name, own_name) {
+            (Some(name), _) => name.clone(),
+            (None, Some(name)) => Name::parse(&name)?,
+            (None, None) => {
+                let hint = format!("give it one: ara add NAME@{}", request.text);
+                return Err(Error::new("the package's manifest has no name").hint(hint));
+            }
+        };
+        Ok(Addition { name, spec, picked: None })
+    }
+
+    /// Where a path leads, unless it was typed as an absolute one.
+    fn relative(&self, path: &str) -> Option<PathBuf> {
+        (!path.starts_with(['/', '~'])).then(|| config::path_from(&self.context.cwd, path))
+    }
+
+    /// A typed path as the manifest in `dir` has to spell it.
+    fn path_spec(&self, protocol: &str, path: &str, dir: &Path) -> String {
+        match self.relative(path).map(|full| files::relative(dir, &full)) {
+            Some(way) if way.as_os_str().is_empty() => format!("{protocol}:."),
+            Some(way) => format!("{protocol}:{}", way.display()),
+            None => format!("{protocol}:{path}"),
+        }
+    }
+}

@@ -1,0 +1,244 @@
+//! What earlier locks chose, which stays for as long as it fits.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use crate::graph::{EdgeKind, Graph, Origin, Package, PackageId};
+use crate::spec::{DependencyKind, Hash, Integrity, Manifest, Name, Version};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Pin {
+    pub id: PackageId,
+    pub hash: Option<Hash>,
+    pub integrity: Option<Integrity>,
+    /// Its entry in the lock. One version has several where its dependencies differ from place to place.
+    pub entry: Option<usize>,
+}
+
+impl Pin {
+    pub fn of(package: &Package, entry: Option<usize>) -> Arc<Self> {
+        Arc::new(Self { id: package.id.clone(), hash: package.hash, integrity: package.integrity.clone(), entry })
+    }
+
+    /// A lock with only the basic keys does not say where a package outside the registry came from.
+    fn is_usable(&self) -> bool {
+        self.id.origin.address().is_none_or(|(_, address)| !address.is_empty()) && self.id.origin.commit() != Some("")
+    }
+}
+
+/// Who asks for a dependency. A folder of the user's stays the same dependent when its version changes.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Dependent(Name, Option<Version>);
+
+impl Dependent {
+    pub fn of(id: &PackageId) -> Self {
+        Self(id.name.clone(), id.origin.folder().is_none().then(|| id.version.clone()))
+    }
+}
+
+/// What one dependency of one dependent led to.
+#[derive(Clone, Debug, Default)]
+pub struct EdgePin {
+    /// `None` if it was skipped.
+    pub pin: Option<Arc<Pin>>,
+    /// The spec that was in effect, if the lock says.
+    pub spec: Option<String>,
+    /// Whether an override or a catalog gave that spec.
+    pub was_replaced: bool,
+    /// Whether it holds even where Ara's rules would choose otherwise.
+    pub is_kept: bool,
+}
+
+/// What another tool's lock says of a package, beside where its dependencies led.
+pub struct Listed {
+    /// If the lock has all that an install needs to know of it.
+    pub manifest: Option<Manifest>,
+    /// The dependencies that the lock has a target for. A hook may have added some to the manifest's.
+    pub needs: Vec<(Name, String, DependencyKind)>,
+    /// Whether the lock says which peers it got.
+    pub has_peers: bool,
+    /// Whether `manifest` has the ranges of its dependencies. If not, it will do for a graph that is never saved.
+    pub has_ranges: bool,
+}
+
+impl Listed {
+    pub fn manifest(&self, needs_ranges: bool) -> Option<&Manifest> {
+        self.manifest.as_ref().filter(|_| self.has_ranges || !needs_ranges)
+    }
+}
+
+enum Contents {
+    Locked(Package),
+    Listed(Listed),
+}
+
+struct Entry {
+    contents: Contents,
+    /// Sorted, with the pins of each at the same position in `pins`. Another tool's URL may give one name several.
+    names: Vec<Name>,
+    pins: Vec<EdgePin>,
+}
+
+#[derive(Default)]
+pub struct Pins {
+    entries: Vec<Entry>,
+    /// The first entry of each package, and of each folder by its path.
+    first_entries: HashMap<Dependent, usize>,
+    folder_entries: HashMap<String, usize>,
+    /// Edges that were just picked, or come from locks whose entries cannot be told apart. They go first.
+    loose: HashMap<(Dependent, Name), Vec<EdgePin>>,
+    by_spec: HashMap<Name, Vec<(String, Arc<Pin>)>>,
+    /// Registry packages by their real name.
+    by_name: HashMap<Name, Vec<Arc<Pin>>>,
+    /// The other tool's lock that they come from.
+    pub imported_from: Option<&'static str>,
+    /// Whether that lock links members by range, which this run's settings may not say yet.
+    pub link_by_range: bool,
+}
+
+impl Pins {
+    /// Pins all that a lock has. Only a `complete` one is believed about specs and dependencies.
+    pub fn add_graph(&mut self, graph: &Graph, complete: bool) {
+        let first = self.entries.len();
+        let pin_of = |index: usize| Pin::of(&graph[index], complete.then_some(first + index));
+        let all: Vec<Arc<Pin>> = graph.indexes().map(pin_of).collect();
+        for (package, pin) in graph.packages.iter().zip(&all) {
+            self.add_version(Arc::clone(pin));
+            let mut edges = Vec::with_capacity(package.edges.len());
+            for edge in package.edges.iter().filter(|edge| complete || edge.target.is_some()) {
+                let pin = EdgePin {
+                    pin: edge.target.map(|target| Arc::clone(&all[target])),
+                    spec: (complete || edge.spec != "*").then(|| edge.effective_spec().to_owned()),
+                    was_replaced: edge.replaced_by.is_some(),
+                    is_kept: edge.is_kept,
+                };
+                // A kept target is for this one dependent.
+                if let (Some(target), Some(spec), false) = (&pin.pin, &pin.spec, edge.is_kept) {
+                    self.add_spec(&edge.name, spec, target);
+                }
+                edges.push((edge.name.clone(), pin));
+            }
+            if complete {
+                self.add_entry(Some(&package.id), Contents::Locked(package.clone()), edges);
+                continue;
+            }
+            for (name, edge) in edges.into_iter().filter(|(_, edge)| edge.pin.as_deref().is_none_or(Pin::is_usable)) {
+                self.loose.entry((Dependent::of(&package.id), name)).or_default().push(edge);
+            }
+        }
+    }
+
+    /// Pins a graph that was just made from another tool's lock, with each choice of a peer kept.
+    pub fn of_import(graph: &Graph, link_by_range: bool) -> Self {
+        let mut pins = Self { link_by_range, ..Self::default() };
+        pins.add_graph(graph, true);
+        for (entry, package) in pins.entries.iter_mut().zip(&graph.packages) {
+            for (pin, _) in
+                entry.pins.iter_mut().zip(&package.edges).filter(|(_, edge)| edge.kind == EdgeKind::Supplied)
+            {
+                (pin.spec, pin.is_kept) = (None, true);
+            }
+        }
+        pins
+    }
+
+    /// Adds the next entry of another tool's lock.
+    pub(super) fn add_listed(&mut self, id: Option<&PackageId>, listed: Listed, mut edges: Vec<(Name, EdgePin)>) {
+        edges.sort_by(|a, b| a.0.cmp(&b.0));
+        self.add_entry(id, Contents::Listed(listed), edges);
+    }
+
+    fn add_entry(&mut self, id: Option<&PackageId>, contents: Contents, edges: Vec<(Name, EdgePin)>) {
+        let number = self.entries.len();
+        if let Some(id) = id {
+            self.first_entries.entry(Dependent::of(id)).or_insert(number);
+            id.origin
+                .folder()
+                .into_iter()
+                .for_each(|path| _ = self.folder_entries.entry(path.into()).or_insert(number));
+        }
+        let (names, pins) = edges.into_iter().unzip();
+        self.entries.push(Entry { contents, names, pins });
+    }
+
+    /// Makes a registry version the choice of any range that it fits, short of a closer pin.
+    pub(super) fn add_version(&mut self, pin: Arc<Pin>) {
+        if pin.id.origin == Origin::Registry {
+            self.by_name.entry(pin.id.name.clone()).or_default().push(pin);
+        }
+    }
+
+    /// Pins `name@spec`, whoever asks for it.
+    pub(super) fn add_spec(&mut self, name: &Name, spec: &str, pin: &Arc<Pin>) {
+        if pin.is_usable() && self.of_spec(name, spec).is_none() {
+            self.by_spec.entry(name.clone()).or_default().push((spec.to_owned(), Arc::clone(pin)));
+        }
+    }
+
+    /// Pins an edge to a version that was just picked, whatever it had before.
+    pub fn force_edge(&mut self, dependent: Dependent, name: Name, id: PackageId) {
+        let locked = self.versions_of(&id.name).iter().find(|pin| pin.id == id).cloned();
+        let pin = Some(locked.unwrap_or_else(|| Arc::new(Pin { id, hash: None, integrity: None, entry: None })));
+        self.loose.insert((dependent, name), vec![EdgePin { pin, ..EdgePin::default() }]);
+    }
+
+    /// The entry of a package that no pin has led to. A folder that was moved is known by its name.
+    pub fn entry_of(&self, id: &PackageId) -> Option<usize> {
+        let by_path = id.origin.folder().and_then(|path| self.folder_entries.get(path));
+        let is_same = |entry: &&usize| match &self.entries[**entry].contents {
+            Contents::Locked(locked) => !locked.is_stored() || locked.id == *id,
+            Contents::Listed(_) => true,
+        };
+        by_path.or_else(|| self.first_entries.get(&Dependent::of(id)).filter(is_same)).copied()
+    }
+
+    pub fn of_edge(&self, dependent: &PackageId, entry: Option<usize>, name: &Name) -> &[EdgePin] {
+        let loose = (!self.loose.is_empty()).then(|| self.loose.get(&(Dependent::of(dependent), name.clone())));
+        loose.flatten().map_or_else(|| self.locked_edge(entry, name), Vec::as_slice)
+    }
+
+    /// Like [`Self::of_edge`], without what was picked since.
+    pub fn locked_edge(&self, entry: Option<usize>, name: &Name) -> &[EdgePin] {
+        let Some(Entry { names, pins, .. }) = entry.map(|entry| &self.entries[entry]) else { return &[] };
+        let start = names.partition_point(|other| other < name);
+        let count = names[start..].iter().take_while(|other| *other == name).count();
+        &pins[start..start + count]
+    }
+
+    pub fn of_spec(&self, name: &Name, spec: &str) -> Option<&Arc<Pin>> {
+        self.by_spec.get(name)?.iter().find(|(known, _)| known == spec).map(|(_, pin)| pin)
+    }
+
+    pub fn versions_of(&self, name: &Name) -> &[Arc<Pin>] {
+        self.by_name.get(name).map_or(&[], Vec::as_slice)
+    }
+
+    /// The package as `ara.lock` has it, so that it needs no metadata.
+    pub fn known(&self, entry: Option<usize>) -> Option<&Package> {
+        match &self.entries[entry?].contents {
+            Contents::Locked(package) => Some(package),
+            Contents::Listed(_) => None,
+        }
+    }
+
+    /// The graph of the one complete lock that was added.
+    pub fn locked_graph(&self) -> Graph {
+        Graph { packages: (0..self.entries.len()).filter_map(|entry| self.known(Some(entry)).cloned()).collect() }
+    }
+
+    pub fn listed(&self, entry: Option<usize>) -> Option<&Listed> {
+        match &self.entries[entry?].contents {
+            Contents::Listed(listed) => Some(listed),
+            Contents::Locked(_) => None,
+        }
+    }
+
+    /// The names that will most likely need no metadata.
+    pub fn known_names(&self, needs_ranges: bool) -> HashSet<Name> {
+        let is_known = |pin: &Arc<Pin>| {
+            self.known(pin.entry).is_some()
+                || self.listed(pin.entry).is_some_and(|listed| listed.manifest(needs_ranges).is_some())
+        };
+        self.by_name.iter().filter(|(_, pins)| pins.iter().any(is_known)).map(|(name, _)| name.clone()).collect()
+    }
+}

@@ -1,0 +1,95 @@
+//! Holds what the manifests ask for against a frozen lock.
+
+use std::collections::BTreeSet;
+
+use super::{Node, Resolver};
+use crate::error::{Error, Result};
+use crate::graph::{Edge, EdgeKind, Graph, Package, PackageId};
+use crate::project::has_manifest;
+
+pub fn mismatch(differences: Vec<String>) -> Error {
+    Error::new("ara.lock does not match the manifests")
+        .notes(differences.into_iter().take(20))
+        .hint("run `ara install` and commit ara.lock")
+}
+
+/// The versions that differ, in words: all that can be compared with a lock that has only the basic keys.
+pub fn version_differences(locked: &Graph, wanted: &Graph) -> Vec<String> {
+    let versions = |graph: &Graph| -> BTreeSet<String> {
+        let stored = graph.packages.iter().filter(|package| package.is_stored());
+        stored.map(|package| format!("{}@{}", package.id.name, package.id.version)).collect()
+    };
+    let (old, new) = (versions(locked), versions(wanted));
+    let unneeded = old.difference(&new).map(|id| format!("{id} is in the lock, but nothing needs it"));
+    new.difference(&old).map(|id| format!("{id} is not in the lock")).chain(unneeded).collect()
+}
+
+fn describe(edge: &Edge) -> String {
+    match edge.kind {
+        EdgeKind::Declared(kind) => format!("{}@{} in {}", edge.name, edge.effective_spec(), kind.field()),
+        EdgeKind::Supplied => format!("the peer {}@{}", edge.name, edge.effective_spec()),
+    }
+}
+
+/// A folder's version number alone changes nothing that is installed.
+fn is_same(a: &PackageId, b: &PackageId) -> bool {
+    a.origin == b.origin && a.name == b.name && (a.version == b.version || a.origin.folder().is_some())
+}
+
+impl Resolver<'_> {
+    /// The lock's own graph, if the nodes have come out as it has them.
+    pub(super) fn confirmed_lock(&self) -> Result<Graph> {
+        let mut locked = self.pins.locked_graph();
+        let mut lines = Vec::new();
+        for node in self.nodes.iter().filter(|node| node.dir.is_some() || node.package.is_stored()) {
+            match node.entry.map(|entry| &locked[entry]).filter(|old| is_same(&old.id, &node.package.id)) {
+                Some(old) => self.compare(node, old, &locked, &mut lines),
+                None => lines.push(format!("{} is not in the lock", node.package.id)),
+            }
+        }
+        let is_dropped = |package: &Package| {
+            let path = package.id.origin.folder().filter(|_| package.is_workspace());
+            path.is_some_and(|path| {
+                self.project.member_at(path).is_none() && has_manifest(&self.project.root.join(path))
+            })
+        };
+        for (package, reached) in locked.packages.iter().zip(locked.walk(|_, _, _| true)) {
+            if reached.is_none() || is_dropped(package) {
+                lines.push(format!("{} is in the lock, but nothing needs it", package.id));
+            }
+        }
+        if !lines.is_empty() {
+            lines.dedup();
+            return Err(mismatch(lines));
+        }
+        for node in self.nodes.iter().filter(|node| node.dir.is_some()) {
+            node.entry.into_iter().for_each(|entry| locked.packages[entry].id.clone_from(&node.package.id));
+        }
+        Ok(locked)
+    }
+
+    fn compare(&self, node: &Node, old: &Package, locked: &Graph, lines: &mut Vec<String>) {
+        let new = &node.package;
+        for edge in &new.edges {
+            let Some(before) = old.edge(edge.name.as_str()) else {
+                lines.push(format!("{} now has {}, which the lock lacks", new.id, describe(edge)));
+                continue;
+            };
+            if (before.kind, before.effective_spec()) != (edge.kind, edge.effective_spec()) {
+                lines.push(format!("{} now has {}; the lock has {}", new.id, describe(edge), describe(before)));
+                continue;
+            }
+            let ids =
+                (edge.target.map(|target| &self.nodes[target].package.id), before.target.map(|at| &locked[at].id));
+            match ids {
+                (Some(now), Some(then)) if !is_same(now, then) => {
+                    lines.push(format!("{now} is locked as {}", then.release()))
+                }
+                (Some(now), None) => lines.push(format!("{now} is not in the lock")),
+                _ => {}
+            }
+        }
+        let dropped = old.edges.iter().filter(|edge| new.edge(edge.name.as_str()).is_none());
+        lines.extend(dropped.map(|edge| format!("{} no longer has {}", new.id, describe(edge))));
+    }
+}

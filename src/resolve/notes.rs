@@ -1,0 +1,73 @@
+//! The resolver's warnings: one for each cause, however many packages it touches.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::ui;
+
+const SPELT_OUT: usize = 4;
+pub const MEMBER_ADVICE: &str =
+    "write `workspace:*` for the member, or set link_by_range = true under [workspace] in ara.toml";
+
+/// Each says what the items that are gathered under it are.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub enum Cause {
+    /// Optional dependencies that cannot be had, each with the reason. The registry answered with `status`.
+    Skipped { dependent: String, status: Option<u16> },
+    /// Optional dependencies that need what cannot be had.
+    Incomplete { dependent: String },
+    /// The dependents that lack it.
+    NoPeer { peer: String, reason: String },
+    /// The peers that another tool's lock does without.
+    PeerNotLocked { lock: &'static str },
+    /// The members that ask for the registry's package of a member's name.
+    ShadowedMember { request: String },
+}
+
+pub struct Notes {
+    plain: Vec<String>,
+    grouped: BTreeMap<Cause, BTreeSet<String>>,
+}
+
+impl Notes {
+    pub fn new(plain: Vec<String>) -> Self {
+        Self { plain, grouped: BTreeMap::new() }
+    }
+
+    pub fn say(&mut self, warning: String) {
+        if !self.plain.contains(&warning) {
+            self.plain.push(warning);
+        }
+    }
+
+    pub fn add(&mut self, cause: Cause, item: String) {
+        self.grouped.entry(cause).or_default().insert(item);
+    }
+
+    pub fn into_warnings(mut self) -> Vec<String> {
+        self.plain.extend(self.grouped.iter().map(|(cause, items)| describe(cause, items)));
+        self.plain
+    }
+}
+
+fn describe(cause: &Cause, items: &BTreeSet<String>) -> String {
+    let list = ui::some_of(items, SPELT_OUT);
+    match cause {
+        Cause::Incomplete { dependent } => {
+            format!("skipped {list}, optional for {dependent}: a package that it needs does not exist")
+        }
+        Cause::Skipped { dependent, .. } => {
+            let names = ui::some_of(items.iter().filter_map(|item| item.split(": ").next()), SPELT_OUT);
+            let reason = items.first().and_then(|item| item.split_once(": ")).map_or("", |(_, reason)| reason);
+            let what = if items.len() == 1 { "an optional dependency" } else { "optional dependencies" };
+            format!("skipped {names}, {what} of {dependent}: {reason}")
+        }
+        Cause::NoPeer { peer, reason } => format!("the peer {peer} below {list} is not installed: {reason}"),
+        Cause::PeerNotLocked { lock } => {
+            format!("{lock} does without the peers {list}, and so does Ara; `ara update NAME` adds one")
+        }
+        Cause::ShadowedMember { request } => {
+            let verb = if items.len() == 1 { "gets" } else { "get" };
+            format!("{list} {verb} {request} from the registry, though a member has that name; {MEMBER_ADVICE}")
+        }
+    }
+}
