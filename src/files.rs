@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use ring::rand::SecureRandom;
 
 use crate::error::{Error, IoContext, Result};
-use crate::spec::{Hash, Hasher};
+
 use crate::ui;
 
 /// A version 4 UUID: random for the process, then counted up.
@@ -127,11 +127,6 @@ pub fn remove(path: &Path) -> io::Result<()> {
         Err(error) => Err(error),
     };
     removed.or_else(|error| if is_missing(&error) { Ok(()) } else { Err(error) })
-}
-
-pub fn hash(path: &Path) -> io::Result<Hash> {
-    let mut hasher = Hasher::default();
-    io::copy(&mut File::open(path)?, &mut hasher).map(|_| hasher.hash())
 }
 
 pub fn is_missing(error: &io::Error) -> bool {

@@ -3,34 +3,50 @@
 //! # One way through
 //!
 //! ```text
-//! cli -> commands -> Project -> Graph -> Store -> Review -> Layout -> node_modules
+//! cli -> commands -> Project -> Graph -> Stock -> Reviewed -> Plan -> node_modules -> builds
+//!                    project    resolve  source   scan        tree    tree            script
+//!                               lock     store    review
 //! ```
 //!
-//! Each arrow is a plain value. A stage knows the stages to its left, never those to its right, and `install` is the
-//! pipeline that joins them. Nothing in a project is written before the last arrow.
+//! Each arrow is a plain value, and `install/pipeline.rs` lists the stages that make them. Nothing in a project is
+//! written before the review has let it in.
+//!
+//! # Rooms
+//!
+//! A room uses only those below it in this table. `tests/rooms.rs` holds the source to that.
 //!
 //! | room | its job |
 //! |---|---|
-//! | `cli` | `argv` to a command; the tables of flags that also feed help and completions |
 //! | `commands` | one short file per command |
-//! | `config` | flags, variables, settings files and `.npmrc` as one `Settings` |
-//! | `project` | the root and members; both manifest formats, read and edited |
-//! | `resolve` | manifests and pins to a `graph::Graph`, deciding in a fixed order |
-//! | `lock` | a graph to and from `ara.lock`; other tools' locks as pins |
-//! | `source` | a spec in, a stored archive out; the metadata cache; the worker pools |
-//! | `net` | HTTP: TLS roots, proxies, credentials, retries |
-//! | `store` | archives by hash and their unpacked files, `gc` and bundles; the only room that knows those paths |
-//! | `patch` | unified diffs: read, applied and made; pure |
-//! | `scan` | bytes in, findings out; it runs inside unpacking, and its verdict is kept in the store |
+//! | `cli` | `argv` to a command; the tables of flags that also feed help and completions |
+//! | `verify` | the store and `node_modules` against the lock, byte for byte |
+//! | `install` | the stages of an install, and their order |
+//! | `inventory` | a graph as a bill of materials, and its licences |
+//! | `registry` | the registry's other services, such as publishing |
+//! | `pack` | the files that npm would publish |
+//! | `script` | running scripts and commands; the sandbox |
 //! | `review` | findings against `ara.trust`; the questions |
 //! | `tree` | the layout of `node_modules` (pure), and making the disk match it |
-//! | `script` | running scripts and commands; the sandbox |
-//! | `verify` | the store and `node_modules` against the lock, byte for byte |
-//! | `pack` | the files that npm would publish |
-//! | `registry` | the registry's other services, such as publishing |
-//!
-//! Below them lie `spec` (names, ranges, specs and hashes as types that cannot be wrong), `format` (JSON, TOML, YAML,
-//! URLs and text encodings), `ui` (all printing), `error`, `pool`, `files`, `limits` and `sys` (system calls).
+//! | `advisory` | advisories from a registry or from OSV, as one type; the offline index |
+//! | `resolve` | manifests and pins to a `graph::Graph`, deciding in a fixed order |
+//! | `lock` | a graph to and from `ara.lock`; other tools' locks, as pins and from a graph |
+//! | `source` | a spec in, a stored archive out; the metadata cache; the worker pools |
+//! | `store` | archives by hash and their unpacked files, `gc` and bundles; the only room that knows those paths |
+//! | `scan` | bytes in, findings out; it runs inside unpacking, and its verdict is kept in the store |
+//! | `project` | the root and members; both manifest formats, read and edited |
+//! | `patch` | unified diffs: read, applied and made; pure |
+//! | `graph` | the resolved packages, and the part of them that one machine installs |
+//! | `net` | HTTP: TLS roots, proxies, credentials, retries |
+//! | `config` | flags, variables, settings files and `.npmrc` as one `Settings` |
+//! | `spec` | names, ranges, specs and hashes as types that cannot be wrong |
+//! | `format` | JSON, TOML, YAML, URLs and text encodings |
+//! | `pool` | worker threads |
+//! | `files` | small operations on files and paths |
+//! | `ui` | all printing and prompting |
+//! | `secrets` | the credentials in URLs |
+//! | `error` | the one error type |
+//! | `sys` | system calls |
+//! | `limits` | the limits on input |
 //!
 //! # Formats
 //!
@@ -57,6 +73,7 @@ mod resolve;
 mod review;
 mod scan;
 mod script;
+mod secrets;
 mod source;
 mod spec;
 mod store;

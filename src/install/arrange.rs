@@ -1,28 +1,51 @@
-//! Gathers what the layout and the linker need to know of a project.
+//! Decides the folder of each package, and which packages get files of their own.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
-use std::path::Path;
+use std::collections::{BTreeSet, HashSet};
+use std::path::{Path, PathBuf};
 
-use super::Fetched;
+use super::admit::Reviewed;
+use super::fetch::Fetched;
+use super::scripts::Scripts;
+use super::tuning::{Phase, Unfreed};
+use super::{Install, said};
 use crate::config::{self, Settings};
 use crate::error::Result;
-use crate::graph::{Graph, Selection};
-use crate::project::{Member, Project};
+use crate::graph::{Graph, Package, Selection};
+use crate::project::Project;
 use crate::spec::Name;
-use crate::tree::{Kind, Layout, Surroundings};
+use crate::tree::{Kind, Layout, Surroundings, Tree};
 use crate::{files, lock, resolve};
 
-/// By package: the manifest of each that is a folder of the user's.
-pub fn folders<'a>(
-    project: &'a Project,
-    graph: &Graph,
-    linked: &'a HashMap<String, Member>,
-) -> Vec<Option<&'a Member>> {
-    let of = |package: &crate::graph::Package| match package.is_workspace() {
-        true => Some(&project.members[project.member_named(package.id.name.as_str()).unwrap_or(0)]),
-        false => linked.get(package.id.origin.folder()?),
-    };
-    graph.packages.iter().map(of).collect()
+pub struct Plan {
+    /// The folder whose `node_modules` gets the packages.
+    pub base: PathBuf,
+    pub layout: Unfreed<Layout>,
+    pub scripts: Scripts,
+    /// By package: whether something will change its files.
+    private: Vec<bool>,
+    pub warnings: Vec<String>,
+}
+
+pub fn plan(install: &Install, reviewed: &Reviewed) -> Result<Plan> {
+    let (_phase, root, graph) = (Phase::start("layout"), &install.project.root, &*reviewed.graph);
+    let layout = lay_out(root, graph, &reviewed.selection, &reviewed.stored)?;
+    let warnings = said(layout_warnings(root, graph, &layout, install.settings)?);
+    let scripts = Scripts::new(graph, &reviewed.stored, &reviewed.trust);
+    let mut private = patched(root, graph);
+    scripts.mark_private(&layout, &mut private);
+    Ok(Plan { base: root.clone(), layout: Unfreed::new(layout), scripts, private, warnings })
+}
+
+impl Plan {
+    pub fn tree<'a>(&'a self, project: &'a Project, reviewed: &'a Reviewed) -> Tree<'a> {
+        let manifest_of = |package: &Package| {
+            let path = package.id.origin.folder()?;
+            reviewed.linked.get(path).or_else(|| Some(&project.members[project.member_at(path)?]))
+        };
+        let (graph, stored) = (&*reviewed.graph, &reviewed.stored);
+        let folders = graph.packages.iter().map(manifest_of).collect();
+        Tree { root: &self.base, graph, layout: &self.layout, stored, folders, private: &self.private }
+    }
 }
 
 pub fn lay_out(root: &Path, graph: &Graph, selection: &Selection, stored: &Fetched) -> Result<Layout> {
@@ -41,7 +64,7 @@ pub fn lay_out(root: &Path, graph: &Graph, selection: &Selection, stored: &Fetch
 }
 
 /// What only the layout shows: optional peers that find a stranger's copy, and other projects that get our packages.
-pub fn layout_warnings(root: &Path, graph: &Graph, layout: &Layout, settings: &Settings) -> Result<Vec<String>> {
+fn layout_warnings(root: &Path, graph: &Graph, layout: &Layout, settings: &Settings) -> Result<Vec<String>> {
     let strays = layout.stray_peers(graph).into_iter().map(|(package, peer, found)| {
         format!(
             "{} wants the optional peer {}@{}, but finds {}",
@@ -63,7 +86,7 @@ pub fn layout_warnings(root: &Path, graph: &Graph, layout: &Layout, settings: &S
 }
 
 /// By package: whether a file in `patches/` names it, as `patch-package` would then edit it in place.
-pub fn patched(root: &Path, graph: &Graph) -> Vec<bool> {
+fn patched(root: &Path, graph: &Graph) -> Vec<bool> {
     let mut names = HashSet::new();
     for file in files::names_in(&root.join("patches")) {
         for part in file.split("++") {

@@ -1,14 +1,15 @@
 //! The first write of an install: manifests, lock and history.
 
-use super::{Options, Prior};
+use super::admit::Reviewed;
+use super::tuning::Phase;
+use super::{Install, Report};
 use crate::error::Result;
 use crate::files::Staged;
 use crate::format::text::TextFile;
 use crate::format::time;
-use crate::graph::Graph;
+
 use crate::lock::{self, Body};
-use crate::project::Project;
-use crate::source::Session;
+
 use crate::store::HistoryEntry;
 use crate::ui;
 
@@ -19,7 +20,10 @@ pub struct Commit {
 }
 
 /// Stages the edited manifests and, if the graph has changed, the lock.
-pub fn stage(project: &Project, session: &Session, prior: &Prior, graph: &Graph, options: &Options) -> Result<Commit> {
+pub fn stage(install: &Install, reviewed: &mut Reviewed) -> Result<Commit> {
+    let (_phase, Install { project, session, prior, options, .. }) = (Phase::start("write the lock"), install);
+    reviewed.trust.save()?;
+    let graph = &*reviewed.graph;
     let standing = prior.lock.as_ref().filter(|lock| options.frozen || (lock.is_complete && lock.graph == *graph));
     let mut staged: Vec<Staged> = project.edited_files().map(TextFile::stage).collect::<Result<_>>()?;
     let as_written = prior.file.as_ref().filter(|_| standing.is_some()).and_then(|file| Body::hash_in(&file.text));
@@ -39,4 +43,12 @@ pub fn stage(project: &Project, session: &Session, prior: &Prior, graph: &Graph,
         }
     }
     Ok(Commit { files: staged, has_lock: standing.is_none() })
+}
+
+/// Ends an install that leaves `node_modules` alone.
+pub fn only_the_lock(install: &Install, reviewed: &mut Reviewed) -> Result<Report> {
+    let Commit { files, has_lock } = stage(install, reviewed)?;
+    Staged::save(files)?;
+    let packages = reviewed.graph.packages.len() - 1;
+    Ok(Report { packages, is_lock_only: true, lock_written: has_lock, ..Report::of_stock(install, reviewed) })
 }

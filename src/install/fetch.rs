@@ -6,13 +6,13 @@ use std::sync::Arc;
 use crate::error::{Error, Kind, Result};
 use crate::graph::{Graph, Origin};
 use crate::source::offline_error;
-use crate::source::{Sources, Turn};
+use crate::source::{Session, Turn};
 use crate::store::Stored;
 
 /// By package; `None` for those that were not asked for.
 pub type Fetched = Vec<Option<Arc<Stored>>>;
 
-pub fn fetch(sources: &Arc<Sources>, graph: &Graph, wanted: impl Fn(usize) -> bool) -> Result<Fetched> {
+pub fn fetch(sources: &Session, graph: &Graph, wanted: impl Fn(usize) -> bool) -> Result<Fetched> {
     let direct: HashSet<usize> =
         graph.importers().flat_map(|importer| graph[importer].targets()).map(|(_, to)| to).collect();
     let wanted = graph.indexes().filter(|index| graph[*index].is_stored() && wanted(*index));
@@ -21,7 +21,7 @@ pub fn fetch(sources: &Arc<Sources>, graph: &Graph, wanted: impl Fn(usize) -> bo
     let (first, others): (Vec<_>, Vec<_>) = turns.partition(|(_, turn)| matches!(turn, Turn::First));
     let mut promises = vec![None; graph.packages.len()];
     for (index, turn) in first.into_iter().chain(others) {
-        promises[index] = Some(sources.start(&graph[index], turn));
+        promises[index] = Some(sources.archives.start(&graph[index], turn));
     }
     let (mut fetched, mut missing) = (Vec::new(), Vec::new());
     for (index, promise) in promises.iter().enumerate() {

@@ -1,30 +1,40 @@
-//! The first half of an install: the graph, and its packages in the store. It writes nothing in the project.
+//! The first stages: the graph, and its packages in the store.
 
-use super::{Fetched, Options, Prior, fetch};
+use std::collections::HashMap;
+
+use super::fetch::{Fetched, fetch};
+use super::tuning::{Phase, Unfreed};
+use super::{Install, said};
 use crate::error::Result;
-use crate::graph::{Graph, Selection};
-use crate::project::Project;
+use crate::graph::{Graph, Selection, Wanted};
+use crate::project::Member;
 use crate::resolve::{self, Policy, Resolved};
-use crate::source::Session;
 use crate::store::Expected;
-use crate::ui::Counter;
+use crate::ui::{Counter, Progress};
 
-pub fn resolve_project(
-    project: &Project,
-    session: &Session,
-    prior: &Prior,
-    options: &Options,
-    progress: &Counter,
-) -> Result<Resolved> {
+/// A graph with its hashes, and the part of it that is installed at hand in the store.
+pub struct Stock {
+    pub graph: Unfreed<Graph>,
+    pub selection: Selection,
+    /// Of the selected packages.
+    pub stored: Fetched,
+    /// The manifests of linked folders, by their path in the graph.
+    pub linked: HashMap<String, Member>,
+    pub warnings: Vec<String>,
+}
+
+pub fn resolve(&Install { project, session, settings, prior, options }: &Install) -> Result<Resolved> {
+    let (_phase, resolving) = (Phase::start("resolve"), Counter::default());
+    let _progress = Progress::show(&[("resolving", &resolving), ("fetching", &session.archives.fetched)]);
     let locked = prior.lock.as_ref().filter(|_| options.frozen);
     let policy = Policy {
         frozen: locked.is_some_and(|lock| lock.is_complete),
         is_passing: false,
         update: options.update.clone(),
         refresh: options.refresh.clone(),
-        fetch_early: !session.settings.offline,
+        fetch_early: !settings.offline,
     };
-    let resolved = resolve::resolve(project, session, &prior.pins, &policy, progress)?;
+    let resolved = resolve::resolve(project, session, &prior.pins, &policy, &resolving)?;
     let basic = locked.filter(|lock| !lock.is_complete);
     match basic.map(|lock| resolve::version_differences(&lock.graph, &resolved.graph)) {
         Some(differences) if !differences.is_empty() => Err(resolve::mismatch(differences)),
@@ -32,24 +42,32 @@ pub fn resolve_project(
     }
 }
 
-/// Fetches the `selection` and what the lock needs a hash of, and puts those hashes into the graph.
-pub fn fetch_and_hash(
-    graph: &mut Graph,
-    selection: Option<&Selection>,
-    session: &Session,
-    options: &Options,
-) -> Result<Fetched> {
+pub fn wanted(install: &Install, resolved: &Resolved) -> Wanted {
+    // Writing only the lock lets no code in, so it is reviewed only where that is required.
+    let is_nothing = install.options.lockfile_only && !install.settings.require_review;
+    Wanted { members: is_nothing.then(Vec::new), absent: resolved.absent.clone(), ..Wanted::here(install.options.omit) }
+}
+
+/// Fetches what is selected and what the lock needs a hash of, and puts those hashes into the graph.
+pub fn stock(install: &Install, resolved: Resolved) -> Result<Stock> {
+    let Install { session, settings, options, .. } = install;
+    let _phase = Phase::start("fetch, unpack and scan");
+    let progress = Progress::show(&[("fetching", &session.archives.fetched)]);
+    let selection = Selection::of(&resolved.graph, &wanted(install, &resolved))?;
+    let Resolved { mut graph, linked, warnings, .. } = resolved;
+
     let needs_hash = graph.needs_hash();
     let lacks_hash = |index: usize| {
-        let within_reach = || !session.settings.offline || session.store.has(&Expected::of(&graph[index]));
+        let within_reach = || !settings.offline || session.store.has(&Expected::of(&graph[index]));
         !options.frozen && needs_hash[index] && graph[index].hash.is_none() && within_reach()
     };
-    let is_selected = |index| selection.is_some_and(|selection| selection.contains(index));
-    let stored = fetch(session, graph, |index| is_selected(index) || lacks_hash(index))?;
-    for ((package, stored), needed) in
-        graph.packages.iter_mut().zip(&stored).zip(needs_hash).filter(|_| !options.frozen)
-    {
-        package.hash = stored.as_ref().map(|stored| stored.hash()).or(package.hash).filter(|_| needed);
+    let mut stored = fetch(session, &graph, |index| selection.contains(index) || lacks_hash(index))?;
+    for (index, package) in graph.packages.iter_mut().enumerate() {
+        if !options.frozen {
+            package.hash = stored[index].as_ref().map(|it| it.hash()).or(package.hash).filter(|_| needs_hash[index]);
+        }
+        stored[index].take_if(|_| !selection.contains(index));
     }
-    Ok(stored)
+    drop(progress);
+    Ok(Stock { graph: Unfreed::new(graph), selection, stored, linked, warnings: said(warnings) })
 }

@@ -5,8 +5,11 @@ use std::time::Duration;
 
 use serde::Serialize;
 
+use super::Install;
+use super::gather::Stock;
+use super::last::Summary;
 use crate::graph::{Changes, Graph, Package};
-use crate::tree::Summary;
+
 use crate::ui;
 
 const MOST_LINES: usize = 20;
@@ -84,15 +87,20 @@ impl Change {
 }
 
 impl Report {
-    pub(super) fn of_unchanged(Summary { packages, notices, unreviewed, skipped_scripts, .. }: Summary) -> Self {
-        Self { packages, warnings: notices, unreviewed, skipped_scripts, ..Self::default() }
+    pub(super) fn of_stock(install: &Install, stock: &Stock) -> Self {
+        let none = Graph::default();
+        let changes = Change::list(install.prior.lock.as_ref().map_or(&none, |lock| &lock.graph), &stock.graph);
+        Self {
+            changes,
+            downloaded: install.session.archives.downloads(),
+            warnings: stock.warnings.clone(),
+            ..Self::default()
+        }
     }
 
-    /// Takes the number of packages from the tree, and leaves there what an install with nothing to do will repeat.
-    pub(super) fn share_with(&mut self, summary: &mut Summary) {
-        self.packages = summary.packages;
-        (summary.notices, summary.unreviewed) = (self.warnings.clone(), self.unreviewed);
-        summary.skipped_scripts.clone_from(&self.skipped_scripts);
+    /// With what any install leaves to say, even one that had nothing to do.
+    pub(super) fn with(self, Summary { packages, notices, unreviewed, skipped_scripts, .. }: Summary) -> Self {
+        Self { packages, warnings: notices, unreviewed, skipped_scripts, ..self }
     }
 
     pub fn print(&self, elapsed: Duration) {

@@ -17,6 +17,7 @@ use crate::format::text::TextFile;
 use crate::format::time;
 use crate::graph::{EdgeKind, Graph};
 use crate::spec::{DependencyKind, Hash, Integrity};
+use crate::store::{Expected, Store};
 use crate::{config, limits};
 
 pub const FILE: &str = "ara.lock";
@@ -85,6 +86,18 @@ impl Lock {
         let missing =
             || Error::new(format!("there is no {FILE} in {}", root.display())).hint("`ara install` writes one");
         Self::parse(&read_file(root)?.ok_or_else(missing)?)
+    }
+
+    /// A graph of the store's history.
+    pub fn from_store(store: &Store, hash: &Hash) -> Result<Self> {
+        let file = store.graph_file(hash)?;
+        let lock = Self::parse(&file)?;
+        Expected::hash(*hash).check(
+            &format!("{} was changed", file.path.display()),
+            &Body::of(&lock.graph).hash,
+            &[],
+        )?;
+        Ok(lock)
     }
 
     /// Both sides of a lock with git's conflict markers; `None` if it has none.

@@ -18,9 +18,9 @@ impl<'a> Resolver<'a> {
             return;
         }
         if let Some((commit, _)) = self.imported_commit(from, need, location) {
-            self.sources.start_locating(&commit, false);
+            self.sources.locator.start(&commit, false);
         } else if self.archive_pin(from, need, location).is_none() {
-            self.sources.start_locating(location, self.policy.refresh.covers(&need.ask.name));
+            self.sources.locator.start(location, self.policy.refresh.covers(&need.ask.name));
         }
     }
 
@@ -71,11 +71,11 @@ impl<'a> Resolver<'a> {
             _ => location.clone(),
         };
         if let Location::Tarball(url) | Location::Git { url, .. } = &location {
-            self.sources.note_credentials(url);
+            self.sources.locator.note_credentials(url);
         }
         let (located, entry) =
             match (self.imported_commit(from, need, &location), self.archive_pin(from, need, &location)) {
-                (Some((commit, pin)), _) => (self.sources.locate(&commit, false)?, pin.entry),
+                (Some((commit, pin)), _) => (self.sources.locator.locate(&commit, false)?, pin.entry),
                 (None, Some(pin)) => match self.pins.known(pin.entry) {
                     Some(known) => {
                         return self.node_for(from, &need.ask, &known.id, pin.entry, |_| Ok(Candidate::locked(known)));
@@ -83,7 +83,7 @@ impl<'a> Resolver<'a> {
                     None => (Arc::new(self.fetch_pinned(pin)?), pin.entry),
                 },
                 (None, None) if self.is_strict() => return Err(self.not_locked(need)),
-                (None, None) => (self.sources.locate(&location, self.policy.refresh.covers(name))?, None),
+                (None, None) => (self.sources.locator.locate(&location, self.policy.refresh.covers(name))?, None),
             };
         let candidate = Candidate::located(name, &located)?;
         let id = candidate.package.id.clone();
@@ -95,7 +95,7 @@ impl<'a> Resolver<'a> {
     /// A package that another tool's lock, or one side of a merge, has pinned.
     fn fetch_pinned(&self, pin: &Pin) -> Result<Located> {
         let package = Package { hash: pin.hash, integrity: pin.integrity.clone(), ..Package::new(pin.id.clone()) };
-        let stored = self.sources.start(&package, Turn::Lookup).wait().clone()?;
+        let stored = self.sources.archives.start(&package, Turn::Lookup).wait().clone()?;
         let manifest = Manifest::from_json(&self.sources.store.manifest(&stored)?);
         Ok(Located { origin: pin.id.origin.clone(), stored: (*stored).clone(), manifest })
     }

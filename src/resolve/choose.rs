@@ -63,7 +63,7 @@ impl<'a> Resolver<'a> {
                 let is_known =
                     self.registry_pin(from, need, name, want, &[]).is_some_and(|pin| self.needs_no_metadata(&pin));
                 if !is_known && self.linked_member(name, want).is_none() && !self.direct.may_have_fork(name) {
-                    self.sources.prefetch(name, want);
+                    self.sources.metadata.prefetch(name, want);
                 }
             }
             Some(Spec::Archive(location)) => self.look_ahead_for_archive(from, need, location),

@@ -14,7 +14,7 @@ impl Resolver<'_> {
             self.check_peers()?;
         }
         let graph = if self.is_strict() { self.confirmed_lock()? } else { self.canonical_graph()? };
-        for index in graph.indexes().filter(|index| self.sources.has_changed(&graph[*index])) {
+        for index in graph.indexes().filter(|index| self.sources.locator.has_changed(&graph[*index])) {
             let path = graph[index].id.origin.address().map_or("", |(_, path)| path);
             self.notes.say(format!(
                 "{path} has changed, and its earlier contents are installed; {} takes the new ones",

@@ -16,7 +16,6 @@ mod versions;
 
 use std::collections::HashMap;
 use std::path::PathBuf;
-use std::sync::Arc;
 
 pub use compare::{mismatch, version_differences};
 pub use peers::{misfit_warning, peer_error};
@@ -26,7 +25,7 @@ use crate::format::url::without_credentials;
 use crate::graph::{Edge, EdgeKind, Graph, Package, PackageId};
 use crate::lock::{EdgePin, Pins};
 use crate::project::{Member, Overrides, Project, Scope};
-use crate::source::{Names, Sources, offline_error};
+use crate::source::{Names, Session, offline_error};
 use crate::spec::{DependencyKind, Name, Spec};
 use crate::ui::{self, Counter};
 use direct::Direct;
@@ -121,7 +120,7 @@ struct Node {
 
 struct Resolver<'a> {
     project: &'a Project,
-    sources: &'a Arc<Sources>,
+    sources: &'a Session,
     pins: &'a Pins,
     policy: &'a Policy,
     overrides: Overrides,
@@ -145,7 +144,7 @@ struct Resolver<'a> {
 
 pub fn resolve(
     project: &Project,
-    sources: &Arc<Sources>,
+    sources: &Session,
     pins: &Pins,
     policy: &Policy,
     progress: &Counter,
@@ -179,7 +178,7 @@ pub fn resolve(
 impl<'a> Resolver<'a> {
     fn new(
         project: &'a Project,
-        sources: &'a Arc<Sources>,
+        sources: &'a Session,
         pins: &'a Pins,
         policy: &'a Policy,
         progress: &'a Counter,
@@ -209,7 +208,7 @@ impl<'a> Resolver<'a> {
         settled.retain(|name| !self.policy.update.covers(name));
         settled.extend(self.overrides.names().filter_map(|name| Name::parse(name).ok()));
         settled.extend(self.project.member_names().chain(self.direct.fork_names()).cloned());
-        self.sources.expect_no_metadata_for(settled);
+        self.sources.metadata.expect_no_need_for(settled);
 
         self.add_importers()?;
         self.compare_importers();
@@ -224,7 +223,7 @@ impl<'a> Resolver<'a> {
             next += 1;
         }
         if matches!(self.policy.refresh, Names::All) {
-            self.sources.renew_metadata(self.by_name.keys())?;
+            self.sources.metadata.renew(self.by_name.keys())?;
         }
         if self.missing.is_empty() { Ok(()) } else { Err(offline_error(std::mem::take(&mut self.missing))) }
     }

@@ -207,7 +207,7 @@ impl Resolver<'_> {
         self.set_needs(node, asks, is_locked)?;
         if let Some(size) = fetch_size.filter(|_| self.policy.fetch_early && self.nodes[node].is_installed_here) {
             let package = &self.nodes[node].package;
-            self.sources.start(package, Turn::of(package, self.nodes[from].dir.is_some(), size));
+            self.sources.archives.start(package, Turn::of(package, self.nodes[from].dir.is_some(), size));
         }
         Ok(node)
     }

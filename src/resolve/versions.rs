@@ -144,7 +144,7 @@ impl<'a> Resolver<'a> {
 
     fn pick_anew(&mut self, from: usize, need: &Need, name: &Name, want: &Want, also: &[Range]) -> Result<usize> {
         let is_shared = |version: &Version| also.iter().all(|range| range.accepts(version));
-        let picked = self.sources.pick_preferring(name, want, &is_shared);
+        let picked = self.sources.metadata.pick_preferring(name, want, &is_shared);
         let release = match (picked, self.own_pin(from, need, name, want)) {
             (Ok(release), Some(own)) if release.version < own.id.version && self.policy.update.covers(name) => {
                 return self.node_of_version(from, need, own);
@@ -189,7 +189,7 @@ impl<'a> Resolver<'a> {
             if let Some(manifest) = resolver.listed_manifest(pin) {
                 return Candidate::listed(pin, manifest);
             }
-            let mut release = resolver.sources.release(&id.name, &id.version)?;
+            let mut release = resolver.sources.metadata.release(&id.name, &id.version)?;
             deprecation = release.deprecation.take();
             Candidate::released(&id.name, release, Some(pin))
         })?;

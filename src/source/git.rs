@@ -4,7 +4,8 @@ use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use super::Sources;
+use super::remote::Remote;
+use super::repack::repack;
 use crate::error::{Error, IoContext, Kind, Result};
 use crate::format::url::Url;
 use crate::spec::{Range, Revision, parse_version};
@@ -140,35 +141,27 @@ pub enum Attributes {
     Honoured,
 }
 
-impl Sources {
-    /// Fetches a revision, and gives its commit and files.
-    pub(super) fn fetch_git(
-        &self,
-        url: &str,
-        wanted: InRepository,
-        attributes: Attributes,
-    ) -> Result<(String, Incoming)> {
-        let InRepository { revision, subdir, expected } = wanted;
-        if self.settings.offline {
-            return Err(Error::of(Kind::Offline, format!("{url}{revision} is not in the store")));
-        }
-        Url::parse(url).map_or(Ok(()), |url| self.settings.check_scheme(&url))?;
-        let scratch = Scratch {
-            dir: self.store.temp_path()?,
-            url: self.with_credentials(url),
-            timeout: self.settings.fetch_timeout.as_secs(),
-        };
-        scratch.git(&["init", "--quiet", "--bare", "--template="])?;
-        let (overrides, archive) = (scratch.dir.join("info/attributes"), scratch.dir.join("commit.tar"));
-        if attributes == Attributes::Ignored {
-            crate::files::with_parents(&overrides, || std::fs::write(&overrides, ATTRIBUTES))
-                .doing("write", &overrides)?;
-        }
-        let commit = scratch.fetch(revision)?;
-        let output = format!("--output={}", archive.display());
-        let plain = ["-c", "tar.umask=022", "-c", "core.autocrlf=false", "-c", "core.eol=lf"];
-        scratch.git(&[&plain[..], &["archive", "--format=tar", "--prefix=package/", &output, &commit]].concat())?;
-        let repacked = self.repack(&std::fs::File::open(&archive).doing("read", &archive)?, subdir, expected)?;
-        Ok((commit, repacked.incoming))
+/// Fetches a revision, and gives its commit and files.
+pub fn fetch(remote: &Remote, url: &str, wanted: InRepository, attributes: Attributes) -> Result<(String, Incoming)> {
+    let InRepository { revision, subdir, expected } = wanted;
+    if remote.settings.offline {
+        return Err(Error::of(Kind::Offline, format!("{url}{revision} is not in the store")));
     }
+    Url::parse(url).map_or(Ok(()), |url| remote.settings.check_scheme(&url))?;
+    let scratch = Scratch {
+        dir: remote.store.temp_path()?,
+        url: remote.with_credentials(url),
+        timeout: remote.settings.fetch_timeout.as_secs(),
+    };
+    scratch.git(&["init", "--quiet", "--bare", "--template="])?;
+    let (overrides, archive) = (scratch.dir.join("info/attributes"), scratch.dir.join("commit.tar"));
+    if attributes == Attributes::Ignored {
+        crate::files::with_parents(&overrides, || std::fs::write(&overrides, ATTRIBUTES)).doing("write", &overrides)?;
+    }
+    let commit = scratch.fetch(revision)?;
+    let output = format!("--output={}", archive.display());
+    let plain = ["-c", "tar.umask=022", "-c", "core.autocrlf=false", "-c", "core.eol=lf"];
+    scratch.git(&[&plain[..], &["archive", "--format=tar", "--prefix=package/", &output, &commit]].concat())?;
+    let repacked = repack(remote, &std::fs::File::open(&archive).doing("read", &archive)?, subdir, expected)?;
+    Ok((commit, repacked.incoming))
 }

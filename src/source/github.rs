@@ -4,8 +4,9 @@ use std::io::Read;
 
 use serde_json::Value;
 
-use super::Sources;
-use super::git::{Attributes, InRepository, highest_tag, is_commit_id, unknown_revision};
+use super::git::{self, Attributes, InRepository, highest_tag, is_commit_id, unknown_revision};
+use super::remote::Remote;
+use super::repack::repack;
 use crate::error::{Error, Kind, Result};
 use crate::format::{json, url};
 use crate::net::{self, Request, Response};
@@ -16,15 +17,17 @@ use crate::{config, limits, ui};
 const TAGS_PER_PAGE: usize = 100;
 const TAG_PAGES: usize = 100;
 
-impl Sources {
-    fn ask_github<T>(&self, path: &str, consume: impl Fn(Response) -> Result<T>) -> Result<T> {
-        let api = self.settings.github_api()?;
+pub struct GitHub<'a>(pub &'a Remote);
+
+impl GitHub<'_> {
+    fn ask<T>(&self, path: &str, consume: impl Fn(Response) -> Result<T>) -> Result<T> {
+        let api = self.0.settings.github_api()?;
         let mut request = Request::get(api.below(path)).header("accept", "application/vnd.github+json");
         if let Some(token) = config::variable("GITHUB_TOKEN") {
             ui::keep_secret(&token);
             request.authorization = Some((api, format!("Bearer {token}")));
         }
-        self.http.send(&request, |mut response| match response.status {
+        self.0.http.send(&request, |mut response| match response.status {
             403 | 429 if response.header("x-ratelimit-remaining") == Some("0") => {
                 Err(Error { http_status: Some(429), ..Error::new("GitHub's rate limit is used up") }
                     .hint("set GITHUB_TOKEN for a higher limit, or wait"))
@@ -37,8 +40,8 @@ impl Sources {
         })
     }
 
-    fn github_json(&self, path: &str) -> Result<Value> {
-        self.ask_github(path, |mut response| {
+    fn json(&self, path: &str) -> Result<Value> {
+        self.ask(path, |mut response| {
             let mut body = Vec::new();
             let read = response.by_ref().take(limits::MANIFEST_BYTES).read_to_end(&mut body);
             read.map_err(|error| net::interrupted(&response.url, &error))?;
@@ -47,10 +50,10 @@ impl Sources {
         })
     }
 
-    fn github_tags(&self, repo: &str) -> Result<Vec<String>> {
+    fn tags(&self, repo: &str) -> Result<Vec<String>> {
         let mut tags = Vec::new();
         for page in 1..=TAG_PAGES {
-            let listed = self.github_json(&format!("repos/{repo}/tags?per_page={TAGS_PER_PAGE}&page={page}"))?;
+            let listed = self.json(&format!("repos/{repo}/tags?per_page={TAGS_PER_PAGE}&page={page}"))?;
             tags.extend(
                 listed.as_array().into_iter().flatten().filter_map(|tag| tag["name"].as_str().map(str::to_owned)),
             );
@@ -62,15 +65,15 @@ impl Sources {
     }
 
     /// Fetches a revision, and gives its commit and files.
-    pub(super) fn fetch_github(&self, repo: &str, wanted: InRepository) -> Result<(String, Incoming)> {
+    pub fn fetch(&self, repo: &str, wanted: InRepository) -> Result<(String, Incoming)> {
         let refusal = match self.fetch_through_api(repo, wanted) {
             Err(error) if matches!(error.http_status, Some(403 | 404 | 429)) => error,
             settled => return settled,
         };
         // Git may have credentials for a private repository, and has no rate limit.
         let mut notes = Vec::new();
-        for url in clone_urls(&self.settings.github_api()?, repo) {
-            match self.fetch_git(&url, wanted, Attributes::Honoured) {
+        for url in clone_urls(&self.0.settings.github_api()?, repo) {
+            match git::fetch(self.0, &url, wanted, Attributes::Honoured) {
                 Err(error) if error.kind == Kind::Failed => notes.push(error.message),
                 settled => return settled,
             }
@@ -80,7 +83,7 @@ impl Sources {
 
     fn fetch_through_api(&self, repo: &str, wanted: InRepository) -> Result<(String, Incoming)> {
         let InRepository { revision, subdir, expected } = wanted;
-        if self.settings.offline {
+        if self.0.settings.offline {
             return Err(Error::of(Kind::Offline, format!("{repo}{revision} is not in the store")));
         }
         let not_found = |error: Error| match error.kind {
@@ -97,20 +100,20 @@ impl Sources {
             Revision::Ref(name) if name.contains("..") => return Err(unknown_revision(repo, revision)),
             Revision::Ref(name) => name.clone(),
             Revision::Semver(range) => {
-                let tags = self.github_tags(repo).map_err(not_found)?;
+                let tags = self.tags(repo).map_err(not_found)?;
                 highest_tag(tags.iter().map(String::as_str), range)
                     .ok_or_else(|| unknown_revision(repo, revision))?
                     .to_owned()
             }
         };
         let path = format!("repos/{repo}/tarball/{}", url::encode_path(&name));
-        let download = self.ask_github(path.trim_end_matches('/'), |mut response| {
+        let download = self.ask(path.trim_end_matches('/'), |mut response| {
             let url = response.url.clone();
-            self.store.receive(&mut response, &[], &|error| net::interrupted(&url, &error))
+            self.0.store.receive(&mut response, &[], &|error| net::interrupted(&url, &error))
         });
         let download = download.map_err(not_found)?;
         let noted = noted_commit(&download.head()?);
-        let repacked = self.repack(&download.open()?, subdir, expected)?;
+        let repacked = repack(self.0, &download.open()?, subdir, expected)?;
         let given = Some(name).filter(|name| name.len() >= 40 && is_commit_id(name));
         let commit = noted.or(given).or_else(|| self.commit_of_folder(repo, &repacked.top)).ok_or_else(|| {
             Error::new(format!("GitHub's archive of {repo} does not name its commit"))
@@ -122,7 +125,7 @@ impl Sources {
     /// An archive's top folder ends in the commit's id, mostly a short one.
     fn commit_of_folder(&self, repo: &str, top: &str) -> Option<String> {
         let id = top.rsplit('-').next().filter(|id| is_commit_id(id))?;
-        let described = (id.len() < 40).then(|| self.github_json(&format!("repos/{repo}/commits/{id}")).ok()).flatten();
+        let described = (id.len() < 40).then(|| self.json(&format!("repos/{repo}/commits/{id}")).ok()).flatten();
         let full = described.as_ref().and_then(|commit| commit["sha"].as_str()).filter(|sha| is_commit_id(sha));
         Some(full.unwrap_or(id).to_owned())
     }

@@ -1,17 +1,25 @@
 //! Registry metadata: from the cache while it is fresh, else from the registry, and once per run.
 
+use std::collections::HashSet;
 use std::io::{self, Read};
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, SystemTime};
 
+use super::addresses::{metadata_url, usual_start};
+use super::names::Names;
 use super::packument::Packument;
-use super::{Sources, Turn, registry, trim};
+use super::remote::Remote;
+use super::trim;
+use super::workers::{Turn, Workers};
+use crate::config::{self, Settings};
 use crate::error::{Error, Kind, Result};
-use crate::format::url::{self, Url};
+use crate::format::time;
+use crate::format::url::Url;
+use crate::limits;
 use crate::net::{self, Request, Response};
-use crate::spec::{DependencyKind, Hash, Name, Want};
-use crate::{config, limits};
+use crate::pool::Memo;
+use crate::spec::{DependencyKind, Hash, Name, Want, name_matches};
 
 const FRESH_FOR: Duration = Duration::from_secs(7 * 24 * 3600);
 const ABBREVIATED: &str = "application/vnd.npm.install-v1+json; q=1.0, application/json; q=0.8, */*";
@@ -24,13 +32,47 @@ pub struct Demand {
     pub current: bool,
 }
 
-pub fn metadata_url(registry: &Url, name: &Name) -> Url {
-    registry.below(&url::encode_path(name.as_str()).replace('/', "%2f"))
+pub struct Metadata {
+    pub(super) remote: Arc<Remote>,
+    workers: Arc<Workers>,
+    /// `None` on a machine with no home.
+    cache: Option<PathBuf>,
+    /// Whose cached metadata the registry has to confirm.
+    asks_again: Names,
+    /// Names whose metadata is not worth fetching on a guess.
+    settled: OnceLock<HashSet<Name>>,
+    packuments: Memo<Demand, Arc<Packument>>,
 }
 
-impl Sources {
+impl Metadata {
+    pub(super) fn new(remote: &Arc<Remote>, workers: &Arc<Workers>, asks_again: Names) -> Self {
+        let cache = config::ara_home().ok().map(|home| home.join("cache/metadata"));
+        let (remote, workers) = (Arc::clone(remote), Arc::clone(workers));
+        Self { remote, workers, cache, asks_again, settled: OnceLock::new(), packuments: Memo::default() }
+    }
+
+    pub(super) fn settings(&self) -> &Settings {
+        &self.remote.settings
+    }
+
+    /// Names that the lock, an override or a member will most likely answer for.
+    pub fn expect_no_need_for(&self, names: HashSet<Name>) {
+        let _ = self.settled.set(names);
+    }
+
+    /// The moment after which a release is too young, if `min_release_age` applies to the name.
+    pub(super) fn release_cutoff(&self, name: &Name) -> Option<i64> {
+        let excluded = || self.settings().min_release_age_exclude.iter().any(|glob| name_matches(glob, name.as_str()));
+        self.settings().min_release_age.filter(|_| !excluded()).map(|age| time::now() - age)
+    }
+
+    /// A name's metadata, if this run has it already.
+    pub(super) fn at_hand(&self, name: &Name) -> Option<Arc<Packument>> {
+        self.packuments.peek(&self.demand(name))
+    }
+
     /// How a name's metadata is first asked for.
-    pub fn demand(&self, name: &Name) -> Demand {
+    pub(super) fn demand(&self, name: &Name) -> Demand {
         // Only a guess that saves a request: any build that may have a `libc` limit gets the full document in the end.
         let looks_native = name.base().split(['-', '_', '.']).any(|word| word.starts_with("linux") || word == "musl");
         Demand {
@@ -40,7 +82,7 @@ impl Sources {
         }
     }
 
-    pub fn packument(&self, demand: &Demand) -> Result<Arc<Packument>> {
+    pub(super) fn packument(&self, demand: &Demand) -> Result<Arc<Packument>> {
         let load =
             || self.cached(demand).or_else(|outdated| self.download_metadata(demand, outdated.map(|boxed| *boxed)));
         self.packuments.claim(demand).0.get_or_init(load).clone()
@@ -54,10 +96,10 @@ impl Sources {
             Ok(packument) => return drop(promise.set(Ok(packument))),
             Err(outdated) => outdated.map(|boxed| *boxed),
         };
-        let (sources, want) = (Arc::clone(self), want.clone());
-        self.network.spawn(Turn::Lookup.priority(), move || {
-            let _ = promise.get_or_init(|| sources.download_metadata(&demand, outdated));
-            let Ok(release) = sources.pick(&demand.name, &want) else { return };
+        let (metadata, want) = (Arc::clone(self), want.clone());
+        self.workers.request(Turn::Lookup, move || {
+            let _ = promise.get_or_init(|| metadata.download_metadata(&demand, outdated));
+            let Ok(release) = metadata.pick(&demand.name, &want) else { return };
             let manifest = &release.manifest;
             let needed = manifest.dependencies.iter().filter(|dependency| {
                 let is_optional_peer =
@@ -66,20 +108,20 @@ impl Sources {
             });
             for dependency in needed {
                 if let (Ok(name), Some(want)) = (Name::parse(&dependency.name), Want::parse(&dependency.spec))
-                    && sources.settled.get().is_none_or(|settled| !settled.contains(&name))
+                    && metadata.settled.get().is_none_or(|settled| !settled.contains(&name))
                 {
-                    sources.prefetch(&name, &want);
+                    metadata.prefetch(&name, &want);
                 }
             }
         });
     }
 
     /// Brings the cached metadata of these names up to date, though nothing is picked from it now.
-    pub fn renew_metadata<'a>(self: &Arc<Self>, names: impl Iterator<Item = &'a Name>) -> Result<()> {
-        let demands: Vec<Demand> = names.filter(|_| !self.settings.offline).map(|name| self.demand(name)).collect();
+    pub fn renew<'a>(self: &Arc<Self>, names: impl Iterator<Item = &'a Name>) -> Result<()> {
+        let demands: Vec<Demand> = names.filter(|_| !self.settings().offline).map(|name| self.demand(name)).collect();
         for demand in &demands {
-            let (sources, demand) = (Arc::clone(self), demand.clone());
-            self.network.spawn(Turn::Lookup.priority(), move || drop(sources.packument(&demand)));
+            let (metadata, demand) = (Arc::clone(self), demand.clone());
+            self.workers.request(Turn::Lookup, move || drop(metadata.packument(&demand)));
         }
         let failure =
             demands.iter().find_map(|demand| self.packument(demand).err().filter(|error| error.kind != Kind::Absent));
@@ -87,9 +129,9 @@ impl Sources {
     }
 
     fn cache_path(&self, name: &Name) -> Option<PathBuf> {
-        let registry = self.settings.registry_for(name).ok()?.below("").to_string();
-        let file = format!("cache/metadata/v1-{}/{}", Hash::of(registry).short(), name.as_str().replace('/', "%"));
-        Some(self.home.get_or_init(|| config::ara_home().ok()).as_ref()?.join(file))
+        let registry = self.settings().registry_for(name).ok()?.below("").to_string();
+        let file = format!("v1-{}/{}", Hash::of(registry).short(), name.as_str().replace('/', "%"));
+        Some(self.cache.as_ref()?.join(file))
     }
 
     /// The cached metadata if it meets the demand; else as the error, if its ETag is of use.
@@ -97,7 +139,7 @@ impl Sources {
         let (packument, written) = self.cache_path(&demand.name).and_then(|path| Packument::load(&path)).ok_or(None)?;
         let complete = packument.is_full() || !demand.full;
         let fresh = written.elapsed().unwrap_or_default() < FRESH_FOR && !demand.current;
-        if self.settings.offline || (complete && fresh) {
+        if self.settings().offline || (complete && fresh) {
             Ok(Arc::new(packument))
         } else {
             Err(complete.then(|| Box::new(packument)))
@@ -106,10 +148,10 @@ impl Sources {
 
     fn download_metadata(&self, demand: &Demand, mut outdated: Option<Packument>) -> Result<Arc<Packument>> {
         let name = &demand.name;
-        if self.settings.offline {
+        if self.settings().offline {
             return Err(Error::of(Kind::Offline, format!("the metadata of {name} is not in the cache")));
         }
-        let registry = self.settings.registry_for(name)?;
+        let registry = self.settings().registry_for(name)?;
         let full = demand.full || outdated.as_ref().is_some_and(|old| old.is_full() && old.etag().is_some());
         let mut request = Request::get(metadata_url(&registry, name))
             .header("accept", if full { "application/json" } else { ABBREVIATED })
@@ -118,7 +160,7 @@ impl Sources {
             request = request.header("if-none-match", etag);
         }
         let path = self.cache_path(name);
-        let packument = self.http.send(&request, |response| {
+        let packument = self.remote.http.send(&request, |response| {
             if let Some(mut confirmed) = outdated.take_if(|_| response.status == 304) {
                 // In a read-only cache it is simply confirmed again next time.
                 let _ = path.as_ref().map(|path| std::fs::File::open(path)?.set_modified(SystemTime::now()));
@@ -151,7 +193,7 @@ fn read_metadata(mut response: Response, registry: &Url, name: &Name) -> Result<
     }
     let url = response.url.clone();
     let unreadable = |error: io::Error| net::interrupted(&url, &error);
-    let usual_start = registry::usual_start(registry, name).to_string();
+    let usual_start = usual_start(registry, name).to_string();
     let trimmed = if response.is_gzip_encoded() {
         trim::trim(&mut flate2::read::MultiGzDecoder::new(response.by_ref()), &usual_start, &unreadable)
     } else {

@@ -8,7 +8,7 @@ use std::fs::File;
 use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::os::unix::ffi::OsStrExt;
 
-use super::Sources;
+use super::remote::Remote;
 use crate::error::{Error, IoContext, Kind, Result};
 use crate::store::{self, Expected, Incoming};
 
@@ -24,43 +24,39 @@ struct Spooled {
     executable: bool,
 }
 
-impl Sources {
-    /// `archive` has all its files in one top folder, as `git archive --prefix` and GitHub make it.
-    /// Only those in `subdir` are taken.
-    pub(super) fn repack(&self, archive: &File, subdir: &str, expected: &Expected) -> Result<Repacked> {
-        let (spool, mut packed) = (self.store.temp_file()?, self.store.temp_file()?);
-        let (mut files, mut top, mut offset) = (BTreeMap::new(), String::new(), 0);
-        let folder = if subdir.is_empty() { "/".into() } else { format!("/{subdir}/") };
-        let mut buffer = vec![0; 64 * 1024];
-        store::for_each_file(archive, self.settings.max_unpacked_size, &mut |file| {
-            let Some(end) = memchr::memchr(b'/', &file.path) else { return Ok(()) };
-            top = String::from_utf8_lossy(&file.path[..end]).into_owned();
-            let Some(inner) = file.path[end..].strip_prefix(folder.as_bytes()) else { return Ok(()) };
-            files.insert(
-                [b"package/", inner].concat(),
-                Spooled { offset, size: file.size, executable: file.executable },
-            );
-            let end = offset + file.size;
-            while offset < end {
-                let chunk = &mut buffer[..(end - offset).min(64 * 1024) as usize];
-                file.read(chunk)?;
-                (&spool.file).write_all(chunk).doing("write to", self.store.root())?;
-                offset += chunk.len() as u64;
-            }
-            Ok(())
-        })?;
-        if files.is_empty() && !subdir.is_empty() {
-            return Err(Error::of(Kind::Absent, format!("the commit has no folder {subdir}"))
-                .hint("check what follows `path:`"));
+/// `archive` has all its files in one top folder, as `git archive --prefix` and GitHub make it.
+/// Only those in `subdir` are taken.
+pub fn repack(remote: &Remote, archive: &File, subdir: &str, expected: &Expected) -> Result<Repacked> {
+    let (spool, mut packed) = (remote.store.temp_file()?, remote.store.temp_file()?);
+    let (mut files, mut top, mut offset) = (BTreeMap::new(), String::new(), 0);
+    let folder = if subdir.is_empty() { "/".into() } else { format!("/{subdir}/") };
+    let mut buffer = vec![0; 64 * 1024];
+    store::for_each_file(archive, remote.settings.max_unpacked_size, &mut |file| {
+        let Some(end) = memchr::memchr(b'/', &file.path) else { return Ok(()) };
+        top = String::from_utf8_lossy(&file.path[..end]).into_owned();
+        let Some(inner) = file.path[end..].strip_prefix(folder.as_bytes()) else { return Ok(()) };
+        files.insert([b"package/", inner].concat(), Spooled { offset, size: file.size, executable: file.executable });
+        let end = offset + file.size;
+        while offset < end {
+            let chunk = &mut buffer[..(end - offset).min(64 * 1024) as usize];
+            file.read(chunk)?;
+            (&spool.file).write_all(chunk).doing("write to", remote.store.root())?;
+            offset += chunk.len() as u64;
         }
-        write_tar(&files, &spool.file, &packed.file)
-            .and_then(|()| packed.file.rewind())
-            .doing("write to", self.store.root())?;
-        let unreadable = |error| Error::io("read from", self.store.root(), &error);
-        let incoming = self.store.receive(&mut packed.file, &[expected.algorithm()], &unreadable)?;
-        expected.check("the commit's files are not the ones that were locked", &incoming.hash, &incoming.digests)?;
-        Ok(Repacked { incoming, top })
+        Ok(())
+    })?;
+    if files.is_empty() && !subdir.is_empty() {
+        return Err(
+            Error::of(Kind::Absent, format!("the commit has no folder {subdir}")).hint("check what follows `path:`")
+        );
     }
+    write_tar(&files, &spool.file, &packed.file)
+        .and_then(|()| packed.file.rewind())
+        .doing("write to", remote.store.root())?;
+    let unreadable = |error| Error::io("read from", remote.store.root(), &error);
+    let incoming = remote.store.receive(&mut packed.file, &[expected.algorithm()], &unreadable)?;
+    expected.check("the commit's files are not the ones that were locked", &incoming.hash, &incoming.digests)?;
+    Ok(Repacked { incoming, top })
 }
 
 fn write_tar(files: &BTreeMap<Vec<u8>, Spooled>, mut spool: &File, output: &File) -> io::Result<()> {

@@ -39,6 +39,11 @@ impl Hash {
         Self(Sha256::digest(bytes).into())
     }
 
+    pub fn of_file(path: &std::path::Path) -> std::io::Result<Self> {
+        let mut hasher = Hasher::default();
+        std::io::copy(&mut std::fs::File::open(path)?, &mut hasher).map(|_| hasher.hash())
+    }
+
     /// Reads `sha256:<hex>` or `sha256-<hex>`.
     pub fn parse(text: &str) -> Result<Self> {
         let hex = text.strip_prefix("sha256").and_then(|rest| rest.strip_prefix([':', '-']));

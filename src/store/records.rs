@@ -7,10 +7,10 @@ use std::path::{Path, PathBuf};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{Expected, Store};
+use super::Store;
 use crate::error::{Error, Result};
 use crate::format::text::TextFile;
-use crate::lock::{Body, Lock};
+
 use crate::spec::Hash;
 
 pub(super) const PROJECTS: &str = "projects-v1";
@@ -38,9 +38,16 @@ pub(super) struct ProjectRecord {
     pub history: Vec<HistoryEntry>,
 }
 
-/// A record that is missing or damaged reads as none.
+/// A record that is missing reads as none, and so does a damaged one, with a warning.
 pub(super) fn read<T: DeserializeOwned>(path: &Path) -> Option<T> {
-    serde_json::from_slice(&fs::read(path).ok()?).ok()
+    let record = match fs::read(path) {
+        Err(error) if crate::files::is_missing(&error) => return None,
+        bytes => bytes.ok().and_then(|bytes| serde_json::from_slice(&bytes).ok()),
+    };
+    if record.is_none() {
+        crate::ui::warn_once(format!("the store's record {} cannot be read, and is passed over", path.display()));
+    }
+    record
 }
 
 impl Store {
@@ -64,22 +71,17 @@ impl Store {
         self.root.join(format!("graphs/graph-{}", hash.hex()))
     }
 
-    pub fn read_graph(&self, hash: &Hash) -> Result<Lock> {
-        let file = TextFile::read(&self.graph_path(hash), crate::limits::LOCK_BYTES)?.ok_or_else(|| {
+    /// The lock that was kept for a graph.
+    pub fn graph_file(&self, hash: &Hash) -> Result<TextFile> {
+        TextFile::read(&self.graph_path(hash), crate::limits::LOCK_BYTES)?.ok_or_else(|| {
             Error::new(format!("the store no longer has the graph {}", hash.short()))
                 .hint("`ara gc --aggressive` removes old graphs; a git revision of ara.lock works in its place")
-        })?;
-        let lock = Lock::parse(&file)?;
-        Expected::hash(*hash).check(
-            &format!("{} was changed", file.path.display()),
-            &Body::of(&lock.graph).hash,
-            &[],
-        )?;
-        Ok(lock)
+        })
     }
 
     pub fn history(&self, root: &Path) -> Vec<HistoryEntry> {
-        read::<ProjectRecord>(&self.record_path(PROJECTS, root.as_os_str().as_bytes())).unwrap_or_default().history
+        read::<ProjectRecord>(&self.record_path(PROJECTS, root.as_os_str().as_bytes()))
+            .map_or_else(Vec::new, |record| record.history)
     }
 
     /// Whether [`Self::remember_graph`] would have nothing to do.

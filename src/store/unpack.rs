@@ -14,7 +14,7 @@ use super::output::{Disk, Order, Output};
 use super::scanning::OnDisk;
 use crate::error::{Error, IoContext, Result};
 use crate::format::json;
-use crate::format::text::TextFile;
+use crate::format::text::{self, TextFile};
 use crate::limits;
 use crate::scan::{Detail, Scan};
 use crate::spec::{Hash, Manifest, Name, parse_version};
@@ -72,8 +72,21 @@ impl Written<'_> {
         if self.kept.get_mut(&path).is_some_and(|(_, size)| *size > limits::MANIFEST_BYTES) {
             return Err(Error::limit("its package.json", crate::ui::size(limits::MANIFEST_BYTES)));
         }
-        let read = || json::parse(&TextFile::read(&self.full_path(&path), limits::MANIFEST_BYTES).ok()??).ok();
-        Ok(scanned.or_else(|| Some(Manifest::from_json(&read()?))).unwrap_or_default())
+        if let Some(manifest) = scanned {
+            return Ok(manifest);
+        }
+        let Some(bytes) = text::read_bytes(&self.full_path(&path), limits::MANIFEST_BYTES)? else {
+            return Ok(Manifest::default());
+        };
+        let json = TextFile::decode(Path::new("package.json"), bytes).and_then(|file| json::parse(&file));
+        Ok(json.map_or_else(
+            |error| {
+                let path = String::from_utf8_lossy(&path);
+                crate::ui::warn_once(format!("an archive's {path} gives no commands or scripts: {}", error.message));
+                Manifest::default()
+            },
+            |json| Manifest::from_json(&json),
+        ))
     }
 
     /// The commands of the package in a folder, each made ready to run.

@@ -27,7 +27,7 @@ pub struct Tree<'a> {
     /// By package.
     pub stored: &'a [Option<Arc<Stored>>],
     /// By package: the manifests of the user's own folders.
-    pub folders: &'a [Option<&'a Member>],
+    pub folders: Vec<Option<&'a Member>>,
     /// By package: whether it gets copies of its own, because something will change them.
     pub private: &'a [bool],
 }
@@ -35,6 +35,9 @@ pub struct Tree<'a> {
 pub struct Linked {
     /// Not written yet: the caller adds to its summary.
     pub state: State,
+    /// The folders in which a deleted package or command would show, and how many packages there are.
+    pub holders: Vec<String>,
+    pub packages: usize,
     /// How many packages were put in anew, and how many taken out.
     pub added: usize,
     pub removed: usize,
@@ -57,7 +60,7 @@ impl Tree<'_> {
     }
 
     /// Which places can stay as they are.
-    pub fn kept(&self, previous: &State, force: bool) -> Vec<bool> {
+    pub fn kept(&self, previous: &State) -> Vec<bool> {
         let mut kept: Vec<bool> = Vec::with_capacity(self.layout.places.len());
         for place in &self.layout.places {
             let is_recorded = || {
@@ -75,9 +78,7 @@ impl Tree<'_> {
                 Kind::Folder => true,
                 _ if !place.parent.is_some_and(|parent| kept[parent]) => false,
                 Kind::Shipped => true,
-                Kind::Copy => {
-                    !force && is_recorded() && self.files_of(place).is_some_and(is_whole) && self.has_shipped(place)
-                }
+                Kind::Copy => is_recorded() && self.files_of(place).is_some_and(is_whole) && self.has_shipped(place),
                 Kind::Link(_) | Kind::InnerLink(_) => is_recorded() && place.dir.is_symlink(),
             });
         }
@@ -153,10 +154,10 @@ impl Tree<'_> {
         commands.unwrap_or_default()
     }
 
-    pub fn link(&self, store: &Store, mode: LinkMode, previous: &State, force: bool) -> Result<Linked> {
+    pub fn link(&self, store: &Store, mode: LinkMode, previous: &State) -> Result<Linked> {
         let places = &self.layout.places;
         State::make_room(self.root)?;
-        let kept = self.kept(previous, force);
+        let kept = self.kept(previous);
         let containers = || {
             (0..places.len()).filter(|index| kept[*index] && matches!(places[*index].kind, Kind::Folder | Kind::Copy))
         };
@@ -196,14 +197,15 @@ impl Tree<'_> {
                 place.kind == Kind::Folder && self.owns(place),
             )?;
         }
-        let mut state = state_of(false);
+        let state = state_of(false);
         let removed = previous
             .placed
             .iter()
             .filter(|(path, old)| old.hash.is_some() && !state.placed.contains_key(*path))
             .count();
-        self.watch(&mut state, bins.keys().copied());
-        Ok(Linked { state, added, removed, withheld })
+        let packages = places.iter().filter(|place| matches!(place.kind, Kind::Copy | Kind::Link(_))).count();
+        let holders = self.holders(bins.keys().copied());
+        Ok(Linked { state, holders, packages, added, removed, withheld })
     }
 
     fn place_files(&self, placer: &Placer, kept: &[bool]) -> Result<usize> {
@@ -243,7 +245,7 @@ impl Tree<'_> {
     }
 
     /// A deleted package shows in the folder that held it.
-    fn watch(&self, state: &mut State, with_bins: impl Iterator<Item = usize>) {
+    fn holders(&self, with_bins: impl Iterator<Item = usize>) -> Vec<String> {
         let places = &self.layout.places;
         let mut dirs: BTreeSet<PathBuf> = with_bins.map(|index| places[index].dir.join("node_modules/.bin")).collect();
         for place in places {
@@ -261,7 +263,6 @@ impl Tree<'_> {
                     .map(Path::to_owned),
             );
         }
-        dirs.iter().for_each(|dir| state.summary.watch_folder(self.root, self.path_of(dir)));
-        state.summary.packages = places.iter().filter(|place| matches!(place.kind, Kind::Copy | Kind::Link(_))).count();
+        dirs.iter().map(|dir| self.path_of(dir)).collect()
     }
 }

@@ -5,9 +5,11 @@ mod files;
 mod layout;
 mod link;
 mod state;
+mod watch;
 
 pub use bins::make_commands_runnable;
 pub use files::place_copy;
 pub use layout::{Kind, Layout, Place, Surroundings};
 pub use link::{Linked, Tree};
-pub use state::{State, Summary};
+pub use state::State;
+pub use watch::Watch;

@@ -108,7 +108,7 @@ fn render(line: &str, colour: bool) -> String {
 
 /// Replaces known secrets, and the credentials inside any URL, with `***`.
 pub fn mask(text: &str) -> String {
-    let mut masked = crate::format::url::replace_credentials(text, "***@", "***");
+    let mut masked = crate::secrets::replace_credentials(text, "***@", "***");
     for secret in SECRETS.read().iter().flat_map(|secrets| secrets.iter()) {
         if masked.contains(secret) {
             masked = masked.replace(secret, "***");

@@ -86,7 +86,7 @@ fn installed_layout(root: &Path, graph: &Graph, indexed: &Fetched, state: &State
             ours.partition(|place| state.placed.contains_key(&shown(root, &place.dir)));
         let distance = unrecorded.len() + state.placed.len() - recorded.len();
         layouts.push((
-            if state.placed.is_empty() && state.summary.fingerprint.is_none() { 0 } else { distance },
+            if state.placed.is_empty() && state.summary.is_empty() { 0 } else { distance },
             production,
             layout,
         ));

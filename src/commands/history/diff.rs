@@ -76,10 +76,11 @@ fn run(args: &Args) -> Result<u8> {
 
 /// For each pair, the rules that fire on the new package and not on the old. Other platforms' builds are not fetched.
 fn new_rules(session: &Session, pairs: &[(Option<&Package>, &Package)]) -> Vec<Option<Vec<String>>> {
-    let _progress = Progress::show(&[("fetching", &session.fetched)]);
+    let _progress = Progress::show(&[("fetching", &session.archives.fetched)]);
     let start = |package: &Package| {
         let within_reach = package.platform.allow(Platform::current()) || session.store.has(&Expected::of(package));
-        (package.is_stored() && within_reach).then(|| (session.start(package, Turn::ANY), package.id.origin.clone()))
+        (package.is_stored() && within_reach)
+            .then(|| (session.archives.start(package, Turn::ANY), package.id.origin.clone()))
     };
     let started: Vec<_> = pairs.iter().map(|(old, new)| (old.and_then(start), start(new))).collect();
     let rules = |started: Option<(Promise<Arc<Stored>>, Origin)>| {

@@ -40,7 +40,7 @@ fn run(args: &Args) -> Result<u8> {
     let (mut rows, mut before) = (Vec::new(), Graph::default());
     for entry in store.history(&root) {
         // `gc --aggressive` removes old graphs.
-        let Ok(Lock { graph, .. }) = store.read_graph(&entry.graph) else { continue };
+        let Ok(Lock { graph, .. }) = Lock::from_store(&store, &entry.graph) else { continue };
         let Changes { added, removed, changed } = Changes::between(&before, &graph);
         let (added, removed, changed) = (added.len(), removed.len(), changed.len());
         rows.push(Row {

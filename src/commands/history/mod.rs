@@ -33,7 +33,7 @@ pub fn find_graph(context: &Context, store: &Store, reference: &str) -> Result<L
     let mut matching = store.graphs();
     matching.retain(|hash| prefix.len() >= 4 && hash.hex().starts_with(&prefix));
     match matching[..] {
-        [hash] => store.read_graph(&hash),
+        [hash] => Lock::from_store(store, &hash),
         [] => in_git(context.root(), reference),
         _ => Err(Error::new(format!("`{reference}` fits several graphs"))
             .notes(matching.iter().map(Hash::short))
@@ -59,5 +59,9 @@ fn in_git(root: &Path, revision: &str) -> Result<Lock> {
 fn previous_graph(context: &Context, store: &Store, current: Option<&Lock>) -> Result<Option<Lock>> {
     let history = store.history(context.root());
     let current = current.map(|lock| Body::of(&lock.graph).hash);
-    history.iter().rfind(|entry| Some(entry.graph) != current).map(|entry| store.read_graph(&entry.graph)).transpose()
+    history
+        .iter()
+        .rfind(|entry| Some(entry.graph) != current)
+        .map(|entry| Lock::from_store(store, &entry.graph))
+        .transpose()
 }

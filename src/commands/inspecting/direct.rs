@@ -68,11 +68,11 @@ impl Direct {
 
     /// The newest version in range.
     pub fn wanted(&self, session: &Session) -> Result<Version> {
-        session.pick(&self.real_name, &self.want).map(|release| release.version)
+        session.metadata.pick(&self.real_name, &self.want).map(|release| release.version)
     }
 
     pub fn latest(&self, session: &Session) -> Result<Version> {
-        session.pick(&self.real_name, &Want::Tag("latest".into())).map(|release| release.version)
+        session.metadata.pick(&self.real_name, &Want::Tag("latest".into())).map(|release| release.version)
     }
 }
 

@@ -42,7 +42,11 @@ pub fn add(context: &Context, project: &mut Project, members: &[usize], options:
     let session = Session::open(&context.settings, context.root(), forced, asked_again)?;
     let is_new =
         |request: &&Request| members.iter().any(|member| standing_entry(&project.members[*member], request).is_none());
-    requests.iter().filter(is_new).filter_map(registry_want).for_each(|(name, want)| session.prefetch(name, want));
+    requests
+        .iter()
+        .filter(is_new)
+        .filter_map(registry_want)
+        .for_each(|(name, want)| session.metadata.prefetch(name, want));
 
     let (mut names, examined) = (Vec::new(), Counter::of(requests.len()));
     let progress = Progress::show(&[("looking up", &examined)]);

@@ -90,7 +90,7 @@ impl Adder<'_> {
         let by_range = self.context.settings.link_by_range || self.pins.link_by_range;
         match member {
             Some(version) if by_range && want.range().is_some_and(|range| range.accepts(&version)) => Ok(version),
-            _ => self.session.pick(name, want).map(|release| release.version).map_err(|error| match member {
+            _ => self.session.metadata.pick(name, want).map(|release| release.version).map_err(|error| match member {
                 Some(_) if error.kind == Kind::Absent => {
                     error.hint(format!("for the member, run `ara add {name}@workspace:*`"))
                 }
@@ -144,11 +144,11 @@ impl Adder<'_> {
             }
             Spec::Archive(Location::Local(path)) => {
                 let in_lock = self.relative(path).map_or_else(|| path.clone(), |full| self.project.path_of(&full));
-                let located = self.session.locate(&Location::Local(in_lock), self.anew)?;
+                let located = self.session.locator.locate(&Location::Local(in_lock), self.anew)?;
                 (located.manifest.name.clone(), self.path_spec("file", path, dir))
             }
             Spec::Archive(location) => {
-                let own = self.session.locate(location, self.anew)?.manifest.name.clone();
+                let own = self.session.locator.locate(location, self.anew)?.manifest.name.clone();
                 (own.or(location.repository_name().map(str::to_owned)), request.text.clone())
             }
             _ => (None, request.text.clone()),

@@ -2,7 +2,7 @@ use crate::cli::flags::{BUNDLE, FILTER, INSTALLING, SAVING};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
-use crate::install::{self, Options, Prior};
+use crate::install::{self, Options};
 use crate::ui;
 
 pub const INSTALL: Command = Command {
@@ -59,12 +59,7 @@ fn install(context: &Context, options: &Options) -> Result<u8> {
     }
     let report = match install::unchanged(&project, &context.settings, options) {
         Some(report) => report,
-        None => {
-            let session = context.session(options.refresh.clone())?;
-            install::warm_up(&project, &session, options);
-            let prior = Prior::read(&mut project, options.frozen)?;
-            install::run(&project, &session, prior, options)?
-        }
+        None => install::install(&mut project, &context.session(options.refresh.clone())?, options)?,
     };
     // A script may run Ara in this project.
     drop(guard);

@@ -37,17 +37,17 @@ pub fn fetch(context: &Context, session: &Session, word: &str) -> Result<Candida
     match request {
         (Some(name), Spec::Registry { alias_of, want }) => {
             let name = alias_of.unwrap_or(name);
-            let release = session.pick(&name, &want)?;
+            let release = session.metadata.pick(&name, &want)?;
             let id = PackageId { name, version: release.version.clone(), origin: Origin::Registry };
             let package = Package { integrity: release.integrity.clone(), ..Package::new(id.clone()) };
-            session.start(&package, Turn::ANY).wait().clone().map(|found| stored(id, &found))
+            session.archives.start(&package, Turn::ANY).wait().clone().map(|found| stored(id, &found))
         }
         (_, Spec::Archive(location)) => {
             let (location, anew) = match location {
                 Location::Local(path) => (Location::Local(from_root(&path)), true),
                 remote => (remote, false),
             };
-            let located = session.locate(&location, anew)?;
+            let located = session.locator.locate(&location, anew)?;
             let name = Name::parse(located.manifest.name.as_deref().unwrap_or("unnamed"))?;
             let version = located.manifest.version.as_deref().and_then(parse_version).unwrap_or(Version::new(0, 0, 0));
             Ok(stored(PackageId { name, version, origin: located.origin.clone() }, &located.stored))

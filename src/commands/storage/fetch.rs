@@ -46,7 +46,7 @@ pub fn selected(context: &Context, lock: &Lock) -> Result<Vec<bool>> {
 
 /// Brings packages into the store, and makes the project known so that `gc` keeps them.
 pub fn fetch(context: &Context, session: &Session, lock: &Lock, wanted: &[bool]) -> Result<Fetched> {
-    let _progress = Progress::show(&[("fetching", &session.fetched)]);
+    let _progress = Progress::show(&[("fetching", &session.archives.fetched)]);
     let fetched = install::fetch(session, &lock.graph, |index| wanted[index])?;
     let body = Body::of(&lock.graph);
     let entry = HistoryEntry { graph: body.hash, time: time::now(), command: context.install_options()?.command };
@@ -61,9 +61,13 @@ fn run(args: &Args) -> Result<u8> {
     let session = context.lock_session()?;
     let packages = fetch(&context, &session, &lock, &selected(&context, &lock)?)?.iter().flatten().count();
     if args.has(JSON) {
-        ui::json(&serde_json::json!({ "packages": packages, "downloaded": session.downloads() }));
+        ui::json(&serde_json::json!({ "packages": packages, "downloaded": session.archives.downloads() }));
     } else {
-        ui::outcome(format!("{} in the store ({} downloaded)", ui::count(packages, "package"), session.downloads()));
+        ui::outcome(format!(
+            "{} in the store ({} downloaded)",
+            ui::count(packages, "package"),
+            session.archives.downloads()
+        ));
     }
     Ok(0)
 }

@@ -20,7 +20,8 @@ pub const GC: Command = Command {
 fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let store = Store::open(&context.settings, Access::Exclusive)?;
-    let garbage = Garbage::find(&store, context.lock_root(), args.has(AGGRESSIVE));
+    let needs_of = &|root: &std::path::Path, newest| crate::install::needs_of(&store, root, newest);
+    let garbage = Garbage::find(&store, context.lock_root(), needs_of, args.has(AGGRESSIVE));
     if !args.has(DRY_RUN) {
         garbage.remove()?;
     }

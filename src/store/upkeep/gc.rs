@@ -7,12 +7,11 @@ use serde::Serialize;
 
 use super::{Amount, bundle, hash_in_name};
 use crate::error::{IoContext, Result};
-use crate::graph::Graph;
-use crate::lock::{self, Body, Lock};
+
 use crate::spec::Hash;
 use crate::store::records::{self, PROJECTS, ProjectRecord, SOURCES};
 use crate::store::{Expected, INDEXES, SourceRecord, Store, Stored};
-use crate::ui::{self, Counter, Progress};
+use crate::ui::{Counter, Progress};
 use crate::{files, pool};
 
 #[derive(Serialize)]
@@ -28,51 +27,41 @@ pub struct Garbage {
     paths: [Vec<PathBuf>; 2],
 }
 
-/// The graphs that a project keeps alive; `None` if it is gone.
-fn graphs_of(store: &Store, record: &ProjectRecord) -> Option<Vec<Graph>> {
-    let root = Path::new(&record.root);
-    let is_there =
-        |file: &&str| !std::fs::symlink_metadata(root.join(file)).is_err_and(|error| files::is_missing(&error));
-    [lock::FILE, "package.json", "ara.toml"].iter().find(|file| is_there(file))?;
-    let (current, last) =
-        (Lock::require(root), || record.history.last().and_then(|entry| store.read_graph(&entry.graph).ok()));
-    if current.is_err() {
-        ui::warn(format!("the lock of {} cannot be read, so its last graph is kept", root.display()));
-    }
-    // A lock with only the basic keys may name no hash at all.
-    let last = if current.as_ref().is_ok_and(|lock| lock.is_complete) { None } else { last() };
-    Some(current.ok().into_iter().chain(last).map(|lock| lock.graph).collect())
+/// What one project keeps alive.
+#[derive(Default)]
+pub struct Needs {
+    pub graphs: Vec<Hash>,
+    pub archives: Vec<Expected>,
 }
+
+/// Gets a project's folder and its newest graph. `None` if the project is gone.
+pub type NeedsOf<'a> = &'a dyn Fn(&Path, Option<Hash>) -> Option<Needs>;
 
 impl Garbage {
     /// The project at `here` counts even if it is not known, as it may have been moved.
-    pub fn find(store: &Store, here: &Path, aggressive: bool) -> Self {
-        let (mut live, mut live_graphs) = (HashSet::new(), HashSet::new());
+    pub fn find(store: &Store, here: &Path, needs_of: NeedsOf, aggressive: bool) -> Self {
         let (mut stale_records, mut forgotten_projects) = (Vec::new(), Vec::new());
-        let objects_of = |graph: &Graph| -> Vec<Hash> {
-            graph
-                .packages
-                .iter()
-                .filter_map(|package| package.hash.or_else(|| Some(store.peek(&Expected::of(package))?.hash())))
-                .collect()
-        };
+        let mut all_needs = Vec::from_iter(needs_of(here, None));
         let projects = store.entries(PROJECTS);
         let counter = Counter::of(projects.len());
         let _progress = Progress::show(&[("reading locks", &counter)]);
         for path in projects {
             counter.tick();
-            let record: ProjectRecord = records::read(&path).unwrap_or_default();
-            let Some(graphs) = graphs_of(store, &record).filter(|_| !record.root.is_empty()) else {
+            let Some(ProjectRecord { root, history }) = records::read(&path) else {
                 stale_records.push(path);
-                forgotten_projects.push(record.root);
                 continue;
             };
-            live_graphs.extend(
-                graphs.iter().map(|graph| Body::of(graph).hash).chain(record.history.last().map(|entry| entry.graph)),
-            );
-            live.extend(graphs.iter().flat_map(objects_of));
+            match needs_of(Path::new(&root), history.last().map(|entry| entry.graph)) {
+                Some(needs) => all_needs.push(needs),
+                None => {
+                    stale_records.push(path);
+                    forgotten_projects.push(root);
+                }
+            }
         }
-        live.extend(Lock::require(here).iter().flat_map(|lock| objects_of(&lock.graph)));
+        let hash_of = |expected: &Expected| expected.hash.or_else(|| Some(store.peek(expected)?.hash()));
+        let mut live: HashSet<Hash> = all_needs.iter().flat_map(|needs| &needs.archives).filter_map(hash_of).collect();
+        let live_graphs: HashSet<&Hash> = all_needs.iter().flat_map(|needs| &needs.graphs).collect();
         for path in store.entries(bundle::RECORDS) {
             match records::read::<Vec<Hash>>(&path).filter(|_| !aggressive) {
                 Some(objects) => live.extend(objects),

@@ -72,7 +72,7 @@ impl Reference {
         if let Some(hash) = self.hashed.get(&(meta.dev(), meta.ino())) {
             return Some(*hash);
         }
-        let hash = files::hash(path).ok()?;
+        let hash = Hash::of_file(path).ok()?;
         Some(*self.hashed.entry((meta.dev(), meta.ino())).or_insert(hash))
     }
 

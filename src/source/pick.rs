@@ -1,27 +1,14 @@
-//! The registry as a source: which version a range gets, and where its tarball is.
+//! Which version a range or a tag gets.
 
-use super::Sources;
-use super::metadata::Demand;
+use super::metadata::{Demand, Metadata};
 use super::packument::{Listed, Packument, Release};
 use crate::error::{Error, Kind, Result};
 use crate::format::time;
-use crate::format::url::{self, Url};
-use crate::spec::{Name, Platform, Version, Want, name_matches};
-use crate::store::{Expected, Incoming};
+use crate::spec::{Name, Platform, Version, Want};
+use crate::store::Expected;
 use crate::ui;
 
-/// The usual URL of a package's tarballs, up to the version.
-pub fn usual_start(registry: &Url, name: &Name) -> Url {
-    registry.below(&url::encode_path(&format!("{name}/-/{}-", name.base())))
-}
-
-impl Sources {
-    /// The moment after which a release is too young, if `min_release_age` applies to the name.
-    pub(super) fn release_cutoff(&self, name: &Name) -> Option<i64> {
-        let excluded = || self.settings.min_release_age_exclude.iter().any(|glob| name_matches(glob, name.as_str()));
-        self.settings.min_release_age.filter(|_| !excluded()).map(|age| time::now() - age)
-    }
-
+impl Metadata {
     pub fn pick(&self, name: &Name, want: &Want) -> Result<Release> {
         self.pick_preferring(name, want, &|_| true)
     }
@@ -32,14 +19,15 @@ impl Sources {
         let old_enough =
             |listed: &Listed| cutoff.zip(listed.published).is_none_or(|(cutoff, published)| published <= cutoff);
         let choose = |packument: &Packument| {
-            let usable =
-                |listed: &Listed| old_enough(listed) && (!self.settings.offline || self.is_at_hand(packument, listed));
+            let usable = |listed: &Listed| {
+                old_enough(listed) && (!self.settings().offline || self.is_at_hand(packument, listed))
+            };
             let best = packument.choose(want, &|listed| preferred(&listed.version) && usable(listed));
             best.or_else(|| packument.choose(want, &usable)).or_else(|| packument.choose(want, &old_enough))
         };
         self.release_by(name, &choose, &|packument| match (
             packument.choose(want, &|_| true),
-            self.settings.min_release_age,
+            self.settings().min_release_age,
         ) {
             (Some(young), Some(age)) => too_young(name, packument, want, young, age),
             _ => no_match(name, packument, want),
@@ -63,7 +51,7 @@ impl Sources {
         let mut demand = self.demand(name);
         loop {
             let packument = self.packument(&demand)?;
-            let may_ask = !self.settings.offline;
+            let may_ask = !self.settings().offline;
             demand = match choose(&packument).and_then(|listed| packument.release(&listed)) {
                 Some(release) if may_ask && !packument.is_full() && release.manifest.platform.may_depend_on_libc() => {
                     Demand { full: true, ..demand }
@@ -86,26 +74,7 @@ impl Sources {
     fn is_at_hand(&self, packument: &Packument, listed: &Listed) -> bool {
         packument.release(listed).is_some_and(|release| {
             let expected = Expected { hash: None, integrity: release.integrity };
-            !release.manifest.platform.allow(Platform::current()) || self.store.has(&expected)
-        })
-    }
-
-    pub(super) fn download_release(&self, name: &Name, version: &Version, expected: &Expected) -> Result<Incoming> {
-        let registry = self.settings.registry_for(name)?;
-        let mut usual = usual_start(&registry, name);
-        usual.target += &format!("{version}.tgz");
-        let address = |release: Release| release.tarball.and_then(|url| registry.below("").join(&url));
-        let at_hand = self.packuments.peek(&self.demand(name));
-        let listed = at_hand.and_then(|packument| packument.release(&packument.find(&version.to_string())?));
-        let first = listed.and_then(address).unwrap_or_else(|| usual.clone());
-        let mut status = 0;
-        self.download(&first, expected, &mut status).or_else(|error| {
-            let elsewhere =
-                (400..500).contains(&status).then(|| self.release(name, version).ok()).flatten().and_then(address);
-            match elsewhere.filter(|url| *url != first) {
-                Some(url) => self.download(&url, expected, &mut status),
-                None => Err(error),
-            }
+            !release.manifest.platform.allow(Platform::current()) || self.remote.store.has(&expected)
         })
     }
 }

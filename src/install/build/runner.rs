@@ -4,105 +4,16 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::Fetched;
-use super::prepare::Preparation;
 use crate::error::{Error, IoContext, Result};
-use crate::graph::{self, Graph};
-use crate::review::{Permission, Subject, Trust, trust_command};
-use crate::scan::{INSTALL_EVENTS, Rule};
+use crate::graph;
+use crate::install::scripts::Scripts;
+use crate::review::{Permission, Subject, trust_command};
+use crate::scan::INSTALL_EVENTS;
 use crate::script::{Dependency, Profile};
 use crate::source::Session;
 use crate::spec::DependencyKind;
-use crate::store::Stored;
-use crate::tree::{self, Kind, Layout, State, Tree};
+use crate::tree::{self, Kind, Place, State, Tree};
 use crate::{files, ui};
-
-/// Which packages have install scripts, and whether those may run.
-pub struct Scripts {
-    /// By package.
-    permissions: Vec<Permission>,
-    /// The packages whose scripts are not trusted, as `ara trust` names them.
-    pub skipped: BTreeSet<String>,
-    /// The arguments of `ara trust` that let the last of those run.
-    remedy: String,
-}
-
-impl Scripts {
-    pub fn new(graph: &Graph, layout: &Layout, stored: &Fetched, trust: &Trust) -> Self {
-        let permissions = vec![Permission::Never; graph.packages.len()];
-        let mut scripts = Self { permissions, skipped: BTreeSet::new(), remedy: String::new() };
-        for package in layout.places.iter().filter(|place| place.kind == Kind::Copy).map(|place| place.package) {
-            let id = &graph[package].id;
-            let has_scripts = |stored: &&Stored| stored.rules(&id.origin).contains(Rule::InstallScripts);
-            let Some(stored) = stored[package].as_deref().filter(has_scripts) else { continue };
-            let permission = trust.permission(id, Some(stored.hash()));
-            scripts.permissions[package] = permission;
-            if permission.is_undecided() {
-                scripts.skipped.insert(id.name.to_string());
-                scripts.remedy = match permission {
-                    Permission::Outgrown(profile) => format!("{} --scripts={profile}", id.name),
-                    _ => format!("{} --scripts", id.name),
-                };
-            }
-        }
-        scripts
-    }
-
-    fn may_run(&self, package: usize) -> bool {
-        self.permissions[package].profile().is_some()
-    }
-
-    pub fn any_may_run(&self) -> bool {
-        self.permissions.iter().any(|permission| permission.profile().is_some())
-    }
-
-    /// Marks the packages that need copies of their own: those that are built, and those inside their folders, which
-    /// a process that a script leaves behind could still write to.
-    pub fn mark_private(&self, layout: &Layout, private: &mut [bool]) {
-        let mut is_exposed: Vec<bool> = Vec::with_capacity(layout.places.len());
-        for place in &layout.places {
-            let is_copy = place.kind == Kind::Copy;
-            is_exposed.push(is_copy && (self.may_run(place.package) || place.parent.is_some_and(|at| is_exposed[at])));
-            private[place.package] |= is_exposed.last() == Some(&true);
-        }
-    }
-
-    fn places<'a>(&'a self, tree: &'a Tree) -> impl Iterator<Item = (usize, String)> {
-        let places = tree.layout.places.iter().enumerate();
-        let built = places.filter(|(_, place)| place.kind == Kind::Copy && self.may_run(place.package));
-        built.map(|(index, place)| (index, tree.path_of(&place.dir)))
-    }
-
-    /// Makes `state` disown the copies whose scripts have not finished, so that each try starts from clean files.
-    pub fn forget_unbuilt(&self, tree: &Tree, state: &mut State) {
-        for (_, path) in self.places(tree) {
-            state
-                .placed
-                .get_mut(&path)
-                .filter(|placed| !placed.built)
-                .into_iter()
-                .for_each(|placed| placed.hash = None);
-        }
-    }
-
-    /// The places whose scripts will have to run once the tree is linked.
-    pub fn due(&self, tree: &Tree, state: &State, force: bool) -> Vec<usize> {
-        let kept = tree.kept(state, force);
-        self.places(tree).map(|(index, _)| index).filter(|place| !kept[*place]).collect()
-    }
-
-    pub fn notice(&self, root: &Path) -> Option<String> {
-        let remedy = if self.skipped.len() == 1 { &self.remedy } else { "NAME --scripts" };
-        let names = self.skipped.iter().map(String::as_str).collect::<Vec<_>>().join(", ");
-        let is_outgrown = self.permissions.iter().any(|permission| matches!(permission, Permission::Outgrown(_)));
-        let reason =
-            if is_outgrown { " (a grant beyond the sandbox holds only for the version that was reviewed)" } else { "" };
-        (!names.is_empty()).then(|| {
-            let command = trust_command(root);
-            format!("skipped the install scripts of {names}{reason}; `{command} {remedy}` lets them run, `--no-scripts` says never")
-        })
-    }
-}
 
 /// Runs `work` while the packages nested in `dir` lie beside it, behind a symlink. The sandbox can only open a folder
 /// whole, and they are not the script's to change. Node still finds them, and from them all that it found before.
@@ -126,8 +37,8 @@ pub struct Builder<'a> {
     pub tree: &'a Tree<'a>,
     pub scripts: &'a Scripts,
     pub session: &'a Session,
-    pub trust: &'a Trust,
-    pub preparations: &'a [Preparation],
+    /// What has to happen in a package's folder before its own scripts run.
+    pub prepare: &'a dyn Fn(&Place, Profile) -> Result<()>,
     /// The user's project, also while a git source is prepared inside it.
     pub root: &'a Path,
 }
@@ -141,9 +52,7 @@ impl Builder<'_> {
         let run = |label: String, dir| {
             Dependency { label, dir, root: self.root, profile, uses: &uses }.run(&INSTALL_EVENTS, settings)
         };
-        if let Some(preparation) = self.preparations.iter().find(|preparation| preparation.package == place.package) {
-            preparation.run(self, profile, &place.dir)?;
-        }
+        (self.prepare)(place, profile)?;
         let children: BTreeSet<usize> = place.children.values().copied().collect();
         for bundled in children.iter().map(|child| &places[*child]).filter(|child| child.kind == Kind::Shipped) {
             run(format!("{} in {label}", bundled.name), &bundled.dir)?;

@@ -6,12 +6,14 @@ use std::sync::Arc;
 
 use serde_json::{Map, Value, json};
 
-use super::build::{Builder, Scripts};
-use super::{Fetched, Options, Prior, lay_out, survey};
+use super::runner::Builder;
 use crate::error::{IoContext, Result};
 use crate::files;
 use crate::format::text::TextFile;
 use crate::graph::{Graph, Selection};
+use crate::install::fetch::Fetched;
+use crate::install::scripts::Scripts;
+use crate::install::{Options, Prior, lay_out, survey};
 use crate::project::{Member, Project};
 use crate::review::{Candidate, Trust};
 use crate::scan::Role;
@@ -26,10 +28,18 @@ const WORKSHOP: &str = "node_modules/.ara/prepare";
 /// A git source with all that its `prepare` needs. None of that is locked.
 pub struct Preparation {
     pub package: usize,
+    label: String,
     source: Arc<Stored>,
     graph: Graph,
     stored: Fetched,
     pub candidates: Vec<Candidate>,
+}
+
+/// The project in which a source is prepared.
+pub struct Workshop<'a> {
+    pub root: &'a Path,
+    pub session: &'a Session,
+    pub trust: &'a Trust,
 }
 
 /// A manifest with only those dependencies that do not lead to this machine's files.
@@ -79,6 +89,7 @@ impl Preparation {
             let source = Arc::clone(source);
             preparations.push(Self {
                 package,
+                label: id.to_string(),
                 source,
                 graph: found.graph,
                 stored: found.stored,
@@ -89,7 +100,7 @@ impl Preparation {
     }
 
     /// Runs `prepare` on a copy of the source, and moves the result into `target`.
-    pub fn run(&self, outer: &Builder, profile: Profile, target: &Path) -> Result<()> {
+    pub fn run(&self, outer: &Workshop, profile: Profile, target: &Path) -> Result<()> {
         let dir = outer.root.join(WORKSHOP);
         files::remove(&dir).doing("remove", &dir)?;
         let result = self.run_in(&dir, outer, profile).and_then(|()| {
@@ -101,21 +112,21 @@ impl Preparation {
         result.and(files::remove(&dir).doing("remove", &dir))
     }
 
-    fn run_in(&self, dir: &Path, outer: &Builder, profile: Profile) -> Result<()> {
+    fn run_in(&self, dir: &Path, outer: &Workshop, profile: Profile) -> Result<()> {
         let (graph, stored, settings, store) =
             (&self.graph, &self.stored, &outer.session.settings, &outer.session.store);
         tree::place_copy(store, settings.link_mode, &self.source, dir)?;
         let layout = lay_out(dir, graph, &Selection::here(graph, Default::default())?, stored)?;
         // The script may write to all of its folder, so nothing in it may share a file with the store.
         let (private, folders) = (vec![true; graph.packages.len()], vec![None; graph.packages.len()]);
-        let tree = Tree { root: dir, graph, layout: &layout, stored, folders: &folders, private: &private };
-        let scripts = Scripts::new(graph, &layout, stored, outer.trust);
-        let due = scripts.due(&tree, &State::default(), false);
-        let mut state = tree.link(store, settings.link_mode, &State::default(), false)?.state;
+        let tree = Tree { root: dir, graph, layout: &layout, stored, folders, private: &private };
+        let scripts = Scripts::new(graph, stored, outer.trust);
+        let due = scripts.due(&tree, &State::default());
+        let mut state = tree.link(store, settings.link_mode, &State::default())?.state;
         scripts.notice(outer.root).into_iter().for_each(crate::ui::warn);
-        Builder { tree: &tree, scripts: &scripts, preparations: &[], ..*outer }.run(&due, &mut state)?;
-        let label = outer.tree.graph[self.package].id.to_string();
-        Dependency { label, dir, root: outer.root, profile, uses: &[] }
+        Builder { tree: &tree, scripts: &scripts, session: outer.session, prepare: &|_, _| Ok(()), root: outer.root }
+            .run(&due, &mut state)?;
+        Dependency { label: self.label.clone(), dir, root: outer.root, profile, uses: &[] }
             .run(&["preprepare", "prepare", "postprepare"], settings)
     }
 }

@@ -1,0 +1,31 @@
+//! What a project needs of the store, for `gc` to keep.
+
+use std::path::Path;
+
+use crate::lock::{self, Body, Lock};
+use crate::spec::Hash;
+use crate::store::upkeep::gc::Needs;
+use crate::store::{Expected, Store};
+use crate::{files, ui};
+
+/// `None` if the project is gone. `newest` is the last graph that was installed there.
+pub fn needs_of(store: &Store, root: &Path, newest: Option<Hash>) -> Option<Needs> {
+    let is_there = |file: &str| !root.join(file).symlink_metadata().is_err_and(|error| files::is_missing(&error));
+    [lock::FILE, "package.json", "ara.toml"]
+        .into_iter()
+        .chain(lock::import::file_names())
+        .find(|file| is_there(file))?;
+    let current = Lock::require(root);
+    if current.is_err() && newest.is_some() && (is_there(lock::FILE) || !lock::import::file_names().any(is_there)) {
+        ui::warn(format!("the lock of {} cannot be read, so its last graph is kept", root.display()));
+    }
+    // A lock with only the basic keys may name no hash at all.
+    let is_enough = current.as_ref().is_ok_and(|lock| lock.is_complete);
+    let last = newest.filter(|_| !is_enough).and_then(|graph| Lock::from_store(store, &graph).ok());
+    let mut needs = Needs { graphs: Vec::from_iter(newest), ..Needs::default() };
+    for Lock { graph, .. } in current.ok().into_iter().chain(last) {
+        needs.graphs.push(Body::of(&graph).hash);
+        needs.archives.extend(graph.packages.iter().filter(|package| package.is_stored()).map(Expected::of));
+    }
+    Some(needs)
+}

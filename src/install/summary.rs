@@ -1,0 +1,105 @@
+//! The last stage, which leaves what lets the next install tell that there is nothing to do: before the lock is parsed
+//! or the store is opened.
+
+use super::admit::Reviewed;
+use super::arrange::Plan;
+use super::last::Summary;
+use super::link::Placed;
+use super::{Install, Options, Report, said};
+use crate::config::Settings;
+use crate::error::Result;
+use crate::graph::Origin;
+use crate::project::{Member, Project};
+use crate::review::{FolderScan, unreviewed_notice};
+use crate::spec::{Hash, Hasher};
+use crate::tree::{State, Watch};
+use crate::{config, lock};
+
+/// A digest of all that an install depends on and that has been read anyway.
+fn fingerprint(project: &Project, settings: &Settings, options: &Options) -> Hash {
+    let mut hasher = Hasher::default();
+    let mut add = |bytes: &[u8]| [bytes, b"\0"].into_iter().for_each(|part| hasher.update(part));
+    add(format!("{} {} {}", env!("CARGO_PKG_VERSION"), crate::scan::RULES_VERSION, crate::spec::Platform::current())
+        .as_bytes());
+    add(format!("{:?}", options.omit).as_bytes());
+    add(project.pnpm_workspace.to_string().as_bytes());
+    add(settings.store().unwrap_or_default().as_os_str().as_encoded_bytes());
+    for file in project.members.iter().flat_map(Member::files) {
+        add(file.path.as_os_str().as_encoded_bytes());
+        add(file.text.as_bytes());
+    }
+    add(settings.fingerprint().as_bytes());
+    hasher.hash()
+}
+
+/// The report of an install that has nothing to do, if a few `stat`s show that this is one.
+pub fn unchanged(project: &Project, settings: &Settings, options: &Options) -> Option<Report> {
+    let (root, mut summary) = (&project.root, options.is_plain().then(|| Summary::last(&project.root))?);
+    // What an earlier install could not ask, this one can.
+    let has_questions = options.interactive && summary.unreviewed > 0;
+    let holds = !has_questions
+        && summary.fingerprint == Some(fingerprint(project, settings, options))
+        && summary.watch.still_holds(root)
+        && FolderScan::all_hold(root, &summary.scans);
+    holds.then(|| {
+        summary.notices = said(std::mem::take(&mut summary.notices));
+        Report::default().with(summary)
+    })
+}
+
+/// The files that an install depends on beyond the manifests.
+fn inputs(project: &Project, reviewed: &Reviewed) -> Vec<String> {
+    let mut paths: Vec<String> = [lock::FILE, "ara.trust", "patches"].map(String::from).into();
+    for folder in reviewed.linked.values() {
+        paths.extend(["package.json", "ara.toml"].map(|file| project.path_of(&folder.dir.join(file))));
+    }
+    for package in &reviewed.graph.packages {
+        if let Origin::Local { path } = &package.id.origin {
+            paths.push(project.path_of(&config::path_from(&project.root, path)));
+        }
+    }
+    paths.sort();
+    paths
+}
+
+/// Whether the next install has something to do even if nothing changes.
+fn leaves_work(install: &Install, reviewed: &Reviewed) -> bool {
+    let Install { settings, prior, options, .. } = install;
+    // A frozen install leaves a lock as it is, and answers in an untrusted project are not kept.
+    let is_behind = |lock: &lock::Lock| lock.has_gaps() || lock.graph != *reviewed.graph;
+    (options.frozen && prior.lock.as_ref().is_some_and(is_behind)) || (settings.untrusted && options.interactive)
+}
+
+pub fn settle(install: &Install, reviewed: &Reviewed, plan: &Plan, placed: Placed) -> Result<Report> {
+    let (Install { project, settings, options, .. }, linked) = (install, placed.linked);
+    let root = &project.root;
+    let skipped = plan.scripts.notice(root).filter(|_| !settings.ignore_scripts);
+    let reminders = [linked.withheld.notice(), unreviewed_notice(root, reviewed.unreviewed), skipped];
+    let reminders = said(reminders.into_iter().flatten().collect());
+
+    // Saving a manifest and linking commands may have touched the folders.
+    let scans = reviewed.folders.scans(&reviewed.scans)?;
+    let is_reviewed = scans.iter().map(|scan| &scan.verdict).eq(reviewed.scans.iter().map(|scan| &scan.verdict));
+    let is_final = placed.is_whole && is_reviewed && !leaves_work(install, reviewed);
+    let summary = Summary {
+        fingerprint: is_final.then(|| fingerprint(project, settings, options)),
+        packages: linked.packages,
+        notices: [&reviewed.warnings[..], &plan.warnings, &reminders].concat(),
+        unreviewed: reviewed.unreviewed,
+        skipped_scripts: plan.scripts.skipped.iter().cloned().collect(),
+        scans,
+        watch: Watch::of(root, inputs(project, reviewed), linked.holders),
+    };
+    let line = serde_json::to_string(&summary).expect("summaries have string keys");
+    let is_written = State::read_summary(root).is_some_and(|old| old.trim_ascii_end() == line.as_bytes());
+    if !is_written || linked.added > 0 {
+        State { summary: line, ..linked.state }.write(root)?;
+    }
+    let report = Report {
+        linked: linked.added,
+        unlinked: linked.removed,
+        lock_written: placed.lock_written,
+        ..Report::of_stock(install, reviewed)
+    };
+    Ok(report.with(summary))
+}
