@@ -2,8 +2,9 @@
 
 use super::checks::{Checker, Marks};
 use super::lexer::{Lexer, State};
+use super::request::{Dialect, Request};
+use super::rules::Rule;
 use super::words::{self, Hit};
-use super::{Rule, Rules};
 use crate::error::Result;
 
 const WINDOW_BYTES: usize = 4 << 20;
@@ -15,41 +16,6 @@ const CHUNK_BYTES: usize = 256 << 10;
 /// Fills a buffer with the next bytes of a file.
 pub type Fill<'a> = &'a mut dyn FnMut(&mut [u8]) -> Result<()>;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Dialect {
-    /// With or without JSX.
-    #[default]
-    JavaScript,
-    TypeScript,
-    Tsx,
-    /// A `.d.ts`, whose imports load nothing.
-    Declarations,
-}
-
-impl Dialect {
-    pub fn of_path(path: &[u8]) -> Option<Self> {
-        let dot = memchr::memrchr(b'.', path)?;
-        let is =
-            |extensions: &[&str]| extensions.iter().any(|one| path[dot + 1..].eq_ignore_ascii_case(one.as_bytes()));
-        if is(&["js", "mjs", "cjs", "jsx"]) {
-            Some(Self::JavaScript)
-        } else if is(&["ts", "mts", "cts"]) {
-            Some(if path[..dot].ends_with(b".d") { Self::Declarations } else { Self::TypeScript })
-        } else {
-            is(&["tsx"]).then_some(Self::Tsx)
-        }
-    }
-
-    fn of_shebang(head: &[u8]) -> Option<Self> {
-        let line = head.strip_prefix(b"#!")?.split(|byte| *byte == b'\n').next()?;
-        line.split(|byte| byte.is_ascii_whitespace() || *byte == b'/').find_map(|word| match word {
-            b"node" | b"nodejs" | b"zx" => Some(Self::JavaScript),
-            b"bun" | b"deno" | b"tsx" | b"ts-node" => Some(Self::TypeScript),
-            _ => None,
-        })
-    }
-}
-
 /// What kind of machine code a file holds, by its first bytes.
 fn binary_kind(path: &[u8], head: &[u8]) -> Option<&'static str> {
     match head {
@@ -58,21 +24,6 @@ fn binary_kind(path: &[u8], head: &[u8]) -> Option<&'static str> {
         [b'M', b'Z', ..] if head.iter().take(64).any(|byte| *byte == 0) => Some("a Windows binary"),
         _ => path.ends_with(b".node").then_some("a native addon"),
     }
-}
-
-/// What is wanted of one file.
-#[derive(Clone, Copy, Default)]
-pub struct Request {
-    /// Rules that the package is known to fire, and that need no second finding.
-    pub settled: Rules,
-    /// The most findings to give for one rule.
-    pub most: usize,
-    /// Read it as JavaScript, whatever its name.
-    pub is_entry: bool,
-    /// An install script runs it, so what it loads and sends matters too.
-    pub is_hook: bool,
-    /// Pull all its bytes through [`Fill`], even if it is no source.
-    pub drains: bool,
 }
 
 /// The buffers, which are kept from file to file.
@@ -139,6 +90,7 @@ impl Reader {
             self.hits.clear();
             words::find(text, &mut self.hits);
             let mut checker = Checker::new(Lexer::new(text, state, is_last), &mut marks, first_line);
+            checker.starts_file = from == 0;
             checker.check(&mut self.hits, from..until);
             if is_last {
                 return Ok(marks);
@@ -146,7 +98,7 @@ impl Reader {
             let dropped = until - MARGIN_BYTES;
             checker.code.context(until);
             first_line = checker.line_at(dropped);
-            state = checker.code.state;
+            state = checker.code.into_state();
             state.shift(dropped);
             self.buffer.copy_within(dropped..held, 0);
             (from, held) = (MARGIN_BYTES, held - dropped);

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use super::checks::{Marks, Spot, excerpt};
-use super::file::{Dialect, Request};
 use super::package::{Described, Files, Scan, read_whole};
+use super::request::{Dialect, Request};
 use super::{InstallScript, Rule, shell};
 use crate::error::Result;
 use crate::format::text::line_at;
@@ -32,6 +32,11 @@ struct Conduct {
     seen_files: BTreeSet<Vec<u8>>,
     /// Files that Node runs, whatever their names.
     for_node: BTreeSet<Vec<u8>>,
+    /// The names of the files that are downloaded, and of those that are run, with where.
+    downloads: BTreeSet<String>,
+    runs: Vec<(String, Place)>,
+    /// Sources that are named by code which starts processes.
+    named: BTreeSet<Vec<u8>>,
 }
 
 fn hook_request() -> Request {
@@ -104,7 +109,7 @@ impl Scan {
                 if self.is_source(path) || conduct.for_node.contains(path) {
                     let marks = self.reader.scan(path, size, hook_request(), fill)?;
                     let dir = &path[..memchr::memrchr(b'/', path).map_or(0, |slash| slash + 1)];
-                    self.note_code(&marks, dir, &mut conduct, |spot| (path.to_vec(), spot.clone()));
+                    self.note_code(&marks, [dir, &described.dir], &mut conduct, |spot| (path.to_vec(), spot.clone()));
                     if !self.is_source(path) && Dialect::of_path(path).is_none() {
                         self.keep(path, marks);
                     }
@@ -119,6 +124,14 @@ impl Scan {
                 self.read_shell(&text, &place, described, &mut conduct)
             })?;
         }
+        files.revisit(&(&conduct.named - &conduct.seen_files), &mut |path, size, fill| {
+            let marks = self.reader.scan(path, size, Request { most: 1, ..Request::default() }, fill)?;
+            conduct.damning.extend(marks.first(Rule::ObfuscatedCode).map(|spot| (path.to_vec(), spot.clone())));
+            Ok(())
+        })?;
+        conduct
+            .damning
+            .extend(conduct.runs.into_iter().filter(|(name, _)| conduct.downloads.contains(name)).map(|(_, at)| at));
         if let Some(network) = conduct.network.filter(|_| !conduct.loot.is_empty()) {
             let is_elsewhere = conduct.loot.iter().all(|(path, _)| *path != network.0);
             conduct.damning.extend(conduct.loot.into_iter().chain(is_elsewhere.then_some(network)));
@@ -133,6 +146,8 @@ impl Scan {
     fn read_shell(&mut self, text: &str, place: &Place, described: &Described, conduct: &mut Conduct) -> Result<()> {
         let script = shell::read(text);
         conduct.damning.extend(script.runs_download.then(|| place.clone()));
+        conduct.downloads.extend(script.downloads.iter().filter(|name| !name.starts_with('$')).cloned());
+        conduct.runs.extend(script.runs.iter().map(|name| (name.clone(), place.clone())));
         conduct.loot.extend(script.loots.then(|| place.clone()));
         conduct.secrets.extend(script.names_secret.then(|| place.clone()));
         conduct.network = conduct.network.take().or(script.uses_network.then(|| place.clone()));
@@ -148,16 +163,27 @@ impl Scan {
         for program in &script.programs {
             let marks = self.reader.scan_bytes(b"", program.as_bytes(), hook_request())?;
             conduct.secrets.extend(marks.first(Rule::CredentialAccess).map(|_| place.clone()));
-            self.note_code(&marks, &described.dir, conduct, |_| place.clone());
+            self.note_code(&marks, [&described.dir; 2], conduct, |_| place.clone());
         }
         Ok(())
     }
 
-    fn note_code(&self, marks: &Marks, dir: &[u8], conduct: &mut Conduct, place: impl Fn(&Spot) -> Place) {
+    /// `dirs` are the code's own folder, and the one that it runs in.
+    fn note_code(&self, marks: &Marks, dirs: [&[u8]; 2], conduct: &mut Conduct, place: impl Fn(&Spot) -> Place) {
         conduct.damning.extend(marks.first(Rule::SuspectedMalware).or(marks.first(Rule::ObfuscatedCode)).map(&place));
         conduct.loot.extend(marks.loot.as_ref().map(&place));
         conduct.network = conduct.network.take().or(marks.first(Rule::Network).map(&place));
-        for path in marks.imports.iter().filter_map(|written| self.resolve(dir, written)) {
+        let errands = &marks.errands;
+        let find = |written: &String| {
+            dirs.iter().find_map(|dir| self.resolve(dir, written)).filter(|path| self.is_source(path))
+        };
+        conduct.downloads.extend(errands.downloads.iter().cloned());
+        if let Some(spot) = marks.first(Rule::ChildProcess) {
+            conduct.runs.extend(errands.started.iter().map(|path| (shell::base_name(path).to_owned(), place(spot))));
+            conduct.named.extend(errands.named.iter().filter_map(find));
+        }
+        let loaded = marks.imports.iter().filter_map(|written| self.resolve(dirs[0], written));
+        for path in loaded.chain(errands.started.iter().filter_map(find)) {
             conduct.for_node.insert(path.clone());
             conduct.files.insert(path);
         }

@@ -3,18 +3,15 @@
 //! It makes no tokens: it jumps to the next byte that can open one of those, and can stop and go on at any offset.
 //! Whatever the input, it moves forward; a string or regular expression that is not closed ends with its line.
 
-use std::cell::{Cell, OnceCell};
-use std::ops::Range;
+use std::cell::OnceCell;
+use std::ops::Deref;
 
 use memchr::{memchr2, memchr3, memmem};
 
-use super::syntax::is_name_byte;
+use super::syntax::{Landmarks, Source};
 
 /// Deeper nesting of templates and JSX is read as plain code.
 const MOST_FRAMES: usize = 1 << 16;
-/// How often the bytes of a window may be read while looking around words.
-const FUEL_PER_BYTE: usize = 6;
-const BASE_FUEL: usize = 1 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Context {
@@ -60,9 +57,7 @@ pub struct State {
     /// Open JSX elements since the last frame.
     elements: u32,
     frames: Vec<Frame>,
-    regex_end: usize,
-    /// The latest comments, newest first, so that looking back can pass over them.
-    comments: [Range<usize>; 6],
+    landmarks: Landmarks,
 }
 
 impl State {
@@ -72,21 +67,30 @@ impl State {
 
     /// Follows the text as its first `amount` bytes are dropped.
     pub fn shift(&mut self, amount: usize) {
-        let ends = self.comments.iter_mut().flat_map(|comment| [&mut comment.start, &mut comment.end]);
-        for offset in ends.chain([&mut self.at, &mut self.opened, &mut self.regex_end]) {
+        let Landmarks { regex_end, comments } = &mut self.landmarks;
+        let ends = comments.iter_mut().flat_map(|comment| [&mut comment.start, &mut comment.end]);
+        for offset in ends.chain([&mut self.at, &mut self.opened, regex_end]) {
             *offset = offset.saturating_sub(amount);
         }
     }
 }
 
 pub struct Lexer<'a> {
-    pub text: &'a [u8],
-    pub state: State,
+    source: Source<'a>,
+    state: State,
     /// Whether the file ends with `text`.
     is_last: bool,
-    fuel: Cell<usize>,
     last_backtick: OnceCell<Option<usize>>,
     last_comment_end: OnceCell<Option<usize>>,
+}
+
+/// The text can be read around any offset that the lexer has reached.
+impl<'a> Deref for Lexer<'a> {
+    type Target = Source<'a>;
+
+    fn deref(&self) -> &Source<'a> {
+        &self.source
+    }
 }
 
 const OPENS: u8 = 1;
@@ -117,21 +121,18 @@ fn find_class(text: &[u8], wanted: u8) -> Option<usize> {
 }
 
 impl<'a> Lexer<'a> {
-    pub fn new(text: &'a [u8], state: State, is_last: bool) -> Self {
-        let fuel = Cell::new(BASE_FUEL + text.len() * FUEL_PER_BYTE);
-        Self { text, state, is_last, fuel, last_backtick: OnceCell::new(), last_comment_end: OnceCell::new() }
+    pub fn new(text: &'a [u8], mut state: State, is_last: bool) -> Self {
+        let source = Source::new(text, std::mem::take(&mut state.landmarks));
+        Self { source, state, is_last, last_backtick: OnceCell::new(), last_comment_end: OnceCell::new() }
     }
 
-    /// Accounts for bytes read while looking around. `false` once text that is built to stall has used them up.
-    pub fn spend(&self, bytes: usize) -> bool {
-        self.fuel.set(self.fuel.get().saturating_sub(bytes));
-        self.fuel.get() > 0
+    /// A lexer at the start of the same text.
+    pub fn afresh(&self) -> Self {
+        Self::new(self.text, State::new(self.state.has_jsx, self.text), self.is_last)
     }
 
-    /// The start of the comment that ends just before `end`.
-    pub fn comment_ending_at(&self, end: usize) -> Option<usize> {
-        let mut recent = self.state.comments.iter().take_while(|comment| comment.end >= end);
-        recent.find(|comment| comment.end == end && comment.start < end).map(|comment| comment.start)
+    pub fn into_state(self) -> State {
+        State { landmarks: self.source.landmarks, ..self.state }
     }
 
     /// What the byte at `offset` is part of. Offsets must not go down.
@@ -205,7 +206,7 @@ impl<'a> Lexer<'a> {
             (Mode::Regex, b'[') => Mode::RegexClass,
             (Mode::RegexClass, b']') => Mode::Regex,
             (Mode::Regex, _) => {
-                self.state.regex_end = at + 1;
+                self.source.landmarks.regex_end = at + 1;
                 Mode::Code
             }
             (Mode::String(_) | Mode::Template | Mode::RegexClass, _) => Mode::Code,
@@ -259,9 +260,10 @@ impl<'a> Lexer<'a> {
 
     fn close_comment(&mut self, end: usize) -> Mode {
         let start = self.state.opened;
-        let comments = &mut self.state.comments;
+        let comments = &mut self.source.landmarks.comments;
         // Comments with only space between them count as one.
-        let is_adjacent = self.text.get(comments[0].end..start).is_some_and(|gap| gap.trim_ascii_start().is_empty());
+        let is_adjacent =
+            self.source.text.get(comments[0].end..start).is_some_and(|gap| gap.trim_ascii_start().is_empty());
         if !is_adjacent {
             comments.rotate_right(1);
             comments[0].start = start;
@@ -301,43 +303,5 @@ impl<'a> Lexer<'a> {
             && !matches!(after_name.first(), Some(b',' | b'='))
             && !after_name.starts_with(b": ")
             && !after_name.starts_with(b"extends ")
-    }
-
-    /// Whether an operand rather than an operator comes after the token that ends at `end`.
-    pub fn expects_operand(&self, end: usize) -> bool {
-        match self.byte_before(end) {
-            b')' | b']' | b'}' | b'"' | b'\'' | b'`' => false,
-            b'.' => self.text[..end].ends_with(b"..."),
-            b'/' => self.state.regex_end != end,
-            sign @ (b'+' | b'-') => self.byte_before(end - 1) != sign,
-            // TypeScript's `value!`.
-            b'!' => match self.byte_before(end - 1) {
-                b')' | b']' => false,
-                byte => !is_name_byte(byte) || self.ends_with_operator_word(end - 1),
-            },
-            byte => !is_name_byte(byte) || self.ends_with_operator_word(end),
-        }
-    }
-
-    fn ends_with_operator_word(&self, end: usize) -> bool {
-        const WORDS: [&str; 15] = [
-            "return",
-            "typeof",
-            "case",
-            "in",
-            "of",
-            "instanceof",
-            "new",
-            "delete",
-            "void",
-            "throw",
-            "do",
-            "else",
-            "yield",
-            "await",
-            "default",
-        ];
-        let (start, name) = self.name_before(end);
-        WORDS.iter().any(|word| word.as_bytes() == name) && !self.is_property(start)
     }
 }

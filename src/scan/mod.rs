@@ -4,10 +4,12 @@
 //! the `lexer` catch up, to tell code from comments and strings, and the `checks` then read the tokens around it.
 
 mod checks;
+mod errands;
 mod file;
 mod hooks;
 mod lexer;
 mod package;
+mod request;
 mod rules;
 mod shadowing;
 mod shell;

@@ -5,7 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde_json::Value;
 
 use super::checks::{Marks, Spot, excerpt};
-use super::file::{Fill, Reader, Request};
+use super::file::{Fill, Reader};
+use super::request::{Dialect, Request};
 use super::{Finding, InstallScript, Report, Rule, Rules, shadows_a_command};
 use crate::error::Result;
 use crate::format::text::{TextFile, line_at};
@@ -162,7 +163,7 @@ impl Scan {
                 value.as_str().filter(|path| std::path::Path::new(path).extension().is_none()).map(str::to_owned),
             );
         }
-        let unknown = named.iter().filter(|path| super::file::Dialect::of_path(path.as_bytes()).is_none());
+        let unknown = named.iter().filter(|path| Dialect::of_path(path.as_bytes()).is_none());
         let paths = unknown.filter_map(|path| self.resolve(&described.dir, path));
         paths.filter(|path| !self.is_source(path) && !path.ends_with(b".json")).collect()
     }

@@ -4,6 +4,7 @@ use super::words::{self, Secret};
 
 /// How often a quoted command inside a command is read in turn.
 const MOST_NESTING: usize = 4;
+const MOST_DOWNLOADS: usize = 256;
 
 #[derive(Default)]
 pub struct Script {
@@ -19,6 +20,10 @@ pub struct Script {
     pub scripts: Vec<String>,
     /// What it gives to `node -e`.
     pub programs: Vec<String>,
+    /// The files that it downloads to, by their last names, and the variables that hold downloads, as `$NAME`.
+    pub downloads: Vec<String>,
+    /// All that it executes or hands to an interpreter, spelt likewise.
+    pub runs: Vec<String>,
 }
 
 #[derive(Default)]
@@ -65,8 +70,13 @@ fn split(text: &str) -> Vec<Command> {
     commands
 }
 
-fn base_name(word: &str) -> &str {
+pub fn base_name(word: &str) -> &str {
     word.rsplit('/').next().unwrap_or(word)
+}
+
+/// A file's last name, or a variable without its braces.
+fn plain_name(word: &str) -> String {
+    base_name(word.trim_start_matches('<')).replace(['{', '}'], "")
 }
 
 /// The words from the program on, without what only sets the scene for it.
@@ -81,9 +91,48 @@ fn is_shell(program: &str) -> bool {
     ["sh", "bash", "zsh", "dash", "ash", "ksh", "eval", "source", "."].contains(&program)
 }
 
+pub fn is_interpreter(program: &str) -> bool {
+    is_shell(program) || is_node(program) || ["python", "python3", "perl", "ruby"].contains(&program)
+}
+
+fn is_node(program: &str) -> bool {
+    ["node", "nodejs", "bun", "tsx", "ts-node"].contains(&program)
+}
+
+/// Whether a program is only asked for its version, as an installer does to check what it has fetched.
+pub fn is_probe(argument: &str) -> bool {
+    matches!(argument, "--version" | "-v" | "-V" | "version")
+}
+
+/// The files that a command of a download's pipeline writes.
+fn targets<'a>(program: &str, arguments: &'a [String]) -> Vec<&'a str> {
+    let (option, mut named) = (if program == "wget" { 'O' } else { 'o' }, Vec::new());
+    let is_downloader = matches!(program, "curl" | "wget");
+    for (position, word) in arguments.iter().enumerate() {
+        let next = arguments.get(position + 1).map_or("", String::as_str);
+        let attached = match word.split_once('>') {
+            Some(("" | "1", rest)) => Some(rest.trim_start_matches('>')),
+            _ if program == "tee" => Some(word.as_str()).filter(|word| !word.starts_with('-')),
+            _ if !is_downloader => None,
+            _ if word.starts_with("--output") => Some(word.split_once('=').map_or("", |(_, file)| file)),
+            _ => word
+                .strip_prefix('-')
+                .filter(|letters| !letters.starts_with('-'))
+                .and_then(|letters| Some(letters.split_once(option)?.1)),
+        };
+        named.extend(attached.map(|file| if file.is_empty() { next } else { file }));
+    }
+    if named.is_empty() && is_downloader {
+        // The file is named after the address.
+        named.extend(arguments.iter().filter(|word| word.contains('/')).filter_map(|word| word.split('?').next()));
+    }
+    named.into_iter().map(base_name).filter(|name| !matches!(*name, "" | "-" | "null")).collect()
+}
+
 pub fn read(text: &str) -> Script {
     let mut script = Script::default();
     script.take_in(text, 0);
+    script.runs_download |= script.runs.iter().any(|run| script.downloads.contains(run));
     script
 }
 
@@ -91,18 +140,25 @@ impl Script {
     /// Tells whether `text` downloads something.
     fn take_in(&mut self, text: &str, nesting: usize) -> bool {
         let (mut downloads, mut pipes_download) = (false, false);
+        // What the command before has printed.
+        let mut printed = Vec::new();
         for command in if nesting <= MOST_NESTING { split(text) } else { Vec::new() } {
             let words = from_program(&command.words);
             let program = words.first().map_or("", |word| base_name(word));
             let arguments = words.get(1..).unwrap_or_default();
-            let is_node = ["node", "nodejs", "bun", "tsx", "ts-node"].contains(&program);
-            let interprets = is_shell(program) || is_node || ["python", "python3", "perl", "ruby"].contains(&program);
+            let (is_node, interprets) = (is_node(program), is_interpreter(program));
             let reads_input = arguments.iter().any(|word| word == "-s" || word == "-")
                 || arguments.iter().all(|word| word.starts_with('-') || word.contains('>'));
+            if command.is_piped && interprets && reads_input {
+                self.runs.append(&mut printed);
+            }
+            let prints = ["cat", "echo", "printf"].contains(&program);
+            printed = arguments.iter().filter(|_| prints).map(|word| plain_name(word)).collect();
             pipes_download &= command.is_piped;
             self.runs_download |= pipes_download && interprets && reads_input;
             pipes_download |= ["curl", "wget"].contains(&program);
             downloads |= pipes_download;
+            self.follow_download(words, pipes_download);
             self.uses_network |= pipes_download || ["nc", "ncat", "scp"].contains(&program);
             self.loots |= matches!(&command.words[..], [only] if only == "env" || only == "printenv");
             for word in &command.words {
@@ -110,7 +166,16 @@ impl Script {
                 if let Some((at, inner)) = inner.or(word.find('`').map(|at| (at, word[at + 1..].trim_end_matches('`'))))
                 {
                     let is_program = at == 0 && arguments.iter().find(|word| !word.starts_with('-')) == Some(word);
-                    self.runs_download |= self.take_in(inner, nesting + 1) && interprets && is_program;
+                    let is_download = self.take_in(inner, nesting + 1);
+                    self.runs_download |= is_download && interprets && is_program;
+                    self.downloads
+                        .extend(word[..at].strip_suffix('=').filter(|_| is_download).map(|name| format!("${name}")));
+                    self.runs.extend(
+                        inner
+                            .strip_prefix("cat ")
+                            .filter(|_| interprets && is_program)
+                            .map(|file| plain_name(file.trim_end_matches(')'))),
+                    );
                 }
                 if program != "echo" && program != "printf" {
                     self.note_secrets(word);
@@ -131,6 +196,25 @@ impl Script {
             }
         }
         downloads
+    }
+
+    /// Notes where a download goes, and what is run, so that the two can be matched.
+    fn follow_download(&mut self, words: &[String], has_download: bool) {
+        let Some((first, arguments)) = words.split_first() else { return };
+        let program = base_name(first);
+        let mut operands =
+            arguments.iter().filter(|word| !word.starts_with('-') && *word != "<").map(|word| plain_name(word));
+        self.downloads.truncate(MOST_DOWNLOADS);
+        if has_download {
+            self.downloads.extend(targets(program, arguments).into_iter().map(plain_name));
+        } else if matches!(program, "mv" | "cp") {
+            let is_moved = operands.next().is_some_and(|source| self.downloads.contains(&source));
+            self.downloads.extend(operands.next().filter(|_| is_moved));
+        } else if is_interpreter(program) {
+            self.runs.extend(operands.next());
+        } else if first.contains(['/', '$']) && !matches!(arguments, [only] if is_probe(only)) {
+            self.runs.push(plain_name(first));
+        }
     }
 
     fn note_secrets(&mut self, word: &str) {

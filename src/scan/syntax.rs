@@ -1,11 +1,14 @@
 //! Reads the few tokens around an offset. Looking back passes over only the comments that the lexer has seen.
 
 use std::borrow::Cow;
+use std::cell::Cell;
+use std::ops::Range;
 
 use memchr::memmem;
 
-use super::lexer::Lexer;
-
+/// How often the bytes of a window may be read while looking around words.
+const FUEL_PER_BYTE: usize = 6;
+const BASE_FUEL: usize = 1 << 20;
 /// How far a bracket's partner is looked for.
 const BRACKET_REACH: usize = 600;
 /// No module or property that a rule knows has a longer name, even in escapes.
@@ -43,7 +46,8 @@ pub fn unescape(text: &[u8], at: usize) -> (Option<u8>, usize) {
         [b'0'..=b'7', ..] => number(at + 1, 3, 8),
         [b'\r', b'\n', ..] => (None, at + 3),
         [b'\n' | b'\r', ..] => (None, at + 2),
-        [b'b' | b'f' | b'n' | b'r' | b't' | b'v', ..] => (Some(b'\n'), at + 2),
+        [b'n' | b'r', ..] => (Some(b'\n'), at + 2),
+        [b'b' | b'f' | b't' | b'v', ..] => (Some(b'\t'), at + 2),
         [byte, ..] => (Some(byte), at + 2),
         [] => (None, at + 1),
     }
@@ -62,7 +66,38 @@ fn unescape_all(text: &[u8]) -> Cow<'_, [u8]> {
     plain.into()
 }
 
-impl<'a> Lexer<'a> {
+/// What the lexer has passed, and looking back has to know.
+#[derive(Default)]
+pub struct Landmarks {
+    pub regex_end: usize,
+    /// The latest comments, newest first.
+    pub comments: [Range<usize>; 6],
+}
+
+/// One window of a file.
+pub struct Source<'a> {
+    pub text: &'a [u8],
+    pub landmarks: Landmarks,
+    fuel: Cell<usize>,
+}
+
+impl<'a> Source<'a> {
+    pub fn new(text: &'a [u8], landmarks: Landmarks) -> Self {
+        Self { text, landmarks, fuel: Cell::new(BASE_FUEL + text.len() * FUEL_PER_BYTE) }
+    }
+
+    /// Accounts for bytes read while looking around. `false` once text that is built to stall has used them up.
+    pub fn spend(&self, bytes: usize) -> bool {
+        self.fuel.set(self.fuel.get().saturating_sub(bytes));
+        self.fuel.get() > 0
+    }
+
+    /// The start of the comment that ends just before `end`.
+    fn comment_ending_at(&self, end: usize) -> Option<usize> {
+        let mut recent = self.landmarks.comments.iter().take_while(|comment| comment.end >= end);
+        recent.find(|comment| comment.end == end && comment.start < end).map(|comment| comment.start)
+    }
+
     /// NUL outside the text.
     pub fn byte(&self, at: usize) -> u8 {
         self.text.get(at).copied().unwrap_or(0)
@@ -222,9 +257,14 @@ impl<'a> Lexer<'a> {
 
     /// The value of the short string that comes next, or of several joined by `+`, and its end.
     pub fn literal(&self, at: usize) -> Option<(Cow<'a, [u8]>, usize)> {
+        self.long_literal(at, LITERAL_BYTES)
+    }
+
+    /// The same, for strings of at most `most` bytes.
+    pub fn long_literal(&self, at: usize, most: usize) -> Option<(Cow<'a, [u8]>, usize)> {
         let piece = |at: usize| {
             let open = self.skip(at);
-            let end = self.string_end(open, LITERAL_BYTES)?;
+            let end = self.string_end(open, most)?;
             let body = &self.text[open + 1..end - 1];
             (self.text[open] != b'`' || memmem::find(body, b"${").is_none()).then(|| (unescape_all(body), end))
         };
@@ -280,5 +320,29 @@ impl<'a> Lexer<'a> {
         let sign = self.back(start).checked_sub(1).filter(|sign| self.text[*sign] == b'=')?;
         let (start, name) = self.name_before(sign);
         (!name.is_empty() && !self.is_property(start)).then_some(name)
+    }
+
+    /// Whether an operand rather than an operator comes after the token that ends at `end`.
+    pub fn expects_operand(&self, end: usize) -> bool {
+        match self.byte_before(end) {
+            b')' | b']' | b'}' | b'"' | b'\'' | b'`' => false,
+            b'.' => self.text[..end].ends_with(b"..."),
+            b'/' => self.landmarks.regex_end != end,
+            sign @ (b'+' | b'-') => self.byte_before(end - 1) != sign,
+            // TypeScript's `value!`.
+            b'!' => match self.byte_before(end - 1) {
+                b')' | b']' => false,
+                byte => !is_name_byte(byte) || self.ends_with_operator_word(end - 1),
+            },
+            byte => !is_name_byte(byte) || self.ends_with_operator_word(end),
+        }
+    }
+
+    fn ends_with_operator_word(&self, end: usize) -> bool {
+        let (start, name) = self.name_before(end);
+        let is_operator =
+            matches!(name, b"typeof" | b"in" | b"of" | b"instanceof" | b"new" | b"delete" | b"void" | b"await");
+        let starts_clause = matches!(name, b"return" | b"case" | b"throw" | b"do" | b"else" | b"yield" | b"default");
+        (is_operator || starts_clause) && !self.is_property(start)
     }
 }

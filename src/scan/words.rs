@@ -10,6 +10,8 @@ pub enum Word {
     Eval,
     Function,
     Constructor,
+    /// The method by which a module evaluates its text.
+    Compile,
     /// The global object with a `[` after it.
     GlobalIndex,
     Require,
@@ -60,7 +62,8 @@ impl Hit {
 const WORDS: &[(&str, usize, Word)] = &[
     ("eval", 0, Word::Eval),
     ("Function", 0, Word::Function),
-    (".constructor(", 9, Word::Constructor),
+    ("constructor", 2, Word::Constructor),
+    ("._compile", 1, Word::Compile),
     ("globalThis[", 4, Word::GlobalIndex),
     ("global[", 3, Word::GlobalIndex),
     ("window[", 3, Word::GlobalIndex),
@@ -81,7 +84,7 @@ const WORDS: &[(&str, usize, Word)] = &[
     ("wget", 0, Word::Downloader),
     ("__proto__", 5, Word::Prototype),
     ("Object.prototype", 4, Word::Prototype),
-    ("constructor.prototype", 9, Word::Prototype),
+    ("constructor.prototype", 2, Word::Prototype),
     ("createHash", 4, Word::Crypto),
     ("createHmac", 5, Word::Crypto),
     ("createCipher", 5, Word::Crypto),

@@ -21,7 +21,8 @@ function parse(text) {
 function ruleOf(node) {
   const callee = /^(Call|New)Expression$/.test(node.type) ? node.callee.name : undefined;
   if (callee === 'eval') return 'eval-usage';
-  if (callee === 'Function') return 'new-function';
+  const isWritten = (text) => typeof text.value === 'string' || text.expressions?.length === 0;
+  if (callee === 'Function' && !node.arguments.every(isWritten)) return 'new-function';
   const module = callee === 'require' ? node.arguments[0] : node.source;
   if (/^(node:)?child_process$/.test(module?.value)) return 'child-process';
 }

@@ -37,6 +37,10 @@ impl<'a> Checker<'a> {
                 let rule = if hit.word == Word::Eval { Rule::EvalUsage } else { Rule::NewFunction };
                 (self.global_start(start)?, Meaning::Evaluator(rule))
             }
+            Word::Constructor if is_value() && code.byte_before(start) == b'.' => {
+                let owner = self.evident_function(code.owner_end(start))?;
+                return code.assignee(owner).map(|name| (name, Meaning::Evaluator(Rule::NewFunction)));
+            }
             Word::Require if is_value() && code.text[code.name_start(end)..end] == *b"require" => {
                 (start - 1, Meaning::Require)
             }
@@ -98,7 +102,9 @@ impl<'a> Checker<'a> {
             }
             Meaning::Require => {}
             Meaning::Evaluator(_) if start == end => {
-                if self.is_code(start) {
+                if self.is_code(start)
+                    && !(self.code.rest(start).starts_with(b"Function") && self.is_local_function(start))
+                {
                     let alias = &mut self.marks.aliases[number];
                     (alias.is_real, alias.defined_at) = (true, Some(start));
                 }

@@ -2,14 +2,19 @@
 
 use memchr::memmem;
 
-use super::{Checker, Context, Rule};
+use super::{Checker, Context, Dialect, Lexer, Marks, Request, Rule};
+use crate::scan::lexer::State;
+use crate::scan::rules::Rules;
 use crate::scan::syntax::is_quote;
+use crate::scan::words;
 
-/// How far back the value of a variable is looked for.
-const VARIABLE_REACH: usize = 32 << 10;
-const MOST_LOOKUPS: usize = 100;
+/// A longer literal that is handed to `Function` is a finding unread.
+const BODY_BYTES: usize = 16 << 10;
+/// How deep literals inside such literals are read.
+const MOST_DEPTH: usize = 2;
+const GLOBAL_BY_FUNCTION: [&str; 2] = ["Function('return this')()", "Function(\"return this\")()"];
 
-fn is_global_object(name: &[u8]) -> bool {
+pub(super) fn is_global_object(name: &[u8]) -> bool {
     matches!(name, b"globalThis" | b"global" | b"window" | b"self")
 }
 
@@ -17,7 +22,9 @@ impl Checker<'_> {
     /// The start of the global object, if that is what ends at `end`: `window`, `window.self`, `(self as any)`.
     fn global_object(&self, mut end: usize) -> Option<usize> {
         let code = &self.code;
-        if code.byte_before(end) == b')' {
+        if let Some(call) = GLOBAL_BY_FUNCTION.iter().find(|call| code.text[..end].ends_with(call.as_bytes())) {
+            return Some(end - call.len());
+        } else if code.byte_before(end) == b')' {
             let open = code.opener(end - 1).filter(|open| self.is_grouping(*open))?;
             let (name, after) = code.name_after(code.eat(open + 1, "<any>").unwrap_or(open + 1));
             let is_alone = code.skip(after) == end - 1 || code.name_after(after).0 == b"as";
@@ -41,21 +48,40 @@ impl Checker<'_> {
     }
 
     /// Whether the `(` at `open` starts an expression rather than arguments.
-    fn is_grouping(&self, open: usize) -> bool {
+    pub(super) fn is_grouping(&self, open: usize) -> bool {
         let before = self.code.back(open);
         self.code.expects_operand(before)
             || matches!(self.code.byte_before(before), b'}' | b')')
             || self.code.text[before..open].contains(&b'\n')
     }
 
+    /// Whether the raw text after a callee leaves room for a new finding, so that lexing up to it is worth while.
+    pub(super) fn may_matter(&self, rule: Rule, end: usize) -> bool {
+        let written = (rule == Rule::NewFunction).then(|| self.rules_of_literal_function(end)).flatten();
+        let may_decode = || match self.code.arguments(end) {
+            Some(arguments) => rule == Rule::EvalUsage || self.has_decoded_argument(arguments),
+            None => true,
+        };
+        match written {
+            Some(rules) => rules.iter().any(|rule| self.marks.wants(rule)),
+            None => self.marks.wants(rule) || (self.marks.wants(Rule::SuspectedMalware) && may_decode()),
+        }
+    }
+
     /// The word `eval` or `Function`.
     pub(super) fn evaluator(&mut self, rule: Rule, start: usize, end: usize) {
         let code = &self.code;
-        let still_matters =
-            self.marks.wants(rule) || (rule == Rule::EvalUsage && self.marks.wants(Rule::SuspectedMalware));
-        if !still_matters || !code.is_whole_name(start, end) {
+        if !code.is_whole_name(start, end) || !self.may_matter(rule, end) {
             return;
+        } else if self.depth > 0
+            && self.is_code(start)
+            && !self.code.is_property(start)
+            && self.code.arguments(end).is_none()
+        {
+            // The function may hand it out, to be called where no rule can follow.
+            return self.report(rule, start);
         }
+        let code = &self.code;
         let (before, next) = (code.token_before(start), code.skip(end));
         let is_promising = match code.byte(next) {
             quote if is_quote(quote) => quote == b'`' || code.eat(next + 1, "]").is_some(),
@@ -105,16 +131,27 @@ impl Checker<'_> {
     }
 
     /// Reports the expression from `start` to `end`, which is `eval` or `Function`, if it is called.
-    fn reference(&mut self, rule: Rule, start: usize, end: usize) {
+    pub(super) fn reference(&mut self, rule: Rule, start: usize, end: usize) {
         let Some(arguments) = self.call_of(start, end) else { return };
+        if rule == Rule::EvalUsage {
+            return self.evaluates(rule, start, arguments);
+        }
+        match self.rules_of_literal_function(end) {
+            _ if self.code.text[start..end] == *b"Function" && self.is_local_function(start) => {}
+            Some(rules) => rules.iter().for_each(|rule| self.report(rule, start)),
+            None => self.evaluates(rule, start, arguments),
+        }
+    }
+
+    fn evaluates(&mut self, rule: Rule, start: usize, arguments: usize) {
         self.report(rule, start);
-        if rule == Rule::EvalUsage && self.marks.wants(Rule::SuspectedMalware) && self.is_decoded_literal(arguments) {
+        if self.marks.wants(Rule::SuspectedMalware) && self.has_decoded_argument(arguments) {
             self.report(Rule::SuspectedMalware, start);
         }
     }
 
     /// Where the arguments start, if the expression is called, directly or through parentheses around it.
-    fn call_of(&self, mut start: usize, mut end: usize) -> Option<usize> {
+    pub(super) fn call_of(&self, mut start: usize, mut end: usize) -> Option<usize> {
         let code = &self.code;
         for _ in 0..8 {
             let (next, before) = (code.skip(end), code.token_before(start));
@@ -144,72 +181,45 @@ impl Checker<'_> {
         None
     }
 
-    /// `(function () {}).constructor('code')` and `x.constructor.constructor('code')`.
-    pub(super) fn constructor(&mut self, start: usize, end: usize) {
-        let owner = &self.code.text[..start];
-        let is_function = || {
-            let open = self.code.opener(start - 1).map(|open| self.code.name_after(open + 1).0);
-            matches!(open, Some(b"function" | b"async")) || owner.ends_with(b"=>{})") || owner.ends_with(b"=> {})")
+    /// `module._compile(text)`, which is how Node itself evaluates a file.
+    pub(super) fn compile(&mut self, start: usize, end: usize) {
+        let code = &self.code;
+        let Some(arguments) = code.arguments(end) else { return };
+        let makes_modules = || {
+            let signs = ["'module'", "\"module\"", "node:module", "module.constructor", "new Module"];
+            code.spend(code.text.len() / 8)
+                && signs.iter().any(|sign| memmem::find(code.text, sign.as_bytes()).is_some())
         };
-        if self.marks.wants(Rule::NewFunction)
-            && self.code.eat(end, ")").is_none()
-            && (owner.ends_with(b".constructor") || (owner.ends_with(b"})") && is_function()))
-            && self.is_code(start)
-        {
-            self.report(Rule::NewFunction, start);
+        let is_module = match code.name_before(code.owner_end(start + 1)).1 {
+            b"module" | b"mainModule" => true,
+            b"this" | b"self" | b"_this" => false,
+            _ => makes_modules(),
+        };
+        if is_module && self.is_code(start) {
+            self.evaluates(Rule::EvalUsage, start, arguments);
         }
     }
 
-    /// Where the value starts: at `at`, or where the variable named there was last assigned.
-    fn value_of(&self, at: usize) -> usize {
-        let code = &self.code;
-        let (name, end) = code.name_after(at);
-        let is_variable = code.eat(end, ")").or(code.eat(end, ",")).or(code.eat(end, ".toString(")).is_some();
-        if name.is_empty() || !is_variable || self.marks.lookups.replace(self.marks.lookups.get() + 1) > MOST_LOOKUPS {
-            return code.skip(at);
+    /// The rules that fire in the function which a call of `Function` makes, if all of that is written in the call.
+    /// `end` is that of the callee.
+    pub(super) fn rules_of_literal_function(&self, end: usize) -> Option<Rules> {
+        let (code, mut body) = (&self.code, Vec::new());
+        let mut at = code.eat(end, "(").filter(|_| self.depth < MOST_DEPTH)?;
+        while code.eat(at, ")").is_none() {
+            let (text, end) = code.long_literal(at, BODY_BYTES).filter(|(text, _)| code.spend(text.len() + 16))?;
+            body.extend(text.iter().chain(b"\n;"));
+            at = code.eat(end, ",").or(code.eat(end, ")").map(|after| after - 1))?;
         }
-        let from = at.saturating_sub(VARIABLE_REACH);
-        let mut uses = memmem::rfind_iter(code.ahead(from, at - from), name).map(|found| from + found);
-        let assigned = uses.find(|start| {
-            let end = start + name.len();
-            code.spend(4) && code.is_whole_name(*start, end) && code.is_assigned(end) && !code.is_property(*start)
-        });
-        code.skip(assigned.and_then(|start| code.eat(start + name.len(), "=")).unwrap_or(at))
-    }
-
-    /// Whether the expression at `at` decodes text that is written in the file.
-    fn is_decoded_literal(&self, at: usize) -> bool {
-        let code = &self.code;
-        let mut at = self.value_of(at);
-        // Through wrappers such as `String(...)` and `zlib.inflateSync(...)`.
-        for _ in 0..6 {
-            let (name, end) = code.name_after(at);
-            if let Some(next) = code.eat(end, ".").or((name == b"new").then_some(end)) {
-                at = next;
-                continue;
-            }
-            let Some(inside) = code.eat(end, "(") else { return false };
-            let is_decoder = matches!(name, b"atob" | b"unescape" | b"decodeURIComponent" | b"from" | b"Buffer");
-            let argument = if is_decoder { self.value_of(inside) } else { code.skip(inside) };
-            let literal_end = code.string_end(argument, usize::MAX);
-            let is_literal = match literal_end {
-                Some(end) => code.byte(argument) != b'`' || memmem::find(&code.text[argument..end], b"${").is_none(),
-                None => matches!(code.byte(argument), b'"' | b'\''),
-            };
-            match name {
-                b"fromCharCode" | b"fromCodePoint" => return code.byte(argument).is_ascii_digit(),
-                b"from" | b"Buffer" if is_literal => {
-                    let end = if argument < inside { Some(code.name_after(inside).1) } else { literal_end };
-                    // A literal that runs past the window is no plain text either.
-                    return end.is_none_or(|end| {
-                        let encoding = code.eat(end, ",").and_then(|next| code.literal(next));
-                        encoding.is_some_and(|(encoding, _)| matches!(&encoding[..], b"base64" | b"base64url" | b"hex"))
-                    });
-                }
-                _ if is_decoder && is_literal => return true,
-                _ => at = inside,
-            }
+        // An escape outside ASCII may be a line end, and so close a comment.
+        if body.contains(&0xff) {
+            return None;
         }
-        false
+        let (mut hits, mut marks) =
+            (Vec::new(), Marks::new(Request { most: 1, ..Request::default() }, Some(Dialect::JavaScript)));
+        words::find(&body, &mut hits);
+        let mut inner = Checker::new(Lexer::new(&body, State::default(), true), &mut marks, 1);
+        inner.depth = self.depth + 1;
+        inner.check(&mut hits, 0..body.len());
+        Some(marks.found.iter().map(|(rule, _)| *rule).collect())
     }
 }

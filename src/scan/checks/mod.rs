@@ -2,7 +2,10 @@
 //! promising, so most files are never lexed.
 
 mod aliases;
+mod constructors;
+mod decoding;
 mod evaluation;
+mod locals;
 mod modules;
 mod obfuscation;
 mod platform;
@@ -12,8 +15,9 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::Rule;
-use super::file::{Dialect, Request};
+use super::errands::{self, Errands};
 use super::lexer::{Context, Lexer};
+use super::request::{Dialect, Request};
 use super::words::{Hit, Word};
 
 const EXCERPT_BEFORE: usize = 24;
@@ -37,6 +41,8 @@ pub struct Marks {
     pub loot: Option<Spot>,
     /// The relative paths that it loads. Only for hooks.
     pub imports: BTreeSet<String>,
+    /// What it downloads and starts. Only for hooks.
+    pub errands: Errands,
     aliases: Vec<aliases::Alias>,
     /// How often the value of a variable was looked for.
     lookups: std::cell::Cell<usize>,
@@ -84,11 +90,17 @@ pub struct Checker<'a> {
     marks: &'a mut Marks,
     /// An offset, and its line.
     counted: (usize, usize),
+    /// Whether the window is the file's first.
+    pub starts_file: bool,
+    /// How many literals, each handed to `Function`, the text lies in.
+    depth: usize,
+    /// Where the name `Function` means something of the file's own, once that has been asked.
+    local_scopes: Option<Vec<Range<usize>>>,
 }
 
 impl<'a> Checker<'a> {
     pub fn new(code: Lexer<'a>, marks: &'a mut Marks, first_line: usize) -> Self {
-        Self { code, marks, counted: (0, first_line) }
+        Self { code, marks, counted: (0, first_line), starts_file: true, depth: 0, local_scopes: None }
     }
 
     pub fn line_at(&mut self, at: usize) -> usize {
@@ -123,6 +135,7 @@ impl<'a> Checker<'a> {
                 Word::Eval => self.evaluator(Rule::EvalUsage, start, end),
                 Word::Function => self.evaluator(Rule::NewFunction, start, end),
                 Word::Constructor => self.constructor(start, end),
+                Word::Compile => self.compile(start, end),
                 Word::GlobalIndex => self.global_index(start, end),
                 Word::Require => self.require_like(start, end),
                 Word::Loader => self.loader(start, end),
@@ -141,6 +154,10 @@ impl<'a> Checker<'a> {
                 Word::Escape => self.escape(start),
                 Word::Alias(number) => self.alias(number, start, end),
             }
+        }
+        if self.marks.request.is_hook && self.starts_file && self.depth == 0 {
+            self.marks.errands = errands::read(self.code.afresh());
+            self.marks.errands.runs_download.into_iter().for_each(|at| self.report(Rule::SuspectedMalware, at));
         }
         // Only text that is built against a scanner gets here, and it must not pass for clean.
         if !self.code.spend(0) {

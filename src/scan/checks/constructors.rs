@@ -1,0 +1,99 @@
+//! The `constructor` of a function, which is `Function` or one of its relatives.
+
+use memchr::memmem;
+
+use super::decoding::VARIABLE_REACH;
+use super::{Checker, Rule};
+use crate::scan::syntax::is_quote;
+
+const BUILT_IN_FUNCTIONS: &str = "Object Array String Number Boolean Date RegExp Error Promise Symbol Map Set \
+                                  Function parseInt parseFloat isNaN setTimeout setInterval require eval";
+/// Names that are a function on whatever has them.
+const METHODS: &str = "constructor toString valueOf hasOwnProperty call apply bind";
+
+fn is_among(names: &str, name: &[u8]) -> bool {
+    names.split(' ').any(|known| known.as_bytes() == name)
+}
+
+impl Checker<'_> {
+    /// `.constructor` or `['constructor']`.
+    pub(super) fn constructor(&mut self, start: usize, end: usize) {
+        let code = &self.code;
+        let is_quoted =
+            is_quote(code.byte_before(start)) && code.byte(end + 1) == b']' && code.byte_before(start - 1) == b'[';
+        let (access, end) = if is_quoted { (start - 2, end + 2) } else { (start, end) };
+        if !(is_quoted || code.byte_before(start) == b'.') || (code.arguments(end).is_none() && code.byte(end) != b')')
+        {
+            return;
+        }
+        let owner_end = code.owner_end(access);
+        let called_variable = || code.arguments(end).and_then(|_| self.function_variable(owner_end));
+        if let Some(owner) = self.evident_function(owner_end).or_else(called_variable)
+            && self.may_matter(Rule::NewFunction, end)
+            && self.is_code(access)
+        {
+            self.reference(Rule::NewFunction, owner, end);
+        }
+    }
+
+    /// Whether a function or an arrow is written at `at`.
+    fn starts_function(&self, at: usize) -> bool {
+        let code = &self.code;
+        let (name, end) = code.name_after(at);
+        let parameters_end =
+            if name.is_empty() { code.eat(at, "(").and_then(|inside| code.closer(inside - 1)) } else { Some(end) };
+        matches!(name, b"function" | b"async" | b"class")
+            || parameters_end.is_some_and(|end| code.eat(end, "=>").is_some())
+    }
+
+    /// The start of the expression that ends at `end`, if its own text shows that it is a function.
+    pub(super) fn evident_function(&self, end: usize) -> Option<usize> {
+        let code = &self.code;
+        match code.byte_before(end) {
+            b')' => {
+                let open = code.opener(end - 1).filter(|open| self.starts_function(open + 1))?;
+                let is_called_inside = code.name_after(open + 1).0 == b"function" && code.token_before(end - 1) != b'}';
+                match code.name_before(open) {
+                    _ if is_called_inside => None,
+                    (start, b"getPrototypeOf") => Some(code.name_before(code.owner_end(start)).0),
+                    _ => self.is_grouping(open).then_some(open),
+                }
+            }
+            b'}' => {
+                let parameters_end = code.back(code.opener(end - 1)?);
+                let open = code.opener(parameters_end.checked_sub(1)?).filter(|open| code.text[*open] == b'(')?;
+                Some(code.name_before(open).0)
+            }
+            b']' => (code.text[..end.saturating_sub(2)].ends_with(b"constructor")).then_some(end),
+            _ => {
+                let (start, name) = code.name_before(end);
+                if !code.is_property(start) {
+                    return is_among(BUILT_IN_FUNCTIONS, name).then_some(start);
+                }
+                let holder = &code.text[..code.owner_end(start)];
+                let is_built_in = holder.ends_with(b"[]") || holder.last().is_some_and(|last| is_quote(*last));
+                ((is_built_in && name != b"length") || is_among(METHODS, name)).then_some(start)
+            }
+        }
+    }
+
+    /// The start of the variable that ends at `end`, if it was last given a function.
+    fn function_variable(&self, end: usize) -> Option<usize> {
+        let code = &self.code;
+        let (start, name) = code.name_before(end);
+        if matches!(name, b"" | b"this") || code.is_property(start) {
+            return None;
+        }
+        // A minifier gives a short name to many things, so only its last mention is believed.
+        let (reach, mentions) = if name.len() <= 2 { (300, 1) } else { (VARIABLE_REACH / 8, 16) };
+        let from = start.saturating_sub(reach);
+        let earlier = memmem::rfind_iter(code.ahead(from, start - from), name).map(|found| from + found);
+        let mut earlier =
+            earlier.filter(|at| code.is_whole_name(*at, at + name.len()) && !code.is_property(*at)).take(mentions);
+        let verdict = earlier.find_map(|at| match code.is_assigned(at + name.len()) {
+            true => code.eat(at + name.len(), "=").map(|value| self.starts_function(value)),
+            false => (code.name_before(at).1 == b"function").then_some(true),
+        });
+        verdict?.then_some(start)
+    }
+}

@@ -1,0 +1,127 @@
+//! Where a file has something of its own by the name of `Function`, as syntax trees and type libraries do.
+
+use std::ops::Range;
+
+use memchr::memmem;
+
+use super::evaluation::is_global_object;
+use super::{Checker, Context};
+
+const NAME: &[u8] = b"Function";
+const MOST_BINDINGS: usize = 64;
+
+/// How far a binding holds.
+#[derive(Clone, Copy)]
+enum Reach {
+    /// The block around this offset.
+    Around(usize),
+    /// The block that opens at this offset.
+    Block(usize),
+    /// The body of an arrow that has no braces.
+    Span(usize, usize),
+}
+
+impl Checker<'_> {
+    /// Whether the name `Function` at `at` is not the global one. In doubt it is the global one.
+    pub(super) fn is_local_function(&mut self, at: usize) -> bool {
+        if self.local_scopes.is_none() {
+            self.local_scopes = Some(if self.starts_file { self.scopes() } else { Vec::new() });
+        }
+        !self.code.is_property(at) && self.local_scopes.iter().flatten().any(|scope| scope.contains(&at))
+    }
+
+    /// Whether the rest of the statement at `at` may give the real constructor.
+    fn may_be_global(&self, at: usize) -> bool {
+        let value = self.code.ahead(at, 200).split(|byte| b";\n".contains(byte)).next().unwrap_or_default();
+        let mut names = value.split(|byte| !byte.is_ascii_alphanumeric());
+        names.any(|name| name == NAME || name == b"constructor" || name == b"this" || is_global_object(name))
+    }
+
+    fn binding_at(&self, start: usize) -> Option<Reach> {
+        let (code, end) = (&self.code, start + NAME.len());
+        let (keyword_start, keyword) = code.name_before(start);
+        let (before, after) = (code.token_before(start), code.byte(code.skip(end)));
+        let introducer = code.name_before(keyword_start).1;
+        match keyword {
+            _ if introducer == b"declare" || !code.is_whole_name(start, end) => None,
+            b"var" | b"let" | b"const" => (after == b'=' && !self.may_be_global(end)).then_some(Reach::Around(start)),
+            b"function" | b"class" => {
+                let previous = code.back(keyword_start);
+                let is_statement = b";{}\0".contains(&code.byte_before(previous))
+                    || !code.expects_operand(previous)
+                    || introducer == b"default";
+                is_statement.then_some(Reach::Around(start))
+            }
+            b"import" => Some(Reach::Around(start)),
+            _ if code.eat(end, "=>").is_some() && b"(,=".contains(&before) => self.body(code.eat(end, "=>")?),
+            _ if (b"({,".contains(&before) || keyword == b"as") && b",)}".contains(&after) => {
+                self.listed(code.enclosing(start)?)
+            }
+            _ => None,
+        }
+    }
+
+    /// A binding among the names of an import, a pattern or the parameters that open at `open`.
+    fn listed(&self, open: usize) -> Option<Reach> {
+        let code = &self.code;
+        let (introducer, end) = (code.name_before(open).1, code.closer(open)?);
+        match (code.text[open], introducer) {
+            (b'{', b"import") => Some(Reach::Around(open)),
+            (b'{', b"var" | b"let" | b"const") => (!self.may_be_global(end)).then_some(Reach::Around(open)),
+            (b'(', b"if" | b"while" | b"switch" | b"with" | b"for") => None,
+            (b'(', _) => self.body(code.eat(end, "=>").or(code.eat(end, "{").map(|inside| inside - 1))?),
+            _ => None,
+        }
+    }
+
+    fn body(&self, at: usize) -> Option<Reach> {
+        let (code, start) = (&self.code, self.code.skip(at));
+        if code.byte(start) == b'{' {
+            return Some(Reach::Block(start));
+        }
+        let length = code.ahead(start, 200).iter().take_while(|byte| !b";,)\n".contains(byte)).count();
+        Some(Reach::Span(start, start + length))
+    }
+
+    fn scopes(&self) -> Vec<Range<usize>> {
+        let text = self.code.text;
+        let candidates = memmem::find_iter(text, NAME).filter_map(|at| Some((at, self.binding_at(at)?)));
+        let mut candidates: Vec<(usize, Reach)> = candidates.take(MOST_BINDINGS).collect();
+        let mut lexer = self.code.afresh();
+        candidates.retain(|(at, _)| lexer.context(*at) == Context::Code);
+        if candidates.is_empty() {
+            return Vec::new();
+        }
+        // Inner blocks close first, so the first that fits is the nearest.
+        let (mut lexer, mut open, mut blocks) = (self.code.afresh(), Vec::new(), Vec::new());
+        for at in memchr::memchr2_iter(b'{', b'}', text) {
+            let is_code = lexer.context(at) == Context::Code;
+            match text[at] {
+                // The `}` of a template's or an element's braces is code, and their `{` is not.
+                b'{' if is_code || lexer.context(at + 1) == Context::Code => open.push(at),
+                b'}' if is_code => blocks.extend(open.pop().map(|start| start..at)),
+                _ => {}
+            }
+        }
+        let scope = |(_, reach): (usize, Reach)| match reach {
+            Reach::Around(at) => {
+                let block = blocks.iter().find(|block| block.start < at && at < block.end).cloned();
+                block.or(open.is_empty().then_some(0..text.len()))
+            }
+            // A function that is called on the spot may be handed the real one.
+            Reach::Block(start) => blocks
+                .iter()
+                .find(|block| block.start == start)
+                .cloned()
+                .filter(|block| !self.is_handed_global(block.end)),
+            Reach::Span(start, end) => Some(start..end).filter(|_| !self.is_handed_global(end)),
+        };
+        candidates.into_iter().filter_map(scope).collect()
+    }
+
+    fn is_handed_global(&self, end: usize) -> bool {
+        let code = &self.code;
+        let after = end + code.ahead(end, 8).iter().take_while(|byte| b"})".contains(byte)).count();
+        code.arguments(after).is_some_and(|arguments| self.may_be_global(arguments))
+    }
+}
