@@ -1,6 +1,7 @@
 //! A [`Graph`] to and from `ara.lock`.
 
 mod entry;
+pub mod export;
 pub mod import;
 mod pins;
 mod read;

@@ -1,6 +1,7 @@
 //! Whether a package's install scripts may run.
 
-use crate::spec::Profile;
+use crate::graph::PackageId;
+use crate::spec::{Profile, Range, name_matches, split_name};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Permission {
@@ -29,4 +30,12 @@ impl Permission {
     pub fn is_undecided(self) -> bool {
         matches!(self, Self::Outgrown(_) | Self::Untrusted)
     }
+}
+
+/// Whether a list of packages in the settings has this one: by a glob of its name, or as `name@1.0.0 || 1.0.1`.
+pub fn is_listed(list: &[String], id: &PackageId) -> bool {
+    list.iter().map(|entry| split_name(entry)).any(|(glob, versions)| {
+        let has_version = |versions| Range::parse(versions).is_some_and(|range| range.accepts(&id.version));
+        name_matches(glob, id.name.as_str()) && versions.is_none_or(has_version)
+    })
 }

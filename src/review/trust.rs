@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 use std::path::Path;
 
-use super::Permission;
+use super::permission::{Permission, is_listed};
 use crate::config::Settings;
 use crate::error::{Result, closest};
 use crate::format::text::TextFile;
@@ -90,6 +90,9 @@ pub struct Trust {
     file: Option<TextFile>,
     entries: BTreeMap<Subject, Entry>,
     saved: BTreeMap<Subject, Entry>,
+    /// What another tool's settings say, which counts where the file says nothing.
+    allowed_builds: Vec<String>,
+    denied_builds: Vec<String>,
 }
 
 fn parse_entry(item: Item) -> Result<Entry> {
@@ -147,7 +150,8 @@ impl Trust {
         let read = || Ok(TextFile::read(&path, limits::MANIFEST_BYTES)?.unwrap_or_else(|| TextFile::new(&path, "")));
         let file: Option<TextFile> = (!settings.untrusted).then(read).transpose()?;
         let entries = file.as_ref().map(parse).transpose()?.unwrap_or_default();
-        Ok(Self { file, saved: entries.clone(), entries })
+        let (allowed_builds, denied_builds) = (settings.allowed_builds.clone(), settings.denied_builds.clone());
+        Ok(Self { file, saved: entries.clone(), entries, allowed_builds, denied_builds })
     }
 
     pub fn entry(&self, subject: &Subject) -> &Entry {
@@ -163,6 +167,11 @@ impl Trust {
                 Permission::Granted(*profile)
             }
             Scripts::RunFrom(profile, _) => Permission::Outgrown(*profile),
+            Scripts::Undecided if is_listed(&self.denied_builds, id) => Permission::Never,
+            // Any other package could give itself an allowed name.
+            Scripts::Undecided if id.origin == Origin::Registry && is_listed(&self.allowed_builds, id) => {
+                Permission::Borrowed
+            }
             Scripts::Undecided => Permission::Untrusted,
         }
     }

@@ -95,3 +95,20 @@ fn the_second_format_of_the_trust_file_is_read() {
     let built = ["bound", "silent", "unbound"].map(|name| project.has(&format!("node_modules/{name}/built")));
     assert_eq!(built, [false, false, true]);
 }
+
+#[test]
+fn another_tools_lists_decide_where_the_trust_file_does_not() {
+    let failing = package("failing@1.0.0").script("install", "exit 7");
+    let world = World::with([builder("yes@1.0.0"), builder("no@1.0.0"), builder("pinned@2.0.0"), failing]);
+    let project = world.project(json!({
+        "dependencies": { "yes": "1", "no": "1", "pinned": "2", "failing": "1", "fake": "file:fake.tgz" },
+        "pnpm": { "onlyBuiltDependencies": ["yes", "failing", "pinned@1.0.0"], "ignoredBuiltDependencies": ["no"] },
+    }));
+    project.write("fake.tgz", builder("yes@1.0.0").tarball());
+    project.ara("install").says("status 7").says("--scripts=restricted").says("install scripts of pinned, yes;");
+    let built = || ["yes", "no", "pinned", "fake"].map(|name| project.has(&format!("node_modules/{name}/built")));
+    assert_eq!(built(), [true, false, false, false]);
+    project.ara("trust no --scripts");
+    project.ara("install");
+    assert_eq!(built(), [true, true, false, false]);
+}

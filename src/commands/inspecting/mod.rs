@@ -1,6 +1,7 @@
 //! Commands that show and move the locked versions.
 
 mod direct;
+mod export;
 mod list;
 mod outdated;
 mod tree;
@@ -17,7 +18,7 @@ use crate::graph::Graph;
 use crate::project::Project;
 use crate::spec::{Range, name_matches, split_name};
 
-pub const COMMANDS: &[&Command] = &[&list::LIST, &why::WHY, &outdated::OUTDATED, &update::UPDATE];
+pub const COMMANDS: &[&Command] = &[&list::LIST, &why::WHY, &outdated::OUTDATED, &update::UPDATE, &export::EXPORT];
 
 /// The members that a command is about: those named, else the current one, or at the root all of them.
 fn scope(context: &Context, project: &Project) -> Result<Vec<usize>> {

@@ -1,0 +1,47 @@
+use serde_json::json;
+
+use crate::cli::flags::JSON;
+use crate::cli::{Args, Command, Words};
+use crate::commands::context::Context;
+use crate::error::Result;
+use crate::install::{self, Options, Prior};
+use crate::lock::export::{Exported, Format, Input};
+use crate::source::Names;
+use crate::ui;
+
+pub const EXPORT: Command = Command {
+    name: "export",
+    aliases: &[],
+    usage: "npm|pnpm",
+    summary: "Write package-lock.json or pnpm-lock.yaml with the locked versions",
+    flags: &[&[JSON]],
+    words: Words::Between(1, 1),
+    run,
+};
+
+fn run(args: &Args) -> Result<u8> {
+    let format = if args.action(&["npm", "pnpm"])? == "npm" { Format::Npm } else { Format::Pnpm };
+    let context = Context::new(args)?;
+    let _guard = context.lock_project()?;
+    let mut project = context.project()?;
+    // A lock that is behind the manifests would be of no use to the other tool either.
+    let prior = Prior::read(&mut project, true)?;
+    let session = context.session(Names::None)?;
+    let graph = &install::survey(&project, &session, &prior, &Options { frozen: true, ..Options::default() })?.graph;
+    let input = Input { project: &project, graph, settings: &context.settings, store: &session.store };
+    let Exported { file, is_changed, warnings } = format.export(&input)?;
+    if is_changed {
+        file.save()?;
+    }
+    warnings.iter().for_each(ui::warn);
+    if args.has(JSON) {
+        ui::json(&json!({ "file": file.name(), "changed": is_changed, "warnings": warnings }));
+    } else {
+        ui::outcome(if is_changed {
+            format!("wrote {}", file.name())
+        } else {
+            format!("{} is up to date", file.name())
+        });
+    }
+    Ok(0)
+}
