@@ -53,6 +53,7 @@
 //! What users keep has a version, and must open in every later release: `ara.lock`, `ara.trust`, bundles, and the
 //! store's records, whose folders end in `-v1`. `fixtures/formats` has a sample of each, and the tests open them.
 
+mod advisory;
 mod cli;
 mod commands;
 mod config;
@@ -61,6 +62,7 @@ mod files;
 mod format;
 mod graph;
 mod install;
+mod inventory;
 mod limits;
 mod lock;
 mod net;

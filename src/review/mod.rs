@@ -5,6 +5,7 @@ mod folders;
 mod permission;
 mod screen;
 mod trust;
+mod upgrade;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -13,6 +14,7 @@ pub use folders::{FolderScan, Folders};
 pub use permission::Permission;
 pub use screen::{finding_lines, rows, script_lines};
 pub use trust::{Scripts, Subject, Trust};
+pub use upgrade::{new_rules, provenance_warnings, replacements, upgrade_warnings};
 
 use crate::config::Settings;
 use crate::error::{Error, Result};

@@ -26,6 +26,9 @@ struct Header {
     /// Whether it came from the full document, which alone has `libc` and `time`.
     full: bool,
     tags: BTreeMap<String, String>,
+    /// An earlier Ara left them out, so its copy has to be replaced rather than confirmed.
+    #[serde(default)]
+    has_attestations: bool,
     table_bytes: usize,
     record_bytes: u64,
 }
@@ -64,6 +67,8 @@ pub struct Release {
     pub unpacked_size: u64,
     /// What its author says, if it is deprecated.
     pub deprecation: Option<String>,
+    /// Whether the registry lists a provenance attestation for it.
+    pub is_attested: bool,
 }
 
 impl Listed {
@@ -97,7 +102,8 @@ impl Packument {
             table.push('\n');
         }
         let (full, record_bytes) = (asked_for_full || trimmed.is_full, trimmed.records.len() as u64);
-        let header = Header { etag, full, tags: trimmed.tags, table_bytes: table.len(), record_bytes };
+        let header =
+            Header { has_attestations: true, etag, full, tags: trimmed.tags, table_bytes: table.len(), record_bytes };
         Self { header, table, records: Records::InMemory(trimmed.records), is_current: true }
     }
 
@@ -149,7 +155,7 @@ impl Packument {
     }
 
     pub fn etag(&self) -> Option<&str> {
-        self.header.etag.as_deref()
+        self.header.etag.as_deref().filter(|_| self.header.has_attestations)
     }
 
     pub fn is_full(&self) -> bool {
@@ -220,6 +226,7 @@ impl Packument {
             deprecation: listed
                 .deprecated
                 .then(|| record["deprecated"].as_str().unwrap_or("its author no longer supports it").to_owned()),
+            is_attested: record["attestations"] == true,
             unpacked_size: record["unpackedSize"].as_u64().unwrap_or_default(),
         })
     }

@@ -34,6 +34,11 @@ impl Metadata {
         })
     }
 
+    /// All that the registry has of a name.
+    pub fn versions(&self, name: &Name) -> Result<Vec<Version>> {
+        Ok(self.packument(&self.demand(name))?.versions().map(|listed| listed.version).collect())
+    }
+
     /// One exact version, whatever its age.
     pub fn release(&self, name: &Name, version: &Version) -> Result<Release> {
         self.release_by(name, &|packument| packument.find(&version.to_string()), &|_| {

@@ -203,6 +203,7 @@ impl Trimmed {
                     self.has_secret |= url::without_credentials(&address) != address;
                     true
                 }),
+                b"attestations" if value != b"null" => return self.keep(first, key, b"true"),
                 _ => false,
             };
             if wanted {

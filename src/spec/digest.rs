@@ -95,7 +95,7 @@ pub enum Algorithm {
 }
 
 impl Algorithm {
-    fn name(self) -> &'static str {
+    pub fn name(self) -> &'static str {
         ["sha1", "sha256", "sha384", "sha512"][self as usize]
     }
 

@@ -127,6 +127,11 @@ impl Range {
         })
     }
 
+    /// Like [`Self::contains`], but any prerelease between the bounds is in range, as for an advisory.
+    pub fn spans(&self, version: &Version) -> bool {
+        self.0.iter().any(|bounds| bounds.iter().all(|bound| bound.holds(version)))
+    }
+
     /// Like [`Self::contains`], but `*` also takes a prerelease, as npm does for a version that is already there.
     pub fn accepts(&self, version: &Version) -> bool {
         self.is_any() || self.contains(version)

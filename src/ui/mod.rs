@@ -147,6 +147,14 @@ pub fn lines(lines: impl IntoIterator<Item = impl AsRef<str>>) {
     verbatim(&lines.into_iter().map(|line| render(line.as_ref(), colour) + "\n").collect::<String>());
 }
 
+/// Like [`lines`], for source code, whose tabs stay.
+pub fn code(lines: Vec<String>) {
+    let colour = wants_colour(&io::stdout());
+    let rendered =
+        |line: &String| line.split('\t').map(|part| render(part, colour)).collect::<Vec<_>>().join("\t") + "\n";
+    verbatim(&lines.iter().map(rendered).collect::<String>());
+}
+
 pub fn line(line: impl AsRef<str>) {
     lines([line]);
 }

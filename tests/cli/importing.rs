@@ -22,7 +22,7 @@ fn fixture(path: &str) -> PathBuf {
 }
 
 /// The world that the samples were made in, after every package in it has had a newer release.
-fn moved_on() -> World {
+pub fn moved_on() -> World {
     let world = World::new();
     let records: Vec<Value> = serde_json::from_slice(&std::fs::read(fixture("registry.json")).unwrap()).unwrap();
     for record in records {
@@ -40,7 +40,7 @@ fn moved_on() -> World {
     world
 }
 
-fn sample(world: &World, (name, lock): (&str, &str)) -> Project {
+pub fn sample(world: &World, (name, lock): (&str, &str)) -> Project {
     let project = world.folder(name);
     let copy = |from: String, to: &str| {
         let text = std::fs::read_to_string(fixture(&from)).unwrap();

@@ -4,6 +4,8 @@ mod support;
 
 mod air_gap;
 mod archives;
+mod auditing;
+mod exporting;
 mod faults;
 mod granting;
 mod graphs;
@@ -11,6 +13,7 @@ mod history;
 mod importing;
 mod inspecting;
 mod installing;
+mod inventory;
 mod limits;
 mod metadata;
 mod network;

@@ -177,3 +177,16 @@ fn a_registry_package_can_be_kept_from_bringing_a_url() {
     project.fails(3, "add a").says("block_exotic_subdeps");
     project.ara(&format!("add {}", world.registry.url("/x.tgz")));
 }
+
+#[test]
+fn the_code_of_two_versions_is_shown_as_a_diff() {
+    let old = package("a@1.0.0").file("lib.js", "one\n\ttwo\n").file("gone.js", "x\n").file("logo.png", "\0a");
+    let world = World::with([old, package("b@1.0.0")]);
+    let project = world.needing(json!({ "a": "^1", "b": "1" }));
+    project.ara("install");
+    world.publish(package("a@1.0.1").file("lib.js", "one\n\tfetch(x) \x1b[2J\n").file("logo.png", "\0b"));
+    project.ara("update a");
+    let run = project.ara("diff --code a").prints("+++ b/lib.js\n@@ -1,2 +1,2 @@\n one\n-\ttwo\n+\tfetch(x)");
+    run.prints("--- a/gone.js\n+++ /dev/null").prints("Binary files a/logo.png").never_shows("\x1b");
+    project.fails(1, "diff --code b").says("no version of b is new");
+}

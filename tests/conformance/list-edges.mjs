@@ -23,7 +23,9 @@ for (const dir of seen) {
   for (const name of [...names(manifest.dependencies), ...names(manifest.optionalDependencies), ...peers, ...dev]) {
     const found = find(dir, name);
     if (!found) continue;
-    const { version, bin } = read(found);
+    const { version, bin, libc } = read(found);
+    // An old lock that does not say which C library a build is for gets both.
+    if (libc?.includes('musl')) continue;
     const hasCommands = !own.includes(dir) || typeof bin !== 'object' || own.includes(found) ||
       Object.keys(bin).every((command) => own.some((top) => fs.existsSync(path.join(top, 'node_modules/.bin', command))));
     edges.add(`${manifest.name}@${manifest.version} -> ${name}@${version}${hasCommands ? '' : ' without its commands'}`);

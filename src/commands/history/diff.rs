@@ -1,27 +1,26 @@
-use std::sync::Arc;
-
 use serde::Serialize;
 
-use crate::cli::flags::JSON;
+use crate::cli::flags::{Flag, JSON, valued};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
 use crate::error::Result;
-use crate::graph::{Changes, Origin, Package};
+use crate::graph::Changes;
 use crate::install::Change;
 use crate::lock::Lock;
-use crate::pool::Promise;
-use crate::source::{Names, Session, Turn};
-use crate::spec::Platform;
-use crate::store::{Expected, Stored};
+use crate::review;
+use crate::scan::Rule;
+use crate::source::Names;
 use crate::ui;
 use crate::ui::Progress;
+
+const CODE: Flag = valued("code", "NAME", "Print the files of that package's two versions as a unified diff");
 
 pub const DIFF: Command = Command {
     name: "diff",
     aliases: &[],
     usage: "[A [B]]",
     summary: "Compare two graphs: versions, and new scanner rules",
-    flags: &[&[JSON]],
+    flags: &[&[CODE, JSON]],
     words: Words::Between(0, 2),
     run,
 };
@@ -31,7 +30,7 @@ struct Row {
     #[serde(flatten)]
     change: Change,
     /// `None` where a package could not be had for scanning.
-    new_rules: Option<Vec<String>>,
+    new_rules: Option<Vec<Rule>>,
 }
 
 fn run(args: &Args) -> Result<u8> {
@@ -47,13 +46,18 @@ fn run(args: &Args) -> Result<u8> {
         ui::status("this project has had no other graph, so all of it is new");
         Default::default()
     });
+    if let Some(name) = args.value(CODE) {
+        return super::code::show(&session, &old, &new.graph, name, args.has(JSON)).map(|()| 0);
+    }
     let Changes { added, changed, .. } = Changes::between(&old, &new.graph);
     let pairs: Vec<_> = added
         .into_iter()
         .map(|new| (None, new))
         .chain(changed.into_iter().map(|(old, new)| (Some(old), new)))
         .collect();
-    let mut new_rules = new_rules(&session, &pairs).into_iter();
+    let progress = Progress::show(&[("fetching", &session.archives.fetched)]);
+    let mut new_rules = review::new_rules(&session, &pairs).into_iter().map(|rules| Some(rules?.iter().collect()));
+    drop(progress);
     // The list has the added and the changed in the same order, and then the removed.
     let row = |change| Row { change, new_rules: new_rules.next().unwrap_or(Some(Vec::new())) };
     let rows: Vec<Row> = Change::list(&old, &new.graph).into_iter().map(row).collect();
@@ -64,7 +68,7 @@ fn run(args: &Args) -> Result<u8> {
     } else {
         let remark = |row: &Row| match &row.new_rules {
             Some(rules) if rules.is_empty() => String::new(),
-            Some(rules) => ui::yellow(format!("new: {}", rules.join(", "))),
+            Some(rules) => ui::yellow(format!("new: {}", ui::some_of(rules, usize::MAX))),
             None => ui::dim("not scanned"),
         };
         ui::lines(ui::table(
@@ -72,24 +76,4 @@ fn run(args: &Args) -> Result<u8> {
         ));
     }
     Ok(0)
-}
-
-/// For each pair, the rules that fire on the new package and not on the old. Other platforms' builds are not fetched.
-fn new_rules(session: &Session, pairs: &[(Option<&Package>, &Package)]) -> Vec<Option<Vec<String>>> {
-    let _progress = Progress::show(&[("fetching", &session.archives.fetched)]);
-    let start = |package: &Package| {
-        let within_reach = package.platform.allow(Platform::current()) || session.store.has(&Expected::of(package));
-        (package.is_stored() && within_reach)
-            .then(|| (session.archives.start(package, Turn::ANY), package.id.origin.clone()))
-    };
-    let started: Vec<_> = pairs.iter().map(|(old, new)| (old.and_then(start), start(new))).collect();
-    let rules = |started: Option<(Promise<Arc<Stored>>, Origin)>| {
-        let (promise, origin) = started?;
-        Some(promise.wait().as_ref().ok()?.rules(&origin))
-    };
-    let compare = |(old, new)| {
-        let old = rules(old).unwrap_or_default();
-        Some(rules(new)?.iter().filter(|rule| !old.contains(*rule)).map(|rule| rule.name().to_owned()).collect())
-    };
-    started.into_iter().map(compare).collect()
 }

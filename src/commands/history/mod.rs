@@ -1,5 +1,6 @@
 //! Commands over the graphs that a project has had.
 
+mod code;
 mod diff;
 mod list;
 mod rollback;

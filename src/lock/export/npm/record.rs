@@ -1,6 +1,6 @@
 //! One entry of npm's lock, to and from a package of the graph.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use serde_json::{Map, Value, json};
 
@@ -8,10 +8,10 @@ use super::paths;
 use super::tree::{Content, folder_of};
 use crate::format::json::{entries, string_entries};
 use crate::format::url;
-use crate::graph::{Graph, Origin, Package};
+use crate::graph::{Graph, Origin, Package, PackageId};
 use crate::lock::export::input::{self, Input, put};
 use crate::scan::{INSTALL_EVENTS, Rule};
-use crate::spec::{DependencyKind, Manifest, Name, parse_version};
+use crate::spec::{DependencyKind, Manifest, Name, Spec, Want, parse_version};
 use crate::store::Stored;
 
 /// `resolved`, for an archive that is not the registry's.
@@ -71,6 +71,8 @@ pub struct Writer<'a> {
     pub input: &'a Input<'a>,
     /// By scope: the registry that the old lock names. Without one, npm takes that of whoever installs.
     registries: HashMap<Option<String>, String>,
+    /// The packages that a tag has led to. npm asks for the tag again unless their entries have an address.
+    tagged: HashSet<&'a PackageId>,
 }
 
 fn tarball_path(name: &Name, version: impl std::fmt::Display) -> String {
@@ -84,7 +86,11 @@ impl<'a> Writer<'a> {
             let start = record["resolved"].as_str()?.strip_suffix(&tarball_path(&name, record["version"].as_str()?))?;
             Some((name.scope().map(str::to_owned), url::without_credentials(start)))
         };
-        Self { input, registries: old.iter().filter_map(registry).collect() }
+        let is_tag = |spec: &str| matches!(Spec::parse(spec), Ok(Spec::Registry { want: Want::Tag(_), .. }));
+        let edges = input.graph.packages.iter().flat_map(Package::targets);
+        let tagged =
+            edges.filter(|(edge, _)| is_tag(edge.effective_spec())).map(|(_, to)| &input.graph[to].id).collect();
+        Self { input, registries: old.iter().filter_map(registry).collect(), tagged }
     }
 
     fn address(&self, package: &Package) -> Option<String> {
@@ -92,10 +98,10 @@ impl<'a> Writer<'a> {
         let is_ordinary = || settings.registry_for(&id.name).ok() == settings.registry().ok();
         address_of(&id.origin).or_else(|| {
             let of_scope = self.registries.get(&id.name.scope().map(str::to_owned));
-            Some(
-                of_scope.or_else(|| self.registries.get(&None).filter(|_| is_ordinary()))?.clone()
-                    + &tarball_path(&id.name, &id.version),
-            )
+            let own = self.tagged.contains(id).then(|| settings.registry_for(&id.name).ok()).flatten();
+            let own = own.map(|registry| url::without_credentials(registry.to_string().trim_end_matches('/')));
+            let of_others = self.registries.get(&None).filter(|_| is_ordinary());
+            Some(of_scope.or(of_others).cloned().or(own)? + &tarball_path(&id.name, &id.version))
         })
     }
 

@@ -1,0 +1,97 @@
+//! Holds packages against the advisories of their registries, or of the index.
+
+use std::collections::BTreeMap;
+
+use super::index::{Index, Summary};
+use super::record::{self, Advisory};
+use super::{bulk, wire};
+use crate::config::Settings;
+use crate::error::{Error, Result};
+use crate::format::url::Url;
+use crate::graph::{Graph, PackageId};
+use crate::net::Http;
+use crate::spec::{Name, Version};
+
+const IMPORT: &str = "`ara audit import PATH` takes OSV's records, and `ara audit --offline` answers from them";
+
+pub struct Auditor<'a> {
+    pub settings: &'a Settings,
+    pub http: &'a Http,
+}
+
+/// The advisories about some packages.
+#[derive(Default)]
+pub struct Known {
+    by_name: BTreeMap<Name, Vec<Advisory>>,
+    /// Of the index, if that answered.
+    pub index: Option<Summary>,
+    /// The registries that it answered for, as they have no such service.
+    pub unserved: Vec<Url>,
+}
+
+/// A package of the graph that an advisory is about.
+pub struct Exposure<'a> {
+    pub package: usize,
+    pub advisory: &'a Advisory,
+}
+
+impl Auditor<'_> {
+    /// `packages` are the registry's. If any of them cannot be asked about, that is an error.
+    pub fn ask(&self, packages: &[&PackageId]) -> Result<Known> {
+        let (mut known, mut found) = (Known::default(), Vec::new());
+        let mut for_index: Vec<&Name> = Vec::new();
+        let mut fault = Error::new("no advisories have been imported, so there is nothing to audit with offline");
+        if self.settings.offline {
+            for_index.extend(packages.iter().map(|id| &id.name));
+        } else {
+            for (registry, asked) in wire::by_registry(self.settings, &mut packages.iter().copied())? {
+                match bulk::ask(self.http, &registry, &asked) {
+                    Ok(advisories) => found.extend(advisories),
+                    Err(error) if wire::is_unserved(&error) => {
+                        fault = Error::new(format!("{registry} has no service for advisories")).note(error.message);
+                        for_index.extend(asked.keys());
+                        known.unserved.push(registry);
+                    }
+                    Err(error) if matches!(error.http_status, Some(401 | 403)) => return Err(error),
+                    Err(error) => {
+                        return Err(error
+                            .about("cannot audit")
+                            .hint(format!("check the registry's address, and whether it wants a login; {IMPORT}")));
+                    }
+                }
+            }
+        }
+        if self.settings.offline || !for_index.is_empty() {
+            let index = Index::open()?.ok_or_else(|| fault.hint(IMPORT))?;
+            for_index.dedup();
+            for name in for_index {
+                found.extend(index.about(name)?);
+            }
+            known.index = Some(index.summary);
+        }
+        found.into_iter().for_each(|advisory| known.by_name.entry(advisory.name.clone()).or_default().push(advisory));
+        known.by_name.values_mut().for_each(|advisories| *advisories = record::merged(std::mem::take(advisories)));
+        Ok(known)
+    }
+}
+
+impl Known {
+    pub fn about(&self, name: &Name, version: &Version) -> impl Iterator<Item = &Advisory> {
+        self.by_name.get(name).into_iter().flatten().filter(|advisory| advisory.affected()(version))
+    }
+
+    /// The gravest first.
+    pub fn exposures(&self, graph: &Graph, packages: &[usize]) -> Vec<Exposure<'_>> {
+        let mut all = Vec::new();
+        for package in packages.iter().copied() {
+            let id = &graph[package].id;
+            all.extend(self.about(&id.name, &id.version).map(|advisory| Exposure { package, advisory }));
+        }
+        let key = |one: &Exposure<'_>| {
+            (std::cmp::Reverse(one.advisory.level), &graph[one.package].id, one.advisory.id().to_owned())
+        };
+        all.sort_by_cached_key(key);
+        all.dedup_by_key(|one| key(one));
+        all
+    }
+}

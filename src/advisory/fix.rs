@@ -1,0 +1,114 @@
+//! The versions that are free of advisories, and the edges that can move to them.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::audit::{Auditor, Exposure};
+use super::ignore::Ignored;
+use crate::error::Result;
+use crate::graph::{Graph, Origin, PackageId};
+use crate::spec::{Name, Range, Spec, Version};
+
+/// The published versions of the names that advisories are about.
+pub struct Releases(pub BTreeMap<Name, Vec<Version>>);
+
+impl Releases {
+    /// Lowest first.
+    fn above<'a>(&'a self, id: &PackageId) -> Vec<&'a Version> {
+        let is_above =
+            |version: &&Version| **version > id.version && (version.pre.is_empty() || !id.version.pre.is_empty());
+        let mut above: Vec<&Version> = self.0.get(&id.name).into_iter().flatten().filter(is_above).collect();
+        above.sort();
+        above
+    }
+
+    /// The lowest later version that is free of the advisory. Unless the list `is_current`, a version counts that only the
+    /// advisory names.
+    pub fn fixed_in(&self, graph: &Graph, exposure: &Exposure, is_current: bool) -> Option<Version> {
+        let (id, affects) = (&graph[exposure.package].id, exposure.advisory.affected());
+        let is_named = |version: &Version| *version > id.version && !(is_current && self.0.contains_key(&id.name));
+        let named = exposure.advisory.named_fixes().filter(is_named);
+        self.above(id).into_iter().cloned().chain(named).filter(|version| !affects(version)).min()
+    }
+}
+
+/// An edge, and the version that it is to get.
+pub struct Move {
+    pub dependent: PackageId,
+    pub name: Name,
+    pub from: Version,
+    pub to: PackageId,
+}
+
+#[derive(Default)]
+pub struct Plan {
+    pub moves: Vec<Move>,
+    /// For each package that cannot move everywhere: why, in words.
+    pub held: BTreeMap<PackageId, BTreeSet<String>>,
+}
+
+impl Plan {
+    /// `may_install` tells whether a version can be had, and the settings let it in.
+    pub fn new(
+        graph: &Graph,
+        exposed: &BTreeSet<&PackageId>,
+        releases: &Releases,
+        (auditor, ignored): (&Auditor, &Ignored),
+        may_install: &dyn Fn(&PackageId) -> Result<()>,
+    ) -> Result<Self> {
+        let later = |id: &PackageId| {
+            let with_version = |version: &Version| PackageId {
+                version: version.clone(),
+                name: id.name.clone(),
+                origin: Origin::Registry,
+            };
+            releases.above(id).into_iter().map(with_version).collect::<Vec<_>>()
+        };
+        // A registry tells only of the versions that it is asked about, and a later one may have advisories of its own.
+        let candidates: BTreeMap<&PackageId, Vec<PackageId>> = exposed.iter().map(|id| (*id, later(id))).collect();
+        let known = auditor.ask(&candidates.values().flatten().collect::<Vec<_>>())?;
+        let is_free = |id: &&PackageId| known.about(&id.name, &id.version).all(|advisory| ignored.covers(advisory));
+        let free: BTreeMap<_, Vec<&PackageId>> =
+            candidates.iter().map(|(id, later)| (*id, later.iter().filter(is_free).collect())).collect();
+
+        let mut plan = Self::default();
+        for dependent in &graph.packages {
+            for (edge, target) in dependent.targets() {
+                let id = &graph[target].id;
+                let Some(free) = free.get(id) else { continue };
+                // What takes this copy as a peer has a say too.
+                let siblings = dependent.targets().map(|(_, sibling)| &graph[sibling]);
+                let peers = siblings.filter_map(|sibling| {
+                    Some((&sibling.id, sibling.peer(&edge.name).filter(|peer| peer.fits(&id.version))?.spec.as_str()))
+                });
+                let askers: Vec<(&PackageId, &str)> =
+                    [(&dependent.id, edge.effective_spec())].into_iter().chain(peers).collect();
+                let allows =
+                    |spec: &str, to: &PackageId| range_of(spec).is_some_and(|range| range.accepts(&to.version));
+                let in_range: Vec<&PackageId> =
+                    free.iter().copied().filter(|to| askers.iter().all(|(_, spec)| allows(spec, to))).collect();
+                if let Some(to) = in_range.iter().find(|to| may_install(to).is_ok()) {
+                    let (dependent, name) = (dependent.id.clone(), edge.name.clone());
+                    plan.moves.push(Move { dependent, name, from: id.version.clone(), to: (*to).clone() });
+                    continue;
+                }
+                let reasons = plan.held.entry(id.clone()).or_default();
+                match (in_range.first(), free.first()) {
+                    (Some(to), _) => reasons.extend(may_install(to).err().map(|error| error.message)),
+                    (None, Some(to)) => {
+                        let holders = askers.iter().filter(|(_, spec)| !allows(spec, to));
+                        reasons.extend(holders.map(|(asker, spec)| {
+                            format!("{asker} asks for {}@{spec}, and the fix is in {}", edge.name, to.version)
+                        }));
+                    }
+                    (None, None) => _ = reasons.insert("no later version is free of advisories".into()),
+                }
+            }
+        }
+        Ok(plan)
+    }
+}
+
+fn range_of(spec: &str) -> Option<Range> {
+    let Ok(Spec::Registry { want, .. }) = Spec::parse(spec) else { return None };
+    want.range().cloned()
+}

@@ -1,0 +1,73 @@
+//! From OSV's records, in a zip archive or a folder, to the index.
+
+use std::fs::{self, File};
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+
+use super::index::{Summary, Writer};
+use super::{osv, zip};
+use crate::error::{Error, IoContext, Result};
+use crate::format::{text, time};
+use crate::limits;
+use crate::ui::Counter;
+
+type Visit<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
+
+/// Dot-files are those of editors and of macOS.
+fn is_record(path: &str) -> bool {
+    path.ends_with(".json") && !path.rsplit('/').next().is_some_and(|name| name.starts_with('.'))
+}
+
+fn visit_file(path: &Path, visit: Visit) -> Result<()> {
+    let bytes = text::read_bytes(path, limits::ADVISORY_BYTES)?.unwrap_or_default();
+    visit(&bytes).map_err(|error| error.about(path.display()))
+}
+
+fn visit_folder(top: &Path, counter: &Counter, visit: Visit) -> Result<()> {
+    let mut open = vec![top.to_owned()];
+    while let Some(dir) = open.pop() {
+        let mut records = Vec::new();
+        for entry in fs::read_dir(&dir).doing("read", &dir)? {
+            let entry = entry.doing("read", &dir)?;
+            let name = entry.file_name().to_string_lossy().into_owned();
+            match entry.file_type().doing("read", &entry.path())?.is_dir() {
+                true if !name.starts_with('.') => open.push(entry.path()),
+                false if is_record(&name) => records.push(entry.file_name()),
+                _ => {}
+            }
+        }
+        records.sort();
+        counter.expect(records.len());
+        records.iter().try_for_each(|name| visit_file(&dir.join(name), visit).map(|()| counter.tick()))?;
+    }
+    Ok(())
+}
+
+/// Replaces the index. After any fault the old one is as it was.
+pub fn import(path: &Path, counter: &Counter) -> Result<Summary> {
+    let file = File::open(path).doing("read", path)?;
+    let meta = file.metadata().doing("read", path)?;
+    let (mut writer, mut summary) = (Writer::new()?, Summary { imported: time::now(), ..Summary::default() });
+    let mut has_any_for_npm = false;
+    let mut add = |bytes: &[u8]| {
+        let record = osv::read(bytes)?;
+        has_any_for_npm |= record.is_for_npm;
+        summary.modified = summary.modified.max(record.modified);
+        summary.records += u64::from(!record.advisories.is_empty());
+        record.advisories.iter().try_for_each(|advisory| writer.add(advisory))
+    };
+    let read = if meta.is_dir() {
+        visit_folder(path, counter, &mut add)
+    } else if is_record(&path.to_string_lossy()) {
+        visit_file(path, &mut add)
+    } else {
+        zip::for_each_file(&|buffer, at| file.read_exact_at(buffer, at), meta.len(), counter, is_record, &mut add)
+    };
+    let none = || Error::new(format!("{} has no OSV record about an npm package", path.display()));
+    read.and_then(|()| has_any_for_npm.then_some(()).ok_or_else(none)).map_err(|error| {
+        error.or_hint(
+            "give a whole copy of OSV's all.zip for npm, or a folder of its records; the old index is as it was",
+        )
+    })?;
+    writer.finish(summary).map(|()| summary)
+}

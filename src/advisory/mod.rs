@@ -1,0 +1,26 @@
+//! What is known against packages: advisories from a registry or from OSV's records, as one type, and the registry's
+//! signatures. Nothing here prints.
+
+mod audit;
+mod bulk;
+mod fix;
+mod ignore;
+mod import;
+mod index;
+mod malware;
+mod osv;
+mod record;
+mod signatures;
+mod wire;
+mod zip;
+
+pub use audit::{Auditor, Exposure, Known};
+pub use fix::{Plan, Releases};
+pub use ignore::Ignored;
+pub use import::import;
+pub use index::{Index, Summary, index_path};
+pub use malware::Denylist;
+pub use record::Level;
+pub use signatures::verify_signatures;
+#[cfg(fuzzing)]
+pub use {osv::read as read_osv, zip::for_each_file as read_zip};

@@ -1,0 +1,151 @@
+use std::collections::BTreeSet;
+
+use serde_json::json;
+
+use super::exposures::Examination;
+use crate::advisory::{self, Auditor, Ignored, Level, Plan};
+use crate::cli::flags::{Flag, INSTALLING, JSON, switch, valued};
+use crate::cli::{Args, Command, Words};
+use crate::commands::context::Context;
+use crate::error::{Error, Kind, Result};
+use crate::graph::{Graph, Origin, Package, PackageId, Selection, Wanted};
+use crate::install::{self, Prior};
+use crate::lock::{Dependent, Lock};
+use crate::source::{Names, Session};
+use crate::spec::{Range, Want};
+use crate::ui::{self, Counter, Progress};
+
+const LEVEL: Flag = valued("level", "SEVERITY", "Exit 3 from this severity on: low, moderate, high or critical");
+const AUDIT_LEVEL: Flag = valued("audit-level", "SEVERITY", "The same as --level");
+const FIX: Flag = switch("fix", "Move affected packages to the lowest version in range that is free of advisories");
+
+pub const AUDIT: Command = Command {
+    name: "audit",
+    aliases: &[],
+    usage: "[signatures | import PATH]",
+    summary: "Check the locked packages for advisories, or for the registry's signatures",
+    flags: &[&[LEVEL, AUDIT_LEVEL, FIX], INSTALLING],
+    words: Words::Between(0, 2),
+    run,
+};
+
+/// A fix may bring in packages that need a fix themselves.
+const MOST_ROUNDS: usize = 5;
+
+fn run(args: &Args) -> Result<u8> {
+    let context = Context::new(args)?;
+    let action = if args.words.is_empty() { "" } else { args.action(&["signatures", "import", "fix"])? };
+    let level = args.choice(LEVEL, &Level::NAMES)?.or(args.choice(AUDIT_LEVEL, &Level::NAMES)?);
+    let level = level.and_then(Level::parse).unwrap_or(Level::Low);
+    match (action, args.words.get(1), args.has(FIX)) {
+        ("import", Some(path), false) => import(&context, path),
+        ("signatures", None, false) => signatures(&context),
+        ("fix", None, _) | ("", _, true) => fix(&context, level),
+        ("", ..) => {
+            let graph = Lock::require(context.lock_root())?.graph;
+            let (session, ignored) =
+                (context.session(Names::All)?, Ignored::read(context.lock_root(), &context.settings)?);
+            let packages = published(&context, &graph)?;
+            Examination::of(&session, &graph, &packages, &ignored)?.report(level, args.has(JSON), None)
+        }
+        _ => Err(Error::usage("`ara audit` does not take these words together")
+            .hint("usage: ara audit [--fix], ara audit signatures, or ara audit import PATH")),
+    }
+}
+
+/// The registry's packages in a graph, for any platform, less the kinds that are omitted.
+fn published(context: &Context, graph: &Graph) -> Result<Vec<usize>> {
+    let selection = Selection::of(graph, &Wanted { omit: context.settings.omit, ..Wanted::default() })?;
+    // A lock with only the basic keys does not say who needs what.
+    let is_unreached = graph[Graph::ROOT].edges.is_empty() && graph.importers().count() == 1;
+    let chosen =
+        graph.indexes().filter(|index| graph[*index].is_stored() && (is_unreached || selection.contains(*index)));
+    let (published, others): (Vec<usize>, Vec<usize>) =
+        chosen.partition(|index| graph[*index].id.origin == Origin::Registry);
+    if !others.is_empty() {
+        let names = ui::some_of(others.iter().map(|index| &graph[*index].id.name), 5);
+        ui::warn_once(format!("not checked, as they come from no registry: {names}"));
+    }
+    Ok(published)
+}
+
+fn import(context: &Context, path: &str) -> Result<u8> {
+    let counter = Counter::default();
+    let progress = Progress::show(&[("importing", &counter)]);
+    let records = advisory::import(path.as_ref(), &counter)?.records;
+    drop(progress);
+    if context.args.has(JSON) {
+        ui::json(&json!({ "records": records }));
+    } else {
+        ui::outcome(format!("imported {}; installs now refuse known malware", ui::count(records as usize, "record")));
+    }
+    Ok(0)
+}
+
+fn signatures(context: &Context) -> Result<u8> {
+    let graph = Lock::require(context.lock_root())?.graph;
+    let mut packages: Vec<&Package> = published(context, &graph)?.into_iter().map(|index| &graph[index]).collect();
+    packages.dedup_by_key(|package| &package.id);
+    let (session, counter) = (context.session(Names::None)?, Counter::default());
+    let progress = Progress::show(&[("checking", &counter)]);
+    let verified = advisory::verify_signatures(&context.settings, &session.http, &packages, &counter)?;
+    drop(progress);
+    let unchecked: usize = verified.unsigned.iter().map(|(_, count)| count).sum();
+    if context.args.has(JSON) {
+        let faults: Vec<_> =
+            verified.faults.iter().map(|(package, fault)| json!({ "package": package, "fault": fault })).collect();
+        ui::json(&json!({ "verified": verified.sound, "unchecked": unchecked, "faults": faults }));
+    } else if verified.sound > 0 || packages.is_empty() {
+        ui::outcome(format!("{} signed by the registry", ui::count(verified.sound, "package")));
+    }
+    let keyless = verified
+        .unsigned
+        .iter()
+        .map(|(registry, count)| format!("{registry} has no keys ({})", ui::count(*count, "package")));
+    if !verified.faults.is_empty() {
+        let message = format!("{} without a valid signature", ui::count(verified.faults.len(), "package"));
+        let faults = verified.faults.iter().map(|(package, fault)| format!("{package}: {fault}"));
+        return Err(Error::of(Kind::Integrity, message)
+            .notes(faults.chain(keyless))
+            .hint("the lock or a mirror differs from what the registry signed; find out which before you install"));
+    } else if unchecked > 0 {
+        return Err(Error::new(format!("cannot check the signatures of {}", ui::count(unchecked, "package")))
+            .notes(keyless)
+            .hint("this needs a registry that serves /-/npm/v1/keys, or a mirror that passes it on"));
+    }
+    Ok(0)
+}
+
+fn may_install(session: &Session, id: &PackageId) -> Result<()> {
+    let exactly = Range::parse(&id.version.to_string()).map(Want::Range);
+    exactly.map_or(Ok(()), |want| session.metadata.pick(&id.name, &want).map(drop))
+}
+
+fn fix(context: &Context, level: Level) -> Result<u8> {
+    let options = context.unfrozen_options()?;
+    let _guard = context.lock_project()?;
+    let ignored = Ignored::read(context.root(), &context.settings)?;
+    let (mut fixed, mut round) = (BTreeSet::new(), 0);
+    loop {
+        let graph = Lock::require(context.root())?.graph;
+        let (session, packages) = (context.session(Names::All)?, published(context, &graph)?);
+        let examination = Examination::of(&session, &graph, &packages, &ignored)?;
+        let auditor = Auditor { settings: &context.settings, http: &session.http };
+        let plan = Plan::new(&graph, &examination.exposed(), &examination.releases, (&auditor, &ignored), &|id| {
+            may_install(&session, id)
+        })?;
+        let moves: BTreeSet<_> =
+            plan.moves.iter().map(|one| (one.to.name.clone(), one.from.clone(), one.to.version.clone())).collect();
+        if plan.moves.is_empty() || round == MOST_ROUNDS {
+            // Only what has left the lock, or at least one edge, counts as fixed.
+            fixed.retain(|one| !moves.contains(one));
+            return examination.report(level, context.args.has(JSON), Some((&fixed, &plan)));
+        }
+        let mut project = context.project()?;
+        let mut prior = Prior::read(&mut project, false)?;
+        plan.moves.into_iter().for_each(|one| prior.pins.force_edge(Dependent::of(&one.dependent), one.name, one.to));
+        install::run(&project, &session, prior, &options)?;
+        fixed.extend(moves);
+        round += 1;
+    }
+}

@@ -1,0 +1,154 @@
+//! What an audit has found, and how it is shown.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde_json::{Value, json};
+
+use crate::advisory::{Auditor, Exposure, Ignored, Known, Level, Plan, Releases, Summary};
+use crate::error::{Error, Result};
+use crate::format::time;
+use crate::graph::{Graph, PackageId};
+use crate::source::Session;
+use crate::spec::{Name, Version};
+use crate::ui;
+
+/// Each package that `--fix` has moved: its name, the old version and the new.
+pub type Fixed = BTreeSet<(Name, Version, Version)>;
+
+pub struct Examination<'a> {
+    graph: &'a Graph,
+    packages: &'a [usize],
+    ignored: &'a Ignored,
+    known: Known,
+    pub releases: Releases,
+    is_offline: bool,
+}
+
+fn age(summary: Summary) -> String {
+    let ago = |moment: i64| {
+        format!(
+            "{} ago ({:.10})",
+            ui::count(((time::now() - moment).max(0) / 86_400) as usize, "day"),
+            time::format(moment)
+        )
+    };
+    let newest = Some(summary.modified)
+        .filter(|modified| *modified > 0)
+        .map(|at| format!("; its newest record is from {}", ago(at)));
+    format!("answered from the index that was imported {}{}", ago(summary.imported), newest.unwrap_or_default())
+}
+
+fn coloured(level: Level) -> String {
+    match level {
+        Level::Critical | Level::High => ui::red(level),
+        Level::Moderate => ui::yellow(level),
+        Level::Low | Level::Info => ui::cyan(level),
+    }
+}
+
+impl<'a> Examination<'a> {
+    /// `packages` are those of `graph` that are to be asked about.
+    pub fn of(session: &Session, graph: &'a Graph, packages: &'a [usize], ignored: &'a Ignored) -> Result<Self> {
+        let ids: Vec<&PackageId> = packages.iter().map(|index| &graph[*index].id).collect();
+        let known = Auditor { settings: &session.settings, http: &session.http }.ask(&ids)?;
+        let names: BTreeSet<&Name> =
+            known.exposures(graph, packages).iter().map(|one| &graph[one.package].id.name).collect();
+        // Without a name's metadata the advisory still stands, and may name its own fix.
+        let _ = session.metadata.renew(names.iter().copied());
+        let versions = |name: &Name| Some((name.clone(), session.metadata.versions(name).ok()?));
+        let releases = Releases(names.into_iter().filter_map(versions).collect::<BTreeMap<_, _>>());
+        Ok(Self { graph, packages, ignored, known, releases, is_offline: session.settings.offline })
+    }
+
+    /// Those that count, and those that are ignored.
+    fn exposures(&self) -> (Vec<Exposure<'_>>, Vec<Exposure<'_>>) {
+        self.known.exposures(self.graph, self.packages).into_iter().partition(|one| !self.ignored.covers(one.advisory))
+    }
+
+    pub fn exposed(&self) -> BTreeSet<&'a PackageId> {
+        self.exposures().0.iter().map(|one| &self.graph[one.package].id).collect()
+    }
+
+    fn fixed_in(&self, exposure: &Exposure) -> Option<String> {
+        let is_current = !self.is_offline && self.known.index.is_none();
+        self.releases.fixed_in(self.graph, exposure, is_current).map(|version| version.to_string())
+    }
+
+    fn to_json(&self, exposure: &Exposure) -> Value {
+        let (id, advisory) = (&self.graph[exposure.package].id, exposure.advisory);
+        json!({
+            "id": advisory.id(), "name": id.name, "version": id.version.to_string(), "severity": advisory.level.to_string(),
+            "title": advisory.title, "url": advisory.url, "fixed_in": self.fixed_in(exposure),
+        })
+    }
+
+    fn lines(&self, exposure: &Exposure) -> Vec<String> {
+        let (graph, advisory) = (self.graph, exposure.advisory);
+        let way = graph.dependents(exposure.package).into_iter().rev().chain([exposure.package]);
+        let fix = self.fixed_in(exposure).map_or("no fix is known".into(), |version| format!("fixed in {version}"));
+        let lapsed = self.ignored.of(advisory).and_then(|exception| exception.until.as_ref());
+        // Noncharacters would pass for Ara's own colours.
+        let plain = |text: &str| text.replace(|c| matches!(c, '\u{fdd0}'..='\u{fdef}'), "?");
+        vec![
+            format!(
+                "{} {} {}",
+                ui::bold(&graph[exposure.package].id),
+                coloured(advisory.level),
+                plain(&advisory.title)
+            ),
+            format!("  {} {}", plain(advisory.id()), ui::dim(plain(&advisory.url))),
+            format!("  {}", way.map(|step| graph[step].id.to_string()).collect::<Vec<_>>().join(" > ")),
+            format!("  {fix}{}", lapsed.map(|day| format!("; ignored only until {day}")).unwrap_or_default()),
+            String::new(),
+        ]
+    }
+
+    /// Prints all, and refuses if an advisory is at `level` or above.
+    pub fn report(&self, level: Level, as_json: bool, fixing: Option<(&Fixed, &Plan)>) -> Result<u8> {
+        self.known.unserved.iter().for_each(|registry| ui::warn(format!("{registry} has no service for advisories")));
+        self.known.index.map(age).into_iter().for_each(ui::status);
+        let (found, ignored) = self.exposures();
+        let fixed = fixing.iter().flat_map(|(fixed, _)| fixed.iter());
+        if as_json {
+            let all = |exposures: &[Exposure]| exposures.iter().map(|one| self.to_json(one)).collect::<Value>();
+            let mut report = json!({ "advisories": all(&found) });
+            if !ignored.is_empty() {
+                report["ignored"] = all(&ignored);
+            }
+            if fixing.is_some() {
+                report["fixed"] = fixed
+                    .map(|(name, from, to)| json!({ "name": name, "from": from.to_string(), "to": to.to_string() }))
+                    .collect();
+            }
+            ui::json(&report);
+        } else {
+            fixed.for_each(|(name, from, to)| ui::outcome(format!("{} {name} {from} -> {to}", ui::green("fixed"))));
+            // The worst come last, where a terminal leaves them in sight.
+            ui::lines(found.iter().rev().flat_map(|one| self.lines(one)));
+            let count = if found.len() == 1 { "1 advisory".into() } else { format!("{} advisories", found.len()) };
+            let aside = if ignored.is_empty() { String::new() } else { format!(", and {} ignored", ignored.len()) };
+            ui::outcome(format!("{count} about {}{aside}", ui::count(self.packages.len(), "package")));
+        }
+        for Exposure { package, advisory } in &ignored {
+            let reason = self
+                .ignored
+                .of(advisory)
+                .and_then(|exception| exception.reason.as_deref())
+                .unwrap_or("no reason is given");
+            ui::verbose(|| format!("ignored {} about {}: {reason}", advisory.id(), self.graph[*package].id));
+        }
+        let held = fixing.iter().flat_map(|(_, plan)| &plan.held);
+        let held = held.flat_map(|(id, reasons)| reasons.iter().map(move |reason| format!("{id} stays: {reason}")));
+        let grave = found.iter().filter(|one| one.advisory.level >= level).count();
+        if grave == 0 {
+            held.for_each(ui::warn);
+            return Ok(0);
+        }
+        let hint = match fixing {
+            Some(_) => "raise the range or what has it, use `overrides`, or list the id under `[audit] ignore`",
+            None => "`ara audit --fix` moves to fixed versions that are in range",
+        };
+        let verb = if grave == 1 { "advisory is" } else { "advisories are" };
+        Err(Error::refused(format!("{grave} {verb} of severity {level} or above")).notes(held).hint(hint))
+    }
+}

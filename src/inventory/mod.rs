@@ -1,0 +1,10 @@
+//! What a project is made of: its packages with their licences, and that list in the two formats of a bill of materials.
+
+mod cyclonedx;
+mod item;
+mod license;
+mod spdx;
+
+pub use cyclonedx::cyclonedx;
+pub use item::{Inventory, Item};
+pub use spdx::spdx;
