@@ -300,6 +300,11 @@ impl Graph {
         before
     }
 
+    /// By package: whether the project cannot do without it.
+    pub fn required(&self) -> Vec<bool> {
+        self.walk(|_, edge, _| !edge.is(DependencyKind::Optional)).iter().map(Option::is_some).collect()
+    }
+
     /// The dependents of a package on a shortest way from an importer, nearest first.
     pub fn dependents(&self, index: usize) -> Vec<usize> {
         let before = self.walk(|_, _, _| true);

@@ -42,7 +42,7 @@ impl Wanted {
 
     fn refusal(&self, graph: &Graph, index: usize) -> Option<Error> {
         let package = &graph[index];
-        let error = match &self.platform {
+        Some(match &self.platform {
             Some(platform) if self.misfits(graph, index) => {
                 Error::new(format!("{} needs {}, but this is {platform}", package.id, package.platform))
                     .hint("as an optional dependency it would be installed only where it fits")
@@ -51,9 +51,10 @@ impl Wanted {
                 Error::new(format!("{} is needed, but its folder is absent", package.id))
                     .hint("copy that folder in; or leave out what needs it, with --omit=dev or `ara ci --filter`")
             }
+            _ if self.failed.contains(&index) => Error::new(format!("{} is needed, but could not be had", package.id))
+                .hint("run the command again with -v to see why"),
             _ => return None,
-        };
-        Some(error.notes(graph.chain(index)))
+        })
     }
 }
 
@@ -78,10 +79,12 @@ impl Selection {
             if followed[from].is_some() {
                 continue;
             }
-            if let Some(error) = unusable[from].then(|| wanted.refusal(graph, from)).flatten() {
-                return Err(error);
-            }
             let (edges, optional_peers) = edges_to_follow(graph, from, wanted, &unusable);
+            if let Some(error) =
+                edges.iter().filter(|(_, to)| unusable[*to]).find_map(|(_, to)| wanted.refusal(graph, *to))
+            {
+                return Err(error.note(format!("required by {}", graph[from].id)).notes(graph.chain(from)));
+            }
             if_there.extend(optional_peers.into_iter().map(|(edge, target)| (from, edge.name.clone(), target)));
             queue.extend(edges.iter().map(|(_, target)| *target));
             followed[from] =

@@ -1,6 +1,6 @@
 //! Decides the folder of each package, and which packages get files of their own.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use super::admit::Reviewed;
@@ -10,7 +10,7 @@ use super::tuning::{Phase, Unfreed};
 use super::{Install, said};
 use crate::config::{self, Settings};
 use crate::error::Result;
-use crate::graph::{Graph, Package, Selection};
+use crate::graph::{Graph, Package, PackageId, Peer, Selection};
 use crate::project::Project;
 use crate::spec::Name;
 use crate::tree::{Kind, Layout, Surroundings, Tree};
@@ -65,13 +65,25 @@ pub fn lay_out(root: &Path, graph: &Graph, selection: &Selection, stored: &Fetch
 
 /// What only the layout shows: optional peers that find a stranger's copy, and other projects that get our packages.
 fn layout_warnings(root: &Path, graph: &Graph, layout: &Layout, settings: &Settings) -> Result<Vec<String>> {
-    let strays = layout.stray_peers(graph).into_iter().map(|(package, peer, found)| {
-        format!(
-            "{} wants the optional peer {}@{}, but finds {}",
-            graph[package].id, peer.name, peer.spec, graph[found].id.version
-        )
-    });
-    let mut warnings: Vec<String> = strays.collect::<BTreeSet<_>>().into_iter().collect();
+    let mut strays: BTreeMap<&PackageId, BTreeMap<&PackageId, &Peer>> = BTreeMap::new();
+    for (package, peer, found) in layout.stray_peers(graph).into_iter().filter(|_| !settings.legacy_peer_deps) {
+        strays.entry(&graph[found].id).or_default().insert(&graph[package].id, peer);
+    }
+    let mut warnings = Vec::new();
+    for (found, wanters) in &strays {
+        let mut lines = wanters.iter().map(|(wanter, peer)| {
+            format!("{wanter} wants the optional peer {}@{}, but finds {}", peer.name, peer.spec, found.version)
+        });
+        if settings.strict_peers {
+            warnings.extend(lines);
+        } else if let Some(first) = lines.next() {
+            warnings.push(resolve::misfit_warning(
+                first,
+                &found.to_string(),
+                wanters.keys().skip(1).map(|id| &id.name),
+            ));
+        }
+    }
     if settings.strict_peers && !warnings.is_empty() {
         return Err(resolve::peer_error(warnings));
     }

@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
-use super::fetch::{Fetched, fetch};
+use super::fetch::{Fetched, fetch_or_skip};
 use super::tuning::{Phase, Unfreed};
-use super::{Install, said};
+use super::{Install, fitness, said};
 use crate::error::Result;
 use crate::graph::{Graph, Selection, Wanted};
 use crate::project::Member;
@@ -15,6 +15,7 @@ use crate::ui::{Counter, Progress};
 /// A graph with its hashes, and the part of it that is installed at hand in the store.
 pub struct Stock {
     pub graph: Unfreed<Graph>,
+    pub wanted: Wanted,
     pub selection: Selection,
     /// Of the selected packages.
     pub stored: Fetched,
@@ -53,15 +54,22 @@ pub fn stock(install: &Install, resolved: Resolved) -> Result<Stock> {
     let Install { session, settings, options, .. } = install;
     let _phase = Phase::start("fetch, unpack and scan");
     let progress = Progress::show(&[("fetching", &session.archives.fetched)]);
-    let selection = Selection::of(&resolved.graph, &wanted(install, &resolved))?;
-    let Resolved { mut graph, linked, warnings, .. } = resolved;
+    let mut wanted = wanted(install, &resolved);
+    let Resolved { mut graph, linked, mut warnings, .. } = resolved;
+    let mut selection = Selection::of(&graph, &wanted)?;
 
     let needs_hash = graph.needs_hash();
     let lacks_hash = |index: usize| {
         let within_reach = || !settings.offline || session.store.has(&Expected::of(&graph[index]));
         !options.frozen && needs_hash[index] && graph[index].hash.is_none() && within_reach()
     };
-    let mut stored = fetch(session, &graph, |index| selection.contains(index) || lacks_hash(index))?;
+    let (mut stored, refused) =
+        fetch_or_skip(session, &graph, &|index| selection.contains(index) || lacks_hash(index))?;
+    if let Some(warning) = refused.warning(&graph) {
+        warnings.push(warning);
+        wanted.failed = refused.packages;
+        selection = Selection::of(&graph, &wanted)?;
+    }
     for (index, package) in graph.packages.iter_mut().enumerate() {
         if !options.frozen {
             package.hash = stored[index].as_ref().map(|it| it.hash()).or(package.hash).filter(|_| needs_hash[index]);
@@ -69,5 +77,6 @@ pub fn stock(install: &Install, resolved: Resolved) -> Result<Stock> {
         stored[index].take_if(|_| !selection.contains(index));
     }
     drop(progress);
-    Ok(Stock { graph: Unfreed::new(graph), selection, stored, linked, warnings: said(warnings) })
+    warnings.extend(fitness::warnings(install, &graph, &selection, &stored)?);
+    Ok(Stock { graph: Unfreed::new(graph), wanted, selection, stored, linked, warnings: said(warnings) })
 }

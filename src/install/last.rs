@@ -4,8 +4,11 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+use crate::config::Omit;
+use crate::error::Result;
+use crate::graph::{Graph, PackageId, Selection, Wanted};
 use crate::review::FolderScan;
-use crate::spec::Hash;
+use crate::spec::{Hash, Platform};
 use crate::tree::{State, Watch};
 
 #[derive(Default, Serialize, Deserialize)]
@@ -22,6 +25,74 @@ pub struct Summary {
     /// Of the members and linked folders.
     pub scans: Vec<FolderScan>,
     pub watch: Watch,
+    pub own_scripts: Vec<OwnScripts>,
+    /// `None` in the state of an Ara that did not record it.
+    pub scope: Option<Scope>,
+}
+
+/// A folder of the user's whose install scripts run after every install.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct OwnScripts {
+    pub path: String,
+    /// For a folder outside the project: the profile that it is trusted with.
+    pub profile: Option<String>,
+}
+
+/// The part of the lock that was installed.
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Scope {
+    /// Dev, optional and peer.
+    pub omit: [bool; 3],
+    pub platform: Option<String>,
+    /// By their paths.
+    pub members: Option<Vec<String>>,
+    pub absent: Vec<String>,
+    pub failed: Vec<String>,
+    /// The optional packages whose scripts failed, which had their place in the layout.
+    pub unbuilt: Vec<String>,
+}
+
+impl Scope {
+    pub fn of(graph: &Graph, wanted: &Wanted, unbuilt: &[usize]) -> Self {
+        let names = |packages: &[usize]| packages.iter().map(|index| key(&graph[*index].id)).collect();
+        Self {
+            omit: [wanted.omit.dev, wanted.omit.optional, wanted.omit.peer],
+            platform: wanted
+                .platform
+                .as_ref()
+                .filter(|platform| *platform != Platform::current())
+                .map(Platform::to_string),
+            members: wanted.members.as_deref().map(names),
+            absent: names(&wanted.absent),
+            failed: names(&wanted.failed),
+            unbuilt: names(unbuilt),
+        }
+    }
+
+    pub fn wanted(&self, graph: &Graph) -> Result<Wanted> {
+        let [dev, optional, peer] = self.omit;
+        let mut wanted = Wanted::here(Omit { dev, optional, peer });
+        wanted.platform = self.platform.as_deref().map(Platform::parse).transpose()?.or(wanted.platform);
+        wanted.members = self.members.as_deref().map(|members| find(graph, members));
+        (wanted.absent, wanted.failed) = (find(graph, &self.absent), find(graph, &self.failed));
+        Ok(wanted)
+    }
+
+    /// What stayed of `wanted` once the scripts had run.
+    pub fn staying(&self, graph: &Graph) -> Result<Selection> {
+        let mut wanted = self.wanted(graph)?;
+        wanted.failed.extend(find(graph, &self.unbuilt));
+        Selection::of(graph, &wanted)
+    }
+}
+
+fn key(id: &PackageId) -> String {
+    id.origin.folder().map_or_else(|| id.to_string(), str::to_owned)
+}
+
+fn find(graph: &Graph, keys: &[String]) -> Vec<usize> {
+    graph.indexes().filter(|index| !keys.is_empty() && keys.contains(&key(&graph[*index].id))).collect()
 }
 
 impl Summary {

@@ -16,7 +16,7 @@ pub struct Standing {
 }
 
 impl Standing {
-    pub fn read(install: &Install, tree: &Tree) -> Self {
+    pub fn read(install: &Install, tree: &Tree) -> Result<Self> {
         let mut state = State::read(tree.root);
         let force = &install.options.force;
         for place in tree.layout.places.iter().filter(|_| !force.is_none()) {
@@ -24,7 +24,10 @@ impl Standing {
                 state.disown(&tree.path_of(&place.dir));
             }
         }
-        Self { state }
+        if install.options.is_thorough {
+            tree.disown_damaged(&mut state)?;
+        }
+        Ok(Self { state })
     }
 }
 
@@ -33,6 +36,8 @@ pub struct Placed {
     pub lock_written: bool,
     /// Whether all scripts that were due have run to their end.
     pub is_whole: bool,
+    /// The optional packages that were taken out again, as their scripts failed.
+    pub failed: Vec<usize>,
 }
 
 pub fn link(
@@ -49,5 +54,5 @@ pub fn link(
     let link = || tree.link(&install.session.store, install.settings.link_mode, &standing.state);
     // After a download the disk is busy, and would keep both cores waiting for the lock.
     let linked = pool::meanwhile(|| Staged::save(commit.files), link)?;
-    Ok(Placed { linked, lock_written: commit.has_lock, is_whole: true })
+    Ok(Placed { linked, lock_written: commit.has_lock, is_whole: true, failed: Vec::new() })
 }

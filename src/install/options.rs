@@ -6,6 +6,8 @@ use crate::source::Names;
 #[derive(Clone, Default)]
 pub struct Options {
     pub frozen: bool,
+    /// Whether every file of every package is looked at, rather than one of each.
+    pub is_thorough: bool,
     pub omit: Omit,
     pub lockfile_only: bool,
     /// What is downloaded, unpacked and linked again.

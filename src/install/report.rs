@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::Install;
 use super::gather::Stock;
-use super::last::Summary;
+use super::last::{OwnScripts, Summary};
 use crate::graph::{Changes, Graph, Package};
 
 use crate::ui;
@@ -46,6 +46,8 @@ pub struct Report {
     pub skipped_scripts: Vec<String>,
     #[serde(skip)]
     pub is_lock_only: bool,
+    #[serde(skip)]
+    pub(super) own_scripts: Vec<OwnScripts>,
 }
 
 impl Change {
@@ -99,8 +101,11 @@ impl Report {
     }
 
     /// With what any install leaves to say, even one that had nothing to do.
-    pub(super) fn with(self, Summary { packages, notices, unreviewed, skipped_scripts, .. }: Summary) -> Self {
-        Self { packages, warnings: notices, unreviewed, skipped_scripts, ..self }
+    pub(super) fn with(
+        self,
+        Summary { packages, notices, unreviewed, skipped_scripts, own_scripts, .. }: Summary,
+    ) -> Self {
+        Self { packages, warnings: notices, unreviewed, skipped_scripts, own_scripts, ..self }
     }
 
     pub fn print(&self, elapsed: Duration) {

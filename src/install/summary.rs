@@ -3,17 +3,18 @@
 
 use super::admit::Reviewed;
 use super::arrange::Plan;
-use super::last::Summary;
+use super::last::{Scope, Summary};
 use super::link::Placed;
-use super::{Install, Options, Report, said};
+use super::{Install, Options, Report, own_scripts, said};
 use crate::config::Settings;
 use crate::error::Result;
 use crate::graph::Origin;
 use crate::project::{Member, Project};
 use crate::review::{FolderScan, unreviewed_notice};
 use crate::spec::{Hash, Hasher};
+use crate::sys::Stamp;
 use crate::tree::{State, Watch};
-use crate::{config, lock};
+use crate::{config, files, lock};
 
 /// A digest of all that an install depends on and that has been read anyway.
 fn fingerprint(project: &Project, settings: &Settings, options: &Options) -> Hash {
@@ -21,7 +22,7 @@ fn fingerprint(project: &Project, settings: &Settings, options: &Options) -> Has
     let mut add = |bytes: &[u8]| [bytes, b"\0"].into_iter().for_each(|part| hasher.update(part));
     add(format!("{} {} {}", env!("CARGO_PKG_VERSION"), crate::scan::RULES_VERSION, crate::spec::Platform::current())
         .as_bytes());
-    add(format!("{:?}", options.omit).as_bytes());
+    add(format!("{:?} {:?}", options.omit, files::find_program("node").map(|node| Stamp::at(&node))).as_bytes());
     add(project.pnpm_workspace.to_string().as_bytes());
     add(settings.store().unwrap_or_default().as_os_str().as_encoded_bytes());
     for file in project.members.iter().flat_map(Member::files) {
@@ -34,7 +35,8 @@ fn fingerprint(project: &Project, settings: &Settings, options: &Options) -> Has
 
 /// The report of an install that has nothing to do, if a few `stat`s show that this is one.
 pub fn unchanged(project: &Project, settings: &Settings, options: &Options) -> Option<Report> {
-    let (root, mut summary) = (&project.root, options.is_plain().then(|| Summary::last(&project.root))?);
+    let (root, mut summary) =
+        (&project.root, (options.is_plain() && !options.is_thorough).then(|| Summary::last(&project.root))?);
     // What an earlier install could not ask, this one can.
     let has_questions = options.interactive && summary.unreviewed > 0;
     let holds = !has_questions
@@ -67,14 +69,18 @@ fn leaves_work(install: &Install, reviewed: &Reviewed) -> bool {
     let Install { settings, prior, options, .. } = install;
     // A frozen install leaves a lock as it is, and answers in an untrusted project are not kept.
     let is_behind = |lock: &lock::Lock| lock.has_gaps() || lock.graph != *reviewed.graph;
-    (options.frozen && prior.lock.as_ref().is_some_and(is_behind)) || (settings.untrusted && options.interactive)
+    !reviewed.wanted.failed.is_empty()
+        || (options.frozen && !reviewed.wanted.absent.is_empty())
+        || (options.frozen && prior.lock.as_ref().is_some_and(is_behind))
+        || (settings.untrusted && options.interactive)
 }
 
 pub fn settle(install: &Install, reviewed: &Reviewed, plan: &Plan, placed: Placed) -> Result<Report> {
     let (Install { project, settings, options, .. }, linked) = (install, placed.linked);
     let root = &project.root;
     let skipped = plan.scripts.notice(root).filter(|_| !settings.ignore_scripts);
-    let reminders = [linked.withheld.notice(), unreviewed_notice(root, reviewed.unreviewed), skipped];
+    let (own_scripts, untrusted) = own_scripts::list(install, reviewed);
+    let reminders = [linked.withheld.notice(), untrusted, unreviewed_notice(root, reviewed.unreviewed), skipped];
     let reminders = said(reminders.into_iter().flatten().collect());
 
     // Saving a manifest and linking commands may have touched the folders.
@@ -88,6 +94,8 @@ pub fn settle(install: &Install, reviewed: &Reviewed, plan: &Plan, placed: Place
         unreviewed: reviewed.unreviewed,
         skipped_scripts: plan.scripts.skipped.iter().cloned().collect(),
         scans,
+        own_scripts,
+        scope: Some(Scope::of(&reviewed.graph, &reviewed.wanted, &placed.failed)),
         watch: Watch::of(root, inputs(project, reviewed), linked.holders),
     };
     let line = serde_json::to_string(&summary).expect("summaries have string keys");

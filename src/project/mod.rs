@@ -135,9 +135,7 @@ impl Project {
                 lock.is_ok_and(|lock| members.iter().all(|member| lock.contains(&line(member))))
             };
             if is_needed || !(is_nameless || has_their_lock() || is_locked()) {
-                return Err(Error::new(format!("two members are named {name}"))
-                    .notes(members.map(|member| format!("in {}", member.dir.display())))
-                    .hint("rename one, or leave it out of the workspace with a `!` pattern"));
+                return Err(self.unknown_member(name.as_str()));
             }
         }
         Ok(())
@@ -176,7 +174,13 @@ impl Project {
         self.by_name.keys()
     }
 
+    /// Why no one member has a name.
     pub fn unknown_member(&self, name: &str) -> Error {
+        if let Some(pair) = self.twins.get(name) {
+            return Error::new(format!("two members are named {name}"))
+                .notes(pair.map(|index| format!("in {}", self.members[index].dir.display())))
+                .hint("rename one, or leave it out of the workspace with a `!` pattern");
+        }
         let mut names: Vec<&str> = self.member_names().map(Name::as_str).collect();
         names.sort_unstable();
         Error::new(format!("the workspace has no member {name}")).hint(match closest(name, names.iter().copied()) {

@@ -37,8 +37,10 @@ impl Resolver<'_> {
         let mut graph = Graph { packages };
         let mut failed: Vec<bool> = failures.iter().map(Option::is_some).collect();
         graph.spread_to_dependents(&mut failed);
-        let required = graph.walk(|_, edge, _| !edge.is(DependencyKind::Optional));
-        if let Some(failure) = failures.into_iter().zip(required).find_map(|(failure, required)| required.and(failure))
+        if let Some(failure) = failures
+            .into_iter()
+            .zip(graph.required())
+            .find_map(|(failure, is_required)| failure.filter(|_| is_required))
         {
             return Err(failure);
         }

@@ -2,6 +2,7 @@
 
 mod dependency;
 mod node;
+mod node_version;
 mod sandbox;
 
 use std::ffi::{OsStr, OsString};
@@ -14,6 +15,7 @@ use serde_json::Value;
 
 pub use crate::spec::Profile;
 pub use dependency::Dependency;
+pub use node_version::NodeVersion;
 pub use sandbox::Sandbox;
 
 use crate::config::Settings;

@@ -4,7 +4,7 @@ use super::metadata::{Demand, Metadata};
 use super::packument::{Listed, Packument, Release};
 use crate::error::{Error, Kind, Result};
 use crate::format::time;
-use crate::spec::{Name, Platform, Version, Want};
+use crate::spec::{Name, Platform, Range, Version, Want, split_name};
 use crate::store::Expected;
 use crate::ui;
 
@@ -16,8 +16,15 @@ impl Metadata {
     /// The release for `want`; one that is `preferred`, if there is such a one.
     pub fn pick_preferring(&self, name: &Name, want: &Want, preferred: &dyn Fn(&Version) -> bool) -> Result<Release> {
         let cutoff = self.release_cutoff(name);
-        let old_enough =
-            |listed: &Listed| cutoff.zip(listed.published).is_none_or(|(cutoff, published)| published <= cutoff);
+        let old_enough = |listed: &Listed| {
+            let is_young = cutoff.zip(listed.published).is_some_and(|(cutoff, published)| published > cutoff);
+            !is_young
+                || self
+                    .settings()
+                    .min_release_age_exclude
+                    .iter()
+                    .any(|entry| names_version(entry, name, &listed.version))
+        };
         let choose = |packument: &Packument| {
             let usable = |listed: &Listed| {
                 old_enough(listed) && (!self.settings().offline || self.is_at_hand(packument, listed))
@@ -82,6 +89,12 @@ impl Metadata {
             !release.manifest.platform.allow(Platform::current()) || self.remote.store.has(&expected)
         })
     }
+}
+
+/// Whether an entry such as `name@1.0.0 || 1.0.1` names a version.
+fn names_version(entry: &str, name: &Name, version: &Version) -> bool {
+    let (listed, range) = split_name(entry);
+    listed == name.as_str() && range.and_then(Range::parse).is_some_and(|range| range.contains(version))
 }
 
 fn no_match(name: &Name, packument: &Packument, want: &Want) -> Error {

@@ -47,6 +47,8 @@ pub struct Manifest {
     pub bundled: Vec<String>,
     pub platform: PlatformLimits,
     pub scripts: BTreeMap<String, String>,
+    /// `engines.node`.
+    pub node_range: Option<String>,
     bins: BTreeMap<String, String>,
     bin_dir: Option<String>,
 }
@@ -98,6 +100,7 @@ impl Manifest {
             bundled,
             platform: PlatformLimits { os: limit("os"), cpu: limit("cpu"), libc: limit("libc") },
             scripts: string_entries(&json["scripts"]).map(|(name, command)| (name.into(), command.into())).collect(),
+            node_range: json["engines"]["node"].as_str().map(str::to_owned),
             bins: bins.iter().filter_map(|(name, path)| Some((command_name(name)?, inner_path(path)?))).collect(),
             bin_dir: json["directories"]["bin"].as_str().and_then(inner_path),
         }

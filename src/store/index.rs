@@ -4,6 +4,7 @@
 
 use std::collections::BTreeMap;
 use std::ffi::{CStr, CString};
+use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::time::{Duration, SystemTime};
 
@@ -12,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use crate::graph::Origin;
 use crate::scan::{Role, Rules, Verdict};
 use crate::spec::{Hash, Integrity};
-use crate::sys::Stamp;
+use crate::sys::{Dir, Stamp};
 
 const STEPS_WORTH_AN_OPEN: usize = 10;
 
@@ -29,6 +30,8 @@ pub struct Contents {
     /// The packages in its own `node_modules`, with their commands.
     pub shipped: BTreeMap<String, Commands>,
     pub file_count: usize,
+    /// `engines.node`.
+    pub node_range: Option<String>,
     pub verdict: Verdict,
 }
 
@@ -127,6 +130,8 @@ pub struct Stored {
     pub listing: Listing,
     /// Whether its unpacked files are untouched, once that has been looked at.
     pub(super) is_intact: OnceLock<bool>,
+    /// Where its files are, if the store could not take them.
+    pub(super) spilled: Option<PathBuf>,
 }
 
 /// The modification time of every file of a package. It lies in the past, so that one `stat` shows an edit, and
@@ -137,6 +142,11 @@ pub fn fixed_mtime(hash: &Hash) -> SystemTime {
 
 fn fixed_seconds(hash: &Hash) -> u32 {
     500_000_000 + u32::from_le_bytes([hash.0[0], hash.0[1], hash.0[2], hash.0[3] & 0x1f])
+}
+
+/// Whether a file has the mode that it was unpacked with, or that mode made read-only.
+pub fn is_right_mode(mode: u32, executable: bool) -> bool {
+    mode | 0o200 == libc::S_IFREG | if executable { 0o755 } else { 0o644 }
 }
 
 impl Stored {
@@ -155,10 +165,19 @@ impl Stored {
 
     /// Whether a file still looks as it did when it was unpacked.
     pub fn is_untouched(&self, entry: &Entry, stat: &libc::stat) -> bool {
-        let mode = libc::S_IFREG | if entry.kind == EntryKind::Executable { 0o100 } else { 0 };
         (stat.st_size as u64, stat.st_mtime, stat.st_mtime_nsec)
             == (entry.size, fixed_seconds(&self.header.hash).into(), 0)
-            && stat.st_mode & (libc::S_IFMT | 0o100) == mode
+            && is_right_mode(stat.st_mode, entry.kind == EntryKind::Executable)
+    }
+
+    /// Whether all its files are in `dir`, untouched.
+    pub fn is_whole_in(&self, dir: &Path) -> bool {
+        let Ok(top) = Dir::open(dir) else { return false };
+        self.listing.runs().all(|run| {
+            let Ok(opened) = run.folder.map(|folder| top.open_dir(&folder)).transpose() else { return false };
+            let dir = opened.as_ref().unwrap_or(&top);
+            run.files.iter().all(|file| dir.stat(file.path).is_ok_and(|stat| self.is_untouched(file, &stat)))
+        })
     }
 
     pub(super) fn encode(&self) -> Vec<u8> {
@@ -180,6 +199,11 @@ impl Stored {
             !(path.starts_with(b"/") || (has_dots && path.split(|byte| *byte == b'/').any(|part| part == b"..")))
         };
         let files = listing.iter().take_while(stays_inside).filter(|entry| entry.kind != EntryKind::Folder).count();
-        (files == header.contents.file_count).then_some(Self { header, listing, is_intact: OnceLock::new() })
+        (files == header.contents.file_count).then_some(Self {
+            header,
+            listing,
+            is_intact: OnceLock::new(),
+            spilled: None,
+        })
     }
 }

@@ -42,6 +42,8 @@ pub struct Store {
     temp: OnceLock<Result<PathBuf>>,
     /// Empty folders to unpack into. Reusing them saves two slow system calls for each package.
     spare_dirs: Mutex<Vec<PathBuf>>,
+    /// A store for this run alone, which takes what a read-only one cannot.
+    spill: OnceLock<Box<Store>>,
     lock: Option<File>,
 }
 
@@ -58,8 +60,26 @@ impl Store {
         // A store that cannot be made is simply empty, until something has to be written.
         let lock = files::lock_folder(&root, access)
             .or_else(|_| fs::create_dir_all(&root).and_then(|()| files::lock_folder(&root, access)));
-        let max_unpacked_size = settings.max_unpacked_size;
-        Ok(Self { root, max_unpacked_size, temp: OnceLock::new(), spare_dirs: Mutex::default(), lock: lock.ok() })
+        Ok(Self { lock: lock.ok(), ..Self::at(root, settings.max_unpacked_size) })
+    }
+
+    fn at(root: PathBuf, max_unpacked_size: u64) -> Self {
+        let (temp, spare_dirs, spill) = Default::default();
+        Self { root, max_unpacked_size, temp, spare_dirs, spill, lock: None }
+    }
+
+    /// This store, or if it is read-only one in the system's temp folder.
+    fn writable(&self) -> &Self {
+        if self.temp_path().is_ok() {
+            return self;
+        }
+        let root = || std::env::temp_dir().join(format!("ara-{}", files::uuid()));
+        self.spill.get_or_init(|| Box::new(Self::at(root(), self.max_unpacked_size)))
+    }
+
+    /// The folder with a package's unpacked files.
+    pub fn files_of(&self, stored: &Stored) -> PathBuf {
+        stored.spilled.clone().unwrap_or_else(|| self.extracted_path(&stored.hash()))
     }
 
     pub fn root(&self) -> &Path {
@@ -103,6 +123,7 @@ impl Store {
             // A worker of a failed install may still be writing there. What stays is for `gc`.
             let _ = (0..3).find(|_| files::remove(dir).is_ok());
         }
+        let _ = self.spill.get().map(|spill| files::remove(&spill.root));
         let _ = self.lock.as_ref().map(File::unlock);
     }
 
@@ -158,7 +179,9 @@ impl Store {
         }
         expected.check("the stored archive is not the one that was expected", &hash, &stored.header.digests)?;
         if !stored.contents().verdict.is_current() {
-            stored.header.contents.verdict = self.scan(&hash)?.verdict();
+            let mut report = self.scan(&hash)?;
+            stored.header.contents.node_range = report.manifest.take().and_then(|manifest| manifest.node_range);
+            stored.header.contents.verdict = report.verdict();
             // A read-only store is scanned again next time.
             let _ = self.save_index(&stored);
         }
@@ -181,6 +204,11 @@ impl Store {
     /// Unpacks a stored object afresh, in the place of files that were edited or lost.
     pub fn unpack_again(&self, hash: &Hash, expected: &Expected) -> Result<Stored> {
         let (file, digests) = self.open_object(hash, expected)?;
+        let writable = self.writable();
+        if writable.root != self.root {
+            let stored = writable.extract(&file, *hash, digests, false)?;
+            return Ok(Stored { spilled: Some(writable.extracted_path(hash)), ..stored });
+        }
         let mut stored = self.extract(&file, *hash, digests, true)?;
         stored.header.object = Stamp::at(&self.object_path(hash));
         self.save_index(&stored)?;
@@ -246,24 +274,13 @@ impl Store {
             header,
             listing: unpacked.listing,
             is_intact: moved.map_or_else(|_| OnceLock::new(), |()| true.into()),
+            spilled: None,
         })
     }
 
     /// Whether none of a package's unpacked files was edited or lost. They are looked at once.
     pub fn is_intact(&self, stored: &Stored) -> bool {
-        let look = || {
-            let top = Dir::open(&self.extracted_path(&stored.hash())).ok()?;
-            for run in stored.listing.runs() {
-                let opened = run.folder.map(|folder| top.open_dir(&folder)).transpose().ok()?;
-                let dir = opened.as_ref().unwrap_or(&top);
-                run.files
-                    .iter()
-                    .all(|file| dir.stat(file.path).is_ok_and(|stat| stored.is_untouched(file, &stat)))
-                    .then_some(())?;
-            }
-            Some(())
-        };
-        *stored.is_intact.get_or_init(|| look().is_some())
+        *stored.is_intact.get_or_init(|| stored.is_whole_in(&self.files_of(stored)))
     }
 
     /// The package's own `package.json`, as its archive has it.
@@ -272,9 +289,9 @@ impl Store {
             Error::new("the archive has no package.json")
                 .hint("it belongs in package/, at the top, or in a single top folder")
         })?;
-        let dir = self.extracted_path(&stored.hash());
+        let mut dir = self.files_of(stored);
         if !Dir::open(&dir).and_then(|dir| dir.stat(entry.path)).is_ok_and(|stat| stored.is_untouched(&entry, &stat)) {
-            self.unpack_again(&stored.hash(), &Expected::default())?;
+            dir = self.files_of(&self.unpack_again(&stored.hash(), &Expected::default())?);
         }
         let path = dir.join("package.json");
         json::parse(&TextFile::decode(&path, fs::read(&path).doing("read", &path)?)?)

@@ -158,6 +158,7 @@ impl Written<'_> {
             self.kept.files_under(&prefix).partition(|(path, _)| *path == b"package.json");
         others.iter().chain(&last).for_each(|(path, (kind, size))| listing.push(*kind, *size, path));
         contents.has_manifest = !last.is_empty();
+        contents.node_range = manifest.node_range;
         let version = manifest.version.as_deref().and_then(parse_version);
         contents.identity =
             manifest.name.zip(version).map(|(name, version)| format!("{name}@{version}")).unwrap_or_default();

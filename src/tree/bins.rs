@@ -105,16 +105,36 @@ pub fn ensure_symlink(link: &Path, target: &Path) -> Result<()> {
     }
 }
 
-/// Makes a `.bin` match `commands`. With `exclusive`, links that are not among them go.
-pub fn sync(dir: &Path, commands: &BTreeMap<String, PathBuf>, exclusive: bool) -> Result<()> {
+/// Whose `.bin` it is, which tells what in it is ours to remove.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Owner {
+    /// All of it.
+    Project,
+    /// The links to packages beside it. An archive may ship files here.
+    Package,
+    /// Only links that lead nowhere.
+    Stranger,
+}
+
+/// Makes a `.bin` match `commands`.
+pub fn sync(dir: &Path, commands: &BTreeMap<String, PathBuf>, owner: Owner) -> Result<()> {
+    let (exclusive, is_nested) = (owner == Owner::Project, owner == Owner::Package);
     if dir.is_symlink() {
         files::remove(dir).doing("remove", dir)?;
     }
     for stale in files::names_in(dir).iter().filter(|name| !commands.contains_key(*name)).map(|name| dir.join(name)) {
         // Another tool's shims are files, and name a folder that is gone.
-        if exclusive || (stale.is_symlink() && !stale.exists()) {
+        let is_ours =
+            fs::read_link(&stale).is_ok_and(|target| target.starts_with("..") && !target.starts_with("../.."));
+        if exclusive || (stale.is_symlink() && !stale.exists()) || (is_ours && is_nested) {
             files::remove(&stale).doing("remove", &stale)?;
         }
+    }
+    if commands.is_empty() && owner != Owner::Stranger {
+        // This fails, as it should, at the first folder that still holds something.
+        let _ = dir.ancestors().take(if is_nested { 2 } else { 1 }).try_for_each(|dir| {
+            fs::remove_dir(dir).or_else(|error| if files::is_missing(&error) { Ok(()) } else { Err(error) })
+        });
     }
     commands.iter().try_for_each(|(name, file)| ensure_symlink(&dir.join(name), &files::relative(dir, file)))
 }

@@ -73,7 +73,7 @@ impl<'a> Placer<'a> {
         if !self.store.is_intact(stored) {
             return Err(Fault::Spoilt);
         }
-        let from = Dir::open(&self.store.extracted_path(&stored.hash()))?;
+        let from = Dir::open(&self.store.files_of(stored))?;
         tolerate_existing(with_parents(dir, || fs::create_dir(dir)))?;
         let to = Dir::open(dir)?;
         let mtime = fixed_mtime(&stored.hash());

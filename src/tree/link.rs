@@ -7,7 +7,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::bins;
+use super::bins::{self, Owner};
 use super::files::Placer;
 use super::layout::{Kind, Layout, Place};
 use super::state::{Placed, State};
@@ -56,7 +56,7 @@ impl Tree<'_> {
 
     fn record(&self, place: &Place) -> Placed {
         let hash = self.files_of(place).map(Stored::hash);
-        Placed { hash, private: hash.is_some() && self.private[place.package], built: false }
+        Placed { hash, private: hash.is_some() && self.private[place.package], built: false, output: None }
     }
 
     /// Which places can stay as they are.
@@ -188,15 +188,18 @@ impl Tree<'_> {
         self.place_links()?;
         let (bins, withheld) = bins::plan(self.graph, self.layout, &|place| self.commands_of(place));
         let had_strays = |index: &usize| strays.iter().any(|stray| stray.starts_with(&places[*index].dir));
-        let revisited = containers().filter(|index| places[*index].kind == Kind::Folder || had_strays(index));
+        let may_have_bins = |index: &usize| places[*index].kind == Kind::Folder || !places[*index].children.is_empty();
+        let revisited = containers().filter(|index| may_have_bins(index) || had_strays(index));
         for index in revisited.chain(bins.keys().copied()).collect::<BTreeSet<_>>() {
             let (place, none) = (&places[index], BTreeMap::new());
-            bins::sync(
-                &place.dir.join("node_modules/.bin"),
-                bins.get(&index).unwrap_or(&none),
-                place.kind == Kind::Folder && self.owns(place),
-            )?;
+            let owner = match place.kind {
+                Kind::Folder if self.owns(place) => Owner::Project,
+                Kind::Folder => Owner::Stranger,
+                _ => Owner::Package,
+            };
+            bins::sync(&place.dir.join("node_modules/.bin"), bins.get(&index).unwrap_or(&none), owner)?;
         }
+
         let state = state_of(false);
         let removed = previous
             .placed
@@ -206,6 +209,26 @@ impl Tree<'_> {
         let packages = places.iter().filter(|place| matches!(place.kind, Kind::Copy | Kind::Link(_))).count();
         let holders = self.holders(bins.keys().copied());
         Ok(Linked { state, holders, packages, added, removed, withheld })
+    }
+
+    /// Takes packages out again, with the commands that lead into them.
+    pub fn unlink(&self, goes: &dyn Fn(usize) -> bool, linked: &mut Linked) -> Result<()> {
+        for place in self.layout.places.iter().filter(|place| place.kind != Kind::Folder && goes(place.package)) {
+            files::remove(&place.dir).doing("remove", &place.dir)?;
+            linked.packages -=
+                usize::from(linked.state.placed.remove(&self.path_of(&place.dir)).is_some_and(|it| it.hash.is_some()));
+        }
+        for bin in linked.holders.iter().filter(|dir| dir.ends_with(".bin")).map(|dir| self.root.join(dir)) {
+            for link in files::names_in(&bin).iter().map(|name| bin.join(name)) {
+                let target = fs::read_link(&link).map(|target| files::normalize(&bin.join(target)));
+                let is_gone =
+                    |place: &Place| goes(place.package) && target.as_ref().is_ok_and(|to| to.starts_with(&place.dir));
+                if self.layout.places.iter().filter(|place| place.kind != Kind::Folder).any(is_gone) {
+                    files::remove(&link).doing("remove", &link)?;
+                }
+            }
+        }
+        Ok(())
     }
 
     fn place_files(&self, placer: &Placer, kept: &[bool]) -> Result<usize> {

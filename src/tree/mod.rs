@@ -1,6 +1,7 @@
 //! `node_modules`: [`Layout`] decides the folders, and [`Tree::link`] makes the disk match.
 
 mod bins;
+mod damage;
 mod files;
 mod layout;
 mod link;

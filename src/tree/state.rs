@@ -27,6 +27,9 @@ pub struct Placed {
     /// Its install scripts have run to their end.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub built: bool,
+    /// A digest of the names, sizes and modes of the files that they left.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub output: Option<Hash>,
 }
 
 #[derive(Clone, Default, PartialEq)]

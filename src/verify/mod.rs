@@ -10,7 +10,7 @@ use serde::Serialize;
 
 use crate::error::{Kind as ErrorKind, Result};
 use crate::graph::{Graph, Selection};
-use crate::install::{self, Fetched};
+use crate::install::{self, Fetched, Scope, Summary};
 use crate::pool;
 use crate::spec::Hash;
 use crate::store::upkeep::verify::{Flaw, Reference};
@@ -54,9 +54,9 @@ pub struct Inspection {
     pub problems: Vec<Problem>,
     /// Copies that a script built or a patch changed.
     pub private: Vec<String>,
-    /// Whether `node_modules` was installed without dev dependencies; `None` if there is none.
+    /// What `node_modules` was installed with; `None` if there is none.
     #[serde(skip)]
-    pub production: Option<bool>,
+    pub scope: Option<Scope>,
 }
 
 /// One object, and the folders in `node_modules` that were made from it.
@@ -71,28 +71,22 @@ fn shown(root: &Path, path: &Path) -> String {
     path.strip_prefix(root).unwrap_or(path).display().to_string()
 }
 
-/// The layout that was installed: with or without dev dependencies, whichever is closer to what the state records.
-fn installed_layout(root: &Path, graph: &Graph, indexed: &Fetched, state: &State) -> Result<(Layout, bool)> {
-    let mut layouts = Vec::new();
-    for production in [false, true] {
-        let layout = install::lay_out(
-            root,
-            graph,
-            &Selection::here(graph, crate::config::Omit { dev: production, ..Default::default() })?,
-            indexed,
-        )?;
+/// What was installed. An older state does not say, and then it is the lock with or without dev dependencies,
+/// whichever is closer.
+fn installed_scope(root: &Path, graph: &Graph, indexed: &Fetched, state: &State) -> Result<Scope> {
+    if let Some(scope) = Summary::last(root).scope {
+        return Ok(scope);
+    }
+    let distance = |scope: &Scope| {
+        let layout = install::lay_out(root, graph, &scope.staying(graph)?, indexed)?;
         let ours = layout.places.iter().filter(|place| !matches!(place.kind, Kind::Folder | Kind::Shipped));
         let (recorded, unrecorded): (Vec<_>, Vec<_>) =
             ours.partition(|place| state.placed.contains_key(&shown(root, &place.dir)));
-        let distance = unrecorded.len() + state.placed.len() - recorded.len();
-        layouts.push((
-            if state.placed.is_empty() && state.summary.is_empty() { 0 } else { distance },
-            production,
-            layout,
-        ));
-    }
-    let (_, production, layout) = layouts.swap_remove(usize::from(layouts[1].0 < layouts[0].0));
-    Ok((layout, production))
+        Ok(unrecorded.len() + state.placed.len() - recorded.len())
+    };
+    let (whole, production) = (Scope::default(), Scope { omit: [true, false, false], ..Scope::default() });
+    let is_unknown = state.placed.is_empty() && state.summary.is_empty();
+    Ok(if !is_unknown && distance(&production)? < distance(&whole)? { production } else { whole })
 }
 
 impl Inspection {
@@ -101,10 +95,22 @@ impl Inspection {
         let (mut inspection, empty, state) = (Self::default(), Graph::default(), State::read(root));
         let has_tree = graph.is_some() && root.join("node_modules").exists();
         let graph = graph.unwrap_or(&empty);
-        let indexed: Fetched =
+        let mut indexed: Fetched =
             graph.packages.iter().map(|package| store.peek(&Expected::of(package)).map(Arc::new)).collect();
-        let installed = has_tree.then(|| installed_layout(root, graph, &indexed, &state)).transpose()?;
-        inspection.production = installed.as_ref().map(|(_, production)| *production);
+        inspection.scope = has_tree.then(|| installed_scope(root, graph, &indexed, &state)).transpose()?;
+        let lay_out = |scope: &Scope| {
+            let selection = Selection::of(graph, &scope.wanted(graph)?)?;
+            Ok::<_, crate::error::Error>((install::lay_out(root, graph, &selection, &indexed)?, scope.staying(graph)?))
+        };
+        let installed = inspection.scope.as_ref().map(lay_out).transpose()?;
+        for (package, stored) in indexed.iter_mut().enumerate() {
+            stored.take_if(|_| {
+                installed
+                    .as_ref()
+                    .is_some_and(|(_, staying)| graph[package].hash.is_some() && !staying.contains(package))
+            });
+        }
+
         let hash_of = |package: usize| graph[package].hash.or(indexed[package].as_ref().map(|stored| stored.hash()));
         let mut subjects: BTreeMap<Hash, Subject> = BTreeMap::new();
         for hash in if whole_store { store.objects() } else { Vec::new() } {
@@ -116,8 +122,8 @@ impl Inspection {
                 Subject { name: package.id.to_string(), expected: Expected::of(package), places: Vec::new() },
             );
         }
-        if let Some((layout, _)) = &installed {
-            for place in &layout.places {
+        if let Some((layout, staying)) = &installed {
+            for place in layout.places.iter().filter(|place| staying.contains(place.package)) {
                 let id = &graph[place.package].id;
                 let is_private = state.placed.get(&shown(root, &place.dir)).is_some_and(|placed| placed.private)
                     && place.dir.exists();

@@ -1,5 +1,7 @@
 //! Which versions are picked, and what Node then finds.
 
+mod sharing;
+
 use crate::support::*;
 
 fn install(packages: impl IntoIterator<Item = Package>, manifest: Value) -> (World, Project) {

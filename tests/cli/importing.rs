@@ -1,5 +1,7 @@
 //! Taking over from npm, Yarn, pnpm and Bun. The sample locks were written by the real tools.
 
+mod edges;
+
 use std::path::{Path, PathBuf};
 
 use base64::prelude::{BASE64_STANDARD, Engine};

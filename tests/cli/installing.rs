@@ -2,6 +2,10 @@
 
 use std::os::unix::fs::MetadataExt;
 
+mod frozen;
+mod histories;
+mod mishaps;
+
 use crate::support::*;
 
 fn world() -> World {

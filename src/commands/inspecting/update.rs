@@ -72,6 +72,7 @@ fn names(words: &[String], project: &Project, graph: &Graph, prior: &Prior) -> R
                 let real = found.iter().map(|index| graph[*index].id.name.as_str());
                 names.extend(real.filter(|name| !name_matches(word, name)).map(str::to_owned));
             }
+            Err(_) if graph.packages.iter().any(|package| package.edge(word).is_some()) => {}
             Err(_) if prior.lock.is_none() || declared.any(|one| name_matches(word, &one.name)) => {}
             Err(unknown) => return Err(unknown),
         }

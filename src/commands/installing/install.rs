@@ -1,4 +1,4 @@
-use crate::cli::flags::{BUNDLE, FILTER, INSTALLING, SAVING};
+use crate::cli::flags::{BUNDLE, FILTER, INSTALLING, SAVE_PROD, SAVING};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
@@ -40,7 +40,7 @@ fn run(args: &Args) -> Result<u8> {
 
 fn ci(args: &Args) -> Result<u8> {
     let context = context(args)?;
-    install(&context, &Options { frozen: true, interactive: false, ..context.install_options()? })
+    install(&context, &Options { frozen: true, is_thorough: true, interactive: false, ..context.install_options()? })
 }
 
 fn context(args: &Args) -> Result<Context<'_>> {
@@ -57,14 +57,16 @@ fn install(context: &Context, options: &Options) -> Result<u8> {
         context.members(&project)?;
         ui::warn("--filter only says where specs are added; an install always covers the whole workspace");
     }
+    if let Some(flag) = SAVING.iter().find(|flag| **flag != FILTER && context.args.has(**flag)) {
+        let instead = if *flag == SAVE_PROD { "; `--production` leaves dev dependencies out" } else { "" };
+        ui::warn(format!("--{} only says how specs are saved, and none was given{instead}", flag.long));
+    }
     let report = match install::unchanged(&project, &context.settings, options) {
         Some(report) => report,
         None => install::install(&mut project, &context.session(options.refresh.clone())?, options)?,
     };
     // A script may run Ara in this project.
     drop(guard);
-    if !options.lockfile_only {
-        install::run_own_scripts(&project, &context.settings)?;
-    }
+    install::run_own_scripts(&project, &context.settings, &report)?;
     context.print_report(&report)
 }

@@ -14,6 +14,7 @@ impl Context<'_> {
         let words = args.command.map(|command| command.name).into_iter().chain(args.words.iter().map(String::as_str));
         Ok(Options {
             frozen: args.has(FROZEN),
+            is_thorough: false,
             omit: self.settings.omit,
             lockfile_only: args.has(LOCKFILE_ONLY),
             force: self.forced(),

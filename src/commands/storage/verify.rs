@@ -3,7 +3,7 @@ use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, IoContext, Kind, Result};
 use crate::graph::Selection;
-use crate::install::{self, Options, Prior};
+use crate::install::{self, Options};
 use crate::lock::{self, Lock};
 use crate::source::Session;
 use crate::store::Expected;
@@ -42,19 +42,9 @@ fn run(args: &Args) -> Result<u8> {
             found.problems.extend(inspection()?.problems);
         }
         mend_files(&session, &found)?;
-        if let Some(production) = found.production {
-            let mut project = context.project()?;
-            let prior = Prior::read(&mut project, true)?;
-            install::run(
-                &project,
-                &session,
-                prior,
-                &Options {
-                    frozen: true,
-                    omit: crate::config::Omit { dev: production, ..Default::default() },
-                    ..context.install_options()?
-                },
-            )?;
+        if let Some((scope, lock)) = found.scope.as_ref().zip(lock.as_ref()) {
+            let options = Options { frozen: true, omit: scope.wanted(&lock.graph)?.omit, ..context.install_options()? };
+            install::install(&mut context.project()?, &session, &options)?;
         }
     }
     if args.has(JSON) {
@@ -115,7 +105,7 @@ fn print(inspection: &Inspection, repaired: bool) {
         .iter()
         .for_each(|path| ui::outcome(format!("{} {path} (built or patched; left alone)", ui::dim("private copy"))));
     let (packages, files) = (ui::count(inspection.packages, "package"), ui::count(inspection.files, "file"));
-    let place = if inspection.production.is_some() { "the store and node_modules" } else { "the store" };
+    let place = if inspection.scope.is_some() { "the store and node_modules" } else { "the store" };
     match inspection.problems.len() {
         0 => ui::outcome(format!("verified {packages} ({files}) in {place}")),
         count if repaired => ui::outcome(format!("repaired {}", ui::count(count, "problem"))),

@@ -9,6 +9,7 @@ use super::arrange::Plan;
 use super::link::{Placed, Standing};
 use super::tuning::Phase;
 use crate::error::Result;
+use crate::graph::Selection;
 use crate::script::Profile;
 use crate::tree::{Place, State};
 pub use prepare::Preparation;
@@ -25,7 +26,7 @@ pub struct Due {
 /// Finds the builds to come, and has what they bring in reviewed.
 pub fn due(install: &Install, reviewed: &mut Reviewed, plan: &Plan) -> Result<Due> {
     let tree = plan.tree(install.project, reviewed);
-    let mut standing = Standing::read(install, &tree);
+    let mut standing = Standing::read(install, &tree)?;
     let mut places = Vec::new();
     if !install.settings.ignore_scripts && plan.scripts.any_may_run() {
         plan.scripts.forget_unbuilt(&tree, &mut standing.state);
@@ -52,6 +53,14 @@ pub fn run(install: &Install, reviewed: &Reviewed, plan: &Plan, due: &Due, mut p
     };
     let (tree, state): (_, &mut State) = (&plan.tree(install.project, reviewed), &mut placed.linked.state);
     state.write(&plan.base)?;
-    placed.is_whole = Builder { tree, scripts: &plan.scripts, session, prepare, root }.run(&due.places, state)?;
+    let failures = Builder { tree, scripts: &plan.scripts, session, prepare, root }.run(&due.places, state)?;
+    placed.is_whole = failures.optional.is_empty() && !failures.has_unbuilt;
+    if !failures.optional.is_empty() {
+        let mut wanted = reviewed.wanted.clone();
+        wanted.failed.extend(&failures.optional);
+        let left = Selection::of(tree.graph, &wanted)?;
+        tree.unlink(&|package| !left.contains(package), &mut placed.linked)?;
+        placed.failed = failures.optional;
+    }
     Ok(placed)
 }

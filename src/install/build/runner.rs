@@ -11,7 +11,7 @@ use crate::review::{Permission, Subject, trust_command};
 use crate::scan::INSTALL_EVENTS;
 use crate::script::{Dependency, Profile};
 use crate::source::Session;
-use crate::spec::DependencyKind;
+
 use crate::tree::{self, Kind, Place, State, Tree};
 use crate::{files, ui};
 
@@ -31,6 +31,14 @@ fn with_nested_aside(dir: &Path, work: impl FnOnce() -> Result<()>) -> Result<()
     let move_back =
         || files::remove(&nested).and_then(|()| fs::rename(&aside, &nested)).and_then(|()| files::remove(&holder));
     move_back().doing("move", &aside).and(result)
+}
+
+/// The scripts that failed without failing the install.
+#[derive(Default)]
+pub struct Failures {
+    pub optional: Vec<usize>,
+    /// Whether a package stays, though a script that another tool's setting allowed has failed.
+    pub has_unbuilt: bool,
 }
 
 pub struct Builder<'a> {
@@ -77,34 +85,36 @@ impl Builder<'_> {
         })
     }
 
-    /// Builds the `due` places, and notes each in `state`. Tells whether all were built: an optional one may fail.
-    pub fn run(&self, due: &[usize], state: &mut State) -> Result<bool> {
-        let (tree, mut is_complete) = (self.tree, true);
-        let required = tree.graph.walk(|_, edge, _| !edge.is(DependencyKind::Optional));
+    /// Builds the `due` places, and notes each in `state`.
+    pub fn run(&self, due: &[usize], state: &mut State) -> Result<Failures> {
+        let (tree, required, mut failures) = (self.tree, self.tree.graph.required(), Failures::default());
         for index in graph::dependencies_first(due, |place| tree.layout.places[place].uses.iter().copied()) {
             let place = &tree.layout.places[index];
             let permission = self.scripts.permissions[place.package];
             let Some(profile) = permission.profile() else { continue };
             match self.build(index, profile) {
                 Ok(()) => {
-                    state.placed.entry(tree.path_of(&place.dir)).and_modify(|placed| placed.built = true);
+                    let output = Some(tree.output_of(place)?);
+                    state
+                        .placed
+                        .entry(tree.path_of(&place.dir))
+                        .and_modify(|placed| (placed.built, placed.output) = (true, output));
                     state.write(tree.root)?;
                 }
-                Err(error) if permission == Permission::Borrowed => {
+                Err(error) if permission == Permission::Borrowed && required[place.package] => {
                     let Error { message, hint, .. } = self.explain(error, place.package, profile);
                     ui::warn(format!("{message}; {}", hint.unwrap_or_default()));
-                    is_complete = false;
+                    failures.has_unbuilt = true;
                 }
-                Err(error) if required[place.package].is_some() => {
-                    return Err(self.explain(error, place.package, profile));
-                }
+                Err(error) if required[place.package] => return Err(self.explain(error, place.package, profile)),
                 Err(error) => {
-                    ui::warn(format!("{}; it is optional, so the install goes on", error.message));
-                    error.notes.into_iter().for_each(|line| ui::verbose(|| line));
-                    is_complete = false;
+                    let Error { message, hint, notes, .. } = self.explain(error, place.package, profile);
+                    ui::warn(format!("{message}; it is optional, so it is left out ({})", hint.unwrap_or_default()));
+                    notes.into_iter().for_each(|line| ui::verbose(|| line));
+                    failures.optional.push(place.package);
                 }
             }
         }
-        Ok(is_complete)
+        Ok(failures)
     }
 }

@@ -12,6 +12,7 @@ use crate::error::{IoContext, Result};
 use crate::files;
 use crate::spec::{Hash, Hasher};
 use crate::store::archive::ArchivedFile;
+use crate::store::index::{EntryKind, is_right_mode};
 use crate::store::kept::{Kept, stray_carriage_return};
 use crate::store::{Expected, Store, for_each_file};
 
@@ -25,8 +26,9 @@ pub enum Flaw {
 
 /// What an object says its files are.
 pub struct Reference {
-    /// A command's `#!` line may have lost its carriage return, so a file can have two right hashes.
-    files: BTreeMap<Vec<u8>, [Hash; 2]>,
+    /// A command's `#!` line may have lost its carriage return, so a file can have two right hashes. With each
+    /// goes whether it is executable.
+    files: BTreeMap<Vec<u8>, ([Hash; 2], bool)>,
     /// Files that were hashed already, by device and inode, as most are links to one another.
     hashed: HashMap<(u64, u64), Hash>,
 }
@@ -58,9 +60,16 @@ impl Reference {
         let (object, _) = store.open_object(hash, expected)?;
         let (mut kept, mut buffer) = (Kept::default(), vec![0; 64 * 1024]);
         for_each_file(&object, u64::MAX / 2, &mut |file| {
-            right_hashes(file, &mut buffer).map(|hashes| kept.insert(&file.path, hashes))
+            right_hashes(file, &mut buffer).map(|hashes| kept.insert(&file.path, (hashes, file.executable)))
         })?;
-        let files = kept.files_under(&kept.package_prefix()).map(|(path, hashes)| (path.to_vec(), *hashes)).collect();
+        let mut files: BTreeMap<_, _> =
+            kept.files_under(&kept.package_prefix()).map(|(path, right)| (path.to_vec(), *right)).collect();
+        // Commands are made executable, whatever the archive says.
+        for stored in store.peek(&Expected::hash(*hash)).iter() {
+            for entry in stored.listing.files().filter(|entry| entry.kind == EntryKind::Executable) {
+                files.get_mut(entry.path.to_bytes()).into_iter().for_each(|(_, executable)| *executable = true);
+            }
+        }
         Ok(Self { files, hashed: HashMap::new() })
     }
 
@@ -86,8 +95,8 @@ impl Reference {
             for entry in fs::read_dir(dir.join(&folder)).into_iter().flatten().flatten() {
                 let (path, Ok(meta)) = (folder.join(entry.file_name()), entry.metadata()) else { continue };
                 match unseen.remove(path.as_os_str().as_bytes()) {
-                    Some(right)
-                        if meta.is_file()
+                    Some((right, executable))
+                        if is_right_mode(meta.mode(), executable)
                             && self.hash_of(&entry.path(), &meta).is_some_and(|hash| right.contains(&hash)) => {}
                     Some(_) => flaws.push((Flaw::Changed, entry.path())),
                     None if is_foreign(&path) => {}
