@@ -2,6 +2,7 @@ PREFIX ?= /usr/local
 DESTDIR ?=
 CARGO ?= cargo
 SHARED ?= ../shared
+FUZZ_SECONDS ?= 120
 
 # The musl target where it is installed, else this machine's with the C library linked in.
 HOST := $(shell rustc -vV | sed -n 's/^host: //p')
@@ -16,7 +17,7 @@ REGISTRY = $${ARA_DEFAULT_REGISTRY-$$(npm config get registry 2>/dev/null | sed 
 # A panic aborts, so nothing unwinds; and only small functions are worth inlining.
 STATIC_AND_SMALL := -C target-feature=+crt-static -C force-unwind-tables=no -C llvm-args=-inline-threshold=90
 
-.PHONY: build demo test lint conformance bench install
+.PHONY: build demo test lint conformance bench fuzz install
 
 build:
 	ARA_DEFAULT_REGISTRY="$(REGISTRY)" RUSTFLAGS="$(RUSTFLAGS) $(STATIC_AND_SMALL)" \
@@ -40,6 +41,9 @@ conformance: build
 
 bench: build
 	$(CARGO) test --locked --test bench -- "$(ARA)" $(BENCH)
+
+fuzz:
+	sh tests/fuzz/run.sh $(FUZZ_SECONDS) $(FUZZ)
 
 install: build
 	mkdir -p "$(DESTDIR)$(PREFIX)/bin"

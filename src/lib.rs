@@ -17,6 +17,7 @@
 //!
 //! | room | its job |
 //! |---|---|
+//! | `fuzzing` | what the targets in `tests/fuzz` call; built only for them |
 //! | `commands` | one short file per command |
 //! | `cli` | `argv` to a command; the tables of flags that also feed help and completions |
 //! | `verify` | the store and `node_modules` against the lock, byte for byte |
@@ -60,6 +61,8 @@ mod config;
 mod error;
 mod files;
 mod format;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod graph;
 mod install;
 mod inventory;

@@ -22,5 +22,3 @@ pub use index::{Index, Summary, index_path};
 pub use malware::Denylist;
 pub use record::Level;
 pub use signatures::verify_signatures;
-#[cfg(fuzzing)]
-pub use {osv::read as read_osv, zip::for_each_file as read_zip};

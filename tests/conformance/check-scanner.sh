@@ -6,6 +6,12 @@ for source in "$SHARED"/projects/*/; do
   "$ARA" -C "$name" analyze --quiet --json --link-by-range >"$name.json"
 done
 node "$HERE/count-alarms.mjs" ./*.json
+node -e '
+  const needsReview = ({ findings }) => findings.some(({ severity }) => severity === "high");
+  const count = require("./alotta-files.json").packages.filter(needsReview).length;
+  console.log(`alotta-files has ${count} packages to review`);
+  process.exitCode = count > 70 ? 1 : 0;
+'
 
 mkdir parser
 "$ARA" -C parser add --quiet acorn@8
