@@ -30,7 +30,10 @@ fn folder_with(name: &str, bytes: &[u8]) -> PathBuf {
     ui::set_verbosity(ui::Verbosity::Quiet);
     assert!(config::variable("ARA_HOME").is_some(), "the targets write into ARA_HOME, so it has to be set");
     let dir = config::ara_home().unwrap().join("project");
-    files::remove(&dir).and_then(|()| fs::create_dir_all(&dir)).and_then(|()| fs::write(dir.join(name), bytes)).unwrap();
+    files::remove(&dir)
+        .and_then(|()| fs::create_dir_all(&dir))
+        .and_then(|()| fs::write(dir.join(name), bytes))
+        .unwrap();
     dir
 }
 
@@ -153,7 +156,8 @@ impl Files for Hooked<'_> {
 /// The quick scan of an install finds the same rules as the full one.
 pub fn scanner(bytes: &[u8]) {
     let line = String::from_utf8_lossy(bytes.split(|byte| *byte == b'\n').next().unwrap_or_default());
-    let package = Hooked(serde_json::json!({ "scripts": { "preinstall": line, "install": "node a.js" } }).to_string(), bytes);
+    let package =
+        Hooked(serde_json::json!({ "scripts": { "preinstall": line, "install": "node a.js" } }).to_string(), bytes);
     let verdict = |detail| {
         let (mut scan, paths) = (Scan::new(detail), ["a.js", "b.ts", "package.json"].map(Vec::from).into());
         package.revisit(&paths, &mut |path, size, fill| scan.file(path, size, fill)).unwrap();

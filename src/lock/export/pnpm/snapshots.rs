@@ -139,10 +139,24 @@ impl<'a> Snapshots<'a> {
         })
     }
 
+    fn has(&self, key: &str, edge: &Edge, target: usize) -> bool {
+        let had = self.old.dependency(key, edge.name.as_str()).and_then(|had| self.old.package_of(had));
+        had.map_or(!self.graph[target].is_stored(), |had| self.graph[had].id == self.graph[target].id)
+    }
+
+    /// Whether an old snapshot has all that a package declares.
+    fn agrees(&self, package: usize, key: &str) -> bool {
+        let mut declared = self.graph[package].targets().filter(|(edge, _)| edge.kind != EdgeKind::Supplied);
+        declared.all(|(edge, target)| self.has(key, edge, target))
+    }
+
     /// Whether an old snapshot has the peers that the scope provides.
     fn fits(&self, scope: &Scope<'a>, package: usize, key: &str) -> bool {
-        let is_taken = self.by_key.get(key).is_some_and(|snapshot| self.list[*snapshot].package != package);
-        !is_taken
+        // The graph may have several variants for what is one snapshot.
+        let clashes = |other: usize| other != package && !(self.agrees(other, key) && self.agrees(package, key));
+        let mut own_peers = self.graph[package].targets().filter(|(edge, _)| edge.is(DependencyKind::Peer));
+        !self.by_key.get(key).is_some_and(|snapshot| clashes(self.list[*snapshot].package))
+            && own_peers.all(|(edge, target)| self.has(key, edge, target))
             && self.offered(scope, package).all(|(peer, slot)| {
                 let written = self.old.written(key, peer.name.as_str()).and_then(|reference| reference.as_str());
                 let had = self.old.dependency(key, peer.name.as_str());
@@ -203,6 +217,8 @@ impl<'a> Snapshots<'a> {
                     let variants = own.into_iter().chain(scope.get(&peer.name).map(|slot| slot.package));
                     let variant = variants.into_iter().find(|variant| graph[*variant].id == graph[first].id);
                     let is_replaced = variant.is_none() && own.is_some();
+                    let alike = (first..graph.packages.len()).take_while(|other| graph[*other].id == graph[first].id);
+                    let variant = variant.into_iter().chain(alike).find(|other| self.agrees(*other, had)).or(variant);
                     (!is_replaced).then(|| Target::Snapshot(self.keep(variant.unwrap_or(first), had, scope)))
                 }
                 _ => {
