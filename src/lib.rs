@@ -91,7 +91,7 @@ use std::process::ExitCode;
 
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {
-    ExitCode::from(commands::dispatch(std::env::args_os().skip(1)).unwrap_or_else(|error| {
+    ExitCode::from(commands::dispatch(std::env::args_os()).unwrap_or_else(|error| {
         let error =
             if error.kind == error::Kind::Offline { error.or_hint("run this once with a network") } else { error };
         ui::error(&error);

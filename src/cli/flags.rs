@@ -25,7 +25,16 @@ pub const fn valued(long: &'static str, placeholder: &'static str, help: &'stati
     Flag { long, short: None, takes: Takes::Value(placeholder), help }
 }
 
+/// A switch that only the stand-ins pass, and that the help leaves out.
+pub const fn hidden(long: &'static str) -> Flag {
+    switch(long, "")
+}
+
 impl Flag {
+    pub fn is_listed(&self) -> bool {
+        !self.help.is_empty()
+    }
+
     pub const fn or(self, short: char) -> Self {
         Self { short: Some(short), ..self }
     }
@@ -41,10 +50,36 @@ pub const QUIET: Flag = switch("quiet", "Print only results and errors").or('q')
 pub const VERBOSE: Flag = switch("verbose", "Print requests and the time of each phase").or('v');
 pub const HELP: Flag = switch("help", "Print help").or('h');
 pub const VERSION: Flag = switch("version", "Print Ara's version").or('V');
-pub const EVERYWHERE: &[Flag] = &[DIRECTORY, QUIET, VERBOSE, HELP, VERSION];
+/// Like `--dir`, but no project is looked for above that folder.
+pub const PREFIX: Flag = valued("prefix", "DIR", "");
+pub const INCLUDE_ROOT: Flag = hidden("include-workspace-root");
+pub const FAIL_IF_NO_MATCH: Flag = hidden("fail-if-no-match");
+/// Of the members that are selected, only those that match this too.
+pub const AMONG: Flag = valued("among", "GLOB", "");
+/// Of the members that are selected, only those that are not private.
+pub const PUBLIC: Flag = hidden("public");
+/// The members that an install is for; it may cover others.
+pub const AT_LEAST: Flag = valued("at-least", "SELECTOR", "");
+pub const FROZEN_IN_CI: Flag = hidden("frozen-in-ci");
+pub const EVERYWHERE: &[Flag] = &[
+    DIRECTORY,
+    QUIET,
+    VERBOSE,
+    HELP,
+    VERSION,
+    PREFIX,
+    INCLUDE_ROOT,
+    FAIL_IF_NO_MATCH,
+    AMONG,
+    PUBLIC,
+    AT_LEAST,
+    FROZEN_IN_CI,
+];
+
+pub const GLOBAL: Flag = switch("global", "Act on the global packages").or('g');
 
 pub const JSON: Flag = switch("json", "Print the result as JSON");
-pub const FILTER: Flag = valued("filter", "NAME", "Act on the members that match this glob").or('F');
+pub const FILTER: Flag = valued("filter", "SELECTOR", "Act on these members; also -w, --workspace").or('F');
 pub const RECURSIVE: Flag = switch("recursive", "Act on every member, dependencies first").or('r');
 pub const DRY_RUN: Flag = switch("dry-run", "Only say what would be done");
 pub const ALL: Flag = switch("all", "Act on everything");

@@ -2,6 +2,7 @@
 
 use super::flags::{DIRECTORY, EVERYWHERE, Flag, QUIET, Takes, VERBOSE};
 use super::{Command, Groups};
+use crate::config::npm_keys::{MAPPED, NO_USE, NOT_HONOURED, READ};
 use crate::ui;
 
 macro_rules! manual {
@@ -14,6 +15,7 @@ macro_rules! manual {
 manual![
     "installing",
     "migrating",
+    "stand-ins",
     "settings",
     "sources",
     "workspaces",
@@ -21,6 +23,8 @@ manual![
     "inspecting",
     "scripts",
     "security",
+    "advisories",
+    "inventory",
     "storage",
     "offline",
     "rollback",
@@ -39,7 +43,7 @@ fn flag_lines<'a>(flags: impl Iterator<Item = &'a Flag>) -> Vec<String> {
         };
         vec![format!("  {}{value}", ui::cyan(format!("{short}--{}", flag.long))), flag.help.to_owned()]
     };
-    ui::table(&flags.map(row).collect::<Vec<_>>())
+    ui::table(&flags.filter(|flag| flag.is_listed()).map(row).collect::<Vec<_>>())
 }
 
 pub fn overview(groups: Groups) -> Vec<String> {
@@ -48,7 +52,7 @@ pub fn overview(groups: Groups) -> Vec<String> {
         String::new(),
         format!("{} ara COMMAND [FLAGS]", ui::bold("Usage:")),
     ];
-    for (heading, commands) in groups {
+    for (heading, commands) in groups.iter().filter(|(heading, _)| !heading.is_empty()) {
         lines.extend([String::new(), ui::bold(heading)]);
         lines.extend(
             commands
@@ -80,4 +84,26 @@ pub fn of_command(command: &Command) -> Vec<String> {
     lines.extend(flag_lines(command.own_flags().chain(&[DIRECTORY, QUIET, VERBOSE])));
     lines.extend([String::new(), "Each setting is a flag too: `ara help settings`.".into()]);
     lines
+}
+
+/// The table of npm's and pnpm's keys, which ends the page on settings.
+pub fn npm_keys() -> String {
+    let names = |list: &'static str| list.split(' ').flat_map(|entry| entry.split('=').next());
+    let paragraph = |title: &str, list| {
+        let mut lines = vec![String::new()];
+        for name in names(list) {
+            match lines.last_mut() {
+                Some(line) if line.len() + name.len() < 94 => *line += &format!(" {name}"),
+                _ => lines.push(format!(" {name}")),
+            }
+        }
+        format!("\n{title}\n\n   {}\n", lines.join("\n   "))
+    };
+    let mapped: String = MAPPED.iter().map(|it| format!("| `{}` | `{}` |\n", it.key, it.setting)).collect();
+    format!(
+        "\n## The keys of npm and pnpm\n\n| key | sets |\n|---|---|\n{mapped}{}{}{}",
+        paragraph("Honoured where they apply:", READ),
+        paragraph("Not honoured, and named in a warning if they ask for something:", NOT_HONOURED),
+        paragraph("Of no use to Ara:", NO_USE)
+    )
 }

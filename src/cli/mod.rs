@@ -1,7 +1,9 @@
 //! From `argv` to a command and its [`Args`]. Nothing here does the work.
 
+pub mod dialect;
 pub mod flags;
 pub mod help;
+mod synonyms;
 
 use std::ffi::OsString;
 
@@ -11,6 +13,7 @@ use crate::config::npm_keys::lists;
 use crate::config::{Given, KEYS, Key, Type};
 use crate::error::{Error, Result, closest};
 use flags::{EVERYWHERE, Flag, Takes};
+use synonyms::SYNONYMS;
 
 /// The words that a command takes after its flags.
 #[derive(Clone, Copy, PartialEq)]
@@ -46,27 +49,34 @@ impl Command {
     }
 
     pub fn heeds_install_settings(&self) -> bool {
-        self.name == "config" || self.own_flags().any(|flag| *flag == flags::NON_INTERACTIVE)
+        let installs = self.own_flags().any(|flag| *flag == flags::NON_INTERACTIVE);
+        self.name == "config" || (installs && !matches!(self.words, Words::NameAndChild(_)))
     }
 }
 
-/// The commands under their headings in the help.
+/// The commands under their headings in the help. Those under an empty one are for the stand-ins alone.
 pub type Groups = &'static [(&'static str, &'static [&'static Command])];
 
+/// The commands that the help lists.
 pub fn all(groups: Groups) -> impl Iterator<Item = &'static Command> {
-    groups.iter().flat_map(|(_, commands)| commands.iter().copied())
+    groups.iter().filter(|(heading, _)| !heading.is_empty()).flat_map(|(_, commands)| commands.iter().copied())
 }
 
 pub fn find(groups: Groups, name: &str) -> Option<&'static Command> {
-    all(groups).find(|command| command.name == name || command.aliases.contains(&name))
+    let mut commands = groups.iter().flat_map(|(_, commands)| commands.iter().copied());
+    commands.find(|command| command.name == name || command.aliases.contains(&name))
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Args {
     pub command: Option<&'static Command>,
     pub words: Vec<String>,
     /// What is passed on to a script or command.
     pub child: Vec<OsString>,
+    /// Whether a `--` stood before it.
+    pub has_separator: bool,
+    /// Whether the command is `run` only because the first word names no other.
+    pub is_implied: bool,
     pub settings: Given,
     flags: Vec<(&'static str, Option<String>)>,
 }
@@ -85,6 +95,14 @@ fn usage(error: lexopt::Error) -> Error {
 impl Args {
     pub fn has(&self, flag: Flag) -> bool {
         self.flags.iter().any(|(long, _)| *long == flag.long)
+    }
+
+    pub fn set(&mut self, long: &'static str, value: Option<String>) {
+        self.flags.push((long, value));
+    }
+
+    pub fn with_words(&self, words: Vec<String>) -> Self {
+        Self { words, ..self.clone() }
     }
 
     pub fn values(&self, flag: Flag) -> Vec<&str> {
@@ -131,9 +149,12 @@ impl Args {
                 Some(Arg::Long(long)) => format!("--{long}"),
                 Some(Arg::Value(word)) => {
                     let word = word.into_string().map_err(|word| usage(lexopt::Error::NonUnicodeValue(word)))?;
-                    match args.command {
-                        None => args.command = Some(find(groups, &word).ok_or_else(|| unknown_command(groups, &word))?),
-                        Some(_) => args.words.push(word),
+                    match (args.command, find(groups, &word)) {
+                        (None, Some(command)) => args.command = Some(command),
+                        (None, None) => {
+                            (args.command, args.is_implied, args.words) = (find(groups, "run"), true, vec![word])
+                        }
+                        (Some(_), _) => args.words.push(word),
                     }
                     if !args.words.is_empty()
                         && args.command.is_some_and(|command| matches!(command.words, Words::NameAndChild(_)))
@@ -151,58 +172,64 @@ impl Args {
     fn knows_next(&self, parser: &mut lexopt::Parser, groups: Groups) -> bool {
         let Some(raw) = parser.try_raw_args() else { return true };
         let typed = raw.peek().and_then(|next| next.to_str()?.split('=').next()).unwrap_or_default();
-        let flag = self.flag(typed, groups).map(|flag| flag.long.to_owned());
+        let flag = flag(groups, self.command, typed).map(|flag| flag.long.to_owned());
         flag.or_else(|| Some(setting(typed)?.0.flag())).is_some_and(|long| lists(KEPT_FROM_CHILD, &long))
     }
 
     fn with_child(mut self, mut parser: lexopt::Parser) -> Result<Self> {
         let mut rest = parser.raw_args().map_err(usage)?;
-        rest.next_if(|first| first == "--");
+        self.has_separator = rest.next_if(|first| first == "--").is_some();
         self.child = rest.collect();
         self.checked()
     }
 
-    /// The flags that can be meant: the command's, or any command's while it has not been named.
-    fn candidates(&self, groups: Groups) -> impl Iterator<Item = &'static Flag> {
-        let commands = all(groups).filter(|command| self.command.is_none_or(|chosen| chosen.name == command.name));
-        commands.flat_map(Command::own_flags).chain(EVERYWHERE)
-    }
-
-    fn flag(&self, typed: &str, groups: Groups) -> Option<&'static Flag> {
-        self.candidates(groups).find(|flag| {
-            typed.strip_prefix("--") == Some(flag.long) || flag.short.is_some_and(|short| typed == format!("-{short}"))
-        })
-    }
-
     fn take_flag(&mut self, typed: &str, parser: &mut lexopt::Parser, groups: Groups) -> Result<()> {
-        let text = |value: OsString| value.into_string().map_err(|value| usage(lexopt::Error::NonUnicodeValue(value)));
-        if let Some((key, implied)) = setting(typed) {
-            let value = match implied {
-                Some("false") => "false".into(),
-                Some(implied) => parser.optional_value().unwrap_or_else(|| implied.into()),
-                None => parser.value().map_err(usage)?,
-            };
-            self.settings.flags.push((key, text(value)?));
-            return Ok(());
-        }
-        let Some(flag) = self.flag(typed, groups) else {
-            let known: Vec<String> =
-                self.candidates(groups).map(|flag| flag.long.to_owned()).chain(KEYS.iter().map(Key::flag)).collect();
-            let suggestion = typed.strip_prefix("--").and_then(|long| closest(long, known.iter().map(String::as_str)));
-            let help = format!(
-                "`ara help{}` lists the flags",
-                self.command.map(|command| format!(" {}", command.name)).unwrap_or_default()
-            );
-            return Err(Error::usage(format!("unknown flag {typed}"))
-                .hint(suggestion.map_or(help, |long| format!("did you mean --{long}?"))));
-        };
-        let value = match flag.takes {
+        let scope = self.command.map(|command| command.name);
+        let own = known_flag(groups, self.command, typed);
+        let borrowed = synonyms::takes_value(SYNONYMS, scope, typed);
+        let borrowed = borrowed.map(|is_valued| if is_valued { Takes::Value("") } else { Takes::Nothing });
+        let value = match own.or(borrowed).ok_or_else(|| self.unknown_flag(typed, groups))? {
             Takes::Nothing => None,
             Takes::Value(_) => Some(parser.value().map_err(usage)?),
             Takes::OptionalValue(_) => parser.optional_value(),
         };
-        self.flags.push((flag.long, value.map(text).transpose()?));
+        let value = value.map(OsString::into_string).transpose();
+        let value = value.map_err(|value| usage(lexopt::Error::NonUnicodeValue(value)))?;
+        // npm's `--only=prod` is older than any `--only` of Ara's.
+        let meaning = synonyms::meaning(SYNONYMS, scope, typed, value.as_deref());
+        let Some(meaning) = meaning.filter(|_| own.is_none() || typed == "--only") else {
+            return self.put(typed, value, groups).ok_or_else(|| self.unknown_flag(typed, groups));
+        };
+        for flag in &meaning {
+            let (long, value) =
+                flag.split_once('=').map_or((&**flag, None), |(long, value)| (long, Some(value.into())));
+            self.put(long, value, groups).ok_or_else(|| self.unknown_flag(typed, groups))?;
+        }
         Ok(())
+    }
+
+    /// `None` if there is no such flag.
+    fn put(&mut self, typed: &str, value: Option<String>, groups: Groups) -> Option<()> {
+        match setting(typed) {
+            Some((key, implied)) => self.settings.flags.push((key, value.or(implied.map(str::to_owned))?)),
+            None => self.set(flag(groups, self.command, typed)?.long, value),
+        }
+        Some(())
+    }
+
+    fn unknown_flag(&self, typed: &str, groups: Groups) -> Error {
+        let name = self.command.map_or("", |command| command.name);
+        let listed = candidates(groups, self.command).filter(|flag| flag.is_listed());
+        let known: Vec<String> = listed.map(|flag| flag.long.to_owned()).chain(KEYS.iter().map(Key::flag)).collect();
+        // A flag that is one letter from its opposite, or that another command has, is no slip of the finger.
+        let is_slip = flag(groups, None, typed).is_none() && !typed.starts_with("--no-");
+        let similar = typed.strip_prefix("--").and_then(|long| closest(long, known.iter().map(String::as_str)));
+        let hint = match (synonyms::instead_of_flag(name, typed), similar.filter(|_| is_slip)) {
+            (Some(advice), _) => advice.to_owned(),
+            (None, Some(long)) => format!("did you mean --{long}?"),
+            (None, None) => format!("`{}` lists the flags", format!("ara help {name}").trim_end()),
+        };
+        Error::usage(format!("unknown flag {typed}")).hint(hint)
     }
 
     fn checked(self) -> Result<Self> {
@@ -217,8 +244,14 @@ impl Args {
         let foreign =
             self.flags.iter().find(|(long, _)| !command.own_flags().chain(EVERYWHERE).any(|flag| flag.long == *long));
         let problem = match (foreign, self.words.get(most)) {
+            (Some(_), _) if self.is_implied => return Err(unknown_command(&[], &self.words[0])),
             (Some((long, _)), _) => format!("`ara {}` has no flag --{long}", command.name),
             (None, Some(extra)) => format!("`ara {}` does not take `{extra}`", command.name),
+            (None, None) if self.words.len() < least && self.has(flags::FILTER) => {
+                return Err(Error::usage(format!("`ara {}` needs an argument", command.name)).hint(
+                    "-w and --filter take a member's name; for the root, as with pnpm's -w, type --workspace-root",
+                ));
+            }
             (None, None) if self.words.len() < least => format!("`ara {}` needs an argument", command.name),
             (None, None) => return Ok(self),
         };
@@ -226,19 +259,47 @@ impl Args {
     }
 }
 
+/// The flags that can be meant: the command's, or any command's while it has not been named.
+fn candidates(groups: Groups, named: Option<&'static Command>) -> impl Iterator<Item = &'static Flag> {
+    let commands = all(groups).filter(move |_| named.is_none()).chain(named);
+    commands.flat_map(Command::own_flags).chain(EVERYWHERE)
+}
+
+fn flag(groups: Groups, command: Option<&'static Command>, typed: &str) -> Option<&'static Flag> {
+    let letter = typed.strip_prefix('-').and_then(|letter| letter.parse().ok());
+    let is_typed =
+        |flag: &&Flag| typed.strip_prefix("--") == Some(flag.long) || (letter.is_some() && flag.short == letter);
+    candidates(groups, command).find(is_typed)
+}
+
+/// What a flag or setting of Ara's takes, if there is one of this spelling.
+fn known_flag(groups: Groups, command: Option<&'static Command>, typed: &str) -> Option<Takes> {
+    match setting(typed) {
+        Some((_, None)) => Some(Takes::Value("")),
+        Some((_, Some("true"))) => Some(Takes::OptionalValue("")),
+        Some(_) => Some(Takes::Nothing),
+        None => flag(groups, command, typed).map(|flag| flag.takes),
+    }
+}
+
+fn long_spelling(groups: Groups, command: Option<&'static Command>, typed: &str) -> String {
+    flag(groups, command, typed).map_or(typed.to_owned(), |flag| format!("--{}", flag.long))
+}
+
 /// The setting that `--foo-bar` or `--no-foo-bar` names, with the value that a switch implies.
 fn setting(typed: &str) -> Option<(&'static Key, Option<&'static str>)> {
-    let long = if typed == "--prod" { "production" } else { typed.strip_prefix("--")? };
+    let long = typed.strip_prefix("--")?;
     KEYS.iter().find_map(|key| match key.of_type {
         Type::Switch if long.strip_prefix("no-") == Some(&key.flag()) => Some((key, Some("false"))),
         of_type => (long == key.flag()).then_some((key, (of_type == Type::Switch).then_some("true"))),
     })
 }
 
-fn unknown_command(groups: Groups, typed: &str) -> Error {
-    let hint = match closest(typed, all(groups).map(|command| command.name)) {
-        Some(name) => format!("did you mean `ara {name}`?"),
-        None => format!("`ara help` lists the commands; a script runs with `ara run {typed}`"),
+pub fn unknown_command(groups: Groups, typed: &str) -> Error {
+    let hint = match (synonyms::instead_of_command(typed), closest(typed, all(groups).map(|command| command.name))) {
+        (Some(advice), _) => advice.to_owned(),
+        (None, Some(name)) => format!("did you mean `ara {name}`?"),
+        (None, None) => "`ara help` lists the commands, and `ara run` the scripts".into(),
     };
     Error::usage(format!("unknown command `{typed}`")).hint(hint)
 }

@@ -33,12 +33,13 @@ fn names(command: &Command, separator: &str) -> String {
 }
 
 fn flag_words(command: &Command) -> String {
-    command.own_flags().map(|flag| format!("--{} ", flag.long)).collect()
+    command.own_flags().filter(|flag| flag.is_listed()).map(|flag| format!("--{} ", flag.long)).collect()
 }
 
 fn common_flag_words() -> String {
     EVERYWHERE
         .iter()
+        .filter(|flag| flag.is_listed())
         .map(|flag| flag.long.to_owned())
         .chain(KEYS.iter().map(Key::flag))
         .map(|long| format!("--{long} "))
@@ -48,7 +49,7 @@ fn common_flag_words() -> String {
 /// The fixed words that can follow a command.
 fn first_words(command: &Command) -> String {
     match command.usage.trim_start_matches('[').split(' ').next().unwrap_or_default() {
-        "SCRIPT]" => format!("$({SCRIPTS})"),
+        "SCRIPT|/PATTERN/]" => format!("$({SCRIPTS})"),
         "COMMAND|TOPIC]" => cli::all(GROUPS)
             .map(|command| command.name)
             .chain(MANUAL.iter().map(|(topic, _)| *topic))
@@ -114,6 +115,9 @@ if [[ $funcstack[1] == _ara ]]; then _ara "$@"; else compdef _ara ara; fi
 fn fish() -> String {
     let quote = |text: &str| format!("'{}'", text.replace('\'', "\\'"));
     let flag_line = |condition: &str, flag: &Flag| {
+        if !flag.is_listed() {
+            return String::new();
+        }
         let short = flag.short.map(|short| format!(" -s {short}")).unwrap_or_default();
         let value = if matches!(flag.takes, Takes::Value(_)) { " -r" } else { "" };
         format!("complete -c ara{condition} -l {}{short}{value} -d {}\n", flag.long, quote(flag.help))

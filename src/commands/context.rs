@@ -7,9 +7,11 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use crate::cli::Args;
-use crate::cli::flags::{FILTER, NON_INTERACTIVE, RECURSIVE};
-use crate::config::{self, Given, KEYS, Settings};
-use crate::error::{IoContext, Result};
+use crate::cli::flags::{
+    AMONG, FAIL_IF_NO_MATCH, FILTER, GLOBAL, INCLUDE_ROOT, NON_INTERACTIVE, PREFIX, PUBLIC, RECURSIVE,
+};
+use crate::config::{self, Given, KEYS, Settings, Tool};
+use crate::error::{Error, IoContext, Result};
 use crate::files::{self, Access};
 use crate::project::{self, Project};
 
@@ -24,7 +26,19 @@ pub struct Context<'a> {
 
 impl<'a> Context<'a> {
     pub fn new(args: &'a Args) -> Result<Self> {
+        Self::unannounced(args).map(Self::announce)
+    }
+
+    /// A context that does not yet warn of settings that are not honoured.
+    pub fn unannounced(args: &'a Args) -> Result<Self> {
         Self::with_settings(args, &args.settings)
+    }
+
+    fn announce(self) -> Self {
+        if self.args.command.is_some_and(|command| command.heeds_install_settings()) {
+            self.settings.warn_of_not_honoured();
+        }
+        self
     }
 
     /// A context that is offline whatever the settings say.
@@ -32,17 +46,16 @@ impl<'a> Context<'a> {
         let offline = KEYS.iter().filter(|key| key.name == "offline").map(|key| (key, "true".to_owned()));
         let mut given = args.settings.clone();
         given.flags.extend(offline);
-        Self::with_settings(args, &given)
+        Self::with_settings(args, &given).map(Self::announce)
     }
 
     fn with_settings(args: &'a Args, given: &Given) -> Result<Self> {
         let started = Instant::now();
         let cwd = std::env::current_dir().doing("find", "the current folder".as_ref())?;
-        let found_root = project::find_root(&cwd);
-        let settings = Settings::load(given, Some(found_root.as_ref().unwrap_or(&cwd)))?;
-        if args.command.is_some_and(|command| command.heeds_install_settings()) {
-            settings.warn_of_not_honoured();
-        }
+        let is_bare_prefix = args.has(PREFIX) && !["package.json", "ara.toml"].iter().any(|it| cwd.join(it).exists());
+        let found_root = project::find_root(&cwd).filter(|_| !is_bare_prefix);
+        let settings =
+            Settings::load(given, Some(&**found_root.as_ref().unwrap_or(&cwd)).filter(|_| !args.has(GLOBAL)))?;
         Ok(Self { args, cwd, found_root, settings: Arc::new(settings), started })
     }
 
@@ -74,11 +87,31 @@ impl<'a> Context<'a> {
 
     /// The members that `--filter` or `-r` name, else the current one.
     pub fn members(&self, project: &Project) -> Result<Vec<usize>> {
-        let filters = self.args.values(FILTER);
-        if filters.is_empty() && self.args.has(RECURSIVE) {
-            return Ok((usize::from(project.members.len() > 1)..project.members.len()).collect());
+        let (filters, tool) = (self.args.values(FILTER), self.settings.called_as);
+        let mut members = match filters[..] {
+            [] if self.args.has(RECURSIVE) => (usize::from(project.members.len() > 1)..project.members.len()).collect(),
+            // Inside a member, npm's `--workspaces` means that one.
+            ["*"] if tool == Some(Tool::Npm) && project.current > 0 => vec![project.current],
+            _ => project.selected(&filters, tool)?,
+        };
+        let by_setting = self.settings.npm_switch("include-workspace-root") == Some(true) && tool.is_some();
+        let is_all = filters.is_empty() || tool == Some(Tool::Npm);
+        if (self.args.has(INCLUDE_ROOT) || (by_setting && is_all)) && self.names_members() && !members.contains(&0) {
+            members.insert(0, 0);
         }
-        project.filtered(&filters)
+        if self.args.has(AMONG) {
+            let among = project.selected(&self.args.values(AMONG), tool)?;
+            members.retain(|index| among.contains(index));
+        }
+        members.retain(|index| self.admits(project, *index));
+        if members.is_empty() && self.args.has(FAIL_IF_NO_MATCH) {
+            return Err(Error::new("no member is selected").hint("`ara list -r` shows the members"));
+        }
+        Ok(members)
+    }
+
+    pub fn admits(&self, project: &Project, member: usize) -> bool {
+        !self.args.has(PUBLIC) || project.members[member].json["private"] != true
     }
 
     pub fn names_members(&self) -> bool {

@@ -20,6 +20,7 @@ fn run(args: &Args) -> Result<u8> {
         return Ok(0);
     };
     match (MANUAL.iter().find(|(name, _)| name == topic), cli::find(GROUPS, topic)) {
+        (Some(("settings", page)), _) => ui::verbatim(&format!("{page}{}", help::npm_keys())),
         (Some((_, page)), _) => ui::verbatim(page),
         (None, Some(command)) => ui::lines(help::of_command(command)),
         (None, None) => {

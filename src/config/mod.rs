@@ -209,6 +209,12 @@ impl Settings {
         layers::find(&self.values, key).is_some_and(|value| value.origin.starts_with("--"))
     }
 
+    /// Whether a setting has its value from the file, flag or variable of an entry.
+    pub fn takes_from(&self, setting: &str, entry: &npmrc::Entry) -> bool {
+        let place = |origin: &str| origin.trim_end_matches(|c: char| c.is_ascii_digit()).to_owned();
+        layers::find(&self.values, setting).is_some_and(|value| place(&value.origin) == place(&entry.origin()))
+    }
+
     /// All that has a bearing on which files end up in `node_modules`.
     pub fn fingerprint(&self) -> String {
         const NO_BEARING: &str =
@@ -221,8 +227,14 @@ impl Settings {
 
     /// Names in one warning all that other tools' settings ask for and Ara does not do.
     pub fn warn_of_not_honoured(&self) {
-        if !self.not_honoured.is_empty() {
-            ui::warn_once(format!("Ara does not honour {}; see `ara help settings`", self.not_honoured.join(", ")));
+        let mut all = self.not_honoured.clone();
+        let for_publishing = [("dry-run", "false"), ("tag", "latest")].into_iter().filter_map(|(key, usual)| {
+            let entry = self.npm_entry(key).filter(|entry| !entry.shown().eq_ignore_ascii_case(usual))?;
+            Some(format!("{key} ({}) except to publish", entry.origin()))
+        });
+        all.extend(for_publishing);
+        if !all.is_empty() {
+            ui::warn_once(format!("Ara does not honour {}; see `ara help settings`", all.join(", ")));
         }
     }
 

@@ -116,6 +116,16 @@ pub fn treatment(key: &str, value: &str) -> Treatment {
     }
 }
 
+/// pnpm also spells its keys in camel case.
+pub fn kebab_case(key: &str) -> String {
+    let is_address = key.starts_with(['@', '/']);
+    let spell = |c: char| match c.is_ascii_uppercase() && !is_address {
+        true => format!("-{}", c.to_ascii_lowercase()),
+        false => c.into(),
+    };
+    key.chars().map(spell).collect()
+}
+
 /// npm takes a switch with no value as set.
 pub fn is_on(value: &str) -> bool {
     ["", "true", "1", "yes", "on"].iter().any(|word| word.eq_ignore_ascii_case(value))

@@ -26,6 +26,8 @@ pub struct Entry {
     pub is_trusted: bool,
     /// Whether it stands for a key in another kind of file.
     pub is_translated: bool,
+    /// Whether it is one of several, as `key[]=value` is.
+    pub is_item: bool,
     /// Whether some of the value comes from the environment.
     pub has_variable: bool,
 }
@@ -40,13 +42,14 @@ impl Entry {
     fn new(key: &str, text: &str, file: &Path, line: usize, variable: Variables) -> Self {
         let mut missing = None;
         Self {
-            key: expand(key, variable, &mut missing),
+            key: expand(key.trim_end_matches("[]"), variable, &mut missing),
             value: expand(text, variable, &mut missing),
             fault: missing.map(Fault::UnsetVariable),
             file: file.to_owned(),
             line,
             is_trusted: true,
             is_translated: false,
+            is_item: key.ends_with("[]"),
             has_variable: text.contains("${"),
         }
     }
@@ -160,7 +163,7 @@ fn parse(file: &TextFile, variable: Variables) -> Vec<Entry> {
         let (key, value) = split(text)?;
         let first_word = key.split(|c: char| c.is_whitespace() || c.is_control()).next().unwrap_or_default();
         Some(match first_word == key && !key.is_empty() {
-            true => Entry::new(key.trim_end_matches("[]"), &unquote(value), &file.path, line, variable),
+            true => Entry::new(&key, &unquote(value), &file.path, line, variable),
             false => Entry { fault: Some(Fault::Stray), ..Entry::new(first_word, "", &file.path, line, variable) },
         })
     };

@@ -5,10 +5,7 @@ use std::io::{Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
-use serde_json::Value;
-
-use super::node::Node;
-use super::{Host, Profile, Sandbox};
+use super::{Host, Profile, Sandbox, node};
 use crate::config::Settings;
 use crate::error::{Error, IoContext, Result};
 use crate::format::json;
@@ -49,16 +46,6 @@ impl Drop for Passing {
 }
 
 impl Dependency<'_> {
-    /// The script for an event. A `binding.gyp` stands for an `install` script, as in npm.
-    fn script<'j>(&self, json: &'j Value, event: &str) -> Option<&'j str> {
-        let own = |event: &str| json["scripts"][event].as_str().filter(|script| !script.trim().is_empty());
-        let builds_addon = event == "install"
-            && own("preinstall").is_none()
-            && json["gypfile"] != false
-            && self.dir.join("binding.gyp").is_file();
-        own(event).or(builds_addon.then_some("node-gyp rebuild"))
-    }
-
     /// `node-gyp` writes the makefile for a dependency's `.gyp` at that dependency's relative path, but from `build/`.
     /// For a scoped or nested package this leads out of its folder, to a place that is made here.
     fn makefile_dirs(&self) -> Vec<Passing> {
@@ -71,11 +58,33 @@ impl Dependency<'_> {
         self.uses.iter().filter(|used| has_gyp(self.dir) && has_gyp(used)).filter_map(make).collect()
     }
 
+    /// What the output of a failed script shows the sandbox to have kept from it.
+    fn likely_cause(&self, sandbox: &Sandbox, output: &[String]) -> Option<String> {
+        const DENIED: [&str; 3] = ["EACCES", "ermission denied", "EXDEV"];
+        const UNREACHABLE: [&str; 7] =
+            ["ENOTFOUND", "EAI_AGAIN", "getaddrinfo", "connect E", "resolve host", "name resolution", "fetch failed"];
+        let says = |line: &str, signs: &[&str]| signs.iter().any(|sign| line.contains(sign));
+        let path_in = |line: &String| {
+            let mut words = line.split([' ', '\'', '"', '(', ',', ':', '‘', '’']).filter(|word| word.starts_with('/'));
+            words.rfind(|path| !sandbox.lets_write(path.as_ref()) && !path.ends_with("/sh")).map(str::to_owned)
+        };
+        let denied = output.iter().filter(|line| says(line, &DENIED)).find_map(path_in);
+        match (self.profile, denied) {
+            (Profile::Open, _) => None,
+            (_, Some(path)) => Some(format!("the sandbox kept it from {path}, which only the profile `open` reaches")),
+            (Profile::Hermetic, None) if output.iter().any(|line| says(line, &UNREACHABLE)) => {
+                Some("it tried to use the network, which the profile `restricted` has".into())
+            }
+            _ => None,
+        }
+    }
+
     /// Runs those of `events` that it has. Their output is shown if one fails, or under `-v`.
     pub fn run(&self, events: &[&str], settings: &Settings) -> Result<()> {
         let manifest = TextFile::read(&self.dir.join("package.json"), limits::MANIFEST_BYTES)?;
         let json = manifest.and_then(|file| json::parse(&file).ok()).unwrap_or_default();
-        let scripts: Vec<_> = events.iter().filter_map(|event| Some((event, self.script(&json, event)?))).collect();
+        let host = Host { dir: self.dir, json: &json, root: self.root, settings, is_own: false };
+        let scripts: Vec<_> = events.iter().filter_map(|event| Some((event, host.lifecycle_script(event)?))).collect();
         if scripts.is_empty() {
             return Ok(());
         }
@@ -90,15 +99,15 @@ impl Dependency<'_> {
             let path = sandbox.scratch().unwrap_or(&logs).join(format!("{event}.log"));
             let log = File::options().read(true).append(true).create_new(true).open(&path).doing("create", &path)?;
             let output = || log.try_clone().doing("open", &path);
-            let mut command = Host { dir: self.dir, json: &json, root: self.root, settings }.script(event, script, &[]);
+            let mut command = host.script(event, script, &[]);
             command.env("npm_command", "install").stdin(Stdio::null()).stdout(output()?).stderr(output()?);
-            if std::env::var_os("npm_config_nodedir").is_none() {
-                command.envs(Node::find().and_then(Node::headers).map(|dir| ("npm_config_nodedir", dir)));
-            }
+            node::offer_headers(&mut command, settings);
             let status = sandbox.wait(&mut command).map_err(|error| error.about(&self.label))?;
             if status != 0 {
                 let message = format!("{}: its `{event}` script failed with status {status}", self.label);
-                return Err(Error::new(message).notes(tail(&log)));
+                let output = tail(&log);
+                let cause = self.likely_cause(&sandbox, &output);
+                return Err(Error::new(message).notes(output).notes(cause));
             }
             tail(&log).into_iter().for_each(|line| ui::verbose(|| line));
         }

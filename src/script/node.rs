@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::OnceLock;
 
+use crate::config::Settings;
 use crate::files;
 
 pub struct Node {
@@ -64,8 +65,29 @@ impl Node {
     }
 
     /// What belongs to the install. Its prefix may be a folder such as `~/.local`, which holds much else.
-    pub fn parts(&self) -> impl Iterator<Item = PathBuf> {
-        let below = self.prefix().into_iter().flat_map(|prefix| ["bin", "lib", "include"].map(|dir| prefix.join(dir)));
-        below.filter(|_| self.headers().is_some()).chain([self.program.clone()]).chain(npm_dir())
+    pub fn parts(&self) -> Vec<PathBuf> {
+        let mut parts = Vec::from_iter(npm_dir().into_iter().chain([self.program.clone()]));
+        let Some(prefix) = self.prefix() else { return parts };
+        if prefix.join("conda-meta").is_dir() {
+            // Conda's own records may hold the tokens of channels, and its other environments are not Node's.
+            let is_condas = |name: &String| name.starts_with('.') || ["conda-meta", "envs", "pkgs"].contains(&&**name);
+            parts.extend(files::names_in(prefix).iter().filter(|name| !is_condas(name)).map(|name| prefix.join(name)));
+        } else if self.headers().is_some() {
+            let folders = ["bin", "lib", "lib64", "libexec", "include", "ssl", "share/doc/node", "share/icu"];
+            parts.extend(folders.map(|dir| prefix.join(dir)));
+        }
+        parts
+    }
+
+    /// The system-wide `npmrc` that comes with it.
+    pub fn npmrc(&self) -> Option<PathBuf> {
+        Some(self.prefix()?.join("etc/npmrc"))
+    }
+}
+
+/// Points `node-gyp` at the installed headers, so that it downloads none.
+pub fn offer_headers(command: &mut Command, settings: &Settings) {
+    if settings.npm_entry("nodedir").is_none() {
+        command.envs(Node::find().and_then(Node::headers).map(|dir| ("npm_config_nodedir", dir)));
     }
 }

@@ -13,7 +13,10 @@ use std::path::Path;
 
 pub use disk::{Dir, Stamp, rename_new};
 pub use linux::{clone_file, exchange, restrict_host_lookups};
-pub use process::{StandardUmask, may_keep_open, open_file_limit, prepare_for_threads, wait_forwarding_signals};
+pub use process::{
+    CaughtSignals, HiddenTyping, StandardUmask, may_keep_open, open_file_limit, prepare_for_threads, signal_group,
+    user_id, wait_forwarding_signals,
+};
 
 /// What a system call returned, or its error.
 pub fn check<Code: Copy + Into<i64>>(code: Code) -> io::Result<Code> {

@@ -102,3 +102,75 @@ pub fn wait_forwarding_signals(child: &mut Child) -> io::Result<ExitStatus> {
         status
     }
 }
+
+pub fn user_id() -> u32 {
+    // SAFETY: `geteuid` takes nothing and cannot fail.
+    unsafe { libc::geteuid() }
+}
+
+/// Signals a child that leads a process group, and all that it has started.
+pub fn signal_group(leader: u32, signal: libc::c_int) {
+    // SAFETY: `kill` takes no pointer. A group that is gone is an error, and no concern.
+    unsafe { libc::kill(-(leader as libc::pid_t), signal) };
+}
+
+static CAUGHT: AtomicI32 = AtomicI32::new(0);
+
+/// While it lives, the signals that would end this process are only noted.
+pub struct CaughtSignals([(libc::c_int, libc::sighandler_t); 4]);
+
+impl CaughtSignals {
+    pub fn start() -> Self {
+        extern "C" fn note(signal: libc::c_int) {
+            CAUGHT.store(signal, Relaxed);
+        }
+        let catch = |signal| {
+            // SAFETY: the handler only stores to an atomic.
+            let previous = unsafe { libc::signal(signal, note as *const () as libc::sighandler_t) };
+            if previous == libc::SIG_IGN && signal == libc::SIGHUP {
+                // SAFETY: this puts back what `nohup` asked for.
+                unsafe { libc::signal(signal, previous) };
+            }
+            (signal, previous)
+        };
+        Self([libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGQUIT].map(catch))
+    }
+
+    pub fn take(&self) -> Option<libc::c_int> {
+        Some(CAUGHT.swap(0, Relaxed)).filter(|signal| *signal != 0)
+    }
+}
+
+impl Drop for CaughtSignals {
+    fn drop(&mut self) {
+        for (signal, previous) in self.0 {
+            // SAFETY: `previous` is what the signal had before.
+            unsafe { libc::signal(signal, previous) };
+        }
+    }
+}
+
+/// While it lives, the terminal on stdin does not echo.
+pub struct HiddenTyping(libc::termios);
+
+impl HiddenTyping {
+    /// `None` if stdin is no terminal.
+    pub fn start() -> Option<Self> {
+        // SAFETY: an all-zero `termios` is valid, and each call gets a pointer to a live one.
+        unsafe {
+            let mut usual: libc::termios = std::mem::zeroed();
+            super::check(libc::tcgetattr(libc::STDIN_FILENO, &mut usual)).ok()?;
+            let mut silent = usual;
+            silent.c_lflag &= !libc::ECHO;
+            super::check(libc::tcsetattr(libc::STDIN_FILENO, libc::TCSANOW, &silent)).ok()?;
+            Some(Self(usual))
+        }
+    }
+}
+
+impl Drop for HiddenTyping {
+    fn drop(&mut self) {
+        // SAFETY: the pointer is to a live `termios`.
+        unsafe { libc::tcsetattr(libc::STDIN_FILENO, libc::TCSANOW, &self.0) };
+    }
+}

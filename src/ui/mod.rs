@@ -185,6 +185,14 @@ fn to_stderr(text: &str, end: &str) {
     let _ = progress::suspend(|| io::stderr().write_all(rendered.as_bytes()));
 }
 
+/// Passes on one line of a script's output as it is, after the name of its member.
+pub fn relay(label: &str, line: &[u8], is_error: bool) -> io::Result<()> {
+    let colour = if is_error { wants_colour(&io::stderr()) } else { wants_colour(&io::stdout()) };
+    let label = render(&cyan(format!("{label}:")), colour);
+    let bytes = [label.as_bytes(), b" ", line.strip_suffix(b"\n").unwrap_or(line), b"\n"].concat();
+    if is_error { io::stderr().write_all(&bytes) } else { io::stdout().write_all(&bytes) }
+}
+
 /// Prints a line on stderr even under `-q`: part of a question or of an error.
 pub fn tell(text: impl AsRef<str>) {
     to_stderr(text.as_ref(), "\n");
@@ -232,4 +240,17 @@ pub fn ask(question: &str) -> Option<String> {
     to_stderr(question, " ");
     let mut answer = String::new();
     (io::stdin().read_line(&mut answer).ok()? > 0).then(|| answer.trim().to_owned())
+}
+
+/// Like [`ask`], but the terminal does not show the answer, and neither does any later output.
+pub fn ask_secret(question: &str) -> Option<String> {
+    let hidden = crate::sys::HiddenTyping::start();
+    to_stderr(question, " ");
+    let mut answer = String::new();
+    let length = io::stdin().read_line(&mut answer);
+    drop(hidden);
+    tell("");
+    let answer = answer.trim_end_matches(['\r', '\n']).to_owned();
+    keep_secret(&answer);
+    (length.ok()? > 0).then_some(answer)
 }

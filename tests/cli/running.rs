@@ -1,5 +1,8 @@
 //! `run`, `exec`, `x`, and the project's own install scripts.
 
+mod members;
+mod stand_ins;
+
 use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 
@@ -77,4 +80,47 @@ fn x_prefers_the_projects_command_and_caches_any_other() {
     project.fails(1, "x library").says("has no command");
     world.publish(package("risky@1.0.0").command("risky", "ran").file("a.js", "eval(text)"));
     project.fails(3, "x --require-review risky").never_shows("ran");
+}
+
+#[test]
+fn x_runs_the_projects_own_command_and_those_of_named_packages() {
+    let world = World::with([
+        package("mine@1.0.0").command("mine", "theirs"),
+        package("kit@1.0.0").command("one", "one").command("two", "two"),
+        package("other@1.0.0").command("other", "other"),
+    ]);
+    let project = world.project(json!({ "name": "app", "bin": { "mine": "cli" } }));
+    assert_eq!(
+        project.write("cli", "#!/bin/sh\necho ours \"$@\"\n").within("src").ara("x mine -a").stdout,
+        "ours -a\n"
+    );
+    assert!(world.registry.take_paths().is_empty());
+    assert_eq!(project.ara("x mine@1").stdout, "theirs\n");
+    project.fails(1, "x kit").says("`ara x --package kit one`");
+    assert_eq!(project.ara("x --package kit two -a").stdout, "two -a\n");
+    assert_eq!(project.ara("x -p kit -p other -c one&&other").stdout, "one\nother\n");
+    project.fails(1, "x --no-install other").says("ara add -D other");
+    world.publish(package("@acme/create-app@1.0.0").command("create-app", "made"));
+    assert_eq!(project.ara("create @acme/app here --ts").stdout, "made here --ts\n");
+}
+
+#[test]
+fn scripts_get_the_npmrc_but_no_secret() {
+    let world = World::new();
+    let scripts = json!({ "show": "env", "shell": "echo $0", "prepare": "echo mode=$NODE_ENV" });
+    let project = world.project(json!({ "scripts": scripts })).env("FROM_CI", "ci-secret");
+    let npmrc = "site-Mirror=https://m.example\nlist[]=a\nlist[]=b\nnode-options=--no-warnings\nscript-shell=bash\notp=123456\n\
+                 //registry.example/:_authToken=t0ken\n_auth=YTpi\nsite_login=${FROM_CI}\n";
+    project.write(".npmrc", npmrc);
+    for line in ["run show", "run --profile hermetic show"] {
+        let run =
+            project.ara(line).prints("npm_config_site_mirror=https://m.example\n").prints("npm_config_list=a\n\nb\n");
+        run.prints("NODE_OPTIONS=--no-warnings\n").never_shows("t0ken").never_shows("YTpi").never_shows("123456");
+    }
+    project.ara("run show").prints("npm_config_site_login=ci-secret");
+    project.ara("run --profile hermetic show").never_shows("ci-secret");
+    project.ara("run shell").prints("bash");
+    project.ara("run --untrusted show").never_shows("NODE_OPTIONS").never_shows("site_mirror");
+    project.ara("install --production").says("mode=production");
+    project.ara("install").says("mode=\n");
 }

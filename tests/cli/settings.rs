@@ -1,5 +1,7 @@
 //! Where settings come from, `config` and `completions`.
 
+mod other_tools;
+
 use crate::support::*;
 
 fn get(project: &Project, key: &str) -> String {

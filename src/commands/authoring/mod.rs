@@ -7,4 +7,5 @@ mod publish;
 
 use crate::cli::Command;
 
-pub const COMMANDS: &[&Command] = &[&init::INIT, &import::IMPORT, &pack::PACK, &publish::PUBLISH];
+pub const COMMANDS: &[&Command] =
+    &[&init::INIT, &super::running::CREATE, &import::IMPORT, &pack::PACK, &publish::PUBLISH];

@@ -57,7 +57,8 @@ impl Reader<'_> {
     }
 
     fn add_all(&mut self, written: &str, key: &str, value: &Value) {
-        texts(value).iter().for_each(|text| self.add(written, key, text));
+        // Last first, as the lines of an `.npmrc` come.
+        texts(value).iter().rev().for_each(|text| self.add(written, key, text));
     }
 
     /// Adds a key that npm or pnpm has too, or notes that it is not honoured.

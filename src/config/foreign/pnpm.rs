@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::Reader;
-use crate::config::npm_keys::lists;
+use crate::config::npm_keys::{kebab_case, lists};
 use crate::config::npmrc;
 use crate::error::Result;
 use crate::format::{json, yaml};
@@ -11,15 +11,6 @@ use crate::format::{json, yaml};
 /// What describes the project, and is read with its manifests.
 const OF_THE_PROJECT: &str =
     "packages catalog catalogs overrides packageExtensions patchedDependencies peerDependencyRules";
-
-fn kebab_case(key: &str) -> String {
-    let is_address = key.starts_with(['@', '/']);
-    let spell = |c: char| match c.is_ascii_uppercase() && !is_address {
-        true => format!("-{}", c.to_ascii_lowercase()),
-        false => c.into(),
-    };
-    key.chars().map(spell).collect()
-}
 
 fn settings(reader: &mut Reader, table: &Value) {
     for (key, value) in json::entries(table).filter(|(key, _)| !lists(OF_THE_PROJECT, key)) {

@@ -7,15 +7,18 @@ use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Child, Command};
 use std::{env, fs};
 
 #[cfg(target_os = "linux")]
 use linux::confine;
 
 use super::node::Node;
+use crate::config::npm_keys::{self, Treatment};
+use crate::config::npmrc::Entry;
 use crate::config::{self, Settings};
 use crate::error::{Error, IoContext, Result};
+use crate::format::url;
 use crate::spec::Profile;
 use crate::{files, ui};
 
@@ -47,6 +50,36 @@ fn paths(list: &str) -> impl Iterator<Item = PathBuf> {
     list.split_whitespace().map(PathBuf::from)
 }
 
+/// Whether a key of `.npmrc` is sure enough to be no secret. What comes from the environment never is.
+fn may_enter(entry: &Entry) -> bool {
+    let key = entry.key.to_lowercase();
+    let is_suspect = ["token", "secret", "pass", "auth", "key", "cert", "credential", "proxy", "user", "email"];
+    let has_login = entry.value().is_ok_and(|value| url::without_credentials(value) != value);
+    !entry.has_variable && !has_login && !is_suspect.iter().any(|word| key.contains(word))
+}
+
+/// The variables that a `hermetic` script gets from the user and that may change what it makes.
+pub fn build_inputs(settings: &Settings) -> BTreeMap<OsString, OsString> {
+    const OF_THIS_RUN: &str = "LANG LANGUAGE LC_ALL LC_CTYPE LC_MESSAGES TERM COLORTERM NO_COLOR FORCE_COLOR CI USER LOGNAME \
+                               JOBS npm_config_jobs npm_config_nodedir";
+    let inherited = VARIABLES
+        .split_whitespace()
+        .filter(|name| !npm_keys::lists(OF_THIS_RUN, name))
+        .filter_map(|name| Some((name.to_owned(), config::variable(name)?)));
+    let bears = |entry: &Entry| npm_keys::treatment(&entry.key, "") == Treatment::Unknown && entry.key != "nodedir";
+    let of_npmrc =
+        super::host::npm_config(settings).into_iter().filter(|(_, (entry, _))| may_enter(entry) && bears(entry));
+    let named = ["node-options", "script-shell"].map(|key| Some((key.into(), settings.npm_value(key).ok()??.into())));
+    let production = settings.omit.dev.then(|| ("NODE_ENV".into(), "production".into()));
+    let of_npmrc = of_npmrc.map(|(name, (_, value))| (name, value));
+    inherited
+        .chain(of_npmrc)
+        .chain(named.into_iter().flatten())
+        .chain(production)
+        .map(|(name, value)| (name.into(), value.into()))
+        .collect()
+}
+
 /// Adds `dir` to `readable`, less whatever is `hidden` inside it. Landlock can only allow, so the rest is listed.
 fn reveal(dir: PathBuf, hidden: &[PathBuf], readable: &mut Vec<PathBuf>) {
     if !hidden.iter().any(|secret| secret.starts_with(&dir)) {
@@ -66,13 +99,16 @@ pub struct Sandbox {
     scratch: PathBuf,
     grants: Vec<(PathBuf, Grant)>,
     variables: BTreeMap<OsString, OsString>,
+    /// Variables that scripts get outside the sandbox only.
+    withheld: Vec<String>,
 }
 
 impl Sandbox {
     /// `own` is the folder that may be written, in the project at `root`. Home and temp are made in `scratch_in`.
     pub fn new(profile: Profile, settings: &Settings, root: &Path, own: &Path, scratch_in: &Path) -> Result<Self> {
         let scratch = scratch_in.join(format!("ara-{}", files::uuid()));
-        let mut sandbox = Self { profile, scratch, grants: Vec::new(), variables: BTreeMap::new() };
+        let mut sandbox =
+            Self { profile, scratch, grants: Vec::new(), variables: BTreeMap::new(), withheld: Vec::new() };
         if profile == Profile::Open {
             return Ok(sandbox);
         }
@@ -86,16 +122,21 @@ impl Sandbox {
             ui::warn("the project is your home folder, so the sandbox does not hide that");
         }
         let npmrc = settings.npmrc.iter().filter(|entry| entry.line > 0).map(|entry| entry.file.clone());
+        let npmrc = npmrc.chain(Node::find().and_then(Node::npmrc));
         let private = home.into_iter().chain(config::ara_home()).chain(settings.store()).chain([root.to_owned()]);
         let hidden: Vec<PathBuf> =
             paths(SYSTEM_SECRETS).chain(private).chain(npmrc).filter_map(|path| path.canonicalize().ok()).collect();
         let mut readable: Vec<PathBuf> = env::current_exe().into_iter().collect();
+        readable.extend(super::stand_ins::folder(root).map(Path::to_owned));
         let modules = own.ancestors().take_while(|dir| dir.starts_with(root)).map(|dir| dir.join("node_modules"));
         readable.extend(modules.filter_map(|dir| dir.canonicalize().ok()).filter(|dir| dir.ends_with("node_modules")));
         for dir in paths(SYSTEM).chain(Node::find().into_iter().flat_map(Node::parts)) {
             dir.canonicalize().into_iter().for_each(|dir| reveal(dir, &hidden, &mut readable));
         }
         sandbox.pass_on(VARIABLES);
+        let unfit = super::host::npm_config(settings).into_iter().filter(|(_, (entry, _))| !may_enter(entry));
+        let unfit = unfit.map(|(name, _)| name).filter(|name| !VARIABLES.split_whitespace().any(|known| known == name));
+        sandbox.withheld = unfit.collect();
         if profile == Profile::Restricted {
             sandbox.open_network(settings, &mut readable);
         }
@@ -146,6 +187,10 @@ impl Sandbox {
         (!self.is_open()).then_some(&self.scratch)
     }
 
+    pub fn lets_write(&self, path: &Path) -> bool {
+        self.is_open() || self.grants.iter().any(|(granted, grant)| *grant != Grant::Read && path.starts_with(granted))
+    }
+
     fn is_open(&self) -> bool {
         self.profile == Profile::Open
     }
@@ -157,8 +202,9 @@ impl Sandbox {
             dir.is_absolute()
                 && self.grants.iter().any(|(granted, _)| real.starts_with(granted) || dir.starts_with(granted))
         };
-        let (bins, others): (Vec<_>, Vec<_>) =
-            env::split_paths(path).filter(is_readable).partition(|dir| dir.ends_with("node_modules/.bin"));
+        let mut bins: Vec<_> = env::split_paths(path).filter(is_readable).collect();
+        let is_projects = |dir: &&PathBuf| dir.ends_with("node_modules/.bin") || super::stand_ins::is_for_scripts(dir);
+        let others = bins.split_off(bins.iter().take_while(is_projects).count());
         // What PATH has may be the shim of a version manager, which needs the real home.
         let node = Node::find().and_then(|node| node.program.parent().map(Path::to_owned));
         let node = node
@@ -172,7 +218,8 @@ impl Sandbox {
             return Ok(());
         }
         let mut variables = self.variables.clone();
-        variables.extend(command.get_envs().filter_map(|(name, value)| Some((name.to_owned(), value?.to_owned()))));
+        let set = command.get_envs().filter(|(name, _)| !self.withheld.iter().any(|withheld| **withheld == **name));
+        variables.extend(set.filter_map(|(name, value)| Some((name.to_owned(), value?.to_owned()))));
         variables.entry("PATH".into()).and_modify(|path| *path = self.usable_path(path));
         variables.extend(
             Node::find()
@@ -190,6 +237,11 @@ impl Sandbox {
     /// Runs `command` inside to its end, and gives its status.
     pub fn wait(&self, command: &mut Command) -> Result<u8> {
         self.apply(command).and_then(|()| super::wait(command))
+    }
+
+    pub fn spawn(&self, command: &mut Command) -> Result<Child> {
+        self.apply(command)?;
+        command.spawn().map_err(|error| super::cannot_start(command, &error))
     }
 
     /// Runs the last command of this process. With no temp folder to remove afterwards, the process becomes it.

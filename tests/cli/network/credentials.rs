@@ -93,9 +93,10 @@ fn a_token_stays_under_its_path_and_follows_redirects_there() {
     hops.windows(2).for_each(|pair| world.registry.serve(pair[0], Response::redirect(pair[1])));
     project.write(".npmrc", format!("{}team/:_authToken={TOKEN}", prefix(&world.registry)));
     project.env("ARA_REGISTRY", world.registry.url("/team")).ara("install");
+    // The tarball is outside the prefix, as GitLab's are, but the registry itself names it on its own origin.
     let with_token =
         world.registry.take_requests().into_iter().filter(|request| request.header("authorization").is_some());
-    assert_eq!(Vec::from_iter(with_token.map(|request| request.path)), hops[..2]);
+    assert_eq!(Vec::from_iter(with_token.map(|request| request.path)), [hops[0], hops[1], "/a/-/a-1.0.0.tgz"]);
 }
 
 #[test]

@@ -6,12 +6,19 @@ use std::sync::{Arc, Mutex};
 
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use rustls::{ServerConfig, ServerConnection, StreamOwned};
+use rustls::server::WebPkiClientVerifier;
+use rustls::{RootCertStore, ServerConfig, ServerConnection, StreamOwned};
 
 use crate::support::{Request, Server};
 
 /// Signs a certificate for `registry.example` and 127.0.0.1.
 pub const CA: &str = include_str!("../../../fixtures/tls/ca.pem");
+
+/// That certificate and its key.
+pub const SERVER: [&str; 2] =
+    [include_str!("../../../fixtures/tls/server.pem"), include_str!("../../../fixtures/tls/server.key")];
+/// A certificate for 127.0.0.1 that signs itself and is marked as a CA, and its key.
+pub const SELF_SIGNED: [&str; 2] = [include_str!("../../../fixtures/tls/self-signed.pem"), SERVER[1]];
 
 fn listen(serve: impl Fn(TcpStream) + Send + Sync + 'static) -> u16 {
     let (listener, serve) = (TcpListener::bind("127.0.0.1:0").unwrap(), Arc::new(serve));
@@ -26,17 +33,21 @@ fn listen(serve: impl Fn(TcpStream) + Send + Sync + 'static) -> u16 {
 
 /// A port on which `server` speaks TLS.
 pub fn tls_port(server: &Server) -> u16 {
-    let certificate = CertificateDer::from_pem_slice(include_bytes!("../../../fixtures/tls/server.pem")).unwrap();
-    let key = PrivateKeyDer::from_pem_slice(include_bytes!("../../../fixtures/tls/server.key")).unwrap();
+    tls_port_with(server, SERVER, false)
+}
+
+/// With `wants_client`, it talks only to those who show a certificate that [`CA`] signed.
+pub fn tls_port_with(server: &Server, [certificate, key]: [&str; 2], wants_client: bool) -> u16 {
+    let read = |pem: &str| CertificateDer::from_pem_slice(pem.as_bytes()).unwrap();
     #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but is the provider that Ara has")]
-    let builder = ServerConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()));
-    let config = builder
-        .with_safe_default_protocol_versions()
-        .unwrap()
-        .with_no_client_auth()
-        .with_single_cert(vec![certificate], key)
-        .unwrap();
-    let (config, server) = (Arc::new(config), server.clone());
+    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let mut roots = RootCertStore::empty();
+    roots.add(read(CA)).unwrap();
+    let clients = WebPkiClientVerifier::builder_with_provider(roots.into(), Arc::clone(&provider)).build().unwrap();
+    let builder = ServerConfig::builder_with_provider(provider).with_safe_default_protocol_versions().unwrap();
+    let builder = if wants_client { builder.with_client_cert_verifier(clients) } else { builder.with_no_client_auth() };
+    let key = PrivateKeyDer::from_pem_slice(key.as_bytes()).unwrap();
+    let (config, server) = (Arc::new(builder.with_single_cert(vec![read(certificate)], key).unwrap()), server.clone());
     listen(move |stream| server.converse(StreamOwned::new(ServerConnection::new(Arc::clone(&config)).unwrap(), stream)))
 }
 

@@ -89,6 +89,20 @@ impl Project {
         command
     }
 
+    /// The same project with the links of `ara shims`, and Ara itself, first on `PATH`.
+    pub fn with_shims(&self) -> Self {
+        let shims = Path::new(&self.variables["HOME"]).with_file_name("shims");
+        Run::of(self.command("shims").arg(&shims)).exits(0);
+        if !shims.join("ara").exists() {
+            std::os::unix::fs::symlink(env!("CARGO_BIN_EXE_ara"), shims.join("ara")).unwrap();
+        }
+        self.env("PATH", [shims.as_os_str(), &self.variables["PATH"]].join(":".as_ref()))
+    }
+
+    pub fn shell(&self, line: &str) -> Run {
+        Run::of(self.program("/bin/sh").args(["-c", line]))
+    }
+
     /// Runs Ara, which has to succeed.
     #[track_caller]
     pub fn ara(&self, line: &str) -> Run {

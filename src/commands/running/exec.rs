@@ -1,0 +1,48 @@
+use super::rounds::{self, Turn};
+use crate::cli::flags::{Flag, switch};
+use crate::cli::{Args, Command, Words};
+use crate::commands::context::Context;
+use crate::config::Tool;
+use crate::error::Result;
+use crate::project::Project;
+use crate::script::{Host, Step};
+
+const SHELL: Flag = switch("shell", "Hand the command to the shell").or('c');
+
+pub const EXEC: Command = Command {
+    name: "exec",
+    aliases: &[],
+    usage: "COMMAND [ARGS...]",
+    summary: "Run a command with the project's .bin on PATH",
+    flags: &[rounds::FLAGS, &[SHELL]],
+    words: Words::NameAndChild(true),
+    run,
+};
+
+/// Runs a command in the current folder, or in that of each member that the flags name.
+pub fn turn(context: &Context, project: &Project, member: usize, mut command: std::process::Command) -> Turn {
+    let owner = &project.members[member];
+    command.env("npm_command", "exec");
+    if context.names_members() {
+        command.current_dir(&owner.dir).env("PWD", &owner.dir);
+    }
+    if context.settings.called_as == Some(Tool::Pnpm) {
+        command.envs(owner.manifest.name.iter().map(|name| ("PNPM_PACKAGE_NAME", name)));
+    }
+    Turn { member, script: None, steps: vec![Step { title: None, command }] }
+}
+
+fn run(args: &Args) -> Result<u8> {
+    let context = Context::new(args)?;
+    let project = Project::load(context.root(), &context.cwd)?;
+    let program = &args.words[0];
+    let turn_of = |member: usize| {
+        let host = Host::of(&project.members[member], &project.root, &context.settings);
+        let mut command = if args.has(SHELL) { host.shell(program, &args.child) } else { host.command(program) };
+        command.args(args.child.iter().filter(|_| !args.has(SHELL)));
+        turn(&context, &project, member, command)
+    };
+    let turns = rounds::members_in_order(&context, &project)?.into_iter().map(turn_of).collect();
+    super::misplaced::warn(args, &project, program);
+    rounds::run(&context, &project, &rounds::sandbox(&context)?, turns)
+}

@@ -1,0 +1,92 @@
+//! In which order, and how many at once, members get a script or command.
+
+use crate::cli::flags::{FILTER, Flag, PROFILE, RECURSIVE, hidden, switch, valued};
+use crate::commands::context::Context;
+use crate::config::Tool;
+use crate::error::{Error, Result};
+use crate::project::Project;
+use crate::script::{self, Job, Pace, Profile, Sandbox, Step};
+
+const PARALLEL: Flag = switch("parallel", "Start all at once, whatever they depend on");
+const CONCURRENCY: Flag = valued("concurrency", "N", "Run up to N at once, dependencies first; 0 is no limit");
+const NO_BAIL: Flag = switch("no-bail", "Go on with the others after a failure");
+const REVERSE: Flag = switch("reverse", "Dependents first");
+const NO_SORT: Flag = hidden("no-sort");
+pub const FLAGS: &[Flag] = &[FILTER, RECURSIVE, PARALLEL, CONCURRENCY, NO_BAIL, REVERSE, NO_SORT, PROFILE];
+
+/// As many as pnpm runs at once.
+const PNPM_AT_ONCE: usize = 4;
+
+/// What one member is to run.
+pub struct Turn {
+    pub member: usize,
+    /// The script, where a member may have several.
+    pub script: Option<String>,
+    pub steps: Vec<Step>,
+}
+
+/// The sandbox that `--profile` asks for. What the user runs is open unless they say otherwise.
+pub fn sandbox(context: &Context) -> Result<Sandbox> {
+    let profile = context.args.choice(PROFILE, &Profile::NAMES)?.and_then(Profile::parse);
+    Sandbox::of_project(profile.unwrap_or(Profile::Open), &context.settings, context.root())
+}
+
+/// npm and Yarn 1 go by the order of `workspaces`.
+fn follows_dependencies(context: &Context) -> bool {
+    !context.args.has(NO_SORT) && !matches!(context.settings.called_as, Some(Tool::Npm | Tool::Yarn))
+}
+
+pub fn members_in_order(context: &Context, project: &Project) -> Result<Vec<usize>> {
+    let mut members = context.members(project)?;
+    if context.settings.called_as == Some(Tool::Berry) {
+        members.sort_by_key(|index| &project.members[*index].manifest.name);
+    }
+    if follows_dependencies(context) {
+        members = project.dependencies_first(&members);
+    }
+    if context.args.has(REVERSE) {
+        members.reverse();
+    }
+    Ok(members)
+}
+
+fn pace(context: &Context) -> Result<Pace> {
+    let (args, tool) = (context.args, context.settings.called_as);
+    let limit = |text: &str| match text.parse::<i64>() {
+        Ok(number @ 1..) => Ok(number as usize),
+        Ok(_) => Ok(usize::MAX),
+        Err(_) if matches!(text, "Infinity" | "unlimited") => Ok(usize::MAX),
+        Err(_) => Err(Error::usage(format!("`{text}` is not a valid value for --concurrency")).hint("give a number")),
+    };
+    let limits = args.values(CONCURRENCY).into_iter().map(limit).collect::<Result<Vec<_>>>()?;
+    let usual = match tool {
+        _ if args.has(PARALLEL) => usize::MAX,
+        Some(Tool::Pnpm) => PNPM_AT_ONCE,
+        Some(Tool::Bun) => usize::MAX,
+        _ => 1,
+    };
+    let keeps_going = args.has(NO_BAIL) || tool == Some(Tool::Npm);
+    Ok(Pace { at_once: limits.into_iter().min().unwrap_or(usual), keeps_going })
+}
+
+/// Runs the turns, which are in the order of [`members_in_order`], and gives the exit status.
+pub fn run(context: &Context, project: &Project, sandbox: &Sandbox, turns: Vec<Turn>) -> Result<u8> {
+    let (pace, is_several) = (pace(context)?, turns.len() > 1);
+    let waits = pace.at_once > 1 && is_several && follows_dependencies(context) && !context.args.has(PARALLEL);
+    let owners: Vec<usize> = turns.iter().map(|turn| turn.member).collect();
+    let job = |(position, turn): (usize, Turn)| {
+        let needed = if waits { project.reached_from(&[turn.member], context.args.has(REVERSE)) } else { Vec::new() };
+        let is_needed =
+            |earlier: &usize| owners[*earlier] != turn.member && needed.binary_search(&owners[*earlier]).is_ok();
+        let name = project.members[turn.member].name().map(|name| name.to_string());
+        let label = name.into_iter().chain(turn.script).collect::<Vec<_>>().join(" ");
+        Job { label, steps: turn.steps.into(), after: (0..position).filter(is_needed).collect() }
+    };
+    let failures = script::run_jobs(turns.into_iter().enumerate().map(job).collect(), pace, sandbox)?;
+    Ok(match (context.settings.called_as, failures.first(), failures.last()) {
+        (Some(Tool::Npm), _, Some(last)) => *last,
+        (Some(Tool::Berry), Some(_), _) if is_several => 1,
+        (Some(Tool::Pnpm), Some(_), _) if pace.keeps_going => 1,
+        (_, first, _) => first.copied().unwrap_or(0),
+    })
+}

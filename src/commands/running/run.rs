@@ -1,0 +1,249 @@
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use super::rounds::{self, Turn};
+use crate::cli::flags::{Flag, IF_PRESENT, JSON, hidden};
+use crate::cli::{self, Args, Command, Words};
+use crate::commands::context::Context;
+use crate::config::Tool;
+use crate::error::{Error, Result, closest};
+use crate::format::json_edit;
+use crate::project::{self, Member, Project};
+use crate::script::{self, Host, Pattern, Step};
+use crate::{files, ui};
+
+/// Where there is no such script, run a command of that name.
+const OR_COMMAND: Flag = hidden("or-command");
+const TOP_LEVEL: Flag = hidden("top-level");
+const FLAGS: &[&[Flag]] = &[rounds::FLAGS, &[IF_PRESENT]];
+/// What pnpm exits with when it finds no such command.
+const PNPM_NOT_FOUND: u8 = 254;
+
+pub const RUN: Command = Command {
+    name: "run",
+    aliases: &["run-script"],
+    usage: "[SCRIPT|/PATTERN/] [ARGS...]",
+    summary: "Run a script; with no name, list them",
+    flags: &[rounds::FLAGS, &[IF_PRESENT, JSON, OR_COMMAND, TOP_LEVEL]],
+    words: Words::NameAndChild(false),
+    run: |args| args.words.first().map_or_else(|| list(args), |name| run(args, name)),
+};
+
+pub const TEST: Command = Command {
+    name: "test",
+    aliases: &["t"],
+    usage: "[ARGS...]",
+    summary: "Run the `test` script",
+    flags: FLAGS,
+    words: Words::Child,
+    run: |args| run(args, "test"),
+};
+
+pub const START: Command = Command {
+    name: "start",
+    aliases: &[],
+    usage: "[ARGS...]",
+    summary: "Run the `start` script",
+    flags: FLAGS,
+    words: Words::Child,
+    run: |args| run(args, "start"),
+};
+
+/// Whether the package that the current folder is in has a script.
+pub fn has_script(name: &str) -> bool {
+    let cwd = std::env::current_dir().unwrap_or_default();
+    let nearest = cwd.ancestors().find_map(|dir| Member::read(dir).ok()?);
+    nearest.is_some_and(|member| member.manifest.scripts.contains_key(name))
+}
+
+struct Planner<'a> {
+    context: &'a Context<'a>,
+    project: &'a Project,
+    tool: Option<Tool>,
+}
+
+impl Planner<'_> {
+    fn host<'a>(&'a self, member: &'a Member) -> Host<'a> {
+        Host::of(member, &self.project.root, &self.context.settings)
+    }
+
+    fn script_of<'a>(&self, member: &'a Member, name: &str) -> Option<&'a str> {
+        member.manifest.scripts.get(name).map(String::as_str).or(match name {
+            "start" if member.dir.join("server.js").is_file() => Some("node server.js"),
+            "restart" if !self.context.args.is_implied => {
+                Some(r#""$npm_execpath" run --if-present stop && "$npm_execpath" run start"#)
+            }
+            "env" if !self.context.args.is_implied => Some("env"),
+            _ => None,
+        })
+    }
+
+    fn runs_hook(&self, hook: &str, script: &str) -> bool {
+        let settings = &self.context.settings;
+        let rules = self.tool.or(settings.made_for.as_ref().map(|made_for| made_for.tool));
+        let pnpm_skips = script.contains(hook) || settings.npm_switch("enable-pre-post-scripts") == Some(false);
+        !(settings.ignore_scripts || self.tool == Some(Tool::Berry) || (rules == Some(Tool::Pnpm) && pnpm_skips))
+    }
+
+    fn turn(&self, index: usize, name: &str) -> Option<Turn> {
+        let member = &self.project.members[index];
+        let main = self.script_of(member, name)?;
+        let step = |event: String| {
+            let script = self.script_of(member, &event).filter(|_| event == name || self.runs_hook(&event, main))?;
+            let arguments = if event == name { &self.context.args.child[..] } else { &[] };
+            let command = self.host(member).script(&event, script, arguments);
+            Some(Step { title: Some(script::title(member, &event, script)), command })
+        };
+        let steps = [format!("pre{name}"), name.to_owned(), format!("post{name}")].into_iter().filter_map(step);
+        Some(Turn { member: index, script: None, steps: steps.collect() })
+    }
+
+    /// A turn for each script that matches, in the order of the manifest.
+    fn matching_turns(&self, index: usize, pattern: &Pattern) -> Result<Vec<Turn>> {
+        let (member, mut names) = (&self.project.members[index], Vec::new());
+        for name in member.manifest.scripts.keys().filter(|name| !self.is_caller(index, name)) {
+            names.extend(pattern.matches(name)?.then_some(name));
+        }
+        let text = member.package_json.as_ref().map_or("", |file| &file.text);
+        names.sort_by_cached_key(|name| json_edit::locate(text, &["scripts", name]));
+        let turn = |name: &String| Some(Turn { script: Some(name.clone()), ..self.turn(index, name)? });
+        Ok(names.into_iter().filter_map(turn).collect())
+    }
+
+    /// Whether this is the script that started this Ara, which would start it again without end.
+    fn is_caller(&self, index: usize, name: &str) -> bool {
+        let is = |variable, value: &Path| std::env::var_os(variable).is_some_and(|actual| actual == value);
+        is("npm_lifecycle_event", name.as_ref())
+            && is("npm_package_json", &self.project.members[index].dir.join("package.json"))
+    }
+
+    /// In Berry, a name with a colon that only one member has works from any other.
+    fn elsewhere(&self, name: &str) -> Option<Turn> {
+        let is_shared = self.tool == Some(Tool::Berry) && name.contains(':') && !self.context.names_members();
+        let has_it = |index: &usize| self.project.members[*index].manifest.scripts.contains_key(name);
+        match (0..self.project.members.len()).filter(|_| is_shared).filter(has_it).collect::<Vec<_>>()[..] {
+            [only] => self.turn(only, name),
+            _ => None,
+        }
+    }
+
+    fn command_turn(&self, index: usize, name: &str) -> Option<Turn> {
+        let member = &self.project.members[index];
+        let host = self.host(member);
+        let is_linked = !name.contains('/') && host.bin_folders().any(|dir| dir.join(name).is_file());
+        let searches_path = matches!(self.tool, Some(Tool::Pnpm | Tool::Bun));
+        let is_found =
+            is_linked || (searches_path && (files::find_program(name).is_some() || Path::new(name).is_file()));
+        let is_wanted = self.context.args.has(OR_COMMAND) && !(searches_path && self.context.names_members());
+        let mut command = (is_found && is_wanted).then(|| host.command(name))?;
+        command.args(&self.context.args.child).env("npm_command", "exec");
+        if matches!(self.tool, Some(Tool::Yarn | Tool::Bun)) {
+            command.current_dir(&member.dir).env("PWD", &member.dir);
+        }
+        Some(Turn { member: index, script: None, steps: vec![Step { title: None, command }] })
+    }
+
+    fn missing(&self, members: &[usize], name: &str) -> Error {
+        let (args, all) = (self.context.args, &self.project.members);
+        let scripts = members.iter().flat_map(|index| all[*index].manifest.scripts.keys()).map(String::as_str);
+        let owner = all.iter().skip(1).find(|member| member.manifest.scripts.contains_key(name));
+        let is_command = self.host(&all[self.project.current]).bin_folders().any(|dir| dir.join(name).is_file());
+        let advice = match (owner.and_then(|owner| owner.name().ok()), closest(name, scripts)) {
+            _ if args.child.iter().any(|word| word == "--if-present") => {
+                Some(format!("Ara's flags go before the name: `ara run --if-present {name}`"))
+            }
+            _ if is_command => Some(format!("`ara exec {name}` runs the installed command")),
+            _ if self.project.current > 0 && all[0].manifest.scripts.contains_key(name) => {
+                Some(format!("the root has it: `ara run --workspace-root {name}`"))
+            }
+            (Some(owner), _) => Some(format!("{owner} has it: `ara run -w {owner} {name}`; -r runs it in each member")),
+            (None, similar) => similar.map(|similar| format!("did you mean `{similar}`?")),
+        };
+        let error = match members {
+            _ if args.is_implied => cli::unknown_command(crate::commands::GROUPS, name),
+            [only] if self.context.names_members() => {
+                Error::new(format!("there is no script `{name}` in {}", self.project.path_of(&all[*only].dir)))
+            }
+            _ => Error::new(format!("there is no script `{name}`")),
+        };
+        advice.into_iter().fold(error, Error::hint).or_hint("`ara run` lists the scripts")
+    }
+}
+
+fn pattern_in(name: &str) -> Option<Result<Pattern>> {
+    name.strip_prefix('/')?.strip_suffix('/').filter(|source| !source.is_empty()).map(Pattern::parse)
+}
+
+fn run(args: &Args, name: &str) -> Result<u8> {
+    let context = Context::new(args)?;
+    if args.is_implied && context.found_root.is_none() {
+        return Err(cli::unknown_command(crate::commands::GROUPS, name));
+    }
+    let root = context.found_root.as_ref().ok_or_else(|| project::not_found(&context.cwd))?;
+    let project = Project::load(root, if args.has(TOP_LEVEL) { root } else { &context.cwd })?;
+    let (tool, pattern) = (context.settings.called_as, pattern_in(name).transpose()?);
+    let planner = Planner { context: &context, project: &project, tool };
+    let mut members = rounds::members_in_order(&context, &project)?;
+    let selected = members.len();
+    members.retain(|index| !(context.names_members() && planner.is_caller(*index, name)));
+    let (mut turns, mut lacking) = (Vec::new(), Vec::new());
+    for &index in &members {
+        let own = match &pattern {
+            Some(pattern) => planner.matching_turns(index, pattern)?,
+            None => {
+                let turn = planner.turn(index, name).or_else(|| planner.command_turn(index, name));
+                Vec::from_iter(turn.or_else(|| planner.elsewhere(name)))
+            }
+        };
+        lacking.extend((own.is_empty() && !args.has(IF_PRESENT)).then_some(index));
+        // Yarn 1 gets only as far as the first member that lacks the script.
+        turns.extend(own.into_iter().filter(|_| tool != Some(Tool::Yarn) || lacking.is_empty()));
+    }
+    let is_optional = tool == Some(Tool::Pnpm) && name == "test" && context.names_members();
+    if turns.is_empty() && !lacking.is_empty() && !is_optional {
+        let error = planner.missing(&lacking, name);
+        if tool != Some(Tool::Pnpm) || !args.has(OR_COMMAND) || context.names_members() {
+            return Err(error);
+        }
+        ui::error(&error);
+        return Ok(PNPM_NOT_FOUND);
+    } else if selected == 0 {
+        ui::status("no member is selected, so nothing is run");
+    }
+    super::misplaced::warn(args, &project, name);
+    let sandbox = rounds::sandbox(&context)?;
+    let Some(lacking) = lacking.first().filter(|_| matches!(tool, Some(Tool::Npm | Tool::Yarn))) else {
+        return rounds::run(&context, &project, &sandbox, turns);
+    };
+    // An empty last turn keeps this process there to report the member.
+    turns.push(Turn { member: *lacking, script: None, steps: Vec::new() });
+    match rounds::run(&context, &project, &sandbox, turns)? {
+        0 => Err(planner.missing(&[*lacking], name).hint("`ara run -r` passes over the members that lack a script")),
+        status => Ok(status),
+    }
+}
+
+fn list(args: &Args) -> Result<u8> {
+    let context = Context::new(args)?;
+    let project: Project = context.project()?;
+    let members = context.members(&project)?;
+    let scripts = |index: &usize| Ok((project.id_of(*index)?.name, &project.members[*index].manifest.scripts));
+    let by_member: BTreeMap<_, _> = members.iter().map(scripts).collect::<Result<_>>()?;
+    let is_several = context.names_members();
+    match by_member.values().next() {
+        _ if args.has(JSON) && is_several => ui::json(&by_member),
+        Some(scripts) if args.has(JSON) => ui::json(scripts),
+        _ if by_member.values().all(|scripts| scripts.is_empty()) => ui::status("there are no scripts"),
+        _ => {
+            let row = |member: &crate::spec::Name, (name, script): (&String, &String)| {
+                is_several.then(|| ui::bold(member)).into_iter().chain([ui::cyan(name), script.clone()]).collect()
+            };
+            let rows: Vec<Vec<String>> = by_member
+                .iter()
+                .flat_map(|(member, scripts)| scripts.iter().map(|script| row(member, script)))
+                .collect();
+            ui::lines(ui::table(&rows));
+        }
+    }
+    Ok(0)
+}

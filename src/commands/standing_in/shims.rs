@@ -1,0 +1,51 @@
+use std::os::unix::fs::symlink;
+use std::path::Path;
+
+use crate::cli::flags::{FORCE, JSON};
+use crate::cli::{Args, Command, Words};
+use crate::config::tool::{is_ara, programs_named};
+use crate::error::{Error, IoContext, Result};
+use crate::script::stand_ins::NAMES;
+use crate::{files, ui};
+
+pub const SHIMS: Command = Command {
+    name: "shims",
+    aliases: &[],
+    usage: "DIR",
+    summary: "Link Ara into a folder as npm, npx, pnpm, pnpx, yarn, bun and bunx",
+    flags: &[&[FORCE.meaning("Replace programs of those names that are there"), JSON]],
+    words: Words::Between(1, 1),
+    run,
+};
+
+fn run(args: &Args) -> Result<u8> {
+    let dir = files::normalize(&std::path::absolute(&args.words[0]).doing("find", args.words[0].as_ref())?);
+    let ara = std::env::current_exe().doing("find", "Ara's own binary".as_ref())?;
+    // A link that leads nowhere is no one's program.
+    let is_taken = |name: &&str| dir.join(name).exists() && !is_ara(&dir.join(name));
+    let taken: Vec<&str> = NAMES.into_iter().filter(is_taken).collect();
+    if !taken.is_empty() && !args.has(FORCE) {
+        return Err(Error::new(format!("{} has programs of its own: {}", dir.display(), taken.join(", ")))
+            .hint("--force replaces them; or choose a folder that comes earlier on PATH"));
+    }
+    let link = |name: &str| {
+        let (path, temp) = (dir.join(name), dir.join(format!(".ara-{}", files::uuid())));
+        let made = files::with_parents(&temp, || symlink(&ara, &temp)).and_then(|()| std::fs::rename(&temp, &path));
+        made.inspect_err(|_| drop(std::fs::remove_file(&temp))).doing("create", &path)
+    };
+    NAMES.into_iter().try_for_each(link)?;
+    if args.has(JSON) {
+        ui::json(&serde_json::json!({ "folder": dir.display().to_string(), "links": NAMES }));
+    } else {
+        ui::outcome(format!("linked {} in {}", NAMES.join(", "), dir.display()));
+    }
+    let is_reached = |name: &&str| programs_named(name).first().map(|first| is_ara(Path::new(first))) == Some(true);
+    if !NAMES.iter().all(is_reached) {
+        ui::status(format!(
+            "{} put the folder first on PATH: export PATH=\"{}:$PATH\"",
+            ui::cyan("hint:"),
+            dir.display()
+        ));
+    }
+    Ok(0)
+}

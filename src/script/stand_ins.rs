@@ -1,0 +1,60 @@
+//! Links to Ara under the names of the other package managers, for the `PATH` of scripts.
+
+use std::fs;
+use std::io;
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, symlink};
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+
+use crate::config;
+use crate::spec::Hash;
+use crate::{files, sys, ui};
+
+pub const NAMES: [&str; 7] = ["npm", "npx", "pnpm", "pnpx", "yarn", "bun", "bunx"];
+/// Berry's scripts say `run` for `yarn run`. The name is too common to give to others, so it has a folder of its own.
+pub const BERRY_RUN: &str = "berry/run";
+const FOLDER_PREFIX: &str = "ara-stand-ins-";
+
+/// Whether a link is one of those that scripts get, and none that the user made with `ara shims`.
+pub fn is_for_scripts(link: &Path) -> bool {
+    link.ancestors().take(3).filter_map(|dir| dir.file_name()?.to_str()).any(|name| name.starts_with(FOLDER_PREFIX))
+}
+
+/// Whoever can write to the folder decides what scripts run, so it has to be this user's alone.
+fn fill(dir: &Path, ara: &Path) -> io::Result<()> {
+    let made = fs::DirBuilder::new().mode(0o755).create(dir);
+    let meta = dir.symlink_metadata().or_else(|error| made.and(Err(error)))?;
+    if !meta.is_dir() || meta.uid() != sys::user_id() || meta.mode() & 0o022 != 0 {
+        return Err(io::ErrorKind::PermissionDenied.into());
+    }
+    for link in NAMES.iter().chain(&[BERRY_RUN]).map(|name| dir.join(name)) {
+        let leads_to_ara = || fs::read_link(&link).is_ok_and(|target| target == ara);
+        if !leads_to_ara() {
+            // Another Ara may be making the same link.
+            files::with_parents(&link, || symlink(ara, &link))
+                .or_else(|e| if leads_to_ara() { Ok(()) } else { Err(e) })?;
+        }
+    }
+    Ok(())
+}
+
+/// The folder of the links. It is in the temp folder, as a container often has no other place to write to, and as an
+/// install that keeps no store must leave `ARA_HOME` alone.
+pub fn folder(root: &Path) -> Option<&'static Path> {
+    static FOLDER: OnceLock<Option<PathBuf>> = OnceLock::new();
+    let make = || {
+        let ara = std::env::current_exe().ok()?;
+        let name =
+            format!("{FOLDER_PREFIX}{}-{}", sys::user_id(), Hash::of(ara.as_os_str().as_encoded_bytes()).short());
+        let path = std::env::var_os("PATH").unwrap_or_default();
+        let inherited = std::env::split_paths(&path).filter(|dir| dir.ends_with(&name));
+        let places = [std::env::temp_dir(), "/tmp".into(), "/dev/shm".into(), root.join("node_modules/.ara")];
+        let places = places.into_iter().chain(config::ara_home()).filter(|place| place.is_absolute());
+        let found = inherited.chain(places.map(|place| place.join(&name))).find(|dir| fill(dir, &ara).is_ok());
+        if found.is_none() {
+            ui::warn("scripts get no stand-ins for npm and its like, as no folder takes their links; set TMPDIR");
+        }
+        found
+    };
+    FOLDER.get_or_init(make).as_deref()
+}
