@@ -131,6 +131,12 @@ pub fn ara_home() -> Result<PathBuf> {
 }
 
 impl Settings {
+    /// Only these settings, with no look at the machine's files and variables.
+    #[cfg(test)]
+    pub fn of_flags(flags: &[(&'static Key, String)]) -> Result<Self> {
+        Ok(Self::from_values(layers::from_flags(flags)?, Vec::new()))
+    }
+
     fn from_values(values: Vec<Value>, npmrc: Vec<npmrc::Entry>) -> Self {
         let text = |key| layers::find(&values, key).map_or("", |value| &value.text);
         let on = |key| text(key) == "true";

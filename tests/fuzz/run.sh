@@ -14,6 +14,6 @@ failed=
 for target in ${*:-$(cargo fuzz list --fuzz-dir tests/fuzz)}; do
   echo "== $target"
   cargo fuzz run $options "$target" -- -max_total_time="$seconds" -max_len=16384 -timeout=10 -rss_limit_mb=1024 \
-    -verbosity=0 -print_final_stats=1 || failed="$failed $target"
+    -verbosity=0 -print_funcs=0 -print_final_stats=1 || failed="$failed $target"
 done
 [ -z "$failed" ] || { echo "findings in$failed; their inputs are in tests/fuzz/artifacts" && exit 1; }

@@ -4,6 +4,8 @@ mod hidden;
 mod input;
 mod npm;
 mod pnpm;
+#[cfg(test)]
+mod tests;
 
 use std::path::{Path, PathBuf};
 

@@ -194,6 +194,8 @@ impl<'a> Tree<'a> {
                     };
                     let path = paths::child(chain[wish.level], wish.name.as_str());
                     let seen = self.lookup(&path, &peer.name).filter(|_| wish.exists);
+                    // A copy that is in use keeps what it has inside.
+                    let hides_it = seen == Some(paths::child(&path, peer.name.as_str())) && self.nodes[&path].is_used;
                     let sees_it = seen
                         .and_then(|seen| self.package_at(&seen))
                         .is_some_and(|seen| graph[seen].id == graph[offered].id);
@@ -204,7 +206,7 @@ impl<'a> Tree<'a> {
                         (wishes[other].is_needed, has_moved) = (true, true);
                     }
                     let wish = &mut wishes[at];
-                    if !sees_it && level < wish.level {
+                    if !sees_it && (level < wish.level || (hides_it && wish.level > 0)) {
                         (wish.exists, wish.level, has_moved) = (false, level.min(wish.highest_free), true);
                     }
                 }
@@ -226,8 +228,12 @@ impl<'a> Tree<'a> {
                 let content = self.content_for(&chain[wish.level..], wish.package);
                 self.nodes.insert(place.clone(), Node { content, is_old: false, is_used: false });
             }
-            self.take(&place, Some(wish.package));
             self.protect(path, wish.name);
+        }
+        for wish in wishes.iter().filter(|wish| wish.is_needed) {
+            let place = paths::child(chain[wish.level], wish.name.as_str());
+            self.uncover_peers(path, &place, wish.package);
+            self.take(&place, Some(wish.package));
         }
         let provided = graph[package].open_peers().filter(|_| graph[package].is_stored());
         for peer in provided {
@@ -237,6 +243,27 @@ impl<'a> Tree<'a> {
             self.protect(path, &peer.name);
             if !peer.optional {
                 self.take(&found, None);
+            }
+        }
+    }
+
+    /// Removes from the copy at `place` what the old lock has left there that would hide its dependent's peers.
+    fn uncover_peers(&mut self, dependent: &str, place: &str, package: usize) {
+        let graph = self.graph;
+        let Some(holder) = self.package_at(dependent).filter(|_| !self.nodes[place].is_used).map(|at| &graph[at])
+        else {
+            return;
+        };
+        for peer in graph[package].open_peers() {
+            let inherited = || self.package_at(&self.lookup(dependent, &holder.peer(&peer.name)?.name)?);
+            let offered = holder.edge(peer.name.as_str()).and_then(|edge| edge.target).or_else(inherited);
+            let inside = paths::child(place, peer.name.as_str());
+            let is_other = |offered| {
+                self.nodes.get(&inside).is_some_and(|node| node.content != Content::Bundled)
+                    && !self.serves(&inside, offered)
+            };
+            if offered.is_some_and(is_other) {
+                self.evict(&inside);
             }
         }
     }
