@@ -92,12 +92,16 @@ pub const LOCKFILE_ONLY: Flag = switch("lockfile-only", "Write ara.lock and leav
 pub const FORCE: Flag = switch("force", "Download and unpack again what the store has");
 pub const REFRESH: Flag = switch("refresh", "Ask again for metadata, branches, tags and URLs");
 pub const NON_INTERACTIVE: Flag = switch("non-interactive", "Never ask");
+pub const NO_SAVE: Flag = switch("no-save", "Leave the manifests and the lock as they are");
+pub const THEIR_LOCK: Flag = switch("their-lock", "Where only another tool's lock is, use that and write no ara.lock");
 pub const INSTALLING: &[Flag] = &[
     FROZEN,
     PRODUCTION,
     OMIT,
     INCLUDE,
     LOCKFILE_ONLY,
+    NO_SAVE,
+    THEIR_LOCK,
     switch("offline", "Open no connection; use the store and the cache"),
     FORCE,
     REFRESH,

@@ -72,7 +72,9 @@ impl<'a> Context<'a> {
         self.cwd
             .ancestors()
             .take_while(below_project)
-            .find(|dir| dir.join(crate::lock::FILE).is_file())
+            .find(|dir| {
+                crate::lock::import::file_names().chain([crate::lock::FILE]).any(|file| dir.join(file).is_file())
+            })
             .unwrap_or(self.root())
     }
 

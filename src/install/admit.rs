@@ -1,15 +1,16 @@
 //! The review, which alone can make the value that linking needs.
 
+use std::collections::HashSet;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::Install;
 use super::gather::Stock;
 use super::last::Summary;
 use super::tuning::Phase;
+use super::{Install, said};
 use crate::error::Result;
 use crate::graph::{Graph, Selection};
-use crate::review::{Candidate, FolderScan, Folders, Review, Trust};
+use crate::review::{Candidate, FolderScan, Folders, Review, Trust, provenance_warnings, upgrade_warnings};
 
 /// Packages that may be let into `node_modules`.
 pub struct Reviewed {
@@ -20,6 +21,8 @@ pub struct Reviewed {
     pub scans: Vec<FolderScan>,
     /// How many packages have findings that `trust` does not allow.
     pub unreviewed: usize,
+    /// What is said once, of the versions that this install replaces.
+    pub news: Vec<String>,
 }
 
 impl std::ops::Deref for Reviewed {
@@ -36,12 +39,27 @@ pub fn scanned_folders(root: &Path, graph: &Graph, selection: &Selection) -> Arc
     Arc::new(Folders::new(root, paths.map(str::to_owned)))
 }
 
-pub fn review(install: &Install, stock: Stock) -> Result<Reviewed> {
+fn news(install: &Install, stock: &Stock) -> Result<Vec<String>> {
+    let Some(old) = install.prior.lock.as_ref().map(|lock| &lock.graph).filter(|old| **old != *stock.graph) else {
+        return Ok(Vec::new());
+    };
+    let installed: HashSet<_> = stock.selection.packages().map(|index| &stock.graph[index].id).collect();
+    // Going back to a graph that the project has had is no loss of anything.
+    let is_rollback = install.prior.dated.is_some();
+    let mut news = if is_rollback { Vec::new() } else { provenance_warnings(install.session, old, &stock.graph)? };
+    news.extend(upgrade_warnings(install.session, old, &stock.graph, &|package| installed.contains(&package.id)));
+    Ok(news)
+}
+
+pub fn review(install: &Install, mut stock: Stock) -> Result<Reviewed> {
     let (_phase, root) = (Phase::start("review"), &install.project.root);
+    stock.warnings = said(std::mem::take(&mut stock.warnings));
+    let news = said(news(install, &stock)?);
     let folders = scanned_folders(root, &stock.graph, &stock.selection);
     let scans = folders.scans(&Summary::last(root).scans)?;
     let candidates = Candidate::list(&stock.graph, &stock.stored, &folders, &scans);
-    let mut reviewed = Reviewed { stock, trust: Trust::read(root, install.settings)?, folders, scans, unreviewed: 0 };
+    let mut reviewed =
+        Reviewed { stock, trust: Trust::read(root, install.settings)?, folders, scans, unreviewed: 0, news };
     reviewed.let_in(install, &candidates)?;
     Ok(reviewed)
 }

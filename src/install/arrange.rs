@@ -31,7 +31,8 @@ pub fn plan(install: &Install, reviewed: &Reviewed) -> Result<Plan> {
     let layout = lay_out(root, graph, &reviewed.selection, &reviewed.stored)?;
     let warnings = said(layout_warnings(root, graph, &layout, install.settings)?);
     let scripts = Scripts::new(graph, &reviewed.stored, &reviewed.trust);
-    let mut private = patched(root, graph);
+    let mut private = edited_in_place(root, graph);
+    private.iter_mut().zip(&graph.packages).for_each(|(private, package)| *private |= !package.patches.is_empty());
     scripts.mark_private(&layout, &mut private);
     Ok(Plan { base: root.clone(), layout: Unfreed::new(layout), scripts, private, warnings })
 }
@@ -98,9 +99,13 @@ fn layout_warnings(root: &Path, graph: &Graph, layout: &Layout, settings: &Setti
 }
 
 /// By package: whether a file in `patches/` names it, as `patch-package` would then edit it in place.
-fn patched(root: &Path, graph: &Graph) -> Vec<bool> {
+fn edited_in_place(root: &Path, graph: &Graph) -> Vec<bool> {
     let mut names = HashSet::new();
-    for file in files::names_in(&root.join("patches")) {
+    let is_ours = |file: &String| {
+        let mut applied = graph.packages.iter().flat_map(|package| &package.patches);
+        applied.any(|patch| patch.path.strip_prefix("patches/") == Some(file))
+    };
+    for file in files::names_in(&root.join("patches")).iter().filter(|file| !is_ours(file)) {
         for part in file.split("++") {
             let words: Vec<&str> =
                 part.trim_end_matches(".patch").split(['+', '@']).filter(|word| !word.is_empty()).collect();

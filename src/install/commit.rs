@@ -1,15 +1,13 @@
-//! The first write of an install: manifests, lock and history.
+//! The first write of an install: manifests, locks and history.
 
 use super::admit::Reviewed;
 use super::tuning::Phase;
-use super::{Install, Report};
+use super::{Install, Report, said, their_lock};
 use crate::error::Result;
 use crate::files::Staged;
 use crate::format::text::TextFile;
 use crate::format::time;
-
-use crate::lock::{self, Body};
-
+use crate::lock::{self, Body, Header};
 use crate::store::HistoryEntry;
 use crate::ui;
 
@@ -22,27 +20,35 @@ pub struct Commit {
 /// Stages the edited manifests and, if the graph has changed, the lock.
 pub fn stage(install: &Install, reviewed: &mut Reviewed) -> Result<Commit> {
     let (_phase, Install { project, session, prior, options, .. }) = (Phase::start("write the lock"), install);
+    let theirs = their_lock::follow(install, reviewed)?;
+    reviewed.news.extend(said(theirs.warnings));
     reviewed.trust.save()?;
-    let graph = &*reviewed.graph;
-    let standing = prior.lock.as_ref().filter(|lock| options.frozen || (lock.is_complete && lock.graph == *graph));
-    let mut staged: Vec<Staged> = project.edited_files().map(TextFile::stage).collect::<Result<_>>()?;
-    let as_written = prior.file.as_ref().filter(|_| standing.is_some()).and_then(|file| Body::hash_in(&file.text));
-    if !as_written.is_some_and(|graph| session.store.is_newest_graph(&project.root, &graph)) {
-        let body = Body::of(graph);
-        let restored = prior.dated.clone().filter(|(graph, _)| *graph == body.hash).map(|(_, date)| date);
-        let date = standing.map(|lock| lock.header.clone()).or(restored);
-        let text = body.to_lock(&date.unwrap_or_else(lock::Header::now));
-        if standing.is_none() {
-            let mut file = prior.file.clone().unwrap_or_else(|| TextFile::new(project.root.join(lock::FILE), ""));
-            file.rewrite(&text);
-            staged.push(file.stage()?);
-        }
-        let entry = HistoryEntry { graph: body.hash, time: time::now(), command: ui::mask(&options.command) };
-        if let Err(error) = session.store.remember_graph(&project.root, entry, &text) {
-            ui::verbose(|| format!("this graph is not kept for `ara history`: {}", error.message));
-        }
+    let edited = project.edited_files().filter(|_| !options.no_save);
+    let mut files: Vec<Staged> = edited.map(TextFile::stage).collect::<Result<_>>()?;
+    files.extend(theirs.file);
+
+    let standing =
+        prior.lock.as_ref().filter(|lock| options.frozen || (lock.is_complete && lock.graph == *reviewed.graph));
+    let is_current = standing.is_some_and(|lock| options.frozen || lock.header.their_lock == theirs.digest);
+    let has_lock = !is_current && !prior.is_in_place && !options.no_save;
+    let as_written = prior.file.as_ref().filter(|_| is_current).and_then(|file| Body::hash_in(&file.text));
+    if as_written.is_some_and(|graph| session.store.is_newest_graph(&project.root, &graph)) {
+        return Ok(Commit { files, has_lock });
     }
-    Ok(Commit { files: staged, has_lock: standing.is_none() })
+    let body = Body::of(standing.map_or(&reviewed.graph, |lock| &lock.graph));
+    let restored = prior.dated.clone().filter(|(graph, _)| *graph == body.hash).map(|(_, header)| header);
+    let header = standing.map(|lock| lock.header.clone()).or(restored).unwrap_or_else(Header::now);
+    let text = body.to_lock(&Header { their_lock: theirs.digest, ..header });
+    if has_lock {
+        let mut file = prior.file.clone().unwrap_or_else(|| TextFile::new(project.root.join(lock::FILE), ""));
+        file.rewrite(&text);
+        files.push(file.stage()?);
+    }
+    let entry = HistoryEntry { graph: body.hash, time: time::now(), command: ui::mask(&options.command) };
+    if let Err(error) = session.store.remember_graph(&project.root, entry, &text) {
+        ui::verbose(|| format!("this graph is not kept for `ara history`: {}", error.message));
+    }
+    Ok(Commit { files, has_lock })
 }
 
 /// Ends an install that leaves `node_modules` alone.
@@ -50,5 +56,5 @@ pub fn only_the_lock(install: &Install, reviewed: &mut Reviewed) -> Result<Repor
     let Commit { files, has_lock } = stage(install, reviewed)?;
     Staged::save(files)?;
     let packages = reviewed.graph.packages.len() - 1;
-    Ok(Report { packages, is_lock_only: true, lock_written: has_lock, ..Report::of_stock(install, reviewed) })
+    Ok(Report { packages, is_lock_only: true, lock_written: has_lock, ..Report::of(install, reviewed) })
 }

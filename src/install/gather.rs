@@ -1,12 +1,15 @@
 //! The first stages: the graph, and its packages in the store.
 
 use std::collections::HashMap;
+use std::rc::Rc;
 
 use super::fetch::{Fetched, fetch_or_skip};
 use super::tuning::{Phase, Unfreed};
-use super::{Install, fitness, said};
+use super::{Install, fitness, patching};
+use crate::advisory::Denylist;
+use crate::config::Omit;
 use crate::error::Result;
-use crate::graph::{Graph, Selection, Wanted};
+use crate::graph::{Graph, PackageId, Selection, Wanted};
 use crate::project::Member;
 use crate::resolve::{self, Policy, Resolved};
 use crate::store::Expected;
@@ -17,10 +20,12 @@ pub struct Stock {
     pub graph: Unfreed<Graph>,
     pub wanted: Wanted,
     pub selection: Selection,
-    /// Of the selected packages.
+    /// Of the selected packages, with their patches applied.
     pub stored: Fetched,
     /// The manifests of linked folders, by their path in the graph.
     pub linked: HashMap<String, Member>,
+    /// Whether the graph is no longer the one that another tool's lock has.
+    pub has_departed: bool,
     pub warnings: Vec<String>,
 }
 
@@ -28,14 +33,22 @@ pub fn resolve(&Install { project, session, settings, prior, options }: &Install
     let (_phase, resolving) = (Phase::start("resolve"), Counter::default());
     let _progress = Progress::show(&[("resolving", &resolving), ("fetching", &session.archives.fetched)]);
     let locked = prior.lock.as_ref().filter(|_| options.frozen);
+    let denylist = Denylist::open(&project.root, settings)?;
+    let is_harmless = move |id: &PackageId| denylist.as_ref().is_none_or(|list| !list.may_name(id));
+    // Until all is resolved, it is not known which packages a part of the graph needs.
+    let is_whole = options.omit == Omit::default();
     let policy = Policy {
-        frozen: locked.is_some_and(|lock| lock.is_complete),
-        is_passing: false,
+        frozen: locked.map_or(options.frozen, |lock| lock.is_complete),
+        is_passing: prior.is_in_place && !options.changes_graph(project) && !prior.pins.has_forced_edges(),
         update: options.update.clone(),
         refresh: options.refresh.clone(),
-        fetch_early: !settings.offline,
+        fetch_early: (!settings.offline && (is_whole || !prior.is_in_place)).then(|| Rc::new(is_harmless) as _),
     };
-    let resolved = resolve::resolve(project, session, &prior.pins, &policy, &resolving)?;
+    let mut resolved = resolve::resolve(project, session, &prior.pins, &policy, &resolving)?;
+    if resolved.has_departed && policy.is_passing && !options.frozen {
+        resolved =
+            resolve::resolve(project, session, &prior.pins, &Policy { is_passing: false, ..policy }, &resolving)?;
+    }
     let basic = locked.filter(|lock| !lock.is_complete);
     match basic.map(|lock| resolve::version_differences(&lock.graph, &resolved.graph)) {
         Some(differences) if !differences.is_empty() => Err(resolve::mismatch(differences)),
@@ -43,7 +56,7 @@ pub fn resolve(&Install { project, session, settings, prior, options }: &Install
     }
 }
 
-pub fn wanted(install: &Install, resolved: &Resolved) -> Wanted {
+fn wanted(install: &Install, resolved: &Resolved) -> Wanted {
     // Writing only the lock lets no code in, so it is reviewed only where that is required.
     let is_nothing = install.options.lockfile_only && !install.settings.require_review;
     Wanted { members: is_nothing.then(Vec::new), absent: resolved.absent.clone(), ..Wanted::here(install.options.omit) }
@@ -55,16 +68,19 @@ pub fn stock(install: &Install, resolved: Resolved) -> Result<Stock> {
     let _phase = Phase::start("fetch, unpack and scan");
     let progress = Progress::show(&[("fetching", &session.archives.fetched)]);
     let mut wanted = wanted(install, &resolved);
-    let Resolved { mut graph, linked, mut warnings, .. } = resolved;
+    let Resolved { mut graph, linked, mut warnings, has_departed, .. } = resolved;
     let mut selection = Selection::of(&graph, &wanted)?;
 
-    let needs_hash = graph.needs_hash();
+    let (needs_hash, is_saved) = (graph.needs_hash(), !options.frozen && !install.prior.is_in_place);
     let lacks_hash = |index: usize| {
         let within_reach = || !settings.offline || session.store.has(&Expected::of(&graph[index]));
-        !options.frozen && needs_hash[index] && graph[index].hash.is_none() && within_reach()
+        is_saved && needs_hash[index] && graph[index].hash.is_none() && within_reach()
     };
-    let (mut stored, refused) =
-        fetch_or_skip(session, &graph, &|index| selection.contains(index) || lacks_hash(index))?;
+    let is_fetched = |index: usize| selection.contains(index) || lacks_hash(index);
+    if let Some(denylist) = Denylist::open(&install.project.root, settings)? {
+        denylist.check(&graph, &mut graph.indexes().filter(|index| is_fetched(*index)))?;
+    }
+    let (mut stored, refused) = fetch_or_skip(session, &graph, &is_fetched)?;
     if let Some(warning) = refused.warning(&graph) {
         warnings.push(warning);
         wanted.failed = refused.packages;
@@ -76,7 +92,8 @@ pub fn stock(install: &Install, resolved: Resolved) -> Result<Stock> {
         }
         stored[index].take_if(|_| !selection.contains(index));
     }
+    patching::apply(install, &graph, &mut stored)?;
     drop(progress);
     warnings.extend(fitness::warnings(install, &graph, &selection, &stored)?);
-    Ok(Stock { graph: Unfreed::new(graph), wanted, selection, stored, linked, warnings: said(warnings) })
+    Ok(Stock { graph: Unfreed::new(graph), wanted, selection, stored, linked, has_departed, warnings })
 }

@@ -25,7 +25,7 @@ fn stages(install: &Install, warm_up: WarmUp) -> Result<Report> {
 /// Installs a project as its manifests and its lock are on the disk.
 pub fn install(project: &mut Project, session: &Session, options: &Options) -> Result<Report> {
     let warm_up = WarmUp::start(project, session, options);
-    let prior = &Unfreed::new(Prior::read(project, options.frozen)?);
+    let prior = &Unfreed::new(Prior::read(project, &session.settings, options)?);
     stages(&Install { project, session, settings: &session.settings, prior, options }, warm_up)
 }
 

@@ -1,9 +1,12 @@
 //! What was locked before this install.
 
+use super::Options;
+use crate::config::Settings;
 use crate::error::{Error, Result};
 use crate::format::text::TextFile;
-use crate::lock::Pins;
-use crate::lock::{self, Header, Lock};
+use crate::lock::export::Format;
+use crate::lock::import::Theirs;
+use crate::lock::{self, Header, Lock, Pins};
 use crate::project::Project;
 use crate::spec::Hash;
 use crate::ui;
@@ -15,30 +18,76 @@ pub struct Prior {
     /// What it holds, unless it is in conflict.
     pub lock: Option<Lock>,
     pub pins: Pins,
-    /// A graph that is being restored, and the date that its lock had, so that version control sees no change.
+    /// A graph that is being restored, and the header that its lock had, so that version control sees no change.
     pub dated: Option<(Hash, Header)>,
+    pub theirs: Option<Theirs>,
+    /// Whether the other tool's lock serves where it is, and no `ara.lock` is written.
+    pub is_in_place: bool,
+}
+
+/// How Ara writes a lock, if it can.
+pub fn export_format(theirs: &Theirs) -> Option<Format> {
+    match theirs.tool() {
+        "npm" => Some(Format::Npm),
+        "pnpm" => Some(Format::Pnpm),
+        _ => None,
+    }
 }
 
 impl Prior {
-    pub fn read(project: &mut Project, frozen: bool) -> Result<Self> {
-        let Some(file) = lock::read_file(&project.root)? else {
-            if frozen {
-                let hint = match lock::import::find(project) {
-                    Some(foreign) => format!("run `ara import` to make it from {foreign}, and commit it"),
-                    None => "run `ara install` and commit ara.lock".into(),
-                };
-                return Err(Error::new("there is no ara.lock, and a frozen install needs one").hint(hint));
+    /// For a command that changes the graph. That has to be saved somewhere, so a lock that Ara cannot write is
+    /// imported.
+    pub fn to_edit(project: &mut Project, settings: &Settings, options: &Options) -> Result<Self> {
+        let theirs = Theirs::find(project)?;
+        let can_save = options.no_save || theirs.as_ref().and_then(export_format).is_some();
+        Self::with(project, settings, theirs, options.frozen, options.their_lock && can_save)
+    }
+
+    /// For a command that takes the graph as it is.
+    pub fn read(project: &mut Project, settings: &Settings, options: &Options) -> Result<Self> {
+        Self::with(project, settings, Theirs::find(project)?, options.frozen, options.their_lock || options.no_save)
+    }
+
+    fn with(
+        project: &mut Project,
+        settings: &Settings,
+        theirs: Option<Theirs>,
+        frozen: bool,
+        in_place: bool,
+    ) -> Result<Self> {
+        let mut prior =
+            lock::read_file(&project.root)?.map_or(Ok(Self::default()), |file| Self::of_file(file, frozen))?;
+        let has_changed =
+            |theirs: &Theirs| prior.lock.as_ref().is_none_or(|lock| lock.header.their_lock != Some(theirs.digest()));
+        match &theirs {
+            Some(theirs) if prior.file.is_none() || (settings.sync_lock && has_changed(theirs)) => {
+                prior.is_in_place = frozen || (in_place && prior.file.is_none());
+                prior.pins = if prior.is_in_place { theirs.pins(project)? } else { theirs.import(project)? };
+                prior.lock.take_if(|_| frozen);
+                prior.lock.iter().for_each(|lock| prior.pins.add_versions_of(&lock.graph));
             }
-            return Ok(Self { pins: lock::import::read(project)?.unwrap_or_default(), ..Self::default() });
-        };
+            None if prior.file.is_none() && frozen => {
+                return Err(Error::new("there is no ara.lock, and a frozen install needs one")
+                    .hint("run `ara install` and commit ara.lock"));
+            }
+            None if prior.file.is_none() && project.root.join("bun.lockb").exists() => {
+                ui::warn("bun.lockb is binary and is not read; `bun install --save-text-lockfile` writes a bun.lock");
+            }
+            _ => {}
+        }
+        Ok(Self { theirs, ..prior })
+    }
+
+    fn of_file(file: TextFile, frozen: bool) -> Result<Self> {
         let mut pins = Pins::default();
         if !frozen && let Some(sides) = Lock::conflicting_sides(&file)? {
             ui::status("ara.lock has conflict markers; merging both sides");
             sides.iter().for_each(|side| pins.add_graph(&side.graph, false));
-            return Ok(Self { file: Some(file), lock: None, pins, dated: None });
+            return Ok(Self { file: Some(file), pins, ..Self::default() });
         }
         let lock = Lock::parse(&file)?;
         pins.add_graph(&lock.graph, lock.is_complete);
-        Ok(Self { file: Some(file), lock: Some(lock), pins, dated: None })
+        pins.knows_patches = lock.header.knows_patches;
+        Ok(Self { file: Some(file), lock: Some(lock), pins, ..Self::default() })
     }
 }

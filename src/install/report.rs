@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde::Serialize;
 
 use super::Install;
-use super::gather::Stock;
+use super::admit::Reviewed;
 use super::last::{OwnScripts, Summary};
 use crate::graph::{Changes, Graph, Package};
 
@@ -89,13 +89,15 @@ impl Change {
 }
 
 impl Report {
-    pub(super) fn of_stock(install: &Install, stock: &Stock) -> Self {
+    pub(super) fn of(install: &Install, stock: &Reviewed) -> Self {
         let none = Graph::default();
-        let changes = Change::list(install.prior.lock.as_ref().map_or(&none, |lock| &lock.graph), &stock.graph);
+        // With no earlier graph to compare, a lock that is used in place would seem all new each time.
+        let before = if install.prior.is_in_place { &stock.graph } else { &none };
+        let changes = Change::list(install.prior.lock.as_ref().map_or(before, |lock| &lock.graph), &stock.graph);
         Self {
             changes,
             downloaded: install.session.archives.downloads(),
-            warnings: stock.warnings.clone(),
+            warnings: [&stock.warnings[..], &stock.news].concat(),
             ..Self::default()
         }
     }
@@ -105,7 +107,9 @@ impl Report {
         self,
         Summary { packages, notices, unreviewed, skipped_scripts, own_scripts, .. }: Summary,
     ) -> Self {
-        Self { packages, warnings: notices, unreviewed, skipped_scripts, own_scripts, ..self }
+        let warnings =
+            notices.iter().chain(self.warnings.iter().filter(|news| !notices.contains(news))).cloned().collect();
+        Self { packages, warnings, unreviewed, skipped_scripts, own_scripts, ..self }
     }
 
     pub fn print(&self, elapsed: Duration) {

@@ -5,7 +5,7 @@ use super::admit::Reviewed;
 use super::arrange::Plan;
 use super::last::{Scope, Summary};
 use super::link::Placed;
-use super::{Install, Options, Report, own_scripts, said};
+use super::{Install, Options, Report, for_others, own_scripts, said};
 use crate::config::Settings;
 use crate::error::Result;
 use crate::graph::Origin;
@@ -14,7 +14,7 @@ use crate::review::{FolderScan, unreviewed_notice};
 use crate::spec::{Hash, Hasher};
 use crate::sys::Stamp;
 use crate::tree::{State, Watch};
-use crate::{config, files, lock};
+use crate::{advisory, config, files, lock};
 
 /// A digest of all that an install depends on and that has been read anyway.
 fn fingerprint(project: &Project, settings: &Settings, options: &Options) -> Hash {
@@ -23,7 +23,9 @@ fn fingerprint(project: &Project, settings: &Settings, options: &Options) -> Has
     add(format!("{} {} {}", env!("CARGO_PKG_VERSION"), crate::scan::RULES_VERSION, crate::spec::Platform::current())
         .as_bytes());
     add(format!("{:?} {:?}", options.omit, files::find_program("node").map(|node| Stamp::at(&node))).as_bytes());
-    add(project.pnpm_workspace.to_string().as_bytes());
+    add(format!("{} {}", project.pnpm_workspace, project.yarnrc).as_bytes());
+    // Only an install that may leave the other tool's lock in place can have nothing to do without `ara.lock`.
+    add(&[u8::from(!options.frozen && !options.their_lock && !project.root.join(lock::FILE).exists())]);
     add(settings.store().unwrap_or_default().as_os_str().as_encoded_bytes());
     for file in project.members.iter().flat_map(Member::files) {
         add(file.path.as_os_str().as_encoded_bytes());
@@ -51,11 +53,15 @@ pub fn unchanged(project: &Project, settings: &Settings, options: &Options) -> O
 
 /// The files that an install depends on beyond the manifests.
 fn inputs(project: &Project, reviewed: &Reviewed) -> Vec<String> {
-    let mut paths: Vec<String> = [lock::FILE, "ara.trust", "patches"].map(String::from).into();
+    let fixed =
+        [lock::FILE, "ara.trust", "patches", lock::export::HIDDEN_LOCK].into_iter().chain(lock::import::file_names());
+    let mut paths: Vec<String> = fixed.map(String::from).collect();
+    paths.extend(advisory::index_path().map(|path| path.display().to_string()));
     for folder in reviewed.linked.values() {
         paths.extend(["package.json", "ara.toml"].map(|file| project.path_of(&folder.dir.join(file))));
     }
     for package in &reviewed.graph.packages {
+        paths.extend(package.patches.iter().map(|patch| patch.path.clone()));
         if let Origin::Local { path } = &package.id.origin {
             paths.push(project.path_of(&config::path_from(&project.root, path)));
         }
@@ -69,9 +75,17 @@ fn leaves_work(install: &Install, reviewed: &Reviewed) -> bool {
     let Install { settings, prior, options, .. } = install;
     // A frozen install leaves a lock as it is, and answers in an untrusted project are not kept.
     let is_behind = |lock: &lock::Lock| lock.has_gaps() || lock.graph != *reviewed.graph;
-    !reviewed.wanted.failed.is_empty()
-        || (options.frozen && !reviewed.wanted.absent.is_empty())
-        || (options.frozen && prior.lock.as_ref().is_some_and(is_behind))
+    let is_lock_behind = prior.lock.as_ref().map_or(prior.file.is_some() || reviewed.has_departed, is_behind);
+    let is_partial = !reviewed.wanted.absent.is_empty() || !reviewed.wanted.failed.is_empty();
+    let lacks_extensions = || {
+        let mut packages =
+            reviewed.graph.packages.iter().filter(|package| package.extension.is_none() && package.is_stored());
+        packages.any(|package| install.project.extension_of(&package.id).is_some())
+    };
+    is_partial
+        || options.no_save
+        || (options.frozen && (is_lock_behind || lacks_extensions()))
+        || (prior.is_in_place && reviewed.has_departed)
         || (settings.untrusted && options.interactive)
 }
 
@@ -82,6 +96,9 @@ pub fn settle(install: &Install, reviewed: &Reviewed, plan: &Plan, placed: Place
     let (own_scripts, untrusted) = own_scripts::list(install, reviewed);
     let reminders = [linked.withheld.notice(), untrusted, unreviewed_notice(root, reviewed.unreviewed), skipped];
     let reminders = said(reminders.into_iter().flatten().collect());
+
+    let npm_record = for_others::npm_record(&plan.tree(project, reviewed), &linked.state);
+    for_others::write(root, &npm_record, linked.added + linked.removed > 0)?;
 
     // Saving a manifest and linking commands may have touched the folders.
     let scans = reviewed.folders.scans(&reviewed.scans)?;
@@ -107,7 +124,7 @@ pub fn settle(install: &Install, reviewed: &Reviewed, plan: &Plan, placed: Place
         linked: linked.added,
         unlinked: linked.removed,
         lock_written: placed.lock_written,
-        ..Report::of_stock(install, reviewed)
+        ..Report::of(install, reviewed)
     };
     Ok(report.with(summary))
 }

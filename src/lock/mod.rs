@@ -47,13 +47,19 @@ pub struct Header {
     pub generated_at: Option<String>,
     /// Whether its writer applied patches and extensions. Only then does their absence from it mean anything.
     pub knows_patches: bool,
+    /// A digest of another tool's lock, from when the two last agreed or parted.
+    pub their_lock: Option<Hash>,
 }
 
 impl Header {
     /// For a lock whose graph has changed.
     pub fn now() -> Self {
         let fixed = config::variable("SOURCE_DATE_EPOCH").and_then(|text| text.trim().parse().ok());
-        Self { generated_at: Some(time::format(fixed.unwrap_or_else(time::now))), knows_patches: true }
+        Self {
+            generated_at: Some(time::format(fixed.unwrap_or_else(time::now))),
+            knows_patches: true,
+            their_lock: None,
+        }
     }
 }
 

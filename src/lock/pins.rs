@@ -94,6 +94,8 @@ pub struct Pins {
     pub imported_from: Option<&'static str>,
     /// Whether that lock links members by range, which this run's settings may not say yet.
     pub link_by_range: bool,
+    /// See [`super::Header`].
+    pub knows_patches: bool,
 }
 
 impl Pins {
@@ -124,6 +126,15 @@ impl Pins {
             }
             for (name, edge) in edges.into_iter().filter(|(_, edge)| edge.pin.as_deref().is_none_or(Pin::is_usable)) {
                 self.loose.entry((Dependent::of(&package.id), name)).or_default().push(edge);
+            }
+        }
+    }
+
+    /// Offers the versions of an older lock to what this one has nothing for.
+    pub fn add_versions_of(&mut self, graph: &Graph) {
+        for package in &graph.packages {
+            if self.versions_of(&package.id.name).iter().all(|pin| pin.id != package.id) {
+                self.add_version(Pin::of(package, None));
             }
         }
     }
@@ -180,6 +191,10 @@ impl Pins {
         let locked = self.versions_of(&id.name).iter().find(|pin| pin.id == id).cloned();
         let pin = Some(locked.unwrap_or_else(|| Arc::new(Pin { id, hash: None, integrity: None, entry: None })));
         self.loose.insert((dependent, name), vec![EdgePin { pin, ..EdgePin::default() }]);
+    }
+
+    pub fn has_forced_edges(&self) -> bool {
+        !self.loose.is_empty()
     }
 
     /// The entry of a package that no pin has led to. A folder that was moved is known by its name.

@@ -11,7 +11,7 @@ use crate::error::{Error, Kind, Result};
 use crate::format::text::TextFile;
 use crate::format::toml::{self, Document, Item};
 use crate::graph::{Edge, EdgeKind, Graph, Origin};
-use crate::spec::{DependencyKind, Name, parse_version};
+use crate::spec::{DependencyKind, Hash, Name, parse_version};
 use crate::{limits, pool};
 
 const HINT: &str = "restore ara.lock from version control, or delete it to resolve again";
@@ -81,6 +81,7 @@ impl Part {
             header: top.get("graph").map(|table| Header {
                 generated_at: table.get("generated_at").and_then(|date| date.string().ok()).map(str::to_owned),
                 knows_patches: table.get("revision").is_some(),
+                their_lock: table.get("their_lock").and_then(|digest| Hash::parse(digest.string().ok()?).ok()),
             }),
         })
     }

@@ -36,7 +36,7 @@ fn graph_of(choices: &[Vec<Choice>]) -> Graph {
 }
 
 fn then() -> Header {
-Header { generated_at: Some("then".into()), knows_patches: true }
+Header { generated_at: Some("then".into()), ..Header::now() }
 }
 
 fn parse(text: &str) -> crate::error::Result<Lock> {

@@ -38,6 +38,7 @@ impl Body {
         if header.knows_patches {
             text += "revision = 2\n";
         }
+        text.extend(header.their_lock.map(|digest| format!("their_lock = \"{digest}\"\n")));
         text += &format!("generated_at = {}\ngraph_hash = \"{}\"\n", quote(&generated_at), self.hash);
         text + &self.text
     }

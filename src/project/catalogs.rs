@@ -21,7 +21,7 @@ impl Project {
     /// The spec that a catalog has for a name.
     pub fn catalog_entry(&self, catalog: &str, name: &str) -> Result<&str> {
         let json = &self.members[0].json;
-        let mut holders = [json, &json["workspaces"], &self.pnpm_workspace].into_iter();
+        let mut holders = [json, &json["workspaces"], &self.pnpm_workspace, &self.yarnrc].into_iter();
         let entry = holders.find_map(|holder| {
             holder["catalog"][name]
                 .as_str()
@@ -58,7 +58,7 @@ impl Project {
             .hint(format!("change it to {spec} yourself")))
     }
 
-    fn replace_file(&mut self, file: TextFile) -> Result<()> {
+    pub(super) fn replace_file(&mut self, file: TextFile) -> Result<()> {
         if file.name() != super::PNPM_WORKSPACE {
             return self.members[0].replace_file(file);
         }

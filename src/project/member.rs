@@ -231,6 +231,14 @@ impl Member {
         })
     }
 
+    /// Sets a field of `package.json`. `value` is JSON.
+    pub fn set_json(&mut self, path: &[&str], value: &str) -> Result<()> {
+        self.edit(false, |file| {
+            json_edit::set(&mut file.text, path, value);
+            Ok(())
+        })
+    }
+
     /// Adds a setting to `ara.toml`, which is created if need be. `value` is TOML.
     pub fn add_setting(&mut self, table: &str, key: &str, value: &str) -> Result<()> {
         self.edit(true, |file| ara_toml::insert(file, table, key, value))

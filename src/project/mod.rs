@@ -2,21 +2,22 @@
 
 mod ara_toml;
 mod catalogs;
+mod extensions;
 mod globs;
 mod member;
 mod overrides;
+mod patches;
 mod select;
-mod unsupported;
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 
+pub use extensions::Extension;
 pub use globs::expand_braces;
 pub use member::{Member, has_manifest};
 pub use overrides::{Overrides, Scope};
-pub use unsupported::unapplied_patch;
 
 use crate::error::{Error, Result, closest};
 use crate::format::json::strings;
@@ -37,6 +38,8 @@ pub struct Project {
     pub current: usize,
     /// `pnpm-workspace.yaml`, or null.
     pub pnpm_workspace: Value,
+    /// `.yarnrc.yml`, or null.
+    pub yarnrc: Value,
     edited_pnpm_workspace: Option<TextFile>,
     /// Without the names that several members have.
     by_name: HashMap<Name, usize>,
@@ -95,11 +98,14 @@ impl Project {
 
     pub fn around(top: Member, pnpm_workspace: Value, cwd: &Path) -> Result<Self> {
         let dirs = member_dirs(&top, &pnpm_workspace)?;
+        let yarnrc = TextFile::read(&top.dir.join(".yarnrc.yml"), limits::MANIFEST_BYTES)?;
+        let yarnrc = yarnrc.map_or(Ok(Value::Null), |file| yaml::parse(&file))?;
         let mut project = Self {
             root: top.dir.clone(),
             members: vec![top],
             current: 0,
             pnpm_workspace,
+            yarnrc,
             edited_pnpm_workspace: None,
             by_name: HashMap::new(),
             twins: HashMap::new(),
@@ -139,6 +145,14 @@ impl Project {
             }
         }
         Ok(())
+    }
+
+    /// Adds a member that is not on the disk.
+    pub fn imagine(&mut self, member: Member) {
+        if let Ok(name) = member.name() {
+            self.by_name.entry(name).or_insert(self.members.len());
+        }
+        self.members.push(member);
     }
 
     /// The root or the member at a path as the lock writes it.

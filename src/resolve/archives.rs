@@ -76,16 +76,23 @@ impl<'a> Resolver<'a> {
         let (located, entry) =
             match (self.imported_commit(from, need, &location), self.archive_pin(from, need, &location)) {
                 (Some((commit, pin)), _) => (self.sources.locator.locate(&commit, false)?, pin.entry),
-                (None, Some(pin)) => match self.pins.known(pin.entry) {
+                (None, Some(pin)) => match self.known(pin) {
                     Some(known) => {
                         return self.node_for(from, &need.ask, &known.id, pin.entry, |_| Ok(Candidate::locked(known)));
+                    }
+                    None if pin.hash.is_none() && pin.integrity.is_none() && pin.id.origin.commit().is_none() => {
+                        (self.sources.locator.locate(&location, false)?, pin.entry)
                     }
                     None => (Arc::new(self.fetch_pinned(pin)?), pin.entry),
                 },
                 (None, None) if self.is_strict() => return Err(self.not_locked(need)),
                 (None, None) => (self.sources.locator.locate(&location, self.policy.refresh.covers(name))?, None),
             };
-        let candidate = Candidate::located(name, &located)?;
+        let mut candidate = Candidate::located(name, &located)?;
+        // A graph that stands for another tool's lock is looked up by that lock's checksums.
+        if let Some(pin) = self.archive_pin(from, need, &location).filter(|_| self.policy.is_passing) {
+            candidate.package.integrity = pin.integrity.clone().or(candidate.package.integrity);
+        }
         let id = candidate.package.id.clone();
         // Bytes that were asked for again keep the pins of their dependencies.
         let entry = entry.or_else(|| self.pins.entry_of(&id).filter(|_| self.pins.imported_from.is_none()));

@@ -135,21 +135,21 @@ impl<'a> Resolver<'a> {
         let pins = self.kept_pins(from, name).filter(|edge| need.is_as_locked(edge)).find_map(|edge| edge.pin.as_ref());
         let Some(pin) = pins else { return Ok(None) };
         let is_own_peer = need.is_for_peer() && self.nodes[from].dir.is_none();
-        let want = match &need.spec {
+        let (alias_of, want) = match &need.spec {
             _ if is_own_peer => {
                 return Ok(self.pinned_node(from, need, pin)?.map(|node| Choice { is_kept: true, ..Choice::of(node) }));
             }
-            Some(Spec::Registry { alias_of: None, want }) => want,
+            Some(Spec::Registry { alias_of, want }) => (alias_of.as_ref(), want),
             _ => return Ok(None),
         };
         // What the user wrote, in a manifest or an override, outranks the lock.
         let is_binding = self.nodes[from].dir.is_some() || need.replaced_by.is_some();
         let is_fork = pin.entry.is_some_and(|entry| self.by_entry.contains_key(&entry));
         let fits = |id: &PackageId| want.range().is_none_or(|range| range.accepts(&id.version));
-        let member = self.linked_member(name, want);
+        let member = self.linked_member(name, want).filter(|_| alias_of.is_none());
         if pin.id.origin == Origin::Registry && !is_fork {
             let is_usual = fits(&pin.id) && member.is_none();
-            if is_usual || pin.id.name != *name || (is_binding && !fits(&pin.id)) {
+            if is_usual || pin.id.name != *alias_of.unwrap_or(name) || (is_binding && !fits(&pin.id)) {
                 return Ok(None);
             }
         }

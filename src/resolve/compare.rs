@@ -68,6 +68,30 @@ impl Resolver<'_> {
         Ok(locked)
     }
 
+    /// Holds the patches and extensions of the project against those in the lock.
+    pub(super) fn check_amendments(&mut self, graph: &Graph) -> Result<()> {
+        let mut lines = Vec::new();
+        for (entry, package) in graph.packages.iter().enumerate() {
+            let Some(locked) = self.pins.known(Some(entry)) else { continue };
+            if locked.patches != package.patches {
+                lines.push(format!("the patch of {} is not the one that is locked", package.id));
+            }
+            let extension = self.project.extension_of(&package.id).map(|extension| extension.digest);
+            if locked.extension != extension && (package.is_stored() || !self.pins.knows_patches) {
+                lines.push(format!("the packageExtensions of {} are not those that are locked", package.id));
+            }
+        }
+        if lines.is_empty() {
+            return Ok(());
+        } else if self.pins.knows_patches {
+            return Err(mismatch(lines));
+        }
+        let warning = "ara.lock is from an Ara that applied no patches or packageExtensions, and only the patches are \
+            applied now; run `ara install` and commit ara.lock";
+        self.notes.say(warning.into());
+        Ok(())
+    }
+
     fn compare(&self, node: &Node, old: &Package, locked: &Graph, lines: &mut Vec<String>) {
         let new = &node.package;
         for edge in &new.edges {

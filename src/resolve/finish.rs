@@ -13,7 +13,11 @@ impl Resolver<'_> {
         if !self.sources.settings.legacy_peer_deps {
             self.check_peers()?;
         }
-        let graph = if self.is_strict() { self.confirmed_lock()? } else { self.canonical_graph()? };
+        let mut graph = if self.is_strict() { self.confirmed_lock()? } else { self.canonical_graph()? };
+        self.project.assign_patches(&mut graph)?.into_iter().for_each(|warning| self.notes.say(warning));
+        if self.is_strict() {
+            self.check_amendments(&graph)?;
+        }
         for index in graph.indexes().filter(|index| self.sources.locator.has_changed(&graph[*index])) {
             let path = graph[index].id.origin.address().map_or("", |(_, path)| path);
             self.notes.say(format!(
@@ -23,7 +27,7 @@ impl Resolver<'_> {
         }
         overruled_ranges(&graph).into_iter().for_each(|warning| self.notes.say(warning));
         let absent = graph.indexes().filter(|index| self.is_absent(&graph[*index])).collect();
-        Ok(Resolved { graph, warnings: self.notes.into_warnings(), linked: self.linked, absent })
+        Ok(Resolved { graph, warnings: self.notes.into_warnings(), linked: self.linked, absent, has_departed: false })
     }
 
     fn is_absent(&self, package: &Package) -> bool {

@@ -16,6 +16,7 @@ mod versions;
 
 use std::collections::HashMap;
 use std::path::PathBuf;
+use std::rc::Rc;
 
 pub use compare::{mismatch, version_differences};
 pub use peers::{misfit_warning, peer_error};
@@ -23,7 +24,7 @@ pub use peers::{misfit_warning, peer_error};
 use crate::error::{Error, Kind, Result};
 use crate::format::url::without_credentials;
 use crate::graph::{Edge, EdgeKind, Graph, Package, PackageId};
-use crate::lock::{EdgePin, Pins};
+use crate::lock::{EdgePin, Pin, Pins};
 use crate::project::{Member, Overrides, Project, Scope};
 use crate::source::{Names, Session, offline_error};
 use crate::spec::{DependencyKind, Name, Spec};
@@ -42,9 +43,11 @@ pub struct Policy {
     pub update: Names,
     /// Branches, tags, URLs and paths that are asked again.
     pub refresh: Names,
-    /// Whether tarballs are started as soon as they are picked.
-    pub fetch_early: bool,
+    /// Says which tarballs are started as soon as they are picked; `None` for none.
+    pub fetch_early: Option<Rc<Predicate>>,
 }
+
+type Predicate = dyn Fn(&PackageId) -> bool;
 
 pub struct Resolved {
     pub graph: Graph,
@@ -53,6 +56,8 @@ pub struct Resolved {
     pub linked: HashMap<String, Member>,
     /// The members and folders of a frozen lock that are not on the disk.
     pub absent: Vec<usize>,
+    /// Whether the graph is no longer the one that another tool's lock has.
+    pub has_departed: bool,
 }
 
 /// A dependency before it has a target.
@@ -159,6 +164,7 @@ pub fn resolve(
             .notes(departures.into_iter().take(20))
             .hint(format!("bring {file} up to date with the tool that wrote it, or run `ara install`")));
     }
+    let has_departed = !departures.is_empty() || resolver.has_dropped_needs();
     let first = resolver.finish()?;
     // The import is now a graph like any other, and a second walk makes it what every later one will give.
     let pins = Pins::of_import(&first.graph, pins.link_by_range);
@@ -167,6 +173,7 @@ pub fn resolve(
         true => resolve(project, sources, &pins, &policy, &progress)?,
         false => return Ok(first),
     };
+    second.has_departed = has_departed;
     second.warnings.retain(|warning| !first.warnings.contains(warning));
     second.warnings.splice(..0, first.warnings);
     if !departures.is_empty() {
@@ -246,6 +253,24 @@ impl<'a> Resolver<'a> {
         self.policy.frozen && self.pins.imported_from.is_none()
     }
 
+    /// Whether another tool's lock has a dependency that a manifest has lost since.
+    fn has_dropped_needs(&self) -> bool {
+        self.nodes[..self.project.members.len()].iter().any(|node| {
+            let mut listed = self.pins.listed(node.entry).into_iter().flat_map(|listed| &listed.needs);
+            // The first version of npm's lock does not tell the project's own dependencies from hoisted ones.
+            let was_asked = |name| self.pins.locked_edge(node.entry, name).iter().any(|edge| edge.spec.is_some());
+            listed.any(|(name, _, kind)| {
+                *kind != DependencyKind::Peer && was_asked(name) && node.package.edge(name.as_str()).is_none()
+            })
+        })
+    }
+
+    /// A package as `ara.lock` has it, unless `packageExtensions` have changed for it since.
+    fn known(&self, pin: &Pin) -> Option<&'a Package> {
+        let is_current = |known: &&Package| known.extension == self.project.extension_of(&pin.id).map(|it| it.digest);
+        self.pins.known(pin.entry).filter(|known| self.is_strict() || is_current(known))
+    }
+
     fn is_importer(&self, node: usize) -> bool {
         node < self.project.members.len()
     }
@@ -268,7 +293,10 @@ impl<'a> Resolver<'a> {
         let is_optional = need.is(DependencyKind::Optional);
         let is_missing_peer =
             ask.kind == EdgeKind::Supplied && error.kind == Kind::Absent && !self.sources.settings.strict_peers;
-        if error.kind == Kind::Offline {
+        // Only what is optional on other platforms can be missing from a bundle, and nothing else names it.
+        if error.kind == Kind::Offline && is_optional && self.policy.is_passing {
+            ui::verbose(|| format!("skipped {}: {}", ask.name, error.message));
+        } else if error.kind == Kind::Offline {
             self.missing.push(error);
         } else if is_optional && error.is_unavailable() {
             self.notes.add(

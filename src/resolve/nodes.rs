@@ -8,7 +8,7 @@ use crate::format::url::without_credentials;
 use crate::graph::{EdgeKind, Origin, Package, PackageId, Peer};
 use crate::limits;
 use crate::lock::{Listed, Pin};
-use crate::project::{Member, Scope};
+use crate::project::{Extension, Member, Scope};
 use crate::source::{Located, Names, Release, Turn};
 use crate::spec::{DependencyKind, Manifest, Name, Platform, Spec, Version, parse_version};
 
@@ -51,6 +51,13 @@ fn requirements(manifest: &Manifest, role: Role) -> Result<(Vec<Ask>, Vec<Peer>)
     Ok((asks, peers))
 }
 
+/// Adds those whose names are new.
+fn add_asks(asks: &mut Vec<Ask>, more: Vec<Ask>) {
+    asks.extend(more);
+    asks.sort_by(|a, b| a.name.cmp(&b.name));
+    asks.dedup_by(|a, b| a.name == b.name);
+}
+
 impl Candidate {
     fn new(id: PackageId, manifest: &Manifest) -> Result<Self> {
         let (asks, peers) = requirements(manifest, Role::Archive).map_err(|(_, error)| error.about(&id))?;
@@ -83,6 +90,23 @@ impl Candidate {
         let mut candidate = Self::new(pin.id.clone(), manifest)?;
         candidate.package.integrity.clone_from(&pin.integrity);
         Ok(Self { fetch_size: Some(0), ..candidate })
+    }
+
+    /// Adds what `packageExtensions` give it. Its own entries win.
+    fn extend(&mut self, extension: &Extension) -> Result<()> {
+        for manifest in &extension.manifests {
+            let (asks, peers) =
+                requirements(manifest, Role::Archive).map_err(|(_, error)| error.about("packageExtensions"))?;
+            add_asks(&mut self.asks, asks);
+            self.package.peers.extend(peers);
+            self.package.peers.sort_by(|a, b| a.name.cmp(&b.name));
+            self.package.peers.dedup_by(|a, b| a.name == b.name);
+            for peer in &mut self.package.peers {
+                peer.optional |= manifest.optional_peers.iter().any(|name| name == peer.name.as_str());
+            }
+        }
+        self.package.extension = Some(extension.digest);
+        Ok(())
     }
 
     /// Adds the edges that another tool's lock has beyond the manifest's: those for its peers, and what a hook added.
@@ -135,8 +159,15 @@ impl Resolver<'_> {
             }
         }
         for (index, member) in project.members.iter().enumerate() {
-            let (asks, _) = requirements(&member.manifest, Role::Importer)
-                .map_err(|(name, error)| member.point_at(&name, error))?;
+            let of = |manifest| {
+                requirements(manifest, Role::Importer).map_err(|(name, error)| member.point_at(&name, error))
+            };
+            let mut asks = of(&member.manifest)?.0;
+            let extension = project.extension_of(&self.nodes[index].package.id);
+            let is_applied = !self.is_strict() || self.pins.knows_patches;
+            for manifest in extension.iter().filter(|_| is_applied).flat_map(|extension| &extension.manifests) {
+                add_asks(&mut asks, of(manifest)?.0);
+            }
             self.set_needs(index, asks, false)?;
         }
         Ok(())
@@ -194,6 +225,9 @@ impl Resolver<'_> {
             return Ok(*node);
         }
         let mut candidate = make(self)?;
+        if let Some(extension) = self.project.extension_of(id).filter(|_| !candidate.is_locked) {
+            candidate.extend(&extension)?;
+        }
         self.pins.listed(entry).into_iter().for_each(|listed| candidate.adopt(listed));
         let Candidate { package, asks, fetch_size, is_locked } = candidate;
         let node = self.push(package, key.1.clone(), Some((from, ask.clone())), None)?;
@@ -205,7 +239,9 @@ impl Resolver<'_> {
             (_, None) => {}
         }
         self.set_needs(node, asks, is_locked)?;
-        if let Some(size) = fetch_size.filter(|_| self.policy.fetch_early && self.nodes[node].is_installed_here) {
+        let may_start =
+            || self.nodes[node].is_installed_here && self.policy.fetch_early.as_ref().is_some_and(|may| may(id));
+        if let Some(size) = fetch_size.filter(|_| may_start()) {
             let package = &self.nodes[node].package;
             self.sources.archives.start(package, Turn::of(package, self.nodes[from].dir.is_some(), size));
         }

@@ -90,7 +90,7 @@ impl Resolver<'_> {
         }
         if let Some(lock) = self.pins.imported_from.filter(|_| !unmet.is_new) {
             let found = if unmet.is_unlisted { self.copy_in_lock(node, need, &ranges)? } else { None };
-            if found.is_none() && self.installs_peers() {
+            if found.is_none() && self.installs_peers() && !self.project.ignores_missing_peer(name) {
                 self.notes.add(Cause::PeerNotLocked { lock }, name.to_string());
             }
             return Ok(Some(Choice { target: found, is_kept: true }));
@@ -185,8 +185,8 @@ impl Resolver<'_> {
 
     /// Warns of each peer that gets a version out of its range; under `strict_peers`, fails.
     pub(super) fn check_peers(&mut self) -> Result<()> {
-        // By the copy that does not fit and who has it: those that want another, with their range.
-        let mut conflicts: BTreeMap<_, BTreeSet<_>> = BTreeMap::new();
+        // By the version that does not fit: those that want another, with their range and who gives it to them.
+        let mut conflicts: BTreeMap<_, BTreeMap<_, _>> = BTreeMap::new();
         for (index, node) in self.nodes.iter().enumerate() {
             for child in node.package.targets().map(|(_, target)| &self.nodes[target]) {
                 for peer in child.package.open_peers() {
@@ -197,17 +197,21 @@ impl Resolver<'_> {
                     let is_overridden =
                         || self.overrides.replacement(&child.scope, peer.name.as_str(), &peer.spec).is_some();
                     let is_unversioned = copy.origin != Origin::Registry && copy.version == Version::new(0, 0, 0);
-                    if !peer.fits(&copy.version) && !is_overridden() && !is_unversioned {
-                        let offer = (&peer.name, &copy.version, &self.nodes[owner].package.id);
-                        conflicts.entry(offer).or_default().insert((&child.package.id, &peer.spec));
+                    if !peer.fits(&copy.version)
+                        && !is_overridden()
+                        && !is_unversioned
+                        && !self.project.allows_peer(&child.package.id, &peer.name, &copy.version)
+                    {
+                        let wanters = conflicts.entry((&peer.name, &copy.version)).or_default();
+                        wanters.entry(&child.package.id).or_insert((&peer.spec, &self.nodes[owner].package.id));
                     }
                 }
             }
         }
         let strict = self.sources.settings.strict_peers;
         let mut lines = Vec::new();
-        for ((name, version, owner), wanters) in conflicts {
-            let mut each = wanters.iter().map(|(wanter, spec)| {
+        for ((name, version), wanters) in conflicts {
+            let mut each = wanters.iter().map(|(wanter, (spec, owner))| {
                 format!("{wanter} wants the peer {name}@{spec}, but gets {version} from {owner}")
             });
             match each.next() {

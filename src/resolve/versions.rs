@@ -177,19 +177,25 @@ impl<'a> Resolver<'a> {
     }
 
     pub(super) fn needs_no_metadata(&self, pin: &Pin) -> bool {
-        self.pins.known(pin.entry).is_some() || self.listed_manifest(pin).is_some()
+        self.known(pin).is_some() || self.listed_manifest(pin).is_some()
     }
 
     pub(super) fn node_of_version(&mut self, from: usize, need: &Need, pin: &Pin) -> Result<usize> {
         let (id, mut deprecation) = (&pin.id, None);
         let node = self.node_for(from, &need.ask, id, pin.entry, |resolver| {
-            if let Some(known) = resolver.pins.known(pin.entry) {
+            if let Some(known) = resolver.known(pin) {
                 return Ok(Candidate::locked(known));
             }
             if let Some(manifest) = resolver.listed_manifest(pin) {
                 return Candidate::listed(pin, manifest);
             }
-            let mut release = resolver.sources.metadata.release(&id.name, &id.version)?;
+            let mut release = match resolver.sources.metadata.release(&id.name, &id.version) {
+                // A bundle carries archives, but no metadata.
+                Err(error) if error.kind == Kind::Offline => {
+                    resolver.sources.archives.stored_release(id, pin.integrity.as_ref())?.ok_or(error)?
+                }
+                release => release?,
+            };
             deprecation = release.deprecation.take();
             Candidate::released(&id.name, release, Some(pin))
         })?;

@@ -16,7 +16,7 @@ use crate::format::url::Url;
 use crate::graph::{Origin, Package, PackageId};
 use crate::net::Request;
 use crate::pool::{Memo, Promise, lock};
-use crate::spec::{Hash, Revision};
+use crate::spec::{Hash, Integrity, Manifest, Revision};
 use crate::store::{Expected, Incoming, SourceRecord, Stored};
 use crate::ui::Counter;
 
@@ -86,6 +86,15 @@ impl Archives {
     /// Has idle workers do `chore` for each package that is found in the store from now on.
     pub fn when_idle(&self, chore: impl Fn(&Stored) + Send + Sync + 'static) {
         let _ = self.idle_chore.set(Arc::new(chore));
+    }
+
+    /// A version as its archive in the store describes it. With no `integrity` to find it by, one from a bundle will do.
+    pub fn stored_release(&self, id: &PackageId, integrity: Option<&Integrity>) -> Result<Option<Release>> {
+        let store = &self.remote.store;
+        let hash = integrity.is_none().then(|| store.bundled_as(id)).flatten().map(|record| record.hash);
+        let Some(stored) = store.find(&Expected { hash, integrity: integrity.cloned() })? else { return Ok(None) };
+        let integrity = stored.header.digests.iter().max_by_key(|digest| digest.algorithm).cloned();
+        Ok(Some(Release::of_archive(id.version.clone(), Manifest::from_json(&store.manifest(&stored)?), integrity)))
     }
 
     /// How many archives this run brought into the store.

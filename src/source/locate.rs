@@ -11,9 +11,9 @@ use super::workers::{Turn, Workers};
 use crate::config;
 use crate::error::{Error, Kind, Result};
 use crate::format::url::without_credentials;
-use crate::graph::{Origin, Package};
+use crate::graph::{Origin, Package, PackageId};
 use crate::pool::{Memo, Promise};
-use crate::spec::{Algorithm, Hash, Integrity, Location, Manifest};
+use crate::spec::{Algorithm, Hash, Integrity, Location, Manifest, Revision};
 use crate::store::{Expected, Incoming, SourceRecord, Stored};
 
 pub struct Located {
@@ -91,6 +91,8 @@ impl Locator {
             _ => key.clone(),
         };
         let record = self.remote.store.recall_source(&record_key).filter(|_| !anew);
+        let bundled = (record.is_none() && self.remote.settings.offline).then(|| self.bundled(location)).flatten();
+        let (is_proven, record) = (bundled.is_none(), record.or(bundled));
         let found = record
             .as_ref()
             .filter(|_| !matches!(self.archives.force, Names::All))
@@ -103,12 +105,23 @@ impl Locator {
             }
         };
         let manifest = Manifest::from_json(&self.remote.store.manifest(&stored).map_err(about)?);
-        // A read-only store that has the package needs no record of it.
-        let _ = self
-            .remote
-            .store
-            .remember_source(&record_key, &SourceRecord { hash: stored.hash(), commit: commit.clone() });
+        if is_proven {
+            // A read-only store that has the package needs no record of it.
+            let _ = self
+                .remote
+                .store
+                .remember_source(&record_key, &SourceRecord { hash: stored.hash(), commit: commit.clone() });
+        }
         Ok(Located { origin: origin_of(location, commit), stored, manifest })
+    }
+
+    fn bundled(&self, location: &Location) -> Option<SourceRecord> {
+        let commit = match location {
+            Location::Git { revision: Revision::Ref(id), .. }
+            | Location::GitHub { revision: Revision::Ref(id), .. } => Some(id.clone()),
+            _ => None,
+        };
+        self.remote.store.bundled_as(&PackageId { origin: origin_of(location, commit), ..PackageId::root() })
     }
 
     fn fetch_location(&self, location: &Location) -> Result<(Option<String>, Incoming)> {

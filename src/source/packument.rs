@@ -71,6 +71,21 @@ pub struct Release {
     pub is_attested: bool,
 }
 
+impl Release {
+    pub fn of_archive(version: Version, manifest: Manifest, integrity: Option<Integrity>) -> Self {
+        Self {
+            version,
+            manifest,
+            integrity,
+            shasum: None,
+            tarball: None,
+            unpacked_size: 0,
+            deprecation: None,
+            is_attested: false,
+        }
+    }
+}
+
 impl Listed {
     fn parse(line: &str) -> Option<Self> {
         let mut fields = line.split(' ');

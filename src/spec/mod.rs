@@ -127,7 +127,16 @@ impl Spec {
         if let Some(catalog) = text.strip_prefix("catalog:") {
             return Ok(Self::Catalog(if catalog.is_empty() { "default" } else { catalog }.to_owned()));
         }
+        if let Some((inner, _)) = split_patch(text) {
+            return Self::parse(&inner);
+        }
         if let Some(rest) = text.strip_prefix("npm:") {
+            // Berry also writes it before a plain range.
+            if let Some(range) =
+                Range::parse(rest).filter(|_| !rest.contains('@') && !rest.starts_with(char::is_alphabetic))
+            {
+                return Ok(Self::Registry { alias_of: None, want: Want::Range(range) });
+            }
             let (name, want) = split_name(rest);
             let want = Want::parse(want.unwrap_or_default().trim()).ok_or_else(invalid)?;
             return Ok(Self::Registry { alias_of: Some(Name::parse(name)?), want });
@@ -139,15 +148,23 @@ impl Spec {
             return location.map(Self::Archive).ok_or_else(invalid);
         }
         if let Some((protocol, _)) = text.split_once(':') {
-            return Err(Error::new(format!("Ara does not support `{protocol}:` specs such as `{text}`")).hint(
-                match protocol {
-                    "patch" => "depend on the unpatched version, and apply the patch with patch-package",
-
-                    _ => "`ara help sources` shows the forms that a spec can take",
-                },
-            ));
+            return Err(Error::new(format!("Ara does not support `{protocol}:` specs such as `{text}`"))
+                .hint("`ara help sources` shows the forms that a spec can take"));
         }
         Want::parse(text).map(|want| Self::Registry { alias_of: None, want }).ok_or_else(invalid)
+    }
+}
+
+/// Yarn's `patch:NAME@SPEC#FILE&FILE`: the spec, and the files other than its built-in ones, which only serve
+/// Plug'n'Play.
+pub fn split_patch(text: &str) -> Option<(String, Vec<String>)> {
+    let (request, files) = text.strip_prefix("patch:")?.split_once('#')?;
+    let files = files.split("::").next()?.split('&').map(|file| url::decode(file.trim_start_matches("optional!")));
+    let spec = split_name(&url::decode(request)).1.unwrap_or("*").to_owned();
+    let mut files: Vec<String> = files.filter(|file| !file.contains("builtin<")).collect();
+    match split_patch(&spec) {
+        Some((inner, earlier)) => Some((inner, earlier.into_iter().chain(files.drain(..)).collect())),
+        None => Some((spec, files)),
     }
 }
 

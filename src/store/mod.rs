@@ -4,6 +4,7 @@
 //! a shared lock on it; only `gc` takes it alone.
 
 mod archive;
+mod derived;
 mod incoming;
 mod index;
 mod kept;
@@ -19,6 +20,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, OnceLock};
 
 pub use archive::{GZIP_MAGIC, for_each_file, plain_header};
+pub use derived::{Content, Contents, Derivation};
 pub use incoming::{Expected, Incoming};
 pub use index::{Commands, Entry, EntryKind, Stored, fixed_mtime};
 pub use records::{HistoryEntry, SourceRecord};
@@ -190,7 +192,8 @@ impl Store {
 
     /// Opens an object after checking that its bytes still are what its name says.
     pub fn open_object(&self, hash: &Hash, expected: &Expected) -> Result<(File, Vec<Integrity>)> {
-        let path = self.object_path(hash);
+        let spilled = self.spill.get().map(|spill| spill.object_path(hash)).filter(|path| path.exists());
+        let path = spilled.unwrap_or_else(|| self.object_path(hash));
         let mut file = File::open(&path).doing("read", &path)?;
         let mut hasher = Hasher::new(&[expected.algorithm()]);
         io::copy(&mut io::BufReader::with_capacity(128 * 1024, &file), &mut hasher).doing("read", &path)?;

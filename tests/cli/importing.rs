@@ -1,6 +1,8 @@
 //! Taking over from npm, Yarn, pnpm and Bun. The sample locks were written by the real tools.
 
+mod amendments;
 mod edges;
+mod in_place;
 
 use std::path::{Path, PathBuf};
 
@@ -90,7 +92,7 @@ fn import_writes_only_the_lock_and_replaces_none_unasked() {
     world.needing(json!({})).fails(1, "import").says("no lock to import");
     let project = sample(&world, SAMPLES[2]);
     std::fs::rename(project.path("package-lock.json"), project.path("npm-shrinkwrap.json")).unwrap();
-    project.fails(1, "ci").says("`ara import`");
+
     project.ara("import").prints("locked");
     assert!(!project.has("node_modules"));
     let imported = entries(project.read("ara.lock"));
@@ -154,20 +156,16 @@ fn a_peer_that_only_a_dependency_asks_for_keeps_its_version() {
 fn what_cannot_be_honoured_is_said() {
     let world = World::with([package("a@1.0.0")]);
     let (needs_a, patches) = (json!({ "a": "1" }), json!({ "a@1.0.0": "patches/a.patch" }));
-    let in_manifest =
-        world.project_named("json", json!({ "dependencies": needs_a, "pnpm": { "patchedDependencies": patches } }));
-    let [in_yaml, in_bun, in_berry] =
-        ["yaml", "bun", "berry"].map(|name| world.project_named(name, json!({ "dependencies": needs_a })));
-    in_yaml.write("pnpm-workspace.yaml", "patchedDependencies:\n  a@1.0.0: patches/a.patch\n");
+    let [in_bun, in_berry] = ["bun", "berry"].map(|name| world.project_named(name, json!({ "dependencies": needs_a })));
     in_bun.write("bun.lock", json!({ "lockfileVersion": 1, "patchedDependencies": patches }).to_string());
     in_berry.write(
         "yarn.lock",
         "__metadata:\n  version: 8\nx:\n  resolution: \"a@patch:a@npm%3A1.0.0#~/a.patch::hash=1\"\n",
     );
-    for project in [&in_manifest, &in_manifest, &in_yaml, &in_bun, &in_berry] {
+    for project in [&in_bun, &in_berry] {
         project.ara("install").says("a@1.0.0 is installed without the patch");
     }
-    world.needing(json!({ "a": "patch:a@1#./a.patch" })).fails(1, "install").says("does not support `patch:`");
+    world.needing(json!({ "a": "patch:a@1#./a.patch" })).fails(1, "install").says("a.patch does not exist");
     world.needing(needs_a).write("bun.lockb", [0]).ara("install").says("bun.lockb is binary");
 }
 

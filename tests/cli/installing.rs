@@ -54,7 +54,10 @@ fn remove_takes_what_only_it_needed_and_leaves_other_tools_folders() {
     let project = world.needing(json!({ "a": "1", "@s/b": "1" }));
     project.write("node_modules/.cache/x", "").write("node_modules/stray/package.json", "{}").ara("install");
     project.within("src/deep").ara("remove a @s/b").prints("- a");
-    assert_eq!(snapshot(&project.path("node_modules")).into_keys().collect::<Vec<_>>(), [".cache/x"]);
+    assert_eq!(
+        snapshot(&project.path("node_modules")).into_keys().collect::<Vec<_>>(),
+        [".cache/x", ".package-lock.json"]
+    );
     assert!(!project.has("node_modules/@s"));
     project.fails(1, "remove a").says("not a dependency");
 }

@@ -51,7 +51,10 @@ fn patterns_take_globs_braces_and_exclusions() {
         json!({ "workspaces": { "packages": ["./{apps,none}/*", "libs/**", "!libs/old/**", "x?", "tools/[a-c]/"] } });
     let project = monorepo(&world, patterns, &members);
     project.ara("install");
-    assert_eq!(snapshot(&project.path("node_modules")).into_keys().collect::<Vec<_>>(), ["a", "b", "c", "x1"]);
+    assert_eq!(
+        snapshot(&project.path("node_modules")).into_keys().collect::<Vec<_>>(),
+        [".package-lock.json", "a", "b", "c", "x1"]
+    );
     project.within("x22").ara("install");
     assert!(project.has("x22/ara.lock"));
 }

@@ -35,7 +35,8 @@ for (const [their, our] of pairs.values()) {
   const own = isFolder(their) ? devDependencies : {}
   for (const name of Object.keys({ ...dependencies, ...optionalDependencies, ...own, ...peerDependencies })) {
     const found = [lookUp(theirs, their, name), lookUp(ours, our, name)]
-    if (!found[0]) continue
+    // npm installs the builds for both C libraries where its lock does not say which is which.
+    if (!found[0] || (!found[1] && manifest(found[0]).libc?.every((libc) => libc === 'musl'))) continue
     edges += 1
     const [want, got] = [describe(theirs, found[0]), describe(ours, found[1])]
     if (want !== got) faults.add(`${describe(theirs, their)} needs ${name}: ${want}, but here ${got}`)

@@ -4,6 +4,7 @@ use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::install::{self, Options, Prior};
 use crate::lock;
+use crate::lock::import::Theirs;
 use crate::source::{Names, Session};
 use crate::ui;
 
@@ -21,15 +22,21 @@ fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let _guard = context.lock_project()?;
     let mut project = context.project()?;
-    if lock::import::find(&project).is_some() && project.root.join(lock::FILE).exists() && !args.has(FORCE) {
-        return Err(Error::new("the project already has an ara.lock").hint("`ara import --force` replaces it"));
-    }
-    let pins = lock::import::read(&mut project)?.ok_or_else(|| {
+    let theirs = Theirs::find(&project)?.ok_or_else(|| {
         Error::new(format!("there is no lock to import in {}", project.root.display()))
             .note(format!("looked for {}", ui::some_of(lock::import::file_names(), 5)))
             .hint("`ara install` picks versions without one")
     })?;
+    if project.root.join(lock::FILE).exists() && !args.has(FORCE) {
+        return Err(Error::new("the project already has an ara.lock").hint("`ara import --force` replaces it"));
+    }
+    let pins = theirs.import(&mut project)?;
     let options = Options { lockfile_only: true, force: Names::None, ..context.install_options()? };
     let session = Session::open(&context.settings, &project.root, Names::None, Names::None)?;
-    context.print_report(&install::run(&project, &session, Prior { pins, ..Prior::default() }, &options)?)
+    context.print_report(&install::run(
+        &project,
+        &session,
+        Prior { pins, theirs: Some(theirs), ..Prior::default() },
+        &options,
+    )?)
 }

@@ -6,7 +6,6 @@ use crate::commands::context::Context;
 use crate::error::Result;
 use crate::graph::Changes;
 use crate::install::Change;
-use crate::lock::Lock;
 use crate::review;
 use crate::scan::Rule;
 use crate::source::Names;
@@ -39,7 +38,7 @@ fn run(args: &Args) -> Result<u8> {
     let given = |position: usize| {
         args.words.get(position).map(|reference| super::find_graph(&context, &session.store, reference)).transpose()
     };
-    let new = given(1)?.map_or_else(|| Lock::require(context.root()), Ok)?;
+    let new = given(1)?.map_or_else(|| context.lock(), Ok)?;
     let old =
         given(0)?.map_or_else(|| super::previous_graph(&context, &session.store, Some(&new)), |old| Ok(Some(old)))?;
     let old = old.map(|lock| lock.graph).unwrap_or_else(|| {

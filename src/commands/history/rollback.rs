@@ -8,6 +8,7 @@ use crate::format::url::without_credentials;
 use crate::graph::{Changes, EdgeKind, Package};
 use crate::install::{self, Prior};
 use crate::lock::Pins;
+use crate::lock::import::Theirs;
 use crate::lock::{self, Body, Lock};
 use crate::project::{Member, Project};
 use crate::source::Names;
@@ -50,7 +51,8 @@ fn run(args: &Args) -> Result<u8> {
     let mut pins = Pins::default();
     pins.add_graph(&wanted.graph, wanted.is_complete);
     let dated = Some((Body::of(&wanted.graph).hash, wanted.header.clone()));
-    let report = install::run(&project, &session, Prior { file, lock: current, pins, dated }, &options)?;
+    let prior = Prior { file, lock: current, pins, dated, theirs: Theirs::find(&project)?, is_in_place: false };
+    let report = install::run(&project, &session, prior, &options)?;
     let restored = Lock::require(&project.root)?;
     let Changes { added, removed, changed } = Changes::between(&wanted.graph, &restored.graph);
     let differing: Vec<&Package> = added

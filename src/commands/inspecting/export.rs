@@ -25,9 +25,10 @@ fn run(args: &Args) -> Result<u8> {
     let _guard = context.lock_project()?;
     let mut project = context.project()?;
     // A lock that is behind the manifests would be of no use to the other tool either.
-    let prior = Prior::read(&mut project, true)?;
+    let options = Options { frozen: true, ..Options::default() };
+    let prior = Prior::read(&mut project, &context.settings, &options)?;
     let session = context.session(Names::None)?;
-    let graph = &install::survey(&project, &session, &prior, &Options { frozen: true, ..Options::default() })?.graph;
+    let graph = &install::survey(&project, &session, &prior, &options)?.graph;
     let input = Input { project: &project, graph, settings: &context.settings, store: &session.store };
     let Exported { file, is_changed, warnings } = format.export(&input)?;
     if is_changed {

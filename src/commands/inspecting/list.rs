@@ -6,7 +6,6 @@ use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::graph::{Edge, Graph, Selection};
-use crate::lock::Lock;
 use crate::project::Project;
 use crate::spec::DependencyKind;
 use crate::ui;
@@ -35,7 +34,7 @@ fn levels(args: &Args) -> Result<usize> {
 fn run(args: &Args) -> Result<u8> {
     let (levels, context) = (levels(args)?, Context::new(args)?);
     let (project, production) = (context.project()?, context.is_production()?);
-    let graph = &Lock::require(&project.root)?.graph;
+    let graph = &context.lock()?.graph;
     let (members, places) = (super::scope(&context, &project)?, super::importers(&project, graph));
     warn_if_stale(&project, graph, &places);
     let selection = Selection::of(graph, &crate::graph::Wanted { omit: context.settings.omit, ..Default::default() })?;

@@ -7,7 +7,7 @@ use crate::cli::flags::{FILTER, JSON, OMIT, PRODUCTION, RECURSIVE};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
 use crate::error::{Kind, Result};
-use crate::lock::{self, Lock};
+
 use crate::project::Project;
 use crate::source::{Names, Session};
 use crate::spec::{DependencyKind, Version, name_matches};
@@ -78,7 +78,7 @@ impl<'a> Row<'a> {
 fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let (project, production) = (context.project()?, context.is_production()?);
-    let lock = lock::read_file(&project.root)?.as_ref().map(Lock::parse).transpose()?;
+    let lock = crate::install::locked(&project.root, &context.settings)?;
     let graph = lock.map(|lock| lock.graph).unwrap_or_default();
     let declared =
         || project.members.iter().flat_map(|member| &member.manifest.dependencies).map(|one| one.name.as_str());

@@ -27,7 +27,7 @@ fn run(args: &Args) -> Result<u8> {
     let mut options = context.unfrozen_options()?;
     let _guard = context.lock_project()?;
     let mut project = context.project()?;
-    let mut prior = Prior::read(&mut project, false)?;
+    let mut prior = Prior::to_edit(&mut project, &context.settings, &options)?;
     let graph = prior.lock.as_ref().map(|lock| lock.graph.clone()).unwrap_or_default();
     let (names, members) = (names(&args.words, &project, &graph, &prior)?, super::scope(&context, &project)?);
     let session = context.session(names.clone())?;

@@ -5,7 +5,6 @@ use crate::cli::flags::{FILTER, JSON};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
-use crate::lock::Lock;
 use crate::ui;
 
 pub const WHY: Command = Command {
@@ -21,7 +20,7 @@ pub const WHY: Command = Command {
 fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let project = context.project()?;
-    let graph = &Lock::require(&project.root)?.graph;
+    let graph = &context.lock()?.graph;
     // A package that is its own dependencies' peer is no reason for itself.
     let mut steps: Steps =
         graph.indexes().map(|from| graph[from].targets().filter(|(_, to)| *to != from).collect()).collect();

@@ -31,7 +31,7 @@ pub fn run(args: &Args) -> Result<u8> {
 pub fn add(context: &Context, project: &mut Project, members: &[usize], options: Options) -> Result<Report> {
     let (args, kind) = (context.args, kind(context.args)?);
     let requests: Vec<Request> = args.words.iter().map(|word| Request::parse(word)).collect::<Result<_>>()?;
-    let mut prior = Prior::read(project, options.frozen)?;
+    let mut prior = Prior::to_edit(project, &context.settings, &options)?;
     let anew = args.has(FORCE) || !matches!(options.refresh, Names::None);
     // A tag says "the newest", which no cache can know.
     let is_asked_again = |(_, want): &(&Name, &Want)| anew || want.range().is_none();

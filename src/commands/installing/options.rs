@@ -1,9 +1,11 @@
 //! From the command line to the options, sources and report of an install.
 
-use crate::cli::flags::{FORCE, FROZEN, JSON, LOCKFILE_ONLY, REFRESH};
+use crate::cli::flags::{FORCE, FROZEN, JSON, LOCKFILE_ONLY, NO_SAVE, REFRESH, THEIR_LOCK};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
-use crate::install::{Options, Report};
+use crate::install::{self, Options, Prior, Report};
+use crate::lock::Lock;
+use crate::project::Project;
 use crate::source::{Names, Session};
 use crate::ui;
 
@@ -17,6 +19,8 @@ impl Context<'_> {
             is_thorough: false,
             omit: self.settings.omit,
             lockfile_only: args.has(LOCKFILE_ONLY),
+            no_save: args.has(NO_SAVE),
+            their_lock: args.has(THEIR_LOCK),
             force: self.forced(),
             interactive: self.is_interactive(),
             update: Names::None,
@@ -47,6 +51,16 @@ impl Context<'_> {
     /// A session for the lock at [`Self::lock_root`].
     pub fn lock_session(&self) -> Result<Session> {
         Session::open(&self.settings, self.lock_root(), self.forced(), Names::None)
+    }
+
+    /// `ara.lock`, else the graph of another tool's lock.
+    pub fn lock(&self) -> Result<Lock> {
+        install::locked(self.lock_root(), &self.settings)?.map_or_else(|| Lock::require(self.lock_root()), Ok)
+    }
+
+    /// What is locked, for a command that looks at the project's packages and changes no lock.
+    pub fn prior(&self, project: &mut Project) -> Result<Prior> {
+        Prior::read(project, &self.settings, &Options { their_lock: true, ..Options::default() })
     }
 
     pub fn print_report(&self, report: &Report) -> Result<u8> {

@@ -28,7 +28,7 @@ fn run(args: &Args) -> Result<u8> {
             .map_or(format!("`ara why {name}` shows what needs it"), |other| format!("did you mean {other}?"));
         return Err(Error::new(format!("{name} is not a dependency here")).hint(hint));
     }
-    let prior = Prior::read(&mut project, options.frozen)?;
+    let prior = Prior::to_edit(&mut project, &context.settings, &options)?;
     for index in members {
         args.words.iter().try_for_each(|name| project.members[index].remove_dependency(name))?;
     }

@@ -5,7 +5,7 @@ use crate::cli::flags::{FAIL_ON, JSON, VERBOSE};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
-use crate::install::{self, Options, Prior};
+use crate::install::{self, Options};
 use crate::review::{self, Candidate};
 use crate::scan::{Finding, Report, Rules};
 use crate::source::Names;
@@ -34,7 +34,7 @@ fn run(args: &Args) -> Result<u8> {
         Some(word) => vec![target::fetch(&context, &session, word)?],
         None => {
             let mut project = context.project()?;
-            let prior = Prior::read(&mut project, false)?;
+            let prior = context.prior(&mut project)?;
             install::survey(&project, &session, &prior, &Options::default())?.candidates
         }
     };

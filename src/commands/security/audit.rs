@@ -10,7 +10,7 @@ use crate::commands::context::Context;
 use crate::error::{Error, Kind, Result};
 use crate::graph::{Graph, Origin, Package, PackageId, Selection, Wanted};
 use crate::install::{self, Prior};
-use crate::lock::{Dependent, Lock};
+use crate::lock::Dependent;
 use crate::source::{Names, Session};
 use crate::spec::{Range, Want};
 use crate::ui::{self, Counter, Progress};
@@ -42,7 +42,7 @@ fn run(args: &Args) -> Result<u8> {
         ("signatures", None, false) => signatures(&context),
         ("fix", None, _) | ("", _, true) => fix(&context, level),
         ("", ..) => {
-            let graph = Lock::require(context.lock_root())?.graph;
+            let graph = context.lock()?.graph;
             let (session, ignored) =
                 (context.session(Names::All)?, Ignored::read(context.lock_root(), &context.settings)?);
             let packages = published(&context, &graph)?;
@@ -83,7 +83,7 @@ fn import(context: &Context, path: &str) -> Result<u8> {
 }
 
 fn signatures(context: &Context) -> Result<u8> {
-    let graph = Lock::require(context.lock_root())?.graph;
+    let graph = context.lock()?.graph;
     let mut packages: Vec<&Package> = published(context, &graph)?.into_iter().map(|index| &graph[index]).collect();
     packages.dedup_by_key(|package| &package.id);
     let (session, counter) = (context.session(Names::None)?, Counter::default());
@@ -127,7 +127,7 @@ fn fix(context: &Context, level: Level) -> Result<u8> {
     let ignored = Ignored::read(context.root(), &context.settings)?;
     let (mut fixed, mut round) = (BTreeSet::new(), 0);
     loop {
-        let graph = Lock::require(context.root())?.graph;
+        let graph = context.lock()?.graph;
         let (session, packages) = (context.session(Names::All)?, published(context, &graph)?);
         let examination = Examination::of(&session, &graph, &packages, &ignored)?;
         let auditor = Auditor { settings: &context.settings, http: &session.http };
@@ -142,7 +142,7 @@ fn fix(context: &Context, level: Level) -> Result<u8> {
             return examination.report(level, context.args.has(JSON), Some((&fixed, &plan)));
         }
         let mut project = context.project()?;
-        let mut prior = Prior::read(&mut project, false)?;
+        let mut prior = Prior::to_edit(&mut project, &context.settings, &options)?;
         plan.moves.into_iter().for_each(|one| prior.pins.force_edge(Dependent::of(&one.dependent), one.name, one.to));
         install::run(&project, &session, prior, &options)?;
         fixed.extend(moves);

@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::graph::{Graph, Origin, Selection, Wanted};
 use crate::install;
 use crate::inventory::{self, Inventory, Item};
-use crate::lock::{Header, Lock};
+use crate::lock::Header;
 use crate::store::Expected;
 use crate::ui::{self, Progress};
 
@@ -43,7 +43,7 @@ fn sbom(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let formats = ["cyclonedx", "spdx"];
     let format = args.choice(FORMAT, &formats)?.or(args.choice(SBOM_FORMAT, &formats)?);
-    let (graph, omit) = (&Lock::require(context.lock_root())?.graph, context.settings.omit);
+    let (graph, omit) = (&context.lock()?.graph, context.settings.omit);
     let (here, everywhere) =
         (Selection::here(graph, omit)?, Selection::of(graph, &Wanted { omit, ..Wanted::default() })?);
     let session = context.lock_session()?;
@@ -70,7 +70,7 @@ fn sbom(args: &Args) -> Result<u8> {
 
 fn licenses(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
-    let graph = &Lock::require(context.lock_root())?.graph;
+    let graph = &context.lock()?.graph;
     let (session, here) = (context.lock_session()?, Selection::here(graph, context.settings.omit)?);
     let progress = Progress::show(&[("fetching", &session.archives.fetched)]);
     let stored = install::fetch(&session, graph, |index| here.contains(index))?;

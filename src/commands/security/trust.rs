@@ -8,7 +8,7 @@ use crate::cli::flags::{ALL, Flag, JSON, REVOKE, SCRIPTS, switch};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Kind, Result, closest};
-use crate::install::{self, Options, Preparation, Prior, Survey};
+use crate::install::{self, Options, Preparation, Survey};
 use crate::project::Project;
 use crate::review::{self, Candidate, Pending, Scripts, Subject, Trust};
 use crate::source::{Names, Session};
@@ -83,7 +83,7 @@ fn survey(context: &Context, session: &Session, trust: &Trust) -> Result<Survey>
     // A refused `add` leaves no manifest behind, and its package must still be trustable.
     let is_named = !context.args.words.is_empty();
     let mut project = if is_named { Project::load(context.root(), &context.cwd)? } else { context.project()? };
-    let prior = Prior::read(&mut project, false)?;
+    let prior = context.prior(&mut project)?;
     let mut survey = install::survey(&project, session, &prior, &Options::default())?;
     let preparations =
         Preparation::list(&project.root, session, &survey.graph, &survey.stored, trust, survey.graph.indexes())?;

@@ -7,8 +7,7 @@ use crate::commands::context::Context;
 use crate::commands::history::find_graph;
 use crate::error::{Error, Result};
 use crate::graph::Package;
-use crate::lock::Lock;
-use crate::store::upkeep::bundle::{self, Imported};
+use crate::store::upkeep::bundle::{self, Extras, Imported};
 use crate::ui;
 
 pub const BUNDLE: Command = Command {
@@ -52,7 +51,7 @@ fn create(context: &Context, file: &str) -> Result<u8> {
         return Err(Error::usage(format!("a bundle would take the place of `{file}`"))
             .hint("name a plain file for it, such as deps.tar"));
     }
-    let lock = Lock::require(context.lock_root())?;
+    let lock = context.lock()?;
     if !lock.is_complete {
         return Err(Error::new("ara.lock has only the basic keys, which an offline install cannot work from")
             .hint("`ara install` completes it"));
@@ -81,7 +80,8 @@ fn create(context: &Context, file: &str) -> Result<u8> {
         }
         packages.push((package, stored.hash()));
     }
-    let (packages, bytes) = bundle::create(&session.store, packages, Path::new(file))?;
+    let extras = Extras { is_for_their_lock: !context.lock_root().join(crate::lock::FILE).exists() };
+    let (packages, bytes) = bundle::create(&session.store, packages, &extras, Path::new(file))?;
     if context.args.has(JSON) {
         ui::json(&serde_json::json!({ "file": file, "packages": packages, "bytes": bytes }));
     } else {

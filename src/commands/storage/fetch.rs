@@ -57,7 +57,7 @@ pub fn fetch(context: &Context, session: &Session, lock: &Lock, wanted: &[bool])
 
 fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
-    let lock = Lock::require(context.lock_root())?;
+    let lock = context.lock()?;
     let session = context.lock_session()?;
     let packages = fetch(&context, &session, &lock, &selected(&context, &lock)?)?.iter().flatten().count();
     if args.has(JSON) {

@@ -4,7 +4,7 @@ use crate::commands::context::Context;
 use crate::error::{Error, IoContext, Kind, Result};
 use crate::graph::Selection;
 use crate::install::{self, Options};
-use crate::lock::{self, Lock};
+use crate::lock::Lock;
 use crate::source::Session;
 use crate::store::Expected;
 use crate::store::upkeep::verify::Flaw;
@@ -25,10 +25,10 @@ fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let root = context.lock_root();
     let _guard = context.lock_project()?;
-    let lock = (!args.has(ALL) || root.join(lock::FILE).exists()).then(|| Lock::require(root)).transpose();
-    let lock = lock.map_err(|error| {
-        if root.join(lock::FILE).exists() { error } else { error.hint("`ara verify --all` checks the store alone") }
-    })?;
+    let lock = install::locked(root, &context.settings)?;
+    if lock.is_none() && !args.has(ALL) {
+        Lock::require(root).map_err(|error| error.hint("`ara verify --all` checks the store alone"))?;
+    }
     if lock.as_ref().is_some_and(|lock| !lock.is_complete) {
         return Err(Error::new("ara.lock has only the basic keys, which do not say what belongs where")
             .hint("`ara install` completes it"));

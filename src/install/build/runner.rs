@@ -78,8 +78,7 @@ impl Builder<'_> {
         let command = format!("{} {}", trust_command(self.root), Subject::of(&self.tree.graph[package].id).word());
         error.notes(self.tree.graph.chain(package)).or_hint(match profile {
             Profile::Hermetic => format!(
-                "it ran with no network: `{command} --scripts=restricted` gives it that, and `--scripts=open` lifts the sandbox"
-            ),
+                "it ran in the sandbox: `{command} --scripts=restricted` adds the network, and `--scripts=open` lifts it"),
             Profile::Restricted => format!("it ran in the sandbox, which `{command} --scripts=open` lifts"),
             Profile::Open => "the next install tries again; --ignore-scripts goes on without scripts".into(),
         })

@@ -91,6 +91,13 @@ impl Entry {
         Self::new("", None, None, Place::of(&format!("link:{path}")))
     }
 
+    pub fn is_published(&self) -> bool {
+        match &self.place {
+            Place::Remote(address) => self.is_registry_url(address),
+            place => matches!(place, Place::Registry),
+        }
+    }
+
     /// Whether a URL has the path that registries give this version's tarball, whatever its host.
     fn is_registry_url(&self, address: &str) -> bool {
         let (Some(url), Some(version)) = (Url::parse(address), &self.version) else { return false };

@@ -2,6 +2,7 @@
 
 mod bun;
 mod foreign;
+mod importers;
 mod npm;
 mod pnpm;
 mod yarn;
@@ -13,6 +14,7 @@ use crate::error::{Error, Result};
 use crate::format::text::TextFile;
 use crate::format::toml::Document;
 use crate::project::Project;
+use crate::spec::{Hash, split_name};
 use crate::{limits, ui};
 
 struct Format {
@@ -42,48 +44,99 @@ fn formats_in(project: &Project) -> Vec<&'static Format> {
     found
 }
 
-/// The name of the lock that [`read`] takes.
-pub fn find(project: &Project) -> Option<&'static str> {
-    formats_in(project).first().map(|format| format.file)
+/// The lock of the other tool that a project is made for.
+pub struct Theirs {
+    format: &'static Format,
+    /// With LF line ends.
+    file: TextFile,
 }
 
-/// The pins of another tool's lock, if there is one. A setting that it implies is added to the project in memory.
-pub fn read(project: &mut Project) -> Result<Option<Pins>> {
-    let formats = formats_in(project);
-    let Some((format, others)) = formats.split_first() else {
-        if project.root.join("bun.lockb").exists() {
-            ui::warn("bun.lockb is binary and is not read; `bun install --save-text-lockfile` writes a bun.lock");
+impl Theirs {
+    pub fn find(project: &Project) -> Result<Option<Self>> {
+        let Some(format) = formats_in(project).into_iter().next() else { return Ok(None) };
+        let Some(mut file) = TextFile::read(&project.root.join(format.file), limits::LOCK_BYTES)? else {
+            return Ok(None);
+        };
+        file.text = with_line_feeds(file.text);
+        Ok(Some(Self { format, file }))
+    }
+
+    pub fn name(&self) -> &'static str {
+        self.format.file
+    }
+
+    pub fn tool(&self) -> &'static str {
+        self.format.tool
+    }
+
+    pub fn digest(&self) -> Hash {
+        Hash::of(&self.file.text)
+    }
+
+    /// The digest that a lock with this text would have.
+    pub fn digest_of(file: &TextFile) -> Hash {
+        Hash::of(with_line_feeds(file.text.clone()))
+    }
+
+    fn parse(&self, project: &Project) -> Result<Foreign> {
+        let Self { format, file } = self;
+        let foreign = match super::conflict_start(&file.text) {
+            Some(offset) => Err(file.error_at(offset, format!("{} has merge conflict markers", format.file))),
+            None => (format.read)(file, project),
+        };
+        let advice = format!("have {} write the file again, or move it away to pick versions anew", format.tool);
+        foreign.map_err(|error| error.hint(advice))
+    }
+
+    fn pins_of(&self, foreign: Foreign, project: &Project) -> Pins {
+        let link_by_range = foreign.links_by_range(project);
+        let mut pins = foreign.into_pins(project);
+        (pins.imported_from, pins.link_by_range) = (Some(self.name()), link_by_range);
+        pins
+    }
+
+    /// Its pins, for a project that stays as it is.
+    pub fn pins(&self, project: &Project) -> Result<Pins> {
+        let foreign = self.parse(project)?;
+        ui::status(format!("taking versions from {}", self.name()));
+        let others = formats_in(project).into_iter().skip(1).map(|other| other.file);
+        let others = ui::some_of(others, FORMATS.len());
+        if !others.is_empty() {
+            ui::warn(format!("not read: {others}; `packageManager` in package.json says whose lock counts"));
         }
-        return Ok(None);
-    };
-    let Some(mut file) = TextFile::read(&project.root.join(format.file), limits::LOCK_BYTES)? else { return Ok(None) };
-    if file.text.contains('\r') {
-        file.text = file.text.replace("\r\n", "\n").replace('\r', "\n");
+        for patched in &foreign.patched {
+            if !project.has_patch_for(split_name(patched).0)? {
+                ui::warn(format!("{patched} is installed without the patch that only {} names", self.name()));
+            }
+        }
+        Ok(self.pins_of(foreign, project))
     }
-    let foreign = match super::conflict_start(&file.text) {
-        Some(offset) => Err(file.error_at(offset, format!("{} has merge conflict markers", format.file))),
-        None => (format.read)(&file, project),
-    };
-    let advice = format!("have {} write the file again, or move it away to pick versions anew", format.tool);
-    let foreign = foreign.map_err(|error| error.hint(advice))?;
-    ui::status(format!("taking versions from {}", format.file));
-    if !others.is_empty() {
-        let others = ui::some_of(others.iter().map(|other| other.file), FORMATS.len());
-        ui::warn(format!("not read: {others}; `packageManager` in package.json says whose lock counts"));
+
+    /// Its pins, for a project that gets an `ara.lock`. A setting that it implies is added to the project in memory.
+    pub fn import(&self, project: &mut Project) -> Result<Pins> {
+        let mut pins = self.pins(project)?;
+        pins.link_by_range &= !decides_link_by_range(project)?;
+        if pins.link_by_range {
+            project.members[0].add_setting("workspace", "link_by_range", "true")?;
+            ui::status(format!("{} links members by range, so ara.toml gets link_by_range = true", self.name()));
+        }
+        Ok(pins)
     }
-    let declared = project.patched_dependencies();
-    for patched in foreign.patched.iter().filter(|patched| !declared.contains(patched.as_str())) {
-        ui::warn(crate::project::unapplied_patch(patched, format.file));
+
+    /// Its pins, with each importer that is not on the disk added to the project as the lock has it.
+    pub fn pins_for_all(&self, project: &mut Project) -> Result<Pins> {
+        let foreign = self.parse(project)?;
+        foreign.imagine_importers(project)?;
+        if project.members[0].files().next().is_none() {
+            return Err(Error::new(format!("{} does not say what the project itself needs", self.name()))
+                .hint("put its package.json beside it"));
+        }
+        Ok(self.pins_of(foreign, project))
     }
-    let links_by_range = foreign.links_by_range(project);
-    let mut pins = foreign.into_pins(project);
-    pins.imported_from = Some(format.file);
-    if links_by_range && !decides_link_by_range(project)? {
-        project.members[0].add_setting("workspace", "link_by_range", "true")?;
-        pins.link_by_range = true;
-        ui::status(format!("{} links members by range, so ara.toml gets link_by_range = true", format.file));
-    }
-    Ok(Some(pins))
+}
+
+fn with_line_feeds(text: String) -> String {
+    if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text }
 }
 
 fn decides_link_by_range(project: &Project) -> Result<bool> {

@@ -8,9 +8,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, IoContext, Result};
 use crate::files::Pending;
-use crate::graph::Package;
+use crate::graph::{Package, PackageId};
 use crate::spec::{Algorithm, Hash, Hasher, Integrity};
-use crate::store::{Expected, Incoming, Store, plain_header};
+use crate::store::{Expected, Incoming, SourceRecord, Store, plain_header};
 use crate::ui::{Counter, Progress};
 use crate::{limits, pool};
 
@@ -35,6 +35,11 @@ struct Listed {
     version: String,
     package_hash: Hash,
     integrity: Option<Integrity>,
+    /// What another tool's lock calls it. Such a lock may have no checksum to find it by.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    known_as: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    commit: Option<String>,
 }
 
 #[derive(Serialize)]
@@ -42,6 +47,29 @@ pub struct Imported {
     pub packages: usize,
     /// Those that the store did not have yet.
     pub added: usize,
+}
+
+/// What a bundle carries beside the packages.
+#[derive(Default)]
+pub struct Extras {
+    /// Whether the project has only another tool's lock.
+    pub is_for_their_lock: bool,
+}
+
+/// Some locks have only the start of a commit's id.
+fn known_as(id: &PackageId) -> String {
+    match id.origin.address() {
+        Some((_, address)) => format!("{address}#{:.7} {}", id.origin.commit().unwrap_or(""), id.origin.subdir()),
+        None => id.to_string(),
+    }
+}
+
+impl Store {
+    /// What a bundle has brought under a package's version or address. Nothing proves that, so it is only for
+    /// offline use.
+    pub fn bundled_as(&self, id: &PackageId) -> Option<SourceRecord> {
+        self.recall_source(&format!("bundled {}", known_as(id)))
+    }
 }
 
 /// Hashes all that is written through it.
@@ -76,7 +104,12 @@ fn trailer(checksum: &Hash) -> io::Result<Vec<u8>> {
 }
 
 /// Writes a bundle of packages that the store has, each with its object's hash. Gives their number and its size.
-pub fn create(store: &Store, mut packages: Vec<(&Package, Hash)>, path: &Path) -> Result<(usize, u64)> {
+pub fn create(
+    store: &Store,
+    mut packages: Vec<(&Package, Hash)>,
+    extras: &Extras,
+    path: &Path,
+) -> Result<(usize, u64)> {
     packages.sort_by_key(|(package, hash)| (*hash, &package.id));
     packages.dedup_by_key(|(_, hash)| *hash);
     let list = |(package, hash): &(&Package, Hash)| Listed {
@@ -84,6 +117,8 @@ pub fn create(store: &Store, mut packages: Vec<(&Package, Hash)>, path: &Path) -
         version: package.id.version.to_string(),
         package_hash: *hash,
         integrity: package.integrity.clone(),
+        known_as: extras.is_for_their_lock.then(|| known_as(&package.id)),
+        commit: package.id.origin.commit().filter(|_| extras.is_for_their_lock).map(str::to_owned),
     };
     let contents =
         serde_json::to_vec_pretty(&Contents { version: VERSION, packages: packages.iter().map(list).collect() })
@@ -198,6 +233,10 @@ pub fn import(store: &Store, path: &Path) -> Result<Imported> {
                 .transpose()
                 .map_err(|error| error.about(name))
         })?;
+    }
+    for listed in &contents.packages {
+        let record = SourceRecord { hash: listed.package_hash, commit: listed.commit.clone() };
+        listed.known_as.iter().try_for_each(|name| store.remember_source(&format!("bundled {name}"), &record))?;
     }
     let objects: Vec<Hash> = contents.packages.iter().map(|listed| listed.package_hash).collect();
     store.write_record(&store.record_path(RECORDS, checksum.0), &objects)?;

@@ -9,6 +9,7 @@ use super::{Amount, bundle, hash_in_name};
 use crate::error::{IoContext, Result};
 
 use crate::spec::Hash;
+use crate::store::derived::{DERIVED, Derivation};
 use crate::store::records::{self, PROJECTS, ProjectRecord, SOURCES};
 use crate::store::{Expected, INDEXES, SourceRecord, Store, Stored};
 use crate::ui::{Counter, Progress};
@@ -65,6 +66,13 @@ impl Garbage {
         for path in store.entries(bundle::RECORDS) {
             match records::read::<Vec<Hash>>(&path).filter(|_| !aggressive) {
                 Some(objects) => live.extend(objects),
+                None => stale_records.push(path),
+            }
+        }
+        for path in store.entries(DERIVED) {
+            // Projects have copies of these, and they can be made again.
+            match records::read::<Derivation>(&path).filter(|made| !aggressive && live.contains(&made.from)) {
+                Some(made) => _ = live.insert(made.hash),
                 None => stale_records.push(path),
             }
         }

@@ -58,7 +58,7 @@ fn hash_in_name(path: &Path) -> Option<Hash> {
 }
 
 impl Store {
-    fn entries(&self, folder: &str) -> Vec<PathBuf> {
+    pub(super) fn entries(&self, folder: &str) -> Vec<PathBuf> {
         paths_in(&self.root.join(folder))
     }
 

@@ -1,0 +1,150 @@
+//! The patch files that a project names, in any tool's way.
+
+use std::path::Path;
+
+use super::{PNPM_WORKSPACE, Project};
+use crate::error::{Error, Result};
+use crate::format::json::{self, string_entries};
+use crate::format::text::{self, TextFile, newline_of};
+use crate::format::toml::{self, Document};
+use crate::graph::{Graph, PackageId, Patch};
+use crate::spec::{Hash, Range, parse_version, split_name, split_patch};
+use crate::{config, limits, ui};
+
+const TABLE: &str = "patchedDependencies";
+
+/// A key such as `name@1.0.0`, `name@^1` or `name`, with its file.
+struct Rule {
+    key: String,
+    path: String,
+}
+
+impl Rule {
+    /// How closely it names a package, if at all. An exact version goes before a range, and that before a bare name.
+    fn rank(&self, id: &PackageId) -> Option<u8> {
+        match split_name(&self.key) {
+            (name, _) if name != id.name.as_str() => None,
+            (_, None) => Some(0),
+            (_, Some(range)) if !Range::parse(range)?.accepts(&id.version) => None,
+            (_, Some(range)) => Some(1 + u8::from(parse_version(range).is_some())),
+        }
+    }
+}
+
+impl Project {
+    fn patch_rules(&self) -> Result<Vec<Rule>> {
+        let (root, mut rules) = (&self.members[0], Vec::new());
+        if let Some(file) = &root.ara_toml {
+            for entry in Document::parse(file)?.top().entries_of("patches")? {
+                rules.push(Rule { key: entry.key.to_owned(), path: entry.string()?.to_owned() });
+            }
+        }
+        for holder in [&self.pnpm_workspace, &root.json["pnpm"], &root.json] {
+            rules.extend(string_entries(&holder[TABLE]).map(|(key, path)| Rule { key: key.into(), path: path.into() }));
+        }
+        Ok(rules)
+    }
+
+    /// Whether a manifest or a settings file names a patch for this package.
+    pub fn has_patch_for(&self, name: &str) -> Result<bool> {
+        let is_patch = |spec: &str| spec.strip_prefix("patch:").is_some_and(|rest| split_name(rest).0 == name);
+        let mut specs = self.members.iter().flat_map(|member| &member.manifest.dependencies).map(|entry| &entry.spec);
+        Ok(specs.any(|spec| is_patch(spec))
+            || string_entries(&self.members[0].json["resolutions"]).any(|(_, spec)| is_patch(spec))
+            || self.patch_rules()?.iter().any(|rule| split_name(&rule.key).0 == name))
+    }
+
+    /// A patch's text. Git may have checked it out with other line ends, which change nothing.
+    pub fn read_patch(&self, path: &str) -> Result<(Vec<u8>, Hash)> {
+        let bytes = text::read_bytes(&config::path_from(&self.root, path), limits::PATCH_BYTES)?;
+        let bytes = bytes.ok_or_else(|| {
+            Error::new(format!("the patch {path} does not exist"))
+                .hint("restore it, or take out the entry that names it")
+        })?;
+        let lines = bytes.split(|byte| *byte == b'\n').map(|line| line.strip_suffix(b"\r").unwrap_or(line));
+        let hash = Hash::of(lines.collect::<Vec<_>>().join(&b'\n'));
+        Ok((bytes, hash))
+    }
+
+    fn patch_at(&self, dir: &Path, path: &str) -> Result<Patch> {
+        let path = self.path_of(&config::path_from(dir, path));
+        Ok(Patch { hash: self.read_patch(&path)?.1, path })
+    }
+
+    /// Gives each package of a graph its patches. Returns a warning if a patch fits none.
+    pub fn assign_patches(&self, graph: &mut Graph) -> Result<Option<String>> {
+        let rules = self.patch_rules()?;
+        let (mut assigned, mut is_used) = (Vec::new(), vec![false; rules.len()]);
+        for package in graph.packages.iter().filter(|package| package.is_stored()) {
+            let ranked = rules.iter().enumerate().rev().filter_map(|(at, rule)| Some((rule.rank(&package.id)?, at)));
+            if let Some((_, best)) = ranked.max_by_key(|(rank, _)| *rank) {
+                (0..rules.len()).for_each(|at| is_used[at] |= rules[at].key == rules[best].key);
+                assigned.push((package.id.clone(), self.patch_at(&self.root, &rules[best].path)?));
+            }
+        }
+        for package in &graph.packages {
+            for (edge, target) in package.targets() {
+                // A published package has no say in files of the project.
+                let dir = if edge.replaced_by.is_some() { Some(".") } else { package.id.origin.folder() };
+                let (Some((_, files)), Some(dir)) = (split_patch(edge.effective_spec()), dir) else { continue };
+                for file in files {
+                    let (dir, file) =
+                        file.strip_prefix("~/").map_or((dir, file.as_str()), |from_root| (".", from_root));
+                    assigned
+                        .push((graph[target].id.clone(), self.patch_at(&config::path_from(&self.root, dir), file)?));
+                }
+            }
+        }
+        for package in &mut graph.packages {
+            package.patches.clear();
+            for (_, patch) in assigned.iter().filter(|(id, _)| *id == package.id) {
+                if package.patches.iter().all(|known| known.hash != patch.hash) {
+                    package.patches.push(patch.clone());
+                }
+            }
+        }
+        let unused = rules.iter().zip(is_used).filter(|(_, is_used)| !is_used).map(|(rule, _)| &rule.key);
+        let unused = ui::some_of(unused, 8);
+        Ok((!unused.is_empty())
+            .then(|| format!("not applied, as the lock has no such package: the patch for {unused}")))
+    }
+
+    /// Names a new patch in memory, where the tool that the project is made for would look too.
+    pub fn record_patch(&mut self, key: &str, path: &str) -> Result<()> {
+        let has = |file: &str| self.root.join(file).is_file();
+        let in_manifest = &self.members[0].json["pnpm"][TABLE];
+        if !in_manifest.is_object() && has(PNPM_WORKSPACE) {
+            return self.record_in_yaml(key, path);
+        }
+        let place: &[&str] = match () {
+            _ if in_manifest.is_object() || has("pnpm-lock.yaml") => &["pnpm", TABLE, key],
+            _ if self.members[0].json[TABLE].is_object() || has("bun.lock") => &[TABLE, key],
+            _ => return self.members[0].add_setting("patches", key, &toml::quote(path)),
+        };
+        self.members[0].set_json(place, &json::quote(path))
+    }
+
+    fn record_in_yaml(&mut self, key: &str, path: &str) -> Result<()> {
+        let location = self.root.join(PNPM_WORKSPACE);
+        let mut file =
+            TextFile::read(&location, limits::MANIFEST_BYTES)?.unwrap_or_else(|| TextFile::new(location, ""));
+        let (newline, heading) = (newline_of(&file.text), format!("{TABLE}:"));
+        if !file.text.is_empty() && !file.text.ends_with('\n') {
+            file.text += newline;
+        }
+        if !file.text.lines().any(|line| line.starts_with(&heading)) {
+            file.text += &format!("{heading}{newline}");
+        }
+        let mut lines: Vec<String> = file.text.split_inclusive('\n').map(str::to_owned).collect();
+        let below = 1 + lines.iter().position(|line| line.starts_with(&heading)).unwrap_or(0);
+        let indent = lines.get(below).map_or(0, |next| next.len() - next.trim_start_matches(' ').len());
+        let indent = " ".repeat(if indent == 0 { 2 } else { indent });
+        lines.insert(below, format!("{indent}{}: {}{newline}", json::quote(key), json::quote(path)));
+        file.text = lines.concat();
+        match self.replace_file(file) {
+            Ok(()) if self.pnpm_workspace[TABLE][key] == path => Ok(()),
+            _ => Err(Error::new(format!("cannot edit {TABLE} in {PNPM_WORKSPACE}"))
+                .hint("write it as a block, an entry a line")),
+        }
+    }
+}
