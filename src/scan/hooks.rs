@@ -174,17 +174,18 @@ impl Scan {
         conduct.loot.extend(marks.loot.as_ref().map(&place));
         conduct.network = conduct.network.take().or(marks.first(Rule::Network).map(&place));
         let errands = &marks.errands;
-        let find = |written: &String| {
-            dirs.iter().find_map(|dir| self.resolve(dir, written)).filter(|path| self.is_source(path))
-        };
+        let find = |written: &str| dirs.iter().find_map(|dir| self.resolve(dir, written));
         conduct.downloads.extend(errands.downloads.iter().cloned());
         if let Some(spot) = marks.first(Rule::ChildProcess) {
-            conduct.runs.extend(errands.started.iter().map(|path| (shell::base_name(path).to_owned(), place(spot))));
-            conduct.named.extend(errands.named.iter().filter_map(find));
+            conduct.runs.extend(errands.runs.iter().map(|name| (name.clone(), place(spot))));
+            conduct
+                .named
+                .extend(errands.named.iter().filter_map(|written| find(written)).filter(|path| self.is_source(path)));
         }
-        let loaded = marks.imports.iter().filter_map(|written| self.resolve(dirs[0], written));
-        for path in loaded.chain(errands.started.iter().filter_map(find)) {
-            conduct.for_node.insert(path.clone());
+        let loaded = marks.imports.iter().filter_map(|written| Some((self.resolve(dirs[0], written)?, true)));
+        let started = errands.started.iter().filter_map(|(written, is_for_node)| Some((find(written)?, *is_for_node)));
+        for (path, is_for_node) in loaded.chain(started) {
+            conduct.for_node.extend(is_for_node.then(|| path.clone()));
             conduct.files.insert(path);
         }
     }

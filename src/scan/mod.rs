@@ -16,6 +16,7 @@ mod shell;
 mod syntax;
 #[cfg(test)]
 mod tests;
+mod tokens;
 mod words;
 
 use serde::{Deserialize, Serialize};

@@ -70,12 +70,12 @@ fn split(text: &str) -> Vec<Command> {
     commands
 }
 
-pub fn base_name(word: &str) -> &str {
+fn base_name(word: &str) -> &str {
     word.rsplit('/').next().unwrap_or(word)
 }
 
 /// A file's last name, or a variable without its braces.
-fn plain_name(word: &str) -> String {
+pub fn plain_name(word: &str) -> String {
     base_name(word.trim_start_matches('<')).replace(['{', '}'], "")
 }
 
@@ -91,7 +91,7 @@ fn is_shell(program: &str) -> bool {
     ["sh", "bash", "zsh", "dash", "ash", "ksh", "eval", "source", "."].contains(&program)
 }
 
-pub fn is_interpreter(program: &str) -> bool {
+fn is_interpreter(program: &str) -> bool {
     is_shell(program) || is_node(program) || ["python", "python3", "perl", "ruby"].contains(&program)
 }
 
@@ -100,7 +100,7 @@ fn is_node(program: &str) -> bool {
 }
 
 /// Whether a program is only asked for its version, as an installer does to check what it has fetched.
-pub fn is_probe(argument: &str) -> bool {
+fn is_probe(argument: &str) -> bool {
     matches!(argument, "--version" | "-v" | "-V" | "version")
 }
 
@@ -211,7 +211,7 @@ impl Script {
             let is_moved = operands.next().is_some_and(|source| self.downloads.contains(&source));
             self.downloads.extend(operands.next().filter(|_| is_moved));
         } else if is_interpreter(program) {
-            self.runs.extend(operands.next());
+            self.runs.extend(operands.next().filter(|_| !matches!(arguments, [_, last] if is_probe(last))));
         } else if first.contains(['/', '$']) && !matches!(arguments, [only] if is_probe(only)) {
             self.runs.push(plain_name(first));
         }

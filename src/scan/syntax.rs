@@ -18,6 +18,11 @@ pub fn is_name_byte(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || byte == b'_' || byte == b'$'
 }
 
+/// Whether a list of words with spaces between them has this one.
+pub fn is_among(list: &str, word: impl AsRef<[u8]>) -> bool {
+    list.split(' ').any(|known| known.as_bytes() == word.as_ref())
+}
+
 pub fn is_quote(byte: u8) -> bool {
     matches!(byte, b'"' | b'\'' | b'`')
 }
@@ -191,6 +196,17 @@ impl<'a> Source<'a> {
     pub fn is_property(&self, start: usize) -> bool {
         let before = &self.text[..self.back(start)];
         before.ends_with(b"#") || (before.ends_with(b".") && !before.ends_with(b"..."))
+    }
+
+    /// Where `.name` or `['name']` starts and ends, if the name from `start` to `end` is used so. The dot is left out.
+    pub fn access(&self, start: usize, end: usize) -> Option<(usize, usize)> {
+        match self.byte_before(start) {
+            b'.' => Some((start, end)),
+            quote if is_quote(quote) && self.byte_before(start - 1) == b'[' => {
+                Some((start - 2, self.eat(end + 1, "]")?))
+            }
+            _ => None,
+        }
     }
 
     /// The end of the object whose property is named at `start`, or indexed by the `[` there.

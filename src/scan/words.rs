@@ -63,7 +63,7 @@ const WORDS: &[(&str, usize, Word)] = &[
     ("eval", 0, Word::Eval),
     ("Function", 0, Word::Function),
     ("constructor", 5, Word::Constructor),
-    ("._compile", 4, Word::Compile),
+    ("_compile", 3, Word::Compile),
     ("globalThis[", 4, Word::GlobalIndex),
     ("global[", 3, Word::GlobalIndex),
     ("window[", 3, Word::GlobalIndex),

@@ -4,28 +4,22 @@ use memchr::memmem;
 
 use super::decoding::VARIABLE_REACH;
 use super::{Checker, Rule};
-use crate::scan::syntax::is_quote;
+use crate::scan::syntax::{is_among, is_quote};
 
 const BUILT_IN_FUNCTIONS: &str = "Object Array String Number Boolean Date RegExp Error Promise Symbol Map Set \
                                   Function parseInt parseFloat isNaN setTimeout setInterval require eval";
+/// Objects whose properties are functions, but for a few constants.
+const NAMESPACES: &str = "console Math JSON Reflect Object Array prototype";
 /// Names that are a function on whatever has them.
 const METHODS: &str = "constructor toString valueOf hasOwnProperty call apply bind";
-
-fn is_among(names: &str, name: &[u8]) -> bool {
-    names.split(' ').any(|known| known.as_bytes() == name)
-}
 
 impl Checker<'_> {
     /// `.constructor` or `['constructor']`.
     pub(super) fn constructor(&mut self, start: usize, end: usize) {
         let code = &self.code;
-        let is_quoted =
-            is_quote(code.byte_before(start)) && code.byte(end + 1) == b']' && code.byte_before(start - 1) == b'[';
-        let (access, end) = if is_quoted { (start - 2, end + 2) } else { (start, end) };
-        if !(is_quoted || code.byte_before(start) == b'.') || (code.arguments(end).is_none() && code.byte(end) != b')')
-        {
-            return;
-        }
+        let may_be_called =
+            |(_, end): &(usize, usize)| code.arguments(*end).is_some() || b")`".contains(&code.byte(*end));
+        let Some((access, end)) = code.access(start, end).filter(may_be_called) else { return };
         let owner_end = code.owner_end(access);
         let called_variable = || code.arguments(end).and_then(|_| self.function_variable(owner_end));
         if let Some(owner) = self.evident_function(owner_end).or_else(called_variable)
@@ -37,7 +31,7 @@ impl Checker<'_> {
     }
 
     /// Whether a function or an arrow is written at `at`.
-    fn starts_function(&self, at: usize) -> bool {
+    pub(super) fn starts_function(&self, at: usize) -> bool {
         let code = &self.code;
         let (name, end) = code.name_after(at);
         let parameters_end =
@@ -70,9 +64,16 @@ impl Checker<'_> {
                 if !code.is_property(start) {
                     return is_among(BUILT_IN_FUNCTIONS, name).then_some(start);
                 }
-                let holder = &code.text[..code.owner_end(start)];
-                let is_built_in = holder.ends_with(b"[]") || holder.last().is_some_and(|last| is_quote(*last));
-                ((is_built_in && name != b"length") || is_among(METHODS, name)).then_some(start)
+                let holder_end = code.owner_end(start);
+                let (holder, holder_name) = (&code.text[..holder_end], code.name_before(holder_end).1);
+                let is_literal = holder.ends_with(b"[]") || holder.last().is_some_and(|last| is_quote(*last));
+                let is_function = match name {
+                    b"prototype" => holder_name == b"Function",
+                    b"__proto__" => holder.ends_with(b")") && self.evident_function(holder_end).is_some(),
+                    b"length" => false,
+                    _ => is_literal || is_among(NAMESPACES, holder_name) || is_among(METHODS, name),
+                };
+                is_function.then_some(start)
             }
         }
     }

@@ -9,10 +9,13 @@ pub(super) const VARIABLE_REACH: usize = 32 << 10;
 const MOST_LOOKUPS: usize = 100;
 
 impl Checker<'_> {
-    /// Whether one of the arguments from `at` on decodes a literal. `Function` takes parameters' names first.
+    /// Whether one of the arguments from `at` on decodes a literal. Parameters' names, or `'return ' +`, may come first.
     pub(super) fn has_decoded_argument(&self, at: usize) -> bool {
         let code = &self.code;
-        let next = |at: &usize| code.eat(code.literal(*at).map_or(code.name_after(*at).1, |(_, end)| end), ",");
+        let next = |at: &usize| {
+            code.eat(code.literal(*at).map_or(code.name_after(*at).1, |(_, end)| end), ",")
+                .or_else(|| code.eat(code.literal(*at)?.1, "+"))
+        };
         std::iter::successors(Some(at), next).take(8).any(|at| self.is_decoded_literal(at))
     }
 

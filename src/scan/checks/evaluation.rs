@@ -184,18 +184,19 @@ impl Checker<'_> {
     /// `module._compile(text)`, which is how Node itself evaluates a file.
     pub(super) fn compile(&mut self, start: usize, end: usize) {
         let code = &self.code;
+        let Some((access, end)) = code.access(start, end) else { return };
         let Some(arguments) = code.arguments(end) else { return };
         let makes_modules = || {
             let signs = ["'module'", "\"module\"", "node:module", "module.constructor", "new Module"];
             code.spend(code.text.len() / 8)
                 && signs.iter().any(|sign| memmem::find(code.text, sign.as_bytes()).is_some())
         };
-        let is_module = match code.name_before(code.owner_end(start + 1)).1 {
-            b"module" | b"mainModule" => true,
+        let is_module = match code.name_before(code.owner_end(access)).1 {
+            b"module" | b"mainModule" | b"main" | b"parent" => true,
             b"this" | b"self" | b"_this" => false,
             _ => makes_modules(),
         };
-        if is_module && self.is_code(start) {
+        if is_module && self.is_code(access) {
             self.evaluates(Rule::EvalUsage, start, arguments);
         }
     }

@@ -37,6 +37,17 @@ impl Checker<'_> {
         names.any(|name| name == NAME || name == b"constructor" || name == b"this" || is_global_object(name))
     }
 
+    /// Whether the variable whose name ends at `end` is given something else than the real constructor.
+    fn holds_own_value(&self, end: usize) -> bool {
+        let code = &self.code;
+        let Some(value) = code.eat(end, "=") else {
+            return memmem::find(code.ahead(0, usize::MAX), b".Function").is_none();
+        };
+        // What a compiler makes of a class.
+        let wraps_own = memmem::find(code.ahead(value, 200), b"function Function(").is_some();
+        self.starts_function(value) || wraps_own || !self.may_be_global(value)
+    }
+
     fn binding_at(&self, start: usize) -> Option<Reach> {
         let (code, end) = (&self.code, start + NAME.len());
         let (keyword_start, keyword) = code.name_before(start);
@@ -44,7 +55,8 @@ impl Checker<'_> {
         let introducer = code.name_before(keyword_start).1;
         match keyword {
             _ if introducer == b"declare" || !code.is_whole_name(start, end) => None,
-            b"var" | b"let" | b"const" => (after == b'=' && !self.may_be_global(end)).then_some(Reach::Around(start)),
+            b"var" | b"let" | b"const" => self.holds_own_value(end).then_some(Reach::Around(start)),
+            b"as" if code.name_after(end).0 == b"from" => Some(Reach::Around(start)),
             b"function" | b"class" => {
                 let previous = code.back(keyword_start);
                 let is_statement = b";{}\0".contains(&code.byte_before(previous))
@@ -53,6 +65,7 @@ impl Checker<'_> {
                 is_statement.then_some(Reach::Around(start))
             }
             b"import" => Some(Reach::Around(start)),
+            _ if before == b',' && code.is_assigned(end) => self.holds_own_value(end).then_some(Reach::Around(start)),
             _ if code.eat(end, "=>").is_some() && b"(,=".contains(&before) => self.body(code.eat(end, "=>")?),
             _ if (b"({,".contains(&before) || keyword == b"as") && b",)}".contains(&after) => {
                 self.listed(code.enclosing(start)?)
@@ -66,8 +79,9 @@ impl Checker<'_> {
         let code = &self.code;
         let (introducer, end) = (code.name_before(open).1, code.closer(open)?);
         match (code.text[open], introducer) {
-            (b'{', b"import") => Some(Reach::Around(open)),
+            (b'{', _) if code.name_after(end).0 == b"from" && introducer != b"export" => Some(Reach::Around(open)),
             (b'{', b"var" | b"let" | b"const") => (!self.may_be_global(end)).then_some(Reach::Around(open)),
+            (b'{', b"") => self.listed(code.enclosing(open).filter(|outer| code.text[*outer] == b'(')?),
             (b'(', b"if" | b"while" | b"switch" | b"with" | b"for") => None,
             (b'(', _) => self.body(code.eat(end, "=>").or(code.eat(end, "{").map(|inside| inside - 1))?),
             _ => None,
