@@ -129,9 +129,11 @@ impl Scan {
             conduct.damning.extend(marks.first(Rule::ObfuscatedCode).map(|spot| (path.to_vec(), spot.clone())));
             Ok(())
         })?;
-        conduct
-            .damning
-            .extend(conduct.runs.into_iter().filter(|(name, _)| conduct.downloads.contains(name)).map(|(_, at)| at));
+        // A file of the package's own may share its name with a download in another folder.
+        let own: BTreeSet<String> =
+            conduct.seen_files.iter().map(|path| shell::plain_name(&String::from_utf8_lossy(path))).collect();
+        conduct.runs.retain(|(name, _)| conduct.downloads.contains(name) && !own.contains(name));
+        conduct.damning.extend(conduct.runs.into_iter().map(|(_, at)| at));
         if let Some(network) = conduct.network.filter(|_| !conduct.loot.is_empty()) {
             let is_elsewhere = conduct.loot.iter().all(|(path, _)| *path != network.0);
             conduct.damning.extend(conduct.loot.into_iter().chain(is_elsewhere.then_some(network)));
