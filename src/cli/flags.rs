@@ -94,6 +94,7 @@ pub const REFRESH: Flag = switch("refresh", "Ask again for metadata, branches, t
 pub const NON_INTERACTIVE: Flag = switch("non-interactive", "Never ask");
 pub const NO_SAVE: Flag = switch("no-save", "Leave the manifests and the lock as they are");
 pub const THEIR_LOCK: Flag = switch("their-lock", "Where only another tool's lock is, use that and write no ara.lock");
+pub const NO_STORE: Flag = switch("no-store", "Keep nothing for later: unpack beside node_modules, and move in");
 pub const INSTALLING: &[Flag] = &[
     FROZEN,
     PRODUCTION,
@@ -101,6 +102,7 @@ pub const INSTALLING: &[Flag] = &[
     INCLUDE,
     LOCKFILE_ONLY,
     NO_SAVE,
+    NO_STORE,
     THEIR_LOCK,
     switch("offline", "Open no connection; use the store and the cache"),
     FORCE,

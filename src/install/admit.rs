@@ -40,14 +40,14 @@ pub fn scanned_folders(root: &Path, graph: &Graph, selection: &Selection) -> Arc
 }
 
 fn news(install: &Install, stock: &Stock) -> Result<Vec<String>> {
-    let Some(old) = install.prior.lock.as_ref().map(|lock| &lock.graph).filter(|old| **old != *stock.graph) else {
+    let Some(old) = install.prior.lock.as_ref().map(|lock| &lock.graph).filter(|old| **old != *stock.locked()) else {
         return Ok(Vec::new());
     };
     let installed: HashSet<_> = stock.selection.packages().map(|index| &stock.graph[index].id).collect();
     // Going back to a graph that the project has had is no loss of anything.
     let is_rollback = install.prior.dated.is_some();
-    let mut news = if is_rollback { Vec::new() } else { provenance_warnings(install.session, old, &stock.graph)? };
-    news.extend(upgrade_warnings(install.session, old, &stock.graph, &|package| installed.contains(&package.id)));
+    let mut news = if is_rollback { Vec::new() } else { provenance_warnings(install.session, old, stock.locked())? };
+    news.extend(upgrade_warnings(install.session, old, stock.locked(), &|package| installed.contains(&package.id)));
     Ok(news)
 }
 
@@ -65,6 +65,11 @@ pub fn review(install: &Install, mut stock: Stock) -> Result<Reviewed> {
 }
 
 impl Reviewed {
+    /// The same packages in another arrangement.
+    pub fn rearrange(self, change: impl FnOnce(Stock) -> Result<Stock>) -> Result<Self> {
+        Ok(Self { stock: change(self.stock)?, ..self })
+    }
+
     /// Also for what only building brings in, such as the dev dependencies of a repository.
     pub fn let_in(&mut self, install: &Install, candidates: &[Candidate]) -> Result<()> {
         let Install { project, session, settings, options, .. } = install;

@@ -5,10 +5,11 @@ use std::path::{Path, PathBuf};
 
 use super::admit::Reviewed;
 use super::fetch::Fetched;
+use super::last::Shape;
 use super::scripts::Scripts;
 use super::tuning::{Phase, Unfreed};
-use super::{Install, said};
-use crate::config::{self, Settings};
+use super::{Install, said, shared};
+use crate::config::{self, LayoutKind, Settings, Tool};
 use crate::error::Result;
 use crate::graph::{Graph, Package, PackageId, Peer, Selection};
 use crate::project::Project;
@@ -16,7 +17,16 @@ use crate::spec::Name;
 use crate::tree::{Kind, Layout, Surroundings, Tree};
 use crate::{files, lock, resolve};
 
+pub const ISOLATED_TREE: &str = "node_modules/.ara/tree";
+
+/// Node's own modules that are also names of packages, which a bundler would take in their place.
+const BUILTINS: &str = "assert async_hooks buffer child_process cluster console constants crypto dgram \
+    diagnostics_channel dns domain events fs http http2 https inspector module net os path perf_hooks process punycode \
+    querystring readline repl stream string_decoder sys timers tls trace_events tty url util v8 vm wasi worker_threads zlib";
+
 pub struct Plan {
+    pub kind: LayoutKind,
+    pub shape: Shape,
     /// The folder whose `node_modules` gets the packages.
     pub base: PathBuf,
     pub layout: Unfreed<Layout>,
@@ -27,17 +37,44 @@ pub struct Plan {
 }
 
 pub fn plan(install: &Install, reviewed: &Reviewed) -> Result<Plan> {
-    let (_phase, root, graph) = (Phase::start("layout"), &install.project.root, &*reviewed.graph);
-    let layout = lay_out(root, graph, &reviewed.selection, &reviewed.stored)?;
-    let warnings = said(layout_warnings(root, graph, &layout, install.settings)?);
-    let scripts = Scripts::new(graph, &reviewed.stored, &reviewed.trust);
-    let mut private = edited_in_place(root, graph);
-    private.iter_mut().zip(&graph.packages).for_each(|(private, package)| *private |= !package.patches.is_empty());
-    scripts.mark_private(&layout, &mut private);
-    Ok(Plan { base: root.clone(), layout: Unfreed::new(layout), scripts, private, warnings })
+    let (_phase, Install { project, session, settings, options, .. }) = (Phase::start("layout"), install);
+    let (root, graph) = (&project.root, &*reviewed.graph);
+    let scripts = Scripts::of(install, reviewed);
+    let guards_builtins = settings.made_for.as_ref().is_some_and(|made_for| made_for.tool == Tool::Pnpm);
+    let arrange = |base: Option<String>| {
+        let shape = Shape { base, hoist: settings.hoist.clone(), guards_builtins };
+        lay_out(root, &shape, graph, &reviewed.selection, &reviewed.stored).map(|layout| (shape, layout))
+    };
+    let (mut kind, mut warnings) =
+        (if options.lockfile_only { LayoutKind::Hoisted } else { settings.layout }, Vec::new());
+    let (mut shape, mut layout) = arrange(match kind {
+        LayoutKind::Hoisted => None,
+        LayoutKind::Isolated => Some(ISOLATED_TREE.into()),
+        LayoutKind::Shared => {
+            Some(session.store.tree_path(&shared::key(install, reviewed, &scripts)).display().to_string())
+        }
+    })?;
+    let edited = edited_in_place(root, graph);
+    if let Some(reason) =
+        (kind == LayoutKind::Shared).then(|| shared::obstacle(install, graph, &layout, &edited)).flatten()
+    {
+        warnings.push(format!("the layout is isolated, not shared, as {reason}"));
+        (kind, (shape, layout)) = (LayoutKind::Isolated, arrange(Some(ISOLATED_TREE.into()))?);
+    }
+    warnings.extend(layout_warnings(root, graph, &layout, settings)?);
+    let base = shape.base.as_ref().map_or_else(|| root.clone(), |base| root.join(base));
+    Ok(Plan { kind, shape, warnings: said(warnings), ..Plan::at(base, graph, layout, scripts, edited) })
 }
 
 impl Plan {
+    /// A hoisted tree. `private` says by package whether something other than a script or a patch changes its files.
+    pub fn at(base: PathBuf, graph: &Graph, layout: Layout, scripts: Scripts, mut private: Vec<bool>) -> Self {
+        private.iter_mut().zip(&graph.packages).for_each(|(private, package)| *private |= !package.patches.is_empty());
+        scripts.mark_private(&layout, &mut private);
+        let (kind, shape, layout) = (LayoutKind::Hoisted, Shape::default(), Unfreed::new(layout));
+        Self { kind, shape, base, layout, scripts, private, warnings: Vec::new() }
+    }
+
     pub fn tree<'a>(&'a self, project: &'a Project, reviewed: &'a Reviewed) -> Tree<'a> {
         let manifest_of = |package: &Package| {
             let path = package.id.origin.folder()?;
@@ -49,19 +86,29 @@ impl Plan {
     }
 }
 
-pub fn lay_out(root: &Path, graph: &Graph, selection: &Selection, stored: &Fetched) -> Result<Layout> {
-    let folder = |path: &str| {
-        let dir = config::path_from(root, path);
-        dir.canonicalize().unwrap_or(dir)
-    };
+fn real_folder(root: &Path, path: &str) -> PathBuf {
+    let dir = config::path_from(root, path);
+    dir.canonicalize().unwrap_or(dir)
+}
+
+pub fn lay_out(root: &Path, shape: &Shape, graph: &Graph, selection: &Selection, stored: &Fetched) -> Result<Layout> {
     let shipped = |package: usize| {
-        stored[package]
-            .iter()
-            .flat_map(|stored| stored.contents().shipped.keys())
-            .filter_map(|name| Name::parse(name).ok())
-            .collect()
+        let names = stored[package].iter().flat_map(|stored| stored.contents().shipped.keys());
+        names.filter_map(|name| Name::parse(name).ok()).collect()
     };
-    Layout::new(graph, selection, &Surroundings { folder: &folder, shipped: &shipped })
+    let base = shape.base.as_ref().map(|base| root.join(base));
+    let reserved: Vec<&str> = BUILTINS.split(' ').filter(|_| shape.guards_builtins && base.is_none()).collect();
+    let folder = &|path: &str| real_folder(root, path);
+    Layout::new(
+        graph,
+        selection,
+        &Surroundings { folder, shipped: &shipped, base: base.as_deref(), reserved: &reserved },
+    )
+}
+
+/// The links in the project, if the packages lie apart from it.
+pub fn front_of(root: &Path, shape: &Shape, layout: &Layout, graph: &Graph, selection: &Selection) -> Option<Layout> {
+    shape.base.as_ref().map(|_| layout.front(graph, selection, &|path| real_folder(root, path), &shape.hoist))
 }
 
 /// What only the layout shows: optional peers that find a stranger's copy, and other projects that get our packages.

@@ -28,14 +28,15 @@ pub fn stage(install: &Install, reviewed: &mut Reviewed) -> Result<Commit> {
     files.extend(theirs.file);
 
     let standing =
-        prior.lock.as_ref().filter(|lock| options.frozen || (lock.is_complete && lock.graph == *reviewed.graph));
+        prior.lock.as_ref().filter(|lock| options.frozen || (lock.is_complete && lock.graph == *reviewed.locked()));
     let is_current = standing.is_some_and(|lock| options.frozen || lock.header.their_lock == theirs.digest);
     let has_lock = !is_current && !prior.is_in_place && !options.no_save;
     let as_written = prior.file.as_ref().filter(|_| is_current).and_then(|file| Body::hash_in(&file.text));
-    if as_written.is_some_and(|graph| session.store.is_newest_graph(&project.root, &graph)) {
+    let is_known = |graph| session.store.is_passing() || session.store.is_newest_graph(&project.root, &graph);
+    if as_written.is_some_and(is_known) {
         return Ok(Commit { files, has_lock });
     }
-    let body = Body::of(standing.map_or(&reviewed.graph, |lock| &lock.graph));
+    let body = Body::of(standing.map_or(reviewed.locked(), |lock| &lock.graph));
     let restored = prior.dated.clone().filter(|(graph, _)| *graph == body.hash).map(|(_, header)| header);
     let header = standing.map(|lock| lock.header.clone()).or(restored).unwrap_or_else(Header::now);
     let text = body.to_lock(&Header { their_lock: theirs.digest, ..header });

@@ -29,10 +29,12 @@ fn engines(install: &Install, graph: &Graph, selection: &Selection, stored: &Fet
     };
     let mut demands: Vec<(usize, &str)> =
         selection.packages().filter_map(|index| Some((index, range_of(index)?))).collect();
-    if demands.is_empty() || install.options.lockfile_only {
+    if demands.is_empty() || install.options.lockfile_only || install.options.platform.is_some() {
         return Ok(None);
     }
-    let Some(NodeVersion { version, .. }) = NodeVersion::recall(true) else { return Ok(None) };
+    let Some(NodeVersion { version, .. }) = NodeVersion::recall(!install.session.store.is_passing()) else {
+        return Ok(None);
+    };
     let release = Version::new(version.major, version.minor, version.patch);
     let mut verdicts = HashMap::new();
     let misfits = |text: &str| Range::parse(text).is_some_and(|range| !range.accepts(&release));

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::rc::Rc;
 
 use super::fetch::{Fetched, fetch_or_skip};
+use super::last::LocalLink;
 use super::tuning::{Phase, Unfreed};
 use super::{Install, fitness, patching};
 use crate::advisory::Denylist;
@@ -18,6 +19,9 @@ use crate::ui::{Counter, Progress};
 /// A graph with its hashes, and the part of it that is installed at hand in the store.
 pub struct Stock {
     pub graph: Unfreed<Graph>,
+    /// The graph for the lock, where local links have changed the one that is installed.
+    pub unlinked: Option<Graph>,
+    pub links: Vec<LocalLink>,
     pub wanted: Wanted,
     pub selection: Selection,
     /// Of the selected packages, with their patches applied.
@@ -29,20 +33,27 @@ pub struct Stock {
     pub warnings: Vec<String>,
 }
 
+impl Stock {
+    pub fn locked(&self) -> &Graph {
+        self.unlinked.as_ref().unwrap_or(&self.graph)
+    }
+}
+
 pub fn resolve(&Install { project, session, settings, prior, options }: &Install) -> Result<Resolved> {
     let (_phase, resolving) = (Phase::start("resolve"), Counter::default());
     let _progress = Progress::show(&[("resolving", &resolving), ("fetching", &session.archives.fetched)]);
     let locked = prior.lock.as_ref().filter(|_| options.frozen);
     let denylist = Denylist::open(&project.root, settings)?;
     let is_harmless = move |id: &PackageId| denylist.as_ref().is_none_or(|list| !list.may_name(id));
-    // Until all is resolved, it is not known which packages a part of the graph needs.
+    // Until all is resolved, it is not known which packages a part of the graph needs. A lock needs the hashes of all.
     let is_whole = options.omit == Omit::default();
     let policy = Policy {
         frozen: locked.map_or(options.frozen, |lock| lock.is_complete),
         is_passing: prior.is_in_place && !options.changes_graph(project) && !prior.pins.has_forced_edges(),
         update: options.update.clone(),
         refresh: options.refresh.clone(),
-        fetch_early: (!settings.offline && (is_whole || !prior.is_in_place)).then(|| Rc::new(is_harmless) as _),
+        fetch_early: (!settings.offline && !options.is_partial() && (is_whole || !prior.is_in_place))
+            .then(|| Rc::new(is_harmless) as _),
     };
     let mut resolved = resolve::resolve(project, session, &prior.pins, &policy, &resolving)?;
     if resolved.has_departed && policy.is_passing && !options.frozen {
@@ -56,10 +67,18 @@ pub fn resolve(&Install { project, session, settings, prior, options }: &Install
     }
 }
 
-fn wanted(install: &Install, resolved: &Resolved) -> Wanted {
-    // Writing only the lock lets no code in, so it is reviewed only where that is required.
-    let is_nothing = install.options.lockfile_only && !install.settings.require_review;
-    Wanted { members: is_nothing.then(Vec::new), absent: resolved.absent.clone(), ..Wanted::here(install.options.omit) }
+fn wanted(&Install { project, settings, options, .. }: &Install, Resolved { graph, absent, .. }: &Resolved) -> Wanted {
+    let mut wanted = Wanted { absent: absent.clone(), ..Wanted::here(options.omit) };
+    wanted.platform = options.platform.clone().or(wanted.platform);
+    let member_of = |importer: usize| project.member_at(graph[importer].id.origin.folder()?);
+    if options.lockfile_only && !settings.require_review {
+        // Writing only the lock lets no code in, so it is reviewed only where that is required.
+        wanted.members = Some(Vec::new());
+    } else if let Some(only) = &options.only {
+        wanted.members =
+            Some(graph.importers().filter(|at| member_of(*at).is_some_and(|it| only.contains(&it))).collect());
+    }
+    wanted
 }
 
 /// Fetches what is selected and what the lock needs a hash of, and puts those hashes into the graph.
@@ -74,7 +93,7 @@ pub fn stock(install: &Install, resolved: Resolved) -> Result<Stock> {
     let (needs_hash, is_saved) = (graph.needs_hash(), !options.frozen && !install.prior.is_in_place);
     let lacks_hash = |index: usize| {
         let within_reach = || !settings.offline || session.store.has(&Expected::of(&graph[index]));
-        is_saved && needs_hash[index] && graph[index].hash.is_none() && within_reach()
+        is_saved && options.only.is_none() && needs_hash[index] && graph[index].hash.is_none() && within_reach()
     };
     let is_fetched = |index: usize| selection.contains(index) || lacks_hash(index);
     if let Some(denylist) = Denylist::open(&install.project.root, settings)? {
@@ -95,5 +114,15 @@ pub fn stock(install: &Install, resolved: Resolved) -> Result<Stock> {
     patching::apply(install, &graph, &mut stored)?;
     drop(progress);
     warnings.extend(fitness::warnings(install, &graph, &selection, &stored)?);
-    Ok(Stock { graph: Unfreed::new(graph), wanted, selection, stored, linked, has_departed, warnings })
+    Ok(Stock {
+        graph: Unfreed::new(graph),
+        unlinked: None,
+        links: Vec::new(),
+        wanted,
+        selection,
+        stored,
+        linked,
+        has_departed,
+        warnings,
+    })
 }

@@ -38,7 +38,27 @@ pub struct OwnScripts {
     pub profile: Option<String>,
 }
 
-/// The part of the lock that was installed.
+/// A folder in the place of one member's dependency.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct LocalLink {
+    pub member: String,
+    pub name: String,
+    pub path: String,
+}
+
+/// What decides the folders beside the graph.
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Shape {
+    /// The folder that has the packages, if that is not the project: from the root, or absolute for a shared one.
+    pub base: Option<String>,
+    /// The globs of further names that the root links to.
+    pub hoist: Vec<String>,
+    /// Whether only a declared package may have the name of one of Node's modules at the root.
+    pub guards_builtins: bool,
+}
+
+/// The part of the lock that was installed, and how.
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Scope {
@@ -51,6 +71,10 @@ pub struct Scope {
     pub failed: Vec<String>,
     /// The optional packages whose scripts failed, which had their place in the layout.
     pub unbuilt: Vec<String>,
+    /// The kinds that were omitted afterwards, by `prune`.
+    pub pruned: [bool; 3],
+    pub shape: Shape,
+    pub links: Vec<LocalLink>,
 }
 
 impl Scope {
@@ -67,6 +91,7 @@ impl Scope {
             absent: names(&wanted.absent),
             failed: names(&wanted.failed),
             unbuilt: names(unbuilt),
+            ..Self::default()
         }
     }
 
@@ -83,6 +108,8 @@ impl Scope {
     pub fn staying(&self, graph: &Graph) -> Result<Selection> {
         let mut wanted = self.wanted(graph)?;
         wanted.failed.extend(find(graph, &self.unbuilt));
+        let [dev, optional, peer] = std::array::from_fn(|kind| self.omit[kind] || self.pruned[kind]);
+        wanted.omit = Omit { dev, optional, peer };
         Selection::of(graph, &wanted)
     }
 }
@@ -96,6 +123,10 @@ fn find(graph: &Graph, keys: &[String]) -> Vec<usize> {
 }
 
 impl Summary {
+    pub fn line(&self) -> String {
+        serde_json::to_string(self).expect("summaries have string keys")
+    }
+
     /// An empty one where no install has finished, so that the next does everything.
     pub fn last(root: &Path) -> Self {
         State::read_summary(root).and_then(|line| serde_json::from_slice(&line).ok()).unwrap_or_default()

@@ -1,12 +1,17 @@
 //! What a project needs of the store, for `gc` to keep.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::lock::{self, Body, Lock};
 use crate::spec::Hash;
 use crate::store::upkeep::gc::Needs;
 use crate::store::{Expected, Store};
 use crate::{files, ui};
+
+/// The shared tree that a project links to. It is noted before the first link is made.
+fn linked_tree(root: &Path) -> Option<PathBuf> {
+    std::fs::read_link(root.join(super::link::SHARED_TREE)).ok()
+}
 
 /// `None` if the project is gone. `newest` is the last graph that was installed there.
 pub fn needs_of(store: &Store, root: &Path, newest: Option<Hash>) -> Option<Needs> {
@@ -22,7 +27,7 @@ pub fn needs_of(store: &Store, root: &Path, newest: Option<Hash>) -> Option<Need
     // A lock with only the basic keys may name no hash at all.
     let is_enough = current.as_ref().is_ok_and(|lock| lock.is_complete);
     let last = newest.filter(|_| !is_enough).and_then(|graph| Lock::from_store(store, &graph).ok());
-    let mut needs = Needs { graphs: Vec::from_iter(newest), ..Needs::default() };
+    let mut needs = Needs { graphs: Vec::from_iter(newest), tree: linked_tree(root), ..Needs::default() };
     for Lock { graph, .. } in current.ok().into_iter().chain(last) {
         needs.graphs.push(Body::of(&graph).hash);
         needs.archives.extend(graph.packages.iter().filter(|package| package.is_stored()).map(Expected::of));

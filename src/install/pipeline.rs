@@ -1,7 +1,7 @@
 //! The stages of an install, in their order.
 
 use super::tuning::{Unfreed, WarmUp};
-use super::{Install, Options, Prior, Report, admit, arrange, build, commit, gather, link, summary};
+use super::{Install, Options, Prior, Report, admit, arrange, build, commit, gather, link, local_links, summary};
 use crate::error::Result;
 use crate::project::Project;
 use crate::source::Session;
@@ -10,6 +10,7 @@ use crate::source::Session;
 fn stages(install: &Install, warm_up: WarmUp) -> Result<Report> {
     let resolved = gather::resolve(install)?;
     let stock = gather::stock(install, resolved)?;
+    let stock = local_links::apply(install, stock)?;
     let mut reviewed = admit::review(install, stock)?;
     let plan = arrange::plan(install, &reviewed)?;
     if install.options.lockfile_only {
@@ -17,9 +18,10 @@ fn stages(install: &Install, warm_up: WarmUp) -> Result<Report> {
     }
     let due = build::due(install, &mut reviewed, &plan)?;
     let commit = commit::stage(install, &mut reviewed)?;
-    let linked = link::link(install, &reviewed, &plan, &due.standing, commit, warm_up)?;
+    let linked = link::packages(install, &reviewed, &plan, &due.standing, commit, warm_up)?;
     let built = build::run(install, &reviewed, &plan, &due, linked)?;
-    summary::settle(install, &reviewed, &plan, built)
+    let placed = link::front(install, &reviewed, &plan, &due.standing, built)?;
+    summary::settle(install, &reviewed, &plan, placed)
 }
 
 /// Installs a project as its manifests and its lock are on the disk.

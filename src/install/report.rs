@@ -92,8 +92,8 @@ impl Report {
     pub(super) fn of(install: &Install, stock: &Reviewed) -> Self {
         let none = Graph::default();
         // With no earlier graph to compare, a lock that is used in place would seem all new each time.
-        let before = if install.prior.is_in_place { &stock.graph } else { &none };
-        let changes = Change::list(install.prior.lock.as_ref().map_or(before, |lock| &lock.graph), &stock.graph);
+        let before = if install.prior.is_in_place { stock.locked() } else { &none };
+        let changes = Change::list(install.prior.lock.as_ref().map_or(before, |lock| &lock.graph), stock.locked());
         Self {
             changes,
             downloaded: install.session.archives.downloads(),

@@ -3,6 +3,8 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
+use super::Install;
+use super::admit::Reviewed;
 use super::fetch::Fetched;
 use crate::graph::Graph;
 use crate::review::{Permission, Trust, trust_command};
@@ -17,12 +19,15 @@ pub struct Scripts {
     pub skipped: BTreeSet<String>,
     /// The arguments of `ara trust` that let the last of those run.
     remedy: String,
+    /// The packages whose scripts are trusted, but not run.
+    withheld: BTreeSet<String>,
 }
 
 impl Scripts {
     pub fn new(graph: &Graph, stored: &Fetched, trust: &Trust) -> Self {
         let permissions = vec![Permission::Never; graph.packages.len()];
-        let mut scripts = Self { permissions, skipped: BTreeSet::new(), remedy: String::new() };
+        let mut scripts =
+            Self { permissions, skipped: BTreeSet::new(), remedy: String::new(), withheld: BTreeSet::new() };
         for package in graph.indexes() {
             let id = &graph[package].id;
             let has_scripts = |stored: &&Stored| stored.rules(&id.origin).contains(Rule::InstallScripts);
@@ -40,7 +45,25 @@ impl Scripts {
         scripts
     }
 
-    fn may_run(&self, package: usize) -> bool {
+    /// A tree for another machine gets no builds from this one.
+    pub(super) fn of(install: &Install, reviewed: &Reviewed) -> Self {
+        let mut scripts = Self::new(&reviewed.graph, &reviewed.stored, &reviewed.trust);
+        if install.options.platform.is_some() {
+            let trusted = reviewed.graph.indexes().filter(|package| scripts.may_run(*package));
+            scripts.withheld = trusted.map(|package| reviewed.graph[package].id.name.to_string()).collect();
+            scripts.permissions.fill(Permission::Never);
+        }
+        scripts
+    }
+
+    pub fn platform_notice(&self) -> Option<String> {
+        let names = crate::ui::some_of(&self.withheld, 8);
+        (!names.is_empty()).then(|| {
+            format!("the install scripts of {names} do not run under --platform; run `ara rebuild` on that machine")
+        })
+    }
+
+    pub fn may_run(&self, package: usize) -> bool {
         self.permissions[package].profile().is_some()
     }
 

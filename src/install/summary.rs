@@ -5,7 +5,7 @@ use super::admit::Reviewed;
 use super::arrange::Plan;
 use super::last::{Scope, Summary};
 use super::link::Placed;
-use super::{Install, Options, Report, for_others, own_scripts, said};
+use super::{Install, Options, Report, local_links, own_scripts, said};
 use crate::config::Settings;
 use crate::error::Result;
 use crate::graph::Origin;
@@ -22,7 +22,14 @@ fn fingerprint(project: &Project, settings: &Settings, options: &Options) -> Has
     let mut add = |bytes: &[u8]| [bytes, b"\0"].into_iter().for_each(|part| hasher.update(part));
     add(format!("{} {} {}", env!("CARGO_PKG_VERSION"), crate::scan::RULES_VERSION, crate::spec::Platform::current())
         .as_bytes());
-    add(format!("{:?} {:?}", options.omit, files::find_program("node").map(|node| Stamp::at(&node))).as_bytes());
+    add(format!(
+        "{:?} {:?} {:?} {:?}",
+        options.omit,
+        options.only,
+        options.platform,
+        files::find_program("node").map(|node| Stamp::at(&node))
+    )
+    .as_bytes());
     add(format!("{} {}", project.pnpm_workspace, project.yarnrc).as_bytes());
     // Only an install that may leave the other tool's lock in place can have nothing to do without `ara.lock`.
     add(&[u8::from(!options.frozen && !options.their_lock && !project.root.join(lock::FILE).exists())]);
@@ -37,8 +44,11 @@ fn fingerprint(project: &Project, settings: &Settings, options: &Options) -> Has
 
 /// The report of an install that has nothing to do, if a few `stat`s show that this is one.
 pub fn unchanged(project: &Project, settings: &Settings, options: &Options) -> Option<Report> {
-    let (root, mut summary) =
-        (&project.root, (options.is_plain() && !options.is_thorough).then(|| Summary::last(&project.root))?);
+    let (root, mut summary) = (
+        &project.root,
+        (options.is_plain() && !options.is_thorough && options.links.is_none())
+            .then(|| Summary::last(&project.root))?,
+    );
     // What an earlier install could not ask, this one can.
     let has_questions = options.interactive && summary.unreviewed > 0;
     let holds = !has_questions
@@ -52,9 +62,10 @@ pub fn unchanged(project: &Project, settings: &Settings, options: &Options) -> O
 }
 
 /// The files that an install depends on beyond the manifests.
-fn inputs(project: &Project, reviewed: &Reviewed) -> Vec<String> {
-    let fixed =
-        [lock::FILE, "ara.trust", "patches", lock::export::HIDDEN_LOCK].into_iter().chain(lock::import::file_names());
+fn inputs(project: &Project, reviewed: &Reviewed, plan: &Plan) -> Vec<String> {
+    let fixed = [lock::FILE, "ara.trust", "patches", local_links::FILE, lock::export::HIDDEN_LOCK]
+        .into_iter()
+        .chain(lock::import::file_names());
     let mut paths: Vec<String> = fixed.map(String::from).collect();
     paths.extend(advisory::index_path().map(|path| path.display().to_string()));
     for folder in reviewed.linked.values() {
@@ -66,6 +77,7 @@ fn inputs(project: &Project, reviewed: &Reviewed) -> Vec<String> {
             paths.push(project.path_of(&config::path_from(&project.root, path)));
         }
     }
+    paths.extend(plan.shape.base.as_ref().map(|base| State::path(base.as_ref()).display().to_string()));
     paths.sort();
     paths
 }
@@ -74,7 +86,7 @@ fn inputs(project: &Project, reviewed: &Reviewed) -> Vec<String> {
 fn leaves_work(install: &Install, reviewed: &Reviewed) -> bool {
     let Install { settings, prior, options, .. } = install;
     // A frozen install leaves a lock as it is, and answers in an untrusted project are not kept.
-    let is_behind = |lock: &lock::Lock| lock.has_gaps() || lock.graph != *reviewed.graph;
+    let is_behind = |lock: &lock::Lock| lock.has_gaps() || lock.graph != *reviewed.locked();
     let is_lock_behind = prior.lock.as_ref().map_or(prior.file.is_some() || reviewed.has_departed, is_behind);
     let is_partial = !reviewed.wanted.absent.is_empty() || !reviewed.wanted.failed.is_empty();
     let lacks_extensions = || {
@@ -94,11 +106,14 @@ pub fn settle(install: &Install, reviewed: &Reviewed, plan: &Plan, placed: Place
     let root = &project.root;
     let skipped = plan.scripts.notice(root).filter(|_| !settings.ignore_scripts);
     let (own_scripts, untrusted) = own_scripts::list(install, reviewed);
-    let reminders = [linked.withheld.notice(), untrusted, unreviewed_notice(root, reviewed.unreviewed), skipped];
+    let reminders = [
+        linked.withheld.notice(),
+        untrusted,
+        plan.scripts.platform_notice(),
+        unreviewed_notice(root, reviewed.unreviewed),
+        skipped,
+    ];
     let reminders = said(reminders.into_iter().flatten().collect());
-
-    let npm_record = for_others::npm_record(&plan.tree(project, reviewed), &linked.state);
-    for_others::write(root, &npm_record, linked.added + linked.removed > 0)?;
 
     // Saving a manifest and linking commands may have touched the folders.
     let scans = reviewed.folders.scans(&reviewed.scans)?;
@@ -112,10 +127,14 @@ pub fn settle(install: &Install, reviewed: &Reviewed, plan: &Plan, placed: Place
         skipped_scripts: plan.scripts.skipped.iter().cloned().collect(),
         scans,
         own_scripts,
-        scope: Some(Scope::of(&reviewed.graph, &reviewed.wanted, &placed.failed)),
-        watch: Watch::of(root, inputs(project, reviewed), linked.holders),
+        scope: Some(Scope {
+            shape: plan.shape.clone(),
+            links: reviewed.links.clone(),
+            ..Scope::of(&reviewed.graph, &reviewed.wanted, &placed.failed)
+        }),
+        watch: Watch::of(root, inputs(project, reviewed, plan), linked.holders),
     };
-    let line = serde_json::to_string(&summary).expect("summaries have string keys");
+    let line = summary.line();
     let is_written = State::read_summary(root).is_some_and(|old| old.trim_ascii_end() == line.as_bytes());
     if !is_written || linked.added > 0 {
         State { summary: line, ..linked.state }.write(root)?;

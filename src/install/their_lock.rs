@@ -32,7 +32,7 @@ pub fn follow(install: &Install, stock: &Stock) -> Result<Step> {
     let (name, is_imported) = (theirs.name(), prior.pins.imported_from.is_some());
     let has_changed = match is_imported {
         true => stock.has_departed || options.changes_graph(project) || prior.pins.has_forced_edges(),
-        false => prior.lock.as_ref().is_none_or(|lock| lock.graph != *stock.graph),
+        false => prior.lock.as_ref().is_none_or(|lock| lock.graph != *stock.locked()),
     };
     let mut step = Step { digest: recorded.filter(|_| !is_imported), ..Step::default() };
     if step.digest.is_some_and(|then| then != theirs.digest()) {
@@ -49,7 +49,7 @@ pub fn follow(install: &Install, stock: &Stock) -> Result<Step> {
     match export_format(theirs) {
         // What changed while the setting was off is exported too.
         Some(format) if (settings.sync_lock && (has_changed || !is_imported)) || (prior.is_in_place && has_changed) => {
-            let exported = format.export(&Input { project, graph: &stock.graph, settings, store: &session.store })?;
+            let exported = format.export(&Input { project, graph: stock.locked(), settings, store: &session.store })?;
             step.digest = Some(Theirs::digest_of(&exported.file));
             step.file = exported.is_changed.then(|| exported.file.stage()).transpose()?;
             step.warnings.extend(exported.warnings.into_iter().filter(|_| exported.is_changed));

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
 use super::Options;
+use crate::config::LayoutKind;
 use crate::project::Project;
 use crate::source::Session;
 use crate::store::Expected;
@@ -35,12 +36,20 @@ pub struct WarmUp(Arc<AtomicBool>);
 
 impl WarmUp {
     pub fn start(project: &Project, session: &Session, options: &Options) -> Self {
-        if !options.is_plain() || options.omit.dev || project.root.join("node_modules").exists() {
+        if !options.is_plain()
+            || options.omit.dev
+            || options.is_partial()
+            || session.store.is_passing()
+            || project.root.join("node_modules").exists()
+        {
             return Self::default();
         }
         let is_on = Arc::new(AtomicBool::new(true));
         let (root, store, goes_on) = (project.root.clone(), Arc::clone(&session.store), Arc::clone(&is_on));
-        session.archives.when_idle(move |stored| _ = goes_on.load(Relaxed) && store.is_intact(stored));
+        // A shared tree is mostly there already.
+        if session.settings.layout != LayoutKind::Shared {
+            session.archives.when_idle(move |stored| _ = goes_on.load(Relaxed) && store.is_intact(stored));
+        }
         session.archives.preload(move || {
             // A lock that cannot be read is reported when it is parsed.
             let Ok(Some(file)) = lock::read_file(&root) else { return Vec::new() };

@@ -96,6 +96,8 @@ pub struct Pins {
     pub link_by_range: bool,
     /// See [`super::Header`].
     pub knows_patches: bool,
+    /// The names that the other tool has overrides for, if it does not read all that Ara reads.
+    pub overridden: Option<HashSet<String>>,
 }
 
 impl Pins {

@@ -102,6 +102,23 @@ impl Contents {
         Ok(contents)
     }
 
+    /// A folder's own files, as `of` would take them. It needs no version, and what it bundles is left to the install.
+    pub fn own(project: &Project, member: &Member) -> Result<Self> {
+        let as_written = || member.json.to_string();
+        let manifest = manifest::published(project, member).unwrap_or_else(|_| as_written());
+        let mut contents = Self {
+            name: Name::root(),
+            version: member.version(),
+            manifest,
+            files: BTreeMap::new(),
+            bundled: Vec::new(),
+        };
+        let root = if member.dir.starts_with(&project.root) { &project.root } else { &member.dir };
+        contents.add("", member, Top::Source { root })?;
+        contents.files.insert("package.json".into(), Source::Manifest(contents.manifest.clone()));
+        Ok(contents)
+    }
+
     fn add(&mut self, folder: &str, package: &Member, top: Top) -> Result<()> {
         let commands = select::commands(&package.dir, &package.json);
         for path in select::files(&package.dir, &package.json, top)? {

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::notes::Cause;
 use super::{Choice, Need, Resolver};
 use crate::config;
 use crate::error::{Error, Kind, Result};
@@ -130,10 +131,37 @@ impl<'a> Resolver<'a> {
         self.edge_pins(from, name).iter().filter(move |edge| edge.is_kept && !has_lapsed)
     }
 
+    fn is_overridden(&self, from: usize, need: &Need) -> bool {
+        need.replaced_by.is_some()
+            && self.overrides.replacement(&self.nodes[from].scope, need.ask.name.as_str(), &need.ask.spec).is_some()
+    }
+
+    /// Whether the override of a need stands in a field that the other tool did not read when it made its lock.
+    fn is_override_unheeded(&self, from: usize, need: &Need) -> bool {
+        self.pins.overridden.as_ref().is_some_and(|names| !names.contains(need.ask.name.as_str()))
+            && self.is_overridden(from, need)
+    }
+
     fn kept_choice(&mut self, from: usize, need: &Need) -> Result<Option<Choice>> {
         let name = &need.ask.name;
-        let pins = self.kept_pins(from, name).filter(|edge| need.is_as_locked(edge)).find_map(|edge| edge.pin.as_ref());
-        let Some(pin) = pins else { return Ok(None) };
+        let is_unheeded = self.is_override_unheeded(from, need);
+        let is_as_locked =
+            |edge: &&EdgePin| need.is_as_locked(edge) || (is_unheeded && edge.spec.as_ref() == Some(&need.ask.spec));
+        let Some(edge @ EdgePin { pin: Some(pin), .. }) = self.kept_pins(from, name).find(is_as_locked) else {
+            return Ok(None);
+        };
+        if (is_unheeded || (edge.was_replaced && self.is_overridden(from, need)))
+            && pin.id.origin == Origin::Registry
+            && pin.id.name == *name
+        {
+            let is_usual = matches!(&need.spec, Some(Spec::Registry { alias_of: None, want: Want::Range(range) }) if range.accepts(&pin.id.version));
+            if !is_usual {
+                self.notes.add(Cause::Unheeded, name.to_string());
+                return self
+                    .node_of_version(from, need, pin)
+                    .map(|node| Some(Choice { target: Some(node), is_kept: true }));
+            }
+        }
         let is_own_peer = need.is_for_peer() && self.nodes[from].dir.is_none();
         let (alias_of, want) = match &need.spec {
             _ if is_own_peer => {

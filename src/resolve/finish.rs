@@ -57,6 +57,7 @@ impl Resolver<'_> {
             }
         }
         if self.pins.imported_from.is_some() {
+            merge_equal_variants(&mut graph);
             lift::lift_peers(&mut graph);
         }
         merge_equal_variants(&mut graph);

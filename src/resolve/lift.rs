@@ -27,10 +27,9 @@ fn supply(graph: &mut Graph, index: usize, staying: &HashSet<(usize, Name)>) -> 
         let peers: Vec<(Edge, usize)> = peer_edges(&graph[child]).map(|(edge, to)| (edge.clone(), to)).collect();
         for (edge, target) in peers.into_iter().filter(|(edge, _)| !staying.contains(&(child, edge.name.clone()))) {
             match graph[index].edge(edge.name.as_str()) {
-                Some(own) if own.target.is_some_and(|own| graph[own].id == graph[target].id) => {}
+                Some(own) if own.target == Some(target) => {}
                 Some(_) => conflicts.push((child, edge.name)),
                 None => {
-                    let target = if graph[index].id == graph[target].id { index } else { target };
                     graph.packages[index].add_edge(Edge::new(edge.name, edge.spec, EdgeKind::Supplied, Some(target)));
                     open.push(target);
                 }

@@ -255,12 +255,14 @@ impl<'a> Resolver<'a> {
 
     /// Whether another tool's lock has a dependency that a manifest has lost since.
     fn has_dropped_needs(&self) -> bool {
-        self.nodes[..self.project.members.len()].iter().any(|node| {
+        self.nodes.iter().zip(&self.project.members).any(|(node, member)| {
             let mut listed = self.pins.listed(node.entry).into_iter().flat_map(|listed| &listed.needs);
             // The first version of npm's lock does not tell the project's own dependencies from hoisted ones.
             let was_asked = |name| self.pins.locked_edge(node.entry, name).iter().any(|edge| edge.spec.is_some());
-            listed.any(|(name, _, kind)| {
-                *kind != DependencyKind::Peer && was_asked(name) && node.package.edge(name.as_str()).is_none()
+            listed.any(|(name, ..)| {
+                was_asked(name)
+                    && member.manifest.dependency(name.as_str()).is_none()
+                    && node.package.edge(name.as_str()).is_none()
             })
         })
     }

@@ -19,6 +19,8 @@ pub enum Cause {
     NoPeer { peer: String, reason: String },
     /// The peers that another tool's lock does without.
     PeerNotLocked { lock: &'static str },
+    /// The overridden names whose versions stay as a lock had them that was made without those overrides.
+    Unheeded,
     /// The members that ask for the registry's package of a member's name.
     ShadowedMember { request: String },
 }
@@ -65,6 +67,9 @@ fn describe(cause: &Cause, items: &BTreeSet<String>) -> String {
         Cause::PeerNotLocked { lock } => {
             format!("{lock} does without the peers {list}, and so does Ara; `ara update NAME` adds one")
         }
+        Cause::Unheeded => format!(
+            "the imported lock was made without the override of {list}, and stands; `ara update NAME` applies one"
+        ),
         Cause::ShadowedMember { request } => {
             let verb = if items.len() == 1 { "gets" } else { "get" };
             format!("{list} {verb} {request} from the registry, though a member has that name; {MEMBER_ADVICE}")

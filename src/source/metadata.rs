@@ -46,7 +46,10 @@ pub struct Metadata {
 
 impl Metadata {
     pub(super) fn new(remote: &Arc<Remote>, workers: &Arc<Workers>, asks_again: Names) -> Self {
-        let cache = config::ara_home().ok().map(|home| home.join("cache/metadata"));
+        // With no store it still keeps large records out of memory.
+        let home =
+            if remote.store.is_passing() { Some(remote.store.root().to_owned()) } else { config::ara_home().ok() };
+        let cache = home.map(|home| home.join("cache/metadata"));
         let (remote, workers) = (Arc::clone(remote), Arc::clone(workers));
         Self { remote, workers, cache, asks_again, settled: OnceLock::new(), packuments: Memo::default() }
     }

@@ -170,6 +170,11 @@ impl Stored {
             && is_right_mode(stat.st_mode, entry.kind == EntryKind::Executable)
     }
 
+    /// The same package, with its files in another folder.
+    pub fn at(&self, dir: &Path) -> Self {
+        Self { spilled: Some(dir.to_owned()), ..self.clone() }
+    }
+
     /// Whether all its files are in `dir`, untouched.
     pub fn is_whole_in(&self, dir: &Path) -> bool {
         let Ok(top) = Dir::open(dir) else { return false };

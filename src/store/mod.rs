@@ -9,8 +9,10 @@ mod incoming;
 mod index;
 mod kept;
 mod output;
+mod passing;
 mod records;
 mod scanning;
+pub mod trees;
 mod unpack;
 pub mod upkeep;
 
@@ -46,6 +48,8 @@ pub struct Store {
     spare_dirs: Mutex<Vec<PathBuf>>,
     /// A store for this run alone, which takes what a read-only one cannot.
     spill: OnceLock<Box<Store>>,
+    /// `Some` for a store that is only for this run.
+    unindexed: Option<Mutex<passing::Unindexed>>,
     lock: Option<File>,
 }
 
@@ -67,12 +71,12 @@ impl Store {
 
     fn at(root: PathBuf, max_unpacked_size: u64) -> Self {
         let (temp, spare_dirs, spill) = Default::default();
-        Self { root, max_unpacked_size, temp, spare_dirs, spill, lock: None }
+        Self { root, max_unpacked_size, temp, spare_dirs, spill, unindexed: None, lock: None }
     }
 
     /// This store, or if it is read-only one in the system's temp folder.
     fn writable(&self) -> &Self {
-        if self.temp_path().is_ok() {
+        if self.is_writable() {
             return self;
         }
         let root = || std::env::temp_dir().join(format!("ara-{}", files::uuid()));
@@ -125,6 +129,7 @@ impl Store {
             // A worker of a failed install may still be writing there. What stays is for `gc`.
             let _ = (0..3).find(|_| files::remove(dir).is_ok());
         }
+        let _ = (0..3).find(|_| !self.is_passing() || files::remove(&self.root).is_ok());
         let _ = self.spill.get().map(|spill| files::remove(&spill.root));
         let _ = self.lock.as_ref().map(File::unlock);
     }
@@ -150,6 +155,7 @@ impl Store {
     /// Whether [`Self::find`] is worth a try.
     pub fn has(&self, expected: &Expected) -> bool {
         match expected.hash {
+            _ if self.is_passing() => self.peek(expected).is_some(),
             Some(hash) => self.object_path(&hash).exists(),
             None => self.index_for(expected).is_some_and(|index| index.exists()),
         }
@@ -157,6 +163,9 @@ impl Store {
 
     /// A package's index as it is, with no look at the object.
     pub fn peek(&self, expected: &Expected) -> Option<Stored> {
+        if let Some(unindexed) = &self.unindexed {
+            return lock(unindexed).get(expected).cloned();
+        }
         let stored = Stored::decode(fs::read(self.index_for(expected)?).ok()?)?;
         expected.hash.is_none_or(|hash| hash == stored.hash()).then_some(stored)
     }
@@ -164,6 +173,9 @@ impl Store {
     /// The package, if the store has its object. An object that has changed since it was hashed is hashed again.
     pub fn find(&self, expected: &Expected) -> Result<Option<Stored>> {
         let indexed = self.peek(expected);
+        if self.is_passing() {
+            return Ok(indexed.filter(|stored| expected.check("", &stored.hash(), &stored.header.digests).is_ok()));
+        }
         let Some(hash) = expected.hash.or(indexed.as_ref().map(Stored::hash)) else { return Ok(None) };
         let stamp = Stamp::at(&self.object_path(&hash));
         if stamp == Stamp::default() {
@@ -220,6 +232,9 @@ impl Store {
 
     /// Unpacks an archive and keeps it. With `replace`, it takes the place of what the store had under its hash.
     pub fn admit(&self, mut incoming: Incoming, replace: bool) -> Result<Stored> {
+        if let Some(unindexed) = &self.unindexed {
+            return self.admit_in_passing(incoming, unindexed);
+        }
         let (hash, archive, temp) = (incoming.hash, incoming.open()?, &mut incoming.path.0);
         let mut stored = self.extract(&archive, hash, incoming.digests, replace)?;
         let path = self.object_path(&hash);
@@ -248,7 +263,7 @@ impl Store {
 
     fn extract(&self, archive: &File, hash: Hash, digests: Vec<Integrity>, replace: bool) -> Result<Stored> {
         let scratch = self.spare_dir()?;
-        let mut unpacked = unpack::unpack(archive, &hash, &scratch, self.max_unpacked_size)?;
+        let mut unpacked = unpack::unpack(archive, &hash, &scratch, self.max_unpacked_size, !self.is_passing())?;
         if !unpacked.contents.verdict.is_current() {
             unpacked.contents.verdict = scanning::scan_archive(archive, self.max_unpacked_size)?.verdict();
         }

@@ -34,14 +34,14 @@ pub trait Output {
 pub struct Disk<'a> {
     path: &'a Path,
     dir: Dir,
-    mtime: SystemTime,
+    mtime: Option<SystemTime>,
     file: Option<File>,
     /// The path of the last order that had one.
     subject: Vec<u8>,
 }
 
 impl<'a> Disk<'a> {
-    pub fn open(path: &'a Path, mtime: SystemTime) -> Result<Self> {
+    pub fn open(path: &'a Path, mtime: Option<SystemTime>) -> Result<Self> {
         Ok(Self { path, dir: Dir::open(path).doing("open", path)?, mtime, file: None, subject: Vec::new() })
     }
 
@@ -56,7 +56,7 @@ impl<'a> Disk<'a> {
                 Ok(())
             }
             Order::Write => self.file.iter_mut().try_for_each(|file| file.write_all(bytes)),
-            Order::Close => self.file.take().map_or(Ok(()), |file| file.set_modified(self.mtime)),
+            Order::Close => self.file.take().zip(self.mtime).map_or(Ok(()), |(file, mtime)| file.set_modified(mtime)),
         }
     }
 

@@ -15,9 +15,9 @@ use super::scanning::OnDisk;
 use crate::error::{Error, IoContext, Result};
 use crate::format::json;
 use crate::format::text::{self, TextFile};
-use crate::limits;
 use crate::scan::{Detail, Scan};
 use crate::spec::{Hash, Manifest, Name, parse_version};
+use crate::{limits, sys};
 
 const LARGE_BYTES: u64 = 4 << 20;
 
@@ -37,8 +37,9 @@ struct Written<'a> {
     kept: Kept<(EntryKind, u64)>,
 }
 
-pub fn unpack(object: &File, hash: &Hash, into: &Path, max_size: u64) -> Result<Unpacked> {
-    let (mut disk, mut kept) = (Disk::open(into, fixed_mtime(hash))?, Kept::default());
+/// Unless `dates_all`, only the last file gets the package's time, which is the one that an install looks at.
+pub fn unpack(object: &File, hash: &Hash, into: &Path, max_size: u64, dates_all: bool) -> Result<Unpacked> {
+    let (mut disk, mut kept) = (Disk::open(into, dates_all.then(|| fixed_mtime(hash)))?, Kept::default());
     let mut scan = Scan::new(Detail::Verdict);
     let mut write_all = |output: &mut dyn Output| {
         archive::for_each_file_to_write(object, max_size, |file| {
@@ -58,7 +59,12 @@ pub fn unpack(object: &File, hash: &Hash, into: &Path, max_size: u64) -> Result<
     // The largest package is what an install waits for last.
     let is_large = object.metadata().is_ok_and(|meta| meta.len() >= LARGE_BYTES);
     if is_large { disk.behind(&mut write_all) } else { write_all(&mut disk) }?;
-    Written { path: into, disk, kept }.describe(scan)
+    let unpacked = Written { path: into, disk, kept }.describe(scan)?;
+    if let Some(last) = unpacked.listing.files().last().filter(|_| !dates_all) {
+        let path = unpacked.dir.join(OsStr::from_bytes(last.path.to_bytes()));
+        sys::set_time(&path, fixed_mtime(hash)).doing("write", &path)?;
+    }
+    Ok(unpacked)
 }
 
 impl Written<'_> {

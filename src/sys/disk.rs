@@ -106,3 +106,12 @@ pub fn rename_new(from: &Path, to: &Path) -> io::Result<()> {
     rename_no_replace(from, to)
         .unwrap_or_else(|| if to.exists() { Err(io::ErrorKind::AlreadyExists.into()) } else { fs::rename(from, to) })
 }
+
+/// Sets the times of a file, a folder, or a symlink itself.
+pub fn set_time(path: &Path, time: std::time::SystemTime) -> io::Result<()> {
+    let seconds = time.duration_since(std::time::UNIX_EPOCH).map_or(0, |since| since.as_secs());
+    let (path, times) = (super::c_path(path)?, [libc::timespec { tv_sec: seconds as _, tv_nsec: 0 }; 2]);
+    // SAFETY: `path` is NUL-terminated, and `times` has the two entries that the call reads.
+    check(unsafe { libc::utimensat(libc::AT_FDCWD, path.as_ptr(), times.as_ptr(), libc::AT_SYMLINK_NOFOLLOW) })
+        .map(drop)
+}

@@ -11,7 +11,7 @@ use std::os::fd::AsRawFd;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-pub use disk::{Dir, Stamp, rename_new};
+pub use disk::{Dir, Stamp, rename_new, set_time};
 pub use linux::{clone_file, exchange, restrict_host_lookups};
 pub use process::{
     CaughtSignals, HiddenTyping, StandardUmask, may_keep_open, open_file_limit, prepare_for_threads, signal_group,

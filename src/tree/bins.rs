@@ -132,7 +132,7 @@ pub fn sync(dir: &Path, commands: &BTreeMap<String, PathBuf>, owner: Owner) -> R
     }
     if commands.is_empty() && owner != Owner::Stranger {
         // This fails, as it should, at the first folder that still holds something.
-        let _ = dir.ancestors().take(if is_nested { 2 } else { 1 }).try_for_each(|dir| {
+        let _ = dir.ancestors().take(2).try_for_each(|dir| {
             fs::remove_dir(dir).or_else(|error| if files::is_missing(&error) { Ok(()) } else { Err(error) })
         });
     }

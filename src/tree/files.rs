@@ -1,5 +1,6 @@
 //! Puts one stored package's files into a folder: cloned, hard-linked or copied.
 
+use std::collections::HashSet;
 use std::fs;
 use std::io;
 use std::path::Path;
@@ -7,11 +8,11 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::SystemTime;
 
 use crate::config::LinkMode;
-use crate::error::{Error, Result};
+use crate::error::{Error, IoContext, Result};
 use crate::files::{is_missing, with_parents};
 use crate::store::{Entry, EntryKind, Expected, Store, Stored, fixed_mtime};
 use crate::sys::{self, Dir};
-use crate::ui;
+use crate::{pool, ui};
 
 /// Another process may be replacing the same unpacked files, and then one more try is needed.
 const TRIES: usize = 4;
@@ -22,6 +23,8 @@ pub struct Placer<'a> {
     /// Each is switched off at its first failure.
     may_clone: AtomicBool,
     may_link: AtomicBool,
+    /// Whether the store is only for this run, so that its folders can be taken as they are.
+    pub(super) moves: bool,
 }
 
 enum Fault {
@@ -48,7 +51,37 @@ pub fn place_copy(store: &Store, mode: LinkMode, stored: &Stored, dir: &Path) ->
 impl<'a> Placer<'a> {
     pub fn new(store: &'a Store, mode: LinkMode) -> Self {
         let allows = |method| AtomicBool::new(mode == LinkMode::Auto || mode == method);
-        Self { store, mode, may_clone: allows(LinkMode::Clone), may_link: allows(LinkMode::Hardlink) }
+        Self { store, mode, may_clone: allows(LinkMode::Clone), may_link: allows(LinkMode::Hardlink), moves: false }
+    }
+
+    /// No file is shared with the store.
+    pub fn copying(self) -> Self {
+        Self { may_link: false.into(), ..self }
+    }
+
+    /// For the last use of a store that is only for this run.
+    pub fn moving(self) -> Self {
+        Self { moves: self.store.is_passing(), ..self }
+    }
+
+    /// Moves packages into folders that are sorted from the top down. One that is needed again is copied first.
+    pub(super) fn move_all(&self, targets: &[(&Stored, &Path)]) -> Result<()> {
+        let mut seen = HashSet::new();
+        let with_turn: Vec<_> =
+            targets.iter().map(|(stored, dir)| (*stored, *dir, seen.insert(stored.hash()))).collect();
+        let sources = pool::map(&with_turn, |(stored, _, is_first)| {
+            let dir = if *is_first { self.store.files_of(stored) } else { self.store.temp_path()? };
+            if *is_first { Ok(dir) } else { self.place(stored, &dir, true).map(|()| dir) }
+        })?;
+        let mut unmoved = Vec::new();
+        for ((stored, dir, _), source) in with_turn.iter().zip(&sources) {
+            // A member may lie on another file system.
+            if with_parents(dir, || fs::rename(source, dir)).is_err() {
+                unmoved.push((stored.at(source), *dir));
+                fs::create_dir_all(dir).doing("create", dir)?;
+            }
+        }
+        pool::map(&unmoved, |(stored, dir)| self.place(stored, dir, true)).map(drop)
     }
 
     /// A `private` package shares no file with the store. Packages nested in `dir` may be placed at the same time.

@@ -11,11 +11,11 @@ use super::bins::{self, Owner};
 use super::files::Placer;
 use super::layout::{Kind, Layout, Place};
 use super::state::{Placed, State};
-use crate::config::LinkMode;
-use crate::error::{IoContext, Result};
+
+use crate::error::{Error, IoContext, Result};
 use crate::graph::Graph;
 use crate::project::Member;
-use crate::store::{Commands, Store, Stored};
+use crate::store::{Commands, Stored};
 use crate::ui::{Counter, Progress};
 use crate::{files, pool, sys};
 
@@ -32,6 +32,7 @@ pub struct Tree<'a> {
     pub private: &'a [bool],
 }
 
+#[derive(Default)]
 pub struct Linked {
     /// Not written yet: the caller adds to its summary.
     pub state: State,
@@ -41,6 +42,8 @@ pub struct Linked {
     /// How many packages were put in anew, and how many taken out.
     pub added: usize,
     pub removed: usize,
+    /// How many links into another tree were made.
+    pub new_links: usize,
     pub withheld: bins::Withheld,
 }
 
@@ -79,7 +82,7 @@ impl Tree<'_> {
                 _ if !place.parent.is_some_and(|parent| kept[parent]) => false,
                 Kind::Shipped => true,
                 Kind::Copy => is_recorded() && self.files_of(place).is_some_and(is_whole) && self.has_shipped(place),
-                Kind::Link(_) | Kind::InnerLink(_) => is_recorded() && place.dir.is_symlink(),
+                Kind::Link(_) | Kind::InnerLink(_) | Kind::View(_) => is_recorded() && place.dir.is_symlink(),
             });
         }
         kept
@@ -143,10 +146,29 @@ impl Tree<'_> {
         strays
     }
 
+    /// What the last install put into the `node_modules` of a member that this one leaves out.
+    fn left_behind(&self, previous: &State) -> Vec<PathBuf> {
+        let folders = self.layout.places.iter().take_while(|place| place.kind == Kind::Folder);
+        let present: BTreeSet<String> = folders.map(|place| self.path_of(&place.dir)).collect();
+        let holders: BTreeSet<&str> = previous
+            .placed
+            .keys()
+            .filter(|path| !path.starts_with("node_modules/"))
+            .filter_map(|path| Some(path.split_once("/node_modules/")?.0))
+            .collect();
+        let gone = holders.into_iter().filter(|holder| !present.contains(*holder)).map(|holder| self.root.join(holder));
+        // The state may have come with a clone, and a member may have become a project of its own.
+        let is_ours = |dir: &PathBuf| {
+            dir.canonicalize().is_ok_and(|real| real == *dir && real.starts_with(self.root))
+                && !State::path(dir).exists()
+        };
+        gone.filter(is_ours).map(|dir| dir.join("node_modules")).collect()
+    }
+
     fn commands_of(&self, place: &Place) -> Commands {
         let contents = self.stored[place.package].as_ref().map(|stored| stored.contents());
         let commands = match place.kind {
-            Kind::Copy => contents.map(|contents| contents.commands.clone()),
+            Kind::Copy | Kind::View(_) => contents.map(|contents| contents.commands.clone()),
             Kind::Shipped => contents.and_then(|contents| contents.shipped.get(place.name.as_str()).cloned()),
             Kind::Link(_) => self.folders[place.package].map(bins::folder_commands),
             Kind::Folder | Kind::InnerLink(_) => None,
@@ -154,15 +176,16 @@ impl Tree<'_> {
         commands.unwrap_or_default()
     }
 
-    pub fn link(&self, store: &Store, mode: LinkMode, previous: &State) -> Result<Linked> {
+    pub fn link(&self, placer: &Placer, previous: &State) -> Result<Linked> {
         let places = &self.layout.places;
         State::make_room(self.root)?;
         let kept = self.kept(previous);
         let containers = || {
             (0..places.len()).filter(|index| kept[*index] && matches!(places[*index].kind, Kind::Folder | Kind::Copy))
         };
-        let strays: Vec<PathBuf> =
+        let mut strays: Vec<PathBuf> =
             containers().flat_map(|index| self.strays(&places[index], &kept, previous)).collect();
+        strays.extend(self.left_behind(previous));
         let state_of = |only_kept: bool| {
             let ours = places
                 .iter()
@@ -180,11 +203,16 @@ impl Tree<'_> {
             state_of(true).write(self.root)?;
         }
         pool::map(&strays, |path| files::remove(path).doing("remove", path))?;
-        for scope in strays.iter().filter_map(|path| path.parent()).filter(|dir| !dir.ends_with("node_modules")) {
+        for scope in strays
+            .iter()
+            .filter(|path| !path.ends_with("node_modules"))
+            .filter_map(|path| path.parent())
+            .filter(|dir| !dir.ends_with("node_modules"))
+        {
             // This fails, as it should, while the scope still has a package.
             let _ = fs::remove_dir(scope);
         }
-        let added = self.place_files(&Placer::new(store, mode), &kept)?;
+        let added = self.place_files(placer, &kept)?;
         self.place_links()?;
         let (bins, withheld) = bins::plan(self.graph, self.layout, &|place| self.commands_of(place));
         let had_strays = |index: &usize| strays.iter().any(|stray| stray.starts_with(&places[*index].dir));
@@ -206,9 +234,17 @@ impl Tree<'_> {
             .iter()
             .filter(|(path, old)| old.hash.is_some() && !state.placed.contains_key(*path))
             .count();
-        let packages = places.iter().filter(|place| matches!(place.kind, Kind::Copy | Kind::Link(_))).count();
+        let new_links =
+            places.iter().zip(&kept).filter(|(place, kept)| !**kept && matches!(place.kind, Kind::View(_))).count();
         let holders = self.holders(bins.keys().copied());
-        Ok(Linked { state, holders, packages, added, removed, withheld })
+        Ok(Linked { state, holders, new_links, packages: self.as_linked().packages, added, removed, withheld })
+    }
+
+    /// What linking would give for a tree that needs nothing.
+    pub fn as_linked(&self) -> Linked {
+        let packages =
+            self.layout.places.iter().filter(|place| matches!(place.kind, Kind::Copy | Kind::Link(_))).count();
+        Linked { packages, ..Linked::default() }
     }
 
     /// Takes packages out again, with the commands that lead into them.
@@ -236,23 +272,33 @@ impl Tree<'_> {
         let with_files = |index: usize| Some((index, self.files_of(&places[index])?));
         let mut jobs: Vec<(usize, &Stored)> =
             (0..places.len()).filter(|index| !kept[*index]).filter_map(with_files).collect();
-        jobs.sort_by_key(|(_, stored)| std::cmp::Reverse(stored.contents().file_count));
-        let counter = Counter::of(jobs.len());
+        let count = jobs.len();
+        let counter = Counter::of(count);
         let _progress = Progress::show(&[("linking", &counter)]);
+        let about = |place: &Place, error: Error| error.about(&self.graph[place.package].id);
+        if placer.moves {
+            let targets: Vec<(&Stored, &Path)> =
+                jobs.iter().map(|(index, stored)| (*stored, &*places[*index].dir)).collect();
+            return placer.move_all(&targets).map(|()| count);
+        }
+        jobs.sort_by_key(|(_, stored)| std::cmp::Reverse(stored.contents().file_count));
         pool::map(&jobs, |(index, stored)| {
-            let Place { package, dir, .. } = &places[*index];
+            let place = &places[*index];
             counter.tick();
-            placer.place(stored, dir, self.private[*package]).map_err(|error| error.about(&self.graph[*package].id))
+            placer.place(stored, &place.dir, self.private[place.package]).map_err(|error| about(place, error))
         })?;
-        Ok(jobs.len())
+        Ok(count)
     }
 
     fn place_links(&self) -> Result<()> {
         let mut real_dirs: BTreeMap<&Path, PathBuf> = BTreeMap::new();
         for place in &self.layout.places {
-            let (Kind::Link(target) | Kind::InnerLink(target), Some(dir)) = (&place.kind, place.dir.parent()) else {
+            let (Some(target), Some(dir)) = (place.target(), place.dir.parent()) else { continue };
+            // A shared tree stays where it is when the project moves.
+            if matches!(place.kind, Kind::View(_)) && !target.starts_with(self.root.join("node_modules")) {
+                bins::ensure_symlink(&place.dir, target)?;
                 continue;
-            };
+            }
             let mut from = dir;
             // `..` out of a `node_modules` that is itself a symlink starts from where that leads.
             if matches!(place.kind, Kind::Link(_)) {

@@ -8,8 +8,8 @@ mod link;
 mod state;
 mod watch;
 
-pub use bins::make_commands_runnable;
-pub use files::place_copy;
+pub use bins::{ensure_symlink, make_commands_runnable};
+pub use files::{Placer, place_copy};
 pub use layout::{Kind, Layout, Place, Surroundings};
 pub use link::{Linked, Tree};
 pub use state::State;

@@ -56,7 +56,7 @@ fn write_past_tick(file: &mut File, bytes: &[u8]) -> io::Result<()> {
 
 impl State {
     /// In a folder of its own, so that writing it leaves the stamp of `node_modules` alone.
-    pub(super) fn path(root: &Path) -> PathBuf {
+    pub fn path(root: &Path) -> PathBuf {
         root.join("node_modules/.ara/state-v1")
     }
 

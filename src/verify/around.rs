@@ -9,7 +9,7 @@ use crate::store::upkeep::verify::Flaw;
 use crate::tree::{Kind, Layout, Place};
 
 pub fn flaws(layout: &Layout, place: &Place, graph: &Graph, indexed: &Fetched) -> Vec<(Flaw, PathBuf)> {
-    if let Kind::Link(target) | Kind::InnerLink(target) = &place.kind {
+    if let Some(target) = place.target() {
         let leads_there = place.dir.is_symlink() && place.dir.canonicalize().ok() == target.canonicalize().ok();
         return if leads_there { Vec::new() } else { vec![astray(&place.dir)] };
     }
@@ -29,8 +29,9 @@ fn astray(link: &Path) -> (Flaw, PathBuf) {
 fn wrong_commands(layout: &Layout, place: &Place, indexed: &Fetched) -> Vec<(Flaw, PathBuf)> {
     let bin = place.dir.join("node_modules/.bin");
     let children = || place.children.values().map(|child| &layout.places[*child]);
-    let copies =
-        children().filter(|child| child.kind == Kind::Copy).filter_map(|child| indexed[child.package].as_ref());
+    let copies = children()
+        .filter(|child| matches!(child.kind, Kind::Copy | Kind::View(_)))
+        .filter_map(|child| indexed[child.package].as_ref());
     let is_right = |link: &PathBuf| {
         std::fs::read_link(link).is_ok_and(|target| {
             let target = files::normalize(&bin.join(target));

@@ -78,7 +78,7 @@ fn installed_scope(root: &Path, graph: &Graph, indexed: &Fetched, state: &State)
         return Ok(scope);
     }
     let distance = |scope: &Scope| {
-        let layout = install::lay_out(root, graph, &scope.staying(graph)?, indexed)?;
+        let layout = install::lay_out(root, &scope.shape, graph, &scope.staying(graph)?, indexed)?;
         let ours = layout.places.iter().filter(|place| !matches!(place.kind, Kind::Folder | Kind::Shipped));
         let (recorded, unrecorded): (Vec<_>, Vec<_>) =
             ours.partition(|place| state.placed.contains_key(&shown(root, &place.dir)));
@@ -87,6 +87,27 @@ fn installed_scope(root: &Path, graph: &Graph, indexed: &Fetched, state: &State)
     let (whole, production) = (Scope::default(), Scope { omit: [true, false, false], ..Scope::default() });
     let is_unknown = state.placed.is_empty() && state.summary.is_empty();
     Ok(if !is_unknown && distance(&production)? < distance(&whole)? { production } else { whole })
+}
+
+/// The tree as the last install made it.
+struct Installed {
+    /// The folder that has the packages, with its layout and its state.
+    base: PathBuf,
+    layout: Layout,
+    state: State,
+    front: Option<Layout>,
+    staying: Selection,
+}
+
+impl Installed {
+    fn of(root: &Path, graph: &Graph, scope: &Scope, indexed: &Fetched) -> Result<Self> {
+        let layout =
+            install::lay_out(root, &scope.shape, graph, &Selection::of(graph, &scope.wanted(graph)?)?, indexed)?;
+        let (staying, base) =
+            (scope.staying(graph)?, scope.shape.base.as_ref().map_or(root.to_owned(), |base| root.join(base)));
+        let front = install::front_of(root, &scope.shape, &layout, graph, &staying);
+        Ok(Self { state: State::read(&base), base, layout, front, staying })
+    }
 }
 
 impl Inspection {
@@ -98,16 +119,13 @@ impl Inspection {
         let mut indexed: Fetched =
             graph.packages.iter().map(|package| store.peek(&Expected::of(package)).map(Arc::new)).collect();
         inspection.scope = has_tree.then(|| installed_scope(root, graph, &indexed, &state)).transpose()?;
-        let lay_out = |scope: &Scope| {
-            let selection = Selection::of(graph, &scope.wanted(graph)?)?;
-            Ok::<_, crate::error::Error>((install::lay_out(root, graph, &selection, &indexed)?, scope.staying(graph)?))
-        };
-        let installed = inspection.scope.as_ref().map(lay_out).transpose()?;
+        let scope = inspection.scope.clone().unwrap_or_default();
+        let graph = &install::with_local_links(root, graph, &scope.links, &mut Default::default())?;
+        indexed.resize(graph.packages.len(), None);
+        let installed = has_tree.then(|| Installed::of(root, graph, &scope, &indexed)).transpose()?;
         for (package, stored) in indexed.iter_mut().enumerate() {
             stored.take_if(|_| {
-                installed
-                    .as_ref()
-                    .is_some_and(|(_, staying)| graph[package].hash.is_some() && !staying.contains(package))
+                installed.as_ref().is_some_and(|it| graph[package].hash.is_some() && !it.staying.contains(package))
             });
         }
 
@@ -122,10 +140,22 @@ impl Inspection {
                 Subject { name: package.id.to_string(), expected: Expected::of(package), places: Vec::new() },
             );
         }
-        if let Some((layout, staying)) = &installed {
-            for place in layout.places.iter().filter(|place| staying.contains(place.package)) {
+        for made in store.derivations() {
+            let name = subjects
+                .get(&made.from)
+                .map(|from| format!("{} ({})", from.name, if made.is_build { "kept build" } else { "patched" }));
+            subjects.extend(
+                name.filter(|_| made.hash != made.from).map(|name| (made.hash, Subject { name, ..Subject::default() })),
+            );
+        }
+        if let Some(Installed { layout, front, staying, state, base }) = &installed {
+            let places = [layout]
+                .into_iter()
+                .chain(front)
+                .flat_map(|layout| layout.places.iter().map(move |place| (layout, place)));
+            for (layout, place) in places.filter(|(_, place)| staying.contains(place.package)) {
                 let id = &graph[place.package].id;
-                let is_private = state.placed.get(&shown(root, &place.dir)).is_some_and(|placed| placed.private)
+                let is_private = state.placed.get(&shown(base, &place.dir)).is_some_and(|placed| placed.private)
                     && place.dir.exists();
                 match hash_of(place.package).and_then(|hash| subjects.get_mut(&hash)) {
                     _ if is_private => inspection.private.push(shown(root, &place.dir)),
@@ -147,7 +177,7 @@ impl Inspection {
             .collect();
         let counter = Counter::of(subjects.len());
         let _progress = Progress::show(&[("verifying", &counter)]);
-        let layout = installed.as_ref().map(|(layout, _)| layout);
+        let layout = installed.as_ref().map(|installed| &installed.layout);
         for (files, problems) in pool::map(&subjects, |(hash, subject)| {
             check(store, root, layout, hash, subject).inspect(|_| counter.tick())
         })? {

@@ -4,6 +4,9 @@ use std::os::unix::fs::MetadataExt;
 
 mod frozen;
 mod histories;
+mod images;
+mod kept_builds;
+mod layouts;
 mod mishaps;
 
 use crate::support::*;

@@ -5,7 +5,7 @@ use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::install::{self, Options, Prior, Report};
 use crate::project::Project;
-use crate::source::{Names, Session};
+use crate::source::Names;
 use crate::spec::{DependencyKind, Name, Request, Want};
 use crate::ui::{Counter, Progress};
 
@@ -39,7 +39,7 @@ pub fn add(context: &Context, project: &mut Project, members: &[usize], options:
     let asked_again = Names::These(asked_again.map(|(name, _)| name.to_string()).collect());
     let real_names = requests.iter().filter_map(registry_want).map(|(name, _)| name.to_string());
     let forced = if args.has(FORCE) { Names::These(real_names.collect()) } else { Names::None };
-    let session = Session::open(&context.settings, context.root(), forced, asked_again)?;
+    let session = context.session_forcing(forced, asked_again)?;
     let is_new =
         |request: &&Request| members.iter().any(|member| standing_entry(&project.members[*member], request).is_none());
     requests

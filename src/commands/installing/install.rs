@@ -1,16 +1,20 @@
-use crate::cli::flags::{BUNDLE, FILTER, INSTALLING, SAVE_PROD, SAVING};
+use super::options::FOR_A_MACHINE;
+use crate::cli::flags::{BUNDLE, FILTER, Flag, INSTALLING, SAVE_PROD, SAVING, valued};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
+use crate::commands::storage;
 use crate::error::{Error, Result};
 use crate::install::{self, Options};
 use crate::ui;
+
+const ONLY: Flag = valued("only", "SELECTOR", "Install only what these members need");
 
 pub const INSTALL: Command = Command {
     name: "install",
     aliases: &["i"],
     usage: "[SPEC...]",
     summary: "Make node_modules match the manifests; with specs, add them",
-    flags: &[INSTALLING, &[BUNDLE], SAVING],
+    flags: &[INSTALLING, &[BUNDLE, ONLY], FOR_A_MACHINE, SAVING],
     words: Words::ANY,
     run,
 };
@@ -20,50 +24,69 @@ pub const CI: Command = Command {
     aliases: &[],
     usage: "",
     summary: "Install exactly what ara.lock says, and never ask",
-    flags: &[INSTALLING, &[BUNDLE]],
+    flags: &[INSTALLING, &[BUNDLE, FILTER.meaning(ONLY.help), ONLY], FOR_A_MACHINE],
     words: Words::NONE,
     run: ci,
 };
 
 fn run(args: &Args) -> Result<u8> {
-    match (args.words.first(), args.has(BUNDLE)) {
-        (Some(spec), true) => Err(Error::usage(format!("--bundle installs what is locked, and cannot add {spec}"))
-            .hint("add it where there is a network, and make a new bundle")),
-        (Some(_), false) => super::add::run(args),
-        (None, from_bundle) => {
-            let context = context(args)?;
-            let options = context.install_options()?;
-            install(&context, &Options { frozen: options.frozen || from_bundle, ..options })
-        }
+    if let Some(spec) = args.words.first() {
+        return match [BUNDLE, ONLY].into_iter().find(|flag| args.has(*flag)) {
+            Some(flag) => Err(Error::usage(format!("--{} installs what is locked, and cannot add {spec}", flag.long))
+                .hint(format!("first run `ara add {spec}` where there is a network"))),
+            None => super::add::run(args),
+        };
     }
+    let context = context(args)?;
+    if args.has(FILTER) {
+        context.members(&context.project()?)?;
+        ui::warn(
+            "--filter only says where specs are added, and the whole workspace is installed; --only installs a part",
+        );
+    }
+    if let Some(flag) = SAVING.iter().find(|flag| **flag != FILTER && args.has(**flag)) {
+        let instead = if *flag == SAVE_PROD { "; `--production` leaves dev dependencies out" } else { "" };
+        ui::warn(format!("--{} only says how specs are saved, and none was given{instead}", flag.long));
+    }
+    let options = context.install_options()?;
+    install(&context, Options { frozen: options.frozen || args.has(BUNDLE), ..options }, &args.values(ONLY))
 }
 
 fn ci(args: &Args) -> Result<u8> {
     let context = context(args)?;
-    install(&context, &Options { frozen: true, is_thorough: true, interactive: false, ..context.install_options()? })
+    let options = Options {
+        frozen: true,
+        is_thorough: true,
+        interactive: false,
+        links: Some(Vec::new()),
+        ..context.install_options()?
+    };
+    install(&context, options, &[args.values(FILTER), args.values(ONLY)].concat())
 }
 
 fn context(args: &Args) -> Result<Context<'_>> {
-    let Some(file) = args.value(BUNDLE) else { return Context::new(args) };
-    let context = Context::offline(args)?;
-    crate::commands::storage::import_bundle(&context, file)?;
-    Ok(context)
+    if args.has(BUNDLE) { Context::offline(args) } else { Context::new(args) }
 }
 
-fn install(context: &Context, options: &Options) -> Result<u8> {
+/// With `selectors`, only what those members need is installed.
+fn install(context: &Context, mut options: Options, selectors: &[&str]) -> Result<u8> {
     let guard = context.lock_project()?;
     let mut project = context.project()?;
-    if context.args.has(FILTER) {
-        context.members(&project)?;
-        ui::warn("--filter only says where specs are added; an install always covers the whole workspace");
+    if !selectors.is_empty() {
+        let members = project.selected(selectors, context.settings.called_as)?;
+        if members.is_empty() {
+            ui::warn(format!("no member fits {}, so nothing is installed", selectors.join(" ")));
+        }
+        options.only = Some(members);
     }
-    if let Some(flag) = SAVING.iter().find(|flag| **flag != FILTER && context.args.has(**flag)) {
-        let instead = if *flag == SAVE_PROD { "; `--production` leaves dev dependencies out" } else { "" };
-        ui::warn(format!("--{} only says how specs are saved, and none was given{instead}", flag.long));
-    }
-    let report = match install::unchanged(&project, &context.settings, options) {
+    let bundle = context.args.value(BUNDLE);
+    let report = match install::unchanged(&project, &context.settings, &options).filter(|_| bundle.is_none()) {
         Some(report) => report,
-        None => install::install(&mut project, &context.session(options.refresh.clone())?, options)?,
+        None => {
+            let session = context.session(options.refresh.clone())?;
+            bundle.map(|file| storage::import_bundle(context, &session, file)).transpose()?;
+            install::install(&mut project, &session, &options)?
+        }
     };
     // A script may run Ara in this project.
     drop(guard);

@@ -2,13 +2,28 @@
 
 mod add;
 mod adder;
+mod deploy;
 mod install;
+mod link;
 mod options;
 mod patch;
+mod prune;
+mod rebuild;
 mod remove;
 
 pub use add::add;
 
 use crate::cli::Command;
 
-pub const COMMANDS: &[&Command] = &[&install::INSTALL, &install::CI, &add::ADD, &remove::REMOVE, &patch::PATCH];
+pub const COMMANDS: &[&Command] = &[
+    &install::INSTALL,
+    &install::CI,
+    &add::ADD,
+    &remove::REMOVE,
+    &deploy::DEPLOY,
+    &patch::PATCH,
+    &link::LINK,
+    &link::UNLINK,
+    &prune::PRUNE,
+    &rebuild::REBUILD,
+];

@@ -1,13 +1,27 @@
 //! From the command line to the options, sources and report of an install.
 
-use crate::cli::flags::{FORCE, FROZEN, JSON, LOCKFILE_ONLY, NO_SAVE, REFRESH, THEIR_LOCK};
+use crate::cli::flags::{
+    FORCE, FROZEN, Flag, JSON, LOCKFILE_ONLY, NO_SAVE, NO_STORE, PLATFORM, REFRESH, THEIR_LOCK, valued,
+};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::install::{self, Options, Prior, Report};
 use crate::lock::Lock;
 use crate::project::Project;
 use crate::source::{Names, Session};
+use crate::spec::Platform;
+use crate::store::Store;
 use crate::ui;
+
+const OS: Flag = valued("os", "OS", "The same, for the system alone");
+const CPU: Flag = valued("cpu", "CPU", "The same, for the processor alone");
+const LIBC: Flag = valued("libc", "LIBC", "The same, for the C library alone");
+pub const FOR_A_MACHINE: &[Flag] = &[
+    valued("platform", "OS-CPU[-LIBC]", "Take another machine's optional packages, and build nothing"),
+    OS,
+    CPU,
+    LIBC,
+];
 
 impl Context<'_> {
     /// The flags that every installing command has.
@@ -16,16 +30,18 @@ impl Context<'_> {
         let words = args.command.map(|command| command.name).into_iter().chain(args.words.iter().map(String::as_str));
         Ok(Options {
             frozen: args.has(FROZEN),
-            is_thorough: false,
+
             omit: self.settings.omit,
             lockfile_only: args.has(LOCKFILE_ONLY),
             no_save: args.has(NO_SAVE),
             their_lock: args.has(THEIR_LOCK),
             force: self.forced(),
+            platform: self.platform()?,
             interactive: self.is_interactive(),
             update: Names::None,
             refresh: if args.has(REFRESH) { Names::All } else { Names::None },
             command: words.collect::<Vec<_>>().join(" "),
+            ..Options::default()
         })
     }
 
@@ -45,7 +61,45 @@ impl Context<'_> {
 
     /// Opens the store and the sources. The registry is asked again about the names in `asks_again`.
     pub fn session(&self, asks_again: Names) -> Result<Session> {
-        Session::open(&self.settings, self.root(), self.forced(), asks_again)
+        self.session_forcing(self.forced(), asks_again)
+    }
+
+    pub fn session_forcing(&self, force: Names, asks_again: Names) -> Result<Session> {
+        match self.args.has(NO_STORE) {
+            true => Session::with_store(&self.settings, self.root(), force, asks_again, || {
+                Store::passing(&self.settings, self.root())
+            }),
+            false => Session::open(&self.settings, self.root(), force, asks_again),
+        }
+    }
+
+    /// The machine that `--platform`, or npm's `--os`, `--cpu` and `--libc`, name. What they leave out is this one's.
+    pub fn platform(&self) -> Result<Option<Platform>> {
+        let (args, here) = (self.args, Platform::current());
+        let [os, cpu, libc] =
+            [OS, CPU, LIBC].map(|flag| args.value(flag).or(self.settings.npm_value(flag.long).ok().flatten()));
+        let from_parts = || {
+            format!(
+                "{}-{}{}",
+                os.unwrap_or(&here.os),
+                cpu.unwrap_or(&here.cpu),
+                libc.map_or(String::new(), |libc| format!("-{libc}"))
+            )
+        };
+        // Elsewhere `--platform` takes a list, which says what to fetch.
+        let is_for_a_tree = args.command.is_some_and(|command| command.own_flags().any(|flag| *flag == OS));
+        let text = args
+            .value(PLATFORM)
+            .filter(|_| is_for_a_tree)
+            .map(str::to_owned)
+            .or_else(|| os.or(cpu).or(libc).map(|_| from_parts()));
+        let mut platform = text.as_deref().map(Platform::parse).transpose()?;
+        // A tree never has the builds for both C libraries.
+        platform
+            .iter_mut()
+            .filter(|it| it.os == "linux" && it.libc.is_none())
+            .for_each(|it| it.libc.clone_from(&here.libc));
+        Ok(platform)
     }
 
     /// A session for the lock at [`Self::lock_root`].

@@ -25,7 +25,7 @@ fn run(args: &Args) -> Result<u8> {
     if args.action(&["create", "import"])? == "create" {
         return create(&context, file);
     }
-    let imported = import(&context, file)?;
+    let imported = import(&context, &context.lock_session()?, file)?;
     if args.has(JSON) {
         ui::json(&imported);
     } else {
@@ -38,8 +38,7 @@ fn run(args: &Args) -> Result<u8> {
     Ok(0)
 }
 
-pub fn import(context: &Context, file: &str) -> Result<Imported> {
-    let session = context.lock_session()?;
+pub fn import(_context: &Context, session: &crate::source::Session, file: &str) -> Result<Imported> {
     bundle::import(&session.store, Path::new(file))
 }
 

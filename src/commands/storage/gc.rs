@@ -31,7 +31,12 @@ fn run(args: &Args) -> Result<u8> {
     }
     let (removed, forgot) = if args.has(DRY_RUN) { ("would remove", "would forget") } else { ("removed", "forgot") };
     garbage.forgotten_projects.iter().for_each(|root| ui::outcome(format!("{forgot} {root}, which is gone")));
-    let others = [(garbage.extracted, "unpacked tree"), (garbage.temp, "temp file"), (garbage.graphs, "graph")];
+    let others = [
+        (garbage.extracted, "unpacked tree"),
+        (garbage.trees, "shared tree"),
+        (garbage.temp, "temp file"),
+        (garbage.graphs, "graph"),
+    ];
     let others = others
         .iter()
         .filter(|(amount, _)| amount.count > 0)

@@ -38,6 +38,8 @@ fn run(args: &Args) -> Result<u8> {
     ui::lines(ui::table(&[
         sized("objects", status.objects),
         sized("unpacked trees", status.extracted),
+        sized("shared trees", status.trees),
+        vec!["kept builds".into(), status.builds.to_string()],
         sized("graphs", status.graphs),
         sized("temp files", status.temp),
         vec!["known projects".into(), status.projects.to_string()],

@@ -7,6 +7,7 @@ use crate::install::{self, Options};
 use crate::lock::Lock;
 use crate::source::Session;
 use crate::store::Expected;
+use crate::store::trees;
 use crate::store::upkeep::verify::Flaw;
 use crate::verify::{Inspection, Remedy};
 use crate::{files, ui};
@@ -41,10 +42,17 @@ fn run(args: &Args) -> Result<u8> {
         if mend_objects(&session, lock.as_ref(), &found)? {
             found.problems.extend(inspection()?.problems);
         }
+        let base = found.scope.as_ref().and_then(|scope| scope.shape.base.as_ref()).map(|base| root.join(base));
+        base.filter(|base| base.starts_with(session.store.root()) && base.exists())
+            .map_or(Ok(()), |tree| trees::reopen(&tree))?;
         mend_files(&session, &found)?;
         if let Some((scope, lock)) = found.scope.as_ref().zip(lock.as_ref()) {
-            let options = Options { frozen: true, omit: scope.wanted(&lock.graph)?.omit, ..context.install_options()? };
-            install::install(&mut context.project()?, &session, &options)?;
+            let (mut project, wanted) = (context.project()?, scope.wanted(&lock.graph)?);
+            let platform = wanted.platform.filter(|_| scope.platform.is_some());
+            let options =
+                Options { frozen: true, is_thorough: true, omit: wanted.omit, platform, ..context.install_options()? };
+            let options = options.as_last_installed(&project);
+            install::install(&mut project, &session, &options)?;
         }
     }
     if args.has(JSON) {

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use serde_json::{Map, Value, json};
 
+use super::kept::Kept;
 use super::runner::Builder;
 use crate::error::{IoContext, Result};
 use crate::files;
@@ -13,7 +14,7 @@ use crate::format::text::TextFile;
 use crate::graph::{Graph, Selection};
 use crate::install::fetch::Fetched;
 use crate::install::scripts::Scripts;
-use crate::install::{Options, Prior, lay_out, survey};
+use crate::install::{Options, Prior, Shape, lay_out, survey};
 use crate::project::{Member, Project};
 use crate::review::{Candidate, Trust};
 use crate::scan::Role;
@@ -21,7 +22,7 @@ use crate::script::{Dependency, Profile};
 use crate::source::Session;
 use crate::spec::{DependencyKind, Location, Manifest, Spec};
 use crate::store::Stored;
-use crate::tree::{self, State, Tree};
+use crate::tree::{self, Placer, State, Tree};
 
 const WORKSHOP: &str = "node_modules/.ara/prepare";
 
@@ -116,16 +117,24 @@ impl Preparation {
         let (graph, stored, settings, store) =
             (&self.graph, &self.stored, &outer.session.settings, &outer.session.store);
         tree::place_copy(store, settings.link_mode, &self.source, dir)?;
-        let layout = lay_out(dir, graph, &Selection::here(graph, Default::default())?, stored)?;
+        let layout = lay_out(dir, &Shape::default(), graph, &Selection::here(graph, Default::default())?, stored)?;
         // The script may write to all of its folder, so nothing in it may share a file with the store.
         let (private, folders) = (vec![true; graph.packages.len()], vec![None; graph.packages.len()]);
         let tree = Tree { root: dir, graph, layout: &layout, stored, folders, private: &private };
         let scripts = Scripts::new(graph, stored, outer.trust);
         let due = scripts.due(&tree, &State::default());
-        let mut state = tree.link(store, settings.link_mode, &State::default())?.state;
+        let mut state = tree.link(&Placer::new(store, settings.link_mode), &State::default())?.state;
         scripts.notice(outer.root).into_iter().for_each(crate::ui::warn);
-        Builder { tree: &tree, scripts: &scripts, session: outer.session, prepare: &|_, _| Ok(()), root: outer.root }
-            .run(&due, &mut state)?;
+        Builder {
+            tree: &tree,
+            scripts: &scripts,
+            session: outer.session,
+            prepare: &|_, _| Ok(()),
+            root: outer.root,
+            confines: outer.root,
+            kept: &Kept::default(),
+        }
+        .run(&due, &mut state)?;
         Dependency { label: self.label.clone(), dir, root: outer.root, profile, uses: &[] }
             .run(&["preprepare", "prepare", "postprepare"], settings)
     }

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use super::kept::{self, Kept};
 use crate::error::{Error, IoContext, Result};
 use crate::graph;
 use crate::install::scripts::Scripts;
@@ -49,6 +50,9 @@ pub struct Builder<'a> {
     pub prepare: &'a dyn Fn(&Place, Profile) -> Result<()>,
     /// The user's project, also while a git source is prepared inside it.
     pub root: &'a Path,
+    /// The folder whose `node_modules` a confined script may read.
+    pub confines: &'a Path,
+    pub kept: &'a Kept,
 }
 
 impl Builder<'_> {
@@ -58,7 +62,7 @@ impl Builder<'_> {
         let label = self.tree.graph[place.package].id.to_string();
         let uses: Vec<&Path> = place.uses.iter().map(|used| places[*used].dir.as_path()).collect();
         let run = |label: String, dir| {
-            Dependency { label, dir, root: self.root, profile, uses: &uses }.run(&INSTALL_EVENTS, settings)
+            Dependency { label, dir, root: self.confines, profile, uses: &uses }.run(&INSTALL_EVENTS, settings)
         };
         (self.prepare)(place, profile)?;
         let children: BTreeSet<usize> = place.children.values().copied().collect();
@@ -71,6 +75,26 @@ impl Builder<'_> {
             run(label, &place.dir)?;
         }
         tree::make_commands_runnable(&place.dir);
+        Ok(())
+    }
+
+    /// A build is kept only if it `is_clean`: after a failure, its dependencies may not be what its key says.
+    fn build_or_restore(&self, index: usize, profile: Profile, is_clean: bool) -> Result<()> {
+        let (tree, store) = (self.tree, &self.session.store);
+        let place = &tree.layout.places[index];
+        let package = &tree.graph[place.package];
+        if let Some(found) = self.kept.found.get(&index) {
+            ui::status(ui::dim(format!("> {}: using its kept build", package.id)));
+            return kept::restore(store, self.session.settings.link_mode, tree, place, found);
+        }
+        self.build(index, profile)?;
+        let archive = kept::archive_of(store, tree, place);
+        if let Some((key, archive)) =
+            self.kept.keys.get(&index).zip(archive).filter(|_| is_clean && !store.is_passing())
+            && let Err(error) = kept::keep(store, tree, place, *key, archive)
+        {
+            ui::warn(format!("the build of {} is not kept: {}", package.id, error.message));
+        }
         Ok(())
     }
 
@@ -91,7 +115,8 @@ impl Builder<'_> {
             let place = &tree.layout.places[index];
             let permission = self.scripts.permissions[place.package];
             let Some(profile) = permission.profile() else { continue };
-            match self.build(index, profile) {
+            let is_clean = failures.optional.is_empty() && !failures.has_unbuilt;
+            match self.build_or_restore(index, profile, is_clean) {
                 Ok(()) => {
                     let output = Some(tree.output_of(place)?);
                     state

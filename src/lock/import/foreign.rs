@@ -28,6 +28,8 @@ pub struct Foreign {
     pub lists_peers: bool,
     /// Whether its manifests have only what those lead to in the place of dependencies' ranges.
     pub lacks_ranges: bool,
+    /// The overrides that it was made with, if it says.
+    pub overrides: Value,
 }
 
 pub struct Entry {

@@ -8,12 +8,13 @@ mod pnpm;
 mod yarn;
 
 use foreign::Foreign;
+use serde_json::{Value, json};
 
 use super::Pins;
 use crate::error::{Error, Result};
 use crate::format::text::TextFile;
 use crate::format::toml::Document;
-use crate::project::Project;
+use crate::project::{Overrides, Project};
 use crate::spec::{Hash, split_name};
 use crate::{limits, ui};
 
@@ -90,7 +91,17 @@ impl Theirs {
 
     fn pins_of(&self, foreign: Foreign, project: &Project) -> Pins {
         let link_by_range = foreign.links_by_range(project);
+        let root = &project.members[0];
+        // Each tool ignores the others' fields.
+        let heeded = match self.tool() {
+            "npm" => Some(json!({ "overrides": root.json["overrides"] })),
+            "yarn" => Some(json!({ "resolutions": root.json["resolutions"] })),
+            "pnpm" => Some(json!({ "pnpm": { "overrides": foreign.overrides } })),
+            _ => None,
+        };
+        let heeded = heeded.and_then(|fields| Overrides::read(&fields, &Value::Null, &root.manifest).ok());
         let mut pins = foreign.into_pins(project);
+        pins.overridden = heeded.map(|overrides| overrides.names().map(str::to_owned).collect());
         (pins.imported_from, pins.link_by_range) = (Some(self.name()), link_by_range);
         pins
     }

@@ -94,7 +94,15 @@ pub fn read(file: &TextFile, _: &Project) -> Result<Foreign> {
     }
     entries.extend(links.into_iter().chain(importers));
     let patched = json::entries(&lock["patchedDependencies"]).map(|(key, _)| key.clone()).collect();
-    Ok(Foreign { entries, patched, lists_all_links: true, lists_peers: true, lacks_ranges: true, requests: Vec::new() })
+    Ok(Foreign {
+        entries,
+        patched,
+        lists_all_links: true,
+        lists_peers: true,
+        lacks_ranges: true,
+        overrides: lock["overrides"].clone(),
+        requests: Vec::new(),
+    })
 }
 
 fn through_catalog<'a>(lock: &'a Value, name: &str, spec: &'a str) -> &'a str {

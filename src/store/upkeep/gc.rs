@@ -11,6 +11,7 @@ use crate::error::{IoContext, Result};
 use crate::spec::Hash;
 use crate::store::derived::{DERIVED, Derivation};
 use crate::store::records::{self, PROJECTS, ProjectRecord, SOURCES};
+use crate::store::trees::{self, TREES};
 use crate::store::{Expected, INDEXES, SourceRecord, Store, Stored};
 use crate::ui::{Counter, Progress};
 use crate::{files, pool};
@@ -21,11 +22,14 @@ pub struct Garbage {
     pub extracted: Amount,
     pub temp: Amount,
     pub graphs: Amount,
+    pub trees: Amount,
     pub bytes: u64,
     pub forgotten_projects: Vec<String>,
     /// In groups. Records go before what they point at, so that a kill leaves none dangling.
     #[serde(skip)]
     paths: [Vec<PathBuf>; 2],
+    #[serde(skip)]
+    sealed: Vec<PathBuf>,
 }
 
 /// What one project keeps alive.
@@ -33,6 +37,8 @@ pub struct Garbage {
 pub struct Needs {
     pub graphs: Vec<Hash>,
     pub archives: Vec<Expected>,
+    /// The shared tree that it links to.
+    pub tree: Option<PathBuf>,
 }
 
 /// Gets a project's folder and its newest graph. `None` if the project is gone.
@@ -90,15 +96,29 @@ impl Garbage {
         );
         let mut graphs = if aggressive { store.entries("graphs") } else { Vec::new() };
         graphs.retain(|path| hash_in_name(path).is_none_or(|hash| !live_graphs.contains(&hash)));
-        let groups = [dead(store.object_files()), dead(store.entries("extracted")), store.entries("temp"), graphs];
-        let [objects, extracted, temp, graphs] = groups.each_ref().map(|paths| Amount::of(paths));
-        let bytes = objects.bytes + extracted.bytes + temp.bytes + graphs.bytes;
-        Self { objects, extracted, temp, graphs, bytes, forgotten_projects, paths: [stale_records, groups.concat()] }
+        let mut trees = store.entries(TREES);
+        trees.retain(|tree| {
+            all_needs.iter().all(|needs| needs.tree.as_ref().is_none_or(|used| used.file_name() != tree.file_name()))
+        });
+        let groups = [
+            dead(store.object_files()),
+            dead(store.entries("extracted")),
+            store.entries("temp"),
+            graphs,
+            trees.clone(),
+        ];
+        let amounts = groups.each_ref().map(|paths| Amount::of(paths));
+        let ([objects, extracted, temp, graphs, shared], bytes) = (amounts, amounts.iter().map(|it| it.bytes).sum());
+        // Without its state, what a kill leaves of a tree does not look finished.
+        stale_records.extend(trees.iter().map(|tree| tree.join("node_modules/.ara/state-v1")));
+        let paths = [stale_records, groups.concat()];
+        Self { objects, extracted, temp, graphs, trees: shared, bytes, forgotten_projects, sealed: trees, paths }
     }
 
     pub fn remove(&self) -> Result<()> {
         let counter = Counter::of(self.paths.iter().map(Vec::len).sum());
         let _progress = Progress::show(&[("removing", &counter)]);
+        self.sealed.iter().try_for_each(|tree| trees::unseal(tree))?;
         for group in &self.paths {
             pool::map(group, |path| {
                 counter.tick();

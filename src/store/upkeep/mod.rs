@@ -34,6 +34,8 @@ pub struct Status {
     pub extracted: Amount,
     pub graphs: Amount,
     pub temp: Amount,
+    pub trees: Amount,
+    pub builds: usize,
     pub projects: usize,
     pub bundles: usize,
 }
@@ -81,6 +83,8 @@ impl Store {
             extracted: Amount::of(&self.entries("extracted")),
             graphs: Amount::of(&self.entries("graphs")),
             temp: Amount::of(&self.entries("temp")),
+            trees: Amount::of(&self.entries(super::trees::TREES)),
+            builds: self.derivations().iter().filter(|made| made.is_build).count(),
             projects: self.entries(PROJECTS).len(),
             bundles: self.entries(bundle::RECORDS).len(),
         }

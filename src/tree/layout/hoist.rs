@@ -39,6 +39,7 @@ impl Layout {
         let mut builder = Builder { graph, selection, around, versions, places: Vec::new() };
         builder.add_folders()?;
         builder.shield_optional_peers();
+        builder.places[0].passes.extend(around.reserved.iter().filter_map(|name| Name::parse(name).ok()));
         let mut next = 0;
         while let Some(place) = builder.places.get(next) {
             if matches!(place.kind, Kind::Folder | Kind::Copy) {
@@ -55,18 +56,7 @@ impl Builder<'_> {
         if self.places.len() >= limits::PACKAGES {
             return Err(Error::limit("the layout of node_modules", format!("{} folders", limits::PACKAGES)));
         }
-        let (children, passes) = (HashMap::new(), HashSet::new());
-        self.places.push(Place {
-            kind,
-            package,
-            name,
-            dir,
-            parent,
-            children,
-            uses: Vec::new(),
-            passes,
-            bound: Vec::new(),
-        });
+        self.places.push(Place::new(kind, package, name, dir, parent));
         Ok(self.places.len() - 1)
     }
 
@@ -87,7 +77,10 @@ impl Builder<'_> {
     fn add_folders(&mut self) -> Result<()> {
         let graph = self.graph;
         let has_own_tree = |index: &usize| graph[*index].is_workspace() || !graph[*index].edges.is_empty();
-        let with_dir = |index: usize| Some(((self.around.folder)(graph[index].id.origin.folder()?), index));
+        let with_dir = |index: usize| {
+            let path = graph[index].id.origin.folder()?;
+            Some((self.around.base.map_or_else(|| (self.around.folder)(path), |base| stand_in(base, path)), index))
+        };
         let mut folders: Vec<(PathBuf, usize)> =
             self.selection.packages().filter(has_own_tree).filter_map(with_dir).collect();
         folders[1..].sort();
@@ -157,7 +150,11 @@ impl Builder<'_> {
                 fitting.last().filter(|_| !others.is_empty() && !is_provided).map(|best| (peer.name.clone(), *best)),
             );
         }
-        if *package == Graph::ROOT {
+        if self.around.base.is_some() && self.places[place].kind == Kind::Folder {
+            // A tree that lies apart has a folder of the user's only as some package's peer.
+            let is_peer = |name: &Name| self.selection.packages().any(|other| self.graph[other].peer(name).is_some());
+            wanted.retain(|(name, target)| self.graph[*target].is_stored() || is_peer(name));
+        } else if *package == Graph::ROOT {
             let taken: HashSet<Name> = wanted.iter().map(|(name, _)| name.clone()).collect();
             // The graph is sorted by name, so a member's namesake is among its neighbours.
             let is_twin = |member: usize| {
@@ -274,6 +271,18 @@ impl Builder<'_> {
             self.add_own_contents(place)?;
         }
         Ok(place)
+    }
+}
+
+/// The folder below `base` that stands for the root, a member or a linked folder.
+fn stand_in(base: &Path, path: &str) -> PathBuf {
+    let plain = |part: &str| {
+        if matches!(part, "" | ".." | "~" | "node_modules") { format!("%{part}") } else { part.to_owned() }
+    };
+    if path == "." {
+        base.to_owned()
+    } else {
+        base.join("members").join(path.split('/').map(plain).collect::<PathBuf>())
     }
 }
 

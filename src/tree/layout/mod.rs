@@ -1,11 +1,12 @@
 //! The folders that each package gets: hoisted as far as Node's lookup, and the sharing of peers, allow. Pure.
 
+mod front;
 mod hoist;
 #[cfg(test)]
 mod tests;
 
 use std::collections::{HashMap, HashSet};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use crate::graph::{Graph, Peer};
 use crate::spec::Name;
@@ -20,6 +21,8 @@ pub enum Kind {
     Link(PathBuf),
     /// A symlink within `node_modules`: to an ancestor, where a cycle would nest for ever, or into the parent.
     InnerLink(PathBuf),
+    /// A symlink to a package in a tree that lies apart from the project's `node_modules`.
+    View(PathBuf),
     /// Comes with its parent's archive.
     Shipped,
 }
@@ -41,6 +44,21 @@ pub struct Place {
     bound: Vec<Name>,
 }
 
+impl Place {
+    fn new(kind: Kind, package: usize, name: Name, dir: PathBuf, parent: Option<usize>) -> Self {
+        let (children, uses, passes, bound) = Default::default();
+        Self { kind, package, name, dir, parent, children, uses, passes, bound }
+    }
+
+    /// Where it leads, if it is a symlink.
+    pub fn target(&self) -> Option<&Path> {
+        match &self.kind {
+            Kind::Link(target) | Kind::InnerLink(target) | Kind::View(target) => Some(target),
+            Kind::Folder | Kind::Copy | Kind::Shipped => None,
+        }
+    }
+}
+
 /// The root comes first, and every place comes after its parent.
 pub struct Layout {
     pub places: Vec<Place>,
@@ -52,11 +70,15 @@ pub struct Surroundings<'a> {
     pub folder: &'a dyn Fn(&str) -> PathBuf,
     /// The packages in a package's own `node_modules`.
     pub shipped: &'a dyn Fn(usize) -> Vec<Name>,
+    /// The folder that holds the tree, if that lies apart from the project. It has a stand-in for each member.
+    pub base: Option<&'a Path>,
+    /// Names that the top folder has only if the root asks for them.
+    pub reserved: &'a [&'a str],
 }
 
 impl Layout {
     /// The place that Node finds for a name.
-    fn lookup(&self, from: usize, name: &Name) -> Option<usize> {
+    pub fn lookup(&self, from: usize, name: &Name) -> Option<usize> {
         self.lookup_path(from).find_map(|place| self.places[place].children.get(name).copied())
     }
 

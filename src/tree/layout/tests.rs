@@ -42,7 +42,7 @@ proptest! {
         with_peers: bool,
     ) {
         let graph = graph_of(&choices, with_peers);
-        let around = Surroundings { folder: &|_| "/project".into(), shipped: &|_| Vec::new() };
+        let around = Surroundings { folder: &|_| "/project".into(), shipped: &|_| Vec::new(), base: None, reserved: &[] };
         let layout = Layout::new(&graph, &Selection::of(&graph, &Wanted::default()).unwrap(), &around).unwrap();
         for (index, place) in layout.places.iter().enumerate().filter(|(_, place)| matches!(place.kind, Kind::Folder | Kind::Copy)) {
             for (edge, target) in graph[place.package].targets() {

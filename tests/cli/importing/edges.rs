@@ -135,3 +135,15 @@ fn what_an_import_cannot_keep_is_named() {
     npm_lock(&project, json!({ "node_modules/uses": uses, "node_modules/a": { "version": "1.0.0" } }));
     project.ara("install").says("uses@1.0.0 gets a@2.0.0 for a@2, not a@1.0.0");
 }
+
+#[test]
+fn an_override_that_the_other_tool_does_not_read_moves_nothing_until_an_update() {
+    let world = World::with([package("uses@1.0.0").dep("a", "*"), package("a@1.0.0"), package("a@2.0.0")]);
+    let project = world.project(json!({ "dependencies": { "uses": "1" }, "resolutions": { "a": "2" } }));
+    let uses = json!({ "version": "1.0.0", "dependencies": { "a": "*" } });
+    npm_lock(&project, json!({ "node_modules/uses": uses, "node_modules/a": { "version": "1.0.0" } }));
+    project.ara("ci").says("made without the override of a");
+    finds(&project, &[("uses a", "1.0.0")]);
+    project.ara("update a");
+    assert_eq!(project.version("uses a"), "2.0.0");
+}

@@ -1,0 +1,40 @@
+use super::options::FOR_A_MACHINE;
+use crate::cli::flags::{FILTER, INSTALLING, LOCKFILE_ONLY};
+use crate::cli::{Args, Command, Words};
+use crate::commands::context::Context;
+use crate::config::{self, Omit};
+use crate::error::{Error, Result};
+use crate::install::{self, Options};
+use crate::source::Names;
+use crate::ui;
+
+pub const DEPLOY: Command = Command {
+    name: "deploy",
+    aliases: &[],
+    usage: "DIR",
+    summary: "Write a member with its production dependencies as a folder that runs anywhere",
+    flags: &[&[FILTER.meaning("The member to deploy")], INSTALLING, FOR_A_MACHINE],
+    words: Words::Between(1, 1),
+    run,
+};
+
+fn run(args: &Args) -> Result<u8> {
+    if args.has(LOCKFILE_ONLY) {
+        return Err(Error::usage("`ara deploy` writes no lock").hint("leave out --lockfile-only"));
+    }
+    let context = Context::new(args)?;
+    let _guard = context.lock_project()?;
+    let mut project = context.project()?;
+    let [member] = context.members(&project)?[..] else {
+        return Err(Error::usage("`ara deploy` takes exactly one member").hint("name it: ara deploy DIR --filter NAME"));
+    };
+    let options = Options { omit: Omit { dev: true, ..context.settings.omit }, ..context.install_options()? };
+    let (session, dir) = (context.session(Names::None)?, config::path_from(&context.cwd, &args.words[0]));
+    let report = install::deploy(&mut project, &session, options, member, &dir)?;
+    if args.has(crate::cli::flags::JSON) {
+        ui::json(&report);
+    } else {
+        ui::outcome(format!("deployed to {} with {}", args.words[0], ui::count(report.packages, "package")));
+    }
+    Ok(0)
+}

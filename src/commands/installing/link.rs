@@ -1,0 +1,82 @@
+use crate::cli::flags::{FILTER, INSTALLING};
+use crate::cli::{Args, Command, Words};
+use crate::commands::context::Context;
+use crate::error::{Error, Result};
+use crate::install::{self, LocalLink, Options};
+use crate::project::{Member, Project};
+use crate::source::Names;
+use crate::{config, ui};
+
+pub const LINK: Command = Command {
+    name: "link",
+    aliases: &["ln"],
+    usage: "DIR...",
+    summary: "Put a folder in a dependency's place, on this machine only",
+    flags: &[&[FILTER], INSTALLING],
+    words: Words::ANY,
+    run: |args| relink(args, link),
+};
+
+pub const UNLINK: Command = Command {
+    name: "unlink",
+    aliases: &[],
+    usage: "[NAME...]",
+    summary: "Take such links away, by default all of them",
+    flags: &[INSTALLING],
+    words: Words::ANY,
+    run: |args| relink(args, unlink),
+};
+
+fn relink(args: &Args, change: fn(&Context, &Project, &mut Vec<LocalLink>) -> Result<()>) -> Result<u8> {
+    let context = Context::new(args)?;
+    let _guard = context.lock_project()?;
+    let mut project = context.project()?;
+    let mut links = install::local_links(&project.root)?;
+    change(&context, &project, &mut links)?;
+    let options = Options { links: Some(links), no_save: true, ..context.install_options()? };
+    context.print_report(&install::install(&mut project, &context.session(Names::None)?, &options)?)
+}
+
+fn link(context: &Context, project: &Project, links: &mut Vec<LocalLink>) -> Result<()> {
+    let how = "no link is registered globally; in the project that is to use a folder, run `ara link PATH/TO/FOLDER`";
+    if context.args.words.is_empty() {
+        return Err(
+            Error::usage("`ara link` needs a folder").hint(format!("{how}; `ara add -g .` gives you its commands"))
+        );
+    }
+    for word in &context.args.words {
+        let dir = config::path_from(&context.cwd, word);
+        let folder =
+            Member::read(&dir)?.ok_or_else(|| Error::new(format!("{} has no manifest", dir.display())).hint(how))?;
+        if dir == project.root {
+            return Err(Error::usage("a project cannot be linked into itself").hint(how));
+        }
+        for member in context.members(project)? {
+            let (member, name) = (project.path_of(&project.members[member].dir), folder.name()?.to_string());
+            links.retain(|old| (&old.member, &old.name) != (&member, &name));
+            links.push(LocalLink { member, name, path: project.path_of(&dir) });
+        }
+    }
+    Ok(())
+}
+
+fn unlink(context: &Context, project: &Project, links: &mut Vec<LocalLink>) -> Result<()> {
+    if context.args.words.is_empty() {
+        links.clear();
+    }
+    for word in &context.args.words {
+        let path = project.path_of(&config::path_from(&context.cwd, word));
+        let is_meant = |link: &LocalLink| link.name == *word || link.path == path;
+        if !links.iter().any(is_meant) {
+            let linked = ui::some_of(links.iter().map(|link| &link.name), 8);
+            let hint = if links.is_empty() {
+                format!("`ara remove {word}` removes a dependency")
+            } else {
+                format!("linked are: {linked}")
+            };
+            return Err(Error::new(format!("{word} is not linked")).hint(hint));
+        }
+        links.retain(|link| !is_meant(link));
+    }
+    Ok(())
+}

@@ -1,0 +1,29 @@
+use crate::cli::flags::{DRY_RUN, JSON, OMIT, PRODUCTION};
+use crate::cli::{Args, Command, Words};
+use crate::commands::context::Context;
+use crate::error::Result;
+use crate::{install, ui};
+
+pub const PRUNE: Command = Command {
+    name: "prune",
+    aliases: &[],
+    usage: "",
+    summary: "Remove from node_modules what does not belong",
+    flags: &[&[PRODUCTION, OMIT, DRY_RUN, JSON]],
+    words: Words::NONE,
+    run,
+};
+
+fn run(args: &Args) -> Result<u8> {
+    let context = Context::new(args)?;
+    let _guard = context.lock_project()?;
+    let removed = install::prune(&context.project()?, context.settings.omit, args.has(DRY_RUN))?;
+    removed.iter().for_each(|path| ui::verbose(|| path.clone()));
+    if args.has(JSON) {
+        ui::json(&serde_json::json!({ "removed": removed }));
+    } else {
+        let verb = if args.has(DRY_RUN) { "would remove" } else { "removed" };
+        ui::outcome(format!("{verb} {}", ui::count(removed.len(), "package")));
+    }
+    Ok(0)
+}

@@ -1,0 +1,70 @@
+//! A store for one run, beside `node_modules`. It keeps no archive and no index, and its folders are moved into place.
+
+use std::collections::HashMap;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+use std::sync::Mutex;
+
+use super::index::Stored;
+use super::scanning::OnDisk;
+use super::{Expected, Incoming, Store};
+use crate::config::Settings;
+use crate::error::{IoContext, Result};
+use crate::files;
+use crate::pool::lock;
+use crate::scan::{Detail, Report, Scan};
+use crate::spec::{Hash, Integrity};
+
+/// What such a store has unpacked.
+#[derive(Default)]
+pub(super) struct Unindexed {
+    by_hash: HashMap<Hash, Stored>,
+    by_digest: HashMap<Integrity, Hash>,
+}
+
+impl Unindexed {
+    pub fn get(&self, expected: &Expected) -> Option<&Stored> {
+        self.by_hash.get(expected.hash.as_ref().or_else(|| self.by_digest.get(expected.integrity.as_ref()?))?)
+    }
+}
+
+impl Store {
+    /// The caller holds the project's lock, so what is there already was left by a kill.
+    pub fn passing(settings: &Settings, project: &Path) -> Result<Self> {
+        // `node_modules` may be a mount point, and nothing can be moved from one file system to another.
+        let modules = project.join("node_modules");
+        let [outside, inside] = [project, &modules].map(|dir| dir.join(".ara-passing"));
+        [&outside, &inside].into_iter().try_for_each(|dir| files::remove(dir).doing("remove", dir))?;
+        let root = if modules.is_dir() { inside } else { outside };
+        Ok(Self { unindexed: Some(Mutex::default()), ..Self::at(root, settings.max_unpacked_size) })
+    }
+
+    pub fn is_passing(&self) -> bool {
+        self.unindexed.is_some()
+    }
+
+    pub(super) fn admit_in_passing(&self, incoming: Incoming, unindexed: &Mutex<Unindexed>) -> Result<Stored> {
+        let (hash, archive) = (incoming.hash, incoming.open()?);
+        let mut stored = self.extract(&archive, hash, incoming.digests, false)?;
+        // Where another thread has unpacked the same archive, its files are as good.
+        stored.is_intact = true.into();
+        let mut unindexed = lock(unindexed);
+        unindexed.by_digest.extend(stored.header.digests.iter().map(|digest| (digest.clone(), hash)));
+        unindexed.by_hash.insert(hash, stored.clone());
+        Ok(stored)
+    }
+
+    /// All findings in a package whose archive is gone.
+    pub(super) fn scan_files(&self, stored: &Stored) -> Result<Report> {
+        let (dir, mut scan) = (self.files_of(stored), Scan::new(Detail::Full));
+        let top = dir.parent().unwrap_or(&dir);
+        let prefix = [dir.file_name().map_or(&[][..], OsStr::as_bytes), b"/"].concat();
+        for file in stored.listing.files() {
+            OnDisk(top).visit(&[&prefix, file.path.to_bytes()].concat(), &mut |path, size, fill| {
+                scan.file(path, size, fill)
+            })?;
+        }
+        scan.finish(&prefix, &OnDisk(top))
+    }
+}

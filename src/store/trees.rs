@@ -1,0 +1,68 @@
+//! Whole trees of packages, which any number of projects link to. A finished one is read-only.
+
+use std::fs;
+use std::io;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use super::Store;
+use crate::error::{IoContext, Result};
+use crate::spec::Hash;
+use crate::{files, pool};
+
+pub(super) const TREES: &str = "trees-v1";
+
+#[derive(Clone, Copy, PartialEq)]
+enum Change {
+    Seal,
+    /// Files can be removed and replaced, though not edited.
+    OpenFolders,
+}
+
+fn change_modes(path: &Path, change: Change) -> io::Result<()> {
+    let meta = path.symlink_metadata()?;
+    let mode = meta.permissions().mode() & 0o7777;
+    let wanted = if change == Change::Seal { mode & !0o222 } else { mode | 0o200 };
+    if wanted != mode && !meta.is_symlink() {
+        fs::set_permissions(path, fs::Permissions::from_mode(wanted))?;
+    }
+    for entry in meta.is_dir().then(|| fs::read_dir(path)).transpose()?.into_iter().flatten() {
+        let entry = entry?;
+        if change == Change::Seal || entry.file_type()?.is_dir() {
+            change_modes(&entry.path(), change)?;
+        }
+    }
+    Ok(())
+}
+
+/// Makes a tree read-only, but for the folder that has its state.
+pub fn seal(tree: &Path) -> Result<()> {
+    let modules = tree.join("node_modules");
+    let packages = files::names_in(&modules).into_iter().filter(|name| name != ".ara").map(|name| modules.join(name));
+    let parts: Vec<PathBuf> = packages.chain(Some(tree.join("members")).filter(|dir| dir.exists())).collect();
+    pool::map(&parts, |part| change_modes(part, Change::Seal).doing("protect", part))?;
+    fs::set_permissions(&modules, fs::Permissions::from_mode(0o555)).doing("protect", &modules)
+}
+
+pub fn unseal(tree: &Path) -> Result<()> {
+    change_modes(tree, Change::OpenFolders).doing("open", tree)
+}
+
+/// Lets a tree be mended: the next install that uses it goes through all of it, and seals it again.
+pub fn reopen(tree: &Path) -> Result<()> {
+    let state = tree.join("node_modules/.ara/state-v1");
+    let text = fs::read_to_string(&state).unwrap_or_else(|_| "\n{}".into());
+    files::replace(&state, |file| io::Write::write_all(file, text[text.find('\n').unwrap_or(0)..].as_bytes()))?;
+    unseal(tree)
+}
+
+impl Store {
+    pub fn tree_path(&self, key: &Hash) -> PathBuf {
+        // Half of the hash tells them apart, and keeps the paths in stack traces shorter.
+        self.root.join(TREES).join(&key.hex()[..32])
+    }
+
+    pub fn is_writable(&self) -> bool {
+        self.temp_path().is_ok()
+    }
+}
