@@ -50,6 +50,17 @@ fn a_lock_written_from_nothing_is_the_one_that_pnpm_wrote() {
 }
 
 #[test]
+fn a_lock_that_was_laid_out_by_hand_is_written_anew() {
+    let world = moved_on();
+    let project = sample(&world, ("pnpm-9", "pnpm-lock.yaml"));
+    project.write("pnpm-lock.yaml", project.read("pnpm-lock.yaml").replace("\n  ", "\n    "));
+    project.ara("install");
+    project.ara("remove wide");
+    project.ara("export pnpm").prints("wrote");
+    project.ara("export pnpm").prints("up to date");
+}
+
+#[test]
 fn each_dependent_keeps_its_own_peer_and_comes_back_the_same() {
     let world = World::with([package("host@1.0.0"), package("host@2.0.0"), package("plugin@1.0.0").peer("host", "*")]);
     world.publish(package("kit@1.0.0").dep("host", "1").dep("plugin", "1").optional("mac", "1"));
@@ -95,6 +106,8 @@ fn what_the_other_tool_could_not_install_is_named() {
     project.ara("export npm").says("npm cannot install specs such as `workspace:`");
     project.ara("export pnpm").says("pnpm-workspace.yaml");
     project.fails(2, "export yarn");
+    project.write("package-lock.json", "\n\u{2005}").ara("export npm");
+    project.ara("export npm").prints("up to date");
     project.write("package-lock.json", "{").fails(1, "export npm").says("package-lock.json");
     project
         .write("m/package.json", r#"{ "name": "m", "dependencies": { "a": "1" } }"#)

@@ -64,7 +64,8 @@ pub fn text(input: &Input, file: &TextFile) -> Result<String> {
     put(&mut lock, "name", name);
     put(&mut lock, "version", records[""]["version"].clone());
     let second_line = file.text.lines().nth(1).unwrap_or_default();
-    let indent = Some(&second_line[..second_line.len() - second_line.trim_start().len()]).filter(|it| !it.is_empty());
+    let indent = Some(&second_line[..second_line.len() - second_line.trim_start_matches([' ', '\t']).len()])
+        .filter(|it| !it.is_empty());
     let indent = indent.unwrap_or("  ");
     let old_texts = texts_of_records(&file.text).unwrap_or_default();
     let mut paths: Vec<&String> = records.keys().collect();
@@ -119,7 +120,7 @@ fn records(input: &Input, old: &Map<String, Value>) -> Result<Map<String, Value>
     };
     records.retain(|path, _| is_used(path) || holders_stay(path));
     for (path, record) in records.iter_mut().filter(|(_, record)| record.is_object() && record["link"] != true) {
-        // npm's versions differ in the flags that they set, so an entry keeps its own unless the ways to it have changed.
+        // npm's versions differ in the flags that they set, so an entry keeps its own unless the ways to it change.
         if let Some(flags) = now.get(path).filter(|flags| !tree.nodes[path].is_old || before.get(path) != Some(flags)) {
             flags.fields().into_iter().for_each(|(key, is_set)| put(record, key, is_set));
             put(record, "extraneous", false);

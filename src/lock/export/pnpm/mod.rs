@@ -59,7 +59,11 @@ pub fn text(input: &Input, file: &TextFile) -> Result<String> {
     // A document before the last one locks pnpm's own tools.
     let start =
         file.text.rfind("---\n").filter(|at| *at == 0 || file.text[..*at].ends_with('\n')).map_or(0, |at| at + 4);
-    Ok(file.text[..start].to_owned() + &yaml::write(&lock, &old, &file.text[start..]))
+    let mended =
+        TextFile::new(&file.path, file.text[..start].to_owned() + &yaml::write(&lock, &old, &file.text[start..]));
+    // Pieces of a lock that was laid out by hand may mean something else in a new place.
+    let is_sound = crate::format::yaml::documents(&mended).is_ok_and(|documents| documents.last() == Some(&lock));
+    Ok(if is_sound { mended.text } else { yaml::write(&lock, &old, "") })
 }
 
 struct Writer<'a> {

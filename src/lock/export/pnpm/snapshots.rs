@@ -144,10 +144,24 @@ impl<'a> Snapshots<'a> {
         had.map_or(!self.graph[target].is_stored(), |had| self.graph[had].id == self.graph[target].id)
     }
 
-    /// Whether an old snapshot has all that a package declares.
+    /// Whether an old snapshot has all that a package declares, and so on below it wherever variants differ.
     fn agrees(&self, package: usize, key: &str) -> bool {
-        let mut declared = self.graph[package].targets().filter(|(edge, _)| edge.kind != EdgeKind::Supplied);
-        declared.all(|(edge, target)| self.has(key, edge, target))
+        let graph = self.graph;
+        let has_variants = |index: usize| {
+            let neighbours = [index.wrapping_sub(1), index + 1].map(|other| graph.packages.get(other));
+            neighbours.iter().flatten().any(|other| other.id == graph[index].id)
+        };
+        let (mut seen, mut open) = (BTreeSet::new(), vec![(package, key)]);
+        while let Some((package, key)) = open.pop() {
+            for (edge, target) in graph[package].targets().filter(|(edge, _)| edge.kind != EdgeKind::Supplied) {
+                if !self.has(key, edge, target) {
+                    return false;
+                }
+                let below = self.old.dependency(key, edge.name.as_str()).filter(|_| has_variants(target));
+                open.extend(below.map(|below| (target, below)).filter(|pair| seen.insert(*pair)));
+            }
+        }
+        true
     }
 
     /// Whether an old snapshot has the peers that the scope provides.
