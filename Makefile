@@ -11,6 +11,12 @@ TARGET ?= $(shell [ -d "$$(rustc --print sysroot)/lib/rustlib/$(MUSL)" ] && echo
 TARGET_DIR := $(or $(CARGO_TARGET_DIR),target)
 ARA := $(abspath $(TARGET_DIR)/release/ara)
 
+# For another processor, its GNU compiler links, unless Cargo's own variable names a linker.
+ARCH := $(firstword $(subst -, ,$(TARGET)))
+LINKER_VARIABLE := CARGO_TARGET_$(shell echo $(TARGET) | tr a-z- A-Z_)_LINKER
+CROSS_GCC := $(if $(filter $(ARCH)-%,$(HOST)),,$(shell command -v $(ARCH)-linux-gnu-gcc))
+LINKER := $(if $($(LINKER_VARIABLE)),,$(if $(CROSS_GCC),$(LINKER_VARIABLE)="$(CROSS_GCC)"))
+
 # The registry that the binary falls back on: npm's, without any credentials.
 REGISTRY = $${ARA_DEFAULT_REGISTRY-$$(npm config get registry 2>/dev/null | sed 's|://[^/]*@|://|')}
 
@@ -20,7 +26,7 @@ STATIC_AND_SMALL := -C target-feature=+crt-static -C force-unwind-tables=no -C l
 .PHONY: build demo test lint conformance bench fuzz install
 
 build:
-	ARA_DEFAULT_REGISTRY="$(REGISTRY)" RUSTFLAGS="$(RUSTFLAGS) $(STATIC_AND_SMALL)" \
+	$(LINKER) ARA_DEFAULT_REGISTRY="$(REGISTRY)" RUSTFLAGS="$(RUSTFLAGS) $(STATIC_AND_SMALL)" \
 		$(CARGO) build --locked --release --target $(TARGET)
 	mkdir -p "$(TARGET_DIR)/release" && rm -f "$(ARA)" && cp "$(TARGET_DIR)/$(TARGET)/release/ara" "$(ARA)"
 

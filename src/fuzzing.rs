@@ -176,7 +176,11 @@ pub fn archives(bytes: &[u8]) {
         let body = &bytes[..bytes.len().saturating_sub(TRAILER_BYTES)];
         let mut trailer = sample[sample.len() - TRAILER_BYTES..].to_vec();
         trailer[512..583].copy_from_slice(Hash::of(body).to_string().as_bytes());
-        let _ = upkeep::bundle::import(&store, &folder_with("a.tar", &[body, &trailer].concat()).join("a.tar"));
+        if let Ok(bundle) =
+            upkeep::bundle::Bundle::open(&folder_with("a.tar", &[body, &trailer].concat()).join("a.tar"))
+        {
+            let _ = (bundle.published(), bundle.import(&store, true));
+        }
     } else if let Ok(incoming) = store.receive(&mut &bytes[..], &[Algorithm::Sha512], &|_| unreachable!())
         && let Ok(stored) = store.admit(incoming, false)
     {

@@ -6,7 +6,8 @@ use super::audit::{Auditor, Exposure};
 use super::ignore::Ignored;
 use crate::error::Result;
 use crate::graph::{Graph, Origin, PackageId};
-use crate::spec::{Name, Range, Spec, Version};
+use crate::resolve::{allows, askers};
+use crate::spec::{Name, Version};
 
 /// The published versions of the names that advisories are about.
 pub struct Releases(pub BTreeMap<Name, Vec<Version>>);
@@ -21,8 +22,8 @@ impl Releases {
         above
     }
 
-    /// The lowest later version that is free of the advisory. Unless the list `is_current`, a version counts that only the
-    /// advisory names.
+    /// The lowest later version that is free of the advisory. Unless the list `is_current`, a version
+    /// counts that only the advisory names.
     pub fn fixed_in(&self, graph: &Graph, exposure: &Exposure, is_current: bool) -> Option<Version> {
         let (id, affects) = (&graph[exposure.package].id, exposure.advisory.affected());
         let is_named = |version: &Version| *version > id.version && !(is_current && self.0.contains_key(&id.name));
@@ -71,21 +72,16 @@ impl Plan {
             candidates.iter().map(|(id, later)| (*id, later.iter().filter(is_free).collect())).collect();
 
         let mut plan = Self::default();
-        for dependent in &graph.packages {
+        for (index, dependent) in graph.packages.iter().enumerate() {
             for (edge, target) in dependent.targets() {
                 let id = &graph[target].id;
                 let Some(free) = free.get(id) else { continue };
-                // What takes this copy as a peer has a say too.
-                let siblings = dependent.targets().map(|(_, sibling)| &graph[sibling]);
-                let peers = siblings.filter_map(|sibling| {
-                    Some((&sibling.id, sibling.peer(&edge.name).filter(|peer| peer.fits(&id.version))?.spec.as_str()))
-                });
-                let askers: Vec<(&PackageId, &str)> =
-                    [(&dependent.id, edge.effective_spec())].into_iter().chain(peers).collect();
-                let allows =
-                    |spec: &str, to: &PackageId| range_of(spec).is_some_and(|range| range.accepts(&to.version));
-                let in_range: Vec<&PackageId> =
-                    free.iter().copied().filter(|to| askers.iter().all(|(_, spec)| allows(spec, to))).collect();
+                let askers = askers(graph, index, edge);
+                let in_range: Vec<&PackageId> = free
+                    .iter()
+                    .copied()
+                    .filter(|to| askers.iter().all(|(_, spec)| allows(spec, &to.version)))
+                    .collect();
                 if let Some(to) = in_range.iter().find(|to| may_install(to).is_ok()) {
                     let (dependent, name) = (dependent.id.clone(), edge.name.clone());
                     plan.moves.push(Move { dependent, name, from: id.version.clone(), to: (*to).clone() });
@@ -95,7 +91,7 @@ impl Plan {
                 match (in_range.first(), free.first()) {
                     (Some(to), _) => reasons.extend(may_install(to).err().map(|error| error.message)),
                     (None, Some(to)) => {
-                        let holders = askers.iter().filter(|(_, spec)| !allows(spec, to));
+                        let holders = askers.iter().filter(|(_, spec)| !allows(spec, &to.version));
                         reasons.extend(holders.map(|(asker, spec)| {
                             format!("{asker} asks for {}@{spec}, and the fix is in {}", edge.name, to.version)
                         }));
@@ -106,9 +102,4 @@ impl Plan {
         }
         Ok(plan)
     }
-}
-
-fn range_of(spec: &str) -> Option<Range> {
-    let Ok(Spec::Registry { want, .. }) = Spec::parse(spec) else { return None };
-    want.range().cloned()
 }

@@ -19,8 +19,6 @@ manual![
     "settings",
     "sources",
     "workspaces",
-    "layouts",
-    "patches",
     "lock",
     "inspecting",
     "scripts",

@@ -20,7 +20,6 @@ mod patching;
 mod pipeline;
 mod prior;
 mod prune;
-mod replay;
 mod report;
 mod scripts;
 mod shared;

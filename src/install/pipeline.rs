@@ -1,9 +1,7 @@
 //! The stages of an install, in their order.
 
 use super::tuning::{Unfreed, WarmUp};
-use super::{
-    Install, Options, Prior, Report, admit, arrange, build, commit, gather, link, local_links, replay, summary,
-};
+use super::{Install, Options, Prior, Report, admit, arrange, build, commit, gather, link, local_links, summary};
 use crate::error::Result;
 use crate::project::Project;
 use crate::source::Session;
@@ -28,14 +26,9 @@ fn stages(install: &Install, warm_up: WarmUp) -> Result<Report> {
 
 /// Installs a project as its manifests and its lock are on the disk.
 pub fn install(project: &mut Project, session: &Session, options: &Options) -> Result<Report> {
-    if let Some(report) = replay::attempt(project, session, options)? {
-        return Ok(report);
-    }
     let warm_up = WarmUp::start(project, session, options);
     let prior = &Unfreed::new(Prior::read(project, &session.settings, options)?);
-    let report = stages(&Install { project, session, settings: &session.settings, prior, options }, warm_up)?;
-    replay::record(project, session, options);
-    Ok(report)
+    stages(&Install { project, session, settings: &session.settings, prior, options }, warm_up)
 }
 
 /// Installs a project, with the edits that its manifests and pins have in memory.

@@ -5,7 +5,6 @@ use std::path::Path;
 use super::Install;
 use super::gather::Stock;
 use super::scripts::Scripts;
-use crate::config::Settings;
 use crate::graph::{EdgeKind, Graph};
 use crate::script::{self, NodeVersion};
 use crate::spec::{Hash, Hasher, Platform};
@@ -19,9 +18,9 @@ pub fn is_finished(tree: &Path) -> bool {
 }
 
 /// All that a build can see of this machine.
-pub fn surroundings(settings: &Settings) -> String {
+pub fn surroundings(install: &Install) -> String {
     let abi = NodeVersion::ask().map(|node| node.abi);
-    format!("{} {abi:?} {:?}", Platform::current(), script::build_inputs(settings))
+    format!("{} {abi:?} {:?}", Platform::current(), script::build_inputs(install.settings))
 }
 
 /// A digest of all that decides a tree's files. Members' versions, and specs, do not.
@@ -51,7 +50,7 @@ pub fn key(install: &Install, stock: &Stock, scripts: &Scripts) -> Hash {
         add(profile.map_or_else(String::new, |profile| profile.to_string()).as_bytes());
     }
     if is_built {
-        add(surroundings(install.settings).as_bytes());
+        add(surroundings(install).as_bytes());
     }
     hasher.hash()
 }

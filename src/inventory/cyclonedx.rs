@@ -17,7 +17,8 @@ fn license(license: &License) -> Value {
 fn component(item: &Item, reference: &str) -> Value {
     let scope = if item.is_dev || item.is_optional { "optional" } else { "required" };
     let mut component = json!({
-        "bom-ref": reference, "type": "library", "name": item.name, "version": item.version, "purl": item.purl(), "scope": scope,
+        "bom-ref": reference, "type": "library", "name": item.name, "version": item.version,
+        "purl": item.purl(), "scope": scope,
     });
     let hash =
         |digest: &Integrity| json!({ "alg": digest.algorithm.name().replace("sha", "SHA-"), "content": digest.hex() });
@@ -41,7 +42,10 @@ pub fn cyclonedx(inventory: &Inventory, timestamp: &str) -> Value {
     let mut components: Vec<Value> = named().map(|(item, reference)| component(item, reference)).collect();
     let mut project = components.remove(0);
     project["type"] = "application".into();
-    let needs = |(item, reference): (&Item, &String)| json!({ "ref": reference, "dependsOn": item.dependencies.iter().map(|to| references[*to].as_str()).collect::<Value>() });
+    let needs = |(item, reference): (&Item, &String)| {
+        let needed: Value = item.dependencies.iter().map(|to| references[*to].as_str()).collect();
+        json!({ "ref": reference, "dependsOn": needed })
+    };
     let tool = json!({ "type": "application", "name": "ara", "version": env!("CARGO_PKG_VERSION") });
     let mut document = json!({
         "bomFormat": "CycloneDX",

@@ -99,8 +99,7 @@ fn bundled(store: &Store, stored: &Stored) -> Vec<(String, Value)> {
         let folder = path.strip_suffix("/package.json").filter(|_| path.starts_with("node_modules/"))?;
         let name = folder.rsplit("node_modules/").next()?;
         let is_package = name.matches('/').count() == usize::from(name.starts_with('@'));
-        let file = is_package
-            .then(|| TextFile::read(&store.extracted_path(&stored.hash()).join(path), limits::MANIFEST_BYTES))?;
+        let file = is_package.then(|| TextFile::read(&store.files_of(stored).join(path), limits::MANIFEST_BYTES))?;
         Some((folder.to_owned(), json::parse(&file.ok()??).ok().filter(|json| json["name"].is_string())?))
     };
     let files = stored.listing.files().filter(|_| !stored.contents().shipped.is_empty());

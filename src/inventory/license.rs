@@ -116,7 +116,7 @@ impl License {
         self.term.as_ref()?.spelt(false)
     }
 
-    /// Whether the package may be used under the licences in `allowed`. A text that is no expression has to be there whole.
+    /// Whether the package may be used under the licences in `allowed`. Any other text has to be there whole.
     pub fn is_met_by(&self, allowed: &[&str]) -> bool {
         let allows = |id: &str| allowed.iter().any(|one| one.eq_ignore_ascii_case(id));
         allows(&self.text) || self.term.as_ref().is_some_and(|term| term.is_met(&allows))

@@ -1,4 +1,4 @@
-//! What a project is made of: its packages with their licences, and that list in the two formats of a bill of materials.
+//! What a project is made of: its packages with their licences, and that list as a bill of materials.
 
 mod cyclonedx;
 mod item;

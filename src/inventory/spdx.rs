@@ -20,7 +20,10 @@ fn identifier(start: &str, text: &str) -> String {
 }
 
 fn package(item: &Item, id: &str, license: Option<String>) -> Value {
-    let checksum = |digest: &Integrity| json!({ "algorithm": digest.algorithm.name().to_uppercase(), "checksumValue": digest.hex() });
+    let checksum = |digest: &Integrity| {
+        let algorithm = digest.algorithm.name().to_uppercase();
+        json!({ "algorithm": algorithm, "checksumValue": digest.hex() })
+    };
     // Validators take only an address with a domain; the package URL has any other.
     let has_domain = |address: &String| {
         let url = Url::parse(address.trim_start_matches("git+"));
@@ -37,12 +40,18 @@ fn package(item: &Item, id: &str, license: Option<String>) -> Value {
         "downloadLocation": item.location().filter(has_domain).unwrap_or(UNKNOWN.into()),
         "filesAnalyzed": false,
         "licenseDeclared": license.unwrap_or(UNKNOWN.into()),
-        "externalRefs": [{ "referenceCategory": "PACKAGE-MANAGER", "referenceType": "purl", "referenceLocator": item.purl() }],
+        "externalRefs": [
+            { "referenceCategory": "PACKAGE-MANAGER", "referenceType": "purl", "referenceLocator": item.purl() },
+        ],
     });
     if !item.digests.is_empty() {
         package["checksums"] = item.digests.iter().map(checksum).collect();
     }
     package
+}
+
+fn relation(from: &str, kind: &str, to: &str) -> Value {
+    json!({ "spdxElementId": from, "relationshipType": kind, "relatedSpdxElement": to })
 }
 
 pub fn spdx(inventory: &Inventory, timestamp: &str) -> Value {
@@ -60,7 +69,6 @@ pub fn spdx(inventory: &Inventory, timestamp: &str) -> Value {
     };
     let packages: Value =
         items.iter().zip(&ids).map(|(item, id)| package(item, id, item.license.as_ref().map(&mut declared))).collect();
-    let relation = |from: &str, kind: &str, to: &str| json!({ "spdxElementId": from, "relationshipType": kind, "relatedSpdxElement": to });
     let mut relationships = vec![relation(DOCUMENT, "DESCRIBES", &ids[0])];
     for (item, id) in items.iter().zip(&ids) {
         let kind = |to: usize| if items[to].bundled_in.is_some() { "CONTAINS" } else { "DEPENDS_ON" };

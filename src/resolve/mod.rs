@@ -6,6 +6,7 @@
 mod archives;
 mod choose;
 mod compare;
+mod dedupe;
 mod direct;
 mod finish;
 mod lift;
@@ -19,6 +20,7 @@ use std::path::PathBuf;
 use std::rc::Rc;
 
 pub use compare::{mismatch, version_differences};
+pub use dedupe::{allows, askers, deduped};
 pub use peers::{misfit_warning, peer_error};
 
 use crate::error::{Error, Kind, Result};

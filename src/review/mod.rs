@@ -85,7 +85,7 @@ impl Candidate {
 
     /// Whether it has scripts that `ara.trust` decides about, as it does for a folder outside the project.
     pub fn takes_a_grant(&self) -> bool {
-        let is_outside = matches!(&self.id.origin, Origin::Link { path } if path == ".." || ["../", "/", "~/"].iter().any(|start| path.starts_with(start)));
+        let is_outside = matches!(&self.id.origin, Origin::Link { path } if !crate::files::stays_inside(path));
         self.has_scripts() || (is_outside && self.verdict.has_folder_scripts())
     }
 

@@ -141,3 +141,65 @@ fn the_samples_of_version_1_still_open() {
         ["2.0.0", "1.0.0", "1.0.0", "1.0.0"]
     );
 }
+
+#[test]
+fn a_filter_goes_by_the_lock_alone() {
+    let world = World::with(["of-api", "of-lib", "of-web", "of-root"].map(|name| package(&format!("{name}@1.0.0"))));
+    let project = world.project(json!({ "workspaces": ["m/*"], "dependencies": { "of-root": "1" } }));
+    for member in [package("api@1.0.0").dep("lib", "workspace:*"), package("lib@1.0.0"), package("web@1.0.0")] {
+        let name = member.name();
+        project.within(&format!("m/{name}")).set_manifest(member.dep(&format!("of-{name}"), "1").manifest);
+    }
+    project.ara("install");
+    let layer = world.folder("layer");
+    layer.write("ara.lock", project.read("ara.lock"));
+    for (selector, expected) in [("api", "api lib"), ("./m/web", "web"), ("...lib", "api lib"), ("!api", "lib web")] {
+        world.wipe_home();
+        world.registry.take_paths();
+        layer.ara(&format!("fetch --filter {selector}"));
+        let mut fetched: Vec<String> = world.registry.take_paths().iter().map(|path| path[4..7].to_owned()).collect();
+        fetched.sort();
+        assert_eq!(fetched.join(" "), expected, "{selector}");
+    }
+    project.ara("bundle create ../b.tar --filter web").prints("1 package");
+    layer.fails(1, "fetch --filter apl").says("did you mean api?");
+}
+
+#[test]
+fn advisories_cross_the_gap() {
+    let world = World::with([package("a@1.0.0"), package("bad@1.0.0")]);
+    let project = world.needing(json!({ "a": "1" }));
+    project.ara("install");
+    project.fails(1, "bundle create ../b.tar --advisories").says("ara audit import");
+    project
+        .write("../bad.json", crate::auditing::malware("bad", &["1.0.0"]).to_string())
+        .ara("audit import ../bad.json");
+    project.ara("bundle create ../b.tar --advisories");
+    world.wipe_home();
+    project.fails(2, "bundle import ../b.tar --advisories");
+    project.ara("install --bundle ../b.tar").says("1 record of advisories");
+    project.ara("audit --offline");
+    project.fails(3, "add bad");
+}
+
+#[test]
+fn builds_cross_the_gap_only_when_both_ends_ask() {
+    let script = "cat /proc/sys/kernel/random/uuid >made && ln -s made inner && ln -s /etc/hostname outer";
+    let world =
+        World::with([package("a@1.0.0").script("install", script), package("b@1.0.0").script("install", "true")]);
+    let project = world.needing(json!({ "a": "1", "b": "1" }));
+    project.ara("trust a --scripts");
+    project.ara("install");
+    let made = project.read("node_modules/a/made");
+    project.ara("bundle create ../b.tar --built").prints("and 1 build").says("no build of b;");
+
+    world.wipe_home();
+    project.remove("node_modules").ara("install --bundle ../b.tar").says("left out the bundle's 1 build");
+    assert_ne!(project.read("node_modules/a/made"), made);
+    world.wipe_home();
+    world.folder("nowhere").ara("bundle import ../b.tar --built").prints("and 1 build");
+    world.folder("nowhere").ara("gc");
+    project.remove("node_modules").ara("ci --offline");
+    assert_eq!((project.read("node_modules/a/inner"), project.has("node_modules/a/outer")), (made, false));
+    project.fails(2, "install --built");
+}

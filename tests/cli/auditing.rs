@@ -28,7 +28,7 @@ fn found(run: &Run) -> Vec<String> {
     run.json()["advisories"].as_array().unwrap().iter().map(line).collect()
 }
 
-fn malware(name: &str, versions: &[&str]) -> Value {
+pub fn malware(name: &str, versions: &[&str]) -> Value {
     let affected = json!([{ "package": { "ecosystem": "npm", "name": name }, "versions": versions }]);
     json!({ "id": format!("MAL-2025-{}", name.len()), "summary": "Malicious code", "affected": affected })
 }

@@ -1,39 +1,17 @@
 //! `diff --code`: the files of two versions of a package, as a unified diff.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
-use crate::error::IoContext;
 use crate::error::{Error, Result, closest};
 use crate::graph::{Changes, Graph, Package};
-use crate::patch::{self, Binary, File};
-use crate::review;
+use crate::patch::{self, Binary};
 use crate::source::{Session, Turn};
-use crate::store::EntryKind;
-use crate::store::Expected;
-use crate::ui;
+use crate::store::Stored;
+use crate::{review, ui};
 
-/// A package's files by their paths, each with whether it is executable, and the folder that they are in.
-struct Unpacked(BTreeMap<String, bool>, std::path::PathBuf);
-
-impl Unpacked {
-    fn of(session: &Session, package: &Package) -> Result<Self> {
-        let stored = session.archives.start(package, Turn::ANY).wait().clone()?;
-        // An edit through a hard link must not pass for the author's.
-        if !session.store.is_intact(&stored) {
-            session.store.unpack_again(&stored.hash(), &Expected::default())?;
-        }
-        let files = stored
-            .listing
-            .files()
-            .map(|file| (file.path.to_string_lossy().into_owned(), file.kind == EntryKind::Executable));
-        Ok(Self(files.collect(), session.store.extracted_path(&stored.hash())))
-    }
-
-    fn read(&self, path: &str) -> Result<Option<File>> {
-        let Some(&is_executable) = self.0.get(path) else { return Ok(None) };
-        let path = self.1.join(path);
-        Ok(Some(File { bytes: std::fs::read(&path).doing("read", &path)?, is_executable }))
-    }
+/// An edit through a hard link must not pass for the author's.
+fn unedited(session: &Session, package: &Package) -> Result<Stored> {
+    session.store.intact(&*session.archives.start(package, Turn::ANY).wait().clone()?)
 }
 
 /// Tabs stay, as they are what code is indented with; all other control characters are escaped.
@@ -73,11 +51,11 @@ fn diffs(session: &Session, old: &Graph, new: &Graph, name: &str, visit: &mut dy
     }
     for (old, new) in chosen {
         ui::status(format!("{} -> {}", old.map_or("nothing".into(), |old| old.id.to_string()), new.id));
-        let (old, new) = (old.map(|old| Unpacked::of(session, old)).transpose()?, Unpacked::of(session, new)?);
-        let paths: BTreeSet<&String> = old.iter().flat_map(|old| old.0.keys()).chain(new.0.keys()).collect();
-        for path in paths {
-            let before = old.as_ref().map_or(Ok(None), |old| old.read(path))?;
-            visit(&patch::diff_file(path, before.as_ref(), new.read(path)?.as_ref(), Binary::Named));
+        let sides = [old.map(|old| unedited(session, old)).transpose()?, Some(unedited(session, new)?)];
+        let files = sides.iter().flatten().flat_map(|stored| stored.listing.files());
+        for path in files.map(|file| file.path.to_string_lossy()).collect::<BTreeSet<_>>() {
+            let read = |side: &Option<Stored>| side.as_ref().map_or(Ok(None), |it| session.store.read_file(it, &path));
+            visit(&patch::diff_file(&path, read(&sides[0])?.as_ref(), read(&sides[1])?.as_ref(), Binary::Named));
         }
     }
     Ok(())

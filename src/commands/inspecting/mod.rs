@@ -1,5 +1,6 @@
 //! Commands that show and move the locked versions.
 
+mod dedupe;
 mod direct;
 mod export;
 mod list;
@@ -18,7 +19,8 @@ use crate::graph::Graph;
 use crate::project::Project;
 use crate::spec::{Range, name_matches, split_name};
 
-pub const COMMANDS: &[&Command] = &[&list::LIST, &why::WHY, &outdated::OUTDATED, &update::UPDATE, &export::EXPORT];
+pub const COMMANDS: &[&Command] =
+    &[&list::LIST, &why::WHY, &outdated::OUTDATED, &update::UPDATE, &dedupe::DEDUPE, &export::EXPORT];
 
 /// The members that a command is about: those named, else the current one, or at the root all of them.
 fn scope(context: &Context, project: &Project) -> Result<Vec<usize>> {

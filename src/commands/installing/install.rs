@@ -2,7 +2,7 @@ use super::options::FOR_A_MACHINE;
 use crate::cli::flags::{BUNDLE, FILTER, Flag, INSTALLING, SAVE_PROD, SAVING, valued};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
-use crate::commands::storage;
+use crate::commands::storage::{self, BUILT};
 use crate::error::{Error, Result};
 use crate::install::{self, Options};
 use crate::ui;
@@ -14,7 +14,7 @@ pub const INSTALL: Command = Command {
     aliases: &["i"],
     usage: "[SPEC...]",
     summary: "Make node_modules match the manifests; with specs, add them",
-    flags: &[INSTALLING, &[BUNDLE, ONLY], FOR_A_MACHINE, SAVING],
+    flags: &[INSTALLING, &[BUNDLE, BUILT, ONLY], FOR_A_MACHINE, SAVING],
     words: Words::ANY,
     run,
 };
@@ -24,7 +24,7 @@ pub const CI: Command = Command {
     aliases: &[],
     usage: "",
     summary: "Install exactly what ara.lock says, and never ask",
-    flags: &[INSTALLING, &[BUNDLE, FILTER.meaning(ONLY.help), ONLY], FOR_A_MACHINE],
+    flags: &[INSTALLING, &[BUNDLE, BUILT, FILTER.meaning(ONLY.help), ONLY], FOR_A_MACHINE],
     words: Words::NONE,
     run: ci,
 };
@@ -65,7 +65,11 @@ fn ci(args: &Args) -> Result<u8> {
 }
 
 fn context(args: &Args) -> Result<Context<'_>> {
-    if args.has(BUNDLE) { Context::offline(args) } else { Context::new(args) }
+    match (args.has(BUNDLE), args.has(BUILT)) {
+        (true, _) => Context::offline(args),
+        (false, true) => Err(Error::usage("--built takes the builds of a bundle").hint("give that with --bundle FILE")),
+        (false, false) => Context::new(args),
+    }
 }
 
 /// With `selectors`, only what those members need is installed.

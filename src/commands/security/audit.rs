@@ -8,9 +8,9 @@ use crate::cli::flags::{Flag, INSTALLING, JSON, switch, valued};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Kind, Result};
-use crate::graph::{Graph, Origin, Package, PackageId, Selection, Wanted};
+use crate::graph::{Origin, Package, PackageId, Selection, Wanted};
 use crate::install::{self, Prior};
-use crate::lock::Dependent;
+use crate::lock::{Dependent, Lock};
 use crate::source::{Names, Session};
 use crate::spec::{Range, Want};
 use crate::ui::{self, Counter, Progress};
@@ -42,11 +42,11 @@ fn run(args: &Args) -> Result<u8> {
         ("signatures", None, false) => signatures(&context),
         ("fix", None, _) | ("", _, true) => fix(&context, level),
         ("", ..) => {
-            let graph = context.lock()?.graph;
+            let lock = context.lock()?;
             let (session, ignored) =
                 (context.session(Names::All)?, Ignored::read(context.lock_root(), &context.settings)?);
-            let packages = published(&context, &graph)?;
-            Examination::of(&session, &graph, &packages, &ignored)?.report(level, args.has(JSON), None)
+            let packages = published(&context, &lock)?;
+            Examination::of(&session, &lock.graph, &packages, &ignored)?.report(level, args.has(JSON), None)
         }
         _ => Err(Error::usage("`ara audit` does not take these words together")
             .hint("usage: ara audit [--fix], ara audit signatures, or ara audit import PATH")),
@@ -54,12 +54,11 @@ fn run(args: &Args) -> Result<u8> {
 }
 
 /// The registry's packages in a graph, for any platform, less the kinds that are omitted.
-fn published(context: &Context, graph: &Graph) -> Result<Vec<usize>> {
+fn published(context: &Context, Lock { graph, is_complete, .. }: &Lock) -> Result<Vec<usize>> {
     let selection = Selection::of(graph, &Wanted { omit: context.settings.omit, ..Wanted::default() })?;
     // A lock with only the basic keys does not say who needs what.
-    let is_unreached = graph[Graph::ROOT].edges.is_empty() && graph.importers().count() == 1;
-    let chosen =
-        graph.indexes().filter(|index| graph[*index].is_stored() && (is_unreached || selection.contains(*index)));
+    let is_wanted = |index: &usize| graph[*index].is_stored() && (!is_complete || selection.contains(*index));
+    let chosen = graph.indexes().filter(is_wanted);
     let (published, others): (Vec<usize>, Vec<usize>) =
         chosen.partition(|index| graph[*index].id.origin == Origin::Registry);
     if !others.is_empty() {
@@ -83,8 +82,8 @@ fn import(context: &Context, path: &str) -> Result<u8> {
 }
 
 fn signatures(context: &Context) -> Result<u8> {
-    let graph = context.lock()?.graph;
-    let mut packages: Vec<&Package> = published(context, &graph)?.into_iter().map(|index| &graph[index]).collect();
+    let lock = context.lock()?;
+    let mut packages: Vec<&Package> = published(context, &lock)?.into_iter().map(|index| &lock.graph[index]).collect();
     packages.dedup_by_key(|package| &package.id);
     let (session, counter) = (context.session(Names::None)?, Counter::default());
     let progress = Progress::show(&[("checking", &counter)]);
@@ -127,17 +126,18 @@ fn fix(context: &Context, level: Level) -> Result<u8> {
     let ignored = Ignored::read(context.root(), &context.settings)?;
     let (mut fixed, mut round) = (BTreeSet::new(), 0);
     loop {
-        let graph = context.lock()?.graph;
-        let (session, packages) = (context.session(Names::All)?, published(context, &graph)?);
-        let examination = Examination::of(&session, &graph, &packages, &ignored)?;
+        let lock = context.lock()?;
+        let (session, packages) = (context.session(Names::All)?, published(context, &lock)?);
+        let examination = Examination::of(&session, &lock.graph, &packages, &ignored)?;
         let auditor = Auditor { settings: &context.settings, http: &session.http };
-        let plan = Plan::new(&graph, &examination.exposed(), &examination.releases, (&auditor, &ignored), &|id| {
-            may_install(&session, id)
-        })?;
+        let plan =
+            Plan::new(&lock.graph, &examination.exposed(), &examination.releases, (&auditor, &ignored), &|id| {
+                may_install(&session, id)
+            })?;
         let moves: BTreeSet<_> =
             plan.moves.iter().map(|one| (one.to.name.clone(), one.from.clone(), one.to.version.clone())).collect();
         if plan.moves.is_empty() || round == MOST_ROUNDS {
-            // Only what has left the lock, or at least one edge, counts as fixed.
+            // A move that is still to be made has not taken.
             fixed.retain(|one| !moves.contains(one));
             return examination.report(level, context.args.has(JSON), Some((&fixed, &plan)));
         }

@@ -77,8 +77,9 @@ impl<'a> Examination<'a> {
     fn to_json(&self, exposure: &Exposure) -> Value {
         let (id, advisory) = (&self.graph[exposure.package].id, exposure.advisory);
         json!({
-            "id": advisory.id(), "name": id.name, "version": id.version.to_string(), "severity": advisory.level.to_string(),
-            "title": advisory.title, "url": advisory.url, "fixed_in": self.fixed_in(exposure),
+            "id": advisory.id(), "name": id.name, "version": id.version.to_string(),
+            "severity": advisory.level.to_string(), "title": advisory.title, "url": advisory.url,
+            "fixed_in": self.fixed_in(exposure),
         })
     }
 

@@ -37,7 +37,8 @@ impl Outcome {
 
     pub fn to_json(&self) -> Value {
         let script = |one: &InstallScript| json!({ "folder": one.folder, "event": one.event, "script": one.text });
-        json!({ "name": self.name, "change": self.change, "scripts": self.scripts.iter().map(script).collect::<Value>() })
+        let scripts: Value = self.scripts.iter().map(script).collect();
+        json!({ "name": self.name, "change": self.change, "scripts": scripts })
     }
 }
 

@@ -39,11 +39,17 @@ pub const LICENSES: Command = Command {
     run: licenses,
 };
 
+/// A lock with only the basic keys does not say who needs what, so a list made of it would have gaps.
+fn whole_graph(context: &Context) -> Result<Graph> {
+    let incomplete = || Error::new("ara.lock has only the basic keys").hint("`ara install` completes it");
+    Some(context.lock()?).filter(|lock| lock.is_complete).map(|lock| lock.graph).ok_or_else(incomplete)
+}
+
 fn sbom(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let formats = ["cyclonedx", "spdx"];
     let format = args.choice(FORMAT, &formats)?.or(args.choice(SBOM_FORMAT, &formats)?);
-    let (graph, omit) = (&context.lock()?.graph, context.settings.omit);
+    let (graph, omit) = (&whole_graph(&context)?, context.settings.omit);
     let (here, everywhere) =
         (Selection::here(graph, omit)?, Selection::of(graph, &Wanted { omit, ..Wanted::default() })?);
     let session = context.lock_session()?;
@@ -70,7 +76,7 @@ fn sbom(args: &Args) -> Result<u8> {
 
 fn licenses(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
-    let graph = &context.lock()?.graph;
+    let graph = &whole_graph(&context)?;
     let (session, here) = (context.lock_session()?, Selection::here(graph, context.settings.omit)?);
     let progress = Progress::show(&[("fetching", &session.archives.fetched)]);
     let stored = install::fetch(&session, graph, |index| here.contains(index))?;

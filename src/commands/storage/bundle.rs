@@ -1,45 +1,120 @@
 use std::collections::HashSet;
+use std::fs::File;
 use std::path::Path;
 
-use crate::cli::flags::{JSON, NON_INTERACTIVE, OMIT, PLATFORM, PRODUCTION, SINCE};
+use serde_json::json;
+
+use crate::advisory::{self, Index};
+use crate::cli::flags::{FILTER, Flag, JSON, NON_INTERACTIVE, OMIT, PLATFORM, PRODUCTION, SINCE, switch, valued};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
 use crate::commands::history::find_graph;
-use crate::error::{Error, Result};
+use crate::error::{Error, IoContext, Result};
 use crate::graph::Package;
-use crate::store::upkeep::bundle::{self, Extras, Imported};
+use crate::scan::Rule;
+use crate::source::Session;
+use crate::spec::Hash;
+use crate::store::upkeep::bundle::{self, Bundle, Extras, Imported};
+use crate::store::{Derivation, Expected, Store, Stored};
 use crate::ui;
+
+pub const BUILT: Flag = switch("built", "Also take the bundle's builds, which no lock vouches for");
+const ADVISORIES: Flag = switch("advisories", "Also carry the imported advisories");
+const TO: Flag = valued("to", "URL", "The registry to push to");
+const FOR_CREATE: &[Flag] = &[PLATFORM, FILTER.meaning("Only what these members need"), SINCE, ADVISORIES];
 
 pub const BUNDLE: Command = Command {
     name: "bundle",
     aliases: &[],
-    usage: "create|import FILE",
+    usage: "create|import|push FILE",
     summary: "Carry all that the lock needs as one file",
-    flags: &[&[PLATFORM, PRODUCTION, OMIT, SINCE, NON_INTERACTIVE, JSON]],
+    flags: &[
+        FOR_CREATE,
+        &[
+            BUILT.meaning("Also carry, or take, what install scripts have built"),
+            TO,
+            PRODUCTION,
+            OMIT,
+            NON_INTERACTIVE,
+            JSON,
+        ],
+    ],
     words: Words::Between(2, 2),
     run,
 };
 
 fn run(args: &Args) -> Result<u8> {
     let (context, file) = (Context::new(args)?, &args.words[1]);
-    if args.action(&["create", "import"])? == "create" {
-        return create(&context, file);
+    let action = args.action(&["create", "import"])?;
+    let foreign = match action {
+        "create" => vec![TO],
+        "import" => [FOR_CREATE, &[TO]].concat(),
+        _ => [FOR_CREATE, &[BUILT]].concat(),
+    };
+    if let Some(flag) = foreign.iter().find(|flag| args.has(**flag)) {
+        return Err(Error::usage(format!("`ara bundle {action}` has no use for --{}", flag.long)).hint("leave it out"));
+    }
+    match action {
+        "create" => return create(&context, file),
+        _ => {}
     }
     let imported = import(&context, &context.lock_session()?, file)?;
     if args.has(JSON) {
         ui::json(&imported);
     } else {
+        let packages = ui::count(imported.packages, "package");
         ui::outcome(format!(
-            "imported {} ({} new to the store)",
-            ui::count(imported.packages, "package"),
-            imported.added
+            "imported {packages} ({} new to the store){}",
+            imported.added,
+            and_builds(imported.builds)
         ));
     }
     Ok(0)
 }
 
-pub fn import(_context: &Context, session: &crate::source::Session, file: &str) -> Result<Imported> {
-    bundle::import(&session.store, Path::new(file))
+fn and_builds(count: usize) -> String {
+    if count == 0 { String::new() } else { format!(" and {}", ui::count(count, "build")) }
+}
+
+pub fn import(context: &Context, session: &Session, file: &str) -> Result<Imported> {
+    let bundle = Bundle::open(Path::new(file))?;
+    let imported = bundle.import(&session.store, context.args.has(BUILT))?;
+    if imported.builds_left_out > 0 {
+        let builds = ui::count(imported.builds_left_out, "build");
+        ui::warn(format!("left out the bundle's {builds}, as no lock vouches for a build; --built takes them"));
+    }
+    match bundle.advisories().map(|mut index| Index::adopt(&mut index)).transpose()? {
+        Some(Some(summary)) => {
+            ui::status(format!("took {} of advisories", ui::count(summary.records as usize, "record")))
+        }
+        Some(None) => ui::status("kept the advisories that are here, as they are newer than the bundle's"),
+        None => {}
+    }
+    Ok(imported)
+}
+
+fn advisories() -> Result<File> {
+    let none = || Error::new("no advisories have been imported").hint("`ara audit import PATH` takes OSV's records");
+    let path = Index::open()?.ok_or_else(none).and_then(|_| advisory::index_path())?;
+    File::open(&path).doing("read", &path)
+}
+
+/// The kept builds of these packages. Those that have scripts and no build are named.
+fn builds_of(store: &Store, packages: &[(&Package, &Stored)]) -> Vec<Derivation> {
+    let archives: HashSet<Hash> = packages.iter().map(|(_, stored)| stored.hash()).collect();
+    let mut builds = store.derivations();
+    builds.retain(|build| build.is_build && archives.contains(&build.from) && store.has(&Expected::hash(build.hash)));
+    let is_unbuilt = |(package, stored): &&(&Package, &Stored)| {
+        stored.rules(&package.id.origin).contains(Rule::InstallScripts)
+            && builds.iter().all(|build| build.from != stored.hash())
+    };
+    let unbuilt = ui::some_of(packages.iter().filter(is_unbuilt).map(|(package, _)| &package.id.name), usize::MAX);
+    if !unbuilt.is_empty() {
+        ui::warn(format!(
+            "the bundle has no build of {unbuilt}; an install keeps what trusted `hermetic` scripts build"
+        ));
+    }
+    builds
 }
 
 fn create(context: &Context, file: &str) -> Result<u8> {
@@ -50,7 +125,7 @@ fn create(context: &Context, file: &str) -> Result<u8> {
         return Err(Error::usage(format!("a bundle would take the place of `{file}`"))
             .hint("name a plain file for it, such as deps.tar"));
     }
-    let lock = context.lock()?;
+    let (lock, advisories) = (context.lock()?, context.args.has(ADVISORIES).then(advisories).transpose()?);
     if !lock.is_complete {
         return Err(Error::new("ara.lock has only the basic keys, which an offline install cannot work from")
             .hint("`ara install` completes it"));
@@ -77,14 +152,23 @@ fn create(context: &Context, file: &str) -> Result<u8> {
                 package.id
             ));
         }
-        packages.push((package, stored.hash()));
+        packages.push((package, &**stored));
     }
-    let extras = Extras { is_for_their_lock: !context.lock_root().join(crate::lock::FILE).exists() };
-    let (packages, bytes) = bundle::create(&session.store, packages, &extras, Path::new(file))?;
+    let builds = if context.args.has(BUILT) { builds_of(&session.store, &packages) } else { Vec::new() };
+    let extras =
+        Extras { is_for_their_lock: !context.lock_root().join(crate::lock::FILE).exists(), builds, advisories };
+    let packages = packages.into_iter().map(|(package, stored)| (package, stored.hash())).collect();
+    let ((packages, bytes), builds) =
+        (bundle::create(&session.store, packages, &extras, Path::new(file))?, extras.builds.len());
     if context.args.has(JSON) {
-        ui::json(&serde_json::json!({ "file": file, "packages": packages, "bytes": bytes }));
+        ui::json(&json!({ "file": file, "packages": packages, "builds": builds, "bytes": bytes }));
     } else {
-        ui::outcome(format!("wrote {file} with {} ({})", ui::count(packages, "package"), ui::size(bytes)));
+        ui::outcome(format!(
+            "wrote {file} with {}{} ({})",
+            ui::count(packages, "package"),
+            and_builds(builds),
+            ui::size(bytes)
+        ));
     }
     Ok(0)
 }

@@ -1,11 +1,16 @@
-use crate::cli::flags::{FORCE, JSON, NON_INTERACTIVE, OMIT, PLATFORM, PRODUCTION};
+use serde_json::{Value, json};
+
+use crate::advisory::Denylist;
+use crate::cli::flags::{FILTER, FORCE, JSON, NON_INTERACTIVE, OMIT, PLATFORM, PRODUCTION};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
 use crate::error::Result;
+use crate::format::text::TextFile;
 use crate::format::time;
-use crate::graph::{Selection, Wanted};
+use crate::graph::{Graph, Selection, Wanted};
 use crate::install::{self, Fetched};
 use crate::lock::{Body, Lock};
+use crate::project::{Member, Project};
 use crate::source::Session;
 use crate::spec::Platform;
 use crate::store::HistoryEntry;
@@ -17,12 +22,40 @@ pub const FETCH: Command = Command {
     aliases: &[],
     usage: "",
     summary: "Download, unpack and scan from ara.lock alone",
-    flags: &[&[PRODUCTION, OMIT, PLATFORM, FORCE, NON_INTERACTIVE, JSON]],
+    flags: &[&[
+        FILTER.meaning("Only what these members need"),
+        PRODUCTION,
+        OMIT,
+        PLATFORM,
+        FORCE,
+        NON_INTERACTIVE,
+        JSON,
+    ]],
     words: Words::NONE,
     run,
 };
 
-/// By package: whether `--platform` and `--production` select it.
+/// The importers that `--filter` picks. It goes by the lock, as there may be no manifest at hand.
+fn filtered(context: &Context, graph: &Graph) -> Result<Vec<usize>> {
+    let root = context.lock_root();
+    let root_name = Member::read(root).ok().flatten().and_then(|member| member.manifest.name);
+    let member = |index: usize| {
+        let (id, used) = (&graph[index].id, graph[index].targets().map(|(_, target)| &graph[target]));
+        let used: Value = used.filter(|it| it.is_workspace()).map(|it| (it.id.name.as_str(), "workspace:*")).collect();
+        let name = if id.is_root() { root_name.as_deref() } else { Some(id.name.as_str()) };
+        let manifest = json!({ "name": name, "version": id.version.to_string(), "dependencies": used });
+        let dir = crate::config::path_from(root, id.origin.folder().unwrap_or_default());
+        Member::from_files(&dir, Some(TextFile::new(dir.join("package.json"), manifest.to_string())), None)
+    };
+    let importers: Vec<usize> = graph.importers().collect();
+    let mut project = Project::around(member(Graph::ROOT)?, Value::Null, root)?;
+    for importer in &importers[1..] {
+        project.imagine(member(*importer)?);
+    }
+    Ok(project.filtered(&context.args.values(FILTER))?.into_iter().map(|member| importers[member]).collect())
+}
+
+/// By package: whether `--filter`, `--platform` and `--production` select it.
 pub fn selected(context: &Context, lock: &Lock) -> Result<Vec<bool>> {
     let mut platforms = Vec::new();
     for text in context.args.values(PLATFORM).iter().flat_map(|list| list.split(',')) {
@@ -33,10 +66,16 @@ pub fn selected(context: &Context, lock: &Lock) -> Result<Vec<bool>> {
     }
     // A lock with only the basic keys does not say who needs what, or where.
     let mut selected = vec![!lock.is_complete; lock.graph.packages.len()];
+    let members = context.args.has(FILTER).then(|| filtered(context, &lock.graph)).transpose()?;
     for platform in &platforms {
         Selection::of(
             &lock.graph,
-            &Wanted { platform: platform.clone(), omit: context.settings.omit, ..Wanted::default() },
+            &Wanted {
+                platform: platform.clone(),
+                omit: context.settings.omit,
+                members: members.clone(),
+                ..Wanted::default()
+            },
         )?
         .packages()
         .for_each(|index| selected[index] = true);
@@ -46,6 +85,9 @@ pub fn selected(context: &Context, lock: &Lock) -> Result<Vec<bool>> {
 
 /// Brings packages into the store, and makes the project known so that `gc` keeps them.
 pub fn fetch(context: &Context, session: &Session, lock: &Lock, wanted: &[bool]) -> Result<Fetched> {
+    if let Some(denylist) = Denylist::open(context.lock_root(), &context.settings)? {
+        denylist.check(&lock.graph, &mut lock.graph.indexes().filter(|index| wanted[*index]))?;
+    }
     let _progress = Progress::show(&[("fetching", &session.archives.fetched)]);
     let fetched = install::fetch(session, &lock.graph, |index| wanted[index])?;
     let body = Body::of(&lock.graph);
@@ -61,7 +103,7 @@ fn run(args: &Args) -> Result<u8> {
     let session = context.lock_session()?;
     let packages = fetch(&context, &session, &lock, &selected(&context, &lock)?)?.iter().flatten().count();
     if args.has(JSON) {
-        ui::json(&serde_json::json!({ "packages": packages, "downloaded": session.archives.downloads() }));
+        ui::json(&json!({ "packages": packages, "downloaded": session.archives.downloads() }));
     } else {
         ui::outcome(format!(
             "{} in the store ({} downloaded)",

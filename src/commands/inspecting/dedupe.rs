@@ -1,0 +1,69 @@
+use std::collections::BTreeSet;
+
+use serde_json::json;
+
+use crate::cli::flags::{Flag, INSTALLING, JSON, switch};
+use crate::cli::{Args, Command, Words};
+use crate::commands::context::Context;
+use crate::error::{Error, Result};
+use crate::graph::{Graph, PackageId};
+use crate::install::{self, Prior};
+use crate::lock::Dependent;
+use crate::source::Names;
+use crate::{resolve, ui};
+
+const CHECK: Flag = switch("check", "Change nothing, and exit 1 if there is a change to make");
+
+pub const DEDUPE: Command = Command {
+    name: "dedupe",
+    aliases: &["ddp"],
+    usage: "",
+    summary: "Keep the fewest of the locked versions that the ranges allow",
+    flags: &[&[CHECK], INSTALLING],
+    words: Words::NONE,
+    run,
+};
+
+fn in_reach(graph: &Graph) -> Vec<usize> {
+    let reached = graph.walk(|_, _, _| true);
+    graph.indexes().filter(|index| reached[*index].is_some()).collect()
+}
+
+fn run(args: &Args) -> Result<u8> {
+    let context = Context::new(args)?;
+    if args.has(CHECK) {
+        return check(&context);
+    }
+    let options = context.unfrozen_options()?;
+    let _guard = context.lock_project()?;
+    let before = context.lock()?.graph;
+    let (after, mut project) = (resolve::deduped(&before), context.project()?);
+    let mut prior = Prior::to_edit(&mut project, &context.settings, &options)?;
+    for index in in_reach(&after) {
+        for ((edge, old), (_, new)) in before[index].targets().zip(after[index].targets()) {
+            if old != new {
+                prior.pins.force_edge(Dependent::of(&after[index].id), edge.name.clone(), after[new].id.clone());
+            }
+        }
+    }
+    context.print_report(&install::run(&project, &context.session(Names::None)?, prior, &options)?)
+}
+
+fn check(context: &Context) -> Result<u8> {
+    let before = context.lock()?.graph;
+    let ids =
+        |graph: &Graph| in_reach(graph).into_iter().map(|index| &before[index].id).collect::<BTreeSet<&PackageId>>();
+    let spare: Vec<String> =
+        ids(&before).difference(&ids(&resolve::deduped(&before))).map(ToString::to_string).collect();
+    if context.args.has(JSON) {
+        ui::json(&json!({ "removable": spare }));
+    } else if spare.is_empty() {
+        ui::outcome("no version can be spared");
+    }
+    if spare.is_empty() {
+        return Ok(0);
+    }
+    Err(Error::new(format!("{} can be spared", ui::count(spare.len(), "package")))
+        .notes(spare)
+        .hint("`ara dedupe` removes them"))
+}

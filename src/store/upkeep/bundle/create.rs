@@ -1,0 +1,89 @@
+//! Writes a bundle.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+
+use super::format::{CONTENTS, Contents, Listed, VERSION, append, known_as, trailer};
+use crate::error::{IoContext, Result};
+use crate::files::Pending;
+use crate::graph::{Origin, Package};
+use crate::spec::{Hash, Hasher};
+use crate::store::{Derivation, Expected, Store};
+use crate::ui::{Counter, Progress};
+
+/// What a bundle carries beside the packages.
+pub struct Extras {
+    /// Whether the project has only another tool's lock.
+    pub is_for_their_lock: bool,
+    pub builds: Vec<Derivation>,
+    /// The file of their index.
+    pub advisories: Option<File>,
+}
+
+/// Hashes all that is written through it.
+struct Hashing<W>(W, Hasher);
+
+impl<W: Write> Write for Hashing<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let amount = self.0.write(bytes)?;
+        self.1.write(&bytes[..amount])
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
+}
+
+/// Writes a bundle of packages that the store has, each with its object's hash. Gives their number and its size.
+pub fn create(
+    store: &Store,
+    mut packages: Vec<(&Package, Hash)>,
+    extras: &Extras,
+    path: &Path,
+) -> Result<(usize, u64)> {
+    packages.sort_by_key(|(package, hash)| (*hash, package.id.origin != Origin::Registry, &package.id));
+    packages.dedup_by_key(|(_, hash)| *hash);
+    let list = |(package, hash): &(&Package, Hash)| Listed {
+        name: package.id.name.to_string(),
+        version: package.id.version.to_string(),
+        source: Some(package.id.origin.source().into()),
+        package_hash: *hash,
+        integrity: package.integrity.clone(),
+        known_as: extras.is_for_their_lock.then(|| known_as(&package.id)),
+        commit: package.id.origin.commit().filter(|_| extras.is_for_their_lock).map(str::to_owned),
+    };
+    let contents = Contents {
+        version: VERSION,
+        packages: packages.iter().map(list).collect(),
+        builds: extras.builds.clone(),
+        advisories: extras.advisories.is_some(),
+    };
+    let contents = serde_json::to_vec_pretty(&contents).expect("keys are strings");
+    let pending = Pending::new(path).doing("write", path)?;
+    let file = pending.file.try_clone().doing("write", path)?;
+    let mut output = Hashing(BufWriter::with_capacity(256 * 1024, file), Hasher::default());
+    append(&mut output, CONTENTS, contents.len() as u64, &contents[..]).doing("write", path)?;
+    let counter = Counter::of(packages.len());
+    let _progress = Progress::show(&[("bundling", &counter)]);
+    let mut add = |name: String, file: &File| {
+        file.metadata().and_then(|meta| append(&mut output, &name, meta.len(), file)).doing("write", path)
+    };
+    for (package, hash) in &packages {
+        let (object, _) = store.open_object(hash, &Expected::of(package)).map_err(|error| error.about(&package.id))?;
+        add(format!("objects/sha256-{}", hash.hex()), &object)?;
+        counter.tick();
+    }
+    for build in &extras.builds {
+        add(format!("builds/sha256-{}", build.key.hex()), &store.open_object(&build.hash, &Expected::default())?.0)?;
+    }
+    extras.advisories.iter().try_for_each(|index| add("advisories".into(), index))?;
+    let Hashing(mut output, hasher) = output;
+    let finish = move || {
+        output.write_all(&trailer(&hasher.hash())?)?;
+        let file = output.into_inner()?;
+        file.sync_data().and_then(|()| file.metadata())
+    };
+    let size = finish().doing("write", path)?.len();
+    pending.commit().map(|()| (packages.len(), size))
+}
