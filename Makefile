@@ -40,6 +40,7 @@ lint:
 	$(CARGO) fmt --check
 	$(CARGO) check --locked
 	$(CARGO) clippy --locked --all-targets --all-features -- -D warnings
+	$(CARGO) clippy --locked --lib -- --cfg fuzzing -D warnings
 
 conformance: build
 	SEMVER_CASES="$(abspath $(SHARED))/data/semver-cases.json" $(CARGO) test --locked --lib --features conformance conformance

@@ -11,6 +11,7 @@ use crate::format::text::TextFile;
 use crate::format::{json, json_edit, yaml};
 use crate::graph::Graph;
 use crate::lock::export::{Format, Input};
+use crate::lock::import::Theirs;
 use crate::lock::{self, Body, Header, Lock};
 use crate::patch::{self, Binary, File, Patch};
 use crate::project::{Member, Project};
@@ -82,7 +83,10 @@ fn export_twice(dir: &Path, graph: &Graph, format: Format) {
 pub fn foreign_lock(name: &str, bytes: &[u8]) {
     let dir = folder_with(name, bytes);
     fs::write(dir.join("package.json"), include_str!("../fixtures/foreign-locks/project/package.json")).unwrap();
-    let _ = lock::import::read(&mut Project::load(&dir, &dir).unwrap());
+    let mut project = Project::load(&dir, &dir).unwrap();
+    if let Ok(Some(theirs)) = Theirs::find(&project) {
+        let _ = theirs.import(&mut project);
+    }
     match name {
         "package-lock.json" => export_twice(&dir, &SAMPLE, Format::Npm),
         "pnpm-lock.yaml" => export_twice(&dir, &SAMPLE, Format::Pnpm),

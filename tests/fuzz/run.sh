@@ -10,6 +10,7 @@ export ARA_HOME ARA_REGISTRY=https://registry.example/ ARA_OFFLINE=true ARA_MAX_
 
 # Stable Rust has no sanitizer. Overflow checks and assertions are on.
 options="--fuzz-dir tests/fuzz --sanitizer none --debug-assertions --codegen-units 8"
+cargo fuzz build $options
 failed=
 for target in ${*:-$(cargo fuzz list --fuzz-dir tests/fuzz)}; do
   echo "== $target"
