@@ -62,6 +62,7 @@ pub const PUBLIC: Flag = hidden("public");
 pub const AT_LEAST: Flag = valued("at-least", "SELECTOR", "");
 pub const FROZEN_IN_CI: Flag = hidden("frozen-in-ci");
 pub const EVERYWHERE: &[Flag] = &[
+    GLOBAL,
     DIRECTORY,
     QUIET,
     VERBOSE,
@@ -76,6 +77,8 @@ pub const EVERYWHERE: &[Flag] = &[
     FROZEN_IN_CI,
 ];
 
+/// The commands that take [`GLOBAL`].
+pub const WITH_GLOBAL: &str = "add install remove list update outdated";
 pub const GLOBAL: Flag = switch("global", "Act on the global packages").or('g');
 
 pub const JSON: Flag = switch("json", "Print the result as JSON");

@@ -1,8 +1,8 @@
 //! Help, made from the tables of commands and flags, and the manual.
 
-use super::flags::{DIRECTORY, EVERYWHERE, Flag, QUIET, Takes, VERBOSE};
+use super::flags::{DIRECTORY, EVERYWHERE, Flag, GLOBAL, QUIET, Takes, VERBOSE, WITH_GLOBAL};
 use super::{Command, Groups};
-use crate::config::npm_keys::{MAPPED, NO_USE, NOT_HONOURED, READ};
+use crate::config::npm_keys::{MAPPED, NO_USE, NOT_HONOURED, READ, lists};
 use crate::ui;
 
 macro_rules! manual {
@@ -21,6 +21,7 @@ manual![
     "workspaces",
     "lock",
     "inspecting",
+    "everyday",
     "scripts",
     "security",
     "advisories",
@@ -61,7 +62,7 @@ pub fn overview(groups: Groups) -> Vec<String> {
         );
     }
     lines.extend([String::new(), ui::bold("Everywhere")]);
-    lines.extend(flag_lines(EVERYWHERE.iter()));
+    lines.extend(flag_lines(EVERYWHERE.iter().filter(|flag| **flag != GLOBAL)));
     lines.extend([
         String::new(),
         "`ara help COMMAND` shows a command's flags, `ara help TOPIC` a page of the manual:".into(),
@@ -81,7 +82,8 @@ pub fn of_command(command: &Command) -> Vec<String> {
         lines.push(format!("{} {}", ui::bold("Also: "), command.aliases.join(", ")));
     }
     lines.extend([String::new(), ui::bold("Flags")]);
-    lines.extend(flag_lines(command.own_flags().chain(&[DIRECTORY, QUIET, VERBOSE])));
+    let global = lists(WITH_GLOBAL, command.name).then_some(&GLOBAL);
+    lines.extend(flag_lines(command.own_flags().chain(global).chain(&[DIRECTORY, QUIET, VERBOSE])));
     lines.extend([String::new(), "Each setting is a flag too: `ara help settings`.".into()]);
     lines
 }

@@ -50,7 +50,7 @@ impl Command {
 
     pub fn heeds_install_settings(&self) -> bool {
         let installs = self.own_flags().any(|flag| *flag == flags::NON_INTERACTIVE);
-        self.name == "config" || (installs && !matches!(self.words, Words::NameAndChild(_)))
+        installs && !matches!(self.words, Words::NameAndChild(_))
     }
 }
 
@@ -99,6 +99,12 @@ impl Args {
 
     pub fn set(&mut self, long: &'static str, value: Option<String>) {
         self.flags.push((long, value));
+    }
+
+    pub fn without(&self, flags: &[Flag]) -> Self {
+        let mut args = self.clone();
+        args.flags.retain(|(long, _)| flags.iter().all(|flag| flag.long != *long));
+        args
     }
 
     pub fn with_words(&self, words: Vec<String>) -> Self {

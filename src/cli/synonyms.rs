@@ -38,6 +38,8 @@ pub const SYNONYMS: &[Row] = &[
     ("run test start exec", "--workspace-concurrency=", "--concurrency="),
     ("run test start exec", "--stream", ""),
     ("audit", "--audit-level=", "--level="),
+    ("config", "--location=project", "--project"),
+    ("config", "--location=user", ""),
     ("publish", "--no-git-checks", ""),
 ];
 

@@ -78,6 +78,16 @@ impl<'a> Context<'a> {
             .unwrap_or(self.root())
     }
 
+    /// Makes the package in another folder the current one. The settings stay those of the first.
+    pub fn move_to_package(&mut self, dir: &Path) -> Result<()> {
+        let is_package = |dir: &PathBuf| project::Member::read(dir).is_ok_and(|member| member.is_some());
+        self.cwd = dir.canonicalize().ok().filter(is_package).ok_or_else(|| {
+            Error::new(format!("{} is no folder with a manifest", dir.display())).hint("name a package's folder")
+        })?;
+        self.found_root = project::find_root(&self.cwd);
+        Ok(())
+    }
+
     pub fn project(&self) -> Result<Project> {
         Project::load(self.found_root.as_ref().ok_or_else(|| project::not_found(&self.cwd))?, &self.cwd)
     }

@@ -1,8 +1,211 @@
-use std::path::PathBuf;
+//! `-g`: each global package is the one dependency of a project in `ARA_HOME`, and its commands are linked in one folder.
 
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use serde_json::{Value, json};
+
+use super::apart;
 use super::context::Context;
-use crate::error::Result;
+use crate::cli::Args;
+use crate::cli::flags::{FORCE, GLOBAL, JSON, LOCKFILE_ONLY, PREFIX};
+use crate::config::npm_keys::lists;
+use crate::error::{Error, IoContext, Result, closest};
+use crate::project::Project;
+use crate::source::Names;
+use crate::spec::{Hash, Request};
+use crate::{config, files, ui};
 
 pub fn bin_folder(context: &Context) -> Result<PathBuf> {
-    context.settings.global_bin()
+    let settings = &context.settings;
+    let npms =
+        settings.npm_entry("prefix").filter(|_| settings.called_as.is_some() && settings.text("global_bin").is_empty());
+    let prefix = context.args.value(PREFIX).map(|dir| config::path_from(&context.cwd, dir));
+    prefix.or_else(|| npms?.path().ok()).map_or_else(|| settings.global_bin(), |prefix| Ok(prefix.join("bin")))
+}
+
+struct Globals<'a> {
+    context: &'a Context<'a>,
+    /// Holds a project for each.
+    home: PathBuf,
+    bin: PathBuf,
+}
+
+impl Globals<'_> {
+    /// Each global package's name and project, by name.
+    fn all(&self) -> Vec<(String, Project)> {
+        let projects = files::names_in(&self.home).into_iter().filter_map(|name| {
+            let project = Project::load(&self.home.join(&name), &self.home.join(&name)).ok()?;
+            Some((project.members[0].manifest.dependencies.first()?.name.clone(), project))
+        });
+        projects.collect()
+    }
+
+    /// Those that the command line names, or all if it names none.
+    fn named(&self) -> Result<Vec<(String, Project)>> {
+        let (mut all, words) = (self.all(), &self.context.args.words);
+        if let Some(word) = words.iter().find(|word| all.iter().all(|(name, _)| name != *word)) {
+            let similar =
+                closest(word, all.iter().map(|(name, _)| name.as_str())).map(|it| format!("did you mean {it}?"));
+            return Err(Error::new(format!("{word} is not a global package"))
+                .hint(similar.unwrap_or_else(|| "`ara list -g` lists them".into())));
+        }
+        all.retain(|(name, _)| words.is_empty() || words.contains(name));
+        Ok(all)
+    }
+
+    /// The commands in the folder that lead into a project.
+    fn links_into(&self, dir: &Path) -> Vec<String> {
+        let leads_there =
+            |name: &String| fs::read_link(self.bin.join(name)).is_ok_and(|target| target.starts_with(dir));
+        files::names_in(&self.bin).into_iter().filter(leads_there).collect()
+    }
+
+    fn remove(&self, dir: &Path) -> Result<()> {
+        let links = self.links_into(dir).into_iter().map(|name| self.bin.join(name));
+        links.chain([dir.to_owned()]).try_for_each(|path| files::remove(&path).doing("remove", &path))
+    }
+
+    /// Makes the links those of the package's commands, and gives their names. `earlier` are its projects that go.
+    fn link(&self, project: &Project, earlier: &[PathBuf]) -> Result<Vec<String>> {
+        let commands: Vec<String> = apart::commands_of(&apart::only_package(project)?).into_keys().collect();
+        for path in commands.iter().map(|command| self.bin.join(command)).filter(|path| path.symlink_metadata().is_ok())
+        {
+            let target = fs::read_link(&path).unwrap_or_default();
+            if !target.starts_with(&self.home) {
+                return Err(Error::new(format!("{} is there already, and is not Ara's", path.display()))
+                    .hint("move it away, or choose another folder with --global-bin DIR"));
+            }
+            let is_own = earlier.iter().chain([&project.root]).any(|dir| target.starts_with(dir));
+            if !is_own && path.exists() && !self.context.args.has(FORCE) {
+                return Err(Error::new(format!("{} is a command of another global package", path.display()))
+                    .hint("--force gives it to this one"));
+            }
+        }
+        for path in
+            self.links_into(&project.root).iter().filter(|it| !commands.contains(it)).map(|it| self.bin.join(it))
+        {
+            files::remove(&path).doing("remove", &path)?;
+        }
+        for command in &commands {
+            let (path, target) = (self.bin.join(command), project.root.join("node_modules/.bin").join(command));
+            let create = || files::with_parents(&path, || std::os::unix::fs::symlink(&target, &path));
+            if fs::read_link(&path).ok().as_ref() != Some(&target) {
+                files::remove(&path).and_then(|()| create()).doing("create", &path)?;
+            }
+        }
+        Ok(commands)
+    }
+
+    fn install(&self, spec: &str, dir: &Path) -> Result<Value> {
+        let args = self.context.args.with_words(vec![spec.to_owned()]);
+        let context = apart::context_in(self.context, &args, dir)?;
+        let _guard = context.lock_project()?;
+        let mut project = Project::load(dir, dir)?;
+        let mut options = apart::install_options(&context)?;
+        if !context.settings.offline {
+            // A bare name asks for the newest, not for the range that was saved.
+            options.refresh = Names::All;
+            project.members[0].remove_dependency(spec)?;
+        }
+        super::installing::add(&context, &mut project, &[0], options)?;
+        let name = project.members[0].manifest.dependencies.first().map(|entry| entry.name.clone()).unwrap_or_default();
+        let others = self.all().into_iter().filter(|(other, it)| *other == name && it.root != dir);
+        let earlier: Vec<PathBuf> = others.map(|(_, project)| project.root).collect();
+        let commands = self.link(&project, &earlier)?;
+        earlier.iter().try_for_each(|dir| self.remove(dir))?;
+        Ok(
+            json!({ "name": name, "version": apart::only_package(&project)?.version().to_string(), "commands": commands }),
+        )
+    }
+
+    fn add(&self) -> Result<u8> {
+        let (args, mut added) = (self.context.args, Vec::new());
+        for spec in args.words.iter().map(String::as_str).chain(args.words.is_empty().then_some("./")) {
+            let folder = match Request::parse(spec)?.name {
+                Some(name) => name.as_str().replace('/', "+"),
+                None => Hash::of(format!("{} {spec}", self.context.cwd.display())).short(),
+            };
+            let (dir, is_new) = (self.home.join(&folder), !self.home.join(&folder).exists());
+            // The cause of the failure is the news, not what stays behind of it.
+            let package = self.install(spec, &dir).inspect_err(|_| drop(is_new.then(|| self.remove(&dir))))?;
+            let (name, version) =
+                (package["name"].as_str().unwrap_or_default(), package["version"].as_str().unwrap_or_default());
+            match &crate::format::json::strings(&package["commands"])[..] {
+                [] => ui::warn(format!("{name}@{version} has no command; a project gets it with `ara add {name}`")),
+                _ if args.has(JSON) => {}
+                commands => ui::outcome(format!("{} {name}@{version}: {}", ui::green("+"), commands.join(", "))),
+            }
+            added.push(package);
+        }
+        if args.has(JSON) {
+            ui::json(&added);
+        }
+        let real = |dir: &Path| dir.canonicalize().ok();
+        if !std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default())
+            .any(|dir| real(&dir).is_some_and(|it| Some(it) == real(&self.bin)))
+        {
+            ui::status(format!(
+                "{} to run its commands: export PATH=\"{}:$PATH\"",
+                ui::cyan("hint:"),
+                self.bin.display()
+            ));
+        }
+        Ok(0)
+    }
+
+    fn list(&self) -> Result<u8> {
+        let mut versions = Vec::new();
+        for (name, project) in self.named()? {
+            versions.push((name, apart::only_package(&project)?.version().to_string()));
+        }
+        versions.sort();
+        if self.context.args.has(JSON) {
+            let entry = |(name, version)| (name, json!({ "version": version }));
+            ui::json(&json!({ "dependencies": serde_json::Map::from_iter(versions.into_iter().map(entry)) }));
+            return Ok(0);
+        }
+        ui::line(self.home.display().to_string());
+        let branch = |index| if index + 1 == versions.len() { "└──" } else { "├──" };
+        ui::lines(versions.iter().enumerate().map(|(index, (name, it))| format!("{} {name}@{it}", branch(index))));
+        Ok(0)
+    }
+
+    /// Runs the command in each one's project, as it would run in any other.
+    fn in_each(&self) -> Result<u8> {
+        let mut status = 0;
+        for (_, project) in self.named()? {
+            std::env::set_current_dir(&project.root).doing("enter", &project.root)?;
+            status = status.max(super::run(&self.context.args.without(&[GLOBAL, PREFIX]).with_words(Vec::new()))?);
+            self.link(&project, &[])?;
+        }
+        Ok(status)
+    }
+}
+
+pub fn run(args: &Args, command: &str) -> Result<u8> {
+    if !lists(crate::cli::flags::WITH_GLOBAL, command) || args.has(LOCKFILE_ONLY) {
+        return Err(Error::usage(format!("this `ara {command}` cannot be global"))
+            .hint("add, remove, list, update and outdated take -g"));
+    }
+    let context = Context::new(args)?;
+    let home = config::ara_home()?.join("global");
+    if matches!(command, "add" | "install") {
+        fs::create_dir_all(&home)
+            .doing("create", &home)
+            .map_err(|it| it.hint("set ARA_HOME to a folder that you can write to"))?;
+    }
+    let globals = Globals { bin: bin_folder(&context)?, home: home.canonicalize().unwrap_or(home), context: &context };
+    match command {
+        "add" | "install" => globals.add(),
+        "list" => globals.list(),
+        "remove" => {
+            for (name, project) in globals.named()? {
+                globals.remove(&project.root)?;
+                ui::outcome(format!("{} {name}", ui::red("-")));
+            }
+            Ok(0)
+        }
+        _ => globals.in_each(),
+    }
 }

@@ -1,5 +1,6 @@
 //! One short file per command: call the stages, print the result.
 
+mod accounts;
 mod apart;
 mod authoring;
 mod completions;
@@ -31,6 +32,7 @@ pub const GROUPS: Groups = &[
     ("History", history::COMMANDS),
     ("The store and the air gap", storage::COMMANDS),
     ("Start and publish", authoring::COMMANDS),
+    ("The registry", accounts::COMMANDS),
     ("Ara itself", &[
         &config::CONFIG,
         &standing_in::SHIMS,
@@ -79,6 +81,10 @@ fn run(args: &Args) -> Result<u8> {
     match args.command {
         _ if args.has(VERSION) => ui::line(concat!("ara ", env!("CARGO_PKG_VERSION"))),
         Some(command) if args.has(HELP) => ui::lines(cli::help::of_command(command)),
+        // The user's settings are the global ones already.
+        Some(command) if args.has(GLOBAL) && !matches!(command.name, "config" | "print-folder") => {
+            return global::run(args, command.name);
+        }
         Some(command) => return (command.run)(args),
         None => ui::lines(cli::help::overview(GROUPS)),
     }

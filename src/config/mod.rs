@@ -1,6 +1,7 @@
 //! Layers flags, variables, settings files, `.npmrc` and other tools' files into one [`Settings`].
 
 mod credentials;
+pub mod edit;
 mod foreign;
 mod keys;
 mod layers;
@@ -15,7 +16,7 @@ use std::sync::OnceLock;
 use std::time::Duration;
 
 pub use credentials::{Identity, basic_header, credential_prefix, is_under};
-pub use keys::{KEYS, Key, Type};
+pub use keys::{KEYS, Key, Reach, Type};
 pub use layers::Value;
 pub use load::{Given, root_manifest};
 pub use tool::{MadeFor, Tool};

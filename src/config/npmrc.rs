@@ -145,12 +145,12 @@ pub fn screen(entries: &mut Vec<Entry>, is_trusted: bool) {
     });
 }
 
-fn is_heading(line: &str) -> bool {
+pub(super) fn is_heading(line: &str) -> bool {
     line.starts_with('[') && line.ends_with(']')
 }
 
 /// The key and the value of a line that is no comment, as they are written.
-fn split(line: &str) -> Option<(String, &str)> {
+pub(super) fn split(line: &str) -> Option<(String, &str)> {
     let (key, value) = line.split_once('=').unwrap_or((line, "true"));
     (!line.is_empty() && !line.starts_with([';', '#'])).then(|| (unquote(key.trim()), value.trim()))
 }

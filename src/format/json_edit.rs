@@ -3,6 +3,7 @@
 //! The text must be valid JSON with an object at the top. Where a key repeats, the last one counts, as in JavaScript.
 
 use super::json::{self, Member};
+use super::json_tree::Tree;
 use super::text::newline_of;
 use crate::limits::NESTING;
 
@@ -69,13 +70,46 @@ pub fn locate(text: &str, path: &[&str]) -> Option<usize> {
 /// Sets `path` to the JSON text `value`, making the objects on the way. A new key at the top goes last; one
 /// further down goes in alphabetical place.
 pub fn set(text: &mut String, path: &[&str], value: &str) {
+    put(text, path, value, true);
+}
+
+/// Sets or removes what keys and indexes lead to. Only the value that changes is printed anew, or the array that holds
+/// it. `None` if something else is in the way.
+pub fn change(text: &mut String, keys: &[String], value: Option<Tree>) -> Option<()> {
+    let path: Vec<&str> = keys.iter().map(String::as_str).collect();
+    let is_object = |length: &usize| locate(text, &path[..*length]).is_some_and(|start| text[start..].starts_with('{'));
+    let (outer, inner) = path.split_at((0..path.len()).take_while(is_object).count());
+    let (last, start) = (outer.last()?, locate(text, outer));
+    let old = start.and_then(|start| Some(&text[start..json::skip_value(text.as_bytes(), start, NESTING).ok()?]));
+    let is_on_one_line = old.is_some_and(|old| old.len() > 2 && !old.contains('\n') && !inner.is_empty());
+    let mut holder = Tree::Object(Vec::from_iter(old.map(|old| (last.to_string(), Tree::parse(old)))));
+    match value {
+        Some(value) => holder.set(&keys[outer.len() - 1..], value)?,
+        None => holder.remove(&keys[outer.len() - 1..]),
+    }
+    let style = Style::of(text, &Object::top(text)?);
+    let printed = |tree: &Tree| match tree {
+        Tree::Array(items) if is_on_one_line && !style.newline.is_empty() => {
+            format!("[{}]", items.iter().map(|item| item.print("", "")).collect::<Vec<_>>().join(", "))
+        }
+        _ => tree.print(&style.line(outer.len()), &style.indent),
+    };
+    match holder.get(last) {
+        Some(tree) if old.is_some_and(|old| Tree::parse(old) == *tree) => {}
+        Some(tree) => put(text, outer, &printed(tree), path[0].to_lowercase().ends_with("dependencies")),
+        None => remove(text, outer),
+    }
+    Some(())
+}
+
+fn put(text: &mut String, path: &[&str], value: &str, is_sorted: bool) {
     let Some(mut object) = Object::top(text) else { return };
     let style = Style::of(text, &object);
     for (depth, key) in path.iter().enumerate() {
         let rest = &path[depth + 1..];
         let Some(member) = object.get(text, key).cloned() else {
             let entry = format!("{}{}{}", json::quote(key), style.colon, nest(rest, value, depth + 1, &style));
-            return insert(text, &object, key, &entry, depth, &style);
+            return insert(text, &object, Some(*key).filter(|_| is_sorted && depth > 0), &entry, depth, &style);
         };
         match Object::at(text, member.value.start) {
             Some(inner) if !rest.is_empty() => object = inner,
@@ -90,7 +124,8 @@ fn nest(path: &[&str], value: &str, depth: usize, style: &Style) -> String {
     format!("{{{}{}{}{inner}{}}}", style.line(depth + 1), json::quote(key), style.colon, style.line(depth))
 }
 
-fn insert(text: &mut String, object: &Object, key: &str, entry: &str, depth: usize, style: &Style) {
+/// The entry goes in alphabetical place by `key`, or last.
+fn insert(text: &mut String, object: &Object, key: Option<&str>, entry: &str, depth: usize, style: &Style) {
     let Some(last) = object.members.last() else {
         let filled = format!("{{{}{entry}{}}}", style.line(depth + 1), style.line(depth));
         return text.replace_range(object.start..object.end, &filled);
@@ -99,7 +134,8 @@ fn insert(text: &mut String, object: &Object, key: &str, entry: &str, depth: usi
         [first, second, ..] => text[first.value.end..second.key.start].to_owned(),
         _ => format!(",{}", object.lead(text).unwrap_or_default()),
     };
-    let follows = |member: &&Member| depth > 0 && member.name(text.as_bytes()).to_lowercase() > key.to_lowercase();
+    let follows =
+        |member: &&Member| key.is_some_and(|key| member.name(text.as_bytes()).to_lowercase() > key.to_lowercase());
     match object.members.iter().find(follows) {
         Some(next) => text.insert_str(next.key.start, &format!("{entry}{gap}")),
         None => text.insert_str(last.value.end, &format!("{gap}{entry}")),

@@ -2,6 +2,7 @@
 
 pub mod json;
 pub mod json_edit;
+pub mod json_tree;
 pub mod jsonc;
 pub mod text;
 pub mod time;

@@ -127,7 +127,7 @@ impl Response {
         body
     }
 
-    fn retry_after(&self) -> Option<Duration> {
+    pub fn retry_after(&self) -> Option<Duration> {
         let value = self.header("retry-after")?.trim();
         let seconds = value.parse().ok().or_else(|| Some((time::parse_http(value)? - time::now()).max(0) as u64))?;
         Some(Duration::from_secs(seconds))

@@ -1,10 +1,11 @@
-//! A member of a project as a tarball, and that tarball on a registry.
+//! A member of a project as a tarball.
 
 mod bundled;
 mod glob;
 mod manifest;
 mod rules;
 mod select;
+mod tarball;
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -18,9 +19,10 @@ use serde::Serialize;
 
 use crate::error::{Error, IoContext, Result};
 use crate::project::{Member, Project};
-use crate::spec::{Algorithm, Hasher, Integrity, Name, Version, parse_version, without_build};
+use crate::spec::{Algorithm, Hasher, Integrity, Manifest, Name, Version, parse_version, without_build};
 use crate::store;
 use select::Top;
+pub use tarball::Tarball;
 
 /// What a tarball will hold.
 pub struct Contents {
@@ -63,17 +65,23 @@ pub struct PackedFile {
 
 /// The name and version that a package needs to have to be packed.
 pub fn identity(member: &Member) -> Result<(Name, Version)> {
-    let fault =
-        |problem: String, hint: &str| Error::new(problem).note(format!("in {}", member.dir.display())).hint(hint);
-    let name = match member.manifest.name {
-        Some(_) => member.name()?,
-        None => return Err(fault("the package has no name".into(), "give its manifest a `name`")),
-    };
-    match member.manifest.version.as_deref().map(|text| (text, parse_version(text))) {
+    identity_in(&member.manifest).map_err(|error| error.note(format!("in {}", member.dir.display())))
+}
+
+fn identity_in(manifest: &Manifest) -> Result<(Name, Version)> {
+    let fault = |problem: String, hint: &str| Error::new(problem).hint(hint);
+    let name =
+        manifest.name.as_ref().ok_or_else(|| fault("the package has no name".into(), "give its manifest a `name`"));
+    let name = Name::parse(name?)?;
+    match manifest.version.as_deref().map(|text| (text, parse_version(text))) {
         Some((_, Some(version))) => Ok((name, without_build(&version))),
         Some((text, None)) => Err(fault(format!("`{text}` is not a valid version of {name}"), "write it as 1.2.3")),
         None => Err(fault(format!("{name} has no version"), "give its manifest a `version`, such as 1.0.0")),
     }
+}
+
+fn file_name(name: &Name, version: &Version) -> String {
+    format!("{}-{version}.tgz", name.as_str().trim_start_matches('@').replace('/', "-"))
 }
 
 /// Fails for a member that could not be packed whatever its scripts do.
@@ -129,7 +137,7 @@ impl Contents {
     }
 
     pub fn file_name(&self) -> String {
-        format!("{}-{}.tgz", self.name.as_str().trim_start_matches('@').replace('/', "-"), self.version)
+        file_name(&self.name, &self.version)
     }
 
     /// Streams the tarball into `output`. Its bytes depend on nothing but the files' paths, bytes and execute bits.

@@ -14,6 +14,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 
+pub use ara_toml::insert as insert_toml;
 pub use extensions::Extension;
 pub use globs::expand_braces;
 pub use member::{Member, has_manifest};

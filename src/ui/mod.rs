@@ -167,9 +167,12 @@ pub fn outcome(text: impl AsRef<str>) {
 }
 
 pub fn json(value: &impl serde::Serialize) {
-    let text = serde_json::to_string_pretty(value).expect("reports have string keys");
+    json_text(&serde_json::to_string_pretty(value).expect("reports have string keys"));
+}
+
+pub fn json_text(text: &str) {
     let mut escaped = String::with_capacity(text.len() + 1);
-    for c in mask(&text).chars() {
+    for c in mask(text).chars() {
         if c != '\n' && is_unprintable(c) {
             let _ = write!(escaped, "\\u{:04x}", u32::from(c));
         } else {
@@ -233,6 +236,13 @@ pub fn error(error: &Error) {
     if let Some(hint) = &error.hint {
         tell(format!("{} {hint}", cyan("hint:")));
     }
+}
+
+/// Shows an address that the user has to open, of which nothing may be masked.
+pub fn show_address(before: &str, address: &str) {
+    let printable: String = address.chars().filter(char::is_ascii_graphic).collect();
+    // As for any other line on stderr.
+    let _ = writeln!(io::stderr(), "{before} {printable}");
 }
 
 /// Asks on stderr and reads one line. `None` at the end of input.

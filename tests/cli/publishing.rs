@@ -1,5 +1,8 @@
 //! `pack` and `publish`.
 
+mod manifests;
+mod registry;
+
 use std::collections::BTreeMap;
 use std::io::Read;
 

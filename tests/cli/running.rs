@@ -1,5 +1,6 @@
 //! `run`, `exec`, `x`, and the project's own install scripts.
 
+mod global;
 mod members;
 mod stand_ins;
 

@@ -82,3 +82,31 @@ fn bash_completes_commands_flags_and_scripts() {
     project.ara("completions fish").prints("-l frozen-lockfile");
     project.fails(2, "completions tcsh");
 }
+
+#[test]
+fn config_set_edits_the_file_that_a_key_belongs_in() {
+    let world = World::new();
+    let project = world.project(json!({}));
+    let (toml, npmrc) = ("# mine\n[install]\njobs = 3 # few\n", "; mine\nfund=false\n");
+    project.write("../home/.ara/config.toml", toml).write("../home/.npmrc", npmrc);
+    for line in
+        ["jobs 4", "min-release-age=2 hoist=a,b", "@co:registry https://registry.example/", "--project layout isolated"]
+    {
+        project.ara(&format!("config set {line}"));
+    }
+    project.ara("config set //registry.example/:_authToken s3cret-token").never_shows("s3cret");
+    assert_eq!(project.read("../home/.ara/config.toml"), "# mine\n[install]\nhoist = [\"a\", \"b\"]\njobs = 4 # few\n");
+    assert_eq!(
+        ["layout", "min_release_age", "//registry.example/:_authToken"].map(|key| get(&project, key)),
+        ["isolated", "2d", "***"]
+    );
+    project.ara("config set layout shared").says("has its value from").says("ara.toml");
+    project.fails(2, "config set jobs many");
+    project.fails(2, "config set job 1").says("did you mean jobs?");
+    project.fails(2, "config set --project store here");
+    project.ara("config delete hoist layout min-release-age @co:registry //registry.example/:_authToken");
+    assert_eq!(
+        [project.read("../home/.ara/config.toml"), project.read("../home/.npmrc")],
+        [&toml.replace('3', "4"), npmrc]
+    );
+}

@@ -84,6 +84,7 @@ pub const PNPM: Dialect = Dialect {
         (CHANGING, "--ignore-workspace-root-check --ignore-pnpmfile --workspace-concurrency=", ""),
         ("config", "-g --global --location=global --location=user", ""),
         ("config", "--location=project", "--project"),
+        ("version", "-m=", "--message="),
         ("publish", "--force --publish-branch=", ""),
         ("list", "--depth=Infinity", "--all"),
         ("list", "--depth=-1", "--members"),

@@ -49,7 +49,6 @@ const FLAGS: &[Row] = &[
     ("version", "--patch", "--to=patch"),
     ("version", "--prerelease", "--to=prerelease"),
     ("config", "-g --global -H --home", ""),
-    ("init", "-p --private", "--private"),
 ];
 
 /// What both have.

@@ -3,9 +3,18 @@
 mod import;
 mod init;
 mod pack;
+mod pkg;
 mod publish;
+mod version;
 
 use crate::cli::Command;
 
-pub const COMMANDS: &[&Command] =
-    &[&init::INIT, &super::running::CREATE, &import::IMPORT, &pack::PACK, &publish::PUBLISH];
+pub const COMMANDS: &[&Command] = &[
+    &init::INIT,
+    &super::running::CREATE,
+    &import::IMPORT,
+    &pkg::PKG,
+    &version::VERSION,
+    &pack::PACK,
+    &publish::PUBLISH,
+];

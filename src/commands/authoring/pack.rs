@@ -1,6 +1,6 @@
 use std::io;
 
-use crate::cli::flags::{DRY_RUN, FILTER, JSON, RECURSIVE};
+use crate::cli::flags::{DRY_RUN, FILTER, Flag, JSON, RECURSIVE, hidden, valued};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
 use crate::error::{IoContext, Result};
@@ -9,13 +9,17 @@ use crate::pack::{self, Contents, Packed};
 use crate::project::{Member, Project};
 use crate::{script, ui};
 
+pub const NO_DRY_RUN: Flag = hidden("no-dry-run");
+const DESTINATION: Flag = valued("pack-destination", "DIR", "Write it into this folder");
+const OUT: Flag = valued("out", "FILE", "Write it under this name; %s is the package, %v its version");
+
 pub const PACK: Command = Command {
     name: "pack",
     aliases: &[],
-    usage: "",
+    usage: "[DIR]",
     summary: "Write the package's tarball, as it would be published",
-    flags: &[&[DRY_RUN, FILTER, RECURSIVE, JSON]],
-    words: Words::NONE,
+    flags: &[&[DRY_RUN, NO_DRY_RUN, DESTINATION, OUT, FILTER, RECURSIVE, JSON]],
+    words: Words::Between(0, 1),
     run,
 };
 
@@ -31,8 +35,12 @@ pub fn chosen<'a>(context: &Context, project: &'a Project) -> Result<Vec<&'a Mem
         .collect())
 }
 
-pub fn is_private(member: &Member) -> bool {
-    member.json["private"] == true || member.json["private"] == "true"
+pub fn is_private(manifest: &serde_json::Value) -> bool {
+    manifest["private"] == true || manifest["private"] == "true"
+}
+
+pub fn is_dry_run(context: &Context) -> bool {
+    context.args.has(DRY_RUN) || (!context.args.has(NO_DRY_RUN) && context.settings.npm_switch("dry-run") == Some(true))
 }
 
 pub fn run_scripts(context: &Context, member: &Member, events: &[&str]) -> Result<()> {
@@ -62,23 +70,29 @@ pub fn describe(packed: &Packed) {
 }
 
 fn run(args: &Args) -> Result<u8> {
-    let context = Context::new(args)?;
+    let mut context = Context::new(args)?;
+    let folder =
+        context.cwd.join(args.value(DESTINATION).or(context.settings.npm_value("pack-destination")?).unwrap_or(""));
+    args.words.iter().try_for_each(|dir| context.move_to_package(dir.as_ref()))?;
     let project = context.project()?;
     let mut members = chosen(&context, &project)?;
-    members.retain(|member| !(args.has(RECURSIVE) && is_private(member) && member.manifest.version.is_none()));
+    members.retain(|member| !(args.has(RECURSIVE) && is_private(&member.json) && member.manifest.version.is_none()));
     members.iter().try_for_each(|member| pack::check(&project, member))?;
     let mut all = Vec::new();
     for member in members {
         let contents = Contents::of(&project, &prepare(&context, member)?)?;
-        let packed = if args.has(DRY_RUN) {
+        let base = contents.name.as_str().trim_start_matches('@').replace('/', "-");
+        let named = args.value(OUT).map(|out| out.replace("%s", &base).replace("%v", &contents.version.to_string()));
+        let mut packed = if is_dry_run(&context) {
             contents.write(io::sink())?
         } else {
-            let path = context.cwd.join(contents.file_name());
+            let path = folder.join(named.clone().unwrap_or_else(|| contents.file_name()));
             let pending = Pending::new(&path).doing("write", &path)?;
             let packed = contents.write(&pending.file)?;
             pending.commit()?;
             packed
         };
+        packed.filename = named.unwrap_or(packed.filename);
         run_scripts(&context, member, &["postpack"])?;
         if !args.has(JSON) {
             describe(&packed);

@@ -1,90 +1,148 @@
-use std::sync::Arc;
+use std::path::Path;
 
-use super::pack::{chosen, describe, is_private, prepare, run_scripts};
-use crate::cli::flags::{ACCESS, DRY_RUN, FILTER, JSON, OTP, RECURSIVE, TAG};
+use serde_json::Value;
+
+use super::pack::{NO_DRY_RUN, chosen, describe, is_dry_run, is_private, prepare, run_scripts};
+use crate::cli::flags::{ACCESS, DRY_RUN, FILTER, Flag, JSON, OTP, RECURSIVE, TAG, hidden};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
-use crate::error::{Error, Result};
-use crate::net::Http;
-use crate::pack::{self, Contents, Packed};
+use crate::config::Tool;
+use crate::error::{Error, IoContext, Result};
+use crate::pack::{self, Contents, Packed, Tarball};
 use crate::project::{Member, Project};
-use crate::registry::Destination;
+use crate::registry::{Client, Destination};
+use crate::spec::Name;
 use crate::ui;
+
+const PROVENANCE: Flag = hidden("provenance");
+const NO_PROVENANCE: Flag = hidden("no-provenance");
+const TOLERATE_REPUBLISH: Flag = hidden("tolerate-republish");
 
 pub const PUBLISH: Command = Command {
     name: "publish",
     aliases: &[],
-    usage: "",
+    usage: "[FILE.tgz|DIR]",
     summary: "Pack the package and upload it to the registry",
-    flags: &[&[TAG, ACCESS, OTP, DRY_RUN, FILTER, RECURSIVE, JSON]],
-    words: Words::NONE,
+    flags: &[
+        &[TAG, ACCESS, OTP, DRY_RUN, FILTER, RECURSIVE, JSON],
+        &[NO_DRY_RUN, PROVENANCE, NO_PROVENANCE, TOLERATE_REPUBLISH],
+    ],
+    words: Words::Between(0, 1),
     run,
 };
 
-fn destination(context: &Context, member: &Member) -> Result<Destination> {
-    let access = context.args.choice(ACCESS, &["public", "restricted"])?;
-    Destination::of(member, &context.settings, context.args.value(TAG), access)
+struct Publisher<'a> {
+    context: &'a Context<'a>,
+    client: Client,
 }
 
-/// The members to upload. All are checked first, so that a fault in the last does not leave a release half out.
-fn due<'a>(context: &Context, project: &'a Project, http: &Http) -> Result<Vec<&'a Member>> {
-    let (mut due, is_several) = (Vec::new(), context.names_members());
-    for member in chosen(context, project)? {
-        if is_private(member) && is_several {
-            ui::status(format!("skipped {}: it is private", member.name()?));
-            continue;
-        } else if is_private(member) {
-            let members = if project.current == 0 && project.members.len() > 1 {
-                "; `ara publish -r` publishes the members"
-            } else {
-                ""
-            };
-            return Err(Error::new(format!("{} is private, and is not published", member.name()?))
-                .hint(format!("remove `private` from its manifest to publish it{members}")));
+impl Publisher<'_> {
+    fn destination(&self, name: &Name, manifest: &Value) -> Result<Destination> {
+        let (args, settings) = (self.context.args, &self.context.settings);
+        let configured = manifest["publishConfig"]["provenance"].as_bool().or(settings.npm_switch("provenance"));
+        let wants_provenance = configured == Some(true) || settings.npm_value("provenance-file")?.is_some();
+        if args.has(PROVENANCE) || (wants_provenance && !args.has(NO_PROVENANCE)) {
+            return Err(Error::new(format!("provenance is asked for {name}, and that is not supported by Ara"))
+                .hint("--no-provenance publishes without; for a statement, hand the tarball of `ara pack` to npm"));
         }
-        pack::check(project, member)?;
-        let ((name, version), destination) = (pack::identity(member)?, destination(context, member)?);
-        if is_several && destination.has(http, &version)? {
-            ui::status(format!("skipped {name}@{version}: the registry has it already"));
-            continue;
-        }
-        if !version.pre.is_empty() && destination.tag == "latest" && !context.args.has(TAG) {
-            ui::warn(format!("{name}@{version} is a prerelease, and goes out as `latest`; --tag next keeps it apart"));
-        }
-        due.push(member);
+        Destination::of(name, manifest, settings, args.value(TAG), args.choice(ACCESS, &["public", "restricted"])?)
     }
-    Ok(due)
+
+    /// The members to upload. All are checked first, so that a fault in the last does not leave a release half out.
+    fn due<'a>(&self, project: &'a Project) -> Result<Vec<&'a Member>> {
+        let (mut due, is_several) = (Vec::new(), self.context.names_members());
+        for member in chosen(self.context, project)? {
+            if is_private(&member.json) && is_several {
+                ui::status(format!("skipped {}: it is private", member.name()?));
+                continue;
+            } else if is_private(&member.json) {
+                let is_root = project.current == 0 && project.members.len() > 1;
+                return Err(private(
+                    &member.name()?,
+                    if is_root { "; `ara publish -r` publishes the members" } else { "" },
+                ));
+            }
+            pack::check(project, member)?;
+            let (name, version) = pack::identity(member)?;
+            let destination = self.destination(&name, &member.json)?;
+            if is_several || self.context.args.has(TOLERATE_REPUBLISH) {
+                let listing = self.client.listing(&destination.registry, &name)?;
+                if listing.has(&version) {
+                    ui::status(format!("skipped {name}@{version}: the registry has it already"));
+                    continue;
+                }
+                destination.check_order(&listing, &name, &version)?;
+            }
+            due.push(member);
+        }
+        Ok(due)
+    }
+
+    fn upload(&self, tarball: Tarball) -> Result<Packed> {
+        let (context, packed) = (self.context, &tarball.packed);
+        let destination = self.destination(&packed.name, &tarball.manifest)?;
+        if !tarball.version.pre.is_empty() && destination.is_latest_by_default {
+            ui::warn(format!("{} is a prerelease, and goes out as `latest`; --tag next keeps it apart", packed.id));
+        }
+        if !context.args.has(JSON) {
+            describe(packed);
+        }
+        if !is_dry_run(context) {
+            self.client.publish(&destination, &tarball)?;
+        }
+        let verb = if is_dry_run(context) { "would publish" } else { "published" };
+        let news = format!("{verb} {} to {} as {}", ui::bold(&packed.id), destination.registry, destination.tag);
+        match context.settings.called_as {
+            _ if context.args.has(JSON) => {}
+            Some(Tool::Npm | Tool::Pnpm) => {
+                ui::status(news);
+                ui::outcome(format!("+ {}", packed.id));
+            }
+            _ => ui::outcome(news),
+        }
+        Ok(tarball.packed)
+    }
+
+    fn publish_member(&self, project: &Project, member: &Member) -> Result<Packed> {
+        let (context, mut bytes) = (self.context, Vec::new());
+        run_scripts(context, member, &["prepublishOnly"])?;
+        Contents::of(project, &prepare(context, member)?)?.write(&mut bytes)?;
+        run_scripts(context, member, &["postpack"])?;
+        let packed = self.upload(Tarball::read(bytes, None, u64::MAX)?)?;
+        run_scripts(context, member, if is_dry_run(context) { &[] } else { &["publish", "postpublish"] })?;
+        Ok(packed)
+    }
+
+    fn publish_file(&self, path: &Path) -> Result<Packed> {
+        let bytes = std::fs::read(path).doing("read", path)?;
+        let tarball = Tarball::read(bytes, None, self.context.settings.max_unpacked_size);
+        match tarball.map_err(|error| error.about(path.display()))? {
+            tarball if is_private(&tarball.manifest) => Err(private(&tarball.packed.name, "")),
+            tarball => self.upload(tarball),
+        }
+    }
 }
 
-fn publish(context: &Context, project: &Project, http: &Http, member: &Member) -> Result<Packed> {
-    let args = context.args;
-    run_scripts(context, member, &["prepublishOnly"])?;
-    let prepared = prepare(context, member)?;
-    let (contents, destination) = (Contents::of(project, &prepared)?, destination(context, &prepared)?);
-    let mut tarball = Vec::new();
-    let packed = contents.write(&mut tarball)?;
-    run_scripts(context, member, &["postpack"])?;
-    if !args.has(JSON) {
-        describe(&packed);
-    }
-    if !args.has(DRY_RUN) {
-        destination.upload(http, &contents, &packed, &tarball, args.value(OTP))?;
-    }
-    if !args.has(JSON) {
-        let verb = if args.has(DRY_RUN) { "would publish" } else { "published" };
-        ui::outcome(format!("{verb} {} to {} as {}", ui::bold(&packed.id), destination.registry, destination.tag));
-    }
-    run_scripts(context, member, if args.has(DRY_RUN) { &[] } else { &["publish", "postpublish"] })?;
-    Ok(packed)
+fn private(name: &Name, more: &str) -> Error {
+    Error::new(format!("{name} is private, and is not published"))
+        .hint(format!("remove `private` from its manifest to publish it{more}"))
 }
 
 fn run(args: &Args) -> Result<u8> {
-    args.value(OTP).into_iter().for_each(ui::keep_secret);
-    let context = Context::new(args)?;
-    let (project, http) = (context.project()?, Http::new(Arc::clone(&context.settings)));
-    let due = due(&context, &project, &http)?;
-    let all: Vec<Packed> =
-        due.iter().map(|member| publish(&context, &project, &http, member)).collect::<Result<_>>()?;
+    let mut context = Context::new(args)?;
+    let file = args.words.first().map(Path::new).filter(|path| !path.is_dir());
+    if let Some(dir) = args.words.first().filter(|_| file.is_none()) {
+        context.move_to_package(dir.as_ref())?;
+    }
+    let client = Client::new(&context.settings, args.value(OTP), context.is_interactive())?;
+    let publisher = Publisher { context: &context, client };
+    let all: Vec<Packed> = match file {
+        Some(file) => vec![publisher.publish_file(file)?],
+        None => {
+            let project = context.project()?;
+            publisher.due(&project)?.iter().map(|it| publisher.publish_member(&project, it)).collect::<Result<_>>()?
+        }
+    };
     match &all[..] {
         [only] if args.has(JSON) && !context.names_members() => ui::json(only),
         _ if args.has(JSON) => ui::json(&all),

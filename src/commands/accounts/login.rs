@@ -1,0 +1,111 @@
+use crate::cli::flags::{Flag, JSON, OTP, valued};
+use crate::cli::{Args, Command, Words};
+use crate::commands::context::Context;
+use crate::config::{credential_prefix, edit};
+use crate::error::{Error, Result};
+use crate::format::url::Url;
+use crate::ui;
+
+const SCOPE: Flag = valued("scope", "@SCOPE", "Use this scope's registry");
+const AUTH_TYPE: Flag = valued("auth-type", "web|legacy", "With a browser, or with name and password");
+
+pub const LOGIN: Command = Command {
+    name: "login",
+    aliases: &["adduser"],
+    usage: "",
+    summary: "Get a token from the registry, into your .npmrc",
+    flags: &[&[SCOPE, AUTH_TYPE, OTP]],
+    words: Words::NONE,
+    run: login,
+};
+
+pub const LOGOUT: Command =
+    Command { name: "logout", aliases: &[], summary: "Revoke that token", flags: &[&[SCOPE]], run: logout, ..LOGIN };
+
+pub const WHOAMI: Command = Command {
+    name: "whoami",
+    aliases: &[],
+    summary: "Print your name at the registry",
+    flags: &[&[SCOPE, JSON]],
+    run: whoami,
+    ..LOGIN
+};
+
+/// The scope that was named, with its `@`, and the registry to talk to.
+fn target(context: &Context) -> Result<(Option<String>, Url)> {
+    let (settings, typed) = (&context.settings, context.args.value(SCOPE));
+    let scope = typed.or(settings.npm_value("scope")?).map(|scope| format!("@{}", scope.trim_start_matches('@')));
+    let registry = settings.registry_of_scope(scope.as_deref().filter(|_| !settings.is_from_flag("registry")))?;
+    Ok((scope, registry.below("")))
+}
+
+fn login(args: &Args) -> Result<u8> {
+    let context = Context::new(args)?;
+    let ((scope, registry), client) = (target(&context)?, super::client(&context)?);
+    let npmrc = context.settings.user_npmrc()?;
+    ui::status(format!("logging in to {registry}"));
+    let kind = args.choice(AUTH_TYPE, &["web", "legacy"])?.or(context.settings.npm_value("auth-type")?);
+    let by_web = if kind == Some("legacy") { None } else { client.log_in_by_web(&registry)? };
+    let by_password = || {
+        let given = |answer: Option<String>| {
+            answer.filter(|answer| !answer.is_empty()).ok_or_else(|| {
+                Error::new("a name and a password are needed").hint(format!(
+                    "a token can also be set: ara config set {}:_authToken TOKEN",
+                    credential_prefix(&registry)
+                ))
+            })
+        };
+        let name = given(ui::ask("Username:"))?;
+        client.log_in_by_password(&registry, &name, &given(ui::ask_secret("Password:"))?)
+    };
+    let token = by_web.map_or_else(by_password, Ok)?;
+    let key = format!("{}:_authToken", credential_prefix(&registry));
+    edit::npmrc(&npmrc, &key, Some(&token))?;
+    if let Some(scope) = &scope {
+        edit::npmrc(&npmrc, &format!("{scope}:registry"), Some(&registry.to_string()))?;
+    }
+    if let Some(other) =
+        context.settings.npm_entry(&key).filter(|entry| entry.file.starts_with(context.root()) && entry.file != npmrc)
+    {
+        ui::warn(format!("in this project, the token at {} goes before the new one", other.origin()));
+    }
+    ui::outcome(format!(
+        "Logged in{} on {registry}.",
+        scope.map(|scope| format!(" to scope {scope}")).unwrap_or_default()
+    ));
+    Ok(0)
+}
+
+fn logout(args: &Args) -> Result<u8> {
+    let context = Context::new(args)?;
+    let (scope, registry) = target(&context)?;
+    let entry = context.settings.token_entry(&registry).ok_or_else(|| {
+        Error::new(format!("you are not logged in to {registry}")).hint("--registry or --scope names another one")
+    })?;
+    if entry.has_variable || entry.is_translated {
+        return Err(entry.error("that token is none that `ara login` wrote").hint("revoke it on the registry's site"));
+    }
+    match super::client(&context)?.revoke(&registry, entry.value()?) {
+        Err(error) if matches!(error.http_status, Some(401 | 404 | 405)) => {
+            ui::warn(format!("the registry did not revoke the token, which is only forgotten: {}", error.message));
+        }
+        outcome => outcome?,
+    }
+    edit::npmrc(&entry.file, &entry.key, None)?;
+    if let Some(scope) = scope {
+        edit::npmrc(&context.settings.user_npmrc()?, &format!("{scope}:registry"), None)?;
+    }
+    ui::status(format!("logged out of {registry}"));
+    Ok(0)
+}
+
+fn whoami(args: &Args) -> Result<u8> {
+    let context = Context::new(args)?;
+    let name = super::client(&context)?.whoami(&target(&context)?.1)?;
+    if args.has(JSON) {
+        ui::json(&name)
+    } else {
+        ui::line(name)
+    }
+    Ok(0)
+}

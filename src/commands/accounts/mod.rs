@@ -1,0 +1,29 @@
+//! Commands that talk to a registry about a package or a user.
+
+mod login;
+mod tags;
+mod view;
+
+use super::context::Context;
+use crate::cli::Command;
+use crate::cli::flags::OTP;
+use crate::error::{Error, Result};
+use crate::registry::Client;
+use crate::spec::{Name, split_name};
+
+pub const COMMANDS: &[&Command] = &[&view::VIEW, &tags::DIST_TAG, &login::LOGIN, &login::LOGOUT, &login::WHOAMI];
+
+fn client(context: &Context) -> Result<Client> {
+    Client::new(&context.settings, context.args.value(OTP), context.is_interactive())
+}
+
+/// The name and version in a word, where `.` and no word at all are the current package.
+fn package_in<'a>(context: &Context, word: Option<&'a String>) -> Result<(Name, Option<&'a str>)> {
+    let (name, version) = split_name(word.map_or(".", String::as_str));
+    if name != "." {
+        return Ok((Name::parse(name)?, version));
+    }
+    let project = context.project()?;
+    let own = project.members[project.current].manifest.name.as_ref();
+    Ok((Name::parse(own.ok_or_else(|| Error::usage("this package has no name").hint("name a package"))?)?, version))
+}

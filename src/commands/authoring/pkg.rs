@@ -1,0 +1,75 @@
+use crate::cli::flags::{FILTER, JSON, RECURSIVE};
+use crate::cli::{Args, Command, Words};
+use crate::commands::context::Context;
+use crate::error::{Error, Result};
+use crate::files::Staged;
+use crate::format::json_tree::{Tree, keys_of};
+use crate::format::text::TextFile;
+use crate::format::{json, json_edit};
+use crate::limits::NESTING;
+use crate::project::Member;
+use crate::ui;
+
+pub const PKG: Command = Command {
+    name: "pkg",
+    aliases: &[],
+    usage: "get|set|delete [KEY[=VALUE]...]",
+    summary: "Read or edit package.json by dotted key",
+    flags: &[&[FILTER, RECURSIVE, JSON.meaning("Take the values that are set as JSON")]],
+    words: Words::SOME,
+    run,
+};
+
+fn get(member: &Member, paths: &[String]) -> Tree {
+    let only_json = member.package_json.as_ref().filter(|_| member.ara_toml.is_none());
+    let manifest = Tree::parse(&only_json.map_or_else(|| member.json.to_string(), |file| file.text.clone()));
+    match &paths.iter().flat_map(|path| manifest.query(path)).collect::<Vec<_>>()[..] {
+        _ if paths.is_empty() => manifest.clone(),
+        [(_, only)] if paths.len() == 1 => (*only).clone(),
+        found => Tree::Object(found.iter().map(|(path, value)| (path.clone(), (*value).clone())).collect()),
+    }
+}
+
+fn edit(args: &Args, file: &mut TextFile, word: &str) -> Result<()> {
+    let (path, value) = match (args.words[0].as_str(), word.split_once('=')) {
+        ("delete", _) => (word, None),
+        (_, Some((path, text))) if args.has(JSON) => {
+            let invalid = |(_, error): (usize, Error)| error.about(path).hint("without --json, it is set as a string");
+            (path, Some(json::parse_bytes(text.as_bytes()).map(|_| Tree::parse(text)).map_err(invalid)?))
+        }
+        (_, Some((path, text))) => (path, Some(Tree::string(text))),
+        (_, None) => return Err(Error::usage(format!("`{word}` has no value")).hint(format!("type {word}=VALUE"))),
+    };
+    let keys = Some(keys_of(path)).filter(|keys| (1..NESTING).contains(&keys.len()));
+    keys.and_then(|keys| json_edit::change(&mut file.text, &keys, value)).ok_or_else(|| {
+        Error::new(format!("`{path}` leads to no place in package.json that can take it"))
+            .hint("`ara pkg get` shows what is there; `list[]` is the end of an array")
+    })
+}
+
+fn run(args: &Args) -> Result<u8> {
+    let (action, words) = (args.action(&["get", "set", "delete"])?, &args.words[1..]);
+    let context = Context::new(args)?;
+    let project = context.project()?;
+    let members: Vec<&Member> = context.members(&project)?.into_iter().map(|index| &project.members[index]).collect();
+    if action == "get" {
+        let named = |member: &&Member| Ok((member.name()?.to_string(), get(member, words)));
+        let shown = match members[..] {
+            [only] if !context.names_members() => get(only, words),
+            _ => Tree::Object(members.iter().map(named).collect::<Result<_>>()?),
+        };
+        ui::json_text(&shown.print("\n", "  "));
+        return Ok(0);
+    } else if words.is_empty() {
+        return Err(Error::usage(format!("`ara pkg {action}` needs a key")).hint("for example: scripts.test"));
+    }
+    let edited = |member: &&Member| {
+        let mut file = member.package_json.clone().ok_or_else(|| {
+            Error::new(format!("there is no package.json in {}", member.dir.display())).hint("edit its ara.toml")
+        })?;
+        words.iter().try_for_each(|word| edit(args, &mut file, word))?;
+        Member::from_files(&member.dir, Some(file.clone()), None)?;
+        file.stage()
+    };
+    Staged::save(members.iter().map(edited).collect::<Result<_>>()?).map(|()| 0)
+}

@@ -1,0 +1,184 @@
+//! JSON that keeps the order of its keys and the spelling of its values, addressed as npm does: `a.b[0]["c.d"]`.
+
+use super::json;
+use crate::limits::NESTING;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Tree {
+    Object(Vec<(String, Tree)>),
+    Array(Vec<Tree>),
+    /// Any other value, as JSON.
+    Scalar(String),
+}
+
+/// The keys of a dotted path. `[]` gives an empty one, which stands for the end of an array.
+pub fn keys_of(path: &str) -> Vec<String> {
+    let (mut keys, mut rest) = (Vec::new(), path);
+    while !rest.is_empty() {
+        let (key, after) = match rest.strip_prefix('[').and_then(|inside| inside.split_once(']')) {
+            Some((key, after)) => (key.trim_matches(['"', '\'']), after),
+            None => rest
+                .split_at(rest.char_indices().skip(1).find(|(_, c)| ".[".contains(*c)).map_or(rest.len(), |it| it.0)),
+        };
+        keys.push(key.to_owned());
+        rest = after.strip_prefix('.').unwrap_or(after);
+    }
+    keys
+}
+
+impl Tree {
+    pub fn string(text: &str) -> Self {
+        Self::Scalar(json::quote(text))
+    }
+
+    /// Reads valid JSON.
+    pub fn parse(text: &str) -> Self {
+        let (text, bytes) = (text.trim(), text.trim().as_bytes());
+        if let Ok((members, _)) = json::members(bytes, 0, NESTING + 1) {
+            let field = |member: json::Member| (member.name(bytes).into_owned(), Self::parse(&text[member.value]));
+            return Self::Object(members.into_iter().map(field).collect());
+        } else if !text.starts_with('[') {
+            return Self::Scalar(text.to_owned());
+        }
+        let (mut items, mut at) = (Vec::new(), json::skip_space(bytes, 1));
+        while let Ok(end) = json::skip_value(bytes, at, NESTING) {
+            items.push(Self::parse(&text[at..end]));
+            at = json::skip_space(bytes, json::skip_space(bytes, end) + 1);
+        }
+        Self::Array(items)
+    }
+
+    pub fn as_str(&self) -> Option<std::borrow::Cow<'_, str>> {
+        if let Self::Scalar(text) = self { json::unquote(text.as_bytes()) } else { None }
+    }
+
+    /// The entries of an object. Any other value has none.
+    pub fn fields(&self) -> &[(String, Tree)] {
+        if let Self::Object(fields) = self { fields } else { &[] }
+    }
+
+    pub fn get(&self, key: &str) -> Option<&Self> {
+        match self {
+            Self::Array(items) => items.get(key.parse::<usize>().ok()?),
+            _ => self.fields().iter().rfind(|(name, _)| name == key).map(|(_, value)| value),
+        }
+    }
+
+    /// What a path leads to, each under its own path. A key that meets an array is looked up in each item.
+    pub fn query(&self, path: &str) -> Vec<(String, &Self)> {
+        let mut found = vec![(String::new(), self)];
+        for key in keys_of(path) {
+            let mut next = Vec::new();
+            for (at, tree) in found {
+                match tree {
+                    Self::Array(items) if key.parse::<usize>().is_err() => {
+                        let inside =
+                            items.iter().enumerate().filter_map(|(index, item)| Some((index, item.get(&key)?)));
+                        next.extend(inside.map(|(index, value)| (format!("{at}[{index}].{key}"), value)));
+                    }
+                    Self::Array(_) => next.extend(tree.get(&key).map(|value| (format!("{at}[{key}]"), value))),
+                    _ => next.extend(tree.get(&key).map(|value| (format!("{at}.{key}"), value))),
+                }
+            }
+            found = next;
+        }
+        let is_plain = found.len() == 1 && !found[0].0.contains('[');
+        found
+            .into_iter()
+            .map(|(at, it)| (if is_plain { path } else { at.trim_start_matches('.') }.to_owned(), it))
+            .collect()
+    }
+
+    /// Sets a value, making what is missing on the way. `None` if something else is in the way.
+    pub fn set(&mut self, keys: &[String], value: Self) -> Option<()> {
+        let Some((key, rest)) = keys.split_first() else {
+            *self = value;
+            return Some(());
+        };
+        let is_index = |key: &String| key.is_empty() || key == "0";
+        let empty = if rest.first().is_some_and(is_index) { Self::Array(Vec::new()) } else { Self::Object(Vec::new()) };
+        match self {
+            Self::Object(fields) if !key.is_empty() => {
+                let index = fields.iter().rposition(|(name, _)| name == key).unwrap_or(fields.len());
+                fields.extend((index == fields.len()).then(|| (key.clone(), empty)));
+                fields[index].1.set(rest, value)
+            }
+            Self::Array(items) => {
+                let index = if key.is_empty() { items.len() } else { key.parse().ok()? };
+                items.extend((index == items.len()).then_some(empty));
+                items.get_mut(index)?.set(rest, value)
+            }
+            _ => None,
+        }
+    }
+
+    pub fn remove(&mut self, keys: &[String]) {
+        match (self, keys) {
+            (Self::Object(fields), [last]) => fields.retain(|(name, _)| name != last),
+            (Self::Object(fields), [key, rest @ ..]) => {
+                fields.iter_mut().filter(|(name, _)| name == key).for_each(|(_, value)| value.remove(rest));
+            }
+            (Self::Array(items), [key, rest @ ..]) => match key.parse::<usize>().ok().filter(|at| *at < items.len()) {
+                Some(index) if rest.is_empty() => drop(items.remove(index)),
+                Some(index) => items[index].remove(rest),
+                None => {}
+            },
+            _ => {}
+        }
+    }
+
+    /// As JSON. `line` starts each of its own lines, and `indent` is added for each level; both may be empty.
+    pub fn print(&self, line: &str, indent: &str) -> String {
+        let (inner, colon) = (format!("{line}{indent}"), if line.is_empty() { ":" } else { ": " });
+        let field =
+            |(key, value): &(String, Self)| format!("{}{colon}{}", json::quote(key), value.print(&inner, indent));
+        let (open, parts, close): (_, Vec<String>, _) = match self {
+            Self::Scalar(text) => return text.clone(),
+            Self::Object(fields) => ('{', fields.iter().map(field).collect(), '}'),
+            Self::Array(items) => ('[', items.iter().map(|item| item.print(&inner, indent)).collect(), ']'),
+        };
+        if parts.is_empty() {
+            return format!("{open}{close}");
+        }
+        format!("{open}{inner}{}{line}{close}", parts.join(&format!(",{inner}")))
+    }
+
+    /// As Node shows a value, which is how npm prints one.
+    pub fn inspect(&self, depth: usize) -> String {
+        let quote = |text: &str| match text.contains('\'') {
+            true => json::quote(text),
+            false => format!("'{}'", text.replace('\\', "\\\\").replace('\n', "\\n")),
+        };
+        let field = |(key, value): &(String, Self)| {
+            let is_word = key.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'_')
+                && key.starts_with(|c: char| !c.is_numeric());
+            format!("{}: {}", if is_word { key.clone() } else { quote(key) }, value.inspect(depth + 1))
+        };
+        let (open, parts, close): (_, Vec<String>, _) = match self {
+            Self::Scalar(text) => return self.as_str().map_or(text.clone(), |text| quote(&text)),
+            Self::Object(fields) => ('{', fields.iter().map(field).collect(), '}'),
+            Self::Array(items) => ('[', items.iter().map(|item| item.inspect(depth + 1)).collect(), ']'),
+        };
+        let (width, line) =
+            (parts.iter().map(|part| part.len() + 2).sum::<usize>(), format!("\n{}", "  ".repeat(depth)));
+        match parts.is_empty() {
+            true => format!("{open}{close}"),
+            false if width + 2 * depth + 11 <= 80 && !parts.iter().any(|part| part.contains('\n')) => {
+                format!("{open} {} {close}", parts.join(", "))
+            }
+            false => format!("{open}{line}  {}{line}{close}", parts.join(&format!(",{line}  "))),
+        }
+    }
+}
+
+#[test]
+fn a_tree_keeps_order_and_spelling() {
+    let text = r#"{"z":1.50,"a":[{"k":"\u00e9"},[],{"k":null}],"b.c":{}}"#;
+    let mut tree = Tree::parse(text);
+    assert_eq!(tree.print("", ""), text);
+    assert_eq!(Vec::from_iter(tree.query("a.k").into_iter().map(|(path, _)| path)), ["a[0].k", "a[2].k"]);
+    tree.set(&keys_of("[b.c].list[]"), Tree::string("x")).unwrap();
+    tree.remove(&keys_of("a[0]"));
+    assert_eq!(tree.inspect(0), "{ z: 1.50, a: [ [], { k: null } ], 'b.c': { list: [ 'x' ] } }");
+    assert_eq!(tree.set(&keys_of("z.y"), Tree::string("x")), None);
+}

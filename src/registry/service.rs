@@ -1,0 +1,109 @@
+//! One registry, and requests to it that may need a one-time password.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+
+use serde_json::Value;
+
+use crate::config::Settings;
+use crate::error::{Error, Kind, Result};
+use crate::format::url::Url;
+use crate::net::{Http, Request, Response};
+use crate::pool::lock;
+use crate::source::metadata_url;
+use crate::spec::{Name, Version, parse_version};
+use crate::ui;
+
+pub struct Client {
+    pub(super) http: Http,
+    pub(super) settings: Arc<Settings>,
+    otp: Mutex<Option<String>>,
+    may_ask: bool,
+    wants_otp: AtomicBool,
+}
+
+/// What a registry has of a package.
+#[derive(Default)]
+pub struct Listing(pub Value);
+
+impl Listing {
+    pub fn has(&self, version: &Version) -> bool {
+        self.0["versions"].get(version.to_string()).is_some()
+    }
+
+    pub fn latest(&self) -> Option<Version> {
+        parse_version(self.0["dist-tags"]["latest"].as_str()?)
+    }
+}
+
+impl Client {
+    /// With `may_ask`, a one-time password is asked for when the registry wants one.
+    pub fn new(settings: &Arc<Settings>, otp: Option<&str>, may_ask: bool) -> Result<Self> {
+        let otp = otp.map_or_else(|| settings.npm_value("otp"), |code| Ok(Some(code)))?.map(str::to_owned);
+        otp.iter().for_each(|code| ui::keep_secret(code));
+        Ok(Self {
+            http: Http::new(Arc::clone(settings)),
+            settings: Arc::clone(settings),
+            otp: otp.into(),
+            may_ask,
+            wants_otp: false.into(),
+        })
+    }
+
+    /// The text of a JSON answer, and its value.
+    pub fn read(&self, url: Url) -> Result<(String, Value)> {
+        let request = Request::get(url).header("accept", "application/json").header("accept-encoding", "gzip");
+        self.http.send(&request, Response::json)
+    }
+
+    /// Asks the registry itself, never the cache.
+    pub fn listing(&self, registry: &Url, name: &Name) -> Result<Listing> {
+        match self.read(metadata_url(registry, name)) {
+            Err(error) if error.kind == Kind::Absent => Ok(Listing::default()),
+            answer => answer.map(|(_, value)| Listing(value)),
+        }
+    }
+
+    /// Sends a request that changes something, and gives the JSON of the answer, if it has any.
+    pub(super) fn change(&self, mut request: Request) -> Result<Value> {
+        let mut questions_left = if self.may_ask { 3 } else { 0 };
+        loop {
+            request.headers.retain(|(name, _)| *name != "npm-otp");
+            request.headers.extend(lock(&self.otp).clone().map(|code| ("npm-otp", code)));
+            let mut wants_otp = false;
+            let outcome = self.http.send(&request, |response| outcome(response, &mut wants_otp));
+            self.wants_otp.store(wants_otp, Relaxed);
+            let is_asked = wants_otp && questions_left > 0;
+            questions_left -= 1;
+            match is_asked.then(|| ui::ask("One-time password:")).flatten().filter(|code| !code.is_empty()) {
+                Some(code) => *lock(&self.otp) = Some(code),
+                None => return outcome,
+            }
+        }
+    }
+
+    /// Whether the last change failed for want of a one-time password.
+    pub(super) fn has_asked_for_otp(&self) -> bool {
+        self.wants_otp.load(Relaxed)
+    }
+}
+
+fn outcome(mut response: Response, wants_otp: &mut bool) -> Result<Value> {
+    let is_page = response.header("content-type").is_some_and(|kind| kind.contains("html"));
+    if (200..300).contains(&response.status) && is_page {
+        return Err(Error::new(format!("{} answered with a web page, not JSON", response.url))
+            .hint("check the registry's address, and whether it wants a login"));
+    } else if (200..300).contains(&response.status) {
+        return Ok(serde_json::from_slice(&response.short_body()).unwrap_or_default());
+    }
+    let error = response.failure();
+    // Registries have no one way to say it.
+    let said = format!("{} {}", response.header("www-authenticate").unwrap_or_default(), error.notes.concat());
+    let says = |words: &str| said.to_lowercase().contains(words);
+    *wants_otp = response.status == 401 && (says("otp") || says("one-time"));
+    Err(match response.status {
+        _ if *wants_otp => error.hint("give a fresh one-time password with --otp CODE"),
+        403 if says("publish over") => Error { http_status: Some(409), ..error },
+        _ => error,
+    })
+}
