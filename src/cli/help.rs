@@ -34,6 +34,8 @@ manual![
     "limits"
 ];
 
+const COMMON: &str = "install add remove update run x ci outdated why trust";
+
 fn flag_lines<'a>(flags: impl Iterator<Item = &'a Flag>) -> Vec<String> {
     let row = |flag: &Flag| {
         let short = flag.short.map_or("    ".into(), |short| format!("-{short}, "));
@@ -51,17 +53,16 @@ pub fn overview(groups: Groups) -> Vec<String> {
     let mut lines = vec![
         format!("{} installs JavaScript packages, and reads each before it lands.", ui::bold("Ara")),
         String::new(),
-        format!("{} ara COMMAND [FLAGS]", ui::bold("Usage:")),
+        format!("{} ara COMMAND [FLAGS], or ara SCRIPT [ARGS...]", ui::bold("Usage:")),
     ];
+    let row = |command: &Command| format!("  {} {}", ui::cyan(format!("{:12}", command.name)), command.summary);
+    lines.extend([String::new(), ui::bold("Every day")]);
+    lines.extend(COMMON.split(' ').filter_map(|name| super::find(groups, name)).map(row));
     for (heading, commands) in groups.iter().filter(|(heading, _)| !heading.is_empty()) {
-        lines.extend([String::new(), ui::bold(heading)]);
-        lines.extend(
-            commands
-                .iter()
-                .map(|command| format!("  {} {}", ui::cyan(format!("{:12}", command.name)), command.summary)),
-        );
+        lines.extend([String::new(), ui::dim(heading)]);
+        lines.extend(commands.iter().copied().filter(|command| !lists(COMMON, command.name)).map(row));
     }
-    lines.extend([String::new(), ui::bold("Everywhere")]);
+    lines.extend([String::new(), ui::dim("Everywhere")]);
     lines.extend(flag_lines(EVERYWHERE.iter().filter(|flag| **flag != GLOBAL)));
     lines.extend([
         String::new(),

@@ -137,7 +137,9 @@ impl Args {
             return Ok(typed);
         }
         let hint = closest(typed, actions.iter().copied()).map(|action| format!("did you mean `{action}`?"));
-        Err(Error::usage(format!("`ara {}` does not know `{typed}`", self.command.map_or("", |command| command.name)))
+        let name = self.command.map_or("", |command| command.name);
+        let hint = hint.or_else(|| synonyms::instead_of_command(&format!("{name}+")).map(str::to_owned));
+        Err(Error::usage(format!("`ara {name}` does not know `{typed}`"))
             .hint(hint.unwrap_or_else(|| format!("give {}", actions.join(" or ")))))
     }
 
@@ -149,6 +151,11 @@ impl Args {
                 && !args.knows_next(&mut parser, groups)
             {
                 return args.with_child(parser);
+            }
+            // npm's spelling, which would otherwise be the member `s`.
+            if parser.try_raw_args().is_some_and(|mut raw| raw.next_if(|next| next == "-ws").is_some()) {
+                args.take_flag("--workspaces", &mut parser, groups)?;
+                continue;
             }
             let typed = match parser.next().map_err(usage)? {
                 Some(Arg::Short(short)) => format!("-{short}"),
@@ -261,7 +268,9 @@ impl Args {
             (None, None) if self.words.len() < least => format!("`ara {}` needs an argument", command.name),
             (None, None) => return Ok(self),
         };
-        Err(Error::usage(problem).hint(format!("usage: ara {} {}", command.name, command.usage).trim_end()))
+        let advice = synonyms::instead_of_command(&format!("{}+", command.name)).filter(|_| self.words.len() > most);
+        let usage = format!("usage: ara {} {}", command.name, command.usage);
+        Err(Error::usage(problem).hint(advice.unwrap_or(usage.trim_end())))
     }
 }
 
@@ -304,8 +313,8 @@ fn setting(typed: &str) -> Option<(&'static Key, Option<&'static str>)> {
 pub fn unknown_command(groups: Groups, typed: &str) -> Error {
     let hint = match (synonyms::instead_of_command(typed), closest(typed, all(groups).map(|command| command.name))) {
         (Some(advice), _) => advice.to_owned(),
-        (None, Some(name)) => format!("did you mean `ara {name}`?"),
-        (None, None) => "`ara help` lists the commands, and `ara run` the scripts".into(),
+        (None, Some(name)) if typed.len() > 2 => format!("did you mean `ara {name}`?"),
+        (None, _) => "`ara help` lists the commands, and `ara run` the scripts".into(),
     };
     Error::usage(format!("unknown command `{typed}`")).hint(hint)
 }

@@ -65,9 +65,19 @@ pub fn meaning(rows: &[Row], command: Option<&str>, typed: &str, value: Option<&
     Some(meaning.split_whitespace().map(fill).collect())
 }
 
-/// What to type in the place of other tools' commands.
+/// What to type in the place of other tools' commands. `name+` is a command of Ara's with a word that it does not take.
 pub fn instead_of_command(typed: &str) -> Option<&'static str> {
     const ADVICE: &[(&str, &str)] = &[
+        ("un r uni", "`ara remove NAME` removes a dependency"),
+        ("a", "`ara add NAME` adds a dependency"),
+        ("v", "`ara view NAME` shows a package, and `ara --version` Ara's version"),
+        ("ll la", "`ara list` shows the tree"),
+        ("c", "`ara config` shows the settings"),
+        ("ln", "`ara link DIR` puts a folder in a dependency's place"),
+        ("init+", "`ara create NAME` starts a project from the package create-NAME"),
+        ("licenses+", "`ara licenses` alone lists them"),
+        ("store+", "give path or status; `ara gc` trims the store"),
+        ("config+", "give get, set, delete or list; `ara config` says which file has each value"),
         ("dlx npx pnpx bunx", "`ara x NAME` runs a package's command"),
         ("global", "`ara add -g NAME` installs a command; `remove`, `list` and `update` take -g too"),
         ("workspace", "`ara --filter NAME run SCRIPT` runs a member's script; `add` and `remove` take --filter too"),
@@ -91,7 +101,7 @@ pub fn instead_of_command(typed: &str) -> Option<&'static str> {
         ("ping", "`ara view NAME version` asks the registry"),
         ("shrinkwrap", "`ara export npm` writes a package-lock.json"),
         ("node", "`ara exec node` runs Node with the project's commands on PATH"),
-        ("env self-update setup", "Ara installs neither Node nor itself"),
+        ("env self-update setup", "Ara installs neither Node nor a package manager; leave this step out"),
         ("deprecate unpublish owner access token team org profile star", "Ara cannot do that; use the registry's site"),
     ];
     ADVICE.iter().find(|(names, _)| lists(names, typed)).map(|(_, advice)| *advice)
@@ -116,6 +126,7 @@ pub fn instead_of_flag(command: &str, typed: &str) -> Option<&'static str> {
         (CHANGING, "--interactive -i", "`ara outdated` shows what is behind, and `ara update NAME` moves it"),
         (CHANGING, "--install-strategy --node-linker", "--layout takes hoisted, isolated or shared"),
         (CHANGING, "-W --ignore-workspace-root-check", "leave it out: in the root's folder, Ara acts on the root"),
+        ("update", "--save -S", "--latest moves the ranges in the manifests too"),
         ("add remove", "-r --recursive", "--filter '*' acts on every member"),
         ("", "--strict-ssl --no-strict-ssl", "certificates are always checked; SSL_CERT_FILE names a company's CA"),
         ("", "--userconfig", "set the variable NPM_CONFIG_USERCONFIG"),

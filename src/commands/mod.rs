@@ -79,7 +79,10 @@ fn run(args: &Args) -> Result<u8> {
         ui::set_verbosity(if args.has(VERBOSE) { Verbosity::Verbose } else { Verbosity::Quiet });
     }
     match args.command {
-        _ if args.has(VERSION) => ui::line(concat!("ara ", env!("CARGO_PKG_VERSION"))),
+        // Alone, `-v` is what it is in npm.
+        _ if args.has(VERSION) || (args.has(VERBOSE) && args.command.is_none() && !args.has(HELP)) => {
+            ui::line(concat!("ara ", env!("CARGO_PKG_VERSION")))
+        }
         Some(command) if args.has(HELP) => ui::lines(cli::help::of_command(command)),
         // The user's settings are the global ones already.
         Some(command) if args.has(GLOBAL) && !matches!(command.name, "config" | "print-folder") => {

@@ -52,9 +52,9 @@ pub const MAPPED: &[Mapping] = &[
 ];
 
 /// Keys that are looked up by name where they apply, as are `@scope:registry` and those after `//host/:`.
-pub const READ: &str = "access allow-same-version allow-scripts auth-type ca cafile cert certfile commit-hooks dry-run \
+pub const READ: &str = "access allow-same-version allow-scripts auth-type ca cafile cert certfile commit-hooks cpu dry-run \
     enable-pre-post-scripts git-tag-version globalconfig https-proxy if-present ignored-built-dependencies \
-    include-workspace-root key keyfile message never-built-dependencies node-options noproxy only-built-dependencies otp \
+    include-workspace-root key keyfile libc message never-built-dependencies node-options noproxy only-built-dependencies os otp \
     pack-destination preid provenance provenance-file proxy save-exact scope script-shell sign-git-commit sign-git-tag \
     tag tag-version-prefix userconfig";
 
@@ -80,10 +80,10 @@ pub const NO_USE: &str = "_auth all allow-scripts-pending allow-scripts-pin allo
 
 /// Keys that Ara does not honour, each with the values that ask for what it does anyway.
 pub const NOT_HONOURED: &str = "allow-directory=all allow-file=all allow-git=all allow-remote=all before= \
-    bin-links=true catalog-mode=manual cpu= dangerously-allow-all-builds=false dangerously-allow-all-scripts=false \
+    bin-links=true catalog-mode=manual dangerously-allow-all-builds=false dangerously-allow-all-scripts=false \
     frozen-lockfile=false git=git global=false global-style=false ignored-optional-dependencies= \
-    inject-workspace-packages=false install-links=false install-strategy=hoisted legacy-bundling=false libc= link=false \
-    local-address= lockfile=true node-linker=hoisted|isolated|node-modules|pnpm os= package-lock=true \
+    inject-workspace-packages=false install-links=false install-strategy=hoisted legacy-bundling=false link=false \
+    local-address= lockfile=true node-linker=hoisted|isolated|node-modules|pnpm package-lock=true \
     package-lock-only=false prefer-online=false resolution-mode=highest save=true save-bundle=false save-dev=false \
     save-optional=false save-peer=false save-prod=false shared-workspace-lockfile=true shrinkwrap=true \
     strict-allow-scripts=false strict-dep-builds=false strict-ssl=true umask=0|18|022|0022 use-node-version= \

@@ -46,3 +46,49 @@ echo '{}' >package.json
 alone npm install demo-cli --no-audit --no-fund --no-update-notifier
 [ "$(node_modules/.bin/demo-cli)" = "from core" ]
 grep -q '"@demo/core": "^1.2.0"' node_modules/demo-cli/package.json
+
+# Logging in, tags and `view` print what npm prints.
+: >"$npmrc"
+printf 'second\nits password\n' | alone "$ARA" login
+[ "$(alone "$ARA" whoami)" = second ] && [ "$(alone npm whoami)" = second ]
+printf 'second\nits password\n' | alone "$ARA" login
+if printf 'second\nanother\n' | alone "$ARA" login; then exit 1; fi
+cd ../workspace/cli
+alone "$ARA" version minor
+alone "$ARA" publish "$("$ARA" pack --quiet)"
+[ "$(alone "$ARA" dist-tag add demo-cli@0.1.0 old)" = '+old: demo-cli@0.1.0' ]
+cd ../../user
+echo '{ "name": "user", "scripts": { "z": "1", "a": "2" }, "keywords": ["k"] }' >package.json
+while read -r line; do
+  alone npm $line --no-update-notifier >npms </dev/null && alone "$ARA" $line >aras </dev/null && diff npms aras
+done <<'LINES'
+dist-tag ls demo-cli
+view demo-cli version
+view demo-cli@old name version
+view demo-cli@0 version
+view demo-cli versions
+view demo-cli versions --json
+view demo-cli dist-tags
+view demo-cli dist-tags.latest --json
+view demo-cli dependencies dist.integrity --json
+pkg get name
+pkg get scripts keywords[0]
+pkg get absent
+LINES
+[ "$(alone "$ARA" dist-tag rm demo-cli old)" = '-old: demo-cli@0.1.0' ]
+
+# A bundle that is pushed, also after a kill, installs with npm and has the same bytes.
+mkdir ../express ../inside && cd ../express
+echo '{ "dependencies": { "express": "4" } }' >package.json
+npm install --package-lock-only --ignore-scripts --no-audit --no-fund --silent
+"$ARA" bundle create --quiet deps.tar
+push() { env -i HOME="$PWD" NPM_CONFIG_USERCONFIG="$npmrc" "$@" "$ARA" bundle push deps.tar --to "http://$address/"; }
+push "$(command -v timeout)" -s KILL 1 || true
+push
+cd ../inside
+cp ../express/package.json .
+alone npm install --ignore-scripts --no-audit --no-fund --no-update-notifier
+node -e 'require("express")'
+[ "$(grep '"integrity"' package-lock.json | sort -u)" = "$(grep '"integrity"' ../express/package-lock.json | sort -u)" ]
+alone "$ARA" logout
+if alone "$ARA" whoami; then exit 1; fi

@@ -74,7 +74,7 @@ pub const NPM: Dialect = Dialect {
         ("x create", "--ignore-existing", ""),
         (CHANGING, "--prefer-online", "--refresh"),
         ("install", "-P", "--save-prod"),
-        ("update", "--save -S", ""),
+        ("install", "--no-package-lock --no-shrinkwrap", "--no-lock"),
         // npm's is about peers that conflict, which Ara installs with a warning anyway.
         (CHANGING, "-f --force", "--no-strict-peers"),
         ("gc audit", "-f --force", ""),
@@ -103,5 +103,5 @@ fn finish(line: &mut Line) -> Result<()> {
         line.command = "init";
     }
     super::pnpm::install_part(line);
-    Ok(())
+    super::pnpm::write_no_lock(line)
 }

@@ -1,6 +1,6 @@
 //! pnpm and pnpx. A word that is no command is a script, or else a program.
 
-use super::{Dialect, Line};
+use super::{Dialect, Line, cannot};
 use crate::cli::synonyms::CHANGING;
 use crate::error::Result;
 
@@ -80,6 +80,7 @@ pub const PNPM: Dialect = Dialect {
         ("", "-P --prod", "--production"),
         ("install", "--no-frozen-lockfile", "--thaw"),
         ("install", "--fix-lockfile", ""),
+        ("install", "--no-lockfile", "--no-lock"),
         ("deploy", "--legacy", ""),
         (CHANGING, "--ignore-workspace-root-check --ignore-pnpmfile --workspace-concurrency=", ""),
         ("config", "-g --global --location=global --location=user", ""),
@@ -111,6 +112,17 @@ pub fn install_part(line: &mut Line) {
     line.flags.extend(filters.iter().map(|filter| format!("{flag}={filter}")));
 }
 
+/// With no spec, saving nothing is the same as writing no lock.
+pub fn write_no_lock(line: &mut Line) -> Result<()> {
+    match line.took("--no-lock") {
+        true if line.has("--no-save") || line.has("--global") => {}
+        true if line.words.is_empty() => line.add("--no-save"),
+        true => return Err(cannot("saving a dependency without a lock").hint("--no-save writes neither")),
+        false => {}
+    }
+    Ok(())
+}
+
 /// In CI, pnpm and Berry change no lock unless they are told to.
 pub fn freeze_in_ci(line: &mut Line) {
     if !line.took("--thaw") && line.command == "install" && line.is_plain_install() && !line.has("--lockfile-only") {
@@ -120,6 +132,7 @@ pub fn freeze_in_ci(line: &mut Line) {
 
 fn finish(line: &mut Line) -> Result<()> {
     install_part(line);
+    write_no_lock(line)?;
     freeze_in_ci(line);
     if line.has("--parallel") && !line.has("--filter") {
         line.add("--recursive");

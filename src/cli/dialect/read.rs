@@ -114,7 +114,9 @@ impl Reader {
             (None, None) => {
                 self.line.command = "none";
                 let script = format!("a script runs with `{} run {}`", self.tool.name(), self.verb);
-                let advice = synonyms::instead_of_command(&self.verb).map(str::to_owned);
+                let is_about_itself = self.verb == "set" && matches!(self.tool, Tool::Yarn | Tool::Berry);
+                let topic = if is_about_itself { "self-update" } else { &self.verb };
+                let advice = synonyms::instead_of_command(topic).map(str::to_owned);
                 let advice = advice.or((!is_builtin).then_some(script));
                 let error = cannot(format!("the command `{}`", self.verb));
                 return Err(advice.into_iter().fold(error, |error, advice| error.hint(advice)));

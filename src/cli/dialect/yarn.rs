@@ -102,7 +102,7 @@ pub const CLASSIC: Dialect = Dialect {
         ("login", "login"),
         ("logout", "logout"),
     ],
-    lacking: "access autoclean! cache generate-lock-entry global import licenses owner policies team unplug! \
+    lacking: "access autoclean! cache generate-lock-entry global import licenses owner policies set team unplug! \
         upgrade-interactive! versions workspaces",
     bare: "install",
     implied: Some("run --or-command"),

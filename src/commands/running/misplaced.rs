@@ -14,6 +14,7 @@ pub fn warn(args: &Args, project: &Project, name: &str) {
         let (flag, value) = word.split_once('=').map_or((&**word, next), |(flag, value)| (flag, Some(value)));
         let is_aras = match (flag, value) {
             ("--workspaces" | "-ws", _) => return is_workspace.then(|| "--workspaces".to_owned()),
+            ("--if-present", _) => return Some(flag.to_owned()),
             ("-w" | "--workspace", Some(_)) => is_workspace,
             ("-F" | "--filter", Some(value)) => {
                 is_workspace && !value.contains('[') && project.filtered(&[value]).is_ok()

@@ -110,3 +110,24 @@ fn a_pattern_runs_each_script_that_matches_in_the_manifests_order() {
     project.fails(1, "run /^c/").says("no script");
     project.fails(2, "run /(/").says("pattern");
 }
+
+#[test]
+fn what_other_tools_users_type_works_or_says_what_to_type() {
+    let world = World::with([package("a@1.0.0")]);
+    let project = workspace(&world, |name| format!("echo {name}"));
+    assert!(project.ara("-v").stdout.starts_with("ara "));
+    assert_eq!(project.ara("run -ws go").stdout, "base\nlib\napp\nsolo\n");
+    for (line, advice) in [
+        ("un a", "`ara remove NAME`"),
+        ("dlx a", "`ara x NAME`"),
+        ("init vite", "`ara create NAME`"),
+        ("store prune", "`ara gc`"),
+        ("add -w a", "--workspace-root"),
+        ("install --no-package-lock", "--no-save"),
+        ("update --save", "--latest"),
+    ] {
+        project.fails(2, line).says(advice);
+    }
+    project.within("p/app").ara("add --workspace-root --dev a");
+    assert_eq!(project.manifest()["devDependencies"]["a"], "^1.0.0");
+}

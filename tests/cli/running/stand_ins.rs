@@ -162,3 +162,21 @@ fn members_and_folders_are_printed_as_each_tool_prints_them() {
     let lines = "{\"location\":\".\",\"name\":\"top\"}\n{\"location\":\"m\",\"name\":\"m\"}\n";
     assert_eq!(printed("yarn workspaces list --json"), lines);
 }
+
+#[test]
+fn an_install_through_a_stand_in_keeps_to_the_tools_own_lock() {
+    let world = World::with([package("a@1.0.0")]);
+    let project = world.needing(json!({ "a": "1" })).with_shims();
+    project.shell("ara install && ara export pnpm && rm -r ara.lock node_modules").exits(0);
+    world.publish(package("a@1.1.0"));
+    let lock = project.read("pnpm-lock.yaml");
+    project.shell("pnpm install").exits(0);
+    assert_eq!(
+        (project.version("a"), project.has("ara.lock"), project.read("pnpm-lock.yaml")),
+        ("1.0.0".into(), false, lock)
+    );
+    let in_ci = project.set_manifest(json!({ "dependencies": { "a": "1.1.0" } })).env("CI", "true");
+    in_ci.shell("pnpm install").exits(1);
+    in_ci.shell("pnpm install --no-frozen-lockfile").exits(0);
+    assert_eq!(project.version("a"), "1.1.0");
+}
