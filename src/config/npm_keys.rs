@@ -159,7 +159,7 @@ pub fn span(value: &str, unit: f64) -> String {
     let (Ok(number @ 0.0..), Some(unit)) = (number.trim().parse::<f64>(), unit) else { return value.to_owned() };
     let seconds = (number * unit).ceil() as u32;
     let (size, suffix) =
-        [(86400, 'd'), (3600, 'h'), (60, 'm')].into_iter().find(|(size, _)| seconds % size == 0).unwrap_or((1, 's'));
+        [(86400, 'd'), (3600, 'h'), (60, 'm')].into_iter().find(|(size, _)| seconds.is_multiple_of(*size)).unwrap_or((1, 's'));
     format!("{}{suffix}", seconds / size)
 }
 
