@@ -19,6 +19,8 @@ manual![
     "settings",
     "sources",
     "workspaces",
+    "layouts",
+    "patches",
     "lock",
     "inspecting",
     "everyday",

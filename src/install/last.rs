@@ -22,6 +22,7 @@ pub struct Summary {
     /// How many packages have findings that `ara.trust` does not allow.
     pub unreviewed: usize,
     pub skipped_scripts: Vec<String>,
+    pub has_builds: bool,
     /// Of the members and linked folders.
     pub scans: Vec<FolderScan>,
     pub watch: Watch,

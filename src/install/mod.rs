@@ -20,6 +20,7 @@ mod patching;
 mod pipeline;
 mod prior;
 mod prune;
+mod replay;
 mod report;
 mod scripts;
 mod shared;

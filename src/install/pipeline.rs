@@ -1,7 +1,9 @@
 //! The stages of an install, in their order.
 
 use super::tuning::{Unfreed, WarmUp};
-use super::{Install, Options, Prior, Report, admit, arrange, build, commit, gather, link, local_links, summary};
+use super::{
+    Install, Options, Prior, Report, admit, arrange, build, commit, gather, link, local_links, replay, summary,
+};
 use crate::error::Result;
 use crate::project::Project;
 use crate::source::Session;
@@ -26,9 +28,14 @@ fn stages(install: &Install, warm_up: WarmUp) -> Result<Report> {
 
 /// Installs a project as its manifests and its lock are on the disk.
 pub fn install(project: &mut Project, session: &Session, options: &Options) -> Result<Report> {
+    if let Some(report) = replay::attempt(project, session, options)? {
+        return Ok(report);
+    }
     let warm_up = WarmUp::start(project, session, options);
     let prior = &Unfreed::new(Prior::read(project, &session.settings, options)?);
-    stages(&Install { project, session, settings: &session.settings, prior, options }, warm_up)
+    let report = stages(&Install { project, session, settings: &session.settings, prior, options }, warm_up)?;
+    replay::record(project, session, options);
+    Ok(report)
 }
 
 /// Installs a project, with the edits that its manifests and pins have in memory.

@@ -5,6 +5,7 @@ use std::path::Path;
 use super::Install;
 use super::gather::Stock;
 use super::scripts::Scripts;
+use crate::config::Settings;
 use crate::graph::{EdgeKind, Graph};
 use crate::script::{self, NodeVersion};
 use crate::spec::{Hash, Hasher, Platform};
@@ -18,9 +19,9 @@ pub fn is_finished(tree: &Path) -> bool {
 }
 
 /// All that a build can see of this machine.
-pub fn surroundings(install: &Install) -> String {
+pub fn surroundings(settings: &Settings) -> String {
     let abi = NodeVersion::ask().map(|node| node.abi);
-    format!("{} {abi:?} {:?}", Platform::current(), script::build_inputs(install.settings))
+    format!("{} {abi:?} {:?}", Platform::current(), script::build_inputs(settings))
 }
 
 /// A digest of all that decides a tree's files. Members' versions, and specs, do not.
@@ -50,7 +51,7 @@ pub fn key(install: &Install, stock: &Stock, scripts: &Scripts) -> Hash {
         add(profile.map_or_else(String::new, |profile| profile.to_string()).as_bytes());
     }
     if is_built {
-        add(surroundings(install).as_bytes());
+        add(surroundings(install.settings).as_bytes());
     }
     hasher.hash()
 }

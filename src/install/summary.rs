@@ -17,25 +17,19 @@ use crate::tree::{State, Watch};
 use crate::{advisory, config, files, lock};
 
 /// A digest of all that an install depends on and that has been read anyway.
-fn fingerprint(project: &Project, settings: &Settings, options: &Options) -> Hash {
+pub fn fingerprint(project: &Project, settings: &Settings, options: &Options) -> Hash {
     let mut hasher = Hasher::default();
     let mut add = |bytes: &[u8]| [bytes, b"\0"].into_iter().for_each(|part| hasher.update(part));
     add(format!("{} {} {}", env!("CARGO_PKG_VERSION"), crate::scan::RULES_VERSION, crate::spec::Platform::current())
         .as_bytes());
-    add(format!(
-        "{:?} {:?} {:?} {:?}",
-        options.omit,
-        options.only,
-        options.platform,
-        files::find_program("node").map(|node| Stamp::at(&node))
-    )
-    .as_bytes());
+    let node = files::find_program("node").map(|node| Stamp::at(&node));
+    add(format!("{:?} {:?} {:?} {node:?}", options.omit, options.only, options.platform).as_bytes());
     add(format!("{} {}", project.pnpm_workspace, project.yarnrc).as_bytes());
     // Only an install that may leave the other tool's lock in place can have nothing to do without `ara.lock`.
     add(&[u8::from(!options.frozen && !options.their_lock && !project.root.join(lock::FILE).exists())]);
     add(settings.store().unwrap_or_default().as_os_str().as_encoded_bytes());
     for file in project.members.iter().flat_map(Member::files) {
-        add(file.path.as_os_str().as_encoded_bytes());
+        add(file.path.strip_prefix(&project.root).unwrap_or(&file.path).as_os_str().as_encoded_bytes());
         add(file.text.as_bytes());
     }
     add(settings.fingerprint().as_bytes());
@@ -44,11 +38,10 @@ fn fingerprint(project: &Project, settings: &Settings, options: &Options) -> Has
 
 /// The report of an install that has nothing to do, if a few `stat`s show that this is one.
 pub fn unchanged(project: &Project, settings: &Settings, options: &Options) -> Option<Report> {
-    let (root, mut summary) = (
-        &project.root,
-        (options.is_plain() && !options.is_thorough && options.links.is_none())
-            .then(|| Summary::last(&project.root))?,
-    );
+    if !options.is_plain() || options.is_thorough || options.links.is_some() {
+        return None;
+    }
+    let (root, mut summary) = (&project.root, Summary::last(&project.root));
     // What an earlier install could not ask, this one can.
     let has_questions = options.interactive && summary.unreviewed > 0;
     let holds = !has_questions
@@ -125,6 +118,7 @@ pub fn settle(install: &Install, reviewed: &Reviewed, plan: &Plan, placed: Place
         notices: [&reviewed.warnings[..], &plan.warnings, &reminders].concat(),
         unreviewed: reviewed.unreviewed,
         skipped_scripts: plan.scripts.skipped.iter().cloned().collect(),
+        has_builds: plan.scripts.any_may_run() && !settings.ignore_scripts,
         scans,
         own_scripts,
         scope: Some(Scope {

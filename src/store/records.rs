@@ -86,8 +86,11 @@ impl Store {
 
     /// Whether [`Self::remember_graph`] would have nothing to do.
     pub fn is_newest_graph(&self, root: &Path, graph: &Hash) -> bool {
-        self.history(root).last().is_some_and(|last| last.graph == *graph)
-            && fs::metadata(self.graph_path(graph)).is_ok_and(|meta| meta.len() > 0)
+        self.history(root).last().is_some_and(|last| last.graph == *graph) && self.has_graph(graph)
+    }
+
+    pub fn has_graph(&self, graph: &Hash) -> bool {
+        fs::metadata(self.graph_path(graph)).is_ok_and(|meta| meta.len() > 0)
     }
 
     /// Keeps a graph's lock, and makes it the newest in a project's history.

@@ -5,12 +5,16 @@ use std::io;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use super::Store;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::{Store, records};
 use crate::error::{IoContext, Result};
 use crate::spec::Hash;
 use crate::{files, pool};
 
 pub(super) const TREES: &str = "trees-v1";
+pub(super) const FRONTS: &str = "fronts-v1";
 
 #[derive(Clone, Copy, PartialEq)]
 enum Change {
@@ -60,6 +64,15 @@ impl Store {
     pub fn tree_path(&self, key: &Hash) -> PathBuf {
         // Half of the hash tells them apart, and keeps the paths in stack traces shorter.
         self.root.join(TREES).join(&key.hex()[..32])
+    }
+
+    /// The record of the links that a project with these inputs has into its tree.
+    pub fn recall_front<T: DeserializeOwned>(&self, inputs: &Hash) -> Option<T> {
+        records::read(&self.record_path(FRONTS, inputs.0))
+    }
+
+    pub fn remember_front(&self, inputs: &Hash, record: &impl Serialize) -> Result<()> {
+        self.write_record(&self.record_path(FRONTS, inputs.0), record)
     }
 
     pub fn is_writable(&self) -> bool {

@@ -8,9 +8,9 @@ mod link;
 mod state;
 mod watch;
 
-pub use bins::{ensure_symlink, make_commands_runnable};
+pub use bins::{ensure_symlink, folder_commands, make_commands_runnable};
 pub use files::{Placer, place_copy};
 pub use layout::{Kind, Layout, Place, Surroundings};
 pub use link::{Linked, Tree};
-pub use state::State;
+pub use state::{Placed, State};
 pub use watch::Watch;

@@ -49,6 +49,14 @@ impl Watch {
         Self { files: files.into_iter().map(file).collect(), folders: folders.into_iter().map(folder).collect() }
     }
 
+    pub fn files(&self) -> impl Iterator<Item = &str> {
+        self.files.iter().map(|(path, _)| path.as_str())
+    }
+
+    pub fn folders(&self) -> impl Iterator<Item = &str> {
+        self.folders.iter().map(|(path, ..)| path.as_str())
+    }
+
     pub fn still_holds(&self, root: &Path) -> bool {
         let written = Stamp::at(&State::path(root));
         let is_same_folder = |(path, stamp, digest): &(String, Stamp, u64)| {

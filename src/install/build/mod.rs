@@ -67,7 +67,7 @@ pub fn due(install: &Install, reviewed: &mut Reviewed, plan: &Plan) -> Result<Du
 }
 
 fn find_kept(install: &Install, plan: &Plan, tree: &Tree, due: &[usize], preparations: &[Preparation]) -> Result<Kept> {
-    let (mut kept, surroundings) = (Kept::default(), LazyCell::new(|| shared::surroundings(install)));
+    let (mut kept, surroundings) = (Kept::default(), LazyCell::new(|| shared::surroundings(install.settings)));
     for &index in due {
         let place = &plan.layout.places[index];
         // The dev dependencies that a repository is prepared with are not locked.

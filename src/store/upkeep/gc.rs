@@ -96,6 +96,7 @@ impl Garbage {
         );
         let mut graphs = if aggressive { store.entries("graphs") } else { Vec::new() };
         graphs.retain(|path| hash_in_name(path).is_none_or(|hash| !live_graphs.contains(&hash)));
+        stale_records.extend(store.entries(trees::FRONTS));
         let mut trees = store.entries(TREES);
         trees.retain(|tree| {
             all_needs.iter().all(|needs| needs.tree.as_ref().is_none_or(|used| used.file_name() != tree.file_name()))

@@ -87,3 +87,29 @@ fn in_a_pnpm_project_no_undeclared_package_takes_a_builtins_name_at_the_root() {
     project.ara("add events");
     assert_eq!(project.locate("events"), project.locate("a events"));
 }
+
+#[test]
+fn a_second_checkout_is_the_same_without_reading_the_store_unless_an_input_differs() {
+    let world = world();
+    let first = checkout(&world, "first", "shared");
+    first.ara("install");
+    let copy = |name: &str| {
+        let project = checkout(&world, name, "shared");
+        project.write("ara.lock", first.read("ara.lock"));
+        project
+    };
+    let second = copy("second");
+    second.ara("install -v").never_shows("resolve:");
+    assert!(second.snapshot() == first.snapshot());
+    second.ara("install").prints("up to date");
+    second.ara("verify");
+
+    let wary = copy("wary");
+    wary.remove("ara.trust").ara("install").says("skipped the install scripts of built");
+    assert!(!wary.has("node_modules/built/out.txt"));
+    copy("member").write("lib/index.js", "eval(input)").ara("install").says("unreviewed");
+    assert_ne!(copy("flags").env("CFLAGS", "-O3").ara("install -v").stderr.find("resolve:"), None);
+    first.remove("package.json").remove("ara.lock");
+    second.ara("gc");
+    assert_eq!(second.version("a"), "1.0.0");
+}
