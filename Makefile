@@ -20,14 +20,25 @@ LINKER := $(if $($(LINKER_VARIABLE)),,$(if $(CROSS_GCC),$(LINKER_VARIABLE)="$(CR
 # The registry that the binary falls back on: npm's, without any credentials.
 REGISTRY = $${ARA_DEFAULT_REGISTRY-$$(npm config get registry 2>/dev/null | sed 's|://[^/]*@|://|')}
 
-# A panic aborts, so nothing unwinds; and only small functions are worth inlining.
-STATIC_AND_SMALL := -C target-feature=+crt-static -C force-unwind-tables=no -C llvm-args=-inline-threshold=90
+# A panic aborts, so nothing unwinds.
+STATIC := -C target-feature=+crt-static -C force-unwind-tables=no
+
+# Ara's own code is compiled for size, and the whole program then optimised for speed: the time goes to the kernel,
+# inflate and hashing.
+SMALL_CODE := --config 'profile.release.package.ara.opt-level="s"'
+
+# Not every linker and C library can fold, pack and drop, so a trivial program has to link and run that way first.
+SMALL_LINK := -C link-arg=-Wl,--icf=all,-z,pack-relative-relocs,--no-eh-frame-hdr,-T,$(abspath src/no-unwinding.ld)
+PROBE := $(abspath $(TARGET_DIR)/probe)
+SMALL_LINK_IF_IT_WORKS = $(shell mkdir -p "$(TARGET_DIR)" && echo 'fn main() { println!() }' \
+	| rustc - -o "$(PROBE)" --target $(TARGET) -C panic=abort $(STATIC) $(SMALL_LINK) >/dev/null 2>&1 \
+	&& "$(PROBE)" >/dev/null 2>&1 && echo '$(SMALL_LINK)')
 
 .PHONY: build demo test lint conformance bench fuzz install
 
 build:
-	$(LINKER) ARA_DEFAULT_REGISTRY="$(REGISTRY)" RUSTFLAGS="$(RUSTFLAGS) $(STATIC_AND_SMALL)" \
-		$(CARGO) build --locked --release --target $(TARGET)
+	$(LINKER) ARA_DEFAULT_REGISTRY="$(REGISTRY)" RUSTFLAGS="$(RUSTFLAGS) $(STATIC)" \
+		$(CARGO) rustc --locked --release --target $(TARGET) --bin ara $(SMALL_CODE) -- -C opt-level=3 $(SMALL_LINK_IF_IT_WORKS)
 	mkdir -p "$(TARGET_DIR)/release" && rm -f "$(ARA)" && cp "$(TARGET_DIR)/$(TARGET)/release/ara" "$(ARA)"
 
 demo: build
