@@ -47,7 +47,9 @@ impl Options {
 
     /// Whether the command itself asks for another graph than the one that is locked.
     pub(super) fn changes_graph(&self, project: &Project) -> bool {
-        project.edited_files().next().is_some() || !self.update.is_none() || !self.refresh.is_none()
+        // An import may write a setting to `ara.toml`, which no other tool's lock depends on.
+        let is_edited = project.edited_files().any(|file| !file.path.ends_with("ara.toml"));
+        is_edited || !self.update.is_none() || !self.refresh.is_none()
     }
 
     /// Whether less than the whole project, or another machine's packages, are asked for.

@@ -72,7 +72,8 @@ fn every_tools_lock_gives_the_versions_that_it_pinned() {
     for (name, lock) in SAMPLES {
         let project = sample(&world, (name, lock));
         let before = project.read(lock);
-        project.ara("install").says(&format!("taking versions from {lock}")).says("link_by_range = true");
+        let first = project.ara("install");
+        first.says(&format!("taking versions from {lock}")).says("link_by_range = true").never_shows("is now behind");
         for chain in ["@demo/plugin", "host", "old-leaf", "tool", "util leaf", "wide", "wide leaf", "@sample/ui leaf"] {
             assert_eq!(project.version(chain), "1.0.0", "{name}: {chain}");
         }
