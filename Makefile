@@ -34,7 +34,7 @@ SMALL_LINK_IF_IT_WORKS = $(shell mkdir -p "$(TARGET_DIR)" && echo 'fn main() { p
 	| rustc - -o "$(PROBE)" --target $(TARGET) -C panic=abort $(STATIC) $(SMALL_LINK) >/dev/null 2>&1 \
 	&& "$(PROBE)" >/dev/null 2>&1 && echo '$(SMALL_LINK)')
 
-.PHONY: build demo test lint conformance bench fuzz install
+.PHONY: build demo test lint conformance conformance-slow bench fuzz install
 
 build:
 	$(LINKER) ARA_DEFAULT_REGISTRY="$(REGISTRY)" RUSTFLAGS="$(RUSTFLAGS) $(STATIC)" \
@@ -56,6 +56,9 @@ lint:
 conformance: build
 	SEMVER_CASES="$(abspath $(SHARED))/data/semver-cases.json" $(CARGO) test --locked --lib --features conformance conformance
 	sh tests/conformance/run.sh "$(ARA)" "$(abspath $(SHARED))"
+
+conformance-slow: build
+	sh tests/conformance/run.sh "$(ARA)" "$(abspath $(SHARED))" $(basename $(notdir $(wildcard tests/conformance/slow-*.sh)))
 
 bench: build
 	$(CARGO) test --locked --test bench -- "$(ARA)" $(BENCH)
