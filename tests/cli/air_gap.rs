@@ -183,6 +183,27 @@ fn advisories_cross_the_gap() {
 }
 
 #[test]
+fn a_push_sends_the_registrys_packages_byte_for_byte() {
+    let (world, inside) = (World::with([package("a@1.0.0"), package("b@1.0.0")]), World::with([package("b@1.0.0")]));
+    let project = world.needing(json!({ "a": "1", "b": "1", "l": "file:l.tgz" }));
+    project.write("l.tgz", package("l@1.0.0").tarball()).ara("install");
+    project.ara("bundle create ../b.tar");
+    world.wipe_home();
+    inside.registry.respond_with(|request, usual| if request.method == "PUT" { Response::ok("{}") } else { usual });
+    let push = format!("bundle push ../b.tar --to {}", inside.registry.url("/"));
+    project.ara(&push).prints("pushed 1 package").prints("1 already there").says("left out 1 package");
+    let mut uploads = inside.registry.take_requests().into_iter().filter(|request| request.method == "PUT");
+    let upload: Value = serde_json::from_slice(&uploads.next().unwrap().body).unwrap();
+    assert_eq!(upload["versions"]["1.0.0"]["dist"]["integrity"], integrity(&package("a@1.0.0").tarball()));
+    assert!(uploads.next().is_none() && !world.store().exists());
+    inside.publish(package("b@1.0.0").file("other.js", ""));
+    project.fails(4, &push).says("b@1.0.0 with other bytes");
+    let earlier = world.fixture("formats").ara(&push.replace("../b.tar", "bundle-v1.tar"));
+    earlier.says("an earlier Ara").says("left out 1 package");
+    project.fails(2, "bundle push ../b.tar").says("--to");
+}
+
+#[test]
 fn builds_cross_the_gap_only_when_both_ends_ask() {
     let script = "cat /proc/sys/kernel/random/uuid >made && ln -s made inner && ln -s /etc/hostname outer";
     let world =

@@ -10,13 +10,14 @@ use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
 use crate::commands::history::find_graph;
 use crate::error::{Error, IoContext, Result};
+use crate::format::url::Url;
 use crate::graph::Package;
 use crate::scan::Rule;
 use crate::source::Session;
 use crate::spec::Hash;
 use crate::store::upkeep::bundle::{self, Bundle, Extras, Imported};
 use crate::store::{Derivation, Expected, Store, Stored};
-use crate::ui;
+use crate::{registry, ui};
 
 pub const BUILT: Flag = switch("built", "Also take the bundle's builds, which no lock vouches for");
 const ADVISORIES: Flag = switch("advisories", "Also carry the imported advisories");
@@ -45,7 +46,7 @@ pub const BUNDLE: Command = Command {
 
 fn run(args: &Args) -> Result<u8> {
     let (context, file) = (Context::new(args)?, &args.words[1]);
-    let action = args.action(&["create", "import"])?;
+    let action = args.action(&["create", "import", "push"])?;
     let foreign = match action {
         "create" => vec![TO],
         "import" => [FOR_CREATE, &[TO]].concat(),
@@ -56,6 +57,7 @@ fn run(args: &Args) -> Result<u8> {
     }
     match action {
         "create" => return create(&context, file),
+        "push" => return push(&context, file),
         _ => {}
     }
     let imported = import(&context, &context.lock_session()?, file)?;
@@ -91,6 +93,35 @@ pub fn import(context: &Context, session: &Session, file: &str) -> Result<Import
         None => {}
     }
     Ok(imported)
+}
+
+fn push(context: &Context, file: &str) -> Result<u8> {
+    let to = context.args.value(TO).and_then(Url::parse).ok_or_else(|| {
+        Error::usage("`ara bundle push` needs the address of a registry")
+            .hint("give it as --to https://registry.example/")
+    })?;
+    let bundle = Bundle::open(Path::new(file))?;
+    let (positions, packages): (Vec<usize>, Vec<_>) = bundle.published()?.into_iter().unzip();
+    let left_out = bundle.package_count() - packages.len();
+    if left_out > 0 {
+        ui::warn(format!("left out {} that came from no registry", ui::count(left_out, "package")));
+    }
+    if !bundle.tells_sources() {
+        ui::warn(
+            "an earlier Ara made this bundle, so tarballs from a URL or a file pass for a registry's and are pushed too",
+        );
+    }
+    let pushed = registry::push(&context.settings, &to, &packages, &|index| bundle.archive(positions[index]))?;
+    if context.args.has(JSON) {
+        ui::json(&pushed);
+    } else {
+        ui::outcome(format!(
+            "pushed {} to {to} ({} already there)",
+            ui::count(pushed.pushed, "package"),
+            pushed.skipped
+        ));
+    }
+    Ok(0)
 }
 
 fn advisories() -> Result<File> {

@@ -125,6 +125,10 @@ impl Bundle {
         self.contents.packages.len()
     }
 
+    pub fn tells_sources(&self) -> bool {
+        self.contents.packages.iter().all(|listed| listed.source.is_some())
+    }
+
     /// The index of advisories, if it has one.
     pub fn advisories(&self) -> Option<Part<'_>> {
         self.contents.advisories.then(|| self.part(self.spans.len() - 1))
