@@ -102,12 +102,16 @@ pub fn lists(words: &str, word: &str) -> bool {
     words.split(' ').any(|listed| listed == word)
 }
 
+/// For a key that is not honoured, whether this value asks for what Ara does anyway.
+pub fn asks_nothing(key: &str, value: &str) -> Option<bool> {
+    let harmless = NOT_HONOURED.split(' ').find_map(|entry| entry.strip_prefix(key)?.strip_prefix('='))?;
+    Some(value == "null" || harmless.split('|').any(|usual| usual.eq_ignore_ascii_case(value)))
+}
+
 pub fn treatment(key: &str, value: &str) -> Treatment {
-    let harmless = || NOT_HONOURED.split(' ').find_map(|entry| entry.strip_prefix(key)?.strip_prefix('='));
     if key.starts_with(['@', '/']) || MAPPED.iter().any(|mapping| mapping.key == key) || lists(READ, key) {
         Treatment::Honoured
-    } else if let Some(harmless) = harmless() {
-        let asks_nothing = value == "null" || harmless.split('|').any(|usual| usual.eq_ignore_ascii_case(value));
+    } else if let Some(asks_nothing) = asks_nothing(key, value) {
         if asks_nothing { Treatment::NoUse } else { Treatment::NotHonoured }
     } else if lists(NO_USE, key) {
         Treatment::NoUse

@@ -50,7 +50,7 @@ grep -q '"@demo/core": "^1.2.0"' node_modules/demo-cli/package.json
 # Logging in, tags and `view` print what npm prints.
 : >"$npmrc"
 printf 'second\nits password\n' | alone "$ARA" login
-[ "$(alone "$ARA" whoami)" = second ] && [ "$(alone npm whoami)" = second ]
+[ "$(alone "$ARA" whoami) $(alone npm whoami)" = 'second second' ]
 printf 'second\nits password\n' | alone "$ARA" login
 if printf 'second\nanother\n' | alone "$ARA" login; then exit 1; fi
 cd ../workspace/cli
@@ -60,7 +60,9 @@ alone "$ARA" publish "$("$ARA" pack --quiet)"
 cd ../../user
 echo '{ "name": "user", "scripts": { "z": "1", "a": "2" }, "keywords": ["k"] }' >package.json
 while read -r line; do
-  alone npm $line --no-update-notifier >npms </dev/null && alone "$ARA" $line >aras </dev/null && diff npms aras
+  alone npm $line --no-update-notifier >npms </dev/null
+  alone "$ARA" $line >aras </dev/null
+  diff npms aras
 done <<'LINES'
 dist-tag ls demo-cli
 view demo-cli version

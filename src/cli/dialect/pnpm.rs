@@ -91,7 +91,7 @@ pub const PNPM: Dialect = Dialect {
         ("list", "--depth=-1", "--members"),
     ],
     valued_keys: Some(
-        "ca cafile cert child-concurrency fetch-retries fetch-timeout https-proxy key network-concurrency node-options \
+        "ca cafile cert child-concurrency fetch-retries fetch-timeout https-proxy key network-concurrency node-linker node-options \
          noproxy package-import-method proxy public-hoist-pattern registry save-prefix script-shell store-dir userconfig",
     ),
     child_follows_name: true,

@@ -8,7 +8,7 @@ use crate::cli::flags::Takes;
 use crate::cli::synonyms::{self, SYNONYMS};
 use crate::cli::{self, Args, Command, Groups, Words};
 use crate::config::Tool;
-use crate::config::npm_keys::{MAPPED, is_on, lists};
+use crate::config::npm_keys::{MAPPED, asks_nothing, is_on, lists};
 use crate::error::Result;
 
 /// Keys of `.npmrc` that any command honours when they come as flags.
@@ -203,7 +203,7 @@ impl Reader {
             self.line.add(value.map_or(long.clone(), |value| format!("{long}={value}")));
         } else if let Some(meaning) = by(SYNONYMS) {
             self.line.flags.extend(meaning);
-        } else if !lists(HARMLESS_KEYS, &key) && (is_on(text) || !self.is_off_anyway(&key)) {
+        } else if !self.is_harmless(&key, text) {
             let error = cannot(format!("the flag {typed} of `{} {}`", self.tool.name(), self.verb));
             return Err(synonyms::instead_of_flag(self.line.command, typed)
                 .into_iter()
@@ -217,9 +217,10 @@ impl Reader {
         lists("-D -O -E -S -g -h -r -F", typed)
     }
 
-    fn is_off_anyway(&self, key: &str) -> bool {
+    fn is_harmless(&self, key: &str, value: &str) -> bool {
         let flag = cli::known_flag(self.groups, self.command, &format!("--{key}"));
-        flag == Some(Takes::Nothing) || lists("dry-run global workspaces link", key)
+        let is_off_anyway = !is_on(value) && (flag == Some(Takes::Nothing) || key == "dry-run");
+        lists(HARMLESS_KEYS, key) || is_off_anyway || asks_nothing(key, value) == Some(true)
     }
 
     pub fn into_args(self) -> Result<Args> {
