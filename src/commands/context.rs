@@ -106,7 +106,7 @@ impl<'a> Context<'a> {
             ["*"] if tool == Some(Tool::Npm) && project.current > 0 => vec![project.current],
             _ => project.selected(&filters, tool)?,
         };
-        let by_setting = self.settings.npm_switch("include-workspace-root") == Some(true) && tool.is_some();
+        let by_setting = self.settings.npm_switch("include-workspace-root") == Some(true);
         let is_all = filters.is_empty() || tool == Some(Tool::Npm);
         if (self.args.has(INCLUDE_ROOT) || (by_setting && is_all)) && self.names_members() && !members.contains(&0) {
             members.insert(0, 0);

@@ -52,15 +52,15 @@ pub const MAPPED: &[Mapping] = &[
 ];
 
 /// Keys that are looked up by name where they apply, as are `@scope:registry` and those after `//host/:`.
-pub const READ: &str = "access allow-same-version allow-scripts auth-type ca cafile cert certfile commit-hooks cpu dry-run \
+pub const READ: &str = "access allow-same-version allow-scripts audit-level auth-type ca cafile cert certfile commit-hooks cpu dry-run \
     enable-pre-post-scripts git-tag-version globalconfig https-proxy if-present ignored-built-dependencies \
     include-workspace-root key keyfile libc message never-built-dependencies node-options noproxy only-built-dependencies os otp \
     pack-destination preid provenance provenance-file proxy save-exact scope script-shell sign-git-commit sign-git-tag \
-    tag tag-version-prefix userconfig";
+    tag tag-version-prefix userconfig workspace-concurrency";
 
 /// Keys that are about another tool's output, cache or commands, or that describe one call of it.
 pub const NO_USE: &str = "_auth all allow-scripts-pending allow-scripts-pin allow-unused-patches allowed-deprecated-versions \
-    always-auth audit audit-level browser bypass-2fa cache cache-dir cache-max cache-min call child-concurrency cidr \
+    always-auth audit browser bypass-2fa cache cache-dir cache-max cache-min call child-concurrency cidr \
     cleanup-unused-catalogs color confirm-modules-purge dedupe-direct-deps dedupe-injected-deps dedupe-peer-dependents \
     dedupe-peers depth description diff diff-dst-prefix diff-ignore-all-space diff-name-only diff-no-prefix \
     diff-src-prefix diff-text diff-unified editor email enable-global-virtual-store expect-result-count expect-results \
@@ -76,7 +76,7 @@ pub const NO_USE: &str = "_auth all allow-scripts-pending allow-scripts-pin allo
     resolve-peers-from-workspace-root save-workspace-protocol sbom-format sbom-type scopes searchexclude searchlimit \
     searchopts searchstaleness shell shell-emulator side-effects-cache store-dir timing token-description unicode \
     update-notifier usage user-agent verify-deps-before-run verify-store-integrity version versions viewer \
-    virtual-store-dir which workspace-concurrency workspaces-update yes";
+    virtual-store-dir which workspaces-update yes";
 
 /// Keys that Ara does not honour, each with the values that ask for what it does anyway.
 pub const NOT_HONOURED: &str = "allow-directory=all allow-file=all allow-git=all allow-remote=all before= \
@@ -162,8 +162,10 @@ pub fn span(value: &str, unit: f64) -> String {
     };
     let (Ok(number @ 0.0..), Some(unit)) = (number.trim().parse::<f64>(), unit) else { return value.to_owned() };
     let seconds = (number * unit).ceil() as u32;
-    let (size, suffix) =
-        [(86400, 'd'), (3600, 'h'), (60, 'm')].into_iter().find(|(size, _)| seconds.is_multiple_of(*size)).unwrap_or((1, 's'));
+    let (size, suffix) = [(86400, 'd'), (3600, 'h'), (60, 'm')]
+        .into_iter()
+        .find(|(size, _)| seconds.is_multiple_of(*size))
+        .unwrap_or((1, 's'));
     format!("{}{suffix}", seconds / size)
 }
 

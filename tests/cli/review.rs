@@ -18,7 +18,7 @@ fn world() -> World {
 }
 
 /// Runs Ara with a terminal as its input, on which `answers` and then the end of input are typed.
-fn answering(project: &Project, line: &str, answers: &str) -> Run {
+pub fn answering(project: &Project, line: &str, answers: &str) -> Run {
     let (mut keyboard, mut terminal) = (0, 0);
     // SAFETY: `openpty` fills in two new descriptors, which nothing else owns.
     let (mut keyboard, terminal) = unsafe {

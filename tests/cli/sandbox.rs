@@ -187,3 +187,18 @@ fn a_git_source_is_prepared_with_dev_dependencies_that_are_reviewed_but_not_lock
     project.ara("install --production").never_shows("prepare");
     assert!(world.registry.take_requests().is_empty());
 }
+
+#[test]
+fn a_confined_script_reads_all_of_nodes_install_and_is_told_what_else_it_was_denied() {
+    let world = World::with([
+        package("a@1.0.0").script("install", "node"),
+        package("b@1.0.0").script("install", "cat $INIT_CWD/../conda/conda-meta/history"),
+    ]);
+    let conda = world.folder("conda");
+    conda.write("bin/node", "#!/bin/sh\ncat \"${0%/*}/../ssl/openssl.cnf\"\n").write("ssl/openssl.cnf", "");
+    conda.write("conda-meta/history", "").write("include/node/node.h", "").shell("chmod +x bin/node").exits(0);
+    let path = format!("{}:{}", conda.path("bin").display(), std::env::var("PATH").unwrap());
+    trusting(&world, json!({ "a": "1" }), "hermetic").env("PATH", &path).ara("install");
+    let failed = Run::of(&mut trusting(&world, json!({ "b": "1" }), "hermetic").env("PATH", &path).command("install"));
+    failed.exits(1).says("the sandbox kept it from").says("conda-meta/history, which only the profile `open`");
+}

@@ -59,8 +59,10 @@ fn pace(context: &Context) -> Result<Pace> {
         Err(_) => Err(Error::usage(format!("`{text}` is not a valid value for --concurrency")).hint("give a number")),
     };
     let limits = args.values(CONCURRENCY).into_iter().map(limit).collect::<Result<Vec<_>>>()?;
+    let configured = context.settings.npm_value("workspace-concurrency")?.filter(|_| tool != Some(Tool::Npm));
     let usual = match tool {
         _ if args.has(PARALLEL) => usize::MAX,
+        _ if configured.is_some() => limit(configured.unwrap_or_default())?,
         Some(Tool::Pnpm) => PNPM_AT_ONCE,
         Some(Tool::Bun) => usize::MAX,
         _ => 1,

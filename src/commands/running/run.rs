@@ -186,6 +186,8 @@ fn run(args: &Args, name: &str) -> Result<u8> {
     let mut members = rounds::members_in_order(&context, &project)?;
     let selected = members.len();
     members.retain(|index| !(context.names_members() && planner.is_caller(*index, name)));
+    let may_lack =
+        args.has(IF_PRESENT) || (context.settings.npm_switch("if-present") == Some(true) && !args.is_implied);
     let (mut turns, mut lacking) = (Vec::new(), Vec::new());
     for &index in &members {
         let own = match &pattern {
@@ -195,7 +197,7 @@ fn run(args: &Args, name: &str) -> Result<u8> {
                 Vec::from_iter(turn.or_else(|| planner.elsewhere(name)))
             }
         };
-        lacking.extend((own.is_empty() && !args.has(IF_PRESENT)).then_some(index));
+        lacking.extend((own.is_empty() && !may_lack).then_some(index));
         // Yarn 1 gets only as far as the first member that lacks the script.
         turns.extend(own.into_iter().filter(|_| tool != Some(Tool::Yarn) || lacking.is_empty()));
     }

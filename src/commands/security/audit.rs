@@ -36,6 +36,7 @@ fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let action = if args.words.is_empty() { "" } else { args.action(&["signatures", "import", "fix"])? };
     let level = args.choice(LEVEL, &Level::NAMES)?.or(args.choice(AUDIT_LEVEL, &Level::NAMES)?);
+    let level = level.or(context.settings.npm_value("audit-level")?);
     let level = level.and_then(Level::parse).unwrap_or(Level::Low);
     match (action, args.words.get(1), args.has(FIX)) {
         ("import", Some(path), false) => import(&context, path),

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use base64::prelude::{BASE64_STANDARD, Engine};
 
 use super::{accepting, named, pack, uploads};
+use crate::review::answering;
 use crate::support::*;
 
 #[test]
@@ -155,4 +156,36 @@ fn view_and_dist_tag_print_what_npm_prints() {
     assert_eq!(uploads(&world.registry)[0].1, "1.0.0");
     project.fails(2, "dist-tag add a@1.0.0 1.x");
     project.fails(1, "dist-tag rm a old");
+}
+
+#[test]
+fn a_one_time_password_is_asked_for_when_the_registry_wants_one() {
+    let world = World::new();
+    world.registry.respond_with(|request, usual| match (&*request.method, request.header("npm-otp")) {
+        ("PUT", Some("222222")) => Response::new(201, "{}"),
+        ("PUT", _) => Response::new(401, "{}").header("www-authenticate", "OTP"),
+        _ => usual,
+    });
+    let project = world.project(named("a", json!({})));
+    answering(&project, "publish", "111111\n").exits(1).says("--otp");
+    answering(&project, "publish", "111111\n222222\n").exits(0).says("One-time password:").prints("published a@1.2.0");
+}
+
+#[test]
+fn a_bundle_is_pushed_byte_for_byte_and_never_lowers_latest() {
+    let packages = || [package("a@1.0.0").script("install", "exit 1"), package("b@1.0.0"), package("c@1.0.0")];
+    let (world, inside) = (World::with(packages()), accepting());
+    let project = world.needing(json!({ "a": "1", "b": "1", "c": "1" }));
+    project.ara("install");
+    project.ara("bundle create deps.tar");
+    inside.publish(package("b@1.0.0"));
+    inside.publish(package("c@2.0.0"));
+    let push = format!("bundle push deps.tar --to {}", inside.registry.url("/"));
+    project.ara(&push);
+    let mut sent = Vec::from_iter(uploads(&inside.registry).into_iter().map(|(_, body)| body));
+    sent.sort_by_key(|body| body["name"].to_string());
+    assert_eq!(Vec::from_iter(sent.iter().map(|body| &body["dist-tags"]["latest"])), [&json!("1.0.0"), &Value::Null]);
+    assert_eq!(sent[0]["_attachments"]["a-1.0.0.tgz"]["data"], BASE64_STANDARD.encode(packages()[0].tarball()));
+    inside.publish(package("b@1.0.0").file("other.js", ""));
+    project.fails(4, &push).says("b@1.0.0 with other bytes");
 }
