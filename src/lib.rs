@@ -51,8 +51,9 @@
 //!
 //! # Formats
 //!
-//! What users keep has a version, and must open in every later release: `ara.lock`, `ara.trust`, bundles, and the
-//! store's records, whose folders end in `-v1`. `fixtures/formats` has a sample of each, and the tests open them.
+//! What users keep has a version, and must open in every later release: `ara.lock`, `ara.trust`, bundles, the advisory
+//! index, and the store's records, whose names end in `-v1`. A file gets a higher version only if it uses something that
+//! an older reader would get wrong. `fixtures/formats` has a sample of each, and the tests open them.
 
 mod advisory;
 mod cli;

@@ -1,6 +1,6 @@
 //! The benchmark: Ara beside whichever peers are on `PATH`, on a generated registry. `make bench` runs it.
 //!
-//! Usage: `bench ARA [scenarios|scale|members|large]...`
+//! Usage: `bench ARA [scenarios|scale|members|large|stand-ins]...`
 
 mod generate;
 mod measure;
@@ -11,7 +11,7 @@ mod support;
 use std::path::Path;
 
 use measure::{Cost, median};
-use support::{Project, World, gzip, json, package};
+use support::{Project, Run, World, gzip, json, package};
 
 struct Tool {
     name: &'static str,
@@ -29,6 +29,10 @@ const SCENARIOS: [(&str, [bool; 3]); 5] = [
     ("noop", [true, true, true]),
 ];
 
+fn is_installed(name: &str) -> bool {
+    std::process::Command::new(name).arg("--version").output().is_ok_and(|run| run.status.success())
+}
+
 impl Tool {
     fn ara(program: &str) -> Self {
         Self {
@@ -44,9 +48,6 @@ impl Tool {
             ("bun", "install --ignore-scripts", "bun.lock"),
             ("pnpm", "install --ignore-scripts --no-frozen-lockfile", "pnpm-lock.yaml"),
         ];
-        let is_installed = |name: &str| {
-            std::process::Command::new(name).arg("--version").output().is_ok_and(|run| run.status.success())
-        };
         let found = peers.into_iter().filter(|(name, ..)| is_installed(name));
         found.map(|(name, arguments, lock)| Self { name, program: name.into(), arguments, lock }).collect()
     }
@@ -100,10 +101,12 @@ fn scale(ara: &Tool) {
     let [small, large] = [1000, 10_000].map(|packages| {
         let (world, manifest) = generate::registry(packages, 3);
         let project = ara.project(&world, &manifest);
-        [SCENARIOS[0], SCENARIOS[3]].map(|(_, kept)| median((0..measure::RUNS).map(|_| ara.run(&project, kept))))
+        [SCENARIOS[0], SCENARIOS[2], SCENARIOS[3]]
+            .map(|(_, kept)| median((0..measure::RUNS).map(|_| ara.run(&project, kept))))
     });
     print_growth("cold", [small[0], large[0]]);
-    print_growth("warm", [small[1], large[1]]);
+    print_growth("resolve", [small[1], large[1]]);
+    print_growth("warm", [small[2], large[2]]);
 }
 
 fn members(ara: &Tool) {
@@ -145,6 +148,19 @@ fn large(ara: &Tool) {
     }
 }
 
+fn stand_ins(ara: &str) {
+    println!("A script that does nothing, by `ara run`, by each stand-in and by the real tool");
+    let world = World::new();
+    let project = world.project(json!({ "scripts": { "nothing": "true" } }));
+    Run::of(project.program(ara).args(["shims", "../shims"])).exits(0);
+    let time = |program: &str| median((0..21).map(|_| measure::run(&project, program, "run nothing"))).wall;
+    println!("  ara      {:.1} ms", time(ara));
+    for tool in ["npm", "pnpm"].into_iter().filter(|tool| is_installed(tool)) {
+        let (ours, real) = (time(&world.path("shims").join(tool).to_string_lossy()), time(tool));
+        println!("  {tool:8} {ours:.1} ms | real {real:.1} ms | ratio {:.3}", ours / real);
+    }
+}
+
 fn main() {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let (program, parts) = arguments.split_first().expect("usage: bench ARA [PART]...");
@@ -152,13 +168,14 @@ fn main() {
         return measure::meter(parts);
     }
     assert!(Path::new(program).is_file(), "{program} is not a file");
-    let all = ["scenarios", "scale", "members", "large"].map(String::from);
+    let all = ["scenarios", "scale", "members", "large", "stand-ins"].map(String::from);
     for part in if parts.is_empty() { &all } else { parts } {
         match part.as_str() {
             "scenarios" => scenarios(program),
             "scale" => scale(&Tool::ara(program)),
             "members" => members(&Tool::ara(program)),
             "large" => large(&Tool::ara(program)),
+            "stand-ins" => stand_ins(program),
             other => panic!("there is no part `{other}`; the parts are {all:?}"),
         }
     }

@@ -143,6 +143,18 @@ fn the_samples_of_version_1_still_open() {
 }
 
 #[test]
+fn the_sample_lock_of_version_2_still_opens() {
+    let world = World::new();
+    let project = world.fixture("formats").within("project-v2").env("ARA_REGISTRY", "");
+    let lock = project.read("ara.lock");
+    assert!(lock.starts_with("version = 2\n"));
+    project.ara("ci --bundle ../bundle-v1.tar");
+    project.ara("install --offline");
+    assert_eq!(project.read("node_modules/plugin/patched.js"), "module.exports = \"patched\"\n");
+    assert_eq!(project.read("ara.lock"), lock);
+}
+
+#[test]
 fn a_filter_goes_by_the_lock_alone() {
     let world = World::with(["of-api", "of-lib", "of-web", "of-root"].map(|name| package(&format!("{name}@1.0.0"))));
     let project = world.project(json!({ "workspaces": ["m/*"], "dependencies": { "of-root": "1" } }));
