@@ -38,7 +38,7 @@ pub struct Options {
 
 impl Options {
     /// With the members and omitted kinds of the last install, for a command that is not to add to the tree.
-    pub fn as_last_installed(self, project: &Project) -> Self {
+    pub fn like_last_install(self, project: &Project) -> Self {
         let Some(scope) = Summary::last(&project.root).scope else { return self };
         let [dev, optional, peer] = std::array::from_fn(|kind| scope.omit[kind] || scope.pruned[kind]);
         let only = scope.members.map(|paths| paths.iter().filter_map(|path| project.member_at(path)).collect());

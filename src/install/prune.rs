@@ -79,9 +79,8 @@ pub fn prune(project: &Project, omit: Omit, dry_run: bool) -> Result<Vec<String>
         );
     }
     let hoisted = summary.scope.as_ref().is_some_and(|scope| !scope.shape.hoist.is_empty());
-    goners.retain(|path| {
-        !reached.contains(path) && !(hoisted && path.canonicalize().is_ok_and(|real| reached.contains(&real)))
-    });
+    let is_hoisted_link = |path: &Path| hoisted && path.canonicalize().is_ok_and(|real| reached.contains(&real));
+    goners.retain(|path| !reached.contains(path) && !is_hoisted_link(path));
     goners.sort();
     goners.dedup_by(|inner, outer| inner.starts_with(outer));
     let removed = goners.iter().map(|path| project.path_of(path)).collect();

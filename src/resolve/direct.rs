@@ -19,6 +19,13 @@ pub struct Direct {
     forks: HashMap<Name, Vec<usize>>,
 }
 
+/// What one importer wants of a name.
+struct Asked<'a> {
+    exact: Option<Version>,
+    text: &'a str,
+    range: Range,
+}
+
 impl Direct {
     pub fn of(project: &Project) -> Self {
         let all = project.members.iter().flat_map(|member| &member.manifest.dependencies);
@@ -57,7 +64,7 @@ impl Resolver<'_> {
 
     /// Looks at all importers' needs before any is met, so that the members' order decides nothing.
     pub(super) fn compare_importers(&mut self) {
-        let mut asked: HashMap<Name, Vec<(Option<Version>, &str, Range)>> = HashMap::new();
+        let mut asked: HashMap<Name, Vec<Asked>> = HashMap::new();
         let mut moved = HashSet::new();
         for (importer, node) in self.nodes.iter().enumerate() {
             for need in &node.needs {
@@ -78,13 +85,17 @@ impl Resolver<'_> {
                 let settled = own.filter(|_| !self.has_as_peer(importer, name)).map(|pin| pin.id.version.clone());
                 let exact = settled.or_else(|| parse_version(&need.text));
                 let range = exact.as_ref().map_or(want.range().cloned(), |version| Range::parse(&version.to_string()));
-                asked.entry(name.clone()).or_default().extend(range.map(|range| (exact, need.text.as_str(), range)));
+                asked.entry(name.clone()).or_default().extend(range.map(|range| Asked {
+                    exact,
+                    text: &need.text,
+                    range,
+                }));
             }
         }
         for (name, mut ranges) in asked.into_iter().filter(|(_, ranges)| ranges.len() > 1) {
-            ranges.sort_by(|a, b| (&b.0, b.1).cmp(&(&a.0, a.1)));
-            ranges.dedup_by(|a, b| a.2 == b.2);
-            self.direct.ranges.insert(name, ranges.into_iter().map(|(.., range)| range).collect());
+            ranges.sort_by(|a, b| (&b.exact, b.text).cmp(&(&a.exact, a.text)));
+            ranges.dedup_by(|a, b| a.range == b.range);
+            self.direct.ranges.insert(name, ranges.into_iter().map(|asked| asked.range).collect());
         }
         // Another tool's lock is followed to the letter, and a frozen one has nothing that moves.
         if !self.policy.frozen && self.pins.imported_from.is_none() {

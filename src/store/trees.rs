@@ -56,7 +56,8 @@ pub fn unseal(tree: &Path) -> Result<()> {
 pub fn reopen(tree: &Path) -> Result<()> {
     let state = tree.join("node_modules/.ara/state-v1");
     let text = fs::read_to_string(&state).unwrap_or_else(|_| "\n{}".into());
-    files::replace(&state, |file| io::Write::write_all(file, text[text.find('\n').unwrap_or(0)..].as_bytes()))?;
+    let without_summary = &text[text.find('\n').unwrap_or(0)..];
+    files::replace(&state, |file| io::Write::write_all(file, without_summary.as_bytes()))?;
     unseal(tree)
 }
 

@@ -34,6 +34,6 @@ fn run(args: &Args) -> Result<u8> {
     }
     let rebuild = if args.words.is_empty() { Names::All } else { Names::These(args.words.clone()) };
     let options =
-        Options { rebuild, frozen: true, platform: None, ..context.install_options()? }.as_last_installed(&project);
+        Options { rebuild, frozen: true, platform: None, ..context.install_options()? }.like_last_install(&project);
     context.print_report(&install::install(&mut project, &context.session(Names::None)?, &options)?)
 }

@@ -51,7 +51,7 @@ fn run(args: &Args) -> Result<u8> {
             let platform = wanted.platform.filter(|_| scope.platform.is_some());
             let options =
                 Options { frozen: true, is_thorough: true, omit: wanted.omit, platform, ..context.install_options()? };
-            let options = options.as_last_installed(&project);
+            let options = options.like_last_install(&project);
             install::install(&mut project, &session, &options)?;
         }
     }
