@@ -1,5 +1,7 @@
 //! Scans one file, a window at a time, so that its size does not matter.
 
+use std::cell::Cell;
+
 use super::checks::{Checker, Marks};
 use super::lexer::{Lexer, State};
 use super::request::{Dialect, Request};
@@ -12,6 +14,7 @@ const WINDOW_BYTES: usize = 4 << 20;
 const MARGIN_BYTES: usize = 32 << 10;
 /// What is read at once of a file that is no source.
 const CHUNK_BYTES: usize = 256 << 10;
+const SPARE_BYTES: usize = 1 << 20;
 
 /// Fills a buffer with the next bytes of a file.
 pub type Fill<'a> = &'a mut dyn FnMut(&mut [u8]) -> Result<()>;
@@ -35,14 +38,27 @@ pub struct Reader {
 
 impl Default for Reader {
     fn default() -> Self {
-        Self { window: WINDOW_BYTES, buffer: Vec::new(), hits: Vec::new() }
+        Self { window: WINDOW_BYTES, buffer: SPARE.take(), hits: Vec::new() }
     }
+}
+
+impl Drop for Reader {
+    fn drop(&mut self) {
+        if self.buffer.len() <= SPARE_BYTES {
+            SPARE.set(std::mem::take(&mut self.buffer));
+        }
+    }
+}
+
+thread_local! {
+    /// The last package's buffer, which the next need not grow and clear again.
+    static SPARE: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
 }
 
 impl Reader {
     #[cfg(test)]
     pub fn with_small_window() -> Self {
-        Self { window: 3 * MARGIN_BYTES, ..Self::default() }
+        Self { window: 3 * MARGIN_BYTES, buffer: Vec::new(), hits: Vec::new() }
     }
 
     /// Reads on until the buffer holds `most` bytes or the file ends. Gives how many it holds.

@@ -141,11 +141,10 @@ const WORDS: &[(&str, usize, Word)] = &[
 ];
 
 const SLOT_BITS: u32 = 14;
-/// How much text is sifted before its candidates are looked at.
-const BLOCK_BYTES: usize = 1024;
-/// A block is sifted in groups of this many bytes.
+/// Text is sifted in groups of this many bytes.
 const GROUP_BYTES: usize = 8;
-const GROUPS: usize = BLOCK_BYTES / GROUP_BYTES;
+/// How much is sifted before its candidates are looked at: one bit for each group.
+const BLOCK_BYTES: usize = GROUP_BYTES * u64::BITS as usize;
 
 /// With the bytes that its last anchor reaches.
 type Block = [u8; BLOCK_BYTES + 3];
@@ -189,31 +188,24 @@ static TABLE: LazyLock<Box<Table>> = LazyLock::new(|| {
 });
 
 impl Table {
-    /// Lists the groups in which a known trigram starts at an odd offset. They are too common for a branch, which the
-    /// processor would keep guessing wrong.
-    fn sift(&self, block: &Block, slots: &mut [u16; BLOCK_BYTES / 2], groups: &mut [u8; GROUPS]) -> usize {
+    /// Marks the groups in which a known trigram starts at an odd offset. They are too common for a branch, which the
+    /// processor would keep guessing wrong; and a list of them would have each lookup wait for the write before it.
+    fn sift(&self, block: &Block, slots: &mut [u16; BLOCK_BYTES / 2]) -> u64 {
         let (pairs, _) = block[1..].as_chunks();
         for (slot, (pair, next)) in slots.iter_mut().zip(pairs.iter().zip(&pairs[1..])) {
             *slot = trigram_slot(*pair, *next);
         }
-        let (known, mut count) = (&self.trigrams, 0);
-        for (group, &[a, b, c, d]) in slots.as_chunks().0.iter().enumerate() {
-            groups[count % GROUPS] = group as u8;
-            count += (known[a as usize] | known[b as usize] | known[c as usize] | known[d as usize]) as usize;
-        }
-        count
+        let known = |slot: u16| self.trigrams[usize::from(slot)];
+        let mark =
+            |marks: u64, &[a, b, c, d]: &[u16; 4]| 2 * marks + u64::from(known(a) | known(b) | known(c) | known(d));
+        let two_marks = |marks: u64, [first, second]: &[[u16; 4]; 2]| mark(mark(marks, second), first);
+        slots.as_chunks().0.as_chunks().0.iter().rev().fold(0, two_marks)
     }
 
-    /// Lists the offsets in `groups` at which an anchor may start, again without a branch.
-    fn narrow(&self, block: &Block, groups: &[u8], offsets: &mut [u16; BLOCK_BYTES]) -> usize {
-        let mut count = 0;
-        for first in groups.iter().map(|group| usize::from(*group) % GROUPS * GROUP_BYTES) {
-            for offset in first..first + GROUP_BYTES {
-                offsets[count % BLOCK_BYTES] = offset as u16;
-                count += usize::from(self.anchors[slot(&block[offset..])] != 0);
-            }
-        }
-        count
+    /// Marks the offsets in a group at which an anchor may start.
+    fn narrow(&self, group: &[u8; GROUP_BYTES + 3]) -> u64 {
+        let at = |offset: usize| u64::from(self.anchors[slot(&group[offset..])] != 0) << offset;
+        at(0) | at(1) | at(2) | at(3) | at(4) | at(5) | at(6) | at(7)
     }
 
     fn confirm(&self, text: &[u8], anchor: usize, hits: &mut Vec<Hit>) {
@@ -228,9 +220,17 @@ impl Table {
     }
 }
 
+fn set_bits(mut bits: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lowest = (bits != 0).then_some(bits.trailing_zeros() as usize)?;
+        bits &= bits - 1;
+        Some(lowest)
+    })
+}
+
 /// Appends the hits in `text`, not quite in order.
 pub fn find(text: &[u8], hits: &mut Vec<Hit>) {
-    let (table, mut slots, mut groups, mut offsets) = (&*TABLE, [0; _], [0; _], [0; _]);
+    let (table, mut slots) = (&**TABLE, [0; _]);
     for start in (0..text.len()).step_by(BLOCK_BYTES) {
         let rest = &text[start..];
         let mut padded: Block;
@@ -242,9 +242,10 @@ pub fn find(text: &[u8], hits: &mut Vec<Hit>) {
                 &padded
             }
         };
-        let count = table.sift(block, &mut slots, &mut groups);
-        let count = table.narrow(block, &groups[..count], &mut offsets);
-        offsets[..count].iter().for_each(|offset| table.confirm(text, start + usize::from(*offset), hits));
+        for first in set_bits(table.sift(block, &mut slots)).map(|group| group * GROUP_BYTES) {
+            let offsets = block[first..].first_chunk().map_or(0, |group| table.narrow(group));
+            set_bits(offsets).for_each(|offset| table.confirm(text, start + first + offset, hits));
+        }
     }
     for at in memchr::memchr_iter(b'\\', text) {
         if matches!(text.get(at + 1), Some(b'x' | b'u' | b'1'))
