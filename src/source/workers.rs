@@ -1,4 +1,4 @@
-//! The two pools: many threads wait on the network, and one per core unpacks.
+//! The two pools: many threads wait on the network, and a few unpack.
 
 use crate::config::Settings;
 use crate::graph::Package;
@@ -44,7 +44,9 @@ pub struct Workers {
 impl Workers {
     pub fn new(settings: &Settings) -> Self {
         let jobs = settings.jobs.min(sys::open_file_limit() / FILES_FOR_A_JOB).max(1);
-        Self { network: Pool::new(jobs), unpackers: Pool::new(pool::cores()) }
+        // One more than there are cores, as an unpacker often waits for a folder's lock or for the journal.
+        let unpackers = pool::cores() + 1;
+        Self { network: Pool::new(jobs), unpackers: Pool::new(unpackers) }
     }
 
     pub fn request(&self, turn: Turn, work: impl FnOnce() + Send + 'static) {
