@@ -27,6 +27,13 @@ pub struct Placer<'a> {
     pub(super) moves: bool,
 }
 
+/// A folder, and the package that it is to get.
+pub(super) struct Target<'a> {
+    pub stored: &'a Stored,
+    pub dir: &'a Path,
+    pub is_private: bool,
+}
+
 enum Fault {
     /// The store's files were edited or are gone.
     Spoilt,
@@ -64,14 +71,14 @@ impl<'a> Placer<'a> {
         Self { moves: self.store.is_passing(), ..self }
     }
 
-    /// Moves packages into folders that are sorted from the top down. One that is needed again is copied first.
-    pub(super) fn move_all(&self, targets: &[(&Stored, &Path)]) -> Result<()> {
+    /// Moves packages into folders that are sorted from the top down. One that is needed again is placed aside first.
+    pub(super) fn move_all(&self, targets: &[Target]) -> Result<()> {
+        let private: HashSet<_> = targets.iter().filter(|it| it.is_private).map(|it| it.stored.hash()).collect();
         let mut seen = HashSet::new();
-        let with_turn: Vec<_> =
-            targets.iter().map(|(stored, dir)| (*stored, *dir, seen.insert(stored.hash()))).collect();
+        let with_turn: Vec<_> = targets.iter().map(|it| (it.stored, it.dir, seen.insert(it.stored.hash()))).collect();
         let sources = pool::map(&with_turn, |(stored, _, is_first)| {
             let dir = if *is_first { self.store.files_of(stored) } else { self.store.temp_path()? };
-            if *is_first { Ok(dir) } else { self.place(stored, &dir, true).map(|()| dir) }
+            if *is_first { Ok(dir) } else { self.place(stored, &dir, private.contains(&stored.hash())).map(|()| dir) }
         })?;
         let mut unmoved = Vec::new();
         for ((stored, dir, _), source) in with_turn.iter().zip(&sources) {

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::bins::{self, Owner};
-use super::files::Placer;
+use super::files::{Placer, Target};
 use super::layout::{Kind, Layout, Place};
 use super::state::{Placed, State};
 
@@ -277,8 +277,11 @@ impl Tree<'_> {
         let _progress = Progress::show(&[("linking", &counter)]);
         let about = |place: &Place, error: Error| error.about(&self.graph[place.package].id);
         if placer.moves {
-            let targets: Vec<(&Stored, &Path)> =
-                jobs.iter().map(|(index, stored)| (*stored, &*places[*index].dir)).collect();
+            let target = |&(index, stored): &(usize, _)| {
+                let Place { dir, package, .. } = &places[index];
+                Target { stored, dir, is_private: self.private[*package] }
+            };
+            let targets: Vec<Target> = jobs.iter().map(target).collect();
             return placer.move_all(&targets).map(|()| count);
         }
         jobs.sort_by_key(|(_, stored)| std::cmp::Reverse(stored.contents().file_count));
