@@ -162,6 +162,7 @@ pub fn fetch(remote: &Remote, url: &str, wanted: InRepository, attributes: Attri
     let output = format!("--output={}", archive.display());
     let plain = ["-c", "tar.umask=022", "-c", "core.autocrlf=false", "-c", "core.eol=lf"];
     scratch.git(&[&plain[..], &["archive", "--format=tar", "--prefix=package/", &output, &commit]].concat())?;
-    let repacked = repack(remote, &std::fs::File::open(&archive).doing("read", &archive)?, subdir, expected)?;
+    let archive = std::fs::File::open(&archive).and_then(crate::store::Span::whole).doing("read", &archive)?;
+    let repacked = repack(remote, &archive, subdir, expected)?;
     Ok((commit, repacked.incoming))
 }

@@ -35,8 +35,9 @@ pub struct Demand {
 pub struct Metadata {
     pub(super) remote: Arc<Remote>,
     workers: Arc<Workers>,
-    /// `None` on a machine with no home.
+    /// `None` on a machine with no home, and with no store.
     cache: Option<PathBuf>,
+    unscoped_cache: OnceLock<Option<PathBuf>>,
     /// Whose cached metadata the registry has to confirm.
     asks_again: Names,
     /// Names whose metadata is not worth fetching on a guess.
@@ -46,12 +47,11 @@ pub struct Metadata {
 
 impl Metadata {
     pub(super) fn new(remote: &Arc<Remote>, workers: &Arc<Workers>, asks_again: Names) -> Self {
-        // With no store it still keeps large records out of memory.
-        let home =
-            if remote.store.is_passing() { Some(remote.store.root().to_owned()) } else { config::ara_home().ok() };
+        let home = config::ara_home().ok().filter(|_| !remote.store.is_passing());
         let cache = home.map(|home| home.join("cache/metadata"));
         let (remote, workers) = (Arc::clone(remote), Arc::clone(workers));
-        Self { remote, workers, cache, asks_again, settled: OnceLock::new(), packuments: Memo::default() }
+        let (unscoped_cache, settled, packuments) = Default::default();
+        Self { remote, workers, cache, unscoped_cache, asks_again, settled, packuments }
     }
 
     pub(super) fn settings(&self) -> &Settings {
@@ -132,9 +132,14 @@ impl Metadata {
     }
 
     fn cache_path(&self, name: &Name) -> Option<PathBuf> {
-        let registry = self.settings().registry_for(name).ok()?.below("").to_string();
-        let file = format!("v1-{}/{}", Hash::of(registry).short(), name.as_str().replace('/', "%"));
-        Some(self.cache.as_ref()?.join(file))
+        let of_scope = |scope: Option<&str>| {
+            let registry = self.settings().registry_of_scope(scope).ok()?.below("").to_string();
+            Some(self.cache.as_ref()?.join(format!("v1-{}", Hash::of(registry).short())))
+        };
+        Some(match name.scope() {
+            Some(scope) => of_scope(Some(scope))?.join(name.as_str().replace('/', "%")),
+            None => self.unscoped_cache.get_or_init(|| of_scope(None)).as_ref()?.join(name.as_str()),
+        })
     }
 
     /// The cached metadata if it meets the demand; else as the error, if its ETag is of use.
@@ -175,7 +180,11 @@ impl Metadata {
             let trimmed = read_metadata(response, &registry, name)?;
             let may_cache = !trimmed.has_secret;
             let mut packument = Packument::new(trimmed, etag, full);
-            path.iter().filter(|_| may_cache).for_each(|path| packument.save(path));
+            match &path {
+                Some(path) if may_cache => packument.save(path),
+                None if may_cache && self.remote.store.is_passing() => packument.spool(&self.remote.store),
+                _ => {}
+            }
             Ok(packument)
         });
         packument.map(Arc::new).map_err(|error| match error.kind {

@@ -5,7 +5,6 @@
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{Read, Write};
-use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::time::SystemTime;
 
@@ -15,10 +14,12 @@ use super::trim::Trimmed;
 use crate::files::Pending;
 use crate::format::json;
 use crate::spec::{Integrity, Manifest, Version, Want};
+use crate::store::{Span, Store};
 use crate::sys::may_keep_open;
 
 /// Records beyond this stay on disk.
 const IN_MEMORY_BYTES: usize = 32 * 1024;
+const WORTH_SPOOLING_BYTES: usize = 4 * 1024;
 
 #[derive(Serialize, Deserialize)]
 struct Header {
@@ -35,7 +36,7 @@ struct Header {
 
 enum Records {
     InMemory(Vec<u8>),
-    OnDisk(File, u64),
+    OnDisk(Span),
 }
 
 pub struct Packument {
@@ -119,6 +120,8 @@ impl Packument {
         let (full, record_bytes) = (asked_for_full || trimmed.is_full, trimmed.records.len() as u64);
         let header =
             Header { has_attestations: true, etag, full, tags: trimmed.tags, table_bytes: table.len(), record_bytes };
+        table.shrink_to_fit();
+        trimmed.records.shrink_to_fit();
         Self { header, table, records: Records::InMemory(trimmed.records), is_current: true }
     }
 
@@ -148,7 +151,7 @@ impl Packument {
         let records = if bytes.len() == size {
             Records::InMemory(bytes.split_off(table_end))
         } else {
-            Records::OnDisk(file, table_end as u64)
+            Records::OnDisk(Span::new(file, table_end as u64, header.record_bytes))
         };
         Some((Self { header, table, records, is_current: false }, meta.modified().ok()?))
     }
@@ -165,7 +168,17 @@ impl Packument {
             pending.commit().ok().and(file)
         };
         if let Some(file) = write() {
-            self.records = Records::OnDisk(file, head.len() as u64);
+            self.records = Records::OnDisk(Span::new(file, head.len() as u64, self.header.record_bytes));
+        }
+    }
+
+    /// For a run with no cache. Where it fails, the records stay in memory.
+    pub fn spool(&mut self, store: &Store) {
+        if let Records::InMemory(records) = &self.records
+            && records.len() > WORTH_SPOOLING_BYTES
+            && let Ok(span) = store.spool(records)
+        {
+            self.records = Records::OnDisk(span);
         }
     }
 
@@ -224,9 +237,9 @@ impl Packument {
         let end = listed.offset.checked_add(listed.length).filter(|end| *end as u64 <= self.header.record_bytes)?;
         let record = match &self.records {
             Records::InMemory(bytes) => json::parse_bytes(bytes.get(listed.offset..end)?),
-            Records::OnDisk(file, start) => {
+            Records::OnDisk(span) => {
                 let mut bytes = vec![0; listed.length];
-                file.read_exact_at(&mut bytes, start + listed.offset as u64).ok()?;
+                span.read_exact_at(&mut bytes, listed.offset as u64).ok()?;
                 json::parse_bytes(&bytes)
             }
         };

@@ -26,7 +26,7 @@ struct Spooled {
 
 /// `archive` has all its files in one top folder, as `git archive --prefix` and GitHub make it.
 /// Only those in `subdir` are taken.
-pub fn repack(remote: &Remote, archive: &File, subdir: &str, expected: &Expected) -> Result<Repacked> {
+pub fn repack(remote: &Remote, archive: &store::Span, subdir: &str, expected: &Expected) -> Result<Repacked> {
     let (spool, mut packed) = (remote.store.temp_file()?, remote.store.temp_file()?);
     let (mut files, mut top, mut offset) = (BTreeMap::new(), String::new(), 0);
     let folder = if subdir.is_empty() { "/".into() } else { format!("/{subdir}/") };

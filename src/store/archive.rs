@@ -1,11 +1,11 @@
 //! Streams the files out of a tar, gzipped or not, within the limits.
 
 use std::cell::Cell;
-use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 
 use flate2::bufread::GzDecoder;
 
+use super::Span;
 use crate::error::{Error, Result, describe};
 use crate::{limits, ui};
 
@@ -45,15 +45,6 @@ impl<R: BufRead> Read for Gunzip<R> {
 fn starts_member(input: &mut impl BufRead) -> io::Result<bool> {
     let ahead = input.fill_buf()?;
     Ok(ahead.starts_with(&GZIP_MAGIC) || ahead == &GZIP_MAGIC[..1])
-}
-
-/// Reads a file from its start, wherever other readers of it are.
-struct FromStart<'a>(&'a File, u64);
-
-impl Read for FromStart<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        std::os::unix::fs::FileExt::read_at(self.0, buffer, self.1).inspect(|amount| self.1 += *amount as u64)
-    }
 }
 
 /// Fails once more is read than the budget allows.
@@ -125,22 +116,22 @@ fn clean_path(raw: &[u8]) -> Result<Vec<u8>> {
 }
 
 /// The tar in a file. Its buffers are cleared before use, so a small file gets small ones.
-fn decoded(file: &File) -> io::Result<impl Read> {
-    let packed = file.metadata()?.len().clamp(512, 64 * 1024) as usize;
-    let mut input = BufReader::with_capacity(packed, FromStart(file, 0));
+fn decoded(file: &Span) -> io::Result<impl Read> {
+    let packed = file.size().clamp(512, 64 * 1024) as usize;
+    let mut input = BufReader::with_capacity(packed, file.clone());
     let is_gzip = starts_member(&mut input)?;
     let tar = if is_gzip { Gunzip::Member(Box::new(GzDecoder::new(input))) } else { Gunzip::Plain(input) };
-    Ok(BufReader::with_capacity((packed * 8).min(128 * 1024), tar))
+    Ok(BufReader::with_capacity((packed * 8).min(256 * 1024), tar))
 }
 
 /// Like [`for_each_file`], for a `visit` that writes: reading is far quicker, so what looks like a bomb is first
 /// held against the limits.
 pub fn for_each_file_to_write(
-    file: &File,
+    file: &Span,
     max_size: u64,
     mut visit: impl FnMut(&mut ArchivedFile) -> Result<()>,
 ) -> Result<()> {
-    let packed = file.metadata().map_or(0, |meta| meta.len());
+    let packed = file.size();
     let (mut files, mut bytes, mut is_checked) = (0, 0, false);
     for_each_file(file, max_size, &mut |entry| {
         (files, bytes) = (files + 1, bytes + entry.size);
@@ -153,7 +144,7 @@ pub fn for_each_file_to_write(
 }
 
 /// Calls `visit` for each regular file. Links and devices are skipped, as npm skips them.
-pub fn for_each_file(file: &File, max_size: u64, visit: &mut dyn FnMut(&mut ArchivedFile) -> Result<()>) -> Result<()> {
+pub fn for_each_file(file: &Span, max_size: u64, visit: &mut dyn FnMut(&mut ArchivedFile) -> Result<()>) -> Result<()> {
     let fault = |error: io::Error| damaged(&error);
     let input = decoded(file).map_err(fault)?;
     let too_large = || Error::limit("the unpacked size", format!("{} (max_unpacked_size)", ui::size(max_size)));

@@ -4,12 +4,15 @@ use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::PathBuf;
 
+use super::Span;
 use crate::error::{Error, IoContext, Result};
 use crate::graph::Package;
 use crate::spec::{Algorithm, Hash, Hasher, Integrity};
 
 /// The kernel takes whole, aligned pieces at less cost than what each read of a socket gives.
 const PIECE_BYTES: u64 = 128 * 1024;
+/// Three archives in four are smaller.
+const FIRST_BYTES: usize = 16 * 1024;
 
 /// What the lock or the registry says of an archive's bytes.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -61,23 +64,32 @@ pub struct TempFile {
     pub file: File,
 }
 
-/// It holds no file open, as thousands may wait to be unpacked.
+/// Where an archive lies until it is unpacked. It holds no file of its own open, as thousands may wait.
+pub(super) enum Waiting {
+    Alone(TempPath),
+    /// A small one, where no archive is kept.
+    Spooled(Span),
+}
+
 pub struct Incoming {
-    pub(super) path: TempPath,
+    pub(super) waiting: Waiting,
     pub hash: Hash,
     pub digests: Vec<Integrity>,
     pub size: u64,
 }
 
 impl Incoming {
-    pub fn open(&self) -> Result<File> {
-        File::open(&self.path.0).doing("read", &self.path.0)
+    pub fn open(&self) -> Result<Span> {
+        match &self.waiting {
+            Waiting::Alone(TempPath(path)) => Ok(Span::new(File::open(path).doing("read", path)?, 0, self.size)),
+            Waiting::Spooled(span) => Ok(span.clone()),
+        }
     }
 
     /// The first bytes, enough to tell what kind of file it is.
     pub fn head(&self) -> Result<Vec<u8>> {
         let mut head = Vec::new();
-        self.open()?.take(1024).read_to_end(&mut head).doing("read", &self.path.0).map(|_| head)
+        self.open()?.take(1024).read_to_end(&mut head).doing("read", "a downloaded archive".as_ref()).map(|_| head)
     }
 }
 
@@ -95,23 +107,31 @@ impl super::Store {
         algorithms: &[Algorithm],
         unreadable: &dyn Fn(io::Error) -> Error,
     ) -> Result<Incoming> {
-        let TempFile { path, mut file } = self.temp_file()?;
-        let (mut hasher, mut bytes, mut size) = (Hasher::new(algorithms), Vec::new(), 0);
+        let (mut hasher, mut bytes, mut size) = (Hasher::new(algorithms), Vec::with_capacity(FIRST_BYTES), 0);
         // Headers make a plain tar larger than its files.
         let limit = self.max_unpacked_size.saturating_add(self.max_unpacked_size / 4).saturating_add(1 << 20);
-        while input.take(PIECE_BYTES).read_to_end(&mut bytes).map_err(unreadable)? > 0 {
-            size += bytes.len() as u64;
-            if size > limit {
-                return Err(Error::limit(
-                    "the archive",
-                    format!("{} (max_unpacked_size)", crate::ui::size(self.max_unpacked_size)),
-                ));
-            }
-            hasher.update(&bytes);
-            file.write_all(&bytes).doing("write", &path.0)?;
+        let mut read_piece = |bytes: &mut Vec<u8>| {
             bytes.clear();
-        }
+            size += input.take(PIECE_BYTES).read_to_end(bytes).map_err(unreadable)? as u64;
+            if size > limit {
+                let most = crate::ui::size(self.max_unpacked_size);
+                return Err(Error::limit("the archive", format!("{most} (max_unpacked_size)")));
+            }
+            hasher.update(bytes);
+            Ok(())
+        };
+        read_piece(&mut bytes)?;
+        let waiting = if self.is_passing() && (bytes.len() as u64) < PIECE_BYTES {
+            Waiting::Spooled(self.spool(&bytes)?)
+        } else {
+            let TempFile { path, mut file } = self.temp_file()?;
+            while !bytes.is_empty() {
+                file.write_all(&bytes).doing("write", &path.0)?;
+                read_piece(&mut bytes)?;
+            }
+            Waiting::Alone(path)
+        };
         let (hash, digests) = hasher.finish();
-        Ok(Incoming { path, hash, digests, size })
+        Ok(Incoming { waiting, hash, digests, size })
     }
 }

@@ -12,12 +12,13 @@ mod output;
 mod passing;
 mod records;
 mod scanning;
+mod span;
 pub mod trees;
 mod unpack;
 pub mod upkeep;
 
 use std::fs::{self, File};
-use std::io::{self, Seek};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, OnceLock};
 
@@ -27,6 +28,7 @@ pub use incoming::{Expected, Incoming};
 pub use index::{Commands, Entry, EntryKind, Stored, fixed_mtime};
 pub use records::{HistoryEntry, SourceRecord};
 pub use scanning::OnDisk;
+pub use span::Span;
 
 use crate::config::Settings;
 use crate::error::{Error, IoContext, Kind, Result};
@@ -36,6 +38,7 @@ use crate::format::text::TextFile;
 use crate::pool::lock;
 use crate::spec::{Algorithm, Hash, Hasher, Integrity};
 use crate::sys::{self, Dir, Stamp};
+use incoming::{TempPath, Waiting};
 
 const INDEXES: &str = "index-v1";
 
@@ -50,6 +53,7 @@ pub struct Store {
     spill: OnceLock<Box<Store>>,
     /// `Some` for a store that is only for this run.
     unindexed: Option<Mutex<passing::Unindexed>>,
+    spool: OnceLock<Result<span::Spool>>,
     lock: Option<File>,
 }
 
@@ -70,8 +74,8 @@ impl Store {
     }
 
     fn at(root: PathBuf, max_unpacked_size: u64) -> Self {
-        let (temp, spare_dirs, spill) = Default::default();
-        Self { root, max_unpacked_size, temp, spare_dirs, spill, unindexed: None, lock: None }
+        let (temp, spare_dirs, spill, spool) = Default::default();
+        Self { root, max_unpacked_size, temp, spare_dirs, spill, spool, unindexed: None, lock: None }
     }
 
     /// This store, or if it is read-only one in the system's temp folder.
@@ -203,13 +207,12 @@ impl Store {
     }
 
     /// Opens an object after checking that its bytes still are what its name says.
-    pub fn open_object(&self, hash: &Hash, expected: &Expected) -> Result<(File, Vec<Integrity>)> {
+    pub fn open_object(&self, hash: &Hash, expected: &Expected) -> Result<(Span, Vec<Integrity>)> {
         let spilled = self.spill.get().map(|spill| spill.object_path(hash)).filter(|path| path.exists());
         let path = spilled.unwrap_or_else(|| self.object_path(hash));
-        let mut file = File::open(&path).doing("read", &path)?;
+        let file = File::open(&path).and_then(Span::whole).doing("read", &path)?;
         let mut hasher = Hasher::new(&[expected.algorithm()]);
-        io::copy(&mut io::BufReader::with_capacity(128 * 1024, &file), &mut hasher).doing("read", &path)?;
-        file.rewind().doing("read", &path)?;
+        io::copy(&mut io::BufReader::with_capacity(128 * 1024, file.clone()), &mut hasher).doing("read", &path)?;
         let (actual, digests) = hasher.finish();
         Expected::hash(*hash).check("its archive in the store is damaged", &actual, &digests)?;
         expected.check("the stored archive is not the one that was expected", &actual, &digests)?;
@@ -235,7 +238,10 @@ impl Store {
         if let Some(unindexed) = &self.unindexed {
             return self.admit_in_passing(incoming, unindexed);
         }
-        let (hash, archive, temp) = (incoming.hash, incoming.open()?, &mut incoming.path.0);
+        let (hash, archive) = (incoming.hash, incoming.open()?);
+        let Waiting::Alone(TempPath(temp)) = &mut incoming.waiting else {
+            return Err(Error::new("an archive of another store cannot be kept"));
+        };
         let mut stored = self.extract(&archive, hash, incoming.digests, replace)?;
         let path = self.object_path(&hash);
         // Few objects share a folder, and a rename that fails is slow. Any real fault shows in the rename.
@@ -261,7 +267,7 @@ impl Store {
         )
     }
 
-    fn extract(&self, archive: &File, hash: Hash, digests: Vec<Integrity>, replace: bool) -> Result<Stored> {
+    fn extract(&self, archive: &Span, hash: Hash, digests: Vec<Integrity>, replace: bool) -> Result<Stored> {
         let scratch = self.spare_dir()?;
         let mut unpacked = unpack::unpack(archive, &hash, &scratch, self.max_unpacked_size, !self.is_passing())?;
         if !unpacked.contents.verdict.is_current() {

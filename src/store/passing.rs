@@ -8,7 +8,8 @@ use std::sync::Mutex;
 
 use super::index::Stored;
 use super::scanning::OnDisk;
-use super::{Expected, Incoming, Store};
+use super::span::Spool;
+use super::{Expected, Incoming, Span, Store};
 use crate::config::Settings;
 use crate::error::{IoContext, Result};
 use crate::files;
@@ -42,6 +43,12 @@ impl Store {
 
     pub fn is_passing(&self) -> bool {
         self.unindexed.is_some()
+    }
+
+    /// Keeps bytes out of memory for the rest of the run, at less cost than a file of their own.
+    pub fn spool(&self, bytes: &[u8]) -> Result<Span> {
+        let spool = self.spool.get_or_init(|| Ok(Spool::new(self.temp_file()?.file)));
+        spool.as_ref().map_err(Clone::clone)?.add(bytes).doing("write", &self.root)
     }
 
     pub(super) fn admit_in_passing(&self, incoming: Incoming, unindexed: &Mutex<Unindexed>) -> Result<Stored> {

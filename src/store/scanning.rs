@@ -8,7 +8,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use super::kept::Kept;
-use super::{Expected, Store, archive};
+use super::{Expected, Span, Store, archive};
 use crate::error::{IoContext, Result};
 use crate::scan::{Detail, Files, Report, Scan, Visit};
 use crate::spec::Hash;
@@ -32,7 +32,7 @@ impl Files for OnDisk<'_> {
 }
 
 struct Archived<'a> {
-    file: &'a File,
+    file: &'a Span,
     max_size: u64,
 }
 
@@ -51,7 +51,7 @@ impl Files for Archived<'_> {
     }
 }
 
-pub fn scan_archive(file: &File, max_size: u64) -> Result<Report> {
+pub fn scan_archive(file: &Span, max_size: u64) -> Result<Report> {
     let (archived, mut scan) = (Archived { file, max_size }, Scan::new(Detail::Full));
     let mut kept = Kept::default();
     archived.visit(|_| true, &mut |path, size, fill| {

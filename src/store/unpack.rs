@@ -7,11 +7,11 @@ use std::io::Read;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use super::archive;
 use super::index::{Commands, Contents, EntryKind, Listing, fixed_mtime};
 use super::kept::{Kept, SHEBANG_BYTES, stray_carriage_return};
 use super::output::{Disk, Order, Output};
 use super::scanning::OnDisk;
+use super::{Span, archive};
 use crate::error::{Error, IoContext, Result};
 use crate::format::json;
 use crate::format::text::{self, TextFile};
@@ -38,7 +38,7 @@ struct Written<'a> {
 }
 
 /// Unless `dates_all`, only the last file gets the package's time, which is the one that an install looks at.
-pub fn unpack(object: &File, hash: &Hash, into: &Path, max_size: u64, dates_all: bool) -> Result<Unpacked> {
+pub fn unpack(object: &Span, hash: &Hash, into: &Path, max_size: u64, dates_all: bool) -> Result<Unpacked> {
     let (mut disk, mut kept) = (Disk::open(into, dates_all.then(|| fixed_mtime(hash)))?, Kept::default());
     let mut scan = Scan::new(Detail::Verdict);
     let mut write_all = |output: &mut dyn Output| {
@@ -57,7 +57,7 @@ pub fn unpack(object: &File, hash: &Hash, into: &Path, max_size: u64, dates_all:
         })
     };
     // The largest package is what an install waits for last.
-    let is_large = object.metadata().is_ok_and(|meta| meta.len() >= LARGE_BYTES);
+    let is_large = object.size() >= LARGE_BYTES;
     if is_large { disk.behind(&mut write_all) } else { write_all(&mut disk) }?;
     let unpacked = Written { path: into, disk, kept }.describe(scan)?;
     if let Some(last) = unpacked.listing.files().last().filter(|_| !dates_all) {

@@ -9,7 +9,7 @@ use crate::error::{IoContext, Result};
 use crate::files::Pending;
 use crate::graph::{Origin, Package};
 use crate::spec::{Hash, Hasher};
-use crate::store::{Derivation, Expected, Store};
+use crate::store::{Derivation, Expected, Span, Store};
 use crate::ui::{Counter, Progress};
 
 /// What a bundle carries beside the packages.
@@ -66,18 +66,18 @@ pub fn create(
     append(&mut output, CONTENTS, contents.len() as u64, &contents[..]).doing("write", path)?;
     let counter = Counter::of(packages.len());
     let _progress = Progress::show(&[("bundling", &counter)]);
-    let mut add = |name: String, file: &File| {
-        file.metadata().and_then(|meta| append(&mut output, &name, meta.len(), file)).doing("write", path)
-    };
+    let mut add = |name: String, bytes: Span| append(&mut output, &name, bytes.size(), bytes).doing("write", path);
     for (package, hash) in &packages {
         let (object, _) = store.open_object(hash, &Expected::of(package)).map_err(|error| error.about(&package.id))?;
-        add(format!("objects/sha256-{}", hash.hex()), &object)?;
+        add(format!("objects/sha256-{}", hash.hex()), object)?;
         counter.tick();
     }
     for build in &extras.builds {
-        add(format!("builds/sha256-{}", build.key.hex()), &store.open_object(&build.hash, &Expected::default())?.0)?;
+        add(format!("builds/sha256-{}", build.key.hex()), store.open_object(&build.hash, &Expected::default())?.0)?;
     }
-    extras.advisories.iter().try_for_each(|index| add("advisories".into(), index))?;
+    if let Some(index) = &extras.advisories {
+        add("advisories".into(), index.try_clone().and_then(Span::whole).doing("write", path)?)?;
+    }
     let Hashing(mut output, hasher) = output;
     let finish = move || {
         output.write_all(&trailer(&hasher.hash())?)?;
