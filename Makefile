@@ -24,8 +24,8 @@ REGISTRY = $${ARA_DEFAULT_REGISTRY-$$(npm config get registry 2>/dev/null | sed 
 STATIC := -C target-feature=+crt-static -C force-unwind-tables=no
 
 # Ara's own code is compiled for size, and the whole program then optimised for speed: the time goes to the kernel,
-# inflate and hashing.
-SMALL_CODE := --config 'profile.release.package.ara.opt-level="s"'
+# inflate and hashing. A package's own profile does not inherit `strip`.
+SMALL_CODE := --config 'profile.release.package.ara.opt-level="s"' --config 'profile.release.package.ara.strip=true'
 
 # Not every linker and C library can fold, pack and drop, so a trivial program has to link and run that way first.
 SMALL_LINK := -C link-arg=-Wl,--icf=all,-z,pack-relative-relocs,--no-eh-frame-hdr,-T,$(abspath src/no-unwinding.ld)
