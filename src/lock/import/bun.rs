@@ -1,16 +1,16 @@
 //! `bun.lock`: packages under their way through `node_modules`, each as an array that starts with `name@where`.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use serde_json::Value;
 
-use super::foreign::{Entry, Foreign, Place, hoisted_needs, manifest_in};
+use super::foreign::{Entry, Foreign, Need, Place, hoisted_needs, manifest_in};
 use super::{bad_entry, check_version};
 use crate::error::Result;
 use crate::format::text::TextFile;
 use crate::format::{json, jsonc};
 use crate::project::Project;
-use crate::spec::{Integrity, Manifest, parse_version, split_name};
+use crate::spec::{DependencyKind, Integrity, Manifest, Range, parse_version, split_name};
 
 /// The folder of a key such as `a/@scope/b`.
 fn folder(key: &str) -> String {
@@ -28,6 +28,35 @@ fn manifest(details: &Value, integrity: Option<&Integrity>) -> Option<Manifest> 
     let mut manifest = manifest_in(details, integrity).filter(|manifest| !manifest.platform.is_limited())?;
     manifest.optional_peers = json::strings(&details["optionalPeers"]);
     Some(manifest)
+}
+
+/// The peers, by entry and name, for which a dependent has another fitting copy than the one that lies nearest.
+///
+/// The lock has no edge for a peer. Bun's isolated linker gives it the dependent's copy and its hoisted one the nearest,
+/// so where those differ, Ara's own rule decides.
+fn open_peers(entries: &[Entry]) -> BTreeSet<(usize, String)> {
+    let is_peer = |need: &&Need| need.kind == DependencyKind::Peer;
+    let fits = |peer: &Need, copy: usize| {
+        let range = peer.spec.as_deref().and_then(Range::parse);
+        range.zip(entries[copy].version.as_ref()).is_some_and(|(range, version)| range.accepts(version))
+    };
+    // A package, and a copy that it hands to its dependencies.
+    let mut offers: Vec<(usize, &Need)> = Vec::new();
+    for (index, entry) in entries.iter().enumerate() {
+        offers.extend(entry.needs.iter().filter(|need| !is_peer(need)).map(|need| (index, need)));
+    }
+    let mut open = BTreeSet::new();
+    while let Some((dependent, offer)) = offers.pop() {
+        for child in entries[dependent].needs.iter().filter(|need| !is_peer(need)).map(|need| need.target) {
+            let Some(peer) = entries[child].needs.iter().find(|need| need.name == offer.name).filter(is_peer) else {
+                continue;
+            };
+            if peer.target != offer.target && fits(peer, offer.target) && open.insert((child, peer.name.clone())) {
+                offers.push((child, offer));
+            }
+        }
+    }
+    open
 }
 
 pub fn read(file: &TextFile, _: &Project) -> Result<Foreign> {
@@ -64,6 +93,14 @@ pub fn read(file: &TextFile, _: &Project) -> Result<Foreign> {
             ..Entry::folder(path)
         }
     }));
+    let open = open_peers(&entries);
+    for (index, name) in &open {
+        entries[*index].needs.retain(|need| need.name != *name);
+        entries[*index].has_open_peers = true;
+    }
+    // Only a workspace whose lock has a `configVersion` gets the isolated linker by default.
+    let is_isolated = lock["configVersion"].as_u64() > Some(0) && table("workspaces").count() > 1;
+    let moved_peers = open.into_iter().filter(|_| !is_isolated).map(|(_, name)| name).collect();
     let patched = table("patchedDependencies").map(|(key, _)| key.clone()).collect();
-    Ok(Foreign { entries, patched, lists_peers: true, ..Foreign::default() })
+    Ok(Foreign { entries, patched, moved_peers, lists_peers: true, ..Foreign::default() })
 }

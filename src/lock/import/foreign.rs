@@ -26,6 +26,8 @@ pub struct Foreign {
     pub lists_all_links: bool,
     /// Whether the lock says which copy each peer got. Yarn's does not.
     pub lists_peers: bool,
+    /// The peers that some package gets from its dependent, where the tool would have given it a hoisted copy.
+    pub moved_peers: BTreeSet<String>,
     /// Whether its manifests have only what those lead to in the place of dependencies' ranges.
     pub lacks_ranges: bool,
     /// The overrides that it was made with, if it says.
@@ -39,6 +41,8 @@ pub struct Entry {
     pub integrity: Option<Integrity>,
     pub place: Place,
     pub needs: Vec<Need>,
+    /// Whether `needs` leaves out a peer that the package does get.
+    pub has_open_peers: bool,
     /// If the lock has all that an install needs to know of it.
     pub manifest: Option<Manifest>,
 }
@@ -86,7 +90,7 @@ fn commit_in(address: &str) -> Option<&str> {
 
 impl Entry {
     pub fn new(name: &str, version: Option<Version>, integrity: Option<Integrity>, place: Place) -> Self {
-        Self { name: name.into(), version, integrity, place, needs: Vec::new(), manifest: None }
+        Self { name: name.into(), version, integrity, place, needs: Vec::new(), has_open_peers: false, manifest: None }
     }
 
     pub fn folder(path: &str) -> Self {
@@ -212,7 +216,8 @@ impl Foreign {
             // A link is an entry too, beside that of the folder which it leads to.
             let own =
                 pins_of(number, None).into_iter().next().filter(|_| folders[number].is_none() || !edges.is_empty());
-            let listed = Listed { manifest, needs, has_peers: self.lists_peers, has_ranges: !self.lacks_ranges };
+            let has_peers = self.lists_peers && !entry.has_open_peers;
+            let listed = Listed { manifest, needs, has_peers, has_ranges: !self.lacks_ranges };
             pins.add_listed(own.as_ref().map(|pin| &pin.id), listed, edges);
         }
         pins

@@ -120,6 +120,13 @@ impl Theirs {
                 ui::warn(format!("{patched} is installed without the patch that only {} names", self.name()));
             }
         }
+        if !foreign.moved_peers.is_empty() {
+            let peers = ui::some_of(foreign.moved_peers.iter(), 5);
+            ui::warn(format!(
+                "packages get their dependent's copy of the peer {peers}, not the hoisted one of {}",
+                self.name()
+            ));
+        }
         Ok(self.pins_of(foreign, project))
     }
 

@@ -99,6 +99,7 @@ pub fn read(file: &TextFile, _: &Project) -> Result<Foreign> {
         patched,
         lists_all_links: true,
         lists_peers: true,
+        moved_peers: Default::default(),
         lacks_ranges: true,
         overrides: lock["overrides"].clone(),
         requests: Vec::new(),

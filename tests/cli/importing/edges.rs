@@ -147,3 +147,46 @@ fn an_override_that_the_other_tool_does_not_read_moves_nothing_until_an_update()
     project.ara("update a");
     assert_eq!(project.version("uses a"), "2.0.0");
 }
+
+#[test]
+fn a_peer_that_buns_linkers_disagree_on_is_the_dependents_copy() {
+    let packages = [
+        package("ts@5.7.0"),
+        package("ts@5.8.0"),
+        package("lint@1.0.0").dep("parser", "1").peer("ts", "^5"),
+        package("parser@1.0.0").peer("ts", "^5"),
+        package("picky@1.0.0").peer("ts", "^5.8"),
+        package("kit@1.0.0").dep("parser", "1"),
+    ];
+    let world = World::with(packages);
+    let (root, app) = (json!({ "ts": "5.8", "kit": "1" }), json!({ "ts": "5.7", "lint": "1", "picky": "1" }));
+    let mut lock = json!({
+        "lockfileVersion": 1,
+        "workspaces": { "": { "dependencies": root }, "app": { "name": "app", "dependencies": app } },
+        "packages": {
+            "app": ["app@workspace:app"],
+            "app/ts": ["ts@5.7.0", "", {}],
+            "kit": ["kit@1.0.0", "", { "dependencies": { "parser": "1" } }],
+            "lint": ["lint@1.0.0", "", { "dependencies": { "parser": "1" }, "peerDependencies": { "ts": "^5" } }],
+            "parser": ["parser@1.0.0", "", { "peerDependencies": { "ts": "^5" } }],
+            "picky": ["picky@1.0.0", "", { "peerDependencies": { "ts": "^5.8" } }],
+            "ts": ["ts@5.8.0", "", {}],
+        },
+    });
+    world.publish(package("ts@5.9.0"));
+    let project = world.project_named("root", json!({ "workspaces": ["app"], "dependencies": root }));
+    project.within("app").set_manifest(json!({ "name": "app", "dependencies": app }));
+
+    project.write("bun.lock", lock.to_string()).ara("ci").says("their dependent's copy of the peer ts");
+    lock["configVersion"] = json!(1);
+    project.write("bun.lock", lock.to_string()).remove("node_modules").ara("ci").never_shows("dependent's copy");
+    finds(
+        &project,
+        &[
+            ("app lint ts", "5.7.0"),
+            ("app lint parser ts", "5.7.0"),
+            ("app picky ts", "5.8.0"),
+            ("kit parser ts", "5.8.0"),
+        ],
+    );
+}
