@@ -32,9 +32,9 @@ fn manifest(details: &Value, integrity: Option<&Integrity>) -> Option<Manifest> 
 
 /// The peers, by entry and name, for which a dependent has another fitting copy than the one that lies nearest.
 ///
-/// The lock has no edge for a peer. Bun's isolated linker gives it the dependent's copy and its hoisted one the nearest,
-/// so where those differ, Ara's own rule decides.
-fn open_peers(entries: &[Entry]) -> BTreeSet<(usize, String)> {
+/// The lock has no edge for a peer: Bun's isolated linker gives it the dependent's copy, its hoisted one the nearest.
+/// Of a hoisted tree, only the copies that a member asked for by itself count.
+fn open_peers(entries: &[Entry], is_isolated: bool) -> BTreeSet<(usize, String)> {
     let is_peer = |need: &&Need| need.kind == DependencyKind::Peer;
     let fits = |peer: &Need, copy: usize| {
         let range = peer.spec.as_deref().and_then(Range::parse);
@@ -43,7 +43,9 @@ fn open_peers(entries: &[Entry]) -> BTreeSet<(usize, String)> {
     // A package, and a copy that it hands to its dependencies.
     let mut offers: Vec<(usize, &Need)> = Vec::new();
     for (index, entry) in entries.iter().enumerate() {
-        offers.extend(entry.needs.iter().filter(|need| !is_peer(need)).map(|need| (index, need)));
+        if is_isolated || matches!(entry.place, Place::Folder(_)) {
+            offers.extend(entry.needs.iter().filter(|need| !is_peer(need)).map(|need| (index, need)));
+        }
     }
     let mut open = BTreeSet::new();
     while let Some((dependent, offer)) = offers.pop() {
@@ -93,13 +95,13 @@ pub fn read(file: &TextFile, _: &Project) -> Result<Foreign> {
             ..Entry::folder(path)
         }
     }));
-    let open = open_peers(&entries);
+    // Only a workspace whose lock has a `configVersion` gets the isolated linker by default.
+    let is_isolated = lock["configVersion"].as_u64() > Some(0) && table("workspaces").count() > 1;
+    let open = open_peers(&entries, is_isolated);
     for (index, name) in &open {
         entries[*index].needs.retain(|need| need.name != *name);
         entries[*index].has_open_peers = true;
     }
-    // Only a workspace whose lock has a `configVersion` gets the isolated linker by default.
-    let is_isolated = lock["configVersion"].as_u64() > Some(0) && table("workspaces").count() > 1;
     let moved_peers = open.into_iter().filter(|_| !is_isolated).map(|(_, name)| name).collect();
     let patched = table("patchedDependencies").map(|(key, _)| key.clone()).collect();
     Ok(Foreign { entries, patched, moved_peers, lists_peers: true, ..Foreign::default() })

@@ -123,7 +123,7 @@ impl Theirs {
         if !foreign.moved_peers.is_empty() {
             let peers = ui::some_of(foreign.moved_peers.iter(), 5);
             ui::warn(format!(
-                "packages get their dependent's copy of the peer {peers}, not the hoisted one of {}",
+                "a member's packages get its own copy of the peer {peers}, not the hoisted one of {}",
                 self.name()
             ));
         }

@@ -157,9 +157,12 @@ fn a_peer_that_buns_linkers_disagree_on_is_the_dependents_copy() {
         package("parser@1.0.0").peer("ts", "^5"),
         package("picky@1.0.0").peer("ts", "^5.8"),
         package("kit@1.0.0").dep("parser", "1"),
+        package("old@1.0.0").dep("plugin", "1").dep("ts", "5.7"),
+        package("plugin@1.0.0").peer("ts", "^5"),
     ];
     let world = World::with(packages);
-    let (root, app) = (json!({ "ts": "5.8", "kit": "1" }), json!({ "ts": "5.7", "lint": "1", "picky": "1" }));
+    let root = json!({ "ts": "5.8", "kit": "1", "old": "1" });
+    let app = json!({ "ts": "5.7", "lint": "1", "picky": "1" });
     let mut lock = json!({
         "lockfileVersion": 1,
         "workspaces": { "": { "dependencies": root }, "app": { "name": "app", "dependencies": app } },
@@ -169,6 +172,9 @@ fn a_peer_that_buns_linkers_disagree_on_is_the_dependents_copy() {
             "kit": ["kit@1.0.0", "", { "dependencies": { "parser": "1" } }],
             "lint": ["lint@1.0.0", "", { "dependencies": { "parser": "1" }, "peerDependencies": { "ts": "^5" } }],
             "parser": ["parser@1.0.0", "", { "peerDependencies": { "ts": "^5" } }],
+            "old": ["old@1.0.0", "", { "dependencies": { "plugin": "1", "ts": "5.7" } }],
+            "old/ts": ["ts@5.7.0", "", {}],
+            "plugin": ["plugin@1.0.0", "", { "peerDependencies": { "ts": "^5" } }],
             "picky": ["picky@1.0.0", "", { "peerDependencies": { "ts": "^5.8" } }],
             "ts": ["ts@5.8.0", "", {}],
         },
@@ -177,9 +183,10 @@ fn a_peer_that_buns_linkers_disagree_on_is_the_dependents_copy() {
     let project = world.project_named("root", json!({ "workspaces": ["app"], "dependencies": root }));
     project.within("app").set_manifest(json!({ "name": "app", "dependencies": app }));
 
-    project.write("bun.lock", lock.to_string()).ara("ci").says("their dependent's copy of the peer ts");
+    project.write("bun.lock", lock.to_string()).ara("ci").says("its own copy of the peer ts");
+    assert_eq!([project.version("app lint parser ts"), project.version("old plugin ts")], ["5.7.0", "5.8.0"]);
     lock["configVersion"] = json!(1);
-    project.write("bun.lock", lock.to_string()).remove("node_modules").ara("ci").never_shows("dependent's copy");
+    project.write("bun.lock", lock.to_string()).remove("node_modules").ara("ci").never_shows("its own copy");
     finds(
         &project,
         &[
@@ -187,6 +194,7 @@ fn a_peer_that_buns_linkers_disagree_on_is_the_dependents_copy() {
             ("app lint parser ts", "5.7.0"),
             ("app picky ts", "5.8.0"),
             ("kit parser ts", "5.8.0"),
+            ("old plugin ts", "5.7.0"),
         ],
     );
 }
