@@ -75,7 +75,15 @@ impl Change {
         };
         let added = added.into_iter().map(|package| change(None, Some(package)));
         let changed = changed.into_iter().map(|(from, to)| change(Some(from), Some(to)));
-        added.chain(changed).chain(removed.into_iter().map(|package| change(Some(package), None))).flatten().collect()
+        // A dependency that moves to a copy which the tree already has would otherwise read as removed.
+        let successor = |old: &Package| {
+            let found = is_direct.difference(&was_direct).find(|id| id.name == old.id.name);
+            found.filter(|_| was_direct.contains(&old.id)).map(|id| id.release())
+        };
+        let removed = removed.into_iter().map(|package| {
+            Some(Self { shown: [Some(package.id.release()), successor(package)], ..change(Some(package), None)? })
+        });
+        added.chain(changed).chain(removed).flatten().collect()
     }
 
     pub fn row(&self) -> Vec<String> {

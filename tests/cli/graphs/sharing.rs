@@ -87,3 +87,12 @@ fn legacy_peer_deps_and_omitted_kinds_leave_packages_out() {
     assert_eq!((installed(), copies(&project, "host")), ([false, true], 1));
     project.ara("verify");
 }
+
+#[test]
+fn a_move_to_a_copy_that_the_tree_has_is_shown_as_a_move() {
+    let world = World::with([package("leaf@1.0.0"), package("leaf@2.0.0"), package("lib@1.0.0").dep("leaf", "2")]);
+    let project = world.needing(json!({ "leaf": "1.0.0", "lib": "1" }));
+    project.ara("install");
+    project.ara("update leaf --latest").prints("~ leaf  1.0.0 -> 2.0.0");
+    project.ara("remove leaf lib").prints("- leaf  2.0.0");
+}
