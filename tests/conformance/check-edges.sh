@@ -6,7 +6,7 @@ for tool in npm pnpm; do
   cp -R "$SHARED/projects/nest-starter" $tool
   chmod -R u+w $tool
   if [ $tool = npm ]; then
-    sed -i "s|https://registry.example/|$(npm config get registry | sed 's|/*$|/|')|" npm/package-lock.json
+    sh "$HERE/use-real-registry.sh" npm/package-lock.json
     (cd npm && npm ci --silent --ignore-scripts --no-audit --no-fund)
   else
     (cd pnpm && rm package-lock.json && ../peers/node_modules/.bin/pnpm install --silent --ignore-scripts --store-dir ../store)

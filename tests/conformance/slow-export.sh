@@ -29,7 +29,7 @@ for source in "$SHARED"/projects/${PROJECTS:-*}/; do
     # npm refuses a peer out of range, which Ara only warns of.
     peers=$("$ARA" install --quiet --lockfile-only --strict-peers 2>/dev/null || echo --force)
     "$ARA" export --quiet npm
-    sed -i "s|https://registry.example/|$(npm config get registry | sed 's|/*$|/|')|" package-lock.json
+    sh "$HERE/use-real-registry.sh" package-lock.json
     npm ci --loglevel=error --ignore-scripts --no-audit --no-fund --prefer-offline $peers
     same_edges
     "$ARA" export --quiet pnpm
