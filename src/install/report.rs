@@ -77,8 +77,10 @@ impl Change {
         let changed = changed.into_iter().map(|(from, to)| change(Some(from), Some(to)));
         // A dependency that moves to a copy which the tree already has would otherwise read as removed.
         let successor = |old: &Package| {
-            let found = is_direct.difference(&was_direct).find(|id| id.name == old.id.name);
-            found.filter(|_| was_direct.contains(&old.id)).map(|id| id.release())
+            if !was_direct.contains(&old.id) {
+                return None;
+            }
+            is_direct.difference(&was_direct).find(|id| id.name == old.id.name).map(|id| id.release())
         };
         let removed = removed.into_iter().map(|package| {
             Some(Self { shown: [Some(package.id.release()), successor(package)], ..change(Some(package), None)? })
