@@ -52,6 +52,11 @@ impl Pending {
         Self::named(destination, &uuid())
     }
 
+    /// Under a fixed name, so that what a kill leaves behind goes with the next write. For one writer at a time.
+    pub fn sole(destination: &Path) -> io::Result<Self> {
+        Self::named(destination, &format!("new-{}", destination.file_name().unwrap_or_default().display()))
+    }
+
     fn named(destination: &Path, name: &str) -> io::Result<Self> {
         let temp = destination.with_file_name(format!(".ara-{name}"));
         let create = || File::options().read(true).write(true).create_new(true).open(&temp);
@@ -88,9 +93,7 @@ impl Staged {
     /// With the old file's mode, and through its symlink.
     pub fn new(path: &Path, bytes: &[u8]) -> Result<Self> {
         let stage = || {
-            // Under a fixed name, so that what a kill leaves behind goes with the next write.
-            let name = format!("new-{}", path.file_name().unwrap_or_default().display());
-            let mut pending = Pending::named(&fs::canonicalize(path).unwrap_or_else(|_| path.to_owned()), &name)?;
+            let mut pending = Pending::sole(&fs::canonicalize(path).unwrap_or_else(|_| path.to_owned()))?;
             if let Ok(old) = fs::metadata(path) {
                 use std::os::unix::fs::MetadataExt;
                 // Only root may keep another user's ownership; for the others the new file is theirs.

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::Path;
 
-use crate::error::Result;
+use crate::error::{IoContext, Result};
 use crate::files;
 use crate::graph::Graph;
 use crate::lock::export::{HIDDEN_LOCK, Installed, hidden_lock};
@@ -36,7 +36,11 @@ pub fn installed<'a>(root: &Path, tree: &Tree<'a>, state: &State) -> Vec<Install
 pub fn write(root: &Path, graph: &Graph, installed: &[Installed], has_changed: bool) -> Result<()> {
     let put = |path: &str, text: &str| match root.join(path) {
         path if !has_changed && std::fs::read(&path).is_ok_and(|old| old == text.as_bytes()) => Ok(()),
-        path => files::replace(&path, |file| file.write_all(text.as_bytes())),
+        path => {
+            let mut pending = files::Pending::sole(&path).doing("write", &path)?;
+            pending.file.write_all(text.as_bytes()).doing("write", &path)?;
+            pending.commit()
+        }
     };
     // Nx reads it wherever it finds pnpm's lock.
     if root.join("pnpm-lock.yaml").is_file() {

@@ -57,6 +57,15 @@ fn an_install_that_is_killed_at_any_moment_is_mended_by_the_next() {
 }
 
 #[test]
+fn a_half_written_record_for_npm_goes_with_the_next_install() {
+    let world = World::with([package("a@1.0.0")]);
+    let project = world.needing(json!({ "a": "1" }));
+    let half = "node_modules/.ara-new-.package-lock.json";
+    project.write(half, "{").ara("install");
+    assert!(project.has("node_modules/.package-lock.json") && !project.has(half));
+}
+
+#[test]
 fn eight_installs_share_a_store_while_gc_runs() {
     let (world, manifest) = busy_world();
     let (done, nowhere) = (AtomicBool::new(false), world.folder("nowhere"));
