@@ -92,6 +92,7 @@ use std::process::ExitCode;
 
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {
+    sys::signals::heed_as_first_process();
     ExitCode::from(commands::dispatch(std::env::args_os()).unwrap_or_else(|error| {
         let error =
             if error.kind == error::Kind::Offline { error.or_hint("run this once with a network") } else { error };

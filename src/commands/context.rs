@@ -112,8 +112,9 @@ impl<'a> Context<'a> {
             members.insert(0, 0);
         }
         if self.args.has(AMONG) {
-            let among = project.selected(&self.args.values(AMONG), tool)?;
-            members.retain(|index| among.contains(index));
+            let mut among = project.selected(&self.args.values(AMONG), tool)?;
+            among.sort_unstable();
+            members.retain(|index| among.binary_search(index).is_ok());
         }
         members.retain(|index| self.admits(project, *index));
         if members.is_empty() && self.args.has(FAIL_IF_NO_MATCH) {

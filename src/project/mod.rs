@@ -5,6 +5,7 @@ mod catalogs;
 mod extensions;
 mod globs;
 mod member;
+mod member_graph;
 mod overrides;
 mod patches;
 mod select;
@@ -18,6 +19,7 @@ pub use ara_toml::insert as insert_toml;
 pub use extensions::Extension;
 pub use globs::expand_braces;
 pub use member::{Member, has_manifest};
+pub use member_graph::MemberGraph;
 pub use overrides::{Overrides, Scope};
 
 use crate::error::{Error, Result, closest};

@@ -1,11 +1,12 @@
 //! Which members a command is about: pnpm's selectors, which also take what npm and Yarn name a member by.
 
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use glob::{MatchOptions, Pattern};
 
-use super::{Project, expand_braces};
+use super::{Member, MemberGraph, Project, expand_braces};
 use crate::config::Tool;
 use crate::error::{Error, Result};
 use crate::files;
@@ -50,11 +51,56 @@ impl<'a> Selector<'a> {
     }
 }
 
-fn path_matches(pattern: &str, path: &str) -> bool {
-    let options = MatchOptions { require_literal_separator: true, ..MatchOptions::new() };
-    let fits = |pattern: &str| pattern == path || Pattern::new(pattern).is_ok_and(|it| it.matches_with(path, options));
-    let either = |pattern: &String| fits(pattern) || pattern.strip_suffix("/**").is_some_and(fits);
-    expand_braces(pattern).is_ok_and(|patterns| patterns.iter().any(either))
+/// A pattern for folders, read once to be held against many.
+struct FolderPattern(Vec<(String, Option<Pattern>)>);
+
+impl FolderPattern {
+    fn new(pattern: &str) -> Self {
+        let mut choices = Vec::new();
+        for choice in expand_braces(pattern).unwrap_or_default() {
+            for text in [Some(choice.as_str()), choice.strip_suffix("/**")].into_iter().flatten() {
+                choices.push((text.to_owned(), Pattern::new(text).ok()));
+            }
+        }
+        Self(choices)
+    }
+
+    fn matches(&self, path: &str) -> bool {
+        let options = MatchOptions { require_literal_separator: true, ..MatchOptions::new() };
+        self.0.iter().any(|(text, glob)| text == path || glob.as_ref().is_some_and(|it| it.matches_with(path, options)))
+    }
+}
+
+/// Whether a pattern names one thing, which can be looked up and need not be searched for.
+fn is_literal(pattern: &str) -> bool {
+    !pattern.contains(['*', '?', '[', '{'])
+}
+
+/// What selectors pick, apart from the members that `...` adds. Those are then found in one walk for all.
+#[derive(Default)]
+struct Picked {
+    members: Vec<usize>,
+    with_dependents: Vec<usize>,
+    with_dependencies: Vec<usize>,
+    /// Their dependents bring their dependencies too.
+    with_both: Vec<usize>,
+}
+
+impl Picked {
+    fn add(&mut self, selector: &Selector, members: &[usize]) {
+        if !selector.without_itself {
+            self.members.extend(members);
+        }
+        if selector.with_dependents {
+            self.with_dependents.extend(members);
+        }
+        if selector.with_dependencies {
+            self.with_dependencies.extend(members);
+        }
+        if selector.with_dependents && selector.with_dependencies {
+            self.with_both.extend(members);
+        }
+    }
 }
 
 impl Project {
@@ -66,7 +112,11 @@ impl Project {
     fn in_folders(&self, pattern: &str) -> Vec<usize> {
         let from = |base: PathBuf| {
             let pattern = self.path_of(&files::normalize(&base.join(pattern)));
-            self.all_that(&|index| path_matches(&pattern, &self.path_of(&self.members[index].dir)))
+            if is_literal(&pattern) {
+                return Vec::from_iter(if pattern == "." { Some(0) } else { self.member_at(&pattern) });
+            }
+            let pattern = FolderPattern::new(&pattern);
+            self.all_that(&|index| pattern.matches(&self.path_of(&self.members[index].dir)))
         };
         let bases = std::env::current_dir().into_iter().chain([self.root.clone()]);
         bases.map(from).find(|found| !found.is_empty()).unwrap_or_default()
@@ -77,6 +127,10 @@ impl Project {
     fn named(&self, pattern: &str, tool: Option<Tool>) -> Vec<usize> {
         let takes_root = matches!(tool, Some(Tool::Pnpm | Tool::Berry));
         let by_name = |pattern: &str| {
+            if is_literal(pattern) && !self.twins.contains_key(pattern) {
+                let is_root = self.members[0].name().is_ok_and(|name| name.as_str() == pattern);
+                return is_root.then_some(0).into_iter().chain(self.member_named(pattern)).collect();
+            }
             self.all_that(&|index| {
                 let name = self.members[index].name().map(|name| name.to_string()).unwrap_or_default();
                 name_matches(pattern, &name) && (index > 0 || takes_root || pattern == name)
@@ -102,7 +156,7 @@ impl Project {
     }
 
     /// The members that have a file which differs from a git revision.
-    fn changed_since(&self, revision: &str) -> Result<Vec<usize>> {
+    fn changed_since(&self, revision: &str) -> Result<HashSet<usize>> {
         let mut git = Command::new("git");
         git.args(["diff", "--name-only", "--no-renames", "--relative", "-z", "--end-of-options", revision, "--"]);
         let failed = |reason: String| {
@@ -114,11 +168,8 @@ impl Project {
         if !diff.status.success() {
             return Err(failed(String::from_utf8_lossy(&diff.stderr).lines().next().unwrap_or_default().into()));
         }
-        let owner = |file: &str| {
-            let path = self.root.join(file);
-            let holders = self.all_that(&|index| path.starts_with(&self.members[index].dir));
-            holders.into_iter().max_by_key(|index| self.members[*index].dir.as_os_str().len())
-        };
+        let by_dir: HashMap<&Path, usize> = self.members.iter().map(|member| &*member.dir).zip(0..).collect();
+        let owner = |file: &str| self.root.join(file).ancestors().find_map(|dir| by_dir.get(dir).copied());
         Ok(String::from_utf8_lossy(&diff.stdout).split_terminator('\0').filter_map(owner).collect())
     }
 
@@ -133,51 +184,62 @@ impl Project {
         used.collect()
     }
 
-    /// The members that `from` depend on, however indirectly; or, going `backwards`, those that depend on them.
-    pub fn reached_from(&self, from: &[usize], backwards: bool) -> Vec<usize> {
-        let mut dependents = vec![Vec::new(); if backwards { self.members.len() } else { 0 }];
-        for index in 0..dependents.len() {
-            self.members_used_by(index).into_iter().for_each(|used| dependents[used].push(index));
-        }
-        let (mut is_reached, mut open) = (vec![false; self.members.len()], from.to_vec());
-        while let Some(index) = open.pop() {
-            let next = if backwards { dependents[index].clone() } else { self.members_used_by(index) };
-            open.extend(next.into_iter().filter(|next| !std::mem::replace(&mut is_reached[*next], true)));
-        }
-        self.all_that(&|index| is_reached[index])
+    /// What each member depends on; or, going `backwards`, what depends on it.
+    pub fn member_graph(&self, backwards: bool) -> MemberGraph {
+        let graph = MemberGraph::new((0..self.members.len()).map(|index| self.members_used_by(index)).collect());
+        if backwards { graph.reversed() } else { graph }
     }
 
     /// `None` if the name or folder in it is no member's.
     fn picked_by(&self, selector: &Selector, tool: Option<Tool>) -> Result<Option<Vec<usize>>> {
-        let mut picked =
-            if selector.name.is_empty() { self.all_that(&|_| true) } else { self.named(selector.name, tool) };
-        if let Some(there) = selector.dir.map(|dir| self.folder_or_parent(dir, tool)) {
-            picked.retain(|index| there.contains(index));
-        }
+        let mut picked = match (selector.name, selector.dir.map(|dir| self.folder_or_parent(dir, tool))) {
+            ("", None) => self.all_that(&|_| true),
+            ("", Some(there)) => there,
+            (name, None) => self.named(name, tool),
+            (name, Some(there)) => {
+                self.named(name, tool).into_iter().filter(|index| there.binary_search(index).is_ok()).collect()
+            }
+        };
         if picked.is_empty() {
             return Ok(None);
         }
         if let Some(changed) = selector.changed_since.map(|revision| self.changed_since(revision)).transpose()? {
             picked.retain(|index| changed.contains(index));
         }
-        let mut all = if selector.without_itself { Vec::new() } else { picked.clone() };
-        if selector.with_dependents {
-            let dependents = self.reached_from(&picked, true);
-            all.extend(&dependents);
-            picked.extend(dependents);
-        }
-        if selector.with_dependencies {
-            all.extend(self.reached_from(&picked, false));
-        }
-        Ok(Some(all))
+        Ok(Some(picked))
     }
 
-    /// Where a member comes in the root's `workspaces`, which is the order that npm and Yarn 1 go by.
-    fn listed_at(&self, dir: &Path) -> Option<usize> {
+    fn with_relatives(&self, mut picked: Picked) -> Vec<usize> {
+        if !picked.with_dependents.is_empty() || !picked.with_dependencies.is_empty() {
+            let graph = self.member_graph(false);
+            let backwards = graph.reversed();
+            picked.with_dependencies.extend(backwards.reached_from(&picked.with_both));
+            picked.members.extend(backwards.reached_from(&picked.with_dependents));
+            picked.members.extend(graph.reached_from(&picked.with_dependencies));
+        }
+        picked.members
+    }
+
+    /// Where each member comes in the root's `workspaces`, which is the order that npm and Yarn 1 go by.
+    fn places_in_list(&self) -> Vec<Option<usize>> {
         let workspaces = &self.members[0].json["workspaces"];
         let patterns = [workspaces, &workspaces["packages"]].map(strings).concat();
-        let path = self.path_of(dir);
-        patterns.iter().position(|pattern| path_matches(pattern.trim_start_matches("./").trim_end_matches('/'), &path))
+        let mut literals = HashMap::new();
+        let mut globs = Vec::new();
+        for (place, pattern) in patterns.iter().enumerate() {
+            let pattern = pattern.trim_start_matches("./").trim_end_matches('/');
+            if is_literal(pattern) {
+                literals.entry(pattern).or_insert(place);
+            } else {
+                globs.push((place, FolderPattern::new(pattern)));
+            }
+        }
+        let place_of = |member: &Member| {
+            let path = self.path_of(&member.dir);
+            let by_glob = globs.iter().find(|(_, glob)| glob.matches(&path)).map(|(place, _)| *place);
+            by_glob.into_iter().chain(literals.get(path.as_str()).copied()).min()
+        };
+        self.members.iter().map(place_of).collect()
     }
 
     /// The members that `--filter` names; with no filter, the current one.
@@ -191,21 +253,30 @@ impl Project {
             return Ok(vec![self.current]);
         }
         let goes_by_list = matches!(tool, Some(Tool::Npm | Tool::Yarn));
-        let (mut chosen, mut excluded) = (Vec::new(), Vec::new());
+        let places = if goes_by_list { self.places_in_list() } else { Vec::new() };
+        let mut chosen = Picked::default();
+        let mut excluded = Picked::default();
         if filters.iter().all(|filter| filter.starts_with('!')) {
-            chosen.extend(1..self.members.len());
+            chosen.members.extend(1..self.members.len());
         }
-        for (filter, selector) in filters.iter().map(|filter| (filter, Selector::parse(filter))) {
+        for filter in filters {
+            let selector = Selector::parse(filter);
             let may_miss = selector.excludes || matches!(tool, Some(Tool::Pnpm | Tool::Berry));
-            let picked = self.picked_by(&selector, tool)?.filter(|_| !filter.is_empty());
-            let mut picked = picked.or(may_miss.then(Vec::new)).ok_or_else(|| self.unknown_member(filter))?;
+            let mut picked = match self.picked_by(&selector, tool)? {
+                Some(picked) if !filter.is_empty() => picked,
+                _ if may_miss => continue,
+                _ => return Err(self.unknown_member(filter)),
+            };
             if goes_by_list {
-                picked.sort_by_cached_key(|index| self.listed_at(&self.members[*index].dir));
+                picked.sort_by_key(|index| places[*index]);
             }
-            if selector.excludes { &mut excluded } else { &mut chosen }.extend(picked);
+            if selector.excludes { &mut excluded } else { &mut chosen }.add(&selector, &picked);
         }
         let mut is_out = vec![false; self.members.len()];
-        excluded.into_iter().for_each(|index| is_out[index] = true);
+        for index in self.with_relatives(excluded) {
+            is_out[index] = true;
+        }
+        let mut chosen = self.with_relatives(chosen);
         chosen.retain(|index| !std::mem::replace(&mut is_out[*index], true));
         if !goes_by_list {
             chosen.sort_unstable();

@@ -5,9 +5,14 @@ mod host;
 mod jobs;
 mod node;
 mod node_version;
+mod output;
 mod pattern;
+mod processes;
 mod sandbox;
+mod side_by_side;
 pub mod stand_ins;
+mod stopping;
+mod supervisor;
 
 use std::ffi::OsStr;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
@@ -17,7 +22,7 @@ use std::process::{Command, ExitStatus};
 pub use crate::spec::Profile;
 pub use dependency::Dependency;
 pub use host::Host;
-pub use jobs::{Job, Pace, Step, run_jobs};
+pub use jobs::{Job, Pace, Step};
 pub use node_version::NodeVersion;
 pub use pattern::Pattern;
 pub use sandbox::{Sandbox, build_inputs};
@@ -25,7 +30,8 @@ pub use sandbox::{Sandbox, build_inputs};
 use crate::config::Settings;
 use crate::error::{Error, Result};
 use crate::project::Member;
-use crate::{sys, ui};
+use crate::ui;
+use supervisor::Supervisor;
 
 fn cannot_start(command: &Command, error: &std::io::Error) -> Error {
     let program = command.get_program();
@@ -39,14 +45,27 @@ fn cannot_start(command: &Command, error: &std::io::Error) -> Error {
                 "`ara install` links the project's commands; `ara x NAME` runs one that the project does not have",
             )
         }
+        std::io::ErrorKind::WouldBlock => Error::io("run", program.as_ref(), error)
+            .hint("no more processes are allowed: raise `ulimit -u`, or the container's limit"),
         _ => Error::io("run", program.as_ref(), error),
     }
 }
 
-/// Runs a command to its end, passing signals on, and gives its status as a shell would.
+/// Runs a script that is a part of some larger work, and gives its status as a shell would.
 pub fn wait(command: &mut Command) -> Result<u8> {
-    let status = command.spawn().and_then(|mut child| sys::wait_forwarding_signals(&mut child));
-    status.map(status_of).map_err(|error| cannot_start(command, &error))
+    let mut supervisor = Supervisor::start()?;
+    let status = status_of(supervisor.run(command)?);
+    // The work must not go on because the script took the signal well.
+    Ok(if status == 0 { supervisor.stop_status().unwrap_or(0) } else { status })
+}
+
+/// Gives the statuses of the jobs that failed, in the order that they did.
+pub fn run_jobs(jobs: Vec<Job>, pace: Pace, sandbox: &Sandbox) -> Result<Vec<u8>> {
+    if pace.at_once > 1 && jobs.len() > 1 {
+        side_by_side::run(jobs, pace, sandbox)
+    } else {
+        jobs::run_in_turn(jobs, pace, sandbox)
+    }
 }
 
 fn status_of(exit: ExitStatus) -> u8 {

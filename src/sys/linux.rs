@@ -12,6 +12,30 @@ pub const ONLY_FOR_PATHS: libc::c_int = libc::O_DIRECTORY | libc::O_PATH;
 #[cfg(not(target_os = "linux"))]
 pub const ONLY_FOR_PATHS: libc::c_int = libc::O_DIRECTORY;
 
+/// Keeps `waitpid` from the children of other threads, which wait for their own.
+#[cfg(target_os = "linux")]
+pub const OF_THIS_THREAD: libc::c_int = libc::__WNOTHREAD;
+#[cfg(not(target_os = "linux"))]
+pub const OF_THIS_THREAD: libc::c_int = 0;
+
+/// Has descendants that lose their parent become children of this process, or no longer. Tells whether that worked.
+pub fn adopt_orphans(adopts: bool) -> bool {
+    #[cfg(target_os = "linux")]
+    // SAFETY: this `prctl` takes no pointer.
+    return unsafe { libc::prctl(libc::PR_SET_CHILD_SUBREAPER, usize::from(adopts)) } == 0;
+    #[cfg(not(target_os = "linux"))]
+    false
+}
+
+/// Has this process killed when its parent is.
+pub fn end_with_parent() {
+    #[cfg(target_os = "linux")]
+    // SAFETY: this `prctl` takes no pointer.
+    unsafe {
+        libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL as usize);
+    }
+}
+
 /// Makes `to` share the blocks of `from`, on file systems that can.
 pub fn clone_file(from: &File, to: &File) -> io::Result<()> {
     #[cfg(target_os = "linux")]

@@ -1,8 +1,11 @@
 //! System calls that `std` lacks.
 
+pub mod children;
 mod disk;
 mod linux;
 mod process;
+pub mod signals;
+pub mod streams;
 
 use std::ffi::CString;
 use std::fs::{self, File};
@@ -13,10 +16,7 @@ use std::path::Path;
 
 pub use disk::{Dir, Stamp, rename_new, set_time};
 pub use linux::{clone_file, exchange, restrict_host_lookups};
-pub use process::{
-    CaughtSignals, HiddenTyping, StandardUmask, may_keep_open, open_file_limit, prepare_for_threads, signal_group,
-    user_id, wait_forwarding_signals,
-};
+pub use process::{HiddenTyping, StandardUmask, may_keep_open, open_file_limit, prepare_for_threads, user_id};
 
 /// What a system call returned, or its error.
 pub fn check<Code: Copy + Into<i64>>(code: Code) -> io::Result<Code> {

@@ -1,10 +1,7 @@
-//! What belongs to the whole process: its umask, its limits and its signals.
+//! What belongs to the whole process: its umask, its limits and its terminal.
 
-use std::io;
 use std::os::fd::AsRawFd;
-use std::process::{Child, ExitStatus};
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
 
 static USERS_UMASK: OnceLock<libc::mode_t> = OnceLock::new();
 
@@ -70,84 +67,9 @@ pub fn prepare_for_threads() {
     super::linux::tune_allocator();
 }
 
-static CHILD: AtomicI32 = AtomicI32::new(0);
-const FORWARDED: [libc::c_int; 6] =
-    [libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGQUIT, libc::SIGUSR1, libc::SIGUSR2];
-
-/// Waits for a child, and passes on the signals that are sent to this process meanwhile.
-pub fn wait_forwarding_signals(child: &mut Child) -> io::Result<ExitStatus> {
-    extern "C" fn forward(signal: libc::c_int, info: *mut libc::siginfo_t, _: *mut libc::c_void) {
-        // SAFETY: the kernel passes a valid `info`, and `kill` may be called in a handler.
-        unsafe {
-            // What the terminal sends has reached the child already.
-            if (*info).si_code <= 0 {
-                libc::kill(CHILD.load(Relaxed), signal);
-            }
-        }
-    }
-    CHILD.store(child.id() as i32, Relaxed);
-    // SAFETY: an all-zero `sigaction` is valid, and each call gets pointers to live ones.
-    unsafe {
-        let mut action: libc::sigaction = std::mem::zeroed();
-        (action.sa_sigaction, action.sa_flags) = (forward as *const () as usize, libc::SA_SIGINFO | libc::SA_RESTART);
-        let previous = FORWARDED.map(|signal| {
-            let mut previous = std::mem::zeroed();
-            libc::sigaction(signal, &action, &mut previous);
-            (signal, previous)
-        });
-        let status = child.wait();
-        for (signal, previous) in &previous {
-            libc::sigaction(*signal, previous, std::ptr::null_mut());
-        }
-        status
-    }
-}
-
 pub fn user_id() -> u32 {
     // SAFETY: `geteuid` takes nothing and cannot fail.
     unsafe { libc::geteuid() }
-}
-
-/// Signals a child that leads a process group, and all that it has started.
-pub fn signal_group(leader: u32, signal: libc::c_int) {
-    // SAFETY: `kill` takes no pointer. A group that is gone is an error, and no concern.
-    unsafe { libc::kill(-(leader as libc::pid_t), signal) };
-}
-
-static CAUGHT: AtomicI32 = AtomicI32::new(0);
-
-/// While it lives, the signals that would end this process are only noted.
-pub struct CaughtSignals([(libc::c_int, libc::sighandler_t); 4]);
-
-impl CaughtSignals {
-    pub fn start() -> Self {
-        extern "C" fn note(signal: libc::c_int) {
-            CAUGHT.store(signal, Relaxed);
-        }
-        let catch = |signal| {
-            // SAFETY: the handler only stores to an atomic.
-            let previous = unsafe { libc::signal(signal, note as *const () as libc::sighandler_t) };
-            if previous == libc::SIG_IGN && signal == libc::SIGHUP {
-                // SAFETY: this puts back what `nohup` asked for.
-                unsafe { libc::signal(signal, previous) };
-            }
-            (signal, previous)
-        };
-        Self([libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGQUIT].map(catch))
-    }
-
-    pub fn take(&self) -> Option<libc::c_int> {
-        Some(CAUGHT.swap(0, Relaxed)).filter(|signal| *signal != 0)
-    }
-}
-
-impl Drop for CaughtSignals {
-    fn drop(&mut self) {
-        for (signal, previous) in self.0 {
-            // SAFETY: `previous` is what the signal had before.
-            unsafe { libc::signal(signal, previous) };
-        }
-    }
 }
 
 /// While it lives, the terminal on stdin does not echo.

@@ -188,12 +188,10 @@ fn to_stderr(text: &str, end: &str) {
     let _ = progress::suspend(|| io::stderr().write_all(rendered.as_bytes()));
 }
 
-/// Passes on one line of a script's output as it is, after the name of its member.
-pub fn relay(label: &str, line: &[u8], is_error: bool) -> io::Result<()> {
+/// What stands before each line that a member's script prints beside others.
+pub fn line_prefix(label: &str, is_error: bool) -> String {
     let colour = if is_error { wants_colour(&io::stderr()) } else { wants_colour(&io::stdout()) };
-    let label = render(&cyan(format!("{label}:")), colour);
-    let bytes = [label.as_bytes(), b" ", line.strip_suffix(b"\n").unwrap_or(line), b"\n"].concat();
-    if is_error { io::stderr().write_all(&bytes) } else { io::stdout().write_all(&bytes) }
+    render(&cyan(format!("{label}:")), colour) + " "
 }
 
 /// Prints a line on stderr even under `-q`: part of a question or of an error.

@@ -2,6 +2,8 @@
 
 mod global;
 mod members;
+mod side_by_side;
+mod signals;
 mod stand_ins;
 
 use std::io::{BufRead, BufReader};

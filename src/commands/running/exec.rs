@@ -29,7 +29,7 @@ pub fn turn(context: &Context, project: &Project, member: usize, mut command: st
     if context.settings.called_as == Some(Tool::Pnpm) {
         command.envs(owner.manifest.name.iter().map(|name| ("PNPM_PACKAGE_NAME", name)));
     }
-    Turn { member, script: None, steps: vec![Step { title: None, command }] }
+    Turn { member, script: None, steps: vec![Step::of(command)] }
 }
 
 fn run(args: &Args) -> Result<u8> {

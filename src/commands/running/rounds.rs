@@ -1,10 +1,12 @@
 //! In which order, and how many at once, members get a script or command.
 
+use std::collections::VecDeque;
+
 use crate::cli::flags::{FILTER, Flag, PROFILE, RECURSIVE, hidden, switch, valued};
 use crate::commands::context::Context;
 use crate::config::Tool;
 use crate::error::{Error, Result};
-use crate::project::Project;
+use crate::project::{MemberGraph, Project};
 use crate::script::{self, Job, Pace, Profile, Sandbox, Step};
 
 const PARALLEL: Flag = switch("parallel", "Start all at once, whatever they depend on");
@@ -71,20 +73,46 @@ fn pace(context: &Context) -> Result<Pace> {
     Ok(Pace { at_once: limits.into_iter().min().unwrap_or(usual), keeps_going })
 }
 
+/// Has each job wait for those of the members that its own leads to, also by way of members that have no job. The
+/// members of a cycle go one after the other. Empty jobs mark what is done, so that no job lists all that it waits for.
+fn wait_for_dependencies(jobs: &mut Vec<Job>, jobs_of: &[Vec<usize>], graph: &MemberGraph) {
+    let add_mark = |jobs: &mut Vec<Job>, after: Vec<usize>| {
+        jobs.push(Job { label: String::new(), steps: VecDeque::new(), after });
+        jobs.len() - 1
+    };
+    let mut mark_of: Vec<Option<usize>> = vec![None; jobs_of.len()];
+    for mut group in graph.groups() {
+        let used = group.iter().flat_map(|member| graph.next(*member));
+        let mut mark = add_mark(jobs, used.filter_map(|used| mark_of[*used]).collect());
+        group.sort_by_key(|member| jobs_of[*member].first());
+        for own in group.iter().map(|member| &jobs_of[*member]).filter(|own| !own.is_empty()) {
+            for job in own {
+                jobs[*job].after.push(mark);
+            }
+            mark = add_mark(jobs, own.clone());
+        }
+        for member in group {
+            mark_of[member] = Some(mark);
+        }
+    }
+}
+
 /// Runs the turns, which are in the order of [`members_in_order`], and gives the exit status.
 pub fn run(context: &Context, project: &Project, sandbox: &Sandbox, turns: Vec<Turn>) -> Result<u8> {
     let (pace, is_several) = (pace(context)?, turns.len() > 1);
     let waits = pace.at_once > 1 && is_several && follows_dependencies(context) && !context.args.has(PARALLEL);
-    let owners: Vec<usize> = turns.iter().map(|turn| turn.member).collect();
-    let job = |(position, turn): (usize, Turn)| {
-        let needed = if waits { project.reached_from(&[turn.member], context.args.has(REVERSE)) } else { Vec::new() };
-        let is_needed =
-            |earlier: &usize| owners[*earlier] != turn.member && needed.binary_search(&owners[*earlier]).is_ok();
+    let mut jobs_of = vec![Vec::new(); project.members.len()];
+    let mut jobs = Vec::new();
+    for turn in turns {
+        jobs_of[turn.member].push(jobs.len());
         let name = project.members[turn.member].name().map(|name| name.to_string());
         let label = name.into_iter().chain(turn.script).collect::<Vec<_>>().join(" ");
-        Job { label, steps: turn.steps.into(), after: (0..position).filter(is_needed).collect() }
-    };
-    let failures = script::run_jobs(turns.into_iter().enumerate().map(job).collect(), pace, sandbox)?;
+        jobs.push(Job { label, steps: turn.steps.into(), after: Vec::new() });
+    }
+    if waits {
+        wait_for_dependencies(&mut jobs, &jobs_of, &project.member_graph(context.args.has(REVERSE)));
+    }
+    let failures = script::run_jobs(jobs, pace, sandbox)?;
     Ok(match (context.settings.called_as, failures.first(), failures.last()) {
         (Some(Tool::Npm), _, Some(last)) => *last,
         (Some(Tool::Berry), Some(_), _) if is_several => 1,

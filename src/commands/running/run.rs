@@ -92,7 +92,9 @@ impl Planner<'_> {
             let script = self.script_of(member, &event).filter(|_| event == name || self.runs_hook(&event, main))?;
             let arguments = if event == name { &self.context.args.child[..] } else { &[] };
             let command = self.host(member).script(&event, script, arguments);
-            Some(Step { title: Some(script::title(member, &event, script)), command })
+            // After a signal, the rest of a script with several commands may not have run.
+            let follows_signal = event == format!("post{name}") && !main.contains([';', '&', '|', '\n']);
+            Some(Step { title: Some(script::title(member, &event, script)), command, follows_signal })
         };
         let steps = [format!("pre{name}"), name.to_owned(), format!("post{name}")].into_iter().filter_map(step);
         Some(Turn { member: index, script: None, steps: steps.collect() })
@@ -140,7 +142,7 @@ impl Planner<'_> {
         if matches!(self.tool, Some(Tool::Yarn | Tool::Bun)) {
             command.current_dir(&member.dir).env("PWD", &member.dir);
         }
-        Some(Turn { member: index, script: None, steps: vec![Step { title: None, command }] })
+        Some(Turn { member: index, script: None, steps: vec![Step::of(command)] })
     }
 
     fn missing(&self, members: &[usize], name: &str) -> Error {

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command};
+use std::process::Command;
 use std::{env, fs};
 
 #[cfg(target_os = "linux")]
@@ -213,7 +213,7 @@ impl Sandbox {
     }
 
     /// Makes `command` start inside. It keeps the variables that were set on it, and inherits only harmless ones.
-    fn apply(&self, command: &mut Command) -> Result<()> {
+    pub(super) fn apply(&self, command: &mut Command) -> Result<()> {
         if self.is_open() {
             return Ok(());
         }
@@ -237,16 +237,6 @@ impl Sandbox {
     /// Runs `command` inside to its end, and gives its status.
     pub fn wait(&self, command: &mut Command) -> Result<u8> {
         self.apply(command).and_then(|()| super::wait(command))
-    }
-
-    pub fn spawn(&self, command: &mut Command) -> Result<Child> {
-        self.apply(command)?;
-        command.spawn().map_err(|error| super::cannot_start(command, &error))
-    }
-
-    /// Runs the last command of this process. With no temp folder to remove afterwards, the process becomes it.
-    pub fn finish(&self, command: &mut Command) -> Result<u8> {
-        if self.is_open() { Err(super::become_command(command)) } else { self.wait(command) }
     }
 }
 

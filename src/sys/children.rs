@@ -1,0 +1,63 @@
+//! Other processes by their ids: signalling them, and collecting those that have ended.
+
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::process::{Command, ExitStatus};
+
+use super::linux::OF_THIS_THREAD;
+pub use super::linux::adopt_orphans;
+use super::signals::Signal;
+
+pub type Pid = u32;
+
+fn kill(target: libc::pid_t, signal: Signal) -> bool {
+    // SAFETY: `kill` takes no pointer.
+    unsafe { libc::kill(target, signal) == 0 }
+}
+
+/// False if the process is gone, or is another user's.
+pub fn signal(process: Pid, signal: Signal) -> bool {
+    kill(process as libc::pid_t, signal)
+}
+
+/// Signals a child that leads a process group, and all that it has started.
+pub fn signal_group(leader: Pid, signal: Signal) {
+    kill(-(leader as libc::pid_t), signal);
+}
+
+/// In process 1, signals the others of its container, and tells whether there are any. Elsewhere it does nothing.
+pub fn signal_container(signal: Signal) -> bool {
+    std::process::id() == 1 && kill(-1, signal)
+}
+
+pub fn shares_group(process: Pid) -> bool {
+    // SAFETY: `getpgid` takes no pointer.
+    unsafe { libc::getpgid(process as libc::pid_t) == libc::getpgid(0) }
+}
+
+/// False for a daemon, which has made a session of its own.
+pub fn shares_session(process: Pid) -> bool {
+    // SAFETY: `getsid` takes no pointer.
+    unsafe { libc::getsid(process as libc::pid_t) == libc::getsid(0) }
+}
+
+/// A child of this thread's, or an orphan, that has ended or been suspended. Never waits.
+pub fn reap() -> Option<(Pid, ExitStatus)> {
+    let mut status = 0;
+    // SAFETY: the pointer is to a live integer.
+    let process = unsafe { libc::waitpid(-1, &mut status, libc::WNOHANG | libc::WUNTRACED | OF_THIS_THREAD) };
+    (process > 0).then(|| (process as Pid, ExitStatus::from_raw(status)))
+}
+
+pub fn any_left() -> bool {
+    // SAFETY: an all-zero `siginfo_t` is valid, and the call gets a pointer to a live one.
+    unsafe { libc::waitid(libc::P_ALL, 0, &mut std::mem::zeroed(), libc::WEXITED | libc::WNOHANG | libc::WNOWAIT) == 0 }
+}
+
+pub fn leave_no_core(command: &mut Command) {
+    // SAFETY: between `fork` and `exec` this only makes a system call, with a pointer to a live `rlimit`.
+    unsafe {
+        command.pre_exec(|| {
+            super::check(libc::setrlimit(libc::RLIMIT_CORE, &libc::rlimit { rlim_cur: 0, rlim_max: 0 })).map(drop)
+        })
+    };
+}
