@@ -32,11 +32,13 @@ pub struct Error {
     pub hint: Option<String>,
     /// What a server answered, if that is the fault.
     pub http_status: Option<u16>,
+    /// What the system answered, if that is the fault.
+    pub io_kind: Option<io::ErrorKind>,
 }
 
 impl Error {
     pub fn of(kind: Kind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), notes: Vec::new(), hint: None, http_status: None }
+        Self { kind, message: message.into(), notes: Vec::new(), hint: None, http_status: None, io_kind: None }
     }
 
     pub fn new(message: impl Into<String>) -> Self {
@@ -64,7 +66,8 @@ impl Error {
     }
 
     pub fn io(verb: &str, path: &Path, error: &io::Error) -> Self {
-        let failure = Self::new(format!("cannot {verb} {}: {}", path.display(), describe(error)));
+        let mut failure = Self::new(format!("cannot {verb} {}: {}", path.display(), describe(error)));
+        failure.io_kind = Some(error.kind());
         match error.kind() {
             io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge => failure
                 .with_kind(Kind::DiskFull)

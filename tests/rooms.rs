@@ -61,3 +61,13 @@ fn no_files_of_a_room_use_one_another_in_a_circle() {
     }
     assert!(uses.is_empty(), "{:#?}", uses.keys());
 }
+
+#[test]
+fn folders_are_listed_in_one_place() {
+    // `sys` lies below `files`, and only looks for the C library's loader.
+    let allowed = [Path::new("src/files/folder.rs"), Path::new("src/sys/mod.rs")];
+    let mut listers = sources(Path::new("src"));
+    listers.retain(|file| fs::read_to_string(file).unwrap().contains("read_dir("));
+    listers.sort();
+    assert_eq!(listers, allowed, "`files::list` makes an error of a folder that cannot be read");
+}

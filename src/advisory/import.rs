@@ -1,6 +1,6 @@
 //! From OSV's records, in a zip archive or a folder, to the index.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
@@ -27,16 +27,13 @@ fn visit_folder(top: &Path, counter: &Counter, visit: Visit) -> Result<()> {
     let mut open = vec![top.to_owned()];
     while let Some(dir) = open.pop() {
         let mut records = Vec::new();
-        for entry in fs::read_dir(&dir).doing("read", &dir)? {
-            let entry = entry.doing("read", &dir)?;
-            let name = entry.file_name().to_string_lossy().into_owned();
-            match entry.file_type().doing("read", &entry.path())?.is_dir() {
-                true if !name.starts_with('.') => open.push(entry.path()),
-                false if is_record(&name) => records.push(entry.file_name()),
+        for entry in crate::files::list(&dir)? {
+            match entry.kind.is_dir() {
+                true if !entry.starts_with(".") => open.push(entry.path()),
+                false if is_record(&entry.name.to_string_lossy()) => records.push(entry.name),
                 _ => {}
             }
         }
-        records.sort();
         counter.expect(records.len());
         records.iter().try_for_each(|name| visit_file(&dir.join(name), visit).map(|()| counter.tick()))?;
     }

@@ -1,6 +1,5 @@
 //! Packages that are installed apart from any project of the user's: for `x`, and as global ones.
 
-use std::collections::BTreeMap;
 use std::path::Path;
 use std::time::Duration;
 
@@ -11,14 +10,10 @@ use crate::install::{self, Options};
 use crate::project::{Member, Project};
 use crate::source::Names;
 use crate::spec::{Hash, Location, Request, Spec, Want};
-use crate::{config, files, ui};
+use crate::{config, ui};
 
 /// After this long, a cached install looks for a newer version.
 const FRESH_FOR: Duration = Duration::from_secs(7 * 24 * 3600);
-
-pub fn commands_of(package: &Member) -> BTreeMap<String, String> {
-    package.manifest.commands(|dir| files::names_in(&package.dir.join(dir)))
-}
 
 /// The package that a project was made for.
 pub fn only_package(project: &Project) -> Result<Member> {

@@ -1,6 +1,5 @@
 //! What most commands start from: the current folder, its project, and the settings.
 
-use std::fs::File;
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -12,7 +11,7 @@ use crate::cli::flags::{
 };
 use crate::config::{self, Given, KEYS, Settings, Tool};
 use crate::error::{Error, IoContext, Result};
-use crate::files::{self, Access};
+use crate::files::Turn;
 use crate::project::{self, Project};
 
 pub struct Context<'a> {
@@ -52,8 +51,8 @@ impl<'a> Context<'a> {
     fn with_settings(args: &'a Args, given: &Given) -> Result<Self> {
         let started = Instant::now();
         let cwd = std::env::current_dir().doing("find", "the current folder".as_ref())?;
-        let is_bare_prefix = args.has(PREFIX) && !["package.json", "ara.toml"].iter().any(|it| cwd.join(it).exists());
-        let found_root = project::find_root(&cwd).filter(|_| !is_bare_prefix);
+        let is_bare_prefix = args.has(PREFIX) && !project::has_manifest(&cwd)?;
+        let found_root = if is_bare_prefix { None } else { project::find_root(&cwd)? };
         let settings =
             Settings::load(given, Some(&**found_root.as_ref().unwrap_or(&cwd)).filter(|_| !args.has(GLOBAL)))?;
         Ok(Self { args, cwd, found_root, settings: Arc::new(settings), started })
@@ -84,7 +83,7 @@ impl<'a> Context<'a> {
         self.cwd = dir.canonicalize().ok().filter(is_package).ok_or_else(|| {
             Error::new(format!("{} is no folder with a manifest", dir.display())).hint("name a package's folder")
         })?;
-        self.found_root = project::find_root(&self.cwd);
+        self.found_root = project::find_root(&self.cwd)?;
         Ok(())
     }
 
@@ -93,8 +92,8 @@ impl<'a> Context<'a> {
     }
 
     /// Keeps other Aras out of the project until the result is dropped. Take it before reading the project.
-    pub fn lock_project(&self) -> Result<File> {
-        files::lock_folder(self.root(), Access::Exclusive).doing("lock", self.root())
+    pub fn lock_project(&self) -> Result<Turn> {
+        Turn::take_alone(self.root())
     }
 
     /// The members that `--filter` or `-r` name, else the current one.

@@ -1,14 +1,13 @@
-//! Changes one entry of an `.npmrc`, and leaves the rest as it is.
+//! Changes entries of settings files, and leaves the rest as it is.
 
-use std::fs;
-use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::npmrc::{is_heading, is_secret, split};
-use crate::error::{Error, IoContext, Result};
+use crate::error::{Error, Result};
+use crate::files::{self, Edit, Turn};
 use crate::format::json;
 use crate::format::text::{TextFile, newline_of};
-use crate::{files, limits};
+use crate::limits;
 
 fn edited(text: &str, key: &str, value: Option<&str>) -> String {
     let needs_quotes = |value: &str| value.trim() != value || value.contains([';', '#', '"', '\'', '\\', '\n', '\r']);
@@ -27,23 +26,69 @@ fn edited(text: &str, key: &str, value: Option<&str>) -> String {
     result + &entry.unwrap_or_default()
 }
 
-/// Sets a key, or removes it, and tells whether the file changed. A file that gets a secret becomes its owner's alone.
-pub fn npmrc(path: &Path, key: &str, value: Option<&str>) -> Result<bool> {
-    if key.is_empty() || key.contains(|c: char| c.is_whitespace() || c.is_control() || "=;#\"'[".contains(c)) {
-        return Err(
-            Error::usage(format!("`{key}` cannot be a key of .npmrc")).hint("`ara help settings` lists the keys")
-        );
+struct OpenFile {
+    file: TextFile,
+    as_read: String,
+    has_new_secret: bool,
+}
+
+/// Settings files that one command changes. No other Ara can do so until this is saved or dropped.
+pub struct Changes {
+    turns: Vec<Turn>,
+    files: Vec<OpenFile>,
+}
+
+impl Changes {
+    /// Only these files can then be changed.
+    pub fn open(paths: &[PathBuf]) -> Result<Self> {
+        let mut paths = paths.to_vec();
+        // In one order, so that two commands cannot wait for each other.
+        paths.sort();
+        paths.dedup();
+        let mut changes = Self { turns: Vec::new(), files: Vec::new() };
+        for path in &paths {
+            changes.turns.push(Turn::for_file(path)?);
+            let file = TextFile::read_or_new(path, limits::MANIFEST_BYTES)?;
+            changes.files.push(OpenFile { as_read: file.text.clone(), file, has_new_secret: false });
+        }
+        Ok(changes)
     }
-    let mut file = TextFile::read(path, limits::MANIFEST_BYTES)?.unwrap_or_else(|| TextFile::new(path, ""));
-    if value.is_some() && is_secret(key) {
-        let create = || fs::File::options().append(true).create(true).mode(0o600).open(path);
-        let private =
-            files::with_parents(path, create).and_then(|it| it.set_permissions(PermissionsExt::from_mode(0o600)));
-        private.doing("write", path)?;
+
+    fn find(&mut self, path: &Path) -> &mut OpenFile {
+        self.files.iter_mut().find(|open| open.file.path == path).expect("it was named to `open`")
     }
-    let text = edited(&file.text, key, value);
-    let has_changed = std::mem::replace(&mut file.text, text) != file.text;
-    if has_changed { file.save().map(|()| true) } else { Ok(false) }
+
+    pub fn file(&mut self, path: &Path) -> &mut TextFile {
+        &mut self.find(path).file
+    }
+
+    /// The file becomes its owner's alone.
+    pub fn mark_secret(&mut self, path: &Path) {
+        self.find(path).has_new_secret = true;
+    }
+
+    /// Sets a key of an `.npmrc`, or removes it, and tells whether that changed anything.
+    pub fn set_npmrc(&mut self, path: &Path, key: &str, value: Option<&str>) -> Result<bool> {
+        if key.is_empty() || key.contains(|c: char| c.is_whitespace() || c.is_control() || "=;#\"'[".contains(c)) {
+            return Err(
+                Error::usage(format!("`{key}` cannot be a key of .npmrc")).hint("`ara help settings` lists the keys")
+            );
+        }
+        if value.is_some() && is_secret(key) {
+            self.mark_secret(path);
+        }
+        let file = self.file(path);
+        let text = edited(&file.text, key, value);
+        let has_changed = text != file.text;
+        file.text = text;
+        Ok(has_changed)
+    }
+
+    pub fn save(self) -> Result<()> {
+        let changed = self.files.iter().filter(|open| open.has_new_secret || open.file.text != open.as_read);
+        let edits = changed.map(|open| Edit { is_secret: open.has_new_secret, ..open.file.to_edit() }).collect();
+        self.turns.first().map_or(Ok(()), |turn| files::save(turn, edits))
+    }
 }
 
 #[test]

@@ -5,7 +5,8 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, IoContext, Result};
-use crate::files::{self, Staged};
+use crate::files::{self, Edit, Turn};
+use crate::sys::Stamp;
 use crate::ui;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -23,16 +24,29 @@ pub struct TextFile {
     pub text: String,
     encoding: Encoding,
     byte_order_mark: bool,
+    /// The file that this was read from, if any. Only that one can be replaced.
+    read_as: Option<Stamp>,
 }
 
 impl TextFile {
     pub fn new(path: impl Into<PathBuf>, text: impl Into<String>) -> Self {
-        Self { path: path.into(), text: text.into(), encoding: Encoding::Utf8, byte_order_mark: false }
+        Self { path: path.into(), text: text.into(), encoding: Encoding::Utf8, byte_order_mark: false, read_as: None }
     }
 
     /// Reads a file of at most `limit` bytes. `None` if there is no such file.
     pub fn read(path: &Path, limit: u64) -> Result<Option<Self>> {
-        read_bytes(path, limit)?.map(|bytes| Self::decode(path, bytes)).transpose()
+        let Some((bytes, stamp)) = read_stamped(path, limit)? else { return Ok(None) };
+        Ok(Some(Self { read_as: Some(stamp), ..Self::decode(path, bytes)? }))
+    }
+
+    /// A file that is not there yet reads as an empty one.
+    pub fn read_or_new(path: &Path, limit: u64) -> Result<Self> {
+        Ok(Self::read(path, limit)?.unwrap_or_else(|| Self::new(path, "")))
+    }
+
+    /// An empty file that is to take the place of whatever is at `path` now.
+    pub fn replacing(path: &Path) -> Result<Self> {
+        Ok(Self { read_as: files::stat(path)?.map(|meta| Stamp::of(&meta)), ..Self::new(path, "") })
     }
 
     pub fn decode(path: &Path, mut bytes: Vec<u8>) -> Result<Self> {
@@ -54,7 +68,7 @@ impl TextFile {
             Encoding::Utf16Le => decode_utf16(path, &bytes, u16::from_le_bytes)?,
             Encoding::Utf16Be => decode_utf16(path, &bytes, u16::from_be_bytes)?,
         };
-        Ok(Self { path: path.to_owned(), text, encoding, byte_order_mark: mark > 0 })
+        Ok(Self { path: path.to_owned(), text, encoding, byte_order_mark: mark > 0, read_as: None })
     }
 
     pub fn encode(&self) -> Vec<u8> {
@@ -71,13 +85,13 @@ impl TextFile {
         self.text = text.replace('\n', newline_of(&self.text));
     }
 
-    /// Writes the file beside its place; [`Staged::save`] then puts it there.
-    pub fn stage(&self) -> Result<Staged> {
-        Staged::new(&self.path, &self.encode())
+    pub fn to_edit(&self) -> Edit {
+        Edit { path: self.path.clone(), bytes: self.encode(), read_as: self.read_as, is_secret: false }
     }
 
-    pub fn save(&self) -> Result<()> {
-        Staged::save(vec![self.stage()?])
+    /// For a command that changes no other file.
+    pub fn save(&self, turn: &Turn) -> Result<()> {
+        files::save(turn, vec![self.to_edit()])
     }
 
     /// An error that points at a byte offset in this file.
@@ -92,11 +106,16 @@ impl TextFile {
 
 /// Reads a file of at most `limit` bytes. `None` if there is no such file.
 pub fn read_bytes(path: &Path, limit: u64) -> Result<Option<Vec<u8>>> {
+    Ok(read_stamped(path, limit)?.map(|(bytes, _)| bytes))
+}
+
+fn read_stamped(path: &Path, limit: u64) -> Result<Option<(Vec<u8>, Stamp)>> {
     let file = match File::open(path) {
         Err(error) if files::is_missing(&error) => return Ok(None),
         opened => opened.doing("read", path)?,
     };
-    let size = file.metadata().doing("read", path)?.len();
+    let meta = file.metadata().doing("read", path)?;
+    let size = meta.len();
     let mut bytes = Vec::new();
     if size <= limit {
         bytes.reserve_exact(size as usize + 1);
@@ -105,7 +124,7 @@ pub fn read_bytes(path: &Path, limit: u64) -> Result<Option<Vec<u8>>> {
     if size.max(bytes.len() as u64) > limit {
         return Err(Error::limit(path.display(), ui::size(limit)));
     }
-    Ok(Some(bytes))
+    Ok(Some((bytes, Stamp::of(&meta))))
 }
 
 fn decode_utf16(path: &Path, bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String> {

@@ -54,7 +54,7 @@ pub fn plan(install: &Install, reviewed: &Reviewed) -> Result<Plan> {
             Some(session.store.tree_path(&shared::key(install, reviewed, &scripts)).display().to_string())
         }
     })?;
-    let edited = edited_in_place(root, graph);
+    let edited = edited_in_place(root, graph)?;
     if let Some(reason) =
         (kind == LayoutKind::Shared).then(|| shared::obstacle(install, graph, &layout, &edited)).flatten()
     {
@@ -146,13 +146,17 @@ fn layout_warnings(root: &Path, graph: &Graph, layout: &Layout, settings: &Setti
 }
 
 /// By package: whether a file in `patches/` names it, as `patch-package` would then edit it in place.
-fn edited_in_place(root: &Path, graph: &Graph) -> Vec<bool> {
+fn edited_in_place(root: &Path, graph: &Graph) -> Result<Vec<bool>> {
     let mut names = HashSet::new();
     let is_ours = |file: &String| {
         let mut applied = graph.packages.iter().flat_map(|package| &package.patches);
         applied.any(|patch| patch.path.strip_prefix("patches/") == Some(file))
     };
-    for file in files::names_in(&root.join("patches")).iter().filter(|file| !is_ours(file)) {
+    for entry in files::list(&root.join("patches"))? {
+        let file = entry.name.to_string_lossy().into_owned();
+        if is_ours(&file) {
+            continue;
+        }
         for part in file.split("++") {
             let words: Vec<&str> =
                 part.trim_end_matches(".patch").split(['+', '@']).filter(|word| !word.is_empty()).collect();
@@ -173,5 +177,5 @@ fn edited_in_place(root: &Path, graph: &Graph) -> Vec<bool> {
     {
         patched[target] = true;
     }
-    patched
+    Ok(patched)
 }

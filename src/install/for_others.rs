@@ -37,13 +37,13 @@ pub fn write(root: &Path, graph: &Graph, installed: &[Installed], has_changed: b
     let put = |path: &str, text: &str| match root.join(path) {
         path if !has_changed && std::fs::read(&path).is_ok_and(|old| old == text.as_bytes()) => Ok(()),
         path => {
-            let mut pending = files::Pending::sole(&path).doing("write", &path)?;
+            let mut pending = files::Pending::new(&path).doing("write", &path)?;
             pending.file.write_all(text.as_bytes()).doing("write", &path)?;
             pending.commit()
         }
     };
     // Nx reads it wherever it finds pnpm's lock.
-    if root.join("pnpm-lock.yaml").is_file() {
+    if files::is_file(&root.join("pnpm-lock.yaml"))? {
         put("node_modules/.modules.yaml", "{\"hoistedDependencies\": {}}\n")?;
     }
     put(HIDDEN_LOCK, &hidden_lock(graph, installed))

@@ -16,6 +16,8 @@ use crate::tree::{State, Watch};
 pub struct Summary {
     /// Of the manifests and settings. `None` if the install has left work to do.
     pub fingerprint: Option<Hash>,
+    /// A digest of the project's path. One that was moved has to make itself known to the store again.
+    pub root: Option<Hash>,
     pub packages: usize,
     /// Warnings that still hold, to be repeated.
     pub notices: Vec<String>,
@@ -124,6 +126,10 @@ fn find(graph: &Graph, keys: &[String]) -> Vec<usize> {
 }
 
 impl Summary {
+    pub fn digest_of_root(root: &Path) -> Hash {
+        Hash::of(root.as_os_str().as_encoded_bytes())
+    }
+
     pub fn line(&self) -> String {
         serde_json::to_string(self).expect("summaries have string keys")
     }

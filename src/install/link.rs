@@ -9,10 +9,10 @@ use super::tuning::{Phase, WarmUp};
 use super::{Install, for_others, local_links, shared};
 use crate::config::LayoutKind;
 use crate::error::{IoContext, Result};
-use crate::files::{self, Access, Staged};
+use crate::files::{self, Access};
 use crate::graph::Selection;
 use crate::pool;
-use crate::store::trees;
+use crate::store::{claims, trees};
 use crate::tree::{self, Kind, Linked, Placer, State, Tree};
 
 /// A symlink to the shared tree that a project uses, for `gc` to see.
@@ -100,7 +100,7 @@ pub fn packages(
     let tree = plan.tree(install.project, reviewed);
     let link = || if standing.is_finished { Ok(tree.as_linked()) } else { tree.link(&placer, &standing.state) };
     // After a download the disk is busy, and would keep both cores waiting for the lock.
-    let linked = pool::meanwhile(|| Staged::save(commit.files), link)?;
+    let linked = pool::meanwhile(|| commit.files.commit(), link)?;
     Ok(Placed { linked, lock_written: commit.has_lock, is_whole: true, failed: Vec::new() })
 }
 
@@ -135,6 +135,7 @@ pub fn front(
         if plan.kind == LayoutKind::Shared { Vec::new() } else { for_others::installed(root, &tree, &inner.state) };
     if let Some(layout) = &layout {
         if plan.kind == LayoutKind::Shared {
+            claims::claim(&plan.base, root)?;
             tree::ensure_symlink(&root.join(SHARED_TREE), &plan.base)?;
         }
         let front = Tree { root, layout, folders: tree.folders.clone(), ..tree };
@@ -155,6 +156,7 @@ pub fn front(
     }
     if plan.kind != LayoutKind::Shared {
         remove(SHARED_TREE)?;
+        claims::release(root)?;
     }
     if install.options.links.is_some() {
         local_links::save(root, &reviewed.links)?;

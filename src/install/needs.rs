@@ -1,16 +1,24 @@
 //! What a project needs of the store, for `gc` to keep.
 
-use std::path::{Path, PathBuf};
+use std::io::ErrorKind;
+use std::path::Path;
 
 use crate::lock::{self, Body, Lock};
 use crate::spec::Hash;
-use crate::store::upkeep::gc::Needs;
+use crate::store::upkeep::gc::{LinkedTree, Needs};
 use crate::store::{Expected, Store};
 use crate::{files, ui};
 
 /// The shared tree that a project links to. It is noted before the first link is made.
-fn linked_tree(root: &Path) -> Option<PathBuf> {
-    std::fs::read_link(root.join(super::link::SHARED_TREE)).ok()
+fn linked_tree(root: &Path) -> LinkedTree {
+    match std::fs::read_link(root.join(super::link::SHARED_TREE)) {
+        Ok(tree) => LinkedTree::At(tree),
+        Err(error) if files::is_missing(&error) || error.kind() == ErrorKind::InvalidInput => LinkedTree::None,
+        Err(_) => {
+            ui::warn(format!("the node_modules of {} cannot be read, so all shared trees are kept", root.display()));
+            LinkedTree::Unknown
+        }
+    }
 }
 
 /// `None` if the project is gone. `newest` is the last graph that was installed there.

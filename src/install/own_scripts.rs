@@ -98,7 +98,7 @@ pub fn run_own_scripts(project: &Project, settings: &Settings, report: &Report) 
             }
         }
         // The scripts may have made the files of its commands.
-        tree::make_commands_runnable(&folder.dir);
+        tree::make_commands_runnable(&folder.dir)?;
     }
     Ok(())
 }

@@ -26,14 +26,17 @@ fn patched(
 ) -> Result<Stored> {
     let (store, mut current) = (&session.store, original.clone());
     for patch in &package.patches {
-        let key = Hash::of(format!("patch {} {}", current.hash(), patch.hash));
+        // The hash in the lock leaves out line ends, and those may be all that the patch is about.
+        let (text, _) = project.read_patch(&patch.path)?;
+        let key = Hash::of(format!("patch 2 {} {}", current.hash(), Hash::of(&text)));
         if let Some((_, known)) = store.derived(&key)?.filter(|_| !options.force.covers(&package.id.name)) {
             current = known;
             continue;
         }
-        let (text, source) = (project.read_patch(&patch.path)?.0, store.intact(&current)?);
+        let source = store.intact(&current)?;
+        let files = store.open_files(&source);
         let changes = Patch::parse(&text, package.id.name.as_str())
-            .and_then(|parsed| parsed.apply(&mut |path| store.read_file(&source, path)))
+            .and_then(|parsed| parsed.apply(&mut |path| files.read(path.as_ref())))
             .map_err(|error| error.note(format!("in {}", patch.path)))?;
         current = store.derive_changed(Derivation::new(key, original.hash()), &source, &changes)?;
     }

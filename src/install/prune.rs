@@ -10,7 +10,18 @@ use crate::error::{IoContext, Result};
 use crate::files;
 use crate::project::{Member, Project};
 use crate::spec::{DependencyKind, Name};
-use crate::tree::State;
+use crate::tree::{self, State};
+
+/// Where Node finds a package from a folder.
+fn nearest(dir: &Path, name: &str) -> Result<Option<PathBuf>> {
+    for above in dir.ancestors() {
+        let place = above.join("node_modules").join(name);
+        if files::exists(&place)? {
+            return Ok(Some(place));
+        }
+    }
+    Ok(None)
+}
 
 /// The folders and links in `node_modules` that the members lead to, however indirectly.
 fn reached(project: &Project, omit: Omit) -> Result<HashSet<PathBuf>> {
@@ -29,29 +40,20 @@ fn reached(project: &Project, omit: Omit) -> Result<HashSet<PathBuf>> {
         let needed =
             manifest.dependencies.iter().filter(|entry| is_needed(entry.kind, &entry.name)).map(|entry| &entry.name);
         for name in needed.chain(linked.iter().filter(|_| is_own)).filter(|name| Name::parse(name).is_ok()) {
-            let mut places = dir.ancestors().map(|above| above.join("node_modules").join(name));
-            let Some((place, real)) = places.find_map(|place| place.canonicalize().ok().map(|real| (place, real)))
-            else {
-                continue;
-            };
+            let Some(place) = nearest(&dir, name)? else { continue };
+            let real = place.canonicalize().doing("read", &place)?;
             reached.extend([place, real.clone()]);
             if read.insert(real.clone()) {
-                // Node does not need a package's manifest to be sound, and then it names nothing.
-                open.extend(Member::read(&real).ok().flatten().map(|package| (package, false)));
+                match Member::read(&real) {
+                    Ok(package) => open.extend(package.map(|package| (package, false))),
+                    Err(error) if error.io_kind.is_some() => return Err(error),
+                    // Node does not need a package's manifest to be sound, and then it names nothing.
+                    Err(_) => {}
+                }
             }
         }
     }
     Ok(reached)
-}
-
-fn packages_in(modules: &Path) -> Vec<PathBuf> {
-    let entries = |dir: &Path| {
-        files::names_in(dir).iter().filter(|name| !name.starts_with('.')).map(|name| dir.join(name)).collect::<Vec<_>>()
-    };
-    let is_scope = |path: &Path| {
-        path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"@")) && !path.is_symlink()
-    };
-    entries(modules).into_iter().flat_map(|path| if is_scope(&path) { entries(&path) } else { vec![path] }).collect()
 }
 
 /// Gives the packages that were removed, from the project's root.
@@ -64,8 +66,11 @@ pub fn prune(project: &Project, omit: Omit, dry_run: bool) -> Result<Vec<String>
         [root.clone()].into_iter().chain(isolated).map(|dir| (dir.clone(), State::read(&dir))).collect();
 
     // Below a package, only what an install put there is ours: the rest came with its archive.
-    let mut goners: Vec<PathBuf> =
-        project.members.iter().flat_map(|member| packages_in(&member.dir.join("node_modules"))).collect();
+    let mut goners = Vec::new();
+    for member in &project.members {
+        let modules = member.dir.join("node_modules");
+        goners.extend(tree::packages_in(&modules)?.iter().map(|name| modules.join(name)));
+    }
     for (dir, state) in &states {
         let is_ours =
             |path: &PathBuf| path.parent().is_some_and(|above| above.canonicalize().is_ok_and(|real| real == above));
@@ -106,12 +111,12 @@ pub fn prune(project: &Project, omit: Omit, dry_run: bool) -> Result<Vec<String>
         bins.insert(modules.join(".bin"));
     }
     bins.extend(project.members.iter().map(|member| member.dir.join("node_modules/.bin")));
-    for link in bins
-        .iter()
-        .flat_map(|bin| files::names_in(bin).into_iter().map(|name| bin.join(name)))
-        .filter(|link| !link.exists())
-    {
-        files::remove(&link).doing("remove", &link)?;
+    for bin in &bins {
+        for link in files::paths_in(bin)? {
+            if !files::exists(&link)? {
+                files::remove(&link).doing("remove", &link)?;
+            }
+        }
     }
     // npm's record of the tree no longer holds, and the next install writes it again.
     let record = root.join(crate::lock::export::HIDDEN_LOCK);

@@ -23,7 +23,7 @@ use crate::project::Project;
 use crate::review::Folders;
 use crate::source::Session;
 use crate::spec::Hash;
-use crate::store::HistoryEntry;
+use crate::store::{HistoryEntry, claims};
 use crate::sys::Stamp;
 use crate::tree::{self, State, Watch};
 use crate::{files, ui};
@@ -51,12 +51,17 @@ fn key_and_lock(project: &Project, session: &Session, options: &Options) -> Opti
 }
 
 /// What is in a file or a folder of the project. One outside is large, and known by its stamp.
-fn digest(root: &Path, path: &str) -> Option<Hash> {
+fn digest(root: &Path, path: &str) -> Result<Option<Hash>> {
     let full = root.join(path);
     if path.starts_with('/') {
-        return Some(Hash::of(format!("{:?}", Stamp::at(&full))));
+        return Ok(Some(Hash::of(format!("{:?}", Stamp::at(&full)))));
     }
-    Hash::of_file(&full).ok().or_else(|| full.is_dir().then(|| Hash::of(files::names_in(&full).join("/"))))
+    let Some(meta) = files::stat(&full)? else { return Ok(None) };
+    if !meta.is_dir() {
+        return Hash::of_file(&full).map(Some).doing("read", &full);
+    }
+    let names: Vec<_> = files::list(&full)?.into_iter().map(|entry| entry.name).collect();
+    Ok(Some(Hash::of(names.join("/".as_ref()).as_encoded_bytes())))
 }
 
 /// Leaves a record of the install that has just finished, if another checkout could use it.
@@ -70,9 +75,12 @@ pub fn record(project: &Project, session: &Session, options: &Options) {
         let has_bin_folder = project.members.iter().any(|member| member.json["directories"]["bin"].is_string());
         (are_members && !has_bin_folder && summary.scope.as_ref()?.links.is_empty()).then_some(())?;
 
-        let bins = summary.watch.folders().filter(|dir| dir.ends_with(".bin"));
-        let commands =
-            bins.flat_map(|bin| files::names_in(&root.join(bin)).into_iter().map(move |name| format!("{bin}/{name}")));
+        let mut commands = Vec::new();
+        for bin in summary.watch.folders().filter(|dir| dir.ends_with(".bin")) {
+            for entry in files::list(&root.join(bin)).ok()? {
+                commands.push(format!("{bin}/{}", entry.name.to_str()?));
+            }
+        }
         let link = |path: String| {
             Some((fs::read_link(root.join(&path)).ok()?.to_str()?.to_owned(), path)).map(|(to, path)| (path, to))
         };
@@ -86,7 +94,10 @@ pub fn record(project: &Project, session: &Session, options: &Options) {
         let is_input = |path: &&str| {
             *path != lock::FILE && !path.starts_with("node_modules/") && !Path::new(path).starts_with(&tree)
         };
-        let inputs = summary.watch.files().filter(is_input).map(|path| (path.to_owned(), digest(root, path))).collect();
+        let mut inputs = Vec::new();
+        for path in summary.watch.files().filter(is_input) {
+            inputs.push((path.to_owned(), digest(root, path).ok()?));
+        }
 
         let surroundings = summary.has_builds.then(|| shared::surroundings(&session.settings));
         let texts = ["node_modules/.modules.yaml", HIDDEN_LOCK].into_iter().filter_map(text).collect();
@@ -107,13 +118,15 @@ pub fn attempt(project: &Project, session: &Session, options: &Options) -> Resul
             (!options.is_thorough).then(|| key_and_lock(project, session, options))?.filter(|_| is_fresh())?;
         let record: Record = session.store.recall_front(&key)?;
         let holds = !(options.interactive && record.summary.unreviewed > 0)
-            && record.inputs.iter().all(|(path, then)| digest(root, path) == *then)
+            && record.inputs.iter().all(|(path, then)| digest(root, path).is_ok_and(|now| now == *then))
             && record.surroundings.as_ref().is_none_or(|then| *then == shared::surroundings(&session.settings))
             && shared::is_finished(record.summary.scope.as_ref()?.shape.base.as_ref()?.as_ref());
         holds.then_some((record, lock))
     };
     let Some((Record { graph, mut summary, placed, links, texts, .. }, lock)) = find() else { return Ok(None) };
-    project.members[1..].iter().for_each(|member| _ = tree::folder_commands(member));
+    for member in &project.members[1..] {
+        tree::folder_commands(member)?;
+    }
     let scans = Folders::new(root, summary.scans.iter().map(|scan| scan.path.clone())).scans(&[])?;
     if !scans.iter().map(|scan| &scan.verdict).eq(summary.scans.iter().map(|scan| &scan.verdict)) {
         return Ok(None);
@@ -122,13 +135,17 @@ pub fn attempt(project: &Project, session: &Session, options: &Options) -> Resul
     let entry = HistoryEntry { graph, time: time::now(), command: ui::mask(&options.command) };
     // A read-only store needs no protection from `gc`.
     let _ = session.store.remember_graph(root, entry, &lock);
+    if let Some(tree) = summary.scope.as_ref().and_then(|scope| scope.shape.base.as_ref()) {
+        claims::claim(tree.as_ref(), root)?;
+    }
     links.iter().try_for_each(|(path, target)| tree::ensure_symlink(&root.join(path), target.as_ref()))?;
     for (path, text) in texts.iter().map(|(path, text)| (root.join(path), text)) {
         fs::File::create(&path).and_then(|mut file| file.write_all(text.as_bytes())).doing("write", &path)?;
     }
     let (files, folders) =
         (summary.watch.files().map(String::from).collect(), summary.watch.folders().map(String::from).collect());
-    (summary.watch, summary.scans) = (Watch::of(root, files, folders), scans);
+    (summary.watch, summary.scans) = (Watch::of(root, files, folders)?, scans);
+    summary.root = Some(Summary::digest_of_root(root));
     let linked = placed.len();
     State { summary: summary.line(), placed }.write(root)?;
     summary.notices = said(summary.notices);

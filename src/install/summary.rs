@@ -45,6 +45,7 @@ pub fn unchanged(project: &Project, settings: &Settings, options: &Options) -> O
     // What an earlier install could not ask, this one can.
     let has_questions = options.interactive && summary.unreviewed > 0;
     let holds = !has_questions
+        && summary.root == Some(Summary::digest_of_root(root))
         && summary.fingerprint == Some(fingerprint(project, settings, options))
         && summary.watch.still_holds(root)
         && FolderScan::all_hold(root, &summary.scans);
@@ -114,6 +115,7 @@ pub fn settle(install: &Install, reviewed: &Reviewed, plan: &Plan, placed: Place
     let is_final = placed.is_whole && is_reviewed && !leaves_work(install, reviewed);
     let summary = Summary {
         fingerprint: is_final.then(|| fingerprint(project, settings, options)),
+        root: Some(Summary::digest_of_root(root)),
         packages: linked.packages,
         notices: [&reviewed.warnings[..], &plan.warnings, &reminders].concat(),
         unreviewed: reviewed.unreviewed,
@@ -126,7 +128,7 @@ pub fn settle(install: &Install, reviewed: &Reviewed, plan: &Plan, placed: Place
             links: reviewed.links.clone(),
             ..Scope::of(&reviewed.graph, &reviewed.wanted, &placed.failed)
         }),
-        watch: Watch::of(root, inputs(project, reviewed, plan), linked.holders),
+        watch: Watch::of(root, inputs(project, reviewed, plan), linked.holders)?,
     };
     let line = summary.line();
     let is_written = State::read_summary(root).is_some_and(|old| old.trim_ascii_end() == line.as_bytes());

@@ -4,7 +4,7 @@ use super::Install;
 use super::gather::Stock;
 use super::prior::export_format;
 use crate::error::Result;
-use crate::files::Staged;
+use crate::files::Edit;
 use crate::lock::export::Input;
 use crate::lock::import::Theirs;
 use crate::spec::Hash;
@@ -12,7 +12,7 @@ use crate::spec::Hash;
 #[derive(Default)]
 pub struct Step {
     /// Their lock, if it is rewritten.
-    pub file: Option<Staged>,
+    pub file: Option<Edit>,
     /// What `ara.lock` is to remember of it.
     pub digest: Option<Hash>,
     pub warnings: Vec<String>,
@@ -51,7 +51,7 @@ pub fn follow(install: &Install, stock: &Stock) -> Result<Step> {
         Some(format) if (settings.sync_lock && (has_changed || !is_imported)) || (prior.is_in_place && has_changed) => {
             let exported = format.export(&Input { project, graph: stock.locked(), settings, store: &session.store })?;
             step.digest = Some(Theirs::digest_of(&exported.file));
-            step.file = exported.is_changed.then(|| exported.file.stage()).transpose()?;
+            step.file = exported.is_changed.then(|| exported.file.to_edit());
             step.warnings.extend(exported.warnings.into_iter().filter(|_| exported.is_changed));
         }
         Some(_) if has_changed => step.warnings.push(format!(

@@ -128,8 +128,8 @@ impl Contents {
     }
 
     fn add(&mut self, folder: &str, package: &Member, top: Top) -> Result<()> {
-        let commands = select::commands(&package.dir, &package.json);
-        for path in select::files(&package.dir, &package.json, top)? {
+        let commands = package.commands()?.into_values().collect::<Vec<_>>();
+        for path in select::files(package, top)? {
             let source = Source::File { is_command: commands.contains(&path), path: package.dir.join(&path) };
             self.files.insert(format!("{folder}{path}"), source);
         }

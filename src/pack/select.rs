@@ -3,17 +3,15 @@
 //! Each folder has a list of rules, of which the last that matches decides: what is left out by default, then
 //! `files` or the folder's ignore file, then what is always in or out. Inner folders come after outer ones.
 
-use std::fs;
-use std::path::{Path, PathBuf};
-
-use serde_json::Value;
+use std::path::Path;
 
 use super::rules::Rule;
-use crate::error::{IoContext, Result};
+use crate::error::{Error, Result};
+use crate::files;
 use crate::format::json::strings;
 use crate::format::text::TextFile;
 use crate::limits::MANIFEST_BYTES;
-use crate::spec::Manifest;
+use crate::project::Member;
 
 const OUT_BY_DEFAULT: [&str; 5] = [
     "{.npmignore,.gitignore,.npmrc,npm-debug.log,.*.swp,*.orig}",
@@ -53,10 +51,11 @@ struct Walk {
 }
 
 fn ignore_file(dir: &Path) -> Result<Vec<String>> {
-    let Some(path) = [".npmignore", ".gitignore"].map(|name| dir.join(name)).into_iter().find(|path| path.is_file())
-    else {
+    let own = dir.join(".npmignore");
+    let path = if files::is_file(&own)? { own } else { dir.join(".gitignore") };
+    if !files::is_file(&path)? {
         return Ok(Vec::new());
-    };
+    }
     let bytes = crate::format::text::read_bytes(&path, MANIFEST_BYTES)?.unwrap_or_default();
     // Git reads these files as bytes, so a comment in some code page is no fault.
     let text = TextFile::decode(&path, bytes.clone())
@@ -65,7 +64,8 @@ fn ignore_file(dir: &Path) -> Result<Vec<String>> {
 }
 
 /// The paths of the files that the package in `dir` ships, without its bundled dependencies.
-pub fn files(dir: &Path, json: &Value, top: Top) -> Result<Vec<String>> {
+pub fn files(package: &Member, top: Top) -> Result<Vec<String>> {
+    let Member { dir, json, .. } = package;
     let (mut lines, mut named) = (Vec::new(), Vec::new());
     if let Top::Source { root } = top {
         lines.extend(OUT_BY_DEFAULT.map(String::from));
@@ -79,9 +79,9 @@ pub fn files(dir: &Path, json: &Value, top: Top) -> Result<Vec<String>> {
         for entry in strings(&json["files"]) {
             let entry = entry.strip_prefix("./").map_or(entry.clone(), |rest| format!("/{rest}"));
             let entry = if entry.ends_with("/*") { entry + "*" } else { entry };
-            match fs::symlink_metadata(dir.join(entry.trim_start_matches('!').trim_start_matches('/'))) {
-                Ok(meta) if meta.is_file() => named.push(entry),
-                Ok(meta) if meta.is_dir() => lines.extend([format!("!{entry}"), format!("!{entry}/**")]),
+            match files::lstat(&dir.join(entry.trim_start_matches('!').trim_start_matches('/')))? {
+                Some(meta) if meta.is_file() => named.push(entry),
+                Some(meta) if meta.is_dir() => lines.extend([format!("!{entry}"), format!("!{entry}/**")]),
                 _ => lines.push(format!("!{entry}")),
             }
         }
@@ -91,18 +91,10 @@ pub fn files(dir: &Path, json: &Value, top: Top) -> Result<Vec<String>> {
     lines.extend(named.iter().rev().map(|entry| format!("!{entry}")));
     lines.extend(ALWAYS.map(String::from));
     let entry_points = ["browser", "main"].into_iter().filter_map(|key| json[key].as_str().map(str::to_owned));
-    lines.extend(entry_points.chain(commands(dir, json)).map(|path| format!("!/{path}")));
+    lines.extend(entry_points.chain(package.commands()?.into_values()).map(|path| format!("!/{path}")));
     let mut walk = Walk { named, levels: vec![Level { rules: Rule::all(lines)?, is_wanted: true }], found: Vec::new() };
     walk.enter(dir, &[])?;
     Ok(walk.found)
-}
-
-/// The files of a package's commands.
-pub fn commands(dir: &Path, json: &Value) -> Vec<String> {
-    let files_under = |folder: &str| {
-        crate::files::names_in(&dir.join(folder)).into_iter().map(|name| format!("{folder}/{name}")).collect()
-    };
-    Manifest::from_json(json).commands(files_under).into_values().collect()
 }
 
 impl Walk {
@@ -115,15 +107,21 @@ impl Walk {
     }
 
     fn enter(&mut self, dir: &Path, folder: &[&str]) -> Result<()> {
-        let entries = fs::read_dir(dir).and_then(Iterator::collect::<std::io::Result<Vec<_>>>).doing("read", dir)?;
-        for entry in entries {
-            let (kind, on_disk): (_, PathBuf) = (entry.file_type().doing("read", dir)?, entry.path());
+        for entry in files::list(dir)? {
+            let name = entry.name.to_string_lossy();
             // A name with `*` could not be unpacked on Windows.
-            let Some(name) = entry.file_name().into_string().ok().filter(|name| !name.contains('*')) else { continue };
+            if name.contains('*') || files::is_scratch(&entry.name) {
+                continue;
+            }
+            let on_disk = entry.path();
             let path = [folder, &[&name]].concat();
-            if kind.is_file() && self.allows(&path, Rule::names) {
+            if entry.kind.is_file() && self.allows(&path, Rule::names) {
+                if on_disk.iter().rev().take(path.len()).any(|part| part.to_str().is_none()) {
+                    return Err(Error::new(format!("the path of {} is not UTF-8", on_disk.display()))
+                        .hint("rename it, or leave it out with `files` or .npmignore"));
+                }
                 self.found.push(path.join("/"));
-            } else if kind.is_dir() && self.allows(&path, Rule::concerns_folder) {
+            } else if entry.kind.is_dir() && self.allows(&path, Rule::concerns_folder) {
                 let level = self.level(&on_disk, &path)?;
                 self.levels.push(level);
                 self.enter(&on_disk, &path)?;

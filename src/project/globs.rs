@@ -1,12 +1,13 @@
 //! Finds the folders that a workspace's patterns match.
 
 use std::collections::BTreeSet;
-use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use glob::{MatchOptions, Pattern};
 
+use super::member::has_manifest;
 use crate::error::{Error, Result};
+use crate::files;
 
 const MOST_ALTERNATIVES: usize = 4096;
 const OPTIONS: MatchOptions =
@@ -59,58 +60,82 @@ fn matches(parts: &[Part], path: &[&str]) -> bool {
     }
 }
 
-fn walk(root: &Path, path: String, parts: &[Part], found: &mut BTreeSet<String>) {
-    let below = |name: &str| if path.is_empty() { name.to_owned() } else { format!("{path}/{name}") };
-    let folders = |follow_links: bool| {
-        let entries = fs::read_dir(root.join(&path)).into_iter().flatten().flatten();
-        let is_folder = move |entry: &fs::DirEntry| {
-            entry.file_type().is_ok_and(|kind| kind.is_dir() || (follow_links && kind.is_symlink()))
-        };
-        entries
-            .filter(is_folder)
-            .filter_map(|entry| entry.file_name().into_string().ok())
-            .filter(|name| name != "node_modules")
+/// `unread` gets the folders that could not be listed.
+fn walk(root: &Path, path: PathBuf, parts: &[Part], found: &mut Vec<PathBuf>, unread: &mut Vec<(PathBuf, Error)>) {
+    let mut entries = || {
+        files::list(&root.join(&path)).unwrap_or_else(|error| {
+            unread.push((path.clone(), error));
+            Vec::new()
+        })
     };
     match parts.split_first() {
-        None => drop(found.insert(path)),
+        None => found.push(path),
         Some((Part::Name(name), _)) if name == "node_modules" => {}
-        Some((Part::Name(name), rest)) => walk(root, below(name), rest, found),
+        Some((Part::Name(name), rest)) => walk(root, path.join(name), rest, found, unread),
         Some((Part::Glob(glob), rest)) => {
-            folders(true)
-                .filter(|name| glob.matches_with(name, OPTIONS))
-                .for_each(|name| walk(root, below(&name), rest, found));
+            for entry in entries() {
+                let may_be_folder = entry.kind.is_dir() || entry.kind.is_symlink();
+                let fits = glob.matches_with(&entry.name.to_string_lossy(), OPTIONS);
+                if may_be_folder && fits && entry.name != "node_modules" {
+                    walk(root, path.join(&entry.name), rest, found, unread);
+                }
+            }
         }
         Some((Part::AnyDepth, rest)) => {
-            walk(root, path.clone(), rest, found);
-            folders(false)
-                .filter(|name| !name.starts_with('.'))
-                .for_each(|name| walk(root, below(&name), parts, found));
+            let entries = entries();
+            walk(root, path.clone(), rest, found, unread);
+            for entry in entries {
+                if entry.kind.is_dir() && !entry.starts_with(".") && entry.name != "node_modules" {
+                    walk(root, path.join(&entry.name), parts, found, unread);
+                }
+            }
         }
     }
 }
 
+fn is_excluded(path: &Path, exclusions: &[Vec<Part>]) -> bool {
+    let text = path.to_string_lossy();
+    let names: Vec<&str> = text.split('/').collect();
+    exclusions.iter().any(|parts| matches(parts, &names))
+}
+
 /// The matching paths below `root`, sorted. Not each of them has to be a folder.
 pub fn expand(root: &Path, patterns: &[String]) -> Result<BTreeSet<String>> {
-    let (mut found, mut exclusions) = (BTreeSet::new(), Vec::new());
-    let is_excluded = |path: &str, exclusions: &[Vec<Part>]| {
-        exclusions.iter().any(|parts| matches(parts, &path.split('/').collect::<Vec<_>>()))
-    };
+    let mut found: Vec<PathBuf> = Vec::new();
+    let mut exclusions = Vec::new();
+    let mut unread = Vec::new();
     for pattern in patterns {
         for alternative in expand_braces(pattern.trim_start_matches('!'))? {
             let parts = parts(&alternative)?;
             if pattern.starts_with('!') {
                 exclusions.push(parts);
-                found.retain(|path: &String| !is_excluded(path, &exclusions));
+                found.retain(|path| !is_excluded(path, &exclusions));
                 continue;
             }
             // A later pattern brings back what was excluded only by naming it, as in npm.
-            let names_excluded = is_excluded(alternative.trim_start_matches("./"), &exclusions);
-            let mut more = BTreeSet::new();
-            walk(root, String::new(), &parts, &mut more);
-            found.extend(
-                more.into_iter().filter(|path| !path.is_empty() && (names_excluded || !is_excluded(path, &exclusions))),
-            );
+            let names_excluded = is_excluded(alternative.trim_start_matches("./").as_ref(), &exclusions);
+            let mut more = Vec::new();
+            walk(root, PathBuf::new(), &parts, &mut more, &mut unread);
+            more.retain(|path| !path.as_os_str().is_empty() && (names_excluded || !is_excluded(path, &exclusions)));
+            found.extend(more);
         }
     }
-    Ok(found)
+    // Only a folder of which all is left out need not be readable.
+    let is_left_out =
+        |path: &Path| is_excluded(&path.join("*"), &exclusions) && is_excluded(&path.join("*/*"), &exclusions);
+    if let Some((_, error)) = unread.into_iter().find(|(path, _)| !is_left_out(path)) {
+        return Err(error);
+    }
+    let mut paths = BTreeSet::new();
+    for path in found {
+        match path.to_str() {
+            Some(text) => _ = paths.insert(text.to_owned()),
+            None if has_manifest(&root.join(&path))? => {
+                return Err(Error::new(format!("the path of the member {} is not UTF-8", path.display()))
+                    .hint("rename its folder, or leave it out of the workspace with a `!` pattern"));
+            }
+            None => {}
+        }
+    }
+    Ok(paths)
 }

@@ -1,12 +1,15 @@
 //! One folder with a manifest in either format, or in both.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use serde_json::{Map, Value};
 
 use super::ara_toml;
 use crate::error::{Error, Result};
+use crate::files;
 use crate::format::text::{TextFile, line_at};
+use crate::format::toml::{self, Document};
 use crate::format::{json, json_edit};
 use crate::limits::MANIFEST_BYTES;
 use crate::spec::{DependencyKind, Manifest, Name, Version, parse_version};
@@ -23,8 +26,8 @@ pub struct Member {
     edited: Vec<PathBuf>,
 }
 
-pub fn has_manifest(dir: &Path) -> bool {
-    dir.join("package.json").is_file() || dir.join("ara.toml").is_file()
+pub fn has_manifest(dir: &Path) -> Result<bool> {
+    Ok(files::is_file(&dir.join("package.json"))? || files::is_file(&dir.join("ara.toml"))?)
 }
 
 fn parse_package_json(file: &TextFile) -> Result<Map<String, Value>> {
@@ -134,6 +137,22 @@ impl Member {
         self.manifest.version.as_deref().and_then(parse_version).unwrap_or(Version::new(0, 0, 0))
     }
 
+    /// Each of its commands, with the path of its file in the package.
+    pub fn commands(&self) -> Result<BTreeMap<String, String>> {
+        let mut paths = Vec::new();
+        if let Some(folder) = self.manifest.folder_of_commands() {
+            files::walk(&self.dir.join(folder), &mut |path, entry| {
+                if !entry.kind.is_dir() {
+                    entry.utf8_name()?;
+                    paths.push(format!("{folder}/{}", path.display()));
+                }
+                Ok(true)
+            })?;
+        }
+        paths.sort();
+        Ok(self.manifest.commands(|_| paths))
+    }
+
     /// Adds to an error the file and line of a dependency's entry.
     pub fn point_at(&self, name: &str, error: Error) -> Error {
         let in_json = self.package_json.as_ref().and_then(|file| {
@@ -229,6 +248,34 @@ impl Member {
             }
             Ok(())
         })
+    }
+
+    /// Gives one entry another spec, and leaves the name's other entries alone.
+    pub fn change_spec(&mut self, name: &str, kind: DependencyKind, spec: &str) -> Result<()> {
+        if self.json_has(name) {
+            return self.set_json(&[kind.field(), name], &json::quote(spec));
+        }
+        self.set_dependency(name, spec, kind)
+    }
+
+    /// Sets the version wherever it stands.
+    pub fn set_version(&mut self, version: &str) -> Result<()> {
+        let has_json = self.package_json.is_some();
+        if self.ara_toml.is_some() {
+            self.edit(true, |file| {
+                let span = Document::parse(file)?.top().get("project").and_then(|it| Some(it.get("version")?.span()));
+                match span {
+                    Some(span) => file.text.replace_range(span, &toml::quote(version)),
+                    None if has_json => {}
+                    None => ara_toml::insert(file, "project", "version", &toml::quote(version))?,
+                }
+                Ok(())
+            })?;
+        }
+        if has_json {
+            self.set_json(&["version"], &json::quote(version))?;
+        }
+        Ok(())
     }
 
     /// Sets a field of `package.json`. `value` is JSON.

@@ -11,6 +11,7 @@ mod patches;
 mod select;
 
 use std::collections::HashMap;
+use std::io::ErrorKind::{IsADirectory, PermissionDenied};
 use std::path::{Path, PathBuf};
 
 use serde_json::Value;
@@ -44,6 +45,8 @@ pub struct Project {
     /// `.yarnrc.yml`, or null.
     pub yarnrc: Value,
     edited_pnpm_workspace: Option<TextFile>,
+    /// Changes to further files, such as a patch, which are saved together with the manifests.
+    pub attached: Vec<files::Edit>,
     /// Without the names that several members have.
     by_name: HashMap<Name, usize>,
     twins: HashMap<Name, [usize; 2]>,
@@ -71,21 +74,40 @@ fn member_dirs(root: &Member, pnpm_workspace: &Value) -> Result<Vec<PathBuf>> {
     Ok(globs::expand(&root.dir, &patterns)?.iter().map(|path| files::normalize(&root.dir.join(path))).collect())
 }
 
-fn is_package_dir(dir: &Path) -> bool {
-    member::has_manifest(dir) || dir.join(PNPM_WORKSPACE).is_file()
+fn is_package_dir(dir: &Path) -> Result<bool> {
+    Ok(member::has_manifest(dir)? || files::is_file(&dir.join(PNPM_WORKSPACE))?)
+}
+
+fn has_member(root: &Path, dir: &Path) -> Result<bool> {
+    let manifests = || Ok((Member::read(root)?.unwrap_or_else(|| Member::empty(root)), read_pnpm_workspace(root)?));
+    let manifests: Result<(Member, Value)> = manifests();
+    // A broken manifest further up, or a stranger's, is no concern of this project's unless it is meant to be its root.
+    let is_meant = || files::exists(&root.join("ara.lock"));
+    match manifests {
+        Err(error) if matches!(error.io_kind, None | Some(PermissionDenied | IsADirectory)) => is_meant(),
+        Err(error) => Err(error),
+        Ok((top, pnpm_workspace)) => match member_dirs(&top, &pnpm_workspace) {
+            Ok(dirs) => Ok(dirs.iter().any(|member| member == dir)),
+            Err(error) if error.io_kind.is_none() => is_meant(),
+            Err(error) => Err(error),
+        },
+    }
 }
 
 /// The root of the project that `cwd` is in: the nearest folder with a manifest, or a workspace that has it as a member.
-pub fn find_root(cwd: &Path) -> Option<PathBuf> {
-    let mut candidates = cwd.ancestors().filter(|dir| is_package_dir(dir));
-    let nearest = candidates.next()?;
-    let includes_nearest = |dir: &&Path| {
-        // A broken manifest further up is no concern of this project's, unless it is meant to be its root.
-        let dirs =
-            || member_dirs(&Member::read(dir)?.unwrap_or_else(|| Member::empty(dir)), &read_pnpm_workspace(dir)?);
-        dirs().map_or_else(|_| dir.join("ara.lock").exists(), |dirs| dirs.iter().any(|member| member == nearest))
-    };
-    Some(candidates.find(includes_nearest).unwrap_or(nearest).to_owned())
+pub fn find_root(cwd: &Path) -> Result<Option<PathBuf>> {
+    let mut nearest = None;
+    for dir in cwd.ancestors() {
+        if !is_package_dir(dir)? {
+            continue;
+        }
+        match nearest {
+            None => nearest = Some(dir),
+            Some(member) if has_member(dir, member)? => return Ok(Some(dir.to_owned())),
+            Some(_) => {}
+        }
+    }
+    Ok(nearest.map(Path::to_owned))
 }
 
 pub fn not_found(cwd: &Path) -> Error {
@@ -110,6 +132,7 @@ impl Project {
             pnpm_workspace,
             yarnrc,
             edited_pnpm_workspace: None,
+            attached: Vec::new(),
             by_name: HashMap::new(),
             twins: HashMap::new(),
         };

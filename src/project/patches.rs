@@ -9,7 +9,7 @@ use crate::format::text::{self, TextFile, newline_of};
 use crate::format::toml::{self, Document};
 use crate::graph::{Graph, PackageId, Patch};
 use crate::spec::{Hash, Range, parse_version, split_name, split_patch};
-use crate::{config, limits, ui};
+use crate::{config, files, limits, ui};
 
 const TABLE: &str = "patchedDependencies";
 
@@ -54,9 +54,13 @@ impl Project {
             || self.patch_rules()?.iter().any(|rule| split_name(&rule.key).0 == name))
     }
 
-    /// A patch's text. Git may have checked it out with other line ends, which change nothing.
+    /// A patch's text, and its hash for the lock. Git may check it out with other line ends, so those do not count there.
     pub fn read_patch(&self, path: &str) -> Result<(Vec<u8>, Hash)> {
-        let bytes = text::read_bytes(&config::path_from(&self.root, path), limits::PATCH_BYTES)?;
+        let location = config::path_from(&self.root, path);
+        let bytes = match self.attached.iter().find(|edit| edit.path == location) {
+            Some(unsaved) => Some(unsaved.bytes.clone()),
+            None => text::read_bytes(&location, limits::PATCH_BYTES)?,
+        };
         let bytes = bytes.ok_or_else(|| {
             Error::new(format!("the patch {path} does not exist"))
                 .hint("restore it, or take out the entry that names it")
@@ -98,7 +102,11 @@ impl Project {
         for package in &mut graph.packages {
             package.patches.clear();
             for (_, patch) in assigned.iter().filter(|(id, _)| *id == package.id) {
-                if package.patches.iter().all(|known| known.hash != patch.hash) {
+                let mut is_repeated = false;
+                for known in package.patches.iter().filter(|known| known.hash == patch.hash) {
+                    is_repeated |= self.read_patch(&known.path)?.0 == self.read_patch(&patch.path)?.0;
+                }
+                if !is_repeated {
                     package.patches.push(patch.clone());
                 }
             }
@@ -111,23 +119,24 @@ impl Project {
 
     /// Names a new patch in memory, where the tool that the project is made for would look too.
     pub fn record_patch(&mut self, key: &str, path: &str) -> Result<()> {
-        let has = |file: &str| self.root.join(file).is_file();
+        let has = |file: &str| files::is_file(&self.root.join(file));
         let in_manifest = &self.members[0].json["pnpm"][TABLE];
-        if !in_manifest.is_object() && has(PNPM_WORKSPACE) {
+        if !in_manifest.is_object() && has(PNPM_WORKSPACE)? {
             return self.record_in_yaml(key, path);
         }
         let place: &[&str] = match () {
-            _ if in_manifest.is_object() || has("pnpm-lock.yaml") => &["pnpm", TABLE, key],
-            _ if self.members[0].json[TABLE].is_object() || has("bun.lock") => &[TABLE, key],
+            _ if in_manifest.is_object() || has("pnpm-lock.yaml")? => &["pnpm", TABLE, key],
+            _ if self.members[0].json[TABLE].is_object() || has("bun.lock")? => &[TABLE, key],
             _ => return self.members[0].add_setting("patches", key, &toml::quote(path)),
         };
         self.members[0].set_json(place, &json::quote(path))
     }
 
     fn record_in_yaml(&mut self, key: &str, path: &str) -> Result<()> {
-        let location = self.root.join(PNPM_WORKSPACE);
-        let mut file =
-            TextFile::read(&location, limits::MANIFEST_BYTES)?.unwrap_or_else(|| TextFile::new(location, ""));
+        let mut file = match &self.edited_pnpm_workspace {
+            Some(edited) => edited.clone(),
+            None => TextFile::read_or_new(&self.root.join(PNPM_WORKSPACE), limits::MANIFEST_BYTES)?,
+        };
         let (newline, heading) = (newline_of(&file.text), format!("{TABLE}:"));
         if !file.text.is_empty() && !file.text.ends_with('\n') {
             file.text += newline;

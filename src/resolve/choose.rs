@@ -121,7 +121,8 @@ impl<'a> Resolver<'a> {
         let dir = config::path_from(&self.project.root, id.origin.folder()?);
         let needs_manifest = !matches!(need.spec, Some(Spec::Link { with_dependencies: false, .. }));
         let is_there = self.by_folder.contains_key(&(dir.clone(), true))
-            || if needs_manifest { has_manifest(&dir) } else { dir.is_dir() };
+            || // What cannot be examined is read next, and fails there.
+            if needs_manifest { has_manifest(&dir) } else { crate::files::is_folder(&dir) }.unwrap_or(true);
         (!is_there).then_some(id)
     }
 

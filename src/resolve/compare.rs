@@ -47,14 +47,14 @@ impl Resolver<'_> {
                 None => lines.push(format!("{} is not in the lock", node.package.id)),
             }
         }
-        let is_dropped = |package: &Package| {
-            let path = package.id.origin.folder().filter(|_| package.is_workspace());
-            path.is_some_and(|path| {
-                self.project.member_at(path).is_none() && has_manifest(&self.project.root.join(path))
-            })
+        let is_dropped = |package: &Package| match package.id.origin.folder() {
+            Some(path) if package.is_workspace() && self.project.member_at(path).is_none() => {
+                has_manifest(&self.project.root.join(path))
+            }
+            _ => Ok(false),
         };
         for (package, reached) in locked.packages.iter().zip(locked.walk(|_, _, _| true)) {
-            if reached.is_none() || is_dropped(package) {
+            if reached.is_none() || is_dropped(package)? {
                 lines.push(format!("{} is in the lock, but nothing needs it", package.id));
             }
         }

@@ -1,7 +1,6 @@
 //! Scans members and linked folders. A folder is read again only when `stat` shows a change in it.
 
 use std::collections::HashSet;
-use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
@@ -12,7 +11,7 @@ use crate::scan::{Detail, Report, Scan, Verdict};
 use crate::spec::{Hash, Hasher};
 use crate::store::OnDisk;
 use crate::sys::Stamp;
-use crate::{config, pool, ui};
+use crate::{config, files, pool, ui};
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct FolderScan {
@@ -58,20 +57,29 @@ impl Folders {
     fn list(&self, top: &Path) -> Listing {
         let (mut listing, mut open) = (Listing::new(), vec![PathBuf::new()]);
         while let Some(inner) = open.pop() {
-            let entries = fs::read_dir(top.join(&inner)).inspect_err(|error| {
-                if !crate::files::is_missing(error) {
-                    ui::warn(format!("{} cannot be read, so it is not scanned", top.join(&inner).display()));
-                }
+            let entries = files::list(&top.join(&inner)).unwrap_or_else(|error| {
+                ui::warn(format!("{}, so it is not scanned", error.message));
+                Vec::new()
             });
-            for entry in entries.into_iter().flatten().flatten() {
-                let (name, Ok(kind)) = (entry.file_name(), entry.file_type()) else { continue };
-                if kind.is_dir() {
-                    let is_other = name == "node_modules" || name == ".git" || self.dirs.contains(&entry.path());
-                    open.extend((!is_other).then(|| inner.join(name)));
-                } else if let Ok(meta) = if kind.is_symlink() { fs::metadata(entry.path()) } else { entry.metadata() }
-                    && meta.is_file()
-                {
-                    listing.push((inner.join(name).as_os_str().as_bytes().to_vec(), Stamp::of(&meta)));
+            for entry in entries {
+                let path = inner.join(&entry.name);
+                if files::is_scratch(&entry.name) {
+                    continue;
+                }
+                if entry.kind.is_dir() {
+                    if entry.name != "node_modules" && entry.name != ".git" && !self.dirs.contains(&entry.path()) {
+                        open.push(path);
+                    }
+                    continue;
+                }
+                let found =
+                    if entry.kind.is_symlink() { files::stat(&entry.path()) } else { entry.metadata().map(Some) };
+                match found {
+                    Ok(Some(meta)) if meta.is_file() => {
+                        listing.push((path.as_os_str().as_bytes().to_vec(), Stamp::of(&meta)));
+                    }
+                    Ok(_) => {}
+                    Err(error) => ui::warn(format!("{}, so it is not scanned", error.message)),
                 }
             }
         }

@@ -7,6 +7,7 @@ use std::path::Path;
 use super::permission::{Permission, is_listed};
 use crate::config::Settings;
 use crate::error::{Result, closest};
+use crate::files::Edit;
 use crate::format::text::TextFile;
 use crate::format::toml::{self, Document, Item};
 use crate::graph::{Origin, PackageId};
@@ -147,8 +148,7 @@ fn parse(file: &TextFile) -> Result<BTreeMap<Subject, Entry>> {
 impl Trust {
     pub fn read(root: &Path, settings: &Settings) -> Result<Self> {
         let path = root.join(FILE);
-        let read = || Ok(TextFile::read(&path, limits::MANIFEST_BYTES)?.unwrap_or_else(|| TextFile::new(&path, "")));
-        let file: Option<TextFile> = (!settings.untrusted).then(read).transpose()?;
+        let file = if settings.untrusted { None } else { Some(TextFile::read_or_new(&path, limits::MANIFEST_BYTES)?) };
         let entries = file.as_ref().map(parse).transpose()?.unwrap_or_default();
         let (allowed_builds, denied_builds) = (settings.allowed_builds.clone(), settings.denied_builds.clone());
         Ok(Self { file, saved: entries.clone(), entries, allowed_builds, denied_builds })
@@ -210,12 +210,14 @@ impl Trust {
         text
     }
 
-    /// Writes the file if anything has changed.
-    pub fn save(&mut self) -> Result<()> {
+    /// `None` if nothing has changed.
+    pub fn to_edit(&mut self) -> Option<Edit> {
         self.entries.retain(|_, entry| *entry != *NOTHING);
-        let text = (self.entries != self.saved).then(|| self.text());
-        let (Some(file), Some(text)) = (&mut self.file, text) else { return Ok(()) };
-        file.rewrite(&text);
-        file.save()
+        if self.entries == self.saved {
+            return None;
+        }
+        let mut file = self.file.clone()?;
+        file.rewrite(&self.text());
+        Some(file.to_edit())
     }
 }

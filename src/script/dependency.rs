@@ -35,6 +35,10 @@ fn tail(mut log: &File) -> Vec<String> {
     lines[lines.len().saturating_sub(TAIL_LINES)..].to_vec()
 }
 
+fn has_gyp(dir: &Path) -> Result<bool> {
+    Ok(files::list(dir)?.iter().any(|entry| entry.name.as_encoded_bytes().ends_with(b".gyp")))
+}
+
 /// A folder that exists only while the scripts run.
 struct Passing(PathBuf);
 
@@ -48,14 +52,23 @@ impl Drop for Passing {
 impl Dependency<'_> {
     /// `node-gyp` writes the makefile for a dependency's `.gyp` at that dependency's relative path, but from `build/`.
     /// For a scoped or nested package this leads out of its folder, to a place that is made here.
-    fn makefile_dirs(&self) -> Vec<Passing> {
-        let has_gyp = |dir: &Path| files::names_in(dir).iter().any(|name| name.ends_with(".gyp"));
-        let make = |used: &&Path| {
+    fn makefile_dirs(&self) -> Result<Vec<Passing>> {
+        let mut made = Vec::new();
+        if !has_gyp(self.dir)? {
+            return Ok(made);
+        }
+        for used in self.uses {
             let target = files::normalize(&self.dir.join("build").join(files::relative(self.dir, used)));
-            let missing = target.ancestors().take_while(|dir| dir.symlink_metadata().is_err()).last()?;
-            (!missing.starts_with(self.dir) && fs::create_dir(missing).is_ok()).then(|| Passing(missing.to_owned()))
-        };
-        self.uses.iter().filter(|used| has_gyp(self.dir) && has_gyp(used)).filter_map(make).collect()
+            let missing = target.ancestors().take_while(|dir| dir.symlink_metadata().is_err()).last();
+            if let Some(missing) = missing
+                && !missing.starts_with(self.dir)
+                && has_gyp(used)?
+                && fs::create_dir(missing).is_ok()
+            {
+                made.push(Passing(missing.to_owned()));
+            }
+        }
+        Ok(made)
     }
 
     /// What the output of a failed script shows the sandbox to have kept from it.
@@ -91,7 +104,7 @@ impl Dependency<'_> {
         let logs = self.root.join("node_modules/.ara/script");
         files::remove(&logs).and_then(|()| fs::create_dir_all(&logs)).doing("create", &logs)?;
         let sandbox = Sandbox::new(self.profile, settings, self.root, self.dir, &logs)?;
-        let makefile_dirs = self.makefile_dirs();
+        let makefile_dirs = self.makefile_dirs()?;
         let sandbox = makefile_dirs.iter().fold(sandbox, |sandbox, dir| sandbox.writing(&dir.0));
         for (event, script) in scripts {
             ui::status(ui::dim(format!("> {} {event} ({}): {script}", self.label, self.profile)));
@@ -101,6 +114,8 @@ impl Dependency<'_> {
             let output = || log.try_clone().doing("open", &path);
             let mut command = host.script(event, script, &[]);
             command.env("npm_command", "install").stdin(Stdio::null()).stdout(output()?).stderr(output()?);
+            let (variable, turns) = files::held_turns();
+            command.env(variable, turns);
             node::offer_headers(&mut command, settings);
             let status = sandbox.wait(&mut command).map_err(|error| error.about(&self.label))?;
             if status != 0 {

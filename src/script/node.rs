@@ -70,8 +70,12 @@ impl Node {
         let Some(prefix) = self.prefix() else { return parts };
         if prefix.join("conda-meta").is_dir() {
             // Conda's own records may hold the tokens of channels, and its other environments are not Node's.
-            let is_condas = |name: &String| name.starts_with('.') || ["conda-meta", "envs", "pkgs"].contains(&&**name);
-            parts.extend(files::names_in(prefix).iter().filter(|name| !is_condas(name)).map(|name| prefix.join(name)));
+            let is_condas = |entry: &files::FolderEntry| {
+                entry.starts_with(".") || ["conda-meta", "envs", "pkgs"].iter().any(|name| entry.name == *name)
+            };
+            // What cannot be listed stays closed.
+            let entries = files::list(prefix).unwrap_or_default();
+            parts.extend(entries.iter().filter(|entry| !is_condas(entry)).map(files::FolderEntry::path));
         } else if self.headers().is_some() {
             let folders = ["bin", "lib", "lib64", "libexec", "include", "ssl", "share/doc/node", "share/icu"];
             parts.extend(folders.map(|dir| prefix.join(dir)));

@@ -106,9 +106,14 @@ impl Manifest {
         }
     }
 
+    /// `directories.bin`, where that counts.
+    pub fn folder_of_commands(&self) -> Option<&str> {
+        if self.bins.is_empty() { self.bin_dir.as_deref() } else { None }
+    }
+
     /// Each command with its file. `files_under` lists the files below a folder, as paths in the package.
     pub fn commands(&self, files_under: impl FnOnce(&str) -> Vec<String>) -> BTreeMap<String, String> {
-        let Some(dir) = self.bin_dir.as_ref().filter(|_| self.bins.is_empty()) else { return self.bins.clone() };
+        let Some(dir) = self.folder_of_commands() else { return self.bins.clone() };
         let named = files_under(dir).into_iter().filter_map(|path| Some((command_name(&path)?, path)));
         named.filter(|(name, _)| !name.starts_with('.')).collect()
     }

@@ -67,15 +67,18 @@ fn write_tar(files: &Contents, output: &File) -> io::Result<()> {
 
 impl Store {
     pub fn derived(&self, key: &Hash) -> Result<Option<(Derivation, Stored)>> {
-        let Some(record) = records::read::<Derivation>(&self.record_path(DERIVED, key.0)) else { return Ok(None) };
+        let Some(record) = records::recall::<Derivation>(&self.record_path(DERIVED, key.0)) else { return Ok(None) };
         Ok(self.find(&Expected::hash(record.hash))?.map(|stored| (record, stored)))
     }
 
     /// Sorted by key.
-    pub fn derivations(&self) -> Vec<Derivation> {
-        let mut all: Vec<Derivation> = self.entries(DERIVED).iter().filter_map(|path| records::read(path)).collect();
+    pub fn derivations(&self) -> Result<Vec<Derivation>> {
+        let mut all: Vec<Derivation> = Vec::new();
+        for path in self.entries(DERIVED)? {
+            all.extend(records::read::<Derivation>(&path)?);
+        }
         all.sort_by_key(|derivation| derivation.key);
-        all
+        Ok(all)
     }
 
     pub fn remember_derivation(&self, derivation: &Derivation) -> Result<()> {
@@ -128,15 +131,29 @@ impl Store {
         }
     }
 
-    /// One file of a package that is [`Self::intact`].
-    pub fn read_file(&self, stored: &Stored, path: &str) -> Result<Option<patch::File>> {
-        let Some(entry) = stored.listing.files().find(|entry| entry.path.to_bytes() == path.as_bytes()) else {
-            return Ok(None);
-        };
-        let full = self.files_of(stored).join(path);
-        Ok(Some(patch::File {
-            bytes: fs::read(&full).doing("read", &full)?,
-            is_executable: entry.kind == EntryKind::Executable,
-        }))
+    /// `stored` has to be [`Self::intact`].
+    pub fn open_files<'a>(&self, stored: &'a Stored) -> PackageFiles<'a> {
+        let entries = stored.listing.files();
+        let is_executable = entries
+            .map(|entry| (Path::new(OsStr::from_bytes(entry.path.to_bytes())), entry.kind == EntryKind::Executable));
+        PackageFiles { dir: self.files_of(stored), is_executable: is_executable.collect() }
+    }
+}
+
+/// The files of one package, to be read by their paths.
+pub struct PackageFiles<'a> {
+    dir: PathBuf,
+    is_executable: BTreeMap<&'a Path, bool>,
+}
+
+impl PackageFiles<'_> {
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        self.is_executable.keys().copied()
+    }
+
+    pub fn read(&self, path: &Path) -> Result<Option<patch::File>> {
+        let Some(&is_executable) = self.is_executable.get(path) else { return Ok(None) };
+        let full = self.dir.join(path);
+        Ok(Some(patch::File { bytes: fs::read(&full).doing("read", &full)?, is_executable }))
     }
 }

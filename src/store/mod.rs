@@ -4,6 +4,7 @@
 //! a shared lock on it; only `gc` takes it alone.
 
 mod archive;
+pub mod claims;
 mod derived;
 mod incoming;
 mod index;

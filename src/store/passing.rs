@@ -3,7 +3,6 @@
 use std::collections::HashMap;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
 use std::sync::Mutex;
 
 use super::index::Stored;
@@ -12,7 +11,7 @@ use super::span::Spool;
 use super::{Expected, Incoming, Span, Store};
 use crate::config::Settings;
 use crate::error::{IoContext, Result};
-use crate::files;
+use crate::files::{self, Turn};
 use crate::pool::lock;
 use crate::scan::{Detail, Report, Scan};
 use crate::spec::{Hash, Integrity};
@@ -31,12 +30,11 @@ impl Unindexed {
 }
 
 impl Store {
-    /// The caller holds the project's lock, so what is there already was left by a kill.
-    pub fn passing(settings: &Settings, project: &Path) -> Result<Self> {
+    /// What a kill leaves of it goes with the next turn.
+    pub fn passing(settings: &Settings, turn: &Turn) -> Result<Self> {
         // `node_modules` may be a mount point, and nothing can be moved from one file system to another.
-        let modules = project.join("node_modules");
-        let [outside, inside] = [project, &modules].map(|dir| dir.join(".ara-passing"));
-        [&outside, &inside].into_iter().try_for_each(|dir| files::remove(dir).doing("remove", dir))?;
+        let modules = turn.folder().join("node_modules");
+        let [outside, inside] = [turn.folder(), &modules].map(|dir| dir.join(files::PASSING_STORE));
         let root = if modules.is_dir() { inside } else { outside };
         Ok(Self { unindexed: Some(Mutex::default()), ..Self::at(root, settings.max_unpacked_size) })
     }

@@ -1,5 +1,6 @@
 //! What the store remembers beside packages: graphs, the projects that use it, and where sources led.
 
+use std::ffi::OsStr;
 use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
@@ -8,7 +9,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::Store;
-use crate::error::{Error, Result};
+use crate::error::{Error, IoContext, Result};
 use crate::format::text::TextFile;
 
 use crate::spec::Hash;
@@ -34,20 +35,38 @@ pub struct HistoryEntry {
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct ProjectRecord {
     pub root: String,
+    /// Only where it is not UTF-8.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    root_bytes: Option<Vec<u8>>,
     /// Oldest first.
     pub history: Vec<HistoryEntry>,
 }
 
+impl ProjectRecord {
+    pub fn folder(&self) -> &Path {
+        Path::new(OsStr::from_bytes(self.root_bytes.as_deref().unwrap_or(self.root.as_bytes())))
+    }
+}
+
 /// A record that is missing reads as none, and so does a damaged one, with a warning.
-pub(super) fn read<T: DeserializeOwned>(path: &Path) -> Option<T> {
-    let record = match fs::read(path) {
-        Err(error) if crate::files::is_missing(&error) => return None,
-        bytes => bytes.ok().and_then(|bytes| serde_json::from_slice(&bytes).ok()),
+pub(super) fn read<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
+    let bytes = match fs::read(path) {
+        Err(error) if crate::files::is_missing(&error) => return Ok(None),
+        bytes => bytes.doing("read", path)?,
     };
+    let record = serde_json::from_slice(&bytes).ok();
     if record.is_none() {
         crate::ui::warn_once(format!("the store's record {} cannot be read, and is passed over", path.display()));
     }
-    record
+    Ok(record)
+}
+
+/// For a record that only saves work, which is done again if it cannot be read.
+pub(super) fn recall<T: DeserializeOwned>(path: &Path) -> Option<T> {
+    read(path).unwrap_or_else(|error| {
+        crate::ui::warn_once(format!("{}; it is passed over", error.message));
+        None
+    })
 }
 
 impl Store {
@@ -60,7 +79,7 @@ impl Store {
     }
 
     pub fn recall_source(&self, key: &str) -> Option<SourceRecord> {
-        read(&self.record_path(SOURCES, key))
+        recall(&self.record_path(SOURCES, key))
     }
 
     pub fn remember_source(&self, key: &str, record: &SourceRecord) -> Result<()> {
@@ -79,14 +98,15 @@ impl Store {
         })
     }
 
-    pub fn history(&self, root: &Path) -> Vec<HistoryEntry> {
-        read::<ProjectRecord>(&self.record_path(PROJECTS, root.as_os_str().as_bytes()))
-            .map_or_else(Vec::new, |record| record.history)
+    pub fn history(&self, root: &Path) -> Result<Vec<HistoryEntry>> {
+        let record: Option<ProjectRecord> = read(&self.record_path(PROJECTS, root.as_os_str().as_bytes()))?;
+        Ok(record.map_or_else(Vec::new, |record| record.history))
     }
 
     /// Whether [`Self::remember_graph`] would have nothing to do.
     pub fn is_newest_graph(&self, root: &Path, graph: &Hash) -> bool {
-        self.history(root).last().is_some_and(|last| last.graph == *graph) && self.has_graph(graph)
+        let is_newest = |history: Vec<HistoryEntry>| history.last().is_some_and(|last| last.graph == *graph);
+        self.history(root).is_ok_and(is_newest) && self.has_graph(graph)
     }
 
     pub fn has_graph(&self, graph: &Hash) -> bool {
@@ -99,12 +119,13 @@ impl Store {
         if !fs::metadata(&path).is_ok_and(|meta| meta.len() == lock_text.len() as u64) {
             self.put(&path, lock_text.as_bytes())?;
         }
-        let mut history = self.history(root);
+        let mut history = self.history(root)?;
         if history.last().is_some_and(|last| last.graph == entry.graph) {
             return Ok(());
         }
         history.push(entry);
-        let record = ProjectRecord { root: root.to_string_lossy().into_owned(), history };
+        let root_bytes = root.to_str().is_none().then(|| root.as_os_str().as_bytes().to_vec());
+        let record = ProjectRecord { root: root.to_string_lossy().into_owned(), root_bytes, history };
         self.write_record(&self.record_path(PROJECTS, root.as_os_str().as_bytes()), &record)
     }
 }

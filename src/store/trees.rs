@@ -23,17 +23,18 @@ enum Change {
     OpenFolders,
 }
 
-fn change_modes(path: &Path, change: Change) -> io::Result<()> {
-    let meta = path.symlink_metadata()?;
+fn change_modes(path: &Path, change: Change) -> Result<()> {
+    let meta = path.symlink_metadata().doing("read", path)?;
     let mode = meta.permissions().mode() & 0o7777;
     let wanted = if change == Change::Seal { mode & !0o222 } else { mode | 0o200 };
     if wanted != mode && !meta.is_symlink() {
-        fs::set_permissions(path, fs::Permissions::from_mode(wanted))?;
+        fs::set_permissions(path, fs::Permissions::from_mode(wanted)).doing("change the mode of", path)?;
     }
-    for entry in meta.is_dir().then(|| fs::read_dir(path)).transpose()?.into_iter().flatten() {
-        let entry = entry?;
-        if change == Change::Seal || entry.file_type()?.is_dir() {
-            change_modes(&entry.path(), change)?;
+    if meta.is_dir() {
+        for entry in files::list(path)? {
+            if change == Change::Seal || entry.kind.is_dir() {
+                change_modes(&entry.path(), change)?;
+            }
         }
     }
     Ok(())
@@ -42,14 +43,17 @@ fn change_modes(path: &Path, change: Change) -> io::Result<()> {
 /// Makes a tree read-only, but for the folder that has its state.
 pub fn seal(tree: &Path) -> Result<()> {
     let modules = tree.join("node_modules");
-    let packages = files::names_in(&modules).into_iter().filter(|name| name != ".ara").map(|name| modules.join(name));
-    let parts: Vec<PathBuf> = packages.chain(Some(tree.join("members")).filter(|dir| dir.exists())).collect();
-    pool::map(&parts, |part| change_modes(part, Change::Seal).doing("protect", part))?;
+    let mut parts = files::paths_in(&modules)?;
+    parts.retain(|part| !part.ends_with(".ara"));
+    if files::exists(&tree.join("members"))? {
+        parts.push(tree.join("members"));
+    }
+    pool::map(&parts, |part| change_modes(part, Change::Seal))?;
     fs::set_permissions(&modules, fs::Permissions::from_mode(0o555)).doing("protect", &modules)
 }
 
 pub fn unseal(tree: &Path) -> Result<()> {
-    change_modes(tree, Change::OpenFolders).doing("open", tree)
+    change_modes(tree, Change::OpenFolders)
 }
 
 /// Lets a tree be mended: the next install that uses it goes through all of it, and seals it again.
@@ -69,7 +73,7 @@ impl Store {
 
     /// The record of the links that a project with these inputs has into its tree.
     pub fn recall_front<T: DeserializeOwned>(&self, inputs: &Hash) -> Option<T> {
-        records::read(&self.record_path(FRONTS, inputs.0))
+        records::recall(&self.record_path(FRONTS, inputs.0))
     }
 
     pub fn remember_front(&self, inputs: &Hash, record: &impl Serialize) -> Result<()> {

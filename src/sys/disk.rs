@@ -27,6 +27,11 @@ impl Stamp {
         self.0 == other.0
     }
 
+    /// Whether nothing was written in between. A new mode or a new link is no such change.
+    pub fn has_same_contents(&self, other: &Self) -> bool {
+        self.0 == other.0 && self.1 == other.1 && self.2 == other.2
+    }
+
     /// Whether this file was last written before the other.
     pub fn precedes(&self, other: &Self) -> bool {
         self.2 < other.2

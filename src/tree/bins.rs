@@ -75,10 +75,8 @@ fn assign(layout: &Layout, commands_of: &mut dyn FnMut(&Place) -> Commands) -> B
 }
 
 /// The commands of a folder of the user's. Their files are made executable, as npm makes them.
-pub fn folder_commands(member: &Member) -> Commands {
-    let commands = member
-        .manifest
-        .commands(|dir| files::names_in(&member.dir.join(dir)).iter().map(|name| format!("{dir}/{name}")).collect());
+pub fn folder_commands(member: &Member) -> Result<Commands> {
+    let commands = member.commands()?;
     for path in commands.values().map(|file| member.dir.join(file)) {
         if let Some(meta) =
             fs::symlink_metadata(&path).ok().filter(|meta| meta.is_file() && meta.permissions().mode() & 0o100 == 0)
@@ -87,12 +85,17 @@ pub fn folder_commands(member: &Member) -> Commands {
             let _ = fs::set_permissions(&path, fs::Permissions::from_mode(meta.permissions().mode() | 0o111));
         }
     }
-    commands
+    Ok(commands)
 }
 
 /// For a package whose script may have made the files of its commands.
-pub fn make_commands_runnable(dir: &Path) {
-    Member::read(dir).ok().flatten().as_ref().map(folder_commands);
+pub fn make_commands_runnable(dir: &Path) -> Result<()> {
+    match Member::read(dir) {
+        Ok(Some(package)) => folder_commands(&package).map(drop),
+        Err(error) if error.io_kind.is_some() => Err(error),
+        // A manifest that is not sound names no commands.
+        _ => Ok(()),
+    }
 }
 
 /// Makes `link` a symlink to `target`, unless it is one already.
@@ -122,11 +125,15 @@ pub fn sync(dir: &Path, commands: &BTreeMap<String, PathBuf>, owner: Owner) -> R
     if dir.is_symlink() {
         files::remove(dir).doing("remove", dir)?;
     }
-    for stale in files::names_in(dir).iter().filter(|name| !commands.contains_key(*name)).map(|name| dir.join(name)) {
+    for entry in files::list(dir)? {
+        if entry.name.to_str().is_some_and(|name| commands.contains_key(name)) {
+            continue;
+        }
+        let stale = entry.path();
         // Another tool's shims are files, and name a folder that is gone.
         let is_ours =
             fs::read_link(&stale).is_ok_and(|target| target.starts_with("..") && !target.starts_with("../.."));
-        if exclusive || (stale.is_symlink() && !stale.exists()) || (is_ours && is_nested) {
+        if exclusive || (is_ours && is_nested) || (entry.kind.is_symlink() && !files::exists(&stale)?) {
             files::remove(&stale).doing("remove", &stale)?;
         }
     }

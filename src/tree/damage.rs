@@ -8,9 +8,9 @@ use std::path::PathBuf;
 use super::layout::{Kind, Place};
 use super::link::Tree;
 use super::state::State;
-use crate::error::{IoContext, Result};
-use crate::pool;
+use crate::error::Result;
 use crate::spec::{Hash, Hasher};
+use crate::{files, pool};
 
 impl Tree<'_> {
     /// All that is in a place's folder, sorted, less the packages and commands that were put into it.
@@ -19,22 +19,18 @@ impl Tree<'_> {
         let mut foreign: Vec<PathBuf> =
             nested.filter(|child| child.kind != Kind::Shipped).map(|child| child.dir.clone()).collect();
         foreign.push(place.dir.join("node_modules/.bin"));
-        let (mut entries, mut open) = (Vec::new(), vec![PathBuf::new()]);
-        while let Some(inner) = open.pop() {
-            let dir = place.dir.join(&inner);
-            for entry in fs::read_dir(&dir).doing("read", &dir)? {
-                let entry = entry.doing("read", &dir)?;
-                let (path, meta) = (inner.join(entry.file_name()), entry.metadata().doing("read", &entry.path())?);
-                if foreign.contains(&entry.path()) {
-                    continue;
-                }
-                open.extend(meta.is_dir().then(|| path.clone()));
-                // Whether such a folder is there depends on the layout.
-                if !(meta.is_dir() && foreign.iter().any(|other| other.starts_with(entry.path()))) {
-                    entries.push((path, meta));
-                }
+        let mut entries = Vec::new();
+        files::walk(&place.dir, &mut |path, entry| {
+            let full = entry.path();
+            if foreign.contains(&full) {
+                return Ok(false);
             }
-        }
+            // Whether such a folder is there depends on the layout.
+            if !(entry.kind.is_dir() && foreign.iter().any(|other| other.starts_with(&full))) {
+                entries.push((path.to_owned(), entry.metadata()?));
+            }
+            Ok(true)
+        })?;
         entries.sort_by(|a, b| a.0.cmp(&b.0));
         Ok(entries)
     }

@@ -96,81 +96,25 @@ impl Tree<'_> {
             .all(|child| child.kind != Kind::Shipped || child.dir.exists())
     }
 
-    /// Whether all in a place's `node_modules` is ours to remove. Elsewhere only what we put there is.
-    fn owns(&self, place: &Place) -> bool {
-        let modules = place.dir.join("node_modules");
-        match place.kind {
-            Kind::Folder => {
-                let leads_elsewhere =
-                    modules.is_symlink() && !modules.canonicalize().is_ok_and(|real| real.ends_with("node_modules"));
-                self.graph[place.package].is_workspace() && !leads_elsewhere
+    /// By package: the commands of the user's folders that are linked.
+    fn commands_of_folders(&self) -> Result<BTreeMap<usize, Commands>> {
+        let mut commands = BTreeMap::new();
+        for place in self.layout.places.iter().filter(|place| matches!(place.kind, Kind::Link(_))) {
+            if let Some(folder) = self.folders[place.package]
+                && !commands.contains_key(&place.package)
+            {
+                commands.insert(place.package, bins::folder_commands(folder)?);
             }
-            _ => !self.private[place.package],
         }
+        Ok(commands)
     }
 
-    /// What has to go from a kept place's `node_modules`.
-    fn strays(&self, place: &Place, kept: &[bool], previous: &State) -> Vec<PathBuf> {
-        let modules = place.dir.join("node_modules");
-        let entries = |dir: &Path| fs::read_dir(dir).into_iter().flatten().flatten();
-        let mut listed = entries(&modules).peekable();
-        if listed.peek().is_none() {
-            return Vec::new();
-        }
-        if place.parent.is_some()
-            && modules.is_symlink()
-            && modules.canonicalize().ok() == self.root.join("node_modules").canonicalize().ok()
-        {
-            return vec![modules];
-        }
-        let owns_all = self.owns(place);
-        let mut strays = Vec::new();
-        for entry in listed {
-            let (name, is_dir) =
-                (entry.file_name().to_string_lossy().into_owned(), entry.file_type().is_ok_and(|kind| kind.is_dir()));
-            let names = match name.chars().next() {
-                Some('.') => continue,
-                Some('@') if is_dir => {
-                    entries(&entry.path()).map(|inner| format!("{name}/{}", inner.file_name().display())).collect()
-                }
-                // An archive may ship loose files here.
-                _ if place.kind == Kind::Copy && entry.file_type().is_ok_and(|kind| kind.is_file()) => continue,
-                _ => vec![name],
-            };
-            let goes = |name: &&String| match place.children.get(name.as_str()) {
-                Some(child) => !kept[*child],
-                None => owns_all || previous.placed.contains_key(&self.path_of(&modules.join(name))),
-            };
-            strays.extend(names.iter().filter(goes).map(|name| modules.join(name)));
-        }
-        strays
-    }
-
-    /// What the last install put into the `node_modules` of a member that this one leaves out.
-    fn left_behind(&self, previous: &State) -> Vec<PathBuf> {
-        let folders = self.layout.places.iter().take_while(|place| place.kind == Kind::Folder);
-        let present: BTreeSet<String> = folders.map(|place| self.path_of(&place.dir)).collect();
-        let holders: BTreeSet<&str> = previous
-            .placed
-            .keys()
-            .filter(|path| !path.starts_with("node_modules/"))
-            .filter_map(|path| Some(path.split_once("/node_modules/")?.0))
-            .collect();
-        let gone = holders.into_iter().filter(|holder| !present.contains(*holder)).map(|holder| self.root.join(holder));
-        // The state may have come with a clone, and a member may have become a project of its own.
-        let is_ours = |dir: &PathBuf| {
-            dir.canonicalize().is_ok_and(|real| real == *dir && real.starts_with(self.root))
-                && !State::path(dir).exists()
-        };
-        gone.filter(is_ours).map(|dir| dir.join("node_modules")).collect()
-    }
-
-    fn commands_of(&self, place: &Place) -> Commands {
+    fn commands_of(&self, place: &Place, of_folders: &BTreeMap<usize, Commands>) -> Commands {
         let contents = self.stored[place.package].as_ref().map(|stored| stored.contents());
         let commands = match place.kind {
             Kind::Copy | Kind::View(_) => contents.map(|contents| contents.commands.clone()),
             Kind::Shipped => contents.and_then(|contents| contents.shipped.get(place.name.as_str()).cloned()),
-            Kind::Link(_) => self.folders[place.package].map(bins::folder_commands),
+            Kind::Link(_) => of_folders.get(&place.package).cloned(),
             Kind::Folder | Kind::InnerLink(_) => None,
         };
         commands.unwrap_or_default()
@@ -183,9 +127,12 @@ impl Tree<'_> {
         let containers = || {
             (0..places.len()).filter(|index| kept[*index] && matches!(places[*index].kind, Kind::Folder | Kind::Copy))
         };
-        let mut strays: Vec<PathBuf> =
-            containers().flat_map(|index| self.strays(&places[index], &kept, previous)).collect();
-        strays.extend(self.left_behind(previous));
+        let mut strays = Vec::new();
+        for index in containers() {
+            strays.extend(self.strays(&places[index], &kept, previous)?);
+        }
+        let left_behind = self.left_behind(previous)?;
+        strays.extend(left_behind.iter().flat_map(|(_, packages)| packages).cloned());
         let state_of = |only_kept: bool| {
             let ours = places
                 .iter()
@@ -212,9 +159,13 @@ impl Tree<'_> {
             // This fails, as it should, while the scope still has a package.
             let _ = fs::remove_dir(scope);
         }
+        for (modules, _) in &left_behind {
+            bins::sync(&modules.join(".bin"), &BTreeMap::new(), Owner::Package)?;
+        }
         let added = self.place_files(placer, &kept)?;
         self.place_links()?;
-        let (bins, withheld) = bins::plan(self.graph, self.layout, &|place| self.commands_of(place));
+        let of_folders = self.commands_of_folders()?;
+        let (bins, withheld) = bins::plan(self.graph, self.layout, &|place| self.commands_of(place, &of_folders));
         let had_strays = |index: &usize| strays.iter().any(|stray| stray.starts_with(&places[*index].dir));
         let may_have_bins = |index: &usize| places[*index].kind == Kind::Folder || !places[*index].children.is_empty();
         let revisited = containers().filter(|index| may_have_bins(index) || had_strays(index));
@@ -255,7 +206,7 @@ impl Tree<'_> {
                 usize::from(linked.state.placed.remove(&self.path_of(&place.dir)).is_some_and(|it| it.hash.is_some()));
         }
         for bin in linked.holders.iter().filter(|dir| dir.ends_with(".bin")).map(|dir| self.root.join(dir)) {
-            for link in files::names_in(&bin).iter().map(|name| bin.join(name)) {
+            for link in files::paths_in(&bin)? {
                 let target = fs::read_link(&link).map(|target| files::normalize(&bin.join(target)));
                 let is_gone =
                     |place: &Place| goes(place.package) && target.as_ref().is_ok_and(|to| to.starts_with(&place.dir));

@@ -6,6 +6,7 @@ mod files;
 mod layout;
 mod link;
 mod state;
+mod strays;
 mod watch;
 
 pub use bins::{ensure_symlink, folder_commands, make_commands_runnable};
@@ -13,4 +14,5 @@ pub use files::{Placer, place_copy};
 pub use layout::{Kind, Layout, Place, Surroundings};
 pub use link::{Linked, Tree};
 pub use state::{Placed, State};
+pub use strays::{NESTED_ASIDE, packages_in};
 pub use watch::Watch;

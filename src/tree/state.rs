@@ -106,6 +106,7 @@ impl State {
         if let Ok(target) = fs::read_link(root.join("node_modules")) {
             fs::create_dir_all(root.join(target)).doing("create", &dir)?;
         }
-        fs::create_dir_all(&dir).doing("create", &dir)
+        fs::create_dir_all(&dir).doing("create", &dir)?;
+        files::sweep(&dir)
     }
 }

@@ -1,12 +1,12 @@
 //! The few `stat`s that show whether what the last install read and wrote is all still the same.
 
-use std::fs;
-use std::os::unix::fs::DirEntryExt;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
 use super::state::State;
+use crate::error::Result;
+use crate::files::{self, FolderEntry};
 use crate::sys::Stamp;
 
 /// Paths start from the project's root.
@@ -18,35 +18,42 @@ pub struct Watch {
 }
 
 /// Other tools' dot-folders are none of ours.
-fn our_entries(dir: &Path) -> impl Iterator<Item = fs::DirEntry> {
-    let is_ours = |name: std::ffi::OsString| !name.as_encoded_bytes().starts_with(b".") || name == ".bin";
-    fs::read_dir(dir).into_iter().flatten().flatten().filter(move |entry| is_ours(entry.file_name()))
+fn our_entries(dir: &Path) -> Result<Vec<FolderEntry>> {
+    let mut entries = files::list(dir)?;
+    entries.retain(|entry| !entry.starts_with(".") || entry.name == ".bin");
+    Ok(entries)
 }
 
 /// Changes when an entry comes or goes.
-fn entries_digest(dir: &Path) -> u64 {
+fn entries_digest(dir: &Path) -> Result<u64> {
     let mix = |state: u64, byte: &u8| (state ^ u64::from(*byte)).wrapping_mul(0x100_0000_01b3);
-    let digest =
-        |entry: fs::DirEntry| entry.file_name().as_encoded_bytes().iter().fold(entry.ino().rotate_left(17), mix);
-    our_entries(dir).map(digest).fold(0, u64::wrapping_add)
+    let digest = |entry: &FolderEntry| entry.name.as_encoded_bytes().iter().fold(entry.inode().rotate_left(17), mix);
+    Ok(our_entries(dir)?.iter().map(digest).fold(0, u64::wrapping_add))
 }
 
 /// An entry that was replaced may well have its old inode again, but not its old time.
 fn all_entries_precede(dir: &Path, written: &Stamp) -> bool {
-    our_entries(dir).all(|entry| entry.metadata().is_ok_and(|meta| Stamp::of(&meta).precedes(written)))
+    let precedes = |entry: &FolderEntry| entry.metadata().is_ok_and(|meta| Stamp::of(&meta).precedes(written));
+    our_entries(dir).is_ok_and(|entries| entries.iter().all(precedes))
+}
+
+/// The default one where there is no such file.
+fn stamp_of(path: &Path) -> Result<Stamp> {
+    Ok(files::stat(path)?.map(|meta| Stamp::of(&meta)).unwrap_or_default())
 }
 
 impl Watch {
-    pub fn of(root: &Path, files: Vec<String>, folders: Vec<String>) -> Self {
-        let file = |path: String| {
-            let stamp = Stamp::at(&root.join(&path));
-            (path, stamp)
-        };
-        let folder = |path: String| {
+    pub fn of(root: &Path, files: Vec<String>, folders: Vec<String>) -> Result<Self> {
+        let mut watch = Self::default();
+        for path in files {
+            let stamp = stamp_of(&root.join(&path))?;
+            watch.files.push((path, stamp));
+        }
+        for path in folders {
             let dir = root.join(&path);
-            (path, Stamp::at(&dir), entries_digest(&dir))
-        };
-        Self { files: files.into_iter().map(file).collect(), folders: folders.into_iter().map(folder).collect() }
+            watch.folders.push((path, stamp_of(&dir)?, entries_digest(&dir)?));
+        }
+        Ok(watch)
     }
 
     pub fn files(&self) -> impl Iterator<Item = &str> {
@@ -60,28 +67,31 @@ impl Watch {
     pub fn still_holds(&self, root: &Path) -> bool {
         let written = Stamp::at(&State::path(root));
         let is_same_folder = |(path, stamp, digest): &(String, Stamp, u64)| {
-            let (dir, now) = (root.join(path), Stamp::at(&root.join(path)));
-            let has_same_entries = || entries_digest(&dir) == *digest;
+            let dir = root.join(path);
+            let Ok(now) = stamp_of(&dir) else { return false };
+            let has_same_entries = || entries_digest(&dir).is_ok_and(|now| now == *digest);
             if now == *stamp {
                 // Some file systems count whole seconds, which no install waits for.
                 return now.precedes(&written) || has_same_entries();
             }
             now.is_same_file(stamp) && has_same_entries() && all_entries_precede(&dir, &written)
         };
-        self.files.iter().all(|(path, stamp)| Stamp::at(&root.join(path)) == *stamp)
+        self.files.iter().all(|(path, stamp)| stamp_of(&root.join(path)).is_ok_and(|now| now == *stamp))
             && self.folders.iter().all(is_same_folder)
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use std::fs;
+
     use super::*;
 
     fn installed() -> (tempfile::TempDir, Watch) {
         let root = tempfile::tempdir().unwrap();
         State::make_room(root.path()).unwrap();
         fs::create_dir(root.path().join("node_modules/a")).unwrap();
-        let watch = Watch::of(root.path(), Vec::new(), vec!["node_modules".into()]);
+        let watch = Watch::of(root.path(), Vec::new(), vec!["node_modules".into()]).unwrap();
         State { summary: "{}".into(), ..State::default() }.write(root.path()).unwrap();
         (root, watch)
     }

@@ -2,23 +2,25 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::error::Result;
 use crate::files;
 use crate::graph::Graph;
 use crate::install::Fetched;
 use crate::store::upkeep::verify::Flaw;
-use crate::tree::{Kind, Layout, Place};
+use crate::tree::{self, Kind, Layout, Place};
 
-pub fn flaws(layout: &Layout, place: &Place, graph: &Graph, indexed: &Fetched) -> Vec<(Flaw, PathBuf)> {
+pub fn flaws(layout: &Layout, place: &Place, graph: &Graph, indexed: &Fetched) -> Result<Vec<(Flaw, PathBuf)>> {
     if let Some(target) = place.target() {
         let leads_there = place.dir.is_symlink() && place.dir.canonicalize().ok() == target.canonicalize().ok();
-        return if leads_there { Vec::new() } else { vec![astray(&place.dir)] };
+        return Ok(if leads_there { Vec::new() } else { vec![astray(&place.dir)] });
     }
     let mut flaws = wrong_commands(layout, place, indexed);
     if place.kind == Kind::Folder && graph[place.package].is_workspace() {
-        let unknown: Vec<_> = strangers(place).filter(|path| flaws.iter().all(|(_, known)| known != path)).collect();
+        let mut unknown = strangers(place)?;
+        unknown.retain(|path| flaws.iter().all(|(_, known)| known != path));
         flaws.extend(unknown.into_iter().map(|path| (Flaw::Added, path)));
     }
-    flaws
+    Ok(flaws)
 }
 
 fn astray(link: &Path) -> (Flaw, PathBuf) {
@@ -43,14 +45,18 @@ fn wrong_commands(layout: &Layout, place: &Place, indexed: &Fetched) -> Vec<(Fla
 }
 
 /// The commands that are no symlinks, and the packages that the layout does not have.
-fn strangers(place: &Place) -> impl Iterator<Item = PathBuf> {
-    let (modules, bin) = (place.dir.join("node_modules"), place.dir.join("node_modules/.bin"));
-    let commands = files::names_in(&bin).into_iter().map(move |name| bin.join(name)).filter(|link| !link.is_symlink());
-    let in_scope = |top: String| match top.starts_with('@') {
-        true => files::names_in(&modules.join(&top)).iter().map(|base| format!("{top}/{base}")).collect(),
-        false => vec![top],
-    };
-    let names = files::names_in(&modules).into_iter().filter(|name| !name.starts_with('.')).flat_map(in_scope);
-    let unplaced = names.filter(|name| !place.children.contains_key(name.as_str()));
-    commands.chain(unplaced.map(|name| modules.join(name)).collect::<Vec<_>>())
+fn strangers(place: &Place) -> Result<Vec<PathBuf>> {
+    let modules = place.dir.join("node_modules");
+    let mut strangers = Vec::new();
+    for command in files::list(&modules.join(".bin"))? {
+        if !command.kind.is_symlink() {
+            strangers.push(command.path());
+        }
+    }
+    for name in tree::packages_in(&modules)? {
+        if name.to_str().is_none_or(|name| !place.children.contains_key(name)) {
+            strangers.push(modules.join(name));
+        }
+    }
+    Ok(strangers)
 }

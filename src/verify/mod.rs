@@ -114,7 +114,7 @@ impl Inspection {
     /// Checks a project's graph, if there is one; with `whole_store`, every other object too.
     pub fn run(store: &Store, root: &Path, graph: Option<&Graph>, whole_store: bool) -> Result<Self> {
         let (mut inspection, empty, state) = (Self::default(), Graph::default(), State::read(root));
-        let has_tree = graph.is_some() && root.join("node_modules").exists();
+        let has_tree = graph.is_some() && crate::files::exists(&root.join("node_modules"))?;
         let graph = graph.unwrap_or(&empty);
         let mut indexed: Fetched =
             graph.packages.iter().map(|package| store.peek(&Expected::of(package)).map(Arc::new)).collect();
@@ -131,7 +131,7 @@ impl Inspection {
 
         let hash_of = |package: usize| graph[package].hash.or(indexed[package].as_ref().map(|stored| stored.hash()));
         let mut subjects: BTreeMap<Hash, Subject> = BTreeMap::new();
-        for hash in if whole_store { store.objects() } else { Vec::new() } {
+        for hash in if whole_store { store.objects()? } else { Vec::new() } {
             subjects.insert(hash, Subject { name: hash.short(), ..Subject::default() });
         }
         for (package, hash) in graph.indexes().filter_map(|index| Some((&graph[index], hash_of(index)?))) {
@@ -140,7 +140,7 @@ impl Inspection {
                 Subject { name: package.id.to_string(), expected: Expected::of(package), places: Vec::new() },
             );
         }
-        for made in store.derivations() {
+        for made in store.derivations()? {
             let name = subjects
                 .get(&made.from)
                 .map(|from| format!("{} ({})", from.name, if made.is_build { "kept build" } else { "patched" }));
@@ -166,7 +166,7 @@ impl Inspection {
                     }
                     _ => {}
                 }
-                for (flaw, path) in around::flaws(layout, place, graph, &indexed) {
+                for (flaw, path) in around::flaws(layout, place, graph, &indexed)? {
                     inspection.problems.push(Problem::new(id, flaw, shown(root, &path), Remedy::Relink(path)));
                 }
             }
@@ -212,7 +212,7 @@ fn check(
     let mut problems = Vec::new();
     // An object that was never unpacked lacks nothing.
     if store.extracted_path(hash).exists() || store.peek(&Expected::hash(*hash)).is_some() {
-        let flaws = reference.compare(&store.extracted_path(hash), &|_| false);
+        let flaws = reference.compare(&store.extracted_path(hash), &|_| false)?;
         problems.extend(flaws.into_iter().map(|flaw| problem(flaw, Remedy::Unpack(*hash))));
     }
     for (place, layout) in subject.places.iter().zip(layout.into_iter().cycle()) {
@@ -221,7 +221,7 @@ fn check(
             name.starts_with('.')
                 || place.children.get(name).is_some_and(|child| layout.places[*child].kind != Kind::Shipped)
         };
-        let flaws = reference.compare(&place.dir, &is_foreign);
+        let flaws = reference.compare(&place.dir, &is_foreign)?;
         problems.extend(flaws.into_iter().map(|flaw| problem(flaw, Remedy::Relink(place.dir.clone()))));
     }
     Ok((reference.file_count(), problems))

@@ -60,10 +60,12 @@ fn login(args: &Args) -> Result<u8> {
     };
     let token = by_web.map_or_else(by_password, Ok)?;
     let key = format!("{}:_authToken", credential_prefix(&registry));
-    edit::npmrc(&npmrc, &key, Some(&token))?;
+    let mut changes = edit::Changes::open(std::slice::from_ref(&npmrc))?;
+    changes.set_npmrc(&npmrc, &key, Some(&token))?;
     if let Some(scope) = &scope {
-        edit::npmrc(&npmrc, &format!("{scope}:registry"), Some(&registry.to_string()))?;
+        changes.set_npmrc(&npmrc, &format!("{scope}:registry"), Some(&registry.to_string()))?;
     }
+    changes.save()?;
     if let Some(other) =
         context.settings.npm_entry(&key).filter(|entry| entry.file.starts_with(context.root()) && entry.file != npmrc)
     {
@@ -91,10 +93,16 @@ fn logout(args: &Args) -> Result<u8> {
         }
         outcome => outcome?,
     }
-    edit::npmrc(&entry.file, &entry.key, None)?;
+    let mut keys = vec![(entry.file.to_path_buf(), entry.key.clone())];
     if let Some(scope) = scope {
-        edit::npmrc(&context.settings.user_npmrc()?, &format!("{scope}:registry"), None)?;
+        keys.push((context.settings.user_npmrc()?, format!("{scope}:registry")));
     }
+    let paths: Vec<_> = keys.iter().map(|(path, _)| path.clone()).collect();
+    let mut changes = edit::Changes::open(&paths)?;
+    for (path, key) in &keys {
+        changes.set_npmrc(path, key, None)?;
+    }
+    changes.save()?;
     ui::status(format!("logged out of {registry}"));
     Ok(0)
 }

@@ -2,6 +2,7 @@ use crate::cli::flags::{FORCE, JSON};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
+use crate::format::text::TextFile;
 use crate::install::{self, Options, Prior};
 use crate::lock;
 use crate::lock::import::Theirs;
@@ -27,16 +28,17 @@ fn run(args: &Args) -> Result<u8> {
             .note(format!("looked for {}", ui::some_of(lock::import::file_names(), 5)))
             .hint("`ara install` picks versions without one")
     })?;
-    if project.root.join(lock::FILE).exists() && !args.has(FORCE) {
+    if crate::files::exists(&project.root.join(lock::FILE))? && !args.has(FORCE) {
         return Err(Error::new("the project already has an ara.lock").hint("`ara import --force` replaces it"));
     }
     let pins = theirs.import(&mut project)?;
     let options = Options { lockfile_only: true, force: Names::None, ..context.install_options()? };
     let session = Session::open(&context.settings, &project.root, Names::None, Names::None)?;
+    let file = Some(TextFile::replacing(&project.root.join(lock::FILE))?);
     context.print_report(&install::run(
         &project,
         &session,
-        Prior { pins, theirs: Some(theirs), ..Prior::default() },
+        Prior { file, pins, theirs: Some(theirs), ..Prior::default() },
         &options,
     )?)
 }

@@ -1,6 +1,7 @@
 use crate::cli::flags::{Flag, JSON, TOML, Takes};
 use crate::cli::{Args, Command, Words};
 use crate::error::{Error, IoContext, Result};
+use crate::files::{self, Turn};
 use crate::format::text::TextFile;
 use crate::format::{json, toml};
 use crate::spec::Name;
@@ -29,9 +30,12 @@ fn package_name(folder: &str) -> String {
 
 fn run(args: &Args) -> Result<u8> {
     let dir = std::env::current_dir().doing("find", "the current folder".as_ref())?;
-    if let Some(existing) = ["package.json", "ara.toml"].into_iter().find(|file| dir.join(file).exists()) {
-        return Err(Error::new(format!("{} already has a manifest, {existing}", dir.display()))
-            .hint("`ara add NAME` adds a dependency to it"));
+    let turn = Turn::take(&dir)?;
+    for existing in ["package.json", "ara.toml"] {
+        if files::exists(&dir.join(existing))? {
+            return Err(Error::new(format!("{} already has a manifest, {existing}", dir.display()))
+                .hint("`ara add NAME` adds a dependency to it"));
+        }
     }
     let name = package_name(&dir.file_name().unwrap_or_default().to_string_lossy());
     let file = if args.has(TOML) {
@@ -42,7 +46,7 @@ fn run(args: &Args) -> Result<u8> {
             format!("{{\n  \"name\": {},\n  \"version\": \"0.1.0\",\n  \"scripts\": {{}}\n}}\n", json::quote(&name));
         TextFile::new(dir.join("package.json"), text)
     };
-    file.save()?;
+    file.save(&turn)?;
     if args.has(JSON) {
         ui::json(&serde_json::json!({ "name": name, "file": file.name() }));
     } else {

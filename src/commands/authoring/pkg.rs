@@ -2,7 +2,7 @@ use crate::cli::flags::{FILTER, JSON, RECURSIVE};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
-use crate::files::Staged;
+use crate::files::{self, Turn};
 use crate::format::json_tree::{Tree, keys_of};
 use crate::format::text::TextFile;
 use crate::format::{json, json_edit};
@@ -50,9 +50,10 @@ fn edit(args: &Args, file: &mut TextFile, word: &str) -> Result<()> {
 fn run(args: &Args) -> Result<u8> {
     let (action, words) = (args.action(&["get", "set", "delete"])?, &args.words[1..]);
     let context = Context::new(args)?;
+    let turn = if action == "get" { None } else { Some(Turn::take(context.root())?) };
     let project = context.project()?;
     let members: Vec<&Member> = context.members(&project)?.into_iter().map(|index| &project.members[index]).collect();
-    if action == "get" {
+    let Some(turn) = turn else {
         let named = |member: &&Member| Ok((member.name()?.to_string(), get(member, words)));
         let shown = match members[..] {
             [only] if !context.names_members() => get(only, words),
@@ -60,16 +61,21 @@ fn run(args: &Args) -> Result<u8> {
         };
         ui::json_text(&shown.print("\n", "  "));
         return Ok(0);
-    } else if words.is_empty() {
+    };
+    if words.is_empty() {
         return Err(Error::usage(format!("`ara pkg {action}` needs a key")).hint("for example: scripts.test"));
     }
-    let edited = |member: &&Member| {
+    let mut edits = Vec::new();
+    for member in members {
         let mut file = member.package_json.clone().ok_or_else(|| {
             Error::new(format!("there is no package.json in {}", member.dir.display())).hint("edit its ara.toml")
         })?;
-        words.iter().try_for_each(|word| edit(args, &mut file, word))?;
-        Member::from_files(&member.dir, Some(file.clone()), None)?;
-        file.stage()
-    };
-    Staged::save(members.iter().map(edited).collect::<Result<_>>()?).map(|()| 0)
+        for word in words {
+            edit(args, &mut file, word)?;
+        }
+        edits.push(file.to_edit());
+        Member::from_files(&member.dir, Some(file), None)?;
+    }
+    files::save(&turn, edits)?;
+    Ok(0)
 }

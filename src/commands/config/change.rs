@@ -9,7 +9,7 @@ use crate::config::{self, KEYS, Key, Reach, Type, edit, npmrc};
 use crate::error::{Error, Kind, Result, closest};
 use crate::format::text::TextFile;
 use crate::format::toml::{self, Document};
-use crate::{limits, project, ui};
+use crate::{project, ui};
 
 fn as_toml(key: &Key, text: &str) -> String {
     match key.of_type {
@@ -24,14 +24,13 @@ fn as_toml(key: &Key, text: &str) -> String {
 }
 
 /// Tells whether there was anything to change.
-fn edit_toml(path: &Path, key: &Key, value: Option<String>) -> Result<bool> {
-    let mut file = TextFile::read(path, limits::MANIFEST_BYTES)?.unwrap_or_else(|| TextFile::new(path, ""));
-    let document = Document::parse(&file)?;
+fn edit_toml(file: &mut TextFile, key: &Key, value: Option<String>) -> Result<bool> {
+    let document = Document::parse(file)?;
     let found = document.top().get(key.table).and_then(|table| table.get(key.name)).map(|it| (it.key_start, it.span()));
     drop(document);
     match (found, value) {
         (Some((_, span)), Some(value)) => file.text.replace_range(span, &value),
-        (None, Some(value)) => project::insert_toml(&mut file, key.table, key.name, &value)?,
+        (None, Some(value)) => project::insert_toml(file, key.table, key.name, &value)?,
         (Some((start, span)), None) => {
             let start = file.text[..start].rfind('\n').map_or(0, |newline| newline + 1);
             let end = file.text[span.end..].find('\n').map_or(file.text.len(), |newline| span.end + newline + 1);
@@ -44,8 +43,8 @@ fn edit_toml(path: &Path, key: &Key, value: Option<String>) -> Result<bool> {
         }
         (None, None) => return Ok(false),
     }
-    Document::parse(&file).map(drop).map_err(|error| error.hint(format!("write the table as [{}]", key.table)))?;
-    file.save().map(|()| true)
+    Document::parse(file).map(drop).map_err(|error| error.hint(format!("write the table as [{}]", key.table)))?;
+    Ok(true)
 }
 
 fn check_npm_value(name: &str, value: &str) -> Result<()> {
@@ -60,37 +59,78 @@ fn check_npm_value(name: &str, value: &str) -> Result<()> {
     Ok(())
 }
 
-fn change_one(context: &Context, name: &str, value: Option<&str>) -> Result<()> {
-    let (is_project, is_stand_in) = (context.args.has(PROJECT), context.settings.called_as.is_some());
-    let in_project = |file: &str| -> Result<PathBuf> { Ok(context.project()?.root.join(file)) };
-    let is_npms = npm_keys::treatment(name, "") != Treatment::Unknown;
-    let own = KEYS.iter().find(|key| key.name == plain_name(name) && !(is_npms && (is_stand_in || key.name != name)));
-    if let Some(key) = own {
-        if is_project && key.project_may == Reach::Nothing && value.is_some() {
-            return Err(Error::usage(format!("a project cannot set {name}")).hint("leave --project out"));
-        }
-        let text = value.map(|value| key.normalize(value)).transpose().map_err(|error| error.with_kind(Kind::Usage))?;
-        let path = if is_project { in_project("ara.toml")? } else { config::ara_home()?.join("config.toml") };
-        if edit_toml(&path, key, text.map(|text| as_toml(key, &text)))? {
-            return report(context, key.name, &path, value);
-        }
-    } else if !is_npms && !is_stand_in && value.is_some() {
-        let plain = plain_name(name);
-        let similar = closest(&plain, KEYS.iter().map(|key| key.name)).map(|key| format!("did you mean {key}?"));
-        return Err(Error::usage(format!("there is no setting `{name}`")).hint(
-            similar.unwrap_or_else(|| {
+/// One key that is set or deleted, and the files in which that may happen.
+struct Change<'a> {
+    name: &'a str,
+    value: Option<&'a str>,
+    /// For a setting of Ara's own, with its value as TOML.
+    in_toml: Option<(PathBuf, &'static Key, Option<String>)>,
+    /// For any other, and for one that is deleted and may stand here instead.
+    in_npmrc: Option<PathBuf>,
+}
+
+impl<'a> Change<'a> {
+    fn check(context: &Context, name: &'a str, value: Option<&'a str>) -> Result<Self> {
+        let is_project = context.args.has(PROJECT);
+        let is_stand_in = context.settings.called_as.is_some();
+        let in_project = |file: &str| -> Result<PathBuf> { Ok(context.project()?.root.join(file)) };
+        let is_npms = npm_keys::treatment(name, "") != Treatment::Unknown;
+        let own =
+            KEYS.iter().find(|key| key.name == plain_name(name) && !(is_npms && (is_stand_in || key.name != name)));
+        let mut change = Self { name, value, in_toml: None, in_npmrc: None };
+        if let Some(key) = own {
+            if is_project && key.project_may == Reach::Nothing && value.is_some() {
+                return Err(Error::usage(format!("a project cannot set {name}")).hint("leave --project out"));
+            }
+            let text =
+                value.map(|value| key.normalize(value)).transpose().map_err(|error| error.with_kind(Kind::Usage))?;
+            let path = if is_project { in_project("ara.toml")? } else { config::ara_home()?.join("config.toml") };
+            change.in_toml = Some((path, key, text.map(|text| as_toml(key, &text))));
+            if value.is_some() {
+                return Ok(change);
+            }
+        } else if !is_npms && !is_stand_in && value.is_some() {
+            let plain = plain_name(name);
+            let similar = closest(&plain, KEYS.iter().map(|key| key.name)).map(|key| format!("did you mean {key}?"));
+            return Err(Error::usage(format!("there is no setting `{name}`")).hint(similar.unwrap_or_else(|| {
                 "`ara help settings` lists them; a key for a script goes into .npmrc by hand".into()
-            }),
-        ));
+            })));
+        }
+        if let Some(value) = value {
+            if npmrc::is_secret(name) {
+                ui::keep_secret(value);
+            }
+            check_npm_value(name, value)?;
+        }
+        change.in_npmrc = if is_project {
+            Some(in_project(".npmrc")?)
+        } else if own.is_some() {
+            // With no home there is no such file to delete it from.
+            context.settings.user_npmrc().ok()
+        } else {
+            Some(context.settings.user_npmrc()?)
+        };
+        Ok(change)
     }
-    value.filter(|_| npmrc::is_secret(name)).into_iter().for_each(ui::keep_secret);
-    value.map(|value| check_npm_value(name, value)).transpose()?;
-    let path = if is_project { in_project(".npmrc")? } else { context.settings.user_npmrc()? };
-    if !edit::npmrc(&path, name, value)? && value.is_none() {
-        ui::status(format!("{name} was not set {}", if is_project { "in the project" } else { "for this user" }));
-        return Ok(());
+
+    fn paths(&self) -> impl Iterator<Item = &PathBuf> {
+        self.in_toml.iter().map(|(path, ..)| path).chain(&self.in_npmrc)
     }
-    report(context, name, &path, value)
+
+    /// Gives the key and the file that it concerned; `None` if there was nothing to delete.
+    fn make(&self, files: &mut edit::Changes) -> Result<Option<(&str, &Path)>> {
+        if let Some((path, key, value)) = &self.in_toml
+            && edit_toml(files.file(path), key, value.clone())?
+        {
+            return Ok(Some((key.name, path)));
+        }
+        if let Some(path) = &self.in_npmrc
+            && (files.set_npmrc(path, self.name, self.value)? || self.value.is_some())
+        {
+            return Ok(Some((self.name, path)));
+        }
+        Ok(None)
+    }
 }
 
 /// Says what was written, and warns if something else goes before it.
@@ -111,12 +151,25 @@ pub fn change(context: &Context, is_set: bool, words: &[String]) -> Result<u8> {
     let mut rest = words.iter().map(String::as_str);
     let mut changes = Vec::new();
     while let Some(word) = rest.next() {
-        changes.push(match word.split_once('=') {
+        let (name, value) = match word.split_once('=') {
             _ if !is_set => (word, None),
             Some((key, value)) => (key, Some(value)),
             None => (word, Some(rest.next().ok_or_else(incomplete)?)),
-        });
+        };
+        changes.push(Change::check(context, name, value)?);
     }
     changes.first().ok_or_else(incomplete)?;
-    changes.into_iter().try_for_each(|(key, value)| change_one(context, key, value)).map(|()| 0)
+
+    let paths: Vec<PathBuf> = changes.iter().flat_map(Change::paths).cloned().collect();
+    let mut files = edit::Changes::open(&paths)?;
+    let outcomes = changes.iter().map(|change| change.make(&mut files)).collect::<Result<Vec<_>>>()?;
+    files.save()?;
+    for (change, outcome) in changes.iter().zip(outcomes) {
+        match outcome {
+            Some((name, path)) => report(context, name, path, change.value)?,
+            None if context.args.has(PROJECT) => ui::status(format!("{} was not set in the project", change.name)),
+            None => ui::status(format!("{} was not set for this user", change.name)),
+        }
+    }
+    Ok(0)
 }

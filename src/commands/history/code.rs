@@ -52,10 +52,11 @@ fn diffs(session: &Session, old: &Graph, new: &Graph, name: &str, visit: &mut dy
     for (old, new) in chosen {
         ui::status(format!("{} -> {}", old.map_or("nothing".into(), |old| old.id.to_string()), new.id));
         let sides = [old.map(|old| unedited(session, old)).transpose()?, Some(unedited(session, new)?)];
-        let files = sides.iter().flatten().flat_map(|stored| stored.listing.files());
-        for path in files.map(|file| file.path.to_string_lossy()).collect::<BTreeSet<_>>() {
-            let read = |side: &Option<Stored>| side.as_ref().map_or(Ok(None), |it| session.store.read_file(it, &path));
-            visit(&patch::diff_file(&path, read(&sides[0])?.as_ref(), read(&sides[1])?.as_ref(), Binary::Named));
+        let sides = sides.each_ref().map(|side| side.as_ref().map(|stored| session.store.open_files(stored)));
+        let paths = sides.iter().flatten().flat_map(|files| files.paths());
+        for path in paths.map(|path| path.as_os_str()).collect::<BTreeSet<_>>() {
+            let read = |side: usize| sides[side].as_ref().map_or(Ok(None), |files| files.read(path.as_ref()));
+            visit(&patch::diff_file(&path.to_string_lossy(), read(0)?.as_ref(), read(1)?.as_ref(), Binary::Named));
         }
     }
     Ok(())

@@ -38,7 +38,7 @@ fn run(args: &Args) -> Result<u8> {
     let root = context.project()?.root;
     let store = Store::open(&context.settings, Access::Shared)?;
     let (mut rows, mut before) = (Vec::new(), Graph::default());
-    for entry in store.history(&root) {
+    for entry in store.history(&root)? {
         // `gc --aggressive` removes old graphs.
         let Ok(Lock { graph, .. }) = Lock::from_store(&store, &entry.graph) else { continue };
         let Changes { added, removed, changed } = Changes::between(&before, &graph);

@@ -31,7 +31,7 @@ pub fn find_graph(context: &Context, store: &Store, reference: &str) -> Result<L
     }
     let prefix =
         ["sha256:", "graph-"].iter().fold(reference, |text, start| text.trim_start_matches(start)).to_ascii_lowercase();
-    let mut matching = store.graphs();
+    let mut matching = store.graphs()?;
     matching.retain(|hash| prefix.len() >= 4 && hash.hex().starts_with(&prefix));
     match matching[..] {
         [hash] => Lock::from_store(store, &hash),
@@ -58,7 +58,7 @@ fn in_git(root: &Path, revision: &str) -> Result<Lock> {
 
 /// The newest graph in a project's history that is not the `current` one.
 fn previous_graph(context: &Context, store: &Store, current: Option<&Lock>) -> Result<Option<Lock>> {
-    let history = store.history(context.root());
+    let history = store.history(context.root())?;
     let current = current.map(|lock| Body::of(&lock.graph).hash);
     history
         .iter()

@@ -22,7 +22,7 @@ pub const EXPORT: Command = Command {
 fn run(args: &Args) -> Result<u8> {
     let format = if args.action(&["npm", "pnpm"])? == "npm" { Format::Npm } else { Format::Pnpm };
     let context = Context::new(args)?;
-    let _guard = context.lock_project()?;
+    let turn = context.lock_project()?;
     let mut project = context.project()?;
     // A lock that is behind the manifests would be of no use to the other tool either.
     let options = Options { frozen: true, ..Options::default() };
@@ -32,7 +32,7 @@ fn run(args: &Args) -> Result<u8> {
     let input = Input { project: &project, graph, settings: &context.settings, store: &session.store };
     let Exported { file, is_changed, warnings } = format.export(&input)?;
     if is_changed {
-        file.save()?;
+        file.save(&turn)?;
     }
     warnings.iter().for_each(ui::warn);
     if args.has(JSON) {

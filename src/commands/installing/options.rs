@@ -67,7 +67,7 @@ impl Context<'_> {
     pub fn session_forcing(&self, force: Names, asks_again: Names) -> Result<Session> {
         match self.args.has(NO_STORE) {
             true => Session::with_store(&self.settings, self.root(), force, asks_again, || {
-                Store::passing(&self.settings, self.root())
+                Store::passing(&self.settings, &self.lock_project()?)
             }),
             false => Session::open(&self.settings, self.root(), force, asks_again),
         }

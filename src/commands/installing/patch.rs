@@ -1,20 +1,22 @@
 use std::collections::BTreeSet;
+use std::ffi::OsString;
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use crate::cli::flags::{Flag, INSTALLING, switch};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, IoContext, Result};
-use crate::files::{self, Staged};
+use crate::files::{self, Edit};
 use crate::graph::{Graph, Package};
 use crate::install::{self, Prior};
 use crate::patch::{self, Binary, Patch};
 use crate::source::{Names, Session};
 use crate::spec::{Range, split_name};
 use crate::store::Stored;
-use crate::{tree, ui};
+use crate::sys::Stamp;
+use crate::{config, tree, ui};
 
 const COMMIT: Flag = switch("commit", "Make the patch from a folder that was edited, and install");
 
@@ -62,33 +64,52 @@ fn original(session: &Session, graph: &Graph, package: usize) -> Result<Stored> 
 
 fn open(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
-    let (project, graph, typed) = (context.project()?, context.lock()?.graph, &args.words[0]);
+    let _turn = context.lock_project()?;
+    let project = context.project()?;
+    let graph = context.lock()?.graph;
+    let typed = &args.words[0];
     let (name, range) = split_name(typed);
     let in_range = |package: &Package| {
         range.is_none_or(|range| Range::parse(range).is_some_and(|it| it.accepts(&package.id.version)))
     };
     let index = find(&graph, typed, &|package| package.id.name.as_str() == name && in_range(package))?;
     let dir = project.root.join(FOLDERS).join(file_name(&graph[index]));
-    if dir.exists() && !args.has(crate::cli::flags::FORCE) {
+    if files::exists(&dir)? && !args.has(crate::cli::flags::FORCE) {
         ui::status("it is there already, with your edits; --force starts again");
     } else {
         let session = context.session(Names::None)?;
-        files::remove(&dir).doing("remove", &dir)?;
-        tree::place_copy(&session.store, context.settings.link_mode, &original(&session, &graph, index)?, &dir)?;
+        // Half a folder would pass for one from which the user has deleted files.
+        let draft = dir.with_file_name(files::DRAFT);
+        files::remove(&draft).doing("remove", &draft)?;
+        tree::place_copy(&session.store, context.settings.link_mode, &original(&session, &graph, index)?, &draft)?;
         for known in &graph[index].patches {
-            let applied = project.read_patch(&known.path).and_then(|(text, _)| apply_in(&dir, &text, name));
-            applied
-                .unwrap_or_else(|error| ui::warn(format!("the folder is without {}: {}", known.path, error.message)));
+            match project.read_patch(&known.path).and_then(|(text, _)| apply_in(&draft, &text, name)) {
+                Err(error) if error.io_kind.is_some() => return Err(error),
+                Err(error) => ui::warn(format!("the folder is without {}: {}", known.path, error.message)),
+                Ok(()) => {}
+            }
         }
+        discard(&dir)?;
+        fs::rename(&draft, &dir).doing("create", &dir)?;
     }
     ui::status(format!("edit the files, and then run `ara patch --commit {}`", dir.display()));
     ui::line(dir.display().to_string());
     Ok(0)
 }
 
-fn read_in(dir: &Path, path: &str) -> Result<Option<patch::File>> {
+/// Removes a folder that was given out for editing, in one step.
+fn discard(dir: &Path) -> Result<()> {
+    let gone = dir.with_file_name(".ara-old");
+    files::remove(&gone).doing("remove", &gone)?;
+    if files::lstat(dir)?.is_some() {
+        fs::rename(dir, &gone).and_then(|()| files::remove(&gone)).doing("remove", dir)?;
+    }
+    Ok(())
+}
+
+fn read_in(dir: &Path, path: &Path) -> Result<Option<patch::File>> {
     let full = dir.join(path);
-    let Some(meta) = full.symlink_metadata().ok().filter(|meta| !meta.is_dir()) else { return Ok(None) };
+    let Some(meta) = files::lstat(&full)?.filter(|meta| !meta.is_dir()) else { return Ok(None) };
     if !meta.is_file() {
         return Err(
             Error::new(format!("{} is no plain file, which a patch cannot hold", full.display())).hint("remove it")
@@ -101,7 +122,7 @@ fn read_in(dir: &Path, path: &str) -> Result<Option<patch::File>> {
 }
 
 fn apply_in(dir: &Path, text: &[u8], name: &str) -> Result<()> {
-    for (path, file) in Patch::parse(text, name)?.apply(&mut |path| read_in(dir, path))? {
+    for (path, file) in Patch::parse(text, name)?.apply(&mut |path| read_in(dir, path.as_ref()))? {
         let path = dir.join(path);
         files::remove(&path).doing("remove", &path)?;
         if let Some(file) = file {
@@ -114,43 +135,63 @@ fn apply_in(dir: &Path, text: &[u8], name: &str) -> Result<()> {
     Ok(())
 }
 
-fn difference(session: &Session, original: &Stored, dir: &Path) -> Result<Vec<u8>> {
-    let mut paths: BTreeSet<String> =
-        original.listing.files().map(|file| file.path.to_string_lossy().into_owned()).collect();
-    let mut open = vec![PathBuf::new()];
-    while let Some(folder) = open.pop() {
-        for path in
-            files::names_in(&dir.join(&folder)).iter().filter(|name| *name != ".git").map(|name| folder.join(name))
-        {
-            match dir.join(&path).symlink_metadata().is_ok_and(|meta| meta.is_dir()) {
-                true => open.push(path),
-                false => _ = paths.insert(path.display().to_string()),
-            }
+struct Difference {
+    patch: Vec<u8>,
+    /// Whether the folder has a repository, which no patch holds.
+    has_repository: bool,
+}
+
+fn difference(session: &Session, original: &Stored, dir: &Path) -> Result<Difference> {
+    let originals = session.store.open_files(original);
+    let mut paths: BTreeSet<OsString> = originals.paths().map(OsString::from).collect();
+    let mut has_repository = false;
+    files::walk(dir, &mut |path, entry| {
+        if entry.name == ".git" {
+            has_repository = true;
+            return Ok(false);
         }
+        if !entry.kind.is_dir() {
+            paths.insert(path.into());
+        }
+        Ok(true)
+    })?;
+    let mut patch = Vec::new();
+    for path in paths.iter().map(Path::new) {
+        let old = originals.read(path)?;
+        let new = read_in(dir, path)?;
+        if old == new {
+            continue;
+        }
+        let Some(path) = path.to_str() else {
+            return Err(Error::new(format!(
+                "the path of {} is not UTF-8, which a patch cannot hold",
+                dir.join(path).display()
+            ))
+            .hint("rename it"));
+        };
+        patch.extend(patch::diff_file(path, old.as_ref(), new.as_ref(), Binary::Spelt));
     }
-    let mut text = Vec::new();
-    for path in paths {
-        let (old, new) = (session.store.read_file(original, &path)?, read_in(dir, &path)?);
-        text.extend(patch::diff_file(&path, old.as_ref(), new.as_ref(), Binary::Spelt));
-    }
-    Ok(text)
+    Ok(Difference { patch, has_repository })
 }
 
 fn commit(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
-    let (options, _guard) = (context.unfrozen_options()?, context.lock_project()?);
-    let (mut project, graph) = (context.project()?, context.lock()?.graph);
+    let options = context.unfrozen_options()?;
+    let _turn = context.lock_project()?;
+    let mut project = context.project()?;
+    let graph = context.lock()?.graph;
     let dir = Path::new(&args.words[0]).canonicalize().doing("find", args.words[0].as_ref())?;
     let index = find(&graph, &args.words[0], &|package| dir.ends_with(file_name(package)))
         .map_err(|error| error.hint("give the folder that `ara patch NAME` has printed"))?;
-    let (package, session) = (&graph[index], context.session(Names::None)?);
-    let text = difference(&session, &original(&session, &graph, index)?, &dir)?;
+    let package = &graph[index];
+    let session = context.session(Names::None)?;
+    let Difference { patch, has_repository } = difference(&session, &original(&session, &graph, index)?, &dir)?;
+    if patch.is_empty() {
+        return Err(Error::new(format!("nothing differs from {}", package.id))
+            .hint(format!("edit the files in {}", dir.display())));
+    }
     let prior = Prior::to_edit(&mut project, &context.settings, &options)?;
     let path = match &package.patches[..] {
-        _ if text.is_empty() => {
-            return Err(Error::new(format!("nothing differs from {}", package.id))
-                .hint(format!("edit the files in {}", dir.display())));
-        }
         [] => format!("patches/{}.patch", file_name(package)),
         [known] => known.path.clone(),
         _ => {
@@ -159,17 +200,21 @@ fn commit(args: &Args) -> Result<u8> {
             );
         }
     };
+    let file = config::path_from(&project.root, &path);
+    let read_as = files::stat(&file)?.map(|meta| Stamp::of(&meta));
     if package.patches.is_empty() {
+        if read_as.is_some() && project.read_patch(&path)?.0 != patch {
+            return Err(Error::new(format!("{path} is there already, and is not the patch of anything in the lock"))
+                .hint("move it away, and run the command again"));
+        }
         project.record_patch(&key_of(package), &path)?;
     }
-    let file = project.root.join(&path);
-    let save = |bytes: &[u8]| Staged::save(vec![Staged::new(&file, bytes)?]);
-    let before = fs::read(&file).ok();
-    save(&text)?;
-    let report = install::run(&project, &session, prior, &options).or_else(|error| {
-        before.map_or_else(|| files::remove(&file).doing("remove", &file), |bytes| save(&bytes)).and(Err(error))
-    })?;
-    files::remove(&dir).doing("remove", &dir)?;
+    project.attached.push(Edit { path: file, bytes: patch, read_as, is_secret: false });
+    let report = install::run(&project, &session, prior, &options)?;
+    let is_ours = project.root.join(FOLDERS).canonicalize().is_ok_and(|folders| dir.parent() == Some(&folders));
+    if is_ours && !has_repository {
+        discard(&dir)?;
+    }
     ui::status(format!("wrote {path}"));
     context.print_report(&report)
 }

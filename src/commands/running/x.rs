@@ -36,7 +36,8 @@ type Program = Vec<OsString>;
 
 /// The command that a package is run by: its only one, or the one with its name. Gives its name and file.
 fn main_command(package: &Member) -> Result<(String, String)> {
-    let (name, commands) = (package.name()?, apart::commands_of(package));
+    let name = package.name()?;
+    let commands = package.commands()?;
     let is_only = commands.values().all(|file| Some(file) == commands.values().next());
     let chosen = commands.get_key_value(name.base()).or(commands.iter().next().filter(|_| is_only));
     match (chosen, commands.keys().next()) {
@@ -74,15 +75,26 @@ impl Finder<'_> {
         folders.map(|dir| dir.join("node_modules"))
     }
 
-    fn own_command(member: &Member, name: &str) -> Option<Program> {
-        apart::commands_of(member).get(name).map(|file| own_program(member.dir.join(file)))
+    fn own_command(member: &Member, name: &str) -> Result<Option<Program>> {
+        Ok(member.commands()?.get(name).map(|file| own_program(member.dir.join(file))))
     }
 
     /// The project's own command of this name, or an installed one.
-    fn command(&self, name: &str) -> Option<Program> {
-        let linked = || self.modules().map(|dir| dir.join(".bin").join(name)).find(|link| link.exists());
-        let own = |member| Self::own_command(member, name);
-        own(self.member).or_else(|| Some(vec![linked()?.into()])).or_else(|| self.project.members.iter().find_map(own))
+    fn command(&self, name: &str) -> Result<Option<Program>> {
+        if let Some(own) = Self::own_command(self.member, name)? {
+            return Ok(Some(own));
+        }
+        for link in self.modules().map(|dir| dir.join(".bin").join(name)) {
+            if crate::files::exists(&link)? {
+                return Ok(Some(vec![link.into()]));
+            }
+        }
+        for member in &self.project.members {
+            if let Some(own) = Self::own_command(member, name)? {
+                return Ok(Some(own));
+            }
+        }
+        Ok(None)
     }
 
     /// The project's copy of a package, and the `.bin` that its commands are in if it is installed.
@@ -95,10 +107,14 @@ impl Finder<'_> {
         for modules in self.modules() {
             found = found.or(Member::read(&modules.join(name.as_str()))?.map(|it| (it, Some(modules.join(".bin")))));
         }
-        let is_it = |member: &&Member| {
-            member.manifest.name.as_deref() == Some(name.as_str()) && !apart::commands_of(member).is_empty()
-        };
-        let found = found.or_else(|| Some((self.project.members.iter().find(is_it)?.clone(), None)));
+        for member in &self.project.members {
+            if found.is_none()
+                && member.manifest.name.as_deref() == Some(name.as_str())
+                && !member.commands()?.is_empty()
+            {
+                found = Some((member.clone(), None));
+            }
+        }
         Ok(found.filter(|(package, _)| range.accepts(&package.version()) && !self.context.args.has(OUTSIDE)))
     }
 
@@ -114,7 +130,9 @@ impl Finder<'_> {
     fn program(&self, spec: &str) -> Result<Option<Program>> {
         let request = Request::parse(spec)?;
         let bare = request.name.as_ref().filter(|_| request.text.is_empty() && !self.context.args.has(OUTSIDE));
-        if let Some(program) = bare.and_then(|name| self.command(name.as_str())) {
+        if let Some(name) = bare
+            && let Some(program) = self.command(name.as_str())?
+        {
             return Ok(Some(program));
         }
         let Some((package, bin)) = self.package(&request)? else {
@@ -150,7 +168,7 @@ impl Finder<'_> {
                         vec![bin.join(main_command(&apart::only_package(cache)?)?.0).into()]
                     }
                     Some((_, bin)) if bin.join(name).exists() => vec![bin.join(name).into()],
-                    _ if args.has(PACKAGE) => self.command(name).unwrap_or_else(|| vec![name.into()]),
+                    _ if args.has(PACKAGE) => self.command(name)?.unwrap_or_else(|| vec![name.into()]),
                     _ => self.program(name)?.unwrap_or_else(|| vec![name.into()]),
                 };
                 let mut command = host.command(&program[0]);

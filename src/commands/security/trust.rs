@@ -50,7 +50,7 @@ fn run(args: &Args) -> Result<u8> {
             Error::refused("the project is untrusted, so its ara.trust is ignored").hint("turn `untrusted` off first")
         );
     }
-    let _guard = context.lock_project()?;
+    let turn = context.lock_project()?;
     let mut trust = Trust::read(context.root(), &context.settings)?;
     let session = context.session(Names::None)?;
     let threshold = context.settings.risk_threshold;
@@ -67,7 +67,7 @@ fn run(args: &Args) -> Result<u8> {
             if args.has(ALL) { survey.candidates.clone() } else { named.collect::<Result<Vec<_>>>()?.concat() };
         Granting { grant, threshold, is_in_bulk: args.has(ALL), store: &session.store }.apply(&chosen, &mut trust)?
     };
-    trust.save()?;
+    crate::files::save(&turn, Vec::from_iter(trust.to_edit()))?;
     if args.has(JSON) {
         ui::json(&json!({ "changes": changes.iter().map(Outcome::to_json).collect::<Vec<_>>() }));
     } else if changes.is_empty() {

@@ -32,7 +32,7 @@ pub struct StandIn {
 }
 
 fn made_for_here() -> Option<MadeFor> {
-    let root = project::find_root(&std::env::current_dir().ok()?)?;
+    let root = project::find_root(&std::env::current_dir().ok()?).ok()??;
     MadeFor::find(&root, &config::root_manifest(&root))
 }
 
@@ -150,7 +150,7 @@ impl StandIn {
             args.settings.started_in = Some(started_in);
         }
         if args.has(FROZEN_IN_CI) || args.has(AT_LEAST) {
-            let root = project::find_root(&std::env::current_dir().unwrap_or_default()).unwrap_or_default();
+            let root = project::find_root(&std::env::current_dir().unwrap_or_default())?.unwrap_or_default();
             let has_lock = [lock::FILE, "pnpm-lock.yaml", "yarn.lock"].iter().any(|file| root.join(file).exists());
             if args.has(FROZEN_IN_CI) && has_lock && config::variable("CI").is_some_and(|ci| ci != "false" && ci != "0")
             {

@@ -131,9 +131,9 @@ fn advisories() -> Result<File> {
 }
 
 /// The kept builds of these packages. Those that have scripts and no build are named.
-fn builds_of(store: &Store, packages: &[(&Package, &Stored)]) -> Vec<Derivation> {
+fn builds_of(store: &Store, packages: &[(&Package, &Stored)]) -> Result<Vec<Derivation>> {
     let archives: HashSet<Hash> = packages.iter().map(|(_, stored)| stored.hash()).collect();
-    let mut builds = store.derivations();
+    let mut builds = store.derivations()?;
     builds.retain(|build| build.is_build && archives.contains(&build.from) && store.has(&Expected::hash(build.hash)));
     let is_unbuilt = |(package, stored): &&(&Package, &Stored)| {
         stored.rules(&package.id.origin).contains(Rule::InstallScripts)
@@ -145,7 +145,7 @@ fn builds_of(store: &Store, packages: &[(&Package, &Stored)]) -> Vec<Derivation>
             "the bundle has no build of {unbuilt}; an install keeps what trusted `hermetic` scripts build"
         ));
     }
-    builds
+    Ok(builds)
 }
 
 fn create(context: &Context, file: &str) -> Result<u8> {
@@ -185,7 +185,7 @@ fn create(context: &Context, file: &str) -> Result<u8> {
         }
         packages.push((package, &**stored));
     }
-    let builds = if context.args.has(BUILT) { builds_of(&session.store, &packages) } else { Vec::new() };
+    let builds = if context.args.has(BUILT) { builds_of(&session.store, &packages)? } else { Vec::new() };
     let extras =
         Extras { is_for_their_lock: !context.lock_root().join(crate::lock::FILE).exists(), builds, advisories };
     let packages = packages.into_iter().map(|(package, stored)| (package, stored.hash())).collect();

@@ -21,7 +21,11 @@ fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let store = Store::open(&context.settings, Access::Exclusive)?;
     let needs_of = &|root: &std::path::Path, newest| crate::install::needs_of(&store, root, newest);
-    let garbage = Garbage::find(&store, context.lock_root(), needs_of, args.has(AGGRESSIVE));
+    let garbage = Garbage::find(&store, context.lock_root(), needs_of, args.has(AGGRESSIVE))?;
+    if garbage.trees_in_doubt > 0 {
+        let trees = ui::count(garbage.trees_in_doubt, "shared tree");
+        ui::status(format!("kept {trees} of projects that may only have been moved; `ara gc --aggressive` does not"));
+    }
     if !args.has(DRY_RUN) {
         garbage.remove()?;
     }

@@ -28,7 +28,7 @@ fn run(args: &Args) -> Result<u8> {
         }
         return Ok(0);
     }
-    let status = Store::open(&context.settings, Access::Shared)?.status();
+    let status = Store::open(&context.settings, Access::Shared)?.status()?;
     if args.has(JSON) {
         ui::json(&status);
         return Ok(0);

@@ -105,10 +105,11 @@ impl Preparation {
         let dir = outer.root.join(WORKSHOP);
         files::remove(&dir).doing("remove", &dir)?;
         let result = self.run_in(&dir, outer, profile).and_then(|()| {
-            files::names_in(&dir).iter().filter(|name| *name != "node_modules").try_for_each(|name| {
-                let to = target.join(name);
-                files::remove(&to).and_then(|()| fs::rename(dir.join(name), &to)).doing("write", &to)
-            })
+            for entry in files::list(&dir)?.iter().filter(|entry| entry.name != "node_modules") {
+                let to = target.join(&entry.name);
+                files::remove(&to).and_then(|()| fs::rename(entry.path(), &to)).doing("write", &to)?;
+            }
+            Ok(())
         });
         result.and(files::remove(&dir).doing("remove", &dir))
     }

@@ -20,7 +20,7 @@ use crate::{files, ui};
 /// whole, and they are not the script's to change. Node still finds them, and from them all that it found before.
 fn with_nested_aside(dir: &Path, work: impl FnOnce() -> Result<()>) -> Result<()> {
     let nested = dir.join("node_modules");
-    let holder = dir.ancestors().find(|above| above.ends_with("node_modules")).unwrap_or(dir).join(".ara-nested");
+    let holder = dir.ancestors().find(|above| above.ends_with("node_modules")).unwrap_or(dir).join(tree::NESTED_ASIDE);
     let aside: PathBuf = holder.join("node_modules");
     let move_out = || {
         files::remove(&holder)?;
@@ -74,8 +74,7 @@ impl Builder<'_> {
         } else {
             run(label, &place.dir)?;
         }
-        tree::make_commands_runnable(&place.dir);
-        Ok(())
+        tree::make_commands_runnable(&place.dir)
     }
 
     /// A build is kept only if it `is_clean`: after a failure, its dependencies may not be what its key says.

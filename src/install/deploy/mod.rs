@@ -12,7 +12,8 @@ use super::gather::Stock;
 use super::scripts::Scripts;
 use super::tuning::{Unfreed, WarmUp};
 use super::{Install, Options, Prior, Report, Shape, admit, build, gather, link, said};
-use crate::error::{Error, Result};
+use crate::error::{Error, IoContext, Result};
+use crate::files::{Transaction, Turn};
 use crate::graph::{EdgeKind, Graph, Origin, Package, Peer, Selection, Wanted};
 use crate::pack::{self, Source};
 use crate::project::{Member, Project};
@@ -44,9 +45,9 @@ pub fn deploy(project: &mut Project, session: &Session, options: Options, member
     let plan = Plan::at(draft.dir.clone(), &reviewed.graph, layout, scripts, vec![true; reviewed.graph.packages.len()]);
     tree::place_copy(&session.store, session.settings.link_mode, &own, &draft.dir)?;
     let due = build::due(install, &mut reviewed, &plan)?;
-    reviewed.trust.save()?;
-    let nothing = Commit { files: Vec::new(), has_lock: false };
-    let linked = link::packages(install, &reviewed, &plan, &due.standing, nothing, WarmUp::default())?;
+    let answers = Transaction::stage(&Turn::take(&project.root)?, Vec::from_iter(reviewed.trust.to_edit()))?;
+    let commit = Commit { files: answers, has_lock: false };
+    let linked = link::packages(install, &reviewed, &plan, &due.standing, commit, WarmUp::default())?;
     let linked = build::run(install, &reviewed, &plan, &due, linked)?.linked;
     draft.finish()?;
 
@@ -110,7 +111,7 @@ fn packed(install: &Install, folder: &Member, target: &Path) -> Result<Stored> {
             Source::Manifest(text) => (Content::Bytes(text.as_bytes()), false),
             Source::File { path, .. } if path.starts_with(target) => continue,
             Source::File { path, is_command } => {
-                let is_executable = path.metadata().is_ok_and(|meta| meta.permissions().mode() & 0o111 != 0);
+                let is_executable = path.metadata().doing("read", path)?.permissions().mode() & 0o111 != 0;
                 (Content::At(path.clone()), *is_command || is_executable)
             }
         };

@@ -31,18 +31,18 @@ pub struct Exported {
 }
 
 impl Format {
-    fn path(self, root: &Path) -> PathBuf {
-        match self {
-            Self::Npm => Some(root.join("npm-shrinkwrap.json"))
-                .filter(|it| it.exists())
-                .unwrap_or(root.join("package-lock.json")),
+    fn path(self, root: &Path) -> Result<PathBuf> {
+        let shrinkwrap = root.join("npm-shrinkwrap.json");
+        Ok(match self {
+            Self::Npm if crate::files::exists(&shrinkwrap)? => shrinkwrap,
+            Self::Npm => root.join("package-lock.json"),
             Self::Pnpm => root.join("pnpm-lock.yaml"),
-        }
+        })
     }
 
     pub fn export(self, input: &Input) -> Result<Exported> {
-        let path = self.path(&input.project.root);
-        let mut file = TextFile::read(&path, limits::LOCK_BYTES)?.unwrap_or_else(|| TextFile::new(&path, ""));
+        let path = self.path(&input.project.root)?;
+        let mut file = TextFile::read_or_new(&path, limits::LOCK_BYTES)?;
         let old = TextFile::new(path, file.text.replace("\r\n", "\n"));
         let (text, warnings) = match self {
             Self::Npm => (npm::text(input, &old), npm::warnings(input)),

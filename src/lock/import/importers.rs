@@ -34,7 +34,11 @@ impl Foreign {
         for (path, entry) in folders {
             let dir = files::normalize(&project.root.join(path));
             let known = project.member_at(path);
-            if known.map_or_else(|| has_manifest(&dir), |member| project.members[member].files().next().is_some()) {
+            let is_on_disk = match known {
+                Some(member) => project.members[member].files().next().is_some(),
+                None => has_manifest(&dir)?,
+            };
+            if is_on_disk {
                 continue;
             }
             let is_link_here =

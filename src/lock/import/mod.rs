@@ -37,12 +37,17 @@ pub fn file_names() -> impl Iterator<Item = &'static str> {
 }
 
 /// The locks that a project has, first that of the tool which it says it uses.
-fn formats_in(project: &Project) -> Vec<&'static Format> {
+fn formats_in(project: &Project) -> Result<Vec<&'static Format>> {
     let declared = project.members[0].json["packageManager"].as_str().and_then(|field| field.split('@').next());
     let tool = declared.or(project.pnpm_workspace.is_object().then_some("pnpm"));
-    let mut found: Vec<_> = FORMATS.iter().filter(|format| project.root.join(format.file).is_file()).collect();
+    let mut found = Vec::new();
+    for format in &FORMATS {
+        if crate::files::is_file(&project.root.join(format.file))? {
+            found.push(format);
+        }
+    }
     found.sort_by_key(|format| Some(format.tool) != tool);
-    found
+    Ok(found)
 }
 
 /// The lock of the other tool that a project is made for.
@@ -54,7 +59,7 @@ pub struct Theirs {
 
 impl Theirs {
     pub fn find(project: &Project) -> Result<Option<Self>> {
-        let Some(format) = formats_in(project).into_iter().next() else { return Ok(None) };
+        let Some(format) = formats_in(project)?.into_iter().next() else { return Ok(None) };
         let Some(mut file) = TextFile::read(&project.root.join(format.file), limits::LOCK_BYTES)? else {
             return Ok(None);
         };
@@ -110,7 +115,7 @@ impl Theirs {
     pub fn pins(&self, project: &Project) -> Result<Pins> {
         let foreign = self.parse(project)?;
         ui::status(format!("taking versions from {}", self.name()));
-        let others = formats_in(project).into_iter().skip(1).map(|other| other.file);
+        let others = formats_in(project)?.into_iter().skip(1).map(|other| other.file);
         let others = ui::some_of(others, FORMATS.len());
         if !others.is_empty() {
             ui::warn(format!("not read: {others}; `packageManager` in package.json says whose lock counts"));

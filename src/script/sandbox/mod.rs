@@ -85,9 +85,10 @@ fn reveal(dir: PathBuf, hidden: &[PathBuf], readable: &mut Vec<PathBuf>) {
     if !hidden.iter().any(|secret| secret.starts_with(&dir)) {
         readable.push(dir);
     } else if !hidden.contains(&dir) {
-        let entries = fs::read_dir(dir).into_iter().flatten().flatten();
+        // What cannot be listed stays closed.
+        let entries = files::list(&dir).unwrap_or_default();
         // A rule for a symlink would be one for its target.
-        for entry in entries.filter(|entry| entry.file_type().is_ok_and(|kind| !kind.is_symlink())) {
+        for entry in entries.iter().filter(|entry| !entry.kind.is_symlink()) {
             reveal(entry.path(), hidden, readable);
         }
     }

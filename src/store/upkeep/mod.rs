@@ -4,14 +4,14 @@ pub mod bundle;
 pub mod gc;
 pub mod verify;
 
-use std::fs;
 use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
 use super::Store;
 use super::records::PROJECTS;
-use crate::files::names_in;
+use crate::error::Result;
+use crate::files::{self, paths_in};
 use crate::spec::Hash;
 
 #[derive(Clone, Copy, Default, Serialize)]
@@ -21,9 +21,9 @@ pub struct Amount {
 }
 
 impl Amount {
-    fn of(paths: &[PathBuf]) -> Self {
-        let sizes = crate::pool::map(paths, |path| Ok(size_of(path))).unwrap_or_default();
-        Self { count: paths.len(), bytes: sizes.iter().sum() }
+    fn of(paths: &[PathBuf]) -> Result<Self> {
+        let sizes = crate::pool::map(paths, |path| size_of(path))?;
+        Ok(Self { count: paths.len(), bytes: sizes.iter().sum() })
     }
 }
 
@@ -41,17 +41,11 @@ pub struct Status {
 }
 
 /// The bytes in a file, or in all files below a folder.
-fn size_of(path: &Path) -> u64 {
-    match fs::symlink_metadata(path) {
-        Ok(meta) if meta.is_dir() => {
-            fs::read_dir(path).into_iter().flatten().flatten().map(|entry| size_of(&entry.path())).sum()
-        }
-        meta => meta.map_or(0, |meta| meta.len()),
+fn size_of(path: &Path) -> Result<u64> {
+    match files::lstat(path)? {
+        Some(meta) if meta.is_dir() => paths_in(path)?.iter().map(|inner| size_of(inner)).sum(),
+        meta => Ok(meta.map_or(0, |meta| meta.len())),
     }
-}
-
-fn paths_in(dir: &Path) -> Vec<PathBuf> {
-    names_in(dir).iter().map(|name| dir.join(name)).collect()
 }
 
 /// The hash that an object, a tree, an index or a graph is named after.
@@ -60,33 +54,39 @@ fn hash_in_name(path: &Path) -> Option<Hash> {
 }
 
 impl Store {
-    pub(super) fn entries(&self, folder: &str) -> Vec<PathBuf> {
+    pub(super) fn entries(&self, folder: &str) -> Result<Vec<PathBuf>> {
         paths_in(&self.root.join(folder))
     }
 
-    fn object_files(&self) -> Vec<PathBuf> {
-        self.entries("objects").iter().flat_map(|shard| paths_in(shard)).flat_map(|shard| paths_in(&shard)).collect()
-    }
-
-    pub fn objects(&self) -> Vec<Hash> {
-        self.object_files().iter().filter_map(|path| hash_in_name(path)).collect()
-    }
-
-    pub fn graphs(&self) -> Vec<Hash> {
-        self.entries("graphs").iter().filter_map(|path| hash_in_name(path)).collect()
-    }
-
-    pub fn status(&self) -> Status {
-        Status {
-            path: self.root.display().to_string(),
-            objects: Amount::of(&self.object_files()),
-            extracted: Amount::of(&self.entries("extracted")),
-            graphs: Amount::of(&self.entries("graphs")),
-            temp: Amount::of(&self.entries("temp")),
-            trees: Amount::of(&self.entries(super::trees::TREES)),
-            builds: self.derivations().iter().filter(|made| made.is_build).count(),
-            projects: self.entries(PROJECTS).len(),
-            bundles: self.entries(bundle::RECORDS).len(),
+    fn object_files(&self) -> Result<Vec<PathBuf>> {
+        let mut objects = Vec::new();
+        for outer in self.entries("objects")? {
+            for inner in paths_in(&outer)? {
+                objects.extend(paths_in(&inner)?);
+            }
         }
+        Ok(objects)
+    }
+
+    pub fn objects(&self) -> Result<Vec<Hash>> {
+        Ok(self.object_files()?.iter().filter_map(|path| hash_in_name(path)).collect())
+    }
+
+    pub fn graphs(&self) -> Result<Vec<Hash>> {
+        Ok(self.entries("graphs")?.iter().filter_map(|path| hash_in_name(path)).collect())
+    }
+
+    pub fn status(&self) -> Result<Status> {
+        Ok(Status {
+            path: self.root.display().to_string(),
+            objects: Amount::of(&self.object_files()?)?,
+            extracted: Amount::of(&self.entries("extracted")?)?,
+            graphs: Amount::of(&self.entries("graphs")?)?,
+            temp: Amount::of(&self.entries("temp")?)?,
+            trees: Amount::of(&self.entries(super::trees::TREES)?)?,
+            builds: self.derivations()?.iter().filter(|made| made.is_build).count(),
+            projects: self.entries(PROJECTS)?.len(),
+            bundles: self.entries(bundle::RECORDS)?.len(),
+        })
     }
 }

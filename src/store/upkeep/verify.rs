@@ -77,41 +77,51 @@ impl Reference {
         self.files.len()
     }
 
-    fn hash_of(&mut self, path: &Path, meta: &fs::Metadata) -> Option<Hash> {
+    fn hash_of(&mut self, path: &Path, meta: &fs::Metadata) -> Result<Option<Hash>> {
         if let Some(hash) = self.hashed.get(&(meta.dev(), meta.ino())) {
-            return Some(*hash);
+            return Ok(Some(*hash));
         }
-        let hash = Hash::of_file(path).ok()?;
-        Some(*self.hashed.entry((meta.dev(), meta.ino())).or_insert(hash))
+        let hash = match Hash::of_file(path) {
+            // Its mode or its owner has been changed.
+            Err(error) if error.kind() == std::io::ErrorKind::PermissionDenied => return Ok(None),
+            hash => hash.doing("read", path)?,
+        };
+        self.hashed.insert((meta.dev(), meta.ino()), hash);
+        Ok(Some(hash))
     }
 
     /// The files below `dir` that differ. Paths for which `is_foreign` holds belong to something else.
-    pub fn compare(&mut self, dir: &Path, is_foreign: &dyn Fn(&Path) -> bool) -> Vec<(Flaw, PathBuf)> {
-        if !fs::symlink_metadata(dir).is_ok_and(|meta| meta.is_dir()) {
-            return vec![(if dir.is_symlink() { Flaw::Changed } else { Flaw::Removed }, dir.to_owned())];
+    pub fn compare(&mut self, dir: &Path, is_foreign: &dyn Fn(&Path) -> bool) -> Result<Vec<(Flaw, PathBuf)>> {
+        match files::lstat(dir)? {
+            Some(meta) if meta.is_dir() => {}
+            Some(_) => return Ok(vec![(Flaw::Changed, dir.to_owned())]),
+            None => return Ok(vec![(Flaw::Removed, dir.to_owned())]),
         }
-        let (mut flaws, mut unseen, mut open) = (Vec::new(), self.files.clone(), vec![PathBuf::new()]);
-        while let Some(folder) = open.pop() {
-            for entry in fs::read_dir(dir.join(&folder)).into_iter().flatten().flatten() {
-                let (path, Ok(meta)) = (folder.join(entry.file_name()), entry.metadata()) else { continue };
-                match unseen.remove(path.as_os_str().as_bytes()) {
-                    Some((right, executable))
-                        if is_right_mode(meta.mode(), executable)
-                            && self.hash_of(&entry.path(), &meta).is_some_and(|hash| right.contains(&hash)) => {}
-                    Some(_) => flaws.push((Flaw::Changed, entry.path())),
-                    None if is_foreign(&path) => {}
-                    None if meta.is_dir() => open.push(path),
-                    None => flaws.push((Flaw::Added, entry.path())),
+        let mut flaws = Vec::new();
+        let mut unseen = self.files.clone();
+        files::walk(dir, &mut |path, entry| {
+            match unseen.remove(path.as_os_str().as_bytes()) {
+                Some((right, executable)) => {
+                    let meta = entry.metadata()?;
+                    let is_right = is_right_mode(meta.mode(), executable)
+                        && self.hash_of(&entry.path(), &meta)?.is_some_and(|hash| right.contains(&hash));
+                    if !is_right {
+                        flaws.push((Flaw::Changed, entry.path()));
+                    }
                 }
+                None if is_foreign(path) => {}
+                None if entry.kind.is_dir() => return Ok(true),
+                None => flaws.push((Flaw::Added, entry.path())),
             }
-        }
+            Ok(false)
+        })?;
         let lost = unseen
             .keys()
             .map(|path| Path::new(std::ffi::OsStr::from_bytes(path)))
             .filter(|path| !path.ancestors().any(is_foreign));
         flaws.extend(lost.map(|path| (Flaw::Removed, dir.join(path))));
         flaws.sort_by(|a, b| a.1.cmp(&b.1));
-        flaws
+        Ok(flaws)
     }
 }
 

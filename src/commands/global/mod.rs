@@ -1,5 +1,7 @@
 //! `-g`: each global package is the one dependency of a project in `ARA_HOME`, and its commands are linked in one folder.
 
+mod standby;
+
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -11,6 +13,7 @@ use crate::cli::Args;
 use crate::cli::flags::{FORCE, GLOBAL, JSON, LOCKFILE_ONLY, PREFIX};
 use crate::config::npm_keys::lists;
 use crate::error::{Error, IoContext, Result, closest};
+use crate::files::Turn;
 use crate::project::Project;
 use crate::source::Names;
 use crate::spec::{Hash, Request};
@@ -33,17 +36,25 @@ struct Globals<'a> {
 
 impl Globals<'_> {
     /// Each global package's name and project, by name.
-    fn all(&self) -> Vec<(String, Project)> {
-        let projects = files::names_in(&self.home).into_iter().filter_map(|name| {
-            let project = Project::load(&self.home.join(&name), &self.home.join(&name)).ok()?;
-            Some((project.members[0].manifest.dependencies.first()?.name.clone(), project))
-        });
-        projects.collect()
+    fn all(&self) -> Result<Vec<(String, Project)>> {
+        let mut all = Vec::new();
+        for entry in files::list(&self.home)?.iter().filter(|entry| !entry.starts_with(".")) {
+            match Project::load(&entry.path(), &entry.path()) {
+                Ok(project) => {
+                    let name = project.members[0].manifest.dependencies.first().map(|entry| entry.name.clone());
+                    all.extend(name.map(|name| (name, project)));
+                }
+                Err(error) if error.io_kind.is_some() => return Err(error),
+                Err(error) => ui::warn(format!("{} is passed over: {}", entry.path().display(), error.message)),
+            }
+        }
+        Ok(all)
     }
 
     /// Those that the command line names, or all if it names none.
     fn named(&self) -> Result<Vec<(String, Project)>> {
-        let (mut all, words) = (self.all(), &self.context.args.words);
+        let mut all = self.all()?;
+        let words = &self.context.args.words;
         if let Some(word) = words.iter().find(|word| all.iter().all(|(name, _)| name != *word)) {
             let similar =
                 closest(word, all.iter().map(|(name, _)| name.as_str())).map(|it| format!("did you mean {it}?"));
@@ -55,37 +66,72 @@ impl Globals<'_> {
     }
 
     /// The commands in the folder that lead into a project.
-    fn links_into(&self, dir: &Path) -> Vec<String> {
-        let leads_there =
-            |name: &String| fs::read_link(self.bin.join(name)).is_ok_and(|target| target.starts_with(dir));
-        files::names_in(&self.bin).into_iter().filter(leads_there).collect()
+    fn links_into(&self, dir: &Path) -> Result<Vec<PathBuf>> {
+        let mut links = Vec::new();
+        for entry in files::list(&self.bin)?.iter().filter(|entry| entry.kind.is_symlink()) {
+            let link = entry.path();
+            if fs::read_link(&link).doing("read", &link)?.starts_with(dir) {
+                links.push(link);
+            }
+        }
+        Ok(links)
     }
 
     fn remove(&self, dir: &Path) -> Result<()> {
-        let links = self.links_into(dir).into_iter().map(|name| self.bin.join(name));
-        links.chain([dir.to_owned()]).try_for_each(|path| files::remove(&path).doing("remove", &path))
+        for link in self.links_into(dir)? {
+            files::remove(&link).doing("remove", &link)?;
+        }
+        standby::discard(dir)
+    }
+
+    /// Runs `change` on a package's project. If it fails, the package is as it was, or as absent as it was.
+    fn attempt<T>(&self, dir: &Path, change: impl FnOnce() -> Result<T>) -> Result<T> {
+        let is_new = !files::exists(dir)?;
+        if !is_new {
+            standby::keep(dir)?;
+        }
+        let outcome = change();
+        // The cause of a failure is the news, and the next command mends what cannot be mended now.
+        match &outcome {
+            Ok(_) => standby::give_up(dir)?,
+            Err(_) if is_new => _ = self.remove(dir),
+            Err(_) => _ = self.recover(),
+        }
+        outcome
+    }
+
+    /// Brings back the packages whose change has failed or was killed.
+    fn recover(&self) -> Result<()> {
+        for dir in standby::restore_all(&self.home)? {
+            if let Err(error) = self.link(&Project::load(&dir, &dir)?, &[]) {
+                ui::warn(error.message);
+            }
+        }
+        Ok(())
     }
 
     /// Makes the links those of the package's commands, and gives their names. `earlier` are its projects that go.
     fn link(&self, project: &Project, earlier: &[PathBuf]) -> Result<Vec<String>> {
-        let commands: Vec<String> = apart::commands_of(&apart::only_package(project)?).into_keys().collect();
-        for path in commands.iter().map(|command| self.bin.join(command)).filter(|path| path.symlink_metadata().is_ok())
-        {
+        let commands: Vec<String> = apart::only_package(project)?.commands()?.into_keys().collect();
+        for path in commands.iter().map(|command| self.bin.join(command)) {
+            if files::lstat(&path)?.is_none() {
+                continue;
+            }
             let target = fs::read_link(&path).unwrap_or_default();
             if !target.starts_with(&self.home) {
                 return Err(Error::new(format!("{} is there already, and is not Ara's", path.display()))
                     .hint("move it away, or choose another folder with --global-bin DIR"));
             }
             let is_own = earlier.iter().chain([&project.root]).any(|dir| target.starts_with(dir));
-            if !is_own && path.exists() && !self.context.args.has(FORCE) {
+            if !is_own && files::exists(&path)? && !self.context.args.has(FORCE) {
                 return Err(Error::new(format!("{} is a command of another global package", path.display()))
                     .hint("--force gives it to this one"));
             }
         }
-        for path in
-            self.links_into(&project.root).iter().filter(|it| !commands.contains(it)).map(|it| self.bin.join(it))
-        {
-            files::remove(&path).doing("remove", &path)?;
+        for link in self.links_into(&project.root)? {
+            if !commands.iter().any(|command| link.ends_with(command)) {
+                files::remove(&link).doing("remove", &link)?;
+            }
         }
         for command in &commands {
             let (path, target) = (self.bin.join(command), project.root.join("node_modules/.bin").join(command));
@@ -110,7 +156,7 @@ impl Globals<'_> {
         }
         super::installing::add(&context, &mut project, &[0], options)?;
         let name = project.members[0].manifest.dependencies.first().map(|entry| entry.name.clone()).unwrap_or_default();
-        let others = self.all().into_iter().filter(|(other, it)| *other == name && it.root != dir);
+        let others = self.all()?.into_iter().filter(|(other, it)| *other == name && it.root != dir);
         let earlier: Vec<PathBuf> = others.map(|(_, project)| project.root).collect();
         let commands = self.link(&project, &earlier)?;
         earlier.iter().try_for_each(|dir| self.remove(dir))?;
@@ -126,9 +172,8 @@ impl Globals<'_> {
                 Some(name) => name.as_str().replace('/', "+"),
                 None => Hash::of(format!("{} {spec}", self.context.cwd.display())).short(),
             };
-            let (dir, is_new) = (self.home.join(&folder), !self.home.join(&folder).exists());
-            // The cause of the failure is the news, not what stays behind of it.
-            let package = self.install(spec, &dir).inspect_err(|_| drop(is_new.then(|| self.remove(&dir))))?;
+            let dir = self.home.join(&folder);
+            let package = self.attempt(&dir, || self.install(spec, &dir))?;
             let (name, version) =
                 (package["name"].as_str().unwrap_or_default(), package["version"].as_str().unwrap_or_default());
             match &crate::format::json::strings(&package["commands"])[..] {
@@ -172,12 +217,16 @@ impl Globals<'_> {
     }
 
     /// Runs the command in each one's project, as it would run in any other.
-    fn in_each(&self) -> Result<u8> {
+    fn in_each(&self, changes_them: bool) -> Result<u8> {
         let mut status = 0;
         for (_, project) in self.named()? {
-            std::env::set_current_dir(&project.root).doing("enter", &project.root)?;
-            status = status.max(super::run(&self.context.args.without(&[GLOBAL, PREFIX]).with_words(Vec::new()))?);
-            self.link(&project, &[])?;
+            let run = || {
+                std::env::set_current_dir(&project.root).doing("enter", &project.root)?;
+                let status = super::run(&self.context.args.without(&[GLOBAL, PREFIX]).with_words(Vec::new()))?;
+                self.link(&project, &[])?;
+                Ok(status)
+            };
+            status = status.max(if changes_them { self.attempt(&project.root, run)? } else { run()? });
         }
         Ok(status)
     }
@@ -196,6 +245,11 @@ pub fn run(args: &Args, command: &str) -> Result<u8> {
             .map_err(|it| it.hint("set ARA_HOME to a folder that you can write to"))?;
     }
     let globals = Globals { bin: bin_folder(&context)?, home: home.canonicalize().unwrap_or(home), context: &context };
+    let mut _turn = None;
+    if files::exists(&globals.home)? {
+        _turn = Some(Turn::take(&globals.home)?);
+        globals.recover()?;
+    }
     match command {
         "add" | "install" => globals.add(),
         "list" => globals.list(),
@@ -206,6 +260,6 @@ pub fn run(args: &Args, command: &str) -> Result<u8> {
             }
             Ok(0)
         }
-        _ => globals.in_each(),
+        _ => globals.in_each(command == "update"),
     }
 }

@@ -1,0 +1,152 @@
+//! Writes new versions wherever they stand: in manifests, in the ranges that lead to them, and in locks.
+
+use std::collections::{BTreeMap, HashSet};
+use std::path::PathBuf;
+
+use crate::commands::context::Context;
+use crate::error::{Error, Result};
+use crate::files::{self, Turn};
+use crate::format::text::TextFile;
+use crate::format::{json, json_edit};
+use crate::graph::Graph;
+use crate::install::{self, Options, Prior};
+use crate::lock::import::Theirs;
+use crate::project::Project;
+use crate::spec::{Name, Spec, Version, Want, parse_version};
+use crate::{limits, lock, ui};
+
+pub struct Raise {
+    /// Of the root or a member.
+    pub dir: PathBuf,
+    pub old: Version,
+    pub new: Version,
+}
+
+impl Raise {
+    pub fn index_in(&self, project: &Project) -> Result<usize> {
+        project.member_at(&project.path_of(&self.dir)).ok_or_else(|| {
+            Error::new(format!("{} is no longer a member", self.dir.display())).hint("run the command again")
+        })
+    }
+}
+
+/// `workspace:^1.0.0` for 2.0.0 is `workspace:^2.0.0`. `None` unless the spec is one version with at most `^` or `~`.
+fn moved_spec(spec: &str, new: &Version) -> Option<String> {
+    let (head, range) = spec.split_at(spec.rfind([':', '@']).map_or(0, |end| end + 1));
+    let version = range.trim_start_matches(['^', '~']);
+    parse_version(version)?;
+    Some(format!("{head}{}{new}", &range[..range.len() - version.len()]))
+}
+
+/// Each importer's path, with the name of a dependency that the lock takes from a member.
+fn linked_names(graph: &Graph) -> HashSet<(&str, &str)> {
+    let mut linked = HashSet::new();
+    for importer in graph.importers().map(|index| &graph[index]) {
+        for (edge, target) in importer.targets() {
+            if graph[target].is_workspace() {
+                linked.insert((importer.id.origin.folder().unwrap_or("."), edge.name.as_str()));
+            }
+        }
+    }
+    linked
+}
+
+/// Moves the ranges that lead to a raised member and would no longer, so that no stranger's package takes its place.
+/// Tells whether there were any.
+fn move_ranges(project: &mut Project, raised: &BTreeMap<usize, &Raise>, locked: Option<&Graph>) -> Result<bool> {
+    let linked = locked.map(linked_names).unwrap_or_default();
+    let mut has_moved = false;
+    for index in 0..project.members.len() {
+        let path = project.path_of(&project.members[index].dir);
+        for entry in project.members[index].manifest.dependencies.clone() {
+            let (alias_of, range, is_link) = match Spec::parse(&entry.spec) {
+                Ok(Spec::Workspace { alias_of, range: Some(range) }) => (alias_of, range, true),
+                Ok(Spec::Registry { alias_of, want: Want::Range(range) }) => {
+                    (alias_of, range, linked.contains(&(path.as_str(), entry.name.as_str())))
+                }
+                _ => continue,
+            };
+            let name = alias_of.as_ref().map_or(entry.name.as_str(), Name::as_str);
+            let Some(raise) = project.member_named(name).and_then(|member| raised.get(&member)) else { continue };
+            if !range.accepts(&raise.old) || range.accepts(&raise.new) {
+                continue;
+            }
+            let misfit = format!("{path} asks for {}@{}, which {} does not fit", entry.name, entry.spec, raise.new);
+            if !is_link {
+                if locked.is_none() {
+                    ui::warn(misfit);
+                }
+                continue;
+            }
+            let Some(spec) = moved_spec(&entry.spec, &raise.new) else {
+                return Err(Error::new(misfit).hint("widen that range first, or write `workspace:*`"));
+            };
+            project.members[index].change_spec(&entry.name, entry.kind, &spec)?;
+            ui::status(format!("{path} now asks for {}@{spec}", entry.name));
+            has_moved = true;
+        }
+    }
+    Ok(has_moved)
+}
+
+/// npm's locks, with the new versions.
+fn npm_locks(project: &Project, raised: &BTreeMap<usize, &Raise>) -> Result<Vec<TextFile>> {
+    let mut edited = Vec::new();
+    for name in ["package-lock.json", "npm-shrinkwrap.json"] {
+        let Some(mut file) = TextFile::read(&project.root.join(name), limits::LOCK_BYTES)? else { continue };
+        for (index, raise) in raised {
+            let path = project.path_of(&raise.dir);
+            let places = match index {
+                0 => vec![vec!["packages", "", "version"], vec!["version"]],
+                _ => vec![vec!["packages", &path, "version"]],
+            };
+            for place in places {
+                if json_edit::locate(&file.text, &place).is_some() {
+                    json_edit::set(&mut file.text, &place, &json::quote(&raise.new.to_string()));
+                }
+            }
+        }
+        edited.push(file);
+    }
+    Ok(edited)
+}
+
+/// Saves all files or none, and gives the paths of the manifests and of npm's locks.
+pub fn all(context: &Context, turn: &Turn, project: &mut Project, raises: &[Raise]) -> Result<Vec<PathBuf>> {
+    let mut raised = BTreeMap::new();
+    for raise in raises {
+        raised.insert(raise.index_in(project)?, raise);
+    }
+    // The lock has no version of the root.
+    let concerns_lock = raised.keys().any(|index| *index > 0) && files::exists(&project.root.join(lock::FILE))?;
+    let options = Options { lockfile_only: true, ..context.install_options()? };
+    let prior = if concerns_lock { Some(Prior::read(project, &context.settings, &options)?) } else { None };
+
+    let locked = prior.as_ref().and_then(|prior| prior.lock.as_ref()).map(|lock| &lock.graph);
+    let has_moved_ranges = move_ranges(project, &raised, locked)?;
+    for (index, raise) in &raised {
+        project.members[*index].set_version(&raise.new.to_string())?;
+    }
+    let npm_locks = npm_locks(project, &raised)?;
+    let paths = project.edited_files().chain(&npm_locks).map(|file| file.path.clone()).collect();
+    project.attached.extend(npm_locks.iter().map(TextFile::to_edit));
+    if let Some(prior) = prior {
+        install::run(project, &context.session(options.refresh.clone())?, prior, &options)?;
+        return Ok(paths);
+    }
+    let manifests = project.edited_files().map(TextFile::to_edit);
+    files::save(turn, manifests.chain(project.attached.iter().cloned()).collect())?;
+    if has_moved_ranges && let Some(theirs) = Theirs::find(project)? {
+        ui::warn(format!("{} still has the old ranges", theirs.name()));
+    }
+    Ok(paths)
+}
+
+#[test]
+fn a_range_keeps_its_form_when_it_moves() {
+    let moved = |spec| moved_spec(spec, &Version::new(2, 0, 0));
+    assert_eq!(moved("workspace:^1.0.0").unwrap(), "workspace:^2.0.0");
+    assert_eq!(moved("workspace:@a/b@~1.2.3-rc.1").unwrap(), "workspace:@a/b@~2.0.0");
+    assert_eq!(moved("1.0.0").unwrap(), "2.0.0");
+    assert_eq!(moved("workspace:>=1 <2"), None);
+}
