@@ -91,9 +91,9 @@ impl Processes {
         let root = Path::new("/proc");
         let own = Process::read(root.join("self"), None)?;
         let mut by_parent: HashMap<Pid, Vec<Process>> = HashMap::new();
-        for name in files::names_in(root) {
-            if name.parse::<Pid>().is_ok()
-                && let Some(process) = Process::read(root.join(name), Some(own.depth))
+        for entry in files::list(root).ok()? {
+            if entry.name.to_str().is_some_and(|name| name.parse::<Pid>().is_ok())
+                && let Some(process) = Process::read(entry.path(), Some(own.depth))
                 && !process.has_ended
             {
                 by_parent.entry(process.listed_parent).or_default().push(process);
