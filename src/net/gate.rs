@@ -1,4 +1,4 @@
-//! Keeps the number of open requests below what a server has shown that it takes.
+//! Keeps the number of open requests within the user's limit, and below what a server has shown that it takes.
 
 use std::sync::{Condvar, Mutex, PoisonError};
 
@@ -7,7 +7,12 @@ use crate::pool::lock;
 /// So many answers for each open request earn room for one more.
 const ANSWERS_PER_RAISE: usize = 8;
 
-#[derive(Default)]
+/// Every request of the process passes here, whichever thread or client makes it.
+pub static GATE: Gate = Gate {
+    state: Mutex::new(State { open: 0, most: None, round: 0, answers: 0, arrived: 0, admitted: 0 }),
+    has_room: Condvar::new(),
+};
+
 struct State {
     open: usize,
     /// `None` until a server asks for fewer.
@@ -15,9 +20,11 @@ struct State {
     /// How often `most` was lowered.
     round: usize,
     answers: usize,
+    /// Requests go in as they arrive, or a busy pool would keep out the one that all else waits for.
+    arrived: usize,
+    admitted: usize,
 }
 
-#[derive(Default)]
 pub struct Gate {
     state: Mutex<State>,
     has_room: Condvar,
@@ -29,11 +36,23 @@ pub struct Ticket {
 }
 
 impl Gate {
-    pub fn enter(&self) -> Ticket {
-        let is_full = |state: &mut State| state.most.is_some_and(|most| state.open >= most);
-        let mut state = self.has_room.wait_while(lock(&self.state), is_full).unwrap_or_else(PoisonError::into_inner);
+    /// Waits until fewer than `limit` requests are open.
+    pub fn enter(&self, limit: usize) -> Ticket {
+        let mut state = lock(&self.state);
+        let place = state.arrived;
+        state.arrived += 1;
+        let waits = |state: &mut State| state.admitted != place || state.open >= limit.min(state.most.unwrap_or(limit));
+        let mut state = self.has_room.wait_while(state, waits).unwrap_or_else(PoisonError::into_inner);
+        state.admitted += 1;
         state.open += 1;
+        self.wake(&state);
         Ticket { round: state.round, had_company: state.open > 1 }
+    }
+
+    fn wake(&self, state: &State) {
+        if state.arrived > state.admitted {
+            self.has_room.notify_all();
+        }
     }
 
     /// Tells whether a request that was `turned_away` may owe that to the others, of which there are fewer now.
@@ -50,9 +69,7 @@ impl Gate {
             }
         }
         state.open -= 1;
-        if state.most.is_some() {
-            self.has_room.notify_all();
-        }
+        self.wake(&state);
         was_crowded
     }
 }

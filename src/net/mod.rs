@@ -158,13 +158,12 @@ pub struct Http {
     dialer: dial::Dialer,
     /// One for each request in flight, with its connections. `ureq` compares all pairs in a pool on each request.
     idle_agents: Mutex<Vec<Agent>>,
-    gate: gate::Gate,
 }
 
 impl Http {
     pub fn new(settings: Arc<Settings>) -> Self {
         let dialer = dial::Dialer::new(Arc::clone(&settings));
-        Self { dialer, settings, idle_agents: Mutex::default(), gate: gate::Gate::default() }
+        Self { dialer, settings, idle_agents: Mutex::default() }
     }
 
     fn new_agent(&self) -> Agent {
@@ -192,14 +191,14 @@ impl Http {
         let mut tries = 0;
         loop {
             let (mut asked_for, mut status) = (None, 0);
-            let ticket = self.gate.enter();
+            let ticket = gate::GATE.enter(self.settings.jobs);
             let agent = lock(&self.idle_agents).pop().unwrap_or_else(|| self.new_agent());
             let result = self.follow(&agent, request).and_then(|response| {
                 (asked_for, status) = (response.retry_after(), response.status);
                 consume(response)
             });
             lock(&self.idle_agents).push(agent);
-            let was_crowded = self.gate.leave(ticket, status == 429);
+            let was_crowded = gate::GATE.leave(ticket, status == 429);
             let error = match result {
                 Err(error) if error.kind == Kind::Transient => error,
                 Err(error) if matches!(status, 401 | 403 | 404) => {

@@ -1,6 +1,7 @@
 //! Registries, credentials, TLS and proxies.
 
 mod credentials;
+mod crowding;
 mod hard_servers;
 mod routes;
 mod servers;
