@@ -8,7 +8,9 @@ pub fn replace_credentials(text: &str, userinfo: &str, value: &str) -> String {
     let mut rest = text;
     while let Some((before, after)) = rest.split_once("://") {
         let length = after.find(|c: char| c.is_whitespace() || "\"`<>#".contains(c)).unwrap_or(after.len());
-        let (mut url, tail) = after.split_at(after[..length].trim_end_matches([')', ',', ';', ':', '\'']).len());
+        let length = after[..length].trim_end_matches([')', ',', ';', ':', '\'']).len();
+        // A last backslash escapes the quote or the line end that follows the URL.
+        let (mut url, tail) = after.split_at(after[..length].trim_end_matches('\\').len());
         replaced += before;
         replaced += "://";
         if let Some(at) = url[..url.find(['/', '?']).unwrap_or(url.len())].rfind('@') {

@@ -1,5 +1,8 @@
 //! JSON that keeps the order of its keys and the spelling of its values, addressed as npm does: `a.b[0]["c.d"]`.
 
+use serde::ser::{Error, Serialize, Serializer};
+use serde_json::value::RawValue;
+
 use super::json;
 use crate::limits::NESTING;
 
@@ -66,18 +69,27 @@ impl Tree {
 
     /// What a path leads to, each under its own path. A key that meets an array is looked up in each item.
     pub fn query(&self, path: &str) -> Vec<(String, &Self)> {
-        let mut found = vec![(String::new(), self)];
-        for key in keys_of(path) {
+        Self::follow(vec![(String::new(), self)], &keys_of(path), path)
+    }
+
+    /// Like [`Self::query`], in an object that is not built, of which `field` gives each entry.
+    pub fn query_fields<'a>(path: &str, field: impl Fn(&str) -> Option<&'a Self>) -> Vec<(String, &'a Self)> {
+        let keys = keys_of(path);
+        let Some((first, rest)) = keys.split_first() else { return Vec::new() };
+        Self::follow(Vec::from_iter(field(first).map(|value| (format!(".{first}"), value))), rest, path)
+    }
+
+    fn follow<'a>(mut found: Vec<(String, &'a Self)>, keys: &[String], path: &str) -> Vec<(String, &'a Self)> {
+        for key in keys {
             let mut next = Vec::new();
             for (at, tree) in found {
                 match tree {
                     Self::Array(items) if key.parse::<usize>().is_err() => {
-                        let inside =
-                            items.iter().enumerate().filter_map(|(index, item)| Some((index, item.get(&key)?)));
+                        let inside = items.iter().enumerate().filter_map(|(index, item)| Some((index, item.get(key)?)));
                         next.extend(inside.map(|(index, value)| (format!("{at}[{index}].{key}"), value)));
                     }
-                    Self::Array(_) => next.extend(tree.get(&key).map(|value| (format!("{at}[{key}]"), value))),
-                    _ => next.extend(tree.get(&key).map(|value| (format!("{at}.{key}"), value))),
+                    Self::Array(_) => next.extend(tree.get(key).map(|value| (format!("{at}[{key}]"), value))),
+                    _ => next.extend(tree.get(key).map(|value| (format!("{at}.{key}"), value))),
                 }
             }
             found = next;
@@ -167,6 +179,16 @@ impl Tree {
                 format!("{open} {} {close}", parts.join(", "))
             }
             false => format!("{open}{line}  {}{line}{close}", parts.join(&format!(",{line}  "))),
+        }
+    }
+}
+
+impl Serialize for Tree {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Self::Object(fields) => serializer.collect_map(fields.iter().map(|(key, value)| (key, value))),
+            Self::Array(items) => serializer.collect_seq(items),
+            Self::Scalar(text) => serde_json::from_str::<&RawValue>(text).map_err(Error::custom)?.serialize(serializer),
         }
     }
 }

@@ -1,15 +1,18 @@
-//! All printing and prompting. Every line passes through [`render`], which escapes control characters and masks secrets.
+//! All printing and prompting. Every line passes through [`render`], and all JSON through `json.rs`; both escape control
+//! characters and mask secrets.
 
+mod json;
 mod progress;
 mod words;
 
-use std::fmt::{Display, Write as _};
+use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
 use std::sync::RwLock;
 use std::sync::atomic::{AtomicU8, Ordering};
 
 use crate::error::Error;
 
+pub use json::{json, json_inside, json_line};
 pub use progress::{Counter, Progress};
 pub use words::{count, duration, size, some_of, table};
 
@@ -164,22 +167,6 @@ pub fn outcome(text: impl AsRef<str>) {
     if at_least(Verbosity::Normal) {
         line(text);
     }
-}
-
-pub fn json(value: &impl serde::Serialize) {
-    json_text(&serde_json::to_string_pretty(value).expect("reports have string keys"));
-}
-
-pub fn json_text(text: &str) {
-    let mut escaped = String::with_capacity(text.len() + 1);
-    for c in mask(text).chars() {
-        if c != '\n' && is_unprintable(c) {
-            let _ = write!(escaped, "\\u{:04x}", u32::from(c));
-        } else {
-            escaped.push(c);
-        }
-    }
-    verbatim(&(escaped + "\n"));
 }
 
 fn to_stderr(text: &str, end: &str) {

@@ -27,5 +27,6 @@ mod scanning;
 mod settings;
 mod sources;
 mod store;
+mod text;
 mod upgrading;
 mod workspaces;

@@ -1,3 +1,7 @@
+use std::collections::HashMap;
+
+use serde::{Serialize, Serializer};
+
 use crate::cli::flags::JSON;
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
@@ -17,32 +21,77 @@ pub const VIEW: Command = Command {
     run,
 };
 
-/// Each version that a tag or range names, lowest first: its manifest over the fields of the whole package.
-fn releases(package: &Tree, name: &Name, wanted: &str, with_readme: bool) -> Result<Vec<(Version, Tree)>> {
+/// An object's entries by key. Of two with one key the last counts, in the place of the first.
+#[derive(Default)]
+struct Fields<'a> {
+    keys: Vec<&'a str>,
+    values: HashMap<&'a str, &'a Tree>,
+}
+
+impl<'a> Fields<'a> {
+    fn of(object: &'a Tree, with_readme: bool) -> Self {
+        let mut fields = Self::default();
+        for (key, value) in object.fields().iter().filter(|(key, _)| with_readme || key != "readme") {
+            if fields.values.insert(key, value).is_none() {
+                fields.keys.push(key);
+            }
+        }
+        fields
+    }
+}
+
+/// One version's manifest over the fields of the whole package. Those grow with the versions, so they are not copied.
+struct Release<'a> {
+    version: &'a Version,
+    own: Fields<'a>,
+    package: &'a Fields<'a>,
+}
+
+impl<'a> Release<'a> {
+    fn get(&self, key: &str) -> Option<&'a Tree> {
+        let own = if key == "versions" { None } else { self.own.values.get(key) };
+        own.or(self.package.values.get(key)).copied()
+    }
+
+    fn query(&self, path: &str) -> Vec<(String, &'a Tree)> {
+        Tree::query_fields(path, |key| self.get(key))
+    }
+
+    fn found(&self, paths: &[String]) -> Vec<(String, &'a Tree)> {
+        paths.iter().flat_map(|path| self.query(path)).collect()
+    }
+}
+
+/// What `--json` shows of a release: all of it, or what some paths lead to.
+struct Shown<'a> {
+    release: &'a Release<'a>,
+    paths: &'a [String],
+}
+
+impl Serialize for Shown<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Release { own, package, .. } = self.release;
+        if self.paths.is_empty() {
+            let keys = package.keys.iter().chain(own.keys.iter().filter(|key| !package.values.contains_key(*key)));
+            return serializer.collect_map(keys.map(|key| (key, self.release.get(key))));
+        }
+        match &self.release.found(self.paths)[..] {
+            [(_, only)] => only.serialize(serializer),
+            several => serializer.collect_map(several.iter().map(|(path, value)| (path, value))),
+        }
+    }
+}
+
+/// Each version with its manifest, lowest first.
+fn versions_in(package: &Tree) -> Vec<(Version, &Tree)> {
     let listed = package.get("versions").map(Tree::fields).unwrap_or_default();
     let mut versions: Vec<_> = listed.iter().filter_map(|(key, tree)| Some((parse_version(key)?, tree))).collect();
     versions.sort_by(|a, b| a.0.cmp(&b.0));
-    let all = Tree::Array(versions.iter().map(|(version, _)| Tree::string(&version.to_string())).collect());
-    let tagged = package.get("dist-tags").and_then(|tags| tags.get(wanted)?.as_str());
-    let range = Range::parse(tagged.as_deref().unwrap_or(wanted));
-    versions.retain(|(version, _)| range.as_ref().is_some_and(|range| range.contains(version)));
-    if versions.is_empty() {
-        return Err(Error::new(format!("{name} has no version or tag `{wanted}`"))
-            .hint(format!("`ara dist-tag ls {name}` lists its tags, and `ara view {name} versions` its versions")));
-    }
-    let merged = |(version, manifest): (Version, &Tree)| {
-        let mut tree = Tree::Object(Vec::new());
-        for (key, value) in
-            package.fields().iter().chain(manifest.fields()).filter(|(key, _)| with_readme || key != "readme")
-        {
-            tree.set(std::slice::from_ref(key), if key == "versions" { &all } else { value }.clone());
-        }
-        (version, tree)
-    };
-    Ok(versions.into_iter().map(merged).collect())
+    versions
 }
 
-fn overview(name: &Name, version: &Version, release: &Tree) -> Vec<String> {
+fn overview(name: &Name, release: &Release) -> Vec<String> {
+    let version = release.version;
     let text = |path: &str| release.query(path).first().and_then(|(_, it)| it.as_str()).map(String::from);
     let entries = |key: &str| release.get(key).map(Tree::fields).unwrap_or_default();
     let count = if let Some(Tree::Array(versions)) = release.get("versions") { versions.len() } else { 0 };
@@ -72,26 +121,40 @@ fn run(args: &Args) -> Result<u8> {
     })?;
     let fields = args.words.get(1..).unwrap_or_default();
     let wanted = wanted.filter(|wanted| !wanted.is_empty()).or(context.settings.npm_value("tag")?).unwrap_or("latest");
-    let releases = releases(&Tree::parse(&text), &name, wanted, fields.iter().any(|field| field == "readme"))?;
-    let found = |release| fields.iter().flat_map(|field| Tree::query(release, field)).collect::<Vec<_>>();
+    let whole = Tree::parse(&text);
+    let versions = versions_in(&whole);
+    let numbers = Tree::Array(versions.iter().map(|(version, _)| Tree::string(&version.to_string())).collect());
+    let with_readme = fields.iter().any(|field| field == "readme");
+    let mut package = Fields::of(&whole, with_readme);
+    package.values.insert("versions", &numbers);
+
+    let tagged = whole.get("dist-tags").and_then(|tags| tags.get(wanted)?.as_str());
+    let range = Range::parse(tagged.as_deref().unwrap_or(wanted));
+    let mut releases = Vec::new();
+    for (version, manifest) in &versions {
+        if range.as_ref().is_some_and(|range| range.contains(version)) {
+            releases.push(Release { version, own: Fields::of(manifest, with_readme), package: &package });
+        }
+    }
+    if releases.is_empty() {
+        return Err(Error::new(format!("{name} has no version or tag `{wanted}`"))
+            .hint(format!("`ara dist-tag ls {name}` lists its tags, and `ara view {name} versions` its versions")));
+    }
     if args.has(JSON) {
-        let shown = |(_, release)| match &found(release)[..] {
-            _ if fields.is_empty() => Some(Tree::clone(release)),
-            [] => None,
-            [(_, only)] => Some((*only).clone()),
-            several => Some(Tree::Object(several.iter().map(|(path, it)| (path.clone(), (*it).clone())).collect())),
-        };
-        match &releases.iter().map(|(version, release)| (version, release)).filter_map(shown).collect::<Vec<_>>()[..] {
+        releases.retain(|release| fields.is_empty() || !release.found(fields).is_empty());
+        match &releases.iter().map(|release| Shown { release, paths: fields }).collect::<Vec<_>>()[..] {
             [] => {}
-            [only] => ui::json_text(&only.print("\n", "  ")),
-            several => ui::json_text(&Tree::Array(several.to_vec()).print("\n", "  ")),
+            [only] => ui::json(only),
+            several => ui::json(&several),
         }
         return Ok(0);
     }
-    for (version, release) in &releases {
-        let (values, is_alone) = (found(release), releases.len() == 1);
+    let is_alone = releases.len() == 1;
+    for release in &releases {
+        let version = release.version;
+        let values = release.found(fields);
         if fields.is_empty() {
-            ui::lines(overview(&name, version, release).into_iter().chain((!is_alone).then(String::new)));
+            ui::lines(overview(&name, release).into_iter().chain((!is_alone).then(String::new)));
         }
         for (path, value) in &values {
             let id = if is_alone { String::new() } else { format!("{name}@{version} ") };

@@ -59,7 +59,7 @@ fn run(args: &Args) -> Result<u8> {
             [only] if !context.names_members() => get(only, words),
             _ => Tree::Object(members.iter().map(named).collect::<Result<_>>()?),
         };
-        ui::json_text(&shown.print("\n", "  "));
+        ui::json(&shown);
         return Ok(0);
     };
     if words.is_empty() {

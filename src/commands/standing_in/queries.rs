@@ -65,12 +65,14 @@ fn list_members(args: &Args) -> Result<u8> {
                 (json["name"].as_str().unwrap_or_default().to_owned(), info)
             };
             let all = Value::Object(described.skip(1).map(entry).collect());
-            if args.has(JSON) { ui::line(json!({ "type": "log", "data": format!("{all:#}") }).to_string()) } else { ui::json(&all) }
+            if args.has(JSON) { ui::json_line(&json!({ "type": "log", "data": ui::json_inside(&all) })) } else { ui::json(&all) }
         }
-        Some(Tool::Berry) => ui::lines(described.map(|(json, location, _)| match args.has(JSON) {
-            true => json!({ "location": location, "name": json["name"] }).to_string(),
-            false => location,
-        })),
+        Some(Tool::Berry) if args.has(JSON) => {
+            for (json, location, _) in described {
+                ui::json_line(&json!({ "location": location, "name": json["name"] }));
+            }
+        }
+        Some(Tool::Berry) => ui::lines(described.map(|(_, location, _)| location)),
         _ if args.has(JSON) => ui::json(&Value::from_iter(described.map(|(json, _, path)| {
             json!({ "name": json["name"], "version": json["version"], "path": path, "private": json["private"] == true })
         }))),

@@ -180,7 +180,7 @@ fn run(args: &Args) -> Result<u8> {
             own.name.clone().zip(own.version.as_deref()).into_iter().chain([("ara".into(), env!("CARGO_PKG_VERSION"))]);
         let tree = Tree::Object(versions.map(|(name, version)| (name, Tree::string(version))).collect());
         if args.has(JSON) {
-            ui::json_text(&tree.print("\n", "  "))
+            ui::json(&tree)
         } else {
             ui::lines(tree.inspect(0).lines())
         }
