@@ -240,7 +240,7 @@ impl Args {
         let hint = match (synonyms::instead_of_flag(name, typed), similar.filter(|_| is_slip)) {
             (Some(advice), _) => advice.to_owned(),
             (None, Some(long)) => format!("did you mean --{long}?"),
-            (None, None) => format!("`{}` lists the flags", format!("ara help {name}").trim_end()),
+            (None, None) => format!("`{}` lists the flags", format!("ara help {command}", command = name).trim_end()),
         };
         Error::usage(format!("unknown flag {typed}")).hint(hint)
     }
@@ -269,7 +269,7 @@ impl Args {
             (None, None) => return Ok(self),
         };
         let advice = synonyms::instead_of_command(&format!("{}+", command.name)).filter(|_| self.words.len() > most);
-        let usage = format!("usage: ara {} {}", command.name, command.usage);
+        let usage = format!("usage: ara {} ", command.name) + command.usage;
         Err(Error::usage(problem).hint(advice.unwrap_or(usage.trim_end())))
     }
 }

@@ -53,9 +53,10 @@ pub fn dispatch(mut arguments: impl Iterator<Item = OsString>) -> Result<u8> {
     let shadowed =
         |name: &&str| cli::find(GROUPS, name).is_some_and(|it| it.words != Words::Child) && running::has_script(name);
     outcome.map_err(|error| match arguments.first().and_then(|first| first.to_str()) {
-        Some(name) if error.kind == Kind::Usage && shadowed(&name) => {
-            error.note(format!("`{name}` is one of Ara's commands; the script of that name runs with `ara run {name}`"))
-        }
+        Some(name) if error.kind == Kind::Usage && shadowed(&name) => error.note(ui::offer!(
+            "`{name}` is one of Ara's commands; the script of that name runs with `ara run {}`",
+            name
+        )),
         _ => error,
     })
 }

@@ -10,6 +10,7 @@ pub use diff::Changes;
 pub use select::{Selection, Wanted};
 
 use crate::spec::{DependencyKind, Hash, Integrity, Name, PlatformLimits, Range, Version};
+use crate::ui;
 
 /// Where a package comes from. Paths are relative to the project's root unless the user typed an absolute one.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -327,10 +328,10 @@ impl Graph {
         let Some((asker, edge)) = self.importers().find_map(asks) else {
             return "`ara install --refresh --force`".into();
         };
-        let quote = if edge.spec.contains([' ', '?', '&', '(']) { "'" } else { "" };
+
         let place =
             asker.origin.folder().filter(|_| !asker.is_root()).map(|path| format!(" in {path}")).unwrap_or_default();
-        format!("`ara add --force {quote}{}@{}{quote}`{place}", edge.name, edge.spec)
+        ui::offer!("`ara add --force {}`{place}", format!("{}@{}", edge.name, edge.spec))
     }
 
     /// Which packages get a `package_hash` in the lock: all that every platform can reach, and any with no other hash.

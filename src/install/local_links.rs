@@ -13,6 +13,7 @@ use crate::format::text;
 use crate::graph::{Edge, EdgeKind, Graph, Origin, Package, PackageId, Selection};
 use crate::project::Member;
 use crate::spec::{DependencyKind, Name};
+use crate::ui;
 use crate::{config, files, limits};
 
 pub const FILE: &str = "node_modules/.ara/links-v1";
@@ -38,7 +39,7 @@ pub fn overlay(root: &Path, graph: &Graph, links: &[LocalLink], linked: &mut Has
         let (name, dir) = (Name::parse(name)?, config::path_from(root, path));
         let folder = Member::read(&dir)?.ok_or_else(|| {
             Error::new(format!("{name} is linked to {}, which has no manifest", dir.display()))
-                .hint(format!("`ara unlink {name}` takes the link away"))
+                .hint(ui::offer!("`ara unlink {}` takes the link away", name))
         })?;
         let Some(importer) = graph.importers().find(|at| graph[*at].id.origin.folder() == Some(member)) else {
             continue;
@@ -78,7 +79,7 @@ pub fn apply(install: &Install, mut stock: Stock) -> Result<Stock> {
         stored.take_if(|_| !stock.selection.contains(index));
     }
     let notice = |LocalLink { name, path, .. }: &LocalLink| {
-        format!("{name} is linked to {path} on this machine; `ara unlink {name}` ends that")
+        ui::offer!("{name} is linked to {path} on this machine; `ara unlink {}` ends that", name)
     };
     stock.warnings.extend(links.iter().map(notice));
     let unlinked = Unfreed::into_inner(std::mem::replace(&mut stock.graph, Unfreed::new(graph)));

@@ -61,7 +61,7 @@ pub(super) fn list(install: &Install, reviewed: &Reviewed) -> (Vec<OwnScripts>, 
     }
     let notice = untrusted.first().filter(|_| !install.settings.ignore_scripts).map(|first| {
         let (all, command) = (ui::some_of(untrusted.iter().map(Subject::word), 4), trust_command(&project.root));
-        format!(
+        ui::offer!(
             "skipped the install scripts of {all}, outside the project; `{command} {} --scripts` lets them run",
             first.word()
         )

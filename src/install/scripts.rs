@@ -11,6 +11,7 @@ use crate::review::{Permission, Trust, trust_command};
 use crate::scan::Rule;
 use crate::store::Stored;
 use crate::tree::{Kind, Layout, State, Tree};
+use crate::ui;
 
 pub struct Scripts {
     /// By package.
@@ -37,8 +38,8 @@ impl Scripts {
             if permission.is_undecided() {
                 scripts.skipped.insert(id.name.to_string());
                 scripts.remedy = match permission {
-                    Permission::Outgrown(profile) => format!("{} --scripts={profile}", id.name),
-                    _ => format!("{} --scripts", id.name),
+                    Permission::Outgrown(profile) => ui::offer!("{} --scripts={profile}", id.name),
+                    _ => ui::offer!("{} --scripts", id.name),
                 };
             }
         }
@@ -110,8 +111,10 @@ impl Scripts {
         let reason =
             if is_outgrown { " (a grant beyond the sandbox holds only for the version that was reviewed)" } else { "" };
         (!names.is_empty()).then(|| {
-            let command = trust_command(root);
-            format!("skipped the install scripts of {names}{reason}; `{command} {remedy}` lets them run, `--no-scripts` says never")
+            let command = format!("{} {remedy}", trust_command(root));
+            format!(
+                "skipped the install scripts of {names}{reason}; `{command}` lets them run, `--no-scripts` says never"
+            )
         })
     }
 }

@@ -8,6 +8,7 @@ use crate::files::Edit;
 use crate::lock::export::Input;
 use crate::lock::import::Theirs;
 use crate::spec::Hash;
+use crate::ui;
 
 #[derive(Default)]
 pub struct Step {
@@ -54,8 +55,7 @@ pub fn follow(install: &Install, stock: &Stock) -> Result<Step> {
             step.file = exported.is_changed.then(|| exported.file.to_edit());
             step.warnings.extend(exported.warnings.into_iter().filter(|_| exported.is_changed));
         }
-        Some(_) if has_changed => step.warnings.push(format!(
-            "{name} is now behind ara.lock, and build caches are keyed on it; `ara export {}` updates it once, and \
+        Some(_) if has_changed => step.warnings.push(ui::offer!("{name} is now behind ara.lock, and build caches are keyed on it; `ara export {}` updates it once, and \
              sync_lock = true under [install] in ara.toml always",
             theirs.tool()
         )),

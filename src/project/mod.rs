@@ -224,7 +224,7 @@ impl Project {
         let mut names: Vec<&str> = self.member_names().map(Name::as_str).collect();
         names.sort_unstable();
         Error::new(format!("the workspace has no member {name}")).hint(match closest(name, names.iter().copied()) {
-            Some(other) => format!("did you mean {other}?"),
+            Some(other) => ui::offer!("did you mean {}?", other),
             None if names.is_empty() => {
                 "list the members' folders under `workspaces` in the root's package.json".into()
             }

@@ -80,7 +80,7 @@ impl Client {
     }
 
     pub fn whoami(&self, registry: &Url) -> Result<String> {
-        let (url, log_in) = (registry.below("-/whoami"), format!("run `ara login --registry {registry}`"));
+        let (url, log_in) = (registry.below("-/whoami"), ui::offer!("run `ara login --registry {}`", registry));
         let unknown = || Error::new(format!("you are not logged in to {registry}")).hint(&log_in);
         self.settings.authorization(&url)?.ok_or_else(unknown)?;
         let (_, answer) = self.read(url).map_err(|e| if e.http_status == Some(401) { e.hint(&log_in) } else { e })?;

@@ -159,7 +159,7 @@ impl<'a> Pending<'a> {
 /// How to call `ara trust` for the project at `root`, which for `ara x` is not the current one.
 pub fn trust_command(root: &Path) -> String {
     match std::env::current_dir() {
-        Ok(cwd) if !cwd.starts_with(root) => format!("ara -C {} trust", root.display()),
+        Ok(cwd) if !cwd.starts_with(root) => ui::offer!("ara -C {} trust", root.display()),
         _ => "ara trust".into(),
     }
 }
@@ -194,12 +194,12 @@ impl Review<'_> {
     fn refusal(&self, refused: &[Pending]) -> Error {
         let (packages, command) = (ui::count(refused.len(), "package"), trust_command(self.root));
         let error = match refused.iter().find(|one| !one.critical.is_empty()) {
-            Some(one) => {
-                Error::refused(format!("refused {packages}: a critical finding is never let in unseen")).hint(format!(
+            Some(one) => Error::refused(format!("refused {packages}: a critical finding is never let in unseen")).hint(
+                ui::offer!(
                     "`ara analyze` shows the code; if it is harmless, `{command} {}` accepts that content",
                     one.candidate.subject().word()
-                ))
-            }
+                ),
+            ),
             None => Error::refused(format!("refused {packages} that nobody has reviewed, as require_review is on"))
                 .hint(format!("install on a terminal to review them, or accept them with `{command} NAME...`")),
         };

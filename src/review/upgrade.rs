@@ -9,6 +9,7 @@ use crate::scan::Rules;
 use crate::source::{Session, Turn};
 use crate::spec::Platform;
 use crate::store::Expected;
+use crate::ui;
 
 /// Each package that takes the place of another, after that other. The old one may stay for a different dependent.
 pub fn replacements<'a>(old: &'a Graph, new: &'a Graph) -> Vec<(&'a Package, &'a Package)> {
@@ -55,11 +56,8 @@ pub fn upgrade_warnings(
     pairs.retain(|(_, new)| is_installed(new));
     let warning = |((old, new), rules): (&(Option<&Package>, &Package), Option<Rules>)| {
         let (rules, name) = (rules.filter(|rules| !rules.is_empty())?, &new.id.name);
-        Some(format!(
-            "new in {}, since {}: {rules}; `ara diff --code {name}` shows the change",
-            new.id,
-            (*old)?.id.release()
-        ))
+        let (id, since) = (&new.id, (*old)?.id.release());
+        Some(ui::offer!("new in {id}, since {since}: {rules}; `ara diff --code {}` shows the change", name))
     };
     pairs.iter().zip(new_rules(session, &pairs)).filter_map(warning).collect()
 }

@@ -50,7 +50,7 @@ impl Metadata {
     pub fn release(&self, name: &Name, version: &Version) -> Result<Release> {
         self.release_by(name, &|packument| packument.find(&version.to_string()), &|_| {
             Error::of(Kind::Absent, format!("the registry does not have {name}@{version}"))
-                .hint(format!("`ara update {name}` moves to a version that it has"))
+                .hint(ui::offer!("`ara update {}` moves to a version that it has", name))
         })
     }
 

@@ -2,6 +2,7 @@
 //! characters and mask secrets.
 
 mod json;
+mod offer;
 mod progress;
 mod words;
 
@@ -13,6 +14,8 @@ use std::sync::atomic::{AtomicU8, Ordering};
 use crate::error::Error;
 
 pub use json::{json, json_inside, json_line};
+pub(crate) use offer::offer;
+pub use offer::shell_word;
 pub use progress::{Counter, Progress};
 pub use words::{count, duration, size, some_of, table};
 

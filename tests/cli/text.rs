@@ -40,3 +40,39 @@ fn json_in_yarns_shapes_is_valid_too() {
     let last: Value = serde_json::from_str(lines.lines().last().unwrap()).unwrap();
     assert_eq!(last["location"], "p/a\u{7f}\u{202e}");
 }
+
+const HOSTILE: &str = "a$(touch${IFS}made)";
+
+/// Pastes each command that a run offers into a shell, where `ara` only shows its arguments, and gives those.
+#[track_caller]
+fn pasted(project: &Project, run: &Run) -> String {
+    let spans = run.stderr.split('`').skip(1).step_by(2);
+    let lines: Vec<&str> = spans.filter(|span| span.starts_with("ara ")).collect();
+    let shown = project.shell(&format!("ara() {{ printf '[%s]' \"$@\"; }}\n{}", lines.join("\n"))).exits(0).stdout;
+    assert!(!project.has("made"), "{}", run.stderr);
+    shown
+}
+
+#[test]
+fn an_offered_command_is_safe_to_paste() {
+    let world = World::with([package("plain@1.0.0")]);
+    let project = world.project(json!({ "workspaces": ["p/*"], "dependencies": { HOSTILE: "file:hostile.tgz" } }));
+    project.write("hostile.tgz", package(&format!("{HOSTILE}@1.0.0")).script("postinstall", "true").tarball());
+    let word = format!("[{HOSTILE}]");
+    assert!(pasted(&project, &project.ara("install")).contains(&format!("[trust]{word}[--scripts]")));
+    project.within("p/m").set_manifest(json!({ "name": "m';", "scripts": { HOSTILE: "echo ran" } }));
+    for (line, offered) in [
+        (format!("run {HOSTILE}"), format!("[run][-w][m';]{word}")),
+        (format!("x --no-install b{HOSTILE}"), format!("[add][-D][b{HOSTILE}]")),
+        (format!("remove {HOSTILE}{HOSTILE}"), format!("[why][{HOSTILE}{HOSTILE}]")),
+        (format!("update plain@{HOSTILE}"), format!("[add][plain@{HOSTILE}]")),
+        (format!("exec true -w {HOSTILE}"), format!("[exec][-w]{word}[true]")),
+    ] {
+        let run = Run::of(&mut project.command(&line));
+        assert!(pasted(&project, &run).contains(&offered), "{line}: {}", run.stderr);
+    }
+    let hint = project.ara(&format!("shims {HOSTILE}")).stderr;
+    let export = hint.split_once("on PATH: ").unwrap().1;
+    project.shell(&format!("{export}\necho \"$PATH\"")).exits(0).prints(&format!("{HOSTILE}:"));
+    assert!(!project.has("made"));
+}

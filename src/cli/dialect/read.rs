@@ -10,6 +10,7 @@ use crate::cli::{self, Args, Command, Groups, Words};
 use crate::config::Tool;
 use crate::config::npm_keys::{MAPPED, asks_nothing, is_on, lists};
 use crate::error::Result;
+use crate::ui;
 
 /// Keys of `.npmrc` that any command honours when they come as flags.
 const GENERAL_KEYS: &str = "ca cafile cert key proxy https-proxy noproxy userconfig globalconfig script-shell \
@@ -113,7 +114,7 @@ impl Reader {
             }
             (None, None) => {
                 self.line.command = "none";
-                let script = format!("a script runs with `{} run {}`", self.tool.name(), self.verb);
+                let script = ui::offer!("a script runs with `{} run {}`", self.tool.name(), self.verb);
                 let is_about_itself = self.verb == "set" && matches!(self.tool, Tool::Yarn | Tool::Berry);
                 let topic = if is_about_itself { "self-update" } else { &self.verb };
                 let advice = synonyms::instead_of_command(topic).map(str::to_owned);

@@ -49,7 +49,7 @@ fn login(args: &Args) -> Result<u8> {
     let by_password = || {
         let given = |answer: Option<String>| {
             answer.filter(|answer| !answer.is_empty()).ok_or_else(|| {
-                Error::new("a name and a password are needed").hint(format!(
+                Error::new("a name and a password are needed").hint(ui::offer!(
                     "a token can also be set: ara config set {}:_authToken TOKEN",
                     credential_prefix(&registry)
                 ))

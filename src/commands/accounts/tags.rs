@@ -37,13 +37,14 @@ fn run(args: &Args) -> Result<u8> {
         }
         ("rm", _, Some(tag)) => {
             let version = client.tags(&registry, &name)?.remove(tag).ok_or_else(|| {
-                Error::new(format!("{name} has no tag `{tag}`")).hint(format!("`ara dist-tag ls {name}` lists them"))
+                Error::new(format!("{name} has no tag `{tag}`"))
+                    .hint(ui::offer!("`ara dist-tag ls {}` lists them", name))
             })?;
             client.remove_tag(&registry, &name, tag)?;
             ui::outcome(format!("-{tag}: {name}@{version}"));
         }
         _ => {
-            return Err(Error::usage(format!("`ara dist-tag {}` is not complete", args.words.join(" ")))
+            return Err(Error::usage(format!("`ara dist-tag` is not complete with `{}`", args.words.join(" ")))
                 .hint("type `ls NAME`, `add NAME@VERSION TAG` or `rm NAME TAG` after it"));
         }
     }

@@ -137,8 +137,11 @@ fn run(args: &Args) -> Result<u8> {
         }
     }
     if releases.is_empty() {
-        return Err(Error::new(format!("{name} has no version or tag `{wanted}`"))
-            .hint(format!("`ara dist-tag ls {name}` lists its tags, and `ara view {name} versions` its versions")));
+        return Err(Error::new(format!("{name} has no version or tag `{wanted}`")).hint(ui::offer!(
+            "`ara dist-tag ls {}` lists its tags, and `ara view {} versions` its versions",
+            name,
+            name
+        )));
     }
     if args.has(JSON) {
         releases.retain(|release| fields.is_empty() || !release.found(fields).is_empty());

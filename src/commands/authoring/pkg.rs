@@ -38,7 +38,7 @@ fn edit(args: &Args, file: &mut TextFile, word: &str) -> Result<()> {
             (path, Some(json::parse_bytes(text.as_bytes()).map(|_| Tree::parse(text)).map_err(invalid)?))
         }
         (_, Some((path, text))) => (path, Some(Tree::string(text))),
-        (_, None) => return Err(Error::usage(format!("`{word}` has no value")).hint(format!("type {word}=VALUE"))),
+        (_, None) => return Err(Error::usage(format!("`{word}` has no value")).hint(ui::offer!("type {}=VALUE", word))),
     };
     let keys = Some(keys_of(path)).filter(|keys| (1..NESTING).contains(&keys.len()));
     keys.and_then(|keys| json_edit::change(&mut file.text, &keys, value)).ok_or_else(|| {

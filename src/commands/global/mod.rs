@@ -57,7 +57,7 @@ impl Globals<'_> {
         let words = &self.context.args.words;
         if let Some(word) = words.iter().find(|word| all.iter().all(|(name, _)| name != *word)) {
             let similar =
-                closest(word, all.iter().map(|(name, _)| name.as_str())).map(|it| format!("did you mean {it}?"));
+                closest(word, all.iter().map(|(name, _)| name.as_str())).map(|it| ui::offer!("did you mean {}?", it));
             return Err(Error::new(format!("{word} is not a global package"))
                 .hint(similar.unwrap_or_else(|| "`ara list -g` lists them".into())));
         }
@@ -177,7 +177,9 @@ impl Globals<'_> {
             let (name, version) =
                 (package["name"].as_str().unwrap_or_default(), package["version"].as_str().unwrap_or_default());
             match &crate::format::json::strings(&package["commands"])[..] {
-                [] => ui::warn(format!("{name}@{version} has no command; a project gets it with `ara add {name}`")),
+                [] => {
+                    ui::warn(ui::offer!("{name}@{version} has no command; a project gets it with `ara add {}`", name))
+                }
                 _ if args.has(JSON) => {}
                 commands => ui::outcome(format!("{} {name}@{version}: {}", ui::green("+"), commands.join(", "))),
             }
@@ -190,11 +192,9 @@ impl Globals<'_> {
         if !std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default())
             .any(|dir| real(&dir).is_some_and(|it| Some(it) == real(&self.bin)))
         {
-            ui::status(format!(
-                "{} to run its commands: export PATH=\"{}:$PATH\"",
-                ui::cyan("hint:"),
-                self.bin.display()
-            ));
+            ui::status(
+                ui::cyan("hint:") + &ui::offer!(" to run its commands: export PATH={}:\"$PATH\"", self.bin.display()),
+            );
         }
         Ok(0)
     }

@@ -45,7 +45,7 @@ fn diffs(session: &Session, old: &Graph, new: &Graph, name: &str, visit: &mut dy
     let chosen: Vec<_> = pairs.iter().filter(|(_, new)| new.id.name.as_str() == name || is_alias_of(new)).collect();
     if chosen.is_empty() {
         let guess = closest(name, pairs.iter().map(|(_, new)| new.id.name.as_str()))
-            .map(|other| format!("did you mean {other}?"));
+            .map(|other| ui::offer!("did you mean {}?", other));
         return Err(Error::new(format!("no version of {name} is new in the later graph"))
             .hint(guess.unwrap_or("`ara diff` lists what has changed".into())));
     }

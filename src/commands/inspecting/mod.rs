@@ -18,6 +18,7 @@ use crate::error::{Error, Result, closest};
 use crate::graph::Graph;
 use crate::project::Project;
 use crate::spec::{Range, name_matches, split_name};
+use crate::ui;
 
 pub const COMMANDS: &[&Command] =
     &[&list::LIST, &why::WHY, &outdated::OUTDATED, &update::UPDATE, &dedupe::DEDUPE, &export::EXPORT];
@@ -60,7 +61,7 @@ fn matching(graph: &Graph, selector: &str) -> Result<BTreeSet<usize>> {
 }
 
 fn unknown_package<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> Error {
-    let hint = closest(split_name(typed).0, known).map(|name| format!("did you mean {name}?"));
+    let hint = closest(split_name(typed).0, known).map(|name| ui::offer!("did you mean {}?", name));
     Error::new(format!("no dependency matches {typed}"))
         .hint(hint.unwrap_or_else(|| "`ara list --all` shows what is locked".into()))
 }

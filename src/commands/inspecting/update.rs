@@ -11,6 +11,7 @@ use crate::lock::Dependent;
 use crate::project::Project;
 use crate::source::{Names, Session};
 use crate::spec::{DependencyKind, Range, Version, name_matches, parse_version, split_name, without_build};
+use crate::ui;
 
 pub const UPDATE: Command = Command {
     name: "update",
@@ -64,7 +65,7 @@ fn names(words: &[String], project: &Project, graph: &Graph, prior: &Prior) -> R
     for word in words {
         if split_name(word).1.is_some() {
             return Err(Error::usage(format!("`ara update` takes names, and `{word}` has a version"))
-                .hint(format!("`ara add {word}` moves to that version")));
+                .hint(ui::offer!("`ara add {}` moves to that version", word)));
         }
         let mut declared = project.members.iter().flat_map(|member| &member.manifest.dependencies);
         match super::matching(graph, word) {

@@ -12,6 +12,7 @@ use crate::source::Session;
 use crate::spec::{
     Dependency, DependencyKind, Location, Name, Request, Spec, Version, Want, split_name, without_build,
 };
+use crate::ui;
 use crate::{config, files};
 
 pub struct Adder<'a> {
@@ -92,7 +93,7 @@ impl Adder<'_> {
             Some(version) if by_range && want.range().is_some_and(|range| range.accepts(&version)) => Ok(version),
             _ => self.session.metadata.pick(name, want).map(|release| release.version).map_err(|error| match member {
                 Some(_) if error.kind == Kind::Absent => {
-                    error.hint(format!("for the member, run `ara add {name}@workspace:*`"))
+                    error.hint(ui::offer!("for the member, run `ara add {}@workspace:*`", name))
                 }
                 _ => error,
             }),
@@ -157,7 +158,7 @@ impl Adder<'_> {
             (Some(name), _) => name.clone(),
             (None, Some(name)) => Name::parse(&name)?,
             (None, None) => {
-                let hint = format!("give it one: ara add NAME@{}", request.text);
+                let hint = ui::offer!("give it one: ara add {}", format!("NAME@{}", request.text));
                 return Err(Error::new("the package's manifest has no name").hint(hint));
             }
         };

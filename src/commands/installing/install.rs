@@ -33,7 +33,7 @@ fn run(args: &Args) -> Result<u8> {
     if let Some(spec) = args.words.first() {
         return match [BUNDLE, ONLY].into_iter().find(|flag| args.has(*flag)) {
             Some(flag) => Err(Error::usage(format!("--{} installs what is locked, and cannot add {spec}", flag.long))
-                .hint(format!("first run `ara add {spec}` where there is a network"))),
+                .hint(ui::offer!("first run `ara add {}` where there is a network", spec))),
             None => super::add::run(args),
         };
     }

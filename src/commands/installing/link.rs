@@ -70,7 +70,7 @@ fn unlink(context: &Context, project: &Project, links: &mut Vec<LocalLink>) -> R
         if !links.iter().any(is_meant) {
             let linked = ui::some_of(links.iter().map(|link| &link.name), 8);
             let hint = if links.is_empty() {
-                format!("`ara remove {word}` removes a dependency")
+                ui::offer!("`ara remove {}` removes a dependency", word)
             } else {
                 format!("linked are: {linked}")
             };

@@ -53,7 +53,7 @@ fn find(graph: &Graph, typed: &str, is_meant: &dyn Fn(&Package) -> bool) -> Resu
         }
         [first, ..] => Err(Error::new(format!("the lock has several versions for {typed}"))
             .notes(found.iter().map(|index| graph[*index].id.to_string()))
-            .hint(format!("name one: ara patch {}", key_of(&graph[first])))),
+            .hint(ui::offer!("name one: ara patch {}", key_of(&graph[first])))),
     }
 }
 
@@ -92,7 +92,7 @@ fn open(args: &Args) -> Result<u8> {
         discard(&dir)?;
         fs::rename(&draft, &dir).doing("create", &dir)?;
     }
-    ui::status(format!("edit the files, and then run `ara patch --commit {}`", dir.display()));
+    ui::status(ui::offer!("edit the files, and then run `ara patch --commit {}`", dir.display()));
     ui::line(dir.display().to_string());
     Ok(0)
 }

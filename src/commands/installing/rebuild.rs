@@ -25,7 +25,7 @@ fn run(args: &Args) -> Result<u8> {
         graph.packages.iter().flat_map(|package| package.edges.iter().map(|edge| &edge.name).chain([&package.id.name]))
     };
     if let Some(word) = args.words.iter().find(|word| !names().any(|name| name_matches(word, name.as_str()))) {
-        let hint = closest(word, names().map(|name| name.as_str())).map(|name| format!("did you mean {name}?"));
+        let hint = closest(word, names().map(|name| name.as_str())).map(|name| ui::offer!("did you mean {}?", name));
         return Err(Error::new(format!("no dependency matches {word}"))
             .hint(hint.unwrap_or("`ara list --all` shows what is locked".into())));
     }

@@ -3,6 +3,7 @@ use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result, closest};
 use crate::install::{self, Prior};
+use crate::ui;
 
 pub const REMOVE: Command = Command {
     name: "remove",
@@ -24,8 +25,9 @@ fn run(args: &Args) -> Result<u8> {
         members.iter().flat_map(|index| &project.members[*index].manifest.dependencies).map(|entry| entry.name.as_str())
     };
     if let Some(name) = args.words.iter().find(|name| !declared().any(|declared| declared == *name)) {
-        let hint = closest(name, declared())
-            .map_or(format!("`ara why {name}` shows what needs it"), |other| format!("did you mean {other}?"));
+        let hint = closest(name, declared()).map_or(ui::offer!("`ara why {}` shows what needs it", name), |other| {
+            ui::offer!("did you mean {}?", other)
+        });
         return Err(Error::new(format!("{name} is not a dependency here")).hint(hint));
     }
     let prior = Prior::to_edit(&mut project, &context.settings, &options)?;

@@ -3,6 +3,7 @@ use crate::cli::flags::{FORCE, NON_INTERACTIVE, PROFILE, REFRESH};
 use crate::cli::{Command, Words};
 use crate::error::{Error, Result};
 use crate::spec::{is_github_repo, split_name};
+use crate::ui;
 
 pub const CREATE: Command = Command {
     name: "create",
@@ -26,7 +27,9 @@ fn starter(typed: &str) -> Result<String> {
             format!("{owner}/{}", prefixed(base))
         }
         _ => {
-            return Err(Error::usage(format!("`{typed}` is not a name")).hint(format!("`ara x {typed}` runs any spec")));
+            return Err(
+                Error::usage(format!("`{typed}` is not a name")).hint(ui::offer!("`ara x {}` runs any spec", typed))
+            );
         }
     };
     Ok(version.map_or(name.clone(), |version| format!("{name}@{version}")))

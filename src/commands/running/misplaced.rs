@@ -22,15 +22,16 @@ pub fn warn(args: &Args, project: &Project, name: &str) {
             ("--profile", Some(value)) => Profile::parse(value).is_some(),
             _ => false,
         };
-        value.filter(|_| is_aras).map(|value| format!("{flag} {value}"))
+        value.filter(|_| is_aras).map(|value| ui::offer!("{flag} {}", value))
     });
-    let flags = misplaced.collect::<Vec<_>>().join(" ");
-    if flags.is_empty() || args.has_separator || args.settings.called_as.is_some() {
+    let quoted = misplaced.collect::<Vec<_>>().join(" ");
+    if quoted.is_empty() || args.has_separator || args.settings.called_as.is_some() {
         return;
     }
     let command = args.command.map(|command| command.name).filter(|command| *command != name).unwrap_or("run");
-    ui::warn(format!(
-        "`{flags}` stands after `{name}`, so it goes to `{name}` and Ara does not act on it; \
-         for that, type `ara {command} {flags} {name}`"
+    ui::warn(ui::offer!(
+        "`{quoted}` stands after `{name}`, so it goes to `{name}` and Ara does not act on it; \
+         for that, type `ara {command} {quoted} {}`",
+        name
     ));
 }

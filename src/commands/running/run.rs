@@ -152,14 +152,16 @@ impl Planner<'_> {
         let is_command = self.host(&all[self.project.current]).bin_folders().any(|dir| dir.join(name).is_file());
         let advice = match (owner.and_then(|owner| owner.name().ok()), closest(name, scripts)) {
             _ if args.child.iter().any(|word| word == "--if-present") => {
-                Some(format!("Ara's flags go before the name: `ara run --if-present {name}`"))
+                Some(ui::offer!("Ara's flags go before the name: `ara run --if-present {}`", name))
             }
-            _ if is_command => Some(format!("`ara exec {name}` runs the installed command")),
+            _ if is_command => Some(ui::offer!("`ara exec {}` runs the installed command", name)),
             _ if self.project.current > 0 && all[0].manifest.scripts.contains_key(name) => {
-                Some(format!("the root has it: `ara run --workspace-root {name}`"))
+                Some(ui::offer!("the root has it: `ara run --workspace-root {}`", name))
             }
-            (Some(owner), _) => Some(format!("{owner} has it: `ara run -w {owner} {name}`; -r runs it in each member")),
-            (None, similar) => similar.map(|similar| format!("did you mean `{similar}`?")),
+            (Some(owner), _) => {
+                Some(ui::offer!("{owner} has it: `ara run -w {} {}`; -r runs it in each member", owner, name))
+            }
+            (None, similar) => similar.map(|similar| ui::offer!("did you mean `{}`?", similar)),
         };
         let error = match members {
             _ if args.is_implied => cli::unknown_command(crate::commands::GROUPS, name),

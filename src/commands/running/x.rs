@@ -42,13 +42,15 @@ fn main_command(package: &Member) -> Result<(String, String)> {
     let chosen = commands.get_key_value(name.base()).or(commands.iter().next().filter(|_| is_only));
     match (chosen, commands.keys().next()) {
         (Some((command, file)), _) => Ok((command.clone(), file.clone())),
-        (None, None) => {
-            Err(Error::new(format!("{name} has no command")).hint(format!("`ara add {name}` installs it as a library")))
-        }
+        (None, None) => Err(Error::new(format!("{name} has no command"))
+            .hint(ui::offer!("`ara add {}` installs it as a library", name))),
         (None, Some(first)) => {
             let all = ui::some_of(commands.keys(), 8);
-            Err(Error::new(format!("{name} has several commands, and none has its name: {all}"))
-                .hint(format!("name one: `ara x --package {name} {first}`")))
+            Err(Error::new(format!("{name} has several commands, and none has its name: {all}")).hint(ui::offer!(
+                "name one: `ara x --package {} {}`",
+                name,
+                first
+            )))
         }
     }
 }
@@ -206,7 +208,7 @@ pub fn run(args: &Args) -> Result<u8> {
         let lacking = finder.lacking()?;
         if let Some(spec) = lacking.first().filter(|_| args.has(NO_INSTALL)) {
             return Err(Error::new(format!("the project does not have {spec}, and is not to download it"))
-                .hint(format!("`ara add -D {spec}` installs it")));
+                .hint(ui::offer!("`ara add -D {}` installs it", spec)));
         }
         let cache = (!lacking.is_empty()).then(|| apart::cached(&context, lacking)).transpose()?;
         turns.push(exec::turn(&context, &project, index, finder.command_line(cache.as_ref())?));

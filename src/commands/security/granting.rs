@@ -63,8 +63,9 @@ impl Granting<'_> {
         {
             if !pending.critical.is_empty() && self.is_in_bulk {
                 let id = &candidate.id;
-                ui::warn(format!(
-                    "{id} has a critical finding (suspected-malware), which only `ara trust {word}` accepts"
+                ui::warn(ui::offer!(
+                    "{id} has a critical finding (suspected-malware), which only `ara trust {}` accepts",
+                    word
                 ));
                 return Ok(None);
             } else if !pending.critical.is_empty() && self.grant != Grant::Findings {
@@ -106,6 +107,6 @@ impl Granting<'_> {
         let word = candidate.subject().word().to_owned();
         Ok(Error::refused(format!("{} has a critical finding, so its scripts stay off", candidate.id))
             .notes(pending.notes().into_iter().chain(scripts))
-            .hint(format!("if that code is harmless, `ara trust {word}` accepts it; then run this again")))
+            .hint(ui::offer!("if that code is harmless, `ara trust {}` accepts it; then run this again", word)))
     }
 }

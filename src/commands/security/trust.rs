@@ -111,7 +111,7 @@ fn matching(survey: &Survey, word: &str) -> Result<Vec<Candidate>> {
     let found = found.into_iter().find(|found| !found.is_empty()).unwrap_or_default();
     let subjects: BTreeSet<Subject> = found.iter().map(Candidate::subject).collect();
     if subjects.len() > 1 {
-        let words = subjects.iter().map(|subject| subject.word().to_owned());
+        let words = subjects.iter().map(|subject| ui::shell_word(&subject.word()));
         return Err(Error::new(format!("several packages go by `{word}`"))
             .notes(words)
             .hint("name one as it is listed here"));
@@ -128,7 +128,7 @@ fn named(context: &Context, session: &Session, survey: &Survey, word: &str) -> R
     let fetched = target::fetch(context, session, word).map_err(|error| {
         let guess = closest(word, survey.candidates.iter().map(|candidate| candidate.id.name.as_str()));
         match guess.filter(|_| error.kind == Kind::Absent) {
-            Some(name) => error.hint(format!("did you mean {name}?")),
+            Some(name) => error.hint(ui::offer!("did you mean {}?", name)),
             None => error,
         }
     })?;
@@ -146,7 +146,7 @@ fn revoke(context: &Context, session: &Session, trust: &mut Trust) -> Result<Vec
         };
         subjects.push(subject.filter(|subject| trust.subjects().any(|known| known == subject)).ok_or_else(|| {
             let guess =
-                closest(word, trust.subjects().map(Subject::word)).map(|other| format!("did you mean {other}?"));
+                closest(word, trust.subjects().map(Subject::word)).map(|other| ui::offer!("did you mean {}?", other));
             Error::new(format!("ara.trust has nothing for {word}"))
                 .hint(guess.unwrap_or("ara.trust lists what is trusted".into()))
         })?);

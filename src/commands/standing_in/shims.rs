@@ -41,11 +41,9 @@ fn run(args: &Args) -> Result<u8> {
     }
     let is_reached = |name: &&str| programs_named(name).first().map(|first| is_ara(Path::new(first))) == Some(true);
     if !NAMES.iter().all(is_reached) {
-        ui::status(format!(
-            "{} put the folder first on PATH: export PATH=\"{}:$PATH\"",
-            ui::cyan("hint:"),
-            dir.display()
-        ));
+        ui::status(
+            ui::cyan("hint:") + &ui::offer!(" put the folder first on PATH: export PATH={}:\"$PATH\"", dir.display()),
+        );
     }
     Ok(0)
 }

@@ -64,8 +64,11 @@ fn run(args: &Args) -> Result<u8> {
         return Ok(0);
     }
     let differing = ui::count(found.problems.len(), "file");
-    Err(Error::of(Kind::Integrity, format!("IntegrityViolation: {differing} not as locked"))
-        .hint(format!("`ara verify{} --repair` mends them", if args.has(ALL) { " --all" } else { "" })))
+    Err(Error::of(Kind::Integrity, format!("IntegrityViolation: {differing} not as locked")).hint(if args.has(ALL) {
+        "`ara verify --all --repair` mends them"
+    } else {
+        "`ara verify --repair` mends them"
+    }))
 }
 
 /// Removes damaged objects and fetches again those that the project needs. Tells whether there were any.

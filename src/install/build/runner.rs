@@ -98,7 +98,7 @@ impl Builder<'_> {
     }
 
     fn explain(&self, error: Error, package: usize, profile: Profile) -> Error {
-        let command = format!("{} {}", trust_command(self.root), Subject::of(&self.tree.graph[package].id).word());
+        let command = trust_command(self.root) + &ui::offer!(" {}", Subject::of(&self.tree.graph[package].id).word());
         error.notes(self.tree.graph.chain(package)).or_hint(match profile {
             Profile::Hermetic => format!(
                 "it ran in the sandbox: `{command} --scripts=restricted` adds the network, and `--scripts=open` lifts it"),
