@@ -169,13 +169,31 @@ impl Supervisor {
         }
     }
 
-    /// Runs a command with the terminal, until it has ended, and after a signal until its programs have too.
-    pub fn run(&mut self, command: &mut Command) -> Result<ExitStatus> {
-        self.signals.hand_down(command);
-        let script = command.spawn().map_err(|error| super::cannot_start(command, &error))?.id();
-        self.scripts.insert(script);
+    fn spawn_in_group(&mut self, command: &mut Command) -> io::Result<Pid> {
         self.stopping = None;
         self.witness = self.witness.take().or_else(Witness::start);
+        self.signals.hand_down(command);
+        // What has come by now cannot have reached the script, whoever it was sent to.
+        let missed: Vec<Received> = std::iter::from_fn(|| self.signals.take()).collect();
+        let child = match command.spawn() {
+            // The script needs the last free process more than the witness does.
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
+                self.witness.take().and_then(Witness::dismiss);
+                command.spawn()?
+            }
+            spawned => spawned?,
+        };
+        self.scripts.insert(child.id());
+        for received in missed {
+            self.witness.take().and_then(Witness::dismiss);
+            self.answer(Received { is_from_terminal: false, ..received });
+        }
+        Ok(child.id())
+    }
+
+    /// Runs a command with the terminal, until it has ended, and after a signal until its programs have too.
+    pub fn run(&mut self, command: &mut Command) -> Result<ExitStatus> {
+        let script = self.spawn_in_group(command).map_err(|error| super::cannot_start(command, &error))?;
         let mut ended = None;
         loop {
             streams::wait(&[Wanted::Input(self.news())], None).map_err(cannot_watch)?;
