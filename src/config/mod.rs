@@ -9,6 +9,7 @@ mod load;
 mod network;
 pub mod npm_keys;
 pub mod npmrc;
+mod release_limit;
 pub mod tool;
 
 use std::path::{Path, PathBuf};
@@ -19,10 +20,10 @@ pub use credentials::{Identity, basic_header, credential_prefix, is_under};
 pub use keys::{KEYS, Key, Reach, Type};
 pub use layers::Value;
 pub use load::{Given, root_manifest};
+pub use release_limit::ReleaseLimit;
 pub use tool::{MadeFor, Tool};
 
 use crate::error::{Error, Result};
-use crate::format::time;
 use crate::format::url::Url;
 use crate::spec::Severity;
 use crate::{files, ui};
@@ -81,8 +82,9 @@ pub struct Settings {
     pub max_unpacked_size: u64,
     pub risk_threshold: Severity,
     pub require_review: bool,
-    /// In seconds.
-    pub min_release_age: Option<i64>,
+    pub release_limit: Option<ReleaseLimit>,
+    /// Why `before` cannot be honoured. It stops only the commands that take packages.
+    pub release_limit_fault: Option<Error>,
     /// Name globs, or `name@1.0.0 || 1.0.1`; so are the other lists of packages.
     pub min_release_age_exclude: Vec<String>,
     pub block_exotic_subdeps: bool,
@@ -154,6 +156,7 @@ impl Settings {
             let entries = npmrc.iter().filter(|entry| keys.contains(&&*entry.key) && !on("untrusted"));
             entries.flat_map(|entry| keys::list(entry.value().unwrap_or_default())).map(str::to_owned).collect()
         };
+        let release_limit = ReleaseLimit::of(text("min_release_age"), npmrc.iter().find(|entry| entry.key == "before"));
         let mut settings = Self {
             link_mode: match text("link_mode") {
                 "clone" => LinkMode::Clone,
@@ -188,7 +191,8 @@ impl Settings {
             max_unpacked_size: number("max_unpacked_size"),
             risk_threshold: Severity::parse(text("risk_threshold")).unwrap_or(Severity::High),
             require_review: on("require_review"),
-            min_release_age: time::parse_span(text("min_release_age")).filter(|age| *age > 0),
+            release_limit: release_limit.clone().unwrap_or_default(),
+            release_limit_fault: release_limit.err(),
             min_release_age_exclude: list("min_release_age_exclude"),
             block_exotic_subdeps: on("block_exotic_subdeps"),
             block_provenance_downgrade: on("block_provenance_downgrade"),
@@ -229,7 +233,9 @@ impl Settings {
         let values = self.values.iter().filter(|value| !npm_keys::lists(NO_BEARING, value.key));
         let values: Vec<&str> = values.map(|value| value.text.as_str()).collect();
         let omit = [self.omit.dev, self.omit.optional, self.omit.peer];
-        format!("{values:?} {omit:?} {:?} {:?}", self.allowed_builds, self.denied_builds)
+        // Offline, the age of a locked version may have gone unchecked.
+        let ages = (self.release_limit.map(|limit| (limit, self.offline)), self.release_limit_fault.is_some());
+        format!("{values:?} {omit:?} {:?} {:?} {ages:?}", self.allowed_builds, self.denied_builds)
     }
 
     /// Names in one warning all that other tools' settings ask for and Ara does not do.

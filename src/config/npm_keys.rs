@@ -52,7 +52,7 @@ pub const MAPPED: &[Mapping] = &[
 ];
 
 /// Keys that are looked up by name where they apply, as are `@scope:registry` and those after `//host/:`.
-pub const READ: &str = "access allow-same-version allow-scripts audit-level auth-type ca cafile cert certfile commit-hooks cpu dry-run \
+pub const READ: &str = "access allow-same-version allow-scripts audit-level auth-type before ca cafile cert certfile commit-hooks cpu dry-run \
     enable-pre-post-scripts git-tag-version globalconfig https-proxy if-present ignored-built-dependencies \
     include-workspace-root key keyfile libc message never-built-dependencies node-options noproxy only-built-dependencies os otp \
     pack-destination preid provenance provenance-file proxy save-exact scope script-shell sign-git-commit sign-git-tag \
@@ -79,7 +79,7 @@ pub const NO_USE: &str = "_auth all allow-scripts-pending allow-scripts-pin allo
     virtual-store-dir which workspaces-update yes";
 
 /// Keys that Ara does not honour, each with the values that ask for what it does anyway.
-pub const NOT_HONOURED: &str = "allow-directory=all allow-file=all allow-git=all allow-remote=all before= \
+pub const NOT_HONOURED: &str = "allow-directory=all allow-file=all allow-git=all allow-remote=all \
     bin-links=true catalog-mode=manual dangerously-allow-all-builds=false dangerously-allow-all-scripts=false \
     frozen-lockfile=false git=git global=false global-style=false ignored-optional-dependencies= \
     inject-workspace-packages=false install-links=false install-strategy=hoisted legacy-bundling=false link=false \

@@ -1,6 +1,6 @@
 //! The first stages: the graph, and its packages in the store.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::rc::Rc;
 
 use super::fetch::{Fetched, fetch_or_skip};
@@ -10,7 +10,7 @@ use super::{Install, fitness, patching};
 use crate::advisory::Denylist;
 use crate::config::Omit;
 use crate::error::Result;
-use crate::graph::{Graph, PackageId, Selection, Wanted};
+use crate::graph::{Graph, Origin, PackageId, Selection, Wanted};
 use crate::project::Member;
 use crate::resolve::{self, Policy, Resolved};
 use crate::store::Expected;
@@ -81,6 +81,23 @@ fn wanted(&Install { project, settings, options, .. }: &Install, Resolved { grap
     wanted
 }
 
+/// What is installed has to be old enough, however it came into the lock. So has all that was picked for the lock alone.
+fn check_ages(install: &Install, graph: &Graph, selection: &Selection) -> Result<Option<String>> {
+    if install.settings.release_limit.is_none() {
+        return Ok(None);
+    }
+    let metadata = &install.session.metadata;
+    let mut versions = BTreeSet::new();
+    for index in graph.indexes() {
+        let id = &graph[index].id;
+        let counts = selection.contains(index) || (install.options.lockfile_only && metadata.has_at_hand(&id.name));
+        if counts && id.origin == Origin::Registry {
+            versions.insert((&id.name, &id.version));
+        }
+    }
+    metadata.check_ages(versions)
+}
+
 /// Fetches what is selected and what the lock needs a hash of, and puts those hashes into the graph.
 pub fn stock(install: &Install, resolved: Resolved) -> Result<Stock> {
     let Install { session, settings, options, .. } = install;
@@ -99,6 +116,7 @@ pub fn stock(install: &Install, resolved: Resolved) -> Result<Stock> {
     if let Some(denylist) = Denylist::open(&install.project.root, settings)? {
         denylist.check(&graph, &mut graph.indexes().filter(|index| is_fetched(*index)))?;
     }
+    warnings.extend(check_ages(install, &graph, &selection)?);
     let (mut stored, refused) = fetch_or_skip(session, &graph, &is_fetched)?;
     if let Some(warning) = refused.warning(&graph) {
         warnings.push(warning);

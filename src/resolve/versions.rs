@@ -146,7 +146,12 @@ impl<'a> Resolver<'a> {
         let is_shared = |version: &Version| also.iter().all(|range| range.accepts(version));
         let picked = self.sources.metadata.pick_preferring(name, want, &is_shared);
         let release = match (picked, self.own_pin(from, need, name, want)) {
-            (Ok(release), Some(own)) if release.version < own.id.version && self.policy.update.covers(name) => {
+            // An update goes down only from a version that is too new to be installed.
+            (Ok(release), Some(own))
+                if release.version < own.id.version
+                    && self.policy.update.covers(name)
+                    && !self.sources.metadata.is_too_new(name, &own.id.version) =>
+            {
                 return self.node_of_version(from, need, own);
             }
             (Err(error), Some(own)) if error.kind == Kind::Refused => return self.node_of_version(from, need, own),

@@ -8,18 +8,17 @@ use std::time::{Duration, SystemTime};
 
 use super::addresses::{metadata_url, usual_start};
 use super::names::Names;
-use super::packument::Packument;
+use super::packument::{Listed, Packument};
 use super::remote::Remote;
 use super::trim;
 use super::workers::{Turn, Workers};
-use crate::config::{self, Settings};
+use crate::config::{self, ReleaseLimit, Settings};
 use crate::error::{Error, Kind, Result};
-use crate::format::time;
 use crate::format::url::Url;
 use crate::limits;
 use crate::net::{self, Request, Response};
 use crate::pool::Memo;
-use crate::spec::{DependencyKind, Hash, Name, Want, name_matches};
+use crate::spec::{DependencyKind, Hash, Name, Version, Want, name_matches};
 
 const FRESH_FOR: Duration = Duration::from_secs(7 * 24 * 3600);
 const ABBREVIATED: &str = "application/vnd.npm.install-v1+json; q=1.0, application/json; q=0.8, */*";
@@ -63,10 +62,11 @@ impl Metadata {
         let _ = self.settled.set(names);
     }
 
-    /// The moment after which a release is too young, if `min_release_age` applies to the name.
-    pub(super) fn release_cutoff(&self, name: &Name) -> Option<i64> {
-        let excluded = || self.settings().min_release_age_exclude.iter().any(|glob| name_matches(glob, name.as_str()));
-        self.settings().min_release_age.filter(|_| !excluded()).map(|age| time::now() - age)
+    /// The limit on how new a release may be, if it applies to the name.
+    pub(super) fn release_limit(&self, name: &Name) -> Option<ReleaseLimit> {
+        let limit = self.settings().release_limit?;
+        let is_excluded = self.settings().min_release_age_exclude.iter().any(|glob| name_matches(glob, name.as_str()));
+        if is_excluded { None } else { Some(limit) }
     }
 
     /// A name's metadata, if this run has it already.
@@ -80,7 +80,7 @@ impl Metadata {
         let looks_native = name.base().split(['-', '_', '.']).any(|word| word.starts_with("linux") || word == "musl");
         Demand {
             name: name.clone(),
-            full: looks_native || self.release_cutoff(name).is_some(),
+            full: looks_native || self.release_limit(name).is_some(),
             current: self.asks_again.covers(name),
         }
     }
@@ -129,6 +129,33 @@ impl Metadata {
         let failure =
             demands.iter().find_map(|demand| self.packument(demand).err().filter(|error| error.kind != Kind::Absent));
         failure.map_or(Ok(()), Err)
+    }
+
+    /// One version's line with its date, for each of these. That never changes, so a cache of any age will do.
+    pub(super) fn dated(self: &Arc<Self>, versions: &[(&Name, &Version)]) -> Result<Vec<Option<Listed>>> {
+        let find = |packument: &Packument, version: &Version| packument.find(&version.to_string());
+        let mut lines = Vec::new();
+        let mut asked = Vec::new();
+        for (position, (name, version)) in versions.iter().enumerate() {
+            let cached = || Some(Arc::new(Packument::load(&self.cache_path(name)?)?.0));
+            let packument = self.at_hand(name).or_else(cached).filter(|packument| packument.is_full());
+            let listed = packument.as_ref().and_then(|packument| find(packument, version));
+            if listed.is_none() && !self.settings().offline && !packument.is_some_and(|it| it.is_current) {
+                let demand = Demand { current: true, ..self.demand(name) };
+                asked.push((position, demand.clone()));
+                let metadata = Arc::clone(self);
+                self.workers.request(Turn::Lookup, move || drop(metadata.packument(&demand)));
+            }
+            lines.push(listed);
+        }
+        for (position, demand) in asked {
+            match self.packument(&demand) {
+                Ok(packument) => lines[position] = find(&packument, versions[position].1),
+                Err(error) if error.is_unavailable() => {}
+                Err(error) => return Err(error.note("needed to check the age of a locked version")),
+            }
+        }
+        Ok(lines)
     }
 
     fn cache_path(&self, name: &Name) -> Option<PathBuf> {

@@ -4,6 +4,7 @@
 //! package that has been chosen into the store. Each owns its caches.
 
 mod addresses;
+mod age;
 mod archives;
 mod git;
 mod github;
@@ -63,6 +64,9 @@ impl Session {
         asks_again: Names,
         open: impl FnOnce() -> Result<Store>,
     ) -> Result<Self> {
+        if let Some(fault) = &settings.release_limit_fault {
+            return Err(fault.clone());
+        }
         sys::prepare_for_threads();
         let umask = StandardUmask::set();
         let (store, http) = (Arc::new(open()?), Arc::new(Http::new(Arc::clone(settings))));

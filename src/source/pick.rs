@@ -1,10 +1,10 @@
 //! Which version a range or a tag gets.
 
+use super::age;
 use super::metadata::{Demand, Metadata};
 use super::packument::{Listed, Packument, Release};
 use crate::error::{Error, Kind, Result};
-use crate::format::time;
-use crate::spec::{Name, Platform, Range, Version, Want, split_name};
+use crate::spec::{Name, Platform, Version, Want};
 use crate::store::Expected;
 use crate::ui;
 
@@ -15,30 +15,30 @@ impl Metadata {
 
     /// The release for `want`; one that is `preferred`, if there is such a one.
     pub fn pick_preferring(&self, name: &Name, want: &Want, preferred: &dyn Fn(&Version) -> bool) -> Result<Release> {
-        let cutoff = self.release_cutoff(name);
-        let old_enough = |listed: &Listed| {
-            let is_young = cutoff.zip(listed.published).is_some_and(|(cutoff, published)| published > cutoff);
-            !is_young
-                || self
-                    .settings()
-                    .min_release_age_exclude
-                    .iter()
-                    .any(|entry| names_version(entry, name, &listed.version))
-        };
+        let is_young = |listed: &Listed| self.is_young(name, listed);
         let choose = |packument: &Packument| {
+            let ceiling = ceiling(packument, want, &is_young);
+            let old_enough =
+                |listed: &Listed| !is_young(listed) && ceiling.as_ref().is_none_or(|latest| listed.version < *latest);
             let usable = |listed: &Listed| {
                 old_enough(listed) && (!self.settings().offline || self.is_at_hand(packument, listed))
             };
             let best = packument.choose(want, &|listed| preferred(&listed.version) && usable(listed));
             best.or_else(|| packument.choose(want, &usable)).or_else(|| packument.choose(want, &old_enough))
         };
-        self.release_by(name, &choose, &|packument| match (
-            packument.choose(want, &|_| true),
-            self.settings().min_release_age,
-        ) {
-            (Some(young), Some(age)) => too_young(name, packument, want, young, age),
+        let explain = |packument: &Packument| match (packument.choose(want, &|_| true), self.settings().release_limit) {
+            (Some(newest), Some(limit)) => {
+                let ceiling = ceiling(packument, want, &is_young);
+                let fits = |listed: &Listed| {
+                    want.range().is_some_and(|range| range.contains(&listed.version))
+                        && ceiling.as_ref().is_none_or(|latest| listed.version <= *latest)
+                };
+                let soonest = packument.versions().filter(fits).min_by_key(|listed| listed.published);
+                age::none_fits(name, &soonest.unwrap_or(newest), limit)
+            }
             _ => no_match(name, packument, want),
-        })
+        };
+        self.release_by(name, &choose, &explain)
     }
 
     /// All that the registry has of a name.
@@ -91,10 +91,10 @@ impl Metadata {
     }
 }
 
-/// Whether an entry such as `name@1.0.0 || 1.0.1` names a version.
-fn names_version(entry: &str, name: &Name, version: &Version) -> bool {
-    let (listed, range) = split_name(entry);
-    listed == name.as_str() && range.and_then(Range::parse).is_some_and(|range| range.contains(version))
+/// `latest`, if that would be picked but for its age. What lies above it was not meant to be released yet.
+fn ceiling(packument: &Packument, want: &Want, is_young: &dyn Fn(&Listed) -> bool) -> Option<Version> {
+    let latest = packument.tagged("latest")?;
+    (want.range()?.accepts(&latest.version) && is_young(&latest)).then_some(latest.version)
 }
 
 fn no_match(name: &Name, packument: &Packument, want: &Want) -> Error {
@@ -110,14 +110,4 @@ fn no_match(name: &Name, packument: &Packument, want: &Want) -> Error {
     let hint =
         if packument.versions().next().is_some() { hint } else { "it has no published version; check the name".into() };
     Error::of(Kind::Absent, problem).hint(hint)
-}
-
-fn too_young(name: &Name, packument: &Packument, want: &Want, newest: Listed, age: i64) -> Error {
-    let in_range =
-        packument.versions().filter(|listed| want.range().is_some_and(|range| range.contains(&listed.version)));
-    let soonest = in_range.min_by_key(|listed| listed.published).unwrap_or(newest);
-    let published = soonest.published.unwrap_or_default();
-    Error::refused(format!("{name}@{} is younger than min_release_age, and no older version fits", soonest.version))
-        .note(format!("published at {}; old enough at {}", time::format(published), time::format(published + age)))
-        .hint(format!("wait until then, or add {name} to min_release_age_exclude"))
 }

@@ -42,8 +42,11 @@ fn run(args: &Args) -> Result<u8> {
         ask_registry(&session, &direct);
         for one in direct {
             let wanted = one.wanted(&session)?;
-            let stays =
-                |locked: &Version| *locked > wanted && one.want.range().is_none_or(|range| range.accepts(locked));
+            let stays = |locked: &Version| {
+                *locked > wanted
+                    && one.want.range().is_none_or(|range| range.accepts(locked))
+                    && !session.metadata.is_too_new(&one.real_name, locked)
+            };
             let version = one.locked.filter(stays).unwrap_or(wanted);
             let id = PackageId { version, name: one.real_name, origin: Origin::Registry };
             prior.pins.force_edge(Dependent::of(&project.id_of(one.member)?), one.name, id);

@@ -1,3 +1,4 @@
+mod fault;
 mod git;
 mod package;
 mod project;
@@ -7,6 +8,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
+pub use fault::{Fault, REMOVALS, RENAMES};
 pub use git::Repository;
 pub use package::{Package, Tar, gzip, integrity, package};
 pub use project::{Project, Run};
