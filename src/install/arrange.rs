@@ -7,13 +7,14 @@ use super::admit::Reviewed;
 use super::fetch::Fetched;
 use super::last::Shape;
 use super::scripts::Scripts;
+use super::shared::Obstacle;
 use super::tuning::{Phase, Unfreed};
 use super::{Install, said, shared};
 use crate::config::{self, LayoutKind, Settings, Tool};
 use crate::error::Result;
 use crate::graph::{Graph, Package, PackageId, Peer, Selection};
 use crate::project::Project;
-use crate::spec::Name;
+use crate::spec::{Hash, Name};
 use crate::tree::{Kind, Layout, Surroundings, Tree};
 use crate::{files, lock, resolve};
 
@@ -33,11 +34,15 @@ pub struct Plan {
     pub scripts: Scripts,
     /// By package: whether something will change its files.
     private: Vec<bool>,
+    /// The key of the shared tree that this one takes the place of, once it is built.
+    pub succeeds: Option<Hash>,
+    /// Whether the layout will be another as soon as the store can be written.
+    pub awaits_store: bool,
     pub warnings: Vec<String>,
 }
 
 pub fn plan(install: &Install, reviewed: &Reviewed) -> Result<Plan> {
-    let (_phase, Install { project, session, settings, options, .. }) = (Phase::start("layout"), install);
+    let (_phase, Install { project, settings, options, .. }) = (Phase::start("layout"), install);
     let (root, graph) = (&project.root, &*reviewed.graph);
     let scripts = Scripts::of(install, reviewed);
     let guards_builtins = settings.made_for.as_ref().is_some_and(|made_for| made_for.tool == Tool::Pnpm);
@@ -45,25 +50,39 @@ pub fn plan(install: &Install, reviewed: &Reviewed) -> Result<Plan> {
         let shape = Shape { base, hoist: settings.hoist.clone(), guards_builtins };
         lay_out(root, &shape, graph, &reviewed.selection, &reviewed.stored).map(|layout| (shape, layout))
     };
-    let (mut kind, mut warnings) =
-        (if options.lockfile_only { LayoutKind::Hoisted } else { settings.layout }, Vec::new());
+    let mut kind = if options.lockfile_only { LayoutKind::Hoisted } else { settings.layout };
+    let mut succeeds = None;
     let (mut shape, mut layout) = arrange(match kind {
         LayoutKind::Hoisted => None,
         LayoutKind::Isolated => Some(ISOLATED_TREE.into()),
         LayoutKind::Shared => {
-            Some(session.store.tree_path(&shared::key(install, reviewed, &scripts)).display().to_string())
+            let key = shared::key(install, reviewed, &scripts);
+            let (tree, is_successor) = shared::tree_for(install, &key, &scripts)?;
+            succeeds = is_successor.then_some(key);
+            Some(tree.display().to_string())
         }
     })?;
     let edited = edited_in_place(root, graph)?;
-    if let Some(reason) =
-        (kind == LayoutKind::Shared).then(|| shared::obstacle(install, graph, &layout, &edited)).flatten()
+    let mut warnings = Vec::new();
+    let mut awaits_store = false;
+    if kind == LayoutKind::Shared
+        && let Some(obstacle) = shared::obstacle(install, reviewed, &scripts, &layout, &edited)
     {
-        warnings.push(format!("the layout is isolated, not shared, as {reason}"));
-        (kind, (shape, layout)) = (LayoutKind::Isolated, arrange(Some(ISOLATED_TREE.into()))?);
+        warnings.push(format!("the layout is isolated, not shared, as {obstacle}"));
+        awaits_store = matches!(obstacle, Obstacle::ReadOnlyStore);
+        kind = LayoutKind::Isolated;
+        (shape, layout) = arrange(Some(ISOLATED_TREE.into()))?;
     }
     warnings.extend(layout_warnings(root, graph, &layout, settings)?);
     let base = shape.base.as_ref().map_or_else(|| root.clone(), |base| root.join(base));
-    Ok(Plan { kind, shape, warnings: said(warnings), ..Plan::at(base, graph, layout, scripts, edited) })
+    Ok(Plan {
+        kind,
+        shape,
+        succeeds,
+        awaits_store,
+        warnings: said(warnings),
+        ..Plan::at(base, graph, layout, scripts, edited)
+    })
 }
 
 impl Plan {
@@ -72,7 +91,7 @@ impl Plan {
         private.iter_mut().zip(&graph.packages).for_each(|(private, package)| *private |= !package.patches.is_empty());
         scripts.mark_private(&layout, &mut private);
         let (kind, shape, layout) = (LayoutKind::Hoisted, Shape::default(), Unfreed::new(layout));
-        Self { kind, shape, base, layout, scripts, private, warnings: Vec::new() }
+        Self { kind, shape, base, layout, scripts, private, succeeds: None, awaits_store: false, warnings: Vec::new() }
     }
 
     pub fn tree<'a>(&'a self, project: &'a Project, reviewed: &'a Reviewed) -> Tree<'a> {

@@ -22,7 +22,7 @@ pub fn stage(install: &Install, reviewed: &mut Reviewed) -> Result<Commit> {
     let (_phase, Install { project, session, prior, options, .. }) = (Phase::start("write the lock"), install);
     let theirs = their_lock::follow(install, reviewed)?;
     reviewed.news.extend(said(theirs.warnings));
-    let mut edits = Vec::from_iter(reviewed.trust.to_edit());
+    let mut edits = Vec::from_iter(reviewed.trust.changes());
     // Their lock, if it is written anew, has all that an edit of it would bring.
     let is_superseded = |path: &std::path::PathBuf| theirs.file.as_ref().is_some_and(|file| file.path == *path);
     edits.extend(project.attached.iter().filter(|edit| !is_superseded(&edit.path)).cloned());

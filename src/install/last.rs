@@ -25,6 +25,8 @@ pub struct Summary {
     pub unreviewed: usize,
     pub skipped_scripts: Vec<String>,
     pub has_builds: bool,
+    /// Node's, if there are builds.
+    pub abi: Option<String>,
     /// Of the members and linked folders.
     pub scans: Vec<FolderScan>,
     pub watch: Watch,

@@ -1,6 +1,7 @@
 //! Saves the manifests and the lock, and makes the disk match the plan.
 
 use std::fs::{self, File};
+use std::path::PathBuf;
 
 use super::admit::Reviewed;
 use super::arrange::{self, ISOLATED_TREE, Plan};
@@ -76,6 +77,10 @@ pub struct Placed {
     pub is_whole: bool,
     /// The optional packages that were taken out again, as their scripts failed.
     pub failed: Vec<usize>,
+    /// Node's, if any script may run.
+    pub abi: Option<String>,
+    /// The files that scripts have made in this run and that hold a path of the tree.
+    pub tied_files: Vec<PathBuf>,
 }
 
 /// Puts the packages into the plan's tree.
@@ -101,7 +106,14 @@ pub fn packages(
     let link = || if standing.is_finished { Ok(tree.as_linked()) } else { tree.link(&placer, &standing.state) };
     // After a download the disk is busy, and would keep both cores waiting for the lock.
     let linked = pool::meanwhile(|| commit.files.commit(), link)?;
-    Ok(Placed { linked, lock_written: commit.has_lock, is_whole: true, failed: Vec::new() })
+    Ok(Placed {
+        linked,
+        lock_written: commit.has_lock,
+        is_whole: true,
+        failed: Vec::new(),
+        abi: None,
+        tied_files: Vec::new(),
+    })
 }
 
 /// Completes the project's own `node_modules`. Where the packages lie apart, that is the links to them.
@@ -124,6 +136,9 @@ pub fn front(
             trees::seal(&plan.base)?;
             inner.state.summary = if placed.is_whole { shared::FINISHED.into() } else { String::new() };
             inner.state.write(&plan.base)?;
+            if let Some(key) = &plan.succeeds {
+                install.session.store.make_current(key, &plan.base)?;
+            }
         }
     }
     let mut wanted = reviewed.wanted.clone();

@@ -23,6 +23,8 @@ pub struct Options {
     pub lockfile_only: bool,
     /// Whether manifests and locks stay as they are.
     pub no_save: bool,
+    /// Whether the store is only for this run.
+    pub no_store: bool,
     /// Whether a project that has only another tool's lock gets no `ara.lock`.
     pub their_lock: bool,
     /// What is downloaded, unpacked and linked again.

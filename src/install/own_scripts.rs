@@ -1,5 +1,7 @@
 //! The install scripts of the project itself: its members', its root's and those of its `file:` folders.
 
+use std::collections::BTreeSet;
+
 use super::admit::Reviewed;
 use super::last::OwnScripts;
 use super::{Install, Report};
@@ -19,8 +21,15 @@ fn has_scripts(folder: &Member) -> bool {
     EVENTS.iter().any(|event| folder.manifest.scripts.contains_key(*event)) || folder.dir.join("binding.gyp").is_file()
 }
 
-/// The installed folders, dependencies first and the root last, and a notice of those outside that are not trusted.
-pub(super) fn list(install: &Install, reviewed: &Reviewed) -> (Vec<OwnScripts>, Option<String>) {
+pub(super) struct FolderScripts {
+    /// The installed folders, dependencies first and the root last.
+    pub to_run: Vec<OwnScripts>,
+    /// The names of those outside the project that are not trusted.
+    pub skipped: BTreeSet<String>,
+    pub notice: Option<String>,
+}
+
+pub(super) fn list(install: &Install, reviewed: &Reviewed) -> FolderScripts {
     let (project, graph) = (install.project, &*reviewed.graph);
     let is_folder = |index: &usize| *index != Graph::ROOT && !graph[*index].is_stored();
     let mut folders: Vec<usize> = reviewed.selection.packages().filter(is_folder).collect();
@@ -31,7 +40,9 @@ pub(super) fn list(install: &Install, reviewed: &Reviewed) -> (Vec<OwnScripts>, 
     let order =
         graph::dependencies_first(&folders, uses).into_iter().chain(reviewed.selection.has_root.then_some(Graph::ROOT));
 
-    let (mut list, mut untrusted) = (Vec::new(), Vec::new());
+    let mut to_run = Vec::new();
+    let mut untrusted = Vec::new();
+    let mut skipped = BTreeSet::new();
     for index in order {
         let id = &graph[index].id;
         let profile = match &id.origin {
@@ -48,7 +59,10 @@ pub(super) fn list(install: &Install, reviewed: &Reviewed) -> (Vec<OwnScripts>, 
                 }
                 let is_inside = folder.dir.canonicalize().is_ok_and(|real| real.starts_with(&project.root));
                 let permission = reviewed.trust.permission(id, None);
-                untrusted.extend((!is_inside && permission.is_undecided()).then(|| Subject::of(id)));
+                if !is_inside && permission.is_undecided() {
+                    untrusted.push(Subject::of(id));
+                    skipped.insert(id.name.to_string());
+                }
                 match permission.profile() {
                     _ if is_inside => None,
                     Some(profile) => Some(profile.to_string()),
@@ -57,7 +71,7 @@ pub(super) fn list(install: &Install, reviewed: &Reviewed) -> (Vec<OwnScripts>, 
             }
             _ => None,
         };
-        list.extend(id.origin.folder().map(|path| OwnScripts { path: path.to_owned(), profile }));
+        to_run.extend(id.origin.folder().map(|path| OwnScripts { path: path.to_owned(), profile }));
     }
     let notice = untrusted.first().filter(|_| !install.settings.ignore_scripts).map(|first| {
         let (all, command) = (ui::some_of(untrusted.iter().map(Subject::word), 4), trust_command(&project.root));
@@ -66,7 +80,7 @@ pub(super) fn list(install: &Install, reviewed: &Reviewed) -> (Vec<OwnScripts>, 
             first.word()
         )
     });
-    (list, notice)
+    FolderScripts { to_run, skipped, notice }
 }
 
 pub fn run_own_scripts(project: &Project, settings: &Settings, report: &Report) -> Result<()> {

@@ -83,25 +83,16 @@ impl Scripts {
         }
     }
 
-    fn places<'a>(&'a self, tree: &'a Tree) -> impl Iterator<Item = (usize, String)> {
+    /// The copies whose scripts may run.
+    pub fn places<'a>(&'a self, tree: &'a Tree) -> impl Iterator<Item = usize> {
         let places = tree.layout.places.iter().enumerate();
-        let built = places.filter(|(_, place)| place.kind == Kind::Copy && self.may_run(place.package));
-        built.map(|(index, place)| (index, tree.path_of(&place.dir)))
-    }
-
-    /// Makes `state` disown the copies whose scripts have not finished, so that each try starts from clean files.
-    pub fn forget_unbuilt(&self, tree: &Tree, state: &mut State) {
-        for (_, path) in self.places(tree) {
-            if state.placed.get(&path).is_some_and(|placed| !placed.built) {
-                state.disown(&path);
-            }
-        }
+        places.filter(|(_, place)| place.kind == Kind::Copy && self.may_run(place.package)).map(|(index, _)| index)
     }
 
     /// The places whose scripts will have to run once the tree is linked.
     pub fn due(&self, tree: &Tree, state: &State) -> Vec<usize> {
         let kept = tree.kept(state);
-        self.places(tree).map(|(index, _)| index).filter(|place| !kept[*place]).collect()
+        self.places(tree).filter(|place| !kept[*place]).collect()
     }
 
     pub fn notice(&self, root: &Path) -> Option<String> {

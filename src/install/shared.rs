@@ -1,13 +1,17 @@
 //! The shared layout: which tree in the store a project gets, and whether it can have one.
 
-use std::path::Path;
+use std::fmt;
+use std::path::{Path, PathBuf};
 
 use super::Install;
 use super::gather::Stock;
 use super::scripts::Scripts;
 use crate::config::Settings;
-use crate::graph::{EdgeKind, Graph};
-use crate::script::{self, NodeVersion};
+use crate::error::Result;
+use crate::files;
+use crate::graph::EdgeKind;
+use crate::scan::Role;
+use crate::script::{self, NodeVersion, Profile};
 use crate::spec::{Hash, Hasher, Platform};
 use crate::tree::{Kind, Layout, State};
 
@@ -56,17 +60,79 @@ pub fn key(install: &Install, stock: &Stock, scripts: &Scripts) -> Hash {
     hasher.hash()
 }
 
-/// Why a layout cannot be shared, if it cannot. `edited` marks the packages that `patch-package` changes.
-pub fn obstacle(install: &Install, graph: &Graph, layout: &Layout, edited: &[bool]) -> Option<String> {
+/// The folder of the tree with this key, and whether it is a new one that is to take the place of another.
+///
+/// Other projects run from a tree, so no build that might fail is made again inside one.
+pub fn tree_for(install: &Install, key: &Hash, scripts: &Scripts) -> Result<(PathBuf, bool)> {
+    let store = &install.session.store;
+    let current = store.current_tree(key)?;
+    let is_asked_again = !install.options.rebuild.is_none() || !install.options.force.is_none();
+    let builds_again = is_asked_again && scripts.any_may_run() && !install.settings.ignore_scripts;
+    if builds_again && files::exists(&State::path(&current))? {
+        return Ok((store.tree_path(&Hash::of(files::uuid())), true));
+    }
+    Ok((current, false))
+}
+
+/// Why a layout cannot be shared.
+pub enum Obstacle {
+    OfProject(String),
+    NoStore,
+    ReadOnlyStore,
+}
+
+impl fmt::Display for Obstacle {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::OfProject(reason) => reason,
+            Self::NoStore => "there is no store",
+            Self::ReadOnlyStore => "the store is read-only",
+        })
+    }
+}
+
+/// Why the scripts of a package could bring something of one project into another's tree.
+fn private_build(stock: &Stock, scripts: &Scripts, package: usize) -> Option<String> {
+    let id = &stock.graph[package].id;
+    let profile = scripts.permissions[package].profile()?;
+    if profile != Profile::Hermetic {
+        return Some(format!(
+            "the scripts of {id} have the profile `{profile}`, and what they make is this project's alone"
+        ));
+    }
+    let is_prepared =
+        Role::of(&id.origin) == Role::Git && stock.stored[package].as_ref()?.contents().verdict.has_prepare;
+    is_prepared.then(|| format!("{id} is built with dev dependencies that no lock holds"))
+}
+
+/// `edited` marks the packages that `patch-package` changes.
+pub fn obstacle(
+    install: &Install,
+    stock: &Stock,
+    scripts: &Scripts,
+    layout: &Layout,
+    edited: &[bool],
+) -> Option<Obstacle> {
+    let graph = &*stock.graph;
     let store = &install.session.store;
     if let Some(link) = layout.places.iter().find(|place| matches!(place.kind, Kind::Link(_))) {
-        return Some(format!("a package needs {}, which is a folder of yours", graph[link.package].id));
+        let id = &graph[link.package].id;
+        return Some(Obstacle::OfProject(format!("a package needs {id}, which is a folder of yours")));
     }
     if let Some(copy) = layout.places.iter().find(|place| place.kind == Kind::Copy && edited[place.package]) {
-        return Some(format!("a file in patches/ is to be applied to {} in place", graph[copy.package].id));
+        let id = &graph[copy.package].id;
+        return Some(Obstacle::OfProject(format!("a file in patches/ is to be applied to {id} in place")));
+    }
+    if !install.settings.ignore_scripts
+        && let Some(reason) = stock.selection.packages().find_map(|package| private_build(stock, scripts, package))
+    {
+        return Some(Obstacle::OfProject(reason));
     }
     if store.is_passing() {
-        return Some("there is no store".into());
+        return Some(Obstacle::NoStore);
     }
-    (!is_finished(&layout.places[0].dir) && !store.is_writable()).then(|| "the store is read-only".into())
+    if !is_finished(&layout.places[0].dir) && !store.is_writable() {
+        return Some(Obstacle::ReadOnlyStore);
+    }
+    None
 }

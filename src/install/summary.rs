@@ -6,15 +6,19 @@ use super::arrange::Plan;
 use super::last::{Scope, Summary};
 use super::link::Placed;
 use super::{Install, Options, Report, local_links, own_scripts, said};
-use crate::config::Settings;
+use crate::config::{LayoutKind, Settings};
 use crate::error::Result;
 use crate::graph::Origin;
 use crate::project::{Member, Project};
 use crate::review::{FolderScan, unreviewed_notice};
+use crate::script::NodeVersion;
 use crate::spec::{Hash, Hasher};
 use crate::sys::Stamp;
 use crate::tree::{State, Watch};
 use crate::{advisory, config, files, lock};
+
+/// Changes when the same inputs give another tree, so that no older record holds.
+const RULES: u8 = 2;
 
 /// A digest of all that an install depends on and that has been read anyway.
 pub fn fingerprint(project: &Project, settings: &Settings, options: &Options) -> Hash {
@@ -22,6 +26,9 @@ pub fn fingerprint(project: &Project, settings: &Settings, options: &Options) ->
     let mut add = |bytes: &[u8]| [bytes, b"\0"].into_iter().for_each(|part| hasher.update(part));
     add(format!("{} {} {}", env!("CARGO_PKG_VERSION"), crate::scan::RULES_VERSION, crate::spec::Platform::current())
         .as_bytes());
+    add(&[RULES]);
+    // With no store, a shared layout falls back to an isolated one.
+    add(&[u8::from(options.no_store && settings.layout == LayoutKind::Shared)]);
     let node = files::find_program("node").map(|node| Stamp::at(&node));
     add(format!("{:?} {:?} {:?} {node:?}", options.omit, options.only, options.platform).as_bytes());
     add(format!("{} {}", project.pnpm_workspace, project.yarnrc).as_bytes());
@@ -36,6 +43,11 @@ pub fn fingerprint(project: &Project, settings: &Settings, options: &Options) ->
     hasher.hash()
 }
 
+/// The fingerprint has the stamp of `node`, which says all unless that is a version manager's shim.
+fn has_same_node(abi: Option<&str>) -> bool {
+    !NodeVersion::is_behind_shim() || NodeVersion::ask().is_none_or(|node| Some(node.abi.as_str()) == abi)
+}
+
 /// The report of an install that has nothing to do, if a few `stat`s show that this is one.
 pub fn unchanged(project: &Project, settings: &Settings, options: &Options) -> Option<Report> {
     if !options.is_plain() || options.is_thorough || options.links.is_some() {
@@ -48,7 +60,8 @@ pub fn unchanged(project: &Project, settings: &Settings, options: &Options) -> O
         && summary.root == Some(Summary::digest_of_root(root))
         && summary.fingerprint == Some(fingerprint(project, settings, options))
         && summary.watch.still_holds(root)
-        && FolderScan::all_hold(root, &summary.scans);
+        && FolderScan::all_hold(root, &summary.scans)
+        && (!summary.has_builds || has_same_node(summary.abi.as_deref()));
     holds.then(|| {
         summary.notices = said(std::mem::take(&mut summary.notices));
         Report::default().with(summary)
@@ -99,10 +112,10 @@ pub fn settle(install: &Install, reviewed: &Reviewed, plan: &Plan, placed: Place
     let (Install { project, settings, options, .. }, linked) = (install, placed.linked);
     let root = &project.root;
     let skipped = plan.scripts.notice(root).filter(|_| !settings.ignore_scripts);
-    let (own_scripts, untrusted) = own_scripts::list(install, reviewed);
+    let own_scripts = own_scripts::list(install, reviewed);
     let reminders = [
         linked.withheld.notice(),
-        untrusted,
+        own_scripts.notice,
         plan.scripts.platform_notice(),
         unreviewed_notice(root, reviewed.unreviewed),
         skipped,
@@ -112,17 +125,18 @@ pub fn settle(install: &Install, reviewed: &Reviewed, plan: &Plan, placed: Place
     // Saving a manifest and linking commands may have touched the folders.
     let scans = reviewed.folders.scans(&reviewed.scans)?;
     let is_reviewed = scans.iter().map(|scan| &scan.verdict).eq(reviewed.scans.iter().map(|scan| &scan.verdict));
-    let is_final = placed.is_whole && is_reviewed && !leaves_work(install, reviewed);
+    let is_final = placed.is_whole && is_reviewed && !plan.awaits_store && !leaves_work(install, reviewed);
     let summary = Summary {
         fingerprint: is_final.then(|| fingerprint(project, settings, options)),
         root: Some(Summary::digest_of_root(root)),
         packages: linked.packages,
         notices: [&reviewed.warnings[..], &plan.warnings, &reminders].concat(),
         unreviewed: reviewed.unreviewed,
-        skipped_scripts: plan.scripts.skipped.iter().cloned().collect(),
+        skipped_scripts: plan.scripts.skipped.union(&own_scripts.skipped).cloned().collect(),
         has_builds: plan.scripts.any_may_run() && !settings.ignore_scripts,
+        abi: placed.abi,
         scans,
-        own_scripts,
+        own_scripts: own_scripts.to_run,
         scope: Some(Scope {
             shape: plan.shape.clone(),
             links: reviewed.links.clone(),

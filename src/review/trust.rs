@@ -211,7 +211,7 @@ impl Trust {
     }
 
     /// `None` if nothing has changed.
-    pub fn to_edit(&mut self) -> Option<Edit> {
+    pub fn changes(&mut self) -> Option<Edit> {
         self.entries.retain(|_, entry| *entry != *NOTHING);
         if self.entries == self.saved {
             return None;

@@ -114,6 +114,11 @@ impl Dependency<'_> {
             let output = || log.try_clone().doing("open", &path);
             let mut command = host.script(event, script, &[]);
             command.env("npm_command", "install").stdin(Stdio::null()).stdout(output()?).stderr(output()?);
+            // What it makes may serve other projects, so it is told of no folder beyond its tree.
+            let started_in = settings.started_in.clone().or_else(|| std::env::current_dir().ok());
+            if self.profile == Profile::Hermetic && !started_in.is_some_and(|dir| dir.starts_with(self.root)) {
+                command.env("INIT_CWD", self.root);
+            }
             let (variable, turns) = files::held_turns();
             command.env(variable, turns);
             node::offer_headers(&mut command, settings);

@@ -1,6 +1,7 @@
 //! Which Node is on `PATH`, if possible without starting it.
 
-use std::io::Write;
+use std::fs::File;
+use std::io::{Read, Write};
 use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::Duration;
@@ -46,6 +47,15 @@ impl NodeVersion {
             let _ = files::replace(&memory, |file| file.write_all(answer.as_bytes()));
         }
         Self::parse(&answer)
+    }
+
+    /// Whether `node` may lead to another Node though its own file stays the same.
+    pub fn is_behind_shim() -> bool {
+        let Some(program) = files::find_program("node") else { return false };
+        let Ok(real) = program.canonicalize() else { return true };
+        let mut start = [0; 2];
+        let is_script = File::open(&real).and_then(|mut file| file.read_exact(&mut start)).is_err() || start == *b"#!";
+        is_script || !(real.ends_with("bin/node") || real.ends_with("bin/nodejs"))
     }
 
     fn parse(answer: &str) -> Option<Self> {

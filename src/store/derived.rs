@@ -29,6 +29,9 @@ pub struct Derivation {
     /// Whether a bundle brought it, so that nobody here has seen it being made.
     #[serde(default)]
     pub is_imported: bool,
+    /// Whether a build's output was searched for the path that it was made at, which older Aras did not do.
+    #[serde(default)]
+    pub is_searched: bool,
     /// What no archive holds: symlinks with their targets, and folders with no file.
     #[serde(default)]
     pub links: BTreeMap<String, String>,
@@ -39,7 +42,16 @@ pub struct Derivation {
 impl Derivation {
     /// Its own hash is filled in when it is made.
     pub fn new(key: Hash, from: Hash) -> Self {
-        Self { key, from, hash: from, is_build: false, is_imported: false, links: BTreeMap::new(), folders: Vec::new() }
+        Self {
+            key,
+            from,
+            hash: from,
+            is_build: false,
+            is_imported: false,
+            is_searched: false,
+            links: BTreeMap::new(),
+            folders: Vec::new(),
+        }
     }
 }
 
@@ -83,6 +95,11 @@ impl Store {
 
     pub fn remember_derivation(&self, derivation: &Derivation) -> Result<()> {
         self.write_record(&self.record_path(DERIVED, derivation.key.0), derivation)
+    }
+
+    pub fn forget_derivation(&self, key: &Hash) -> Result<()> {
+        let path = self.writable().record_path(DERIVED, key.0);
+        crate::files::remove(&path).doing("remove", &path)
     }
 
     /// Makes a package of these files, in this store or, if that is read-only, for this run.

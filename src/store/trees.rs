@@ -14,6 +14,8 @@ use crate::spec::Hash;
 use crate::{files, pool};
 
 pub(super) const TREES: &str = "trees-v1";
+/// For each key whose tree was built again: the name of the newest.
+pub(super) const SUCCESSORS: &str = "successors-v1";
 pub(super) const FRONTS: &str = "fronts-v1";
 
 #[derive(Clone, Copy, PartialEq)]
@@ -69,6 +71,30 @@ impl Store {
     pub fn tree_path(&self, key: &Hash) -> PathBuf {
         // Half of the hash tells them apart, and keeps the paths in stack traces shorter.
         self.root.join(TREES).join(&key.hex()[..32])
+    }
+
+    /// The tree that a project with this key gets.
+    pub fn current_tree(&self, key: &Hash) -> Result<PathBuf> {
+        let successor = self.successor_in(&self.record_path(SUCCESSORS, key.0))?;
+        Ok(successor.unwrap_or_else(|| self.tree_path(key)))
+    }
+
+    /// The tree that a record names, if that is still there.
+    pub(super) fn successor_in(&self, record: &Path) -> Result<Option<PathBuf>> {
+        let Some(name) = records::read::<String>(record)? else { return Ok(None) };
+        let tree = self.root.join(TREES).join(&name);
+        let is_name = !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_hexdigit());
+        Ok((is_name && files::exists(&tree)?).then_some(tree))
+    }
+
+    /// Projects that link to the earlier tree go on using it until they have something to install.
+    pub fn make_current(&self, key: &Hash, tree: &Path) -> Result<()> {
+        let name = tree.file_name().unwrap_or_default().to_string_lossy();
+        self.write_record(&self.record_path(SUCCESSORS, key.0), &name)?;
+        for front in self.entries(FRONTS)? {
+            files::remove(&front).doing("remove", &front)?;
+        }
+        Ok(())
     }
 
     /// The record of the links that a project with these inputs has into its tree.

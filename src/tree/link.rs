@@ -10,7 +10,7 @@ use std::sync::Arc;
 use super::bins::{self, Owner};
 use super::files::{Placer, Target};
 use super::layout::{Kind, Layout, Place};
-use super::state::{Placed, State};
+use super::state::{Build, Placed, State};
 
 use crate::error::{Error, IoContext, Result};
 use crate::graph::Graph;
@@ -59,23 +59,28 @@ impl Tree<'_> {
 
     fn record(&self, place: &Place) -> Placed {
         let hash = self.files_of(place).map(Stored::hash);
-        Placed { hash, private: hash.is_some() && self.private[place.package], built: false, output: None }
+        Placed { hash, private: hash.is_some() && self.private[place.package], ..Placed::default() }
     }
 
     /// Which places can stay as they are.
     pub fn kept(&self, previous: &State) -> Vec<bool> {
         let mut kept: Vec<bool> = Vec::with_capacity(self.layout.places.len());
         for place in &self.layout.places {
+            let old = || previous.placed.get(&self.path_of(&place.dir));
             let is_recorded = || {
-                let (old, new) = (previous.placed.get(&self.path_of(&place.dir)), self.record(place));
-                old.is_some_and(|old| (old.hash, old.private) == (new.hash, new.private))
+                let new = self.record(place);
+                old().is_some_and(|old| old.hash == new.hash && old.private == new.private)
             };
             // A package's last file is linked last, and its time shows whether another tool has replaced it.
             let is_whole = |stored: &Stored| {
-                let stat = |last: &crate::store::Entry| sys::Dir::open(&place.dir)?.stat(last.path);
-                stored.listing.files().last().is_some_and(|last| {
-                    stat(&last).is_ok_and(|stat| self.private[place.package] || stored.is_untouched(&last, &stat))
-                })
+                let Some(last) = stored.listing.files().last() else { return false };
+                let stat = || sys::Dir::open(&place.dir)?.stat(last.path);
+                let built = if self.private[place.package] { old().filter(|old| old.built) } else { None };
+                match built.map(|old| &old.build) {
+                    Some(Some(build)) => build.mark == Build::mark_in(&place.dir, stored) && place.dir.is_dir(),
+                    Some(None) => stat().is_ok(),
+                    None => stat().is_ok_and(|stat| stored.is_untouched(&last, &stat)),
+                }
             };
             kept.push(match place.kind {
                 Kind::Folder => true,

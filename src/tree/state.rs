@@ -12,12 +12,13 @@ use serde::{Deserialize, Serialize};
 use crate::error::{IoContext, Result};
 use crate::files;
 use crate::spec::Hash;
-use crate::sys::Stamp;
+use crate::store::Stored;
+use crate::sys::{Dir, Stamp};
 
 /// A millisecond apart, they outlast the kernel's slowest tick, which is 10 ms.
 const TICK_TRIES: usize = 12;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Placed {
     /// `None` for a symlink.
     pub hash: Option<Hash>,
@@ -30,6 +31,29 @@ pub struct Placed {
     /// A digest of the names, sizes and modes of the files that they left.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub output: Option<Hash>,
+    /// `None` also for the build of an Ara that did not record it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub build: Option<Box<Build>>,
+}
+
+/// What a package's scripts were run for.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Build {
+    /// A digest of the platform, the profile, and the dependencies and peers.
+    pub inputs: Hash,
+    /// `None` if there was no Node.
+    pub abi: Option<String>,
+    /// The size and time of the package's last file afterwards, which show whether another tool has replaced it.
+    pub mark: Option<(u64, i64)>,
+    /// The store's copy, if the build is kept.
+    pub kept: Option<Hash>,
+}
+
+impl Build {
+    pub fn mark_in(dir: &Path, stored: &Stored) -> Option<(u64, i64)> {
+        let stat = Dir::open(dir).ok()?.stat(stored.listing.files().last()?.path).ok()?;
+        Some((stat.st_size as u64, stat.st_mtime))
+    }
 }
 
 #[derive(Clone, Default, PartialEq)]

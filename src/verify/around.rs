@@ -23,7 +23,7 @@ pub fn flaws(layout: &Layout, place: &Place, graph: &Graph, indexed: &Fetched) -
     Ok(flaws)
 }
 
-fn astray(link: &Path) -> (Flaw, PathBuf) {
+pub fn astray(link: &Path) -> (Flaw, PathBuf) {
     (if link.symlink_metadata().is_ok() { Flaw::Changed } else { Flaw::Removed }, link.to_owned())
 }
 

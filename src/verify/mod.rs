@@ -2,7 +2,7 @@
 
 mod around;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -11,12 +11,12 @@ use serde::Serialize;
 use crate::error::{Kind as ErrorKind, Result};
 use crate::graph::{Graph, Selection};
 use crate::install::{self, Fetched, Scope, Summary};
-use crate::pool;
 use crate::spec::Hash;
 use crate::store::upkeep::verify::{Flaw, Reference};
 use crate::store::{Expected, Store};
-use crate::tree::{Kind, Layout, Place, State};
+use crate::tree::{Build, Kind, Layout, Place, Placed, State};
 use crate::ui::{Counter, Progress};
+use crate::{files, pool};
 
 /// What mends a problem.
 #[derive(Clone, PartialEq)]
@@ -52,7 +52,7 @@ pub struct Inspection {
     pub packages: usize,
     pub files: usize,
     pub problems: Vec<Problem>,
-    /// Copies that a script built or a patch changed.
+    /// Copies that the store has no match for: built by a script with wider rights, or open to `patch-package`.
     pub private: Vec<String>,
     /// What `node_modules` was installed with; `None` if there is none.
     #[serde(skip)]
@@ -65,10 +65,18 @@ struct Subject<'a> {
     name: String,
     expected: Expected,
     places: Vec<&'a Place>,
+    /// A kept build's symlinks, with their targets.
+    links: BTreeMap<String, String>,
 }
 
 fn shown(root: &Path, path: &Path) -> String {
     path.strip_prefix(root).unwrap_or(path).display().to_string()
+}
+
+/// Whether another tool has put its own copy in the place of one that was built here.
+fn is_replaced(store: &Store, placed: &Placed, dir: &Path) -> bool {
+    let stored = placed.hash.and_then(|hash| store.peek(&Expected::hash(hash)));
+    placed.build.as_ref().zip(stored).is_some_and(|(build, stored)| build.mark != Build::mark_in(dir, &stored))
 }
 
 /// What was installed. An older state does not say, and then it is the lock with or without dev dependencies,
@@ -114,7 +122,7 @@ impl Inspection {
     /// Checks a project's graph, if there is one; with `whole_store`, every other object too.
     pub fn run(store: &Store, root: &Path, graph: Option<&Graph>, whole_store: bool) -> Result<Self> {
         let (mut inspection, empty, state) = (Self::default(), Graph::default(), State::read(root));
-        let has_tree = graph.is_some() && crate::files::exists(&root.join("node_modules"))?;
+        let has_tree = graph.is_some() && files::exists(&root.join("node_modules"))?;
         let graph = graph.unwrap_or(&empty);
         let mut indexed: Fetched =
             graph.packages.iter().map(|package| store.peek(&Expected::of(package)).map(Arc::new)).collect();
@@ -137,16 +145,18 @@ impl Inspection {
         for (package, hash) in graph.indexes().filter_map(|index| Some((&graph[index], hash_of(index)?))) {
             subjects.insert(
                 hash,
-                Subject { name: package.id.to_string(), expected: Expected::of(package), places: Vec::new() },
+                Subject { name: package.id.to_string(), expected: Expected::of(package), ..Subject::default() },
             );
         }
+        // Each archive that a lock can have, with what the store has made of it.
+        let mut derived = BTreeSet::new();
         for made in store.derivations()? {
-            let name = subjects
-                .get(&made.from)
-                .map(|from| format!("{} ({})", from.name, if made.is_build { "kept build" } else { "patched" }));
-            subjects.extend(
-                name.filter(|_| made.hash != made.from).map(|name| (made.hash, Subject { name, ..Subject::default() })),
-            );
+            let Some(from) = subjects.get(&made.from) else { continue };
+            if made.hash != made.from && files::exists(&store.object_path(&made.hash))? {
+                let name = format!("{} ({})", from.name, if made.is_build { "kept build" } else { "patched" });
+                derived.insert((made.from, made.hash));
+                subjects.insert(made.hash, Subject { name, links: made.links, ..Subject::default() });
+            }
         }
         if let Some(Installed { layout, front, staying, state, base }) = &installed {
             let places = [layout]
@@ -155,10 +165,31 @@ impl Inspection {
                 .flat_map(|layout| layout.places.iter().map(move |place| (layout, place)));
             for (layout, place) in places.filter(|(_, place)| staying.contains(place.package)) {
                 let id = &graph[place.package].id;
-                let is_private = state.placed.get(&shown(base, &place.dir)).is_some_and(|placed| placed.private)
-                    && place.dir.exists();
-                match hash_of(place.package).and_then(|hash| subjects.get_mut(&hash)) {
-                    _ if is_private => inspection.private.push(shown(root, &place.dir)),
+                let mut hash = hash_of(place.package);
+                let private = state.placed.get(&shown(base, &place.dir)).filter(|placed| placed.private);
+                let mut is_left_alone = false;
+                if let Some(placed) = private
+                    && files::exists(&place.dir)?
+                {
+                    let copy =
+                        if placed.built { placed.build.as_ref().and_then(|build| build.kept) } else { placed.hash };
+                    if hash.zip(copy).is_some_and(|pair| derived.contains(&pair)) {
+                        hash = copy;
+                    } else if is_replaced(store, placed, &place.dir) {
+                        let path = shown(root, &place.dir);
+                        inspection.problems.push(Problem::new(
+                            id,
+                            Flaw::Changed,
+                            path,
+                            Remedy::Relink(place.dir.clone()),
+                        ));
+                        continue;
+                    } else {
+                        is_left_alone = true;
+                    }
+                }
+                match hash.and_then(|hash| subjects.get_mut(&hash)) {
+                    _ if is_left_alone => inspection.private.push(shown(root, &place.dir)),
                     Some(subject) if place.kind == Kind::Copy => subject.places.push(place),
                     None if place.kind == Kind::Copy => {
                         let path = "its archive in the store".into();
@@ -217,11 +248,20 @@ fn check(
     }
     for (place, layout) in subject.places.iter().zip(layout.into_iter().cycle()) {
         let is_foreign = |path: &Path| {
+            if path.to_str().is_some_and(|path| subject.links.contains_key(path)) {
+                return true;
+            }
             let Some(name) = path.strip_prefix("node_modules").ok().and_then(Path::to_str) else { return false };
             name.starts_with('.')
                 || place.children.get(name).is_some_and(|child| layout.places[*child].kind != Kind::Shipped)
         };
-        let flaws = reference.compare(&place.dir, &is_foreign)?;
+        let mut flaws = reference.compare(&place.dir, &is_foreign)?;
+        for (path, target) in &subject.links {
+            let link = place.dir.join(path);
+            if !link.read_link().is_ok_and(|now| now == Path::new(target)) {
+                flaws.push(around::astray(&link));
+            }
+        }
         problems.extend(flaws.into_iter().map(|flaw| problem(flaw, Remedy::Relink(place.dir.clone()))));
     }
     Ok((reference.file_count(), problems))

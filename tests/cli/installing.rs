@@ -3,11 +3,11 @@
 use std::os::unix::fs::MetadataExt;
 
 mod frozen;
-mod histories;
 mod images;
 mod kept_builds;
 mod layouts;
 mod mishaps;
+mod stale_builds;
 
 use crate::support::*;
 

@@ -34,6 +34,7 @@ impl Context<'_> {
             omit: self.settings.omit,
             lockfile_only: args.has(LOCKFILE_ONLY),
             no_save: args.has(NO_SAVE),
+            no_store: args.has(NO_STORE),
             their_lock: args.has(THEIR_LOCK),
             force: self.forced(),
             platform: self.platform()?,

@@ -67,7 +67,7 @@ fn run(args: &Args) -> Result<u8> {
             if args.has(ALL) { survey.candidates.clone() } else { named.collect::<Result<Vec<_>>>()?.concat() };
         Granting { grant, threshold, is_in_bulk: args.has(ALL), store: &session.store }.apply(&chosen, &mut trust)?
     };
-    crate::files::save(&turn, Vec::from_iter(trust.to_edit()))?;
+    crate::files::save(&turn, Vec::from_iter(trust.changes()))?;
     if args.has(JSON) {
         ui::json(&json!({ "changes": changes.iter().map(Outcome::to_json).collect::<Vec<_>>() }));
     } else if changes.is_empty() {

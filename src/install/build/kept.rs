@@ -1,50 +1,53 @@
 //! What `hermetic` scripts make is kept in the store, under a key of all that they could read.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::HashMap;
 use std::fs;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::path::Path;
 
+use super::inputs::Keys;
+use super::own_path;
 use crate::config::LinkMode;
 use crate::error::{Error, IoContext, Result};
 use crate::files;
-use crate::install::scripts::Scripts;
-use crate::script::Profile;
 use crate::spec::Hash;
 use crate::store::{Content, Contents, Derivation, Expected, Store, Stored};
-use crate::tree::{self, Kind, Place, Tree};
+use crate::tree::{self, Place, Tree};
 
 /// By place.
 #[derive(Default)]
 pub struct Kept {
     /// The builds that can be kept.
-    pub keys: HashMap<usize, Hash>,
+    pub keys: HashMap<usize, Keys>,
     pub found: HashMap<usize, (Derivation, Stored)>,
 }
 
-/// `None` if the build could read something that no hash stands for: a folder of the user's, or the output of a script
-/// with wider rights.
-pub fn key(tree: &Tree, scripts: &Scripts, place: usize, surroundings: &str) -> Option<Hash> {
-    let places = &tree.layout.places;
-    let describe = |at: usize| {
-        let package = places[at].package;
-        let profile = scripts.permissions[package].profile();
-        let stored =
-            tree.stored[package].as_ref().filter(|_| profile.is_none_or(|profile| profile == Profile::Hermetic))?;
-        Some(format!("{} {} {}", places[at].name, stored.hash(), profile.is_some()))
-    };
-    let (mut edges, mut seen, mut open) = (BTreeSet::new(), HashSet::from([place]), vec![place]);
-    while let Some(from) = open.pop() {
-        let peers =
-            tree.graph[places[from].package].peers.iter().filter_map(|peer| tree.layout.lookup(from, &peer.name));
-        for used in places[from].uses.iter().copied().chain(peers) {
-            edges.insert(format!("{} > {}\n", describe(from)?, describe(used)?));
-            if places[used].kind == Kind::Copy && seen.insert(used) {
-                open.push(used);
+/// The build that fits a place in the project at `root`.
+pub fn find(
+    store: &Store,
+    tree: &Tree,
+    place: &Place,
+    keys: Keys,
+    root: &Path,
+) -> Result<Option<(Derivation, Stored)>> {
+    for key in [keys.in_place, keys.anywhere] {
+        let Some((made, stored)) = store.derived(&key)? else { continue };
+        // A bundle chooses its own keys, so one package's build must not pass for another's.
+        if !made.is_build || Some(made.from) != archive_of(store, tree, place) {
+            continue;
+        }
+        if !made.is_searched
+            && let Some(original) = &tree.stored[place.package]
+        {
+            let stored = store.intact(&stored)?;
+            if own_path::leads_elsewhere(&made, &stored, &store.files_of(&stored), original, place, root)? {
+                continue;
             }
         }
+        return Ok(Some((made, stored)));
     }
-    Some(Hash::of(format!("build 1\n{surroundings}\n{}\n{}", describe(place)?, String::from_iter(edges))))
+    Ok(None)
 }
 
 /// The archive that the lock has for a place, before any patch.
@@ -53,15 +56,22 @@ pub fn archive_of(store: &Store, tree: &Tree, place: &Place) -> Option<Hash> {
     package.hash.or_else(|| Some(store.peek(&Expected::of(package))?.hash()))
 }
 
-pub fn keep(store: &Store, tree: &Tree, place: &Place, key: Hash, archive: Hash) -> Result<()> {
-    let (mut made, mut files) = (Derivation { is_build: true, ..Derivation::new(key, archive) }, Contents::new());
+/// Gives the hash of the store's copy.
+pub fn keep(store: &Store, tree: &Tree, place: &Place, key: Hash, archive: Hash) -> Result<Hash> {
+    let mut made = Derivation { is_build: true, is_searched: true, ..Derivation::new(key, archive) };
+    let mut files = Contents::new();
     let entries = tree.own_entries(place)?;
     for (position, (path, meta)) in entries.iter().enumerate() {
         let full = place.dir.join(path);
-        let text =
-            |path: &std::path::Path| path.to_str().map(str::to_owned).ok_or_else(|| Error::new("a name is not UTF-8"));
+        let text = |path: &Path| path.to_str().map(str::to_owned).ok_or_else(|| Error::new("a name is not UTF-8"));
         if meta.is_file() {
-            files.insert(path.as_os_str().as_bytes().to_vec(), (Content::At(full), meta.mode() & 0o111 != 0));
+            // The first project gets the modes that the next ones will.
+            let is_executable = meta.mode() & 0o111 != 0;
+            let mode = if is_executable { 0o755 } else { 0o644 };
+            if meta.mode() & 0o7777 != mode {
+                fs::set_permissions(&full, PermissionsExt::from_mode(mode)).doing("write", &full)?;
+            }
+            files.insert(path.as_os_str().as_bytes().to_vec(), (Content::At(full), is_executable));
         } else if meta.is_symlink() {
             made.links.insert(text(path)?, text(&fs::read_link(&full).doing("read", &full)?)?);
         } else if !meta.is_dir() {
@@ -70,7 +80,7 @@ pub fn keep(store: &Store, tree: &Tree, place: &Place, key: Hash, archive: Hash)
             made.folders.push(text(path)?);
         }
     }
-    store.derive(made, &files).map(drop)
+    Ok(store.derive(made, &files)?.hash())
 }
 
 /// Puts a kept build in the place of the package's own files.
@@ -86,8 +96,7 @@ pub fn restore(
     }
     tree::place_copy(store, mode, stored, &place.dir)?;
     let is_plain = |path: &&String| {
-        let passes_link =
-            std::path::Path::new(path).ancestors().skip(1).any(|above| place.dir.join(above).is_symlink());
+        let passes_link = Path::new(path).ancestors().skip(1).any(|above| place.dir.join(above).is_symlink());
         files::stays_inside(path) && !path.split('/').any(|part| part == "..") && !passes_link
     };
     for folder in made.folders.iter().filter(is_plain).map(|folder| place.dir.join(folder)) {

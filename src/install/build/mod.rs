@@ -1,22 +1,26 @@
 //! The stages around linking that run trusted install scripts: which are due, and running them.
 
+mod inputs;
 mod kept;
+mod own_path;
 mod prepare;
 mod runner;
 
-use super::{Install, shared};
 use std::cell::LazyCell;
+use std::path::Path;
 
 use super::admit::Reviewed;
 use super::arrange::Plan;
 use super::link::{Placed, Standing};
 use super::tuning::Phase;
+use super::{Install, shared};
 use crate::config::LayoutKind;
 use crate::error::Result;
 use crate::graph::Selection;
 use crate::review::{Candidate, Whereabouts};
-use crate::script::Profile;
+use crate::script::{NodeVersion, Profile};
 use crate::tree::{Place, State, Tree};
+use inputs::Inputs;
 use kept::Kept;
 pub use prepare::Preparation;
 use prepare::Workshop;
@@ -28,6 +32,30 @@ pub struct Due {
     places: Vec<usize>,
     preparations: Vec<Preparation>,
     kept: Kept,
+    /// Node's, if any script may run.
+    abi: Option<String>,
+}
+
+/// The folder that a dependency's scripts take for the project.
+fn confines<'a>(install: &'a Install, plan: &'a Plan) -> &'a Path {
+    if plan.kind == LayoutKind::Isolated { &install.project.root } else { &plan.base }
+}
+
+/// Makes `state` disown the copies whose build is unfinished or stale, so that the next starts from clean files.
+fn forget_stale(plan: &Plan, tree: &Tree, abi: Option<&str>, state: &mut State) {
+    for index in plan.scripts.places(tree) {
+        let path = tree.path_of(&tree.layout.places[index].dir);
+        let Some(placed) = state.placed.get(&path) else { continue };
+        let is_current = placed.build.as_ref().is_some_and(|build| {
+            let inputs = Inputs::of(tree, &plan.scripts, index);
+            // With no Node at hand, nothing speaks against the one that it was built for.
+            let fits_node = abi.is_none() || build.abi.as_deref() == abi;
+            fits_node && [inputs.digest(), inputs.digest_in_place()].contains(&build.inputs)
+        });
+        if !placed.built || !is_current {
+            state.disown(&path);
+        }
+    }
 }
 
 /// Finds the builds to come, and has what they bring in reviewed.
@@ -35,8 +63,10 @@ pub fn due(install: &Install, reviewed: &mut Reviewed, plan: &Plan) -> Result<Du
     let tree = plan.tree(install.project, reviewed);
     let mut standing = Standing::read(install, plan, &tree)?;
     let mut places = Vec::new();
-    if !standing.is_finished && !install.settings.ignore_scripts && plan.scripts.any_may_run() {
-        plan.scripts.forget_unbuilt(&tree, &mut standing.state);
+    let may_build = !install.settings.ignore_scripts && plan.scripts.any_may_run();
+    let abi = if may_build { NodeVersion::ask().map(|node| node.abi) } else { None };
+    if may_build && !standing.is_finished {
+        forget_stale(plan, &tree, abi.as_deref(), &mut standing.state);
         places = plan.scripts.due(&tree, &standing.state);
     }
     let packages = places.iter().map(|place| plan.layout.places[*place].package);
@@ -63,7 +93,7 @@ pub fn due(install: &Install, reviewed: &mut Reviewed, plan: &Plan) -> Result<Du
         reviewed.unreviewed = unreviewed.max(reviewed.unreviewed - unreviewed);
     }
     standing.needs_store = !preparations.is_empty();
-    Ok(Due { standing, places, preparations, kept })
+    Ok(Due { standing, places, preparations, kept, abi })
 }
 
 fn find_kept(install: &Install, plan: &Plan, tree: &Tree, due: &[usize], preparations: &[Preparation]) -> Result<Kept> {
@@ -72,18 +102,16 @@ fn find_kept(install: &Install, plan: &Plan, tree: &Tree, due: &[usize], prepara
         let place = &plan.layout.places[index];
         // The dev dependencies that a repository is prepared with are not locked.
         let is_prepared = preparations.iter().any(|preparation| preparation.package == place.package);
-        let Some(key) = kept::key(tree, &plan.scripts, index, &surroundings).filter(|_| !is_prepared) else { continue };
-        kept.keys.insert(index, key);
+        if is_prepared {
+            continue;
+        }
+        let root = confines(install, plan);
+        let Some(keys) = Inputs::of(tree, &plan.scripts, index).keys(&surroundings, root) else { continue };
+        kept.keys.insert(index, keys);
         let names = [&place.name, &tree.graph[place.package].id.name];
         if !names.into_iter().any(|name| install.options.rebuild.covers(name)) {
-            let found = install
-                .session
-                .store
-                .derived(&key)
+            let found = kept::find(&install.session.store, tree, place, keys, root)
                 .map_err(|error| error.about(format!("the kept build of {}", place.name)))?;
-            // A bundle chooses its own keys, so one package's build must not pass for another's.
-            let archive = kept::archive_of(&install.session.store, tree, place);
-            let found = found.filter(|(made, _)| made.is_build && Some(made.from) == archive);
             kept.found.extend(found.map(|found| (index, found)));
         }
     }
@@ -91,6 +119,7 @@ fn find_kept(install: &Install, plan: &Plan, tree: &Tree, due: &[usize], prepara
 }
 
 pub fn run(install: &Install, reviewed: &Reviewed, plan: &Plan, due: &Due, mut placed: Placed) -> Result<Placed> {
+    placed.abi.clone_from(&due.abi);
     if due.places.is_empty() {
         return Ok(placed);
     }
@@ -102,16 +131,18 @@ pub fn run(install: &Install, reviewed: &Reviewed, plan: &Plan, due: &Due, mut p
     };
     let (tree, state): (_, &mut State) = (&plan.tree(install.project, reviewed), &mut placed.linked.state);
     state.write(&plan.base)?;
-    let confines = if plan.kind == LayoutKind::Isolated { root } else { &plan.base };
-    let failures = Builder { tree, scripts: &plan.scripts, session, prepare, root, confines, kept: &due.kept }
+    let confines = confines(install, plan);
+    let abi = due.abi.as_deref();
+    let outcome = Builder { tree, scripts: &plan.scripts, session, prepare, root, confines, kept: &due.kept, abi }
         .run(&due.places, state)?;
-    placed.is_whole = failures.optional.is_empty() && !failures.has_unbuilt;
-    if !failures.optional.is_empty() {
+    placed.is_whole = outcome.optional.is_empty() && !outcome.has_unbuilt;
+    placed.tied_files = outcome.tied_files;
+    if !outcome.optional.is_empty() {
         let mut wanted = reviewed.wanted.clone();
-        wanted.failed.extend(&failures.optional);
+        wanted.failed.extend(&outcome.optional);
         let left = Selection::of(tree.graph, &wanted)?;
         tree.unlink(&|package| !left.contains(package), &mut placed.linked)?;
-        placed.failed = failures.optional;
+        placed.failed = outcome.optional;
     }
     Ok(placed)
 }

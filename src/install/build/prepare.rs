@@ -134,6 +134,7 @@ impl Preparation {
             root: outer.root,
             confines: outer.root,
             kept: &Kept::default(),
+            abi: None,
         }
         .run(&due, &mut state)?;
         Dependency { label: self.label.clone(), dir, root: outer.root, profile, uses: &[] }

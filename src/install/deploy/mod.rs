@@ -45,15 +45,17 @@ pub fn deploy(project: &mut Project, session: &Session, options: Options, member
     let plan = Plan::at(draft.dir.clone(), &reviewed.graph, layout, scripts, vec![true; reviewed.graph.packages.len()]);
     tree::place_copy(&session.store, session.settings.link_mode, &own, &draft.dir)?;
     let due = build::due(install, &mut reviewed, &plan)?;
-    let answers = Transaction::stage(&Turn::take(&project.root)?, Vec::from_iter(reviewed.trust.to_edit()))?;
+    let answers = Transaction::stage(&Turn::take(&project.root)?, Vec::from_iter(reviewed.trust.changes()))?;
     let commit = Commit { files: answers, has_lock: false };
     let linked = link::packages(install, &reviewed, &plan, &due.standing, commit, WarmUp::default())?;
-    let linked = build::run(install, &reviewed, &plan, &due, linked)?.linked;
+    let built = build::run(install, &reviewed, &plan, &due, linked)?;
+    let tied = draft.relocate(&built.tied_files)?;
+    let linked = built.linked;
     draft.finish()?;
 
     let skipped = plan.scripts.notice(&project.root).filter(|_| !session.settings.ignore_scripts);
     let unreviewed = unreviewed_notice(&project.root, reviewed.unreviewed);
-    let notices = [linked.withheld.notice(), plan.scripts.platform_notice(), unreviewed, skipped];
+    let notices = [linked.withheld.notice(), plan.scripts.platform_notice(), unreviewed, skipped, tied];
     let warnings = [reviewed.warnings.clone(), said(notices.into_iter().flatten().collect())].concat();
     let (downloaded, skipped_scripts) = (session.archives.downloads(), plan.scripts.skipped.iter().cloned().collect());
     Ok(Report {

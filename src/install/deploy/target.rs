@@ -141,6 +141,34 @@ fn move_all(moves: &[(PathBuf, PathBuf)]) -> Result<()> {
 }
 
 impl Draft {
+    /// Puts the target's path in the place of the draft's in what scripts have made, and gives a warning of those files.
+    pub fn relocate(&self, tied_files: &[PathBuf]) -> Result<Option<String>> {
+        let mut names = Vec::new();
+        let mut programs = Vec::new();
+        for path in tied_files {
+            let name = path.strip_prefix(&self.dir).unwrap_or(path).display().to_string();
+            let text = String::from_utf8(fs::read(path).doing("read", path)?).ok().filter(|text| !text.contains('\0'));
+            match (text, self.dir.to_str(), self.target.dir.to_str()) {
+                (Some(text), Some(draft), Some(target)) => {
+                    fs::write(path, text.replace(draft, target)).doing("write", path)?;
+                    names.push(name);
+                }
+                _ => programs.push(name),
+            }
+        }
+        Ok(match (&programs[..], &names[..]) {
+            ([], []) => None,
+            ([], _) => Some(format!(
+                "the deployment may not run once it is moved, as a script has put its path into {}",
+                ui::some_of(names, 4)
+            )),
+            _ => Some(format!(
+                "the deployment may not run, as a script has put the path that it was built at into {}",
+                ui::some_of(programs, 4)
+            )),
+        })
+    }
+
     /// What other tools keep beside the packages, such as `.cache`, outlives a deployment.
     fn carry_over(&self) -> Result<()> {
         let modules = self.dir.join("node_modules");

@@ -130,6 +130,11 @@ impl Garbage {
                 Claim::InDoubt | Claim::None => trees.push(tree),
             }
         }
+        for path in store.entries(trees::SUCCESSORS)? {
+            if store.successor_in(&path)?.is_none_or(|tree| trees.contains(&tree)) {
+                stale_records.push(path);
+            }
+        }
         let objects = dead(store.object_files()?);
         let extracted = dead(store.entries("extracted")?);
         let temp = store.entries("temp")?;

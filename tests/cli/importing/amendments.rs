@@ -27,7 +27,7 @@ fn a_patch_in_any_tools_form_is_applied_to_a_copy_and_locked() {
         let project = world.project_named(&number.to_string(), manifest);
         project.write(file, text).write("fix.patch", patch("fixed")).ara("install");
         assert_eq!(project.read("node_modules/a/index.js"), "fixed\n", "{number}");
-        project.ara("verify").prints("private copy");
+        project.ara("verify").never_shows("private copy");
         project.write("fix.patch", patch("again")).fails(1, "ci").says("the patch of a@1.0.0");
         project.ara("install");
         assert_eq!(project.read("node_modules/a/index.js"), "again\n");

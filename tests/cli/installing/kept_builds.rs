@@ -59,7 +59,7 @@ fn a_build_reaches_no_project_that_does_not_trust_it_and_an_edit_reaches_none() 
     wary.ara("install");
     assert!(!wary.has("node_modules/native/out.txt"));
     first.ara("gc");
-    first.ara("verify");
+    first.fails(4, "verify").prints("changed node_modules/native/out.txt");
     assert_eq!(output(&project(&world, "second", "1.0.0", "1"), "install"), made);
 
     let rebuilt = output(&first, "rebuild native");

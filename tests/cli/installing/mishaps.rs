@@ -149,3 +149,15 @@ fn a_repository_gives_one_of_its_folders_and_its_name_and_git_serves_where_githu
         assert_eq!(project.version("inner"), "2.0.0");
     }
 }
+
+#[test]
+fn a_nested_package_that_drops_a_command_loses_its_link() {
+    let outer = package("outer@1.0.0").dep("inner", "1");
+    let world = World::with([outer, package("inner@1.0.0").command("tool", "one"), package("inner@2.0.0")]);
+    let project = world.needing(json!({ "outer": "1", "inner": "2" }));
+    project.ara("install");
+    assert!(project.has("node_modules/outer/node_modules/.bin/tool"));
+    world.publish(package("inner@1.1.0").file("tool.sh", "").tagged("one"));
+    project.ara("update");
+    assert!(!project.has("node_modules/outer/node_modules/.bin"));
+}
