@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::fs;
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
@@ -16,7 +16,7 @@ use super::summary::fingerprint;
 use super::{Options, Report, said, shared};
 use crate::config::LayoutKind;
 use crate::error::{IoContext, Result};
-use crate::format::time;
+use crate::format::{json, time};
 use crate::lock::export::HIDDEN_LOCK;
 use crate::lock::{self, Body};
 use crate::project::Project;
@@ -40,6 +40,8 @@ struct Record {
     links: Vec<(String, String)>,
     /// What other tools read in `node_modules`.
     texts: Vec<(String, String)>,
+    /// The path from the first checkout to the tree, which those have in them.
+    way_to_tree: PathBuf,
 }
 
 /// `None` where no record applies.
@@ -101,7 +103,9 @@ pub fn record(project: &Project, session: &Session, options: &Options) {
 
         let surroundings = summary.has_builds.then(|| shared::surroundings(&session.settings));
         let texts = ["node_modules/.modules.yaml", HIDDEN_LOCK].into_iter().filter_map(text).collect();
-        let record = Record { inputs, surroundings, graph: Body::hash_in(&lock)?, summary, placed, links, texts };
+        let graph = Body::hash_in(&lock)?;
+        let way_to_tree = files::relative(root, &tree);
+        let record = Record { inputs, surroundings, graph, summary, placed, links, texts, way_to_tree };
         session.store.has_graph(&record.graph).then(|| session.store.remember_front(&key, &record).ok())?
     };
     // Without it, the next checkout takes the usual way.
@@ -123,7 +127,9 @@ pub fn attempt(project: &Project, session: &Session, options: &Options) -> Resul
             && shared::is_finished(record.summary.scope.as_ref()?.shape.base.as_ref()?.as_ref());
         holds.then_some((record, lock))
     };
-    let Some((Record { graph, mut summary, placed, links, texts, .. }, lock)) = find() else { return Ok(None) };
+    let Some((Record { graph, mut summary, placed, links, texts, way_to_tree, .. }, lock)) = find() else {
+        return Ok(None);
+    };
     for member in &project.members[1..] {
         tree::folder_commands(member)?;
     }
@@ -135,12 +141,14 @@ pub fn attempt(project: &Project, session: &Session, options: &Options) -> Resul
     let entry = HistoryEntry { graph, time: time::now(), command: ui::mask(&options.command) };
     // A read-only store needs no protection from `gc`.
     let _ = session.store.remember_graph(root, entry, &lock);
-    if let Some(tree) = summary.scope.as_ref().and_then(|scope| scope.shape.base.as_ref()) {
-        claims::claim(tree.as_ref(), root)?;
-    }
+    let Some(tree) = summary.scope.as_ref().and_then(|scope| scope.shape.base.clone()) else { return Ok(None) };
+    claims::claim(tree.as_ref(), root)?;
     links.iter().try_for_each(|(path, target)| tree::ensure_symlink(&root.join(path), target.as_ref()))?;
-    for (path, text) in texts.iter().map(|(path, text)| (root.join(path), text)) {
-        fs::File::create(&path).and_then(|mut file| file.write_all(text.as_bytes())).doing("write", &path)?;
+    let start_of_string = |way: &Path| json::quote(&way.to_string_lossy()).trim_end_matches('"').to_owned();
+    let old_way = start_of_string(&way_to_tree);
+    let new_way = start_of_string(&files::relative(root, tree.as_ref()));
+    for (path, text) in &texts {
+        files::replace(&root.join(path), |file| file.write_all(text.replace(&old_way, &new_way).as_bytes()))?;
     }
     let (files, folders) =
         (summary.watch.files().map(String::from).collect(), summary.watch.folders().map(String::from).collect());

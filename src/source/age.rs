@@ -79,14 +79,16 @@ impl Metadata {
         }
         if !young.is_empty() {
             let names: BTreeSet<&str> = young.iter().map(|(name, _)| name.as_str()).collect();
-            let update = format!("ara update {}", Vec::from_iter(names).join(" "));
+            let quoted: String = names.iter().map(|name| ui::offer!(" {}", name)).collect();
             let are = if young.len() == 1 { "is" } else { "are" };
             let count = ui::count(young.len(), "locked version");
             return Err(Error::refused(format!("{count} {are} {}", fault(limit)))
                 .notes(
                     young.iter().map(|(name, listed)| format!("{name}@{}: {}", listed.version, dates(listed, limit))),
                 )
-                .hint(format!("`{update}` takes an older one that fits; min_release_age_exclude lets one through")));
+                .hint(format!(
+                    "`ara update{quoted}` takes an older one that fits; min_release_age_exclude lets one through"
+                )));
         }
         if unknown.is_empty() {
             return Ok(None);

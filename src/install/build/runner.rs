@@ -142,9 +142,13 @@ impl Builder<'_> {
         state.write(tree.root)
     }
 
+    fn trust_line(&self, package: usize) -> String {
+        trust_command(self.root) + &ui::offer!(" {}", Subject::of(&self.tree.graph[package].id).word())
+    }
+
     /// Another tool's list of allowed builds was written for no sandbox, so the install goes on.
     fn warn_of_unbuilt(&self, error: Error, package: usize) {
-        let command = format!("{} {}", trust_command(self.root), Subject::of(&self.tree.graph[package].id).word());
+        let command = self.trust_line(package);
         ui::warn(format!("{}, so it is installed unbuilt", error.message));
         for note in error.notes {
             ui::status(format!("  {note}"));
@@ -155,7 +159,7 @@ impl Builder<'_> {
     }
 
     fn explain(&self, error: Error, package: usize, profile: Profile) -> Error {
-        let command = trust_command(self.root) + &ui::offer!(" {}", Subject::of(&self.tree.graph[package].id).word());
+        let command = self.trust_line(package);
         error.notes(self.tree.graph.chain(package)).or_hint(match profile {
             Profile::Hermetic => format!(
                 "it ran in the sandbox: `{command} --scripts=restricted` adds the network, and `--scripts=open` lifts it"),
