@@ -3,6 +3,7 @@ DESTDIR ?=
 CARGO ?= cargo
 SHARED ?= ../shared
 FUZZ_SECONDS ?= 120
+HISTORIES ?= 0..500
 
 # The musl target where it is installed, else this machine's with the C library linked in.
 HOST := $(shell rustc -vV | sed -n 's/^host: //p')
@@ -34,7 +35,7 @@ SMALL_LINK_IF_IT_WORKS = $(shell mkdir -p "$(TARGET_DIR)" && echo 'fn main() { p
 	| rustc - -o "$(PROBE)" --target $(TARGET) -C panic=abort $(STATIC) $(SMALL_LINK) >/dev/null 2>&1 \
 	&& "$(PROBE)" >/dev/null 2>&1 && echo '$(SMALL_LINK)')
 
-.PHONY: build demo test lint conformance conformance-slow bench fuzz install
+.PHONY: build demo test lint conformance conformance-slow soak bench fuzz install
 
 build:
 	$(LINKER) ARA_DEFAULT_REGISTRY="$(REGISTRY)" RUSTFLAGS="$(RUSTFLAGS) $(STATIC)" \
@@ -59,6 +60,9 @@ conformance: build
 
 conformance-slow: build
 	sh tests/conformance/run.sh "$(ARA)" "$(abspath $(SHARED))" $(basename $(notdir $(wildcard tests/conformance/slow-*.sh)))
+
+soak:
+	HISTORIES=$(HISTORIES) $(CARGO) test --locked --test cli no_history_does_harm -- --nocapture
 
 bench: build
 	$(CARGO) test --locked --test bench -- "$(ARA)" $(BENCH)

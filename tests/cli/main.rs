@@ -10,6 +10,7 @@ mod exporting;
 mod faults;
 mod granting;
 mod graphs;
+mod histories;
 mod history;
 mod importing;
 mod inspecting;
