@@ -6,6 +6,7 @@ use std::io::{self, Write};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
+use super::folder::list;
 use super::{uuid, with_parents};
 use crate::error::{Error, IoContext, Result};
 
@@ -58,6 +59,20 @@ impl Pending {
         });
         // Another process may be writing the same file.
         claimed.or_else(|_| Self::claim(&destination.with_file_name(format!("{PREFIX}{}", uuid())), destination))
+    }
+
+    /// For an output in a folder of the user's, where no later write may come to take away what a kill has left.
+    pub fn tidily(destination: &Path) -> Result<Self> {
+        let folder = destination.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
+        // A folder may take files and yet not show them.
+        for entry in list(folder).unwrap_or_default() {
+            // Files of another kind may be a part of an edit, which is the business of the folder's next turn.
+            let is_alike = destination.extension().is_some_and(|ending| entry.path().extension() == Some(ending));
+            if entry.starts_with(PREFIX) && is_alike {
+                remove_if_abandoned(&entry.path());
+            }
+        }
+        Self::new(destination).doing("write", destination)
     }
 
     fn claim(temp: &Path, destination: &Path) -> io::Result<Self> {

@@ -55,6 +55,7 @@ impl Turn {
         let folder = folder.canonicalize().doing("lock", folder)?;
         if !is_borrowed {
             sweep(&folder)?;
+            sweep(&folder.join("node_modules/.ara"))?;
             let passing = folder.join("node_modules").join(PASSING_STORE);
             super::remove(&passing).doing("remove", &passing)?;
         }

@@ -22,6 +22,8 @@ pub const SHARED_TREE: &str = "node_modules/.ara/shared";
 /// What the last install left, less what this one is to put there again.
 pub struct Standing {
     pub state: State,
+    /// By place: whether it stays as it is. Decided once, as the builds that are due go by it too.
+    pub kept: Vec<bool>,
     /// Whether the tree is a shared one that needs nothing.
     pub is_finished: bool,
     /// Whether the store's folders are needed again after linking.
@@ -33,7 +35,8 @@ pub struct Standing {
 impl Standing {
     pub fn read(install: &Install, plan: &Plan, tree: &Tree) -> Result<Self> {
         let (options, is_shared) = (install.options, plan.kind == LayoutKind::Shared);
-        let finished = || Self { state: State::default(), is_finished: true, needs_store: false, _guard: None };
+        let finished =
+            || Self { state: State::default(), kept: Vec::new(), is_finished: true, needs_store: false, _guard: None };
         if is_shared
             && !options.is_thorough
             && options.force.is_none()
@@ -66,7 +69,7 @@ impl Standing {
             Some(_) => trees::unseal(tree.root)?,
             None => {}
         }
-        Ok(Self { state, is_finished: false, needs_store: false, _guard })
+        Ok(Self { state, kept: Vec::new(), is_finished: false, needs_store: false, _guard })
     }
 }
 
@@ -103,7 +106,9 @@ pub fn packages(
         placer = placer.moving();
     }
     let tree = plan.tree(install.project, reviewed);
-    let link = || if standing.is_finished { Ok(tree.as_linked()) } else { tree.link(&placer, &standing.state) };
+    let link = || {
+        if standing.is_finished { Ok(tree.as_linked()) } else { tree.link(&placer, &standing.state, &standing.kept) }
+    };
     // After a download the disk is busy, and would keep both cores waiting for the lock.
     let linked = pool::meanwhile(|| commit.files.commit(), link)?;
     Ok(Placed {
@@ -154,8 +159,9 @@ pub fn front(
             tree::ensure_symlink(&root.join(SHARED_TREE), &plan.base)?;
         }
         let front = Tree { root, layout, folders: tree.folders.clone(), ..tree };
-        let mut linked =
-            front.link(&Placer::new(&install.session.store, install.settings.link_mode), &State::read(root))?;
+        let previous = State::read(root);
+        let placer = Placer::new(&install.session.store, install.settings.link_mode);
+        let mut linked = front.link(&placer, &previous, &front.kept(&previous))?;
         record.retain(|installed| tree.graph[installed.package].is_stored());
         record.extend(for_others::installed(root, &front, &linked.state));
         if plan.kind == LayoutKind::Isolated {

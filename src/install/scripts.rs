@@ -10,7 +10,7 @@ use crate::graph::Graph;
 use crate::review::{Permission, Trust, trust_command};
 use crate::scan::Rule;
 use crate::store::Stored;
-use crate::tree::{Kind, Layout, State, Tree};
+use crate::tree::{Kind, Layout, Tree};
 use crate::ui;
 
 pub struct Scripts {
@@ -90,8 +90,7 @@ impl Scripts {
     }
 
     /// The places whose scripts will have to run once the tree is linked.
-    pub fn due(&self, tree: &Tree, state: &State) -> Vec<usize> {
-        let kept = tree.kept(state);
+    pub fn due(&self, tree: &Tree, kept: &[bool]) -> Vec<usize> {
         self.places(tree).filter(|place| !kept[*place]).collect()
     }
 

@@ -2,9 +2,9 @@
 //! or the store is opened.
 
 use super::admit::Reviewed;
-use super::arrange::Plan;
+use super::arrange::{ISOLATED_TREE, Plan};
 use super::last::{Scope, Summary};
-use super::link::Placed;
+use super::link::{Placed, SHARED_TREE};
 use super::{Install, Options, Report, local_links, own_scripts, said};
 use crate::config::{LayoutKind, Settings};
 use crate::error::Result;
@@ -85,6 +85,12 @@ fn inputs(project: &Project, reviewed: &Reviewed, plan: &Plan) -> Vec<String> {
         }
     }
     paths.extend(plan.shape.base.as_ref().map(|base| State::path(base.as_ref()).display().to_string()));
+    match plan.kind {
+        LayoutKind::Hoisted => {}
+        // A kill while its state is written shows only in the folder.
+        LayoutKind::Isolated => paths.push(format!("{ISOLATED_TREE}/node_modules/.ara")),
+        LayoutKind::Shared => paths.push(SHARED_TREE.into()),
+    }
     paths.sort();
     paths
 }

@@ -78,5 +78,8 @@ impl NodeVersion {
 fn answer_of(program: &Path) -> Option<String> {
     let mut node = Command::new(program);
     node.args(["-p", "process.version + ' ' + process.versions.modules"]).env_remove("NODE_OPTIONS");
-    String::from_utf8(node.stdin(Stdio::null()).stderr(Stdio::null()).output().ok()?.stdout).ok()
+    let mut node = node.stdin(Stdio::null()).stderr(Stdio::null()).stdout(Stdio::piped()).spawn().ok()?;
+    let answer = std::io::read_to_string(node.stdout.take()?);
+    node.wait().ok()?;
+    answer.ok()
 }

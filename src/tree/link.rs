@@ -1,6 +1,6 @@
 //! Makes the disk match a layout.
 //!
-//! The state file first forgets whatever is about to change, so that after a kill no half package looks whole.
+//! The state file first disowns whatever is about to change, so that after a kill no half package looks whole.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
@@ -125,34 +125,55 @@ impl Tree<'_> {
         commands.unwrap_or_default()
     }
 
-    pub fn link(&self, placer: &Placer, previous: &State) -> Result<Linked> {
+    /// The places that the state has a record of, each with whether it stays as it is.
+    fn recorded<'a>(&'a self, kept: &'a [bool]) -> impl Iterator<Item = (&'a Place, bool)> {
+        let places = self.layout.places.iter().zip(kept.iter().copied());
+        places.filter(|(place, _)| !matches!(place.kind, Kind::Folder | Kind::Shipped))
+    }
+
+    /// It names all that is to come or to go, and vouches only for what stays. So whatever a kill leaves is known to be
+    /// ours, and none of it looks whole.
+    fn state_under_way(&self, kept: &[bool], previous: &State) -> State {
+        let mut placed: BTreeMap<String, Placed> =
+            previous.placed.keys().map(|path| (path.clone(), Placed::default())).collect();
+        for (place, is_kept) in self.recorded(kept) {
+            let path = self.path_of(&place.dir);
+            let record = if is_kept { previous.placed.get(&path).cloned() } else { None };
+            placed.insert(path, record.unwrap_or_default());
+        }
+        State { placed, ..State::default() }
+    }
+
+    fn state_when_linked(&self, kept: &[bool], previous: &State) -> State {
+        let mut placed = BTreeMap::new();
+        for (place, is_kept) in self.recorded(kept) {
+            let path = self.path_of(&place.dir);
+            let record = if is_kept { previous.placed.get(&path).cloned() } else { None };
+            placed.insert(path, record.unwrap_or_else(|| self.record(place)));
+        }
+        State { placed, ..State::default() }
+    }
+
+    /// `kept` is the answer of [`Self::kept`] that the caller has gone by. A second look might give another.
+    pub fn link(&self, placer: &Placer, previous: &State, kept: &[bool]) -> Result<Linked> {
         let places = &self.layout.places;
         State::make_room(self.root)?;
-        let kept = self.kept(previous);
         let containers = || {
             (0..places.len()).filter(|index| kept[*index] && matches!(places[*index].kind, Kind::Folder | Kind::Copy))
         };
         let mut strays = Vec::new();
+        let mut with_modules = Vec::new();
         for index in containers() {
-            strays.extend(self.strays(&places[index], &kept, previous)?);
+            let entries = files::list(&places[index].dir.join("node_modules"))?;
+            if !entries.is_empty() {
+                strays.extend(self.strays(&places[index], &entries, kept, previous)?);
+                with_modules.push(index);
+            }
         }
         let left_behind = self.left_behind(previous)?;
         strays.extend(left_behind.iter().flat_map(|(_, packages)| packages).cloned());
-        let state_of = |only_kept: bool| {
-            let ours = places
-                .iter()
-                .zip(&kept)
-                .filter(|(place, kept)| !matches!(place.kind, Kind::Folder | Kind::Shipped) && (**kept || !only_kept));
-            let record = |(place, kept): (&Place, &bool)| {
-                let path = self.path_of(&place.dir);
-                let record =
-                    previous.placed.get(&path).filter(|_| *kept).cloned().unwrap_or_else(|| self.record(place));
-                (path, record)
-            };
-            State { placed: ours.map(record).collect(), ..State::default() }
-        };
-        if !previous.placed.is_empty() && (!strays.is_empty() || kept.contains(&false)) {
-            state_of(true).write(self.root)?;
+        if !strays.is_empty() || kept.contains(&false) {
+            self.state_under_way(kept, previous).write(self.root)?;
         }
         pool::map(&strays, |path| files::remove(path).doing("remove", path))?;
         for scope in strays
@@ -167,14 +188,12 @@ impl Tree<'_> {
         for (modules, _) in &left_behind {
             bins::sync(&modules.join(".bin"), &BTreeMap::new(), Owner::Package)?;
         }
-        let added = self.place_files(placer, &kept)?;
+        let added = self.place_files(placer, kept)?;
         self.place_links()?;
         let of_folders = self.commands_of_folders()?;
         let (bins, withheld) = bins::plan(self.graph, self.layout, &|place| self.commands_of(place, &of_folders));
-        let had_strays = |index: &usize| strays.iter().any(|stray| stray.starts_with(&places[*index].dir));
-        let may_have_bins = |index: &usize| places[*index].kind == Kind::Folder || !places[*index].children.is_empty();
-        let revisited = containers().filter(|index| may_have_bins(index) || had_strays(index));
-        for index in revisited.chain(bins.keys().copied()).collect::<BTreeSet<_>>() {
+        let folders = containers().filter(|index| places[*index].kind == Kind::Folder);
+        for index in folders.chain(with_modules).chain(bins.keys().copied()).collect::<BTreeSet<_>>() {
             let (place, none) = (&places[index], BTreeMap::new());
             let owner = match place.kind {
                 Kind::Folder if self.owns(place) => Owner::Project,
@@ -184,14 +203,14 @@ impl Tree<'_> {
             bins::sync(&place.dir.join("node_modules/.bin"), bins.get(&index).unwrap_or(&none), owner)?;
         }
 
-        let state = state_of(false);
+        let state = self.state_when_linked(kept, previous);
         let removed = previous
             .placed
             .iter()
             .filter(|(path, old)| old.hash.is_some() && !state.placed.contains_key(*path))
             .count();
         let new_links =
-            places.iter().zip(&kept).filter(|(place, kept)| !**kept && matches!(place.kind, Kind::View(_))).count();
+            places.iter().zip(kept).filter(|(place, kept)| !**kept && matches!(place.kind, Kind::View(_))).count();
         let holders = self.holders(bins.keys().copied());
         Ok(Linked { state, holders, new_links, packages: self.as_linked().packages, added, removed, withheld })
     }

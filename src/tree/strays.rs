@@ -13,6 +13,10 @@ use crate::spec::Name;
 /// Where the packages that are nested in one lie while its scripts run.
 pub const NESTED_ASIDE: &str = ".ara-nested";
 
+pub(super) fn is_left_by_kill(entry: &FolderEntry) -> bool {
+    entry.name == NESTED_ASIDE || (entry.kind.is_file() && files::is_scratch(&entry.name))
+}
+
 /// The names of the packages among the entries of a `node_modules`. A loose file is none.
 fn package_names(entries: &[FolderEntry]) -> Result<Vec<PathBuf>> {
     let mut names = Vec::new();
@@ -50,12 +54,14 @@ impl Tree<'_> {
     }
 
     /// What has to go from a kept place's `node_modules`.
-    pub(super) fn strays(&self, place: &Place, kept: &[bool], previous: &State) -> Result<Vec<PathBuf>> {
+    pub(super) fn strays(
+        &self,
+        place: &Place,
+        entries: &[FolderEntry],
+        kept: &[bool],
+        previous: &State,
+    ) -> Result<Vec<PathBuf>> {
         let modules = place.dir.join("node_modules");
-        let entries = files::list(&modules)?;
-        if entries.is_empty() {
-            return Ok(Vec::new());
-        }
         if place.parent.is_some()
             && modules.is_symlink()
             && modules.canonicalize().ok() == self.root.join("node_modules").canonicalize().ok()
@@ -64,8 +70,8 @@ impl Tree<'_> {
         }
         let owns_all = self.owns(place);
         let mut strays: Vec<PathBuf> =
-            entries.iter().filter(|entry| entry.name == NESTED_ASIDE).map(FolderEntry::path).collect();
-        for name in package_names(&entries)? {
+            entries.iter().filter(|entry| is_left_by_kill(entry)).map(FolderEntry::path).collect();
+        for name in package_names(entries)? {
             let path = modules.join(&name);
             let goes = match name.to_str().and_then(|name| place.children.get(name)) {
                 Some(child) => !kept[*child],

@@ -5,6 +5,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::state::State;
+use super::strays::is_left_by_kill;
 use crate::error::Result;
 use crate::files::{self, FolderEntry};
 use crate::sys::Stamp;
@@ -20,7 +21,7 @@ pub struct Watch {
 /// Other tools' dot-folders are none of ours.
 fn our_entries(dir: &Path) -> Result<Vec<FolderEntry>> {
     let mut entries = files::list(dir)?;
-    entries.retain(|entry| !entry.starts_with(".") || entry.name == ".bin");
+    entries.retain(|entry| !entry.starts_with(".") || entry.name == ".bin" || is_left_by_kill(entry));
     Ok(entries)
 }
 

@@ -3,7 +3,7 @@ use std::io;
 use crate::cli::flags::{DRY_RUN, FILTER, Flag, JSON, RECURSIVE, hidden, valued};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
-use crate::error::{IoContext, Result};
+use crate::error::Result;
 use crate::files::Pending;
 use crate::pack::{self, Contents, Packed};
 use crate::project::{Member, Project};
@@ -87,7 +87,7 @@ fn run(args: &Args) -> Result<u8> {
             contents.write(io::sink())?
         } else {
             let path = folder.join(named.clone().unwrap_or_else(|| contents.file_name()));
-            let pending = Pending::new(&path).doing("write", &path)?;
+            let pending = Pending::tidily(&path)?;
             let packed = contents.write(&pending.file)?;
             pending.commit()?;
             packed

@@ -41,6 +41,19 @@ fn confines<'a>(install: &'a Install, plan: &'a Plan) -> &'a Path {
     if plan.kind == LayoutKind::Isolated { &install.project.root } else { &plan.base }
 }
 
+/// Makes `state` disown what scripts have built that may no longer run.
+fn forget_untrusted(plan: &Plan, tree: &Tree, state: &mut State) {
+    if !state.placed.values().any(|placed| placed.built) {
+        return;
+    }
+    for place in tree.layout.places.iter().filter(|place| !plan.scripts.may_run(place.package)) {
+        let path = tree.path_of(&place.dir);
+        if state.placed.get(&path).is_some_and(|placed| placed.built) {
+            state.disown(&path);
+        }
+    }
+}
+
 /// Makes `state` disown the copies whose build is unfinished or stale, so that the next starts from clean files.
 fn forget_stale(plan: &Plan, tree: &Tree, abi: Option<&str>, state: &mut State) {
     for index in plan.scripts.places(tree) {
@@ -62,13 +75,17 @@ fn forget_stale(plan: &Plan, tree: &Tree, abi: Option<&str>, state: &mut State) 
 pub fn due(install: &Install, reviewed: &mut Reviewed, plan: &Plan) -> Result<Due> {
     let tree = plan.tree(install.project, reviewed);
     let mut standing = Standing::read(install, plan, &tree)?;
-    let mut places = Vec::new();
+    forget_untrusted(plan, &tree, &mut standing.state);
     let may_build = !install.settings.ignore_scripts && plan.scripts.any_may_run();
     let abi = if may_build { NodeVersion::ask().map(|node| node.abi) } else { None };
-    if may_build && !standing.is_finished {
-        forget_stale(plan, &tree, abi.as_deref(), &mut standing.state);
-        places = plan.scripts.due(&tree, &standing.state);
+    if !standing.is_finished {
+        if may_build {
+            forget_stale(plan, &tree, abi.as_deref(), &mut standing.state);
+        }
+        standing.kept = tree.kept(&standing.state);
     }
+    let is_building = may_build && !standing.is_finished;
+    let places = if is_building { plan.scripts.due(&tree, &standing.kept) } else { Vec::new() };
     let packages = places.iter().map(|place| plan.layout.places[*place].package);
     let (root, session) = (&install.project.root, install.session);
     let preparations = Preparation::list(root, session, tree.graph, tree.stored, &reviewed.trust, packages)?;

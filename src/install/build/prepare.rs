@@ -123,8 +123,9 @@ impl Preparation {
         let (private, folders) = (vec![true; graph.packages.len()], vec![None; graph.packages.len()]);
         let tree = Tree { root: dir, graph, layout: &layout, stored, folders, private: &private };
         let scripts = Scripts::new(graph, stored, outer.trust);
-        let due = scripts.due(&tree, &State::default());
-        let mut state = tree.link(&Placer::new(store, settings.link_mode), &State::default())?.state;
+        let kept = tree.kept(&State::default());
+        let due = scripts.due(&tree, &kept);
+        let mut state = tree.link(&Placer::new(store, settings.link_mode), &State::default(), &kept)?.state;
         scripts.notice(outer.root).into_iter().for_each(crate::ui::warn);
         Builder {
             tree: &tree,

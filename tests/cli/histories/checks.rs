@@ -138,8 +138,10 @@ pub fn assert_same(what: &str, first: &Files, second: &Files) {
 }
 
 pub fn assert_no_work_files(project: &Project) {
-    // A deployment's draft goes with the next deployment, and so does that of a patch.
-    let all = entries(&project.dir, &|name| !name.ends_with(".ara-draft") && name != "node_modules/.ara/patch");
+    // A deployment's draft goes with the next deployment, and likewise for a patch and a tarball.
+    let all = entries(&project.dir, &|name| {
+        !name.ends_with(".ara-draft") && name != "node_modules/.ara/patch" && name != "out-packs"
+    });
     let left: Vec<_> = all.keys().filter(|name| name.contains(".ara-") && !name.ends_with(".ara-draft")).collect();
     assert!(left.is_empty(), "left behind: {left:?}");
 }

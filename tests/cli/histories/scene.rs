@@ -152,7 +152,9 @@ impl Scene {
     fn judge(&mut self, line: &str, run: &Run) {
         self.tally.commands += 1;
         self.tally.refusals += usize::from(run.status != Some(0));
-        let error = run.stderr.lines().find(|line| line.starts_with("error")).unwrap_or_default();
+        let is_trouble =
+            |line: &&str| line.starts_with("error") || (line.starts_with("warning") && line.contains("cannot"));
+        let error = run.stderr.lines().filter(is_trouble).collect::<Vec<_>>().join(" ");
         self.note(format!("ara {line} => {:?} {error}", run.status));
         let output = format!("{}{}", run.stdout, run.stderr);
         assert!(!output.contains("panicked") && !output.contains(TOKEN), "{output}");
@@ -173,11 +175,12 @@ impl Scene {
         let project = self.project();
         let before = checks::sources(&project);
         let fault = actions::fault(&mut self.dice);
-        let (run, has_struck) = project.ara_traced(line, &fault);
-        self.judge(&format!("{line} with {fault:?}"), &run);
-        if !has_struck {
+        let (run, struck) = project.ara_traced(line, &fault);
+        let Some(call) = struck else {
+            self.judge(line, &run);
             return run;
-        }
+        };
+        self.judge(&format!("{line} [{call}]"), &run);
         if run.status.is_some() {
             self.tally.failed_calls += 1;
         } else {

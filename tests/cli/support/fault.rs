@@ -8,7 +8,6 @@ use super::{Project, Run};
 pub const RENAMES: &str = "?rename,?renameat,renameat2";
 pub const REMOVALS: &str = "?unlink,?rmdir,unlinkat";
 
-#[derive(Clone, Debug)]
 pub struct Fault {
     calls: &'static str,
     effect: String,
@@ -42,12 +41,12 @@ impl Project {
         self.ara_traced(line, fault).0
     }
 
-    /// Also tells whether the fault came about.
-    pub fn ara_traced(&self, line: &str, fault: &Fault) -> (Run, bool) {
+    /// Also gives the call that the fault struck, if it came about.
+    pub fn ara_traced(&self, line: &str, fault: &Fault) -> (Run, Option<String>) {
         let Fault { calls, effect, when, path } = fault;
         let log = tempfile::NamedTempFile::new().unwrap();
         let mut strace = self.program("strace");
-        strace.args(["-f", "-qq", "-b", "execve", "-o"]).arg(log.path());
+        strace.args(["-f", "-qq", "-y", "-b", "execve", "-o"]).arg(log.path());
         strace.args(["-e", &format!("trace={calls}"), "-e", &format!("inject={calls}:{effect}:when={when}")]);
         if let Some(path) = path {
             strace.arg("-P").arg(path);
@@ -55,7 +54,11 @@ impl Project {
         let run = Run::of(strace.arg(env!("CARGO_BIN_EXE_ara")).args(line.split_whitespace()));
         assert!(!run.stderr.contains("strace: "), "{}", run.stderr);
         let trace = std::fs::read(log.path()).unwrap();
-        let has_struck = run.status.is_none() || String::from_utf8_lossy(&trace).contains("(INJECTED)");
-        (run, has_struck)
+        let trace = String::from_utf8_lossy(&trace);
+        let struck = match run.status {
+            Some(_) => trace.lines().find(|line| line.contains("(INJECTED)")),
+            None => Some(trace.lines().rfind(|line| !line.contains("+++")).unwrap_or_default()),
+        };
+        (run, struck.map(|call| format!("{effect}:when={when} {call}")))
     }
 }

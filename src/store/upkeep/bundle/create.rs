@@ -60,7 +60,7 @@ pub fn create(
         advisories: extras.advisories.is_some(),
     };
     let contents = serde_json::to_vec_pretty(&contents).expect("keys are strings");
-    let pending = Pending::new(path).doing("write", path)?;
+    let pending = Pending::tidily(path)?;
     let file = pending.file.try_clone().doing("write", path)?;
     let mut output = Hashing(BufWriter::with_capacity(256 * 1024, file), Hasher::default());
     append(&mut output, CONTENTS, contents.len() as u64, &contents[..]).doing("write", path)?;
