@@ -1,6 +1,6 @@
 //! Holds packages against the advisories of their registries, or of the index.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::index::{Index, Summary};
 use super::record::{self, Advisory};
@@ -27,6 +27,9 @@ pub struct Known {
     pub index: Option<Summary>,
     /// The registries that it answered for, as they have no such service.
     pub unserved: Vec<Url>,
+    /// The names that nobody answered for, and why.
+    pub unchecked: BTreeSet<Name>,
+    faults: Vec<Error>,
 }
 
 /// A package of the graph that an advisory is about.
@@ -38,36 +41,53 @@ pub struct Exposure<'a> {
 impl Auditor<'_> {
     /// `packages` are the registry's. If any of them cannot be asked about, that is an error.
     pub fn ask(&self, packages: &[&PackageId]) -> Result<Known> {
+        let known = self.ask_who_answers(packages)?;
+        known.fault().map_or(Ok(known), Err)
+    }
+
+    /// Goes on after a registry that does not answer, which [`Known::fault`] then tells of.
+    pub fn ask_who_answers(&self, packages: &[&PackageId]) -> Result<Known> {
         let (mut known, mut found) = (Known::default(), Vec::new());
         let mut for_index: Vec<&Name> = Vec::new();
-        let mut fault = Error::new("no advisories have been imported, so there is nothing to audit with offline");
+        let mut unserved = Vec::new();
         if self.settings.offline {
             for_index.extend(packages.iter().map(|id| &id.name));
+            unserved.push(Error::new("no advisories have been imported, so there is nothing to audit with offline"));
         } else {
-            for (registry, asked) in wire::by_registry(self.settings, &mut packages.iter().copied())? {
-                match bulk::ask(self.http, &registry, &asked) {
+            let registry_for = |name: &Name| self.settings.audit_registry(name);
+            for (registry, asked) in wire::by_registry(&registry_for, &mut packages.iter().copied())? {
+                // A login that cannot be used matters only if the registry wants one, and its refusal then says so.
+                let login = self.settings.login_to_audit(&registry).unwrap_or_default();
+                match bulk::ask(self.http, &registry, login, &asked) {
                     Ok(advisories) => found.extend(advisories),
                     Err(error) if wire::is_unserved(&error) => {
-                        fault = Error::new(format!("{registry} has no service for advisories")).note(error.message);
+                        unserved
+                            .push(Error::new(format!("{registry} has no service for advisories")).note(error.message));
                         for_index.extend(asked.keys());
                         known.unserved.push(registry);
                     }
-                    Err(error) if matches!(error.http_status, Some(401 | 403)) => return Err(error),
                     Err(error) => {
-                        return Err(error
-                            .about("cannot audit")
-                            .hint(format!("check the registry's address, and whether it wants a login; {IMPORT}")));
+                        known.unchecked.extend(asked.into_keys().cloned());
+                        known.faults.push(with_advice(error));
                     }
                 }
             }
         }
-        if self.settings.offline || !for_index.is_empty() {
-            let index = Index::open()?.ok_or_else(|| fault.hint(IMPORT))?;
-            for_index.dedup();
-            for name in for_index {
-                found.extend(index.about(name)?);
+        for_index.dedup();
+        if !unserved.is_empty() {
+            match Index::open()? {
+                Some(index) => {
+                    for name in for_index {
+                        found.extend(index.about(name)?);
+                    }
+                    known.index = Some(index.summary);
+                }
+                None => {
+                    known.unserved.clear();
+                    known.unchecked.extend(for_index.into_iter().cloned());
+                    known.faults.extend(unserved.into_iter().map(|fault| fault.hint(IMPORT)));
+                }
             }
-            known.index = Some(index.summary);
         }
         found.into_iter().for_each(|advisory| known.by_name.entry(advisory.name.clone()).or_default().push(advisory));
         known.by_name.values_mut().for_each(|advisories| *advisories = record::merged(std::mem::take(advisories)));
@@ -75,7 +95,20 @@ impl Auditor<'_> {
     }
 }
 
+fn with_advice(error: Error) -> Error {
+    if matches!(error.http_status, Some(401 | 403)) {
+        return error;
+    }
+    error.about("cannot audit").hint(format!("check the registry's address, and whether it wants a login; {IMPORT}"))
+}
+
 impl Known {
+    /// Why this is not all that there is to know.
+    pub fn fault(&self) -> Option<Error> {
+        let (first, others) = self.faults.split_first()?;
+        Some(first.clone().notes(others.iter().map(|other| format!("also: {}", other.message))))
+    }
+
     pub fn about(&self, name: &Name, version: &Version) -> impl Iterator<Item = &Advisory> {
         self.by_name.get(name).into_iter().flatten().filter(|advisory| advisory.affected()(version))
     }

@@ -31,12 +31,14 @@ fn advisory(name: &str, entry: &Value) -> Option<Advisory> {
 }
 
 /// The advisories about any of the versions. An answer of any other shape is an error, never an empty list.
-pub fn ask(http: &Http, registry: &Url, asked: &Asked) -> Result<Vec<Advisory>> {
+pub fn ask(http: &Http, registry: &Url, login: Option<String>, asked: &Asked) -> Result<Vec<Advisory>> {
     let listed = asked
         .iter()
         .map(|(name, versions)| (name.as_str(), versions.iter().map(ToString::to_string).collect::<Value>()));
     let (url, body) = (registry.below("-/npm/v1/security/advisories/bulk"), listed.collect::<Value>().to_string());
-    let answer = json::parse_bytes(&wire::fetch(http, Request::json("POST", url.clone(), &body))?).map_err(|_| {
+    let authorization = login.map(|header| (registry.clone(), header));
+    let request = Request { authorization, ..Request::json("POST", url.clone(), &body) };
+    let answer = json::parse_bytes(&wire::fetch(http, request)?).map_err(|_| {
         Error::new(format!("the answer from {url} was not JSON")).hint("a login page or a proxy may be in the way")
     })?;
     let advisories = || {

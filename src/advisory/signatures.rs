@@ -104,7 +104,9 @@ pub fn verify_signatures(
     counter: &Counter,
 ) -> Result<Verified> {
     let mut verified = Verified::default();
-    for (registry, asked) in wire::by_registry(settings, &mut packages.iter().map(|package| &package.id))? {
+    for (registry, asked) in
+        wire::by_registry(&|name| settings.registry_for(name), &mut packages.iter().map(|package| &package.id))?
+    {
         let (keys, count) = (keys_of(http, &registry)?, asked.values().map(BTreeSet::len).sum());
         if keys.is_empty() {
             verified.unsigned.push((registry, count));

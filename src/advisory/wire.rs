@@ -5,7 +5,6 @@ use std::io::Read;
 
 use flate2::read::MultiGzDecoder;
 
-use crate::config::Settings;
 use crate::error::{Error, Result};
 use crate::format::url::Url;
 use crate::graph::PackageId;
@@ -19,12 +18,12 @@ pub type Asked<'a> = BTreeMap<&'a Name, BTreeSet<&'a Version>>;
 
 /// Sorts packages by their registries, as a private name must reach no other.
 pub fn by_registry<'a>(
-    settings: &Settings,
+    registry_for: &dyn Fn(&Name) -> Result<Url>,
     packages: &mut dyn Iterator<Item = &'a PackageId>,
 ) -> Result<Vec<(Url, Asked<'a>)>> {
     let mut groups: BTreeMap<String, (Url, Asked)> = BTreeMap::new();
     for id in packages {
-        let registry = settings.registry_for(&id.name)?;
+        let registry = registry_for(&id.name)?;
         let (_, asked) = groups.entry(registry.to_string()).or_insert_with(|| (registry, Asked::new()));
         asked.entry(&id.name).or_default().insert(&id.version);
     }

@@ -40,7 +40,6 @@ pub const SYNONYMS: &[Row] = &[
     ("audit", "--audit-level=", "--level="),
     ("config", "--location=project", "--project"),
     ("config", "--location=user", ""),
-    ("publish", "--no-git-checks", ""),
 ];
 
 fn for_command<'a>(rows: &'a [Row], command: Option<&'a str>) -> impl Iterator<Item = &'a Row> + Clone {

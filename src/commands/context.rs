@@ -25,7 +25,7 @@ pub struct Context<'a> {
 
 impl<'a> Context<'a> {
     pub fn new(args: &'a Args) -> Result<Self> {
-        Self::unannounced(args).map(Self::announce)
+        Self::unannounced(args)?.announce()
     }
 
     /// A context that does not yet warn of settings that are not honoured.
@@ -33,11 +33,12 @@ impl<'a> Context<'a> {
         Self::with_settings(args, &args.settings)
     }
 
-    fn announce(self) -> Self {
+    fn announce(self) -> Result<Self> {
         if self.args.command.is_some_and(|command| command.heeds_install_settings()) {
+            self.settings.check_readable()?;
             self.settings.warn_of_not_honoured();
         }
-        self
+        Ok(self)
     }
 
     /// A context that is offline whatever the settings say.
@@ -45,7 +46,7 @@ impl<'a> Context<'a> {
         let offline = KEYS.iter().filter(|key| key.name == "offline").map(|key| (key, "true".to_owned()));
         let mut given = args.settings.clone();
         given.flags.extend(offline);
-        Self::with_settings(args, &given).map(Self::announce)
+        Self::with_settings(args, &given)?.announce()
     }
 
     fn with_settings(args: &'a Args, given: &Given) -> Result<Self> {

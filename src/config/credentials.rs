@@ -10,6 +10,9 @@ use crate::error::{Error, IoContext, Result};
 use crate::format::url::{self, Url};
 use crate::ui;
 
+/// Stands for the scope in the key of credentials that go with every scoped name, and with no other.
+pub(super) const ANY_SCOPE: &str = "@*";
+
 /// A client certificate and its key, as PEM.
 pub struct Identity {
     pub chain: Vec<u8>,
@@ -38,6 +41,11 @@ fn prefixes(url: &Url) -> Vec<String> {
     found
 }
 
+/// The scope of the package that a URL of a registry is about.
+fn scope_in(url: &Url) -> Option<String> {
+    url.effective_path().rsplit('/').skip(1).find(|part| part.starts_with('@')).map(str::to_owned)
+}
+
 impl Settings {
     /// The `Authorization` header that was given for the longest prefix of `url`. The error tells why what was given
     /// cannot be used, which matters only if the server turns out to want it.
@@ -46,9 +54,15 @@ impl Settings {
             return Ok(Some(basic(userinfo)));
         }
         if self.npmrc.iter().any(|entry| entry.is_secret()) && self.may_hear_secrets(url) {
+            let owners = match scope_in(url) {
+                Some(scope) => vec![format!("{scope}:"), format!("{ANY_SCOPE}:"), String::new()],
+                None => vec![String::new()],
+            };
             for prefix in prefixes(url) {
-                if let Some(header) = self.credentials(&prefix)? {
-                    return Ok(Some(header));
+                for owner in &owners {
+                    if let Some(header) = self.credentials(&format!("{prefix}{owner}"))? {
+                        return Ok(Some(header));
+                    }
                 }
             }
         }
@@ -57,11 +71,12 @@ impl Settings {
     }
 
     /// Prefixes name no scheme, so a redirect to plain HTTP must not carry along what was meant for HTTPS.
-    fn may_hear_secrets(&self, url: &Url) -> bool {
+    pub(super) fn may_hear_secrets(&self, url: &Url) -> bool {
         url.is_https() || url.is_loopback() || self.registries().any(|registry| registry.same_origin(url))
     }
 
-    fn credentials(&self, prefix: &str) -> Result<Option<String>> {
+    /// The header for the credentials whose keys start with `prefix`.
+    pub(super) fn credentials(&self, prefix: &str) -> Result<Option<String>> {
         let value = |key: &str| self.npm_value(&format!("{prefix}{key}"));
         if let Some(token) = value("_authToken")? {
             return Ok(Some(format!("Bearer {}", token.trim())));

@@ -2,62 +2,19 @@
 
 use std::path::{Path, PathBuf};
 
-use super::foreign::{self, Found};
+use super::foreign::Surroundings;
 use super::keys::Key;
 use super::layers::{self, Layer};
 use super::npm_keys::{self, Treatment};
-use super::npmrc::{self, Entry};
-use super::tool::{MadeFor, Tool};
+use super::npmrc::Entry;
+use super::ranking::{Npms, Ranked, default_npmrc, npm_variables};
+use super::routes::{Bearing, Stop};
+use super::tool::{self, MadeFor, Tool};
 use super::{Settings, ara_home, path_variable};
 use crate::error::{Error, Result};
 use crate::format::json;
-use crate::format::text::TextFile;
+use crate::format::text::{self, TextFile};
 use crate::{files, limits};
-
-/// The `npm_config_*` variables. The lower-case spelling wins, as in npm.
-fn npm_variables() -> Vec<Entry> {
-    let mut found: Vec<(String, String)> = std::env::vars_os()
-        .filter(|(name, _)| {
-            name.as_encoded_bytes().get(..11).is_some_and(|start| start.eq_ignore_ascii_case(b"npm_config_"))
-        })
-        .filter_map(|(name, value)| {
-            Some((name.into_string().ok()?, value.into_string().ok().filter(|v| !v.is_empty())?))
-        })
-        .collect();
-    found.sort_by(|a, b| b.cmp(a));
-    let entry = |(name, value): (String, String)| {
-        let key = &name[11..];
-        let key = if key.starts_with(['/', '@', '_']) { key.to_owned() } else { key.to_lowercase().replace('_', "-") };
-        Entry::from_environment(key, value, &name)
-    };
-    found.into_iter().map(entry).collect()
-}
-
-fn path_named(entries: &[Entry], key: &str) -> Option<PathBuf> {
-    Some(super::path_from(Path::new(""), entries.iter().find(|entry| entry.key == key)?.value().ok()?))
-}
-
-fn default_npmrc() -> Option<PathBuf> {
-    Some(path_variable("HOME")?.join(".npmrc"))
-}
-
-/// The user's `.npmrc`, then the system's. One that this user may not read is passed over.
-fn outer_npmrc(variables: &[Entry]) -> Result<Vec<Entry>> {
-    let system = path_named(variables, "globalconfig").map(|path| vec![path]).unwrap_or_else(|| {
-        let prefix = path_named(variables, "prefix").or_else(|| files::prefix_of("node"));
-        prefix.map(|prefix| prefix.join("etc/npmrc")).into_iter().chain(["/etc/npmrc".into()]).collect()
-    });
-    let mut entries = Vec::new();
-    for path in path_named(variables, "userconfig")
-        .or_else(default_npmrc)
-        .into_iter()
-        .chain(system)
-        .filter(|path| std::fs::File::open(path).is_ok())
-    {
-        entries.extend(npmrc::read(&path, true)?);
-    }
-    Ok(entries)
-}
 
 fn read_toml(path: &Path, is_manifest: bool) -> Result<Layer> {
     let file = TextFile::read(path, limits::MANIFEST_BYTES)?;
@@ -65,9 +22,10 @@ fn read_toml(path: &Path, is_manifest: bool) -> Result<Layer> {
 }
 
 /// Null if it is missing or broken, which whoever reads the project reports.
-pub fn root_manifest(root: &Path) -> serde_json::Value {
-    let file = TextFile::read(&root.join("package.json"), limits::MANIFEST_BYTES).ok().flatten();
-    file.and_then(|file| json::parse(&file).ok()).unwrap_or_default()
+pub fn root_manifest(root: &Path) -> Result<serde_json::Value> {
+    let path = root.join("package.json");
+    let file = text::read_bytes(&path, limits::MANIFEST_BYTES)?.and_then(|bytes| TextFile::decode(&path, bytes).ok());
+    Ok(file.and_then(|file| json::parse(&file).ok()).unwrap_or_default())
 }
 
 fn not_honoured_among(entries: &[Entry]) -> Vec<String> {
@@ -90,10 +48,28 @@ pub struct Given {
     pub started_in: Option<PathBuf>,
 }
 
+/// The folders that lead from the root to the current one, innermost first.
+fn inner_folders(root: &Path) -> Vec<PathBuf> {
+    let current = std::env::current_dir().unwrap_or_default();
+    current.ancestors().take_while(|dir| dir.starts_with(root) && *dir != root).map(Path::to_owned).collect()
+}
+
+/// The keys of an `.npmrc` that have pnpm get a token or a package in a way of its own.
+fn pnpms_own_routes(entries: &[Entry]) -> Vec<&Entry> {
+    let is_in_force = |(index, entry): &(usize, &Entry)| match entry.key.strip_suffix("tokenHelper") {
+        Some(prefix) => !entries[..*index].iter().any(|other| other.key == format!("{prefix}_authToken")),
+        None => entry.key == "pnpr-server",
+    };
+    entries.iter().enumerate().filter(is_in_force).map(|(_, entry)| entry).collect()
+}
+
 impl Settings {
     /// Where the user's `.npmrc` is, whether or not it exists.
     pub fn user_npmrc(&self) -> Result<PathBuf> {
-        let named = self.npmrc.iter().find(|entry| entry.key == "userconfig" && entry.line == 0);
+        let named = self
+            .npmrc
+            .iter()
+            .find(|entry| entry.key == "userconfig" && (entry.line == 0 || entry.file.ends_with("pnpm/config.yaml")));
         named.and_then(|entry| entry.path().ok()).or_else(default_npmrc).ok_or_else(|| {
             Error::new("there is no place for the user's .npmrc").hint("set HOME or NPM_CONFIG_USERCONFIG")
         })
@@ -101,9 +77,15 @@ impl Settings {
 
     /// `root` is the project's folder, if there is a project.
     pub fn load(command_line: &Given, root: Option<&Path>) -> Result<Self> {
-        let manifest = root.map(root_manifest).unwrap_or_default();
-        let made_for = root.and_then(|root| MadeFor::find(root, &manifest));
-        let tool = made_for.as_ref().map(|made_for| made_for.tool);
+        let manifest = root.map_or(Ok(serde_json::Value::Null), root_manifest)?;
+        let made_for = root.map_or(Ok(None), |root| MadeFor::find(root, &manifest))?;
+        let of_project = match (&made_for, root) {
+            (Some(made_for), _) => Some(made_for.tool),
+            (None, Some(root)) => tool::by_settings_file(root)?,
+            (None, None) => None,
+        };
+        let mut own_tools: Vec<Tool> = command_line.called_as.into_iter().chain(of_project).collect();
+        own_tools.dedup();
         let mut invalid = Vec::new();
 
         let flag = |(key, value): &(String, String)| Entry::from_flag(key, value);
@@ -112,38 +94,59 @@ impl Settings {
         if let Some(flag) = invalid.first() {
             return Err(Error::usage(format!("cannot honour {flag}")).hint("`ara help settings` lists the values"));
         }
-        let variables = [foreign::variables(tool), npm_variables()].concat();
-        let npms = layers::from_npmrc(&variables, &mut invalid)?;
-        let given = [flags, layers::from_variables()?, npms].concat();
-        let variables = [npm_flags, variables].concat();
-
-        let [own_tools, other_tools] = Found::of_user(tool);
-        let outer = [own_tools.entries, outer_npmrc(&variables)?, other_tools.entries].concat();
-        let config = ara_home().ok().map(|home| home.join("config.toml")).filter(|path| path.exists());
-        let mut user = config.map_or(Ok(Layer::new()), |path| read_toml(&path, false))?;
-        user.extend(layers::from_npmrc(&outer, &mut invalid)?);
-
+        let mut given = [flags, layers::from_variables()?].concat();
+        let mut user = ara_home().map_or(Ok(Layer::new()), |home| read_toml(&home.join("config.toml"), false))?;
         let untrusted = layers::find(&given, "untrusted").or(layers::find(&user, "untrusted"));
         let is_trusted = untrusted.is_none_or(|value| value.text == "false");
-        let (mut theirs, mut project) = (Found::default(), Layer::new());
-        if let Some(root) = root {
-            theirs = Found::in_project(root, &manifest, tool, is_trusted);
-            theirs.entries.extend(npmrc::read(&root.join(".npmrc"), is_trusted)?);
-            project = read_toml(&root.join("ara.toml"), true)?;
-            project.extend(layers::from_npmrc(&theirs.entries, &mut invalid)?);
-        }
+        let mut project = root.map_or(Ok(Layer::new()), |root| read_toml(&root.join("ara.toml"), true))?;
 
-        let mut entries = [variables, theirs.entries, outer].concat();
-        foreign::address_credentials(&mut entries, &|registry| registry.is_trusted);
-        let of_npmrc = not_honoured_among(&entries);
-        Ok(Self {
+        let yield_to_files = match command_line.called_as {
+            Some(Tool::Berry) => true,
+            Some(Tool::Pnpm) => made_for.as_ref().is_some_and(MadeFor::is_pnpm_11),
+            _ => false,
+        };
+        let flag_count = npm_flags.len();
+        let npms = Npms { flags: npm_flags, variables: npm_variables(), yield_to_files };
+        let (home, inner) = (path_variable("HOME"), root.map(inner_folders).unwrap_or_default());
+        let around =
+            Surroundings { root, inner: &inner, manifest: &manifest, home: home.as_deref(), is_trusted, is_own: false };
+        let ranked = Ranked::gather(npms, &own_tools, around)?;
+        given.extend(layers::from_npmrc(&ranked.given[flag_count..], &mut invalid)?);
+        project.extend(layers::from_npmrc(&ranked.project, &mut invalid)?);
+        user.extend(layers::from_npmrc(&ranked.user, &mut invalid)?);
+
+        let entries = [ranked.given, ranked.project, ranked.user].concat();
+        let mut rest = ranked.rest;
+        rest.not_honoured.extend(not_honoured_among(&entries).into_iter().chain(invalid));
+        for entry in pnpms_own_routes(&entries) {
+            if own_tools.contains(&Tool::Pnpm) {
+                rest.stops.push(Stop::not_understood(Bearing::Requests, &format!("`{}`", entry.key), &entry.origin()));
+            } else {
+                rest.not_honoured.push(format!("{} ({})", entry.key, entry.origin()));
+            }
+        }
+        let is_registry_trusted =
+            is_trusted || layers::find(&given, "registry").is_some() || layers::find(&project, "registry").is_none();
+        let mut settings = Self {
             made_for,
             called_as: command_line.called_as,
             started_in: command_line.started_in.clone(),
-            not_honoured: [theirs.not_honoured, of_npmrc, invalid, own_tools.not_honoured, other_tools.not_honoured]
-                .concat(),
-            unreadable: theirs.fault.or(own_tools.fault),
+            not_honoured: rest.not_honoured,
+            own_tools,
+            stops: rest.stops,
+            hooks: rest.hooks,
+            unreadable: rest.unreadable,
             ..Self::from_values(layers::merge(&given, &project, &user), entries)
-        })
+        };
+        settings.address_credentials(is_registry_trusted);
+        // Those tools give a member to any range that fits it. A project with a lock of Ara's has made its own choice.
+        let links_by_range = command_line.called_as.is_some() && !settings.own_tools.contains(&Tool::Pnpm);
+        if links_by_range
+            && settings.is_default("link_by_range")
+            && let Some(root) = root
+        {
+            settings.link_by_range = !files::exists(&root.join("ara.lock"))?;
+        }
+        Ok(settings)
     }
 }

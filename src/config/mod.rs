@@ -2,6 +2,7 @@
 
 mod credentials;
 pub mod edit;
+mod environment;
 mod foreign;
 mod keys;
 mod layers;
@@ -9,7 +10,10 @@ mod load;
 mod network;
 pub mod npm_keys;
 pub mod npmrc;
+mod ranking;
+mod registries;
 mod release_limit;
+mod routes;
 pub mod tool;
 
 use std::path::{Path, PathBuf};
@@ -17,10 +21,12 @@ use std::sync::OnceLock;
 use std::time::Duration;
 
 pub use credentials::{Identity, basic_header, credential_prefix, is_under};
+pub use foreign::{berry_rc_name, is_berry_setting};
 pub use keys::{KEYS, Key, Reach, Type};
 pub use layers::Value;
 pub use load::{Given, root_manifest};
 pub use release_limit::ReleaseLimit;
+pub use routes::{Bearing, bearing_of_unknown};
 pub use tool::{MadeFor, Tool};
 
 use crate::error::{Error, Result};
@@ -106,7 +112,12 @@ pub struct Settings {
     pub started_in: Option<PathBuf>,
     /// Each as `key (where)`.
     not_honoured: Vec<String>,
-    /// The fault in a file that may name a registry.
+    /// The tools whose settings count in full: the one that was called, then the project's.
+    own_tools: Vec<Tool>,
+    stops: Vec<routes::Stop>,
+    hooks: Vec<foreign::hooks::Hook>,
+    stops_of_hooks: OnceLock<Vec<routes::Stop>>,
+    /// The fault of another tool's file that is there and could not be read.
     unreadable: Option<Error>,
     fallback_registry: OnceLock<Result<Url>>,
 }
@@ -207,6 +218,10 @@ impl Settings {
             called_as: None,
             started_in: None,
             not_honoured: Vec::new(),
+            own_tools: Vec::new(),
+            stops: Vec::new(),
+            hooks: Vec::new(),
+            stops_of_hooks: OnceLock::new(),
             unreadable: None,
             fallback_registry: OnceLock::new(),
         };
@@ -214,6 +229,25 @@ impl Settings {
             settings.save_prefix.clear();
         }
         settings
+    }
+
+    /// The tool whose rules hold: the one that was called, else the one that the project is made for.
+    pub fn acts_as(&self) -> Option<Tool> {
+        self.own_tools.first().copied()
+    }
+
+    /// From that version on, pnpm publishes by itself and not through npm.
+    pub fn is_pnpm_11(&self) -> bool {
+        self.made_for.as_ref().is_some_and(MadeFor::is_pnpm_11)
+    }
+
+    /// Fails if a file of settings could not be read.
+    pub fn check_readable(&self) -> Result<()> {
+        self.unreadable.clone().map_or(Ok(()), Err)
+    }
+
+    pub fn is_default(&self, key: &str) -> bool {
+        layers::find(&self.values, key).is_none_or(Value::is_default)
     }
 
     pub fn is_from_flag(&self, key: &str) -> bool {

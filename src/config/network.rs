@@ -6,11 +6,11 @@ use std::process::{Command, Stdio};
 
 use super::credentials::basic;
 use super::npmrc::Entry;
+use super::routes::url_in;
 use super::{Settings, variable};
 use crate::error::{Error, Result};
 use crate::files;
 use crate::format::url::Url;
-use crate::spec::Name;
 
 impl Settings {
     /// The registry of unscoped packages.
@@ -23,21 +23,13 @@ impl Settings {
         }
     }
 
-    pub fn registry_for(&self, name: &Name) -> Result<Url> {
-        self.registry_of_scope(name.scope())
-    }
-
-    /// `scope` has its `@`.
-    pub fn registry_of_scope(&self, scope: Option<&str>) -> Result<Url> {
-        if let Some(fault) = &self.unreadable {
-            return Err(fault.clone());
-        }
-        scope.and_then(|scope| self.npm_entry(&format!("{scope}:registry"))).map_or_else(|| self.registry(), url_in)
-    }
-
     pub(super) fn registries(&self) -> impl Iterator<Item = Url> {
-        let scoped = self.npmrc.iter().filter(|entry| entry.key.ends_with(":registry"));
-        scoped.filter_map(|entry| Url::parse(entry.value().ok()?)).chain(self.registry().ok())
+        let is_named = |entry: &&Entry| entry.is_route() && entry.key.ends_with("registry");
+        self.npmrc
+            .iter()
+            .filter(is_named)
+            .filter_map(|entry| Url::parse(entry.value().ok()?))
+            .chain(self.registry().ok())
     }
 
     pub fn github_api(&self) -> Result<Url> {
@@ -94,11 +86,6 @@ impl Settings {
     pub fn inline_cas(&self) -> impl Iterator<Item = &str> {
         self.npmrc.iter().filter(|entry| entry.key == "ca").filter_map(|entry| entry.value().ok())
     }
-}
-
-fn url_in(entry: &Entry) -> Result<Url> {
-    let invalid = || entry.error(format!("`{}` is not a URL", entry.key)).hint("give an http or https URL");
-    Url::parse(entry.value()?).ok_or_else(invalid)
 }
 
 /// Whether one entry of `NO_PROXY` covers `url`.

@@ -52,27 +52,29 @@ pub const MAPPED: &[Mapping] = &[
 ];
 
 /// Keys that are looked up by name where they apply, as are `@scope:registry` and those after `//host/:`.
-pub const READ: &str = "access allow-same-version allow-scripts audit-level auth-type before ca cafile cert certfile commit-hooks cpu dry-run \
-    enable-pre-post-scripts git-tag-version globalconfig https-proxy if-present ignored-built-dependencies \
-    include-workspace-root key keyfile libc message never-built-dependencies node-options noproxy only-built-dependencies os otp \
-    pack-destination preid provenance provenance-file proxy save-exact scope script-shell sign-git-commit sign-git-tag \
-    tag tag-version-prefix userconfig workspace-concurrency";
+pub const READ: &str = "access allow-same-version allow-scripts audit-level auth-type before ca cafile cert certfile \
+    commit-hooks cpu dry-run enable-pre-post-scripts git-checks git-tag-version globalconfig https-proxy if-present \
+    ignore-pnpmfile ignored-built-dependencies include-workspace-root key keyfile libc message \
+    never-built-dependencies node-options noproxy only-built-dependencies os otp pack-destination preid provenance \
+    provenance-file proxy publish-branch save-exact scope script-shell sign-git-commit sign-git-tag \
+    skip-manifest-obfuscation tag tag-version-prefix userconfig workspace-concurrency";
 
 /// Keys that are about another tool's output, cache or commands, or that describe one call of it.
-pub const NO_USE: &str = "_auth all allow-scripts-pending allow-scripts-pin allow-unused-patches allowed-deprecated-versions \
-    always-auth audit browser bypass-2fa cache cache-dir cache-max cache-min call child-concurrency cidr \
-    cleanup-unused-catalogs color confirm-modules-purge dedupe-direct-deps dedupe-injected-deps dedupe-peer-dependents \
-    dedupe-peers depth description diff diff-dst-prefix diff-ignore-all-space diff-name-only diff-no-prefix \
-    diff-src-prefix diff-text diff-unified editor email enable-global-virtual-store expect-result-count expect-results \
-    expires fetch-retry-factor fetch-retry-maxtimeout fetch-retry-mintimeout force foreground-scripts \
-    format-package-lock fund git-checks heading hoist hoist-pattern hoist-workspace-packages \
-    ignore-workspace-root-check include-attestations include-staged init-author-email init-author-name init-author-url \
-    init-license init-module init-private init-type init-version init.author.email init.author.name init.author.url \
-    init.license init.module init.version json location lockfile-version loglevel logs-dir logs-max long \
-    manage-package-manager-versions name node-gyp omit-lockfile-registry-resolved optimistic-repeat-install orgs \
-    orgs-permission package package-import-method package-manager-strict package-manager-strict-version packages \
-    packages-all packages-and-scopes-permission parseable password prefer-dedupe prefer-frozen-lockfile prefer-offline \
-    prefer-workspace-packages prefix progress read-only rebuild-bundle replace-registry-host reporter \
+pub const NO_USE: &str = "_auth all allow-scripts-pending allow-scripts-pin allow-unused-patches \
+    allowed-deprecated-versions always-auth audit browser bypass-2fa cache cache-dir cache-max cache-min call \
+    child-concurrency cidr cleanup-unused-catalogs color confirm-modules-purge dedupe-direct-deps \
+    dedupe-injected-deps dedupe-peer-dependents dedupe-peers depth description diff diff-dst-prefix \
+    diff-ignore-all-space diff-name-only diff-no-prefix diff-src-prefix diff-text diff-unified editor email \
+    enable-global-virtual-store expect-result-count expect-results expires fetch-retry-factor fetch-retry-maxtimeout \
+    fetch-retry-mintimeout force foreground-scripts format-package-lock fund heading hoist hoist-pattern \
+    hoist-workspace-packages ignore-workspace-root-check include-attestations include-staged init-author-email \
+    init-author-name init-author-url init-license init-module init-private init-type init-version init.author.email \
+    init.author.name init.author.url init.license init.module init.version json location lockfile-version loglevel \
+    logs-dir logs-max long manage-package-manager-versions name named-registries node-gyp \
+    omit-lockfile-registry-resolved optimistic-repeat-install orgs orgs-permission package package-import-method \
+    package-manager-strict package-manager-strict-version packages packages-all packages-and-scopes-permission \
+    parseable password pm-on-fail prefer-dedupe prefer-frozen-lockfile prefer-offline prefer-workspace-packages \
+    prefix progress read-only rebuild-bundle registry-supports-time-field replace-registry-host reporter \
     resolve-peers-from-workspace-root save-workspace-protocol sbom-format sbom-type scopes searchexclude searchlimit \
     searchopts searchstaleness shell shell-emulator side-effects-cache store-dir timing token-description unicode \
     update-notifier usage user-agent verify-deps-before-run verify-store-integrity version versions viewer \

@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use super::Tool;
+use super::environment::Environment;
 use crate::error::{Error, Result};
 use crate::format::json;
 use crate::format::text::TextFile;
@@ -24,8 +26,8 @@ pub struct Entry {
     pub line: usize,
     /// False in the files of an untrusted project.
     pub is_trusted: bool,
-    /// Whether it stands for a key in another kind of file.
-    pub is_translated: bool,
+    /// The tool whose own file or variable it was translated from.
+    pub tool: Option<Tool>,
     /// Whether it is one of several, as `key[]=value` is.
     pub is_item: bool,
     /// Whether some of the value comes from the environment.
@@ -33,10 +35,6 @@ pub struct Entry {
 }
 
 type Variables<'a> = &'a dyn Fn(&str) -> Option<String>;
-
-fn variables(is_trusted: bool) -> Variables<'static> {
-    if is_trusted { &|name| std::env::var(name).ok() } else { &|_| None }
-}
 
 impl Entry {
     fn new(key: &str, text: &str, file: &Path, line: usize, variable: Variables) -> Self {
@@ -48,14 +46,14 @@ impl Entry {
             file: file.to_owned(),
             line,
             is_trusted: true,
-            is_translated: false,
+            tool: None,
             is_item: key.ends_with("[]"),
             has_variable: text.contains("${"),
         }
     }
 
-    pub fn translated(key: &str, text: &str, file: &Path, line: usize, is_trusted: bool) -> Self {
-        Self { is_translated: true, ..Self::new(key, text, file, line, variables(is_trusted)) }
+    pub fn translated(key: &str, text: &str, file: &Path, line: usize, environment: &Environment) -> Self {
+        Self::new(key, text, file, line, &|name| environment.get(name))
     }
 
     pub fn from_environment(key: String, value: String, variable: &str) -> Self {
@@ -66,6 +64,15 @@ impl Entry {
 
     pub fn from_flag(key: &str, value: &str) -> Self {
         Self::from_environment(key.to_owned(), value.to_owned(), &format!("--{}", key.replace('/', "")))
+    }
+
+    pub fn is_from_flag(&self) -> bool {
+        self.line == 0 && self.file.as_os_str().as_encoded_bytes().starts_with(b"--")
+    }
+
+    /// The same value under another key.
+    pub fn renamed(&self, key: String) -> Self {
+        Self { key, ..self.clone() }
     }
 
     fn keep_secret(&self) {
@@ -121,12 +128,17 @@ pub fn is_secret(key: &str) -> bool {
     key == "key" || ["_authToken", "_auth", "_password"].iter().any(|end| key.ends_with(end))
 }
 
-/// Reads a file's entries, last line first.
-pub fn read(path: &Path, is_trusted: bool) -> Result<Vec<Entry>> {
-    let Some(file) = TextFile::read(path, limits::MANIFEST_BYTES)? else { return Ok(Vec::new()) };
-    let mut entries = parse(&file, variables(is_trusted));
-    screen(&mut entries, is_trusted);
+/// A file's entries, last line first.
+pub fn entries(file: &TextFile, environment: &Environment) -> Vec<Entry> {
+    let mut entries = parse(file, &|name| environment.get(name));
     entries.reverse();
+    entries
+}
+
+pub fn read(path: &Path, environment: &Environment) -> Result<Vec<Entry>> {
+    let Some(file) = TextFile::read(path, limits::MANIFEST_BYTES)? else { return Ok(Vec::new()) };
+    let mut entries = entries(&file, environment);
+    screen(&mut entries, environment.is_trusted);
     Ok(entries)
 }
 
@@ -189,20 +201,45 @@ fn unquote(text: &str) -> String {
     plain.trim_end().to_owned()
 }
 
-/// Fills in `${VAR}`, `${VAR?}` and `${VAR:-default}`.
+/// A text with its variables filled in. One that is not set stays as it is written.
+pub fn fill_in(text: &str, environment: &Environment) -> String {
+    expand(text, &|name| environment.get(name), &mut None)
+}
+
+/// Splits at the `}` that closes a variable, whose default may hold others.
+fn split_at_closing(text: &str) -> Option<(&str, &str)> {
+    const MOST_NESTED: usize = 8;
+    let mut depth = 0;
+    for (at, c) in text.char_indices() {
+        match c {
+            '{' if depth == MOST_NESTED => break,
+            '{' => depth += 1,
+            '}' if depth == 0 => return Some((&text[..at], &text[at + 1..])),
+            '}' => depth -= 1,
+            _ => {}
+        }
+    }
+    None
+}
+
+/// Fills in `${VAR}`, `${VAR?}`, `${VAR-default}`, and `${VAR:-default}`, to which an empty variable is unset.
 fn expand(text: &str, variable: Variables, missing: &mut Option<String>) -> String {
     let (mut expanded, mut rest) = (String::new(), text);
     while let Some((before, after)) = rest.split_once("${")
-        && let Some((inner, tail)) = after.split_once('}')
+        && let Some((inner, tail)) = split_at_closing(after)
     {
         rest = tail;
         if let Some(before) = before.strip_suffix('\\') {
             expanded += &format!("{before}${{{inner}}}");
             continue;
         }
-        let with_default = inner.split_once(":-").or_else(|| inner.split_once('-')).or_else(|| inner.split_once('?'));
+        let with_default = inner.split_once(['-', '?']);
         let name = with_default.map_or(inner, |(name, _)| name);
-        let value = variable(name).or_else(|| with_default.map(|(_, default)| default.to_owned()));
+        let value = match name.strip_suffix(':') {
+            Some(name) => variable(name).filter(|value| !value.is_empty()),
+            None => variable(name),
+        };
+        let value = value.or_else(|| with_default.map(|(_, default)| expand(default, variable, missing)));
         if value.is_none() {
             *missing = Some(name.to_owned());
         }
@@ -224,8 +261,9 @@ mod tests {
 
     #[test]
     fn values_lose_quotes_and_comments_and_gain_variables() {
-        let read =
-            entries("; note\r\na = \"x;y\" ; why\nb='${SET}'\nc=p\\#q # why\nd\ne=${UNSET?}${UNSET:-z}\nf=${UNSET}");
+        let read = entries(
+            "; note\r\na = \"x;y\" ; why\nb='${SET}'\nc=p\\#q # why\nd\ne=${UNSET?}${UNSET:-${NONE-z}}\nf=${UNSET}",
+        );
         let values: Vec<_> = read.iter().map(|entry| entry.value().ok()).collect();
         assert_eq!(values, [Some("x;y"), Some("v"), Some("p#q"), Some("true"), Some("z"), None]);
     }

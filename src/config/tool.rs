@@ -6,6 +6,9 @@ use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 
+use crate::error::{Error, Result};
+use crate::files;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Tool {
     Npm,
@@ -58,14 +61,22 @@ const TRACES: [(&str, Tool); 7] = [
 
 impl MadeFor {
     /// The tool that the root's manifest names, else the one whose lock is there.
-    pub fn find(root: &Path, manifest: &Value) -> Option<Self> {
-        Self::named_in(manifest).or_else(|| {
-            let tool = match TRACES.iter().find(|(file, _)| root.join(file).exists())?.1 {
-                Tool::Yarn if is_berry(root) => Tool::Berry,
-                tool => tool,
-            };
-            Some(Self { tool, version: tool.current_version().into() })
-        })
+    pub fn find(root: &Path, manifest: &Value) -> Result<Option<Self>> {
+        if let Some(named) = Self::named_in(manifest) {
+            return Ok(Some(named));
+        }
+        for (file, tool) in TRACES {
+            if files::exists(&root.join(file))? {
+                let tool = if tool == Tool::Yarn && is_berry(root)? { Tool::Berry } else { tool };
+                return Ok(Some(Self { tool, version: tool.current_version().into() }));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Whether it is pnpm 11 or later.
+    pub fn is_pnpm_11(&self) -> bool {
+        self.tool == Tool::Pnpm && semver::Version::parse(&self.version).is_ok_and(|version| version.major >= 11)
     }
 
     fn named_in(manifest: &Value) -> Option<Self> {
@@ -82,12 +93,25 @@ impl MadeFor {
     }
 }
 
-fn is_berry(root: &Path) -> bool {
-    let mut head = Vec::new();
-    // A lock that cannot be read is reported by whoever needs it.
-    let _ = std::fs::File::open(root.join("yarn.lock")).and_then(|lock| lock.take(512).read_to_end(&mut head));
+/// Whether a project of Yarn's is one of Yarn 2 or later.
+pub fn is_berry(root: &Path) -> Result<bool> {
+    let (path, mut head) = (root.join("yarn.lock"), Vec::new());
+    match std::fs::File::open(&path).and_then(|lock| lock.take(512).read_to_end(&mut head)) {
+        Err(error) if !files::is_missing(&error) => return Err(Error::io("read", &path, &error)),
+        _ => {}
+    }
     let says = |mark: &str| memchr::memmem::find(&head, mark.as_bytes()).is_some();
-    says("__metadata:") || (!says("lockfile v1") && root.join(".yarnrc.yml").exists())
+    Ok(says("__metadata:") || (!says("lockfile v1") && files::exists(&root.join(".yarnrc.yml"))?))
+}
+
+/// The tool of a project that has no lock yet and names none, by its settings file.
+pub(super) fn by_settings_file(root: &Path) -> Result<Option<Tool>> {
+    for (file, tool) in [(".yarnrc.yml", Tool::Berry), (".yarnrc", Tool::Yarn), ("bunfig.toml", Tool::Bun)] {
+        if files::exists(&root.join(file))? {
+            return Ok(Some(tool));
+        }
+    }
+    Ok(None)
 }
 
 /// Each program of this name on `PATH`, in order.

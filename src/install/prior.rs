@@ -8,7 +8,7 @@ use crate::lock::export::Format;
 use crate::lock::import::Theirs;
 use crate::lock::{self, Header, Lock, Pins};
 use crate::project::Project;
-use crate::spec::Hash;
+use crate::spec::{Dependency, Hash, Range};
 use crate::ui;
 
 #[derive(Default)]
@@ -75,7 +75,26 @@ impl Prior {
             }
             _ => {}
         }
+        prior.keep_links_by_range(project, settings)?;
         Ok(Self { theirs, ..prior })
+    }
+
+    /// A stand-in gives a member to a range that fits it. A first `ara.lock` that has such a link needs the setting.
+    pub fn keep_links_by_range(&mut self, project: &mut Project, settings: &Settings) -> Result<()> {
+        let is_implied = settings.link_by_range && settings.is_default("link_by_range");
+        if !is_implied || self.is_in_place || self.pins.link_by_range {
+            return Ok(());
+        }
+        let fits_member = |dependency: &Dependency| {
+            let Some(member) = project.member_named(&dependency.name) else { return false };
+            Range::parse(&dependency.spec).is_some_and(|range| range.accepts(&project.members[member].version()))
+        };
+        if project.members.iter().flat_map(|member| &member.manifest.dependencies).any(fits_member) {
+            project.members[0].add_setting("workspace", "link_by_range", "true")?;
+            ui::status("members are linked by range, so ara.toml gets link_by_range = true");
+            self.pins.link_by_range = true;
+        }
+        Ok(())
     }
 
     fn of_file(file: TextFile, frozen: bool) -> Result<Self> {

@@ -2,30 +2,32 @@
 
 use serde_json::Value;
 
+use super::Packer;
 use crate::config;
 use crate::error::{Error, Result};
 use crate::format::json::{self, quote, string_entries};
 use crate::format::json_edit;
 use crate::format::toml::{Document, Item};
 use crate::project::{Member, Project};
-use crate::spec::{DependencyKind, Spec, split_name};
+use crate::spec::{DependencyKind, Name, Spec, split_name};
 
 /// What `ara.toml` may hold about the workspace rather than the package.
 const UNPUBLISHED: [&str; 4] = ["workspaces", "catalog", "catalogs", "overrides"];
 
 /// The text of the manifest. It is edited rather than printed anew, as the order of keys in `exports` has meaning.
-pub fn published(project: &Project, member: &Member) -> Result<String> {
+pub fn published(project: &Project, member: &Member, packer: Packer) -> Result<String> {
     let mut text = member.package_json.as_ref().map_or_else(|| "{}\n".into(), |file| file.text.clone());
     add_ara_toml(&mut text, member)?;
     for field in DependencyKind::ALL.map(DependencyKind::field) {
         for (name, spec) in string_entries(&member.json[field]) {
-            let public =
-                public_spec(project, member, name, spec.trim()).map_err(|error| member.point_at(name, error))?;
+            let public = public_spec(project, member, packer, name, spec.trim())
+                .map_err(|error| member.point_at(name, error))?;
             if let Some(public) = public {
                 json_edit::set(&mut text, &[field, name], &quote(&public));
             }
         }
     }
+    packer.edit_manifest(&mut text);
     Ok(text)
 }
 
@@ -65,7 +67,7 @@ fn add_ara_toml(text: &mut String, member: &Member) -> Result<()> {
 }
 
 /// What takes the place of a `workspace:` or `catalog:` spec; `None` for any other.
-fn public_spec(project: &Project, member: &Member, name: &str, spec: &str) -> Result<Option<String>> {
+fn public_spec(project: &Project, member: &Member, packer: Packer, name: &str, spec: &str) -> Result<Option<String>> {
     let from_catalog = match spec.starts_with("catalog:").then(|| Spec::parse(spec)).transpose()? {
         Some(Spec::Catalog(catalog)) => Some(project.catalog_entry(&catalog, name)?),
         _ => None,
@@ -86,7 +88,7 @@ fn public_spec(project: &Project, member: &Member, name: &str, spec: &str) -> Re
             (&project.members[project.member_named(real).or(root).ok_or_else(|| project.unknown_member(real))?], range)
         }
     };
-    let real = target.name()?;
+    let real = packer.new_name(target)?.map_or_else(|| target.name(), Name::parse)?;
     let range = match range {
         "" | "*" | "^" | "~" if target.manifest.version.is_none() && is_installed_by_users(member, name) => {
             return Err(Error::new(format!("the member {real} has no version to put in the place of `{spec}`"))

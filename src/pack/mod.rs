@@ -3,6 +3,7 @@
 mod bundled;
 mod glob;
 mod manifest;
+mod packer;
 mod rules;
 mod select;
 mod tarball;
@@ -18,9 +19,11 @@ use flate2::write::GzEncoder;
 use serde::Serialize;
 
 use crate::error::{Error, IoContext, Result};
+use crate::format::text::TextFile;
 use crate::project::{Member, Project};
 use crate::spec::{Algorithm, Hasher, Integrity, Manifest, Name, Version, parse_version, without_build};
 use crate::store;
+pub use packer::Packer;
 use select::Top;
 pub use tarball::Tarball;
 
@@ -64,8 +67,10 @@ pub struct PackedFile {
 }
 
 /// The name and version that a package needs to have to be packed.
-pub fn identity(member: &Member) -> Result<(Name, Version)> {
-    identity_in(&member.manifest).map_err(|error| error.note(format!("in {}", member.dir.display())))
+pub fn identity(member: &Member, packer: Packer) -> Result<(Name, Version)> {
+    let (name, version) =
+        identity_in(&member.manifest).map_err(|error| error.note(format!("in {}", member.dir.display())))?;
+    Ok((packer.new_name(member)?.map_or(Ok(name), Name::parse)?, version))
 }
 
 fn identity_in(manifest: &Manifest) -> Result<(Name, Version)> {
@@ -85,15 +90,24 @@ fn file_name(name: &Name, version: &Version) -> String {
 }
 
 /// Fails for a member that could not be packed whatever its scripts do.
-pub fn check(project: &Project, member: &Member) -> Result<()> {
-    identity(member).and_then(|_| manifest::published(project, member)).map(drop)
+pub fn check(project: &Project, member: &Member, packer: Packer) -> Result<()> {
+    identity(member, packer).and_then(|_| manifest::published(project, member, packer)).map(drop)
 }
 
 impl Contents {
-    pub fn of(project: &Project, member: &Member) -> Result<Self> {
-        let ((name, version), manifest) = (identity(member)?, manifest::published(project, member)?);
+    pub fn of(project: &Project, member: &Member, packer: Packer) -> Result<Self> {
+        let built = packer.built_package(project, member)?;
+        // The ignore files above a build's folder are there to keep the build out of git.
+        let root = built.as_ref().map_or(&project.root, |built| &built.dir);
+        let member = built.as_ref().unwrap_or(member);
+        let (name, version) = identity(member, packer)?;
+        let manifest = manifest::published(project, member, packer)?;
+        // The files are picked for the entry points that are published.
+        let file = TextFile::new(member.dir.join("package.json"), &manifest);
+        let published = Member::from_files(&member.dir, Some(file), None)?;
         let mut contents = Self { name, version, manifest, files: BTreeMap::new(), bundled: Vec::new() };
-        contents.add("", member, Top::Source { root: &project.root })?;
+        contents.add("", &published, Top::Source { root })?;
+        packer.adjust_files(project, &published, &mut contents.files)?;
         contents.files.insert("package.json".into(), Source::Manifest(contents.manifest.clone()));
         // The tarball of an earlier run would make each run's bytes differ.
         contents.files.remove(&contents.file_name());
@@ -102,7 +116,7 @@ impl Contents {
                 contents.add(&folder, &package, Top::Installed)?;
             } else {
                 contents.add(&folder, &package, Top::Source { root: &package.dir })?;
-                let manifest = Source::Manifest(manifest::published(project, &package)?);
+                let manifest = Source::Manifest(manifest::published(project, &package, Packer::Npm)?);
                 contents.files.insert(format!("{folder}package.json"), manifest);
             }
             contents.bundled.push(package.name()?.to_string());
@@ -113,7 +127,7 @@ impl Contents {
     /// A folder's own files, as `of` would take them. It needs no version, and what it bundles is left to the install.
     pub fn own(project: &Project, member: &Member) -> Result<Self> {
         let as_written = || member.json.to_string();
-        let manifest = manifest::published(project, member).unwrap_or_else(|_| as_written());
+        let manifest = manifest::published(project, member, Packer::Npm).unwrap_or_else(|_| as_written());
         let mut contents = Self {
             name: Name::root(),
             version: member.version(),

@@ -5,12 +5,11 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 
 use super::Client;
-use crate::config::{basic_header, variable};
+use crate::config::{Tool, basic_header, variable};
 use crate::error::{Error, Result};
 use crate::format::time;
 use crate::format::url::{self, Url};
 use crate::net::{Request, Response};
-use crate::source::metadata_url;
 use crate::spec::Name;
 use crate::ui;
 
@@ -79,11 +78,13 @@ impl Client {
         self.change(Request { method: "DELETE", ..Request::get(url) }).map(drop)
     }
 
-    pub fn whoami(&self, registry: &Url) -> Result<String> {
+    pub fn whoami(&self, registry: &Url, scope: Option<&str>) -> Result<String> {
         let (url, log_in) = (registry.below("-/whoami"), ui::offer!("run `ara login --registry {}`", registry));
         let unknown = || Error::new(format!("you are not logged in to {registry}")).hint(&log_in);
-        self.settings.authorization(&url)?.ok_or_else(unknown)?;
-        let (_, answer) = self.read(url).map_err(|e| if e.http_status == Some(401) { e.hint(&log_in) } else { e })?;
+        self.settings.login(registry, scope)?.ok_or_else(unknown)?;
+        let request = self.in_users_name(Request::get(url), registry, scope);
+        let (_, answer) =
+            self.read_by(request).map_err(|e| if e.http_status == Some(401) { e.hint(&log_in) } else { e })?;
         answer["username"].as_str().map(str::to_owned).ok_or_else(unknown)
     }
 
@@ -101,11 +102,31 @@ impl Client {
         secret_in(&self.http.send(&request, Response::json)?.1, "value", &request.url).map(Some)
     }
 
-    /// A token for one package, where a CI job has no other and can prove who it is.
-    pub(super) fn trusted_token(&self, registry: &Url, name: &Name) -> Result<Option<String>> {
-        let package = metadata_url(registry, name);
-        let own = self.settings.authorization(&package).unwrap_or_default().filter(|header| header != PLACEHOLDER);
-        let Some(identity) = own.map_or_else(|| self.identity_token(registry), |_| Ok(None))? else { return Ok(None) };
+    /// The `Authorization` header of an upload. As in npm, a CI job that can prove who it is tries that before any token.
+    pub(super) fn publisher_login(&self, registry: &Url, name: &Name) -> Option<String> {
+        let own =
+            self.settings.login(registry, name.scope()).unwrap_or_default().filter(|header| header != PLACEHOLDER);
+        if own.is_some() && matches!(self.settings.called_as, Some(Tool::Yarn | Tool::Berry | Tool::Bun)) {
+            return own;
+        }
+        match self.trusted_token(registry, name) {
+            Ok(token) => token.map(|token| format!("Bearer {token}")).or(own),
+            Err(error) => {
+                let news =
+                    format!("trusted publishing gave no token for {name}: {} {}", error.message, error.notes.concat());
+                if own.is_some() {
+                    ui::verbose(|| news);
+                } else {
+                    ui::warn(news);
+                }
+                own
+            }
+        }
+    }
+
+    /// A token for one package, in exchange for the job's proof.
+    fn trusted_token(&self, registry: &Url, name: &Name) -> Result<Option<String>> {
+        let Some(identity) = self.identity_token(registry)? else { return Ok(None) };
         let url = registry.below(&format!("-/npm/v1/oidc/token/exchange/package/{}", super::escaped(name)));
         let authorization = Some((url.clone(), format!("Bearer {identity}")));
         let request = Request { authorization, ..Request::json("POST", url, "") };

@@ -52,16 +52,30 @@ impl Client {
 
     /// The text of a JSON answer, and its value.
     pub fn read(&self, url: Url) -> Result<(String, Value)> {
-        let request = Request::get(url).header("accept", "application/json").header("accept-encoding", "gzip");
+        self.read_by(Request::get(url))
+    }
+
+    pub(super) fn read_by(&self, request: Request) -> Result<(String, Value)> {
+        let request = request.header("accept", "application/json").header("accept-encoding", "gzip");
         self.http.send(&request, Response::json)
     }
 
     /// Asks the registry itself, never the cache.
     pub fn listing(&self, registry: &Url, name: &Name) -> Result<Listing> {
-        match self.read(metadata_url(registry, name)) {
+        self.listing_by(Request::get(metadata_url(registry, name)))
+    }
+
+    pub(super) fn listing_by(&self, request: Request) -> Result<Listing> {
+        match self.read_by(request) {
             Err(error) if error.kind == Kind::Absent => Ok(Listing::default()),
             answer => answer.map(|(_, value)| Listing(value)),
         }
+    }
+
+    /// Gives a request the user's login. If that cannot be used, the registry's refusal tells why.
+    pub(super) fn in_users_name<'a>(&self, request: Request<'a>, registry: &Url, scope: Option<&str>) -> Request<'a> {
+        let login = self.settings.login(registry, scope).unwrap_or_default();
+        Request { authorization: login.map(|header| (registry.clone(), header)), ..request }
     }
 
     /// Sends a request that changes something, and gives the JSON of the answer, if it has any.

@@ -24,16 +24,20 @@ fn address(registry: &Url, name: &Name, tag: Option<&str>) -> Url {
 
 impl Client {
     pub fn tags(&self, registry: &Url, name: &Name) -> Result<BTreeMap<String, String>> {
-        let (_, answer) = self.read(address(registry, name, None)).map_err(|error| error.about(name))?;
+        let request = self.in_users_name(Request::get(address(registry, name, None)), registry, name.scope());
+        let (_, answer) = self.read_by(request).map_err(|error| error.about(name))?;
         let tags = json::string_entries(&answer).filter(|(tag, _)| *tag != "_etag");
         Ok(tags.map(|(tag, version)| (tag.to_owned(), version.to_owned())).collect())
     }
 
     pub fn set_tag(&self, registry: &Url, name: &Name, tag: &str, version: &str) -> Result<()> {
-        self.change(Request::json("PUT", address(registry, name, Some(tag)), &json::quote(version))).map(drop)
+        let body = json::quote(version);
+        let request = Request::json("PUT", address(registry, name, Some(tag)), &body);
+        self.change(self.in_users_name(request, registry, name.scope())).map(drop)
     }
 
     pub fn remove_tag(&self, registry: &Url, name: &Name, tag: &str) -> Result<()> {
-        self.change(Request { method: "DELETE", ..Request::get(address(registry, name, Some(tag))) }).map(drop)
+        let request = Request { method: "DELETE", ..Request::get(address(registry, name, Some(tag))) };
+        self.change(self.in_users_name(request, registry, name.scope())).map(drop)
     }
 }

@@ -11,7 +11,6 @@ use crate::net::Request;
 use crate::pack::{Packed, Tarball};
 use crate::source::metadata_url;
 use crate::spec::{Manifest, Name, Version};
-use crate::ui;
 
 pub struct Destination {
     pub registry: Url,
@@ -22,7 +21,7 @@ pub struct Destination {
 }
 
 impl Destination {
-    /// Flags go before the manifest's `publishConfig`, and that before the settings.
+    /// For the tag and the access, flags go before the manifest's `publishConfig`, and that before the settings.
     pub fn of(
         name: &Name,
         manifest: &Value,
@@ -32,16 +31,7 @@ impl Destination {
     ) -> Result<Self> {
         let config = &manifest["publishConfig"];
         let configured = |key: &str| config[key].as_str().map_or_else(|| settings.npm_value(key), |it| Ok(Some(it)));
-        let for_scope = name.scope().and_then(|scope| config[format!("{scope}:registry")].as_str());
-        let yarns = |scope: &str| settings.npm_value(&format!("{scope}:publish-registry"));
-        let yarns = name.scope().map_or(Ok(None), yarns)?.or(yarns("@")?);
-        let registry = match for_scope.or(config["registry"].as_str()).or(yarns) {
-            Some(text) if !settings.is_from_flag("registry") => Url::parse(text).ok_or_else(|| {
-                Error::new(format!("the registry in the publishConfig of {name} is not a URL"))
-                    .hint("give an https URL")
-            })?,
-            _ => settings.registry_for(name)?,
-        };
+        let registry = settings.publish_registry(name, config)?;
         let (is_typed, tag) = (tag.is_some(), tag.or(configured("tag")?).unwrap_or("latest"));
         check_tag(tag, name)?;
         let access = access.or(configured("access")?);
@@ -95,9 +85,9 @@ impl Destination {
 }
 
 impl Client {
-    pub(super) fn put(&self, to: &Destination, tarball: &Tarball, token: Option<String>) -> Result<()> {
+    pub(super) fn put(&self, to: &Destination, tarball: &Tarball, login: Option<String>) -> Result<()> {
         let (url, body) = (metadata_url(&to.registry, &tarball.packed.name), to.document(tarball).to_string());
-        let authorization = token.map(|token| (url.clone(), format!("Bearer {token}")));
+        let authorization = login.map(|header| (url.clone(), header));
         let outcome = self.change(Request { authorization, ..Request::json("PUT", url, &body) });
         outcome.map(drop).map_err(|error| match error.http_status {
             Some(409) => error.hint("a version can be published only once; raise `version` in the manifest"),
@@ -106,26 +96,23 @@ impl Client {
         })
     }
 
+    /// What the registry to publish to has of a package, asked with the login that a publish would use.
+    pub fn listing_at(&self, to: &Destination, name: &Name) -> Result<Listing> {
+        self.listing_by(self.in_users_name(Request::get(metadata_url(&to.registry, name)), &to.registry, name.scope()))
+    }
+
     pub fn publish(&self, to: &Destination, tarball: &Tarball) -> Result<()> {
         let name = &tarball.packed.name;
         let upload = || {
             if to.is_latest_by_default {
                 // Who may publish may not be allowed to read; then the upload is the judge.
-                let listing = self.listing(&to.registry, name).or_else(|error| match error.http_status {
+                let listing = self.listing_at(to, name).or_else(|error| match error.http_status {
                     Some(408 | 429 | 500..) => Err(error),
                     _ => Ok(Listing::default()),
                 })?;
                 to.check_order(&listing, name, &tarball.version)?;
             }
-            let token = self.trusted_token(&to.registry, name).unwrap_or_else(|error| {
-                ui::warn(format!(
-                    "trusted publishing gave no token for {name}: {} {}",
-                    error.message,
-                    error.notes.concat()
-                ));
-                None
-            });
-            self.put(to, tarball, token)
+            self.put(to, tarball, self.publisher_login(&to.registry, name))
         };
         upload().map_err(|error| error.about(format!("cannot publish {}", tarball.packed.id)))
     }

@@ -55,7 +55,7 @@ pub fn npm_config(settings: &Settings) -> BTreeMap<String, (&Entry, String)> {
     /// Secrets, and what is about one call and must not steer those that its scripts make.
     const KEPT_BACK: &str = "otp password if-present include-workspace-root workspace workspaces global";
     let mut variables = BTreeMap::new();
-    for entry in settings.npmrc.iter().filter(|entry| entry.is_trusted && !entry.is_translated) {
+    for entry in settings.npmrc.iter().filter(|entry| entry.is_trusted && entry.tool.is_none()) {
         let Ok(value) = entry.value() else { continue };
         let mapping = MAPPED.iter().find(|mapping| mapping.key == entry.key);
         // As a variable, an entry that lost to another would win in an Ara that the script starts.
@@ -128,6 +128,11 @@ impl<'a> Host<'a> {
     pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
         let mut command = Command::new(program);
         npm_config(self.settings).iter().for_each(|(name, (_, value))| set(&mut command, name, value));
+        if self.is_own
+            && let Some(registry) = self.settings.registry_for_scripts()
+        {
+            set(&mut command, "npm_config_registry", &registry.to_string());
+        }
         if let Ok(Some(options)) = self.settings.npm_value("node-options") {
             set(&mut command, "NODE_OPTIONS", options);
         }

@@ -1,6 +1,7 @@
 //! `pack` and `publish`.
 
 mod manifests;
+mod other_tools;
 mod registry;
 
 use std::collections::BTreeMap;

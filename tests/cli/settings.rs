@@ -1,6 +1,7 @@
 //! Where settings come from, `config` and `completions`.
 
 mod other_tools;
+mod routes;
 
 use crate::support::*;
 

@@ -48,7 +48,8 @@ const FLAGS: &[Row] = &[
     ("version", "--minor", "--to=minor"),
     ("version", "--patch", "--to=patch"),
     ("version", "--prerelease", "--to=prerelease"),
-    ("config", "-g --global -H --home", ""),
+    ("config", "-g --global", ""),
+    ("config", "-H --home", "--home"),
 ];
 
 /// What both have.

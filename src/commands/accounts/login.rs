@@ -66,10 +66,9 @@ fn login(args: &Args) -> Result<u8> {
         changes.set_npmrc(&npmrc, &format!("{scope}:registry"), Some(&registry.to_string()))?;
     }
     changes.save()?;
-    if let Some(other) =
-        context.settings.npm_entry(&key).filter(|entry| entry.file.starts_with(context.root()) && entry.file != npmrc)
-    {
-        ui::warn(format!("in this project, the token at {} goes before the new one", other.origin()));
+    let settings = Context::unannounced(args)?.settings;
+    if let Some(other) = settings.npm_entry(&key).filter(|entry| entry.file != npmrc) {
+        ui::warn(format!("here, the token at {} goes before the new one", other.origin()));
     }
     ui::outcome(format!(
         "Logged in{} on {registry}.",
@@ -84,7 +83,7 @@ fn logout(args: &Args) -> Result<u8> {
     let entry = context.settings.token_entry(&registry).ok_or_else(|| {
         Error::new(format!("you are not logged in to {registry}")).hint("--registry or --scope names another one")
     })?;
-    if entry.has_variable || entry.is_translated {
+    if entry.has_variable || entry.tool.is_some() {
         return Err(entry.error("that token is none that `ara login` wrote").hint("revoke it on the registry's site"));
     }
     match super::client(&context)?.revoke(&registry, entry.value()?) {
@@ -109,7 +108,8 @@ fn logout(args: &Args) -> Result<u8> {
 
 fn whoami(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
-    let name = super::client(&context)?.whoami(&target(&context)?.1)?;
+    let (scope, registry) = target(&context)?;
+    let name = super::client(&context)?.whoami(&registry, scope.as_deref())?;
     if args.has(JSON) {
         ui::json(&name)
     } else {

@@ -1,9 +1,13 @@
+use serde_json::Value;
+
 use crate::cli::flags::{JSON, OTP};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
+use crate::config::Tool;
 use crate::error::{Error, Result};
+use crate::project::Project;
 use crate::registry::check_tag;
-use crate::spec::parse_version;
+use crate::spec::{Name, parse_version};
 use crate::ui;
 
 pub const DIST_TAG: Command = Command {
@@ -16,6 +20,13 @@ pub const DIST_TAG: Command = Command {
     run,
 };
 
+/// That of the project's member with this name, if there is one.
+fn publish_config(context: &Context, name: &Name) -> Result<Value> {
+    let project = Project::load(context.root(), &context.cwd)?;
+    let member = project.members.iter().find(|member| member.json["name"] == name.as_str());
+    Ok(member.map(|member| member.json["publishConfig"].clone()).unwrap_or_default())
+}
+
 fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let (action, words) = match args.words.first().map(String::as_str) {
@@ -25,7 +36,13 @@ fn run(args: &Args) -> Result<u8> {
         _ => ("ls", &args.words[..]),
     };
     let (name, version) = super::package_in(&context, words.first())?;
-    let (client, registry) = (super::client(&context)?, context.settings.registry_for(&name)?);
+    let client = super::client(&context)?;
+    // Berry changes tags where it publishes.
+    let registry = if context.settings.acts_as() == Some(Tool::Berry) && action != "ls" {
+        context.settings.publish_registry(&name, &publish_config(&context, &name)?)?
+    } else {
+        context.settings.registry_for(&name)?
+    };
     match (action, version.and_then(parse_version), words.get(1)) {
         ("ls", _, None) if args.has(JSON) => ui::json(&client.tags(&registry, &name)?),
         ("ls", _, None) => ui::lines(client.tags(&registry, &name)?.iter().map(|(tag, it)| format!("{tag}: {it}"))),

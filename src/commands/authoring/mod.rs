@@ -1,5 +1,6 @@
 //! Commands that start, take over and publish a project.
 
+mod git_checks;
 mod import;
 mod init;
 mod pack;

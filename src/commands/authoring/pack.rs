@@ -3,9 +3,10 @@ use std::io;
 use crate::cli::flags::{DRY_RUN, FILTER, Flag, JSON, RECURSIVE, hidden, valued};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
-use crate::error::Result;
+use crate::config::{Bearing, MadeFor, Settings, Tool};
+use crate::error::{Error, Result};
 use crate::files::Pending;
-use crate::pack::{self, Contents, Packed};
+use crate::pack::{self, Contents, Packed, Packer};
 use crate::project::{Member, Project};
 use crate::{script, ui};
 
@@ -22,9 +23,6 @@ pub const PACK: Command = Command {
     words: Words::Between(0, 1),
     run,
 };
-
-/// Fields that pnpm moves from `publishConfig` into the manifest, and npm does not.
-const PNPM_FIELDS: [&str; 8] = ["directory", "bin", "main", "module", "browser", "exports", "types", "typings"];
 
 /// The members to act on, dependencies first.
 pub fn chosen<'a>(context: &Context, project: &'a Project) -> Result<Vec<&'a Member>> {
@@ -49,13 +47,55 @@ pub fn run_scripts(context: &Context, member: &Member, events: &[&str]) -> Resul
     script::run_lifecycle(member, context.root(), &context.settings, events, &[("npm_command", command.as_ref())])
 }
 
-/// Runs the scripts that come before packing. They may edit the manifest, so it is read again.
-pub fn prepare(context: &Context, member: &Member) -> Result<Member> {
-    run_scripts(context, member, &["prepack", "prepare"])?;
-    let ignored: Vec<_> = PNPM_FIELDS.iter().filter(|key| member.json["publishConfig"].get(key).is_some()).collect();
-    if !ignored.is_empty() {
-        ui::warn(format!("as in npm, these keys of publishConfig have no effect: {}", ui::some_of(ignored, 8)));
+/// The scripts around a pack or a publish.
+pub struct Scripts {
+    pub before_pack: &'static [&'static str],
+    pub before_publish: &'static [&'static str],
+    pub after_publish: &'static [&'static str],
+}
+
+impl Scripts {
+    /// A stand-in runs its tool's. Ara's own commands run npm's, and those that the project's tool adds.
+    pub fn of(settings: &Settings) -> Self {
+        let npms = Self {
+            before_pack: &["prepack", "prepare"],
+            before_publish: &["prepublishOnly", "prepack", "prepare"],
+            after_publish: &["publish", "postpublish"],
+        };
+        let of_yarn = &["prepublish", "prepare", "prepublishOnly", "prepack"];
+        match (settings.acts_as(), settings.called_as.is_some()) {
+            (Some(Tool::Pnpm), _) => {
+                Self { before_publish: &["prepublishOnly", "prepublish", "prepack", "prepare"], ..npms }
+            }
+            (Some(Tool::Berry), true) => {
+                Self { before_pack: &["prepack"], before_publish: &["prepublish", "prepack"], after_publish: &[] }
+            }
+            (Some(Tool::Yarn), true) => Self { before_pack: &["prepack"], before_publish: of_yarn, ..npms },
+            (Some(Tool::Yarn | Tool::Berry), false) => Self { before_publish: of_yarn, ..npms },
+            (Some(Tool::Npm | Tool::Bun) | None, _) => npms,
+        }
     }
+}
+
+/// Fails for a member that could not be packed whatever its scripts do.
+pub fn check(context: &Context, project: &Project, member: &Member) -> Result<()> {
+    context.settings.check(Bearing::Packing)?;
+    let packer = Packer::of(&context.settings);
+    // The settings, and with them the rules, are those of the folder that the command was typed in.
+    if context.settings.called_as.is_none() && !packer.unheeded(member).is_empty() {
+        let tool = MadeFor::find(&project.root, &project.members[0].json)?.map(|made_for| made_for.tool);
+        if matches!(tool, Some(Tool::Pnpm | Tool::Berry)) && tool != context.settings.acts_as() {
+            return Err(Error::new(format!("{} is in a project that packs by other rules", member.dir.display()))
+                .hint("run the command in that folder"));
+        }
+    }
+    pack::check(project, member, packer)
+}
+
+/// Runs the scripts that come before packing. They may edit the manifest, so it is read again.
+pub fn prepare(context: &Context, member: &Member, events: &[&str]) -> Result<Member> {
+    run_scripts(context, member, events)?;
+    Packer::of(&context.settings).warn_of_unheeded(member);
     Ok(Member::read(&member.dir)?.unwrap_or_else(|| member.clone()))
 }
 
@@ -77,10 +117,11 @@ fn run(args: &Args) -> Result<u8> {
     let project = context.project()?;
     let mut members = chosen(&context, &project)?;
     members.retain(|member| !(args.has(RECURSIVE) && is_private(&member.json) && member.manifest.version.is_none()));
-    members.iter().try_for_each(|member| pack::check(&project, member))?;
+    members.iter().try_for_each(|member| check(&context, &project, member))?;
     let mut all = Vec::new();
     for member in members {
-        let contents = Contents::of(&project, &prepare(&context, member)?)?;
+        let prepared = prepare(&context, member, Scripts::of(&context.settings).before_pack)?;
+        let contents = Contents::of(&project, &prepared, Packer::of(&context.settings))?;
         let base = contents.name.as_str().trim_start_matches('@').replace('/', "-");
         let named = args.value(OUT).map(|out| out.replace("%s", &base).replace("%v", &contents.version.to_string()));
         let mut packed = if is_dry_run(&context) {

@@ -1,14 +1,15 @@
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use super::pack::{NO_DRY_RUN, chosen, describe, is_dry_run, is_private, prepare, run_scripts};
+use super::git_checks::{self, GIT_CHECKS, NO_GIT_CHECKS, PUBLISH_BRANCH};
+use super::pack::{NO_DRY_RUN, Scripts, check, chosen, describe, is_dry_run, is_private, prepare, run_scripts};
 use crate::cli::flags::{ACCESS, DRY_RUN, FILTER, Flag, JSON, OTP, RECURSIVE, TAG, hidden};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
 use crate::config::Tool;
 use crate::error::{Error, IoContext, Result};
-use crate::pack::{self, Contents, Packed, Tarball};
+use crate::pack::{self, Contents, Packed, Packer, Tarball};
 use crate::project::{Member, Project};
 use crate::registry::{Client, Destination};
 use crate::spec::Name;
@@ -25,7 +26,7 @@ pub const PUBLISH: Command = Command {
     summary: "Pack the package and upload it to the registry",
     flags: &[
         &[TAG, ACCESS, OTP, DRY_RUN, FILTER, RECURSIVE, JSON],
-        &[NO_DRY_RUN, PROVENANCE, NO_PROVENANCE, TOLERATE_REPUBLISH],
+        &[NO_DRY_RUN, PROVENANCE, NO_PROVENANCE, TOLERATE_REPUBLISH, GIT_CHECKS, NO_GIT_CHECKS, PUBLISH_BRANCH],
     ],
     words: Words::Between(0, 1),
     run,
@@ -34,6 +35,8 @@ pub const PUBLISH: Command = Command {
 struct Publisher<'a> {
     context: &'a Context<'a>,
     client: Client,
+    /// The root whose settings were read.
+    root: PathBuf,
 }
 
 impl Publisher<'_> {
@@ -62,11 +65,14 @@ impl Publisher<'_> {
                     if is_root { "; `ara publish -r` publishes the members" } else { "" },
                 ));
             }
-            pack::check(project, member)?;
-            let (name, version) = pack::identity(member)?;
+            check(self.context, project, member)?;
+            let (name, version) = pack::identity(member, Packer::of(&self.context.settings))?;
             let destination = self.destination(&name, &member.json)?;
+            if member.dir != self.root && !names_registry(&member.json["publishConfig"]) {
+                self.context.settings.check_folder(&member.dir, &name, &destination.registry)?;
+            }
             if is_several || self.context.args.has(TOLERATE_REPUBLISH) {
-                let listing = self.client.listing(&destination.registry, &name)?;
+                let listing = self.client.listing_at(&destination, &name)?;
                 if listing.has(&version) {
                     ui::status(format!("skipped {name}@{version}: the registry has it already"));
                     continue;
@@ -78,9 +84,13 @@ impl Publisher<'_> {
         Ok(due)
     }
 
-    fn upload(&self, tarball: Tarball) -> Result<Packed> {
+    /// `manifest` says where to.
+    fn upload(&self, tarball: Tarball, manifest: &Value) -> Result<Packed> {
         let (context, packed) = (self.context, &tarball.packed);
-        let destination = self.destination(&packed.name, &tarball.manifest)?;
+        if is_private(&tarball.manifest) {
+            return Err(private(&packed.name, ""));
+        }
+        let destination = self.destination(&packed.name, manifest)?;
         if !tarball.version.pre.is_empty() && destination.is_latest_by_default {
             ui::warn(format!("{} is a prerelease, and goes out as `latest`; --tag next keeps it apart", packed.id));
         }
@@ -104,23 +114,31 @@ impl Publisher<'_> {
     }
 
     fn publish_member(&self, project: &Project, member: &Member) -> Result<Packed> {
-        let (context, mut bytes) = (self.context, Vec::new());
-        run_scripts(context, member, &["prepublishOnly"])?;
-        Contents::of(project, &prepare(context, member)?)?.write(&mut bytes)?;
+        let (context, scripts) = (self.context, Scripts::of(&self.context.settings));
+        let prepared = prepare(context, member, scripts.before_publish)?;
+        let mut bytes = Vec::new();
+        Contents::of(project, &prepared, Packer::of(&context.settings))?.write(&mut bytes)?;
         run_scripts(context, member, &["postpack"])?;
-        let packed = self.upload(Tarball::read(bytes, None, u64::MAX)?)?;
-        run_scripts(context, member, if is_dry_run(context) { &[] } else { &["publish", "postpublish"] })?;
+        let tarball = Tarball::read(bytes, None, u64::MAX)?;
+        // A manifest that a build wrote may lack the registry that the member's own names.
+        let mut config = prepared.json["publishConfig"].as_object().cloned().unwrap_or_default();
+        config.extend(tarball.manifest["publishConfig"].as_object().cloned().unwrap_or_default());
+        let packed = self.upload(tarball, &json!({ "publishConfig": config }))?;
+        run_scripts(context, member, if is_dry_run(context) { &[] } else { scripts.after_publish })?;
         Ok(packed)
     }
 
     fn publish_file(&self, path: &Path) -> Result<Packed> {
         let bytes = std::fs::read(path).doing("read", path)?;
         let tarball = Tarball::read(bytes, None, self.context.settings.max_unpacked_size);
-        match tarball.map_err(|error| error.about(path.display()))? {
-            tarball if is_private(&tarball.manifest) => Err(private(&tarball.packed.name, "")),
-            tarball => self.upload(tarball),
-        }
+        let tarball = tarball.map_err(|error| error.about(path.display()))?;
+        let manifest = tarball.manifest.clone();
+        self.upload(tarball, &manifest)
     }
+}
+
+fn names_registry(config: &Value) -> bool {
+    crate::format::json::entries(config).any(|(key, _)| key.ends_with("registry"))
 }
 
 fn private(name: &Name, more: &str) -> Error {
@@ -130,12 +148,14 @@ fn private(name: &Name, more: &str) -> Error {
 
 fn run(args: &Args) -> Result<u8> {
     let mut context = Context::new(args)?;
+    let root = context.root().to_owned();
     let file = args.words.first().map(Path::new).filter(|path| !path.is_dir());
     if let Some(dir) = args.words.first().filter(|_| file.is_none()) {
         context.move_to_package(dir.as_ref())?;
     }
+    git_checks::check(&context)?;
     let client = Client::new(&context.settings, args.value(OTP), context.is_interactive())?;
-    let publisher = Publisher { context: &context, client };
+    let publisher = Publisher { context: &context, client, root };
     let all: Vec<Packed> = match file {
         Some(file) => vec![publisher.publish_file(file)?],
         None => {

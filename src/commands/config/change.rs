@@ -2,10 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{PROJECT, plain_name};
+use super::{PROJECT, plain_name, yarnrc};
 use crate::commands::context::Context;
 use crate::config::npm_keys::{self, MAPPED, Treatment};
-use crate::config::{self, KEYS, Key, Reach, Type, edit, npmrc};
+use crate::config::{self, KEYS, Key, Reach, Tool, Type, edit, npmrc};
 use crate::error::{Error, Kind, Result, closest};
 use crate::format::text::TextFile;
 use crate::format::toml::{self, Document};
@@ -59,6 +59,13 @@ fn check_npm_value(name: &str, value: &str) -> Result<()> {
     Ok(())
 }
 
+/// Whether a key that npm does not have is a route of another kind of file. Others may be for a package's script.
+fn is_dead_route(context: &Context, name: &str) -> bool {
+    let top = name.split(['.', '[']).next().unwrap_or(name);
+    let is_of_a_tool = config::is_berry_setting(top) || context.settings.called_as == Some(Tool::Pnpm);
+    is_of_a_tool && !npmrc::is_secret(name) && config::bearing_of_unknown(&npm_keys::kebab_case(top)).is_some()
+}
+
 /// One key that is set or deleted, and the files in which that may happen.
 struct Change<'a> {
     name: &'a str,
@@ -95,6 +102,10 @@ impl<'a> Change<'a> {
             return Err(Error::usage(format!("there is no setting `{name}`")).hint(similar.unwrap_or_else(|| {
                 "`ara help settings` lists them; a key for a script goes into .npmrc by hand".into()
             })));
+        }
+        if !is_npms && value.is_some() && is_dead_route(context, name) {
+            return Err(Error::usage(format!("Ara cannot set `{name}`, and no tool would read it from .npmrc"))
+                .hint("the keys `registry`, `@SCOPE:registry` and `//HOST/:_authToken` name registries and tokens"));
         }
         if let Some(value) = value {
             if npmrc::is_secret(name) {
@@ -148,6 +159,13 @@ fn report(context: &Context, name: &str, path: &Path, value: Option<&str>) -> Re
 
 pub fn change(context: &Context, is_set: bool, words: &[String]) -> Result<u8> {
     let incomplete = || Error::usage("a key or its value is missing").hint("type `set KEY VALUE` or `delete KEY`");
+    match (is_set, words) {
+        (true, [name, value]) if yarnrc::has(context, name) => {
+            return yarnrc::change(context, name, Some(value)).map(|()| 0);
+        }
+        (false, [name]) if yarnrc::has(context, name) => return yarnrc::change(context, name, None).map(|()| 0),
+        _ => {}
+    }
     let mut rest = words.iter().map(String::as_str);
     let mut changes = Vec::new();
     while let Some(word) = rest.next() {

@@ -1,23 +1,25 @@
 mod change;
+mod yarnrc;
 
 use serde::Serialize;
 
 use super::context::Context;
-use crate::cli::flags::{Flag, JSON, switch};
+use crate::cli::flags::{Flag, JSON, hidden, switch};
 use crate::cli::{Args, Command, Words};
-use crate::config::Settings;
 use crate::config::npm_keys::{self, Treatment};
+use crate::config::{Bearing, Settings};
 use crate::error::{Error, Result, closest};
 use crate::ui;
 
 const PROJECT: Flag = switch("project", "Change the project's file instead of yours");
+const HOME: Flag = hidden("home");
 
 pub const CONFIG: Command = Command {
     name: "config",
     aliases: &[],
     usage: "[get|set|delete KEY [VALUE]]",
     summary: "Show the settings and where each comes from, or change one",
-    flags: &[&[PROJECT, JSON]],
+    flags: &[&[PROJECT, JSON, HOME]],
     words: Words::ANY,
     run,
 };
@@ -56,7 +58,13 @@ fn plain_name(typed: &str) -> String {
 }
 
 fn get(context: &Context, key: &str) -> Result<Shown> {
+    let translated = context.settings.called_as.and_then(|_| yarnrc::registry_key(key));
+    let key = translated.as_deref().unwrap_or(key);
     let (settings, plain) = (&context.settings, plain_name(key));
+    // Scripts hand this answer to other programs.
+    if key.ends_with("registry") {
+        settings.check(Bearing::Requests)?;
+    }
     let mut all = all(settings);
     let of_npmrc = || {
         let entry = settings.npm_entry(key)?;

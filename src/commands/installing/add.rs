@@ -46,6 +46,8 @@ pub fn add(context: &Context, project: &mut Project, members: &[usize], options:
         .iter()
         .filter(is_new)
         .filter_map(registry_want)
+        // The registry must not hear a member's name unless it is to give that package.
+        .filter(|(name, _)| project.member_named(name.as_str()).is_none())
         .for_each(|(name, want)| session.metadata.prefetch(name, want));
 
     let (mut names, examined) = (Vec::new(), Counter::of(requests.len()));
@@ -57,6 +59,7 @@ pub fn add(context: &Context, project: &mut Project, members: &[usize], options:
         examined.tick();
     }
     drop(progress);
+    prior.keep_links_by_range(project, &context.settings)?;
     let named = |is_on: bool| if is_on { Names::These(names.clone()) } else { Names::None };
     let options = Options { refresh: named(anew), force: named(args.has(FORCE)), ..options };
     install::run(project, &session, prior, &options)

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use crate::cli::flags::{RANGE, SAVE_EXACT};
 use crate::commands::context::Context;
+use crate::config::{self, Tool};
 use crate::error::{Error, Kind, Result};
 use crate::graph::{Origin, PackageId};
 use crate::lock::{Dependent, Pins};
@@ -12,8 +13,7 @@ use crate::source::Session;
 use crate::spec::{
     Dependency, DependencyKind, Location, Name, Request, Spec, Version, Want, split_name, without_build,
 };
-use crate::ui;
-use crate::{config, files};
+use crate::{files, ui};
 
 pub struct Adder<'a> {
     pub context: &'a Context<'a>,
@@ -48,7 +48,10 @@ impl Adder<'_> {
         for &index in members {
             let Addition { name, spec, picked } = match standing_entry(&self.project.members[index], request) {
                 Some(entry) => self.keep(entry, index)?,
-                None => self.examine(request, index)?,
+                None => match self.of_member(request, index)? {
+                    Some(addition) => addition,
+                    None => self.examine(request, index)?,
+                },
             };
             let dependent = Dependent::of(&self.project.id_of(index)?);
             let member = &mut self.project.members[index];
@@ -84,6 +87,41 @@ impl Adder<'_> {
         let mut versions =
             pins.filter(|pin| pin.id.origin == Origin::Registry && pin.id.name == *real).map(|pin| &pin.id.version);
         Ok(versions.find(|version| want.range().is_none_or(|range| range.accepts(version))).cloned())
+    }
+
+    /// The entry for a name that a member has, where the project's tool takes the member and asks no registry.
+    fn of_member(&mut self, request: &Request, dependent: usize) -> Result<Option<Addition>> {
+        let Spec::Registry { alias_of: None, want } = &request.spec else { return Ok(None) };
+        let Some(name) = request.name.clone() else { return Ok(None) };
+        let Some(member) = self.project.member_named(name.as_str()).filter(|member| *member != dependent) else {
+            return Ok(None);
+        };
+        let version = self.project.members[member].version();
+        // To Berry a tag is no reason to ask the registry either.
+        let is_bare =
+            request.text.is_empty() || (want.range().is_none() && self.context.settings.acts_as() == Some(Tool::Berry));
+        if !is_bare && !want.range().is_some_and(|range| range.accepts(&version)) {
+            return Ok(None);
+        }
+        let settings = &self.context.settings;
+        let by_range = settings.link_by_range || self.pins.link_by_range;
+        let is_undecided = settings.is_default("link_by_range");
+        let range = self.saved_range(&request.text, want, &version)?;
+        let sign = if range.starts_with(['^', '~']) { &range[..1] } else { "*" };
+        let spec = match settings.acts_as() {
+            Some(Tool::Berry) if is_bare => format!("workspace:{sign}"),
+            Some(Tool::Pnpm) if by_range && is_bare => format!("workspace:{sign}"),
+            Some(Tool::Bun) if by_range || is_undecided => "workspace:*".to_owned(),
+            _ if by_range => range,
+            Some(Tool::Npm | Tool::Yarn | Tool::Berry) if is_undecided => {
+                self.project.members[0].add_setting("workspace", "link_by_range", "true")?;
+                ui::status(format!("{name} is a member, so ara.toml gets link_by_range = true"));
+                self.pins.link_by_range = true;
+                range
+            }
+            _ => return Ok(None),
+        };
+        Ok(Some(Addition { name, spec, picked: None }))
     }
 
     fn pick(&self, name: &Name, want: &Want) -> Result<Version> {

@@ -130,6 +130,9 @@ fn fix(context: &Context, level: Level) -> Result<u8> {
         let lock = context.lock()?;
         let (session, packages) = (context.session(Names::All)?, published(context, &lock)?);
         let examination = Examination::of(&session, &lock.graph, &packages, &ignored)?;
+        if !examination.is_complete() {
+            return examination.report(level, context.args.has(JSON), None);
+        }
         let auditor = Auditor { settings: &context.settings, http: &session.http };
         let plan =
             Plan::new(&lock.graph, &examination.exposed(), &examination.releases, (&auditor, &ignored), &|id| {

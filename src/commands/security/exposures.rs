@@ -50,7 +50,12 @@ impl<'a> Examination<'a> {
     /// `packages` are those of `graph` that are to be asked about.
     pub fn of(session: &Session, graph: &'a Graph, packages: &'a [usize], ignored: &'a Ignored) -> Result<Self> {
         let ids: Vec<&PackageId> = packages.iter().map(|index| &graph[*index].id).collect();
-        let known = Auditor { settings: &session.settings, http: &session.http }.ask(&ids)?;
+        let known = Auditor { settings: &session.settings, http: &session.http }.ask_who_answers(&ids)?;
+        if let Some(fault) = known.fault()
+            && known.exposures(graph, packages).is_empty()
+        {
+            return Err(fault);
+        }
         let names: BTreeSet<&Name> =
             known.exposures(graph, packages).iter().map(|one| &graph[one.package].id.name).collect();
         // Without a name's metadata the advisory still stands, and may name its own fix.
@@ -58,6 +63,11 @@ impl<'a> Examination<'a> {
         let versions = |name: &Name| Some((name.clone(), session.metadata.versions(name).ok()?));
         let releases = Releases(names.into_iter().filter_map(versions).collect::<BTreeMap<_, _>>());
         Ok(Self { graph, packages, ignored, known, releases, is_offline: session.settings.offline })
+    }
+
+    /// Whether every registry has answered.
+    pub fn is_complete(&self) -> bool {
+        self.known.fault().is_none()
     }
 
     /// Those that count, and those that are ignored.
@@ -116,6 +126,9 @@ impl<'a> Examination<'a> {
             if !ignored.is_empty() {
                 report["ignored"] = all(&ignored);
             }
+            if !self.is_complete() {
+                report["unchecked"] = json!(self.known.unchecked);
+            }
             if fixing.is_some() {
                 report["fixed"] = fixed
                     .map(|(name, from, to)| json!({ "name": name, "from": from.to_string(), "to": to.to_string() }))
@@ -128,7 +141,11 @@ impl<'a> Examination<'a> {
             ui::lines(found.iter().rev().flat_map(|one| self.lines(one)));
             let count = if found.len() == 1 { "1 advisory".into() } else { format!("{} advisories", found.len()) };
             let aside = if ignored.is_empty() { String::new() } else { format!(", and {} ignored", ignored.len()) };
-            ui::outcome(format!("{count} about {}{aside}", ui::count(self.packages.len(), "package")));
+            let checked = self.packages.iter().filter(|it| !self.known.unchecked.contains(&self.graph[**it].id.name));
+            ui::outcome(format!("{count} about {}{aside}", ui::count(checked.count(), "package")));
+        }
+        if let Some(fault) = self.known.fault() {
+            return Err(fault.note(format!("not checked: {}", ui::some_of(&self.known.unchecked, 5))));
         }
         for Exposure { package, advisory } in &ignored {
             let reason = self

@@ -15,7 +15,7 @@ use crate::cli::Args;
 use crate::cli::dialect::{self, Call, Purpose};
 use crate::cli::flags::{AT_LEAST, DIRECTORY, FROZEN, FROZEN_IN_CI, GLOBAL, JSON, PREFIX};
 use crate::config::npm_keys::lists;
-use crate::config::tool::{is_ara, programs_named, real_program};
+use crate::config::tool::{is_ara, is_berry, programs_named, real_program};
 use crate::config::{self, MadeFor, StandIns, Tool};
 use crate::error::{Error, IoContext, Kind, Result};
 use crate::script::{self, stand_ins};
@@ -31,9 +31,20 @@ pub struct StandIn {
     verb: Option<&'static str>,
 }
 
-fn made_for_here() -> Option<MadeFor> {
-    let root = project::find_root(&std::env::current_dir().ok()?).ok()??;
-    MadeFor::find(&root, &config::root_manifest(&root))
+fn root_here() -> Result<Option<PathBuf>> {
+    project::find_root(&std::env::current_dir().doing("find", "the current folder".as_ref())?)
+}
+
+fn made_for_here() -> Result<Option<MadeFor>> {
+    let Some(root) = root_here()? else { return Ok(None) };
+    MadeFor::find(&root, &config::root_manifest(&root)?)
+}
+
+fn is_berry_here() -> Result<bool> {
+    match made_for_here()? {
+        Some(made_for) => Ok(made_for.tool == Tool::Berry),
+        None => root_here()?.map_or(Ok(false), |root| is_berry(&root)),
+    }
 }
 
 /// Whether a `run` of Bun's names a file for its runtime.
@@ -102,7 +113,7 @@ impl StandIn {
     }
 
     pub fn answer(mut self, arguments: &[OsString]) -> Result<u8> {
-        if self.tool == Tool::Yarn && made_for_here().is_some_and(|made_for| made_for.tool == Tool::Berry) {
+        if self.tool == Tool::Yarn && is_berry_here()? {
             self.tool = Tool::Berry;
         }
         let started_in = std::env::current_dir().doing("find", "the current folder".as_ref())?;
@@ -132,7 +143,7 @@ impl StandIn {
             ));
         }
         if call.purpose == Purpose::Version {
-            let made_for = made_for_here().filter(|made_for| made_for.tool == self.tool);
+            let made_for = made_for_here()?.filter(|made_for| made_for.tool == self.tool);
             ui::line(made_for.as_ref().map_or(self.tool.current_version(), |made_for| &made_for.version));
             return Ok(0);
         }

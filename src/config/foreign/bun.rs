@@ -1,9 +1,14 @@
-//! The `[install]` table of `bunfig.toml`. The rest of that file is for Bun's runtime.
+//! Bun's settings: the `[install]` table of `bunfig.toml`, its variables, and the env files that may hold them.
+
+use std::path::Path;
 
 use serde_json::Value;
 
-use super::{NO_SCOPE, Reader, texts};
+use super::{Found, Reader, Surroundings, ToolSettings, texts};
+use crate::config::environment::{Environment, assignments};
 use crate::config::npm_keys::{lists, span};
+use crate::config::routes::NO_SCOPE;
+use crate::config::{Tool, npmrc};
 use crate::error::Result;
 use crate::format::json;
 use crate::format::toml::Document;
@@ -21,6 +26,59 @@ const RENAMED: [(&str, &str); 9] = [
 ];
 const NO_USE: &str =
     "auto cache concurrentScripts globalBinDir globalDir hoistPattern logLevel prefer saveTextLockfile";
+/// Those that an install loads, whatever `NODE_ENV` says. The later go before the earlier.
+const ENV_FILES: [&str; 4] = [".env", ".env.production", ".env.local", ".env.production.local"];
+const VARIABLES: [(&str, &str); 6] = [
+    ("BUN_CONFIG_REGISTRY", "registry"),
+    ("NPM_CONFIG_REGISTRY", "registry"),
+    ("npm_config_registry", "registry"),
+    ("BUN_CONFIG_TOKEN", "@:_authToken"),
+    ("NPM_CONFIG_TOKEN", "@:_authToken"),
+    ("npm_config_token", "@:_authToken"),
+];
+
+pub fn read(around: &Surroundings) -> ToolSettings {
+    let mut all = ToolSettings::default();
+    let mut users = Environment::new(true);
+    if around.is_own
+        && around.is_trusted
+        && let Some(root) = around.root
+    {
+        for name in ENV_FILES {
+            load_env_file(&root.join(name), &mut users, &mut all.project);
+        }
+        all.environment = Some(users.clone());
+    }
+    for (name, key) in VARIABLES {
+        // The process's own are read as npm's.
+        let is_npms = name.eq_ignore_ascii_case("npm_config_registry") && std::env::var_os(name).is_some();
+        if !is_npms && let Some(text) = users.get(name).filter(|text| !text.is_empty()) {
+            all.variables.read_variable(Tool::Bun, name, &users, &|reader| reader.add(name, key, &text));
+        }
+    }
+    if let Some(root) = around.root {
+        let projects = if around.is_trusted { users.clone() } else { Environment::new(false) };
+        all.project.read(Tool::Bun, &root.join("bunfig.toml"), &projects, bunfig);
+    }
+    for dir in around.config_home().as_deref().into_iter().chain(around.home) {
+        all.user.read(Tool::Bun, &dir.join(".bunfig.toml"), &users, bunfig);
+    }
+    all
+}
+
+/// The process's own variables go before the file's.
+fn load_env_file(path: &Path, environment: &mut Environment, found: &mut Found) {
+    // A Python environment is often a folder of that name, and a password manager's pipe would wait.
+    if matches!(crate::files::is_file(path), Ok(false)) {
+        return;
+    }
+    let Some(file) = found.open_env_file(path) else { return };
+    for (name, value) in assignments(&file) {
+        if std::env::var_os(name).is_none() {
+            environment.set(name, npmrc::fill_in(&with_braces(value), environment));
+        }
+    }
+}
 
 /// Bun writes a variable as `$NAME` too.
 fn with_braces(text: &str) -> String {
@@ -32,6 +90,13 @@ fn with_braces(text: &str) -> String {
 
 /// A registry is its URL, or a table that has credentials too.
 fn registry(reader: &mut Reader, written: &str, scope: &str, registry: &Value) {
+    if !registry.is_string() {
+        for (key, value) in reader.table(written, registry) {
+            if !lists("url token username password", key) || !value.is_string() {
+                reader.stop(key);
+            }
+        }
+    }
     let field = |name: &str| registry[name].as_str().map(with_braces);
     if let Some(url) = registry.as_str().map(with_braces).or_else(|| field("url")) {
         let key = if scope == NO_SCOPE { "registry".into() } else { format!("{scope}:registry") };
@@ -50,7 +115,7 @@ pub fn bunfig(reader: &mut Reader) -> Result<()> {
         match key.as_str() {
             "registry" => registry(reader, key, NO_SCOPE, value),
             "scopes" => {
-                for (scope, value) in json::entries(value) {
+                for (scope, value) in reader.table(key, value) {
                     registry(reader, scope, &format!("@{}", scope.trim_start_matches('@')), value);
                 }
             }

@@ -1,7 +1,10 @@
-//! The settings files of pnpm, Yarn and Bun, each translated into the entries that an `.npmrc` would have.
+//! The files and variables of pnpm, Yarn and Bun, each translated into the entries that an `.npmrc` would have.
 
+mod berry;
 mod bun;
+pub mod hooks;
 mod pnpm;
+mod tokens;
 mod yarn;
 
 use std::path::{Path, PathBuf};
@@ -9,33 +12,104 @@ use std::path::{Path, PathBuf};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::Value;
 
+pub use berry::{is_setting as is_berry_setting, rc_name as berry_rc_name};
+
+use super::environment::Environment;
 use super::npm_keys::{self, Treatment};
 use super::npmrc::{self, Entry};
+use super::routes::{self, Bearing, Stop};
 use super::tool::Tool;
 use crate::error::{Error, Result};
-use crate::format::text::{TextFile, line_at};
-use crate::format::url::Url;
+use crate::format::text::{self, TextFile, line_at};
 use crate::limits::MANIFEST_BYTES;
+use hooks::Hook;
 
-/// Stands for the scope in the keys of credentials that are for the default registry.
-const NO_SCOPE: &str = "@";
-
-/// What some files held.
+/// What some files or variables held.
 #[derive(Default)]
 pub struct Found {
     pub entries: Vec<Entry>,
     /// Each as `key (file)`.
     pub not_honoured: Vec<String>,
-    /// A file that could not be read. It may name a private registry, so no other is asked in its place.
-    pub fault: Option<Error>,
+    pub stops: Vec<Stop>,
+    /// The fault of a file that is there and could not be opened or read.
+    pub unreadable: Option<Error>,
+    pub hooks: Vec<Hook>,
+}
+
+/// Where to look for a tool's settings.
+#[derive(Clone, Copy)]
+pub struct Surroundings<'a> {
+    pub root: Option<&'a Path>,
+    /// The folders inside the root that lead to the current one, innermost first.
+    pub inner: &'a [PathBuf],
+    pub manifest: &'a Value,
+    pub home: Option<&'a Path>,
+    /// Whether the project is.
+    pub is_trusted: bool,
+    /// Whether the tool was called, or the project is made for it.
+    pub is_own: bool,
+}
+
+/// All that one tool has been told.
+#[derive(Default)]
+pub struct ToolSettings {
+    pub variables: Found,
+    pub project: Found,
+    /// Those of the user's files whose routes the tool puts before the project's `.npmrc`.
+    pub user: Found,
+    /// Those that it puts between the project's `.npmrc` and the user's.
+    pub user_below: Found,
+    /// What counts only where nothing else does.
+    pub last: Found,
+    /// For the project's `.npmrc`, if the tool loads env files for it.
+    pub environment: Option<Environment>,
+}
+
+impl Surroundings<'_> {
+    fn config_home(&self) -> Option<PathBuf> {
+        super::path_variable("XDG_CONFIG_HOME").or_else(|| Some(self.home?.join(".config")))
+    }
+
+    /// The folders above the root, in which Yarn looks too.
+    fn outer(&self) -> Vec<&Path> {
+        match self.root {
+            Some(root) if self.is_own => root.ancestors().skip(1).filter(|dir| Some(*dir) != self.home).collect(),
+            _ => Vec::new(),
+        }
+    }
+}
+
+impl ToolSettings {
+    pub fn read(tool: Tool, around: &Surroundings) -> Self {
+        match tool {
+            Tool::Npm => Self::default(),
+            Tool::Pnpm => pnpm::read(around),
+            Tool::Yarn => yarn::read(around),
+            Tool::Berry => berry::read(around),
+            Tool::Bun => bun::read(around),
+        }
+    }
+
+    /// Adds the settings of a tool that ranks lower.
+    pub fn append(&mut self, other: Self) {
+        self.variables.append(other.variables);
+        self.project.append(other.project);
+        self.user.append(other.user);
+        self.user_below.append(other.user_below);
+        self.last.append(other.last);
+        self.environment = self.environment.take().or(other.environment);
+    }
 }
 
 type Translate = fn(&mut Reader) -> Result<()>;
 
-/// One file on its way into a [`Found`].
+/// One file or variable on its way into a [`Found`].
 struct Reader<'a> {
+    tool: Tool,
+    /// For a variable, the path is its name.
     file: &'a TextFile,
-    is_trusted: bool,
+    is_variable: bool,
+    environment: &'a Environment,
     found: &'a mut Found,
 }
 
@@ -50,10 +124,23 @@ fn texts(value: &Value) -> Vec<String> {
 }
 
 impl Reader<'_> {
+    fn line_of(&self, written: &str) -> usize {
+        if self.is_variable { 0 } else { line_at(self.file.text.as_bytes(), self.file.text.find(written).unwrap_or(0)) }
+    }
+
+    fn origin_of(&self, written: &str) -> String {
+        match self.line_of(written) {
+            0 => self.file.path.display().to_string(),
+            line => format!("{}:{line}", self.file.path.display()),
+        }
+    }
+
     /// Adds an entry for what the file calls `written`.
     fn add(&mut self, written: &str, key: &str, text: &str) {
-        let line = line_at(self.file.text.as_bytes(), self.file.text.find(written).unwrap_or(0));
-        self.found.entries.push(Entry::translated(key, text, &self.file.path, line, self.is_trusted));
+        let mut entry = Entry::translated(key, text, &self.file.path, self.line_of(written), self.environment);
+        entry.tool = Some(self.tool);
+        entry.has_variable |= self.is_variable;
+        self.found.entries.push(entry);
     }
 
     fn add_all(&mut self, written: &str, key: &str, value: &Value) {
@@ -61,17 +148,50 @@ impl Reader<'_> {
         texts(value).iter().rev().for_each(|text| self.add(written, key, text));
     }
 
+    /// Adds a registry or a token, which has to be text.
+    fn add_route(&mut self, written: &str, key: &str, value: &Value) {
+        match value {
+            Value::Null => {}
+            Value::String(text) => self.add(text, key, text),
+            _ => self.stop(written),
+        }
+    }
+
     /// Adds a key that npm or pnpm has too, or notes that it is not honoured.
     fn take(&mut self, written: &str, key: &str, value: &Value) {
         match npm_keys::treatment(key, &texts(value).join(",")) {
-            Treatment::Honoured => self.add_all(written, key, value),
+            Treatment::Honoured if key == "registry" || key.starts_with(['@', '/']) => {
+                self.add_route(written, key, value)
+            }
+            Treatment::Honoured if !value.is_object() => self.add_all(written, key, value),
             Treatment::NoUse => {}
-            Treatment::NotHonoured | Treatment::Unknown => self.pass_over(written),
+            Treatment::Honoured | Treatment::NotHonoured => self.pass_over(written),
+            Treatment::Unknown => match routes::bearing_of_unknown(&npm_keys::kebab_case(key)) {
+                Some(bearing) => self.stop_for(bearing, written),
+                None => self.pass_over(written),
+            },
         }
     }
 
     fn pass_over(&mut self, written: &str) {
         self.found.not_honoured.push(format!("{written} ({})", self.file.name()));
+    }
+
+    /// Refuses a route that is not understood.
+    fn stop(&mut self, written: &str) {
+        self.stop_for(Bearing::Requests, written);
+    }
+
+    fn stop_for(&mut self, bearing: Bearing, written: &str) {
+        self.found.stops.push(Stop::not_understood(bearing, &format!("`{written}`"), &self.origin_of(written)));
+    }
+
+    /// The entries of a table of routes. Anything but a table is refused.
+    fn table<'v>(&mut self, written: &str, value: &'v Value) -> Vec<(&'v String, &'v Value)> {
+        if !value.is_object() && !value.is_null() {
+            self.stop(written);
+        }
+        crate::format::json::entries(value).collect()
     }
 
     /// Adds `user:password`, which may be in base64 already.
@@ -90,94 +210,106 @@ impl Reader<'_> {
             None => {}
         }
     }
+
+    /// A path that the file names, which starts from its folder.
+    fn path(&self, text: &str) -> PathBuf {
+        super::path_from(self.file.path.parent().unwrap_or(Path::new("")), text)
+    }
+}
+
+/// Reads a file in the form of `.npmrc`.
+fn ini(reader: &mut Reader) -> Result<()> {
+    reader.found.entries.extend(npmrc::entries(reader.file, reader.environment));
+    Ok(())
 }
 
 impl Found {
-    fn translate(&mut self, file: &TextFile, is_trusted: bool, translate: Translate) -> Result<()> {
-        translate(&mut Reader { file, is_trusted, found: self })
+    /// `None` if the file is absent, or has a fault, which is noted: it may have named a private registry.
+    fn bytes(&mut self, path: &Path) -> Option<Vec<u8>> {
+        text::read_bytes(path, MANIFEST_BYTES).unwrap_or_else(|error| {
+            self.unreadable.get_or_insert(error);
+            None
+        })
     }
 
-    fn read(&mut self, path: &Path, is_trusted: bool, translate: Translate) {
-        let outcome = TextFile::read(path, MANIFEST_BYTES)
-            .and_then(|file| file.map_or(Ok(()), |file| self.translate(&file, is_trusted, translate)));
-        self.fault = self.fault.take().or(outcome.err());
+    fn open(&mut self, path: &Path) -> Option<TextFile> {
+        TextFile::decode(path, self.bytes(path)?).map_err(|error| self.fail(error)).ok()
     }
 
-    /// The files of a project, whichever tool it was made for.
-    pub fn in_project(root: &Path, manifest: &Value, tool: Option<Tool>, is_trusted: bool) -> Self {
+    /// Most of an env file is for other programs, and may be in any encoding.
+    fn open_env_file(&mut self, path: &Path) -> Option<TextFile> {
+        let bytes = self.bytes(path)?;
+        let as_far_as_it_goes = |_| TextFile::new(path, String::from_utf8_lossy(&bytes));
+        Some(TextFile::decode(path, bytes.clone()).unwrap_or_else(as_far_as_it_goes))
+    }
+
+    fn fail(&mut self, error: Error) {
+        self.stops.push(Stop { bearing: Bearing::Requests, error });
+    }
+
+    fn translate(&mut self, tool: Tool, file: &TextFile, environment: &Environment, translate: Translate) {
         let mut found = Self::default();
-        found.read(&root.join("pnpm-workspace.yaml"), is_trusted, pnpm::workspace_file);
-        let file = TextFile::new(root.join("package.json"), "");
-        pnpm::manifest(&mut Reader { file: &file, is_trusted, found: &mut found }, manifest);
-        // Yarn also looks in the folders above.
-        let depth = if matches!(tool, Some(Tool::Yarn | Tool::Berry)) { usize::MAX } else { 1 };
-        let home = super::path_variable("HOME");
-        for dir in root.ancestors().take(depth).filter(|dir| Some(*dir) != home.as_deref()) {
-            found.read(&dir.join(".yarnrc.yml"), is_trusted, yarn::berry);
-            found.read(&dir.join(".yarnrc"), is_trusted, yarn::classic);
+        if let Err(error) = translate(&mut Reader { tool, file, is_variable: false, environment, found: &mut found }) {
+            found.fail(error);
         }
-        found.read(&root.join("bunfig.toml"), is_trusted, bun::bunfig);
-        npmrc::screen(&mut found.entries, is_trusted);
-        found
+        npmrc::screen(&mut found.entries, environment.is_trusted);
+        self.append(found);
     }
 
-    /// The user's files for the project's own tool, and those for the others. Of the others' only what keeps a wrong
-    /// package out counts.
-    pub fn of_user(tool: Option<Tool>) -> [Self; 2] {
-        let (mut own, mut others) = (Self::default(), Self::default());
-        let Some(home) = super::path_variable("HOME") else { return [own, others] };
-        let config = super::path_variable("XDG_CONFIG_HOME").unwrap_or_else(|| home.join(".config"));
-        let files: [(Tool, PathBuf, Translate); 6] = [
-            (Tool::Pnpm, config.join("pnpm/config.yaml"), pnpm::workspace_file),
-            (Tool::Pnpm, config.join("pnpm/rc"), pnpm::rc),
-            (Tool::Berry, home.join(".yarnrc.yml"), yarn::berry),
-            (Tool::Yarn, home.join(".yarnrc"), yarn::classic),
-            (Tool::Bun, config.join(".bunfig.toml"), bun::bunfig),
-            (Tool::Bun, home.join(".bunfig.toml"), bun::bunfig),
-        ];
-        for (owner, path, translate) in files.into_iter().filter(|(_, path, _)| std::fs::File::open(path).is_ok()) {
-            if tool == Some(owner) { &mut own } else { &mut others }.read(&path, true, translate);
+    fn read(&mut self, tool: Tool, path: &Path, environment: &Environment, translate: Translate) {
+        if let Some(file) = self.open(path) {
+            self.translate(tool, &file, environment, translate);
         }
-        let guards = |key: &str| key.starts_with(['@', '/']) || key == "registry" || key.contains("release-age");
-        others.entries.retain(|entry| guards(&entry.key));
-        others.not_honoured.clear();
-        if let Some(fault) = others.fault.take() {
-            others.not_honoured.push(format!("a file that cannot be read ({})", fault.message));
+    }
+
+    /// Reads only the routes of a file.
+    fn read_routes(&mut self, tool: Tool, path: &Path, environment: &Environment, translate: Translate) {
+        let mut found = Self::default();
+        found.read(tool, path, environment, translate);
+        found.entries.retain(Entry::is_route);
+        self.append(Self { not_honoured: Vec::new(), ..found });
+    }
+
+    fn read_variable(&mut self, tool: Tool, name: &str, environment: &Environment, take: &dyn Fn(&mut Reader)) {
+        let file = TextFile::new(name, "");
+        take(&mut Reader { tool, file: &file, is_variable: true, environment, found: self });
+        npmrc::screen(&mut self.entries, true);
+    }
+
+    /// Adds what ranks below all that is here.
+    pub fn append(&mut self, other: Self) {
+        self.entries.extend(other.entries);
+        self.not_honoured.extend(other.not_honoured);
+        self.stops.extend(other.stops);
+        self.unreadable = self.unreadable.take().or(other.unreadable);
+        self.hooks.extend(other.hooks);
+    }
+
+    /// Of what the user has told a tool that has no part here, only what keeps a wrong package out counts.
+    pub fn only_guards(mut self) -> Self {
+        self.entries.retain(|entry| entry.is_route() || entry.key.contains("release-age"));
+        let of_requests = self.stops.iter().filter(|stop| stop.bearing == Bearing::Requests);
+        let not_honoured = of_requests.map(|stop| format!("another tool's settings ({})", stop.error.notes.concat()));
+        Self {
+            entries: self.entries,
+            not_honoured: not_honoured.collect(),
+            unreadable: self.unreadable,
+            ..Self::default()
         }
-        [&mut own, &mut others].into_iter().for_each(|found| npmrc::screen(&mut found.entries, true));
-        [own, others]
     }
 }
 
-/// The variables in which a CI job hands Yarn and Bun their registry and token.
-pub fn variables(tool: Option<Tool>) -> Vec<Entry> {
-    let names: &[(&str, &str)] = match tool {
-        Some(Tool::Berry) => &[("YARN_NPM_REGISTRY_SERVER", "registry"), ("YARN_NPM_AUTH_TOKEN", "@:_authToken")],
-        Some(Tool::Yarn) => &[("YARN_REGISTRY", "registry")],
-        Some(Tool::Bun) => &[("BUN_CONFIG_REGISTRY", "registry"), ("BUN_CONFIG_TOKEN", "@:_authToken")],
-        _ => &[],
-    };
-    let entry = |(name, key): &(&str, &str)| Some(Entry::from_environment((*key).into(), super::variable(name)?, name));
-    names.iter().filter_map(entry).collect()
-}
-
-/// Yarn and Bun give credentials to a scope. This addresses them to the scope's registry: the one in their own file,
-/// else the first of the entries that `may_direct` them.
-pub fn address_credentials(entries: &mut [Entry], may_direct: &dyn Fn(&Entry) -> bool) {
-    for index in 0..entries.len() {
-        let entry = &entries[index];
-        let Some((scope, name)) = entry.key.split_once(':').filter(|_| entry.key.starts_with('@') && entry.is_secret())
-        else {
-            continue;
-        };
-        let registry_of = |key: &str| {
-            let mut named = entries.iter().filter(|other| other.key == key);
-            named.clone().find(|other| other.file == entry.file).or_else(|| named.find(|other| may_direct(other)))
-        };
-        let registry = registry_of(&format!("{scope}:registry")).or_else(|| registry_of("registry"));
-        entries[index].key = match registry.and_then(|registry| Url::parse(registry.value().ok()?)) {
-            Some(url) => format!("{}:{name}", super::credential_prefix(&url)),
-            None => name.to_owned(),
-        };
+/// The routes in the settings files of a member's folder, whichever tool they are for.
+pub fn routes_in(dir: &Path, is_trusted: bool) -> Found {
+    let files: [(Tool, &str, Translate); 4] = [
+        (Tool::Npm, ".npmrc", ini),
+        (Tool::Yarn, ".yarnrc", yarn::rc),
+        (Tool::Berry, &berry::rc_name(), berry::rc),
+        (Tool::Bun, "bunfig.toml", bun::bunfig),
+    ];
+    let mut found = Found::default();
+    for (tool, name, translate) in files {
+        found.read_routes(tool, &dir.join(name), &Environment::new(is_trusted), translate);
     }
+    found
 }

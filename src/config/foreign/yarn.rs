@@ -1,32 +1,19 @@
-//! Yarn 1's `.yarnrc` and Berry's `.yarnrc.yml`.
+//! Yarn 1's settings: `.yarnrc`, and `YARN_*`.
 
-use serde_json::Value;
+use std::path::Path;
 
-use super::{NO_SCOPE, Reader};
-use crate::config::npm_keys::lists;
+use super::{Reader, Surroundings, ToolSettings, ini};
+use crate::config::environment::{Environment, key_of_variable, variables_starting};
+use crate::config::npm_keys::{Treatment, lists, treatment};
+use crate::config::{Tool, variable};
 use crate::error::Result;
-use crate::format::{json, yaml};
+
+const PREFIX: &str = "yarn_";
+/// What Yarn 1 takes for the home folder of root.
+const HOME_OF_ROOT: &str = "/usr/local/share";
 
 /// Each key of Yarn's that npm or pnpm has under another name.
-const RENAMED: [(&str, &str); 24] = [
-    ("caFilePath", "cafile"),
-    ("defaultSemverRangePrefix", "save-prefix"),
-    ("enableOfflineMode", "offline"),
-    ("enableStrictSsl", "strict-ssl"),
-    ("enableTransparentWorkspaces", "link-workspace-packages"),
-    ("httpProxy", "proxy"),
-    ("httpRetry", "fetch-retries"),
-    ("httpTimeout", "fetch-timeout"),
-    ("httpsCaFilePath", "cafile"),
-    ("httpsCertFilePath", "certfile"),
-    ("httpsKeyFilePath", "keyfile"),
-    ("httpsProxy", "https-proxy"),
-    ("networkConcurrency", "network-concurrency"),
-    ("nodeLinker", "node-linker"),
-    ("npmMinimalAgeGate", "minimum-release-age"),
-    ("npmPreapprovedPackages", "minimum-release-age-exclude"),
-    ("npmPublishAccess", "access"),
-    ("npmPublishProvenance", "provenance"),
+const RENAMED: &[(&str, &str)] = &[
     ("exact", "save-exact"),
     ("network-timeout", "fetch-timeout"),
     ("version-git-message", "message"),
@@ -35,52 +22,62 @@ const RENAMED: [(&str, &str); 24] = [
     ("version-tag-prefix", "tag-version-prefix"),
 ];
 
-/// `packageExtensions` and the catalogs are read with the manifests.
-const NO_USE: &str = "cacheFolder cacheMigrationMode catalog catalogs changesetBaseRefs changesetIgnorePatterns \
-    checksumBehavior compressionLevel defaultProtocol enableColors enableConstraintsChecks enableGlobalCache \
-    enableHardenedMode enableHyperlinks enableImmutableCache enableImmutableInstalls enableInlineBuilds \
-    enableMessageNames enableMirror enableProgressBars enableScripts enableTelemetry enableTimers enableTips \
-    globalFolder ignorePath initFields initScope installStatePath logFilters nmMode nmSelfReferences npmAlwaysAuth \
-    npmAuditRegistry packageExtensions pnpEnableEsmLoader pnpEnableInlining pnpFallbackMode pnpMode preferInteractive \
-    preferReuse progressBarStyle taskPoolConcurrency taskPoolMode telemetryInterval telemetryUserId tsEnableAutoTypes \
-    virtualFolder yarnPath \
-    cache-folder check-files disable-self-update-check emoji global-folder ignore-engines ignore-workspace-root-check \
-    lastUpdateCheck no-progress non-interactive silent username workspaces-experimental yarn-path";
+const NO_USE: &str = "cache-folder check-files disable-self-update-check emoji global-folder ignore-engines ignore-path \
+    ignore-workspace-root-check lastUpdateCheck no-progress non-interactive silent username workspaces-experimental \
+    wrap-output yarn-path";
 
-fn take(reader: &mut Reader, written: &str, key: &str, value: &Value) {
-    if !lists(NO_USE, key) {
-        reader.take(written, RENAMED.iter().find(|(own, _)| *own == key).map_or(key, |(_, npms)| npms), value);
+pub fn read(around: &Surroundings) -> ToolSettings {
+    let mut all = ToolSettings::default();
+    let (users, projects) = (Environment::new(true), Environment::new(around.is_trusted));
+    for (name, text) in variables_starting(PREFIX) {
+        let key = key_of_variable(&name[PREFIX.len()..]);
+        // The others are Berry's.
+        if !key.starts_with("npm-") && !key.starts_with("enable-") && key != "auth-token" {
+            all.variables.read_variable(Tool::Yarn, &name, &users, &|reader| take(reader, &name, &key, &text));
+        }
     }
+    for name in ["YARN_AUTH_TOKEN", "NPM_AUTH_TOKEN"] {
+        if around.is_own
+            && let Some(token) = variable(name)
+        {
+            all.last
+                .read_variable(Tool::Yarn, name, &users, &|reader| reader.add(name, "@:publish:_authToken", &token));
+        }
+    }
+    if around.is_own {
+        for dir in around.inner {
+            all.project.read_routes(Tool::Yarn, &dir.join(".npmrc"), &projects, ini);
+            all.project.read_routes(Tool::Yarn, &dir.join(".yarnrc"), &projects, rc);
+        }
+    }
+    for dir in around.root.into_iter().filter(|root| Some(*root) != around.home).chain(around.outer()) {
+        all.project.read(Tool::Yarn, &dir.join(".yarnrc"), &projects, rc);
+    }
+    if let Some(home) = around.home {
+        all.user_below.read(Tool::Yarn, &home.join(".yarnrc"), &users, rc);
+    }
+    for dir in around.outer() {
+        all.last.read_routes(Tool::Yarn, &dir.join(".npmrc"), &projects, ini);
+    }
+    if around.is_own {
+        all.last.read_routes(Tool::Yarn, &Path::new(HOME_OF_ROOT).join(".yarnrc"), &users, rc);
+    }
+    all
 }
 
-/// One of the keys that the top, a scope and a registry can all have. `owner` is the scope or the registry's prefix.
-fn take_for(reader: &mut Reader, owner: &str, key: &str, value: &Value) {
-    let text = value.as_str().unwrap_or_default();
+fn take(reader: &mut Reader, written: &str, key: &str, text: &str) {
+    let key = RENAMED.iter().find(|(own, _)| *own == key).map_or(key, |(_, npms)| npms);
     match key {
-        "npmRegistryServer" if owner == NO_SCOPE => reader.add(text, "registry", text),
-        "npmRegistryServer" => reader.add(text, &format!("{owner}:registry"), text),
-        "npmAuthToken" => reader.add(text, &format!("{owner}:_authToken"), text),
-        "npmAuthIdent" => reader.add_login(text, owner, text),
-        "npmPublishRegistry" => reader.add(text, &format!("{owner}:publish-registry"), text),
-        _ => take(reader, key, key, value),
+        "ignore-optional" if text == "true" => reader.add(written, "omit", "optional"),
+        "ignore-optional" => {}
+        "_auth" | "_authToken" => reader.add(written, key, text),
+        // They name further files of settings.
+        "use-yarnrc" | "config" => reader.stop(written),
+        _ if lists(NO_USE, key) => {}
+        // Yarn 1 gains no keys, so an unknown one is for some package's script.
+        _ if treatment(key, text) == Treatment::Unknown => reader.pass_over(written),
+        _ => reader.take(written, key, &text.into()),
     }
-}
-
-pub fn berry(reader: &mut Reader) -> Result<()> {
-    for (key, value) in json::entries(&yaml::parse(reader.file)?) {
-        if key != "npmScopes" && key != "npmRegistries" {
-            take_for(reader, NO_SCOPE, key, value);
-            continue;
-        }
-        for (name, table) in json::entries(value) {
-            let owner = match key.as_str() {
-                "npmScopes" => format!("@{}", name.trim_start_matches('@')),
-                _ => format!("//{}/", name.split_once("//").map_or(&**name, |(_, rest)| rest).trim_end_matches('/')),
-            };
-            json::entries(table).for_each(|(key, value)| take_for(reader, &owner, key, value));
-        }
-    }
-    Ok(())
 }
 
 /// Splits off a word, which may be in quotes.
@@ -89,17 +86,22 @@ fn word(text: &str) -> (&str, &str) {
     quoted.or_else(|| text.split_once([' ', '\t'])).unwrap_or((text, ""))
 }
 
-pub fn classic(reader: &mut Reader) -> Result<()> {
+pub fn rc(reader: &mut Reader) -> Result<()> {
     let lines = reader.file.text.split(['\n', '\r']).map(str::trim);
     for line in lines.rev().filter(|line| !line.is_empty() && !line.starts_with('#')) {
         let (written, rest) = word(line);
         let (written, text) = (written.trim_end_matches(':'), word(rest.trim_start_matches([':', ' ', '\t'])).0);
         // `--install.flag` is a default for a flag of that command.
-        let key = written.strip_prefix("--").map_or(written, |flag| flag.rsplit('.').next().unwrap_or(flag));
-        match key {
-            "ignore-optional" if text == "true" => reader.add(written, "omit", "optional"),
-            "ignore-optional" => {}
-            _ => take(reader, written, key, &text.into()),
+        let key = match written.strip_prefix("--") {
+            Some("publish.registry") => "@:publish-registry",
+            Some("audit.registry") => "@:audit-registry",
+            Some(flag) => flag.rsplit('.').next().unwrap_or(flag),
+            None => written,
+        };
+        match key.split_once('=') {
+            // A line of `.npmrc`, which Yarn refuses here.
+            Some((key, _)) if key.ends_with("registry") || key.starts_with('/') => reader.stop(key),
+            _ => take(reader, written, key, text),
         }
     }
     Ok(())

@@ -2,6 +2,7 @@
 //!
 //! Numbers stay strings, so that `1.10` is still a version. Tags, and keys that are no scalars, are refused.
 
+mod edit;
 mod scalar;
 #[cfg(test)]
 mod tests;
@@ -9,6 +10,8 @@ mod tests;
 use std::collections::HashMap;
 
 use serde_json::{Map, Value};
+
+pub use edit::change;
 
 use super::json;
 use super::text::{TextFile, line_at};

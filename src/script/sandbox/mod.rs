@@ -118,6 +118,8 @@ impl Sandbox {
             fs::DirBuilder::new().recursive(true).mode(0o700).create(&dir).doing("create", &dir)?;
             sandbox.variables.insert(name.into(), dir.into());
         }
+        // The system's is hidden, and a stand-in must not take that for a fault.
+        sandbox.variables.insert("NPM_CONFIG_GLOBALCONFIG".into(), "/dev/null".into());
         let home = config::variable("HOME").map(PathBuf::from);
         if home.as_deref() == Some(own) {
             ui::warn("the project is your home folder, so the sandbox does not hide that");

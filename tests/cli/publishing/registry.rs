@@ -64,7 +64,7 @@ fn a_tarball_goes_up_as_it_is_and_runs_no_script() {
 }
 
 #[test]
-fn a_ci_job_with_no_token_publishes_by_who_it_is() {
+fn a_ci_job_publishes_by_who_it_is_before_it_tries_a_token() {
     let (world, issuer) = (World::new(), Server::start());
     issuer.respond_with(|request, _| match (request.header("authorization"), &*request.path) {
         (Some("Bearer job-secret"), "/id?v=1&audience=npm%3A127.0.0.1") => Response::ok(r#"{"value":"identity"}"#),
@@ -86,9 +86,10 @@ fn a_ci_job_with_no_token_publishes_by_who_it_is() {
     github.ara("publish -v").never_shows("short-lived").never_shows("job-secret");
     project.env("NPM_ID_TOKEN", "identity").ara("publish");
     project.env("NPM_ID_TOKEN", "someone-else").fails(1, "publish").says("trusted publishing");
-    issuer.take_requests();
-    github.env("NODE_AUTH_TOKEN", "own-token").fails(1, "publish").says("401");
-    assert!(issuer.take_requests().is_empty());
+    github.env("NODE_AUTH_TOKEN", "old-token").ara("publish");
+    world.registry.take_requests();
+    project.env("NPM_ID_TOKEN", "someone-else").env("NODE_AUTH_TOKEN", "old-token").fails(1, "publish").says("401");
+    assert_eq!(world.registry.take_requests().pop().unwrap().header("authorization"), Some("Bearer old-token"));
 }
 
 #[test]
