@@ -2,7 +2,7 @@
 
 use std::io::Write;
 use std::path::PathBuf;
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use super::credentials::basic;
 use super::npmrc::Entry;
@@ -11,6 +11,7 @@ use super::{Settings, variable};
 use crate::error::{Error, Result};
 use crate::files;
 use crate::format::url::Url;
+use crate::sys::children::output_of;
 
 impl Settings {
     /// The registry of unscoped packages.
@@ -108,12 +109,8 @@ fn fallback_registry() -> Result<Url> {
     let remembered = || Url::parse(&std::fs::read_to_string(memory.as_ref().ok()?).ok()?);
     let ask_npm = || {
         // Asked in `/`, so that no project's `.npmrc` is remembered for all the others.
-        let npm = Command::new(super::tool::real_program("npm")?)
-            .args(["config", "get", "registry"])
-            .current_dir("/")
-            .stdin(Stdio::null())
-            .output()
-            .ok()?;
+        let mut npm = Command::new(super::tool::real_program("npm")?);
+        let npm = output_of(npm.args(["config", "get", "registry"]).current_dir("/")).ok()?;
         let registry = Url::parse(str::from_utf8(&npm.stdout).ok()?)?;
         if let Ok(memory) = &memory {
             // In a read-only home, npm is simply asked again next time.

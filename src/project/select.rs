@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use glob::{MatchOptions, Pattern};
 
@@ -12,6 +12,7 @@ use crate::error::{Error, Result};
 use crate::files;
 use crate::format::json::strings;
 use crate::spec::{Range, name_matches};
+use crate::sys::children::output_of;
 
 /// Selects the root, wherever the command is run.
 const ROOT: &str = "//";
@@ -163,8 +164,7 @@ impl Project {
             Error::new(format!("cannot tell what has changed since `{revision}`: {reason}"))
                 .hint("[REVISION] needs `git`, and a branch, tag or commit that this clone has")
         };
-        let diff =
-            git.current_dir(&self.root).stdin(Stdio::null()).output().map_err(|error| failed(error.to_string()))?;
+        let diff = output_of(git.current_dir(&self.root)).map_err(|error| failed(error.to_string()))?;
         if !diff.status.success() {
             return Err(failed(String::from_utf8_lossy(&diff.stderr).lines().next().unwrap_or_default().into()));
         }

@@ -1,11 +1,12 @@
 //! Where Node is installed, with the headers and the `node-gyp` that come with it.
 
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::sync::OnceLock;
 
 use crate::config::Settings;
 use crate::files;
+use crate::sys::children::output_of;
 
 pub struct Node {
     /// The real binary.
@@ -47,7 +48,7 @@ impl Node {
             }
             // It may be the shim of a version manager, and only Node knows where it really is.
             let mut ask = Command::new(on_path);
-            let answer = ask.args(["-p", "process.execPath"]).stdin(Stdio::null()).output().ok();
+            let answer = output_of(ask.args(["-p", "process.execPath"])).ok();
             let real =
                 answer.and_then(|answer| Path::new(str::from_utf8(&answer.stdout).ok()?.trim()).canonicalize().ok());
             Some(real.map_or(node, |program| Self { program }))

@@ -3,11 +3,12 @@
 use std::fs::File;
 use std::io::{Read, Write};
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::time::Duration;
 
 use crate::spec::{Hash, Version, parse_version};
 use crate::sys::Stamp;
+use crate::sys::children::output_of;
 use crate::{config, files};
 
 /// A version manager's shim stays the same file when it leads to another Node.
@@ -78,8 +79,5 @@ impl NodeVersion {
 fn answer_of(program: &Path) -> Option<String> {
     let mut node = Command::new(program);
     node.args(["-p", "process.version + ' ' + process.versions.modules"]).env_remove("NODE_OPTIONS");
-    let mut node = node.stdin(Stdio::null()).stderr(Stdio::null()).stdout(Stdio::piped()).spawn().ok()?;
-    let answer = std::io::read_to_string(node.stdout.take()?);
-    node.wait().ok()?;
-    answer.ok()
+    String::from_utf8(output_of(&mut node).ok()?.stdout).ok()
 }

@@ -2,7 +2,7 @@
 
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use super::remote::Remote;
 use super::repack::repack;
@@ -10,6 +10,7 @@ use crate::error::{Error, IoContext, Kind, Result};
 use crate::format::url::Url;
 use crate::spec::{Range, Revision, parse_version};
 use crate::store::{Expected, Incoming};
+use crate::sys::children::output_of;
 use crate::{config, ui};
 
 /// Keeps the repository's attributes and the user's line-end settings out of the archive.
@@ -60,12 +61,11 @@ impl Scratch {
         let silence = format!("http.lowSpeedTime={}", self.timeout);
         git.args(["-c", "protocol.ext.allow=never", "-c", "gc.auto=0", "-c", "maintenance.auto=false"]);
         git.args(["-c", "http.lowSpeedLimit=1", "-c", &silence]).args(arguments);
-        let output =
-            git.env("GIT_DIR", &self.dir).stdin(Stdio::null()).output().map_err(|error| match error.kind() {
-                std::io::ErrorKind::NotFound => Error::new(format!("`git` is not on PATH, and {} needs it", self.url))
-                    .hint("install git; GitHub's `owner/repo` specs and tarball URLs work without it"),
-                _ => Error::io("run", Path::new("git"), &error),
-            })?;
+        let output = output_of(git.env("GIT_DIR", &self.dir)).map_err(|error| match error.kind() {
+            std::io::ErrorKind::NotFound => Error::new(format!("`git` is not on PATH, and {} needs it", self.url))
+                .hint("install git; GitHub's `owner/repo` specs and tarball URLs work without it"),
+            _ => Error::io("run", Path::new("git"), &error),
+        })?;
         if output.status.success() {
             return Ok(String::from_utf8_lossy(&output.stdout).trim().to_owned());
         }
@@ -78,9 +78,7 @@ impl Scratch {
     fn has_ssh_command(&self) -> bool {
         let is_ssh = !self.url.contains("://") || self.url.starts_with("ssh://");
         is_ssh
-            && Command::new("git")
-                .args(["config", "core.sshCommand"])
-                .output()
+            && output_of(Command::new("git").args(["config", "core.sshCommand"]))
                 .is_ok_and(|output| output.status.success())
     }
 

@@ -1,7 +1,8 @@
 //! Other processes by their ids: signalling them, and collecting those that have ended.
 
+use std::io::{self, Read};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
-use std::process::{Command, ExitStatus};
+use std::process::{Child, Command, ExitStatus, Output, Stdio};
 
 use super::linux::OF_THIS_THREAD;
 pub use super::linux::adopt_orphans;
@@ -60,4 +61,26 @@ pub fn leave_no_core(command: &mut Command) {
             super::check(libc::setrlimit(libc::RLIMIT_CORE, &libc::rlimit { rlim_cur: 0, rlim_max: 0 })).map(drop)
         })
     };
+}
+
+/// Runs `command` with no input and returns what it printed. `Command::output` would panic if a pipe cannot be read.
+pub fn output_of(command: &mut Command) -> io::Result<Output> {
+    wait_for_output(command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?)
+}
+
+/// Reads those of the child's streams that are pipes to their end, and collects it.
+pub fn wait_for_output(mut child: Child) -> io::Result<Output> {
+    fn read_all(pipe: Option<impl Read>) -> io::Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        if let Some(mut pipe) = pipe {
+            pipe.read_to_end(&mut bytes)?;
+        }
+        Ok(bytes)
+    }
+    let stderr = child.stderr.take();
+    let stderr = std::thread::Builder::new().spawn(|| read_all(stderr));
+    let stdout = read_all(child.stdout.take());
+    let status = child.wait()?;
+    let stderr = stderr?.join().map_err(|_| io::Error::other("the reader of a pipe has stopped"))?;
+    Ok(Output { status, stdout: stdout?, stderr: stderr? })
 }

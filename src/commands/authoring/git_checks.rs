@@ -1,12 +1,13 @@
 //! What pnpm asks of the repository before it publishes.
 
 use std::path::Path;
-use std::process::{Command, Output, Stdio};
+use std::process::{Command, Output};
 
 use crate::cli::flags::{Flag, hidden, valued};
 use crate::commands::context::Context;
 use crate::config::{self, Tool};
 use crate::error::{Error, IoContext, Result};
+use crate::sys::children::output_of;
 use crate::ui;
 
 pub const GIT_CHECKS: Flag = hidden("git-checks");
@@ -14,7 +15,7 @@ pub const NO_GIT_CHECKS: Flag = hidden("no-git-checks");
 pub const PUBLISH_BRANCH: Flag = valued("publish-branch", "BRANCH", "");
 
 fn git(dir: &Path, arguments: &[&str]) -> std::io::Result<Output> {
-    Command::new("git").args(arguments).current_dir(dir).stdin(Stdio::null()).output()
+    output_of(Command::new("git").args(arguments).current_dir(dir))
 }
 
 /// What git prints. `None` if it has no answer, as for the upstream of a branch that has none.

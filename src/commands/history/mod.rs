@@ -6,7 +6,7 @@ mod list;
 mod rollback;
 
 use std::path::Path;
-use std::process::{Command as Process, Stdio};
+use std::process::Command as Process;
 
 use super::context::Context;
 use crate::cli::Command;
@@ -16,6 +16,7 @@ use crate::limits;
 use crate::lock::{self, Body, Lock};
 use crate::spec::Hash;
 use crate::store::Store;
+use crate::sys::children::output_of;
 
 pub const COMMANDS: &[&Command] = &[&list::HISTORY, &diff::DIFF, &rollback::ROLLBACK];
 
@@ -44,11 +45,8 @@ pub fn find_graph(context: &Context, store: &Store, reference: &str) -> Result<L
 
 fn in_git(root: &Path, revision: &str) -> Result<Lock> {
     let object = format!("{revision}:./{}", lock::FILE);
-    let shown = Process::new("git")
-        .args(["cat-file", "blob", "--end-of-options", &object])
-        .current_dir(root)
-        .stdin(Stdio::null())
-        .output();
+    let shown =
+        output_of(Process::new("git").args(["cat-file", "blob", "--end-of-options", &object]).current_dir(root));
     let shown = shown.ok().filter(|shown| shown.status.success()).ok_or_else(|| {
         Error::new(format!("`{revision}` is no graph, no lock file, and no git revision with an ara.lock"))
             .hint("`ara history` lists the graphs")

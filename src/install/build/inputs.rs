@@ -15,7 +15,7 @@ pub struct Inputs {
     /// a script with wider rights.
     is_hermetic: bool,
     profile: Option<Profile>,
-    /// Where those packages lie.
+    /// Where the package and those others lie.
     folders: Hash,
 }
 
@@ -48,11 +48,14 @@ impl Inputs {
                 }
             }
         }
+        // Two copies in a cycle reach the same folders, so the package's own comes first.
+        let mut folders = Vec::from_iter(folders);
+        folders.insert(0, places[place].dir.as_os_str());
         Self {
             text: format!("{own}\n{}", String::from_iter(edges)),
             is_hermetic,
             profile: scripts.permissions[places[place].package].profile(),
-            folders: Hash::of(Vec::from_iter(folders).join("\0".as_ref()).as_encoded_bytes()),
+            folders: Hash::of(folders.join("\0".as_ref()).as_encoded_bytes()),
         }
     }
 

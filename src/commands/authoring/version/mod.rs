@@ -11,6 +11,7 @@ use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::format::json_tree::Tree;
 use crate::project::{Member, Project};
+use crate::sys::children::wait_for_output;
 use crate::{files, script, ui};
 use save::Raise;
 
@@ -38,7 +39,7 @@ pub const VERSION: Command = Command {
 
 fn git(dir: &Path, arguments: &[&str]) -> Result<String> {
     let mut command = std::process::Command::new("git");
-    let output = command.args(arguments).current_dir(dir).stdin(Stdio::inherit()).stderr(Stdio::inherit()).output();
+    let output = command.args(arguments).current_dir(dir).stdout(Stdio::piped()).spawn().and_then(wait_for_output);
     let output = output.ok().filter(|output| output.status.success()).ok_or_else(|| {
         Error::new(format!("`git {}` failed", arguments[0]))
             .hint("--no-git-tag-version changes the version without git")
