@@ -42,7 +42,7 @@
 //! | `spec` | names, ranges, specs and hashes as types that cannot be wrong |
 //! | `format` | JSON, TOML, YAML, URLs and text encodings |
 //! | `pool` | worker threads |
-//! | `files` | small operations on files and paths |
+//! | `files` | listing folders; taking turns at the user's files, and saving several at once |
 //! | `ui` | all printing and prompting |
 //! | `secrets` | the credentials in URLs |
 //! | `error` | the one error type |

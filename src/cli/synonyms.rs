@@ -119,7 +119,7 @@ pub fn instead_of_flag(command: &str, typed: &str) -> Option<&'static str> {
             "--no-package-lock --no-lockfile --pure-lockfile",
             "--no-save leaves the manifest and lock as they are",
         ),
-        (CHANGING, "--before", "--min-release-age 7d passes over young versions"),
+        (CHANGING, "--before", "set the variable npm_config_before=DATE, or give --min-release-age 7d"),
         (CHANGING, "--prefer-online", "--refresh asks the registry again"),
         (CHANGING, "--foreground-scripts", "-v shows the output of scripts"),
         (CHANGING, "--interactive -i", "`ara outdated` shows what is behind, and `ara update NAME` moves it"),

@@ -68,3 +68,11 @@ fn an_age_that_cannot_be_learnt_is_warned_of() {
     project.write(".npmrc", "before=yesterday").fails(1, "install").says("is no date");
     project.ara("config delete --project before");
 }
+
+#[test]
+fn npms_stand_in_takes_before_as_a_flag() {
+    let world = world();
+    let project = world.project(json!({ "dependencies": { "a": "*" } }));
+    project.with_shims().shell("npm install --before=2021-01-01").exits(0);
+    assert_eq!(project.version("a"), "1.0.0");
+}

@@ -14,7 +14,7 @@ use crate::ui;
 
 /// Keys of `.npmrc` that any command honours when they come as flags.
 const GENERAL_KEYS: &str = "ca cafile cert key proxy https-proxy noproxy userconfig globalconfig script-shell \
-    node-options save-exact enable-pre-post-scripts ignore-pnpmfile";
+    node-options before save-exact enable-pre-post-scripts ignore-pnpmfile";
 /// Keys that only change how the other tool talks or where it keeps things.
 const HARMLESS_KEYS: &str = "audit fund progress color unicode timing update-notifier cache cache-dir store-dir logs-dir \
     logs-max prefer-offline prefer-dedupe foreground-scripts unsafe-perm fetch-retry-factor fetch-retry-maxtimeout \

@@ -176,3 +176,19 @@ fn skipped_scripts_name_a_folder_outside_the_project() {
         assert_eq!(project.ara("install --json").json()["skipped_scripts"], json!(["outside"]));
     }
 }
+
+#[test]
+fn a_build_that_an_older_ara_kept_is_searched_for_another_projects_path() {
+    for (written, is_used_again) in [("/elsewhere/node_modules/native/index.js", false), ("index.js", true)] {
+        let world = World::with([package("native@1.0.0").script("install", &format!("echo {written} > where"))]);
+        trusting(&world, "first", json!({ "native": "1" }), "--scripts").ara("install");
+        for record in std::fs::read_dir(world.store().join("derived-v1")).unwrap() {
+            let path = record.unwrap().path();
+            let mut fields: Value = serde_json::from_slice(&std::fs::read(&path).unwrap()).unwrap();
+            fields.as_object_mut().unwrap().remove("is_searched").unwrap();
+            std::fs::write(&path, fields.to_string()).unwrap();
+        }
+        let second = trusting(&world, "second", json!({ "native": "1" }), "--scripts");
+        assert_eq!(second.ara("install").stderr.contains("kept build"), is_used_again, "{written}");
+    }
+}
