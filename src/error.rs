@@ -38,7 +38,14 @@ pub struct Error {
 
 impl Error {
     pub fn of(kind: Kind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), notes: Vec::new(), hint: None, http_status: None, io_kind: None }
+        Self {
+            kind,
+            message: message.into(),
+            notes: Vec::new(),
+            hint: None,
+            http_status: None,
+            io_kind: None,
+        }
     }
 
     pub fn new(message: impl Into<String>) -> Self {
@@ -53,7 +60,11 @@ impl Error {
         Self::of(Kind::Refused, message)
     }
 
-    pub fn integrity(what: impl fmt::Display, expected: impl fmt::Display, actual: impl fmt::Display) -> Self {
+    pub fn integrity(
+        what: impl fmt::Display,
+        expected: impl fmt::Display,
+        actual: impl fmt::Display,
+    ) -> Self {
         Self::of(Kind::Integrity, format!("IntegrityViolation: {what}"))
             .note(format!("expected {expected}"))
             .note(format!("actual   {actual}"))
@@ -62,17 +73,23 @@ impl Error {
 
     /// Refuses input that is past one of the documented limits.
     pub fn limit(what: impl fmt::Display, limit: impl fmt::Display) -> Self {
-        Self::of(Kind::Limit, format!("{what} is past the limit of {limit}")).hint("`ara help limits` lists the limits")
+        Self::of(Kind::Limit, format!("{what} is past the limit of {limit}"))
+            .hint("`ara help limits` lists the limits")
     }
 
     pub fn io(verb: &str, path: &Path, error: &io::Error) -> Self {
-        let mut failure = Self::new(format!("cannot {verb} {}: {}", path.display(), describe(error)));
+        let mut failure =
+            Self::new(format!("cannot {verb} {}: {}", path.display(), describe(error)));
         failure.io_kind = Some(error.kind());
         match error.kind() {
-            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge => failure
-                .with_kind(Kind::DiskFull)
-                .hint("the disk is full: make room (`ara gc` trims the store) and run the command again"),
-            _ if error.raw_os_error() == Some(libc::EMFILE) => failure.hint("allow more open files: ulimit -n 1024"),
+            io::ErrorKind::StorageFull
+            | io::ErrorKind::QuotaExceeded
+            | io::ErrorKind::FileTooLarge => failure.with_kind(Kind::DiskFull).hint(
+                "the disk is full: make room (`ara gc` trims the store) and run the command again",
+            ),
+            _ if error.raw_os_error() == Some(libc::EMFILE) => {
+                failure.hint("allow more open files: ulimit -n 1024")
+            }
             io::ErrorKind::NotFound => failure.hint("check the path"),
             _ => failure.hint("check the path and its permissions"),
         }
@@ -119,7 +136,12 @@ impl Error {
 
     pub fn status(&self) -> u8 {
         match self.kind {
-            Kind::Failed | Kind::Absent | Kind::Offline | Kind::Transient | Kind::Limit | Kind::DiskFull => 1,
+            Kind::Failed
+            | Kind::Absent
+            | Kind::Offline
+            | Kind::Transient
+            | Kind::Limit
+            | Kind::DiskFull => 1,
             Kind::Usage => 2,
             Kind::Refused => 3,
             Kind::Integrity => 4,

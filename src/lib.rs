@@ -94,8 +94,11 @@ use std::process::ExitCode;
 pub fn main() -> ExitCode {
     sys::signals::heed_as_first_process();
     ExitCode::from(commands::dispatch(std::env::args_os()).unwrap_or_else(|error| {
-        let error =
-            if error.kind == error::Kind::Offline { error.or_hint("run this once with a network") } else { error };
+        let error = if error.kind == error::Kind::Offline {
+            error.or_hint("run this once with a network")
+        } else {
+            error
+        };
         ui::error(&error);
         error.status()
     }))
@@ -105,5 +108,10 @@ pub fn main() -> ExitCode {
 #[cfg(test)]
 fn seeded(cases: u32) -> proptest::test_runner::Config {
     let rng_seed = proptest::test_runner::RngSeed::Fixed(0xa7a);
-    proptest::test_runner::Config { cases, rng_seed, failure_persistence: None, ..Default::default() }
+    proptest::test_runner::Config {
+        cases,
+        rng_seed,
+        failure_persistence: None,
+        ..Default::default()
+    }
 }

@@ -76,7 +76,11 @@ impl Pool {
         queue.jobs.push(Job { rank, work: Box::new(work) });
         if queue.jobs.len() > queue.idle && queue.threads < self.size {
             let shared = Arc::clone(&self.shared);
-            if std::thread::Builder::new().stack_size(STACK_BYTES).spawn(move || serve(&shared)).is_ok() {
+            if std::thread::Builder::new()
+                .stack_size(STACK_BYTES)
+                .spawn(move || serve(&shared))
+                .is_ok()
+            {
                 queue.threads += 1;
             } else if queue.threads == 0
                 && let Some(job) = queue.jobs.pop()
@@ -149,7 +153,10 @@ pub fn map<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> Result<R> + Sync)
 }
 
 /// Runs `work` while another thread does a `chore` that mostly waits. Both run to their end.
-pub fn meanwhile<R>(chore: impl FnOnce() -> Result<()> + Send, work: impl FnOnce() -> Result<R>) -> Result<R> {
+pub fn meanwhile<R>(
+    chore: impl FnOnce() -> Result<()> + Send,
+    work: impl FnOnce() -> Result<R>,
+) -> Result<R> {
     let chore = LazyLock::new(chore);
     let result = std::thread::scope(|scope| {
         // Without the extra thread this one does the chore afterwards.

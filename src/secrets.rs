@@ -7,7 +7,8 @@ pub fn replace_credentials(text: &str, userinfo: &str, value: &str) -> String {
     let mut replaced = String::with_capacity(text.len());
     let mut rest = text;
     while let Some((before, after)) = rest.split_once("://") {
-        let length = after.find(|c: char| c.is_whitespace() || "\"`<>#".contains(c)).unwrap_or(after.len());
+        let length =
+            after.find(|c: char| c.is_whitespace() || "\"`<>#".contains(c)).unwrap_or(after.len());
         let length = after[..length].trim_end_matches([')', ',', ';', ':', '\'']).len();
         // A last backslash escapes the quote or the line end that follows the URL.
         let (mut url, tail) = after.split_at(after[..length].trim_end_matches('\\').len());
@@ -22,7 +23,11 @@ pub fn replace_credentials(text: &str, userinfo: &str, value: &str) -> String {
         for (position, part) in url.split_inclusive(['?', '&']).enumerate() {
             match part.split_once('=') {
                 Some((key, old)) if position > 0 && holds_secret(key) => {
-                    let _ = write!(replaced, "{key}={value}{}", if old.ends_with('&') { "&" } else { "" });
+                    let _ = write!(
+                        replaced,
+                        "{key}={value}{}",
+                        if old.ends_with('&') { "&" } else { "" }
+                    );
                 }
                 _ => replaced += part,
             }
@@ -46,5 +51,8 @@ fn credentials_are_found_wherever_a_url_has_them() {
         "***@",
         "***",
     );
-    assert_eq!(masked, "at https://***@h.example/@s/a?v=1&access_token=***&x=2 or ssh://git@h.example/r");
+    assert_eq!(
+        masked,
+        "at https://***@h.example/@s/a?v=1&access_token=***&x=2 or ssh://git@h.example/r"
+    );
 }

@@ -38,13 +38,23 @@ fn unquoted(code: &str) -> Vec<&str> {
 
 #[test]
 fn names_enter_commands_only_through_offer() {
-    assert_eq!(unquoted(r#"format!("`ara add {}`", a); offer!("`ara x {b}`, `ara why {}`", c)"#).len(), 2);
+    assert_eq!(
+        unquoted(r#"format!("`ara add {}`", a); offer!("`ara x {b}`, `ara why {}`", c)"#).len(),
+        2
+    );
     let mut faults = Vec::new();
-    for file in sources(Path::new("src")).iter().filter(|file| file.extension().is_some_and(|end| end == "rs")) {
+    for file in sources(Path::new("src"))
+        .iter()
+        .filter(|file| file.extension().is_some_and(|end| end == "rs"))
+    {
         let text = fs::read_to_string(file).unwrap();
         let lines = text.lines().take_while(|line| !["#[test]", "mod tests {"].contains(line));
-        let code = lines.filter(|line| !line.trim_start().starts_with("//")).collect::<Vec<_>>().join("\n");
-        faults.extend(unquoted(&code).iter().map(|command| format!("{}: {command}", file.display())));
+        let code = lines
+            .filter(|line| !line.trim_start().starts_with("//"))
+            .collect::<Vec<_>>()
+            .join("\n");
+        faults
+            .extend(unquoted(&code).iter().map(|command| format!("{}: {command}", file.display())));
     }
     assert!(faults.is_empty(), "write these as ui::offer!(\"`ara add {{}}`\", name): {faults:#?}");
 }

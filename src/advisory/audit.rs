@@ -12,7 +12,8 @@ use crate::graph::{Graph, PackageId};
 use crate::net::Http;
 use crate::spec::{Name, Version};
 
-const IMPORT: &str = "`ara audit import PATH` takes OSV's records, and `ara audit --offline` answers from them";
+const IMPORT: &str =
+    "`ara audit import PATH` takes OSV's records, and `ara audit --offline` answers from them";
 
 pub struct Auditor<'a> {
     pub settings: &'a Settings,
@@ -52,17 +53,23 @@ impl Auditor<'_> {
         let mut unserved = Vec::new();
         if self.settings.offline {
             for_index.extend(packages.iter().map(|id| &id.name));
-            unserved.push(Error::new("no advisories have been imported, so there is nothing to audit with offline"));
+            unserved.push(Error::new(
+                "no advisories have been imported, so there is nothing to audit with offline",
+            ));
         } else {
             let registry_for = |name: &Name| self.settings.audit_registry(name);
-            for (registry, asked) in wire::by_registry(&registry_for, &mut packages.iter().copied())? {
+            for (registry, asked) in
+                wire::by_registry(&registry_for, &mut packages.iter().copied())?
+            {
                 // A login that cannot be used matters only if the registry wants one, and its refusal then says so.
                 let login = self.settings.login_to_audit(&registry).unwrap_or_default();
                 match bulk::ask(self.http, &registry, login, &asked) {
                     Ok(advisories) => found.extend(advisories),
                     Err(error) if wire::is_unserved(&error) => {
-                        unserved
-                            .push(Error::new(format!("{registry} has no service for advisories")).note(error.message));
+                        unserved.push(
+                            Error::new(format!("{registry} has no service for advisories"))
+                                .note(error.message),
+                        );
                         for_index.extend(asked.keys());
                         known.unserved.push(registry);
                     }
@@ -89,8 +96,13 @@ impl Auditor<'_> {
                 }
             }
         }
-        found.into_iter().for_each(|advisory| known.by_name.entry(advisory.name.clone()).or_default().push(advisory));
-        known.by_name.values_mut().for_each(|advisories| *advisories = record::merged(std::mem::take(advisories)));
+        found.into_iter().for_each(|advisory| {
+            known.by_name.entry(advisory.name.clone()).or_default().push(advisory)
+        });
+        known
+            .by_name
+            .values_mut()
+            .for_each(|advisories| *advisories = record::merged(std::mem::take(advisories)));
         Ok(known)
     }
 }
@@ -99,7 +111,9 @@ fn with_advice(error: Error) -> Error {
     if matches!(error.http_status, Some(401 | 403)) {
         return error;
     }
-    error.about("cannot audit").hint(format!("check the registry's address, and whether it wants a login; {IMPORT}"))
+    error
+        .about("cannot audit")
+        .hint(format!("check the registry's address, and whether it wants a login; {IMPORT}"))
 }
 
 impl Known {
@@ -118,10 +132,16 @@ impl Known {
         let mut all = Vec::new();
         for package in packages.iter().copied() {
             let id = &graph[package].id;
-            all.extend(self.about(&id.name, &id.version).map(|advisory| Exposure { package, advisory }));
+            all.extend(
+                self.about(&id.name, &id.version).map(|advisory| Exposure { package, advisory }),
+            );
         }
         let key = |one: &Exposure<'_>| {
-            (std::cmp::Reverse(one.advisory.level), &graph[one.package].id, one.advisory.id().to_owned())
+            (
+                std::cmp::Reverse(one.advisory.level),
+                &graph[one.package].id,
+                one.advisory.id().to_owned(),
+            )
         };
         all.sort_by_cached_key(key);
         all.dedup_by_key(|one| key(one));

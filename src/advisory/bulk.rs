@@ -15,10 +15,16 @@ fn advisory(name: &str, entry: &Value) -> Option<Advisory> {
     let url = text("url").unwrap_or_default();
     let in_url = url.rsplit('/').find(|part| part.starts_with("GHSA-")).map(str::to_owned);
     let own = text("id").or_else(|| Some(entry["id"].as_u64()?.to_string()));
-    let ids: Vec<String> =
-        own.into_iter().chain(text("github_advisory_id")).chain(in_url).chain(json::strings(&entry["cves"])).collect();
+    let ids: Vec<String> = own
+        .into_iter()
+        .chain(text("github_advisory_id"))
+        .chain(in_url)
+        .chain(json::strings(&entry["cves"]))
+        .collect();
     // The defaults are npm's.
-    let versions = text("vulnerable_versions").or(text("title").map(|_| "*".into())).filter(|_| !ids.is_empty())?;
+    let versions = text("vulnerable_versions")
+        .or(text("title").map(|_| "*".into()))
+        .filter(|_| !ids.is_empty())?;
     let level = text("severity").and_then(|level| Level::parse(&level)).unwrap_or(Level::High);
     Some(Advisory {
         name: Name::parse(name).ok()?,
@@ -31,20 +37,35 @@ fn advisory(name: &str, entry: &Value) -> Option<Advisory> {
 }
 
 /// The advisories about any of the versions. An answer of any other shape is an error, never an empty list.
-pub fn ask(http: &Http, registry: &Url, login: Option<String>, asked: &Asked) -> Result<Vec<Advisory>> {
-    let listed = asked
-        .iter()
-        .map(|(name, versions)| (name.as_str(), versions.iter().map(ToString::to_string).collect::<Value>()));
-    let (url, body) = (registry.below("-/npm/v1/security/advisories/bulk"), listed.collect::<Value>().to_string());
+pub fn ask(
+    http: &Http,
+    registry: &Url,
+    login: Option<String>,
+    asked: &Asked,
+) -> Result<Vec<Advisory>> {
+    let listed = asked.iter().map(|(name, versions)| {
+        (name.as_str(), versions.iter().map(ToString::to_string).collect::<Value>())
+    });
+    let (url, body) = (
+        registry.below("-/npm/v1/security/advisories/bulk"),
+        listed.collect::<Value>().to_string(),
+    );
     let authorization = login.map(|header| (registry.clone(), header));
     let request = Request { authorization, ..Request::json("POST", url.clone(), &body) };
     let answer = json::parse_bytes(&wire::fetch(http, request)?).map_err(|_| {
-        Error::new(format!("the answer from {url} was not JSON")).hint("a login page or a proxy may be in the way")
+        Error::new(format!("the answer from {url} was not JSON"))
+            .hint("a login page or a proxy may be in the way")
     })?;
     let advisories = || {
         let mut all = Vec::new();
         for (name, entries) in answer.as_object()? {
-            all.extend(entries.as_array()?.iter().map(|entry| advisory(name, entry)).collect::<Option<Vec<_>>>()?);
+            all.extend(
+                entries
+                    .as_array()?
+                    .iter()
+                    .map(|entry| advisory(name, entry))
+                    .collect::<Option<Vec<_>>>()?,
+            );
         }
         Some(all)
     };

@@ -15,18 +15,27 @@ pub struct Releases(pub BTreeMap<Name, Vec<Version>>);
 impl Releases {
     /// Lowest first.
     fn above<'a>(&'a self, id: &PackageId) -> Vec<&'a Version> {
-        let is_above =
-            |version: &&Version| **version > id.version && (version.pre.is_empty() || !id.version.pre.is_empty());
-        let mut above: Vec<&Version> = self.0.get(&id.name).into_iter().flatten().filter(is_above).collect();
+        let is_above = |version: &&Version| {
+            **version > id.version && (version.pre.is_empty() || !id.version.pre.is_empty())
+        };
+        let mut above: Vec<&Version> =
+            self.0.get(&id.name).into_iter().flatten().filter(is_above).collect();
         above.sort();
         above
     }
 
     /// The lowest later version that is free of the advisory. Unless the list `is_current`, a version
     /// counts that only the advisory names.
-    pub fn fixed_in(&self, graph: &Graph, exposure: &Exposure, is_current: bool) -> Option<Version> {
+    pub fn fixed_in(
+        &self,
+        graph: &Graph,
+        exposure: &Exposure,
+        is_current: bool,
+    ) -> Option<Version> {
         let (id, affects) = (&graph[exposure.package].id, exposure.advisory.affected());
-        let is_named = |version: &Version| *version > id.version && !(is_current && self.0.contains_key(&id.name));
+        let is_named = |version: &Version| {
+            *version > id.version && !(is_current && self.0.contains_key(&id.name))
+        };
         let named = exposure.advisory.named_fixes().filter(is_named);
         self.above(id).into_iter().cloned().chain(named).filter(|version| !affects(version)).min()
     }
@@ -65,11 +74,16 @@ impl Plan {
             releases.above(id).into_iter().map(with_version).collect::<Vec<_>>()
         };
         // A registry tells only of the versions that it is asked about, and a later one may have advisories of its own.
-        let candidates: BTreeMap<&PackageId, Vec<PackageId>> = exposed.iter().map(|id| (*id, later(id))).collect();
+        let candidates: BTreeMap<&PackageId, Vec<PackageId>> =
+            exposed.iter().map(|id| (*id, later(id))).collect();
         let known = auditor.ask(&candidates.values().flatten().collect::<Vec<_>>())?;
-        let is_free = |id: &&PackageId| known.about(&id.name, &id.version).all(|advisory| ignored.covers(advisory));
-        let free: BTreeMap<_, Vec<&PackageId>> =
-            candidates.iter().map(|(id, later)| (*id, later.iter().filter(is_free).collect())).collect();
+        let is_free = |id: &&PackageId| {
+            known.about(&id.name, &id.version).all(|advisory| ignored.covers(advisory))
+        };
+        let free: BTreeMap<_, Vec<&PackageId>> = candidates
+            .iter()
+            .map(|(id, later)| (*id, later.iter().filter(is_free).collect()))
+            .collect();
 
         let mut plan = Self::default();
         for (index, dependent) in graph.packages.iter().enumerate() {
@@ -84,19 +98,31 @@ impl Plan {
                     .collect();
                 if let Some(to) = in_range.iter().find(|to| may_install(to).is_ok()) {
                     let (dependent, name) = (dependent.id.clone(), edge.name.clone());
-                    plan.moves.push(Move { dependent, name, from: id.version.clone(), to: (*to).clone() });
+                    plan.moves.push(Move {
+                        dependent,
+                        name,
+                        from: id.version.clone(),
+                        to: (*to).clone(),
+                    });
                     continue;
                 }
                 let reasons = plan.held.entry(id.clone()).or_default();
                 match (in_range.first(), free.first()) {
-                    (Some(to), _) => reasons.extend(may_install(to).err().map(|error| error.message)),
+                    (Some(to), _) => {
+                        reasons.extend(may_install(to).err().map(|error| error.message))
+                    }
                     (None, Some(to)) => {
                         let holders = askers.iter().filter(|(_, spec)| !allows(spec, &to.version));
                         reasons.extend(holders.map(|(asker, spec)| {
-                            format!("{asker} asks for {}@{spec}, and the fix is in {}", edge.name, to.version)
+                            format!(
+                                "{asker} asks for {}@{spec}, and the fix is in {}",
+                                edge.name, to.version
+                            )
                         }));
                     }
-                    (None, None) => _ = reasons.insert("no later version is free of advisories".into()),
+                    (None, None) => {
+                        _ = reasons.insert("no later version is free of advisories".into())
+                    }
                 }
             }
         }

@@ -23,7 +23,10 @@ impl Exception {
     fn parse(item: Item) -> Result<Self> {
         if !item.is_table() {
             return Ok(Self {
-                id: item.string().map(str::to_owned).or_else(|error| item.as_text().map_err(|_| error))?,
+                id: item
+                    .string()
+                    .map(str::to_owned)
+                    .or_else(|error| item.as_text().map_err(|_| error))?,
                 reason: None,
                 until: None,
             });
@@ -32,12 +35,18 @@ impl Exception {
         let day = |until: Item| {
             // A date may be written with or without quotes.
             let text = until.to_json().as_str().unwrap_or_default().to_owned();
-            let is_day =
-                time::parse(&format!("{text}T00:00:00Z")).is_some_and(|moment| time::format(moment)[..10] == text);
-            is_day.then_some(text).ok_or_else(|| until.error("`until` is not a day").hint("write it as 2027-01-31"))
+            let is_day = time::parse(&format!("{text}T00:00:00Z"))
+                .is_some_and(|moment| time::format(moment)[..10] == text);
+            is_day
+                .then_some(text)
+                .ok_or_else(|| until.error("`until` is not a day").hint("write it as 2027-01-31"))
         };
         let reason = item.string_of("reason")?.map(str::to_owned);
-        Ok(Self { id: item.require("id")?.as_text()?, reason, until: item.get("until").map(day).transpose()? })
+        Ok(Self {
+            id: item.require("id")?.as_text()?,
+            reason,
+            until: item.get("until").map(day).transpose()?,
+        })
     }
 
     pub fn has_lapsed(&self) -> bool {
@@ -50,7 +59,9 @@ impl Ignored {
     pub fn read(root: &Path, settings: &Settings) -> Result<Self> {
         let of_project = (!settings.untrusted).then(|| root.join("ara.toml"));
         let mut exceptions = Vec::new();
-        for path in of_project.into_iter().chain(config::ara_home().map(|home| home.join("config.toml"))) {
+        for path in
+            of_project.into_iter().chain(config::ara_home().map(|home| home.join("config.toml")))
+        {
             let Some(file) = TextFile::read(&path, limits::MANIFEST_BYTES)? else { continue };
             let document = Document::parse(&file)?;
             let Some(table) = document.top().get("audit") else { continue };
@@ -65,7 +76,9 @@ impl Ignored {
 
     /// The exception that names an advisory; one that has lapsed only if there is no other.
     pub fn of(&self, advisory: &Advisory) -> Option<&Exception> {
-        self.0.iter().find(|exception| advisory.ids.iter().any(|id| id.eq_ignore_ascii_case(&exception.id)))
+        self.0
+            .iter()
+            .find(|exception| advisory.ids.iter().any(|id| id.eq_ignore_ascii_case(&exception.id)))
     }
 
     pub fn covers(&self, advisory: &Advisory) -> bool {

@@ -35,7 +35,9 @@ fn visit_folder(top: &Path, counter: &Counter, visit: Visit) -> Result<()> {
             }
         }
         counter.expect(records.len());
-        records.iter().try_for_each(|name| visit_file(&dir.join(name), visit).map(|()| counter.tick()))?;
+        records
+            .iter()
+            .try_for_each(|name| visit_file(&dir.join(name), visit).map(|()| counter.tick()))?;
     }
     Ok(())
 }
@@ -44,7 +46,8 @@ fn visit_folder(top: &Path, counter: &Counter, visit: Visit) -> Result<()> {
 pub fn import(path: &Path, counter: &Counter) -> Result<Summary> {
     let file = File::open(path).doing("read", path)?;
     let meta = file.metadata().doing("read", path)?;
-    let (mut writer, mut summary) = (Writer::new()?, Summary { imported: time::now(), ..Summary::default() });
+    let (mut writer, mut summary) =
+        (Writer::new()?, Summary { imported: time::now(), ..Summary::default() });
     let mut has_any_for_npm = false;
     let mut add = |bytes: &[u8]| {
         let record = osv::read(bytes)?;
@@ -58,7 +61,13 @@ pub fn import(path: &Path, counter: &Counter) -> Result<Summary> {
     } else if is_record(&path.to_string_lossy()) {
         visit_file(path, &mut add)
     } else {
-        zip::for_each_file(&|buffer, at| file.read_exact_at(buffer, at), meta.len(), counter, is_record, &mut add)
+        zip::for_each_file(
+            &|buffer, at| file.read_exact_at(buffer, at),
+            meta.len(),
+            counter,
+            is_record,
+            &mut add,
+        )
     };
     let none = || Error::new(format!("{} has no OSV record about an npm package", path.display()));
     read.and_then(|()| has_any_for_npm.then_some(()).ok_or_else(none)).map_err(|error| {

@@ -44,7 +44,9 @@ pub fn index_path() -> Result<PathBuf> {
 }
 
 fn hash_of(name: &Name) -> u32 {
-    name.as_str().bytes().fold(0x811c_9dc5, |hash, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193))
+    name.as_str()
+        .bytes()
+        .fold(0x811c_9dc5, |hash, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193))
 }
 
 fn damaged(path: &Path) -> Error {
@@ -58,7 +60,9 @@ impl Index {
         let Ok(path) = index_path() else { return Ok(None) };
         match File::open(&path) {
             Err(error) if files::is_missing(&error) => Ok(None),
-            opened => Self::read(opened.doing("read", &path)?, &path).ok_or_else(|| damaged(&path)).map(Some),
+            opened => Self::read(opened.doing("read", &path)?, &path)
+                .ok_or_else(|| damaged(&path))
+                .map(Some),
         }
     }
 
@@ -98,9 +102,12 @@ impl Index {
     pub fn about(&self, name: &Name) -> Result<Vec<Advisory>> {
         let (hashes, wanted) = (self.hashes(), hash_of(name));
         let first = hashes.partition_point(|hash| u32::from_le_bytes(*hash) < wanted);
-        let positions = (first..hashes.len()).take_while(|position| u32::from_le_bytes(hashes[*position]) == wanted);
-        let mut found: Vec<Advisory> =
-            positions.map(|at| self.line(at)).collect::<Option<_>>().ok_or_else(|| damaged(&self.path))?;
+        let positions = (first..hashes.len())
+            .take_while(|position| u32::from_le_bytes(hashes[*position]) == wanted);
+        let mut found: Vec<Advisory> = positions
+            .map(|at| self.line(at))
+            .collect::<Option<_>>()
+            .ok_or_else(|| damaged(&self.path))?;
         found.retain(|advisory| advisory.name == *name);
         Ok(found)
     }
@@ -109,15 +116,20 @@ impl Index {
     pub fn adopt(carried: &mut dyn Read) -> Result<Option<Summary>> {
         let path = index_path()?;
         let mut pending = Pending::new(&path).doing("write", &path)?;
-        io::copy(&mut carried.take(limits::ADVISORY_INDEX_BYTES), &mut pending.file).doing("write", &path)?;
+        io::copy(&mut carried.take(limits::ADVISORY_INDEX_BYTES), &mut pending.file)
+            .doing("write", &path)?;
         let is_sound = |index: &Self| {
             let hashes = index.hashes().iter().map(|hash| u32::from_le_bytes(*hash));
-            let is_right = |(at, hash)| index.line(at).is_some_and(|advisory| hash_of(&advisory.name) == hash);
+            let is_right =
+                |(at, hash)| index.line(at).is_some_and(|advisory| hash_of(&advisory.name) == hash);
             hashes.clone().is_sorted() && hashes.enumerate().all(is_right)
         };
-        let index = Self::read(pending.file.try_clone().doing("read", &path)?, &path).filter(is_sound);
+        let index =
+            Self::read(pending.file.try_clone().doing("read", &path)?, &path).filter(is_sound);
         let summary = index
-            .ok_or_else(|| Error::new("the bundle's advisories are damaged").hint("create the bundle again"))?
+            .ok_or_else(|| {
+                Error::new("the bundle's advisories are damaged").hint("create the bundle again")
+            })?
             .summary;
         let age = |summary: Summary| (summary.modified, summary.imported);
         if Self::open().ok().flatten().is_some_and(|own| age(own.summary) > age(summary)) {
@@ -142,33 +154,50 @@ impl Writer {
     pub fn new() -> Result<Self> {
         let path = index_path()?;
         let pending = Pending::new(&path).doing("write", &path)?;
-        let mut out = BufWriter::with_capacity(256 << 10, pending.file.try_clone().doing("write", &path)?);
+        let mut out =
+            BufWriter::with_capacity(256 << 10, pending.file.try_clone().doing("write", &path)?);
         out.write_all(&[0; HEADER_BYTES as usize]).doing("write", &path)?;
         Ok(Self { path, pending, out, at: HEADER_BYTES, table: Vec::new() })
     }
 
-    pub fn add(&mut self, Advisory { name, ids, level, title, versions, .. }: &Advisory) -> Result<()> {
+    pub fn add(
+        &mut self,
+        Advisory { name, ids, level, title, versions, .. }: &Advisory,
+    ) -> Result<()> {
         let fields = [name.as_str(), Level::NAMES[*level as usize], title, versions]
             .into_iter()
             .chain(ids.iter().map(String::as_str));
         let line = format!("[{}]\n", fields.map(json::quote).collect::<Vec<_>>().join(","));
         self.table.push([hash_of(name), self.at as u32, line.len() as u32]);
         self.at += line.len() as u64;
-        if self.at + self.table.len() as u64 * (HASH_BYTES + SPAN_BYTES) > limits::ADVISORY_INDEX_BYTES {
-            return Err(Error::limit("the index of advisories", ui::size(limits::ADVISORY_INDEX_BYTES)));
+        if self.at + self.table.len() as u64 * (HASH_BYTES + SPAN_BYTES)
+            > limits::ADVISORY_INDEX_BYTES
+        {
+            return Err(Error::limit(
+                "the index of advisories",
+                ui::size(limits::ADVISORY_INDEX_BYTES),
+            ));
         }
         self.out.write_all(line.as_bytes()).doing("write", &self.path)
     }
 
     pub fn finish(mut self, summary: Summary) -> Result<()> {
         self.table.sort_unstable();
-        let numbers =
-            [summary.imported as u64, summary.modified as u64, summary.records, self.table.len() as u64, self.at];
+        let numbers = [
+            summary.imported as u64,
+            summary.modified as u64,
+            summary.records,
+            self.table.len() as u64,
+            self.at,
+        ];
         let mut write = || {
-            let (hashes, spans) = (self.table.iter().map(|row| &row[0]), self.table.iter().flat_map(|row| &row[1..]));
+            let (hashes, spans) =
+                (self.table.iter().map(|row| &row[0]), self.table.iter().flat_map(|row| &row[1..]));
             hashes.chain(spans).try_for_each(|number| self.out.write_all(&number.to_le_bytes()))?;
             self.out.flush()?;
-            self.pending.file.write_all_at(&[MAGIC, numbers.map(u64::to_le_bytes).as_flattened()].concat(), 0)?;
+            self.pending
+                .file
+                .write_all_at(&[MAGIC, numbers.map(u64::to_le_bytes).as_flattened()].concat(), 0)?;
             self.pending.file.sync_data()
         };
         write().doing("write", &self.path)?;

@@ -20,7 +20,10 @@ impl Level {
 
     pub fn parse(text: &str) -> Option<Self> {
         let position = Self::NAMES.iter().position(|name| name.eq_ignore_ascii_case(text))?;
-        Some([Self::Info, Self::Low, Self::Moderate, Self::High, Self::Critical, Self::Moderate][position])
+        Some(
+            [Self::Info, Self::Low, Self::Moderate, Self::High, Self::Critical, Self::Moderate]
+                [position],
+        )
     }
 }
 
@@ -45,7 +48,11 @@ pub struct Advisory {
 impl Advisory {
     /// GitHub's id where there is one, as that is what other tools show.
     pub fn id(&self) -> &str {
-        self.ids.iter().find(|id| id.starts_with("GHSA-")).or(self.ids.first()).map_or("", String::as_str)
+        self.ids
+            .iter()
+            .find(|id| id.starts_with("GHSA-"))
+            .or(self.ids.first())
+            .map_or("", String::as_str)
     }
 
     /// The id of the record that calls the package malicious, if there is one.
@@ -62,7 +69,9 @@ impl Advisory {
     /// The versions that its range names as the first without it.
     pub fn named_fixes(&self) -> impl Iterator<Item = Version> {
         let bounds = self.versions.split('<').skip(1).filter(|bound| !bound.starts_with('='));
-        bounds.filter_map(|bound| parse_version(bound.split(['|', ' ']).find(|word| !word.is_empty())?))
+        bounds.filter_map(|bound| {
+            parse_version(bound.split(['|', ' ']).find(|word| !word.is_empty())?)
+        })
     }
 }
 

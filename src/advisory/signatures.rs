@@ -60,8 +60,9 @@ fn entry_of(document: &[u8], table: &str, package: &Package) -> Option<Value> {
     let top = json::members(document, json::skip_space(document, 0), NESTING).ok()?.0;
     let start = top.iter().rfind(|member| member.name(document) == table)?.value.start;
     let entries = json::members(document, start, NESTING).ok()?.0;
-    let entry =
-        entries.iter().rfind(|entry| parse_version(&entry.name(document)).as_ref() == Some(&package.id.version))?;
+    let entry = entries.iter().rfind(|entry| {
+        parse_version(&entry.name(document)).as_ref() == Some(&package.id.version)
+    })?;
     json::parse_bytes(&document[entry.value.clone()]).ok()
 }
 
@@ -77,18 +78,29 @@ fn fault(package: &Package, document: &[u8], keys: &[Value]) -> Option<String> {
     let decoded = |text: &Value| BASE64_STANDARD.decode(text.as_str()?).ok();
     let fault_of = |signature: &Value| {
         let Some(key) = keys.iter().find(|key| key["keyid"] == signature["keyid"]) else {
-            return Some(format!("it is signed with the key {}, which the registry does not list", signature["keyid"]));
+            return Some(format!(
+                "it is signed with the key {}, which the registry does not list",
+                signature["keyid"]
+            ));
         };
         let published = || entry_of(document, "time", package)?.as_str().and_then(time::parse);
-        if let Some(expiry) =
-            key["expires"].as_str().filter(|expiry| published().is_some_and(|at| Some(at) >= time::parse(expiry)))
+        if let Some(expiry) = key["expires"]
+            .as_str()
+            .filter(|expiry| published().is_some_and(|at| Some(at) >= time::parse(expiry)))
         {
             return Some(format!("it was published after its key expired on {expiry}"));
         }
-        let (key, signature) =
-            (decoded(&key["key"]).unwrap_or_default(), decoded(&signature["sig"]).unwrap_or_default());
-        let key = UnparsedPublicKey::new(&ECDSA_P256_SHA256_ASN1, &key[key.len().saturating_sub(POINT_BYTES)..]);
-        key.verify(message.as_bytes(), &signature).err().map(|_| "its signature is not for the locked integrity".into())
+        let (key, signature) = (
+            decoded(&key["key"]).unwrap_or_default(),
+            decoded(&signature["sig"]).unwrap_or_default(),
+        );
+        let key = UnparsedPublicKey::new(
+            &ECDSA_P256_SHA256_ASN1,
+            &key[key.len().saturating_sub(POINT_BYTES)..],
+        );
+        key.verify(message.as_bytes(), &signature)
+            .err()
+            .map(|_| "its signature is not for the locked integrity".into())
     };
     match items(&release["dist"]["signatures"]) {
         [] => Some("it has no signature".into()),
@@ -104,9 +116,10 @@ pub fn verify_signatures(
     counter: &Counter,
 ) -> Result<Verified> {
     let mut verified = Verified::default();
-    for (registry, asked) in
-        wire::by_registry(&|name| settings.registry_for(name), &mut packages.iter().map(|package| &package.id))?
-    {
+    for (registry, asked) in wire::by_registry(
+        &|name| settings.registry_for(name),
+        &mut packages.iter().map(|package| &package.id),
+    )? {
         let (keys, count) = (keys_of(http, &registry)?, asked.values().map(BTreeSet::len).sum());
         if keys.is_empty() {
             verified.unsigned.push((registry, count));
@@ -115,15 +128,21 @@ pub fn verify_signatures(
         counter.expect(asked.len());
         let check = |name: &Name| {
             let url = metadata_url(&registry, name);
-            let document = wire::fetch(http, Request::get(url.clone())).map_err(|error| error.about(name))?;
-            json::members(&document, json::skip_space(&document, 0), NESTING).map_err(|_| not_json(&url))?;
+            let document =
+                wire::fetch(http, Request::get(url.clone())).map_err(|error| error.about(name))?;
+            json::members(&document, json::skip_space(&document, 0), NESTING)
+                .map_err(|_| not_json(&url))?;
             let named = packages.iter().filter(|package| package.id.name == *name);
             Ok(named
-                .filter_map(|package| Some((package.id.to_string(), fault(package, &document, &keys)?)))
+                .filter_map(|package| {
+                    Some((package.id.to_string(), fault(package, &document, &keys)?))
+                })
                 .collect::<Vec<_>>())
         };
-        let (names, outcomes) =
-            (Mutex::new(asked.keys().copied().collect::<Vec<_>>()), Mutex::new(Vec::<Result<_>>::new()));
+        let (names, outcomes) = (
+            Mutex::new(asked.keys().copied().collect::<Vec<_>>()),
+            Mutex::new(Vec::<Result<_>>::new()),
+        );
         let work = || {
             for name in std::iter::from_fn(|| lock(&names).pop()) {
                 let outcome = check(name).inspect_err(|_| lock(&names).clear());
@@ -137,7 +156,8 @@ pub fn verify_signatures(
                 .for_each(|_| drop(std::thread::Builder::new().spawn_scoped(scope, work)));
             work();
         });
-        let faults = std::mem::take(&mut *lock(&outcomes)).into_iter().collect::<Result<Vec<_>>>()?.concat();
+        let faults =
+            std::mem::take(&mut *lock(&outcomes)).into_iter().collect::<Result<Vec<_>>>()?.concat();
         verified.sound += count - faults.len();
         verified.faults.extend(faults);
     }

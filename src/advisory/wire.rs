@@ -24,7 +24,8 @@ pub fn by_registry<'a>(
     let mut groups: BTreeMap<String, (Url, Asked)> = BTreeMap::new();
     for id in packages {
         let registry = registry_for(&id.name)?;
-        let (_, asked) = groups.entry(registry.to_string()).or_insert_with(|| (registry, Asked::new()));
+        let (_, asked) =
+            groups.entry(registry.to_string()).or_insert_with(|| (registry, Asked::new()));
         asked.entry(&id.name).or_default().insert(&id.version);
     }
     Ok(groups.into_values().collect())
@@ -39,12 +40,21 @@ pub fn fetch(http: &Http, request: Request) -> Result<Vec<u8>> {
             .take(limits::METADATA_BYTES + 1)
             .read_to_end(&mut body)
             .map_err(|error| net::interrupted(&request.url, &error))?;
-        let too_large = || Error::limit(format!("the answer from {}", request.url), ui::size(limits::METADATA_BYTES));
+        let too_large = || {
+            Error::limit(
+                format!("the answer from {}", request.url),
+                ui::size(limits::METADATA_BYTES),
+            )
+        };
         if body.len() as u64 > limits::METADATA_BYTES { Err(too_large()) } else { Ok(body) }
     };
     http.send(&request, |response| {
         let body = read(&mut response.success()?)?;
-        if body.starts_with(&GZIP_MAGIC) { read(&mut MultiGzDecoder::new(&body[..])) } else { Ok(body) }
+        if body.starts_with(&GZIP_MAGIC) {
+            read(&mut MultiGzDecoder::new(&body[..]))
+        } else {
+            Ok(body)
+        }
     })
 }
 

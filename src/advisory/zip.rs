@@ -57,7 +57,9 @@ fn find_directory(read_at: ReadAt<'_>, length: u64) -> Result<(Directory<'_>, u6
         .ok_or_else(|| damaged("is cut off, or is no zip archive"))?;
     let (mut count, mut size, mut offset) =
         (number(&tail, at + 10, 2), number(&tail, at + 12, 4), number(&tail, at + 16, 4));
-    if let Some(locator) = at.checked_sub(LOCATOR_BYTES).filter(|locator| tail[*locator..].starts_with(b"PK\x06\x07")) {
+    if let Some(locator) =
+        at.checked_sub(LOCATOR_BYTES).filter(|locator| tail[*locator..].starts_with(b"PK\x06\x07"))
+    {
         let mut end = [0; 56];
         read_at(&mut end, number(&tail, locator + 8, 8).min(length)).map_err(cut_off)?;
         if !end.starts_with(b"PK\x06\x06") {
@@ -65,7 +67,10 @@ fn find_directory(read_at: ReadAt<'_>, length: u64) -> Result<(Directory<'_>, u6
         }
         (count, size, offset) = (number(&end, 32, 8), number(&end, 40, 8), number(&end, 48, 8));
     }
-    let end = offset.checked_add(size).filter(|end| *end <= length).ok_or_else(|| damaged("is cut off"))?;
+    let end = offset
+        .checked_add(size)
+        .filter(|end| *end <= length)
+        .ok_or_else(|| damaged("is cut off"))?;
     Ok((Directory { read_at, at: offset, end }, count))
 }
 
@@ -81,7 +86,8 @@ struct Entry {
 fn next_entry(directory: &mut dyn Read) -> Result<Entry> {
     let mut head = [0; 46];
     directory.read_exact(&mut head).map_err(cut_off)?;
-    let [name_bytes, extra_bytes, comment_bytes] = [28, 30, 32].map(|at| number(&head, at, 2) as usize);
+    let [name_bytes, extra_bytes, comment_bytes] =
+        [28, 30, 32].map(|at| number(&head, at, 2) as usize);
     let mut rest = vec![0; name_bytes + extra_bytes + comment_bytes];
     directory.read_exact(&mut rest).map_err(cut_off)?;
     let method = number(&head, 10, 2);
@@ -95,11 +101,22 @@ fn next_entry(directory: &mut dyn Read) -> Result<Entry> {
         extra = extra.get(4 + number(extra, 2, 2) as usize..).unwrap_or_default();
     }
     let mut wide = (4..).step_by(8).map(|at| number(extra, at, 8));
-    let mut field =
-        |at| Some(number(&head, at, 4)).filter(|value| *value != ELSEWHERE).or_else(|| wide.next()).unwrap_or_default();
+    let mut field = |at| {
+        Some(number(&head, at, 4))
+            .filter(|value| *value != ELSEWHERE)
+            .or_else(|| wide.next())
+            .unwrap_or_default()
+    };
     let (size, packed_size, offset) = (field(24), field(20), field(42));
     let name = String::from_utf8_lossy(&rest[..name_bytes]).into_owned();
-    Ok(Entry { name, is_deflated: method == 8, checksum: number(&head, 16, 4), size, packed_size, offset })
+    Ok(Entry {
+        name,
+        is_deflated: method == 8,
+        checksum: number(&head, 16, 4),
+        size,
+        packed_size,
+        offset,
+    })
 }
 
 /// The buffers, which are kept from file to file.
@@ -117,7 +134,8 @@ impl Unpacker {
         let mut head = [0; 30];
         read_at(&mut head, entry.offset.min(length)).map_err(cut_off)?;
         self.packed.resize(entry.packed_size as usize, 0);
-        read_at(&mut self.packed, entry.offset + 30 + number(&head, 26, 2) + number(&head, 28, 2)).map_err(cut_off)?;
+        read_at(&mut self.packed, entry.offset + 30 + number(&head, 26, 2) + number(&head, 28, 2))
+            .map_err(cut_off)?;
         if entry.is_deflated {
             self.inflater.reset(false);
             // One byte more, so that a file which is longer than it says shows.
@@ -127,7 +145,8 @@ impl Unpacker {
                 .map_err(|_| damaged("is damaged"))?;
             self.plain.truncate(self.inflater.total_out() as usize);
         }
-        let (bytes, mut checksum) = (if entry.is_deflated { &self.plain } else { &self.packed }, Crc::new());
+        let (bytes, mut checksum) =
+            (if entry.is_deflated { &self.plain } else { &self.packed }, Crc::new());
         checksum.update(bytes);
         let is_sound = head.starts_with(b"PK\x03\x04")
             && (bytes.len() as u64, u64::from(checksum.sum())) == (entry.size, entry.checksum);
@@ -149,21 +168,33 @@ pub fn for_each_file(
     }
     counter.expect(count as usize);
     let mut directory = BufReader::with_capacity(64 << 10, directory);
-    let mut unpacker = Unpacker { inflater: Decompress::new(false), packed: Vec::new(), plain: Vec::new() };
+    let mut unpacker =
+        Unpacker { inflater: Decompress::new(false), packed: Vec::new(), plain: Vec::new() };
     let (mut packed, mut unpacked) = (0_u64, 0_u64);
     for _ in 0..count {
         let entry = next_entry(&mut directory)?;
-        (packed, unpacked) = (packed.saturating_add(entry.packed_size), unpacked.saturating_add(entry.size));
+        (packed, unpacked) =
+            (packed.saturating_add(entry.packed_size), unpacked.saturating_add(entry.size));
         if packed > length {
             return Err(damaged("has more files than it has room for"));
         } else if is_wanted(&entry.name) {
-            unpacker.unpack(read_at, length, &entry).and_then(&mut *visit).map_err(|error| error.about(&entry.name))?;
+            unpacker
+                .unpack(read_at, length, &entry)
+                .and_then(&mut *visit)
+                .map_err(|error| error.about(&entry.name))?;
         }
         if unpacked > limits::ADVISORY_ARCHIVE_BYTES {
-            return Err(Error::limit("the zip archive, unpacked,", ui::size(limits::ADVISORY_ARCHIVE_BYTES)));
+            return Err(Error::limit(
+                "the zip archive, unpacked,",
+                ui::size(limits::ADVISORY_ARCHIVE_BYTES),
+            ));
         }
         counter.tick();
     }
     // Files that the count leaves out would be advisories that nobody sees.
-    if directory.read(&mut [0]).map_err(cut_off)? > 0 { Err(damaged("has more files than it says")) } else { Ok(()) }
+    if directory.read(&mut [0]).map_err(cut_off)? > 0 {
+        Err(damaged("has more files than it says"))
+    } else {
+        Ok(())
+    }
 }

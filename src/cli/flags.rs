@@ -82,7 +82,8 @@ pub const WITH_GLOBAL: &str = "add install remove list update outdated";
 pub const GLOBAL: Flag = switch("global", "Act on the global packages").or('g');
 
 pub const JSON: Flag = switch("json", "Print the result as JSON");
-pub const FILTER: Flag = valued("filter", "SELECTOR", "Act on these members; also -w, --workspace").or('F');
+pub const FILTER: Flag =
+    valued("filter", "SELECTOR", "Act on these members; also -w, --workspace").or('F');
 pub const RECURSIVE: Flag = switch("recursive", "Act on every member, dependencies first").or('r');
 pub const DRY_RUN: Flag = switch("dry-run", "Only say what would be done");
 pub const ALL: Flag = switch("all", "Act on everything");
@@ -90,14 +91,18 @@ pub const ALL: Flag = switch("all", "Act on everything");
 pub const FROZEN: Flag = switch("frozen-lockfile", "Fail if ara.lock is missing or out of date");
 pub const PRODUCTION: Flag = switch("production", "Leave dev dependencies out");
 pub const OMIT: Flag = valued("omit", "dev|optional|peer", "Leave that kind out of node_modules");
-pub const INCLUDE: Flag = valued("include", "dev|optional|peer", "Keep that kind, whatever omits it");
-pub const LOCKFILE_ONLY: Flag = switch("lockfile-only", "Write ara.lock and leave node_modules alone");
+pub const INCLUDE: Flag =
+    valued("include", "dev|optional|peer", "Keep that kind, whatever omits it");
+pub const LOCKFILE_ONLY: Flag =
+    switch("lockfile-only", "Write ara.lock and leave node_modules alone");
 pub const FORCE: Flag = switch("force", "Download and unpack again what the store has");
 pub const REFRESH: Flag = switch("refresh", "Ask again for metadata, branches, tags and URLs");
 pub const NON_INTERACTIVE: Flag = switch("non-interactive", "Never ask");
 pub const NO_SAVE: Flag = switch("no-save", "Leave the manifests and the lock as they are");
-pub const THEIR_LOCK: Flag = switch("their-lock", "Where only another tool's lock is, use that and write no ara.lock");
-pub const NO_STORE: Flag = switch("no-store", "Keep nothing for later: unpack beside node_modules, and move in");
+pub const THEIR_LOCK: Flag =
+    switch("their-lock", "Where only another tool's lock is, use that and write no ara.lock");
+pub const NO_STORE: Flag =
+    switch("no-store", "Keep nothing for later: unpack beside node_modules, and move in");
 pub const INSTALLING: &[Flag] = &[
     FROZEN,
     PRODUCTION,
@@ -120,7 +125,8 @@ pub const INSTALLING: &[Flag] = &[
 pub const SAVE_DEV: Flag = switch("save-dev", "Save as a dev dependency").or('D');
 pub const SAVE_OPTIONAL: Flag = switch("save-optional", "Save as an optional dependency").or('O');
 pub const SAVE_PEER: Flag = switch("save-peer", "Save as a peer dependency");
-pub const SAVE_PROD: Flag = switch("save-prod", "Save as a plain dependency, even if it was another kind").or('P');
+pub const SAVE_PROD: Flag =
+    switch("save-prod", "Save as a plain dependency, even if it was another kind").or('P');
 pub const SAVE_EXACT: Flag = switch("save-exact", "Save the exact version").or('E');
 pub const RANGE: Flag = valued("range", "exact|caret|patch", "Save 1.2.3, ^1.2.3 or ~1.2.3");
 pub const SAVING: &[Flag] = &[
@@ -138,10 +144,13 @@ pub const IF_PRESENT: Flag = switch("if-present", "Succeed if there is no such s
 
 pub const PROFILE: Flag = valued("profile", "PROFILE", "Confine it: hermetic, restricted or open");
 
-pub const FAIL_ON: Flag = valued("fail-on", "SEVERITY", "Exit 3 if a finding is at least this severe");
+pub const FAIL_ON: Flag =
+    valued("fail-on", "SEVERITY", "Exit 3 if a finding is at least this severe");
 pub const REVOKE: Flag = switch("revoke", "Take trust back");
-pub const SCRIPTS: Flag =
-    Flag { takes: Takes::OptionalValue("PROFILE"), ..switch("scripts", "Also let its install scripts run") };
+pub const SCRIPTS: Flag = Flag {
+    takes: Takes::OptionalValue("PROFILE"),
+    ..switch("scripts", "Also let its install scripts run")
+};
 
 pub const LATEST: Flag = switch("latest", "Move the ranges in the manifests too");
 pub const DEPTH: Flag = valued("depth", "N", "Show this many levels below the direct dependencies");
@@ -153,6 +162,8 @@ pub const OTP: Flag = valued("otp", "CODE", "A one-time password");
 
 pub const AGGRESSIVE: Flag = switch("aggressive", "Also remove imported bundles and old graphs");
 pub const REPAIR: Flag = switch("repair", "Mend what is found");
-pub const BUNDLE: Flag = valued("bundle", "FILE", "Import a bundle, then install frozen and offline");
-pub const PLATFORM: Flag = valued("platform", "OS-CPU[-LIBC],...", "Whose optional packages to take, or `all`");
+pub const BUNDLE: Flag =
+    valued("bundle", "FILE", "Import a bundle, then install frozen and offline");
+pub const PLATFORM: Flag =
+    valued("platform", "OS-CPU[-LIBC],...", "Whose optional packages to take, or `all`");
 pub const SINCE: Flag = valued("since", "LOCK", "Leave out what an older lock had");

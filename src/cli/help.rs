@@ -46,23 +46,33 @@ fn flag_lines<'a>(flags: impl Iterator<Item = &'a Flag>) -> Vec<String> {
             Takes::Value(placeholder) => format!(" {placeholder}"),
             Takes::OptionalValue(placeholder) => format!("[={placeholder}]"),
         };
-        vec![format!("  {}{value}", ui::cyan(format!("{short}--{}", flag.long))), flag.help.to_owned()]
+        vec![
+            format!("  {}{value}", ui::cyan(format!("{short}--{}", flag.long))),
+            flag.help.to_owned(),
+        ]
     };
     ui::table(&flags.filter(|flag| flag.is_listed()).map(row).collect::<Vec<_>>())
 }
 
 pub fn overview(groups: Groups) -> Vec<String> {
     let mut lines = vec![
-        format!("{} installs JavaScript packages, and reads each before it lands.", ui::bold("Ara")),
+        format!(
+            "{} installs JavaScript packages, and reads each before it lands.",
+            ui::bold("Ara")
+        ),
         String::new(),
         format!("{} ara COMMAND [FLAGS], or ara SCRIPT [ARGS...]", ui::bold("Usage:")),
     ];
-    let row = |command: &Command| format!("  {} {}", ui::cyan(format!("{:12}", command.name)), command.summary);
+    let row = |command: &Command| {
+        format!("  {} {}", ui::cyan(format!("{:12}", command.name)), command.summary)
+    };
     lines.extend([String::new(), ui::bold("Every day")]);
     lines.extend(COMMON.split(' ').filter_map(|name| super::find(groups, name)).map(row));
     for (heading, commands) in groups.iter().filter(|(heading, _)| !heading.is_empty()) {
         lines.extend([String::new(), ui::dim(heading)]);
-        lines.extend(commands.iter().copied().filter(|command| !lists(COMMON, command.name)).map(row));
+        lines.extend(
+            commands.iter().copied().filter(|command| !lists(COMMON, command.name)).map(row),
+        );
     }
     lines.extend([String::new(), ui::dim("Everywhere")]);
     lines.extend(flag_lines(EVERYWHERE.iter().filter(|flag| **flag != GLOBAL)));
@@ -70,17 +80,16 @@ pub fn overview(groups: Groups) -> Vec<String> {
         String::new(),
         "`ara help COMMAND` shows a command's flags, `ara help TOPIC` a page of the manual:".into(),
     ]);
-    lines.extend(
-        MANUAL
-            .chunks(7)
-            .map(|pages| format!("  {}", pages.iter().map(|(topic, _)| *topic).collect::<Vec<_>>().join(" "))),
-    );
+    lines.extend(MANUAL.chunks(7).map(|pages| {
+        format!("  {}", pages.iter().map(|(topic, _)| *topic).collect::<Vec<_>>().join(" "))
+    }));
     lines
 }
 
 pub fn of_command(command: &Command) -> Vec<String> {
     let usage = format!("{} ara {} [FLAGS] {}", ui::bold("Usage:"), command.name, command.usage);
-    let mut lines = vec![format!("{}.", command.summary), String::new(), usage.trim_end().to_owned()];
+    let mut lines =
+        vec![format!("{}.", command.summary), String::new(), usage.trim_end().to_owned()];
     if !command.aliases.is_empty() {
         lines.push(format!("{} {}", ui::bold("Also: "), command.aliases.join(", ")));
     }
@@ -104,7 +113,8 @@ pub fn npm_keys() -> String {
         }
         format!("\n{title}\n\n   {}\n", lines.join("\n   "))
     };
-    let mapped: String = MAPPED.iter().map(|it| format!("| `{}` | `{}` |\n", it.key, it.setting)).collect();
+    let mapped: String =
+        MAPPED.iter().map(|it| format!("| `{}` | `{}` |\n", it.key, it.setting)).collect();
     format!(
         "\n## The keys of npm and pnpm\n\n| key | sets |\n|---|---|\n{mapped}{}{}{}",
         paragraph("Honoured where they apply:", READ),

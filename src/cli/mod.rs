@@ -59,7 +59,10 @@ pub type Groups = &'static [(&'static str, &'static [&'static Command])];
 
 /// The commands that the help lists.
 pub fn all(groups: Groups) -> impl Iterator<Item = &'static Command> {
-    groups.iter().filter(|(heading, _)| !heading.is_empty()).flat_map(|(_, commands)| commands.iter().copied())
+    groups
+        .iter()
+        .filter(|(heading, _)| !heading.is_empty())
+        .flat_map(|(_, commands)| commands.iter().copied())
 }
 
 pub fn find(groups: Groups, name: &str) -> Option<&'static Command> {
@@ -112,7 +115,11 @@ impl Args {
     }
 
     pub fn values(&self, flag: Flag) -> Vec<&str> {
-        self.flags.iter().filter(|(long, _)| *long == flag.long).filter_map(|(_, value)| value.as_deref()).collect()
+        self.flags
+            .iter()
+            .filter(|(long, _)| *long == flag.long)
+            .filter_map(|(_, value)| value.as_deref())
+            .collect()
     }
 
     pub fn value(&self, flag: Flag) -> Option<&str> {
@@ -136,9 +143,11 @@ impl Args {
         if actions.contains(&typed) {
             return Ok(typed);
         }
-        let hint = closest(typed, actions.iter().copied()).map(|action| format!("did you mean `{action}`?"));
+        let hint = closest(typed, actions.iter().copied())
+            .map(|action| format!("did you mean `{action}`?"));
         let name = self.command.map_or("", |command| command.name);
-        let hint = hint.or_else(|| synonyms::instead_of_command(&format!("{name}+")).map(str::to_owned));
+        let hint =
+            hint.or_else(|| synonyms::instead_of_command(&format!("{name}+")).map(str::to_owned));
         Err(Error::usage(format!("`ara {name}` does not know `{typed}`"))
             .hint(hint.unwrap_or_else(|| format!("give {}", actions.join(" or ")))))
     }
@@ -153,7 +162,10 @@ impl Args {
                 return args.with_child(parser);
             }
             // npm's spelling, which would otherwise be the member `s`.
-            if parser.try_raw_args().is_some_and(|mut raw| raw.next_if(|next| next == "-ws").is_some()) {
+            if parser
+                .try_raw_args()
+                .is_some_and(|mut raw| raw.next_if(|next| next == "-ws").is_some())
+            {
                 args.take_flag("--workspaces", &mut parser, groups)?;
                 continue;
             }
@@ -161,16 +173,21 @@ impl Args {
                 Some(Arg::Short(short)) => format!("-{short}"),
                 Some(Arg::Long(long)) => format!("--{long}"),
                 Some(Arg::Value(word)) => {
-                    let word = word.into_string().map_err(|word| usage(lexopt::Error::NonUnicodeValue(word)))?;
+                    let word = word
+                        .into_string()
+                        .map_err(|word| usage(lexopt::Error::NonUnicodeValue(word)))?;
                     match (args.command, find(groups, &word)) {
                         (None, Some(command)) => args.command = Some(command),
                         (None, None) => {
-                            (args.command, args.is_implied, args.words) = (find(groups, "run"), true, vec![word])
+                            (args.command, args.is_implied, args.words) =
+                                (find(groups, "run"), true, vec![word])
                         }
                         (Some(_), _) => args.words.push(word),
                     }
                     if !args.words.is_empty()
-                        && args.command.is_some_and(|command| matches!(command.words, Words::NameAndChild(_)))
+                        && args
+                            .command
+                            .is_some_and(|command| matches!(command.words, Words::NameAndChild(_)))
                     {
                         return args.with_child(parser);
                     }
@@ -184,9 +201,11 @@ impl Args {
 
     fn knows_next(&self, parser: &mut lexopt::Parser, groups: Groups) -> bool {
         let Some(raw) = parser.try_raw_args() else { return true };
-        let typed = raw.peek().and_then(|next| next.to_str()?.split('=').next()).unwrap_or_default();
+        let typed =
+            raw.peek().and_then(|next| next.to_str()?.split('=').next()).unwrap_or_default();
         let flag = flag(groups, self.command, typed).map(|flag| flag.long.to_owned());
-        flag.or_else(|| Some(setting(typed)?.0.flag())).is_some_and(|long| lists(KEPT_FROM_CHILD, &long))
+        flag.or_else(|| Some(setting(typed)?.0.flag()))
+            .is_some_and(|long| lists(KEPT_FROM_CHILD, &long))
     }
 
     fn with_child(mut self, mut parser: lexopt::Parser) -> Result<Self> {
@@ -196,11 +215,17 @@ impl Args {
         self.checked()
     }
 
-    fn take_flag(&mut self, typed: &str, parser: &mut lexopt::Parser, groups: Groups) -> Result<()> {
+    fn take_flag(
+        &mut self,
+        typed: &str,
+        parser: &mut lexopt::Parser,
+        groups: Groups,
+    ) -> Result<()> {
         let scope = self.command.map(|command| command.name);
         let own = known_flag(groups, self.command, typed);
         let borrowed = synonyms::takes_value(SYNONYMS, scope, typed);
-        let borrowed = borrowed.map(|is_valued| if is_valued { Takes::Value("") } else { Takes::Nothing });
+        let borrowed =
+            borrowed.map(|is_valued| if is_valued { Takes::Value("") } else { Takes::Nothing });
         let value = match own.or(borrowed).ok_or_else(|| self.unknown_flag(typed, groups))? {
             Takes::Nothing => None,
             Takes::Value(_) => Some(parser.value().map_err(usage)?),
@@ -214,8 +239,9 @@ impl Args {
             return self.put(typed, value, groups).ok_or_else(|| self.unknown_flag(typed, groups));
         };
         for flag in &meaning {
-            let (long, value) =
-                flag.split_once('=').map_or((&**flag, None), |(long, value)| (long, Some(value.into())));
+            let (long, value) = flag
+                .split_once('=')
+                .map_or((&**flag, None), |(long, value)| (long, Some(value.into())));
             self.put(long, value, groups).ok_or_else(|| self.unknown_flag(typed, groups))?;
         }
         Ok(())
@@ -224,7 +250,9 @@ impl Args {
     /// `None` if there is no such flag.
     fn put(&mut self, typed: &str, value: Option<String>, groups: Groups) -> Option<()> {
         match setting(typed) {
-            Some((key, implied)) => self.settings.flags.push((key, value.or(implied.map(str::to_owned))?)),
+            Some((key, implied)) => {
+                self.settings.flags.push((key, value.or(implied.map(str::to_owned))?))
+            }
             None => self.set(flag(groups, self.command, typed)?.long, value),
         }
         Some(())
@@ -233,20 +261,28 @@ impl Args {
     fn unknown_flag(&self, typed: &str, groups: Groups) -> Error {
         let name = self.command.map_or("", |command| command.name);
         let listed = candidates(groups, self.command).filter(|flag| flag.is_listed());
-        let known: Vec<String> = listed.map(|flag| flag.long.to_owned()).chain(KEYS.iter().map(Key::flag)).collect();
+        let known: Vec<String> =
+            listed.map(|flag| flag.long.to_owned()).chain(KEYS.iter().map(Key::flag)).collect();
         // A flag that is one letter from its opposite, or that another command has, is no slip of the finger.
         let is_slip = flag(groups, None, typed).is_none() && !typed.starts_with("--no-");
-        let similar = typed.strip_prefix("--").and_then(|long| closest(long, known.iter().map(String::as_str)));
+        let similar = typed
+            .strip_prefix("--")
+            .and_then(|long| closest(long, known.iter().map(String::as_str)));
         let hint = match (synonyms::instead_of_flag(name, typed), similar.filter(|_| is_slip)) {
             (Some(advice), _) => advice.to_owned(),
             (None, Some(long)) => format!("did you mean --{long}?"),
-            (None, None) => format!("`{}` lists the flags", format!("ara help {command}", command = name).trim_end()),
+            (None, None) => format!(
+                "`{}` lists the flags",
+                format!("ara help {command}", command = name).trim_end()
+            ),
         };
         Error::usage(format!("unknown flag {typed}")).hint(hint)
     }
 
     fn checked(self) -> Result<Self> {
-        let Some(command) = self.command.filter(|_| !self.has(flags::HELP) && !self.has(flags::VERSION)) else {
+        let Some(command) =
+            self.command.filter(|_| !self.has(flags::HELP) && !self.has(flags::VERSION))
+        else {
             return Ok(self);
         };
         let (least, most) = match command.words {
@@ -254,8 +290,9 @@ impl Args {
             Words::NameAndChild(required) => (usize::from(required), 1),
             Words::Child => (0, 0),
         };
-        let foreign =
-            self.flags.iter().find(|(long, _)| !command.own_flags().chain(EVERYWHERE).any(|flag| flag.long == *long));
+        let foreign = self.flags.iter().find(|(long, _)| {
+            !command.own_flags().chain(EVERYWHERE).any(|flag| flag.long == *long)
+        });
         let problem = match (foreign, self.words.get(most)) {
             (Some(_), _) if self.is_implied => return Err(unknown_command(&[], &self.words[0])),
             (Some((long, _)), _) => format!("`ara {}` has no flag --{long}", command.name),
@@ -265,25 +302,32 @@ impl Args {
                     "-w and --filter take a member's name; for the root, as with pnpm's -w, type --workspace-root",
                 ));
             }
-            (None, None) if self.words.len() < least => format!("`ara {}` needs an argument", command.name),
+            (None, None) if self.words.len() < least => {
+                format!("`ara {}` needs an argument", command.name)
+            }
             (None, None) => return Ok(self),
         };
-        let advice = synonyms::instead_of_command(&format!("{}+", command.name)).filter(|_| self.words.len() > most);
+        let advice = synonyms::instead_of_command(&format!("{}+", command.name))
+            .filter(|_| self.words.len() > most);
         let usage = format!("usage: ara {} ", command.name) + command.usage;
         Err(Error::usage(problem).hint(advice.unwrap_or(usage.trim_end())))
     }
 }
 
 /// The flags that can be meant: the command's, or any command's while it has not been named.
-fn candidates(groups: Groups, named: Option<&'static Command>) -> impl Iterator<Item = &'static Flag> {
+fn candidates(
+    groups: Groups,
+    named: Option<&'static Command>,
+) -> impl Iterator<Item = &'static Flag> {
     let commands = all(groups).filter(move |_| named.is_none()).chain(named);
     commands.flat_map(Command::own_flags).chain(EVERYWHERE)
 }
 
 fn flag(groups: Groups, command: Option<&'static Command>, typed: &str) -> Option<&'static Flag> {
     let letter = typed.strip_prefix('-').and_then(|letter| letter.parse().ok());
-    let is_typed =
-        |flag: &&Flag| typed.strip_prefix("--") == Some(flag.long) || (letter.is_some() && flag.short == letter);
+    let is_typed = |flag: &&Flag| {
+        typed.strip_prefix("--") == Some(flag.long) || (letter.is_some() && flag.short == letter)
+    };
     candidates(groups, command).find(is_typed)
 }
 
@@ -306,12 +350,17 @@ fn setting(typed: &str) -> Option<(&'static Key, Option<&'static str>)> {
     let long = typed.strip_prefix("--")?;
     KEYS.iter().find_map(|key| match key.of_type {
         Type::Switch if long.strip_prefix("no-") == Some(&key.flag()) => Some((key, Some("false"))),
-        of_type => (long == key.flag()).then_some((key, (of_type == Type::Switch).then_some("true"))),
+        of_type => {
+            (long == key.flag()).then_some((key, (of_type == Type::Switch).then_some("true")))
+        }
     })
 }
 
 pub fn unknown_command(groups: Groups, typed: &str) -> Error {
-    let hint = match (synonyms::instead_of_command(typed), closest(typed, all(groups).map(|command| command.name))) {
+    let hint = match (
+        synonyms::instead_of_command(typed),
+        closest(typed, all(groups).map(|command| command.name)),
+    ) {
         (Some(advice), _) => advice.to_owned(),
         (None, Some(name)) if typed.len() > 2 => format!("did you mean `ara {name}`?"),
         (None, _) => "`ara help` lists the commands, and `ara run` the scripts".into(),

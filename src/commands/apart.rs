@@ -27,11 +27,20 @@ pub fn context_in<'a>(outer: &Context, args: &'a Args, dir: &Path) -> Result<Con
     let made = std::fs::create_dir_all(dir).doing("create", dir);
     made.map_err(|error| error.hint("set ARA_HOME to a folder that you can write to"))?;
     let found_root = Some(dir.canonicalize().doing("find", dir)?);
-    Ok(Context { args, found_root, cwd: outer.cwd.clone(), settings: outer.settings.clone(), started: outer.started })
+    Ok(Context {
+        args,
+        found_root,
+        cwd: outer.cwd.clone(),
+        settings: outer.settings.clone(),
+        started: outer.started,
+    })
 }
 
 pub fn install_options(context: &Context) -> Result<Options> {
-    Ok(Options { omit: config::Omit { dev: true, ..Default::default() }, ..context.install_options()? })
+    Ok(Options {
+        omit: config::Omit { dev: true, ..Default::default() },
+        ..context.install_options()?
+    })
 }
 
 /// What a spec depends on beside its text.
@@ -40,7 +49,9 @@ fn source_of(context: &Context, request: &Request) -> Result<String> {
         (Spec::Registry { alias_of, .. }, Some(name)) => {
             context.settings.registry_for(alias_of.as_ref().unwrap_or(name))?.to_string()
         }
-        (Spec::Link { .. } | Spec::Archive(Location::Local(_)), _) => context.cwd.display().to_string(),
+        (Spec::Link { .. } | Spec::Archive(Location::Local(_)), _) => {
+            context.cwd.display().to_string()
+        }
         _ => String::new(),
     })
 }
@@ -54,12 +65,16 @@ pub fn cached(outer: &Context, specs: Vec<String>) -> Result<Project> {
         key.push(format!("{} {spec}", source_of(outer, &request)?));
     }
     let args = outer.args.with_words(specs);
-    let context =
-        context_in(outer, &args, &config::ara_home()?.join("cache/x").join(Hash::of(key.join("\n")).short()))?;
+    let context = context_in(
+        outer,
+        &args,
+        &config::ara_home()?.join("cache/x").join(Hash::of(key.join("\n")).short()),
+    )?;
     let (dir, _guard) = (context.root(), context.lock_project()?);
     let mut project = Project::load(dir, dir)?;
     let installed_at = dir.join("node_modules/.ara").metadata().and_then(|meta| meta.modified());
-    let is_old = installed_at.ok().and_then(|time| time.elapsed().ok()).is_some_and(|age| age > FRESH_FOR);
+    let is_old =
+        installed_at.ok().and_then(|time| time.elapsed().ok()).is_some_and(|age| age > FRESH_FOR);
     let mut options = install_options(&context)?;
     if (has_tag || is_old) && !context.settings.offline {
         options.refresh = Names::All;
@@ -69,7 +84,11 @@ pub fn cached(outer: &Context, specs: Vec<String>) -> Result<Project> {
     if install::unchanged(&project, &context.settings, &options).is_none() {
         let report = super::installing::add(&context, &mut project, &[0], options)?;
         if report.linked > 0 {
-            ui::status(ui::dim(format!("installed {} in {}", ui::count(report.packages, "package"), dir.display())));
+            ui::status(ui::dim(format!(
+                "installed {} in {}",
+                ui::count(report.packages, "package"),
+                dir.display()
+            )));
         }
     }
     Ok(project)

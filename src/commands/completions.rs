@@ -33,7 +33,11 @@ fn names(command: &Command, separator: &str) -> String {
 }
 
 fn flag_words(command: &Command) -> String {
-    command.own_flags().filter(|flag| flag.is_listed()).map(|flag| format!("--{} ", flag.long)).collect()
+    command
+        .own_flags()
+        .filter(|flag| flag.is_listed())
+        .map(|flag| format!("--{} ", flag.long))
+        .collect()
 }
 
 fn common_flag_words() -> String {
@@ -55,7 +59,9 @@ fn first_words(command: &Command) -> String {
             .chain(MANUAL.iter().map(|(topic, _)| *topic))
             .collect::<Vec<_>>()
             .join(" "),
-        choices if choices.starts_with(|c: char| c.is_ascii_lowercase()) => choices.replace('|', " "),
+        choices if choices.starts_with(|c: char| c.is_ascii_lowercase()) => {
+            choices.replace('|', " ")
+        }
         _ => String::new(),
     }
 }
@@ -71,7 +77,8 @@ fn case_arms() -> String {
         )
     };
     let commands: Vec<&str> = cli::all(GROUPS).map(|command| command.name).collect();
-    cli::all(GROUPS).map(arm).collect::<String>() + &format!("    *) choices=\"{}\" ;;\n", commands.join(" "))
+    cli::all(GROUPS).map(arm).collect::<String>()
+        + &format!("    *) choices=\"{}\" ;;\n", commands.join(" "))
 }
 
 fn bash() -> String {
@@ -120,18 +127,28 @@ fn fish() -> String {
         }
         let short = flag.short.map(|short| format!(" -s {short}")).unwrap_or_default();
         let value = if matches!(flag.takes, Takes::Value(_)) { " -r" } else { "" };
-        format!("complete -c ara{condition} -l {}{short}{value} -d {}\n", flag.long, quote(flag.help))
+        format!(
+            "complete -c ara{condition} -l {}{short}{value} -d {}\n",
+            flag.long,
+            quote(flag.help)
+        )
     };
     let mut script: String = EVERYWHERE.iter().map(|flag| flag_line("", flag)).collect();
     script.extend(KEYS.iter().map(|key| format!("complete -c ara -l {}\n", key.flag())));
     for command in cli::all(GROUPS) {
         let condition = format!(" -n '__fish_seen_subcommand_from {}'", names(command, " "));
-        script +=
-            &format!("complete -c ara -n __fish_use_subcommand -f -a {} -d {}\n", command.name, quote(command.summary));
+        script += &format!(
+            "complete -c ara -n __fish_use_subcommand -f -a {} -d {}\n",
+            command.name,
+            quote(command.summary)
+        );
         script.extend(command.own_flags().map(|flag| flag_line(&condition, flag)));
         let words = first_words(command);
         if !words.is_empty() {
-            script += &format!("complete -c ara{condition} -f -a {}\n", quote(words.trim_start_matches('$')));
+            script += &format!(
+                "complete -c ara{condition} -f -a {}\n",
+                quote(words.trim_start_matches('$'))
+            );
         }
     }
     script

@@ -7,7 +7,8 @@ use std::time::Instant;
 
 use crate::cli::Args;
 use crate::cli::flags::{
-    AMONG, FAIL_IF_NO_MATCH, FILTER, GLOBAL, INCLUDE_ROOT, NON_INTERACTIVE, PREFIX, PUBLIC, RECURSIVE,
+    AMONG, FAIL_IF_NO_MATCH, FILTER, GLOBAL, INCLUDE_ROOT, NON_INTERACTIVE, PREFIX, PUBLIC,
+    RECURSIVE,
 };
 use crate::config::{self, Given, KEYS, Settings, Tool};
 use crate::error::{Error, IoContext, Result};
@@ -43,7 +44,8 @@ impl<'a> Context<'a> {
 
     /// A context that is offline whatever the settings say.
     pub fn offline(args: &'a Args) -> Result<Self> {
-        let offline = KEYS.iter().filter(|key| key.name == "offline").map(|key| (key, "true".to_owned()));
+        let offline =
+            KEYS.iter().filter(|key| key.name == "offline").map(|key| (key, "true".to_owned()));
         let mut given = args.settings.clone();
         given.flags.extend(offline);
         Self::with_settings(args, &given)?.announce()
@@ -54,8 +56,10 @@ impl<'a> Context<'a> {
         let cwd = std::env::current_dir().doing("find", "the current folder".as_ref())?;
         let is_bare_prefix = args.has(PREFIX) && !project::has_manifest(&cwd)?;
         let found_root = if is_bare_prefix { None } else { project::find_root(&cwd)? };
-        let settings =
-            Settings::load(given, Some(&**found_root.as_ref().unwrap_or(&cwd)).filter(|_| !args.has(GLOBAL)))?;
+        let settings = Settings::load(
+            given,
+            Some(&**found_root.as_ref().unwrap_or(&cwd)).filter(|_| !args.has(GLOBAL)),
+        )?;
         Ok(Self { args, cwd, found_root, settings: Arc::new(settings), started })
     }
 
@@ -67,29 +71,38 @@ impl<'a> Context<'a> {
     /// The root for commands that need only a lock, with no manifest at hand.
     pub fn lock_root(&self) -> &Path {
         let below_project = |dir: &&Path| {
-            self.found_root.as_ref().is_none_or(|root| dir.starts_with(root) && !dir.join("package.json").exists())
+            self.found_root
+                .as_ref()
+                .is_none_or(|root| dir.starts_with(root) && !dir.join("package.json").exists())
         };
         self.cwd
             .ancestors()
             .take_while(below_project)
             .find(|dir| {
-                crate::lock::import::file_names().chain([crate::lock::FILE]).any(|file| dir.join(file).is_file())
+                crate::lock::import::file_names()
+                    .chain([crate::lock::FILE])
+                    .any(|file| dir.join(file).is_file())
             })
             .unwrap_or(self.root())
     }
 
     /// Makes the package in another folder the current one. The settings stay those of the first.
     pub fn move_to_package(&mut self, dir: &Path) -> Result<()> {
-        let is_package = |dir: &PathBuf| project::Member::read(dir).is_ok_and(|member| member.is_some());
+        let is_package =
+            |dir: &PathBuf| project::Member::read(dir).is_ok_and(|member| member.is_some());
         self.cwd = dir.canonicalize().ok().filter(is_package).ok_or_else(|| {
-            Error::new(format!("{} is no folder with a manifest", dir.display())).hint("name a package's folder")
+            Error::new(format!("{} is no folder with a manifest", dir.display()))
+                .hint("name a package's folder")
         })?;
         self.found_root = project::find_root(&self.cwd)?;
         Ok(())
     }
 
     pub fn project(&self) -> Result<Project> {
-        Project::load(self.found_root.as_ref().ok_or_else(|| project::not_found(&self.cwd))?, &self.cwd)
+        Project::load(
+            self.found_root.as_ref().ok_or_else(|| project::not_found(&self.cwd))?,
+            &self.cwd,
+        )
     }
 
     /// Keeps other Aras out of the project until the result is dropped. Take it before reading the project.
@@ -101,14 +114,19 @@ impl<'a> Context<'a> {
     pub fn members(&self, project: &Project) -> Result<Vec<usize>> {
         let (filters, tool) = (self.args.values(FILTER), self.settings.called_as);
         let mut members = match filters[..] {
-            [] if self.args.has(RECURSIVE) => (usize::from(project.members.len() > 1)..project.members.len()).collect(),
+            [] if self.args.has(RECURSIVE) => {
+                (usize::from(project.members.len() > 1)..project.members.len()).collect()
+            }
             // Inside a member, npm's `--workspaces` means that one.
             ["*"] if tool == Some(Tool::Npm) && project.current > 0 => vec![project.current],
             _ => project.selected(&filters, tool)?,
         };
         let by_setting = self.settings.npm_switch("include-workspace-root") == Some(true);
         let is_all = filters.is_empty() || tool == Some(Tool::Npm);
-        if (self.args.has(INCLUDE_ROOT) || (by_setting && is_all)) && self.names_members() && !members.contains(&0) {
+        if (self.args.has(INCLUDE_ROOT) || (by_setting && is_all))
+            && self.names_members()
+            && !members.contains(&0)
+        {
             members.insert(0, 0);
         }
         if self.args.has(AMONG) {
@@ -136,6 +154,8 @@ impl<'a> Context<'a> {
     }
 
     pub fn is_interactive(&self) -> bool {
-        !self.args.has(NON_INTERACTIVE) && std::io::stdin().is_terminal() && config::variable("CI").is_none()
+        !self.args.has(NON_INTERACTIVE)
+            && std::io::stdin().is_terminal()
+            && config::variable("CI").is_none()
     }
 }

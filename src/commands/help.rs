@@ -24,7 +24,10 @@ fn run(args: &Args) -> Result<u8> {
         (Some((_, page)), _) => ui::verbatim(page),
         (None, Some(command)) => ui::lines(help::of_command(command)),
         (None, None) => {
-            let known = MANUAL.iter().map(|(name, _)| *name).chain(cli::all(GROUPS).map(|command| command.name));
+            let known = MANUAL
+                .iter()
+                .map(|(name, _)| *name)
+                .chain(cli::all(GROUPS).map(|command| command.name));
             let hint = closest(topic, known)
                 .map_or("`ara help` lists both".into(), |other| format!("did you mean `{other}`?"));
             return Err(Error::usage(format!("there is no command or topic `{topic}`")).hint(hint));

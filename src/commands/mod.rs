@@ -44,14 +44,17 @@ pub const GROUPS: Groups = &[
 
 /// Runs a command line, which starts with the program's name, and gives its exit status.
 pub fn dispatch(mut arguments: impl Iterator<Item = OsString>) -> Result<u8> {
-    let (program, arguments) = (arguments.next().unwrap_or_default(), arguments.collect::<Vec<_>>());
+    let (program, arguments) =
+        (arguments.next().unwrap_or_default(), arguments.collect::<Vec<_>>());
     if let Some(stand_in) = standing_in::StandIn::called(program.as_ref()) {
         return stand_in.answer(&arguments);
     }
-    let outcome =
-        Args::parse(arguments.iter().cloned(), GROUPS).and_then(|args| enter(&args).and_then(|()| run(&args)));
-    let shadowed =
-        |name: &&str| cli::find(GROUPS, name).is_some_and(|it| it.words != Words::Child) && running::has_script(name);
+    let outcome = Args::parse(arguments.iter().cloned(), GROUPS)
+        .and_then(|args| enter(&args).and_then(|()| run(&args)));
+    let shadowed = |name: &&str| {
+        cli::find(GROUPS, name).is_some_and(|it| it.words != Words::Child)
+            && running::has_script(name)
+    };
     outcome.map_err(|error| match arguments.first().and_then(|first| first.to_str()) {
         Some(name) if error.kind == Kind::Usage && shadowed(&name) => error.note(ui::offer!(
             "`{name}` is one of Ara's commands; the script of that name runs with `ara run {}`",
@@ -65,7 +68,8 @@ pub fn dispatch(mut arguments: impl Iterator<Item = OsString>) -> Result<u8> {
 fn enter(args: &Args) -> Result<()> {
     // With `--global`, a prefix is where commands are linked.
     let prefix = args.value(PREFIX).filter(|_| !args.has(GLOBAL));
-    let adds = args.command.is_some_and(|it| matches!(it.name, "install" | "add")) && !args.words.is_empty();
+    let adds = args.command.is_some_and(|it| matches!(it.name, "install" | "add"))
+        && !args.words.is_empty();
     for dir in args.values(DIRECTORY).into_iter().chain(prefix) {
         if adds && Some(dir) == prefix {
             std::fs::create_dir_all(dir).doing("create", dir.as_ref())?;
@@ -81,7 +85,9 @@ fn run(args: &Args) -> Result<u8> {
     }
     match args.command {
         // Alone, `-v` is what it is in npm.
-        _ if args.has(VERSION) || (args.has(VERBOSE) && args.command.is_none() && !args.has(HELP)) => {
+        _ if args.has(VERSION)
+            || (args.has(VERBOSE) && args.command.is_none() && !args.has(HELP)) =>
+        {
             ui::line(concat!("ara ", env!("CARGO_PKG_VERSION")))
         }
         Some(command) if args.has(HELP) => ui::lines(cli::help::of_command(command)),

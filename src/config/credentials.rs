@@ -35,7 +35,9 @@ fn prefixes(url: &Url) -> Vec<String> {
     let mut found = Vec::new();
     for dir in Path::new(&url.effective_path()).ancestors().map(|dir| dir.to_string_lossy()) {
         for host in [url.authority(), format!("{}:{}", url.host, url.port())] {
-            found.extend(["/:", ":"].map(|end| format!("//{host}{}{end}", dir.trim_end_matches('/'))));
+            found.extend(
+                ["/:", ":"].map(|end| format!("//{host}{}{end}", dir.trim_end_matches('/'))),
+            );
         }
     }
     found
@@ -66,13 +68,17 @@ impl Settings {
                 }
             }
         }
-        let own = self.registries().find(|registry| registry.userinfo.is_some() && is_under(url, registry));
+        let own = self
+            .registries()
+            .find(|registry| registry.userinfo.is_some() && is_under(url, registry));
         Ok(own.and_then(|registry| registry.userinfo).map(|userinfo| basic(&userinfo)))
     }
 
     /// Prefixes name no scheme, so a redirect to plain HTTP must not carry along what was meant for HTTPS.
     pub(super) fn may_hear_secrets(&self, url: &Url) -> bool {
-        url.is_https() || url.is_loopback() || self.registries().any(|registry| registry.same_origin(url))
+        url.is_https()
+            || url.is_loopback()
+            || self.registries().any(|registry| registry.same_origin(url))
     }
 
     /// The header for the credentials whose keys start with `prefix`.
@@ -84,7 +90,9 @@ impl Settings {
         if let Some(encoded) = value("_auth")? {
             return Ok(Some(format!("Basic {}", encoded.trim())));
         }
-        let (Some(user), Some(password)) = (value("username")?, value("_password")?) else { return Ok(None) };
+        let (Some(user), Some(password)) = (value("username")?, value("_password")?) else {
+            return Ok(None);
+        };
         let standard = password.trim().trim_end_matches('=').replace('-', "+").replace('_', "/");
         let password = BASE64_STANDARD_NO_PAD.decode(standard).map_err(|_| {
             Error::new(format!("`{prefix}_password` in .npmrc is not base64"))
@@ -100,7 +108,10 @@ impl Settings {
 
     /// Where an `.npmrc` has credentials with no `//host/` before them, which go to no registry.
     pub fn unaddressed_credentials(&self) -> Option<String> {
-        self.npmrc.iter().find(|entry| entry.is_secret() && entry.key.starts_with('_')).map(|entry| entry.origin())
+        self.npmrc
+            .iter()
+            .find(|entry| entry.is_secret() && entry.key.starts_with('_'))
+            .map(|entry| entry.origin())
     }
 
     /// The client certificate for `url`. A connection serves a whole host, so one for another path there will do.
@@ -111,13 +122,21 @@ impl Settings {
         for prefix in prefixes(url).into_iter().chain(of_host).chain([String::new()]) {
             let pem = |name: &str| {
                 let entry = |suffix| self.npm_entry(&format!("{prefix}{name}{suffix}"));
-                entry("file").or_else(|| entry("")).filter(|entry| !matches!(entry.value(), Ok("" | "null")))
+                entry("file")
+                    .or_else(|| entry(""))
+                    .filter(|entry| !matches!(entry.value(), Ok("" | "null")))
             };
             let Some(chain) = pem("cert") else { continue };
             let key = pem("key").ok_or_else(|| {
-                chain.error(format!("`{}` has no key", chain.key)).hint(format!("add {prefix}keyfile=PATH"))
+                chain
+                    .error(format!("`{}` has no key", chain.key))
+                    .hint(format!("add {prefix}keyfile=PATH"))
             })?;
-            return Ok(Some(Identity { chain: read_pem(chain)?, key: read_pem(key)?, origin: chain.origin() }));
+            return Ok(Some(Identity {
+                chain: read_pem(chain)?,
+                key: read_pem(key)?,
+                origin: chain.origin(),
+            }));
         }
         Ok(None)
     }
@@ -128,7 +147,9 @@ fn read_pem(entry: &Entry) -> Result<Vec<u8>> {
         return Ok(entry.value()?.into());
     }
     let path = entry.path()?;
-    std::fs::read(&path).doing("read", &path).map_err(|error| error.note(format!("named at {}", entry.origin())))
+    std::fs::read(&path)
+        .doing("read", &path)
+        .map_err(|error| error.note(format!("named at {}", entry.origin())))
 }
 
 pub(super) fn basic(userinfo: &str) -> String {

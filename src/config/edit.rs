@@ -10,13 +10,17 @@ use crate::format::text::{TextFile, newline_of};
 use crate::limits;
 
 fn edited(text: &str, key: &str, value: Option<&str>) -> String {
-    let needs_quotes = |value: &str| value.trim() != value || value.contains([';', '#', '"', '\'', '\\', '\n', '\r']);
-    let spelt = value.map(|value| if needs_quotes(value) { json::quote(value) } else { value.to_owned() });
+    let needs_quotes = |value: &str| {
+        value.trim() != value || value.contains([';', '#', '"', '\'', '\\', '\n', '\r'])
+    };
+    let spelt =
+        value.map(|value| if needs_quotes(value) { json::quote(value) } else { value.to_owned() });
     let mut entry = spelt.map(|value| format!("{key}={value}{}", newline_of(text)));
     let (mut result, mut is_in_section) = (String::new(), false);
     for line in text.split_inclusive('\n') {
         is_in_section |= is_heading(line.trim());
-        let is_it = !is_in_section && split(line.trim()).is_some_and(|(name, _)| name.trim_end_matches("[]") == key);
+        let is_it = !is_in_section
+            && split(line.trim()).is_some_and(|(name, _)| name.trim_end_matches("[]") == key);
         result.extend(entry.take_if(|_| is_it || is_in_section));
         result.extend((!is_it).then_some(line));
     }
@@ -49,7 +53,11 @@ impl Changes {
         for path in &paths {
             changes.turns.push(Turn::for_file(path)?);
             let file = TextFile::read_or_new(path, limits::MANIFEST_BYTES)?;
-            changes.files.push(OpenFile { as_read: file.text.clone(), file, has_new_secret: false });
+            changes.files.push(OpenFile {
+                as_read: file.text.clone(),
+                file,
+                has_new_secret: false,
+            });
         }
         Ok(changes)
     }
@@ -69,10 +77,11 @@ impl Changes {
 
     /// Sets a key of an `.npmrc`, or removes it, and tells whether that changed anything.
     pub fn set_npmrc(&mut self, path: &Path, key: &str, value: Option<&str>) -> Result<bool> {
-        if key.is_empty() || key.contains(|c: char| c.is_whitespace() || c.is_control() || "=;#\"'[".contains(c)) {
-            return Err(
-                Error::usage(format!("`{key}` cannot be a key of .npmrc")).hint("`ara help settings` lists the keys")
-            );
+        if key.is_empty()
+            || key.contains(|c: char| c.is_whitespace() || c.is_control() || "=;#\"'[".contains(c))
+        {
+            return Err(Error::usage(format!("`{key}` cannot be a key of .npmrc"))
+                .hint("`ara help settings` lists the keys"));
         }
         if value.is_some() && is_secret(key) {
             self.mark_secret(path);
@@ -85,8 +94,11 @@ impl Changes {
     }
 
     pub fn save(self) -> Result<()> {
-        let changed = self.files.iter().filter(|open| open.has_new_secret || open.file.text != open.as_read);
-        let edits = changed.map(|open| Edit { is_secret: open.has_new_secret, ..open.file.to_edit() }).collect();
+        let changed =
+            self.files.iter().filter(|open| open.has_new_secret || open.file.text != open.as_read);
+        let edits = changed
+            .map(|open| Edit { is_secret: open.has_new_secret, ..open.file.to_edit() })
+            .collect();
         self.turns.first().map_or(Ok(()), |turn| files::save(turn, edits))
     }
 }

@@ -36,7 +36,13 @@ pub struct Key {
     pub project_may: Reach,
 }
 
-const fn key(table: &'static str, name: &'static str, of_type: Type, default: &'static str, project_may: Reach) -> Key {
+const fn key(
+    table: &'static str,
+    name: &'static str,
+    of_type: Type,
+    default: &'static str,
+    project_may: Reach,
+) -> Key {
     Key { name, table, of_type, default, project_may }
 }
 
@@ -45,7 +51,13 @@ const KINDS: Type = Type::SomeOf(&["dev", "optional", "peer", "prod"]);
 pub const KEYS: &[Key] = &[
     key("install", "registry", Type::Address, "", Reach::Set),
     key("install", "store", Type::Folder, "", Reach::Nothing),
-    key("install", "link_mode", Type::OneOf(&["auto", "clone", "hardlink", "copy"]), "auto", Reach::Set),
+    key(
+        "install",
+        "link_mode",
+        Type::OneOf(&["auto", "clone", "hardlink", "copy"]),
+        "auto",
+        Reach::Set,
+    ),
     key("install", "offline", Type::Switch, "false", Reach::Set),
     key("install", "ignore_scripts", Type::Switch, "false", Reach::Tighten),
     key("install", "strict_peers", Type::Switch, "false", Reach::Set),
@@ -56,7 +68,13 @@ pub const KEYS: &[Key] = &[
     key("install", "auto_install_peers", Type::Switch, "true", Reach::Set),
     key("install", "engine_strict", Type::Switch, "false", Reach::Set),
     key("install", "save_prefix", Type::OneOf(&["^", "~", ">=", "=", ""]), "^", Reach::Set),
-    key("install", "layout", Type::OneOf(&["hoisted", "isolated", "shared"]), "hoisted", Reach::Set),
+    key(
+        "install",
+        "layout",
+        Type::OneOf(&["hoisted", "isolated", "shared"]),
+        "hoisted",
+        Reach::Set,
+    ),
     key("install", "hoist", Type::List, "", Reach::Set),
     key("install", "sync_lock", Type::Switch, "false", Reach::Set),
     key("install", "stand_ins", Type::OneOf(&["auto", "always", "off"]), "auto", Reach::Set),
@@ -96,32 +114,43 @@ impl Key {
                 "false" | "0" | "no" | "off" => return Ok("false".into()),
                 _ => (false, "true or false".into()),
             },
-            Type::Number { least } => {
-                (text.parse::<u64>().is_ok_and(|number| number >= least), format!("a whole number, {least} or more"))
-            }
+            Type::Number { least } => (
+                text.parse::<u64>().is_ok_and(|number| number >= least),
+                format!("a whole number, {least} or more"),
+            ),
             Type::Address => (Url::parse(text).is_some(), "an http or https URL".into()),
             Type::Folder => (!text.is_empty(), "a path".into()),
-            Type::OneOf(choices) => (choices.contains(&text), format!("one of {}", choices.join(", "))),
+            Type::OneOf(choices) => {
+                (choices.contains(&text), format!("one of {}", choices.join(", ")))
+            }
             Type::SomeOf(choices) => {
                 let items: Vec<&str> = list(text).flat_map(str::split_whitespace).collect();
-                if items.iter().all(|item| choices.contains(item) && (*item != "prod" || self.name == "include")) {
+                if items.iter().all(|item| {
+                    choices.contains(item) && (*item != "prod" || self.name == "include")
+                }) {
                     return Ok(items.join(","));
                 }
                 (false, "dev, optional or peer".into())
             }
-            Type::Span => (text == "0" || time::parse_span(text).is_some(), "a time span such as 36h or 7d".into()),
+            Type::Span => (
+                text == "0" || time::parse_span(text).is_some(),
+                "a time span such as 36h or 7d".into(),
+            ),
             Type::List => (true, String::new()),
         };
         if valid {
             return Ok(text.to_owned());
         }
-        Err(Error::new(format!("`{text}` is not a valid value for {}", self.name)).hint(format!("give {wanted}")))
+        Err(Error::new(format!("`{text}` is not a valid value for {}", self.name))
+            .hint(format!("give {wanted}")))
     }
 
     /// Whether `value` is at least as strict as `other`.
     pub fn is_as_strict(&self, value: &str, other: &str) -> bool {
         match self.of_type {
-            Type::OneOf(levels) => levels.iter().position(|l| *l == value) <= levels.iter().position(|l| *l == other),
+            Type::OneOf(levels) => {
+                levels.iter().position(|l| *l == value) <= levels.iter().position(|l| *l == other)
+            }
             Type::Span => time::parse_span(value) >= time::parse_span(other),
             Type::List => list(value).all(|item| list(other).any(|allowed| allowed == item)),
             _ => value == "true" || other == "false",

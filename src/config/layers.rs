@@ -51,7 +51,9 @@ pub fn from_variables() -> Result<Layer> {
     for key in KEYS {
         let origin = format!("ARA_{}", key.name.to_ascii_uppercase());
         if let Some(text) = super::variable(&origin) {
-            let text = key.normalize(&text).map_err(|error| error.note(format!("in the variable {origin}")))?;
+            let text = key
+                .normalize(&text)
+                .map_err(|error| error.note(format!("in the variable {origin}")))?;
             layer.push(Value { key: key.name, text, origin });
         }
     }
@@ -62,25 +64,38 @@ pub fn from_variables() -> Result<Layer> {
 pub fn from_npmrc(entries: &[Entry], invalid: &mut Vec<String>) -> Result<Layer> {
     let mut layer = Layer::new();
     for (index, entry) in entries.iter().enumerate() {
-        let Some(mapping) = MAPPED.iter().find(|mapping| mapping.key == entry.key) else { continue };
+        let Some(mapping) = MAPPED.iter().find(|mapping| mapping.key == entry.key) else {
+            continue;
+        };
         let Some(key) = KEYS.iter().find(|key| key.name == mapping.setting) else { continue };
-        let is_overruled = |other: &Entry| other.key == entry.key && (other.file != entry.file || !key.is_list());
-        if entries[..index].iter().any(is_overruled) || entry.value().is_ok_and(|value| value == "null") {
+        let is_overruled =
+            |other: &Entry| other.key == entry.key && (other.file != entry.file || !key.is_list());
+        if entries[..index].iter().any(is_overruled)
+            || entry.value().is_ok_and(|value| value == "null")
+        {
             continue;
         }
         let Some(text) = entry.value().map(mapping.convert).transpose() else { continue };
-        match text.and_then(|text| key.normalize(&text).map_err(|error| error.note(format!("at {}", entry.origin())))) {
+        match text.and_then(|text| {
+            key.normalize(&text).map_err(|error| error.note(format!("at {}", entry.origin())))
+        }) {
             Ok(text) => {
                 // Of two tools' release ages, the longer one honours both.
                 let is_span = key.of_type == Type::Span;
-                layer.retain(|value| !is_span || value.key != key.name || key.is_as_strict(&value.text, &text));
+                layer.retain(|value| {
+                    !is_span || value.key != key.name || key.is_as_strict(&value.text, &text)
+                });
                 add(&mut layer, key, text, entry.origin());
             }
             // The fault is told when a registry is needed.
             Err(_) if key.name == "registry" => add(&mut layer, key, String::new(), entry.origin()),
-            Err(error) if key.project_may == Reach::Tighten && !entry.is_stray() => return Err(error),
+            Err(error) if key.project_may == Reach::Tighten && !entry.is_stray() => {
+                return Err(error);
+            }
             Err(_) if entry.is_stray() => {}
-            Err(error) => invalid.push(format!("{} ({}: {})", entry.key, entry.origin(), error.message)),
+            Err(error) => {
+                invalid.push(format!("{} ({}: {})", entry.key, entry.origin(), error.message))
+            }
         }
     }
     Ok(layer)
@@ -96,15 +111,25 @@ pub fn from_toml(file: &TextFile, is_manifest: bool) -> Result<Layer> {
     let mut layer = Layer::new();
     for table in TABLES.iter().filter_map(|name| document.top().get(name)) {
         let keys = || KEYS.iter().filter(|key| key.table == table.key);
-        let of_manifest: &[&str] = if table.key == "workspace" { &["members", "catalog", "catalogs"] } else { &[] };
-        table.allow_only(&keys().map(|key| key.name).chain(of_manifest.iter().copied()).collect::<Vec<_>>())?;
+        let of_manifest: &[&str] =
+            if table.key == "workspace" { &["members", "catalog", "catalogs"] } else { &[] };
+        table.allow_only(
+            &keys().map(|key| key.name).chain(of_manifest.iter().copied()).collect::<Vec<_>>(),
+        )?;
         for (key, item) in keys().filter_map(|key| Some((key, table.get(key.name)?))) {
             let line = line_at(file.text.as_bytes(), item.key_start);
-            let mut text = key.normalize(&item.as_text()?).map_err(|error| error.at(&file.path, line))?;
+            let mut text =
+                key.normalize(&item.as_text()?).map_err(|error| error.at(&file.path, line))?;
             if key.of_type == Type::Folder {
-                text = super::path_from(file.path.parent().unwrap_or(Path::new("")), &text).display().to_string();
+                text = super::path_from(file.path.parent().unwrap_or(Path::new("")), &text)
+                    .display()
+                    .to_string();
             }
-            layer.push(Value { key: key.name, text, origin: format!("{}:{line}", file.path.display()) });
+            layer.push(Value {
+                key: key.name,
+                text,
+                origin: format!("{}:{line}", file.path.display()),
+            });
         }
     }
     Ok(layer)
@@ -128,16 +153,27 @@ pub fn merge(given: &[Value], project: &[Value], user: &[Value]) -> Vec<Value> {
             ui::warn(format!("{} at {} is ignored: {objection}", key.name, value.origin));
             false
         };
-        let chosen = find(given, key.name).or_else(|| find(project, key.name).filter(allowed)).or(find(user, key.name));
-        chosen.cloned().unwrap_or_else(|| Value { key: key.name, text: key.default.into(), origin: DEFAULT.into() })
+        let chosen = find(given, key.name)
+            .or_else(|| find(project, key.name).filter(allowed))
+            .or(find(user, key.name));
+        chosen.cloned().unwrap_or_else(|| Value {
+            key: key.name,
+            text: key.default.into(),
+            origin: DEFAULT.into(),
+        })
     };
     KEYS.iter().map(choose).collect()
 }
 
 /// The value that a project may not loosen. Exceptions to a rule are free where only the project asks for that rule.
 fn guarded<'a>(key: &Key, given: &[Value], user: &'a [Value]) -> Option<&'a str> {
-    let rule = if key.name == "provenance_exclude" { "block_provenance_downgrade" } else { "min_release_age" };
+    let rule = if key.name == "provenance_exclude" {
+        "block_provenance_downgrade"
+    } else {
+        "min_release_age"
+    };
     let is_on = |value: &Value| value.text != "false" && !value.text.starts_with('0');
     let user_asks = find(given, rule).or(find(user, rule)).is_some_and(is_on);
-    (key.of_type != Type::List || user_asks).then(|| find(user, key.name).map_or(key.default, |value| &value.text))
+    (key.of_type != Type::List || user_asks)
+        .then(|| find(user, key.name).map_or(key.default, |value| &value.text))
 }

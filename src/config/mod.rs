@@ -128,7 +128,9 @@ pub fn variable(name: &str) -> Option<String> {
 }
 
 fn path_variable(name: &str) -> Option<PathBuf> {
-    std::env::var_os(name).filter(|value| !value.is_empty()).and_then(|value| std::path::absolute(value).ok())
+    std::env::var_os(name)
+        .filter(|value| !value.is_empty())
+        .and_then(|value| std::path::absolute(value).ok())
 }
 
 /// A path as a user wrote it in `dir`, where `~/` is their home.
@@ -138,10 +140,12 @@ pub fn path_from(dir: &Path, text: &str) -> PathBuf {
 }
 
 pub fn ara_home() -> Result<PathBuf> {
-    path_variable("ARA_HOME").or_else(|| Some(path_variable("HOME")?.join(".ara"))).ok_or_else(|| {
-        Error::new("Ara has no folder for its store, as neither ARA_HOME nor HOME is set")
-            .hint("set ARA_HOME to a folder that you can write to")
-    })
+    path_variable("ARA_HOME").or_else(|| Some(path_variable("HOME")?.join(".ara"))).ok_or_else(
+        || {
+            Error::new("Ara has no folder for its store, as neither ARA_HOME nor HOME is set")
+                .hint("set ARA_HOME to a folder that you can write to")
+        },
+    )
 }
 
 impl Settings {
@@ -162,12 +166,21 @@ impl Settings {
             false => variable("NODE_ENV").as_deref() == Some("production"),
         };
         let names = |key, kind| keys::list(text(key)).any(|named| named == kind);
-        let omits = |kind| (names("omit", kind) || (kind == "dev" && is_production)) && !names("include", kind);
-        let builds = |keys: [&str; 2]| {
-            let entries = npmrc.iter().filter(|entry| keys.contains(&&*entry.key) && !on("untrusted"));
-            entries.flat_map(|entry| keys::list(entry.value().unwrap_or_default())).map(str::to_owned).collect()
+        let omits = |kind| {
+            (names("omit", kind) || (kind == "dev" && is_production)) && !names("include", kind)
         };
-        let release_limit = ReleaseLimit::of(text("min_release_age"), npmrc.iter().find(|entry| entry.key == "before"));
+        let builds = |keys: [&str; 2]| {
+            let entries =
+                npmrc.iter().filter(|entry| keys.contains(&&*entry.key) && !on("untrusted"));
+            entries
+                .flat_map(|entry| keys::list(entry.value().unwrap_or_default()))
+                .map(str::to_owned)
+                .collect()
+        };
+        let release_limit = ReleaseLimit::of(
+            text("min_release_age"),
+            npmrc.iter().find(|entry| entry.key == "before"),
+        );
         let mut settings = Self {
             link_mode: match text("link_mode") {
                 "clone" => LinkMode::Clone,
@@ -225,7 +238,8 @@ impl Settings {
             unreadable: None,
             fallback_registry: OnceLock::new(),
         };
-        if settings.npm_switch("save-exact") == Some(true) && !settings.is_from_flag("save_prefix") {
+        if settings.npm_switch("save-exact") == Some(true) && !settings.is_from_flag("save_prefix")
+        {
             settings.save_prefix.clear();
         }
         settings
@@ -257,31 +271,40 @@ impl Settings {
     /// Whether a setting has its value from the file, flag or variable of an entry.
     pub fn takes_from(&self, setting: &str, entry: &npmrc::Entry) -> bool {
         let place = |origin: &str| origin.trim_end_matches(|c: char| c.is_ascii_digit()).to_owned();
-        layers::find(&self.values, setting).is_some_and(|value| place(&value.origin) == place(&entry.origin()))
+        layers::find(&self.values, setting)
+            .is_some_and(|value| place(&value.origin) == place(&entry.origin()))
     }
 
     /// All that has a bearing on which files end up in `node_modules`.
     pub fn fingerprint(&self) -> String {
-        const NO_BEARING: &str =
-            "registry offline allow_http jobs fetch_timeout fetch_retries github_api save_prefix stand_ins global_bin";
+        const NO_BEARING: &str = "registry offline allow_http jobs fetch_timeout fetch_retries github_api save_prefix stand_ins global_bin";
         let values = self.values.iter().filter(|value| !npm_keys::lists(NO_BEARING, value.key));
         let values: Vec<&str> = values.map(|value| value.text.as_str()).collect();
         let omit = [self.omit.dev, self.omit.optional, self.omit.peer];
         // Offline, the age of a locked version may have gone unchecked.
-        let ages = (self.release_limit.map(|limit| (limit, self.offline)), self.release_limit_fault.is_some());
+        let ages = (
+            self.release_limit.map(|limit| (limit, self.offline)),
+            self.release_limit_fault.is_some(),
+        );
         format!("{values:?} {omit:?} {:?} {:?} {ages:?}", self.allowed_builds, self.denied_builds)
     }
 
     /// Names in one warning all that other tools' settings ask for and Ara does not do.
     pub fn warn_of_not_honoured(&self) {
         let mut all = self.not_honoured.clone();
-        let for_publishing = [("dry-run", "false"), ("tag", "latest")].into_iter().filter_map(|(key, usual)| {
-            let entry = self.npm_entry(key).filter(|entry| !entry.shown().eq_ignore_ascii_case(usual))?;
-            Some(format!("{key} ({}) except to publish", entry.origin()))
-        });
+        let for_publishing =
+            [("dry-run", "false"), ("tag", "latest")].into_iter().filter_map(|(key, usual)| {
+                let entry = self
+                    .npm_entry(key)
+                    .filter(|entry| !entry.shown().eq_ignore_ascii_case(usual))?;
+                Some(format!("{key} ({}) except to publish", entry.origin()))
+            });
         all.extend(for_publishing);
         if !all.is_empty() {
-            ui::warn_once(format!("Ara does not honour {}; see `ara help settings`", all.join(", ")));
+            ui::warn_once(format!(
+                "Ara does not honour {}; see `ara help settings`",
+                all.join(", ")
+            ));
         }
     }
 
@@ -316,8 +339,9 @@ impl Settings {
 
     /// A value that cannot be read counts as set, which for `dry-run` and its like is the safe side.
     pub fn npm_switch(&self, key: &str) -> Option<bool> {
-        let is_off =
-            |value: &str| ["false", "0", "no", "off", "null"].iter().any(|off| off.eq_ignore_ascii_case(value));
+        let is_off = |value: &str| {
+            ["false", "0", "no", "off", "null"].iter().any(|off| off.eq_ignore_ascii_case(value))
+        };
         self.npm_entry(key).map(|entry| !entry.value().is_ok_and(is_off))
     }
 }

@@ -16,11 +16,16 @@ use crate::sys::children::output_of;
 impl Settings {
     /// The registry of unscoped packages.
     pub fn registry(&self) -> Result<Url> {
-        let origin = &super::layers::find(&self.values, "registry").map_or("", |value| &value.origin);
-        let faulty = || self.npmrc.iter().find(|entry| entry.key == "registry" && entry.origin() == *origin);
+        let origin =
+            &super::layers::find(&self.values, "registry").map_or("", |value| &value.origin);
+        let faulty =
+            || self.npmrc.iter().find(|entry| entry.key == "registry" && entry.origin() == *origin);
         match Url::parse(self.text("registry")) {
             Some(url) => Ok(url),
-            None => faulty().map_or_else(|| self.fallback_registry.get_or_init(fallback_registry).clone(), url_in),
+            None => faulty().map_or_else(
+                || self.fallback_registry.get_or_init(fallback_registry).clone(),
+                url_in,
+            ),
         }
     }
 
@@ -54,14 +59,21 @@ impl Settings {
     pub fn proxy_for(&self, url: &Url) -> Result<Option<(Url, Option<String>)>> {
         let either_case = |name: &str| variable(name).or_else(|| variable(&name.to_uppercase()));
         let configured = if url.is_https() { self.npm_value("https-proxy")? } else { None };
-        let configured = configured.or(self.npm_value("proxy")?).or(self.npm_value("https-proxy")?).map(str::to_owned);
+        let configured = configured
+            .or(self.npm_value("proxy")?)
+            .or(self.npm_value("https-proxy")?)
+            .map(str::to_owned);
         let proxy = configured.or_else(|| either_case(&format!("{}_proxy", url.scheme)));
         let Some(proxy) = proxy.filter(|proxy| proxy != "false") else { return Ok(None) };
         let file = self.npm_entry("noproxy").map(|entry| &entry.file);
-        let listed = self.npmrc.iter().filter(|entry| entry.key == "noproxy" && Some(&entry.file) == file);
+        let listed =
+            self.npmrc.iter().filter(|entry| entry.key == "noproxy" && Some(&entry.file) == file);
         let listed = listed.map(|entry| entry.value()).collect::<Result<Vec<_>>>()?.join(",");
-        let exceptions = Some(listed).filter(|list| !list.is_empty()).or_else(|| either_case("no_proxy"));
-        if exceptions.is_some_and(|list| list.split([',', ' ']).any(|pattern| is_exempt(url, pattern))) {
+        let exceptions =
+            Some(listed).filter(|list| !list.is_empty()).or_else(|| either_case("no_proxy"));
+        if exceptions
+            .is_some_and(|list| list.split([',', ' ']).any(|pattern| is_exempt(url, pattern)))
+        {
             return Ok(None);
         }
         let address = if proxy.contains("://") { proxy } else { format!("http://{proxy}") };
@@ -75,7 +87,8 @@ impl Settings {
 
     /// Files of CA certificates that the user named.
     pub fn ca_files(&self) -> Result<Vec<PathBuf>> {
-        let cafile = self.npm_value("cafile")?.and(self.npm_entry("cafile")).map(Entry::path).transpose()?;
+        let cafile =
+            self.npm_value("cafile")?.and(self.npm_entry("cafile")).map(Entry::path).transpose()?;
         Ok(["SSL_CERT_FILE", "NODE_EXTRA_CA_CERTS"]
             .into_iter()
             .filter_map(super::path_variable)
@@ -93,13 +106,21 @@ impl Settings {
 fn is_exempt(url: &Url, pattern: &str) -> bool {
     let pattern = pattern.trim().to_ascii_lowercase();
     if let Some((network, bits)) = pattern.split_once('/')
-        && let (Ok(network), Ok(bits @ 1..=32), Ok(ip)) =
-            (network.parse::<std::net::Ipv4Addr>(), bits.parse::<u32>(), url.host.parse::<std::net::Ipv4Addr>())
+        && let (Ok(network), Ok(bits @ 1..=32), Ok(ip)) = (
+            network.parse::<std::net::Ipv4Addr>(),
+            bits.parse::<u32>(),
+            url.host.parse::<std::net::Ipv4Addr>(),
+        )
     {
         return (network.to_bits() ^ ip.to_bits()) >> (32 - bits) == 0;
     }
-    let domain = pattern.strip_suffix(&format!(":{}", url.port())).unwrap_or(&pattern).trim_start_matches(['*', '.']);
-    let covers = url.host == domain || url.bare_host() == domain || url.host.ends_with(&format!(".{domain}"));
+    let domain = pattern
+        .strip_suffix(&format!(":{}", url.port()))
+        .unwrap_or(&pattern)
+        .trim_start_matches(['*', '.']);
+    let covers = url.host == domain
+        || url.bare_host() == domain
+        || url.host.ends_with(&format!(".{domain}"));
     pattern == "*" || (covers && !domain.is_empty())
 }
 
@@ -118,8 +139,12 @@ fn fallback_registry() -> Result<Url> {
         }
         Some(registry)
     };
-    option_env!("ARA_DEFAULT_REGISTRY").and_then(Url::parse).or_else(remembered).or_else(ask_npm).ok_or_else(|| {
-        Error::new("no registry is configured")
-            .hint("pass --registry URL, set ARA_REGISTRY, or write `registry=URL` in .npmrc")
-    })
+    option_env!("ARA_DEFAULT_REGISTRY")
+        .and_then(Url::parse)
+        .or_else(remembered)
+        .or_else(ask_npm)
+        .ok_or_else(|| {
+            Error::new("no registry is configured")
+                .hint("pass --registry URL, set ARA_REGISTRY, or write `registry=URL` in .npmrc")
+        })
 }

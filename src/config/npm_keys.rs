@@ -38,7 +38,9 @@ pub const MAPPED: &[Mapping] = &[
     maps("fetch-timeout", "fetch_timeout", whole_seconds),
     maps("public-hoist-pattern", "hoist", same),
     maps("shamefully-hoist", "hoist", |value| is_on(value).then(|| "*".into())),
-    maps("link-workspace-packages", "link_by_range", |value| switch(if value == "deep" { "true" } else { value })),
+    maps("link-workspace-packages", "link_by_range", |value| {
+        switch(if value == "deep" { "true" } else { value })
+    }),
     maps("min-release-age", "min_release_age", |days| Some(span(days, 86400.0))),
     maps("minimum-release-age", "min_release_age", |minutes| Some(span(minutes, 60.0))),
     maps("min-release-age-exclude", "min_release_age_exclude", same),
@@ -106,12 +108,16 @@ pub fn lists(words: &str, word: &str) -> bool {
 
 /// For a key that is not honoured, whether this value asks for what Ara does anyway.
 pub fn asks_nothing(key: &str, value: &str) -> Option<bool> {
-    let harmless = NOT_HONOURED.split(' ').find_map(|entry| entry.strip_prefix(key)?.strip_prefix('='))?;
+    let harmless =
+        NOT_HONOURED.split(' ').find_map(|entry| entry.strip_prefix(key)?.strip_prefix('='))?;
     Some(value == "null" || harmless.split('|').any(|usual| usual.eq_ignore_ascii_case(value)))
 }
 
 pub fn treatment(key: &str, value: &str) -> Treatment {
-    if key.starts_with(['@', '/']) || MAPPED.iter().any(|mapping| mapping.key == key) || lists(READ, key) {
+    if key.starts_with(['@', '/'])
+        || MAPPED.iter().any(|mapping| mapping.key == key)
+        || lists(READ, key)
+    {
         Treatment::Honoured
     } else if let Some(asks_nothing) = asks_nothing(key, value) {
         if asks_nothing { Treatment::NoUse } else { Treatment::NotHonoured }
@@ -162,7 +168,9 @@ pub fn span(value: &str, unit: f64) -> String {
         "ms" => Some(0.001),
         _ => time::parse_span(&format!("1{suffix}")).map(|seconds| seconds as f64),
     };
-    let (Ok(number @ 0.0..), Some(unit)) = (number.trim().parse::<f64>(), unit) else { return value.to_owned() };
+    let (Ok(number @ 0.0..), Some(unit)) = (number.trim().parse::<f64>(), unit) else {
+        return value.to_owned();
+    };
     let seconds = (number * unit).ceil() as u32;
     let (size, suffix) = [(86400, 'd'), (3600, 'h'), (60, 'm')]
         .into_iter()
@@ -174,13 +182,24 @@ pub fn span(value: &str, unit: f64) -> String {
 #[test]
 fn no_key_is_in_two_lists() {
     let mut keys: Vec<&str> = MAPPED.iter().map(|mapping| mapping.key).collect();
-    keys.extend([READ, NO_USE, NOT_HONOURED].iter().flat_map(|list| list.split(' ')).flat_map(|e| e.split('=').next()));
+    keys.extend(
+        [READ, NO_USE, NOT_HONOURED]
+            .iter()
+            .flat_map(|list| list.split(' '))
+            .flat_map(|e| e.split('=').next()),
+    );
     keys.sort_unstable();
     assert_eq!(keys.windows(2).find(|pair| pair[0] == pair[1]), None);
 }
 
 #[test]
 fn ages_are_read_in_each_tools_unit() {
-    let spans = [span("1.5", 86400.0), span("1440", 60.0), span("3d", 60.0), span("90", 1.0), span("soon", 1.0)];
+    let spans = [
+        span("1.5", 86400.0),
+        span("1440", 60.0),
+        span("3d", 60.0),
+        span("90", 1.0),
+        span("soon", 1.0),
+    ];
     assert_eq!(spans, ["36h", "1d", "3d", "90s", "soon"]);
 }

@@ -52,18 +52,33 @@ impl Entry {
         }
     }
 
-    pub fn translated(key: &str, text: &str, file: &Path, line: usize, environment: &Environment) -> Self {
+    pub fn translated(
+        key: &str,
+        text: &str,
+        file: &Path,
+        line: usize,
+        environment: &Environment,
+    ) -> Self {
         Self::new(key, text, file, line, &|name| environment.get(name))
     }
 
     pub fn from_environment(key: String, value: String, variable: &str) -> Self {
-        let entry = Self { key, value, has_variable: true, ..Self::new("", "", variable.as_ref(), 0, &|_| None) };
+        let entry = Self {
+            key,
+            value,
+            has_variable: true,
+            ..Self::new("", "", variable.as_ref(), 0, &|_| None)
+        };
         entry.keep_secret();
         entry
     }
 
     pub fn from_flag(key: &str, value: &str) -> Self {
-        Self::from_environment(key.to_owned(), value.to_owned(), &format!("--{}", key.replace('/', "")))
+        Self::from_environment(
+            key.to_owned(),
+            value.to_owned(),
+            &format!("--{}", key.replace('/', "")),
+        )
     }
 
     pub fn is_from_flag(&self) -> bool {
@@ -102,7 +117,11 @@ impl Entry {
     }
 
     pub fn origin(&self) -> String {
-        if self.line == 0 { self.file.display().to_string() } else { format!("{}:{}", self.file.display(), self.line) }
+        if self.line == 0 {
+            self.file.display().to_string()
+        } else {
+            format!("{}:{}", self.file.display(), self.line)
+        }
     }
 
     pub fn error(&self, message: impl Into<String>) -> Error {
@@ -144,14 +163,21 @@ pub fn read(path: &Path, environment: &Environment) -> Result<Vec<Entry>> {
 
 /// Masks the secrets among a file's entries. An untrusted file gets no say in where traffic goes or what is run.
 pub fn screen(entries: &mut Vec<Entry>, is_trusted: bool) {
-    const STEERING: &str = "proxy https-proxy noproxy cafile ca cert key certfile keyfile script-shell node-options";
+    const STEERING: &str =
+        "proxy https-proxy noproxy cafile ca cert key certfile keyfile script-shell node-options";
     entries.retain_mut(|entry| {
         entry.is_trusted = is_trusted;
         entry.keep_secret();
-        let steers = super::npm_keys::lists(STEERING, entry.key.rsplit(':').next().unwrap_or_default());
-        let is_ignored = !is_trusted && (steers || matches!(entry.fault, Some(Fault::UnsetVariable(_))));
+        let steers =
+            super::npm_keys::lists(STEERING, entry.key.rsplit(':').next().unwrap_or_default());
+        let is_ignored =
+            !is_trusted && (steers || matches!(entry.fault, Some(Fault::UnsetVariable(_))));
         if is_ignored {
-            ui::warn(format!("`{}` at {} is ignored, as the project is untrusted", entry.key, entry.origin()));
+            ui::warn(format!(
+                "`{}` at {} is ignored, as the project is untrusted",
+                entry.key,
+                entry.origin()
+            ));
         }
         !is_ignored
     });
@@ -173,10 +199,14 @@ fn parse(file: &TextFile, variable: Variables) -> Vec<Entry> {
     let lines = text.split(['\n', '\r']).map(str::trim).take_while(|line| !is_heading(line));
     let entry = |(line, text): (usize, &str)| {
         let (key, value) = split(text)?;
-        let first_word = key.split(|c: char| c.is_whitespace() || c.is_control()).next().unwrap_or_default();
+        let first_word =
+            key.split(|c: char| c.is_whitespace() || c.is_control()).next().unwrap_or_default();
         Some(match first_word == key && !key.is_empty() {
             true => Entry::new(&key, &unquote(value), &file.path, line, variable),
-            false => Entry { fault: Some(Fault::Stray), ..Entry::new(first_word, "", &file.path, line, variable) },
+            false => Entry {
+                fault: Some(Fault::Stray),
+                ..Entry::new(first_word, "", &file.path, line, variable)
+            },
         })
     };
     (1..).zip(lines).filter_map(entry).collect()
@@ -188,7 +218,8 @@ fn unquote(text: &str) -> String {
         && let Some((inner, after)) = text[1..].rsplit_once(quote)
         && (after.is_empty() || after.trim_start().starts_with([';', '#']))
     {
-        return json::unquote(&text.as_bytes()[..inner.len() + 2]).map_or_else(|| inner.to_owned(), Into::into);
+        return json::unquote(&text.as_bytes()[..inner.len() + 2])
+            .map_or_else(|| inner.to_owned(), Into::into);
     }
     let (mut plain, mut chars) = (String::new(), text.chars().peekable());
     while let Some(c) = chars.next() {
@@ -239,7 +270,8 @@ fn expand(text: &str, variable: Variables, missing: &mut Option<String>) -> Stri
             Some(name) => variable(name).filter(|value| !value.is_empty()),
             None => variable(name),
         };
-        let value = value.or_else(|| with_default.map(|(_, default)| expand(default, variable, missing)));
+        let value =
+            value.or_else(|| with_default.map(|(_, default)| expand(default, variable, missing)));
         if value.is_none() {
             *missing = Some(name.to_owned());
         }
@@ -270,7 +302,10 @@ mod tests {
 
     #[test]
     fn a_line_that_is_no_entry_is_named() {
-        assert_eq!(entries("a=1\nregistry https://registry.example")[1].value().unwrap_err().notes, ["at .npmrc:2"]);
+        assert_eq!(
+            entries("a=1\nregistry https://registry.example")[1].value().unwrap_err().notes,
+            ["at .npmrc:2"]
+        );
     }
 
     proptest! {

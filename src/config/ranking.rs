@@ -12,13 +12,17 @@ use crate::files;
 
 pub fn npm_variables() -> Vec<Entry> {
     const PREFIX: &str = "npm_config_";
-    let entry =
-        |(name, value): (String, String)| Entry::from_environment(key_of_variable(&name[PREFIX.len()..]), value, &name);
+    let entry = |(name, value): (String, String)| {
+        Entry::from_environment(key_of_variable(&name[PREFIX.len()..]), value, &name)
+    };
     variables_starting(PREFIX).into_iter().map(entry).collect()
 }
 
 fn path_named(entries: &[Entry], key: &str) -> Option<PathBuf> {
-    Some(super::path_from(Path::new(""), entries.iter().find(|entry| entry.key == key)?.value().ok()?))
+    Some(super::path_from(
+        Path::new(""),
+        entries.iter().find(|entry| entry.key == key)?.value().ok()?,
+    ))
 }
 
 pub fn default_npmrc() -> Option<PathBuf> {
@@ -29,7 +33,11 @@ pub fn default_npmrc() -> Option<PathBuf> {
 fn outer_npmrc(naming: &[Entry], environment: &Environment) -> Result<Vec<Entry>> {
     let system = path_named(naming, "globalconfig").map(|path| vec![path]).unwrap_or_else(|| {
         let prefix = path_named(naming, "prefix").or_else(|| files::prefix_of("node"));
-        prefix.map(|prefix| prefix.join("etc/npmrc")).into_iter().chain(["/etc/npmrc".into()]).collect()
+        prefix
+            .map(|prefix| prefix.join("etc/npmrc"))
+            .into_iter()
+            .chain(["/etc/npmrc".into()])
+            .collect()
     });
     let mut entries = Vec::new();
     for path in path_named(naming, "userconfig").or_else(default_npmrc).into_iter().chain(system) {
@@ -53,7 +61,9 @@ impl Ranked {
     pub fn gather(npms: Npms, own_tools: &[Tool], around: Surroundings) -> Result<Self> {
         let mut own = ToolSettings::default();
         let (mut others_project, mut others_user) = (Found::default(), Found::default());
-        let others = [Tool::Pnpm, Tool::Berry, Tool::Yarn, Tool::Bun].into_iter().filter(|it| !own_tools.contains(it));
+        let others = [Tool::Pnpm, Tool::Berry, Tool::Yarn, Tool::Bun]
+            .into_iter()
+            .filter(|it| !own_tools.contains(it));
         for tool in own_tools.iter().copied() {
             own.append(ToolSettings::read(tool, &Surroundings { is_own: true, ..around }));
         }
@@ -70,17 +80,22 @@ impl Ranked {
 
         let Npms { flags, mut variables, yield_to_files } = npms;
         let projects = own.environment.clone().unwrap_or(Environment::new(around.is_trusted));
-        let mut npmrc = around.root.map_or(Ok(Vec::new()), |root| npmrc::read(&root.join(".npmrc"), &projects))?;
+        let mut npmrc = around
+            .root
+            .map_or(Ok(Vec::new()), |root| npmrc::read(&root.join(".npmrc"), &projects))?;
         let naming = [&flags[..], &own.variables.entries, &variables, &own.user.entries].concat();
         let mut outer = outer_npmrc(&naming, &own.environment.unwrap_or(Environment::new(true)))?;
         if own_tools.first() == Some(&Tool::Yarn) {
             // Yarn 1 asks `.npmrc` first.
-            let (of_yarnrc, of_npmrc) = own.project.entries.into_iter().partition(|entry| entry.tool.is_some());
+            let (of_yarnrc, of_npmrc) =
+                own.project.entries.into_iter().partition(|entry| entry.tool.is_some());
             npmrc = [of_npmrc, npmrc].concat();
             own.project.entries = of_yarnrc;
             overrule(&mut own.project.entries, &npmrc);
         }
-        for losers in [&mut npmrc, &mut outer, &mut own.user_below.entries, &mut others_project.entries] {
+        for losers in
+            [&mut npmrc, &mut outer, &mut own.user_below.entries, &mut others_project.entries]
+        {
             overrule(losers, &own.user.entries);
         }
         overrule(&mut others_project.entries, &npmrc);
@@ -101,7 +116,9 @@ impl Ranked {
         };
         let given = [flags, entries_of(own.variables), variables].concat();
         let project = [entries_of(own.project), entries_of(others_project), npmrc].concat();
-        let mut user = [entries_of(own.user), entries_of(own.user_below), outer, entries_of(own.last)].concat();
+        let mut user =
+            [entries_of(own.user), entries_of(own.user_below), outer, entries_of(own.last)]
+                .concat();
         let mut others_user = entries_of(others_user);
         overrule(&mut others_user, &[&given[..], &project, &user].concat());
         user.extend(others_user);

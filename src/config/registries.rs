@@ -57,13 +57,17 @@ impl Settings {
     }
 
     fn of_default_scope(&self) -> Result<Option<&Entry>> {
-        let scope = self.npm_value("scope")?.map(|scope| format!("@{}", scope.trim_start_matches('@')));
+        let scope =
+            self.npm_value("scope")?.map(|scope| format!("@{}", scope.trim_start_matches('@')));
         Ok(self.of_scope(scope.as_deref(), "registry"))
     }
 
     pub fn audit_registry(&self, name: &Name) -> Result<Url> {
         let usual = self.registry_for(name)?;
-        match self.of_scope(name.scope(), "audit-registry").or(self.of_scope(Some(NO_SCOPE), "audit-registry")) {
+        match self
+            .of_scope(name.scope(), "audit-registry")
+            .or(self.of_scope(Some(NO_SCOPE), "audit-registry"))
+        {
             Some(entry) if !self.is_from_flag("registry") => url_in(entry),
             _ => Ok(usual),
         }
@@ -74,9 +78,13 @@ impl Settings {
         let heeds_flag_first = self.called_as.is_none();
         match self.acts_as() {
             Some(Tool::Berry) => &[Flag, Manifest, ManifestScope, ForPublishing, Scope],
-            Some(Tool::Yarn) if heeds_flag_first => &[Flag, Manifest, ManifestScope, ForPublishing, Scope],
+            Some(Tool::Yarn) if heeds_flag_first => {
+                &[Flag, Manifest, ManifestScope, ForPublishing, Scope]
+            }
             Some(Tool::Yarn) => &[Manifest, Flag, ManifestScope, ForPublishing, Scope],
-            Some(Tool::Pnpm) if self.is_pnpm_11() && heeds_flag_first => &[ManifestScope, Flag, Manifest, Scope],
+            Some(Tool::Pnpm) if self.is_pnpm_11() && heeds_flag_first => {
+                &[ManifestScope, Flag, Manifest, Scope]
+            }
             Some(Tool::Pnpm) if self.is_pnpm_11() => &[ManifestScope, Manifest, Scope],
             _ => &[ManifestScope, Scope, DefaultScope, Flag, Manifest, ForPublishing],
         }
@@ -106,7 +114,9 @@ impl Settings {
             let chosen = match choice {
                 Choice::Flag if self.is_from_flag("registry") => Some(self.registry_for(name)),
                 Choice::Flag => None,
-                Choice::ManifestScope => scope.and_then(|scope| in_manifest(&format!("{scope}:registry"))),
+                Choice::ManifestScope => {
+                    scope.and_then(|scope| in_manifest(&format!("{scope}:registry")))
+                }
                 Choice::Manifest => in_manifest("registry"),
                 Choice::Scope => own_scope.map(url_in),
                 Choice::DefaultScope => self.of_default_scope()?.map(url_in),
@@ -128,11 +138,17 @@ impl Settings {
             return Ok(());
         }
         let found = foreign::routes_in(dir, !self.untrusted);
-        if let Some(error) = found.unreadable.or(found.stops.into_iter().next().map(|stop| stop.error)) {
+        if let Some(error) =
+            found.unreadable.or(found.stops.into_iter().next().map(|stop| stop.error))
+        {
             return Err(error);
         }
         let scope = name.scope().unwrap_or_default();
-        let keys = [format!("{scope}:publish-registry"), "@:publish-registry".into(), format!("{scope}:registry")];
+        let keys = [
+            format!("{scope}:publish-registry"),
+            "@:publish-registry".into(),
+            format!("{scope}:registry"),
+        ];
         let named = |key: &str| found.entries.iter().find(|entry| entry.key == key);
         let mut entry = keys.iter().find_map(|key| named(key));
         // The default registry is the last choice, so it matters only where it is what was chosen.
@@ -146,7 +162,9 @@ impl Settings {
             return Ok(());
         }
         Err(entry
-            .error(format!("{name} would go to {registry}, while the settings in its folder name {theirs}"))
+            .error(format!(
+                "{name} would go to {registry}, while the settings in its folder name {theirs}"
+            ))
             .hint("name the registry in the `publishConfig` of its manifest, or with --registry"))
     }
 
@@ -154,7 +172,8 @@ impl Settings {
     pub fn registry_for_scripts(&self) -> Option<Url> {
         let registry = Url::parse(self.text("registry"))?;
         // The variable must not hold a login, and without it would hide the one that a tool finds in `.npmrc`.
-        let is_translated = |entry: &Entry| entry.tool.is_some() && self.takes_from("registry", entry);
+        let is_translated =
+            |entry: &Entry| entry.tool.is_some() && self.takes_from("registry", entry);
         if registry.userinfo.is_some() && !self.npm_entry("registry").is_some_and(is_translated) {
             return None;
         }
@@ -165,12 +184,18 @@ impl Settings {
 /// npm takes any of its settings from there.
 fn check_publish_config(name: &Name, config: &Value) -> Result<()> {
     for (key, _) in json::entries(config) {
-        let is_known =
-            key == "registry" || key == "always-auth" || (key.starts_with('@') && key.ends_with(":registry"));
+        let is_known = key == "registry"
+            || key == "always-auth"
+            || (key.starts_with('@') && key.ends_with(":registry"));
         let bearing = bearing_of_unknown(&super::npm_keys::kebab_case(key));
         if !is_known && (key.starts_with(['/', '@']) || bearing == Some(Bearing::Requests)) {
             let origin = format!("the manifest of {name}");
-            return Err(Stop::not_understood(Bearing::Packing, &format!("publishConfig.{key}"), &origin).error);
+            return Err(Stop::not_understood(
+                Bearing::Packing,
+                &format!("publishConfig.{key}"),
+                &origin,
+            )
+            .error);
         }
     }
     Ok(())

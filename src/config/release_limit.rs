@@ -18,8 +18,8 @@ fn parse_moment(text: &str) -> Option<i64> {
     let has_seconds = time.as_bytes().get(5) == Some(&b':');
     let (minutes, rest) = time.split_at_checked(5)?;
     let whole = format!("{date}T{minutes}{}{rest}", if has_seconds { "" } else { ":00" });
-    let is_real =
-        time::parse(&format!("{date}T00:00:00")).is_some_and(|day| time::format(day).starts_with(&format!("{date}T")));
+    let is_real = time::parse(&format!("{date}T00:00:00"))
+        .is_some_and(|day| time::format(day).starts_with(&format!("{date}T")));
     if is_real { time::parse(&whole) } else { time::parse_http(text) }
 }
 
@@ -52,7 +52,12 @@ impl ReleaseLimit {
 #[test]
 fn dates_are_read_as_npm_users_write_them() {
     let noon = time::parse("2026-03-01T12:00:00Z");
-    for text in ["2026-03-01T12:00", "2026-03-01 12:00:00", "2026-03-01T13:00+01:00", "Sun, 01 Mar 2026 12:00:00 GMT"] {
+    for text in [
+        "2026-03-01T12:00",
+        "2026-03-01 12:00:00",
+        "2026-03-01T13:00+01:00",
+        "Sun, 01 Mar 2026 12:00:00 GMT",
+    ] {
         assert_eq!(parse_moment(text), noon, "{text}");
     }
     assert_eq!(parse_moment("2026-03-01"), time::parse("2026-03-01T00:00:00Z"));

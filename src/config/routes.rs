@@ -42,7 +42,9 @@ impl Stop {
 pub fn bearing_of_unknown(key: &str) -> Option<Bearing> {
     const OF_REQUESTS: &str = "auth authentication authorization credential credentials globalconfig npmrc password \
         pnpr registries registry scope scopes token tokens userconfig yarnrc";
-    let has = |words: &str| key.split(|c: char| !c.is_ascii_alphanumeric()).any(|word| lists(words, word));
+    let has = |words: &str| {
+        key.split(|c: char| !c.is_ascii_alphanumeric()).any(|word| lists(words, word))
+    };
     if has(OF_REQUESTS) {
         Some(Bearing::Requests)
     } else if has("publish publishing") {
@@ -68,10 +70,13 @@ impl Entry {
 
 /// Drops the routes that `winners` also have. Tools rank routes otherwise than their other settings.
 pub fn overrule(losers: &mut Vec<Entry>, winners: &[Entry]) {
-    losers.retain(|entry| !entry.is_route() || !winners.iter().any(|winner| winner.subject() == entry.subject()));
+    losers.retain(|entry| {
+        !entry.is_route() || !winners.iter().any(|winner| winner.subject() == entry.subject())
+    });
 }
 
 pub(super) fn url_in(entry: &Entry) -> Result<Url> {
-    let invalid = || entry.error(format!("`{}` is not a URL", entry.key)).hint("give an http or https URL");
+    let invalid =
+        || entry.error(format!("`{}` is not a URL", entry.key)).hint("give an http or https URL");
     Url::parse(entry.value()?).ok_or_else(invalid)
 }

@@ -76,13 +76,15 @@ impl MadeFor {
 
     /// Whether it is pnpm 11 or later.
     pub fn is_pnpm_11(&self) -> bool {
-        self.tool == Tool::Pnpm && semver::Version::parse(&self.version).is_ok_and(|version| version.major >= 11)
+        self.tool == Tool::Pnpm
+            && semver::Version::parse(&self.version).is_ok_and(|version| version.major >= 11)
     }
 
     fn named_in(manifest: &Value) -> Option<Self> {
         let engine = &manifest["devEngines"]["packageManager"];
         let named = manifest["packageManager"].as_str().and_then(|field| field.split_once('@'));
-        let (name, version) = named.or_else(|| engine["name"].as_str().zip(engine["version"].as_str()))?;
+        let (name, version) =
+            named.or_else(|| engine["name"].as_str().zip(engine["version"].as_str()))?;
         let version = version.split('+').next()?.trim_start_matches(['^', '~', '>', '=', 'v', ' ']);
         let tool = match TRACES.iter().find(|(_, tool)| tool.name() == name)?.1 {
             Tool::Yarn if version.split('.').next() != Some("1") => Tool::Berry,
@@ -106,7 +108,9 @@ pub fn is_berry(root: &Path) -> Result<bool> {
 
 /// The tool of a project that has no lock yet and names none, by its settings file.
 pub(super) fn by_settings_file(root: &Path) -> Result<Option<Tool>> {
-    for (file, tool) in [(".yarnrc.yml", Tool::Berry), (".yarnrc", Tool::Yarn), ("bunfig.toml", Tool::Bun)] {
+    for (file, tool) in
+        [(".yarnrc.yml", Tool::Berry), (".yarnrc", Tool::Yarn), ("bunfig.toml", Tool::Bun)]
+    {
         if files::exists(&root.join(file))? {
             return Ok(Some(tool));
         }
@@ -116,17 +120,18 @@ pub(super) fn by_settings_file(root: &Path) -> Result<Option<Tool>> {
 
 /// Each program of this name on `PATH`, in order.
 pub fn programs_named(name: &str) -> Vec<PathBuf> {
-    let is_program =
-        |path: &PathBuf| path.metadata().is_ok_and(|it| it.is_file() && it.permissions().mode() & 0o111 != 0);
+    let is_program = |path: &PathBuf| {
+        path.metadata().is_ok_and(|it| it.is_file() && it.permissions().mode() & 0o111 != 0)
+    };
     let path = std::env::var_os("PATH").unwrap_or_default();
     std::env::split_paths(&path).map(|dir| dir.join(name)).filter(is_program).collect()
 }
 
 /// Whether a program is a link to this Ara or to another.
 pub fn is_ara(program: &Path) -> bool {
-    program
-        .canonicalize()
-        .is_ok_and(|real| real.ends_with("ara") || std::env::current_exe().is_ok_and(|own| own == real))
+    program.canonicalize().is_ok_and(|real| {
+        real.ends_with("ara") || std::env::current_exe().is_ok_and(|own| own == real)
+    })
 }
 
 /// The first program of this name on `PATH` that is no stand-in.

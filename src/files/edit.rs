@@ -41,8 +41,11 @@ fn check_unchanged(path: &Path, read_as: Option<Stamp>) -> Result<()> {
     if is_as_read(path, read_as)? {
         return Ok(());
     }
-    Err(Error::new(format!("{} was changed while this command ran, so nothing is saved", path.display()))
-        .hint("run the command again"))
+    Err(Error::new(format!(
+        "{} was changed while this command ran, so nothing is saved",
+        path.display()
+    ))
+    .hint("run the command again"))
 }
 
 fn write_beside(path: &Path, bytes: &[u8], is_secret: bool) -> io::Result<()> {
@@ -81,8 +84,12 @@ fn restore(path: &Path, old: Option<&[u8]>) -> io::Result<()> {
 
 impl Transaction {
     pub fn stage(turn: &Turn, edits: Vec<Edit>) -> Result<Self> {
-        let mut transaction =
-            Self { turn: turn.clone(), files: Vec::new(), new_folders: Vec::new(), has_journal: false };
+        let mut transaction = Self {
+            turn: turn.clone(),
+            files: Vec::new(),
+            new_folders: Vec::new(),
+            has_journal: false,
+        };
         let mut distinct: Vec<Edit> = Vec::new();
         for edit in edits {
             let path = behind_links(&edit.path).doing("write", &edit.path)?;
@@ -91,14 +98,19 @@ impl Transaction {
                 None => distinct.push(Edit { path, ..edit }),
                 Some(other) if other.bytes == edit.bytes => {}
                 Some(_) => {
-                    let message = format!("{} would get two different changes, by way of a symlink", path.display());
+                    let message = format!(
+                        "{} would get two different changes, by way of a symlink",
+                        path.display()
+                    );
                     return Err(Error::new(message).hint("put a copy in the symlink's place"));
                 }
             }
         }
         transaction.files = distinct.iter().map(|edit| (edit.path.clone(), edit.read_as)).collect();
         // One file in the locked folder changes in one step, and the next turn finds what is left of it.
-        if distinct.len() > 1 || distinct.iter().any(|edit| edit.path.parent() != Some(turn.folder())) {
+        if distinct.len() > 1
+            || distinct.iter().any(|edit| edit.path.parent() != Some(turn.folder()))
+        {
             transaction.has_journal = true;
             journal::write(turn.folder(), &transaction.files)?;
         }
@@ -141,7 +153,10 @@ impl Transaction {
         self.remove_temps();
         for ((path, _), old) in self.files.iter().zip(old_contents) {
             if restore(path, old.as_deref()).is_err() {
-                error = error.note(format!("{} has its change, which could not be taken back", path.display()));
+                error = error.note(format!(
+                    "{} has its change, which could not be taken back",
+                    path.display()
+                ));
             }
         }
         error

@@ -37,7 +37,10 @@ impl FolderEntry {
 
     /// For a name that has to go into a manifest, a lock or a patch.
     pub fn utf8_name(&self) -> Result<&str> {
-        let not_text = || Error::new(format!("the name of {} is not UTF-8", self.path().display())).hint("rename it");
+        let not_text = || {
+            Error::new(format!("the name of {} is not UTF-8", self.path().display()))
+                .hint("rename it")
+        };
         self.name.to_str().ok_or_else(not_text)
     }
 }

@@ -32,7 +32,10 @@ struct Step {
 pub(super) fn write(folder: &Path, files: &[(PathBuf, Option<Stamp>)]) -> Result<()> {
     let mut steps = Vec::new();
     for (path, before) in files {
-        steps.push(Step { path: relative(folder, path).as_os_str().as_bytes().to_vec(), before: *before });
+        steps.push(Step {
+            path: relative(folder, path).as_os_str().as_bytes().to_vec(),
+            before: *before,
+        });
     }
     let path = folder.join(FILE);
     let create = || File::create_new(&path)?.write_all(&serde_json::to_vec(&steps)?);
@@ -62,7 +65,8 @@ pub(super) fn put_in_place(path: &Path) -> io::Result<()> {
 pub(super) fn recover(folder: &Path) -> Result<()> {
     let record = folder.join(FILE);
     // A record that is not whole was written before anything else.
-    let steps: Vec<Step> = serde_json::from_slice(&fs::read(&record).doing("read", &record)?).unwrap_or_default();
+    let steps: Vec<Step> =
+        serde_json::from_slice(&fs::read(&record).doing("read", &record)?).unwrap_or_default();
     let mut waiting = Vec::new();
     for (position, step) in steps.iter().enumerate() {
         let path = normalize(&folder.join(OsStr::from_bytes(&step.path)));

@@ -37,7 +37,8 @@ pub fn uuid() -> String {
         match ring::rand::SystemRandom::new().fill(&mut bytes) {
             Ok(()) => u128::from_le_bytes(bytes),
             Err(_) => {
-                (u128::from(std::process::id()) << 96) ^ std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos()
+                (u128::from(std::process::id()) << 96)
+                    ^ std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos()
             }
         }
     });
@@ -70,10 +71,14 @@ pub fn remove(path: &Path) -> io::Result<()> {
 pub fn link_tree(from: &Path, to: &Path) -> Result<()> {
     let meta = from.symlink_metadata().doing("read", from)?;
     if meta.is_symlink() {
-        return fs::read_link(from).and_then(|target| std::os::unix::fs::symlink(target, to)).doing("create", to);
+        return fs::read_link(from)
+            .and_then(|target| std::os::unix::fs::symlink(target, to))
+            .doing("create", to);
     }
     if !meta.is_dir() {
-        return fs::hard_link(from, to).or_else(|_| fs::copy(from, to).map(drop)).doing("create", to);
+        return fs::hard_link(from, to)
+            .or_else(|_| fs::copy(from, to).map(drop))
+            .doing("create", to);
     }
     fs::create_dir(to).doing("create", to)?;
     for entry in list(from)? {

@@ -19,17 +19,24 @@ pub fn normalize(path: &Path) -> PathBuf {
 /// The way from the folder `from` to `to`. Both are absolute and normalized.
 pub fn relative(from: &Path, to: &Path) -> PathBuf {
     let shared = from.components().zip(to.components()).take_while(|(a, b)| a == b).count();
-    from.components().skip(shared).map(|_| Component::ParentDir).chain(to.components().skip(shared)).collect()
+    from.components()
+        .skip(shared)
+        .map(|_| Component::ParentDir)
+        .chain(to.components().skip(shared))
+        .collect()
 }
 
 /// Where `PATH` has a program.
 pub fn find_program(name: &str) -> Option<PathBuf> {
-    std::env::split_paths(&std::env::var_os("PATH")?).map(|dir| dir.join(name)).find(|path| path.is_file())
+    std::env::split_paths(&std::env::var_os("PATH")?)
+        .map(|dir| dir.join(name))
+        .find(|path| path.is_file())
 }
 
 /// Whether a relative path leads to somewhere below the folder that it starts from.
 pub fn stays_inside(path: &str) -> bool {
-    !path.starts_with('~') && matches!(normalize(path.as_ref()).components().next(), Some(Component::Normal(_)))
+    !path.starts_with('~')
+        && matches!(normalize(path.as_ref()).components().next(), Some(Component::Normal(_)))
 }
 
 /// The folder that a program on `PATH` is installed in: the one above its real `bin`.
@@ -41,10 +48,12 @@ pub fn prefix_of(program: &str) -> Option<PathBuf> {
 pub(super) fn behind_links(path: &Path) -> io::Result<PathBuf> {
     let path = std::path::absolute(path)?;
     match (path.canonicalize(), path.parent(), path.file_name()) {
-        (Err(error), Some(folder), Some(name)) if error.kind() == io::ErrorKind::NotFound => match path.read_link() {
-            Ok(target) => behind_links(&folder.join(target)),
-            Err(_) => Ok(behind_links(folder)?.join(name)),
-        },
+        (Err(error), Some(folder), Some(name)) if error.kind() == io::ErrorKind::NotFound => {
+            match path.read_link() {
+                Ok(target) => behind_links(&folder.join(target)),
+                Err(_) => Ok(behind_links(folder)?.join(name)),
+            }
+        }
         (real, ..) => real,
     }
 }

@@ -26,7 +26,9 @@ fn is_at(file: &File, path: &Path) -> bool {
 
 /// Removes a temporary file, unless its writer lives and so still has it locked.
 pub(super) fn remove_if_abandoned(temp: &Path) {
-    let Ok(file) = File::options().read(true).custom_flags(libc::O_NOFOLLOW | libc::O_NONBLOCK).open(temp) else {
+    let Ok(file) =
+        File::options().read(true).custom_flags(libc::O_NOFOLLOW | libc::O_NONBLOCK).open(temp)
+    else {
         return;
     };
     if file.try_lock().is_ok() && is_at(&file, temp) {
@@ -58,16 +60,23 @@ impl Pending {
             Self::claim(&usual, destination)
         });
         // Another process may be writing the same file.
-        claimed.or_else(|_| Self::claim(&destination.with_file_name(format!("{PREFIX}{}", uuid())), destination))
+        claimed.or_else(|_| {
+            Self::claim(&destination.with_file_name(format!("{PREFIX}{}", uuid())), destination)
+        })
     }
 
     /// For an output in a folder of the user's, where no later write may come to take away what a kill has left.
     pub fn tidily(destination: &Path) -> Result<Self> {
-        let folder = destination.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
+        let folder = destination
+            .parent()
+            .filter(|folder| *folder != Path::new(""))
+            .unwrap_or(Path::new("."));
         // A folder may take files and yet not show them.
         for entry in list(folder).unwrap_or_default() {
             // Files of another kind may be a part of an edit, which is the business of the folder's next turn.
-            let is_alike = destination.extension().is_some_and(|ending| entry.path().extension() == Some(ending));
+            let is_alike = destination
+                .extension()
+                .is_some_and(|ending| entry.path().extension() == Some(ending));
             if entry.starts_with(PREFIX) && is_alike {
                 remove_if_abandoned(&entry.path());
             }
@@ -76,7 +85,9 @@ impl Pending {
     }
 
     fn claim(temp: &Path, destination: &Path) -> io::Result<Self> {
-        let file = with_parents(temp, || File::options().read(true).write(true).create_new(true).open(temp))?;
+        let file = with_parents(temp, || {
+            File::options().read(true).write(true).create_new(true).open(temp)
+        })?;
         let is_taken = matches!(file.try_lock(), Err(fs::TryLockError::WouldBlock));
         if is_taken || file.metadata()?.nlink() == 0 {
             return Err(io::ErrorKind::AlreadyExists.into());

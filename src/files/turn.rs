@@ -47,7 +47,8 @@ impl Turn {
         }
         let mut is_borrowed = false;
         if !try_lock(&lock, Access::Exclusive) {
-            is_borrowed = std::env::var(HELD_BY_PARENT).is_ok_and(|all| all.split(' ').any(|one| one == identity));
+            is_borrowed = std::env::var(HELD_BY_PARENT)
+                .is_ok_and(|all| all.split(' ').any(|one| one == identity));
             if !is_borrowed {
                 wait_for_lock(&lock, folder, Access::Exclusive).doing("lock", folder)?;
             }
@@ -68,7 +69,8 @@ impl Turn {
     pub fn take_alone(folder: &Path) -> Result<Self> {
         let turn = Self::take(folder)?;
         if turn.0.is_borrowed {
-            let message = format!("{} is being installed by the ara that runs this script", folder.display());
+            let message =
+                format!("{} is being installed by the ara that runs this script", folder.display());
             return Err(Error::new(message).hint("run this command after the install"));
         }
         Ok(turn)

@@ -21,16 +21,21 @@ pub fn parse(file: &TextFile) -> Result<Value> {
 /// Parses JSON, or gives the line of the fault and what it is.
 pub fn parse_bytes(bytes: &[u8]) -> Result<Value, (usize, Error)> {
     let may_be_deep = memchr::memchr2_iter(b'{', b'[', bytes).nth(limits::NESTING).is_some();
-    if may_be_deep && let Err(Unskippable::TooDeep(offset)) = skip_value(bytes, skip_space(bytes, 0), limits::NESTING) {
+    if may_be_deep
+        && let Err(Unskippable::TooDeep(offset)) =
+            skip_value(bytes, skip_space(bytes, 0), limits::NESTING)
+    {
         return Err((super::text::line_at(bytes, offset), too_deep()));
     }
     let mut reader = serde_json::Deserializer::from_slice(bytes);
     reader.disable_recursion_limit();
-    Value::deserialize(&mut reader).and_then(|value| reader.end().map(|()| value)).map_err(|error| {
-        let reason = error.to_string();
-        let reason = reason.split(" at line ").next().unwrap_or_default();
-        (error.line().max(1), Error::new(format!("not valid JSON: {reason}")))
-    })
+    Value::deserialize(&mut reader).and_then(|value| reader.end().map(|()| value)).map_err(
+        |error| {
+            let reason = error.to_string();
+            let reason = reason.split(" at line ").next().unwrap_or_default();
+            (error.line().max(1), Error::new(format!("not valid JSON: {reason}")))
+        },
+    )
 }
 
 pub fn too_deep() -> Error {
@@ -65,7 +70,10 @@ pub enum Unskippable {
 }
 
 pub fn skip_space(bytes: &[u8], from: usize) -> usize {
-    from + bytes[from.min(bytes.len())..].iter().take_while(|byte| byte.is_ascii_whitespace()).count()
+    from + bytes[from.min(bytes.len())..]
+        .iter()
+        .take_while(|byte| byte.is_ascii_whitespace())
+        .count()
 }
 
 /// Most strings are so short that calling `memchr` costs more than looking at their first words here.
@@ -75,7 +83,8 @@ fn quote_or_backslash(bytes: &[u8]) -> Option<usize> {
     let mut passed = 0;
     for word in bytes.as_chunks().0.iter().take(3).map(|word| u64::from_le_bytes(*word)) {
         // The lowest bit that is set lies in the first byte that equals `byte`.
-        let equals = |byte: u8| (word ^ (ONES * u64::from(byte))).wrapping_sub(ONES) & !word & (ONES << 7);
+        let equals =
+            |byte: u8| (word ^ (ONES * u64::from(byte))).wrapping_sub(ONES) & !word & (ONES << 7);
         match equals(b'"') | equals(b'\\') {
             0 => passed += 8,
             found => return Some(passed + found.trailing_zeros() as usize / 8),
@@ -170,7 +179,11 @@ pub fn next_key(bytes: &[u8], from: usize) -> Result<(Option<Range<usize>>, usiz
 }
 
 /// The members of the object at `start`, and its end.
-pub fn members(bytes: &[u8], start: usize, max_depth: usize) -> Result<(Vec<Member>, usize), Unskippable> {
+pub fn members(
+    bytes: &[u8],
+    start: usize,
+    max_depth: usize,
+) -> Result<(Vec<Member>, usize), Unskippable> {
     let mut found = Vec::new();
     for_each_member(bytes, start, max_depth, |member| found.push(member)).map(|end| (found, end))
 }

@@ -46,11 +46,14 @@ struct Style {
 
 impl Style {
     fn of(text: &str, top: &Object) -> Self {
-        let colon = top.members.first().map_or(": ", |first| &text[first.key.end..first.value.start]);
+        let colon =
+            top.members.first().map_or(": ", |first| &text[first.key.end..first.value.start]);
         let colon = if colon.contains('\n') { ": " } else { colon }.to_owned();
         match top.lead(text).map(|lead| lead.rsplit_once('\n')) {
             None => Self { newline: newline_of(text), indent: "  ".into(), colon },
-            Some(Some((_, indent))) => Self { newline: newline_of(text), indent: indent.into(), colon },
+            Some(Some((_, indent))) => {
+                Self { newline: newline_of(text), indent: indent.into(), colon }
+            }
             Some(None) => Self { newline: "", indent: String::new(), colon },
         }
     }
@@ -77,12 +80,18 @@ pub fn set(text: &mut String, path: &[&str], value: &str) {
 /// it. `None` if something else is in the way.
 pub fn change(text: &mut String, keys: &[String], value: Option<Tree>) -> Option<()> {
     let path: Vec<&str> = keys.iter().map(String::as_str).collect();
-    let is_object = |length: &usize| locate(text, &path[..*length]).is_some_and(|start| text[start..].starts_with('{'));
+    let is_object = |length: &usize| {
+        locate(text, &path[..*length]).is_some_and(|start| text[start..].starts_with('{'))
+    };
     let (outer, inner) = path.split_at((0..path.len()).take_while(is_object).count());
     let (last, start) = (outer.last()?, locate(text, outer));
-    let old = start.and_then(|start| Some(&text[start..json::skip_value(text.as_bytes(), start, NESTING).ok()?]));
-    let is_on_one_line = old.is_some_and(|old| old.len() > 2 && !old.contains('\n') && !inner.is_empty());
-    let mut holder = Tree::Object(Vec::from_iter(old.map(|old| (last.to_string(), Tree::parse(old)))));
+    let old = start.and_then(|start| {
+        Some(&text[start..json::skip_value(text.as_bytes(), start, NESTING).ok()?])
+    });
+    let is_on_one_line =
+        old.is_some_and(|old| old.len() > 2 && !old.contains('\n') && !inner.is_empty());
+    let mut holder =
+        Tree::Object(Vec::from_iter(old.map(|old| (last.to_string(), Tree::parse(old)))));
     match value {
         Some(value) => holder.set(&keys[outer.len() - 1..], value)?,
         None => holder.remove(&keys[outer.len() - 1..]),
@@ -90,13 +99,18 @@ pub fn change(text: &mut String, keys: &[String], value: Option<Tree>) -> Option
     let style = Style::of(text, &Object::top(text)?);
     let printed = |tree: &Tree| match tree {
         Tree::Array(items) if is_on_one_line && !style.newline.is_empty() => {
-            format!("[{}]", items.iter().map(|item| item.print("", "")).collect::<Vec<_>>().join(", "))
+            format!(
+                "[{}]",
+                items.iter().map(|item| item.print("", "")).collect::<Vec<_>>().join(", ")
+            )
         }
         _ => tree.print(&style.line(outer.len()), &style.indent),
     };
     match holder.get(last) {
         Some(tree) if old.is_some_and(|old| Tree::parse(old) == *tree) => {}
-        Some(tree) => put(text, outer, &printed(tree), path[0].to_lowercase().ends_with("dependencies")),
+        Some(tree) => {
+            put(text, outer, &printed(tree), path[0].to_lowercase().ends_with("dependencies"))
+        }
         None => remove(text, outer),
     }
     Some(())
@@ -108,8 +122,20 @@ fn put(text: &mut String, path: &[&str], value: &str, is_sorted: bool) {
     for (depth, key) in path.iter().enumerate() {
         let rest = &path[depth + 1..];
         let Some(member) = object.get(text, key).cloned() else {
-            let entry = format!("{}{}{}", json::quote(key), style.colon, nest(rest, value, depth + 1, &style));
-            return insert(text, &object, Some(*key).filter(|_| is_sorted && depth > 0), &entry, depth, &style);
+            let entry = format!(
+                "{}{}{}",
+                json::quote(key),
+                style.colon,
+                nest(rest, value, depth + 1, &style)
+            );
+            return insert(
+                text,
+                &object,
+                Some(*key).filter(|_| is_sorted && depth > 0),
+                &entry,
+                depth,
+                &style,
+            );
         };
         match Object::at(text, member.value.start) {
             Some(inner) if !rest.is_empty() => object = inner,
@@ -121,11 +147,24 @@ fn put(text: &mut String, path: &[&str], value: &str, is_sorted: bool) {
 fn nest(path: &[&str], value: &str, depth: usize, style: &Style) -> String {
     let Some((key, rest)) = path.split_first() else { return value.to_owned() };
     let inner = nest(rest, value, depth + 1, style);
-    format!("{{{}{}{}{inner}{}}}", style.line(depth + 1), json::quote(key), style.colon, style.line(depth))
+    format!(
+        "{{{}{}{}{inner}{}}}",
+        style.line(depth + 1),
+        json::quote(key),
+        style.colon,
+        style.line(depth)
+    )
 }
 
 /// The entry goes in alphabetical place by `key`, or last.
-fn insert(text: &mut String, object: &Object, key: Option<&str>, entry: &str, depth: usize, style: &Style) {
+fn insert(
+    text: &mut String,
+    object: &Object,
+    key: Option<&str>,
+    entry: &str,
+    depth: usize,
+    style: &Style,
+) {
     let Some(last) = object.members.last() else {
         let filled = format!("{{{}{entry}{}}}", style.line(depth + 1), style.line(depth));
         return text.replace_range(object.start..object.end, &filled);
@@ -134,8 +173,9 @@ fn insert(text: &mut String, object: &Object, key: Option<&str>, entry: &str, de
         [first, second, ..] => text[first.value.end..second.key.start].to_owned(),
         _ => format!(",{}", object.lead(text).unwrap_or_default()),
     };
-    let follows =
-        |member: &&Member| key.is_some_and(|key| member.name(text.as_bytes()).to_lowercase() > key.to_lowercase());
+    let follows = |member: &&Member| {
+        key.is_some_and(|key| member.name(text.as_bytes()).to_lowercase() > key.to_lowercase())
+    };
     match object.members.iter().find(follows) {
         Some(next) => text.insert_str(next.key.start, &format!("{entry}{gap}")),
         None => text.insert_str(last.value.end, &format!("{gap}{entry}")),

@@ -20,8 +20,12 @@ pub fn keys_of(path: &str) -> Vec<String> {
     while !rest.is_empty() {
         let (key, after) = match rest.strip_prefix('[').and_then(|inside| inside.split_once(']')) {
             Some((key, after)) => (key.trim_matches(['"', '\'']), after),
-            None => rest
-                .split_at(rest.char_indices().skip(1).find(|(_, c)| ".[".contains(*c)).map_or(rest.len(), |it| it.0)),
+            None => rest.split_at(
+                rest.char_indices()
+                    .skip(1)
+                    .find(|(_, c)| ".[".contains(*c))
+                    .map_or(rest.len(), |it| it.0),
+            ),
         };
         keys.push(key.to_owned());
         rest = after.strip_prefix('.').unwrap_or(after);
@@ -38,7 +42,9 @@ impl Tree {
     pub fn parse(text: &str) -> Self {
         let (text, bytes) = (text.trim(), text.trim().as_bytes());
         if let Ok((members, _)) = json::members(bytes, 0, NESTING + 1) {
-            let field = |member: json::Member| (member.name(bytes).into_owned(), Self::parse(&text[member.value]));
+            let field = |member: json::Member| {
+                (member.name(bytes).into_owned(), Self::parse(&text[member.value]))
+            };
             return Self::Object(members.into_iter().map(field).collect());
         } else if !text.starts_with('[') {
             return Self::Scalar(text.to_owned());
@@ -73,22 +79,40 @@ impl Tree {
     }
 
     /// Like [`Self::query`], in an object that is not built, of which `field` gives each entry.
-    pub fn query_fields<'a>(path: &str, field: impl Fn(&str) -> Option<&'a Self>) -> Vec<(String, &'a Self)> {
+    pub fn query_fields<'a>(
+        path: &str,
+        field: impl Fn(&str) -> Option<&'a Self>,
+    ) -> Vec<(String, &'a Self)> {
         let keys = keys_of(path);
         let Some((first, rest)) = keys.split_first() else { return Vec::new() };
-        Self::follow(Vec::from_iter(field(first).map(|value| (format!(".{first}"), value))), rest, path)
+        Self::follow(
+            Vec::from_iter(field(first).map(|value| (format!(".{first}"), value))),
+            rest,
+            path,
+        )
     }
 
-    fn follow<'a>(mut found: Vec<(String, &'a Self)>, keys: &[String], path: &str) -> Vec<(String, &'a Self)> {
+    fn follow<'a>(
+        mut found: Vec<(String, &'a Self)>,
+        keys: &[String],
+        path: &str,
+    ) -> Vec<(String, &'a Self)> {
         for key in keys {
             let mut next = Vec::new();
             for (at, tree) in found {
                 match tree {
                     Self::Array(items) if key.parse::<usize>().is_err() => {
-                        let inside = items.iter().enumerate().filter_map(|(index, item)| Some((index, item.get(key)?)));
-                        next.extend(inside.map(|(index, value)| (format!("{at}[{index}].{key}"), value)));
+                        let inside = items
+                            .iter()
+                            .enumerate()
+                            .filter_map(|(index, item)| Some((index, item.get(key)?)));
+                        next.extend(
+                            inside.map(|(index, value)| (format!("{at}[{index}].{key}"), value)),
+                        );
                     }
-                    Self::Array(_) => next.extend(tree.get(key).map(|value| (format!("{at}[{key}]"), value))),
+                    Self::Array(_) => {
+                        next.extend(tree.get(key).map(|value| (format!("{at}[{key}]"), value)))
+                    }
                     _ => next.extend(tree.get(key).map(|value| (format!("{at}.{key}"), value))),
                 }
             }
@@ -97,7 +121,9 @@ impl Tree {
         let is_plain = found.len() == 1 && !found[0].0.contains('[');
         found
             .into_iter()
-            .map(|(at, it)| (if is_plain { path } else { at.trim_start_matches('.') }.to_owned(), it))
+            .map(|(at, it)| {
+                (if is_plain { path } else { at.trim_start_matches('.') }.to_owned(), it)
+            })
             .collect()
     }
 
@@ -108,10 +134,15 @@ impl Tree {
             return Some(());
         };
         let is_index = |key: &String| key.is_empty() || key == "0";
-        let empty = if rest.first().is_some_and(is_index) { Self::Array(Vec::new()) } else { Self::Object(Vec::new()) };
+        let empty = if rest.first().is_some_and(is_index) {
+            Self::Array(Vec::new())
+        } else {
+            Self::Object(Vec::new())
+        };
         match self {
             Self::Object(fields) if !key.is_empty() => {
-                let index = fields.iter().rposition(|(name, _)| name == key).unwrap_or(fields.len());
+                let index =
+                    fields.iter().rposition(|(name, _)| name == key).unwrap_or(fields.len());
                 fields.extend((index == fields.len()).then(|| (key.clone(), empty)));
                 fields[index].1.set(rest, value)
             }
@@ -128,13 +159,18 @@ impl Tree {
         match (self, keys) {
             (Self::Object(fields), [last]) => fields.retain(|(name, _)| name != last),
             (Self::Object(fields), [key, rest @ ..]) => {
-                fields.iter_mut().filter(|(name, _)| name == key).for_each(|(_, value)| value.remove(rest));
+                fields
+                    .iter_mut()
+                    .filter(|(name, _)| name == key)
+                    .for_each(|(_, value)| value.remove(rest));
             }
-            (Self::Array(items), [key, rest @ ..]) => match key.parse::<usize>().ok().filter(|at| *at < items.len()) {
-                Some(index) if rest.is_empty() => drop(items.remove(index)),
-                Some(index) => items[index].remove(rest),
-                None => {}
-            },
+            (Self::Array(items), [key, rest @ ..]) => {
+                match key.parse::<usize>().ok().filter(|at| *at < items.len()) {
+                    Some(index) if rest.is_empty() => drop(items.remove(index)),
+                    Some(index) => items[index].remove(rest),
+                    None => {}
+                }
+            }
             _ => {}
         }
     }
@@ -142,12 +178,15 @@ impl Tree {
     /// As JSON. `line` starts each of its own lines, and `indent` is added for each level; both may be empty.
     pub fn print(&self, line: &str, indent: &str) -> String {
         let (inner, colon) = (format!("{line}{indent}"), if line.is_empty() { ":" } else { ": " });
-        let field =
-            |(key, value): &(String, Self)| format!("{}{colon}{}", json::quote(key), value.print(&inner, indent));
+        let field = |(key, value): &(String, Self)| {
+            format!("{}{colon}{}", json::quote(key), value.print(&inner, indent))
+        };
         let (open, parts, close): (_, Vec<String>, _) = match self {
             Self::Scalar(text) => return text.clone(),
             Self::Object(fields) => ('{', fields.iter().map(field).collect(), '}'),
-            Self::Array(items) => ('[', items.iter().map(|item| item.print(&inner, indent)).collect(), ']'),
+            Self::Array(items) => {
+                ('[', items.iter().map(|item| item.print(&inner, indent)).collect(), ']')
+            }
         };
         if parts.is_empty() {
             return format!("{open}{close}");
@@ -164,18 +203,29 @@ impl Tree {
         let field = |(key, value): &(String, Self)| {
             let is_word = key.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'_')
                 && key.starts_with(|c: char| !c.is_numeric());
-            format!("{}: {}", if is_word { key.clone() } else { quote(key) }, value.inspect(depth + 1))
+            format!(
+                "{}: {}",
+                if is_word { key.clone() } else { quote(key) },
+                value.inspect(depth + 1)
+            )
         };
         let (open, parts, close): (_, Vec<String>, _) = match self {
             Self::Scalar(text) => return self.as_str().map_or(text.clone(), |text| quote(&text)),
             Self::Object(fields) => ('{', fields.iter().map(field).collect(), '}'),
-            Self::Array(items) => ('[', items.iter().map(|item| item.inspect(depth + 1)).collect(), ']'),
+            Self::Array(items) => {
+                ('[', items.iter().map(|item| item.inspect(depth + 1)).collect(), ']')
+            }
         };
-        let (width, line) =
-            (parts.iter().map(|part| part.len() + 2).sum::<usize>(), format!("\n{}", "  ".repeat(depth)));
+        let (width, line) = (
+            parts.iter().map(|part| part.len() + 2).sum::<usize>(),
+            format!("\n{}", "  ".repeat(depth)),
+        );
         match parts.is_empty() {
             true => format!("{open}{close}"),
-            false if width + 2 * depth + 11 <= 80 && !parts.iter().any(|part| part.contains('\n')) => {
+            false
+                if width + 2 * depth + 11 <= 80
+                    && !parts.iter().any(|part| part.contains('\n')) =>
+            {
                 format!("{open} {} {close}", parts.join(", "))
             }
             false => format!("{open}{line}  {}{line}{close}", parts.join(&format!(",{line}  "))),
@@ -186,9 +236,13 @@ impl Tree {
 impl Serialize for Tree {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match self {
-            Self::Object(fields) => serializer.collect_map(fields.iter().map(|(key, value)| (key, value))),
+            Self::Object(fields) => {
+                serializer.collect_map(fields.iter().map(|(key, value)| (key, value)))
+            }
             Self::Array(items) => serializer.collect_seq(items),
-            Self::Scalar(text) => serde_json::from_str::<&RawValue>(text).map_err(Error::custom)?.serialize(serializer),
+            Self::Scalar(text) => serde_json::from_str::<&RawValue>(text)
+                .map_err(Error::custom)?
+                .serialize(serializer),
         }
     }
 }
@@ -198,7 +252,10 @@ fn a_tree_keeps_order_and_spelling() {
     let text = r#"{"z":1.50,"a":[{"k":"\u00e9"},[],{"k":null}],"b.c":{}}"#;
     let mut tree = Tree::parse(text);
     assert_eq!(tree.print("", ""), text);
-    assert_eq!(Vec::from_iter(tree.query("a.k").into_iter().map(|(path, _)| path)), ["a[0].k", "a[2].k"]);
+    assert_eq!(
+        Vec::from_iter(tree.query("a.k").into_iter().map(|(path, _)| path)),
+        ["a[0].k", "a[2].k"]
+    );
     tree.set(&keys_of("[b.c].list[]"), Tree::string("x")).unwrap();
     tree.remove(&keys_of("a[0]"));
     assert_eq!(tree.inspect(0), "{ z: 1.50, a: [ [], { k: null } ], 'b.c': { list: [ 'x' ] } }");

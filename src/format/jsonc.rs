@@ -7,8 +7,9 @@ use super::text::TextFile;
 use crate::error::Result;
 
 pub fn parse(file: &TextFile) -> Result<Value> {
-    json::parse_bytes(&as_plain_json(file)?)
-        .map_err(|(line, error)| error.about(file.name()).at(&file.path, line).or_hint("correct the JSON there"))
+    json::parse_bytes(&as_plain_json(file)?).map_err(|(line, error)| {
+        error.about(file.name()).at(&file.path, line).or_hint("correct the JSON there")
+    })
 }
 
 /// The text with spaces in the place of what JSON lacks, so that every line keeps its number.
@@ -19,8 +20,10 @@ fn as_plain_json(file: &TextFile) -> Result<Vec<u8>> {
         let comment = match &bytes[at..] {
             [b'/', b'/', rest @ ..] => 2 + memchr::memchr(b'\n', rest).unwrap_or(rest.len()),
             [b'/', b'*', rest @ ..] => {
-                let unclosed = || file.error_at(at, format!("{}: this comment is never closed", file.name()));
-                4 + memchr::memmem::find(rest, b"*/").ok_or_else(|| unclosed().hint("end it with */"))?
+                let unclosed =
+                    || file.error_at(at, format!("{}: this comment is never closed", file.name()));
+                4 + memchr::memmem::find(rest, b"*/")
+                    .ok_or_else(|| unclosed().hint("end it with */"))?
             }
             _ => 0,
         };
@@ -35,7 +38,11 @@ fn as_plain_json(file: &TextFile) -> Result<Vec<u8>> {
         }
         trailing_comma = (byte == b',' && !matches!(previous, b'[' | b'{')).then_some(at);
         previous = byte;
-        at = if byte == b'"' { json::skip_value(&bytes, at, 1).unwrap_or(bytes.len()) } else { at + 1 };
+        at = if byte == b'"' {
+            json::skip_value(&bytes, at, 1).unwrap_or(bytes.len())
+        } else {
+            at + 1
+        };
     }
     Ok(bytes)
 }

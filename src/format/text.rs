@@ -30,7 +30,13 @@ pub struct TextFile {
 
 impl TextFile {
     pub fn new(path: impl Into<PathBuf>, text: impl Into<String>) -> Self {
-        Self { path: path.into(), text: text.into(), encoding: Encoding::Utf8, byte_order_mark: false, read_as: None }
+        Self {
+            path: path.into(),
+            text: text.into(),
+            encoding: Encoding::Utf8,
+            byte_order_mark: false,
+            read_as: None,
+        }
     }
 
     /// Reads a file of at most `limit` bytes. `None` if there is no such file.
@@ -52,7 +58,9 @@ impl TextFile {
     pub fn decode(path: &Path, mut bytes: Vec<u8>) -> Result<Self> {
         let (encoding, mark) = match bytes[..] {
             [0xef, 0xbb, 0xbf, ..] => (Encoding::Utf8, 3),
-            [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => return Err(unreadable(path, 1, "is UTF-32")),
+            [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
+                return Err(unreadable(path, 1, "is UTF-32"));
+            }
             [0xff, 0xfe, ..] => (Encoding::Utf16Le, 2),
             [0xfe, 0xff, ..] => (Encoding::Utf16Be, 2),
             // These formats all start with an ASCII character, which gives UTF-16 away without a mark.
@@ -63,7 +71,11 @@ impl TextFile {
         bytes.drain(..mark);
         let text = match encoding {
             Encoding::Utf8 => String::from_utf8(bytes).map_err(|error| {
-                unreadable(path, line_at(error.as_bytes(), error.utf8_error().valid_up_to()), "is not valid UTF-8")
+                unreadable(
+                    path,
+                    line_at(error.as_bytes(), error.utf8_error().valid_up_to()),
+                    "is not valid UTF-8",
+                )
             })?,
             Encoding::Utf16Le => decode_utf16(path, &bytes, u16::from_le_bytes)?,
             Encoding::Utf16Be => decode_utf16(path, &bytes, u16::from_be_bytes)?,
@@ -86,7 +98,12 @@ impl TextFile {
     }
 
     pub fn to_edit(&self) -> Edit {
-        Edit { path: self.path.clone(), bytes: self.encode(), read_as: self.read_as, is_secret: false }
+        Edit {
+            path: self.path.clone(),
+            bytes: self.encode(),
+            read_as: self.read_as,
+            is_secret: false,
+        }
     }
 
     /// For a command that changes no other file.
@@ -130,7 +147,8 @@ fn read_stamped(path: &Path, limit: u64) -> Result<Option<(Vec<u8>, Stamp)>> {
 fn decode_utf16(path: &Path, bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String> {
     let (pairs, odd) = bytes.as_chunks::<2>();
     let mut text = String::new();
-    let whole = char::decode_utf16(pairs.iter().map(|pair| unit(*pair))).all(|c| c.map(|c| text.push(c)).is_ok());
+    let whole = char::decode_utf16(pairs.iter().map(|pair| unit(*pair)))
+        .all(|c| c.map(|c| text.push(c)).is_ok());
     if whole && odd.is_empty() {
         return Ok(text);
     }

@@ -30,9 +30,14 @@ impl<'a> Document<'a> {
         }
         let table = DeTable::parse(text).map_err(|error| {
             let message = format!("{} is not valid TOML: {}", file.name(), error.message());
-            file.error_at(start + error.span().map_or(0, |span| span.start), message).hint("correct the TOML there")
+            file.error_at(start + error.span().map_or(0, |span| span.start), message)
+                .hint("correct the TOML there")
         })?;
-        Ok(Self { file, start, top: Spanned::new(table.span(), DeValue::Table(table.into_inner())) })
+        Ok(Self {
+            file,
+            start,
+            top: Spanned::new(table.span(), DeValue::Table(table.into_inner())),
+        })
     }
 
     pub fn top(&self) -> Item<'_> {
@@ -99,8 +104,12 @@ impl<'a> Item<'a> {
     }
 
     fn wrong_type(self, wanted: &str) -> Error {
-        self.error(format!("`{}` must be {wanted}, but is of type {}", self.key, self.value.get_ref().type_str()))
-            .hint(format!("write {wanted} there"))
+        self.error(format!(
+            "`{}` must be {wanted}, but is of type {}",
+            self.key,
+            self.value.get_ref().type_str()
+        ))
+        .hint(format!("write {wanted} there"))
     }
 
     pub fn is_table(self) -> bool {
@@ -109,12 +118,18 @@ impl<'a> Item<'a> {
 
     pub fn get(self, key: &str) -> Option<Self> {
         let (key, value) = self.value.get_ref().as_table()?.get_key_value(key)?;
-        Some(Self { key: key.get_ref(), key_start: self.document.start + key.span().start, value, ..self })
+        Some(Self {
+            key: key.get_ref(),
+            key_start: self.document.start + key.span().start,
+            value,
+            ..self
+        })
     }
 
     pub fn require(self, key: &str) -> Result<Self> {
-        self.get(key)
-            .ok_or_else(|| self.error(format!("`{key}` is missing")).hint(format!("add `{key}` to that entry")))
+        self.get(key).ok_or_else(|| {
+            self.error(format!("`{key}` is missing")).hint(format!("add `{key}` to that entry"))
+        })
     }
 
     /// The entries of this table, sorted by key.
@@ -135,7 +150,11 @@ impl<'a> Item<'a> {
 
     pub fn items(self) -> Result<impl Iterator<Item = Self>> {
         let array = self.value.get_ref().as_array().ok_or_else(|| self.wrong_type("an array"))?;
-        Ok(array.iter().map(move |value| Self { key_start: self.document.start + value.span().start, value, ..self }))
+        Ok(array.iter().map(move |value| Self {
+            key_start: self.document.start + value.span().start,
+            value,
+            ..self
+        }))
     }
 
     pub fn string(self) -> Result<&'a str> {
@@ -164,20 +183,27 @@ impl<'a> Item<'a> {
         match self.value.get_ref() {
             DeValue::Boolean(value) => Ok(value.to_string()),
             DeValue::Integer(_) => self.integer().map(|number| number.to_string()),
-            DeValue::Array(_) => Ok(self.items()?.map(Self::string).collect::<Result<Vec<_>>>()?.join(",")),
+            DeValue::Array(_) => {
+                Ok(self.items()?.map(Self::string).collect::<Result<Vec<_>>>()?.join(","))
+            }
             _ => self.string().map(str::to_owned),
         }
     }
 
     pub fn to_json(self) -> serde_json::Value {
         match self.value.get_ref() {
-            DeValue::Table(_) => {
-                self.entries().into_iter().flatten().map(|entry| (entry.key, entry.to_json())).collect()
-            }
+            DeValue::Table(_) => self
+                .entries()
+                .into_iter()
+                .flatten()
+                .map(|entry| (entry.key, entry.to_json()))
+                .collect(),
             DeValue::Array(_) => self.items().into_iter().flatten().map(Self::to_json).collect(),
             DeValue::Boolean(value) => (*value).into(),
             DeValue::String(text) => text.as_ref().into(),
-            _ => self.integer().map_or_else(|_| self.document.file.text[self.span()].into(), Into::into),
+            _ => self
+                .integer()
+                .map_or_else(|_| self.document.file.text[self.span()].into(), Into::into),
         }
     }
 
@@ -202,7 +228,11 @@ impl<'a> Item<'a> {
                 return Err(stray.unknown("key", known));
             }
             let Error { message, notes, hint, .. } = stray.unknown("table", known);
-            crate::ui::warn_once(format!("{message} {} is ignored; {}", notes.concat(), hint.unwrap_or_default()));
+            crate::ui::warn_once(format!(
+                "{message} {} is ignored; {}",
+                notes.concat(),
+                hint.unwrap_or_default()
+            ));
         }
         Ok(())
     }
@@ -223,11 +253,15 @@ pub fn quote(text: &str) -> String {
 
 /// A key, quoted only where it has to be.
 pub fn key(text: &str) -> String {
-    let bare = !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_'));
+    let bare = !text.is_empty()
+        && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_'));
     if bare { text.to_owned() } else { quote(text) }
 }
 
 /// An array of strings on one line.
 pub fn array(items: impl IntoIterator<Item = impl AsRef<str>>) -> String {
-    format!("[{}]", items.into_iter().map(|item| quote(item.as_ref())).collect::<Vec<_>>().join(", "))
+    format!(
+        "[{}]",
+        items.into_iter().map(|item| quote(item.as_ref())).collect::<Vec<_>>().join(", ")
+    )
 }

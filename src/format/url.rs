@@ -20,7 +20,8 @@ impl Url {
     pub fn parse(text: &str) -> Option<Self> {
         let (scheme, rest) = text.trim().split('#').next()?.split_once("://")?;
         let scheme = scheme.to_ascii_lowercase();
-        let default_port = [("http", 80), ("https", 443)].into_iter().find(|(name, _)| *name == scheme)?.1;
+        let default_port =
+            [("http", 80), ("https", 443)].into_iter().find(|(name, _)| *name == scheme)?.1;
         let (authority, target) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
         let (userinfo, address) =
             authority.rsplit_once('@').map_or((None, authority), |(u, a)| (Some(u.to_owned()), a));
@@ -28,8 +29,10 @@ impl Url {
             Some((host, port)) if !port.ends_with(']') => (host, port.parse().ok()?),
             _ => (address, default_port),
         };
-        let valid = !host.is_empty() && host.bytes().all(|b| b.is_ascii_alphanumeric() || b".-_:[]".contains(&b));
-        let target = encode(target, |byte| byte.is_ascii_graphic() && !b"\"<>\\^`{|}".contains(&byte));
+        let valid = !host.is_empty()
+            && host.bytes().all(|b| b.is_ascii_alphanumeric() || b".-_:[]".contains(&b));
+        let target =
+            encode(target, |byte| byte.is_ascii_graphic() && !b"\"<>\\^`{|}".contains(&byte));
         let target = if target.starts_with('/') { target } else { format!("/{target}") };
         let port = (port != default_port).then_some(port);
         valid.then(|| Self { scheme, userinfo, host: host.to_ascii_lowercase(), port, target })
@@ -57,7 +60,8 @@ impl Url {
     }
 
     pub fn is_loopback(&self) -> bool {
-        self.host == "localhost" || self.bare_host().parse::<std::net::IpAddr>().is_ok_and(|ip| ip.is_loopback())
+        self.host == "localhost"
+            || self.bare_host().parse::<std::net::IpAddr>().is_ok_and(|ip| ip.is_loopback())
     }
 
     pub fn same_origin(&self, other: &Self) -> bool {
@@ -73,11 +77,15 @@ impl Url {
     pub fn join(&self, location: &str) -> Option<Self> {
         let origin = format!("{}://{}", self.scheme, self.authority());
         Self::parse(&match location {
-            _ if location.split(['/', '?']).next().is_some_and(|head| head.ends_with(':')) => location.to_owned(),
+            _ if location.split(['/', '?']).next().is_some_and(|head| head.ends_with(':')) => {
+                location.to_owned()
+            }
             _ if location.starts_with("//") => format!("{}:{location}", self.scheme),
             _ if location.starts_with('/') => format!("{origin}{location}"),
             _ if location.starts_with('?') => format!("{origin}{}{location}", self.path()),
-            _ => format!("{origin}{}/{location}", self.path().rsplit_once('/').unwrap_or_default().0),
+            _ => {
+                format!("{origin}{}/{location}", self.path().rsplit_once('/').unwrap_or_default().0)
+            }
         })
     }
 
@@ -95,7 +103,11 @@ impl fmt::Display for Url {
 
 fn encode(text: &str, keep: impl Fn(u8) -> bool) -> String {
     text.bytes().fold(String::new(), |mut encoded, byte| {
-        let _ = if keep(byte) { encoded.write_char(byte.into()) } else { write!(encoded, "%{byte:02X}") };
+        let _ = if keep(byte) {
+            encoded.write_char(byte.into())
+        } else {
+            write!(encoded, "%{byte:02X}")
+        };
         encoded
     })
 }

@@ -17,10 +17,16 @@ pub struct Block {
 /// Splits off a quoted word, or a bare one that ends at one of `stops`.
 fn word<'a>(text: &'a str, stops: &[char]) -> Option<(String, &'a str)> {
     let is_quoted = text.starts_with('"');
-    let end =
-        if is_quoted { json::skip_value(text.as_bytes(), 0, 1).ok()? } else { text.find(stops).unwrap_or(text.len()) };
+    let end = if is_quoted {
+        json::skip_value(text.as_bytes(), 0, 1).ok()?
+    } else {
+        text.find(stops).unwrap_or(text.len())
+    };
     let (word, rest) = text.split_at_checked(end).filter(|_| end > 0)?;
-    Some((if is_quoted { json::unquote(word.as_bytes())?.into_owned() } else { word.to_owned() }, rest.trim_start()))
+    Some((
+        if is_quoted { json::unquote(word.as_bytes())?.into_owned() } else { word.to_owned() },
+        rest.trim_start(),
+    ))
 }
 
 fn heading(line: &str) -> Option<Vec<String>> {
@@ -61,16 +67,19 @@ impl Reader {
             self.field_indent = None;
             return Some(());
         }
-        let ((key, value), fields) = (field(line)?, self.blocks.last_mut()?.fields.as_object_mut()?);
+        let ((key, value), fields) =
+            (field(line)?, self.blocks.last_mut()?.fields.as_object_mut()?);
         match indent.cmp(self.field_indent.get_or_insert(indent)) {
             std::cmp::Ordering::Less => return None,
             std::cmp::Ordering::Equal => {
                 self.last_field.clone_from(&key);
                 fields.insert(key, value)
             }
-            std::cmp::Ordering::Greater => {
-                fields.get_mut(&self.last_field)?.as_object_mut().filter(|_| value.is_string())?.insert(key, value)
-            }
+            std::cmp::Ordering::Greater => fields
+                .get_mut(&self.last_field)?
+                .as_object_mut()
+                .filter(|_| value.is_string())?
+                .insert(key, value),
         };
         Some(())
     }
@@ -82,7 +91,8 @@ pub fn parse(file: &TextFile) -> Result<Vec<Block>> {
         let content = line.trim_start();
         if !content.is_empty() && !content.starts_with('#') {
             reader.take(line.len() - content.len(), content).ok_or_else(|| {
-                Error::new(format!("{}: this line is not one that Yarn writes", file.name())).at(&file.path, number)
+                Error::new(format!("{}: this line is not one that Yarn writes", file.name()))
+                    .at(&file.path, number)
             })?;
         }
     }
@@ -102,7 +112,15 @@ mod tests {
 
     #[test]
     fn stray_lines_are_refused_by_number() {
-        for line in ["b@1", "  version", "    deeper 1", " less 1", "  a \"open", "\"b@1\" x:", "<<<<<<< HEAD"] {
+        for line in [
+            "b@1",
+            "  version",
+            "    deeper 1",
+            " less 1",
+            "  a \"open",
+            "\"b@1\" x:",
+            "<<<<<<< HEAD",
+        ] {
             assert_eq!(
                 read(&format!("a@1:\n  version \"1\"\n{line}\n")).unwrap_err().notes,
                 ["at yarn.lock:3"],

@@ -20,9 +20,12 @@ impl<'a> Changes<'a> {
                 by_name.entry(package.id.name.as_str()).or_default()[side].push(package);
             }
         }
-        let same = |a: &Package, b: &Package| a.id == b.id && a.hash.zip(b.hash).is_none_or(|(a, b)| a == b);
+        let same = |a: &Package, b: &Package| {
+            a.id == b.id && a.hash.zip(b.hash).is_none_or(|(a, b)| a == b)
+        };
         let only_in = |these: &[&'a Package], those: &[&Package]| {
-            let mut only: Vec<&Package> = these.iter().copied().filter(|a| !those.iter().any(|b| same(a, b))).collect();
+            let mut only: Vec<&Package> =
+                these.iter().copied().filter(|a| !those.iter().any(|b| same(a, b))).collect();
             only.dedup_by(|a, b| same(a, b));
             only
         };
@@ -30,9 +33,11 @@ impl<'a> Changes<'a> {
         for [before, after] in by_name.values() {
             let (mut gone, mut come) = (only_in(before, after), only_in(after, before));
             let pairs = gone.len().min(come.len());
-            changes
-                .changed
-                .extend(gone.split_off(gone.len() - pairs).into_iter().zip(come.split_off(come.len() - pairs)));
+            changes.changed.extend(
+                gone.split_off(gone.len() - pairs)
+                    .into_iter()
+                    .zip(come.split_off(come.len() - pairs)),
+            );
             changes.removed.extend(gone);
             changes.added.extend(come);
         }

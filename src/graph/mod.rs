@@ -69,7 +69,9 @@ impl Origin {
             Self::Registry => None,
             Self::GitHub { repo, .. } => Some(("repo", repo)),
             Self::Git { url, .. } | Self::Tarball { url } => Some(("url", url)),
-            Self::Local { path } | Self::Link { path } | Self::Workspace { path } => Some(("path", path)),
+            Self::Local { path } | Self::Link { path } | Self::Workspace { path } => {
+                Some(("path", path))
+            }
         }
     }
 
@@ -97,7 +99,11 @@ pub struct PackageId {
 
 impl PackageId {
     pub fn root() -> Self {
-        Self { name: Name::root(), version: Version::new(0, 0, 0), origin: Origin::Workspace { path: ".".into() } }
+        Self {
+            name: Name::root(),
+            version: Version::new(0, 0, 0),
+            origin: Origin::Workspace { path: ".".into() },
+        }
     }
 
     pub fn is_root(&self) -> bool {
@@ -114,7 +120,11 @@ impl PackageId {
 
 impl fmt::Display for PackageId {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        if self.is_root() { self.name.fmt(f) } else { write!(f, "{}@{}", self.name, self.release()) }
+        if self.is_root() {
+            self.name.fmt(f)
+        } else {
+            write!(f, "{}@{}", self.name, self.release())
+        }
     }
 }
 
@@ -215,7 +225,10 @@ impl Package {
     }
 
     pub fn edge(&self, name: &str) -> Option<&Edge> {
-        self.edges.binary_search_by(|edge| edge.name.as_str().cmp(name)).ok().map(|position| &self.edges[position])
+        self.edges
+            .binary_search_by(|edge| edge.name.as_str().cmp(name))
+            .ok()
+            .map(|position| &self.edges[position])
     }
 
     /// Adds an edge for a name that has none yet.
@@ -303,18 +316,26 @@ impl Graph {
 
     /// By package: whether the project cannot do without it.
     pub fn required(&self) -> Vec<bool> {
-        self.walk(|_, edge, _| !edge.is(DependencyKind::Optional)).iter().map(Option::is_some).collect()
+        self.walk(|_, edge, _| !edge.is(DependencyKind::Optional))
+            .iter()
+            .map(Option::is_some)
+            .collect()
     }
 
     /// The dependents of a package on a shortest way from an importer, nearest first.
     pub fn dependents(&self, index: usize) -> Vec<usize> {
         let before = self.walk(|_, _, _| true);
-        std::iter::successors(Some(index), |at| before[*at].filter(|previous| previous != at)).skip(1).collect()
+        std::iter::successors(Some(index), |at| before[*at].filter(|previous| previous != at))
+            .skip(1)
+            .collect()
     }
 
     /// The notes of an error about a package.
     pub fn chain(&self, index: usize) -> Vec<String> {
-        self.dependents(index).into_iter().map(|dependent| format!("required by {}", self[dependent].id)).collect()
+        self.dependents(index)
+            .into_iter()
+            .map(|dependent| format!("required by {}", self[dependent].id))
+            .collect()
     }
 
     /// How the user accepts new bytes behind the URL or path of a package, in words.
@@ -322,15 +343,22 @@ impl Graph {
         let asks = |importer: usize| {
             Some((
                 &self[importer].id,
-                self[importer].targets().find(|(edge, to)| *to == index && edge.replaced_by.is_none())?.0,
+                self[importer]
+                    .targets()
+                    .find(|(edge, to)| *to == index && edge.replaced_by.is_none())?
+                    .0,
             ))
         };
         let Some((asker, edge)) = self.importers().find_map(asks) else {
             return "`ara install --refresh --force`".into();
         };
 
-        let place =
-            asker.origin.folder().filter(|_| !asker.is_root()).map(|path| format!(" in {path}")).unwrap_or_default();
+        let place = asker
+            .origin
+            .folder()
+            .filter(|_| !asker.is_root())
+            .map(|path| format!(" in {path}"))
+            .unwrap_or_default();
         ui::offer!("`ara add --force {}`{place}", format!("{}@{}", edge.name, edge.spec))
     }
 
@@ -348,7 +376,8 @@ impl Graph {
         let mut position = vec![None; self.packages.len()];
         order.iter().enumerate().for_each(|(new, old)| position[*old] = Some(new));
         let mut old: Vec<Option<Package>> = self.packages.into_iter().map(Some).collect();
-        let mut packages: Vec<Package> = order.iter().filter_map(|index| old[*index].take()).collect();
+        let mut packages: Vec<Package> =
+            order.iter().filter_map(|index| old[*index].take()).collect();
         for edge in packages.iter_mut().flat_map(|package| &mut package.edges) {
             edge.target = edge.target.and_then(|target| position[target]);
         }
@@ -369,7 +398,11 @@ impl Graph {
                 .for_each(|(_, to)| needed_by[to].push(from));
         }
         while let Some(index) = queue.pop() {
-            queue.extend(needed_by[index].iter().filter(|from| !std::mem::replace(&mut marked[**from], true)));
+            queue.extend(
+                needed_by[index]
+                    .iter()
+                    .filter(|from| !std::mem::replace(&mut marked[**from], true)),
+            );
         }
     }
 }
@@ -379,7 +412,8 @@ pub fn dependencies_first<Used>(chosen: &[usize], uses: impl Fn(usize) -> Used) 
 where
     Used: DoubleEndedIterator<Item = usize>,
 {
-    let (mut order, mut seen, wanted) = (Vec::new(), HashSet::new(), HashSet::<_>::from_iter(chosen));
+    let (mut order, mut seen, wanted) =
+        (Vec::new(), HashSet::new(), HashSet::<_>::from_iter(chosen));
     let mut stack: Vec<(usize, bool)> = chosen.iter().rev().map(|index| (*index, false)).collect();
     while let Some((index, is_ready)) = stack.pop() {
         if is_ready {

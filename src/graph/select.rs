@@ -67,7 +67,8 @@ pub struct Selection {
 
 impl Selection {
     pub fn of(graph: &Graph, wanted: &Wanted) -> Result<Self> {
-        let mut unusable: Vec<bool> = graph.indexes().map(|index| wanted.misfits(graph, index)).collect();
+        let mut unusable: Vec<bool> =
+            graph.indexes().map(|index| wanted.misfits(graph, index)).collect();
         wanted.absent.iter().chain(&wanted.failed).for_each(|index| unusable[*index] = true);
         graph.spread_to_dependents(&mut unusable);
 
@@ -80,15 +81,25 @@ impl Selection {
                 continue;
             }
             let (edges, optional_peers) = edges_to_follow(graph, from, wanted, &unusable);
-            if let Some(error) =
-                edges.iter().filter(|(_, to)| unusable[*to]).find_map(|(_, to)| wanted.refusal(graph, *to))
+            if let Some(error) = edges
+                .iter()
+                .filter(|(_, to)| unusable[*to])
+                .find_map(|(_, to)| wanted.refusal(graph, *to))
             {
-                return Err(error.note(format!("required by {}", graph[from].id)).notes(graph.chain(from)));
+                return Err(error
+                    .note(format!("required by {}", graph[from].id))
+                    .notes(graph.chain(from)));
             }
-            if_there.extend(optional_peers.into_iter().map(|(edge, target)| (from, edge.name.clone(), target)));
+            if_there.extend(
+                optional_peers.into_iter().map(|(edge, target)| (from, edge.name.clone(), target)),
+            );
             queue.extend(edges.iter().map(|(_, target)| *target));
-            followed[from] =
-                Some(edges.into_iter().map(|(edge, target)| (edge.name.clone(), target)).collect::<Vec<_>>());
+            followed[from] = Some(
+                edges
+                    .into_iter()
+                    .map(|(edge, target)| (edge.name.clone(), target))
+                    .collect::<Vec<_>>(),
+            );
         }
         for (from, name, target) in if_there {
             if let (true, Some(edges)) = (followed[target].is_some(), &mut followed[from]) {
@@ -121,11 +132,17 @@ impl Selection {
 type Edges<'a> = Vec<(&'a Edge, usize)>;
 
 /// The edges that a package follows, and those for optional peers that count only if their target is there anyway.
-fn edges_to_follow<'a>(graph: &'a Graph, from: usize, wanted: &Wanted, unusable: &[bool]) -> (Edges<'a>, Edges<'a>) {
+fn edges_to_follow<'a>(
+    graph: &'a Graph,
+    from: usize,
+    wanted: &Wanted,
+    unusable: &[bool],
+) -> (Edges<'a>, Edges<'a>) {
     let (package, mut followed, mut if_there) = (&graph[from], Edges::new(), Edges::new());
     let is_whole = wanted.omit == Omit::default();
     for (edge, target) in package.targets().filter(|(edge, _)| wanted.asks_for(edge)) {
-        let is_optional_peer = edge.is_for_peer() && package.peer(&edge.name).is_some_and(|peer| peer.optional);
+        let is_optional_peer =
+            edge.is_for_peer() && package.peer(&edge.name).is_some_and(|peer| peer.optional);
         match is_optional_peer || edge.is(DependencyKind::Optional) {
             true if unusable[target] => {}
             true if is_optional_peer && !is_whole => if_there.push((edge, target)),
@@ -136,12 +153,16 @@ fn edges_to_follow<'a>(graph: &'a Graph, from: usize, wanted: &Wanted, unusable:
     let mut next = 0;
     while let Some((_, child)) = followed.get(next).filter(|_| !wanted.omit.peer) {
         for peer in graph[*child].open_peers() {
-            let Some(edge @ Edge { target: Some(target), .. }) = package.edge(peer.name.as_str()) else { continue };
+            let Some(edge @ Edge { target: Some(target), .. }) = package.edge(peer.name.as_str())
+            else {
+                continue;
+            };
             let is_in = |edges: &Edges| edges.iter().any(|(known, _)| known.name == edge.name);
             if edge.is(DependencyKind::Optional) || wanted.asks_for(edge) || is_in(&followed) {
                 continue;
             }
-            if !peer.optional || (edge.kind == EdgeKind::Supplied && is_whole && !unusable[*target]) {
+            if !peer.optional || (edge.kind == EdgeKind::Supplied && is_whole && !unusable[*target])
+            {
                 if_there.retain(|(known, _)| known.name != edge.name);
                 followed.push((edge, *target));
             } else if edge.kind == EdgeKind::Supplied && !is_in(&if_there) {

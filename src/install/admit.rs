@@ -10,7 +10,9 @@ use super::tuning::Phase;
 use super::{Install, said};
 use crate::error::Result;
 use crate::graph::{Graph, Selection};
-use crate::review::{Candidate, FolderScan, Folders, Review, Trust, provenance_warnings, upgrade_warnings};
+use crate::review::{
+    Candidate, FolderScan, Folders, Review, Trust, provenance_warnings, upgrade_warnings,
+};
 
 /// Packages that may be let into `node_modules`.
 pub struct Reviewed {
@@ -40,14 +42,23 @@ pub fn scanned_folders(root: &Path, graph: &Graph, selection: &Selection) -> Arc
 }
 
 fn news(install: &Install, stock: &Stock) -> Result<Vec<String>> {
-    let Some(old) = install.prior.lock.as_ref().map(|lock| &lock.graph).filter(|old| **old != *stock.locked()) else {
+    let Some(old) =
+        install.prior.lock.as_ref().map(|lock| &lock.graph).filter(|old| **old != *stock.locked())
+    else {
         return Ok(Vec::new());
     };
-    let installed: HashSet<_> = stock.selection.packages().map(|index| &stock.graph[index].id).collect();
+    let installed: HashSet<_> =
+        stock.selection.packages().map(|index| &stock.graph[index].id).collect();
     // Going back to a graph that the project has had is no loss of anything.
     let is_rollback = install.prior.dated.is_some();
-    let mut news = if is_rollback { Vec::new() } else { provenance_warnings(install.session, old, stock.locked())? };
-    news.extend(upgrade_warnings(install.session, old, stock.locked(), &|package| installed.contains(&package.id)));
+    let mut news = if is_rollback {
+        Vec::new()
+    } else {
+        provenance_warnings(install.session, old, stock.locked())?
+    };
+    news.extend(upgrade_warnings(install.session, old, stock.locked(), &|package| {
+        installed.contains(&package.id)
+    }));
     Ok(news)
 }
 
@@ -58,8 +69,14 @@ pub fn review(install: &Install, mut stock: Stock) -> Result<Reviewed> {
     let folders = scanned_folders(root, &stock.graph, &stock.selection);
     let scans = folders.scans(&Summary::last(root).scans)?;
     let candidates = Candidate::list(&stock.graph, &stock.stored, &folders, &scans);
-    let mut reviewed =
-        Reviewed { stock, trust: Trust::read(root, install.settings)?, folders, scans, unreviewed: 0, news };
+    let mut reviewed = Reviewed {
+        stock,
+        trust: Trust::read(root, install.settings)?,
+        folders,
+        scans,
+        unreviewed: 0,
+        news,
+    };
     reviewed.let_in(install, &candidates)?;
     Ok(reviewed)
 }
@@ -73,7 +90,12 @@ impl Reviewed {
     /// Also for what only building brings in, such as the dev dependencies of a repository.
     pub fn let_in(&mut self, install: &Install, candidates: &[Candidate]) -> Result<()> {
         let Install { project, session, settings, options, .. } = install;
-        let review = Review { root: &project.root, settings, store: &session.store, interactive: options.interactive };
+        let review = Review {
+            root: &project.root,
+            settings,
+            store: &session.store,
+            interactive: options.interactive,
+        };
         self.unreviewed += review.decide(candidates, &mut self.trust)?;
         Ok(())
     }

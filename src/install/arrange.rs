@@ -45,10 +45,12 @@ pub fn plan(install: &Install, reviewed: &Reviewed) -> Result<Plan> {
     let (_phase, Install { project, settings, options, .. }) = (Phase::start("layout"), install);
     let (root, graph) = (&project.root, &*reviewed.graph);
     let scripts = Scripts::of(install, reviewed);
-    let guards_builtins = settings.made_for.as_ref().is_some_and(|made_for| made_for.tool == Tool::Pnpm);
+    let guards_builtins =
+        settings.made_for.as_ref().is_some_and(|made_for| made_for.tool == Tool::Pnpm);
     let arrange = |base: Option<String>| {
         let shape = Shape { base, hoist: settings.hoist.clone(), guards_builtins };
-        lay_out(root, &shape, graph, &reviewed.selection, &reviewed.stored).map(|layout| (shape, layout))
+        lay_out(root, &shape, graph, &reviewed.selection, &reviewed.stored)
+            .map(|layout| (shape, layout))
     };
     let mut kind = if options.lockfile_only { LayoutKind::Hoisted } else { settings.layout };
     let mut succeeds = None;
@@ -87,11 +89,30 @@ pub fn plan(install: &Install, reviewed: &Reviewed) -> Result<Plan> {
 
 impl Plan {
     /// A hoisted tree. `private` says by package whether something other than a script or a patch changes its files.
-    pub fn at(base: PathBuf, graph: &Graph, layout: Layout, scripts: Scripts, mut private: Vec<bool>) -> Self {
-        private.iter_mut().zip(&graph.packages).for_each(|(private, package)| *private |= !package.patches.is_empty());
+    pub fn at(
+        base: PathBuf,
+        graph: &Graph,
+        layout: Layout,
+        scripts: Scripts,
+        mut private: Vec<bool>,
+    ) -> Self {
+        private
+            .iter_mut()
+            .zip(&graph.packages)
+            .for_each(|(private, package)| *private |= !package.patches.is_empty());
         scripts.mark_private(&layout, &mut private);
         let (kind, shape, layout) = (LayoutKind::Hoisted, Shape::default(), Unfreed::new(layout));
-        Self { kind, shape, base, layout, scripts, private, succeeds: None, awaits_store: false, warnings: Vec::new() }
+        Self {
+            kind,
+            shape,
+            base,
+            layout,
+            scripts,
+            private,
+            succeeds: None,
+            awaits_store: false,
+            warnings: Vec::new(),
+        }
     }
 
     pub fn tree<'a>(&'a self, project: &'a Project, reviewed: &'a Reviewed) -> Tree<'a> {
@@ -101,7 +122,14 @@ impl Plan {
         };
         let (graph, stored) = (&*reviewed.graph, &reviewed.stored);
         let folders = graph.packages.iter().map(manifest_of).collect();
-        Tree { root: &self.base, graph, layout: &self.layout, stored, folders, private: &self.private }
+        Tree {
+            root: &self.base,
+            graph,
+            layout: &self.layout,
+            stored,
+            folders,
+            private: &self.private,
+        }
     }
 }
 
@@ -110,13 +138,20 @@ fn real_folder(root: &Path, path: &str) -> PathBuf {
     dir.canonicalize().unwrap_or(dir)
 }
 
-pub fn lay_out(root: &Path, shape: &Shape, graph: &Graph, selection: &Selection, stored: &Fetched) -> Result<Layout> {
+pub fn lay_out(
+    root: &Path,
+    shape: &Shape,
+    graph: &Graph,
+    selection: &Selection,
+    stored: &Fetched,
+) -> Result<Layout> {
     let shipped = |package: usize| {
         let names = stored[package].iter().flat_map(|stored| stored.contents().shipped.keys());
         names.filter_map(|name| Name::parse(name).ok()).collect()
     };
     let base = shape.base.as_ref().map(|base| root.join(base));
-    let reserved: Vec<&str> = BUILTINS.split(' ').filter(|_| shape.guards_builtins && base.is_none()).collect();
+    let reserved: Vec<&str> =
+        BUILTINS.split(' ').filter(|_| shape.guards_builtins && base.is_none()).collect();
     let folder = &|path: &str| real_folder(root, path);
     Layout::new(
         graph,
@@ -126,20 +161,39 @@ pub fn lay_out(root: &Path, shape: &Shape, graph: &Graph, selection: &Selection,
 }
 
 /// The links in the project, if the packages lie apart from it.
-pub fn front_of(root: &Path, shape: &Shape, layout: &Layout, graph: &Graph, selection: &Selection) -> Option<Layout> {
-    shape.base.as_ref().map(|_| layout.front(graph, selection, &|path| real_folder(root, path), &shape.hoist))
+pub fn front_of(
+    root: &Path,
+    shape: &Shape,
+    layout: &Layout,
+    graph: &Graph,
+    selection: &Selection,
+) -> Option<Layout> {
+    shape
+        .base
+        .as_ref()
+        .map(|_| layout.front(graph, selection, &|path| real_folder(root, path), &shape.hoist))
 }
 
 /// What only the layout shows: optional peers that find a stranger's copy, and other projects that get our packages.
-fn layout_warnings(root: &Path, graph: &Graph, layout: &Layout, settings: &Settings) -> Result<Vec<String>> {
+fn layout_warnings(
+    root: &Path,
+    graph: &Graph,
+    layout: &Layout,
+    settings: &Settings,
+) -> Result<Vec<String>> {
     let mut strays: BTreeMap<&PackageId, BTreeMap<&PackageId, &Peer>> = BTreeMap::new();
-    for (package, peer, found) in layout.stray_peers(graph).into_iter().filter(|_| !settings.legacy_peer_deps) {
+    for (package, peer, found) in
+        layout.stray_peers(graph).into_iter().filter(|_| !settings.legacy_peer_deps)
+    {
         strays.entry(&graph[found].id).or_default().insert(&graph[package].id, peer);
     }
     let mut warnings = Vec::new();
     for (found, wanters) in &strays {
         let mut lines = wanters.iter().map(|(wanter, peer)| {
-            format!("{wanter} wants the optional peer {}@{}, but finds {}", peer.name, peer.spec, found.version)
+            format!(
+                "{wanter} wants the optional peer {}@{}, but finds {}",
+                peer.name, peer.spec, found.version
+            )
         });
         if settings.strict_peers {
             warnings.extend(lines);
@@ -154,7 +208,10 @@ fn layout_warnings(root: &Path, graph: &Graph, layout: &Layout, settings: &Setti
     if settings.strict_peers && !warnings.is_empty() {
         return Err(resolve::peer_error(warnings));
     }
-    for place in layout.places.iter().filter(|place| place.kind == Kind::Folder && !graph[place.package].is_workspace())
+    for place in layout
+        .places
+        .iter()
+        .filter(|place| place.kind == Kind::Folder && !graph[place.package].is_workspace())
     {
         if !place.children.is_empty() && place.dir.join(lock::FILE).exists() {
             let path = files::relative(root, &place.dir);
@@ -177,8 +234,11 @@ fn edited_in_place(root: &Path, graph: &Graph) -> Result<Vec<bool>> {
             continue;
         }
         for part in file.split("++") {
-            let words: Vec<&str> =
-                part.trim_end_matches(".patch").split(['+', '@']).filter(|word| !word.is_empty()).collect();
+            let words: Vec<&str> = part
+                .trim_end_matches(".patch")
+                .split(['+', '@'])
+                .filter(|word| !word.is_empty())
+                .collect();
             names.insert(if part.starts_with('@') {
                 format!("@{}", words[..words.len().min(2)].join("/"))
             } else {

@@ -35,13 +35,21 @@ impl Refused {
     }
 }
 
-pub fn fetch_or_skip(sources: &Session, graph: &Graph, wanted: &dyn Fn(usize) -> bool) -> Result<(Fetched, Refused)> {
-    let direct: HashSet<usize> =
-        graph.importers().flat_map(|importer| graph[importer].targets()).map(|(_, to)| to).collect();
+pub fn fetch_or_skip(
+    sources: &Session,
+    graph: &Graph,
+    wanted: &dyn Fn(usize) -> bool,
+) -> Result<(Fetched, Refused)> {
+    let direct: HashSet<usize> = graph
+        .importers()
+        .flat_map(|importer| graph[importer].targets())
+        .map(|(_, to)| to)
+        .collect();
     let wanted = graph.indexes().filter(|index| graph[*index].is_stored() && wanted(*index));
     let turns = wanted.map(|index| (index, Turn::of(&graph[index], direct.contains(&index), 0)));
     // Idle workers take the first requests as they come.
-    let (first, others): (Vec<_>, Vec<_>) = turns.partition(|(_, turn)| matches!(turn, Turn::First));
+    let (first, others): (Vec<_>, Vec<_>) =
+        turns.partition(|(_, turn)| matches!(turn, Turn::First));
     let mut promises = vec![None; graph.packages.len()];
     for (index, turn) in first.into_iter().chain(others) {
         promises[index] = Some(sources.archives.start(&graph[index], turn));

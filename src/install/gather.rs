@@ -39,9 +39,12 @@ impl Stock {
     }
 }
 
-pub fn resolve(&Install { project, session, settings, prior, options }: &Install) -> Result<Resolved> {
+pub fn resolve(
+    &Install { project, session, settings, prior, options }: &Install,
+) -> Result<Resolved> {
     let (_phase, resolving) = (Phase::start("resolve"), Counter::default());
-    let _progress = Progress::show(&[("resolving", &resolving), ("fetching", &session.archives.fetched)]);
+    let _progress =
+        Progress::show(&[("resolving", &resolving), ("fetching", &session.archives.fetched)]);
     let locked = prior.lock.as_ref().filter(|_| options.frozen);
     let denylist = Denylist::open(&project.root, settings)?;
     let is_harmless = move |id: &PackageId| denylist.as_ref().is_none_or(|list| !list.may_name(id));
@@ -49,16 +52,25 @@ pub fn resolve(&Install { project, session, settings, prior, options }: &Install
     let is_whole = options.omit == Omit::default();
     let policy = Policy {
         frozen: locked.map_or(options.frozen, |lock| lock.is_complete),
-        is_passing: prior.is_in_place && !options.changes_graph(project) && !prior.pins.has_forced_edges(),
+        is_passing: prior.is_in_place
+            && !options.changes_graph(project)
+            && !prior.pins.has_forced_edges(),
         update: options.update.clone(),
         refresh: options.refresh.clone(),
-        fetch_early: (!settings.offline && !options.is_partial() && (is_whole || !prior.is_in_place))
+        fetch_early: (!settings.offline
+            && !options.is_partial()
+            && (is_whole || !prior.is_in_place))
             .then(|| Rc::new(is_harmless) as _),
     };
     let mut resolved = resolve::resolve(project, session, &prior.pins, &policy, &resolving)?;
     if resolved.has_departed && policy.is_passing && !options.frozen {
-        resolved =
-            resolve::resolve(project, session, &prior.pins, &Policy { is_passing: false, ..policy }, &resolving)?;
+        resolved = resolve::resolve(
+            project,
+            session,
+            &prior.pins,
+            &Policy { is_passing: false, ..policy },
+            &resolving,
+        )?;
     }
     let basic = locked.filter(|lock| !lock.is_complete);
     match basic.map(|lock| resolve::version_differences(&lock.graph, &resolved.graph)) {
@@ -67,7 +79,10 @@ pub fn resolve(&Install { project, session, settings, prior, options }: &Install
     }
 }
 
-fn wanted(&Install { project, settings, options, .. }: &Install, Resolved { graph, absent, .. }: &Resolved) -> Wanted {
+fn wanted(
+    &Install { project, settings, options, .. }: &Install,
+    Resolved { graph, absent, .. }: &Resolved,
+) -> Wanted {
     let mut wanted = Wanted { absent: absent.clone(), ..Wanted::here(options.omit) };
     wanted.platform = options.platform.clone().or(wanted.platform);
     let member_of = |importer: usize| project.member_at(graph[importer].id.origin.folder()?);
@@ -75,8 +90,12 @@ fn wanted(&Install { project, settings, options, .. }: &Install, Resolved { grap
         // Writing only the lock lets no code in, so it is reviewed only where that is required.
         wanted.members = Some(Vec::new());
     } else if let Some(only) = &options.only {
-        wanted.members =
-            Some(graph.importers().filter(|at| member_of(*at).is_some_and(|it| only.contains(&it))).collect());
+        wanted.members = Some(
+            graph
+                .importers()
+                .filter(|at| member_of(*at).is_some_and(|it| only.contains(&it)))
+                .collect(),
+        );
     }
     wanted
 }
@@ -90,7 +109,8 @@ fn check_ages(install: &Install, graph: &Graph, selection: &Selection) -> Result
     let mut versions = BTreeSet::new();
     for index in graph.indexes() {
         let id = &graph[index].id;
-        let counts = selection.contains(index) || (install.options.lockfile_only && metadata.has_at_hand(&id.name));
+        let counts = selection.contains(index)
+            || (install.options.lockfile_only && metadata.has_at_hand(&id.name));
         if counts && id.origin == Origin::Registry {
             versions.insert((&id.name, &id.version));
         }
@@ -107,10 +127,15 @@ pub fn stock(install: &Install, resolved: Resolved) -> Result<Stock> {
     let Resolved { mut graph, linked, mut warnings, has_departed, .. } = resolved;
     let mut selection = Selection::of(&graph, &wanted)?;
 
-    let (needs_hash, is_saved) = (graph.needs_hash(), !options.frozen && !install.prior.is_in_place);
+    let (needs_hash, is_saved) =
+        (graph.needs_hash(), !options.frozen && !install.prior.is_in_place);
     let lacks_hash = |index: usize| {
         let within_reach = || !settings.offline || session.store.has(&Expected::of(&graph[index]));
-        is_saved && options.only.is_none() && needs_hash[index] && graph[index].hash.is_none() && within_reach()
+        is_saved
+            && options.only.is_none()
+            && needs_hash[index]
+            && graph[index].hash.is_none()
+            && within_reach()
     };
     let is_fetched = |index: usize| selection.contains(index) || lacks_hash(index);
     if let Some(denylist) = Denylist::open(&install.project.root, settings)? {
@@ -125,7 +150,11 @@ pub fn stock(install: &Install, resolved: Resolved) -> Result<Stock> {
     }
     for (index, package) in graph.packages.iter_mut().enumerate() {
         if !options.frozen {
-            package.hash = stored[index].as_ref().map(|it| it.hash()).or(package.hash).filter(|_| needs_hash[index]);
+            package.hash = stored[index]
+                .as_ref()
+                .map(|it| it.hash())
+                .or(package.hash)
+                .filter(|_| needs_hash[index]);
         }
         stored[index].take_if(|_| !selection.contains(index));
     }

@@ -84,7 +84,8 @@ pub struct Scope {
 
 impl Scope {
     pub fn of(graph: &Graph, wanted: &Wanted, unbuilt: &[usize]) -> Self {
-        let names = |packages: &[usize]| packages.iter().map(|index| key(&graph[*index].id)).collect();
+        let names =
+            |packages: &[usize]| packages.iter().map(|index| key(&graph[*index].id)).collect();
         Self {
             omit: [wanted.omit.dev, wanted.omit.optional, wanted.omit.peer],
             platform: wanted
@@ -103,7 +104,8 @@ impl Scope {
     pub fn wanted(&self, graph: &Graph) -> Result<Wanted> {
         let [dev, optional, peer] = self.omit;
         let mut wanted = Wanted::here(Omit { dev, optional, peer });
-        wanted.platform = self.platform.as_deref().map(Platform::parse).transpose()?.or(wanted.platform);
+        wanted.platform =
+            self.platform.as_deref().map(Platform::parse).transpose()?.or(wanted.platform);
         wanted.members = self.members.as_deref().map(|members| find(graph, members));
         (wanted.absent, wanted.failed) = (find(graph, &self.absent), find(graph, &self.failed));
         Ok(wanted)
@@ -113,7 +115,8 @@ impl Scope {
     pub fn staying(&self, graph: &Graph) -> Result<Selection> {
         let mut wanted = self.wanted(graph)?;
         wanted.failed.extend(find(graph, &self.unbuilt));
-        let [dev, optional, peer] = std::array::from_fn(|kind| self.omit[kind] || self.pruned[kind]);
+        let [dev, optional, peer] =
+            std::array::from_fn(|kind| self.omit[kind] || self.pruned[kind]);
         wanted.omit = Omit { dev, optional, peer };
         Selection::of(graph, &wanted)
     }
@@ -124,7 +127,10 @@ fn key(id: &PackageId) -> String {
 }
 
 fn find(graph: &Graph, keys: &[String]) -> Vec<usize> {
-    graph.indexes().filter(|index| !keys.is_empty() && keys.contains(&key(&graph[*index].id))).collect()
+    graph
+        .indexes()
+        .filter(|index| !keys.is_empty() && keys.contains(&key(&graph[*index].id)))
+        .collect()
 }
 
 impl Summary {
@@ -138,6 +144,8 @@ impl Summary {
 
     /// An empty one where no install has finished, so that the next does everything.
     pub fn last(root: &Path) -> Self {
-        State::read_summary(root).and_then(|line| serde_json::from_slice(&line).ok()).unwrap_or_default()
+        State::read_summary(root)
+            .and_then(|line| serde_json::from_slice(&line).ok())
+            .unwrap_or_default()
     }
 }

@@ -35,8 +35,13 @@ pub struct Standing {
 impl Standing {
     pub fn read(install: &Install, plan: &Plan, tree: &Tree) -> Result<Self> {
         let (options, is_shared) = (install.options, plan.kind == LayoutKind::Shared);
-        let finished =
-            || Self { state: State::default(), kept: Vec::new(), is_finished: true, needs_store: false, _guard: None };
+        let finished = || Self {
+            state: State::default(),
+            kept: Vec::new(),
+            is_finished: true,
+            needs_store: false,
+            _guard: None,
+        };
         if is_shared
             && !options.is_thorough
             && options.force.is_none()
@@ -45,11 +50,19 @@ impl Standing {
         {
             return Ok(finished());
         }
-        let lock = || fs::create_dir_all(tree.root).and_then(|()| files::lock_folder(tree.root, Access::Exclusive));
+        let lock = || {
+            fs::create_dir_all(tree.root)
+                .and_then(|()| files::lock_folder(tree.root, Access::Exclusive))
+        };
         let _guard = is_shared.then(lock).transpose().doing("lock", tree.root)?;
         let mut state = State::read(tree.root);
         let as_left = is_shared.then(|| state.clone());
-        for place in tree.layout.places.iter().filter(|_| !options.force.is_none() || !options.rebuild.is_none()) {
+        for place in tree
+            .layout
+            .places
+            .iter()
+            .filter(|_| !options.force.is_none() || !options.rebuild.is_none())
+        {
             let is_named = |names: &crate::source::Names| {
                 names.covers(&place.name) || names.covers(&tree.graph[place.package].id.name)
             };
@@ -65,7 +78,9 @@ impl Standing {
             tree.disown_damaged(&mut state)?;
         }
         match as_left {
-            Some(as_left) if state == as_left && shared::is_finished(tree.root) => return Ok(finished()),
+            Some(as_left) if state == as_left && shared::is_finished(tree.root) => {
+                return Ok(finished());
+            }
             Some(_) => trees::unseal(tree.root)?,
             None => {}
         }
@@ -107,7 +122,11 @@ pub fn packages(
     }
     let tree = plan.tree(install.project, reviewed);
     let link = || {
-        if standing.is_finished { Ok(tree.as_linked()) } else { tree.link(&placer, &standing.state, &standing.kept) }
+        if standing.is_finished {
+            Ok(tree.as_linked())
+        } else {
+            tree.link(&placer, &standing.state, &standing.kept)
+        }
     };
     // After a download the disk is busy, and would keep both cores waiting for the lock.
     let linked = pool::meanwhile(|| commit.files.commit(), link)?;
@@ -139,7 +158,8 @@ pub fn front(
         LayoutKind::Shared if standing.is_finished => {}
         LayoutKind::Shared => {
             trees::seal(&plan.base)?;
-            inner.state.summary = if placed.is_whole { shared::FINISHED.into() } else { String::new() };
+            inner.state.summary =
+                if placed.is_whole { shared::FINISHED.into() } else { String::new() };
             inner.state.write(&plan.base)?;
             if let Some(key) = &plan.succeeds {
                 install.session.store.make_current(key, &plan.base)?;
@@ -148,11 +168,20 @@ pub fn front(
     }
     let mut wanted = reviewed.wanted.clone();
     wanted.failed.extend(&placed.failed);
-    let staying = (!placed.failed.is_empty()).then(|| Selection::of(tree.graph, &wanted)).transpose()?;
-    let layout =
-        arrange::front_of(root, &plan.shape, &plan.layout, tree.graph, staying.as_ref().unwrap_or(&reviewed.selection));
-    let mut record =
-        if plan.kind == LayoutKind::Shared { Vec::new() } else { for_others::installed(root, &tree, &inner.state) };
+    let staying =
+        (!placed.failed.is_empty()).then(|| Selection::of(tree.graph, &wanted)).transpose()?;
+    let layout = arrange::front_of(
+        root,
+        &plan.shape,
+        &plan.layout,
+        tree.graph,
+        staying.as_ref().unwrap_or(&reviewed.selection),
+    );
+    let mut record = if plan.kind == LayoutKind::Shared {
+        Vec::new()
+    } else {
+        for_others::installed(root, &tree, &inner.state)
+    };
     if let Some(layout) = &layout {
         if plan.kind == LayoutKind::Shared {
             claims::claim(&plan.base, root)?;
@@ -167,9 +196,10 @@ pub fn front(
         if plan.kind == LayoutKind::Isolated {
             linked.holders.extend(inner.holders.iter().map(|dir| format!("{ISOLATED_TREE}/{dir}")));
         }
-        linked.packages +=
-            inner.packages - plan.layout.places.iter().filter(|place| matches!(place.kind, Kind::Link(_))).count();
-        (linked.added, linked.removed) = (inner.added.max(linked.new_links), linked.removed + inner.removed);
+        linked.packages += inner.packages
+            - plan.layout.places.iter().filter(|place| matches!(place.kind, Kind::Link(_))).count();
+        (linked.added, linked.removed) =
+            (inner.added.max(linked.new_links), linked.removed + inner.removed);
         *inner = linked;
     }
     if plan.kind != LayoutKind::Isolated {

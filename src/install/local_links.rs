@@ -19,7 +19,9 @@ use crate::{config, files, limits};
 pub const FILE: &str = "node_modules/.ara/links-v1";
 
 pub fn read(root: &Path) -> Result<Vec<LocalLink>> {
-    let Some(bytes) = text::read_bytes(&root.join(FILE), limits::MANIFEST_BYTES)? else { return Ok(Vec::new()) };
+    let Some(bytes) = text::read_bytes(&root.join(FILE), limits::MANIFEST_BYTES)? else {
+        return Ok(Vec::new());
+    };
     serde_json::from_slice(&bytes)
         .map_err(|_| Error::new(format!("{FILE} is damaged")).hint("`ara ci` drops all links"))
 }
@@ -33,7 +35,12 @@ pub fn save(root: &Path, links: &[LocalLink]) -> Result<()> {
 }
 
 /// The graph with each link in the place of what its member has under that name, wherever that is used.
-pub fn overlay(root: &Path, graph: &Graph, links: &[LocalLink], linked: &mut HashMap<String, Member>) -> Result<Graph> {
+pub fn overlay(
+    root: &Path,
+    graph: &Graph,
+    links: &[LocalLink],
+    linked: &mut HashMap<String, Member>,
+) -> Result<Graph> {
     let mut graph = graph.clone();
     for LocalLink { member, name, path } in links {
         let (name, dir) = (Name::parse(name)?, config::path_from(root, path));
@@ -41,22 +48,29 @@ pub fn overlay(root: &Path, graph: &Graph, links: &[LocalLink], linked: &mut Has
             Error::new(format!("{name} is linked to {}, which has no manifest", dir.display()))
                 .hint(ui::offer!("`ara unlink {}` takes the link away", name))
         })?;
-        let Some(importer) = graph.importers().find(|at| graph[*at].id.origin.folder() == Some(member)) else {
+        let Some(importer) =
+            graph.importers().find(|at| graph[*at].id.origin.folder() == Some(member))
+        else {
             continue;
         };
         let (target, spec) = (Some(graph.packages.len()), format!("link:{path}"));
-        let id =
-            PackageId { name: name.clone(), version: folder.version(), origin: Origin::Link { path: path.clone() } };
+        let id = PackageId {
+            name: name.clone(),
+            version: folder.version(),
+            origin: Origin::Link { path: path.clone() },
+        };
         graph.packages.push(Package::new(id));
         linked.insert(path.clone(), folder);
         if graph[importer].edge(name.as_str()).is_none() {
-            let edge = Edge::new(name.clone(), &spec, EdgeKind::Declared(DependencyKind::Prod), None);
+            let edge =
+                Edge::new(name.clone(), &spec, EdgeKind::Declared(DependencyKind::Prod), None);
             graph.packages[importer].add_edge(edge);
         }
         let replaced = graph[importer].edge(name.as_str()).and_then(|edge| edge.target);
         for (at, package) in graph.packages.iter_mut().enumerate() {
             let is_meant = |edge: &&mut Edge| {
-                edge.name == name && (at == importer || (replaced.is_some() && edge.target == replaced))
+                edge.name == name
+                    && (at == importer || (replaced.is_some() && edge.target == replaced))
             };
             if let Some(edge) = package.edges.iter_mut().find(is_meant) {
                 (edge.target, edge.replaced_by) = (target, Some(spec.clone()));

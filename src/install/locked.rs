@@ -20,9 +20,14 @@ pub fn locked(root: &Path, settings: &Arc<Settings>) -> Result<Option<Lock>> {
     let mut project = Project::load(root, root)?;
     let Some(theirs) = Theirs::find(&project)? else { return Ok(None) };
     let pins = theirs.pins_for_all(&mut project)?;
-    let (session, resolving) = (Session::open(settings, root, Names::None, Names::None)?, Counter::default());
+    let (session, resolving) =
+        (Session::open(settings, root, Names::None, Names::None)?, Counter::default());
     let _progress = Progress::show(&[("reading the lock", &resolving)]);
     let policy = Policy { frozen: true, is_passing: true, ..Policy::default() };
     let graph = resolve::resolve(&project, &session, &pins, &policy, &resolving)?.graph;
-    Ok(Some(Lock { graph, is_complete: true, header: Header { their_lock: Some(theirs.digest()), ..Header::now() } }))
+    Ok(Some(Lock {
+        graph,
+        is_complete: true,
+        header: Header { their_lock: Some(theirs.digest()), ..Header::now() },
+    }))
 }

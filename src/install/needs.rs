@@ -13,9 +13,14 @@ use crate::{files, ui};
 fn linked_tree(root: &Path) -> LinkedTree {
     match std::fs::read_link(root.join(super::link::SHARED_TREE)) {
         Ok(tree) => LinkedTree::At(tree),
-        Err(error) if files::is_missing(&error) || error.kind() == ErrorKind::InvalidInput => LinkedTree::None,
+        Err(error) if files::is_missing(&error) || error.kind() == ErrorKind::InvalidInput => {
+            LinkedTree::None
+        }
         Err(_) => {
-            ui::warn(format!("the node_modules of {} cannot be read, so all shared trees are kept", root.display()));
+            ui::warn(format!(
+                "the node_modules of {} cannot be read, so all shared trees are kept",
+                root.display()
+            ));
             LinkedTree::Unknown
         }
     }
@@ -23,22 +28,33 @@ fn linked_tree(root: &Path) -> LinkedTree {
 
 /// `None` if the project is gone. `newest` is the last graph that was installed there.
 pub fn needs_of(store: &Store, root: &Path, newest: Option<Hash>) -> Option<Needs> {
-    let is_there = |file: &str| !root.join(file).symlink_metadata().is_err_and(|error| files::is_missing(&error));
+    let is_there = |file: &str| {
+        !root.join(file).symlink_metadata().is_err_and(|error| files::is_missing(&error))
+    };
     [lock::FILE, "package.json", "ara.toml"]
         .into_iter()
         .chain(lock::import::file_names())
         .find(|file| is_there(file))?;
     let current = Lock::require(root);
-    if current.is_err() && newest.is_some() && (is_there(lock::FILE) || !lock::import::file_names().any(is_there)) {
-        ui::warn(format!("the lock of {} cannot be read, so its last graph is kept", root.display()));
+    if current.is_err()
+        && newest.is_some()
+        && (is_there(lock::FILE) || !lock::import::file_names().any(is_there))
+    {
+        ui::warn(format!(
+            "the lock of {} cannot be read, so its last graph is kept",
+            root.display()
+        ));
     }
     // A lock with only the basic keys may name no hash at all.
     let is_enough = current.as_ref().is_ok_and(|lock| lock.is_complete);
     let last = newest.filter(|_| !is_enough).and_then(|graph| Lock::from_store(store, &graph).ok());
-    let mut needs = Needs { graphs: Vec::from_iter(newest), tree: linked_tree(root), ..Needs::default() };
+    let mut needs =
+        Needs { graphs: Vec::from_iter(newest), tree: linked_tree(root), ..Needs::default() };
     for Lock { graph, .. } in current.ok().into_iter().chain(last) {
         needs.graphs.push(Body::of(&graph).hash);
-        needs.archives.extend(graph.packages.iter().filter(|package| package.is_stored()).map(Expected::of));
+        needs
+            .archives
+            .extend(graph.packages.iter().filter(|package| package.is_stored()).map(Expected::of));
     }
     Some(needs)
 }

@@ -42,8 +42,11 @@ impl Options {
     /// With the members and omitted kinds of the last install, for a command that is not to add to the tree.
     pub fn like_last_install(self, project: &Project) -> Self {
         let Some(scope) = Summary::last(&project.root).scope else { return self };
-        let [dev, optional, peer] = std::array::from_fn(|kind| scope.omit[kind] || scope.pruned[kind]);
-        let only = scope.members.map(|paths| paths.iter().filter_map(|path| project.member_at(path)).collect());
+        let [dev, optional, peer] =
+            std::array::from_fn(|kind| scope.omit[kind] || scope.pruned[kind]);
+        let only = scope
+            .members
+            .map(|paths| paths.iter().filter_map(|path| project.member_at(path)).collect());
         Self { omit: Omit { dev, optional, peer }, only, ..self }
     }
 
@@ -62,6 +65,8 @@ impl Options {
     /// Whether nothing is asked beyond making `node_modules` match.
     pub(super) fn is_plain(&self) -> bool {
         !self.lockfile_only
-            && [&self.force, &self.update, &self.refresh, &self.rebuild].iter().all(|names| names.is_none())
+            && [&self.force, &self.update, &self.refresh, &self.rebuild]
+                .iter()
+                .all(|names| names.is_none())
     }
 }

@@ -15,10 +15,12 @@ use crate::{tree, ui};
 
 /// Set for the project's own scripts, so that one that runs `ara install` does not start itself again.
 const INSTALLING: &str = "ARA_INSTALLING";
-const EVENTS: [&str; 6] = ["preinstall", "install", "postinstall", "preprepare", "prepare", "postprepare"];
+const EVENTS: [&str; 6] =
+    ["preinstall", "install", "postinstall", "preprepare", "prepare", "postprepare"];
 
 fn has_scripts(folder: &Member) -> bool {
-    EVENTS.iter().any(|event| folder.manifest.scripts.contains_key(*event)) || folder.dir.join("binding.gyp").is_file()
+    EVENTS.iter().any(|event| folder.manifest.scripts.contains_key(*event))
+        || folder.dir.join("binding.gyp").is_file()
 }
 
 pub(super) struct FolderScripts {
@@ -35,10 +37,16 @@ pub(super) fn list(install: &Install, reviewed: &Reviewed) -> FolderScripts {
     let mut folders: Vec<usize> = reviewed.selection.packages().filter(is_folder).collect();
     folders.sort_by_key(|index| (graph[*index].is_workspace(), graph[*index].id.origin.folder()));
     let uses = |index: usize| {
-        graph[index].targets().map(|(_, target)| target).filter(is_folder).collect::<Vec<_>>().into_iter()
+        graph[index]
+            .targets()
+            .map(|(_, target)| target)
+            .filter(is_folder)
+            .collect::<Vec<_>>()
+            .into_iter()
     };
-    let order =
-        graph::dependencies_first(&folders, uses).into_iter().chain(reviewed.selection.has_root.then_some(Graph::ROOT));
+    let order = graph::dependencies_first(&folders, uses)
+        .into_iter()
+        .chain(reviewed.selection.has_root.then_some(Graph::ROOT));
 
     let mut to_run = Vec::new();
     let mut untrusted = Vec::new();
@@ -47,17 +55,23 @@ pub(super) fn list(install: &Install, reviewed: &Reviewed) -> FolderScripts {
         let id = &graph[index].id;
         let profile = match &id.origin {
             Origin::Link { path } => {
-                let Some(folder) = reviewed.linked.get(path).filter(|folder| has_scripts(folder)) else { continue };
+                let Some(folder) = reviewed.linked.get(path).filter(|folder| has_scripts(folder))
+                else {
+                    continue;
+                };
                 // A `link:` folder looks after itself.
                 let mut edges = graph.packages.iter().flat_map(|package| package.targets());
                 if path == "."
                     || !edges.any(|(edge, to)| {
-                        to == index && !edge.is_for_peer() && !edge.effective_spec().starts_with("link:")
+                        to == index
+                            && !edge.is_for_peer()
+                            && !edge.effective_spec().starts_with("link:")
                     })
                 {
                     continue;
                 }
-                let is_inside = folder.dir.canonicalize().is_ok_and(|real| real.starts_with(&project.root));
+                let is_inside =
+                    folder.dir.canonicalize().is_ok_and(|real| real.starts_with(&project.root));
                 let permission = reviewed.trust.permission(id, None);
                 if !is_inside && permission.is_undecided() {
                     untrusted.push(Subject::of(id));
@@ -85,7 +99,9 @@ pub(super) fn list(install: &Install, reviewed: &Reviewed) -> FolderScripts {
 
 pub fn run_own_scripts(project: &Project, settings: &Settings, report: &Report) -> Result<()> {
     let root = project.root.as_os_str();
-    if settings.ignore_scripts || std::env::var_os(INSTALLING).is_some_and(|installing| installing == root) {
+    if settings.ignore_scripts
+        || std::env::var_os(INSTALLING).is_some_and(|installing| installing == root)
+    {
         return Ok(());
     }
     for OwnScripts { path, profile } in &report.own_scripts {
@@ -102,10 +118,14 @@ pub fn run_own_scripts(project: &Project, settings: &Settings, report: &Report) 
             continue;
         }
         match profile.as_deref().and_then(Profile::parse) {
-            Some(profile) => {
-                Dependency { label: path.clone(), dir: &folder.dir, root: &project.root, profile, uses: &[] }
-                    .run(&EVENTS, settings)?
+            Some(profile) => Dependency {
+                label: path.clone(),
+                dir: &folder.dir,
+                root: &project.root,
+                profile,
+                uses: &[],
             }
+            .run(&EVENTS, settings)?,
             None => {
                 let variables = [(INSTALLING, root), ("npm_command", "install".as_ref())];
                 script::run_lifecycle(folder, &project.root, settings, &EVENTS, &variables)?;

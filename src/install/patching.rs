@@ -12,9 +12,13 @@ use crate::store::{Derivation, Stored};
 use crate::ui;
 
 pub fn apply(install: &Install, graph: &Graph, stored: &mut Fetched) -> Result<()> {
-    for (package, stored) in graph.packages.iter().zip(stored).filter(|(package, _)| !package.patches.is_empty()) {
+    for (package, stored) in
+        graph.packages.iter().zip(stored).filter(|(package, _)| !package.patches.is_empty())
+    {
         let Some(original) = stored.clone() else { continue };
-        *stored = Some(Arc::new(patched(install, package, &original).map_err(|error| error.about(&package.id))?));
+        *stored = Some(Arc::new(
+            patched(install, package, &original).map_err(|error| error.about(&package.id))?,
+        ));
     }
     Ok(())
 }
@@ -29,7 +33,9 @@ fn patched(
         // The hash in the lock leaves out line ends, and those may be all that the patch is about.
         let (text, _) = project.read_patch(&patch.path)?;
         let key = Hash::of(format!("patch 2 {} {}", current.hash(), Hash::of(&text)));
-        if let Some((_, known)) = store.derived(&key)?.filter(|_| !options.force.covers(&package.id.name)) {
+        if let Some((_, known)) =
+            store.derived(&key)?.filter(|_| !options.force.covers(&package.id.name))
+        {
             current = known;
             continue;
         }
@@ -40,7 +46,9 @@ fn patched(
             .map_err(|error| error.note(format!("in {}", patch.path)))?;
         current = store.derive_changed(Derivation::new(key, original.hash()), &source, &changes)?;
     }
-    let needs = |stored: &Stored| store.manifest(stored).map(|json| Manifest::from_json(&json).dependencies).ok();
+    let needs = |stored: &Stored| {
+        store.manifest(stored).map(|json| Manifest::from_json(&json).dependencies).ok()
+    };
     if needs(&current) != needs(original) {
         ui::warn(format!(
             "the patch of {} changes its dependencies, which only packageExtensions or overrides can do",

@@ -2,7 +2,8 @@
 
 use super::tuning::{Unfreed, WarmUp};
 use super::{
-    Install, Options, Prior, Report, admit, arrange, build, commit, gather, link, local_links, replay, summary,
+    Install, Options, Prior, Report, admit, arrange, build, commit, gather, link, local_links,
+    replay, summary,
 };
 use crate::error::Result;
 use crate::project::Project;
@@ -33,13 +34,24 @@ pub fn install(project: &mut Project, session: &Session, options: &Options) -> R
     }
     let warm_up = WarmUp::start(project, session, options);
     let prior = &Unfreed::new(Prior::read(project, &session.settings, options)?);
-    let report = stages(&Install { project, session, settings: &session.settings, prior, options }, warm_up)?;
+    let report = stages(
+        &Install { project, session, settings: &session.settings, prior, options },
+        warm_up,
+    )?;
     replay::record(project, session, options);
     Ok(report)
 }
 
 /// Installs a project, with the edits that its manifests and pins have in memory.
-pub fn run(project: &Project, session: &Session, prior: Prior, options: &Options) -> Result<Report> {
+pub fn run(
+    project: &Project,
+    session: &Session,
+    prior: Prior,
+    options: &Options,
+) -> Result<Report> {
     let prior = &Unfreed::new(prior);
-    stages(&Install { project, session, settings: &session.settings, prior, options }, WarmUp::default())
+    stages(
+        &Install { project, session, settings: &session.settings, prior, options },
+        WarmUp::default(),
+    )
 }

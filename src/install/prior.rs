@@ -45,7 +45,13 @@ impl Prior {
 
     /// For a command that takes the graph as it is.
     pub fn read(project: &mut Project, settings: &Settings, options: &Options) -> Result<Self> {
-        Self::with(project, settings, Theirs::find(project)?, options.frozen, options.their_lock || options.no_save)
+        Self::with(
+            project,
+            settings,
+            Theirs::find(project)?,
+            options.frozen,
+            options.their_lock || options.no_save,
+        )
     }
 
     fn with(
@@ -55,14 +61,19 @@ impl Prior {
         frozen: bool,
         in_place: bool,
     ) -> Result<Self> {
-        let mut prior =
-            lock::read_file(&project.root)?.map_or(Ok(Self::default()), |file| Self::of_file(file, frozen))?;
-        let has_changed =
-            |theirs: &Theirs| prior.lock.as_ref().is_none_or(|lock| lock.header.their_lock != Some(theirs.digest()));
+        let mut prior = lock::read_file(&project.root)?
+            .map_or(Ok(Self::default()), |file| Self::of_file(file, frozen))?;
+        let has_changed = |theirs: &Theirs| {
+            prior.lock.as_ref().is_none_or(|lock| lock.header.their_lock != Some(theirs.digest()))
+        };
         match &theirs {
             Some(theirs) if prior.file.is_none() || (settings.sync_lock && has_changed(theirs)) => {
                 prior.is_in_place = frozen || (in_place && prior.file.is_none());
-                prior.pins = if prior.is_in_place { theirs.pins(project)? } else { theirs.import(project)? };
+                prior.pins = if prior.is_in_place {
+                    theirs.pins(project)?
+                } else {
+                    theirs.import(project)?
+                };
                 prior.lock.take_if(|_| frozen);
                 prior.lock.iter().for_each(|lock| prior.pins.add_versions_of(&lock.graph));
             }
@@ -71,7 +82,9 @@ impl Prior {
                     .hint("run `ara install` and commit ara.lock"));
             }
             None if prior.file.is_none() && project.root.join("bun.lockb").exists() => {
-                ui::warn("bun.lockb is binary and is not read; `bun install --save-text-lockfile` writes a bun.lock");
+                ui::warn(
+                    "bun.lockb is binary and is not read; `bun install --save-text-lockfile` writes a bun.lock",
+                );
             }
             _ => {}
         }
@@ -80,16 +93,22 @@ impl Prior {
     }
 
     /// A stand-in gives a member to a range that fits it. A first `ara.lock` that has such a link needs the setting.
-    pub fn keep_links_by_range(&mut self, project: &mut Project, settings: &Settings) -> Result<()> {
+    pub fn keep_links_by_range(
+        &mut self,
+        project: &mut Project,
+        settings: &Settings,
+    ) -> Result<()> {
         let is_implied = settings.link_by_range && settings.is_default("link_by_range");
         if !is_implied || self.is_in_place || self.pins.link_by_range {
             return Ok(());
         }
         let fits_member = |dependency: &Dependency| {
             let Some(member) = project.member_named(&dependency.name) else { return false };
-            Range::parse(&dependency.spec).is_some_and(|range| range.accepts(&project.members[member].version()))
+            Range::parse(&dependency.spec)
+                .is_some_and(|range| range.accepts(&project.members[member].version()))
         };
-        if project.members.iter().flat_map(|member| &member.manifest.dependencies).any(fits_member) {
+        if project.members.iter().flat_map(|member| &member.manifest.dependencies).any(fits_member)
+        {
             project.members[0].add_setting("workspace", "link_by_range", "true")?;
             ui::status("members are linked by range, so ara.toml gets link_by_range = true");
             self.pins.link_by_range = true;

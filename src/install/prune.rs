@@ -25,21 +25,33 @@ fn nearest(dir: &Path, name: &str) -> Result<Option<PathBuf>> {
 
 /// The folders and links in `node_modules` that the members lead to, however indirectly.
 fn reached(project: &Project, omit: Omit) -> Result<HashSet<PathBuf>> {
-    let mut open: Vec<(Member, bool)> = project.members.iter().map(|member| (member.clone(), true)).collect();
-    let mut read: HashSet<PathBuf> = project.members.iter().map(|member| member.dir.clone()).collect();
-    let mut reached: HashSet<PathBuf> =
-        project.member_names().map(|name| project.root.join("node_modules").join(name.as_str())).collect();
-    let linked: Vec<String> = local_links::read(&project.root)?.into_iter().map(|link| link.name).collect();
+    let mut open: Vec<(Member, bool)> =
+        project.members.iter().map(|member| (member.clone(), true)).collect();
+    let mut read: HashSet<PathBuf> =
+        project.members.iter().map(|member| member.dir.clone()).collect();
+    let mut reached: HashSet<PathBuf> = project
+        .member_names()
+        .map(|name| project.root.join("node_modules").join(name.as_str()))
+        .collect();
+    let linked: Vec<String> =
+        local_links::read(&project.root)?.into_iter().map(|link| link.name).collect();
     while let Some((Member { dir, manifest, .. }, is_own)) = open.pop() {
         let is_needed = |kind: DependencyKind, name: &String| match kind {
             DependencyKind::Prod => true,
             DependencyKind::Dev => is_own && !omit.dev,
             DependencyKind::Optional => !omit.optional,
-            DependencyKind::Peer => !omit.peer && (omit == Omit::default() || !manifest.optional_peers.contains(name)),
+            DependencyKind::Peer => {
+                !omit.peer && (omit == Omit::default() || !manifest.optional_peers.contains(name))
+            }
         };
-        let needed =
-            manifest.dependencies.iter().filter(|entry| is_needed(entry.kind, &entry.name)).map(|entry| &entry.name);
-        for name in needed.chain(linked.iter().filter(|_| is_own)).filter(|name| Name::parse(name).is_ok()) {
+        let needed = manifest
+            .dependencies
+            .iter()
+            .filter(|entry| is_needed(entry.kind, &entry.name))
+            .map(|entry| &entry.name);
+        for name in
+            needed.chain(linked.iter().filter(|_| is_own)).filter(|name| Name::parse(name).is_ok())
+        {
             let Some(place) = nearest(&dir, name)? else { continue };
             let real = place.canonicalize().doing("read", &place)?;
             reached.extend([place, real.clone()]);
@@ -61,9 +73,13 @@ pub fn prune(project: &Project, omit: Omit, dry_run: bool) -> Result<Vec<String>
     let (root, reached) = (&project.root, reached(project, omit)?);
     let mut summary = Summary::last(root);
     let base = summary.scope.as_ref().and_then(|scope| scope.shape.base.as_ref());
-    let isolated = base.filter(|base| *base == super::arrange::ISOLATED_TREE).map(|base| root.join(base));
-    let mut states: Vec<(PathBuf, State)> =
-        [root.clone()].into_iter().chain(isolated).map(|dir| (dir.clone(), State::read(&dir))).collect();
+    let isolated =
+        base.filter(|base| *base == super::arrange::ISOLATED_TREE).map(|base| root.join(base));
+    let mut states: Vec<(PathBuf, State)> = [root.clone()]
+        .into_iter()
+        .chain(isolated)
+        .map(|dir| (dir.clone(), State::read(&dir)))
+        .collect();
 
     // Below a package, only what an install put there is ours: the rest came with its archive.
     let mut goners = Vec::new();
@@ -72,8 +88,9 @@ pub fn prune(project: &Project, omit: Omit, dry_run: bool) -> Result<Vec<String>
         goners.extend(tree::packages_in(&modules)?.iter().map(|name| modules.join(name)));
     }
     for (dir, state) in &states {
-        let is_ours =
-            |path: &PathBuf| path.parent().is_some_and(|above| above.canonicalize().is_ok_and(|real| real == above));
+        let is_ours = |path: &PathBuf| {
+            path.parent().is_some_and(|above| above.canonicalize().is_ok_and(|real| real == above))
+        };
         goners.extend(
             state
                 .placed
@@ -84,7 +101,8 @@ pub fn prune(project: &Project, omit: Omit, dry_run: bool) -> Result<Vec<String>
         );
     }
     let hoisted = summary.scope.as_ref().is_some_and(|scope| !scope.shape.hoist.is_empty());
-    let is_hoisted_link = |path: &Path| hoisted && path.canonicalize().is_ok_and(|real| reached.contains(&real));
+    let is_hoisted_link =
+        |path: &Path| hoisted && path.canonicalize().is_ok_and(|real| reached.contains(&real));
     goners.retain(|path| !reached.contains(path) && !is_hoisted_link(path));
     goners.sort();
     goners.dedup_by(|inner, outer| inner.starts_with(outer));
@@ -98,14 +116,17 @@ pub fn prune(project: &Project, omit: Omit, dry_run: bool) -> Result<Vec<String>
     states[0].1.summary = summary.line();
     for (dir, state) in states.iter_mut().filter(|(_, state)| !state.placed.is_empty()) {
         state.placed.retain(|path, _| {
-            !dir.join(path).ancestors().any(|above| goners.binary_search_by(|gone| gone.as_path().cmp(above)).is_ok())
+            !dir.join(path)
+                .ancestors()
+                .any(|above| goners.binary_search_by(|gone| gone.as_path().cmp(above)).is_ok())
         });
         state.write(dir)?;
     }
     let mut bins = HashSet::new();
     for path in &goners {
         files::remove(path).doing("remove", path)?;
-        let modules = path.ancestors().find(|above| above.ends_with("node_modules")).unwrap_or(path);
+        let modules =
+            path.ancestors().find(|above| above.ends_with("node_modules")).unwrap_or(path);
         // This fails, as it should, while a scope still has a package.
         let _ = path.parent().filter(|scope| *scope != modules).map(std::fs::remove_dir);
         bins.insert(modules.join(".bin"));

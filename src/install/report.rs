@@ -80,10 +80,16 @@ impl Change {
             if !was_direct.contains(&old.id) {
                 return None;
             }
-            is_direct.difference(&was_direct).find(|id| id.name == old.id.name).map(|id| id.release())
+            is_direct
+                .difference(&was_direct)
+                .find(|id| id.name == old.id.name)
+                .map(|id| id.release())
         };
         let removed = removed.into_iter().map(|package| {
-            Some(Self { shown: [Some(package.id.release()), successor(package)], ..change(Some(package), None)? })
+            Some(Self {
+                shown: [Some(package.id.release()), successor(package)],
+                ..change(Some(package), None)?
+            })
         });
         added.chain(changed).chain(removed).flatten().collect()
     }
@@ -103,7 +109,10 @@ impl Report {
         let none = Graph::default();
         // With no earlier graph to compare, a lock that is used in place would seem all new each time.
         let before = if install.prior.is_in_place { stock.locked() } else { &none };
-        let changes = Change::list(install.prior.lock.as_ref().map_or(before, |lock| &lock.graph), stock.locked());
+        let changes = Change::list(
+            install.prior.lock.as_ref().map_or(before, |lock| &lock.graph),
+            stock.locked(),
+        );
         Self {
             changes,
             downloaded: install.session.archives.downloads(),
@@ -117,8 +126,11 @@ impl Report {
         self,
         Summary { packages, notices, unreviewed, skipped_scripts, own_scripts, .. }: Summary,
     ) -> Self {
-        let warnings =
-            notices.iter().chain(self.warnings.iter().filter(|news| !notices.contains(news))).cloned().collect();
+        let warnings = notices
+            .iter()
+            .chain(self.warnings.iter().filter(|news| !notices.contains(news)))
+            .cloned()
+            .collect();
         Self { packages, warnings, unreviewed, skipped_scripts, own_scripts, ..self }
     }
 
@@ -132,18 +144,29 @@ impl Report {
             .iter()
             .for_each(ui::outcome);
         if shown.len() > MOST_LINES {
-            ui::outcome(ui::dim(format!("  and {} more; `ara diff` lists all", shown.len() - MOST_LINES)));
+            ui::outcome(ui::dim(format!(
+                "  and {} more; `ara diff` lists all",
+                shown.len() - MOST_LINES
+            )));
         }
         let packages = ui::count(self.packages, "package");
-        let counts = [(self.linked, "linked"), (self.unlinked, "removed"), (self.downloaded, "downloaded")];
-        let mut details: Vec<String> =
-            counts.iter().filter(|(count, _)| *count > 0).map(|(count, verb)| format!("{count} {verb}")).collect();
+        let counts =
+            [(self.linked, "linked"), (self.unlinked, "removed"), (self.downloaded, "downloaded")];
+        let mut details: Vec<String> = counts
+            .iter()
+            .filter(|(count, _)| *count > 0)
+            .map(|(count, verb)| format!("{count} {verb}"))
+            .collect();
         let summary = match (self.is_lock_only, details.is_empty() && !self.lock_written) {
             (_, true) => format!("{packages} up to date"),
             (true, false) => format!("{packages} locked"),
             (false, false) => format!("{packages} installed"),
         };
         details.push(ui::duration(elapsed));
-        ui::outcome(format!("{} {}", ui::bold(summary), ui::dim(format!("({})", details.join(", ")))));
+        ui::outcome(format!(
+            "{} {}",
+            ui::bold(summary),
+            ui::dim(format!("({})", details.join(", ")))
+        ));
     }
 }

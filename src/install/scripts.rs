@@ -27,11 +27,16 @@ pub struct Scripts {
 impl Scripts {
     pub fn new(graph: &Graph, stored: &Fetched, trust: &Trust) -> Self {
         let permissions = vec![Permission::Never; graph.packages.len()];
-        let mut scripts =
-            Self { permissions, skipped: BTreeSet::new(), remedy: String::new(), withheld: BTreeSet::new() };
+        let mut scripts = Self {
+            permissions,
+            skipped: BTreeSet::new(),
+            remedy: String::new(),
+            withheld: BTreeSet::new(),
+        };
         for package in graph.indexes() {
             let id = &graph[package].id;
-            let has_scripts = |stored: &&Stored| stored.rules(&id.origin).contains(Rule::InstallScripts);
+            let has_scripts =
+                |stored: &&Stored| stored.rules(&id.origin).contains(Rule::InstallScripts);
             let Some(stored) = stored[package].as_deref().filter(has_scripts) else { continue };
             let permission = trust.permission(id, Some(stored.hash()));
             scripts.permissions[package] = permission;
@@ -51,7 +56,8 @@ impl Scripts {
         let mut scripts = Self::new(&reviewed.graph, &reviewed.stored, &reviewed.trust);
         if install.options.platform.is_some() {
             let trusted = reviewed.graph.indexes().filter(|package| scripts.may_run(*package));
-            scripts.withheld = trusted.map(|package| reviewed.graph[package].id.name.to_string()).collect();
+            scripts.withheld =
+                trusted.map(|package| reviewed.graph[package].id.name.to_string()).collect();
             scripts.permissions.fill(Permission::Never);
         }
         scripts
@@ -78,7 +84,11 @@ impl Scripts {
         let mut is_exposed: Vec<bool> = Vec::with_capacity(layout.places.len());
         for place in &layout.places {
             let is_copy = place.kind == Kind::Copy;
-            is_exposed.push(is_copy && (self.may_run(place.package) || place.parent.is_some_and(|at| is_exposed[at])));
+            is_exposed.push(
+                is_copy
+                    && (self.may_run(place.package)
+                        || place.parent.is_some_and(|at| is_exposed[at])),
+            );
             private[place.package] |= is_exposed.last() == Some(&true);
         }
     }
@@ -86,7 +96,9 @@ impl Scripts {
     /// The copies whose scripts may run.
     pub fn places<'a>(&'a self, tree: &'a Tree) -> impl Iterator<Item = usize> {
         let places = tree.layout.places.iter().enumerate();
-        places.filter(|(_, place)| place.kind == Kind::Copy && self.may_run(place.package)).map(|(index, _)| index)
+        places
+            .filter(|(_, place)| place.kind == Kind::Copy && self.may_run(place.package))
+            .map(|(index, _)| index)
     }
 
     /// The places whose scripts will have to run once the tree is linked.
@@ -97,9 +109,13 @@ impl Scripts {
     pub fn notice(&self, root: &Path) -> Option<String> {
         let remedy = if self.skipped.len() == 1 { &self.remedy } else { "NAME --scripts" };
         let names = self.skipped.iter().map(String::as_str).collect::<Vec<_>>().join(", ");
-        let is_outgrown = self.permissions.iter().any(|permission| matches!(permission, Permission::Outgrown(_)));
-        let reason =
-            if is_outgrown { " (a grant beyond the sandbox holds only for the version that was reviewed)" } else { "" };
+        let is_outgrown =
+            self.permissions.iter().any(|permission| matches!(permission, Permission::Outgrown(_)));
+        let reason = if is_outgrown {
+            " (a grant beyond the sandbox holds only for the version that was reviewed)"
+        } else {
+            ""
+        };
         (!names.is_empty()).then(|| {
             let command = format!("{} {remedy}", trust_command(root));
             format!(

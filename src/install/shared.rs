@@ -40,17 +40,24 @@ pub fn key(install: &Install, stock: &Stock, scripts: &Scripts) -> Hash {
         let package = &graph[index];
         add(package.id.name.as_str().as_bytes());
         match &stock.stored[index] {
-            Some(stored) => add(&[&stored.hash().0[..], package.id.version.to_string().as_bytes()].concat()),
+            Some(stored) => {
+                add(&[&stored.hash().0[..], package.id.version.to_string().as_bytes()].concat())
+            }
             None => add(package.id.origin.folder().unwrap_or("").as_bytes()),
         }
         for (name, target) in stock.selection.dependencies_of(index) {
-            let kind = package.edge(name.as_str()).map(|edge| (edge.is_for_peer(), edge.kind == EdgeKind::Supplied));
+            let kind = package
+                .edge(name.as_str())
+                .map(|edge| (edge.is_for_peer(), edge.kind == EdgeKind::Supplied));
             add(name.as_str().as_bytes());
             add(&ordinals[*target].to_le_bytes());
             add(&kind.map_or([2, 2], |(is_peer, is_supplied)| [is_peer.into(), is_supplied.into()]));
         }
-        package.peers.iter().for_each(|peer| add(format!("{} {} {}", peer.name, peer.spec, peer.optional).as_bytes()));
-        let profile = scripts.permissions[index].profile().filter(|_| !install.settings.ignore_scripts);
+        package.peers.iter().for_each(|peer| {
+            add(format!("{} {} {}", peer.name, peer.spec, peer.optional).as_bytes())
+        });
+        let profile =
+            scripts.permissions[index].profile().filter(|_| !install.settings.ignore_scripts);
         is_built |= profile.is_some();
         add(profile.map_or_else(String::new, |profile| profile.to_string()).as_bytes());
     }
@@ -100,8 +107,8 @@ fn private_build(stock: &Stock, scripts: &Scripts, package: usize) -> Option<Str
             "the scripts of {id} have the profile `{profile}`, and what they make is this project's alone"
         ));
     }
-    let is_prepared =
-        Role::of(&id.origin) == Role::Git && stock.stored[package].as_ref()?.contents().verdict.has_prepare;
+    let is_prepared = Role::of(&id.origin) == Role::Git
+        && stock.stored[package].as_ref()?.contents().verdict.has_prepare;
     is_prepared.then(|| format!("{id} is built with dev dependencies that no lock holds"))
 }
 
@@ -117,14 +124,21 @@ pub fn obstacle(
     let store = &install.session.store;
     if let Some(link) = layout.places.iter().find(|place| matches!(place.kind, Kind::Link(_))) {
         let id = &graph[link.package].id;
-        return Some(Obstacle::OfProject(format!("a package needs {id}, which is a folder of yours")));
+        return Some(Obstacle::OfProject(format!(
+            "a package needs {id}, which is a folder of yours"
+        )));
     }
-    if let Some(copy) = layout.places.iter().find(|place| place.kind == Kind::Copy && edited[place.package]) {
+    if let Some(copy) =
+        layout.places.iter().find(|place| place.kind == Kind::Copy && edited[place.package])
+    {
         let id = &graph[copy.package].id;
-        return Some(Obstacle::OfProject(format!("a file in patches/ is to be applied to {id} in place")));
+        return Some(Obstacle::OfProject(format!(
+            "a file in patches/ is to be applied to {id} in place"
+        )));
     }
     if !install.settings.ignore_scripts
-        && let Some(reason) = stock.selection.packages().find_map(|package| private_build(stock, scripts, package))
+        && let Some(reason) =
+            stock.selection.packages().find_map(|package| private_build(stock, scripts, package))
     {
         return Some(Obstacle::OfProject(reason));
     }

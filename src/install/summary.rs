@@ -24,8 +24,13 @@ const RULES: u8 = 2;
 pub fn fingerprint(project: &Project, settings: &Settings, options: &Options) -> Hash {
     let mut hasher = Hasher::default();
     let mut add = |bytes: &[u8]| [bytes, b"\0"].into_iter().for_each(|part| hasher.update(part));
-    add(format!("{} {} {}", env!("CARGO_PKG_VERSION"), crate::scan::RULES_VERSION, crate::spec::Platform::current())
-        .as_bytes());
+    add(format!(
+        "{} {} {}",
+        env!("CARGO_PKG_VERSION"),
+        crate::scan::RULES_VERSION,
+        crate::spec::Platform::current()
+    )
+    .as_bytes());
     add(&[RULES]);
     // With no store, a shared layout falls back to an isolated one.
     add(&[u8::from(options.no_store && settings.layout == LayoutKind::Shared)]);
@@ -33,10 +38,17 @@ pub fn fingerprint(project: &Project, settings: &Settings, options: &Options) ->
     add(format!("{:?} {:?} {:?} {node:?}", options.omit, options.only, options.platform).as_bytes());
     add(format!("{} {}", project.pnpm_workspace, project.yarnrc).as_bytes());
     // Only an install that may leave the other tool's lock in place can have nothing to do without `ara.lock`.
-    add(&[u8::from(!options.frozen && !options.their_lock && !project.root.join(lock::FILE).exists())]);
+    add(&[u8::from(
+        !options.frozen && !options.their_lock && !project.root.join(lock::FILE).exists(),
+    )]);
     add(settings.store().unwrap_or_default().as_os_str().as_encoded_bytes());
     for file in project.members.iter().flat_map(Member::files) {
-        add(file.path.strip_prefix(&project.root).unwrap_or(&file.path).as_os_str().as_encoded_bytes());
+        add(file
+            .path
+            .strip_prefix(&project.root)
+            .unwrap_or(&file.path)
+            .as_os_str()
+            .as_encoded_bytes());
         add(file.text.as_bytes());
     }
     add(settings.fingerprint().as_bytes());
@@ -45,7 +57,8 @@ pub fn fingerprint(project: &Project, settings: &Settings, options: &Options) ->
 
 /// The fingerprint has the stamp of `node`, which says all unless that is a version manager's shim.
 fn has_same_node(abi: Option<&str>) -> bool {
-    !NodeVersion::is_behind_shim() || NodeVersion::ask().is_none_or(|node| Some(node.abi.as_str()) == abi)
+    !NodeVersion::is_behind_shim()
+        || NodeVersion::ask().is_none_or(|node| Some(node.abi.as_str()) == abi)
 }
 
 /// The report of an install that has nothing to do, if a few `stat`s show that this is one.
@@ -76,7 +89,9 @@ fn inputs(project: &Project, reviewed: &Reviewed, plan: &Plan) -> Vec<String> {
     let mut paths: Vec<String> = fixed.map(String::from).collect();
     paths.extend(advisory::index_path().map(|path| path.display().to_string()));
     for folder in reviewed.linked.values() {
-        paths.extend(["package.json", "ara.toml"].map(|file| project.path_of(&folder.dir.join(file))));
+        paths.extend(
+            ["package.json", "ara.toml"].map(|file| project.path_of(&folder.dir.join(file))),
+        );
     }
     for package in &reviewed.graph.packages {
         paths.extend(package.patches.iter().map(|patch| patch.path.clone()));
@@ -84,7 +99,9 @@ fn inputs(project: &Project, reviewed: &Reviewed, plan: &Plan) -> Vec<String> {
             paths.push(project.path_of(&config::path_from(&project.root, path)));
         }
     }
-    paths.extend(plan.shape.base.as_ref().map(|base| State::path(base.as_ref()).display().to_string()));
+    paths.extend(
+        plan.shape.base.as_ref().map(|base| State::path(base.as_ref()).display().to_string()),
+    );
     match plan.kind {
         LayoutKind::Hoisted => {}
         // A kill while its state is written shows only in the folder.
@@ -100,11 +117,15 @@ fn leaves_work(install: &Install, reviewed: &Reviewed) -> bool {
     let Install { settings, prior, options, .. } = install;
     // A frozen install leaves a lock as it is, and answers in an untrusted project are not kept.
     let is_behind = |lock: &lock::Lock| lock.has_gaps() || lock.graph != *reviewed.locked();
-    let is_lock_behind = prior.lock.as_ref().map_or(prior.file.is_some() || reviewed.has_departed, is_behind);
+    let is_lock_behind =
+        prior.lock.as_ref().map_or(prior.file.is_some() || reviewed.has_departed, is_behind);
     let is_partial = !reviewed.wanted.absent.is_empty() || !reviewed.wanted.failed.is_empty();
     let lacks_extensions = || {
-        let mut packages =
-            reviewed.graph.packages.iter().filter(|package| package.extension.is_none() && package.is_stored());
+        let mut packages = reviewed
+            .graph
+            .packages
+            .iter()
+            .filter(|package| package.extension.is_none() && package.is_stored());
         packages.any(|package| install.project.extension_of(&package.id).is_some())
     };
     is_partial
@@ -114,7 +135,12 @@ fn leaves_work(install: &Install, reviewed: &Reviewed) -> bool {
         || (settings.untrusted && options.interactive)
 }
 
-pub fn settle(install: &Install, reviewed: &Reviewed, plan: &Plan, placed: Placed) -> Result<Report> {
+pub fn settle(
+    install: &Install,
+    reviewed: &Reviewed,
+    plan: &Plan,
+    placed: Placed,
+) -> Result<Report> {
     let (Install { project, settings, options, .. }, linked) = (install, placed.linked);
     let root = &project.root;
     let skipped = plan.scripts.notice(root).filter(|_| !settings.ignore_scripts);
@@ -130,8 +156,10 @@ pub fn settle(install: &Install, reviewed: &Reviewed, plan: &Plan, placed: Place
 
     // Saving a manifest and linking commands may have touched the folders.
     let scans = reviewed.folders.scans(&reviewed.scans)?;
-    let is_reviewed = scans.iter().map(|scan| &scan.verdict).eq(reviewed.scans.iter().map(|scan| &scan.verdict));
-    let is_final = placed.is_whole && is_reviewed && !plan.awaits_store && !leaves_work(install, reviewed);
+    let is_reviewed =
+        scans.iter().map(|scan| &scan.verdict).eq(reviewed.scans.iter().map(|scan| &scan.verdict));
+    let is_final =
+        placed.is_whole && is_reviewed && !plan.awaits_store && !leaves_work(install, reviewed);
     let summary = Summary {
         fingerprint: is_final.then(|| fingerprint(project, settings, options)),
         root: Some(Summary::digest_of_root(root)),
@@ -151,7 +179,8 @@ pub fn settle(install: &Install, reviewed: &Reviewed, plan: &Plan, placed: Place
         watch: Watch::of(root, inputs(project, reviewed, plan), linked.holders)?,
     };
     let line = summary.line();
-    let is_written = State::read_summary(root).is_some_and(|old| old.trim_ascii_end() == line.as_bytes());
+    let is_written =
+        State::read_summary(root).is_some_and(|old| old.trim_ascii_end() == line.as_bytes());
     if !is_written || linked.added > 0 {
         State { summary: line, ..linked.state }.write(root)?;
     }

@@ -20,7 +20,12 @@ pub struct Survey {
 }
 
 /// Resolves, fetches and scans as an install would, and writes nothing in the project.
-pub fn survey(project: &Project, session: &Session, prior: &Prior, options: &Options) -> Result<Survey> {
+pub fn survey(
+    project: &Project,
+    session: &Session,
+    prior: &Prior,
+    options: &Options,
+) -> Result<Survey> {
     let install = &Install { project, session, settings: &session.settings, prior, options };
     let Stock { graph, selection, stored, .. } = gather::stock(install, gather::resolve(install)?)?;
     let graph = Unfreed::into_inner(graph);

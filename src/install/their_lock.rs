@@ -32,7 +32,9 @@ pub fn follow(install: &Install, stock: &Stock) -> Result<Step> {
     };
     let (name, is_imported) = (theirs.name(), prior.pins.imported_from.is_some());
     let has_changed = match is_imported {
-        true => stock.has_departed || options.changes_graph(project) || prior.pins.has_forced_edges(),
+        true => {
+            stock.has_departed || options.changes_graph(project) || prior.pins.has_forced_edges()
+        }
         false => prior.lock.as_ref().is_none_or(|lock| lock.graph != *stock.locked()),
     };
     let mut step = Step { digest: recorded.filter(|_| !is_imported), ..Step::default() };

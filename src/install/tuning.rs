@@ -45,10 +45,13 @@ impl WarmUp {
             return Self::default();
         }
         let is_on = Arc::new(AtomicBool::new(true));
-        let (root, store, goes_on) = (project.root.clone(), Arc::clone(&session.store), Arc::clone(&is_on));
+        let (root, store, goes_on) =
+            (project.root.clone(), Arc::clone(&session.store), Arc::clone(&is_on));
         // A shared tree is mostly there already.
         if session.settings.layout != LayoutKind::Shared {
-            session.archives.when_idle(move |stored| _ = goes_on.load(Relaxed) && store.is_intact(stored));
+            session
+                .archives
+                .when_idle(move |stored| _ = goes_on.load(Relaxed) && store.is_intact(stored));
         }
         session.archives.preload(move || {
             // A lock that cannot be read is reported when it is parsed.

@@ -20,8 +20,7 @@ fn component(item: &Item, reference: &str) -> Value {
         "bom-ref": reference, "type": "library", "name": item.name, "version": item.version,
         "purl": item.purl(), "scope": scope,
     });
-    let hash =
-        |digest: &Integrity| json!({ "alg": digest.algorithm.name().replace("sha", "SHA-"), "content": digest.hex() });
+    let hash = |digest: &Integrity| json!({ "alg": digest.algorithm.name().replace("sha", "SHA-"), "content": digest.hex() });
     let marks = [("development", item.is_dev), ("bundled", item.bundled_in.is_some())];
     let properties = marks
         .iter()
@@ -32,21 +31,26 @@ fn component(item: &Item, reference: &str) -> Value {
         ("licenses", item.license.as_ref().map_or(json!([]), license)),
         ("properties", properties.collect()),
     ];
-    lists.into_iter().filter(|(_, list)| *list != json!([])).for_each(|(key, list)| component[key] = list);
+    lists
+        .into_iter()
+        .filter(|(_, list)| *list != json!([]))
+        .for_each(|(key, list)| component[key] = list);
     component
 }
 
 pub fn cyclonedx(inventory: &Inventory, timestamp: &str) -> Value {
     let references = inventory.references();
     let named = || inventory.items.iter().zip(&references);
-    let mut components: Vec<Value> = named().map(|(item, reference)| component(item, reference)).collect();
+    let mut components: Vec<Value> =
+        named().map(|(item, reference)| component(item, reference)).collect();
     let mut project = components.remove(0);
     project["type"] = "application".into();
     let needs = |(item, reference): (&Item, &String)| {
         let needed: Value = item.dependencies.iter().map(|to| references[*to].as_str()).collect();
         json!({ "ref": reference, "dependsOn": needed })
     };
-    let tool = json!({ "type": "application", "name": "ara", "version": env!("CARGO_PKG_VERSION") });
+    let tool =
+        json!({ "type": "application", "name": "ara", "version": env!("CARGO_PKG_VERSION") });
     let mut document = json!({
         "bomFormat": "CycloneDX",
         "specVersion": "1.6",

@@ -43,7 +43,11 @@ pub struct Inventory {
 fn escaped(text: &str) -> String {
     let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-._~/:".contains(&byte);
     text.bytes()
-        .map(|byte| if is_plain(byte) { char::from(byte).to_string() } else { format!("%{byte:02X}") })
+        .map(
+            |byte| {
+                if is_plain(byte) { char::from(byte).to_string() } else { format!("%{byte:02X}") }
+            },
+        )
         .collect()
 }
 
@@ -67,9 +71,15 @@ impl Item {
     /// Where a package outside the registry can be had. Like the lock, a bill of materials names no registry.
     pub fn location(&self) -> Option<String> {
         match &self.origin {
-            Origin::GitHub { repo, commit, .. } => Some(format!("git+https://github.com/{repo}.git@{commit}")),
-            Origin::Git { url, commit, .. } if url.contains("://") => Some(format!("git+{url}@{commit}")),
-            Origin::Git { url, commit, .. } => Some(format!("git+ssh://{}@{commit}", url.replacen(':', "/", 1))),
+            Origin::GitHub { repo, commit, .. } => {
+                Some(format!("git+https://github.com/{repo}.git@{commit}"))
+            }
+            Origin::Git { url, commit, .. } if url.contains("://") => {
+                Some(format!("git+{url}@{commit}"))
+            }
+            Origin::Git { url, commit, .. } => {
+                Some(format!("git+ssh://{}@{commit}", url.replacen(':', "/", 1)))
+            }
             Origin::Tarball { url } => Some(url.clone()),
             _ => None,
         }
@@ -87,7 +97,8 @@ impl Item {
 }
 
 fn digests(package: &Package) -> Vec<Integrity> {
-    let own = package.hash.map(|hash| Integrity { algorithm: Algorithm::Sha256, digest: hash.0.into() });
+    let own =
+        package.hash.map(|hash| Integrity { algorithm: Algorithm::Sha256, digest: hash.0.into() });
     let mut digests: Vec<Integrity> = package.integrity.iter().cloned().chain(own).collect();
     digests.dedup();
     digests
@@ -96,11 +107,16 @@ fn digests(package: &Package) -> Vec<Integrity> {
 /// The folders and manifests of the packages that an archive has in its own `node_modules`.
 fn bundled(store: &Store, stored: &Stored) -> Vec<(String, Value)> {
     let read = |path: &str| {
-        let folder = path.strip_suffix("/package.json").filter(|_| path.starts_with("node_modules/"))?;
+        let folder =
+            path.strip_suffix("/package.json").filter(|_| path.starts_with("node_modules/"))?;
         let name = folder.rsplit("node_modules/").next()?;
         let is_package = name.matches('/').count() == usize::from(name.starts_with('@'));
-        let file = is_package.then(|| TextFile::read(&store.files_of(stored).join(path), limits::MANIFEST_BYTES))?;
-        Some((folder.to_owned(), json::parse(&file.ok()??).ok().filter(|json| json["name"].is_string())?))
+        let file = is_package
+            .then(|| TextFile::read(&store.files_of(stored).join(path), limits::MANIFEST_BYTES))?;
+        Some((
+            folder.to_owned(),
+            json::parse(&file.ok()??).ok().filter(|json| json["name"].is_string())?,
+        ))
     };
     let files = stored.listing.files().filter(|_| !stored.contents().shipped.is_empty());
     let mut found: Vec<_> = files.filter_map(|file| read(file.path.to_str().ok()?)).collect();
@@ -117,8 +133,9 @@ impl Inventory {
         store: &Store,
         stored: &[Option<Arc<Stored>>],
     ) -> Result<Self> {
-        let in_production = graph
-            .walk(|_, edge, _| !edge.is(DependencyKind::Dev) && !edge.is_for_peer() || edge.is(DependencyKind::Peer));
+        let in_production = graph.walk(|_, edge, _| {
+            !edge.is(DependencyKind::Dev) && !edge.is_for_peer() || edge.is(DependencyKind::Peer)
+        });
         let required = graph.walk(|_, edge, _| !edge.is(DependencyKind::Optional));
         let (mut items, mut positions) = (Vec::<Item>::new(), BTreeMap::new());
         for index in selection.packages() {
@@ -126,17 +143,32 @@ impl Inventory {
             let position = *positions.entry(&package.id).or_insert(items.len());
             if position == items.len() {
                 let manifest = match (package.id.origin.folder(), &stored[index]) {
-                    (Some(path), _) => Member::read(&config::path_from(root, path))?.map(|member| member.json),
-                    (None, Some(stored)) => Some(store.manifest(stored).unwrap_or_else(|_| serde_json::json!({}))),
+                    (Some(path), _) => {
+                        Member::read(&config::path_from(root, path))?.map(|member| member.json)
+                    }
+                    (None, Some(stored)) => {
+                        Some(store.manifest(stored).unwrap_or_else(|_| serde_json::json!({})))
+                    }
                     (None, None) => None,
                 };
                 let item = Item::new(index, &package.id, manifest.as_ref().unwrap_or(&Value::Null));
-                items.push(Item { digests: digests(package), is_dev: true, is_optional: true, ..item });
+                items.push(Item {
+                    digests: digests(package),
+                    is_dev: true,
+                    is_optional: true,
+                    ..item
+                });
                 if let Some(manifest) = manifest.filter(|_| index == Graph::ROOT) {
-                    items[0].name =
-                        manifest["name"].as_str().filter(|name| !name.is_empty()).unwrap_or("project").into();
-                    items[0].version =
-                        manifest["version"].as_str().filter(|it| !it.is_empty()).unwrap_or("0.0.0").into();
+                    items[0].name = manifest["name"]
+                        .as_str()
+                        .filter(|name| !name.is_empty())
+                        .unwrap_or("project")
+                        .into();
+                    items[0].version = manifest["version"]
+                        .as_str()
+                        .filter(|it| !it.is_empty())
+                        .unwrap_or("0.0.0")
+                        .into();
                 }
             }
             items[position].is_dev &= in_production[index].is_none();
@@ -144,21 +176,33 @@ impl Inventory {
         }
         for index in selection.packages() {
             let position = positions[&graph[index].id];
-            let members = graph.importers().filter(|member| index == Graph::ROOT && selection.contains(*member));
-            let targets = selection.dependencies_of(index).iter().map(|(_, target)| *target).chain(members);
-            items[position]
-                .dependencies
-                .extend(targets.map(|target| positions[&graph[target].id]).filter(|to| *to != position));
+            let members = graph
+                .importers()
+                .filter(|member| index == Graph::ROOT && selection.contains(*member));
+            let targets =
+                selection.dependencies_of(index).iter().map(|(_, target)| *target).chain(members);
+            items[position].dependencies.extend(
+                targets.map(|target| positions[&graph[target].id]).filter(|to| *to != position),
+            );
         }
         let mut inventory = Self { items };
-        (0..inventory.items.len()).for_each(|holder| inventory.add_bundled(holder, graph, store, stored));
+        (0..inventory.items.len())
+            .for_each(|holder| inventory.add_bundled(holder, graph, store, stored));
         Ok(inventory)
     }
 
-    fn add_bundled(&mut self, holder: usize, graph: &Graph, store: &Store, stored: &[Option<Arc<Stored>>]) {
+    fn add_bundled(
+        &mut self,
+        holder: usize,
+        graph: &Graph,
+        store: &Store,
+        stored: &[Option<Arc<Stored>>],
+    ) {
         let Item { package, is_dev, is_optional, .. } = self.items[holder];
         for (folder, manifest) in stored[package].iter().flat_map(|stored| bundled(store, stored)) {
-            let text = |key: &str| manifest[key].as_str().filter(|text| !text.is_empty()).unwrap_or("0.0.0").to_owned();
+            let text = |key: &str| {
+                manifest[key].as_str().filter(|text| !text.is_empty()).unwrap_or("0.0.0").to_owned()
+            };
             let item = Item {
                 name: text("name"),
                 version: text("version"),
@@ -181,8 +225,12 @@ impl Inventory {
         let mut taken = BTreeSet::new();
         let unique = |item: &Item| {
             let plain = format!("{}@{}", item.name, item.version);
-            let spellings = (1..).map(|copy| if copy == 1 { plain.clone() } else { format!("{plain}#{copy}") });
-            spellings.into_iter().find(|spelling| taken.insert(spelling.clone())).unwrap_or_default()
+            let spellings =
+                (1..).map(|copy| if copy == 1 { plain.clone() } else { format!("{plain}#{copy}") });
+            spellings
+                .into_iter()
+                .find(|spelling| taken.insert(spelling.clone()))
+                .unwrap_or_default()
         };
         self.items.iter().map(unique).collect()
     }

@@ -54,7 +54,12 @@ impl Term {
     }
 
     fn any(words: &mut Words) -> Option<Self> {
-        Self::series(words, "OR", |words| Self::series(words, "AND", Self::one, Self::All), Self::Any)
+        Self::series(
+            words,
+            "OR",
+            |words| Self::series(words, "AND", Self::one, Self::All),
+            Self::Any,
+        )
     }
 
     fn one(words: &mut Words) -> Option<Self> {
@@ -70,12 +75,17 @@ impl Term {
         let (parts, joint) = match self {
             Self::One(id, None) => return listed(LICENSES, id).map(str::to_owned),
             Self::One(id, Some(exception)) => {
-                return Some(format!("{} WITH {}", listed(LICENSES, id)?, listed(EXCEPTIONS, exception)?));
+                return Some(format!(
+                    "{} WITH {}",
+                    listed(LICENSES, id)?,
+                    listed(EXCEPTIONS, exception)?
+                ));
             }
             Self::All(parts) => (parts, " AND "),
             Self::Any(parts) => (parts, " OR "),
         };
-        let joined = parts.iter().map(|part| part.spelt(true)).collect::<Option<Vec<_>>>()?.join(joint);
+        let joined =
+            parts.iter().map(|part| part.spelt(true)).collect::<Option<Vec<_>>>()?.join(joint);
         Some(if is_inner { format!("({joined})") } else { joined })
     }
 
@@ -101,7 +111,10 @@ impl License {
             Some(text.trim().to_owned()).filter(|text| !text.is_empty())
         };
         let names = |field: &Value| {
-            field.as_array().map_or_else(|| Vec::from_iter(name(field)), |list| list.iter().filter_map(name).collect())
+            field.as_array().map_or_else(
+                || Vec::from_iter(name(field)),
+                |list| list.iter().filter_map(name).collect(),
+            )
         };
         let text = ["license", "licenses", "licence"]
             .iter()

@@ -14,8 +14,11 @@ const DOCUMENT: &str = "SPDXRef-DOCUMENT";
 
 /// An identifier may have only letters, digits, `.` and `-`, so a piece of a hash keeps two of them apart.
 fn identifier(start: &str, text: &str) -> String {
-    let plain: String =
-        text.chars().take(80).map(|c| if c.is_ascii_alphanumeric() || c == '.' { c } else { '-' }).collect();
+    let plain: String = text
+        .chars()
+        .take(80)
+        .map(|c| if c.is_ascii_alphanumeric() || c == '.' { c } else { '-' })
+        .collect();
     format!("{start}-{}-{:.8}", plain.trim_matches('-'), Hash::of(text).hex())
 }
 
@@ -56,22 +59,32 @@ fn relation(from: &str, kind: &str, to: &str) -> Value {
 
 pub fn spdx(inventory: &Inventory, timestamp: &str) -> Value {
     let items = &inventory.items;
-    let ids: Vec<String> =
-        inventory.references().iter().map(|reference| identifier("SPDXRef-Package", reference)).collect();
+    let ids: Vec<String> = inventory
+        .references()
+        .iter()
+        .map(|reference| identifier("SPDXRef-Package", reference))
+        .collect();
     // A text that is no SPDX expression is declared once, and referred to.
     let mut others = BTreeMap::new();
     let mut declared = |license: &License| {
         license.expression().unwrap_or_else(|| {
             let id = identifier("LicenseRef", &license.text);
-            others.insert(id.clone(), json!({ "licenseId": id, "name": license.text, "extractedText": license.text }));
+            others.insert(
+                id.clone(),
+                json!({ "licenseId": id, "name": license.text, "extractedText": license.text }),
+            );
             id
         })
     };
-    let packages: Value =
-        items.iter().zip(&ids).map(|(item, id)| package(item, id, item.license.as_ref().map(&mut declared))).collect();
+    let packages: Value = items
+        .iter()
+        .zip(&ids)
+        .map(|(item, id)| package(item, id, item.license.as_ref().map(&mut declared)))
+        .collect();
     let mut relationships = vec![relation(DOCUMENT, "DESCRIBES", &ids[0])];
     for (item, id) in items.iter().zip(&ids) {
-        let kind = |to: usize| if items[to].bundled_in.is_some() { "CONTAINS" } else { "DEPENDS_ON" };
+        let kind =
+            |to: usize| if items[to].bundled_in.is_some() { "CONTAINS" } else { "DEPENDS_ON" };
         relationships.extend(item.dependencies.iter().map(|to| relation(id, kind(*to), &ids[*to])));
     }
     let mut document = json!({

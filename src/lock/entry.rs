@@ -61,7 +61,8 @@ fn hash(item: Item) -> Result<Hash> {
 }
 
 fn identity(entry: Item) -> Result<Package> {
-    let (name, version, source) = (entry.require("name")?, entry.require("version")?, entry.require("source")?);
+    let (name, version, source) =
+        (entry.require("name")?, entry.require("version")?, entry.require("source")?);
     let checked = |key: &str, is_valid: fn(&str) -> bool| match entry.get(key) {
         Some(item) if !is_valid(item.string()?) => {
             Err(item.error(format!("`{}` is not a valid {key}", item.string()?)))
@@ -72,9 +73,11 @@ fn identity(entry: Item) -> Result<Package> {
     let text = |key| checked(key, |text| !text.contains('\0'));
     let origin = match source.string()? {
         "registry" | "npm" => Origin::Registry,
-        "github" => {
-            Origin::GitHub { repo: checked("repo", is_github_repo)?, commit: commit()?, subdir: text("subdir")? }
-        }
+        "github" => Origin::GitHub {
+            repo: checked("repo", is_github_repo)?,
+            commit: commit()?,
+            subdir: text("subdir")?,
+        },
         "git" => Origin::Git { url: text("url")?, commit: commit()?, subdir: text("subdir")? },
         "tarball" => Origin::Tarball { url: text("url")? },
         "local" => Origin::Local { path: text("path")? },
@@ -82,25 +85,33 @@ fn identity(entry: Item) -> Result<Package> {
         "workspace" => Origin::Workspace { path: checked("path", |path| path != ".")? },
         other => return Err(source.error(format!("unknown source `{other}`"))),
     };
-    let version = parse_version(version.string()?).ok_or_else(|| version.error("this is not a version"))?;
-    let mut package = Package::new(PackageId { name: name_at(name, name.string()?)?, version, origin });
+    let version =
+        parse_version(version.string()?).ok_or_else(|| version.error("this is not a version"))?;
+    let mut package =
+        Package::new(PackageId { name: name_at(name, name.string()?)?, version, origin });
     package.hash = entry.get("package_hash").map(hash).transpose()?;
     if let Some(item) = entry.get("integrity") {
         // `integrity` may also repeat the SHA-256 in hex.
         match (Integrity::parse(item.string()?), Hash::parse(item.string()?)) {
             (Some(integrity), _) => package.integrity = Some(integrity),
-            (None, Ok(hash)) if package.hash.is_none_or(|known| known == hash) => package.hash = Some(hash),
+            (None, Ok(hash)) if package.hash.is_none_or(|known| known == hash) => {
+                package.hash = Some(hash)
+            }
             _ => return Err(item.error(format!("`{}` is not a valid integrity", item.string()?))),
         }
     }
     package.extension = entry.get("extension").map(hash).transpose()?;
     for patch in entry.get("patches").map(Item::items).transpose()?.into_iter().flatten() {
-        package
-            .patches
-            .push(Patch { path: patch.require("path")?.string()?.to_owned(), hash: hash(patch.require("hash")?)? });
+        package.patches.push(Patch {
+            path: patch.require("path")?.string()?.to_owned(),
+            hash: hash(patch.require("hash")?)?,
+        });
     }
-    package.platform =
-        PlatformLimits { os: entry.strings_of("os")?, cpu: entry.strings_of("cpu")?, libc: entry.strings_of("libc")? };
+    package.platform = PlatformLimits {
+        os: entry.strings_of("os")?,
+        cpu: entry.strings_of("cpu")?,
+        libc: entry.strings_of("libc")?,
+    };
     Ok(package)
 }
 
@@ -110,7 +121,11 @@ fn requirements(entry: Item) -> Result<Vec<Requirement>> {
     let mut requirements = Vec::new();
     for (table, kind) in EDGE_TABLES {
         for item in entry.entries_of(table)? {
-            let replaced_by = replaced.map(|table| table.string_of(item.key)).transpose()?.flatten().map(str::to_owned);
+            let replaced_by = replaced
+                .map(|table| table.string_of(item.key))
+                .transpose()?
+                .flatten()
+                .map(str::to_owned);
             requirements.push(Requirement {
                 edge: Edge {
                     name: name_at(item, item.key)?,
@@ -121,7 +136,10 @@ fn requirements(entry: Item) -> Result<Vec<Requirement>> {
                     is_kept: kept.iter().any(|name| name == item.key),
                 },
                 offset: item.key_start,
-                target: targets.and_then(|targets| targets.get(item.key)).map(reference).transpose()?,
+                target: targets
+                    .and_then(|targets| targets.get(item.key))
+                    .map(reference)
+                    .transpose()?,
             });
         }
     }
@@ -132,7 +150,11 @@ fn peers(entry: Item) -> Result<Vec<Peer>> {
     let mut peers = Vec::new();
     for (table, optional) in [("peers", false), ("optional_peers", true)] {
         for item in entry.entries_of(table)? {
-            peers.push(Peer { name: name_at(item, item.key)?, spec: item.string()?.to_owned(), optional });
+            peers.push(Peer {
+                name: name_at(item, item.key)?,
+                spec: item.string()?.to_owned(),
+                optional,
+            });
         }
     }
     peers.sort_by(|a, b| a.name.cmp(&b.name));

@@ -90,8 +90,10 @@ impl Lock {
 
     /// The lock of the project at `root`, which has to have one.
     pub fn require(root: &Path) -> Result<Self> {
-        let missing =
-            || Error::new(format!("there is no {FILE} in {}", root.display())).hint("`ara install` writes one");
+        let missing = || {
+            Error::new(format!("there is no {FILE} in {}", root.display()))
+                .hint("`ara install` writes one")
+        };
         Self::parse(&read_file(root)?.ok_or_else(missing)?)
     }
 
@@ -115,10 +117,16 @@ impl Lock {
         let side = |wanted: char| {
             let (mut text, mut section) = (String::new(), '>');
             for line in file.text.split_inclusive('\n') {
-                let marker = ['<', '|', '=', '>'].into_iter().find(|mark| line.chars().take(7).eq([*mark; 7]));
+                let marker = ['<', '|', '=', '>']
+                    .into_iter()
+                    .find(|mark| line.chars().take(7).eq([*mark; 7]));
                 section = marker.unwrap_or(section);
                 // Dropped lines stay as empty ones, so that errors name the right line.
-                text += if marker.is_none() && (section == '>' || section == wanted) { line } else { "\n" };
+                text += if marker.is_none() && (section == '>' || section == wanted) {
+                    line
+                } else {
+                    "\n"
+                };
             }
             read::parse(&TextFile::new(&file.path, text), true)
         };

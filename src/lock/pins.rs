@@ -17,12 +17,18 @@ pub struct Pin {
 
 impl Pin {
     pub fn of(package: &Package, entry: Option<usize>) -> Arc<Self> {
-        Arc::new(Self { id: package.id.clone(), hash: package.hash, integrity: package.integrity.clone(), entry })
+        Arc::new(Self {
+            id: package.id.clone(),
+            hash: package.hash,
+            integrity: package.integrity.clone(),
+            entry,
+        })
     }
 
     /// A lock with only the basic keys does not say where a package outside the registry came from.
     fn is_usable(&self) -> bool {
-        self.id.origin.address().is_none_or(|(_, address)| !address.is_empty()) && self.id.origin.commit() != Some("")
+        self.id.origin.address().is_none_or(|(_, address)| !address.is_empty())
+            && self.id.origin.commit() != Some("")
     }
 }
 
@@ -126,7 +132,9 @@ impl Pins {
                 self.add_entry(Some(&package.id), Contents::Locked(package.clone()), edges);
                 continue;
             }
-            for (name, edge) in edges.into_iter().filter(|(_, edge)| edge.pin.as_deref().is_none_or(Pin::is_usable)) {
+            for (name, edge) in
+                edges.into_iter().filter(|(_, edge)| edge.pin.as_deref().is_none_or(Pin::is_usable))
+            {
                 self.loose.entry((Dependent::of(&package.id), name)).or_default().push(edge);
             }
         }
@@ -146,8 +154,11 @@ impl Pins {
         let mut pins = Self { link_by_range, ..Self::default() };
         pins.add_graph(graph, true);
         for (entry, package) in pins.entries.iter_mut().zip(&graph.packages) {
-            for (pin, _) in
-                entry.pins.iter_mut().zip(&package.edges).filter(|(_, edge)| edge.kind == EdgeKind::Supplied)
+            for (pin, _) in entry
+                .pins
+                .iter_mut()
+                .zip(&package.edges)
+                .filter(|(_, edge)| edge.kind == EdgeKind::Supplied)
             {
                 (pin.spec, pin.is_kept) = (None, true);
             }
@@ -156,12 +167,22 @@ impl Pins {
     }
 
     /// Adds the next entry of another tool's lock.
-    pub(super) fn add_listed(&mut self, id: Option<&PackageId>, listed: Listed, mut edges: Vec<(Name, EdgePin)>) {
+    pub(super) fn add_listed(
+        &mut self,
+        id: Option<&PackageId>,
+        listed: Listed,
+        mut edges: Vec<(Name, EdgePin)>,
+    ) {
         edges.sort_by(|a, b| a.0.cmp(&b.0));
         self.add_entry(id, Contents::Listed(listed), edges);
     }
 
-    fn add_entry(&mut self, id: Option<&PackageId>, contents: Contents, edges: Vec<(Name, EdgePin)>) {
+    fn add_entry(
+        &mut self,
+        id: Option<&PackageId>,
+        contents: Contents,
+        edges: Vec<(Name, EdgePin)>,
+    ) {
         let number = self.entries.len();
         if let Some(id) = id {
             self.first_entries.entry(Dependent::of(id)).or_insert(number);
@@ -191,7 +212,10 @@ impl Pins {
     /// Pins an edge to a version that was just picked, whatever it had before.
     pub fn force_edge(&mut self, dependent: Dependent, name: Name, id: PackageId) {
         let locked = self.versions_of(&id.name).iter().find(|pin| pin.id == id).cloned();
-        let pin = Some(locked.unwrap_or_else(|| Arc::new(Pin { id, hash: None, integrity: None, entry: None })));
+        let pin = Some(
+            locked
+                .unwrap_or_else(|| Arc::new(Pin { id, hash: None, integrity: None, entry: None })),
+        );
         self.loose.insert((dependent, name), vec![EdgePin { pin, ..EdgePin::default() }]);
     }
 
@@ -210,13 +234,16 @@ impl Pins {
     }
 
     pub fn of_edge(&self, dependent: &PackageId, entry: Option<usize>, name: &Name) -> &[EdgePin] {
-        let loose = (!self.loose.is_empty()).then(|| self.loose.get(&(Dependent::of(dependent), name.clone())));
+        let loose = (!self.loose.is_empty())
+            .then(|| self.loose.get(&(Dependent::of(dependent), name.clone())));
         loose.flatten().map_or_else(|| self.locked_edge(entry, name), Vec::as_slice)
     }
 
     /// Like [`Self::of_edge`], without what was picked since.
     pub fn locked_edge(&self, entry: Option<usize>, name: &Name) -> &[EdgePin] {
-        let Some(Entry { names, pins, .. }) = entry.map(|entry| &self.entries[entry]) else { return &[] };
+        let Some(Entry { names, pins, .. }) = entry.map(|entry| &self.entries[entry]) else {
+            return &[];
+        };
         let start = names.partition_point(|other| other < name);
         let count = names[start..].iter().take_while(|other| *other == name).count();
         &pins[start..start + count]
@@ -240,7 +267,11 @@ impl Pins {
 
     /// The graph of the one complete lock that was added.
     pub fn locked_graph(&self) -> Graph {
-        Graph { packages: (0..self.entries.len()).filter_map(|entry| self.known(Some(entry)).cloned()).collect() }
+        Graph {
+            packages: (0..self.entries.len())
+                .filter_map(|entry| self.known(Some(entry)).cloned())
+                .collect(),
+        }
     }
 
     pub fn listed(&self, entry: Option<usize>) -> Option<&Listed> {
@@ -254,8 +285,14 @@ impl Pins {
     pub fn known_names(&self, needs_ranges: bool) -> HashSet<Name> {
         let is_known = |pin: &Arc<Pin>| {
             self.known(pin.entry).is_some()
-                || self.listed(pin.entry).is_some_and(|listed| listed.manifest(needs_ranges).is_some())
+                || self
+                    .listed(pin.entry)
+                    .is_some_and(|listed| listed.manifest(needs_ranges).is_some())
         };
-        self.by_name.iter().filter(|(_, pins)| pins.iter().any(is_known)).map(|(name, _)| name.clone()).collect()
+        self.by_name
+            .iter()
+            .filter(|(_, pins)| pins.iter().any(is_known))
+            .map(|(name, _)| name.clone())
+            .collect()
     }
 }

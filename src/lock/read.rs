@@ -32,7 +32,8 @@ pub fn parse(file: &TextFile, lenient: bool) -> Result<Lock> {
 /// Looks at the version before all else, as a later format need not parse.
 fn check_version(file: &TextFile) -> Result<()> {
     let top = file.text.lines().map(str::trim).take_while(|line| !line.starts_with('['));
-    let value = top.filter_map(|line| line.strip_prefix("version")?.trim_start().strip_prefix('=')).next();
+    let value =
+        top.filter_map(|line| line.strip_prefix("version")?.trim_start().strip_prefix('=')).next();
     match value.and_then(|value| value.split('#').next()?.trim().parse::<u64>().ok()) {
         Some(version) if version > VERSION => Err(Error::new(format!(
             "{} has version {version}, and this Ara reads up to version {VERSION}",
@@ -46,7 +47,8 @@ fn check_version(file: &TextFile) -> Result<()> {
 
 /// Cuts the text before some of its entries.
 fn parts(text: &[u8]) -> Vec<Range<usize>> {
-    let has_multiline_string = ["\"\"\"", "'''"].iter().any(|fence| memmem::find(text, fence.as_bytes()).is_some());
+    let has_multiline_string =
+        ["\"\"\"", "'''"].iter().any(|fence| memmem::find(text, fence.as_bytes()).is_some());
     let (mut parts, mut start) = (Vec::new(), 0);
     for line_end in memmem::find_iter(text, "\n[[package]]").filter(|_| !has_multiline_string) {
         if line_end >= start + PART_BYTES {
@@ -79,9 +81,14 @@ impl Part {
             packages: packages.map(Entry::of_package).collect::<Result<_>>()?,
             root: top.get("root").map(Entry::of_root).transpose()?,
             header: top.get("graph").map(|table| Header {
-                generated_at: table.get("generated_at").and_then(|date| date.string().ok()).map(str::to_owned),
+                generated_at: table
+                    .get("generated_at")
+                    .and_then(|date| date.string().ok())
+                    .map(str::to_owned),
                 knows_patches: table.get("revision").is_some(),
-                their_lock: table.get("their_lock").and_then(|digest| Hash::parse(digest.string().ok()?).ok()),
+                their_lock: table
+                    .get("their_lock")
+                    .and_then(|digest| Hash::parse(digest.string().ok()?).ok()),
             }),
         })
     }
@@ -99,8 +106,13 @@ fn join(file: &TextFile, mut parts: Vec<Part>, lenient: bool) -> Result<Lock> {
     }
     for entry in parts.into_iter().flat_map(|part| part.packages) {
         let index = graph.packages.len();
-        is_complete &= entry.package.id.origin.address().is_none_or(|(_, address)| !address.is_empty());
-        directory.by_name.entry(entry.package.id.name.clone()).or_default().push((index, entry.variant));
+        is_complete &=
+            entry.package.id.origin.address().is_none_or(|(_, address)| !address.is_empty());
+        directory
+            .by_name
+            .entry(entry.package.id.name.clone())
+            .or_default()
+            .push((index, entry.variant));
         graph.packages.push(entry.package);
         unlinked.push((index, entry.dependencies, entry.requirements));
     }
@@ -123,21 +135,32 @@ struct Directory<'a> {
 impl Directory<'_> {
     fn find(&self, graph: &Graph, Reference { text, offset }: &Reference) -> Result<Option<usize>> {
         let mut words = text.split(' ');
-        let named = self.by_name.get(words.next().unwrap_or_default()).map_or(&[][..], Vec::as_slice);
-        let (version, source, variant) = (words.next().map(parse_version), words.next(), words.next());
+        let named =
+            self.by_name.get(words.next().unwrap_or_default()).map_or(&[][..], Vec::as_slice);
+        let (version, source, variant) =
+            (words.next().map(parse_version), words.next(), words.next());
         let mut fitting = named.iter().filter(|(index, number)| {
             let id = &graph[*index].id;
             version.as_ref().is_none_or(|version| version.as_ref() == Some(&id.version))
                 && source.is_none_or(|source| {
-                    source == id.origin.source() || (source == "npm" && id.origin == Origin::Registry)
+                    source == id.origin.source()
+                        || (source == "npm" && id.origin == Origin::Registry)
                 })
                 && variant.is_none_or(|variant| variant.parse() == Ok(*number))
         });
         match (fitting.next(), fitting.next()) {
             (Some((index, _)), None) => Ok(Some(*index)),
             _ if self.lenient => Ok(None),
-            (None, _) => Err(toml::error_at(self.file, *offset, format!("the dependency `{text}` has no entry"))),
-            _ => Err(toml::error_at(self.file, *offset, format!("the dependency `{text}` fits several entries"))),
+            (None, _) => Err(toml::error_at(
+                self.file,
+                *offset,
+                format!("the dependency `{text}` has no entry"),
+            )),
+            _ => Err(toml::error_at(
+                self.file,
+                *offset,
+                format!("the dependency `{text}` fits several entries"),
+            )),
         }
     }
 
@@ -150,28 +173,36 @@ impl Directory<'_> {
     ) -> Result<(Vec<Edge>, bool)> {
         let mut listed: Vec<(&Name, usize)> = Vec::with_capacity(dependencies.len());
         for reference in dependencies {
-            listed.extend(self.find(graph, reference)?.map(|target| (&graph[target].id.name, target)));
+            listed.extend(
+                self.find(graph, reference)?.map(|target| (&graph[target].id.name, target)),
+            );
         }
         listed.sort();
         let mut edges = Vec::with_capacity(requirements.len());
         for Requirement { edge, offset, target } in requirements {
-            let target = match (target, listed.binary_search_by(|(other, _)| (*other).cmp(&edge.name))) {
-                (Some(target), _) if target.text.is_empty() => None,
-                (Some(target), _) => self.find(graph, &target)?,
-                (None, Ok(position)) => Some(listed[position].1),
-                (None, Err(_)) if self.lenient => None,
-                (None, Err(_)) => {
-                    let message = format!("`{}` is not among the entry's dependencies", edge.name);
-                    return Err(toml::error_at(self.file, offset, message));
-                }
-            };
+            let target =
+                match (target, listed.binary_search_by(|(other, _)| (*other).cmp(&edge.name))) {
+                    (Some(target), _) if target.text.is_empty() => None,
+                    (Some(target), _) => self.find(graph, &target)?,
+                    (None, Ok(position)) => Some(listed[position].1),
+                    (None, Err(_)) if self.lenient => None,
+                    (None, Err(_)) => {
+                        let message =
+                            format!("`{}` is not among the entry's dependencies", edge.name);
+                        return Err(toml::error_at(self.file, offset, message));
+                    }
+                };
             edges.push(Edge { target, ..edge });
         }
         let mut reached: Vec<usize> = edges.iter().filter_map(|edge| edge.target).collect();
         reached.sort_unstable();
         listed.retain(|(_, target)| reached.binary_search(target).is_err());
         let kind = EdgeKind::Declared(DependencyKind::Prod);
-        edges.extend(listed.iter().map(|(name, target)| Edge::new((*name).clone(), "*", kind, Some(*target))));
+        edges.extend(
+            listed
+                .iter()
+                .map(|(name, target)| Edge::new((*name).clone(), "*", kind, Some(*target))),
+        );
         edges.sort_by(|a, b| a.name.cmp(&b.name));
         edges.dedup_by(|a, b| a.name == b.name);
         Ok((edges, listed.is_empty()))

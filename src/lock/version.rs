@@ -16,7 +16,8 @@ pub fn needed_by(graph: &Graph) -> u64 {
 
 /// Whether a registry range is served by a tarball or a repository.
 fn reuses_fork(graph: &Graph, edge: &Edge) -> bool {
-    let is_fork = |target: usize| graph[target].is_stored() && graph[target].id.origin != Origin::Registry;
+    let is_fork =
+        |target: usize| graph[target].is_stored() && graph[target].id.origin != Origin::Registry;
     edge.target.is_some_and(is_fork)
         && !edge.is_for_peer()
         && matches!(Spec::parse(edge.effective_spec()), Ok(Spec::Registry { .. }))
@@ -27,6 +28,8 @@ fn has_twins(graph: &Graph) -> bool {
     let members: Vec<_> = graph.importers().map(|member| &graph[member].id.name).collect();
     let has_variants = graph.packages.windows(2).any(|pair| pair[0].id == pair[1].id);
     let mut archives = graph.packages.iter().filter(|package| package.is_stored());
-    let is_overridden = |package: &Package| package.edges.iter().any(|edge| edge.replaced_by.is_some());
-    members.windows(2).any(|pair| pair[0] == pair[1]) || (has_variants && !archives.any(is_overridden))
+    let is_overridden =
+        |package: &Package| package.edges.iter().any(|edge| edge.replaced_by.is_some());
+    members.windows(2).any(|pair| pair[0] == pair[1])
+        || (has_variants && !archives.any(is_overridden))
 }

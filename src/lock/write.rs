@@ -33,13 +33,15 @@ impl Body {
     }
 
     pub fn to_lock(&self, header: &Header) -> String {
-        let generated_at = header.generated_at.clone().or_else(|| Header::now().generated_at).unwrap_or_default();
+        let generated_at =
+            header.generated_at.clone().or_else(|| Header::now().generated_at).unwrap_or_default();
         let mut text = format!("version = {}\n\n[graph]\nresolver = \"mvs\"\n", self.version);
         if header.knows_patches {
             text += "revision = 2\n";
         }
         text.extend(header.their_lock.map(|digest| format!("their_lock = \"{digest}\"\n")));
-        text += &format!("generated_at = {}\ngraph_hash = \"{}\"\n", quote(&generated_at), self.hash);
+        text +=
+            &format!("generated_at = {}\ngraph_hash = \"{}\"\n", quote(&generated_at), self.hash);
         text + &self.text
     }
 }
@@ -78,7 +80,9 @@ fn write_identity(text: &mut String, package: &Package, variant: usize) -> std::
     }
     let (name, version, source) = (quote(id.name.as_str()), &id.version, id.origin.source());
     writeln!(text, "\n[[package]]\nname = {name}\nversion = \"{version}\"\nsource = \"{source}\"")?;
-    for (key, value) in id.origin.address().into_iter().chain(id.origin.commit().map(|commit| ("commit", commit))) {
+    for (key, value) in
+        id.origin.address().into_iter().chain(id.origin.commit().map(|commit| ("commit", commit)))
+    {
         writeln!(text, "{key} = {}", quote(value))?;
     }
     if !id.origin.subdir().is_empty() {
@@ -88,32 +92,55 @@ fn write_identity(text: &mut String, package: &Package, variant: usize) -> std::
         writeln!(text, "variant = {variant}")?;
     }
     package.hash.iter().try_for_each(|hash| writeln!(text, "package_hash = \"{hash}\""))?;
-    package.integrity.iter().try_for_each(|integrity| writeln!(text, "integrity = \"{integrity}\""))?;
+    package
+        .integrity
+        .iter()
+        .try_for_each(|integrity| writeln!(text, "integrity = \"{integrity}\""))?;
     package.extension.iter().try_for_each(|digest| writeln!(text, "extension = \"{digest}\""))?;
     if !package.patches.is_empty() {
-        let inline = |patch: &Patch| format!("{{ path = {}, hash = \"{}\" }}", quote(&patch.path), patch.hash);
-        writeln!(text, "patches = [{}]", package.patches.iter().map(inline).collect::<Vec<_>>().join(", "))?;
+        let inline = |patch: &Patch| {
+            format!("{{ path = {}, hash = \"{}\" }}", quote(&patch.path), patch.hash)
+        };
+        writeln!(
+            text,
+            "patches = [{}]",
+            package.patches.iter().map(inline).collect::<Vec<_>>().join(", ")
+        )?;
     }
     let mut limits = package.platform.lists().into_iter().filter(|(_, list)| !list.is_empty());
     limits.try_for_each(|(key, list)| writeln!(text, "{key} = {}", array(list)))
 }
 
-fn write_edges(text: &mut String, graph: &Graph, package: &Package, references: &[String]) -> std::fmt::Result {
+fn write_edges(
+    text: &mut String,
+    graph: &Graph,
+    package: &Package,
+    references: &[String],
+) -> std::fmt::Result {
     let mut targets: Vec<usize> = package.targets().map(|(_, target)| target).collect();
     targets.sort_unstable();
     targets.dedup();
     if targets.len() <= 1 {
-        writeln!(text, "dependencies = {}", array(targets.iter().map(|target| &references[*target])))?;
+        writeln!(
+            text,
+            "dependencies = {}",
+            array(targets.iter().map(|target| &references[*target]))
+        )?;
     } else {
         text.push_str("dependencies = [\n");
-        targets.iter().try_for_each(|target| writeln!(text, "  {},", quote(&references[*target])))?;
+        targets
+            .iter()
+            .try_for_each(|target| writeln!(text, "  {},", quote(&references[*target])))?;
         text.push_str("]\n");
     }
-    let kept: Vec<&str> = package.edges.iter().filter(|edge| edge.is_kept).map(|edge| edge.name.as_str()).collect();
+    let kept: Vec<&str> =
+        package.edges.iter().filter(|edge| edge.is_kept).map(|edge| edge.name.as_str()).collect();
     if !kept.is_empty() {
         writeln!(text, "kept = {}", array(kept))?;
     }
-    let mut entry = |table: &str, name: &str, value: &str| writeln!(text, "{table}.{} = {}", key(name), quote(value));
+    let mut entry = |table: &str, name: &str, value: &str| {
+        writeln!(text, "{table}.{} = {}", key(name), quote(value))
+    };
     for (table, kind) in EDGE_TABLES {
         package
             .edges
@@ -137,9 +164,15 @@ fn write_edges(text: &mut String, graph: &Graph, package: &Package, references: 
     for edge in &package.edges {
         // Targets are sorted by name, so a second one of this name would be a neighbour.
         let at = edge.target.and_then(|target| targets.binary_search(&target).ok());
-        let has_twin = at.is_some_and(|at| [at.checked_sub(1), Some(at + 1)].map(name_at).contains(&Some(&edge.name)));
+        let has_twin = at.is_some_and(|at| {
+            [at.checked_sub(1), Some(at + 1)].map(name_at).contains(&Some(&edge.name))
+        });
         if name_at(at) != Some(&edge.name) || has_twin {
-            entry("targets", edge.name.as_str(), edge.target.map_or("", |target| &references[target]))?;
+            entry(
+                "targets",
+                edge.name.as_str(),
+                edge.target.map_or("", |target| &references[target]),
+            )?;
         }
     }
     Ok(())

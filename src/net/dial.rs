@@ -5,10 +5,14 @@ use std::io::{self, Read, Write};
 use std::net::{SocketAddr, TcpStream, ToSocketAddrs};
 use std::sync::{Arc, OnceLock};
 
-use rustls::AlertDescription::{BadCertificate, CertificateRequired, CertificateUnknown, UnknownCA};
+use rustls::AlertDescription::{
+    BadCertificate, CertificateRequired, CertificateUnknown, UnknownCA,
+};
 use rustls::{ClientConfig, ClientConnection, StreamOwned};
 use ureq::unversioned::resolver::{ResolvedSocketAddrs, Resolver};
-use ureq::unversioned::transport::{Buffers, ConnectionDetails, Connector, LazyBuffers, NextTimeout, Transport};
+use ureq::unversioned::transport::{
+    Buffers, ConnectionDetails, Connector, LazyBuffers, NextTimeout, Transport,
+};
 
 use super::tls::Verifier;
 use crate::config::Settings;
@@ -44,22 +48,36 @@ impl std::error::Error for DialError {}
 pub fn unreachable(url: &Url, error: &io::Error) -> Error {
     match error.get_ref().and_then(|inner| inner.downcast_ref::<rustls::Error>()) {
         Some(tls @ rustls::Error::InvalidCertificate(_)) => {
-            Error::new(format!("cannot trust {}: {tls}", url.authority()))
-                .hint("if a company CA signed its certificate, set SSL_CERT_FILE to that CA's PEM file")
+            Error::new(format!("cannot trust {}: {tls}", url.authority())).hint(
+                "if a company CA signed its certificate, set SSL_CERT_FILE to that CA's PEM file",
+            )
         }
         Some(
-            tls @ rustls::Error::AlertReceived(CertificateRequired | BadCertificate | UnknownCA | CertificateUnknown),
-        ) => Error::new(format!("{} wants a client certificate that it trusts: {tls}", url.authority()))
-            .hint(format!("name one in .npmrc: //{0}/:certfile=PATH and //{0}/:keyfile=PATH", url.authority())),
-        Some(tls) => {
-            Error::new(format!("TLS with {} failed: {tls}", url.authority())).hint("check that the server speaks https")
-        }
-        None => Error::of(Kind::Transient, format!("cannot connect to {}: {}", url.authority(), super::reason(error))),
+            tls @ rustls::Error::AlertReceived(
+                CertificateRequired | BadCertificate | UnknownCA | CertificateUnknown,
+            ),
+        ) => Error::new(format!(
+            "{} wants a client certificate that it trusts: {tls}",
+            url.authority()
+        ))
+        .hint(format!(
+            "name one in .npmrc: //{0}/:certfile=PATH and //{0}/:keyfile=PATH",
+            url.authority()
+        )),
+        Some(tls) => Error::new(format!("TLS with {} failed: {tls}", url.authority()))
+            .hint("check that the server speaks https"),
+        None => Error::of(
+            Kind::Transient,
+            format!("cannot connect to {}: {}", url.authority(), super::reason(error)),
+        ),
     }
 }
 
 pub fn is_alert(error: &io::Error) -> bool {
-    matches!(error.get_ref().and_then(|inner| inner.downcast_ref()), Some(rustls::Error::AlertReceived(_)))
+    matches!(
+        error.get_ref().and_then(|inner| inner.downcast_ref()),
+        Some(rustls::Error::AlertReceived(_))
+    )
 }
 
 impl Dialer {
@@ -74,7 +92,11 @@ impl Dialer {
                 let reason = describe(&error);
                 Error::of(
                     Kind::Transient,
-                    format!("cannot find {}: {}", url.host, reason.rsplit(": ").next().unwrap_or_default()),
+                    format!(
+                        "cannot find {}: {}",
+                        url.host,
+                        reason.rsplit(": ").next().unwrap_or_default()
+                    ),
                 )
             })?;
             // IPv6 is often configured without being routed, and would then cost a whole time-out.
@@ -117,8 +139,8 @@ impl Dialer {
             .to_owned()
             .try_into()
             .map_err(|_| Error::new(format!("`{}` is not a host name", url.host)))?;
-        let mut session =
-            ClientConnection::new(config, name).map_err(|error| unreachable(url, &io::Error::other(error)))?;
+        let mut session = ClientConnection::new(config, name)
+            .map_err(|error| unreachable(url, &io::Error::other(error)))?;
         session.complete_io(&mut stream).map_err(|error| unreachable(url, &error))?;
         Ok(Box::new(StreamOwned::new(session, stream)))
     }
@@ -130,8 +152,10 @@ impl Dialer {
         let mut stream = self.secure(first_hop, Box::new(Shared(Arc::clone(&socket))))?;
         let mut forwarding = None;
         if let Some((proxy, authorization)) = &proxy {
-            let header =
-                authorization.iter().map(|value| format!("Proxy-Authorization: {value}\r\n")).collect::<String>();
+            let header = authorization
+                .iter()
+                .map(|value| format!("Proxy-Authorization: {value}\r\n"))
+                .collect::<String>();
             if url.is_https() {
                 tunnel(&mut stream, url, proxy, &header)?;
                 stream = self.secure(url, stream)?;
@@ -140,7 +164,14 @@ impl Dialer {
             }
         }
         let buffers = LazyBuffers::new(64 * 1024, 16 * 1024);
-        Ok(Connection { socket, stream, buffers, is_tls: url.is_https(), forwarding, at_request_start: true })
+        Ok(Connection {
+            socket,
+            stream,
+            buffers,
+            is_tls: url.is_https(),
+            forwarding,
+            at_request_start: true,
+        })
     }
 }
 
@@ -148,7 +179,9 @@ fn tunnel(stream: &mut dyn Stream, url: &Url, proxy: &Url, header: &str) -> Resu
     let target = format!("{}:{}", url.host, url.port());
     let mut answer = Vec::new();
     let mut exchange = || {
-        stream.write_all(format!("CONNECT {target} HTTP/1.1\r\nHost: {target}\r\n{header}\r\n").as_bytes())?;
+        stream.write_all(
+            format!("CONNECT {target} HTTP/1.1\r\nHost: {target}\r\n{header}\r\n").as_bytes(),
+        )?;
         while !answer.ends_with(b"\r\n\r\n") && answer.len() < 16 * 1024 {
             let mut byte = [0];
             stream.read_exact(&mut byte)?;
@@ -158,7 +191,11 @@ fn tunnel(stream: &mut dyn Stream, url: &Url, proxy: &Url, header: &str) -> Resu
     };
     exchange().map_err(|error| unreachable(proxy, &error))?;
     let answer = String::from_utf8_lossy(&answer);
-    let status = answer.lines().next().and_then(|line| line.split_once(' ')).map_or("", |(_, status)| status);
+    let status = answer
+        .lines()
+        .next()
+        .and_then(|line| line.split_once(' '))
+        .map_or("", |(_, status)| status);
     if status.starts_with('2') {
         return Ok(());
     }
@@ -176,7 +213,11 @@ impl fmt::Debug for Dialer {
 impl Connector for Dialer {
     type Out = Connection;
 
-    fn connect(&self, details: &ConnectionDetails, _: Option<()>) -> Result<Option<Connection>, ureq::Error> {
+    fn connect(
+        &self,
+        details: &ConnectionDetails,
+        _: Option<()>,
+    ) -> Result<Option<Connection>, ureq::Error> {
         let url = Url::parse(&details.uri.to_string()).ok_or(ureq::Error::HostNotFound)?;
         self.dial(&url).map(Some).map_err(|error| ureq::Error::Other(Box::new(DialError(error))))
     }
@@ -240,8 +281,10 @@ impl Transport for Connection {
         let output = &self.buffers.output()[..amount];
         match &self.forwarding {
             Some((origin, header)) if self.at_request_start => {
-                let head = String::from_utf8_lossy(output).replacen(" /", &format!(" {origin}/"), 1);
-                self.stream.write_all(head.replacen("\r\n", &format!("\r\n{header}"), 1).as_bytes())?;
+                let head =
+                    String::from_utf8_lossy(output).replacen(" /", &format!(" {origin}/"), 1);
+                self.stream
+                    .write_all(head.replacen("\r\n", &format!("\r\n{header}"), 1).as_bytes())?;
             }
             _ => self.stream.write_all(output)?,
         }

@@ -41,8 +41,11 @@ impl Gate {
         let mut state = lock(&self.state);
         let place = state.arrived;
         state.arrived += 1;
-        let waits = |state: &mut State| state.admitted != place || state.open >= limit.min(state.most.unwrap_or(limit));
-        let mut state = self.has_room.wait_while(state, waits).unwrap_or_else(PoisonError::into_inner);
+        let waits = |state: &mut State| {
+            state.admitted != place || state.open >= limit.min(state.most.unwrap_or(limit))
+        };
+        let mut state =
+            self.has_room.wait_while(state, waits).unwrap_or_else(PoisonError::into_inner);
         state.admitted += 1;
         state.open += 1;
         self.wake(&state);

@@ -35,11 +35,19 @@ pub struct Request<'a> {
 
 impl<'a> Request<'a> {
     pub fn get(url: Url) -> Self {
-        Self { url, method: "GET", headers: Vec::new(), body: None, authorization: None, named_by: None }
+        Self {
+            url,
+            method: "GET",
+            headers: Vec::new(),
+            body: None,
+            authorization: None,
+            named_by: None,
+        }
     }
 
     pub fn json(method: &'static str, url: Url, body: &'a str) -> Self {
-        Self { method, body: Some(body.as_bytes()), ..Self::get(url) }.header("content-type", "application/json")
+        Self { method, body: Some(body.as_bytes()), ..Self::get(url) }
+            .header("content-type", "application/json")
     }
 
     pub fn header(mut self, name: &'static str, value: impl Into<String>) -> Self {
@@ -61,7 +69,8 @@ impl Response {
     }
 
     pub fn is_gzip_encoded(&self) -> bool {
-        self.header("content-encoding").is_some_and(|encoding| encoding.to_ascii_lowercase().contains("gzip"))
+        self.header("content-encoding")
+            .is_some_and(|encoding| encoding.to_ascii_lowercase().contains("gzip"))
     }
 
     /// Fails unless the status is 2xx.
@@ -71,17 +80,26 @@ impl Response {
 
     /// The status as an error, with the server's own explanation.
     pub fn failure(&mut self) -> Error {
-        let reason = ureq::http::StatusCode::from_u16(self.status).ok().and_then(|code| code.canonical_reason());
-        let mut error = Error::new(format!("{} answered {} {}", self.url, self.status, reason.unwrap_or_default()));
+        let reason = ureq::http::StatusCode::from_u16(self.status)
+            .ok()
+            .and_then(|code| code.canonical_reason());
+        let mut error = Error::new(format!(
+            "{} answered {} {}",
+            self.url,
+            self.status,
+            reason.unwrap_or_default()
+        ));
         error.http_status = Some(self.status);
         if let Some(said) = self.explanation().filter(|_| self.status != 404) {
-            error = error.note(format!("the server says: {}", said.chars().take(300).collect::<String>()));
+            error = error
+                .note(format!("the server says: {}", said.chars().take(300).collect::<String>()));
         }
         match self.status {
             404 | 410 => error.with_kind(Kind::Absent).hint("check the address"),
-            401 | 403 => {
-                error.hint(format!("check the credentials in .npmrc: //{}/:_authToken=TOKEN", self.url.authority()))
-            }
+            401 | 403 => error.hint(format!(
+                "check the credentials in .npmrc: //{}/:_authToken=TOKEN",
+                self.url.authority()
+            )),
             407 => error.hint("put the proxy's credentials into its URL"),
             408 | 429 | 500.. => error.with_kind(Kind::Transient),
             _ => error.hint("check the address"),
@@ -99,7 +117,8 @@ impl Response {
             let text = str::from_utf8(&body).ok()?.trim();
             return (!text.is_empty() && !text.starts_with('<')).then(|| text.to_owned());
         };
-        let places = [&said["error"], &said["message"], &said["reason"], &said["errors"][0]["message"]];
+        let places =
+            [&said["error"], &said["message"], &said["reason"], &said["errors"][0]["message"]];
         places.into_iter().find_map(Value::as_str).map(str::to_owned)
     }
 
@@ -110,7 +129,10 @@ impl Response {
         let decoded: Box<dyn Read> =
             if is_packed { Box::new(MultiGzDecoder::new(response)) } else { Box::new(response) };
         let mut body = Vec::new();
-        decoded.take(limits::METADATA_BYTES).read_to_end(&mut body).map_err(|error| interrupted(&url, &error))?;
+        decoded
+            .take(limits::METADATA_BYTES)
+            .read_to_end(&mut body)
+            .map_err(|error| interrupted(&url, &error))?;
         let text = String::from_utf8_lossy(&body).into_owned();
         let value = json::parse_bytes(text.as_bytes()).map_err(|_| {
             Error::new(format!("the answer from {url} was not JSON"))
@@ -129,7 +151,10 @@ impl Response {
 
     pub fn retry_after(&self) -> Option<Duration> {
         let value = self.header("retry-after")?.trim();
-        let seconds = value.parse().ok().or_else(|| Some((time::parse_http(value)? - time::now()).max(0) as u64))?;
+        let seconds = value
+            .parse()
+            .ok()
+            .or_else(|| Some((time::parse_http(value)? - time::now()).max(0) as u64))?;
         Some(Duration::from_secs(seconds))
     }
 }
@@ -177,16 +202,29 @@ impl Http {
     }
 
     /// Sends a request and hands the answer to `consume`; again, after a pause, if either meets a passing fault.
-    pub fn send<T>(&self, request: &Request, mut consume: impl FnMut(Response) -> Result<T>) -> Result<T> {
+    pub fn send<T>(
+        &self,
+        request: &Request,
+        mut consume: impl FnMut(Response) -> Result<T>,
+    ) -> Result<T> {
         let mut consumed = None;
-        self.keep_trying(request, &mut |response| consume(response).map(|value| consumed = Some(value)))?;
+        self.keep_trying(request, &mut |response| {
+            consume(response).map(|value| consumed = Some(value))
+        })?;
         Ok(consumed.expect("only a try that succeeds ends them without an error"))
     }
 
-    fn keep_trying(&self, request: &Request, consume: &mut dyn FnMut(Response) -> Result<()>) -> Result<()> {
+    fn keep_trying(
+        &self,
+        request: &Request,
+        consume: &mut dyn FnMut(Response) -> Result<()>,
+    ) -> Result<()> {
         if self.settings.offline {
-            return Err(Error::of(Kind::Offline, format!("{} cannot be fetched offline", request.url))
-                .hint("run without --offline"));
+            return Err(Error::of(
+                Kind::Offline,
+                format!("{} cannot be fetched offline", request.url),
+            )
+            .hint("run without --offline"));
         }
         let mut tries = 0;
         loop {
@@ -209,8 +247,10 @@ impl Http {
             let pause = asked_for.unwrap_or(Duration::from_millis(150 << (2 * tries.min(3))));
             tries += u64::from(!was_crowded);
             if tries > self.settings.fetch_retries || pause > LONGEST_WAIT {
-                let error = error.note(format!("tried {}", ui::count(tries.max(1) as usize, "time")));
-                let hint = "check the network and the address; --offline installs from the store alone";
+                let error =
+                    error.note(format!("tried {}", ui::count(tries.max(1) as usize, "time")));
+                let hint =
+                    "check the network and the address; --offline installs from the store alone";
                 return Err(error.with_kind(Kind::Failed).or_hint(hint));
             }
             ui::verbose(|| format!("{}; trying again in {}", error.message, ui::duration(pause)));
@@ -222,18 +262,25 @@ impl Http {
     fn explain_denial(&self, request: &Request, status: u16, error: Error) -> Error {
         if let Err(unusable) = self.authorization(request, &request.url) {
             let (cause, place) = (unusable.message, unusable.notes.concat());
-            let message = format!("{}; no credentials were sent, as {cause} {place}", error.message);
+            let message =
+                format!("{}; no credentials were sent, as {cause} {place}", error.message);
             return Error { message: message.trim_end().into(), hint: unusable.hint, ..error };
         }
-        let unsent = |place| format!("the credentials at {place} name no //host/, so they were not sent");
+        let unsent =
+            |place| format!("the credentials at {place} name no //host/, so they were not sent");
         error.notes(self.settings.unaddressed_credentials().filter(|_| status != 404).map(unsent))
     }
 
     fn authorization(&self, request: &Request, url: &Url) -> Result<Option<String>> {
-        if let Some((_, header)) = request.authorization.as_ref().filter(|(prefix, _)| is_under(url, prefix)) {
+        if let Some((_, header)) =
+            request.authorization.as_ref().filter(|(prefix, _)| is_under(url, prefix))
+        {
             return Ok(Some(header.clone()));
         }
-        let registry = request.named_by.as_ref().filter(|registry| *url == request.url && registry.same_origin(url));
+        let registry = request
+            .named_by
+            .as_ref()
+            .filter(|registry| *url == request.url && registry.same_origin(url));
         match (self.settings.authorization(url)?, registry) {
             (None, Some(registry)) => self.settings.authorization(registry),
             (header, _) => Ok(header),
@@ -245,10 +292,15 @@ impl Http {
         for _ in 0..=limits::REDIRECTS {
             let mut response = self.exchange(agent, request, url)?;
             let is_redirect = matches!(response.status, 301 | 302 | 303 | 307 | 308);
-            let Some(location) = response.header("location").filter(|_| is_redirect) else { return Ok(response) };
+            let Some(location) = response.header("location").filter(|_| is_redirect) else {
+                return Ok(response);
+            };
             url = response.url.join(location).ok_or_else(|| {
-                Error::new(format!("{} redirects to `{location}`, which is no web address", response.url))
-                    .hint("check the address")
+                Error::new(format!(
+                    "{} redirects to `{location}`, which is no web address",
+                    response.url
+                ))
+                .hint("check the address")
             })?;
             response.short_body();
         }
@@ -261,15 +313,19 @@ impl Http {
         ui::verbose(|| format!("{method} {url}"));
         let authorization = self.authorization(request, &url).unwrap_or_default();
         let mut builder = ureq::http::Request::builder().method(method).uri(url.to_string());
-        for (name, value) in request.headers.iter().chain(&authorization.map(|value| ("authorization", value))) {
+        for (name, value) in
+            request.headers.iter().chain(&authorization.map(|value| ("authorization", value)))
+        {
             builder = builder.header(*name, value);
         }
         let sent = match request.body {
             Some(body) => builder.body(body).map(|request| agent.run(request)),
             None => builder.body(()).map(|request| agent.run(request)),
         };
-        let invalid =
-            |error| Error::new(format!("cannot request {url}: {error}")).hint("check the address and the token");
+        let invalid = |error| {
+            Error::new(format!("cannot request {url}: {error}"))
+                .hint("check the address and the token")
+        };
         let (head, body) = match sent.map_err(invalid)? {
             Ok(response) => response.into_parts(),
             Err(ureq::Error::Other(other)) => {
@@ -277,12 +333,23 @@ impl Http {
                 return Err(ours.unwrap_or_else(|| interrupted(&url, &io::Error::other(other))));
             }
             // In TLS 1.3 a server objects to the client's certificate only after the handshake.
-            Err(ureq::Error::Io(error)) if dial::is_alert(&error) => return Err(dial::unreachable(&url, &error)),
+            Err(ureq::Error::Io(error)) if dial::is_alert(&error) => {
+                return Err(dial::unreachable(&url, &error));
+            }
             Err(error) => return Err(interrupted(&url, &error.into_io())),
         };
         for notice in head.headers.get_all("npm-notice") {
-            ui::warn_once(format!("{} says: {}", url.authority(), String::from_utf8_lossy(notice.as_bytes())));
+            ui::warn_once(format!(
+                "{} says: {}",
+                url.authority(),
+                String::from_utf8_lossy(notice.as_bytes())
+            ));
         }
-        Ok(Response { url, status: head.status.as_u16(), headers: head.headers, body: body.into_reader() })
+        Ok(Response {
+            url,
+            status: head.status.as_u16(),
+            headers: head.headers,
+            body: body.into_reader(),
+        })
     }
 }

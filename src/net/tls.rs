@@ -8,7 +8,9 @@ use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, Server
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
-use rustls::{CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
+use rustls::{
+    CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme,
+};
 
 use crate::config::{Identity, Settings};
 use crate::error::{Error, Result, describe};
@@ -30,7 +32,10 @@ pub struct Verifier {
 }
 
 fn provider() -> Arc<rustls::crypto::CryptoProvider> {
-    #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but is the provider that ureq brings")]
+    #[allow(
+        deprecated,
+        reason = "ring lacks post-quantum key exchange, but is the provider that ureq brings"
+    )]
     Arc::new(rustls::crypto::ring::default_provider())
 }
 
@@ -44,23 +49,31 @@ impl Verifier {
         bundles.extend(SYSTEM_BUNDLES.iter().map(PathBuf::from).find(|path| path.exists()));
         bundles.sort();
         bundles.dedup();
-        let mut trusted: Vec<_> = settings.inline_cas().flat_map(|pem| certificates(pem.as_bytes())).collect();
+        let mut trusted: Vec<_> =
+            settings.inline_cas().flat_map(|pem| certificates(pem.as_bytes())).collect();
         for path in bundles {
             let name = path.display();
             match std::fs::read(&path).map(|pem| certificates(&pem)) {
-                Ok(found) if found.is_empty() => ui::warn(format!("{name} holds no PEM certificate")),
+                Ok(found) if found.is_empty() => {
+                    ui::warn(format!("{name} holds no PEM certificate"))
+                }
                 Ok(found) => trusted.extend(found),
-                Err(error) => ui::warn(format!("cannot read the certificates in {name}: {}", describe(&error))),
+                Err(error) => ui::warn(format!(
+                    "cannot read the certificates in {name}: {}",
+                    describe(&error)
+                )),
             }
         }
         let mut roots = RootCertStore { roots: webpki_roots::TLS_SERVER_ROOTS.to_vec() };
         roots.add_parsable_certificates(trusted.iter().cloned());
-        let usual = WebPkiServerVerifier::builder_with_provider(Arc::new(roots), provider()).build();
+        let usual =
+            WebPkiServerVerifier::builder_with_provider(Arc::new(roots), provider()).build();
         Ok(Arc::new(Self { usual: usual.map_err(|error| Error::new(error.to_string()))?, trusted }))
     }
 
     pub fn client_config(self: Arc<Self>, identity: Option<Identity>) -> Result<Arc<ClientConfig>> {
-        let builder = ClientConfig::builder_with_provider(provider()).with_safe_default_protocol_versions();
+        let builder =
+            ClientConfig::builder_with_provider(provider()).with_safe_default_protocol_versions();
         let builder = builder.map_err(|error| Error::new(error.to_string()))?;
         let builder = builder.dangerous().with_custom_certificate_verifier(self);
         let Some(Identity { chain, key, origin }) = identity else {
@@ -71,7 +84,8 @@ impl Verifier {
                 .note(format!("at {origin}"))
                 .hint("`certfile` and `keyfile` name a PEM certificate and its PEM key, with no passphrase")
         };
-        let key = PrivateKeyDer::from_pem_slice(&key).map_err(|_| unusable("there is no private key".into()))?;
+        let key = PrivateKeyDer::from_pem_slice(&key)
+            .map_err(|_| unusable("there is no private key".into()))?;
         let config = builder.with_client_auth_cert(certificates(&chain), key);
         config.map(Arc::new).map_err(|error| unusable(error.to_string()))
     }
@@ -102,7 +116,9 @@ impl ServerCertVerifier for Verifier {
     ) -> Verdict<ServerCertVerified> {
         match self.usual.verify_server_cert(shown, intermediates, name, ocsp, now) {
             // The dates are checked before the mark of a CA, and have errors of their own.
-            Err(rustls::Error::InvalidCertificate(CertificateError::Other(_))) if self.trusted.contains(shown) => {
+            Err(rustls::Error::InvalidCertificate(CertificateError::Other(_)))
+                if self.trusted.contains(shown) =>
+            {
                 if !has_only_common_name(shown, &name.to_str()) {
                     rustls::client::verify_server_name(&ParsedCertificate::try_from(shown)?, name)?;
                 }

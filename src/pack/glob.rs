@@ -43,7 +43,8 @@ fn group(sign: char, text: &[char], depth: usize) -> Option<(Token, &[char])> {
     let (mut choices, mut start, mut open) = (Vec::new(), 0, 0);
     for (at, c) in text.iter().enumerate().filter(|_| depth < DEEPEST_GROUP) {
         match (c, open) {
-            ('|' | ')', 0) => choices.push(Glob::parse(&text[std::mem::replace(&mut start, at + 1)..at], depth + 1)),
+            ('|' | ')', 0) => choices
+                .push(Glob::parse(&text[std::mem::replace(&mut start, at + 1)..at], depth + 1)),
             ('(', _) => open += 1,
             (')', _) => {
                 open -= 1;
@@ -106,28 +107,43 @@ fn ends(tokens: &[Token], name: &[char], mut at: Positions) -> Positions {
     for (index, token) in tokens.iter().enumerate() {
         let Some(first) = at.iter().position(|here| *here) else { break };
         let step = |fits: &dyn Fn(char) -> bool| {
-            [false].into_iter().chain(name.iter().zip(&at).map(|(c, here)| *here && fits(*c))).collect()
+            [false]
+                .into_iter()
+                .chain(name.iter().zip(&at).map(|(c, here)| *here && fits(*c)))
+                .collect()
         };
         at = match token {
             Token::Literal(literal) => step(&|c| c == *literal),
             Token::AnyChar => step(&|_| true),
-            Token::Class { is_negated, ranges } => {
-                step(&|c| ranges.iter().any(|(low, high)| (*low..=*high).contains(&c)) != *is_negated)
-            }
+            Token::Class { is_negated, ranges } => step(&|c| {
+                ranges.iter().any(|(low, high)| (*low..=*high).contains(&c)) != *is_negated
+            }),
             Token::AnyRun => (0..at.len()).map(|offset| offset >= first).collect(),
-            Token::Group(sign, choices) => group_ends(*sign, choices, &tokens[index + 1..], name, at),
+            Token::Group(sign, choices) => {
+                group_ends(*sign, choices, &tokens[index + 1..], name, at)
+            }
         };
     }
     at
 }
 
-fn group_ends(sign: char, choices: &[Glob], after: &[Token], name: &[char], at: Positions) -> Positions {
+fn group_ends(
+    sign: char,
+    choices: &[Glob],
+    after: &[Token],
+    name: &[char],
+    at: Positions,
+) -> Positions {
     let once = |from: &Positions| {
-        choices.iter().map(|choice| ends(&choice.0, name, from.clone())).fold(vec![false; from.len()], union)
+        choices
+            .iter()
+            .map(|choice| ends(&choice.0, name, from.clone()))
+            .fold(vec![false; from.len()], union)
     };
     if sign == '!' {
         // As in npm, the name is left out if a choice and the plain rest of the pattern make all of it.
-        let plain = &after[..after.iter().take_while(|token| !matches!(token, Token::Group(..))).count()];
+        let plain =
+            &after[..after.iter().take_while(|token| !matches!(token, Token::Group(..))).count()];
         let is_barred = |start: &usize| ends(plain, name, once(&only(*start, name)))[name.len()];
         let first = (0..at.len()).find(|start| at[*start] && !is_barred(start));
         return (0..at.len()).map(|offset| first.is_some_and(|first| offset >= first)).collect();
@@ -153,7 +169,10 @@ fn each_form_matches_what_it_says() {
         ("!(*.test).js", "a.js", "a.test.js"),
         ("*", "a", ""),
     ] {
-        assert!(Glob::new(pattern).matches(fits) && !Glob::new(pattern).matches(misfits), "{pattern}");
+        assert!(
+            Glob::new(pattern).matches(fits) && !Glob::new(pattern).matches(misfits),
+            "{pattern}"
+        );
     }
     assert!(!Glob::new(&"*a".repeat(60)).matches(&("a".repeat(200) + "b")));
 }

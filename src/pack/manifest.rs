@@ -16,7 +16,8 @@ const UNPUBLISHED: [&str; 4] = ["workspaces", "catalog", "catalogs", "overrides"
 
 /// The text of the manifest. It is edited rather than printed anew, as the order of keys in `exports` has meaning.
 pub fn published(project: &Project, member: &Member, packer: Packer) -> Result<String> {
-    let mut text = member.package_json.as_ref().map_or_else(|| "{}\n".into(), |file| file.text.clone());
+    let mut text =
+        member.package_json.as_ref().map_or_else(|| "{}\n".into(), |file| file.text.clone());
     add_ara_toml(&mut text, member)?;
     for field in DependencyKind::ALL.map(DependencyKind::field) {
         for (name, spec) in string_entries(&member.json[field]) {
@@ -38,8 +39,10 @@ fn in_order(item: Item) -> String {
     {
         let mut entries: Vec<Item> = entries.collect();
         entries.sort_by_key(|entry| entry.key_start);
-        let pairs: Vec<String> =
-            entries.iter().map(|entry| format!("{}: {}", quote(entry.key), in_order(*entry))).collect();
+        let pairs: Vec<String> = entries
+            .iter()
+            .map(|entry| format!("{}: {}", quote(entry.key), in_order(*entry)))
+            .collect();
         return format!("{{ {} }}", pairs.join(", "));
     }
     item.to_json().to_string()
@@ -48,14 +51,17 @@ fn in_order(item: Item) -> String {
 /// Adds what only `ara.toml` says.
 fn add_ara_toml(text: &mut String, member: &Member) -> Result<()> {
     let Some(file) = &member.ara_toml else { return Ok(()) };
-    let (document, own) =
-        (Document::parse(file)?, member.package_json.as_ref().map(json::parse).transpose()?.unwrap_or_default());
+    let (document, own) = (
+        Document::parse(file)?,
+        member.package_json.as_ref().map(json::parse).transpose()?.unwrap_or_default(),
+    );
     let mut described: Vec<Item> = document.top().entries_of("project")?.collect();
     described.sort_by_key(|item| item.key_start);
     for item in described.into_iter().filter(|item| own.get(item.key).is_none()) {
         json_edit::set(text, &[item.key], &in_order(item));
     }
-    let tables = json::entries(&member.json).filter(|(key, _)| !UNPUBLISHED.contains(&key.as_str()));
+    let tables =
+        json::entries(&member.json).filter(|(key, _)| !UNPUBLISHED.contains(&key.as_str()));
     for (table, entries) in tables {
         for (key, value) in json::entries(entries) {
             if json_edit::locate(text, &[table, key]).is_none() {
@@ -67,17 +73,32 @@ fn add_ara_toml(text: &mut String, member: &Member) -> Result<()> {
 }
 
 /// What takes the place of a `workspace:` or `catalog:` spec; `None` for any other.
-fn public_spec(project: &Project, member: &Member, packer: Packer, name: &str, spec: &str) -> Result<Option<String>> {
+fn public_spec(
+    project: &Project,
+    member: &Member,
+    packer: Packer,
+    name: &str,
+    spec: &str,
+) -> Result<Option<String>> {
     let from_catalog = match spec.starts_with("catalog:").then(|| Spec::parse(spec)).transpose()? {
         Some(Spec::Catalog(catalog)) => Some(project.catalog_entry(&catalog, name)?),
         _ => None,
     };
     let spec = from_catalog.unwrap_or(spec);
-    let Some(rest) = spec.strip_prefix("workspace:") else { return Ok(from_catalog.map(str::to_owned)) };
+    let Some(rest) = spec.strip_prefix("workspace:") else {
+        return Ok(from_catalog.map(str::to_owned));
+    };
     let (target, range) = match Spec::parse(spec)? {
         Spec::Link { path, .. } => {
             let dir = config::path_from(&member.dir, &path);
-            (project.members.iter().find(|other| other.dir == dir).ok_or_else(|| project.unknown_member(&path))?, "*")
+            (
+                project
+                    .members
+                    .iter()
+                    .find(|other| other.dir == dir)
+                    .ok_or_else(|| project.unknown_member(&path))?,
+                "*",
+            )
         }
         _ => {
             let (real, range) = match split_name(rest) {
@@ -85,14 +106,24 @@ fn public_spec(project: &Project, member: &Member, packer: Packer, name: &str, s
                 (range, None) => (name, range),
             };
             let root = (project.members[0].manifest.name.as_deref() == Some(real)).then_some(0);
-            (&project.members[project.member_named(real).or(root).ok_or_else(|| project.unknown_member(real))?], range)
+            (
+                &project.members[project
+                    .member_named(real)
+                    .or(root)
+                    .ok_or_else(|| project.unknown_member(real))?],
+                range,
+            )
         }
     };
     let real = packer.new_name(target)?.map_or_else(|| target.name(), Name::parse)?;
     let range = match range {
-        "" | "*" | "^" | "~" if target.manifest.version.is_none() && is_installed_by_users(member, name) => {
-            return Err(Error::new(format!("the member {real} has no version to put in the place of `{spec}`"))
-                .hint("give it a `version`"));
+        "" | "*" | "^" | "~"
+            if target.manifest.version.is_none() && is_installed_by_users(member, name) =>
+        {
+            return Err(Error::new(format!(
+                "the member {real} has no version to put in the place of `{spec}`"
+            ))
+            .hint("give it a `version`"));
         }
         "" | "*" => target.version().to_string(),
         "^" | "~" => format!("{range}{}", target.version()),
@@ -102,5 +133,9 @@ fn public_spec(project: &Project, member: &Member, packer: Packer, name: &str, s
 }
 
 fn is_installed_by_users(member: &Member, name: &str) -> bool {
-    member.manifest.dependencies.iter().any(|one| one.name == name && one.kind != DependencyKind::Dev)
+    member
+        .manifest
+        .dependencies
+        .iter()
+        .any(|one| one.name == name && one.kind != DependencyKind::Dev)
 }

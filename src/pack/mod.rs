@@ -21,7 +21,9 @@ use serde::Serialize;
 use crate::error::{Error, IoContext, Result};
 use crate::format::text::TextFile;
 use crate::project::{Member, Project};
-use crate::spec::{Algorithm, Hasher, Integrity, Manifest, Name, Version, parse_version, without_build};
+use crate::spec::{
+    Algorithm, Hasher, Integrity, Manifest, Name, Version, parse_version, without_build,
+};
 use crate::store;
 pub use packer::Packer;
 use select::Top;
@@ -68,20 +70,27 @@ pub struct PackedFile {
 
 /// The name and version that a package needs to have to be packed.
 pub fn identity(member: &Member, packer: Packer) -> Result<(Name, Version)> {
-    let (name, version) =
-        identity_in(&member.manifest).map_err(|error| error.note(format!("in {}", member.dir.display())))?;
+    let (name, version) = identity_in(&member.manifest)
+        .map_err(|error| error.note(format!("in {}", member.dir.display())))?;
     Ok((packer.new_name(member)?.map_or(Ok(name), Name::parse)?, version))
 }
 
 fn identity_in(manifest: &Manifest) -> Result<(Name, Version)> {
     let fault = |problem: String, hint: &str| Error::new(problem).hint(hint);
-    let name =
-        manifest.name.as_ref().ok_or_else(|| fault("the package has no name".into(), "give its manifest a `name`"));
+    let name = manifest
+        .name
+        .as_ref()
+        .ok_or_else(|| fault("the package has no name".into(), "give its manifest a `name`"));
     let name = Name::parse(name?)?;
     match manifest.version.as_deref().map(|text| (text, parse_version(text))) {
         Some((_, Some(version))) => Ok((name, without_build(&version))),
-        Some((text, None)) => Err(fault(format!("`{text}` is not a valid version of {name}"), "write it as 1.2.3")),
-        None => Err(fault(format!("{name} has no version"), "give its manifest a `version`, such as 1.0.0")),
+        Some((text, None)) => {
+            Err(fault(format!("`{text}` is not a valid version of {name}"), "write it as 1.2.3"))
+        }
+        None => Err(fault(
+            format!("{name} has no version"),
+            "give its manifest a `version`, such as 1.0.0",
+        )),
     }
 }
 
@@ -105,7 +114,8 @@ impl Contents {
         // The files are picked for the entry points that are published.
         let file = TextFile::new(member.dir.join("package.json"), &manifest);
         let published = Member::from_files(&member.dir, Some(file), None)?;
-        let mut contents = Self { name, version, manifest, files: BTreeMap::new(), bundled: Vec::new() };
+        let mut contents =
+            Self { name, version, manifest, files: BTreeMap::new(), bundled: Vec::new() };
         contents.add("", &published, Top::Source { root })?;
         packer.adjust_files(project, &published, &mut contents.files)?;
         contents.files.insert("package.json".into(), Source::Manifest(contents.manifest.clone()));
@@ -116,7 +126,8 @@ impl Contents {
                 contents.add(&folder, &package, Top::Installed)?;
             } else {
                 contents.add(&folder, &package, Top::Source { root: &package.dir })?;
-                let manifest = Source::Manifest(manifest::published(project, &package, Packer::Npm)?);
+                let manifest =
+                    Source::Manifest(manifest::published(project, &package, Packer::Npm)?);
                 contents.files.insert(format!("{folder}package.json"), manifest);
             }
             contents.bundled.push(package.name()?.to_string());
@@ -127,7 +138,8 @@ impl Contents {
     /// A folder's own files, as `of` would take them. It needs no version, and what it bundles is left to the install.
     pub fn own(project: &Project, member: &Member) -> Result<Self> {
         let as_written = || member.json.to_string();
-        let manifest = manifest::published(project, member, Packer::Npm).unwrap_or_else(|_| as_written());
+        let manifest =
+            manifest::published(project, member, Packer::Npm).unwrap_or_else(|_| as_written());
         let mut contents = Self {
             name: Name::root(),
             version: member.version(),
@@ -144,7 +156,10 @@ impl Contents {
     fn add(&mut self, folder: &str, package: &Member, top: Top) -> Result<()> {
         let commands = package.commands()?.into_values().collect::<Vec<_>>();
         for path in select::files(package, top)? {
-            let source = Source::File { is_command: commands.contains(&path), path: package.dir.join(&path) };
+            let source = Source::File {
+                is_command: commands.contains(&path),
+                path: package.dir.join(&path),
+            };
             self.files.insert(format!("{folder}{path}"), source);
         }
         Ok(())
@@ -157,9 +172,15 @@ impl Contents {
     /// Streams the tarball into `output`. Its bytes depend on nothing but the files' paths, bytes and execute bits.
     pub fn write(&self, output: impl Write) -> Result<Packed> {
         let filename = self.file_name();
-        let measured = Measured { output, size: 0, hasher: Hasher::new(&[Algorithm::Sha1, Algorithm::Sha512]) };
+        let measured = Measured {
+            output,
+            size: 0,
+            hasher: Hasher::new(&[Algorithm::Sha1, Algorithm::Sha512]),
+        };
         let mut tar = tar::Builder::new(GzEncoder::new(measured, Compression::best()));
-        let append = |(path, source): (&String, &Source)| append(&mut tar, path, source).doing("pack", Path::new(path));
+        let append = |(path, source): (&String, &Source)| {
+            append(&mut tar, path, source).doing("pack", Path::new(path))
+        };
         let files: Vec<PackedFile> = self.files.iter().map(append).collect::<Result<_>>()?;
         let Measured { size, hasher, .. } =
             tar.into_inner().and_then(GzEncoder::finish).doing("write", filename.as_ref())?;
@@ -180,7 +201,11 @@ impl Contents {
     }
 }
 
-fn append(tar: &mut tar::Builder<impl Write>, path: &str, source: &Source) -> io::Result<PackedFile> {
+fn append(
+    tar: &mut tar::Builder<impl Write>,
+    path: &str,
+    source: &Source,
+) -> io::Result<PackedFile> {
     let (bytes, size, executable): (Box<dyn Read>, _, _) = match source {
         Source::Manifest(text) => (Box::new(text.as_bytes()), text.len() as u64, false),
         Source::File { path, is_command } => {

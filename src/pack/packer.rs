@@ -32,11 +32,13 @@ pub enum Packer {
 const PNPM_FIELDS: &str = "bin browser cpu engines es2015 esnext exports imports libc main module name os type types \
     typesVersions typings umd:main unpkg";
 const BERRY_FIELDS: &str = "bin browser exports imports main module type types typings";
-const PUBLISHING_SCRIPTS: [&str; 6] = ["prepublishOnly", "prepack", "prepare", "postpack", "publish", "postpublish"];
+const PUBLISHING_SCRIPTS: [&str; 6] =
+    ["prepublishOnly", "prepack", "prepare", "postpack", "publish", "postpublish"];
 /// What Yarn 1 never ships.
 const YARNS_OWN: &str = ".yarn .yarnrc .yarnrc.yml";
 /// What Berry never ships, beside its settings file, which may hold tokens.
-const BERRYS_OWN: [&str; 4] = ["package.tgz", ".yarn/cache", ".yarn/releases", ".yarn/install-state.gz"];
+const BERRYS_OWN: [&str; 4] =
+    ["package.tgz", ".yarn/cache", ".yarn/releases", ".yarn/install-state.gz"];
 
 impl Packer {
     pub fn of(settings: &Settings) -> Self {
@@ -76,7 +78,10 @@ impl Packer {
         };
         let unheeded = self.unheeded(member);
         if !unheeded.is_empty() {
-            ui::warn(format!("as in {tool}, these keys of publishConfig have no effect: {}", ui::some_of(unheeded, 8)));
+            ui::warn(format!(
+                "as in {tool}, these keys of publishConfig have no effect: {}",
+                ui::some_of(unheeded, 8)
+            ));
         }
     }
 
@@ -86,9 +91,11 @@ impl Packer {
         match (self, name) {
             (Self::Pnpm { renames: true, .. }, _) => Ok(name),
             (Self::Pnpm { renames: false, .. }, Some(name)) if member.json["name"] != name => {
-                Err(Error::new(format!("publishConfig.name is {name}, which pnpm 11 heeds and pnpm 10 does not"))
-                    .note(format!("in {}", member.dir.display()))
-                    .hint("name pnpm 11.18 or later in `packageManager`, or remove that key"))
+                Err(Error::new(format!(
+                    "publishConfig.name is {name}, which pnpm 11 heeds and pnpm 10 does not"
+                ))
+                .note(format!("in {}", member.dir.display()))
+                .hint("name pnpm 11.18 or later in `packageManager`, or remove that key"))
             }
             _ => Ok(None),
         }
@@ -134,11 +141,15 @@ impl Packer {
         };
         let dir = named.as_str().map(|path| config::path_from(&member.dir, path));
         let dir = dir.filter(|dir| dir.starts_with(&project.root));
-        let dir = dir.ok_or_else(|| fault("is no folder inside the project", "give a path such as \"dist\""))?;
+        let dir = dir.ok_or_else(|| {
+            fault("is no folder inside the project", "give a path such as \"dist\"")
+        })?;
         if dir == member.dir {
             return Ok(None);
         }
-        Member::read(&dir)?.ok_or_else(|| fault("has no package.json", "build the package first")).map(Some)
+        Member::read(&dir)?
+            .ok_or_else(|| fault("has no package.json", "build the package first"))
+            .map(Some)
     }
 
     /// Adds and removes files where this tool differs from npm.
@@ -156,8 +167,10 @@ impl Packer {
                 return Ok(());
             }
             Self::Berry => {
-                let members = project.members.iter().filter_map(|other| other.dir.strip_prefix(dir).ok());
-                let mut out: Vec<&Path> = members.filter(|inner| !inner.as_os_str().is_empty()).collect();
+                let members =
+                    project.members.iter().filter_map(|other| other.dir.strip_prefix(dir).ok());
+                let mut out: Vec<&Path> =
+                    members.filter(|inner| !inner.as_os_str().is_empty()).collect();
                 out.extend(BERRYS_OWN.map(Path::new));
                 let settings_file = config::berry_rc_name();
                 files.retain(|path, _| {
@@ -177,7 +190,9 @@ impl Packer {
             }
         }
         for path in strings(&json["publishConfig"]["executableFiles"]) {
-            if let Some(Source::File { is_command, .. }) = files.get_mut(path.trim_start_matches("./")) {
+            if let Some(Source::File { is_command, .. }) =
+                files.get_mut(path.trim_start_matches("./"))
+            {
                 *is_command = true;
             }
         }
@@ -188,7 +203,9 @@ impl Packer {
 /// Whether a file has one of these names, in any case and with any ending.
 fn is_named(path: &str, names: &[&str]) -> bool {
     let file = path.rsplit('/').next().unwrap_or(path);
-    names.iter().any(|name| file.split('.').next().is_some_and(|stem| stem.eq_ignore_ascii_case(name)))
+    names
+        .iter()
+        .any(|name| file.split('.').next().is_some_and(|stem| stem.eq_ignore_ascii_case(name)))
 }
 
 fn add_named(dir: &Path, names: &[&str], files: &mut BTreeMap<String, Source>) -> Result<()> {
@@ -203,9 +220,13 @@ fn add_named(dir: &Path, names: &[&str], files: &mut BTreeMap<String, Source>) -
 }
 
 fn add_module(dir: &Path, json: &Value, files: &mut BTreeMap<String, Source>) -> Result<()> {
-    let Some(module) = json["module"].as_str().map(|path| path.trim_start_matches("./")) else { return Ok(()) };
+    let Some(module) = json["module"].as_str().map(|path| path.trim_start_matches("./")) else {
+        return Ok(());
+    };
     let path = dir.join(module);
-    if crate::files::stays_inside(module) && crate::files::lstat(&path)?.is_some_and(|meta| meta.is_file()) {
+    if crate::files::stays_inside(module)
+        && crate::files::lstat(&path)?.is_some_and(|meta| meta.is_file())
+    {
         files.entry(module.to_owned()).or_insert(Source::File { path, is_command: false });
     }
     Ok(())

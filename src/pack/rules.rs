@@ -48,13 +48,15 @@ fn follows(pattern: &[Part], path: &[&str], extent: Extent) -> bool {
 impl Rule {
     /// The rules in some lines, without the comments.
     pub fn all(lines: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Vec<Self>> {
-        let rule = |line: &str| (!line.is_empty() && !line.starts_with('#')).then(|| Self::new(line));
+        let rule =
+            |line: &str| (!line.is_empty() && !line.starts_with('#')).then(|| Self::new(line));
         lines.into_iter().filter_map(|line| rule(line.as_ref().trim())).collect()
     }
 
     fn new(line: &str) -> Result<Self> {
         let pattern = line.trim_start_matches('!');
-        let readings = if pattern.contains(',') { expand_braces(pattern)? } else { vec![pattern.to_owned()] };
+        let readings =
+            if pattern.contains(',') { expand_braces(pattern)? } else { vec![pattern.to_owned()] };
         let parts = |reading: &String| {
             let (reading, part) = (reading.replace("//", "/"), |name| match name {
                 "**" => Part::AnyDepth,
@@ -72,7 +74,11 @@ impl Rule {
     /// Tries a path with and without its leading `/`.
     fn fits(&self, path: &[&str], extent: Extent) -> bool {
         let rooted = [&[""], path].concat();
-        let name = path.iter().rfind(|name| !name.is_empty()).map(std::slice::from_ref).unwrap_or_default();
+        let name = path
+            .iter()
+            .rfind(|name| !name.is_empty())
+            .map(std::slice::from_ref)
+            .unwrap_or_default();
         self.patterns.iter().any(|pattern| match pattern.len() {
             1 => follows(pattern, name, extent),
             _ => follows(pattern, path, extent) || follows(pattern, &rooted, extent),
@@ -86,8 +92,11 @@ impl Rule {
 
     /// Whether it has a say in entering a folder: it names it, or brings back something that may be inside.
     pub fn concerns_folder(&self, path: &[&str]) -> bool {
-        let concerns =
-            |path: &[&str]| self.names(&[path, &[""]].concat()) || (self.includes && self.fits(path, Extent::Start));
-        self.names(path) || concerns(path) || (self.floats && path.len() > 1 && concerns(&path[path.len() - 1..]))
+        let concerns = |path: &[&str]| {
+            self.names(&[path, &[""]].concat()) || (self.includes && self.fits(path, Extent::Start))
+        };
+        self.names(path)
+            || concerns(path)
+            || (self.floats && path.len() > 1 && concerns(&path[path.len() - 1..]))
     }
 }

@@ -69,7 +69,8 @@ pub fn files(package: &Member, top: Top) -> Result<Vec<String>> {
     let (mut lines, mut named) = (Vec::new(), Vec::new());
     if let Top::Source { root } = top {
         lines.extend(OUT_BY_DEFAULT.map(String::from));
-        let above: Vec<&Path> = dir.ancestors().skip(1).take_while(|above| above.starts_with(root)).collect();
+        let above: Vec<&Path> =
+            dir.ancestors().skip(1).take_while(|above| above.starts_with(root)).collect();
         for folder in above.into_iter().rev() {
             lines.extend(ignore_file(folder)?);
         }
@@ -81,7 +82,9 @@ pub fn files(package: &Member, top: Top) -> Result<Vec<String>> {
             let entry = if entry.ends_with("/*") { entry + "*" } else { entry };
             match files::lstat(&dir.join(entry.trim_start_matches('!').trim_start_matches('/')))? {
                 Some(meta) if meta.is_file() => named.push(entry),
-                Some(meta) if meta.is_dir() => lines.extend([format!("!{entry}"), format!("!{entry}/**")]),
+                Some(meta) if meta.is_dir() => {
+                    lines.extend([format!("!{entry}"), format!("!{entry}/**")])
+                }
                 _ => lines.push(format!("!{entry}")),
             }
         }
@@ -90,9 +93,16 @@ pub fn files(package: &Member, top: Top) -> Result<Vec<String>> {
     }
     lines.extend(named.iter().rev().map(|entry| format!("!{entry}")));
     lines.extend(ALWAYS.map(String::from));
-    let entry_points = ["browser", "main"].into_iter().filter_map(|key| json[key].as_str().map(str::to_owned));
-    lines.extend(entry_points.chain(package.commands()?.into_values()).map(|path| format!("!/{path}")));
-    let mut walk = Walk { named, levels: vec![Level { rules: Rule::all(lines)?, is_wanted: true }], found: Vec::new() };
+    let entry_points =
+        ["browser", "main"].into_iter().filter_map(|key| json[key].as_str().map(str::to_owned));
+    lines.extend(
+        entry_points.chain(package.commands()?.into_values()).map(|path| format!("!/{path}")),
+    );
+    let mut walk = Walk {
+        named,
+        levels: vec![Level { rules: Rule::all(lines)?, is_wanted: true }],
+        found: Vec::new(),
+    };
     walk.enter(dir, &[])?;
     Ok(walk.found)
 }
@@ -117,8 +127,11 @@ impl Walk {
             let path = [folder, &[&name]].concat();
             if entry.kind.is_file() && self.allows(&path, Rule::names) {
                 if on_disk.iter().rev().take(path.len()).any(|part| part.to_str().is_none()) {
-                    return Err(Error::new(format!("the path of {} is not UTF-8", on_disk.display()))
-                        .hint("rename it, or leave it out with `files` or .npmignore"));
+                    return Err(Error::new(format!(
+                        "the path of {} is not UTF-8",
+                        on_disk.display()
+                    ))
+                    .hint("rename it, or leave it out with `files` or .npmignore"));
                 }
                 self.found.push(path.join("/"));
             } else if entry.kind.is_dir() && self.allows(&path, Rule::concerns_folder) {
@@ -132,12 +145,18 @@ impl Walk {
     }
 
     fn level(&self, dir: &Path, path: &[&str]) -> Result<Level> {
-        let named = self.named.iter().filter_map(|entry| entry.trim_start_matches('/').split_once('/'));
+        let named =
+            self.named.iter().filter_map(|entry| entry.trim_start_matches('/').split_once('/'));
         let named = named.filter(|(folder, file)| path == [*folder] && !file.contains('/'));
-        let lines = OUT_BY_DEFAULT.map(String::from).into_iter().chain(ignore_file(dir)?).chain(["/.git".into()]);
+        let lines = OUT_BY_DEFAULT
+            .map(String::from)
+            .into_iter()
+            .chain(ignore_file(dir)?)
+            .chain(["/.git".into()]);
         Ok(Level {
             rules: Rule::all(lines.chain(named.map(|(_, file)| format!("!{file}"))))?,
-            is_wanted: self.allows(path, Rule::names) || self.allows(&[path, &[""]].concat(), Rule::names),
+            is_wanted: self.allows(path, Rule::names)
+                || self.allows(&[path, &[""]].concat(), Rule::names),
         })
     }
 }

@@ -32,7 +32,8 @@ struct Inside {
 fn look_inside(tar: &mut dyn Read, inside: &mut Inside) -> io::Result<()> {
     for entry in tar::Archive::new(tar).entries()? {
         let entry = entry?;
-        let whole = String::from_utf8_lossy(&entry.path_bytes()).trim_start_matches("./").to_owned();
+        let whole =
+            String::from_utf8_lossy(&entry.path_bytes()).trim_start_matches("./").to_owned();
         let path = whole.split_once('/').map_or(&*whole, |(_, path)| path).to_owned();
         if !entry.header().entry_type().is_file() {
             continue;
@@ -42,13 +43,16 @@ fn look_inside(tar: &mut dyn Read, inside: &mut Inside) -> io::Result<()> {
             size: entry.size(),
             mode: entry.header().mode().unwrap_or(0o644),
         });
-        let is_readme = matches!(path.to_lowercase().as_str(), "readme" | "readme.md" | "readme.markdown");
+        let is_readme =
+            matches!(path.to_lowercase().as_str(), "readme" | "readme.md" | "readme.markdown");
         let mut bytes = Vec::new();
         if path == "package.json" {
-            inside.manifest = Some(entry.take(MANIFEST_BYTES).read_to_end(&mut bytes).map(|_| bytes)?);
+            inside.manifest =
+                Some(entry.take(MANIFEST_BYTES).read_to_end(&mut bytes).map(|_| bytes)?);
         } else if is_readme && inside.readme.is_none() {
             entry.take(MANIFEST_BYTES).read_to_end(&mut bytes)?;
-            inside.readme = TextFile::decode(path.as_ref(), bytes).ok().map(|file| (path, file.text));
+            inside.readme =
+                TextFile::decode(path.as_ref(), bytes).ok().map(|file| (path, file.text));
         }
     }
     Ok(())
@@ -56,8 +60,13 @@ fn look_inside(tar: &mut dyn Read, inside: &mut Inside) -> io::Result<()> {
 
 impl Tarball {
     /// `known_as` is for a package that a registry has listed, whose own manifest may spell it otherwise.
-    pub fn read(bytes: Vec<u8>, known_as: Option<&(Name, Version)>, most_unpacked: u64) -> Result<Self> {
-        let faulty = |problem: String| Error::new(problem).hint("`ara pack` makes a package's tarball");
+    pub fn read(
+        bytes: Vec<u8>,
+        known_as: Option<&(Name, Version)>,
+        most_unpacked: u64,
+    ) -> Result<Self> {
+        let faulty =
+            |problem: String| Error::new(problem).hint("`ara pack` makes a package's tarball");
         let decoded: Box<dyn Read> = if bytes.starts_with(&GZIP_MAGIC) {
             Box::new(flate2::read::MultiGzDecoder::new(&bytes[..]))
         } else {
@@ -71,9 +80,12 @@ impl Tarball {
         drop(tar);
         // What a registry has served was checked on arrival, and may have padding that this reader trips over.
         outcome.or_else(|error| {
-            known_as.map(drop).ok_or_else(|| faulty(format!("the tarball is damaged: {:.100}", describe(&error))))
+            known_as
+                .map(drop)
+                .ok_or_else(|| faulty(format!("the tarball is damaged: {:.100}", describe(&error))))
         })?;
-        let text = inside.manifest.ok_or_else(|| faulty("the tarball has no package.json".into()))?;
+        let text =
+            inside.manifest.ok_or_else(|| faulty("the tarball has no package.json".into()))?;
         let manifest = json::parse(&TextFile::decode("package.json".as_ref(), text)?)?;
         if !manifest.is_object() {
             return Err(faulty("the tarball's package.json does not hold an object".into()));

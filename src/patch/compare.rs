@@ -18,13 +18,18 @@ pub fn common_lines(old: &[&[u8]], new: &[&[u8]]) -> Vec<(usize, usize)> {
     }
     let shared = |lines: &[&[u8]]| -> (Vec<usize>, Vec<usize>) {
         let known = lines.iter().map(|line| seen[line]).enumerate();
-        known.filter(|(_, (_, sides))| *sides == [true; 2]).map(|(position, (number, _))| (position, number)).unzip()
+        known
+            .filter(|(_, (_, sides))| *sides == [true; 2])
+            .map(|(position, (number, _))| (position, number))
+            .unzip()
     };
     let ((old_positions, old), (new_positions, new)) = (shared(old), shared(new));
     let (mut common, mut x, mut y) = (Vec::new(), 0, 0);
     while x < old.len() && y < new.len() {
         let (pairs, (further_x, further_y)) = search(&old[x..], &new[y..]);
-        common.extend(pairs.into_iter().rev().map(|(i, j)| (old_positions[x + i], new_positions[y + j])));
+        common.extend(
+            pairs.into_iter().rev().map(|(i, j)| (old_positions[x + i], new_positions[y + j])),
+        );
         (x, y) = (x + further_x, y + further_y);
     }
     common
@@ -50,7 +55,8 @@ fn search(old: &[usize], new: &[usize]) -> (Vec<(usize, usize)>, (usize, usize))
             x + ahead.take_while(|(a, b)| a == b).count()
         };
         let row: Vec<usize> = (0..=edits).map(reach).collect();
-        let progress = |at: &usize| row[*at].min(old.len()) + y_of(row[*at], edits, *at).min(new.len());
+        let progress =
+            |at: &usize| row[*at].min(old.len()) + y_of(row[*at], edits, *at).min(new.len());
         let best = (0..=edits).max_by_key(progress).unwrap_or_default();
         let is_over = progress(&best) == old.len() + new.len() || edits == MOST_EDITS;
         rows.push(row);

@@ -46,7 +46,9 @@ pub fn diff_file(path: &str, old: Option<&File>, new: Option<&File>, binary: Bin
     let [end_a, end_b] = [a, b].map(|name| if name.contains(' ') { "\t" } else { "" });
     let mut text = format!("{header}--- {a}{end_a}\n+++ {b}{end_b}\n").into_bytes();
     let (old, new) = (lines_of(old), lines_of(new));
-    for hunk in replacements(&old, &new).chunk_by(|(first, _), (next, _)| next.start - first.end <= 2 * CONTEXT) {
+    for hunk in replacements(&old, &new)
+        .chunk_by(|(first, _), (next, _)| next.start - first.end <= 2 * CONTEXT)
+    {
         write_hunk(hunk, &old, &new, &mut text);
     }
     text
@@ -54,7 +56,9 @@ pub fn diff_file(path: &str, old: Option<&File>, new: Option<&File>, binary: Bin
 
 fn replacements(old: &[&[u8]], new: &[&[u8]]) -> Vec<Replacement> {
     let (mut found, mut x, mut y) = (Vec::new(), 0, 0);
-    for (common_x, common_y) in compare::common_lines(old, new).into_iter().chain([(old.len(), new.len())]) {
+    for (common_x, common_y) in
+        compare::common_lines(old, new).into_iter().chain([(old.len(), new.len())])
+    {
         if (x, y) != (common_x, common_y) {
             found.push((x..common_x, y..common_y));
         }
@@ -71,7 +75,14 @@ fn write_hunk(hunk: &[Replacement], old: &[&[u8]], new: &[&[u8]], text: &mut Vec
         (start, 1) => format!("{}", start + 1),
         (start, count) => format!("{},{count}", start + 1),
     };
-    text.extend(format!("@@ -{} +{} @@\n", span(first.0.start, last.0.end), span(first.1.start, last.1.end)).bytes());
+    text.extend(
+        format!(
+            "@@ -{} +{} @@\n",
+            span(first.0.start, last.0.end),
+            span(first.1.start, last.1.end)
+        )
+        .bytes(),
+    );
     let mut at = first.0.start - before;
     for (removed, added) in hunk {
         write_lines(b' ', &old[at..removed.start], text);

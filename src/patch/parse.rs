@@ -28,7 +28,8 @@ struct Parser<'a> {
 fn is_executable(mode: &[u8]) -> Result<bool> {
     match str::from_utf8(mode).ok().and_then(|mode| u32::from_str_radix(mode.trim(), 8).ok()) {
         Some(mode) if matches!(mode >> 12, 0 | 0o10) => Ok(mode & 0o111 != 0),
-        Some(_) => Err(Error::new("the patch has a symlink or a submodule").hint("a package holds only plain files")),
+        Some(_) => Err(Error::new("the patch has a symlink or a submodule")
+            .hint("a package holds only plain files")),
         None => Err(Error::new("the patch has a file mode that is no number").hint(REMAKE)),
     }
 }
@@ -49,7 +50,9 @@ impl Header {
             self.action = is_executable(mode).map(|_| Some(Action::Delete))?;
         } else if let Some(mode) = after("new mode ") {
             self.is_executable = Some(is_executable(mode)?);
-        } else if let Some(mode) = after("old mode ").or_else(|| after("index ")?.split(|byte| *byte == b' ').nth(1)) {
+        } else if let Some(mode) =
+            after("old mode ").or_else(|| after("index ")?.split(|byte| *byte == b' ').nth(1))
+        {
             is_executable(mode)?;
         } else if let Some(name) = after("rename from ") {
             self.action = Some(Action::RenameFrom(paths::inside(&paths::read(name))?));
@@ -60,7 +63,10 @@ impl Header {
         } else if after("Binary files ").or(after("GIT binary patch")).is_some() {
             self.is_binary = true;
         } else {
-            return Ok(after("index ").or(after("similarity index ")).or(after("dissimilarity index ")).is_some());
+            return Ok(after("index ")
+                .or(after("similarity index "))
+                .or(after("dissimilarity index "))
+                .is_some());
         }
         Ok(true)
     }
@@ -88,7 +94,8 @@ impl Header {
 }
 
 fn binary() -> Error {
-    Error::new("the patch changes a binary file, which Ara cannot apply").hint("make the patch with `git diff --text`")
+    Error::new("the patch changes a binary file, which Ara cannot apply")
+        .hint("make the patch with `git diff --text`")
 }
 
 impl<'a> Parser<'a> {
@@ -142,8 +149,11 @@ impl<'a> Parser<'a> {
         while let Some(header) = self.line(0).filter(|line| line.starts_with(b"@@ ")) {
             let hunk = self.hunk(header).ok_or_else(|| {
                 let number = edit.hunks.len() + 1;
-                Error::new(format!("hunk {number} for {} does not have the lines that it announces", edit.path))
-                    .hint(REMAKE)
+                Error::new(format!(
+                    "hunk {number} for {} does not have the lines that it announces",
+                    edit.path
+                ))
+                .hint(REMAKE)
             })?;
             edit.hunks.push(hunk);
         }
@@ -182,8 +192,9 @@ impl<'a> Parser<'a> {
             self.at += 1;
         }
         // Lines beyond the count would be dropped unseen. `-- ` starts the signature of a mailed patch.
-        let goes_on =
-            self.line(0).is_some_and(|line| matches!(line[0], b'+' | b'-' | b' ') && line.trim_ascii_end() != b"--");
+        let goes_on = self.line(0).is_some_and(|line| {
+            matches!(line[0], b'+' | b'-' | b' ') && line.trim_ascii_end() != b"--"
+        });
         (!goes_on || self.names().is_some()).then_some(Hunk { header, start, lines })
     }
 }
@@ -193,10 +204,13 @@ impl<'a> Patch<'a> {
     pub fn parse(text: &'a [u8], name: &str) -> Result<Self> {
         let text = text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(text);
         let lines = lines_of(text);
-        let first_header = lines.iter().find(|line| line.starts_with(b"diff --git ") || line.starts_with(b"--- "));
+        let first_header =
+            lines.iter().find(|line| line.starts_with(b"diff --git ") || line.starts_with(b"--- "));
         let is_converted = first_header.is_some_and(|line| line.ends_with(b"\r\n"));
         let mut parser = Parser { lines, at: 0, is_converted };
-        let edits = parser.edits().map_err(|error| error.note(format!("near line {} of the patch", parser.at + 1)))?;
+        let edits = parser
+            .edits()
+            .map_err(|error| error.note(format!("near line {} of the patch", parser.at + 1)))?;
         if edits.is_empty() && !text.trim_ascii().is_empty() {
             return Err(Error::new("the file is not a unified diff").hint(REMAKE));
         }
@@ -209,7 +223,9 @@ impl<'a> Patch<'a> {
     fn enter_package(&mut self, name: &str) {
         let folder = format!("node_modules/{name}/");
         let first = self.edits.first().map_or("", |edit| &edit.path);
-        let Some(at) = first.find(&folder).filter(|_| first.starts_with("node_modules/")) else { return };
+        let Some(at) = first.find(&folder).filter(|_| first.starts_with("node_modules/")) else {
+            return;
+        };
         let prefix = first[..at + folder.len()].to_owned();
         let mut all = Vec::new();
         for Edit { action, path, .. } in &mut self.edits {

@@ -7,8 +7,17 @@ use crate::limits;
 
 pub const NO_FILE: &str = "/dev/null";
 
-const ESCAPES: [(u8, u8); 9] =
-    [(b'a', 7), (b'b', 8), (b't', 9), (b'n', 10), (b'v', 11), (b'f', 12), (b'r', 13), (b'"', b'"'), (b'\\', b'\\')];
+const ESCAPES: [(u8, u8); 9] = [
+    (b'a', 7),
+    (b'b', 8),
+    (b't', 9),
+    (b'n', 10),
+    (b'v', 11),
+    (b'f', 12),
+    (b'r', 13),
+    (b'"', b'"'),
+    (b'\\', b'\\'),
+];
 
 /// Reads a name in git's quotes, and gives what follows it.
 fn unquote(text: &[u8]) -> Option<(Vec<u8>, &[u8])> {
@@ -37,11 +46,14 @@ pub fn read(text: &[u8]) -> String {
 /// The two names after `diff --git`, where nothing marks the space between them.
 pub fn read_pair(text: &[u8]) -> Option<(String, String)> {
     let middle = text.len() / 2;
-    let is_symmetric = text.get(middle) == Some(&b' ') && text.get(1..middle) == text.get(middle + 2..);
+    let is_symmetric =
+        text.get(middle) == Some(&b' ') && text.get(1..middle) == text.get(middle + 2..);
     let gap = match unquote(text) {
         Some((_, rest)) => text.len() - rest.len(),
         None if is_symmetric => middle,
-        None => [&b" \""[..], b" b/", b" "].into_iter().find_map(|mark| memchr::memmem::find(text, mark))?,
+        None => [&b" \""[..], b" b/", b" "]
+            .into_iter()
+            .find_map(|mark| memchr::memmem::find(text, mark))?,
     };
     Some((read(&text[..gap]), read(text.get(gap + 1..)?)))
 }
@@ -49,7 +61,8 @@ pub fn read_pair(text: &[u8]) -> Option<(String, String)> {
 /// `name` without the folder that only tells the two sides apart. `other` is the name on the other side.
 pub fn without_side<'a>(name: &'a str, other: &str) -> &'a str {
     let Some((top, rest)) = name.split_once('/') else { return name };
-    let mirrors_other = other.split_once('/').is_some_and(|(other_top, other)| other_top != top && other == rest);
+    let mirrors_other =
+        other.split_once('/').is_some_and(|(other_top, other)| other_top != top && other == rest);
     let is_gits = matches!(top, "a" | "b") && name != other;
     if !matches!(top, "" | "..") && (is_gits || mirrors_other) { rest } else { name }
 }
@@ -59,8 +72,10 @@ pub fn inside(path: &str) -> Result<String> {
     let parts: Vec<&str> = path.split('/').filter(|part| !matches!(*part, "" | ".")).collect();
     let leaves = path.starts_with('/') || path.split(['/', '\\']).any(|part| part == "..");
     if leaves || parts.is_empty() || path.contains('\0') {
-        return Err(Error::new(format!("the patch names `{path}`, which is not a file inside the package"))
-            .hint("a patch may change only its own package"));
+        return Err(Error::new(format!(
+            "the patch names `{path}`, which is not a file inside the package"
+        ))
+        .hint("a patch may change only its own package"));
     } else if path.len() > limits::PATH_BYTES {
         return Err(Error::limit("a path in the patch", format!("{} bytes", limits::PATH_BYTES)));
     }
@@ -76,7 +91,11 @@ pub fn spell(name: &str) -> String {
     let mut quoted = String::from('"');
     for c in name.chars() {
         // Writing to a string cannot fail.
-        let _ = if is_special(c) { write!(quoted, "\\{:03o}", u32::from(c)) } else { write!(quoted, "{c}") };
+        let _ = if is_special(c) {
+            write!(quoted, "\\{:03o}", u32::from(c))
+        } else {
+            write!(quoted, "{c}")
+        };
     }
     quoted + "\""
 }

@@ -9,11 +9,15 @@ use crate::error::Result;
 type Files = BTreeMap<String, File>;
 
 fn files(entries: &[(&str, &str)]) -> Files {
-    entries.iter().map(|(path, text)| ((*path).into(), File { bytes: (*text).into(), is_executable: false })).collect()
+    entries
+        .iter()
+        .map(|(path, text)| ((*path).into(), File { bytes: (*text).into(), is_executable: false }))
+        .collect()
 }
 
 fn patched(before: &Files, patch: impl AsRef<[u8]>) -> Result<Files> {
-    let changes = Patch::parse(patch.as_ref(), "pkg")?.apply(&mut |path| Ok(before.get(path).cloned()))?;
+    let changes =
+        Patch::parse(patch.as_ref(), "pkg")?.apply(&mut |path| Ok(before.get(path).cloned()))?;
     let mut after = before.clone();
     after.retain(|path, _| !changes.contains_key(path));
     after.extend(changes.into_iter().filter_map(|(path, file)| Some((path, file?))));
@@ -22,7 +26,10 @@ fn patched(before: &Files, patch: impl AsRef<[u8]>) -> Result<Files> {
 
 fn diff(old: &Files, new: &Files) -> Vec<u8> {
     let paths: BTreeSet<&String> = old.keys().chain(new.keys()).collect();
-    paths.into_iter().flat_map(|path| diff_file(path, old.get(path), new.get(path), Binary::Spelt)).collect()
+    paths
+        .into_iter()
+        .flat_map(|path| diff_file(path, old.get(path), new.get(path), Binary::Spelt))
+        .collect()
 }
 
 const CHANGE: &str = "--- a/a.js\n+++ b/a.js\n@@ -1,3 +1,3 @@ function\n one\n-two\n+2\n three\n";
@@ -39,10 +46,22 @@ fn a_hunk_is_found_where_it_has_moved_and_whatever_the_line_ends() {
     assert_turns("one\r\ntwo\r\nthree\r\n", CHANGE, "one\r\n2\r\nthree\r\n");
     assert_turns("one\ntwo\nthree\n", &CHANGE.replace('\n', "\r\n"), "one\n2\nthree\n");
     assert_turns("one\r\ntwo\r\nthree\r\n", &CHANGE.replace('\n', "\r\n"), "one\r\n2\r\nthree\r\n");
-    assert_turns("a\n\nb\n", "--- a.js.orig\t2020-01-01\n+++ a.js\n@@ -1,3 +1,2 @@\n a\n\n-b\n", "a\n\n");
+    assert_turns(
+        "a\n\nb\n",
+        "--- a.js.orig\t2020-01-01\n+++ a.js\n@@ -1,3 +1,2 @@\n a\n\n-b\n",
+        "a\n\n",
+    );
     assert_turns("a\nb\n", "--- old/a.js\n+++ new/a.js\n@@ -1,0 +2 @@\n+c\n", "a\nc\nb\n");
-    assert_turns("one\ntwo\nthree\n", &format!("Subject: x\n---\n a.js | 2\n{CHANGE}-- \n2.40\n"), "one\n2\nthree\n");
-    assert_turns("one\ntwo\nthree\n", &CHANGE.replace("/a.js", "/node_modules/pkg/a.js"), "one\n2\nthree\n");
+    assert_turns(
+        "one\ntwo\nthree\n",
+        &format!("Subject: x\n---\n a.js | 2\n{CHANGE}-- \n2.40\n"),
+        "one\n2\nthree\n",
+    );
+    assert_turns(
+        "one\ntwo\nthree\n",
+        &CHANGE.replace("/a.js", "/node_modules/pkg/a.js"),
+        "one\n2\nthree\n",
+    );
 }
 
 #[test]
@@ -70,7 +89,12 @@ diff --git "a/caf\303\251.js" "b/caf\303\251.js"
 new file mode 100644
 index 0000000..e69de29
 "#;
-    let before = files(&[("gone.js", "a\n"), ("logo.png", "\0"), ("old name.js", "old"), ("run b/x.sh", "")]);
+    let before = files(&[
+        ("gone.js", "a\n"),
+        ("logo.png", "\0"),
+        ("old name.js", "old"),
+        ("run b/x.sh", ""),
+    ]);
     let mut after = files(&[("lib/new name.js", "new\n"), ("café.js", "")]);
     after.insert("run b/x.sh".into(), File { bytes: Vec::new(), is_executable: true });
     assert_eq!(patched(&before, patch).unwrap(), after);
@@ -92,27 +116,41 @@ fn what_cannot_be_applied_is_an_error_that_says_why() {
         ("diff --git a/a.js b/x\nrename from a.js\nrename to ../x\n".into(), "not a file inside"),
         ("diff --git a/x b/x\ncopy from ../secret\ncopy to x\n".into(), "not a file inside"),
         (format!("diff --git a/x b/x\nnew file mode 120000\n{}", adding("b/x")), "symlink"),
-        ("diff --git a/a.js b/a.js\nindex 1..2 100644\nGIT binary patch\nliteral 1\n".into(), "binary"),
+        (
+            "diff --git a/a.js b/a.js\nindex 1..2 100644\nGIT binary patch\nliteral 1\n".into(),
+            "binary",
+        ),
         ("<html>".into(), "not a unified diff"),
     ] {
         let error = patched(&files(&[("a.js", "one\ntwo\nthree\nfour\n")]), &patch).unwrap_err();
-        assert!(error.message.contains(reason) && error.hint.is_some(), "{patch}: {}", error.message);
+        assert!(
+            error.message.contains(reason) && error.hint.is_some(),
+            "{patch}: {}",
+            error.message
+        );
     }
 }
 
 #[test]
 fn a_diff_is_the_shortest_and_long_ones_still_apply() {
-    let (old, new) = (files(&[("a.js", "one\ntwo\nthree\n")]), files(&[("a.js", "one\n2\nthree\n")]));
-    assert_eq!(diff(&old, &new), format!("diff --git a/a.js b/a.js\n{}", CHANGE.replace(" function", "")).as_bytes());
-    let text = |step: usize| (0..3000).map(|line| format!("{}\n", line * step % 97)).collect::<String>();
+    let (old, new) =
+        (files(&[("a.js", "one\ntwo\nthree\n")]), files(&[("a.js", "one\n2\nthree\n")]));
+    assert_eq!(
+        diff(&old, &new),
+        format!("diff --git a/a.js b/a.js\n{}", CHANGE.replace(" function", "")).as_bytes()
+    );
+    let text =
+        |step: usize| (0..3000).map(|line| format!("{}\n", line * step % 97)).collect::<String>();
     let (old, new) = (files(&[("a.js", &text(5))]), files(&[("a.js", &text(11))]));
     assert_eq!(patched(&old, diff(&old, &new)).unwrap(), new);
 }
 
 fn any_files() -> impl Strategy<Value = Files> {
-    let path = prop::sample::select(vec!["a.js", "b/b", "a/c d.js", "é\"\t.js", "lib/x b/y"]).prop_map(String::from);
-    let piece =
-        prop::sample::select(vec!["a\n", "b\n", "c\n", "\n", "a\r\n", "-- a\n", "++ b\n", "\\ x\n", " ", "\0", "z"]);
+    let path = prop::sample::select(vec!["a.js", "b/b", "a/c d.js", "é\"\t.js", "lib/x b/y"])
+        .prop_map(String::from);
+    let piece = prop::sample::select(vec![
+        "a\n", "b\n", "c\n", "\n", "a\r\n", "-- a\n", "++ b\n", "\\ x\n", " ", "\0", "z",
+    ]);
     let file = (prop::collection::vec(piece, 0..30), any::<bool>())
         .prop_map(|(pieces, is_executable)| File { bytes: pieces.concat().into(), is_executable });
     prop::collection::btree_map(path, file, 0..5)

@@ -9,8 +9,17 @@ use crate::format::text::{TextFile, newline_of};
 use crate::format::toml::{self, Document, Item};
 use crate::spec::{DependencyKind, Location, Spec};
 
-const TABLES: [&str; 9] =
-    ["project", "workspace", "deps", "scripts", "overrides", "patches", "install", "security", "audit"];
+const TABLES: [&str; 9] = [
+    "project",
+    "workspace",
+    "deps",
+    "scripts",
+    "overrides",
+    "patches",
+    "install",
+    "security",
+    "audit",
+];
 const PROJECT_KEYS: [&str; 26] = [
     "name",
     "version",
@@ -39,7 +48,8 @@ const PROJECT_KEYS: [&str; 26] = [
     "sideEffects",
     "publishConfig",
 ];
-const SOURCES: [&str; 8] = ["npm", "registry", "workspace", "github", "git", "tarball", "local", "link"];
+const SOURCES: [&str; 8] =
+    ["npm", "registry", "workspace", "github", "git", "tarball", "local", "link"];
 
 pub fn to_json(file: &TextFile) -> Result<Map<String, Value>> {
     let document = Document::parse(file)?;
@@ -84,14 +94,16 @@ fn dependency(entry: Item) -> Result<(String, DependencyKind)> {
         return Ok((entry.string()?.to_owned(), DependencyKind::Prod));
     }
     let unknown = |what: &str, typed: &str, known: &[&str]| {
-        let hint = closest(typed, known.iter().copied()).map(|word| format!("did you mean `{word}`?"));
+        let hint =
+            closest(typed, known.iter().copied()).map(|word| format!("did you mean `{word}`?"));
         entry
             .error(format!("unknown {what} `{typed}`"))
             .hint(hint.unwrap_or_else(|| format!("use one of {}", known.join(", "))))
     };
     let word = entry.string_of("kind")?.unwrap_or("prod");
     let kind = DependencyKind::ALL.into_iter().find(|kind| kind.word() == word);
-    let kind = kind.ok_or_else(|| unknown("kind", word, &DependencyKind::ALL.map(DependencyKind::word)))?;
+    let kind =
+        kind.ok_or_else(|| unknown("kind", word, &DependencyKind::ALL.map(DependencyKind::word)))?;
     let source = entry.string_of("source")?.unwrap_or("npm");
     let keys: &[&str] = match source {
         "npm" | "registry" | "workspace" => &["version"],
@@ -152,12 +164,17 @@ fn entry_text(spec: &str, kind: DependencyKind, as_table: bool) -> String {
     if kind == DependencyKind::Prod && !as_table {
         return toml::quote(spec);
     }
-    let fields: Vec<String> = entry_fields(spec, kind).iter().map(|(key, value)| format!("{key} = {value}")).collect();
+    let fields: Vec<String> =
+        entry_fields(spec, kind).iter().map(|(key, value)| format!("{key} = {value}")).collect();
     format!("{{ {} }}", fields.join(", "))
 }
 
 /// The changes that give a `[deps.name]` table or dotted keys other fields, line by line, so that comments stay.
-fn field_edits(text: &str, entry: Item, fields: &[(&str, String)]) -> Result<Vec<(Range<usize>, String)>> {
+fn field_edits(
+    text: &str,
+    entry: Item,
+    fields: &[(&str, String)],
+) -> Result<Vec<(Range<usize>, String)>> {
     let whole_line = |item: Item| line_start(text, item.key_start)..line_end(text, item.span().end);
     let edit = |old: Item| match fields.iter().find(|(key, _)| *key == old.key) {
         Some((_, value)) => (old.span(), value.clone()),
@@ -171,7 +188,10 @@ fn field_edits(text: &str, entry: Item, fields: &[(&str, String)]) -> Result<Vec
         true => format!("{prefix}{key} = {value}{newline}"),
         false => format!("{newline}{prefix}{key} = {value}"),
     };
-    edits.push((end..end, fields.iter().filter(|(key, _)| entry.get(key).is_none()).map(line).collect()));
+    edits.push((
+        end..end,
+        fields.iter().filter(|(key, _)| entry.get(key).is_none()).map(line).collect(),
+    ));
     edits.sort_by_key(|(span, _)| span.start);
     Ok(edits)
 }
@@ -191,7 +211,9 @@ fn is_inline(text: &str, entry: Item) -> bool {
 
 /// The whole lines of an entry.
 fn lines_of(text: &str, entry: Item) -> Result<Vec<Range<usize>>> {
-    let whole = |item: Item| line_start(text, item.key_start)..line_end(text, item.span().end.max(item.key_start));
+    let whole = |item: Item| {
+        line_start(text, item.key_start)..line_end(text, item.span().end.max(item.key_start))
+    };
     let mut lines = vec![whole(entry)];
     if !is_inline(text, entry) {
         lines.extend(entry.entries()?.map(whole));
@@ -203,9 +225,9 @@ fn lines_of(text: &str, entry: Item) -> Result<Vec<Range<usize>>> {
 
 fn editable<'a>(file: &TextFile, document: &'a Document) -> Result<Option<Item<'a>>> {
     match document.top().get("deps") {
-        Some(deps) if is_inline(&file.text, deps) => {
-            Err(deps.error("`deps` is an inline table, which Ara cannot edit").hint("write it as [deps]"))
-        }
+        Some(deps) if is_inline(&file.text, deps) => Err(deps
+            .error("`deps` is an inline table, which Ara cannot edit")
+            .hint("write it as [deps]")),
         deps => Ok(deps),
     }
 }
@@ -222,7 +244,12 @@ pub fn remove_dependency(file: &mut TextFile, name: &str) -> Result<()> {
     Ok(())
 }
 
-pub fn set_dependency(file: &mut TextFile, name: &str, spec: &str, kind: DependencyKind) -> Result<()> {
+pub fn set_dependency(
+    file: &mut TextFile,
+    name: &str,
+    spec: &str,
+    kind: DependencyKind,
+) -> Result<()> {
     let (text, document) = (&file.text, Document::parse(file)?);
     let deps = editable(file, &document)?;
     let Some(entry) = deps.and_then(|deps| deps.get(name)) else {
@@ -231,9 +258,14 @@ pub fn set_dependency(file: &mut TextFile, name: &str, spec: &str, kind: Depende
     };
     let is_registry = |spec: &str| matches!(Spec::parse(spec), Ok(Spec::Registry { .. }));
     let (old_spec, old_kind) = dependency(entry)?;
-    let edits = match entry.get("version").filter(|_| old_kind == kind && is_registry(&old_spec) && is_registry(spec)) {
+    let edits = match entry
+        .get("version")
+        .filter(|_| old_kind == kind && is_registry(&old_spec) && is_registry(spec))
+    {
         Some(version) => vec![(version.span(), toml::quote(spec))],
-        None if is_inline(text, entry) => vec![(entry.span(), entry_text(spec, kind, entry.is_table()))],
+        None if is_inline(text, entry) => {
+            vec![(entry.span(), entry_text(spec, kind, entry.is_table()))]
+        }
         None => field_edits(text, entry, &entry_fields(spec, kind))?,
     };
     drop(document);
@@ -245,25 +277,35 @@ pub fn set_dependency(file: &mut TextFile, name: &str, spec: &str, kind: Depende
 pub fn insert(file: &mut TextFile, table: &str, key: &str, value: &str) -> Result<()> {
     let (text, newline) = (&file.text, newline_of(&file.text));
     let document = Document::parse(file)?;
-    let line_at = |offset: usize| text[line_start(text, offset)..line_end(text, offset)].trim_start();
+    let line_at =
+        |offset: usize| text[line_start(text, offset)..line_end(text, offset)].trim_start();
     let found = document.top().get(table);
-    let mut entries: Vec<Item> = found.map(Item::entries).transpose()?.into_iter().flatten().collect();
+    let mut entries: Vec<Item> =
+        found.map(Item::entries).transpose()?.into_iter().flatten().collect();
     entries.retain(|entry| is_inline(text, *entry));
     entries.sort_by_key(|entry| entry.key_start);
     let is_heading = |line: &str| {
-        line.split('#').next().unwrap_or_default().replace([' ', '\t', '"', '\''], "").trim() == format!("[{table}]")
+        line.split('#').next().unwrap_or_default().replace([' ', '\t', '"', '\''], "").trim()
+            == format!("[{table}]")
     };
-    let mut line_starts = std::iter::once(0).chain(memchr::memchr_iter(b'\n', text.as_bytes()).map(|end| end + 1));
+    let mut line_starts =
+        std::iter::once(0).chain(memchr::memchr_iter(b'\n', text.as_bytes()).map(|end| end + 1));
     let heading = line_starts.find(|start| is_heading(line_at(*start)));
     let is_dotted = heading.is_none() && !entries.is_empty();
     let indent = entries.first().map_or("", |first| {
         let line = &text[line_start(text, first.key_start)..];
         &line[..line.len() - line.trim_start().len()]
     });
-    let mut line =
-        format!("{indent}{}{} = {value}", if is_dotted { format!("{table}.") } else { String::new() }, toml::key(key));
-    let at = match (entries.iter().find(|entry| entry.key.to_lowercase() > key.to_lowercase()), entries.last(), heading)
-    {
+    let mut line = format!(
+        "{indent}{}{} = {value}",
+        if is_dotted { format!("{table}.") } else { String::new() },
+        toml::key(key)
+    );
+    let at = match (
+        entries.iter().find(|entry| entry.key.to_lowercase() > key.to_lowercase()),
+        entries.last(),
+        heading,
+    ) {
         (Some(next), ..) => {
             // Comments right above an entry belong to it.
             let mut at = line_start(text, next.key_start);
@@ -275,12 +317,18 @@ pub fn insert(file: &mut TextFile, table: &str, key: &str, value: &str) -> Resul
         (None, Some(last), _) => line_end(text, last.span().end),
         (None, None, Some(heading)) => line_end(text, heading),
         (None, None, None) => {
-            line = format!("{}[{table}]{newline}{line}", if text.trim().is_empty() { "" } else { newline });
+            line = format!(
+                "{}[{table}]{newline}{line}",
+                if text.trim().is_empty() { "" } else { newline }
+            );
             text.len()
         }
     };
-    let line =
-        if at == 0 || text[..at].ends_with('\n') { format!("{line}{newline}") } else { format!("{newline}{line}") };
+    let line = if at == 0 || text[..at].ends_with('\n') {
+        format!("{line}{newline}")
+    } else {
+        format!("{newline}{line}")
+    };
     drop(document);
     file.text.insert_str(at, &line);
     Ok(())

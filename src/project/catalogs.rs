@@ -7,7 +7,12 @@ use crate::format::yaml;
 use crate::limits::MANIFEST_BYTES;
 
 /// Each way to put `new` in the place of one `old` that follows `name` on a line.
-fn attempts<'a>(file: &'a TextFile, name: &'a str, old: &'a str, new: &'a str) -> impl Iterator<Item = TextFile> + 'a {
+fn attempts<'a>(
+    file: &'a TextFile,
+    name: &'a str,
+    old: &'a str,
+    new: &'a str,
+) -> impl Iterator<Item = TextFile> + 'a {
     file.text.match_indices(name).filter_map(move |(start, _)| {
         let after = start + name.len();
         let at = after + file.text[after..].lines().next()?.find(old)?;
@@ -21,7 +26,8 @@ impl Project {
     /// The spec that a catalog has for a name.
     pub fn catalog_entry(&self, catalog: &str, name: &str) -> Result<&str> {
         let json = &self.members[0].json;
-        let mut holders = [json, &json["workspaces"], &self.pnpm_workspace, &self.yarnrc].into_iter();
+        let mut holders =
+            [json, &json["workspaces"], &self.pnpm_workspace, &self.yarnrc].into_iter();
         let entry = holders.find_map(|holder| {
             holder["catalog"][name]
                 .as_str()
@@ -40,7 +46,11 @@ impl Project {
         if old == spec {
             return Ok(());
         }
-        let before = (self.members[0].clone(), self.pnpm_workspace.clone(), self.edited_pnpm_workspace.clone());
+        let before = (
+            self.members[0].clone(),
+            self.pnpm_workspace.clone(),
+            self.edited_pnpm_workspace.clone(),
+        );
         let on_disk = TextFile::read(&self.root.join(super::PNPM_WORKSPACE), MANIFEST_BYTES)?;
         // One name may be in several tables. Reading the result tells which was the right one, in any format.
         for edited in before
@@ -49,7 +59,9 @@ impl Project {
             .chain(before.2.as_ref().or(on_disk.as_ref()))
             .flat_map(|file| attempts(file, name, &old, spec))
         {
-            if self.replace_file(edited).is_ok() && self.catalog_entry(catalog, name).is_ok_and(|entry| entry == spec) {
+            if self.replace_file(edited).is_ok()
+                && self.catalog_entry(catalog, name).is_ok_and(|entry| entry == spec)
+            {
                 return Ok(());
             }
             (self.members[0], self.pnpm_workspace, self.edited_pnpm_workspace) = before.clone();

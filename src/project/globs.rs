@@ -10,17 +10,23 @@ use crate::error::{Error, Result};
 use crate::files;
 
 const MOST_ALTERNATIVES: usize = 4096;
-const OPTIONS: MatchOptions =
-    MatchOptions { case_sensitive: true, require_literal_separator: true, require_literal_leading_dot: true };
+const OPTIONS: MatchOptions = MatchOptions {
+    case_sensitive: true,
+    require_literal_separator: true,
+    require_literal_leading_dot: true,
+};
 
 /// Every way to read the `{a,b}` groups in a pattern.
 pub fn expand_braces(pattern: &str) -> Result<Vec<String>> {
     let (mut done, mut open) = (Vec::new(), vec![pattern.to_owned()]);
     while let Some(text) = open.pop() {
-        let innermost = text.match_indices('}').find_map(|(end, _)| Some((text[..end].rfind('{')?, end)));
+        let innermost =
+            text.match_indices('}').find_map(|(end, _)| Some((text[..end].rfind('{')?, end)));
         match innermost {
             Some((start, end)) => open.extend(
-                text[start + 1..end].rsplit(',').map(|choice| [&text[..start], choice, &text[end + 1..]].concat()),
+                text[start + 1..end]
+                    .rsplit(',')
+                    .map(|choice| [&text[..start], choice, &text[end + 1..]].concat()),
             ),
             None => done.push(text),
         }
@@ -53,15 +59,27 @@ fn parts(pattern: &str) -> Result<Vec<Part>> {
 fn matches(parts: &[Part], path: &[&str]) -> bool {
     match (parts.split_first(), path.split_first()) {
         (None, rest) => rest.is_none(),
-        (Some((Part::AnyDepth, after)), _) => (0..=path.len()).any(|skipped| matches(after, &path[skipped..])),
-        (Some((Part::Name(name), after)), Some((first, rest))) => name == first && matches(after, rest),
-        (Some((Part::Glob(glob), after)), Some((first, rest))) => glob.matches(first) && matches(after, rest),
+        (Some((Part::AnyDepth, after)), _) => {
+            (0..=path.len()).any(|skipped| matches(after, &path[skipped..]))
+        }
+        (Some((Part::Name(name), after)), Some((first, rest))) => {
+            name == first && matches(after, rest)
+        }
+        (Some((Part::Glob(glob), after)), Some((first, rest))) => {
+            glob.matches(first) && matches(after, rest)
+        }
         (Some(_), None) => false,
     }
 }
 
 /// `unread` gets the folders that could not be listed.
-fn walk(root: &Path, path: PathBuf, parts: &[Part], found: &mut Vec<PathBuf>, unread: &mut Vec<(PathBuf, Error)>) {
+fn walk(
+    root: &Path,
+    path: PathBuf,
+    parts: &[Part],
+    found: &mut Vec<PathBuf>,
+    unread: &mut Vec<(PathBuf, Error)>,
+) {
     let mut entries = || {
         files::list(&root.join(&path)).unwrap_or_else(|error| {
             unread.push((path.clone(), error));
@@ -113,16 +131,20 @@ pub fn expand(root: &Path, patterns: &[String]) -> Result<BTreeSet<String>> {
                 continue;
             }
             // A later pattern brings back what was excluded only by naming it, as in npm.
-            let names_excluded = is_excluded(alternative.trim_start_matches("./").as_ref(), &exclusions);
+            let names_excluded =
+                is_excluded(alternative.trim_start_matches("./").as_ref(), &exclusions);
             let mut more = Vec::new();
             walk(root, PathBuf::new(), &parts, &mut more, &mut unread);
-            more.retain(|path| !path.as_os_str().is_empty() && (names_excluded || !is_excluded(path, &exclusions)));
+            more.retain(|path| {
+                !path.as_os_str().is_empty() && (names_excluded || !is_excluded(path, &exclusions))
+            });
             found.extend(more);
         }
     }
     // Only a folder of which all is left out need not be readable.
-    let is_left_out =
-        |path: &Path| is_excluded(&path.join("*"), &exclusions) && is_excluded(&path.join("*/*"), &exclusions);
+    let is_left_out = |path: &Path| {
+        is_excluded(&path.join("*"), &exclusions) && is_excluded(&path.join("*/*"), &exclusions)
+    };
     if let Some((_, error)) = unread.into_iter().find(|(path, _)| !is_left_out(path)) {
         return Err(error);
     }
@@ -131,8 +153,11 @@ pub fn expand(root: &Path, patterns: &[String]) -> Result<BTreeSet<String>> {
         match path.to_str() {
             Some(text) => _ = paths.insert(text.to_owned()),
             None if has_manifest(&root.join(&path))? => {
-                return Err(Error::new(format!("the path of the member {} is not UTF-8", path.display()))
-                    .hint("rename its folder, or leave it out of the workspace with a `!` pattern"));
+                return Err(Error::new(format!(
+                    "the path of the member {} is not UTF-8",
+                    path.display()
+                ))
+                .hint("rename its folder, or leave it out of the workspace with a `!` pattern"));
             }
             None => {}
         }

@@ -32,7 +32,9 @@ pub fn has_manifest(dir: &Path) -> Result<bool> {
 
 fn parse_package_json(file: &TextFile) -> Result<Map<String, Value>> {
     let Value::Object(fields) = json::parse(file)? else {
-        return Err(file.error_at(0, "package.json does not hold an object").hint("the smallest valid one is {}"));
+        return Err(file
+            .error_at(0, "package.json does not hold an object")
+            .hint("the smallest valid one is {}"));
     };
     for field in DependencyKind::ALL.map(DependencyKind::field) {
         let entries = fields.get(field).and_then(Value::as_object).into_iter().flatten();
@@ -49,8 +51,9 @@ fn parse_package_json(file: &TextFile) -> Result<Map<String, Value>> {
 /// `package.json` wins where the two disagree, also on the kind of a dependency.
 fn merge(mut toml: Map<String, Value>, json: Map<String, Value>) -> Map<String, Value> {
     let fields = DependencyKind::ALL.map(DependencyKind::field);
-    let in_json =
-        |name: &str| fields.iter().any(|field| json.get(*field).is_some_and(|table| table.get(name).is_some()));
+    let in_json = |name: &str| {
+        fields.iter().any(|field| json.get(*field).is_some_and(|table| table.get(name).is_some()))
+    };
     for field in fields {
         toml.get_mut(field)
             .and_then(Value::as_object_mut)
@@ -61,9 +64,15 @@ fn merge(mut toml: Map<String, Value>, json: Map<String, Value>) -> Map<String, 
         match (toml.get_mut(&key), value) {
             (Some(Value::Object(ours)), Value::Object(theirs)) => ours.extend(theirs),
             (Some(Value::Array(ours)), theirs) if key == "workspaces" => {
-                let mut all = if theirs.is_object() { theirs } else { serde_json::json!({ "packages": theirs }) };
+                let mut all = if theirs.is_object() {
+                    theirs
+                } else {
+                    serde_json::json!({ "packages": theirs })
+                };
                 all["packages"] =
-                    [std::mem::take(ours), all["packages"].as_array().cloned().unwrap_or_default()].concat().into();
+                    [std::mem::take(ours), all["packages"].as_array().cloned().unwrap_or_default()]
+                        .concat()
+                        .into();
                 toml.insert(key, all);
             }
             (_, value) => drop(toml.insert(key, value)),
@@ -82,7 +91,11 @@ impl Member {
             .transpose()
     }
 
-    pub fn from_files(dir: &Path, package_json: Option<TextFile>, ara_toml: Option<TextFile>) -> Result<Self> {
+    pub fn from_files(
+        dir: &Path,
+        package_json: Option<TextFile>,
+        ara_toml: Option<TextFile>,
+    ) -> Result<Self> {
         let mut member = Self { package_json, ara_toml, ..Self::empty(dir) };
         member.parse()?;
         Ok(member)
@@ -102,7 +115,8 @@ impl Member {
     }
 
     fn parse(&mut self) -> Result<()> {
-        let json = self.package_json.as_ref().map(parse_package_json).transpose()?.unwrap_or_default();
+        let json =
+            self.package_json.as_ref().map(parse_package_json).transpose()?.unwrap_or_default();
         self.json = Value::Object(match &self.ara_toml {
             Some(file) => merge(ara_toml::to_json(file)?, json),
             None => json,
@@ -122,7 +136,11 @@ impl Member {
     /// Its own name, else its folder's, as in npm.
     pub fn name(&self) -> Result<Name> {
         let of_folder = || {
-            let mut parts = self.dir.iter().rev().map(|part| part.to_string_lossy().replace(char::is_whitespace, "-"));
+            let mut parts = self
+                .dir
+                .iter()
+                .rev()
+                .map(|part| part.to_string_lossy().replace(char::is_whitespace, "-"));
             let base = parts.next().unwrap_or_default();
             parts
                 .next()
@@ -158,10 +176,13 @@ impl Member {
         let in_json = self.package_json.as_ref().and_then(|file| {
             Some((
                 file,
-                DependencyKind::ALL.iter().find_map(|kind| json_edit::locate(&file.text, &[kind.field(), name]))?,
+                DependencyKind::ALL
+                    .iter()
+                    .find_map(|kind| json_edit::locate(&file.text, &[kind.field(), name]))?,
             ))
         });
-        let in_toml = || self.ara_toml.as_ref().and_then(|file| Some((file, ara_toml::locate(file, name)?)));
+        let in_toml =
+            || self.ara_toml.as_ref().and_then(|file| Some((file, ara_toml::locate(file, name)?)));
         match in_json.or_else(in_toml).filter(|(file, _)| !self.edited.contains(&file.path)) {
             Some((file, offset)) => error.at(&file.path, line_at(file.text.as_bytes(), offset)),
             None => error,
@@ -170,15 +191,25 @@ impl Member {
 
     fn json_has(&self, name: &str) -> bool {
         let has = |file: &TextFile| {
-            DependencyKind::ALL.iter().any(|kind| json_edit::locate(&file.text, &[kind.field(), name]).is_some())
+            DependencyKind::ALL
+                .iter()
+                .any(|kind| json_edit::locate(&file.text, &[kind.field(), name]).is_some())
         };
         self.package_json.as_ref().is_some_and(has)
     }
 
-    fn edit(&mut self, in_toml: bool, change: impl FnOnce(&mut TextFile) -> Result<()>) -> Result<()> {
+    fn edit(
+        &mut self,
+        in_toml: bool,
+        change: impl FnOnce(&mut TextFile) -> Result<()>,
+    ) -> Result<()> {
         let file = match in_toml {
-            true => self.ara_toml.get_or_insert_with(|| TextFile::new(self.dir.join("ara.toml"), "")),
-            false => self.package_json.get_or_insert_with(|| TextFile::new(self.dir.join("package.json"), "{}\n")),
+            true => {
+                self.ara_toml.get_or_insert_with(|| TextFile::new(self.dir.join("ara.toml"), ""))
+            }
+            false => self
+                .package_json
+                .get_or_insert_with(|| TextFile::new(self.dir.join("package.json"), "{}\n")),
         };
         let before = file.text.clone();
         change(file)?;
@@ -199,10 +230,9 @@ impl Member {
     /// Sets a dependency in the file that has it, else in `package.json`. It leaves the other tables, except
     /// that a peer may also be a dev dependency.
     pub fn set_dependency(&mut self, name: &str, spec: &str, kind: DependencyKind) -> Result<()> {
-        let toml_has = self
-            .ara_toml
-            .as_ref()
-            .is_some_and(|file| self.package_json.is_none() || ara_toml::locate(file, name).is_some());
+        let toml_has = self.ara_toml.as_ref().is_some_and(|file| {
+            self.package_json.is_none() || ara_toml::locate(file, name).is_some()
+        });
         if toml_has && !self.json_has(name) {
             return self.edit(true, |file| ara_toml::set_dependency(file, name, spec, kind));
         }
@@ -210,10 +240,13 @@ impl Member {
             let coexist = |other| {
                 matches!(
                     (kind, other),
-                    (DependencyKind::Peer, DependencyKind::Dev) | (DependencyKind::Dev, DependencyKind::Peer)
+                    (DependencyKind::Peer, DependencyKind::Dev)
+                        | (DependencyKind::Dev, DependencyKind::Peer)
                 )
             };
-            for other in DependencyKind::ALL.into_iter().filter(|other| *other != kind && !coexist(*other)) {
+            for other in
+                DependencyKind::ALL.into_iter().filter(|other| *other != kind && !coexist(*other))
+            {
                 json_edit::remove(&mut file.text, &[other.field(), name]);
             }
             json_edit::set(&mut file.text, &[kind.field(), name], &json::quote(spec));
@@ -229,7 +262,10 @@ impl Member {
             return Ok(());
         }
         self.edit(false, |file| {
-            let fields = DependencyKind::ALL.map(DependencyKind::field).into_iter().chain(["peerDependenciesMeta"]);
+            let fields = DependencyKind::ALL
+                .map(DependencyKind::field)
+                .into_iter()
+                .chain(["peerDependenciesMeta"]);
             fields.for_each(|field| json_edit::remove(&mut file.text, &[field, name]));
             Ok(())
         })
@@ -242,7 +278,8 @@ impl Member {
         }
         self.edit(false, |file| {
             json_edit::remove(&mut file.text, &[kind.field(), name]);
-            if json_edit::locate(&file.text, &[kind.field()]).is_some_and(|table| file.text[table..].starts_with("{}"))
+            if json_edit::locate(&file.text, &[kind.field()])
+                .is_some_and(|table| file.text[table..].starts_with("{}"))
             {
                 json_edit::remove(&mut file.text, &[kind.field()]);
             }
@@ -263,7 +300,10 @@ impl Member {
         let has_json = self.package_json.is_some();
         if self.ara_toml.is_some() {
             self.edit(true, |file| {
-                let span = Document::parse(file)?.top().get("project").and_then(|it| Some(it.get("version")?.span()));
+                let span = Document::parse(file)?
+                    .top()
+                    .get("project")
+                    .and_then(|it| Some(it.get("version")?.span()));
                 match span {
                     Some(span) => file.text.replace_range(span, &toml::quote(version)),
                     None if has_json => {}

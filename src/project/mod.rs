@@ -32,7 +32,8 @@ use crate::spec::Name;
 use crate::{files, limits, ui};
 
 const PNPM_WORKSPACE: &str = "pnpm-workspace.yaml";
-const THEIR_LOCKS: [&str; 5] = ["npm-shrinkwrap.json", "package-lock.json", "yarn.lock", "pnpm-lock.yaml", "bun.lock"];
+const THEIR_LOCKS: [&str; 5] =
+    ["npm-shrinkwrap.json", "package-lock.json", "yarn.lock", "pnpm-lock.yaml", "bun.lock"];
 
 pub struct Project {
     pub root: PathBuf,
@@ -57,9 +58,11 @@ fn read_pnpm_workspace(dir: &Path) -> Result<Value> {
         return Ok(Value::Null);
     };
     let settings = yaml::parse(&file)?;
-    let is_patterns = |value: &Value| value.as_array().is_some_and(|items| items.iter().all(Value::is_string));
+    let is_patterns =
+        |value: &Value| value.as_array().is_some_and(|items| items.iter().all(Value::is_string));
     let packages = &settings["packages"];
-    if (settings.is_null() || settings.is_object()) && (packages.is_null() || is_patterns(packages)) {
+    if (settings.is_null() || settings.is_object()) && (packages.is_null() || is_patterns(packages))
+    {
         return Ok(settings);
     }
     let offset = file.text.find("packages").unwrap_or(0);
@@ -70,8 +73,12 @@ fn read_pnpm_workspace(dir: &Path) -> Result<Value> {
 
 fn member_dirs(root: &Member, pnpm_workspace: &Value) -> Result<Vec<PathBuf>> {
     let workspaces = &root.json["workspaces"];
-    let patterns = [workspaces, &workspaces["packages"], &pnpm_workspace["packages"]].map(strings).concat();
-    Ok(globs::expand(&root.dir, &patterns)?.iter().map(|path| files::normalize(&root.dir.join(path))).collect())
+    let patterns =
+        [workspaces, &workspaces["packages"], &pnpm_workspace["packages"]].map(strings).concat();
+    Ok(globs::expand(&root.dir, &patterns)?
+        .iter()
+        .map(|path| files::normalize(&root.dir.join(path)))
+        .collect())
 }
 
 fn is_package_dir(dir: &Path) -> Result<bool> {
@@ -79,12 +86,16 @@ fn is_package_dir(dir: &Path) -> Result<bool> {
 }
 
 fn has_member(root: &Path, dir: &Path) -> Result<bool> {
-    let manifests = || Ok((Member::read(root)?.unwrap_or_else(|| Member::empty(root)), read_pnpm_workspace(root)?));
+    let manifests = || {
+        Ok((Member::read(root)?.unwrap_or_else(|| Member::empty(root)), read_pnpm_workspace(root)?))
+    };
     let manifests: Result<(Member, Value)> = manifests();
     // A broken manifest further up, or a stranger's, is no concern of this project's unless it is meant to be its root.
     let is_meant = || files::exists(&root.join("ara.lock"));
     match manifests {
-        Err(error) if matches!(error.io_kind, None | Some(PermissionDenied | IsADirectory)) => is_meant(),
+        Err(error) if matches!(error.io_kind, None | Some(PermissionDenied | IsADirectory)) => {
+            is_meant()
+        }
         Err(error) => Err(error),
         Ok((top, pnpm_workspace)) => match member_dirs(&top, &pnpm_workspace) {
             Ok(dirs) => Ok(dirs.iter().any(|member| member == dir)),
@@ -118,7 +129,11 @@ pub fn not_found(cwd: &Path) -> Error {
 impl Project {
     /// Reads the project at `root`, which need not have a manifest yet.
     pub fn load(root: &Path, cwd: &Path) -> Result<Self> {
-        Self::around(Member::read(root)?.unwrap_or_else(|| Member::empty(root)), read_pnpm_workspace(root)?, cwd)
+        Self::around(
+            Member::read(root)?.unwrap_or_else(|| Member::empty(root)),
+            read_pnpm_workspace(root)?,
+            cwd,
+        )
     }
 
     pub fn around(top: Member, pnpm_workspace: Value, cwd: &Path) -> Result<Self> {
@@ -158,12 +173,16 @@ impl Project {
         twins.sort();
         for (name, pair) in twins {
             let members = pair.map(|index| &self.members[index]);
-            let is_needed = self.members.iter().any(|member| member.manifest.dependency(name.as_str()).is_some());
+            let is_needed = self
+                .members
+                .iter()
+                .any(|member| member.manifest.dependency(name.as_str()).is_some());
             let is_nameless = members.iter().any(|member| member.manifest.name.is_none());
             let has_their_lock = || THEIR_LOCKS.iter().any(|file| self.root.join(file).is_file());
             let is_locked = || {
                 let lock = std::fs::read_to_string(self.root.join("ara.lock"));
-                let line = |member: &Member| format!("path = {}", toml::quote(&self.path_of(&member.dir)));
+                let line =
+                    |member: &Member| format!("path = {}", toml::quote(&self.path_of(&member.dir)));
                 lock.is_ok_and(|lock| members.iter().all(|member| lock.contains(&line(member))))
             };
             if is_needed || !(is_nameless || has_their_lock() || is_locked()) {
@@ -184,7 +203,9 @@ impl Project {
     /// The root or the member at a path as the lock writes it.
     pub fn member_at(&self, path: &str) -> Option<usize> {
         let dir = files::normalize(&self.root.join(path));
-        let sorted = self.members[1..].binary_search_by(|member| member.dir.cmp(&dir)).map(|found| found + 1);
+        let sorted = self.members[1..]
+            .binary_search_by(|member| member.dir.cmp(&dir))
+            .map(|found| found + 1);
         sorted.ok().or_else(|| self.members.iter().position(|member| member.dir == dir))
     }
 
@@ -223,13 +244,15 @@ impl Project {
         }
         let mut names: Vec<&str> = self.member_names().map(Name::as_str).collect();
         names.sort_unstable();
-        Error::new(format!("the workspace has no member {name}")).hint(match closest(name, names.iter().copied()) {
-            Some(other) => ui::offer!("did you mean {}?", other),
-            None if names.is_empty() => {
-                "list the members' folders under `workspaces` in the root's package.json".into()
-            }
-            None => format!("its members are {}", ui::some_of(names, 8)),
-        })
+        Error::new(format!("the workspace has no member {name}")).hint(
+            match closest(name, names.iter().copied()) {
+                Some(other) => ui::offer!("did you mean {}?", other),
+                None if names.is_empty() => {
+                    "list the members' folders under `workspaces` in the root's package.json".into()
+                }
+                None => format!("its members are {}", ui::some_of(names, 8)),
+            },
+        )
     }
 
     /// The given members, each after the members that it depends on. In a cycle, the first by path comes last.

@@ -40,7 +40,8 @@ fn yarn_path(key: &str) -> Vec<String> {
 
 /// Splits pnpm's `a@>=1>b` at the `>` that is not part of a range.
 fn pnpm_path(key: &str) -> Vec<String> {
-    let separates = |at: &usize| !key[..*at].ends_with(['@', ' ', '|']) && !key[at + 1..].starts_with('=');
+    let separates =
+        |at: &usize| !key[..*at].ends_with(['@', ' ', '|']) && !key[at + 1..].starts_with('=');
     match key.match_indices('>').map(|(at, _)| at).find(separates) {
         Some(at) => vec![key[..at].to_owned(), key[at + 1..].to_owned()],
         None => vec![key.to_owned()],
@@ -51,14 +52,24 @@ impl Overrides {
     pub fn read(json: &Value, pnpm_workspace: &Value, root: &Manifest) -> Result<Self> {
         let mut overrides = Self::default();
         overrides.top = overrides.nested(&json["overrides"], root)?;
-        let pnpm = string_entries(&pnpm_workspace["overrides"]).chain(string_entries(&json["pnpm"]["overrides"]));
-        let yarn = string_entries(&json["resolutions"])
-            .map(|(key, spec)| (if key.contains('>') { pnpm_path(key) } else { yarn_path(key) }, spec));
+        let pnpm = string_entries(&pnpm_workspace["overrides"])
+            .chain(string_entries(&json["pnpm"]["overrides"]));
+        let yarn = string_entries(&json["resolutions"]).map(|(key, spec)| {
+            (if key.contains('>') { pnpm_path(key) } else { yarn_path(key) }, spec)
+        });
         for (path, spec) in pnpm.map(|(key, spec)| (pnpm_path(key), spec)).chain(yarn) {
             let (mut replacement, mut children) = (Some(spec), Vec::new());
-            for (position, selector) in path.iter().enumerate().rev().filter(|(_, selector)| *selector != "**") {
+            for (position, selector) in
+                path.iter().enumerate().rev().filter(|(_, selector)| *selector != "**")
+            {
                 let is_shallow = position > 0 && path[position - 1] != "**";
-                children = vec![overrides.add(selector, replacement.take(), children, is_shallow, root)?];
+                children = vec![overrides.add(
+                    selector,
+                    replacement.take(),
+                    children,
+                    is_shallow,
+                    root,
+                )?];
             }
             overrides.top.extend(children);
         }
@@ -69,9 +80,17 @@ impl Overrides {
 
     fn nested(&mut self, table: &Value, root: &Manifest) -> Result<Vec<usize>> {
         let mut added = Vec::new();
-        for (selector, value) in json::entries(table).rev().filter(|(key, _)| !matches!(key.as_str(), "." | "//")) {
+        for (selector, value) in
+            json::entries(table).rev().filter(|(key, _)| !matches!(key.as_str(), "." | "//"))
+        {
             let children = self.nested(value, root)?;
-            added.push(self.add(selector, value.as_str().or(value["."].as_str()), children, false, root)?);
+            added.push(self.add(
+                selector,
+                value.as_str().or(value["."].as_str()),
+                children,
+                false,
+                root,
+            )?);
         }
         Ok(added)
     }
@@ -111,22 +130,33 @@ impl Overrides {
         self.rules.iter().filter(|rule| rule.replacement.is_some()).map(|rule| rule.name.as_str())
     }
 
-    fn rules_for<'a>(&'a self, scope: &'a [usize], name: &'a str) -> impl Iterator<Item = &'a Rule> {
-        scope.iter().chain(&self.top).map(|rule| &self.rules[*rule]).filter(move |rule| rule.name == name)
+    fn rules_for<'a>(
+        &'a self,
+        scope: &'a [usize],
+        name: &'a str,
+    ) -> impl Iterator<Item = &'a Rule> {
+        scope
+            .iter()
+            .chain(&self.top)
+            .map(|rule| &self.rules[*rule])
+            .filter(move |rule| rule.name == name)
     }
 
     /// What takes the place of a dependency's spec. `-` drops the dependency.
     pub fn replacement(&self, scope: &[usize], name: &str, spec: &str) -> Option<String> {
         let covers = |rule: &&Rule| {
-            rule.range.as_ref().is_none_or(|range| Range::parse(spec).is_some_and(|spec| spec.intersects(range)))
+            rule.range
+                .as_ref()
+                .is_none_or(|range| Range::parse(spec).is_some_and(|spec| spec.intersects(range)))
         };
         self.rules_for(scope, name).filter(covers).find_map(|rule| rule.replacement.clone())
     }
 
     /// The scope of a package that is reached under `name` from `scope`.
     pub fn scope_below(&self, scope: &[usize], name: &str, version: &Version) -> Scope {
-        let entered =
-            self.rules_for(scope, name).filter(|rule| rule.range.as_ref().is_none_or(|range| range.accepts(version)));
+        let entered = self
+            .rules_for(scope, name)
+            .filter(|rule| rule.range.as_ref().is_none_or(|range| range.accepts(version)));
         let inherited = scope.iter().filter(|rule| !self.rules[**rule].is_shallow);
         let mut below = Scope::new();
         for rule in entered.flat_map(|rule| &rule.children).chain(inherited) {

@@ -40,15 +40,23 @@ impl Project {
             }
         }
         for holder in [&self.pnpm_workspace, &root.json["pnpm"], &root.json] {
-            rules.extend(string_entries(&holder[TABLE]).map(|(key, path)| Rule { key: key.into(), path: path.into() }));
+            rules.extend(
+                string_entries(&holder[TABLE])
+                    .map(|(key, path)| Rule { key: key.into(), path: path.into() }),
+            );
         }
         Ok(rules)
     }
 
     /// Whether a manifest or a settings file names a patch for this package.
     pub fn has_patch_for(&self, name: &str) -> Result<bool> {
-        let is_patch = |spec: &str| spec.strip_prefix("patch:").is_some_and(|rest| split_name(rest).0 == name);
-        let mut specs = self.members.iter().flat_map(|member| &member.manifest.dependencies).map(|entry| &entry.spec);
+        let is_patch =
+            |spec: &str| spec.strip_prefix("patch:").is_some_and(|rest| split_name(rest).0 == name);
+        let mut specs = self
+            .members
+            .iter()
+            .flat_map(|member| &member.manifest.dependencies)
+            .map(|entry| &entry.spec);
         Ok(specs.any(|spec| is_patch(spec))
             || string_entries(&self.members[0].json["resolutions"]).any(|(_, spec)| is_patch(spec))
             || self.patch_rules()?.iter().any(|rule| split_name(&rule.key).0 == name))
@@ -65,7 +73,8 @@ impl Project {
             Error::new(format!("the patch {path} does not exist"))
                 .hint("restore it, or take out the entry that names it")
         })?;
-        let lines = bytes.split(|byte| *byte == b'\n').map(|line| line.strip_suffix(b"\r").unwrap_or(line));
+        let lines =
+            bytes.split(|byte| *byte == b'\n').map(|line| line.strip_suffix(b"\r").unwrap_or(line));
         let hash = Hash::of(lines.collect::<Vec<_>>().join(&b'\n'));
         Ok((bytes, hash))
     }
@@ -80,7 +89,11 @@ impl Project {
         let rules = self.patch_rules()?;
         let (mut assigned, mut is_used) = (Vec::new(), vec![false; rules.len()]);
         for package in graph.packages.iter().filter(|package| package.is_stored()) {
-            let ranked = rules.iter().enumerate().rev().filter_map(|(at, rule)| Some((rule.rank(&package.id)?, at)));
+            let ranked = rules
+                .iter()
+                .enumerate()
+                .rev()
+                .filter_map(|(at, rule)| Some((rule.rank(&package.id)?, at)));
             if let Some((_, best)) = ranked.max_by_key(|(rank, _)| *rank) {
                 (0..rules.len()).for_each(|at| is_used[at] |= rules[at].key == rules[best].key);
                 assigned.push((package.id.clone(), self.patch_at(&self.root, &rules[best].path)?));
@@ -89,13 +102,20 @@ impl Project {
         for package in &graph.packages {
             for (edge, target) in package.targets() {
                 // A published package has no say in files of the project.
-                let dir = if edge.replaced_by.is_some() { Some(".") } else { package.id.origin.folder() };
-                let (Some((_, files)), Some(dir)) = (split_patch(edge.effective_spec()), dir) else { continue };
+                let dir =
+                    if edge.replaced_by.is_some() { Some(".") } else { package.id.origin.folder() };
+                let (Some((_, files)), Some(dir)) = (split_patch(edge.effective_spec()), dir)
+                else {
+                    continue;
+                };
                 for file in files {
-                    let (dir, file) =
-                        file.strip_prefix("~/").map_or((dir, file.as_str()), |from_root| (".", from_root));
-                    assigned
-                        .push((graph[target].id.clone(), self.patch_at(&config::path_from(&self.root, dir), file)?));
+                    let (dir, file) = file
+                        .strip_prefix("~/")
+                        .map_or((dir, file.as_str()), |from_root| (".", from_root));
+                    assigned.push((
+                        graph[target].id.clone(),
+                        self.patch_at(&config::path_from(&self.root, dir), file)?,
+                    ));
                 }
             }
         }
@@ -104,17 +124,20 @@ impl Project {
             for (_, patch) in assigned.iter().filter(|(id, _)| *id == package.id) {
                 let mut is_repeated = false;
                 for known in package.patches.iter().filter(|known| known.hash == patch.hash) {
-                    is_repeated |= self.read_patch(&known.path)?.0 == self.read_patch(&patch.path)?.0;
+                    is_repeated |=
+                        self.read_patch(&known.path)?.0 == self.read_patch(&patch.path)?.0;
                 }
                 if !is_repeated {
                     package.patches.push(patch.clone());
                 }
             }
         }
-        let unused = rules.iter().zip(is_used).filter(|(_, is_used)| !is_used).map(|(rule, _)| &rule.key);
+        let unused =
+            rules.iter().zip(is_used).filter(|(_, is_used)| !is_used).map(|(rule, _)| &rule.key);
         let unused = ui::some_of(unused, 8);
-        Ok((!unused.is_empty())
-            .then(|| format!("not applied, as the lock has no such package: the patch for {unused}")))
+        Ok((!unused.is_empty()).then(|| {
+            format!("not applied, as the lock has no such package: the patch for {unused}")
+        }))
     }
 
     /// Names a new patch in memory, where the tool that the project is made for would look too.
@@ -146,9 +169,11 @@ impl Project {
         }
         let mut lines: Vec<String> = file.text.split_inclusive('\n').map(str::to_owned).collect();
         let below = 1 + lines.iter().position(|line| line.starts_with(&heading)).unwrap_or(0);
-        let indent = lines.get(below).map_or(0, |next| next.len() - next.trim_start_matches(' ').len());
+        let indent =
+            lines.get(below).map_or(0, |next| next.len() - next.trim_start_matches(' ').len());
         let indent = " ".repeat(if indent == 0 { 2 } else { indent });
-        lines.insert(below, format!("{indent}{}: {}{newline}", json::quote(key), json::quote(path)));
+        lines
+            .insert(below, format!("{indent}{}: {}{newline}", json::quote(key), json::quote(path)));
         file.text = lines.concat();
         match self.replace_file(file) {
             Ok(()) if self.pnpm_workspace[TABLE][key] == path => Ok(()),

@@ -31,19 +31,32 @@ struct Selector<'a> {
 
 impl<'a> Selector<'a> {
     fn parse(mut text: &'a str) -> Self {
-        let mut cut = |rest: fn(&'a str) -> Option<&'a str>| rest(text).map(|rest| text = rest).is_some();
+        let mut cut =
+            |rest: fn(&'a str) -> Option<&'a str>| rest(text).map(|rest| text = rest).is_some();
         let excludes = cut(|text| text.strip_prefix('!'));
         let with_dependencies = cut(|text| text.strip_suffix("..."));
         let with_dependents = cut(|text| text.strip_prefix("..."));
-        let without_itself = cut(|text| text.strip_suffix('^')) | cut(|text| text.strip_prefix('^'));
-        let selector = Self { excludes, with_dependents, with_dependencies, without_itself, ..Self::default() };
+        let without_itself =
+            cut(|text| text.strip_suffix('^')) | cut(|text| text.strip_prefix('^'));
+        let selector = Self {
+            excludes,
+            with_dependents,
+            with_dependencies,
+            without_itself,
+            ..Self::default()
+        };
         // Brackets after a name are a revision only if they cannot be a class of that name's glob.
         let revision = text.strip_suffix(']').and_then(|rest| rest.rsplit_once('['));
         let is_revision = |(before, inner): &(&str, &str)| {
-            before.is_empty() || before.ends_with(['}', '*']) || inner.len() > 3 || inner.contains(['/', '~', '^'])
+            before.is_empty()
+                || before.ends_with(['}', '*'])
+                || inner.len() > 3
+                || inner.contains(['/', '~', '^'])
         };
-        let (text, changed_since) = revision.filter(is_revision).map_or((text, None), |(rest, it)| (rest, Some(it)));
-        let is_path = matches!(text, "." | "..") || text.starts_with("./") || text.starts_with("../");
+        let (text, changed_since) =
+            revision.filter(is_revision).map_or((text, None), |(rest, it)| (rest, Some(it)));
+        let is_path =
+            matches!(text, "." | "..") || text.starts_with("./") || text.starts_with("../");
         match text.strip_suffix('}').and_then(|rest| rest.split_once('{')) {
             _ if is_path => Self { dir: Some(text), changed_since, ..selector },
             Some((name, dir)) => Self { name, dir: Some(dir), changed_since, ..selector },
@@ -68,7 +81,9 @@ impl FolderPattern {
 
     fn matches(&self, path: &str) -> bool {
         let options = MatchOptions { require_literal_separator: true, ..MatchOptions::new() };
-        self.0.iter().any(|(text, glob)| text == path || glob.as_ref().is_some_and(|it| it.matches_with(path, options)))
+        self.0.iter().any(|(text, glob)| {
+            text == path || glob.as_ref().is_some_and(|it| it.matches_with(path, options))
+        })
     }
 }
 
@@ -114,7 +129,11 @@ impl Project {
         let from = |base: PathBuf| {
             let pattern = self.path_of(&files::normalize(&base.join(pattern)));
             if is_literal(&pattern) {
-                return Vec::from_iter(if pattern == "." { Some(0) } else { self.member_at(&pattern) });
+                return Vec::from_iter(if pattern == "." {
+                    Some(0)
+                } else {
+                    self.member_at(&pattern)
+                });
             }
             let pattern = FolderPattern::new(&pattern);
             self.all_that(&|index| pattern.matches(&self.path_of(&self.members[index].dir)))
@@ -130,16 +149,23 @@ impl Project {
         let by_name = |pattern: &str| {
             if is_literal(pattern) && !self.twins.contains_key(pattern) {
                 let is_root = self.members[0].name().is_ok_and(|name| name.as_str() == pattern);
-                return is_root.then_some(0).into_iter().chain(self.member_named(pattern)).collect();
+                return is_root
+                    .then_some(0)
+                    .into_iter()
+                    .chain(self.member_named(pattern))
+                    .collect();
             }
             self.all_that(&|index| {
-                let name = self.members[index].name().map(|name| name.to_string()).unwrap_or_default();
+                let name =
+                    self.members[index].name().map(|name| name.to_string()).unwrap_or_default();
                 name_matches(pattern, &name) && (index > 0 || takes_root || pattern == name)
             })
         };
         let mut found = if pattern == ROOT { vec![0] } else { by_name(pattern) };
         if found.is_empty() && !pattern.contains('/') && matches!(tool, None | Some(Tool::Pnpm)) {
-            found = Some(by_name(&format!("@*/{pattern}"))).filter(|found| found.len() == 1).unwrap_or_default();
+            found = Some(by_name(&format!("@*/{pattern}")))
+                .filter(|found| found.len() == 1)
+                .unwrap_or_default();
         }
         if found.is_empty() && tool != Some(Tool::Pnpm) {
             found = self.folder_or_parent(pattern, tool);
@@ -159,17 +185,31 @@ impl Project {
     /// The members that have a file which differs from a git revision.
     fn changed_since(&self, revision: &str) -> Result<HashSet<usize>> {
         let mut git = Command::new("git");
-        git.args(["diff", "--name-only", "--no-renames", "--relative", "-z", "--end-of-options", revision, "--"]);
+        git.args([
+            "diff",
+            "--name-only",
+            "--no-renames",
+            "--relative",
+            "-z",
+            "--end-of-options",
+            revision,
+            "--",
+        ]);
         let failed = |reason: String| {
             Error::new(format!("cannot tell what has changed since `{revision}`: {reason}"))
                 .hint("[REVISION] needs `git`, and a branch, tag or commit that this clone has")
         };
-        let diff = output_of(git.current_dir(&self.root)).map_err(|error| failed(error.to_string()))?;
+        let diff =
+            output_of(git.current_dir(&self.root)).map_err(|error| failed(error.to_string()))?;
         if !diff.status.success() {
-            return Err(failed(String::from_utf8_lossy(&diff.stderr).lines().next().unwrap_or_default().into()));
+            return Err(failed(
+                String::from_utf8_lossy(&diff.stderr).lines().next().unwrap_or_default().into(),
+            ));
         }
-        let by_dir: HashMap<&Path, usize> = self.members.iter().map(|member| &*member.dir).zip(0..).collect();
-        let owner = |file: &str| self.root.join(file).ancestors().find_map(|dir| by_dir.get(dir).copied());
+        let by_dir: HashMap<&Path, usize> =
+            self.members.iter().map(|member| &*member.dir).zip(0..).collect();
+        let owner =
+            |file: &str| self.root.join(file).ancestors().find_map(|dir| by_dir.get(dir).copied());
         Ok(String::from_utf8_lossy(&diff.stdout).split_terminator('\0').filter_map(owner).collect())
     }
 
@@ -178,7 +218,8 @@ impl Project {
         let used = self.members[index].manifest.dependencies.iter().filter_map(|dependency| {
             let member = self.member_named(&dependency.name)?;
             let version = self.members[member].version();
-            let is_elsewhere = Range::parse(&dependency.spec).is_some_and(|range| !range.accepts(&version));
+            let is_elsewhere =
+                Range::parse(&dependency.spec).is_some_and(|range| !range.accepts(&version));
             (!is_elsewhere && !dependency.spec.starts_with("npm:")).then_some(member)
         });
         used.collect()
@@ -186,24 +227,31 @@ impl Project {
 
     /// What each member depends on; or, going `backwards`, what depends on it.
     pub fn member_graph(&self, backwards: bool) -> MemberGraph {
-        let graph = MemberGraph::new((0..self.members.len()).map(|index| self.members_used_by(index)).collect());
+        let graph = MemberGraph::new(
+            (0..self.members.len()).map(|index| self.members_used_by(index)).collect(),
+        );
         if backwards { graph.reversed() } else { graph }
     }
 
     /// `None` if the name or folder in it is no member's.
     fn picked_by(&self, selector: &Selector, tool: Option<Tool>) -> Result<Option<Vec<usize>>> {
-        let mut picked = match (selector.name, selector.dir.map(|dir| self.folder_or_parent(dir, tool))) {
-            ("", None) => self.all_that(&|_| true),
-            ("", Some(there)) => there,
-            (name, None) => self.named(name, tool),
-            (name, Some(there)) => {
-                self.named(name, tool).into_iter().filter(|index| there.binary_search(index).is_ok()).collect()
-            }
-        };
+        let mut picked =
+            match (selector.name, selector.dir.map(|dir| self.folder_or_parent(dir, tool))) {
+                ("", None) => self.all_that(&|_| true),
+                ("", Some(there)) => there,
+                (name, None) => self.named(name, tool),
+                (name, Some(there)) => self
+                    .named(name, tool)
+                    .into_iter()
+                    .filter(|index| there.binary_search(index).is_ok())
+                    .collect(),
+            };
         if picked.is_empty() {
             return Ok(None);
         }
-        if let Some(changed) = selector.changed_since.map(|revision| self.changed_since(revision)).transpose()? {
+        if let Some(changed) =
+            selector.changed_since.map(|revision| self.changed_since(revision)).transpose()?
+        {
             picked.retain(|index| changed.contains(index));
         }
         Ok(Some(picked))
@@ -236,7 +284,8 @@ impl Project {
         }
         let place_of = |member: &Member| {
             let path = self.path_of(&member.dir);
-            let by_glob = globs.iter().find(|(_, glob)| glob.matches(&path)).map(|(place, _)| *place);
+            let by_glob =
+                globs.iter().find(|(_, glob)| glob.matches(&path)).map(|(place, _)| *place);
             by_glob.into_iter().chain(literals.get(path.as_str()).copied()).min()
         };
         self.members.iter().map(place_of).collect()

@@ -18,8 +18,13 @@ const LONGEST_LOGIN: Duration = Duration::from_secs(600);
 const PLACEHOLDER: &str = "Bearer XXXXX-XXXXX-XXXXX-XXXXX";
 
 fn secret_in(answer: &Value, key: &str, from: &Url) -> Result<String> {
-    let missing = || Error::new(format!("the answer from {from} has no token")).hint("check the registry's address");
-    let token = answer[key].as_str().filter(|token| !token.is_empty() && token.bytes().all(|b| b.is_ascii_graphic()));
+    let missing = || {
+        Error::new(format!("the answer from {from} has no token"))
+            .hint("check the registry's address")
+    };
+    let token = answer[key]
+        .as_str()
+        .filter(|token| !token.is_empty() && token.bytes().all(|b| b.is_ascii_graphic()));
     token.inspect(|token| ui::keep_secret(token)).map(str::to_owned).ok_or_else(missing)
 }
 
@@ -31,26 +36,33 @@ fn segment(text: &str) -> String {
 impl Client {
     /// Has the user log in with a browser, and gives the token. `None` if the registry has no such flow.
     pub fn log_in_by_web(&self, registry: &Url) -> Result<Option<String>> {
-        let request = Request::json("POST", registry.below("-/v1/login"), "{}").header("npm-auth-type", "web");
-        let offer = self.http.send(&request, |response| Ok(response.json().unwrap_or_default().1))?;
+        let request = Request::json("POST", registry.below("-/v1/login"), "{}")
+            .header("npm-auth-type", "web");
+        let offer =
+            self.http.send(&request, |response| Ok(response.json().unwrap_or_default().1))?;
         let address = |key: &str| Url::parse(offer[key].as_str()?);
-        let (Some(_), Some(done)) = (address("loginUrl"), address("doneUrl")) else { return Ok(None) };
+        let (Some(_), Some(done)) = (address("loginUrl"), address("doneUrl")) else {
+            return Ok(None);
+        };
         ui::show_address("Log in at", offer["loginUrl"].as_str().unwrap_or_default());
         let started = Instant::now();
         while started.elapsed() < LONGEST_LOGIN {
             let mut pause = None;
-            let answer = self.http.send(&Request::get(done.clone()), |response| match response.status {
-                202 => {
-                    pause = response.retry_after();
-                    Ok(None)
-                }
-                _ => response.json().map(Some),
-            })?;
+            let answer =
+                self.http.send(&Request::get(done.clone()), |response| match response.status {
+                    202 => {
+                        pause = response.retry_after();
+                        Ok(None)
+                    }
+                    _ => response.json().map(Some),
+                })?;
             if let Some((_, answer)) = answer {
                 return secret_in(&answer, "token", registry).map(Some);
             }
             std::thread::sleep(
-                pause.unwrap_or(Duration::from_secs(1)).clamp(Duration::from_millis(100), LONGEST_LOGIN),
+                pause
+                    .unwrap_or(Duration::from_secs(1))
+                    .clamp(Duration::from_millis(100), LONGEST_LOGIN),
             );
         }
         Err(Error::new("nobody logged in at that address in time").hint("run `ara login` again"))
@@ -61,12 +73,17 @@ impl Client {
             "_id": format!("org.couchdb.user:{name}"), "name": name, "password": password, "type": "user", "roles": [],
             "date": time::format(time::now()),
         });
-        let (url, body) = (registry.below(&format!("-/user/org.couchdb.user:{}", segment(name))), user.to_string());
+        let (url, body) = (
+            registry.below(&format!("-/user/org.couchdb.user:{}", segment(name))),
+            user.to_string(),
+        );
         // Without the header, a registry that also signs users up would take a known name for a conflict.
         let authorization = Some((url.clone(), basic_header(name, password.as_bytes())));
         let answer = self.change(Request { authorization, ..Request::json("PUT", url, &body) });
         let answer = answer.map_err(|error| match error.http_status {
-            Some(400..=409) if !self.has_asked_for_otp() => error.hint("check the name and the password"),
+            Some(400..=409) if !self.has_asked_for_otp() => {
+                error.hint("check the name and the password")
+            }
             _ => error,
         });
         secret_in(&answer?, "token", registry)
@@ -79,12 +96,14 @@ impl Client {
     }
 
     pub fn whoami(&self, registry: &Url, scope: Option<&str>) -> Result<String> {
-        let (url, log_in) = (registry.below("-/whoami"), ui::offer!("run `ara login --registry {}`", registry));
+        let (url, log_in) =
+            (registry.below("-/whoami"), ui::offer!("run `ara login --registry {}`", registry));
         let unknown = || Error::new(format!("you are not logged in to {registry}")).hint(&log_in);
         self.settings.login(registry, scope)?.ok_or_else(unknown)?;
         let request = self.in_users_name(Request::get(url), registry, scope);
-        let (_, answer) =
-            self.read_by(request).map_err(|e| if e.http_status == Some(401) { e.hint(&log_in) } else { e })?;
+        let (_, answer) = self
+            .read_by(request)
+            .map_err(|e| if e.http_status == Some(401) { e.hint(&log_in) } else { e })?;
         answer["username"].as_str().map(str::to_owned).ok_or_else(unknown)
     }
 
@@ -95,25 +114,42 @@ impl Client {
             return Ok(Some(token));
         }
         let issuer = variable("ACTIONS_ID_TOKEN_REQUEST_URL").and_then(|url| Url::parse(&url));
-        let Some((mut url, secret)) = issuer.zip(variable("ACTIONS_ID_TOKEN_REQUEST_TOKEN")) else { return Ok(None) };
+        let Some((mut url, secret)) = issuer.zip(variable("ACTIONS_ID_TOKEN_REQUEST_TOKEN")) else {
+            return Ok(None);
+        };
         ui::keep_secret(&secret);
-        url.target += &format!("{}audience=npm%3A{}", if url.target.contains('?') { '&' } else { '?' }, registry.host);
-        let request = Request { authorization: Some((url.clone(), format!("Bearer {secret}"))), ..Request::get(url) };
+        url.target += &format!(
+            "{}audience=npm%3A{}",
+            if url.target.contains('?') { '&' } else { '?' },
+            registry.host
+        );
+        let request = Request {
+            authorization: Some((url.clone(), format!("Bearer {secret}"))),
+            ..Request::get(url)
+        };
         secret_in(&self.http.send(&request, Response::json)?.1, "value", &request.url).map(Some)
     }
 
     /// The `Authorization` header of an upload. As in npm, a CI job that can prove who it is tries that before any token.
     pub(super) fn publisher_login(&self, registry: &Url, name: &Name) -> Option<String> {
-        let own =
-            self.settings.login(registry, name.scope()).unwrap_or_default().filter(|header| header != PLACEHOLDER);
-        if own.is_some() && matches!(self.settings.called_as, Some(Tool::Yarn | Tool::Berry | Tool::Bun)) {
+        let own = self
+            .settings
+            .login(registry, name.scope())
+            .unwrap_or_default()
+            .filter(|header| header != PLACEHOLDER);
+        if own.is_some()
+            && matches!(self.settings.called_as, Some(Tool::Yarn | Tool::Berry | Tool::Bun))
+        {
             return own;
         }
         match self.trusted_token(registry, name) {
             Ok(token) => token.map(|token| format!("Bearer {token}")).or(own),
             Err(error) => {
-                let news =
-                    format!("trusted publishing gave no token for {name}: {} {}", error.message, error.notes.concat());
+                let news = format!(
+                    "trusted publishing gave no token for {name}: {} {}",
+                    error.message,
+                    error.notes.concat()
+                );
                 if own.is_some() {
                     ui::verbose(|| news);
                 } else {
@@ -127,7 +163,8 @@ impl Client {
     /// A token for one package, in exchange for the job's proof.
     fn trusted_token(&self, registry: &Url, name: &Name) -> Result<Option<String>> {
         let Some(identity) = self.identity_token(registry)? else { return Ok(None) };
-        let url = registry.below(&format!("-/npm/v1/oidc/token/exchange/package/{}", super::escaped(name)));
+        let url = registry
+            .below(&format!("-/npm/v1/oidc/token/exchange/package/{}", super::escaped(name)));
         let authorization = Some((url.clone(), format!("Bearer {identity}")));
         let request = Request { authorization, ..Request::json("POST", url, "") };
         secret_in(&self.http.send(&request, Response::json)?.1, "token", registry).map(Some)

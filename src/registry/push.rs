@@ -36,19 +36,26 @@ struct Pusher<'a> {
 
 impl Pusher<'_> {
     /// Fails unless the registry's copy of a version has these bytes.
-    fn check_same(&self, listing: &Listing, (name, version): &(Name, Version), bytes: &[u8]) -> Result<()> {
+    fn check_same(
+        &self,
+        listing: &Listing,
+        (name, version): &(Name, Version),
+        bytes: &[u8],
+    ) -> Result<()> {
         let dist = &listing.0["versions"][version.to_string()]["dist"];
         let listed = dist["integrity"].as_str().and_then(Integrity::parse);
         let theirs = match listed.or_else(|| Integrity::from_shasum(dist["shasum"].as_str()?)) {
             Some(integrity) => integrity,
             None => {
                 let url = dist["tarball"].as_str().and_then(|url| self.to.below("").join(url));
-                let url =
-                    url.ok_or_else(|| Error::new(format!("{} lists {name}@{version} with no tarball", self.to)))?;
+                let url = url.ok_or_else(|| {
+                    Error::new(format!("{} lists {name}@{version} with no tarball", self.to))
+                })?;
                 let request = Request { named_by: Some(self.to.clone()), ..Request::get(url) };
                 self.client.http.send(&request, |response| {
                     let mut copy = Vec::new();
-                    let read = response.success()?.take(bytes.len() as u64 + 1).read_to_end(&mut copy);
+                    let read =
+                        response.success()?.take(bytes.len() as u64 + 1).read_to_end(&mut copy);
                     read.map_err(|error| net::interrupted(&request.url, &error))?;
                     Ok(Integrity::of(Algorithm::Sha512, &copy))
                 })?
@@ -58,22 +65,40 @@ impl Pusher<'_> {
         if ours == theirs {
             return Ok(());
         }
-        Err(Error::integrity(format!("{} has {name}@{version} with other bytes", self.to), ours, theirs)
-            .hint("find out where that copy came from; once it is removed there, push again"))
+        Err(Error::integrity(
+            format!("{} has {name}@{version} with other bytes", self.to),
+            ours,
+            theirs,
+        )
+        .hint("find out where that copy came from; once it is removed there, push again"))
     }
 
     /// Tells whether it had to be uploaded. `latest` is the registry's, and follows.
-    fn upload(&self, package: &(Name, Version), bytes: Vec<u8>, latest: &mut Option<Version>) -> Result<bool> {
+    fn upload(
+        &self,
+        package: &(Name, Version),
+        bytes: Vec<u8>,
+        latest: &mut Option<Version>,
+    ) -> Result<bool> {
         let (name, version) = package;
         let tarball = Tarball::read(bytes, Some(package), self.client.settings.max_unpacked_size)?;
-        let is_latest =
-            latest.as_ref().is_none_or(|latest| version > latest && (version.pre.is_empty() || !latest.pre.is_empty()));
+        let is_latest = latest.as_ref().is_none_or(|latest| {
+            version > latest && (version.pre.is_empty() || !latest.pre.is_empty())
+        });
         let tag = if is_latest { "latest" } else { PASSING_TAG }.to_owned();
-        let destination = Destination { registry: self.to.clone(), tag, access: None, is_latest_by_default: false };
+        let destination = Destination {
+            registry: self.to.clone(),
+            tag,
+            access: None,
+            is_latest_by_default: false,
+        };
         if let Err(error) = self.client.put(&destination, &tarball, None) {
             // An earlier try, whose answer was lost, may have arrived.
-            let listing = self.client.listing(self.to, name).ok().filter(|listing| listing.has(version));
-            return self.check_same(&listing.ok_or(error)?, package, &tarball.bytes).map(|()| false);
+            let listing =
+                self.client.listing(self.to, name).ok().filter(|listing| listing.has(version));
+            return self
+                .check_same(&listing.ok_or(error)?, package, &tarball.bytes)
+                .map(|()| false);
         }
         if is_latest {
             *latest = Some(version.clone());
@@ -85,7 +110,12 @@ impl Pusher<'_> {
 }
 
 /// Publishes what `to` does not have yet. No script runs, and `latest` is never lowered.
-pub fn push(settings: &Arc<Settings>, to: &Url, packages: &[(Name, Version)], read: Archives) -> Result<Pushed> {
+pub fn push(
+    settings: &Arc<Settings>,
+    to: &Url,
+    packages: &[(Name, Version)],
+    read: Archives,
+) -> Result<Pushed> {
     let pusher = Pusher { client: Client::new(settings, None, false)?, to };
     let mut by_name: BTreeMap<&Name, BTreeMap<&Version, usize>> = BTreeMap::new();
     for (index, (name, version)) in packages.iter().enumerate() {
@@ -103,7 +133,9 @@ pub fn push(settings: &Arc<Settings>, to: &Url, packages: &[(Name, Version)], re
                 pusher.check_same(&listing, package, &bytes)?;
             } else {
                 let is_new = pusher.upload(package, bytes, &mut latest);
-                pushed += usize::from(is_new.map_err(|error| error.about(format!("cannot push {name}@{version}")))?);
+                pushed += usize::from(
+                    is_new.map_err(|error| error.about(format!("cannot push {name}@{version}")))?,
+                );
             }
             counter.tick();
         }

@@ -39,7 +39,9 @@ impl Listing {
 impl Client {
     /// With `may_ask`, a one-time password is asked for when the registry wants one.
     pub fn new(settings: &Arc<Settings>, otp: Option<&str>, may_ask: bool) -> Result<Self> {
-        let otp = otp.map_or_else(|| settings.npm_value("otp"), |code| Ok(Some(code)))?.map(str::to_owned);
+        let otp = otp
+            .map_or_else(|| settings.npm_value("otp"), |code| Ok(Some(code)))?
+            .map(str::to_owned);
         otp.iter().for_each(|code| ui::keep_secret(code));
         Ok(Self {
             http: Http::new(Arc::clone(settings)),
@@ -56,7 +58,8 @@ impl Client {
     }
 
     pub(super) fn read_by(&self, request: Request) -> Result<(String, Value)> {
-        let request = request.header("accept", "application/json").header("accept-encoding", "gzip");
+        let request =
+            request.header("accept", "application/json").header("accept-encoding", "gzip");
         self.http.send(&request, Response::json)
     }
 
@@ -73,7 +76,12 @@ impl Client {
     }
 
     /// Gives a request the user's login. If that cannot be used, the registry's refusal tells why.
-    pub(super) fn in_users_name<'a>(&self, request: Request<'a>, registry: &Url, scope: Option<&str>) -> Request<'a> {
+    pub(super) fn in_users_name<'a>(
+        &self,
+        request: Request<'a>,
+        registry: &Url,
+        scope: Option<&str>,
+    ) -> Request<'a> {
         let login = self.settings.login(registry, scope).unwrap_or_default();
         Request { authorization: login.map(|header| (registry.clone(), header)), ..request }
     }
@@ -89,7 +97,11 @@ impl Client {
             self.wants_otp.store(wants_otp, Relaxed);
             let is_asked = wants_otp && questions_left > 0;
             questions_left -= 1;
-            match is_asked.then(|| ui::ask("One-time password:")).flatten().filter(|code| !code.is_empty()) {
+            match is_asked
+                .then(|| ui::ask("One-time password:"))
+                .flatten()
+                .filter(|code| !code.is_empty())
+            {
                 Some(code) => *lock(&self.otp) = Some(code),
                 None => return outcome,
             }
@@ -112,7 +124,11 @@ fn outcome(mut response: Response, wants_otp: &mut bool) -> Result<Value> {
     }
     let error = response.failure();
     // Registries have no one way to say it.
-    let said = format!("{} {}", response.header("www-authenticate").unwrap_or_default(), error.notes.concat());
+    let said = format!(
+        "{} {}",
+        response.header("www-authenticate").unwrap_or_default(),
+        error.notes.concat()
+    );
     let says = |words: &str| said.to_lowercase().contains(words);
     *wants_otp = response.status == 401 && (says("otp") || says("one-time"));
     Err(match response.status {

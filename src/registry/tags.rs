@@ -11,8 +11,10 @@ use crate::spec::{Name, Range};
 
 pub fn check_tag(tag: &str, name: &Name) -> Result<()> {
     if Range::parse(tag).is_some() || url::encode_path(tag) != tag || tag.contains(['/', '@']) {
-        return Err(Error::usage(format!("`{tag}` cannot be a tag, as `{name}@{tag}` would not name it"))
-            .hint("use a word such as `next`"));
+        return Err(Error::usage(format!(
+            "`{tag}` cannot be a tag, as `{name}@{tag}` would not name it"
+        ))
+        .hint("use a word such as `next`"));
     }
     Ok(())
 }
@@ -24,7 +26,8 @@ fn address(registry: &Url, name: &Name, tag: Option<&str>) -> Url {
 
 impl Client {
     pub fn tags(&self, registry: &Url, name: &Name) -> Result<BTreeMap<String, String>> {
-        let request = self.in_users_name(Request::get(address(registry, name, None)), registry, name.scope());
+        let request =
+            self.in_users_name(Request::get(address(registry, name, None)), registry, name.scope());
         let (_, answer) = self.read_by(request).map_err(|error| error.about(name))?;
         let tags = json::string_entries(&answer).filter(|(tag, _)| *tag != "_etag");
         Ok(tags.map(|(tag, version)| (tag.to_owned(), version.to_owned())).collect())
@@ -37,7 +40,8 @@ impl Client {
     }
 
     pub fn remove_tag(&self, registry: &Url, name: &Name, tag: &str) -> Result<()> {
-        let request = Request { method: "DELETE", ..Request::get(address(registry, name, Some(tag))) };
+        let request =
+            Request { method: "DELETE", ..Request::get(address(registry, name, Some(tag))) };
         self.change(self.in_users_name(request, registry, name.scope())).map(drop)
     }
 }

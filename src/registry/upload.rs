@@ -30,19 +30,29 @@ impl Destination {
         access: Option<&str>,
     ) -> Result<Self> {
         let config = &manifest["publishConfig"];
-        let configured = |key: &str| config[key].as_str().map_or_else(|| settings.npm_value(key), |it| Ok(Some(it)));
+        let configured = |key: &str| {
+            config[key].as_str().map_or_else(|| settings.npm_value(key), |it| Ok(Some(it)))
+        };
         let registry = settings.publish_registry(name, config)?;
         let (is_typed, tag) = (tag.is_some(), tag.or(configured("tag")?).unwrap_or("latest"));
         check_tag(tag, name)?;
         let access = access.or(configured("access")?);
         if let Some(other) = access.filter(|access| !matches!(*access, "public" | "restricted")) {
-            return Err(Error::new(format!("`{other}` is not a valid access")).hint("give public or restricted"));
+            return Err(Error::new(format!("`{other}` is not a valid access"))
+                .hint("give public or restricted"));
         } else if access == Some("restricted") && name.scope().is_none() {
-            return Err(Error::new(format!("{name} has no scope, so access to it cannot be restricted"))
-                .hint(format!("name it @SCOPE/{name}, or publish it with --access public")));
+            return Err(Error::new(format!(
+                "{name} has no scope, so access to it cannot be restricted"
+            ))
+            .hint(format!("name it @SCOPE/{name}, or publish it with --access public")));
         }
         let is_latest_by_default = tag == "latest" && !is_typed;
-        Ok(Self { registry, tag: tag.to_owned(), access: access.map(str::to_owned), is_latest_by_default })
+        Ok(Self {
+            registry,
+            tag: tag.to_owned(),
+            access: access.map(str::to_owned),
+            is_latest_by_default,
+        })
     }
 
     /// Refuses to move `latest` back, unless the user typed that tag.
@@ -61,11 +71,13 @@ impl Destination {
         let address = self.registry.below(&url::encode_path(&format!("{name}/-/{file}")));
         (manifest["_id"], manifest["name"]) = (id.as_str().into(), name.as_str().into());
         manifest["version"] = version.as_str().into();
-        manifest["dist"] = json!({ "tarball": address.to_string(), "shasum": shasum, "integrity": integrity });
+        manifest["dist"] =
+            json!({ "tarball": address.to_string(), "shasum": shasum, "integrity": integrity });
         // Installers take these from the metadata, and expect them in the form that npm sends.
         let read = Manifest::from_json(&manifest);
         let paths = || files.iter().map(|file| file.path.clone());
-        let commands = read.commands(|dir| paths().filter(|path| path.starts_with(&format!("{dir}/"))).collect());
+        let commands = read
+            .commands(|dir| paths().filter(|path| path.starts_with(&format!("{dir}/"))).collect());
         if !commands.is_empty() {
             manifest["bin"] = json!(commands);
         }
@@ -73,10 +85,12 @@ impl Destination {
             manifest["bundleDependencies"] = read.bundled.into();
         }
         if let Some((path, text)) = &tarball.readme {
-            (manifest["readmeFilename"], manifest["readme"]) = (path.as_str().into(), text.as_str().into());
+            (manifest["readmeFilename"], manifest["readme"]) =
+                (path.as_str().into(), text.as_str().into());
         }
         let (data, length) = (BASE64_STANDARD.encode(&tarball.bytes), tarball.bytes.len());
-        let attachment = json!({ "content_type": "application/octet-stream", "data": data, "length": length });
+        let attachment =
+            json!({ "content_type": "application/octet-stream", "data": data, "length": length });
         json!({
             "_id": name, "name": name, "description": manifest["description"], "access": self.access,
             "dist-tags": { &self.tag: version }, "versions": { version: manifest }, "_attachments": { file: attachment },
@@ -85,20 +99,34 @@ impl Destination {
 }
 
 impl Client {
-    pub(super) fn put(&self, to: &Destination, tarball: &Tarball, login: Option<String>) -> Result<()> {
-        let (url, body) = (metadata_url(&to.registry, &tarball.packed.name), to.document(tarball).to_string());
+    pub(super) fn put(
+        &self,
+        to: &Destination,
+        tarball: &Tarball,
+        login: Option<String>,
+    ) -> Result<()> {
+        let (url, body) =
+            (metadata_url(&to.registry, &tarball.packed.name), to.document(tarball).to_string());
         let authorization = login.map(|header| (url.clone(), header));
         let outcome = self.change(Request { authorization, ..Request::json("PUT", url, &body) });
         outcome.map(drop).map_err(|error| match error.http_status {
-            Some(409) => error.hint("a version can be published only once; raise `version` in the manifest"),
-            Some(404) => error.hint("check the registry's address, and that the token in .npmrc may publish this name"),
+            Some(409) => {
+                error.hint("a version can be published only once; raise `version` in the manifest")
+            }
+            Some(404) => error.hint(
+                "check the registry's address, and that the token in .npmrc may publish this name",
+            ),
             _ => error,
         })
     }
 
     /// What the registry to publish to has of a package, asked with the login that a publish would use.
     pub fn listing_at(&self, to: &Destination, name: &Name) -> Result<Listing> {
-        self.listing_by(self.in_users_name(Request::get(metadata_url(&to.registry, name)), &to.registry, name.scope()))
+        self.listing_by(self.in_users_name(
+            Request::get(metadata_url(&to.registry, name)),
+            &to.registry,
+            name.scope(),
+        ))
     }
 
     pub fn publish(&self, to: &Destination, tarball: &Tarball) -> Result<()> {
@@ -106,10 +134,11 @@ impl Client {
         let upload = || {
             if to.is_latest_by_default {
                 // Who may publish may not be allowed to read; then the upload is the judge.
-                let listing = self.listing_at(to, name).or_else(|error| match error.http_status {
-                    Some(408 | 429 | 500..) => Err(error),
-                    _ => Ok(Listing::default()),
-                })?;
+                let listing =
+                    self.listing_at(to, name).or_else(|error| match error.http_status {
+                        Some(408 | 429 | 500..) => Err(error),
+                        _ => Ok(Listing::default()),
+                    })?;
                 to.check_order(&listing, name, &tarball.version)?;
             }
             self.put(to, tarball, self.publisher_login(&to.registry, name))

@@ -35,15 +35,21 @@ impl<'a> Resolver<'a> {
     }
 
     /// A repository at the commit that another tool's lock has for it.
-    fn imported_commit(&self, from: usize, need: &Need, location: &Location) -> Option<(Location, &'a Pin)> {
+    fn imported_commit(
+        &self,
+        from: usize,
+        need: &Need,
+        location: &Location,
+    ) -> Option<(Location, &'a Pin)> {
         let mut pinned = location.clone();
-        let (Location::GitHub { repo: address, revision, .. } | Location::Git { url: address, revision, .. }) =
-            &mut pinned
+        let (Location::GitHub { repo: address, revision, .. }
+        | Location::Git { url: address, revision, .. }) = &mut pinned
         else {
             return None;
         };
         let is_same = |pin: &Pin| matches!(&pin.id.origin, Origin::Git { url, .. } if names_repository(url, address));
-        let pin = self.find_pin(from, need, is_same).filter(|_| self.pins.imported_from.is_some())?;
+        let pin =
+            self.find_pin(from, need, is_same).filter(|_| self.pins.imported_from.is_some())?;
         *revision = Revision::Ref(pin.id.origin.commit()?.to_owned());
         if let Location::Git { may_be_archive, .. } = &mut pinned {
             *may_be_archive = false;
@@ -54,15 +60,25 @@ impl<'a> Resolver<'a> {
     fn find_pin(&self, from: usize, need: &Need, fits: impl Fn(&Pin) -> bool) -> Option<&'a Pin> {
         let name = &need.ask.name;
         let same_spec = self.edge_pins(from, name).iter().filter(|edge| need.is_as_locked(edge));
-        let pins = same_spec.filter_map(|edge| edge.pin.as_ref()).chain(self.pins.of_spec(name, &need.text));
+        let pins = same_spec
+            .filter_map(|edge| edge.pin.as_ref())
+            .chain(self.pins.of_spec(name, &need.text));
         pins.map(Arc::as_ref).find(|pin| fits(pin)).filter(|_| !self.policy.refresh.covers(name))
     }
 
-    pub(super) fn archive_node(&mut self, from: usize, need: &Need, location: &Location) -> Result<usize> {
+    pub(super) fn archive_node(
+        &mut self,
+        from: usize,
+        need: &Need,
+        location: &Location,
+    ) -> Result<usize> {
         let name = &need.ask.name;
         if self.is_blocked(from, need) {
-            let problem = format!("{name} comes from outside the registry, which block_exotic_subdeps forbids");
-            return Err(Error::refused(problem).hint(format!("give {name} a registry version in `overrides`")));
+            let problem = format!(
+                "{name} comes from outside the registry, which block_exotic_subdeps forbids"
+            );
+            return Err(Error::refused(problem)
+                .hint(format!("give {name} a registry version in `overrides`")));
         }
         let location = match (location, &need.base) {
             (Location::Local(path), Some(base)) => {
@@ -73,35 +89,51 @@ impl<'a> Resolver<'a> {
         if let Location::Tarball(url) | Location::Git { url, .. } = &location {
             self.sources.locator.note_credentials(url);
         }
-        let (located, entry) =
-            match (self.imported_commit(from, need, &location), self.archive_pin(from, need, &location)) {
-                (Some((commit, pin)), _) => (self.sources.locator.locate(&commit, false)?, pin.entry),
-                (None, Some(pin)) => match self.known(pin) {
-                    Some(known) => {
-                        return self.node_for(from, &need.ask, &known.id, pin.entry, |_| Ok(Candidate::locked(known)));
-                    }
-                    None if pin.hash.is_none() && pin.integrity.is_none() && pin.id.origin.commit().is_none() => {
-                        (self.sources.locator.locate(&location, false)?, pin.entry)
-                    }
-                    None => (Arc::new(self.fetch_pinned(pin)?), pin.entry),
-                },
-                (None, None) if self.is_strict() => return Err(self.not_locked(need)),
-                (None, None) => (self.sources.locator.locate(&location, self.policy.refresh.covers(name))?, None),
-            };
+        let (located, entry) = match (
+            self.imported_commit(from, need, &location),
+            self.archive_pin(from, need, &location),
+        ) {
+            (Some((commit, pin)), _) => (self.sources.locator.locate(&commit, false)?, pin.entry),
+            (None, Some(pin)) => match self.known(pin) {
+                Some(known) => {
+                    return self.node_for(from, &need.ask, &known.id, pin.entry, |_| {
+                        Ok(Candidate::locked(known))
+                    });
+                }
+                None if pin.hash.is_none()
+                    && pin.integrity.is_none()
+                    && pin.id.origin.commit().is_none() =>
+                {
+                    (self.sources.locator.locate(&location, false)?, pin.entry)
+                }
+                None => (Arc::new(self.fetch_pinned(pin)?), pin.entry),
+            },
+            (None, None) if self.is_strict() => return Err(self.not_locked(need)),
+            (None, None) => {
+                (self.sources.locator.locate(&location, self.policy.refresh.covers(name))?, None)
+            }
+        };
         let mut candidate = Candidate::located(name, &located)?;
         // A graph that stands for another tool's lock is looked up by that lock's checksums.
-        if let Some(pin) = self.archive_pin(from, need, &location).filter(|_| self.policy.is_passing) {
+        if let Some(pin) =
+            self.archive_pin(from, need, &location).filter(|_| self.policy.is_passing)
+        {
             candidate.package.integrity = pin.integrity.clone().or(candidate.package.integrity);
         }
         let id = candidate.package.id.clone();
         // Bytes that were asked for again keep the pins of their dependencies.
-        let entry = entry.or_else(|| self.pins.entry_of(&id).filter(|_| self.pins.imported_from.is_none()));
+        let entry =
+            entry.or_else(|| self.pins.entry_of(&id).filter(|_| self.pins.imported_from.is_none()));
         self.node_for(from, &need.ask, &id, entry, |_| Ok(candidate))
     }
 
     /// A package that another tool's lock, or one side of a merge, has pinned.
     fn fetch_pinned(&self, pin: &Pin) -> Result<Located> {
-        let package = Package { hash: pin.hash, integrity: pin.integrity.clone(), ..Package::new(pin.id.clone()) };
+        let package = Package {
+            hash: pin.hash,
+            integrity: pin.integrity.clone(),
+            ..Package::new(pin.id.clone())
+        };
         let stored = self.sources.archives.start(&package, Turn::Lookup).wait().clone()?;
         let manifest = Manifest::from_json(&self.sources.store.manifest(&stored)?);
         Ok(Located { origin: pin.id.origin.clone(), stored: (*stored).clone(), manifest })
@@ -118,18 +150,25 @@ fn names_repository(address: &str, repository: &str) -> bool {
             .collect()
     };
     let repository = words(repository);
-    repository.last_chunk::<2>().is_some_and(|tail| words(address).windows(2).any(|pair| pair == tail))
+    repository
+        .last_chunk::<2>()
+        .is_some_and(|tail| words(address).windows(2).any(|pair| pair == tail))
 }
 
 /// Whether a pin comes from the place that a spec names. A lock may not send a dependency elsewhere.
 fn leads_to(location: &Location, origin: &Origin) -> bool {
     match (location, origin) {
-        (Location::GitHub { subdir, .. } | Location::Git { subdir, .. }, _) if subdir != origin.subdir() => false,
+        (Location::GitHub { subdir, .. } | Location::Git { subdir, .. }, _)
+            if subdir != origin.subdir() =>
+        {
+            false
+        }
         (Location::GitHub { repo, .. }, Origin::GitHub { repo: locked, .. }) => repo == locked,
         (Location::Git { url, .. }, Origin::Git { url: locked, .. })
-        | (Location::Git { url, may_be_archive: true, .. } | Location::Tarball(url), Origin::Tarball { url: locked }) => {
-            without_credentials(url) == *locked
-        }
+        | (
+            Location::Git { url, may_be_archive: true, .. } | Location::Tarball(url),
+            Origin::Tarball { url: locked },
+        ) => without_credentials(url) == *locked,
         (Location::Local(path), Origin::Local { path: locked }) => path == locked,
         _ => false,
     }

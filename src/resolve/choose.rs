@@ -28,22 +28,36 @@ impl<'a> Resolver<'a> {
                 Some(self.member(from, need, alias_of.as_ref().unwrap_or(name), range.as_ref())?)
             }
             (Spec::Workspace { .. } | Spec::Catalog(_), _) => {
-                let problem =
-                    format!("{asker} was published with `{}`, which only its own workspace can resolve", need.text);
-                return Err(Error::of(Kind::Absent, problem)
-                    .hint(format!("use another version of it, or give {name} a range in `overrides`")));
+                let problem = format!(
+                    "{asker} was published with `{}`, which only its own workspace can resolve",
+                    need.text
+                );
+                return Err(Error::of(Kind::Absent, problem).hint(format!(
+                    "use another version of it, or give {name} a range in `overrides`"
+                )));
             }
             (Spec::Link { path, with_dependencies }, Some(base)) => {
                 let dir = config::path_from(base, path);
-                Some(self.folder_node(from, &need.ask, &dir, self.lock_path(path, &dir), *with_dependencies)?)
+                Some(self.folder_node(
+                    from,
+                    &need.ask,
+                    &dir,
+                    self.lock_path(path, &dir),
+                    *with_dependencies,
+                )?)
             }
             // The layout links a folder inside the package; nothing else on the disk is its to ask for.
             (Spec::Link { path, .. }, None) if crate::files::stays_inside(path) => None,
             (Spec::Link { .. } | Spec::Archive(Location::Local(_)), None) => {
-                self.notes.say(format!("skipped {name}@{}: {asker} may only link a folder inside itself", need.text));
+                self.notes.say(format!(
+                    "skipped {name}@{}: {asker} may only link a folder inside itself",
+                    need.text
+                ));
                 None
             }
-            (Spec::Registry { alias_of: None, want }, _) if self.linked_member(name, want).is_some() => {
+            (Spec::Registry { alias_of: None, want }, _)
+                if self.linked_member(name, want).is_some() =>
+            {
                 self.linked_member(name, want)
             }
             _ if self.stays_skipped(from, need) => None,
@@ -61,9 +75,13 @@ impl<'a> Resolver<'a> {
             _ if self.is_strict() || self.stays_skipped(from, need) => {}
             Some(Spec::Registry { alias_of, want }) => {
                 let name = alias_of.as_ref().unwrap_or(&need.ask.name);
-                let is_known =
-                    self.registry_pin(from, need, name, want, &[]).is_some_and(|pin| self.needs_no_metadata(&pin));
-                if !is_known && self.linked_member(name, want).is_none() && !self.direct.may_have_fork(name) {
+                let is_known = self
+                    .registry_pin(from, need, name, want, &[])
+                    .is_some_and(|pin| self.needs_no_metadata(&pin));
+                if !is_known
+                    && self.linked_member(name, want).is_none()
+                    && !self.direct.may_have_fork(name)
+                {
                     self.sources.metadata.prefetch(name, want);
                 }
             }
@@ -76,21 +94,34 @@ impl<'a> Resolver<'a> {
         if typed.starts_with(['/', '~']) { typed.to_owned() } else { self.project.path_of(full) }
     }
 
-    fn member(&mut self, from: usize, need: &Need, name: &Name, range: Option<&Range>) -> Result<usize> {
+    fn member(
+        &mut self,
+        from: usize,
+        need: &Need,
+        name: &Name,
+        range: Option<&Range>,
+    ) -> Result<usize> {
         let project = self.project;
         let is_root = project.members[0].manifest.name.as_deref() == Some(name.as_str());
         let index = project.member_named(name.as_str()).or(is_root.then_some(0));
         let index = index.ok_or_else(|| project.unknown_member(name.as_str()))?;
         let version = project.members[index].version();
         if range.is_some_and(|range| !range.accepts(&version)) {
-            return Err(Error::new(format!("{name}@{} does not match the member's version, {version}", need.text))
-                .hint("change one of them; `workspace:*` takes any version"));
+            return Err(Error::new(format!(
+                "{name}@{} does not match the member's version, {version}",
+                need.text
+            ))
+            .hint("change one of them; `workspace:*` takes any version"));
         }
         self.member_node(from, need, index)
     }
 
     fn member_node(&mut self, from: usize, need: &Need, index: usize) -> Result<usize> {
-        if index == 0 { self.folder_node(from, &need.ask, &self.project.root, ".".into(), false) } else { Ok(index) }
+        if index == 0 {
+            self.folder_node(from, &need.ask, &self.project.root, ".".into(), false)
+        } else {
+            Ok(index)
+        }
     }
 
     pub(super) fn linked_member(&self, name: &Name, want: &Want) -> Option<usize> {
@@ -105,12 +136,17 @@ impl<'a> Resolver<'a> {
         let asked_again = self.policy.update.covers(name) || self.policy.refresh.covers(name);
         may_be_skipped
             && !asked_again
-            && self.edge_pins(from, name).iter().any(|edge| edge.pin.is_none() && need.is_as_locked(edge))
+            && self
+                .edge_pins(from, name)
+                .iter()
+                .any(|edge| edge.pin.is_none() && need.is_as_locked(edge))
     }
 
     pub(super) fn not_locked(&self, need: &Need) -> Error {
-        let problem =
-            format!("ara.lock does not match the manifests: it has nothing for {}@{}", need.ask.name, need.text);
+        let problem = format!(
+            "ara.lock does not match the manifests: it has nothing for {}@{}",
+            need.ask.name, need.text
+        );
         Error::new(problem).hint("run `ara install` and commit ara.lock")
     }
 
@@ -119,7 +155,8 @@ impl<'a> Resolver<'a> {
         let edges = if self.policy.frozen { self.edge_pins(from, &need.ask.name) } else { &[] };
         let id = &edges.iter().find(|edge| need.is_as_locked(edge))?.pin.as_ref()?.id;
         let dir = config::path_from(&self.project.root, id.origin.folder()?);
-        let needs_manifest = !matches!(need.spec, Some(Spec::Link { with_dependencies: false, .. }));
+        let needs_manifest =
+            !matches!(need.spec, Some(Spec::Link { with_dependencies: false, .. }));
         let is_there = self.by_folder.contains_key(&(dir.clone(), true))
             || // What cannot be examined is read next, and fails there.
             if needs_manifest { has_manifest(&dir) } else { crate::files::is_folder(&dir) }.unwrap_or(true);
@@ -127,14 +164,21 @@ impl<'a> Resolver<'a> {
     }
 
     /// The pins of an edge that hold whatever Ara's rules say, until the name is updated or the project moves it.
-    pub(super) fn kept_pins(&self, from: usize, name: &Name) -> impl Iterator<Item = &'a EdgePin> + use<'a> {
+    pub(super) fn kept_pins(
+        &self,
+        from: usize,
+        name: &Name,
+    ) -> impl Iterator<Item = &'a EdgePin> + use<'a> {
         let has_lapsed = self.policy.update.covers(name) || self.direct.has_moved(name);
         self.edge_pins(from, name).iter().filter(move |edge| edge.is_kept && !has_lapsed)
     }
 
     fn is_overridden(&self, from: usize, need: &Need) -> bool {
         need.replaced_by.is_some()
-            && self.overrides.replacement(&self.nodes[from].scope, need.ask.name.as_str(), &need.ask.spec).is_some()
+            && self
+                .overrides
+                .replacement(&self.nodes[from].scope, need.ask.name.as_str(), &need.ask.spec)
+                .is_some()
     }
 
     /// Whether the override of a need stands in a field that the other tool did not read when it made its lock.
@@ -146,9 +190,12 @@ impl<'a> Resolver<'a> {
     fn kept_choice(&mut self, from: usize, need: &Need) -> Result<Option<Choice>> {
         let name = &need.ask.name;
         let is_unheeded = self.is_override_unheeded(from, need);
-        let is_as_locked =
-            |edge: &&EdgePin| need.is_as_locked(edge) || (is_unheeded && edge.spec.as_ref() == Some(&need.ask.spec));
-        let Some(edge @ EdgePin { pin: Some(pin), .. }) = self.kept_pins(from, name).find(is_as_locked) else {
+        let is_as_locked = |edge: &&EdgePin| {
+            need.is_as_locked(edge) || (is_unheeded && edge.spec.as_ref() == Some(&need.ask.spec))
+        };
+        let Some(edge @ EdgePin { pin: Some(pin), .. }) =
+            self.kept_pins(from, name).find(is_as_locked)
+        else {
             return Ok(None);
         };
         if (is_unheeded || (edge.was_replaced && self.is_overridden(from, need)))
@@ -166,7 +213,9 @@ impl<'a> Resolver<'a> {
         let is_own_peer = need.is_for_peer() && self.nodes[from].dir.is_none();
         let (alias_of, want) = match &need.spec {
             _ if is_own_peer => {
-                return Ok(self.pinned_node(from, need, pin)?.map(|node| Choice { is_kept: true, ..Choice::of(node) }));
+                return Ok(self
+                    .pinned_node(from, need, pin)?
+                    .map(|node| Choice { is_kept: true, ..Choice::of(node) }));
             }
             Some(Spec::Registry { alias_of, want }) => (alias_of.as_ref(), want),
             _ => return Ok(None),
@@ -178,29 +227,44 @@ impl<'a> Resolver<'a> {
         let member = self.linked_member(name, want).filter(|_| alias_of.is_none());
         if pin.id.origin == Origin::Registry && !is_fork {
             let is_usual = fits(&pin.id) && member.is_none();
-            if is_usual || pin.id.name != *alias_of.unwrap_or(name) || (is_binding && !fits(&pin.id)) {
+            if is_usual
+                || pin.id.name != *alias_of.unwrap_or(name)
+                || (is_binding && !fits(&pin.id))
+            {
                 return Ok(None);
             }
         }
         let Some(node) = self.pinned_node(from, need, pin)? else { return Ok(None) };
         let is_in_range = fits(&self.nodes[node].package.id);
-        let is_usual = member == Some(node) || (is_in_range && self.direct.forks_of(name).contains(&node));
-        Ok((is_in_range || !is_binding).then_some(Choice { target: Some(node), is_kept: !is_usual }))
+        let is_usual =
+            member == Some(node) || (is_in_range && self.direct.forks_of(name).contains(&node));
+        Ok((is_in_range || !is_binding)
+            .then_some(Choice { target: Some(node), is_kept: !is_usual }))
     }
 
     /// The node that a pin names. A lock may not send a dependency to a place that no manifest names, so a folder, a
     /// tarball or a repository has to be in the graph already.
-    pub(super) fn pinned_node(&mut self, from: usize, need: &Need, pin: &Pin) -> Result<Option<usize>> {
+    pub(super) fn pinned_node(
+        &mut self,
+        from: usize,
+        need: &Need,
+        pin: &Pin,
+    ) -> Result<Option<usize>> {
         if let Some(path) = pin.id.origin.folder() {
             if let Some(member) = self.project.member_at(path) {
                 return self.member_node(from, need, member).map(Some);
             }
             let dir = config::path_from(&self.project.root, path);
-            return Ok([true, false].iter().find_map(|whole| self.by_folder.get(&(dir.clone(), *whole))).copied());
+            return Ok([true, false]
+                .iter()
+                .find_map(|whole| self.by_folder.get(&(dir.clone(), *whole)))
+                .copied());
         }
         match pin.entry.and_then(|entry| self.by_entry.get(&entry)) {
             Some(node) => Ok(Some(*node)),
-            None if pin.id.origin == Origin::Registry => self.node_of_version(from, need, pin).map(Some),
+            None if pin.id.origin == Origin::Registry => {
+                self.node_of_version(from, need, pin).map(Some)
+            }
             None => Ok(None),
         }
     }
@@ -212,18 +276,25 @@ impl<'a> Resolver<'a> {
         if self.pins.imported_from.is_none() || !is_locked || self.policy.update.covers(name) {
             return;
         }
-        let pins: Vec<&Pin> = self.edge_pins(from, name).iter().filter_map(|edge| edge.pin.as_deref()).collect();
+        let pins: Vec<&Pin> =
+            self.edge_pins(from, name).iter().filter_map(|edge| edge.pin.as_deref()).collect();
         let id = &found.package.id;
         let is_same = |pin: &&Pin| {
-            let is_same_folder = id.origin.folder().is_some() && pin.id.origin.folder() == id.origin.folder();
+            let is_same_folder =
+                id.origin.folder().is_some() && pin.id.origin.folder() == id.origin.folder();
             pin.id == *id || is_same_folder || (pin.entry.is_some() && pin.entry == found.entry)
         };
         // npm leaves other platforms' packages out of a lock now and then, and no machine should go without its own.
-        let is_lost_build = found.package.platform.is_limited() && need.is(DependencyKind::Optional);
+        let is_lost_build =
+            found.package.platform.is_limited() && need.is(DependencyKind::Optional);
         let asked = format!("{} gets {id} for {name}@{}", asker.package.id, need.text);
         match pins.first() {
-            Some(pin) if !pins.iter().any(is_same) => self.departures.push(format!("{asked}, not {}", pin.id)),
-            None if found.entry.is_none() && found.package.is_stored() && !is_lost_build => self.departures.push(asked),
+            Some(pin) if !pins.iter().any(is_same) => {
+                self.departures.push(format!("{asked}, not {}", pin.id))
+            }
+            None if found.entry.is_none() && found.package.is_stored() && !is_lost_build => {
+                self.departures.push(asked)
+            }
             _ => {}
         }
     }

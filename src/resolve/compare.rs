@@ -20,20 +20,25 @@ pub fn version_differences(locked: &Graph, wanted: &Graph) -> Vec<String> {
         stored.map(|package| format!("{}@{}", package.id.name, package.id.version)).collect()
     };
     let (old, new) = (versions(locked), versions(wanted));
-    let unneeded = old.difference(&new).map(|id| format!("{id} is in the lock, but nothing needs it"));
+    let unneeded =
+        old.difference(&new).map(|id| format!("{id} is in the lock, but nothing needs it"));
     new.difference(&old).map(|id| format!("{id} is not in the lock")).chain(unneeded).collect()
 }
 
 fn describe(edge: &Edge) -> String {
     match edge.kind {
-        EdgeKind::Declared(kind) => format!("{}@{} in {}", edge.name, edge.effective_spec(), kind.field()),
+        EdgeKind::Declared(kind) => {
+            format!("{}@{} in {}", edge.name, edge.effective_spec(), kind.field())
+        }
         EdgeKind::Supplied => format!("the peer {}@{}", edge.name, edge.effective_spec()),
     }
 }
 
 /// A folder's version number alone changes nothing that is installed.
 fn is_same(a: &PackageId, b: &PackageId) -> bool {
-    a.origin == b.origin && a.name == b.name && (a.version == b.version || a.origin.folder().is_some())
+    a.origin == b.origin
+        && a.name == b.name
+        && (a.version == b.version || a.origin.folder().is_some())
 }
 
 impl Resolver<'_> {
@@ -41,8 +46,13 @@ impl Resolver<'_> {
     pub(super) fn confirmed_lock(&self) -> Result<Graph> {
         let mut locked = self.pins.locked_graph();
         let mut lines = Vec::new();
-        for node in self.nodes.iter().filter(|node| node.dir.is_some() || node.package.is_stored()) {
-            match node.entry.map(|entry| &locked[entry]).filter(|old| is_same(&old.id, &node.package.id)) {
+        for node in self.nodes.iter().filter(|node| node.dir.is_some() || node.package.is_stored())
+        {
+            match node
+                .entry
+                .map(|entry| &locked[entry])
+                .filter(|old| is_same(&old.id, &node.package.id))
+            {
                 Some(old) => self.compare(node, old, &locked, &mut lines),
                 None => lines.push(format!("{} is not in the lock", node.package.id)),
             }
@@ -63,7 +73,9 @@ impl Resolver<'_> {
             return Err(mismatch(lines));
         }
         for node in self.nodes.iter().filter(|node| node.dir.is_some()) {
-            node.entry.into_iter().for_each(|entry| locked.packages[entry].id.clone_from(&node.package.id));
+            node.entry
+                .into_iter()
+                .for_each(|entry| locked.packages[entry].id.clone_from(&node.package.id));
         }
         Ok(locked)
     }
@@ -76,9 +88,13 @@ impl Resolver<'_> {
             if locked.patches != package.patches {
                 lines.push(format!("the patch of {} is not the one that is locked", package.id));
             }
-            let extension = self.project.extension_of(&package.id).map(|extension| extension.digest);
+            let extension =
+                self.project.extension_of(&package.id).map(|extension| extension.digest);
             if locked.extension != extension && (package.is_stored() || !self.pins.knows_patches) {
-                lines.push(format!("the packageExtensions of {} are not those that are locked", package.id));
+                lines.push(format!(
+                    "the packageExtensions of {} are not those that are locked",
+                    package.id
+                ));
             }
         }
         if lines.is_empty() {
@@ -100,11 +116,18 @@ impl Resolver<'_> {
                 continue;
             };
             if (before.kind, before.effective_spec()) != (edge.kind, edge.effective_spec()) {
-                lines.push(format!("{} now has {}; the lock has {}", new.id, describe(edge), describe(before)));
+                lines.push(format!(
+                    "{} now has {}; the lock has {}",
+                    new.id,
+                    describe(edge),
+                    describe(before)
+                ));
                 continue;
             }
-            let ids =
-                (edge.target.map(|target| &self.nodes[target].package.id), before.target.map(|at| &locked[at].id));
+            let ids = (
+                edge.target.map(|target| &self.nodes[target].package.id),
+                before.target.map(|at| &locked[at].id),
+            );
             match ids {
                 (Some(now), Some(then)) if !is_same(now, then) => {
                     lines.push(format!("{now} is locked as {}", then.release()))

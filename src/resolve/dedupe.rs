@@ -9,11 +9,16 @@ use crate::spec::{Name, Spec, Version};
 const MOST_TRIED: usize = 14;
 
 /// Who has a say in an edge's version, each with its spec: the dependent, and what takes that copy as a peer.
-pub fn askers<'a>(graph: &'a Graph, dependent: usize, edge: &'a Edge) -> Vec<(&'a PackageId, &'a str)> {
+pub fn askers<'a>(
+    graph: &'a Graph,
+    dependent: usize,
+    edge: &'a Edge,
+) -> Vec<(&'a PackageId, &'a str)> {
     let siblings = graph[dependent].targets().map(|(_, sibling)| &graph[sibling]);
     let peers = siblings.filter_map(|sibling| {
-        let peer =
-            sibling.peer(&edge.name).filter(|peer| edge.target.is_some_and(|to| peer.fits(&graph[to].id.version)))?;
+        let peer = sibling
+            .peer(&edge.name)
+            .filter(|peer| edge.target.is_some_and(|to| peer.fits(&graph[to].id.version)))?;
         Some((&sibling.id, peer.spec.as_str()))
     });
     [(&graph[dependent].id, edge.effective_spec())].into_iter().chain(peers).collect()
@@ -32,8 +37,10 @@ struct Choice {
 
 /// The fewest of `versions` among which every choice has one, as high as can be. `versions` are lowest first.
 fn fewest(versions: &[usize], choices: &[Choice]) -> BTreeSet<usize> {
-    let distinct: BTreeSet<&BTreeSet<usize>> = choices.iter().map(|choice| &choice.fitting).collect();
-    let suffices = |kept: &BTreeSet<usize>| distinct.iter().all(|fitting| !fitting.is_disjoint(kept));
+    let distinct: BTreeSet<&BTreeSet<usize>> =
+        choices.iter().map(|choice| &choice.fitting).collect();
+    let suffices =
+        |kept: &BTreeSet<usize>| distinct.iter().all(|fitting| !fitting.is_disjoint(kept));
     let mut kept: BTreeSet<usize> = versions.iter().copied().collect();
     if versions.len() > MOST_TRIED {
         for version in versions {
@@ -44,8 +51,14 @@ fn fewest(versions: &[usize], choices: &[Choice]) -> BTreeSet<usize> {
     }
     let mut masks: Vec<u32> = (1..1 << versions.len()).collect();
     masks.sort_by_key(|mask| (mask.count_ones(), std::cmp::Reverse(*mask)));
-    let subset =
-        |mask: u32| versions.iter().enumerate().filter(|(bit, _)| mask >> bit & 1 == 1).map(|(_, it)| *it).collect();
+    let subset = |mask: u32| {
+        versions
+            .iter()
+            .enumerate()
+            .filter(|(bit, _)| mask >> bit & 1 == 1)
+            .map(|(_, it)| *it)
+            .collect()
+    };
     masks.into_iter().map(subset).find(suffices).unwrap_or(kept)
 }
 
@@ -53,7 +66,9 @@ fn fewest(versions: &[usize], choices: &[Choice]) -> BTreeSet<usize> {
 fn merge(graph: &mut Graph, edges: &[(usize, usize, usize)]) -> bool {
     // A version stands for all its variants by the first of them that is in use.
     let mut firsts: BTreeMap<&Version, usize> = BTreeMap::new();
-    edges.iter().for_each(|(.., target)| _ = firsts.entry(&graph[*target].id.version).or_insert(*target));
+    edges
+        .iter()
+        .for_each(|(.., target)| _ = firsts.entry(&graph[*target].id.version).or_insert(*target));
     if firsts.len() < 2 {
         return false;
     }
@@ -66,9 +81,11 @@ fn merge(graph: &mut Graph, edges: &[(usize, usize, usize)]) -> bool {
                 && graph[to].id.version != *own
         };
         let (askers, is_free) = (askers(graph, dependent, edge), !edges.iter().any(differs));
-        let fits =
-            |version: &Version| version == own || (is_free && askers.iter().all(|(_, spec)| allows(spec, version)));
-        let fitting = firsts.iter().filter(|(version, _)| fits(version)).map(|(_, first)| *first).collect();
+        let fits = |version: &Version| {
+            version == own || (is_free && askers.iter().all(|(_, spec)| allows(spec, version)))
+        };
+        let fitting =
+            firsts.iter().filter(|(version, _)| fits(version)).map(|(_, first)| *first).collect();
         Choice { edge: (dependent, position), fitting }
     };
     let choices: Vec<Choice> = edges.iter().map(choice).collect();
@@ -76,10 +93,17 @@ fn merge(graph: &mut Graph, edges: &[(usize, usize, usize)]) -> bool {
     let kept = fewest(&versions, &choices);
     let mut moves = Vec::new();
     for (Choice { edge, fitting }, (.., target)) in choices.iter().zip(edges) {
-        let highest = versions.iter().rfind(|version| kept.contains(version) && fitting.contains(version));
-        moves.extend(highest.filter(|_| !kept.contains(&firsts[&graph[*target].id.version])).map(|to| (*edge, *to)));
+        let highest =
+            versions.iter().rfind(|version| kept.contains(version) && fitting.contains(version));
+        moves.extend(
+            highest
+                .filter(|_| !kept.contains(&firsts[&graph[*target].id.version]))
+                .map(|to| (*edge, *to)),
+        );
     }
-    moves.iter().for_each(|((dependent, position), to)| graph.packages[*dependent].edges[*position].target = Some(*to));
+    moves.iter().for_each(|((dependent, position), to)| {
+        graph.packages[*dependent].edges[*position].target = Some(*to)
+    });
     !moves.is_empty()
 }
 
@@ -92,10 +116,15 @@ pub fn deduped(graph: &Graph) -> Graph {
         let mut by_name: BTreeMap<Name, Vec<(usize, usize, usize)>> = BTreeMap::new();
         for dependent in graph.indexes().filter(|index| reached[*index].is_some()) {
             for (position, edge) in graph[dependent].edges.iter().enumerate() {
-                let Some(target) = edge.target.filter(|target| graph[*target].id.origin == Origin::Registry) else {
+                let Some(target) =
+                    edge.target.filter(|target| graph[*target].id.origin == Origin::Registry)
+                else {
                     continue;
                 };
-                by_name.entry(graph[target].id.name.clone()).or_default().push((dependent, position, target));
+                by_name
+                    .entry(graph[target].id.name.clone())
+                    .or_default()
+                    .push((dependent, position, target));
             }
         }
         if by_name.values().filter(|edges| merge(&mut graph, edges)).count() == 0 {

@@ -29,8 +29,11 @@ struct Asked<'a> {
 impl Direct {
     pub fn of(project: &Project) -> Self {
         let all = project.members.iter().flat_map(|member| &member.manifest.dependencies);
-        let forks = all.filter(|dependency| matches!(Spec::parse(&dependency.spec), Ok(Spec::Archive(_))));
-        let forks = forks.filter_map(|dependency| Some((Name::parse(&dependency.name).ok()?, Vec::new()))).collect();
+        let forks =
+            all.filter(|dependency| matches!(Spec::parse(&dependency.spec), Ok(Spec::Archive(_))));
+        let forks = forks
+            .filter_map(|dependency| Some((Name::parse(&dependency.name).ok()?, Vec::new())))
+            .collect();
         Self { forks, ..Self::default() }
     }
 
@@ -58,7 +61,12 @@ impl Direct {
 impl Resolver<'_> {
     /// Whether an importer takes a name from those that use it, so that its own copy should be theirs.
     pub(super) fn has_as_peer(&self, node: usize, name: &Name) -> bool {
-        let mut entries = self.project.members.get(node).into_iter().flat_map(|member| &member.manifest.dependencies);
+        let mut entries = self
+            .project
+            .members
+            .get(node)
+            .into_iter()
+            .flat_map(|member| &member.manifest.dependencies);
         entries.any(|entry| entry.kind == DependencyKind::Peer && entry.name == name.as_str())
     }
 
@@ -70,21 +78,33 @@ impl Resolver<'_> {
             for need in &node.needs {
                 let locked = self.pins.locked_edge(node.entry, &need.ask.name).first();
                 let Some(Spec::Registry { alias_of, want }) = &need.spec else {
-                    moved.extend(locked.is_none_or(|edge| !need.is_as_locked(edge)).then(|| need.ask.name.clone()));
+                    moved.extend(
+                        locked
+                            .is_none_or(|edge| !need.is_as_locked(edge))
+                            .then(|| need.ask.name.clone()),
+                    );
                     continue;
                 };
                 let name = alias_of.as_ref().unwrap_or(&need.ask.name);
-                let own = self.own_pin(importer, need, name, want).filter(|_| !self.policy.update.covers(name));
-                let before = locked.and_then(|edge| edge.pin.as_ref()).filter(|pin| pin.id.origin == Origin::Registry);
+                let own = self
+                    .own_pin(importer, need, name, want)
+                    .filter(|_| !self.policy.update.covers(name));
+                let before = locked
+                    .and_then(|edge| edge.pin.as_ref())
+                    .filter(|pin| pin.id.origin == Origin::Registry);
                 let is_as_before = match (&own, before) {
                     (None, None) => locked.is_some_and(|edge| need.is_as_locked(edge)),
                     (own, before) => own.as_ref().map(|pin| &pin.id) == before.map(|pin| &pin.id),
                 };
                 moved.extend((!is_as_before).then(|| name.clone()));
 
-                let settled = own.filter(|_| !self.has_as_peer(importer, name)).map(|pin| pin.id.version.clone());
+                let settled = own
+                    .filter(|_| !self.has_as_peer(importer, name))
+                    .map(|pin| pin.id.version.clone());
                 let exact = settled.or_else(|| parse_version(&need.text));
-                let range = exact.as_ref().map_or(want.range().cloned(), |version| Range::parse(&version.to_string()));
+                let range = exact
+                    .as_ref()
+                    .map_or(want.range().cloned(), |version| Range::parse(&version.to_string()));
                 asked.entry(name.clone()).or_default().extend(range.map(|range| Asked {
                     exact,
                     text: &need.text,
@@ -105,13 +125,17 @@ impl Resolver<'_> {
 
     /// As many of the other importers' ranges as one version could fit along with an importer's own.
     pub(super) fn ranges_to_share(&self, from: usize, need: &Need) -> Vec<Range> {
-        let Some(Spec::Registry { alias_of, want }) = need.spec.as_ref().filter(|_| self.is_importer(from)) else {
+        let Some(Spec::Registry { alias_of, want }) =
+            need.spec.as_ref().filter(|_| self.is_importer(from))
+        else {
             return Vec::new();
         };
         let name = alias_of.as_ref().unwrap_or(&need.ask.name);
         // An update gives the others the version that `outdated` calls wanted.
         let may_share = !self.policy.update.covers(name) || self.has_as_peer(from, name);
-        let (Some(own), Some(others), true) = (want.range(), self.direct.ranges.get(name), may_share) else {
+        let (Some(own), Some(others), true) =
+            (want.range(), self.direct.ranges.get(name), may_share)
+        else {
             return Vec::new();
         };
         let mut shared: Vec<Range> = Vec::new();
@@ -132,10 +156,14 @@ impl Resolver<'_> {
         if package.id.origin != Origin::Registry {
             return self.direct.forks.entry(need.ask.name.clone()).or_default().push(target);
         }
-        let mut before =
-            self.pins.locked_edge(self.nodes[from].entry, &need.ask.name).iter().flat_map(|edge| &edge.pin);
+        let mut before = self
+            .pins
+            .locked_edge(self.nodes[from].entry, &need.ask.name)
+            .iter()
+            .flat_map(|edge| &edge.pin);
         if !self.policy.frozen
-            && before.any(|pin| pin.id.name == package.id.name && pin.id.version < package.id.version)
+            && before
+                .any(|pin| pin.id.name == package.id.name && pin.id.version < package.id.version)
         {
             self.direct.raised.entry(package.id.name.clone()).or_default().push(target);
         }

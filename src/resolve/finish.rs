@@ -13,12 +13,18 @@ impl Resolver<'_> {
         if !self.sources.settings.legacy_peer_deps {
             self.check_peers()?;
         }
-        let mut graph = if self.is_strict() { self.confirmed_lock()? } else { self.canonical_graph()? };
-        self.project.assign_patches(&mut graph)?.into_iter().for_each(|warning| self.notes.say(warning));
+        let mut graph =
+            if self.is_strict() { self.confirmed_lock()? } else { self.canonical_graph()? };
+        self.project
+            .assign_patches(&mut graph)?
+            .into_iter()
+            .for_each(|warning| self.notes.say(warning));
         if self.is_strict() {
             self.check_amendments(&graph)?;
         }
-        for index in graph.indexes().filter(|index| self.sources.locator.has_changed(&graph[*index])) {
+        for index in
+            graph.indexes().filter(|index| self.sources.locator.has_changed(&graph[*index]))
+        {
             let path = graph[index].id.origin.address().map_or("", |(_, path)| path);
             self.notes.say(format!(
                 "{path} has changed, and its earlier contents are installed; {} takes the new ones",
@@ -27,11 +33,18 @@ impl Resolver<'_> {
         }
         overruled_ranges(&graph).into_iter().for_each(|warning| self.notes.say(warning));
         let absent = graph.indexes().filter(|index| self.is_absent(&graph[*index])).collect();
-        Ok(Resolved { graph, warnings: self.notes.into_warnings(), linked: self.linked, absent, has_departed: false })
+        Ok(Resolved {
+            graph,
+            warnings: self.notes.into_warnings(),
+            linked: self.linked,
+            absent,
+            has_departed: false,
+        })
     }
 
     fn is_absent(&self, package: &Package) -> bool {
-        let is_read = |path| self.project.member_at(path).is_some() || self.linked.contains_key(path);
+        let is_read =
+            |path| self.project.member_at(path).is_some() || self.linked.contains_key(path);
         self.policy.frozen && package.id.origin.folder().is_some_and(|path| !is_read(path))
     }
 
@@ -49,9 +62,16 @@ impl Resolver<'_> {
             return Err(failure);
         }
         for package in &mut graph.packages {
-            for edge in package.edges.iter_mut().filter(|edge| edge.target.is_some_and(|target| failed[target])) {
+            for edge in package
+                .edges
+                .iter_mut()
+                .filter(|edge| edge.target.is_some_and(|target| failed[target]))
+            {
                 if edge.is(DependencyKind::Optional) {
-                    self.notes.add(Cause::Incomplete { dependent: package.id.to_string() }, edge.name.to_string());
+                    self.notes.add(
+                        Cause::Incomplete { dependent: package.id.to_string() },
+                        edge.name.to_string(),
+                    );
                 }
                 edge.target = None;
             }
@@ -62,7 +82,8 @@ impl Resolver<'_> {
         }
         merge_equal_variants(&mut graph);
         let reached = graph.walk(|_, _, _| true);
-        let mut order: Vec<usize> = graph.indexes().filter(|index| reached[*index].is_some()).collect();
+        let mut order: Vec<usize> =
+            graph.indexes().filter(|index| reached[*index].is_some()).collect();
         order[1..].sort_by_key(|index| &graph[*index].id);
         Ok(graph.reorder(&order))
     }
@@ -70,16 +91,21 @@ impl Resolver<'_> {
 
 /// Warns where an override gives the project itself a version outside the range that it asks for.
 fn overruled_ranges(graph: &Graph) -> Vec<String> {
-    let edges =
-        graph.importers().flat_map(|importer| graph[importer].targets().map(move |edge| (&graph[importer].id, edge)));
+    let edges = graph.importers().flat_map(|importer| {
+        graph[importer].targets().map(move |edge| (&graph[importer].id, edge))
+    });
     let overruled = edges.filter(|(_, (edge, target))| {
         edge.replaced_by.is_some()
             && edge.kind != crate::graph::EdgeKind::Supplied
-            && Range::parse(&edge.spec).is_some_and(|range| !range.accepts(&graph[*target].id.version))
+            && Range::parse(&edge.spec)
+                .is_some_and(|range| !range.accepts(&graph[*target].id.version))
     });
     overruled
         .map(|(asker, (edge, target))| {
-            format!("{asker} asks for {}@{}, but an override gives it {}", edge.name, edge.spec, graph[target].id)
+            format!(
+                "{asker} asks for {}@{}, but an override gives it {}",
+                edge.name, edge.spec, graph[target].id
+            )
         })
         .collect()
 }
@@ -96,14 +122,15 @@ fn merge_equal_variants(graph: &mut Graph) {
     loop {
         let mut first_of = HashMap::new();
         let signature = |index: usize| {
-            let edges = graph[index]
-                .edges
-                .iter()
-                .map(|edge| (&edge.name, edge.kind, &edge.replaced_by, edge.target.map(|target| class[target])));
+            let edges = graph[index].edges.iter().map(|edge| {
+                (&edge.name, edge.kind, &edge.replaced_by, edge.target.map(|target| class[target]))
+            });
             (class[index], edges.collect::<Vec<_>>())
         };
-        let refined: Vec<usize> =
-            graph.indexes().map(|index| *first_of.entry(signature(index)).or_insert(index)).collect();
+        let refined: Vec<usize> = graph
+            .indexes()
+            .map(|index| *first_of.entry(signature(index)).or_insert(index))
+            .collect();
         if refined == class {
             break;
         }

@@ -15,7 +15,9 @@ fn peer_edges(package: &Package) -> impl Iterator<Item = (&Edge, usize)> {
 /// The packages that one brings in itself, and so has to give their peers.
 fn children(graph: &Graph, index: usize, staying: &HashSet<(usize, Name)>) -> Vec<usize> {
     let is_own = |edge: &Edge| {
-        !graph[index].is_stored() || !edge.is(DependencyKind::Peer) || staying.contains(&(index, edge.name.clone()))
+        !graph[index].is_stored()
+            || !edge.is(DependencyKind::Peer)
+            || staying.contains(&(index, edge.name.clone()))
     };
     graph[index].targets().filter(|(edge, _)| is_own(edge)).map(|(_, target)| target).collect()
 }
@@ -24,13 +26,21 @@ fn children(graph: &Graph, index: usize, staying: &HashSet<(usize, Name)>) -> Ve
 fn supply(graph: &mut Graph, index: usize, staying: &HashSet<(usize, Name)>) -> Vec<(usize, Name)> {
     let (mut open, mut conflicts) = (children(graph, index, staying), Vec::new());
     while let Some(child) = open.pop() {
-        let peers: Vec<(Edge, usize)> = peer_edges(&graph[child]).map(|(edge, to)| (edge.clone(), to)).collect();
-        for (edge, target) in peers.into_iter().filter(|(edge, _)| !staying.contains(&(child, edge.name.clone()))) {
+        let peers: Vec<(Edge, usize)> =
+            peer_edges(&graph[child]).map(|(edge, to)| (edge.clone(), to)).collect();
+        for (edge, target) in
+            peers.into_iter().filter(|(edge, _)| !staying.contains(&(child, edge.name.clone())))
+        {
             match graph[index].edge(edge.name.as_str()) {
                 Some(own) if own.target == Some(target) => {}
                 Some(_) => conflicts.push((child, edge.name)),
                 None => {
-                    graph.packages[index].add_edge(Edge::new(edge.name, edge.spec, EdgeKind::Supplied, Some(target)));
+                    graph.packages[index].add_edge(Edge::new(
+                        edge.name,
+                        edge.spec,
+                        EdgeKind::Supplied,
+                        Some(target),
+                    ));
                     open.push(target);
                 }
             }
@@ -42,7 +52,8 @@ fn supply(graph: &mut Graph, index: usize, staying: &HashSet<(usize, Name)>) -> 
 pub fn lift_peers(graph: &mut Graph) {
     let mut staying = HashSet::new();
     loop {
-        let conflicts: Vec<_> = graph.indexes().flat_map(|index| supply(graph, index, &staying)).collect();
+        let conflicts: Vec<_> =
+            graph.indexes().flat_map(|index| supply(graph, index, &staying)).collect();
         if conflicts.is_empty() {
             break;
         }
@@ -54,11 +65,14 @@ pub fn lift_peers(graph: &mut Graph) {
             .flat_map(|child| graph[child].peers.iter().filter(|peer| !peer.optional))
             .map(|peer| peer.name.clone())
             .collect();
-        let lifted: Vec<Name> = peer_edges(&graph[index]).map(|(edge, _)| edge.name.clone()).collect();
+        let lifted: Vec<Name> =
+            peer_edges(&graph[index]).map(|(edge, _)| edge.name.clone()).collect();
         let package = &mut graph.packages[index];
         for name in lifted.into_iter().filter(|name| !staying.contains(&(index, name.clone()))) {
             // What is optional for the package but not for a dependency, it has to be able to supply by itself.
-            if required_below.contains(&name) && package.peer(&name).is_some_and(|peer| peer.optional) {
+            if required_below.contains(&name)
+                && package.peer(&name).is_some_and(|peer| peer.optional)
+            {
                 package
                     .edges
                     .iter_mut()

@@ -164,13 +164,16 @@ pub fn resolve(
     if policy.frozen && !departures.is_empty() {
         return Err(Error::new(format!("{file} does not match the manifests"))
             .notes(departures.into_iter().take(20))
-            .hint(format!("bring {file} up to date with the tool that wrote it, or run `ara install`")));
+            .hint(format!(
+                "bring {file} up to date with the tool that wrote it, or run `ara install`"
+            )));
     }
     let has_departed = !departures.is_empty() || resolver.has_dropped_needs();
     let first = resolver.finish()?;
     // The import is now a graph like any other, and a second walk makes it what every later one will give.
     let pins = Pins::of_import(&first.graph, pins.link_by_range);
-    let (policy, progress) = (Policy { is_passing: policy.is_passing, ..Policy::default() }, Counter::default());
+    let (policy, progress) =
+        (Policy { is_passing: policy.is_passing, ..Policy::default() }, Counter::default());
     let mut second = match first.absent.is_empty() {
         true => resolve(project, sources, &pins, &policy, &progress)?,
         false => return Ok(first),
@@ -234,7 +237,11 @@ impl<'a> Resolver<'a> {
         if matches!(self.policy.refresh, Names::All) {
             self.sources.metadata.renew(self.by_name.keys())?;
         }
-        if self.missing.is_empty() { Ok(()) } else { Err(offline_error(std::mem::take(&mut self.missing))) }
+        if self.missing.is_empty() {
+            Ok(())
+        } else {
+            Err(offline_error(std::mem::take(&mut self.missing)))
+        }
     }
 
     fn meet_needs(&mut self, node: usize) -> Result<()> {
@@ -258,9 +265,12 @@ impl<'a> Resolver<'a> {
     /// Whether another tool's lock has a dependency that a manifest has lost since.
     fn has_dropped_needs(&self) -> bool {
         self.nodes.iter().zip(&self.project.members).any(|(node, member)| {
-            let mut listed = self.pins.listed(node.entry).into_iter().flat_map(|listed| &listed.needs);
+            let mut listed =
+                self.pins.listed(node.entry).into_iter().flat_map(|listed| &listed.needs);
             // The first version of npm's lock does not tell the project's own dependencies from hoisted ones.
-            let was_asked = |name| self.pins.locked_edge(node.entry, name).iter().any(|edge| edge.spec.is_some());
+            let was_asked = |name| {
+                self.pins.locked_edge(node.entry, name).iter().any(|edge| edge.spec.is_some())
+            };
             listed.any(|(name, ..)| {
                 was_asked(name)
                     && member.manifest.dependency(name.as_str()).is_none()
@@ -271,7 +281,9 @@ impl<'a> Resolver<'a> {
 
     /// A package as `ara.lock` has it, unless `packageExtensions` have changed for it since.
     fn known(&self, pin: &Pin) -> Option<&'a Package> {
-        let is_current = |known: &&Package| known.extension == self.project.extension_of(&pin.id).map(|it| it.digest);
+        let is_current = |known: &&Package| {
+            known.extension == self.project.extension_of(&pin.id).map(|it| it.digest)
+        };
         self.pins.known(pin.entry).filter(|known| self.is_strict() || is_current(known))
     }
 
@@ -285,18 +297,24 @@ impl<'a> Resolver<'a> {
 
     /// Records where a need led. A package that does not exist fails its dependent, which may itself be optional.
     fn connect(&mut self, from: usize, need: Need, choice: Result<Choice>) -> Result<()> {
-        let Choice { target, is_kept } = choice.or_else(|error| self.go_without(from, &need, error))?;
+        let Choice { target, is_kept } =
+            choice.or_else(|error| self.go_without(from, &need, error))?;
         let Need { ask, replaced_by, text, .. } = need;
         let edge = Edge::new(ask.name, without_credentials(&ask.spec), ask.kind, target);
-        self.nodes[from].package.add_edge(Edge { replaced_by: replaced_by.map(|_| text), is_kept, ..edge });
+        self.nodes[from].package.add_edge(Edge {
+            replaced_by: replaced_by.map(|_| text),
+            is_kept,
+            ..edge
+        });
         Ok(())
     }
 
     fn go_without(&mut self, from: usize, need: &Need, error: Error) -> Result<Choice> {
         let (ask, dependent) = (&need.ask, self.nodes[from].package.id.to_string());
         let is_optional = need.is(DependencyKind::Optional);
-        let is_missing_peer =
-            ask.kind == EdgeKind::Supplied && error.kind == Kind::Absent && !self.sources.settings.strict_peers;
+        let is_missing_peer = ask.kind == EdgeKind::Supplied
+            && error.kind == Kind::Absent
+            && !self.sources.settings.strict_peers;
         // Only what is optional on other platforms can be missing from a bundle, and nothing else names it.
         if error.kind == Kind::Offline && is_optional && self.policy.is_passing {
             ui::verbose(|| format!("skipped {}: {}", ask.name, error.message));
@@ -327,13 +345,20 @@ impl<'a> Resolver<'a> {
 
     fn is_required(&self, node: usize) -> bool {
         self.nodes[node].dir.is_some()
-            || self.way_up(node).all(|(_, ask)| ask.kind != EdgeKind::Declared(DependencyKind::Optional))
+            || self
+                .way_up(node)
+                .all(|(_, ask)| ask.kind != EdgeKind::Declared(DependencyKind::Optional))
     }
 
     /// Adds the chain of dependents to an error about one of `from`'s dependencies.
     fn explain(&self, from: usize, ask: &Ask, mut error: Error) -> Error {
-        for (from, ask) in std::iter::once((from, ask)).chain(self.way_up(from).map(|(from, ask)| (*from, ask))) {
-            error = error.note(format!("{}@{} is required by {}", ask.name, ask.spec, self.nodes[from].package.id));
+        for (from, ask) in
+            std::iter::once((from, ask)).chain(self.way_up(from).map(|(from, ask)| (*from, ask)))
+        {
+            error = error.note(format!(
+                "{}@{} is required by {}",
+                ask.name, ask.spec, self.nodes[from].package.id
+            ));
             if let Some(member) = self.project.members.get(from) {
                 error = member.point_at(ask.name.as_str(), error);
             }

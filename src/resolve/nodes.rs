@@ -33,13 +33,15 @@ fn requirements(manifest: &Manifest, role: Role) -> Result<(Vec<Ask>, Vec<Peer>)
     let (mut asks, mut peers) = (Vec::new(), Vec::new());
     for dependency in &manifest.dependencies {
         let (spec, kind) = (dependency.spec.clone(), dependency.kind);
-        let optional = kind == DependencyKind::Peer && manifest.optional_peers.contains(&dependency.name);
+        let optional =
+            kind == DependencyKind::Peer && manifest.optional_peers.contains(&dependency.name);
         let is_comment = dependency.name.starts_with("//");
         let is_bundled = role == Role::Archive && manifest.bundled.contains(&dependency.name);
         if is_comment || is_bundled || (kind == DependencyKind::Dev && role != Role::Importer) {
             continue;
         }
-        let name = Name::parse(&dependency.name).map_err(|error| (dependency.name.clone(), error))?;
+        let name =
+            Name::parse(&dependency.name).map_err(|error| (dependency.name.clone(), error))?;
         if kind == DependencyKind::Peer && role == Role::Archive {
             peers.push(Peer { name, spec, optional });
         } else if !optional {
@@ -60,7 +62,8 @@ fn add_asks(asks: &mut Vec<Ask>, more: Vec<Ask>) {
 
 impl Candidate {
     fn new(id: PackageId, manifest: &Manifest) -> Result<Self> {
-        let (asks, peers) = requirements(manifest, Role::Archive).map_err(|(_, error)| error.about(&id))?;
+        let (asks, peers) =
+            requirements(manifest, Role::Archive).map_err(|(_, error)| error.about(&id))?;
         Ok(Self {
             package: Package { peers, platform: manifest.platform.clone(), ..Package::new(id) },
             asks,
@@ -72,8 +75,9 @@ impl Candidate {
     /// A locked package, with its edges to be found again.
     pub fn locked(known: &Package) -> Self {
         let declared = known.edges.iter().filter(|edge| edge.kind != EdgeKind::Supplied);
-        let asks =
-            declared.map(|edge| Ask { name: edge.name.clone(), spec: edge.spec.clone(), kind: edge.kind }).collect();
+        let asks = declared
+            .map(|edge| Ask { name: edge.name.clone(), spec: edge.spec.clone(), kind: edge.kind })
+            .collect();
         let package = Package {
             hash: known.hash,
             integrity: known.integrity.clone(),
@@ -95,14 +99,15 @@ impl Candidate {
     /// Adds what `packageExtensions` give it. Its own entries win.
     fn extend(&mut self, extension: &Extension) -> Result<()> {
         for manifest in &extension.manifests {
-            let (asks, peers) =
-                requirements(manifest, Role::Archive).map_err(|(_, error)| error.about("packageExtensions"))?;
+            let (asks, peers) = requirements(manifest, Role::Archive)
+                .map_err(|(_, error)| error.about("packageExtensions"))?;
             add_asks(&mut self.asks, asks);
             self.package.peers.extend(peers);
             self.package.peers.sort_by(|a, b| a.name.cmp(&b.name));
             self.package.peers.dedup_by(|a, b| a.name == b.name);
             for peer in &mut self.package.peers {
-                peer.optional |= manifest.optional_peers.iter().any(|name| name == peer.name.as_str());
+                peer.optional |=
+                    manifest.optional_peers.iter().any(|name| name == peer.name.as_str());
             }
         }
         self.package.extension = Some(extension.digest);
@@ -112,25 +117,35 @@ impl Candidate {
     /// Adds the edges that another tool's lock has beyond the manifest's: those for its peers, and what a hook added.
     fn adopt(&mut self, listed: &Listed) {
         for (name, spec, kind) in &listed.needs {
-            let Err(position) = self.asks.binary_search_by(|ask| ask.name.cmp(name)) else { continue };
+            let Err(position) = self.asks.binary_search_by(|ask| ask.name.cmp(name)) else {
+                continue;
+            };
             let (spec, kind) = match (self.package.peer(name), kind) {
                 (Some(peer), _) => (peer.spec.clone(), DependencyKind::Peer),
                 (None, DependencyKind::Dev) => continue,
                 (None, kind) => (spec.clone(), *kind),
             };
             if kind == DependencyKind::Peer && self.package.peer(name).is_none() {
-                self.package.peers.push(Peer { name: name.clone(), spec: spec.clone(), optional: true });
+                self.package.peers.push(Peer {
+                    name: name.clone(),
+                    spec: spec.clone(),
+                    optional: true,
+                });
                 self.package.peers.sort_by(|a, b| a.name.cmp(&b.name));
             }
-            self.asks.insert(position, Ask { name: name.clone(), spec, kind: EdgeKind::Declared(kind) });
+            self.asks
+                .insert(position, Ask { name: name.clone(), spec, kind: EdgeKind::Declared(kind) });
         }
     }
 
     /// The pin's hashes outrank the registry's: they are what someone saw before.
     pub fn released(name: &Name, release: Release, pin: Option<&Pin>) -> Result<Self> {
-        let id = PackageId { name: name.clone(), version: release.version, origin: Origin::Registry };
+        let id =
+            PackageId { name: name.clone(), version: release.version, origin: Origin::Registry };
         let mut candidate = Self::new(id, &release.manifest)?;
-        let pinned = pin.and_then(|pin| pin.integrity.clone()).filter(|pinned| Some(pinned) != release.shasum.as_ref());
+        let pinned = pin
+            .and_then(|pin| pin.integrity.clone())
+            .filter(|pinned| Some(pinned) != release.shasum.as_ref());
         candidate.package.integrity = pinned.or(release.integrity);
         candidate.package.hash = pin.and_then(|pin| pin.hash);
         Ok(Self { fetch_size: Some(release.unpacked_size), ..candidate })
@@ -138,10 +153,17 @@ impl Candidate {
 
     pub fn located(asked_as: &Name, located: &Located) -> Result<Self> {
         let manifest = &located.manifest;
-        let name = manifest.name.as_deref().and_then(|name| Name::parse(name).ok()).unwrap_or_else(|| asked_as.clone());
-        let version = manifest.version.as_deref().and_then(parse_version).unwrap_or(Version::new(0, 0, 0));
-        let mut candidate = Self::new(PackageId { name, version, origin: located.origin.clone() }, manifest)?;
-        (candidate.package.hash, candidate.package.integrity) = (Some(located.stored.hash()), located.integrity());
+        let name = manifest
+            .name
+            .as_deref()
+            .and_then(|name| Name::parse(name).ok())
+            .unwrap_or_else(|| asked_as.clone());
+        let version =
+            manifest.version.as_deref().and_then(parse_version).unwrap_or(Version::new(0, 0, 0));
+        let mut candidate =
+            Self::new(PackageId { name, version, origin: located.origin.clone() }, manifest)?;
+        (candidate.package.hash, candidate.package.integrity) =
+            (Some(located.stored.hash()), located.integrity());
         Ok(candidate)
     }
 }
@@ -154,18 +176,23 @@ impl Resolver<'_> {
             let scope = self.overrides.scope_below(&[], id.name.as_str(), &id.version);
             self.push(Package::new(id), scope, None, Some(member.dir.clone()))?;
             if index > 0 {
-                self.by_folder
-                    .extend([true, false].map(|with_dependencies| ((member.dir.clone(), with_dependencies), index)));
+                self.by_folder.extend(
+                    [true, false]
+                        .map(|with_dependencies| ((member.dir.clone(), with_dependencies), index)),
+                );
             }
         }
         for (index, member) in project.members.iter().enumerate() {
             let of = |manifest| {
-                requirements(manifest, Role::Importer).map_err(|(name, error)| member.point_at(&name, error))
+                requirements(manifest, Role::Importer)
+                    .map_err(|(name, error)| member.point_at(&name, error))
             };
             let mut asks = of(&member.manifest)?.0;
             let extension = project.extension_of(&self.nodes[index].package.id);
             let is_applied = !self.is_strict() || self.pins.knows_patches;
-            for manifest in extension.iter().filter(|_| is_applied).flat_map(|extension| &extension.manifests) {
+            for manifest in
+                extension.iter().filter(|_| is_applied).flat_map(|extension| &extension.manifests)
+            {
                 add_asks(&mut asks, of(manifest)?.0);
             }
             self.set_needs(index, asks, false)?;
@@ -179,7 +206,8 @@ impl Resolver<'_> {
         if let Some(node) = self.by_identity.get(&key) {
             return Ok(*node);
         }
-        let node = self.push(Package::new(id.clone()), Scope::new(), Some((from, ask.clone())), None)?;
+        let node =
+            self.push(Package::new(id.clone()), Scope::new(), Some((from, ask.clone())), None)?;
         self.by_identity.insert(key, node);
         Ok(node)
     }
@@ -219,7 +247,8 @@ impl Resolver<'_> {
         entry: Option<usize>,
         make: impl FnOnce(&Self) -> Result<Candidate>,
     ) -> Result<usize> {
-        let scope = self.overrides.scope_below(&self.nodes[from].scope, ask.name.as_str(), &id.version);
+        let scope =
+            self.overrides.scope_below(&self.nodes[from].scope, ask.name.as_str(), &id.version);
         let key = (id.clone(), scope, entry);
         if let Some(node) = self.by_identity.get(&key) {
             return Ok(*node);
@@ -239,11 +268,15 @@ impl Resolver<'_> {
             (_, None) => {}
         }
         self.set_needs(node, asks, is_locked)?;
-        let may_start =
-            || self.nodes[node].is_installed_here && self.policy.fetch_early.as_ref().is_some_and(|may| may(id));
+        let may_start = || {
+            self.nodes[node].is_installed_here
+                && self.policy.fetch_early.as_ref().is_some_and(|may| may(id))
+        };
         if let Some(size) = fetch_size.filter(|_| may_start()) {
             let package = &self.nodes[node].package;
-            self.sources.archives.start(package, Turn::of(package, self.nodes[from].dir.is_some(), size));
+            self.sources
+                .archives
+                .start(package, Turn::of(package, self.nodes[from].dir.is_some(), size));
         }
         Ok(node)
     }
@@ -272,10 +305,19 @@ impl Resolver<'_> {
             None if with_dependencies => return Err(missing("has no package.json or ara.toml")),
             None => Member::empty(dir),
         };
-        let name = member.name().ok().filter(|_| member.manifest.name.is_some()).unwrap_or_else(|| ask.name.clone());
-        let id = PackageId { name, version: member.version(), origin: Origin::Link { path: path.clone() } };
+        let name = member
+            .name()
+            .ok()
+            .filter(|_| member.manifest.name.is_some())
+            .unwrap_or_else(|| ask.name.clone());
+        let id = PackageId {
+            name,
+            version: member.version(),
+            origin: Origin::Link { path: path.clone() },
+        };
         let scope = self.overrides.scope_below(&[], ask.name.as_str(), &id.version);
-        let node = self.push(Package::new(id), scope, Some((from, ask.clone())), Some(dir.to_owned()))?;
+        let node =
+            self.push(Package::new(id), scope, Some((from, ask.clone())), Some(dir.to_owned()))?;
         self.by_folder.insert(key, node);
         if with_dependencies {
             let (asks, _) = requirements(&member.manifest, Role::LinkedFolder)
@@ -287,7 +329,8 @@ impl Resolver<'_> {
     }
 
     fn set_needs(&mut self, node: usize, asks: Vec<Ask>, is_locked: bool) -> Result<()> {
-        let may_move = !is_locked || !matches!((&self.policy.update, &self.policy.refresh), (Names::None, Names::None));
+        let may_move = !is_locked
+            || !matches!((&self.policy.update, &self.policy.refresh), (Names::None, Names::None));
         self.nodes[node].needs.reserve_exact(asks.len());
         self.nodes[node].package.edges.reserve_exact(asks.len());
         for ask in asks {
@@ -299,8 +342,16 @@ impl Resolver<'_> {
             }
             let need = match self.need(node, ask.clone()) {
                 Err(_) if is_pinned_peer => self.need(node, Ask { spec: "*".into(), ..ask })?,
-                Err(_) if is_archive && ask.kind == EdgeKind::Declared(DependencyKind::Optional) => {
-                    Need { text: without_credentials(&ask.spec), ask, replaced_by: None, spec: None, base: None }
+                Err(_)
+                    if is_archive && ask.kind == EdgeKind::Declared(DependencyKind::Optional) =>
+                {
+                    Need {
+                        text: without_credentials(&ask.spec),
+                        ask,
+                        replaced_by: None,
+                        spec: None,
+                        base: None,
+                    }
                 }
                 need => need.map_err(|error| self.explain(node, &ask, error))?,
             };
@@ -315,21 +366,28 @@ impl Resolver<'_> {
     pub(super) fn need(&self, from: usize, ask: Ask) -> Result<Need> {
         let node = &self.nodes[from];
         let in_catalog = |spec: &str| match Spec::parse(spec) {
-            Ok(Spec::Catalog(catalog)) => {
-                self.project.catalog_entry(&catalog, ask.name.as_str()).map(|entry| Some(entry.to_owned()))
-            }
+            Ok(Spec::Catalog(catalog)) => self
+                .project
+                .catalog_entry(&catalog, ask.name.as_str())
+                .map(|entry| Some(entry.to_owned())),
             _ => Ok(None),
         };
-        let mut replaced_by =
-            if node.dir.is_some() && ask.spec.starts_with("catalog:") { in_catalog(&ask.spec)? } else { None };
+        let mut replaced_by = if node.dir.is_some() && ask.spec.starts_with("catalog:") {
+            in_catalog(&ask.spec)?
+        } else {
+            None
+        };
         let before = replaced_by.as_deref().unwrap_or(&ask.spec);
         let is_member_link = node.dir.is_some() && before.starts_with("workspace:");
-        if let Some(replacement) =
-            self.overrides.replacement(&node.scope, ask.name.as_str(), before).filter(|_| !is_member_link)
+        if let Some(replacement) = self
+            .overrides
+            .replacement(&node.scope, ask.name.as_str(), before)
+            .filter(|_| !is_member_link)
         {
             replaced_by = Some(in_catalog(&replacement)?.unwrap_or(replacement));
         }
-        let base = if replaced_by.is_some() { Some(self.project.root.clone()) } else { node.dir.clone() };
+        let base =
+            if replaced_by.is_some() { Some(self.project.root.clone()) } else { node.dir.clone() };
         let spec = match replaced_by.as_deref() {
             Some("-") => None,
             replacement => Some(Spec::parse(replacement.unwrap_or(&ask.spec))?),

@@ -55,24 +55,37 @@ fn describe(cause: &Cause, items: &BTreeSet<String>) -> String {
     let list = ui::some_of(items, SPELT_OUT);
     match cause {
         Cause::Incomplete { dependent } => {
-            format!("skipped {list}, optional for {dependent}: a package that it needs does not exist")
+            format!(
+                "skipped {list}, optional for {dependent}: a package that it needs does not exist"
+            )
         }
         Cause::Skipped { dependent, .. } => {
-            let names = ui::some_of(items.iter().filter_map(|item| item.split(": ").next()), SPELT_OUT);
-            let reason = items.first().and_then(|item| item.split_once(": ")).map_or("", |(_, reason)| reason);
-            let what = if items.len() == 1 { "an optional dependency" } else { "optional dependencies" };
+            let names =
+                ui::some_of(items.iter().filter_map(|item| item.split(": ").next()), SPELT_OUT);
+            let reason = items
+                .first()
+                .and_then(|item| item.split_once(": "))
+                .map_or("", |(_, reason)| reason);
+            let what =
+                if items.len() == 1 { "an optional dependency" } else { "optional dependencies" };
             format!("skipped {names}, {what} of {dependent}: {reason}")
         }
-        Cause::NoPeer { peer, reason } => format!("the peer {peer} below {list} is not installed: {reason}"),
+        Cause::NoPeer { peer, reason } => {
+            format!("the peer {peer} below {list} is not installed: {reason}")
+        }
         Cause::PeerNotLocked { lock } => {
-            format!("{lock} does without the peers {list}, and so does Ara; `ara update NAME` adds one")
+            format!(
+                "{lock} does without the peers {list}, and so does Ara; `ara update NAME` adds one"
+            )
         }
         Cause::Unheeded => format!(
             "the imported lock was made without the override of {list}, and stands; `ara update NAME` applies one"
         ),
         Cause::ShadowedMember { request } => {
             let verb = if items.len() == 1 { "gets" } else { "get" };
-            format!("{list} {verb} {request} from the registry, though a member has that name; {MEMBER_ADVICE}")
+            format!(
+                "{list} {verb} {request} from the registry, though a member has that name; {MEMBER_ADVICE}"
+            )
         }
     }
 }

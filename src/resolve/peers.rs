@@ -16,7 +16,11 @@ pub fn peer_error(conflicts: Vec<String>) -> Error {
 }
 
 /// One warning for a copy that does not fit, given the line of the first package that wants another.
-pub fn misfit_warning<'a>(first: String, copy: &str, others: impl Iterator<Item = &'a Name>) -> String {
+pub fn misfit_warning<'a>(
+    first: String,
+    copy: &str,
+    others: impl Iterator<Item = &'a Name>,
+) -> String {
     match ui::some_of(others, 3) {
         others if others.is_empty() => first,
         others => format!("{first}\n{copy} does not fit {others} either; --strict-peers lists all"),
@@ -52,8 +56,10 @@ impl Resolver<'_> {
             for (name, unmet) in unmet {
                 let ask = Ask { name, spec: unmet.specs[0].clone(), kind: EdgeKind::Supplied };
                 let any = || self.need(node, Ask { spec: "*".into(), ..ask.clone() });
-                let unusable = ask.spec.starts_with("workspace:") || ask.spec.starts_with("catalog:");
-                let need = if unusable { any() } else { self.need(node, ask.clone()).or_else(|_| any()) }?;
+                let unusable =
+                    ask.spec.starts_with("workspace:") || ask.spec.starts_with("catalog:");
+                let need =
+                    if unusable { any() } else { self.need(node, ask.clone()).or_else(|_| any()) }?;
                 match self.supply(node, &need, &unmet).transpose() {
                     Some(choice) => self.connect(node, need, choice)?,
                     None => _ = left_out.insert(ask.name),
@@ -76,9 +82,8 @@ impl Resolver<'_> {
         };
         if let Some(edge) = locked {
             let Some(pin) = &edge.pin else {
-                return Ok(
-                    Some(Choice { target: None, is_kept: above.is_some() }).filter(|_| is_usual || self.is_strict())
-                );
+                return Ok(Some(Choice { target: None, is_kept: above.is_some() })
+                    .filter(|_| is_usual || self.is_strict()));
             };
             if let Some(target) = self.pinned_node(node, need, pin)? {
                 let is_kept = !is_usual || !self.would_supply(node, need, above, target);
@@ -89,8 +94,10 @@ impl Resolver<'_> {
             return Ok(above.map(|copy| Choice { target: Some(copy), is_kept: true }));
         }
         if let Some(lock) = self.pins.imported_from.filter(|_| !unmet.is_new) {
-            let found = if unmet.is_unlisted { self.copy_in_lock(node, need, &ranges)? } else { None };
-            if found.is_none() && self.installs_peers() && !self.project.ignores_missing_peer(name) {
+            let found =
+                if unmet.is_unlisted { self.copy_in_lock(node, need, &ranges)? } else { None };
+            if found.is_none() && self.installs_peers() && !self.project.ignores_missing_peer(name)
+            {
                 self.notes.add(Cause::PeerNotLocked { lock }, name.to_string());
             }
             return Ok(Some(Choice { target: found, is_kept: true }));
@@ -111,20 +118,32 @@ impl Resolver<'_> {
             (None, Some(Spec::Registry { alias_of, want })) => {
                 let name = alias_of.as_ref().unwrap_or(&need.ask.name);
                 let own = self.own_pin(node, need, name, want);
-                self.linked_member(name, want).map_or(own.is_some_and(|pin| pin.id == *id), |member| member == target)
+                self.linked_member(name, want)
+                    .map_or(own.is_some_and(|pin| pin.id == *id), |member| member == target)
             }
             (None, _) => false,
         }
     }
 
     /// What Node would find in the tree of a tool that installs no peers: the nearest copy, else one that is hoisted.
-    fn copy_in_lock(&mut self, node: usize, need: &Need, ranges: &[Range]) -> Result<Option<usize>> {
+    fn copy_in_lock(
+        &mut self,
+        node: usize,
+        need: &Need,
+        ranges: &[Range],
+    ) -> Result<Option<usize>> {
         let name = &need.ask.name;
-        if let Some(copy) = self.copy_above(node, name, &[]).or(self.project.member_named(name.as_str())) {
+        if let Some(copy) =
+            self.copy_above(node, name, &[]).or(self.project.member_named(name.as_str()))
+        {
             return Ok(Some(copy));
         }
         let fits = |version: &Version| ranges.iter().all(|range| range.accepts(version));
-        let best = self.pins.versions_of(name).iter().max_by_key(|pin| (fits(&pin.id.version), &pin.id.version));
+        let best = self
+            .pins
+            .versions_of(name)
+            .iter()
+            .max_by_key(|pin| (fits(&pin.id.version), &pin.id.version));
         best.map(|pin| self.node_of_version(node, need, pin)).transpose()
     }
 
@@ -147,14 +166,17 @@ impl Resolver<'_> {
                             && self.edge_pins(node, name).iter().any(|edge| edge.is_kept)
                     };
                     let counts = !optional || unmet.contains_key(name) || was_supplied();
-                    if !counts || passes_through || has_own || package.edge(name.as_str()).is_some() {
+                    if !counts || passes_through || has_own || package.edge(name.as_str()).is_some()
+                    {
                         continue;
                     }
-                    let (wanted, listed) = (unmet.entry(name.clone()).or_default(), self.pins.listed(child.entry));
+                    let (wanted, listed) =
+                        (unmet.entry(name.clone()).or_default(), self.pins.listed(child.entry));
                     wanted.specs.push(peer.spec.clone());
                     wanted.is_required |= !optional;
                     wanted.is_new |= !optional && listed.is_none();
-                    wanted.is_unlisted |= !optional && listed.is_some_and(|listed| !listed.has_peers);
+                    wanted.is_unlisted |=
+                        !optional && listed.is_some_and(|listed| !listed.has_peers);
                 }
             }
         }
@@ -165,9 +187,12 @@ impl Resolver<'_> {
     fn copy_above(&self, node: usize, name: &Name, ranges: &[Range]) -> Option<usize> {
         let itself = Some(node).filter(|node| self.nodes[*node].package.id.name == *name);
         let above = self.way_up(node).map(|(from, _)| *from).chain([0]);
-        let copies =
-            itself.into_iter().chain(above.filter_map(|from| self.nodes[from].package.edge(name.as_str())?.target));
-        copies.into_iter().find(|copy| ranges.iter().all(|range| range.accepts(&self.nodes[*copy].package.id.version)))
+        let copies = itself
+            .into_iter()
+            .chain(above.filter_map(|from| self.nodes[from].package.edge(name.as_str())?.target));
+        copies.into_iter().find(|copy| {
+            ranges.iter().all(|range| range.accepts(&self.nodes[*copy].package.id.version))
+        })
     }
 
     /// The edge whose target a node's dependencies see under a name.
@@ -190,20 +215,28 @@ impl Resolver<'_> {
         for (index, node) in self.nodes.iter().enumerate() {
             for child in node.package.targets().map(|(_, target)| &self.nodes[target]) {
                 for peer in child.package.open_peers() {
-                    let Some((owner, Edge { target: Some(copy), .. })) = self.provider(index, &peer.name) else {
+                    let Some((owner, Edge { target: Some(copy), .. })) =
+                        self.provider(index, &peer.name)
+                    else {
                         continue;
                     };
                     let copy = &self.nodes[*copy].package.id;
-                    let is_overridden =
-                        || self.overrides.replacement(&child.scope, peer.name.as_str(), &peer.spec).is_some();
-                    let is_unversioned = copy.origin != Origin::Registry && copy.version == Version::new(0, 0, 0);
+                    let is_overridden = || {
+                        self.overrides
+                            .replacement(&child.scope, peer.name.as_str(), &peer.spec)
+                            .is_some()
+                    };
+                    let is_unversioned =
+                        copy.origin != Origin::Registry && copy.version == Version::new(0, 0, 0);
                     if !peer.fits(&copy.version)
                         && !is_overridden()
                         && !is_unversioned
                         && !self.project.allows_peer(&child.package.id, &peer.name, &copy.version)
                     {
                         let wanters = conflicts.entry((&peer.name, &copy.version)).or_default();
-                        wanters.entry(&child.package.id).or_insert((&peer.spec, &self.nodes[owner].package.id));
+                        wanters
+                            .entry(&child.package.id)
+                            .or_insert((&peer.spec, &self.nodes[owner].package.id));
                     }
                 }
             }

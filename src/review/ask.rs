@@ -10,8 +10,12 @@ const PLACES_FOR_A_RULE: usize = 2;
 /// Asks until the answer is one of `choices` or its first letter. The end of input is a no.
 fn choose(question: &str, choices: &[&'static str]) -> &'static str {
     loop {
-        let Some(answer) = ui::ask(question).map(|answer| answer.to_lowercase()) else { return "no" };
-        if let Some(choice) = choices.iter().find(|choice| answer == **choice || answer == choice[..1]) {
+        let Some(answer) = ui::ask(question).map(|answer| answer.to_lowercase()) else {
+            return "no";
+        };
+        if let Some(choice) =
+            choices.iter().find(|choice| answer == **choice || answer == choice[..1])
+        {
             return choice;
         }
     }
@@ -28,7 +32,10 @@ impl Review<'_> {
         ui::tell(ui::bold(format!("{} to review:", ui::count(pending.len(), "package"))));
         screen::overview(pending, sys::terminal_size()).iter().for_each(ui::tell);
         ui::tell("");
-        match choose("Accept all (y), refuse (n), or review one by one (r)?", &["yes", "no", "review"]) {
+        match choose(
+            "Accept all (y), refuse (n), or review one by one (r)?",
+            &["yes", "no", "review"],
+        ) {
             "no" => return Err(refusal(pending)),
             "yes" => pending.iter().for_each(|one| one.accept_ordinary(trust)),
             _ => {}
@@ -47,10 +54,17 @@ impl Review<'_> {
         let mut report = one.candidate.report(self.store)?;
         report.findings.retain(|finding| one.rules.contains(finding.rule));
         let via = &one.candidate.via;
-        let origin = if via.is_empty() { "direct".into() } else { format!("via {}", via.join(" > ")) };
+        let origin =
+            if via.is_empty() { "direct".into() } else { format!("via {}", via.join(" > ")) };
         ui::tell("");
-        ui::tell(format!("{position} {} {}", ui::bold(&one.candidate.id), ui::dim(format!("({origin})"))));
-        screen::finding_lines(&report.findings, PLACES_FOR_A_RULE, sys::terminal_size().0).iter().for_each(ui::tell);
+        ui::tell(format!(
+            "{position} {} {}",
+            ui::bold(&one.candidate.id),
+            ui::dim(format!("({origin})"))
+        ));
+        screen::finding_lines(&report.findings, PLACES_FOR_A_RULE, sys::terminal_size().0)
+            .iter()
+            .for_each(ui::tell);
         if one.candidate.has_scripts() {
             ui::tell("Its install scripts:");
             screen::script_lines(&report.scripts).iter().for_each(ui::tell);
@@ -61,8 +75,10 @@ impl Review<'_> {
     fn ask_about(&self, one: Pending, trust: &mut Trust) -> Result<()> {
         let may_run = one.candidate.has_scripts() && one.candidate.permission(trust).is_undecided();
         let answer = if !one.critical.is_empty() {
-            let answer =
-                ui::ask(&format!("{} Type `accept` to let it in, or anything else to refuse:", ui::red("Critical.")));
+            let answer = ui::ask(&format!(
+                "{} Type `accept` to let it in, or anything else to refuse:",
+                ui::red("Critical.")
+            ));
             if answer.as_deref() == Some("accept") { "yes" } else { "no" }
         } else if may_run && !self.settings.untrusted {
             choose(

@@ -46,7 +46,11 @@ impl Folders {
         let mut paths: Vec<String> = paths.filter(|path| path != ".").collect();
         paths.sort();
         paths.dedup();
-        let dirs = paths.iter().map(|path| config::path_from(root, path)).chain([root.to_owned()]).collect();
+        let dirs = paths
+            .iter()
+            .map(|path| config::path_from(root, path))
+            .chain([root.to_owned()])
+            .collect();
         Self { root: root.to_owned(), paths, dirs }
     }
 
@@ -67,13 +71,19 @@ impl Folders {
                     continue;
                 }
                 if entry.kind.is_dir() {
-                    if entry.name != "node_modules" && entry.name != ".git" && !self.dirs.contains(&entry.path()) {
+                    if entry.name != "node_modules"
+                        && entry.name != ".git"
+                        && !self.dirs.contains(&entry.path())
+                    {
                         open.push(path);
                     }
                     continue;
                 }
-                let found =
-                    if entry.kind.is_symlink() { files::stat(&entry.path()) } else { entry.metadata().map(Some) };
+                let found = if entry.kind.is_symlink() {
+                    files::stat(&entry.path())
+                } else {
+                    entry.metadata().map(Some)
+                };
                 match found {
                     Ok(Some(meta)) if meta.is_file() => {
                         listing.push((path.as_os_str().as_bytes().to_vec(), Stamp::of(&meta)));
@@ -90,7 +100,9 @@ impl Folders {
     fn scan(dir: &Path, listing: &Listing, detail: Detail) -> Result<Report> {
         let (files, mut scan) = (OnDisk(dir), Scan::new(detail));
         for (path, _) in listing {
-            if let Err(error) = files.visit(path, &mut |path, size, fill| scan.file(path, size, fill)) {
+            if let Err(error) =
+                files.visit(path, &mut |path, size, fill| scan.file(path, size, fill))
+            {
                 ui::warn(error.message);
             }
         }
@@ -107,7 +119,10 @@ impl Folders {
             let dir = self.dir(path);
             let listing = self.list(&dir);
             let stamps = digest(&listing);
-            let old = earlier.binary_search_by(|scan| scan.path.cmp(path)).ok().map(|found| &earlier[found]);
+            let old = earlier
+                .binary_search_by(|scan| scan.path.cmp(path))
+                .ok()
+                .map(|found| &earlier[found]);
             let verdict = match old.filter(|old| old.stamps == stamps && old.verdict.is_current()) {
                 Some(old) => old.verdict.clone(),
                 None => Self::scan(&dir, &listing, Detail::Verdict)?.verdict(),
@@ -121,6 +136,8 @@ impl FolderScan {
     /// Whether no file in any of the folders has changed.
     pub fn all_hold(root: &Path, scans: &[Self]) -> bool {
         scans.is_empty()
-            || Folders::new(root, scans.iter().map(|scan| scan.path.clone())).scans(scans).is_ok_and(|now| now == scans)
+            || Folders::new(root, scans.iter().map(|scan| scan.path.clone()))
+                .scans(scans)
+                .is_ok_and(|now| now == scans)
     }
 }

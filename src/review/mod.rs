@@ -55,16 +55,23 @@ impl Candidate {
             let id = &graph[index].id;
             let (verdict, files) = match (id.origin.folder(), &stored[index]) {
                 (Some(path), _) => {
-                    let scan = &scans[scans.binary_search_by(|scan| scan.path.as_str().cmp(path)).ok()?];
+                    let scan =
+                        &scans[scans.binary_search_by(|scan| scan.path.as_str().cmp(path)).ok()?];
                     (&scan.verdict, Whereabouts::Folder(folders.dir(path), Arc::clone(folders)))
                 }
-                (None, stored) => stored.as_ref().map(|it| (&it.contents().verdict, Whereabouts::Store(it.hash())))?,
+                (None, stored) => stored
+                    .as_ref()
+                    .map(|it| (&it.contents().verdict, Whereabouts::Store(it.hash())))?,
             };
-            let chain = std::iter::successors(Some(index), |at| before[*at].filter(|previous| previous != at));
+            let chain = std::iter::successors(Some(index), |at| {
+                before[*at].filter(|previous| previous != at)
+            });
             // Only packages with findings are ever shown with their chain.
-            let chain =
-                chain.skip(1).take_while(|at| *at != Graph::ROOT && !verdict.rules(Role::of(&id.origin)).is_empty());
-            let mut via: Vec<String> = chain.take(64).map(|at| graph[at].id.name.to_string()).collect();
+            let chain = chain.skip(1).take_while(|at| {
+                *at != Graph::ROOT && !verdict.rules(Role::of(&id.origin)).is_empty()
+            });
+            let mut via: Vec<String> =
+                chain.take(64).map(|at| graph[at].id.name.to_string()).collect();
             via.reverse();
             Some(Self { id: id.clone(), verdict: verdict.clone(), files, via })
         };
@@ -85,7 +92,8 @@ impl Candidate {
 
     /// Whether it has scripts that `ara.trust` decides about, as it does for a folder outside the project.
     pub fn takes_a_grant(&self) -> bool {
-        let is_outside = matches!(&self.id.origin, Origin::Link { path } if !crate::files::stays_inside(path));
+        let is_outside =
+            matches!(&self.id.origin, Origin::Link { path } if !crate::files::stays_inside(path));
         self.has_scripts() || (is_outside && self.verdict.has_folder_scripts())
     }
 
@@ -126,8 +134,10 @@ impl<'a> Pending<'a> {
     pub fn of(candidate: &'a Candidate, trust: &Trust, threshold: Severity) -> Option<Self> {
         let fired = candidate.verdict.rules(candidate.role());
         let entry = trust.entry(&fired.iter().next().map(|_| candidate.subject())?);
-        let is_accepted = |finding: &Finding| finding.content.is_some_and(|hash| entry.critical.contains(&hash));
-        let critical: Vec<_> = candidate.verdict.critical(candidate.role()).filter(|it| !is_accepted(it)).collect();
+        let is_accepted =
+            |finding: &Finding| finding.content.is_some_and(|hash| entry.critical.contains(&hash));
+        let critical: Vec<_> =
+            candidate.verdict.critical(candidate.role()).filter(|it| !is_accepted(it)).collect();
         let needs_review = |rule: &Rule| match rule {
             Rule::SuspectedMalware => !critical.is_empty(),
             Rule::InstallScripts if candidate.permission(trust) == Permission::Never => false,
@@ -167,7 +177,11 @@ pub fn trust_command(root: &Path) -> String {
 pub fn unreviewed_notice(root: &Path, packages: usize) -> Option<String> {
     let (verb, them) = if packages == 1 { ("is", "it") } else { ("are", "them") };
     (packages > 0).then(|| {
-        format!("{} {verb} unreviewed; `{}` lists {them}", ui::count(packages, "package"), trust_command(root))
+        format!(
+            "{} {verb} unreviewed; `{}` lists {them}",
+            ui::count(packages, "package"),
+            trust_command(root)
+        )
     })
 }
 
@@ -210,9 +224,13 @@ impl Review<'_> {
 impl Pending<'_> {
     pub fn notes(&self) -> Vec<String> {
         let Candidate { id, via, .. } = self.candidate;
-        let via = if via.is_empty() { String::new() } else { format!(" (via {})", via.join(" > ")) };
-        let places =
-            self.critical.iter().take(3).map(|found| format!("  {}:{}: {}", found.file, found.line, found.excerpt));
+        let via =
+            if via.is_empty() { String::new() } else { format!(" (via {})", via.join(" > ")) };
+        let places = self
+            .critical
+            .iter()
+            .take(3)
+            .map(|found| format!("  {}:{}: {}", found.file, found.line, found.excerpt));
         [format!("{id}: {}{via}", self.rules)].into_iter().chain(places).collect()
     }
 }

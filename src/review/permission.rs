@@ -35,7 +35,8 @@ impl Permission {
 /// Whether a list of packages in the settings has this one: by a glob of its name, or as `name@1.0.0 || 1.0.1`.
 pub fn is_listed(list: &[String], id: &PackageId) -> bool {
     list.iter().map(|entry| split_name(entry)).any(|(glob, versions)| {
-        let has_version = |versions| Range::parse(versions).is_some_and(|range| range.accepts(&id.version));
+        let has_version =
+            |versions| Range::parse(versions).is_some_and(|range| range.accepts(&id.version));
         name_matches(glob, id.name.as_str()) && versions.is_none_or(has_version)
     })
 }

@@ -52,8 +52,9 @@ impl Pending<'_> {
 
 /// One row of a table for each package.
 pub fn rows(pending: &[Pending]) -> Vec<String> {
-    let row =
-        |one: &Pending| vec![format!("  {}", ui::bold(&one.candidate.id)), names(one.rules), ui::dim(one.origin())];
+    let row = |one: &Pending| {
+        vec![format!("  {}", ui::bold(&one.candidate.id)), names(one.rules), ui::dim(one.origin())]
+    };
     ui::table(&pending.iter().map(row).collect::<Vec<_>>())
 }
 
@@ -75,17 +76,23 @@ fn packed(pending: &[Pending], columns: usize) -> Vec<String> {
     let mut groups: BTreeMap<String, Vec<&Pending>> = BTreeMap::new();
     pending.iter().for_each(|one| groups.entry(one.origin()).or_default().push(one));
     let item = |one: &&Pending| {
-        let rules: Vec<String> = one.rules.iter().map(|rule| coloured(rule, short_name(rule))).collect();
+        let rules: Vec<String> =
+            one.rules.iter().map(|rule| coloured(rule, short_name(rule))).collect();
         let id = &one.candidate.id;
         // A name that no registry vouches for is shown with its address.
-        let label = if id.origin.address().is_some() { id.to_string() } else { id.name.to_string() };
+        let label =
+            if id.origin.address().is_some() { id.to_string() } else { id.name.to_string() };
         format!("{} [{}]", ui::bold(label), rules.join(" "))
     };
     let groups = groups.iter().flat_map(|(origin, group)| {
         flow(format!("  {}", ui::dim(format!("{origin}:"))), group.iter().map(item), columns)
     });
     let all: Rules = pending.iter().flat_map(|one| one.rules.iter()).collect();
-    let key = flow(String::new(), all.iter().map(|rule| ui::dim(format!("{} = {rule}", short_name(rule)))), columns);
+    let key = flow(
+        String::new(),
+        all.iter().map(|rule| ui::dim(format!("{} = {rule}", short_name(rule)))),
+        columns,
+    );
     groups.chain([String::new()]).chain(key).collect()
 }
 
@@ -96,7 +103,11 @@ pub fn overview(pending: &[Pending], (columns, height): (usize, usize)) -> Vec<S
     };
     let stacked = || {
         let lines = |one: &Pending| {
-            let start = format!("  {} {}", ui::bold(&one.candidate.id), ui::dim(format!("({})", one.origin())));
+            let start = format!(
+                "  {} {}",
+                ui::bold(&one.candidate.id),
+                ui::dim(format!("({})", one.origin()))
+            );
             flow(start, one.rules.iter().map(|rule| coloured(rule, rule)), columns)
         };
         pending.iter().flat_map(lines).collect()
@@ -120,7 +131,8 @@ fn cut(text: &str, columns: usize) -> String {
 pub fn script_lines(scripts: &[InstallScript]) -> Vec<String> {
     let mut lines = Vec::new();
     for InstallScript { folder, event, text } in scripts {
-        let place = if folder.is_empty() { String::new() } else { ui::dim(format!(" (in {folder})")) };
+        let place =
+            if folder.is_empty() { String::new() } else { ui::dim(format!(" (in {folder})")) };
         let mut rows = text.lines();
         lines.push(format!("  {event}{place}: {}", rows.next().unwrap_or_default()));
         lines.extend(rows.map(|row| format!("    {row}")));
@@ -139,9 +151,14 @@ pub fn finding_lines(findings: &[Finding], most: usize, columns: usize) -> Vec<S
             ui::dim(format!("({}, {})", rule.severity(), ui::count(group.len(), "place")))
         ));
         // Each critical file is accepted by its content, so each has to be seen.
-        for finding in group.iter().take(if rule == Rule::SuspectedMalware { usize::MAX } else { most }) {
+        for finding in
+            group.iter().take(if rule == Rule::SuspectedMalware { usize::MAX } else { most })
+        {
             lines.push(format!("    {}:{}", finding.file, finding.line));
-            lines.push(format!("      {}", ui::dim(cut(&finding.excerpt, columns.saturating_sub(6)))));
+            lines.push(format!(
+                "      {}",
+                ui::dim(cut(&finding.excerpt, columns.saturating_sub(6)))
+            ));
         }
     }
     lines

@@ -70,7 +70,9 @@ impl Scripts {
     pub fn grant(&mut self, profile: Profile, archive: Option<Hash>) {
         match (archive.filter(|_| profile != Profile::Hermetic), &mut *self) {
             (None, _) => *self = Self::Run(profile),
-            (Some(archive), Self::RunFrom(granted, archives)) if *granted == profile => drop(archives.insert(archive)),
+            (Some(archive), Self::RunFrom(granted, archives)) if *granted == profile => {
+                drop(archives.insert(archive))
+            }
             (Some(archive), _) => *self = Self::RunFrom(profile, [archive].into()),
         }
     }
@@ -107,7 +109,9 @@ fn parse_entry(item: Item) -> Result<Entry> {
         })
     };
     let hash = |text: &String| {
-        Hash::parse(text).map_err(|_| item.error(format!("has `{text}`, which is no hash")).hint("write sha256:<hex>"))
+        Hash::parse(text).map_err(|_| {
+            item.error(format!("has `{text}`, which is no hash")).hint("write sha256:<hex>")
+        })
     };
     let profile = |name: &str| {
         Profile::parse(name).ok_or_else(|| {
@@ -119,7 +123,9 @@ fn parse_entry(item: Item) -> Result<Entry> {
     let scripts = match item.string_of("scripts")? {
         None => Scripts::Undecided,
         Some(NEVER) => Scripts::Never,
-        Some(name) if item.get("archives").is_some() => Scripts::RunFrom(profile(name)?, hashes("archives")?),
+        Some(name) if item.get("archives").is_some() => {
+            Scripts::RunFrom(profile(name)?, hashes("archives")?)
+        }
         Some(name) => Scripts::Run(profile(name)?),
     };
     Ok(Entry {
@@ -140,7 +146,8 @@ fn parse(file: &TextFile) -> Result<BTreeMap<Subject, Entry>> {
             .hint("upgrade Ara"));
     }
     top.allow_only(&["version", "packages", "sources"])?;
-    let packages = top.entries_of("packages")?.map(|item| (Subject::Package(item.key.into()), item));
+    let packages =
+        top.entries_of("packages")?.map(|item| (Subject::Package(item.key.into()), item));
     let sources = top.entries_of("sources")?.map(|item| (Subject::Source(item.key.into()), item));
     packages.chain(sources).map(|(subject, item)| Ok((subject, parse_entry(item)?))).collect()
 }
@@ -148,9 +155,14 @@ fn parse(file: &TextFile) -> Result<BTreeMap<Subject, Entry>> {
 impl Trust {
     pub fn read(root: &Path, settings: &Settings) -> Result<Self> {
         let path = root.join(FILE);
-        let file = if settings.untrusted { None } else { Some(TextFile::read_or_new(&path, limits::MANIFEST_BYTES)?) };
+        let file = if settings.untrusted {
+            None
+        } else {
+            Some(TextFile::read_or_new(&path, limits::MANIFEST_BYTES)?)
+        };
         let entries = file.as_ref().map(parse).transpose()?.unwrap_or_default();
-        let (allowed_builds, denied_builds) = (settings.allowed_builds.clone(), settings.denied_builds.clone());
+        let (allowed_builds, denied_builds) =
+            (settings.allowed_builds.clone(), settings.denied_builds.clone());
         Ok(Self { file, saved: entries.clone(), entries, allowed_builds, denied_builds })
     }
 
@@ -163,13 +175,17 @@ impl Trust {
         match &self.entry(&Subject::of(id)).scripts {
             Scripts::Never => Permission::Never,
             Scripts::Run(profile) => Permission::Granted(*profile),
-            Scripts::RunFrom(profile, archives) if archive.is_some_and(|hash| archives.contains(&hash)) => {
+            Scripts::RunFrom(profile, archives)
+                if archive.is_some_and(|hash| archives.contains(&hash)) =>
+            {
                 Permission::Granted(*profile)
             }
             Scripts::RunFrom(profile, _) => Permission::Outgrown(*profile),
             Scripts::Undecided if is_listed(&self.denied_builds, id) => Permission::Never,
             // Any other package could give itself an allowed name.
-            Scripts::Undecided if id.origin == Origin::Registry && is_listed(&self.allowed_builds, id) => {
+            Scripts::Undecided
+                if id.origin == Origin::Registry && is_listed(&self.allowed_builds, id) =>
+            {
                 Permission::Borrowed
             }
             Scripts::Undecided => Permission::Untrusted,
@@ -186,7 +202,9 @@ impl Trust {
 
     fn text(&self) -> String {
         let version = self.entries.values().map(Entry::format_version).max().unwrap_or(1);
-        let mut text = format!("# What has been reviewed; `ara help security` explains it.\nversion = {version}\n");
+        let mut text = format!(
+            "# What has been reviewed; `ara help security` explains it.\nversion = {version}\n"
+        );
         for (subject, entry) in &self.entries {
             let table = if matches!(subject, Subject::Package(_)) { "packages" } else { "sources" };
             let rules: BTreeSet<&str> = entry.rules.iter().map(Rule::name).collect();
@@ -195,7 +213,9 @@ impl Trust {
                 Scripts::Undecided => (None, None),
                 Scripts::Never => (Some(NEVER.to_owned()), None),
                 Scripts::Run(profile) => (Some(profile.to_string()), None),
-                Scripts::RunFrom(profile, archives) => (Some(profile.to_string()), Some(hashes(archives))),
+                Scripts::RunFrom(profile, archives) => {
+                    (Some(profile.to_string()), Some(hashes(archives)))
+                }
             };
             let fields = [
                 ("archives", archives),
@@ -205,7 +225,9 @@ impl Trust {
             ];
             // Writing to a string cannot fail.
             let _ = writeln!(text, "\n[{table}.{}]", toml::key(subject.word()));
-            text.extend(fields.into_iter().filter_map(|(key, value)| Some(format!("{key} = {}\n", value?))));
+            text.extend(
+                fields.into_iter().filter_map(|(key, value)| Some(format!("{key} = {}\n", value?))),
+            );
         }
         text
     }

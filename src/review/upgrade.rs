@@ -17,7 +17,10 @@ pub fn replacements<'a>(old: &'a Graph, new: &'a Graph) -> Vec<(&'a Package, &'a
     let forerunner = |package: &&'a Package| {
         let named = old.packages.iter().filter(|other| other.id.name == package.id.name);
         Some((
-            named.clone().rfind(|other| other.id.version <= package.id.version).or(named.min_by_key(|it| &it.id))?,
+            named
+                .clone()
+                .rfind(|other| other.id.version <= package.id.version)
+                .or(named.min_by_key(|it| &it.id))?,
             *package,
         ))
     };
@@ -30,8 +33,10 @@ pub fn replacements<'a>(old: &'a Graph, new: &'a Graph) -> Vec<(&'a Package, &'a
 /// scanning. Other platforms' builds are not fetched.
 pub fn new_rules(session: &Session, pairs: &[(Option<&Package>, &Package)]) -> Vec<Option<Rules>> {
     let start = |package: &Package| {
-        let within_reach = package.platform.allow(Platform::current()) || session.store.has(&Expected::of(package));
-        let promise = (package.is_stored() && within_reach).then(|| session.archives.start(package, Turn::ANY));
+        let within_reach = package.platform.allow(Platform::current())
+            || session.store.has(&Expected::of(package));
+        let promise = (package.is_stored() && within_reach)
+            .then(|| session.archives.start(package, Turn::ANY));
         let origin = package.id.origin.clone();
         move || Some(promise?.wait().as_ref().ok()?.rules(&origin))
     };
@@ -39,7 +44,10 @@ pub fn new_rules(session: &Session, pairs: &[(Option<&Package>, &Package)]) -> V
     let mut all = Vec::new();
     for (old, new) in started {
         let old = old.map_or(Some(Rules::default()), |rules| rules());
-        all.push(old.zip(new()).map(|(old, new)| new.iter().filter(|rule| !old.contains(*rule)).collect()));
+        all.push(
+            old.zip(new())
+                .map(|(old, new)| new.iter().filter(|rule| !old.contains(*rule)).collect()),
+        );
     }
     all
 }
@@ -52,12 +60,16 @@ pub fn upgrade_warnings(
     new: &Graph,
     is_installed: &dyn Fn(&Package) -> bool,
 ) -> Vec<String> {
-    let mut pairs: Vec<_> = replacements(old, new).into_iter().map(|(old, new)| (Some(old), new)).collect();
+    let mut pairs: Vec<_> =
+        replacements(old, new).into_iter().map(|(old, new)| (Some(old), new)).collect();
     pairs.retain(|(_, new)| is_installed(new));
     let warning = |((old, new), rules): (&(Option<&Package>, &Package), Option<Rules>)| {
         let (rules, name) = (rules.filter(|rules| !rules.is_empty())?, &new.id.name);
         let (id, since) = (&new.id, (*old)?.id.release());
-        Some(ui::offer!("new in {id}, since {since}: {rules}; `ara diff --code {}` shows the change", name))
+        Some(ui::offer!(
+            "new in {id}, since {since}: {rules}; `ara diff --code {}` shows the change",
+            name
+        ))
     };
     pairs.iter().zip(new_rules(session, &pairs)).filter_map(warning).collect()
 }
@@ -76,13 +88,19 @@ pub fn provenance_warnings(session: &Session, old: &Graph, new: &Graph) -> Resul
         if !are_published || is_listed(&settings.provenance_exclude, &new.id) {
             continue;
         }
-        match is_attested(new).and_then(|is_new_attested| Ok(!is_new_attested && is_attested(old)?)) {
+        match is_attested(new).and_then(|is_new_attested| Ok(!is_new_attested && is_attested(old)?))
+        {
             Ok(true) => {
-                _ = losses
-                    .insert(format!("{} has no provenance attestation, though {} had one", new.id, old.id.version))
+                _ = losses.insert(format!(
+                    "{} has no provenance attestation, though {} had one",
+                    new.id, old.id.version
+                ))
             }
             // A version that the registry has dropped tells nothing either way.
-            Err(error) if settings.block_provenance_downgrade && error.kind != crate::error::Kind::Absent => {
+            Err(error)
+                if settings.block_provenance_downgrade
+                    && error.kind != crate::error::Kind::Absent =>
+            {
                 return Err(error.note(format!("needed to check the provenance of {}", new.id)));
             }
             Ok(false) | Err(_) => {}

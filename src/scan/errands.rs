@@ -17,7 +17,8 @@ const REACH: usize = 16;
 /// Stands in a command for a value that comes from a download.
 const DOWNLOAD: &str = "$DOWNLOAD";
 
-const EVALUATORS: &str = "eval Function _compile runInThisContext runInNewContext runInContext compileFunction Script";
+const EVALUATORS: &str =
+    "eval Function _compile runInThisContext runInNewContext runInContext compileFunction Script";
 const STARTERS: &str = "exec execSync execFile execFileSync spawn spawnSync fork Worker";
 const CLIENTS: &str = "http https net tls axios got request needle superagent undici";
 const REQUESTS: &str = "get post request connect createConnection";
@@ -63,19 +64,25 @@ fn is_client_module(module: &str) -> bool {
 }
 
 fn names<'a>(tokens: &[Token<'a>]) -> Vec<&'a str> {
-    tokens.iter().filter_map(|token| if let Name(name) = token { Some(*name) } else { None }).collect()
+    tokens
+        .iter()
+        .filter_map(|token| if let Name(name) = token { Some(*name) } else { None })
+        .collect()
 }
 
 impl<'a> Follower<'_, 'a> {
     fn is_property(&self, at: usize) -> bool {
-        self.tokens[..at].ends_with(&[Sign(b'.')]) && !self.tokens[..at].ends_with(&[Sign(b'.'), Sign(b'.')])
+        self.tokens[..at].ends_with(&[Sign(b'.')])
+            && !self.tokens[..at].ends_with(&[Sign(b'.'), Sign(b'.')])
     }
 
     /// Whether the token at `at` starts a download, or gives one.
     fn is_source(&self, at: usize) -> bool {
         match &self.tokens[at..] {
             [Name(name), Sign(b'('), ..] if is_among(REQUESTS, name) => match &self.tokens[..at] {
-                [.., Name(owner), Sign(b'.')] => is_client_module(owner) || self.clients.contains(owner),
+                [.., Name(owner), Sign(b'.')] => {
+                    is_client_module(owner) || self.clients.contains(owner)
+                }
                 [.., Text(module), Sign(b')'), Sign(b'.')] => is_client_module(module),
                 _ => self.clients.contains(name) || self.hot.contains(name),
             },
@@ -94,7 +101,9 @@ impl<'a> Follower<'_, 'a> {
     fn spell(&self, span: Range<usize>) -> String {
         let open = match self.tokens[span.clone()] {
             [Name("process"), Sign(b'.'), Name("execPath")] => return "node".into(),
-            [Name("path" | "require"), Sign(b'.'), Name("join" | "resolve"), Sign(b'('), ..] => span.start + 3,
+            [Name("path" | "require"), Sign(b'.'), Name("join" | "resolve"), Sign(b'('), ..] => {
+                span.start + 3
+            }
             [Name("join" | "resolve"), Sign(b'('), ..] => span.start + 1,
             _ => return self.spell_operands(span),
         };
@@ -133,7 +142,10 @@ impl<'a> Follower<'_, 'a> {
         let script = shell::read(&runtime.into_iter().chain(words).collect::<Vec<_>>().join(" "));
         self.errands.downloads.extend(script.downloads);
         self.errands.started.extend(script.files);
-        let runs_download = script.runs.iter().any(|name| name == DOWNLOAD || self.errands.downloads.contains(name));
+        let runs_download = script
+            .runs
+            .iter()
+            .any(|name| name == DOWNLOAD || self.errands.downloads.contains(name));
         self.errands.runs.extend(script.runs);
         runs_download
     }
@@ -157,12 +169,16 @@ impl<'a> Follower<'_, 'a> {
             _ => false,
         };
         match name {
-            _ if writes_download => _ = self.errands.downloads.insert(shell::plain_name(&self.spell(first))),
+            _ if writes_download => {
+                _ = self.errands.downloads.insert(shell::plain_name(&self.spell(first)))
+            }
             "pipe" | "pipeline" => self.pipes_download |= is_hot || takes_download(),
             "require" | "import" => {
                 let path = self.spell(first.clone());
                 let is_code = !path.ends_with(".json") && !path.ends_with(".node");
-                self.errands.started.extend((is_code && path.starts_with('.')).then_some((path, true)));
+                self.errands
+                    .started
+                    .extend((is_code && path.starts_with('.')).then_some((path, true)));
                 return is_code && self.holds_download(first);
             }
             "then" => return is_hot && matches!(self.tokens[first], [Name("eval" | "Function")]),
@@ -181,9 +197,13 @@ impl<'a> Follower<'_, 'a> {
             [Sign(b'('), rest @ ..] => rest,
             _ => return Vec::new(),
         };
-        let length =
-            list.iter().take(REACH).take_while(|token| matches!(token, Name(_) | Sign(b',' | b'{' | b'}'))).count();
-        let is_function = matches!(self.tokens[..at], [.., Name("function")] | [.., Name("function"), Name(_)]);
+        let length = list
+            .iter()
+            .take(REACH)
+            .take_while(|token| matches!(token, Name(_) | Sign(b',' | b'{' | b'}')))
+            .count();
+        let is_function =
+            matches!(self.tokens[..at], [.., Name("function")] | [.., Name("function"), Name(_)]);
         let is_arrow = matches!(list[length..], [Sign(b')'), Sign(b'='), Sign(b'>'), ..]);
         if is_function || is_arrow { names(&list[..length]) } else { Vec::new() }
     }
@@ -209,8 +229,12 @@ impl<'a> Follower<'_, 'a> {
         let receivers = match self.tokens[at..] {
             [_, Sign(b'='), Sign(b'=' | b'>'), ..] => Vec::new(),
             [Sign(b'}'), Sign(b'=') | Name("from"), ..] => {
-                let inside =
-                    self.tokens[..at].iter().rev().take(REACH).take_while(|token| **token != Sign(b'{')).count();
+                let inside = self.tokens[..at]
+                    .iter()
+                    .rev()
+                    .take(REACH)
+                    .take_while(|token| **token != Sign(b'{'))
+                    .count();
                 names(&self.tokens[at - inside..at])
             }
             _ if self.is_property(at) => Vec::new(),
@@ -220,8 +244,8 @@ impl<'a> Follower<'_, 'a> {
             | [Name("function"), Name(name), ..] => vec![name],
             _ => Vec::new(),
         };
-        if let [Sign(b'='), Name("require"), Sign(b'('), Text(module), ..] | [Name("from"), Text(module), ..] =
-            &self.tokens[at + 1..]
+        if let [Sign(b'='), Name("require"), Sign(b'('), Text(module), ..]
+        | [Name("from"), Text(module), ..] = &self.tokens[at + 1..]
         {
             self.clients.extend(receivers.iter().filter(|_| is_client_module(module)));
         }
@@ -232,7 +256,10 @@ impl<'a> Follower<'_, 'a> {
     fn pass(&mut self) -> Option<usize> {
         let (mut frames, mut found) = (vec![Frame { is_block: true, ..Frame::default() }], None);
         for at in 0..self.tokens.len() {
-            self.follow_into_function(at, matches!(&frames[..], [.., call, list] if call.is_hot && !list.is_block));
+            self.follow_into_function(
+                at,
+                matches!(&frames[..], [.., call, list] if call.is_hot && !list.is_block),
+            );
             if self.is_source(at) {
                 for frame in frames.iter_mut().rev().take(REACH) {
                     frame.is_hot = true;
@@ -247,10 +274,13 @@ impl<'a> Follower<'_, 'a> {
             };
             found = found.or(runs_download.then_some(at));
             match &self.tokens[at] {
-                Sign(open @ (b'(' | b'[' | b'{')) => frames.push(Frame { is_block: *open == b'{', ..Frame::default() }),
+                Sign(open @ (b'(' | b'[' | b'{')) => {
+                    frames.push(Frame { is_block: *open == b'{', ..Frame::default() })
+                }
                 Sign(b')' | b']' | b'}') if frames.len() > 1 => _ = frames.pop(),
                 Sign(b';' | b',') => {
-                    *frames.last_mut()? = Frame { is_block: frames.last()?.is_block, ..Frame::default() }
+                    *frames.last_mut()? =
+                        Frame { is_block: frames.last()?.is_block, ..Frame::default() }
                 }
                 Text(path) if path.ends_with("js") => {
                     _ = self.errands.named.insert(path.trim_start_matches('/').into())

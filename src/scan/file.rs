@@ -23,7 +23,9 @@ pub type Fill<'a> = &'a mut dyn FnMut(&mut [u8]) -> Result<()>;
 fn binary_kind(path: &[u8], head: &[u8]) -> Option<&'static str> {
     match head {
         [0x7f, b'E', b'L', b'F', ..] => Some("an ELF binary"),
-        [0xce | 0xcf, 0xfa, 0xed, 0xfe, ..] | [0xca, 0xfe, 0xba, 0xbe, 0, 0, 0, 1..=16, ..] => Some("a Mach-O binary"),
+        [0xce | 0xcf, 0xfa, 0xed, 0xfe, ..] | [0xca, 0xfe, 0xba, 0xbe, 0, 0, 0, 1..=16, ..] => {
+            Some("a Mach-O binary")
+        }
         [b'M', b'Z', ..] if head.iter().take(64).any(|byte| *byte == 0) => Some("a Windows binary"),
         _ => path.ends_with(b".node").then_some("a native addon"),
     }
@@ -86,7 +88,8 @@ impl Reader {
         let head = &self.buffer[..held.min(256)];
         let binary = binary_kind(path, head);
         let is_entry = request.is_entry && binary.is_none() && !head.starts_with(b"#!");
-        let dialect = named.or_else(|| Dialect::of_shebang(head)).or(is_entry.then_some(Dialect::JavaScript));
+        let dialect =
+            named.or_else(|| Dialect::of_shebang(head)).or(is_entry.then_some(Dialect::JavaScript));
         let mut marks = Marks::new(request, dialect);
         if let Some(kind) = binary {
             marks.add(Rule::NativeCode, 1, kind.into());
@@ -105,7 +108,8 @@ impl Reader {
             let until = if is_last { held } else { held - MARGIN_BYTES };
             self.hits.clear();
             words::find(text, &mut self.hits);
-            let mut checker = Checker::new(Lexer::new(text, state, is_last), &mut marks, first_line);
+            let mut checker =
+                Checker::new(Lexer::new(text, state, is_last), &mut marks, first_line);
             checker.starts_file = from == 0;
             checker.check(&mut self.hits, from..until);
             if is_last {

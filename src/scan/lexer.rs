@@ -62,7 +62,11 @@ pub struct State {
 
 impl State {
     pub fn new(has_jsx: bool, head: &[u8]) -> Self {
-        Self { has_jsx, mode: if head.starts_with(b"#!") { Mode::LineComment } else { Mode::Code }, ..Self::default() }
+        Self {
+            has_jsx,
+            mode: if head.starts_with(b"#!") { Mode::LineComment } else { Mode::Code },
+            ..Self::default()
+        }
     }
 
     /// Follows the text as its first `amount` bytes are dropped.
@@ -112,7 +116,10 @@ fn find_class(text: &[u8], wanted: u8) -> Option<usize> {
     let class = |byte: u8| CLASSES[byte as usize];
     let mut at = 0;
     while let [a, b, c, d, e, f, g, h, ..] = text[at..] {
-        if (class(a) | class(b) | class(c) | class(d) | class(e) | class(f) | class(g) | class(h)) & wanted != 0 {
+        if (class(a) | class(b) | class(c) | class(d) | class(e) | class(f) | class(g) | class(h))
+            & wanted
+            != 0
+        {
             break;
         }
         at += 8;
@@ -123,7 +130,13 @@ fn find_class(text: &[u8], wanted: u8) -> Option<usize> {
 impl<'a> Lexer<'a> {
     pub fn new(text: &'a [u8], mut state: State, is_last: bool) -> Self {
         let source = Source::new(text, std::mem::take(&mut state.landmarks));
-        Self { source, state, is_last, last_backtick: OnceCell::new(), last_comment_end: OnceCell::new() }
+        Self {
+            source,
+            state,
+            is_last,
+            last_backtick: OnceCell::new(),
+            last_comment_end: OnceCell::new(),
+        }
     }
 
     /// A lexer at the start of the same text.
@@ -143,10 +156,16 @@ impl<'a> Lexer<'a> {
         // What is never closed must not hide the rest of the file.
         let is_open = |last: &Option<usize>| self.is_last && last.is_none_or(|last| last < offset);
         match self.state.mode {
-            Mode::Template if is_open(self.last_backtick.get_or_init(|| memchr::memrchr(b'`', self.text))) => {
+            Mode::Template
+                if is_open(self.last_backtick.get_or_init(|| memchr::memrchr(b'`', self.text))) =>
+            {
                 Context::Code
             }
-            Mode::BlockComment if is_open(self.last_comment_end.get_or_init(|| memmem::rfind(self.text, b"*/"))) => {
+            Mode::BlockComment
+                if is_open(
+                    self.last_comment_end.get_or_init(|| memmem::rfind(self.text, b"*/")),
+                ) =>
+            {
                 Context::Code
             }
             Mode::Code => Context::Code,
@@ -188,7 +207,11 @@ impl<'a> Lexer<'a> {
                 if next == b'/' { Mode::LineComment } else { Mode::BlockComment }
             }
             (Mode::Code, byte) => self.open(at, byte),
-            (Mode::LineComment, 0xe2) if !matches!((next, self.byte(at + 2)), (0x80, 0xa8 | 0xa9)) => mode,
+            (Mode::LineComment, 0xe2)
+                if !matches!((next, self.byte(at + 2)), (0x80, 0xa8 | 0xa9)) =>
+            {
+                mode
+            }
             (Mode::LineComment, _) => self.close_comment(at),
             (Mode::BlockComment, _) if at >= self.state.opened + 3 && self.text[at - 1] == b'*' => {
                 self.close_comment(at + 1)
@@ -210,7 +233,9 @@ impl<'a> Lexer<'a> {
                 Mode::Code
             }
             (Mode::String(_) | Mode::Template | Mode::RegexClass, _) => Mode::Code,
-            (Mode::JsxTag | Mode::JsxClosingTag | Mode::JsxString(_) | Mode::JsxText, byte) => self.in_jsx(byte, next),
+            (Mode::JsxTag | Mode::JsxClosingTag | Mode::JsxString(_) | Mode::JsxText, byte) => {
+                self.in_jsx(byte, next)
+            }
         }
     }
 
@@ -242,8 +267,12 @@ impl<'a> Lexer<'a> {
             (Mode::JsxTag, b'"' | b'\'') => return Mode::JsxString(byte),
             (Mode::JsxTag, b'/') if next == b'>' => self.state.at += 1,
             (Mode::JsxTag, b'>') => self.state.elements = self.state.elements.saturating_add(1),
-            (Mode::JsxClosingTag, b'>') => self.state.elements = self.state.elements.saturating_sub(1),
-            (Mode::JsxText, b'<') => return if next == b'/' { Mode::JsxClosingTag } else { Mode::JsxTag },
+            (Mode::JsxClosingTag, b'>') => {
+                self.state.elements = self.state.elements.saturating_sub(1)
+            }
+            (Mode::JsxText, b'<') => {
+                return if next == b'/' { Mode::JsxClosingTag } else { Mode::JsxTag };
+            }
             // JSX cannot hold this byte here, so it was a type parameter or a comparison after all.
             _ => self.state.elements = 0,
         }
@@ -262,8 +291,11 @@ impl<'a> Lexer<'a> {
         let start = self.state.opened;
         let comments = &mut self.source.landmarks.comments;
         // Comments with only space between them count as one.
-        let is_adjacent =
-            self.source.text.get(comments[0].end..start).is_some_and(|gap| gap.trim_ascii_start().is_empty());
+        let is_adjacent = self
+            .source
+            .text
+            .get(comments[0].end..start)
+            .is_some_and(|gap| gap.trim_ascii_start().is_empty());
         if !is_adjacent {
             comments.rotate_right(1);
             comments[0].start = start;
@@ -283,7 +315,9 @@ impl<'a> Lexer<'a> {
                 let (start, name) = self.name_before(open);
                 matches!(name, b"if" | b"while" | b"for" | b"with") && !self.is_property(start)
             }),
-            b'}' => !self.opener(end - 1).is_some_and(|open| b"=(,[+-?&|".contains(&self.token_before(open))),
+            b'}' => !self
+                .opener(end - 1)
+                .is_some_and(|open| b"=(,[+-?&|".contains(&self.token_before(open))),
             _ => self.expects_operand(end),
         }
     }
@@ -295,7 +329,9 @@ impl<'a> Lexer<'a> {
         }
         let end = self.back(at);
         let follows_arrow = self.text[..end].ends_with(b"=>");
-        if !follows_arrow && (matches!(self.byte_before(end), b'<' | b'>') || !self.expects_operand(end)) {
+        if !follows_arrow
+            && (matches!(self.byte_before(end), b'<' | b'>') || !self.expects_operand(end))
+        {
             return false;
         }
         let after_name = self.text[self.name_end(at + 1)..].trim_ascii_start();

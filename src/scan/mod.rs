@@ -65,7 +65,8 @@ impl Role {
 
 impl Finding {
     pub fn applies_to(&self, role: Role) -> bool {
-        (role == Role::Git || !self.needs_prepare) && (role != Role::Own || self.rule != Rule::InstallScripts)
+        (role == Role::Git || !self.needs_prepare)
+            && (role != Role::Own || self.rule != Rule::InstallScripts)
     }
 }
 
@@ -107,7 +108,11 @@ impl Report {
             self.findings.into_iter().partition(|finding| finding.rule == Rule::SuspectedMalware);
         Verdict {
             version: RULES_VERSION,
-            rules: others.iter().filter(|finding| !finding.needs_prepare).map(|finding| finding.rule).collect(),
+            rules: others
+                .iter()
+                .filter(|finding| !finding.needs_prepare)
+                .map(|finding| finding.rule)
+                .collect(),
             has_prepare: others.iter().any(|finding| finding.needs_prepare),
             critical,
         }
@@ -130,7 +135,11 @@ impl Verdict {
 
     pub fn rules(&self, role: Role) -> Rules {
         let prepares = (role == Role::Git && self.has_prepare).then_some(Rule::InstallScripts);
-        let all = self.rules.iter().chain(prepares).chain(self.critical(role).map(|finding| finding.rule));
+        let all = self
+            .rules
+            .iter()
+            .chain(prepares)
+            .chain(self.critical(role).map(|finding| finding.rule));
         all.filter(|rule| role != Role::Own || *rule != Rule::InstallScripts).collect()
     }
 }

@@ -72,7 +72,8 @@ fn is_bundled_manifest(path: &[u8]) -> bool {
     let parts: Vec<&[u8]> = path.rsplitn(5, |byte| *byte == b'/').collect();
     matches!(
         parts[..],
-        [b"package.json", _, b"node_modules", ..] | [b"package.json", _, [b'@', ..], b"node_modules", ..]
+        [b"package.json", _, b"node_modules", ..]
+            | [b"package.json", _, [b'@', ..], b"node_modules", ..]
     )
 }
 
@@ -84,7 +85,14 @@ pub(super) fn read_whole(size: u64, fill: Fill) -> Result<Vec<u8>> {
 impl Scan {
     pub fn new(detail: Detail) -> Self {
         let (reader, settled) = Default::default();
-        Self { reader, detail, settled, files: BTreeMap::new(), extra: Vec::new(), scripts: Vec::new() }
+        Self {
+            reader,
+            detail,
+            settled,
+            files: BTreeMap::new(),
+            extra: Vec::new(),
+            scripts: Vec::new(),
+        }
     }
 
     fn request(&self) -> Request {
@@ -107,9 +115,14 @@ impl Scan {
     pub(super) fn keep(&mut self, path: &[u8], marks: Marks) {
         if self.detail == Detail::Verdict {
             let rules = marks.found.iter().map(|(rule, _)| *rule);
-            rules.filter(|rule| *rule != Rule::SuspectedMalware).for_each(|rule| self.settled.insert(rule));
+            rules
+                .filter(|rule| *rule != Rule::SuspectedMalware)
+                .for_each(|rule| self.settled.insert(rule));
         }
-        self.files.insert(path.to_vec(), Scanned { is_source: marks.dialect.is_some(), found: marks.found });
+        self.files.insert(
+            path.to_vec(),
+            Scanned { is_source: marks.dialect.is_some(), found: marks.found },
+        );
     }
 
     pub(super) fn has(&self, path: &[u8]) -> bool {
@@ -129,38 +142,50 @@ impl Scan {
         let path = files::normalize(format!("{}{written}", String::from_utf8_lossy(dir)).as_ref());
         let path = path.to_string_lossy();
         let endings = ["", ".js", ".cjs", ".mjs", ".ts", "/index.js"];
-        let candidates = endings.iter().map(|ending| format!("{path}{ending}").trim_start_matches('/').into());
+        let candidates =
+            endings.iter().map(|ending| format!("{path}{ending}").trim_start_matches('/').into());
         candidates.into_iter().find(|candidate: &Vec<u8>| self.has(candidate))
     }
 
     fn manifests(&self, prefix: &[u8], files: &dyn Files) -> Result<Vec<Described>> {
         let is_manifest = |path: &&[u8]| {
             path.ends_with(b"package.json")
-                && path.strip_prefix(prefix).is_some_and(|path| path == b"package.json" || is_bundled_manifest(path))
+                && path
+                    .strip_prefix(prefix)
+                    .is_some_and(|path| path == b"package.json" || is_bundled_manifest(path))
         };
         let mut manifests = BTreeMap::new();
-        files.revisit(&self.paths().filter(is_manifest).map(<[u8]>::to_vec).collect(), &mut |path, size, fill| {
-            let file = TextFile::decode("package.json".as_ref(), read_whole(size, fill)?).ok();
-            // One that cannot be parsed has no scripts that anything could run.
-            let json = file.as_ref().and_then(|file| json::parse(file).ok()).unwrap_or_default();
-            let dir = path[..path.len() - "package.json".len()].to_vec();
-            let (text, manifest) = (file.map(|file| file.text).unwrap_or_default(), Manifest::from_json(&json));
-            manifests.insert(dir.clone(), Described { dir, text, json, manifest });
-            Ok(())
-        })?;
+        files.revisit(
+            &self.paths().filter(is_manifest).map(<[u8]>::to_vec).collect(),
+            &mut |path, size, fill| {
+                let file = TextFile::decode("package.json".as_ref(), read_whole(size, fill)?).ok();
+                // One that cannot be parsed has no scripts that anything could run.
+                let json =
+                    file.as_ref().and_then(|file| json::parse(file).ok()).unwrap_or_default();
+                let dir = path[..path.len() - "package.json".len()].to_vec();
+                let (text, manifest) =
+                    (file.map(|file| file.text).unwrap_or_default(), Manifest::from_json(&json));
+                manifests.insert(dir.clone(), Described { dir, text, json, manifest });
+                Ok(())
+            },
+        )?;
         Ok(manifests.into_values().collect())
     }
 
     /// The files that `main`, `exports` and `bin` name, and that their names did not show to be sources.
     fn hidden_entries(&self, described: &Described) -> Vec<Vec<u8>> {
-        let mut named: Vec<String> = described.manifest.commands(|_| Vec::new()).into_values().collect();
+        let mut named: Vec<String> =
+            described.manifest.commands(|_| Vec::new()).into_values().collect();
         named.extend(described.json["main"].as_str().map(str::to_owned));
         let mut open = vec![&described.json["exports"]];
         while let Some(value) = open.pop() {
             open.extend(value.as_object().into_iter().flat_map(|fields| fields.values()));
             // Exports also name styles and data.
             named.extend(
-                value.as_str().filter(|path| std::path::Path::new(path).extension().is_none()).map(str::to_owned),
+                value
+                    .as_str()
+                    .filter(|path| std::path::Path::new(path).extension().is_none())
+                    .map(str::to_owned),
             );
         }
         let unknown = named.iter().filter(|path| Dialect::of_path(path.as_bytes()).is_none());
@@ -175,8 +200,12 @@ impl Scan {
             names.map(|name| format!("{dir}/{}", String::from_utf8_lossy(name))).collect()
         });
         for (name, file) in commands.iter().filter(|(name, _)| shadows_a_command(name)) {
-            let line = described.line_of(&["bin", name]).or_else(|| described.line_of(&["bin"])).unwrap_or(1);
-            let spot = Spot { line, excerpt: excerpt(format!("bin: {name} -> {file}").as_bytes(), 0) };
+            let line = described
+                .line_of(&["bin", name])
+                .or_else(|| described.line_of(&["bin"]))
+                .unwrap_or(1);
+            let spot =
+                Spot { line, excerpt: excerpt(format!("bin: {name} -> {file}").as_bytes(), 0) };
             self.extra.push((described.path(), Rule::CommandShadowing, spot, false));
         }
     }
@@ -184,7 +213,8 @@ impl Scan {
     /// Ends the scan of the package whose files lie under `prefix`.
     pub fn finish(mut self, prefix: &[u8], files: &dyn Files) -> Result<Report> {
         let manifests = self.manifests(prefix, files)?;
-        let entries = manifests.iter().flat_map(|described| self.hidden_entries(described)).collect();
+        let entries =
+            manifests.iter().flat_map(|described| self.hidden_entries(described)).collect();
         files.revisit(&entries, &mut |path, size, fill| {
             let request = Request { is_entry: true, settled: Rules::default(), ..self.request() };
             self.reader.scan(path, size, request, fill).map(|marks| self.keep(path, marks))
@@ -193,23 +223,33 @@ impl Scan {
             self.check_hooks(described, prefix, files)?;
             self.check_commands(described);
         }
-        let sources = self.files.iter().filter(|(path, file)| file.is_source && path.starts_with(prefix)).count();
+        let sources = self
+            .files
+            .iter()
+            .filter(|(path, file)| file.is_source && path.starts_with(prefix))
+            .count();
         let mut all = self.extra;
         for (path, file) in self.files.into_iter().filter(|(path, _)| path.starts_with(prefix)) {
-            all.extend(file.found.into_iter().map(|(rule, spot)| (path.clone(), rule, spot, false)));
+            all.extend(
+                file.found.into_iter().map(|(rule, spot)| (path.clone(), rule, spot, false)),
+            );
         }
         all.sort_by(|a, b| (a.1, &a.0, a.2.line, a.3).cmp(&(b.1, &b.0, b.2.line, b.3)));
         all.dedup_by(|a, b| (a.1, &a.0, &a.2) == (b.1, &b.0, &b.2));
         let is_critical = |rule: Rule| rule == Rule::SuspectedMalware;
-        let hashes =
-            hash_files(&all.iter().filter(|one| is_critical(one.1)).map(|one| one.0.clone()).collect(), files)?;
+        let hashes = hash_files(
+            &all.iter().filter(|one| is_critical(one.1)).map(|one| one.0.clone()).collect(),
+            files,
+        )?;
         let finding = |(path, rule, Spot { line, excerpt }, needs_prepare): (Vec<u8>, _, _, _)| {
-            let file = String::from_utf8_lossy(path.strip_prefix(prefix).unwrap_or(&path)).into_owned();
+            let file =
+                String::from_utf8_lossy(path.strip_prefix(prefix).unwrap_or(&path)).into_owned();
             let content = hashes.get(&path).copied().filter(|_| is_critical(rule));
             Finding { rule, file, line, excerpt, content, needs_prepare }
         };
         let files_scanned = sources + manifests.len();
-        let manifest = manifests.into_iter().find(|described| described.dir == prefix).map(|top| top.manifest);
+        let manifest =
+            manifests.into_iter().find(|described| described.dir == prefix).map(|top| top.manifest);
         let mut report = Report { files_scanned, manifest, ..Report::default() };
         report.findings = all.into_iter().map(finding).collect();
         for (script, is_prepare) in self.scripts {

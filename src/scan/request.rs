@@ -16,8 +16,9 @@ pub enum Dialect {
 impl Dialect {
     pub fn of_path(path: &[u8]) -> Option<Self> {
         let dot = memchr::memrchr(b'.', path)?;
-        let is =
-            |extensions: &[&str]| extensions.iter().any(|one| path[dot + 1..].eq_ignore_ascii_case(one.as_bytes()));
+        let is = |extensions: &[&str]| {
+            extensions.iter().any(|one| path[dot + 1..].eq_ignore_ascii_case(one.as_bytes()))
+        };
         if is(&["js", "mjs", "cjs", "jsx"]) {
             Some(Self::JavaScript)
         } else if is(&["ts", "mts", "cts"]) {

@@ -17,6 +17,7 @@ const TOOLS: &str = "\
 
 /// Whether a command of this name would hide one of the machine's. Some file systems ignore case.
 pub fn shadows_a_command(name: &str) -> bool {
-    let mut known = [RUNTIMES, SHELLS, UTILITIES, TOOLS].into_iter().flat_map(|names| names.split(' '));
+    let mut known =
+        [RUNTIMES, SHELLS, UTILITIES, TOOLS].into_iter().flat_map(|names| names.split(' '));
     known.any(|command| command.eq_ignore_ascii_case(name))
 }

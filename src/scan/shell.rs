@@ -52,8 +52,11 @@ fn split(text: &str) -> Vec<Command> {
                 word.push(c);
             }
             ('\'' | '"', None) => quote = Some(c),
-            ('`', None) => word.extend("$(".chars().chain(chars.by_ref().take_while(|c| *c != '`')).chain([')'])),
-            ('#', None) if word.is_empty() => while chars.next_if(|next| *next != '\n').is_some() {},
+            ('`', None) => word
+                .extend("$(".chars().chain(chars.by_ref().take_while(|c| *c != '`')).chain([')'])),
+            ('#', None) if word.is_empty() => {
+                while chars.next_if(|next| *next != '\n').is_some() {}
+            }
             ('&', None) if word.ends_with('>') => word.push(c),
             (' ' | '\t' | '\r' | '\n' | ';' | '&' | '|' | '(' | ')', None) => {
                 command.words.extend((!word.is_empty()).then(|| std::mem::take(&mut word)));
@@ -81,9 +84,24 @@ pub fn plain_name(word: &str) -> String {
 
 /// The words from the program on, without what only sets the scene for it.
 fn from_program(words: &[String]) -> &[String] {
-    const PREFIXES: [&str; 13] =
-        ["sudo", "env", "cross-env", "exec", "nohup", "command", "time", "if", "then", "else", "do", "!", "{"];
-    let is_prefix = |word: &str| PREFIXES.contains(&base_name(word)) || word.starts_with('-') || word.contains('=');
+    const PREFIXES: [&str; 13] = [
+        "sudo",
+        "env",
+        "cross-env",
+        "exec",
+        "nohup",
+        "command",
+        "time",
+        "if",
+        "then",
+        "else",
+        "do",
+        "!",
+        "{",
+    ];
+    let is_prefix = |word: &str| {
+        PREFIXES.contains(&base_name(word)) || word.starts_with('-') || word.contains('=')
+    };
     &words[words.iter().take_while(|word| is_prefix(word)).count()..]
 }
 
@@ -92,7 +110,9 @@ fn is_shell(program: &str) -> bool {
 }
 
 fn is_interpreter(program: &str) -> bool {
-    is_shell(program) || is_node(program) || ["python", "python3", "perl", "ruby"].contains(&program)
+    is_shell(program)
+        || is_node(program)
+        || ["python", "python3", "perl", "ruby"].contains(&program)
 }
 
 fn is_node(program: &str) -> bool {
@@ -114,7 +134,9 @@ fn targets<'a>(program: &str, arguments: &'a [String]) -> Vec<&'a str> {
             Some(("" | "1", rest)) => Some(rest.trim_start_matches('>')),
             _ if program == "tee" => Some(word.as_str()).filter(|word| !word.starts_with('-')),
             _ if !is_downloader => None,
-            _ if word.starts_with("--output") => Some(word.split_once('=').map_or("", |(_, file)| file)),
+            _ if word.starts_with("--output") => {
+                Some(word.split_once('=').map_or("", |(_, file)| file))
+            }
             _ => word
                 .strip_prefix('-')
                 .filter(|letters| !letters.starts_with('-'))
@@ -124,7 +146,12 @@ fn targets<'a>(program: &str, arguments: &'a [String]) -> Vec<&'a str> {
     }
     if named.is_empty() && is_downloader {
         // The file is named after the address.
-        named.extend(arguments.iter().filter(|word| word.contains('/')).filter_map(|word| word.split('?').next()));
+        named.extend(
+            arguments
+                .iter()
+                .filter(|word| word.contains('/'))
+                .filter_map(|word| word.split('?').next()),
+        );
     }
     named.into_iter().map(base_name).filter(|name| !matches!(*name, "" | "-" | "null")).collect()
 }
@@ -160,16 +187,23 @@ impl Script {
             downloads |= pipes_download;
             self.follow_download(words, pipes_download);
             self.uses_network |= pipes_download || ["nc", "ncat", "scp"].contains(&program);
-            self.loots |= matches!(&command.words[..], [only] if only == "env" || only == "printenv");
+            self.loots |=
+                matches!(&command.words[..], [only] if only == "env" || only == "printenv");
             for word in &command.words {
                 let inner = word.find("$(").or(word.find("<(")).map(|at| (at, &word[at + 2..]));
-                if let Some((at, inner)) = inner.or(word.find('`').map(|at| (at, word[at + 1..].trim_end_matches('`'))))
+                if let Some((at, inner)) =
+                    inner.or(word.find('`').map(|at| (at, word[at + 1..].trim_end_matches('`'))))
                 {
-                    let is_program = at == 0 && arguments.iter().find(|word| !word.starts_with('-')) == Some(word);
+                    let is_program = at == 0
+                        && arguments.iter().find(|word| !word.starts_with('-')) == Some(word);
                     let is_download = self.take_in(inner, nesting + 1);
                     self.runs_download |= is_download && interprets && is_program;
-                    self.downloads
-                        .extend(word[..at].strip_suffix('=').filter(|_| is_download).map(|name| format!("${name}")));
+                    self.downloads.extend(
+                        word[..at]
+                            .strip_suffix('=')
+                            .filter(|_| is_download)
+                            .map(|name| format!("${name}")),
+                    );
                     self.runs.extend(
                         inner
                             .strip_prefix("cat ")
@@ -181,14 +215,20 @@ impl Script {
                     self.note_secrets(word);
                 }
             }
-            self.files.extend(words.first().filter(|word| word.contains('/')).map(|word| (word.clone(), false)));
+            self.files.extend(
+                words.first().filter(|word| word.contains('/')).map(|word| (word.clone(), false)),
+            );
             for (position, word) in arguments.iter().enumerate() {
                 match words[position].as_str() {
-                    "-e" | "--eval" | "-p" | "--print" if is_node => self.programs.push(word.clone()),
+                    "-e" | "--eval" | "-p" | "--print" if is_node => {
+                        self.programs.push(word.clone())
+                    }
                     "-c" if is_shell(program) => drop(self.take_in(word, nesting + 1)),
                     _ if word.starts_with('-') => {}
                     _ if interprets => self.files.push((word.clone(), is_node)),
-                    _ if ["npm", "yarn", "pnpm", "ara", "run-s", "run-p", "npm-run-all"].contains(&program) => {
+                    _ if ["npm", "yarn", "pnpm", "ara", "run-s", "run-p", "npm-run-all"]
+                        .contains(&program) =>
+                    {
                         self.scripts.push(word.clone());
                     }
                     _ => {}
@@ -202,8 +242,10 @@ impl Script {
     fn follow_download(&mut self, words: &[String], has_download: bool) {
         let Some((first, arguments)) = words.split_first() else { return };
         let program = base_name(first);
-        let mut operands =
-            arguments.iter().filter(|word| !word.starts_with('-') && *word != "<").map(|word| plain_name(word));
+        let mut operands = arguments
+            .iter()
+            .filter(|word| !word.starts_with('-') && *word != "<")
+            .map(|word| plain_name(word));
         self.downloads.truncate(MOST_DOWNLOADS);
         if has_download {
             self.downloads.extend(targets(program, arguments).into_iter().map(plain_name));
@@ -211,7 +253,9 @@ impl Script {
             let is_moved = operands.next().is_some_and(|source| self.downloads.contains(&source));
             self.downloads.extend(operands.next().filter(|_| is_moved));
         } else if is_interpreter(program) {
-            self.runs.extend(operands.next().filter(|_| !matches!(arguments, [_, last] if is_probe(last))));
+            self.runs.extend(
+                operands.next().filter(|_| !matches!(arguments, [_, last] if is_probe(last))),
+            );
         } else if first.contains(['/', '$']) && !matches!(arguments, [only] if is_probe(only)) {
             self.runs.push(plain_name(first));
         }
@@ -221,7 +265,8 @@ impl Script {
         for (name, kind) in words::secrets() {
             let is_named = word.match_indices(name).any(|(at, _)| {
                 let (before, after) = (&word[..at], &word[at + name.len()..]);
-                let is_whole = !after.starts_with(|c: char| c.is_alphanumeric() || c == '_' || c == '.');
+                let is_whole =
+                    !after.starts_with(|c: char| c.is_alphanumeric() || c == '_' || c == '.');
                 is_whole && before.ends_with(['/', '$', '{'])
             });
             self.names_secret |= is_named;

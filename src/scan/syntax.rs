@@ -36,9 +36,11 @@ fn is_space(byte: u8) -> bool {
 /// character outside ASCII is given as 0xff.
 pub fn unescape(text: &[u8], at: usize) -> (Option<u8>, usize) {
     let number = |start: usize, most: usize, radix: u32| {
-        let digits = text.iter().skip(start).take(most).map_while(|byte| char::from(*byte).to_digit(radix));
-        let (value, count) =
-            digits.fold((0, 0), |(value, count): (u32, usize), digit| ((value * radix + digit).min(0xff), count + 1));
+        let digits =
+            text.iter().skip(start).take(most).map_while(|byte| char::from(*byte).to_digit(radix));
+        let (value, count) = digits.fold((0, 0), |(value, count): (u32, usize), digit| {
+            ((value * radix + digit).min(0xff), count + 1)
+        });
         (Some(value as u8), start + count)
     };
     match text[at + 1..] {
@@ -100,7 +102,9 @@ impl<'a> Source<'a> {
     /// The start of the comment that ends just before `end`.
     fn comment_ending_at(&self, end: usize) -> Option<usize> {
         let mut recent = self.landmarks.comments.iter().take_while(|comment| comment.end >= end);
-        recent.find(|comment| comment.end == end && comment.start < end).map(|comment| comment.start)
+        recent
+            .find(|comment| comment.end == end && comment.start < end)
+            .map(|comment| comment.start)
     }
 
     /// NUL outside the text.
@@ -127,9 +131,15 @@ impl<'a> Source<'a> {
         loop {
             let rest = self.rest(at);
             let length = match rest {
-                [byte, ..] if is_space(*byte) => rest.iter().take_while(|byte| is_space(**byte)).count(),
-                [b'/', b'/', ..] if self.spend(1) => memchr::memchr(b'\n', rest).unwrap_or(rest.len()),
-                [b'/', b'*', body @ ..] if self.spend(1) => memmem::find(body, b"*/").map_or(rest.len(), |end| end + 4),
+                [byte, ..] if is_space(*byte) => {
+                    rest.iter().take_while(|byte| is_space(**byte)).count()
+                }
+                [b'/', b'/', ..] if self.spend(1) => {
+                    memchr::memchr(b'\n', rest).unwrap_or(rest.len())
+                }
+                [b'/', b'*', body @ ..] if self.spend(1) => {
+                    memmem::find(body, b"*/").map_or(rest.len(), |end| end + 4)
+                }
                 _ => return at,
             };
             self.spend(length);
@@ -160,11 +170,21 @@ impl<'a> Source<'a> {
     }
 
     pub fn name_end(&self, at: usize) -> usize {
-        at + self.rest(at).iter().take(LITERAL_BYTES).take_while(|byte| is_name_byte(**byte)).count()
+        at + self
+            .rest(at)
+            .iter()
+            .take(LITERAL_BYTES)
+            .take_while(|byte| is_name_byte(**byte))
+            .count()
     }
 
     pub fn name_start(&self, end: usize) -> usize {
-        end - self.text[..end].iter().rev().take(LITERAL_BYTES).take_while(|byte| is_name_byte(**byte)).count()
+        end - self.text[..end]
+            .iter()
+            .rev()
+            .take(LITERAL_BYTES)
+            .take_while(|byte| is_name_byte(**byte))
+            .count()
     }
 
     /// The next token if it is a name, else nothing, and its end.
@@ -212,13 +232,16 @@ impl<'a> Source<'a> {
     /// The end of the object whose property is named at `start`, or indexed by the `[` there.
     pub fn owner_end(&self, start: usize) -> usize {
         let end = self.back(start);
-        let link = [&b"?."[..], b"!.", b"."].into_iter().find(|link| self.text[..end].ends_with(link));
+        let link =
+            [&b"?."[..], b"!.", b"."].into_iter().find(|link| self.text[..end].ends_with(link));
         self.back(end - link.map_or(0, <[u8]>::len))
     }
 
     /// The bracket that the one at `close` closes.
     pub fn opener(&self, close: usize) -> Option<usize> {
-        self.enclosing(close).filter(|open| matches!([self.text[*open], self.text[close]], [b'(', b')'] | [b'{', b'}']))
+        self.enclosing(close).filter(|open| {
+            matches!([self.text[*open], self.text[close]], [b'(', b')'] | [b'{', b'}'])
+        })
     }
 
     /// The nearest bracket that is still open at `at`.
@@ -282,10 +305,13 @@ impl<'a> Source<'a> {
             let open = self.skip(at);
             let end = self.string_end(open, most)?;
             let body = &self.text[open + 1..end - 1];
-            (self.text[open] != b'`' || memmem::find(body, b"${").is_none()).then(|| (unescape_all(body), end))
+            (self.text[open] != b'`' || memmem::find(body, b"${").is_none())
+                .then(|| (unescape_all(body), end))
         };
         let (mut value, mut end) = piece(at)?;
-        while let Some((more, after)) = self.eat(end, "+").filter(|_| self.spend(16)).and_then(piece) {
+        while let Some((more, after)) =
+            self.eat(end, "+").filter(|_| self.spend(16)).and_then(piece)
+        {
             value.to_mut().extend(more.iter());
             end = after;
         }
@@ -310,13 +336,15 @@ impl<'a> Source<'a> {
     pub fn is_declaration(&self, start: usize, end: usize) -> bool {
         let Some(inside) = self.eat(end, "(") else { return false };
         let before = self.back(start);
-        let starts_line = self.text[before..start].contains(&b'\n') && !self.text[..before].ends_with(b"=>");
+        let starts_line =
+            self.text[before..start].contains(&b'\n') && !self.text[..before].ends_with(b"=>");
         let may_be_member = match self.byte_before(before) {
             b'{' | b';' | b',' | b'*' | b'>' | 0 => true,
             byte => !self.expects_operand(before) || (starts_line && is_name_byte(byte)),
         };
         let (parameter, after) = self.name_after(self.eat(inside, "...").unwrap_or(inside));
-        let is_typed = !parameter.is_empty() && self.eat(self.eat(after, "?").unwrap_or(after), ":").is_some();
+        let is_typed =
+            !parameter.is_empty() && self.eat(self.eat(after, "?").unwrap_or(after), ":").is_some();
         let has_body = || match self.closer(inside - 1).map(|end| self.byte(self.skip(end))) {
             Some(b'{') => true,
             // A return type, unless this is a branch of `?:`.
@@ -356,9 +384,14 @@ impl<'a> Source<'a> {
 
     fn ends_with_operator_word(&self, end: usize) -> bool {
         let (start, name) = self.name_before(end);
-        let is_operator =
-            matches!(name, b"typeof" | b"in" | b"of" | b"instanceof" | b"new" | b"delete" | b"void" | b"await");
-        let starts_clause = matches!(name, b"return" | b"case" | b"throw" | b"do" | b"else" | b"yield" | b"default");
+        let is_operator = matches!(
+            name,
+            b"typeof" | b"in" | b"of" | b"instanceof" | b"new" | b"delete" | b"void" | b"await"
+        );
+        let starts_clause = matches!(
+            name,
+            b"return" | b"case" | b"throw" | b"do" | b"else" | b"yield" | b"default"
+        );
         (is_operator || starts_clause) && !self.is_property(start)
     }
 }

@@ -8,7 +8,9 @@ use super::request::Request;
 use super::shell;
 
 fn scan_with(mut reader: Reader, path: &str, source: &[u8]) -> Vec<(Rule, usize)> {
-    let marks = reader.scan_bytes(path.as_bytes(), source, Request { most: usize::MAX, ..Request::default() }).unwrap();
+    let marks = reader
+        .scan_bytes(path.as_bytes(), source, Request { most: usize::MAX, ..Request::default() })
+        .unwrap();
     marks.found.iter().map(|(rule, spot)| (*rule, spot.line)).collect()
 }
 
@@ -20,12 +22,22 @@ fn scan(path: &str, source: impl AsRef<[u8]>) -> Vec<(Rule, usize)> {
 /// line end.
 #[test]
 fn each_case_fires_its_rules_and_no_others() {
-    let cases = include_str!("../../fixtures/scanner/cases.txt").lines().filter(|line| !line.is_empty());
+    let cases =
+        include_str!("../../fixtures/scanner/cases.txt").lines().filter(|line| !line.is_empty());
     let is_wrong = |case: &&str| {
-        let [extension, rules, source] = case.splitn(3, ' ').collect::<Vec<_>>()[..] else { panic!("{case}") };
-        let expected: super::Rules =
-            rules.split(',').filter(|name| *name != "-").map(|name| Rule::parse(name).unwrap()).collect();
-        expected != scan(&format!("a.{extension}"), source.replace('⏎', "\n")).iter().map(|found| found.0).collect()
+        let [extension, rules, source] = case.splitn(3, ' ').collect::<Vec<_>>()[..] else {
+            panic!("{case}")
+        };
+        let expected: super::Rules = rules
+            .split(',')
+            .filter(|name| *name != "-")
+            .map(|name| Rule::parse(name).unwrap())
+            .collect();
+        expected
+            != scan(&format!("a.{extension}"), source.replace('⏎', "\n"))
+                .iter()
+                .map(|found| found.0)
+                .collect()
     };
     assert_eq!(cases.filter(is_wrong).collect::<Vec<_>>(), [""; 0]);
 }
@@ -46,10 +58,24 @@ fn a_shebang_makes_a_source_and_a_magic_number_a_binary() {
 
 #[test]
 fn text_that_is_built_to_stall_still_ends_in_a_finding() {
-    for piece in [")/", "eval/*", "`${", "(", "require('", "/[", "<a>{", "\\u0061", "a=eval;", "}from'vm'", "eval(a);"]
-    {
+    for piece in [
+        ")/",
+        "eval/*",
+        "`${",
+        "(",
+        "require('",
+        "/[",
+        "<a>{",
+        "\\u0061",
+        "a=eval;",
+        "}from'vm'",
+        "eval(a);",
+    ] {
         let found = scan("a.js", piece.repeat(30_000) + "\n;new Function(x)");
-        assert!(found.iter().any(|(rule, _)| matches!(rule, NewFunction | ObfuscatedCode)), "{piece}");
+        assert!(
+            found.iter().any(|(rule, _)| matches!(rule, NewFunction | ObfuscatedCode)),
+            "{piece}"
+        );
     }
 }
 
@@ -107,7 +133,8 @@ fn decoy() -> impl Strategy<Value = &'static str> {
 fn fragment() -> impl Strategy<Value = Vec<u8>> {
     let pieces = "eval Function require import from define( createRequire ( ) [ ] { } ' \" ` ${ / * \\ \\u0065 \\u{ \\x65 < > . , = \
                   + ? : ! a new window[ .constructor( __proto__ process.env binding curl exec .ssh _0x1234 atob createHash \n";
-    let known = prop::sample::select(pieces.split(' ').collect::<Vec<_>>()).prop_map(|piece| piece.as_bytes().to_vec());
+    let known = prop::sample::select(pieces.split(' ').collect::<Vec<_>>())
+        .prop_map(|piece| piece.as_bytes().to_vec());
     prop_oneof![9 => known, 1 => prop::collection::vec(any::<u8>(), 0..3)]
 }
 

@@ -34,7 +34,13 @@ pub fn tokens<'a>(mut lexer: Lexer<'a>) -> (Vec<Token<'a>>, Vec<usize>) {
                 }
                 at += usize::from(text[at - 1..].starts_with(b"${"));
                 let piece = String::from_utf8_lossy(&text[start..at]);
-                Text(piece.strip_suffix("${").or(piece.strip_suffix(['"', '\'', '`'])).unwrap_or(&piece).to_owned())
+                Text(
+                    piece
+                        .strip_suffix("${")
+                        .or(piece.strip_suffix(['"', '\'', '`']))
+                        .unwrap_or(&piece)
+                        .to_owned(),
+                )
             }
             Context::Code if is_name_byte(byte) => {
                 at = lexer.name_end(start);
@@ -42,7 +48,9 @@ pub fn tokens<'a>(mut lexer: Lexer<'a>) -> (Vec<Token<'a>>, Vec<usize>) {
             }
             Context::Code if byte == b'\n' => {
                 let goes_on = b".?:+|&".contains(&lexer.byte(lexer.skip(at)));
-                if goes_on || !matches!(tokens.last(), Some(Name(_) | Text(_) | Sign(b')' | b']' | b'}'))) {
+                if goes_on
+                    || !matches!(tokens.last(), Some(Name(_) | Text(_) | Sign(b')' | b']' | b'}')))
+                {
                     continue;
                 }
                 Sign(b';')

@@ -152,13 +152,15 @@ type Block = [u8; BLOCK_BYTES + 3];
 /// The slot of the trigram in `pair` and the low byte of `next`. It keeps to 16 bits, so that the compiler can do many
 /// at once. Of many factors tried, these put the fewest trigrams of published code into the anchors' slots.
 fn trigram_slot(pair: [u8; 2], next: [u8; 2]) -> u16 {
-    (u16::from_le_bytes(pair).wrapping_mul(0xea7d) ^ (u16::from_le_bytes(next) << 8).wrapping_mul(0x53)) >> 2
+    (u16::from_le_bytes(pair).wrapping_mul(0xea7d)
+        ^ (u16::from_le_bytes(next) << 8).wrapping_mul(0x53))
+        >> 2
 }
 
 /// The slot of the four bytes at the start of `bytes`.
 fn slot(bytes: &[u8]) -> usize {
-    (u32::from_le_bytes([bytes[0], bytes[1], bytes[2], bytes[3]]).wrapping_mul(0x9e37_79b1) >> (32 - SLOT_BITS))
-        as usize
+    (u32::from_le_bytes([bytes[0], bytes[1], bytes[2], bytes[3]]).wrapping_mul(0x9e37_79b1)
+        >> (32 - SLOT_BITS)) as usize
 }
 
 struct Table {
@@ -171,11 +173,13 @@ struct Table {
 
 /// Boxed, or its room would be part of the binary.
 static TABLE: LazyLock<Box<Table>> = LazyLock::new(|| {
-    let mut table = Box::new(Table { trigrams: [0; _], anchors: [0; _], buckets: vec![Vec::new()] });
+    let mut table =
+        Box::new(Table { trigrams: [0; _], anchors: [0; _], buckets: vec![Vec::new()] });
     for entry in WORDS {
         let anchor = &entry.0.as_bytes()[entry.1..][..4];
         for trigram in anchor.windows(3) {
-            table.trigrams[usize::from(trigram_slot([trigram[0], trigram[1]], [trigram[2], 0]))] = 1;
+            table.trigrams[usize::from(trigram_slot([trigram[0], trigram[1]], [trigram[2], 0]))] =
+                1;
         }
         let bucket = &mut table.anchors[slot(anchor)];
         if *bucket == 0 {
@@ -196,9 +200,11 @@ impl Table {
             *slot = trigram_slot(*pair, *next);
         }
         let known = |slot: u16| self.trigrams[usize::from(slot)];
-        let mark =
-            |marks: u64, &[a, b, c, d]: &[u16; 4]| 2 * marks + u64::from(known(a) | known(b) | known(c) | known(d));
-        let two_marks = |marks: u64, [first, second]: &[[u16; 4]; 2]| mark(mark(marks, second), first);
+        let mark = |marks: u64, &[a, b, c, d]: &[u16; 4]| {
+            2 * marks + u64::from(known(a) | known(b) | known(c) | known(d))
+        };
+        let two_marks =
+            |marks: u64, [first, second]: &[[u16; 4]; 2]| mark(mark(marks, second), first);
         slots.as_chunks().0.as_chunks().0.iter().rev().fold(0, two_marks)
     }
 
@@ -259,7 +265,9 @@ pub fn find(text: &[u8], hits: &mut Vec<Hit>) {
 
 /// The words that name secrets, for text that is not JavaScript.
 pub fn secrets() -> impl Iterator<Item = (&'static str, Secret)> {
-    WORDS.iter().filter_map(|(text, _, word)| if let Word::Secret(kind) = word { Some((*text, *kind)) } else { None })
+    WORDS.iter().filter_map(
+        |(text, _, word)| if let Word::Secret(kind) = word { Some((*text, *kind)) } else { None },
+    )
 }
 
 #[cfg(test)]
@@ -274,8 +282,14 @@ mod tests {
                 .flat_map(|before| (0..10).map(move |after| (before, after)))
             {
                 let mut hits = Vec::new();
-                find(format!("{}{text}{}", " ".repeat(before), " ".repeat(after)).as_bytes(), &mut hits);
-                assert!(hits.contains(&Hit::new(before, before + text.len(), *word)), "{text} at {before}");
+                find(
+                    format!("{}{text}{}", " ".repeat(before), " ".repeat(after)).as_bytes(),
+                    &mut hits,
+                );
+                assert!(
+                    hits.contains(&Hit::new(before, before + text.len(), *word)),
+                    "{text} at {before}"
+                );
             }
         }
     }

@@ -30,8 +30,10 @@ fn tail(mut log: &File) -> Vec<String> {
     let mut bytes = Vec::new();
     let start = log.metadata().map_or(0, |meta| meta.len().saturating_sub(TAIL_BYTES));
     // The script's failure is the news; output that cannot be read back is simply not shown.
-    let _ = log.seek(SeekFrom::Start(start)).and_then(|_| log.take(TAIL_BYTES).read_to_end(&mut bytes));
-    let lines: Vec<String> = String::from_utf8_lossy(&bytes).lines().map(|line| format!("| {line}")).collect();
+    let _ =
+        log.seek(SeekFrom::Start(start)).and_then(|_| log.take(TAIL_BYTES).read_to_end(&mut bytes));
+    let lines: Vec<String> =
+        String::from_utf8_lossy(&bytes).lines().map(|line| format!("| {line}")).collect();
     lines[lines.len().saturating_sub(TAIL_LINES)..].to_vec()
 }
 
@@ -58,8 +60,10 @@ impl Dependency<'_> {
             return Ok(made);
         }
         for used in self.uses {
-            let target = files::normalize(&self.dir.join("build").join(files::relative(self.dir, used)));
-            let missing = target.ancestors().take_while(|dir| dir.symlink_metadata().is_err()).last();
+            let target =
+                files::normalize(&self.dir.join("build").join(files::relative(self.dir, used)));
+            let missing =
+                target.ancestors().take_while(|dir| dir.symlink_metadata().is_err()).last();
             if let Some(missing) = missing
                 && !missing.starts_with(self.dir)
                 && has_gyp(used)?
@@ -74,17 +78,30 @@ impl Dependency<'_> {
     /// What the output of a failed script shows the sandbox to have kept from it.
     fn likely_cause(&self, sandbox: &Sandbox, output: &[String]) -> Option<String> {
         const DENIED: [&str; 3] = ["EACCES", "ermission denied", "EXDEV"];
-        const UNREACHABLE: [&str; 7] =
-            ["ENOTFOUND", "EAI_AGAIN", "getaddrinfo", "connect E", "resolve host", "name resolution", "fetch failed"];
+        const UNREACHABLE: [&str; 7] = [
+            "ENOTFOUND",
+            "EAI_AGAIN",
+            "getaddrinfo",
+            "connect E",
+            "resolve host",
+            "name resolution",
+            "fetch failed",
+        ];
         let says = |line: &str, signs: &[&str]| signs.iter().any(|sign| line.contains(sign));
         let path_in = |line: &String| {
-            let mut words = line.split([' ', '\'', '"', '(', ',', ':', '‘', '’']).filter(|word| word.starts_with('/'));
-            words.rfind(|path| !sandbox.lets_write(path.as_ref()) && !path.ends_with("/sh")).map(str::to_owned)
+            let mut words = line
+                .split([' ', '\'', '"', '(', ',', ':', '‘', '’'])
+                .filter(|word| word.starts_with('/'));
+            words
+                .rfind(|path| !sandbox.lets_write(path.as_ref()) && !path.ends_with("/sh"))
+                .map(str::to_owned)
         };
         let denied = output.iter().filter(|line| says(line, &DENIED)).find_map(path_in);
         match (self.profile, denied) {
             (Profile::Open, _) => None,
-            (_, Some(path)) => Some(format!("the sandbox kept it from {path}, which only the profile `open` reaches")),
+            (_, Some(path)) => Some(format!(
+                "the sandbox kept it from {path}, which only the profile `open` reaches"
+            )),
             (Profile::Hermetic, None) if output.iter().any(|line| says(line, &UNREACHABLE)) => {
                 Some("it tried to use the network, which the profile `restricted` has".into())
             }
@@ -97,7 +114,10 @@ impl Dependency<'_> {
         let manifest = TextFile::read(&self.dir.join("package.json"), limits::MANIFEST_BYTES)?;
         let json = manifest.and_then(|file| json::parse(&file).ok()).unwrap_or_default();
         let host = Host { dir: self.dir, json: &json, root: self.root, settings, is_own: false };
-        let scripts: Vec<_> = events.iter().filter_map(|event| Some((event, host.lifecycle_script(event)?))).collect();
+        let scripts: Vec<_> = events
+            .iter()
+            .filter_map(|event| Some((event, host.lifecycle_script(event)?)))
+            .collect();
         if scripts.is_empty() {
             return Ok(());
         }
@@ -110,13 +130,24 @@ impl Dependency<'_> {
             ui::status(ui::dim(format!("> {} {event} ({}): {script}", self.label, self.profile)));
             // In the script's own temp, so that it may open `/dev/stderr`.
             let path = sandbox.scratch().unwrap_or(&logs).join(format!("{event}.log"));
-            let log = File::options().read(true).append(true).create_new(true).open(&path).doing("create", &path)?;
+            let log = File::options()
+                .read(true)
+                .append(true)
+                .create_new(true)
+                .open(&path)
+                .doing("create", &path)?;
             let output = || log.try_clone().doing("open", &path);
             let mut command = host.script(event, script, &[]);
-            command.env("npm_command", "install").stdin(Stdio::null()).stdout(output()?).stderr(output()?);
+            command
+                .env("npm_command", "install")
+                .stdin(Stdio::null())
+                .stdout(output()?)
+                .stderr(output()?);
             // What it makes may serve other projects, so it is told of no folder beyond its tree.
             let started_in = settings.started_in.clone().or_else(|| std::env::current_dir().ok());
-            if self.profile == Profile::Hermetic && !started_in.is_some_and(|dir| dir.starts_with(self.root)) {
+            if self.profile == Profile::Hermetic
+                && !started_in.is_some_and(|dir| dir.starts_with(self.root))
+            {
                 command.env("INIT_CWD", self.root);
             }
             let (variable, turns) = files::held_turns();
@@ -124,7 +155,8 @@ impl Dependency<'_> {
             node::offer_headers(&mut command, settings);
             let status = sandbox.wait(&mut command).map_err(|error| error.about(&self.label))?;
             if status != 0 {
-                let message = format!("{}: its `{event}` script failed with status {status}", self.label);
+                let message =
+                    format!("{}: its `{event}` script failed with status {status}", self.label);
                 let output = tail(&log);
                 let cause = self.likely_cause(&sandbox, &output);
                 return Err(Error::new(message).notes(output).notes(cause));

@@ -41,9 +41,10 @@ fn flatten(name: String, value: &Value, command: &mut Command) {
         Value::Object(fields) => {
             fields.iter().for_each(|(key, value)| flatten(format!("{name}_{key}"), value, command))
         }
-        Value::Array(items) => {
-            items.iter().enumerate().for_each(|(key, value)| flatten(format!("{name}_{key}"), value, command))
-        }
+        Value::Array(items) => items
+            .iter()
+            .enumerate()
+            .for_each(|(key, value)| flatten(format!("{name}_{key}"), value, command)),
         Value::Null => {}
         Value::String(text) => set(command, &name, text),
         _ => set(command, &name, &value.to_string()),
@@ -53,18 +54,27 @@ fn flatten(name: String, value: &Value, command: &mut Command) {
 /// The entries of `.npmrc` that scripts get, by the names of their variables.
 pub fn npm_config(settings: &Settings) -> BTreeMap<String, (&Entry, String)> {
     /// Secrets, and what is about one call and must not steer those that its scripts make.
-    const KEPT_BACK: &str = "otp password if-present include-workspace-root workspace workspaces global";
+    const KEPT_BACK: &str =
+        "otp password if-present include-workspace-root workspace workspaces global";
     let mut variables = BTreeMap::new();
     for entry in settings.npmrc.iter().filter(|entry| entry.is_trusted && entry.tool.is_none()) {
         let Ok(value) = entry.value() else { continue };
         let mapping = MAPPED.iter().find(|mapping| mapping.key == entry.key);
         // As a variable, an entry that lost to another would win in an Ara that the script starts.
         let has_lost = mapping.is_some_and(|mapping| !settings.takes_from(mapping.setting, entry));
-        let is_private = entry.key.starts_with(['@', '/', '_']) || entry.is_secret() || lists(KEPT_BACK, &entry.key);
-        if has_lost || is_private || (entry.key == "registry" && url::without_credentials(value) != value) {
+        let is_private = entry.key.starts_with(['@', '/', '_'])
+            || entry.is_secret()
+            || lists(KEPT_BACK, &entry.key);
+        if has_lost
+            || is_private
+            || (entry.key == "registry" && url::without_credentials(value) != value)
+        {
             continue;
         }
-        let path = entry.path().ok().filter(|_| lists("cafile certfile keyfile", &entry.key) && !value.is_empty());
+        let path = entry
+            .path()
+            .ok()
+            .filter(|_| lists("cafile certfile keyfile", &entry.key) && !value.is_empty());
         let value = path.map_or_else(|| value.to_owned(), |path| path.display().to_string());
         let name = format!("npm_config_{}", entry.key.to_lowercase().replace('-', "_"));
         let (first, text) = variables.entry(name).or_insert((entry, value.clone()));
@@ -82,7 +92,11 @@ impl<'a> Host<'a> {
 
     /// The tool that scripts expect to be run by, and its version.
     fn expected_tool(&self) -> Option<(Tool, &str)> {
-        let made_for = self.settings.made_for.as_ref().map(|made_for| (made_for.tool, made_for.version.as_str()));
+        let made_for = self
+            .settings
+            .made_for
+            .as_ref()
+            .map(|made_for| (made_for.tool, made_for.version.as_str()));
         made_for.or(self.settings.called_as.map(|tool| (tool, tool.current_version())))
     }
 
@@ -92,7 +106,10 @@ impl<'a> Host<'a> {
 
     /// The `.bin` of this package and of each folder above it.
     pub fn bin_folders(&self) -> impl Iterator<Item = PathBuf> {
-        self.dir.ancestors().filter(|dir| !dir.ends_with("node_modules")).map(|dir| dir.join("node_modules/.bin"))
+        self.dir
+            .ancestors()
+            .filter(|dir| !dir.ends_with("node_modules"))
+            .map(|dir| dir.join("node_modules/.bin"))
     }
 
     fn path(&self) -> OsString {
@@ -100,8 +117,10 @@ impl<'a> Host<'a> {
         if let (Some(dir), Some((Tool::Berry, _))) = (self.stand_ins(), self.expected_tool()) {
             stand_ins.extend(dir.join(stand_ins::BERRY_RUN).parent().map(Path::to_owned));
         }
-        let (first, last) = if self.is_own { (stand_ins, Vec::new()) } else { (Vec::new(), stand_ins) };
-        let inherited = std::env::var_os("PATH").unwrap_or_else(|| "/usr/local/bin:/usr/bin:/bin".into());
+        let (first, last) =
+            if self.is_own { (stand_ins, Vec::new()) } else { (Vec::new(), stand_ins) };
+        let inherited =
+            std::env::var_os("PATH").unwrap_or_else(|| "/usr/local/bin:/usr/bin:/bin".into());
         let folders = first.into_iter().chain(self.bin_folders()).chain([inherited.into()]);
         let folders = folders.chain(node::node_gyp_dir().map(Path::to_owned)).chain(last);
         folders.map(PathBuf::into_os_string).collect::<Vec<_>>().join(":".as_ref())
@@ -109,12 +128,22 @@ impl<'a> Host<'a> {
 
     fn describe_caller(&self, command: &mut Command) {
         let (tool, platform) = (self.expected_tool(), Platform::current());
-        let theirs = tool.map(|(tool, version)| format!("{}/{version} ", tool.name())).unwrap_or_default();
-        let agent = format!("{theirs}ara/{} npm/? node/? {} {}", env!("CARGO_PKG_VERSION"), platform.os, platform.cpu);
+        let theirs =
+            tool.map(|(tool, version)| format!("{}/{version} ", tool.name())).unwrap_or_default();
+        let agent = format!(
+            "{theirs}ara/{} npm/? node/? {} {}",
+            env!("CARGO_PKG_VERSION"),
+            platform.os,
+            platform.cpu
+        );
         command.env("npm_config_user_agent", agent);
         // Tools such as npm-run-all choose how to spell their calls by this name.
         let stand_in = tool.zip(self.stand_ins()).map(|((tool, _), dir)| dir.join(tool.name()));
-        command.envs(stand_in.or_else(|| std::env::current_exe().ok()).map(|program| ("npm_execpath", program)));
+        command.envs(
+            stand_in
+                .or_else(|| std::env::current_exe().ok())
+                .map(|program| ("npm_execpath", program)),
+        );
         let started_in = self.settings.started_in.clone().or_else(|| std::env::current_dir().ok());
         command.envs(started_in.map(|dir| ("INIT_CWD", dir)));
         match tool {
@@ -127,7 +156,9 @@ impl<'a> Host<'a> {
     /// A command with the stand-ins and each `.bin` on `PATH`, and npm's variables.
     pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
         let mut command = Command::new(program);
-        npm_config(self.settings).iter().for_each(|(name, (_, value))| set(&mut command, name, value));
+        npm_config(self.settings)
+            .iter()
+            .for_each(|(name, (_, value))| set(&mut command, name, value));
         if self.is_own
             && let Some(registry) = self.settings.registry_for_scripts()
         {
@@ -138,9 +169,15 @@ impl<'a> Host<'a> {
         }
         command.envs(self.settings.omit.dev.then_some(("NODE_ENV", "production")));
         command.env("PATH", self.path());
-        command.env("npm_package_json", self.dir.join("package.json")).env("npm_config_local_prefix", self.root);
+        command
+            .env("npm_package_json", self.dir.join("package.json"))
+            .env("npm_config_local_prefix", self.root);
         self.describe_caller(&mut command);
-        command.envs(files::find_program("node").iter().flat_map(|node| [("npm_node_execpath", node), ("NODE", node)]));
+        command.envs(
+            files::find_program("node")
+                .iter()
+                .flat_map(|node| [("npm_node_execpath", node), ("NODE", node)]),
+        );
         if self.settings.npm_entry("node-gyp").is_none() {
             command.envs(node::node_gyp_script().map(|script| ("npm_config_node_gyp", script)));
         }
@@ -153,7 +190,8 @@ impl<'a> Host<'a> {
 
     /// Not from the script's own `PATH`, where any dependency could offer an `sh`.
     fn shell_program(&self) -> PathBuf {
-        let on_path = |name: &str| files::find_program(name).unwrap_or_else(|| Path::new("/bin").join(name));
+        let on_path =
+            |name: &str| files::find_program(name).unwrap_or_else(|| Path::new("/bin").join(name));
         match self.settings.npm_value("script-shell") {
             Ok(Some(path)) if path.contains('/') => config::path_from(self.root, path),
             Ok(Some(name)) => on_path(name),
@@ -167,7 +205,9 @@ impl<'a> Host<'a> {
         let mut command = self.command(self.shell_program());
         // Berry appends no arguments to a script that places them itself, and counts them from `$0`.
         let names = |marks: &str| {
-            line.split('$').skip(1).any(|rest| rest.trim_start_matches('{').starts_with(|c| marks.contains(c)))
+            line.split('$')
+                .skip(1)
+                .any(|rest| rest.trim_start_matches('{').starts_with(|c| marks.contains(c)))
         };
         if self.settings.called_as == Some(Tool::Berry) && names("@*#0123456789") {
             command.args(["-c", line]).args(names("@*#").then_some("yarn")).args(arguments);
@@ -186,13 +226,18 @@ impl<'a> Host<'a> {
     pub fn script(&self, event: &str, script: &str, arguments: &[OsString]) -> Command {
         let mut command = self.shell(script, arguments);
         command.current_dir(self.dir).env("PWD", self.dir);
-        command.env("npm_lifecycle_event", event).env("npm_lifecycle_script", script).env("npm_command", "run");
+        command
+            .env("npm_lifecycle_event", event)
+            .env("npm_lifecycle_script", script)
+            .env("npm_command", "run");
         command
     }
 
     /// Its script for an event of an install. A `binding.gyp` stands for an `install` script, as in npm.
     pub fn lifecycle_script(&self, event: &str) -> Option<&'a str> {
-        let own = |event: &str| self.json["scripts"][event].as_str().filter(|script| !script.trim().is_empty());
+        let own = |event: &str| {
+            self.json["scripts"][event].as_str().filter(|script| !script.trim().is_empty())
+        };
         let builds_addon = event == "install"
             && own("preinstall").is_none()
             && self.json["gypfile"] != false

@@ -57,7 +57,8 @@ pub fn run_in_turn(jobs: Vec<Job>, pace: Pace, sandbox: &Sandbox) -> Result<Vec<
             }
             sandbox.apply(&mut step.command)?;
             let status = supervisor.run(&mut step.command)?;
-            let is_last = index + 1 == count && job.steps.is_empty() && !(pace.keeps_going && count > 1);
+            let is_last =
+                index + 1 == count && job.steps.is_empty() && !(pace.keeps_going && count > 1);
             if let Some(signal) = status.signal()
                 && is_last
                 && sandbox.scratch().is_none()
@@ -69,7 +70,8 @@ pub fn run_in_turn(jobs: Vec<Job>, pace: Pace, sandbox: &Sandbox) -> Result<Vec<
                 break;
             }
         }
-        let was_stopped = |status: &u8| [libc::SIGINT, libc::SIGTERM].contains(&(i32::from(*status) - 128));
+        let was_stopped =
+            |status: &u8| [libc::SIGINT, libc::SIGTERM].contains(&(i32::from(*status) - 128));
         if failures.last().is_some_and(|status| !pace.keeps_going || was_stopped(status)) {
             break;
         }

@@ -94,7 +94,9 @@ pub fn run_lifecycle(
     variables: &[(&str, &OsStr)],
 ) -> Result<()> {
     let host = Host::of(member, root, settings);
-    for (event, script) in events.iter().filter_map(|event| Some((event, host.lifecycle_script(event)?))) {
+    for (event, script) in
+        events.iter().filter_map(|event| Some((event, host.lifecycle_script(event)?)))
+    {
         ui::status(ui::dim(title(member, event, script)));
         let mut command = host.script(event, script, &[]);
         if member.dir.join("binding.gyp").is_file() {

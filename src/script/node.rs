@@ -33,7 +33,8 @@ pub fn node_gyp_dir() -> Option<&'static Path> {
 
 /// What that command runs.
 pub fn node_gyp_script() -> Option<PathBuf> {
-    let mut candidates = node_gyp_dir()?.ancestors().map(|dir| dir.join("node_modules/node-gyp/bin/node-gyp.js"));
+    let mut candidates =
+        node_gyp_dir()?.ancestors().map(|dir| dir.join("node_modules/node-gyp/bin/node-gyp.js"));
     candidates.find(|script| script.is_file())
 }
 
@@ -49,8 +50,9 @@ impl Node {
             // It may be the shim of a version manager, and only Node knows where it really is.
             let mut ask = Command::new(on_path);
             let answer = output_of(ask.args(["-p", "process.execPath"])).ok();
-            let real =
-                answer.and_then(|answer| Path::new(str::from_utf8(&answer.stdout).ok()?.trim()).canonicalize().ok());
+            let real = answer.and_then(|answer| {
+                Path::new(str::from_utf8(&answer.stdout).ok()?.trim()).canonicalize().ok()
+            });
             Some(real.map_or(node, |program| Self { program }))
         };
         NODE.get_or_init(find).as_ref()
@@ -72,13 +74,17 @@ impl Node {
         if prefix.join("conda-meta").is_dir() {
             // Conda's own records may hold the tokens of channels, and its other environments are not Node's.
             let is_condas = |entry: &files::FolderEntry| {
-                entry.starts_with(".") || ["conda-meta", "envs", "pkgs"].iter().any(|name| entry.name == *name)
+                entry.starts_with(".")
+                    || ["conda-meta", "envs", "pkgs"].iter().any(|name| entry.name == *name)
             };
             // What cannot be listed stays closed.
             let entries = files::list(prefix).unwrap_or_default();
-            parts.extend(entries.iter().filter(|entry| !is_condas(entry)).map(files::FolderEntry::path));
+            parts.extend(
+                entries.iter().filter(|entry| !is_condas(entry)).map(files::FolderEntry::path),
+            );
         } else if self.headers().is_some() {
-            let folders = ["bin", "lib", "lib64", "libexec", "include", "ssl", "share/doc/node", "share/icu"];
+            let folders =
+                ["bin", "lib", "lib64", "libexec", "include", "ssl", "share/doc/node", "share/icu"];
             parts.extend(folders.map(|dir| prefix.join(dir)));
         }
         parts

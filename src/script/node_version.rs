@@ -36,10 +36,16 @@ impl NodeVersion {
         let key = Hash::of(format!("{:?} {:?}", Stamp::at(&program), std::env::current_dir().ok()));
         let memory = config::ara_home().ok().map(|home| home.join("cache/node").join(key.short()));
         let is_recent = |path: &&Path| {
-            let age = path.metadata().and_then(|meta| meta.modified()).ok().and_then(|time| time.elapsed().ok());
+            let age = path
+                .metadata()
+                .and_then(|meta| meta.modified())
+                .ok()
+                .and_then(|time| time.elapsed().ok());
             age.is_some_and(|age| age < REMEMBERED_FOR)
         };
-        if let Some(text) = memory.as_deref().filter(is_recent).and_then(|path| std::fs::read_to_string(path).ok()) {
+        if let Some(text) =
+            memory.as_deref().filter(is_recent).and_then(|path| std::fs::read_to_string(path).ok())
+        {
             return Self::parse(&text);
         }
         let answer = answer_of(&program)?;
@@ -55,29 +61,42 @@ impl NodeVersion {
         let Some(program) = files::find_program("node") else { return false };
         let Ok(real) = program.canonicalize() else { return true };
         let mut start = [0; 2];
-        let is_script = File::open(&real).and_then(|mut file| file.read_exact(&mut start)).is_err() || start == *b"#!";
+        let is_script = File::open(&real).and_then(|mut file| file.read_exact(&mut start)).is_err()
+            || start == *b"#!";
         is_script || !(real.ends_with("bin/node") || real.ends_with("bin/nodejs"))
     }
 
     fn parse(answer: &str) -> Option<Self> {
         let mut words = answer.split_whitespace();
-        Some(Self { version: parse_version(words.next()?)?, abi: words.next().unwrap_or("").to_owned() })
+        Some(Self {
+            version: parse_version(words.next()?)?,
+            abi: words.next().unwrap_or("").to_owned(),
+        })
     }
 
     fn in_headers(program: &Path) -> Option<Self> {
         let real = program.canonicalize().ok().filter(|real| real.ends_with("bin/node"))?;
-        let header = std::fs::read_to_string(real.parent()?.parent()?.join("include/node/node_version.h")).ok()?;
+        let header =
+            std::fs::read_to_string(real.parent()?.parent()?.join("include/node/node_version.h"))
+                .ok()?;
         let number = |name: &str| {
-            let mut values = header.lines().filter_map(|line| line.strip_prefix("#define NODE_")?.strip_prefix(name));
+            let mut values = header
+                .lines()
+                .filter_map(|line| line.strip_prefix("#define NODE_")?.strip_prefix(name));
             values.find_map(|value| value.trim().parse::<u64>().ok())
         };
-        let version = Version::new(number("MAJOR_VERSION")?, number("MINOR_VERSION")?, number("PATCH_VERSION")?);
+        let version = Version::new(
+            number("MAJOR_VERSION")?,
+            number("MINOR_VERSION")?,
+            number("PATCH_VERSION")?,
+        );
         Some(Self { version, abi: number("MODULE_VERSION")?.to_string() })
     }
 }
 
 fn answer_of(program: &Path) -> Option<String> {
     let mut node = Command::new(program);
-    node.args(["-p", "process.version + ' ' + process.versions.modules"]).env_remove("NODE_OPTIONS");
+    node.args(["-p", "process.version + ' ' + process.versions.modules"])
+        .env_remove("NODE_OPTIONS");
     String::from_utf8(output_of(&mut node).ok()?.stdout).ok()
 }

@@ -37,10 +37,17 @@ impl Pipe {
         if self.partial.is_empty() {
             return;
         }
-        let line = [self.prefix.as_bytes(), self.partial.strip_suffix(b"\n").unwrap_or(&self.partial), b"\n"].concat();
+        let line = [
+            self.prefix.as_bytes(),
+            self.partial.strip_suffix(b"\n").unwrap_or(&self.partial),
+            b"\n",
+        ]
+        .concat();
         self.partial.clear();
         match queue.back_mut() {
-            Some(last) if last.is_error == self.is_error && last.bytes.len() + line.len() <= AT_ONCE => {
+            Some(last)
+                if last.is_error == self.is_error && last.bytes.len() + line.len() <= AT_ONCE =>
+            {
                 last.bytes.extend(line);
             }
             _ => queue.push_back(Batch { is_error: self.is_error, bytes: line }),
@@ -78,7 +85,14 @@ pub struct Output {
 impl Output {
     pub fn add(&mut self, pipe: OwnedFd, script: Pid, label: &str, is_error: bool) {
         let prefix = ui::line_prefix(label, is_error);
-        self.pipes.push(Pipe { file: pipe.into(), script, is_error, prefix, partial: Vec::new(), is_closed: false });
+        self.pipes.push(Pipe {
+            file: pipe.into(),
+            script,
+            is_error,
+            prefix,
+            partial: Vec::new(),
+            is_closed: false,
+        });
     }
 
     pub fn listened(&self) -> Duration {
@@ -101,7 +115,10 @@ impl Output {
 
     /// Takes all that the scripts which `fit` have written so far, an unfinished line too.
     pub fn collect(&mut self, fits: impl Fn(Pid) -> bool) -> io::Result<()> {
-        self.pipes.iter_mut().filter(|pipe| fits(pipe.script)).try_for_each(|pipe| pipe.read(false, &mut self.queue))
+        self.pipes
+            .iter_mut()
+            .filter(|pipe| fits(pipe.script))
+            .try_for_each(|pipe| pipe.read(false, &mut self.queue))
     }
 
     /// Listens no more to what the scripts have left running.
@@ -140,7 +157,11 @@ impl Output {
             match streams::write(stream, &batch.bytes[..batch.bytes.len().min(AT_ONCE)]) {
                 Ok(written) if written == batch.bytes.len() => drop(self.queue.pop_front()),
                 Ok(written) => drop(batch.bytes.drain(..written)),
-                Err(error) if matches!(error.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::Interrupted) => {}
+                Err(error)
+                    if matches!(
+                        error.kind(),
+                        io::ErrorKind::WouldBlock | io::ErrorKind::Interrupted
+                    ) => {}
                 Err(error) => self.failure = Some(error),
             }
         }

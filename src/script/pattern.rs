@@ -67,7 +67,8 @@ impl Parser<'_> {
             '[' => self.class()?,
             '\\' => self.escape()?,
             '(' => {
-                let wanted = [("?=", true), ("?!", false)].into_iter().find(|(mark, _)| self.eat(mark));
+                let wanted =
+                    [("?=", true), ("?!", false)].into_iter().find(|(mark, _)| self.eat(mark));
                 self.eat("?:");
                 let inner = self.alternatives().filter(|_| self.eat(")"))?;
                 match wanted {
@@ -112,7 +113,8 @@ impl Parser<'_> {
     fn counts(&mut self) -> Option<(usize, usize)> {
         let (inner, rest) = self.0.strip_prefix('{')?.split_once('}')?;
         let (least, most) = inner.split_once(',').unwrap_or((inner, inner));
-        let counts = (least.parse().ok()?, if most.is_empty() { usize::MAX } else { most.parse().ok()? });
+        let counts =
+            (least.parse().ok()?, if most.is_empty() { usize::MAX } else { most.parse().ok()? });
         self.0 = rest;
         Some(counts)
     }
@@ -158,7 +160,9 @@ impl Matcher {
         self.depth += 1;
         let fits = match node {
             Node::Set { ranges, is_negated } => {
-                let is_in = |c: &char| ranges.iter().any(|(low, high)| (low..=high).contains(&c)) != *is_negated;
+                let is_in = |c: &char| {
+                    ranges.iter().any(|(low, high)| (low..=high).contains(&c)) != *is_negated
+                };
                 self.text.get(at).is_some_and(is_in) && then(self, at + 1)
             }
             Node::Start => at == 0 && then(self, at),
@@ -167,7 +171,9 @@ impl Matcher {
                 (self.is_word(at.wrapping_sub(1)) != self.is_word(at)) == *wanted && then(self, at)
             }
             Node::Group(inner) => self.any(inner, at, then),
-            Node::Ahead(inner, wanted) => self.any(inner, at, &|_, _| true) == *wanted && then(self, at),
+            Node::Ahead(inner, wanted) => {
+                self.any(inner, at, &|_, _| true) == *wanted && then(self, at)
+            }
             Node::Repeat { node, least, most } => self.repeat(node, *least, *most, at, then),
         };
         self.depth -= 1;
@@ -176,7 +182,8 @@ impl Matcher {
 
     fn repeat(&mut self, node: &Node, least: usize, most: usize, at: usize, then: Then) -> bool {
         let again = |matcher: &mut Self, next: usize| {
-            (next > at || least > 0) && matcher.repeat(node, least.saturating_sub(1), most - 1, next, then)
+            (next > at || least > 0)
+                && matcher.repeat(node, least.saturating_sub(1), most - 1, next, then)
         };
         (most > 0 && self.node(node, at, &again)) || (least == 0 && then(self, at))
     }
@@ -197,7 +204,8 @@ impl Pattern {
         let mut matcher = Matcher { text: name.chars().collect(), steps: 0, depth: 0 };
         let found = (0..=matcher.text.len()).any(|start| matcher.any(&self.0, start, &|_, _| true));
         if matcher.steps >= MOST_STEPS {
-            return Err(Error::usage(format!("the pattern takes too long on `{name}`")).hint("make it simpler"));
+            return Err(Error::usage(format!("the pattern takes too long on `{name}`"))
+                .hint("make it simpler"));
         }
         Ok(found)
     }
@@ -215,8 +223,16 @@ fn patterns_pick_what_javascript_would() {
         ("^(x*)*[a-l]{2}", "lint"),
     ] {
         let pattern = Pattern::parse(source).unwrap();
-        assert_eq!(Vec::from_iter(names.into_iter().filter(|name| pattern.matches(name).unwrap())).join(" "), picked);
+        assert_eq!(
+            Vec::from_iter(names.into_iter().filter(|name| pattern.matches(name).unwrap()))
+                .join(" "),
+            picked
+        );
     }
-    assert!(["(a", "a)", "*", "[a", r"(a)\1", "(?<=a)b"].iter().all(|source| Pattern::parse(source).is_err()));
+    assert!(
+        ["(a", "a)", "*", "[a", r"(a)\1", "(?<=a)b"]
+            .iter()
+            .all(|source| Pattern::parse(source).is_err())
+    );
     assert!(Pattern::parse("^(a+)+$").unwrap().matches(&format!("{}b", "a".repeat(40))).is_err());
 }

@@ -29,9 +29,12 @@ impl Process {
     fn read(dir: PathBuf, depth: Option<usize>) -> Option<Self> {
         let status = fs::read(dir.join("status")).ok()?;
         let status = String::from_utf8_lossy(&status);
-        let field = |name: &str| Some(status.lines().find_map(|line| line.strip_prefix(name))?.trim());
+        let field =
+            |name: &str| Some(status.lines().find_map(|line| line.strip_prefix(name))?.trim());
         // Not every kernel has all fields. The masks of some have more than 64 signals.
-        let mask = |name: &str| field(name).and_then(|mask| u128::from_str_radix(mask, 16).ok()).unwrap_or(0) as u64;
+        let mask = |name: &str| {
+            field(name).and_then(|mask| u128::from_str_radix(mask, 16).ok()).unwrap_or(0) as u64
+        };
         let ids: Vec<&str> = field("NSpid:").or(field("Pid:"))?.split_whitespace().collect();
         let own_depth = ids.len().checked_sub(1)?;
         Some(Self {
@@ -39,7 +42,8 @@ impl Process {
             listed_id: field("Pid:")?.parse().ok()?,
             listed_parent: field("PPid:")?.parse().ok()?,
             depth: own_depth,
-            has_ended: field("State:")?.starts_with('Z') && field("Threads:").is_none_or(|threads| threads == "1"),
+            has_ended: field("State:")?.starts_with('Z')
+                && field("Threads:").is_none_or(|threads| threads == "1"),
             ignored: mask("SigIgn:"),
             caught: mask("SigCgt:"),
             dir,
@@ -68,7 +72,10 @@ impl Process {
         if !lists(SHELLS, Path::new(words.next()?).file_name()?.to_str()?) {
             return None;
         }
-        let file = self.dir.join("cwd").join(words.find(|word| !word.starts_with('-')).unwrap_or_default());
+        let file = self
+            .dir
+            .join("cwd")
+            .join(words.find(|word| !word.starts_with('-')).unwrap_or_default());
         // The text only refines how the shell is signalled.
         let script = if file.is_file() { fs::read(file).unwrap_or_default() } else { Vec::new() };
         Some(format!("{line}\n{}", String::from_utf8_lossy(&script)))

@@ -120,7 +120,8 @@ impl Crowd<'_> {
 
     fn start_more(&mut self) -> Result<()> {
         while !self.is_stopped && self.running.len() < self.pace.at_once {
-            let next = if self.held_back.is_some() { self.held_back.take() } else { self.next_step()? };
+            let next =
+                if self.held_back.is_some() { self.held_back.take() } else { self.next_step()? };
             let Some((job, mut command)) = next else { break };
             let room = sys::open_file_limit().saturating_sub(OTHER_FILES) / 2;
             let spawned = if self.running.len() < room.max(1) {
@@ -130,14 +131,18 @@ impl Crowd<'_> {
             };
             match spawned {
                 Ok(mut child) => {
-                    let pipes = [child.stdout.take().map(Into::into), child.stderr.take().map(Into::into)];
+                    let pipes =
+                        [child.stdout.take().map(Into::into), child.stderr.take().map(Into::into)];
                     for (pipe, is_error) in pipes.into_iter().flatten().zip([false, true]) {
                         self.output.add(pipe, child.id(), &self.jobs[job].label, is_error);
                     }
                     self.running.insert(child.id(), Running { job, ended: None });
                 }
                 Err(error) if is_shortage(&error) && !self.running.is_empty() => {
-                    ui::warn_once(format!("fewer scripts run at once than were asked for: {}", describe(&error)));
+                    ui::warn_once(format!(
+                        "fewer scripts run at once than were asked for: {}",
+                        describe(&error)
+                    ));
                     self.pace.at_once = self.running.len();
                     self.held_back = Some((job, command));
                 }
@@ -181,7 +186,8 @@ impl Crowd<'_> {
         running.ended = Some((status, self.output.listened()));
         if status != 0 && !self.is_stopped {
             self.failures.push(status);
-            self.complaints.push(format!("{} failed with status {status}", self.jobs[running.job].label));
+            self.complaints
+                .push(format!("{} failed with status {status}", self.jobs[running.job].label));
             if !self.pace.keeps_going {
                 self.cut_short(libc::SIGTERM);
             }
@@ -212,7 +218,8 @@ impl Crowd<'_> {
 
     /// Waits for something to happen, and deals with it.
     fn watch(&mut self) -> io::Result<()> {
-        let is_timed = self.deadline.is_some() || self.running.values().any(|running| running.ended.is_some());
+        let is_timed =
+            self.deadline.is_some() || self.running.values().any(|running| running.ended.is_some());
         self.output.pump(self.supervisor.news(), if is_timed { Some(TICK) } else { None })?;
         while let Some(received) = self.supervisor.take_signal() {
             self.answer(received);
@@ -246,7 +253,10 @@ impl Crowd<'_> {
                 }
             }
             let is_draining = self.supervisor.is_draining();
-            if self.running.is_empty() && !is_draining && (self.is_stopped || self.output.is_written()) {
+            if self.running.is_empty()
+                && !is_draining
+                && (self.is_stopped || self.output.is_written())
+            {
                 break;
             }
             self.watch().map_err(cannot_watch)?;

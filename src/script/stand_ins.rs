@@ -17,7 +17,10 @@ const FOLDER_PREFIX: &str = "ara-stand-ins-";
 
 /// Whether a link is one of those that scripts get, and none that the user made with `ara shims`.
 pub fn is_for_scripts(link: &Path) -> bool {
-    link.ancestors().take(3).filter_map(|dir| dir.file_name()?.to_str()).any(|name| name.starts_with(FOLDER_PREFIX))
+    link.ancestors()
+        .take(3)
+        .filter_map(|dir| dir.file_name()?.to_str())
+        .any(|name| name.starts_with(FOLDER_PREFIX))
 }
 
 /// Whoever can write to the folder decides what scripts run, so it has to be this user's alone.
@@ -44,15 +47,28 @@ pub fn folder(root: &Path) -> Option<&'static Path> {
     static FOLDER: OnceLock<Option<PathBuf>> = OnceLock::new();
     let make = || {
         let ara = std::env::current_exe().ok()?;
-        let name =
-            format!("{FOLDER_PREFIX}{}-{}", sys::user_id(), Hash::of(ara.as_os_str().as_encoded_bytes()).short());
+        let name = format!(
+            "{FOLDER_PREFIX}{}-{}",
+            sys::user_id(),
+            Hash::of(ara.as_os_str().as_encoded_bytes()).short()
+        );
         let path = std::env::var_os("PATH").unwrap_or_default();
         let inherited = std::env::split_paths(&path).filter(|dir| dir.ends_with(&name));
-        let places = [std::env::temp_dir(), "/tmp".into(), "/dev/shm".into(), root.join("node_modules/.ara")];
-        let places = places.into_iter().chain(config::ara_home()).filter(|place| place.is_absolute());
-        let found = inherited.chain(places.map(|place| place.join(&name))).find(|dir| fill(dir, &ara).is_ok());
+        let places = [
+            std::env::temp_dir(),
+            "/tmp".into(),
+            "/dev/shm".into(),
+            root.join("node_modules/.ara"),
+        ];
+        let places =
+            places.into_iter().chain(config::ara_home()).filter(|place| place.is_absolute());
+        let found = inherited
+            .chain(places.map(|place| place.join(&name)))
+            .find(|dir| fill(dir, &ara).is_ok());
         if found.is_none() {
-            ui::warn("scripts get no stand-ins for npm and its like, as no folder takes their links; set TMPDIR");
+            ui::warn(
+                "scripts get no stand-ins for npm and its like, as no folder takes their links; set TMPDIR",
+            );
         }
         found
     };

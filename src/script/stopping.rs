@@ -18,7 +18,8 @@ fn has_word(text: &str, word: &str) -> bool {
 
 /// Passes on a signal that asks for no end, such as SIGUSR2. A shell gets it only if it has a use for it.
 pub fn notify(signal: Signal, is_running: impl Fn(Pid) -> bool, processes: &Processes) {
-    let mut open: Vec<&Process> = processes.own_children().iter().filter(|child| is_running(child.id)).collect();
+    let mut open: Vec<&Process> =
+        processes.own_children().iter().filter(|child| is_running(child.id)).collect();
     while let Some(process) = open.pop() {
         if process.shell_text().is_some() && !process.catches(signal) {
             open.extend(processes.children_of(process));
@@ -77,7 +78,9 @@ impl Stopping {
         };
         self.known.extend(scripts);
         // Once the scripts are gone, the children are what they have left.
-        if self.told.is_empty() && processes.own_children().iter().any(|child| scripts.contains(&child.id)) {
+        if self.told.is_empty()
+            && processes.own_children().iter().any(|child| scripts.contains(&child.id))
+        {
             self.bystanders = processes.own_children().iter().map(|child| child.id).collect();
         }
         self.told.clear();
@@ -92,7 +95,9 @@ impl Stopping {
         self.known.insert(process.id);
         self.told.insert(process.id);
         let started = processes.children_of(process);
-        let (Some(text), Some(last)) = (process.shell_text(), started.iter().map(|child| child.id).max()) else {
+        let (Some(text), Some(last)) =
+            (process.shell_text(), started.iter().map(|child| child.id).max())
+        else {
             children::signal(process.id, self.signal);
             return;
         };
@@ -101,18 +106,23 @@ impl Stopping {
         // The `tee` of `server | tee log` has to outlive the server, and then ends by itself.
         let pipes: HashSet<_> = started.iter().filter_map(|child| child.pipe_at(1)).collect();
         for child in started {
-            if !child.catches(self.signal) && child.pipe_at(0).is_some_and(|pipe| pipes.contains(&pipe)) {
+            if !child.catches(self.signal)
+                && child.pipe_at(0).is_some_and(|pipe| pipes.contains(&pipe))
+            {
                 self.told.insert(child.id);
             }
         }
-        let has_trap = has_word(&text, "trap") || process.catches(libc::SIGTERM) || process.ignores(libc::SIGTERM);
+        let has_trap = has_word(&text, "trap")
+            || process.catches(libc::SIGTERM)
+            || process.ignores(libc::SIGTERM);
         // On SIGINT a shell would linger, and then give its own status or go on to its next command.
         children::signal(process.id, if has_trap { self.signal } else { libc::SIGTERM });
         if !has_trap && is_own_child && self.adopts_orphans {
             return;
         }
         // A trap runs only when the program in front has ended, unless the shell is in `wait`.
-        let passes_it_on = process.catches(self.signal) && has_word(&text, "kill") && has_word(&text, "wait");
+        let passes_it_on =
+            process.catches(self.signal) && has_word(&text, "kill") && has_word(&text, "wait");
         for child in started {
             if passes_it_on && child.catches(self.signal) {
                 self.told.insert(child.id);
@@ -126,8 +136,11 @@ impl Stopping {
     fn tell_children(&mut self, processes: &Processes, except: Option<Pid>) -> bool {
         let mut is_draining = false;
         for child in processes.own_children().iter().filter(|child| Some(child.id) != except) {
-            let is_near =
-                if self.is_delivered { children::shares_group(child.id) } else { children::shares_session(child.id) };
+            let is_near = if self.is_delivered {
+                children::shares_group(child.id)
+            } else {
+                children::shares_session(child.id)
+            };
             let is_known = self.known.contains(&child.id);
             if !is_known && (!is_near || self.bystanders.contains(&child.id)) {
                 continue;
@@ -136,7 +149,8 @@ impl Stopping {
                 self.tell(child, processes, true);
             }
             // A shell has what it starts in the background ignore SIGINT.
-            is_draining |= !child.ignores(self.signal) || self.successors.values().any(|last| *last == child.id);
+            is_draining |= !child.ignores(self.signal)
+                || self.successors.values().any(|last| *last == child.id);
         }
         is_draining
     }
@@ -160,9 +174,13 @@ impl Stopping {
         // With no `/proc`, the first process after the shell is taken for its program.
         let first_after = |shell: Pid| self.statuses.keys().filter(|id| **id > shell).min();
         let is_blind = !self.is_delivered && self.told.is_empty();
-        while status.signal().is_some_and(|signal| signal == self.signal || signal == libc::SIGTERM) {
+        while status.signal().is_some_and(|signal| signal == self.signal || signal == libc::SIGTERM)
+        {
             let next = if is_blind { first_after(process) } else { self.successors.get(&process) };
-            let Some((next, its_status)) = next.and_then(|next| self.statuses.get_key_value(next)) else { break };
+            let Some((next, its_status)) = next.and_then(|next| self.statuses.get_key_value(next))
+            else {
+                break;
+            };
             process = *next;
             status = *its_status;
         }

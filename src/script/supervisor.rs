@@ -17,7 +17,8 @@ use crate::sys::signals::{self, CaughtSignals, Received, STOPPING, Signal};
 use crate::sys::streams::{self, Wanted};
 
 pub fn cannot_watch(error: io::Error) -> Error {
-    Error::new(format!("cannot watch over scripts: {}", describe(&error))).hint("allow more open files: ulimit -n 1024")
+    Error::new(format!("cannot watch over scripts: {}", describe(&error)))
+        .hint("allow more open files: ulimit -n 1024")
 }
 
 /// An idle process in Ara's group. A signal does not say whether the whole group got it, but this one dies if so.
@@ -30,7 +31,12 @@ impl Witness {
     /// Without one, a signal to the group arrives twice.
     fn start() -> Option<Self> {
         let mut command = Command::new("/bin/cat");
-        command.env_clear().current_dir("/").stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
+        command
+            .env_clear()
+            .current_dir("/")
+            .stdin(Stdio::piped())
+            .stdout(Stdio::null())
+            .stderr(Stdio::null());
         children::leave_no_core(&mut command);
         Some(Self { child: command.spawn().ok()?, ended: None })
     }
@@ -93,13 +99,18 @@ impl Supervisor {
             self.is_draining = None;
             if let Some(signal) = status.stopped_signal() {
                 // A program that reads keys itself answers Ctrl-Z by suspending only itself.
-                if signal == libc::SIGTSTP && self.scripts.contains(&process) && children::shares_group(process) {
+                if signal == libc::SIGTSTP
+                    && self.scripts.contains(&process)
+                    && children::shares_group(process)
+                {
                     signals::suspend();
                     children::signal(process, libc::SIGCONT);
                 }
             } else if self.scripts.remove(&process) {
                 ended.push((process, status));
-            } else if let Some(witness) = self.witness.as_mut().filter(|witness| witness.child.id() == process) {
+            } else if let Some(witness) =
+                self.witness.as_mut().filter(|witness| witness.child.id() == process)
+            {
                 witness.ended = Some(status);
             } else if let Some(stopping) = &mut self.stopping {
                 stopping.record(process, status);
@@ -119,8 +130,10 @@ impl Supervisor {
             let scripts = self.scripts.clone();
             self.stopping().send(signal, &scripts);
         } else if let Some(processes) = Processes::read() {
-            let is_running =
-                |id| self.scripts.contains(&id) || self.stopping.as_ref().is_some_and(|it| it.concerns(id));
+            let is_running = |id| {
+                self.scripts.contains(&id)
+                    || self.stopping.as_ref().is_some_and(|it| it.concerns(id))
+            };
             stopping::notify(signal, is_running, &processes);
         } else {
             for script in &self.scripts {
@@ -193,7 +206,8 @@ impl Supervisor {
 
     /// Runs a command with the terminal, until it has ended, and after a signal until its programs have too.
     pub fn run(&mut self, command: &mut Command) -> Result<ExitStatus> {
-        let script = self.spawn_in_group(command).map_err(|error| super::cannot_start(command, &error))?;
+        let script =
+            self.spawn_in_group(command).map_err(|error| super::cannot_start(command, &error))?;
         let mut ended = None;
         loop {
             streams::wait(&[Wanted::Input(self.news())], None).map_err(cannot_watch)?;
@@ -209,7 +223,10 @@ impl Supervisor {
             let went_on = self.stopped_by.is_none() && status.signal().is_none();
             if went_on || !is_draining {
                 self.reap();
-                return Ok(self.stopping.as_ref().map_or(status, |stopping| stopping.status_of(script, status)));
+                return Ok(self
+                    .stopping
+                    .as_ref()
+                    .map_or(status, |stopping| stopping.status_of(script, status)));
             }
         }
     }

@@ -14,7 +14,8 @@ use crate::ui;
 /// Whether an entry such as `name@1.0.0 || 1.0.1` names a version.
 fn names_version(entry: &str, name: &Name, version: &Version) -> bool {
     let (listed, range) = split_name(entry);
-    listed == name.as_str() && range.and_then(Range::parse).is_some_and(|range| range.contains(version))
+    listed == name.as_str()
+        && range.and_then(Range::parse).is_some_and(|range| range.contains(version))
 }
 
 fn dates(listed: &Listed, limit: ReleaseLimit) -> String {
@@ -34,17 +35,26 @@ fn fault(limit: ReleaseLimit) -> &'static str {
 }
 
 pub(super) fn none_fits(name: &Name, soonest: &Listed, limit: ReleaseLimit) -> Error {
-    let remedy = if matches!(limit, ReleaseLimit::Age(_)) { "wait until then" } else { "give a later date" };
-    Error::refused(format!("{name}@{} is {}, and no older version fits", soonest.version, fault(limit)))
-        .note(dates(soonest, limit))
-        .hint(format!("{remedy}, or add {name} to min_release_age_exclude"))
+    let remedy =
+        if matches!(limit, ReleaseLimit::Age(_)) { "wait until then" } else { "give a later date" };
+    Error::refused(format!(
+        "{name}@{} is {}, and no older version fits",
+        soonest.version,
+        fault(limit)
+    ))
+    .note(dates(soonest, limit))
+    .hint(format!("{remedy}, or add {name} to min_release_age_exclude"))
 }
 
 impl Metadata {
     fn limit_for(&self, name: &Name, version: &Version) -> Option<ReleaseLimit> {
         let limit = self.release_limit(name)?;
         let excluded = &self.settings().min_release_age_exclude;
-        if excluded.iter().any(|entry| names_version(entry, name, version)) { None } else { Some(limit) }
+        if excluded.iter().any(|entry| names_version(entry, name, version)) {
+            None
+        } else {
+            Some(limit)
+        }
     }
 
     pub(super) fn is_young(&self, name: &Name, listed: &Listed) -> bool {
@@ -64,7 +74,10 @@ impl Metadata {
     }
 
     /// Refuses those of these versions that are too new, and gives a warning of those whose age cannot be learnt.
-    pub fn check_ages(self: &Arc<Self>, versions: BTreeSet<(&Name, &Version)>) -> Result<Option<String>> {
+    pub fn check_ages(
+        self: &Arc<Self>,
+        versions: BTreeSet<(&Name, &Version)>,
+    ) -> Result<Option<String>> {
         let Some(limit) = self.settings().release_limit else { return Ok(None) };
         let mut versions = Vec::from_iter(versions);
         versions.retain(|(name, version)| self.limit_for(name, version).is_some());
@@ -93,9 +106,16 @@ impl Metadata {
         if unknown.is_empty() {
             return Ok(None);
         }
-        let setting = if matches!(limit, ReleaseLimit::Age(_)) { "min_release_age" } else { "`before`" };
-        let reason =
-            if self.settings().offline { "cannot be learnt offline" } else { "is not in the registry's metadata" };
-        Ok(Some(format!("{setting} is not checked for {}, whose date {reason}", ui::some_of(unknown, 5))))
+        let setting =
+            if matches!(limit, ReleaseLimit::Age(_)) { "min_release_age" } else { "`before`" };
+        let reason = if self.settings().offline {
+            "cannot be learnt offline"
+        } else {
+            "is not in the registry's metadata"
+        };
+        Ok(Some(format!(
+            "{setting} is not checked for {}, whose date {reason}",
+            ui::some_of(unknown, 5)
+        )))
     }
 }

@@ -38,7 +38,12 @@ pub struct Archives {
 }
 
 impl Archives {
-    pub(super) fn new(remote: &Arc<Remote>, workers: &Arc<Workers>, metadata: &Arc<Metadata>, force: Names) -> Self {
+    pub(super) fn new(
+        remote: &Arc<Remote>,
+        workers: &Arc<Workers>,
+        metadata: &Arc<Metadata>,
+        force: Names,
+    ) -> Self {
         Self {
             remote: Arc::clone(remote),
             workers: Arc::clone(workers),
@@ -78,9 +83,9 @@ impl Archives {
     /// Has a worker read from the store what `guess` expects to be asked for. Nothing is downloaded on a guess.
     pub fn preload(self: &Arc<Self>, guess: impl FnOnce() -> Vec<Expected> + Send + 'static) {
         let archives = Arc::clone(self);
-        self.workers
-            .unpackers
-            .spawn(u64::MAX, move || guess().iter().for_each(|expected| drop(archives.load(expected))));
+        self.workers.unpackers.spawn(u64::MAX, move || {
+            guess().iter().for_each(|expected| drop(archives.load(expected)))
+        });
     }
 
     /// Has idle workers do `chore` for each package that is found in the store from now on.
@@ -89,12 +94,23 @@ impl Archives {
     }
 
     /// A version as its archive in the store describes it. With no `integrity` to find it by, one from a bundle will do.
-    pub fn stored_release(&self, id: &PackageId, integrity: Option<&Integrity>) -> Result<Option<Release>> {
+    pub fn stored_release(
+        &self,
+        id: &PackageId,
+        integrity: Option<&Integrity>,
+    ) -> Result<Option<Release>> {
         let store = &self.remote.store;
-        let hash = integrity.is_none().then(|| store.bundled_as(id)).flatten().map(|record| record.hash);
-        let Some(stored) = store.find(&Expected { hash, integrity: integrity.cloned() })? else { return Ok(None) };
+        let hash =
+            integrity.is_none().then(|| store.bundled_as(id)).flatten().map(|record| record.hash);
+        let Some(stored) = store.find(&Expected { hash, integrity: integrity.cloned() })? else {
+            return Ok(None);
+        };
         let integrity = stored.header.digests.iter().max_by_key(|digest| digest.algorithm).cloned();
-        Ok(Some(Release::of_archive(id.version.clone(), Manifest::from_json(&store.manifest(&stored)?), integrity)))
+        Ok(Some(Release::of_archive(
+            id.version.clone(),
+            Manifest::from_json(&store.manifest(&stored)?),
+            integrity,
+        )))
     }
 
     /// How many archives this run brought into the store.
@@ -129,25 +145,41 @@ impl Archives {
             Origin::Tarball { url } => remote.download_url(url, expected),
             Origin::Git { url, .. } => Ok(git::fetch(remote, url, wanted, Attributes::Ignored)?.1),
             Origin::GitHub { repo, .. } => Ok(GitHub(remote).fetch(repo, wanted)?.1),
-            Origin::Link { .. } | Origin::Workspace { .. } => Err(Error::new("a linked folder has no archive")),
+            Origin::Link { .. } | Origin::Workspace { .. } => {
+                Err(Error::new("a linked folder has no archive"))
+            }
         }
     }
 
     /// With no metadata at hand the usual path is tried, and the registry asked only if that gives no such archive.
-    fn download_release(&self, PackageId { name, version, .. }: &PackageId, expected: &Expected) -> Result<Incoming> {
+    fn download_release(
+        &self,
+        PackageId { name, version, .. }: &PackageId,
+        expected: &Expected,
+    ) -> Result<Incoming> {
         let registry = self.remote.settings.registry_for(name)?;
         let download = |url: Url| {
-            self.remote.download(&Request { named_by: Some(registry.clone()), ..Request::get(url) }, expected)
+            self.remote.download(
+                &Request { named_by: Some(registry.clone()), ..Request::get(url) },
+                expected,
+            )
         };
-        let address = |release: Release| release.tarball.and_then(|url| registry.below("").join(&url));
+        let address =
+            |release: Release| release.tarball.and_then(|url| registry.below("").join(&url));
         let mut usual = usual_start(&registry, name);
         usual.target += &format!("{version}.tgz");
-        let listed = self.metadata.at_hand(name).and_then(|known| known.release(&known.find(&version.to_string())?));
+        let listed = self
+            .metadata
+            .at_hand(name)
+            .and_then(|known| known.release(&known.find(&version.to_string())?));
         let first = listed.and_then(address).unwrap_or(usual);
         download(first.clone()).or_else(|error| {
             // A page in the place of an archive fails the check of its bytes.
             let has_answered = error.http_status.is_some() || error.kind == Kind::Integrity;
-            let elsewhere = has_answered.then(|| self.metadata.release(name, version).ok()).flatten().and_then(address);
+            let elsewhere = has_answered
+                .then(|| self.metadata.release(name, version).ok())
+                .flatten()
+                .and_then(address);
             elsewhere.filter(|url| *url != first).map_or(Err(error), download)
         })
     }
@@ -182,26 +214,36 @@ impl Job {
 
     fn take(self, stored: Arc<Stored>) {
         match self.proof_needed(&stored).filter(|_| !self.archives.remote.settings.offline) {
-            Some(key) if self.archives.remote.store.recall_source(&key).is_none() => self.queue_download(Turn::ANY),
+            Some(key) if self.archives.remote.store.recall_source(&key).is_none() => {
+                self.queue_download(Turn::ANY)
+            }
             _ => self.finish(Ok(stored)),
         }
     }
 
     fn admit(self, incoming: Incoming) {
-        let admitted = self.archives.admit(incoming, self.archives.force.covers(&self.id.name)).inspect(|stored| {
-            let record = SourceRecord { hash: stored.hash(), commit: None };
-            // Without the record it is only downloaded once more.
-            let _ = self.proof_needed(stored).map(|key| self.archives.remote.store.remember_source(&key, &record));
-        });
+        let admitted = self
+            .archives
+            .admit(incoming, self.archives.force.covers(&self.id.name))
+            .inspect(|stored| {
+                let record = SourceRecord { hash: stored.hash(), commit: None };
+                // Without the record it is only downloaded once more.
+                let _ = self
+                    .proof_needed(stored)
+                    .map(|key| self.archives.remote.store.remember_source(&key, &record));
+            });
         self.finish(admitted.map(Arc::new));
     }
 
     fn queue_download(self, turn: Turn) {
-        Arc::clone(&self.archives).workers.request(turn, move || match self.archives.fetch(&self.id, &self.expected) {
-            Ok(incoming) => {
-                Arc::clone(&self.archives).workers.unpackers.spawn(incoming.size, move || self.admit(incoming))
+        Arc::clone(&self.archives).workers.request(turn, move || {
+            match self.archives.fetch(&self.id, &self.expected) {
+                Ok(incoming) => Arc::clone(&self.archives)
+                    .workers
+                    .unpackers
+                    .spawn(incoming.size, move || self.admit(incoming)),
+                Err(error) => self.finish(Err(error)),
             }
-            Err(error) => self.finish(Err(error)),
         });
     }
 

@@ -14,7 +14,8 @@ use crate::sys::children::output_of;
 use crate::{config, ui};
 
 /// Keeps the repository's attributes and the user's line-end settings out of the archive.
-const ATTRIBUTES: &str = "* -export-ignore -export-subst -text -eol -filter -ident -working-tree-encoding\n";
+const ATTRIBUTES: &str =
+    "* -export-ignore -export-subst -text -eol -filter -ident -working-tree-encoding\n";
 
 pub fn is_commit_id(text: &str) -> bool {
     (4..=64).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_hexdigit())
@@ -23,7 +24,9 @@ pub fn is_commit_id(text: &str) -> bool {
 /// The tag with the highest version in `range`.
 pub fn highest_tag<'a>(tags: impl Iterator<Item = &'a str>, range: &str) -> Option<&'a str> {
     let range = Range::parse(range)?;
-    let fitting = tags.filter_map(|tag| Some((parse_version(tag).filter(|version| range.contains(version))?, tag)));
+    let fitting = tags.filter_map(|tag| {
+        Some((parse_version(tag).filter(|version| range.contains(version))?, tag))
+    });
     fitting.max().map(|(_, tag)| tag)
 }
 
@@ -33,7 +36,8 @@ pub fn unknown_revision(repository: &str, revision: &Revision) -> Error {
         Revision::Ref(name) => format!("no branch, tag or commit `{name}`"),
         Revision::Semver(range) => format!("no tag in the range {range}"),
     };
-    Error::of(Kind::Absent, format!("{repository} has {missing}")).hint("check what follows the `#`")
+    Error::of(Kind::Absent, format!("{repository} has {missing}"))
+        .hint("check what follows the `#`")
 }
 
 /// An empty repository in the store's temp folder, to fetch one commit into.
@@ -48,24 +52,45 @@ impl Scratch {
         ui::verbose(|| format!("git {}", arguments.join(" ")));
         let mut git = Command::new("git");
         // Hooks set these for the repository that they run in.
-        for name in ["GIT_WORK_TREE", "GIT_INDEX_FILE", "GIT_OBJECT_DIRECTORY", "GIT_COMMON_DIR", "GIT_NAMESPACE"] {
+        for name in [
+            "GIT_WORK_TREE",
+            "GIT_INDEX_FILE",
+            "GIT_OBJECT_DIRECTORY",
+            "GIT_COMMON_DIR",
+            "GIT_NAMESPACE",
+        ] {
             git.env_remove(name);
         }
         if !std::io::stdin().is_terminal() {
             git.env("GIT_TERMINAL_PROMPT", "0");
-            if config::variable("GIT_SSH_COMMAND").or(config::variable("GIT_SSH")).is_none() && !self.has_ssh_command()
+            if config::variable("GIT_SSH_COMMAND").or(config::variable("GIT_SSH")).is_none()
+                && !self.has_ssh_command()
             {
-                git.env("GIT_SSH_COMMAND", format!("ssh -o BatchMode=yes -o ConnectTimeout={}", self.timeout));
+                git.env(
+                    "GIT_SSH_COMMAND",
+                    format!("ssh -o BatchMode=yes -o ConnectTimeout={}", self.timeout),
+                );
             }
         }
         let silence = format!("http.lowSpeedTime={}", self.timeout);
-        git.args(["-c", "protocol.ext.allow=never", "-c", "gc.auto=0", "-c", "maintenance.auto=false"]);
+        git.args([
+            "-c",
+            "protocol.ext.allow=never",
+            "-c",
+            "gc.auto=0",
+            "-c",
+            "maintenance.auto=false",
+        ]);
         git.args(["-c", "http.lowSpeedLimit=1", "-c", &silence]).args(arguments);
-        let output = output_of(git.env("GIT_DIR", &self.dir)).map_err(|error| match error.kind() {
-            std::io::ErrorKind::NotFound => Error::new(format!("`git` is not on PATH, and {} needs it", self.url))
-                .hint("install git; GitHub's `owner/repo` specs and tarball URLs work without it"),
-            _ => Error::io("run", Path::new("git"), &error),
-        })?;
+        let output =
+            output_of(git.env("GIT_DIR", &self.dir)).map_err(|error| match error.kind() {
+                std::io::ErrorKind::NotFound => {
+                    Error::new(format!("`git` is not on PATH, and {} needs it", self.url)).hint(
+                        "install git; GitHub's `owner/repo` specs and tarball URLs work without it",
+                    )
+                }
+                _ => Error::io("run", Path::new("git"), &error),
+            })?;
         if output.status.success() {
             return Ok(String::from_utf8_lossy(&output.stdout).trim().to_owned());
         }
@@ -92,22 +117,30 @@ impl Scratch {
         let listing = self.git(&["ls-remote", "--", &self.url])?;
         let names = || listing.lines().filter_map(|line| line.split('\t').nth(1));
         if let Revision::Semver(range) = revision {
-            let tag = highest_tag(names().filter_map(|name| name.strip_prefix("refs/tags/")), range);
+            let tag =
+                highest_tag(names().filter_map(|name| name.strip_prefix("refs/tags/")), range);
             return Ok(tag.map(|tag| format!("refs/tags/{tag}")));
         }
-        let mut candidates =
-            ["", "refs/", "refs/tags/", "refs/heads/"].into_iter().map(|prefix| format!("{prefix}{wanted}"));
+        let mut candidates = ["", "refs/", "refs/tags/", "refs/heads/"]
+            .into_iter()
+            .map(|prefix| format!("{prefix}{wanted}"));
         Ok(candidates.find(|candidate| names().any(|name| name == candidate)))
     }
 
     fn fetch(&self, revision: &Revision) -> Result<String> {
-        let shallow = |name: &str| self.git(&["fetch", "--quiet", "--no-tags", "--depth", "1", "--", &self.url, name]);
-        let deep = |names: &[&str]| self.git(&[&["fetch", "--quiet", "--no-tags", "--", &self.url], names].concat());
+        let shallow = |name: &str| {
+            self.git(&["fetch", "--quiet", "--no-tags", "--depth", "1", "--", &self.url, name])
+        };
+        let deep = |names: &[&str]| {
+            self.git(&[&["fetch", "--quiet", "--no-tags", "--", &self.url], names].concat())
+        };
         let name = match (self.find_ref(revision)?, revision) {
             (Some(name), _) => {
                 // A dumb HTTP server cannot cut history short.
                 let is_web = self.url.starts_with("http");
-                shallow(&name).or_else(|error| if is_web { deep(&[&name]).map_err(|_| error) } else { Err(error) })?;
+                shallow(&name).or_else(|error| {
+                    if is_web { deep(&[&name]).map_err(|_| error) } else { Err(error) }
+                })?;
                 "FETCH_HEAD"
             }
             (None, Revision::Ref(id)) if is_commit_id(id) => {
@@ -140,7 +173,12 @@ pub enum Attributes {
 }
 
 /// Fetches a revision, and gives its commit and files.
-pub fn fetch(remote: &Remote, url: &str, wanted: InRepository, attributes: Attributes) -> Result<(String, Incoming)> {
+pub fn fetch(
+    remote: &Remote,
+    url: &str,
+    wanted: InRepository,
+    attributes: Attributes,
+) -> Result<(String, Incoming)> {
     let InRepository { revision, subdir, expected } = wanted;
     if remote.settings.offline {
         return Err(Error::of(Kind::Offline, format!("{url}{revision} is not in the store")));
@@ -152,15 +190,21 @@ pub fn fetch(remote: &Remote, url: &str, wanted: InRepository, attributes: Attri
         timeout: remote.settings.fetch_timeout.as_secs(),
     };
     scratch.git(&["init", "--quiet", "--bare", "--template="])?;
-    let (overrides, archive) = (scratch.dir.join("info/attributes"), scratch.dir.join("commit.tar"));
+    let (overrides, archive) =
+        (scratch.dir.join("info/attributes"), scratch.dir.join("commit.tar"));
     if attributes == Attributes::Ignored {
-        crate::files::with_parents(&overrides, || std::fs::write(&overrides, ATTRIBUTES)).doing("write", &overrides)?;
+        crate::files::with_parents(&overrides, || std::fs::write(&overrides, ATTRIBUTES))
+            .doing("write", &overrides)?;
     }
     let commit = scratch.fetch(revision)?;
     let output = format!("--output={}", archive.display());
     let plain = ["-c", "tar.umask=022", "-c", "core.autocrlf=false", "-c", "core.eol=lf"];
-    scratch.git(&[&plain[..], &["archive", "--format=tar", "--prefix=package/", &output, &commit]].concat())?;
-    let archive = std::fs::File::open(&archive).and_then(crate::store::Span::whole).doing("read", &archive)?;
+    scratch.git(
+        &[&plain[..], &["archive", "--format=tar", "--prefix=package/", &output, &commit]].concat(),
+    )?;
+    let archive = std::fs::File::open(&archive)
+        .and_then(crate::store::Span::whole)
+        .doing("read", &archive)?;
     let repacked = repack(remote, &archive, subdir, expected)?;
     Ok((commit, repacked.incoming))
 }

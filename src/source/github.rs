@@ -22,16 +22,18 @@ pub struct GitHub<'a>(pub &'a Remote);
 impl GitHub<'_> {
     fn ask<T>(&self, path: &str, consume: impl Fn(Response) -> Result<T>) -> Result<T> {
         let api = self.0.settings.github_api()?;
-        let mut request = Request::get(api.below(path)).header("accept", "application/vnd.github+json");
+        let mut request =
+            Request::get(api.below(path)).header("accept", "application/vnd.github+json");
         if let Some(token) = config::variable("GITHUB_TOKEN") {
             ui::keep_secret(&token);
             request.authorization = Some((api, format!("Bearer {token}")));
         }
         self.0.http.send(&request, |mut response| match response.status {
-            403 | 429 if response.header("x-ratelimit-remaining") == Some("0") => {
-                Err(Error { http_status: Some(429), ..Error::new("GitHub's rate limit is used up") }
-                    .hint("set GITHUB_TOKEN for a higher limit, or wait"))
+            403 | 429 if response.header("x-ratelimit-remaining") == Some("0") => Err(Error {
+                http_status: Some(429),
+                ..Error::new("GitHub's rate limit is used up")
             }
+            .hint("set GITHUB_TOKEN for a higher limit, or wait")),
             401 | 403 | 429 => Err(response
                 .failure()
                 .with_kind(Kind::Failed)
@@ -45,17 +47,23 @@ impl GitHub<'_> {
             let mut body = Vec::new();
             let read = response.by_ref().take(limits::MANIFEST_BYTES).read_to_end(&mut body);
             read.map_err(|error| net::interrupted(&response.url, &error))?;
-            json::parse_bytes(&body)
-                .map_err(|(_, error)| error.about(&response.url).hint("check the github_api setting"))
+            json::parse_bytes(&body).map_err(|(_, error)| {
+                error.about(&response.url).hint("check the github_api setting")
+            })
         })
     }
 
     fn tags(&self, repo: &str) -> Result<Vec<String>> {
         let mut tags = Vec::new();
         for page in 1..=TAG_PAGES {
-            let listed = self.json(&format!("repos/{repo}/tags?per_page={TAGS_PER_PAGE}&page={page}"))?;
+            let listed =
+                self.json(&format!("repos/{repo}/tags?per_page={TAGS_PER_PAGE}&page={page}"))?;
             tags.extend(
-                listed.as_array().into_iter().flatten().filter_map(|tag| tag["name"].as_str().map(str::to_owned)),
+                listed
+                    .as_array()
+                    .into_iter()
+                    .flatten()
+                    .filter_map(|tag| tag["name"].as_str().map(str::to_owned)),
             );
             if tags.len() < page * TAGS_PER_PAGE {
                 break;
@@ -87,17 +95,20 @@ impl GitHub<'_> {
             return Err(Error::of(Kind::Offline, format!("{repo}{revision} is not in the store")));
         }
         let not_found = |error: Error| match error.kind {
-            Kind::Absent => {
-                Error { http_status: Some(404), ..Error::of(Kind::Absent, format!("GitHub has no {repo}{revision}")) }
-                    .note(error.message)
-                    .hint("check the repository and the ref; a private repository needs GITHUB_TOKEN")
+            Kind::Absent => Error {
+                http_status: Some(404),
+                ..Error::of(Kind::Absent, format!("GitHub has no {repo}{revision}"))
             }
+            .note(error.message)
+            .hint("check the repository and the ref; a private repository needs GITHUB_TOKEN"),
             _ => error,
         };
         let name = match revision {
             Revision::DefaultBranch => String::new(),
             // A server would resolve `..`, and answer for another path with our token.
-            Revision::Ref(name) if name.contains("..") => return Err(unknown_revision(repo, revision)),
+            Revision::Ref(name) if name.contains("..") => {
+                return Err(unknown_revision(repo, revision));
+            }
             Revision::Ref(name) => name.clone(),
             Revision::Semver(range) => {
                 let tags = self.tags(repo).map_err(not_found)?;
@@ -115,18 +126,26 @@ impl GitHub<'_> {
         let noted = noted_commit(&download.head()?);
         let repacked = repack(self.0, &download.open()?, subdir, expected)?;
         let given = Some(name).filter(|name| name.len() >= 40 && is_commit_id(name));
-        let commit = noted.or(given).or_else(|| self.commit_of_folder(repo, &repacked.top)).ok_or_else(|| {
-            Error::new(format!("GitHub's archive of {repo} does not name its commit"))
-                .hint("check the github_api setting")
-        })?;
+        let commit = noted
+            .or(given)
+            .or_else(|| self.commit_of_folder(repo, &repacked.top))
+            .ok_or_else(|| {
+                Error::new(format!("GitHub's archive of {repo} does not name its commit"))
+                    .hint("check the github_api setting")
+            })?;
         Ok((commit, repacked.incoming))
     }
 
     /// An archive's top folder ends in the commit's id, mostly a short one.
     fn commit_of_folder(&self, repo: &str, top: &str) -> Option<String> {
         let id = top.rsplit('-').next().filter(|id| is_commit_id(id))?;
-        let described = (id.len() < 40).then(|| self.json(&format!("repos/{repo}/commits/{id}")).ok()).flatten();
-        let full = described.as_ref().and_then(|commit| commit["sha"].as_str()).filter(|sha| is_commit_id(sha));
+        let described = (id.len() < 40)
+            .then(|| self.json(&format!("repos/{repo}/commits/{id}")).ok())
+            .flatten();
+        let full = described
+            .as_ref()
+            .and_then(|commit| commit["sha"].as_str())
+            .filter(|sha| is_commit_id(sha));
         Some(full.unwrap_or(id).to_owned())
     }
 }

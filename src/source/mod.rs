@@ -53,8 +53,15 @@ pub struct Session {
 impl Session {
     /// Paths start from `root`. What is in `force` is downloaded and unpacked though the store has it, and the registry
     /// has to confirm the cached metadata of what is in `asks_again`.
-    pub fn open(settings: &Arc<Settings>, root: &Path, force: Names, asks_again: Names) -> Result<Self> {
-        Self::with_store(settings, root, force, asks_again, || Store::open(settings, Access::Shared))
+    pub fn open(
+        settings: &Arc<Settings>,
+        root: &Path,
+        force: Names,
+        asks_again: Names,
+    ) -> Result<Self> {
+        Self::with_store(settings, root, force, asks_again, || {
+            Store::open(settings, Access::Shared)
+        })
     }
 
     pub fn with_store(
@@ -70,13 +77,24 @@ impl Session {
         sys::prepare_for_threads();
         let umask = StandardUmask::set();
         let (store, http) = (Arc::new(open()?), Arc::new(Http::new(Arc::clone(settings))));
-        let (remote, workers) =
-            (Arc::new(Remote::new(settings, &store, &http, root)), Arc::new(Workers::new(settings)));
+        let (remote, workers) = (
+            Arc::new(Remote::new(settings, &store, &http, root)),
+            Arc::new(Workers::new(settings)),
+        );
         let force = if settings.offline { Names::None } else { force };
         let metadata = Arc::new(Metadata::new(&remote, &workers, asks_again));
         let archives = Arc::new(Archives::new(&remote, &workers, &metadata, force));
         let locator = Arc::new(Locator::new(&remote, &workers, &archives));
-        Ok(Self { settings: Arc::clone(settings), store, http, metadata, archives, locator, workers, _umask: umask })
+        Ok(Self {
+            settings: Arc::clone(settings),
+            store,
+            http,
+            metadata,
+            archives,
+            locator,
+            workers,
+            _umask: umask,
+        })
     }
 }
 
@@ -94,7 +112,10 @@ pub fn offline_error(missing: Vec<Error>) -> Error {
     let mut lines: Vec<String> = missing.into_iter().map(|error| error.message).collect();
     lines.sort();
     lines.dedup();
-    Error::of(Kind::Offline, format!("{} cannot be had offline", crate::ui::count(lines.len(), "package")))
-        .notes(lines)
-        .hint("run this once with a network, or carry a bundle over: `ara help offline`")
+    Error::of(
+        Kind::Offline,
+        format!("{} cannot be had offline", crate::ui::count(lines.len(), "package")),
+    )
+    .notes(lines)
+    .hint("run this once with a network, or carry a bundle over: `ara help offline`")
 }

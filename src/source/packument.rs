@@ -93,7 +93,13 @@ impl Listed {
         let version = Version::parse(fields.next()?).ok()?;
         let mut number = || fields.next()?.parse::<usize>().ok();
         let (offset, length, deprecated) = (number()?, number()?, number()? == 1);
-        Some(Self { version, offset, length, deprecated, published: number().map(|time| time as i64) })
+        Some(Self {
+            version,
+            offset,
+            length,
+            deprecated,
+            published: number().map(|time| time as i64),
+        })
     }
 }
 
@@ -117,9 +123,16 @@ impl Packument {
             let _ = trimmed.times.get(&entry.version).map(|time| write!(table, " {time}"));
             table.push('\n');
         }
-        let (full, record_bytes) = (asked_for_full || trimmed.is_full, trimmed.records.len() as u64);
-        let header =
-            Header { has_attestations: true, etag, full, tags: trimmed.tags, table_bytes: table.len(), record_bytes };
+        let (full, record_bytes) =
+            (asked_for_full || trimmed.is_full, trimmed.records.len() as u64);
+        let header = Header {
+            has_attestations: true,
+            etag,
+            full,
+            tags: trimmed.tags,
+            table_bytes: table.len(),
+            record_bytes,
+        };
         table.shrink_to_fit();
         trimmed.records.shrink_to_fit();
         Self { header, table, records: Records::InMemory(trimmed.records), is_current: true }
@@ -136,7 +149,10 @@ impl Packument {
             bytes.resize(end.min(size).max(have), 0);
             (&file).read_exact(&mut bytes[have..]).ok()
         };
-        read_up_to(if size <= IN_MEMORY_BYTES || !may_keep_open(&file) { size } else { 4096 }, &mut bytes)?;
+        read_up_to(
+            if size <= IN_MEMORY_BYTES || !may_keep_open(&file) { size } else { 4096 },
+            &mut bytes,
+        )?;
         if !bytes.contains(&b'\n') {
             read_up_to(size, &mut bytes)?;
         }
@@ -162,13 +178,19 @@ impl Packument {
         let head = serde_json::to_string(&self.header).unwrap_or_default() + &self.table;
         let write = || {
             let mut pending = Pending::new(path).ok()?;
-            pending.file.write_all(head.as_bytes()).and_then(|()| pending.file.write_all(records)).ok()?;
-            let file = (records.len() > IN_MEMORY_BYTES).then(|| pending.file.try_clone().ok()).flatten();
+            pending
+                .file
+                .write_all(head.as_bytes())
+                .and_then(|()| pending.file.write_all(records))
+                .ok()?;
+            let file =
+                (records.len() > IN_MEMORY_BYTES).then(|| pending.file.try_clone().ok()).flatten();
             let file = file.filter(may_keep_open);
             pending.commit().ok().and(file)
         };
         if let Some(file) = write() {
-            self.records = Records::OnDisk(Span::new(file, head.len() as u64, self.header.record_bytes));
+            self.records =
+                Records::OnDisk(Span::new(file, head.len() as u64, self.header.record_bytes));
         }
     }
 
@@ -200,7 +222,8 @@ impl Packument {
     }
 
     pub fn find(&self, version: &str) -> Option<Listed> {
-        let start = memchr::memmem::find(self.table.as_bytes(), format!("\n{version} ").as_bytes())?;
+        let start =
+            memchr::memmem::find(self.table.as_bytes(), format!("\n{version} ").as_bytes())?;
         Listed::parse(self.table[start + 1..].lines().next()?)
     }
 
@@ -212,20 +235,30 @@ impl Packument {
     pub fn choose(&self, want: &Want, eligible: &dyn Fn(&Listed) -> bool) -> Option<Listed> {
         let latest = self.tagged("latest");
         let highest = |fits: &dyn Fn(&Version) -> bool| {
-            let mut fitting = self.versions().filter(|listed| fits(&listed.version) && eligible(listed));
+            let mut fitting =
+                self.versions().filter(|listed| fits(&listed.version) && eligible(listed));
             let first = fitting.next()?;
-            Some(if first.deprecated { fitting.find(|listed| !listed.deprecated).unwrap_or(first) } else { first })
+            Some(if first.deprecated {
+                fitting.find(|listed| !listed.deprecated).unwrap_or(first)
+            } else {
+                first
+            })
         };
         match want {
             Want::Range(range) => {
-                let preferred = latest.clone().filter(|latest| range.accepts(&latest.version) && eligible(latest));
-                let best =
-                    preferred.clone().filter(|latest| !latest.deprecated).or_else(|| highest(&|v| range.contains(v)));
+                let preferred = latest
+                    .clone()
+                    .filter(|latest| range.accepts(&latest.version) && eligible(latest));
+                let best = preferred
+                    .clone()
+                    .filter(|latest| !latest.deprecated)
+                    .or_else(|| highest(&|v| range.contains(v)));
                 best.clone().filter(|best| !best.deprecated).or(preferred).or(best)
             }
             Want::Tag(tag) if tag == "latest" => latest.clone().filter(eligible).or_else(|| {
                 highest(&|version| {
-                    version.pre.is_empty() && latest.as_ref().is_none_or(|latest| *version < latest.version)
+                    version.pre.is_empty()
+                        && latest.as_ref().is_none_or(|latest| *version < latest.version)
                 })
             }),
             Want::Tag(tag) => self.tagged(tag).filter(eligible),
@@ -234,7 +267,10 @@ impl Packument {
 
     /// `None` if the version's record cannot be read.
     pub fn release(&self, listed: &Listed) -> Option<Release> {
-        let end = listed.offset.checked_add(listed.length).filter(|end| *end as u64 <= self.header.record_bytes)?;
+        let end = listed
+            .offset
+            .checked_add(listed.length)
+            .filter(|end| *end as u64 <= self.header.record_bytes)?;
         let record = match &self.records {
             Records::InMemory(bytes) => json::parse_bytes(bytes.get(listed.offset..end)?),
             Records::OnDisk(span) => {
@@ -251,9 +287,12 @@ impl Packument {
             integrity: record["integrity"].as_str().and_then(Integrity::parse).or(shasum.clone()),
             shasum,
             tarball: record["tarball"].as_str().map(str::to_owned),
-            deprecation: listed
-                .deprecated
-                .then(|| record["deprecated"].as_str().unwrap_or("its author no longer supports it").to_owned()),
+            deprecation: listed.deprecated.then(|| {
+                record["deprecated"]
+                    .as_str()
+                    .unwrap_or("its author no longer supports it")
+                    .to_owned()
+            }),
             is_attested: record["attestations"] == true,
             unpacked_size: record["unpackedSize"].as_u64().unwrap_or_default(),
         })

@@ -14,26 +14,39 @@ impl Metadata {
     }
 
     /// The release for `want`; one that is `preferred`, if there is such a one.
-    pub fn pick_preferring(&self, name: &Name, want: &Want, preferred: &dyn Fn(&Version) -> bool) -> Result<Release> {
+    pub fn pick_preferring(
+        &self,
+        name: &Name,
+        want: &Want,
+        preferred: &dyn Fn(&Version) -> bool,
+    ) -> Result<Release> {
         let is_young = |listed: &Listed| self.is_young(name, listed);
         let choose = |packument: &Packument| {
             let ceiling = ceiling(packument, want, &is_young);
-            let old_enough =
-                |listed: &Listed| !is_young(listed) && ceiling.as_ref().is_none_or(|latest| listed.version < *latest);
-            let usable = |listed: &Listed| {
-                old_enough(listed) && (!self.settings().offline || self.is_at_hand(packument, listed))
+            let old_enough = |listed: &Listed| {
+                !is_young(listed) && ceiling.as_ref().is_none_or(|latest| listed.version < *latest)
             };
-            let best = packument.choose(want, &|listed| preferred(&listed.version) && usable(listed));
-            best.or_else(|| packument.choose(want, &usable)).or_else(|| packument.choose(want, &old_enough))
+            let usable = |listed: &Listed| {
+                old_enough(listed)
+                    && (!self.settings().offline || self.is_at_hand(packument, listed))
+            };
+            let best =
+                packument.choose(want, &|listed| preferred(&listed.version) && usable(listed));
+            best.or_else(|| packument.choose(want, &usable))
+                .or_else(|| packument.choose(want, &old_enough))
         };
-        let explain = |packument: &Packument| match (packument.choose(want, &|_| true), self.settings().release_limit) {
+        let explain = |packument: &Packument| match (
+            packument.choose(want, &|_| true),
+            self.settings().release_limit,
+        ) {
             (Some(newest), Some(limit)) => {
                 let ceiling = ceiling(packument, want, &is_young);
                 let fits = |listed: &Listed| {
                     want.range().is_some_and(|range| range.contains(&listed.version))
                         && ceiling.as_ref().is_none_or(|latest| listed.version <= *latest)
                 };
-                let soonest = packument.versions().filter(fits).min_by_key(|listed| listed.published);
+                let soonest =
+                    packument.versions().filter(fits).min_by_key(|listed| listed.published);
                 age::none_fits(name, &soonest.unwrap_or(newest), limit)
             }
             _ => no_match(name, packument, want),
@@ -65,7 +78,11 @@ impl Metadata {
             let packument = self.packument(&demand)?;
             let may_ask = !self.settings().offline;
             demand = match choose(&packument).and_then(|listed| packument.release(&listed)) {
-                Some(release) if may_ask && !packument.is_full() && release.manifest.platform.may_depend_on_libc() => {
+                Some(release)
+                    if may_ask
+                        && !packument.is_full()
+                        && release.manifest.platform.may_depend_on_libc() =>
+                {
                     Demand { full: true, ..demand }
                 }
                 Some(release) => return Ok(release),
@@ -86,28 +103,43 @@ impl Metadata {
     fn is_at_hand(&self, packument: &Packument, listed: &Listed) -> bool {
         packument.release(listed).is_some_and(|release| {
             let expected = Expected { hash: None, integrity: release.integrity };
-            !release.manifest.platform.allow(Platform::current()) || self.remote.store.has(&expected)
+            !release.manifest.platform.allow(Platform::current())
+                || self.remote.store.has(&expected)
         })
     }
 }
 
 /// `latest`, if that would be picked but for its age. What lies above it was not meant to be released yet.
-fn ceiling(packument: &Packument, want: &Want, is_young: &dyn Fn(&Listed) -> bool) -> Option<Version> {
+fn ceiling(
+    packument: &Packument,
+    want: &Want,
+    is_young: &dyn Fn(&Listed) -> bool,
+) -> Option<Version> {
     let latest = packument.tagged("latest")?;
     (want.range()?.accepts(&latest.version) && is_young(&latest)).then_some(latest.version)
 }
 
 fn no_match(name: &Name, packument: &Packument, want: &Want) -> Error {
     let (problem, hint) = match want {
-        Want::Tag(tag) => {
-            (format!("{name} has no tag `{tag}`"), format!("its tags are {}", ui::some_of(packument.tags(), 8)))
-        }
+        Want::Tag(tag) => (
+            format!("{name} has no tag `{tag}`"),
+            format!("its tags are {}", ui::some_of(packument.tags(), 8)),
+        ),
         Want::Range(_) => {
-            let stable = packument.versions().map(|listed| listed.version).filter(|version| version.pre.is_empty());
-            (format!("no version of {name} is in range"), format!("its newest versions are {}", ui::some_of(stable, 5)))
+            let stable = packument
+                .versions()
+                .map(|listed| listed.version)
+                .filter(|version| version.pre.is_empty());
+            (
+                format!("no version of {name} is in range"),
+                format!("its newest versions are {}", ui::some_of(stable, 5)),
+            )
         }
     };
-    let hint =
-        if packument.versions().next().is_some() { hint } else { "it has no published version; check the name".into() };
+    let hint = if packument.versions().next().is_some() {
+        hint
+    } else {
+        "it has no published version; check the name".into()
+    };
     Error::of(Kind::Absent, problem).hint(hint)
 }

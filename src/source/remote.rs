@@ -26,11 +26,18 @@ pub struct Remote {
 
 /// Whether an archive starts as a gzip stream or a tar does.
 pub fn looks_like_archive(incoming: &Incoming) -> bool {
-    incoming.head().is_ok_and(|head| head.starts_with(&GZIP_MAGIC) || head.get(257..262) == Some(b"ustar"))
+    incoming
+        .head()
+        .is_ok_and(|head| head.starts_with(&GZIP_MAGIC) || head.get(257..262) == Some(b"ustar"))
 }
 
 impl Remote {
-    pub fn new(settings: &Arc<Settings>, store: &Arc<Store>, http: &Arc<Http>, root: &Path) -> Self {
+    pub fn new(
+        settings: &Arc<Settings>,
+        store: &Arc<Store>,
+        http: &Arc<Http>,
+        root: &Path,
+    ) -> Self {
         let (settings, store, http) = (Arc::clone(settings), Arc::clone(store), Arc::clone(http));
         Self { settings, store, http, root: root.to_owned(), credentials: Mutex::default() }
     }
@@ -51,19 +58,33 @@ impl Remote {
         let url = &request.url;
         let algorithms = [expected.algorithm()];
         let check = |incoming: &Incoming| {
-            expected.check("the download is not what was expected", &incoming.hash, &incoming.digests)
+            expected.check(
+                "the download is not what was expected",
+                &incoming.hash,
+                &incoming.digests,
+            )
         };
         self.http.send(request, |response| {
             let mut response = response.success()?;
-            let mut raw = self.store.receive(&mut response, &algorithms, &|error| net::interrupted(url, &error))?;
+            let mut raw = self
+                .store
+                .receive(&mut response, &algorithms, &|error| net::interrupted(url, &error))?;
             // Servers both label a .tgz as encoded and really gzip it a second time.
-            if response.is_gzip_encoded() && (check(&raw).is_err() || *expected == Expected::default()) {
+            if response.is_gzip_encoded()
+                && (check(&raw).is_err() || *expected == Expected::default())
+            {
                 let mut decoder = flate2::read::GzDecoder::new(raw.open()?);
-                let decoded = self.store.receive(&mut decoder, &algorithms, &|error| net::interrupted(url, &error));
+                let decoded = self
+                    .store
+                    .receive(&mut decoder, &algorithms, &|error| net::interrupted(url, &error));
                 let wanted = |decoded: &Incoming| {
-                    *expected != Expected::default() || decoded.head().is_ok_and(|head| head.starts_with(&GZIP_MAGIC))
+                    *expected != Expected::default()
+                        || decoded.head().is_ok_and(|head| head.starts_with(&GZIP_MAGIC))
                 };
-                raw = decoded.ok().filter(|decoded| check(decoded).is_ok() && wanted(decoded)).unwrap_or(raw);
+                raw = decoded
+                    .ok()
+                    .filter(|decoded| check(decoded).is_ok() && wanted(decoded))
+                    .unwrap_or(raw);
             }
             check(&raw).map(|()| raw).map_err(|error| error.note(format!("from {url}")))
         })
@@ -71,7 +92,10 @@ impl Remote {
 
     pub fn download_url(&self, address: &str, expected: &Expected) -> Result<Incoming> {
         let url = Url::parse(&self.with_credentials(address));
-        self.download(&Request::get(url.ok_or_else(|| Error::new(format!("`{address}` is not a URL")))?), expected)
+        self.download(
+            &Request::get(url.ok_or_else(|| Error::new(format!("`{address}` is not a URL")))?),
+            expected,
+        )
     }
 
     pub fn read_local(&self, path: &str, expected: &Expected) -> Result<Incoming> {
@@ -80,8 +104,11 @@ impl Remote {
             let kind = if files::is_missing(&error) { Kind::Absent } else { Kind::Failed };
             Error::io("read", &path, &error).with_kind(kind)
         };
-        let incoming =
-            self.store.receive(&mut File::open(&path).map_err(unreadable)?, &[expected.algorithm()], &unreadable)?;
+        let incoming = self.store.receive(
+            &mut File::open(&path).map_err(unreadable)?,
+            &[expected.algorithm()],
+            &unreadable,
+        )?;
         expected.check(
             &format!("{} has changed since it was locked", path.display()),
             &incoming.hash,

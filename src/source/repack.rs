@@ -26,7 +26,12 @@ struct Spooled {
 
 /// `archive` has all its files in one top folder, as `git archive --prefix` and GitHub make it.
 /// Only those in `subdir` are taken.
-pub fn repack(remote: &Remote, archive: &store::Span, subdir: &str, expected: &Expected) -> Result<Repacked> {
+pub fn repack(
+    remote: &Remote,
+    archive: &store::Span,
+    subdir: &str,
+    expected: &Expected,
+) -> Result<Repacked> {
     let (spool, mut packed) = (remote.store.temp_file()?, remote.store.temp_file()?);
     let (mut files, mut top, mut offset) = (BTreeMap::new(), String::new(), 0);
     let folder = if subdir.is_empty() { "/".into() } else { format!("/{subdir}/") };
@@ -35,7 +40,10 @@ pub fn repack(remote: &Remote, archive: &store::Span, subdir: &str, expected: &E
         let Some(end) = memchr::memchr(b'/', &file.path) else { return Ok(()) };
         top = String::from_utf8_lossy(&file.path[..end]).into_owned();
         let Some(inner) = file.path[end..].strip_prefix(folder.as_bytes()) else { return Ok(()) };
-        files.insert([b"package/", inner].concat(), Spooled { offset, size: file.size, executable: file.executable });
+        files.insert(
+            [b"package/", inner].concat(),
+            Spooled { offset, size: file.size, executable: file.executable },
+        );
         let end = offset + file.size;
         while offset < end {
             let chunk = &mut buffer[..(end - offset).min(64 * 1024) as usize];
@@ -46,20 +54,27 @@ pub fn repack(remote: &Remote, archive: &store::Span, subdir: &str, expected: &E
         Ok(())
     })?;
     if files.is_empty() && !subdir.is_empty() {
-        return Err(
-            Error::of(Kind::Absent, format!("the commit has no folder {subdir}")).hint("check what follows `path:`")
-        );
+        return Err(Error::of(Kind::Absent, format!("the commit has no folder {subdir}"))
+            .hint("check what follows `path:`"));
     }
     write_tar(&files, &spool.file, &packed.file)
         .and_then(|()| packed.file.rewind())
         .doing("write to", remote.store.root())?;
     let unreadable = |error| Error::io("read from", remote.store.root(), &error);
     let incoming = remote.store.receive(&mut packed.file, &[expected.algorithm()], &unreadable)?;
-    expected.check("the commit's files are not the ones that were locked", &incoming.hash, &incoming.digests)?;
+    expected.check(
+        "the commit's files are not the ones that were locked",
+        &incoming.hash,
+        &incoming.digests,
+    )?;
     Ok(Repacked { incoming, top })
 }
 
-fn write_tar(files: &BTreeMap<Vec<u8>, Spooled>, mut spool: &File, output: &File) -> io::Result<()> {
+fn write_tar(
+    files: &BTreeMap<Vec<u8>, Spooled>,
+    mut spool: &File,
+    output: &File,
+) -> io::Result<()> {
     let mut tar = tar::Builder::new(BufWriter::new(output));
     for (path, file) in files {
         spool.seek(SeekFrom::Start(file.offset))?;

@@ -67,13 +67,17 @@ impl Window<'_> {
         self.bytes.drain(..std::mem::take(&mut self.start));
         let wanted = (self.bytes.len().max(READ_BYTES) as u64).min(METADATA_BYTES + 1 - self.total);
         self.bytes.reserve_exact(wanted as usize);
-        let amount = self.input.take(wanted).read_to_end(&mut self.bytes).map_err(self.unreadable)?;
+        let amount =
+            self.input.take(wanted).read_to_end(&mut self.bytes).map_err(self.unreadable)?;
         self.total += amount as u64;
         if self.total > METADATA_BYTES { Err(too_large()) } else { Ok(amount > 0) }
     }
 
     /// Runs `parse`, which gives a result and how many bytes it used, once enough of them are here.
-    fn take<T>(&mut self, mut parse: impl FnMut(&[u8]) -> Result<(T, usize), Unskippable>) -> Result<T> {
+    fn take<T>(
+        &mut self,
+        mut parse: impl FnMut(&[u8]) -> Result<(T, usize), Unskippable>,
+    ) -> Result<T> {
         loop {
             match parse(&self.bytes[self.start..]) {
                 Ok((value, used)) => {
@@ -93,7 +97,8 @@ impl Window<'_> {
     /// Steps into the object that comes next, if one does.
     fn enter(&mut self) -> Result<bool> {
         self.take(|bytes| {
-            let at = json::skip_space(bytes, if bytes.starts_with(b"\xef\xbb\xbf") { 3 } else { 0 });
+            let at =
+                json::skip_space(bytes, if bytes.starts_with(b"\xef\xbb\xbf") { 3 } else { 0 });
             let is_object = *bytes.get(at).ok_or(Unskippable::CutOff)? == b'{';
             Ok((is_object, at + usize::from(is_object)))
         })
@@ -112,7 +117,10 @@ impl Window<'_> {
             let start = json::skip_space(bytes, 0);
             let end = json::skip_value(bytes, start, NESTING - depth)?;
             Ok((
-                Some(&bytes[start..end]).filter(|text| text.len() < 512).and_then(json::unquote).map(Cow::into_owned),
+                Some(&bytes[start..end])
+                    .filter(|text| text.len() < 512)
+                    .and_then(json::unquote)
+                    .map(Cow::into_owned),
                 end,
             ))
         })
@@ -120,7 +128,11 @@ impl Window<'_> {
 }
 
 /// A tarball URL that is `usual_start`, the version and `.tgz` needs no recording.
-pub fn trim(input: &mut dyn Read, usual_start: &str, unreadable: &dyn Fn(io::Error) -> Error) -> Result<Trimmed> {
+pub fn trim(
+    input: &mut dyn Read,
+    usual_start: &str,
+    unreadable: &dyn Fn(io::Error) -> Error,
+) -> Result<Trimmed> {
     let mut window = Window { input, unreadable, bytes: Vec::new(), start: 0, total: 0 };
     let mut trimmed = Trimmed::default();
     if !window.enter()? {
@@ -140,12 +152,22 @@ pub fn trim(input: &mut dyn Read, usual_start: &str, unreadable: &dyn Fn(io::Err
                     window.take(|bytes| Ok(((), trimmed.add(bytes, &version, usual_start)?)))?
                 }
                 ("time", Some(version)) => {
-                    trimmed.times.extend(window.value(2)?.as_deref().and_then(time::parse).map(|time| (version, time)));
+                    trimmed.times.extend(
+                        window
+                            .value(2)?
+                            .as_deref()
+                            .and_then(time::parse)
+                            .map(|time| (version, time)),
+                    );
                 }
                 ("dist-tags", _) => {
-                    trimmed
-                        .tags
-                        .extend(window.value(2)?.as_deref().and_then(parse_version).map(|v| (key, v.to_string())));
+                    trimmed.tags.extend(
+                        window
+                            .value(2)?
+                            .as_deref()
+                            .and_then(parse_version)
+                            .map(|v| (key, v.to_string())),
+                    );
                 }
                 _ => drop(window.value(2)?),
             }
@@ -158,13 +180,19 @@ pub fn trim(input: &mut dyn Read, usual_start: &str, unreadable: &dyn Fn(io::Err
     if is_package {
         Ok(trimmed)
     } else {
-        Err(Error::new("the answer is not a package's metadata").hint("check the registry's address"))
+        Err(Error::new("the answer is not a package's metadata")
+            .hint("check the registry's address"))
     }
 }
 
 impl Trimmed {
     /// Adds the version whose object starts `bytes`, and gives its length.
-    fn add(&mut self, bytes: &[u8], version: &Version, usual_start: &str) -> Result<usize, Unskippable> {
+    fn add(
+        &mut self,
+        bytes: &[u8],
+        version: &Version,
+        usual_start: &str,
+    ) -> Result<usize, Unskippable> {
         let start = json::skip_space(bytes, 0);
         if bytes.get(start) != Some(&b'{') {
             return json::skip_value(bytes, start, NESTING - 2);
@@ -179,13 +207,19 @@ impl Trimmed {
                     self.keep(first, key, value);
                 }
                 b"dist" => self.add_dist(first, value, usual_start, version),
-                name if KEPT.iter().any(|kept| kept.as_bytes() == name) => self.keep(first, key, value),
+                name if KEPT.iter().any(|kept| kept.as_bytes() == name) => {
+                    self.keep(first, key, value)
+                }
                 _ => {}
             }
         });
         let end = end.inspect_err(|_| self.records.truncate(first))?;
         self.records.extend(if self.records.len() == first { &b"{}"[..] } else { b"}" });
-        self.versions.push(TrimmedVersion { version: version.clone(), span: first..self.records.len(), deprecated });
+        self.versions.push(TrimmedVersion {
+            version: version.clone(),
+            span: first..self.records.len(),
+            deprecated,
+        });
         Ok(end)
     }
 
@@ -199,10 +233,12 @@ impl Trimmed {
             let (key, value) = (&dist[member.key], &dist[member.value]);
             let wanted = match &key[1..key.len() - 1] {
                 b"integrity" | b"shasum" | b"unpackedSize" => true,
-                b"tarball" => json::unquote(value).filter(|address| !is_usual(address)).is_some_and(|address| {
-                    self.has_secret |= url::without_credentials(&address) != address;
-                    true
-                }),
+                b"tarball" => json::unquote(value)
+                    .filter(|address| !is_usual(address))
+                    .is_some_and(|address| {
+                        self.has_secret |= url::without_credentials(&address) != address;
+                        true
+                    }),
                 b"attestations" if value != b"null" => return self.keep(first, key, b"true"),
                 _ => false,
             };

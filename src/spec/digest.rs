@@ -30,7 +30,9 @@ fn from_hex<const N: usize>(text: &str) -> Option<[u8; N]> {
 }
 
 /// A SHA-256. It holds bytes, not text, so no path made from one can leave the store.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize,
+)]
 #[serde(into = "String", try_from = "String")]
 pub struct Hash(pub [u8; 32]);
 
@@ -48,7 +50,8 @@ impl Hash {
     pub fn parse(text: &str) -> Result<Self> {
         let hex = text.strip_prefix("sha256").and_then(|rest| rest.strip_prefix([':', '-']));
         hex.and_then(Self::from_hex).ok_or_else(|| {
-            Error::new(format!("`{text}` is not a valid hash")).hint("a hash is `sha256:` followed by 64 hex digits")
+            Error::new(format!("`{text}` is not a valid hash"))
+                .hint("a hash is `sha256:` followed by 64 hex digits")
         })
     }
 
@@ -114,7 +117,10 @@ pub struct Integrity {
 
 impl Integrity {
     pub fn of(algorithm: Algorithm, bytes: &[u8]) -> Self {
-        Self { algorithm, digest: ring::digest::digest(algorithm.implementation(), bytes).as_ref().into() }
+        Self {
+            algorithm,
+            digest: ring::digest::digest(algorithm.implementation(), bytes).as_ref().into(),
+        }
     }
 
     /// The strongest of the hashes in an integrity string.
@@ -123,8 +129,10 @@ impl Integrity {
             let (name, encoded) = word.split('?').next()?.split_once('-')?;
             let all = [Algorithm::Sha512, Algorithm::Sha384, Algorithm::Sha256, Algorithm::Sha1];
             let algorithm = all.into_iter().find(|algorithm| algorithm.name() == name)?;
-            let digest =
-                BASE64.decode(encoded).ok().filter(|bytes| bytes.len() == algorithm.implementation().output_len())?;
+            let digest = BASE64
+                .decode(encoded)
+                .ok()
+                .filter(|bytes| bytes.len() == algorithm.implementation().output_len())?;
             Some(Self { algorithm, digest: digest.into() })
         };
         text.split_whitespace().rev().filter_map(one).max_by_key(|integrity| integrity.algorithm)
@@ -170,7 +178,9 @@ pub struct Hasher(Sha256, Vec<(Algorithm, ring::digest::Context)>);
 
 impl Hasher {
     pub fn new(algorithms: &[Algorithm]) -> Self {
-        let start = |algorithm: &Algorithm| (*algorithm, ring::digest::Context::new(algorithm.implementation()));
+        let start = |algorithm: &Algorithm| {
+            (*algorithm, ring::digest::Context::new(algorithm.implementation()))
+        };
         Self(Sha256::new(), algorithms.iter().map(start).collect())
     }
 

@@ -21,7 +21,8 @@ impl DependencyKind {
 
     /// The table in `package.json`.
     pub fn field(self) -> &'static str {
-        ["optionalDependencies", "dependencies", "devDependencies", "peerDependencies"][self as usize]
+        ["optionalDependencies", "dependencies", "devDependencies", "peerDependencies"]
+            [self as usize]
     }
 
     /// The `kind` in `ara.toml`.
@@ -62,12 +63,15 @@ fn inner_path(path: &str) -> Option<String> {
 /// A command's name without any folder, so that its link stays in `.bin`.
 fn command_name(key: &str) -> Option<String> {
     let name = key.rsplit(['/', '\\', ':']).next()?;
-    (!matches!(name, "" | "." | "..") && !name.contains('\0') && name.len() <= 255).then(|| name.to_owned())
+    (!matches!(name, "" | "." | "..") && !name.contains('\0') && name.len() <= 255)
+        .then(|| name.to_owned())
 }
 
 impl Manifest {
     pub fn from_json(json: &Value) -> Self {
-        let text = |key: &str| json[key].as_str().map(str::trim).filter(|text| !text.is_empty()).map(str::to_owned);
+        let text = |key: &str| {
+            json[key].as_str().map(str::trim).filter(|text| !text.is_empty()).map(str::to_owned)
+        };
         let mut dependencies = Vec::new();
         for kind in DependencyKind::ALL {
             let entries = string_entries(&json[kind.field()]);
@@ -79,16 +83,23 @@ impl Manifest {
         }
         let peer_notes = entries(&json["peerDependenciesMeta"]);
         let bundled = match json.get("bundleDependencies").unwrap_or(&json["bundledDependencies"]) {
-            Value::Bool(true) => string_entries(&json["dependencies"]).map(|(name, _)| name.to_owned()).collect(),
+            Value::Bool(true) => {
+                string_entries(&json["dependencies"]).map(|(name, _)| name.to_owned()).collect()
+            }
             Value::Object(names) => names.keys().cloned().collect(),
             list => strings(list),
         };
         let bins: Vec<(String, String)> = match &json["bin"] {
-            Value::String(path) => text("name").map(|name| (name, path.clone())).into_iter().collect(),
-            Value::Array(_) => strings(&json["bin"]).into_iter().map(|path| (path.clone(), path)).collect(),
+            Value::String(path) => {
+                text("name").map(|name| (name, path.clone())).into_iter().collect()
+            }
+            Value::Array(_) => {
+                strings(&json["bin"]).into_iter().map(|path| (path.clone(), path)).collect()
+            }
             table => string_entries(table).map(|(name, path)| (name.into(), path.into())).collect(),
         };
-        let limit = |key: &str| strings(&json[key]).into_iter().filter(|item| !item.is_empty()).collect();
+        let limit =
+            |key: &str| strings(&json[key]).into_iter().filter(|item| !item.is_empty()).collect();
         Self {
             name: text("name"),
             version: text("version"),
@@ -99,9 +110,14 @@ impl Manifest {
                 .collect(),
             bundled,
             platform: PlatformLimits { os: limit("os"), cpu: limit("cpu"), libc: limit("libc") },
-            scripts: string_entries(&json["scripts"]).map(|(name, command)| (name.into(), command.into())).collect(),
+            scripts: string_entries(&json["scripts"])
+                .map(|(name, command)| (name.into(), command.into()))
+                .collect(),
             node_range: json["engines"]["node"].as_str().map(str::to_owned),
-            bins: bins.iter().filter_map(|(name, path)| Some((command_name(name)?, inner_path(path)?))).collect(),
+            bins: bins
+                .iter()
+                .filter_map(|(name, path)| Some((command_name(name)?, inner_path(path)?)))
+                .collect(),
             bin_dir: json["directories"]["bin"].as_str().and_then(inner_path),
         }
     }
@@ -112,9 +128,13 @@ impl Manifest {
     }
 
     /// Each command with its file. `files_under` lists the files below a folder, as paths in the package.
-    pub fn commands(&self, files_under: impl FnOnce(&str) -> Vec<String>) -> BTreeMap<String, String> {
+    pub fn commands(
+        &self,
+        files_under: impl FnOnce(&str) -> Vec<String>,
+    ) -> BTreeMap<String, String> {
         let Some(dir) = self.folder_of_commands() else { return self.bins.clone() };
-        let named = files_under(dir).into_iter().filter_map(|path| Some((command_name(&path)?, path)));
+        let named =
+            files_under(dir).into_iter().filter_map(|path| Some((command_name(&path)?, path)));
         named.filter(|(name, _)| !name.starts_with('.')).collect()
     }
 

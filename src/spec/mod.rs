@@ -31,7 +31,9 @@ pub enum Want {
 
 impl Want {
     pub fn parse(text: &str) -> Option<Self> {
-        let is_tag = || text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._~!*'()".contains(&byte));
+        let is_tag = || {
+            text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._~!*'()".contains(&byte))
+        };
         Range::parse(text).map(Self::Range).or_else(|| is_tag().then(|| Self::Tag(text.to_owned())))
     }
 
@@ -85,10 +87,16 @@ pub enum Location {
 impl Location {
     /// What a package from a repository is called if its manifest does not say: its folder, else the repository.
     pub fn repository_name(&self) -> Option<&str> {
-        let (Self::Git { url: address, subdir, .. } | Self::GitHub { repo: address, subdir, .. }) = self else {
+        let (Self::Git { url: address, subdir, .. } | Self::GitHub { repo: address, subdir, .. }) =
+            self
+        else {
             return None;
         };
-        let path = if subdir.is_empty() { address.trim_end_matches('/').trim_end_matches(".git") } else { subdir };
+        let path = if subdir.is_empty() {
+            address.trim_end_matches('/').trim_end_matches(".git")
+        } else {
+            subdir
+        };
         path.trim_end_matches('/').rsplit(['/', ':']).next()
     }
 }
@@ -125,15 +133,17 @@ impl Spec {
             return workspace(rest).ok_or_else(invalid);
         }
         if let Some(catalog) = text.strip_prefix("catalog:") {
-            return Ok(Self::Catalog(if catalog.is_empty() { "default" } else { catalog }.to_owned()));
+            return Ok(Self::Catalog(
+                if catalog.is_empty() { "default" } else { catalog }.to_owned(),
+            ));
         }
         if let Some((inner, _)) = split_patch(text) {
             return Self::parse(&inner);
         }
         if let Some(rest) = text.strip_prefix("npm:") {
             // Berry also writes it before a plain range.
-            if let Some(range) =
-                Range::parse(rest).filter(|_| !rest.contains('@') && !rest.starts_with(char::is_alphabetic))
+            if let Some(range) = Range::parse(rest)
+                .filter(|_| !rest.contains('@') && !rest.starts_with(char::is_alphabetic))
             {
                 return Ok(Self::Registry { alias_of: None, want: Want::Range(range) });
             }
@@ -148,8 +158,10 @@ impl Spec {
             return location.map(Self::Archive).ok_or_else(invalid);
         }
         if let Some((protocol, _)) = text.split_once(':') {
-            return Err(Error::new(format!("Ara does not support `{protocol}:` specs such as `{text}`"))
-                .hint("`ara help sources` shows the forms that a spec can take"));
+            return Err(Error::new(format!(
+                "Ara does not support `{protocol}:` specs such as `{text}`"
+            ))
+            .hint("`ara help sources` shows the forms that a spec can take"));
         }
         Want::parse(text).map(|want| Self::Registry { alias_of: None, want }).ok_or_else(invalid)
     }
@@ -159,11 +171,17 @@ impl Spec {
 /// Plug'n'Play.
 pub fn split_patch(text: &str) -> Option<(String, Vec<String>)> {
     let (request, files) = text.strip_prefix("patch:")?.split_once('#')?;
-    let files = files.split("::").next()?.split('&').map(|file| url::decode(file.trim_start_matches("optional!")));
+    let files = files
+        .split("::")
+        .next()?
+        .split('&')
+        .map(|file| url::decode(file.trim_start_matches("optional!")));
     let spec = split_name(&url::decode(request)).1.unwrap_or("*").to_owned();
     let mut files: Vec<String> = files.filter(|file| !file.contains("builtin<")).collect();
     match split_patch(&spec) {
-        Some((inner, earlier)) => Some((inner, earlier.into_iter().chain(files.drain(..)).collect())),
+        Some((inner, earlier)) => {
+            Some((inner, earlier.into_iter().chain(files.drain(..)).collect()))
+        }
         None => Some((spec, files)),
     }
 }
@@ -176,7 +194,8 @@ fn workspace(text: &str) -> Option<Spec> {
         (name, Some(range)) => (Some(Name::parse(name).ok()?), range),
         (range, None) => (None, range),
     };
-    let range = if matches!(range, "" | "*" | "^" | "~") { None } else { Some(Range::parse(range)?) };
+    let range =
+        if matches!(range, "" | "*" | "^" | "~") { None } else { Some(Range::parse(range)?) };
     Some(Spec::Workspace { alias_of, range })
 }
 
@@ -195,11 +214,14 @@ fn on_disk(text: &str) -> Option<Spec> {
     if let Some(path) = text.strip_prefix("link:") {
         return Some(Spec::Link { path: path.to_owned(), with_dependencies: false });
     }
-    let looks_like_path =
-        matches!(text, "." | "..") || ["./", "../", "/", "~/"].iter().any(|start| text.starts_with(start));
+    let looks_like_path = matches!(text, "." | "..")
+        || ["./", "../", "/", "~/"].iter().any(|start| text.starts_with(start));
     let path = match text.strip_prefix("file:").or(text.strip_prefix("portal:")) {
         Some(path) => path.strip_prefix("//").map_or_else(|| path.to_owned(), url::decode),
-        None if looks_like_path || is_deep_path(text) || (is_archive_name(text) && !text.contains(':')) => {
+        None if looks_like_path
+            || is_deep_path(text)
+            || (is_archive_name(text) && !text.contains(':')) =>
+        {
             text.to_owned()
         }
         None => return None,
@@ -220,12 +242,16 @@ fn remote(text: &str) -> Option<Option<Location>> {
     }
     let Some((revision, subdir)) = selection(&url::decode(fragment)) else { return Some(None) };
     let hosted = |prefix: &str, host: &str| {
-        address.strip_prefix(prefix).map(|repo| format!("https://{host}/{}.git", repo.trim_end_matches(".git")))
+        address
+            .strip_prefix(prefix)
+            .map(|repo| format!("https://{host}/{}.git", repo.trim_end_matches(".git")))
     };
     let first = address.split('/').next().unwrap_or_default();
     let url = if address.contains("://") {
         git_url(address.strip_prefix("git+").unwrap_or(address))
-    } else if let Some(url) = hosted("gitlab:", "gitlab.com").or_else(|| hosted("bitbucket:", "bitbucket.org")) {
+    } else if let Some(url) =
+        hosted("gitlab:", "gitlab.com").or_else(|| hosted("bitbucket:", "bitbucket.org"))
+    {
         url
     } else if first.split_once(':').is_some_and(|(login, _)| login.contains('@')) {
         address.to_owned()
@@ -238,7 +264,8 @@ fn remote(text: &str) -> Option<Option<Location>> {
         }
         return address.starts_with("github:").then_some(None);
     };
-    let may_be_archive = fragment.is_empty() && web.is_some_and(|web| !web.path().ends_with(".git"));
+    let may_be_archive =
+        fragment.is_empty() && web.is_some_and(|web| !web.path().ends_with(".git"));
     Some(Some(Location::Git { url, revision, subdir, may_be_archive }))
 }
 
@@ -249,7 +276,8 @@ fn selection(fragment: &str) -> Option<(Revision, String)> {
     let parts = if parts.starts_with("path:") { parts.replacen('&', "::", 1) } else { parts };
     for part in parts.split("::").filter(|part| !part.is_empty()) {
         if let Some(path) = part.strip_prefix("path:") {
-            let folders: Vec<&str> = path.split('/').filter(|folder| !matches!(*folder, "" | ".")).collect();
+            let folders: Vec<&str> =
+                path.split('/').filter(|folder| !matches!(*folder, "" | ".")).collect();
             subdir = (!folders.contains(&"..")).then(|| folders.join("/"))?;
         } else if let Some(range) = part.strip_prefix("semver:") {
             revision = Range::parse(range).map(|_| Revision::Semver(range.to_owned()))?;
@@ -271,8 +299,11 @@ pub fn is_github_repo(text: &str) -> bool {
 /// npm lets `ssh://` stand before an scp-style address; git does not.
 fn git_url(url: &str) -> String {
     let scp_style = url.strip_prefix("ssh://").filter(|rest| {
-        let address = rest.split('/').next().unwrap_or_default().rsplit('@').next().unwrap_or_default();
-        address.rsplit_once(':').is_some_and(|(_, port)| !port.ends_with(']') && port.parse::<u16>().is_err())
+        let address =
+            rest.split('/').next().unwrap_or_default().rsplit('@').next().unwrap_or_default();
+        address
+            .rsplit_once(':')
+            .is_some_and(|(_, port)| !port.ends_with(']') && port.parse::<u16>().is_err())
     });
     scp_style.unwrap_or(url).to_owned()
 }
@@ -290,26 +321,32 @@ impl Request {
     pub fn parse(argument: &str) -> Result<Self> {
         let (name, rest) = split_name(argument);
         // `git@host:path` is an address, whereas `git@npm:other` and `git@github:o/r` name a package.
-        let is_scp_style = rest.and_then(|rest| rest.split_once(':')).is_some_and(|(host, path)| {
-            let protocols = [
-                "npm",
-                "workspace",
-                "catalog",
-                "file",
-                "link",
-                "github",
-                "gitlab",
-                "bitbucket",
-                "patch",
-                "portal",
-                "jsr",
-            ];
-            !protocols.contains(&host) && !host.contains(['@', '#', '/']) && !path.starts_with("//")
-        });
+        let is_scp_style =
+            rest.and_then(|rest| rest.split_once(':')).is_some_and(|(host, path)| {
+                let protocols = [
+                    "npm",
+                    "workspace",
+                    "catalog",
+                    "file",
+                    "link",
+                    "github",
+                    "gitlab",
+                    "bitbucket",
+                    "patch",
+                    "portal",
+                    "jsr",
+                ];
+                !protocols.contains(&host)
+                    && !host.contains(['@', '#', '/'])
+                    && !path.starts_with("//")
+            });
         let is_file = is_archive_name(name);
         let (name, text) = match Name::parse(name) {
             Ok(name) if !is_scp_style && !is_file => (Some(name), rest.unwrap_or_default()),
-            Err(error) if !is_file && (argument.starts_with('@') || !argument.contains(['/', ':', '.'])) => {
+            Err(error)
+                if !is_file
+                    && (argument.starts_with('@') || !argument.contains(['/', ':', '.'])) =>
+            {
                 return Err(error);
             }
             _ => (None, argument),
@@ -317,7 +354,9 @@ impl Request {
         let spec = Spec::parse(text)?;
         let name = match (&spec, name) {
             (Spec::Registry { alias_of: Some(real), .. }, None) => Some(real.clone()),
-            (Spec::Registry { .. } | Spec::Workspace { .. } | Spec::Catalog(_), None) => Some(Name::parse(argument)?),
+            (Spec::Registry { .. } | Spec::Workspace { .. } | Spec::Catalog(_), None) => {
+                Some(Name::parse(argument)?)
+            }
             (_, name) => name,
         };
         Ok(Self { name, text: text.to_owned(), spec })
@@ -342,9 +381,13 @@ mod tests {
             Spec::Archive(Location::Tarball(url)) => format!("tarball {url}"),
             Spec::Archive(Location::Local(path)) => format!("local {path}"),
             Spec::Archive(Location::Git { url, revision, .. }) => format!("git {url}{revision}"),
-            Spec::Archive(Location::GitHub { repo, revision, subdir }) => format!("github {repo}{revision} {subdir}"),
+            Spec::Archive(Location::GitHub { repo, revision, subdir }) => {
+                format!("github {repo}{revision} {subdir}")
+            }
         };
-        format!("{} {source}", request.name.map(|name| name.to_string()).unwrap_or_default()).trim().to_owned()
+        format!("{} {source}", request.name.map(|name| name.to_string()).unwrap_or_default())
+            .trim()
+            .to_owned()
     }
 
     #[test]

@@ -12,7 +12,9 @@ impl Name {
     pub fn parse(text: &str) -> Result<Self> {
         let plain = |part: &str| {
             !matches!(part, "" | "." | "..")
-                && !part.contains(|c: char| c.is_control() || c.is_whitespace() || "/\\:@#?%\"<>|^=,".contains(c))
+                && !part.contains(|c: char| {
+                    c.is_control() || c.is_whitespace() || "/\\:@#?%\"<>|^=,".contains(c)
+                })
         };
         let valid = match text.strip_prefix('@').map(|scoped| scoped.split_once('/')) {
             Some(Some((scope, base))) => plain(scope) && plain(base),
@@ -68,14 +70,28 @@ pub fn split_name(text: &str) -> (&str, Option<&str>) {
 
 /// Whether a name matches a glob in which `*` also crosses the `/` of a scope.
 pub fn name_matches(pattern: &str, name: &str) -> bool {
-    pattern == name || glob::Pattern::new(&pattern.replace("**", "*")).is_ok_and(|glob| glob.matches(name))
+    pattern == name
+        || glob::Pattern::new(&pattern.replace("**", "*")).is_ok_and(|glob| glob.matches(name))
 }
 
 #[test]
 fn names_cannot_leave_their_folder() {
-    for name in
-        ["", ".", "..", "../a", "a/b", "@s/..", "@s/a/b", "@/a", "@s", "/a", "a\\b", "a\0", ".bin", "node_modules"]
-    {
+    for name in [
+        "",
+        ".",
+        "..",
+        "../a",
+        "a/b",
+        "@s/..",
+        "@s/a/b",
+        "@/a",
+        "@s",
+        "/a",
+        "a\\b",
+        "a\0",
+        ".bin",
+        "node_modules",
+    ] {
         assert!(Name::parse(name).is_err(), "{name:?}");
     }
     for name in ["a", "JSONStream", "@s/.a", "lodash._root", "_"] {

@@ -13,23 +13,41 @@ pub struct Platform {
     pub libc: Option<String>,
 }
 
-const SYSTEMS: [&str; 10] =
-    ["aix", "android", "darwin", "freebsd", "linux", "netbsd", "openbsd", "openharmony", "sunos", "win32"];
+const SYSTEMS: [&str; 10] = [
+    "aix",
+    "android",
+    "darwin",
+    "freebsd",
+    "linux",
+    "netbsd",
+    "openbsd",
+    "openharmony",
+    "sunos",
+    "win32",
+];
 const PROCESSORS: [&str; 13] = [
-    "arm", "arm64", "ia32", "loong64", "mips", "mips64el", "mipsel", "ppc", "ppc64", "riscv64", "s390x", "wasm32",
-    "x64",
+    "arm", "arm64", "ia32", "loong64", "mips", "mips64el", "mipsel", "ppc", "ppc64", "riscv64",
+    "s390x", "wasm32", "x64",
 ];
 
 impl Platform {
     /// Reads `OS-CPU[-LIBC]`. A misspelt one is refused, as it would quietly match no package.
     pub fn parse(text: &str) -> Result<Self> {
         let invalid = |part: &str, known: &[&str]| {
-            Error::usage(format!("`{text}` is not a platform"))
-                .hint(format!("write OS-CPU[-LIBC], such as linux-x64-musl; {part} is one of {}", known.join(", ")))
+            Error::usage(format!("`{text}` is not a platform")).hint(format!(
+                "write OS-CPU[-LIBC], such as linux-x64-musl; {part} is one of {}",
+                known.join(", ")
+            ))
         };
         let mut parts = text.trim().splitn(3, '-');
-        let os = parts.next().filter(|os| SYSTEMS.contains(os)).ok_or_else(|| invalid("OS", &SYSTEMS))?;
-        let cpu = parts.next().filter(|cpu| PROCESSORS.contains(cpu)).ok_or_else(|| invalid("CPU", &PROCESSORS))?;
+        let os = parts
+            .next()
+            .filter(|os| SYSTEMS.contains(os))
+            .ok_or_else(|| invalid("OS", &SYSTEMS))?;
+        let cpu = parts
+            .next()
+            .filter(|cpu| PROCESSORS.contains(cpu))
+            .ok_or_else(|| invalid("CPU", &PROCESSORS))?;
         let libc = match parts.next() {
             Some("gnu" | "glibc") => Some("glibc".to_owned()),
             None => None,
@@ -52,7 +70,8 @@ impl Platform {
                 ("loongarch64", "loong64"),
             ];
             let arch = std::env::consts::ARCH;
-            let cpu = renamed.into_iter().find(|(rust, _)| *rust == arch).map_or(arch, |(_, node)| node);
+            let cpu =
+                renamed.into_iter().find(|(rust, _)| *rust == arch).map_or(arch, |(_, node)| node);
             let libc = (os == "linux").then(|| crate::sys::libc_family().to_owned());
             Self { os, cpu: cpu.to_owned(), libc }
         })
@@ -97,11 +116,18 @@ impl PlatformLimits {
 impl fmt::Display for PlatformLimits {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let given = self.lists().into_iter().filter(|(_, list)| !list.is_empty());
-        f.write_str(&given.map(|(key, list)| format!("{key} {}", list.join(" or "))).collect::<Vec<_>>().join(", "))
+        f.write_str(
+            &given
+                .map(|(key, list)| format!("{key} {}", list.join(" or ")))
+                .collect::<Vec<_>>()
+                .join(", "),
+        )
     }
 }
 
 fn list_allows(list: &[String], value: &str) -> bool {
     let denied = list.iter().any(|item| item.strip_prefix('!') == Some(value));
-    !denied && (list.iter().any(|item| item == value || item == "any") || list.iter().all(|item| item.starts_with('!')))
+    !denied
+        && (list.iter().any(|item| item == value || item == "any")
+            || list.iter().all(|item| item.starts_with('!')))
 }

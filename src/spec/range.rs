@@ -60,7 +60,9 @@ impl Partial {
 fn prerelease(text: &str) -> Option<Prerelease> {
     let text = text.strip_prefix('-').filter(|rest| !rest.is_empty()).unwrap_or(text);
     Prerelease::new(text).ok().or_else(|| {
-        let unpadded = |part: &str| part.parse::<u64>().map_or_else(|_| part.to_owned(), |number| number.to_string());
+        let unpadded = |part: &str| {
+            part.parse::<u64>().map_or_else(|_| part.to_owned(), |number| number.to_string())
+        };
         Prerelease::new(&text.split('.').map(unpadded).collect::<Vec<_>>().join(".")).ok()
     })
 }
@@ -121,9 +123,11 @@ impl Range {
     /// A prerelease is in range only where a bound names a prerelease of the same version.
     pub fn contains(&self, version: &Version) -> bool {
         let numbers = |version: &Version| (version.major, version.minor, version.patch);
-        let invites = |bound: &Bound| !bound.1.pre.is_empty() && numbers(&bound.1) == numbers(version);
+        let invites =
+            |bound: &Bound| !bound.1.pre.is_empty() && numbers(&bound.1) == numbers(version);
         self.0.iter().any(|bounds| {
-            bounds.iter().all(|bound| bound.holds(version)) && (version.pre.is_empty() || bounds.iter().any(invites))
+            bounds.iter().all(|bound| bound.holds(version))
+                && (version.pre.is_empty() || bounds.iter().any(invites))
         })
     }
 
@@ -142,7 +146,11 @@ impl Range {
         // The lowest shared version, if there is one, is at or just above a bound.
         let bounds = self.0.iter().chain(&other.0).flatten();
         let mut candidates = bounds.flat_map(|Bound(_, v)| {
-            [v.clone(), Version::new(v.major, v.minor, v.patch), Version::new(v.major, v.minor, v.patch + 1)]
+            [
+                v.clone(),
+                Version::new(v.major, v.minor, v.patch),
+                Version::new(v.major, v.minor, v.patch + 1),
+            ]
         });
         let shared = |version: Version| self.accepts(&version) && other.accepts(&version);
         shared(Version::new(0, 0, 0)) || candidates.any(shared)
@@ -163,8 +171,10 @@ fn parse_alternative(text: &str) -> Option<Vec<Bound>> {
     let mut understood = words.is_empty();
     let mut words = words.into_iter().peekable();
     while let Some(word) = words.next() {
-        let operator =
-            ["~>", ">=", "<=", "~", "^", ">", "<", "="].into_iter().find(|op| word.starts_with(op)).unwrap_or("");
+        let operator = ["~>", ">=", "<=", "~", "^", ">", "<", "="]
+            .into_iter()
+            .find(|op| word.starts_with(op))
+            .unwrap_or("");
         let operand = match &word[operator.len()..] {
             // A comparison sign with no version after it is passed over, and the next word read on its own.
             "" | "=" if operator.starts_with(['<', '>', '=']) => {
@@ -187,9 +197,9 @@ fn add_bounds(operator: &str, partial: &Partial, bounds: &mut Vec<Bound>) {
     match (operator, known) {
         ("<" | ">", 0) => bounds.push(Bound::before(floor)),
         (_, 0) => {}
-        ("^", _) => {
-            bounds.extend(span(partial.numbers[..known].iter().position(|n| *n != 0).map_or(known, |at| at + 1)))
-        }
+        ("^", _) => bounds.extend(span(
+            partial.numbers[..known].iter().position(|n| *n != 0).map_or(known, |at| at + 1),
+        )),
         ("~" | "~>", _) => bounds.extend(span(known.min(2))),
         (">=", _) if floor == Version::new(0, 0, 0) => {}
         (">=", _) => bounds.push(Bound(Op::AtLeast, floor)),
@@ -211,19 +221,28 @@ mod tests {
     use super::*;
 
     fn satisfies(range: &str, version: &str) -> bool {
-        Range::parse(range).zip(parse_version(version)).is_some_and(|(range, version)| range.contains(&version))
+        Range::parse(range)
+            .zip(parse_version(version))
+            .is_some_and(|(range, version)| range.contains(&version))
     }
 
     #[test]
     fn loose_spellings_are_read_as_npm_reads_them() {
-        for (range, version) in
-            [("", "v1.0.0"), (">= 1.0 <2", "01.2.3"), ("1.x || ^2", "2.5.0"), ("~1.0.0beta", "1.0.0-beta.01")]
-        {
+        for (range, version) in [
+            ("", "v1.0.0"),
+            (">= 1.0 <2", "01.2.3"),
+            ("1.x || ^2", "2.5.0"),
+            ("~1.0.0beta", "1.0.0-beta.01"),
+        ] {
             assert!(satisfies(range, version), "{range} {version}");
         }
-        for (range, version) in
-            [("^0.0.3", "0.0.4"), ("*", "1.0.0-a"), ("1 - 2", "3.0.0"), ("<2", "2.0.0-a"), (">*", "1.0.0")]
-        {
+        for (range, version) in [
+            ("^0.0.3", "0.0.4"),
+            ("*", "1.0.0-a"),
+            ("1 - 2", "3.0.0"),
+            ("<2", "2.0.0-a"),
+            (">*", "1.0.0"),
+        ] {
             assert!(!satisfies(range, version), "{range} {version}");
         }
         assert_eq!(Range::parse("latest"), None);
@@ -231,8 +250,12 @@ mod tests {
 
     #[test]
     fn a_sign_before_another_range_is_passed_over() {
-        for (odd, plain) in [(">= ^1.2.5", "^1.2.5"), ("> ~1.2", "~1.2"), (">= <2", "<2"), ("< ^2.0.0 >1", "^2.0.0 >1")]
-        {
+        for (odd, plain) in [
+            (">= ^1.2.5", "^1.2.5"),
+            ("> ~1.2", "~1.2"),
+            (">= <2", "<2"),
+            ("< ^2.0.0 >1", "^2.0.0 >1"),
+        ] {
             assert_eq!(Range::parse(odd), Range::parse(plain), "{odd}");
         }
         assert_eq!(Range::parse(">=^1.2.5"), None);
@@ -244,10 +267,13 @@ mod tests {
     fn conformance_with_the_answers_of_npm() {
         let file = std::fs::read(std::env::var("SEMVER_CASES").expect("SEMVER_CASES")).unwrap();
         let document: serde_json::Value = serde_json::from_slice(&file).unwrap();
-        let cases: Vec<(String, String, bool)> = serde_json::from_value(document["cases"].clone()).unwrap();
+        let cases: Vec<(String, String, bool)> =
+            serde_json::from_value(document["cases"].clone()).unwrap();
         assert!(!cases.is_empty());
-        let wrong: Vec<_> =
-            cases.iter().filter(|(range, version, answer)| satisfies(range, version) != *answer).collect();
+        let wrong: Vec<_> = cases
+            .iter()
+            .filter(|(range, version, answer)| satisfies(range, version) != *answer)
+            .collect();
         assert!(wrong.is_empty(), "{wrong:?}");
     }
 

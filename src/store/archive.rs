@@ -59,7 +59,9 @@ impl<R: Read> Read for Metered<'_, R> {
         let amount = self.input.read(buffer)?;
         self.position += amount as u64;
         let left = self.budget.get().checked_sub(amount as u64);
-        self.budget.set(left.ok_or_else(|| io::Error::other("an entry's header is past the limit of 1 MiB"))?);
+        self.budget.set(
+            left.ok_or_else(|| io::Error::other("an entry's header is past the limit of 1 MiB"))?,
+        );
         Ok(amount)
     }
 }
@@ -67,7 +69,9 @@ impl<R: Read> Read for Metered<'_, R> {
 /// Only forwards, over padding. Without it, `tar` clears 32 KiB for each file that it steps past.
 impl<R: Read> Seek for Metered<'_, R> {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        let SeekFrom::Current(mut left @ 0..) = to else { return Err(io::ErrorKind::Unsupported.into()) };
+        let SeekFrom::Current(mut left @ 0..) = to else {
+            return Err(io::ErrorKind::Unsupported.into());
+        };
         while left > 0 {
             self.read_exact(&mut [0; 512][..left.min(512) as usize])?;
             left -= 512;
@@ -92,7 +96,11 @@ impl ArchivedFile<'_> {
 }
 
 fn damaged(error: &io::Error) -> Error {
-    let reason = if error.kind() == io::ErrorKind::UnexpectedEof { "it is cut off".into() } else { describe(error) };
+    let reason = if error.kind() == io::ErrorKind::UnexpectedEof {
+        "it is cut off".into()
+    } else {
+        describe(error)
+    };
     Error::new(format!("the archive is damaged: {reason:.100}"))
         .hint("its source must provide a whole .tgz; try another version")
 }
@@ -103,8 +111,10 @@ fn clean_path(raw: &[u8]) -> Result<Vec<u8>> {
         || raw.len() > limits::PATH_BYTES
     {
         let path = String::from_utf8_lossy(&raw[..raw.len().min(200)]);
-        return Err(Error::new(format!("the archive is refused: `{path}` is no path inside the package"))
-            .hint("no honest tool packs such a path; do not use this package"));
+        return Err(Error::new(format!(
+            "the archive is refused: `{path}` is no path inside the package"
+        ))
+        .hint("no honest tool packs such a path; do not use this package"));
     }
     let mut path = Vec::with_capacity(raw.len() + 1);
     for part in raw.split(|byte| *byte == b'/').filter(|part| !matches!(*part, b"" | b".")) {
@@ -120,7 +130,11 @@ fn decoded(file: &Span) -> io::Result<impl Read> {
     let packed = file.size().clamp(512, 64 * 1024) as usize;
     let mut input = BufReader::with_capacity(packed, file.clone());
     let is_gzip = starts_member(&mut input)?;
-    let tar = if is_gzip { Gunzip::Member(Box::new(GzDecoder::new(input))) } else { Gunzip::Plain(input) };
+    let tar = if is_gzip {
+        Gunzip::Member(Box::new(GzDecoder::new(input)))
+    } else {
+        Gunzip::Plain(input)
+    };
     Ok(BufReader::with_capacity((packed * 8).min(256 * 1024), tar))
 }
 
@@ -144,22 +158,31 @@ pub fn for_each_file_to_write(
 }
 
 /// Calls `visit` for each regular file. Links and devices are skipped, as npm skips them.
-pub fn for_each_file(file: &Span, max_size: u64, visit: &mut dyn FnMut(&mut ArchivedFile) -> Result<()>) -> Result<()> {
+pub fn for_each_file(
+    file: &Span,
+    max_size: u64,
+    visit: &mut dyn FnMut(&mut ArchivedFile) -> Result<()>,
+) -> Result<()> {
     let fault = |error: io::Error| damaged(&error);
     let input = decoded(file).map_err(fault)?;
-    let too_large = || Error::limit("the unpacked size", format!("{} (max_unpacked_size)", ui::size(max_size)));
+    let too_large =
+        || Error::limit("the unpacked size", format!("{} (max_unpacked_size)", ui::size(max_size)));
     let budget = Cell::new(HEADER_BYTES);
     let mut archive = tar::Archive::new(Metered { input, budget: &budget, position: 0 });
     let mut total: u64 = 0;
     for (number, entry) in archive.entries_with_seek().map_err(fault)?.enumerate() {
         let mut entry = entry.map_err(fault)?;
         if number >= limits::ARCHIVE_ENTRIES {
-            return Err(Error::limit("the archive", format!("{} entries", limits::ARCHIVE_ENTRIES)));
+            return Err(Error::limit(
+                "the archive",
+                format!("{} entries", limits::ARCHIVE_ENTRIES),
+            ));
         }
         let size = entry.size();
         // Ordinary headers are free; padded ones count, or a small archive could take for ever.
-        total =
-            total.saturating_add(size).saturating_add((HEADER_BYTES.saturating_sub(budget.get())).saturating_sub(8192));
+        total = total
+            .saturating_add(size)
+            .saturating_add((HEADER_BYTES.saturating_sub(budget.get())).saturating_sub(8192));
         if total > max_size {
             return Err(too_large());
         }
@@ -167,9 +190,15 @@ pub fn for_each_file(file: &Span, max_size: u64, visit: &mut dyn FnMut(&mut Arch
         let kind = entry.header().entry_type();
         let (path, names_folder) = {
             let raw = entry.path_bytes();
-            (if kind.is_pax_global_extensions() { Vec::new() } else { clean_path(&raw)? }, raw.ends_with(b"/"))
+            (
+                if kind.is_pax_global_extensions() { Vec::new() } else { clean_path(&raw)? },
+                raw.ends_with(b"/"),
+            )
         };
-        if (kind.is_file() || kind.is_contiguous() || kind.is_gnu_sparse()) && !names_folder && !path.is_empty() {
+        if (kind.is_file() || kind.is_contiguous() || kind.is_gnu_sparse())
+            && !names_folder
+            && !path.is_empty()
+        {
             let executable = entry.header().mode().is_ok_and(|mode| mode & 0o111 != 0);
             visit(&mut ArchivedFile { path, size, executable, data: &mut entry })?;
         }
@@ -181,7 +210,8 @@ pub fn for_each_file(file: &Span, max_size: u64, visit: &mut dyn FnMut(&mut Arch
     }
     // Only the end of the stream has the checksum.
     let room = (max_size - total).saturating_add(HEADER_BYTES);
-    let padding = io::copy(&mut archive.into_inner().input.take(room), &mut io::sink()).map_err(fault)?;
+    let padding =
+        io::copy(&mut archive.into_inner().input.take(room), &mut io::sink()).map_err(fault)?;
     if padding == room { Err(too_large()) } else { Ok(()) }
 }
 

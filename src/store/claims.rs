@@ -46,7 +46,9 @@ pub fn claim(tree: &Path, root: &Path) -> Result<()> {
     let note = tree.join(NOTES).join(identity(&root.metadata().doing("read", root)?));
     match files::replace(&note, |file| file.write_all(root.as_os_str().as_bytes())) {
         // A store that cannot be written cannot be trimmed from here either.
-        Err(error) if matches!(error.io_kind, Some(PermissionDenied | ReadOnlyFilesystem)) => Ok(()),
+        Err(error) if matches!(error.io_kind, Some(PermissionDenied | ReadOnlyFilesystem)) => {
+            Ok(())
+        }
         written => written,
     }
 }

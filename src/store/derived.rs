@@ -68,7 +68,8 @@ fn write_tar(files: &Contents, output: &File) -> io::Result<()> {
     let mut tar = tar::Builder::new(BufWriter::new(output));
     for (path, (content, executable)) in files {
         let (size, data): (u64, Box<dyn Read>) = match content {
-            Content::At(path) => File::open(path).and_then(|file| Ok((file.metadata()?.len(), Box::new(file) as _)))?,
+            Content::At(path) => File::open(path)
+                .and_then(|file| Ok((file.metadata()?.len(), Box::new(file) as _)))?,
             Content::Bytes(bytes) => (bytes.len() as u64, Box::new(*bytes)),
         };
         let path = Path::new("package").join(OsStr::from_bytes(path));
@@ -79,7 +80,9 @@ fn write_tar(files: &Contents, output: &File) -> io::Result<()> {
 
 impl Store {
     pub fn derived(&self, key: &Hash) -> Result<Option<(Derivation, Stored)>> {
-        let Some(record) = records::recall::<Derivation>(&self.record_path(DERIVED, key.0)) else { return Ok(None) };
+        let Some(record) = records::recall::<Derivation>(&self.record_path(DERIVED, key.0)) else {
+            return Ok(None);
+        };
         Ok(self.find(&Expected::hash(record.hash))?.map(|stored| (record, stored)))
     }
 
@@ -106,10 +109,16 @@ impl Store {
     pub fn make(&self, files: &Contents) -> Result<Stored> {
         let store = self.writable();
         let mut packed = store.temp_file()?;
-        write_tar(files, &packed.file).and_then(|()| packed.file.rewind()).doing("write to", store.root())?;
+        write_tar(files, &packed.file)
+            .and_then(|()| packed.file.rewind())
+            .doing("write to", store.root())?;
         let unreadable = |error| Error::io("read from", store.root(), &error);
-        let stored = store.admit(store.receive(&mut packed.file, &[Algorithm::Sha256], &unreadable)?, false)?;
-        Ok(Stored { spilled: (store.root != self.root).then(|| store.extracted_path(&stored.hash())), ..stored })
+        let stored = store
+            .admit(store.receive(&mut packed.file, &[Algorithm::Sha256], &unreadable)?, false)?;
+        Ok(Stored {
+            spilled: (store.root != self.root).then(|| store.extracted_path(&stored.hash())),
+            ..stored
+        })
     }
 
     pub fn derive(&self, derivation: Derivation, files: &Contents) -> Result<Stored> {
@@ -119,20 +128,29 @@ impl Store {
     }
 
     /// `source` has to be [`Self::intact`].
-    pub fn derive_changed(&self, derivation: Derivation, source: &Stored, changes: &patch::Changes) -> Result<Stored> {
+    pub fn derive_changed(
+        &self,
+        derivation: Derivation,
+        source: &Stored,
+        changes: &patch::Changes,
+    ) -> Result<Stored> {
         let (dir, mut files) = (self.files_of(source), Contents::new());
         for entry in source.listing.files() {
             let path = entry.path.to_bytes();
             files.insert(
                 path.to_vec(),
-                (Content::At(dir.join(OsStr::from_bytes(path))), entry.kind == EntryKind::Executable),
+                (
+                    Content::At(dir.join(OsStr::from_bytes(path))),
+                    entry.kind == EntryKind::Executable,
+                ),
             );
         }
         for (path, change) in changes {
             match change {
-                Some(file) => {
-                    files.insert(path.clone().into_bytes(), (Content::Bytes(&file.bytes), file.is_executable))
-                }
+                Some(file) => files.insert(
+                    path.clone().into_bytes(),
+                    (Content::Bytes(&file.bytes), file.is_executable),
+                ),
                 None => files.remove(path.as_bytes()),
             };
         }
@@ -151,8 +169,12 @@ impl Store {
     /// `stored` has to be [`Self::intact`].
     pub fn open_files<'a>(&self, stored: &'a Stored) -> PackageFiles<'a> {
         let entries = stored.listing.files();
-        let is_executable = entries
-            .map(|entry| (Path::new(OsStr::from_bytes(entry.path.to_bytes())), entry.kind == EntryKind::Executable));
+        let is_executable = entries.map(|entry| {
+            (
+                Path::new(OsStr::from_bytes(entry.path.to_bytes())),
+                entry.kind == EntryKind::Executable,
+            )
+        });
         PackageFiles { dir: self.files_of(stored), is_executable: is_executable.collect() }
     }
 }

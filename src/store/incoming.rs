@@ -39,11 +39,16 @@ impl Expected {
         if let Some(expected) = self.hash.filter(|expected| expected != hash) {
             return Err(Error::integrity(what, expected, hash));
         }
-        let Some(expected) = self.integrity.as_ref().filter(|expected| !digests.contains(expected)) else {
+        let Some(expected) = self.integrity.as_ref().filter(|expected| !digests.contains(expected))
+        else {
             return Ok(());
         };
         let actual = digests.iter().find(|digest| digest.algorithm == expected.algorithm);
-        Err(Error::integrity(what, expected, actual.map_or_else(|| hash.to_string(), Integrity::to_string)))
+        Err(Error::integrity(
+            what,
+            expected,
+            actual.map_or_else(|| hash.to_string(), Integrity::to_string),
+        ))
     }
 }
 
@@ -81,7 +86,9 @@ pub struct Incoming {
 impl Incoming {
     pub fn open(&self) -> Result<Span> {
         match &self.waiting {
-            Waiting::Alone(TempPath(path)) => Ok(Span::new(File::open(path).doing("read", path)?, 0, self.size)),
+            Waiting::Alone(TempPath(path)) => {
+                Ok(Span::new(File::open(path).doing("read", path)?, 0, self.size))
+            }
             Waiting::Spooled(span) => Ok(span.clone()),
         }
     }
@@ -89,14 +96,23 @@ impl Incoming {
     /// The first bytes, enough to tell what kind of file it is.
     pub fn head(&self) -> Result<Vec<u8>> {
         let mut head = Vec::new();
-        self.open()?.take(1024).read_to_end(&mut head).doing("read", "a downloaded archive".as_ref()).map(|_| head)
+        self.open()?
+            .take(1024)
+            .read_to_end(&mut head)
+            .doing("read", "a downloaded archive".as_ref())
+            .map(|_| head)
     }
 }
 
 impl super::Store {
     pub fn temp_file(&self) -> Result<TempFile> {
         let path = self.temp_path()?;
-        let file = File::options().read(true).write(true).create_new(true).open(&path).doing("write", &path)?;
+        let file = File::options()
+            .read(true)
+            .write(true)
+            .create_new(true)
+            .open(&path)
+            .doing("write", &path)?;
         Ok(TempFile { path: TempPath(path), file })
     }
 
@@ -107,9 +123,13 @@ impl super::Store {
         algorithms: &[Algorithm],
         unreadable: &dyn Fn(io::Error) -> Error,
     ) -> Result<Incoming> {
-        let (mut hasher, mut bytes, mut size) = (Hasher::new(algorithms), Vec::with_capacity(FIRST_BYTES), 0);
+        let (mut hasher, mut bytes, mut size) =
+            (Hasher::new(algorithms), Vec::with_capacity(FIRST_BYTES), 0);
         // Headers make a plain tar larger than its files.
-        let limit = self.max_unpacked_size.saturating_add(self.max_unpacked_size / 4).saturating_add(1 << 20);
+        let limit = self
+            .max_unpacked_size
+            .saturating_add(self.max_unpacked_size / 4)
+            .saturating_add(1 << 20);
         let mut read_piece = |bytes: &mut Vec<u8>| {
             bytes.clear();
             size += input.take(PIECE_BYTES).read_to_end(bytes).map_err(unreadable)? as u64;

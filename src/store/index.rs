@@ -86,7 +86,8 @@ impl Listing {
             let (size, after) = after.split_first_chunk()?;
             let path = CStr::from_bytes_until_nul(after).ok()?;
             rest = &after[path.count_bytes() + 1..];
-            let kind = *[EntryKind::Folder, EntryKind::File, EntryKind::Executable].get(usize::from(*tag))?;
+            let kind = *[EntryKind::Folder, EntryKind::File, EntryKind::Executable]
+                .get(usize::from(*tag))?;
             Some(Entry { kind, size: u64::from_le_bytes(*size), path })
         })
     }
@@ -104,9 +105,11 @@ impl Listing {
         let mut rest = self.files().peekable();
         std::iter::from_fn(move || {
             let folder = rest.peek()?.folder();
-            let mut files: Vec<Entry> = std::iter::from_fn(|| rest.next_if(|next| next.folder() == folder)).collect();
+            let mut files: Vec<Entry> =
+                std::iter::from_fn(|| rest.next_if(|next| next.folder() == folder)).collect();
             let steps = files.len() * folder.iter().filter(|byte| **byte == b'/').count();
-            let opened = (steps >= STEPS_WORTH_AN_OPEN).then(|| CString::new(folder).ok()).flatten();
+            let opened =
+                (steps >= STEPS_WORTH_AN_OPEN).then(|| CString::new(folder).ok()).flatten();
             if opened.is_some() {
                 files.iter_mut().for_each(|file| file.path = &file.path[folder.len()..]);
             }
@@ -179,9 +182,13 @@ impl Stored {
     pub fn is_whole_in(&self, dir: &Path) -> bool {
         let Ok(top) = Dir::open(dir) else { return false };
         self.listing.runs().all(|run| {
-            let Ok(opened) = run.folder.map(|folder| top.open_dir(&folder)).transpose() else { return false };
+            let Ok(opened) = run.folder.map(|folder| top.open_dir(&folder)).transpose() else {
+                return false;
+            };
             let dir = opened.as_ref().unwrap_or(&top);
-            run.files.iter().all(|file| dir.stat(file.path).is_ok_and(|stat| self.is_untouched(file, &stat)))
+            run.files
+                .iter()
+                .all(|file| dir.stat(file.path).is_ok_and(|stat| self.is_untouched(file, &stat)))
         })
     }
 
@@ -201,9 +208,14 @@ impl Stored {
         let has_dots = memchr::memmem::find(&listing.0, b"..").is_some();
         let stays_inside = |entry: &Entry| {
             let path = entry.path.to_bytes();
-            !(path.starts_with(b"/") || (has_dots && path.split(|byte| *byte == b'/').any(|part| part == b"..")))
+            !(path.starts_with(b"/")
+                || (has_dots && path.split(|byte| *byte == b'/').any(|part| part == b"..")))
         };
-        let files = listing.iter().take_while(stays_inside).filter(|entry| entry.kind != EntryKind::Folder).count();
+        let files = listing
+            .iter()
+            .take_while(stays_inside)
+            .filter(|entry| entry.kind != EntryKind::Folder)
+            .count();
         (files == header.contents.file_count).then_some(Self {
             header,
             listing,

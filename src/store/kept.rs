@@ -50,7 +50,8 @@ impl<T> Kept<T> {
         let was_folder = self.folders.remove(path);
         if was_folder {
             let folders: Vec<_> = self.folders.range(inside(path)).cloned().collect();
-            let files: Vec<_> = self.files.range(inside(path)).map(|(path, _)| path.clone()).collect();
+            let files: Vec<_> =
+                self.files.range(inside(path)).map(|(path, _)| path.clone()).collect();
             folders.iter().for_each(|folder| _ = self.folders.remove(folder));
             files.iter().for_each(|file| _ = self.files.remove(file));
         }
@@ -72,7 +73,8 @@ impl<T> Kept<T> {
     /// The folder that holds the package, with a final `/` unless it is the top.
     pub fn package_prefix(&self) -> Vec<u8> {
         let ranked = self.files.keys().map(|path| {
-            let (top, rest) = path.split_at(memchr::memchr(b'/', path).map_or(0, |slash| slash + 1));
+            let (top, rest) =
+                path.split_at(memchr::memchr(b'/', path).map_or(0, |slash| slash + 1));
             let rank = match (top, rest) {
                 (b"package/", b"package.json") => 0,
                 (b"", b"package.json") => 1,
@@ -93,7 +95,9 @@ impl<T> Kept<T> {
 
     /// Sorted, with their paths from `prefix`.
     pub fn files_under(&self, prefix: &[u8]) -> impl Iterator<Item = (&[u8], &T)> {
-        self.files.range(prefix.to_vec()..).map_while(move |(path, file)| Some((path.strip_prefix(prefix)?, file)))
+        self.files
+            .range(prefix.to_vec()..)
+            .map_while(move |(path, file)| Some((path.strip_prefix(prefix)?, file)))
     }
 
     /// Each after the folder that holds it, with their paths from `prefix`.
@@ -114,10 +118,15 @@ pub fn stray_carriage_return(head: &[u8]) -> Option<usize> {
 #[test]
 fn the_last_entry_wins_over_a_file_or_a_folder() {
     let mut kept = Kept::default();
-    for (number, path) in ["a", "a/b/c", "a-b", "d/e/f", "d", "g", "g", "a/b/h"].into_iter().enumerate() {
+    for (number, path) in
+        ["a", "a/b/c", "a-b", "d/e/f", "d", "g", "g", "a/b/h"].into_iter().enumerate()
+    {
         kept.insert(path.as_bytes(), number);
     }
-    let files: Vec<_> = kept.files_under(b"").map(|(path, number)| (str::from_utf8(path).unwrap(), *number)).collect();
+    let files: Vec<_> = kept
+        .files_under(b"")
+        .map(|(path, number)| (str::from_utf8(path).unwrap(), *number))
+        .collect();
     assert_eq!(files, [("a-b", 2), ("a/b/c", 1), ("a/b/h", 7), ("d", 4), ("g", 6)]);
     assert_eq!(kept.folders_under(b"").collect::<Vec<_>>(), [&b"a"[..], b"a/b"]);
 }

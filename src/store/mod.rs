@@ -69,14 +69,24 @@ impl Store {
     pub fn open(settings: &Settings, access: Access) -> Result<Self> {
         let root = settings.store()?;
         // A store that cannot be made is simply empty, until something has to be written.
-        let lock = files::lock_folder(&root, access)
-            .or_else(|_| fs::create_dir_all(&root).and_then(|()| files::lock_folder(&root, access)));
+        let lock = files::lock_folder(&root, access).or_else(|_| {
+            fs::create_dir_all(&root).and_then(|()| files::lock_folder(&root, access))
+        });
         Ok(Self { lock: lock.ok(), ..Self::at(root, settings.max_unpacked_size) })
     }
 
     fn at(root: PathBuf, max_unpacked_size: u64) -> Self {
         let (temp, spare_dirs, spill, spool) = Default::default();
-        Self { root, max_unpacked_size, temp, spare_dirs, spill, spool, unindexed: None, lock: None }
+        Self {
+            root,
+            max_unpacked_size,
+            temp,
+            spare_dirs,
+            spill,
+            spool,
+            unindexed: None,
+            lock: None,
+        }
     }
 
     /// This store, or if it is read-only one in the system's temp folder.
@@ -116,7 +126,10 @@ impl Store {
     }
 
     fn index_for(&self, expected: &Expected) -> Option<PathBuf> {
-        expected.hash.map(|hash| self.index_path(&hash)).or_else(|| Some(self.alias_path(expected.integrity.as_ref()?)))
+        expected
+            .hash
+            .map(|hash| self.index_path(&hash))
+            .or_else(|| Some(self.alias_path(expected.integrity.as_ref()?)))
     }
 
     /// A new path in `temp/`, with nothing at it yet.
@@ -142,13 +155,17 @@ impl Store {
     fn put(&self, path: &Path, bytes: &[u8]) -> Result<()> {
         let temp = self.temp_path()?;
         fs::write(&temp, bytes).doing("write", &temp)?;
-        files::with_parents(path, || fs::rename(&temp, path)).doing("write", path).map_err(unwritable)
+        files::with_parents(path, || fs::rename(&temp, path))
+            .doing("write", path)
+            .map_err(unwritable)
     }
 
     fn save_index(&self, stored: &Stored) -> Result<()> {
         let path = self.index_path(&stored.hash());
         self.put(&path, &stored.encode())?;
-        for digest in stored.header.digests.iter().filter(|digest| digest.algorithm != Algorithm::Sha256) {
+        for digest in
+            stored.header.digests.iter().filter(|digest| digest.algorithm != Algorithm::Sha256)
+        {
             let alias = self.alias_path(digest);
             if fs::hard_link(&path, &alias).is_err() {
                 self.put(&alias, &stored.encode())?;
@@ -179,15 +196,20 @@ impl Store {
     pub fn find(&self, expected: &Expected) -> Result<Option<Stored>> {
         let indexed = self.peek(expected);
         if self.is_passing() {
-            return Ok(indexed.filter(|stored| expected.check("", &stored.hash(), &stored.header.digests).is_ok()));
+            return Ok(indexed.filter(|stored| {
+                expected.check("", &stored.hash(), &stored.header.digests).is_ok()
+            }));
         }
-        let Some(hash) = expected.hash.or(indexed.as_ref().map(Stored::hash)) else { return Ok(None) };
+        let Some(hash) = expected.hash.or(indexed.as_ref().map(Stored::hash)) else {
+            return Ok(None);
+        };
         let stamp = Stamp::at(&self.object_path(&hash));
         if stamp == Stamp::default() {
             return Ok(None);
         }
         let Some(mut stored) = indexed else { return self.unpack_again(&hash, expected).map(Some) };
-        let knows_digest = stored.header.digests.iter().any(|digest| digest.algorithm == expected.algorithm());
+        let knows_digest =
+            stored.header.digests.iter().any(|digest| digest.algorithm == expected.algorithm());
         if stored.header.object != stamp || (expected.integrity.is_some() && !knows_digest) {
             let (_, digests) = self.open_object(&hash, expected)?;
             stored.header.digests.retain(|old| old.algorithm != expected.algorithm());
@@ -196,10 +218,15 @@ impl Store {
             // A read-only store is hashed again next time.
             let _ = self.save_index(&stored);
         }
-        expected.check("the stored archive is not the one that was expected", &hash, &stored.header.digests)?;
+        expected.check(
+            "the stored archive is not the one that was expected",
+            &hash,
+            &stored.header.digests,
+        )?;
         if !stored.contents().verdict.is_current() {
             let mut report = self.scan(&hash)?;
-            stored.header.contents.node_range = report.manifest.take().and_then(|manifest| manifest.node_range);
+            stored.header.contents.node_range =
+                report.manifest.take().and_then(|manifest| manifest.node_range);
             stored.header.contents.verdict = report.verdict();
             // A read-only store is scanned again next time.
             let _ = self.save_index(&stored);
@@ -209,11 +236,13 @@ impl Store {
 
     /// Opens an object after checking that its bytes still are what its name says.
     pub fn open_object(&self, hash: &Hash, expected: &Expected) -> Result<(Span, Vec<Integrity>)> {
-        let spilled = self.spill.get().map(|spill| spill.object_path(hash)).filter(|path| path.exists());
+        let spilled =
+            self.spill.get().map(|spill| spill.object_path(hash)).filter(|path| path.exists());
         let path = spilled.unwrap_or_else(|| self.object_path(hash));
         let file = File::open(&path).and_then(Span::whole).doing("read", &path)?;
         let mut hasher = Hasher::new(&[expected.algorithm()]);
-        io::copy(&mut io::BufReader::with_capacity(128 * 1024, file.clone()), &mut hasher).doing("read", &path)?;
+        io::copy(&mut io::BufReader::with_capacity(128 * 1024, file.clone()), &mut hasher)
+            .doing("read", &path)?;
         let (actual, digests) = hasher.finish();
         Expected::hash(*hash).check("its archive in the store is damaged", &actual, &digests)?;
         expected.check("the stored archive is not the one that was expected", &actual, &digests)?;
@@ -263,16 +292,27 @@ impl Store {
     fn spare_dir(&self) -> Result<PathBuf> {
         let spare = lock(&self.spare_dirs).pop();
         spare.map_or_else(
-            || self.temp_path().and_then(|dir| fs::create_dir(&dir).doing("create", &dir).map(|()| dir)),
+            || {
+                self.temp_path()
+                    .and_then(|dir| fs::create_dir(&dir).doing("create", &dir).map(|()| dir))
+            },
             Ok,
         )
     }
 
-    fn extract(&self, archive: &Span, hash: Hash, digests: Vec<Integrity>, replace: bool) -> Result<Stored> {
+    fn extract(
+        &self,
+        archive: &Span,
+        hash: Hash,
+        digests: Vec<Integrity>,
+        replace: bool,
+    ) -> Result<Stored> {
         let scratch = self.spare_dir()?;
-        let mut unpacked = unpack::unpack(archive, &hash, &scratch, self.max_unpacked_size, !self.is_passing())?;
+        let mut unpacked =
+            unpack::unpack(archive, &hash, &scratch, self.max_unpacked_size, !self.is_passing())?;
         if !unpacked.contents.verdict.is_current() {
-            unpacked.contents.verdict = scanning::scan_archive(archive, self.max_unpacked_size)?.verdict();
+            unpacked.contents.verdict =
+                scanning::scan_archive(archive, self.max_unpacked_size)?.verdict();
         }
         let path = self.extracted_path(&hash);
         let move_in = || files::with_parents(&path, || fs::rename(&unpacked.dir, &path));
@@ -286,14 +326,18 @@ impl Store {
             });
         }
         if let Err(error) = &moved
-            && !matches!(error.kind(), io::ErrorKind::DirectoryNotEmpty | io::ErrorKind::AlreadyExists)
+            && !matches!(
+                error.kind(),
+                io::ErrorKind::DirectoryNotEmpty | io::ErrorKind::AlreadyExists
+            )
         {
             return Err(unwritable(Error::io("write", &path, error)));
         }
         if is_reusable {
             lock(&self.spare_dirs).push(scratch);
         }
-        let header = index::Header { hash, digests, object: Stamp::default(), contents: unpacked.contents };
+        let header =
+            index::Header { hash, digests, object: Stamp::default(), contents: unpacked.contents };
         // Nobody can have edited what this process has only just unpacked.
         Ok(Stored {
             header,
@@ -310,12 +354,18 @@ impl Store {
 
     /// The package's own `package.json`, as its archive has it.
     pub fn manifest(&self, stored: &Stored) -> Result<serde_json::Value> {
-        let entry = stored.listing.files().last().filter(|_| stored.contents().has_manifest).ok_or_else(|| {
-            Error::new("the archive has no package.json")
-                .hint("it belongs in package/, at the top, or in a single top folder")
-        })?;
+        let entry =
+            stored.listing.files().last().filter(|_| stored.contents().has_manifest).ok_or_else(
+                || {
+                    Error::new("the archive has no package.json")
+                        .hint("it belongs in package/, at the top, or in a single top folder")
+                },
+            )?;
         let mut dir = self.files_of(stored);
-        if !Dir::open(&dir).and_then(|dir| dir.stat(entry.path)).is_ok_and(|stat| stored.is_untouched(&entry, &stat)) {
+        if !Dir::open(&dir)
+            .and_then(|dir| dir.stat(entry.path))
+            .is_ok_and(|stat| stored.is_untouched(&entry, &stat))
+        {
             dir = self.files_of(&self.unpack_again(&stored.hash(), &Expected::default())?);
         }
         let path = dir.join("package.json");

@@ -42,7 +42,13 @@ pub struct Disk<'a> {
 
 impl<'a> Disk<'a> {
     pub fn open(path: &'a Path, mtime: Option<SystemTime>) -> Result<Self> {
-        Ok(Self { path, dir: Dir::open(path).doing("open", path)?, mtime, file: None, subject: Vec::new() })
+        Ok(Self {
+            path,
+            dir: Dir::open(path).doing("open", path)?,
+            mtime,
+            file: None,
+            subject: Vec::new(),
+        })
     }
 
     fn carry_out(&mut self, order: Order, bytes: &[u8]) -> io::Result<()> {
@@ -56,7 +62,11 @@ impl<'a> Disk<'a> {
                 Ok(())
             }
             Order::Write => self.file.iter_mut().try_for_each(|file| file.write_all(bytes)),
-            Order::Close => self.file.take().zip(self.mtime).map_or(Ok(()), |(file, mtime)| file.set_modified(mtime)),
+            Order::Close => self
+                .file
+                .take()
+                .zip(self.mtime)
+                .map_or(Ok(()), |(file, mtime)| file.set_modified(mtime)),
         }
     }
 
@@ -78,7 +88,12 @@ impl<'a> Disk<'a> {
             let produced = produce(&mut queue).and_then(|()| queue.send());
             drop(queue);
             // A fault in writing is also why the producer stopped.
-            Some(writer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).and(produced))
+            Some(
+                writer
+                    .join()
+                    .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+                    .and(produced),
+            )
         });
         // A container's process limit may allow no further thread.
         done.unwrap_or_else(|| produce(self))
@@ -91,7 +106,9 @@ impl Output for Disk<'_> {
             bytes.clone_into(&mut self.subject);
         }
         let done = self.carry_out(order, bytes);
-        done.map_err(|error| Error::io("write", &self.path.join(OsStr::from_bytes(&self.subject)), &error))
+        done.map_err(|error| {
+            Error::io("write", &self.path.join(OsStr::from_bytes(&self.subject)), &error)
+        })
     }
 }
 
@@ -131,7 +148,9 @@ impl Output for Queue {
     fn take(&mut self, order: Order, bytes: &[u8]) -> Result<()> {
         // Only a write can be longer than a batch, and that may go in pieces.
         for piece in bytes.chunks(BATCH_BYTES).chain(bytes.is_empty().then_some(bytes)) {
-            if self.batch.bytes.len() + piece.len() > BATCH_BYTES || self.batch.orders.len() == BATCH_ORDERS {
+            if self.batch.bytes.len() + piece.len() > BATCH_BYTES
+                || self.batch.orders.len() == BATCH_ORDERS
+            {
                 self.send()?;
             }
             self.batch.bytes.reserve_exact(BATCH_BYTES - self.batch.bytes.len());

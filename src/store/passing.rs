@@ -25,7 +25,9 @@ pub(super) struct Unindexed {
 
 impl Unindexed {
     pub fn get(&self, expected: &Expected) -> Option<&Stored> {
-        self.by_hash.get(expected.hash.as_ref().or_else(|| self.by_digest.get(expected.integrity.as_ref()?))?)
+        self.by_hash.get(
+            expected.hash.as_ref().or_else(|| self.by_digest.get(expected.integrity.as_ref()?))?,
+        )
     }
 }
 
@@ -49,13 +51,19 @@ impl Store {
         spool.as_ref().map_err(Clone::clone)?.add(bytes).doing("write", &self.root)
     }
 
-    pub(super) fn admit_in_passing(&self, incoming: Incoming, unindexed: &Mutex<Unindexed>) -> Result<Stored> {
+    pub(super) fn admit_in_passing(
+        &self,
+        incoming: Incoming,
+        unindexed: &Mutex<Unindexed>,
+    ) -> Result<Stored> {
         let (hash, archive) = (incoming.hash, incoming.open()?);
         let mut stored = self.extract(&archive, hash, incoming.digests, false)?;
         // Where another thread has unpacked the same archive, its files are as good.
         stored.is_intact = true.into();
         let mut unindexed = lock(unindexed);
-        unindexed.by_digest.extend(stored.header.digests.iter().map(|digest| (digest.clone(), hash)));
+        unindexed
+            .by_digest
+            .extend(stored.header.digests.iter().map(|digest| (digest.clone(), hash)));
         unindexed.by_hash.insert(hash, stored.clone());
         Ok(stored)
     }
@@ -66,9 +74,10 @@ impl Store {
         let top = dir.parent().unwrap_or(&dir);
         let prefix = [dir.file_name().map_or(&[][..], OsStr::as_bytes), b"/"].concat();
         for file in stored.listing.files() {
-            OnDisk(top).visit(&[&prefix, file.path.to_bytes()].concat(), &mut |path, size, fill| {
-                scan.file(path, size, fill)
-            })?;
+            OnDisk(top)
+                .visit(&[&prefix, file.path.to_bytes()].concat(), &mut |path, size, fill| {
+                    scan.file(path, size, fill)
+                })?;
         }
         scan.finish(&prefix, &OnDisk(top))
     }

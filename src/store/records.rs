@@ -56,7 +56,10 @@ pub(super) fn read<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
     };
     let record = serde_json::from_slice(&bytes).ok();
     if record.is_none() {
-        crate::ui::warn_once(format!("the store's record {} cannot be read, and is passed over", path.display()));
+        crate::ui::warn_once(format!(
+            "the store's record {} cannot be read, and is passed over",
+            path.display()
+        ));
     }
     Ok(record)
 }
@@ -99,13 +102,15 @@ impl Store {
     }
 
     pub fn history(&self, root: &Path) -> Result<Vec<HistoryEntry>> {
-        let record: Option<ProjectRecord> = read(&self.record_path(PROJECTS, root.as_os_str().as_bytes()))?;
+        let record: Option<ProjectRecord> =
+            read(&self.record_path(PROJECTS, root.as_os_str().as_bytes()))?;
         Ok(record.map_or_else(Vec::new, |record| record.history))
     }
 
     /// Whether [`Self::remember_graph`] would have nothing to do.
     pub fn is_newest_graph(&self, root: &Path, graph: &Hash) -> bool {
-        let is_newest = |history: Vec<HistoryEntry>| history.last().is_some_and(|last| last.graph == *graph);
+        let is_newest =
+            |history: Vec<HistoryEntry>| history.last().is_some_and(|last| last.graph == *graph);
         self.history(root).is_ok_and(is_newest) && self.has_graph(graph)
     }
 
@@ -125,7 +130,8 @@ impl Store {
         }
         history.push(entry);
         let root_bytes = root.to_str().is_none().then(|| root.as_os_str().as_bytes().to_vec());
-        let record = ProjectRecord { root: root.to_string_lossy().into_owned(), root_bytes, history };
+        let record =
+            ProjectRecord { root: root.to_string_lossy().into_owned(), root_bytes, history };
         self.write_record(&self.record_path(PROJECTS, root.as_os_str().as_bytes()), &record)
     }
 }

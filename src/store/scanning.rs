@@ -64,7 +64,8 @@ pub fn scan_archive(file: &Span, max_size: u64) -> Result<Report> {
 impl Store {
     /// All findings in a package. They come from its object, as unpacked files may have been edited.
     pub fn scan(&self, hash: &Hash) -> Result<Report> {
-        if let Some(stored) = self.is_passing().then(|| self.peek(&Expected::hash(*hash))).flatten() {
+        if let Some(stored) = self.is_passing().then(|| self.peek(&Expected::hash(*hash))).flatten()
+        {
             return self.scan_files(&stored);
         }
         scan_archive(&self.open_object(hash, &Expected::default())?.0, self.max_unpacked_size)

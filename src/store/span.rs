@@ -28,14 +28,16 @@ impl Span {
     }
 
     pub fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-        Self { start: self.start + offset, size: self.size.saturating_sub(offset), ..self.clone() }.read_exact(buffer)
+        Self { start: self.start + offset, size: self.size.saturating_sub(offset), ..self.clone() }
+            .read_exact(buffer)
     }
 }
 
 impl Read for Span {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let wanted = self.size.min(buffer.len() as u64) as usize;
-        let amount = if wanted == 0 { 0 } else { self.file.read_at(&mut buffer[..wanted], self.start)? };
+        let amount =
+            if wanted == 0 { 0 } else { self.file.read_at(&mut buffer[..wanted], self.start)? };
         self.start += amount as u64;
         self.size -= amount as u64;
         Ok(amount)
@@ -65,7 +67,10 @@ impl Spool {
 fn a_span_reads_its_own_bytes_and_no_neighbours() {
     let spool = Spool::new(tempfile::tempfile().unwrap());
     let spans = ["first", "", "second"].map(|text| spool.add(text.as_bytes()).unwrap());
-    assert_eq!(spans.clone().map(|span| io::read_to_string(span).unwrap()), ["first", "", "second"]);
+    assert_eq!(
+        spans.clone().map(|span| io::read_to_string(span).unwrap()),
+        ["first", "", "second"]
+    );
     let mut two = [0; 2];
     spans[0].read_exact_at(&mut two, 3).unwrap();
     assert_eq!(&two, b"st");

@@ -30,7 +30,8 @@ fn change_modes(path: &Path, change: Change) -> Result<()> {
     let mode = meta.permissions().mode() & 0o7777;
     let wanted = if change == Change::Seal { mode & !0o222 } else { mode | 0o200 };
     if wanted != mode && !meta.is_symlink() {
-        fs::set_permissions(path, fs::Permissions::from_mode(wanted)).doing("change the mode of", path)?;
+        fs::set_permissions(path, fs::Permissions::from_mode(wanted))
+            .doing("change the mode of", path)?;
     }
     if meta.is_dir() {
         for entry in files::list(path)? {

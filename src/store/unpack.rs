@@ -38,8 +38,15 @@ struct Written<'a> {
 }
 
 /// Unless `dates_all`, only the last file gets the package's time, which is the one that an install looks at.
-pub fn unpack(object: &Span, hash: &Hash, into: &Path, max_size: u64, dates_all: bool) -> Result<Unpacked> {
-    let (mut disk, mut kept) = (Disk::open(into, dates_all.then(|| fixed_mtime(hash)))?, Kept::default());
+pub fn unpack(
+    object: &Span,
+    hash: &Hash,
+    into: &Path,
+    max_size: u64,
+    dates_all: bool,
+) -> Result<Unpacked> {
+    let (mut disk, mut kept) =
+        (Disk::open(into, dates_all.then(|| fixed_mtime(hash)))?, Kept::default());
     let mut scan = Scan::new(Detail::Verdict);
     let mut write_all = |output: &mut dyn Output| {
         archive::for_each_file_to_write(object, max_size, |file| {
@@ -47,7 +54,10 @@ pub fn unpack(object: &Span, hash: &Hash, into: &Path, max_size: u64, dates_all:
             let kind = if executable { EntryKind::Executable } else { EntryKind::File };
             kept.insert_with(&path, (kind, file.size), |order, path| output.take(order, path))?;
             if kept.folder_count() > limits::ARCHIVE_ENTRIES {
-                return Err(Error::limit("the archive", format!("{} entries", limits::ARCHIVE_ENTRIES)));
+                return Err(Error::limit(
+                    "the archive",
+                    format!("{} entries", limits::ARCHIVE_ENTRIES),
+                ));
             }
             output.take(Order::Create { executable }, &path)?;
             scan.whole_file(&path, file.size, &mut |buffer| {
@@ -84,11 +94,15 @@ impl Written<'_> {
         let Some(bytes) = text::read_bytes(&self.full_path(&path), limits::MANIFEST_BYTES)? else {
             return Ok(Manifest::default());
         };
-        let json = TextFile::decode(Path::new("package.json"), bytes).and_then(|file| json::parse(&file));
+        let json =
+            TextFile::decode(Path::new("package.json"), bytes).and_then(|file| json::parse(&file));
         Ok(json.map_or_else(
             |error| {
                 let path = String::from_utf8_lossy(&path);
-                crate::ui::warn_once(format!("an archive's {path} gives no commands or scripts: {}", error.message));
+                crate::ui::warn_once(format!(
+                    "an archive's {path} gives no commands or scripts: {}",
+                    error.message
+                ));
                 Manifest::default()
             },
             |json| Manifest::from_json(&json),
@@ -115,8 +129,9 @@ impl Written<'_> {
         let full = self.full_path(path);
         let Some((kind, size)) = self.kept.get_mut(path) else { return Ok(()) };
         let (old, mut bytes) = (File::open(&full).doing("read", &full)?, Vec::new());
-        let read_on =
-            |most: usize, bytes: &mut Vec<u8>| (&old).take(most as u64).read_to_end(bytes).doing("read", &full);
+        let read_on = |most: usize, bytes: &mut Vec<u8>| {
+            (&old).take(most as u64).read_to_end(bytes).doing("read", &full)
+        };
         read_on(SHEBANG_BYTES, &mut bytes)?;
         if let Some(stray) = stray_carriage_return(&bytes) {
             bytes.remove(stray);
@@ -128,7 +143,8 @@ impl Written<'_> {
             }
             self.disk.take(Order::Close, &[])?;
         } else if *kind == EntryKind::File {
-            old.set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o755)).doing("write", &full)?;
+            old.set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o755))
+                .doing("write", &full)?;
         }
         *kind = EntryKind::Executable;
         Ok(())
@@ -148,9 +164,14 @@ impl Written<'_> {
         // A finding in a file that is not kept would stand in for those after it. Such an archive is scanned again.
         let is_all = self.kept.is_all_under(&prefix);
         let mut report = is_all.then(|| scan.finish(&prefix, &OnDisk(self.path))).transpose()?;
-        let manifest = self.manifest(&prefix, report.as_mut().and_then(|report| report.manifest.take()))?;
+        let manifest =
+            self.manifest(&prefix, report.as_mut().and_then(|report| report.manifest.take()))?;
         let verdict = report.map(|report| report.verdict()).unwrap_or_default();
-        let mut contents = Contents { commands: self.commands(&prefix, &manifest)?, verdict, ..Contents::default() };
+        let mut contents = Contents {
+            commands: self.commands(&prefix, &manifest)?,
+            verdict,
+            ..Contents::default()
+        };
         for name in self.shipped_names(&prefix) {
             let inner = [&prefix, format!("node_modules/{name}/").as_bytes()].concat();
             let manifest = self.manifest(&inner, None)?;
@@ -162,15 +183,22 @@ impl Written<'_> {
         }
         let (last, others): (Vec<_>, Vec<_>) =
             self.kept.files_under(&prefix).partition(|(path, _)| *path == b"package.json");
-        others.iter().chain(&last).for_each(|(path, (kind, size))| listing.push(*kind, *size, path));
+        others
+            .iter()
+            .chain(&last)
+            .for_each(|(path, (kind, size))| listing.push(*kind, *size, path));
         contents.has_manifest = !last.is_empty();
         contents.node_range = manifest.node_range;
         let version = manifest.version.as_deref().and_then(parse_version);
-        contents.identity =
-            manifest.name.zip(version).map(|(name, version)| format!("{name}@{version}")).unwrap_or_default();
+        contents.identity = manifest
+            .name
+            .zip(version)
+            .map(|(name, version)| format!("{name}@{version}"))
+            .unwrap_or_default();
         contents.file_count = others.len() + last.len();
         if contents.file_count == 0 {
-            return Err(Error::new("the archive holds no files").hint("its source must provide a .tgz of a package"));
+            return Err(Error::new("the archive holds no files")
+                .hint("its source must provide a .tgz of a package"));
         }
 
         Ok(Unpacked { dir: self.full_path(&prefix), is_all, contents, listing })

@@ -45,27 +45,41 @@ pub fn shares_session(process: Pid) -> bool {
 pub fn reap() -> Option<(Pid, ExitStatus)> {
     let mut status = 0;
     // SAFETY: the pointer is to a live integer.
-    let process = unsafe { libc::waitpid(-1, &mut status, libc::WNOHANG | libc::WUNTRACED | OF_THIS_THREAD) };
+    let process =
+        unsafe { libc::waitpid(-1, &mut status, libc::WNOHANG | libc::WUNTRACED | OF_THIS_THREAD) };
     (process > 0).then(|| (process as Pid, ExitStatus::from_raw(status)))
 }
 
 pub fn any_left() -> bool {
     // SAFETY: an all-zero `siginfo_t` is valid, and the call gets a pointer to a live one.
-    unsafe { libc::waitid(libc::P_ALL, 0, &mut std::mem::zeroed(), libc::WEXITED | libc::WNOHANG | libc::WNOWAIT) == 0 }
+    unsafe {
+        libc::waitid(
+            libc::P_ALL,
+            0,
+            &mut std::mem::zeroed(),
+            libc::WEXITED | libc::WNOHANG | libc::WNOWAIT,
+        ) == 0
+    }
 }
 
 pub fn leave_no_core(command: &mut Command) {
     // SAFETY: between `fork` and `exec` this only makes a system call, with a pointer to a live `rlimit`.
     unsafe {
         command.pre_exec(|| {
-            super::check(libc::setrlimit(libc::RLIMIT_CORE, &libc::rlimit { rlim_cur: 0, rlim_max: 0 })).map(drop)
+            super::check(libc::setrlimit(
+                libc::RLIMIT_CORE,
+                &libc::rlimit { rlim_cur: 0, rlim_max: 0 },
+            ))
+            .map(drop)
         })
     };
 }
 
 /// Runs `command` with no input and returns what it printed. `Command::output` would panic if a pipe cannot be read.
 pub fn output_of(command: &mut Command) -> io::Result<Output> {
-    wait_for_output(command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?)
+    wait_for_output(
+        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?,
+    )
 }
 
 /// Reads those of the child's streams that are pipes to their end, and collects it.
@@ -81,6 +95,7 @@ pub fn wait_for_output(mut child: Child) -> io::Result<Output> {
     let stderr = std::thread::Builder::new().spawn(|| read_all(stderr));
     let stdout = read_all(child.stdout.take());
     let status = child.wait()?;
-    let stderr = stderr?.join().map_err(|_| io::Error::other("the reader of a pipe has stopped"))?;
+    let stderr =
+        stderr?.join().map_err(|_| io::Error::other("the reader of a pipe has stopped"))?;
     Ok(Output { status, stdout: stdout?, stderr: stderr? })
 }

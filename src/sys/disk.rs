@@ -19,8 +19,14 @@ pub struct Stamp(u64, u64, i64, i64);
 
 impl Stamp {
     pub fn of(meta: &Metadata) -> Self {
-        let nanos = |seconds: i64, nanos: i64| seconds.wrapping_mul(1_000_000_000).wrapping_add(nanos);
-        Self(meta.ino(), meta.len(), nanos(meta.mtime(), meta.mtime_nsec()), nanos(meta.ctime(), meta.ctime_nsec()))
+        let nanos =
+            |seconds: i64, nanos: i64| seconds.wrapping_mul(1_000_000_000).wrapping_add(nanos);
+        Self(
+            meta.ino(),
+            meta.len(),
+            nanos(meta.mtime(), meta.mtime_nsec()),
+            nanos(meta.ctime(), meta.ctime_nsec()),
+        )
     }
 
     pub fn is_same_file(&self, other: &Self) -> bool {
@@ -57,7 +63,9 @@ impl Dir {
 
     fn open_at(&self, path: &CStr, flags: libc::c_int, mode: u32) -> io::Result<File> {
         // SAFETY: `path` is NUL-terminated.
-        let fd = check(unsafe { libc::openat(self.0.as_raw_fd(), path.as_ptr(), flags | libc::O_CLOEXEC, mode) })?;
+        let fd = check(unsafe {
+            libc::openat(self.0.as_raw_fd(), path.as_ptr(), flags | libc::O_CLOEXEC, mode)
+        })?;
         // SAFETY: the descriptor is new, so nothing else owns it.
         Ok(unsafe { File::from_raw_fd(fd) })
     }
@@ -68,7 +76,11 @@ impl Dir {
 
     /// Creates a file that must not exist yet, so that nothing is ever written through a link.
     pub fn create(&self, path: &CStr, executable: bool) -> io::Result<File> {
-        self.open_at(path, libc::O_WRONLY | libc::O_CREAT | libc::O_EXCL, if executable { 0o755 } else { 0o644 })
+        self.open_at(
+            path,
+            libc::O_WRONLY | libc::O_CREAT | libc::O_EXCL,
+            if executable { 0o755 } else { 0o644 },
+        )
     }
 
     pub fn make_dir(&self, path: &CStr) -> io::Result<()> {
@@ -92,15 +104,22 @@ impl Dir {
     /// Hard-links `path` in this folder to the same path in `other`.
     pub fn link_into(&self, path: &CStr, other: &Self) -> io::Result<()> {
         // SAFETY: `path` is NUL-terminated.
-        check(unsafe { libc::linkat(self.0.as_raw_fd(), path.as_ptr(), other.0.as_raw_fd(), path.as_ptr(), 0) })
-            .map(drop)
+        check(unsafe {
+            libc::linkat(self.0.as_raw_fd(), path.as_ptr(), other.0.as_raw_fd(), path.as_ptr(), 0)
+        })
+        .map(drop)
     }
 
     pub fn stat(&self, path: &CStr) -> io::Result<libc::stat> {
         let mut stat = MaybeUninit::uninit();
         // SAFETY: `path` is NUL-terminated, and the kernel fills `stat` when the call succeeds.
         unsafe {
-            check(libc::fstatat(self.0.as_raw_fd(), path.as_ptr(), stat.as_mut_ptr(), libc::AT_SYMLINK_NOFOLLOW))?;
+            check(libc::fstatat(
+                self.0.as_raw_fd(),
+                path.as_ptr(),
+                stat.as_mut_ptr(),
+                libc::AT_SYMLINK_NOFOLLOW,
+            ))?;
             Ok(stat.assume_init())
         }
     }
@@ -108,15 +127,19 @@ impl Dir {
 
 /// Renames a file unless `to` exists, which is an `AlreadyExists` error.
 pub fn rename_new(from: &Path, to: &Path) -> io::Result<()> {
-    rename_no_replace(from, to)
-        .unwrap_or_else(|| if to.exists() { Err(io::ErrorKind::AlreadyExists.into()) } else { fs::rename(from, to) })
+    rename_no_replace(from, to).unwrap_or_else(|| {
+        if to.exists() { Err(io::ErrorKind::AlreadyExists.into()) } else { fs::rename(from, to) }
+    })
 }
 
 /// Sets the times of a file, a folder, or a symlink itself.
 pub fn set_time(path: &Path, time: std::time::SystemTime) -> io::Result<()> {
     let seconds = time.duration_since(std::time::UNIX_EPOCH).map_or(0, |since| since.as_secs());
-    let (path, times) = (super::c_path(path)?, [libc::timespec { tv_sec: seconds as _, tv_nsec: 0 }; 2]);
+    let (path, times) =
+        (super::c_path(path)?, [libc::timespec { tv_sec: seconds as _, tv_nsec: 0 }; 2]);
     // SAFETY: `path` is NUL-terminated, and `times` has the two entries that the call reads.
-    check(unsafe { libc::utimensat(libc::AT_FDCWD, path.as_ptr(), times.as_ptr(), libc::AT_SYMLINK_NOFOLLOW) })
-        .map(drop)
+    check(unsafe {
+        libc::utimensat(libc::AT_FDCWD, path.as_ptr(), times.as_ptr(), libc::AT_SYMLINK_NOFOLLOW)
+    })
+    .map(drop)
 }

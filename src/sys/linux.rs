@@ -40,7 +40,8 @@ pub fn end_with_parent() {
 pub fn clone_file(from: &File, to: &File) -> io::Result<()> {
     #[cfg(target_os = "linux")]
     // SAFETY: both descriptors are open, and FICLONE takes no pointer.
-    return check(unsafe { libc::ioctl(to.as_raw_fd(), libc::FICLONE, from.as_raw_fd()) }).map(drop);
+    return check(unsafe { libc::ioctl(to.as_raw_fd(), libc::FICLONE, from.as_raw_fd()) })
+        .map(drop);
     #[cfg(not(target_os = "linux"))]
     Err(io::ErrorKind::Unsupported.into())
 }
@@ -49,15 +50,19 @@ pub fn clone_file(from: &File, to: &File) -> io::Result<()> {
 fn rename_with(from: &Path, to: &Path, flags: libc::c_uint) -> io::Result<()> {
     let (old, new, cwd) = (c_path(from)?, c_path(to)?, libc::AT_FDCWD);
     // SAFETY: both paths are NUL-terminated.
-    check(unsafe { libc::syscall(libc::SYS_renameat2, cwd, old.as_ptr(), cwd, new.as_ptr(), flags) } as libc::c_int)
-        .map(drop)
+    check(
+        unsafe { libc::syscall(libc::SYS_renameat2, cwd, old.as_ptr(), cwd, new.as_ptr(), flags) }
+            as libc::c_int,
+    )
+    .map(drop)
 }
 
 /// `None` where the kernel or the file system cannot refuse to replace `to`.
 pub fn rename_no_replace(from: &Path, to: &Path) -> Option<io::Result<()>> {
     #[cfg(target_os = "linux")]
     match rename_with(from, to, libc::RENAME_NOREPLACE) {
-        Err(error) if matches!(error.raw_os_error(), Some(libc::EINVAL | libc::ENOSYS | libc::EPERM)) => {}
+        Err(error)
+            if matches!(error.raw_os_error(), Some(libc::EINVAL | libc::ENOSYS | libc::EPERM)) => {}
         result => return Some(result),
     }
     None
@@ -91,7 +96,10 @@ pub fn restrict_host_lookups() {
     #[cfg(all(target_os = "linux", target_env = "gnu", target_feature = "crt-static"))]
     {
         unsafe extern "C" {
-            fn __nss_configure_lookup(database: *const libc::c_char, sources: *const libc::c_char) -> libc::c_int;
+            fn __nss_configure_lookup(
+                database: *const libc::c_char,
+                sources: *const libc::c_char,
+            ) -> libc::c_int;
         }
         // SAFETY: both arguments are NUL-terminated literals.
         unsafe { __nss_configure_lookup(c"hosts".as_ptr(), c"files dns".as_ptr()) };

@@ -16,7 +16,9 @@ use std::path::Path;
 
 pub use disk::{Dir, Stamp, rename_new, set_time};
 pub use linux::{clone_file, exchange, restrict_host_lookups};
-pub use process::{HiddenTyping, StandardUmask, may_keep_open, open_file_limit, prepare_for_threads, user_id};
+pub use process::{
+    HiddenTyping, StandardUmask, may_keep_open, open_file_limit, prepare_for_threads, user_id,
+};
 
 /// What a system call returned, or its error.
 pub fn check<Code: Copy + Into<i64>>(code: Code) -> io::Result<Code> {
@@ -32,7 +34,11 @@ pub fn terminal_size() -> (usize, usize) {
     let mut size = libc::winsize { ws_row: 0, ws_col: 0, ws_xpixel: 0, ws_ypixel: 0 };
     // SAFETY: TIOCGWINSZ writes one `winsize`.
     unsafe { libc::ioctl(libc::STDERR_FILENO, libc::TIOCGWINSZ, &mut size) };
-    if size.ws_col == 0 || size.ws_row == 0 { (80, 24) } else { (size.ws_col.into(), size.ws_row.into()) }
+    if size.ws_col == 0 || size.ws_row == 0 {
+        (80, 24)
+    } else {
+        (size.ws_col.into(), size.ws_row.into())
+    }
 }
 
 /// Whether a socket has nothing to read and has not been closed by its peer.
@@ -55,5 +61,9 @@ pub fn libc_family() -> &'static str {
     let mut head = [0; 4096];
     let shell = File::open("/bin/sh").and_then(|mut shell| io::Read::read(&mut shell, &mut head));
     let asks_for = |loader: &[u8]| shell.is_ok() && memchr::memmem::find(&head, loader).is_some();
-    if asks_for(b"/ld-musl") || (!asks_for(b"/ld-linux") && has_loader("/lib", "ld-musl")) { "musl" } else { "glibc" }
+    if asks_for(b"/ld-musl") || (!asks_for(b"/ld-linux") && has_loader("/lib", "ld-musl")) {
+        "musl"
+    } else {
+        "glibc"
+    }
 }

@@ -41,7 +41,9 @@ pub fn open_file_limit() -> usize {
         unsafe {
             libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit);
             let raised = libc::rlimit { rlim_cur: limit.rlim_max.min(OPEN_FILES_WANTED), ..limit };
-            if limit.rlim_cur < raised.rlim_cur && libc::setrlimit(libc::RLIMIT_NOFILE, &raised) == 0 {
+            if limit.rlim_cur < raised.rlim_cur
+                && libc::setrlimit(libc::RLIMIT_NOFILE, &raised) == 0
+            {
                 limit = raised;
             }
         }

@@ -80,13 +80,15 @@ impl CaughtSignals {
         let (reader, writer) = UnixStream::pair()?;
         reader.set_nonblocking(true)?;
         writer.set_nonblocking(true)?;
-        let mut caught = Self { queue: &QUEUE.get_or_init(|| (reader, writer)).0, previous: Vec::new() };
+        let mut caught =
+            Self { queue: &QUEUE.get_or_init(|| (reader, writer)).0, previous: Vec::new() };
         for signal in STOPPING.into_iter().chain(OTHERS) {
             // SAFETY: an all-zero `sigaction` is valid, and each call gets pointers to live ones.
             unsafe {
                 let mut previous: libc::sigaction = std::mem::zeroed();
                 libc::sigaction(signal, std::ptr::null(), &mut previous);
-                let is_under_nohup = signal == libc::SIGHUP && previous.sa_sigaction == libc::SIG_IGN;
+                let is_under_nohup =
+                    signal == libc::SIGHUP && previous.sa_sigaction == libc::SIG_IGN;
                 if !is_under_nohup {
                     let mut action: libc::sigaction = std::mem::zeroed();
                     action.sa_sigaction = enqueue as *const () as usize;
@@ -116,7 +118,8 @@ impl CaughtSignals {
 
     /// Has a command start as if this process had become it: it ignores what the caller did, and a kill ends it too.
     pub fn hand_down(&self, command: &mut Command) {
-        let ignored = self.previous.iter().filter(|(_, previous)| previous.sa_sigaction == libc::SIG_IGN);
+        let ignored =
+            self.previous.iter().filter(|(_, previous)| previous.sa_sigaction == libc::SIG_IGN);
         let ignored: Vec<Signal> = ignored.map(|(signal, _)| *signal).collect();
         // SAFETY: between `fork` and `exec` this only makes system calls.
         unsafe {

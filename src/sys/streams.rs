@@ -18,13 +18,18 @@ pub enum Wanted<'a> {
 /// Waits until a stream has what is wanted of it or is closed, and tells for each whether it does. A signal ends the wait.
 pub fn wait(streams: &[Wanted], at_most: Option<Duration>) -> io::Result<Vec<bool>> {
     let entry = |wanted: &Wanted| match wanted {
-        Wanted::Input(stream) => libc::pollfd { fd: stream.as_raw_fd(), events: libc::POLLIN, revents: 0 },
-        Wanted::Room(stream) => libc::pollfd { fd: stream.as_raw_fd(), events: libc::POLLOUT, revents: 0 },
+        Wanted::Input(stream) => {
+            libc::pollfd { fd: stream.as_raw_fd(), events: libc::POLLIN, revents: 0 }
+        }
+        Wanted::Room(stream) => {
+            libc::pollfd { fd: stream.as_raw_fd(), events: libc::POLLOUT, revents: 0 }
+        }
     };
     let mut entries: Vec<libc::pollfd> = streams.iter().map(entry).collect();
     let millis = at_most.map_or(-1, |time| time.as_millis() as libc::c_int);
     // SAFETY: the pointer is to that many live entries.
-    match check(unsafe { libc::poll(entries.as_mut_ptr(), entries.len() as libc::nfds_t, millis) }) {
+    match check(unsafe { libc::poll(entries.as_mut_ptr(), entries.len() as libc::nfds_t, millis) })
+    {
         Err(error) if error.kind() != io::ErrorKind::Interrupted => Err(error),
         _ => Ok(entries.iter().map(|entry| entry.revents != 0).collect()),
     }
@@ -34,7 +39,8 @@ pub fn wait(streams: &[Wanted], at_most: Option<Duration>) -> io::Result<Vec<boo
 pub fn unread(pipe: BorrowedFd) -> io::Result<usize> {
     let mut bytes: libc::c_int = 0;
     // SAFETY: FIONREAD writes one integer.
-    check(unsafe { libc::ioctl(pipe.as_raw_fd(), libc::FIONREAD, &mut bytes) }).map(|_| bytes as usize)
+    check(unsafe { libc::ioctl(pipe.as_raw_fd(), libc::FIONREAD, &mut bytes) })
+        .map(|_| bytes as usize)
 }
 
 /// Writes past the buffer of `std`, and tells how many bytes went.

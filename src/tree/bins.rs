@@ -30,10 +30,16 @@ impl Withheld {
     }
 }
 
-pub fn plan(graph: &Graph, layout: &Layout, commands_of: &dyn Fn(&Place) -> Commands) -> (Bins, Withheld) {
+pub fn plan(
+    graph: &Graph,
+    layout: &Layout,
+    commands_of: &dyn Fn(&Place) -> Commands,
+) -> (Bins, Withheld) {
     let declared = graph.importers().flat_map(|importer| graph[importer].targets());
-    let declared = declared.filter(|(edge, _)| edge.kind != EdgeKind::Supplied).map(|(_, target)| target);
-    let named: HashSet<&PackageId> = declared.chain(graph.importers()).map(|package| &graph[package].id).collect();
+    let declared =
+        declared.filter(|(edge, _)| edge.kind != EdgeKind::Supplied).map(|(_, target)| target);
+    let named: HashSet<&PackageId> =
+        declared.chain(graph.importers()).map(|package| &graph[package].id).collect();
     let mut withheld = Withheld::default();
     let bins = assign(layout, &mut |place| {
         let (mut commands, id) = (commands_of(place), &graph[place.package].id);
@@ -53,19 +59,23 @@ fn assign(layout: &Layout, commands_of: &mut dyn FnMut(&Place) -> Commands) -> B
     let mut bins = Bins::new();
     // Direct dependencies are placed first, so theirs win.
     for place in layout.places.iter().filter(|place| place.kind != Kind::Folder) {
-        for ((name, file), parent) in commands_of(place).into_iter().zip(place.parent.into_iter().cycle()) {
+        for ((name, file), parent) in
+            commands_of(place).into_iter().zip(place.parent.into_iter().cycle())
+        {
             bins.entry(parent).or_default().entry(name).or_insert_with(|| place.dir.join(file));
         }
     }
     // A member whose hoisted dependency lost a command to another package gets a link of its own.
-    for (index, member) in layout.places.iter().enumerate().skip(1).take_while(|(_, place)| place.kind == Kind::Folder)
+    for (index, member) in
+        layout.places.iter().enumerate().skip(1).take_while(|(_, place)| place.kind == Kind::Folder)
     {
         for used in member.uses.iter().map(|used| &layout.places[*used]) {
             for (name, file) in commands_of(used) {
-                let found = layout.lookup_path(index).find_map(|place| bins.get(&place)?.get(&name));
-                if !found
-                    .is_some_and(|found| member.uses.iter().any(|used| found.starts_with(&layout.places[*used].dir)))
-                {
+                let found =
+                    layout.lookup_path(index).find_map(|place| bins.get(&place)?.get(&name));
+                if !found.is_some_and(|found| {
+                    member.uses.iter().any(|used| found.starts_with(&layout.places[*used].dir))
+                }) {
                     bins.entry(index).or_default().insert(name, used.dir.join(file));
                 }
             }
@@ -78,11 +88,15 @@ fn assign(layout: &Layout, commands_of: &mut dyn FnMut(&Place) -> Commands) -> B
 pub fn folder_commands(member: &Member) -> Result<Commands> {
     let commands = member.commands()?;
     for path in commands.values().map(|file| member.dir.join(file)) {
-        if let Some(meta) =
-            fs::symlink_metadata(&path).ok().filter(|meta| meta.is_file() && meta.permissions().mode() & 0o100 == 0)
+        if let Some(meta) = fs::symlink_metadata(&path)
+            .ok()
+            .filter(|meta| meta.is_file() && meta.permissions().mode() & 0o100 == 0)
         {
             // On a read-only checkout the command is linked all the same.
-            let _ = fs::set_permissions(&path, fs::Permissions::from_mode(meta.permissions().mode() | 0o111));
+            let _ = fs::set_permissions(
+                &path,
+                fs::Permissions::from_mode(meta.permissions().mode() | 0o111),
+            );
         }
     }
     Ok(commands)
@@ -131,17 +145,23 @@ pub fn sync(dir: &Path, commands: &BTreeMap<String, PathBuf>, owner: Owner) -> R
         }
         let stale = entry.path();
         // Another tool's shims are files, and name a folder that is gone.
-        let is_ours =
-            fs::read_link(&stale).is_ok_and(|target| target.starts_with("..") && !target.starts_with("../.."));
-        if exclusive || (is_ours && is_nested) || (entry.kind.is_symlink() && !files::exists(&stale)?) {
+        let is_ours = fs::read_link(&stale)
+            .is_ok_and(|target| target.starts_with("..") && !target.starts_with("../.."));
+        if exclusive
+            || (is_ours && is_nested)
+            || (entry.kind.is_symlink() && !files::exists(&stale)?)
+        {
             files::remove(&stale).doing("remove", &stale)?;
         }
     }
     if commands.is_empty() && owner != Owner::Stranger {
         // This fails, as it should, at the first folder that still holds something.
         let _ = dir.ancestors().take(2).try_for_each(|dir| {
-            fs::remove_dir(dir).or_else(|error| if files::is_missing(&error) { Ok(()) } else { Err(error) })
+            fs::remove_dir(dir)
+                .or_else(|error| if files::is_missing(&error) { Ok(()) } else { Err(error) })
         });
     }
-    commands.iter().try_for_each(|(name, file)| ensure_symlink(&dir.join(name), &files::relative(dir, file)))
+    commands
+        .iter()
+        .try_for_each(|(name, file)| ensure_symlink(&dir.join(name), &files::relative(dir, file)))
 }

@@ -16,8 +16,10 @@ impl Tree<'_> {
     /// All that is in a place's folder, sorted, less the packages and commands that were put into it.
     pub fn own_entries(&self, place: &Place) -> Result<Vec<(PathBuf, fs::Metadata)>> {
         let nested = place.children.values().map(|child| &self.layout.places[*child]);
-        let mut foreign: Vec<PathBuf> =
-            nested.filter(|child| child.kind != Kind::Shipped).map(|child| child.dir.clone()).collect();
+        let mut foreign: Vec<PathBuf> = nested
+            .filter(|child| child.kind != Kind::Shipped)
+            .map(|child| child.dir.clone())
+            .collect();
         foreign.push(place.dir.join("node_modules/.bin"));
         let mut entries = Vec::new();
         files::walk(&place.dir, &mut |path, entry| {
@@ -40,7 +42,9 @@ impl Tree<'_> {
         let mut hasher = Hasher::default();
         for (path, meta) in self.own_entries(place)?.iter().filter(|(_, meta)| !meta.is_dir()) {
             hasher.update(path.as_os_str().as_bytes());
-            hasher.update(format!("\0{} {} {}\0", meta.len(), meta.mtime(), meta.mode() & 0o100).as_bytes());
+            hasher.update(
+                format!("\0{} {} {}\0", meta.len(), meta.mtime(), meta.mode() & 0o100).as_bytes(),
+            );
         }
         Ok(hasher.hash())
     }
@@ -48,7 +52,8 @@ impl Tree<'_> {
     /// Makes `state` disown each package that is not whole.
     pub fn disown_damaged(&self, state: &mut State) -> Result<()> {
         let is_damaged = |place: &Place| {
-            let placed = state.placed.get(&self.path_of(&place.dir)).filter(|placed| placed.hash.is_some());
+            let placed =
+                state.placed.get(&self.path_of(&place.dir)).filter(|placed| placed.hash.is_some());
             let stored = self.stored[place.package].as_ref().filter(|_| place.kind == Kind::Copy);
             Ok(match placed.zip(stored) {
                 Some((placed, _)) if placed.built => {
@@ -58,8 +63,14 @@ impl Tree<'_> {
                 None => false,
             })
         };
-        let damaged = if state.placed.is_empty() { Vec::new() } else { pool::map(&self.layout.places, is_damaged)? };
-        for (place, _) in self.layout.places.iter().zip(damaged).filter(|(_, is_damaged)| *is_damaged) {
+        let damaged = if state.placed.is_empty() {
+            Vec::new()
+        } else {
+            pool::map(&self.layout.places, is_damaged)?
+        };
+        for (place, _) in
+            self.layout.places.iter().zip(damaged).filter(|(_, is_damaged)| *is_damaged)
+        {
             state.disown(&self.path_of(&place.dir));
         }
         Ok(())

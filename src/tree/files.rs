@@ -47,7 +47,9 @@ impl From<io::Error> for Fault {
 }
 
 fn tolerate_existing(made: io::Result<()>) -> io::Result<()> {
-    made.or_else(|error| if error.kind() == io::ErrorKind::AlreadyExists { Ok(()) } else { Err(error) })
+    made.or_else(
+        |error| if error.kind() == io::ErrorKind::AlreadyExists { Ok(()) } else { Err(error) },
+    )
 }
 
 /// Puts a copy of a package that shares no file with the store into `dir`.
@@ -58,7 +60,13 @@ pub fn place_copy(store: &Store, mode: LinkMode, stored: &Stored, dir: &Path) ->
 impl<'a> Placer<'a> {
     pub fn new(store: &'a Store, mode: LinkMode) -> Self {
         let allows = |method| AtomicBool::new(mode == LinkMode::Auto || mode == method);
-        Self { store, mode, may_clone: allows(LinkMode::Clone), may_link: allows(LinkMode::Hardlink), moves: false }
+        Self {
+            store,
+            mode,
+            may_clone: allows(LinkMode::Clone),
+            may_link: allows(LinkMode::Hardlink),
+            moves: false,
+        }
     }
 
     /// No file is shared with the store.
@@ -73,12 +81,19 @@ impl<'a> Placer<'a> {
 
     /// Moves packages into folders that are sorted from the top down. One that is needed again is placed aside first.
     pub(super) fn move_all(&self, targets: &[Target]) -> Result<()> {
-        let private: HashSet<_> = targets.iter().filter(|it| it.is_private).map(|it| it.stored.hash()).collect();
+        let private: HashSet<_> =
+            targets.iter().filter(|it| it.is_private).map(|it| it.stored.hash()).collect();
         let mut seen = HashSet::new();
-        let with_turn: Vec<_> = targets.iter().map(|it| (it.stored, it.dir, seen.insert(it.stored.hash()))).collect();
+        let with_turn: Vec<_> =
+            targets.iter().map(|it| (it.stored, it.dir, seen.insert(it.stored.hash()))).collect();
         let sources = pool::map(&with_turn, |(stored, _, is_first)| {
-            let dir = if *is_first { self.store.files_of(stored) } else { self.store.temp_path()? };
-            if *is_first { Ok(dir) } else { self.place(stored, &dir, private.contains(&stored.hash())).map(|()| dir) }
+            let dir =
+                if *is_first { self.store.files_of(stored) } else { self.store.temp_path()? };
+            if *is_first {
+                Ok(dir)
+            } else {
+                self.place(stored, &dir, private.contains(&stored.hash())).map(|()| dir)
+            }
         })?;
         let mut unmoved = Vec::new();
         for ((stored, dir, _), source) in with_turn.iter().zip(&sources) {
@@ -100,13 +115,17 @@ impl<'a> Placer<'a> {
                 Err(Fault::Io(error)) => return Err(Error::io("write", dir, &error)),
                 Err(Fault::Spoilt) => {
                     ui::verbose(|| {
-                        format!("the store's files for {} were changed; unpacking them again", dir.display())
+                        format!(
+                            "the store's files for {} were changed; unpacking them again",
+                            dir.display()
+                        )
                     });
                     renewed = Some(self.store.unpack_again(&stored.hash(), &Expected::default())?);
                 }
             }
         }
-        Err(Error::new(format!("the store's files for {} keep changing", dir.display())).hint("run the command again"))
+        Err(Error::new(format!("the store's files for {} keep changing", dir.display()))
+            .hint("run the command again"))
     }
 
     fn try_place(&self, stored: &Stored, dir: &Path, private: bool) -> Result<(), Fault> {
@@ -117,11 +136,16 @@ impl<'a> Placer<'a> {
         tolerate_existing(with_parents(dir, || fs::create_dir(dir)))?;
         let to = Dir::open(dir)?;
         let mtime = fixed_mtime(&stored.hash());
-        stored.listing.folders().try_for_each(|folder| tolerate_existing(to.make_dir(folder.path)))?;
+        stored
+            .listing
+            .folders()
+            .try_for_each(|folder| tolerate_existing(to.make_dir(folder.path)))?;
         for run in stored.listing.runs() {
             let opened = run
                 .folder
-                .map(|folder| from.open_dir(&folder).and_then(|from| Ok((from, to.open_dir(&folder)?))))
+                .map(|folder| {
+                    from.open_dir(&folder).and_then(|from| Ok((from, to.open_dir(&folder)?)))
+                })
                 .transpose()?;
             let (from, to) = opened.as_ref().map_or((&from, &to), |(from, to)| (from, to));
             run.files.iter().try_for_each(|file| self.put(from, to, file, private, mtime))?;
@@ -129,11 +153,20 @@ impl<'a> Placer<'a> {
         Ok(())
     }
 
-    fn put(&self, from: &Dir, to: &Dir, entry: &Entry, private: bool, mtime: SystemTime) -> io::Result<()> {
+    fn put(
+        &self,
+        from: &Dir,
+        to: &Dir,
+        entry: &Entry,
+        private: bool,
+        mtime: SystemTime,
+    ) -> io::Result<()> {
         let open = || {
             Ok::<_, io::Error>((
                 from.open_file(entry.path)?,
-                to.replacing(entry.path, || to.create(entry.path, entry.kind == EntryKind::Executable))?,
+                to.replacing(entry.path, || {
+                    to.create(entry.path, entry.kind == EntryKind::Executable)
+                })?,
             ))
         };
         if self.may_clone.load(Relaxed) {

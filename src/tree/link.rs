@@ -75,9 +75,12 @@ impl Tree<'_> {
             let is_whole = |stored: &Stored| {
                 let Some(last) = stored.listing.files().last() else { return false };
                 let stat = || sys::Dir::open(&place.dir)?.stat(last.path);
-                let built = if self.private[place.package] { old().filter(|old| old.built) } else { None };
+                let built =
+                    if self.private[place.package] { old().filter(|old| old.built) } else { None };
                 match built.map(|old| &old.build) {
-                    Some(Some(build)) => build.mark == Build::mark_in(&place.dir, stored) && place.dir.is_dir(),
+                    Some(Some(build)) => {
+                        build.mark == Build::mark_in(&place.dir, stored) && place.dir.is_dir()
+                    }
                     Some(None) => stat().is_ok(),
                     None => stat().is_ok_and(|stat| stored.is_untouched(&last, &stat)),
                 }
@@ -86,8 +89,14 @@ impl Tree<'_> {
                 Kind::Folder => true,
                 _ if !place.parent.is_some_and(|parent| kept[parent]) => false,
                 Kind::Shipped => true,
-                Kind::Copy => is_recorded() && self.files_of(place).is_some_and(is_whole) && self.has_shipped(place),
-                Kind::Link(_) | Kind::InnerLink(_) | Kind::View(_) => is_recorded() && place.dir.is_symlink(),
+                Kind::Copy => {
+                    is_recorded()
+                        && self.files_of(place).is_some_and(is_whole)
+                        && self.has_shipped(place)
+                }
+                Kind::Link(_) | Kind::InnerLink(_) | Kind::View(_) => {
+                    is_recorded() && place.dir.is_symlink()
+                }
             });
         }
         kept
@@ -118,7 +127,9 @@ impl Tree<'_> {
         let contents = self.stored[place.package].as_ref().map(|stored| stored.contents());
         let commands = match place.kind {
             Kind::Copy | Kind::View(_) => contents.map(|contents| contents.commands.clone()),
-            Kind::Shipped => contents.and_then(|contents| contents.shipped.get(place.name.as_str()).cloned()),
+            Kind::Shipped => {
+                contents.and_then(|contents| contents.shipped.get(place.name.as_str()).cloned())
+            }
             Kind::Link(_) => of_folders.get(&place.package).cloned(),
             Kind::Folder | Kind::InnerLink(_) => None,
         };
@@ -159,7 +170,9 @@ impl Tree<'_> {
         let places = &self.layout.places;
         State::make_room(self.root)?;
         let containers = || {
-            (0..places.len()).filter(|index| kept[*index] && matches!(places[*index].kind, Kind::Folder | Kind::Copy))
+            (0..places.len()).filter(|index| {
+                kept[*index] && matches!(places[*index].kind, Kind::Folder | Kind::Copy)
+            })
         };
         let mut strays = Vec::new();
         let mut with_modules = Vec::new();
@@ -191,16 +204,23 @@ impl Tree<'_> {
         let added = self.place_files(placer, kept)?;
         self.place_links()?;
         let of_folders = self.commands_of_folders()?;
-        let (bins, withheld) = bins::plan(self.graph, self.layout, &|place| self.commands_of(place, &of_folders));
+        let (bins, withheld) =
+            bins::plan(self.graph, self.layout, &|place| self.commands_of(place, &of_folders));
         let folders = containers().filter(|index| places[*index].kind == Kind::Folder);
-        for index in folders.chain(with_modules).chain(bins.keys().copied()).collect::<BTreeSet<_>>() {
+        for index in
+            folders.chain(with_modules).chain(bins.keys().copied()).collect::<BTreeSet<_>>()
+        {
             let (place, none) = (&places[index], BTreeMap::new());
             let owner = match place.kind {
                 Kind::Folder if self.owns(place) => Owner::Project,
                 Kind::Folder => Owner::Stranger,
                 _ => Owner::Package,
             };
-            bins::sync(&place.dir.join("node_modules/.bin"), bins.get(&index).unwrap_or(&none), owner)?;
+            bins::sync(
+                &place.dir.join("node_modules/.bin"),
+                bins.get(&index).unwrap_or(&none),
+                owner,
+            )?;
         }
 
         let state = self.state_when_linked(kept, previous);
@@ -209,32 +229,62 @@ impl Tree<'_> {
             .iter()
             .filter(|(path, old)| old.hash.is_some() && !state.placed.contains_key(*path))
             .count();
-        let new_links =
-            places.iter().zip(kept).filter(|(place, kept)| !**kept && matches!(place.kind, Kind::View(_))).count();
+        let new_links = places
+            .iter()
+            .zip(kept)
+            .filter(|(place, kept)| !**kept && matches!(place.kind, Kind::View(_)))
+            .count();
         let holders = self.holders(bins.keys().copied());
-        Ok(Linked { state, holders, new_links, packages: self.as_linked().packages, added, removed, withheld })
+        Ok(Linked {
+            state,
+            holders,
+            new_links,
+            packages: self.as_linked().packages,
+            added,
+            removed,
+            withheld,
+        })
     }
 
     /// What linking would give for a tree that needs nothing.
     pub fn as_linked(&self) -> Linked {
-        let packages =
-            self.layout.places.iter().filter(|place| matches!(place.kind, Kind::Copy | Kind::Link(_))).count();
+        let packages = self
+            .layout
+            .places
+            .iter()
+            .filter(|place| matches!(place.kind, Kind::Copy | Kind::Link(_)))
+            .count();
         Linked { packages, ..Linked::default() }
     }
 
     /// Takes packages out again, with the commands that lead into them.
     pub fn unlink(&self, goes: &dyn Fn(usize) -> bool, linked: &mut Linked) -> Result<()> {
-        for place in self.layout.places.iter().filter(|place| place.kind != Kind::Folder && goes(place.package)) {
+        for place in self
+            .layout
+            .places
+            .iter()
+            .filter(|place| place.kind != Kind::Folder && goes(place.package))
+        {
             files::remove(&place.dir).doing("remove", &place.dir)?;
-            linked.packages -=
-                usize::from(linked.state.placed.remove(&self.path_of(&place.dir)).is_some_and(|it| it.hash.is_some()));
+            linked.packages -= usize::from(
+                linked
+                    .state
+                    .placed
+                    .remove(&self.path_of(&place.dir))
+                    .is_some_and(|it| it.hash.is_some()),
+            );
         }
-        for bin in linked.holders.iter().filter(|dir| dir.ends_with(".bin")).map(|dir| self.root.join(dir)) {
+        for bin in
+            linked.holders.iter().filter(|dir| dir.ends_with(".bin")).map(|dir| self.root.join(dir))
+        {
             for link in files::paths_in(&bin)? {
                 let target = fs::read_link(&link).map(|target| files::normalize(&bin.join(target)));
-                let is_gone =
-                    |place: &Place| goes(place.package) && target.as_ref().is_ok_and(|to| to.starts_with(&place.dir));
-                if self.layout.places.iter().filter(|place| place.kind != Kind::Folder).any(is_gone) {
+                let is_gone = |place: &Place| {
+                    goes(place.package)
+                        && target.as_ref().is_ok_and(|to| to.starts_with(&place.dir))
+                };
+                if self.layout.places.iter().filter(|place| place.kind != Kind::Folder).any(is_gone)
+                {
                     files::remove(&link).doing("remove", &link)?;
                 }
             }
@@ -263,7 +313,9 @@ impl Tree<'_> {
         pool::map(&jobs, |(index, stored)| {
             let place = &places[*index];
             counter.tick();
-            placer.place(stored, &place.dir, self.private[place.package]).map_err(|error| about(place, error))
+            placer
+                .place(stored, &place.dir, self.private[place.package])
+                .map_err(|error| about(place, error))
         })?;
         Ok(count)
     }
@@ -273,7 +325,9 @@ impl Tree<'_> {
         for place in &self.layout.places {
             let (Some(target), Some(dir)) = (place.target(), place.dir.parent()) else { continue };
             // A shared tree stays where it is when the project moves.
-            if matches!(place.kind, Kind::View(_)) && !target.starts_with(self.root.join("node_modules")) {
+            if matches!(place.kind, Kind::View(_))
+                && !target.starts_with(self.root.join("node_modules"))
+            {
                 bins::ensure_symlink(&place.dir, target)?;
                 continue;
             }
@@ -281,8 +335,12 @@ impl Tree<'_> {
             // `..` out of a `node_modules` that is itself a symlink starts from where that leads.
             if matches!(place.kind, Kind::Link(_)) {
                 if !real_dirs.contains_key(dir) {
-                    real_dirs
-                        .insert(dir, fs::create_dir_all(dir).and_then(|()| dir.canonicalize()).doing("create", dir)?);
+                    real_dirs.insert(
+                        dir,
+                        fs::create_dir_all(dir)
+                            .and_then(|()| dir.canonicalize())
+                            .doing("create", dir)?,
+                    );
                 }
                 from = &real_dirs[dir];
             }
@@ -294,7 +352,8 @@ impl Tree<'_> {
     /// A deleted package shows in the folder that held it.
     fn holders(&self, with_bins: impl Iterator<Item = usize>) -> Vec<String> {
         let places = &self.layout.places;
-        let mut dirs: BTreeSet<PathBuf> = with_bins.map(|index| places[index].dir.join("node_modules/.bin")).collect();
+        let mut dirs: BTreeSet<PathBuf> =
+            with_bins.map(|index| places[index].dir.join("node_modules/.bin")).collect();
         for place in places {
             let holder = if place.kind == Kind::Folder {
                 Some(place)

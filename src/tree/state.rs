@@ -86,7 +86,9 @@ impl State {
 
     pub fn read_summary(root: &Path) -> Option<Vec<u8>> {
         let mut line = Vec::new();
-        BufReader::with_capacity(32 * 1024, File::open(Self::path(root)).ok()?).read_until(b'\n', &mut line).ok()?;
+        BufReader::with_capacity(32 * 1024, File::open(Self::path(root)).ok()?)
+            .read_until(b'\n', &mut line)
+            .ok()?;
         Some(line)
     }
 
@@ -111,7 +113,11 @@ impl State {
     }
 
     pub fn write(&self, root: &Path) -> Result<()> {
-        let text = format!("{}\n{}", self.summary, serde_json::to_string(&self.placed).expect("paths are strings"));
+        let text = format!(
+            "{}\n{}",
+            self.summary,
+            serde_json::to_string(&self.placed).expect("paths are strings")
+        );
         // Only a summary has stamps that must lie in the past.
         files::replace(&Self::path(root), |file| match self.summary.is_empty() {
             true => file.write_all(text.as_bytes()),

@@ -45,8 +45,8 @@ impl Tree<'_> {
         let modules = place.dir.join("node_modules");
         match place.kind {
             Kind::Folder => {
-                let leads_elsewhere =
-                    modules.is_symlink() && !modules.canonicalize().is_ok_and(|real| real.ends_with("node_modules"));
+                let leads_elsewhere = modules.is_symlink()
+                    && !modules.canonicalize().is_ok_and(|real| real.ends_with("node_modules"));
                 self.graph[place.package].is_workspace() && !leads_elsewhere
             }
             _ => !self.private[place.package],
@@ -108,7 +108,9 @@ impl Tree<'_> {
         let mut found = Vec::new();
         for (holder, mut packages) in gone {
             // The state may have come with a clone, and a member may have become a project of its own.
-            let is_real = |dir: &Path| dir.canonicalize().is_ok_and(|real| real == dir && real.starts_with(self.root));
+            let is_real = |dir: &Path| {
+                dir.canonicalize().is_ok_and(|real| real == dir && real.starts_with(self.root))
+            };
             let dir = self.root.join(holder);
             if is_real(&dir.join("node_modules")) && !files::exists(&State::path(&dir))? {
                 packages.retain(|package| package.parent().is_some_and(is_real));

@@ -21,20 +21,24 @@ pub struct Watch {
 /// Other tools' dot-folders are none of ours.
 fn our_entries(dir: &Path) -> Result<Vec<FolderEntry>> {
     let mut entries = files::list(dir)?;
-    entries.retain(|entry| !entry.starts_with(".") || entry.name == ".bin" || is_left_by_kill(entry));
+    entries
+        .retain(|entry| !entry.starts_with(".") || entry.name == ".bin" || is_left_by_kill(entry));
     Ok(entries)
 }
 
 /// Changes when an entry comes or goes.
 fn entries_digest(dir: &Path) -> Result<u64> {
     let mix = |state: u64, byte: &u8| (state ^ u64::from(*byte)).wrapping_mul(0x100_0000_01b3);
-    let digest = |entry: &FolderEntry| entry.name.as_encoded_bytes().iter().fold(entry.inode().rotate_left(17), mix);
+    let digest = |entry: &FolderEntry| {
+        entry.name.as_encoded_bytes().iter().fold(entry.inode().rotate_left(17), mix)
+    };
     Ok(our_entries(dir)?.iter().map(digest).fold(0, u64::wrapping_add))
 }
 
 /// An entry that was replaced may well have its old inode again, but not its old time.
 fn all_entries_precede(dir: &Path, written: &Stamp) -> bool {
-    let precedes = |entry: &FolderEntry| entry.metadata().is_ok_and(|meta| Stamp::of(&meta).precedes(written));
+    let precedes =
+        |entry: &FolderEntry| entry.metadata().is_ok_and(|meta| Stamp::of(&meta).precedes(written));
     our_entries(dir).is_ok_and(|entries| entries.iter().all(precedes))
 }
 
@@ -77,7 +81,9 @@ impl Watch {
             }
             now.is_same_file(stamp) && has_same_entries() && all_entries_precede(&dir, &written)
         };
-        self.files.iter().all(|(path, stamp)| stamp_of(&root.join(path)).is_ok_and(|now| now == *stamp))
+        self.files
+            .iter()
+            .all(|(path, stamp)| stamp_of(&root.join(path)).is_ok_and(|now| now == *stamp))
             && self.folders.iter().all(is_same_folder)
     }
 }

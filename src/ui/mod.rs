@@ -97,7 +97,8 @@ pub fn width(text: &str) -> usize {
 }
 
 fn is_unprintable(c: char) -> bool {
-    c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{2028}' | '\u{2029}')
+    c.is_control()
+        || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{2028}' | '\u{2029}')
 }
 
 fn render(line: &str, colour: bool) -> String {
@@ -150,14 +151,17 @@ pub fn verbatim(text: &str) {
 /// Prints lines of a result on stdout.
 pub fn lines(lines: impl IntoIterator<Item = impl AsRef<str>>) {
     let colour = wants_colour(&io::stdout());
-    verbatim(&lines.into_iter().map(|line| render(line.as_ref(), colour) + "\n").collect::<String>());
+    verbatim(
+        &lines.into_iter().map(|line| render(line.as_ref(), colour) + "\n").collect::<String>(),
+    );
 }
 
 /// Like [`lines`], for source code, whose tabs stay.
 pub fn code(lines: Vec<String>) {
     let colour = wants_colour(&io::stdout());
-    let rendered =
-        |line: &String| line.split('\t').map(|part| render(part, colour)).collect::<Vec<_>>().join("\t") + "\n";
+    let rendered = |line: &String| {
+        line.split('\t').map(|part| render(part, colour)).collect::<Vec<_>>().join("\t") + "\n"
+    };
     verbatim(&lines.iter().map(rendered).collect::<String>());
 }
 

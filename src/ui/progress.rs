@@ -57,11 +57,14 @@ impl Progress {
         if !super::at_least(Verbosity::Normal) || !super::is_capable_terminal(&io::stderr()) {
             return Self(None);
         }
-        let counters: Vec<_> = counters.iter().map(|(label, counter)| (*label, (*counter).clone())).collect();
+        let counters: Vec<_> =
+            counters.iter().map(|(label, counter)| (*label, (*counter).clone())).collect();
         let (stop, stopped) = mpsc::channel();
         let painter = std::thread::Builder::new().spawn(move || {
             let mut frames = SPINNER.iter().cycle();
-            while let (Err(RecvTimeoutError::Timeout), Some(frame)) = (stopped.recv_timeout(REDRAW), frames.next()) {
+            while let (Err(RecvTimeoutError::Timeout), Some(frame)) =
+                (stopped.recv_timeout(REDRAW), frames.next())
+            {
                 draw(*frame, &counters);
             }
         });

@@ -9,9 +9,15 @@ use crate::install::Fetched;
 use crate::store::upkeep::verify::Flaw;
 use crate::tree::{self, Kind, Layout, Place};
 
-pub fn flaws(layout: &Layout, place: &Place, graph: &Graph, indexed: &Fetched) -> Result<Vec<(Flaw, PathBuf)>> {
+pub fn flaws(
+    layout: &Layout,
+    place: &Place,
+    graph: &Graph,
+    indexed: &Fetched,
+) -> Result<Vec<(Flaw, PathBuf)>> {
     if let Some(target) = place.target() {
-        let leads_there = place.dir.is_symlink() && place.dir.canonicalize().ok() == target.canonicalize().ok();
+        let leads_there =
+            place.dir.is_symlink() && place.dir.canonicalize().ok() == target.canonicalize().ok();
         return Ok(if leads_there { Vec::new() } else { vec![astray(&place.dir)] });
     }
     let mut flaws = wrong_commands(layout, place, indexed);
@@ -40,7 +46,8 @@ fn wrong_commands(layout: &Layout, place: &Place, indexed: &Fetched) -> Vec<(Fla
             place.parent.is_some() || children().any(|child| target.starts_with(&child.dir))
         })
     };
-    let links = copies.flat_map(|stored| stored.contents().commands.keys()).map(|name| bin.join(name));
+    let links =
+        copies.flat_map(|stored| stored.contents().commands.keys()).map(|name| bin.join(name));
     links.filter(|link| !is_right(link)).map(|link| astray(&link)).collect()
 }
 

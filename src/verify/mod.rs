@@ -76,7 +76,11 @@ fn shown(root: &Path, path: &Path) -> String {
 /// Whether another tool has put its own copy in the place of one that was built here.
 fn is_replaced(store: &Store, placed: &Placed, dir: &Path) -> bool {
     let stored = placed.hash.and_then(|hash| store.peek(&Expected::hash(hash)));
-    placed.build.as_ref().zip(stored).is_some_and(|(build, stored)| build.mark != Build::mark_in(dir, &stored))
+    placed
+        .build
+        .as_ref()
+        .zip(stored)
+        .is_some_and(|(build, stored)| build.mark != Build::mark_in(dir, &stored))
 }
 
 /// What was installed. An older state does not say, and then it is the lock with or without dev dependencies,
@@ -87,12 +91,16 @@ fn installed_scope(root: &Path, graph: &Graph, indexed: &Fetched, state: &State)
     }
     let distance = |scope: &Scope| {
         let layout = install::lay_out(root, &scope.shape, graph, &scope.staying(graph)?, indexed)?;
-        let ours = layout.places.iter().filter(|place| !matches!(place.kind, Kind::Folder | Kind::Shipped));
+        let ours = layout
+            .places
+            .iter()
+            .filter(|place| !matches!(place.kind, Kind::Folder | Kind::Shipped));
         let (recorded, unrecorded): (Vec<_>, Vec<_>) =
             ours.partition(|place| state.placed.contains_key(&shown(root, &place.dir)));
         Ok(unrecorded.len() + state.placed.len() - recorded.len())
     };
-    let (whole, production) = (Scope::default(), Scope { omit: [true, false, false], ..Scope::default() });
+    let (whole, production) =
+        (Scope::default(), Scope { omit: [true, false, false], ..Scope::default() });
     let is_unknown = state.placed.is_empty() && state.summary.is_empty();
     Ok(if !is_unknown && distance(&production)? < distance(&whole)? { production } else { whole })
 }
@@ -109,10 +117,17 @@ struct Installed {
 
 impl Installed {
     fn of(root: &Path, graph: &Graph, scope: &Scope, indexed: &Fetched) -> Result<Self> {
-        let layout =
-            install::lay_out(root, &scope.shape, graph, &Selection::of(graph, &scope.wanted(graph)?)?, indexed)?;
-        let (staying, base) =
-            (scope.staying(graph)?, scope.shape.base.as_ref().map_or(root.to_owned(), |base| root.join(base)));
+        let layout = install::lay_out(
+            root,
+            &scope.shape,
+            graph,
+            &Selection::of(graph, &scope.wanted(graph)?)?,
+            indexed,
+        )?;
+        let (staying, base) = (
+            scope.staying(graph)?,
+            scope.shape.base.as_ref().map_or(root.to_owned(), |base| root.join(base)),
+        );
         let front = install::front_of(root, &scope.shape, &layout, graph, &staying);
         Ok(Self { state: State::read(&base), base, layout, front, staying })
     }
@@ -120,32 +135,52 @@ impl Installed {
 
 impl Inspection {
     /// Checks a project's graph, if there is one; with `whole_store`, every other object too.
-    pub fn run(store: &Store, root: &Path, graph: Option<&Graph>, whole_store: bool) -> Result<Self> {
+    pub fn run(
+        store: &Store,
+        root: &Path,
+        graph: Option<&Graph>,
+        whole_store: bool,
+    ) -> Result<Self> {
         let (mut inspection, empty, state) = (Self::default(), Graph::default(), State::read(root));
         let has_tree = graph.is_some() && files::exists(&root.join("node_modules"))?;
         let graph = graph.unwrap_or(&empty);
-        let mut indexed: Fetched =
-            graph.packages.iter().map(|package| store.peek(&Expected::of(package)).map(Arc::new)).collect();
-        inspection.scope = has_tree.then(|| installed_scope(root, graph, &indexed, &state)).transpose()?;
+        let mut indexed: Fetched = graph
+            .packages
+            .iter()
+            .map(|package| store.peek(&Expected::of(package)).map(Arc::new))
+            .collect();
+        inspection.scope =
+            has_tree.then(|| installed_scope(root, graph, &indexed, &state)).transpose()?;
         let scope = inspection.scope.clone().unwrap_or_default();
         let graph = &install::with_local_links(root, graph, &scope.links, &mut Default::default())?;
         indexed.resize(graph.packages.len(), None);
-        let installed = has_tree.then(|| Installed::of(root, graph, &scope, &indexed)).transpose()?;
+        let installed =
+            has_tree.then(|| Installed::of(root, graph, &scope, &indexed)).transpose()?;
         for (package, stored) in indexed.iter_mut().enumerate() {
             stored.take_if(|_| {
-                installed.as_ref().is_some_and(|it| graph[package].hash.is_some() && !it.staying.contains(package))
+                installed.as_ref().is_some_and(|it| {
+                    graph[package].hash.is_some() && !it.staying.contains(package)
+                })
             });
         }
 
-        let hash_of = |package: usize| graph[package].hash.or(indexed[package].as_ref().map(|stored| stored.hash()));
+        let hash_of = |package: usize| {
+            graph[package].hash.or(indexed[package].as_ref().map(|stored| stored.hash()))
+        };
         let mut subjects: BTreeMap<Hash, Subject> = BTreeMap::new();
         for hash in if whole_store { store.objects()? } else { Vec::new() } {
             subjects.insert(hash, Subject { name: hash.short(), ..Subject::default() });
         }
-        for (package, hash) in graph.indexes().filter_map(|index| Some((&graph[index], hash_of(index)?))) {
+        for (package, hash) in
+            graph.indexes().filter_map(|index| Some((&graph[index], hash_of(index)?)))
+        {
             subjects.insert(
                 hash,
-                Subject { name: package.id.to_string(), expected: Expected::of(package), ..Subject::default() },
+                Subject {
+                    name: package.id.to_string(),
+                    expected: Expected::of(package),
+                    ..Subject::default()
+                },
             );
         }
         // Each archive that a lock can have, with what the store has made of it.
@@ -153,9 +188,14 @@ impl Inspection {
         for made in store.derivations()? {
             let Some(from) = subjects.get(&made.from) else { continue };
             if made.hash != made.from && files::exists(&store.object_path(&made.hash))? {
-                let name = format!("{} ({})", from.name, if made.is_build { "kept build" } else { "patched" });
+                let name = format!(
+                    "{} ({})",
+                    from.name,
+                    if made.is_build { "kept build" } else { "patched" }
+                );
                 derived.insert((made.from, made.hash));
-                subjects.insert(made.hash, Subject { name, links: made.links, ..Subject::default() });
+                subjects
+                    .insert(made.hash, Subject { name, links: made.links, ..Subject::default() });
             }
         }
         if let Some(Installed { layout, front, staying, state, base }) = &installed {
@@ -166,13 +206,17 @@ impl Inspection {
             for (layout, place) in places.filter(|(_, place)| staying.contains(place.package)) {
                 let id = &graph[place.package].id;
                 let mut hash = hash_of(place.package);
-                let private = state.placed.get(&shown(base, &place.dir)).filter(|placed| placed.private);
+                let private =
+                    state.placed.get(&shown(base, &place.dir)).filter(|placed| placed.private);
                 let mut is_left_alone = false;
                 if let Some(placed) = private
                     && files::exists(&place.dir)?
                 {
-                    let copy =
-                        if placed.built { placed.build.as_ref().and_then(|build| build.kept) } else { placed.hash };
+                    let copy = if placed.built {
+                        placed.build.as_ref().and_then(|build| build.kept)
+                    } else {
+                        placed.hash
+                    };
                     if hash.zip(copy).is_some_and(|pair| derived.contains(&pair)) {
                         hash = copy;
                     } else if is_replaced(store, placed, &place.dir) {
@@ -193,18 +237,30 @@ impl Inspection {
                     Some(subject) if place.kind == Kind::Copy => subject.places.push(place),
                     None if place.kind == Kind::Copy => {
                         let path = "its archive in the store".into();
-                        inspection.problems.push(Problem::new(id, Flaw::Removed, path, Remedy::Fetch(None)));
+                        inspection.problems.push(Problem::new(
+                            id,
+                            Flaw::Removed,
+                            path,
+                            Remedy::Fetch(None),
+                        ));
                     }
                     _ => {}
                 }
                 for (flaw, path) in around::flaws(layout, place, graph, &indexed)? {
-                    inspection.problems.push(Problem::new(id, flaw, shown(root, &path), Remedy::Relink(path)));
+                    inspection.problems.push(Problem::new(
+                        id,
+                        flaw,
+                        shown(root, &path),
+                        Remedy::Relink(path),
+                    ));
                 }
             }
         }
         let subjects: Vec<_> = subjects
             .into_iter()
-            .filter(|(hash, subject)| !subject.places.is_empty() || store.object_path(hash).exists())
+            .filter(|(hash, subject)| {
+                !subject.places.is_empty() || store.object_path(hash).exists()
+            })
             .collect();
         let counter = Counter::of(subjects.len());
         let _progress = Progress::show(&[("verifying", &counter)]);
@@ -229,11 +285,15 @@ fn check(
     hash: &Hash,
     subject: &Subject,
 ) -> Result<(usize, Vec<Problem>)> {
-    let problem = |(flaw, path): (Flaw, PathBuf), remedy| Problem::new(&subject.name, flaw, shown(root, &path), remedy);
+    let problem = |(flaw, path): (Flaw, PathBuf), remedy| {
+        Problem::new(&subject.name, flaw, shown(root, &path), remedy)
+    };
     let object = store.object_path(hash);
     let mut reference = match Reference::read(store, hash, &subject.expected) {
         Ok(reference) => reference,
-        Err(_) if !object.exists() => return Ok((0, vec![problem((Flaw::Removed, object), Remedy::Fetch(None))])),
+        Err(_) if !object.exists() => {
+            return Ok((0, vec![problem((Flaw::Removed, object), Remedy::Fetch(None))]));
+        }
         Err(error) if error.kind != ErrorKind::Integrity => return Err(error.about(&subject.name)),
         Err(error) => {
             let damaged = problem((Flaw::Changed, object), Remedy::Fetch(Some(*hash)));
@@ -251,9 +311,14 @@ fn check(
             if path.to_str().is_some_and(|path| subject.links.contains_key(path)) {
                 return true;
             }
-            let Some(name) = path.strip_prefix("node_modules").ok().and_then(Path::to_str) else { return false };
+            let Some(name) = path.strip_prefix("node_modules").ok().and_then(Path::to_str) else {
+                return false;
+            };
             name.starts_with('.')
-                || place.children.get(name).is_some_and(|child| layout.places[*child].kind != Kind::Shipped)
+                || place
+                    .children
+                    .get(name)
+                    .is_some_and(|child| layout.places[*child].kind != Kind::Shipped)
         };
         let mut flaws = reference.compare(&place.dir, &is_foreign)?;
         for (path, target) in &subject.links {
@@ -262,7 +327,8 @@ fn check(
                 flaws.push(around::astray(&link));
             }
         }
-        problems.extend(flaws.into_iter().map(|flaw| problem(flaw, Remedy::Relink(place.dir.clone()))));
+        problems
+            .extend(flaws.into_iter().map(|flaw| problem(flaw, Remedy::Relink(place.dir.clone()))));
     }
     Ok((reference.file_count(), problems))
 }

@@ -16,7 +16,10 @@ pub fn source(seed: usize) -> String {
             "/** Handles case {word}. */\nexports.f{word:x} = function (text) {{\n  return /^{word:o}$/.test(text) ? `${{text}}` : '{number}';\n}};\n"
         )
     };
-    format!("const path = require('path');\n{}", (0..5 + mix(seed) % 50).map(function).collect::<String>())
+    format!(
+        "const path = require('path');\n{}",
+        (0..5 + mix(seed) % 50).map(function).collect::<String>()
+    )
 }
 
 /// About `packages` packages, and a manifest that reaches them all. Every ninth name has two major versions, and
@@ -24,21 +27,26 @@ pub fn source(seed: usize) -> String {
 pub fn registry(packages: usize, files: usize) -> (World, Value) {
     let (world, names) = (World::new(), packages * 9 / 10);
     let has_two = |name: usize| name.is_multiple_of(9);
-    for (name, major) in
-        (0..names).flat_map(|name| (1..=1 + usize::from(has_two(name))).map(move |major| (name, major)))
+    for (name, major) in (0..names)
+        .flat_map(|name| (1..=1 + usize::from(has_two(name))).map(move |major| (name, major)))
     {
         let mut made = package(&format!("p{name}@{major}.0.0"));
-        let others = (0..3).map(|edge| name + 1 + if edge == 0 { 0 } else { mix(name * 8 + major * 4 + edge) % 200 });
+        let others = (0..3).map(|edge| {
+            name + 1 + if edge == 0 { 0 } else { mix(name * 8 + major * 4 + edge) % 200 }
+        });
         for other in others.filter(|other| *other < names) {
             made = made.dep(
                 &format!("p{other}"),
-                if has_two(other) && mix(name + other).is_multiple_of(2) { "^2.0.0" } else { "^1.0.0" },
+                if has_two(other) && mix(name + other).is_multiple_of(2) {
+                    "^2.0.0"
+                } else {
+                    "^1.0.0"
+                },
             );
         }
-        world.publish(
-            (0..files - 2)
-                .fold(made, |made, file| made.file(&format!("lib/{}/{file}.js", file % 3), source(name * 100 + file))),
-        );
+        world.publish((0..files - 2).fold(made, |made, file| {
+            made.file(&format!("lib/{}/{file}.js", file % 3), source(name * 100 + file))
+        }));
     }
     let direct: Value = (0..names)
         .step_by(9)

@@ -4,7 +4,11 @@
 
 mod generate;
 mod measure;
-#[allow(dead_code, unused_imports, reason = "the benchmark needs only a part of the tests' support")]
+#[allow(
+    dead_code,
+    unused_imports,
+    reason = "the benchmark needs only a part of the tests' support"
+)]
 #[path = "../cli/support/mod.rs"]
 mod support;
 
@@ -49,13 +53,16 @@ impl Tool {
             ("pnpm", "install --ignore-scripts --no-frozen-lockfile", "pnpm-lock.yaml"),
         ];
         let found = peers.into_iter().filter(|(name, ..)| is_installed(name));
-        found.map(|(name, arguments, lock)| Self { name, program: name.into(), arguments, lock }).collect()
+        found
+            .map(|(name, arguments, lock)| Self { name, program: name.into(), arguments, lock })
+            .collect()
     }
 
     /// A project of this tool's own, with a home of its own.
     fn project(&self, world: &World, manifest: &serde_json::Value) -> Project {
-        let project =
-            world.project_named(self.name, manifest.clone()).env("HOME", world.path(&format!("home-{}", self.name)));
+        let project = world
+            .project_named(self.name, manifest.clone())
+            .env("HOME", world.path(&format!("home-{}", self.name)));
         project.write(".npmrc", format!("registry={}\n", world.registry.url("/")));
         project
     }
@@ -81,19 +88,31 @@ fn scenarios(ara: &str) {
     println!("Five scenarios on 1,000 packages of 20 files");
     for (scenario, kept) in SCENARIOS {
         // The tools take turns, so that a busy moment of the machine hits them alike.
-        let round = |_| tools.iter().zip(&projects).map(|(tool, project)| tool.run(project, kept)).collect::<Vec<_>>();
+        let round = |_| {
+            tools
+                .iter()
+                .zip(&projects)
+                .map(|(tool, project)| tool.run(project, kept))
+                .collect::<Vec<_>>()
+        };
         let rounds: Vec<Vec<Cost>> = (0..measure::RUNS).map(round).collect();
-        let costs: Vec<Cost> = (0..tools.len()).map(|tool| median(rounds.iter().map(|round| round[tool]))).collect();
-        let cells: Vec<String> = tools.iter().zip(&costs).map(|(tool, cost)| format!("{} {cost}", tool.name)).collect();
+        let costs: Vec<Cost> =
+            (0..tools.len()).map(|tool| median(rounds.iter().map(|round| round[tool]))).collect();
+        let cells: Vec<String> =
+            tools.iter().zip(&costs).map(|(tool, cost)| format!("{} {cost}", tool.name)).collect();
         let fastest_peer = costs[1..].iter().map(|cost| cost.wall).min_by(f64::total_cmp);
-        let ratio = fastest_peer.map_or("no peer on PATH".into(), |peer| format!("ratio {:.2}", costs[0].wall / peer));
+        let ratio = fastest_peer
+            .map_or("no peer on PATH".into(), |peer| format!("ratio {:.2}", costs[0].wall / peer));
         println!("  {scenario:8} {} | {ratio}", cells.join(" | "));
     }
 }
 
 fn print_growth(label: &str, [small, large]: [Cost; 2]) {
-    let (wall, cpu, memory) = (large.wall / small.wall, large.cpu / small.cpu, large.memory / small.memory);
-    println!("  {label:8} {small} -> {large} | time x{wall:.1}, cpu x{cpu:.1}, memory x{memory:.1}");
+    let (wall, cpu, memory) =
+        (large.wall / small.wall, large.cpu / small.cpu, large.memory / small.memory);
+    println!(
+        "  {label:8} {small} -> {large} | time x{wall:.1}, cpu x{cpu:.1}, memory x{memory:.1}"
+    );
 }
 
 fn scale(ara: &Tool) {
@@ -115,9 +134,10 @@ fn members(ara: &Tool) {
         let world = World::new();
         let project = ara.project(&world, &json!({ "workspaces": ["packages/*"] }));
         for number in 0..members {
-            let member = [1, 7].iter().fold(package(&format!("m{number}@1.0.0")), |member, step| {
-                member.dep(&format!("m{}", (number + step) % members), "workspace:*")
-            });
+            let member =
+                [1, 7].iter().fold(package(&format!("m{number}@1.0.0")), |member, step| {
+                    member.dep(&format!("m{}", (number + step) % members), "workspace:*")
+                });
             project
                 .within(&format!("packages/m{number}"))
                 .set_manifest(member.manifest)
@@ -130,20 +150,28 @@ fn members(ara: &Tool) {
 
 fn large(ara: &Tool) {
     println!("One package that is a single file of 500 MB");
-    let block: Vec<u8> =
-        (0..).flat_map(|number| generate::source(number).into_bytes()).take(1_000_000 / 512 * 512 + 512).collect();
+    let block: Vec<u8> = (0..)
+        .flat_map(|number| generate::source(number).into_bytes())
+        .take(1_000_000 / 512 * 512 + 512)
+        .collect();
     for file in ["data.bin", "bundle.js"] {
         let mut header = tar::Header::new_ustar();
         header.set_path(format!("package/{file}")).unwrap();
         header.set_size(500 * block.len() as u64);
         header.set_cksum();
         let large = package("large@1.0.0");
-        let bytes =
-            [gzip(&[&large.tar("package/").0[..], header.as_bytes()].concat()), gzip(&block).repeat(500)].concat();
+        let bytes = [
+            gzip(&[&large.tar("package/").0[..], header.as_bytes()].concat()),
+            gzip(&block).repeat(500),
+        ]
+        .concat();
         let world = World::with([large.packed_as(bytes)]);
         println!(
             "  {file:9} {}",
-            ara.run(&ara.project(&world, &json!({ "dependencies": { "large": "1" } })), SCENARIOS[0].1)
+            ara.run(
+                &ara.project(&world, &json!({ "dependencies": { "large": "1" } })),
+                SCENARIOS[0].1
+            )
         );
     }
 }
@@ -153,7 +181,9 @@ fn stand_ins(ara: &str) {
     let world = World::new();
     let project = world.project(json!({ "scripts": { "nothing": "true" } }));
     Run::of(project.program(ara).args(["shims", "../shims"])).exits(0);
-    let time = |program: &str| median((0..21).map(|_| measure::run(&project, program, "run nothing"))).wall;
+    let time = |program: &str| {
+        median((0..21).map(|_| measure::run(&project, program, "run nothing"))).wall
+    };
     println!("  ara      {:.1} ms", time(ara));
     for tool in ["npm", "pnpm"].into_iter().filter(|tool| is_installed(tool)) {
         let (ours, real) = (time(&world.path("shims").join(tool).to_string_lossy()), time(tool));

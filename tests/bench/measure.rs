@@ -34,14 +34,16 @@ pub fn run(project: &Project, program: &str, arguments: &str) -> Cost {
     // SAFETY: `sync` takes no argument. It keeps one run's dirty pages out of the next one's time.
     unsafe { libc::sync() };
     let mut meter = project.program(std::env::current_exe().unwrap());
-    let printed = Run::of(meter.args([AS_METER, program]).args(arguments.split(' '))).exits(0).stdout;
+    let printed =
+        Run::of(meter.args([AS_METER, program]).args(arguments.split(' '))).exits(0).stdout;
     let [wall, cpu, memory] = serde_json::from_str(&printed).unwrap();
     Cost { wall, cpu, memory }
 }
 
 pub fn meter(command: &[String]) {
     let start = Instant::now();
-    let status = Command::new(&command[0]).args(&command[1..]).stdout(Stdio::null()).status().unwrap();
+    let status =
+        Command::new(&command[0]).args(&command[1..]).stdout(Stdio::null()).status().unwrap();
     let wall = start.elapsed().as_secs_f64() * 1000.0;
     assert!(status.success(), "{command:?} failed");
     // SAFETY: an all-zero `rusage` is valid, and `getrusage` fills it.
@@ -51,5 +53,8 @@ pub fn meter(command: &[String]) {
         usage
     };
     let millis = |time: libc::timeval| time.tv_sec as f64 * 1000.0 + time.tv_usec as f64 / 1000.0;
-    println!("{:?}", [wall, millis(usage.ru_utime) + millis(usage.ru_stime), usage.ru_maxrss as f64 / 1024.0]);
+    println!(
+        "{:?}",
+        [wall, millis(usage.ru_utime) + millis(usage.ru_stime), usage.ru_maxrss as f64 / 1024.0]
+    );
 }

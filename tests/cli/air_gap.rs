@@ -19,14 +19,16 @@ fn without_network(command: &mut std::process::Command) -> &mut std::process::Co
 #[test]
 fn all_six_sources_cross_the_gap() {
     let (world, files) = (World::with([package("a@1.0.0").command("a", "")]), Server::start());
-    let (repository, hub) = (Repository::new(&world, "tool.git"), Repository::new(&world, "hub.git"));
+    let (repository, hub) =
+        (Repository::new(&world, "tool.git"), Repository::new(&world, "hub.git"));
     repository.commit(package("tool@1.0.0"));
     hub.commit(package("hub@1.0.0"));
     let api = hub.on_github();
     files.serve("/t.tgz", Response::ok(package("t@1.0.0").tarball()));
     let specs = json!({ "a": "1", "tool": repository.url(), "hub": "owner/repo", "t": files.url("/t.tgz"), "l": "file:../l.tgz", "m": "workspace:*" });
-    let project =
-        world.project(json!({ "workspaces": ["m"], "dependencies": specs })).env("ARA_GITHUB_API", api.url(""));
+    let project = world
+        .project(json!({ "workspaces": ["m"], "dependencies": specs }))
+        .env("ARA_GITHUB_API", api.url(""));
     project
         .write("../l.tgz", package("l@1.0.0").tarball())
         .within("m")
@@ -35,7 +37,10 @@ fn all_six_sources_cross_the_gap() {
     project.ara("bundle create ../first.tar");
     world.wipe_home();
     project.ara("bundle create ../second.tar").prints("5 packages");
-    assert_eq!(std::fs::read(world.path("first.tar")).unwrap(), std::fs::read(world.path("second.tar")).unwrap());
+    assert_eq!(
+        std::fs::read(world.path("first.tar")).unwrap(),
+        std::fs::read(world.path("second.tar")).unwrap()
+    );
 
     let whole = project.snapshot();
     world.wipe_home();
@@ -64,7 +69,10 @@ fn any_changed_byte_is_a_violation() {
     for position in (0..whole.len()).step_by(97).chain([whole.len() - 1]) {
         let mut changed = whole.clone();
         changed[position] ^= 1;
-        project.write("../changed.tar", changed).fails(4, "install --bundle ../changed.tar").says("IntegrityViolation");
+        project
+            .write("../changed.tar", changed)
+            .fails(4, "install --bundle ../changed.tar")
+            .says("IntegrityViolation");
     }
     project.write("../cut.tar", &whole[..whole.len() - 512]).fails(4, "bundle import ../cut.tar");
     project.fails(1, "bundle import package.json").says("not a bundle");
@@ -83,7 +91,9 @@ fn a_bundle_takes_the_platforms_and_kinds_that_are_asked() {
     ]);
     let project = world.project(json!({ "dependencies": { "a": "1" }, "devDependencies": { "dev": "1" }, "optionalDependencies": { "mac": "1", "aix": "1" } }));
     project.ara("install");
-    let count = |flags: &str| project.ara(&format!("bundle create ../b.tar --json {flags}")).json()["packages"].clone();
+    let count = |flags: &str| {
+        project.ara(&format!("bundle create ../b.tar --json {flags}")).json()["packages"].clone()
+    };
     assert_eq!(
         [
             "--platform linux-x64-musl",
@@ -156,20 +166,30 @@ fn the_sample_lock_of_version_2_still_opens() {
 
 #[test]
 fn a_filter_goes_by_the_lock_alone() {
-    let world = World::with(["of-api", "of-lib", "of-web", "of-root"].map(|name| package(&format!("{name}@1.0.0"))));
-    let project = world.project(json!({ "workspaces": ["m/*"], "dependencies": { "of-root": "1" } }));
-    for member in [package("api@1.0.0").dep("lib", "workspace:*"), package("lib@1.0.0"), package("web@1.0.0")] {
+    let world = World::with(
+        ["of-api", "of-lib", "of-web", "of-root"].map(|name| package(&format!("{name}@1.0.0"))),
+    );
+    let project =
+        world.project(json!({ "workspaces": ["m/*"], "dependencies": { "of-root": "1" } }));
+    for member in
+        [package("api@1.0.0").dep("lib", "workspace:*"), package("lib@1.0.0"), package("web@1.0.0")]
+    {
         let name = member.name();
-        project.within(&format!("m/{name}")).set_manifest(member.dep(&format!("of-{name}"), "1").manifest);
+        project
+            .within(&format!("m/{name}"))
+            .set_manifest(member.dep(&format!("of-{name}"), "1").manifest);
     }
     project.ara("install");
     let layer = world.folder("layer");
     layer.write("ara.lock", project.read("ara.lock"));
-    for (selector, expected) in [("api", "api lib"), ("./m/web", "web"), ("...lib", "api lib"), ("!api", "lib web")] {
+    for (selector, expected) in
+        [("api", "api lib"), ("./m/web", "web"), ("...lib", "api lib"), ("!api", "lib web")]
+    {
         world.wipe_home();
         world.registry.take_paths();
         layer.ara(&format!("fetch --filter {selector}"));
-        let mut fetched: Vec<String> = world.registry.take_paths().iter().map(|path| path[4..7].to_owned()).collect();
+        let mut fetched: Vec<String> =
+            world.registry.take_paths().iter().map(|path| path[4..7].to_owned()).collect();
         fetched.sort();
         assert_eq!(fetched.join(" "), expected, "{selector}");
     }
@@ -196,17 +216,28 @@ fn advisories_cross_the_gap() {
 
 #[test]
 fn a_push_sends_the_registrys_packages_byte_for_byte() {
-    let (world, inside) = (World::with([package("a@1.0.0"), package("b@1.0.0")]), World::with([package("b@1.0.0")]));
+    let (world, inside) =
+        (World::with([package("a@1.0.0"), package("b@1.0.0")]), World::with([package("b@1.0.0")]));
     let project = world.needing(json!({ "a": "1", "b": "1", "l": "file:l.tgz" }));
     project.write("l.tgz", package("l@1.0.0").tarball()).ara("install");
     project.ara("bundle create ../b.tar");
     world.wipe_home();
-    inside.registry.respond_with(|request, usual| if request.method == "PUT" { Response::ok("{}") } else { usual });
+    inside.registry.respond_with(
+        |request, usual| if request.method == "PUT" { Response::ok("{}") } else { usual },
+    );
     let push = format!("bundle push ../b.tar --to {}", inside.registry.url("/"));
-    project.ara(&push).prints("pushed 1 package").prints("1 already there").says("left out 1 package");
-    let mut uploads = inside.registry.take_requests().into_iter().filter(|request| request.method == "PUT");
+    project
+        .ara(&push)
+        .prints("pushed 1 package")
+        .prints("1 already there")
+        .says("left out 1 package");
+    let mut uploads =
+        inside.registry.take_requests().into_iter().filter(|request| request.method == "PUT");
     let upload: Value = serde_json::from_slice(&uploads.next().unwrap().body).unwrap();
-    assert_eq!(upload["versions"]["1.0.0"]["dist"]["integrity"], integrity(&package("a@1.0.0").tarball()));
+    assert_eq!(
+        upload["versions"]["1.0.0"]["dist"]["integrity"],
+        integrity(&package("a@1.0.0").tarball())
+    );
     assert!(uploads.next().is_none() && !world.store().exists());
     inside.publish(package("b@1.0.0").file("other.js", ""));
     project.fails(4, &push).says("b@1.0.0 with other bytes");
@@ -217,9 +248,12 @@ fn a_push_sends_the_registrys_packages_byte_for_byte() {
 
 #[test]
 fn builds_cross_the_gap_only_when_both_ends_ask() {
-    let script = "cat /proc/sys/kernel/random/uuid >made && ln -s made inner && ln -s /etc/hostname outer";
-    let world =
-        World::with([package("a@1.0.0").script("install", script), package("b@1.0.0").script("install", "true")]);
+    let script =
+        "cat /proc/sys/kernel/random/uuid >made && ln -s made inner && ln -s /etc/hostname outer";
+    let world = World::with([
+        package("a@1.0.0").script("install", script),
+        package("b@1.0.0").script("install", "true"),
+    ]);
     let project = world.needing(json!({ "a": "1", "b": "1" }));
     project.ara("trust a --scripts");
     project.ara("install");
@@ -227,12 +261,18 @@ fn builds_cross_the_gap_only_when_both_ends_ask() {
     project.ara("bundle create ../b.tar --built").prints("and 1 build").says("no build of b;");
 
     world.wipe_home();
-    project.remove("node_modules").ara("install --bundle ../b.tar").says("left out the bundle's 1 build");
+    project
+        .remove("node_modules")
+        .ara("install --bundle ../b.tar")
+        .says("left out the bundle's 1 build");
     assert_ne!(project.read("node_modules/a/made"), made);
     world.wipe_home();
     world.folder("nowhere").ara("bundle import ../b.tar --built").prints("and 1 build");
     world.folder("nowhere").ara("gc");
     project.remove("node_modules").ara("ci --offline");
-    assert_eq!((project.read("node_modules/a/inner"), project.has("node_modules/a/outer")), (made, false));
+    assert_eq!(
+        (project.read("node_modules/a/inner"), project.has("node_modules/a/outer")),
+        (made, false)
+    );
     project.fails(2, "install --built");
 }

@@ -34,7 +34,12 @@ fn the_fewest_locked_versions_stay_and_nothing_new_is_asked_for() {
 
 #[test]
 fn a_lower_version_is_taken_where_only_that_suits_all_but_not_against_a_peer() {
-    let world = World::with([package("lib@1.0.0"), package("lib@1.1.0"), package("host@1.0.0"), package("host@1.1.0")]);
+    let world = World::with([
+        package("lib@1.0.0"),
+        package("lib@1.1.0"),
+        package("host@1.0.0"),
+        package("host@1.1.0"),
+    ]);
     world.publish(package("plugin@1.0.0").peer("host", ">=1.1"));
     world.publish(package("strict@1.0.0").dep("lib", "1.0.0").dep("host", "1.0.0"));
     let project = world.needing(json!({ "lib": "^1", "host": "^1", "plugin": "1" }));

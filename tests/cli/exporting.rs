@@ -7,7 +7,9 @@ use crate::support::*;
 fn changed_lines(old: &str, new: &str) -> (Vec<String>, Vec<String>) {
     let only_in = |these: &str, those: &str| {
         let mut those: Vec<&str> = those.lines().collect();
-        let is_new = |line: &&str| those.iter().position(|other| other == line).map(|at| those.remove(at)).is_none();
+        let is_new = |line: &&str| {
+            those.iter().position(|other| other == line).map(|at| those.remove(at)).is_none()
+        };
         these.lines().filter(is_new).map(|line| line.trim().to_owned()).collect()
     };
     (only_in(new, old), only_in(old, new))
@@ -17,7 +19,9 @@ fn changed_lines(old: &str, new: &str) -> (Vec<String>, Vec<String>) {
 fn an_import_comes_back_byte_for_byte_and_a_change_touches_only_its_entries() {
     let world = moved_on();
     world.publish(package("extra@1.0.0").dep("leaf", "^1").command("extra", "x"));
-    for (name, lock, tool) in [("npm-3", "package-lock.json", "npm"), ("pnpm-9", "pnpm-lock.yaml", "pnpm")] {
+    for (name, lock, tool) in
+        [("npm-3", "package-lock.json", "npm"), ("pnpm-9", "pnpm-lock.yaml", "pnpm")]
+    {
         let project = sample(&world, (name, lock));
         let old = project.read(lock).replace('\n', "\r\n");
         project.write(lock, &old).ara("install");
@@ -32,7 +36,10 @@ fn an_import_comes_back_byte_for_byte_and_a_change_touches_only_its_entries() {
             removed.is_empty() && added.len() < 24 && !new.replace("\r\n", "").contains('\n'),
             "{added:?} {removed:?}"
         );
-        assert!(added.iter().any(|line| line == "hasBin: true" || line == r#""extra": "extra.sh""#), "{added:?}");
+        assert!(
+            added.iter().any(|line| line == "hasBin: true" || line == r#""extra": "extra.sh""#),
+            "{added:?}"
+        );
         project.ara("remove extra");
         project.ara(&format!("export {tool}"));
         assert_eq!(project.read(lock), old);
@@ -62,7 +69,11 @@ fn a_lock_that_was_laid_out_by_hand_is_written_anew() {
 
 #[test]
 fn each_dependent_keeps_its_own_peer_and_comes_back_the_same() {
-    let world = World::with([package("host@1.0.0"), package("host@2.0.0"), package("plugin@1.0.0").peer("host", "*")]);
+    let world = World::with([
+        package("host@1.0.0"),
+        package("host@2.0.0"),
+        package("plugin@1.0.0").peer("host", "*"),
+    ]);
     world.publish(package("kit@1.0.0").dep("host", "1").dep("plugin", "1").optional("mac", "1"));
     world.publish(package("mac@1.0.0").field("os", json!(["darwin"])));
     let project =
@@ -71,7 +82,11 @@ fn each_dependent_keeps_its_own_peer_and_comes_back_the_same() {
     let ours = project.read("ara.lock");
     project.ara("export pnpm");
     let lock = project.read("pnpm-lock.yaml");
-    assert!(lock.contains("  plugin@1.0.0(host@1.0.0):\n") && lock.contains("version: 1.0.0(host@2.0.0)\n"), "{lock}");
+    assert!(
+        lock.contains("  plugin@1.0.0(host@1.0.0):\n")
+            && lock.contains("version: 1.0.0(host@2.0.0)\n"),
+        "{lock}"
+    );
     project.ara("export npm");
     let lock: Value = serde_json::from_str(&project.read("package-lock.json")).unwrap();
     assert_eq!(lock["packages"]["node_modules/kit/node_modules/plugin"]["dev"], true);
@@ -89,7 +104,12 @@ fn each_dependent_keeps_its_own_peer_and_comes_back_the_same() {
 
 #[test]
 fn a_cycle_through_two_versions_ends_in_a_link() {
-    let chain = [("a@1.0.0", "b", "1"), ("b@1.0.0", "a", "2"), ("a@2.0.0", "b", "2"), ("b@2.0.0", "a", "1")];
+    let chain = [
+        ("a@1.0.0", "b", "1"),
+        ("b@1.0.0", "a", "2"),
+        ("a@2.0.0", "b", "2"),
+        ("b@2.0.0", "a", "1"),
+    ];
     let world = World::with(chain.map(|(id, name, spec)| package(id).dep(name, spec)));
     let project = world.needing(json!({ "a": "1" }));
     project.ara("install");
@@ -101,7 +121,8 @@ fn a_cycle_through_two_versions_ends_in_a_link() {
 #[test]
 fn what_the_other_tool_could_not_install_is_named() {
     let world = World::with([package("a@1.0.0")]);
-    let project = world.project(json!({ "workspaces": ["m"], "dependencies": { "m": "workspace:*" } }));
+    let project =
+        world.project(json!({ "workspaces": ["m"], "dependencies": { "m": "workspace:*" } }));
     project.write("m/package.json", r#"{ "name": "m" }"#).ara("install");
     project.ara("export npm").says("npm cannot install specs such as `workspace:`");
     project.ara("export pnpm").says("pnpm-workspace.yaml");

@@ -13,21 +13,28 @@ use crate::support::*;
 /// Twelve packages of thirty files, with commands and nested versions.
 fn busy_world() -> (World, Value) {
     let with_files = |id: String| {
-        (0..30)
-            .fold(package(&id), |package, file| package.file(&format!("lib/{}/{file}.js", file % 4), id.repeat(file)))
+        (0..30).fold(package(&id), |package, file| {
+            package.file(&format!("lib/{}/{file}.js", file % 4), id.repeat(file))
+        })
     };
     let users = (0..10).map(|number| {
-        with_files(format!("p{number}@1.0.0")).dep("x", ["1", "2"][number % 2]).command(&format!("p{number}"), "")
+        with_files(format!("p{number}@1.0.0"))
+            .dep("x", ["1", "2"][number % 2])
+            .command(&format!("p{number}"), "")
     });
     let world = World::with(users.chain(["x@1.0.0", "x@2.0.0"].map(|id| with_files(id.into()))));
-    (world, json!({ "dependencies": (0..10).map(|number| (format!("p{number}"), "1")).collect::<Value>() }))
+    (
+        world,
+        json!({ "dependencies": (0..10).map(|number| (format!("p{number}"), "1")).collect::<Value>() }),
+    )
 }
 
 #[test]
 fn an_install_that_is_killed_at_any_moment_is_mended_by_the_next() {
     let (world, manifest) = busy_world();
     let project = world.project(manifest).env("SOURCE_DATE_EPOCH", "0");
-    let span_of = |line| Some(Instant::now()).map(|start| (project.ara(line), start.elapsed()).1).unwrap();
+    let span_of =
+        |line| Some(Instant::now()).map(|start| (project.ara(line), start.elapsed()).1).unwrap();
     let cold = span_of("install");
     let whole = project.snapshot();
     project.remove("node_modules");
@@ -47,7 +54,8 @@ fn an_install_that_is_killed_at_any_moment_is_mended_by_the_next() {
             _ => ("install --force", cold),
         };
         seed = seed.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
-        let mut child = project.command(line).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+        let mut child =
+            project.command(line).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
         std::thread::sleep(span * (seed >> 24) / 256);
         child.kill().and_then(|()| child.wait()).unwrap();
         project.ara("install");
@@ -83,8 +91,12 @@ fn eight_installs_share_a_store_while_gc_runs() {
                 project.remove("");
             })
         };
-        let outcomes: Vec<_> =
-            (0..8).map(install).collect::<Vec<_>>().into_iter().map(|install| install.join()).collect();
+        let outcomes: Vec<_> = (0..8)
+            .map(install)
+            .collect::<Vec<_>>()
+            .into_iter()
+            .map(|install| install.join())
+            .collect();
         done.store(true, Ordering::Relaxed);
         assert!(outcomes.iter().all(Result::is_ok) && collector.join().is_ok());
     });
@@ -117,10 +129,16 @@ fn a_registry_that_fails_every_request_once_is_enough() {
     std::thread::scope(|scope| {
         for fault in faults {
             scope.spawn(move || {
-                let (world, failed) =
-                    (World::with([package("a@1.0.0").dep("b", "1"), package("b@1.0.0")]), Mutex::new(HashSet::new()));
+                let (world, failed) = (
+                    World::with([package("a@1.0.0").dep("b", "1"), package("b@1.0.0")]),
+                    Mutex::new(HashSet::new()),
+                );
                 world.registry.respond_with(move |request, usual| {
-                    if failed.lock().unwrap().insert(request.path.clone()) { fault(usual) } else { usual }
+                    if failed.lock().unwrap().insert(request.path.clone()) {
+                        fault(usual)
+                    } else {
+                        usual
+                    }
                 });
                 let project = world.needing(json!({ "a": "1" }));
                 project.ara("install --fetch-timeout 1");
@@ -140,7 +158,11 @@ fn a_refusal_is_not_tried_again() {
 
 /// Runs Ara after some shell commands that set limits.
 fn limited(project: &Project, limits: &str, line: &str) -> Run {
-    Run::of(project.program("sh").args(["-c", &format!("{limits}; \"$0\" {line}"), env!("CARGO_BIN_EXE_ara")]))
+    Run::of(project.program("sh").args([
+        "-c",
+        &format!("{limits}; \"$0\" {line}"),
+        env!("CARGO_BIN_EXE_ara"),
+    ]))
 }
 
 #[test]
@@ -148,7 +170,8 @@ fn more_packages_than_files_may_be_open_are_installed() {
     let names = || (0..150).map(|number| format!("p{number}"));
     // Enough to keep its metadata out of memory, and its archive waiting for a core.
     let bulky = |name: String| {
-        let package = package(&format!("{name}@1.0.0")).field("os", json!([format!("!{}", "x".repeat(40_000))]));
+        let package = package(&format!("{name}@1.0.0"))
+            .field("os", json!([format!("!{}", "x".repeat(40_000))]));
         (0..20).fold(package, |package, file| package.file(&format!("{file}.js"), ""))
     };
     let world = World::with(names().map(bulky));
@@ -173,7 +196,10 @@ fn a_write_that_fails_behind_a_large_archive_is_reported() {
     let world = World::with([large.file("zeros.bin", vec![0; 20 << 20]).file("zz.js", "")]);
     let project = world.needing(json!({ "a": "1" }));
     // Shells count in blocks of 512 or 1024 bytes. Either way the archive fits, and one of its files does not.
-    limited(&project, "trap '' XFSZ; ulimit -f 16000", "install").exits(1).says("zeros.bin").says("make room");
+    limited(&project, "trap '' XFSZ; ulimit -f 16000", "install")
+        .exits(1)
+        .says("zeros.bin")
+        .says("make room");
     assert_eq!(project.snapshot().len(), 1);
     project.ara("install");
     project.ara("verify --all");
@@ -200,8 +226,9 @@ fn a_read_only_home_serves_what_it_has() {
     let project = world.needing(json!({ "a": "1" }));
     std::fs::copy(env!("CARGO_BIN_EXE_ara"), world.path("ara")).unwrap();
     std::fs::set_permissions(world.path(""), std::fs::Permissions::from_mode(0o755)).unwrap();
-    let chmod =
-        |mode: &str, path: std::path::PathBuf| Run::of(project.program("chmod").args(["-R", mode]).arg(path)).exits(0);
+    let chmod = |mode: &str, path: std::path::PathBuf| {
+        Run::of(project.program("chmod").args(["-R", mode]).arg(path)).exits(0)
+    };
     chmod("a+rwX", project.dir.clone());
     chmod("a+rX,a-w", world.home());
     let run = |line: &str| {
@@ -214,7 +241,11 @@ fn a_read_only_home_serves_what_it_has() {
             ),
         ]);
         // Permissions do not bind root.
-        Run::of(if world.home().metadata().unwrap().uid() == 0 { command.uid(65534).gid(65534) } else { &mut command })
+        Run::of(if world.home().metadata().unwrap().uid() == 0 {
+            command.uid(65534).gid(65534)
+        } else {
+            &mut command
+        })
     };
     run("install").exits(0);
     run("verify").exits(0);
@@ -245,7 +276,10 @@ fn another_tools_node_modules_is_taken_over_in_place() {
         .set_manifest(package("m@1.0.0").manifest)
         .write("node_modules/a/package.json", "{}")
         .ara("install");
-    assert_eq!((project.version("m a"), theirs.read(".pnpm/a/index.js")), ("1.0.0".into(), "theirs".into()));
+    assert_eq!(
+        (project.version("m a"), theirs.read(".pnpm/a/index.js")),
+        ("1.0.0".into(), "theirs".into())
+    );
     assert!(project.path("node_modules").is_symlink() && !theirs.has("@s/b/old.js"));
     project.ara("exec a").prints("ours");
     project.ara("remove a");
@@ -255,7 +289,8 @@ fn another_tools_node_modules_is_taken_over_in_place() {
 #[test]
 fn thousands_of_empty_files_install() {
     let world =
-        World::with([(0..3000).fold(package("a@1.0.0"), |package, file| package.file(&format!("e/{file}"), ""))]);
+        World::with([(0..3000)
+            .fold(package("a@1.0.0"), |package, file| package.file(&format!("e/{file}"), ""))]);
     let project = world.needing(json!({ "a": "1" }));
     project.ara("install --link-mode hardlink");
     assert_eq!(project.path("node_modules/a/e/2999").metadata().unwrap().nlink(), 2);

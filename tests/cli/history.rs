@@ -3,7 +3,8 @@
 use crate::support::*;
 
 fn upgraded() -> (World, Project, std::collections::BTreeMap<String, Vec<u8>>) {
-    let risky = package("a@2.0.0").dep("new", "1").file("run.js", "require('child_process'); eval(text);");
+    let risky =
+        package("a@2.0.0").dep("new", "1").file("run.js", "require('child_process'); eval(text);");
     let world = World::with([
         package("a@1.0.0").dep("old", "1").file("run.js", "eval(text);"),
         risky,
@@ -24,7 +25,9 @@ fn history_lists_each_graph_once() {
     project.remove("node_modules").ara("install");
     let graphs = &project.ara("history --json").json()["graphs"];
     let row = |at: usize| {
-        ["command", "added", "removed", "changed", "current"].map(|key| graphs[at][key].to_string()).join(" ")
+        ["command", "added", "removed", "changed", "current"]
+            .map(|key| graphs[at][key].to_string())
+            .join(" ")
     };
     assert_eq!([row(0), row(1)], ["\"add a@2 b\" 2 1 1 true", "\"install\" 2 0 0 false"]);
     assert!(graphs[2].is_null());
@@ -42,10 +45,15 @@ fn diff_takes_hashes_files_and_revisions_and_shows_new_rules() {
         .prints("+ new")
         .prints("- old")
         .stdout;
-    let first = project.ara("history --json").json()["graphs"][1]["graph"].as_str().unwrap()[7..15].to_owned();
+    let first = project.ara("history --json").json()["graphs"][1]["graph"].as_str().unwrap()[7..15]
+        .to_owned();
     let now = project.read("ara.lock");
-    let repository =
-        Repository::at(project.write("ara.lock", &before["ara.lock"]).write("old.lock", &before["ara.lock"]).clone());
+    let repository = Repository::at(
+        project
+            .write("ara.lock", &before["ara.lock"])
+            .write("old.lock", &before["ara.lock"])
+            .clone(),
+    );
     repository.git("add ara.lock");
     repository.git("commit --quiet --message=Lock");
     project.write("ara.lock", now);
@@ -73,7 +81,8 @@ fn rollback_restores_lock_manifest_and_tree_with_no_network() {
 #[test]
 fn rollback_loses_no_edit_and_restores_catalogs() {
     let world = World::with(["a@1.0.0", "a@2.0.0", "b@1.0.0"].map(package));
-    let project = world.project(json!({ "catalog": { "a": "^1.0.0" }, "dependencies": { "a": "catalog:" } }));
+    let project =
+        world.project(json!({ "catalog": { "a": "^1.0.0" }, "dependencies": { "a": "catalog:" } }));
     project.ara("install");
     let before = project.snapshot();
     project.ara("update --latest");

@@ -28,12 +28,14 @@ fn fixture(path: &str) -> PathBuf {
 /// The world that the samples were made in, after every package in it has had a newer release.
 pub fn moved_on() -> World {
     let world = World::new();
-    let records: Vec<Value> = serde_json::from_slice(&std::fs::read(fixture("registry.json")).unwrap()).unwrap();
+    let records: Vec<Value> =
+        serde_json::from_slice(&std::fs::read(fixture("registry.json")).unwrap()).unwrap();
     for record in records {
         let tarball = BASE64_STANDARD.decode(record["tarball"].as_str().unwrap()).unwrap();
         let mut locked = package("a@1.0.0").packed_as(tarball.clone());
         locked.manifest = record["manifest"].clone();
-        let newer = package(&format!("{}@{}", locked.name(), locked.version().replace(".0.0", ".0.1")));
+        let newer =
+            package(&format!("{}@{}", locked.name(), locked.version().replace(".0.0", ".0.1")));
         world.registry.serve(&format!("/{}.tgz", locked.name()), Response::ok(tarball));
         [locked, newer].into_iter().for_each(|package| world.publish(package));
     }
@@ -73,8 +75,20 @@ fn every_tools_lock_gives_the_versions_that_it_pinned() {
         let project = sample(&world, (name, lock));
         let before = project.read(lock);
         let first = project.ara("install");
-        first.says(&format!("taking versions from {lock}")).says("link_by_range = true").never_shows("is now behind");
-        for chain in ["@demo/plugin", "host", "old-leaf", "tool", "util leaf", "wide", "wide leaf", "@sample/ui leaf"] {
+        first
+            .says(&format!("taking versions from {lock}"))
+            .says("link_by_range = true")
+            .never_shows("is now behind");
+        for chain in [
+            "@demo/plugin",
+            "host",
+            "old-leaf",
+            "tool",
+            "util leaf",
+            "wide",
+            "wide leaf",
+            "@sample/ui leaf",
+        ] {
             assert_eq!(project.version(chain), "1.0.0", "{name}: {chain}");
         }
         assert_eq!(project.version("leaf"), "2.0.0", "{name}");
@@ -92,7 +106,8 @@ fn import_writes_only_the_lock_and_replaces_none_unasked() {
     let world = moved_on();
     world.needing(json!({})).fails(1, "import").says("no lock to import");
     let project = sample(&world, SAMPLES[2]);
-    std::fs::rename(project.path("package-lock.json"), project.path("npm-shrinkwrap.json")).unwrap();
+    std::fs::rename(project.path("package-lock.json"), project.path("npm-shrinkwrap.json"))
+        .unwrap();
 
     project.ara("import").prints("locked");
     assert!(!project.has("node_modules"));
@@ -118,9 +133,14 @@ fn entries_that_changed_since_the_foreign_lock_are_resolved_anew() {
     let world = moved_on();
     for lock in SAMPLES {
         let project = sample(&world, lock);
-        let edited = project.read("package.json").replace("^2.0.0", "^2.0.1").replace("#main", "#HEAD");
+        let edited =
+            project.read("package.json").replace("^2.0.0", "^2.0.1").replace("#main", "#HEAD");
         project.write("package.json", edited).ara("install");
-        assert_eq!(["leaf", "tool", "host"].map(|name| project.version(name)), ["2.0.1", "1.0.1", "1.0.0"], "{lock:?}");
+        assert_eq!(
+            ["leaf", "tool", "host"].map(|name| project.version(name)),
+            ["2.0.1", "1.0.1", "1.0.0"],
+            "{lock:?}"
+        );
     }
 }
 
@@ -129,9 +149,13 @@ fn a_github_commit_stays_pinned_under_the_address_of_its_archive() {
     let (world, commit) = (World::new(), "0123456789abcdef0123456789abcdef01234567");
     let archive = package("got@1.0.0").tar(&format!("o-r-{commit}/")).gzipped();
     world.registry.serve(&format!("/repos/o/r/tarball/{commit}"), Response::ok(archive));
-    let project = world.needing(json!({ "got": "o/r#main" })).env("ARA_GITHUB_API", world.registry.url(""));
+    let project =
+        world.needing(json!({ "got": "o/r#main" })).env("ARA_GITHUB_API", world.registry.url(""));
     let resolved = format!("https://archives.example/o/r/tar.gz/{commit}");
-    project.write("yarn.lock", format!("got@o/r#main:\n  version \"1.0.0\"\n  resolved \"{resolved}\"\n"));
+    project.write(
+        "yarn.lock",
+        format!("got@o/r#main:\n  version \"1.0.0\"\n  resolved \"{resolved}\"\n"),
+    );
     project.ara("install");
     assert!(project.read("ara.lock").contains(commit));
 }
@@ -148,7 +172,10 @@ fn a_peer_that_only_a_dependency_asks_for_keeps_its_version() {
         "node_modules/other": { "name": "host", "version": "2.0.0" },
     });
     project
-        .write("package-lock.json", json!({ "lockfileVersion": 3, "packages": packages }).to_string())
+        .write(
+            "package-lock.json",
+            json!({ "lockfileVersion": 3, "packages": packages }).to_string(),
+        )
         .ara("install");
     assert_eq!(project.version("plugin host"), "1.0.0");
 }
@@ -157,8 +184,12 @@ fn a_peer_that_only_a_dependency_asks_for_keeps_its_version() {
 fn what_cannot_be_honoured_is_said() {
     let world = World::with([package("a@1.0.0")]);
     let (needs_a, patches) = (json!({ "a": "1" }), json!({ "a@1.0.0": "patches/a.patch" }));
-    let [in_bun, in_berry] = ["bun", "berry"].map(|name| world.project_named(name, json!({ "dependencies": needs_a })));
-    in_bun.write("bun.lock", json!({ "lockfileVersion": 1, "patchedDependencies": patches }).to_string());
+    let [in_bun, in_berry] =
+        ["bun", "berry"].map(|name| world.project_named(name, json!({ "dependencies": needs_a })));
+    in_bun.write(
+        "bun.lock",
+        json!({ "lockfileVersion": 1, "patchedDependencies": patches }).to_string(),
+    );
     in_berry.write(
         "yarn.lock",
         "__metadata:\n  version: 8\nx:\n  resolution: \"a@patch:a@npm%3A1.0.0#~/a.patch::hash=1\"\n",
@@ -166,7 +197,10 @@ fn what_cannot_be_honoured_is_said() {
     for project in [&in_bun, &in_berry] {
         project.ara("install").says("a@1.0.0 is installed without the patch");
     }
-    world.needing(json!({ "a": "patch:a@1#./a.patch" })).fails(1, "install").says("a.patch does not exist");
+    world
+        .needing(json!({ "a": "patch:a@1#./a.patch" }))
+        .fails(1, "install")
+        .says("a.patch does not exist");
     world.needing(needs_a).write("bun.lockb", [0]).ara("install").says("bun.lockb is binary");
 }
 
@@ -193,7 +227,8 @@ fn a_lock_that_is_not_understood_is_refused_with_its_line() {
 #[test]
 fn the_declared_package_manager_picks_among_locks() {
     let world = World::with([package("a@1.0.0"), package("a@1.1.0")]);
-    let project = world.project(json!({ "packageManager": "yarn@1.22.22", "dependencies": { "a": "1" } }));
+    let project =
+        world.project(json!({ "packageManager": "yarn@1.22.22", "dependencies": { "a": "1" } }));
     project.write("package-lock.json", "{}").write("yarn.lock", "a@1:\n  version \"1.0.0\"\n");
     project.ara("install").says("not read: package-lock.json");
     assert_eq!(project.version("a"), "1.0.0");
@@ -205,9 +240,14 @@ fn another_tools_node_modules_is_taken_over() {
     let world = World::with([package("a@1.0.0").command("a", "new")]);
     let project = world.needing(json!({ "a": "1" }));
     let virtual_store = "node_modules/.pnpm/a@0.9.0/node_modules/a";
-    project.write(&format!("{virtual_store}/package.json"), "{}").write("node_modules/stale/package.json", "{}");
-    project.write("node_modules/.bin/a", "#!/bin/sh\necho old\n").write("node_modules/.cache/kept", "");
-    std::os::unix::fs::symlink(project.path(virtual_store), project.path("node_modules/a")).unwrap();
+    project
+        .write(&format!("{virtual_store}/package.json"), "{}")
+        .write("node_modules/stale/package.json", "{}");
+    project
+        .write("node_modules/.bin/a", "#!/bin/sh\necho old\n")
+        .write("node_modules/.cache/kept", "");
+    std::os::unix::fs::symlink(project.path(virtual_store), project.path("node_modules/a"))
+        .unwrap();
     project.ara("install");
     assert_eq!(project.locate("a"), Some(project.path("node_modules/a")));
     assert!(!project.has("node_modules/stale") && project.has("node_modules/.cache/kept"));

@@ -40,7 +40,9 @@ fn add_saves_what_was_asked() {
 fn edits_keep_the_form_of_the_manifest() {
     let world = world();
     let project = world.folder("project");
-    let utf16 = |text: &str| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<u8>>();
+    let utf16 = |text: &str| {
+        format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<u8>>()
+    };
     let before = "{\r\n\t\"z\": 1.50,\r\n\t\"dependencies\": {\r\n\t\t\"leaf\": \"1\"\r\n\t}\r\n}";
     project.write("package.json", utf16(before)).ara("add a");
     assert_eq!(
@@ -55,7 +57,10 @@ fn edits_keep_the_form_of_the_manifest() {
 fn remove_takes_what_only_it_needed_and_leaves_other_tools_folders() {
     let world = world();
     let project = world.needing(json!({ "a": "1", "@s/b": "1" }));
-    project.write("node_modules/.cache/x", "").write("node_modules/stray/package.json", "{}").ara("install");
+    project
+        .write("node_modules/.cache/x", "")
+        .write("node_modules/stray/package.json", "{}")
+        .ara("install");
     project.within("src/deep").ara("remove a @s/b").prints("- a");
     assert_eq!(
         snapshot(&project.path("node_modules")).into_keys().collect::<Vec<_>>(),
@@ -93,7 +98,10 @@ fn nothing_to_do_writes_nothing_yet_a_deleted_package_returns() {
         project.remove(&format!("node_modules/{gone}")).ara("install");
         assert_eq!(project.snapshot(), whole, "{gone}");
     }
-    project.remove("node_modules/leaf").write("node_modules/leaf/package.json", "{}").ara("install");
+    project
+        .remove("node_modules/leaf")
+        .write("node_modules/leaf/package.json", "{}")
+        .ara("install");
     assert_eq!(project.snapshot(), whole);
     world.project_named("second", project.manifest()).ara("install");
     assert!(world.registry.take_paths().is_empty());
@@ -129,7 +137,10 @@ fn production_leaves_dev_packages_out_of_a_whole_lock() {
         .env("SOURCE_DATE_EPOCH", "1");
     project.ara("install --omit=dev");
     let lock = project.read("ara.lock");
-    assert_eq!(["@s/b", "plugin", "leaf"].map(|name| project.locate(name).is_some()), [true, false, false]);
+    assert_eq!(
+        ["@s/b", "plugin", "leaf"].map(|name| project.locate(name).is_some()),
+        [true, false, false]
+    );
     project.remove("ara.lock").ara("install");
     assert_eq!((project.read("ara.lock"), project.version("leaf")), (lock, "1.0.0".into()));
     project.env("NODE_ENV", "production").ara("install");
@@ -138,13 +149,16 @@ fn production_leaves_dev_packages_out_of_a_whole_lock() {
 
 fn basic_lock(world: &World, hash: &str) -> Project {
     let project = world.needing(json!({ "a": "1" }));
-    let entry =
-        |name, more: &str| format!("[[package]]\nname = \"{name}\"\nversion = \"1.0.0\"\nsource = \"npm\"\n{more}\n");
+    let entry = |name, more: &str| {
+        format!("[[package]]\nname = \"{name}\"\nversion = \"1.0.0\"\nsource = \"npm\"\n{more}\n")
+    };
     let entries = entry("a", "dependencies = [\"leaf\"]")
         + &entry("leaf", &format!("package_hash = \"{hash}\"\ndependencies = []"));
     project.write(
         "ara.lock",
-        format!("version = 1\n[graph]\nresolver = \"mvs\"\ngraph_hash = \"sha256:stale\"\n{entries}"),
+        format!(
+            "version = 1\n[graph]\nresolver = \"mvs\"\ngraph_hash = \"sha256:stale\"\n{entries}"
+        ),
     );
     project
 }
@@ -154,8 +168,13 @@ fn a_lock_with_only_the_basic_keys_pins_versions_and_hashes() {
     use sha2::Digest;
     let world = world();
     world.publish(package("leaf@1.1.0"));
-    basic_lock(&world, &format!("sha256:{}", "0".repeat(64))).fails(4, "ci").says("IntegrityViolation");
-    let project = basic_lock(&world, &format!("sha256-{:x}", sha2::Sha256::digest(package("leaf@1.0.0").tarball())));
+    basic_lock(&world, &format!("sha256:{}", "0".repeat(64)))
+        .fails(4, "ci")
+        .says("IntegrityViolation");
+    let project = basic_lock(
+        &world,
+        &format!("sha256-{:x}", sha2::Sha256::digest(package("leaf@1.0.0").tarball())),
+    );
     let lock = project.read("ara.lock");
     project.ara("ci");
     assert_eq!((project.version("leaf"), project.read("ara.lock")), ("1.0.0".into(), lock));
@@ -168,9 +187,17 @@ fn broken_files_are_refused_with_their_line() {
     let world = world();
     let project = basic_lock(&world, "sha256:../../etc");
     project.fails(1, "install").says("not a valid hash").says("ara.lock:14");
-    project.write("ara.lock", "version = 3\n<new syntax>").fails(1, "install").says("version 3").says("upgrade");
+    project
+        .write("ara.lock", "version = 3\n<new syntax>")
+        .fails(1, "install")
+        .says("version 3")
+        .says("upgrade");
     project.write("ara.lock", "version = 1\n[[package]\n").fails(1, "install").says("ara.lock:2");
-    project.remove("ara.lock").write("package.json", "{\n\"a\": 1,\n}").fails(1, "install").says("package.json:3");
+    project
+        .remove("ara.lock")
+        .write("package.json", "{\n\"a\": 1,\n}")
+        .fails(1, "install")
+        .says("package.json:3");
     project
         .set_manifest(json!({ "dependencies": { "../up": "1" } }))
         .fails(1, "install")
@@ -182,12 +209,18 @@ fn broken_files_are_refused_with_their_line() {
 fn a_lock_in_conflict_is_merged_from_both_sides() {
     let world = world();
     let side = |name: &str| {
-        let project = world.project_named(name.trim_start_matches("@s/"), json!({ "dependencies": { name: "1" } }));
+        let project = world.project_named(
+            name.trim_start_matches("@s/"),
+            json!({ "dependencies": { name: "1" } }),
+        );
         project.ara("install");
         project.read("ara.lock")
     };
-    let conflict =
-        format!("<<<<<<< ours\n{}||||||| base\nbroken\n=======\n{}>>>>>>> theirs\n", side("a"), side("@s/b"));
+    let conflict = format!(
+        "<<<<<<< ours\n{}||||||| base\nbroken\n=======\n{}>>>>>>> theirs\n",
+        side("a"),
+        side("@s/b")
+    );
     ["leaf@1.5.0", "@s/b@1.5.0"].map(package).into_iter().for_each(|newer| world.publish(newer));
     world.wipe_home();
     let project = world.needing(json!({ "a": "1", "@s/b": "1" }));

@@ -6,8 +6,11 @@ fn project(world: &World) -> Project {
     let licensed = |id: &str, license: Value| package(id).field("license", license);
     let inner = json!({ "name": "inner", "version": "3.0.0", "license": "Zlib" }).to_string();
     [
-        licensed("@s/app@1.0.0+b", json!("(mit OR GPL-3.0-only)")).dep("old", "1").optional("mac", "1"),
-        licensed("old@1.0.0", json!({ "type": "ISC" })).file("node_modules/inner/package.json", inner),
+        licensed("@s/app@1.0.0+b", json!("(mit OR GPL-3.0-only)"))
+            .dep("old", "1")
+            .optional("mac", "1"),
+        licensed("old@1.0.0", json!({ "type": "ISC" }))
+            .file("node_modules/inner/package.json", inner),
         licensed("mac@1.0.0", json!("Apache-2.0")).field("os", json!(["darwin"])),
         licensed("tool@1.0.0", json!("SEE LICENSE IN x")).dep("silent", "1"),
         package("silent@1.0.0"),
@@ -39,14 +42,18 @@ fn cyclonedx_has_purls_hashes_licences_and_the_graph() {
     assert_eq!(component("@s/app")["purl"], "pkg:npm/%40s/app@1.0.0%2Bb");
     assert_eq!(component("@s/app")["licenses"], json!([{ "expression": "MIT OR GPL-3.0-only" }]));
     assert_eq!(component("old")["licenses"], json!([{ "license": { "id": "ISC" } }]));
-    assert_eq!(component("tool")["licenses"], json!([{ "license": { "name": "SEE LICENSE IN x" } }]));
-    assert!(
-        project
-            .read("ara.lock")
-            .contains(entry(&component("old")["hashes"], "alg", "SHA-256")["content"].as_str().unwrap())
+    assert_eq!(
+        component("tool")["licenses"],
+        json!([{ "license": { "name": "SEE LICENSE IN x" } }])
     );
+    assert!(project.read("ara.lock").contains(
+        entry(&component("old")["hashes"], "alg", "SHA-256")["content"].as_str().unwrap()
+    ));
     assert_eq!([&component("old")["scope"], &component("mac")["scope"]], ["required", "optional"]);
-    assert_eq!(entry(&bom["dependencies"], "ref", "old@1.0.0")["dependsOn"], json!(["inner@3.0.0"]));
+    assert_eq!(
+        entry(&bom["dependencies"], "ref", "old@1.0.0")["dependsOn"],
+        json!(["inner@3.0.0"])
+    );
     project.ara("sbom --production").never_shows("silent");
     world.wipe_home();
     project.ara("sbom --offline").says("the store lacks 4 packages");
@@ -63,8 +70,11 @@ fn spdx_declares_what_is_no_expression() {
         "SEE LICENSE IN x"
     );
     assert_eq!(package("silent")["licenseDeclared"], "NOASSERTION");
-    let relation =
-        entry(&document["relationships"], "relatedSpdxElement", package("silent")["SPDXID"].as_str().unwrap());
+    let relation = entry(
+        &document["relationships"],
+        "relatedSpdxElement",
+        package("silent")["SPDXID"].as_str().unwrap(),
+    );
     assert_eq!(
         (&relation["spdxElementId"], &relation["relationshipType"]),
         (&package("tool")["SPDXID"], &json!("DEPENDS_ON"))
@@ -75,12 +85,22 @@ fn spdx_declares_what_is_no_expression() {
 fn licences_are_grouped_and_held_against_a_list() {
     let world = World::new();
     let project = project(&world);
-    project.ara("licenses").prints("ISC (1)\n  old@1.0.0").prints("UNKNOWN (1)\n  silent@1.0.0").never_shows("shop");
+    project
+        .ara("licenses")
+        .prints("ISC (1)\n  old@1.0.0")
+        .prints("UNKNOWN (1)\n  silent@1.0.0")
+        .never_shows("shop");
     project.ara("licenses --production --allow MIT,ISC --allow zlib");
-    project.fails(3, "licenses --production --allow MIT,ISC").says("inner@3.0.0: Zlib (via @s/app > old)");
-    project.fails(3, "licenses --allow MIT,ISC,Zlib").says("silent@1.0.0: UNKNOWN").says("tool@1.0.0: SEE");
+    project
+        .fails(3, "licenses --production --allow MIT,ISC")
+        .says("inner@3.0.0: Zlib (via @s/app > old)");
+    project
+        .fails(3, "licenses --allow MIT,ISC,Zlib")
+        .says("silent@1.0.0: UNKNOWN")
+        .says("tool@1.0.0: SEE");
     assert_eq!(
-        entry(&project.ara("licenses --json").json()["licenses"], "license", "Zlib")["packages"][0]["name"],
+        entry(&project.ara("licenses --json").json()["licenses"], "license", "Zlib")["packages"][0]
+            ["name"],
         "inner"
     );
 }

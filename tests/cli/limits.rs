@@ -39,12 +39,17 @@ fn deep_nesting() {
             ("pnpm-workspace.yaml", "a: DEEP"),
         ] {
             refused(
-                world.project_named(&format!("with{file}"), json!({})).write(file, text.replace("DEEP", &deep(levels))),
+                world
+                    .project_named(&format!("with{file}"), json!({}))
+                    .write(file, text.replace("DEEP", &deep(levels))),
                 "install",
                 "128",
             );
         }
-        world.registry.serve("/a", Response::ok(format!("{{\"versions\":{{\"1.0.0\":{{\"a\":{}}}}}}}", deep(levels))));
+        world.registry.serve(
+            "/a",
+            Response::ok(format!("{{\"versions\":{{\"1.0.0\":{{\"a\":{}}}}}}}", deep(levels))),
+        );
         refused(&world.needing(json!({ "a": "1" })), "install", "128");
     }
 }
@@ -68,7 +73,9 @@ fn archive_bombs() {
         header.set_cksum();
         [start.clone(), gzip(header.as_bytes()), gzip(&[b'a'; 1 << 20]).repeat(8)].concat()
     };
-    let many = [start.clone(), gzip(&Tar::default().file("package/same", "").0.repeat(1000)).repeat(501)].concat();
+    let many =
+        [start.clone(), gzip(&Tar::default().file("package/same", "").0.repeat(1000)).repeat(501)]
+            .concat();
     for (bytes, limit) in [
         (announcing(tar::EntryType::Regular), "2 GiB"),
         (announcing(tar::EntryType::GNULongName), "1 MiB"),
@@ -78,7 +85,11 @@ fn archive_bombs() {
         refused(&world.needing(json!({ "a": "1" })), "install", limit);
     }
     let world = World::with([package("a@1.0.0").file("b", vec![0; 2000])]);
-    refused(&world.needing(json!({ "a": "1" })), "install --max-unpacked-size 1000", "max_unpacked_size");
+    refused(
+        &world.needing(json!({ "a": "1" })),
+        "install --max-unpacked-size 1000",
+        "max_unpacked_size",
+    );
 }
 
 #[test]

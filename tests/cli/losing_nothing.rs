@@ -10,22 +10,31 @@ use crate::support::*;
 const LATIN_1: &[u8] = b"caf\xe9";
 
 fn workspace(world: &World) -> Project {
-    let project = world.project(json!({ "name": "root", "version": "1.0.0", "workspaces": ["packages/*"] }));
+    let project =
+        world.project(json!({ "name": "root", "version": "1.0.0", "workspaces": ["packages/*"] }));
     let x = json!({ "name": "x", "version": "1.0.0", "dependencies": { "a": "1", "y": "workspace:^1.0.0" } });
     project.within("packages/x").set_manifest(x);
-    project.within("packages/y").set_manifest(json!({ "name": "y", "version": "1.0.0", "dependencies": { "a": "2" } }));
+    project
+        .within("packages/y")
+        .set_manifest(json!({ "name": "y", "version": "1.0.0", "dependencies": { "a": "2" } }));
     project.ara("install");
     project
 }
 
 fn world() -> World {
-    World::with([package("a@1.0.0").command("a", "one"), package("a@2.0.0").command("a", "two"), package("b@1.0.0")])
+    World::with([
+        package("a@1.0.0").command("a", "one"),
+        package("a@2.0.0").command("a", "two"),
+        package("b@1.0.0"),
+    ])
 }
 
 fn all_at_once(project: &Project, lines: &[String]) {
     let children: Vec<_> = lines
         .iter()
-        .map(|line| project.command(line).stderr(Stdio::piped()).stdout(Stdio::null()).spawn().unwrap())
+        .map(|line| {
+            project.command(line).stderr(Stdio::piped()).stdout(Stdio::null()).spawn().unwrap()
+        })
         .collect();
     for child in children {
         let output = child.wait_with_output().unwrap();
@@ -73,7 +82,9 @@ fn a_folder_that_cannot_be_read_is_not_an_empty_one() {
     let world = world();
     let project = workspace(&world);
     let folder = project.ara("patch a@1").stdout.trim().to_owned();
-    project.write(&format!("{folder}/lib/new.js"), "new\n").write(&format!("{folder}/index.js"), "changed\n");
+    project
+        .write(&format!("{folder}/lib/new.js"), "new\n")
+        .write(&format!("{folder}/index.js"), "changed\n");
     let before = project.snapshot();
     for (from, line, unreadable) in [
         (".", "install".to_owned(), "packages".to_owned()),
@@ -139,7 +150,8 @@ fn commands_that_change_one_file_take_turns() {
     let project = workspace(&world);
     let home = world.folder("home");
     home.write(".npmrc", "//registry.example/:_authToken=secret\n");
-    let mut lines = vec!["add b".to_owned(), "version patch".to_owned(), "version patch".to_owned()];
+    let mut lines =
+        vec!["add b".to_owned(), "version patch".to_owned(), "version patch".to_owned()];
     for number in 0..6 {
         lines.push(format!("pkg set config.key{number}=set"));
         lines.push(format!("config set @scope{number}:registry https://registry.example/"));
@@ -149,7 +161,10 @@ fn commands_that_change_one_file_take_turns() {
     let manifest = project.manifest();
     assert_eq!(manifest["config"].as_object().unwrap().len(), 6);
     assert!(manifest["version"] == "1.0.2" && manifest["dependencies"]["b"].is_string());
-    assert_eq!([home.read(".npmrc").lines().count(), project.read(".npmrc").lines().count()], [7, 6]);
+    assert_eq!(
+        [home.read(".npmrc").lines().count(), project.read(".npmrc").lines().count()],
+        [7, 6]
+    );
 }
 
 #[test]
@@ -175,7 +190,10 @@ fn version_moves_all_members_with_their_ranges_or_none() {
     let project = workspace(&world);
     let x = project.within("packages/x");
     project.ara("version 2.0.0 -r").says("now asks for y@workspace:^2.0.0");
-    assert_eq!([&x.manifest()["version"], &x.manifest()["dependencies"]["y"]], ["2.0.0", "workspace:^2.0.0"]);
+    assert_eq!(
+        [&x.manifest()["version"], &x.manifest()["dependencies"]["y"]],
+        ["2.0.0", "workspace:^2.0.0"]
+    );
     project.ara("ci");
     x.ara("pkg set dependencies.y=workspace:2.x");
     project.ara("install");
@@ -192,7 +210,8 @@ fn an_edit_of_several_files_survives_a_kill_or_a_failure_at_any_rename() {
             let project = workspace(&world);
             project.ara_with_fault("version 2.0.0 -r", &fault(nth));
             project.ara("ci");
-            let versions = ["x", "y"].map(|name| project.within("packages").within(name).manifest()["version"].clone());
+            let versions = ["x", "y"]
+                .map(|name| project.within("packages").within(name).manifest()["version"].clone());
             assert_eq!(versions[0], versions[1]);
             assert!(project.snapshot().keys().all(|path| !path.contains(".ara-")));
         }
@@ -217,7 +236,11 @@ fn a_global_upgrade_that_is_refused_leaves_the_old_command() {
 fn what_other_tools_keep_in_node_modules_stays() {
     let world = world();
     let project = workspace(&world);
-    let kept = ["packages/x/node_modules/.cache/a", "packages/y/node_modules/.cache/a", "node_modules/notes.txt"];
+    let kept = [
+        "packages/x/node_modules/.cache/a",
+        "packages/y/node_modules/.cache/a",
+        "node_modules/notes.txt",
+    ];
     for layout in ["hoisted", "isolated"] {
         project.ara(&format!("install --layout {layout}"));
         for path in kept {
@@ -226,7 +249,10 @@ fn what_other_tools_keep_in_node_modules_stays() {
         project.ara(&format!("install --only y --layout {layout}"));
         project.ara("prune");
         assert!(kept.iter().all(|path| project.has(path)));
-        assert!(!project.has("packages/x/node_modules/a") && !project.has("packages/x/node_modules/.bin"));
+        assert!(
+            !project.has("packages/x/node_modules/a")
+                && !project.has("packages/x/node_modules/.bin")
+        );
     }
 }
 
@@ -238,7 +264,9 @@ fn gc_keeps_the_shared_tree_of_a_project_that_was_moved() {
         if has_hard_links {
             project.ara("install");
         } else {
-            project.ara_with_fault("install", &Fault::error("linkat", "EXDEV", 1).and_later()).exits(0);
+            project
+                .ara_with_fault("install", &Fault::error("linkat", "EXDEV", 1).and_later())
+                .exits(0);
         }
         fs::rename(&project.dir, world.path("moved")).unwrap();
         let moved = world.folder("moved").env("ARA_LAYOUT", "shared");

@@ -43,7 +43,10 @@ fn loose_versions_install() {
     project.ara("install");
     world.wipe_home();
     project.remove("node_modules").ara("ci");
-    assert_eq!(["a", "b", "c"].map(|name| project.version(name)), ["v1.0.0", "1.0.0beta", "01.2.3"]);
+    assert_eq!(
+        ["a", "b", "c"].map(|name| project.version(name)),
+        ["v1.0.0", "1.0.0beta", "01.2.3"]
+    );
 }
 
 #[test]
@@ -89,9 +92,9 @@ fn the_cache_is_fresh_for_seven_days_and_then_confirmed_by_etag() {
     let world = World::with([package("a@1.0.0")]);
     world.registry.respond_with(|request, usual| match request.header("if-none-match") {
         Some("\"1\"") => Response::new(304, ""),
-        _ if request.path == "/a" => {
-            Response::ok(gzip(usual.body())).header("etag", "\"1\"").header("content-encoding", "gzip")
-        }
+        _ if request.path == "/a" => Response::ok(gzip(usual.body()))
+            .header("etag", "\"1\"")
+            .header("content-encoding", "gzip"),
         _ => usual,
     });
     let requests_of = |name: &str, age_in_days: u64| {
@@ -106,7 +109,10 @@ fn the_cache_is_fresh_for_seven_days_and_then_confirmed_by_etag() {
     assert_eq!(requests_of("first", 0).len(), 2);
     assert!(requests_of("second", 6).is_empty());
     assert_eq!(
-        requests_of("third", 8).iter().map(|request| request.header("if-none-match")).collect::<Vec<_>>(),
+        requests_of("third", 8)
+            .iter()
+            .map(|request| request.header("if-none-match"))
+            .collect::<Vec<_>>(),
         [Some("\"1\"")]
     );
 }
@@ -139,8 +145,11 @@ fn a_tarball_off_the_usual_path_is_found_from_the_lock() {
 
 #[test]
 fn failures_name_the_cause_and_the_chain() {
-    let world =
-        World::with([package("x@1.0.0"), package("a@1.0.0").dep("absent", "1"), package("b@1.0.0").dep("x", "^5")]);
+    let world = World::with([
+        package("x@1.0.0"),
+        package("a@1.0.0").dep("absent", "1"),
+        package("b@1.0.0").dep("x", "^5"),
+    ]);
     let project = world.needing(json!({ "a": "1" }));
     project
         .fails(1, "install")

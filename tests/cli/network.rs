@@ -15,7 +15,9 @@ fn one_package() -> (World, Project) {
 }
 
 fn list_tarball_at(world: &World, url: &str) {
-    world.edit_metadata("a", |packument| packument["versions"]["1.0.0"]["dist"]["tarball"] = url.into());
+    world.edit_metadata("a", |packument| {
+        packument["versions"]["1.0.0"]["dist"]["tarball"] = url.into()
+    });
 }
 
 /// Checks every file in the world but those in which the user wrote the secret.
@@ -25,6 +27,10 @@ fn assert_nowhere(world: &World, secret: &str) {
     let state = entries.flat_map(|entry| snapshot(&entry.unwrap().path()));
     for (path, bytes) in snapshot(&world.path("")).into_iter().chain(state) {
         let is_users = path.ends_with(".npmrc") || path == "project/package.json";
-        assert!(is_users || !(path.contains(secret) || String::from_utf8_lossy(&bytes).contains(secret)), "{path}");
+        assert!(
+            is_users
+                || !(path.contains(secret) || String::from_utf8_lossy(&bytes).contains(secret)),
+            "{path}"
+        );
     }
 }

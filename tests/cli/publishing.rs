@@ -15,8 +15,10 @@ use crate::support::*;
 fn unpack(tarball: &[u8]) -> BTreeMap<String, (String, u32)> {
     let mut archive = tar::Archive::new(flate2::read::GzDecoder::new(tarball));
     let files = archive.entries().unwrap().map(Result::unwrap).map(|mut entry| {
-        let (path, mut text) =
-            (entry.path().unwrap().strip_prefix("package").unwrap().display().to_string(), String::new());
+        let (path, mut text) = (
+            entry.path().unwrap().strip_prefix("package").unwrap().display().to_string(),
+            String::new(),
+        );
         entry.read_to_string(&mut text).unwrap();
         (path, (text, entry.header().mode().unwrap()))
     });
@@ -35,9 +37,9 @@ fn named(name: &str, more: Value) -> Value {
 
 fn accepting() -> World {
     let world = World::new();
-    world
-        .registry
-        .respond_with(|request, usual| if request.method == "PUT" { Response::new(201, "{}") } else { usual });
+    world.registry.respond_with(|request, usual| {
+        if request.method == "PUT" { Response::new(201, "{}") } else { usual }
+    });
     world
 }
 
@@ -48,13 +50,15 @@ fn uploads(server: &Server) -> Vec<(Request, Value)> {
 
 /// `app` needs `@s/lib`; `secret` is private.
 fn workspace(world: &World) -> Project {
-    let project =
-        world.project(json!({ "private": true, "workspaces": ["packages/*"], "catalog": { "ms": "^2.1.0" } }));
+    let project = world.project(
+        json!({ "private": true, "workspaces": ["packages/*"], "catalog": { "ms": "^2.1.0" } }),
+    );
     let dependencies = json!({
         "@s/lib": "workspace:*", "caret": "workspace:@s/lib@^", "tilde": "workspace:@s/lib@~",
         "range": "workspace:@s/lib@>=1", "path": "workspace:../lib", "ms": "catalog:",
     });
-    let app = json!({ "dependencies": dependencies, "peerDependencies": { "@s/lib": "workspace:^" } });
+    let app =
+        json!({ "dependencies": dependencies, "peerDependencies": { "@s/lib": "workspace:^" } });
     project.within("packages/app").set_manifest(named("app", app));
     project.within("packages/lib").set_manifest(named("@s/lib", json!({})));
     project.within("packages/secret").set_manifest(json!({ "name": "secret", "private": true }));
@@ -64,12 +68,21 @@ fn workspace(world: &World) -> Project {
 #[test]
 fn files_and_ignore_files_pick_what_is_packed() {
     let world = World::new();
-    let tree =
-        "README.md .npmrc .git/HEAD yarn.lock cli.js lib/a.js lib/a.test.js lib/gen/b.js node_modules/x/i.js test/t.js";
+    let tree = "README.md .npmrc .git/HEAD yarn.lock cli.js lib/a.js lib/a.test.js lib/gen/b.js node_modules/x/i.js test/t.js";
     let cases = [
-        (json!({}), ".gitignore", "test\n*.test.js\nREADME.md", "README.md cli.js lib/a.js lib/gen/b.js package.json"),
+        (
+            json!({}),
+            ".gitignore",
+            "test\n*.test.js\nREADME.md",
+            "README.md cli.js lib/a.js lib/gen/b.js package.json",
+        ),
         (json!({}), ".npmignore", "*\n!lib/gen/*", "README.md lib/gen/b.js package.json"),
-        (json!({ "files": ["lib", "!*.test.js"] }), "lib/.npmignore", "gen/", "README.md lib/a.js package.json"),
+        (
+            json!({ "files": ["lib", "!*.test.js"] }),
+            "lib/.npmignore",
+            "gen/",
+            "README.md lib/a.js package.json",
+        ),
         (
             json!({ "files": ["test/*.{js,ts}"], "bin": "cli.js" }),
             ".npmignore",
@@ -90,16 +103,23 @@ fn files_and_ignore_files_pick_what_is_packed() {
 #[test]
 fn the_same_files_give_the_same_bytes_and_install() {
     let world = World::new();
-    let [first, second] = ["one", "two"].map(|dir| world.project_named(dir, named("@s/a", json!({ "bin": "cli.sh" }))));
+    let [first, second] = ["one", "two"]
+        .map(|dir| world.project_named(dir, named("@s/a", json!({ "bin": "cli.sh" }))));
     let long = format!("{}/é.js", "folder/".repeat(30) + "end");
     first.write("cli.sh", "#!/bin/sh\necho ran\n").write(&long, "x");
     second.write(&long, "x").write("cli.sh", "#!/bin/sh\necho ran\n");
-    std::fs::File::open(second.path("cli.sh")).unwrap().set_modified(std::time::UNIX_EPOCH).unwrap();
+    std::fs::File::open(second.path("cli.sh"))
+        .unwrap()
+        .set_modified(std::time::UNIX_EPOCH)
+        .unwrap();
     let report = first.ara("pack --dry-run --json").json();
     assert!(!first.has("s-a-1.2.0.tgz"));
     let tarball = pack(&first);
     assert!(tarball == pack(&second) && tarball == pack(&first));
-    assert_eq!((&report[0]["integrity"], unpack(&tarball)["cli.sh"].1), (&json!(integrity(&tarball)), 0o755));
+    assert_eq!(
+        (&report[0]["integrity"], unpack(&tarball)["cli.sh"].1),
+        (&json!(integrity(&tarball)), 0o755)
+    );
     let user = world.needing(json!({ "@s/a": "file:../one/s-a-1.2.0.tgz" }));
     user.ara("install");
     user.ara("exec a").prints("ran");
@@ -116,9 +136,14 @@ fn workspace_and_catalog_specs_are_replaced_only_in_the_tarball() {
         "@s/lib": "1.2.0", "caret": "npm:@s/lib@^1.2.0", "tilde": "npm:@s/lib@~1.2.0",
         "range": "npm:@s/lib@>=1", "path": "npm:@s/lib@1.2.0", "ms": "^2.1.0",
     });
-    assert_eq!((&packed["dependencies"], &packed["peerDependencies"]["@s/lib"]), (&expected, &json!("^1.2.0")));
+    assert_eq!(
+        (&packed["dependencies"], &packed["peerDependencies"]["@s/lib"]),
+        (&expected, &json!("^1.2.0"))
+    );
     assert_eq!(app.read("package.json"), before);
-    app.write("package.json", before.replace("\"ms\"", "\"unlisted\"")).fails(1, "pack").says("package.json:");
+    app.write("package.json", before.replace("\"ms\"", "\"unlisted\""))
+        .fails(1, "pack")
+        .says("package.json:");
 }
 
 #[test]
@@ -138,14 +163,26 @@ fn ara_toml_becomes_a_package_json_with_its_exports_in_order() {
 
 #[test]
 fn bundled_dependencies_come_along_even_when_hoisted() {
-    let world = World::with([package("a@1.0.0").dep("b", "1"), package("b@1.0.0").dep("a", "1"), package("c@1.0.0")]);
+    let world = World::with([
+        package("a@1.0.0").dep("b", "1"),
+        package("b@1.0.0").dep("a", "1"),
+        package("c@1.0.0"),
+    ]);
     let project = world.project(json!({ "workspaces": ["app"] }));
     let app = project.within("app");
-    app.set_manifest(named("app", json!({ "dependencies": { "a": "1", "c": "1" }, "bundleDependencies": ["a"] })));
+    app.set_manifest(named(
+        "app",
+        json!({ "dependencies": { "a": "1", "c": "1" }, "bundleDependencies": ["a"] }),
+    ));
     app.fails(1, "pack").says("a is to be bundled");
     project.ara("install");
-    let manifests = Vec::from_iter(unpack(&pack(&app)).into_keys().filter(|path| path.ends_with("package.json")));
-    assert_eq!(manifests, ["node_modules/a/package.json", "node_modules/b/package.json", "package.json"]);
+    let manifests = Vec::from_iter(
+        unpack(&pack(&app)).into_keys().filter(|path| path.ends_with("package.json")),
+    );
+    assert_eq!(
+        manifests,
+        ["node_modules/a/package.json", "node_modules/b/package.json", "package.json"]
+    );
 }
 
 #[test]
@@ -170,17 +207,26 @@ fn publish_runs_npms_scripts_and_uploads_with_the_token() {
         (request.header("authorization"), request.header("npm-otp")),
         (Some("Bearer s3cret-token"), Some("123456"))
     );
-    assert_eq!((&body["dist-tags"], &body["access"]), (&json!({ "next": "1.2.0" }), &json!("public")));
-    let tarball = BASE64_STANDARD.decode(body["_attachments"]["@s/a-1.2.0.tgz"]["data"].as_str().unwrap()).unwrap();
+    assert_eq!(
+        (&body["dist-tags"], &body["access"]),
+        (&json!({ "next": "1.2.0" }), &json!("public"))
+    );
+    let tarball = BASE64_STANDARD
+        .decode(body["_attachments"]["@s/a-1.2.0.tgz"]["data"].as_str().unwrap())
+        .unwrap();
     let listed = &body["versions"]["1.2.0"];
-    assert_eq!((&listed["dist"]["integrity"], &listed["readme"]), (&json!(integrity(&tarball)), &json!("# a")));
+    assert_eq!(
+        (&listed["dist"]["integrity"], &listed["readme"]),
+        (&json!(integrity(&tarball)), &json!("# a"))
+    );
     assert_eq!(unpack(&tarball)["log"].0, "prepublishOnly\nprepack\nprepare\n");
 }
 
 #[test]
 fn publish_config_goes_before_the_settings_and_after_the_flags() {
     let (world, other) = (accepting(), accepting());
-    let config = json!({ "registry": other.registry.url("/npm"), "tag": "beta", "access": "restricted" });
+    let config =
+        json!({ "registry": other.registry.url("/npm"), "tag": "beta", "access": "restricted" });
     let project = world.project(named("@s/a", json!({ "publishConfig": config })));
     project.ara("publish");
     let (request, body) = uploads(&other.registry).remove(0);
@@ -196,7 +242,8 @@ fn publish_config_goes_before_the_settings_and_after_the_flags() {
 fn a_workspace_goes_dependencies_first_without_what_is_private_or_there() {
     let world = accepting();
     let project = workspace(&world);
-    let published = || Vec::from_iter(uploads(&world.registry).into_iter().map(|(request, _)| request.path));
+    let published =
+        || Vec::from_iter(uploads(&world.registry).into_iter().map(|(request, _)| request.path));
     project.fails(1, "publish").says("private").says("publish -r");
     project.ara("publish -r").says("skipped secret");
     assert_eq!(published(), ["/@s%2flib", "/app"]);

@@ -22,7 +22,10 @@ pub fn answering(project: &Project, line: &str, answers: &str) -> Run {
     let (mut keyboard, mut terminal) = (0, 0);
     // SAFETY: `openpty` fills in two new descriptors, which nothing else owns.
     let (mut keyboard, terminal) = unsafe {
-        assert_eq!(libc::openpty(&mut keyboard, &mut terminal, null_mut(), null_mut(), null_mut()), 0);
+        assert_eq!(
+            libc::openpty(&mut keyboard, &mut terminal, null_mut(), null_mut(), null_mut()),
+            0
+        );
         (File::from_raw_fd(keyboard), File::from_raw_fd(terminal))
     };
     keyboard.write_all(format!("{answers}\x04").as_bytes()).unwrap();
@@ -34,8 +37,14 @@ fn without_a_terminal_the_install_goes_on_and_keeps_saying_so() {
     let world = world();
     let project = world.needing(json!({ "app": "1" }));
     project.ara("install").says("2 packages are unreviewed");
-    assert_eq!(project.ara("install --json").says("2 packages are unreviewed").json()["unreviewed"], 2);
-    project.fails(3, "install --require-review").says("app@1.0.0: new-function").says("spawner@1.0.0: child-process");
+    assert_eq!(
+        project.ara("install --json").says("2 packages are unreviewed").json()["unreviewed"],
+        2
+    );
+    project
+        .fails(3, "install --require-review")
+        .says("app@1.0.0: new-function")
+        .says("spawner@1.0.0: child-process");
     project.ara("install --risk-threshold critical").never_shows("unreviewed");
     project.ara("install");
     answering(&project, "install", "y\n").exits(0).says("2 packages to review");
@@ -46,15 +55,24 @@ fn without_a_terminal_the_install_goes_on_and_keeps_saying_so() {
 fn accepting_all_is_remembered_and_an_upgrade_asks_only_about_new_rules() {
     let world = world();
     let project = world.needing(json!({ "app": "1" }));
-    answering(&project, "install", "what\ny\n").exits(0).says("child-process").says("via app").never_shows("vm-escape");
+    answering(&project, "install", "what\ny\n")
+        .exits(0)
+        .says("child-process")
+        .says("via app")
+        .never_shows("vm-escape");
     assert!(project.read("ara.trust").ends_with(
         "version = 1\n\n[packages.app]\nrules = [\"new-function\"]\n\n[packages.spawner]\nrules = [\"child-process\"]\n"
     ));
-    answering(&project.remove("node_modules").clone(), "install", "").exits(0).never_shows("review");
+    answering(&project.remove("node_modules").clone(), "install", "")
+        .exits(0)
+        .never_shows("review");
     world.publish(package("app@1.1.0").file("a.js", "new Function(b)"));
     answering(&project, "add app@1.1.0", "").exits(0).never_shows("review");
     world.publish(package("app@1.2.0").file("a.js", "new Function(b); eval(c)"));
-    answering(&project, "add app@1.2.0", "y\n").exits(0).says("eval-usage").never_shows("new-function");
+    answering(&project, "add app@1.2.0", "y\n")
+        .exits(0)
+        .says("eval-usage")
+        .never_shows("new-function");
 }
 
 #[test]
@@ -66,17 +84,28 @@ fn a_refusal_changes_nothing() {
         answering(&project, "add app", answers).exits(3).says("spawner@1.0.0: child-process");
         assert!(project.snapshot() == before, "{answers}");
     }
-    answering(&project, "add app", "r\ny\ny\n").exits(0).says("lib/run.js:2").says("require('child_process')");
+    answering(&project, "add app", "r\ny\ny\n")
+        .exits(0)
+        .says("lib/run.js:2")
+        .says("require('child_process')");
 }
 
 #[test]
 fn many_packages_fit_one_screen() {
     let names: Vec<String> = (0..40).map(|number| format!("package-{number}")).collect();
-    let world = World::with(names.iter().map(|name| package(&format!("{name}@1.0.0")).file("a.js", "eval(a)")));
+    let world = World::with(
+        names.iter().map(|name| package(&format!("{name}@1.0.0")).file("a.js", "eval(a)")),
+    );
     world.publish(names.iter().fold(package("app@1.0.0"), |app, name| app.dep(name, "1")));
-    let run =
-        answering(&world.needing(json!({ "app": "1" })), "install", "y\n").exits(0).says("via app").says("eval-usage");
-    assert!(run.stderr.lines().count() <= 24 && run.stderr.lines().all(|line| line.len() <= 80), "{}", run.stderr);
+    let run = answering(&world.needing(json!({ "app": "1" })), "install", "y\n")
+        .exits(0)
+        .says("via app")
+        .says("eval-usage");
+    assert!(
+        run.stderr.lines().count() <= 24 && run.stderr.lines().all(|line| line.len() <= 80),
+        "{}",
+        run.stderr
+    );
     assert!(names.iter().all(|name| run.stderr.contains(&format!("{name} "))));
 }
 
@@ -121,7 +150,10 @@ fn trust_is_for_the_real_name_or_the_address() {
     project.ara("trust spawner");
     world.publish(package("other@1.0.0").file("a.js", "require('child_process')"));
     project.fails(3, "add spawner@npm:other --require-review").says("other@1.0.0");
-    project.write("fake.tgz", package("spawner@1.0.0").file("a.js", "require('child_process')").tarball());
+    project.write(
+        "fake.tgz",
+        package("spawner@1.0.0").file("a.js", "require('child_process')").tarball(),
+    );
     project.fails(3, "add ./fake.tgz --require-review").says("fake.tgz");
     project.ara("add ./fake.tgz");
     project.ara("trust spawner");
@@ -142,17 +174,26 @@ fn an_untrusted_project_cannot_vouch_for_itself() {
 fn the_first_format_of_the_trust_file_is_read() {
     let world = world();
     world.publish(package("@s/builder@1.0.0").script("install", "touch built"));
-    let project = world.needing(json!({ "decoder": "1", "@s/builder": "1", "tool": "file:vendor/tool.tgz" }));
-    project
-        .write("vendor/tool.tgz", package("tool@1.0.0").file("a.js", "Function(require('child_process'))").tarball());
+    let project =
+        world.needing(json!({ "decoder": "1", "@s/builder": "1", "tool": "file:vendor/tool.tgz" }));
+    project.write(
+        "vendor/tool.tgz",
+        package("tool@1.0.0").file("a.js", "Function(require('child_process'))").tarball(),
+    );
     let sample = include_str!("../../fixtures/formats/ara-v1.trust");
     project.write("ara.trust", sample).ara("install --require-review");
     assert!(project.has("node_modules/@s/builder/built"));
     project
         .write("ara.trust", sample.replace("version = 1\n", "").replace('\n', "\r\n"))
         .ara("install --require-review");
-    project.write("ara.trust", sample.replace("version = 1", "version = 3")).fails(1, "install").says("upgrade");
-    project.write("ara.trust", sample.replace("eval-usage", "eval-use")).fails(1, "install").says("ara.trust:");
+    project
+        .write("ara.trust", sample.replace("version = 1", "version = 3"))
+        .fails(1, "install")
+        .says("upgrade");
+    project
+        .write("ara.trust", sample.replace("eval-usage", "eval-use"))
+        .fails(1, "install")
+        .says("ara.trust:");
 }
 
 #[test]
@@ -180,13 +221,22 @@ fn a_registry_package_can_be_kept_from_bringing_a_url() {
 
 #[test]
 fn the_code_of_two_versions_is_shown_as_a_diff() {
-    let old = package("a@1.0.0").file("lib.js", "one\n\ttwo\n").file("gone.js", "x\n").file("logo.png", "\0a");
+    let old = package("a@1.0.0")
+        .file("lib.js", "one\n\ttwo\n")
+        .file("gone.js", "x\n")
+        .file("logo.png", "\0a");
     let world = World::with([old, package("b@1.0.0")]);
     let project = world.needing(json!({ "a": "^1", "b": "1" }));
     project.ara("install");
-    world.publish(package("a@1.0.1").file("lib.js", "one\n\tfetch(x) \x1b[2J\n").file("logo.png", "\0b"));
+    world.publish(
+        package("a@1.0.1").file("lib.js", "one\n\tfetch(x) \x1b[2J\n").file("logo.png", "\0b"),
+    );
     project.ara("update a");
-    let run = project.ara("diff --code a").prints("+++ b/lib.js\n@@ -1,2 +1,2 @@\n one\n-\ttwo\n+\tfetch(x)");
-    run.prints("--- a/gone.js\n+++ /dev/null").prints("Binary files a/logo.png").never_shows("\x1b");
+    let run = project
+        .ara("diff --code a")
+        .prints("+++ b/lib.js\n@@ -1,2 +1,2 @@\n one\n-\ttwo\n+\tfetch(x)");
+    run.prints("--- a/gone.js\n+++ /dev/null")
+        .prints("Binary files a/logo.png")
+        .never_shows("\x1b");
     project.fails(1, "diff --code b").says("no version of b is new");
 }

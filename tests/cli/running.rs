@@ -22,7 +22,8 @@ fn run_follows_npm() {
         json!({ "name": "app", "config": { "port": 80 }, "scripts": scripts, "dependencies": { "tool": "1" } }),
     );
     project.ara("install");
-    let run = Run::of(project.command("run build -- -h --").args(["a b", "it's", "$HOME", ""])).exits(0);
+    let run =
+        Run::of(project.command("run build -- -h --").args(["a b", "it's", "$HOME", ""])).exits(0);
     assert_eq!(run.stdout, "pre\n[-h][--][a b][it's][$HOME][]tool post\n");
     assert_eq!(project.within("src").ara("run env").stdout, "env app 80 src project\n");
     assert_eq!(project.ara("test -q --watch -q").stdout, "--watch -q\n");
@@ -37,29 +38,36 @@ fn run_follows_npm() {
 fn signals_reach_the_script() {
     let world = World::new();
     let wait = "trap 'exit 42' TERM; echo ready; while :; do sleep 0.05; done";
-    let project = world.project(json!({ "scripts": { "last": wait, "first": wait, "postfirst": "true" } }));
+    let project =
+        world.project(json!({ "scripts": { "last": wait, "first": wait, "postfirst": "true" } }));
     for script in ["last", "first"] {
-        let mut child = project.command(&format!("run -q {script}")).stdout(Stdio::piped()).spawn().unwrap();
+        let mut child =
+            project.command(&format!("run -q {script}")).stdout(Stdio::piped()).spawn().unwrap();
         BufReader::new(child.stdout.take().unwrap()).read_line(&mut String::new()).unwrap();
-        Run::of(project.program("sh").args(["-c", &format!("sleep 0.2; kill {}", child.id())])).exits(0);
+        Run::of(project.program("sh").args(["-c", &format!("sleep 0.2; kill {}", child.id())]))
+            .exits(0);
         assert_eq!(child.wait().unwrap().code(), Some(42));
     }
 }
 
 #[test]
 fn own_scripts_run_on_every_install_and_a_dependencys_do_not() {
-    let world = World::with([package("a@1.0.0").script("postinstall", "echo dependency >> \"$INIT_CWD/log\"")]);
+    let world = World::with([
+        package("a@1.0.0").script("postinstall", "echo dependency >> \"$INIT_CWD/log\"")
+    ]);
     let log = |word: &str| format!("echo {word} >> \"$INIT_CWD/log\"");
-    let scripts =
-        json!({ "preinstall": log("pre"), "postinstall": "\"$npm_execpath\" install", "prepare": log("prepare") });
-    let project = world.project(json!({ "workspaces": ["m"], "scripts": scripts, "dependencies": { "a": "1" } }));
+    let scripts = json!({ "preinstall": log("pre"), "postinstall": "\"$npm_execpath\" install", "prepare": log("prepare") });
+    let project = world
+        .project(json!({ "workspaces": ["m"], "scripts": scripts, "dependencies": { "a": "1" } }));
     project.within("m").set_manifest(package("m@1.0.0").script("install", &log("member")).manifest);
     for line in ["install", "install", "install --ignore-scripts"] {
         project.ara(line);
     }
     assert_eq!(project.read("log"), "member\npre\nprepare\n".repeat(2));
     project.set_manifest(json!({ "scripts": { "postinstall": "exit 3" } }));
-    Run::of(&mut project.command("install")).exits(1).says("`postinstall` script failed with status 3");
+    Run::of(&mut project.command("install"))
+        .exits(1)
+        .says("`postinstall` script failed with status 3");
 }
 
 #[test]
@@ -76,10 +84,14 @@ fn x_prefers_the_projects_command_and_caches_any_other() {
     world.registry.take_paths();
     assert_eq!(world.folder("nowhere").ara("x @s/tool@2").stdout, "2.0.0\n");
     assert!(world.registry.take_paths().is_empty() && project.snapshot() == before);
-    world.publish(package("reader@1.0.0").field("bin", json!("cli")).file("cli", "#!/bin/sh\ncat \"$1\"\n"));
+    world.publish(
+        package("reader@1.0.0").field("bin", json!("cli")).file("cli", "#!/bin/sh\ncat \"$1\"\n"),
+    );
     project.write("../home/canary", "canary").ara("x reader ../home/canary").prints("canary");
     project.ara("x --profile hermetic reader package.json").prints("dependencies");
-    Run::of(&mut project.command("x --profile hermetic reader ../home/canary")).exits(1).says("Permission denied");
+    Run::of(&mut project.command("x --profile hermetic reader ../home/canary"))
+        .exits(1)
+        .says("Permission denied");
     project.fails(1, "x library").says("has no command");
     world.publish(package("risky@1.0.0").command("risky", "ran").file("a.js", "eval(text)"));
     project.fails(3, "x --require-review risky").never_shows("ran");
@@ -116,9 +128,14 @@ fn scripts_get_the_npmrc_but_no_secret() {
                  //registry.example/:_authToken=t0ken\n_auth=YTpi\nsite_login=${FROM_CI}\n";
     project.write(".npmrc", npmrc);
     for line in ["run show", "run --profile hermetic show"] {
-        let run =
-            project.ara(line).prints("npm_config_site_mirror=https://m.example\n").prints("npm_config_list=a\n\nb\n");
-        run.prints("NODE_OPTIONS=--no-warnings\n").never_shows("t0ken").never_shows("YTpi").never_shows("123456");
+        let run = project
+            .ara(line)
+            .prints("npm_config_site_mirror=https://m.example\n")
+            .prints("npm_config_list=a\n\nb\n");
+        run.prints("NODE_OPTIONS=--no-warnings\n")
+            .never_shows("t0ken")
+            .never_shows("YTpi")
+            .never_shows("123456");
     }
     project.ara("run show").prints("npm_config_site_login=ci-secret");
     project.ara("run --profile hermetic show").never_shows("ci-secret");

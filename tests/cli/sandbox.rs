@@ -15,7 +15,8 @@ fn trusting(world: &World, dependencies: Value, profile: &str) -> Project {
 #[test]
 fn scripts_are_listed_until_trusted_and_then_run_once_on_a_copy() {
     let logs = |event: &str| format!("echo {event} $npm_package_name >> log");
-    let a = package("a@1.0.0").script("postinstall", &logs("post")).script("preinstall", &logs("pre"));
+    let a =
+        package("a@1.0.0").script("postinstall", &logs("post")).script("preinstall", &logs("pre"));
     let world = World::with([a.script("install", "echo changed > index.js; echo noise")]);
     let project = world.needing(json!({ "a": "1" }));
     for _ in 0..2 {
@@ -34,13 +35,18 @@ fn scripts_are_listed_until_trusted_and_then_run_once_on_a_copy() {
     assert_eq!(project.path("node_modules/a/package.json").metadata().unwrap().nlink(), 1);
     project.ara("trust --revoke a");
     project.ara("install --offline");
-    assert!(project.read("node_modules/a/index.js").contains("a@1.0.0") && !project.has("node_modules/a/log"));
+    assert!(
+        project.read("node_modules/a/index.js").contains("a@1.0.0")
+            && !project.has("node_modules/a/log")
+    );
 }
 
 #[test]
 fn dependencies_are_built_first_and_their_commands_are_at_hand() {
     let world = World::with([
-        package("a@1.0.0").dep("middle", "1").script("install", "cat ../z/built > built && z >> built"),
+        package("a@1.0.0")
+            .dep("middle", "1")
+            .script("install", "cat ../z/built > built && z >> built"),
         package("middle@1.0.0").dep("z", "1"),
         package("z@1.0.0").command("z", "ran").script("install", "echo z > built"),
     ]);
@@ -52,11 +58,18 @@ fn dependencies_are_built_first_and_their_commands_are_at_hand() {
 #[test]
 fn a_failed_script_shows_its_output_and_runs_again_from_clean_files() {
     let script = "echo try >> tries; test -e ../.go || { echo not yet > /dev/stderr; exit 7; }";
-    let world =
-        World::with([package("a@1.0.0").script("install", script), package("o@1.0.0").script("install", "false")]);
-    let project = world.project(json!({ "dependencies": { "a": "1" }, "optionalDependencies": { "o": "1" } }));
+    let world = World::with([
+        package("a@1.0.0").script("install", script),
+        package("o@1.0.0").script("install", "false"),
+    ]);
+    let project = world
+        .project(json!({ "dependencies": { "a": "1" }, "optionalDependencies": { "o": "1" } }));
     project.ara("trust a o --scripts");
-    Run::of(&mut project.command("install")).exits(1).says("status 7").says("| not yet").says("--scripts=restricted");
+    Run::of(&mut project.command("install"))
+        .exits(1)
+        .says("status 7")
+        .says("| not yet")
+        .says("--scripts=restricted");
     project.write("node_modules/.go", "").ara("install").says("it is optional");
     assert_eq!(project.read("node_modules/a/tries"), "try\n");
 }
@@ -64,7 +77,10 @@ fn a_failed_script_shows_its_output_and_runs_again_from_clean_files() {
 #[test]
 fn a_scoped_addon_gets_the_folder_in_which_node_gyp_puts_a_dependencys_makefile() {
     let script = "mkdir build && touch build/../../api/a.mk && ! touch ../../api/a.mk";
-    let addon = package("@s/addon@1.0.0").dep("api", "1").file("binding.gyp", "{}").script("install", script);
+    let addon = package("@s/addon@1.0.0")
+        .dep("api", "1")
+        .file("binding.gyp", "{}")
+        .script("install", script);
     let world = World::with([addon, package("api@1.0.0").file("api.gyp", "{}")]);
     let project = trusting(&world, json!({ "@s/addon": "1" }), "hermetic");
     project.ara("install");
@@ -101,16 +117,21 @@ const tries = {
 #[test]
 fn each_profile_allows_what_it_says_and_no_more() {
     let world = World::with([package("nested@1.0.0"), package("nested@2.0.0")]);
-    let (canary, socket, server) = (world.home().join("canary"), world.path("socket"), Server::start());
+    let (canary, socket, server) =
+        (world.home().join("canary"), world.path("socket"), Server::start());
     std::fs::write(&canary, "canary").unwrap();
     let _listener = UnixListener::bind(&socket).unwrap();
-    let targets = json!({ "canary": canary, "socket": socket, "port": server.port, "store": world.store() });
+    let targets =
+        json!({ "canary": canary, "socket": socket, "port": server.port, "store": world.store() });
     let probe = package("probe@1.0.0").dep("nested", "1").script("install", "node probe.js");
     world.publish(probe.file("probe.js", PROBE).file("targets.json", targets.to_string()));
     for (profile, could) in [
         ("hermetic", "own temp child"),
         ("restricted", "own temp child proxy tcp"),
-        ("open", "own temp child canary project token parent sibling nested link store proxy tcp unix"),
+        (
+            "open",
+            "own temp child canary project token parent sibling nested link store proxy tcp unix",
+        ),
     ] {
         let project = trusting(&world, json!({ "probe": "1", "nested": "2" }), profile);
         project
@@ -129,8 +150,9 @@ fn each_profile_allows_what_it_says_and_no_more() {
 fn run_and_exec_take_a_profile() {
     let world = World::new();
     std::fs::write(world.path("canary"), "canary").unwrap();
-    let project =
-        world.project(json!({ "scripts": { "peek": "echo [$CANARY_TOKEN] > out; cat ../canary || exit 9" } }));
+    let project = world.project(
+        json!({ "scripts": { "peek": "echo [$CANARY_TOKEN] > out; cat ../canary || exit 9" } }),
+    );
     let project = project.env("CANARY_TOKEN", "canary");
     project.ara("run peek").prints("canary");
     assert_eq!(project.read("out"), "[canary]\n");
@@ -168,7 +190,9 @@ fn where_the_kernel_has_no_landlock_the_script_does_not_run() {
 
 #[test]
 fn a_git_source_is_prepared_with_dev_dependencies_that_are_reviewed_but_not_locked() {
-    let world = World::with([package("compiler@1.0.0").command("compile", "compiled").file("a.js", "new Function(a)")]);
+    let world = World::with([package("compiler@1.0.0")
+        .command("compile", "compiled")
+        .file("a.js", "new Function(a)")]);
     let repository = Repository::new(&world, "tool");
     repository.commit(
         package("tool@1.0.0")
@@ -182,7 +206,9 @@ fn a_git_source_is_prepared_with_dev_dependencies_that_are_reviewed_but_not_lock
     project.ara("trust compiler");
     project.ara("install --require-review");
     assert_eq!(project.read("node_modules/tool/dist.js"), "compiled\n");
-    assert!(!project.read("ara.lock").contains("compiler") && project.locate("tool compiler").is_none());
+    assert!(
+        !project.read("ara.lock").contains("compiler") && project.locate("tool compiler").is_none()
+    );
     world.registry.take_requests();
     project.ara("install --production").never_shows("prepare");
     assert!(world.registry.take_requests().is_empty());
@@ -195,10 +221,23 @@ fn a_confined_script_reads_all_of_nodes_install_and_is_told_what_else_it_was_den
         package("b@1.0.0").script("install", "cat $INIT_CWD/../conda/conda-meta/history"),
     ]);
     let conda = world.folder("conda");
-    conda.write("bin/node", "#!/bin/sh\ncat \"${0%/*}/../ssl/openssl.cnf\"\n").write("ssl/openssl.cnf", "");
-    conda.write("conda-meta/history", "").write("include/node/node.h", "").shell("chmod +x bin/node").exits(0);
+    conda
+        .write("bin/node", "#!/bin/sh\ncat \"${0%/*}/../ssl/openssl.cnf\"\n")
+        .write("ssl/openssl.cnf", "");
+    conda
+        .write("conda-meta/history", "")
+        .write("include/node/node.h", "")
+        .shell("chmod +x bin/node")
+        .exits(0);
     let path = format!("{}:{}", conda.path("bin").display(), std::env::var("PATH").unwrap());
     trusting(&world, json!({ "a": "1" }), "hermetic").env("PATH", &path).ara("install");
-    let failed = Run::of(&mut trusting(&world, json!({ "b": "1" }), "hermetic").env("PATH", &path).command("install"));
-    failed.exits(1).says("the sandbox kept it from").says("conda-meta/history, which only the profile `open`");
+    let failed = Run::of(
+        &mut trusting(&world, json!({ "b": "1" }), "hermetic")
+            .env("PATH", &path)
+            .command("install"),
+    );
+    failed
+        .exits(1)
+        .says("the sandbox kept it from")
+        .says("conda-meta/history, which only the profile `open`");
 }

@@ -6,8 +6,12 @@ type Form = fn(&str) -> Vec<u8>;
 
 const FORMS: [(&str, Form); 7] = [
     ("with a mark", |text| format!("\u{feff}{text}").into()),
-    ("UTF-16 LE", |text| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect()),
-    ("UTF-16 BE", |text| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_be_bytes).collect()),
+    ("UTF-16 LE", |text| {
+        format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect()
+    }),
+    ("UTF-16 BE", |text| {
+        format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_be_bytes).collect()
+    }),
     ("UTF-16 unmarked", |text| text.encode_utf16().flat_map(u16::to_le_bytes).collect()),
     ("CRLF", |text| text.replace('\n', "\r\n").into()),
     ("tabs", |text| text.replace("  ", "\t").into()),
@@ -19,7 +23,10 @@ const FILES: [(&str, &str); 4] = [
         "package.json",
         "{\n  \"name\": \"shop\",\n  \"author\": \"Zoë\",\n  \"dependencies\": {\n    \"a\": \"^1.0.0\"\n  }\n}\n",
     ),
-    ("packages/café/ara.toml", "# Zoë's\n[project]\nname = \"cafe\"\n\n[deps]\n  b = \"catalog:\"  # why\n"),
+    (
+        "packages/café/ara.toml",
+        "# Zoë's\n[project]\nname = \"cafe\"\n\n[deps]\n  b = \"catalog:\"  # why\n",
+    ),
     ("pnpm-workspace.yaml", "# Zoë's\npackages:\n  - packages/*\ncatalog:\n  b: ~1.0.0\n"),
     (".npmrc", "; Zoë's\nsave-exact  =  true\n"),
 ];
@@ -42,7 +49,8 @@ fn bytes(project: &Project, path: &str) -> Vec<u8> {
 fn each_form_installs_alike_and_is_kept_through_edits() {
     let world = world();
     let edit = |project: &Project| {
-        ["add c", "add d --filter cafe", "update --latest b", "remove a"].map(|line| project.ara(line))
+        ["add c", "add d --filter cafe", "update --latest b", "remove a"]
+            .map(|line| project.ara(line))
     };
     let clean = saved(&world, "clean", |text| text.into());
     clean.ara("install");
@@ -64,7 +72,8 @@ fn each_form_installs_alike_and_is_kept_through_edits() {
             assert!(bytes(&project, path) == form(&clean.read(path)), "{name}: {path}");
         }
         // The layout of the lock is Ara's own; its encoding and line ends are the user's.
-        let lock_form: Form = if matches!(name, "tabs" | "unended") { |text| text.into() } else { form };
+        let lock_form: Form =
+            if matches!(name, "tabs" | "unended") { |text| text.into() } else { form };
         assert!(bytes(&project, "ara.lock") == lock_form(&clean.read("ara.lock")), "{name}");
     }
 }
@@ -76,10 +85,16 @@ fn other_tools_locks_are_read_in_each_form() {
         ("package-lock.json", "{\n  \"dependencies\": { \"b\": { \"version\": \"1.0.0\" } }\n}\n"),
         ("yarn.lock", "# yarn lockfile v1\n\nb@*:\n  version \"1.0.0\"\n"),
         ("pnpm-lock.yaml", "lockfileVersion: '6.0'\npackages:\n  /b@1.0.0:\n    dev: false\n"),
-        ("bun.lock", "{\n  \"lockfileVersion\": 1,\n  \"packages\": { \"b\": [\"b@1.0.0\", \"\", {}], },\n}\n"),
+        (
+            "bun.lock",
+            "{\n  \"lockfileVersion\": 1,\n  \"packages\": { \"b\": [\"b@1.0.0\", \"\", {}], },\n}\n",
+        ),
     ];
-    for ((lock, text), (name, form)) in locks.into_iter().flat_map(|lock| FORMS.map(|form| (lock, form))) {
-        let project = world.project_named(&format!("{lock} {name}"), json!({ "dependencies": { "b": "*" } }));
+    for ((lock, text), (name, form)) in
+        locks.into_iter().flat_map(|lock| FORMS.map(|form| (lock, form)))
+    {
+        let project =
+            world.project_named(&format!("{lock} {name}"), json!({ "dependencies": { "b": "*" } }));
         project.write(lock, form(text)).ara("install");
         assert_eq!(project.version("b"), "1.0.0", "{lock} {name}");
     }

@@ -35,7 +35,11 @@ fn every_ref_is_pinned(
     let add = |(number, (reference, version)): (usize, &(&str, &str))| {
         let project = prepare(world.folder(&format!("project{number}")));
         project.ara(&format!("add {address}{reference}"));
-        assert_eq!([project.version("tool"), project.version("tool leaf")], [version, "1.0.0"], "{reference}");
+        assert_eq!(
+            [project.version("tool"), project.version("tool leaf")],
+            [version, "1.0.0"],
+            "{reference}"
+        );
         assert_eq!(project.manifest()["dependencies"]["tool"], format!("{address}{reference}"));
         project
     };
@@ -66,10 +70,17 @@ fn github_refs_are_pinned_without_git_and_the_token_stays_at_the_api() {
     let (repository, first) = history(&world);
     let api = repository.on_github();
     let prepare = |project: Project| {
-        project.env("ARA_GITHUB_API", api.url("")).env("PATH", "/nowhere").env("GITHUB_TOKEN", "secret-token")
+        project
+            .env("ARA_GITHUB_API", api.url(""))
+            .env("PATH", "/nowhere")
+            .env("GITHUB_TOKEN", "secret-token")
     };
     every_ref_is_pinned(&world, &repository, &first, "owner/repo", prepare);
-    assert!(api.take_requests().iter().all(|request| request.header("authorization") == Some("Bearer secret-token")));
+    assert!(
+        api.take_requests()
+            .iter()
+            .all(|request| request.header("authorization") == Some("Bearer secret-token"))
+    );
     let project = prepare(world.folder("other"));
     project.fails(1, "add github:owner/repo#nope").says("GitHub has no owner/repo#nope");
     api.respond_with(|_, _| Response::new(403, "{}").header("x-ratelimit-remaining", "0"));
@@ -92,8 +103,10 @@ fn every_form_of_git_address_reaches_git() {
     ];
     for (number, (spec, url)) in forms.into_iter().enumerate() {
         // Git is told to read this one address from the disk, and may use no other transport.
-        let project =
-            world.folder(&format!("project{number}")).env("GIT_ALLOW_PROTOCOL", "file").env("GIT_CONFIG_COUNT", "1");
+        let project = world
+            .folder(&format!("project{number}"))
+            .env("GIT_ALLOW_PROTOCOL", "file")
+            .env("GIT_CONFIG_COUNT", "1");
         let project = project
             .env("GIT_CONFIG_KEY_0", format!("url.file://{}.insteadOf", repository.0.dir.display()))
             .env("GIT_CONFIG_VALUE_0", url);
@@ -106,7 +119,10 @@ fn every_form_of_git_address_reaches_git() {
 fn a_commit_has_one_hash_whatever_git_is_set_to() {
     let world = World::new();
     let repository = Repository::new(&world, "tool.git");
-    repository.0.write(".gitattributes", "*.txt text export-subst\n").write("notes.txt", "$Format:%H$\nline\n");
+    repository
+        .0
+        .write(".gitattributes", "*.txt text export-subst\n")
+        .write("notes.txt", "$Format:%H$\nline\n");
     repository.commit(package("tool@1.0.0"));
     let lock_with = |name: &str, config: &str| {
         world.wipe_home();
@@ -118,7 +134,10 @@ fn a_commit_has_one_hash_whatever_git_is_set_to() {
     let lock = lock_with("plain", "");
     assert_eq!(lock, lock_with("windows", "[core]\nautocrlf = true\n[tar]\numask = 0777\n"));
     // Locks in the wild hold such hashes, so the way that a commit is packed may never change.
-    assert!(lock.contains("sha256:e6e99acf2898d1f6801af18425a92c036c9b867713fd7b70d1648aacbd27e0d0"), "{lock}");
+    assert!(
+        lock.contains("sha256:e6e99acf2898d1f6801af18425a92c036c9b867713fd7b70d1648aacbd27e0d0"),
+        "{lock}"
+    );
 }
 
 #[test]
@@ -133,7 +152,9 @@ fn bad_git_input_changes_nothing() {
     project.env("PATH", "/nowhere").fails(1, &format!("add {url}")).says("`git` is not on PATH");
     project.fails(1, &format!("add {url}#--upload-pack=./canary")).says("no branch, tag or commit");
     project
-        .set_manifest(json!({ "dependencies": { "a": "--upload-pack=touch canary;@host.example:x" } }))
+        .set_manifest(
+            json!({ "dependencies": { "a": "--upload-pack=touch canary;@host.example:x" } }),
+        )
         .env("GIT_ALLOW_PROTOCOL", "file")
         .fails(1, "install");
 }
@@ -172,7 +193,10 @@ fn a_plain_url_that_serves_an_archive_is_a_tarball() {
 fn a_local_tarball_is_pinned_and_a_change_is_pointed_out() {
     let world = World::new();
     let project = world.needing(json!({}));
-    project.write("vendor/a.tgz", package("a@1.0.0").tar("").gzipped()).within("vendor").ara("add a.tgz");
+    project
+        .write("vendor/a.tgz", package("a@1.0.0").tar("").gzipped())
+        .within("vendor")
+        .ara("add a.tgz");
     assert_eq!(project.manifest()["dependencies"]["a"], "file:vendor/a.tgz");
     assert!(!project.read("ara.lock").contains(project.dir.to_str().unwrap()));
     project
@@ -196,15 +220,28 @@ fn a_local_tarball_is_pinned_and_a_change_is_pointed_out() {
 fn a_linked_folder_gets_its_dependencies_unless_it_is_a_bare_link() {
     let world = World::with([package("leaf@1.0.0")]);
     let folder = |name: &str| {
-        world.project_named(name, package(&format!("{name}@1.0.0")).dep("leaf", "1").command(name, "").manifest)
+        world.project_named(
+            name,
+            package(&format!("{name}@1.0.0")).dep("leaf", "1").command(name, "").manifest,
+        )
     };
     let (with, without) = (folder("with"), folder("without"));
-    with.write("with.sh", "#!/bin/sh\necho linked\n").write("node_modules/theirs/package.json", "{}");
+    with.write("with.sh", "#!/bin/sh\necho linked\n")
+        .write("node_modules/theirs/package.json", "{}");
     let project = world.needing(json!({}));
     project.ara("add ../with link:../without");
-    assert_eq!(project.manifest()["dependencies"], json!({ "with": "file:../with", "without": "link:../without" }));
-    assert_eq!(std::fs::read_link(project.path("node_modules/with")).unwrap().to_str(), Some("../../with"));
-    assert_eq!((project.version("with leaf"), project.locate("without leaf")), ("1.0.0".into(), None));
+    assert_eq!(
+        project.manifest()["dependencies"],
+        json!({ "with": "file:../with", "without": "link:../without" })
+    );
+    assert_eq!(
+        std::fs::read_link(project.path("node_modules/with")).unwrap().to_str(),
+        Some("../../with")
+    );
+    assert_eq!(
+        (project.version("with leaf"), project.locate("without leaf")),
+        ("1.0.0".into(), None)
+    );
     assert!(with.has("node_modules/theirs") && !without.has("node_modules"));
     project.ara("exec with").prints("linked");
     with.set_manifest(package("with@1.1.0").manifest);
@@ -217,8 +254,13 @@ fn any_source_can_be_a_transitive_dependency() {
     let (world, files) = (World::new(), Server::start());
     let (repository, _) = history(&world);
     let api = repository.on_github();
-    files.serve("/util.tgz", Response::ok(package("util@1.0.0").dep("hub", "owner/repo#v1.1.0").tarball()));
-    world.publish(package("top@1.0.0").dep("tool", &repository.url()).dep("util", &files.url("/util.tgz")));
+    files.serve(
+        "/util.tgz",
+        Response::ok(package("util@1.0.0").dep("hub", "owner/repo#v1.1.0").tarball()),
+    );
+    world.publish(
+        package("top@1.0.0").dep("tool", &repository.url()).dep("util", &files.url("/util.tgz")),
+    );
     let project = world.needing(json!({ "top": "1" })).env("ARA_GITHUB_API", api.url(""));
     project.ara("install");
     world.wipe_home();

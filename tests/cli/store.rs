@@ -20,7 +20,8 @@ fn installed() -> (World, Project) {
 
 fn hash_of(project: &Project, name: &str) -> String {
     let lock = project.read("ara.lock");
-    lock.split(&format!("name = \"{name}\"")).nth(1).unwrap().split("sha256:").nth(1).unwrap()[..64].to_owned()
+    lock.split(&format!("name = \"{name}\"")).nth(1).unwrap().split("sha256:").nth(1).unwrap()[..64]
+        .to_owned()
 }
 
 fn object(world: &World, hash: &str) -> PathBuf {
@@ -39,12 +40,21 @@ fn edit_unseen(path: &std::path::Path) {
 fn objects_trees_and_graphs_lie_under_their_hashes() {
     let (world, project) = installed();
     let (hash, lock) = (hash_of(&project, "a"), project.read("ara.lock"));
-    assert_eq!(format!("{:x}", <sha2::Sha256 as sha2::Digest>::digest(fs::read(object(&world, &hash)).unwrap())), hash);
+    assert_eq!(
+        format!(
+            "{:x}",
+            <sha2::Sha256 as sha2::Digest>::digest(fs::read(object(&world, &hash)).unwrap())
+        ),
+        hash
+    );
     assert!(world.store().join(format!("extracted/sha256-{hash}/lib/x.js")).is_file());
     assert!(
         world
             .store()
-            .join(format!("graphs/graph-{}", &lock.split("graph_hash = \"sha256:").nth(1).unwrap()[..64]))
+            .join(format!(
+                "graphs/graph-{}",
+                &lock.split("graph_hash = \"sha256:").nth(1).unwrap()[..64]
+            ))
             .is_file()
     );
     assert_eq!(fs::read_dir(world.store().join("temp")).unwrap().count(), 0);
@@ -55,15 +65,21 @@ fn objects_trees_and_graphs_lie_under_their_hashes() {
 #[test]
 fn link_modes_share_or_copy_and_patched_packages_are_copied() {
     let (world, project) = installed();
-    let links = |name: &str| project.path(&format!("node_modules/{name}/index.js")).metadata().unwrap().nlink();
+    let links = |name: &str| {
+        project.path(&format!("node_modules/{name}/index.js")).metadata().unwrap().nlink()
+    };
     project.remove("node_modules").ara("install --link-mode hardlink");
     assert_eq!([links("a"), links("b")], [2, 2]);
     project.write("patches/a+1.0.0.patch", "").ara("install --link-mode hardlink");
     assert_eq!([links("a"), links("b")], [1, 2]);
     project.remove("node_modules").ara("install --link-mode copy");
     assert_eq!([links("a"), links("b")], [1, 1]);
-    let is_apart = |dir: &&str| fs::metadata(dir).unwrap().dev() != world.home().metadata().unwrap().dev();
-    let apart = ["/dev/shm", env!("CARGO_TARGET_TMPDIR")].into_iter().find(is_apart).expect("a second file system");
+    let is_apart =
+        |dir: &&str| fs::metadata(dir).unwrap().dev() != world.home().metadata().unwrap().dev();
+    let apart = ["/dev/shm", env!("CARGO_TARGET_TMPDIR")]
+        .into_iter()
+        .find(is_apart)
+        .expect("a second file system");
     let elsewhere = tempfile::tempdir_in(apart).unwrap();
     let run = project.remove("node_modules").env("ARA_STORE", elsewhere.path()).ara("install");
     assert_eq!((run.stderr.as_str(), links("b")), ("", 1));
@@ -73,10 +89,14 @@ fn link_modes_share_or_copy_and_patched_packages_are_copied() {
 fn an_edit_through_a_link_never_reaches_a_later_install() {
     let (world, project) = installed();
     project.write("node_modules/a/lib/x.js", "wrong");
-    fs::remove_dir_all(world.store().join(format!("extracted/sha256-{}", hash_of(&project, "b")))).unwrap();
+    fs::remove_dir_all(world.store().join(format!("extracted/sha256-{}", hash_of(&project, "b"))))
+        .unwrap();
     let other = world.project_named("other", project.manifest());
     other.ara("install --offline");
-    assert_eq!((other.read("node_modules/a/lib/x.js"), other.version("a b")), ("right".into(), "1.0.0".into()));
+    assert_eq!(
+        (other.read("node_modules/a/lib/x.js"), other.version("a b")),
+        ("right".into(), "1.0.0".into())
+    );
 }
 
 #[test]
@@ -103,10 +123,14 @@ fn a_damaged_object_is_a_violation_until_it_is_fetched_again() {
 fn lost_or_damaged_records_are_made_again() {
     let (world, project) = installed();
     let whole = project.snapshot();
-    for dir in [world.store().join("index-v1"), world.home().join(".ara/cache"), project.path("node_modules/.ara")] {
-        snapshot(&dir)
-            .into_iter()
-            .for_each(|(path, bytes)| fs::write(dir.join(path), &bytes[..bytes.len() - 3]).unwrap());
+    for dir in [
+        world.store().join("index-v1"),
+        world.home().join(".ara/cache"),
+        project.path("node_modules/.ara"),
+    ] {
+        snapshot(&dir).into_iter().for_each(|(path, bytes)| {
+            fs::write(dir.join(path), &bytes[..bytes.len() - 3]).unwrap()
+        });
     }
     project.remove("node_modules").ara("install --offline");
     assert_eq!(project.snapshot(), whole);
@@ -124,8 +148,10 @@ fn verify_names_each_file_and_repairs_it() {
         .write("node_modules/stray/index.js", "")
         .remove("node_modules/a/node_modules/b/index.js")
         .remove("node_modules/.bin/a");
-    let run =
-        project.fails(4, "verify").prints("changed node_modules/a/lib/x.js").prints("added   node_modules/b/extra.js");
+    let run = project
+        .fails(4, "verify")
+        .prints("changed node_modules/a/lib/x.js")
+        .prints("added   node_modules/b/extra.js");
     run.prints("removed node_modules/a/node_modules/b/index.js")
         .prints("added   node_modules/stray")
         .prints("removed node_modules/.bin/a");
@@ -142,8 +168,14 @@ fn verify_all_looks_beyond_the_project_and_leaves_private_copies() {
         .set_manifest(json!({ "dependencies": { "b": "2" }, "devDependencies": { "a": "1" } }))
         .write("patches/b+2.0.0.patch", "")
         .ara("install --production");
-    project.write("node_modules/b/index.js", "patched").ara("verify --repair").prints("private copy node_modules/b");
-    assert_eq!((project.read("node_modules/b/index.js"), project.locate("a")), ("patched".into(), None));
+    project
+        .write("node_modules/b/index.js", "patched")
+        .ara("verify --repair")
+        .prints("private copy node_modules/b");
+    assert_eq!(
+        (project.read("node_modules/b/index.js"), project.locate("a")),
+        ("patched".into(), None)
+    );
     edit_unseen(&world.store().join(format!("extracted/sha256-{hash}/index.js")));
     let nowhere = world.folder("nowhere");
     nowhere.fails(4, "verify --all").prints("index.js");
@@ -156,7 +188,8 @@ fn gc_keeps_what_known_projects_lock() {
     let (world, project) = installed();
     world.publish(package("native@1.0.0").field("os", json!(["!aix"])));
     let objects = || snapshot(&world.store().join("objects")).len();
-    let other = world.project_named("other", json!({ "dependencies": { "b": "2", "native": "1" } }));
+    let other =
+        world.project_named("other", json!({ "dependencies": { "b": "2", "native": "1" } }));
     other.ara("install");
     fs::write(world.store().join("temp/left-over"), "12345").unwrap();
     other.ara("gc").prints("removed 0 objects, 1 temp file (5 B)");
@@ -204,5 +237,8 @@ fn a_lock_that_gives_one_version_the_hash_of_another_is_a_violation() {
     world.registry.take_paths();
     project.remove("node_modules").ara("ci");
     assert!(world.registry.take_paths().is_empty());
-    project.write("ara.lock", project.read("ara.lock").replace("1.1.0", "1.0.0")).fails(4, "ci").says("a@1.0.0");
+    project
+        .write("ara.lock", project.read("ara.lock").replace("1.1.0", "1.0.0"))
+        .fails(4, "ci")
+        .says("a@1.0.0");
 }

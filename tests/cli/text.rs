@@ -11,7 +11,8 @@ fn json_is_valid_whatever_is_masked_in_it() {
     wordy.manifest["description"] = CALL.into();
     wordy.manifest["license"] = CALL.into();
     let world = World::with([wordy]);
-    let manifest = json!({ "scripts": { "ping": CALL }, "dependencies": { "wordy": "1" }, "size": 1234567 });
+    let manifest =
+        json!({ "scripts": { "ping": CALL }, "dependencies": { "wordy": "1" }, "size": 1234567 });
     let project = world.project(manifest);
     assert_eq!(project.ara("pkg get scripts").json(), json!({ "ping": MASKED }));
     assert_eq!(project.ara("run --json").json(), json!({ "ping": MASKED }));
@@ -22,7 +23,8 @@ fn json_is_valid_whatever_is_masked_in_it() {
         assert!(run.json().is_object(), "{line}");
     }
     // A secret is masked in strings, also where JSON spells it otherwise, and nowhere else.
-    project.write(".npmrc", "//a.example/:_authToken=1234567\n//b.example/:_authToken=ab\"cd\\ef\n");
+    project
+        .write(".npmrc", "//a.example/:_authToken=1234567\n//b.example/:_authToken=ab\"cd\\ef\n");
     project.set_manifest(json!({ "size": 1234567, "note": "1234567 ab\"cd\\ef" }));
     assert_eq!(project.ara("pkg get").json(), json!({ "size": 1234567, "note": "*** ***" }));
 }
@@ -48,7 +50,10 @@ const HOSTILE: &str = "a$(touch${IFS}made)";
 fn pasted(project: &Project, run: &Run) -> String {
     let spans = run.stderr.split('`').skip(1).step_by(2);
     let lines: Vec<&str> = spans.filter(|span| span.starts_with("ara ")).collect();
-    let shown = project.shell(&format!("ara() {{ printf '[%s]' \"$@\"; }}\n{}", lines.join("\n"))).exits(0).stdout;
+    let shown = project
+        .shell(&format!("ara() {{ printf '[%s]' \"$@\"; }}\n{}", lines.join("\n")))
+        .exits(0)
+        .stdout;
     assert!(!project.has("made"), "{}", run.stderr);
     shown
 }
@@ -56,11 +61,19 @@ fn pasted(project: &Project, run: &Run) -> String {
 #[test]
 fn an_offered_command_is_safe_to_paste() {
     let world = World::with([package("plain@1.0.0")]);
-    let project = world.project(json!({ "workspaces": ["p/*"], "dependencies": { HOSTILE: "file:hostile.tgz" } }));
-    project.write("hostile.tgz", package(&format!("{HOSTILE}@1.0.0")).script("postinstall", "true").tarball());
+    let project = world
+        .project(json!({ "workspaces": ["p/*"], "dependencies": { HOSTILE: "file:hostile.tgz" } }));
+    project.write(
+        "hostile.tgz",
+        package(&format!("{HOSTILE}@1.0.0")).script("postinstall", "true").tarball(),
+    );
     let word = format!("[{HOSTILE}]");
-    assert!(pasted(&project, &project.ara("install")).contains(&format!("[trust]{word}[--scripts]")));
-    project.within("p/m").set_manifest(json!({ "name": "m';", "scripts": { HOSTILE: "echo ran" } }));
+    assert!(
+        pasted(&project, &project.ara("install")).contains(&format!("[trust]{word}[--scripts]"))
+    );
+    project
+        .within("p/m")
+        .set_manifest(json!({ "name": "m';", "scripts": { HOSTILE: "echo ran" } }));
     for (line, offered) in [
         (format!("run {HOSTILE}"), format!("[run][-w][m';]{word}")),
         (format!("x --no-install b{HOSTILE}"), format!("[add][-D][b{HOSTILE}]")),

@@ -5,8 +5,10 @@ use crate::support::*;
 
 #[test]
 fn a_rule_that_is_new_for_a_package_is_named_whatever_its_severity() {
-    let world =
-        World::with([package("lib@1.0.0").file("a.js", "require('vm')"), package("app@1.0.0").dep("lib", "^1")]);
+    let world = World::with([
+        package("lib@1.0.0").file("a.js", "require('vm')"),
+        package("app@1.0.0").dep("lib", "^1"),
+    ]);
     let project = world.needing(json!({ "app": "1" }));
     project.ara("install").never_shows("new in");
     world.publish(package("lib@1.0.1").file("a.js", "require('vm'); require('https')"));
@@ -20,7 +22,8 @@ fn a_rule_that_is_new_for_a_package_is_named_whatever_its_severity() {
 fn losing_provenance_is_a_warning_or_a_refusal() {
     let world = World::with([package("a@1.0.0")]);
     world.edit_metadata("a", |it| {
-        it["versions"]["1.0.0"]["dist"]["attestations"] = json!({ "url": "https://registry.example/a" })
+        it["versions"]["1.0.0"]["dist"]["attestations"] =
+            json!({ "url": "https://registry.example/a" })
     });
     let project = world.needing(json!({ "a": "^1" }));
     project.ara("install");
@@ -36,11 +39,22 @@ fn losing_provenance_is_a_warning_or_a_refusal() {
 
 #[test]
 fn known_malware_is_refused_before_it_is_downloaded() {
-    let world = World::with([package("bad@1.0.0"), package("bad@1.0.1"), package("app@1.0.0").dep("bad", "^1")]);
-    let (installed, fresh) = (world.needing(json!({ "app": "1" })), world.project_named("fresh", json!({})));
+    let world = World::with([
+        package("bad@1.0.0"),
+        package("bad@1.0.1"),
+        package("app@1.0.0").dep("bad", "^1"),
+    ]);
+    let (installed, fresh) =
+        (world.needing(json!({ "app": "1" })), world.project_named("fresh", json!({})));
     installed.ara("install");
-    installed.write("../bad.json", malware("bad", &["1.0.1"]).to_string()).ara("audit import ../bad.json");
-    installed.fails(3, "install").says("bad@1.0.1").says("MAL-2025-3").says("required by app@1.0.0");
+    installed
+        .write("../bad.json", malware("bad", &["1.0.1"]).to_string())
+        .ara("audit import ../bad.json");
+    installed
+        .fails(3, "install")
+        .says("bad@1.0.1")
+        .says("MAL-2025-3")
+        .says("required by app@1.0.0");
     world.wipe_home();
     installed.ara("audit import ../bad.json");
     world.registry.take_paths();

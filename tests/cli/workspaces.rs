@@ -19,10 +19,15 @@ fn a_chain_across_both_formats_is_linked_from_anywhere_with_no_request() {
     let world = World::new();
     let project = world.fixture("chain");
     project.within("packages/core/src").ara("install");
-    assert_eq!(std::fs::read_link(project.path("node_modules/core")).unwrap().to_str(), Some("../packages/core"));
+    assert_eq!(
+        std::fs::read_link(project.path("node_modules/core")).unwrap().to_str(),
+        Some("../packages/core")
+    );
     assert_eq!(project.locate("app core text"), Some(project.path("packages/text")));
     assert!(
-        project.has("ara.lock") && !project.has("packages/core/ara.lock") && world.registry.take_paths().is_empty()
+        project.has("ara.lock")
+            && !project.has("packages/core/ara.lock")
+            && world.registry.take_paths().is_empty()
     );
     assert_eq!(project.ara("run -r build").stdout, "text\ncore\napp\n");
     assert_eq!(project.ara("--filter [ac]* run build").stdout, "core\napp\n");
@@ -43,12 +48,21 @@ fn a_root_mixes_a_member_with_a_registry_package() {
 #[test]
 fn patterns_take_globs_braces_and_exclusions() {
     let world = World::new();
-    let paths =
-        ["apps/a", "libs/deep/er/b", "libs/node_modules/no1", "libs/old/no2", "x1", "x22", "tools/c", "tools/no3"];
-    let members: Vec<_> =
-        paths.iter().map(|path| (*path, package(&format!("{}@1.0.0", path.rsplit('/').next().unwrap())))).collect();
-    let patterns =
-        json!({ "workspaces": { "packages": ["./{apps,none}/*", "libs/**", "!libs/old/**", "x?", "tools/[a-c]/"] } });
+    let paths = [
+        "apps/a",
+        "libs/deep/er/b",
+        "libs/node_modules/no1",
+        "libs/old/no2",
+        "x1",
+        "x22",
+        "tools/c",
+        "tools/no3",
+    ];
+    let members: Vec<_> = paths
+        .iter()
+        .map(|path| (*path, package(&format!("{}@1.0.0", path.rsplit('/').next().unwrap()))))
+        .collect();
+    let patterns = json!({ "workspaces": { "packages": ["./{apps,none}/*", "libs/**", "!libs/old/**", "x?", "tools/[a-c]/"] } });
     let project = monorepo(&world, patterns, &members);
     project.ara("install");
     assert_eq!(
@@ -73,11 +87,16 @@ fn members_keep_their_own_versions_commands_and_cycles() {
     ];
     let project = monorepo(&world, packages(), &members);
     project.write("packages/a/a.sh", "#!/bin/sh\necho member\n").ara("install");
-    assert_eq!(["a x", "a b x", "b a x"].map(|chain| project.version(chain)), ["1.0.0", "2.0.0", "1.0.0"]);
+    assert_eq!(
+        ["a x", "a b x", "b a x"].map(|chain| project.version(chain)),
+        ["1.0.0", "2.0.0", "1.0.0"]
+    );
     assert_eq!(project.ara("exec -r x").stdout, "two\none\nother\n");
     project.ara("exec a").prints("member");
     project.ara("remove --filter b x");
-    assert!(!project.has("packages/b/node_modules/x") && !project.has("packages/b/node_modules/.bin/x"));
+    assert!(
+        !project.has("packages/b/node_modules/x") && !project.has("packages/b/node_modules/.bin/x")
+    );
     project.within("packages/c").ara("add a@workspace:* x");
     assert_eq!(
         project.within("packages/c").manifest()["dependencies"],
@@ -91,13 +110,24 @@ fn wrong_workspaces_are_explained() {
     let project = monorepo(
         &world,
         packages(),
-        &[("packages/a", package("a@1.0.0").dep("b", "workspace:^2")), ("packages/b", package("b@1.5.0"))],
+        &[
+            ("packages/a", package("a@1.0.0").dep("b", "workspace:^2")),
+            ("packages/b", package("b@1.5.0")),
+        ],
     );
-    project.fails(1, "install").says("workspace:^2").says("1.5.0").says("packages/a/package.json:3");
+    project
+        .fails(1, "install")
+        .says("workspace:^2")
+        .says("1.5.0")
+        .says("packages/a/package.json:3");
     project.within("packages/b").set_manifest(package("bb@2.0.0").manifest);
     project.fails(1, "install").says("no member b");
     project.within("packages/b").set_manifest(package("a@2.0.0").manifest);
-    project.fails(1, "install").says("two members are named a").says("packages/a").says("packages/b");
+    project
+        .fails(1, "install")
+        .says("two members are named a")
+        .says("packages/a")
+        .says("packages/b");
     assert!(world.registry.take_paths().is_empty());
 }
 
@@ -107,7 +137,10 @@ fn a_plain_range_takes_the_registrys_copy_unless_linked_by_range() {
     let project = monorepo(
         &world,
         packages(),
-        &[("packages/app", package("app@1.0.0").dep("ui", "^1")), ("packages/ui", package("ui@1.0.0"))],
+        &[
+            ("packages/app", package("app@1.0.0").dep("ui", "^1")),
+            ("packages/ui", package("ui@1.0.0")),
+        ],
     );
     project.ara("install").says("workspace:*").says("link_by_range");
     assert_eq!([project.version("app ui"), project.version("ui")], ["1.9.0", "1.0.0"]);
@@ -130,8 +163,14 @@ fn catalogs_come_from_any_of_their_places() {
             "ara.toml",
             "[workspace]\nmembers = ['app']\n[workspace.catalog]\nx = '^1'\n[workspace.catalogs.old]\ny = '1'\n",
         ),
-        ("pnpm-workspace.yaml", "packages:\n  - app\ncatalog:\n  x: ^1\ncatalogs:\n  old:\n    y: '1'\n"),
-        ("package.json", r#"{"workspaces":{"packages":["app"],"catalog":{"x":"^1"}},"catalogs":{"old":{"y":"1"}}}"#),
+        (
+            "pnpm-workspace.yaml",
+            "packages:\n  - app\ncatalog:\n  x: ^1\ncatalogs:\n  old:\n    y: '1'\n",
+        ),
+        (
+            "package.json",
+            r#"{"workspaces":{"packages":["app"],"catalog":{"x":"^1"}},"catalogs":{"old":{"y":"1"}}}"#,
+        ),
     ] {
         let project = world.folder(&format!("with-{file}"));
         project.write(file, text).within("app").set_manifest(app.manifest.clone()).ara("install");
@@ -139,7 +178,10 @@ fn catalogs_come_from_any_of_their_places() {
         project.write(file, text.replace("^1", "^2")).fails(1, "ci");
         project.ara("install");
         assert_eq!(project.version("app x"), "2.0.0");
-        project.write(file, text.replace("old", "new")).fails(1, "install").says("catalog `old` has no entry for y");
+        project
+            .write(file, text.replace("old", "new"))
+            .fails(1, "install")
+            .says("catalog `old` has no entry for y");
     }
 }
 
@@ -156,7 +198,10 @@ fn ara_toml_names_every_source() {
         files.url("/t.tgz")
     );
     let project = world.folder("project").env("ARA_GITHUB_API", repository.on_github().url(""));
-    project.write("ara.toml", deps).write("l.tgz", package("l@1.0.0").tarball()).ara("install --production");
+    project
+        .write("ara.toml", deps)
+        .write("l.tgz", package("l@1.0.0").tarball())
+        .ara("install --production");
     assert_eq!(
         ["a", "b", "h", "g", "t", "l"].map(|name| project.locate(name).is_some()),
         [false, true, true, true, true, true]
@@ -167,7 +212,8 @@ fn ara_toml_names_every_source() {
 
 #[test]
 fn edits_to_ara_toml_keep_its_comments() {
-    let world = World::with(["a@1.0.0", "b@1.0.0", "@s/c@1.0.0", "z@1.0.0", "z@2.0.0"].map(package));
+    let world =
+        World::with(["a@1.0.0", "b@1.0.0", "@s/c@1.0.0", "z@1.0.0", "z@2.0.0"].map(package));
     let project = world.folder("project");
     let before = "# Shop\n[deps] # ours\na = \"1\"\n# pinned\nz = { source = \"npm\", version = \"1\" } # why\n\n[scripts]\nx = \"y\"";
     project.write("ara.toml", before).ara("add b z@2");
@@ -175,10 +221,15 @@ fn edits_to_ara_toml_keep_its_comments() {
     let dev = "\"@s/c\" = { source = \"npm\", version = \"^1.0.0\", kind = \"dev\" }\n";
     assert_eq!(
         project.read("ara.toml"),
-        before.replace("a = \"1\"\n", &format!("{dev}a = \"1\"\nb = \"^1.0.0\"\n")).replace("\"1\" }", "\"2\" }")
+        before
+            .replace("a = \"1\"\n", &format!("{dev}a = \"1\"\nb = \"^1.0.0\"\n"))
+            .replace("\"1\" }", "\"2\" }")
     );
     project.ara("remove b @s/c");
-    assert_eq!((project.read("ara.toml"), project.has("package.json")), (before.replace("\"1\" }", "\"2\" }"), false));
+    assert_eq!(
+        (project.read("ara.toml"), project.has("package.json")),
+        (before.replace("\"1\" }", "\"2\" }"), false)
+    );
 }
 
 #[test]
@@ -205,7 +256,11 @@ fn a_mistyped_key_is_named_with_its_line() {
         ("[install]\nofline = true\n", 2, "`offline`"),
         ("[workspace]\nmembers = 'a'\n", 2, "an array"),
     ] {
-        project.write("ara.toml", text).fails(1, "install").says(&format!("ara.toml:{line}")).says(hint);
+        project
+            .write("ara.toml", text)
+            .fails(1, "install")
+            .says(&format!("ara.toml:{line}"))
+            .says(hint);
     }
 }
 
@@ -214,8 +269,13 @@ fn an_entry_that_is_a_table_stays_one() {
     let world = World::with(["a@1.0.0", "a@2.0.0"].map(package));
     let project = world.folder("project");
     for (heading, prefix) in [("[deps.a]", ""), ("[deps]", "a.")] {
-        let before = format!("{heading} # first\n{prefix}source = \"npm\" # second\n{prefix}version = \"1\" # third");
+        let before = format!(
+            "{heading} # first\n{prefix}source = \"npm\" # second\n{prefix}version = \"1\" # third"
+        );
         project.write("ara.toml", &before).ara("add -D a@2");
-        assert_eq!(project.read("ara.toml"), before.replace("\"1\"", "\"2\"") + &format!("\n{prefix}kind = \"dev\""));
+        assert_eq!(
+            project.read("ara.toml"),
+            before.replace("\"1\"", "\"2\"") + &format!("\n{prefix}kind = \"dev\"")
+        );
     }
 }

@@ -44,7 +44,11 @@ pub const BUN: Dialect = Dialect {
         (CHANGING, "--linker=hoisted", "--layout=hoisted"),
         (CHANGING, "--linker=isolated", "--layout=isolated"),
         (CHANGING, "--network-concurrency=", "--jobs="),
-        (CHANGING, "--no-summary --save-text-lockfile --backend= --cache-dir= --concurrent-scripts=", ""),
+        (
+            CHANGING,
+            "--no-summary --save-text-lockfile --backend= --cache-dir= --concurrent-scripts=",
+            "",
+        ),
         ("pack", "--destination=", "--pack-destination="),
         ("pack", "--filename=", "--out="),
     ],

@@ -122,7 +122,8 @@ pub fn translate(tool: Tool, verb: Option<&str>, arguments: &[OsString], groups:
         Tool::Bun => &bun::BUN,
     };
     let mut reader = read::Reader::new(dialect, tool, groups);
-    let outcome = reader.read(verb.map(OsString::from).into_iter().chain(arguments.iter().cloned()).collect());
+    let outcome = reader
+        .read(verb.map(OsString::from).into_iter().chain(arguments.iter().cloned()).collect());
     let outcome = outcome.and((dialect.finish)(&mut reader.line));
     let line = &reader.line;
     let purpose = match line.command {
@@ -131,7 +132,9 @@ pub fn translate(tool: Tool, verb: Option<&str>, arguments: &[OsString], groups:
         "run" | "exec" | "in-member" | "for-each" => Purpose::Scripts,
         "x" => Purpose::Package,
         "link" | "unlink" if line.words.is_empty() => Purpose::Other,
-        command if reader.lacks_for_tree || lists(CHANGING, command) || command == "patch" => Purpose::Tree,
+        command if reader.lacks_for_tree || lists(CHANGING, command) || command == "patch" => {
+            Purpose::Tree
+        }
         "audit" if line.has("--fix") => Purpose::Tree,
         _ => Purpose::Other,
     };

@@ -63,7 +63,11 @@ pub const PNPM: Dialect = Dialect {
         ("", "-v --version", "--version"),
         ("", "-C= --dir= --prefix=", "--dir="),
         ("", "--reporter=silent", "--quiet"),
-        ("", "--reporter= --aggregate-output --use-stderr --reporter-hide-prefix --no-reporter-hide-prefix", ""),
+        (
+            "",
+            "--reporter= --aggregate-output --use-stderr --reporter-hide-prefix --no-reporter-hide-prefix",
+            "",
+        ),
         ("", "-F= --filter=", "--filter="),
         ("", "-w --workspace-root", "--filter=//"),
         ("", "--include-workspace-root", "--include-workspace-root"),
@@ -117,7 +121,11 @@ pub fn write_no_lock(line: &mut Line) -> Result<()> {
     match line.took("--no-lock") {
         true if line.has("--no-save") || line.has("--global") => {}
         true if line.words.is_empty() => line.add("--no-save"),
-        true => return Err(cannot("saving a dependency without a lock").hint("--no-save writes neither")),
+        true => {
+            return Err(
+                cannot("saving a dependency without a lock").hint("--no-save writes neither")
+            );
+        }
         false => {}
     }
     Ok(())
@@ -125,7 +133,11 @@ pub fn write_no_lock(line: &mut Line) -> Result<()> {
 
 /// In CI, pnpm and Berry change no lock unless they are told to.
 pub fn freeze_in_ci(line: &mut Line) {
-    if !line.took("--thaw") && line.command == "install" && line.is_plain_install() && !line.has("--lockfile-only") {
+    if !line.took("--thaw")
+        && line.command == "install"
+        && line.is_plain_install()
+        && !line.has("--lockfile-only")
+    {
         line.add("--frozen-in-ci");
     }
 }
@@ -138,8 +150,9 @@ fn finish(line: &mut Line) -> Result<()> {
         line.add("--recursive");
     }
     if line.took("--of-workspace") {
-        let is_bare =
-            |word: &&mut std::ffi::OsString| !word.as_encoded_bytes().iter().skip(1).any(|byte| *byte == b'@');
+        let is_bare = |word: &&mut std::ffi::OsString| {
+            !word.as_encoded_bytes().iter().skip(1).any(|byte| *byte == b'@')
+        };
         line.words.iter_mut().filter(is_bare).for_each(|word| word.push("@workspace:*"));
     }
     if line.took("--members") {

@@ -42,7 +42,15 @@ fn text_of(token: &OsString) -> String {
 
 impl Reader {
     pub fn new(dialect: &'static Dialect, tool: Tool, groups: Groups) -> Self {
-        Self { dialect, tool, groups, command: None, verb: String::new(), line: Line::default(), lacks_for_tree: false }
+        Self {
+            dialect,
+            tool,
+            groups,
+            command: None,
+            verb: String::new(),
+            line: Line::default(),
+            lacks_for_tree: false,
+        }
     }
 
     fn scope(&self) -> Option<&str> {
@@ -50,15 +58,18 @@ impl Reader {
     }
 
     fn takes_child(&self) -> bool {
-        self.line.command == "for-each" || self.command.is_some_and(|it| matches!(it.words, Words::NameAndChild(_)))
+        self.line.command == "for-each"
+            || self.command.is_some_and(|it| matches!(it.words, Words::NameAndChild(_)))
     }
 
     /// Reads on after a fault, as the rest of the line tells what the call is for.
     pub fn read(&mut self, mut tokens: Tokens) -> Result<()> {
         let (mut flags, mut outcome, mut has_flags) = (Vec::new(), Ok(()), true);
         loop {
-            if self.dialect.child_follows_name && self.takes_child() && !self.line.words.is_empty() {
-                let is_dropped = self.dialect.drops_separator && tokens.front().is_some_and(|first| first == "--");
+            if self.dialect.child_follows_name && self.takes_child() && !self.line.words.is_empty()
+            {
+                let is_dropped = self.dialect.drops_separator
+                    && tokens.front().is_some_and(|first| first == "--");
                 self.line.words.extend(tokens.drain(..).skip(usize::from(is_dropped)));
             }
             let Some(token) = tokens.pop_front() else { break };
@@ -71,33 +82,45 @@ impl Reader {
                 self.line.words.push(token);
             } else {
                 // After a filter, Bun takes even `test` and `build` for scripts.
-                let is_script = self.tool == Tool::Bun && flags.iter().any(|(typed, _)| lists("--filter -F", typed));
+                let is_script = self.tool == Tool::Bun
+                    && flags.iter().any(|(typed, _)| lists("--filter -F", typed));
                 outcome = outcome.and(self.take_verb(token, &mut tokens, is_script));
             }
         }
         if self.scope().is_none() {
             self.mean(self.dialect.bare);
         }
-        flags.into_iter().fold(outcome, |outcome, (typed, value)| outcome.and(self.take_flag(&typed, value)))
+        flags
+            .into_iter()
+            .fold(outcome, |outcome, (typed, value)| outcome.and(self.take_flag(&typed, value)))
     }
 
     fn mean(&mut self, meaning: &'static str) {
         let mut parts = meaning.split(' ');
         self.line.command = parts.next().unwrap_or_default();
         self.command = cli::find(self.groups, self.line.command);
-        parts.for_each(
-            |part| if part.starts_with('-') { self.line.add(part) } else { self.line.words.push(part.into()) },
-        );
+        parts.for_each(|part| {
+            if part.starts_with('-') {
+                self.line.add(part)
+            } else {
+                self.line.words.push(part.into())
+            }
+        });
     }
 
     fn take_verb(&mut self, word: OsString, tokens: &mut Tokens, is_script: bool) -> Result<()> {
         self.verb = text_of(&word);
-        let following = |count: usize| tokens.iter().take(count).map(|next| format!("+{}", next.display()));
+        let following =
+            |count: usize| tokens.iter().take(count).map(|next| format!("+{}", next.display()));
         let row = (0..=tokens.len().min(2)).rev().find_map(|count| {
             let spelling = self.verb.clone() + &following(count).collect::<String>();
-            Some((count, self.dialect.verbs.iter().find(|(spellings, _)| lists(spellings, &spelling))?.1))
+            Some((
+                count,
+                self.dialect.verbs.iter().find(|(spellings, _)| lists(spellings, &spelling))?.1,
+            ))
         });
-        self.lacks_for_tree = row.is_none() && lists(self.dialect.lacking, &format!("{}!", self.verb));
+        self.lacks_for_tree =
+            row.is_none() && lists(self.dialect.lacking, &format!("{}!", self.verb));
         let is_builtin = self.lacks_for_tree || lists(self.dialect.lacking, &self.verb);
         match (row, self.dialect.implied.filter(|_| !is_builtin || is_script)) {
             (Some((count, meaning)), _) => {
@@ -105,7 +128,11 @@ impl Reader {
                 self.mean(meaning);
             }
             // Berry takes a first word with a slash for the folder to work in.
-            (None, Some(_)) if self.tool == Tool::Berry && self.verb.contains('/') && self.is_folder_first(tokens) => {
+            (None, Some(_))
+                if self.tool == Tool::Berry
+                    && self.verb.contains('/')
+                    && self.is_folder_first(tokens) =>
+            {
                 self.line.add(format!("--dir={}", self.verb));
             }
             (None, Some(implied)) => {
@@ -114,8 +141,10 @@ impl Reader {
             }
             (None, None) => {
                 self.line.command = "none";
-                let script = ui::offer!("a script runs with `{} run {}`", self.tool.name(), self.verb);
-                let is_about_itself = self.verb == "set" && matches!(self.tool, Tool::Yarn | Tool::Berry);
+                let script =
+                    ui::offer!("a script runs with `{} run {}`", self.tool.name(), self.verb);
+                let is_about_itself =
+                    self.verb == "set" && matches!(self.tool, Tool::Yarn | Tool::Berry);
                 let topic = if is_about_itself { "self-update" } else { &self.verb };
                 let advice = synonyms::instead_of_command(topic).map(str::to_owned);
                 let advice = advice.or((!is_builtin).then_some(script));
@@ -142,32 +171,48 @@ impl Reader {
             (lists(self.dialect.valued_keys?, key) || key.starts_with(['@', '/'])).then_some(true)
         };
         let as_aras = || {
-            let own = cli::known_flag(self.groups, self.command, typed).map(|takes| matches!(takes, Takes::Value(_)));
-            own.or_else(|| synonyms::takes_value(SYNONYMS, self.scope(), typed)).filter(|_| !self.passes_flags_on())
+            let own = cli::known_flag(self.groups, self.command, typed)
+                .map(|takes| matches!(takes, Takes::Value(_)));
+            own.or_else(|| synonyms::takes_value(SYNONYMS, self.scope(), typed))
+                .filter(|_| !self.passes_flags_on())
         };
-        synonyms::takes_value(self.dialect.flags, self.scope(), typed).or_else(as_key).or_else(as_aras)
+        synonyms::takes_value(self.dialect.flags, self.scope(), typed)
+            .or_else(as_key)
+            .or_else(as_aras)
     }
 
     /// Finds the flags in one token, with their values.
-    fn split_flag(&self, token: &str, rest: &mut Tokens, flags: &mut Vec<(String, Option<String>)>) -> Result<()> {
-        let (name, mut value) = token.split_once('=').map_or((token, None), |(name, it)| (name, Some(it.to_owned())));
+    fn split_flag(
+        &self,
+        token: &str,
+        rest: &mut Tokens,
+        flags: &mut Vec<(String, Option<String>)>,
+    ) -> Result<()> {
+        let (name, mut value) =
+            token.split_once('=').map_or((token, None), |(name, it)| (name, Some(it.to_owned())));
         let mut typed = name.to_owned();
         if !name.starts_with("--") && name.chars().count() > 2 && self.takes_value(name).is_none() {
-            let letters: Vec<String> = name.chars().skip(1).map(|letter| format!("-{letter}")).collect();
+            let letters: Vec<String> =
+                name.chars().skip(1).map(|letter| format!("-{letter}")).collect();
             match letters.iter().position(|letter| self.takes_value(letter) != Some(false)) {
                 Some(at) if self.takes_value(&letters[at]).is_none() => typed = format!("-{name}"),
                 stop => {
                     let at = stop.unwrap_or(letters.len() - 1);
                     flags.extend(letters[..at].iter().map(|letter| (letter.clone(), None)));
-                    value = value.or(Some(name.chars().skip(at + 2).collect()).filter(|it: &String| !it.is_empty()));
+                    value = value.or(Some(name.chars().skip(at + 2).collect())
+                        .filter(|it: &String| !it.is_empty()));
                     typed = letters[at].clone();
                 }
             }
         }
         let is_valued = self.takes_value(&typed) == Some(true);
         let is_verdict = |next: &OsString| next == "true" || next == "false";
-        if value.is_none() && (is_valued || (typed.starts_with("--") && rest.front().is_some_and(is_verdict))) {
-            value = Some(text_of(&rest.pop_front().ok_or_else(|| cannot(format!("{typed} without a value")))?));
+        if value.is_none()
+            && (is_valued || (typed.starts_with("--") && rest.front().is_some_and(is_verdict)))
+        {
+            value = Some(text_of(
+                &rest.pop_front().ok_or_else(|| cannot(format!("{typed} without a value")))?,
+            ));
         }
         flags.push(match (value.as_deref(), typed.strip_prefix("--")) {
             (Some("true"), _) if !is_valued => (typed, None),
@@ -191,13 +236,19 @@ impl Reader {
         let is_config = key.starts_with("config.");
         let key = crate::config::npm_keys::kebab_case(key.trim_start_matches("config."));
         let is_key = self.dialect.valued_keys.is_some() && !key.is_empty();
-        let is_setting =
-            key.starts_with(['@', '/']) || MAPPED.iter().any(|it| it.key == key) || lists(GENERAL_KEYS, &key);
+        let is_setting = key.starts_with(['@', '/'])
+            || MAPPED.iter().any(|it| it.key == key)
+            || lists(GENERAL_KEYS, &key);
         let known = |typed: &str| cli::known_flag(self.groups, self.command, typed).is_some();
         // To `add` it also means that a typed range is saved as a version, and to `publish` that it is no default.
-        let is_commands_own =
-            lists("save-exact registry", &key) && text != "false" && !self.passes_flags_on() && known(typed);
-        if is_key && !is_commands_own && (is_setting || self.passes_flags_on() || (is_config && self.takes_child())) {
+        let is_commands_own = lists("save-exact registry", &key)
+            && text != "false"
+            && !self.passes_flags_on()
+            && known(typed);
+        if is_key
+            && !is_commands_own
+            && (is_setting || self.passes_flags_on() || (is_config && self.takes_child()))
+        {
             self.line.npm_flags.push((key, text.to_owned()));
         } else if known(typed) && (!long.is_empty() || self.is_shared_letter(typed)) {
             let long = cli::long_spelling(self.groups, self.command, typed);
@@ -226,13 +277,16 @@ impl Reader {
 
     pub fn into_args(self) -> Result<Args> {
         let Line { command, flags, mut words, npm_flags } = self.line;
-        let found = cli::find(self.groups, command).ok_or_else(|| cannot(format!("the command `{}`", self.verb)))?;
+        let found = cli::find(self.groups, command)
+            .ok_or_else(|| cannot(format!("the command `{}`", self.verb)))?;
         if matches!(found.words, Words::NameAndChild(_)) && !words.is_empty() {
             words.insert(1, "--".into());
         }
-        let keeps_lock = found.own_flags().any(|flag| flag.long == "their-lock") && !flags.contains(&"--global".into());
+        let keeps_lock = found.own_flags().any(|flag| flag.long == "their-lock")
+            && !flags.contains(&"--global".into());
         let head = std::iter::once(command).chain(flags.iter().map(String::as_str));
-        let head = head.chain(keeps_lock.then_some("--their-lock")).chain(["--"]).map(OsString::from);
+        let head =
+            head.chain(keeps_lock.then_some("--their-lock")).chain(["--"]).map(OsString::from);
         let mut args = Args::parse(head.chain(words), self.groups)?;
         (args.settings.npm_flags, args.settings.called_as) = (npm_flags, Some(self.tool));
         Ok(args)

@@ -20,7 +20,11 @@ const FLAGS: &[Row] = &[
     ("list-members", "-v --verbose", ""),
     ("list-members", "--no-private", "--public"),
     ("", "-v --version", "--version"),
-    ("", "--non-interactive --emoji --no-emoji --no-node-version-check --cache-folder= --mutex= --no-default-rc", ""),
+    (
+        "",
+        "--non-interactive --emoji --no-emoji --no-node-version-check --cache-folder= --mutex= --no-default-rc",
+        "",
+    ),
     ("", "--network-concurrency=", "--jobs="),
     ("", "--network-timeout=", "--timeout="),
     ("run", "-T --top-level", "--top-level"),
@@ -35,7 +39,11 @@ const FLAGS: &[Row] = &[
     ("remove", "-A --all", "--filter=* --include-workspace-root"),
     (CHANGING, "--mode=skip-build", "--ignore-scripts"),
     (CHANGING, "--mode=update-lockfile", "--lockfile-only"),
-    (CHANGING, "-W --ignore-workspace-root-check --inline-builds --check-files --check-cache --immutable-cache", ""),
+    (
+        CHANGING,
+        "-W --ignore-workspace-root-check --inline-builds --check-files --check-cache --immutable-cache",
+        "",
+    ),
     ("install", "--pure-lockfile --no-lockfile", "--no-save"),
     ("update", "-R --recursive", "--in-range"),
     ("audit", "-A --all -R --recursive", ""),
@@ -145,11 +153,9 @@ pub const BERRY: Dialect = Dialect {
 };
 
 fn finish(line: &mut Line) -> Result<()> {
-    line.npm_flags.extend(Vec::from_iter(
-        line.flags
-            .iter()
-            .filter_map(|flag| Some(("fetch-timeout".to_owned(), flag.strip_prefix("--timeout=")?.to_owned()))),
-    ));
+    line.npm_flags.extend(Vec::from_iter(line.flags.iter().filter_map(|flag| {
+        Some(("fetch-timeout".to_owned(), flag.strip_prefix("--timeout=")?.to_owned()))
+    })));
     line.take("--timeout");
     let versions = line.take("--to");
     line.words.extend(versions.into_iter().map(Into::into));
@@ -165,7 +171,8 @@ fn finish(line: &mut Line) -> Result<()> {
         line.words_into("--only");
     }
     if line.command == "install" && !line.words.is_empty() {
-        return Err(cannot("`yarn install` with a package's name").hint("`yarn add NAME` adds a dependency"));
+        return Err(cannot("`yarn install` with a package's name")
+            .hint("`yarn add NAME` adds a dependency"));
     }
     Ok(())
 }
@@ -173,7 +180,12 @@ fn finish(line: &mut Line) -> Result<()> {
 /// Makes `workspaces foreach` the command that it names, for the members that it selects.
 fn for_each(line: &mut Line) -> Result<()> {
     let patterns = |line: &mut Line, flag| -> Result<Vec<String>> {
-        Ok(line.take(flag).iter().map(|pattern| expand_braces(pattern)).collect::<Result<Vec<_>>>()?.concat())
+        Ok(line
+            .take(flag)
+            .iter()
+            .map(|pattern| expand_braces(pattern))
+            .collect::<Result<Vec<_>>>()?
+            .concat())
     };
     let (is_deep, mut selectors) = (line.took("--with-dependencies"), patterns(line, "--from")?);
     line.take("--all");
@@ -199,12 +211,17 @@ fn for_each(line: &mut Line) -> Result<()> {
             line.add("--shell");
         }
         // Any other command is asked of the stand-in in each member.
-        Some(verb) if BERRY.verbs.iter().any(|(spelling, _)| spelling.split('+').next() == Some(verb)) => {
+        Some(verb)
+            if BERRY.verbs.iter().any(|(spelling, _)| spelling.split('+').next() == Some(verb)) =>
+        {
             line.command = "exec";
             line.words.insert(0, "yarn".into());
             return Ok(());
         }
-        _ => return Err(cannot("`workspaces foreach` without a command").hint("put `run` before a script's name")),
+        _ => {
+            return Err(cannot("`workspaces foreach` without a command")
+                .hint("put `run` before a script's name"));
+        }
     }
     line.words.remove(0);
     Ok(())

@@ -7,7 +7,8 @@ use crate::format::url::Url;
 use crate::ui;
 
 const SCOPE: Flag = valued("scope", "@SCOPE", "Use this scope's registry");
-const AUTH_TYPE: Flag = valued("auth-type", "web|legacy", "With a browser, or with name and password");
+const AUTH_TYPE: Flag =
+    valued("auth-type", "web|legacy", "With a browser, or with name and password");
 
 pub const LOGIN: Command = Command {
     name: "login",
@@ -19,8 +20,14 @@ pub const LOGIN: Command = Command {
     run: login,
 };
 
-pub const LOGOUT: Command =
-    Command { name: "logout", aliases: &[], summary: "Revoke that token", flags: &[&[SCOPE]], run: logout, ..LOGIN };
+pub const LOGOUT: Command = Command {
+    name: "logout",
+    aliases: &[],
+    summary: "Revoke that token",
+    flags: &[&[SCOPE]],
+    run: logout,
+    ..LOGIN
+};
 
 pub const WHOAMI: Command = Command {
     name: "whoami",
@@ -34,8 +41,11 @@ pub const WHOAMI: Command = Command {
 /// The scope that was named, with its `@`, and the registry to talk to.
 fn target(context: &Context) -> Result<(Option<String>, Url)> {
     let (settings, typed) = (&context.settings, context.args.value(SCOPE));
-    let scope = typed.or(settings.npm_value("scope")?).map(|scope| format!("@{}", scope.trim_start_matches('@')));
-    let registry = settings.registry_of_scope(scope.as_deref().filter(|_| !settings.is_from_flag("registry")))?;
+    let scope = typed
+        .or(settings.npm_value("scope")?)
+        .map(|scope| format!("@{}", scope.trim_start_matches('@')));
+    let registry = settings
+        .registry_of_scope(scope.as_deref().filter(|_| !settings.is_from_flag("registry")))?;
     Ok((scope, registry.below("")))
 }
 
@@ -44,7 +54,8 @@ fn login(args: &Args) -> Result<u8> {
     let ((scope, registry), client) = (target(&context)?, super::client(&context)?);
     let npmrc = context.settings.user_npmrc()?;
     ui::status(format!("logging in to {registry}"));
-    let kind = args.choice(AUTH_TYPE, &["web", "legacy"])?.or(context.settings.npm_value("auth-type")?);
+    let kind =
+        args.choice(AUTH_TYPE, &["web", "legacy"])?.or(context.settings.npm_value("auth-type")?);
     let by_web = if kind == Some("legacy") { None } else { client.log_in_by_web(&registry)? };
     let by_password = || {
         let given = |answer: Option<String>| {
@@ -81,14 +92,20 @@ fn logout(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let (scope, registry) = target(&context)?;
     let entry = context.settings.token_entry(&registry).ok_or_else(|| {
-        Error::new(format!("you are not logged in to {registry}")).hint("--registry or --scope names another one")
+        Error::new(format!("you are not logged in to {registry}"))
+            .hint("--registry or --scope names another one")
     })?;
     if entry.has_variable || entry.tool.is_some() {
-        return Err(entry.error("that token is none that `ara login` wrote").hint("revoke it on the registry's site"));
+        return Err(entry
+            .error("that token is none that `ara login` wrote")
+            .hint("revoke it on the registry's site"));
     }
     match super::client(&context)?.revoke(&registry, entry.value()?) {
         Err(error) if matches!(error.http_status, Some(401 | 404 | 405)) => {
-            ui::warn(format!("the registry did not revoke the token, which is only forgotten: {}", error.message));
+            ui::warn(format!(
+                "the registry did not revoke the token, which is only forgotten: {}",
+                error.message
+            ));
         }
         outcome => outcome?,
     }

@@ -11,7 +11,8 @@ use crate::error::{Error, Result};
 use crate::registry::Client;
 use crate::spec::{Name, split_name};
 
-pub const COMMANDS: &[&Command] = &[&view::VIEW, &tags::DIST_TAG, &login::LOGIN, &login::LOGOUT, &login::WHOAMI];
+pub const COMMANDS: &[&Command] =
+    &[&view::VIEW, &tags::DIST_TAG, &login::LOGIN, &login::LOGOUT, &login::WHOAMI];
 
 fn client(context: &Context) -> Result<Client> {
     Client::new(&context.settings, context.args.value(OTP), context.is_interactive())
@@ -25,5 +26,10 @@ fn package_in<'a>(context: &Context, word: Option<&'a String>) -> Result<(Name, 
     }
     let project = context.project()?;
     let own = project.members[project.current].manifest.name.as_ref();
-    Ok((Name::parse(own.ok_or_else(|| Error::usage("this package has no name").hint("name a package"))?)?, version))
+    Ok((
+        Name::parse(
+            own.ok_or_else(|| Error::usage("this package has no name").hint("name a package"))?,
+        )?,
+        version,
+    ))
 }

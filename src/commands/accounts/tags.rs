@@ -45,9 +45,12 @@ fn run(args: &Args) -> Result<u8> {
     };
     match (action, version.and_then(parse_version), words.get(1)) {
         ("ls", _, None) if args.has(JSON) => ui::json(&client.tags(&registry, &name)?),
-        ("ls", _, None) => ui::lines(client.tags(&registry, &name)?.iter().map(|(tag, it)| format!("{tag}: {it}"))),
+        ("ls", _, None) => {
+            ui::lines(client.tags(&registry, &name)?.iter().map(|(tag, it)| format!("{tag}: {it}")))
+        }
         ("add", Some(version), tag) => {
-            let tag = tag.map(String::as_str).or(context.settings.npm_value("tag")?).unwrap_or("latest");
+            let tag =
+                tag.map(String::as_str).or(context.settings.npm_value("tag")?).unwrap_or("latest");
             check_tag(tag, &name)?;
             client.set_tag(&registry, &name, tag, &version.to_string())?;
             ui::outcome(format!("+{tag}: {name}@{version}"));
@@ -61,8 +64,11 @@ fn run(args: &Args) -> Result<u8> {
             ui::outcome(format!("-{tag}: {name}@{version}"));
         }
         _ => {
-            return Err(Error::usage(format!("`ara dist-tag` is not complete with `{}`", args.words.join(" ")))
-                .hint("type `ls NAME`, `add NAME@VERSION TAG` or `rm NAME TAG` after it"));
+            return Err(Error::usage(format!(
+                "`ara dist-tag` is not complete with `{}`",
+                args.words.join(" ")
+            ))
+            .hint("type `ls NAME`, `add NAME@VERSION TAG` or `rm NAME TAG` after it"));
         }
     }
     Ok(0)

@@ -31,7 +31,8 @@ struct Fields<'a> {
 impl<'a> Fields<'a> {
     fn of(object: &'a Tree, with_readme: bool) -> Self {
         let mut fields = Self::default();
-        for (key, value) in object.fields().iter().filter(|(key, _)| with_readme || key != "readme") {
+        for (key, value) in object.fields().iter().filter(|(key, _)| with_readme || key != "readme")
+        {
             if fields.values.insert(key, value).is_none() {
                 fields.keys.push(key);
             }
@@ -72,7 +73,10 @@ impl Serialize for Shown<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let Release { own, package, .. } = self.release;
         if self.paths.is_empty() {
-            let keys = package.keys.iter().chain(own.keys.iter().filter(|key| !package.values.contains_key(*key)));
+            let keys = package
+                .keys
+                .iter()
+                .chain(own.keys.iter().filter(|key| !package.values.contains_key(*key)));
             return serializer.collect_map(keys.map(|key| (key, self.release.get(key))));
         }
         match &self.release.found(self.paths)[..] {
@@ -85,24 +89,34 @@ impl Serialize for Shown<'_> {
 /// Each version with its manifest, lowest first.
 fn versions_in(package: &Tree) -> Vec<(Version, &Tree)> {
     let listed = package.get("versions").map(Tree::fields).unwrap_or_default();
-    let mut versions: Vec<_> = listed.iter().filter_map(|(key, tree)| Some((parse_version(key)?, tree))).collect();
+    let mut versions: Vec<_> =
+        listed.iter().filter_map(|(key, tree)| Some((parse_version(key)?, tree))).collect();
     versions.sort_by(|a, b| a.0.cmp(&b.0));
     versions
 }
 
 fn overview(name: &Name, release: &Release) -> Vec<String> {
     let version = release.version;
-    let text = |path: &str| release.query(path).first().and_then(|(_, it)| it.as_str()).map(String::from);
+    let text =
+        |path: &str| release.query(path).first().and_then(|(_, it)| it.as_str()).map(String::from);
     let entries = |key: &str| release.get(key).map(Tree::fields).unwrap_or_default();
-    let count = if let Some(Tree::Array(versions)) = release.get("versions") { versions.len() } else { 0 };
-    let license = text("license").or_else(|| text("license.type")).unwrap_or_else(|| "no licence".into());
+    let count =
+        if let Some(Tree::Array(versions)) = release.get("versions") { versions.len() } else { 0 };
+    let license =
+        text("license").or_else(|| text("license.type")).unwrap_or_else(|| "no licence".into());
     let id = ui::bold(format!("{name}@{version}"));
-    let mut lines = vec![format!("{id} | {license} | deps: {} | versions: {count}", entries("dependencies").len())];
+    let mut lines = vec![format!(
+        "{id} | {license} | deps: {} | versions: {count}",
+        entries("dependencies").len()
+    )];
     lines.extend(text("description").into_iter().chain(text("homepage")));
-    lines.extend(text("deprecated").map(|reason| format!("{} {reason}", ui::yellow("deprecated:"))));
+    lines
+        .extend(text("deprecated").map(|reason| format!("{} {reason}", ui::yellow("deprecated:"))));
     lines.extend(text(&format!("time[{version}]")).map(|time| format!("published {time}")));
     for key in ["bin", "dist", "dependencies", "peerDependencies", "dist-tags"] {
-        let row = |(name, value): &(String, Tree)| Some(vec![format!("  {}", ui::cyan(name)), value.as_str()?.into()]);
+        let row = |(name, value): &(String, Tree)| {
+            Some(vec![format!("  {}", ui::cyan(name)), value.as_str()?.into()])
+        };
         let rows: Vec<_> = entries(key).iter().filter_map(row).collect();
         if !rows.is_empty() {
             lines.extend([String::new(), ui::bold(key)].into_iter().chain(ui::table(&rows)));
@@ -116,14 +130,21 @@ fn run(args: &Args) -> Result<u8> {
     let (name, wanted) = super::package_in(&context, args.words.first())?;
     let url = metadata_url(&context.settings.registry_for(&name)?, &name);
     let (text, _) = super::client(&context)?.read(url).map_err(|error| match error.kind {
-        Kind::Absent => Error::new(format!("{name} is not in the registry")).note(error.message).hint("check the name"),
+        Kind::Absent => Error::new(format!("{name} is not in the registry"))
+            .note(error.message)
+            .hint("check the name"),
         _ => error,
     })?;
     let fields = args.words.get(1..).unwrap_or_default();
-    let wanted = wanted.filter(|wanted| !wanted.is_empty()).or(context.settings.npm_value("tag")?).unwrap_or("latest");
+    let wanted = wanted
+        .filter(|wanted| !wanted.is_empty())
+        .or(context.settings.npm_value("tag")?)
+        .unwrap_or("latest");
     let whole = Tree::parse(&text);
     let versions = versions_in(&whole);
-    let numbers = Tree::Array(versions.iter().map(|(version, _)| Tree::string(&version.to_string())).collect());
+    let numbers = Tree::Array(
+        versions.iter().map(|(version, _)| Tree::string(&version.to_string())).collect(),
+    );
     let with_readme = fields.iter().any(|field| field == "readme");
     let mut package = Fields::of(&whole, with_readme);
     package.values.insert("versions", &numbers);
@@ -133,19 +154,26 @@ fn run(args: &Args) -> Result<u8> {
     let mut releases = Vec::new();
     for (version, manifest) in &versions {
         if range.as_ref().is_some_and(|range| range.contains(version)) {
-            releases.push(Release { version, own: Fields::of(manifest, with_readme), package: &package });
+            releases.push(Release {
+                version,
+                own: Fields::of(manifest, with_readme),
+                package: &package,
+            });
         }
     }
     if releases.is_empty() {
-        return Err(Error::new(format!("{name} has no version or tag `{wanted}`")).hint(ui::offer!(
-            "`ara dist-tag ls {}` lists its tags, and `ara view {} versions` its versions",
-            name,
-            name
-        )));
+        return Err(Error::new(format!("{name} has no version or tag `{wanted}`")).hint(
+            ui::offer!(
+                "`ara dist-tag ls {}` lists its tags, and `ara view {} versions` its versions",
+                name,
+                name
+            ),
+        ));
     }
     if args.has(JSON) {
         releases.retain(|release| fields.is_empty() || !release.found(fields).is_empty());
-        match &releases.iter().map(|release| Shown { release, paths: fields }).collect::<Vec<_>>()[..] {
+        match &releases.iter().map(|release| Shown { release, paths: fields }).collect::<Vec<_>>()[..]
+        {
             [] => {}
             [only] => ui::json(only),
             several => ui::json(&several),

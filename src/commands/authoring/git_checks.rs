@@ -44,15 +44,20 @@ pub fn check(context: &Context) -> Result<()> {
     if args.has(NO_GIT_CHECKS) || !(is_on || args.has(GIT_CHECKS)) {
         return Ok(());
     }
-    let is_repository = git(dir, &["rev-parse", "--git-dir"]).is_ok_and(|output| output.status.success());
+    let is_repository =
+        git(dir, &["rev-parse", "--git-dir"]).is_ok_and(|output| output.status.success());
     if !is_repository {
         return Ok(());
     }
     if ask_git(dir, &["status", "--porcelain"])?.is_none_or(|changes| !changes.is_empty()) {
-        return Err(refusal("the working tree has changes that are not committed".into(), "commit or stash them"));
+        return Err(refusal(
+            "the working tree has changes that are not committed".into(),
+            "commit or stash them",
+        ));
     }
     let branches = wanted.map_or(vec!["master", "main"], |branch| vec![branch]);
-    let to_switch = format!("switch to {}, or name another with --publish-branch", branches.join(" or "));
+    let to_switch =
+        format!("switch to {}, or name another with --publish-branch", branches.join(" or "));
     let Some(branch) = ask_git(dir, &["symbolic-ref", "--short", "HEAD"])? else {
         // CI jobs check out a tag, which pnpm allows from version 11 on.
         if settings.is_pnpm_11() && config::variable("CI").is_some_and(|ci| ci != "false") {
@@ -62,12 +67,18 @@ pub fn check(context: &Context) -> Result<()> {
     };
     if !branches.contains(&branch.as_str()) {
         let problem = format!("this is the branch {branch}, not {}", branches.join(" or "));
-        let answer = if context.is_interactive() { ui::ask(&format!("{problem}. Publish? [y/N]")) } else { None };
+        let answer = if context.is_interactive() {
+            ui::ask(&format!("{problem}. Publish? [y/N]"))
+        } else {
+            None
+        };
         if !answer.is_some_and(|answer| answer.starts_with(['y', 'Y'])) {
             return Err(refusal(problem, &to_switch));
         }
     }
-    if ask_git(dir, &["rev-list", "--count", "--left-only", "@{u}...HEAD"])?.is_some_and(|behind| behind != "0") {
+    if ask_git(dir, &["rev-list", "--count", "--left-only", "@{u}...HEAD"])?
+        .is_some_and(|behind| behind != "0")
+    {
         return Err(refusal(format!("{branch} is behind its upstream"), "pull first"));
     }
     Ok(())

@@ -29,7 +29,8 @@ fn run(args: &Args) -> Result<u8> {
             .hint("`ara install` picks versions without one")
     })?;
     if crate::files::exists(&project.root.join(lock::FILE))? && !args.has(FORCE) {
-        return Err(Error::new("the project already has an ara.lock").hint("`ara import --force` replaces it"));
+        return Err(Error::new("the project already has an ara.lock")
+            .hint("`ara import --force` replaces it"));
     }
     let pins = theirs.import(&mut project)?;
     let options = Options { lockfile_only: true, force: Names::None, ..context.install_options()? };

@@ -7,8 +7,12 @@ use crate::format::{json, toml};
 use crate::spec::Name;
 use crate::ui;
 
-const YES: Flag =
-    Flag { long: "yes", short: Some('y'), takes: Takes::Nothing, help: "Changes nothing, as init never asks" };
+const YES: Flag = Flag {
+    long: "yes",
+    short: Some('y'),
+    takes: Takes::Nothing,
+    help: "Changes nothing, as init never asks",
+};
 
 pub const INIT: Command = Command {
     name: "init",
@@ -23,9 +27,12 @@ pub const INIT: Command = Command {
 /// A folder's name as registries take it.
 fn package_name(folder: &str) -> String {
     let folder = folder.to_lowercase();
-    let words = folder.split(|c: char| !c.is_ascii_alphanumeric() && !"._".contains(c)).filter(|word| !word.is_empty());
+    let words = folder
+        .split(|c: char| !c.is_ascii_alphanumeric() && !"._".contains(c))
+        .filter(|word| !word.is_empty());
     let name = words.collect::<Vec<_>>().join("-");
-    Name::parse(name.trim_start_matches(['.', '_', '-'])).map_or_else(|_| "project".into(), |name| name.to_string())
+    Name::parse(name.trim_start_matches(['.', '_', '-']))
+        .map_or_else(|_| "project".into(), |name| name.to_string())
 }
 
 fn run(args: &Args) -> Result<u8> {
@@ -33,17 +40,25 @@ fn run(args: &Args) -> Result<u8> {
     let turn = Turn::take(&dir)?;
     for existing in ["package.json", "ara.toml"] {
         if files::exists(&dir.join(existing))? {
-            return Err(Error::new(format!("{} already has a manifest, {existing}", dir.display()))
-                .hint("`ara add NAME` adds a dependency to it"));
+            return Err(Error::new(format!(
+                "{} already has a manifest, {existing}",
+                dir.display()
+            ))
+            .hint("`ara add NAME` adds a dependency to it"));
         }
     }
     let name = package_name(&dir.file_name().unwrap_or_default().to_string_lossy());
     let file = if args.has(TOML) {
-        let text = format!("[project]\nname = {}\nversion = \"0.1.0\"\n\n[deps]\n\n[scripts]\n", toml::quote(&name));
+        let text = format!(
+            "[project]\nname = {}\nversion = \"0.1.0\"\n\n[deps]\n\n[scripts]\n",
+            toml::quote(&name)
+        );
         TextFile::new(dir.join("ara.toml"), text)
     } else {
-        let text =
-            format!("{{\n  \"name\": {},\n  \"version\": \"0.1.0\",\n  \"scripts\": {{}}\n}}\n", json::quote(&name));
+        let text = format!(
+            "{{\n  \"name\": {},\n  \"version\": \"0.1.0\",\n  \"scripts\": {{}}\n}}\n",
+            json::quote(&name)
+        );
         TextFile::new(dir.join("package.json"), text)
     };
     file.save(&turn)?;

@@ -12,7 +12,8 @@ use crate::{script, ui};
 
 pub const NO_DRY_RUN: Flag = hidden("no-dry-run");
 const DESTINATION: Flag = valued("pack-destination", "DIR", "Write it into this folder");
-const OUT: Flag = valued("out", "FILE", "Write it under this name; %s is the package, %v its version");
+const OUT: Flag =
+    valued("out", "FILE", "Write it under this name; %s is the package, %v its version");
 
 pub const PACK: Command = Command {
     name: "pack",
@@ -38,13 +39,20 @@ pub fn is_private(manifest: &serde_json::Value) -> bool {
 }
 
 pub fn is_dry_run(context: &Context) -> bool {
-    context.args.has(DRY_RUN) || (!context.args.has(NO_DRY_RUN) && context.settings.npm_switch("dry-run") == Some(true))
+    context.args.has(DRY_RUN)
+        || (!context.args.has(NO_DRY_RUN) && context.settings.npm_switch("dry-run") == Some(true))
 }
 
 pub fn run_scripts(context: &Context, member: &Member, events: &[&str]) -> Result<()> {
     let command = context.args.command.map_or("pack", |command| command.name);
     let events = if context.settings.ignore_scripts { &[] } else { events };
-    script::run_lifecycle(member, context.root(), &context.settings, events, &[("npm_command", command.as_ref())])
+    script::run_lifecycle(
+        member,
+        context.root(),
+        &context.settings,
+        events,
+        &[("npm_command", command.as_ref())],
+    )
 }
 
 /// The scripts around a pack or a publish.
@@ -64,13 +72,18 @@ impl Scripts {
         };
         let of_yarn = &["prepublish", "prepare", "prepublishOnly", "prepack"];
         match (settings.acts_as(), settings.called_as.is_some()) {
-            (Some(Tool::Pnpm), _) => {
-                Self { before_publish: &["prepublishOnly", "prepublish", "prepack", "prepare"], ..npms }
+            (Some(Tool::Pnpm), _) => Self {
+                before_publish: &["prepublishOnly", "prepublish", "prepack", "prepare"],
+                ..npms
+            },
+            (Some(Tool::Berry), true) => Self {
+                before_pack: &["prepack"],
+                before_publish: &["prepublish", "prepack"],
+                after_publish: &[],
+            },
+            (Some(Tool::Yarn), true) => {
+                Self { before_pack: &["prepack"], before_publish: of_yarn, ..npms }
             }
-            (Some(Tool::Berry), true) => {
-                Self { before_pack: &["prepack"], before_publish: &["prepublish", "prepack"], after_publish: &[] }
-            }
-            (Some(Tool::Yarn), true) => Self { before_pack: &["prepack"], before_publish: of_yarn, ..npms },
             (Some(Tool::Yarn | Tool::Berry), false) => Self { before_publish: of_yarn, ..npms },
             (Some(Tool::Npm | Tool::Bun) | None, _) => npms,
         }
@@ -83,10 +96,14 @@ pub fn check(context: &Context, project: &Project, member: &Member) -> Result<()
     let packer = Packer::of(&context.settings);
     // The settings, and with them the rules, are those of the folder that the command was typed in.
     if context.settings.called_as.is_none() && !packer.unheeded(member).is_empty() {
-        let tool = MadeFor::find(&project.root, &project.members[0].json)?.map(|made_for| made_for.tool);
+        let tool =
+            MadeFor::find(&project.root, &project.members[0].json)?.map(|made_for| made_for.tool);
         if matches!(tool, Some(Tool::Pnpm | Tool::Berry)) && tool != context.settings.acts_as() {
-            return Err(Error::new(format!("{} is in a project that packs by other rules", member.dir.display()))
-                .hint("run the command in that folder"));
+            return Err(Error::new(format!(
+                "{} is in a project that packs by other rules",
+                member.dir.display()
+            ))
+            .hint("run the command in that folder"));
         }
     }
     pack::check(project, member, packer)
@@ -102,28 +119,38 @@ pub fn prepare(context: &Context, member: &Member, events: &[&str]) -> Result<Me
 /// Lists on stderr what is in a tarball.
 pub fn describe(packed: &Packed) {
     let own = packed.files.iter().filter(|file| !file.path.starts_with("node_modules/"));
-    let mut rows: Vec<_> = own.map(|file| vec![format!("  {}", file.path), ui::dim(ui::size(file.size))]).collect();
+    let mut rows: Vec<_> =
+        own.map(|file| vec![format!("  {}", file.path), ui::dim(ui::size(file.size))]).collect();
     rows.extend(packed.bundled.iter().map(|name| vec![format!("  {name}"), ui::dim("bundled")]));
     let (files, size) = (ui::count(packed.entry_count, "file"), ui::size(packed.unpacked_size));
-    ui::status(format!("{}: {files}, {size}, {} packed", ui::bold(&packed.id), ui::size(packed.size)));
+    ui::status(format!(
+        "{}: {files}, {size}, {} packed",
+        ui::bold(&packed.id),
+        ui::size(packed.size)
+    ));
     ui::table(&rows).iter().for_each(ui::status);
 }
 
 fn run(args: &Args) -> Result<u8> {
     let mut context = Context::new(args)?;
-    let folder =
-        context.cwd.join(args.value(DESTINATION).or(context.settings.npm_value("pack-destination")?).unwrap_or(""));
+    let folder = context.cwd.join(
+        args.value(DESTINATION).or(context.settings.npm_value("pack-destination")?).unwrap_or(""),
+    );
     args.words.iter().try_for_each(|dir| context.move_to_package(dir.as_ref()))?;
     let project = context.project()?;
     let mut members = chosen(&context, &project)?;
-    members.retain(|member| !(args.has(RECURSIVE) && is_private(&member.json) && member.manifest.version.is_none()));
+    members.retain(|member| {
+        !(args.has(RECURSIVE) && is_private(&member.json) && member.manifest.version.is_none())
+    });
     members.iter().try_for_each(|member| check(&context, &project, member))?;
     let mut all = Vec::new();
     for member in members {
         let prepared = prepare(&context, member, Scripts::of(&context.settings).before_pack)?;
         let contents = Contents::of(&project, &prepared, Packer::of(&context.settings))?;
         let base = contents.name.as_str().trim_start_matches('@').replace('/', "-");
-        let named = args.value(OUT).map(|out| out.replace("%s", &base).replace("%v", &contents.version.to_string()));
+        let named = args
+            .value(OUT)
+            .map(|out| out.replace("%s", &base).replace("%v", &contents.version.to_string()));
         let mut packed = if is_dry_run(&context) {
             contents.write(io::sink())?
         } else {

@@ -22,11 +22,14 @@ pub const PKG: Command = Command {
 
 fn get(member: &Member, paths: &[String]) -> Tree {
     let only_json = member.package_json.as_ref().filter(|_| member.ara_toml.is_none());
-    let manifest = Tree::parse(&only_json.map_or_else(|| member.json.to_string(), |file| file.text.clone()));
+    let manifest =
+        Tree::parse(&only_json.map_or_else(|| member.json.to_string(), |file| file.text.clone()));
     match &paths.iter().flat_map(|path| manifest.query(path)).collect::<Vec<_>>()[..] {
         _ if paths.is_empty() => manifest.clone(),
         [(_, only)] if paths.len() == 1 => (*only).clone(),
-        found => Tree::Object(found.iter().map(|(path, value)| (path.clone(), (*value).clone())).collect()),
+        found => Tree::Object(
+            found.iter().map(|(path, value)| (path.clone(), (*value).clone())).collect(),
+        ),
     }
 }
 
@@ -34,11 +37,23 @@ fn edit(args: &Args, file: &mut TextFile, word: &str) -> Result<()> {
     let (path, value) = match (args.words[0].as_str(), word.split_once('=')) {
         ("delete", _) => (word, None),
         (_, Some((path, text))) if args.has(JSON) => {
-            let invalid = |(_, error): (usize, Error)| error.about(path).hint("without --json, it is set as a string");
-            (path, Some(json::parse_bytes(text.as_bytes()).map(|_| Tree::parse(text)).map_err(invalid)?))
+            let invalid = |(_, error): (usize, Error)| {
+                error.about(path).hint("without --json, it is set as a string")
+            };
+            (
+                path,
+                Some(
+                    json::parse_bytes(text.as_bytes())
+                        .map(|_| Tree::parse(text))
+                        .map_err(invalid)?,
+                ),
+            )
         }
         (_, Some((path, text))) => (path, Some(Tree::string(text))),
-        (_, None) => return Err(Error::usage(format!("`{word}` has no value")).hint(ui::offer!("type {}=VALUE", word))),
+        (_, None) => {
+            return Err(Error::usage(format!("`{word}` has no value"))
+                .hint(ui::offer!("type {}=VALUE", word)));
+        }
     };
     let keys = Some(keys_of(path)).filter(|keys| (1..NESTING).contains(&keys.len()));
     keys.and_then(|keys| json_edit::change(&mut file.text, &keys, value)).ok_or_else(|| {
@@ -52,7 +67,8 @@ fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let turn = if action == "get" { None } else { Some(Turn::take(context.root())?) };
     let project = context.project()?;
-    let members: Vec<&Member> = context.members(&project)?.into_iter().map(|index| &project.members[index]).collect();
+    let members: Vec<&Member> =
+        context.members(&project)?.into_iter().map(|index| &project.members[index]).collect();
     let Some(turn) = turn else {
         let named = |member: &&Member| Ok((member.name()?.to_string(), get(member, words)));
         let shown = match members[..] {
@@ -63,12 +79,14 @@ fn run(args: &Args) -> Result<u8> {
         return Ok(0);
     };
     if words.is_empty() {
-        return Err(Error::usage(format!("`ara pkg {action}` needs a key")).hint("for example: scripts.test"));
+        return Err(Error::usage(format!("`ara pkg {action}` needs a key"))
+            .hint("for example: scripts.test"));
     }
     let mut edits = Vec::new();
     for member in members {
         let mut file = member.package_json.clone().ok_or_else(|| {
-            Error::new(format!("there is no package.json in {}", member.dir.display())).hint("edit its ara.toml")
+            Error::new(format!("there is no package.json in {}", member.dir.display()))
+                .hint("edit its ara.toml")
         })?;
         for word in words {
             edit(args, &mut file, word)?;

@@ -3,7 +3,9 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 
 use super::git_checks::{self, GIT_CHECKS, NO_GIT_CHECKS, PUBLISH_BRANCH};
-use super::pack::{NO_DRY_RUN, Scripts, check, chosen, describe, is_dry_run, is_private, prepare, run_scripts};
+use super::pack::{
+    NO_DRY_RUN, Scripts, check, chosen, describe, is_dry_run, is_private, prepare, run_scripts,
+};
 use crate::cli::flags::{ACCESS, DRY_RUN, FILTER, Flag, JSON, OTP, RECURSIVE, TAG, hidden};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
@@ -26,7 +28,15 @@ pub const PUBLISH: Command = Command {
     summary: "Pack the package and upload it to the registry",
     flags: &[
         &[TAG, ACCESS, OTP, DRY_RUN, FILTER, RECURSIVE, JSON],
-        &[NO_DRY_RUN, PROVENANCE, NO_PROVENANCE, TOLERATE_REPUBLISH, GIT_CHECKS, NO_GIT_CHECKS, PUBLISH_BRANCH],
+        &[
+            NO_DRY_RUN,
+            PROVENANCE,
+            NO_PROVENANCE,
+            TOLERATE_REPUBLISH,
+            GIT_CHECKS,
+            NO_GIT_CHECKS,
+            PUBLISH_BRANCH,
+        ],
     ],
     words: Words::Between(0, 1),
     run,
@@ -42,13 +52,21 @@ struct Publisher<'a> {
 impl Publisher<'_> {
     fn destination(&self, name: &Name, manifest: &Value) -> Result<Destination> {
         let (args, settings) = (self.context.args, &self.context.settings);
-        let configured = manifest["publishConfig"]["provenance"].as_bool().or(settings.npm_switch("provenance"));
-        let wants_provenance = configured == Some(true) || settings.npm_value("provenance-file")?.is_some();
+        let configured =
+            manifest["publishConfig"]["provenance"].as_bool().or(settings.npm_switch("provenance"));
+        let wants_provenance =
+            configured == Some(true) || settings.npm_value("provenance-file")?.is_some();
         if args.has(PROVENANCE) || (wants_provenance && !args.has(NO_PROVENANCE)) {
             return Err(Error::new(format!("provenance is asked for {name}, and that is not supported by Ara"))
                 .hint("--no-provenance publishes without; for a statement, hand the tarball of `ara pack` to npm"));
         }
-        Destination::of(name, manifest, settings, args.value(TAG), args.choice(ACCESS, &["public", "restricted"])?)
+        Destination::of(
+            name,
+            manifest,
+            settings,
+            args.value(TAG),
+            args.choice(ACCESS, &["public", "restricted"])?,
+        )
     }
 
     /// The members to upload. All are checked first, so that a fault in the last does not leave a release half out.
@@ -92,7 +110,10 @@ impl Publisher<'_> {
         }
         let destination = self.destination(&packed.name, manifest)?;
         if !tarball.version.pre.is_empty() && destination.is_latest_by_default {
-            ui::warn(format!("{} is a prerelease, and goes out as `latest`; --tag next keeps it apart", packed.id));
+            ui::warn(format!(
+                "{} is a prerelease, and goes out as `latest`; --tag next keeps it apart",
+                packed.id
+            ));
         }
         if !context.args.has(JSON) {
             describe(packed);
@@ -101,7 +122,12 @@ impl Publisher<'_> {
             self.client.publish(&destination, &tarball)?;
         }
         let verb = if is_dry_run(context) { "would publish" } else { "published" };
-        let news = format!("{verb} {} to {} as {}", ui::bold(&packed.id), destination.registry, destination.tag);
+        let news = format!(
+            "{verb} {} to {} as {}",
+            ui::bold(&packed.id),
+            destination.registry,
+            destination.tag
+        );
         match context.settings.called_as {
             _ if context.args.has(JSON) => {}
             Some(Tool::Npm | Tool::Pnpm) => {
@@ -124,7 +150,11 @@ impl Publisher<'_> {
         let mut config = prepared.json["publishConfig"].as_object().cloned().unwrap_or_default();
         config.extend(tarball.manifest["publishConfig"].as_object().cloned().unwrap_or_default());
         let packed = self.upload(tarball, &json!({ "publishConfig": config }))?;
-        run_scripts(context, member, if is_dry_run(context) { &[] } else { scripts.after_publish })?;
+        run_scripts(
+            context,
+            member,
+            if is_dry_run(context) { &[] } else { scripts.after_publish },
+        )?;
         Ok(packed)
     }
 
@@ -160,7 +190,11 @@ fn run(args: &Args) -> Result<u8> {
         Some(file) => vec![publisher.publish_file(file)?],
         None => {
             let project = context.project()?;
-            publisher.due(&project)?.iter().map(|it| publisher.publish_member(&project, it)).collect::<Result<_>>()?
+            publisher
+                .due(&project)?
+                .iter()
+                .map(|it| publisher.publish_member(&project, it))
+                .collect::<Result<_>>()?
         }
     };
     match &all[..] {

@@ -14,7 +14,9 @@ use crate::{project, ui};
 fn as_toml(key: &Key, text: &str) -> String {
     match key.of_type {
         Type::Switch | Type::Number { .. } => text.to_owned(),
-        _ if key.is_list() => toml::array(text.split(',').map(str::trim).filter(|item| !item.is_empty())),
+        _ if key.is_list() => {
+            toml::array(text.split(',').map(str::trim).filter(|item| !item.is_empty()))
+        }
         // In the file, a relative path would start from the file's folder.
         Type::Folder if !text.starts_with('~') => {
             toml::quote(&std::path::absolute(text).unwrap_or_default().to_string_lossy())
@@ -26,14 +28,20 @@ fn as_toml(key: &Key, text: &str) -> String {
 /// Tells whether there was anything to change.
 fn edit_toml(file: &mut TextFile, key: &Key, value: Option<String>) -> Result<bool> {
     let document = Document::parse(file)?;
-    let found = document.top().get(key.table).and_then(|table| table.get(key.name)).map(|it| (it.key_start, it.span()));
+    let found = document
+        .top()
+        .get(key.table)
+        .and_then(|table| table.get(key.name))
+        .map(|it| (it.key_start, it.span()));
     drop(document);
     match (found, value) {
         (Some((_, span)), Some(value)) => file.text.replace_range(span, &value),
         (None, Some(value)) => project::insert_toml(file, key.table, key.name, &value)?,
         (Some((start, span)), None) => {
             let start = file.text[..start].rfind('\n').map_or(0, |newline| newline + 1);
-            let end = file.text[span.end..].find('\n').map_or(file.text.len(), |newline| span.end + newline + 1);
+            let end = file.text[span.end..]
+                .find('\n')
+                .map_or(file.text.len(), |newline| span.end + newline + 1);
             if file.text[start..span.start].contains('{') {
                 return Err(file
                     .error_at(start, "Ara cannot edit an inline table")
@@ -43,14 +51,20 @@ fn edit_toml(file: &mut TextFile, key: &Key, value: Option<String>) -> Result<bo
         }
         (None, None) => return Ok(false),
     }
-    Document::parse(file).map(drop).map_err(|error| error.hint(format!("write the table as [{}]", key.table)))?;
+    Document::parse(file)
+        .map(drop)
+        .map_err(|error| error.hint(format!("write the table as [{}]", key.table)))?;
     Ok(true)
 }
 
 fn check_npm_value(name: &str, value: &str) -> Result<()> {
-    let mapping = MAPPED.iter().find(|it| it.key == name || (it.key == "registry" && name.ends_with(":registry")));
+    let mapping = MAPPED
+        .iter()
+        .find(|it| it.key == name || (it.key == "registry" && name.ends_with(":registry")));
     let key = mapping.and_then(|mapping| KEYS.iter().find(|key| key.name == mapping.setting));
-    if let Some((key, text)) = key.zip(mapping.and_then(|it| (it.convert)(value))).filter(|_| !value.contains("${")) {
+    if let Some((key, text)) =
+        key.zip(mapping.and_then(|it| (it.convert)(value))).filter(|_| !value.contains("${"))
+    {
         key.normalize(&text).map_err(|error| error.with_kind(Kind::Usage))?;
     }
     if npm_keys::treatment(name, value) == Treatment::NotHonoured {
@@ -62,8 +76,11 @@ fn check_npm_value(name: &str, value: &str) -> Result<()> {
 /// Whether a key that npm does not have is a route of another kind of file. Others may be for a package's script.
 fn is_dead_route(context: &Context, name: &str) -> bool {
     let top = name.split(['.', '[']).next().unwrap_or(name);
-    let is_of_a_tool = config::is_berry_setting(top) || context.settings.called_as == Some(Tool::Pnpm);
-    is_of_a_tool && !npmrc::is_secret(name) && config::bearing_of_unknown(&npm_keys::kebab_case(top)).is_some()
+    let is_of_a_tool =
+        config::is_berry_setting(top) || context.settings.called_as == Some(Tool::Pnpm);
+    is_of_a_tool
+        && !npmrc::is_secret(name)
+        && config::bearing_of_unknown(&npm_keys::kebab_case(top)).is_some()
 }
 
 /// One key that is set or deleted, and the files in which that may happen.
@@ -82,24 +99,34 @@ impl<'a> Change<'a> {
         let is_stand_in = context.settings.called_as.is_some();
         let in_project = |file: &str| -> Result<PathBuf> { Ok(context.project()?.root.join(file)) };
         let is_npms = npm_keys::treatment(name, "") != Treatment::Unknown;
-        let own =
-            KEYS.iter().find(|key| key.name == plain_name(name) && !(is_npms && (is_stand_in || key.name != name)));
+        let own = KEYS.iter().find(|key| {
+            key.name == plain_name(name) && !(is_npms && (is_stand_in || key.name != name))
+        });
         let mut change = Self { name, value, in_toml: None, in_npmrc: None };
         if let Some(key) = own {
             if is_project && key.project_may == Reach::Nothing && value.is_some() {
-                return Err(Error::usage(format!("a project cannot set {name}")).hint("leave --project out"));
+                return Err(Error::usage(format!("a project cannot set {name}"))
+                    .hint("leave --project out"));
             }
-            let text =
-                value.map(|value| key.normalize(value)).transpose().map_err(|error| error.with_kind(Kind::Usage))?;
-            let path = if is_project { in_project("ara.toml")? } else { config::ara_home()?.join("config.toml") };
+            let text = value
+                .map(|value| key.normalize(value))
+                .transpose()
+                .map_err(|error| error.with_kind(Kind::Usage))?;
+            let path = if is_project {
+                in_project("ara.toml")?
+            } else {
+                config::ara_home()?.join("config.toml")
+            };
             change.in_toml = Some((path, key, text.map(|text| as_toml(key, &text))));
             if value.is_some() {
                 return Ok(change);
             }
         } else if !is_npms && !is_stand_in && value.is_some() {
             let plain = plain_name(name);
-            let similar = closest(&plain, KEYS.iter().map(|key| key.name)).map(|key| format!("did you mean {key}?"));
-            return Err(Error::usage(format!("there is no setting `{name}`")).hint(similar.unwrap_or_else(|| {
+            let similar = closest(&plain, KEYS.iter().map(|key| key.name))
+                .map(|key| format!("did you mean {key}?"));
+            return Err(Error::usage(format!("there is no setting `{name}`"))
+                .hint(similar.unwrap_or_else(|| {
                 "`ara help settings` lists them; a key for a script goes into .npmrc by hand".into()
             })));
         }
@@ -146,10 +173,19 @@ impl<'a> Change<'a> {
 
 /// Says what was written, and warns if something else goes before it.
 fn report(context: &Context, name: &str, path: &Path, value: Option<&str>) -> Result<()> {
-    ui::status(format!("{} {name} in {}", if value.is_some() { "set" } else { "removed" }, path.display()));
+    ui::status(format!(
+        "{} {name} in {}",
+        if value.is_some() { "set" } else { "removed" },
+        path.display()
+    ));
     let settings = Context::unannounced(context.args)?.settings;
-    let setting = MAPPED.iter().find(|mapping| mapping.key == name).map_or(name, |mapping| mapping.setting);
-    let winner = settings.values.iter().find(|it| it.key == setting && !it.is_default()).map(|it| it.origin.clone());
+    let setting =
+        MAPPED.iter().find(|mapping| mapping.key == name).map_or(name, |mapping| mapping.setting);
+    let winner = settings
+        .values
+        .iter()
+        .find(|it| it.key == setting && !it.is_default())
+        .map(|it| it.origin.clone());
     let winner = winner.or_else(|| Some(settings.npm_entry(name)?.origin()));
     if let Some(origin) = winner.filter(|origin| !origin.starts_with(&*path.to_string_lossy())) {
         ui::warn(format!("here, {name} has its value from {origin}"));
@@ -158,12 +194,16 @@ fn report(context: &Context, name: &str, path: &Path, value: Option<&str>) -> Re
 }
 
 pub fn change(context: &Context, is_set: bool, words: &[String]) -> Result<u8> {
-    let incomplete = || Error::usage("a key or its value is missing").hint("type `set KEY VALUE` or `delete KEY`");
+    let incomplete = || {
+        Error::usage("a key or its value is missing").hint("type `set KEY VALUE` or `delete KEY`")
+    };
     match (is_set, words) {
         (true, [name, value]) if yarnrc::has(context, name) => {
             return yarnrc::change(context, name, Some(value)).map(|()| 0);
         }
-        (false, [name]) if yarnrc::has(context, name) => return yarnrc::change(context, name, None).map(|()| 0),
+        (false, [name]) if yarnrc::has(context, name) => {
+            return yarnrc::change(context, name, None).map(|()| 0);
+        }
         _ => {}
     }
     let mut rest = words.iter().map(String::as_str);
@@ -180,12 +220,15 @@ pub fn change(context: &Context, is_set: bool, words: &[String]) -> Result<u8> {
 
     let paths: Vec<PathBuf> = changes.iter().flat_map(Change::paths).cloned().collect();
     let mut files = edit::Changes::open(&paths)?;
-    let outcomes = changes.iter().map(|change| change.make(&mut files)).collect::<Result<Vec<_>>>()?;
+    let outcomes =
+        changes.iter().map(|change| change.make(&mut files)).collect::<Result<Vec<_>>>()?;
     files.save()?;
     for (change, outcome) in changes.iter().zip(outcomes) {
         match outcome {
             Some((name, path)) => report(context, name, path, change.value)?,
-            None if context.args.has(PROJECT) => ui::status(format!("{} was not set in the project", change.name)),
+            None if context.args.has(PROJECT) => {
+                ui::status(format!("{} was not set in the project", change.name))
+            }
             None => ui::status(format!("{} was not set for this user", change.name)),
         }
     }

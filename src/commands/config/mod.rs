@@ -35,9 +35,13 @@ fn all(settings: &Settings) -> Vec<(String, Shown)> {
     let mut shown = Vec::new();
     for value in &settings.values {
         let text = match value.key {
-            "registry" if value.is_default() => settings.registry().map(|url| url.to_string()).unwrap_or_default(),
+            "registry" if value.is_default() => {
+                settings.registry().map(|url| url.to_string()).unwrap_or_default()
+            }
             "store" => settings.store().map(|path| path.display().to_string()).unwrap_or_default(),
-            "global_bin" => settings.global_bin().map(|path| path.display().to_string()).unwrap_or_default(),
+            "global_bin" => {
+                settings.global_bin().map(|path| path.display().to_string()).unwrap_or_default()
+            }
             _ => value.text.clone(),
         };
         shown.push((value.key.to_owned(), Shown { value: text, origin: value.origin.clone() }));
@@ -45,7 +49,10 @@ fn all(settings: &Settings) -> Vec<(String, Shown)> {
     for entry in &settings.npmrc {
         let is_read = npm_keys::treatment(&entry.key, "") == Treatment::Honoured;
         if is_read && !shown.iter().any(|(key, _)| *key == entry.key) {
-            shown.push((entry.key.clone(), Shown { value: entry.shown().to_owned(), origin: entry.origin() }));
+            shown.push((
+                entry.key.clone(),
+                Shown { value: entry.shown().to_owned(), origin: entry.origin() },
+            ));
         }
     }
     shown
@@ -69,25 +76,35 @@ fn get(context: &Context, key: &str) -> Result<Shown> {
     let of_npmrc = || {
         let entry = settings.npm_entry(key)?;
         let is_private = entry.has_variable && entry.line > 0 && !entry.key.ends_with("registry");
-        Some(Shown { value: if is_private { "***" } else { entry.shown() }.to_owned(), origin: entry.origin() })
+        Some(Shown {
+            value: if is_private { "***" } else { entry.shown() }.to_owned(),
+            origin: entry.origin(),
+        })
     };
     let default = |value: String| Shown { value, origin: "default".into() };
-    match all.iter().position(|(name, _)| name == key || *name == plain).map(|at| all.remove(at).1).or_else(of_npmrc) {
+    match all
+        .iter()
+        .position(|(name, _)| name == key || *name == plain)
+        .map(|at| all.remove(at).1)
+        .or_else(of_npmrc)
+    {
         Some(shown) => Ok(shown),
         // CI actions ask for these, to know what to keep between runs.
         None if npm_keys::lists("cache cacheFolder globalFolder store-dir", key) => {
             Ok(default(settings.store()?.display().to_string()))
         }
-        None if key == "prefix" => {
-            Ok(default(settings.global_bin()?.parent().unwrap_or("/".as_ref()).display().to_string()))
-        }
+        None if key == "prefix" => Ok(default(
+            settings.global_bin()?.parent().unwrap_or("/".as_ref()).display().to_string(),
+        )),
         None if key == "userconfig" => Ok(default(settings.user_npmrc()?.display().to_string())),
-        None if settings.called_as.is_some() || npm_keys::treatment(key, "") != Treatment::Unknown => {
+        None if settings.called_as.is_some()
+            || npm_keys::treatment(key, "") != Treatment::Unknown =>
+        {
             Ok(default("undefined".into()))
         }
         None => {
-            let hint =
-                closest(&plain, all.iter().map(|(name, _)| name.as_str())).map(|it| format!("did you mean {it}?"));
+            let hint = closest(&plain, all.iter().map(|(name, _)| name.as_str()))
+                .map(|it| format!("did you mean {it}?"));
             Err(Error::usage(format!("there is no setting `{key}`"))
                 .hint(hint.unwrap_or_else(|| "`ara config` lists them".into())))
         }
@@ -95,8 +112,9 @@ fn get(context: &Context, key: &str) -> Result<Shown> {
 }
 
 fn run(args: &Args) -> Result<u8> {
-    let action =
-        (!args.words.is_empty()).then(|| args.action(&["get", "set", "delete", "list", "ls", "rm"])).transpose()?;
+    let action = (!args.words.is_empty())
+        .then(|| args.action(&["get", "set", "delete", "list", "ls", "rm"]))
+        .transpose()?;
     let (context, words) = (Context::unannounced(args)?, args.words.get(1..).unwrap_or_default());
     match (action, words) {
         (Some("set"), _) => return change::change(&context, true, words),
@@ -113,11 +131,13 @@ fn run(args: &Args) -> Result<u8> {
                     .collect::<Result<Vec<_>>>()?,
             );
         }
-        _ if args.has(JSON) => {
-            ui::json(&all(&context.settings).into_iter().collect::<std::collections::BTreeMap<_, _>>())
-        }
+        _ if args.has(JSON) => ui::json(
+            &all(&context.settings).into_iter().collect::<std::collections::BTreeMap<_, _>>(),
+        ),
         _ => {
-            let row = |(key, shown): &(String, Shown)| vec![ui::cyan(key), shown.value.clone(), ui::dim(&shown.origin)];
+            let row = |(key, shown): &(String, Shown)| {
+                vec![ui::cyan(key), shown.value.clone(), ui::dim(&shown.origin)]
+            };
             ui::lines(ui::table(&all(&context.settings).iter().map(row).collect::<Vec<_>>()));
             context.settings.warn_of_not_honoured();
         }

@@ -19,24 +19,34 @@ use crate::{limits, ui};
 pub fn has(context: &Context, name: &str) -> bool {
     let top = name.split(['.', '[']).next().unwrap_or(name);
     match context.settings.called_as {
-        Some(Tool::Berry) => config::is_berry_setting(top) || npm_keys::treatment(name, "") == Treatment::Unknown,
-        Some(Tool::Yarn) => config::is_berry_setting(top) && (top.starts_with("npm") || context.args.has(HOME)),
+        Some(Tool::Berry) => {
+            config::is_berry_setting(top) || npm_keys::treatment(name, "") == Treatment::Unknown
+        }
+        Some(Tool::Yarn) => {
+            config::is_berry_setting(top) && (top.starts_with("npm") || context.args.has(HOME))
+        }
         _ => false,
     }
 }
 
 fn path(context: &Context) -> Result<PathBuf> {
     let dir: PathBuf = if context.args.has(HOME) {
-        config::variable("HOME").ok_or_else(|| Error::new("there is no home folder").hint("set HOME"))?.into()
+        config::variable("HOME")
+            .ok_or_else(|| Error::new("there is no home folder").hint("set HOME"))?
+            .into()
     } else {
-        context.project().map_err(|error| error.hint("--home changes the file in your home folder"))?.root
+        context
+            .project()
+            .map_err(|error| error.hint("--home changes the file in your home folder"))?
+            .root
     };
     Ok(dir.join(config::berry_rc_name()))
 }
 
 fn value_of(context: &Context, text: &str) -> Result<Value> {
     if context.args.has(JSON) {
-        let invalid = |_| Error::usage("the value is not JSON").hint("leave --json out for plain text");
+        let invalid =
+            |_| Error::usage("the value is not JSON").hint("leave --json out for plain text");
         return json::parse_bytes(text.as_bytes()).map_err(invalid);
     }
     Ok(text.parse().map_or_else(|_| text.into(), Value::Bool))
@@ -48,14 +58,19 @@ fn examine(key: &str, value: &Value) -> Result<bool> {
     for (key, value) in json::entries(value) {
         has_secret |= examine(key, value)?;
     }
-    let Some(text) = value.as_str().filter(|text| !text.contains("${")) else { return Ok(has_secret) };
+    let Some(text) = value.as_str().filter(|text| !text.contains("${")) else {
+        return Ok(has_secret);
+    };
     match key {
         "npmAuthToken" | "npmAuthIdent" => {
             ui::keep_secret(text);
             Ok(true)
         }
-        "npmRegistryServer" | "npmPublishRegistry" | "npmAuditRegistry" if Url::parse(text).is_none() => {
-            Err(Error::usage(format!("the value for {key} is not a URL")).hint("give an http or https URL"))
+        "npmRegistryServer" | "npmPublishRegistry" | "npmAuditRegistry"
+            if Url::parse(text).is_none() =>
+        {
+            Err(Error::usage(format!("the value for {key} is not a URL"))
+                .hint("give an http or https URL"))
         }
         _ => Ok(false),
     }
@@ -63,9 +78,11 @@ fn examine(key: &str, value: &Value) -> Result<bool> {
 
 pub fn change(context: &Context, name: &str, text: Option<&str>) -> Result<()> {
     let keys = keys_of(name);
-    let is_valid = keys.len() <= limits::NESTING && keys.first().is_some_and(|top| config::is_berry_setting(top));
+    let is_valid = keys.len() <= limits::NESTING
+        && keys.first().is_some_and(|top| config::is_berry_setting(top));
     let (true, Some(last)) = (is_valid, keys.last()) else {
-        return Err(Error::usage(format!("Yarn has no setting `{name}` that Ara knows")).hint("check the spelling"));
+        return Err(Error::usage(format!("Yarn has no setting `{name}` that Ara knows"))
+            .hint("check the spelling"));
     };
     let value = text.map(|text| value_of(context, text)).transpose()?;
     let has_secret = value.as_ref().map_or(Ok(false), |value| examine(last, value))?;

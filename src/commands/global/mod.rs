@@ -21,10 +21,13 @@ use crate::{config, files, ui};
 
 pub fn bin_folder(context: &Context) -> Result<PathBuf> {
     let settings = &context.settings;
-    let npms =
-        settings.npm_entry("prefix").filter(|_| settings.called_as.is_some() && settings.text("global_bin").is_empty());
+    let npms = settings
+        .npm_entry("prefix")
+        .filter(|_| settings.called_as.is_some() && settings.text("global_bin").is_empty());
     let prefix = context.args.value(PREFIX).map(|dir| config::path_from(&context.cwd, dir));
-    prefix.or_else(|| npms?.path().ok()).map_or_else(|| settings.global_bin(), |prefix| Ok(prefix.join("bin")))
+    prefix
+        .or_else(|| npms?.path().ok())
+        .map_or_else(|| settings.global_bin(), |prefix| Ok(prefix.join("bin")))
 }
 
 struct Globals<'a> {
@@ -41,11 +44,19 @@ impl Globals<'_> {
         for entry in files::list(&self.home)?.iter().filter(|entry| !entry.starts_with(".")) {
             match Project::load(&entry.path(), &entry.path()) {
                 Ok(project) => {
-                    let name = project.members[0].manifest.dependencies.first().map(|entry| entry.name.clone());
+                    let name = project.members[0]
+                        .manifest
+                        .dependencies
+                        .first()
+                        .map(|entry| entry.name.clone());
                     all.extend(name.map(|name| (name, project)));
                 }
                 Err(error) if error.io_kind.is_some() => return Err(error),
-                Err(error) => ui::warn(format!("{} is passed over: {}", entry.path().display(), error.message)),
+                Err(error) => ui::warn(format!(
+                    "{} is passed over: {}",
+                    entry.path().display(),
+                    error.message
+                )),
             }
         }
         Ok(all)
@@ -56,8 +67,8 @@ impl Globals<'_> {
         let mut all = self.all()?;
         let words = &self.context.args.words;
         if let Some(word) = words.iter().find(|word| all.iter().all(|(name, _)| name != *word)) {
-            let similar =
-                closest(word, all.iter().map(|(name, _)| name.as_str())).map(|it| ui::offer!("did you mean {}?", it));
+            let similar = closest(word, all.iter().map(|(name, _)| name.as_str()))
+                .map(|it| ui::offer!("did you mean {}?", it));
             return Err(Error::new(format!("{word} is not a global package"))
                 .hint(similar.unwrap_or_else(|| "`ara list -g` lists them".into())));
         }
@@ -119,13 +130,19 @@ impl Globals<'_> {
             }
             let target = fs::read_link(&path).unwrap_or_default();
             if !target.starts_with(&self.home) {
-                return Err(Error::new(format!("{} is there already, and is not Ara's", path.display()))
-                    .hint("move it away, or choose another folder with --global-bin DIR"));
+                return Err(Error::new(format!(
+                    "{} is there already, and is not Ara's",
+                    path.display()
+                ))
+                .hint("move it away, or choose another folder with --global-bin DIR"));
             }
             let is_own = earlier.iter().chain([&project.root]).any(|dir| target.starts_with(dir));
             if !is_own && files::exists(&path)? && !self.context.args.has(FORCE) {
-                return Err(Error::new(format!("{} is a command of another global package", path.display()))
-                    .hint("--force gives it to this one"));
+                return Err(Error::new(format!(
+                    "{} is a command of another global package",
+                    path.display()
+                ))
+                .hint("--force gives it to this one"));
             }
         }
         for link in self.links_into(&project.root)? {
@@ -134,8 +151,10 @@ impl Globals<'_> {
             }
         }
         for command in &commands {
-            let (path, target) = (self.bin.join(command), project.root.join("node_modules/.bin").join(command));
-            let create = || files::with_parents(&path, || std::os::unix::fs::symlink(&target, &path));
+            let (path, target) =
+                (self.bin.join(command), project.root.join("node_modules/.bin").join(command));
+            let create =
+                || files::with_parents(&path, || std::os::unix::fs::symlink(&target, &path));
             if fs::read_link(&path).ok().as_ref() != Some(&target) {
                 files::remove(&path).and_then(|()| create()).doing("create", &path)?;
             }
@@ -155,7 +174,12 @@ impl Globals<'_> {
             project.members[0].remove_dependency(spec)?;
         }
         super::installing::add(&context, &mut project, &[0], options)?;
-        let name = project.members[0].manifest.dependencies.first().map(|entry| entry.name.clone()).unwrap_or_default();
+        let name = project.members[0]
+            .manifest
+            .dependencies
+            .first()
+            .map(|entry| entry.name.clone())
+            .unwrap_or_default();
         let others = self.all()?.into_iter().filter(|(other, it)| *other == name && it.root != dir);
         let earlier: Vec<PathBuf> = others.map(|(_, project)| project.root).collect();
         let commands = self.link(&project, &earlier)?;
@@ -167,21 +191,30 @@ impl Globals<'_> {
 
     fn add(&self) -> Result<u8> {
         let (args, mut added) = (self.context.args, Vec::new());
-        for spec in args.words.iter().map(String::as_str).chain(args.words.is_empty().then_some("./")) {
+        for spec in
+            args.words.iter().map(String::as_str).chain(args.words.is_empty().then_some("./"))
+        {
             let folder = match Request::parse(spec)?.name {
                 Some(name) => name.as_str().replace('/', "+"),
                 None => Hash::of(format!("{} {spec}", self.context.cwd.display())).short(),
             };
             let dir = self.home.join(&folder);
             let package = self.attempt(&dir, || self.install(spec, &dir))?;
-            let (name, version) =
-                (package["name"].as_str().unwrap_or_default(), package["version"].as_str().unwrap_or_default());
+            let (name, version) = (
+                package["name"].as_str().unwrap_or_default(),
+                package["version"].as_str().unwrap_or_default(),
+            );
             match &crate::format::json::strings(&package["commands"])[..] {
-                [] => {
-                    ui::warn(ui::offer!("{name}@{version} has no command; a project gets it with `ara add {}`", name))
-                }
+                [] => ui::warn(ui::offer!(
+                    "{name}@{version} has no command; a project gets it with `ara add {}`",
+                    name
+                )),
                 _ if args.has(JSON) => {}
-                commands => ui::outcome(format!("{} {name}@{version}: {}", ui::green("+"), commands.join(", "))),
+                commands => ui::outcome(format!(
+                    "{} {name}@{version}: {}",
+                    ui::green("+"),
+                    commands.join(", ")
+                )),
             }
             added.push(package);
         }
@@ -193,7 +226,11 @@ impl Globals<'_> {
             .any(|dir| real(&dir).is_some_and(|it| Some(it) == real(&self.bin)))
         {
             ui::status(
-                ui::cyan("hint:") + &ui::offer!(" to run its commands: export PATH={}:\"$PATH\"", self.bin.display()),
+                ui::cyan("hint:")
+                    + &ui::offer!(
+                        " to run its commands: export PATH={}:\"$PATH\"",
+                        self.bin.display()
+                    ),
             );
         }
         Ok(0)
@@ -207,12 +244,19 @@ impl Globals<'_> {
         versions.sort();
         if self.context.args.has(JSON) {
             let entry = |(name, version)| (name, json!({ "version": version }));
-            ui::json(&json!({ "dependencies": serde_json::Map::from_iter(versions.into_iter().map(entry)) }));
+            ui::json(
+                &json!({ "dependencies": serde_json::Map::from_iter(versions.into_iter().map(entry)) }),
+            );
             return Ok(0);
         }
         ui::line(self.home.display().to_string());
         let branch = |index| if index + 1 == versions.len() { "└──" } else { "├──" };
-        ui::lines(versions.iter().enumerate().map(|(index, (name, it))| format!("{} {name}@{it}", branch(index))));
+        ui::lines(
+            versions
+                .iter()
+                .enumerate()
+                .map(|(index, (name, it))| format!("{} {name}@{it}", branch(index))),
+        );
         Ok(0)
     }
 
@@ -222,11 +266,14 @@ impl Globals<'_> {
         for (_, project) in self.named()? {
             let run = || {
                 std::env::set_current_dir(&project.root).doing("enter", &project.root)?;
-                let status = super::run(&self.context.args.without(&[GLOBAL, PREFIX]).with_words(Vec::new()))?;
+                let status = super::run(
+                    &self.context.args.without(&[GLOBAL, PREFIX]).with_words(Vec::new()),
+                )?;
                 self.link(&project, &[])?;
                 Ok(status)
             };
-            status = status.max(if changes_them { self.attempt(&project.root, run)? } else { run()? });
+            status =
+                status.max(if changes_them { self.attempt(&project.root, run)? } else { run()? });
         }
         Ok(status)
     }
@@ -244,7 +291,11 @@ pub fn run(args: &Args, command: &str) -> Result<u8> {
             .doing("create", &home)
             .map_err(|it| it.hint("set ARA_HOME to a folder that you can write to"))?;
     }
-    let globals = Globals { bin: bin_folder(&context)?, home: home.canonicalize().unwrap_or(home), context: &context };
+    let globals = Globals {
+        bin: bin_folder(&context)?,
+        home: home.canonicalize().unwrap_or(home),
+        context: &context,
+    };
     let mut _turn = None;
     if files::exists(&globals.home)? {
         _turn = Some(Turn::take(&globals.home)?);

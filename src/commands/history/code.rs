@@ -33,16 +33,30 @@ fn print(diff: &[u8]) {
 }
 
 /// The diff of each version of `name` that is new in `new`, file by file.
-fn diffs(session: &Session, old: &Graph, new: &Graph, name: &str, visit: &mut dyn FnMut(&[u8])) -> Result<()> {
-    let mut pairs: Vec<_> = review::replacements(old, new).into_iter().map(|(old, new)| (Some(old), new)).collect();
+fn diffs(
+    session: &Session,
+    old: &Graph,
+    new: &Graph,
+    name: &str,
+    visit: &mut dyn FnMut(&[u8]),
+) -> Result<()> {
+    let mut pairs: Vec<_> =
+        review::replacements(old, new).into_iter().map(|(old, new)| (Some(old), new)).collect();
     let added = Changes::between(old, new).added.into_iter().filter(|one| one.is_stored());
     pairs.extend(
-        added.filter(|one| pairs.iter().all(|(_, new)| new.id != one.id)).map(|one| (None, one)).collect::<Vec<_>>(),
+        added
+            .filter(|one| pairs.iter().all(|(_, new)| new.id != one.id))
+            .map(|one| (None, one))
+            .collect::<Vec<_>>(),
     );
     let is_alias_of = |package: &Package| {
-        new.packages.iter().filter_map(|it| it.edge(name)?.target).any(|to| new[to].id == package.id)
+        new.packages
+            .iter()
+            .filter_map(|it| it.edge(name)?.target)
+            .any(|to| new[to].id == package.id)
     };
-    let chosen: Vec<_> = pairs.iter().filter(|(_, new)| new.id.name.as_str() == name || is_alias_of(new)).collect();
+    let chosen: Vec<_> =
+        pairs.iter().filter(|(_, new)| new.id.name.as_str() == name || is_alias_of(new)).collect();
     if chosen.is_empty() {
         let guess = closest(name, pairs.iter().map(|(_, new)| new.id.name.as_str()))
             .map(|other| ui::offer!("did you mean {}?", other));
@@ -50,13 +64,27 @@ fn diffs(session: &Session, old: &Graph, new: &Graph, name: &str, visit: &mut dy
             .hint(guess.unwrap_or("`ara diff` lists what has changed".into())));
     }
     for (old, new) in chosen {
-        ui::status(format!("{} -> {}", old.map_or("nothing".into(), |old| old.id.to_string()), new.id));
-        let sides = [old.map(|old| unedited(session, old)).transpose()?, Some(unedited(session, new)?)];
-        let sides = sides.each_ref().map(|side| side.as_ref().map(|stored| session.store.open_files(stored)));
+        ui::status(format!(
+            "{} -> {}",
+            old.map_or("nothing".into(), |old| old.id.to_string()),
+            new.id
+        ));
+        let sides =
+            [old.map(|old| unedited(session, old)).transpose()?, Some(unedited(session, new)?)];
+        let sides = sides
+            .each_ref()
+            .map(|side| side.as_ref().map(|stored| session.store.open_files(stored)));
         let paths = sides.iter().flatten().flat_map(|files| files.paths());
         for path in paths.map(|path| path.as_os_str()).collect::<BTreeSet<_>>() {
-            let read = |side: usize| sides[side].as_ref().map_or(Ok(None), |files| files.read(path.as_ref()));
-            visit(&patch::diff_file(&path.to_string_lossy(), read(0)?.as_ref(), read(1)?.as_ref(), Binary::Named));
+            let read = |side: usize| {
+                sides[side].as_ref().map_or(Ok(None), |files| files.read(path.as_ref()))
+            };
+            visit(&patch::diff_file(
+                &path.to_string_lossy(),
+                read(0)?.as_ref(),
+                read(1)?.as_ref(),
+                Binary::Named,
+            ));
         }
     }
     Ok(())

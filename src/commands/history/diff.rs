@@ -12,7 +12,8 @@ use crate::source::Names;
 use crate::ui;
 use crate::ui::Progress;
 
-const CODE: Flag = valued("code", "NAME", "Print the files of that package's two versions as a unified diff");
+const CODE: Flag =
+    valued("code", "NAME", "Print the files of that package's two versions as a unified diff");
 
 pub const DIFF: Command = Command {
     name: "diff",
@@ -36,11 +37,16 @@ fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let session = context.session(Names::None)?;
     let given = |position: usize| {
-        args.words.get(position).map(|reference| super::find_graph(&context, &session.store, reference)).transpose()
+        args.words
+            .get(position)
+            .map(|reference| super::find_graph(&context, &session.store, reference))
+            .transpose()
     };
     let new = given(1)?.map_or_else(|| context.lock(), Ok)?;
-    let old =
-        given(0)?.map_or_else(|| super::previous_graph(&context, &session.store, Some(&new)), |old| Ok(Some(old)))?;
+    let old = given(0)?.map_or_else(
+        || super::previous_graph(&context, &session.store, Some(&new)),
+        |old| Ok(Some(old)),
+    )?;
     let old = old.map(|lock| lock.graph).unwrap_or_else(|| {
         ui::status("this project has had no other graph, so all of it is new");
         Default::default()
@@ -55,7 +61,8 @@ fn run(args: &Args) -> Result<u8> {
         .chain(changed.into_iter().map(|(old, new)| (Some(old), new)))
         .collect();
     let progress = Progress::show(&[("fetching", &session.archives.fetched)]);
-    let mut new_rules = review::new_rules(&session, &pairs).into_iter().map(|rules| Some(rules?.iter().collect()));
+    let mut new_rules =
+        review::new_rules(&session, &pairs).into_iter().map(|rules| Some(rules?.iter().collect()));
     drop(progress);
     // The list has the added and the changed in the same order, and then the removed.
     let row = |change| Row { change, new_rules: new_rules.next().unwrap_or(Some(Vec::new())) };
@@ -71,7 +78,10 @@ fn run(args: &Args) -> Result<u8> {
             None => ui::dim("not scanned"),
         };
         ui::lines(ui::table(
-            &rows.iter().map(|row| [row.change.row(), vec![remark(row)]].concat()).collect::<Vec<_>>(),
+            &rows
+                .iter()
+                .map(|row| [row.change.row(), vec![remark(row)]].concat())
+                .collect::<Vec<_>>(),
         ));
     }
     Ok(0)

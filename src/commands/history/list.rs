@@ -56,11 +56,16 @@ fn run(args: &Args) -> Result<u8> {
     }
     rows.reverse();
     let current = Lock::require(&root).ok().map(|lock| Body::of(&lock.graph).hash);
-    rows.iter_mut().filter(|row| Some(row.graph) == current).take(1).for_each(|row| row.current = true);
+    rows.iter_mut()
+        .filter(|row| Some(row.graph) == current)
+        .take(1)
+        .for_each(|row| row.current = true);
     if args.has(JSON) {
         ui::json(&serde_json::json!({ "graphs": rows }));
     } else if rows.is_empty() {
-        ui::status("this project has no history in this store yet; each install that changes the graph adds to it");
+        ui::status(
+            "this project has no history in this store yet; each install that changes the graph adds to it",
+        );
     } else {
         let cells = |row: &Row| {
             let counts = [
@@ -68,7 +73,11 @@ fn run(args: &Args) -> Result<u8> {
                 ui::red(format!("-{}", row.removed)),
                 ui::yellow(format!("~{}", row.changed)),
             ];
-            let command = format!("{}{}", row.command, if row.current { ui::dim(" (current)") } else { String::new() });
+            let command = format!(
+                "{}{}",
+                row.command,
+                if row.current { ui::dim(" (current)") } else { String::new() }
+            );
             [ui::cyan(row.graph.short()), row.date[..16].replace('T', " ")]
                 .into_iter()
                 .chain(counts)

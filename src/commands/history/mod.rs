@@ -30,8 +30,10 @@ pub fn find_graph(context: &Context, store: &Store, reference: &str) -> Result<L
     {
         return Lock::parse(&file);
     }
-    let prefix =
-        ["sha256:", "graph-"].iter().fold(reference, |text, start| text.trim_start_matches(start)).to_ascii_lowercase();
+    let prefix = ["sha256:", "graph-"]
+        .iter()
+        .fold(reference, |text, start| text.trim_start_matches(start))
+        .to_ascii_lowercase();
     let mut matching = store.graphs()?;
     matching.retain(|hash| prefix.len() >= 4 && hash.hex().starts_with(&prefix));
     match matching[..] {
@@ -45,17 +47,26 @@ pub fn find_graph(context: &Context, store: &Store, reference: &str) -> Result<L
 
 fn in_git(root: &Path, revision: &str) -> Result<Lock> {
     let object = format!("{revision}:./{}", lock::FILE);
-    let shown =
-        output_of(Process::new("git").args(["cat-file", "blob", "--end-of-options", &object]).current_dir(root));
+    let shown = output_of(
+        Process::new("git")
+            .args(["cat-file", "blob", "--end-of-options", &object])
+            .current_dir(root),
+    );
     let shown = shown.ok().filter(|shown| shown.status.success()).ok_or_else(|| {
-        Error::new(format!("`{revision}` is no graph, no lock file, and no git revision with an ara.lock"))
-            .hint("`ara history` lists the graphs")
+        Error::new(format!(
+            "`{revision}` is no graph, no lock file, and no git revision with an ara.lock"
+        ))
+        .hint("`ara history` lists the graphs")
     })?;
     Lock::parse(&TextFile::decode(Path::new(&object), shown.stdout)?)
 }
 
 /// The newest graph in a project's history that is not the `current` one.
-fn previous_graph(context: &Context, store: &Store, current: Option<&Lock>) -> Result<Option<Lock>> {
+fn previous_graph(
+    context: &Context,
+    store: &Store,
+    current: Option<&Lock>,
+) -> Result<Option<Lock>> {
     let history = store.history(context.root())?;
     let current = current.map(|lock| Body::of(&lock.graph).hash);
     history

@@ -36,10 +36,12 @@ fn run(args: &Args) -> Result<u8> {
     let current = file.as_ref().and_then(|file| Lock::parse(file).ok());
     let wanted = match args.words.first() {
         Some(reference) => super::find_graph(&context, &session.store, reference)?,
-        None => super::previous_graph(&context, &session.store, current.as_ref())?.ok_or_else(|| {
-            Error::new("this project has had no other graph")
-                .hint("`ara rollback GRAPH` also takes a lock file or a git revision")
-        })?,
+        None => {
+            super::previous_graph(&context, &session.store, current.as_ref())?.ok_or_else(|| {
+                Error::new("this project has had no other graph")
+                    .hint("`ara rollback GRAPH` also takes a lock file or a git revision")
+            })?
+        }
     };
     if let Some(current) = current.as_ref().filter(|_| options.force.is_none()) {
         refuse_to_drop_edits(&project, current, &wanted)?;
@@ -51,7 +53,14 @@ fn run(args: &Args) -> Result<u8> {
     let mut pins = Pins::default();
     pins.add_graph(&wanted.graph, wanted.is_complete);
     let dated = Some((Body::of(&wanted.graph).hash, wanted.header.clone()));
-    let prior = Prior { file, lock: current, pins, dated, theirs: Theirs::find(&project)?, is_in_place: false };
+    let prior = Prior {
+        file,
+        lock: current,
+        pins,
+        dated,
+        theirs: Theirs::find(&project)?,
+        is_in_place: false,
+    };
     let report = install::run(&project, &session, prior, &options)?;
     let restored = Lock::require(&project.root)?;
     let Changes { added, removed, changed } = Changes::between(&wanted.graph, &restored.graph);
@@ -63,7 +72,9 @@ fn run(args: &Args) -> Result<u8> {
         .collect();
     if !differing.is_empty() {
         let differing = ui::some_of(differing.iter().map(|package| &package.id), 5);
-        ui::warn(format!("overrides or members have changed since that graph, so these differ from it: {differing}"));
+        ui::warn(format!(
+            "overrides or members have changed since that graph, so these differ from it: {differing}"
+        ));
     }
     context.print_report(&report)
 }
@@ -73,23 +84,35 @@ fn importers<'a>(project: &Project, lock: &'a Lock) -> Vec<(usize, &'a Package)>
     let by_path: HashMap<String, usize> =
         project.members.iter().map(|member| project.path_of(&member.dir)).zip(0..).collect();
     let member_of = |importer: &'a Package| {
-        let member =
-            by_path.get(importer.id.origin.folder()?).copied().or(project.member_named(importer.id.name.as_str()))?;
+        let member = by_path
+            .get(importer.id.origin.folder()?)
+            .copied()
+            .or(project.member_named(importer.id.name.as_str()))?;
         Some((member, importer))
     };
-    lock.graph.importers().filter(|_| lock.is_complete).filter_map(|index| member_of(&lock.graph[index])).collect()
+    lock.graph
+        .importers()
+        .filter(|_| lock.is_complete)
+        .filter_map(|index| member_of(&lock.graph[index]))
+        .collect()
 }
 
 /// An entry that is in neither graph was never installed, so no history could bring it back.
 fn refuse_to_drop_edits(project: &Project, current: &Lock, wanted: &Lock) -> Result<()> {
     let then: HashMap<usize, &Package> = importers(project, wanted).into_iter().collect();
     let mut edits = Vec::new();
-    for (member, now) in importers(project, current).into_iter().filter(|(member, _)| then.contains_key(member)) {
+    for (member, now) in
+        importers(project, current).into_iter().filter(|(member, _)| then.contains_key(member))
+    {
         let manifest = &project.members[member].manifest;
         let is_in = |package: &Package, entry: &Dependency| {
-            package.edge(&entry.name).is_some_and(|edge| edge.spec == without_credentials(&entry.spec))
+            package
+                .edge(&entry.name)
+                .is_some_and(|edge| edge.spec == without_credentials(&entry.spec))
         };
-        let counts = |entry: &&Dependency| has_edge(manifest, entry) && manifest.dependency(&entry.name) == Some(entry);
+        let counts = |entry: &&Dependency| {
+            has_edge(manifest, entry) && manifest.dependency(&entry.name) == Some(entry)
+        };
         let unlocked = manifest
             .dependencies
             .iter()
@@ -100,9 +123,11 @@ fn refuse_to_drop_edits(project: &Project, current: &Lock, wanted: &Lock) -> Res
     if edits.is_empty() {
         return Ok(());
     }
-    Err(Error::new("the manifests have entries that were never installed, and a rollback would lose them")
-        .notes(edits)
-        .hint("`ara install` adds them to the history first; --force drops them"))
+    Err(Error::new(
+        "the manifests have entries that were never installed, and a rollback would lose them",
+    )
+    .notes(edits)
+    .hint("`ara install` adds them to the history first; --force drops them"))
 }
 
 /// A graph has no edge for an optional peer or a comment.
@@ -114,7 +139,8 @@ fn has_edge(manifest: &Manifest, entry: &Dependency) -> bool {
 fn restore_catalogs(project: &mut Project, wanted: &Lock) -> Result<()> {
     let overrides = project.overrides()?;
     for edge in importers(project, wanted).into_iter().flat_map(|(_, importer)| &importer.edges) {
-        if let (Ok(Spec::Catalog(catalog)), Some(range)) = (Spec::parse(&edge.spec), &edge.replaced_by)
+        if let (Ok(Spec::Catalog(catalog)), Some(range)) =
+            (Spec::parse(&edge.spec), &edge.replaced_by)
             && project
                 .catalog_entry(&catalog, edge.name.as_str())
                 .is_ok_and(|entry| without_credentials(entry) != *range)
@@ -130,7 +156,9 @@ fn restore_catalogs(project: &mut Project, wanted: &Lock) -> Result<()> {
 fn restore_entries(member: &mut Member, then: &Package) -> Result<()> {
     let manifest = member.manifest.clone();
     for entry in &manifest.dependencies {
-        let outranks = |edge: &crate::graph::Edge| edge.is(DependencyKind::Peer) && entry.kind != DependencyKind::Peer;
+        let outranks = |edge: &crate::graph::Edge| {
+            edge.is(DependencyKind::Peer) && entry.kind != DependencyKind::Peer
+        };
         if has_edge(&manifest, entry) && then.declared(&entry.name).is_none_or(outranks) {
             member.remove_dependency_of_kind(&entry.name, entry.kind)?;
         }

@@ -42,7 +42,11 @@ fn run(args: &Args) -> Result<u8> {
     for index in in_reach(&after) {
         for ((edge, old), (_, new)) in before[index].targets().zip(after[index].targets()) {
             if old != new {
-                prior.pins.force_edge(Dependent::of(&after[index].id), edge.name.clone(), after[new].id.clone());
+                prior.pins.force_edge(
+                    Dependent::of(&after[index].id),
+                    edge.name.clone(),
+                    after[new].id.clone(),
+                );
             }
         }
     }
@@ -51,10 +55,13 @@ fn run(args: &Args) -> Result<u8> {
 
 fn check(context: &Context) -> Result<u8> {
     let before = context.lock()?.graph;
-    let ids =
-        |graph: &Graph| in_reach(graph).into_iter().map(|index| &before[index].id).collect::<BTreeSet<&PackageId>>();
-    let spare: Vec<String> =
-        ids(&before).difference(&ids(&resolve::deduped(&before))).map(ToString::to_string).collect();
+    let ids = |graph: &Graph| {
+        in_reach(graph).into_iter().map(|index| &before[index].id).collect::<BTreeSet<&PackageId>>()
+    };
+    let spare: Vec<String> = ids(&before)
+        .difference(&ids(&resolve::deduped(&before)))
+        .map(ToString::to_string)
+        .collect();
     if context.args.has(JSON) {
         ui::json(&json!({ "removable": spare }));
     } else if spare.is_empty() {

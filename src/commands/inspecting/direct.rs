@@ -26,24 +26,34 @@ pub struct Direct {
 
 impl Direct {
     /// Those of `members` that go by one of `names`.
-    pub fn all(project: &Project, graph: &Graph, members: &[usize], names: &Names) -> Result<Vec<Self>> {
-        let (places, overrides, mut found) = (super::importers(project, graph), project.overrides()?, Vec::new());
+    pub fn all(
+        project: &Project,
+        graph: &Graph,
+        members: &[usize],
+        names: &Names,
+    ) -> Result<Vec<Self>> {
+        let (places, overrides, mut found) =
+            (super::importers(project, graph), project.overrides()?, Vec::new());
         for &member in members {
             let (manifest, id) = (&project.members[member].manifest, project.id_of(member)?);
             let scope = overrides.scope_below(&[], id.name.as_str(), &id.version);
             let mut seen = std::collections::HashSet::new();
-            for dependency in manifest.dependencies.iter().filter(|dependency| seen.insert(&dependency.name)) {
+            for dependency in
+                manifest.dependencies.iter().filter(|dependency| seen.insert(&dependency.name))
+            {
                 let Ok(name) = Name::parse(&dependency.name) else { continue };
                 let look_up = |spec: &str| match Spec::parse(spec) {
-                    Ok(Spec::Catalog(catalog)) => {
-                        project.catalog_entry(&catalog, name.as_str()).map(|entry| (entry.to_owned(), Some(catalog)))
-                    }
+                    Ok(Spec::Catalog(catalog)) => project
+                        .catalog_entry(&catalog, name.as_str())
+                        .map(|entry| (entry.to_owned(), Some(catalog))),
                     _ => Ok((spec.to_owned(), None)),
                 };
                 let (spec, catalog) = look_up(&dependency.spec)?;
                 let replacement = overrides.replacement(&scope, name.as_str(), &spec);
                 let (in_effect, _) = look_up(replacement.as_ref().unwrap_or(&spec))?;
-                let Ok(Spec::Registry { alias_of, want }) = Spec::parse(&in_effect) else { continue };
+                let Ok(Spec::Registry { alias_of, want }) = Spec::parse(&in_effect) else {
+                    continue;
+                };
                 let edge = places[member].and_then(|place| graph[place].edge(name.as_str()));
                 let target = edge.and_then(|edge| edge.target).map(|target| &graph[target].id);
                 let is_from_registry = match (target, edge) {
@@ -59,7 +69,17 @@ impl Direct {
                 if is_from_registry && (names.covers(&name) || names.covers(&real_name)) {
                     let (kind, locked) = (dependency.kind, target.map(|id| id.version.clone()));
                     let is_overridden = in_effect != spec;
-                    found.push(Self { member, name, real_name, kind, spec, catalog, want, is_overridden, locked });
+                    found.push(Self {
+                        member,
+                        name,
+                        real_name,
+                        kind,
+                        spec,
+                        catalog,
+                        want,
+                        is_overridden,
+                        locked,
+                    });
                 }
             }
         }
@@ -72,7 +92,10 @@ impl Direct {
     }
 
     pub fn latest(&self, session: &Session) -> Result<Version> {
-        session.metadata.pick(&self.real_name, &Want::Tag("latest".into())).map(|release| release.version)
+        session
+            .metadata
+            .pick(&self.real_name, &Want::Tag("latest".into()))
+            .map(|release| release.version)
     }
 }
 

@@ -29,7 +29,8 @@ fn run(args: &Args) -> Result<u8> {
     let prior = Prior::read(&mut project, &context.settings, &options)?;
     let session = context.session(Names::None)?;
     let graph = &install::survey(&project, &session, &prior, &options)?.graph;
-    let input = Input { project: &project, graph, settings: &context.settings, store: &session.store };
+    let input =
+        Input { project: &project, graph, settings: &context.settings, store: &session.store };
     let Exported { file, is_changed, warnings } = format.export(&input)?;
     if is_changed {
         file.save(&turn)?;

@@ -26,7 +26,8 @@ fn levels(args: &Args) -> Result<usize> {
         None => Ok(1),
         Some("Infinity") => Ok(usize::MAX),
         Some(text) => text.parse::<usize>().map(|depth| depth.saturating_add(1)).map_err(|_| {
-            Error::usage(format!("`{text}` is not a valid value for --depth")).hint("give a number from 0 up, or --all")
+            Error::usage(format!("`{text}` is not a valid value for --depth"))
+                .hint("give a number from 0 up, or --all")
         }),
     }
 }
@@ -37,10 +38,15 @@ fn run(args: &Args) -> Result<u8> {
     let graph = &context.lock()?.graph;
     let (members, places) = (super::scope(&context, &project)?, super::importers(&project, graph));
     warn_if_stale(&project, graph, &places);
-    let selection = Selection::of(graph, &crate::graph::Wanted { omit: context.settings.omit, ..Default::default() })?;
+    let selection = Selection::of(
+        graph,
+        &crate::graph::Wanted { omit: context.settings.omit, ..Default::default() },
+    )?;
     let shown = |from: usize| {
         // A dev dependency that is also another's peer is installed even for production.
-        let is_peer = |edge: &Edge| selection.dependencies_of(from).iter().any(|(name, _)| *name == edge.name);
+        let is_peer = |edge: &Edge| {
+            selection.dependencies_of(from).iter().any(|(name, _)| *name == edge.name)
+        };
         graph[from]
             .targets()
             .filter(|(edge, _)| !(production && edge.is(DependencyKind::Dev)) || is_peer(edge))
@@ -48,12 +54,14 @@ fn run(args: &Args) -> Result<u8> {
     };
     let mut steps: Steps = graph.indexes().map(shown).collect();
     if !args.words.is_empty() {
-        let named: Vec<_> = args.words.iter().map(|word| super::matching(graph, word)).collect::<Result<_>>()?;
+        let named: Vec<_> =
+            args.words.iter().map(|word| super::matching(graph, word)).collect::<Result<_>>()?;
         let leads_there = tree::reached(named.into_iter().flatten(), &tree::reversed(&steps));
         steps.iter_mut().for_each(|edges| edges.retain(|(_, to)| leads_there[*to]));
     }
     let tops: Vec<usize> = members.iter().filter_map(|member| places[*member]).collect();
-    let (forest, describer) = (Forest::unfold(&tops, &steps, levels), Describer { project: &project, graph });
+    let (forest, describer) =
+        (Forest::unfold(&tops, &steps, levels), Describer { project: &project, graph });
     if args.has(JSON) {
         ui::json(&as_json(&forest, &describer, context.names_members()));
         return Ok(0);
@@ -62,7 +70,9 @@ fn run(args: &Args) -> Result<u8> {
         let title = describer.title(branch.package);
         match branch.edge {
             None => ui::bold(title),
-            Some(edge) if edge.name == graph[branch.package].id.name => title + &tree::kind_suffix(edge),
+            Some(edge) if edge.name == graph[branch.package].id.name => {
+                title + &tree::kind_suffix(edge)
+            }
             Some(edge) => format!("{} -> {title}{}", edge.name, tree::kind_suffix(edge)),
         }
     }));
@@ -92,10 +102,14 @@ fn as_json(forest: &Forest, describer: &Describer, is_several: bool) -> Value {
 fn warn_if_stale(project: &Project, graph: &Graph, places: &[Option<usize>]) {
     let is_stale = |(member, place): (&crate::project::Member, &Option<usize>)| {
         let Some(locked) = place.map(|place| &graph[place]) else { return true };
-        let asked = member.manifest.dependencies.iter().filter(|dependency| dependency.kind != DependencyKind::Peer);
-        asked
-            .into_iter()
-            .any(|dependency| locked.edge(&dependency.name).is_none() && !dependency.name.starts_with("//"))
+        let asked = member
+            .manifest
+            .dependencies
+            .iter()
+            .filter(|dependency| dependency.kind != DependencyKind::Peer);
+        asked.into_iter().any(|dependency| {
+            locked.edge(&dependency.name).is_none() && !dependency.name.starts_with("//")
+        })
     };
     if project.members.iter().zip(places).any(is_stale) {
         ui::warn("the manifests have entries that ara.lock lacks; `ara install` adds them");

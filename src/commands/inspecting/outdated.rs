@@ -40,8 +40,14 @@ impl<'a> Row<'a> {
             picked => picked.map(Some),
         };
         let latest = if_any(direct.latest(session))?;
-        let wanted = if latest.is_some() { if_any(direct.wanted(session))? } else { direct.wanted(session).ok() };
-        let dependent = project.members[direct.member].name().map_or_else(|_| ".".into(), |name| name.to_string());
+        let wanted = if latest.is_some() {
+            if_any(direct.wanted(session))?
+        } else {
+            direct.wanted(session).ok()
+        };
+        let dependent = project.members[direct.member]
+            .name()
+            .map_or_else(|_| ".".into(), |name| name.to_string());
         Ok(Self { direct, dependent, wanted, latest })
     }
 
@@ -80,9 +86,16 @@ fn run(args: &Args) -> Result<u8> {
     let (project, production) = (context.project()?, context.is_production()?);
     let lock = crate::install::locked(&project.root, &context.settings)?;
     let graph = lock.map(|lock| lock.graph).unwrap_or_default();
-    let declared =
-        || project.members.iter().flat_map(|member| &member.manifest.dependencies).map(|one| one.name.as_str());
-    if let Some(word) = args.words.iter().find(|word| !declared().any(|name| name_matches(word, name))) {
+    let declared = || {
+        project
+            .members
+            .iter()
+            .flat_map(|member| &member.manifest.dependencies)
+            .map(|one| one.name.as_str())
+    };
+    if let Some(word) =
+        args.words.iter().find(|word| !declared().any(|name| name_matches(word, name)))
+    {
         return Err(super::unknown_package(word, declared()));
     }
     let names = if args.words.is_empty() { Names::All } else { Names::These(args.words.clone()) };
@@ -91,15 +104,18 @@ fn run(args: &Args) -> Result<u8> {
     all.sort_by(|a, b| a.name.cmp(&b.name));
     let session = context.session(Names::All)?;
     ask_registry(&session, &all);
-    let mut rows: Vec<Row> = all.iter().map(|direct| Row::new(direct, &project, &session)).collect::<Result<_>>()?;
+    let mut rows: Vec<Row> =
+        all.iter().map(|direct| Row::new(direct, &project, &session)).collect::<Result<_>>()?;
     rows.retain(Row::is_behind);
     if args.has(JSON) {
         ui::json(&as_json(&rows));
     } else if rows.is_empty() {
         ui::status("all direct dependencies are up to date");
     } else {
-        let heading = ["Package", "Current", "Wanted", "Latest", "Kind", "Dependent"].map(ui::bold).to_vec();
-        let mut table: Vec<Vec<String>> = [heading].into_iter().chain(rows.iter().map(Row::cells)).collect();
+        let heading =
+            ["Package", "Current", "Wanted", "Latest", "Kind", "Dependent"].map(ui::bold).to_vec();
+        let mut table: Vec<Vec<String>> =
+            [heading].into_iter().chain(rows.iter().map(Row::cells)).collect();
         if project.members.len() == 1 {
             table.iter_mut().for_each(|cells| drop(cells.pop()));
         }

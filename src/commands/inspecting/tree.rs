@@ -33,15 +33,25 @@ pub struct Forest<'a> {
 impl<'a> Forest<'a> {
     /// Unfolds at most `levels` below each of `tops`.
     pub fn unfold(tops: &[usize], steps: &Steps<'a>, levels: usize) -> Self {
-        let branch = |package, edge, depth| Branch { package, edge, depth, is_repeat: false, children: 0..0 };
+        let branch = |package, edge, depth| Branch {
+            package,
+            edge,
+            depth,
+            is_repeat: false,
+            children: 0..0,
+        };
         let mut branches: Vec<Branch> = tops.iter().map(|top| branch(*top, None, 0)).collect();
         let (mut opened, mut next) = (vec![false; steps.len()], 0);
-        while let Some(&Branch { package, depth, .. }) = branches.get(next).filter(|branch| branch.depth < levels) {
+        while let Some(&Branch { package, depth, .. }) =
+            branches.get(next).filter(|branch| branch.depth < levels)
+        {
             if std::mem::replace(&mut opened[package], true) {
                 branches[next].is_repeat = !steps[package].is_empty();
             } else {
                 branches[next].children = branches.len()..branches.len() + steps[package].len();
-                branches.extend(steps[package].iter().map(|(edge, to)| branch(*to, Some(*edge), depth + 1)));
+                branches.extend(
+                    steps[package].iter().map(|(edge, to)| branch(*to, Some(*edge), depth + 1)),
+                );
             }
             next += 1;
         }
@@ -56,15 +66,25 @@ impl<'a> Forest<'a> {
             let mut prefix = String::new();
             if branch.depth > 0 {
                 guides.truncate(branch.depth - 1);
-                prefix =
-                    guides.iter().take(MOST_INDENTED).copied().chain([if is_last { "└── " } else { "├── " }]).collect();
+                prefix = guides
+                    .iter()
+                    .take(MOST_INDENTED)
+                    .copied()
+                    .chain([if is_last { "└── " } else { "├── " }])
+                    .collect();
                 guides.push(if is_last { "    " } else { "│   " });
             } else if index > 0 {
                 lines.push(String::new());
             }
             let repeat = if branch.is_repeat { ui::dim(" (*)") } else { String::new() };
             lines.push(format!("{}{}{repeat}", ui::dim(prefix), label(branch)));
-            open.extend(branch.children.clone().rev().map(|child| (child, child + 1 == branch.children.end)));
+            open.extend(
+                branch
+                    .children
+                    .clone()
+                    .rev()
+                    .map(|child| (child, child + 1 == branch.children.end)),
+            );
         }
         if self.branches.iter().any(|branch| branch.is_repeat) {
             lines.extend([String::new(), ui::dim("(*) continues in another place in this tree")]);
@@ -115,7 +135,11 @@ pub fn kind_word(edge: &Edge) -> &'static str {
 
 /// The kind of an edge after a label, unless it is the usual one.
 pub fn kind_suffix(edge: &Edge) -> String {
-    if edge.is(DependencyKind::Prod) { String::new() } else { format!(" {}", ui::yellow(kind_word(edge))) }
+    if edge.is(DependencyKind::Prod) {
+        String::new()
+    } else {
+        format!(" {}", ui::yellow(kind_word(edge)))
+    }
 }
 
 /// What every report says about a package. The graph does not know the root's name and version.
@@ -131,7 +155,11 @@ impl Describer<'_> {
             Ok(name) if package == Graph::ROOT => {
                 format!(
                     "{name}{}",
-                    root.manifest.version.as_ref().map(|version| format!("@{version}")).unwrap_or_default()
+                    root.manifest
+                        .version
+                        .as_ref()
+                        .map(|version| format!("@{version}"))
+                        .unwrap_or_default()
                 )
             }
             _ => self.graph[package].id.to_string(),
@@ -140,13 +168,17 @@ impl Describer<'_> {
 
     pub fn json(&self, branch: &Branch) -> serde_json::Value {
         let (id, root) = (&self.graph[branch.package].id, &self.project.members[0]);
-        let (name, version) =
-            if id.is_root() { (root.name().ok(), root.version()) } else { (Some(id.name.clone()), id.version.clone()) };
-        let mut json =
-            serde_json::json!({ "name": name, "version": version.to_string(), "source": id.origin.source() });
+        let (name, version) = if id.is_root() {
+            (root.name().ok(), root.version())
+        } else {
+            (Some(id.name.clone()), id.version.clone())
+        };
+        let mut json = serde_json::json!({ "name": name, "version": version.to_string(), "source": id.origin.source() });
         let commit = id.origin.commit().map(|commit| ("commit", commit));
-        let edge =
-            branch.edge.into_iter().flat_map(|edge| [("spec", edge.effective_spec()), ("kind", kind_word(edge))]);
+        let edge = branch
+            .edge
+            .into_iter()
+            .flat_map(|edge| [("spec", edge.effective_spec()), ("kind", kind_word(edge))]);
         for (key, value) in id.origin.address().into_iter().chain(commit).chain(edge) {
             json[key] = value.into();
         }

@@ -10,7 +10,9 @@ use crate::install::{self, Prior};
 use crate::lock::Dependent;
 use crate::project::Project;
 use crate::source::{Names, Session};
-use crate::spec::{DependencyKind, Range, Version, name_matches, parse_version, split_name, without_build};
+use crate::spec::{
+    DependencyKind, Range, Version, name_matches, parse_version, split_name, without_build,
+};
 use crate::ui;
 
 pub const UPDATE: Command = Command {
@@ -18,7 +20,10 @@ pub const UPDATE: Command = Command {
     aliases: &["up", "upgrade"],
     usage: "[NAME...]",
     summary: "Move locked versions to the newest in range",
-    flags: &[&[LATEST, FILTER.meaning("Move only the direct dependencies of these members"), RECURSIVE], INSTALLING],
+    flags: &[
+        &[LATEST, FILTER.meaning("Move only the direct dependencies of these members"), RECURSIVE],
+        INSTALLING,
+    ],
     words: Words::ANY,
     run,
 };
@@ -30,7 +35,8 @@ fn run(args: &Args) -> Result<u8> {
     let mut project = context.project()?;
     let mut prior = Prior::to_edit(&mut project, &context.settings, &options)?;
     let graph = prior.lock.as_ref().map(|lock| lock.graph.clone()).unwrap_or_default();
-    let (names, members) = (names(&args.words, &project, &graph, &prior)?, super::scope(&context, &project)?);
+    let (names, members) =
+        (names(&args.words, &project, &graph, &prior)?, super::scope(&context, &project)?);
     let session = context.session(names.clone())?;
     if args.has(LATEST) {
         let direct = Direct::all(&project, &graph, &members, &names)?;
@@ -67,8 +73,10 @@ fn names(words: &[String], project: &Project, graph: &Graph, prior: &Prior) -> R
     let mut names: BTreeSet<String> = words.iter().cloned().collect();
     for word in words {
         if split_name(word).1.is_some() {
-            return Err(Error::usage(format!("`ara update` takes names, and `{word}` has a version"))
-                .hint(ui::offer!("`ara add {}` moves to that version", word)));
+            return Err(Error::usage(format!(
+                "`ara update` takes names, and `{word}` has a version"
+            ))
+            .hint(ui::offer!("`ara add {}` moves to that version", word)));
         }
         let mut declared = project.members.iter().flat_map(|member| &member.manifest.dependencies);
         match super::matching(graph, word) {
@@ -77,7 +85,8 @@ fn names(words: &[String], project: &Project, graph: &Graph, prior: &Prior) -> R
                 names.extend(real.filter(|name| !name_matches(word, name)).map(str::to_owned));
             }
             Err(_) if graph.packages.iter().any(|package| package.edge(word).is_some()) => {}
-            Err(_) if prior.lock.is_none() || declared.any(|one| name_matches(word, &one.name)) => {}
+            Err(_) if prior.lock.is_none() || declared.any(|one| name_matches(word, &one.name)) => {
+            }
             Err(unknown) => return Err(unknown),
         }
     }
@@ -87,21 +96,30 @@ fn names(words: &[String], project: &Project, graph: &Graph, prior: &Prior) -> R
 /// The dependencies whose branch or tag may have moved. A tarball's bytes are only ever replaced on request.
 fn from_repositories(graph: &Graph, askers: &[usize], names: &Names) -> Vec<String> {
     let edges = askers.iter().flat_map(|asker| graph[*asker].targets());
-    let moving = edges.filter(|(edge, to)| graph[*to].id.origin.commit().is_some() && names.covers(&edge.name));
+    let moving = edges
+        .filter(|(edge, to)| graph[*to].id.origin.commit().is_some() && names.covers(&edge.name));
     moving.map(|(edge, _)| edge.name.to_string()).collect()
 }
 
 fn move_ranges(project: &mut Project, session: &Session, all: &[Direct]) -> Result<()> {
     ask_registry(session, all);
     // A peer's range says what others may bring, not what is installed; an overridden one has no effect.
-    for direct in all.iter().filter(|direct| direct.kind != DependencyKind::Peer && !direct.is_overridden) {
+    for direct in
+        all.iter().filter(|direct| direct.kind != DependencyKind::Peer && !direct.is_overridden)
+    {
         let latest = direct.latest(session)?;
-        let Some(spec) = moved(&direct.spec, &latest).filter(|_| direct.locked.as_ref() <= Some(&latest)) else {
+        let Some(spec) =
+            moved(&direct.spec, &latest).filter(|_| direct.locked.as_ref() <= Some(&latest))
+        else {
             continue;
         };
         match &direct.catalog {
             Some(catalog) => project.set_catalog_entry(catalog, direct.name.as_str(), &spec)?,
-            None => project.members[direct.member].set_dependency(direct.name.as_str(), &spec, direct.kind)?,
+            None => project.members[direct.member].set_dependency(
+                direct.name.as_str(),
+                &spec,
+                direct.kind,
+            )?,
         }
     }
     Ok(())

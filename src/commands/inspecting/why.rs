@@ -22,17 +22,23 @@ fn run(args: &Args) -> Result<u8> {
     let project = context.project()?;
     let graph = &context.lock()?.graph;
     // A package that is its own dependencies' peer is no reason for itself.
-    let mut steps: Steps =
-        graph.indexes().map(|from| graph[from].targets().filter(|(_, to)| *to != from).collect()).collect();
+    let mut steps: Steps = graph
+        .indexes()
+        .map(|from| graph[from].targets().filter(|(_, to)| *to != from).collect())
+        .collect();
     let mut tops = Vec::from_iter(super::matching(graph, &args.words[0])?);
     if args.has(FILTER) {
         let places = super::importers(&project, graph);
-        let used = tree::reached(context.members(&project)?.iter().filter_map(|member| places[*member]), &steps);
+        let used = tree::reached(
+            context.members(&project)?.iter().filter_map(|member| places[*member]),
+            &steps,
+        );
         graph.indexes().filter(|index| !used[*index]).for_each(|index| steps[index].clear());
         tops.retain(|top| used[*top]);
     }
     if tops.is_empty() {
-        return Err(Error::new(format!("those members do not need {}", args.words[0])).hint("ask without --filter"));
+        return Err(Error::new(format!("those members do not need {}", args.words[0]))
+            .hint("ask without --filter"));
     }
     let forest = Forest::unfold(&tops, &tree::reversed(&steps), usize::MAX);
     let describer = Describer { project: &project, graph };
@@ -48,7 +54,8 @@ fn run(args: &Args) -> Result<u8> {
         let title = describer.title(branch.package);
         let Some(edge) = branch.edge else { return ui::bold(title) };
         let title = if graph[branch.package].is_workspace() { ui::cyan(title) } else { title };
-        let replaced = edge.replaced_by.as_ref().map(|spec| format!(" as {spec}")).unwrap_or_default();
+        let replaced =
+            edge.replaced_by.as_ref().map(|spec| format!(" as {spec}")).unwrap_or_default();
         format!(
             "{title} {}{}",
             ui::dim(format!("needs {}@{}{replaced}", edge.name, edge.spec)),

@@ -28,9 +28,15 @@ pub fn run(args: &Args) -> Result<u8> {
 }
 
 /// Adds the specs on the command line to some members of a project, and installs it.
-pub fn add(context: &Context, project: &mut Project, members: &[usize], options: Options) -> Result<Report> {
+pub fn add(
+    context: &Context,
+    project: &mut Project,
+    members: &[usize],
+    options: Options,
+) -> Result<Report> {
     let (args, kind) = (context.args, kind(context.args)?);
-    let requests: Vec<Request> = args.words.iter().map(|word| Request::parse(word)).collect::<Result<_>>()?;
+    let requests: Vec<Request> =
+        args.words.iter().map(|word| Request::parse(word)).collect::<Result<_>>()?;
     let mut prior = Prior::to_edit(project, &context.settings, &options)?;
     let anew = args.has(FORCE) || !matches!(options.refresh, Names::None);
     // A tag says "the newest", which no cache can know.
@@ -40,8 +46,9 @@ pub fn add(context: &Context, project: &mut Project, members: &[usize], options:
     let real_names = requests.iter().filter_map(registry_want).map(|(name, _)| name.to_string());
     let forced = if args.has(FORCE) { Names::These(real_names.collect()) } else { Names::None };
     let session = context.session_forcing(forced, asked_again)?;
-    let is_new =
-        |request: &&Request| members.iter().any(|member| standing_entry(&project.members[*member], request).is_none());
+    let is_new = |request: &&Request| {
+        members.iter().any(|member| standing_entry(&project.members[*member], request).is_none())
+    };
     requests
         .iter()
         .filter(is_new)
@@ -54,7 +61,9 @@ pub fn add(context: &Context, project: &mut Project, members: &[usize], options:
     let progress = Progress::show(&[("looking up", &examined)]);
     for (request, word) in requests.iter().zip(&args.words) {
         let mut adder = Adder { context, session: &session, project, pins: &mut prior.pins, anew };
-        let name = adder.add(request, members, kind).map_err(|error| error.note(format!("while adding {word}")))?;
+        let name = adder
+            .add(request, members, kind)
+            .map_err(|error| error.note(format!("while adding {word}")))?;
         names.push(name.to_string());
         examined.tick();
     }
@@ -66,7 +75,8 @@ pub fn add(context: &Context, project: &mut Project, members: &[usize], options:
 }
 
 fn kind(args: &Args) -> Result<Option<DependencyKind>> {
-    let flags = [SAVE_OPTIONAL, SAVE_PROD, SAVE_DEV, SAVE_PEER].into_iter().zip(DependencyKind::ALL);
+    let flags =
+        [SAVE_OPTIONAL, SAVE_PROD, SAVE_DEV, SAVE_PEER].into_iter().zip(DependencyKind::ALL);
     match flags.filter(|(flag, _)| args.has(*flag)).collect::<Vec<_>>()[..] {
         [(first, _), (second, _), ..] => {
             Err(Error::usage(format!("--{} and --{} exclude each other", first.long, second.long))

@@ -11,7 +11,8 @@ use crate::lock::{Dependent, Pins};
 use crate::project::{Member, Project};
 use crate::source::Session;
 use crate::spec::{
-    Dependency, DependencyKind, Location, Name, Request, Spec, Version, Want, split_name, without_build,
+    Dependency, DependencyKind, Location, Name, Request, Spec, Version, Want, split_name,
+    without_build,
 };
 use crate::{files, ui};
 
@@ -43,16 +44,22 @@ pub fn standing_entry<'a>(member: &'a Member, request: &Request) -> Option<&'a D
 
 impl Adder<'_> {
     /// Gives the name that the request was added under.
-    pub fn add(&mut self, request: &Request, members: &[usize], kind: Option<DependencyKind>) -> Result<Name> {
+    pub fn add(
+        &mut self,
+        request: &Request,
+        members: &[usize],
+        kind: Option<DependencyKind>,
+    ) -> Result<Name> {
         let mut added = None;
         for &index in members {
-            let Addition { name, spec, picked } = match standing_entry(&self.project.members[index], request) {
-                Some(entry) => self.keep(entry, index)?,
-                None => match self.of_member(request, index)? {
-                    Some(addition) => addition,
-                    None => self.examine(request, index)?,
-                },
-            };
+            let Addition { name, spec, picked } =
+                match standing_entry(&self.project.members[index], request) {
+                    Some(entry) => self.keep(entry, index)?,
+                    None => match self.of_member(request, index)? {
+                        Some(addition) => addition,
+                        None => self.examine(request, index)?,
+                    },
+                };
             let dependent = Dependent::of(&self.project.id_of(index)?);
             let member = &mut self.project.members[index];
             let old = member.manifest.dependency(name.as_str());
@@ -60,7 +67,9 @@ impl Adder<'_> {
             if old.is_none_or(|old| (&old.spec, old.kind) != (&spec, kind)) {
                 member.set_dependency(name.as_str(), &spec, kind)?;
             }
-            picked.into_iter().for_each(|id| self.pins.force_edge(dependent.clone(), name.clone(), id));
+            picked
+                .into_iter()
+                .for_each(|id| self.pins.force_edge(dependent.clone(), name.clone(), id));
             added = Some(name);
         }
         added.ok_or_else(|| Error::new("no member is selected").hint("check --filter"))
@@ -69,37 +78,58 @@ impl Adder<'_> {
     /// An entry stays as it is, unless a flag asks for another form of its range.
     fn keep(&self, entry: &Dependency, member: usize) -> Result<Addition> {
         let name = Name::parse(&entry.name)?;
-        let request = Request { name: Some(name.clone()), text: entry.spec.clone(), spec: Spec::parse(&entry.spec)? };
+        let request = Request {
+            name: Some(name.clone()),
+            text: entry.spec.clone(),
+            spec: Spec::parse(&entry.spec)?,
+        };
         let is_reshaped = self.context.args.has(RANGE) || self.context.args.has(SAVE_EXACT);
         match registry_want(&request).filter(|_| is_reshaped) {
             Some((real, want)) => {
                 let locked = self.locked_version(member, &name, real, want)?;
-                self.of_registry(&request, real, want, locked.map_or_else(|| self.pick(real, want), Ok)?)
+                self.of_registry(
+                    &request,
+                    real,
+                    want,
+                    locked.map_or_else(|| self.pick(real, want), Ok)?,
+                )
             }
             None => Ok(Addition { name, spec: entry.spec.clone(), picked: None }),
         }
     }
 
     /// The version that a member has now under `name`, if it is one that `want` could give.
-    fn locked_version(&self, member: usize, name: &Name, real: &Name, want: &Want) -> Result<Option<Version>> {
+    fn locked_version(
+        &self,
+        member: usize,
+        name: &Name,
+        real: &Name,
+        want: &Want,
+    ) -> Result<Option<Version>> {
         let id = self.project.id_of(member)?;
-        let pins = self.pins.of_edge(&id, self.pins.entry_of(&id), name).iter().flat_map(|edge| &edge.pin);
-        let mut versions =
-            pins.filter(|pin| pin.id.origin == Origin::Registry && pin.id.name == *real).map(|pin| &pin.id.version);
-        Ok(versions.find(|version| want.range().is_none_or(|range| range.accepts(version))).cloned())
+        let pins =
+            self.pins.of_edge(&id, self.pins.entry_of(&id), name).iter().flat_map(|edge| &edge.pin);
+        let mut versions = pins
+            .filter(|pin| pin.id.origin == Origin::Registry && pin.id.name == *real)
+            .map(|pin| &pin.id.version);
+        Ok(versions
+            .find(|version| want.range().is_none_or(|range| range.accepts(version)))
+            .cloned())
     }
 
     /// The entry for a name that a member has, where the project's tool takes the member and asks no registry.
     fn of_member(&mut self, request: &Request, dependent: usize) -> Result<Option<Addition>> {
         let Spec::Registry { alias_of: None, want } = &request.spec else { return Ok(None) };
         let Some(name) = request.name.clone() else { return Ok(None) };
-        let Some(member) = self.project.member_named(name.as_str()).filter(|member| *member != dependent) else {
+        let Some(member) =
+            self.project.member_named(name.as_str()).filter(|member| *member != dependent)
+        else {
             return Ok(None);
         };
         let version = self.project.members[member].version();
         // To Berry a tag is no reason to ask the registry either.
-        let is_bare =
-            request.text.is_empty() || (want.range().is_none() && self.context.settings.acts_as() == Some(Tool::Berry));
+        let is_bare = request.text.is_empty()
+            || (want.range().is_none() && self.context.settings.acts_as() == Some(Tool::Berry));
         if !is_bare && !want.range().is_some_and(|range| range.accepts(&version)) {
             return Ok(None);
         }
@@ -125,23 +155,41 @@ impl Adder<'_> {
     }
 
     fn pick(&self, name: &Name, want: &Want) -> Result<Version> {
-        let member = self.project.member_named(name.as_str()).map(|member| self.project.members[member].version());
+        let member = self
+            .project
+            .member_named(name.as_str())
+            .map(|member| self.project.members[member].version());
         let by_range = self.context.settings.link_by_range || self.pins.link_by_range;
         match member {
-            Some(version) if by_range && want.range().is_some_and(|range| range.accepts(&version)) => Ok(version),
-            _ => self.session.metadata.pick(name, want).map(|release| release.version).map_err(|error| match member {
-                Some(_) if error.kind == Kind::Absent => {
-                    error.hint(ui::offer!("for the member, run `ara add {}@workspace:*`", name))
-                }
-                _ => error,
-            }),
+            Some(version)
+                if by_range && want.range().is_some_and(|range| range.accepts(&version)) =>
+            {
+                Ok(version)
+            }
+            _ => self.session.metadata.pick(name, want).map(|release| release.version).map_err(
+                |error| match member {
+                    Some(_) if error.kind == Kind::Absent => {
+                        error.hint(ui::offer!("for the member, run `ara add {}@workspace:*`", name))
+                    }
+                    _ => error,
+                },
+            ),
         }
     }
 
-    fn of_registry(&self, request: &Request, real: &Name, want: &Want, version: Version) -> Result<Addition> {
+    fn of_registry(
+        &self,
+        request: &Request,
+        real: &Name,
+        want: &Want,
+        version: Version,
+    ) -> Result<Addition> {
         let spec = match request.text.strip_prefix("npm:") {
             Some(alias) => {
-                format!("npm:{real}@{}", self.saved_range(split_name(alias).1.unwrap_or(""), want, &version)?)
+                format!(
+                    "npm:{real}@{}",
+                    self.saved_range(split_name(alias).1.unwrap_or(""), want, &version)?
+                )
             }
             None => self.saved_range(&request.text, want, &version)?,
         };
@@ -169,7 +217,12 @@ impl Adder<'_> {
             let name = request.name.as_ref().unwrap_or(real);
             let locked = self.locked_version(member, name, real, want)?.filter(|_| !is_confirmed);
             let picked = self.pick(real, want)?;
-            return self.of_registry(request, real, want, locked.filter(|locked| *locked > picked).unwrap_or(picked));
+            return self.of_registry(
+                request,
+                real,
+                want,
+                locked.filter(|locked| *locked > picked).unwrap_or(picked),
+            );
         }
         let dir = &self.project.members[member].dir;
         let (own_name, spec) = match &request.spec {
@@ -182,7 +235,9 @@ impl Adder<'_> {
                 )
             }
             Spec::Archive(Location::Local(path)) => {
-                let in_lock = self.relative(path).map_or_else(|| path.clone(), |full| self.project.path_of(&full));
+                let in_lock = self
+                    .relative(path)
+                    .map_or_else(|| path.clone(), |full| self.project.path_of(&full));
                 let located = self.session.locator.locate(&Location::Local(in_lock), self.anew)?;
                 (located.manifest.name.clone(), self.path_spec("file", path, dir))
             }

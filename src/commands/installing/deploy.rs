@@ -26,15 +26,22 @@ fn run(args: &Args) -> Result<u8> {
     let _guard = context.lock_project()?;
     let mut project = context.project()?;
     let [member] = context.members(&project)?[..] else {
-        return Err(Error::usage("`ara deploy` takes exactly one member").hint("name it: ara deploy DIR --filter NAME"));
+        return Err(Error::usage("`ara deploy` takes exactly one member")
+            .hint("name it: ara deploy DIR --filter NAME"));
     };
-    let options = Options { omit: Omit { dev: true, ..context.settings.omit }, ..context.install_options()? };
-    let (session, dir) = (context.session(Names::None)?, config::path_from(&context.cwd, &args.words[0]));
+    let options =
+        Options { omit: Omit { dev: true, ..context.settings.omit }, ..context.install_options()? };
+    let (session, dir) =
+        (context.session(Names::None)?, config::path_from(&context.cwd, &args.words[0]));
     let report = install::deploy(&mut project, &session, options, member, &dir)?;
     if args.has(crate::cli::flags::JSON) {
         ui::json(&report);
     } else {
-        ui::outcome(format!("deployed to {} with {}", args.words[0], ui::count(report.packages, "package")));
+        ui::outcome(format!(
+            "deployed to {} with {}",
+            args.words[0],
+            ui::count(report.packages, "package")
+        ));
     }
     Ok(0)
 }

@@ -32,8 +32,11 @@ pub const CI: Command = Command {
 fn run(args: &Args) -> Result<u8> {
     if let Some(spec) = args.words.first() {
         return match [BUNDLE, ONLY].into_iter().find(|flag| args.has(*flag)) {
-            Some(flag) => Err(Error::usage(format!("--{} installs what is locked, and cannot add {spec}", flag.long))
-                .hint(ui::offer!("first run `ara add {}` where there is a network", spec))),
+            Some(flag) => Err(Error::usage(format!(
+                "--{} installs what is locked, and cannot add {spec}",
+                flag.long
+            ))
+            .hint(ui::offer!("first run `ara add {}` where there is a network", spec))),
             None => super::add::run(args),
         };
     }
@@ -45,11 +48,19 @@ fn run(args: &Args) -> Result<u8> {
         );
     }
     if let Some(flag) = SAVING.iter().find(|flag| **flag != FILTER && args.has(**flag)) {
-        let instead = if *flag == SAVE_PROD { "; `--production` leaves dev dependencies out" } else { "" };
-        ui::warn(format!("--{} only says how specs are saved, and none was given{instead}", flag.long));
+        let instead =
+            if *flag == SAVE_PROD { "; `--production` leaves dev dependencies out" } else { "" };
+        ui::warn(format!(
+            "--{} only says how specs are saved, and none was given{instead}",
+            flag.long
+        ));
     }
     let options = context.install_options()?;
-    install(&context, Options { frozen: options.frozen || args.has(BUNDLE), ..options }, &args.values(ONLY))
+    install(
+        &context,
+        Options { frozen: options.frozen || args.has(BUNDLE), ..options },
+        &args.values(ONLY),
+    )
 }
 
 fn ci(args: &Args) -> Result<u8> {
@@ -67,7 +78,8 @@ fn ci(args: &Args) -> Result<u8> {
 fn context(args: &Args) -> Result<Context<'_>> {
     match (args.has(BUNDLE), args.has(BUILT)) {
         (true, _) => Context::offline(args),
-        (false, true) => Err(Error::usage("--built takes the builds of a bundle").hint("give that with --bundle FILE")),
+        (false, true) => Err(Error::usage("--built takes the builds of a bundle")
+            .hint("give that with --bundle FILE")),
         (false, false) => Context::new(args),
     }
 }
@@ -84,7 +96,9 @@ fn install(context: &Context, mut options: Options, selectors: &[&str]) -> Resul
         options.only = Some(members);
     }
     let bundle = context.args.value(BUNDLE);
-    let report = match install::unchanged(&project, &context.settings, &options).filter(|_| bundle.is_none()) {
+    let report = match install::unchanged(&project, &context.settings, &options)
+        .filter(|_| bundle.is_none())
+    {
         Some(report) => report,
         None => {
             let session = context.session(options.refresh.clone())?;

@@ -27,7 +27,10 @@ pub const UNLINK: Command = Command {
     run: |args| relink(args, unlink),
 };
 
-fn relink(args: &Args, change: fn(&Context, &Project, &mut Vec<LocalLink>) -> Result<()>) -> Result<u8> {
+fn relink(
+    args: &Args,
+    change: fn(&Context, &Project, &mut Vec<LocalLink>) -> Result<()>,
+) -> Result<u8> {
     let context = Context::new(args)?;
     let _guard = context.lock_project()?;
     let mut project = context.project()?;
@@ -40,19 +43,19 @@ fn relink(args: &Args, change: fn(&Context, &Project, &mut Vec<LocalLink>) -> Re
 fn link(context: &Context, project: &Project, links: &mut Vec<LocalLink>) -> Result<()> {
     let how = "no link is registered globally; in the project that is to use a folder, run `ara link PATH/TO/FOLDER`";
     if context.args.words.is_empty() {
-        return Err(
-            Error::usage("`ara link` needs a folder").hint(format!("{how}; `ara add -g .` gives you its commands"))
-        );
+        return Err(Error::usage("`ara link` needs a folder")
+            .hint(format!("{how}; `ara add -g .` gives you its commands")));
     }
     for word in &context.args.words {
         let dir = config::path_from(&context.cwd, word);
-        let folder =
-            Member::read(&dir)?.ok_or_else(|| Error::new(format!("{} has no manifest", dir.display())).hint(how))?;
+        let folder = Member::read(&dir)?
+            .ok_or_else(|| Error::new(format!("{} has no manifest", dir.display())).hint(how))?;
         if dir == project.root {
             return Err(Error::usage("a project cannot be linked into itself").hint(how));
         }
         for member in context.members(project)? {
-            let (member, name) = (project.path_of(&project.members[member].dir), folder.name()?.to_string());
+            let (member, name) =
+                (project.path_of(&project.members[member].dir), folder.name()?.to_string());
             links.retain(|old| (&old.member, &old.name) != (&member, &name));
             links.push(LocalLink { member, name, path: project.path_of(&dir) });
         }

@@ -1,7 +1,8 @@
 //! From the command line to the options, sources and report of an install.
 
 use crate::cli::flags::{
-    FORCE, FROZEN, Flag, JSON, LOCKFILE_ONLY, NO_SAVE, NO_STORE, PLATFORM, REFRESH, THEIR_LOCK, valued,
+    FORCE, FROZEN, Flag, JSON, LOCKFILE_ONLY, NO_SAVE, NO_STORE, PLATFORM, REFRESH, THEIR_LOCK,
+    valued,
 };
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
@@ -17,7 +18,11 @@ const OS: Flag = valued("os", "OS", "The same, for the system alone");
 const CPU: Flag = valued("cpu", "CPU", "The same, for the processor alone");
 const LIBC: Flag = valued("libc", "LIBC", "The same, for the C library alone");
 pub const FOR_A_MACHINE: &[Flag] = &[
-    valued("platform", "OS-CPU[-LIBC]", "Take another machine's optional packages, and build nothing"),
+    valued(
+        "platform",
+        "OS-CPU[-LIBC]",
+        "Take another machine's optional packages, and build nothing",
+    ),
     OS,
     CPU,
     LIBC,
@@ -27,7 +32,11 @@ impl Context<'_> {
     /// The flags that every installing command has.
     pub fn install_options(&self) -> Result<Options> {
         let args = self.args;
-        let words = args.command.map(|command| command.name).into_iter().chain(args.words.iter().map(String::as_str));
+        let words = args
+            .command
+            .map(|command| command.name)
+            .into_iter()
+            .chain(args.words.iter().map(String::as_str));
         Ok(Options {
             frozen: args.has(FROZEN),
 
@@ -77,8 +86,8 @@ impl Context<'_> {
     /// The machine that `--platform`, or npm's `--os`, `--cpu` and `--libc`, name. What they leave out is this one's.
     pub fn platform(&self) -> Result<Option<Platform>> {
         let (args, here) = (self.args, Platform::current());
-        let [os, cpu, libc] =
-            [OS, CPU, LIBC].map(|flag| args.value(flag).or(self.settings.npm_value(flag.long).ok().flatten()));
+        let [os, cpu, libc] = [OS, CPU, LIBC]
+            .map(|flag| args.value(flag).or(self.settings.npm_value(flag.long).ok().flatten()));
         let from_parts = || {
             format!(
                 "{}-{}{}",
@@ -88,7 +97,8 @@ impl Context<'_> {
             )
         };
         // Elsewhere `--platform` takes a list, which says what to fetch.
-        let is_for_a_tree = args.command.is_some_and(|command| command.own_flags().any(|flag| *flag == OS));
+        let is_for_a_tree =
+            args.command.is_some_and(|command| command.own_flags().any(|flag| *flag == OS));
         let text = args
             .value(PLATFORM)
             .filter(|_| is_for_a_tree)
@@ -110,7 +120,8 @@ impl Context<'_> {
 
     /// `ara.lock`, else the graph of another tool's lock.
     pub fn lock(&self) -> Result<Lock> {
-        install::locked(self.lock_root(), &self.settings)?.map_or_else(|| Lock::require(self.lock_root()), Ok)
+        install::locked(self.lock_root(), &self.settings)?
+            .map_or_else(|| Lock::require(self.lock_root()), Ok)
     }
 
     /// What is locked, for a command that looks at the project's packages and changes no lock.

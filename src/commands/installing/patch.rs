@@ -42,15 +42,15 @@ fn file_name(package: &Package) -> String {
 }
 
 fn find(graph: &Graph, typed: &str, is_meant: &dyn Fn(&Package) -> bool) -> Result<usize> {
-    let mut found: Vec<usize> =
-        graph.indexes().filter(|index| graph[*index].is_stored() && is_meant(&graph[*index])).collect();
+    let mut found: Vec<usize> = graph
+        .indexes()
+        .filter(|index| graph[*index].is_stored() && is_meant(&graph[*index]))
+        .collect();
     found.dedup_by_key(|index| &graph[*index].id);
     match found[..] {
         [only] => Ok(only),
-        [] => {
-            Err(Error::new(format!("the lock has no package for {typed}"))
-                .hint("`ara list --all` shows what is locked"))
-        }
+        [] => Err(Error::new(format!("the lock has no package for {typed}"))
+            .hint("`ara list --all` shows what is locked")),
         [first, ..] => Err(Error::new(format!("the lock has several versions for {typed}"))
             .notes(found.iter().map(|index| graph[*index].id.to_string()))
             .hint(ui::offer!("name one: ara patch {}", key_of(&graph[first])))),
@@ -59,7 +59,9 @@ fn find(graph: &Graph, typed: &str, is_meant: &dyn Fn(&Package) -> bool) -> Resu
 
 fn original(session: &Session, graph: &Graph, package: usize) -> Result<Stored> {
     let fetched = install::fetch(session, graph, |index| index == package)?.swap_remove(package);
-    session.store.intact(&*fetched.ok_or_else(|| Error::new(format!("{} cannot be had", graph[package].id)))?)
+    session.store.intact(
+        &*fetched.ok_or_else(|| Error::new(format!("{} cannot be had", graph[package].id)))?,
+    )
 }
 
 fn open(args: &Args) -> Result<u8> {
@@ -70,9 +72,12 @@ fn open(args: &Args) -> Result<u8> {
     let typed = &args.words[0];
     let (name, range) = split_name(typed);
     let in_range = |package: &Package| {
-        range.is_none_or(|range| Range::parse(range).is_some_and(|it| it.accepts(&package.id.version)))
+        range.is_none_or(|range| {
+            Range::parse(range).is_some_and(|it| it.accepts(&package.id.version))
+        })
     };
-    let index = find(&graph, typed, &|package| package.id.name.as_str() == name && in_range(package))?;
+    let index =
+        find(&graph, typed, &|package| package.id.name.as_str() == name && in_range(package))?;
     let dir = project.root.join(FOLDERS).join(file_name(&graph[index]));
     if files::exists(&dir)? && !args.has(crate::cli::flags::FORCE) {
         ui::status("it is there already, with your edits; --force starts again");
@@ -81,11 +86,21 @@ fn open(args: &Args) -> Result<u8> {
         // Half a folder would pass for one from which the user has deleted files.
         let draft = dir.with_file_name(files::DRAFT);
         files::remove(&draft).doing("remove", &draft)?;
-        tree::place_copy(&session.store, context.settings.link_mode, &original(&session, &graph, index)?, &draft)?;
+        tree::place_copy(
+            &session.store,
+            context.settings.link_mode,
+            &original(&session, &graph, index)?,
+            &draft,
+        )?;
         for known in &graph[index].patches {
-            match project.read_patch(&known.path).and_then(|(text, _)| apply_in(&draft, &text, name)) {
+            match project
+                .read_patch(&known.path)
+                .and_then(|(text, _)| apply_in(&draft, &text, name))
+            {
                 Err(error) if error.io_kind.is_some() => return Err(error),
-                Err(error) => ui::warn(format!("the folder is without {}: {}", known.path, error.message)),
+                Err(error) => {
+                    ui::warn(format!("the folder is without {}: {}", known.path, error.message))
+                }
                 Ok(()) => {}
             }
         }
@@ -111,9 +126,11 @@ fn read_in(dir: &Path, path: &Path) -> Result<Option<patch::File>> {
     let full = dir.join(path);
     let Some(meta) = files::lstat(&full)?.filter(|meta| !meta.is_dir()) else { return Ok(None) };
     if !meta.is_file() {
-        return Err(
-            Error::new(format!("{} is no plain file, which a patch cannot hold", full.display())).hint("remove it")
-        );
+        return Err(Error::new(format!(
+            "{} is no plain file, which a patch cannot hold",
+            full.display()
+        ))
+        .hint("remove it"));
     }
     Ok(Some(patch::File {
         bytes: fs::read(&full).doing("read", &full)?,
@@ -185,7 +202,8 @@ fn commit(args: &Args) -> Result<u8> {
         .map_err(|error| error.hint("give the folder that `ara patch NAME` has printed"))?;
     let package = &graph[index];
     let session = context.session(Names::None)?;
-    let Difference { patch, has_repository } = difference(&session, &original(&session, &graph, index)?, &dir)?;
+    let Difference { patch, has_repository } =
+        difference(&session, &original(&session, &graph, index)?, &dir)?;
     if patch.is_empty() {
         return Err(Error::new(format!("nothing differs from {}", package.id))
             .hint(format!("edit the files in {}", dir.display())));
@@ -195,23 +213,28 @@ fn commit(args: &Args) -> Result<u8> {
         [] => format!("patches/{}.patch", file_name(package)),
         [known] => known.path.clone(),
         _ => {
-            return Err(
-                Error::new(format!("{} has several patches", package.id)).hint("name only one, and make it again")
-            );
+            return Err(Error::new(format!("{} has several patches", package.id))
+                .hint("name only one, and make it again"));
         }
     };
     let file = config::path_from(&project.root, &path);
     let read_as = files::stat(&file)?.map(|meta| Stamp::of(&meta));
     if package.patches.is_empty() {
         if read_as.is_some() && project.read_patch(&path)?.0 != patch {
-            return Err(Error::new(format!("{path} is there already, and is not the patch of anything in the lock"))
-                .hint("move it away, and run the command again"));
+            return Err(Error::new(format!(
+                "{path} is there already, and is not the patch of anything in the lock"
+            ))
+            .hint("move it away, and run the command again"));
         }
         project.record_patch(&key_of(package), &path)?;
     }
     project.attached.push(Edit { path: file, bytes: patch, read_as, is_secret: false });
     let report = install::run(&project, &session, prior, &options)?;
-    let is_ours = project.root.join(FOLDERS).canonicalize().is_ok_and(|folders| dir.parent() == Some(&folders));
+    let is_ours = project
+        .root
+        .join(FOLDERS)
+        .canonicalize()
+        .is_ok_and(|folders| dir.parent() == Some(&folders));
     if is_ours && !has_repository {
         discard(&dir)?;
     }

@@ -22,18 +22,25 @@ fn run(args: &Args) -> Result<u8> {
     let _guard = context.lock_project()?;
     let (mut project, graph) = (context.project()?, context.lock()?.graph);
     let names = || {
-        graph.packages.iter().flat_map(|package| package.edges.iter().map(|edge| &edge.name).chain([&package.id.name]))
+        graph.packages.iter().flat_map(|package| {
+            package.edges.iter().map(|edge| &edge.name).chain([&package.id.name])
+        })
     };
-    if let Some(word) = args.words.iter().find(|word| !names().any(|name| name_matches(word, name.as_str()))) {
-        let hint = closest(word, names().map(|name| name.as_str())).map(|name| ui::offer!("did you mean {}?", name));
+    if let Some(word) =
+        args.words.iter().find(|word| !names().any(|name| name_matches(word, name.as_str())))
+    {
+        let hint = closest(word, names().map(|name| name.as_str()))
+            .map(|name| ui::offer!("did you mean {}?", name));
         return Err(Error::new(format!("no dependency matches {word}"))
             .hint(hint.unwrap_or("`ara list --all` shows what is locked".into())));
     }
     if context.settings.ignore_scripts {
-        ui::warn("no script runs, as ignore_scripts is on; `ara rebuild --no-ignore-scripts` overrules that");
+        ui::warn(
+            "no script runs, as ignore_scripts is on; `ara rebuild --no-ignore-scripts` overrules that",
+        );
     }
     let rebuild = if args.words.is_empty() { Names::All } else { Names::These(args.words.clone()) };
-    let options =
-        Options { rebuild, frozen: true, platform: None, ..context.install_options()? }.like_last_install(&project);
+    let options = Options { rebuild, frozen: true, platform: None, ..context.install_options()? }
+        .like_last_install(&project);
     context.print_report(&install::install(&mut project, &context.session(Names::None)?, &options)?)
 }

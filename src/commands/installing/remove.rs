@@ -22,17 +22,27 @@ fn run(args: &Args) -> Result<u8> {
     let mut project = context.project()?;
     let members = context.members(&project)?;
     let declared = || {
-        members.iter().flat_map(|index| &project.members[*index].manifest.dependencies).map(|entry| entry.name.as_str())
+        members
+            .iter()
+            .flat_map(|index| &project.members[*index].manifest.dependencies)
+            .map(|entry| entry.name.as_str())
     };
-    if let Some(name) = args.words.iter().find(|name| !declared().any(|declared| declared == *name)) {
-        let hint = closest(name, declared()).map_or(ui::offer!("`ara why {}` shows what needs it", name), |other| {
-            ui::offer!("did you mean {}?", other)
-        });
+    if let Some(name) = args.words.iter().find(|name| !declared().any(|declared| declared == *name))
+    {
+        let hint = closest(name, declared())
+            .map_or(ui::offer!("`ara why {}` shows what needs it", name), |other| {
+                ui::offer!("did you mean {}?", other)
+            });
         return Err(Error::new(format!("{name} is not a dependency here")).hint(hint));
     }
     let prior = Prior::to_edit(&mut project, &context.settings, &options)?;
     for index in members {
         args.words.iter().try_for_each(|name| project.members[index].remove_dependency(name))?;
     }
-    context.print_report(&install::run(&project, &context.session(options.refresh.clone())?, prior, &options)?)
+    context.print_report(&install::run(
+        &project,
+        &context.session(options.refresh.clone())?,
+        prior,
+        &options,
+    )?)
 }

@@ -17,19 +17,22 @@ pub const CREATE: Command = Command {
 
 /// The spec of the package that a short name stands for.
 fn starter(typed: &str) -> Result<String> {
-    let prefixed = |base: &str| if base.starts_with("create-") { base.to_owned() } else { format!("create-{base}") };
+    let prefixed = |base: &str| {
+        if base.starts_with("create-") { base.to_owned() } else { format!("create-{base}") }
+    };
     let (name, version) = split_name(typed);
     let name = match name.split_once('/') {
         None if name.starts_with('@') => format!("{name}/create"),
         None if !name.contains(':') => prefixed(name),
         Some((scope, "create")) if scope.starts_with('@') => name.to_owned(),
-        Some((owner, base)) if owner.starts_with('@') || is_github_repo(name.split('#').next().unwrap_or(name)) => {
+        Some((owner, base))
+            if owner.starts_with('@') || is_github_repo(name.split('#').next().unwrap_or(name)) =>
+        {
             format!("{owner}/{}", prefixed(base))
         }
         _ => {
-            return Err(
-                Error::usage(format!("`{typed}` is not a name")).hint(ui::offer!("`ara x {}` runs any spec", typed))
-            );
+            return Err(Error::usage(format!("`{typed}` is not a name"))
+                .hint(ui::offer!("`ara x {}` runs any spec", typed)));
         }
     };
     Ok(version.map_or(name.clone(), |version| format!("{name}@{version}")))
@@ -37,7 +40,8 @@ fn starter(typed: &str) -> Result<String> {
 
 #[test]
 fn short_names_follow_npms_rule() {
-    let typed = ["vite", "vite@latest", "@acme", "@acme@2", "@acme/app@^1", "create-vite", "owner/app"];
+    let typed =
+        ["vite", "vite@latest", "@acme", "@acme@2", "@acme/app@^1", "create-vite", "owner/app"];
     let starters = typed.map(|name| starter(name).unwrap()).join(" ");
     assert_eq!(
         starters,

@@ -20,7 +20,12 @@ pub const EXEC: Command = Command {
 };
 
 /// Runs a command in the current folder, or in that of each member that the flags name.
-pub fn turn(context: &Context, project: &Project, member: usize, mut command: std::process::Command) -> Turn {
+pub fn turn(
+    context: &Context,
+    project: &Project,
+    member: usize,
+    mut command: std::process::Command,
+) -> Turn {
     let owner = &project.members[member];
     command.env("npm_command", "exec");
     if context.names_members() {
@@ -38,7 +43,8 @@ fn run(args: &Args) -> Result<u8> {
     let program = &args.words[0];
     let turn_of = |member: usize| {
         let host = Host::of(&project.members[member], &project.root, &context.settings);
-        let mut command = if args.has(SHELL) { host.shell(program, &args.child) } else { host.command(program) };
+        let mut command =
+            if args.has(SHELL) { host.shell(program, &args.child) } else { host.command(program) };
         command.args(args.child.iter().filter(|_| !args.has(SHELL)));
         turn(&context, &project, member, command)
     };

@@ -10,11 +10,13 @@ use crate::project::{MemberGraph, Project};
 use crate::script::{self, Job, Pace, Profile, Sandbox, Step};
 
 const PARALLEL: Flag = switch("parallel", "Start all at once, whatever they depend on");
-const CONCURRENCY: Flag = valued("concurrency", "N", "Run up to N at once, dependencies first; 0 is no limit");
+const CONCURRENCY: Flag =
+    valued("concurrency", "N", "Run up to N at once, dependencies first; 0 is no limit");
 const NO_BAIL: Flag = switch("no-bail", "Go on with the others after a failure");
 const REVERSE: Flag = switch("reverse", "Dependents first");
 const NO_SORT: Flag = hidden("no-sort");
-pub const FLAGS: &[Flag] = &[FILTER, RECURSIVE, PARALLEL, CONCURRENCY, NO_BAIL, REVERSE, NO_SORT, PROFILE];
+pub const FLAGS: &[Flag] =
+    &[FILTER, RECURSIVE, PARALLEL, CONCURRENCY, NO_BAIL, REVERSE, NO_SORT, PROFILE];
 
 /// As many as pnpm runs at once.
 const PNPM_AT_ONCE: usize = 4;
@@ -35,7 +37,8 @@ pub fn sandbox(context: &Context) -> Result<Sandbox> {
 
 /// npm and Yarn 1 go by the order of `workspaces`.
 fn follows_dependencies(context: &Context) -> bool {
-    !context.args.has(NO_SORT) && !matches!(context.settings.called_as, Some(Tool::Npm | Tool::Yarn))
+    !context.args.has(NO_SORT)
+        && !matches!(context.settings.called_as, Some(Tool::Npm | Tool::Yarn))
 }
 
 pub fn members_in_order(context: &Context, project: &Project) -> Result<Vec<usize>> {
@@ -58,10 +61,12 @@ fn pace(context: &Context) -> Result<Pace> {
         Ok(number @ 1..) => Ok(number as usize),
         Ok(_) => Ok(usize::MAX),
         Err(_) if matches!(text, "Infinity" | "unlimited") => Ok(usize::MAX),
-        Err(_) => Err(Error::usage(format!("`{text}` is not a valid value for --concurrency")).hint("give a number")),
+        Err(_) => Err(Error::usage(format!("`{text}` is not a valid value for --concurrency"))
+            .hint("give a number")),
     };
     let limits = args.values(CONCURRENCY).into_iter().map(limit).collect::<Result<Vec<_>>>()?;
-    let configured = context.settings.npm_value("workspace-concurrency")?.filter(|_| tool != Some(Tool::Npm));
+    let configured =
+        context.settings.npm_value("workspace-concurrency")?.filter(|_| tool != Some(Tool::Npm));
     let usual = match tool {
         _ if args.has(PARALLEL) => usize::MAX,
         _ if configured.is_some() => limit(configured.unwrap_or_default())?,
@@ -98,9 +103,17 @@ fn wait_for_dependencies(jobs: &mut Vec<Job>, jobs_of: &[Vec<usize>], graph: &Me
 }
 
 /// Runs the turns, which are in the order of [`members_in_order`], and gives the exit status.
-pub fn run(context: &Context, project: &Project, sandbox: &Sandbox, turns: Vec<Turn>) -> Result<u8> {
+pub fn run(
+    context: &Context,
+    project: &Project,
+    sandbox: &Sandbox,
+    turns: Vec<Turn>,
+) -> Result<u8> {
     let (pace, is_several) = (pace(context)?, turns.len() > 1);
-    let waits = pace.at_once > 1 && is_several && follows_dependencies(context) && !context.args.has(PARALLEL);
+    let waits = pace.at_once > 1
+        && is_several
+        && follows_dependencies(context)
+        && !context.args.has(PARALLEL);
     let mut jobs_of = vec![Vec::new(); project.members.len()];
     let mut jobs = Vec::new();
     for turn in turns {
@@ -110,7 +123,11 @@ pub fn run(context: &Context, project: &Project, sandbox: &Sandbox, turns: Vec<T
         jobs.push(Job { label, steps: turn.steps.into(), after: Vec::new() });
     }
     if waits {
-        wait_for_dependencies(&mut jobs, &jobs_of, &project.member_graph(context.args.has(REVERSE)));
+        wait_for_dependencies(
+            &mut jobs,
+            &jobs_of,
+            &project.member_graph(context.args.has(REVERSE)),
+        );
     }
     let failures = script::run_jobs(jobs, pace, sandbox)?;
     Ok(match (context.settings.called_as, failures.first(), failures.last()) {

@@ -81,22 +81,34 @@ impl Planner<'_> {
     fn runs_hook(&self, hook: &str, script: &str) -> bool {
         let settings = &self.context.settings;
         let rules = self.tool.or(settings.made_for.as_ref().map(|made_for| made_for.tool));
-        let pnpm_skips = script.contains(hook) || settings.npm_switch("enable-pre-post-scripts") == Some(false);
-        !(settings.ignore_scripts || self.tool == Some(Tool::Berry) || (rules == Some(Tool::Pnpm) && pnpm_skips))
+        let pnpm_skips =
+            script.contains(hook) || settings.npm_switch("enable-pre-post-scripts") == Some(false);
+        !(settings.ignore_scripts
+            || self.tool == Some(Tool::Berry)
+            || (rules == Some(Tool::Pnpm) && pnpm_skips))
     }
 
     fn turn(&self, index: usize, name: &str) -> Option<Turn> {
         let member = &self.project.members[index];
         let main = self.script_of(member, name)?;
         let step = |event: String| {
-            let script = self.script_of(member, &event).filter(|_| event == name || self.runs_hook(&event, main))?;
+            let script = self
+                .script_of(member, &event)
+                .filter(|_| event == name || self.runs_hook(&event, main))?;
             let arguments = if event == name { &self.context.args.child[..] } else { &[] };
             let command = self.host(member).script(&event, script, arguments);
             // After a signal, the rest of a script with several commands may not have run.
-            let follows_signal = event == format!("post{name}") && !main.contains([';', '&', '|', '\n']);
-            Some(Step { title: Some(script::title(member, &event, script)), command, follows_signal })
+            let follows_signal =
+                event == format!("post{name}") && !main.contains([';', '&', '|', '\n']);
+            Some(Step {
+                title: Some(script::title(member, &event, script)),
+                command,
+                follows_signal,
+            })
         };
-        let steps = [format!("pre{name}"), name.to_owned(), format!("post{name}")].into_iter().filter_map(step);
+        let steps = [format!("pre{name}"), name.to_owned(), format!("post{name}")]
+            .into_iter()
+            .filter_map(step);
         Some(Turn { member: index, script: None, steps: steps.collect() })
     }
 
@@ -108,22 +120,31 @@ impl Planner<'_> {
         }
         let text = member.package_json.as_ref().map_or("", |file| &file.text);
         names.sort_by_cached_key(|name| json_edit::locate(text, &["scripts", name]));
-        let turn = |name: &String| Some(Turn { script: Some(name.clone()), ..self.turn(index, name)? });
+        let turn =
+            |name: &String| Some(Turn { script: Some(name.clone()), ..self.turn(index, name)? });
         Ok(names.into_iter().filter_map(turn).collect())
     }
 
     /// Whether this is the script that started this Ara, which would start it again without end.
     fn is_caller(&self, index: usize, name: &str) -> bool {
-        let is = |variable, value: &Path| std::env::var_os(variable).is_some_and(|actual| actual == value);
+        let is = |variable, value: &Path| {
+            std::env::var_os(variable).is_some_and(|actual| actual == value)
+        };
         is("npm_lifecycle_event", name.as_ref())
             && is("npm_package_json", &self.project.members[index].dir.join("package.json"))
     }
 
     /// In Berry, a name with a colon that only one member has works from any other.
     fn elsewhere(&self, name: &str) -> Option<Turn> {
-        let is_shared = self.tool == Some(Tool::Berry) && name.contains(':') && !self.context.names_members();
-        let has_it = |index: &usize| self.project.members[*index].manifest.scripts.contains_key(name);
-        match (0..self.project.members.len()).filter(|_| is_shared).filter(has_it).collect::<Vec<_>>()[..] {
+        let is_shared =
+            self.tool == Some(Tool::Berry) && name.contains(':') && !self.context.names_members();
+        let has_it =
+            |index: &usize| self.project.members[*index].manifest.scripts.contains_key(name);
+        match (0..self.project.members.len())
+            .filter(|_| is_shared)
+            .filter(has_it)
+            .collect::<Vec<_>>()[..]
+        {
             [only] => self.turn(only, name),
             _ => None,
         }
@@ -132,11 +153,14 @@ impl Planner<'_> {
     fn command_turn(&self, index: usize, name: &str) -> Option<Turn> {
         let member = &self.project.members[index];
         let host = self.host(member);
-        let is_linked = !name.contains('/') && host.bin_folders().any(|dir| dir.join(name).is_file());
+        let is_linked =
+            !name.contains('/') && host.bin_folders().any(|dir| dir.join(name).is_file());
         let searches_path = matches!(self.tool, Some(Tool::Pnpm | Tool::Bun));
-        let is_found =
-            is_linked || (searches_path && (files::find_program(name).is_some() || Path::new(name).is_file()));
-        let is_wanted = self.context.args.has(OR_COMMAND) && !(searches_path && self.context.names_members());
+        let is_found = is_linked
+            || (searches_path
+                && (files::find_program(name).is_some() || Path::new(name).is_file()));
+        let is_wanted =
+            self.context.args.has(OR_COMMAND) && !(searches_path && self.context.names_members());
         let mut command = (is_found && is_wanted).then(|| host.command(name))?;
         command.args(&self.context.args.child).env("npm_command", "exec");
         if matches!(self.tool, Some(Tool::Yarn | Tool::Bun)) {
@@ -147,9 +171,13 @@ impl Planner<'_> {
 
     fn missing(&self, members: &[usize], name: &str) -> Error {
         let (args, all) = (self.context.args, &self.project.members);
-        let scripts = members.iter().flat_map(|index| all[*index].manifest.scripts.keys()).map(String::as_str);
+        let scripts = members
+            .iter()
+            .flat_map(|index| all[*index].manifest.scripts.keys())
+            .map(String::as_str);
         let owner = all.iter().skip(1).find(|member| member.manifest.scripts.contains_key(name));
-        let is_command = self.host(&all[self.project.current]).bin_folders().any(|dir| dir.join(name).is_file());
+        let is_command =
+            self.host(&all[self.project.current]).bin_folders().any(|dir| dir.join(name).is_file());
         let advice = match (owner.and_then(|owner| owner.name().ok()), closest(name, scripts)) {
             _ if args.child.iter().any(|word| word == "--if-present") => {
                 Some(ui::offer!("Ara's flags go before the name: `ara run --if-present {}`", name))
@@ -158,16 +186,19 @@ impl Planner<'_> {
             _ if self.project.current > 0 && all[0].manifest.scripts.contains_key(name) => {
                 Some(ui::offer!("the root has it: `ara run --workspace-root {}`", name))
             }
-            (Some(owner), _) => {
-                Some(ui::offer!("{owner} has it: `ara run -w {} {}`; -r runs it in each member", owner, name))
-            }
+            (Some(owner), _) => Some(ui::offer!(
+                "{owner} has it: `ara run -w {} {}`; -r runs it in each member",
+                owner,
+                name
+            )),
             (None, similar) => similar.map(|similar| ui::offer!("did you mean `{}`?", similar)),
         };
         let error = match members {
             _ if args.is_implied => cli::unknown_command(crate::commands::GROUPS, name),
-            [only] if self.context.names_members() => {
-                Error::new(format!("there is no script `{name}` in {}", self.project.path_of(&all[*only].dir)))
-            }
+            [only] if self.context.names_members() => Error::new(format!(
+                "there is no script `{name}` in {}",
+                self.project.path_of(&all[*only].dir)
+            )),
             _ => Error::new(format!("there is no script `{name}`")),
         };
         advice.into_iter().fold(error, Error::hint).or_hint("`ara run` lists the scripts")
@@ -175,7 +206,10 @@ impl Planner<'_> {
 }
 
 fn pattern_in(name: &str) -> Option<Result<Pattern>> {
-    name.strip_prefix('/')?.strip_suffix('/').filter(|source| !source.is_empty()).map(Pattern::parse)
+    name.strip_prefix('/')?
+        .strip_suffix('/')
+        .filter(|source| !source.is_empty())
+        .map(Pattern::parse)
 }
 
 fn run(args: &Args, name: &str) -> Result<u8> {
@@ -190,8 +224,8 @@ fn run(args: &Args, name: &str) -> Result<u8> {
     let mut members = rounds::members_in_order(&context, &project)?;
     let selected = members.len();
     members.retain(|index| !(context.names_members() && planner.is_caller(*index, name)));
-    let may_lack =
-        args.has(IF_PRESENT) || (context.settings.npm_switch("if-present") == Some(true) && !args.is_implied);
+    let may_lack = args.has(IF_PRESENT)
+        || (context.settings.npm_switch("if-present") == Some(true) && !args.is_implied);
     let (mut turns, mut lacking) = (Vec::new(), Vec::new());
     for &index in &members {
         let own = match &pattern {
@@ -218,13 +252,16 @@ fn run(args: &Args, name: &str) -> Result<u8> {
     }
     super::misplaced::warn(args, &project, name);
     let sandbox = rounds::sandbox(&context)?;
-    let Some(lacking) = lacking.first().filter(|_| matches!(tool, Some(Tool::Npm | Tool::Yarn))) else {
+    let Some(lacking) = lacking.first().filter(|_| matches!(tool, Some(Tool::Npm | Tool::Yarn)))
+    else {
         return rounds::run(&context, &project, &sandbox, turns);
     };
     // An empty last turn keeps this process there to report the member.
     turns.push(Turn { member: *lacking, script: None, steps: Vec::new() });
     match rounds::run(&context, &project, &sandbox, turns)? {
-        0 => Err(planner.missing(&[*lacking], name).hint("`ara run -r` passes over the members that lack a script")),
+        0 => Err(planner
+            .missing(&[*lacking], name)
+            .hint("`ara run -r` passes over the members that lack a script")),
         status => Ok(status),
     }
 }
@@ -233,16 +270,24 @@ fn list(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let project: Project = context.project()?;
     let members = context.members(&project)?;
-    let scripts = |index: &usize| Ok((project.id_of(*index)?.name, &project.members[*index].manifest.scripts));
+    let scripts = |index: &usize| {
+        Ok((project.id_of(*index)?.name, &project.members[*index].manifest.scripts))
+    };
     let by_member: BTreeMap<_, _> = members.iter().map(scripts).collect::<Result<_>>()?;
     let is_several = context.names_members();
     match by_member.values().next() {
         _ if args.has(JSON) && is_several => ui::json(&by_member),
         Some(scripts) if args.has(JSON) => ui::json(scripts),
-        _ if by_member.values().all(|scripts| scripts.is_empty()) => ui::status("there are no scripts"),
+        _ if by_member.values().all(|scripts| scripts.is_empty()) => {
+            ui::status("there are no scripts")
+        }
         _ => {
             let row = |member: &crate::spec::Name, (name, script): (&String, &String)| {
-                is_several.then(|| ui::bold(member)).into_iter().chain([ui::cyan(name), script.clone()]).collect()
+                is_several
+                    .then(|| ui::bold(member))
+                    .into_iter()
+                    .chain([ui::cyan(name), script.clone()])
+                    .collect()
             };
             let rows: Vec<Vec<String>> = by_member
                 .iter()

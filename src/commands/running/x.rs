@@ -4,7 +4,9 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use super::{exec, rounds};
-use crate::cli::flags::{FILTER, FORCE, Flag, NON_INTERACTIVE, PROFILE, REFRESH, hidden, switch, valued};
+use crate::cli::flags::{
+    FILTER, FORCE, Flag, NON_INTERACTIVE, PROFILE, REFRESH, hidden, switch, valued,
+};
 use crate::cli::{Args, Command, Words};
 use crate::commands::apart;
 use crate::commands::context::Context;
@@ -15,7 +17,8 @@ use crate::script::{Host, stand_ins};
 use crate::spec::{Name, Request, Spec, Want};
 use crate::ui;
 
-pub const PACKAGE: Flag = valued("package", "SPEC", "A package to have on PATH; the name is then a command's").or('p');
+pub const PACKAGE: Flag =
+    valued("package", "SPEC", "A package to have on PATH; the name is then a command's").or('p');
 const CALL: Flag = valued("call", "LINE", "Run this shell line instead of a command").or('c');
 const NO_INSTALL: Flag = switch("no-install", "Fail if the project does not have it");
 /// Never take the project's copy, as `dlx` does not.
@@ -26,7 +29,17 @@ pub const X: Command = Command {
     aliases: &[],
     usage: "SPEC [ARGS...]",
     summary: "Run a package's command, installing it outside the project",
-    flags: &[&[PACKAGE, CALL, NO_INSTALL, OUTSIDE, FILTER, PROFILE, REFRESH, FORCE, NON_INTERACTIVE]],
+    flags: &[&[
+        PACKAGE,
+        CALL,
+        NO_INSTALL,
+        OUTSIDE,
+        FILTER,
+        PROFILE,
+        REFRESH,
+        FORCE,
+        NON_INTERACTIVE,
+    ]],
     words: Words::NameAndChild(false),
     run,
 };
@@ -46,11 +59,8 @@ fn main_command(package: &Member) -> Result<(String, String)> {
             .hint(ui::offer!("`ara add {}` installs it as a library", name))),
         (None, Some(first)) => {
             let all = ui::some_of(commands.keys(), 8);
-            Err(Error::new(format!("{name} has several commands, and none has its name: {all}")).hint(ui::offer!(
-                "name one: `ara x --package {} {}`",
-                name,
-                first
-            )))
+            Err(Error::new(format!("{name} has several commands, and none has its name: {all}"))
+                .hint(ui::offer!("name one: `ara x --package {} {}`", name, first)))
         }
     }
 }
@@ -59,10 +69,18 @@ fn main_command(package: &Member) -> Result<(String, String)> {
 fn own_program(file: PathBuf) -> Program {
     let mut first_line = String::new();
     // A file that cannot be read fails, with its name, when it is run.
-    let _ = std::fs::File::open(&file).and_then(|file| BufReader::new(file.take(256)).read_line(&mut first_line));
+    let _ = std::fs::File::open(&file)
+        .and_then(|file| BufReader::new(file.take(256)).read_line(&mut first_line));
     let is_executable = file.metadata().is_ok_and(|meta| meta.permissions().mode() & 0o100 != 0);
-    let interpreter = first_line.strip_prefix("#!").unwrap_or(if is_executable { "" } else { "node" });
-    interpreter.trim().splitn(2, ' ').filter(|word| !word.is_empty()).map(OsString::from).chain([file.into()]).collect()
+    let interpreter =
+        first_line.strip_prefix("#!").unwrap_or(if is_executable { "" } else { "node" });
+    interpreter
+        .trim()
+        .splitn(2, ' ')
+        .filter(|word| !word.is_empty())
+        .map(OsString::from)
+        .chain([file.into()])
+        .collect()
 }
 
 struct Finder<'a> {
@@ -73,7 +91,8 @@ struct Finder<'a> {
 
 impl Finder<'_> {
     fn modules(&self) -> impl Iterator<Item = PathBuf> {
-        let folders = self.member.dir.ancestors().take_while(|dir| dir.starts_with(&self.project.root));
+        let folders =
+            self.member.dir.ancestors().take_while(|dir| dir.starts_with(&self.project.root));
         folders.map(|dir| dir.join("node_modules"))
     }
 
@@ -101,13 +120,15 @@ impl Finder<'_> {
 
     /// The project's copy of a package, and the `.bin` that its commands are in if it is installed.
     fn package(&self, request: &Request) -> Result<Option<(Member, Option<PathBuf>)>> {
-        let (Some(name), Spec::Registry { alias_of: None, want: Want::Range(range) }) = (&request.name, &request.spec)
+        let (Some(name), Spec::Registry { alias_of: None, want: Want::Range(range) }) =
+            (&request.name, &request.spec)
         else {
             return Ok(None);
         };
         let mut found = None;
         for modules in self.modules() {
-            found = found.or(Member::read(&modules.join(name.as_str()))?.map(|it| (it, Some(modules.join(".bin")))));
+            found = found.or(Member::read(&modules.join(name.as_str()))?
+                .map(|it| (it, Some(modules.join(".bin")))));
         }
         for member in &self.project.members {
             if found.is_none()
@@ -117,21 +138,30 @@ impl Finder<'_> {
                 found = Some((member.clone(), None));
             }
         }
-        Ok(found.filter(|(package, _)| range.accepts(&package.version()) && !self.context.args.has(OUTSIDE)))
+        Ok(found.filter(|(package, _)| {
+            range.accepts(&package.version()) && !self.context.args.has(OUTSIDE)
+        }))
     }
 
     /// npx also runs what is installed globally, Node and the package managers among it.
     fn global_command(&self, name: &Name) -> Option<Program> {
-        let name = Some(name.as_str()).filter(|_| self.context.settings.called_as == Some(Tool::Npm))?;
+        let name =
+            Some(name.as_str()).filter(|_| self.context.settings.called_as == Some(Tool::Npm))?;
         let global = self.context.settings.global_bin().ok()?.join(name);
         let is_at_hand = name == "node" || stand_ins::NAMES[..5].contains(&name);
-        is_at_hand.then(|| name.into()).or(global.is_file().then(|| global.into())).map(|program| vec![program])
+        is_at_hand
+            .then(|| name.into())
+            .or(global.is_file().then(|| global.into()))
+            .map(|program| vec![program])
     }
 
     /// What `x SPEC` runs, if nothing has to be downloaded for it.
     fn program(&self, spec: &str) -> Result<Option<Program>> {
         let request = Request::parse(spec)?;
-        let bare = request.name.as_ref().filter(|_| request.text.is_empty() && !self.context.args.has(OUTSIDE));
+        let bare = request
+            .name
+            .as_ref()
+            .filter(|_| request.text.is_empty() && !self.context.args.has(OUTSIDE));
         if let Some(name) = bare
             && let Some(program) = self.command(name.as_str())?
         {
@@ -149,7 +179,8 @@ impl Finder<'_> {
     fn lacking(&self) -> Result<Vec<String>> {
         let (args, mut lacking) = (self.context.args, Vec::new());
         for spec in args.values(PACKAGE) {
-            lacking.extend(self.package(&Request::parse(spec)?)?.is_none().then(|| spec.to_owned()));
+            lacking
+                .extend(self.package(&Request::parse(spec)?)?.is_none().then(|| spec.to_owned()));
         }
         if let Some(spec) = args.words.first().filter(|_| !args.has(PACKAGE)) {
             lacking.extend(self.program(spec)?.is_none().then(|| spec.clone()));
@@ -170,7 +201,9 @@ impl Finder<'_> {
                         vec![bin.join(main_command(&apart::only_package(cache)?)?.0).into()]
                     }
                     Some((_, bin)) if bin.join(name).exists() => vec![bin.join(name).into()],
-                    _ if args.has(PACKAGE) => self.command(name)?.unwrap_or_else(|| vec![name.into()]),
+                    _ if args.has(PACKAGE) => {
+                        self.command(name)?.unwrap_or_else(|| vec![name.into()])
+                    }
                     _ => self.program(name)?.unwrap_or_else(|| vec![name.into()]),
                 };
                 let mut command = host.command(&program[0]);
@@ -178,9 +211,14 @@ impl Finder<'_> {
                 command
             }
         };
-        let path = command.get_envs().find(|(name, _)| *name == "PATH").and_then(|(_, path)| path).unwrap_or_default();
+        let path = command
+            .get_envs()
+            .find(|(name, _)| *name == "PATH")
+            .and_then(|(_, path)| path)
+            .unwrap_or_default();
         let mut folders: Vec<PathBuf> = std::env::split_paths(path).collect();
-        let after_stand_ins = folders.iter().take_while(|dir| stand_ins::is_for_scripts(dir)).count();
+        let after_stand_ins =
+            folders.iter().take_while(|dir| stand_ins::is_for_scripts(dir)).count();
         folders.splice(after_stand_ins..after_stand_ins, bin);
         command.envs(std::env::join_paths(folders).map(|path| ("PATH", path)));
         Ok(command)
@@ -191,29 +229,42 @@ impl Finder<'_> {
 pub fn is_installed(args: &Args) -> Result<bool> {
     let context = Context::new(args)?;
     let project = Project::load(context.root(), &context.cwd)?;
-    let lacks =
-        |index: &usize| Finder { context: &context, project: &project, member: &project.members[*index] }.lacking();
-    Ok(context.members(&project)?.iter().map(lacks).collect::<Result<Vec<_>>>()?.concat().is_empty())
+    let lacks = |index: &usize| {
+        Finder { context: &context, project: &project, member: &project.members[*index] }.lacking()
+    };
+    Ok(context
+        .members(&project)?
+        .iter()
+        .map(lacks)
+        .collect::<Result<Vec<_>>>()?
+        .concat()
+        .is_empty())
 }
 
 pub fn run(args: &Args) -> Result<u8> {
     if args.words.is_empty() != args.has(CALL) {
-        return Err(Error::usage("`ara x` needs either a package or --call").hint("usage: ara x SPEC [ARGS...]"));
+        return Err(Error::usage("`ara x` needs either a package or --call")
+            .hint("usage: ara x SPEC [ARGS...]"));
     }
     let context = Context::new(args)?;
     let project = Project::load(context.root(), &context.cwd)?;
     let (mut sandbox, mut turns) = (rounds::sandbox(&context)?, Vec::new());
     for index in rounds::members_in_order(&context, &project)? {
-        let finder = Finder { context: &context, project: &project, member: &project.members[index] };
+        let finder =
+            Finder { context: &context, project: &project, member: &project.members[index] };
         let lacking = finder.lacking()?;
         if let Some(spec) = lacking.first().filter(|_| args.has(NO_INSTALL)) {
-            return Err(Error::new(format!("the project does not have {spec}, and is not to download it"))
-                .hint(ui::offer!("`ara add -D {}` installs it", spec)));
+            return Err(Error::new(format!(
+                "the project does not have {spec}, and is not to download it"
+            ))
+            .hint(ui::offer!("`ara add -D {}` installs it", spec)));
         }
         let cache = (!lacking.is_empty()).then(|| apart::cached(&context, lacking)).transpose()?;
         turns.push(exec::turn(&context, &project, index, finder.command_line(cache.as_ref())?));
-        sandbox =
-            cache.iter().map(|cache| cache.root.as_path()).fold(sandbox, |sandbox, dir: &Path| sandbox.reading(dir));
+        sandbox = cache
+            .iter()
+            .map(|cache| cache.root.as_path())
+            .fold(sandbox, |sandbox, dir: &Path| sandbox.reading(dir));
     }
     args.words.iter().for_each(|name| super::misplaced::warn(args, &project, name));
     rounds::run(&context, &project, &sandbox, turns)

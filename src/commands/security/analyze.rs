@@ -40,7 +40,9 @@ fn run(args: &Args) -> Result<u8> {
     };
     let counter = Counter::of(candidates.len());
     let progress = Progress::show(&[("scanning", &counter)]);
-    let reports = pool::map(&candidates, |candidate| candidate.report(&session.store).inspect(|_| counter.tick()))?;
+    let reports = pool::map(&candidates, |candidate| {
+        candidate.report(&session.store).inspect(|_| counter.tick())
+    })?;
     drop(progress);
     let all: Vec<(&Candidate, &Report)> = candidates.iter().zip(&reports).collect();
     if args.has(JSON) {
@@ -50,8 +52,12 @@ fn run(args: &Args) -> Result<u8> {
     }
     let Some(limit) = limit else { return Ok(0) };
     let failing = all.iter().filter_map(|(candidate, report)| {
-        let rules: Rules =
-            report.findings.iter().map(|found| found.rule).filter(|rule| rule.severity() >= limit).collect();
+        let rules: Rules = report
+            .findings
+            .iter()
+            .map(|found| found.rule)
+            .filter(|rule| rule.severity() >= limit)
+            .collect();
         (!rules.is_empty()).then(|| format!("{}: {rules}", candidate.id))
     });
     match failing.collect::<Vec<_>>() {
@@ -82,7 +88,8 @@ fn print_json(all: &[(&Candidate, &Report)]) {
 }
 
 fn print(all: &[(&Candidate, &Report)], places: usize) {
-    let mut flagged: Vec<_> = all.iter().filter(|(_, report)| !report.findings.is_empty()).collect();
+    let mut flagged: Vec<_> =
+        all.iter().filter(|(_, report)| !report.findings.is_empty()).collect();
     // The worst come last, where a terminal leaves them in sight.
     flagged.sort_by_key(|(_, report)| report.findings[0].rule.severity());
     for (candidate, report) in &flagged {
@@ -92,5 +99,9 @@ fn print(all: &[(&Candidate, &Report)], places: usize) {
     }
     let files = ui::count(all.iter().map(|(_, report)| report.files_scanned).sum(), "file");
     let findings = ui::count(all.iter().map(|(_, report)| report.findings.len()).sum(), "finding");
-    ui::line(format!("{findings} in {} of {} ({files} scanned)", flagged.len(), ui::count(all.len(), "package")));
+    ui::line(format!(
+        "{findings} in {} of {} ({files} scanned)",
+        flagged.len(),
+        ui::count(all.len(), "package")
+    ));
 }

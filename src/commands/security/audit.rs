@@ -15,9 +15,13 @@ use crate::source::{Names, Session};
 use crate::spec::{Range, Want};
 use crate::ui::{self, Counter, Progress};
 
-const LEVEL: Flag = valued("level", "SEVERITY", "Exit 3 from this severity on: low, moderate, high or critical");
+const LEVEL: Flag =
+    valued("level", "SEVERITY", "Exit 3 from this severity on: low, moderate, high or critical");
 const AUDIT_LEVEL: Flag = valued("audit-level", "SEVERITY", "The same as --level");
-const FIX: Flag = switch("fix", "Move affected packages to the lowest version in range that is free of advisories");
+const FIX: Flag = switch(
+    "fix",
+    "Move affected packages to the lowest version in range that is free of advisories",
+);
 
 pub const AUDIT: Command = Command {
     name: "audit",
@@ -34,7 +38,8 @@ const MOST_ROUNDS: usize = 5;
 
 fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
-    let action = if args.words.is_empty() { "" } else { args.action(&["signatures", "import", "fix"])? };
+    let action =
+        if args.words.is_empty() { "" } else { args.action(&["signatures", "import", "fix"])? };
     let level = args.choice(LEVEL, &Level::NAMES)?.or(args.choice(AUDIT_LEVEL, &Level::NAMES)?);
     let level = level.or(context.settings.npm_value("audit-level")?);
     let level = level.and_then(Level::parse).unwrap_or(Level::Low);
@@ -44,10 +49,16 @@ fn run(args: &Args) -> Result<u8> {
         ("fix", None, _) | ("", _, true) => fix(&context, level),
         ("", ..) => {
             let lock = context.lock()?;
-            let (session, ignored) =
-                (context.session(Names::All)?, Ignored::read(context.lock_root(), &context.settings)?);
+            let (session, ignored) = (
+                context.session(Names::All)?,
+                Ignored::read(context.lock_root(), &context.settings)?,
+            );
             let packages = published(&context, &lock)?;
-            Examination::of(&session, &lock.graph, &packages, &ignored)?.report(level, args.has(JSON), None)
+            Examination::of(&session, &lock.graph, &packages, &ignored)?.report(
+                level,
+                args.has(JSON),
+                None,
+            )
         }
         _ => Err(Error::usage("`ara audit` does not take these words together")
             .hint("usage: ara audit [--fix], ara audit signatures, or ara audit import PATH")),
@@ -56,9 +67,11 @@ fn run(args: &Args) -> Result<u8> {
 
 /// The registry's packages in a graph, for any platform, less the kinds that are omitted.
 fn published(context: &Context, Lock { graph, is_complete, .. }: &Lock) -> Result<Vec<usize>> {
-    let selection = Selection::of(graph, &Wanted { omit: context.settings.omit, ..Wanted::default() })?;
+    let selection =
+        Selection::of(graph, &Wanted { omit: context.settings.omit, ..Wanted::default() })?;
     // A lock with only the basic keys does not say who needs what.
-    let is_wanted = |index: &usize| graph[*index].is_stored() && (!is_complete || selection.contains(*index));
+    let is_wanted =
+        |index: &usize| graph[*index].is_stored() && (!is_complete || selection.contains(*index));
     let chosen = graph.indexes().filter(is_wanted);
     let (published, others): (Vec<usize>, Vec<usize>) =
         chosen.partition(|index| graph[*index].id.origin == Origin::Registry);
@@ -77,41 +90,52 @@ fn import(context: &Context, path: &str) -> Result<u8> {
     if context.args.has(JSON) {
         ui::json(&json!({ "records": records }));
     } else {
-        ui::outcome(format!("imported {}; installs now refuse known malware", ui::count(records as usize, "record")));
+        ui::outcome(format!(
+            "imported {}; installs now refuse known malware",
+            ui::count(records as usize, "record")
+        ));
     }
     Ok(0)
 }
 
 fn signatures(context: &Context) -> Result<u8> {
     let lock = context.lock()?;
-    let mut packages: Vec<&Package> = published(context, &lock)?.into_iter().map(|index| &lock.graph[index]).collect();
+    let mut packages: Vec<&Package> =
+        published(context, &lock)?.into_iter().map(|index| &lock.graph[index]).collect();
     packages.dedup_by_key(|package| &package.id);
     let (session, counter) = (context.session(Names::None)?, Counter::default());
     let progress = Progress::show(&[("checking", &counter)]);
-    let verified = advisory::verify_signatures(&context.settings, &session.http, &packages, &counter)?;
+    let verified =
+        advisory::verify_signatures(&context.settings, &session.http, &packages, &counter)?;
     drop(progress);
     let unchecked: usize = verified.unsigned.iter().map(|(_, count)| count).sum();
     if context.args.has(JSON) {
-        let faults: Vec<_> =
-            verified.faults.iter().map(|(package, fault)| json!({ "package": package, "fault": fault })).collect();
+        let faults: Vec<_> = verified
+            .faults
+            .iter()
+            .map(|(package, fault)| json!({ "package": package, "fault": fault }))
+            .collect();
         ui::json(&json!({ "verified": verified.sound, "unchecked": unchecked, "faults": faults }));
     } else if verified.sound > 0 || packages.is_empty() {
         ui::outcome(format!("{} signed by the registry", ui::count(verified.sound, "package")));
     }
-    let keyless = verified
-        .unsigned
-        .iter()
-        .map(|(registry, count)| format!("{registry} has no keys ({})", ui::count(*count, "package")));
+    let keyless = verified.unsigned.iter().map(|(registry, count)| {
+        format!("{registry} has no keys ({})", ui::count(*count, "package"))
+    });
     if !verified.faults.is_empty() {
-        let message = format!("{} without a valid signature", ui::count(verified.faults.len(), "package"));
+        let message =
+            format!("{} without a valid signature", ui::count(verified.faults.len(), "package"));
         let faults = verified.faults.iter().map(|(package, fault)| format!("{package}: {fault}"));
         return Err(Error::of(Kind::Integrity, message)
             .notes(faults.chain(keyless))
             .hint("the lock or a mirror differs from what the registry signed; find out which before you install"));
     } else if unchecked > 0 {
-        return Err(Error::new(format!("cannot check the signatures of {}", ui::count(unchecked, "package")))
-            .notes(keyless)
-            .hint("this needs a registry that serves /-/npm/v1/keys, or a mirror that passes it on"));
+        return Err(Error::new(format!(
+            "cannot check the signatures of {}",
+            ui::count(unchecked, "package")
+        ))
+        .notes(keyless)
+        .hint("this needs a registry that serves /-/npm/v1/keys, or a mirror that passes it on"));
     }
     Ok(0)
 }
@@ -134,12 +158,18 @@ fn fix(context: &Context, level: Level) -> Result<u8> {
             return examination.report(level, context.args.has(JSON), None);
         }
         let auditor = Auditor { settings: &context.settings, http: &session.http };
-        let plan =
-            Plan::new(&lock.graph, &examination.exposed(), &examination.releases, (&auditor, &ignored), &|id| {
-                may_install(&session, id)
-            })?;
-        let moves: BTreeSet<_> =
-            plan.moves.iter().map(|one| (one.to.name.clone(), one.from.clone(), one.to.version.clone())).collect();
+        let plan = Plan::new(
+            &lock.graph,
+            &examination.exposed(),
+            &examination.releases,
+            (&auditor, &ignored),
+            &|id| may_install(&session, id),
+        )?;
+        let moves: BTreeSet<_> = plan
+            .moves
+            .iter()
+            .map(|one| (one.to.name.clone(), one.from.clone(), one.to.version.clone()))
+            .collect();
         if plan.moves.is_empty() || round == MOST_ROUNDS {
             // A move that is still to be made has not taken.
             fixed.retain(|one| !moves.contains(one));
@@ -147,7 +177,9 @@ fn fix(context: &Context, level: Level) -> Result<u8> {
         }
         let mut project = context.project()?;
         let mut prior = Prior::to_edit(&mut project, &context.settings, &options)?;
-        plan.moves.into_iter().for_each(|one| prior.pins.force_edge(Dependent::of(&one.dependent), one.name, one.to));
+        plan.moves
+            .into_iter()
+            .for_each(|one| prior.pins.force_edge(Dependent::of(&one.dependent), one.name, one.to));
         install::run(&project, &session, prior, &options)?;
         fixed.extend(moves);
         round += 1;

@@ -35,7 +35,11 @@ fn age(summary: Summary) -> String {
     let newest = Some(summary.modified)
         .filter(|modified| *modified > 0)
         .map(|at| format!("; its newest record is from {}", ago(at)));
-    format!("answered from the index that was imported {}{}", ago(summary.imported), newest.unwrap_or_default())
+    format!(
+        "answered from the index that was imported {}{}",
+        ago(summary.imported),
+        newest.unwrap_or_default()
+    )
 }
 
 fn coloured(level: Level) -> String {
@@ -48,16 +52,25 @@ fn coloured(level: Level) -> String {
 
 impl<'a> Examination<'a> {
     /// `packages` are those of `graph` that are to be asked about.
-    pub fn of(session: &Session, graph: &'a Graph, packages: &'a [usize], ignored: &'a Ignored) -> Result<Self> {
+    pub fn of(
+        session: &Session,
+        graph: &'a Graph,
+        packages: &'a [usize],
+        ignored: &'a Ignored,
+    ) -> Result<Self> {
         let ids: Vec<&PackageId> = packages.iter().map(|index| &graph[*index].id).collect();
-        let known = Auditor { settings: &session.settings, http: &session.http }.ask_who_answers(&ids)?;
+        let known =
+            Auditor { settings: &session.settings, http: &session.http }.ask_who_answers(&ids)?;
         if let Some(fault) = known.fault()
             && known.exposures(graph, packages).is_empty()
         {
             return Err(fault);
         }
-        let names: BTreeSet<&Name> =
-            known.exposures(graph, packages).iter().map(|one| &graph[one.package].id.name).collect();
+        let names: BTreeSet<&Name> = known
+            .exposures(graph, packages)
+            .iter()
+            .map(|one| &graph[one.package].id.name)
+            .collect();
         // Without a name's metadata the advisory still stands, and may name its own fix.
         let _ = session.metadata.renew(names.iter().copied());
         let versions = |name: &Name| Some((name.clone(), session.metadata.versions(name).ok()?));
@@ -72,7 +85,10 @@ impl<'a> Examination<'a> {
 
     /// Those that count, and those that are ignored.
     fn exposures(&self) -> (Vec<Exposure<'_>>, Vec<Exposure<'_>>) {
-        self.known.exposures(self.graph, self.packages).into_iter().partition(|one| !self.ignored.covers(one.advisory))
+        self.known
+            .exposures(self.graph, self.packages)
+            .into_iter()
+            .partition(|one| !self.ignored.covers(one.advisory))
     }
 
     pub fn exposed(&self) -> BTreeSet<&'a PackageId> {
@@ -96,7 +112,9 @@ impl<'a> Examination<'a> {
     fn lines(&self, exposure: &Exposure) -> Vec<String> {
         let (graph, advisory) = (self.graph, exposure.advisory);
         let way = graph.dependents(exposure.package).into_iter().rev().chain([exposure.package]);
-        let fix = self.fixed_in(exposure).map_or("no fix is known".into(), |version| format!("fixed in {version}"));
+        let fix = self
+            .fixed_in(exposure)
+            .map_or("no fix is known".into(), |version| format!("fixed in {version}"));
         let lapsed = self.ignored.of(advisory).and_then(|exception| exception.until.as_ref());
         // Noncharacters would pass for Ara's own colours.
         let plain = |text: &str| text.replace(|c| matches!(c, '\u{fdd0}'..='\u{fdef}'), "?");
@@ -108,20 +126,36 @@ impl<'a> Examination<'a> {
                 plain(&advisory.title)
             ),
             format!("  {} {}", plain(advisory.id()), ui::dim(plain(&advisory.url))),
-            format!("  {}", way.map(|step| graph[step].id.to_string()).collect::<Vec<_>>().join(" > ")),
-            format!("  {fix}{}", lapsed.map(|day| format!("; ignored only until {day}")).unwrap_or_default()),
+            format!(
+                "  {}",
+                way.map(|step| graph[step].id.to_string()).collect::<Vec<_>>().join(" > ")
+            ),
+            format!(
+                "  {fix}{}",
+                lapsed.map(|day| format!("; ignored only until {day}")).unwrap_or_default()
+            ),
             String::new(),
         ]
     }
 
     /// Prints all, and refuses if an advisory is at `level` or above.
-    pub fn report(&self, level: Level, as_json: bool, fixing: Option<(&Fixed, &Plan)>) -> Result<u8> {
-        self.known.unserved.iter().for_each(|registry| ui::warn(format!("{registry} has no service for advisories")));
+    pub fn report(
+        &self,
+        level: Level,
+        as_json: bool,
+        fixing: Option<(&Fixed, &Plan)>,
+    ) -> Result<u8> {
+        self.known
+            .unserved
+            .iter()
+            .for_each(|registry| ui::warn(format!("{registry} has no service for advisories")));
         self.known.index.map(age).into_iter().for_each(ui::status);
         let (found, ignored) = self.exposures();
         let fixed = fixing.iter().flat_map(|(fixed, _)| fixed.iter());
         if as_json {
-            let all = |exposures: &[Exposure]| exposures.iter().map(|one| self.to_json(one)).collect::<Value>();
+            let all = |exposures: &[Exposure]| {
+                exposures.iter().map(|one| self.to_json(one)).collect::<Value>()
+            };
             let mut report = json!({ "advisories": all(&found) });
             if !ignored.is_empty() {
                 report["ignored"] = all(&ignored);
@@ -136,16 +170,31 @@ impl<'a> Examination<'a> {
             }
             ui::json(&report);
         } else {
-            fixed.for_each(|(name, from, to)| ui::outcome(format!("{} {name} {from} -> {to}", ui::green("fixed"))));
+            fixed.for_each(|(name, from, to)| {
+                ui::outcome(format!("{} {name} {from} -> {to}", ui::green("fixed")))
+            });
             // The worst come last, where a terminal leaves them in sight.
             ui::lines(found.iter().rev().flat_map(|one| self.lines(one)));
-            let count = if found.len() == 1 { "1 advisory".into() } else { format!("{} advisories", found.len()) };
-            let aside = if ignored.is_empty() { String::new() } else { format!(", and {} ignored", ignored.len()) };
-            let checked = self.packages.iter().filter(|it| !self.known.unchecked.contains(&self.graph[**it].id.name));
+            let count = if found.len() == 1 {
+                "1 advisory".into()
+            } else {
+                format!("{} advisories", found.len())
+            };
+            let aside = if ignored.is_empty() {
+                String::new()
+            } else {
+                format!(", and {} ignored", ignored.len())
+            };
+            let checked = self
+                .packages
+                .iter()
+                .filter(|it| !self.known.unchecked.contains(&self.graph[**it].id.name));
             ui::outcome(format!("{count} about {}{aside}", ui::count(checked.count(), "package")));
         }
         if let Some(fault) = self.known.fault() {
-            return Err(fault.note(format!("not checked: {}", ui::some_of(&self.known.unchecked, 5))));
+            return Err(
+                fault.note(format!("not checked: {}", ui::some_of(&self.known.unchecked, 5)))
+            );
         }
         for Exposure { package, advisory } in &ignored {
             let reason = self
@@ -153,20 +202,28 @@ impl<'a> Examination<'a> {
                 .of(advisory)
                 .and_then(|exception| exception.reason.as_deref())
                 .unwrap_or("no reason is given");
-            ui::verbose(|| format!("ignored {} about {}: {reason}", advisory.id(), self.graph[*package].id));
+            ui::verbose(|| {
+                format!("ignored {} about {}: {reason}", advisory.id(), self.graph[*package].id)
+            });
         }
         let held = fixing.iter().flat_map(|(_, plan)| &plan.held);
-        let held = held.flat_map(|(id, reasons)| reasons.iter().map(move |reason| format!("{id} stays: {reason}")));
+        let held = held.flat_map(|(id, reasons)| {
+            reasons.iter().map(move |reason| format!("{id} stays: {reason}"))
+        });
         let grave = found.iter().filter(|one| one.advisory.level >= level).count();
         if grave == 0 {
             held.for_each(ui::warn);
             return Ok(0);
         }
         let hint = match fixing {
-            Some(_) => "raise the range or what has it, use `overrides`, or list the id under `[audit] ignore`",
+            Some(_) => {
+                "raise the range or what has it, use `overrides`, or list the id under `[audit] ignore`"
+            }
             None => "`ara audit --fix` moves to fixed versions that are in range",
         };
         let verb = if grave == 1 { "advisory is" } else { "advisories are" };
-        Err(Error::refused(format!("{grave} {verb} of severity {level} or above")).notes(held).hint(hint))
+        Err(Error::refused(format!("{grave} {verb} of severity {level} or above"))
+            .notes(held)
+            .hint(hint))
     }
 }

@@ -59,7 +59,8 @@ impl Granting<'_> {
         let subject = candidate.subject();
         let word = subject.word();
         let (mut changes, mut scripts) = (Vec::new(), Vec::new());
-        if let Some(pending) = Pending::of(candidate, trust, self.threshold).filter(|_| self.grant != Grant::NoScripts)
+        if let Some(pending) =
+            Pending::of(candidate, trust, self.threshold).filter(|_| self.grant != Grant::NoScripts)
         {
             if !pending.critical.is_empty() && self.is_in_bulk {
                 let id = &candidate.id;
@@ -73,7 +74,12 @@ impl Granting<'_> {
             }
             pending.accept(trust);
             changes.push(format!("accepted {}", pending.rules));
-            changes.extend(pending.critical.iter().map(|found| format!("critical at {}:{}", found.file, found.line)));
+            changes.extend(
+                pending
+                    .critical
+                    .iter()
+                    .map(|found| format!("critical at {}:{}", found.file, found.line)),
+            );
         }
         let before = trust.entry(&subject).scripts.clone();
         match self.grant {
@@ -98,15 +104,25 @@ impl Granting<'_> {
                 changes.extend((before != Scripts::Never).then(|| "its scripts never run".into()));
             }
         }
-        Ok((!changes.is_empty()).then(|| Outcome { name: word.into(), change: changes.join("; "), scripts }))
+        Ok((!changes.is_empty()).then(|| Outcome {
+            name: word.into(),
+            change: changes.join("; "),
+            scripts,
+        }))
     }
 
     fn refusal(&self, pending: &Pending) -> Result<Error> {
         let candidate = pending.candidate;
         let scripts = review::script_lines(&candidate.report(self.store)?.scripts);
         let word = candidate.subject().word().to_owned();
-        Ok(Error::refused(format!("{} has a critical finding, so its scripts stay off", candidate.id))
-            .notes(pending.notes().into_iter().chain(scripts))
-            .hint(ui::offer!("if that code is harmless, `ara trust {}` accepts it; then run this again", word)))
+        Ok(Error::refused(format!(
+            "{} has a critical finding, so its scripts stay off",
+            candidate.id
+        ))
+        .notes(pending.notes().into_iter().chain(scripts))
+        .hint(ui::offer!(
+            "if that code is harmless, `ara trust {}` accepts it; then run this again",
+            word
+        )))
     }
 }

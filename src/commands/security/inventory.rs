@@ -15,7 +15,8 @@ use crate::ui::{self, Progress};
 
 const FORMAT: Flag = valued("format", "cyclonedx|spdx", "CycloneDX 1.6 (the default) or SPDX 2.3");
 const SBOM_FORMAT: Flag = valued("sbom-format", "cyclonedx|spdx", "The same as --format");
-const ALLOW: Flag = valued("allow", "ID,...", "Exit 3 if a package cannot be used under these licences");
+const ALLOW: Flag =
+    valued("allow", "ID,...", "Exit 3 if a package cannot be used under these licences");
 /// Stands for the licence of a package that names none.
 const UNKNOWN: &str = "UNKNOWN";
 
@@ -24,7 +25,13 @@ pub const SBOM: Command = Command {
     aliases: &[],
     usage: "",
     summary: "Print a software bill of materials",
-    flags: &[&[FORMAT, SBOM_FORMAT, PRODUCTION, OMIT, JSON.meaning("Does nothing, as both formats are JSON")]],
+    flags: &[&[
+        FORMAT,
+        SBOM_FORMAT,
+        PRODUCTION,
+        OMIT,
+        JSON.meaning("Does nothing, as both formats are JSON"),
+    ]],
     words: Words::NONE,
     run: sbom,
 };
@@ -41,8 +48,12 @@ pub const LICENSES: Command = Command {
 
 /// A lock with only the basic keys does not say who needs what, so a list made of it would have gaps.
 fn whole_graph(context: &Context) -> Result<Graph> {
-    let incomplete = || Error::new("ara.lock has only the basic keys").hint("`ara install` completes it");
-    Some(context.lock()?).filter(|lock| lock.is_complete).map(|lock| lock.graph).ok_or_else(incomplete)
+    let incomplete =
+        || Error::new("ara.lock has only the basic keys").hint("`ara install` completes it");
+    Some(context.lock()?)
+        .filter(|lock| lock.is_complete)
+        .map(|lock| lock.graph)
+        .ok_or_else(incomplete)
 }
 
 fn sbom(args: &Args) -> Result<u8> {
@@ -50,18 +61,25 @@ fn sbom(args: &Args) -> Result<u8> {
     let formats = ["cyclonedx", "spdx"];
     let format = args.choice(FORMAT, &formats)?.or(args.choice(SBOM_FORMAT, &formats)?);
     let (graph, omit) = (&whole_graph(&context)?, context.settings.omit);
-    let (here, everywhere) =
-        (Selection::here(graph, omit)?, Selection::of(graph, &Wanted { omit, ..Wanted::default() })?);
+    let (here, everywhere) = (
+        Selection::here(graph, omit)?,
+        Selection::of(graph, &Wanted { omit, ..Wanted::default() })?,
+    );
     let session = context.lock_session()?;
-    let is_within_reach = |index: usize| !context.settings.offline || session.store.has(&Expected::of(&graph[index]));
+    let is_within_reach =
+        |index: usize| !context.settings.offline || session.store.has(&Expected::of(&graph[index]));
     let progress = Progress::show(&[("fetching", &session.archives.fetched)]);
-    let stored = install::fetch(&session, graph, |index| here.contains(index) && is_within_reach(index))?;
+    let stored =
+        install::fetch(&session, graph, |index| here.contains(index) && is_within_reach(index))?;
     drop(progress);
-    let inventory = Inventory::of(context.lock_root(), graph, &everywhere, &session.store, &stored)?;
+    let inventory =
+        Inventory::of(context.lock_root(), graph, &everywhere, &session.store, &stored)?;
     let unread = inventory
         .items
         .iter()
-        .filter(|item| !item.is_read && graph[item.package].is_stored() && here.contains(item.package))
+        .filter(|item| {
+            !item.is_read && graph[item.package].is_stored() && here.contains(item.package)
+        })
         .count();
     if unread > 0 {
         ui::warn(format!(
@@ -82,9 +100,12 @@ fn licenses(args: &Args) -> Result<u8> {
     let stored = install::fetch(&session, graph, |index| here.contains(index))?;
     drop(progress);
     let inventory = Inventory::of(context.lock_root(), graph, &here, &session.store, &stored)?;
-    let others = || inventory.items.iter().filter(|item| !matches!(item.origin, Origin::Workspace { .. }));
+    let others =
+        || inventory.items.iter().filter(|item| !matches!(item.origin, Origin::Workspace { .. }));
     let license_of = |item: &Item| {
-        item.license.as_ref().map_or(UNKNOWN.into(), |it| it.expression().unwrap_or_else(|| it.text.clone()))
+        item.license
+            .as_ref()
+            .map_or(UNKNOWN.into(), |it| it.expression().unwrap_or_else(|| it.text.clone()))
     };
     let mut groups: BTreeMap<String, Vec<&Item>> = BTreeMap::new();
     others().for_each(|item| groups.entry(license_of(item)).or_default().push(item));
@@ -100,15 +121,25 @@ fn licenses(args: &Args) -> Result<u8> {
             ui::lines(items.iter().map(|item| format!("  {}@{}", item.name, item.version)));
         }
     }
-    let allowed: Vec<&str> = args.values(ALLOW).iter().flat_map(|list| list.split([',', ';'])).map(str::trim).collect();
+    let allowed: Vec<&str> =
+        args.values(ALLOW).iter().flat_map(|list| list.split([',', ';'])).map(str::trim).collect();
     let is_met = |item: &&Item| {
-        item.license.as_ref().map_or_else(|| allowed.contains(&UNKNOWN), |license| license.is_met_by(&allowed))
+        item.license
+            .as_ref()
+            .map_or_else(|| allowed.contains(&UNKNOWN), |license| license.is_met_by(&allowed))
     };
     let refusal = |item: &Item| {
         let holder = item.bundled_in.iter().map(|_| item.package);
-        let way: Vec<usize> =
-            holder.chain(graph.dependents(item.package)).filter(|step| *step != Graph::ROOT).collect();
-        let via = way.iter().rev().map(|step| graph[*step].id.name.as_str()).collect::<Vec<_>>().join(" > ");
+        let way: Vec<usize> = holder
+            .chain(graph.dependents(item.package))
+            .filter(|step| *step != Graph::ROOT)
+            .collect();
+        let via = way
+            .iter()
+            .rev()
+            .map(|step| graph[*step].id.name.as_str())
+            .collect::<Vec<_>>()
+            .join(" > ");
         format!(
             "{}@{}: {}{}",
             item.name,
@@ -117,11 +148,15 @@ fn licenses(args: &Args) -> Result<u8> {
             if via.is_empty() { via } else { format!(" (via {via})") }
         )
     };
-    let refused: Vec<String> = others().filter(|item| args.has(ALLOW) && !is_met(item)).map(refusal).collect();
+    let refused: Vec<String> =
+        others().filter(|item| args.has(ALLOW) && !is_met(item)).map(refusal).collect();
     if refused.is_empty() {
         return Ok(0);
     }
-    Err(Error::refused(format!("{} cannot be used under the allowed licences", ui::count(refused.len(), "package")))
-        .notes(refused)
-        .hint("replace them, or add their licences to --allow as they are spelt here"))
+    Err(Error::refused(format!(
+        "{} cannot be used under the allowed licences",
+        ui::count(refused.len(), "package")
+    ))
+    .notes(refused)
+    .hint("replace them, or add their licences to --allow as they are spelt here"))
 }

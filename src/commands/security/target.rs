@@ -26,7 +26,9 @@ fn stored(id: PackageId, stored: &Stored) -> Candidate {
 pub fn fetch(context: &Context, session: &Session, word: &str) -> Result<Candidate> {
     let from_root = |path: &str| match path.starts_with(['/', '~']) {
         true => path.to_owned(),
-        false => files::relative(context.root(), &config::path_from(&context.cwd, path)).display().to_string(),
+        false => files::relative(context.root(), &config::path_from(&context.cwd, path))
+            .display()
+            .to_string(),
     };
     let on_disk = config::path_from(&context.cwd, word);
     let request = match (on_disk.is_dir(), on_disk.is_file()) {
@@ -39,8 +41,14 @@ pub fn fetch(context: &Context, session: &Session, word: &str) -> Result<Candida
             let name = alias_of.unwrap_or(name);
             let release = session.metadata.pick(&name, &want)?;
             let id = PackageId { name, version: release.version.clone(), origin: Origin::Registry };
-            let package = Package { integrity: release.integrity.clone(), ..Package::new(id.clone()) };
-            session.archives.start(&package, Turn::ANY).wait().clone().map(|found| stored(id, &found))
+            let package =
+                Package { integrity: release.integrity.clone(), ..Package::new(id.clone()) };
+            session
+                .archives
+                .start(&package, Turn::ANY)
+                .wait()
+                .clone()
+                .map(|found| stored(id, &found))
         }
         (_, Spec::Archive(location)) => {
             let (location, anew) = match location {
@@ -49,7 +57,12 @@ pub fn fetch(context: &Context, session: &Session, word: &str) -> Result<Candida
             };
             let located = session.locator.locate(&location, anew)?;
             let name = Name::parse(located.manifest.name.as_deref().unwrap_or("unnamed"))?;
-            let version = located.manifest.version.as_deref().and_then(parse_version).unwrap_or(Version::new(0, 0, 0));
+            let version = located
+                .manifest
+                .version
+                .as_deref()
+                .and_then(parse_version)
+                .unwrap_or(Version::new(0, 0, 0));
             Ok(stored(PackageId { name, version, origin: located.origin.clone() }, &located.stored))
         }
         (_, Spec::Link { path, .. }) if config::path_from(&context.cwd, &path).is_dir() => {
@@ -58,12 +71,18 @@ pub fn fetch(context: &Context, session: &Session, word: &str) -> Result<Candida
             let member = Member::read(&dir).ok().flatten().unwrap_or_else(|| Member::empty(&dir));
             let name = member.name().or_else(|_| Name::parse("unnamed"))?;
             // Taken for what it would be as an archive, so that its scripts count.
-            let id = PackageId { name, version: member.version(), origin: Origin::Local { path: from_root(&path) } };
+            let id = PackageId {
+                name,
+                version: member.version(),
+                origin: Origin::Local { path: from_root(&path) },
+            };
             let folders = Arc::new(Folders::default());
             let verdict = folders.report(&dir, Detail::Verdict)?.verdict();
             Ok(Candidate { id, verdict, files: Whereabouts::Folder(dir, folders), via: Vec::new() })
         }
-        _ => Err(Error::new(format!("`{word}` is no folder, tarball or package that can be fetched"))
-            .hint("give a path that exists, or a spec as for `ara add`")),
+        _ => Err(Error::new(format!(
+            "`{word}` is no folder, tarball or package that can be fetched"
+        ))
+        .hint("give a path that exists, or a spec as for `ara add`")),
     }
 }

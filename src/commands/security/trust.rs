@@ -28,9 +28,13 @@ pub const TRUST: Command = Command {
 };
 
 fn grant(args: &Args) -> Result<Grant> {
-    let profile = args.choice(SCRIPTS, &Profile::NAMES)?.and_then(Profile::parse).unwrap_or(Profile::Hermetic);
+    let profile = args
+        .choice(SCRIPTS, &Profile::NAMES)?
+        .and_then(Profile::parse)
+        .unwrap_or(Profile::Hermetic);
     match (args.has(SCRIPTS), args.has(NO_SCRIPTS)) {
-        (true, true) => Err(Error::usage("--scripts and --no-scripts contradict each other").hint("give one of them")),
+        (true, true) => Err(Error::usage("--scripts and --no-scripts contradict each other")
+            .hint("give one of them")),
         (true, false) => Ok(Grant::Scripts(profile)),
         (false, true) => Ok(Grant::NoScripts),
         (false, false) => Ok(Grant::Findings),
@@ -41,14 +45,14 @@ fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let grant = grant(args)?;
     let is_listing = args.words.is_empty() && !args.has(ALL);
-    if (is_listing && (args.has(REVOKE) || grant != Grant::Findings)) || (args.has(ALL) && !args.words.is_empty()) {
-        return Err(
-            Error::usage("give either the names of packages or --all").hint("`ara trust` lists what is unreviewed")
-        );
+    if (is_listing && (args.has(REVOKE) || grant != Grant::Findings))
+        || (args.has(ALL) && !args.words.is_empty())
+    {
+        return Err(Error::usage("give either the names of packages or --all")
+            .hint("`ara trust` lists what is unreviewed"));
     } else if !is_listing && context.settings.untrusted {
-        return Err(
-            Error::refused("the project is untrusted, so its ara.trust is ignored").hint("turn `untrusted` off first")
-        );
+        return Err(Error::refused("the project is untrusted, so its ara.trust is ignored")
+            .hint("turn `untrusted` off first"));
     }
     let turn = context.lock_project()?;
     let mut trust = Trust::read(context.root(), &context.settings)?;
@@ -63,9 +67,13 @@ fn run(args: &Args) -> Result<u8> {
             return Ok(0);
         }
         let named = args.words.iter().map(|word| named(&context, &session, &survey, word));
-        let chosen =
-            if args.has(ALL) { survey.candidates.clone() } else { named.collect::<Result<Vec<_>>>()?.concat() };
-        Granting { grant, threshold, is_in_bulk: args.has(ALL), store: &session.store }.apply(&chosen, &mut trust)?
+        let chosen = if args.has(ALL) {
+            survey.candidates.clone()
+        } else {
+            named.collect::<Result<Vec<_>>>()?.concat()
+        };
+        Granting { grant, threshold, is_in_bulk: args.has(ALL), store: &session.store }
+            .apply(&chosen, &mut trust)?
     };
     crate::files::save(&turn, Vec::from_iter(trust.changes()))?;
     if args.has(JSON) {
@@ -82,12 +90,21 @@ fn run(args: &Args) -> Result<u8> {
 fn survey(context: &Context, session: &Session, trust: &Trust) -> Result<Survey> {
     // A refused `add` leaves no manifest behind, and its package must still be trustable.
     let is_named = !context.args.words.is_empty();
-    let mut project = if is_named { Project::load(context.root(), &context.cwd)? } else { context.project()? };
+    let mut project =
+        if is_named { Project::load(context.root(), &context.cwd)? } else { context.project()? };
     let prior = context.prior(&mut project)?;
     let mut survey = install::survey(&project, session, &prior, &Options::default())?;
-    let preparations =
-        Preparation::list(&project.root, session, &survey.graph, &survey.stored, trust, survey.graph.indexes())?;
-    survey.candidates.extend(preparations.into_iter().flat_map(|preparation| preparation.candidates));
+    let preparations = Preparation::list(
+        &project.root,
+        session,
+        &survey.graph,
+        &survey.stored,
+        trust,
+        survey.graph.indexes(),
+    )?;
+    survey
+        .candidates
+        .extend(preparations.into_iter().flat_map(|preparation| preparation.candidates));
     Ok(survey)
 }
 
@@ -95,19 +112,30 @@ fn survey(context: &Context, session: &Session, trust: &Trust) -> Result<Survey>
 /// registry package of that name.
 fn matching(survey: &Survey, word: &str) -> Result<Vec<Candidate>> {
     let edges = survey.graph.packages.iter().flat_map(|package| package.targets());
-    let aliased: Vec<_> =
-        edges.filter(|(edge, _)| edge.name.as_str() == word).map(|(_, to)| &survey.graph[to].id).collect();
+    let aliased: Vec<_> = edges
+        .filter(|(edge, _)| edge.name.as_str() == word)
+        .map(|(_, to)| &survey.graph[to].id)
+        .collect();
     let (name, version) = split_name(word);
     let ways: [&dyn Fn(&Candidate) -> bool; 4] = [
         &|one| {
             one.subject().word() == word
-                || one.id.origin.address().is_some_and(|(_, at)| word.strip_prefix("./") == Some(at))
+                || one
+                    .id
+                    .origin
+                    .address()
+                    .is_some_and(|(_, at)| word.strip_prefix("./") == Some(at))
         },
-        &|one| one.id.name.as_str() == name && version.is_none_or(|version| one.id.version.to_string() == version),
+        &|one| {
+            one.id.name.as_str() == name
+                && version.is_none_or(|version| one.id.version.to_string() == version)
+        },
         &|one| aliased.contains(&&one.id),
         &|one| one.id.origin.address().is_some_and(|(_, address)| address == word),
     ];
-    let found = ways.iter().map(|fits| survey.candidates.iter().filter(|one| fits(one)).cloned().collect::<Vec<_>>());
+    let found = ways
+        .iter()
+        .map(|fits| survey.candidates.iter().filter(|one| fits(one)).cloned().collect::<Vec<_>>());
     let found = found.into_iter().find(|found| !found.is_empty()).unwrap_or_default();
     let subjects: BTreeSet<Subject> = found.iter().map(Candidate::subject).collect();
     if subjects.len() > 1 {
@@ -120,13 +148,19 @@ fn matching(survey: &Survey, word: &str) -> Result<Vec<Candidate>> {
 }
 
 /// A package that the project lacks is fetched, so that one which `add` refused can be accepted.
-fn named(context: &Context, session: &Session, survey: &Survey, word: &str) -> Result<Vec<Candidate>> {
+fn named(
+    context: &Context,
+    session: &Session,
+    survey: &Survey,
+    word: &str,
+) -> Result<Vec<Candidate>> {
     let found = matching(survey, word)?;
     if !found.is_empty() {
         return Ok(found);
     }
     let fetched = target::fetch(context, session, word).map_err(|error| {
-        let guess = closest(word, survey.candidates.iter().map(|candidate| candidate.id.name.as_str()));
+        let guess =
+            closest(word, survey.candidates.iter().map(|candidate| candidate.id.name.as_str()));
         match guess.filter(|_| error.kind == Kind::Absent) {
             Some(name) => error.hint(ui::offer!("did you mean {}?", name)),
             None => error,
@@ -142,14 +176,20 @@ fn revoke(context: &Context, session: &Session, trust: &mut Trust) -> Result<Vec
     for word in &args.words {
         let subject = match trust.subjects().find(|subject| subject.word() == word) {
             Some(subject) => Some(subject.clone()),
-            None => matching(&survey(context, session, trust)?, word)?.first().map(Candidate::subject),
+            None => {
+                matching(&survey(context, session, trust)?, word)?.first().map(Candidate::subject)
+            }
         };
-        subjects.push(subject.filter(|subject| trust.subjects().any(|known| known == subject)).ok_or_else(|| {
-            let guess =
-                closest(word, trust.subjects().map(Subject::word)).map(|other| ui::offer!("did you mean {}?", other));
-            Error::new(format!("ara.trust has nothing for {word}"))
-                .hint(guess.unwrap_or("ara.trust lists what is trusted".into()))
-        })?);
+        subjects.push(
+            subject.filter(|subject| trust.subjects().any(|known| known == subject)).ok_or_else(
+                || {
+                    let guess = closest(word, trust.subjects().map(Subject::word))
+                        .map(|other| ui::offer!("did you mean {}?", other));
+                    Error::new(format!("ara.trust has nothing for {word}"))
+                        .hint(guess.unwrap_or("ara.trust lists what is trusted".into()))
+                },
+            )?,
+        );
     }
     let revoke = |subject: Subject| {
         let (word, entry) = (subject.word().to_owned(), trust.edit(subject));
@@ -157,7 +197,11 @@ fn revoke(context: &Context, session: &Session, trust: &mut Trust) -> Result<Vec
             let was_never = std::mem::take(&mut entry.scripts) == Scripts::Never;
             return Outcome::new(
                 word,
-                if was_never { "its scripts are undecided again" } else { "its scripts no longer run" },
+                if was_never {
+                    "its scripts are undecided again"
+                } else {
+                    "its scripts no longer run"
+                },
             );
         }
         *entry = Default::default();
@@ -168,7 +212,8 @@ fn revoke(context: &Context, session: &Session, trust: &mut Trust) -> Result<Vec
 
 fn list(candidates: &[Candidate], trust: &Trust, threshold: Severity, as_json: bool) {
     let pending = Pending::list(candidates, trust, threshold);
-    let skipped = candidates.iter().filter(|one| one.has_scripts() && one.permission(trust).is_undecided());
+    let skipped =
+        candidates.iter().filter(|one| one.has_scripts() && one.permission(trust).is_undecided());
     let skipped: BTreeSet<&str> = skipped.map(|candidate| candidate.id.name.as_str()).collect();
     if as_json {
         let entry = |Pending { candidate, rules, .. }: &Pending| {
@@ -184,9 +229,14 @@ fn list(candidates: &[Candidate], trust: &Trust, threshold: Severity, as_json: b
     } else {
         ui::line(format!("{} to review:", ui::count(pending.len(), "package")));
         ui::lines(review::rows(&pending));
-        ui::status("`ara analyze` shows the code; `ara trust NAME...` or `ara trust --all` accepts it");
+        ui::status(
+            "`ara analyze` shows the code; `ara trust NAME...` or `ara trust --all` accepts it",
+        );
     }
     if !skipped.is_empty() {
-        ui::status(format!("install scripts that do not run: {}", ui::some_of(&skipped, usize::MAX)));
+        ui::status(format!(
+            "install scripts that do not run: {}",
+            ui::some_of(&skipped, usize::MAX)
+        ));
     }
 }

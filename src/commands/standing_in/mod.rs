@@ -50,8 +50,11 @@ fn is_berry_here() -> Result<bool> {
 /// Whether a `run` of Bun's names a file for its runtime.
 fn names_file(args: &Args) -> bool {
     let is_file = |name: &str| {
-        let has_ending = ["js", "jsx", "mjs", "cjs", "ts", "tsx", "mts", "cts"].map(|end| format!("{name}.{end}"));
-        name == "-" || Path::new(name).exists() || has_ending.iter().any(|file| Path::new(file).is_file())
+        let has_ending = ["js", "jsx", "mjs", "cjs", "ts", "tsx", "mts", "cts"]
+            .map(|end| format!("{name}.{end}"));
+        name == "-"
+            || Path::new(name).exists()
+            || has_ending.iter().any(|file| Path::new(file).is_file())
     };
     let name = args.words.first().filter(|_| !args.has(crate::cli::flags::FILTER));
     name.is_some_and(|name| !running::has_script(name) && is_file(name))
@@ -71,7 +74,11 @@ impl StandIn {
     /// False for the links of `ara shims`, which always answer themselves.
     fn is_for_scripts(&self) -> bool {
         let is_path = self.program.components().count() > 1;
-        let link = if is_path { Some(self.program.clone()) } else { programs_named(self.name()).into_iter().next() };
+        let link = if is_path {
+            Some(self.program.clone())
+        } else {
+            programs_named(self.name()).into_iter().next()
+        };
         link.is_some_and(|link| stand_ins::is_for_scripts(&link))
     }
 
@@ -89,14 +96,17 @@ impl StandIn {
         let context = Context::unannounced(call.args.as_ref().unwrap_or(&unread))?;
         let root = context.root();
         let is_aras = || {
-            std::env::var_os("npm_config_local_prefix").is_some_and(|running_for| running_for == root)
+            std::env::var_os("npm_config_local_prefix")
+                .is_some_and(|running_for| running_for == root)
                 || root.join("node_modules/.ara").exists()
                 || root.join(lock::FILE).exists()
         };
         Ok(match (context.settings.stand_ins, call.purpose) {
             (StandIns::Off, _) => true,
             (StandIns::Always, _) | (_, Purpose::Version | Purpose::Scripts) => false,
-            (_, Purpose::Package) => !call.args.as_ref().is_ok_and(|args| running::is_installed(args).unwrap_or(true)),
+            (_, Purpose::Package) => {
+                !call.args.as_ref().is_ok_and(|args| running::is_installed(args).unwrap_or(true))
+            }
             (_, Purpose::Tree) => !is_aras(),
             (_, Purpose::Other) => true,
         })
@@ -118,16 +128,20 @@ impl StandIn {
         }
         let started_in = std::env::current_dir().doing("find", "the current folder".as_ref())?;
         let call = dialect::translate(self.tool, self.verb, arguments, GROUPS);
-        let typed = arguments.iter().fold(self.name().to_owned(), |line, word| format!("{line} {}", word.display()));
+        let typed = arguments
+            .iter()
+            .fold(self.name().to_owned(), |line, word| format!("{line} {}", word.display()));
         // A key such as `_authToken`, or a flag's value, may bring a secret that is not known as one yet.
         let typed = if typed.contains(['_', '=']) { self.name().to_owned() } else { typed };
         call.args.iter().try_for_each(super::enter)?;
         let real = if self.is_for_runtime(&call) {
             Some(real_program(self.name()).ok_or_else(|| {
                 let reason = call.args.as_ref().err().map(|error| error.message.clone());
-                Error::new(format!("`{typed}` needs Bun's runtime, and Ara stands in only for its package manager"))
-                    .notes(reason)
-                    .hint("install Bun, or run it with Node")
+                Error::new(format!(
+                    "`{typed}` needs Bun's runtime, and Ara stands in only for its package manager"
+                ))
+                .notes(reason)
+                .hint("install Bun, or run it with Node")
             })?)
         } else {
             // Scripts are Ara's unless the stand-ins are off, and then none is on `PATH` to begin with.
@@ -144,14 +158,16 @@ impl StandIn {
         }
         if call.purpose == Purpose::Version {
             let made_for = made_for_here()?.filter(|made_for| made_for.tool == self.tool);
-            ui::line(made_for.as_ref().map_or(self.tool.current_version(), |made_for| &made_for.version));
+            ui::line(
+                made_for.as_ref().map_or(self.tool.current_version(), |made_for| &made_for.version),
+            );
             return Ok(0);
         }
         call.args.and_then(|args| self.run(args, started_in)).map_err(|error| match error.kind {
-            Kind::Usage => {
-                (error.with_kind(Kind::Failed).note(format!("in the call `{typed}`, which Ara stands in for")))
-                    .or_hint("`ara help stand-ins` says what they answer, and how to reach the real tool")
-            }
+            Kind::Usage => (error
+                .with_kind(Kind::Failed)
+                .note(format!("in the call `{typed}`, which Ara stands in for")))
+            .or_hint("`ara help stand-ins` says what they answer, and how to reach the real tool"),
             _ => error,
         })
     }
@@ -161,9 +177,14 @@ impl StandIn {
             args.settings.started_in = Some(started_in);
         }
         if args.has(FROZEN_IN_CI) || args.has(AT_LEAST) {
-            let root = project::find_root(&std::env::current_dir().unwrap_or_default())?.unwrap_or_default();
-            let has_lock = [lock::FILE, "pnpm-lock.yaml", "yarn.lock"].iter().any(|file| root.join(file).exists());
-            if args.has(FROZEN_IN_CI) && has_lock && config::variable("CI").is_some_and(|ci| ci != "false" && ci != "0")
+            let root = project::find_root(&std::env::current_dir().unwrap_or_default())?
+                .unwrap_or_default();
+            let has_lock = [lock::FILE, "pnpm-lock.yaml", "yarn.lock"]
+                .iter()
+                .any(|file| root.join(file).exists());
+            if args.has(FROZEN_IN_CI)
+                && has_lock
+                && config::variable("CI").is_some_and(|ci| ci != "false" && ci != "0")
             {
                 args.set(FROZEN.long, None);
             }
@@ -174,14 +195,19 @@ impl StandIn {
         }
         let name = args.command.map_or("", |command| command.name);
         if args.has(JSON) && lists("list why outdated audit licenses", name) {
-            ui::warn(format!("this is the JSON of `ara {name}`, whose keys are not {}'s", self.tool.name()));
+            ui::warn(format!(
+                "this is the JSON of `ara {name}`, whose keys are not {}'s",
+                self.tool.name()
+            ));
         }
         // npm takes a name that is no dependency for one that is removed already.
         if self.tool == Tool::Npm && name == "remove" && !args.has(GLOBAL) {
             let context = Context::unannounced(&args)?;
             let project = project::Project::load(context.root(), &context.cwd)?;
             let members = context.members(&project)?;
-            args.words.retain(|word| members.iter().any(|it| project.members[*it].manifest.dependency(word).is_some()));
+            args.words.retain(|word| {
+                members.iter().any(|it| project.members[*it].manifest.dependency(word).is_some())
+            });
             if args.words.is_empty() {
                 ui::outcome("nothing to remove");
                 return Ok(0);

@@ -12,12 +12,30 @@ use crate::project::Project;
 use crate::script::Host;
 use crate::ui;
 
-const UNLISTED: Command =
-    Command { name: "", aliases: &[], usage: "", summary: "", flags: &[], words: Words::NONE, run: |_| Ok(0) };
+const UNLISTED: Command = Command {
+    name: "",
+    aliases: &[],
+    usage: "",
+    summary: "",
+    flags: &[],
+    words: Words::NONE,
+    run: |_| Ok(0),
+};
 
 pub const COMMANDS: &[&Command] = &[
-    &Command { name: "print-folder", flags: &[&[GLOBAL]], words: Words::Between(1, 2), run: print_folder, ..UNLISTED },
-    &Command { name: "list-members", flags: &[&[FILTER, RECURSIVE, JSON]], run: list_members, ..UNLISTED },
+    &Command {
+        name: "print-folder",
+        flags: &[&[GLOBAL]],
+        words: Words::Between(1, 2),
+        run: print_folder,
+        ..UNLISTED
+    },
+    &Command {
+        name: "list-members",
+        flags: &[&[FILTER, RECURSIVE, JSON]],
+        run: list_members,
+        ..UNLISTED
+    },
     &Command { name: "in-member", words: Words::NameAndChild(true), run: in_member, ..UNLISTED },
 ];
 
@@ -25,17 +43,21 @@ fn print_folder(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let project = Project::load(context.root(), &context.cwd)?;
     let member = &project.members[project.current];
-    let dir = if context.settings.called_as == Some(Tool::Npm) { &project.root } else { &member.dir };
+    let dir =
+        if context.settings.called_as == Some(Tool::Npm) { &project.root } else { &member.dir };
     let folder = match (args.words[0].as_str(), args.words.get(1), args.has(GLOBAL)) {
         ("bin", Some(name), _) => {
             let host = Host::of(member, &project.root, &context.settings);
             let link = host.bin_folders().map(|dir| dir.join(name)).find(|link| link.exists());
             link.ok_or_else(|| {
-                Error::new(format!("there is no command `{name}`")).hint("`ara install` links commands")
+                Error::new(format!("there is no command `{name}`"))
+                    .hint("`ara install` links commands")
             })?
         }
         ("bin", _, true) => crate::commands::global::bin_folder(&context)?,
-        ("prefix", _, true) => crate::commands::global::bin_folder(&context)?.parent().unwrap_or(dir).to_owned(),
+        ("prefix", _, true) => {
+            crate::commands::global::bin_folder(&context)?.parent().unwrap_or(dir).to_owned()
+        }
         (_, _, true) => config::ara_home()?.join("global"),
         ("bin", ..) => dir.join("node_modules/.bin"),
         ("root", ..) => dir.join("node_modules"),
@@ -48,9 +70,15 @@ fn print_folder(args: &Args) -> Result<u8> {
 fn list_members(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let (project, tool) = (context.project()?, context.settings.called_as);
-    let mut members = if args.has(FILTER) { context.members(&project)? } else { (0..project.members.len()).collect() };
+    let mut members = if args.has(FILTER) {
+        context.members(&project)?
+    } else {
+        (0..project.members.len()).collect()
+    };
     members.retain(|index| context.admits(&project, *index));
-    members.retain(|index| tool != Some(Tool::Pnpm) || context.names_members() || *index == project.current);
+    members.retain(|index| {
+        tool != Some(Tool::Pnpm) || context.names_members() || *index == project.current
+    });
     let described = members.iter().map(|index| {
         let member = &project.members[*index];
         (&member.json, project.path_of(&member.dir), member.dir.display().to_string())
@@ -86,8 +114,12 @@ fn in_member(args: &Args) -> Result<u8> {
     let project = Context::new(args)?.project()?;
     let name = &args.words[0];
     let is_root = project.members[0].manifest.name.as_ref() == Some(name);
-    let index = project.member_named(name).or(is_root.then_some(0)).ok_or_else(|| project.unknown_member(name))?;
-    std::env::set_current_dir(&project.members[index].dir).doing("enter", &project.members[index].dir)?;
+    let index = project
+        .member_named(name)
+        .or(is_root.then_some(0))
+        .ok_or_else(|| project.unknown_member(name))?;
+    std::env::set_current_dir(&project.members[index].dir)
+        .doing("enter", &project.members[index].dir)?;
     let program = std::env::args_os().next().unwrap_or_default().into();
     StandIn { program, tool: Tool::Yarn, verb: None }.answer(&args.child)
 }

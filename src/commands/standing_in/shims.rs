@@ -19,18 +19,25 @@ pub const SHIMS: Command = Command {
 };
 
 fn run(args: &Args) -> Result<u8> {
-    let dir = files::normalize(&std::path::absolute(&args.words[0]).doing("find", args.words[0].as_ref())?);
+    let dir = files::normalize(
+        &std::path::absolute(&args.words[0]).doing("find", args.words[0].as_ref())?,
+    );
     let ara = std::env::current_exe().doing("find", "Ara's own binary".as_ref())?;
     // A link that leads nowhere is no one's program.
     let is_taken = |name: &&str| dir.join(name).exists() && !is_ara(&dir.join(name));
     let taken: Vec<&str> = NAMES.into_iter().filter(is_taken).collect();
     if !taken.is_empty() && !args.has(FORCE) {
-        return Err(Error::new(format!("{} has programs of its own: {}", dir.display(), taken.join(", ")))
-            .hint("--force replaces them; or choose a folder that comes earlier on PATH"));
+        return Err(Error::new(format!(
+            "{} has programs of its own: {}",
+            dir.display(),
+            taken.join(", ")
+        ))
+        .hint("--force replaces them; or choose a folder that comes earlier on PATH"));
     }
     let link = |name: &str| {
         let (path, temp) = (dir.join(name), dir.join(format!(".ara-{}", files::uuid())));
-        let made = files::with_parents(&temp, || symlink(&ara, &temp)).and_then(|()| std::fs::rename(&temp, &path));
+        let made = files::with_parents(&temp, || symlink(&ara, &temp))
+            .and_then(|()| std::fs::rename(&temp, &path));
         made.inspect_err(|_| drop(std::fs::remove_file(&temp))).doing("create", &path)
     };
     NAMES.into_iter().try_for_each(link)?;
@@ -39,10 +46,16 @@ fn run(args: &Args) -> Result<u8> {
     } else {
         ui::outcome(format!("linked {} in {}", NAMES.join(", "), dir.display()));
     }
-    let is_reached = |name: &&str| programs_named(name).first().map(|first| is_ara(Path::new(first))) == Some(true);
+    let is_reached = |name: &&str| {
+        programs_named(name).first().map(|first| is_ara(Path::new(first))) == Some(true)
+    };
     if !NAMES.iter().all(is_reached) {
         ui::status(
-            ui::cyan("hint:") + &ui::offer!(" put the folder first on PATH: export PATH={}:\"$PATH\"", dir.display()),
+            ui::cyan("hint:")
+                + &ui::offer!(
+                    " put the folder first on PATH: export PATH={}:\"$PATH\"",
+                    dir.display()
+                ),
         );
     }
     Ok(0)

@@ -5,7 +5,9 @@ use std::path::Path;
 use serde_json::json;
 
 use crate::advisory::{self, Index};
-use crate::cli::flags::{FILTER, Flag, JSON, NON_INTERACTIVE, OMIT, PLATFORM, PRODUCTION, SINCE, switch, valued};
+use crate::cli::flags::{
+    FILTER, Flag, JSON, NON_INTERACTIVE, OMIT, PLATFORM, PRODUCTION, SINCE, switch, valued,
+};
 use crate::cli::{Args, Command, Words};
 use crate::commands::context::Context;
 use crate::commands::history::find_graph;
@@ -22,7 +24,8 @@ use crate::{registry, ui};
 pub const BUILT: Flag = switch("built", "Also take the bundle's builds, which no lock vouches for");
 const ADVISORIES: Flag = switch("advisories", "Also carry the imported advisories");
 const TO: Flag = valued("to", "URL", "The registry to push to");
-const FOR_CREATE: &[Flag] = &[PLATFORM, FILTER.meaning("Only what these members need"), SINCE, ADVISORIES];
+const FOR_CREATE: &[Flag] =
+    &[PLATFORM, FILTER.meaning("Only what these members need"), SINCE, ADVISORIES];
 
 pub const BUNDLE: Command = Command {
     name: "bundle",
@@ -53,7 +56,8 @@ fn run(args: &Args) -> Result<u8> {
         _ => [FOR_CREATE, &[BUILT]].concat(),
     };
     if let Some(flag) = foreign.iter().find(|flag| args.has(**flag)) {
-        return Err(Error::usage(format!("`ara bundle {action}` has no use for --{}", flag.long)).hint("leave it out"));
+        return Err(Error::usage(format!("`ara bundle {action}` has no use for --{}", flag.long))
+            .hint("leave it out"));
     }
     match action {
         "create" => return create(&context, file),
@@ -83,13 +87,18 @@ pub fn import(context: &Context, session: &Session, file: &str) -> Result<Import
     let imported = bundle.import(&session.store, context.args.has(BUILT))?;
     if imported.builds_left_out > 0 {
         let builds = ui::count(imported.builds_left_out, "build");
-        ui::warn(format!("left out the bundle's {builds}, as no lock vouches for a build; --built takes them"));
+        ui::warn(format!(
+            "left out the bundle's {builds}, as no lock vouches for a build; --built takes them"
+        ));
     }
     match bundle.advisories().map(|mut index| Index::adopt(&mut index)).transpose()? {
-        Some(Some(summary)) => {
-            ui::status(format!("took {} of advisories", ui::count(summary.records as usize, "record")))
+        Some(Some(summary)) => ui::status(format!(
+            "took {} of advisories",
+            ui::count(summary.records as usize, "record")
+        )),
+        Some(None) => {
+            ui::status("kept the advisories that are here, as they are newer than the bundle's")
         }
-        Some(None) => ui::status("kept the advisories that are here, as they are newer than the bundle's"),
         None => {}
     }
     Ok(imported)
@@ -111,7 +120,9 @@ fn push(context: &Context, file: &str) -> Result<u8> {
             "an earlier Ara made this bundle, so tarballs from a URL or a file pass for a registry's and are pushed too",
         );
     }
-    let pushed = registry::push(&context.settings, &to, &packages, &|index| bundle.archive(positions[index]))?;
+    let pushed = registry::push(&context.settings, &to, &packages, &|index| {
+        bundle.archive(positions[index])
+    })?;
     if context.args.has(JSON) {
         ui::json(&pushed);
     } else {
@@ -125,7 +136,10 @@ fn push(context: &Context, file: &str) -> Result<u8> {
 }
 
 fn advisories() -> Result<File> {
-    let none = || Error::new("no advisories have been imported").hint("`ara audit import PATH` takes OSV's records");
+    let none = || {
+        Error::new("no advisories have been imported")
+            .hint("`ara audit import PATH` takes OSV's records")
+    };
     let path = Index::open()?.ok_or_else(none).and_then(|_| advisory::index_path())?;
     File::open(&path).doing("read", &path)
 }
@@ -134,12 +148,17 @@ fn advisories() -> Result<File> {
 fn builds_of(store: &Store, packages: &[(&Package, &Stored)]) -> Result<Vec<Derivation>> {
     let archives: HashSet<Hash> = packages.iter().map(|(_, stored)| stored.hash()).collect();
     let mut builds = store.derivations()?;
-    builds.retain(|build| build.is_build && archives.contains(&build.from) && store.has(&Expected::hash(build.hash)));
+    builds.retain(|build| {
+        build.is_build && archives.contains(&build.from) && store.has(&Expected::hash(build.hash))
+    });
     let is_unbuilt = |(package, stored): &&(&Package, &Stored)| {
         stored.rules(&package.id.origin).contains(Rule::InstallScripts)
             && builds.iter().all(|build| build.from != stored.hash())
     };
-    let unbuilt = ui::some_of(packages.iter().filter(is_unbuilt).map(|(package, _)| &package.id.name), usize::MAX);
+    let unbuilt = ui::some_of(
+        packages.iter().filter(is_unbuilt).map(|(package, _)| &package.id.name),
+        usize::MAX,
+    );
     if !unbuilt.is_empty() {
         ui::warn(format!(
             "the bundle has no build of {unbuilt}; an install keeps what trusted `hermetic` scripts build"
@@ -149,24 +168,38 @@ fn builds_of(store: &Store, packages: &[(&Package, &Stored)]) -> Result<Vec<Deri
 }
 
 fn create(context: &Context, file: &str) -> Result<u8> {
-    let is_project_file = Path::new(file)
-        .extension()
-        .is_some_and(|end| ["lock", "json", "toml", "trust", "yaml"].map(Some).contains(&end.to_str()));
-    if file == "-" || std::fs::symlink_metadata(file).is_ok_and(|meta| is_project_file || !meta.is_file()) {
+    let is_project_file = Path::new(file).extension().is_some_and(|end| {
+        ["lock", "json", "toml", "trust", "yaml"].map(Some).contains(&end.to_str())
+    });
+    if file == "-"
+        || std::fs::symlink_metadata(file).is_ok_and(|meta| is_project_file || !meta.is_file())
+    {
         return Err(Error::usage(format!("a bundle would take the place of `{file}`"))
             .hint("name a plain file for it, such as deps.tar"));
     }
-    let (lock, advisories) = (context.lock()?, context.args.has(ADVISORIES).then(advisories).transpose()?);
+    let (lock, advisories) =
+        (context.lock()?, context.args.has(ADVISORIES).then(advisories).transpose()?);
     if !lock.is_complete {
-        return Err(Error::new("ara.lock has only the basic keys, which an offline install cannot work from")
-            .hint("`ara install` completes it"));
+        return Err(Error::new(
+            "ara.lock has only the basic keys, which an offline install cannot work from",
+        )
+        .hint("`ara install` completes it"));
     }
     let session = context.lock_session()?;
-    let older = context.args.value(SINCE).map(|older| find_graph(context, &session.store, older)).transpose()?;
+    let older = context
+        .args
+        .value(SINCE)
+        .map(|older| find_graph(context, &session.store, older))
+        .transpose()?;
     let bytes_of = |package: &Package| {
-        (package.id.clone(), package.integrity.clone(), package.hash.filter(|_| package.integrity.is_none()))
+        (
+            package.id.clone(),
+            package.integrity.clone(),
+            package.hash.filter(|_| package.integrity.is_none()),
+        )
     };
-    let had: HashSet<_> = older.iter().flat_map(|older| &older.graph.packages).map(bytes_of).collect();
+    let had: HashSet<_> =
+        older.iter().flat_map(|older| &older.graph.packages).map(bytes_of).collect();
     let mut wanted = super::fetch::selected(context, &lock)?;
     wanted
         .iter_mut()
@@ -174,10 +207,16 @@ fn create(context: &Context, file: &str) -> Result<u8> {
         .for_each(|(wanted, package)| *wanted &= !had.contains(&bytes_of(package)));
     let fetched = super::fetch::fetch(context, &session, &lock, &wanted)?;
     let mut packages = Vec::new();
-    for (package, stored) in
-        lock.graph.packages.iter().zip(&fetched).filter_map(|(package, stored)| Some((package, stored.as_ref()?)))
+    for (package, stored) in lock
+        .graph
+        .packages
+        .iter()
+        .zip(&fetched)
+        .filter_map(|(package, stored)| Some((package, stored.as_ref()?)))
     {
-        if package.id.origin.commit().is_some() && session.store.manifest(stored)?["scripts"]["prepare"].is_string() {
+        if package.id.origin.commit().is_some()
+            && session.store.manifest(stored)?["scripts"]["prepare"].is_string()
+        {
             ui::warn(format!(
                 "{} has a `prepare` script; the dev dependencies that it builds with are not locked, so the bundle lacks them",
                 package.id
@@ -185,9 +224,13 @@ fn create(context: &Context, file: &str) -> Result<u8> {
         }
         packages.push((package, &**stored));
     }
-    let builds = if context.args.has(BUILT) { builds_of(&session.store, &packages)? } else { Vec::new() };
-    let extras =
-        Extras { is_for_their_lock: !context.lock_root().join(crate::lock::FILE).exists(), builds, advisories };
+    let builds =
+        if context.args.has(BUILT) { builds_of(&session.store, &packages)? } else { Vec::new() };
+    let extras = Extras {
+        is_for_their_lock: !context.lock_root().join(crate::lock::FILE).exists(),
+        builds,
+        advisories,
+    };
     let packages = packages.into_iter().map(|(package, stored)| (package, stored.hash())).collect();
     let ((packages, bytes), builds) =
         (bundle::create(&session.store, packages, &extras, Path::new(file))?, extras.builds.len());

@@ -40,19 +40,32 @@ fn filtered(context: &Context, graph: &Graph) -> Result<Vec<usize>> {
     let root = context.lock_root();
     let root_name = Member::read(root).ok().flatten().and_then(|member| member.manifest.name);
     let member = |index: usize| {
-        let (id, used) = (&graph[index].id, graph[index].targets().map(|(_, target)| &graph[target]));
-        let used: Value = used.filter(|it| it.is_workspace()).map(|it| (it.id.name.as_str(), "workspace:*")).collect();
+        let (id, used) =
+            (&graph[index].id, graph[index].targets().map(|(_, target)| &graph[target]));
+        let used: Value = used
+            .filter(|it| it.is_workspace())
+            .map(|it| (it.id.name.as_str(), "workspace:*"))
+            .collect();
         let name = if id.is_root() { root_name.as_deref() } else { Some(id.name.as_str()) };
-        let manifest = json!({ "name": name, "version": id.version.to_string(), "dependencies": used });
+        let manifest =
+            json!({ "name": name, "version": id.version.to_string(), "dependencies": used });
         let dir = crate::config::path_from(root, id.origin.folder().unwrap_or_default());
-        Member::from_files(&dir, Some(TextFile::new(dir.join("package.json"), manifest.to_string())), None)
+        Member::from_files(
+            &dir,
+            Some(TextFile::new(dir.join("package.json"), manifest.to_string())),
+            None,
+        )
     };
     let importers: Vec<usize> = graph.importers().collect();
     let mut project = Project::around(member(Graph::ROOT)?, Value::Null, root)?;
     for importer in &importers[1..] {
         project.imagine(member(*importer)?);
     }
-    Ok(project.filtered(&context.args.values(FILTER))?.into_iter().map(|member| importers[member]).collect())
+    Ok(project
+        .filtered(&context.args.values(FILTER))?
+        .into_iter()
+        .map(|member| importers[member])
+        .collect())
 }
 
 /// By package: whether `--filter`, `--platform` and `--production` select it.
@@ -84,14 +97,23 @@ pub fn selected(context: &Context, lock: &Lock) -> Result<Vec<bool>> {
 }
 
 /// Brings packages into the store, and makes the project known so that `gc` keeps them.
-pub fn fetch(context: &Context, session: &Session, lock: &Lock, wanted: &[bool]) -> Result<Fetched> {
+pub fn fetch(
+    context: &Context,
+    session: &Session,
+    lock: &Lock,
+    wanted: &[bool],
+) -> Result<Fetched> {
     if let Some(denylist) = Denylist::open(context.lock_root(), &context.settings)? {
         denylist.check(&lock.graph, &mut lock.graph.indexes().filter(|index| wanted[*index]))?;
     }
     let _progress = Progress::show(&[("fetching", &session.archives.fetched)]);
     let fetched = install::fetch(session, &lock.graph, |index| wanted[index])?;
     let body = Body::of(&lock.graph);
-    let entry = HistoryEntry { graph: body.hash, time: time::now(), command: context.install_options()?.command };
+    let entry = HistoryEntry {
+        graph: body.hash,
+        time: time::now(),
+        command: context.install_options()?.command,
+    };
     // A read-only store needs no protection from `gc`.
     let _ = session.store.remember_graph(context.lock_root(), entry, &body.to_lock(&lock.header));
     Ok(fetched)
@@ -101,7 +123,8 @@ fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let lock = context.lock()?;
     let session = context.lock_session()?;
-    let packages = fetch(&context, &session, &lock, &selected(&context, &lock)?)?.iter().flatten().count();
+    let packages =
+        fetch(&context, &session, &lock, &selected(&context, &lock)?)?.iter().flatten().count();
     if args.has(JSON) {
         ui::json(&json!({ "packages": packages, "downloaded": session.archives.downloads() }));
     } else {

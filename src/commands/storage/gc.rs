@@ -24,7 +24,9 @@ fn run(args: &Args) -> Result<u8> {
     let garbage = Garbage::find(&store, context.lock_root(), needs_of, args.has(AGGRESSIVE))?;
     if garbage.trees_in_doubt > 0 {
         let trees = ui::count(garbage.trees_in_doubt, "shared tree");
-        ui::status(format!("kept {trees} of projects that may only have been moved; `ara gc --aggressive` does not"));
+        ui::status(format!(
+            "kept {trees} of projects that may only have been moved; `ara gc --aggressive` does not"
+        ));
     }
     if !args.has(DRY_RUN) {
         garbage.remove()?;
@@ -33,8 +35,12 @@ fn run(args: &Args) -> Result<u8> {
         ui::json(&garbage);
         return Ok(0);
     }
-    let (removed, forgot) = if args.has(DRY_RUN) { ("would remove", "would forget") } else { ("removed", "forgot") };
-    garbage.forgotten_projects.iter().for_each(|root| ui::outcome(format!("{forgot} {root}, which is gone")));
+    let (removed, forgot) =
+        if args.has(DRY_RUN) { ("would remove", "would forget") } else { ("removed", "forgot") };
+    garbage
+        .forgotten_projects
+        .iter()
+        .for_each(|root| ui::outcome(format!("{forgot} {root}, which is gone")));
     let others = [
         (garbage.extracted, "unpacked tree"),
         (garbage.trees, "shared tree"),
@@ -46,6 +52,10 @@ fn run(args: &Args) -> Result<u8> {
         .filter(|(amount, _)| amount.count > 0)
         .map(|(amount, noun)| format!(", {}", ui::count(amount.count, noun)));
     let objects = ui::count(garbage.objects.count, "object");
-    ui::outcome(format!("{removed} {objects}{} ({})", others.collect::<String>(), ui::size(garbage.bytes)));
+    ui::outcome(format!(
+        "{removed} {objects}{} ({})",
+        others.collect::<String>(),
+        ui::size(garbage.bytes)
+    ));
     Ok(0)
 }

@@ -10,4 +10,5 @@ pub use bundle::{BUILT, import as import_bundle};
 
 use crate::cli::Command;
 
-pub const COMMANDS: &[&Command] = &[&fetch::FETCH, &bundle::BUNDLE, &verify::VERIFY, &gc::GC, &store::STORE];
+pub const COMMANDS: &[&Command] =
+    &[&fetch::FETCH, &bundle::BUNDLE, &verify::VERIFY, &gc::GC, &store::STORE];

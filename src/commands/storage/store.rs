@@ -33,7 +33,9 @@ fn run(args: &Args) -> Result<u8> {
         ui::json(&status);
         return Ok(0);
     }
-    let sized = |label: &str, amount: Amount| vec![label.to_owned(), amount.count.to_string(), ui::size(amount.bytes)];
+    let sized = |label: &str, amount: Amount| {
+        vec![label.to_owned(), amount.count.to_string(), ui::size(amount.bytes)]
+    };
     ui::line(ui::bold(&status.path));
     ui::lines(ui::table(&[
         sized("objects", status.objects),

@@ -17,7 +17,12 @@ pub const VERIFY: Command = Command {
     aliases: &[],
     usage: "",
     summary: "Hash the store and node_modules against the lock",
-    flags: &[&[ALL.meaning("Check the whole store, not only this project's part"), REPAIR, NON_INTERACTIVE, JSON]],
+    flags: &[&[
+        ALL.meaning("Check the whole store, not only this project's part"),
+        REPAIR,
+        NON_INTERACTIVE,
+        JSON,
+    ]],
     words: Words::NONE,
     run,
 };
@@ -28,29 +33,43 @@ fn run(args: &Args) -> Result<u8> {
     let _guard = context.lock_project()?;
     let lock = install::locked(root, &context.settings)?;
     if lock.is_none() && !args.has(ALL) {
-        Lock::require(root).map_err(|error| error.hint("`ara verify --all` checks the store alone"))?;
+        Lock::require(root)
+            .map_err(|error| error.hint("`ara verify --all` checks the store alone"))?;
     }
     if lock.as_ref().is_some_and(|lock| !lock.is_complete) {
-        return Err(Error::new("ara.lock has only the basic keys, which do not say what belongs where")
-            .hint("`ara install` completes it"));
+        return Err(Error::new(
+            "ara.lock has only the basic keys, which do not say what belongs where",
+        )
+        .hint("`ara install` completes it"));
     }
     let session = context.lock_session()?;
-    let inspection = || Inspection::run(&session.store, root, lock.as_ref().map(|lock| &lock.graph), args.has(ALL));
+    let inspection = || {
+        Inspection::run(&session.store, root, lock.as_ref().map(|lock| &lock.graph), args.has(ALL))
+    };
     let mut found = inspection()?;
     if args.has(REPAIR) && !found.problems.is_empty() {
         // Only a whole object can show what else is wrong, so objects are mended first.
         if mend_objects(&session, lock.as_ref(), &found)? {
             found.problems.extend(inspection()?.problems);
         }
-        let base = found.scope.as_ref().and_then(|scope| scope.shape.base.as_ref()).map(|base| root.join(base));
+        let base = found
+            .scope
+            .as_ref()
+            .and_then(|scope| scope.shape.base.as_ref())
+            .map(|base| root.join(base));
         base.filter(|base| base.starts_with(session.store.root()) && base.exists())
             .map_or(Ok(()), |tree| trees::reopen(&tree))?;
         mend_files(&session, &found)?;
         if let Some((scope, lock)) = found.scope.as_ref().zip(lock.as_ref()) {
             let (mut project, wanted) = (context.project()?, scope.wanted(&lock.graph)?);
             let platform = wanted.platform.filter(|_| scope.platform.is_some());
-            let options =
-                Options { frozen: true, is_thorough: true, omit: wanted.omit, platform, ..context.install_options()? };
+            let options = Options {
+                frozen: true,
+                is_thorough: true,
+                omit: wanted.omit,
+                platform,
+                ..context.install_options()?
+            };
             let options = options.like_last_install(&project);
             install::install(&mut project, &session, &options)?;
         }
@@ -64,32 +83,40 @@ fn run(args: &Args) -> Result<u8> {
         return Ok(0);
     }
     let differing = ui::count(found.problems.len(), "file");
-    Err(Error::of(Kind::Integrity, format!("IntegrityViolation: {differing} not as locked")).hint(if args.has(ALL) {
-        "`ara verify --all --repair` mends them"
-    } else {
-        "`ara verify --repair` mends them"
-    }))
+    Err(Error::of(Kind::Integrity, format!("IntegrityViolation: {differing} not as locked")).hint(
+        if args.has(ALL) {
+            "`ara verify --all --repair` mends them"
+        } else {
+            "`ara verify --repair` mends them"
+        },
+    ))
 }
 
 /// Removes damaged objects and fetches again those that the project needs. Tells whether there were any.
 fn mend_objects(session: &Session, lock: Option<&Lock>, inspection: &Inspection) -> Result<bool> {
     let objects = || {
         inspection.problems.iter().filter_map(|problem| {
-            if let Remedy::Fetch(hash) = problem.remedy { Some((&problem.package, hash)) } else { None }
+            if let Remedy::Fetch(hash) = problem.remedy {
+                Some((&problem.package, hash))
+            } else {
+                None
+            }
         })
     };
     objects().filter_map(|(_, hash)| hash).try_for_each(|hash| session.store.discard(&hash))?;
     if let Some(graph) = lock.map(|lock| &lock.graph) {
         let here = Selection::here(graph, Default::default())?;
         install::fetch(session, graph, |index| {
-            here.contains(index) && objects().any(|(package, _)| *package == graph[index].id.to_string())
+            here.contains(index)
+                && objects().any(|(package, _)| *package == graph[index].id.to_string())
         })?;
     }
     Ok(objects().next().is_some())
 }
 
 fn mend_files(session: &Session, inspection: &Inspection) -> Result<()> {
-    let mut remedies: Vec<&Remedy> = inspection.problems.iter().map(|problem| &problem.remedy).collect();
+    let mut remedies: Vec<&Remedy> =
+        inspection.problems.iter().map(|problem| &problem.remedy).collect();
     remedies.dedup();
     remedies.into_iter().try_for_each(|remedy| match remedy {
         Remedy::Fetch(_) => Ok(()),
@@ -111,11 +138,11 @@ fn print(inspection: &Inspection, repaired: bool) {
             ui::lines(problem.details.iter().map(|detail| format!("          {detail}")));
         }
     }
-    inspection
-        .private
-        .iter()
-        .for_each(|path| ui::outcome(format!("{} {path} (built or patched; left alone)", ui::dim("private copy"))));
-    let (packages, files) = (ui::count(inspection.packages, "package"), ui::count(inspection.files, "file"));
+    inspection.private.iter().for_each(|path| {
+        ui::outcome(format!("{} {path} (built or patched; left alone)", ui::dim("private copy")))
+    });
+    let (packages, files) =
+        (ui::count(inspection.packages, "package"), ui::count(inspection.files, "file"));
     let place = if inspection.scope.is_some() { "the store and node_modules" } else { "the store" };
     match inspection.problems.len() {
         0 => ui::outcome(format!("verified {packages} ({files}) in {place}")),

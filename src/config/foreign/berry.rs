@@ -57,16 +57,19 @@ const NOT_HONOURED: &str = "approvedGitRepositories cloneConcurrency constraints
     patchFolder pnpIgnorePatterns pnpShebang pnpUnpluggedFolder pnpZipBackend pnpmInstallConcurrency pnpmStoreFolder \
     preferDeferredVersions preferTruncatedLines supportedArchitectures winLinkType";
 /// Variables that Berry passes over, as installers and Yarn 1 set them.
-const NO_SETTINGS: &str =
-    "authToken binFolder confDir flags gpg home ignoreCwd ignoreNode ignoreScripts profile registry version wrapOutput";
+const NO_SETTINGS: &str = "authToken binFolder confDir flags gpg home ignoreCwd ignoreNode ignoreScripts profile registry version wrapOutput";
 
 /// Whether a key at the top of `.yarnrc.yml` is one that Ara knows.
 pub fn is_setting(key: &str) -> bool {
-    [ROUTES, NO_USE, NOT_HONOURED].iter().any(|list| lists(list, key)) || RENAMED.iter().any(|(own, _)| *own == key)
+    [ROUTES, NO_USE, NOT_HONOURED].iter().any(|list| lists(list, key))
+        || RENAMED.iter().any(|(own, _)| *own == key)
 }
 
 fn variable(name: &str) -> Option<String> {
-    variables_starting(name).into_iter().find(|(found, _)| found.len() == name.len()).map(|(_, value)| value)
+    variables_starting(name)
+        .into_iter()
+        .find(|(found, _)| found.len() == name.len())
+        .map(|(_, value)| value)
 }
 
 pub fn rc_name() -> String {
@@ -76,8 +79,10 @@ pub fn rc_name() -> String {
 pub fn read(around: &Surroundings) -> ToolSettings {
     let mut all = ToolSettings::default();
     let name = rc_name();
-    let folders = around.root.into_iter().filter(|root| Some(*root) != around.home).chain(around.outer());
-    let of_project: Vec<TextFile> = folders.filter_map(|dir| all.project.open(&dir.join(&name))).collect();
+    let folders =
+        around.root.into_iter().filter(|root| Some(*root) != around.home).chain(around.outer());
+    let of_project: Vec<TextFile> =
+        folders.filter_map(|dir| all.project.open(&dir.join(&name))).collect();
     let of_user = around.home.and_then(|home| all.user.open(&home.join(&name)));
     let mut users = Environment::new(true);
     if around.is_own && around.is_trusted {
@@ -176,7 +181,8 @@ fn setting(reader: &mut Reader, written: &str, key: &str, value: &Value) {
         "npmRegistries" => {
             for (name, table) in reader.table(written, value) {
                 let address = npmrc::fill_in(name, reader.environment);
-                let address = if address.starts_with("//") { format!("https:{address}") } else { address };
+                let address =
+                    if address.starts_with("//") { format!("https:{address}") } else { address };
                 let Some(url) = Url::parse(&address) else { return reader.stop(name) };
                 let prefix = credential_prefix(&url);
                 owned_settings(reader, name, &prefix, table);
@@ -188,12 +194,15 @@ fn setting(reader: &mut Reader, written: &str, key: &str, value: &Value) {
             reader.add(written, "offline", "true")
         }
         "enableNetwork" => {}
-        "networkSettings" if json::entries(value).any(|(_, host)| host.get("enableNetwork").is_some()) => {
+        "networkSettings"
+            if json::entries(value).any(|(_, host)| host.get("enableNetwork").is_some()) =>
+        {
             reader.stop(written)
         }
         "plugins" => {
             for plugin in value.as_array().into_iter().flatten() {
-                let is_yarns_own = plugin["spec"].as_str().is_some_and(|spec| spec.starts_with("@yarnpkg/"));
+                let is_yarns_own =
+                    plugin["spec"].as_str().is_some_and(|spec| spec.starts_with("@yarnpkg/"));
                 if !is_yarns_own && let Some(path) = plugin.as_str().or(plugin["path"].as_str()) {
                     reader.found.hooks.push(Hook::YarnPlugin(reader.path(path)));
                 }
@@ -222,7 +231,9 @@ fn owned_setting(reader: &mut Reader, written: &str, owner: &str, key: &str, val
     match key {
         "npmRegistryServer" if owner == NO_SCOPE => reader.add_route(written, "registry", value),
         "npmRegistryServer" => reader.add_route(written, &format!("{owner}:registry"), value),
-        "npmPublishRegistry" => reader.add_route(written, &format!("{owner}:publish-registry"), value),
+        "npmPublishRegistry" => {
+            reader.add_route(written, &format!("{owner}:publish-registry"), value)
+        }
         "npmAuditRegistry" => reader.add_route(written, &format!("{owner}:audit-registry"), value),
         "npmAuthToken" => reader.add_route(written, &format!("{owner}:_authToken"), value),
         "npmAlwaysAuth" => reader.add_all(written, &format!("{owner}:always-auth"), value),
@@ -232,6 +243,10 @@ fn owned_setting(reader: &mut Reader, written: &str, owner: &str, key: &str, val
             _ => reader.stop(written),
         },
         _ if lists(NO_USE, key) => {}
-        _ => reader.take(written, RENAMED.iter().find(|(own, _)| *own == key).map_or(key, |(_, npms)| npms), value),
+        _ => reader.take(
+            written,
+            RENAMED.iter().find(|(own, _)| *own == key).map_or(key, |(_, npms)| npms),
+            value,
+        ),
     }
 }

@@ -24,8 +24,7 @@ const RENAMED: [(&str, &str); 9] = [
     ("peer", "auto-install-peers"),
     ("publicHoistPattern", "public-hoist-pattern"),
 ];
-const NO_USE: &str =
-    "auto cache concurrentScripts globalBinDir globalDir hoistPattern logLevel prefer saveTextLockfile";
+const NO_USE: &str = "auto cache concurrentScripts globalBinDir globalDir hoistPattern logLevel prefer saveTextLockfile";
 /// Those that an install loads, whatever `NODE_ENV` says. The later go before the earlier.
 const ENV_FILES: [&str; 4] = [".env", ".env.production", ".env.local", ".env.production.local"];
 const VARIABLES: [(&str, &str); 6] = [
@@ -51,9 +50,11 @@ pub fn read(around: &Surroundings) -> ToolSettings {
     }
     for (name, key) in VARIABLES {
         // The process's own are read as npm's.
-        let is_npms = name.eq_ignore_ascii_case("npm_config_registry") && std::env::var_os(name).is_some();
+        let is_npms =
+            name.eq_ignore_ascii_case("npm_config_registry") && std::env::var_os(name).is_some();
         if !is_npms && let Some(text) = users.get(name).filter(|text| !text.is_empty()) {
-            all.variables.read_variable(Tool::Bun, name, &users, &|reader| reader.add(name, key, &text));
+            all.variables
+                .read_variable(Tool::Bun, name, &users, &|reader| reader.add(name, key, &text));
         }
     }
     if let Some(root) = around.root {
@@ -110,7 +111,11 @@ fn registry(reader: &mut Reader, written: &str, scope: &str, registry: &Value) {
 }
 
 pub fn bunfig(reader: &mut Reader) -> Result<()> {
-    let install = Document::parse(reader.file)?.top().get("install").map(|table| table.to_json()).unwrap_or_default();
+    let install = Document::parse(reader.file)?
+        .top()
+        .get("install")
+        .map(|table| table.to_json())
+        .unwrap_or_default();
     for (key, value) in json::entries(&install).filter(|(key, _)| !lists(NO_USE, key)) {
         match key.as_str() {
             "registry" => registry(reader, key, NO_SCOPE, value),
@@ -119,11 +124,17 @@ pub fn bunfig(reader: &mut Reader) -> Result<()> {
                     registry(reader, scope, &format!("@{}", scope.trim_start_matches('@')), value);
                 }
             }
-            "minimumReleaseAge" => reader.add(key, "minimum-release-age", &span(&texts(value).concat(), 1.0)),
+            "minimumReleaseAge" => {
+                reader.add(key, "minimum-release-age", &span(&texts(value).concat(), 1.0))
+            }
             "dev" | "optional" if *value == false => reader.add(key, "omit", key),
             "dev" | "optional" => {}
             "lockfile" => reader.take(key, key, value.get("save").unwrap_or(&Value::Bool(true))),
-            _ => reader.take(key, RENAMED.iter().find(|(own, _)| own == key).map_or(key, |(_, npms)| npms), value),
+            _ => reader.take(
+                key,
+                RENAMED.iter().find(|(own, _)| own == key).map_or(key, |(_, npms)| npms),
+                value,
+            ),
         }
     }
     Ok(())

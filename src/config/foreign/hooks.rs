@@ -21,7 +21,8 @@ pub enum Hook {
     YarnPlugin(PathBuf),
 }
 
-const WITHOUT_PNPMFILE: &str = "if it does not, set the variable pnpm_config_ignore_pnpmfile=true; else use pnpm";
+const WITHOUT_PNPMFILE: &str =
+    "if it does not, set the variable pnpm_config_ignore_pnpmfile=true; else use pnpm";
 
 pub fn examine(settings: &Settings) -> Vec<Stop> {
     let mut stops = Vec::new();
@@ -43,20 +44,30 @@ impl Hook {
         if let Self::YarnPlugin(path) = self {
             return yarn_plugin(path, settings);
         }
-        if !settings.own_tools.contains(&Tool::Pnpm) || settings.npm_switch("ignore-pnpmfile") == Some(true) {
+        if !settings.own_tools.contains(&Tool::Pnpm)
+            || settings.npm_switch("ignore-pnpmfile") == Some(true)
+        {
             return Ok(Vec::new());
         }
-        let unseen = |what: &str, origin: &str| vec![Stop::not_understood(Bearing::Requests, what, origin)];
+        let unseen =
+            |what: &str, origin: &str| vec![Stop::not_understood(Bearing::Requests, what, origin)];
         let stops = match self {
-            Self::Pnpmfile(path) => code_in(path)?.map(|code| pnpmfile(path, &code)).unwrap_or_default(),
+            Self::Pnpmfile(path) => {
+                code_in(path)?.map(|code| pnpmfile(path, &code)).unwrap_or_default()
+            }
             Self::NamedPnpmfile(path) => match code_in(path)? {
                 Some(code) => pnpmfile(path, &code),
-                None => unseen("a pnpmfile that is not there to be read", &path.display().to_string()),
+                None => {
+                    unseen("a pnpmfile that is not there to be read", &path.display().to_string())
+                }
             },
             Self::PnpmPlugin { name, origin } => unseen(&format!("the hooks of {name}"), origin),
             Self::YarnPlugin(_) => Vec::new(),
         };
-        Ok(stops.into_iter().map(|stop| Stop { error: stop.error.hint(WITHOUT_PNPMFILE), ..stop }).collect())
+        Ok(stops
+            .into_iter()
+            .map(|stop| Stop { error: stop.error.hint(WITHOUT_PNPMFILE), ..stop })
+            .collect())
     }
 }
 
@@ -68,12 +79,16 @@ fn pnpmfile(path: &Path, code: &str) -> Vec<Stop> {
     let mut stops = Vec::new();
     // Most uses of this hook set something else, and then name neither a route nor other code.
     let lower_case = code.to_lowercase();
-    let may_route = ["registr", "auth", "require", "import"].iter().any(|word| lower_case.contains(word));
+    let may_route =
+        ["registr", "auth", "require", "import"].iter().any(|word| lower_case.contains(word));
     if may_route && code.contains("updateConfig") {
         stops.push(stop_at(Bearing::Requests, "updateConfig", path));
     }
-    let hooks =
-        [("canResolve", Bearing::Requests), ("fetchers", Bearing::Requests), ("beforePacking", Bearing::Packing)];
+    let hooks = [
+        ("canResolve", Bearing::Requests),
+        ("fetchers", Bearing::Requests),
+        ("beforePacking", Bearing::Packing),
+    ];
     for (hook, bearing) in hooks {
         if code.contains(hook) {
             stops.push(stop_at(bearing, hook, path));
@@ -93,7 +108,10 @@ fn yarn_plugin(path: &Path, settings: &Settings) -> Result<Vec<Stop>> {
     let has_own_token = settings.npm_entry("@:_authToken").is_some_and(|entry| entry.line == 0);
     if code.contains(GIVES_TOKENS) && !has_own_token {
         let stop = stop_at(Bearing::Requests, GIVES_TOKENS, path);
-        stops.push(Stop { error: stop.error.hint("put the token into the variable YARN_NPM_AUTH_TOKEN"), ..stop });
+        stops.push(Stop {
+            error: stop.error.hint("put the token into the variable YARN_NPM_AUTH_TOKEN"),
+            ..stop
+        });
     }
     if code.contains(EDITS_MANIFESTS) {
         stops.push(stop_at(Bearing::Packing, EDITS_MANIFESTS, path));

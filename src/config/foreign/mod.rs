@@ -73,7 +73,9 @@ impl Surroundings<'_> {
     /// The folders above the root, in which Yarn looks too.
     fn outer(&self) -> Vec<&Path> {
         match self.root {
-            Some(root) if self.is_own => root.ancestors().skip(1).filter(|dir| Some(*dir) != self.home).collect(),
+            Some(root) if self.is_own => {
+                root.ancestors().skip(1).filter(|dir| Some(*dir) != self.home).collect()
+            }
             _ => Vec::new(),
         }
     }
@@ -125,7 +127,11 @@ fn texts(value: &Value) -> Vec<String> {
 
 impl Reader<'_> {
     fn line_of(&self, written: &str) -> usize {
-        if self.is_variable { 0 } else { line_at(self.file.text.as_bytes(), self.file.text.find(written).unwrap_or(0)) }
+        if self.is_variable {
+            0
+        } else {
+            line_at(self.file.text.as_bytes(), self.file.text.find(written).unwrap_or(0))
+        }
     }
 
     fn origin_of(&self, written: &str) -> String {
@@ -137,7 +143,8 @@ impl Reader<'_> {
 
     /// Adds an entry for what the file calls `written`.
     fn add(&mut self, written: &str, key: &str, text: &str) {
-        let mut entry = Entry::translated(key, text, &self.file.path, self.line_of(written), self.environment);
+        let mut entry =
+            Entry::translated(key, text, &self.file.path, self.line_of(written), self.environment);
         entry.tool = Some(self.tool);
         entry.has_variable |= self.is_variable;
         self.found.entries.push(entry);
@@ -183,7 +190,11 @@ impl Reader<'_> {
     }
 
     fn stop_for(&mut self, bearing: Bearing, written: &str) {
-        self.found.stops.push(Stop::not_understood(bearing, &format!("`{written}`"), &self.origin_of(written)));
+        self.found.stops.push(Stop::not_understood(
+            bearing,
+            &format!("`{written}`"),
+            &self.origin_of(written),
+        ));
     }
 
     /// The entries of a table of routes. Anything but a table is refused.
@@ -198,7 +209,9 @@ impl Reader<'_> {
     fn add_login(&mut self, written: &str, prefix: &str, login: &str) {
         self.add(written, &format!("{prefix}:_auth"), login);
         if let Some(entry) = self.found.entries.last_mut() {
-            entry.rewrite(&|login| if login.contains(':') { BASE64_STANDARD.encode(login) } else { login.into() });
+            entry.rewrite(&|login| {
+                if login.contains(':') { BASE64_STANDARD.encode(login) } else { login.into() }
+            });
         }
     }
 
@@ -247,9 +260,21 @@ impl Found {
         self.stops.push(Stop { bearing: Bearing::Requests, error });
     }
 
-    fn translate(&mut self, tool: Tool, file: &TextFile, environment: &Environment, translate: Translate) {
+    fn translate(
+        &mut self,
+        tool: Tool,
+        file: &TextFile,
+        environment: &Environment,
+        translate: Translate,
+    ) {
         let mut found = Self::default();
-        if let Err(error) = translate(&mut Reader { tool, file, is_variable: false, environment, found: &mut found }) {
+        if let Err(error) = translate(&mut Reader {
+            tool,
+            file,
+            is_variable: false,
+            environment,
+            found: &mut found,
+        }) {
             found.fail(error);
         }
         npmrc::screen(&mut found.entries, environment.is_trusted);
@@ -263,14 +288,26 @@ impl Found {
     }
 
     /// Reads only the routes of a file.
-    fn read_routes(&mut self, tool: Tool, path: &Path, environment: &Environment, translate: Translate) {
+    fn read_routes(
+        &mut self,
+        tool: Tool,
+        path: &Path,
+        environment: &Environment,
+        translate: Translate,
+    ) {
         let mut found = Self::default();
         found.read(tool, path, environment, translate);
         found.entries.retain(Entry::is_route);
         self.append(Self { not_honoured: Vec::new(), ..found });
     }
 
-    fn read_variable(&mut self, tool: Tool, name: &str, environment: &Environment, take: &dyn Fn(&mut Reader)) {
+    fn read_variable(
+        &mut self,
+        tool: Tool,
+        name: &str,
+        environment: &Environment,
+        take: &dyn Fn(&mut Reader),
+    ) {
         let file = TextFile::new(name, "");
         take(&mut Reader { tool, file: &file, is_variable: true, environment, found: self });
         npmrc::screen(&mut self.entries, true);
@@ -289,7 +326,8 @@ impl Found {
     pub fn only_guards(mut self) -> Self {
         self.entries.retain(|entry| entry.is_route() || entry.key.contains("release-age"));
         let of_requests = self.stops.iter().filter(|stop| stop.bearing == Bearing::Requests);
-        let not_honoured = of_requests.map(|stop| format!("another tool's settings ({})", stop.error.notes.concat()));
+        let not_honoured = of_requests
+            .map(|stop| format!("another tool's settings ({})", stop.error.notes.concat()));
         Self {
             entries: self.entries,
             not_honoured: not_honoured.collect(),

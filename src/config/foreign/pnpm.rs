@@ -27,7 +27,9 @@ pub fn read(around: &Surroundings) -> ToolSettings {
     let users = Environment::new(true);
     for (name, text) in variables_starting(PREFIX) {
         let key = key_of_variable(&name[PREFIX.len()..]);
-        all.variables.read_variable(Tool::Pnpm, &name, &users, &|reader| variable(reader, &name, &key, &text));
+        all.variables.read_variable(Tool::Pnpm, &name, &users, &|reader| {
+            variable(reader, &name, &key, &text)
+        });
     }
     if let Some(root) = around.root {
         let environment = Environment::new(around.is_trusted);
@@ -35,13 +37,25 @@ pub fn read(around: &Surroundings) -> ToolSettings {
             for dir in around.inner {
                 all.project.read_routes(Tool::Pnpm, &dir.join(".npmrc"), &environment, ini);
             }
-            all.project.hooks.extend([".pnpmfile.cjs", ".pnpmfile.mjs"].map(|name| Hook::Pnpmfile(root.join(name))));
+            all.project.hooks.extend(
+                [".pnpmfile.cjs", ".pnpmfile.mjs"].map(|name| Hook::Pnpmfile(root.join(name))),
+            );
         }
-        all.project.read(Tool::Pnpm, &root.join("pnpm-workspace.yaml"), &environment, settings_file);
+        all.project.read(
+            Tool::Pnpm,
+            &root.join("pnpm-workspace.yaml"),
+            &environment,
+            settings_file,
+        );
         let file = TextFile::new(root.join("package.json"), "");
         let mut found = Found::default();
-        let mut reader =
-            Reader { tool: Tool::Pnpm, file: &file, is_variable: false, environment: &environment, found: &mut found };
+        let mut reader = Reader {
+            tool: Tool::Pnpm,
+            file: &file,
+            is_variable: false,
+            environment: &environment,
+            found: &mut found,
+        };
         manifest(&mut reader, around.manifest);
         npmrc::screen(&mut found.entries, around.is_trusted);
         all.project.append(found);
@@ -63,7 +77,9 @@ fn config_folder(around: &Surroundings) -> Option<PathBuf> {
 }
 
 fn variable(reader: &mut Reader, name: &str, key: &str, text: &str) {
-    let structured = serde_json::from_str(text).ok().filter(|value: &Value| value.is_object() || value.is_array());
+    let structured = serde_json::from_str(text)
+        .ok()
+        .filter(|value: &Value| value.is_object() || value.is_array());
     let value = structured.unwrap_or_else(|| text.into());
     match key {
         "home" | "config-dir" => {}
@@ -96,11 +112,14 @@ fn settings(reader: &mut Reader, table: &Value) {
 
 fn setting(reader: &mut Reader, written: &str, key: &str, value: &Value) {
     match key {
-        "allow-builds" => json::entries(value).for_each(|(name, verdict)| reader.add_build(written, name, verdict)),
+        "allow-builds" => json::entries(value)
+            .for_each(|(name, verdict)| reader.add_build(written, name, verdict)),
         "registries" => registries(reader, written, value),
         "_auth" => tokens(reader, written, value),
         // A project's files cannot say whose credentials are read.
-        "npmrc-auth-file" | "userconfig" if !reader.is_variable && !reader.file.path.ends_with("config.yaml") => {
+        "npmrc-auth-file" | "userconfig"
+            if !reader.is_variable && !reader.file.path.ends_with("config.yaml") =>
+        {
             reader.stop(written)
         }
         "npmrc-auth-file" => reader.add_route(written, "userconfig", value),
@@ -112,12 +131,17 @@ fn setting(reader: &mut Reader, written: &str, key: &str, value: &Value) {
         }
         "config-dependencies" => {
             for (name, _) in json::entries(value).filter(|(name, _)| is_plugin(name)) {
-                reader.found.hooks.push(Hook::PnpmPlugin { name: name.clone(), origin: reader.origin_of(name) });
+                reader
+                    .found
+                    .hooks
+                    .push(Hook::PnpmPlugin { name: name.clone(), origin: reader.origin_of(name) });
             }
             reader.pass_over(written);
         }
         // It holds settings of its own, which are not read.
-        "global-packages-config" | "package-configs" if names_a_route(value) => reader.stop(written),
+        "global-packages-config" | "package-configs" if names_a_route(value) => {
+            reader.stop(written)
+        }
         "no-proxy" => reader.take(written, "noproxy", value),
         "http-proxy" => reader.take(written, "proxy", value),
         _ => reader.take(written, key, value),
@@ -126,13 +150,17 @@ fn setting(reader: &mut Reader, written: &str, key: &str, value: &Value) {
 
 /// pnpm loads the hooks of a config dependency with such a name.
 fn is_plugin(name: &str) -> bool {
-    name.starts_with("@pnpm/plugin-") || name.rsplit('/').next().is_some_and(|bare| bare.starts_with("pnpm-plugin-"))
+    name.starts_with("@pnpm/plugin-")
+        || name.rsplit('/').next().is_some_and(|bare| bare.starts_with("pnpm-plugin-"))
 }
 
 fn names_a_route(value: &Value) -> bool {
-    let is_route = |key: &str| lists("registry registries _auth npmrcAuthFile", key) || key.ends_with(":registry");
+    let is_route = |key: &str| {
+        lists("registry registries _auth npmrcAuthFile", key) || key.ends_with(":registry")
+    };
     let mut items = value.as_array().into_iter().flatten();
-    json::entries(value).any(|(key, value)| is_route(key) || names_a_route(value)) || items.any(names_a_route)
+    json::entries(value).any(|(key, value)| is_route(key) || names_a_route(value))
+        || items.any(names_a_route)
 }
 
 fn add_scope(reader: &mut Reader, scope: &str, url: &str) {
@@ -175,9 +203,12 @@ fn registries(reader: &mut Reader, written: &str, value: &Value) {
 /// `_auth`: for each registry, the token of each scope.
 fn tokens(reader: &mut Reader, written: &str, value: &Value) {
     for (url, scopes) in reader.table(written, value) {
-        let Some(prefix) = Url::parse(url).map(|url| credential_prefix(&url)) else { return reader.stop(written) };
+        let Some(prefix) = Url::parse(url).map(|url| credential_prefix(&url)) else {
+            return reader.stop(written);
+        };
         for (scope, fields) in reader.table(written, scopes) {
-            let owner = if scope == NO_SCOPE { prefix.clone() } else { format!("{prefix}:{scope}") };
+            let owner =
+                if scope == NO_SCOPE { prefix.clone() } else { format!("{prefix}:{scope}") };
             for (field, token) in reader.table(written, fields) {
                 if field == "authToken" && scope.starts_with('@') {
                     reader.add_route(field, &format!("{owner}:_authToken"), token);
@@ -199,7 +230,8 @@ fn routes_of_tokens(reader: &mut Reader, value: &Value) {
 fn manifest(reader: &mut Reader, manifest: &Value) {
     settings(reader, &manifest["pnpm"]);
     reader.add_all("", "only-built-dependencies", &manifest["trustedDependencies"]);
-    json::entries(&manifest["allowScripts"]).for_each(|(name, verdict)| reader.add_build("", name, verdict));
+    json::entries(&manifest["allowScripts"])
+        .for_each(|(name, verdict)| reader.add_build("", name, verdict));
     for (name, meta) in json::entries(&manifest["dependenciesMeta"]) {
         reader.add_build("", name, &meta["built"]);
         if meta["injected"] == true {

@@ -54,7 +54,9 @@ impl Token<'_> {
         let of_tool = if follows_default { None } else { self.of_own_tool("registry") };
         match self.in_own_file("registry").or(of_tool) {
             Some(entry) => prefix_in(entry),
-            None if self.is_of_own_tool() && (self.is_default_trusted || !self.entry.is_trusted) => {
+            None if self.is_of_own_tool()
+                && (self.is_default_trusted || !self.entry.is_trusted) =>
+            {
                 self.settings.registry().ok().map(|url| credential_prefix(&url))
             }
             None => None,
@@ -71,9 +73,12 @@ impl Token<'_> {
     fn of_scope(&self, scope: &str) -> Addresses {
         let mut addresses = Addresses::default();
         let key = format!("{scope}:registry");
-        let named = self.in_own_file(&key).or_else(|| self.directing().find(|other| other.key == key));
+        let named =
+            self.in_own_file(&key).or_else(|| self.directing().find(|other| other.key == key));
         match named.map_or_else(|| self.default_prefix(), prefix_in) {
-            Some(prefix) if self.is_of_own_tool() => self.address_to_scope(&mut addresses, &prefix, scope),
+            Some(prefix) if self.is_of_own_tool() => {
+                self.address_to_scope(&mut addresses, &prefix, scope)
+            }
             Some(prefix) => addresses.last.push(format!("{prefix}:{}", self.kind)),
             None => {}
         }
@@ -84,7 +89,8 @@ impl Token<'_> {
     fn of_berry(&self) -> Addresses {
         let settings = self.settings;
         let mut addresses = Addresses::default();
-        let has_token = |scope: &str| settings.credentials(&format!("{scope}:")).is_ok_and(|it| it.is_some());
+        let has_token =
+            |scope: &str| settings.credentials(&format!("{scope}:")).is_ok_and(|it| it.is_some());
         for entry in self.directing().filter(|other| other.tool == Some(Tool::Berry)) {
             if let Some(scope) = entry.key.strip_suffix(":registry")
                 && let Some(prefix) = prefix_in(entry)
@@ -94,13 +100,18 @@ impl Token<'_> {
                 self.address_to_scope(&mut addresses, &prefix, scope);
             }
         }
-        let Some(default) = self.default_prefix().filter(|prefix| !settings.has_berry_table(prefix)) else {
+        let Some(default) =
+            self.default_prefix().filter(|prefix| !settings.has_berry_table(prefix))
+        else {
             return addresses;
         };
         let is_elsewhere = |entry: &Entry| {
-            entry.key.starts_with('@') && entry.key.ends_with("registry") && prefix_in(entry).as_ref() != Some(&default)
+            entry.key.starts_with('@')
+                && entry.key.ends_with("registry")
+                && prefix_in(entry).as_ref() != Some(&default)
         };
-        let always = settings.npm_entry("@:always-auth").is_some_and(|entry| entry.value().is_ok_and(is_on));
+        let always =
+            settings.npm_entry("@:always-auth").is_some_and(|entry| entry.value().is_ok_and(is_on));
         // With no other registry in sight, the token can only be meant for this one.
         if always || !settings.npmrc.iter().any(is_elsewhere) {
             addresses.first.push(format!("{default}:{}", self.kind));
@@ -117,7 +128,9 @@ impl Token<'_> {
                 self.in_own_file("registry").and_then(prefix_in)
             }
             "" => None,
-            NO_SCOPE if self.entry.tool == Some(Tool::Berry) && self.is_of_own_tool() => return self.of_berry(),
+            NO_SCOPE if self.entry.tool == Some(Tool::Berry) && self.is_of_own_tool() => {
+                return self.of_berry();
+            }
             NO_SCOPE => self.default_prefix(),
             scope => return self.of_scope(scope),
         };
@@ -139,7 +152,8 @@ impl Settings {
             if owner.starts_with('/') || !matches!(kind, "_authToken" | "_auth") || is_empty {
                 continue;
             }
-            let addresses = Token { entry, kind, settings: self, is_default_trusted }.addresses(owner);
+            let addresses =
+                Token { entry, kind, settings: self, is_default_trusted }.addresses(owner);
             added.extend(addresses.first.into_iter().map(|key| (index + 1, entry.renamed(key))));
             last.extend(addresses.last.into_iter().map(|key| entry.renamed(key)));
         }
@@ -158,15 +172,21 @@ impl Settings {
 
     /// Only a registry that was named for audits gets more than the credentials that are addressed to it.
     pub fn login_to_audit(&self, registry: &Url) -> Result<Option<String>> {
-        let is_named =
-            |entry: &Entry| entry.key.ends_with(":audit-registry") && url_in(entry).is_ok_and(|url| url == *registry);
+        let is_named = |entry: &Entry| {
+            entry.key.ends_with(":audit-registry")
+                && url_in(entry).is_ok_and(|url| url == *registry)
+        };
         if self.npmrc.iter().any(is_named) { self.login(registry, None) } else { Ok(None) }
     }
 
     /// The `Authorization` header for a request that is made in the user's name, such as a publish. Yarn then
     /// sends its tokens to whichever registry its settings or the manifest name.
     pub fn login(&self, registry: &Url, scope: Option<&str>) -> Result<Option<String>> {
-        let addressed = || self.authorization(&registry.below(&scope.map(|it| format!("{it}/-")).unwrap_or_default()));
+        let addressed = || {
+            self.authorization(
+                &registry.below(&scope.map(|it| format!("{it}/-")).unwrap_or_default()),
+            )
+        };
         if self.untrusted || self.is_from_flag("registry") || !self.may_hear_secrets(registry) {
             return addressed();
         }
@@ -188,7 +208,8 @@ impl Settings {
                 }
                 self.credentials("@:")?.map_or_else(addressed, |header| Ok(Some(header)))
             }
-            Some(Tool::Yarn) => addressed()?.map_or_else(|| self.credentials("@:publish:"), |header| Ok(Some(header))),
+            Some(Tool::Yarn) => addressed()?
+                .map_or_else(|| self.credentials("@:publish:"), |header| Ok(Some(header))),
             _ => addressed(),
         }
     }

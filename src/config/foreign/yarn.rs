@@ -33,15 +33,18 @@ pub fn read(around: &Surroundings) -> ToolSettings {
         let key = key_of_variable(&name[PREFIX.len()..]);
         // The others are Berry's.
         if !key.starts_with("npm-") && !key.starts_with("enable-") && key != "auth-token" {
-            all.variables.read_variable(Tool::Yarn, &name, &users, &|reader| take(reader, &name, &key, &text));
+            all.variables.read_variable(Tool::Yarn, &name, &users, &|reader| {
+                take(reader, &name, &key, &text)
+            });
         }
     }
     for name in ["YARN_AUTH_TOKEN", "NPM_AUTH_TOKEN"] {
         if around.is_own
             && let Some(token) = variable(name)
         {
-            all.last
-                .read_variable(Tool::Yarn, name, &users, &|reader| reader.add(name, "@:publish:_authToken", &token));
+            all.last.read_variable(Tool::Yarn, name, &users, &|reader| {
+                reader.add(name, "@:publish:_authToken", &token)
+            });
         }
     }
     if around.is_own {
@@ -50,7 +53,9 @@ pub fn read(around: &Surroundings) -> ToolSettings {
             all.project.read_routes(Tool::Yarn, &dir.join(".yarnrc"), &projects, rc);
         }
     }
-    for dir in around.root.into_iter().filter(|root| Some(*root) != around.home).chain(around.outer()) {
+    for dir in
+        around.root.into_iter().filter(|root| Some(*root) != around.home).chain(around.outer())
+    {
         all.project.read(Tool::Yarn, &dir.join(".yarnrc"), &projects, rc);
     }
     if let Some(home) = around.home {
@@ -82,7 +87,8 @@ fn take(reader: &mut Reader, written: &str, key: &str, text: &str) {
 
 /// Splits off a word, which may be in quotes.
 fn word(text: &str) -> (&str, &str) {
-    let quoted = ['"', '\''].into_iter().find_map(|quote| text.strip_prefix(quote)?.split_once(quote));
+    let quoted =
+        ['"', '\''].into_iter().find_map(|quote| text.strip_prefix(quote)?.split_once(quote));
     quoted.or_else(|| text.split_once([' ', '\t'])).unwrap_or((text, ""))
 }
 
@@ -90,7 +96,8 @@ pub fn rc(reader: &mut Reader) -> Result<()> {
     let lines = reader.file.text.split(['\n', '\r']).map(str::trim);
     for line in lines.rev().filter(|line| !line.is_empty() && !line.starts_with('#')) {
         let (written, rest) = word(line);
-        let (written, text) = (written.trim_end_matches(':'), word(rest.trim_start_matches([':', ' ', '\t'])).0);
+        let (written, text) =
+            (written.trim_end_matches(':'), word(rest.trim_start_matches([':', ' ', '\t'])).0);
         // `--install.flag` is a default for a flag of that command.
         let key = match written.strip_prefix("--") {
             Some("publish.registry") => "@:publish-registry",

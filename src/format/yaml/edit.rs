@@ -18,7 +18,10 @@ fn change_value(holder: &mut Value, keys: &[String], value: Option<&Value>) {
         (Some(_), false) => change_value(fields.entry(key).or_insert(Value::Null), rest, value),
         (None, true) => drop(fields.remove(key)),
         (None, false) => {
-            let Some(inner) = fields.get_mut(key).filter(|inner| inner.get(&rest[0]).is_some()) else { return };
+            let Some(inner) = fields.get_mut(key).filter(|inner| inner.get(&rest[0]).is_some())
+            else {
+                return;
+            };
             change_value(inner, rest, value);
             if inner.as_object().is_some_and(Map::is_empty) {
                 fields.remove(key);
@@ -29,7 +32,11 @@ fn change_value(holder: &mut Value, keys: &[String], value: Option<&Value>) {
 
 fn print_entry(key: &str, value: &Value, indent: usize, lines: &mut Vec<String>) {
     let is_plain = !key.is_empty() && key.bytes().all(|byte| byte.is_ascii_alphabetic());
-    let start = format!("{}{}:", " ".repeat(indent), if is_plain { key.to_owned() } else { json::quote(key) });
+    let start = format!(
+        "{}{}:",
+        " ".repeat(indent),
+        if is_plain { key.to_owned() } else { json::quote(key) }
+    );
     match value {
         Value::Object(fields) if !fields.is_empty() => {
             lines.push(start);
@@ -50,8 +57,13 @@ fn has_content(line: &str) -> bool {
 /// What follows `key:` on a line that starts with it.
 fn after_key<'a>(line: &'a str, key: &str) -> Option<&'a str> {
     let spellings = [key.to_owned(), json::quote(key), format!("'{key}'")];
-    let after = |spelling: &String| line.trim_start().strip_prefix(spelling)?.trim_start().strip_prefix(':');
-    spellings.iter().filter_map(after).find(|rest| rest.is_empty() || rest.starts_with(char::is_whitespace))
+    let after = |spelling: &String| {
+        line.trim_start().strip_prefix(spelling)?.trim_start().strip_prefix(':')
+    };
+    spellings
+        .iter()
+        .filter_map(after)
+        .find(|rest| rest.is_empty() || rest.starts_with(char::is_whitespace))
 }
 
 /// Makes the entry at `keys` among the lines of one block mapping that of `wanted`, the whole new mapping.
@@ -62,17 +74,22 @@ fn change_lines(lines: &mut Vec<String>, keys: &[String], wanted: &Value) {
     if let Some(value) = wanted.get(key) {
         print_entry(key, value, indent, &mut printed);
     }
-    let Some(start) = lines.iter().position(|line| indent_of(line) == indent && after_key(line, key).is_some()) else {
+    let Some(start) =
+        lines.iter().position(|line| indent_of(line) == indent && after_key(line, key).is_some())
+    else {
         return lines.extend(printed);
     };
     let mut end = start + 1;
-    for (index, line) in lines.iter().enumerate().skip(start + 1).filter(|(_, line)| has_content(line)) {
+    for (index, line) in
+        lines.iter().enumerate().skip(start + 1).filter(|(_, line)| has_content(line))
+    {
         if indent_of(line) <= indent && !line.trim_start().starts_with("- ") {
             break;
         }
         end = index + 1;
     }
-    let is_block = end > start + 1 && after_key(&lines[start], key).is_some_and(|rest| !has_content(rest));
+    let is_block =
+        end > start + 1 && after_key(&lines[start], key).is_some_and(|rest| !has_content(rest));
     if is_block && !rest.is_empty() && !printed.is_empty() {
         let mut inner = lines[start + 1..end].to_vec();
         change_lines(&mut inner, rest, &wanted[key]);
@@ -88,7 +105,9 @@ fn as_read(value: &Value) -> Value {
         Value::Number(number) => number.to_string().into(),
         Value::Array(items) => items.iter().map(as_read).collect(),
         Value::Object(fields) if fields.is_empty() => Value::Null,
-        Value::Object(fields) => fields.iter().map(|(key, value)| (key.clone(), as_read(value))).collect(),
+        Value::Object(fields) => {
+            fields.iter().map(|(key, value)| (key.clone(), as_read(value))).collect()
+        }
         _ => value.clone(),
     }
 }
@@ -108,10 +127,17 @@ pub fn change(file: &mut TextFile, keys: &[String], value: Option<&Value>) -> Re
     change_lines(&mut lines, keys, &wanted);
     let text: String = lines.iter().flat_map(|line| [line, newline_of(&file.text)]).collect();
     let is_mapping = old.is_object() || old.is_null();
-    if !is_mapping || !parse(&TextFile::new(&file.path, &text)).is_ok_and(|new| as_read(&new) == as_read(&wanted)) {
-        return Err(Error::new(format!("Ara cannot change {} in the form that {} has", keys.join("."), file.name()))
-            .note(format!("in {}", file.path.display()))
-            .hint("edit the file by hand"));
+    if !is_mapping
+        || !parse(&TextFile::new(&file.path, &text))
+            .is_ok_and(|new| as_read(&new) == as_read(&wanted))
+    {
+        return Err(Error::new(format!(
+            "Ara cannot change {} in the form that {} has",
+            keys.join("."),
+            file.name()
+        ))
+        .note(format!("in {}", file.path.display()))
+        .hint("edit the file by hand"));
     }
     file.text = text;
     Ok(true)
@@ -121,11 +147,17 @@ pub fn change(file: &mut TextFile, keys: &[String], value: Option<&Value>) -> Re
 fn only_the_entry_changes() {
     let changed = |text: &str, path: &str, value: Option<Value>| {
         let mut file = TextFile::new("a.yml", text);
-        change(&mut file, &crate::format::json_tree::keys_of(path), value.as_ref()).map(|_| file.text).ok()
+        change(&mut file, &crate::format::json_tree::keys_of(path), value.as_ref())
+            .map(|_| file.text)
+            .ok()
     };
-    let text = "# top\r\na:\r\n    # why\r\n    b: 1 # one\r\n\r\nlist:\r\n- x\r\nflow: { p: q }\r\n";
+    let text =
+        "# top\r\na:\r\n    # why\r\n    b: 1 # one\r\n\r\nlist:\r\n- x\r\nflow: { p: q }\r\n";
     let with = |old: &str, new: &str| Some(text.replace(old, new));
-    assert_eq!(changed(text, "a.c.d", Some("#".into())), with("one\r\n", "one\r\n    c:\r\n      d: \"#\"\r\n"));
+    assert_eq!(
+        changed(text, "a.c.d", Some("#".into())),
+        with("one\r\n", "one\r\n    c:\r\n      d: \"#\"\r\n")
+    );
     assert_eq!(changed(text, "list", Some(2.into())), with("list:\r\n- x", "list: 2"));
     assert_eq!(
         changed(text, "flow[\"//h\"]", Some(true.into())),

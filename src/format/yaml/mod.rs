@@ -22,9 +22,11 @@ use crate::limits::NESTING;
 pub fn parse(file: &TextFile) -> Result<Value> {
     let mut documents = located_documents(file)?.into_iter();
     match (documents.next(), documents.next()) {
-        (_, Some((line, _))) => Err(Error::new(format!("{} holds more than one YAML document", file.name()))
-            .at(&file.path, line)
-            .hint("join them, and remove the `---` between them")),
+        (_, Some((line, _))) => {
+            Err(Error::new(format!("{} holds more than one YAML document", file.name()))
+                .at(&file.path, line)
+                .hint("join them, and remove the `---` between them"))
+        }
         (first, None) => Ok(first.map(|(_, value)| value).unwrap_or_default()),
     }
 }
@@ -37,7 +39,15 @@ pub fn documents(file: &TextFile) -> Result<Vec<Value>> {
 fn located_documents(file: &TextFile) -> Result<Vec<(usize, Value)>> {
     let text = file.text.replace("\r\n", "\n").replace('\r', "\n");
     let may_copy = 4 * text.len() + (1 << 20);
-    let mut parser = Parser { file, text: &text, at: 0, line: 1, line_start: 0, anchors: HashMap::new(), may_copy };
+    let mut parser = Parser {
+        file,
+        text: &text,
+        at: 0,
+        line: 1,
+        line_start: 0,
+        anchors: HashMap::new(),
+        may_copy,
+    };
     let mut found = Vec::new();
     loop {
         parser.skip_blank();
@@ -77,12 +87,15 @@ struct Parser<'a> {
 
 /// A value's rough size in bytes, and its nesting.
 fn measure(value: &Value) -> (usize, usize) {
-    let add = |(size, depth): (usize, usize), (more, below): (usize, usize)| (size + more, depth.max(below + 1));
+    let add = |(size, depth): (usize, usize), (more, below): (usize, usize)| {
+        (size + more, depth.max(below + 1))
+    };
     match value {
         Value::Array(items) => items.iter().map(measure).fold((1, 1), add),
-        Value::Object(fields) => {
-            fields.values().map(measure).fold((1 + fields.keys().map(String::len).sum::<usize>(), 1), add)
-        }
+        Value::Object(fields) => fields
+            .values()
+            .map(measure)
+            .fold((1 + fields.keys().map(String::len).sum::<usize>(), 1), add),
         scalar => (1 + scalar.as_str().map_or(0, str::len), 0),
     }
 }
@@ -128,7 +141,9 @@ impl<'a> Parser<'a> {
 
     fn at_document_mark(&self) -> bool {
         let rest = &self.text[self.at..];
-        self.column() == 0 && (rest.starts_with("---") || rest.starts_with("...")) && self.is_blank(self.at + 3)
+        self.column() == 0
+            && (rest.starts_with("---") || rest.starts_with("..."))
+            && self.is_blank(self.at + 3)
     }
 
     fn skip_spaces(&mut self) {
@@ -138,7 +153,8 @@ impl<'a> Parser<'a> {
     }
 
     fn skip_to_line_end(&mut self) {
-        self.at = self.text[self.at..].find('\n').map_or(self.text.len(), |length| self.at + length);
+        self.at =
+            self.text[self.at..].find('\n').map_or(self.text.len(), |length| self.at + length);
     }
 
     fn pass_newline(&mut self) {
@@ -194,14 +210,19 @@ impl<'a> Parser<'a> {
             return self.content(parent, place, depth);
         }
         let name = self.anchor_name()?;
-        let value = if self.reach_value(parent, place) { self.content(parent, place, depth)? } else { Value::Null };
+        let value = if self.reach_value(parent, place) {
+            self.content(parent, place, depth)?
+        } else {
+            Value::Null
+        };
         self.remember(name, value)
     }
 
     fn reach_value(&mut self, parent: Option<usize>, place: Place) -> bool {
         self.skip_blank();
         let column = Some(self.column());
-        let belongs = column > parent || (column == parent && place == Place::AfterKey && self.at_sign(b'-'));
+        let belongs =
+            column > parent || (column == parent && place == Place::AfterKey && self.at_sign(b'-'));
         self.peek().is_some() && !self.at_document_mark() && (belongs || !self.starts_line())
     }
 
@@ -256,7 +277,8 @@ impl<'a> Parser<'a> {
                 return Err(self.error_at(start, "this line is not of the form `key: value`"));
             }
             self.at += 1;
-            let value = self.node(column, if is_explicit { Place::Item } else { Place::AfterKey }, depth)?;
+            let value =
+                self.node(column, if is_explicit { Place::Item } else { Place::AfterKey }, depth)?;
             self.insert(&mut fields, key, value, start)?;
             match self.next_column()? {
                 next if next > column => return Err(self.error("this line is indented too far")),
@@ -266,9 +288,17 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn insert(&self, fields: &mut Map<String, Value>, key: String, value: Value, start: usize) -> Result<()> {
+    fn insert(
+        &self,
+        fields: &mut Map<String, Value>,
+        key: String,
+        value: Value,
+        start: usize,
+    ) -> Result<()> {
         if fields.contains_key(&key) {
-            return Err(self.error_at(start, format!("the key `{key}` is given twice")).hint("remove one of them"));
+            return Err(self
+                .error_at(start, format!("the key `{key}` is given twice"))
+                .hint("remove one of them"));
         }
         fields.insert(key, value);
         Ok(())
@@ -281,7 +311,8 @@ impl<'a> Parser<'a> {
             Some(b'*') => {
                 let name = self.anchor_name()?;
                 let value = self.anchors.get(name).cloned();
-                let value = value.ok_or_else(|| self.error(format!("there is no anchor `{name}`")))?;
+                let value =
+                    value.ok_or_else(|| self.error(format!("there is no anchor `{name}`")))?;
                 self.charge(&value, depth).map(|()| value)
             }
             _ => self.plain(true).map(scalar::typed),
@@ -307,7 +338,10 @@ impl<'a> Parser<'a> {
         while self.peek() != Some(close) {
             let entry = self.at;
             if self.peek().is_none() {
-                return Err(self.error_at(start, format!("the `{}` for this bracket is missing", char::from(close))));
+                return Err(self.error_at(
+                    start,
+                    format!("the `{}` for this bracket is missing", char::from(close)),
+                ));
             } else if close == b']' {
                 items.push(self.flow_value(depth)?);
             } else {
@@ -338,9 +372,14 @@ impl<'a> Parser<'a> {
 
     fn anchor_name(&mut self) -> Result<&'a str> {
         let rest = &self.text[self.at + 1..];
-        let name = rest.split([' ', '\t', '\n', ',', '[', ']', '{', '}']).next().unwrap_or_default();
+        let name =
+            rest.split([' ', '\t', '\n', ',', '[', ']', '{', '}']).next().unwrap_or_default();
         self.at += 1 + name.len();
-        if name.is_empty() { Err(self.error("`*` and `&` need the name of an anchor")) } else { Ok(name) }
+        if name.is_empty() {
+            Err(self.error("`*` and `&` need the name of an anchor"))
+        } else {
+            Ok(name)
+        }
     }
 
     fn remember(&mut self, name: &'a str, value: Value) -> Result<Value> {

@@ -25,7 +25,8 @@ impl<'a> Parser<'a> {
     pub(super) fn at_key(&mut self) -> bool {
         let before = (self.at, self.line, self.line_start);
         // Anything else would cost an error, which takes time to place.
-        let is_key = (self.can_start_plain() || matches!(self.peek(), Some(b'"' | b'\''))) && self.key(false).is_ok();
+        let is_key = (self.can_start_plain() || matches!(self.peek(), Some(b'"' | b'\'')))
+            && self.key(false).is_ok();
         self.skip_spaces();
         let is_key = is_key && self.at_sign(b':');
         (self.at, self.line, self.line_start) = before;
@@ -33,7 +34,11 @@ impl<'a> Parser<'a> {
     }
 
     pub(super) fn key(&mut self, in_flow: bool) -> Result<String> {
-        if matches!(self.peek(), Some(b'"' | b'\'')) { self.quoted() } else { self.plain(in_flow).map(str::to_owned) }
+        if matches!(self.peek(), Some(b'"' | b'\'')) {
+            self.quoted()
+        } else {
+            self.plain(in_flow).map(str::to_owned)
+        }
     }
 
     fn can_start_plain(&self) -> bool {
@@ -54,7 +59,8 @@ impl<'a> Parser<'a> {
 
     fn plain_line(&mut self, in_flow: bool) -> &'a str {
         let start = self.at;
-        let ends_flow = |byte: Option<u8>| in_flow && byte.is_some_and(|byte| b",[]{}".contains(&byte));
+        let ends_flow =
+            |byte: Option<u8>| in_flow && byte.is_some_and(|byte| b",[]{}".contains(&byte));
         while let Some(byte) = self.peek() {
             let ends = match byte {
                 b'\n' => true,
@@ -105,17 +111,20 @@ impl<'a> Parser<'a> {
         self.at += 1;
         loop {
             let length = self.text[self.at..].find(stops);
-            let length = length.ok_or_else(|| self.error_at(start, "this quote is never closed"))?;
+            let length =
+                length.ok_or_else(|| self.error_at(start, "this quote is never closed"))?;
             let run = &self.text[self.at..self.at + length];
             self.at += length;
-            text += if self.peek() == Some(b'\n') { run.trim_end_matches([' ', '\t']) } else { run };
+            text +=
+                if self.peek() == Some(b'\n') { run.trim_end_matches([' ', '\t']) } else { run };
             match (self.peek(), self.byte(self.at + 1)) {
                 (Some(b'\n'), _) => text += &fold(self.skip_line_ends()),
                 (Some(b'\\'), Some(b'\n')) => {
                     self.at += 1;
                     text += &"\n".repeat(self.skip_line_ends() - 1);
                 }
-                (Some(b'\\'), _) => text.push(self.escape().ok_or_else(|| self.error("this `\\` starts no escape"))?),
+                (Some(b'\\'), _) => text
+                    .push(self.escape().ok_or_else(|| self.error("this `\\` starts no escape"))?),
                 (Some(b'\''), Some(b'\'')) => {
                     text.push('\'');
                     self.at += 2;
@@ -140,7 +149,9 @@ impl<'a> Parser<'a> {
         };
         let meaning = match digits {
             0 => MEANINGS.chars().nth(LETTERS.iter().position(|known| *known == letter)?)?,
-            _ => char::from_u32(u32::from_str_radix(self.text.get(self.at + 2..self.at + 2 + digits)?, 16).ok()?)?,
+            _ => char::from_u32(
+                u32::from_str_radix(self.text.get(self.at + 2..self.at + 2 + digits)?, 16).ok()?,
+            )?,
         };
         self.at += 2 + digits;
         Some(meaning)
@@ -157,7 +168,8 @@ impl<'a> Parser<'a> {
             _ => return Err(self.error("a value that starts with `>` or `|` needs quotes")),
         };
         self.skip_to_line_end();
-        let (mut text, mut indent, mut line_ends, mut previous) = (String::new(), indent, 0, None::<&str>);
+        let (mut text, mut indent, mut line_ends, mut previous) =
+            (String::new(), indent, 0, None::<&str>);
         while self.peek() == Some(b'\n') {
             self.pass_newline();
             line_ends += 1;
@@ -168,10 +180,13 @@ impl<'a> Parser<'a> {
                 if Some(spaces) <= parent || spaces < indent || self.at_document_mark() {
                     break;
                 }
-                let (content, is_flush) = (&line[indent..], |line: &str| !line.starts_with([' ', '\t']));
+                let (content, is_flush) =
+                    (&line[indent..], |line: &str| !line.starts_with([' ', '\t']));
                 text += &match previous.replace(content) {
                     None => "\n".repeat(line_ends - 1),
-                    Some(above) if is_folded && is_flush(above) && is_flush(content) => fold(line_ends),
+                    Some(above) if is_folded && is_flush(above) && is_flush(content) => {
+                        fold(line_ends)
+                    }
                     Some(_) => "\n".repeat(line_ends),
                 };
                 text += content;

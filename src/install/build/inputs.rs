@@ -27,11 +27,17 @@ impl Inputs {
         let mut describe = |at: usize| {
             let package = places[at].package;
             let profile = scripts.permissions[package].profile();
-            is_hermetic &= tree.stored[package].is_some() && profile.is_none_or(|profile| profile == Profile::Hermetic);
+            is_hermetic &= tree.stored[package].is_some()
+                && profile.is_none_or(|profile| profile == Profile::Hermetic);
             folders.insert(places[at].dir.as_os_str());
             match &tree.stored[package] {
-                Some(stored) => format!("{} {} {}", places[at].name, stored.hash(), profile.is_some()),
-                None => format!("{} {} {}", places[at].name, tree.graph[package].id, tree.graph[package].id.version),
+                Some(stored) => {
+                    format!("{} {} {}", places[at].name, stored.hash(), profile.is_some())
+                }
+                None => format!(
+                    "{} {} {}",
+                    places[at].name, tree.graph[package].id, tree.graph[package].id.version
+                ),
             }
         };
         let own = describe(place);

@@ -41,7 +41,14 @@ pub fn find(
             && let Some(original) = &tree.stored[place.package]
         {
             let stored = store.intact(&stored)?;
-            if own_path::leads_elsewhere(&made, &stored, &store.files_of(&stored), original, place, root)? {
+            if own_path::leads_elsewhere(
+                &made,
+                &stored,
+                &store.files_of(&stored),
+                original,
+                place,
+                root,
+            )? {
                 continue;
             }
         }
@@ -58,18 +65,22 @@ pub fn archive_of(store: &Store, tree: &Tree, place: &Place) -> Option<Hash> {
 
 /// Gives the hash of the store's copy.
 pub fn keep(store: &Store, tree: &Tree, place: &Place, key: Hash, archive: Hash) -> Result<Hash> {
-    let mut made = Derivation { is_build: true, is_searched: true, ..Derivation::new(key, archive) };
+    let mut made =
+        Derivation { is_build: true, is_searched: true, ..Derivation::new(key, archive) };
     let mut files = Contents::new();
     let entries = tree.own_entries(place)?;
     for (position, (path, meta)) in entries.iter().enumerate() {
         let full = place.dir.join(path);
-        let text = |path: &Path| path.to_str().map(str::to_owned).ok_or_else(|| Error::new("a name is not UTF-8"));
+        let text = |path: &Path| {
+            path.to_str().map(str::to_owned).ok_or_else(|| Error::new("a name is not UTF-8"))
+        };
         if meta.is_file() {
             // The first project gets the modes that the next ones will.
             let is_executable = meta.mode() & 0o111 != 0;
             let mode = if is_executable { 0o755 } else { 0o644 };
             if meta.mode() & 0o7777 != mode {
-                fs::set_permissions(&full, PermissionsExt::from_mode(mode)).doing("write", &full)?;
+                fs::set_permissions(&full, PermissionsExt::from_mode(mode))
+                    .doing("write", &full)?;
             }
             files.insert(path.as_os_str().as_bytes().to_vec(), (Content::At(full), is_executable));
         } else if meta.is_symlink() {
@@ -96,12 +107,14 @@ pub fn restore(
     }
     tree::place_copy(store, mode, stored, &place.dir)?;
     let is_plain = |path: &&String| {
-        let passes_link = Path::new(path).ancestors().skip(1).any(|above| place.dir.join(above).is_symlink());
+        let passes_link =
+            Path::new(path).ancestors().skip(1).any(|above| place.dir.join(above).is_symlink());
         files::stays_inside(path) && !path.split('/').any(|part| part == "..") && !passes_link
     };
     for folder in made.folders.iter().filter(is_plain).map(|folder| place.dir.join(folder)) {
         fs::create_dir_all(&folder).doing("create", &folder)?;
     }
     let mut links = made.links.iter().filter(|(path, _)| is_plain(path));
-    links.try_for_each(|(path, target)| tree::ensure_symlink(&place.dir.join(path), target.as_ref()))
+    links
+        .try_for_each(|(path, target)| tree::ensure_symlink(&place.dir.join(path), target.as_ref()))
 }

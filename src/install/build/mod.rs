@@ -88,14 +88,17 @@ pub fn due(install: &Install, reviewed: &mut Reviewed, plan: &Plan) -> Result<Du
     let places = if is_building { plan.scripts.due(&tree, &standing.kept) } else { Vec::new() };
     let packages = places.iter().map(|place| plan.layout.places[*place].package);
     let (root, session) = (&install.project.root, install.session);
-    let preparations = Preparation::list(root, session, tree.graph, tree.stored, &reviewed.trust, packages)?;
+    let preparations =
+        Preparation::list(root, session, tree.graph, tree.stored, &reviewed.trust, packages)?;
     let kept = find_kept(install, plan, &tree, &places, &preparations)?;
     let mut newcomers: Vec<Candidate> =
         preparations.iter().flat_map(|preparation| preparation.candidates.clone()).collect();
     // The lock cannot vouch for a build that was made elsewhere.
     for (place, (_, stored)) in kept.found.iter().filter(|(_, (made, _))| made.is_imported) {
-        let (id, verdict) =
-            (tree.graph[plan.layout.places[*place].package].id.clone(), stored.contents().verdict.clone());
+        let (id, verdict) = (
+            tree.graph[plan.layout.places[*place].package].id.clone(),
+            stored.contents().verdict.clone(),
+        );
         newcomers.push(Candidate {
             id,
             verdict,
@@ -113,17 +116,27 @@ pub fn due(install: &Install, reviewed: &mut Reviewed, plan: &Plan) -> Result<Du
     Ok(Due { standing, places, preparations, kept, abi })
 }
 
-fn find_kept(install: &Install, plan: &Plan, tree: &Tree, due: &[usize], preparations: &[Preparation]) -> Result<Kept> {
-    let (mut kept, surroundings) = (Kept::default(), LazyCell::new(|| shared::surroundings(install.settings)));
+fn find_kept(
+    install: &Install,
+    plan: &Plan,
+    tree: &Tree,
+    due: &[usize],
+    preparations: &[Preparation],
+) -> Result<Kept> {
+    let (mut kept, surroundings) =
+        (Kept::default(), LazyCell::new(|| shared::surroundings(install.settings)));
     for &index in due {
         let place = &plan.layout.places[index];
         // The dev dependencies that a repository is prepared with are not locked.
-        let is_prepared = preparations.iter().any(|preparation| preparation.package == place.package);
+        let is_prepared =
+            preparations.iter().any(|preparation| preparation.package == place.package);
         if is_prepared {
             continue;
         }
         let root = confines(install, plan);
-        let Some(keys) = Inputs::of(tree, &plan.scripts, index).keys(&surroundings, root) else { continue };
+        let Some(keys) = Inputs::of(tree, &plan.scripts, index).keys(&surroundings, root) else {
+            continue;
+        };
         kept.keys.insert(index, keys);
         let names = [&place.name, &tree.graph[place.package].id.name];
         if !names.into_iter().any(|name| install.options.rebuild.covers(name)) {
@@ -135,7 +148,13 @@ fn find_kept(install: &Install, plan: &Plan, tree: &Tree, due: &[usize], prepara
     Ok(kept)
 }
 
-pub fn run(install: &Install, reviewed: &Reviewed, plan: &Plan, due: &Due, mut placed: Placed) -> Result<Placed> {
+pub fn run(
+    install: &Install,
+    reviewed: &Reviewed,
+    plan: &Plan,
+    due: &Due,
+    mut placed: Placed,
+) -> Result<Placed> {
     placed.abi.clone_from(&due.abi);
     if due.places.is_empty() {
         return Ok(placed);
@@ -143,15 +162,26 @@ pub fn run(install: &Install, reviewed: &Reviewed, plan: &Plan, due: &Due, mut p
     let (_phase, root, session) = (Phase::start("scripts"), &install.project.root, install.session);
     let workshop = Workshop { root, session, trust: &reviewed.trust };
     let prepare = &|place: &Place, profile: Profile| {
-        let preparation = due.preparations.iter().find(|preparation| preparation.package == place.package);
+        let preparation =
+            due.preparations.iter().find(|preparation| preparation.package == place.package);
         preparation.map_or(Ok(()), |preparation| preparation.run(&workshop, profile, &place.dir))
     };
-    let (tree, state): (_, &mut State) = (&plan.tree(install.project, reviewed), &mut placed.linked.state);
+    let (tree, state): (_, &mut State) =
+        (&plan.tree(install.project, reviewed), &mut placed.linked.state);
     state.write(&plan.base)?;
     let confines = confines(install, plan);
     let abi = due.abi.as_deref();
-    let outcome = Builder { tree, scripts: &plan.scripts, session, prepare, root, confines, kept: &due.kept, abi }
-        .run(&due.places, state)?;
+    let outcome = Builder {
+        tree,
+        scripts: &plan.scripts,
+        session,
+        prepare,
+        root,
+        confines,
+        kept: &due.kept,
+        abi,
+    }
+    .run(&due.places, state)?;
     placed.is_whole = outcome.optional.is_empty() && !outcome.has_unbuilt;
     placed.tied_files = outcome.tied_files;
     if !outcome.optional.is_empty() {

@@ -32,7 +32,8 @@ fn loaded_length(file: &File) -> io::Result<Option<u64>> {
     if length < head.len() || !head.starts_with(b"\x7fELF\x02\x01") {
         return Ok(None);
     }
-    let number = |bytes: &[u8]| bytes.iter().rev().fold(0, |sum, byte| (sum << 8) | u64::from(*byte));
+    let number =
+        |bytes: &[u8]| bytes.iter().rev().fold(0, |sum, byte| (sum << 8) | u64::from(*byte));
     let mut end = 0;
     for index in 0..number(&head[56..58]) {
         let mut segment = [0; 40];
@@ -56,11 +57,16 @@ fn mentions(path: &Path, needle: &[u8], counts: &dyn Fn(&[u8], &[u8]) -> bool) -
     loop {
         let has_ended = rest.by_ref().take(CHUNK_BYTES).read_to_end(&mut window)? == 0;
         // A word that may go on in the next chunk is looked at then.
-        let end = if has_ended { window.len() } else { window.len().saturating_sub(2 * PATH_BYTES).max(start) };
+        let end = if has_ended {
+            window.len()
+        } else {
+            window.len().saturating_sub(2 * PATH_BYTES).max(start)
+        };
         for at in memmem::find_iter(&window, needle).filter(|at| (start..end).contains(at)) {
             let before = window[..at].rsplit(is_gap).next().unwrap_or_default();
             let after = window[at + needle.len()..].split(is_gap).next().unwrap_or_default();
-            let is_source = loaded.is_some() && SOURCES.iter().any(|ending| after.ends_with(ending.as_bytes()));
+            let is_source =
+                loaded.is_some() && SOURCES.iter().any(|ending| after.ends_with(ending.as_bytes()));
             if !is_source && counts(before, after) {
                 return Ok(true);
             }
@@ -77,7 +83,8 @@ fn mentions(path: &Path, needle: &[u8], counts: &dyn Fn(&[u8], &[u8]) -> bool) -
 /// What `node-gyp` writes for `make`. Nothing reads it after the build.
 fn is_for_make(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().as_bytes();
-    let is_makefile = name == b"config.gypi" || name.ends_with(b"Makefile") || name.ends_with(b".mk");
+    let is_makefile =
+        name == b"config.gypi" || name.ends_with(b"Makefile") || name.ends_with(b".mk");
     path.starts_with("build") && (is_makefile || path.iter().any(|part| part == ".deps"))
 }
 
@@ -93,7 +100,8 @@ impl Ties {
     /// Makes the absolute links into the tree at `root` relative, and finds what else leads there.
     pub fn loosen(tree: &Tree, place: &Place, root: &Path) -> Result<Self> {
         let mut ties = Self::default();
-        let unchanged = tree.stored[place.package].as_ref().map(|stored| fixed_mtime(&stored.hash()));
+        let unchanged =
+            tree.stored[place.package].as_ref().map(|stored| fixed_mtime(&stored.hash()));
         // `/app` is neither in `/usr/app` nor in `/apple`.
         let is_whole = |before: &[u8], after: &[u8]| {
             let goes_on = |byte: &u8| byte.is_ascii_alphanumeric() || b"._-".contains(byte);
@@ -107,11 +115,15 @@ impl Ties {
                 let holder = full.parent().unwrap_or(&place.dir);
                 let target = files::normalize(&holder.join(&link));
                 if link.is_absolute() && target.starts_with(root) {
-                    let way = if target == holder { PathBuf::from(".") } else { files::relative(holder, &target) };
+                    let way = if target == holder {
+                        PathBuf::from(".")
+                    } else {
+                        files::relative(holder, &target)
+                    };
                     tree::ensure_symlink(&full, &way)?;
                 }
-                ties.has_outward_link |=
-                    !target.starts_with(&place.dir) && (link.is_relative() || target.starts_with(root));
+                ties.has_outward_link |= !target.starts_with(&place.dir)
+                    && (link.is_relative() || target.starts_with(root));
             } else if meta.is_file()
                 && meta.size() > 0
                 && meta.modified().ok() != unchanged
@@ -140,17 +152,28 @@ pub fn leads_elsewhere(
     root: &Path,
 ) -> Result<bool> {
     let needle = format!("/node_modules/{}", place.name);
-    let is_foreign = |path: &[u8]| path.starts_with(b"/") && !place.dir.as_os_str().as_bytes().starts_with(path);
+    let is_foreign =
+        |path: &[u8]| path.starts_with(b"/") && !place.dir.as_os_str().as_bytes().starts_with(path);
     if made.links.values().any(|target| {
-        target.starts_with('/') && target.contains("/node_modules/") && !Path::new(target).starts_with(root)
+        target.starts_with('/')
+            && target.contains("/node_modules/")
+            && !Path::new(target).starts_with(root)
     }) {
         return Ok(true);
     }
-    let sizes: HashMap<&[u8], u64> = original.listing.files().map(|file| (file.path.to_bytes(), file.size)).collect();
-    for file in built.listing.files().filter(|file| sizes.get(file.path.to_bytes()) != Some(&file.size)) {
+    let sizes: HashMap<&[u8], u64> =
+        original.listing.files().map(|file| (file.path.to_bytes(), file.size)).collect();
+    for file in
+        built.listing.files().filter(|file| sizes.get(file.path.to_bytes()) != Some(&file.size))
+    {
         let path = Path::new(std::ffi::OsStr::from_bytes(file.path.to_bytes()));
-        let counts = |before: &[u8], _: &[u8]| is_foreign(&[before, b"/node_modules/"].concat()) && !before.is_empty();
-        if !is_for_make(path) && mentions(&dir.join(path), needle.as_bytes(), &counts).doing("read", &dir.join(path))? {
+        let counts = |before: &[u8], _: &[u8]| {
+            is_foreign(&[before, b"/node_modules/"].concat()) && !before.is_empty()
+        };
+        if !is_for_make(path)
+            && mentions(&dir.join(path), needle.as_bytes(), &counts)
+                .doing("read", &dir.join(path))?
+        {
             return Ok(true);
         }
     }
@@ -161,10 +184,18 @@ pub fn leads_elsewhere(
 fn a_path_is_found_wherever_the_chunks_end() {
     let file = tempfile::NamedTempFile::new().unwrap();
     let chunk = CHUNK_BYTES as usize;
-    for gap in [0, chunk - 2 * PATH_BYTES - 3, chunk - PATH_BYTES, chunk - 5, chunk, 2 * chunk - 1] {
-        fs::write(&file, format!("{} x/app/b {}", " ".repeat(gap), " ".repeat(gap % 7 * PATH_BYTES))).unwrap();
+    for gap in [0, chunk - 2 * PATH_BYTES - 3, chunk - PATH_BYTES, chunk - 5, chunk, 2 * chunk - 1]
+    {
+        fs::write(
+            &file,
+            format!("{} x/app/b {}", " ".repeat(gap), " ".repeat(gap % 7 * PATH_BYTES)),
+        )
+        .unwrap();
         let is_it = |before: &[u8], after: &[u8]| before == b"x" && after == b"/b";
         assert!(mentions(file.path(), b"/app", &is_it).unwrap(), "{gap}");
-        assert!(!mentions(file.path(), b"/app", &|before, after| !is_it(before, after)).unwrap(), "{gap}");
+        assert!(
+            !mentions(file.path(), b"/app", &|before, after| !is_it(before, after)).unwrap(),
+            "{gap}"
+        );
     }
 }

@@ -51,7 +51,11 @@ fn remote_needs(manifest: &Manifest) -> Value {
             Ok(Spec::Archive(location)) => !matches!(location, Location::Local(_)),
             spec => matches!(spec, Ok(Spec::Registry { .. })),
         };
-        let kind = if dependency.kind == DependencyKind::Optional { dependency.kind } else { DependencyKind::Prod };
+        let kind = if dependency.kind == DependencyKind::Optional {
+            dependency.kind
+        } else {
+            DependencyKind::Prod
+        };
         if is_remote && manifest.dependency(&dependency.name) == Some(dependency) {
             json[kind.field()][&dependency.name] = dependency.spec.clone().into();
         }
@@ -70,7 +74,9 @@ impl Preparation {
         packages: impl Iterator<Item = usize>,
     ) -> Result<Vec<Self>> {
         let mut preparations: Vec<Self> = Vec::new();
-        for (package, source) in packages.filter_map(|package| Some((package, stored[package].as_ref()?))) {
+        for (package, source) in
+            packages.filter_map(|package| Some((package, stored[package].as_ref()?)))
+        {
             let id = &graph[package].id;
             if Role::of(&id.origin) != Role::Git
                 || !source.contents().verdict.has_prepare
@@ -81,12 +87,18 @@ impl Preparation {
             }
             let dir = root.join(WORKSHOP);
             let needs = remote_needs(&Manifest::from_json(&session.store.manifest(source)?));
-            let member =
-                Member::from_files(&dir, Some(TextFile::new(dir.join("package.json"), needs.to_string())), None)?;
+            let member = Member::from_files(
+                &dir,
+                Some(TextFile::new(dir.join("package.json"), needs.to_string())),
+                None,
+            )?;
             let project = Project::around(member, Value::Object(Map::new()), &dir)?;
             let mut found = survey(&project, session, &Prior::default(), &Options::default())
                 .map_err(|error| error.note(format!("needed by the `prepare` script of {id}")))?;
-            found.candidates.iter_mut().for_each(|candidate| candidate.via.insert(0, id.name.to_string()));
+            found
+                .candidates
+                .iter_mut()
+                .for_each(|candidate| candidate.via.insert(0, id.name.to_string()));
             let source = Arc::clone(source);
             preparations.push(Self {
                 package,
@@ -107,7 +119,9 @@ impl Preparation {
         let result = self.run_in(&dir, outer, profile).and_then(|()| {
             for entry in files::list(&dir)?.iter().filter(|entry| entry.name != "node_modules") {
                 let to = target.join(&entry.name);
-                files::remove(&to).and_then(|()| fs::rename(entry.path(), &to)).doing("write", &to)?;
+                files::remove(&to)
+                    .and_then(|()| fs::rename(entry.path(), &to))
+                    .doing("write", &to)?;
             }
             Ok(())
         });
@@ -118,14 +132,22 @@ impl Preparation {
         let (graph, stored, settings, store) =
             (&self.graph, &self.stored, &outer.session.settings, &outer.session.store);
         tree::place_copy(store, settings.link_mode, &self.source, dir)?;
-        let layout = lay_out(dir, &Shape::default(), graph, &Selection::here(graph, Default::default())?, stored)?;
+        let layout = lay_out(
+            dir,
+            &Shape::default(),
+            graph,
+            &Selection::here(graph, Default::default())?,
+            stored,
+        )?;
         // The script may write to all of its folder, so nothing in it may share a file with the store.
-        let (private, folders) = (vec![true; graph.packages.len()], vec![None; graph.packages.len()]);
+        let (private, folders) =
+            (vec![true; graph.packages.len()], vec![None; graph.packages.len()]);
         let tree = Tree { root: dir, graph, layout: &layout, stored, folders, private: &private };
         let scripts = Scripts::new(graph, stored, outer.trust);
         let kept = tree.kept(&State::default());
         let due = scripts.due(&tree, &kept);
-        let mut state = tree.link(&Placer::new(store, settings.link_mode), &State::default(), &kept)?.state;
+        let mut state =
+            tree.link(&Placer::new(store, settings.link_mode), &State::default(), &kept)?.state;
         scripts.notice(outer.root).into_iter().for_each(crate::ui::warn);
         Builder {
             tree: &tree,

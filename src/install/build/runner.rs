@@ -23,7 +23,11 @@ use crate::{files, ui};
 /// whole, and they are not the script's to change. Node still finds them, and from them all that it found before.
 fn with_nested_aside(dir: &Path, work: impl FnOnce() -> Result<()>) -> Result<()> {
     let nested = dir.join("node_modules");
-    let holder = dir.ancestors().find(|above| above.ends_with("node_modules")).unwrap_or(dir).join(tree::NESTED_ASIDE);
+    let holder = dir
+        .ancestors()
+        .find(|above| above.ends_with("node_modules"))
+        .unwrap_or(dir)
+        .join(tree::NESTED_ASIDE);
     let aside: PathBuf = holder.join("node_modules");
     let move_out = || {
         files::remove(&holder)?;
@@ -32,8 +36,11 @@ fn with_nested_aside(dir: &Path, work: impl FnOnce() -> Result<()>) -> Result<()
     };
     move_out().doing("move", &nested)?;
     let result = work();
-    let move_back =
-        || files::remove(&nested).and_then(|()| fs::rename(&aside, &nested)).and_then(|()| files::remove(&holder));
+    let move_back = || {
+        files::remove(&nested)
+            .and_then(|()| fs::rename(&aside, &nested))
+            .and_then(|()| files::remove(&holder))
+    };
     move_back().doing("move", &aside).and(result)
 }
 
@@ -70,14 +77,19 @@ impl Builder<'_> {
         let label = self.tree.graph[place.package].id.to_string();
         let uses: Vec<&Path> = place.uses.iter().map(|used| places[*used].dir.as_path()).collect();
         let run = |label: String, dir| {
-            Dependency { label, dir, root: self.confines, profile, uses: &uses }.run(&INSTALL_EVENTS, settings)
+            Dependency { label, dir, root: self.confines, profile, uses: &uses }
+                .run(&INSTALL_EVENTS, settings)
         };
         (self.prepare)(place, profile)?;
         let children: BTreeSet<usize> = place.children.values().copied().collect();
-        for bundled in children.iter().map(|child| &places[*child]).filter(|child| child.kind == Kind::Shipped) {
+        for bundled in
+            children.iter().map(|child| &places[*child]).filter(|child| child.kind == Kind::Shipped)
+        {
             run(format!("{} in {label}", bundled.name), &bundled.dir)?;
         }
-        if profile != Profile::Open && children.iter().any(|child| places[*child].kind == Kind::Copy) {
+        if profile != Profile::Open
+            && children.iter().any(|child| places[*child].kind == Kind::Copy)
+        {
             with_nested_aside(&place.dir, || run(label, &place.dir))?;
         } else {
             run(label, &place.dir)?;
@@ -87,7 +99,12 @@ impl Builder<'_> {
 
     /// Gives what ties the build to its place, and the hash of the store's copy. It is kept only if it `is_clean`: after
     /// a failure, its dependencies may not be what its key says.
-    fn build_or_restore(&self, index: usize, profile: Profile, is_clean: bool) -> Result<(Ties, Option<Hash>)> {
+    fn build_or_restore(
+        &self,
+        index: usize,
+        profile: Profile,
+        is_clean: bool,
+    ) -> Result<(Ties, Option<Hash>)> {
         let tree = self.tree;
         let store = &self.session.store;
         let place = &tree.layout.places[index];
@@ -97,7 +114,8 @@ impl Builder<'_> {
             ui::status(ui::dim(format!("> {}: using its kept build", package.id)));
             kept::restore(store, self.session.settings.link_mode, tree, place, found)?;
             let is_tied = keys.is_some_and(|keys| keys.in_place == made.key);
-            let ties = if is_tied { Ties::loosen(tree, place, self.confines)? } else { Ties::default() };
+            let ties =
+                if is_tied { Ties::loosen(tree, place, self.confines)? } else { Ties::default() };
             return Ok((ties, Some(stored.hash())));
         }
         self.build(index, profile)?;
@@ -112,7 +130,11 @@ impl Builder<'_> {
         if !is_clean || store.is_passing() {
             return Ok((ties, None));
         }
-        let (key, other) = if ties.bind() { (keys.in_place, keys.anywhere) } else { (keys.anywhere, keys.in_place) };
+        let (key, other) = if ties.bind() {
+            (keys.in_place, keys.anywhere)
+        } else {
+            (keys.anywhere, keys.in_place)
+        };
         let kept = kept::keep(store, tree, place, key, archive).and_then(|hash| {
             // The newest build is the one that counts.
             store.forget_derivation(&other)?;
@@ -124,14 +146,22 @@ impl Builder<'_> {
         Ok((ties, kept.ok()))
     }
 
-    fn record(&self, index: usize, ties: &Ties, kept: Option<Hash>, state: &mut State) -> Result<()> {
+    fn record(
+        &self,
+        index: usize,
+        ties: &Ties,
+        kept: Option<Hash>,
+        state: &mut State,
+    ) -> Result<()> {
         let tree = self.tree;
         let place = &tree.layout.places[index];
         let inputs = Inputs::of(tree, self.scripts, index);
         let build = Build {
             inputs: if ties.bind() { inputs.digest_in_place() } else { inputs.digest() },
             abi: self.abi.map(str::to_owned),
-            mark: tree.stored[place.package].as_ref().and_then(|stored| Build::mark_in(&place.dir, stored)),
+            mark: tree.stored[place.package]
+                .as_ref()
+                .and_then(|stored| Build::mark_in(&place.dir, stored)),
             kept,
         };
         if let Some(placed) = state.placed.get_mut(&tree.path_of(&place.dir)) {
@@ -143,7 +173,8 @@ impl Builder<'_> {
     }
 
     fn trust_line(&self, package: usize) -> String {
-        trust_command(self.root) + &ui::offer!(" {}", Subject::of(&self.tree.graph[package].id).word())
+        trust_command(self.root)
+            + &ui::offer!(" {}", Subject::of(&self.tree.graph[package].id).word())
     }
 
     /// Another tool's list of allowed builds was written for no sandbox, so the install goes on.
@@ -173,7 +204,9 @@ impl Builder<'_> {
         let tree = self.tree;
         let required = tree.graph.required();
         let mut outcome = Outcome::default();
-        for index in graph::dependencies_first(due, |place| tree.layout.places[place].uses.iter().copied()) {
+        for index in
+            graph::dependencies_first(due, |place| tree.layout.places[place].uses.iter().copied())
+        {
             let place = &tree.layout.places[index];
             let permission = self.scripts.permissions[place.package];
             let Some(profile) = permission.profile() else { continue };
@@ -184,15 +217,23 @@ impl Builder<'_> {
                     outcome.tied_files.extend(ties.files.iter().map(|path| place.dir.join(path)));
                 }
                 // A disk that fails is no fault of the script's, and no reason to go on without its package.
-                Err(error) if error.io_kind.is_some_and(|kind| kind != ErrorKind::NotFound) => return Err(error),
+                Err(error) if error.io_kind.is_some_and(|kind| kind != ErrorKind::NotFound) => {
+                    return Err(error);
+                }
                 Err(error) if permission == Permission::Borrowed && required[place.package] => {
                     self.warn_of_unbuilt(error, place.package);
                     outcome.has_unbuilt = true;
                 }
-                Err(error) if required[place.package] => return Err(self.explain(error, place.package, profile)),
+                Err(error) if required[place.package] => {
+                    return Err(self.explain(error, place.package, profile));
+                }
                 Err(error) => {
-                    let Error { message, hint, notes, .. } = self.explain(error, place.package, profile);
-                    ui::warn(format!("{message}; it is optional, so it is left out ({})", hint.unwrap_or_default()));
+                    let Error { message, hint, notes, .. } =
+                        self.explain(error, place.package, profile);
+                    ui::warn(format!(
+                        "{message}; it is optional, so it is left out ({})",
+                        hint.unwrap_or_default()
+                    ));
                     notes.into_iter().for_each(|line| ui::verbose(|| line));
                     outcome.optional.push(place.package);
                 }

@@ -26,7 +26,13 @@ use crate::store::{Content, Contents, Stored};
 use crate::{tree, ui};
 use target::Target;
 
-pub fn deploy(project: &mut Project, session: &Session, options: Options, member: usize, dir: &Path) -> Result<Report> {
+pub fn deploy(
+    project: &mut Project,
+    session: &Session,
+    options: Options,
+    member: usize,
+    dir: &Path,
+) -> Result<Report> {
     let target = Target::check(dir)?;
     let options = &Options { frozen: true, only: Some(vec![member]), ..options };
     let prior = &Prior::read(project, &session.settings, options)?;
@@ -41,13 +47,27 @@ pub fn deploy(project: &mut Project, session: &Session, options: Options, member
     scripts.permissions.resize(reviewed.graph.packages.len(), crate::review::Permission::Never);
 
     let draft = target.draft()?;
-    let layout = lay_out(&draft.dir, &Shape::default(), &reviewed.graph, &reviewed.selection, &reviewed.stored)?;
-    let plan = Plan::at(draft.dir.clone(), &reviewed.graph, layout, scripts, vec![true; reviewed.graph.packages.len()]);
+    let layout = lay_out(
+        &draft.dir,
+        &Shape::default(),
+        &reviewed.graph,
+        &reviewed.selection,
+        &reviewed.stored,
+    )?;
+    let plan = Plan::at(
+        draft.dir.clone(),
+        &reviewed.graph,
+        layout,
+        scripts,
+        vec![true; reviewed.graph.packages.len()],
+    );
     tree::place_copy(&session.store, session.settings.link_mode, &own, &draft.dir)?;
     let due = build::due(install, &mut reviewed, &plan)?;
-    let answers = Transaction::stage(&Turn::take(&project.root)?, Vec::from_iter(reviewed.trust.changes()))?;
+    let answers =
+        Transaction::stage(&Turn::take(&project.root)?, Vec::from_iter(reviewed.trust.changes()))?;
     let commit = Commit { files: answers, has_lock: false };
-    let linked = link::packages(install, &reviewed, &plan, &due.standing, commit, WarmUp::default())?;
+    let linked =
+        link::packages(install, &reviewed, &plan, &due.standing, commit, WarmUp::default())?;
     let built = build::run(install, &reviewed, &plan, &due, linked)?;
     let tied = draft.relocate(&built.tied_files)?;
     let linked = built.linked;
@@ -55,9 +75,12 @@ pub fn deploy(project: &mut Project, session: &Session, options: Options, member
 
     let skipped = plan.scripts.notice(&project.root).filter(|_| !session.settings.ignore_scripts);
     let unreviewed = unreviewed_notice(&project.root, reviewed.unreviewed);
-    let notices = [linked.withheld.notice(), plan.scripts.platform_notice(), unreviewed, skipped, tied];
-    let warnings = [reviewed.warnings.clone(), said(notices.into_iter().flatten().collect())].concat();
-    let (downloaded, skipped_scripts) = (session.archives.downloads(), plan.scripts.skipped.iter().cloned().collect());
+    let notices =
+        [linked.withheld.notice(), plan.scripts.platform_notice(), unreviewed, skipped, tied];
+    let warnings =
+        [reviewed.warnings.clone(), said(notices.into_iter().flatten().collect())].concat();
+    let (downloaded, skipped_scripts) =
+        (session.archives.downloads(), plan.scripts.skipped.iter().cloned().collect());
     Ok(Report {
         packages: linked.packages,
         linked: linked.added,
@@ -82,12 +105,17 @@ fn folder_of<'a>(
 /// Its own edge, even a dev one, serves where the dependent has none.
 fn with_peers_of_folders(install: &Install, mut resolved: Resolved) -> Resolved {
     for package in &mut resolved.graph.packages {
-        let Some(Member { manifest, .. }) = folder_of(install.project, &resolved.linked, package) else { continue };
-        for entry in manifest.dependencies.iter().filter(|entry| entry.kind == DependencyKind::Peer) {
+        let Some(Member { manifest, .. }) = folder_of(install.project, &resolved.linked, package)
+        else {
+            continue;
+        };
+        for entry in manifest.dependencies.iter().filter(|entry| entry.kind == DependencyKind::Peer)
+        {
             let Ok(name) = Name::parse(&entry.name) else { continue };
             let optional = manifest.optional_peers.contains(&entry.name);
-            let is_for_it =
-                |edge: &&mut crate::graph::Edge| edge.name == name && !optional && !edge.is(DependencyKind::Optional);
+            let is_for_it = |edge: &&mut crate::graph::Edge| {
+                edge.name == name && !optional && !edge.is(DependencyKind::Optional)
+            };
             package
                 .edges
                 .iter_mut()
@@ -113,7 +141,8 @@ fn packed(install: &Install, folder: &Member, target: &Path) -> Result<Stored> {
             Source::Manifest(text) => (Content::Bytes(text.as_bytes()), false),
             Source::File { path, .. } if path.starts_with(target) => continue,
             Source::File { path, is_command } => {
-                let is_executable = path.metadata().doing("read", path)?.permissions().mode() & 0o111 != 0;
+                let is_executable =
+                    path.metadata().doing("read", path)?.permissions().mode() & 0o111 != 0;
                 (Content::At(path.clone()), *is_command || is_executable)
             }
         };
@@ -125,8 +154,13 @@ fn packed(install: &Install, folder: &Member, target: &Path) -> Result<Stored> {
 /// Makes the one selected member the root, and each folder that it needs an archive.
 fn rooted_at(install: &Install, stock: Stock, target: &Path) -> Result<Stock> {
     let mut graph = Graph::clone(&stock.graph);
-    let member =
-        stock.wanted.members.iter().flatten().next().ok_or_else(|| Error::new("the lock does not have that member"))?;
+    let member = stock
+        .wanted
+        .members
+        .iter()
+        .flatten()
+        .next()
+        .ok_or_else(|| Error::new("the lock does not have that member"))?;
     graph.packages[Graph::ROOT].edges = stock.graph[*member].edges.clone();
     for package in &mut graph.packages[1..] {
         if let Some(path) = package.id.origin.folder() {

@@ -71,8 +71,11 @@ fn replaceable(dir: &Path) -> Result<BTreeSet<OsString>> {
     }
     if !others.is_empty() {
         let others = ui::some_of(others, 5);
-        return Err(Error::new(format!("{} holds files that no deployment put there: {others}", dir.display()))
-            .hint("name a new or an empty folder"));
+        return Err(Error::new(format!(
+            "{} holds files that no deployment put there: {others}",
+            dir.display()
+        ))
+        .hint("name a new or an empty folder"));
     }
     Ok(names)
 }
@@ -81,12 +84,16 @@ impl Target {
     pub fn check(dir: &Path) -> Result<Self> {
         let is_new = files::lstat(dir)?.is_none();
         if !is_new && !files::is_folder(dir)? {
-            return Err(Error::new(format!("{} is not a folder", dir.display())).hint("name a new or an empty folder"));
+            return Err(Error::new(format!("{} is not a folder", dir.display()))
+                .hint("name a new or an empty folder"));
         }
         replaceable(dir)?;
         let existing = dir.ancestors().find(|above| above.exists()).unwrap_or(dir);
         let real = existing.canonicalize().doing("find", existing)?;
-        Ok(Self { dir: real.join(dir.strip_prefix(existing).unwrap_or(dir)).components().collect(), is_new })
+        Ok(Self {
+            dir: real.join(dir.strip_prefix(existing).unwrap_or(dir)).components().collect(),
+            is_new,
+        })
     }
 
     pub fn draft(self) -> Result<Draft> {
@@ -94,7 +101,9 @@ impl Target {
         let turn = Turn::take(&self.dir)?;
         let holder = self.dir.join(DRAFT);
         let draft = Draft { dir: holder.join("new"), target: self, _turn: turn };
-        files::remove(&holder).and_then(|()| fs::create_dir_all(&draft.dir)).doing("create", &holder)?;
+        files::remove(&holder)
+            .and_then(|()| fs::create_dir_all(&draft.dir))
+            .doing("create", &holder)?;
         Ok(draft)
     }
 }
@@ -108,7 +117,10 @@ fn normalize(top: &Path, path: &Path, time: SystemTime) -> Result<()> {
         let target = files::normalize(&holder.join(&link));
         if !target.starts_with(top) {
             let shown = path.strip_prefix(top).unwrap_or(path).display();
-            ui::warn(format!("{shown} is left out, as it is a link to {}, outside the deployment", target.display()));
+            ui::warn(format!(
+                "{shown} is left out, as it is a link to {}, outside the deployment",
+                target.display()
+            ));
             return fs::remove_file(path).doing("remove", path);
         }
         if link.is_absolute() {
@@ -147,7 +159,9 @@ impl Draft {
         let mut programs = Vec::new();
         for path in tied_files {
             let name = path.strip_prefix(&self.dir).unwrap_or(path).display().to_string();
-            let text = String::from_utf8(fs::read(path).doing("read", path)?).ok().filter(|text| !text.contains('\0'));
+            let text = String::from_utf8(fs::read(path).doing("read", path)?)
+                .ok()
+                .filter(|text| !text.contains('\0'));
             match (text, self.dir.to_str(), self.target.dir.to_str()) {
                 (Some(text), Some(draft), Some(target)) => {
                     fs::write(path, text.replace(draft, target)).doing("write", path)?;
@@ -174,7 +188,10 @@ impl Draft {
         let modules = self.dir.join("node_modules");
         for entry in files::list(&self.target.dir.join("node_modules"))? {
             let is_package = !entry.starts_with(".") && !entry.kind.is_file();
-            if !is_package && entry.name != ".bin" && files::lstat(&modules.join(&entry.name))?.is_none() {
+            if !is_package
+                && entry.name != ".bin"
+                && files::lstat(&modules.join(&entry.name))?.is_none()
+            {
                 files::link_tree(&entry.path(), &modules.join(&entry.name))?;
             }
         }
@@ -183,26 +200,30 @@ impl Draft {
 
     pub fn finish(self) -> Result<()> {
         let fixed = config::variable("SOURCE_DATE_EPOCH").and_then(|text| text.trim().parse().ok());
-        let time = SystemTime::UNIX_EPOCH + Duration::from_secs(fixed.unwrap_or(USUAL_TIME).min(u32::MAX.into()));
+        let time = SystemTime::UNIX_EPOCH
+            + Duration::from_secs(fixed.unwrap_or(USUAL_TIME).min(u32::MAX.into()));
         let draft = &self.dir;
         let target = &self.target.dir;
         let leaves = leaves(draft)?;
         let marked: BTreeSet<&str> = leaves.iter().filter_map(|path| path.to_str()).collect();
         let mark = draft.join(MARK);
         files::remove(&draft.join("node_modules/.ara")).doing("write", &mark)?;
-        files::with_parents(&mark, || fs::write(&mark, serde_json::to_vec(&marked)?)).doing("write", &mark)?;
+        files::with_parents(&mark, || fs::write(&mark, serde_json::to_vec(&marked)?))
+            .doing("write", &mark)?;
         normalize(draft, draft, time)?;
 
         let mut old = Vec::from_iter(replaceable(target)?);
         self.carry_over()?;
-        let mut new: Vec<OsString> = files::list(draft)?.into_iter().map(|entry| entry.name).collect();
+        let mut new: Vec<OsString> =
+            files::list(draft)?.into_iter().map(|entry| entry.name).collect();
         // `node_modules` has the mark, so it goes last and comes first: what a kill leaves is still ours.
         old.sort_by_key(|name| name == "node_modules");
         new.sort_by_key(|name| name != "node_modules");
         let aside = target.join(DRAFT).join("old");
         fs::create_dir(&aside).doing("create", &aside)?;
         let out = old.iter().map(|name| (target.join(name), aside.join(name)));
-        let moves: Vec<_> = out.chain(new.iter().map(|name| (draft.join(name), target.join(name)))).collect();
+        let moves: Vec<_> =
+            out.chain(new.iter().map(|name| (draft.join(name), target.join(name)))).collect();
         move_all(&moves)?;
         for path in new.iter().map(|name| target.join(name)) {
             sys::set_time(&path, time).doing("write", &path)?;

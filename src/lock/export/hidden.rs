@@ -73,7 +73,11 @@ fn push_table(text: &mut String, key: &str, rows: &mut dyn Iterator<Item = (&str
 fn push_fields(text: &mut String, package: &Package, folder: &Installed) {
     // Writing to a string cannot fail.
     let _ = write!(text, ":{{\"version\":\"{}\"", package.id.version);
-    if folder.path.rsplit_once("node_modules/").is_none_or(|(_, name)| name != package.id.name.as_str()) {
+    if folder
+        .path
+        .rsplit_once("node_modules/")
+        .is_none_or(|(_, name)| name != package.id.name.as_str())
+    {
         text.extend([",\"name\":", &quote(package.id.name.as_str())]);
     }
     if let Some(address) = address_of(&package.id.origin) {
@@ -83,11 +87,16 @@ fn push_fields(text: &mut String, package: &Package, folder: &Installed) {
         let _ = write!(text, ",\"integrity\":\"{integrity}\"");
     }
     // Tools that cache by this file have to notice a patch too.
-    let patches: Vec<_> = package.patches.iter().map(|patch| (patch.path.as_str(), patch.hash.hex())).collect();
+    let patches: Vec<_> =
+        package.patches.iter().map(|patch| (patch.path.as_str(), patch.hash.hex())).collect();
     push_table(text, "patches", &mut patches.iter().map(|(path, hash)| (*path, hash.as_str())));
     for kind in [DependencyKind::Prod, DependencyKind::Optional, DependencyKind::Dev] {
         let edges = package.edges.iter().filter(|edge| edge.is(kind));
-        push_table(text, kind.field(), &mut edges.map(|edge| (edge.name.as_str(), edge.effective_spec())));
+        push_table(
+            text,
+            kind.field(),
+            &mut edges.map(|edge| (edge.name.as_str(), edge.effective_spec())),
+        );
     }
     push_table(
         text,
@@ -95,13 +104,18 @@ fn push_fields(text: &mut String, package: &Package, folder: &Installed) {
         &mut package.peers.iter().map(|peer| (peer.name.as_str(), peer.spec.as_str())),
     );
     let optional = package.peers.iter().filter(|peer| peer.optional);
-    let notes: Vec<String> = optional.map(|peer| quote(peer.name.as_str()) + ":{\"optional\":true}").collect();
+    let notes: Vec<String> =
+        optional.map(|peer| quote(peer.name.as_str()) + ":{\"optional\":true}").collect();
     if !notes.is_empty() {
         text.extend([",\"peerDependenciesMeta\":{", &notes.join(","), "}"]);
     }
     push_table(
         text,
         "bin",
-        &mut folder.commands.into_iter().flatten().map(|(name, file)| (name.as_str(), file.as_str())),
+        &mut folder
+            .commands
+            .into_iter()
+            .flatten()
+            .map(|(name, file)| (name.as_str(), file.as_str())),
     );
 }

@@ -48,7 +48,9 @@ impl Format {
             Self::Npm => (npm::text(input, &old), npm::warnings(input)),
             Self::Pnpm => (pnpm::text(input, &old), pnpm::warnings(input)),
         };
-        let text = text.map_err(|error| error.or_hint(format!("move {} away to have it written anew", old.name())))?;
+        let text = text.map_err(|error| {
+            error.or_hint(format!("move {} away to have it written anew", old.name()))
+        })?;
         let is_changed = text != old.text;
         if is_changed {
             file.rewrite(&text);

@@ -20,7 +20,10 @@ const VERSIONS: usize = 2;
 type Choices = Vec<Vec<usize>>;
 
 fn choices() -> impl Strategy<Value = Choices> {
-    prop::collection::vec(prop::collection::vec(0..9_usize, NAMES.len()), 1 + NAMES.len() * VERSIONS)
+    prop::collection::vec(
+        prop::collection::vec(0..9_usize, NAMES.len()),
+        1 + NAMES.len() * VERSIONS,
+    )
 }
 
 fn graph_of(choices: &Choices) -> Graph {
@@ -57,14 +60,21 @@ fn graph_of(choices: &Choices) -> Graph {
     }
     for index in graph.indexes() {
         let unmet = |graph: &Graph| {
-            let mut peers =
-                graph[index].targets().flat_map(|(_, target)| &graph[target].peers).map(|peer| peer.name.clone());
-            peers.find(|peer| graph[index].edge(peer.as_str()).is_none() && graph[index].peer(peer).is_none())
+            let mut peers = graph[index]
+                .targets()
+                .flat_map(|(_, target)| &graph[target].peers)
+                .map(|peer| peer.name.clone());
+            peers.find(|peer| {
+                graph[index].edge(peer.as_str()).is_none() && graph[index].peer(peer).is_none()
+            })
         };
         while let Some(peer) = unmet(&graph) {
             let number = NAMES.iter().position(|known| *known == peer.as_str()).unwrap();
-            let target =
-                if peer == graph[index].id.name { Some(index) } else { at(number, choices[index][number] % VERSIONS) };
+            let target = if peer == graph[index].id.name {
+                Some(index)
+            } else {
+                at(number, choices[index][number] % VERSIONS)
+            };
             graph.packages[index].add_edge(Edge::new(peer, "*", EdgeKind::Supplied, target));
         }
     }
@@ -82,8 +92,9 @@ struct Npm(Value);
 
 impl Reader for Npm {
     fn find(&self, from: &str, name: &str) -> Option<String> {
-        let mut paths =
-            std::path::Path::new(from).ancestors().map(|dir| dir.join("node_modules").join(name).display().to_string());
+        let mut paths = std::path::Path::new(from)
+            .ancestors()
+            .map(|dir| dir.join("node_modules").join(name).display().to_string());
         let path = paths.find(|path| self.0["packages"].get(path).is_some())?;
         Some(self.0["packages"][&path]["resolved"].as_str().map_or(path, str::to_owned))
     }
@@ -102,7 +113,11 @@ struct Pnpm(Value);
 impl Reader for Pnpm {
     fn find(&self, from: &str, name: &str) -> Option<String> {
         let of_root = &self.0["importers"]["."]["dependencies"][name]["version"];
-        let reference = if from.is_empty() { of_root } else { &self.0["snapshots"][from]["dependencies"][name] };
+        let reference = if from.is_empty() {
+            of_root
+        } else {
+            &self.0["snapshots"][from]["dependencies"][name]
+        };
         Some(format!("{name}@{}", reference.as_str()?))
     }
 
@@ -119,7 +134,9 @@ fn assert_has_every_edge(graph: &Graph, lock: &dyn Reader) {
         if seen.insert(entry.clone(), package).is_some() {
             continue;
         }
-        for (edge, target) in graph[package].targets().filter(|(edge, _)| edge.kind != EdgeKind::Supplied) {
+        for (edge, target) in
+            graph[package].targets().filter(|(edge, _)| edge.kind != EdgeKind::Supplied)
+        {
             let found = lock.find(&entry, edge.name.as_str()).unwrap();
             assert_eq!(lock.package(&found), graph[target].id.to_string(), "from {entry}");
             // A symlink that closes a cycle leads to a copy with peers of its own.

@@ -25,7 +25,8 @@ fn folder(key: &str) -> String {
 
 /// Bun writes `none` for a platform that it does not know, and leaves bundled dependencies unmarked.
 fn manifest(details: &Value, integrity: Option<&Integrity>) -> Option<Manifest> {
-    let mut manifest = manifest_in(details, integrity).filter(|manifest| !manifest.platform.is_limited())?;
+    let mut manifest =
+        manifest_in(details, integrity).filter(|manifest| !manifest.platform.is_limited())?;
     manifest.optional_peers = json::strings(&details["optionalPeers"]);
     Some(manifest)
 }
@@ -38,22 +39,32 @@ fn open_peers(entries: &[Entry], is_isolated: bool) -> BTreeSet<(usize, String)>
     let is_peer = |need: &&Need| need.kind == DependencyKind::Peer;
     let fits = |peer: &Need, copy: usize| {
         let range = peer.spec.as_deref().and_then(Range::parse);
-        range.zip(entries[copy].version.as_ref()).is_some_and(|(range, version)| range.accepts(version))
+        range
+            .zip(entries[copy].version.as_ref())
+            .is_some_and(|(range, version)| range.accepts(version))
     };
     // A package, and a copy that it hands to its dependencies.
     let mut offers: Vec<(usize, &Need)> = Vec::new();
     for (index, entry) in entries.iter().enumerate() {
         if is_isolated || matches!(entry.place, Place::Folder(_)) {
-            offers.extend(entry.needs.iter().filter(|need| !is_peer(need)).map(|need| (index, need)));
+            offers
+                .extend(entry.needs.iter().filter(|need| !is_peer(need)).map(|need| (index, need)));
         }
     }
     let mut open = BTreeSet::new();
     while let Some((dependent, offer)) = offers.pop() {
-        for child in entries[dependent].needs.iter().filter(|need| !is_peer(need)).map(|need| need.target) {
-            let Some(peer) = entries[child].needs.iter().find(|need| need.name == offer.name).filter(is_peer) else {
+        for child in
+            entries[dependent].needs.iter().filter(|need| !is_peer(need)).map(|need| need.target)
+        {
+            let Some(peer) =
+                entries[child].needs.iter().find(|need| need.name == offer.name).filter(is_peer)
+            else {
                 continue;
             };
-            if peer.target != offer.target && fits(peer, offer.target) && open.insert((child, peer.name.clone())) {
+            if peer.target != offer.target
+                && fits(peer, offer.target)
+                && open.insert((child, peer.name.clone()))
+            {
                 offers.push((child, offer));
             }
         }
@@ -65,9 +76,12 @@ pub fn read(file: &TextFile, _: &Project) -> Result<Foreign> {
     let lock = jsonc::parse(file)?;
     check_version(file, &lock, 0..=3)?;
     let table = |name: &str| json::entries(&lock[name]);
-    let folders: HashMap<String, usize> = table("packages").map(|(key, _)| folder(key)).zip(0..).collect();
+    let folders: HashMap<String, usize> =
+        table("packages").map(|(key, _)| folder(key)).zip(0..).collect();
     let package = |(key, record): (&String, &Value)| {
-        let (Some((name, Some(address))), Some(parts)) = (record[0].as_str().map(split_name), record.as_array()) else {
+        let (Some((name, Some(address))), Some(parts)) =
+            (record[0].as_str().map(split_name), record.as_array())
+        else {
             return Err(bad_entry(file, key, "is not an array that starts with name@version"));
         };
         let details = parts.iter().find(|part| part.is_object()).unwrap_or(&Value::Null);
@@ -78,14 +92,22 @@ pub fn read(file: &TextFile, _: &Project) -> Result<Foreign> {
             None => Place::of(address),
         };
         let integrity = parts.iter().skip(2).find_map(|part| Integrity::parse(part.as_str()?));
-        let (needs, manifest) = (hoisted_needs(details, &folder(key), &folders), manifest(details, integrity.as_ref()));
+        let (needs, manifest) =
+            (hoisted_needs(details, &folder(key), &folders), manifest(details, integrity.as_ref()));
         Ok(Entry { needs, manifest, ..Entry::new(name, version, integrity, place) })
     };
     let mut entries: Vec<Entry> = table("packages").map(package).collect::<Result<_>>()?;
     for index in 0..entries.len() {
-        let needs = entries[index].needs.iter().filter(|need| matches!(entries[need.target].place, Place::Bundled));
+        let needs = entries[index]
+            .needs
+            .iter()
+            .filter(|need| matches!(entries[need.target].place, Place::Bundled));
         let bundled = needs.map(|need| need.name.clone()).collect();
-        entries[index].manifest.iter_mut().zip([bundled]).for_each(|(manifest, names)| manifest.bundled = names);
+        entries[index]
+            .manifest
+            .iter_mut()
+            .zip([bundled])
+            .for_each(|(manifest, names)| manifest.bundled = names);
     }
     entries.extend(table("workspaces").map(|(path, record)| {
         let name = record["name"].as_str().filter(|_| !path.is_empty()).unwrap_or_default();

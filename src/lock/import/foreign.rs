@@ -12,7 +12,8 @@ use crate::graph::{Origin, PackageId};
 use crate::lock::{EdgePin, Listed, Pin, Pins};
 use crate::project::{Member, Project};
 use crate::spec::{
-    Algorithm, DependencyKind, Integrity, Location, Manifest, Name, Range, Spec, Version, is_archive_name,
+    Algorithm, DependencyKind, Integrity, Location, Manifest, Name, Range, Spec, Version,
+    is_archive_name,
 };
 
 #[derive(Default)]
@@ -81,16 +82,31 @@ impl Place {
 fn commit_in(address: &str) -> Option<&str> {
     let is_hex = |word: &&str| word.bytes().all(|byte| byte.is_ascii_hexdigit());
     match address.split_once('#') {
-        Some((_, fragment)) => {
-            fragment.split('&').map(|part| part.trim_start_matches("commit=")).filter(is_hex).find(|id| id.len() >= 7)
-        }
+        Some((_, fragment)) => fragment
+            .split('&')
+            .map(|part| part.trim_start_matches("commit="))
+            .filter(is_hex)
+            .find(|id| id.len() >= 7),
         None => address.rsplit(['/', '=', '.', '&']).filter(is_hex).find(|word| word.len() == 40),
     }
 }
 
 impl Entry {
-    pub fn new(name: &str, version: Option<Version>, integrity: Option<Integrity>, place: Place) -> Self {
-        Self { name: name.into(), version, integrity, place, needs: Vec::new(), has_open_peers: false, manifest: None }
+    pub fn new(
+        name: &str,
+        version: Option<Version>,
+        integrity: Option<Integrity>,
+        place: Place,
+    ) -> Self {
+        Self {
+            name: name.into(),
+            version,
+            integrity,
+            place,
+            needs: Vec::new(),
+            has_open_peers: false,
+            manifest: None,
+        }
     }
 
     pub fn folder(path: &str) -> Self {
@@ -107,12 +123,18 @@ impl Entry {
     /// Whether a URL has the path that registries give this version's tarball, whatever its host.
     fn is_registry_url(&self, address: &str) -> bool {
         let (Some(url), Some(version)) = (Url::parse(address), &self.version) else { return false };
-        let (path, base) = (url::decode(url.path()), self.name.rsplit('/').next().unwrap_or_default());
-        [base, &self.name].iter().any(|file| path.ends_with(&format!("/{}/-/{file}-{version}.tgz", self.name)))
+        let (path, base) =
+            (url::decode(url.path()), self.name.rsplit('/').next().unwrap_or_default());
+        [base, &self.name]
+            .iter()
+            .any(|file| path.ends_with(&format!("/{}/-/{file}-{version}.tgz", self.name)))
     }
 
     fn pin(&self, origin: Origin, number: usize) -> Option<Pin> {
-        let version = self.version.clone().or((origin != Origin::Registry).then_some(Version::new(0, 0, 0)))?;
+        let version = self
+            .version
+            .clone()
+            .or((origin != Origin::Registry).then_some(Version::new(0, 0, 0)))?;
         // Each tool packs a commit in its own way, so its checksum of one is of no use.
         let integrity = self.integrity.clone().filter(|_| origin.commit().is_none());
         Some(Pin {
@@ -141,7 +163,9 @@ impl Entry {
                 match spec.and_then(|spec| Spec::parse(spec).ok()) {
                     Some(Spec::Archive(Location::Tarball(_))) => vec![tarball],
                     _ if self.is_registry_url(address) => vec![Origin::Registry, tarball],
-                    Some(Spec::Registry { .. }) if Url::parse(address).is_some() && !address.contains(".git#") => {
+                    Some(Spec::Registry { .. })
+                        if Url::parse(address).is_some() && !address.contains(".git#") =>
+                    {
                         [Origin::Registry, tarball].into_iter().chain(git).collect()
                     }
                     _ => git.into_iter().chain([tarball]).collect(),
@@ -168,8 +192,11 @@ impl Entry {
 /// the entry of each path.
 pub fn hoisted_needs(record: &Value, from: &str, folders: &HashMap<String, usize>) -> Vec<Need> {
     let nearest = |name: &str| {
-        let above = std::iter::successors(Some(from), |dir| dir.rsplit_once('/').map(|(parent, _)| parent));
-        let paths = above.map(|dir| format!("{dir}/node_modules/{name}")).chain([format!("node_modules/{name}")]);
+        let above =
+            std::iter::successors(Some(from), |dir| dir.rsplit_once('/').map(|(parent, _)| parent));
+        let paths = above
+            .map(|dir| format!("{dir}/node_modules/{name}"))
+            .chain([format!("node_modules/{name}")]);
         paths.into_iter().find_map(|path| folders.get(&path).copied())
     };
     let of_kind = |kind: DependencyKind| {
@@ -182,15 +209,22 @@ pub fn hoisted_needs(record: &Value, from: &str, folders: &HashMap<String, usize
 
 impl Foreign {
     pub fn into_pins(mut self, project: &Project) -> Pins {
-        let manifests: Vec<Option<Manifest>> = self.entries.iter_mut().map(|entry| entry.manifest.take()).collect();
-        let members = project.members.iter().map(|member| project.path_of(&member.dir)).zip(0..).collect();
-        let folders: Vec<_> = self.entries.iter().map(|entry| entry.folder_id(project, &members)).collect();
+        let manifests: Vec<Option<Manifest>> =
+            self.entries.iter_mut().map(|entry| entry.manifest.take()).collect();
+        let members =
+            project.members.iter().map(|member| project.path_of(&member.dir)).zip(0..).collect();
+        let folders: Vec<_> =
+            self.entries.iter().map(|entry| entry.folder_id(project, &members)).collect();
         let pins_of = |number: usize, spec: Option<&str>| match &folders[number] {
-            Some(id) => vec![Arc::new(Pin { id: id.clone(), hash: None, integrity: None, entry: None })],
+            Some(id) => {
+                vec![Arc::new(Pin { id: id.clone(), hash: None, integrity: None, entry: None })]
+            }
             None => self.entries[number].pins(number, spec),
         };
         let mut pins = Pins::default();
-        (0..self.entries.len()).flat_map(|number| pins_of(number, None)).for_each(|pin| pins.add_version(pin));
+        (0..self.entries.len())
+            .flat_map(|number| pins_of(number, None))
+            .for_each(|pin| pins.add_version(pin));
         for need in self.all_needs().filter(|need| need.kind != DependencyKind::Peer) {
             let (Ok(name), Some(spec)) = (Name::parse(&need.name), &need.spec) else { continue };
             if let Some(pin) = pins_of(need.target, Some(spec)).first() {
@@ -200,22 +234,35 @@ impl Foreign {
         for (number, (entry, manifest)) in self.entries.iter().zip(manifests).enumerate() {
             let (mut edges, mut needs) = (Vec::new(), Vec::new());
             for need in &entry.needs {
-                let (Ok(name), targets) = (Name::parse(&need.name), pins_of(need.target, need.spec.as_deref())) else {
+                let (Ok(name), targets) =
+                    (Name::parse(&need.name), pins_of(need.target, need.spec.as_deref()))
+                else {
                     continue;
                 };
                 let spec = need.spec.as_ref().map(|spec| without_credentials(spec.trim()));
                 if let Some(first) = targets.first() {
-                    needs.push((name.clone(), spec.clone().unwrap_or_else(|| spec_of(&name, &first.id)), need.kind));
+                    needs.push((
+                        name.clone(),
+                        spec.clone().unwrap_or_else(|| spec_of(&name, &first.id)),
+                        need.kind,
+                    ));
                 }
                 // Only the user's own manifests can have changed since the lock was written.
                 let spec = spec.filter(|_| folders[number].is_some());
                 let is_kept = folders[number].is_none() || spec.is_some();
-                let edge = |pin| EdgePin { pin: Some(pin), spec: spec.clone(), was_replaced: false, is_kept };
+                let edge = |pin| EdgePin {
+                    pin: Some(pin),
+                    spec: spec.clone(),
+                    was_replaced: false,
+                    is_kept,
+                };
                 edges.extend(targets.into_iter().map(|pin| (name.clone(), edge(pin))));
             }
             // A link is an entry too, beside that of the folder which it leads to.
-            let own =
-                pins_of(number, None).into_iter().next().filter(|_| folders[number].is_none() || !edges.is_empty());
+            let own = pins_of(number, None)
+                .into_iter()
+                .next()
+                .filter(|_| folders[number].is_none() || !edges.is_empty());
             let has_peers = self.lists_peers && !entry.has_open_peers;
             let listed = Listed { manifest, needs, has_peers, has_ranges: !self.lacks_ranges };
             pins.add_listed(own.as_ref().map(|pin| &pin.id), listed, edges);
@@ -237,7 +284,8 @@ impl Foreign {
         project.members.iter().flat_map(|member| &member.manifest.dependencies).any(|dependency| {
             let (name, spec) = (dependency.name.as_str(), dependency.spec.as_str());
             let fits = |member: usize| {
-                Range::parse(spec).is_some_and(|range| range.accepts(&project.members[member].version()))
+                Range::parse(spec)
+                    .is_some_and(|range| range.accepts(&project.members[member].version()))
             };
             project.member_named(name).is_some_and(fits)
                 && linked.get(&(name, Some(spec))).copied().unwrap_or(!self.lists_all_links)
@@ -258,7 +306,9 @@ fn spec_of(name: &Name, id: &PackageId) -> String {
 
 /// A record as a package's manifest. Without a strong checksum, the registry is asked instead.
 pub fn manifest_in(record: &Value, integrity: Option<&Integrity>) -> Option<Manifest> {
-    integrity.filter(|integrity| integrity.algorithm == Algorithm::Sha512).map(|_| Manifest::from_json(record))
+    integrity
+        .filter(|integrity| integrity.algorithm == Algorithm::Sha512)
+        .map(|_| Manifest::from_json(record))
 }
 
 #[test]

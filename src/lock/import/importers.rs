@@ -13,12 +13,17 @@ impl Foreign {
     fn plain_spec(&self, need: &Need, from: &std::path::Path, project: &Project) -> Option<String> {
         let target = &self.entries[need.target];
         match (&target.place, &target.version) {
-            (Place::Folder(path), _) => {
-                Some(format!("link:{}", files::relative(from, &files::normalize(&project.root.join(path))).display()))
-            }
+            (Place::Folder(path), _) => Some(format!(
+                "link:{}",
+                files::relative(from, &files::normalize(&project.root.join(path))).display()
+            )),
             (Place::File(_), _) => need.spec.clone(),
-            (_, Some(version)) if target.is_published() && target.name == need.name => Some(version.to_string()),
-            (_, Some(version)) if target.is_published() => Some(format!("npm:{}@{version}", target.name)),
+            (_, Some(version)) if target.is_published() && target.name == need.name => {
+                Some(version.to_string())
+            }
+            (_, Some(version)) if target.is_published() => {
+                Some(format!("npm:{}@{version}", target.name))
+            }
             _ => need.spec.clone(),
         }
     }
@@ -41,9 +46,13 @@ impl Foreign {
             if is_on_disk {
                 continue;
             }
-            let is_link_here =
-                |need: &&Need| matches!(&self.entries[need.target].place, Place::Folder(to) if to == path);
-            let used_as = self.entries.iter().flat_map(|other| &other.needs).find(is_link_here).map(|need| &need.name);
+            let is_link_here = |need: &&Need| matches!(&self.entries[need.target].place, Place::Folder(to) if to == path);
+            let used_as = self
+                .entries
+                .iter()
+                .flat_map(|other| &other.needs)
+                .find(is_link_here)
+                .map(|need| &need.name);
             let listed = entry.manifest.as_ref();
             let name = listed
                 .and_then(|it| it.name.as_ref())
@@ -55,8 +64,11 @@ impl Foreign {
                 manifest[need.kind.field()][&need.name] =
                     self.plain_spec(need, &dir, project).unwrap_or("*".into()).into();
             }
-            let member =
-                Member::from_files(&dir, Some(TextFile::new(dir.join("package.json"), manifest.to_string())), None)?;
+            let member = Member::from_files(
+                &dir,
+                Some(TextFile::new(dir.join("package.json"), manifest.to_string())),
+                None,
+            )?;
             match known {
                 Some(index) => project.members[index] = member,
                 None => project.imagine(member),

@@ -38,7 +38,9 @@ pub fn file_names() -> impl Iterator<Item = &'static str> {
 
 /// The locks that a project has, first that of the tool which it says it uses.
 fn formats_in(project: &Project) -> Result<Vec<&'static Format>> {
-    let declared = project.members[0].json["packageManager"].as_str().and_then(|field| field.split('@').next());
+    let declared = project.members[0].json["packageManager"]
+        .as_str()
+        .and_then(|field| field.split('@').next());
     let tool = declared.or(project.pnpm_workspace.is_object().then_some("pnpm"));
     let mut found = Vec::new();
     for format in &FORMATS {
@@ -60,7 +62,8 @@ pub struct Theirs {
 impl Theirs {
     pub fn find(project: &Project) -> Result<Option<Self>> {
         let Some(format) = formats_in(project)?.into_iter().next() else { return Ok(None) };
-        let Some(mut file) = TextFile::read(&project.root.join(format.file), limits::LOCK_BYTES)? else {
+        let Some(mut file) = TextFile::read(&project.root.join(format.file), limits::LOCK_BYTES)?
+        else {
             return Ok(None);
         };
         file.text = with_line_feeds(file.text);
@@ -87,10 +90,15 @@ impl Theirs {
     fn parse(&self, project: &Project) -> Result<Foreign> {
         let Self { format, file } = self;
         let foreign = match super::conflict_start(&file.text) {
-            Some(offset) => Err(file.error_at(offset, format!("{} has merge conflict markers", format.file))),
+            Some(offset) => {
+                Err(file.error_at(offset, format!("{} has merge conflict markers", format.file)))
+            }
             None => (format.read)(file, project),
         };
-        let advice = format!("have {} write the file again, or move it away to pick versions anew", format.tool);
+        let advice = format!(
+            "have {} write the file again, or move it away to pick versions anew",
+            format.tool
+        );
         foreign.map_err(|error| error.hint(advice))
     }
 
@@ -104,7 +112,8 @@ impl Theirs {
             "pnpm" => Some(json!({ "pnpm": { "overrides": foreign.overrides } })),
             _ => None,
         };
-        let heeded = heeded.and_then(|fields| Overrides::read(&fields, &Value::Null, &root.manifest).ok());
+        let heeded =
+            heeded.and_then(|fields| Overrides::read(&fields, &Value::Null, &root.manifest).ok());
         let mut pins = foreign.into_pins(project);
         pins.overridden = heeded.map(|overrides| overrides.names().map(str::to_owned).collect());
         (pins.imported_from, pins.link_by_range) = (Some(self.name()), link_by_range);
@@ -118,11 +127,16 @@ impl Theirs {
         let others = formats_in(project)?.into_iter().skip(1).map(|other| other.file);
         let others = ui::some_of(others, FORMATS.len());
         if !others.is_empty() {
-            ui::warn(format!("not read: {others}; `packageManager` in package.json says whose lock counts"));
+            ui::warn(format!(
+                "not read: {others}; `packageManager` in package.json says whose lock counts"
+            ));
         }
         for patched in &foreign.patched {
             if !project.has_patch_for(split_name(patched).0)? {
-                ui::warn(format!("{patched} is installed without the patch that only {} names", self.name()));
+                ui::warn(format!(
+                    "{patched} is installed without the patch that only {} names",
+                    self.name()
+                ));
             }
         }
         if !foreign.moved_peers.is_empty() {
@@ -141,7 +155,10 @@ impl Theirs {
         pins.link_by_range &= !decides_link_by_range(project)?;
         if pins.link_by_range {
             project.members[0].add_setting("workspace", "link_by_range", "true")?;
-            ui::status(format!("{} links members by range, so ara.toml gets link_by_range = true", self.name()));
+            ui::status(format!(
+                "{} links members by range, so ara.toml gets link_by_range = true",
+                self.name()
+            ));
         }
         Ok(pins)
     }
@@ -151,8 +168,11 @@ impl Theirs {
         let foreign = self.parse(project)?;
         foreign.imagine_importers(project)?;
         if project.members[0].files().next().is_none() {
-            return Err(Error::new(format!("{} does not say what the project itself needs", self.name()))
-                .hint("put its package.json beside it"));
+            return Err(Error::new(format!(
+                "{} does not say what the project itself needs",
+                self.name()
+            ))
+            .hint("put its package.json beside it"));
         }
         Ok(self.pins_of(foreign, project))
     }
@@ -164,7 +184,10 @@ fn with_line_feeds(text: String) -> String {
 
 fn decides_link_by_range(project: &Project) -> Result<bool> {
     let Some(file) = &project.members[0].ara_toml else { return Ok(false) };
-    Ok(Document::parse(file)?.top().get("workspace").is_some_and(|table| table.get("link_by_range").is_some()))
+    Ok(Document::parse(file)?
+        .top()
+        .get("workspace")
+        .is_some_and(|table| table.get("link_by_range").is_some()))
 }
 
 /// An error about the entry of a lock that has this key.
@@ -175,12 +198,25 @@ fn bad_entry(file: &TextFile, key: &str, problem: &str) -> Error {
 }
 
 /// Refuses a `lockfileVersion` whose major number is not one of `known`.
-fn check_version(file: &TextFile, lock: &serde_json::Value, known: std::ops::RangeInclusive<u32>) -> Result<()> {
+fn check_version(
+    file: &TextFile,
+    lock: &serde_json::Value,
+    known: std::ops::RangeInclusive<u32>,
+) -> Result<()> {
     let version = &lock["lockfileVersion"];
     let text = version.as_str().map_or_else(|| version.to_string(), str::to_owned);
-    if text.split('.').next().and_then(|major| major.parse().ok()).is_some_and(|major| known.contains(&major)) {
+    if text
+        .split('.')
+        .next()
+        .and_then(|major| major.parse().ok())
+        .is_some_and(|major| known.contains(&major))
+    {
         return Ok(());
     }
     let found = if version.is_null() { "missing" } else { &text };
-    Err(bad_entry(file, "lockfileVersion", &format!("is {found}; Ara reads {} to {}", known.start(), known.end())))
+    Err(bad_entry(
+        file,
+        "lockfileVersion",
+        &format!("is {found}; Ara reads {} to {}", known.start(), known.end()),
+    ))
 }

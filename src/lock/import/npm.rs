@@ -28,9 +28,11 @@ pub fn read(file: &TextFile, _: &Project) -> Result<Foreign> {
     foreign.entries.iter_mut().for_each(|entry| entry.manifest = None);
     // Version 1 says what the project asked for only of repositories, so all that lies at the top may be its own.
     let top = packages.keys().enumerate().filter_map(|(target, path)| {
-        let name = path.strip_prefix("node_modules/").filter(|name| !name.contains("/node_modules/"))?;
+        let name =
+            path.strip_prefix("node_modules/").filter(|name| !name.contains("/node_modules/"))?;
         let from = lock["dependencies"][name]["from"].as_str();
-        let spec = from.and_then(|from| from.strip_prefix(name)?.strip_prefix('@')).map(str::to_owned);
+        let spec =
+            from.and_then(|from| from.strip_prefix(name)?.strip_prefix('@')).map(str::to_owned);
         Some(Need { name: name.into(), spec, kind: DependencyKind::Prod, target })
     });
     foreign.entries[0].needs = top.collect();
@@ -46,7 +48,9 @@ fn flatten(parent: &Value, prefix: &str, packages: &mut Map<String, Value>) {
         });
         let version = old["version"].as_str().unwrap_or_default();
         match version.strip_prefix("npm:").map(split_name) {
-            Some((real, version)) => (record["name"], record["version"]) = (real.into(), version.into()),
+            Some((real, version)) => {
+                (record["name"], record["version"]) = (real.into(), version.into())
+            }
             None if version.contains(':') => record["resolved"] = version.into(),
             None => record["version"] = version.into(),
         }
@@ -61,7 +65,11 @@ fn by_path(file: &TextFile, packages: &Map<String, Value>) -> Result<Foreign> {
     let entry = |(path, record): (&String, &Value)| {
         let needs = hoisted_needs(record, path, &folders);
         let Some((_, folder_name)) = path.rsplit_once("node_modules/") else {
-            return Ok(Entry { needs, manifest: Some(Manifest::from_json(record)), ..Entry::folder(path) });
+            return Ok(Entry {
+                needs,
+                manifest: Some(Manifest::from_json(record)),
+                ..Entry::folder(path)
+            });
         };
         let version = record["version"].as_str().and_then(parse_version);
         let integrity = record["integrity"].as_str().and_then(Integrity::parse);
@@ -70,7 +78,12 @@ fn by_path(file: &TextFile, packages: &Map<String, Value>) -> Result<Foreign> {
             Some(address) if address.contains(':') => Place::of(address),
             _ if record["inBundle"] == true && integrity.is_none() => Place::Bundled,
             // npm leaves such a stub for an optional package that it could not get.
-            _ if version.is_some() || record["optional"] == true || record["extraneous"] == true => Place::Registry,
+            _ if version.is_some()
+                || record["optional"] == true
+                || record["extraneous"] == true =>
+            {
+                Place::Registry
+            }
             _ if record["link"] == true => Place::Bundled,
             _ => {
                 return Err(bad_entry(
@@ -87,5 +100,9 @@ fn by_path(file: &TextFile, packages: &Map<String, Value>) -> Result<Foreign> {
             ..Entry::new(record["name"].as_str().unwrap_or(folder_name), version, integrity, place)
         })
     };
-    Ok(Foreign { entries: packages.iter().map(entry).collect::<Result<_>>()?, lists_peers: true, ..Foreign::default() })
+    Ok(Foreign {
+        entries: packages.iter().map(entry).collect::<Result<_>>()?,
+        lists_peers: true,
+        ..Foreign::default()
+    })
 }

@@ -13,8 +13,12 @@ use crate::project::Project;
 use crate::spec::{DependencyKind, Integrity, parse_version, split_name};
 
 fn dependencies(record: &Value) -> impl Iterator<Item = (&String, &Value, DependencyKind)> {
-    let of_kind = |kind: DependencyKind| json::entries(&record[kind.field()]).map(move |(name, to)| (name, to, kind));
-    [DependencyKind::Prod, DependencyKind::Optional, DependencyKind::Dev].into_iter().flat_map(of_kind)
+    let of_kind = |kind: DependencyKind| {
+        json::entries(&record[kind.field()]).map(move |(name, to)| (name, to, kind))
+    };
+    [DependencyKind::Prod, DependencyKind::Optional, DependencyKind::Dev]
+        .into_iter()
+        .flat_map(of_kind)
 }
 
 /// A key without the peers and the patch that follow it in parentheses.
@@ -49,14 +53,17 @@ pub fn read(file: &TextFile, _: &Project) -> Result<Foreign> {
     let lock = yaml::documents(file)?.pop().unwrap_or_default();
     check_version(file, &lock, 6..=9)?;
     let snapshots = lock.get("snapshots").unwrap_or(&lock["packages"]);
-    let keys: HashMap<&str, usize> = json::entries(snapshots).map(|(key, _)| key.as_str()).zip(0..).collect();
+    let keys: HashMap<&str, usize> =
+        json::entries(snapshots).map(|(key, _)| key.as_str()).zip(0..).collect();
     let target = |name: &str, reference: &str| {
-        let spellings = [format!("{name}@{reference}"), format!("/{name}@{reference}"), reference.to_owned()];
+        let spellings =
+            [format!("{name}@{reference}"), format!("/{name}@{reference}"), reference.to_owned()];
         spellings.iter().find_map(|key| keys.get(key.as_str()).copied())
     };
     // Linked folders get their entries after those of the packages.
     let mut links: Vec<Entry> = Vec::new();
-    let mut target = |from: &str, name: &str, reference: &str| match reference.strip_prefix("link:") {
+    let mut target = |from: &str, name: &str, reference: &str| match reference.strip_prefix("link:")
+    {
         Some(dir) => {
             links.push(Entry::folder(&format!("{from}/{dir}")));
             Some(keys.len() + links.len() - 1)
@@ -65,29 +72,49 @@ pub fn read(file: &TextFile, _: &Project) -> Result<Foreign> {
     };
     let mut entries = Vec::new();
     for (key, snapshot) in json::entries(snapshots) {
-        let details =
-            lock["packages"].get(bare(key)).filter(|_| snapshot.get("resolution").is_none()).unwrap_or(snapshot);
-        let mut entry =
-            entry(key, details).ok_or_else(|| bad_entry(file, key, "has neither a version nor an address"))?;
+        let details = lock["packages"]
+            .get(bare(key))
+            .filter(|_| snapshot.get("resolution").is_none())
+            .unwrap_or(snapshot);
+        let mut entry = entry(key, details)
+            .ok_or_else(|| bad_entry(file, key, "has neither a version nor an address"))?;
         for (name, reference, kind) in dependencies(snapshot) {
             let range = details["peerDependencies"][name].as_str();
             let kind = if range.is_some() { DependencyKind::Peer } else { kind };
-            let Some(target) = reference.as_str().and_then(|reference| target(".", name, reference)) else { continue };
-            entry.needs.push(Need { name: name.clone(), spec: range.map(str::to_owned), kind, target });
+            let Some(target) =
+                reference.as_str().and_then(|reference| target(".", name, reference))
+            else {
+                continue;
+            };
+            entry.needs.push(Need {
+                name: name.clone(),
+                spec: range.map(str::to_owned),
+                kind,
+                target,
+            });
         }
         // It has the peers and the platform, but not the ranges of the dependencies.
         entry.manifest = manifest_in(details, entry.integrity.as_ref());
-        entry.manifest.iter_mut().for_each(|it| it.dependencies.retain(|one| one.kind == DependencyKind::Peer));
+        entry
+            .manifest
+            .iter_mut()
+            .for_each(|it| it.dependencies.retain(|one| one.kind == DependencyKind::Peer));
         entries.push(entry);
     }
     let (root, mut importers) = (".".to_owned(), Vec::new());
     for (path, importer) in json::entries(&lock["importers"]).chain([(&root, &lock)]) {
         let mut entry = Entry::folder(path);
         for (name, locked, kind) in dependencies(importer) {
-            let reference = locked["version"].as_str().ok_or_else(|| bad_entry(file, name, "has no version"))?;
-            let spec = locked["specifier"].as_str().map(|spec| through_catalog(&lock, name, spec).to_owned());
+            let reference = locked["version"]
+                .as_str()
+                .ok_or_else(|| bad_entry(file, name, "has no version"))?;
+            let spec = locked["specifier"]
+                .as_str()
+                .map(|spec| through_catalog(&lock, name, spec).to_owned());
             let target = target(path, name, reference);
-            let target = target.ok_or_else(|| bad_entry(file, name, &format!("is {reference}, which has no entry")))?;
+            let target = target.ok_or_else(|| {
+                bad_entry(file, name, &format!("is {reference}, which has no entry"))
+            })?;
             entry.needs.push(Need { name: name.clone(), spec, kind, target });
         }
         importers.push(entry);
@@ -107,6 +134,10 @@ pub fn read(file: &TextFile, _: &Project) -> Result<Foreign> {
 }
 
 fn through_catalog<'a>(lock: &'a Value, name: &str, spec: &'a str) -> &'a str {
-    let catalog = spec.strip_prefix("catalog:").map(|catalog| if catalog.is_empty() { "default" } else { catalog });
-    catalog.and_then(|catalog| lock["catalogs"][catalog][name]["specifier"].as_str()).unwrap_or(spec)
+    let catalog = spec
+        .strip_prefix("catalog:")
+        .map(|catalog| if catalog.is_empty() { "default" } else { catalog });
+    catalog
+        .and_then(|catalog| lock["catalogs"][catalog][name]["specifier"].as_str())
+        .unwrap_or(spec)
 }

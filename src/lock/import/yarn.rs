@@ -11,10 +11,13 @@ use crate::error::Result;
 use crate::format::text::TextFile;
 use crate::format::{json, url, yaml, yarn_lock};
 use crate::project::{Member, Project};
-use crate::spec::{DependencyKind, Integrity, Range, Spec, is_archive_name, parse_version, split_name};
+use crate::spec::{
+    DependencyKind, Integrity, Range, Spec, is_archive_name, parse_version, split_name,
+};
 
 pub fn read(file: &TextFile, project: &Project) -> Result<Foreign> {
-    let is_berry = file.text.lines().any(|line| line.trim_start_matches('"').starts_with("__metadata"));
+    let is_berry =
+        file.text.lines().any(|line| line.trim_start_matches('"').starts_with("__metadata"));
     let mut reader = Reader::default();
     if is_berry {
         berry(file, &mut reader)?
@@ -32,17 +35,33 @@ struct Reader {
 }
 
 impl Reader {
-    fn add<'a>(&mut self, requests: impl Iterator<Item = (&'a str, &'a str)>, entry: Entry, fields: &Value) {
+    fn add<'a>(
+        &mut self,
+        requests: impl Iterator<Item = (&'a str, &'a str)>,
+        entry: Entry,
+        fields: &Value,
+    ) {
         let (target, kind) = (self.foreign.entries.len(), DependencyKind::Prod);
-        let need = |(name, spec): (&str, &str)| Need { name: name.into(), spec: Some(spec.into()), kind, target };
+        let need = |(name, spec): (&str, &str)| Need {
+            name: name.into(),
+            spec: Some(spec.into()),
+            kind,
+            target,
+        };
         self.foreign.requests.extend(requests.map(need));
         self.foreign.entries.push(entry);
         let mut asked = Vec::new();
         for kind in [DependencyKind::Optional, DependencyKind::Prod] {
             for (name, spec) in json::entries(&fields[kind.field()]) {
-                let spec = spec.as_str().map_or_else(|| spec.to_string(), |spec| manifest_spec(spec).to_owned());
+                let spec = spec
+                    .as_str()
+                    .map_or_else(|| spec.to_string(), |spec| manifest_spec(spec).to_owned());
                 let is_optional = fields["dependenciesMeta"][name]["optional"] == true;
-                asked.push((name.clone(), spec, if is_optional { DependencyKind::Optional } else { kind }));
+                asked.push((
+                    name.clone(),
+                    spec,
+                    if is_optional { DependencyKind::Optional } else { kind },
+                ));
             }
         }
         self.asked.push(asked);
@@ -51,11 +70,17 @@ impl Reader {
     /// Looks up each entry's dependencies. Yarn 1 writes nothing for one that a member serves.
     fn finish(self, project: &Project) -> Foreign {
         let Self { mut foreign, asked } = self;
-        let key = |need: &Need| ((need.name.clone(), need.spec.clone().unwrap_or_default()), need.target);
+        let key =
+            |need: &Need| ((need.name.clone(), need.spec.clone().unwrap_or_default()), need.target);
         let targets: HashMap<(String, String), usize> = foreign.requests.iter().map(key).collect();
-        for (index, (name, spec, kind)) in asked.into_iter().enumerate().flat_map(|(at, all)| repeat(at).zip(all)) {
-            let fits = |member: &&Member| Range::parse(&spec).is_some_and(|range| range.accepts(&member.version()));
-            let member = project.member_named(&name).map(|member| &project.members[member]).filter(fits);
+        for (index, (name, spec, kind)) in
+            asked.into_iter().enumerate().flat_map(|(at, all)| repeat(at).zip(all))
+        {
+            let fits = |member: &&Member| {
+                Range::parse(&spec).is_some_and(|range| range.accepts(&member.version()))
+            };
+            let member =
+                project.member_named(&name).map(|member| &project.members[member]).filter(fits);
             let target = match (targets.get(&(name.clone(), spec.clone())), member) {
                 (Some(target), _) => *target,
                 (None, Some(member)) => {
@@ -77,12 +102,16 @@ fn request(key: &str) -> (&str, &str) {
 
 fn classic(file: &TextFile, reader: &mut Reader) -> Result<()> {
     for yarn_lock::Block { keys, fields } in yarn_lock::parse(file)? {
-        let version = fields["version"].as_str().ok_or_else(|| bad_entry(file, &keys[0], "has no version"))?;
+        let version = fields["version"]
+            .as_str()
+            .ok_or_else(|| bad_entry(file, &keys[0], "has no version"))?;
         let (asked_as, spec) = request(&keys[0]);
         let name = spec.strip_prefix("npm:").map_or(asked_as, |real| split_name(real).0);
         let resolved = fields["resolved"].as_str();
         // What follows the `#` is the SHA-1 of a tarball, but the commit of a repository.
-        let tarball = resolved.and_then(|address| address.split_once('#')).filter(|(url, _)| is_archive_name(url));
+        let tarball = resolved
+            .and_then(|address| address.split_once('#'))
+            .filter(|(url, _)| is_archive_name(url));
         let integrity = fields["integrity"].as_str().and_then(Integrity::parse);
         let integrity = integrity.or_else(|| Integrity::from_shasum(tarball?.1));
         let place = match tarball.map(|(url, _)| url).or(resolved) {
@@ -114,9 +143,13 @@ fn manifest_request(key: &str) -> (&str, &str) {
 fn berry(file: &TextFile, reader: &mut Reader) -> Result<()> {
     let lock = yaml::parse(file)?;
     for (keys, fields) in json::entries(&lock).filter(|(key, _)| *key != "__metadata") {
-        let resolution = fields["resolution"].as_str().ok_or_else(|| bad_entry(file, keys, "has no resolution"))?;
+        let resolution = fields["resolution"]
+            .as_str()
+            .ok_or_else(|| bad_entry(file, keys, "has no resolution"))?;
         let (name, address) = request(without_parameters(resolution));
-        if let Some((patched, patches)) = address.strip_prefix("patch:").and_then(|rest| rest.split_once('#')) {
+        if let Some((patched, patches)) =
+            address.strip_prefix("patch:").and_then(|rest| rest.split_once('#'))
+        {
             // The unpatched package has an entry too. Yarn's built-in patches only serve Plug'n'Play.
             if patches.split('&').any(|patch| !patch.contains("builtin<")) {
                 reader.foreign.patched.insert(url::decode(patched).replacen("@npm:", "@", 1));
@@ -125,7 +158,8 @@ fn berry(file: &TextFile, reader: &mut Reader) -> Result<()> {
         }
         let place = if address.starts_with("npm:") { Place::Registry } else { Place::of(address) };
         // Its checksums are of its own zip files, so the registry's are taken.
-        let entry = Entry::new(name, fields["version"].as_str().and_then(parse_version), None, place);
+        let entry =
+            Entry::new(name, fields["version"].as_str().and_then(parse_version), None, place);
         reader.add(keys.split(", ").map(manifest_request), entry, fields);
     }
     Ok(())

@@ -39,7 +39,9 @@ impl<'a> Checker<'a> {
             }
             Word::Constructor if is_value() && code.byte_before(start) == b'.' => {
                 let owner = self.evident_function(code.owner_end(start))?;
-                return code.assignee(owner).map(|name| (name, Meaning::Evaluator(Rule::NewFunction)));
+                return code
+                    .assignee(owner)
+                    .map(|name| (name, Meaning::Evaluator(Rule::NewFunction)));
             }
             Word::Require if is_value() && code.text[code.name_start(end)..end] == *b"require" => {
                 (start - 1, Meaning::Require)
@@ -48,7 +50,9 @@ impl<'a> Checker<'a> {
                 (self.chain_start(start), Meaning::Require)
             }
             // `createRequire` under any name.
-            Word::Import if code.rest(end).starts_with(b".meta.url)") && code.byte_before(start) == b'(' => {
+            Word::Import
+                if code.rest(end).starts_with(b".meta.url)") && code.byte_before(start) == b'(' =>
+            {
                 (self.chain_start(start - 1), Meaning::Require)
             }
             _ => return None,
@@ -75,20 +79,34 @@ impl<'a> Checker<'a> {
             if name == b"require" || !(name[0].is_ascii_alphabetic() || b"_$".contains(&name[0])) {
                 continue;
             }
-            let known = aliases.iter().position(|alias| alias.name == name && alias.meaning == meaning);
+            let known =
+                aliases.iter().position(|alias| alias.name == name && alias.meaning == meaning);
             if known.is_none() && aliases.len() < MOST_ALIASES {
-                aliases.push(Alias { name: name.to_vec(), meaning, is_real: false, defined_at: None });
+                aliases.push(Alias {
+                    name: name.to_vec(),
+                    meaning,
+                    is_real: false,
+                    defined_at: None,
+                });
             } else if known.is_none() {
                 continue;
             }
             let start = hit.start as usize;
-            hits.push(Hit::new(start, start, Word::Alias(known.unwrap_or(aliases.len() - 1) as u8)));
+            hits.push(Hit::new(
+                start,
+                start,
+                Word::Alias(known.unwrap_or(aliases.len() - 1) as u8),
+            ));
         }
         for (number, alias) in self.marks.aliases.iter().enumerate() {
             let call = [&alias.name[..], b"("].concat();
             let calls = memmem::find_iter(self.code.text, &call);
             let calls = calls.filter(|start| !is_name_byte(self.code.byte_before(*start)));
-            hits.extend(calls.map(|start| Hit::new(start, start + alias.name.len(), Word::Alias(number as u8))));
+            hits.extend(
+                calls.map(|start| {
+                    Hit::new(start, start + alias.name.len(), Word::Alias(number as u8))
+                }),
+            );
         }
     }
 
@@ -103,14 +121,16 @@ impl<'a> Checker<'a> {
             Meaning::Require => {}
             Meaning::Evaluator(_) if start == end => {
                 if self.is_code(start)
-                    && !(self.code.rest(start).starts_with(b"Function") && self.is_local_function(start))
+                    && !(self.code.rest(start).starts_with(b"Function")
+                        && self.is_local_function(start))
                 {
                     let alias = &mut self.marks.aliases[number];
                     (alias.is_real, alias.defined_at) = (true, Some(start));
                 }
             }
             Meaning::Evaluator(rule) => {
-                let is_in_reach = end - start > 2 || defined_at.is_some_and(|at| start - at < SHORT_NAME_REACH);
+                let is_in_reach =
+                    end - start > 2 || defined_at.is_some_and(|at| start - at < SHORT_NAME_REACH);
                 if is_real && is_in_reach && self.is_code(start) {
                     self.global_name(rule, start, end);
                 }

@@ -17,11 +17,13 @@ impl Checker<'_> {
     /// `.constructor` or `['constructor']`.
     pub(super) fn constructor(&mut self, start: usize, end: usize) {
         let code = &self.code;
-        let may_be_called =
-            |(_, end): &(usize, usize)| code.arguments(*end).is_some() || b")`".contains(&code.byte(*end));
+        let may_be_called = |(_, end): &(usize, usize)| {
+            code.arguments(*end).is_some() || b")`".contains(&code.byte(*end))
+        };
         let Some((access, end)) = code.access(start, end).filter(may_be_called) else { return };
         let owner_end = code.owner_end(access);
-        let called_variable = || code.arguments(end).and_then(|_| self.function_variable(owner_end));
+        let called_variable =
+            || code.arguments(end).and_then(|_| self.function_variable(owner_end));
         if let Some(owner) = self.evident_function(owner_end).or_else(called_variable)
             && self.may_matter(Rule::NewFunction, end)
             && self.is_code(access)
@@ -34,8 +36,11 @@ impl Checker<'_> {
     pub(super) fn starts_function(&self, at: usize) -> bool {
         let code = &self.code;
         let (name, end) = code.name_after(at);
-        let parameters_end =
-            if name.is_empty() { code.eat(at, "(").and_then(|inside| code.closer(inside - 1)) } else { Some(end) };
+        let parameters_end = if name.is_empty() {
+            code.eat(at, "(").and_then(|inside| code.closer(inside - 1))
+        } else {
+            Some(end)
+        };
         matches!(name, b"function" | b"async" | b"class")
             || parameters_end.is_some_and(|end| code.eat(end, "=>").is_some())
     }
@@ -46,7 +51,8 @@ impl Checker<'_> {
         match code.byte_before(end) {
             b')' => {
                 let open = code.opener(end - 1).filter(|open| self.starts_function(open + 1))?;
-                let is_called_inside = code.name_after(open + 1).0 == b"function" && code.token_before(end - 1) != b'}';
+                let is_called_inside = code.name_after(open + 1).0 == b"function"
+                    && code.token_before(end - 1) != b'}';
                 match code.name_before(open) {
                     _ if is_called_inside => None,
                     (start, b"getPrototypeOf") => Some(code.name_before(code.owner_end(start)).0),
@@ -55,7 +61,9 @@ impl Checker<'_> {
             }
             b'}' => {
                 let parameters_end = code.back(code.opener(end - 1)?);
-                let open = code.opener(parameters_end.checked_sub(1)?).filter(|open| code.text[*open] == b'(')?;
+                let open = code
+                    .opener(parameters_end.checked_sub(1)?)
+                    .filter(|open| code.text[*open] == b'(')?;
                 Some(code.name_before(open).0)
             }
             b']' => (code.text[..end.saturating_sub(2)].ends_with(b"constructor")).then_some(end),
@@ -65,11 +73,15 @@ impl Checker<'_> {
                     return is_among(BUILT_IN_FUNCTIONS, name).then_some(start);
                 }
                 let holder_end = code.owner_end(start);
-                let (holder, holder_name) = (&code.text[..holder_end], code.name_before(holder_end).1);
-                let is_literal = holder.ends_with(b"[]") || holder.last().is_some_and(|last| is_quote(*last));
+                let (holder, holder_name) =
+                    (&code.text[..holder_end], code.name_before(holder_end).1);
+                let is_literal =
+                    holder.ends_with(b"[]") || holder.last().is_some_and(|last| is_quote(*last));
                 let is_function = match name {
                     b"prototype" => holder_name == b"Function",
-                    b"__proto__" => holder.ends_with(b")") && self.evident_function(holder_end).is_some(),
+                    b"__proto__" => {
+                        holder.ends_with(b")") && self.evident_function(holder_end).is_some()
+                    }
                     b"length" => false,
                     _ => is_literal || is_among(NAMESPACES, holder_name) || is_among(METHODS, name),
                 };
@@ -88,9 +100,11 @@ impl Checker<'_> {
         // A minifier gives a short name to many things, so only its last mention is believed.
         let (reach, mentions) = if name.len() <= 2 { (300, 1) } else { (VARIABLE_REACH / 8, 16) };
         let from = start.saturating_sub(reach);
-        let earlier = memmem::rfind_iter(code.ahead(from, start - from), name).map(|found| from + found);
-        let mut earlier =
-            earlier.filter(|at| code.is_whole_name(*at, at + name.len()) && !code.is_property(*at)).take(mentions);
+        let earlier =
+            memmem::rfind_iter(code.ahead(from, start - from), name).map(|found| from + found);
+        let mut earlier = earlier
+            .filter(|at| code.is_whole_name(*at, at + name.len()) && !code.is_property(*at))
+            .take(mentions);
         let verdict = earlier.find_map(|at| match code.is_assigned(at + name.len()) {
             true => code.eat(at + name.len(), "=").map(|value| self.starts_function(value)),
             false => (code.name_before(at).1 == b"function").then_some(true),

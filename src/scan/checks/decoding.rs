@@ -23,15 +23,23 @@ impl Checker<'_> {
     fn value_of(&self, at: usize) -> usize {
         let code = &self.code;
         let (name, end) = code.name_after(at);
-        let is_variable = code.eat(end, ")").or(code.eat(end, ",")).or(code.eat(end, ".toString(")).is_some();
-        if name.is_empty() || !is_variable || self.marks.lookups.replace(self.marks.lookups.get() + 1) > MOST_LOOKUPS {
+        let is_variable =
+            code.eat(end, ")").or(code.eat(end, ",")).or(code.eat(end, ".toString(")).is_some();
+        if name.is_empty()
+            || !is_variable
+            || self.marks.lookups.replace(self.marks.lookups.get() + 1) > MOST_LOOKUPS
+        {
             return code.skip(at);
         }
         let from = at.saturating_sub(VARIABLE_REACH);
-        let mut uses = memmem::rfind_iter(code.ahead(from, at - from), name).map(|found| from + found);
+        let mut uses =
+            memmem::rfind_iter(code.ahead(from, at - from), name).map(|found| from + found);
         let assigned = uses.find(|start| {
             let end = start + name.len();
-            code.spend(4) && code.is_whole_name(*start, end) && code.is_assigned(end) && !code.is_property(*start)
+            code.spend(4)
+                && code.is_whole_name(*start, end)
+                && code.is_assigned(end)
+                && !code.is_property(*start)
         });
         code.skip(assigned.and_then(|start| code.eat(start + name.len(), "=")).unwrap_or(at))
     }
@@ -48,21 +56,31 @@ impl Checker<'_> {
                 continue;
             }
             let Some(inside) = code.eat(end, "(") else { return false };
-            let is_decoder = matches!(name, b"atob" | b"unescape" | b"decodeURIComponent" | b"from" | b"Buffer");
+            let is_decoder =
+                matches!(name, b"atob" | b"unescape" | b"decodeURIComponent" | b"from" | b"Buffer");
             let argument = if is_decoder { self.value_of(inside) } else { code.skip(inside) };
             let literal_end = code.string_end(argument, usize::MAX);
             let is_literal = match literal_end {
-                Some(end) => code.byte(argument) != b'`' || memmem::find(&code.text[argument..end], b"${").is_none(),
+                Some(end) => {
+                    code.byte(argument) != b'`'
+                        || memmem::find(&code.text[argument..end], b"${").is_none()
+                }
                 None => matches!(code.byte(argument), b'"' | b'\''),
             };
             match name {
                 b"fromCharCode" | b"fromCodePoint" => return code.byte(argument).is_ascii_digit(),
                 b"from" | b"Buffer" if is_literal => {
-                    let end = if argument < inside { Some(code.name_after(inside).1) } else { literal_end };
+                    let end = if argument < inside {
+                        Some(code.name_after(inside).1)
+                    } else {
+                        literal_end
+                    };
                     // A literal that runs past the window is no plain text either.
                     return end.is_none_or(|end| {
                         let encoding = code.eat(end, ",").and_then(|next| code.literal(next));
-                        encoding.is_some_and(|(encoding, _)| matches!(&encoding[..], b"base64" | b"base64url" | b"hex"))
+                        encoding.is_some_and(|(encoding, _)| {
+                            matches!(&encoding[..], b"base64" | b"base64url" | b"hex")
+                        })
                     });
                 }
                 _ if is_decoder && is_literal => return true,

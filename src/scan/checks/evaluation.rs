@@ -22,7 +22,9 @@ impl Checker<'_> {
     /// The start of the global object, if that is what ends at `end`: `window`, `window.self`, `(self as any)`.
     fn global_object(&self, mut end: usize) -> Option<usize> {
         let code = &self.code;
-        if let Some(call) = GLOBAL_BY_FUNCTION.iter().find(|call| code.text[..end].ends_with(call.as_bytes())) {
+        if let Some(call) =
+            GLOBAL_BY_FUNCTION.iter().find(|call| code.text[..end].ends_with(call.as_bytes()))
+        {
             return Some(end - call.len());
         } else if code.byte_before(end) == b')' {
             let open = code.opener(end - 1).filter(|open| self.is_grouping(*open))?;
@@ -44,7 +46,8 @@ impl Checker<'_> {
 
     /// `start` if the name there is a global or a property of the global object.
     pub(super) fn global_start(&self, start: usize) -> Option<usize> {
-        (!self.code.is_property(start) || self.global_object(self.code.owner_end(start)).is_some()).then_some(start)
+        (!self.code.is_property(start) || self.global_object(self.code.owner_end(start)).is_some())
+            .then_some(start)
     }
 
     /// Whether the `(` at `open` starts an expression rather than arguments.
@@ -57,14 +60,17 @@ impl Checker<'_> {
 
     /// Whether the raw text after a callee leaves room for a new finding, so that lexing up to it is worth while.
     pub(super) fn may_matter(&self, rule: Rule, end: usize) -> bool {
-        let written = (rule == Rule::NewFunction).then(|| self.rules_of_literal_function(end)).flatten();
+        let written =
+            (rule == Rule::NewFunction).then(|| self.rules_of_literal_function(end)).flatten();
         let may_decode = || match self.code.arguments(end) {
             Some(arguments) => rule == Rule::EvalUsage || self.has_decoded_argument(arguments),
             None => true,
         };
         match written {
             Some(rules) => rules.iter().any(|rule| self.marks.wants(rule)),
-            None => self.marks.wants(rule) || (self.marks.wants(Rule::SuspectedMalware) && may_decode()),
+            None => {
+                self.marks.wants(rule) || (self.marks.wants(Rule::SuspectedMalware) && may_decode())
+            }
         }
     }
 
@@ -108,7 +114,10 @@ impl Checker<'_> {
 
     /// `window[` and its like.
     pub(super) fn global_index(&mut self, start: usize, end: usize) {
-        let names_one = self.code.literal(end).is_some_and(|(name, _)| matches!(&name[..], b"eval" | b"Function"));
+        let names_one = self
+            .code
+            .literal(end)
+            .is_some_and(|(name, _)| matches!(&name[..], b"eval" | b"Function"));
         if names_one && self.is_code(start) {
             self.quoted_global(self.code.skip(end));
         }
@@ -118,7 +127,8 @@ impl Checker<'_> {
     pub(super) fn quoted_global(&mut self, open: usize) {
         let code = &self.code;
         let reference = || {
-            let bracket = code.back(open).checked_sub(1).filter(|bracket| code.text[*bracket] == b'[')?;
+            let bracket =
+                code.back(open).checked_sub(1).filter(|bracket| code.text[*bracket] == b'[')?;
             let (name, end) = code.literal(open)?;
             let rule = match &name[..] {
                 b"eval" => Rule::EvalUsage,
@@ -157,10 +167,14 @@ impl Checker<'_> {
             let (next, before) = (code.skip(end), code.token_before(start));
             if let Some(arguments) = code.arguments(end) {
                 return Some(arguments);
-            } else if code.byte(next) == b'`' || (code.name_before(start).1 == b"new" && code.byte(next) != b'.') {
-                return Some(next);
-            } else if !matches!(code.text[..code.back(start)], [.., b'(' | b','] | [.., b'|', b'|'] | [.., b'?', b'?'])
+            } else if code.byte(next) == b'`'
+                || (code.name_before(start).1 == b"new" && code.byte(next) != b'.')
             {
+                return Some(next);
+            } else if !matches!(
+                code.text[..code.back(start)],
+                [.., b'(' | b','] | [.., b'|', b'|'] | [.., b'?', b'?']
+            ) {
                 return None;
             }
             let open = code.enclosing(start).filter(|open| code.text[*open] == b'(')?;
@@ -187,7 +201,8 @@ impl Checker<'_> {
         let Some((access, end)) = code.access(start, end) else { return };
         let Some(arguments) = code.arguments(end) else { return };
         let makes_modules = || {
-            let signs = ["'module'", "\"module\"", "node:module", "module.constructor", "new Module"];
+            let signs =
+                ["'module'", "\"module\"", "node:module", "module.constructor", "new Module"];
             code.spend(code.text.len() / 8)
                 && signs.iter().any(|sign| memmem::find(code.text, sign.as_bytes()).is_some())
         };
@@ -207,7 +222,9 @@ impl Checker<'_> {
         let (code, mut body) = (&self.code, Vec::new());
         let mut at = code.eat(end, "(").filter(|_| self.depth < MOST_DEPTH)?;
         while code.eat(at, ")").is_none() {
-            let (text, end) = code.long_literal(at, BODY_BYTES).filter(|(text, _)| code.spend(text.len() + 16))?;
+            let (text, end) = code
+                .long_literal(at, BODY_BYTES)
+                .filter(|(text, _)| code.spend(text.len() + 16))?;
             body.extend(text.iter().chain(b"\n;"));
             at = code.eat(end, ",").or(code.eat(end, ")").map(|after| after - 1))?;
         }
@@ -215,8 +232,10 @@ impl Checker<'_> {
         if body.contains(&0xff) {
             return None;
         }
-        let (mut hits, mut marks) =
-            (Vec::new(), Marks::new(Request { most: 1, ..Request::default() }, Some(Dialect::JavaScript)));
+        let (mut hits, mut marks) = (
+            Vec::new(),
+            Marks::new(Request { most: 1, ..Request::default() }, Some(Dialect::JavaScript)),
+        );
         words::find(&body, &mut hits);
         let mut inner = Checker::new(Lexer::new(&body, State::default(), true), &mut marks, 1);
         inner.depth = self.depth + 1;

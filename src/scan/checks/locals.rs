@@ -27,14 +27,18 @@ impl Checker<'_> {
         if self.local_scopes.is_none() {
             self.local_scopes = Some(if self.starts_file { self.scopes() } else { Vec::new() });
         }
-        !self.code.is_property(at) && self.local_scopes.iter().flatten().any(|scope| scope.contains(&at))
+        !self.code.is_property(at)
+            && self.local_scopes.iter().flatten().any(|scope| scope.contains(&at))
     }
 
     /// Whether the rest of the statement at `at` may give the real constructor.
     fn may_be_global(&self, at: usize) -> bool {
-        let value = self.code.ahead(at, 200).split(|byte| b";\n".contains(byte)).next().unwrap_or_default();
+        let value =
+            self.code.ahead(at, 200).split(|byte| b";\n".contains(byte)).next().unwrap_or_default();
         let mut names = value.split(|byte| !byte.is_ascii_alphanumeric());
-        names.any(|name| name == NAME || name == b"constructor" || name == b"this" || is_global_object(name))
+        names.any(|name| {
+            name == NAME || name == b"constructor" || name == b"this" || is_global_object(name)
+        })
     }
 
     /// Whether the variable whose name ends at `end` is given something else than the real constructor.
@@ -65,8 +69,12 @@ impl Checker<'_> {
                 is_statement.then_some(Reach::Around(start))
             }
             b"import" => Some(Reach::Around(start)),
-            _ if before == b',' && code.is_assigned(end) => self.holds_own_value(end).then_some(Reach::Around(start)),
-            _ if code.eat(end, "=>").is_some() && b"(,=".contains(&before) => self.body(code.eat(end, "=>")?),
+            _ if before == b',' && code.is_assigned(end) => {
+                self.holds_own_value(end).then_some(Reach::Around(start))
+            }
+            _ if code.eat(end, "=>").is_some() && b"(,=".contains(&before) => {
+                self.body(code.eat(end, "=>")?)
+            }
             _ if (b"({,".contains(&before) || keyword == b"as") && b",)}".contains(&after) => {
                 self.listed(code.enclosing(start)?)
             }
@@ -79,11 +87,19 @@ impl Checker<'_> {
         let code = &self.code;
         let (introducer, end) = (code.name_before(open).1, code.closer(open)?);
         match (code.text[open], introducer) {
-            (b'{', _) if code.name_after(end).0 == b"from" && introducer != b"export" => Some(Reach::Around(open)),
-            (b'{', b"var" | b"let" | b"const") => (!self.may_be_global(end)).then_some(Reach::Around(open)),
-            (b'{', b"") => self.listed(code.enclosing(open).filter(|outer| code.text[*outer] == b'(')?),
+            (b'{', _) if code.name_after(end).0 == b"from" && introducer != b"export" => {
+                Some(Reach::Around(open))
+            }
+            (b'{', b"var" | b"let" | b"const") => {
+                (!self.may_be_global(end)).then_some(Reach::Around(open))
+            }
+            (b'{', b"") => {
+                self.listed(code.enclosing(open).filter(|outer| code.text[*outer] == b'(')?)
+            }
             (b'(', b"if" | b"while" | b"switch" | b"with" | b"for") => None,
-            (b'(', _) => self.body(code.eat(end, "=>").or(code.eat(end, "{").map(|inside| inside - 1))?),
+            (b'(', _) => {
+                self.body(code.eat(end, "=>").or(code.eat(end, "{").map(|inside| inside - 1))?)
+            }
             _ => None,
         }
     }
@@ -93,13 +109,15 @@ impl Checker<'_> {
         if code.byte(start) == b'{' {
             return Some(Reach::Block(start));
         }
-        let length = code.ahead(start, 200).iter().take_while(|byte| !b";,)\n".contains(byte)).count();
+        let length =
+            code.ahead(start, 200).iter().take_while(|byte| !b";,)\n".contains(byte)).count();
         Some(Reach::Span(start, start + length))
     }
 
     fn scopes(&self) -> Vec<Range<usize>> {
         let text = self.code.text;
-        let candidates = memmem::find_iter(text, NAME).filter_map(|at| Some((at, self.binding_at(at)?)));
+        let candidates =
+            memmem::find_iter(text, NAME).filter_map(|at| Some((at, self.binding_at(at)?)));
         let mut candidates: Vec<(usize, Reach)> = candidates.take(MOST_BINDINGS).collect();
         let mut lexer = self.code.afresh();
         candidates.retain(|(at, _)| lexer.context(*at) == Context::Code);

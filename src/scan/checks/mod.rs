@@ -59,7 +59,13 @@ impl Marks {
     }
 
     pub fn add(&mut self, rule: Rule, line: usize, excerpt: String) {
-        if self.wants(rule) && self.found.iter().rfind(|(old, _)| *old == rule).is_none_or(|(_, at)| at.line != line) {
+        if self.wants(rule)
+            && self
+                .found
+                .iter()
+                .rfind(|(old, _)| *old == rule)
+                .is_none_or(|(_, at)| at.line != line)
+        {
             self.found.push((rule, Spot { line, excerpt }));
         }
         // Repeats on one line count too, so that a minified file is soon done with.
@@ -100,12 +106,20 @@ pub struct Checker<'a> {
 
 impl<'a> Checker<'a> {
     pub fn new(code: Lexer<'a>, marks: &'a mut Marks, first_line: usize) -> Self {
-        Self { code, marks, counted: (0, first_line), starts_file: true, depth: 0, local_scopes: None }
+        Self {
+            code,
+            marks,
+            counted: (0, first_line),
+            starts_file: true,
+            depth: 0,
+            local_scopes: None,
+        }
     }
 
     pub fn line_at(&mut self, at: usize) -> usize {
         let (from, line) = self.counted;
-        let between = memchr::memchr_iter(b'\n', &self.code.text[from.min(at)..from.max(at)]).count();
+        let between =
+            memchr::memchr_iter(b'\n', &self.code.text[from.min(at)..from.max(at)]).count();
         self.counted = (at, if at >= from { line + between } else { line - between });
         self.counted.1
     }
@@ -157,7 +171,11 @@ impl<'a> Checker<'a> {
         }
         if self.marks.request.is_hook && self.starts_file && self.depth == 0 {
             self.marks.errands = errands::read(self.code.afresh());
-            self.marks.errands.runs_download.into_iter().for_each(|at| self.report(Rule::SuspectedMalware, at));
+            self.marks
+                .errands
+                .runs_download
+                .into_iter()
+                .for_each(|at| self.report(Rule::SuspectedMalware, at));
         }
         // Only text that is built against a scanner gets here, and it must not pass for clean.
         if !self.code.spend(0) {
@@ -167,8 +185,8 @@ impl<'a> Checker<'a> {
 
     /// A letter that is spelt as an escape, in a name or a string.
     fn escape(&mut self, at: usize) {
-        let is_first_in_name =
-            self.marks.traces.escaped_name_end <= at || self.marks.traces.escaped_name_end > at + 512;
+        let is_first_in_name = self.marks.traces.escaped_name_end <= at
+            || self.marks.traces.escaped_name_end > at + 512;
         match self.code.context(at) {
             Context::Code if is_first_in_name => {
                 let start = self.code.name_start(at);

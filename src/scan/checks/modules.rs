@@ -8,7 +8,9 @@ fn rule_for(module: &[u8]) -> Option<Rule> {
     match module.strip_prefix(b"node:").unwrap_or(module) {
         b"child_process" => Some(Rule::ChildProcess),
         b"vm" => Some(Rule::VmEscape),
-        b"http" | b"https" | b"http2" | b"net" | b"tls" | b"dgram" | b"dns" | b"dns/promises" => Some(Rule::Network),
+        b"http" | b"https" | b"http2" | b"net" | b"tls" | b"dgram" | b"dns" | b"dns/promises" => {
+            Some(Rule::Network)
+        }
         b"undici" | b"axios" | b"node-fetch" | b"got" | b"request" | b"ws" => Some(Rule::Network),
         _ => None,
     }
@@ -52,7 +54,10 @@ impl Checker<'_> {
                 Some(end) => self.load_call(if is_quoted { start - 2 } else { start }, end, false),
                 None => self.load_call(start, end, true),
             }
-        } else if !name.starts_with(b"required") && !name.ends_with(b"equired") && !name.ends_with(b"equires") {
+        } else if !name.starts_with(b"required")
+            && !name.ends_with(b"equired")
+            && !name.ends_with(b"equires")
+        {
             self.load_call(start, end, false);
         }
     }
@@ -69,7 +74,9 @@ impl Checker<'_> {
             // Past the `this` of `.call`.
             inside = code.eat(code.name_after(inside).1, ",").unwrap_or(inside);
         }
-        let literal = code.literal(inside).filter(|(_, end)| matches!(code.byte(code.skip(*end)), b')' | b','));
+        let literal = code
+            .literal(inside)
+            .filter(|(_, end)| matches!(code.byte(code.skip(*end)), b')' | b','));
         if let Some((module, _)) = literal {
             if self.matters(&module) && self.is_code(start) && !self.is_type_require(start) {
                 self.loads(&module, start);
@@ -109,7 +116,8 @@ impl Checker<'_> {
         }
         let inside = code.eat(end, "(");
         let literal = code.literal(inside.unwrap_or(end));
-        match (literal.filter(|(_, end)| inside.is_none() || code.eat(*end, "+").is_none()), inside) {
+        match (literal.filter(|(_, end)| inside.is_none() || code.eat(*end, "+").is_none()), inside)
+        {
             (Some((module, after)), _) => {
                 if self.matters(&module)
                     && self.is_code(start)
@@ -127,7 +135,10 @@ impl Checker<'_> {
     /// `typeof import('x')` and `import('x').Type`, where a promise would have only its own methods.
     fn is_import_type(&self, start: usize, after_module: usize) -> bool {
         let code = &self.code;
-        let member = code.eat(after_module, ")").and_then(|end| code.eat(end, ".")).map(|at| code.name_after(at).0);
+        let member = code
+            .eat(after_module, ")")
+            .and_then(|end| code.eat(end, "."))
+            .map(|at| code.name_after(at).0);
         self.is_typed()
             && (code.name_before(start).1 == b"typeof"
                 || member.is_some_and(|member| !matches!(member, b"then" | b"catch" | b"finally")))
@@ -150,19 +161,26 @@ impl Checker<'_> {
         let code = &self.code;
         let mut at = code.back(from);
         if code.byte_before(at) == b'}' {
-            let Some(open) = memchr::memrchr(b'{', &code.text[..at]).filter(|open| code.spend(at - open)) else {
+            let Some(open) =
+                memchr::memrchr(b'{', &code.text[..at]).filter(|open| code.spend(at - open))
+            else {
                 return false;
             };
-            let names = code.text[open + 1..at - 1].split(|byte| *byte == b',').map(<[u8]>::trim_ascii);
+            let names =
+                code.text[open + 1..at - 1].split(|byte| *byte == b',').map(<[u8]>::trim_ascii);
             let mut names = names.filter(|name| !name.is_empty()).peekable();
-            if code.token_before(open) != b',' && names.peek().is_some() && names.all(|name| name.starts_with(b"type "))
+            if code.token_before(open) != b','
+                && names.peek().is_some()
+                && names.all(|name| name.starts_with(b"type "))
             {
                 return true;
             }
             at = open;
         } else {
             at = code.name_before(at).0;
-            at = Some(code.name_before(at)).filter(|(_, name)| *name == b"as").map_or(at, |(start, _)| start);
+            at = Some(code.name_before(at))
+                .filter(|(_, name)| *name == b"as")
+                .map_or(at, |(start, _)| start);
             at = if code.token_before(at) == b'*' { code.back(at) - 1 } else { at };
         }
         matches!(code.name_before(at).1, b"type" | b"typeof")
@@ -173,7 +191,9 @@ impl Checker<'_> {
         let code = &self.code;
         let after_name = code.literal(end).and_then(|(_, end)| code.eat(end, ",")).unwrap_or(end);
         let mut next = code.eat(after_name, "[").filter(|_| code.is_whole_name(start, end - 1));
-        while let Some((module, end)) = next.filter(|_| self.code.spend(16)).and_then(|at| self.code.literal(at)) {
+        while let Some((module, end)) =
+            next.filter(|_| self.code.spend(16)).and_then(|at| self.code.literal(at))
+        {
             if self.matters(&module) && self.is_code(start) {
                 self.loads(&module, start);
             }

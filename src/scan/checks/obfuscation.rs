@@ -19,7 +19,8 @@ pub struct Traces {
 
 impl Checker<'_> {
     fn seeks_obfuscation(&self) -> bool {
-        self.marks.wants(Rule::ObfuscatedCode) && self.marks.counts[Rule::ObfuscatedCode as usize] == 0
+        self.marks.wants(Rule::ObfuscatedCode)
+            && self.marks.counts[Rule::ObfuscatedCode as usize] == 0
     }
 
     /// Names such as `_0x3fa2`, with or without a short prefix.
@@ -33,7 +34,9 @@ impl Checker<'_> {
         }
         let traces = &mut self.marks.traces;
         traces.hex_name_uses += 1;
-        if traces.hex_names.len() < HEX_NAMES && !traces.hex_names.iter().any(|known| known == digits) {
+        if traces.hex_names.len() < HEX_NAMES
+            && !traces.hex_names.iter().any(|known| known == digits)
+        {
             traces.hex_names.push(digits.to_vec());
         }
         if traces.hex_names.len() == HEX_NAMES && traces.hex_name_uses >= HEX_NAME_USES {

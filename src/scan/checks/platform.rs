@@ -49,7 +49,8 @@ impl Checker<'_> {
             .find(|at| code.text[*at] == b'(');
         let callee = call.map(|call| code.name_before(call).1).unwrap_or_default();
         if callee.starts_with(b"exec") || callee.starts_with(b"spawn") {
-            let command = code.ahead(open + 1, code.string_end(open, 4096).map_or(0, |end| end - open - 2));
+            let command =
+                code.ahead(open + 1, code.string_end(open, 4096).map_or(0, |end| end - open - 2));
             if shell::read(&String::from_utf8_lossy(command)).runs_download {
                 self.report(Rule::SuspectedMalware, start);
             }
@@ -85,7 +86,8 @@ impl Checker<'_> {
         let code = &self.code;
         let end = code.name_end(word_end);
         let Some(inside) = code.eat(code.eat(end, ")").unwrap_or(end), "(") else { return };
-        let algorithm = code.literal(inside).map(|(name, _)| String::from_utf8_lossy(&name).to_lowercase());
+        let algorithm =
+            code.literal(inside).map(|(name, _)| String::from_utf8_lossy(&name).to_lowercase());
         let is_weak = algorithm.is_some_and(|name| {
             ["md4", "md5", "sha1", "sha-1"].contains(&name.as_str())
                 || ["des", "rc2", "rc4", "bf"].iter().any(|family| name.starts_with(family))

@@ -57,7 +57,9 @@ impl Checker<'_> {
 
     /// All of `process.env` turned into text, at once or by way of one variable.
     pub(super) fn environment(&mut self, start: usize, end: usize) {
-        if !self.marks.request.is_hook || b".[?".contains(&self.code.byte(self.code.skip(end))) || !self.is_code(start)
+        if !self.marks.request.is_hook
+            || b".[?".contains(&self.code.byte(self.code.skip(end)))
+            || !self.is_code(start)
         {
             return;
         }
@@ -67,9 +69,12 @@ impl Checker<'_> {
         for open in std::iter::successors(code.enclosing(start), |at| code.enclosing(*at)).take(4) {
             let (callee_start, callee) = code.name_before(open);
             match (code.text[open], callee) {
-                (b'(', b"stringify" | b"URLSearchParams" | b"inspect" | b"serialize") => is_serialised = true,
+                (b'(', b"stringify" | b"URLSearchParams" | b"inspect" | b"serialize") => {
+                    is_serialised = true
+                }
                 (b'(', b"entries") => {
-                    let statement = code.ahead(end, 200).split(|byte| *byte == b';').next().unwrap_or_default();
+                    let statement =
+                        code.ahead(end, 200).split(|byte| *byte == b';').next().unwrap_or_default();
                     is_serialised = memmem::find(statement, b".join(").is_some();
                     outermost = code.name_before(code.owner_end(callee_start)).0;
                 }
@@ -83,9 +88,11 @@ impl Checker<'_> {
         }
         let is_serialised_later = |name: &[u8]| {
             let later = code.ahead(end, 8192);
-            memmem::find_iter(later, b"stringify(")
-                .map(|at| code.name_after(end + at + 10))
-                .any(|(argument, after)| argument == name && matches!(code.byte(code.skip(after)), b')' | b','))
+            memmem::find_iter(later, b"stringify(").map(|at| code.name_after(end + at + 10)).any(
+                |(argument, after)| {
+                    argument == name && matches!(code.byte(code.skip(after)), b')' | b',')
+                },
+            )
         };
         if is_serialised || code.assignee(outermost).is_some_and(is_serialised_later) {
             self.note_loot(start);

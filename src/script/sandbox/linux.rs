@@ -78,7 +78,9 @@ fn landlock_version() -> io::Result<c_long> {
 
 fn has_seccomp() -> bool {
     // SAFETY: a null filter installs nothing; a kernel that has filters answers EFAULT.
-    let probe = check(unsafe { libc::prctl(libc::PR_SET_SECCOMP, libc::SECCOMP_MODE_FILTER as usize, 0_usize) });
+    let probe = check(unsafe {
+        libc::prctl(libc::PR_SET_SECCOMP, libc::SECCOMP_MODE_FILTER as usize, 0_usize)
+    });
     probe.is_err_and(|error| error.raw_os_error() == Some(libc::EFAULT))
 }
 
@@ -91,16 +93,27 @@ fn ruleset(version: c_long, grants: &[(PathBuf, Grant)]) -> io::Result<OwnedFd> 
     };
     let handled = (1 << known_rights) - 1;
     // From version 6 on, signals and abstract sockets can be kept inside the sandbox.
-    let attributes = RulesetAttributes { files: handled, network: 0, scoped: if version >= 6 { 0b11 } else { 0 } };
+    let attributes = RulesetAttributes {
+        files: handled,
+        network: 0,
+        scoped: if version >= 6 { 0b11 } else { 0 },
+    };
     // SAFETY: the kernel reads that many bytes, and accepts fields that it does not know if they are zero.
     let fd = check(unsafe {
-        libc::syscall(libc::SYS_landlock_create_ruleset, &attributes, size_of_val(&attributes), 0_u32)
+        libc::syscall(
+            libc::SYS_landlock_create_ruleset,
+            &attributes,
+            size_of_val(&attributes),
+            0_u32,
+        )
     })?;
     // SAFETY: the descriptor is new, so nothing else owns it.
     let ruleset = unsafe { OwnedFd::from_raw_fd(fd as i32) };
     for (path, grant) in grants {
         // What this machine lacks needs no rule.
-        let Ok(file): io::Result<File> = OpenOptions::new().read(true).custom_flags(libc::O_PATH).open(path) else {
+        let Ok(file): io::Result<File> =
+            OpenOptions::new().read(true).custom_flags(libc::O_PATH).open(path)
+        else {
             continue;
         };
         let rights = match grant {
@@ -111,7 +124,9 @@ fn ruleset(version: c_long, grants: &[(PathBuf, Grant)]) -> io::Result<OwnedFd> 
         let possible = if file.metadata()?.is_dir() { handled } else { handled & FILE_RIGHTS };
         let rule = PathBeneath { rights: rights & possible, parent: file.as_raw_fd() };
         // SAFETY: both descriptors are open, and `rule` has the layout of rule type 1.
-        check(unsafe { libc::syscall(libc::SYS_landlock_add_rule, ruleset.as_raw_fd(), 1_u32, &rule, 0_u32) })?;
+        check(unsafe {
+            libc::syscall(libc::SYS_landlock_add_rule, ruleset.as_raw_fd(), 1_u32, &rule, 0_u32)
+        })?;
     }
     Ok(ruleset)
 }
@@ -144,8 +159,20 @@ impl Filter {
     }
 
     /// Answers `call` by whether the masked low half of one of its arguments is among `values`.
-    fn by_argument(&mut self, call: c_long, argument: u32, mask: u32, values: &[u32], [among, otherwise]: [u32; 2]) {
-        self.push(libc::BPF_JMP | libc::BPF_JEQ | libc::BPF_K, call as u32, 0, 2 * values.len() as u8 + 3);
+    fn by_argument(
+        &mut self,
+        call: c_long,
+        argument: u32,
+        mask: u32,
+        values: &[u32],
+        [among, otherwise]: [u32; 2],
+    ) {
+        self.push(
+            libc::BPF_JMP | libc::BPF_JEQ | libc::BPF_K,
+            call as u32,
+            0,
+            2 * values.len() as u8 + 3,
+        );
         self.load(16 + 8 * argument);
         self.push(libc::BPF_ALU | libc::BPF_AND | libc::BPF_K, mask, 0, 0);
         values.iter().for_each(|value| self.answer_if(libc::BPF_JEQ, *value, among));
@@ -161,17 +188,32 @@ impl Filter {
         filter.answer(libc::SECCOMP_RET_KILL_PROCESS);
         filter.load(0);
         filter.answer_if(libc::BPF_JGE, 0x4000_0000, unknown);
-        FORBIDDEN.iter().for_each(|call| filter.answer_if(libc::BPF_JEQ, *call as u32, refuse(libc::EPERM)));
+        FORBIDDEN
+            .iter()
+            .for_each(|call| filter.answer_if(libc::BPF_JEQ, *call as u32, refuse(libc::EPERM)));
         // A ring opens sockets with no system call. Programs do without one where the kernel seems to lack them.
         filter.answer_if(libc::BPF_JEQ, libc::SYS_io_uring_setup as u32, unknown);
         // Never Unix sockets, behind which agents and daemons listen. Netlink lists the interfaces.
-        let families = [libc::AF_NETLINK, libc::AF_INET, libc::AF_INET6].map(|family| family as u32);
-        filter.by_argument(libc::SYS_socket, 0, !0, &families[..if has_network { 3 } else { 1 }], [ALLOW, denied]);
+        let families =
+            [libc::AF_NETLINK, libc::AF_INET, libc::AF_INET6].map(|family| family as u32);
+        filter.by_argument(
+            libc::SYS_socket,
+            0,
+            !0,
+            &families[..if has_network { 3 } else { 1 }],
+            [ALLOW, denied],
+        );
         // One of a pair of datagram sockets could send to any address.
         let connected = [libc::SOCK_STREAM as u32, libc::SOCK_SEQPACKET as u32];
         filter.by_argument(libc::SYS_socketpair, 1, 0xf, &connected, [ALLOW, denied]);
         // These type into the user's terminal.
-        filter.by_argument(libc::SYS_ioctl, 1, !0, &[libc::TIOCSTI as u32, libc::TIOCLINUX as u32], [denied, ALLOW]);
+        filter.by_argument(
+            libc::SYS_ioctl,
+            1,
+            !0,
+            &[libc::TIOCSTI as u32, libc::TIOCLINUX as u32],
+            [denied, ALLOW],
+        );
         if landlock_version < 3 {
             // Landlock does not see truncation yet, which needs no right to write.
             let (mask, blind) = ((libc::O_TRUNC | libc::O_ACCMODE) as u32, libc::O_TRUNC as u32);
@@ -188,7 +230,8 @@ impl Filter {
 
 /// Confines this process and all that it starts. It runs between `fork` and `exec`, so it allocates nothing.
 fn enter(ruleset: &OwnedFd, filter: &Filter) -> io::Result<()> {
-    let program = libc::sock_fprog { len: filter.0.len() as u16, filter: filter.0.as_ptr().cast_mut() };
+    let program =
+        libc::sock_fprog { len: filter.0.len() as u16, filter: filter.0.as_ptr().cast_mut() };
     let mut header = [0x2008_0522_u32, 0];
     let mut sets = [0_u32; 6];
     // SAFETY: `header` and `sets` have the layout of version 3 of the capability calls, and `program` outlives its call.
@@ -200,18 +243,24 @@ fn enter(ruleset: &OwnedFd, filter: &Filter) -> io::Result<()> {
         // Files that the caller left open must not be inherited. Every kernel with Landlock has this call.
         libc::syscall(libc::SYS_close_range, 3_u32, u32::MAX, libc::CLOSE_RANGE_CLOEXEC);
         check(libc::syscall(libc::SYS_landlock_restrict_self, ruleset.as_raw_fd(), 0_u32))?;
-        check(libc::prctl(libc::PR_SET_SECCOMP, libc::SECCOMP_MODE_FILTER as usize, &program)).map(drop)
+        check(libc::prctl(libc::PR_SET_SECCOMP, libc::SECCOMP_MODE_FILTER as usize, &program))
+            .map(drop)
     }
 }
 
 /// Makes `command` start confined, or says what this machine lacks for that.
-pub fn confine(command: &mut Command, grants: &[(PathBuf, Grant)], has_network: bool) -> Result<(), String> {
+pub fn confine(
+    command: &mut Command,
+    grants: &[(PathBuf, Grant)],
+    has_network: bool,
+) -> Result<(), String> {
     let architecture = ARCHITECTURE.ok_or("Ara has no seccomp filter for this processor")?;
     let version = landlock_version().map_err(|_| "the kernel offers no Landlock")?;
     if !has_seccomp() {
         return Err("the kernel offers no seccomp filters".into());
     }
-    let ruleset = ruleset(version, grants).map_err(|error| format!("Landlock refused its rules: {error}"))?;
+    let ruleset =
+        ruleset(version, grants).map_err(|error| format!("Landlock refused its rules: {error}"))?;
     let filter = Filter::new(architecture, version, has_network);
     // SAFETY: `enter` only makes system calls.
     unsafe { command.pre_exec(move || enter(&ruleset, &filter)) };

@@ -88,9 +88,12 @@ impl Garbage {
                 }
             }
         }
-        let hash_of = |expected: &Expected| expected.hash.or_else(|| Some(store.peek(expected)?.hash()));
-        let mut live: HashSet<Hash> = all_needs.iter().flat_map(|needs| &needs.archives).filter_map(hash_of).collect();
-        let live_graphs: HashSet<&Hash> = all_needs.iter().flat_map(|needs| &needs.graphs).collect();
+        let hash_of =
+            |expected: &Expected| expected.hash.or_else(|| Some(store.peek(expected)?.hash()));
+        let mut live: HashSet<Hash> =
+            all_needs.iter().flat_map(|needs| &needs.archives).filter_map(hash_of).collect();
+        let live_graphs: HashSet<&Hash> =
+            all_needs.iter().flat_map(|needs| &needs.graphs).collect();
         for path in store.entries(bundle::RECORDS)? {
             match records::read::<Vec<Hash>>(&path)?.filter(|_| !aggressive) {
                 Some(objects) => live.extend(objects),
@@ -99,17 +102,22 @@ impl Garbage {
         }
         for path in store.entries(DERIVED)? {
             // Projects have copies of these, and they can be made again.
-            match records::read::<Derivation>(&path)?.filter(|made| !aggressive && live.contains(&made.from)) {
+            match records::read::<Derivation>(&path)?
+                .filter(|made| !aggressive && live.contains(&made.from))
+            {
                 Some(made) => _ = live.insert(made.hash),
                 None => stale_records.push(path),
             }
         }
         let is_dead = |hash: Option<Hash>| hash.is_none_or(|hash| !live.contains(&hash));
-        let dead =
-            |paths: Vec<PathBuf>| paths.into_iter().filter(|path| is_dead(hash_in_name(path))).collect::<Vec<_>>();
-        let indexed =
-            |path: &Path| hash_in_name(path).or_else(|| Some(Stored::decode(std::fs::read(path).ok()?)?.hash()));
-        stale_records.extend(store.entries(INDEXES)?.into_iter().filter(|path| is_dead(indexed(path))));
+        let dead = |paths: Vec<PathBuf>| {
+            paths.into_iter().filter(|path| is_dead(hash_in_name(path))).collect::<Vec<_>>()
+        };
+        let indexed = |path: &Path| {
+            hash_in_name(path).or_else(|| Some(Stored::decode(std::fs::read(path).ok()?)?.hash()))
+        };
+        stale_records
+            .extend(store.entries(INDEXES)?.into_iter().filter(|path| is_dead(indexed(path))));
         for path in store.entries(SOURCES)? {
             if is_dead(records::read::<SourceRecord>(&path)?.map(|record| record.hash)) {
                 stale_records.push(path);
@@ -152,7 +160,8 @@ impl Garbage {
             paths: [stale_records, [objects, extracted, temp, graphs, trees.clone()].concat()],
             sealed: trees,
         };
-        let amounts = [garbage.objects, garbage.extracted, garbage.temp, garbage.graphs, garbage.trees];
+        let amounts =
+            [garbage.objects, garbage.extracted, garbage.temp, garbage.graphs, garbage.trees];
         garbage.bytes = amounts.iter().map(|amount| amount.bytes).sum();
         Ok(garbage)
     }
@@ -165,11 +174,16 @@ impl Garbage {
             pool::map(group, |path| {
                 counter.tick();
                 files::remove(path).doing("remove", path)?;
-                let shards =
-                    path.ancestors().skip(1).take(2).filter(|dir| dir.file_name().is_some_and(|name| name.len() == 2));
+                let shards = path
+                    .ancestors()
+                    .skip(1)
+                    .take(2)
+                    .filter(|dir| dir.file_name().is_some_and(|name| name.len() == 2));
                 // This fails, as it should, while a shard still has an object.
                 let _ = shards
-                    .take_while(|_| path.ancestors().nth(3).is_some_and(|top| top.ends_with("objects")))
+                    .take_while(|_| {
+                        path.ancestors().nth(3).is_some_and(|top| top.ends_with("objects"))
+                    })
                     .try_for_each(std::fs::remove_dir);
                 Ok(())
             })?;

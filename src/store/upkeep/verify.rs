@@ -60,14 +60,21 @@ impl Reference {
         let (object, _) = store.open_object(hash, expected)?;
         let (mut kept, mut buffer) = (Kept::default(), vec![0; 64 * 1024]);
         for_each_file(&object, u64::MAX / 2, &mut |file| {
-            right_hashes(file, &mut buffer).map(|hashes| kept.insert(&file.path, (hashes, file.executable)))
+            right_hashes(file, &mut buffer)
+                .map(|hashes| kept.insert(&file.path, (hashes, file.executable)))
         })?;
-        let mut files: BTreeMap<_, _> =
-            kept.files_under(&kept.package_prefix()).map(|(path, right)| (path.to_vec(), *right)).collect();
+        let mut files: BTreeMap<_, _> = kept
+            .files_under(&kept.package_prefix())
+            .map(|(path, right)| (path.to_vec(), *right))
+            .collect();
         // Commands are made executable, whatever the archive says.
         for stored in store.peek(&Expected::hash(*hash)).iter() {
-            for entry in stored.listing.files().filter(|entry| entry.kind == EntryKind::Executable) {
-                files.get_mut(entry.path.to_bytes()).into_iter().for_each(|(_, executable)| *executable = true);
+            for entry in stored.listing.files().filter(|entry| entry.kind == EntryKind::Executable)
+            {
+                files
+                    .get_mut(entry.path.to_bytes())
+                    .into_iter()
+                    .for_each(|(_, executable)| *executable = true);
             }
         }
         Ok(Self { files, hashed: HashMap::new() })
@@ -91,7 +98,11 @@ impl Reference {
     }
 
     /// The files below `dir` that differ. Paths for which `is_foreign` holds belong to something else.
-    pub fn compare(&mut self, dir: &Path, is_foreign: &dyn Fn(&Path) -> bool) -> Result<Vec<(Flaw, PathBuf)>> {
+    pub fn compare(
+        &mut self,
+        dir: &Path,
+        is_foreign: &dyn Fn(&Path) -> bool,
+    ) -> Result<Vec<(Flaw, PathBuf)>> {
         match files::lstat(dir)? {
             Some(meta) if meta.is_dir() => {}
             Some(_) => return Ok(vec![(Flaw::Changed, dir.to_owned())]),
@@ -104,7 +115,9 @@ impl Reference {
                 Some((right, executable)) => {
                     let meta = entry.metadata()?;
                     let is_right = is_right_mode(meta.mode(), executable)
-                        && self.hash_of(&entry.path(), &meta)?.is_some_and(|hash| right.contains(&hash));
+                        && self
+                            .hash_of(&entry.path(), &meta)?
+                            .is_some_and(|hash| right.contains(&hash));
                     if !is_right {
                         flaws.push((Flaw::Changed, entry.path()));
                     }

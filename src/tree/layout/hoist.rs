@@ -39,7 +39,9 @@ impl Layout {
         let mut builder = Builder { graph, selection, around, versions, places: Vec::new() };
         builder.add_folders()?;
         builder.shield_optional_peers();
-        builder.places[0].passes.extend(around.reserved.iter().filter_map(|name| Name::parse(name).ok()));
+        builder.places[0]
+            .passes
+            .extend(around.reserved.iter().filter_map(|name| Name::parse(name).ok()));
         let mut next = 0;
         while let Some(place) = builder.places.get(next) {
             if matches!(place.kind, Kind::Folder | Kind::Copy) {
@@ -52,15 +54,31 @@ impl Layout {
 }
 
 impl Builder<'_> {
-    fn add(&mut self, kind: Kind, package: usize, name: Name, dir: PathBuf, parent: Option<usize>) -> Result<usize> {
+    fn add(
+        &mut self,
+        kind: Kind,
+        package: usize,
+        name: Name,
+        dir: PathBuf,
+        parent: Option<usize>,
+    ) -> Result<usize> {
         if self.places.len() >= limits::PACKAGES {
-            return Err(Error::limit("the layout of node_modules", format!("{} folders", limits::PACKAGES)));
+            return Err(Error::limit(
+                "the layout of node_modules",
+                format!("{} folders", limits::PACKAGES),
+            ));
         }
         self.places.push(Place::new(kind, package, name, dir, parent));
         Ok(self.places.len() - 1)
     }
 
-    fn add_child(&mut self, parent: usize, kind: Kind, package: usize, name: &Name) -> Result<usize> {
+    fn add_child(
+        &mut self,
+        parent: usize,
+        kind: Kind,
+        package: usize,
+        name: &Name,
+    ) -> Result<usize> {
         let dir = self.places[parent].dir.join("node_modules").join(name.as_str());
         if dir.as_os_str().len() > limits::PATH_BYTES {
             return Err(Error::new(format!(
@@ -76,10 +94,16 @@ impl Builder<'_> {
 
     fn add_folders(&mut self) -> Result<()> {
         let graph = self.graph;
-        let has_own_tree = |index: &usize| graph[*index].is_workspace() || !graph[*index].edges.is_empty();
+        let has_own_tree =
+            |index: &usize| graph[*index].is_workspace() || !graph[*index].edges.is_empty();
         let with_dir = |index: usize| {
             let path = graph[index].id.origin.folder()?;
-            Some((self.around.base.map_or_else(|| (self.around.folder)(path), |base| stand_in(base, path)), index))
+            Some((
+                self.around
+                    .base
+                    .map_or_else(|| (self.around.folder)(path), |base| stand_in(base, path)),
+                index,
+            ))
         };
         let mut folders: Vec<(PathBuf, usize)> =
             self.selection.packages().filter(has_own_tree).filter_map(with_dir).collect();
@@ -90,7 +114,13 @@ impl Builder<'_> {
                 let parent = dir.ancestors().find_map(|above| by_dir.get(above).copied());
                 by_dir.insert(
                     dir,
-                    self.add(Kind::Folder, *package, graph[*package].id.name.clone(), dir.clone(), parent)?,
+                    self.add(
+                        Kind::Folder,
+                        *package,
+                        graph[*package].id.name.clone(),
+                        dir.clone(),
+                        parent,
+                    )?,
                 );
             }
         }
@@ -109,7 +139,12 @@ impl Builder<'_> {
     /// Keeps a name out of the top folder if all its versions are wrong for someone's optional peer, as npm does.
     fn shield_optional_peers(&mut self) {
         let graph = self.graph;
-        for peer in self.selection.packages().flat_map(|package| &graph[package].peers).filter(|peer| peer.optional) {
+        for peer in self
+            .selection
+            .packages()
+            .flat_map(|package| &graph[package].peers)
+            .filter(|peer| peer.optional)
+        {
             let (fitting, others) = self.versions_for(peer);
             if fitting.is_empty() && !others.is_empty() {
                 self.places[0].passes.insert(peer.name.clone());
@@ -123,7 +158,10 @@ impl Builder<'_> {
         for name in (self.around.shipped)(package) {
             self.add_child(place, Kind::Shipped, package, &name)?;
         }
-        for edge in self.graph[package].edges.iter().filter(|edge| edge.target.is_none() && edge.replaced_by.is_none())
+        for edge in self.graph[package]
+            .edges
+            .iter()
+            .filter(|edge| edge.target.is_none() && edge.replaced_by.is_none())
         {
             if let Ok(Spec::Link { path, .. }) = Spec::parse(&edge.spec)
                 && files::stays_inside(&path)
@@ -140,19 +178,30 @@ impl Builder<'_> {
     fn wanted(&self, place: usize) -> Vec<(Name, usize)> {
         let Place { package, bound, children, .. } = &self.places[place];
         let edges = self.selection.dependencies_of(*package).iter().cloned();
-        let mut wanted: Vec<_> =
-            edges.filter(|(name, _)| !bound.contains(name) && !children.contains_key(name)).collect();
+        let mut wanted: Vec<_> = edges
+            .filter(|(name, _)| !bound.contains(name) && !children.contains_key(name))
+            .collect();
         // An optional peer that nobody provides must not find a hoisted copy out of its range, if there is a better one.
-        for peer in self.graph[*package].peers.iter().filter(|peer| peer.optional && !bound.contains(&peer.name)) {
+        for peer in self.graph[*package]
+            .peers
+            .iter()
+            .filter(|peer| peer.optional && !bound.contains(&peer.name))
+        {
             let (fitting, others) = self.versions_for(peer);
-            let is_provided = children.contains_key(&peer.name) || wanted.iter().any(|(name, _)| *name == peer.name);
+            let is_provided = children.contains_key(&peer.name)
+                || wanted.iter().any(|(name, _)| *name == peer.name);
             wanted.extend(
-                fitting.last().filter(|_| !others.is_empty() && !is_provided).map(|best| (peer.name.clone(), *best)),
+                fitting
+                    .last()
+                    .filter(|_| !others.is_empty() && !is_provided)
+                    .map(|best| (peer.name.clone(), *best)),
             );
         }
         if self.around.base.is_some() && self.places[place].kind == Kind::Folder {
             // A tree that lies apart has a folder of the user's only as some package's peer.
-            let is_peer = |name: &Name| self.selection.packages().any(|other| self.graph[other].peer(name).is_some());
+            let is_peer = |name: &Name| {
+                self.selection.packages().any(|other| self.graph[other].peer(name).is_some())
+            };
             wanted.retain(|(name, target)| self.graph[*target].is_stored() || is_peer(name));
         } else if *package == Graph::ROOT {
             let taken: HashSet<Name> = wanted.iter().map(|(name, _)| name.clone()).collect();
@@ -164,9 +213,14 @@ impl Builder<'_> {
                         .take_while(|other| self.graph[*other].id.name == *name)
                         .any(|other| self.graph[other].is_workspace())
                 };
-                namesakes(&mut (0..member).rev()) || namesakes(&mut (member + 1..self.graph.packages.len()))
+                namesakes(&mut (0..member).rev())
+                    || namesakes(&mut (member + 1..self.graph.packages.len()))
             };
-            let members = self.graph.importers().skip(1).map(|member| (self.graph[member].id.name.clone(), member));
+            let members = self
+                .graph
+                .importers()
+                .skip(1)
+                .map(|member| (self.graph[member].id.name.clone(), member));
             wanted.extend(members.filter(|(name, member)| {
                 !taken.contains(name) && self.selection.contains(*member) && !is_twin(*member)
             }));
@@ -181,7 +235,9 @@ impl Builder<'_> {
         for (level, place) in chain.iter().map(|place| &self.places[*place]).enumerate().rev() {
             match place.children.get(name) {
                 Some(found) => return (Some((level, *found)), highest_free),
-                None if highest_free <= level + 1 && !place.passes.contains(name) => highest_free = level,
+                None if highest_free <= level + 1 && !place.passes.contains(name) => {
+                    highest_free = level
+                }
                 None => {}
             }
         }
@@ -189,7 +245,8 @@ impl Builder<'_> {
     }
 
     fn satisfy(&mut self, place: usize) -> Result<()> {
-        let mut chain: Vec<usize> = std::iter::successors(Some(place), |at| self.places[*at].parent).collect();
+        let mut chain: Vec<usize> =
+            std::iter::successors(Some(place), |at| self.places[*at].parent).collect();
         chain.reverse();
         let wanted = self.wanted(place);
         // For each name that this place is sure to see: the package there, and its level.
@@ -197,21 +254,29 @@ impl Builder<'_> {
         for name in self.places[place].bound.iter().chain(self.places[place].children.keys()) {
             if let (Some((level, found)), _) = self.look(&chain, name) {
                 let found = &self.places[found];
-                seen.insert(name.clone(), (Some(found.package).filter(|_| found.kind != Kind::Shipped), level));
+                seen.insert(
+                    name.clone(),
+                    (Some(found.package).filter(|_| found.kind != Kind::Shipped), level),
+                );
             }
         }
         seen.extend(wanted.iter().map(|(name, package)| (name.clone(), (Some(*package), 0))));
-        let mut wishes: Vec<Wish> =
-            wanted.into_iter().map(|(name, package)| self.wish(&chain, name, package, &seen)).collect();
+        let mut wishes: Vec<Wish> = wanted
+            .into_iter()
+            .map(|(name, package)| self.wish(&chain, name, package, &seen))
+            .collect();
         settle(&mut wishes, &mut seen);
         for wish in wishes {
-            let copy = wish.existing.map_or_else(|| self.create(&chain[..=wish.level], &wish), Ok)?;
+            let copy =
+                wish.existing.map_or_else(|| self.create(&chain[..=wish.level], &wish), Ok)?;
             for above in &chain[wish.level + 1..] {
                 self.places[*above].passes.insert(wish.name.clone());
             }
             let copy_place = &mut self.places[copy];
             for peer in wish.shared {
-                if !copy_place.children.contains_key(&peer) && copy_place.passes.insert(peer.clone()) {
+                if !copy_place.children.contains_key(&peer)
+                    && copy_place.passes.insert(peer.clone())
+                {
                     copy_place.bound.push(peer);
                 }
             }
@@ -220,20 +285,32 @@ impl Builder<'_> {
         Ok(())
     }
 
-    fn wish(&self, chain: &[usize], name: Name, package: usize, seen: &HashMap<Name, (Option<usize>, usize)>) -> Wish {
+    fn wish(
+        &self,
+        chain: &[usize],
+        name: Name,
+        package: usize,
+        seen: &HashMap<Name, (Option<usize>, usize)>,
+    ) -> Wish {
         let takes = |peer: &&Peer| {
             let own = self.graph[package].declared(peer.name.as_str());
             let fits = |offered: usize| {
-                own.is_some_and(|own| !own.is_for_peer()) && peer.fits(&self.graph[offered].id.version)
+                own.is_some_and(|own| !own.is_for_peer())
+                    && peer.fits(&self.graph[offered].id.version)
             };
             peer.name != name
-                && seen.get(&peer.name).is_some_and(|(offered, _)| own.is_none() || offered.is_some_and(fits))
+                && seen
+                    .get(&peer.name)
+                    .is_some_and(|(offered, _)| own.is_none() || offered.is_some_and(fits))
         };
         let mut shared: Vec<Name> =
             self.graph[package].peers.iter().filter(takes).map(|peer| peer.name.clone()).collect();
         // What it supplies to its dependencies is the very copy that its dependent has, if that is the same package.
-        for (edge, target) in self.graph[package].targets().filter(|(edge, _)| edge.kind == EdgeKind::Supplied) {
-            let is_offered = seen.get(&edge.name).is_some_and(|(offered, _)| *offered == Some(target));
+        for (edge, target) in
+            self.graph[package].targets().filter(|(edge, _)| edge.kind == EdgeKind::Supplied)
+        {
+            let is_offered =
+                seen.get(&edge.name).is_some_and(|(offered, _)| *offered == Some(target));
             if is_offered && edge.name != name && !shared.contains(&edge.name) {
                 shared.push(edge.name.clone());
             }
@@ -241,8 +318,9 @@ impl Builder<'_> {
         let (found, highest_free) = self.look(chain, &name);
         let existing = found.filter(|(_, found)| {
             let found = &self.places[*found];
-            let hides =
-                |peer: &Name| found.children.get(peer).is_some_and(|own| self.places[*own].kind != Kind::Shipped);
+            let hides = |peer: &Name| {
+                found.children.get(peer).is_some_and(|own| self.places[*own].kind != Kind::Shipped)
+            };
             found.package == package && found.kind != Kind::Shipped && !shared.iter().any(hides)
         });
         Wish {
@@ -258,14 +336,19 @@ impl Builder<'_> {
     /// Makes a new place in the `node_modules` of the end of `chain`.
     fn create(&mut self, chain: &[usize], wish: &Wish) -> Result<usize> {
         let parent = chain[chain.len() - 1];
-        let mut earlier = chain.iter().map(|place| &self.places[*place]).filter(|place| place.package == wish.package);
+        let mut earlier = chain
+            .iter()
+            .map(|place| &self.places[*place])
+            .filter(|place| place.package == wish.package);
         // An ancestor may have other peers, so a package with peers gets a second copy before its cycle is closed.
-        let kind =
-            match (self.graph[wish.package].id.origin.folder(), earlier.nth(usize::from(!wish.shared.is_empty()))) {
-                (Some(path), _) => Kind::Link((self.around.folder)(path)),
-                (None, Some(ancestor)) => Kind::InnerLink(ancestor.dir.clone()),
-                (None, None) => Kind::Copy,
-            };
+        let kind = match (
+            self.graph[wish.package].id.origin.folder(),
+            earlier.nth(usize::from(!wish.shared.is_empty())),
+        ) {
+            (Some(path), _) => Kind::Link((self.around.folder)(path)),
+            (None, Some(ancestor)) => Kind::InnerLink(ancestor.dir.clone()),
+            (None, None) => Kind::Copy,
+        };
         let place = self.add_child(parent, kind, wish.package, &wish.name)?;
         if self.places[place].kind == Kind::Copy {
             self.add_own_contents(place)?;
@@ -277,7 +360,11 @@ impl Builder<'_> {
 /// The folder below `base` that stands for the root, a member or a linked folder.
 fn stand_in(base: &Path, path: &str) -> PathBuf {
     let plain = |part: &str| {
-        if matches!(part, "" | ".." | "~" | "node_modules") { format!("%{part}") } else { part.to_owned() }
+        if matches!(part, "" | ".." | "~" | "node_modules") {
+            format!("%{part}")
+        } else {
+            part.to_owned()
+        }
     };
     if path == "." {
         base.to_owned()
@@ -289,12 +376,15 @@ fn stand_in(base: &Path, path: &str) -> PathBuf {
 /// Lowers each wish until it is no higher than any peer that it shares, so that it finds that very folder.
 fn settle(wishes: &mut [Wish], seen: &mut HashMap<Name, (Option<usize>, usize)>) {
     while wishes.iter().any(|wish| !wish.shared.is_empty()) {
-        seen.extend(wishes.iter().map(|wish| (wish.name.clone(), (Some(wish.package), wish.level))));
+        seen.extend(
+            wishes.iter().map(|wish| (wish.name.clone(), (Some(wish.package), wish.level))),
+        );
         let mut moved = false;
         for wish in wishes.iter_mut() {
             let lowest_peer = wish.shared.iter().map(|peer| seen[peer].1).max().unwrap_or(0);
             if lowest_peer > wish.level {
-                (wish.existing, wish.level, moved) = (None, lowest_peer.max(wish.highest_free), true);
+                (wish.existing, wish.level, moved) =
+                    (None, lowest_peer.max(wish.highest_free), true);
             }
         }
         if !moved {

@@ -86,10 +86,14 @@ impl Layout {
     /// the package, its peer, and the package found.
     pub fn stray_peers<'g>(&self, graph: &'g Graph) -> Vec<(usize, &'g Peer, usize)> {
         let mut strays = Vec::new();
-        for (index, place) in self.places.iter().enumerate().filter(|(_, place)| place.kind == Kind::Copy) {
+        for (index, place) in
+            self.places.iter().enumerate().filter(|(_, place)| place.kind == Kind::Copy)
+        {
             let package = &graph[place.package];
             for peer in package.peers.iter().filter(|peer| {
-                peer.optional && !place.bound.contains(&peer.name) && package.edge(peer.name.as_str()).is_none()
+                peer.optional
+                    && !place.bound.contains(&peer.name)
+                    && package.edge(peer.name.as_str()).is_none()
             }) {
                 let found = self
                     .lookup(index, &peer.name)

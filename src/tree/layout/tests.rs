@@ -21,9 +21,12 @@ fn graph_of(choices: &[Vec<usize>], with_peers: bool) -> Graph {
     let ids = std::iter::once(PackageId::root()).chain((0..NAMES * VERSIONS).map(id));
     let mut graph = Graph { packages: ids.map(Package::new).collect() };
     for (package, choices) in graph.packages.iter_mut().zip(choices) {
-        for (other, choice) in choices.iter().enumerate().filter(|(other, _)| name(*other) != package.id.name) {
+        for (other, choice) in
+            choices.iter().enumerate().filter(|(other, _)| name(*other) != package.id.name)
+        {
             if *choice < VERSIONS {
-                let (kind, target) = (EdgeKind::Declared(DependencyKind::Prod), Some(1 + other * VERSIONS + choice));
+                let (kind, target) =
+                    (EdgeKind::Declared(DependencyKind::Prod), Some(1 + other * VERSIONS + choice));
                 package.edges.push(Edge::new(name(other), "*", kind, target));
             } else if *choice == VERSIONS && with_peers {
                 package.peers.push(Peer { name: name(other), spec: "*".into(), optional: true });

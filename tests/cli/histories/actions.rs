@@ -56,9 +56,13 @@ pub fn fault(dice: &mut Dice) -> Fault {
 impl Scene {
     fn declared(&mut self, member: &str) -> Option<String> {
         let manifest = self.project().within(member).manifest();
-        let tables = ["dependencies", "devDependencies", "optionalDependencies"].map(|table| &manifest[table]);
-        let names: Vec<&String> =
-            tables.into_iter().filter_map(Value::as_object).flat_map(|table| table.keys()).collect();
+        let tables = ["dependencies", "devDependencies", "optionalDependencies"]
+            .map(|table| &manifest[table]);
+        let names: Vec<&String> = tables
+            .into_iter()
+            .filter_map(Value::as_object)
+            .flat_map(|table| table.keys())
+            .collect();
         if names.is_empty() { None } else { Some(self.dice.pick(&names).clone()) }
     }
 
@@ -80,7 +84,9 @@ impl Scene {
         let folder = self.run(&format!("patch {name} --force"));
         let folder = std::path::Path::new(folder.stdout.strip_suffix('\n')?);
         let fork = format!("forks/{}", folder.file_name()?.to_str()?);
-        project.shell(&format!("mkdir -p forks && rm -rf {fork} && cp -r {} {fork}", folder.display())).exits(0);
+        project
+            .shell(&format!("mkdir -p forks && rm -rf {fork} && cp -r {} {fork}", folder.display()))
+            .exits(0);
         let line_end = self.dice.pick(&["\n", "\r\n"]);
         project.write(&format!("{fork}/added.js"), format!("{}{line_end}", self.dice.below(2)));
         Some(fork)
@@ -103,7 +109,10 @@ impl Scene {
     pub fn choose(&mut self) -> Option<Command> {
         let name = self.dice.pick(&NAMES);
         let member = self.dice.pick(&MEMBERS);
-        let filter = member.strip_prefix("packages/").map(|name| format!("--filter {name}")).unwrap_or_default();
+        let filter = member
+            .strip_prefix("packages/")
+            .map(|name| format!("--filter {name}"))
+            .unwrap_or_default();
         let json = self.dice.pick(&["", "--json"]);
         match self.dice.below(40) {
             0..4 => {
@@ -126,7 +135,10 @@ impl Scene {
                 None
             }
             13 => installs(format!("ci {json}")),
-            14 => installs(format!("install {}", self.dice.pick(&["--force", "--refresh", "--offline"]))),
+            14 => installs(format!(
+                "install {}",
+                self.dice.pick(&["--force", "--refresh", "--offline"])
+            )),
             15..18 => {
                 let flags = [
                     "--production",
@@ -139,26 +151,44 @@ impl Scene {
                 ];
                 other(format!("install {} {json}", self.dice.pick(&flags)))
             }
-            18..20 => {
-                other(format!("config set --project layout {}", self.dice.pick(&["hoisted", "isolated", "shared"])))
-            }
+            18..20 => other(format!(
+                "config set --project layout {}",
+                self.dice.pick(&["hoisted", "isolated", "shared"])
+            )),
             20..23 => {
-                let grant = self.dice.pick(&["--scripts", "--scripts", "--scripts=open", "--no-scripts", "--revoke"]);
+                let grant = self.dice.pick(&[
+                    "--scripts",
+                    "--scripts",
+                    "--scripts=open",
+                    "--no-scripts",
+                    "--revoke",
+                ]);
                 other(format!("trust {name} {grant}"))
             }
             23 => other(format!("rebuild {json}")),
             24 | 25 => installs(format!("patch --commit {}", self.fork(name)?)),
             26 => other(format!("version {} -r", self.dice.pick(&["major", "patch"]))),
             27 => other(format!("pkg set config.a={0} config.b={0} -r", self.dice.below(100))),
-            28 => other(format!("deploy {} --filter m0", self.dice.pick(&["out", "out", "theirs"]))),
+            28 => {
+                other(format!("deploy {} --filter m0", self.dice.pick(&["out", "out", "theirs"])))
+            }
             29 => other(format!("gc {} {json}", self.dice.pick(&["", "--aggressive"]))),
             30 => other(format!("prune {} {json}", self.dice.pick(&["", "--production"]))),
             31 => other(self.dice.pick(&["dedupe", "rollback", "verify --repair", "fetch"])),
-            32 => other(self.dice.pick(&["export npm", "export pnpm", "import --force", "bundle create out.bundle"])),
-            33 => {
-                other(self.dice.pick(&["pack --filter m1 --pack-destination out-packs", "link ../outside", "unlink"]))
+            32 => other(self.dice.pick(&[
+                "export npm",
+                "export pnpm",
+                "import --force",
+                "bundle create out.bundle",
+            ])),
+            33 => other(self.dice.pick(&[
+                "pack --filter m1 --pack-destination out-packs",
+                "link ../outside",
+                "unlink",
+            ])),
+            34 => {
+                other(format!("{} -g {name}", self.dice.pick(&["add", "add", "update", "remove"])))
             }
-            34 => other(format!("{} -g {name}", self.dice.pick(&["add", "add", "update", "remove"]))),
             35 => {
                 self.replace_package(name);
                 None
@@ -207,7 +237,10 @@ impl Scene {
                 .map(|run| run.join().unwrap())
         });
         let manifest = project.manifest();
-        assert!([&manifest["config"]["one"], &manifest["config"]["two"]] == [&mark.to_string(); 2], "{manifest}");
+        assert!(
+            [&manifest["config"]["one"], &manifest["config"]["two"]] == [&mark.to_string(); 2],
+            "{manifest}"
+        );
         assert!(runs[0].status != Some(0) || manifest.to_string().contains(name), "{manifest}");
     }
 }

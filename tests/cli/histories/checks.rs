@@ -59,10 +59,15 @@ fn entries(top: &Path, enters: &dyn Fn(&str) -> bool) -> BTreeMap<String, PathBu
 /// Manifests, locks, settings, patches and forks: all that a checkout has. A line with its mode leads each text.
 pub fn sources(project: &Project) -> Files {
     let mut files = Files::new();
-    for (name, path) in entries(&project.dir, &|name| !name.ends_with("node_modules") && !name.starts_with("out")) {
+    for (name, path) in
+        entries(&project.dir, &|name| !name.ends_with("node_modules") && !name.starts_with("out"))
+    {
         if path.is_file() && path.to_str().is_some() && !name.contains(".ara-") {
             let mode = path.metadata().unwrap().permissions().mode() & 0o777;
-            files.insert(name, format!("{mode:o}\n{}", String::from_utf8_lossy(&fs::read(path).unwrap())));
+            files.insert(
+                name,
+                format!("{mode:o}\n{}", String::from_utf8_lossy(&fs::read(path).unwrap())),
+            );
         }
     }
     files
@@ -72,31 +77,44 @@ pub fn check_out(project: &Project, sources: &Files) {
     for (name, text) in sources {
         let (mode, text) = text.split_once('\n').unwrap();
         project.write(name, text);
-        fs::set_permissions(project.path(name), PermissionsExt::from_mode(u32::from_str_radix(mode, 8).unwrap()))
-            .unwrap();
+        fs::set_permissions(
+            project.path(name),
+            PermissionsExt::from_mode(u32::from_str_radix(mode, 8).unwrap()),
+        )
+        .unwrap();
     }
 }
 
 /// Without the time in the lock.
 pub fn timeless(sources: &Files) -> Files {
-    let without_time =
-        |text: &str| text.split_inclusive('\n').filter(|line| !line.starts_with("generated_at")).collect();
+    let without_time = |text: &str| {
+        text.split_inclusive('\n').filter(|line| !line.starts_with("generated_at")).collect()
+    };
     sources.iter().map(|(name, text)| (name.clone(), without_time(text))).collect()
 }
 
 /// All that Node can reach in `node_modules`, in words that do not depend on where the project or its store is.
 pub fn tree(project: &Project) -> Files {
     let is_ours = |name: &str| {
-        let is_record = name.contains("node_modules/.ara/") && !name.starts_with("node_modules/.ara/tree/");
+        let is_record =
+            name.contains("node_modules/.ara/") && !name.starts_with("node_modules/.ara/tree/");
         let is_inner_record = name.starts_with("node_modules/.ara/tree/node_modules/.ara/");
         let is_keepsake = [".cache", ".vite", "notes.txt"].iter().any(|part| name.contains(part));
-        name.contains("node_modules/") && !name.starts_with("out") && !is_record && !is_inner_record && !is_keepsake
+        name.contains("node_modules/")
+            && !name.starts_with("out")
+            && !is_record
+            && !is_inner_record
+            && !is_keepsake
     };
     let shared = fs::read_link(project.path("node_modules/.ara/shared")).ok();
     let mut all = entries(&project.dir, &|_| true);
     if let Some(shared) = &shared {
         assert!(shared.exists(), "the shared tree of {} is gone", project.dir.display());
-        all.extend(entries(shared, &|_| true).into_iter().map(|(name, path)| (format!("shared/{name}"), path)));
+        all.extend(
+            entries(shared, &|_| true)
+                .into_iter()
+                .map(|(name, path)| (format!("shared/{name}"), path)),
+        );
     }
     let mut files = Files::new();
     for (name, path) in all.into_iter().filter(|(name, _)| is_ours(name)) {
@@ -104,14 +122,24 @@ pub fn tree(project: &Project) -> Files {
         let mut text = match fs::read_link(&path) {
             Ok(target) => format!("-> {} {}", target.display(), path.exists()),
             Err(_) if meta.is_dir() => continue,
-            Err(_) => format!("{:o} {}", meta.permissions().mode() & 0o100, fs::read_to_string(path).unwrap()),
+            Err(_) => format!(
+                "{:o} {}",
+                meta.permissions().mode() & 0o100,
+                fs::read_to_string(path).unwrap()
+            ),
         };
         if let Some(shared) = &shared {
             let common = shared.iter().zip(&project.dir).take_while(|(a, b)| a == b).count();
-            let way: PathBuf =
-                project.dir.iter().skip(common).map(|_| OsStr::new("..")).chain(shared.iter().skip(common)).collect();
-            text =
-                text.replace(shared.to_str().unwrap(), "SHARED").replace(&format!("\"{}", way.display()), "\"SHARED");
+            let way: PathBuf = project
+                .dir
+                .iter()
+                .skip(common)
+                .map(|_| OsStr::new(".."))
+                .chain(shared.iter().skip(common))
+                .collect();
+            text = text
+                .replace(shared.to_str().unwrap(), "SHARED")
+                .replace(&format!("\"{}", way.display()), "\"SHARED");
         }
         files.insert(name, text.replace(project.dir.to_str().unwrap(), "ROOT"));
     }
@@ -122,11 +150,19 @@ pub fn differences(first: &Files, second: &Files) -> Vec<String> {
     let names: BTreeSet<&String> = first.keys().chain(second.keys()).collect();
     let differing = names.into_iter().filter(|name| first.get(*name) != second.get(*name));
     let lines_only_in = |name: &String, one: &Files, other: &Files| {
-        let is_in_other = |line: &&str| other.get(name).is_some_and(|text| text.lines().any(|known| known == *line));
-        one.get(name).map(|text| text.lines().filter(|line| !is_in_other(line)).collect::<Vec<_>>().join("\n"))
+        let is_in_other = |line: &&str| {
+            other.get(name).is_some_and(|text| text.lines().any(|known| known == *line))
+        };
+        one.get(name).map(|text| {
+            text.lines().filter(|line| !is_in_other(line)).collect::<Vec<_>>().join("\n")
+        })
     };
     let describe = |name| {
-        format!("{name}:\n    {:?}\n    {:?}", lines_only_in(name, first, second), lines_only_in(name, second, first))
+        format!(
+            "{name}:\n    {:?}\n    {:?}",
+            lines_only_in(name, first, second),
+            lines_only_in(name, second, first)
+        )
     };
     differing.map(describe).collect()
 }
@@ -142,6 +178,7 @@ pub fn assert_no_work_files(project: &Project) {
     let all = entries(&project.dir, &|name| {
         !name.ends_with(".ara-draft") && name != "node_modules/.ara/patch" && name != "out-packs"
     });
-    let left: Vec<_> = all.keys().filter(|name| name.contains(".ara-") && !name.ends_with(".ara-draft")).collect();
+    let left: Vec<_> =
+        all.keys().filter(|name| name.contains(".ara-") && !name.ends_with(".ara-draft")).collect();
     assert!(left.is_empty(), "left behind: {left:?}");
 }

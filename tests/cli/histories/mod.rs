@@ -44,7 +44,11 @@ fn no_history_does_harm() {
             }));
             tally.lock().unwrap().add(&scene.tally);
             if outcome.is_err() {
-                eprintln!("HISTORIES={seed}..{} fails after:\n  {}\n", seed + 1, scene.log.join("\n  "));
+                eprintln!(
+                    "HISTORIES={seed}..{} fails after:\n  {}\n",
+                    seed + 1,
+                    scene.log.join("\n  ")
+                );
                 failures.lock().unwrap().push(seed);
             }
         }

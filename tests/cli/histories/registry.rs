@@ -13,7 +13,10 @@ fn build_script(needs: &[&str]) -> String {
             "d=$PWD; while [ ! -e $d/node_modules/{name} -a $d != / ]; do d=$(dirname $d); done; cat $d/node_modules/{name}/index.js;"
         )
     };
-    format!("{{ {} echo $TERM $WHO; }} > built.txt 2>/dev/null", needs.iter().map(find).collect::<String>())
+    format!(
+        "{{ {} echo $TERM $WHO; }} > built.txt 2>/dev/null",
+        needs.iter().map(find).collect::<String>()
+    )
 }
 
 pub fn release(dice: &mut Dice, position: usize, major: usize, minor: usize) -> Package {
@@ -25,7 +28,8 @@ pub fn release(dice: &mut Dice, position: usize, major: usize, minor: usize) -> 
     let mut needs = Vec::new();
     for (other, name) in NAMES.into_iter().enumerate() {
         // Now and then an edge leads back, and makes a cycle.
-        let is_needed = if other > position { dice.one_in(3) } else { other < position && dice.one_in(20) };
+        let is_needed =
+            if other > position { dice.one_in(3) } else { other < position && dice.one_in(20) };
         if !is_needed {
             continue;
         }

@@ -86,7 +86,10 @@ impl Scene {
     fn log_in(&self, home: &Project) {
         let registry = self.private.registry.url("/");
         let prefix = registry.trim_start_matches("http:");
-        home.write(".npmrc", format!("@private:registry={registry}\n{prefix}:_authToken={TOKEN}\n"));
+        home.write(
+            ".npmrc",
+            format!("@private:registry={registry}\n{prefix}:_authToken={TOKEN}\n"),
+        );
     }
 
     fn write_first_project(&mut self) {
@@ -95,7 +98,8 @@ impl Scene {
             let name = member.strip_prefix("packages/").unwrap_or("root");
             let mut manifest = json!({ "name": name, "version": "1.0.0", "dependencies": {} });
             for _ in 0..2 {
-                manifest["dependencies"][self.dice.pick(&NAMES)] = self.dice.pick(&["^1", "^2"]).into();
+                manifest["dependencies"][self.dice.pick(&NAMES)] =
+                    self.dice.pick(&["^1", "^2"]).into();
             }
             match name {
                 "root" => manifest["workspaces"] = json!(["packages/*"]),
@@ -106,13 +110,15 @@ impl Scene {
         }
         let layout = self.dice.pick(&["hoisted", "isolated", "shared"]);
         project.write("ara.toml", format!("[install]\nlayout = \"{layout}\"\n"));
-        let trusted: String = NAMES.map(|name| format!("[packages.\"{name}\"]\nscripts = \"hermetic\"\n")).concat();
+        let trusted: String =
+            NAMES.map(|name| format!("[packages.\"{name}\"]\nscripts = \"hermetic\"\n")).concat();
         project.write("ara.trust", format!("version = 1\n{trusted}"));
         self.log.push(format!("the layout is {layout}"));
     }
 
     fn in_folder(&self, folder: &str, checkout: &Checkout) -> Project {
-        let path = format!("{}:{}", self.world.path("tools").display(), std::env::var("PATH").unwrap());
+        let path =
+            format!("{}:{}", self.world.path("tools").display(), std::env::var("PATH").unwrap());
         let project = self.world.folder(folder).env("PATH", path).env("ARA_FETCH_RETRIES", "0");
         project.env("WHO", checkout.who).env("TERM", checkout.abi.to_string())
     }
@@ -152,8 +158,9 @@ impl Scene {
     fn judge(&mut self, line: &str, run: &Run) {
         self.tally.commands += 1;
         self.tally.refusals += usize::from(run.status != Some(0));
-        let is_trouble =
-            |line: &&str| line.starts_with("error") || (line.starts_with("warning") && line.contains("cannot"));
+        let is_trouble = |line: &&str| {
+            line.starts_with("error") || (line.starts_with("warning") && line.contains("cannot"))
+        };
         let error = run.stderr.lines().filter(is_trouble).collect::<Vec<_>>().join(" ");
         self.note(format!("ara {line} => {:?} {error}", run.status));
         let output = format!("{}{}", run.stdout, run.stderr);
@@ -166,7 +173,11 @@ impl Scene {
         match run.status {
             Some(0) if line.contains("--json") => _ = run.json(),
             Some(0) => {}
-            _ => assert!(run.stderr.contains("error: ") && run.stderr.contains("hint: "), "{}", run.stderr),
+            _ => assert!(
+                run.stderr.contains("error: ") && run.stderr.contains("hint: "),
+                "{}",
+                run.stderr
+            ),
         }
         run
     }
@@ -199,7 +210,11 @@ impl Scene {
         let twin = self.copy(&before);
         Run::of(&mut twin.command(line));
         let finished = checks::timeless(&checks::sources(&twin));
-        checks::assert_same(&format!("neither as before, nor as finished\n{}", run.stderr), &after, &finished);
+        checks::assert_same(
+            &format!("neither as before, nor as finished\n{}", run.stderr),
+            &after,
+            &finished,
+        );
         run
     }
 
@@ -223,7 +238,11 @@ impl Scene {
         if project.has("node_modules/.ara/links-v1") {
             fresh.ara("link ../outside");
         }
-        checks::assert_same("the tree, and that of a fresh ci", &checks::tree(&project), &checks::tree(&fresh));
+        checks::assert_same(
+            "the tree, and that of a fresh ci",
+            &checks::tree(&project),
+            &checks::tree(&fresh),
+        );
         self.tally.trees_compared += 1;
     }
 
@@ -246,7 +265,11 @@ impl Scene {
         }
         assert!(self.world.folder("home").read(".npmrc").contains(TOKEN));
         for request in self.world.registry.take_requests() {
-            assert!(!request.path.contains("private") && request.header("authorization").is_none(), "{}", request.path);
+            assert!(
+                !request.path.contains("private") && request.header("authorization").is_none(),
+                "{}",
+                request.path
+            );
         }
     }
 }

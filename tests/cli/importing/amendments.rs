@@ -16,7 +16,11 @@ fn a_patch_in_any_tools_form_is_applied_to_a_copy_and_locked() {
     for (number, (manifest, file, text)) in [
         (json!({ "dependencies": uses, "pnpm": { "patchedDependencies": table } }), "x", ""),
         (json!({ "dependencies": uses, "patchedDependencies": table }), "x", ""),
-        (json!({ "dependencies": uses }), "pnpm-workspace.yaml", "patchedDependencies:\n  a: fix.patch\n"),
+        (
+            json!({ "dependencies": uses }),
+            "pnpm-workspace.yaml",
+            "patchedDependencies:\n  a: fix.patch\n",
+        ),
         (json!({ "dependencies": uses }), "ara.toml", "[patches]\n\"a@^1\" = \"fix.patch\"\n"),
         (json!({ "dependencies": { "a": yarn } }), "x", ""),
         (json!({ "dependencies": uses, "resolutions": { "a@npm:1": yarn } }), "x", ""),
@@ -42,7 +46,10 @@ fn a_patch_is_scanned_and_one_that_does_not_apply_or_reaches_out_changes_nothing
     let world = World::with([package("a@1.0.0")]);
     let project = world
         .project(json!({ "dependencies": { "a": "1" }, "patchedDependencies": { "a": "fix.patch", "b": "b.patch" } }));
-    project.write("fix.patch", patch("eval(input)")).fails(3, "install --require-review").says("eval-usage");
+    project
+        .write("fix.patch", patch("eval(input)"))
+        .fails(3, "install --require-review")
+        .says("eval-usage");
     project
         .write("fix.patch", patch("x").replace("'a@1", "'other"))
         .fails(1, "install")
@@ -66,7 +73,8 @@ fn patch_gives_a_folder_and_commits_what_was_done_to_it() {
         assert!(project.read(file).contains("patches/@s__a@1.0.0.patch"));
         project.remove("node_modules").ara("ci");
         assert_eq!(
-            ["one.js", "two.js", "gone.js"].map(|file| project.has(&format!("node_modules/@s/a/{file}"))),
+            ["one.js", "two.js", "gone.js"]
+                .map(|file| project.has(&format!("node_modules/@s/a/{file}"))),
             [true, true, false]
         );
     }
@@ -75,8 +83,7 @@ fn patch_gives_a_folder_and_commits_what_was_done_to_it() {
 #[test]
 fn extensions_add_dependencies_until_they_are_taken_out() {
     let world = World::with([package("a@1.0.0").peer("never", "1"), package("b@1.0.0")]);
-    let extension =
-        "packageExtensions:\n  a@1:\n    dependencies: {b: '1'}\n    peerDependenciesMeta: {never: {optional: true}}\n";
+    let extension = "packageExtensions:\n  a@1:\n    dependencies: {b: '1'}\n    peerDependenciesMeta: {never: {optional: true}}\n";
     for file in ["pnpm-workspace.yaml", ".yarnrc.yml"] {
         let project = world.project_named(&file[1..5], json!({ "dependencies": { "a": "1" } }));
         project.ara("install").says("never");
@@ -97,10 +104,17 @@ fn a_lock_from_before_patches_passes_ci_with_a_warning() {
     let project = world.needing(json!({ "a": "1" }));
     project.ara("install");
     let old = project.read("ara.lock").replace("revision = 2\n", "");
-    let amendments = "patchedDependencies: {a: fix.patch}\npackageExtensions: {a: {dependencies: {b: '1'}}}\n";
-    project.write("ara.lock", &old).write("fix.patch", patch("fixed")).write("pnpm-workspace.yaml", amendments);
+    let amendments =
+        "patchedDependencies: {a: fix.patch}\npackageExtensions: {a: {dependencies: {b: '1'}}}\n";
+    project
+        .write("ara.lock", &old)
+        .write("fix.patch", patch("fixed"))
+        .write("pnpm-workspace.yaml", amendments);
     project.ara("ci").says("run `ara install`");
-    assert_eq!((project.read("ara.lock"), project.read("node_modules/a/index.js")), (old, "fixed\n".into()));
+    assert_eq!(
+        (project.read("ara.lock"), project.read("node_modules/a/index.js")),
+        (old, "fixed\n".into())
+    );
     project.ara("install");
     assert!(project.has("node_modules/b") && project.read("ara.lock").starts_with("version = 2"));
 }

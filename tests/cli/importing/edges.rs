@@ -18,17 +18,27 @@ fn finds(project: &Project, expected: &[(&str, &str)]) {
 
 fn npm_lock(project: &Project, mut packages: Value) {
     packages[""] = project.manifest();
-    project.write("package-lock.json", json!({ "lockfileVersion": 3, "packages": packages }).to_string());
+    project.write(
+        "package-lock.json",
+        json!({ "lockfileVersion": 3, "packages": packages }).to_string(),
+    );
 }
 
 #[test]
 fn an_optional_peer_keeps_the_copy_of_the_member_that_brings_it_in() {
-    let parser =
-        package("parser@1.0.0").peer("ts", "*").field("peerDependenciesMeta", json!({ "ts": { "optional": true } }));
-    let world =
-        World::with([package("ts@5.0.0"), package("ts@6.0.0"), package("kit@1.0.0").dep("parser", "1"), parser]);
+    let parser = package("parser@1.0.0")
+        .peer("ts", "*")
+        .field("peerDependenciesMeta", json!({ "ts": { "optional": true } }));
+    let world = World::with([
+        package("ts@5.0.0"),
+        package("ts@6.0.0"),
+        package("kit@1.0.0").dep("parser", "1"),
+        parser,
+    ]);
     let project = world.needing(json!({ "ts": "6", "kit": "1" }));
-    project.within("app").set_manifest(json!({ "name": "app", "dependencies": { "ts": "5", "kit": "1" } }));
+    project
+        .within("app")
+        .set_manifest(json!({ "name": "app", "dependencies": { "ts": "5", "kit": "1" } }));
     project.write("pnpm-workspace.yaml", "packages: [app]\n").write(
         "pnpm-lock.yaml",
         "lockfileVersion: '9.0'
@@ -65,13 +75,21 @@ snapshots:
 fn a_peer_stays_out_of_range_missing_or_apart_as_the_lock_has_it_until_it_is_updated() {
     let hosts = ["1.0.0", "2.0.0"].map(|version| package(&format!("host@{version}")));
     let plugin = package("plugin@1.0.0").peer("host", "^2");
-    let world = World::with(hosts.into_iter().chain([plugin, package("kit@1.0.0").dep("plugin", "1")]));
+    let world =
+        World::with(hosts.into_iter().chain([plugin, package("kit@1.0.0").dep("plugin", "1")]));
     world.publish(package("both@1.0.0").dep("plugin", "1").dep("host", "2"));
     let plugin = json!({ "version": "1.0.0", "peerDependencies": { "host": "^2" } });
-    let (kit, host) = (json!({ "version": "1.0.0", "dependencies": { "plugin": "1" } }), json!({ "version": "1.0.0" }));
+    let (kit, host) = (
+        json!({ "version": "1.0.0", "dependencies": { "plugin": "1" } }),
+        json!({ "version": "1.0.0" }),
+    );
 
-    let project = world.project_named("range", json!({ "dependencies": { "host": "1", "kit": "1" } }));
-    npm_lock(&project, json!({ "node_modules/kit": kit, "node_modules/plugin": plugin, "node_modules/host": host }));
+    let project =
+        world.project_named("range", json!({ "dependencies": { "host": "1", "kit": "1" } }));
+    npm_lock(
+        &project,
+        json!({ "node_modules/kit": kit, "node_modules/plugin": plugin, "node_modules/host": host }),
+    );
     finds(&project, &[("kit plugin host", "1.0.0")]);
     project.ara("update");
     assert_eq!(project.version("kit plugin host"), "2.0.0");
@@ -82,7 +100,8 @@ fn a_peer_stays_out_of_range_missing_or_apart_as_the_lock_has_it_until_it_is_upd
     project.ara("update host");
     assert_eq!(project.version("kit plugin host"), "2.0.0");
 
-    let project = world.project_named("apart", json!({ "dependencies": { "host": "1", "both": "1" } }));
+    let project =
+        world.project_named("apart", json!({ "dependencies": { "host": "1", "both": "1" } }));
     let both = json!({ "version": "1.0.0", "dependencies": { "plugin": "1", "host": "2" } });
     let nested = json!({ "version": "2.0.0" });
     npm_lock(
@@ -98,12 +117,19 @@ fn yarn_gives_a_registry_package_the_member_and_installs_no_peer() {
     let world = World::with([uses, package("watcher@1.0.0"), package("host@1.0.0")]);
     let berry = "__metadata:\n  version: 8\n\"uses@npm:1\":\n  version: 1.0.0\n  resolution: \"uses@npm:1.0.0\"\n  dependencies:\n    \
         watcher: \"npm:^1\"\n\"watcher@npm:^1, watcher@workspace:watcher\":\n  resolution: \"watcher@workspace:watcher\"\n";
-    let classic = "# yarn lockfile v1\ruses@1:\r  version \"1.0.0\"\r  dependencies:\r    watcher \"^1\"\r";
+    let classic =
+        "# yarn lockfile v1\ruses@1:\r  version \"1.0.0\"\r  dependencies:\r    watcher \"^1\"\r";
     world.publish(package("uses@1.1.0"));
     for (name, lock) in [("berry", berry), ("classic", classic)] {
-        let project = world.project_named(name, json!({ "workspaces": ["watcher"], "dependencies": { "uses": "1" } }));
+        let project = world.project_named(
+            name,
+            json!({ "workspaces": ["watcher"], "dependencies": { "uses": "1" } }),
+        );
         project.within("watcher").set_manifest(json!({ "name": "watcher", "version": "1.5.0" }));
-        finds(project.write("yarn.lock", lock), &[("uses", "1.0.0"), ("uses watcher", "1.5.0"), ("uses host", "none")]);
+        finds(
+            project.write("yarn.lock", lock),
+            &[("uses", "1.0.0"), ("uses watcher", "1.5.0"), ("uses host", "none")],
+        );
     }
 }
 
@@ -113,35 +139,52 @@ fn members_share_a_name_while_nothing_depends_on_it() {
     let project = world.project(json!({ "workspaces": ["*/app"] }));
     let members = |name: Value| {
         for (dir, range) in [("one/app", "1"), ("two/app", "2")] {
-            project.within(dir).set_manifest(json!({ "name": name, "dependencies": { "a": range } }));
+            project
+                .within(dir)
+                .set_manifest(json!({ "name": name, "dependencies": { "a": range } }));
         }
     };
     members("twin".into());
     project.fails(1, "install").says("two members are named twin");
     for name in ["twin".into(), Value::Null] {
         members(name);
-        project.write("yarn.lock", "a@1:\n  version \"1.0.0\"\na@2:\n  version \"2.0.0\"\n").ara("install");
+        project
+            .write("yarn.lock", "a@1:\n  version \"1.0.0\"\na@2:\n  version \"2.0.0\"\n")
+            .ara("install");
         project.remove("yarn.lock").remove("node_modules").ara("ci");
-        assert_eq!(["one/app", "two/app"].map(|dir| project.within(dir).version("a")), ["1.0.0", "2.0.0"]);
+        assert_eq!(
+            ["one/app", "two/app"].map(|dir| project.within(dir).version("a")),
+            ["1.0.0", "2.0.0"]
+        );
     }
     project.fails(1, "add app@workspace:*").says("one/app").says("two/app");
 }
 
 #[test]
 fn what_an_import_cannot_keep_is_named() {
-    let world = World::with([package("uses@1.0.0").dep("a", "*"), package("a@1.0.0"), package("a@2.0.0")]);
-    let project = world.project(json!({ "dependencies": { "uses": "1" }, "overrides": { "a": "2" } }));
+    let world =
+        World::with([package("uses@1.0.0").dep("a", "*"), package("a@1.0.0"), package("a@2.0.0")]);
+    let project =
+        world.project(json!({ "dependencies": { "uses": "1" }, "overrides": { "a": "2" } }));
     let uses = json!({ "version": "1.0.0", "dependencies": { "a": "*" } });
-    npm_lock(&project, json!({ "node_modules/uses": uses, "node_modules/a": { "version": "1.0.0" } }));
+    npm_lock(
+        &project,
+        json!({ "node_modules/uses": uses, "node_modules/a": { "version": "1.0.0" } }),
+    );
     project.ara("install").says("uses@1.0.0 gets a@2.0.0 for a@2, not a@1.0.0");
 }
 
 #[test]
 fn an_override_that_the_other_tool_does_not_read_moves_nothing_until_an_update() {
-    let world = World::with([package("uses@1.0.0").dep("a", "*"), package("a@1.0.0"), package("a@2.0.0")]);
-    let project = world.project(json!({ "dependencies": { "uses": "1" }, "resolutions": { "a": "2" } }));
+    let world =
+        World::with([package("uses@1.0.0").dep("a", "*"), package("a@1.0.0"), package("a@2.0.0")]);
+    let project =
+        world.project(json!({ "dependencies": { "uses": "1" }, "resolutions": { "a": "2" } }));
     let uses = json!({ "version": "1.0.0", "dependencies": { "a": "*" } });
-    npm_lock(&project, json!({ "node_modules/uses": uses, "node_modules/a": { "version": "1.0.0" } }));
+    npm_lock(
+        &project,
+        json!({ "node_modules/uses": uses, "node_modules/a": { "version": "1.0.0" } }),
+    );
     project.ara("ci").says("made without the override of a");
     finds(&project, &[("uses a", "1.0.0")]);
     project.ara("update a");
@@ -180,13 +223,21 @@ fn a_peer_that_buns_linkers_disagree_on_is_the_dependents_copy() {
         },
     });
     world.publish(package("ts@5.9.0"));
-    let project = world.project_named("root", json!({ "workspaces": ["app"], "dependencies": root }));
+    let project =
+        world.project_named("root", json!({ "workspaces": ["app"], "dependencies": root }));
     project.within("app").set_manifest(json!({ "name": "app", "dependencies": app }));
 
     project.write("bun.lock", lock.to_string()).ara("ci").says("its own copy of the peer ts");
-    assert_eq!([project.version("app lint parser ts"), project.version("old plugin ts")], ["5.7.0", "5.8.0"]);
+    assert_eq!(
+        [project.version("app lint parser ts"), project.version("old plugin ts")],
+        ["5.7.0", "5.8.0"]
+    );
     lock["configVersion"] = json!(1);
-    project.write("bun.lock", lock.to_string()).remove("node_modules").ara("ci").never_shows("its own copy");
+    project
+        .write("bun.lock", lock.to_string())
+        .remove("node_modules")
+        .ara("ci")
+        .never_shows("its own copy");
     finds(
         &project,
         &[

@@ -14,7 +14,11 @@ fn ci_and_the_reports_use_every_tools_lock_and_write_nothing() {
         let project = sample(&world, lock);
         let before = outside_node_modules(&project);
         project.ara("ci");
-        assert_eq!([project.version("leaf"), project.version("wide leaf")], ["2.0.0", "1.0.0"], "{lock:?}");
+        assert_eq!(
+            [project.version("leaf"), project.version("wide leaf")],
+            ["2.0.0", "1.0.0"],
+            "{lock:?}"
+        );
         assert_eq!(project.locate("app @sample/ui"), Some(project.path("packages/ui")));
         project.ara("list").prints("host");
         project.ara("why leaf").prints("wide");
@@ -25,7 +29,10 @@ fn ci_and_the_reports_use_every_tools_lock_and_write_nothing() {
         assert_eq!(project.has("node_modules/.modules.yaml"), lock.1 == "pnpm-lock.yaml");
 
         let edited = project.read("package.json").replace("^2.0.0", "^2.0.1");
-        project.write("package.json", edited).fails(1, "ci").says(&format!("{} does not match", lock.1));
+        project
+            .write("package.json", edited)
+            .fails(1, "ci")
+            .says(&format!("{} does not match", lock.1));
     }
 }
 
@@ -38,14 +45,20 @@ fn a_bundle_made_from_any_tools_lock_installs_with_no_network() {
         world.wipe_home();
         world.registry.take_paths();
         project.ara("install --bundle ../deps.tar");
-        assert_eq!((project.version("wide leaf"), world.registry.take_paths()), ("1.0.0".into(), vec![]), "{lock:?}");
+        assert_eq!(
+            (project.version("wide leaf"), world.registry.take_paths()),
+            ("1.0.0".into(), vec![]),
+            "{lock:?}"
+        );
     }
 }
 
 #[test]
 fn fetch_needs_only_the_lock() {
     let world = moved_on();
-    for lock in ["npm-3", "pnpm-9", "bun"].map(|name| SAMPLES.into_iter().find(|lock| lock.0 == name).unwrap()) {
+    for lock in ["npm-3", "pnpm-9", "bun"]
+        .map(|name| SAMPLES.into_iter().find(|lock| lock.0 == name).unwrap())
+    {
         let project = sample(&world, lock);
         let manifests = project.snapshot();
         world.wipe_home();
@@ -59,14 +72,21 @@ fn fetch_needs_only_the_lock() {
 fn sync_lock_follows_their_lock_and_exports_to_it_and_without_it_a_lock_left_behind_is_named() {
     let world = World::with([package("a@1.0.0"), package("b@1.0.0"), package("c@1.0.0")]);
     for (tool, lock) in [("npm", "package-lock.json"), ("pnpm", "pnpm-lock.yaml")] {
-        let (ours, theirs) =
-            (world.project_named(tool, json!({})), world.project_named(&format!("{tool}-team"), json!({})));
+        let (ours, theirs) = (
+            world.project_named(tool, json!({})),
+            world.project_named(&format!("{tool}-team"), json!({})),
+        );
         ours.ara("add a@1.0.0");
         ours.ara(&format!("export {tool}"));
         ours.ara("add b").says(&format!("{lock} is now behind")).says("sync_lock");
-        ours.write("ara.toml", "[install]\nsync_lock = true\n").ara("install").never_shows("behind");
+        ours.write("ara.toml", "[install]\nsync_lock = true\n")
+            .ara("install")
+            .never_shows("behind");
 
-        theirs.write("package.json", ours.read("package.json")).write(lock, ours.read(lock)).ara("ci");
+        theirs
+            .write("package.json", ours.read("package.json"))
+            .write(lock, ours.read(lock))
+            .ara("ci");
         theirs.ara("add c --their-lock");
         assert!(!theirs.has("ara.lock") && theirs.locate("b").is_some());
         world.publish(package("c@1.1.0").tagged(tool));

@@ -3,13 +3,17 @@
 use crate::support::*;
 
 fn workspace(world: &World) -> Project {
-    let project = world.project(json!({ "workspaces": ["packages/*"], "devDependencies": { "tool": "file:tool" } }));
+    let project = world.project(
+        json!({ "workspaces": ["packages/*"], "devDependencies": { "tool": "file:tool" } }),
+    );
     project.within("tool").set_manifest(json!({ "name": "tool", "version": "1.0.0" }));
     project
         .within("packages/api")
         .set_manifest(json!({ "name": "api", "version": "1.0.0", "dependencies": { "a": "1", "lib": "workspace:*" } }));
     project.within("packages/lib").set_manifest(json!({ "name": "lib", "version": "1.0.0" }));
-    project.within("packages/web").set_manifest(json!({ "name": "web", "dependencies": { "b": "1" } }));
+    project
+        .within("packages/web")
+        .set_manifest(json!({ "name": "web", "dependencies": { "b": "1" } }));
     project.ara("install");
     project
 }
@@ -19,7 +23,10 @@ fn a_new_version_of_a_member_is_no_mismatch_and_install_then_locks_it() {
     let world = World::with([package("a@1.0.0"), package("b@1.0.0")]);
     let project = workspace(&world);
     let lock = project.read("ara.lock");
-    project.within("packages/lib").set_manifest(json!({ "name": "lib", "version": "1.1.0" })).ara("ci");
+    project
+        .within("packages/lib")
+        .set_manifest(json!({ "name": "lib", "version": "1.1.0" }))
+        .ara("ci");
     assert_eq!(project.read("ara.lock"), lock);
     project.ara("install");
     assert!(project.read("ara.lock").contains("1.1.0"));
@@ -32,9 +39,17 @@ fn an_absent_member_or_folder_is_left_out_unless_it_is_needed() {
     project.remove("node_modules").remove("packages/web").remove("tool");
     project.fails(1, "ci").says("tool@1.0.0 (tool) is needed");
     project.ara("ci --omit=dev");
-    assert!(project.locate("api a").is_some() && !project.has("node_modules/b") && !project.has("packages/web"));
+    assert!(
+        project.locate("api a").is_some()
+            && !project.has("node_modules/b")
+            && !project.has("packages/web")
+    );
     project.ara("verify");
-    project.remove("packages/lib").fails(1, "ci --omit=dev").says("lib@1.0.0").says("required by api");
+    project
+        .remove("packages/lib")
+        .fails(1, "ci --omit=dev")
+        .says("lib@1.0.0")
+        .says("required by api");
 }
 
 #[test]
@@ -52,9 +67,17 @@ fn ci_puts_back_any_one_file() {
 
 #[test]
 fn a_bare_name_keeps_its_entry_and_force_renews_only_what_is_named() {
-    let world = World::with([package("a@1.0.0"), package("a@2.0.0"), package("b@1.0.0"), package("ui@9.0.0")]);
-    let entries = json!({ "a": "~1.0.0", "alias": "npm:a@1", "b": "catalog:", "ui": "workspace:*" });
-    let project = world.project(json!({ "workspaces": ["ui"], "catalog": { "b": "1" }, "devDependencies": entries }));
+    let world = World::with([
+        package("a@1.0.0"),
+        package("a@2.0.0"),
+        package("b@1.0.0"),
+        package("ui@9.0.0"),
+    ]);
+    let entries =
+        json!({ "a": "~1.0.0", "alias": "npm:a@1", "b": "catalog:", "ui": "workspace:*" });
+    let project = world.project(
+        json!({ "workspaces": ["ui"], "catalog": { "b": "1" }, "devDependencies": entries }),
+    );
     project.within("ui").set_manifest(json!({ "name": "ui" }));
     project.ara("add a alias b ui");
     assert_eq!(project.manifest()["devDependencies"], entries);
@@ -62,6 +85,13 @@ fn a_bare_name_keeps_its_entry_and_force_renews_only_what_is_named() {
     assert_eq!(project.manifest()["devDependencies"]["a"], "1.0.0");
     world.registry.take_paths();
     project.ara("add b --force");
-    assert!(world.registry.take_paths().into_iter().filter(|path| path.ends_with(".tgz")).eq(["/b/-/b-1.0.0.tgz"]));
+    assert!(
+        world
+            .registry
+            .take_paths()
+            .into_iter()
+            .filter(|path| path.ends_with(".tgz"))
+            .eq(["/b/-/b-1.0.0.tgz"])
+    );
     project.ara("install -P").says("--production");
 }

@@ -6,20 +6,31 @@ use crate::support::*;
 
 fn world() -> World {
     let for_cpu = |cpu: &str| package(&format!("native-{cpu}@1.0.0")).field("cpu", json!([cpu]));
-    let a = package("a@1.0.0").command("a", "ran").optional("native-s390x", "1").optional("native-mips", "1");
+    let a = package("a@1.0.0")
+        .command("a", "ran")
+        .optional("native-s390x", "1")
+        .optional("native-mips", "1");
     let others = ["b@1.0.0", "host@1.0.0", "host@2.0.0", "tool@1.0.0"].map(package);
-    let built = package("built@1.0.0").script("install", "echo made > out.txt; ln -s /usr/bin/env away");
+    let built =
+        package("built@1.0.0").script("install", "echo made > out.txt; ln -s /usr/bin/env away");
     World::with(others.into_iter().chain([a, built, for_cpu("s390x"), for_cpu("mips")]))
 }
 
 fn monorepo(world: &World) -> Project {
-    let project = world.project(json!({ "workspaces": ["packages/*"], "devDependencies": { "tool": "1" } }));
+    let project =
+        world.project(json!({ "workspaces": ["packages/*"], "devDependencies": { "tool": "1" } }));
     let needs = json!({ "a": "1", "built": "1", "host": "1", "lib": "workspace:*" });
     let api = json!({ "name": "api", "files": ["main.js"], "dependencies": needs, "devDependencies": { "tool": "1" } });
-    project.within("packages/api").set_manifest(api).write("main.js", "require('lib')").write("notes.txt", "");
+    project
+        .within("packages/api")
+        .set_manifest(api)
+        .write("main.js", "require('lib')")
+        .write("notes.txt", "");
     let lib = json!({ "name": "lib", "version": "1.0.0", "peerDependencies": { "host": "*" }, "devDependencies": { "host": "2" } });
     project.within("packages/lib").set_manifest(lib).write("index.js", "require('host')");
-    project.within("packages/web").set_manifest(json!({ "name": "web", "dependencies": { "b": "1" } }));
+    project
+        .within("packages/web")
+        .set_manifest(json!({ "name": "web", "dependencies": { "b": "1" } }));
     project.ara("trust built --scripts");
     project.ara("install");
     project
@@ -36,9 +47,14 @@ fn a_filter_downloads_and_installs_only_what_those_members_need() {
         project.ara(command);
         assert_eq!(world.registry.take_paths(), ["/b/-/b-1.0.0.tgz"]);
         assert!(
-            ["node_modules/a", "node_modules/api", "node_modules/tool", "packages/lib/node_modules"]
-                .iter()
-                .all(|path| !project.has(path))
+            [
+                "node_modules/a",
+                "node_modules/api",
+                "node_modules/tool",
+                "packages/lib/node_modules"
+            ]
+            .iter()
+            .all(|path| !project.has(path))
         );
         project.ara("verify");
         project.ara("install");
@@ -55,12 +71,22 @@ fn a_deployed_member_is_whole_has_no_link_out_and_is_the_same_each_time() {
     let mut stamps = Vec::new();
     for _ in 0..2 {
         project.ara("deploy ../out --filter api --offline");
-        let stamp = |path: &String| out.path(path).symlink_metadata().map(|meta| (meta.mode(), meta.mtime())).unwrap();
-        stamps.push(out.snapshot().into_iter().map(|(path, bytes)| (stamp(&path), path, bytes)).collect::<Vec<_>>());
+        let stamp = |path: &String| {
+            out.path(path).symlink_metadata().map(|meta| (meta.mode(), meta.mtime())).unwrap()
+        };
+        stamps.push(
+            out.snapshot()
+                .into_iter()
+                .map(|(path, bytes)| (stamp(&path), path, bytes))
+                .collect::<Vec<_>>(),
+        );
     }
     assert!(stamps[0] == stamps[1]);
     assert_eq!(out.locate("lib"), Some(out.path("node_modules/lib")));
-    assert_eq!((out.locate("lib host"), out.read("node_modules/built/out.txt")), (out.locate("host"), "made\n".into()));
+    assert_eq!(
+        (out.locate("lib host"), out.read("node_modules/built/out.txt")),
+        (out.locate("host"), "made\n".into())
+    );
     assert!(
         ["notes.txt", "node_modules/tool", "node_modules/b", "node_modules/built/away"]
             .iter()
@@ -99,8 +125,10 @@ fn another_platform_gets_its_own_optional_packages_and_no_build() {
     let project = monorepo(&world);
     for (flags, native) in [("--platform linux-s390x", "s390x"), ("--cpu mips", "mips")] {
         project.ara(&format!("install {flags}")).says("built");
-        let installed: Vec<_> =
-            ["s390x", "mips"].into_iter().filter(|cpu| project.has(&format!("node_modules/native-{cpu}"))).collect();
+        let installed: Vec<_> = ["s390x", "mips"]
+            .into_iter()
+            .filter(|cpu| project.has(&format!("node_modules/native-{cpu}")))
+            .collect();
         assert_eq!((installed, project.has("node_modules/built/out.txt")), (vec![native], false));
         project.ara("verify");
     }

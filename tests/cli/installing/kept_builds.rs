@@ -5,15 +5,25 @@ use std::os::unix::fs::PermissionsExt;
 use crate::support::*;
 
 fn world() -> World {
-    let script = "head -c 9 /dev/urandom | od > out.txt; mkdir empty; ln -s out.txt alias; rm gone.txt";
+    let script =
+        "head -c 9 /dev/urandom | od > out.txt; mkdir empty; ln -s out.txt alias; rm gone.txt";
     let native = |version: &str| {
-        package(&format!("native@{version}")).file("gone.txt", "").dep("helper", "*").script("install", script)
+        package(&format!("native@{version}"))
+            .file("gone.txt", "")
+            .dep("helper", "*")
+            .script("install", script)
     };
-    World::with([native("1.0.0"), native("1.1.0"), package("helper@1.0.0"), package("helper@2.0.0")])
+    World::with([
+        native("1.0.0"),
+        native("1.1.0"),
+        package("helper@1.0.0"),
+        package("helper@2.0.0"),
+    ])
 }
 
 fn project(world: &World, name: &str, native: &str, helper: &str) -> Project {
-    let project = world.project_named(name, json!({ "dependencies": { "native": native, "helper": helper } }));
+    let project = world
+        .project_named(name, json!({ "dependencies": { "native": native, "helper": helper } }));
     project.ara("trust native --scripts");
     project
 }
@@ -36,7 +46,8 @@ fn each_part_of_the_key_makes_another_build() {
     patched.write("ara.toml", "[patches]\nnative = \"fix.patch\"\n").write("fix.patch", patch);
     let other_node = project(&world, "node", "1.0.0", "1");
     other_node.write("bin/node", "#!/bin/sh\necho v99.0.0 999\n");
-    std::fs::set_permissions(other_node.path("bin/node"), PermissionsExt::from_mode(0o755)).unwrap();
+    std::fs::set_permissions(other_node.path("bin/node"), PermissionsExt::from_mode(0o755))
+        .unwrap();
     let path = format!("{}:{}", other_node.path("bin").display(), std::env::var("PATH").unwrap());
     for other in [
         project(&world, "archive", "1.1.0", "1"),
@@ -63,7 +74,9 @@ fn a_build_reaches_no_project_that_does_not_trust_it_and_an_edit_reaches_none() 
     assert_eq!(output(&project(&world, "second", "1.0.0", "1"), "install"), made);
 
     let rebuilt = output(&first, "rebuild native");
-    assert!(rebuilt != made && rebuilt == output(&project(&world, "third", "1.0.0", "1"), "install"));
+    assert!(
+        rebuilt != made && rebuilt == output(&project(&world, "third", "1.0.0", "1"), "install")
+    );
     first.fails(1, "rebuild nativ").says("did you mean native");
     wary.ara("trust native --scripts=open");
     assert_ne!(output(&wary, "install"), rebuilt);

@@ -5,15 +5,27 @@ use std::os::unix::fs::PermissionsExt;
 use crate::support::*;
 
 fn world() -> World {
-    let built = package("built@1.0.0").dep("deep", "1").script("install", "node -p \"require('deep')\" > out.txt");
+    let built = package("built@1.0.0")
+        .dep("deep", "1")
+        .script("install", "node -p \"require('deep')\" > out.txt");
     let a = package("a@1.0.0").dep("deep", "1").command("a", "ran").file("lib/x.js", "x");
-    World::with([a, built, package("deep@1.0.0"), package("deep@2.0.0"), package("plugin@1.0.0").peer("lib", "*")])
+    World::with([
+        a,
+        built,
+        package("deep@1.0.0"),
+        package("deep@2.0.0"),
+        package("plugin@1.0.0").peer("lib", "*"),
+    ])
 }
 
 fn checkout(world: &World, name: &str, layout: &str) -> Project {
-    let project =
-        world.project_named(name, json!({ "workspaces": ["app", "lib"], "dependencies": { "a": "1", "built": "1" } }));
-    project.within("app").set_manifest(json!({ "name": "app", "dependencies": { "deep": "2", "lib": "workspace:*" } }));
+    let project = world.project_named(
+        name,
+        json!({ "workspaces": ["app", "lib"], "dependencies": { "a": "1", "built": "1" } }),
+    );
+    project.within("app").set_manifest(
+        json!({ "name": "app", "dependencies": { "deep": "2", "lib": "workspace:*" } }),
+    );
     project.within("lib").set_manifest(json!({ "name": "lib", "version": "1.0.0" }));
     project.ara("trust built --scripts");
     project.env("ARA_LAYOUT", layout)
@@ -29,8 +41,14 @@ fn only_what_is_declared_is_found_and_a_change_of_layout_leaves_nothing_behind()
         let project = project.env("ARA_LAYOUT", layout);
         project.ara("install");
         let app = project.within("app");
-        assert_eq!([project.version("a deep"), app.version("deep"), app.version("lib")], ["1.0.0", "2.0.0", "1.0.0"]);
-        assert_eq!((project.locate("deep"), project.read("node_modules/built/out.txt")), (None, "deep@1.0.0\n".into()));
+        assert_eq!(
+            [project.version("a deep"), app.version("deep"), app.version("lib")],
+            ["1.0.0", "2.0.0", "1.0.0"]
+        );
+        assert_eq!(
+            (project.locate("deep"), project.read("node_modules/built/out.txt")),
+            (None, "deep@1.0.0\n".into())
+        );
         assert_eq!(project.locate("a").unwrap().starts_with(world.store()), layout == "shared");
         assert_eq!(project.has("node_modules/.ara/tree"), layout == "isolated");
         project.ara("exec a").prints("ran");
@@ -51,7 +69,8 @@ fn checkouts_share_one_read_only_tree_that_ci_and_verify_mend_and_gc_keeps() {
     assert!(racing.into_iter().all(|mut child| child.wait().unwrap().success()));
     let [one, two, three] = &projects;
     assert!(one.locate("a") == two.locate("a") && two.locate("a") == three.locate("a"));
-    let (folder, file) = (one.locate("a").unwrap().join("lib"), one.locate("a").unwrap().join("lib/x.js"));
+    let (folder, file) =
+        (one.locate("a").unwrap().join("lib"), one.locate("a").unwrap().join("lib/x.js"));
     assert_eq!(file.metadata().unwrap().permissions().mode() & 0o222, 0);
 
     for command in ["ci", "verify --repair"] {
@@ -61,7 +80,9 @@ fn checkouts_share_one_read_only_tree_that_ci_and_verify_mend_and_gc_keeps() {
         two.ara(command);
         assert_eq!(file.metadata().unwrap().permissions().mode() & 0o222, 0);
     }
-    two.remove("node_modules").fails(3, "install --require-review --risk-threshold low --untrusted").says("built");
+    two.remove("node_modules")
+        .fails(3, "install --require-review --risk-threshold low --untrusted")
+        .says("built");
     one.ara("gc --aggressive");
     assert!(file.exists());
     projects.iter().for_each(|project| _ = project.ara("install --layout hoisted"));
@@ -80,7 +101,8 @@ fn a_package_that_needs_a_member_makes_the_layout_isolated() {
 #[test]
 fn in_a_pnpm_project_no_undeclared_package_takes_a_builtins_name_at_the_root() {
     let world = World::with([package("a@1.0.0").dep("events", "1"), package("events@1.0.0")]);
-    let project = world.project(json!({ "packageManager": "pnpm@10.0.0", "dependencies": { "a": "1" } }));
+    let project =
+        world.project(json!({ "packageManager": "pnpm@10.0.0", "dependencies": { "a": "1" } }));
     project.ara("install");
     assert_eq!((project.locate("events"), project.version("a events")), (None, "1.0.0".into()));
     project.ara("verify");

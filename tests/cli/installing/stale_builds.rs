@@ -7,8 +7,10 @@ use crate::support::*;
 const RANDOM: &str = "head -c 9 /dev/urandom | od > out.txt";
 
 fn trusting(world: &World, folder: &str, dependencies: Value, grant: &str) -> Project {
-    let project =
-        world.project_named(folder, json!({ "name": "app", "version": "1.0.0", "dependencies": dependencies }));
+    let project = world.project_named(
+        folder,
+        json!({ "name": "app", "version": "1.0.0", "dependencies": dependencies }),
+    );
     project.ara(&format!("trust native {grant}"));
     project
 }
@@ -23,7 +25,9 @@ fn another_node_behind_the_same_shim_gets_another_build() {
     for grant in ["--scripts", "--scripts=open"] {
         let project = trusting(&world, grant, json!({ "native": "1" }), grant).env("PATH", &path);
         let mut outputs = Vec::new();
-        for (node, command) in [("v20.0.0 115", "install"), ("v24.0.0 137", "install"), ("v22.0.0 127", "ci")] {
+        for (node, command) in
+            [("v20.0.0 115", "install"), ("v24.0.0 137", "install"), ("v22.0.0 127", "ci")]
+        {
             tools.write("answer", node);
             project.ara(command);
             let output = project.read("node_modules/native/out.txt");
@@ -45,7 +49,8 @@ fn a_dependency_or_a_peer_that_moves_gets_a_new_build() {
         package("host@2.0.0"),
         package("other@1.0.0"),
     ]);
-    let project = trusting(&world, "project", json!({ "native": "1", "host": "1" }), "--scripts=open");
+    let project =
+        trusting(&world, "project", json!({ "native": "1", "host": "1" }), "--scripts=open");
     project.ara("install");
     project.ara("add other").never_shows("native");
     project.ara("add host@2");
@@ -59,7 +64,8 @@ fn a_dependency_or_a_peer_that_moves_gets_a_new_build() {
 fn a_script_with_wider_rights_is_never_shared() {
     let world = World::with([package("native@1.0.0").script("install", "echo $WHO > out.txt")]);
     for who in ["first", "second"] {
-        let project = trusting(&world, who, json!({ "native": "1" }), "--scripts=open").env("WHO", who);
+        let project =
+            trusting(&world, who, json!({ "native": "1" }), "--scripts=open").env("WHO", who);
         project.ara("install --layout shared").says("isolated, not shared").says("profile `open`");
         assert_eq!(project.read("node_modules/native/out.txt"), format!("{who}\n"));
     }
@@ -70,7 +76,9 @@ fn a_rebuild_leaves_the_tree_of_other_projects_alone() {
     // `TERM` reaches the script, and is no part of the tree's key.
     let script = format!("echo $INIT_CWD > from.txt; test \"$TERM\" != broken && {RANDOM}");
     let world = World::with([package("native@1.0.0").script("install", &script)]);
-    let shared = |folder| trusting(&world, folder, json!({ "native": "1" }), "--scripts").env("ARA_LAYOUT", "shared");
+    let shared = |folder| {
+        trusting(&world, folder, json!({ "native": "1" }), "--scripts").env("ARA_LAYOUT", "shared")
+    };
     let output = |project: &Project| project.read("node_modules/native/out.txt");
     let first = shared("first");
     let second = shared("second");
@@ -91,9 +99,18 @@ fn a_rebuild_leaves_the_tree_of_other_projects_alone() {
 
 #[test]
 fn a_build_that_holds_its_path_leads_into_no_other_project() {
-    for (script, is_used_again) in [("ln -s $PWD/index.js where", true), ("echo $PWD/index.js > where", false)] {
-        let world = World::with([package("native@1.0.0").script("install", &format!("{script}; {RANDOM}"))]);
-        let leads_to = |project: &Project| match project.path("node_modules/native/where").canonicalize().unwrap() {
+    for (script, is_used_again) in
+        [("ln -s $PWD/index.js where", true), ("echo $PWD/index.js > where", false)]
+    {
+        let world =
+            World::with(
+                [package("native@1.0.0").script("install", &format!("{script}; {RANDOM}"))],
+            );
+        let leads_to = |project: &Project| match project
+            .path("node_modules/native/where")
+            .canonicalize()
+            .unwrap()
+        {
             file if file.ends_with("where") => std::fs::read_to_string(file).unwrap().trim().into(),
             target => target,
         };
@@ -120,11 +137,15 @@ fn a_copy_that_another_tool_has_replaced_or_that_is_damaged_is_put_back() {
     for grant in ["--scripts", "--scripts=open"] {
         let project = trusting(&world, grant, json!({ "native": "1", "patched": "1" }), grant);
         project.write("ara.toml", "[patches]\npatched = \"fix.patch\"\n");
-        project.write("fix.patch", "--- /dev/null\n+++ b/out.txt\n@@ -0,0 +1 @@\n+new\n").ara("install");
+        project
+            .write("fix.patch", "--- /dev/null\n+++ b/out.txt\n@@ -0,0 +1 @@\n+new\n")
+            .ara("install");
         let whole = project.snapshot();
         for package in [&plain, &native] {
             let dir = format!("node_modules/{}", package.name());
-            project.remove(&dir).write(&format!("{dir}/package.json"), package.manifest.to_string());
+            project
+                .remove(&dir)
+                .write(&format!("{dir}/package.json"), package.manifest.to_string());
             project.fails(4, "verify").prints(&dir);
             project.ara("install");
             assert_eq!(project.snapshot(), whole);
@@ -162,15 +183,18 @@ fn the_shared_layout_comes_back_with_the_store() {
 
 #[test]
 fn a_failed_build_that_another_tool_allows_shows_its_output() {
-    let world = World::with([package("native@1.0.0").script("install", "echo no com''piler; exit 1")]);
-    let project = world.project(json!({ "dependencies": { "native": "1" }, "trustedDependencies": ["native"] }));
+    let world =
+        World::with([package("native@1.0.0").script("install", "echo no com''piler; exit 1")]);
+    let project = world
+        .project(json!({ "dependencies": { "native": "1" }, "trustedDependencies": ["native"] }));
     project.ara("install").says("| no compiler").says("--scripts=open").never_shows("sandbox");
 }
 
 #[test]
 fn skipped_scripts_name_a_folder_outside_the_project() {
     let world = World::new();
-    world.project_named("outside", json!({ "name": "outside", "scripts": { "install": "exit 1" } }));
+    world
+        .project_named("outside", json!({ "name": "outside", "scripts": { "install": "exit 1" } }));
     let project = world.needing(json!({ "outside": "file:../outside" }));
     for _ in 0..2 {
         assert_eq!(project.ara("install --json").json()["skipped_scripts"], json!(["outside"]));
@@ -179,8 +203,12 @@ fn skipped_scripts_name_a_folder_outside_the_project() {
 
 #[test]
 fn a_build_that_an_older_ara_kept_is_searched_for_another_projects_path() {
-    for (written, is_used_again) in [("/elsewhere/node_modules/native/index.js", false), ("index.js", true)] {
-        let world = World::with([package("native@1.0.0").script("install", &format!("echo {written} > where"))]);
+    for (written, is_used_again) in
+        [("/elsewhere/node_modules/native/index.js", false), ("index.js", true)]
+    {
+        let world = World::with([
+            package("native@1.0.0").script("install", &format!("echo {written} > where"))
+        ]);
         trusting(&world, "first", json!({ "native": "1" }), "--scripts").ara("install");
         for record in std::fs::read_dir(world.store().join("derived-v1")).unwrap() {
             let path = record.unwrap().path();

@@ -25,11 +25,15 @@ fn heard_none(server: &Server) -> bool {
 
 #[test]
 fn a_scope_has_its_own_registry_and_token() {
-    let (world, company) = (World::with([package("a@1.0.0")]), World::with([package("@co/b@1.0.0").dep("a", "1")]));
+    let (world, company) =
+        (World::with([package("a@1.0.0")]), World::with([package("@co/b@1.0.0").dep("a", "1")]));
     demand(&company.registry, format!("Bearer {TOKEN}"));
     let project = world.needing(json!({ "@co/b": "1" }));
-    let npmrc =
-        format!("@co:registry={}\n{}:_authToken=${{CO_TOKEN}}\n", company.registry.url("/"), prefix(&company.registry));
+    let npmrc = format!(
+        "@co:registry={}\n{}:_authToken=${{CO_TOKEN}}\n",
+        company.registry.url("/"),
+        prefix(&company.registry)
+    );
     project.write(".npmrc", npmrc).fails(1, "install").says("CO_TOKEN").says(".npmrc:2");
     project.env("CO_TOKEN", "mistaken").fails(1, "install -v").says("401").never_shows("mistaken");
     project.env("CO_TOKEN", TOKEN).ara("install -v").never_shows(TOKEN);
@@ -49,8 +53,14 @@ fn basic_credentials_work_in_each_form_and_are_never_shown() {
     ];
     for form in forms {
         let (world, project) = one_package();
-        let npmrc = form.replace("PREFIX", &prefix(&world.registry)).replace("HOST", &prefix(&world.registry)[2..]);
-        std::fs::write(world.home().join(".npmrc"), format!("registry={}\n{npmrc}", world.registry.url("/"))).unwrap();
+        let npmrc = form
+            .replace("PREFIX", &prefix(&world.registry))
+            .replace("HOST", &prefix(&world.registry)[2..]);
+        std::fs::write(
+            world.home().join(".npmrc"),
+            format!("registry={}\n{npmrc}", world.registry.url("/")),
+        )
+        .unwrap();
         let project = project.env("ARA_REGISTRY", "");
         demand(&world.registry, "something else".into());
         project.fails(1, "install -v").says("you sent").never_shows(TOKEN).never_shows(&encoded);
@@ -64,7 +74,11 @@ fn basic_credentials_work_in_each_form_and_are_never_shown() {
 fn credentials_with_no_prefix_are_explained_and_sent_nowhere() {
     let (world, project) = one_package();
     demand(&world.registry, format!("Bearer {TOKEN}"));
-    project.write(".npmrc", format!("_authToken={TOKEN}")).fails(1, "install").says(".npmrc:1").never_shows(TOKEN);
+    project
+        .write(".npmrc", format!("_authToken={TOKEN}"))
+        .fails(1, "install")
+        .says(".npmrc:1")
+        .never_shows(TOKEN);
     assert!(heard_none(&world.registry));
 }
 
@@ -94,19 +108,29 @@ fn a_token_stays_under_its_path_and_follows_redirects_there() {
     project.write(".npmrc", format!("{}team/:_authToken={TOKEN}", prefix(&world.registry)));
     project.env("ARA_REGISTRY", world.registry.url("/team")).ara("install");
     // The tarball is outside the prefix, as GitLab's are, but the registry itself names it on its own origin.
-    let with_token =
-        world.registry.take_requests().into_iter().filter(|request| request.header("authorization").is_some());
-    assert_eq!(Vec::from_iter(with_token.map(|request| request.path)), [hops[0], hops[1], "/a/-/a-1.0.0.tgz"]);
+    let with_token = world
+        .registry
+        .take_requests()
+        .into_iter()
+        .filter(|request| request.header("authorization").is_some());
+    assert_eq!(
+        Vec::from_iter(with_token.map(|request| request.path)),
+        [hops[0], hops[1], "/a/-/a-1.0.0.tgz"]
+    );
 }
 
 #[test]
 fn a_token_inside_a_url_is_used_but_neither_shown_nor_locked() {
     let world = World::new();
     let with_login = world.registry.url("/a.tgz").replace("//", &format!("//me:{TOKEN}@"));
-    let project = world.needing(json!({ "a": with_login, "b": world.registry.url(&format!("/b.tgz?token={TOKEN}")) }));
+    let project = world.needing(
+        json!({ "a": with_login, "b": world.registry.url(&format!("/b.tgz?token={TOKEN}")) }),
+    );
     project.fails(1, "install -v").says("404").never_shows(TOKEN);
     world.registry.serve("/a.tgz", Response::ok(package("a@1.0.0").tarball()));
-    world.registry.serve(&format!("/b.tgz?token={TOKEN}"), Response::ok(package("b@1.0.0").tarball()));
+    world
+        .registry
+        .serve(&format!("/b.tgz?token={TOKEN}"), Response::ok(package("b@1.0.0").tarball()));
     for line in ["install -v --json", "list --json", "why a", "why b"] {
         project.ara(line).never_shows(TOKEN);
     }
@@ -114,14 +138,28 @@ fn a_token_inside_a_url_is_used_but_neither_shown_nor_locked() {
     world.wipe_home();
     world.registry.take_requests();
     project.remove("node_modules").ara("ci");
-    assert!(world.registry.take_requests().iter().any(|request| request.header("authorization").is_some()));
+    assert!(
+        world
+            .registry
+            .take_requests()
+            .iter()
+            .any(|request| request.header("authorization").is_some())
+    );
 }
 
 #[test]
 fn an_untrusted_npmrc_cannot_read_variables() {
     let (world, project) = one_package();
-    let npmrc =
-        format!("{}:_authToken=${{SECRET}}\nregistry={}", prefix(&world.registry), world.registry.url("/${SECRET}"));
-    project.write(".npmrc", npmrc).env("SECRET", TOKEN).ara("install --untrusted").says(".npmrc:1").says(".npmrc:2");
+    let npmrc = format!(
+        "{}:_authToken=${{SECRET}}\nregistry={}",
+        prefix(&world.registry),
+        world.registry.url("/${SECRET}")
+    );
+    project
+        .write(".npmrc", npmrc)
+        .env("SECRET", TOKEN)
+        .ara("install --untrusted")
+        .says(".npmrc:1")
+        .says(".npmrc:2");
     assert!(heard_none(&world.registry));
 }

@@ -39,7 +39,8 @@ fn view_holds_a_package_once_however_many_versions_it_shows() {
         }
     });
     let project = world.folder("project").with_shims();
-    let view = |words: &str| project.shell(&format!("ulimit -d 100000; ara view many@1 {words}")).exits(0);
+    let view =
+        |words: &str| project.shell(&format!("ulimit -d 100000; ara view many@1 {words}")).exits(0);
     assert_eq!(view("version").stdout.lines().last(), Some("many@1.2999.0 '1.2999.0'"));
     assert_eq!(view("version --json").json()[2999], "1.2999.0");
     view("").prints("many@1.2999.0 | no licence | deps: 0 | versions: 3000");

@@ -10,7 +10,10 @@ const TARBALL: &str = "/a/-/a-1.0.0.tgz";
 
 fn afresh(world: &World, project: &Project) -> Run {
     world.wipe_home();
-    ["ara.lock", "node_modules"].iter().filter(|path| project.has(path)).for_each(|path| _ = project.remove(path));
+    ["ara.lock", "node_modules"]
+        .iter()
+        .filter(|path| project.has(path))
+        .for_each(|path| _ = project.remove(path));
     project.ara("install")
 }
 
@@ -23,7 +26,10 @@ fn the_path_of_a_registry_is_kept_with_or_without_its_slash() {
     world.registry.serve(&format!("/repo/npm{TARBALL}"), Response::ok(tarball));
     for path in ["/repo/npm", "/repo/npm/"] {
         afresh(&world, &project.env("ARA_REGISTRY", world.registry.url(path)));
-        assert_eq!(world.registry.take_paths(), ["/repo/npm/a".to_owned(), format!("/repo/npm{TARBALL}")]);
+        assert_eq!(
+            world.registry.take_paths(),
+            ["/repo/npm/a".to_owned(), format!("/repo/npm{TARBALL}")]
+        );
     }
 }
 
@@ -33,7 +39,10 @@ fn a_company_ca_is_trusted_however_it_is_named() {
     let port = tls_port(&world.registry);
     list_tarball_at(&world, &format!("https://127.0.0.1:{port}{TARBALL}"));
     let project = project.env("ARA_REGISTRY", format!("https://127.0.0.1:{port}"));
-    project.write("certs/our ca.pem", CA.replace('\n', "\r\n")).fails(1, "install").says("SSL_CERT_FILE");
+    project
+        .write("certs/our ca.pem", CA.replace('\n', "\r\n"))
+        .fails(1, "install")
+        .says("SSL_CERT_FILE");
     for variable in ["SSL_CERT_FILE", "NODE_EXTRA_CA_CERTS"] {
         afresh(&world, &project.env(variable, project.path("certs/our ca.pem")));
     }
@@ -76,9 +85,13 @@ fn no_proxy_names_the_hosts_that_are_reached_directly() {
     let proxy = Proxy::before(&world.registry, None);
     let project = project.env("HTTP_PROXY", proxy.address());
     let with_port = format!("127.0.0.1:{}", world.registry.port);
-    for (list, is_direct) in
-        [("a.example, 127.0.0.1", true), ("*", true), ("127.0.0.0/8", true), (&with_port, true), ("127.0.0.1:1", false)]
-    {
+    for (list, is_direct) in [
+        ("a.example, 127.0.0.1", true),
+        ("*", true),
+        ("127.0.0.0/8", true),
+        (&with_port, true),
+        ("127.0.0.1:1", false),
+    ] {
         for variable in ["NO_PROXY", "no_proxy"] {
             afresh(&world, &project.env(variable, list));
             assert_eq!(proxy.take_lines().is_empty(), is_direct, "{variable}={list}");
@@ -97,11 +110,21 @@ fn a_proxys_password_goes_to_the_proxy_alone() {
     let (world, project) = one_package();
     let proxy = Proxy::before(&world.registry, Some("Basic bWU6cEBzc3dvcmQ="));
     list_tarball_at(&world, &format!("https://registry.example{TARBALL}"));
-    let project = project.write(".npmrc", format!("ca={}", json!(CA))).env("ARA_REGISTRY", "https://registry.example");
-    let through = |password: &str| project.env("HTTPS_PROXY", format!("http://me:{password}@{}", proxy.address()));
+    let project = project
+        .write(".npmrc", format!("ca={}", json!(CA)))
+        .env("ARA_REGISTRY", "https://registry.example");
+    let through = |password: &str| {
+        project.env("HTTPS_PROXY", format!("http://me:{password}@{}", proxy.address()))
+    };
     through("mistaken").fails(1, "install -v").says("407").never_shows("mistaken");
     through("p%40ssword").ara("install -v").never_shows("ssword");
-    assert!(world.registry.take_requests().iter().all(|request| request.header("proxy-authorization").is_none()));
+    assert!(
+        world
+            .registry
+            .take_requests()
+            .iter()
+            .all(|request| request.header("proxy-authorization").is_none())
+    );
     assert_nowhere(&world, "ssword");
 }
 
@@ -120,8 +143,11 @@ fn plain_http_to_another_host_has_to_be_allowed() {
 fn an_untrusted_npmrc_gets_no_proxy_and_no_ca() {
     let (world, project) = one_package();
     let proxy = Proxy::before(&world.registry, None);
-    project.write("ca.pem", CA).write(".npmrc", format!("proxy=http://{}\ncafile=ca.pem\n", proxy.address()));
-    let secure = project.env("ARA_REGISTRY", format!("https://127.0.0.1:{}", tls_port(&world.registry)));
+    project
+        .write("ca.pem", CA)
+        .write(".npmrc", format!("proxy=http://{}\ncafile=ca.pem\n", proxy.address()));
+    let secure =
+        project.env("ARA_REGISTRY", format!("https://127.0.0.1:{}", tls_port(&world.registry)));
     secure.fails(1, "install --untrusted").says("cannot trust").says("`cafile`");
     project.ara("install --untrusted").says("`proxy`").says("untrusted");
     assert!(proxy.take_lines().is_empty());
@@ -130,7 +156,9 @@ fn an_untrusted_npmrc_gets_no_proxy_and_no_ca() {
 #[test]
 fn a_login_page_is_not_taken_for_metadata() {
     let (world, project) = one_package();
-    world.registry.respond_with(|_, _| Response::ok("<html>Sign in</html>").header("content-type", "text/html"));
+    world.registry.respond_with(|_, _| {
+        Response::ok("<html>Sign in</html>").header("content-type", "text/html")
+    });
     project.fails(1, "install").says("not JSON");
     assert!(snapshot(&world.home()).keys().all(|path| !path.contains("metadata")));
     world.registry.respond_with(|_, usual| usual);
@@ -168,12 +196,17 @@ fn passing_faults_are_tried_again_and_others_are_not() {
 
 #[test]
 fn the_projects_own_choices_are_downloaded_first() {
-    let world = World::with([package("a@1.0.0"), package("b@1.0.0"), package("z@1.0.0").dep("a", "1").dep("b", "1")]);
+    let world = World::with([
+        package("a@1.0.0"),
+        package("b@1.0.0"),
+        package("z@1.0.0").dep("a", "1").dep("b", "1"),
+    ]);
     let project = world.needing(json!({ "z": "1" }));
     project.ara("install --lockfile-only");
     world.wipe_home();
     world.registry.take_requests();
     project.ara("ci --jobs 1");
-    let paths: Vec<String> = world.registry.take_requests().into_iter().map(|request| request.path).collect();
+    let paths: Vec<String> =
+        world.registry.take_requests().into_iter().map(|request| request.path).collect();
     assert_eq!(paths, ["/z/-/z-1.0.0.tgz", "/a/-/a-1.0.0.tgz", "/b/-/b-1.0.0.tgz"]);
 }

@@ -28,7 +28,8 @@ fn the_registry_is_chosen_in_each_tools_order() {
     for (tool, line, expected) in cases {
         let world = accepting();
         let url = |name: &str| world.registry.url(&format!("/{name}/"));
-        let project = made_for(&world, tool, json!({ "publishConfig": { "registry": url("manifest") } }));
+        let project =
+            made_for(&world, tool, json!({ "publishConfig": { "registry": url("manifest") } }));
         project.write(".npmrc", format!("@s:registry={}", url("scope")));
         project.shell(&line.replace("FLAG", &url("flag"))).exits(0);
         assert_eq!(uploads(&world.registry)[0].0.path, format!("/{expected}/@s%2fa"), "{line}");
@@ -50,11 +51,26 @@ fn berry_publishes_by_its_variables() {
 #[test]
 fn what_could_change_a_publish_and_is_not_understood_stops_it() {
     let cases = [
-        (PNPM, ".pnpmfile.cjs", "exports.hooks = { beforePacking: (manifest) => manifest }", "beforePacking"),
+        (
+            PNPM,
+            ".pnpmfile.cjs",
+            "exports.hooks = { beforePacking: (manifest) => manifest }",
+            "beforePacking",
+        ),
         (PNPM, "pnpm-workspace.yaml", "packages: [a]\npublishTarget: inside", "publishTarget"),
-        (BERRY, "a/.yarnrc.yml", "npmPublishRegistry: https://registry.example", "registry.example"),
+        (
+            BERRY,
+            "a/.yarnrc.yml",
+            "npmPublishRegistry: https://registry.example",
+            "registry.example",
+        ),
         (NPM, "a/.npmrc", "registry=https://registry.example", "registry.example"),
-        (NPM, "a/package.json", r#"{ "name": "a", "version": "1.0.0", "publishConfig": { "scope": "s" } }"#, "scope"),
+        (
+            NPM,
+            "a/package.json",
+            r#"{ "name": "a", "version": "1.0.0", "publishConfig": { "scope": "s" } }"#,
+            "scope",
+        ),
         (
             PNPM,
             "a/package.json",
@@ -88,7 +104,11 @@ fn publish_config_overrides_fields_for_pnpm_and_berry() {
         assert_eq!((&published["main"], files.len()), (&json!(main), 2));
         assert!(files.contains_key(main) && text.rfind("\"types\"") < text.rfind("\"default\""));
         assert_eq!(published["exports"].is_object(), tool != NPM);
-        Run::of(&mut world.folder("outside").command("pack ../project")).exits(if tool == NPM { 0 } else { 1 });
+        Run::of(&mut world.folder("outside").command("pack ../project")).exits(if tool == NPM {
+            0
+        } else {
+            1
+        });
     }
 }
 
@@ -97,10 +117,16 @@ fn pnpm_publishes_the_folder_that_a_script_builds() {
     let (world, company) = (accepting(), accepting());
     let build = r#"mkdir dist && echo '{"name":"built","version":"2.0.0"}' >dist/package.json && touch dist/a.js"#;
     let config = json!({ "directory": "dist", "registry": company.registry.url("/") });
-    let project = made_for(&world, PNPM, json!({ "publishConfig": config, "scripts": { "prepublish": build } }));
+    let project = made_for(
+        &world,
+        PNPM,
+        json!({ "publishConfig": config, "scripts": { "prepublish": build } }),
+    );
     project.write(".gitignore", "*.js").write("LICENSE", "").ara("publish").prints("built@2.0.0");
     let body = uploads(&company.registry).remove(0).1;
-    let tarball = BASE64_STANDARD.decode(body["_attachments"]["built-2.0.0.tgz"]["data"].as_str().unwrap()).unwrap();
+    let tarball = BASE64_STANDARD
+        .decode(body["_attachments"]["built-2.0.0.tgz"]["data"].as_str().unwrap())
+        .unwrap();
     assert_eq!(Vec::from_iter(unpack(&tarball).into_keys()), ["LICENSE", "a.js", "package.json"]);
 }
 
@@ -118,12 +144,32 @@ fn yarns_settings_are_never_packed() {
 fn each_tools_scripts_run_in_its_order() {
     let cases = [
         (NPM, "ara publish", "prepublishOnly prepack prepare postpack publish postpublish"),
-        (PNPM, "pnpm publish", "prepublishOnly prepublish prepack prepare postpack publish postpublish"),
-        (YARN, "yarn publish", "prepublish prepare prepublishOnly prepack postpack publish postpublish"),
-        (BERRY, "ara publish", "prepublish prepare prepublishOnly prepack postpack publish postpublish"),
+        (
+            PNPM,
+            "pnpm publish",
+            "prepublishOnly prepublish prepack prepare postpack publish postpublish",
+        ),
+        (
+            YARN,
+            "yarn publish",
+            "prepublish prepare prepublishOnly prepack postpack publish postpublish",
+        ),
+        (
+            BERRY,
+            "ara publish",
+            "prepublish prepare prepublishOnly prepack postpack publish postpublish",
+        ),
         (BERRY, "yarn npm publish", "prepublish prepack postpack"),
     ];
-    let events = ["prepublish", "prepublishOnly", "prepack", "prepare", "postpack", "publish", "postpublish"];
+    let events = [
+        "prepublish",
+        "prepublishOnly",
+        "prepack",
+        "prepare",
+        "postpack",
+        "publish",
+        "postpublish",
+    ];
     let scripts = Value::from_iter(events.map(|event| (event, format!("echo {event} >>log"))));
     for (tool, line, expected) in cases {
         let world = accepting();
@@ -135,7 +181,8 @@ fn each_tools_scripts_run_in_its_order() {
 
 #[test]
 fn pnpm_publishes_from_a_clean_branch_that_is_up_to_date() {
-    const COMMIT: &str = "git -c user.name=a -c user.email=a@mail.example commit -qm change --allow-empty";
+    const COMMIT: &str =
+        "git -c user.name=a -c user.email=a@mail.example commit -qm change --allow-empty";
     let world = accepting();
     let project = made_for(&world, PNPM, json!({}));
     let refuses = |line: &str, reason: &str| {

@@ -18,14 +18,23 @@ fn publish_honours_the_npmrc_and_its_variables() {
     project.ara("pack");
     assert!(uploads(&world.registry).is_empty() && !project.has("s-a-1.2.0.tgz"));
     project.ara("install").says("dry-run");
-    project.write(".npmrc", "tag=next\naccess=public").env("NPM_CONFIG_OTP", "654321").ara("publish");
+    project
+        .write(".npmrc", "tag=next\naccess=public")
+        .env("NPM_CONFIG_OTP", "654321")
+        .ara("publish");
     let (request, body) = uploads(&world.registry).remove(0);
-    assert_eq!((&body["dist-tags"], &body["access"]), (&json!({ "next": "1.2.0" }), &json!("public")));
+    assert_eq!(
+        (&body["dist-tags"], &body["access"]),
+        (&json!({ "next": "1.2.0" }), &json!("public"))
+    );
     assert_eq!(request.header("npm-otp"), Some("654321"));
     project.fails(1, "publish --provenance").says("not supported");
     project.write(".npmrc", "provenance=true").fails(1, "publish").says("--no-provenance");
     assert!(uploads(&world.registry).is_empty());
-    assert_eq!(project.with_shims().shell("npm publish --provenance=false").exits(0).stdout, "+ @s/a@1.2.0\n");
+    assert_eq!(
+        project.with_shims().shell("npm publish --provenance=false").exits(0).stdout,
+        "+ @s/a@1.2.0\n"
+    );
 }
 
 #[test]
@@ -67,49 +76,73 @@ fn a_tarball_goes_up_as_it_is_and_runs_no_script() {
 fn a_ci_job_publishes_by_who_it_is_before_it_tries_a_token() {
     let (world, issuer) = (World::new(), Server::start());
     issuer.respond_with(|request, _| match (request.header("authorization"), &*request.path) {
-        (Some("Bearer job-secret"), "/id?v=1&audience=npm%3A127.0.0.1") => Response::ok(r#"{"value":"identity"}"#),
+        (Some("Bearer job-secret"), "/id?v=1&audience=npm%3A127.0.0.1") => {
+            Response::ok(r#"{"value":"identity"}"#)
+        }
         _ => Response::new(403, ""),
     });
-    world.registry.respond_with(|request, usual| match (&*request.method, request.header("authorization")) {
-        ("POST", Some("Bearer identity")) if request.path == "/-/npm/v1/oidc/token/exchange/package/@s%2fa" => {
-            Response::new(201, r#"{"token":"short-lived"}"#)
+    world.registry.respond_with(|request, usual| {
+        match (&*request.method, request.header("authorization")) {
+            ("POST", Some("Bearer identity"))
+                if request.path == "/-/npm/v1/oidc/token/exchange/package/@s%2fa" =>
+            {
+                Response::new(201, r#"{"token":"short-lived"}"#)
+            }
+            ("PUT", Some("Bearer short-lived")) => Response::new(201, "{}"),
+            ("GET", _) => usual,
+            _ => Response::new(401, "{}"),
         }
-        ("PUT", Some("Bearer short-lived")) => Response::new(201, "{}"),
-        ("GET", _) => usual,
-        _ => Response::new(401, "{}"),
     });
     let project = world.project(named("@s/a", json!({})));
     let github = project
         .env("ACTIONS_ID_TOKEN_REQUEST_URL", issuer.url("/id?v=1"))
         .env("ACTIONS_ID_TOKEN_REQUEST_TOKEN", "job-secret");
-    project.write(".npmrc", format!("//127.0.0.1:{}/:_authToken=${{NODE_AUTH_TOKEN}}", world.registry.port));
+    project.write(
+        ".npmrc",
+        format!("//127.0.0.1:{}/:_authToken=${{NODE_AUTH_TOKEN}}", world.registry.port),
+    );
     github.ara("publish -v").never_shows("short-lived").never_shows("job-secret");
     project.env("NPM_ID_TOKEN", "identity").ara("publish");
     project.env("NPM_ID_TOKEN", "someone-else").fails(1, "publish").says("trusted publishing");
     github.env("NODE_AUTH_TOKEN", "old-token").ara("publish");
     world.registry.take_requests();
-    project.env("NPM_ID_TOKEN", "someone-else").env("NODE_AUTH_TOKEN", "old-token").fails(1, "publish").says("401");
-    assert_eq!(world.registry.take_requests().pop().unwrap().header("authorization"), Some("Bearer old-token"));
+    project
+        .env("NPM_ID_TOKEN", "someone-else")
+        .env("NODE_AUTH_TOKEN", "old-token")
+        .fails(1, "publish")
+        .says("401");
+    assert_eq!(
+        world.registry.take_requests().pop().unwrap().header("authorization"),
+        Some("Bearer old-token")
+    );
 }
 
 #[test]
 fn login_keeps_the_token_private_and_logout_revokes_it() {
     let world = World::new();
     let (project, has_polled) = (world.folder("project"), AtomicBool::new(false));
-    let offer =
-        json!({ "loginUrl": world.registry.url("/page?token=open-me"), "doneUrl": world.registry.url("/done") });
-    world.registry.respond_with(move |request, usual| match (&*request.path, request.header("authorization")) {
-        ("/-/v1/login", _) => Response::ok(offer.to_string()),
-        ("/done", _) if !has_polled.swap(true, SeqCst) => Response::new(202, "{}").header("retry-after", "0"),
-        ("/done", _) => Response::ok(r#"{"token":"web-token"}"#),
-        ("/-/user/org.couchdb.user:me", Some("Basic bWU6cGFzcyB3b3Jk")) => {
-            Response::new(201, r#"{"token":"old-token"}"#)
+    let offer = json!({ "loginUrl": world.registry.url("/page?token=open-me"), "doneUrl": world.registry.url("/done") });
+    world.registry.respond_with(move |request, usual| {
+        match (&*request.path, request.header("authorization")) {
+            ("/-/v1/login", _) => Response::ok(offer.to_string()),
+            ("/done", _) if !has_polled.swap(true, SeqCst) => {
+                Response::new(202, "{}").header("retry-after", "0")
+            }
+            ("/done", _) => Response::ok(r#"{"token":"web-token"}"#),
+            ("/-/user/org.couchdb.user:me", Some("Basic bWU6cGFzcyB3b3Jk")) => {
+                Response::new(201, r#"{"token":"old-token"}"#)
+            }
+            ("/-/whoami" | "/-/user/token/web-token", Some("Bearer web-token")) => {
+                Response::ok(r#"{"username":"me"}"#)
+            }
+            _ => usual,
         }
-        ("/-/whoami" | "/-/user/token/web-token", Some("Bearer web-token")) => Response::ok(r#"{"username":"me"}"#),
-        _ => usual,
     });
     project.write("../home/.npmrc", "; mine\nfund=false").fails(1, "whoami").says("ara login");
-    let typed = project.with_shims().shell("printf 'me\\npass word\\n' | ara login --auth-type legacy").exits(0);
+    let typed = project
+        .with_shims()
+        .shell("printf 'me\\npass word\\n' | ara login --auth-type legacy")
+        .exits(0);
     typed.never_shows("old-token").never_shows("pass word");
     project.ara("login -v --scope acme").says("/page?token=open-me").never_shows("web-token");
     let url = world.registry.url("/");
@@ -149,10 +182,12 @@ fn view_and_dist_tag_print_what_npm_prints() {
     project.ara("view").prints("a@1.1.0").prints("next");
     project.fails(1, "view a@3 version").says("no version");
     project.fails(1, "view b").says("not in the registry");
-    world.registry.serve("/-/package/a/dist-tags", Response::ok(r#"{"next":"2.0.0","latest":"1.1.0"}"#));
+    world
+        .registry
+        .serve("/-/package/a/dist-tags", Response::ok(r#"{"next":"2.0.0","latest":"1.1.0"}"#));
     world.registry.serve("/-/package/a/dist-tags/next", Response::ok("{}"));
-    let printed =
-        ["dist-tag ls", "dist-tag add a@1.0.0 next", "dist-tag rm a next"].map(|line| project.ara(line).stdout);
+    let printed = ["dist-tag ls", "dist-tag add a@1.0.0 next", "dist-tag rm a next"]
+        .map(|line| project.ara(line).stdout);
     assert_eq!(printed, ["latest: 1.1.0\nnext: 2.0.0\n", "+next: a@1.0.0\n", "-next: a@2.0.0\n"]);
     assert_eq!(uploads(&world.registry)[0].1, "1.0.0");
     project.fails(2, "dist-tag add a@1.0.0 1.x");
@@ -162,19 +197,25 @@ fn view_and_dist_tag_print_what_npm_prints() {
 #[test]
 fn a_one_time_password_is_asked_for_when_the_registry_wants_one() {
     let world = World::new();
-    world.registry.respond_with(|request, usual| match (&*request.method, request.header("npm-otp")) {
-        ("PUT", Some("222222")) => Response::new(201, "{}"),
-        ("PUT", _) => Response::new(401, "{}").header("www-authenticate", "OTP"),
-        _ => usual,
+    world.registry.respond_with(|request, usual| {
+        match (&*request.method, request.header("npm-otp")) {
+            ("PUT", Some("222222")) => Response::new(201, "{}"),
+            ("PUT", _) => Response::new(401, "{}").header("www-authenticate", "OTP"),
+            _ => usual,
+        }
     });
     let project = world.project(named("a", json!({})));
     answering(&project, "publish", "111111\n").exits(1).says("--otp");
-    answering(&project, "publish", "111111\n222222\n").exits(0).says("One-time password:").prints("published a@1.2.0");
+    answering(&project, "publish", "111111\n222222\n")
+        .exits(0)
+        .says("One-time password:")
+        .prints("published a@1.2.0");
 }
 
 #[test]
 fn a_bundle_is_pushed_byte_for_byte_and_never_lowers_latest() {
-    let packages = || [package("a@1.0.0").script("install", "exit 1"), package("b@1.0.0"), package("c@1.0.0")];
+    let packages =
+        || [package("a@1.0.0").script("install", "exit 1"), package("b@1.0.0"), package("c@1.0.0")];
     let (world, inside) = (World::with(packages()), accepting());
     let project = world.needing(json!({ "a": "1", "b": "1", "c": "1" }));
     project.ara("install");
@@ -185,8 +226,14 @@ fn a_bundle_is_pushed_byte_for_byte_and_never_lowers_latest() {
     project.ara(&push);
     let mut sent = Vec::from_iter(uploads(&inside.registry).into_iter().map(|(_, body)| body));
     sent.sort_by_key(|body| body["name"].to_string());
-    assert_eq!(Vec::from_iter(sent.iter().map(|body| &body["dist-tags"]["latest"])), [&json!("1.0.0"), &Value::Null]);
-    assert_eq!(sent[0]["_attachments"]["a-1.0.0.tgz"]["data"], BASE64_STANDARD.encode(packages()[0].tarball()));
+    assert_eq!(
+        Vec::from_iter(sent.iter().map(|body| &body["dist-tags"]["latest"])),
+        [&json!("1.0.0"), &Value::Null]
+    );
+    assert_eq!(
+        sent[0]["_attachments"]["a-1.0.0.tgz"]["data"],
+        BASE64_STANDARD.encode(packages()[0].tarball())
+    );
     inside.publish(package("b@1.0.0").file("other.js", ""));
     project.fails(4, &push).says("b@1.0.0 with other bytes");
 }

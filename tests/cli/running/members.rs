@@ -7,14 +7,17 @@ use crate::support::*;
 
 /// `app` needs `lib`, which needs `base`; `solo` needs nothing. Each has the `go` that `script` gives for its name.
 fn workspace(world: &World, script: impl Fn(&str) -> String) -> Project {
-    let project = world.project(json!({ "name": "top", "workspaces": ["p/*"], "scripts": { "go": script("top") } }));
+    let project = world.project(
+        json!({ "name": "top", "workspaces": ["p/*"], "scripts": { "go": script("top") } }),
+    );
     for (name, needs) in [
         ("app", json!({ "lib": "workspace:*" })),
         ("lib", json!({ "base": "workspace:*" })),
         ("base", json!({})),
         ("solo", json!({})),
     ] {
-        let manifest = json!({ "name": name, "scripts": { "go": script(name) }, "dependencies": needs });
+        let manifest =
+            json!({ "name": name, "scripts": { "go": script(name) }, "dependencies": needs });
         project.within(&format!("p/{name}")).set_manifest(manifest);
     }
     project
@@ -41,7 +44,11 @@ fn selectors_pick_members() {
         ("--cwd p/app --workspace-root", "top"),
     ] {
         for command in ["run go", "go"] {
-            assert_eq!(project.ara(&format!("{flags} {command}")).stdout.replace('\n', " ").trim(), ran, "{flags}");
+            assert_eq!(
+                project.ara(&format!("{flags} {command}")).stdout.replace('\n', " ").trim(),
+                ran,
+                "{flags}"
+            );
         }
     }
     project.fails(1, "run -F [nowhere] go").says("nowhere");
@@ -68,15 +75,23 @@ fn scripts_run_side_by_side_under_their_names() {
     let world = World::new();
     // None can end before all four have begun.
     let meet = |name: &str| {
-        format!("touch ../{name}.here; until [ $(ls ../*.here | wc -l) = 4 ]; do sleep 0.02; done; printf 'one\\ntwo'")
+        format!(
+            "touch ../{name}.here; until [ $(ls ../*.here | wc -l) = 4 ]; do sleep 0.02; done; printf 'one\\ntwo'"
+        )
     };
     let told = workspace(&world, meet).ara("run -r --parallel go").stdout;
-    assert!(["app", "lib", "base", "solo"].iter().all(|name| told.contains(&format!("{name}: two\n"))), "{told}");
+    assert!(
+        ["app", "lib", "base", "solo"].iter().all(|name| told.contains(&format!("{name}: two\n"))),
+        "{told}"
+    );
     let in_turn = |name: &str| match name {
         "solo" => "until [ -e ../app.done ]; do sleep 0.02; done".to_owned(),
         _ => format!("sleep 0.05; echo ran; touch ../{name}.done"),
     };
-    assert_eq!(workspace(&world, in_turn).ara("run -r --concurrency 2 go").stdout, "base: ran\nlib: ran\napp: ran\n");
+    assert_eq!(
+        workspace(&world, in_turn).ara("run -r --concurrency 2 go").stdout,
+        "base: ran\nlib: ran\napp: ran\n"
+    );
 }
 
 #[test]
@@ -89,10 +104,15 @@ fn a_failure_or_a_signal_ends_the_others() {
     };
     let fail = "until [ $(ls ../*.up | wc -l) = 3 ]; do sleep 0.02; done; exit 9";
     let project = workspace(&world, |name| if name == "lib" { fail.into() } else { wait(name) });
-    project.with_shims().shell("ara run -r --parallel go").exits(9).says("lib failed with status 9");
+    project
+        .with_shims()
+        .shell("ara run -r --parallel go")
+        .exits(9)
+        .says("lib failed with status 9");
     assert!(["app", "base", "solo"].iter().all(|name| project.has(&format!("p/{name}.ended"))));
     let project = workspace(&world, wait);
-    let mut ara = project.command("run -r --parallel -q go").stdout(Stdio::piped()).spawn().unwrap();
+    let mut ara =
+        project.command("run -r --parallel -q go").stdout(Stdio::piped()).spawn().unwrap();
     let mut output = BufReader::new(ara.stdout.take().unwrap()).lines();
     assert_eq!(output.by_ref().take(4).count(), 4);
     project.shell(&format!("kill {}", ara.id())).exits(0);

@@ -22,7 +22,8 @@ fn serving(world: &World, scripts: Value) -> Project {
 
 /// Starts a command, and once it is ready runs `kill` with its id in `$P`. Gives what was printed until it ended.
 fn interrupt(project: &Project, command: &mut Command, kill: &str) -> (ExitStatus, String) {
-    let mut child = command.process_group(0).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+    let mut child =
+        command.process_group(0).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
     let mut output = BufReader::new(child.stdout.take().unwrap());
     assert!(output.by_ref().lines().any(|line| line.unwrap().ends_with("ready")));
     project.env("P", child.id().to_string()).shell(kill).exits(0);
@@ -50,13 +51,21 @@ fn a_signal_reaches_the_program_once_and_ara_gives_its_status() {
         "file": "sh start.sh",
     });
     let project = serving(&world, scripts);
-    for line in ["start", "run list", "run nested", "run file", "exec sh start.sh", "exec ./server serve 7"] {
+    for line in
+        ["start", "run list", "run nested", "run file", "exec sh start.sh", "exec ./server serve 7"]
+    {
         for signal in ["TERM", "INT", "HUP", "QUIT"] {
-            let (status, printed) = interrupt(&project, &mut project.command(line), &format!("kill -s {signal} $P"));
-            assert_eq!((status.code(), printed), (Some(7), format!("got {signal}\ndrained\n")), "{line}");
+            let (status, printed) =
+                interrupt(&project, &mut project.command(line), &format!("kill -s {signal} $P"));
+            assert_eq!(
+                (status.code(), printed),
+                (Some(7), format!("got {signal}\ndrained\n")),
+                "{line}"
+            );
         }
     }
-    let (status, printed) = interrupt(&project, &mut project.command("run list"), "kill -s USR2 $P");
+    let (status, printed) =
+        interrupt(&project, &mut project.command("run list"), "kill -s USR2 $P");
     assert_eq!((status.code(), &*printed), (Some(0), "got USR2\ndrained\nnext\n"));
 }
 
@@ -71,15 +80,21 @@ fn traps_and_pipelines_see_the_program_out() {
     let project = serving(&world, scripts);
     for (script, after) in [("trap", "trapped\n"), ("forward", ""), ("pipe", "")] {
         let (status, printed) = interrupt(&project, project.command("run").arg(script), "kill $P");
-        assert_eq!((status.code(), printed), (Some(0), format!("got TERM\ndrained\n{after}")), "{script}");
+        assert_eq!(
+            (status.code(), printed),
+            (Some(0), format!("got TERM\ndrained\n{after}")),
+            "{script}"
+        );
     }
 }
 
 #[test]
 fn a_signal_to_the_whole_group_is_not_sent_again() {
     let world = World::new();
-    let project = serving(&world, json!({ "start": "npm run -s inner", "inner": "./server serve; true" }));
-    let (status, printed) = interrupt(&project, &mut project.command("start"), "kill -s TERM -- -$P");
+    let project =
+        serving(&world, json!({ "start": "npm run -s inner", "inner": "./server serve; true" }));
+    let (status, printed) =
+        interrupt(&project, &mut project.command("start"), "kill -s TERM -- -$P");
     assert_eq!((status.signal(), &*printed), (Some(libc::SIGTERM), "got TERM\ndrained\n"));
 }
 
@@ -93,10 +108,17 @@ fn after_a_signal_only_the_post_hook_of_a_finished_script_starts() {
         "prepare": "./server serve >&3", "postprepare": "echo post >&3",
     });
     let project = serving(&world, scripts);
-    for (line, code, after) in [("a", 0, "post\n"), ("b", 143, ""), ("c", 143, ""), ("install 3>&1", 1, "")] {
+    for (line, code, after) in
+        [("a", 0, "post\n"), ("b", 143, ""), ("c", 143, ""), ("install 3>&1", 1, "")]
+    {
         let mut command = project.program("/bin/sh");
-        let (status, printed) = interrupt(&project, command.args(["-c", &format!("exec ara {line}")]), "kill $P");
-        assert_eq!((status.code(), printed), (Some(code), format!("got TERM\ndrained\n{after}")), "{line}");
+        let (status, printed) =
+            interrupt(&project, command.args(["-c", &format!("exec ara {line}")]), "kill $P");
+        assert_eq!(
+            (status.code(), printed),
+            (Some(code), format!("got TERM\ndrained\n{after}")),
+            "{line}"
+        );
     }
 }
 
@@ -104,8 +126,12 @@ fn after_a_signal_only_the_post_hook_of_a_finished_script_starts() {
 fn scripts_side_by_side_drain_too() {
     let world = World::new();
     let project = serving(&world, json!({ "a": "./server serve; true", "b": "true" }));
-    let (status, printed) = interrupt(&project, &mut project.command("run --parallel /a|b/"), "kill $P");
-    assert_eq!((status.code(), &*printed), (Some(143), "project a: got TERM\nproject a: drained\n"));
+    let (status, printed) =
+        interrupt(&project, &mut project.command("run --parallel /a|b/"), "kill $P");
+    assert_eq!(
+        (status.code(), &*printed),
+        (Some(143), "project a: got TERM\nproject a: drained\n")
+    );
 }
 
 #[test]

@@ -8,12 +8,18 @@ use crate::support::*;
 fn agrees_with_the_table(tool: &str, package_manager: &str) {
     let world = World::new();
     let project = world.fixture("stand-ins/workspace");
-    let manifest =
-        project.read("package.json").replacen('{', &format!("{{\"packageManager\":\"{package_manager}\","), 1);
+    let manifest = project.read("package.json").replacen(
+        '{',
+        &format!("{{\"packageManager\":\"{package_manager}\","),
+        1,
+    );
     project.write("package.json", manifest).ara("install");
     let name = package_manager.split('@').next().unwrap();
-    let project =
-        project.with_shims().env("SAY", project.path("say.sh")).env("LOG", world.path("log")).env("TOOL", name);
+    let project = project
+        .with_shims()
+        .env("SAY", project.path("say.sh"))
+        .env("LOG", world.path("log"))
+        .env("TOOL", name);
     let mut differences = String::new();
     let table = include_str!("../../../fixtures/stand-ins/calls.txt");
     let rows: Vec<Vec<&str>> = table.lines().map(|line| line.split(" | ").collect()).collect();
@@ -28,7 +34,8 @@ fn agrees_with_the_table(tool: &str, package_manager: &str) {
         }
         let actual = format!("{} {}", run.status.unwrap(), ran.join(" "));
         if actual.trim() != expected {
-            differences += &format!("{typed}\n  expected {expected}\n  actual   {actual}\n{}", run.stderr);
+            differences +=
+                &format!("{typed}\n  expected {expected}\n  actual   {actual}\n{}", run.stderr);
         }
     }
     assert!(differences.is_empty(), "{differences}");
@@ -71,14 +78,21 @@ fn with_real_tools(world: &World, project: &Project) -> Project {
 
 #[test]
 fn the_setting_decides_who_answers_a_script() {
-    let world =
-        World::with([package("has@1.0.0").command("has", "installed"), package("new@1.0.0").command("new", "fetched")]);
-    let project = world.project(json!({ "scripts": { "hi": "echo hi" }, "dependencies": { "has": "1" } }));
+    let world = World::with([
+        package("has@1.0.0").command("has", "installed"),
+        package("new@1.0.0").command("new", "fetched"),
+    ]);
+    let project =
+        world.project(json!({ "scripts": { "hi": "echo hi" }, "dependencies": { "has": "1" } }));
     project.ara("install");
     project.write("app.ts", "").within("other").set_manifest(json!({}));
     let project = with_real_tools(&world, &project);
     let answer = |setting: &str, line: &str| {
-        Run::of(project.env("ARA_STAND_INS", setting).command("exec -c").arg(line)).exits(0).stdout.trim().to_owned()
+        Run::of(project.env("ARA_STAND_INS", setting).command("exec -c").arg(line))
+            .exits(0)
+            .stdout
+            .trim()
+            .to_owned()
     };
     for (line, by_ara, under_auto) in [
         ("npm run hi", "hi", "hi"),
@@ -99,8 +113,10 @@ fn the_setting_decides_who_answers_a_script() {
 #[test]
 fn what_ara_cannot_honour_fails_by_name() {
     let world = World::new();
-    let project =
-        world.project(json!({ "scripts": { "test": "echo script" } })).with_shims().env("PATH", world.path("shims"));
+    let project = world
+        .project(json!({ "scripts": { "test": "echo script" } }))
+        .with_shims()
+        .env("PATH", world.path("shims"));
     let before = project.snapshot();
     for (line, named) in [
         ("npm install --dry-run", "--dry-run"),
@@ -123,20 +139,29 @@ fn what_ara_cannot_honour_fails_by_name() {
 fn scripts_see_the_tool_that_the_project_names() {
     let world = World::new();
     let scripts = json!({ "who": "echo $npm_config_user_agent; echo ${npm_execpath##*/}; pnpm --version; yarn -v" });
-    let project = world.project(json!({ "packageManager": "pnpm@9.1.2+sha512.abc", "scripts": scripts }));
+    let project =
+        world.project(json!({ "packageManager": "pnpm@9.1.2+sha512.abc", "scripts": scripts }));
     let told = project.ara("who").stdout;
-    assert!(told.starts_with("pnpm/9.1.2 ara/") && told.ends_with("\npnpm\n9.1.2\n1.22.22\n"), "{told}");
+    assert!(
+        told.starts_with("pnpm/9.1.2 ara/") && told.ends_with("\npnpm\n9.1.2\n1.22.22\n"),
+        "{told}"
+    );
     project.set_manifest(json!({ "scripts": scripts }));
     assert!(project.ara("who").stdout.starts_with("ara/"));
-    assert!(project.write("yarn.lock", "__metadata:\n  version: 8\n").ara("who").stdout.starts_with("yarn/4."));
+    assert!(
+        project
+            .write("yarn.lock", "__metadata:\n  version: 8\n")
+            .ara("who")
+            .stdout
+            .starts_with("yarn/4.")
+    );
     assert!(!world.home().join(".ara").exists());
 }
 
 #[test]
 fn a_dockerfile_works_after_shims() {
     let world = World::with([package("a@1.0.0").command("a", "started"), package("b@1.0.0")]);
-    let manifest =
-        json!({ "scripts": { "start": "a" }, "dependencies": { "a": "1" }, "devDependencies": { "b": "1" } });
+    let manifest = json!({ "scripts": { "start": "a" }, "dependencies": { "a": "1" }, "devDependencies": { "b": "1" } });
     let project = world.project(manifest);
     project.ara("install --lockfile-only");
     project
@@ -154,8 +179,13 @@ fn members_and_folders_are_printed_as_each_tool_prints_them() {
     let world = World::new();
     let project = world.project(json!({ "name": "top", "workspaces": ["m"] })).with_shims();
     project.within("m").set_manifest(json!({ "name": "m", "version": "1.0.0" }));
-    let printed = |line: &str| project.shell(line).exits(0).stdout.replace(project.dir.to_str().unwrap(), "ROOT");
-    assert_eq!(printed("cd m; npm prefix; npm root; pnpm bin"), "ROOT\nROOT/node_modules\nROOT/m/node_modules/.bin\n");
+    let printed = |line: &str| {
+        project.shell(line).exits(0).stdout.replace(project.dir.to_str().unwrap(), "ROOT")
+    };
+    assert_eq!(
+        printed("cd m; npm prefix; npm root; pnpm bin"),
+        "ROOT\nROOT/node_modules\nROOT/m/node_modules/.bin\n"
+    );
     assert_eq!(project.shell("pnpm ls -r --depth -1 --json").json()[1]["name"], "m");
     assert_eq!(project.shell("yarn -s workspaces info").json()["m"]["location"], "m");
     project.write("yarn.lock", "__metadata:\n");

@@ -20,7 +20,8 @@ impl Scene {
     fn new(tool: &str, settings: &[(&str, &str)]) -> Self {
         let packages = || [package("@co/a@1.0.0"), package("b@1.0.0")];
         let (public, company) = (World::with(packages()), World::with(packages()));
-        let manifest = json!({ "packageManager": tool, "dependencies": { "@co/a": "1", "b": "1" } });
+        let manifest =
+            json!({ "packageManager": tool, "dependencies": { "@co/a": "1", "b": "1" } });
         let mut project = public.project(manifest).env("ARA_REGISTRY", "");
         project.write("../home/.npmrc", format!("registry={}\n", public.registry.url("/")));
         let url = company.registry.url("/");
@@ -40,7 +41,10 @@ impl Scene {
         for (name, world) in [("public", &self.public), ("company", &self.company)] {
             for request in world.registry.take_requests() {
                 let package = if request.path.starts_with("/@co") { "a" } else { "b" };
-                let token = request.header("authorization").unwrap_or_default().trim_start_matches("Bearer");
+                let token = request
+                    .header("authorization")
+                    .unwrap_or_default()
+                    .trim_start_matches("Bearer");
                 lines.push(format!("{package} {name}{token}"));
             }
         }
@@ -63,18 +67,38 @@ fn pnpms_files_and_variables_route() {
     let stored = "_auth:\n  URL:\n    '@co': { authToken: stored }\n    '@': { authToken: other }";
     let elsewhere = (".npmrc", "@co:registry=http://127.0.0.1:0/");
     assert_asks(PNPM, &[("pnpm-workspace.yaml", declared), elsewhere], "a company, b public");
-    assert_asks(PNPM, &[("pnpm-workspace.yaml", &declared.replace("@co", "@"))], "a company, b company");
-    assert_asks(PNPM, &[("~/.config/pnpm/config.yaml", declared), elsewhere], "a company, b public");
+    assert_asks(
+        PNPM,
+        &[("pnpm-workspace.yaml", &declared.replace("@co", "@"))],
+        "a company, b company",
+    );
+    assert_asks(
+        PNPM,
+        &[("~/.config/pnpm/config.yaml", declared), elsewhere],
+        "a company, b public",
+    );
     assert_asks(PNPM, &[("~/.config/pnpm/config.yaml", stored)], "a company stored, b public");
     let ini = "@co:registry=URL\nHOST:_authToken=ini";
     assert_asks(PNPM, &[("~/.config/pnpm/auth.ini", ini)], "a company ini, b public");
-    assert_asks(PNPM, &[("own/auth.ini", ini), ("$PNPM_CONFIG_HOME", "own")], "a company ini, b public");
+    assert_asks(
+        PNPM,
+        &[("own/auth.ini", ini), ("$PNPM_CONFIG_HOME", "own")],
+        "a company ini, b public",
+    );
     assert_asks(PNPM, &[("$pnpm_config_registry", "URL")], "a company, b company");
     let token = ("$pnpm_config_HOST:_authToken", "variable");
-    assert_asks(PNPM, &[("$PNPM_CONFIG_REGISTRY", "URL"), token], "a company variable, b company variable");
+    assert_asks(
+        PNPM,
+        &[("$PNPM_CONFIG_REGISTRY", "URL"), token],
+        "a company variable, b company variable",
+    );
     let auth = ("$pnpm_config__auth", r#"{"URL":{"@co":{"authToken":"json"}}}"#);
     assert_asks(PNPM, &[auth, elsewhere], "a company json, b public");
-    assert_asks(PNPM, &[("ci", "registry=URL"), ("$PNPM_CONFIG_NPMRC_AUTH_FILE", "ci")], "a company, b company");
+    assert_asks(
+        PNPM,
+        &[("ci", "registry=URL"), ("$PNPM_CONFIG_NPMRC_AUTH_FILE", "ci")],
+        "a company, b company",
+    );
     let by_scope = "registry=URL\nHOST:@co:_authToken=scope\nHOST:_authToken=rest";
     assert_asks(PNPM, &[(".npmrc", by_scope)], "a company scope, b company rest");
 }
@@ -83,17 +107,45 @@ fn pnpms_files_and_variables_route() {
 fn berrys_token_goes_where_berry_sends_it() {
     let (scope, token) = ((".yarnrc.yml", BERRY_SCOPE), ("$YARN_NPM_AUTH_TOKEN", "variable"));
     assert_asks(BERRY, &[scope, token], "a company variable, b public");
-    assert_asks(BERRY, &[scope, token, ("$yarn_npm_always_auth", "1")], "a company variable, b public variable");
-    assert_asks(BERRY, &[scope, token, ("~/.yarnrc.yml", "npmRegistries: { 'URL': {} }")], "a company, b public");
-    assert_asks(BERRY, &[(".yarnrc.yml", "npmScopes: { co: { npmAuthToken: own } }")], "a public own, b public");
+    assert_asks(
+        BERRY,
+        &[scope, token, ("$yarn_npm_always_auth", "1")],
+        "a company variable, b public variable",
+    );
+    assert_asks(
+        BERRY,
+        &[scope, token, ("~/.yarnrc.yml", "npmRegistries: { 'URL': {} }")],
+        "a company, b public",
+    );
+    assert_asks(
+        BERRY,
+        &[(".yarnrc.yml", "npmScopes: { co: { npmAuthToken: own } }")],
+        "a public own, b public",
+    );
     let named = format!("{BERRY_SCOPE}    npmAuthToken: \"${{TOKEN:-none}}\"\n");
-    assert_asks(BERRY, &[(".yarnrc.yml", &named), (".env.yarn", "TOKEN='file'")], "a company file, b public");
+    assert_asks(
+        BERRY,
+        &[(".yarnrc.yml", &named), (".env.yarn", "TOKEN='file'")],
+        "a company file, b public",
+    );
     let injecting = format!("{named}injectEnvironmentFiles: [.env, '.absent?']");
-    assert_asks(BERRY, &[(".yarnrc.yml", &injecting), (".env", "TOKEN=listed")], "a company listed, b public");
-    assert_asks(BERRY, &[("ci.yml", BERRY_SCOPE), ("$YARN_RC_FILENAME", "ci.yml")], "a company, b public");
+    assert_asks(
+        BERRY,
+        &[(".yarnrc.yml", &injecting), (".env", "TOKEN=listed")],
+        "a company listed, b public",
+    );
+    assert_asks(
+        BERRY,
+        &[("ci.yml", BERRY_SCOPE), ("$YARN_RC_FILENAME", "ci.yml")],
+        "a company, b public",
+    );
     // Neither a stranger's clone nor another tool's project gets the user's token.
     assert_asks(BERRY, &[scope, token, ("$ARA_UNTRUSTED", "true")], "a company, b public");
-    assert_asks("npm@11.6.2", &[("~/.yarnrc.yml", "npmAuthToken: berrys"), token], "a public, b public");
+    assert_asks(
+        "npm@11.6.2",
+        &[("~/.yarnrc.yml", "npmAuthToken: berrys"), token],
+        "a public, b public",
+    );
 }
 
 #[test]
@@ -101,10 +153,18 @@ fn the_variables_and_env_files_of_yarn_and_bun_route() {
     assert_asks(YARN, &[("$yarn_registry", "URL")], "a company, b company");
     assert_asks(YARN, &[("../.npmrc", "@co:registry=URL")], "a company, b public");
     assert_asks(YARN, &[(".yarnrc", "--publish.registry URL")], "a public, b public");
-    assert_asks(BUN, &[(".npmrc", "@co:registry=URL"), ("$NPM_CONFIG_TOKEN", "bun")], "a company, b public bun");
+    assert_asks(
+        BUN,
+        &[(".npmrc", "@co:registry=URL"), ("$NPM_CONFIG_TOKEN", "bun")],
+        "a company, b public bun",
+    );
     assert_asks(BUN, &[(".env", "NPM_CONFIG_REGISTRY=URL")], "a company, b company");
     let scopes = ("bunfig.toml", "[install.scopes]\nco = { url = 'URL', token = '$TOKEN' }");
-    assert_asks(BUN, &[scopes, (".env", "TOKEN=one"), (".env.local", "TOKEN=two")], "a company two, b public");
+    assert_asks(
+        BUN,
+        &[scopes, (".env", "TOKEN=one"), (".env.local", "TOKEN=two")],
+        "a company two, b public",
+    );
 }
 
 #[test]
@@ -115,15 +175,30 @@ fn a_route_that_is_not_understood_stops_before_any_request() {
         (PNPM, "pnpm-workspace.yaml", "registries: [URL]", "`registries`"),
         (PNPM, "pnpm-workspace.yaml", "registry: { url: URL }", "`registry`"),
         (PNPM, "pnpm-workspace.yaml", "fallbackRegistry: URL", "`fallbackRegistry`"),
-        (PNPM, "pnpm-workspace.yaml", "configDependencies: { pnpm-plugin-co: 1.0.0 }", "pnpm-plugin-co"),
-        (PNPM, "~/.config/pnpm/config.yaml", "_auth: { URL: { '@': { basicAuth: x } } }", "`basicAuth`"),
+        (
+            PNPM,
+            "pnpm-workspace.yaml",
+            "configDependencies: { pnpm-plugin-co: 1.0.0 }",
+            "pnpm-plugin-co",
+        ),
+        (
+            PNPM,
+            "~/.config/pnpm/config.yaml",
+            "_auth: { URL: { '@': { basicAuth: x } } }",
+            "`basicAuth`",
+        ),
         (PNPM, "$pnpm_config__auth", "{", "pnpm_config__auth"),
         (PNPM, "$pnpm_config_pnpr_server", "URL", "pnpm_config_pnpr_server"),
         (PNPM, ".npmrc", "HOST:tokenHelper=/bin/true", "tokenHelper"),
         (PNPM, ".pnpmfile.cjs", hook, "updateConfig"),
         (BERRY, ".yarnrc.yml", "npmScopes: { co: { registry: URL } }", "`registry`"),
         (BERRY, ".yarnrc.yml", "npmScopes: { co: URL }", "`co`"),
-        (BERRY, ".yarnrc.yml", "networkSettings: { '*': { enableNetwork: false } }", "networkSettings"),
+        (
+            BERRY,
+            ".yarnrc.yml",
+            "networkSettings: { '*': { enableNetwork: false } }",
+            "networkSettings",
+        ),
         (BERRY, ".yarnrc.yml", "injectEnvironmentFiles: [.absent]", ".absent"),
         (BERRY, "$YARN_NPM_SCOPES__CO__NPM_REGISTRY_SERVER", "URL", "YARN_NPM_SCOPES"),
         (YARN, ".yarnrc", "--use-yarnrc other", "use-yarnrc"),
@@ -168,8 +243,11 @@ fn yarn_config_set_writes_where_berry_reads() {
     project.shell("yarn install").exits(0);
     assert_eq!(scene.asked(), "a company s3cret-token, b public");
 
-    for line in ["yarn config set npmScope.co x", "yarn config set npmRegistryServer x", "pnpm config set registries x"]
-    {
+    for line in [
+        "yarn config set npmScope.co x",
+        "yarn config set npmRegistryServer x",
+        "pnpm config set registries x",
+    ] {
         project.shell(line).exits(1);
     }
     project.shell("yarn config unset npmScopes.co.npmRegistryServer").exits(0);
@@ -179,10 +257,11 @@ fn yarn_config_set_writes_where_berry_reads() {
 
 #[test]
 fn scripts_are_told_the_registry_without_its_login() {
-    let scene = Scene::new(YARN, &[(".yarnrc", "registry \"http://me:s3cret@registry.example/npm/\"")]);
-    scene
-        .project
-        .set_manifest(json!({ "packageManager": YARN, "scripts": { "show": "echo $npm_config_registry >seen" } }));
+    let scene =
+        Scene::new(YARN, &[(".yarnrc", "registry \"http://me:s3cret@registry.example/npm/\"")]);
+    scene.project.set_manifest(
+        json!({ "packageManager": YARN, "scripts": { "show": "echo $npm_config_registry >seen" } }),
+    );
     scene.project.ara("run show");
     assert_eq!(scene.project.read("seen"), "http://registry.example/npm/\n");
 }
@@ -202,7 +281,9 @@ fn a_member_is_added_without_asking_a_registry() {
     ];
     for (tool, line, spec) in cases {
         let world = World::with([package("lib@1.9.0")]);
-        let project = world.project(json!({ "packageManager": tool, "workspaces": ["docs", "lib"] })).with_shims();
+        let project = world
+            .project(json!({ "packageManager": tool, "workspaces": ["docs", "lib"] }))
+            .with_shims();
         for name in ["docs", "lib"] {
             project.within(name).set_manifest(json!({ "name": name, "version": "1.0.0" }));
         }
@@ -217,17 +298,26 @@ fn a_member_is_added_without_asking_a_registry() {
 #[test]
 fn audits_go_to_the_registry_for_them_and_a_silent_one_hides_nothing() {
     const BULK: &str = "/-/npm/v1/security/advisories/bulk";
-    let advisory = json!([{ "id": 7, "title": "It breaks", "severity": "high", "vulnerable_versions": "*" }]);
+    let advisory =
+        json!([{ "id": 7, "title": "It breaks", "severity": "high", "vulnerable_versions": "*" }]);
     let answer = Response::ok(json!({ "b": advisory }).to_string());
     let scene = Scene::new(BERRY, &[(".yarnrc.yml", BERRY_SCOPE)]);
     scene.project.ara("install");
     scene.public.registry.serve(BULK, answer.clone());
-    scene.project.fails(1, "audit").prints("It breaks").says("no service").says("not checked: @co/a");
+    scene
+        .project
+        .fails(1, "audit")
+        .prints("It breaks")
+        .says("no service")
+        .says("not checked: @co/a");
     assert_eq!(scene.project.fails(1, "audit --json").json()["unchecked"], json!(["@co/a"]));
 
     let auditor = Server::start();
     auditor.serve(BULK, answer);
-    let project = scene.project.env("YARN_NPM_AUDIT_REGISTRY", auditor.url("/")).env("YARN_NPM_AUTH_TOKEN", "token");
+    let project = scene
+        .project
+        .env("YARN_NPM_AUDIT_REGISTRY", auditor.url("/"))
+        .env("YARN_NPM_AUTH_TOKEN", "token");
     project.fails(3, "audit").prints("It breaks");
     assert_eq!(auditor.take_requests()[0].header("authorization"), Some("Bearer token"));
 }

@@ -47,7 +47,12 @@ impl Project {
         let log = tempfile::NamedTempFile::new().unwrap();
         let mut strace = self.program("strace");
         strace.args(["-f", "-qq", "-y", "-b", "execve", "-o"]).arg(log.path());
-        strace.args(["-e", &format!("trace={calls}"), "-e", &format!("inject={calls}:{effect}:when={when}")]);
+        strace.args([
+            "-e",
+            &format!("trace={calls}"),
+            "-e",
+            &format!("inject={calls}:{effect}:when={when}"),
+        ]);
         if let Some(path) = path {
             strace.arg("-P").arg(path);
         }

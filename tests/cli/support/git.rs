@@ -20,7 +20,8 @@ impl Repository {
 
     pub fn git(&self, line: &str) -> String {
         let mut git = self.0.program("git");
-        git.args(["-c", "user.name=Test", "-c", "user.email=test@mail.example"]).args(line.split(' '));
+        git.args(["-c", "user.name=Test", "-c", "user.email=test@mail.example"])
+            .args(line.split(' '));
         Run::of(&mut git).exits(0).stdout.trim().to_owned()
     }
 
@@ -43,13 +44,27 @@ impl Repository {
         api.respond_with(move |request, missing| {
             if request.path.starts_with("/repos/owner/repo/tags") {
                 return Response::ok(
-                    json!(repository.git("tag").lines().map(|tag| json!({ "name": tag })).collect::<Vec<_>>())
-                        .to_string(),
+                    json!(
+                        repository
+                            .git("tag")
+                            .lines()
+                            .map(|tag| json!({ "name": tag }))
+                            .collect::<Vec<_>>()
+                    )
+                    .to_string(),
                 );
             }
-            let Some(name) = request.path.strip_prefix("/repos/owner/repo/tarball") else { return missing };
+            let Some(name) = request.path.strip_prefix("/repos/owner/repo/tarball") else {
+                return missing;
+            };
             let name = format!("{}^{{commit}}", name.strip_prefix('/').unwrap_or("HEAD"));
-            let commit = Run::of(repository.0.program("git").args(["rev-parse", "--verify", "--quiet", &name])).stdout;
+            let commit = Run::of(repository.0.program("git").args([
+                "rev-parse",
+                "--verify",
+                "--quiet",
+                &name,
+            ]))
+            .stdout;
             let Some(short) = commit.get(..7) else { return missing };
             let mut archive = repository.0.program("git");
             let mut tar = archive
@@ -60,7 +75,11 @@ impl Repository {
             tar.resize(tar.len() + 512 * served.fetch_add(1, Ordering::Relaxed), 0);
             downloads.serve("/archive", Response::ok(gzip(&tar)));
             downloads.respond_with(|request, usual| {
-                if request.header("authorization").is_some() { Response::new(400, "") } else { usual }
+                if request.header("authorization").is_some() {
+                    Response::new(400, "")
+                } else {
+                    usual
+                }
             });
             Response::redirect(&downloads.url("/archive"))
         });

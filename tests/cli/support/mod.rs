@@ -24,7 +24,11 @@ pub struct World {
 
 impl World {
     pub fn new() -> Self {
-        let world = Self { dir: tempfile::tempdir().unwrap(), registry: Server::start(), packuments: Mutex::default() };
+        let world = Self {
+            dir: tempfile::tempdir().unwrap(),
+            registry: Server::start(),
+            packuments: Mutex::default(),
+        };
         std::fs::create_dir(world.home()).unwrap();
         world
     }
@@ -60,7 +64,8 @@ impl World {
         let path = format!("/{name}/-/{}-{version}.tgz", name.rsplit('/').next().unwrap());
         let tarball = package.tarball();
         let mut listed = package.manifest.clone();
-        listed["dist"] = json!({ "tarball": self.registry.url(&path), "integrity": integrity(&tarball) });
+        listed["dist"] =
+            json!({ "tarball": self.registry.url(&path), "integrity": integrity(&tarball) });
         self.registry.serve(&path, Response::ok(tarball));
         self.edit_metadata(&name, |packument| {
             packument["versions"][&version] = listed;
@@ -70,9 +75,11 @@ impl World {
 
     pub fn edit_metadata(&self, name: &str, edit: impl FnOnce(&mut Value)) {
         let mut packuments = self.packuments.lock().unwrap();
-        let packument = packuments.entry(name.to_owned()).or_insert_with(|| json!({ "name": name }));
+        let packument =
+            packuments.entry(name.to_owned()).or_insert_with(|| json!({ "name": name }));
         edit(packument);
-        self.registry.serve(&format!("/{}", name.replace('/', "%2f")), Response::ok(packument.to_string()));
+        self.registry
+            .serve(&format!("/{}", name.replace('/', "%2f")), Response::ok(packument.to_string()));
     }
 
     /// An empty folder to run Ara in.
@@ -93,7 +100,9 @@ impl World {
     /// A copy of a folder in `fixtures/`.
     pub fn fixture(&self, name: &str) -> Project {
         let project = self.folder(name);
-        for (path, bytes) in snapshot(&Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures").join(name)) {
+        for (path, bytes) in
+            snapshot(&Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures").join(name))
+        {
             project.write(&path, bytes);
         }
         project

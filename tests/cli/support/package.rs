@@ -17,7 +17,12 @@ pub struct Package {
 pub fn package(id: &str) -> Package {
     let (name, version) = id.rsplit_once('@').unwrap();
     let files = vec![("index.js".into(), format!("module.exports = '{id}';\n").into_bytes())];
-    Package { manifest: json!({ "name": name, "version": version }), tag: "latest".into(), files, bytes: None }
+    Package {
+        manifest: json!({ "name": name, "version": version }),
+        tag: "latest".into(),
+        files,
+        bytes: None,
+    }
 }
 
 impl Package {
@@ -78,7 +83,9 @@ impl Package {
     /// Its files under `top`, with room for more entries.
     pub fn tar(&self, top: &str) -> Tar {
         let tar = Tar::default().file(&format!("{top}package.json"), self.manifest.to_string());
-        self.files.iter().fold(tar, |tar, (path, contents)| tar.file(&format!("{top}{path}"), contents))
+        self.files
+            .iter()
+            .fold(tar, |tar, (path, contents)| tar.file(&format!("{top}{path}"), contents))
     }
 
     pub fn tarball(&self) -> Vec<u8> {
@@ -91,7 +98,14 @@ impl Package {
 pub struct Tar(pub Vec<u8>);
 
 impl Tar {
-    pub fn entry(mut self, mut header: tar::Header, kind: u8, path: &str, mode: u32, contents: &[u8]) -> Self {
+    pub fn entry(
+        mut self,
+        mut header: tar::Header,
+        kind: u8,
+        path: &str,
+        mode: u32,
+        contents: &[u8],
+    ) -> Self {
         header.as_old_mut().name[..path.len()].copy_from_slice(path.as_bytes());
         header.as_old_mut().linkflag = [kind];
         header.set_mode(mode);

@@ -21,12 +21,15 @@ impl Request {
 
     /// `None` once the client has closed the connection.
     pub fn read(input: &mut impl BufRead) -> Option<Self> {
-        let mut lines = input.by_ref().lines().map_while(Result::ok).take_while(|line| !line.is_empty());
+        let mut lines =
+            input.by_ref().lines().map_while(Result::ok).take_while(|line| !line.is_empty());
         let first = lines.next()?;
-        let header =
-            |line: String| line.split_once(':').map(|(name, value)| (name.to_lowercase(), value.trim().to_owned()));
+        let header = |line: String| {
+            line.split_once(':').map(|(name, value)| (name.to_lowercase(), value.trim().to_owned()))
+        };
         let headers: HashMap<_, _> = lines.filter_map(header).collect();
-        let mut body = vec![0; headers.get("content-length").map_or(0, |length| length.parse().unwrap())];
+        let mut body =
+            vec![0; headers.get("content-length").map_or(0, |length| length.parse().unwrap())];
         input.read_exact(&mut body).ok()?;
         let mut words = first.split(' ').map(str::to_owned);
         Some(Self { method: words.next()?, path: words.next()?, headers, body })
@@ -74,8 +77,14 @@ impl Response {
 
     fn bytes(&self) -> Vec<u8> {
         let Self::Whole { status, headers, body } = self else { return Vec::new() };
-        let headers: String = headers.iter().map(|(name, value)| format!("{name}: {value}\r\n")).collect();
-        [format!("HTTP/1.1 {status} X\r\ncontent-length: {}\r\n{headers}\r\n", body.len()).as_bytes(), body].concat()
+        let headers: String =
+            headers.iter().map(|(name, value)| format!("{name}: {value}\r\n")).collect();
+        [
+            format!("HTTP/1.1 {status} X\r\ncontent-length: {}\r\n{headers}\r\n", body.len())
+                .as_bytes(),
+            body,
+        ]
+        .concat()
     }
 }
 
@@ -117,7 +126,11 @@ impl Server {
                 let mut state = self.state.lock().unwrap();
                 state.log.push(request.clone());
                 (
-                    state.routes.get(&request.path).cloned().unwrap_or_else(|| Response::new(404, "{}")),
+                    state
+                        .routes
+                        .get(&request.path)
+                        .cloned()
+                        .unwrap_or_else(|| Response::new(404, "{}")),
                     state.responder.clone(),
                 )
             };
@@ -126,7 +139,11 @@ impl Server {
                 Response::Silence => return drop(stream.read_to_end(&mut Vec::new())),
                 Response::CutOff(whole) => {
                     let bytes = whole.bytes();
-                    return drop(stream.get_mut().write_all(&bytes[..bytes.len() - whole.body().len().div_ceil(2)]));
+                    return drop(
+                        stream
+                            .get_mut()
+                            .write_all(&bytes[..bytes.len() - whole.body().len().div_ceil(2)]),
+                    );
                 }
                 whole => drop(stream.get_mut().write_all(&whole.bytes())),
             }
@@ -141,7 +158,10 @@ impl Server {
         self.state.lock().unwrap().routes.insert(path.into(), response);
     }
 
-    pub fn respond_with(&self, responder: impl Fn(&Request, Response) -> Response + Send + Sync + 'static) {
+    pub fn respond_with(
+        &self,
+        responder: impl Fn(&Request, Response) -> Response + Send + Sync + 'static,
+    ) {
         self.state.lock().unwrap().responder = Some(Arc::new(responder));
     }
 
@@ -152,7 +172,8 @@ impl Server {
 
     /// The paths of the requests since the last call, sorted.
     pub fn take_paths(&self) -> Vec<String> {
-        let mut paths: Vec<String> = self.take_requests().into_iter().map(|request| request.path).collect();
+        let mut paths: Vec<String> =
+            self.take_requests().into_iter().map(|request| request.path).collect();
         paths.sort();
         paths
     }

@@ -21,7 +21,8 @@ const MESSAGE: Flag = valued("message", "TEXT", "The commit's message; %s is the
 const SAME: Flag = switch("allow-same-version", "Go on if the version stays as it is");
 const NO_HOOKS: Flag = switch("no-commit-hooks", "Run no git hooks");
 const SIGN: Flag = switch("sign-git-tag", "Sign the tag");
-const PREFIX: Flag = valued("tag-version-prefix", "TEXT", "What stands before the version in the tag");
+const PREFIX: Flag =
+    valued("tag-version-prefix", "TEXT", "What stands before the version in the tag");
 const GIT: Flag = hidden("git-tag-version");
 
 pub const VERSION: Command = Command {
@@ -39,7 +40,12 @@ pub const VERSION: Command = Command {
 
 fn git(dir: &Path, arguments: &[&str]) -> Result<String> {
     let mut command = std::process::Command::new("git");
-    let output = command.args(arguments).current_dir(dir).stdout(Stdio::piped()).spawn().and_then(wait_for_output);
+    let output = command
+        .args(arguments)
+        .current_dir(dir)
+        .stdout(Stdio::piped())
+        .spawn()
+        .and_then(wait_for_output);
     let output = output.ok().filter(|output| output.status.success()).ok_or_else(|| {
         Error::new(format!("`git {}` failed", arguments[0]))
             .hint("--no-git-tag-version changes the version without git")
@@ -53,13 +59,15 @@ struct Raiser<'a> {
 
 impl Raiser<'_> {
     fn text(&self, flag: Flag, usual: &'static str) -> Result<&str> {
-        let configured = self.context.settings.npm_entry(flag.long).map(|entry| entry.value()).transpose()?;
+        let configured =
+            self.context.settings.npm_entry(flag.long).map(|entry| entry.value()).transpose()?;
         Ok(self.context.args.value(flag).or(configured).unwrap_or(usual))
     }
 
     /// A flag, or the key of `.npmrc` that it stands for.
     fn is_set(&self, flag: Flag) -> bool {
-        let (key, value) = flag.long.strip_prefix("no-").map_or((flag.long, true), |key| (key, false));
+        let (key, value) =
+            flag.long.strip_prefix("no-").map_or((flag.long, true), |key| (key, false));
         self.context.args.has(flag) || self.context.settings.npm_switch(key) == Some(value)
     }
 
@@ -74,7 +82,8 @@ impl Raiser<'_> {
             git(dir, &base.iter().copied().chain(chosen).collect::<Vec<_>>())
         };
         let signs = self.context.settings.npm_switch("sign-git-commit") == Some(true);
-        let flags = [(self.is_set(SAME), "--allow-empty"), (self.is_set(NO_HOOKS), "-n"), (signs, "-S")];
+        let flags =
+            [(self.is_set(SAME), "--allow-empty"), (self.is_set(NO_HOOKS), "-n"), (signs, "-S")];
         with(&["commit", "-m", &message], &flags)?;
         let tag = format!("{}{version}", self.text(PREFIX, "v")?);
         with(
@@ -86,7 +95,8 @@ impl Raiser<'_> {
 
     /// As in npm, only a package that is a repository's top gets a commit.
     fn uses_git(&self, dir: &Path) -> Result<bool> {
-        let wants_git = (self.context.args.has(GIT) || !self.is_set(NO_GIT)) && !self.context.names_members();
+        let wants_git =
+            (self.context.args.has(GIT) || !self.is_set(NO_GIT)) && !self.context.names_members();
         Ok(wants_git && files::exists(&dir.join(".git"))?)
     }
 
@@ -95,26 +105,35 @@ impl Raiser<'_> {
         let old = member.version();
         let prefix = self.text(PREFIX, "v")?;
         let is_from_git = how == "from-git";
-        let described =
-            if is_from_git { git(&member.dir, &["describe", "--tags", "--abbrev=0"])? } else { String::new() };
-        let how = if is_from_git { described.strip_prefix(prefix).unwrap_or(&described) } else { how };
+        let described = if is_from_git {
+            git(&member.dir, &["describe", "--tags", "--abbrev=0"])?
+        } else {
+            String::new()
+        };
+        let how =
+            if is_from_git { described.strip_prefix(prefix).unwrap_or(&described) } else { how };
         let new = next::raised(&old, how, self.text(PREID, "")?).ok_or_else(|| {
             Error::usage(format!("`{how}` gives no version after {old}"))
                 .hint("give major, minor, patch, one of them after `pre`, prerelease, or a version such as 1.2.3")
         })?;
         if new == old && !self.is_set(SAME) {
-            return Err(Error::new(format!("the version is {old} already")).hint("--allow-same-version goes on"));
+            return Err(Error::new(format!("the version is {old} already"))
+                .hint("--allow-same-version goes on"));
         }
         Ok(Raise { dir: member.dir.clone(), old, new })
     }
 
     fn check_repository(&self, raise: &Raise) -> Result<()> {
-        if !self.context.args.has(FORCE) && !git(&raise.dir, &["status", "--porcelain", "-uno"])?.is_empty() {
+        if !self.context.args.has(FORCE)
+            && !git(&raise.dir, &["status", "--porcelain", "-uno"])?.is_empty()
+        {
             return Err(Error::new("the repository has changes that are not committed")
                 .hint("commit them first, or pass --no-git-tag-version"));
         }
         let tag = self.tag(raise)?;
-        if !self.is_set(SAME) && git(&raise.dir, &["show-ref", "-q", "--verify", &format!("refs/tags/{tag}")]).is_ok() {
+        if !self.is_set(SAME)
+            && git(&raise.dir, &["show-ref", "-q", "--verify", &format!("refs/tags/{tag}")]).is_ok()
+        {
             return Err(Error::new(format!("the repository has the tag {tag} already"))
                 .hint("give another version, or pass --no-git-tag-version"));
         }
@@ -133,14 +152,18 @@ impl Raiser<'_> {
         }
         let old = raise.old.to_string();
         let new = raise.new.to_string();
-        let variables: [(&str, &OsStr); 3] =
-            [("npm_old_version", old.as_ref()), ("npm_new_version", new.as_ref()), ("npm_command", "version".as_ref())];
+        let variables: [(&str, &OsStr); 3] = [
+            ("npm_old_version", old.as_ref()),
+            ("npm_new_version", new.as_ref()),
+            ("npm_command", "version".as_ref()),
+        ];
         script::run_lifecycle(&member, self.context.root(), settings, &[event], &variables)
     }
 
     /// All members get their versions in one step. No lock is held while a script runs, as that may call Ara.
     fn raise(&self, members: &[&Member], how: &str) -> Result<Vec<Raise>> {
-        let mut raises = members.iter().map(|member| self.plan(member, how)).collect::<Result<Vec<_>>>()?;
+        let mut raises =
+            members.iter().map(|member| self.plan(member, how)).collect::<Result<Vec<_>>>()?;
         for raise in &raises {
             if self.uses_git(&raise.dir)? {
                 self.check_repository(raise)?;
@@ -163,7 +186,8 @@ impl Raiser<'_> {
         for raise in &raises {
             self.run_script(raise, "version")?;
             if self.uses_git(&raise.dir)? {
-                let own: Vec<PathBuf> = files.iter().filter(|file| file.starts_with(&raise.dir)).cloned().collect();
+                let own: Vec<PathBuf> =
+                    files.iter().filter(|file| file.starts_with(&raise.dir)).cloned().collect();
                 self.commit(&raise.dir, &own, &raise.new.to_string())?;
             }
             self.run_script(raise, "postversion")?;
@@ -177,9 +201,14 @@ fn run(args: &Args) -> Result<u8> {
     let Some(how) = args.words.first() else {
         let project = Project::load(context.root(), &context.cwd)?;
         let own = &project.members[project.current].manifest;
-        let versions =
-            own.name.clone().zip(own.version.as_deref()).into_iter().chain([("ara".into(), env!("CARGO_PKG_VERSION"))]);
-        let tree = Tree::Object(versions.map(|(name, version)| (name, Tree::string(version))).collect());
+        let versions = own
+            .name
+            .clone()
+            .zip(own.version.as_deref())
+            .into_iter()
+            .chain([("ara".into(), env!("CARGO_PKG_VERSION"))]);
+        let tree =
+            Tree::Object(versions.map(|(name, version)| (name, Tree::string(version))).collect());
         if args.has(JSON) {
             ui::json(&tree)
         } else {
@@ -188,7 +217,8 @@ fn run(args: &Args) -> Result<u8> {
         return Ok(0);
     };
     let project = context.project()?;
-    let members: Vec<&Member> = context.members(&project)?.into_iter().map(|index| &project.members[index]).collect();
+    let members: Vec<&Member> =
+        context.members(&project)?.into_iter().map(|index| &project.members[index]).collect();
     let raiser = Raiser { context: &context };
     for (member, raise) in members.iter().zip(raiser.raise(&members, how)?) {
         if (member.dir != project.root || context.names_members())

@@ -4,21 +4,24 @@ use crate::spec::{Version, parse_version, without_build};
 
 /// The prerelease that follows `old`, as npm counts.
 fn next_prerelease(old: &str, id: &str) -> String {
-    let mut parts: Vec<String> = old.split('.').filter(|part| !part.is_empty()).map(str::to_owned).collect();
+    let mut parts: Vec<String> =
+        old.split('.').filter(|part| !part.is_empty()).map(str::to_owned).collect();
     match parts.iter_mut().rev().find_map(|part| Some((part.parse::<u64>().ok()?, part))) {
         Some((number, part)) => *part = number.saturating_add(1).to_string(),
         None => parts.push("0".into()),
     }
     let next = parts.join(".");
-    let goes_on =
-        next.strip_prefix(id).is_some_and(|rest| rest.starts_with('.') && rest[1..].starts_with(char::is_numeric));
+    let goes_on = next
+        .strip_prefix(id)
+        .is_some_and(|rest| rest.starts_with('.') && rest[1..].starts_with(char::is_numeric));
     if id.is_empty() || goes_on { next } else { format!("{id}.0") }
 }
 
 pub fn raised(old: &Version, how: &str, id: &str) -> Option<Version> {
     let Version { major, minor, patch, .. } = *old;
     // A prerelease of the very version that would be next only loses its suffix.
-    let is_on_its_way = |lower_parts: u64| !how.starts_with("pre") && !old.pre.is_empty() && lower_parts == 0;
+    let is_on_its_way =
+        |lower_parts: u64| !how.starts_with("pre") && !old.pre.is_empty() && lower_parts == 0;
     let up = |part: u64, lower_parts| part.checked_add(u64::from(!is_on_its_way(lower_parts)));
     let (mut new, pre) = match how.trim_start_matches("pre") {
         "major" => (Version::new(up(major, minor | patch)?, 0, 0), ""),

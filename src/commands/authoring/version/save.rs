@@ -25,7 +25,8 @@ pub struct Raise {
 impl Raise {
     pub fn index_in(&self, project: &Project) -> Result<usize> {
         project.member_at(&project.path_of(&self.dir)).ok_or_else(|| {
-            Error::new(format!("{} is no longer a member", self.dir.display())).hint("run the command again")
+            Error::new(format!("{} is no longer a member", self.dir.display()))
+                .hint("run the command again")
         })
     }
 }
@@ -53,7 +54,11 @@ fn linked_names(graph: &Graph) -> HashSet<(&str, &str)> {
 
 /// Moves the ranges that lead to a raised member and would no longer, so that no stranger's package takes its place.
 /// Tells whether there were any.
-fn move_ranges(project: &mut Project, raised: &BTreeMap<usize, &Raise>, locked: Option<&Graph>) -> Result<bool> {
+fn move_ranges(
+    project: &mut Project,
+    raised: &BTreeMap<usize, &Raise>,
+    locked: Option<&Graph>,
+) -> Result<bool> {
     let linked = locked.map(linked_names).unwrap_or_default();
     let mut has_moved = false;
     for index in 0..project.members.len() {
@@ -67,11 +72,17 @@ fn move_ranges(project: &mut Project, raised: &BTreeMap<usize, &Raise>, locked: 
                 _ => continue,
             };
             let name = alias_of.as_ref().map_or(entry.name.as_str(), Name::as_str);
-            let Some(raise) = project.member_named(name).and_then(|member| raised.get(&member)) else { continue };
+            let Some(raise) = project.member_named(name).and_then(|member| raised.get(&member))
+            else {
+                continue;
+            };
             if !range.accepts(&raise.old) || range.accepts(&raise.new) {
                 continue;
             }
-            let misfit = format!("{path} asks for {}@{}, which {} does not fit", entry.name, entry.spec, raise.new);
+            let misfit = format!(
+                "{path} asks for {}@{}, which {} does not fit",
+                entry.name, entry.spec, raise.new
+            );
             if !is_link {
                 if locked.is_none() {
                     ui::warn(misfit);
@@ -79,7 +90,9 @@ fn move_ranges(project: &mut Project, raised: &BTreeMap<usize, &Raise>, locked: 
                 continue;
             }
             let Some(spec) = moved_spec(&entry.spec, &raise.new) else {
-                return Err(Error::new(misfit).hint("widen that range first, or write `workspace:*`"));
+                return Err(
+                    Error::new(misfit).hint("widen that range first, or write `workspace:*`")
+                );
             };
             project.members[index].change_spec(&entry.name, entry.kind, &spec)?;
             ui::status(format!("{path} now asks for {}@{spec}", entry.name));
@@ -93,7 +106,9 @@ fn move_ranges(project: &mut Project, raised: &BTreeMap<usize, &Raise>, locked: 
 fn npm_locks(project: &Project, raised: &BTreeMap<usize, &Raise>) -> Result<Vec<TextFile>> {
     let mut edited = Vec::new();
     for name in ["package-lock.json", "npm-shrinkwrap.json"] {
-        let Some(mut file) = TextFile::read(&project.root.join(name), limits::LOCK_BYTES)? else { continue };
+        let Some(mut file) = TextFile::read(&project.root.join(name), limits::LOCK_BYTES)? else {
+            continue;
+        };
         for (index, raise) in raised {
             let path = project.path_of(&raise.dir);
             let places = match index {
@@ -112,15 +127,22 @@ fn npm_locks(project: &Project, raised: &BTreeMap<usize, &Raise>) -> Result<Vec<
 }
 
 /// Saves all files or none, and gives the paths of the manifests and of npm's locks.
-pub fn all(context: &Context, turn: &Turn, project: &mut Project, raises: &[Raise]) -> Result<Vec<PathBuf>> {
+pub fn all(
+    context: &Context,
+    turn: &Turn,
+    project: &mut Project,
+    raises: &[Raise],
+) -> Result<Vec<PathBuf>> {
     let mut raised = BTreeMap::new();
     for raise in raises {
         raised.insert(raise.index_in(project)?, raise);
     }
     // The lock has no version of the root.
-    let concerns_lock = raised.keys().any(|index| *index > 0) && files::exists(&project.root.join(lock::FILE))?;
+    let concerns_lock =
+        raised.keys().any(|index| *index > 0) && files::exists(&project.root.join(lock::FILE))?;
     let options = Options { lockfile_only: true, ..context.install_options()? };
-    let prior = if concerns_lock { Some(Prior::read(project, &context.settings, &options)?) } else { None };
+    let prior =
+        if concerns_lock { Some(Prior::read(project, &context.settings, &options)?) } else { None };
 
     let locked = prior.as_ref().and_then(|prior| prior.lock.as_ref()).map(|lock| &lock.graph);
     let has_moved_ranges = move_ranges(project, &raised, locked)?;

@@ -20,11 +20,17 @@ pub struct Flags {
 impl Flags {
     pub fn fields(self) -> [(&'static str, bool); 4] {
         let is_either = self.dev_or_optional && !self.dev && !self.optional;
-        [("dev", self.dev), ("optional", self.optional), ("devOptional", is_either), ("peer", self.peer)]
+        [
+            ("dev", self.dev),
+            ("optional", self.optional),
+            ("devOptional", is_either),
+            ("peer", self.peer),
+        ]
     }
 
     fn through(self, kind: DependencyKind, is_optional_peer: bool) -> Self {
-        let (dev, optional) = (kind == DependencyKind::Dev, kind == DependencyKind::Optional || is_optional_peer);
+        let (dev, optional) =
+            (kind == DependencyKind::Dev, kind == DependencyKind::Optional || is_optional_peer);
         Self {
             dev: self.dev || dev,
             optional: self.optional || optional,
@@ -50,22 +56,30 @@ pub fn of(
     is_wanted: &dyn Fn(&str) -> bool,
 ) -> HashMap<String, Flags> {
     let mut reached: HashMap<String, Flags> = HashMap::new();
-    let mut open: Vec<(String, Flags)> = importers.iter().map(|path| ((*path).to_owned(), Flags::default())).collect();
+    let mut open: Vec<(String, Flags)> =
+        importers.iter().map(|path| ((*path).to_owned(), Flags::default())).collect();
     while let Some((path, way)) = open.pop() {
         let Some(record) = records.get(&path) else { continue };
         let flags = reached.get(&path).map_or(way, |known| known.shared_with(way));
         if reached.insert(path.clone(), flags) == Some(flags) {
             continue;
         }
-        open.extend(record["resolved"].as_str().filter(|_| record["link"] == true).map(|to| (to.to_owned(), flags)));
+        open.extend(
+            record["resolved"]
+                .as_str()
+                .filter(|_| record["link"] == true)
+                .map(|to| (to.to_owned(), flags)),
+        );
         let mut seen = Vec::new();
         for kind in DependencyKind::ALL {
             for (name, _) in entries(&record[kind.field()]) {
-                let is_optional_peer =
-                    kind == DependencyKind::Peer && record["peerDependenciesMeta"][name]["optional"] == true;
-                let found =
-                    paths::upwards(&path).map(|folder| paths::child(folder, name)).find(|to| records.contains_key(to));
-                let found = found.filter(|to| !seen.contains(&name) && (!is_optional_peer || is_wanted(to)));
+                let is_optional_peer = kind == DependencyKind::Peer
+                    && record["peerDependenciesMeta"][name]["optional"] == true;
+                let found = paths::upwards(&path)
+                    .map(|folder| paths::child(folder, name))
+                    .find(|to| records.contains_key(to));
+                let found = found
+                    .filter(|to| !seen.contains(&name) && (!is_optional_peer || is_wanted(to)));
                 open.extend(found.map(|to| (to, flags.through(kind, is_optional_peer))));
                 seen.push(name);
             }

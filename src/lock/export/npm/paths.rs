@@ -1,7 +1,11 @@
 //! The paths that npm's lock is keyed by. The root's is empty.
 
 pub fn child(folder: &str, name: &str) -> String {
-    if folder.is_empty() { format!("node_modules/{name}") } else { format!("{folder}/node_modules/{name}") }
+    if folder.is_empty() {
+        format!("node_modules/{name}")
+    } else {
+        format!("{folder}/node_modules/{name}")
+    }
 }
 
 /// The name that a path has in its `node_modules`; `None` for a folder of the user's.
@@ -24,6 +28,8 @@ pub fn upwards(folder: &str) -> impl Iterator<Item = &str> {
 /// A key that sorts paths and names as npm does, which is by the rules of English text.
 pub fn sort_key(text: &str) -> (Vec<u32>, Vec<bool>) {
     const SIGNS: &str = " _-,;:!?.'\"()[]{}@*/\\&#%`^+<=>|~$";
-    let rank = |c: char| SIGNS.find(c).map_or(100 + u32::from(c.to_ascii_lowercase()), |position| position as u32);
+    let rank = |c: char| {
+        SIGNS.find(c).map_or(100 + u32::from(c.to_ascii_lowercase()), |position| position as u32)
+    };
     (text.chars().map(rank).collect(), text.chars().map(char::is_uppercase).collect())
 }

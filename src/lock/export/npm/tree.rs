@@ -54,19 +54,29 @@ pub fn folder_of(graph: &Graph, package: usize) -> Option<&str> {
 
 impl<'a> Tree<'a> {
     pub fn new(graph: &'a Graph, old: BTreeMap<String, Content>) -> Result<Self> {
-        let nodes = old.into_iter().map(|(path, content)| (path, Node { content, is_old: true, is_used: false }));
-        let mut tree = Self { graph, nodes: nodes.collect(), passed: HashSet::new(), open: VecDeque::new() };
+        let nodes = old
+            .into_iter()
+            .map(|(path, content)| (path, Node { content, is_old: true, is_used: false }));
+        let mut tree =
+            Self { graph, nodes: nodes.collect(), passed: HashSet::new(), open: VecDeque::new() };
         tree.protect_old_lookups();
-        let mut folders: Vec<_> = graph.indexes().filter_map(|index| Some((folder_of(graph, index)?, index))).collect();
+        let mut folders: Vec<_> =
+            graph.indexes().filter_map(|index| Some((folder_of(graph, index)?, index))).collect();
         folders.sort();
         for (path, package) in folders {
             let is_old = tree.nodes.contains_key(path);
-            tree.nodes.insert(path.into(), Node { content: Content::Package(package), is_old, is_used: true });
+            tree.nodes.insert(
+                path.into(),
+                Node { content: Content::Package(package), is_old, is_used: true },
+            );
             tree.open.push_back(path.into());
         }
         while let Some(path) = tree.open.pop_front() {
             if tree.nodes.len() > limits::PACKAGES || path.len() > limits::PATH_BYTES {
-                return Err(Error::limit("the layout of node_modules", format!("{} folders", limits::PACKAGES)));
+                return Err(Error::limit(
+                    "the layout of node_modules",
+                    format!("{} folders", limits::PACKAGES),
+                ));
             }
             tree.satisfy(&path);
         }
@@ -95,13 +105,22 @@ impl<'a> Tree<'a> {
 
     fn protect_old_lookups(&mut self) {
         let graph = self.graph;
-        let known: Vec<_> = self.nodes.keys().filter_map(|path| Some((path.clone(), self.package_at(path)?))).collect();
+        let known: Vec<_> = self
+            .nodes
+            .keys()
+            .filter_map(|path| Some((path.clone(), self.package_at(path)?)))
+            .collect();
         for (path, package) in known {
-            let declared = graph[package].targets().filter(|(edge, _)| edge.kind != EdgeKind::Supplied);
+            let declared =
+                graph[package].targets().filter(|(edge, _)| edge.kind != EdgeKind::Supplied);
             let wanted = declared.map(|(edge, target)| (&edge.name, Some(target)));
-            for (name, target) in wanted.chain(graph[package].open_peers().map(|peer| (&peer.name, None))) {
+            for (name, target) in
+                wanted.chain(graph[package].open_peers().map(|peer| (&peer.name, None)))
+            {
                 let found = self.lookup(&path, name).and_then(|found| self.package_at(&found));
-                if found.is_some_and(|found| target.is_none_or(|target| graph[target].id == graph[found].id)) {
+                if found.is_some_and(|found| {
+                    target.is_none_or(|target| graph[target].id == graph[found].id)
+                }) {
                     self.protect(&path, name);
                 }
             }
@@ -111,36 +130,47 @@ impl<'a> Tree<'a> {
     /// Whether the folder at `path` can stand for `package`. Until it is used, it may be any variant of that.
     fn serves(&self, path: &str, package: usize) -> bool {
         let is_same = |found: usize| self.graph[found].id == self.graph[package].id;
-        self.package_at(path).is_some_and(|found| found == package || (is_same(found) && !self.nodes[path].is_used))
+        self.package_at(path)
+            .is_some_and(|found| found == package || (is_same(found) && !self.nodes[path].is_used))
     }
 
     /// What it had nested stays, as its successor may well need the same.
     fn evict(&mut self, path: &str) {
         self.nodes.remove(path);
         let inside = format!("{path}/");
-        let nested = self.nodes.range(inside.clone()..).take_while(|(path, _)| path.starts_with(&inside));
-        let bundled: Vec<String> =
-            nested.filter(|(_, node)| node.content == Content::Bundled).map(|(path, _)| path.clone()).collect();
+        let nested =
+            self.nodes.range(inside.clone()..).take_while(|(path, _)| path.starts_with(&inside));
+        let bundled: Vec<String> = nested
+            .filter(|(_, node)| node.content == Content::Bundled)
+            .map(|(path, _)| path.clone())
+            .collect();
         bundled.iter().for_each(|path| drop(self.nodes.remove(path)));
     }
 
     fn wish(&self, chain: &[&str], name: &'a Name, package: usize, is_needed: bool) -> Wish<'a> {
         let mut wish = Wish { name, package, is_needed, exists: false, level: 0, highest_free: 0 };
         // npm refuses a tree in which an optional peer finds a version out of its range.
-        let misfits = |peer: &Peer| peer.optional && peer.name == *name && !peer.fits(&self.graph[package].id.version);
+        let misfits = |peer: &Peer| {
+            peer.optional && peer.name == *name && !peer.fits(&self.graph[package].id.version)
+        };
         let mut is_blocked = false;
         for (level, folder) in chain.iter().enumerate() {
             let path = paths::child(folder, name.as_str());
             match self.nodes.get(&path).map(|node| &node.content) {
-                Some(_) if self.serves(&path, package) => return Wish { exists: true, level, ..wish },
+                Some(_) if self.serves(&path, package) => {
+                    return Wish { exists: true, level, ..wish };
+                }
                 Some(Content::Bundled) if level == 0 => return Wish { exists: true, ..wish },
                 Some(Content::Unknown) | None => {}
                 Some(_) => break,
             }
-            let is_shielded =
-                || folder.is_empty() && self.graph.packages.iter().flat_map(|one| &one.peers).any(misfits);
-            is_blocked |=
-                level > 0 && (self.passed.contains(&path) || (!self.nodes.contains_key(&path) && is_shielded()));
+            let is_shielded = || {
+                folder.is_empty()
+                    && self.graph.packages.iter().flat_map(|one| &one.peers).any(misfits)
+            };
+            is_blocked |= level > 0
+                && (self.passed.contains(&path)
+                    || (!self.nodes.contains_key(&path) && is_shielded()));
             if !is_blocked {
                 wish.highest_free = level;
             }
@@ -172,8 +202,9 @@ impl<'a> Tree<'a> {
     fn settle(&self, chain: &[&str], holder: usize, wishes: &mut [Wish]) {
         let graph = self.graph;
         let inherited = |name: &Name| {
-            let path =
-                self.lookup(chain[0], name).filter(|_| graph[holder].peers.iter().any(|own| own.name == *name))?;
+            let path = self
+                .lookup(chain[0], name)
+                .filter(|_| graph[holder].peers.iter().any(|own| own.name == *name))?;
             Some((
                 self.package_at(&path)?,
                 chain.iter().position(|folder| paths::child(folder, name.as_str()) == path)?,
@@ -189,13 +220,16 @@ impl<'a> Tree<'a> {
                     let offer = sibling
                         .map(|other| (wishes[other].package, wishes[other].level))
                         .or_else(|| inherited(&peer.name));
-                    let Some((offered, level)) = offer.filter(|_| wish.is_needed && peer.name != *wish.name) else {
+                    let Some((offered, level)) =
+                        offer.filter(|_| wish.is_needed && peer.name != *wish.name)
+                    else {
                         continue;
                     };
                     let path = paths::child(chain[wish.level], wish.name.as_str());
                     let seen = self.lookup(&path, &peer.name).filter(|_| wish.exists);
                     // A copy that is in use keeps what it has inside.
-                    let hides_it = seen == Some(paths::child(&path, peer.name.as_str())) && self.nodes[&path].is_used;
+                    let hides_it = seen == Some(paths::child(&path, peer.name.as_str()))
+                        && self.nodes[&path].is_used;
                     let sees_it = seen
                         .and_then(|seen| self.package_at(&seen))
                         .is_some_and(|seen| graph[seen].id == graph[offered].id);
@@ -207,7 +241,8 @@ impl<'a> Tree<'a> {
                     }
                     let wish = &mut wishes[at];
                     if !sees_it && (level < wish.level || (hides_it && wish.level > 0)) {
-                        (wish.exists, wish.level, has_moved) = (false, level.min(wish.highest_free), true);
+                        (wish.exists, wish.level, has_moved) =
+                            (false, level.min(wish.highest_free), true);
                     }
                 }
             }
@@ -217,8 +252,9 @@ impl<'a> Tree<'a> {
     fn satisfy(&mut self, path: &str) {
         let graph = self.graph;
         let Some(package) = self.package_at(path) else { return };
-        let chain: Vec<&str> =
-            paths::upwards(path).filter(|folder| self.nodes.get(*folder).is_some_and(|node| node.is_used)).collect();
+        let chain: Vec<&str> = paths::upwards(path)
+            .filter(|folder| self.nodes.get(*folder).is_some_and(|node| node.is_used))
+            .collect();
         let mut wishes = self.wishes(&chain, package);
         self.settle(&chain, package, &mut wishes);
         for wish in wishes.iter().filter(|wish| wish.is_needed) {
@@ -237,7 +273,9 @@ impl<'a> Tree<'a> {
         }
         let provided = graph[package].open_peers().filter(|_| graph[package].is_stored());
         for peer in provided {
-            let Some(found) = self.lookup(path, &peer.name).filter(|found| self.package_at(found).is_some()) else {
+            let Some(found) =
+                self.lookup(path, &peer.name).filter(|found| self.package_at(found).is_some())
+            else {
                 continue;
             };
             self.protect(path, &peer.name);
@@ -250,13 +288,16 @@ impl<'a> Tree<'a> {
     /// Removes from the copy at `place` what the old lock has left there that would hide its dependent's peers.
     fn uncover_peers(&mut self, dependent: &str, place: &str, package: usize) {
         let graph = self.graph;
-        let Some(holder) = self.package_at(dependent).filter(|_| !self.nodes[place].is_used).map(|at| &graph[at])
+        let Some(holder) =
+            self.package_at(dependent).filter(|_| !self.nodes[place].is_used).map(|at| &graph[at])
         else {
             return;
         };
         for peer in graph[package].open_peers() {
-            let inherited = || self.package_at(&self.lookup(dependent, &holder.peer(&peer.name)?.name)?);
-            let offered = holder.edge(peer.name.as_str()).and_then(|edge| edge.target).or_else(inherited);
+            let inherited =
+                || self.package_at(&self.lookup(dependent, &holder.peer(&peer.name)?.name)?);
+            let offered =
+                holder.edge(peer.name.as_str()).and_then(|edge| edge.target).or_else(inherited);
             let inside = paths::child(place, peer.name.as_str());
             let is_other = |offered| {
                 self.nodes.get(&inside).is_some_and(|node| node.content != Content::Bundled)

@@ -6,7 +6,8 @@ use crate::graph::{Origin, Package};
 use crate::lock::export::input::{self, put};
 use crate::spec::split_name;
 
-pub const DEPENDENCY_TABLES: [&str; 3] = ["dependencies", "devDependencies", "optionalDependencies"];
+pub const DEPENDENCY_TABLES: [&str; 3] =
+    ["dependencies", "devDependencies", "optionalDependencies"];
 
 /// A key without what follows it in parentheses.
 pub fn bare(key: &str) -> &str {
@@ -21,12 +22,18 @@ pub fn reference<'a>(name: &str, key: &'a str) -> &'a str {
 /// The snapshot that a dependent's reference means.
 pub fn referred<'a>(snapshots: &'a Value, name: &str, reference: &Value) -> Option<&'a str> {
     let (snapshots, reference) = (snapshots.as_object()?, reference.as_str()?);
-    let found = snapshots.get_key_value(&format!("{name}@{reference}")).or_else(|| snapshots.get_key_value(reference));
+    let found = snapshots
+        .get_key_value(&format!("{name}@{reference}"))
+        .or_else(|| snapshots.get_key_value(reference));
     found.map(|(key, _)| key.as_str())
 }
 
 pub fn patch_suffix(package: &Package) -> String {
-    package.patches.first().map(|patch| format!("(patch_hash={})", patch.hash.hex())).unwrap_or_default()
+    package
+        .patches
+        .first()
+        .map(|patch| format!("(patch_hash={})", patch.hash.hex()))
+        .unwrap_or_default()
 }
 
 /// The key of a package in `packages`, and its `resolution`.
@@ -46,7 +53,9 @@ pub fn locate(package: &Package) -> (String, Value) {
             (in_subdir(address, '&'), json!({ "commit": commit, "repo": url, "type": "git" }))
         }
         Origin::Tarball { url } => (url.clone(), json!({ "tarball": url })),
-        Origin::Local { path } => (format!("file:{path}"), json!({ "tarball": format!("file:{path}") })),
+        Origin::Local { path } => {
+            (format!("file:{path}"), json!({ "tarball": format!("file:{path}") }))
+        }
         Origin::Link { path } | Origin::Workspace { path } => {
             (format!("file:{path}"), json!({ "directory": path, "type": "directory" }))
         }
@@ -64,7 +73,9 @@ pub fn locate(package: &Package) -> (String, Value) {
 pub fn is_entry_of(package: &Package, key: &str, entry: &Value) -> bool {
     let address = split_name(key).1.unwrap_or_default();
     let is_same = match &package.id.origin {
-        Origin::Registry => crate::spec::parse_version(address).as_ref() == Some(&package.id.version),
+        Origin::Registry => {
+            crate::spec::parse_version(address).as_ref() == Some(&package.id.version)
+        }
         origin => input::is_address_of(origin, address) && address.ends_with(origin.subdir()),
     };
     is_same && !input::contradicts(package, &entry["resolution"]["integrity"])

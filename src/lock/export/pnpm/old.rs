@@ -21,18 +21,28 @@ pub struct Old<'a> {
 impl<'a> Old<'a> {
     pub fn new(graph: &'a Graph, lock: &'a Value) -> Self {
         let mut by_name: HashMap<&str, Vec<usize>> = HashMap::new();
-        graph.indexes().for_each(|index| by_name.entry(graph[index].id.name.as_str()).or_default().push(index));
+        graph.indexes().for_each(|index| {
+            by_name.entry(graph[index].id.name.as_str()).or_default().push(index)
+        });
         let recognise = |(key, entry): (&'a String, &Value)| {
             let named = by_name.get(split_name(key).0)?.iter();
-            Some((key.as_str(), named.copied().find(|index| keys::is_entry_of(&graph[*index], key, entry))?))
+            Some((
+                key.as_str(),
+                named.copied().find(|index| keys::is_entry_of(&graph[*index], key, entry))?,
+            ))
         };
-        let packages: HashMap<&str, usize> = entries(&lock["packages"]).filter_map(recognise).collect();
+        let packages: HashMap<&str, usize> =
+            entries(&lock["packages"]).filter_map(recognise).collect();
         let keys = packages.iter().map(|(key, index)| (&graph[*index].id, *key)).collect();
         let mut old = Self { lock, packages, keys, usable: HashMap::new() };
         let is_current = |key: &&str| {
-            let Some(package) = old.package_of(key).map(|index| &graph[index]) else { return false };
+            let Some(package) = old.package_of(key).map(|index| &graph[index]) else {
+                return false;
+            };
             let is_patched = key[bare(key).len()..].starts_with("(patch_hash=");
-            let is_gone = |named: &str| lock["packages"].get(named).is_some() && !old.packages.contains_key(named);
+            let is_gone = |named: &str| {
+                lock["packages"].get(named).is_some() && !old.packages.contains_key(named)
+            };
             is_patched != package.patches.is_empty()
                 && !old.has_other_patch(graph, key)
                 && !key.split(['(', ')']).any(is_gone)
@@ -41,8 +51,11 @@ impl<'a> Old<'a> {
             entries(&lock["snapshots"]).map(|(key, _)| key.as_str()).filter(is_current).collect();
         loop {
             let lacks_peer = |key: &&str| {
-                let peers = old.package_of(key).into_iter().flat_map(|index| graph[index].open_peers());
-                peers.filter_map(|peer| old.dependency(key, peer.name.as_str())).any(|peer| !usable.contains(peer))
+                let peers =
+                    old.package_of(key).into_iter().flat_map(|index| graph[index].open_peers());
+                peers
+                    .filter_map(|peer| old.dependency(key, peer.name.as_str()))
+                    .any(|peer| !usable.contains(peer))
             };
             let lost: Vec<&str> = usable.iter().copied().filter(lacks_peer).collect();
             if lost.is_empty() {
@@ -50,7 +63,8 @@ impl<'a> Old<'a> {
             }
             usable.retain(|key| !lost.contains(key));
         }
-        for (key, _) in entries(&lock["snapshots"]).filter(|(key, _)| usable.contains(key.as_str())) {
+        for (key, _) in entries(&lock["snapshots"]).filter(|(key, _)| usable.contains(key.as_str()))
+        {
             old.usable.entry(bare(key)).or_default().push(key);
         }
         old
@@ -58,9 +72,13 @@ impl<'a> Old<'a> {
 
     /// pnpm 9 spells a patch's hash in another way, so only the later spelling can be compared.
     fn has_other_patch(&self, graph: &Graph, key: &str) -> bool {
-        let written = key[bare(key).len()..].strip_prefix("(patch_hash=").and_then(|rest| rest.split(')').next());
+        let written = key[bare(key).len()..]
+            .strip_prefix("(patch_hash=")
+            .and_then(|rest| rest.split(')').next());
         let patch = self.package_of(key).and_then(|index| graph[index].patches.first());
-        written.zip(patch).is_some_and(|(written, patch)| written.len() == 64 && written != patch.hash.hex())
+        written
+            .zip(patch)
+            .is_some_and(|(written, patch)| written.len() == 64 && written != patch.hash.hex())
     }
 
     pub fn package_of(&self, key: &str) -> Option<usize> {

@@ -35,9 +35,13 @@ fn scalar(value: &Value, is_in_flow: bool) -> String {
 
 fn flow(value: &Value) -> String {
     match value {
-        Value::Array(items) => format!("[{}]", items.iter().map(flow).collect::<Vec<_>>().join(", ")),
+        Value::Array(items) => {
+            format!("[{}]", items.iter().map(flow).collect::<Vec<_>>().join(", "))
+        }
         Value::Object(fields) => {
-            let field = |(key, value): (&String, &Value)| format!("{}: {}", flow(&key.as_str().into()), flow(value));
+            let field = |(key, value): (&String, &Value)| {
+                format!("{}: {}", flow(&key.as_str().into()), flow(value))
+            };
             format!("{{{}}}", fields.iter().map(field).collect::<Vec<_>>().join(", "))
         }
         plain => scalar(plain, true),
@@ -62,7 +66,8 @@ fn block(key: &str, value: &Value, depth: usize) -> String {
             } else {
                 fields.keys().collect()
             };
-            keys.into_iter().fold(start + "\n", |text, key| text + &block(key, &fields[key], depth + 1))
+            keys.into_iter()
+                .fold(start + "\n", |text, key| text + &block(key, &fields[key], depth + 1))
         }
         Value::Array(items) if !items.is_empty() && !is_on_one_line => {
             let item = |item: &Value| format!("{}- {}\n", "  ".repeat(depth + 1), flow(item));
@@ -106,9 +111,12 @@ pub fn write(new: &Value, old: &Value, old_text: &str) -> String {
             }
             let old_entries = pieces(sections.get(name).unwrap_or(&""), 2);
             let entry = |(key, value): (&String, &Value)| {
-                kept(&old_entries, key, &new[name], &old[name]).unwrap_or_else(|| block(key, value, 1))
+                kept(&old_entries, key, &new[name], &old[name])
+                    .unwrap_or_else(|| block(key, value, 1))
             };
-            entries(&new[name]).map(entry).fold(format!("{name}:\n"), |text, entry| text + "\n" + &entry)
+            entries(&new[name])
+                .map(entry)
+                .fold(format!("{name}:\n"), |text, entry| text + "\n" + &entry)
         })
     };
     ordered(new).into_iter().map(section).collect::<Vec<_>>().join("\n")

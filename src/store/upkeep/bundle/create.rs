@@ -42,7 +42,8 @@ pub fn create(
     extras: &Extras,
     path: &Path,
 ) -> Result<(usize, u64)> {
-    packages.sort_by_key(|(package, hash)| (*hash, package.id.origin != Origin::Registry, &package.id));
+    packages
+        .sort_by_key(|(package, hash)| (*hash, package.id.origin != Origin::Registry, &package.id));
     packages.dedup_by_key(|(_, hash)| *hash);
     let list = |(package, hash): &(&Package, Hash)| Listed {
         name: package.id.name.to_string(),
@@ -66,14 +67,21 @@ pub fn create(
     append(&mut output, CONTENTS, contents.len() as u64, &contents[..]).doing("write", path)?;
     let counter = Counter::of(packages.len());
     let _progress = Progress::show(&[("bundling", &counter)]);
-    let mut add = |name: String, bytes: Span| append(&mut output, &name, bytes.size(), bytes).doing("write", path);
+    let mut add = |name: String, bytes: Span| {
+        append(&mut output, &name, bytes.size(), bytes).doing("write", path)
+    };
     for (package, hash) in &packages {
-        let (object, _) = store.open_object(hash, &Expected::of(package)).map_err(|error| error.about(&package.id))?;
+        let (object, _) = store
+            .open_object(hash, &Expected::of(package))
+            .map_err(|error| error.about(&package.id))?;
         add(format!("objects/sha256-{}", hash.hex()), object)?;
         counter.tick();
     }
     for build in &extras.builds {
-        add(format!("builds/sha256-{}", build.key.hex()), store.open_object(&build.hash, &Expected::default())?.0)?;
+        add(
+            format!("builds/sha256-{}", build.key.hex()),
+            store.open_object(&build.hash, &Expected::default())?.0,
+        )?;
     }
     if let Some(index) = &extras.advisories {
         add("advisories".into(), index.try_clone().and_then(Span::whole).doing("write", path)?)?;

@@ -44,7 +44,9 @@ pub struct Listed {
 /// Some locks have only the start of a commit's id.
 pub fn known_as(id: &PackageId) -> String {
     match id.origin.address() {
-        Some((_, address)) => format!("{address}#{:.7} {}", id.origin.commit().unwrap_or(""), id.origin.subdir()),
+        Some((_, address)) => {
+            format!("{address}#{:.7} {}", id.origin.commit().unwrap_or(""), id.origin.subdir())
+        }
         None => id.to_string(),
     }
 }
@@ -57,7 +59,12 @@ impl Store {
     }
 }
 
-pub fn append(output: &mut impl Write, path: &str, size: u64, mut data: impl Read) -> io::Result<()> {
+pub fn append(
+    output: &mut impl Write,
+    path: &str,
+    size: u64,
+    mut data: impl Read,
+) -> io::Result<()> {
     let mut header = plain_header(size, false);
     header.set_path(path)?;
     header.set_cksum();

@@ -38,8 +38,10 @@ fn check_whole(mut file: &File, path: &Path) -> Result<Hash> {
         .get(512..583)
         .and_then(|line| Hash::parse(str::from_utf8(line).ok()?).ok())
         .filter(|claimed| *claimed != checksum);
-    let expected = claimed.map_or("an intact checksum entry at its end".into(), |claimed| claimed.to_string());
-    Err(Error::integrity(format!("{} is damaged or cut off", path.display()), expected, checksum).hint(COPY_AGAIN))
+    let expected =
+        claimed.map_or("an intact checksum entry at its end".into(), |claimed| claimed.to_string());
+    Err(Error::integrity(format!("{} is damaged or cut off", path.display()), expected, checksum)
+        .hint(COPY_AGAIN))
 }
 
 pub struct Bundle {
@@ -81,23 +83,34 @@ impl Bundle {
     pub fn open(path: &Path) -> Result<Self> {
         let file = File::open(path).doing("read", path)?;
         let checksum = check_whole(&file, path)?;
-        let (length, mut archive) = (file.metadata().doing("read", path)?.len(), tar::Archive::new(&file));
+        let (length, mut archive) =
+            (file.metadata().doing("read", path)?.len(), tar::Archive::new(&file));
         // Raw, so that no entry can make the reader hold a long name in memory.
-        let mut entries = archive.entries_with_seek().map_err(|error| malformed(path, &error))?.raw(true);
+        let mut entries =
+            archive.entries_with_seek().map_err(|error| malformed(path, &error))?.raw(true);
         let mut next = || {
-            let entry = entries.next().ok_or_else(|| malformed(path, &"it has fewer entries than it lists"))?;
+            let entry = entries
+                .next()
+                .ok_or_else(|| malformed(path, &"it has fewer entries than it lists"))?;
             let entry = entry.map_err(|error| malformed(path, &error))?;
-            let end = entry.raw_file_position().checked_add(entry.size()).filter(|end| *end <= length);
-            end.map(|end| entry.raw_file_position()..end).ok_or_else(|| malformed(path, &"an entry is cut off"))
+            let end =
+                entry.raw_file_position().checked_add(entry.size()).filter(|end| *end <= length);
+            end.map(|end| entry.raw_file_position()..end)
+                .ok_or_else(|| malformed(path, &"an entry is cut off"))
         };
         let listing = BufReader::new(Part(&file, next()?).take(limits::LOCK_BYTES));
-        let contents: Contents = serde_json::from_reader(listing).map_err(|error| malformed(path, &error))?;
+        let contents: Contents =
+            serde_json::from_reader(listing).map_err(|error| malformed(path, &error))?;
         if contents.version != VERSION {
-            let message =
-                format!("{} has version {}, and this Ara reads version {VERSION}", path.display(), contents.version);
+            let message = format!(
+                "{} has version {}, and this Ara reads version {VERSION}",
+                path.display(),
+                contents.version
+            );
             return Err(Error::new(message).hint("upgrade Ara"));
         }
-        let count = contents.packages.len() + contents.builds.len() + usize::from(contents.advisories);
+        let count =
+            contents.packages.len() + contents.builds.len() + usize::from(contents.advisories);
         let spans = (0..count).map(|_| next()).collect::<Result<_>>()?;
         Ok(Self { path: path.into(), file, checksum, contents, spans })
     }
@@ -140,8 +153,13 @@ impl Bundle {
         let mut found = Vec::new();
         for (position, listed) in self.contents.packages.iter().enumerate() {
             let mut magic = [0; 2];
-            let is_packed = self.part(position).read_exact(&mut magic).is_ok() && magic == GZIP_MAGIC;
-            if !listed.source.as_ref().map_or(is_packed && listed.integrity.is_some(), |source| source == "registry") {
+            let is_packed =
+                self.part(position).read_exact(&mut magic).is_ok() && magic == GZIP_MAGIC;
+            if !listed
+                .source
+                .as_ref()
+                .map_or(is_packed && listed.integrity.is_some(), |source| source == "registry")
+            {
                 continue;
             }
             let (expected, name) = (listed.expected(), Name::parse(&listed.name)?);
@@ -150,8 +168,8 @@ impl Bundle {
                 .doing("read", &self.path)?;
             let (hash, digests) = hasher.finish();
             self.check(&listed.label(), &expected, &hash, &digests)?;
-            let version =
-                parse_version(&listed.version).ok_or_else(|| self.malformed(&format!("{name} has no version")))?;
+            let version = parse_version(&listed.version)
+                .ok_or_else(|| self.malformed(&format!("{name} has no version")))?;
             found.push((position, (name, version)));
         }
         Ok(found)
