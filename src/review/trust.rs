@@ -71,7 +71,7 @@ impl Scripts {
         match (archive.filter(|_| profile != Profile::Hermetic), &mut *self) {
             (None, _) => *self = Self::Run(profile),
             (Some(archive), Self::RunFrom(granted, archives)) if *granted == profile => {
-                drop(archives.insert(archive))
+                archives.insert(archive);
             }
             (Some(archive), _) => *self = Self::RunFrom(profile, [archive].into()),
         }
