@@ -3,8 +3,8 @@
 use std::cell::Cell;
 
 use super::checks::{Checker, Marks};
-use super::lexer::{Lexer, State};
-use super::request::{Dialect, Request};
+use super::lexer::{Lexer, LexerState};
+use super::options::{Language, ScanOptions};
 use super::rules::Rule;
 use super::words::{self, Hit};
 use crate::error::Result;
@@ -27,24 +27,25 @@ fn binary_kind(path: &[u8], head: &[u8]) -> Option<&'static str> {
             Some("a Mach-O binary")
         }
         [b'M', b'Z', ..] if head.iter().take(64).any(|byte| *byte == 0) => Some("a Windows binary"),
-        _ => path.ends_with(b".node").then_some("a native addon"),
+        _ if path.ends_with(b".node") => Some("a native addon"),
+        _ => None,
     }
 }
 
 /// The buffers, which are kept from file to file.
-pub struct Reader {
+pub struct FileScanner {
     window: usize,
     buffer: Vec<u8>,
     hits: Vec<Hit>,
 }
 
-impl Default for Reader {
+impl Default for FileScanner {
     fn default() -> Self {
         Self { window: WINDOW_BYTES, buffer: SPARE.take(), hits: Vec::new() }
     }
 }
 
-impl Drop for Reader {
+impl Drop for FileScanner {
     fn drop(&mut self) {
         if self.buffer.len() <= SPARE_BYTES {
             SPARE.set(std::mem::take(&mut self.buffer));
@@ -57,7 +58,7 @@ thread_local! {
     static SPARE: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
 }
 
-impl Reader {
+impl FileScanner {
     #[cfg(test)]
     pub fn with_small_window() -> Self {
         Self { window: 3 * MARGIN_BYTES, buffer: Vec::new(), hits: Vec::new() }
@@ -77,34 +78,48 @@ impl Reader {
         Ok(end)
     }
 
-    pub fn scan(&mut self, path: &[u8], size: u64, request: Request, fill: Fill) -> Result<Marks> {
-        let (mut left, named) = (size, Dialect::of_path(path));
+    pub fn scan(
+        &mut self,
+        path: &[u8],
+        size: u64,
+        options: ScanOptions,
+        fill: Fill,
+    ) -> Result<Marks> {
+        let mut left = size;
+        let named = Language::of_path(path);
         let first = match named {
             Some(_) => self.window,
-            None if request.drains => CHUNK_BYTES,
+            None if options.drains => CHUNK_BYTES,
             None => 256,
         };
         let mut held = self.top_up(0, first, &mut left, fill)?;
         let head = &self.buffer[..held.min(256)];
         let binary = binary_kind(path, head);
-        let is_entry = request.is_entry && binary.is_none() && !head.starts_with(b"#!");
-        let dialect =
-            named.or_else(|| Dialect::of_shebang(head)).or(is_entry.then_some(Dialect::JavaScript));
-        let mut marks = Marks::new(request, dialect);
+        let is_entry = options.is_entry && binary.is_none() && !head.starts_with(b"#!");
+        let mut language = named.or_else(|| Language::of_shebang(head));
+        if language.is_none() && is_entry {
+            language = Some(Language::JavaScript);
+        }
+
+        let mut marks = Marks::new(options, language);
         if let Some(kind) = binary {
             marks.add(Rule::NativeCode, 1, kind.into());
         }
-        let Some(dialect) = dialect else {
-            while request.drains && left > 0 {
+        let Some(language) = language else {
+            while options.drains && left > 0 {
                 self.top_up(0, CHUNK_BYTES, &mut left, fill)?;
             }
             return Ok(marks);
         };
-        let mut state = State::new(matches!(dialect, Dialect::JavaScript | Dialect::Tsx), head);
-        let (mut from, mut first_line) = (0, 1);
+
+        let mut state =
+            LexerState::new(matches!(language, Language::JavaScript | Language::Tsx), head);
+        let mut from = 0;
+        let mut first_line = 1;
         loop {
             held = self.top_up(held, self.window, &mut left, fill)?;
-            let (text, is_last) = (&self.buffer[..held], left == 0);
+            let text = &self.buffer[..held];
+            let is_last = left == 0;
             let until = if is_last { held } else { held - MARGIN_BYTES };
             self.hits.clear();
             words::find(text, &mut self.hits);
@@ -115,18 +130,25 @@ impl Reader {
             if is_last {
                 return Ok(marks);
             }
+
             let dropped = until - MARGIN_BYTES;
-            checker.code.context(until);
+            checker.code.advance_to(until);
             first_line = checker.line_at(dropped);
             state = checker.code.into_state();
             state.shift(dropped);
             self.buffer.copy_within(dropped..held, 0);
-            (from, held) = (MARGIN_BYTES, held - dropped);
+            from = MARGIN_BYTES;
+            held -= dropped;
         }
     }
 
-    pub fn scan_bytes(&mut self, path: &[u8], mut bytes: &[u8], request: Request) -> Result<Marks> {
-        self.scan(path, bytes.len() as u64, request, &mut |buffer| {
+    pub fn scan_bytes(
+        &mut self,
+        path: &[u8],
+        mut bytes: &[u8],
+        options: ScanOptions,
+    ) -> Result<Marks> {
+        self.scan(path, bytes.len() as u64, options, &mut |buffer| {
             let (head, rest) = bytes.split_at(buffer.len());
             buffer.copy_from_slice(head);
             bytes = rest;

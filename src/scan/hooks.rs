@@ -1,11 +1,13 @@
-//! Install scripts, and the code that they run: what is harmless elsewhere can be damning there.
+//! Install scripts, and the code that they run: what is harmless elsewhere can be malicious there.
 
 use std::collections::BTreeSet;
 
 use super::checks::{Marks, Spot, excerpt};
-use super::package::{Described, Files, Scan, read_whole};
-use super::request::{Dialect, Request};
-use super::{InstallScript, Rule, shell};
+use super::file::Fill;
+use super::options::{Language, ScanOptions};
+use super::package::{Files, PackageJson, RawFinding, Scan, read_whole};
+use super::shell::{self, StartedFile};
+use super::{InstallScript, Rule};
 use crate::error::Result;
 use crate::format::text::line_at;
 
@@ -13,18 +15,54 @@ pub const INSTALL_EVENTS: [&str; 3] = ["preinstall", "install", "postinstall"];
 const PREPARE_EVENTS: [&str; 3] = ["preprepare", "prepare", "postprepare"];
 /// What a `binding.gyp` stands for.
 const ADDON_BUILD: &str = "node-gyp rebuild";
-/// How long a chain of files that load each other is followed. Each link may cost a pass over an archive.
+/// How long a chain of files that load each other is followed. Each link may cost a pass over an
+/// archive.
 const MOST_ROUNDS: usize = 32;
 
-type Place = (Vec<u8>, Spot);
+#[derive(Clone)]
+struct FileSpot {
+    path: Vec<u8>,
+    spot: Spot,
+}
+
+impl FileSpot {
+    fn new(path: &[u8], spot: &Spot) -> Self {
+        Self { path: path.to_vec(), spot: spot.clone() }
+    }
+}
+
+/// The events whose scripts are checked together.
+#[derive(Clone, Copy, PartialEq)]
+enum Lifecycle {
+    Install,
+    Prepare,
+}
+
+impl Lifecycle {
+    fn events(self) -> [&'static str; 3] {
+        match self {
+            Self::Install => INSTALL_EVENTS,
+            Self::Prepare => PREPARE_EVENTS,
+        }
+    }
+}
+
+/// Where the relative paths in a piece of code start from.
+#[derive(Clone, Copy)]
+struct BaseDirs<'a> {
+    /// The code's own folder.
+    own: &'a [u8],
+    /// The folder that it runs in.
+    working: &'a [u8],
+}
 
 /// What the scripts of one manifest do, with all that they run.
 #[derive(Default)]
-struct Conduct {
-    damning: Vec<Place>,
-    network: Option<Place>,
-    loot: Vec<Place>,
-    secrets: Vec<Place>,
+struct HookTrace {
+    malicious: Vec<FileSpot>,
+    network: Option<FileSpot>,
+    harvesting: Vec<FileSpot>,
+    secrets: Vec<FileSpot>,
     /// Scripts and files that are yet to be read, and those that have been.
     scripts: Vec<String>,
     files: BTreeSet<Vec<u8>>,
@@ -34,233 +72,325 @@ struct Conduct {
     for_node: BTreeSet<Vec<u8>>,
     /// The names of the files that are downloaded, and of those that are run, with where.
     downloads: BTreeSet<String>,
-    runs: Vec<(String, Place)>,
+    runs: Vec<(String, FileSpot)>,
     /// Sources that are named by code which starts processes.
     named: BTreeSet<Vec<u8>>,
 }
 
-fn hook_request() -> Request {
-    Request { most: 1, is_entry: true, is_hook: true, ..Request::default() }
+impl HookTrace {
+    /// Queues a file that Node runs or loads.
+    fn queue_module(&mut self, path: Vec<u8>) {
+        self.for_node.insert(path.clone());
+        self.files.insert(path);
+    }
+
+    /// Queues `path`, which is where `started` was found.
+    fn queue_started(&mut self, path: Vec<u8>, started: &StartedFile) {
+        if started.is_for_node {
+            self.queue_module(path);
+        } else {
+            self.files.insert(path);
+        }
+    }
+
+    /// A download that is run is malicious, wherever each of the two happens.
+    fn flag_run_downloads(&mut self) {
+        // A file of the package's own may share its name with a download in another folder.
+        let own: BTreeSet<String> = self
+            .seen_files
+            .iter()
+            .map(|path| shell::plain_name(&String::from_utf8_lossy(path)))
+            .collect();
+        for (name, place) in self.runs.drain(..) {
+            if self.downloads.contains(&name) && !own.contains(&name) {
+                self.malicious.push(place);
+            }
+        }
+    }
+
+    /// Harvesting secrets is malicious in scripts that also use the network.
+    fn flag_exfiltration(&mut self) {
+        if self.harvesting.is_empty() {
+            return;
+        }
+        let Some(network) = self.network.take() else { return };
+        let is_elsewhere = self.harvesting.iter().all(|place| place.path != network.path);
+        self.malicious.append(&mut self.harvesting);
+        if is_elsewhere {
+            self.malicious.push(network);
+        }
+    }
 }
 
-impl Described {
+fn hook_options() -> ScanOptions {
+    ScanOptions { most: 1, is_entry: true, is_hook: true, ..ScanOptions::default() }
+}
+
+impl PackageJson {
     fn script(&self, event: &str) -> Option<&str> {
         self.json["scripts"][event].as_str().filter(|script| !script.trim().is_empty())
     }
 
-    fn place_of(&self, event: &str) -> Option<Place> {
+    fn place_of(&self, event: &str) -> Option<FileSpot> {
         let text = format!("{event}: {}", self.script(event)?.replace('\n', " "));
         let line = self.line_of(&["scripts", event]).unwrap_or(1);
-        Some((self.path(), Spot { line, excerpt: excerpt(text.as_bytes(), 0) }))
+        let spot = Spot { line, excerpt: excerpt(text.as_bytes(), 0) };
+        Some(FileSpot { path: self.path(), spot })
     }
 }
 
 impl Scan {
-    /// `prefix` is the folder of the package itself, which `described` may be bundled in.
+    /// `prefix` is the folder of the package itself, which `package` may be bundled in.
     pub(super) fn check_hooks(
         &mut self,
-        described: &Described,
+        package: &PackageJson,
         prefix: &[u8],
         files: &dyn Files,
     ) -> Result<()> {
-        let folder = String::from_utf8_lossy(&described.dir[prefix.len()..])
-            .trim_end_matches('/')
-            .to_owned();
-        let script = |event: &str, text: &str| InstallScript {
-            folder: folder.clone(),
-            event: event.into(),
-            text: text.into(),
-        };
-        let gyp = [&described.dir[..], b"binding.gyp"].concat();
-        if self.has(&gyp) && described.json["gypfile"] != false {
+        let folder = String::from_utf8_lossy(&package.dir[prefix.len()..]);
+        let folder = folder.trim_end_matches('/');
+
+        let gyp = [&package.dir[..], b"binding.gyp"].concat();
+        if self.has(&gyp) && package.json["gypfile"] != false {
             let spot = Spot { line: 1, excerpt: format!("install: {ADDON_BUILD}") };
-            self.extra.push((gyp, Rule::InstallScripts, spot, false));
-            if described.script("preinstall").or(described.script("install")).is_none() {
-                self.scripts.push((script("install", ADDON_BUILD), false));
+            self.extra.push(RawFinding::new(Rule::InstallScripts, gyp, spot));
+            if package.script("preinstall").or(package.script("install")).is_none() {
+                self.scripts.push(InstallScript {
+                    folder: folder.into(),
+                    event: "install".into(),
+                    text: ADDON_BUILD.into(),
+                });
             }
         }
-        let prepares = folder.is_empty() && described.script("prepare").is_some();
-        for (events, is_prepare) in [(INSTALL_EVENTS, false), (PREPARE_EVENTS, true)] {
-            if is_prepare && !prepares {
-                continue;
+
+        self.check_lifecycle(Lifecycle::Install, package, folder, files)?;
+        if folder.is_empty() && package.script("prepare").is_some() {
+            self.check_lifecycle(Lifecycle::Prepare, package, folder, files)?;
+        }
+        Ok(())
+    }
+
+    /// Records the scripts that `lifecycle` leads to, and the findings in all that they run.
+    fn check_lifecycle(
+        &mut self,
+        lifecycle: Lifecycle,
+        package: &PackageJson,
+        folder: &str,
+        files: &dyn Files,
+    ) -> Result<()> {
+        let events = lifecycle.events();
+        let mut trace = self.trace(&events, package, files)?;
+        self.check_named_sources(&mut trace, files)?;
+        trace.flag_run_downloads();
+        trace.flag_exfiltration();
+
+        let needs_prepare = lifecycle == Lifecycle::Prepare;
+        let mut report = |rule, FileSpot { path, spot }| {
+            self.extra.push(RawFinding { rule, path, spot, needs_prepare });
+        };
+        for place in events.iter().filter_map(|event| package.place_of(event)) {
+            report(Rule::InstallScripts, place);
+        }
+        if lifecycle == Lifecycle::Install {
+            for place in trace.secrets {
+                report(Rule::CredentialAccess, place);
             }
-            let reached = self.check_events(described, &events, is_prepare, files)?;
-            let called = reached.iter().map(String::as_str).filter(|name| !events.contains(name));
-            for event in events.into_iter().chain(called) {
-                self.scripts
-                    .extend(described.script(event).map(|text| (script(event, text), is_prepare)));
+        }
+        for place in trace.malicious {
+            report(Rule::SuspectedMalware, place);
+        }
+
+        let scripts = match lifecycle {
+            Lifecycle::Install => &mut self.scripts,
+            Lifecycle::Prepare => &mut self.prepare_scripts,
+        };
+        let reached = trace.seen_scripts.iter().map(String::as_str);
+        let called = reached.filter(|name| !events.contains(name));
+        for event in events.into_iter().chain(called) {
+            if let Some(text) = package.script(event) {
+                scripts.push(InstallScript {
+                    folder: folder.into(),
+                    event: event.into(),
+                    text: text.into(),
+                });
             }
         }
         Ok(())
     }
 
-    /// Gives the names of all scripts that `events` lead to.
-    fn check_events(
+    /// Reads the scripts of `events`, and every script and file that they lead to.
+    fn trace(
         &mut self,
-        described: &Described,
         events: &[&str],
-        is_prepare: bool,
+        package: &PackageJson,
         files: &dyn Files,
-    ) -> Result<BTreeSet<String>> {
-        let mut conduct = Conduct {
+    ) -> Result<HookTrace> {
+        let mut trace = HookTrace {
             scripts: events.iter().map(|event| (*event).into()).collect(),
-            ..Conduct::default()
+            ..HookTrace::default()
         };
         for _ in 0..MOST_ROUNDS {
-            while let Some(event) = conduct.scripts.pop() {
-                if let Some(script) =
-                    described.script(&event).filter(|_| conduct.seen_scripts.insert(event.clone()))
+            while let Some(event) = trace.scripts.pop() {
+                let Some(script) = package.script(&event) else { continue };
+                if trace.seen_scripts.insert(event.clone())
+                    && let Some(place) = package.place_of(&event)
                 {
-                    let place = described.place_of(&event).into_iter();
-                    place.into_iter().try_for_each(|place| {
-                        self.read_shell(script, &place, described, &mut conduct)
-                    })?;
+                    self.read_shell(script, &place, package, &mut trace)?;
                 }
             }
-            let mut next = std::mem::take(&mut conduct.files);
-            next.retain(|path| {
-                !path.ends_with(b".json") && conduct.seen_files.insert(path.clone())
-            });
+
+            let mut next = std::mem::take(&mut trace.files);
+            next.retain(|path| !path.ends_with(b".json") && trace.seen_files.insert(path.clone()));
             if next.is_empty() {
                 break;
             }
             files.revisit(&next, &mut |path, size, fill| {
-                if self.is_source(path) || conduct.for_node.contains(path) {
-                    let marks = self.reader.scan(path, size, hook_request(), fill)?;
-                    let dir = &path[..memchr::memrchr(b'/', path).map_or(0, |slash| slash + 1)];
-                    self.note_code(&marks, [dir, &described.dir], &mut conduct, |spot| {
-                        (path.to_vec(), spot.clone())
-                    });
-                    if !self.is_source(path) && Dialect::of_path(path).is_none() {
-                        self.keep(path, marks);
-                    }
-                    return Ok(());
+                if self.is_source(path) || trace.for_node.contains(path) {
+                    self.read_source_file(path, size, fill, package, &mut trace)
+                } else {
+                    self.read_shell_file(path, &read_whole(size, fill)?, package, &mut trace)
                 }
-                let bytes = read_whole(size, fill)?;
-                let at = ["curl", "wget"]
-                    .iter()
-                    .find_map(|word| memchr::memmem::find(&bytes, word.as_bytes()))
-                    .unwrap_or(0);
-                let place = (
-                    path.to_vec(),
-                    Spot { line: line_at(&bytes, at), excerpt: excerpt(&bytes, at) },
-                );
-                // A binary is no script.
-                let text =
-                    if bytes.contains(&0) { "".into() } else { String::from_utf8_lossy(&bytes) };
-                self.read_shell(&text, &place, described, &mut conduct)
             })?;
         }
-        files.revisit(&(&conduct.named - &conduct.seen_files), &mut |path, size, fill| {
-            let marks =
-                self.reader.scan(path, size, Request { most: 1, ..Request::default() }, fill)?;
-            conduct.damning.extend(
-                marks.first(Rule::ObfuscatedCode).map(|spot| (path.to_vec(), spot.clone())),
-            );
+        Ok(trace)
+    }
+
+    /// Looks for obfuscation in the sources that are named but were not seen to be run.
+    fn check_named_sources(&mut self, trace: &mut HookTrace, files: &dyn Files) -> Result<()> {
+        let unread = &trace.named - &trace.seen_files;
+        let options = ScanOptions { most: 1, ..ScanOptions::default() };
+        files.revisit(&unread, &mut |path, size, fill| {
+            let marks = self.scanner.scan(path, size, options, fill)?;
+            if let Some(spot) = marks.first(Rule::ObfuscatedCode) {
+                trace.malicious.push(FileSpot::new(path, spot));
+            }
             Ok(())
-        })?;
-        // A file of the package's own may share its name with a download in another folder.
-        let own: BTreeSet<String> = conduct
-            .seen_files
-            .iter()
-            .map(|path| shell::plain_name(&String::from_utf8_lossy(path)))
-            .collect();
-        conduct.runs.retain(|(name, _)| conduct.downloads.contains(name) && !own.contains(name));
-        conduct.damning.extend(conduct.runs.into_iter().map(|(_, at)| at));
-        if let Some(network) = conduct.network.filter(|_| !conduct.loot.is_empty()) {
-            let is_elsewhere = conduct.loot.iter().all(|(path, _)| *path != network.0);
-            conduct.damning.extend(conduct.loot.into_iter().chain(is_elsewhere.then_some(network)));
+        })
+    }
+
+    fn read_source_file(
+        &mut self,
+        path: &[u8],
+        size: u64,
+        fill: Fill,
+        package: &PackageJson,
+        trace: &mut HookTrace,
+    ) -> Result<()> {
+        let marks = self.scanner.scan(path, size, hook_options(), fill)?;
+        let dir_end = memchr::memrchr(b'/', path).map_or(0, |slash| slash + 1);
+        let dirs = BaseDirs { own: &path[..dir_end], working: &package.dir };
+        self.note_code(&marks, dirs, trace, |spot| FileSpot::new(path, spot));
+        if !self.is_source(path) && Language::of_path(path).is_none() {
+            self.keep(path, marks);
         }
-        let scripts = events
+        Ok(())
+    }
+
+    fn read_shell_file(
+        &mut self,
+        path: &[u8],
+        bytes: &[u8],
+        package: &PackageJson,
+        trace: &mut HookTrace,
+    ) -> Result<()> {
+        // A binary is no script.
+        if bytes.contains(&0) {
+            return Ok(());
+        }
+        let at = ["curl", "wget"]
             .iter()
-            .filter_map(|event| described.place_of(event))
-            .map(|at| (Rule::InstallScripts, at));
-        let secrets = conduct
-            .secrets
-            .into_iter()
-            .filter(|_| !is_prepare)
-            .map(|at| (Rule::CredentialAccess, at));
-        let all = scripts
-            .chain(secrets)
-            .chain(conduct.damning.into_iter().map(|at| (Rule::SuspectedMalware, at)));
-        self.extra.extend(all.map(|(rule, (path, spot))| (path, rule, spot, is_prepare)));
-        Ok(conduct.seen_scripts)
+            .find_map(|word| memchr::memmem::find(bytes, word.as_bytes()))
+            .unwrap_or(0);
+        let spot = Spot { line: line_at(bytes, at), excerpt: excerpt(bytes, at) };
+        let place = FileSpot { path: path.to_vec(), spot };
+        self.read_shell(&String::from_utf8_lossy(bytes), &place, package, trace)
     }
 
     fn read_shell(
         &mut self,
         text: &str,
-        place: &Place,
-        described: &Described,
-        conduct: &mut Conduct,
+        place: &FileSpot,
+        package: &PackageJson,
+        trace: &mut HookTrace,
     ) -> Result<()> {
         let script = shell::read(text);
-        conduct.damning.extend(script.runs_download.then(|| place.clone()));
-        conduct
-            .downloads
-            .extend(script.downloads.iter().filter(|name| !name.starts_with('$')).cloned());
-        conduct.runs.extend(script.runs.iter().map(|name| (name.clone(), place.clone())));
-        conduct.loot.extend(script.loots.then(|| place.clone()));
-        conduct.secrets.extend(script.names_secret.then(|| place.clone()));
-        conduct.network = conduct.network.take().or(script.uses_network.then(|| place.clone()));
-        conduct.scripts.extend(
-            script
-                .scripts
-                .iter()
-                .flat_map(|name| ["pre", "", "post"].map(|at| format!("{at}{name}"))),
-        );
-        for (written, is_for_node) in &script.files {
-            let main =
-                described.json["main"].as_str().filter(|_| matches!(written.as_str(), "." | "./"));
-            let path = self.resolve(&described.dir, main.unwrap_or(written));
-            conduct.for_node.extend(path.clone().filter(|_| *is_for_node));
-            conduct.files.extend(path);
+        if script.runs_download {
+            trace.malicious.push(place.clone());
+        }
+        if script.harvests_secrets {
+            trace.harvesting.push(place.clone());
+        }
+        if script.names_secret {
+            trace.secrets.push(place.clone());
+        }
+        if script.uses_network && trace.network.is_none() {
+            trace.network = Some(place.clone());
+        }
+        trace.downloads.extend(script.downloads.into_iter().filter(|name| !name.starts_with('$')));
+        trace.runs.extend(script.runs.into_iter().map(|name| (name, place.clone())));
+
+        for name in &script.scripts {
+            trace.scripts.extend(["pre", "", "post"].map(|prefix| format!("{prefix}{name}")));
+        }
+        for file in &script.files {
+            let written = match file.path.as_str() {
+                "." | "./" => package.json["main"].as_str().unwrap_or(&file.path),
+                path => path,
+            };
+            if let Some(path) = self.resolve(&package.dir, written) {
+                trace.queue_started(path, file);
+            }
         }
         for program in &script.programs {
-            let marks = self.reader.scan_bytes(b"", program.as_bytes(), hook_request())?;
-            conduct.secrets.extend(marks.first(Rule::CredentialAccess).map(|_| place.clone()));
-            self.note_code(&marks, [&described.dir; 2], conduct, |_| place.clone());
+            let marks = self.scanner.scan_bytes(b"", program.as_bytes(), hook_options())?;
+            if marks.first(Rule::CredentialAccess).is_some() {
+                trace.secrets.push(place.clone());
+            }
+            let dirs = BaseDirs { own: &package.dir, working: &package.dir };
+            self.note_code(&marks, dirs, trace, |_| place.clone());
         }
         Ok(())
     }
 
-    /// `dirs` are the code's own folder, and the one that it runs in.
     fn note_code(
         &self,
         marks: &Marks,
-        dirs: [&[u8]; 2],
-        conduct: &mut Conduct,
-        place: impl Fn(&Spot) -> Place,
+        dirs: BaseDirs,
+        trace: &mut HookTrace,
+        place: impl Fn(&Spot) -> FileSpot,
     ) {
-        conduct.damning.extend(
-            marks.first(Rule::SuspectedMalware).or(marks.first(Rule::ObfuscatedCode)).map(&place),
-        );
-        conduct.loot.extend(marks.loot.as_ref().map(&place));
-        conduct.network = conduct.network.take().or(marks.first(Rule::Network).map(&place));
-        let errands = &marks.errands;
-        let find = |written: &str| dirs.iter().find_map(|dir| self.resolve(dir, written));
-        conduct.downloads.extend(errands.downloads.iter().cloned());
-        if let Some(spot) = marks.first(Rule::ChildProcess) {
-            conduct.runs.extend(errands.runs.iter().map(|name| (name.clone(), place(spot))));
-            conduct.named.extend(
-                errands
-                    .named
-                    .iter()
-                    .filter_map(|written| find(written))
-                    .filter(|path| self.is_source(path)),
-            );
+        if let Some(spot) =
+            marks.first(Rule::SuspectedMalware).or(marks.first(Rule::ObfuscatedCode))
+        {
+            trace.malicious.push(place(spot));
         }
-        let loaded = marks
-            .imports
-            .iter()
-            .filter_map(|written| Some((self.resolve(dirs[0], written)?, true)));
-        let started = errands
-            .started
-            .iter()
-            .filter_map(|(written, is_for_node)| Some((find(written)?, *is_for_node)));
-        for (path, is_for_node) in loaded.chain(started) {
-            conduct.for_node.extend(is_for_node.then(|| path.clone()));
-            conduct.files.insert(path);
+        if let Some(spot) = &marks.harvesting {
+            trace.harvesting.push(place(spot));
+        }
+        if trace.network.is_none() {
+            trace.network = marks.first(Rule::Network).map(&place);
+        }
+
+        let flow = &marks.flow;
+        let find = |written: &str| {
+            self.resolve(dirs.own, written).or_else(|| self.resolve(dirs.working, written))
+        };
+        trace.downloads.extend(flow.downloads.iter().cloned());
+        if let Some(spot) = marks.first(Rule::ChildProcess) {
+            trace.runs.extend(flow.runs.iter().map(|name| (name.clone(), place(spot))));
+            let named = flow.named.iter().filter_map(|written| find(written));
+            trace.named.extend(named.filter(|path| self.is_source(path)));
+        }
+
+        for written in &marks.imports {
+            if let Some(path) = self.resolve(dirs.own, written) {
+                trace.queue_module(path);
+            }
+        }
+        for file in &flow.started {
+            if let Some(path) = find(&file.path) {
+                trace.queue_started(path, file);
+            }
         }
     }
 }

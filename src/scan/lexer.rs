@@ -1,20 +1,21 @@
 //! Tells code from comments, strings, templates, regular expressions and JSX text.
 //!
-//! It makes no tokens: it jumps to the next byte that can open one of those, and can stop and go on at any offset.
-//! Whatever the input, it moves forward; a string or regular expression that is not closed ends with its line.
+//! It makes no tokens: it jumps to the next byte that can open one of those, and can stop and go on
+//! at any offset. Whatever the input, it moves forward; a string or regular expression that is not
+//! closed ends with its line.
 
 use std::cell::OnceCell;
 use std::ops::Deref;
 
 use memchr::{memchr2, memchr3, memmem};
 
-use super::syntax::{Landmarks, Source};
+use super::syntax::{Landmarks, SourceText};
 
 /// Deeper nesting of templates and JSX is read as plain code.
-const MOST_FRAMES: usize = 1 << 16;
+const MOST_INTERPOLATIONS: usize = 1 << 16;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Context {
+pub enum LexContext {
     Code,
     /// Inside a string or template, with the offset of what opened this piece of it.
     Text(usize),
@@ -39,7 +40,7 @@ enum Mode {
 }
 
 /// Code between braces inside a template or JSX.
-struct Frame {
+struct Interpolation {
     resumes: Mode,
     elements: u32,
     braces: u32,
@@ -47,20 +48,20 @@ struct Frame {
 
 /// What carries over from one window of a file to the next.
 #[derive(Default)]
-pub struct State {
+pub struct LexerState {
     has_jsx: bool,
     at: usize,
     mode: Mode,
     /// Where the string or comment in hand began.
     opened: usize,
     after_comment: Mode,
-    /// Open JSX elements since the last frame.
+    /// Open JSX elements since the last interpolation.
     elements: u32,
-    frames: Vec<Frame>,
+    interpolations: Vec<Interpolation>,
     landmarks: Landmarks,
 }
 
-impl State {
+impl LexerState {
     pub fn new(has_jsx: bool, head: &[u8]) -> Self {
         Self {
             has_jsx,
@@ -72,16 +73,19 @@ impl State {
     /// Follows the text as its first `amount` bytes are dropped.
     pub fn shift(&mut self, amount: usize) {
         let Landmarks { regex_end, comments } = &mut self.landmarks;
-        let ends = comments.iter_mut().flat_map(|comment| [&mut comment.start, &mut comment.end]);
-        for offset in ends.chain([&mut self.at, &mut self.opened, regex_end]) {
-            *offset = offset.saturating_sub(amount);
+        for comment in comments {
+            comment.start = comment.start.saturating_sub(amount);
+            comment.end = comment.end.saturating_sub(amount);
         }
+        *regex_end = regex_end.saturating_sub(amount);
+        self.at = self.at.saturating_sub(amount);
+        self.opened = self.opened.saturating_sub(amount);
     }
 }
 
 pub struct Lexer<'a> {
-    source: Source<'a>,
-    state: State,
+    source: SourceText<'a>,
+    state: LexerState,
     /// Whether the file ends with `text`.
     is_last: bool,
     last_backtick: OnceCell<Option<usize>>,
@@ -90,9 +94,9 @@ pub struct Lexer<'a> {
 
 /// The text can be read around any offset that the lexer has reached.
 impl<'a> Deref for Lexer<'a> {
-    type Target = Source<'a>;
+    type Target = SourceText<'a>;
 
-    fn deref(&self) -> &Source<'a> {
+    fn deref(&self) -> &SourceText<'a> {
         &self.source
     }
 }
@@ -128,8 +132,8 @@ fn find_class(text: &[u8], wanted: u8) -> Option<usize> {
 }
 
 impl<'a> Lexer<'a> {
-    pub fn new(text: &'a [u8], mut state: State, is_last: bool) -> Self {
-        let source = Source::new(text, std::mem::take(&mut state.landmarks));
+    pub fn new(text: &'a [u8], mut state: LexerState, is_last: bool) -> Self {
+        let source = SourceText::new(text, std::mem::take(&mut state.landmarks));
         Self {
             source,
             state,
@@ -141,37 +145,41 @@ impl<'a> Lexer<'a> {
 
     /// A lexer at the start of the same text.
     pub fn afresh(&self) -> Self {
-        Self::new(self.text, State::new(self.state.has_jsx, self.text), self.is_last)
+        Self::new(self.text, LexerState::new(self.state.has_jsx, self.text), self.is_last)
     }
 
-    pub fn into_state(self) -> State {
-        State { landmarks: self.source.landmarks, ..self.state }
+    pub fn into_state(self) -> LexerState {
+        LexerState { landmarks: self.source.landmarks, ..self.state }
     }
 
-    /// What the byte at `offset` is part of. Offsets must not go down.
-    pub fn context(&mut self, offset: usize) -> Context {
+    /// Reads on until the state is that of the byte at `offset`.
+    pub fn advance_to(&mut self, offset: usize) {
         while self.state.at < offset {
             self.step(offset);
         }
+    }
+
+    /// What the byte at `offset` is part of. Offsets must not go down.
+    pub fn context(&mut self, offset: usize) -> LexContext {
+        self.advance_to(offset);
         // What is never closed must not hide the rest of the file.
-        let is_open = |last: &Option<usize>| self.is_last && last.is_none_or(|last| last < offset);
         match self.state.mode {
-            Mode::Template
-                if is_open(self.last_backtick.get_or_init(|| memchr::memrchr(b'`', self.text))) =>
-            {
-                Context::Code
-            }
-            Mode::BlockComment
-                if is_open(
-                    self.last_comment_end.get_or_init(|| memmem::rfind(self.text, b"*/")),
-                ) =>
-            {
-                Context::Code
-            }
-            Mode::Code => Context::Code,
-            Mode::String(_) | Mode::Template => Context::Text(self.state.opened),
-            _ => Context::Inert,
+            Mode::Template if self.is_unclosed_template(offset) => LexContext::Code,
+            Mode::BlockComment if self.is_unclosed_comment(offset) => LexContext::Code,
+            Mode::Code => LexContext::Code,
+            Mode::String(_) | Mode::Template => LexContext::Text(self.state.opened),
+            _ => LexContext::Inert,
         }
+    }
+
+    fn is_unclosed_template(&self, offset: usize) -> bool {
+        let last = self.last_backtick.get_or_init(|| memchr::memrchr(b'`', self.text));
+        self.is_last && last.is_none_or(|last| last < offset)
+    }
+
+    fn is_unclosed_comment(&self, offset: usize) -> bool {
+        let last = self.last_comment_end.get_or_init(|| memmem::rfind(self.text, b"*/"));
+        self.is_last && last.is_none_or(|last| last < offset)
     }
 
     fn step(&mut self, limit: usize) {
@@ -180,7 +188,8 @@ impl<'a> Lexer<'a> {
         let found = match self.state.mode {
             Mode::Code => {
                 let jsx = if self.state.has_jsx { OPENS_JSX } else { 0 };
-                find_class(rest, OPENS | jsx | if self.state.frames.is_empty() { 0 } else { BRACE })
+                let brace = if self.state.interpolations.is_empty() { 0 } else { BRACE };
+                find_class(rest, OPENS | jsx | brace)
             }
             Mode::String(quote) => memchr3(quote, b'\\', b'\n', rest),
             Mode::Template => memchr3(b'`', b'\\', b'$', rest),
@@ -193,17 +202,24 @@ impl<'a> Lexer<'a> {
             Mode::JsxString(quote) => memchr::memchr(quote, rest),
             Mode::JsxText => any_of(b"<{}>"),
         };
-        let Some(found) = found else { return self.state.at = limit };
+        let Some(found) = found else {
+            self.state.at = limit;
+            return;
+        };
+
         let at = self.state.at + found;
         self.state.at = at + 1;
         self.state.mode = self.mode_after(at);
     }
 
     fn mode_after(&mut self, at: usize) -> Mode {
-        let (mode, next) = (self.state.mode, self.byte(at + 1));
+        let mode = self.state.mode;
+        let next = self.byte(at + 1);
         match (mode, self.text[at]) {
             (Mode::Code | Mode::JsxTag, b'/') if matches!(next, b'/' | b'*') => {
-                (self.state.opened, self.state.after_comment, self.state.at) = (at, mode, at + 2);
+                self.state.opened = at;
+                self.state.after_comment = mode;
+                self.state.at = at + 2;
                 if next == b'/' { Mode::LineComment } else { Mode::BlockComment }
             }
             (Mode::Code, byte) => self.open(at, byte),
@@ -241,13 +257,15 @@ impl<'a> Lexer<'a> {
 
     fn open(&mut self, at: usize, byte: u8) -> Mode {
         self.state.opened = at;
-        match (byte, self.state.frames.last_mut()) {
+        match (byte, self.state.interpolations.last_mut()) {
             (b'"' | b'\'', _) => return Mode::String(byte),
             (b'`', _) => return Mode::Template,
-            (b'{', Some(frame)) => frame.braces = frame.braces.saturating_add(1),
-            (b'}', Some(frame)) if frame.braces > 0 => frame.braces -= 1,
-            (b'}', Some(&mut Frame { resumes, elements, .. })) => {
-                self.state.frames.pop();
+            (b'{', Some(interpolation)) => {
+                interpolation.braces = interpolation.braces.saturating_add(1)
+            }
+            (b'}', Some(interpolation)) if interpolation.braces > 0 => interpolation.braces -= 1,
+            (b'}', Some(&mut Interpolation { resumes, elements, .. })) => {
+                self.state.interpolations.pop();
                 self.state.elements = elements;
                 return resumes;
             }
@@ -281,8 +299,12 @@ impl<'a> Lexer<'a> {
 
     fn enter_braces(&mut self) -> Mode {
         let elements = std::mem::take(&mut self.state.elements);
-        if self.state.frames.len() < MOST_FRAMES {
-            self.state.frames.push(Frame { resumes: self.state.mode, elements, braces: 0 });
+        if self.state.interpolations.len() < MOST_INTERPOLATIONS {
+            self.state.interpolations.push(Interpolation {
+                resumes: self.state.mode,
+                elements,
+                braces: 0,
+            });
         }
         Mode::Code
     }

@@ -1,15 +1,16 @@
 //! The scanner: bytes in, findings out. It opens no file and asks nothing.
 //!
-//! One pass finds the rare words that the rules start from (`words`). Only where such a word looks like a finding does
-//! the `lexer` catch up, to tell code from comments and strings, and the `checks` then read the tokens around it.
+//! One pass finds the rare words that the rules start from (`words`). Only where such a word looks
+//! like a finding does the `lexer` catch up, to tell code from comments and strings, and the
+//! `checks` then read the tokens around it.
 
 mod checks;
-mod errands;
+mod data_flow;
 mod file;
 mod hooks;
 mod lexer;
+mod options;
 mod package;
-mod request;
 mod rules;
 mod shadowing;
 mod shell;
@@ -91,7 +92,8 @@ pub struct Report {
     pub manifest: Option<Manifest>,
 }
 
-/// What an install needs of a [`Report`]. It is small, as a warm install reads that of every package.
+/// What an install needs of a [`Report`]. It is small, as a warm install reads that of every
+/// package.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Verdict {
     version: u32,
@@ -134,12 +136,13 @@ impl Verdict {
     }
 
     pub fn rules(&self, role: Role) -> Rules {
-        let prepares = (role == Role::Git && self.has_prepare).then_some(Rule::InstallScripts);
-        let all = self
-            .rules
-            .iter()
-            .chain(prepares)
-            .chain(self.critical(role).map(|finding| finding.rule));
-        all.filter(|rule| role != Role::Own || *rule != Rule::InstallScripts).collect()
+        let mut rules = self.rules;
+        if role == Role::Git && self.has_prepare {
+            rules.insert(Rule::InstallScripts);
+        }
+        for finding in self.critical(role) {
+            rules.insert(finding.rule);
+        }
+        rules.iter().filter(|rule| role != Role::Own || *rule != Rule::InstallScripts).collect()
     }
 }

@@ -1,12 +1,13 @@
 //! Scans a package: each file as it passes by, and then what its manifests point at.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
 
 use serde_json::Value;
 
 use super::checks::{Marks, Spot, excerpt};
-use super::file::{Fill, Reader};
-use super::request::{Dialect, Request};
+use super::file::{FileScanner, Fill};
+use super::options::{Language, ScanOptions};
 use super::{Finding, InstallScript, Report, Rule, Rules, shadows_a_command};
 use crate::error::Result;
 use crate::format::text::{TextFile, line_at};
@@ -39,18 +40,41 @@ struct Scanned {
 }
 
 pub struct Scan {
-    pub(super) reader: Reader,
+    pub(super) scanner: FileScanner,
     detail: Detail,
     settled: Rules,
     files: BTreeMap<Vec<u8>, Scanned>,
-    /// Findings about scripts, with whole paths.
-    pub(super) extra: Vec<(Vec<u8>, Rule, Spot, bool)>,
-    /// Each with whether only `prepare` leads to it.
-    pub(super) scripts: Vec<(InstallScript, bool)>,
+    /// Findings about scripts and commands.
+    pub(super) extra: Vec<RawFinding>,
+    pub(super) scripts: Vec<InstallScript>,
+    /// Those that only `prepare` leads to.
+    pub(super) prepare_scripts: Vec<InstallScript>,
+}
+
+/// A finding that still has its whole path, and no hash.
+pub(super) struct RawFinding {
+    pub rule: Rule,
+    pub path: Vec<u8>,
+    pub spot: Spot,
+    pub needs_prepare: bool,
+}
+
+impl RawFinding {
+    pub fn new(rule: Rule, path: Vec<u8>, spot: Spot) -> Self {
+        Self { rule, path, spot, needs_prepare: false }
+    }
+
+    fn is_critical(&self) -> bool {
+        self.rule == Rule::SuspectedMalware
+    }
+
+    fn sort_key(&self) -> impl Ord {
+        (self.rule, &self.path, self.spot.line, self.needs_prepare)
+    }
 }
 
 /// A `package.json` of the package or of one that it bundles.
-pub(super) struct Described {
+pub(super) struct PackageJson {
     /// With a final `/`, unless it is empty.
     pub dir: Vec<u8>,
     pub text: String,
@@ -58,7 +82,19 @@ pub(super) struct Described {
     manifest: Manifest,
 }
 
-impl Described {
+impl PackageJson {
+    fn parse(path: &[u8], bytes: Vec<u8>) -> Self {
+        let file = TextFile::decode("package.json".as_ref(), bytes).ok();
+        // One that cannot be parsed has no scripts that anything could run.
+        let json = file.as_ref().and_then(|file| json::parse(file).ok()).unwrap_or_default();
+        Self {
+            dir: path[..path.len() - "package.json".len()].to_vec(),
+            text: file.map(|file| file.text).unwrap_or_default(),
+            manifest: Manifest::from_json(&json),
+            json,
+        }
+    }
+
     pub fn path(&self) -> Vec<u8> {
         [&self.dir[..], b"package.json"].concat()
     }
@@ -79,49 +115,61 @@ fn is_bundled_manifest(path: &[u8]) -> bool {
 
 pub(super) fn read_whole(size: u64, fill: Fill) -> Result<Vec<u8>> {
     let mut bytes = vec![0; size.min(limits::MANIFEST_BYTES) as usize];
-    fill(&mut bytes).map(|()| bytes)
+    fill(&mut bytes)?;
+    Ok(bytes)
 }
 
 impl Scan {
     pub fn new(detail: Detail) -> Self {
-        let (reader, settled) = Default::default();
         Self {
-            reader,
+            scanner: FileScanner::default(),
             detail,
-            settled,
+            settled: Rules::default(),
             files: BTreeMap::new(),
             extra: Vec::new(),
             scripts: Vec::new(),
+            prepare_scripts: Vec::new(),
         }
     }
 
-    fn request(&self) -> Request {
+    fn options(&self) -> ScanOptions {
         let most = if self.detail == Detail::Full { MOST_IN_A_FILE } else { 1 };
-        Request { settled: self.settled, most, ..Request::default() }
+        ScanOptions { settled: self.settled, most, ..ScanOptions::default() }
     }
 
     /// Scans a file, reading no more of it than that takes.
     pub fn file(&mut self, path: &[u8], size: u64, fill: Fill) -> Result<()> {
-        self.reader.scan(path, size, self.request(), fill).map(|marks| self.keep(path, marks))
+        self.scan_file(path, size, self.options(), fill)
     }
 
     /// Scans a file, and pulls all its bytes through `fill`.
     pub fn whole_file(&mut self, path: &[u8], size: u64, fill: Fill) -> Result<()> {
-        self.reader
-            .scan(path, size, Request { drains: true, ..self.request() }, fill)
-            .map(|marks| self.keep(path, marks))
+        self.scan_file(path, size, ScanOptions { drains: true, ..self.options() }, fill)
+    }
+
+    fn scan_file(
+        &mut self,
+        path: &[u8],
+        size: u64,
+        options: ScanOptions,
+        fill: Fill,
+    ) -> Result<()> {
+        let marks = self.scanner.scan(path, size, options, fill)?;
+        self.keep(path, marks);
+        Ok(())
     }
 
     pub(super) fn keep(&mut self, path: &[u8], marks: Marks) {
         if self.detail == Detail::Verdict {
-            let rules = marks.found.iter().map(|(rule, _)| *rule);
-            rules
-                .filter(|rule| *rule != Rule::SuspectedMalware)
-                .for_each(|rule| self.settled.insert(rule));
+            for (rule, _) in &marks.found {
+                if *rule != Rule::SuspectedMalware {
+                    self.settled.insert(*rule);
+                }
+            }
         }
         self.files.insert(
             path.to_vec(),
-            Scanned { is_source: marks.dialect.is_some(), found: marks.found },
+            Scanned { is_source: marks.language.is_some(), found: marks.found },
         );
     }
 
@@ -147,82 +195,78 @@ impl Scan {
         candidates.into_iter().find(|candidate: &Vec<u8>| self.has(candidate))
     }
 
-    fn manifests(&self, prefix: &[u8], files: &dyn Files) -> Result<Vec<Described>> {
+    fn manifests(&self, prefix: &[u8], files: &dyn Files) -> Result<Vec<PackageJson>> {
         let is_manifest = |path: &&[u8]| {
             path.ends_with(b"package.json")
                 && path
                     .strip_prefix(prefix)
                     .is_some_and(|path| path == b"package.json" || is_bundled_manifest(path))
         };
+        let paths = self.paths().filter(is_manifest).map(<[u8]>::to_vec).collect();
+
         let mut manifests = BTreeMap::new();
-        files.revisit(
-            &self.paths().filter(is_manifest).map(<[u8]>::to_vec).collect(),
-            &mut |path, size, fill| {
-                let file = TextFile::decode("package.json".as_ref(), read_whole(size, fill)?).ok();
-                // One that cannot be parsed has no scripts that anything could run.
-                let json =
-                    file.as_ref().and_then(|file| json::parse(file).ok()).unwrap_or_default();
-                let dir = path[..path.len() - "package.json".len()].to_vec();
-                let (text, manifest) =
-                    (file.map(|file| file.text).unwrap_or_default(), Manifest::from_json(&json));
-                manifests.insert(dir.clone(), Described { dir, text, json, manifest });
-                Ok(())
-            },
-        )?;
+        files.revisit(&paths, &mut |path, size, fill| {
+            let package = PackageJson::parse(path, read_whole(size, fill)?);
+            manifests.insert(package.dir.clone(), package);
+            Ok(())
+        })?;
         Ok(manifests.into_values().collect())
     }
 
-    /// The files that `main`, `exports` and `bin` name, and that their names did not show to be sources.
-    fn hidden_entries(&self, described: &Described) -> Vec<Vec<u8>> {
+    /// The files that `main`, `exports` and `bin` name, and that their names did not show to be
+    /// sources.
+    fn hidden_entries(&self, package: &PackageJson) -> Vec<Vec<u8>> {
         let mut named: Vec<String> =
-            described.manifest.commands(|_| Vec::new()).into_values().collect();
-        named.extend(described.json["main"].as_str().map(str::to_owned));
-        let mut open = vec![&described.json["exports"]];
-        while let Some(value) = open.pop() {
-            open.extend(value.as_object().into_iter().flat_map(|fields| fields.values()));
-            // Exports also name styles and data.
-            named.extend(
-                value
-                    .as_str()
-                    .filter(|path| std::path::Path::new(path).extension().is_none())
-                    .map(str::to_owned),
-            );
+            package.manifest.commands(|_| Vec::new()).into_values().collect();
+        if let Some(main) = package.json["main"].as_str() {
+            named.push(main.to_owned());
         }
-        let unknown = named.iter().filter(|path| Dialect::of_path(path.as_bytes()).is_none());
-        let paths = unknown.filter_map(|path| self.resolve(&described.dir, path));
+        let mut open = vec![&package.json["exports"]];
+        while let Some(value) = open.pop() {
+            match value {
+                Value::Object(fields) => open.extend(fields.values()),
+                // Exports also name styles and data.
+                Value::String(path) if Path::new(path).extension().is_none() => {
+                    named.push(path.clone())
+                }
+                _ => {}
+            }
+        }
+
+        let unknown = named.iter().filter(|path| Language::of_path(path.as_bytes()).is_none());
+        let paths = unknown.filter_map(|path| self.resolve(&package.dir, path));
         paths.filter(|path| !self.is_source(path) && !path.ends_with(b".json")).collect()
     }
 
-    fn check_commands(&mut self, described: &Described) {
-        let commands = described.manifest.commands(|dir| {
-            let inside = [&described.dir, dir.as_bytes(), b"/"].concat();
+    fn check_commands(&mut self, package: &PackageJson) {
+        let commands = package.manifest.commands(|dir| {
+            let inside = [&package.dir, dir.as_bytes(), b"/"].concat();
             let names = self.paths().filter_map(|path| path.strip_prefix(&inside[..]));
             names.map(|name| format!("{dir}/{}", String::from_utf8_lossy(name))).collect()
         });
         for (name, file) in commands.iter().filter(|(name, _)| shadows_a_command(name)) {
-            let line = described
-                .line_of(&["bin", name])
-                .or_else(|| described.line_of(&["bin"]))
-                .unwrap_or(1);
+            let line =
+                package.line_of(&["bin", name]).or_else(|| package.line_of(&["bin"])).unwrap_or(1);
             let spot =
                 Spot { line, excerpt: excerpt(format!("bin: {name} -> {file}").as_bytes(), 0) };
-            self.extra.push((described.path(), Rule::CommandShadowing, spot, false));
+            self.extra.push(RawFinding::new(Rule::CommandShadowing, package.path(), spot));
         }
     }
 
     /// Ends the scan of the package whose files lie under `prefix`.
     pub fn finish(mut self, prefix: &[u8], files: &dyn Files) -> Result<Report> {
         let manifests = self.manifests(prefix, files)?;
-        let entries =
-            manifests.iter().flat_map(|described| self.hidden_entries(described)).collect();
+        let entries = manifests.iter().flat_map(|package| self.hidden_entries(package)).collect();
         files.revisit(&entries, &mut |path, size, fill| {
-            let request = Request { is_entry: true, settled: Rules::default(), ..self.request() };
-            self.reader.scan(path, size, request, fill).map(|marks| self.keep(path, marks))
+            let options =
+                ScanOptions { is_entry: true, settled: Rules::default(), ..self.options() };
+            self.scan_file(path, size, options, fill)
         })?;
-        for described in &manifests {
-            self.check_hooks(described, prefix, files)?;
-            self.check_commands(described);
+        for package in &manifests {
+            self.check_hooks(package, prefix, files)?;
+            self.check_commands(package);
         }
+
         let sources = self
             .files
             .iter()
@@ -230,39 +274,57 @@ impl Scan {
             .count();
         let mut all = self.extra;
         for (path, file) in self.files.into_iter().filter(|(path, _)| path.starts_with(prefix)) {
-            all.extend(
-                file.found.into_iter().map(|(rule, spot)| (path.clone(), rule, spot, false)),
-            );
+            for (rule, spot) in file.found {
+                all.push(RawFinding::new(rule, path.clone(), spot));
+            }
         }
-        all.sort_by(|a, b| (a.1, &a.0, a.2.line, a.3).cmp(&(b.1, &b.0, b.2.line, b.3)));
-        all.dedup_by(|a, b| (a.1, &a.0, &a.2) == (b.1, &b.0, &b.2));
-        let is_critical = |rule: Rule| rule == Rule::SuspectedMalware;
-        let hashes = hash_files(
-            &all.iter().filter(|one| is_critical(one.1)).map(|one| one.0.clone()).collect(),
-            files,
-        )?;
-        let finding = |(path, rule, Spot { line, excerpt }, needs_prepare): (Vec<u8>, _, _, _)| {
-            let file =
-                String::from_utf8_lossy(path.strip_prefix(prefix).unwrap_or(&path)).into_owned();
-            let content = hashes.get(&path).copied().filter(|_| is_critical(rule));
-            Finding { rule, file, line, excerpt, content, needs_prepare }
-        };
+        let findings = finish_findings(all, prefix, files)?;
+
         let files_scanned = sources + manifests.len();
-        let manifest =
-            manifests.into_iter().find(|described| described.dir == prefix).map(|top| top.manifest);
-        let mut report = Report { files_scanned, manifest, ..Report::default() };
-        report.findings = all.into_iter().map(finding).collect();
-        for (script, is_prepare) in self.scripts {
-            if is_prepare { &mut report.prepare_scripts } else { &mut report.scripts }.push(script);
-        }
-        Ok(report)
+        let top = manifests.into_iter().find(|package| package.dir == prefix);
+        Ok(Report {
+            files_scanned,
+            findings,
+            scripts: self.scripts,
+            prepare_scripts: self.prepare_scripts,
+            manifest: top.map(|top| top.manifest),
+        })
     }
+}
+
+/// Sorts the findings, drops repeats, and ties each critical one to the content of its file.
+fn finish_findings(
+    mut all: Vec<RawFinding>,
+    prefix: &[u8],
+    files: &dyn Files,
+) -> Result<Vec<Finding>> {
+    all.sort_by(|a, b| a.sort_key().cmp(&b.sort_key()));
+    all.dedup_by(|a, b| a.rule == b.rule && a.path == b.path && a.spot == b.spot);
+
+    let critical = all.iter().filter(|raw| raw.is_critical()).map(|raw| raw.path.clone());
+    let hashes = hash_files(&critical.collect(), files)?;
+
+    let mut findings = Vec::with_capacity(all.len());
+    for raw in all {
+        let content = if raw.is_critical() { hashes.get(&raw.path).copied() } else { None };
+        let file = raw.path.strip_prefix(prefix).unwrap_or(&raw.path);
+        findings.push(Finding {
+            rule: raw.rule,
+            file: String::from_utf8_lossy(file).into_owned(),
+            line: raw.spot.line,
+            excerpt: raw.spot.excerpt,
+            content,
+            needs_prepare: raw.needs_prepare,
+        });
+    }
+    Ok(findings)
 }
 
 fn hash_files(paths: &BTreeSet<Vec<u8>>, files: &dyn Files) -> Result<BTreeMap<Vec<u8>, Hash>> {
     let mut hashes = BTreeMap::new();
     files.revisit(paths, &mut |path, mut left, fill| {
-        let (mut hasher, mut buffer) = (Hasher::default(), vec![0; 64 << 10]);
+        let mut hasher = Hasher::default();
+        let mut buffer = vec![0; 64 << 10];
         while left > 0 {
             let amount = left.min(buffer.len() as u64) as usize;
             fill(&mut buffer[..amount])?;

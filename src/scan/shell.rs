@@ -13,29 +13,41 @@ pub struct Script {
     pub uses_network: bool,
     pub names_secret: bool,
     /// It reads SSH keys or cloud credentials, or prints the whole environment.
-    pub loots: bool,
-    /// Words that may name files that it runs, each with whether Node is what runs it.
-    pub files: Vec<(String, bool)>,
+    pub harvests_secrets: bool,
+    /// Words that may name files that it runs.
+    pub files: Vec<StartedFile>,
     /// Scripts of the manifest that it runs.
     pub scripts: Vec<String>,
     /// What it gives to `node -e`.
     pub programs: Vec<String>,
-    /// The files that it downloads to, by their last names, and the variables that hold downloads, as `$NAME`.
+    /// The files that it downloads to, by their last names, and the variables that hold downloads,
+    /// as `$NAME`.
     pub downloads: Vec<String>,
     /// All that it executes or hands to an interpreter, spelt likewise.
     pub runs: Vec<String>,
 }
 
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub struct StartedFile {
+    /// As it is written.
+    pub path: String,
+    /// Node is what runs it.
+    pub is_for_node: bool,
+}
+
 #[derive(Default)]
-struct Command {
+struct ShellCommand {
     words: Vec<String>,
     /// Its input is the output of the command before it.
     is_piped: bool,
 }
 
-fn split(text: &str) -> Vec<Command> {
-    let (mut commands, mut command, mut word) = (Vec::new(), Command::default(), String::new());
-    let (mut quote, mut depth) = (None, 0_usize);
+fn split(text: &str) -> Vec<ShellCommand> {
+    let mut commands = Vec::new();
+    let mut command = ShellCommand::default();
+    let mut word = String::new();
+    let mut quote = None;
+    let mut depth = 0_usize;
     let mut chars = text.chars().chain(['\n']).peekable();
     while let Some(c) = chars.next() {
         match (c, quote) {
@@ -52,14 +64,19 @@ fn split(text: &str) -> Vec<Command> {
                 word.push(c);
             }
             ('\'' | '"', None) => quote = Some(c),
-            ('`', None) => word
-                .extend("$(".chars().chain(chars.by_ref().take_while(|c| *c != '`')).chain([')'])),
+            ('`', None) => {
+                word.push_str("$(");
+                word.extend(chars.by_ref().take_while(|c| *c != '`'));
+                word.push(')');
+            }
             ('#', None) if word.is_empty() => {
                 while chars.next_if(|next| *next != '\n').is_some() {}
             }
             ('&', None) if word.ends_with('>') => word.push(c),
             (' ' | '\t' | '\r' | '\n' | ';' | '&' | '|' | '(' | ')', None) => {
-                command.words.extend((!word.is_empty()).then(|| std::mem::take(&mut word)));
+                if !word.is_empty() {
+                    command.words.push(std::mem::take(&mut word));
+                }
                 if !matches!(c, ' ' | '\t' | '\r') && !command.words.is_empty() {
                     commands.push(std::mem::take(&mut command));
                     command.is_piped = c == '|' && chars.next_if_eq(&'|').is_none();
@@ -68,7 +85,9 @@ fn split(text: &str) -> Vec<Command> {
             _ => word.push(c),
         }
     }
-    command.words.extend((!word.is_empty()).then_some(word));
+    if !word.is_empty() {
+        command.words.push(word);
+    }
     commands.push(command);
     commands
 }
@@ -119,20 +138,35 @@ fn is_node(program: &str) -> bool {
     ["node", "nodejs", "bun", "tsx", "ts-node"].contains(&program)
 }
 
-/// Whether a program is only asked for its version, as an installer does to check what it has fetched.
+fn is_script_runner(program: &str) -> bool {
+    ["npm", "yarn", "pnpm", "ara", "run-s", "run-p", "npm-run-all"].contains(&program)
+}
+
+/// Where a command substitution opens in `word`, and what follows the opening.
+fn substitution(word: &str) -> Option<(usize, &str)> {
+    if let Some(at) = word.find("$(").or(word.find("<(")) {
+        return Some((at, &word[at + 2..]));
+    }
+    let at = word.find('`')?;
+    Some((at, word[at + 1..].trim_end_matches('`')))
+}
+
+/// Whether a program is only asked for its version, as an installer does to check what it has
+/// fetched.
 fn is_probe(argument: &str) -> bool {
     matches!(argument, "--version" | "-v" | "-V" | "version")
 }
 
 /// The files that a command of a download's pipeline writes.
 fn targets<'a>(program: &str, arguments: &'a [String]) -> Vec<&'a str> {
-    let (option, mut named) = (if program == "wget" { 'O' } else { 'o' }, Vec::new());
+    let option = if program == "wget" { 'O' } else { 'o' };
+    let mut named = Vec::new();
     let is_downloader = matches!(program, "curl" | "wget");
     for (position, word) in arguments.iter().enumerate() {
         let next = arguments.get(position + 1).map_or("", String::as_str);
         let attached = match word.split_once('>') {
             Some(("" | "1", rest)) => Some(rest.trim_start_matches('>')),
-            _ if program == "tee" => Some(word.as_str()).filter(|word| !word.starts_with('-')),
+            _ if program == "tee" && !word.starts_with('-') => Some(word.as_str()),
             _ if !is_downloader => None,
             _ if word.starts_with("--output") => {
                 Some(word.split_once('=').map_or("", |(_, file)| file))
@@ -142,7 +176,9 @@ fn targets<'a>(program: &str, arguments: &'a [String]) -> Vec<&'a str> {
                 .filter(|letters| !letters.starts_with('-'))
                 .and_then(|letters| Some(letters.split_once(option)?.1)),
         };
-        named.extend(attached.map(|file| if file.is_empty() { next } else { file }));
+        if let Some(file) = attached {
+            named.push(if file.is_empty() { next } else { file });
+        }
     }
     if named.is_empty() && is_downloader {
         // The file is named after the address.
@@ -158,84 +194,104 @@ fn targets<'a>(program: &str, arguments: &'a [String]) -> Vec<&'a str> {
 
 pub fn read(text: &str) -> Script {
     let mut script = Script::default();
-    script.take_in(text, 0);
+    script.read_commands(text, 0);
     script.runs_download |= script.runs.iter().any(|run| script.downloads.contains(run));
     script
 }
 
 impl Script {
     /// Tells whether `text` downloads something.
-    fn take_in(&mut self, text: &str, nesting: usize) -> bool {
-        let (mut downloads, mut pipes_download) = (false, false);
+    fn read_commands(&mut self, text: &str, nesting: usize) -> bool {
+        if nesting > MOST_NESTING {
+            return false;
+        }
+
+        let mut downloads = false;
+        let mut pipes_download = false;
         // What the command before has printed.
         let mut printed = Vec::new();
-        for command in if nesting <= MOST_NESTING { split(text) } else { Vec::new() } {
+        for command in split(text) {
             let words = from_program(&command.words);
             let program = words.first().map_or("", |word| base_name(word));
             let arguments = words.get(1..).unwrap_or_default();
-            let (is_node, interprets) = (is_node(program), is_interpreter(program));
             let reads_input = arguments.iter().any(|word| word == "-s" || word == "-")
                 || arguments.iter().all(|word| word.starts_with('-') || word.contains('>'));
-            if command.is_piped && interprets && reads_input {
+
+            if command.is_piped && is_interpreter(program) && reads_input {
                 self.runs.append(&mut printed);
+                self.runs_download |= pipes_download;
             }
-            let prints = ["cat", "echo", "printf"].contains(&program);
-            printed = arguments.iter().filter(|_| prints).map(|word| plain_name(word)).collect();
+            printed.clear();
+            if ["cat", "echo", "printf"].contains(&program) {
+                printed.extend(arguments.iter().map(|word| plain_name(word)));
+            }
+
             pipes_download &= command.is_piped;
-            self.runs_download |= pipes_download && interprets && reads_input;
             pipes_download |= ["curl", "wget"].contains(&program);
             downloads |= pipes_download;
             self.follow_download(words, pipes_download);
             self.uses_network |= pipes_download || ["nc", "ncat", "scp"].contains(&program);
-            self.loots |=
+            self.harvests_secrets |=
                 matches!(&command.words[..], [only] if only == "env" || only == "printenv");
+
             for word in &command.words {
-                let inner = word.find("$(").or(word.find("<(")).map(|at| (at, &word[at + 2..]));
-                if let Some((at, inner)) =
-                    inner.or(word.find('`').map(|at| (at, word[at + 1..].trim_end_matches('`'))))
-                {
-                    let is_program = at == 0
-                        && arguments.iter().find(|word| !word.starts_with('-')) == Some(word);
-                    let is_download = self.take_in(inner, nesting + 1);
-                    self.runs_download |= is_download && interprets && is_program;
-                    self.downloads.extend(
-                        word[..at]
-                            .strip_suffix('=')
-                            .filter(|_| is_download)
-                            .map(|name| format!("${name}")),
-                    );
-                    self.runs.extend(
-                        inner
-                            .strip_prefix("cat ")
-                            .filter(|_| interprets && is_program)
-                            .map(|file| plain_name(file.trim_end_matches(')'))),
-                    );
-                }
+                self.read_substitution(word, program, arguments, nesting);
                 if program != "echo" && program != "printf" {
                     self.note_secrets(word);
                 }
             }
-            self.files.extend(
-                words.first().filter(|word| word.contains('/')).map(|word| (word.clone(), false)),
-            );
-            for (position, word) in arguments.iter().enumerate() {
-                match words[position].as_str() {
-                    "-e" | "--eval" | "-p" | "--print" if is_node => {
-                        self.programs.push(word.clone())
-                    }
-                    "-c" if is_shell(program) => drop(self.take_in(word, nesting + 1)),
-                    _ if word.starts_with('-') => {}
-                    _ if interprets => self.files.push((word.clone(), is_node)),
-                    _ if ["npm", "yarn", "pnpm", "ara", "run-s", "run-p", "npm-run-all"]
-                        .contains(&program) =>
-                    {
-                        self.scripts.push(word.clone());
-                    }
-                    _ => {}
-                }
-            }
+            self.note_started(words, program, nesting);
         }
         downloads
+    }
+
+    /// Reads the command that is substituted in `word`, if there is one.
+    fn read_substitution(
+        &mut self,
+        word: &str,
+        program: &str,
+        arguments: &[String],
+        nesting: usize,
+    ) {
+        let Some((at, inner)) = substitution(word) else { return };
+        let first_operand = arguments.iter().find(|word| !word.starts_with('-'));
+        let is_run =
+            is_interpreter(program) && at == 0 && first_operand.is_some_and(|first| first == word);
+
+        if self.read_commands(inner, nesting + 1) {
+            self.runs_download |= is_run;
+            if let Some(name) = word[..at].strip_suffix('=') {
+                self.downloads.push(format!("${name}"));
+            }
+        }
+        if is_run && let Some(file) = inner.strip_prefix("cat ") {
+            self.runs.push(plain_name(file.trim_end_matches(')')));
+        }
+    }
+
+    /// Notes the files, scripts and inline programs that one command starts.
+    fn note_started(&mut self, words: &[String], program: &str, nesting: usize) {
+        let Some((first, arguments)) = words.split_first() else { return };
+        if first.contains('/') {
+            self.files.push(StartedFile { path: first.clone(), is_for_node: false });
+        }
+        for (previous, word) in words.iter().zip(arguments) {
+            match previous.as_str() {
+                "-e" | "--eval" | "-p" | "--print" if is_node(program) => {
+                    self.programs.push(word.clone());
+                }
+                "-c" if is_shell(program) => {
+                    self.read_commands(word, nesting + 1);
+                }
+                _ if word.starts_with('-') => {}
+                _ if is_interpreter(program) => {
+                    self.files
+                        .push(StartedFile { path: word.clone(), is_for_node: is_node(program) });
+                }
+                _ if is_script_runner(program) => self.scripts.push(word.clone()),
+                _ => {}
+            }
+        }
     }
 
     /// Notes where a download goes, and what is run, so that the two can be matched.
@@ -251,11 +307,15 @@ impl Script {
             self.downloads.extend(targets(program, arguments).into_iter().map(plain_name));
         } else if matches!(program, "mv" | "cp") {
             let is_moved = operands.next().is_some_and(|source| self.downloads.contains(&source));
-            self.downloads.extend(operands.next().filter(|_| is_moved));
+            if is_moved && let Some(destination) = operands.next() {
+                self.downloads.push(destination);
+            }
         } else if is_interpreter(program) {
-            self.runs.extend(
-                operands.next().filter(|_| !matches!(arguments, [_, last] if is_probe(last))),
-            );
+            if let Some(file) = operands.next()
+                && !matches!(arguments, [_, last] if is_probe(last))
+            {
+                self.runs.push(file);
+            }
         } else if first.contains(['/', '$']) && !matches!(arguments, [only] if is_probe(only)) {
             self.runs.push(plain_name(first));
         }
@@ -264,13 +324,15 @@ impl Script {
     fn note_secrets(&mut self, word: &str) {
         for (name, kind) in words::secrets() {
             let is_named = word.match_indices(name).any(|(at, _)| {
-                let (before, after) = (&word[..at], &word[at + name.len()..]);
+                let before = &word[..at];
+                let after = &word[at + name.len()..];
                 let is_whole =
                     !after.starts_with(|c: char| c.is_alphanumeric() || c == '_' || c == '.');
                 is_whole && before.ends_with(['/', '$', '{'])
             });
             self.names_secret |= is_named;
-            self.loots |= is_named && matches!(kind, Secret::KeyFile | Secret::KeyVariable);
+            self.harvests_secrets |=
+                is_named && matches!(kind, Secret::KeyFile | Secret::KeyVariable);
         }
     }
 }

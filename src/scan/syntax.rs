@@ -1,4 +1,5 @@
-//! Reads the few tokens around an offset. Looking back passes over only the comments that the lexer has seen.
+//! Reads the few tokens around an offset. Looking back passes over only the comments that the lexer
+//! has seen.
 
 use std::borrow::Cow;
 use std::cell::Cell;
@@ -32,16 +33,19 @@ fn is_space(byte: u8) -> bool {
     byte <= b' ' || byte >= 0x80
 }
 
-/// The byte that the escape at `at` stands for, and the escape's end. An escaped line end stands for nothing, and a
-/// character outside ASCII is given as 0xff.
+/// The byte that the escape at `at` stands for, and the escape's end. An escaped line end stands
+/// for nothing, and a character outside ASCII is given as 0xff.
 pub fn unescape(text: &[u8], at: usize) -> (Option<u8>, usize) {
     let number = |start: usize, most: usize, radix: u32| {
         let digits =
             text.iter().skip(start).take(most).map_while(|byte| char::from(*byte).to_digit(radix));
-        let (value, count) = digits.fold((0, 0), |(value, count): (u32, usize), digit| {
-            ((value * radix + digit).min(0xff), count + 1)
-        });
-        (Some(value as u8), start + count)
+        let mut value = 0;
+        let mut end = start;
+        for digit in digits {
+            value = (value * radix + digit).min(0xff);
+            end += 1;
+        }
+        (Some(value as u8), end)
     };
     match text[at + 1..] {
         [b'x', ..] => number(at + 2, 2, 16),
@@ -64,7 +68,8 @@ fn unescape_all(text: &[u8]) -> Cow<'_, [u8]> {
     if !text.contains(&b'\\') {
         return text.into();
     }
-    let (mut plain, mut at) = (Vec::new(), 0);
+    let mut plain = Vec::new();
+    let mut at = 0;
     while let Some(&byte) = text.get(at) {
         let (byte, end) = if byte == b'\\' { unescape(text, at) } else { (Some(byte), at + 1) };
         plain.extend(byte);
@@ -82,20 +87,25 @@ pub struct Landmarks {
 }
 
 /// One window of a file.
-pub struct Source<'a> {
+pub struct SourceText<'a> {
     pub text: &'a [u8],
     pub landmarks: Landmarks,
     fuel: Cell<usize>,
 }
 
-impl<'a> Source<'a> {
+impl<'a> SourceText<'a> {
     pub fn new(text: &'a [u8], landmarks: Landmarks) -> Self {
         Self { text, landmarks, fuel: Cell::new(BASE_FUEL + text.len() * FUEL_PER_BYTE) }
     }
 
-    /// Accounts for bytes read while looking around. `false` once text that is built to stall has used them up.
+    /// Accounts for bytes read while looking around. `false` once text that is built to stall has
+    /// used them up.
     pub fn spend(&self, bytes: usize) -> bool {
         self.fuel.set(self.fuel.get().saturating_sub(bytes));
+        self.has_fuel()
+    }
+
+    pub fn has_fuel(&self) -> bool {
         self.fuel.get() > 0
     }
 
@@ -218,7 +228,8 @@ impl<'a> Source<'a> {
         before.ends_with(b"#") || (before.ends_with(b".") && !before.ends_with(b"..."))
     }
 
-    /// Where `.name` or `['name']` starts and ends, if the name from `start` to `end` is used so. The dot is left out.
+    /// Where `.name` or `['name']` starts and ends, if the name from `start` to `end` is used so.
+    /// The dot is left out.
     pub fn access(&self, start: usize, end: usize) -> Option<(usize, usize)> {
         match self.byte_before(start) {
             b'.' => Some((start, end)),
@@ -246,8 +257,12 @@ impl<'a> Source<'a> {
 
     /// The nearest bracket that is still open at `at`.
     pub fn enclosing(&self, at: usize) -> Option<usize> {
-        let (mut depth, mut quote) = (0, None);
-        for position in (at.saturating_sub(BRACKET_REACH)..at).rev().take_while(|_| self.spend(1)) {
+        let mut depth = 0;
+        let mut quote = None;
+        for position in (at.saturating_sub(BRACKET_REACH)..at).rev() {
+            if !self.spend(1) {
+                break;
+            }
             match (self.text[position], quote) {
                 (b'\n', _) => quote = None,
                 _ if self.byte_before(position) == b'\\' => {}
@@ -265,7 +280,8 @@ impl<'a> Source<'a> {
 
     /// The end of the bracket that closes the one at `open`.
     pub fn closer(&self, open: usize) -> Option<usize> {
-        let (mut depth, mut at) = (0, open);
+        let mut depth = 0;
+        let mut at = open;
         while at < open + BRACKET_REACH && self.spend(1) {
             match *self.text.get(at)? {
                 b'(' | b'[' | b'{' => depth += 1,
@@ -281,7 +297,10 @@ impl<'a> Source<'a> {
 
     /// The end of the string that opens at `open`, if it has at most `most` bytes.
     pub fn string_end(&self, open: usize, most: usize) -> Option<usize> {
-        let quote = Some(self.byte(open)).filter(|byte| is_quote(*byte))?;
+        let quote = self.byte(open);
+        if !is_quote(quote) {
+            return None;
+        }
         let text = &self.text[..self.text.len().min(open.saturating_add(most))];
         let mut at = open + 1;
         loop {
@@ -290,7 +309,10 @@ impl<'a> Source<'a> {
             if text[at - 1] == quote {
                 return Some(at);
             }
-            at += self.spend(length / 8 + 1).then_some(1)?;
+            if !self.spend(length / 8 + 1) {
+                return None;
+            }
+            at += 1;
         }
     }
 
@@ -305,12 +327,15 @@ impl<'a> Source<'a> {
             let open = self.skip(at);
             let end = self.string_end(open, most)?;
             let body = &self.text[open + 1..end - 1];
-            (self.text[open] != b'`' || memmem::find(body, b"${").is_none())
-                .then(|| (unescape_all(body), end))
+            if self.text[open] == b'`' && memmem::find(body, b"${").is_some() {
+                return None;
+            }
+            Some((unescape_all(body), end))
         };
         let (mut value, mut end) = piece(at)?;
-        while let Some((more, after)) =
-            self.eat(end, "+").filter(|_| self.spend(16)).and_then(piece)
+        while let Some(next) = self.eat(end, "+")
+            && self.spend(16)
+            && let Some((more, after)) = piece(next)
         {
             value.to_mut().extend(more.iter());
             end = after;
@@ -318,11 +343,13 @@ impl<'a> Source<'a> {
         Some((value, end))
     }
 
-    /// The start of the arguments, if what ends at `end` is called: `(`, `?.(`, `.call(` and their like.
+    /// The start of the arguments, if what ends at `end` is called: `(`, `?.(`, `.call(` and their
+    /// like.
     pub fn arguments(&self, end: usize) -> Option<usize> {
         let at = self.skip(end);
         match self.rest(at) {
-            [b'(', ..] | [b'!', b'(', ..] => self.eat(at + usize::from(self.text[at] == b'!'), "("),
+            [b'(', ..] => self.eat(at, "("),
+            [b'!', b'(', ..] => self.eat(at + 1, "("),
             [b'?', b'.', ..] => self.eat(at + 2, "("),
             [b'.', ..] => match self.name_after(at + 1) {
                 (b"call" | b"apply" | b"bind", end) => self.eat(end, "("),
@@ -332,7 +359,8 @@ impl<'a> Source<'a> {
         }
     }
 
-    /// Whether the name at `start`, with parentheses after `end`, declares a function or method instead of calling one.
+    /// Whether the name at `start`, with parentheses after `end`, declares a function or method
+    /// instead of calling one.
     pub fn is_declaration(&self, start: usize, end: usize) -> bool {
         let Some(inside) = self.eat(end, "(") else { return false };
         let before = self.back(start);

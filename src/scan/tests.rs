@@ -3,23 +3,22 @@
 use proptest::prelude::*;
 
 use super::Rule::{self, *};
-use super::file::Reader;
-use super::request::Request;
+use super::file::FileScanner;
+use super::options::ScanOptions;
 use super::shell;
 
-fn scan_with(mut reader: Reader, path: &str, source: &[u8]) -> Vec<(Rule, usize)> {
-    let marks = reader
-        .scan_bytes(path.as_bytes(), source, Request { most: usize::MAX, ..Request::default() })
-        .unwrap();
+fn scan_with(mut scanner: FileScanner, path: &str, source: &[u8]) -> Vec<(Rule, usize)> {
+    let options = ScanOptions { most: usize::MAX, ..ScanOptions::default() };
+    let marks = scanner.scan_bytes(path.as_bytes(), source, options).unwrap();
     marks.found.iter().map(|(rule, spot)| (*rule, spot.line)).collect()
 }
 
 fn scan(path: &str, source: impl AsRef<[u8]>) -> Vec<(Rule, usize)> {
-    scan_with(Reader::default(), path, source.as_ref())
+    scan_with(FileScanner::default(), path, source.as_ref())
 }
 
-/// Each line of the fixture is a file: its extension, the rules that it fires or `-`, and its source, with `⏎` for a
-/// line end.
+/// Each line of the fixture is a file: its extension, the rules that it fires or `-`, and its
+/// source, with `⏎` for a line end.
 #[test]
 fn each_case_fires_its_rules_and_no_others() {
     let cases =
@@ -111,7 +110,8 @@ fn only_a_download_that_is_run_counts_as_one() {
     }
 }
 
-/// Whole statements in which a call of `eval` is only text, each trying to leave the lexer in the wrong state.
+/// Whole statements in which a call of `eval` is only text, each trying to leave the lexer in the
+/// wrong state.
 fn decoy() -> impl Strategy<Value = &'static str> {
     prop::sample::select(vec![
         "a = 'it\\'s eval(x)';",
@@ -131,8 +131,10 @@ fn decoy() -> impl Strategy<Value = &'static str> {
 }
 
 fn fragment() -> impl Strategy<Value = Vec<u8>> {
-    let pieces = "eval Function require import from define( createRequire ( ) [ ] { } ' \" ` ${ / * \\ \\u0065 \\u{ \\x65 < > . , = \
-                  + ? : ! a new window[ .constructor( __proto__ process.env binding curl exec .ssh _0x1234 atob createHash \n";
+    let pieces = "\
+        eval Function require import from define( createRequire ( ) [ ] { } ' \" ` ${ / * \\ \
+        \\u0065 \\u{ \\x65 < > . , = + ? : ! a new window[ .constructor( __proto__ process.env \
+        binding curl exec .ssh _0x1234 atob createHash \n";
     let known = prop::sample::select(pieces.split(' ').collect::<Vec<_>>())
         .prop_map(|piece| piece.as_bytes().to_vec());
     prop_oneof![9 => known, 1 => prop::collection::vec(any::<u8>(), 0..3)]
@@ -146,18 +148,24 @@ proptest! {
         before in prop::collection::vec(decoy(), 0..12),
         after in prop::collection::vec(decoy(), 0..4),
     ) {
-        let (before, after) = (before.concat(), after.concat());
+        let before = before.concat();
+        let after = after.concat();
         prop_assert_eq!(scan("a.js", format!("{before}{after}")), []);
-        prop_assert_eq!(scan("a.js", format!("{before}eval(x);{after}")), [(EvalUsage, before.split('\n').count())]);
+        let line = before.split('\n').count();
+        prop_assert_eq!(scan("a.js", format!("{before}eval(x);{after}")), [(EvalUsage, line)]);
     }
 
     #[test]
-    fn any_bytes_give_findings_on_lines_that_exist(pieces in prop::collection::vec(fragment(), 0..40)) {
+    fn any_bytes_give_findings_on_lines_that_exist(
+        pieces in prop::collection::vec(fragment(), 0..40),
+    ) {
         let source = pieces.concat();
-        let request = Request { most: 9, is_hook: true, ..Request::default() };
+        let options = ScanOptions { most: 9, is_hook: true, ..ScanOptions::default() };
         for path in ["a.js", "a.ts"] {
-            let marks = Reader::default().scan_bytes(path.as_bytes(), &source, request).unwrap();
-            prop_assert!(marks.found.iter().all(|(_, spot)| spot.line <= source.split(|byte| *byte == b'\n').count()));
+            let mut scanner = FileScanner::default();
+            let marks = scanner.scan_bytes(path.as_bytes(), &source, options).unwrap();
+            let lines = source.split(|byte| *byte == b'\n').count();
+            prop_assert!(marks.found.iter().all(|(_, spot)| spot.line <= lines));
         }
         let script = shell::read(&String::from_utf8_lossy(&source));
         prop_assert!(script.uses_network || !script.runs_download);
@@ -172,6 +180,7 @@ proptest! {
         let source = (pieces.concat() + "eval(x);\n").repeat(200_000 / (pieces.concat().len() + 9));
         let whole = scan("a.js", &source);
         prop_assert_eq!(whole.len(), source.matches("eval(x);\n").count());
-        prop_assert_eq!(scan_with(Reader::with_small_window(), "a.js", source.as_bytes()), whole);
+        let windowed = scan_with(FileScanner::with_small_window(), "a.js", source.as_bytes());
+        prop_assert_eq!(windowed, whole);
     }
 }

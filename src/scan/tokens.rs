@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::lexer::{Context, Lexer};
+use super::lexer::{LexContext, Lexer};
 use super::syntax::{is_name_byte, is_quote};
 
 const MOST_BYTES: usize = 192 << 10;
@@ -10,7 +10,7 @@ const MOST_BYTES: usize = 192 << 10;
 const LIST_TOKENS: usize = 96;
 
 #[derive(PartialEq)]
-pub enum Token<'a> {
+pub enum JsToken<'a> {
     Name(&'a str),
     /// A string, or a piece of a template.
     Text(String),
@@ -18,35 +18,34 @@ pub enum Token<'a> {
     Sign(u8),
 }
 
-use Token::{Name, Sign, Text};
+use JsToken::{Name, Sign, Text};
 
 /// The tokens of the first bytes of a file, and their offsets.
-pub fn tokens<'a>(mut lexer: Lexer<'a>) -> (Vec<Token<'a>>, Vec<usize>) {
-    let (text, mut tokens, mut offsets, mut at) = (lexer.text, Vec::new(), Vec::new(), 0);
+pub fn tokens<'a>(mut lexer: Lexer<'a>) -> (Vec<JsToken<'a>>, Vec<usize>) {
+    let text = lexer.text;
+    let mut tokens = Vec::new();
+    let mut offsets = Vec::new();
+    let mut at = 0;
     while at < text.len().min(MOST_BYTES) {
-        let (start, byte) = (at, text[at]);
+        let start = at;
+        let byte = text[at];
         at += 1;
         let token = match lexer.context(start) {
-            Context::Inert => continue,
-            Context::Text(_) => {
-                while at < text.len() && lexer.context(at) != Context::Code {
+            LexContext::Inert => continue,
+            LexContext::Text(_) => {
+                while at < text.len() && lexer.context(at) != LexContext::Code {
                     at += 1;
                 }
                 at += usize::from(text[at - 1..].starts_with(b"${"));
                 let piece = String::from_utf8_lossy(&text[start..at]);
-                Text(
-                    piece
-                        .strip_suffix("${")
-                        .or(piece.strip_suffix(['"', '\'', '`']))
-                        .unwrap_or(&piece)
-                        .to_owned(),
-                )
+                let body = piece.strip_suffix("${").or(piece.strip_suffix(['"', '\'', '`']));
+                Text(body.unwrap_or(&piece).to_owned())
             }
-            Context::Code if is_name_byte(byte) => {
+            LexContext::Code if is_name_byte(byte) => {
                 at = lexer.name_end(start);
                 Name(str::from_utf8(&text[start..at]).unwrap_or_default())
             }
-            Context::Code if byte == b'\n' => {
+            LexContext::Code if byte == b'\n' => {
                 let goes_on = b".?:+|&".contains(&lexer.byte(lexer.skip(at)));
                 if goes_on
                     || !matches!(tokens.last(), Some(Name(_) | Text(_) | Sign(b')' | b']' | b'}')))
@@ -55,9 +54,9 @@ pub fn tokens<'a>(mut lexer: Lexer<'a>) -> (Vec<Token<'a>>, Vec<usize>) {
                 }
                 Sign(b';')
             }
-            Context::Code if byte == b'}' && lexer.context(at) != Context::Code => continue,
-            Context::Code if byte <= b' ' || is_quote(byte) => continue,
-            Context::Code => Sign(byte),
+            LexContext::Code if byte == b'}' && lexer.context(at) != LexContext::Code => continue,
+            LexContext::Code if byte <= b' ' || is_quote(byte) => continue,
+            LexContext::Code => Sign(byte),
         };
         tokens.push(token);
         offsets.push(start);
@@ -66,13 +65,20 @@ pub fn tokens<'a>(mut lexer: Lexer<'a>) -> (Vec<Token<'a>>, Vec<usize>) {
 }
 
 /// Where the items are of the list whose bracket is at `open`.
-pub fn items(tokens: &[Token], open: usize) -> Vec<Range<usize>> {
-    let (mut found, mut depth, mut start) = (Vec::new(), 0, open + 1);
+pub fn items(tokens: &[JsToken], open: usize) -> Vec<Range<usize>> {
+    let mut found = Vec::new();
+    let mut depth = 0;
+    let mut start = open + 1;
     for (at, token) in tokens.iter().enumerate().skip(open).take(LIST_TOKENS) {
-        depth += i32::from(matches!(token, Sign(b'(' | b'[' | b'{')));
-        depth -= i32::from(matches!(token, Sign(b')' | b']' | b'}')));
+        match token {
+            Sign(b'(' | b'[' | b'{') => depth += 1,
+            Sign(b')' | b']' | b'}') => depth -= 1,
+            _ => {}
+        }
         if depth <= 0 || (depth == 1 && *token == Sign(b',')) || at + 1 == open + LIST_TOKENS {
-            found.extend((start < at).then_some(start..at));
+            if start < at {
+                found.push(start..at);
+            }
             start = at + 1;
         }
         if depth <= 0 {

@@ -1,7 +1,8 @@
 //! Finds all the words that a check starts from, in one pass.
 //!
-//! Each word has an anchor of four bytes. Wherever it lies, three of them start at an odd offset, so looking up every
-//! second trigram in a small table finds it. Only there is the anchor itself looked up.
+//! Each word has an anchor of four bytes. Wherever it lies, three of them start at an odd offset,
+//! so looking up every second trigram in a small table finds it. Only there is the anchor itself
+//! looked up.
 
 use std::sync::LazyLock;
 
@@ -58,86 +59,97 @@ impl Hit {
     }
 }
 
-/// Each word with the offset of its anchor, which is its rarest part.
-const WORDS: &[(&str, usize, Word)] = &[
-    ("eval", 0, Word::Eval),
-    ("Function", 0, Word::Function),
-    ("constructor", 5, Word::Constructor),
-    ("_compile", 3, Word::Compile),
-    ("globalThis[", 4, Word::GlobalIndex),
-    ("global[", 3, Word::GlobalIndex),
-    ("window[", 3, Word::GlobalIndex),
-    ("self[", 1, Word::GlobalIndex),
-    ("equire", 1, Word::Require),
-    ("getBuiltinModule", 2, Word::Loader),
-    ("._load", 0, Word::Loader),
-    ("import", 0, Word::Import),
-    ("from", 0, Word::From),
-    ("define(", 3, Word::Define),
-    ("binding", 2, Word::Binding),
-    ("_linkedBinding", 5, Word::Binding),
-    ("dlopen", 0, Word::Binding),
-    ("fetch", 0, Word::Connection),
-    ("XMLHttpRequest", 1, Word::Connection),
-    ("WebSocket", 1, Word::Connection),
-    ("curl", 0, Word::Downloader),
-    ("wget", 0, Word::Downloader),
-    ("__proto__", 5, Word::Prototype),
-    ("Object.prototype", 4, Word::Prototype),
-    ("constructor.prototype", 5, Word::Prototype),
-    ("createHash", 4, Word::Crypto),
-    ("createHmac", 5, Word::Crypto),
-    ("createCipher", 5, Word::Crypto),
-    ("createDecipher", 8, Word::Crypto),
-    ("process.env", 7, Word::Environment),
-    (".npmrc", 2, Word::Secret(Secret::TokenFile)),
-    (".netrc", 2, Word::Secret(Secret::TokenFile)),
-    (".pypirc", 1, Word::Secret(Secret::TokenFile)),
-    (".git-credentials", 3, Word::Secret(Secret::TokenFile)),
-    (".docker/config.json", 5, Word::Secret(Secret::TokenFile)),
-    (".config/gh/hosts.yml", 7, Word::Secret(Secret::TokenFile)),
-    (".gnupg", 1, Word::Secret(Secret::TokenFile)),
-    (".ssh", 0, Word::Secret(Secret::KeyFile)),
-    ("id_rsa", 2, Word::Secret(Secret::KeyFile)),
-    ("id_ecdsa", 4, Word::Secret(Secret::KeyFile)),
-    ("id_ed25519", 3, Word::Secret(Secret::KeyFile)),
-    (".aws", 0, Word::Secret(Secret::KeyFile)),
-    (".azure", 0, Word::Secret(Secret::KeyFile)),
-    (".kube", 0, Word::Secret(Secret::KeyFile)),
-    (".config/gcloud", 7, Word::Secret(Secret::KeyFile)),
-    ("application_default_credentials.json", 18, Word::Secret(Secret::KeyFile)),
-    ("NPM_TOKEN", 5, Word::Secret(Secret::TokenVariable)),
-    ("NPM_AUTH_TOKEN", 10, Word::Secret(Secret::TokenVariable)),
-    ("NODE_AUTH_TOKEN", 11, Word::Secret(Secret::TokenVariable)),
-    ("GITHUB_TOKEN", 8, Word::Secret(Secret::TokenVariable)),
-    ("GH_TOKEN", 4, Word::Secret(Secret::TokenVariable)),
-    ("GITLAB_TOKEN", 8, Word::Secret(Secret::TokenVariable)),
-    ("CI_JOB_TOKEN", 8, Word::Secret(Secret::TokenVariable)),
-    ("CIRCLE_TOKEN", 8, Word::Secret(Secret::TokenVariable)),
-    ("ACTIONS_RUNTIME_TOKEN", 17, Word::Secret(Secret::TokenVariable)),
-    ("ACTIONS_ID_TOKEN_REQUEST_TOKEN", 26, Word::Secret(Secret::TokenVariable)),
-    ("AWS_ACCESS_KEY_ID", 0, Word::Secret(Secret::KeyVariable)),
-    ("AWS_SECRET_ACCESS_KEY", 0, Word::Secret(Secret::KeyVariable)),
-    ("AWS_SESSION_TOKEN", 0, Word::Secret(Secret::KeyVariable)),
-    ("AZURE_CLIENT_SECRET", 0, Word::Secret(Secret::KeyVariable)),
-    ("GOOGLE_APPLICATION_CREDENTIALS", 1, Word::Secret(Secret::KeyVariable)),
-    ("_0x1", 0, Word::HexName),
-    ("_0x2", 0, Word::HexName),
-    ("_0x3", 0, Word::HexName),
-    ("_0x4", 0, Word::HexName),
-    ("_0x5", 0, Word::HexName),
-    ("_0x6", 0, Word::HexName),
-    ("_0x7", 0, Word::HexName),
-    ("_0x8", 0, Word::HexName),
-    ("_0x9", 0, Word::HexName),
-    ("_0xa", 0, Word::HexName),
-    ("_0xb", 0, Word::HexName),
-    ("_0xc", 0, Word::HexName),
-    ("_0xd", 0, Word::HexName),
-    ("_0xe", 0, Word::HexName),
-    ("_0xf", 0, Word::HexName),
-    ("(p,a,c,k,e,", 5, Word::Packer),
-    ("![]+[]", 2, Word::Symbols),
+#[derive(Clone, Copy)]
+struct Needle {
+    text: &'static str,
+    /// The offset of its rarest four bytes.
+    anchor: usize,
+    word: Word,
+}
+
+const fn needle(text: &'static str, anchor: usize, word: Word) -> Needle {
+    Needle { text, anchor, word }
+}
+
+const WORDS: &[Needle] = &[
+    needle("eval", 0, Word::Eval),
+    needle("Function", 0, Word::Function),
+    needle("constructor", 5, Word::Constructor),
+    needle("_compile", 3, Word::Compile),
+    needle("globalThis[", 4, Word::GlobalIndex),
+    needle("global[", 3, Word::GlobalIndex),
+    needle("window[", 3, Word::GlobalIndex),
+    needle("self[", 1, Word::GlobalIndex),
+    needle("equire", 1, Word::Require),
+    needle("getBuiltinModule", 2, Word::Loader),
+    needle("._load", 0, Word::Loader),
+    needle("import", 0, Word::Import),
+    needle("from", 0, Word::From),
+    needle("define(", 3, Word::Define),
+    needle("binding", 2, Word::Binding),
+    needle("_linkedBinding", 5, Word::Binding),
+    needle("dlopen", 0, Word::Binding),
+    needle("fetch", 0, Word::Connection),
+    needle("XMLHttpRequest", 1, Word::Connection),
+    needle("WebSocket", 1, Word::Connection),
+    needle("curl", 0, Word::Downloader),
+    needle("wget", 0, Word::Downloader),
+    needle("__proto__", 5, Word::Prototype),
+    needle("Object.prototype", 4, Word::Prototype),
+    needle("constructor.prototype", 5, Word::Prototype),
+    needle("createHash", 4, Word::Crypto),
+    needle("createHmac", 5, Word::Crypto),
+    needle("createCipher", 5, Word::Crypto),
+    needle("createDecipher", 8, Word::Crypto),
+    needle("process.env", 7, Word::Environment),
+    needle(".npmrc", 2, Word::Secret(Secret::TokenFile)),
+    needle(".netrc", 2, Word::Secret(Secret::TokenFile)),
+    needle(".pypirc", 1, Word::Secret(Secret::TokenFile)),
+    needle(".git-credentials", 3, Word::Secret(Secret::TokenFile)),
+    needle(".docker/config.json", 5, Word::Secret(Secret::TokenFile)),
+    needle(".config/gh/hosts.yml", 7, Word::Secret(Secret::TokenFile)),
+    needle(".gnupg", 1, Word::Secret(Secret::TokenFile)),
+    needle(".ssh", 0, Word::Secret(Secret::KeyFile)),
+    needle("id_rsa", 2, Word::Secret(Secret::KeyFile)),
+    needle("id_ecdsa", 4, Word::Secret(Secret::KeyFile)),
+    needle("id_ed25519", 3, Word::Secret(Secret::KeyFile)),
+    needle(".aws", 0, Word::Secret(Secret::KeyFile)),
+    needle(".azure", 0, Word::Secret(Secret::KeyFile)),
+    needle(".kube", 0, Word::Secret(Secret::KeyFile)),
+    needle(".config/gcloud", 7, Word::Secret(Secret::KeyFile)),
+    needle("application_default_credentials.json", 18, Word::Secret(Secret::KeyFile)),
+    needle("NPM_TOKEN", 5, Word::Secret(Secret::TokenVariable)),
+    needle("NPM_AUTH_TOKEN", 10, Word::Secret(Secret::TokenVariable)),
+    needle("NODE_AUTH_TOKEN", 11, Word::Secret(Secret::TokenVariable)),
+    needle("GITHUB_TOKEN", 8, Word::Secret(Secret::TokenVariable)),
+    needle("GH_TOKEN", 4, Word::Secret(Secret::TokenVariable)),
+    needle("GITLAB_TOKEN", 8, Word::Secret(Secret::TokenVariable)),
+    needle("CI_JOB_TOKEN", 8, Word::Secret(Secret::TokenVariable)),
+    needle("CIRCLE_TOKEN", 8, Word::Secret(Secret::TokenVariable)),
+    needle("ACTIONS_RUNTIME_TOKEN", 17, Word::Secret(Secret::TokenVariable)),
+    needle("ACTIONS_ID_TOKEN_REQUEST_TOKEN", 26, Word::Secret(Secret::TokenVariable)),
+    needle("AWS_ACCESS_KEY_ID", 0, Word::Secret(Secret::KeyVariable)),
+    needle("AWS_SECRET_ACCESS_KEY", 0, Word::Secret(Secret::KeyVariable)),
+    needle("AWS_SESSION_TOKEN", 0, Word::Secret(Secret::KeyVariable)),
+    needle("AZURE_CLIENT_SECRET", 0, Word::Secret(Secret::KeyVariable)),
+    needle("GOOGLE_APPLICATION_CREDENTIALS", 1, Word::Secret(Secret::KeyVariable)),
+    needle("_0x1", 0, Word::HexName),
+    needle("_0x2", 0, Word::HexName),
+    needle("_0x3", 0, Word::HexName),
+    needle("_0x4", 0, Word::HexName),
+    needle("_0x5", 0, Word::HexName),
+    needle("_0x6", 0, Word::HexName),
+    needle("_0x7", 0, Word::HexName),
+    needle("_0x8", 0, Word::HexName),
+    needle("_0x9", 0, Word::HexName),
+    needle("_0xa", 0, Word::HexName),
+    needle("_0xb", 0, Word::HexName),
+    needle("_0xc", 0, Word::HexName),
+    needle("_0xd", 0, Word::HexName),
+    needle("_0xe", 0, Word::HexName),
+    needle("_0xf", 0, Word::HexName),
+    needle("(p,a,c,k,e,", 5, Word::Packer),
+    needle("![]+[]", 2, Word::Symbols),
 ];
 
 const SLOT_BITS: u32 = 14;
@@ -147,10 +159,11 @@ const GROUP_BYTES: usize = 8;
 const BLOCK_BYTES: usize = GROUP_BYTES * u64::BITS as usize;
 
 /// With the bytes that its last anchor reaches.
-type Block = [u8; BLOCK_BYTES + 3];
+type SiftBlock = [u8; BLOCK_BYTES + 3];
 
-/// The slot of the trigram in `pair` and the low byte of `next`. It keeps to 16 bits, so that the compiler can do many
-/// at once. Of many factors tried, these put the fewest trigrams of published code into the anchors' slots.
+/// The slot of the trigram in `pair` and the low byte of `next`. It keeps to 16 bits, so that the
+/// compiler can do many at once. Of many factors tried, these put the fewest trigrams of published
+/// code into the anchors' slots.
 fn trigram_slot(pair: [u8; 2], next: [u8; 2]) -> u16 {
     (u16::from_le_bytes(pair).wrapping_mul(0xea7d)
         ^ (u16::from_le_bytes(next) << 8).wrapping_mul(0x53))
@@ -168,33 +181,34 @@ struct Table {
     trigrams: [u8; 1 << u16::BITS],
     /// By an anchor's slot: its place in `buckets`, the first of which is empty.
     anchors: [u8; 1 << SLOT_BITS],
-    buckets: Vec<Vec<(&'static str, usize, Word)>>,
+    buckets: Vec<Vec<Needle>>,
 }
 
 /// Boxed, or its room would be part of the binary.
 static TABLE: LazyLock<Box<Table>> = LazyLock::new(|| {
     let mut table =
         Box::new(Table { trigrams: [0; _], anchors: [0; _], buckets: vec![Vec::new()] });
-    for entry in WORDS {
-        let anchor = &entry.0.as_bytes()[entry.1..][..4];
+    for needle in WORDS {
+        let anchor = &needle.text.as_bytes()[needle.anchor..][..4];
         for trigram in anchor.windows(3) {
-            table.trigrams[usize::from(trigram_slot([trigram[0], trigram[1]], [trigram[2], 0]))] =
-                1;
+            let slot = trigram_slot([trigram[0], trigram[1]], [trigram[2], 0]);
+            table.trigrams[usize::from(slot)] = 1;
         }
         let bucket = &mut table.anchors[slot(anchor)];
         if *bucket == 0 {
             *bucket = table.buckets.len() as u8;
             table.buckets.push(Vec::new());
         }
-        table.buckets[usize::from(*bucket)].push(*entry);
+        table.buckets[usize::from(*bucket)].push(*needle);
     }
     table
 });
 
 impl Table {
-    /// Marks the groups in which a known trigram starts at an odd offset. They are too common for a branch, which the
-    /// processor would keep guessing wrong; and a list of them would have each lookup wait for the write before it.
-    fn sift(&self, block: &Block, slots: &mut [u16; BLOCK_BYTES / 2]) -> u64 {
+    /// Marks the groups in which a known trigram starts at an odd offset. They are too common for a
+    /// branch, which the processor would keep guessing wrong; and a list of them would have each
+    /// lookup wait for the write before it.
+    fn sift(&self, block: &SiftBlock, slots: &mut [u16; BLOCK_BYTES / 2]) -> u64 {
         let (pairs, _) = block[1..].as_chunks();
         for (slot, (pair, next)) in slots.iter_mut().zip(pairs.iter().zip(&pairs[1..])) {
             *slot = trigram_slot(*pair, *next);
@@ -216,11 +230,11 @@ impl Table {
 
     fn confirm(&self, text: &[u8], anchor: usize, hits: &mut Vec<Hit>) {
         let Some(bytes) = text.get(anchor..anchor + 4) else { return };
-        for (spelling, offset, word) in &self.buckets[usize::from(self.anchors[slot(bytes)])] {
-            if let Some(start) = anchor.checked_sub(*offset)
-                && text.get(start..).is_some_and(|rest| rest.starts_with(spelling.as_bytes()))
+        for needle in &self.buckets[usize::from(self.anchors[slot(bytes)])] {
+            if let Some(start) = anchor.checked_sub(needle.anchor)
+                && text.get(start..).is_some_and(|rest| rest.starts_with(needle.text.as_bytes()))
             {
-                hits.push(Hit::new(start, start + spelling.len(), *word));
+                hits.push(Hit::new(start, start + needle.text.len(), needle.word));
             }
         }
     }
@@ -228,7 +242,10 @@ impl Table {
 
 fn set_bits(mut bits: u64) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {
-        let lowest = (bits != 0).then_some(bits.trailing_zeros() as usize)?;
+        if bits == 0 {
+            return None;
+        }
+        let lowest = bits.trailing_zeros() as usize;
         bits &= bits - 1;
         Some(lowest)
     })
@@ -236,10 +253,11 @@ fn set_bits(mut bits: u64) -> impl Iterator<Item = usize> {
 
 /// Appends the hits in `text`, not quite in order.
 pub fn find(text: &[u8], hits: &mut Vec<Hit>) {
-    let (table, mut slots) = (&**TABLE, [0; _]);
+    let table = &**TABLE;
+    let mut slots = [0; _];
     for start in (0..text.len()).step_by(BLOCK_BYTES) {
         let rest = &text[start..];
-        let mut padded: Block;
+        let mut padded: SiftBlock;
         let block = match rest.first_chunk() {
             Some(block) => block,
             None => {
@@ -250,7 +268,9 @@ pub fn find(text: &[u8], hits: &mut Vec<Hit>) {
         };
         for first in set_bits(table.sift(block, &mut slots)).map(|group| group * GROUP_BYTES) {
             let offsets = block[first..].first_chunk().map_or(0, |group| table.narrow(group));
-            set_bits(offsets).for_each(|offset| table.confirm(text, start + first + offset, hits));
+            for offset in set_bits(offsets) {
+                table.confirm(text, start + first + offset, hits);
+            }
         }
     }
     for at in memchr::memchr_iter(b'\\', text) {
@@ -265,9 +285,10 @@ pub fn find(text: &[u8], hits: &mut Vec<Hit>) {
 
 /// The words that name secrets, for text that is not JavaScript.
 pub fn secrets() -> impl Iterator<Item = (&'static str, Secret)> {
-    WORDS.iter().filter_map(
-        |(text, _, word)| if let Word::Secret(kind) = word { Some((*text, *kind)) } else { None },
-    )
+    WORDS.iter().filter_map(|needle| match needle.word {
+        Word::Secret(kind) => Some((needle.text, kind)),
+        _ => None,
+    })
 }
 
 #[cfg(test)]
@@ -276,20 +297,17 @@ mod tests {
 
     #[test]
     fn every_word_is_found_at_every_alignment() {
-        for (text, _, word) in WORDS {
-            for (before, after) in (0..10)
-                .chain(BLOCK_BYTES - 40..BLOCK_BYTES + 6)
-                .flat_map(|before| (0..10).map(move |after| (before, after)))
-            {
-                let mut hits = Vec::new();
-                find(
-                    format!("{}{text}{}", " ".repeat(before), " ".repeat(after)).as_bytes(),
-                    &mut hits,
-                );
-                assert!(
-                    hits.contains(&Hit::new(before, before + text.len(), *word)),
-                    "{text} at {before}"
-                );
+        for Needle { text, word, .. } in WORDS {
+            for before in (0..10).chain(BLOCK_BYTES - 40..BLOCK_BYTES + 6) {
+                for after in 0..10 {
+                    let padded = format!("{}{text}{}", " ".repeat(before), " ".repeat(after));
+                    let mut hits = Vec::new();
+                    find(padded.as_bytes(), &mut hits);
+                    assert!(
+                        hits.contains(&Hit::new(before, before + text.len(), *word)),
+                        "{text} at {before}"
+                    );
+                }
             }
         }
     }

@@ -2,6 +2,7 @@
 
 use memchr::memmem;
 
+use super::modules::Callee;
 use super::{Checker, Hit, Rule, Word};
 use crate::scan::syntax::is_name_byte;
 
@@ -27,7 +28,9 @@ pub struct Alias {
 impl<'a> Checker<'a> {
     /// The name that the word of `hit` is given, if any.
     fn definition(&self, hit: &Hit) -> Option<(&'a [u8], Meaning)> {
-        let (code, start, end) = (&self.code, hit.start as usize, hit.end as usize);
+        let code = &self.code;
+        let start = hit.start as usize;
+        let end = hit.end as usize;
         let is_value = || {
             let next = code.ahead(end, 16).iter().find(|byte| **byte != b' ');
             next.is_none_or(|byte| b";,)}\r\n".contains(byte))
@@ -71,7 +74,10 @@ impl<'a> Checker<'a> {
 
     /// Notes the aliases that this window defines, and adds a hit for each definition and call.
     pub(super) fn add_aliases(&mut self, hits: &mut Vec<Hit>) {
-        self.marks.aliases.iter_mut().for_each(|alias| alias.defined_at = None);
+        for alias in &mut self.marks.aliases {
+            alias.defined_at = None;
+        }
+
         for position in 0..hits.len() {
             let hit = hits[position];
             let Some((name, meaning)) = self.definition(&hit) else { continue };
@@ -81,32 +87,29 @@ impl<'a> Checker<'a> {
             }
             let known =
                 aliases.iter().position(|alias| alias.name == name && alias.meaning == meaning);
-            if known.is_none() && aliases.len() < MOST_ALIASES {
-                aliases.push(Alias {
-                    name: name.to_vec(),
-                    meaning,
-                    is_real: false,
-                    defined_at: None,
-                });
-            } else if known.is_none() {
-                continue;
-            }
+            let number = match known {
+                Some(number) => number,
+                None if aliases.len() < MOST_ALIASES => {
+                    aliases.push(Alias {
+                        name: name.to_vec(),
+                        meaning,
+                        is_real: false,
+                        defined_at: None,
+                    });
+                    aliases.len() - 1
+                }
+                None => continue,
+            };
             let start = hit.start as usize;
-            hits.push(Hit::new(
-                start,
-                start,
-                Word::Alias(known.unwrap_or(aliases.len() - 1) as u8),
-            ));
+            hits.push(Hit::new(start, start, Word::Alias(number as u8)));
         }
+
         for (number, alias) in self.marks.aliases.iter().enumerate() {
             let call = [&alias.name[..], b"("].concat();
             let calls = memmem::find_iter(self.code.text, &call);
-            let calls = calls.filter(|start| !is_name_byte(self.code.byte_before(*start)));
-            hits.extend(
-                calls.map(|start| {
-                    Hit::new(start, start + alias.name.len(), Word::Alias(number as u8))
-                }),
-            );
+            for start in calls.filter(|start| !is_name_byte(self.code.byte_before(*start))) {
+                hits.push(Hit::new(start, start + alias.name.len(), Word::Alias(number as u8)));
+            }
         }
     }
 
@@ -116,7 +119,7 @@ impl<'a> Checker<'a> {
         let Alias { meaning, is_real, defined_at, .. } = self.marks.aliases[number];
         match meaning {
             Meaning::Require if start < end && self.code.byte_before(start) != b'.' => {
-                self.load_call(start, end, false)
+                self.load_call(start, end, Callee::OtherLoader)
             }
             Meaning::Require => {}
             Meaning::Evaluator(_) if start == end => {
@@ -125,7 +128,8 @@ impl<'a> Checker<'a> {
                         && self.is_local_function(start))
                 {
                     let alias = &mut self.marks.aliases[number];
-                    (alias.is_real, alias.defined_at) = (true, Some(start));
+                    alias.is_real = true;
+                    alias.defined_at = Some(start);
                 }
             }
             Meaning::Evaluator(rule) => {

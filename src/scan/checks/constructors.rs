@@ -6,8 +6,9 @@ use super::decoding::VARIABLE_REACH;
 use super::{Checker, Rule};
 use crate::scan::syntax::{is_among, is_quote};
 
-const BUILT_IN_FUNCTIONS: &str = "Object Array String Number Boolean Date RegExp Error Promise Symbol Map Set \
-                                  Function parseInt parseFloat isNaN setTimeout setInterval require eval";
+const BUILT_IN_FUNCTIONS: &str = "\
+    Object Array String Number Boolean Date RegExp Error Promise Symbol Map Set Function \
+    parseInt parseFloat isNaN setTimeout setInterval require eval";
 /// Objects whose properties are functions, but for a few constants.
 const NAMESPACES: &str = "console Math JSON Reflect Object Array prototype";
 /// Names that are a function on whatever has them.
@@ -17,14 +18,17 @@ impl Checker<'_> {
     /// `.constructor` or `['constructor']`.
     pub(super) fn constructor(&mut self, start: usize, end: usize) {
         let code = &self.code;
-        let may_be_called = |(_, end): &(usize, usize)| {
-            code.arguments(*end).is_some() || b")`".contains(&code.byte(*end))
-        };
-        let Some((access, end)) = code.access(start, end).filter(may_be_called) else { return };
+        let Some((access, end)) = code.access(start, end) else { return };
+        if code.arguments(end).is_none() && !b")`".contains(&code.byte(end)) {
+            return;
+        }
+
         let owner_end = code.owner_end(access);
-        let called_variable =
-            || code.arguments(end).and_then(|_| self.function_variable(owner_end));
-        if let Some(owner) = self.evident_function(owner_end).or_else(called_variable)
+        let mut owner = self.evident_function(owner_end);
+        if owner.is_none() && code.arguments(end).is_some() {
+            owner = self.function_variable(owner_end);
+        }
+        if let Some(owner) = owner
             && self.may_matter(Rule::NewFunction, end)
             && self.is_code(access)
         {
@@ -56,7 +60,8 @@ impl Checker<'_> {
                 match code.name_before(open) {
                     _ if is_called_inside => None,
                     (start, b"getPrototypeOf") => Some(code.name_before(code.owner_end(start)).0),
-                    _ => self.is_grouping(open).then_some(open),
+                    _ if self.is_grouping(open) => Some(open),
+                    _ => None,
                 }
             }
             b'}' => {
@@ -66,15 +71,16 @@ impl Checker<'_> {
                     .filter(|open| code.text[*open] == b'(')?;
                 Some(code.name_before(open).0)
             }
-            b']' => (code.text[..end.saturating_sub(2)].ends_with(b"constructor")).then_some(end),
+            b']' if code.text[..end.saturating_sub(2)].ends_with(b"constructor") => Some(end),
+            b']' => None,
             _ => {
                 let (start, name) = code.name_before(end);
                 if !code.is_property(start) {
                     return is_among(BUILT_IN_FUNCTIONS, name).then_some(start);
                 }
                 let holder_end = code.owner_end(start);
-                let (holder, holder_name) =
-                    (&code.text[..holder_end], code.name_before(holder_end).1);
+                let holder = &code.text[..holder_end];
+                let holder_name = code.name_before(holder_end).1;
                 let is_literal =
                     holder.ends_with(b"[]") || holder.last().is_some_and(|last| is_quote(*last));
                 let is_function = match name {
@@ -98,17 +104,24 @@ impl Checker<'_> {
             return None;
         }
         // A minifier gives a short name to many things, so only its last mention is believed.
-        let (reach, mentions) = if name.len() <= 2 { (300, 1) } else { (VARIABLE_REACH / 8, 16) };
+        let is_short = name.len() <= 2;
+        let reach = if is_short { 300 } else { VARIABLE_REACH / 8 };
+        let most_mentions = if is_short { 1 } else { 16 };
+
         let from = start.saturating_sub(reach);
-        let earlier =
-            memmem::rfind_iter(code.ahead(from, start - from), name).map(|found| from + found);
-        let mut earlier = earlier
-            .filter(|at| code.is_whole_name(*at, at + name.len()) && !code.is_property(*at))
-            .take(mentions);
-        let verdict = earlier.find_map(|at| match code.is_assigned(at + name.len()) {
-            true => code.eat(at + name.len(), "=").map(|value| self.starts_function(value)),
-            false => (code.name_before(at).1 == b"function").then_some(true),
-        });
-        verdict?.then_some(start)
+        let mentions = memmem::rfind_iter(code.ahead(from, start - from), name)
+            .map(|found| from + found)
+            .filter(|at| code.is_whole_name(*at, at + name.len()) && !code.is_property(*at));
+        for at in mentions.take(most_mentions) {
+            let end = at + name.len();
+            if code.is_assigned(end) {
+                if let Some(value) = code.eat(end, "=") {
+                    return self.starts_function(value).then_some(start);
+                }
+            } else if code.name_before(at).1 == b"function" {
+                return Some(start);
+            }
+        }
+        None
     }
 }

@@ -9,7 +9,8 @@ pub(super) const VARIABLE_REACH: usize = 32 << 10;
 const MOST_LOOKUPS: usize = 100;
 
 impl Checker<'_> {
-    /// Whether one of the arguments from `at` on decodes a literal. Parameters' names, or `'return ' +`, may come first.
+    /// Whether one of the arguments from `at` on decodes a literal. Parameters' names, or
+    /// `'return ' +`, may come first.
     pub(super) fn has_decoded_argument(&self, at: usize) -> bool {
         let code = &self.code;
         let next = |at: &usize| {
@@ -25,12 +26,15 @@ impl Checker<'_> {
         let (name, end) = code.name_after(at);
         let is_variable =
             code.eat(end, ")").or(code.eat(end, ",")).or(code.eat(end, ".toString(")).is_some();
-        if name.is_empty()
-            || !is_variable
-            || self.marks.lookups.replace(self.marks.lookups.get() + 1) > MOST_LOOKUPS
-        {
+        if name.is_empty() || !is_variable {
             return code.skip(at);
         }
+        let lookups = self.marks.lookups.get();
+        self.marks.lookups.set(lookups + 1);
+        if lookups > MOST_LOOKUPS {
+            return code.skip(at);
+        }
+
         let from = at.saturating_sub(VARIABLE_REACH);
         let mut uses =
             memmem::rfind_iter(code.ahead(from, at - from), name).map(|found| from + found);
@@ -51,10 +55,15 @@ impl Checker<'_> {
         // Through wrappers such as `String(...)` and `zlib.inflateSync(...)`.
         for _ in 0..6 {
             let (name, end) = code.name_after(at);
-            if let Some(next) = code.eat(end, ".").or((name == b"new").then_some(end)) {
+            if let Some(next) = code.eat(end, ".") {
                 at = next;
                 continue;
             }
+            if name == b"new" {
+                at = end;
+                continue;
+            }
+
             let Some(inside) = code.eat(end, "(") else { return false };
             let is_decoder =
                 matches!(name, b"atob" | b"unescape" | b"decodeURIComponent" | b"from" | b"Buffer");

@@ -2,8 +2,8 @@
 
 use memchr::memmem;
 
-use super::{Checker, Context, Dialect, Lexer, Marks, Request, Rule};
-use crate::scan::lexer::State;
+use super::{Checker, Language, LexContext, Lexer, Marks, Rule, ScanOptions};
+use crate::scan::lexer::LexerState;
 use crate::scan::rules::Rules;
 use crate::scan::syntax::is_quote;
 use crate::scan::words;
@@ -19,14 +19,16 @@ pub(super) fn is_global_object(name: &[u8]) -> bool {
 }
 
 impl Checker<'_> {
-    /// The start of the global object, if that is what ends at `end`: `window`, `window.self`, `(self as any)`.
+    /// The start of the global object, if that is what ends at `end`: `window`, `window.self`,
+    /// `(self as any)`.
     fn global_object(&self, mut end: usize) -> Option<usize> {
         let code = &self.code;
         if let Some(call) =
             GLOBAL_BY_FUNCTION.iter().find(|call| code.text[..end].ends_with(call.as_bytes()))
         {
             return Some(end - call.len());
-        } else if code.byte_before(end) == b')' {
+        }
+        if code.byte_before(end) == b')' {
             let open = code.opener(end - 1).filter(|open| self.is_grouping(*open))?;
             let (name, after) = code.name_after(code.eat(open + 1, "<any>").unwrap_or(open + 1));
             let is_alone = code.skip(after) == end - 1 || code.name_after(after).0 == b"as";
@@ -36,7 +38,8 @@ impl Checker<'_> {
             let (start, name) = code.name_before(end);
             if !is_global_object(name) {
                 break;
-            } else if !code.is_property(start) {
+            }
+            if !code.is_property(start) {
                 return Some(start);
             }
             end = code.owner_end(start);
@@ -46,8 +49,9 @@ impl Checker<'_> {
 
     /// `start` if the name there is a global or a property of the global object.
     pub(super) fn global_start(&self, start: usize) -> Option<usize> {
-        (!self.code.is_property(start) || self.global_object(self.code.owner_end(start)).is_some())
-            .then_some(start)
+        let is_global = !self.code.is_property(start)
+            || self.global_object(self.code.owner_end(start)).is_some();
+        is_global.then_some(start)
     }
 
     /// Whether the `(` at `open` starts an expression rather than arguments.
@@ -58,19 +62,23 @@ impl Checker<'_> {
             || self.code.text[before..open].contains(&b'\n')
     }
 
-    /// Whether the raw text after a callee leaves room for a new finding, so that lexing up to it is worth while.
+    /// Whether the raw text after a callee leaves room for a new finding, so that lexing up to it
+    /// is worth while.
     pub(super) fn may_matter(&self, rule: Rule, end: usize) -> bool {
-        let written =
-            (rule == Rule::NewFunction).then(|| self.rules_of_literal_function(end)).flatten();
-        let may_decode = || match self.code.arguments(end) {
+        if rule == Rule::NewFunction
+            && let Some(rules) = self.rules_of_literal_function(end)
+        {
+            return rules.iter().any(|rule| self.marks.wants(rule));
+        }
+        if self.marks.wants(rule) {
+            return true;
+        }
+        if !self.marks.wants(Rule::SuspectedMalware) {
+            return false;
+        }
+        match self.code.arguments(end) {
             Some(arguments) => rule == Rule::EvalUsage || self.has_decoded_argument(arguments),
             None => true,
-        };
-        match written {
-            Some(rules) => rules.iter().any(|rule| self.marks.wants(rule)),
-            None => {
-                self.marks.wants(rule) || (self.marks.wants(Rule::SuspectedMalware) && may_decode())
-            }
         }
     }
 
@@ -79,25 +87,32 @@ impl Checker<'_> {
         let code = &self.code;
         if !code.is_whole_name(start, end) || !self.may_matter(rule, end) {
             return;
-        } else if self.depth > 0
+        }
+        if self.depth > 0
             && self.is_code(start)
             && !self.code.is_property(start)
             && self.code.arguments(end).is_none()
         {
             // The function may hand it out, to be called where no rule can follow.
-            return self.report(rule, start);
+            self.report(rule, start);
+            return;
         }
+
         let code = &self.code;
-        let (before, next) = (code.token_before(start), code.skip(end));
+        let before = code.token_before(start);
+        let next = code.skip(end);
         let is_promising = match code.byte(next) {
             quote if is_quote(quote) => quote == b'`' || code.eat(next + 1, "]").is_some(),
             b')' | b',' => matches!(before, b'(' | b',' | b'.' | b'|' | b'?' | b'/' | b'w'),
             b'.' | b'(' | b'?' | b'!' => code.arguments(end).is_some(),
             _ => code.name_after(end).0 == b"as" || code.name_before(start).1 == b"new",
         };
-        match is_promising.then(|| self.code.context(start)) {
-            Some(Context::Code) => self.global_name(rule, start, end),
-            Some(Context::Text(open)) if open + 1 == start => self.quoted_global(open),
+        if !is_promising {
+            return;
+        }
+        match self.code.context(start) {
+            LexContext::Code => self.global_name(rule, start, end),
+            LexContext::Text(open) if open + 1 == start => self.quoted_global(open),
             _ => {}
         }
     }
@@ -105,11 +120,13 @@ impl Checker<'_> {
     /// A name in code that stands for `eval` or `Function`, unless it is some object's own.
     pub(super) fn global_name(&mut self, rule: Rule, start: usize, end: usize) {
         let code = &self.code;
-        let first = match code.is_property(start) {
-            true => self.global_object(code.owner_end(start)),
-            false => (!code.is_declaration(start, end)).then_some(start),
-        };
-        first.into_iter().for_each(|first| self.reference(rule, first, end));
+        if code.is_property(start) {
+            if let Some(object) = self.global_object(code.owner_end(start)) {
+                self.reference(rule, object, end);
+            }
+        } else if !code.is_declaration(start, end) {
+            self.reference(rule, start, end);
+        }
     }
 
     /// `window[` and its like.
@@ -126,29 +143,38 @@ impl Checker<'_> {
     /// A string that may be the index in `window['eval']`.
     pub(super) fn quoted_global(&mut self, open: usize) {
         let code = &self.code;
-        let reference = || {
-            let bracket =
-                code.back(open).checked_sub(1).filter(|bracket| code.text[*bracket] == b'[')?;
-            let (name, end) = code.literal(open)?;
-            let rule = match &name[..] {
-                b"eval" => Rule::EvalUsage,
-                b"Function" => Rule::NewFunction,
-                _ => return None,
-            };
-            Some((rule, self.global_object(code.owner_end(bracket))?, code.eat(end, "]")?))
+        let Some(bracket) = code.back(open).checked_sub(1) else { return };
+        if code.text[bracket] != b'[' {
+            return;
+        }
+        let Some((name, end)) = code.literal(open) else { return };
+        let rule = match &name[..] {
+            b"eval" => Rule::EvalUsage,
+            b"Function" => Rule::NewFunction,
+            _ => return,
         };
-        reference().into_iter().for_each(|(rule, start, end)| self.reference(rule, start, end));
+        if let Some(start) = self.global_object(code.owner_end(bracket))
+            && let Some(end) = code.eat(end, "]")
+        {
+            self.reference(rule, start, end);
+        }
     }
 
-    /// Reports the expression from `start` to `end`, which is `eval` or `Function`, if it is called.
+    /// Reports the expression from `start` to `end`, which is `eval` or `Function`, if it is
+    /// called.
     pub(super) fn reference(&mut self, rule: Rule, start: usize, end: usize) {
         let Some(arguments) = self.call_of(start, end) else { return };
         if rule == Rule::EvalUsage {
-            return self.evaluates(rule, start, arguments);
+            self.evaluates(rule, start, arguments);
+            return;
         }
         match self.rules_of_literal_function(end) {
             _ if self.code.text[start..end] == *b"Function" && self.is_local_function(start) => {}
-            Some(rules) => rules.iter().for_each(|rule| self.report(rule, start)),
+            Some(rules) => {
+                for rule in rules.iter() {
+                    self.report(rule, start);
+                }
+            }
             None => self.evaluates(rule, start, arguments),
         }
     }
@@ -160,18 +186,22 @@ impl Checker<'_> {
         }
     }
 
-    /// Where the arguments start, if the expression is called, directly or through parentheses around it.
+    /// Where the arguments start, if the expression is called, directly or through parentheses
+    /// around it.
     pub(super) fn call_of(&self, mut start: usize, mut end: usize) -> Option<usize> {
         let code = &self.code;
         for _ in 0..8 {
-            let (next, before) = (code.skip(end), code.token_before(start));
+            let next = code.skip(end);
+            let before = code.token_before(start);
             if let Some(arguments) = code.arguments(end) {
                 return Some(arguments);
-            } else if code.byte(next) == b'`'
+            }
+            if code.byte(next) == b'`'
                 || (code.name_before(start).1 == b"new" && code.byte(next) != b'.')
             {
                 return Some(next);
-            } else if !matches!(
+            }
+            if !matches!(
                 code.text[..code.back(start)],
                 [.., b'(' | b','] | [.., b'|', b'|'] | [.., b'?', b'?']
             ) {
@@ -190,7 +220,8 @@ impl Checker<'_> {
             if code.byte(next) != b')' && code.name_after(end).0 != b"as" {
                 return None;
             }
-            (start, end) = (open, code.closer(open).or(code.eat(end, ")"))?);
+            start = open;
+            end = code.closer(open).or(code.eat(end, ")"))?;
         }
         None
     }
@@ -216,15 +247,20 @@ impl Checker<'_> {
         }
     }
 
-    /// The rules that fire in the function which a call of `Function` makes, if all of that is written in the call.
-    /// `end` is that of the callee.
+    /// The rules that fire in the function which a call of `Function` makes, if all of that is
+    /// written in the call. `end` is that of the callee.
     pub(super) fn rules_of_literal_function(&self, end: usize) -> Option<Rules> {
-        let (code, mut body) = (&self.code, Vec::new());
-        let mut at = code.eat(end, "(").filter(|_| self.depth < MOST_DEPTH)?;
+        let code = &self.code;
+        let mut body = Vec::new();
+        let mut at = code.eat(end, "(")?;
+        if self.depth >= MOST_DEPTH {
+            return None;
+        }
         while code.eat(at, ")").is_none() {
-            let (text, end) = code
-                .long_literal(at, BODY_BYTES)
-                .filter(|(text, _)| code.spend(text.len() + 16))?;
+            let (text, end) = code.long_literal(at, BODY_BYTES)?;
+            if !code.spend(text.len() + 16) {
+                return None;
+            }
             body.extend(text.iter().chain(b"\n;"));
             at = code.eat(end, ",").or(code.eat(end, ")").map(|after| after - 1))?;
         }
@@ -232,12 +268,12 @@ impl Checker<'_> {
         if body.contains(&0xff) {
             return None;
         }
-        let (mut hits, mut marks) = (
-            Vec::new(),
-            Marks::new(Request { most: 1, ..Request::default() }, Some(Dialect::JavaScript)),
-        );
+
+        let options = ScanOptions { most: 1, ..ScanOptions::default() };
+        let mut marks = Marks::new(options, Some(Language::JavaScript));
+        let mut hits = Vec::new();
         words::find(&body, &mut hits);
-        let mut inner = Checker::new(Lexer::new(&body, State::default(), true), &mut marks, 1);
+        let mut inner = Checker::new(Lexer::new(&body, LexerState::default(), true), &mut marks, 1);
         inner.depth = self.depth + 1;
         inner.check(&mut hits, 0..body.len());
         Some(marks.found.iter().map(|(rule, _)| *rule).collect())

@@ -1,18 +1,19 @@
-//! Where a file has something of its own by the name of `Function`, as syntax trees and type libraries do.
+//! Where a file has something of its own by the name of `Function`, as syntax trees and type
+//! libraries do.
 
 use std::ops::Range;
 
 use memchr::memmem;
 
 use super::evaluation::is_global_object;
-use super::{Checker, Context};
+use super::{Checker, LexContext};
 
 const NAME: &[u8] = b"Function";
 const MOST_BINDINGS: usize = 64;
 
 /// How far a binding holds.
 #[derive(Clone, Copy)]
-enum Reach {
+enum BindingScope {
     /// The block around this offset.
     Around(usize),
     /// The block that opens at this offset.
@@ -41,7 +42,8 @@ impl Checker<'_> {
         })
     }
 
-    /// Whether the variable whose name ends at `end` is given something else than the real constructor.
+    /// Whether the variable whose name ends at `end` is given something else than the real
+    /// constructor.
     fn holds_own_value(&self, end: usize) -> bool {
         let code = &self.code;
         let Some(value) = code.eat(end, "=") else {
@@ -52,25 +54,29 @@ impl Checker<'_> {
         self.starts_function(value) || wraps_own || !self.may_be_global(value)
     }
 
-    fn binding_at(&self, start: usize) -> Option<Reach> {
-        let (code, end) = (&self.code, start + NAME.len());
+    fn binding_at(&self, start: usize) -> Option<BindingScope> {
+        let code = &self.code;
+        let end = start + NAME.len();
         let (keyword_start, keyword) = code.name_before(start);
-        let (before, after) = (code.token_before(start), code.byte(code.skip(end)));
+        let before = code.token_before(start);
+        let after = code.byte(code.skip(end));
         let introducer = code.name_before(keyword_start).1;
         match keyword {
             _ if introducer == b"declare" || !code.is_whole_name(start, end) => None,
-            b"var" | b"let" | b"const" => self.holds_own_value(end).then_some(Reach::Around(start)),
-            b"as" if code.name_after(end).0 == b"from" => Some(Reach::Around(start)),
+            b"var" | b"let" | b"const" => {
+                self.holds_own_value(end).then_some(BindingScope::Around(start))
+            }
+            b"as" if code.name_after(end).0 == b"from" => Some(BindingScope::Around(start)),
             b"function" | b"class" => {
                 let previous = code.back(keyword_start);
                 let is_statement = b";{}\0".contains(&code.byte_before(previous))
                     || !code.expects_operand(previous)
                     || introducer == b"default";
-                is_statement.then_some(Reach::Around(start))
+                is_statement.then_some(BindingScope::Around(start))
             }
-            b"import" => Some(Reach::Around(start)),
+            b"import" => Some(BindingScope::Around(start)),
             _ if before == b',' && code.is_assigned(end) => {
-                self.holds_own_value(end).then_some(Reach::Around(start))
+                self.holds_own_value(end).then_some(BindingScope::Around(start))
             }
             _ if code.eat(end, "=>").is_some() && b"(,=".contains(&before) => {
                 self.body(code.eat(end, "=>")?)
@@ -83,15 +89,20 @@ impl Checker<'_> {
     }
 
     /// A binding among the names of an import, a pattern or the parameters that open at `open`.
-    fn listed(&self, open: usize) -> Option<Reach> {
+    fn listed(&self, open: usize) -> Option<BindingScope> {
         let code = &self.code;
-        let (introducer, end) = (code.name_before(open).1, code.closer(open)?);
+        let introducer = code.name_before(open).1;
+        let end = code.closer(open)?;
         match (code.text[open], introducer) {
             (b'{', _) if code.name_after(end).0 == b"from" && introducer != b"export" => {
-                Some(Reach::Around(open))
+                Some(BindingScope::Around(open))
             }
             (b'{', b"var" | b"let" | b"const") => {
-                (!self.may_be_global(end)).then_some(Reach::Around(open))
+                if self.may_be_global(end) {
+                    None
+                } else {
+                    Some(BindingScope::Around(open))
+                }
             }
             (b'{', b"") => {
                 self.listed(code.enclosing(open).filter(|outer| code.text[*outer] == b'(')?)
@@ -104,51 +115,74 @@ impl Checker<'_> {
         }
     }
 
-    fn body(&self, at: usize) -> Option<Reach> {
-        let (code, start) = (&self.code, self.code.skip(at));
+    fn body(&self, at: usize) -> Option<BindingScope> {
+        let code = &self.code;
+        let start = self.code.skip(at);
         if code.byte(start) == b'{' {
-            return Some(Reach::Block(start));
+            return Some(BindingScope::Block(start));
         }
         let length =
             code.ahead(start, 200).iter().take_while(|byte| !b";,)\n".contains(byte)).count();
-        Some(Reach::Span(start, start + length))
+        Some(BindingScope::Span(start, start + length))
     }
 
     fn scopes(&self) -> Vec<Range<usize>> {
         let text = self.code.text;
         let candidates =
             memmem::find_iter(text, NAME).filter_map(|at| Some((at, self.binding_at(at)?)));
-        let mut candidates: Vec<(usize, Reach)> = candidates.take(MOST_BINDINGS).collect();
+        let mut candidates: Vec<(usize, BindingScope)> = candidates.take(MOST_BINDINGS).collect();
         let mut lexer = self.code.afresh();
-        candidates.retain(|(at, _)| lexer.context(*at) == Context::Code);
+        candidates.retain(|(at, _)| lexer.context(*at) == LexContext::Code);
         if candidates.is_empty() {
             return Vec::new();
         }
+
         // Inner blocks close first, so the first that fits is the nearest.
-        let (mut lexer, mut open, mut blocks) = (self.code.afresh(), Vec::new(), Vec::new());
+        let mut lexer = self.code.afresh();
+        let mut open = Vec::new();
+        let mut blocks = Vec::new();
         for at in memchr::memchr2_iter(b'{', b'}', text) {
-            let is_code = lexer.context(at) == Context::Code;
+            let is_code = lexer.context(at) == LexContext::Code;
             match text[at] {
                 // The `}` of a template's or an element's braces is code, and their `{` is not.
-                b'{' if is_code || lexer.context(at + 1) == Context::Code => open.push(at),
-                b'}' if is_code => blocks.extend(open.pop().map(|start| start..at)),
+                b'{' if is_code || lexer.context(at + 1) == LexContext::Code => open.push(at),
+                b'}' if is_code => {
+                    if let Some(start) = open.pop() {
+                        blocks.push(start..at);
+                    }
+                }
                 _ => {}
             }
         }
-        let scope = |(_, reach): (usize, Reach)| match reach {
-            Reach::Around(at) => {
-                let block = blocks.iter().find(|block| block.start < at && at < block.end).cloned();
-                block.or(open.is_empty().then_some(0..text.len()))
+
+        let mut scopes = Vec::new();
+        for (_, scope) in candidates {
+            match scope {
+                BindingScope::Around(at) => {
+                    if let Some(block) =
+                        blocks.iter().find(|block| block.start < at && at < block.end)
+                    {
+                        scopes.push(block.clone());
+                    } else if open.is_empty() {
+                        scopes.push(0..text.len());
+                    }
+                }
+                // A function that is called on the spot may be handed the real one.
+                BindingScope::Block(start) => {
+                    if let Some(block) = blocks.iter().find(|block| block.start == start)
+                        && !self.is_handed_global(block.end)
+                    {
+                        scopes.push(block.clone());
+                    }
+                }
+                BindingScope::Span(start, end) => {
+                    if !self.is_handed_global(end) {
+                        scopes.push(start..end);
+                    }
+                }
             }
-            // A function that is called on the spot may be handed the real one.
-            Reach::Block(start) => blocks
-                .iter()
-                .find(|block| block.start == start)
-                .cloned()
-                .filter(|block| !self.is_handed_global(block.end)),
-            Reach::Span(start, end) => Some(start..end).filter(|_| !self.is_handed_global(end)),
-        };
-        candidates.into_iter().filter_map(scope).collect()
+        }
+        scopes
     }
 
     fn is_handed_global(&self, end: usize) -> bool {

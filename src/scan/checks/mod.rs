@@ -1,5 +1,5 @@
-//! Decides whether a word is a finding. Each check first looks at the raw text, and asks the lexer only if that is
-//! promising, so most files are never lexed.
+//! Decides whether a word is a finding. Each check first looks at the raw text, and asks the lexer
+//! only if that is promising, so most files are never lexed.
 
 mod aliases;
 mod constructors;
@@ -14,10 +14,11 @@ mod secrets;
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+use self::modules::Callee;
 use super::Rule;
-use super::errands::{self, Errands};
-use super::lexer::{Context, Lexer};
-use super::request::{Dialect, Request};
+use super::data_flow::{self, DataFlow};
+use super::lexer::{LexContext, Lexer};
+use super::options::{Language, ScanOptions};
 use super::words::{Hit, Word};
 
 const EXCERPT_BEFORE: usize = 24;
@@ -32,17 +33,17 @@ pub struct Spot {
 /// What one file has shown so far.
 #[derive(Default)]
 pub struct Marks {
-    request: Request,
+    options: ScanOptions,
     /// `None` if the file is no source.
-    pub dialect: Option<Dialect>,
+    pub language: Option<Language>,
     pub found: Vec<(Rule, Spot)>,
     counts: [usize; Rule::COUNT],
     /// Where it reads SSH keys or cloud credentials, or serialises the environment. Only for hooks.
-    pub loot: Option<Spot>,
+    pub harvesting: Option<Spot>,
     /// The relative paths that it loads. Only for hooks.
     pub imports: BTreeSet<String>,
     /// What it downloads and starts. Only for hooks.
-    pub errands: Errands,
+    pub flow: DataFlow,
     aliases: Vec<aliases::Alias>,
     /// How often the value of a variable was looked for.
     lookups: std::cell::Cell<usize>,
@@ -50,26 +51,24 @@ pub struct Marks {
 }
 
 impl Marks {
-    pub fn new(request: Request, dialect: Option<Dialect>) -> Self {
-        Self { request, dialect, ..Self::default() }
+    pub fn new(options: ScanOptions, language: Option<Language>) -> Self {
+        Self { options, language, ..Self::default() }
     }
 
     fn wants(&self, rule: Rule) -> bool {
-        !self.request.settled.contains(rule) && self.counts[rule as usize] < self.request.most
+        !self.options.settled.contains(rule) && self.counts[rule as usize] < self.options.most
     }
 
     pub fn add(&mut self, rule: Rule, line: usize, excerpt: String) {
-        if self.wants(rule)
-            && self
-                .found
-                .iter()
-                .rfind(|(old, _)| *old == rule)
-                .is_none_or(|(_, at)| at.line != line)
-        {
+        if self.wants(rule) && self.last_line(rule) != Some(line) {
             self.found.push((rule, Spot { line, excerpt }));
         }
         // Repeats on one line count too, so that a minified file is soon done with.
         self.counts[rule as usize] += 1;
+    }
+
+    fn last_line(&self, rule: Rule) -> Option<usize> {
+        self.found.iter().rfind(|(found, _)| *found == rule).map(|(_, spot)| spot.line)
     }
 
     pub fn first(&self, rule: Rule) -> Option<&Spot> {
@@ -94,8 +93,9 @@ pub fn excerpt(text: &[u8], at: usize) -> String {
 pub struct Checker<'a> {
     pub code: Lexer<'a>,
     marks: &'a mut Marks,
-    /// An offset, and its line.
-    counted: (usize, usize),
+    /// The offset up to which lines have been counted, and its line.
+    counted_to: usize,
+    counted_line: usize,
     /// Whether the window is the file's first.
     pub starts_file: bool,
     /// How many literals, each handed to `Function`, the text lies in.
@@ -109,7 +109,8 @@ impl<'a> Checker<'a> {
         Self {
             code,
             marks,
-            counted: (0, first_line),
+            counted_to: 0,
+            counted_line: first_line,
             starts_file: true,
             depth: 0,
             local_scopes: None,
@@ -117,11 +118,16 @@ impl<'a> Checker<'a> {
     }
 
     pub fn line_at(&mut self, at: usize) -> usize {
-        let (from, line) = self.counted;
+        let from = self.counted_to;
         let between =
             memchr::memchr_iter(b'\n', &self.code.text[from.min(at)..from.max(at)]).count();
-        self.counted = (at, if at >= from { line + between } else { line - between });
-        self.counted.1
+        if at >= from {
+            self.counted_line += between;
+        } else {
+            self.counted_line -= between;
+        }
+        self.counted_to = at;
+        self.counted_line
     }
 
     fn spot(&mut self, at: usize) -> Spot {
@@ -136,7 +142,7 @@ impl<'a> Checker<'a> {
     }
 
     fn is_code(&mut self, at: usize) -> bool {
-        self.code.context(at) == Context::Code
+        self.code.context(at) == LexContext::Code
     }
 
     /// Checks the hits that start in `range`.
@@ -144,7 +150,8 @@ impl<'a> Checker<'a> {
         self.add_aliases(hits);
         hits.sort_unstable_by_key(|hit| hit.start);
         for hit in hits.iter().filter(|hit| range.contains(&(hit.start as usize))) {
-            let (start, end) = (hit.start as usize, hit.end as usize);
+            let start = hit.start as usize;
+            let end = hit.end as usize;
             match hit.word {
                 Word::Eval => self.evaluator(Rule::EvalUsage, start, end),
                 Word::Function => self.evaluator(Rule::NewFunction, start, end),
@@ -169,16 +176,14 @@ impl<'a> Checker<'a> {
                 Word::Alias(number) => self.alias(number, start, end),
             }
         }
-        if self.marks.request.is_hook && self.starts_file && self.depth == 0 {
-            self.marks.errands = errands::read(self.code.afresh());
-            self.marks
-                .errands
-                .runs_download
-                .into_iter()
-                .for_each(|at| self.report(Rule::SuspectedMalware, at));
+        if self.marks.options.is_hook && self.starts_file && self.depth == 0 {
+            self.marks.flow = data_flow::read(self.code.afresh());
+            if let Some(at) = self.marks.flow.runs_download {
+                self.report(Rule::SuspectedMalware, at);
+            }
         }
         // Only text that is built against a scanner gets here, and it must not pass for clean.
-        if !self.code.spend(0) {
+        if !self.code.has_fuel() {
             self.report(Rule::ObfuscatedCode, range.start);
         }
     }
@@ -188,18 +193,18 @@ impl<'a> Checker<'a> {
         let is_first_in_name = self.marks.traces.escaped_name_end <= at
             || self.marks.traces.escaped_name_end > at + 512;
         match self.code.context(at) {
-            Context::Code if is_first_in_name => {
+            LexContext::Code if is_first_in_name => {
                 let start = self.code.name_start(at);
                 let (name, end) = self.code.escaped_name(start);
                 self.marks.traces.escaped_name_end = end;
                 match &name[..] {
                     b"eval" => self.global_name(Rule::EvalUsage, start, end),
                     b"Function" => self.global_name(Rule::NewFunction, start, end),
-                    b"require" => self.load_call(start, end, true),
+                    b"require" => self.load_call(start, end, Callee::Require),
                     _ => {}
                 }
             }
-            Context::Text(open) if at - open < 64 => {
+            LexContext::Text(open) if at - open < 64 => {
                 self.quoted_global(open);
                 self.escaped_string(open, at);
             }

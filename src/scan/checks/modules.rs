@@ -1,8 +1,16 @@
 //! What a file loads, by `require`, `import` or their relatives.
 
-use super::{Checker, Dialect, Rule};
+use super::{Checker, Language, Rule};
 
 const MOST_IMPORTS: usize = 4096;
+
+/// What is called to load a module.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Callee {
+    /// `require` itself, for which a computed argument is a finding too.
+    Require,
+    OtherLoader,
+}
 
 fn rule_for(module: &[u8]) -> Option<Rule> {
     match module.strip_prefix(b"node:").unwrap_or(module) {
@@ -18,12 +26,12 @@ fn rule_for(module: &[u8]) -> Option<Rule> {
 
 impl Checker<'_> {
     fn is_typed(&self) -> bool {
-        self.marks.dialect != Some(Dialect::JavaScript)
+        self.marks.language != Some(Language::JavaScript)
     }
 
     fn matters(&self, module: &[u8]) -> bool {
         rule_for(module).is_some_and(|rule| self.marks.wants(rule))
-            || (self.marks.request.is_hook && module.starts_with(b"."))
+            || (self.marks.options.is_hook && module.starts_with(b"."))
     }
 
     fn loads(&mut self, module: &[u8], at: usize) {
@@ -39,35 +47,39 @@ impl Checker<'_> {
     /// A name with `require` in it: bundlers and `createRequire` make many.
     pub(super) fn require_like(&mut self, hit: usize, end: usize) {
         let code = &self.code;
-        let (start, end) = (code.name_start(hit), code.name_end(end));
+        let start = code.name_start(hit);
+        let end = code.name_end(end);
         let name = &code.text[start..end];
         if name.ends_with(b"createRequire") {
             let inside = code.eat(code.eat(end, ")").unwrap_or(end), "(");
             if let Some(end) = inside.and_then(|inside| code.closer(inside - 1)) {
-                self.load_call(start, end, false);
+                self.load_call(start, end, Callee::OtherLoader);
             }
         } else if name == b"require" {
             // `(0, require)('x')` and `eval('require')('x')`.
             let is_quoted = code.text[..start.saturating_sub(1)].ends_with(b"eval(");
             let wrapped = code.eat(end + usize::from(is_quoted), ")");
-            match wrapped.filter(|_| is_quoted || code.token_before(start) == b',') {
-                Some(end) => self.load_call(if is_quoted { start - 2 } else { start }, end, false),
-                None => self.load_call(start, end, true),
+            match wrapped {
+                Some(end) if is_quoted => self.load_call(start - 2, end, Callee::OtherLoader),
+                Some(end) if code.token_before(start) == b',' => {
+                    self.load_call(start, end, Callee::OtherLoader)
+                }
+                _ => self.load_call(start, end, Callee::Require),
             }
         } else if !name.starts_with(b"required")
             && !name.ends_with(b"equired")
             && !name.ends_with(b"equires")
         {
-            self.load_call(start, end, false);
+            self.load_call(start, end, Callee::OtherLoader);
         }
     }
 
     pub(super) fn loader(&mut self, start: usize, end: usize) {
-        self.load_call(start, end, false);
+        self.load_call(start, end, Callee::OtherLoader);
     }
 
-    /// A call of something that loads modules. With `is_plain`, it is `require` itself.
-    pub(super) fn load_call(&mut self, start: usize, end: usize, is_plain: bool) {
+    /// A call of something that loads modules.
+    pub(super) fn load_call(&mut self, start: usize, end: usize, callee: Callee) {
         let code = &self.code;
         let Some(mut inside) = code.arguments(end) else { return };
         if code.byte(code.skip(end)) == b'.' {
@@ -81,7 +93,7 @@ impl Checker<'_> {
             if self.matters(&module) && self.is_code(start) && !self.is_type_require(start) {
                 self.loads(&module, start);
             }
-        } else if is_plain {
+        } else if callee == Callee::Require {
             self.computed_module(start, end, inside);
         }
     }
@@ -103,7 +115,7 @@ impl Checker<'_> {
         code.token_before(start) == b'='
             && match code.name_before(code.name_before(code.back(start) - 1).0).1 {
                 b"type" => true,
-                b"import" => self.marks.dialect == Some(Dialect::Declarations),
+                b"import" => self.marks.language == Some(Language::Declarations),
                 _ => false,
             }
     }
@@ -111,28 +123,28 @@ impl Checker<'_> {
     /// `import 'x'` and `import('x')`.
     pub(super) fn import(&mut self, start: usize, end: usize) {
         let code = &self.code;
-        if !code.is_whole_name(start, end) || self.marks.dialect == Some(Dialect::Declarations) {
+        if !code.is_whole_name(start, end) || self.marks.language == Some(Language::Declarations) {
             return;
         }
         let inside = code.eat(end, "(");
         let literal = code.literal(inside.unwrap_or(end));
-        match (literal.filter(|(_, end)| inside.is_none() || code.eat(*end, "+").is_none()), inside)
+        if let Some((module, after)) = literal
+            && (inside.is_none() || code.eat(after, "+").is_none())
         {
-            (Some((module, after)), _) => {
-                if self.matters(&module)
-                    && self.is_code(start)
-                    && !self.code.is_property(start)
-                    && !(inside.is_some() && self.is_import_type(start, after))
-                {
-                    self.loads(&module, start);
-                }
+            if self.matters(&module)
+                && self.is_code(start)
+                && !self.code.is_property(start)
+                && !(inside.is_some() && self.is_import_type(start, after))
+            {
+                self.loads(&module, start);
             }
-            (None, Some(inside)) => self.computed_module(start, end, inside),
-            (None, None) => {}
+        } else if let Some(inside) = inside {
+            self.computed_module(start, end, inside);
         }
     }
 
-    /// `typeof import('x')` and `import('x').Type`, where a promise would have only its own methods.
+    /// `typeof import('x')` and `import('x').Type`, where a promise would have only its own
+    /// methods.
     fn is_import_type(&self, start: usize, after_module: usize) -> bool {
         let code = &self.code;
         let member = code
@@ -147,7 +159,7 @@ impl Checker<'_> {
     /// `import ... from 'x'` and `export ... from 'x'`.
     pub(super) fn from(&mut self, start: usize, end: usize) {
         if self.code.is_whole_name(start, end)
-            && self.marks.dialect != Some(Dialect::Declarations)
+            && self.marks.language != Some(Language::Declarations)
             && let Some((module, _)) = self.code.literal(end)
             && self.matters(&module)
             && self.is_code(start)
@@ -161,11 +173,10 @@ impl Checker<'_> {
         let code = &self.code;
         let mut at = code.back(from);
         if code.byte_before(at) == b'}' {
-            let Some(open) =
-                memchr::memrchr(b'{', &code.text[..at]).filter(|open| code.spend(at - open))
-            else {
+            let Some(open) = memchr::memrchr(b'{', &code.text[..at]) else { return false };
+            if !code.spend(at - open) {
                 return false;
-            };
+            }
             let names =
                 code.text[open + 1..at - 1].split(|byte| *byte == b',').map(<[u8]>::trim_ascii);
             let mut names = names.filter(|name| !name.is_empty()).peekable();
@@ -178,10 +189,12 @@ impl Checker<'_> {
             at = open;
         } else {
             at = code.name_before(at).0;
-            at = Some(code.name_before(at))
-                .filter(|(_, name)| *name == b"as")
-                .map_or(at, |(start, _)| start);
-            at = if code.token_before(at) == b'*' { code.back(at) - 1 } else { at };
+            if let (start, b"as") = code.name_before(at) {
+                at = start;
+            }
+            if code.token_before(at) == b'*' {
+                at = code.back(at) - 1;
+            }
         }
         matches!(code.name_before(at).1, b"type" | b"typeof")
     }
@@ -190,9 +203,13 @@ impl Checker<'_> {
     pub(super) fn define(&mut self, start: usize, end: usize) {
         let code = &self.code;
         let after_name = code.literal(end).and_then(|(_, end)| code.eat(end, ",")).unwrap_or(end);
-        let mut next = code.eat(after_name, "[").filter(|_| code.is_whole_name(start, end - 1));
-        while let Some((module, end)) =
-            next.filter(|_| self.code.spend(16)).and_then(|at| self.code.literal(at))
+        let mut next = code.eat(after_name, "[");
+        if !code.is_whole_name(start, end - 1) {
+            return;
+        }
+        while let Some(at) = next
+            && self.code.spend(16)
+            && let Some((module, end)) = self.code.literal(at)
         {
             if self.matters(&module) && self.is_code(start) {
                 self.loads(&module, start);

@@ -1,4 +1,5 @@
-//! The marks that obfuscators leave and minifiers do not. One alone proves nothing, so they are counted.
+//! The marks that obfuscators leave and minifiers do not. One alone proves nothing, so they are
+//! counted.
 
 use super::{Checker, Rule, Word};
 use crate::scan::syntax::unescape;
@@ -59,12 +60,17 @@ impl Checker<'_> {
         if at != open + 1 || !self.seeks_obfuscation() {
             return;
         }
-        let (mut end, mut length, mut rises, mut last) = (at, 0, true, 0);
+        let mut end = at;
+        let mut length = 0;
+        let mut rises = true;
+        let mut last = 0;
         while self.code.byte(end) == b'\\' {
             let (Some(byte @ b' '..=b'~'), after) = unescape(self.code.text, end) else { return };
             // A table of characters in order is data.
             rises &= byte > last;
-            (end, length, last) = (after, length + 1, byte);
+            end = after;
+            length += 1;
+            last = byte;
         }
         if length >= 3 && !rises && self.code.byte(end) == self.code.byte(open) {
             self.marks.traces.escaped_words += 1 + length / 16;

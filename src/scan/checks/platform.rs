@@ -1,6 +1,6 @@
 //! Uses of Node's and the language's own facilities: bindings, connections, prototypes and ciphers.
 
-use super::{Checker, Context, Rule};
+use super::{Checker, LexContext, Rule};
 use crate::scan::shell;
 use crate::scan::syntax::is_quote;
 
@@ -39,10 +39,10 @@ impl Checker<'_> {
 
     /// `curl` or `wget` in a command that a hook runs.
     pub(super) fn downloader(&mut self, start: usize, end: usize) {
-        if !self.marks.request.is_hook || !self.code.is_whole_name(start, end) {
+        if !self.marks.options.is_hook || !self.code.is_whole_name(start, end) {
             return;
         }
-        let Context::Text(open) = self.code.context(start) else { return };
+        let LexContext::Text(open) = self.code.context(start) else { return };
         let code = &self.code;
         let call = std::iter::successors(code.enclosing(open), |at| code.enclosing(*at))
             .take(2)
@@ -58,18 +58,21 @@ impl Checker<'_> {
         }
     }
 
-    /// An assignment to `__proto__`, or to a property of it or of a prototype that all objects share.
+    /// An assignment to `__proto__`, or to a property of it or of a prototype that all objects
+    /// share.
     pub(super) fn prototype(&mut self, start: usize, end: usize) {
         if !self.marks.wants(Rule::PrototypePollution) {
             return;
         }
         let code = &self.code;
         let is_quoted = is_quote(code.byte(end)) && code.byte(end + 1) == b']' && start >= 2;
-        let (access, end) = if is_quoted { (start - 2, end + 2) } else { (start, end) };
+        let access = if is_quoted { start - 2 } else { start };
+        let end = if is_quoted { end + 2 } else { end };
         let target_end = match code.byte(end) {
             b'.' => Some(code.name_end(end + 1)),
             b'[' => code.closer(end),
-            _ => (code.text[start] == b'_').then_some(end),
+            _ if code.text[start] == b'_' => Some(end),
+            _ => None,
         };
         let is_reached = code.text[start] == b'O' || is_quoted || code.byte_before(start) == b'.';
         if is_reached

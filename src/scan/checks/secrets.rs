@@ -2,19 +2,19 @@
 
 use memchr::memmem;
 
-use super::{Checker, Context, Rule};
+use super::{Checker, LexContext, Rule};
 use crate::scan::syntax::{is_name_byte, is_quote};
 use crate::scan::words::Secret;
 
 impl Checker<'_> {
-    fn note_loot(&mut self, at: usize) {
-        if self.marks.request.is_hook && self.marks.loot.is_none() {
-            self.marks.loot = Some(self.spot(at));
+    fn note_harvesting(&mut self, at: usize) {
+        if self.marks.options.is_hook && self.marks.harvesting.is_none() {
+            self.marks.harvesting = Some(self.spot(at));
         }
     }
 
     pub(super) fn secret(&mut self, kind: Secret, start: usize, end: usize) {
-        if !self.marks.wants(Rule::CredentialAccess) && !self.marks.request.is_hook {
+        if !self.marks.wants(Rule::CredentialAccess) && !self.marks.options.is_hook {
             return;
         }
         let is_secret = match kind {
@@ -24,14 +24,16 @@ impl Checker<'_> {
         if is_secret {
             self.report(Rule::CredentialAccess, start);
             if matches!(kind, Secret::KeyFile | Secret::KeyVariable) {
-                self.note_loot(start);
+                self.note_harvesting(start);
             }
         }
     }
 
-    /// Whether the word is a whole part of a path in a string, rather than part of a sentence or a host name.
+    /// Whether the word is a whole part of a path in a string, rather than part of a sentence or a
+    /// host name.
     fn is_path(&mut self, start: usize, end: usize) -> bool {
-        let (before, after) = (self.code.byte_before(start), self.code.byte(end));
+        let before = self.code.byte_before(start);
+        let after = self.code.byte(end);
         let is_separator = |byte| matches!(byte, b'/' | b'\\');
         let is_delimited = (is_separator(before) || is_quote(before))
             && (is_separator(after) || is_quote(after) || (after == b' ' && is_separator(before)));
@@ -39,25 +41,27 @@ impl Checker<'_> {
         if !is_delimited || (after == b'\\' && is_quote(self.code.byte(end + 1))) {
             return false;
         }
-        matches!(self.code.context(start), Context::Text(open) if is_separator(before) || open + 1 == start)
+        let LexContext::Text(open) = self.code.context(start) else { return false };
+        is_separator(before) || open + 1 == start
     }
 
     /// `env.NAME`, `{ NAME } = env`, `'NAME'`, or `$NAME` in a command.
     fn is_variable(&mut self, start: usize, end: usize) -> bool {
-        let (before, after) = (self.code.byte_before(start), self.code.byte(end));
+        let before = self.code.byte_before(start);
+        let after = self.code.byte(end);
         if is_name_byte(after) || (is_name_byte(before) && before != b'$') {
             return false;
         }
         match self.code.context(start) {
-            Context::Code => true,
-            Context::Text(open) => before == b'$' || (open + 1 == start && after == before),
-            Context::Inert => false,
+            LexContext::Code => true,
+            LexContext::Text(open) => before == b'$' || (open + 1 == start && after == before),
+            LexContext::Inert => false,
         }
     }
 
     /// All of `process.env` turned into text, at once or by way of one variable.
     pub(super) fn environment(&mut self, start: usize, end: usize) {
-        if !self.marks.request.is_hook
+        if !self.marks.options.is_hook
             || b".[?".contains(&self.code.byte(self.code.skip(end)))
             || !self.is_code(start)
         {
@@ -95,7 +99,7 @@ impl Checker<'_> {
             )
         };
         if is_serialised || code.assignee(outermost).is_some_and(is_serialised_later) {
-            self.note_loot(start);
+            self.note_harvesting(start);
         }
     }
 }

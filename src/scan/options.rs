@@ -3,7 +3,7 @@
 use super::rules::Rules;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Dialect {
+pub enum Language {
     /// With or without JSX.
     #[default]
     JavaScript,
@@ -13,7 +13,7 @@ pub enum Dialect {
     Declarations,
 }
 
-impl Dialect {
+impl Language {
     pub fn of_path(path: &[u8]) -> Option<Self> {
         let dot = memchr::memrchr(b'.', path)?;
         let is = |extensions: &[&str]| {
@@ -23,8 +23,10 @@ impl Dialect {
             Some(Self::JavaScript)
         } else if is(&["ts", "mts", "cts"]) {
             Some(if path[..dot].ends_with(b".d") { Self::Declarations } else { Self::TypeScript })
+        } else if is(&["tsx"]) {
+            Some(Self::Tsx)
         } else {
-            is(&["tsx"]).then_some(Self::Tsx)
+            None
         }
     }
 
@@ -40,7 +42,7 @@ impl Dialect {
 
 /// What is wanted of one file.
 #[derive(Clone, Copy, Default)]
-pub struct Request {
+pub struct ScanOptions {
     /// Rules that the package is known to fire, and that need no second finding.
     pub settled: Rules,
     /// The most findings to give for one rule.

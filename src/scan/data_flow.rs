@@ -1,13 +1,13 @@
-//! Follows what an install script's code downloads, by the names that it passes through, to where it is run.
-//! It knows no scopes, so it is kept to scripts of the size that people write by hand.
+//! Follows what an install script's code downloads, by the names that it passes through, to where
+//! it is run. It knows no scopes, so it is kept to scripts of the size that people write by hand.
 
 use std::collections::{BTreeSet, HashSet};
 use std::ops::Range;
 
 use super::lexer::Lexer;
-use super::shell;
+use super::shell::{self, StartedFile};
 use super::syntax::is_among;
-use super::tokens::Token::{self, Name, Sign, Text};
+use super::tokens::JsToken::{self, Name, Sign, Text};
 use super::tokens::{items, tokens};
 
 /// In a larger file, a bundle, one name means too many things.
@@ -24,53 +24,56 @@ const CLIENTS: &str = "http https net tls axios got request needle superagent un
 const REQUESTS: &str = "get post request connect createConnection";
 
 #[derive(Default)]
-pub struct Errands {
+pub struct DataFlow {
     /// Where it runs or evaluates a download.
     pub runs_download: Option<usize>,
-    /// The files that it downloads to, and those that it runs, as the shell's reader spells them.
+    /// The files that it downloads to, as the shell's reader spells them.
     pub downloads: BTreeSet<String>,
+    /// The files that it runs, spelt likewise.
     pub runs: BTreeSet<String>,
-    /// The paths that it starts or loads, each with whether Node is what runs it; and all sources that it names.
-    pub started: BTreeSet<(String, bool)>,
+    /// The paths that it starts or loads.
+    pub started: BTreeSet<StartedFile>,
+    /// All sources that it names.
     pub named: BTreeSet<String>,
 }
 
 /// One open bracket, or the file.
 #[derive(Default)]
-struct Frame<'a> {
+struct Bracket<'a> {
     /// The statement in hand has met a download.
-    is_hot: bool,
+    is_tainted: bool,
     /// The names that its value will be given to.
     receivers: Vec<&'a str>,
     is_block: bool,
 }
 
+/// A name is tainted once a download may have reached it.
 #[derive(Default)]
-struct Follower<'t, 'a> {
-    tokens: &'t [Token<'a>],
+struct TaintTracker<'t, 'a> {
+    tokens: &'t [JsToken<'a>],
     /// Variables and functions that give a download.
-    hot: HashSet<&'a str>,
+    tainted: HashSet<&'a str>,
     /// Functions that are handed one.
     handlers: HashSet<&'a str>,
     /// Variables that hold a module for the network, or one of its functions.
     clients: HashSet<&'a str>,
     /// Whether a download goes into a stream, which may be any that the file opens.
     pipes_download: bool,
-    errands: Errands,
+    flow: DataFlow,
 }
 
 fn is_client_module(module: &str) -> bool {
     is_among(CLIENTS, module.trim_start_matches("node:"))
 }
 
-fn names<'a>(tokens: &[Token<'a>]) -> Vec<&'a str> {
+fn names<'a>(tokens: &[JsToken<'a>]) -> Vec<&'a str> {
     tokens
         .iter()
         .filter_map(|token| if let Name(name) = token { Some(*name) } else { None })
         .collect()
 }
 
-impl<'a> Follower<'_, 'a> {
+impl<'a> TaintTracker<'_, 'a> {
     fn is_property(&self, at: usize) -> bool {
         self.tokens[..at].ends_with(&[Sign(b'.')])
             && !self.tokens[..at].ends_with(&[Sign(b'.'), Sign(b'.')])
@@ -84,14 +87,16 @@ impl<'a> Follower<'_, 'a> {
                     is_client_module(owner) || self.clients.contains(owner)
                 }
                 [.., Text(module), Sign(b')'), Sign(b'.')] => is_client_module(module),
-                _ => self.clients.contains(name) || self.hot.contains(name),
+                _ => self.clients.contains(name) || self.tainted.contains(name),
             },
             [Name(name), Sign(b'('), Text(command), ..] if is_among(STARTERS, name) => {
                 shell::read(command).uses_network
             }
             [Name("fetch" | "axios" | "got"), Sign(b'('), ..] => true,
             [Name(name), rest @ ..] => {
-                self.hot.contains(name) && !self.is_property(at) && !rest.starts_with(&[Sign(b':')])
+                self.tainted.contains(name)
+                    && !self.is_property(at)
+                    && !rest.starts_with(&[Sign(b':')])
             }
             _ => false,
         }
@@ -112,7 +117,8 @@ impl<'a> Follower<'_, 'a> {
     }
 
     fn spell_operands(&self, span: Range<usize>) -> String {
-        let (mut text, mut operand) = (String::new(), String::new());
+        let mut text = String::new();
+        let mut operand = String::new();
         for at in span {
             match &self.tokens[at] {
                 Name(_) if self.is_source(at) => operand = DOWNLOAD.into(),
@@ -121,7 +127,10 @@ impl<'a> Follower<'_, 'a> {
                 Name(name) if operand.is_empty() => operand = format!("${{{name}}}"),
                 // An argument, as in `chunks.join('')`.
                 Text(_) if self.tokens[..at].ends_with(&[Sign(b'(')]) && !operand.is_empty() => {}
-                Text(piece) => text.extend([&std::mem::take(&mut operand), piece.as_str()]),
+                Text(piece) => {
+                    text += &std::mem::take(&mut operand);
+                    text += piece;
+                }
                 Sign(b'+') => text += &std::mem::take(&mut operand),
                 Name(_) | Sign(_) => {}
             }
@@ -130,28 +139,35 @@ impl<'a> Follower<'_, 'a> {
     }
 
     fn holds_download(&self, file: Range<usize>) -> bool {
-        self.errands.downloads.contains(&shell::plain_name(&self.spell(file)))
+        self.flow.downloads.contains(&shell::plain_name(&self.spell(file)))
     }
 
     /// Whether the call of `starter` with these arguments runs a download.
     fn start(&mut self, starter: &str, arguments: &[Range<usize>]) -> bool {
-        let list = arguments.get(1).filter(|second| self.tokens[second.start] == Sign(b'['));
-        let list = list.map(|list| items(self.tokens, list.start)).unwrap_or_default();
-        let words = arguments.iter().take(1).chain(&list).map(|word| self.spell(word.clone()));
-        let runtime = matches!(starter, "fork" | "Worker").then(|| "node".to_owned());
-        let script = shell::read(&runtime.into_iter().chain(words).collect::<Vec<_>>().join(" "));
-        self.errands.downloads.extend(script.downloads);
-        self.errands.started.extend(script.files);
-        let runs_download = script
-            .runs
-            .iter()
-            .any(|name| name == DOWNLOAD || self.errands.downloads.contains(name));
-        self.errands.runs.extend(script.runs);
+        let mut words = Vec::new();
+        if matches!(starter, "fork" | "Worker") {
+            words.push("node".to_owned());
+        }
+        if let Some(program) = arguments.first() {
+            words.push(self.spell(program.clone()));
+        }
+        if let Some(list) = arguments.get(1)
+            && self.tokens[list.start] == Sign(b'[')
+        {
+            words.extend(items(self.tokens, list.start).into_iter().map(|word| self.spell(word)));
+        }
+
+        let script = shell::read(&words.join(" "));
+        self.flow.downloads.extend(script.downloads);
+        self.flow.started.extend(script.files);
+        let runs_download =
+            script.runs.iter().any(|name| name == DOWNLOAD || self.flow.downloads.contains(name));
+        self.flow.runs.extend(script.runs);
         runs_download
     }
 
     /// Looks at a call of `name`, whose `(` is at `open`, and tells whether it runs a download.
-    fn call(&mut self, name: &str, open: usize, is_hot: bool) -> bool {
+    fn call(&mut self, name: &str, open: usize, is_tainted: bool) -> bool {
         let arguments = items(self.tokens, open);
         let Some(first) = arguments.first().cloned() else { return false };
         let takes_download = || arguments.iter().cloned().flatten().any(|at| self.is_source(at));
@@ -165,24 +181,28 @@ impl<'a> Follower<'_, 'a> {
         };
         let writes_download = match name {
             "writeFile" | "writeFileSync" | "appendFileSync" => takes_download(),
-            "createWriteStream" => is_hot || self.pipes_download,
+            "createWriteStream" => is_tainted || self.pipes_download,
             _ => false,
         };
         match name {
             _ if writes_download => {
-                _ = self.errands.downloads.insert(shell::plain_name(&self.spell(first)))
+                self.flow.downloads.insert(shell::plain_name(&self.spell(first)));
             }
-            "pipe" | "pipeline" => self.pipes_download |= is_hot || takes_download(),
+            "pipe" | "pipeline" => self.pipes_download |= is_tainted || takes_download(),
             "require" | "import" => {
                 let path = self.spell(first.clone());
                 let is_code = !path.ends_with(".json") && !path.ends_with(".node");
-                self.errands
-                    .started
-                    .extend((is_code && path.starts_with('.')).then_some((path, true)));
+                if is_code && path.starts_with('.') {
+                    self.flow.started.insert(StartedFile { path, is_for_node: true });
+                }
                 return is_code && self.holds_download(first);
             }
-            "then" => return is_hot && matches!(self.tokens[first], [Name("eval" | "Function")]),
-            "join" | "resolve" => _ = self.errands.named.insert(self.spell(open - 1..first.end)),
+            "then" => {
+                return is_tainted && matches!(self.tokens[first], [Name("eval" | "Function")]);
+            }
+            "join" | "resolve" => {
+                self.flow.named.insert(self.spell(open - 1..first.end));
+            }
             _ if is_among(EVALUATORS, name) => return takes_download(),
             _ if is_among(STARTERS, name) && !is_of_pattern => return self.start(name, &arguments),
             _ => {}
@@ -208,19 +228,20 @@ impl<'a> Follower<'_, 'a> {
         if is_function || is_arrow { names(&list[..length]) } else { Vec::new() }
     }
 
-    /// Notes the parameters that start at `at` if their function is handed a download, here or by its name.
-    fn follow_into_function(&mut self, at: usize, is_argument_of_hot: bool) {
+    /// Notes the parameters that start at `at` if their function is handed a download, here or by
+    /// its name.
+    fn follow_into_function(&mut self, at: usize, is_tainted_argument: bool) {
         let is_handler = match self.tokens[..at] {
             [.., Name("function"), Name(name)]
             | [.., Name(name), Sign(b'=')]
             | [.., Name(name), Sign(b'='), Name(_)] => self.handlers.contains(name),
             _ => false,
         };
-        if is_argument_of_hot || is_handler {
-            self.hot.extend(self.parameters(at));
+        if is_tainted_argument || is_handler {
+            self.tainted.extend(self.parameters(at));
         }
-        if let [Name(name), Sign(b',' | b')'), ..] = self.tokens[at..] {
-            self.handlers.extend(is_argument_of_hot.then_some(name));
+        if is_tainted_argument && let [Name(name), Sign(b',' | b')'), ..] = self.tokens[at..] {
+            self.handlers.insert(name);
         }
     }
 
@@ -246,61 +267,75 @@ impl<'a> Follower<'_, 'a> {
         };
         if let [Sign(b'='), Name("require"), Sign(b'('), Text(module), ..]
         | [Name("from"), Text(module), ..] = &self.tokens[at + 1..]
+            && is_client_module(module)
         {
-            self.clients.extend(receivers.iter().filter(|_| is_client_module(module)));
+            self.clients.extend(&receivers);
         }
         receivers
     }
 
     /// One pass over the file. Gives the first token at which a download is run.
     fn pass(&mut self) -> Option<usize> {
-        let (mut frames, mut found) = (vec![Frame { is_block: true, ..Frame::default() }], None);
+        let mut brackets = vec![Bracket { is_block: true, ..Bracket::default() }];
+        let mut found = None;
         for at in 0..self.tokens.len() {
-            self.follow_into_function(
-                at,
-                matches!(&frames[..], [.., call, list] if call.is_hot && !list.is_block),
-            );
+            let is_tainted_argument =
+                matches!(&brackets[..], [.., call, list] if call.is_tainted && !list.is_block);
+            self.follow_into_function(at, is_tainted_argument);
             if self.is_source(at) {
-                for frame in frames.iter_mut().rev().take(REACH) {
-                    frame.is_hot = true;
-                    self.hot.extend(frame.receivers.drain(..));
+                for bracket in brackets.iter_mut().rev().take(REACH) {
+                    bracket.is_tainted = true;
+                    self.tainted.extend(bracket.receivers.drain(..));
                 }
             }
-            let is_hot = frames.last()?.is_hot;
+
+            let is_tainted = brackets.last()?.is_tainted;
             let runs_download = match &self.tokens[at..] {
-                [Name(name), Sign(b'('), ..] => self.call(name, at + 1, is_hot),
-                [Name(name), Sign(b')'), Sign(b'('), ..] => self.call(name, at + 2, is_hot),
+                [Name(name), Sign(b'('), ..] => self.call(name, at + 1, is_tainted),
+                [Name(name), Sign(b')'), Sign(b'('), ..] => self.call(name, at + 2, is_tainted),
                 _ => false,
             };
-            found = found.or(runs_download.then_some(at));
+            if runs_download && found.is_none() {
+                found = Some(at);
+            }
+
             match &self.tokens[at] {
                 Sign(open @ (b'(' | b'[' | b'{')) => {
-                    frames.push(Frame { is_block: *open == b'{', ..Frame::default() })
+                    brackets.push(Bracket { is_block: *open == b'{', ..Bracket::default() })
                 }
-                Sign(b')' | b']' | b'}') if frames.len() > 1 => _ = frames.pop(),
+                Sign(b')' | b']' | b'}') if brackets.len() > 1 => {
+                    brackets.pop();
+                }
                 Sign(b';' | b',') => {
-                    *frames.last_mut()? =
-                        Frame { is_block: frames.last()?.is_block, ..Frame::default() }
+                    let bracket = brackets.last_mut()?;
+                    bracket.is_tainted = false;
+                    bracket.receivers.clear();
                 }
                 Text(path) if path.ends_with("js") => {
-                    _ = self.errands.named.insert(path.trim_start_matches('/').into())
+                    self.flow.named.insert(path.trim_start_matches('/').into());
                 }
                 _ => {}
             }
-            frames.last_mut()?.receivers.extend(self.receivers(at));
+            brackets.last_mut()?.receivers.extend(self.receivers(at));
         }
         found
     }
 }
 
-pub fn read(lexer: Lexer) -> Errands {
+pub fn read(lexer: Lexer) -> DataFlow {
     let is_followed = lexer.text.len() <= FOLLOWED_BYTES;
     let (tokens, offsets) = tokens(lexer);
-    let mut follower = Follower { tokens: &tokens, ..Follower::default() };
+    let mut tracker = TaintTracker { tokens: &tokens, ..TaintTracker::default() };
     // The second pass knows the functions and files that are named further down.
-    let found = follower.pass().or_else(|| follower.pass()).filter(|_| is_followed);
-    let mut errands = Errands { runs_download: found.map(|at| offsets[at]), ..follower.errands };
-    // A variable means nothing in another file.
-    errands.downloads.retain(|name| is_followed && !name.is_empty() && !name.contains('$'));
-    errands
+    let found = tracker.pass().or_else(|| tracker.pass());
+
+    let mut flow = tracker.flow;
+    if is_followed {
+        flow.runs_download = found.map(|at| offsets[at]);
+        // A variable means nothing in another file.
+        flow.downloads.retain(|name| !name.is_empty() && !name.contains('$'));
+    } else {
+        flow.downloads.clear();
+    }
+    flow
 }
