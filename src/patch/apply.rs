@@ -1,9 +1,11 @@
-//! Applies a patch as the package managers do: a hunk may have moved, and space at the end of a line does not count.
+//! Applies a patch as the package managers do: a hunk may have moved, and space at the end of a
+//! line does not count.
 
-use super::{Action, Changes, Edit, File, Hunk, Patch, Side, lines_of};
+use super::{Action, Changes, File, FilePatch, Hunk, Patch, Side, lines_of};
 use crate::error::{Error, Result};
 
-/// Lines compared for each line of a file and its hunks, before the search for a hunk's place gives up.
+/// Lines compared for each line of a file and its hunks, before the search for a hunk's place gives
+/// up.
 const EFFORT: usize = 1000;
 
 /// Gives the package's file at a path, if there is one.
@@ -18,43 +20,16 @@ impl Patch<'_> {
     /// What the patch makes of the files that it names.
     pub fn apply(&self, read: Read) -> Result<Changes> {
         let mut changes = Changes::new();
-        let mut current = |changes: &Changes, path: &str| {
-            changes.get(path).cloned().map_or_else(|| read(path), Ok)
-        };
         for edit in &self.edits {
-            let Edit { action, path, .. } = edit;
-            let source = match action {
-                Action::RenameFrom(source) | Action::CopyFrom(source) => source,
-                _ => path,
-            };
-            if !matches!(action, Action::Change | Action::Delete)
-                && current(&changes, path)?.is_some()
-            {
-                return Err(misfit(format!(
-                    "the patch adds {path}, which the package already has"
-                )));
-            }
-            let file = if *action == Action::Create {
-                Some(File::default())
-            } else {
-                current(&changes, source)?
-            };
-            let file = file.ok_or_else(|| {
-                misfit(format!("the patch names {source}, which the package does not have"))
-            })?;
-            let bytes = edit.applied_to(&file.bytes)?;
-            if matches!(action, Action::RenameFrom(_)) {
-                changes.insert(source.clone(), None);
-            }
-            let is_executable = edit.is_executable.unwrap_or(file.is_executable);
-            changes.insert(
-                path.clone(),
-                (*action != Action::Delete).then_some(File { bytes, is_executable }),
-            );
+            edit.apply(&mut changes, read)?;
         }
-        for path in changes.iter().filter(|(_, file)| file.is_some()).map(|(path, _)| path) {
+
+        for (path, file) in &changes {
+            if file.is_none() {
+                continue;
+            }
             for folder in path.match_indices('/').map(|(end, _)| &path[..end]) {
-                if current(&changes, folder)?.is_some() {
+                if current(&changes, folder, read)?.is_some() {
                     return Err(misfit(format!("the patch adds {path}, but {folder} is a file")));
                 }
             }
@@ -63,27 +38,73 @@ impl Patch<'_> {
     }
 }
 
-impl Edit<'_> {
+/// The file at `path`, with the changes so far.
+fn current(changes: &Changes, path: &str, read: Read) -> Result<Option<File>> {
+    match changes.get(path) {
+        Some(changed) => Ok(changed.clone()),
+        None => read(path),
+    }
+}
+
+impl FilePatch<'_> {
+    fn apply(&self, changes: &mut Changes, read: Read) -> Result<()> {
+        let Self { action, path, .. } = self;
+        let source = match action {
+            Action::RenameFrom(source) | Action::CopyFrom(source) => source,
+            _ => path,
+        };
+        let adds_path = !matches!(action, Action::Change | Action::Delete);
+        if adds_path && current(changes, path, read)?.is_some() {
+            return Err(misfit(format!("the patch adds {path}, which the package already has")));
+        }
+
+        let file = if *action == Action::Create {
+            File::default()
+        } else {
+            current(changes, source, read)?.ok_or_else(|| {
+                misfit(format!("the patch names {source}, which the package does not have"))
+            })?
+        };
+        let bytes = self.applied_to(&file.bytes)?;
+
+        if matches!(action, Action::RenameFrom(_)) {
+            changes.insert(source.clone(), None);
+        }
+        if *action == Action::Delete {
+            changes.insert(path.clone(), None);
+        } else {
+            let is_executable = self.is_executable.unwrap_or(file.is_executable);
+            changes.insert(path.clone(), Some(File { bytes, is_executable }));
+        }
+        Ok(())
+    }
+
     fn applied_to(&self, bytes: &[u8]) -> Result<Vec<u8>> {
         let old = lines_of(bytes);
         let bare: Vec<&[u8]> = old.iter().map(|line| line.trim_ascii_end()).collect();
         let mut effort =
             EFFORT * (old.len() + self.hunks.iter().map(|hunk| hunk.lines.len()).sum::<usize>());
-        let (mut new, mut done, mut drift) = (Vec::with_capacity(bytes.len()), 0, 0);
+
+        let mut new = Vec::with_capacity(bytes.len());
+        let mut done = 0;
+        let mut drift = 0;
         for (position, hunk) in self.hunks.iter().enumerate() {
             let guess = hunk.start.saturating_add_signed(drift).saturating_sub(done);
-            let start = done
-                + hunk.place(&bare[done..], guess, &mut effort).ok_or_else(|| {
-                    let header =
-                        String::from_utf8_lossy(&hunk.header[..hunk.header.len().min(120)]);
-                    misfit(format!("hunk {} does not apply to {}", position + 1, self.path))
-                        .note(header)
-                })?;
-            old[done..start].iter().for_each(|line| push_line(&mut new, line));
+            let Some(offset) = hunk.place(&bare[done..], guess, &mut effort) else {
+                let header = String::from_utf8_lossy(&hunk.header[..hunk.header.len().min(120)]);
+                let message = format!("hunk {} does not apply to {}", position + 1, self.path);
+                return Err(misfit(message).note(header));
+            };
+            let start = done + offset;
+            for line in &old[done..start] {
+                push_line(&mut new, line);
+            }
             done = start + hunk.write(&old[start..], &mut new);
             drift = start as isize - hunk.start as isize;
         }
-        old[done..].iter().for_each(|line| push_line(&mut new, line));
+        for line in &old[done..] {
+            push_line(&mut new, line);
+        }
         Ok(new)
     }
 }
@@ -115,7 +136,8 @@ impl Hunk<'_> {
         None
     }
 
-    /// Writes its new lines in the place of the first of `old`, and gives how many of those it covers.
+    /// Writes its new lines in the place of the first of `old`, and gives how many of those it
+    /// covers.
     fn write(&self, old: &[&[u8]], new: &mut Vec<u8>) -> usize {
         // Where the patch has lost the file's carriage returns, the added lines get them too.
         let mut pairs = self.lines.iter().filter(|line| line.side != Side::New).zip(old);
@@ -129,14 +151,15 @@ impl Hunk<'_> {
                 Side::New if !line.has_newline => push_line(new, line.text),
                 Side::New => {
                     push_line(new, line.text);
-                    new.extend(if lacks_returns && !line.text.ends_with(b"\r") {
-                        &b"\r\n"[..]
-                    } else {
-                        b"\n"
-                    });
+                    if lacks_returns && !line.text.ends_with(b"\r") {
+                        new.push(b'\r');
+                    }
+                    new.push(b'\n');
                 }
             }
-            covered += usize::from(line.side != Side::New);
+            if line.side != Side::New {
+                covered += 1;
+            }
         }
         covered
     }

@@ -2,53 +2,94 @@
 
 use std::collections::HashMap;
 
-/// Past this many edits the search settles for the furthest point that it has reached, and starts again from there.
-/// That bounds its memory, and keeps its time in step with the input.
+/// Past this many edits the search settles for the furthest point that it has reached, and starts
+/// again from there. That bounds its memory, and keeps its time in step with the input.
 const MOST_EDITS: usize = 512;
+
+/// One distinct line.
+struct Occurrence {
+    id: usize,
+    is_in_old: bool,
+    is_in_new: bool,
+}
+
+/// Those lines of one text that the other has too. No other line can stay.
+#[derive(Default)]
+struct SharedLines {
+    positions: Vec<usize>,
+    ids: Vec<usize>,
+}
+
+impl SharedLines {
+    fn of(lines: &[&[u8]], seen: &HashMap<&[u8], Occurrence>) -> Self {
+        let mut shared = Self::default();
+        for (position, line) in lines.iter().enumerate() {
+            let occurrence = &seen[line];
+            if occurrence.is_in_old && occurrence.is_in_new {
+                shared.positions.push(position);
+                shared.ids.push(occurrence.id);
+            }
+        }
+        shared
+    }
+}
+
+/// A best path through the two texts, as far as one search goes.
+struct EditPath {
+    /// The matching pairs on it, last first.
+    pairs: Vec<(usize, usize)>,
+    old_end: usize,
+    new_end: usize,
+}
 
 /// The positions of the lines that stay, in the old text and in the new, in order.
 pub fn common_lines(old: &[&[u8]], new: &[&[u8]]) -> Vec<(usize, usize)> {
-    // Each distinct line has a number, and a note of the sides that it is on.
-    let mut seen: HashMap<&[u8], (usize, [bool; 2])> = HashMap::new();
-    for (side, lines) in [old, new].into_iter().enumerate() {
-        for line in lines {
-            let number = seen.len();
-            seen.entry(line).or_insert((number, [false; 2])).1[side] = true;
-        }
+    let mut seen: HashMap<&[u8], Occurrence> = HashMap::new();
+    for line in old {
+        let id = seen.len();
+        seen.entry(line).or_insert(Occurrence { id, is_in_old: true, is_in_new: false });
     }
-    let shared = |lines: &[&[u8]]| -> (Vec<usize>, Vec<usize>) {
-        let known = lines.iter().map(|line| seen[line]).enumerate();
-        known
-            .filter(|(_, (_, sides))| *sides == [true; 2])
-            .map(|(position, (number, _))| (position, number))
-            .unzip()
-    };
-    let ((old_positions, old), (new_positions, new)) = (shared(old), shared(new));
-    let (mut common, mut x, mut y) = (Vec::new(), 0, 0);
-    while x < old.len() && y < new.len() {
-        let (pairs, (further_x, further_y)) = search(&old[x..], &new[y..]);
-        common.extend(
-            pairs.into_iter().rev().map(|(i, j)| (old_positions[x + i], new_positions[y + j])),
-        );
-        (x, y) = (x + further_x, y + further_y);
+    for line in new {
+        let id = seen.len();
+        let unseen = Occurrence { id, is_in_old: false, is_in_new: true };
+        seen.entry(line).or_insert(unseen).is_in_new = true;
+    }
+    let old = SharedLines::of(old, &seen);
+    let new = SharedLines::of(new, &seen);
+
+    let mut common = Vec::new();
+    let mut x = 0;
+    let mut y = 0;
+    while x < old.ids.len() && y < new.ids.len() {
+        let path = search(&old.ids[x..], &new.ids[y..]);
+        for (i, j) in path.pairs.into_iter().rev() {
+            common.push((old.positions[x + i], new.positions[y + j]));
+        }
+        x += path.old_end;
+        y += path.new_end;
     }
     common
 }
 
-/// `row[n]` is how far into the old text a path gets whose edits include `n` deletions. Gives the entry of the row
-/// before that the next row's entry for `deletions` comes from, and where in the old text that edit leads.
+/// `row[n]` is how far into the old text a path gets whose edits include `n` deletions. Gives the
+/// entry of the row before that the next row's entry for `deletions` comes from, and where in the
+/// old text that edit leads.
 fn best_step(row: &[usize], deletions: usize) -> (usize, usize) {
     let by_insertion = row.get(deletions).map(|x| (deletions, *x));
     let by_deletion = deletions.checked_sub(1).map(|fewer| (fewer, row[fewer] + 1));
-    by_deletion.into_iter().chain(by_insertion).max_by_key(|(_, x)| *x).unwrap_or_default()
+    match (by_deletion, by_insertion) {
+        (Some(deletion), Some(insertion)) if deletion.1 > insertion.1 => deletion,
+        (_, Some(step)) | (Some(step), None) => step,
+        (None, None) => (0, 0),
+    }
 }
 
-/// The matching pairs on a best path, last first, and the point where that path ends.
-fn search(old: &[usize], new: &[usize]) -> (Vec<(usize, usize)>, (usize, usize)) {
+fn search(old: &[usize], new: &[usize]) -> EditPath {
     let y_of = |x: usize, edits: usize, deletions: usize| x + edits - 2 * deletions;
     let mut rows: Vec<Vec<usize>> = Vec::new();
     let mut deletions = loop {
-        let (edits, before) = (rows.len(), rows.last().map_or(&[][..], Vec::as_slice));
+        let edits = rows.len();
+        let before = rows.last().map_or(&[][..], Vec::as_slice);
         let reach = |deletions: usize| {
             let x = best_step(before, deletions).1;
             let ahead = old.iter().skip(x).zip(new.iter().skip(y_of(x, edits, deletions)));
@@ -64,12 +105,14 @@ fn search(old: &[usize], new: &[usize]) -> (Vec<(usize, usize)>, (usize, usize))
             break best;
         }
     };
-    let last = rows[rows.len() - 1][deletions];
-    let (end, mut pairs) = ((last, y_of(last, rows.len() - 1, deletions)), Vec::new());
+
+    let old_end = rows[rows.len() - 1][deletions];
+    let new_end = y_of(old_end, rows.len() - 1, deletions);
+    let mut pairs = Vec::new();
     while let Some(row) = rows.pop() {
         let (earlier, start) = best_step(rows.last().map_or(&[][..], Vec::as_slice), deletions);
         pairs.extend((start..row[deletions]).rev().map(|x| (x, y_of(x, rows.len(), deletions))));
         deletions = earlier;
     }
-    (pairs, end)
+    EditPath { pairs, old_end, new_end }
 }

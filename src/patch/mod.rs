@@ -1,5 +1,5 @@
-//! Unified diffs: reading those that git and the package managers write, applying them, and making them.
-//! It opens no file: contents come in and go out as values.
+//! Unified diffs: reading those that git and the package managers write, applying them, and making
+//! them. It opens no file: contents come in and go out as values.
 
 mod apply;
 mod compare;
@@ -26,12 +26,12 @@ pub type Changes = BTreeMap<String, Option<File>>;
 /// A parsed patch, whose paths all stay inside the package.
 #[derive(Debug)]
 pub struct Patch<'a> {
-    edits: Vec<Edit<'a>>,
+    edits: Vec<FilePatch<'a>>,
 }
 
 /// What happens to one file.
 #[derive(Debug)]
-struct Edit<'a> {
+struct FilePatch<'a> {
     action: Action,
     path: String,
     is_executable: Option<bool>,
@@ -53,11 +53,11 @@ struct Hunk<'a> {
     header: &'a [u8],
     /// How many lines of the old file come before it.
     start: usize,
-    lines: Vec<Line<'a>>,
+    lines: Vec<HunkLine<'a>>,
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Line<'a> {
+struct HunkLine<'a> {
     side: Side,
     /// Without the line feed.
     text: &'a [u8],

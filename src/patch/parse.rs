@@ -1,13 +1,13 @@
 //! From a patch's text to what it does to each file.
 
-use super::{Action, Edit, Hunk, Line, Patch, Side, lines_of, paths};
+use super::{Action, FilePatch, Hunk, HunkLine, Patch, Side, lines_of, paths};
 use crate::error::{Error, Result};
 
 const REMAKE: &str = "`ara patch NAME` makes a patch anew";
 
 /// What the lines before a file's first hunk say.
 #[derive(Default)]
-struct Header {
+struct FileHeader {
     /// From `diff --git`, and then from `---` and `+++`.
     names: Option<(String, String)>,
     action: Option<Action>,
@@ -17,7 +17,7 @@ struct Header {
     is_binary: bool,
 }
 
-struct Parser<'a> {
+struct PatchParser<'a> {
     lines: Vec<&'a [u8]>,
     at: usize,
     /// The patch itself has CRLF line ends, as after a checkout on Windows.
@@ -34,26 +34,34 @@ fn is_executable(mode: &[u8]) -> Result<bool> {
     }
 }
 
+/// Refuses a mode that is not that of a plain file.
+fn check_mode(mode: &[u8]) -> Result<()> {
+    is_executable(mode)?;
+    Ok(())
+}
+
 /// `12,3` or `12`: the first line and the number of lines.
 fn span(text: &str) -> Option<(usize, usize)> {
     let (first, count) = text.split_once(',').unwrap_or((text, "1"));
     Some((first.parse::<u32>().ok()? as usize, count.parse::<u32>().ok()? as usize))
 }
 
-impl Header {
+impl FileHeader {
     /// Takes in one of git's extended header lines. Tells whether it was one.
     fn note(&mut self, line: &[u8]) -> Result<bool> {
         let after = |start: &str| line.strip_prefix(start.as_bytes());
         if let Some(mode) = after("new file mode ") {
-            (self.action, self.is_executable) = (Some(Action::Create), Some(is_executable(mode)?));
+            self.is_executable = Some(is_executable(mode)?);
+            self.action = Some(Action::Create);
         } else if let Some(mode) = after("deleted file mode ") {
-            self.action = is_executable(mode).map(|_| Some(Action::Delete))?;
+            check_mode(mode)?;
+            self.action = Some(Action::Delete);
         } else if let Some(mode) = after("new mode ") {
             self.is_executable = Some(is_executable(mode)?);
         } else if let Some(mode) =
             after("old mode ").or_else(|| after("index ")?.split(|byte| *byte == b' ').nth(1))
         {
-            is_executable(mode)?;
+            check_mode(mode)?;
         } else if let Some(name) = after("rename from ") {
             self.action = Some(Action::RenameFrom(paths::inside(&paths::read(name))?));
         } else if let Some(name) = after("copy from ") {
@@ -63,15 +71,13 @@ impl Header {
         } else if after("Binary files ").or(after("GIT binary patch")).is_some() {
             self.is_binary = true;
         } else {
-            return Ok(after("index ")
-                .or(after("similarity index "))
-                .or(after("dissimilarity index "))
-                .is_some());
+            let ignored = ["index ", "similarity index ", "dissimilarity index "];
+            return Ok(ignored.iter().any(|start| after(start).is_some()));
         }
         Ok(true)
     }
 
-    fn into_edit<'a>(self) -> Result<Edit<'a>> {
+    fn into_edit<'a>(self) -> Result<FilePatch<'a>> {
         let (old, new) = self.names.unwrap_or_default();
         let action = self.action.unwrap_or(match (old.as_str(), new.as_str()) {
             (paths::NO_FILE, _) => Action::Create,
@@ -89,7 +95,7 @@ impl Header {
         if self.is_binary && action != Action::Delete {
             return Err(binary().about(path));
         }
-        Ok(Edit { action, path, is_executable: self.is_executable, hunks: Vec::new() })
+        Ok(FilePatch { action, path, is_executable: self.is_executable, hunks: Vec::new() })
     }
 }
 
@@ -98,12 +104,15 @@ fn binary() -> Error {
         .hint("make the patch with `git diff --text`")
 }
 
-impl<'a> Parser<'a> {
+impl<'a> PatchParser<'a> {
     /// A line, counted from the current one, without its end.
     fn line(&self, ahead: usize) -> Option<&'a [u8]> {
         let line = self.lines.get(self.at + ahead)?;
         let line = line.strip_suffix(b"\n").unwrap_or(line);
-        Some(line.strip_suffix(b"\r").filter(|_| self.is_converted).unwrap_or(line))
+        if self.is_converted {
+            return Some(line.strip_suffix(b"\r").unwrap_or(line));
+        }
+        Some(line)
     }
 
     fn after(&self, ahead: usize, start: &str) -> Option<&'a [u8]> {
@@ -115,7 +124,7 @@ impl<'a> Parser<'a> {
         Some((name(self.after(0, "--- ")?), name(self.after(1, "+++ ")?)))
     }
 
-    fn edits(&mut self) -> Result<Vec<Edit<'a>>> {
+    fn edits(&mut self) -> Result<Vec<FilePatch<'a>>> {
         let mut edits = Vec::new();
         while let Some(line) = self.line(0) {
             if line.starts_with(b"diff --git ") || self.names().is_some() {
@@ -132,8 +141,8 @@ impl<'a> Parser<'a> {
         Ok(edits)
     }
 
-    fn edit(&mut self) -> Result<Edit<'a>> {
-        let mut header = Header::default();
+    fn edit(&mut self) -> Result<FilePatch<'a>> {
+        let mut header = FileHeader::default();
         if let Some(names) = self.after(0, "diff --git ") {
             header.names = paths::read_pair(names.strip_suffix(b"\r").unwrap_or(names));
             self.at += 1;
@@ -145,6 +154,7 @@ impl<'a> Parser<'a> {
             header.names = Some(names);
             self.at += 2;
         }
+
         let mut edit = header.into_edit()?;
         while let Some(header) = self.line(0).filter(|line| line.starts_with(b"@@ ")) {
             let hunk = self.hunk(header).ok_or_else(|| {
@@ -165,8 +175,9 @@ impl<'a> Parser<'a> {
         let (first, mut old_left) = span(words.next()?.ok()?.strip_prefix('-')?)?;
         let (_, mut new_left) = span(words.next()?.ok()?.strip_prefix('+')?)?;
         // A hunk with no old lines names the line before it.
-        let start = first.saturating_sub(usize::from(old_left > 0));
-        let mut lines: Vec<Line> = Vec::new();
+        let start = if old_left == 0 { first } else { first.saturating_sub(1) };
+
+        let mut lines: Vec<HunkLine> = Vec::new();
         self.at += 1;
         while old_left + new_left > 0 || self.after(0, "\\").is_some() {
             let line = self.line(0)?;
@@ -183,19 +194,28 @@ impl<'a> Parser<'a> {
                 None | Some((b'\r', [])) => (Side::Both, line),
                 Some(_) => return None,
             };
-            old_left = old_left.checked_sub(usize::from(side != Side::New))?;
-            new_left = new_left.checked_sub(usize::from(side != Side::Old))?;
-            lines.push(Line { side, text, has_newline: true });
+            if side != Side::New {
+                old_left = old_left.checked_sub(1)?;
+            }
+            if side != Side::Old {
+                new_left = new_left.checked_sub(1)?;
+            }
+            lines.push(HunkLine { side, text, has_newline: true });
             self.at += 1;
         }
+
         while self.line(0).is_some_and(|line| line.trim_ascii().is_empty()) {
             self.at += 1;
         }
-        // Lines beyond the count would be dropped unseen. `-- ` starts the signature of a mailed patch.
+        // Lines beyond the count would be dropped unseen. `-- ` starts the signature of a mailed
+        // patch.
         let goes_on = self.line(0).is_some_and(|line| {
             matches!(line[0], b'+' | b'-' | b' ') && line.trim_ascii_end() != b"--"
         });
-        (!goes_on || self.names().is_some()).then_some(Hunk { header, start, lines })
+        if goes_on && self.names().is_none() {
+            return None;
+        }
+        Some(Hunk { header, start, lines })
     }
 }
 
@@ -207,7 +227,8 @@ impl<'a> Patch<'a> {
         let first_header =
             lines.iter().find(|line| line.starts_with(b"diff --git ") || line.starts_with(b"--- "));
         let is_converted = first_header.is_some_and(|line| line.ends_with(b"\r\n"));
-        let mut parser = Parser { lines, at: 0, is_converted };
+
+        let mut parser = PatchParser { lines, at: 0, is_converted };
         let edits = parser
             .edits()
             .map_err(|error| error.note(format!("near line {} of the patch", parser.at + 1)))?;
@@ -223,19 +244,23 @@ impl<'a> Patch<'a> {
     fn enter_package(&mut self, name: &str) {
         let folder = format!("node_modules/{name}/");
         let first = self.edits.first().map_or("", |edit| &edit.path);
-        let Some(at) = first.find(&folder).filter(|_| first.starts_with("node_modules/")) else {
+        if !first.starts_with("node_modules/") {
             return;
-        };
+        }
+        let Some(at) = first.find(&folder) else { return };
         let prefix = first[..at + folder.len()].to_owned();
+
         let mut all = Vec::new();
-        for Edit { action, path, .. } in &mut self.edits {
+        for FilePatch { action, path, .. } in &mut self.edits {
             all.push(path);
             if let Action::RenameFrom(source) | Action::CopyFrom(source) = action {
                 all.push(source);
             }
         }
         if all.iter().all(|path| path.starts_with(&prefix)) {
-            all.into_iter().for_each(|path| path.replace_range(..prefix.len(), ""));
+            for path in all {
+                path.replace_range(..prefix.len(), "");
+            }
         }
     }
 }

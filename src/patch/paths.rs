@@ -21,7 +21,8 @@ const ESCAPES: [(u8, u8); 9] = [
 
 /// Reads a name in git's quotes, and gives what follows it.
 fn unquote(text: &[u8]) -> Option<(Vec<u8>, &[u8])> {
-    let (mut name, mut rest) = (Vec::new(), text.strip_prefix(b"\"")?);
+    let mut name = Vec::new();
+    let mut rest = text.strip_prefix(b"\"")?;
     loop {
         let (byte, length) = match *rest {
             [b'"', ..] => return Some((name, &rest[1..])),
@@ -39,8 +40,11 @@ fn unquote(text: &[u8]) -> Option<(Vec<u8>, &[u8])> {
 
 /// The name on a header line. A tab sets off the time that may follow it.
 pub fn read(text: &[u8]) -> String {
-    let plain = || text.split(|byte| *byte == b'\t').next().unwrap_or_default().to_vec();
-    String::from_utf8_lossy(&unquote(text).map_or_else(plain, |(name, _)| name)).into_owned()
+    let name = match unquote(text) {
+        Some((name, _)) => name,
+        None => text.split(|byte| *byte == b'\t').next().unwrap_or_default().to_vec(),
+    };
+    String::from_utf8_lossy(&name).into_owned()
 }
 
 /// The two names after `diff --git`, where nothing marks the space between them.
@@ -58,7 +62,8 @@ pub fn read_pair(text: &[u8]) -> Option<(String, String)> {
     Some((read(&text[..gap]), read(text.get(gap + 1..)?)))
 }
 
-/// `name` without the folder that only tells the two sides apart. `other` is the name on the other side.
+/// `name` without the folder that only tells the two sides apart. `other` is the name on the other
+/// side.
 pub fn without_side<'a>(name: &'a str, other: &str) -> &'a str {
     let Some((top, rest)) = name.split_once('/') else { return name };
     let mirrors_other =
@@ -76,13 +81,15 @@ pub fn inside(path: &str) -> Result<String> {
             "the patch names `{path}`, which is not a file inside the package"
         ))
         .hint("a patch may change only its own package"));
-    } else if path.len() > limits::PATH_BYTES {
+    }
+    if path.len() > limits::PATH_BYTES {
         return Err(Error::limit("a path in the patch", format!("{} bytes", limits::PATH_BYTES)));
     }
     Ok(parts.join("/"))
 }
 
-/// A name as git writes it, but for leaving alone what is not ASCII, which pnpm could not read back.
+/// A name as git writes it, but for leaving alone what is not ASCII, which pnpm could not read
+/// back.
 pub fn spell(name: &str) -> String {
     let is_special = |c: char| c.is_ascii_control() || c == '"' || c == '\\';
     if !name.contains(is_special) {
@@ -90,12 +97,12 @@ pub fn spell(name: &str) -> String {
     }
     let mut quoted = String::from('"');
     for c in name.chars() {
-        // Writing to a string cannot fail.
-        let _ = if is_special(c) {
-            write!(quoted, "\\{:03o}", u32::from(c))
+        if is_special(c) {
+            // Writing to a string cannot fail.
+            let _ = write!(quoted, "\\{:03o}", u32::from(c));
         } else {
-            write!(quoted, "{c}")
-        };
+            quoted.push(c);
+        }
     }
     quoted + "\""
 }

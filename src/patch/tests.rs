@@ -133,15 +133,16 @@ fn what_cannot_be_applied_is_an_error_that_says_why() {
 
 #[test]
 fn a_diff_is_the_shortest_and_long_ones_still_apply() {
-    let (old, new) =
-        (files(&[("a.js", "one\ntwo\nthree\n")]), files(&[("a.js", "one\n2\nthree\n")]));
+    let old = files(&[("a.js", "one\ntwo\nthree\n")]);
+    let new = files(&[("a.js", "one\n2\nthree\n")]);
     assert_eq!(
         diff(&old, &new),
         format!("diff --git a/a.js b/a.js\n{}", CHANGE.replace(" function", "")).as_bytes()
     );
     let text =
         |step: usize| (0..3000).map(|line| format!("{}\n", line * step % 97)).collect::<String>();
-    let (old, new) = (files(&[("a.js", &text(5))]), files(&[("a.js", &text(11))]));
+    let old = files(&[("a.js", &text(5))]);
+    let new = files(&[("a.js", &text(11))]);
     assert_eq!(patched(&old, diff(&old, &new)).unwrap(), new);
 }
 
@@ -174,13 +175,17 @@ proptest! {
         for (path, file) in &old {
             let path = dir.path().join(path);
             crate::files::with_parents(&path, || std::fs::write(&path, &file.bytes)).unwrap();
-            std::fs::set_permissions(&path, PermissionsExt::from_mode(if file.is_executable { 0o755 } else { 0o644 })).unwrap();
+            let mode = if file.is_executable { 0o755 } else { 0o644 };
+            std::fs::set_permissions(&path, PermissionsExt::from_mode(mode)).unwrap();
         }
         std::fs::write(dir.path().join("patch"), diff(&old, &new)).unwrap();
-        let git = std::process::Command::new("git").args(["apply", "patch"]).current_dir(&dir).output().unwrap();
-        prop_assert!(git.status.success() || old == new, "{}", String::from_utf8_lossy(&git.stderr));
+        let mut command = std::process::Command::new("git");
+        let git = command.args(["apply", "patch"]).current_dir(&dir).output().unwrap();
+        let stderr = String::from_utf8_lossy(&git.stderr);
+        prop_assert!(git.status.success() || old == new, "{}", stderr);
         for path in old.keys().chain(new.keys()) {
-            prop_assert_eq!(std::fs::read(dir.path().join(path)).ok(), new.get(path).map(|file| file.bytes.clone()));
+            let expected = new.get(path).map(|file| file.bytes.clone());
+            prop_assert_eq!(std::fs::read(dir.path().join(path)).ok(), expected);
         }
     }
 }
