@@ -1,4 +1,5 @@
-//! JSON within the nesting limit, with errors that point at a line, and lenient access to its values.
+//! JSON within the nesting limit, with errors that point at a line, and lenient access to its
+//! values.
 
 use std::ops::Range;
 
@@ -29,13 +30,15 @@ pub fn parse_bytes(bytes: &[u8]) -> Result<Value, (usize, Error)> {
     }
     let mut reader = serde_json::Deserializer::from_slice(bytes);
     reader.disable_recursion_limit();
-    Value::deserialize(&mut reader).and_then(|value| reader.end().map(|()| value)).map_err(
-        |error| {
-            let reason = error.to_string();
-            let reason = reason.split(" at line ").next().unwrap_or_default();
-            (error.line().max(1), Error::new(format!("not valid JSON: {reason}")))
-        },
-    )
+    let value = Value::deserialize(&mut reader).map_err(syntax_error)?;
+    reader.end().map_err(syntax_error)?;
+    Ok(value)
+}
+
+fn syntax_error(error: serde_json::Error) -> (usize, Error) {
+    let reason = error.to_string();
+    let reason = reason.split(" at line ").next().unwrap_or_default();
+    (error.line().max(1), Error::new(format!("not valid JSON: {reason}")))
 }
 
 pub fn too_deep() -> Error {
@@ -76,7 +79,8 @@ pub fn skip_space(bytes: &[u8], from: usize) -> usize {
         .count()
 }
 
-/// Most strings are so short that calling `memchr` costs more than looking at their first words here.
+/// Most strings are so short that calling `memchr` costs more than looking at their first words
+/// here.
 #[inline(always)]
 fn quote_or_backslash(bytes: &[u8]) -> Option<usize> {
     const ONES: u64 = u64::from_le_bytes([1; 8]);
@@ -120,7 +124,9 @@ pub fn skip_value(bytes: &[u8], start: usize, max_depth: usize) -> Result<usize,
             };
         }
     }
-    let (mut at, mut depth) = (start, 0);
+
+    let mut at = start;
+    let mut depth = 0;
     loop {
         match bytes.get(at).ok_or(Unskippable::CutOff)? {
             b'"' => at = skip_string(bytes, at)? - 1,
@@ -136,13 +142,13 @@ pub fn skip_value(bytes: &[u8], start: usize, max_depth: usize) -> Result<usize,
 
 /// Where one `"key": value` pair is in a text.
 #[derive(Clone)]
-pub struct Member {
+pub struct JsonMember {
     /// With its quotes.
     pub key: Range<usize>,
     pub value: Range<usize>,
 }
 
-impl Member {
+impl JsonMember {
     pub fn name<'a>(&self, bytes: &'a [u8]) -> std::borrow::Cow<'a, str> {
         unquote(&bytes[self.key.clone()]).unwrap_or_default()
     }
@@ -158,8 +164,8 @@ pub fn unquote(quoted: &[u8]) -> Option<std::borrow::Cow<'_, str>> {
     }
 }
 
-/// Steps past `"key":` at `from`, or past the comma before it. Gives the key and where its value starts, or
-/// `None` and the end of the object.
+/// Steps past `"key":` at `from`, or past the comma before it. Gives the key and where its value
+/// starts, or `None` and the end of the object.
 pub fn next_key(bytes: &[u8], from: usize) -> Result<(Option<Range<usize>>, usize), Unskippable> {
     let mut at = skip_space(bytes, from);
     if bytes.get(at) == Some(&b',') {
@@ -183,9 +189,10 @@ pub fn members(
     bytes: &[u8],
     start: usize,
     max_depth: usize,
-) -> Result<(Vec<Member>, usize), Unskippable> {
+) -> Result<(Vec<JsonMember>, usize), Unskippable> {
     let mut found = Vec::new();
-    for_each_member(bytes, start, max_depth, |member| found.push(member)).map(|end| (found, end))
+    let end = for_each_member(bytes, start, max_depth, |member| found.push(member))?;
+    Ok((found, end))
 }
 
 /// Visits the members of the object at `start`, and gives its end.
@@ -193,7 +200,7 @@ pub fn for_each_member(
     bytes: &[u8],
     start: usize,
     max_depth: usize,
-    mut visit: impl FnMut(Member),
+    mut visit: impl FnMut(JsonMember),
 ) -> Result<usize, Unskippable> {
     if bytes.get(start).ok_or(Unskippable::CutOff)? != &b'{' {
         return Err(Unskippable::Malformed);
@@ -203,7 +210,7 @@ pub fn for_each_member(
         let (key, next) = next_key(bytes, at)?;
         let Some(key) = key else { return Ok(next) };
         at = skip_value(bytes, next, max_depth - 1)?;
-        visit(Member { key, value: next..at });
+        visit(JsonMember { key, value: next..at });
     }
 }
 
@@ -212,8 +219,12 @@ proptest::proptest! {
     #![proptest_config(crate::seeded(2000))]
 
     #[test]
-    fn a_string_is_skipped_to_its_closing_quote(text in r#"[a!#\]é"\\]{0,3}[a!#\]é]{0,40}["\\]?"#, rest in r#"["a\\]{0,9}"#) {
+    fn a_string_is_skipped_to_its_closing_quote(
+        text in r#"[a!#\]é"\\]{0,3}[a!#\]é]{0,40}["\\]?"#,
+        rest in r#"["a\\]{0,9}"#,
+    ) {
         let quoted = quote(&text);
-        proptest::prop_assert_eq!(skip_value(format!("{quoted}{rest}").as_bytes(), 0, 1), Ok(quoted.len()));
+        let end = skip_value(format!("{quoted}{rest}").as_bytes(), 0, 1);
+        proptest::prop_assert_eq!(end, Ok(quoted.len()));
     }
 }

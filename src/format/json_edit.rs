@@ -1,8 +1,9 @@
 //! Changes one entry in the text of a JSON object and leaves every other byte alone.
 //!
-//! The text must be valid JSON with an object at the top. Where a key repeats, the last one counts, as in JavaScript.
+//! The text must be valid JSON with an object at the top. Where a key repeats, the last one counts,
+//! as in JavaScript.
 
-use super::json::{self, Member};
+use super::json::{self, JsonMember};
 use super::json_tree::Tree;
 use super::text::newline_of;
 use crate::limits::NESTING;
@@ -10,7 +11,7 @@ use crate::limits::NESTING;
 struct Object {
     start: usize,
     end: usize,
-    members: Vec<Member>,
+    members: Vec<JsonMember>,
 }
 
 impl Object {
@@ -27,7 +28,7 @@ impl Object {
         self.members.iter().rposition(|member| member.name(text.as_bytes()) == key)
     }
 
-    fn get(&self, text: &str, key: &str) -> Option<&Member> {
+    fn get(&self, text: &str, key: &str) -> Option<&JsonMember> {
         self.position(text, key).map(|position| &self.members[position])
     }
 
@@ -63,83 +64,98 @@ impl Style {
     }
 }
 
+/// Where a new key goes, in an object below the top.
+#[derive(Clone, Copy, PartialEq)]
+enum KeyOrder {
+    Alphabetical,
+    Appended,
+}
+
 /// The offset of the value at `path`, for pointing at its line.
 pub fn locate(text: &str, path: &[&str]) -> Option<usize> {
-    path.iter().try_fold(json::skip_space(text.as_bytes(), 0), |start, key| {
-        Some(Object::at(text, start)?.get(text, key)?.value.start)
-    })
+    let mut start = json::skip_space(text.as_bytes(), 0);
+    for key in path {
+        start = Object::at(text, start)?.get(text, key)?.value.start;
+    }
+    Some(start)
 }
 
-/// Sets `path` to the JSON text `value`, making the objects on the way. A new key at the top goes last; one
-/// further down goes in alphabetical place.
+/// Sets `path` to the JSON text `value`, making the objects on the way. A new key at the top goes
+/// last; one further down goes in alphabetical place.
 pub fn set(text: &mut String, path: &[&str], value: &str) {
-    put(text, path, value, true);
+    put(text, path, value, KeyOrder::Alphabetical);
 }
 
-/// Sets or removes what keys and indexes lead to. Only the value that changes is printed anew, or the array that holds
-/// it. `None` if something else is in the way.
+/// Sets or removes what keys and indexes lead to. Only the value that changes is printed anew, or
+/// the array that holds it. `None` if something else is in the way.
 pub fn change(text: &mut String, keys: &[String], value: Option<Tree>) -> Option<()> {
     let path: Vec<&str> = keys.iter().map(String::as_str).collect();
     let is_object = |length: &usize| {
         locate(text, &path[..*length]).is_some_and(|start| text[start..].starts_with('{'))
     };
     let (outer, inner) = path.split_at((0..path.len()).take_while(is_object).count());
-    let (last, start) = (outer.last()?, locate(text, outer));
-    let old = start.and_then(|start| {
-        Some(&text[start..json::skip_value(text.as_bytes(), start, NESTING).ok()?])
-    });
+    let last = outer.last()?;
+    let old = value_text(text, outer);
     let is_on_one_line =
         old.is_some_and(|old| old.len() > 2 && !old.contains('\n') && !inner.is_empty());
-    let mut holder =
-        Tree::Object(Vec::from_iter(old.map(|old| (last.to_string(), Tree::parse(old)))));
+
+    let mut fields = Vec::new();
+    if let Some(old) = old {
+        fields.push((last.to_string(), Tree::parse(old)));
+    }
+    let mut holder = Tree::Object(fields);
     match value {
         Some(value) => holder.set(&keys[outer.len() - 1..], value)?,
         None => holder.remove(&keys[outer.len() - 1..]),
     }
+
     let style = Style::of(text, &Object::top(text)?);
-    let printed = |tree: &Tree| match tree {
+    let Some(tree) = holder.get(last) else {
+        remove(text, outer);
+        return Some(());
+    };
+    if old.is_some_and(|old| Tree::parse(old) == *tree) {
+        return Some(());
+    }
+    let printed = match tree {
         Tree::Array(items) if is_on_one_line && !style.newline.is_empty() => {
-            format!(
-                "[{}]",
-                items.iter().map(|item| item.print("", "")).collect::<Vec<_>>().join(", ")
-            )
+            let items: Vec<String> = items.iter().map(|item| item.print("", "")).collect();
+            format!("[{}]", items.join(", "))
         }
         _ => tree.print(&style.line(outer.len()), &style.indent),
     };
-    match holder.get(last) {
-        Some(tree) if old.is_some_and(|old| Tree::parse(old) == *tree) => {}
-        Some(tree) => {
-            put(text, outer, &printed(tree), path[0].to_lowercase().ends_with("dependencies"))
-        }
-        None => remove(text, outer),
-    }
+    let is_dependency_table = path[0].to_lowercase().ends_with("dependencies");
+    let order = if is_dependency_table { KeyOrder::Alphabetical } else { KeyOrder::Appended };
+    put(text, outer, &printed, order);
     Some(())
 }
 
-fn put(text: &mut String, path: &[&str], value: &str, is_sorted: bool) {
+/// The value at `path`, as it is written.
+fn value_text<'a>(text: &'a str, path: &[&str]) -> Option<&'a str> {
+    let start = locate(text, path)?;
+    let end = json::skip_value(text.as_bytes(), start, NESTING).ok()?;
+    Some(&text[start..end])
+}
+
+fn put(text: &mut String, path: &[&str], value: &str, order: KeyOrder) {
     let Some(mut object) = Object::top(text) else { return };
     let style = Style::of(text, &object);
     for (depth, key) in path.iter().enumerate() {
         let rest = &path[depth + 1..];
         let Some(member) = object.get(text, key).cloned() else {
-            let entry = format!(
-                "{}{}{}",
-                json::quote(key),
-                style.colon,
-                nest(rest, value, depth + 1, &style)
-            );
-            return insert(
-                text,
-                &object,
-                Some(*key).filter(|_| is_sorted && depth > 0),
-                &entry,
-                depth,
-                &style,
-            );
+            let nested = nest(rest, value, depth + 1, &style);
+            let entry = format!("{}{}{nested}", json::quote(key), style.colon);
+            let sort_key =
+                if order == KeyOrder::Alphabetical && depth > 0 { Some(*key) } else { None };
+            insert(text, &object, sort_key, &entry, depth, &style);
+            return;
         };
         match Object::at(text, member.value.start) {
             Some(inner) if !rest.is_empty() => object = inner,
-            _ => return text.replace_range(member.value, &nest(rest, value, depth + 1, &style)),
+            _ => {
+                text.replace_range(member.value, &nest(rest, value, depth + 1, &style));
+                return;
+            }
         }
     }
 }
@@ -167,13 +183,14 @@ fn insert(
 ) {
     let Some(last) = object.members.last() else {
         let filled = format!("{{{}{entry}{}}}", style.line(depth + 1), style.line(depth));
-        return text.replace_range(object.start..object.end, &filled);
+        text.replace_range(object.start..object.end, &filled);
+        return;
     };
     let gap = match &object.members[..] {
         [first, second, ..] => text[first.value.end..second.key.start].to_owned(),
         _ => format!(",{}", object.lead(text).unwrap_or_default()),
     };
-    let follows = |member: &&Member| {
+    let follows = |member: &&JsonMember| {
         key.is_some_and(|key| member.name(text.as_bytes()).to_lowercase() > key.to_lowercase())
     };
     match object.members.iter().find(follows) {
@@ -234,8 +251,13 @@ mod tests {
             indent in prop::sample::select(vec!["", "  ", "\t"]),
         ) {
             let document = json!({"a": [1, {"}": "]"}], "deps": entries, "z": null});
-            let original = if indent.is_empty() { document.to_string() } else {
-                format!("{document:#}").replace("\n    ", "\n\u{1}\u{1}").replace("\n  ", "\n\u{1}").replace('\u{1}', indent)
+            let original = if indent.is_empty() {
+                document.to_string()
+            } else {
+                format!("{document:#}")
+                    .replace("\n    ", "\n\u{1}\u{1}")
+                    .replace("\n  ", "\n\u{1}")
+                    .replace('\u{1}', indent)
             };
             let mut text = after_set(&original, &["deps", &key]);
             let mut expected = document;

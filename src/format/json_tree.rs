@@ -1,4 +1,5 @@
-//! JSON that keeps the order of its keys and the spelling of its values, addressed as npm does: `a.b[0]["c.d"]`.
+//! JSON that keeps the order of its keys and the spelling of its values, addressed as npm does:
+//! `a.b[0]["c.d"]`.
 
 use serde::ser::{Error, Serialize, Serializer};
 use serde_json::value::RawValue;
@@ -16,16 +17,15 @@ pub enum Tree {
 
 /// The keys of a dotted path. `[]` gives an empty one, which stands for the end of an array.
 pub fn keys_of(path: &str) -> Vec<String> {
-    let (mut keys, mut rest) = (Vec::new(), path);
+    let mut keys = Vec::new();
+    let mut rest = path;
     while !rest.is_empty() {
         let (key, after) = match rest.strip_prefix('[').and_then(|inside| inside.split_once(']')) {
             Some((key, after)) => (key.trim_matches(['"', '\'']), after),
-            None => rest.split_at(
-                rest.char_indices()
-                    .skip(1)
-                    .find(|(_, c)| ".[".contains(*c))
-                    .map_or(rest.len(), |it| it.0),
-            ),
+            None => {
+                let separator = rest.char_indices().skip(1).find(|(_, c)| ".[".contains(*c));
+                rest.split_at(separator.map_or(rest.len(), |(at, _)| at))
+            }
         };
         keys.push(key.to_owned());
         rest = after.strip_prefix('.').unwrap_or(after);
@@ -40,16 +40,19 @@ impl Tree {
 
     /// Reads valid JSON.
     pub fn parse(text: &str) -> Self {
-        let (text, bytes) = (text.trim(), text.trim().as_bytes());
+        let text = text.trim();
+        let bytes = text.as_bytes();
         if let Ok((members, _)) = json::members(bytes, 0, NESTING + 1) {
-            let field = |member: json::Member| {
+            let field = |member: json::JsonMember| {
                 (member.name(bytes).into_owned(), Self::parse(&text[member.value]))
             };
             return Self::Object(members.into_iter().map(field).collect());
-        } else if !text.starts_with('[') {
+        }
+        if !text.starts_with('[') {
             return Self::Scalar(text.to_owned());
         }
-        let (mut items, mut at) = (Vec::new(), json::skip_space(bytes, 1));
+        let mut items = Vec::new();
+        let mut at = json::skip_space(bytes, 1);
         while let Ok(end) = json::skip_value(bytes, at, NESTING) {
             items.push(Self::parse(&text[at..end]));
             at = json::skip_space(bytes, json::skip_space(bytes, end) + 1);
@@ -73,7 +76,8 @@ impl Tree {
         }
     }
 
-    /// What a path leads to, each under its own path. A key that meets an array is looked up in each item.
+    /// What a path leads to, each under its own path. A key that meets an array is looked up in
+    /// each item.
     pub fn query(&self, path: &str) -> Vec<(String, &Self)> {
         Self::follow(vec![(String::new(), self)], &keys_of(path), path)
     }
@@ -85,11 +89,8 @@ impl Tree {
     ) -> Vec<(String, &'a Self)> {
         let keys = keys_of(path);
         let Some((first, rest)) = keys.split_first() else { return Vec::new() };
-        Self::follow(
-            Vec::from_iter(field(first).map(|value| (format!(".{first}"), value))),
-            rest,
-            path,
-        )
+        let Some(value) = field(first) else { return Vec::new() };
+        Self::follow(vec![(format!(".{first}"), value)], rest, path)
     }
 
     fn follow<'a>(
@@ -102,28 +103,35 @@ impl Tree {
             for (at, tree) in found {
                 match tree {
                     Self::Array(items) if key.parse::<usize>().is_err() => {
-                        let inside = items
-                            .iter()
-                            .enumerate()
-                            .filter_map(|(index, item)| Some((index, item.get(key)?)));
-                        next.extend(
-                            inside.map(|(index, value)| (format!("{at}[{index}].{key}"), value)),
-                        );
+                        for (index, item) in items.iter().enumerate() {
+                            if let Some(value) = item.get(key) {
+                                next.push((format!("{at}[{index}].{key}"), value));
+                            }
+                        }
                     }
                     Self::Array(_) => {
-                        next.extend(tree.get(key).map(|value| (format!("{at}[{key}]"), value)))
+                        if let Some(value) = tree.get(key) {
+                            next.push((format!("{at}[{key}]"), value));
+                        }
                     }
-                    _ => next.extend(tree.get(key).map(|value| (format!("{at}.{key}"), value))),
+                    _ => {
+                        if let Some(value) = tree.get(key) {
+                            next.push((format!("{at}.{key}"), value));
+                        }
+                    }
                 }
             }
             found = next;
         }
-        let is_plain = found.len() == 1 && !found[0].0.contains('[');
+
+        if let [(at, value)] = &found[..]
+            && !at.contains('[')
+        {
+            return vec![(path.to_owned(), value)];
+        }
         found
             .into_iter()
-            .map(|(at, it)| {
-                (if is_plain { path } else { at.trim_start_matches('.') }.to_owned(), it)
-            })
+            .map(|(at, value)| (at.trim_start_matches('.').to_owned(), value))
             .collect()
     }
 
@@ -143,12 +151,16 @@ impl Tree {
             Self::Object(fields) if !key.is_empty() => {
                 let index =
                     fields.iter().rposition(|(name, _)| name == key).unwrap_or(fields.len());
-                fields.extend((index == fields.len()).then(|| (key.clone(), empty)));
+                if index == fields.len() {
+                    fields.push((key.clone(), empty));
+                }
                 fields[index].1.set(rest, value)
             }
             Self::Array(items) => {
                 let index = if key.is_empty() { items.len() } else { key.parse().ok()? };
-                items.extend((index == items.len()).then_some(empty));
+                if index == items.len() {
+                    items.push(empty);
+                }
                 items.get_mut(index)?.set(rest, value)
             }
             _ => None,
@@ -159,14 +171,17 @@ impl Tree {
         match (self, keys) {
             (Self::Object(fields), [last]) => fields.retain(|(name, _)| name != last),
             (Self::Object(fields), [key, rest @ ..]) => {
-                fields
-                    .iter_mut()
-                    .filter(|(name, _)| name == key)
-                    .for_each(|(_, value)| value.remove(rest));
+                for (name, value) in fields {
+                    if name == key {
+                        value.remove(rest);
+                    }
+                }
             }
             (Self::Array(items), [key, rest @ ..]) => {
                 match key.parse::<usize>().ok().filter(|at| *at < items.len()) {
-                    Some(index) if rest.is_empty() => drop(items.remove(index)),
+                    Some(index) if rest.is_empty() => {
+                        items.remove(index);
+                    }
                     Some(index) => items[index].remove(rest),
                     None => {}
                 }
@@ -175,19 +190,21 @@ impl Tree {
         }
     }
 
-    /// As JSON. `line` starts each of its own lines, and `indent` is added for each level; both may be empty.
+    /// As JSON. `line` starts each of its own lines, and `indent` is added for each level; both may
+    /// be empty.
     pub fn print(&self, line: &str, indent: &str) -> String {
-        let (inner, colon) = (format!("{line}{indent}"), if line.is_empty() { ":" } else { ": " });
+        let inner = format!("{line}{indent}");
+        let colon = if line.is_empty() { ":" } else { ": " };
         let field = |(key, value): &(String, Self)| {
             format!("{}{colon}{}", json::quote(key), value.print(&inner, indent))
         };
-        let (open, parts, close): (_, Vec<String>, _) = match self {
+        let parts: Vec<String> = match self {
             Self::Scalar(text) => return text.clone(),
-            Self::Object(fields) => ('{', fields.iter().map(field).collect(), '}'),
-            Self::Array(items) => {
-                ('[', items.iter().map(|item| item.print(&inner, indent)).collect(), ']')
-            }
+            Self::Object(fields) => fields.iter().map(field).collect(),
+            Self::Array(items) => items.iter().map(|item| item.print(&inner, indent)).collect(),
         };
+
+        let (open, close) = self.brackets();
         if parts.is_empty() {
             return format!("{open}{close}");
         }
@@ -196,41 +213,46 @@ impl Tree {
 
     /// As Node shows a value, which is how npm prints one.
     pub fn inspect(&self, depth: usize) -> String {
-        let quote = |text: &str| match text.contains('\'') {
-            true => json::quote(text),
-            false => format!("'{}'", text.replace('\\', "\\\\").replace('\n', "\\n")),
-        };
         let field = |(key, value): &(String, Self)| {
-            let is_word = key.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'_')
-                && key.starts_with(|c: char| !c.is_numeric());
-            format!(
-                "{}: {}",
-                if is_word { key.clone() } else { quote(key) },
-                value.inspect(depth + 1)
-            )
+            format!("{}: {}", inspect_key(key), value.inspect(depth + 1))
         };
-        let (open, parts, close): (_, Vec<String>, _) = match self {
-            Self::Scalar(text) => return self.as_str().map_or(text.clone(), |text| quote(&text)),
-            Self::Object(fields) => ('{', fields.iter().map(field).collect(), '}'),
-            Self::Array(items) => {
-                ('[', items.iter().map(|item| item.inspect(depth + 1)).collect(), ']')
+        let parts: Vec<String> = match self {
+            Self::Scalar(text) => {
+                return self.as_str().map_or(text.clone(), |text| inspect_string(&text));
             }
+            Self::Object(fields) => fields.iter().map(field).collect(),
+            Self::Array(items) => items.iter().map(|item| item.inspect(depth + 1)).collect(),
         };
-        let (width, line) = (
-            parts.iter().map(|part| part.len() + 2).sum::<usize>(),
-            format!("\n{}", "  ".repeat(depth)),
-        );
-        match parts.is_empty() {
-            true => format!("{open}{close}"),
-            false
-                if width + 2 * depth + 11 <= 80
-                    && !parts.iter().any(|part| part.contains('\n')) =>
-            {
-                format!("{open} {} {close}", parts.join(", "))
-            }
-            false => format!("{open}{line}  {}{line}{close}", parts.join(&format!(",{line}  "))),
+
+        let (open, close) = self.brackets();
+        if parts.is_empty() {
+            return format!("{open}{close}");
         }
+        let width: usize = parts.iter().map(|part| part.len() + 2).sum();
+        if width + 2 * depth + 11 <= 80 && !parts.iter().any(|part| part.contains('\n')) {
+            return format!("{open} {} {close}", parts.join(", "));
+        }
+        let line = format!("\n{}", "  ".repeat(depth));
+        format!("{open}{line}  {}{line}{close}", parts.join(&format!(",{line}  ")))
     }
+
+    /// What opens and closes an array or an object.
+    fn brackets(&self) -> (char, char) {
+        if matches!(self, Self::Array(_)) { ('[', ']') } else { ('{', '}') }
+    }
+}
+
+fn inspect_string(text: &str) -> String {
+    if text.contains('\'') {
+        return json::quote(text);
+    }
+    format!("'{}'", text.replace('\\', "\\\\").replace('\n', "\\n"))
+}
+
+fn inspect_key(key: &str) -> String {
+    let is_word = key.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'_')
+        && key.starts_with(|c: char| !c.is_numeric());
+    if is_word { key.to_owned() } else { inspect_string(key) }
 }
 
 impl Serialize for Tree {

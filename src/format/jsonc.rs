@@ -15,28 +15,37 @@ pub fn parse(file: &TextFile) -> Result<Value> {
 /// The text with spaces in the place of what JSON lacks, so that every line keeps its number.
 fn as_plain_json(file: &TextFile) -> Result<Vec<u8>> {
     let mut bytes = file.text.as_bytes().to_vec();
-    let (mut at, mut previous, mut trailing_comma) = (0, b'[', None);
+    let mut at = 0;
+    let mut previous = b'[';
+    let mut trailing_comma = None;
     while let Some(&byte) = bytes.get(at) {
         let comment = match &bytes[at..] {
             [b'/', b'/', rest @ ..] => 2 + memchr::memchr(b'\n', rest).unwrap_or(rest.len()),
             [b'/', b'*', rest @ ..] => {
-                let unclosed =
-                    || file.error_at(at, format!("{}: this comment is never closed", file.name()));
-                4 + memchr::memmem::find(rest, b"*/")
-                    .ok_or_else(|| unclosed().hint("end it with */"))?
+                let Some(length) = memchr::memmem::find(rest, b"*/") else {
+                    let message = format!("{}: this comment is never closed", file.name());
+                    return Err(file.error_at(at, message).hint("end it with */"));
+                };
+                4 + length
             }
             _ => 0,
         };
         if comment > 0 || byte.is_ascii_whitespace() {
             let end = at + comment.max(1);
-            bytes[at..end].iter_mut().filter(|byte| **byte != b'\n').for_each(|byte| *byte = b' ');
+            for byte in &mut bytes[at..end] {
+                if *byte != b'\n' {
+                    *byte = b' ';
+                }
+            }
             at = end;
             continue;
         }
+
         if let (Some(comma), b']' | b'}') = (trailing_comma, byte) {
             bytes[comma] = b' ';
         }
-        trailing_comma = (byte == b',' && !matches!(previous, b'[' | b'{')).then_some(at);
+        let follows_item = !matches!(previous, b'[' | b'{');
+        trailing_comma = if byte == b',' && follows_item { Some(at) } else { None };
         previous = byte;
         at = if byte == b'"' {
             json::skip_value(&bytes, at, 1).unwrap_or(bytes.len())
@@ -72,14 +81,17 @@ mod tests {
             items in prop::collection::vec("[a/*,\\]}\"\\\\é ]{0,8}", 1..5),
             gap in "( |\n|//[a\",\\]]{0,4}\n|/\\*[a\"\n/]{0,4}\\*/){0,3}",
         ) {
-            let list: String = items.iter().map(|item| format!("{}{gap},{gap}", json::quote(item))).collect();
+            let list: String =
+                items.iter().map(|item| format!("{}{gap},{gap}", json::quote(item))).collect();
             let value = read(&format!("{gap}{{\"k\"{gap}:[{list}],{gap}}}{gap}")).unwrap();
             prop_assert_eq!(value, serde_json::json!({ "k": items }));
         }
 
         #[test]
         fn any_text_is_read_or_refused_with_its_line(text in "[1é:,/*\"\\\\\\[\\]{}\n ]{0,24}") {
-            prop_assert!(read(&text).err().is_none_or(|error| error.notes[0].starts_with("at a.jsonc:")));
+            if let Err(error) = read(&text) {
+                prop_assert!(error.notes[0].starts_with("at a.jsonc:"));
+            }
         }
     }
 }

@@ -63,19 +63,18 @@ impl TextFile {
             }
             [0xff, 0xfe, ..] => (Encoding::Utf16Le, 2),
             [0xfe, 0xff, ..] => (Encoding::Utf16Be, 2),
-            // These formats all start with an ASCII character, which gives UTF-16 away without a mark.
+            // These formats all start with an ASCII character, which gives UTF-16 away without a
+            // mark.
             [1..=0x7f, 0, ..] => (Encoding::Utf16Le, 0),
             [0, 1..=0x7f, ..] => (Encoding::Utf16Be, 0),
             _ => (Encoding::Utf8, 0),
         };
         bytes.drain(..mark);
+
         let text = match encoding {
             Encoding::Utf8 => String::from_utf8(bytes).map_err(|error| {
-                unreadable(
-                    path,
-                    line_at(error.as_bytes(), error.utf8_error().valid_up_to()),
-                    "is not valid UTF-8",
-                )
+                let line = line_at(error.as_bytes(), error.utf8_error().valid_up_to());
+                unreadable(path, line, "is not valid UTF-8")
             })?,
             Encoding::Utf16Le => decode_utf16(path, &bytes, u16::from_le_bytes)?,
             Encoding::Utf16Be => decode_utf16(path, &bytes, u16::from_be_bytes)?,
@@ -147,12 +146,16 @@ fn read_stamped(path: &Path, limit: u64) -> Result<Option<(Vec<u8>, Stamp)>> {
 fn decode_utf16(path: &Path, bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String> {
     let (pairs, odd) = bytes.as_chunks::<2>();
     let mut text = String::new();
-    let whole = char::decode_utf16(pairs.iter().map(|pair| unit(*pair)))
-        .all(|c| c.map(|c| text.push(c)).is_ok());
-    if whole && odd.is_empty() {
-        return Ok(text);
+    let invalid_after =
+        |text: &str| unreadable(path, line_at(text.as_bytes(), text.len()), "is not valid UTF-16");
+    for decoded in char::decode_utf16(pairs.iter().map(|pair| unit(*pair))) {
+        let Ok(c) = decoded else { return Err(invalid_after(&text)) };
+        text.push(c);
     }
-    Err(unreadable(path, line_at(text.as_bytes(), text.len()), "is not valid UTF-16"))
+    if !odd.is_empty() {
+        return Err(invalid_after(&text));
+    }
+    Ok(text)
 }
 
 fn unreadable(path: &Path, line: usize, problem: &str) -> Error {

@@ -6,16 +6,19 @@ pub fn now() -> i64 {
     std::time::UNIX_EPOCH.elapsed().map_or(0, |elapsed| elapsed.as_secs() as i64)
 }
 
-/// Days from 1970-01-01 to the first of a month, counting years from March so that leap days come last.
+/// Days from 1970-01-01 to the first of a month, counting years from March so that leap days come
+/// last.
 fn days_before(year: i64, month: i64) -> i64 {
-    let (year, month) = if month > 2 { (year, month - 3) } else { (year - 1, month + 9) };
+    let year = if month > 2 { year } else { year - 1 };
+    let month = if month > 2 { month - 3 } else { month + 9 };
     year * 365 + year / 4 - year / 100 + year / 400 + (153 * month + 2) / 5 - 719_468
 }
 
 /// `2026-12-21T12:00:00Z`.
 pub fn format(seconds: i64) -> String {
     let seconds = seconds.clamp(0, days_before(10_000, 1) * DAY - 1);
-    let (days, rest) = (seconds / DAY, seconds % DAY);
+    let days = seconds / DAY;
+    let rest = seconds % DAY;
     let year =
         (1970 + days / 366..).find(|year| days_before(year + 1, 1) > days).unwrap_or_default();
     let month = (1..=12).rfind(|month| days_before(year, *month) <= days).unwrap_or(1);

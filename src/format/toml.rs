@@ -1,4 +1,5 @@
-//! TOML with the place of each value, so that errors can name a line and edits can leave the rest alone.
+//! TOML with the place of each value, so that errors can name a line and edits can leave the rest
+//! alone.
 
 use std::ops::Range;
 
@@ -23,7 +24,8 @@ impl<'a> Document<'a> {
 
     /// Parses whole tables out of a file, as if it had no others.
     pub fn parse_part(file: &'a TextFile, part: Range<usize>) -> Result<Self> {
-        let (start, text) = (part.start, &file.text[part]);
+        let start = part.start;
+        let text = &file.text[part];
         if let Some(offset) = too_deep_at(text.as_bytes()) {
             let line = super::text::line_at(file.text.as_bytes(), start + offset);
             return Err(super::json::too_deep().about(file.name()).at(&file.path, line));
@@ -45,9 +47,11 @@ impl<'a> Document<'a> {
     }
 }
 
-/// Finds brackets or dotted keys nested past the limit, before the parser can overflow its stack on them.
+/// Finds brackets or dotted keys nested past the limit, before the parser can overflow its stack on
+/// them.
 fn too_deep_at(text: &[u8]) -> Option<usize> {
-    let (mut at, mut dots) = (0, 0);
+    let mut at = 0;
+    let mut dots = 0;
     let mut outer_depths = Vec::new();
     while let Some(&byte) = text.get(at) {
         let depth = outer_depths.last().copied().unwrap_or(0) + dots;
@@ -59,7 +63,10 @@ fn too_deep_at(text: &[u8]) -> Option<usize> {
                 outer_depths.push(depth + 1);
                 dots = 0;
             }
-            b']' | b'}' => dots = outer_depths.pop().map_or(0, |_| 0),
+            b']' | b'}' => {
+                outer_depths.pop();
+                dots = 0;
+            }
             b'.' => dots += 1,
             b'\n' | b',' => dots = 0,
             _ => {}
@@ -167,8 +174,8 @@ impl<'a> Item<'a> {
 
     /// The strings of the array under `key`; none if the key is missing.
     pub fn strings_of(self, key: &str) -> Result<Vec<String>> {
-        let items = self.get(key).map(Self::items).transpose()?.into_iter().flatten();
-        items.map(|item| item.string().map(str::to_owned)).collect()
+        let Some(array) = self.get(key) else { return Ok(Vec::new()) };
+        array.items()?.map(|item| item.string().map(str::to_owned)).collect()
     }
 
     pub fn integer(self) -> Result<u64> {
@@ -201,9 +208,10 @@ impl<'a> Item<'a> {
             DeValue::Array(_) => self.items().into_iter().flatten().map(Self::to_json).collect(),
             DeValue::Boolean(value) => (*value).into(),
             DeValue::String(text) => text.as_ref().into(),
-            _ => self
-                .integer()
-                .map_or_else(|_| self.document.file.text[self.span()].into(), Into::into),
+            _ => match self.integer() {
+                Ok(number) => number.into(),
+                Err(_) => self.document.file.text[self.span()].into(),
+            },
         }
     }
 
@@ -217,11 +225,14 @@ impl<'a> Item<'a> {
 
     /// Refuses any key of this table that is not in `known`.
     pub fn allow_only(self, known: &[&str]) -> Result<()> {
-        let stray = self.entries()?.find(|entry| !known.contains(&entry.key));
-        stray.map_or(Ok(()), |stray| Err(stray.unknown("key", known)))
+        match self.entries()?.find(|entry| !known.contains(&entry.key)) {
+            Some(stray) => Err(stray.unknown("key", known)),
+            None => Ok(()),
+        }
     }
 
-    /// Like [`Self::allow_only`], but a table may be a later release's or another tool's, and only gets a warning.
+    /// Like [`Self::allow_only`], but a table may be a later release's or another tool's, and only
+    /// gets a warning.
     pub fn warn_of_other_tables(self, known: &[&str]) -> Result<()> {
         for stray in self.entries()?.filter(|entry| !known.contains(&entry.key)) {
             if !stray.is_table() {
@@ -260,8 +271,6 @@ pub fn key(text: &str) -> String {
 
 /// An array of strings on one line.
 pub fn array(items: impl IntoIterator<Item = impl AsRef<str>>) -> String {
-    format!(
-        "[{}]",
-        items.into_iter().map(|item| quote(item.as_ref())).collect::<Vec<_>>().join(", ")
-    )
+    let quoted: Vec<String> = items.into_iter().map(|item| quote(item.as_ref())).collect();
+    format!("[{}]", quoted.join(", "))
 }

@@ -20,22 +20,32 @@ impl Url {
     pub fn parse(text: &str) -> Option<Self> {
         let (scheme, rest) = text.trim().split('#').next()?.split_once("://")?;
         let scheme = scheme.to_ascii_lowercase();
-        let default_port =
-            [("http", 80), ("https", 443)].into_iter().find(|(name, _)| *name == scheme)?.1;
+        let default_port = match scheme.as_str() {
+            "http" => 80,
+            "https" => 443,
+            _ => return None,
+        };
+
         let (authority, target) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
-        let (userinfo, address) =
-            authority.rsplit_once('@').map_or((None, authority), |(u, a)| (Some(u.to_owned()), a));
+        let (userinfo, address) = match authority.rsplit_once('@') {
+            Some((userinfo, address)) => (Some(userinfo.to_owned()), address),
+            None => (None, authority),
+        };
         let (host, port) = match address.rsplit_once(':') {
             Some((host, port)) if !port.ends_with(']') => (host, port.parse().ok()?),
             _ => (address, default_port),
         };
         let valid = !host.is_empty()
             && host.bytes().all(|b| b.is_ascii_alphanumeric() || b".-_:[]".contains(&b));
+        if !valid {
+            return None;
+        }
+
         let target =
             encode(target, |byte| byte.is_ascii_graphic() && !b"\"<>\\^`{|}".contains(&byte));
         let target = if target.starts_with('/') { target } else { format!("/{target}") };
-        let port = (port != default_port).then_some(port);
-        valid.then(|| Self { scheme, userinfo, host: host.to_ascii_lowercase(), port, target })
+        let port = if port == default_port { None } else { Some(port) };
+        Some(Self { scheme, userinfo, host: host.to_ascii_lowercase(), port, target })
     }
 
     pub fn is_https(&self) -> bool {
@@ -48,7 +58,10 @@ impl Url {
 
     /// The host, with the port unless it is the default.
     pub fn authority(&self) -> String {
-        self.port.map_or_else(|| self.host.clone(), |port| format!("{}:{port}", self.host))
+        match self.port {
+            Some(port) => format!("{}:{port}", self.host),
+            None => self.host.clone(),
+        }
     }
 
     pub fn bare_host(&self) -> &str {
@@ -65,7 +78,7 @@ impl Url {
     }
 
     pub fn same_origin(&self, other: &Self) -> bool {
-        (&self.scheme, &self.host, self.port) == (&other.scheme, &other.host, other.port)
+        self.scheme == other.scheme && self.host == other.host && self.port == other.port
     }
 
     /// The URL of `path` below this one, whether or not this one ends in `/`.
@@ -76,20 +89,24 @@ impl Url {
     /// Where a `Location` header leads from here.
     pub fn join(&self, location: &str) -> Option<Self> {
         let origin = format!("{}://{}", self.scheme, self.authority());
-        Self::parse(&match location {
-            _ if location.split(['/', '?']).next().is_some_and(|head| head.ends_with(':')) => {
-                location.to_owned()
-            }
-            _ if location.starts_with("//") => format!("{}:{location}", self.scheme),
-            _ if location.starts_with('/') => format!("{origin}{location}"),
-            _ if location.starts_with('?') => format!("{origin}{}{location}", self.path()),
-            _ => {
-                format!("{origin}{}/{location}", self.path().rsplit_once('/').unwrap_or_default().0)
-            }
-        })
+        let has_scheme = location.split(['/', '?']).next().is_some_and(|head| head.ends_with(':'));
+        let absolute = if has_scheme {
+            location.to_owned()
+        } else if location.starts_with("//") {
+            format!("{}:{location}", self.scheme)
+        } else if location.starts_with('/') {
+            format!("{origin}{location}")
+        } else if location.starts_with('?') {
+            format!("{origin}{}{location}", self.path())
+        } else {
+            let (folder, _) = self.path().rsplit_once('/').unwrap_or_default();
+            format!("{origin}{folder}/{location}")
+        };
+        Self::parse(&absolute)
     }
 
-    /// The path as a server reads it, with `..` resolved, for telling whether it lies under a prefix.
+    /// The path as a server reads it, with `..` resolved, for telling whether it lies under a
+    /// prefix.
     pub fn effective_path(&self) -> String {
         crate::files::normalize(decode(self.path()).as_ref()).to_string_lossy().into_owned()
     }
@@ -102,14 +119,15 @@ impl fmt::Display for Url {
 }
 
 fn encode(text: &str, keep: impl Fn(u8) -> bool) -> String {
-    text.bytes().fold(String::new(), |mut encoded, byte| {
-        let _ = if keep(byte) {
-            encoded.write_char(byte.into())
+    let mut encoded = String::new();
+    for byte in text.bytes() {
+        if keep(byte) {
+            encoded.push(byte.into());
         } else {
-            write!(encoded, "%{byte:02X}")
-        };
-        encoded
-    })
+            let _ = write!(encoded, "%{byte:02X}");
+        }
+    }
+    encoded
 }
 
 /// Percent-encodes text for use in a path. `/` and `@` stay.
@@ -122,8 +140,14 @@ pub fn decode(text: &str) -> String {
     let mut bytes = parts.next().unwrap_or_default().as_bytes().to_vec();
     for part in parts {
         match part.get(..2).and_then(|hex| u8::from_str_radix(hex, 16).ok()) {
-            Some(byte) => bytes.extend([byte].iter().chain(&part.as_bytes()[2..])),
-            None => bytes.extend(b"%".iter().chain(part.as_bytes())),
+            Some(byte) => {
+                bytes.push(byte);
+                bytes.extend(&part.as_bytes()[2..]);
+            }
+            None => {
+                bytes.push(b'%');
+                bytes.extend(part.as_bytes());
+            }
         }
     }
     String::from_utf8_lossy(&bytes).into_owned()

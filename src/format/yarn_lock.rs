@@ -1,4 +1,5 @@
-//! The format of Yarn 1's lock, which looks like YAML but is not: `key value` lines in indented blocks.
+//! The format of Yarn 1's lock, which looks like YAML but is not: `key value` lines in indented
+//! blocks.
 
 use serde_json::{Map, Value};
 
@@ -22,15 +23,18 @@ fn word<'a>(text: &'a str, stops: &[char]) -> Option<(String, &'a str)> {
     } else {
         text.find(stops).unwrap_or(text.len())
     };
-    let (word, rest) = text.split_at_checked(end).filter(|_| end > 0)?;
-    Some((
-        if is_quoted { json::unquote(word.as_bytes())?.into_owned() } else { word.to_owned() },
-        rest.trim_start(),
-    ))
+    if end == 0 {
+        return None;
+    }
+    let (word, rest) = text.split_at_checked(end)?;
+    let word =
+        if is_quoted { json::unquote(word.as_bytes())?.into_owned() } else { word.to_owned() };
+    Some((word, rest.trim_start()))
 }
 
 fn heading(line: &str) -> Option<Vec<String>> {
-    let (mut keys, mut rest) = (Vec::new(), line.strip_suffix(':')?);
+    let mut keys = Vec::new();
+    let mut rest = line.strip_suffix(':')?;
     loop {
         let (key, after) = word(rest, &[','])?;
         keys.push(key);
@@ -48,11 +52,14 @@ fn field(line: &str) -> Option<(String, Value)> {
         return Some((key, Map::new().into()));
     }
     let (value, after) = word(rest.trim_start_matches(':').trim_start(), &[])?;
-    after.is_empty().then(|| (key, value.into()))
+    if !after.is_empty() {
+        return None;
+    }
+    Some((key, value.into()))
 }
 
 #[derive(Default)]
-struct Reader {
+struct BlockParser {
     blocks: Vec<Block>,
     /// The indentation of the current block's fields.
     field_indent: Option<usize>,
@@ -60,43 +67,41 @@ struct Reader {
     last_field: String,
 }
 
-impl Reader {
+impl BlockParser {
     fn take(&mut self, indent: usize, line: &str) -> Option<()> {
         if indent == 0 {
             self.blocks.push(Block { keys: heading(line)?, fields: Map::new().into() });
             self.field_indent = None;
             return Some(());
         }
-        let ((key, value), fields) =
-            (field(line)?, self.blocks.last_mut()?.fields.as_object_mut()?);
-        match indent.cmp(self.field_indent.get_or_insert(indent)) {
-            std::cmp::Ordering::Less => return None,
-            std::cmp::Ordering::Equal => {
-                self.last_field.clone_from(&key);
-                fields.insert(key, value)
-            }
-            std::cmp::Ordering::Greater => fields
-                .get_mut(&self.last_field)?
-                .as_object_mut()
-                .filter(|_| value.is_string())?
-                .insert(key, value),
-        };
+
+        let (key, value) = field(line)?;
+        let fields = self.blocks.last_mut()?.fields.as_object_mut()?;
+        let field_indent = *self.field_indent.get_or_insert(indent);
+        if indent == field_indent {
+            self.last_field.clone_from(&key);
+            fields.insert(key, value);
+        } else if indent > field_indent && value.is_string() {
+            fields.get_mut(&self.last_field)?.as_object_mut()?.insert(key, value);
+        } else {
+            return None;
+        }
         Some(())
     }
 }
 
 pub fn parse(file: &TextFile) -> Result<Vec<Block>> {
-    let mut reader = Reader::default();
+    let mut parser = BlockParser::default();
     for (number, line) in (1..).zip(file.text.lines().map(str::trim_end)) {
         let content = line.trim_start();
         if !content.is_empty() && !content.starts_with('#') {
-            reader.take(line.len() - content.len(), content).ok_or_else(|| {
+            parser.take(line.len() - content.len(), content).ok_or_else(|| {
                 Error::new(format!("{}: this line is not one that Yarn writes", file.name()))
                     .at(&file.path, number)
             })?;
         }
     }
-    Ok(reader.blocks)
+    Ok(parser.blocks)
 }
 
 #[cfg(test)]
@@ -133,16 +138,25 @@ mod tests {
         #![proptest_config(crate::seeded(512))]
 
         #[test]
-        fn blocks_come_back(keys in prop::collection::vec(".{0,9}", 1..4), name in ".{0,9}", bare in "[a-z][a-z0-9=/+-]{0,9}") {
+        fn blocks_come_back(
+            keys in prop::collection::vec(".{0,9}", 1..4),
+            name in ".{0,9}",
+            bare in "[a-z][a-z0-9=/+-]{0,9}",
+        ) {
             let heading: Vec<String> = keys.iter().map(|key| json::quote(key)).collect();
-            let text = format!("# note\n\n{}:\r\n  one {bare}\n  more:\n    {1} {1}\n", heading.join(", "), json::quote(&name));
+            let heading = heading.join(", ");
+            let quoted = json::quote(&name);
+            let text =
+                format!("# note\n\n{heading}:\r\n  one {bare}\n  more:\n    {quoted} {quoted}\n");
             let fields = json!({ "one": bare, "more": { &name: name } });
             prop_assert_eq!(read(&text).unwrap(), [Block { keys, fields }]);
         }
 
         #[test]
         fn any_text_is_read_or_refused_with_its_line(text in "([aé@:,#\"\\\\\n ]|:\n  ){0,24}") {
-            prop_assert!(read(&text).err().is_none_or(|error| error.notes[0].starts_with("at yarn.lock:")));
+            if let Err(error) = read(&text) {
+                prop_assert!(error.notes[0].starts_with("at yarn.lock:"));
+            }
         }
     }
 }

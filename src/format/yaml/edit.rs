@@ -13,16 +13,20 @@ fn change_value(holder: &mut Value, keys: &[String], value: Option<&Value>) {
         *holder = Value::Object(Map::new());
     }
     let Some(fields) = holder.as_object_mut() else { return };
-    match (value, rest.is_empty()) {
-        (Some(value), true) => drop(fields.insert(key.clone(), value.clone())),
-        (Some(_), false) => change_value(fields.entry(key).or_insert(Value::Null), rest, value),
-        (None, true) => drop(fields.remove(key)),
-        (None, false) => {
-            let Some(inner) = fields.get_mut(key).filter(|inner| inner.get(&rest[0]).is_some())
-            else {
+    match value {
+        Some(value) if rest.is_empty() => {
+            fields.insert(key.clone(), value.clone());
+        }
+        Some(_) => change_value(fields.entry(key).or_insert(Value::Null), rest, value),
+        None if rest.is_empty() => {
+            fields.remove(key);
+        }
+        None => {
+            let Some(inner) = fields.get_mut(key) else { return };
+            if inner.get(&rest[0]).is_none() {
                 return;
-            };
-            change_value(inner, rest, value);
+            }
+            change_value(inner, rest, None);
             if inner.as_object().is_some_and(Map::is_empty) {
                 fields.remove(key);
             }
@@ -32,15 +36,14 @@ fn change_value(holder: &mut Value, keys: &[String], value: Option<&Value>) {
 
 fn print_entry(key: &str, value: &Value, indent: usize, lines: &mut Vec<String>) {
     let is_plain = !key.is_empty() && key.bytes().all(|byte| byte.is_ascii_alphabetic());
-    let start = format!(
-        "{}{}:",
-        " ".repeat(indent),
-        if is_plain { key.to_owned() } else { json::quote(key) }
-    );
+    let key = if is_plain { key.to_owned() } else { json::quote(key) };
+    let start = format!("{}{key}:", " ".repeat(indent));
     match value {
         Value::Object(fields) if !fields.is_empty() => {
             lines.push(start);
-            fields.iter().for_each(|(key, value)| print_entry(key, value, indent + 2, lines));
+            for (key, value) in fields {
+                print_entry(key, value, indent + 2, lines);
+            }
         }
         _ => lines.push(format!("{start} {value}")),
     }
@@ -66,7 +69,8 @@ fn after_key<'a>(line: &'a str, key: &str) -> Option<&'a str> {
         .find(|rest| rest.is_empty() || rest.starts_with(char::is_whitespace))
 }
 
-/// Makes the entry at `keys` among the lines of one block mapping that of `wanted`, the whole new mapping.
+/// Makes the entry at `keys` among the lines of one block mapping that of `wanted`, the whole new
+/// mapping.
 fn change_lines(lines: &mut Vec<String>, keys: &[String], wanted: &Value) {
     let Some((key, rest)) = keys.split_first() else { return };
     let indent = lines.iter().find(|line| has_content(line)).map_or(0, |line| indent_of(line));
@@ -74,10 +78,12 @@ fn change_lines(lines: &mut Vec<String>, keys: &[String], wanted: &Value) {
     if let Some(value) = wanted.get(key) {
         print_entry(key, value, indent, &mut printed);
     }
+
     let Some(start) =
         lines.iter().position(|line| indent_of(line) == indent && after_key(line, key).is_some())
     else {
-        return lines.extend(printed);
+        lines.extend(printed);
+        return;
     };
     let mut end = start + 1;
     for (index, line) in
@@ -88,6 +94,7 @@ fn change_lines(lines: &mut Vec<String>, keys: &[String], wanted: &Value) {
         }
         end = index + 1;
     }
+
     let is_block =
         end > start + 1 && after_key(&lines[start], key).is_some_and(|rest| !has_content(rest));
     if is_block && !rest.is_empty() && !printed.is_empty() {
@@ -120,12 +127,14 @@ pub fn change(file: &mut TextFile, keys: &[String], value: Option<&Value>) -> Re
     if wanted == old {
         return Ok(false);
     }
+
     let mut lines: Vec<String> = file.text.lines().map(str::to_owned).collect();
     if file.text.trim() == "{}" {
         lines.clear();
     }
     change_lines(&mut lines, keys, &wanted);
     let text: String = lines.iter().flat_map(|line| [line, newline_of(&file.text)]).collect();
+
     let is_mapping = old.is_object() || old.is_null();
     if !is_mapping
         || !parse(&TextFile::new(&file.path, &text))

@@ -1,8 +1,10 @@
 //! The part of YAML that package managers write and people edit, read into JSON values.
 //!
-//! Numbers stay strings, so that `1.10` is still a version. Tags, and keys that are no scalars, are refused.
+//! Numbers stay strings, so that `1.10` is still a version. Tags, and keys that are no scalars, are
+//! refused.
 
 mod edit;
+mod flow;
 mod scalar;
 #[cfg(test)]
 mod tests;
@@ -21,14 +23,13 @@ use crate::limits::NESTING;
 /// The only document of a file; null if it is empty.
 pub fn parse(file: &TextFile) -> Result<Value> {
     let mut documents = located_documents(file)?.into_iter();
-    match (documents.next(), documents.next()) {
-        (_, Some((line, _))) => {
-            Err(Error::new(format!("{} holds more than one YAML document", file.name()))
-                .at(&file.path, line)
-                .hint("join them, and remove the `---` between them"))
-        }
-        (first, None) => Ok(first.map(|(_, value)| value).unwrap_or_default()),
+    let Some((_, first)) = documents.next() else { return Ok(Value::Null) };
+    if let Some((line, _)) = documents.next() {
+        return Err(Error::new(format!("{} holds more than one YAML document", file.name()))
+            .at(&file.path, line)
+            .hint("join them, and remove the `---` between them"));
     }
+    Ok(first)
 }
 
 /// The documents of a file that are not empty.
@@ -39,7 +40,7 @@ pub fn documents(file: &TextFile) -> Result<Vec<Value>> {
 fn located_documents(file: &TextFile) -> Result<Vec<(usize, Value)>> {
     let text = file.text.replace("\r\n", "\n").replace('\r', "\n");
     let may_copy = 4 * text.len() + (1 << 20);
-    let mut parser = Parser {
+    let mut parser = YamlParser {
         file,
         text: &text,
         at: 0,
@@ -53,14 +54,19 @@ fn located_documents(file: &TextFile) -> Result<Vec<(usize, Value)>> {
         parser.skip_blank();
         if parser.peek().is_none() {
             return Ok(found);
-        } else if parser.column() == 0 && parser.peek() == Some(b'%') {
+        }
+        if parser.column() == 0 && parser.peek() == Some(b'%') {
             parser.skip_to_line_end();
             continue;
-        } else if parser.at_document_mark() {
+        }
+        if parser.at_document_mark() {
             parser.at += 3;
         }
-        let (line, value) = (parser.line, parser.node(None, Place::Item, 0)?);
-        found.extend((!value.is_null()).then_some((line, value)));
+        let line = parser.line;
+        let value = parser.node(None, NodePosition::Item, 0)?;
+        if !value.is_null() {
+            found.push((line, value));
+        }
         if parser.next_column()?.is_some() {
             return Err(parser.error("this line does not continue what is above it"));
         }
@@ -68,13 +74,21 @@ fn located_documents(file: &TextFile) -> Result<Vec<(usize, Value)>> {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Place {
-    /// After `key:`. A collection has to start on a new line, and a list may stand in the key's column.
+enum NodePosition {
+    /// After `key:`. A collection has to start on a new line, and a list may stand in the key's
+    /// column.
     AfterKey,
     Item,
 }
 
-struct Parser<'a> {
+/// Inside `[]` or `{}`, which is flow style, a plain scalar also ends at a comma or a bracket.
+#[derive(Clone, Copy, PartialEq)]
+enum NodeStyle {
+    Block,
+    Flow,
+}
+
+struct YamlParser<'a> {
     file: &'a TextFile,
     text: &'a str,
     at: usize,
@@ -85,22 +99,43 @@ struct Parser<'a> {
     may_copy: usize,
 }
 
-/// A value's rough size in bytes, and its nesting.
-fn measure(value: &Value) -> (usize, usize) {
-    let add = |(size, depth): (usize, usize), (more, below): (usize, usize)| {
-        (size + more, depth.max(below + 1))
-    };
-    match value {
-        Value::Array(items) => items.iter().map(measure).fold((1, 1), add),
-        Value::Object(fields) => fields
-            .values()
-            .map(measure)
-            .fold((1 + fields.keys().map(String::len).sum::<usize>(), 1), add),
-        scalar => (1 + scalar.as_str().map_or(0, str::len), 0),
+struct ValueExtent {
+    /// Roughly, in bytes.
+    size: usize,
+    depth: usize,
+}
+
+impl ValueExtent {
+    fn of(value: &Value) -> Self {
+        let mut extent = Self { size: 1, depth: 1 };
+        match value {
+            Value::Array(items) => {
+                for item in items {
+                    extent.add_child(item);
+                }
+            }
+            Value::Object(fields) => {
+                for (key, value) in fields {
+                    extent.size += key.len();
+                    extent.add_child(value);
+                }
+            }
+            scalar => {
+                extent.size += scalar.as_str().map_or(0, str::len);
+                extent.depth = 0;
+            }
+        }
+        extent
+    }
+
+    fn add_child(&mut self, child: &Value) {
+        let child = Self::of(child);
+        self.size += child.size;
+        self.depth = self.depth.max(child.depth + 1);
     }
 }
 
-impl<'a> Parser<'a> {
+impl<'a> YamlParser<'a> {
     fn error(&self, problem: impl std::fmt::Display) -> Error {
         self.error_at(self.at, problem)
     }
@@ -108,7 +143,10 @@ impl<'a> Parser<'a> {
     fn error_at(&self, offset: usize, problem: impl std::fmt::Display) -> Error {
         Error::new(format!("{}: not valid YAML: {problem}", self.file.name()))
             .at(&self.file.path, line_at(self.text.as_bytes(), offset))
-            .hint("indent with spaces, and put quotes around a value that starts with a sign such as * @ ! or >")
+            .hint(
+                "indent with spaces, and put quotes around a value that starts with a sign \
+                 such as * @ ! or >",
+            )
     }
 
     fn within_limit(&self, depth: usize) -> Result<()> {
@@ -202,34 +240,44 @@ impl<'a> Parser<'a> {
     }
 
     /// A value in block style, which ends at a line that is not indented further than `parent`.
-    fn node(&mut self, parent: Option<usize>, place: Place, depth: usize) -> Result<Value> {
-        if !self.reach_value(parent, place) {
+    fn node(
+        &mut self,
+        parent: Option<usize>,
+        position: NodePosition,
+        depth: usize,
+    ) -> Result<Value> {
+        if !self.reach_value(parent, position) {
             return Ok(Value::Null);
         }
         if self.peek() != Some(b'&') {
-            return self.content(parent, place, depth);
+            return self.content(parent, position, depth);
         }
         let name = self.anchor_name()?;
-        let value = if self.reach_value(parent, place) {
-            self.content(parent, place, depth)?
+        let value = if self.reach_value(parent, position) {
+            self.content(parent, position, depth)?
         } else {
             Value::Null
         };
         self.remember(name, value)
     }
 
-    fn reach_value(&mut self, parent: Option<usize>, place: Place) -> bool {
+    fn reach_value(&mut self, parent: Option<usize>, position: NodePosition) -> bool {
         self.skip_blank();
         let column = Some(self.column());
-        let belongs =
-            column > parent || (column == parent && place == Place::AfterKey && self.at_sign(b'-'));
+        let belongs = column > parent
+            || (column == parent && position == NodePosition::AfterKey && self.at_sign(b'-'));
         self.peek().is_some() && !self.at_document_mark() && (belongs || !self.starts_line())
     }
 
-    fn content(&mut self, parent: Option<usize>, place: Place, depth: usize) -> Result<Value> {
+    fn content(
+        &mut self,
+        parent: Option<usize>,
+        position: NodePosition,
+        depth: usize,
+    ) -> Result<Value> {
         let is_list = self.at_sign(b'-');
         if is_list || self.at_sign(b'?') || self.at_key() {
-            if place == Place::AfterKey && !self.starts_line() {
+            if position == NodePosition::AfterKey && !self.starts_line() {
                 return Err(self.error("a list or mapping has to start on a line of its own"));
             }
             self.within_limit(depth + 1)?;
@@ -243,11 +291,13 @@ impl<'a> Parser<'a> {
     }
 
     fn list(&mut self, depth: usize) -> Result<Value> {
-        let (column, mut items, mut style) = (Some(self.column()), Vec::new(), None);
+        let column = Some(self.column());
+        let mut items = Vec::new();
+        let mut style = None;
         loop {
             self.check_indentation(&mut style)?;
             self.at += 1;
-            items.push(self.node(column, Place::Item, depth)?);
+            items.push(self.node(column, NodePosition::Item, depth)?);
             match self.next_column()? {
                 next if next > column => return Err(self.error("this line is indented too far")),
                 next if next == column && self.at_sign(b'-') => {}
@@ -257,7 +307,9 @@ impl<'a> Parser<'a> {
     }
 
     fn mapping(&mut self, depth: usize) -> Result<Value> {
-        let (column, mut fields, mut style) = (Some(self.column()), Map::new(), None);
+        let column = Some(self.column());
+        let mut fields = Map::new();
+        let mut style = None;
         loop {
             self.check_indentation(&mut style)?;
             let start = self.at;
@@ -267,18 +319,19 @@ impl<'a> Parser<'a> {
                 self.at += 1;
                 self.skip_spaces();
             }
-            let key = self.key(false)?;
+            let key = self.key(NodeStyle::Block)?;
             if is_explicit {
-                self.skip_blank()
+                self.skip_blank();
             } else {
-                self.skip_spaces()
+                self.skip_spaces();
             }
             if !self.at_sign(b':') {
                 return Err(self.error_at(start, "this line is not of the form `key: value`"));
             }
             self.at += 1;
-            let value =
-                self.node(column, if is_explicit { Place::Item } else { Place::AfterKey }, depth)?;
+
+            let position = if is_explicit { NodePosition::Item } else { NodePosition::AfterKey };
+            let value = self.node(column, position, depth)?;
             self.insert(&mut fields, key, value, start)?;
             match self.next_column()? {
                 next if next > column => return Err(self.error("this line is indented too far")),
@@ -304,72 +357,6 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    fn flow_node(&mut self, depth: usize) -> Result<Value> {
-        match self.peek() {
-            Some(b'[' | b'{') => self.flow_collection(depth + 1),
-            Some(b'"' | b'\'') => self.quoted().map(Value::String),
-            Some(b'*') => {
-                let name = self.anchor_name()?;
-                let value = self.anchors.get(name).cloned();
-                let value =
-                    value.ok_or_else(|| self.error(format!("there is no anchor `{name}`")))?;
-                self.charge(&value, depth).map(|()| value)
-            }
-            _ => self.plain(true).map(scalar::typed),
-        }
-    }
-
-    fn flow_value(&mut self, depth: usize) -> Result<Value> {
-        if self.peek() != Some(b'&') {
-            return self.flow_node(depth);
-        }
-        let name = self.anchor_name()?;
-        self.skip_blank();
-        let value = self.flow_node(depth)?;
-        self.remember(name, value)
-    }
-
-    fn flow_collection(&mut self, depth: usize) -> Result<Value> {
-        self.within_limit(depth)?;
-        let (start, close) = (self.at, if self.peek() == Some(b'[') { b']' } else { b'}' });
-        let (mut items, mut fields) = (Vec::new(), Map::new());
-        self.at += 1;
-        self.skip_blank();
-        while self.peek() != Some(close) {
-            let entry = self.at;
-            if self.peek().is_none() {
-                return Err(self.error_at(
-                    start,
-                    format!("the `{}` for this bracket is missing", char::from(close)),
-                ));
-            } else if close == b']' {
-                items.push(self.flow_value(depth)?);
-            } else {
-                let (key, mut value) = (self.key(true)?, Value::Null);
-                self.skip_blank();
-                if self.peek() == Some(b':') {
-                    self.at += 1;
-                    self.skip_blank();
-                    if !matches!(self.peek(), Some(b',' | b'}')) {
-                        value = self.flow_value(depth)?;
-                    }
-                }
-                self.insert(&mut fields, key, value, entry)?;
-            }
-            self.skip_blank();
-            match self.peek() {
-                Some(b',') => self.at += 1,
-                Some(other) if other != close => {
-                    return Err(self.error(format!("a `,` or `{}` is missing", char::from(close))));
-                }
-                _ => {}
-            }
-            self.skip_blank();
-        }
-        self.at += 1;
-        Ok(if close == b']' { Value::Array(items) } else { merged(fields) })
-    }
-
     fn anchor_name(&mut self) -> Result<&'a str> {
         let rest = &self.text[self.at + 1..];
         let name =
@@ -389,10 +376,10 @@ impl<'a> Parser<'a> {
     }
 
     fn charge(&mut self, copied: &Value, depth: usize) -> Result<()> {
-        let (size, below) = measure(copied);
+        let extent = ValueExtent::of(copied);
         let too_much = || self.error("its aliases repeat too much").hint("write the values out");
-        self.may_copy = self.may_copy.checked_sub(size).ok_or_else(too_much)?;
-        self.within_limit(depth + below)
+        self.may_copy = self.may_copy.checked_sub(extent.size).ok_or_else(too_much)?;
+        self.within_limit(depth + extent.depth)
     }
 }
 
@@ -400,7 +387,8 @@ impl<'a> Parser<'a> {
 fn merged(mut fields: Map<String, Value>) -> Value {
     let sources = match fields.remove("<<") {
         Some(Value::Array(sources)) => sources,
-        source => source.into_iter().collect(),
+        Some(source) => vec![source],
+        None => Vec::new(),
     };
     for (key, value) in sources.iter().filter_map(Value::as_object).flatten() {
         fields.entry(key).or_insert_with(|| value.clone());

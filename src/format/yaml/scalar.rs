@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::Parser;
+use super::{NodeStyle, YamlParser};
 use crate::error::Result;
 
 /// What a plain scalar means.
@@ -20,24 +20,31 @@ fn fold(line_ends: usize) -> String {
     if line_ends == 1 { " ".into() } else { "\n".repeat(line_ends - 1) }
 }
 
-impl<'a> Parser<'a> {
+/// Only lines with no indentation of their own are folded.
+fn is_flush(line: &str) -> bool {
+    !line.starts_with([' ', '\t'])
+}
+
+impl<'a> YamlParser<'a> {
     /// Whether `key:` comes next.
     pub(super) fn at_key(&mut self) -> bool {
-        let before = (self.at, self.line, self.line_start);
+        let Self { at, line, line_start, .. } = *self;
         // Anything else would cost an error, which takes time to place.
         let is_key = (self.can_start_plain() || matches!(self.peek(), Some(b'"' | b'\'')))
-            && self.key(false).is_ok();
+            && self.key(NodeStyle::Block).is_ok();
         self.skip_spaces();
         let is_key = is_key && self.at_sign(b':');
-        (self.at, self.line, self.line_start) = before;
+        self.at = at;
+        self.line = line;
+        self.line_start = line_start;
         is_key
     }
 
-    pub(super) fn key(&mut self, in_flow: bool) -> Result<String> {
+    pub(super) fn key(&mut self, style: NodeStyle) -> Result<String> {
         if matches!(self.peek(), Some(b'"' | b'\'')) {
             self.quoted()
         } else {
-            self.plain(in_flow).map(str::to_owned)
+            self.plain(style).map(str::to_owned)
         }
     }
 
@@ -47,9 +54,9 @@ impl<'a> Parser<'a> {
     }
 
     /// A scalar without quotes, as far as it goes on this line.
-    pub(super) fn plain(&mut self, in_flow: bool) -> Result<&'a str> {
+    pub(super) fn plain(&mut self, style: NodeStyle) -> Result<&'a str> {
         if self.can_start_plain() {
-            return Ok(self.plain_line(in_flow));
+            return Ok(self.plain_line(style));
         }
         Err(match self.text[self.at..].chars().next().filter(|first| *first != '\n') {
             Some(first) => self.error(format!("a key or value cannot start with `{first}` here")),
@@ -57,10 +64,11 @@ impl<'a> Parser<'a> {
         })
     }
 
-    fn plain_line(&mut self, in_flow: bool) -> &'a str {
+    fn plain_line(&mut self, style: NodeStyle) -> &'a str {
         let start = self.at;
-        let ends_flow =
-            |byte: Option<u8>| in_flow && byte.is_some_and(|byte| b",[]{}".contains(&byte));
+        let ends_flow = |byte: Option<u8>| {
+            style == NodeStyle::Flow && byte.is_some_and(|byte| b",[]{}".contains(&byte))
+        };
         while let Some(byte) = self.peek() {
             let ends = match byte {
                 b'\n' => true,
@@ -88,7 +96,7 @@ impl<'a> Parser<'a> {
 
     /// A plain scalar that may go on in lines indented further than `parent`.
     pub(super) fn folded_plain(&mut self, parent: Option<usize>) -> Result<Value> {
-        let mut text = self.plain(false)?.to_owned();
+        let mut text = self.plain(NodeStyle::Block)?.to_owned();
         loop {
             let line_ends = self.skip_line_ends();
             let goes_on = Some(self.column()) > parent && !matches!(self.peek(), None | Some(b'#'));
@@ -100,12 +108,13 @@ impl<'a> Parser<'a> {
                 return Err(self.error("this line is indented too far"));
             }
             text += &fold(line_ends);
-            text += self.plain_line(false);
+            text += self.plain_line(NodeStyle::Block);
         }
     }
 
     pub(super) fn quoted(&mut self) -> Result<String> {
-        let (start, is_double) = (self.at, self.peek() == Some(b'"'));
+        let start = self.at;
+        let is_double = self.peek() == Some(b'"');
         let stops: &[char] = if is_double { &['"', '\\', '\n'] } else { &['\'', '\n'] };
         let mut text = String::new();
         self.at += 1;
@@ -123,8 +132,10 @@ impl<'a> Parser<'a> {
                     self.at += 1;
                     text += &"\n".repeat(self.skip_line_ends() - 1);
                 }
-                (Some(b'\\'), _) => text
-                    .push(self.escape().ok_or_else(|| self.error("this `\\` starts no escape"))?),
+                (Some(b'\\'), _) => {
+                    let escaped = self.escape();
+                    text.push(escaped.ok_or_else(|| self.error("this `\\` starts no escape"))?);
+                }
                 (Some(b'\''), Some(b'\'')) => {
                     text.push('\'');
                     self.at += 2;
@@ -147,11 +158,11 @@ impl<'a> Parser<'a> {
             b'U' => 8,
             _ => 0,
         };
-        let meaning = match digits {
-            0 => MEANINGS.chars().nth(LETTERS.iter().position(|known| *known == letter)?)?,
-            _ => char::from_u32(
-                u32::from_str_radix(self.text.get(self.at + 2..self.at + 2 + digits)?, 16).ok()?,
-            )?,
+        let meaning = if digits == 0 {
+            MEANINGS.chars().nth(LETTERS.iter().position(|known| *known == letter)?)?
+        } else {
+            let hex = self.text.get(self.at + 2..self.at + 2 + digits)?;
+            char::from_u32(u32::from_str_radix(hex, 16).ok()?)?
         };
         self.at += 2 + digits;
         Some(meaning)
@@ -161,15 +172,17 @@ impl<'a> Parser<'a> {
     pub(super) fn block_scalar(&mut self, parent: Option<usize>) -> Result<String> {
         let is_folded = self.peek() == Some(b'>');
         self.at += 1;
-        let header = self.plain_line(false);
-        let indent = match header.trim_matches(['+', '-']).as_bytes() {
+        let header = self.plain_line(NodeStyle::Block);
+        let mut indent = match header.trim_matches(['+', '-']).as_bytes() {
             [] => None,
             [digit @ b'1'..=b'9'] => Some(parent.unwrap_or(0) + usize::from(digit - b'0')),
             _ => return Err(self.error("a value that starts with `>` or `|` needs quotes")),
         };
         self.skip_to_line_end();
-        let (mut text, mut indent, mut line_ends, mut previous) =
-            (String::new(), indent, 0, None::<&str>);
+
+        let mut text = String::new();
+        let mut line_ends = 0;
+        let mut previous: Option<&str> = None;
         while self.peek() == Some(b'\n') {
             self.pass_newline();
             line_ends += 1;
@@ -180,9 +193,8 @@ impl<'a> Parser<'a> {
                 if Some(spaces) <= parent || spaces < indent || self.at_document_mark() {
                     break;
                 }
-                let (content, is_flush) =
-                    (&line[indent..], |line: &str| !line.starts_with([' ', '\t']));
-                text += &match previous.replace(content) {
+                let content = &line[indent..];
+                text += &match previous {
                     None => "\n".repeat(line_ends - 1),
                     Some(above) if is_folded && is_flush(above) && is_flush(content) => {
                         fold(line_ends)
@@ -190,10 +202,12 @@ impl<'a> Parser<'a> {
                     Some(_) => "\n".repeat(line_ends),
                 };
                 text += content;
+                previous = Some(content);
                 line_ends = 0;
             }
             self.at += line.len();
         }
+
         let kept = match previous {
             Some(_) if header.contains('+') => line_ends,
             Some(_) if !header.contains('-') => line_ends.min(1),

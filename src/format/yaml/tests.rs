@@ -9,10 +9,18 @@ fn read(text: &str) -> Result<Value> {
 
 #[test]
 fn collections_in_both_styles() {
-    let text = "# note\n---\na:\n- 1.10 # why\n- b: true\n  c: [x, 'y''z', {u: http://h.example/#f, v: }]\n-\n  - ~\n\
-                '@s/p@1(q@2)': {}\nr@file:../x: \"\\u00e9\\n\"\n? long\n: k: v\ntabs:\n\t- one\n\t- two\n";
-    let list = json!(["1.10", { "b": true, "c": ["x", "y'z", { "u": "http://h.example/#f", "v": null }] }, [null]]);
-    let expected = json!({ "a": list, "@s/p@1(q@2)": {}, "r@file:../x": "é\n", "long": { "k": "v" }, "tabs": ["one", "two"] });
+    let text = "# note\n---\na:\n- 1.10 # why\n- b: true\n  c: [x, 'y''z', \
+                {u: http://h.example/#f, v: }]\n-\n  - ~\n\
+                '@s/p@1(q@2)': {}\nr@file:../x: \"\\u00e9\\n\"\n\
+                ? long\n: k: v\ntabs:\n\t- one\n\t- two\n";
+    let flow = json!(["x", "y'z", { "u": "http://h.example/#f", "v": null }]);
+    let expected = json!({
+        "a": ["1.10", { "b": true, "c": flow }, [null]],
+        "@s/p@1(q@2)": {},
+        "r@file:../x": "é\n",
+        "long": { "k": "v" },
+        "tabs": ["one", "two"],
+    });
     assert_eq!(read(text).unwrap(), expected);
     assert_eq!(read(&text.replace('\n', "\r\n")).unwrap(), expected);
 }
@@ -109,7 +117,11 @@ proptest! {
     }
 
     #[test]
-    fn any_text_is_read_or_refused_with_its_line(text in "([aué1:,?&*|>#'\"\\\\\\[\\]{}%\t\n -]|: |- |\n |---){0,24}") {
-        prop_assert!(read(&text).err().is_none_or(|error| error.notes[0].starts_with("at a.yaml:")));
+    fn any_text_is_read_or_refused_with_its_line(
+        text in "([aué1:,?&*|>#'\"\\\\\\[\\]{}%\t\n -]|: |- |\n |---){0,24}",
+    ) {
+        if let Err(error) = read(&text) {
+            prop_assert!(error.notes[0].starts_with("at a.yaml:"));
+        }
     }
 }
