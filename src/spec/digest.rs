@@ -43,7 +43,8 @@ impl Hash {
 
     pub fn of_file(path: &std::path::Path) -> std::io::Result<Self> {
         let mut hasher = Hasher::default();
-        std::io::copy(&mut std::fs::File::open(path)?, &mut hasher).map(|_| hasher.hash())
+        std::io::copy(&mut std::fs::File::open(path)?, &mut hasher)?;
+        Ok(hasher.hash())
     }
 
     /// Reads `sha256:<hex>` or `sha256-<hex>`.
@@ -99,12 +100,21 @@ pub enum Algorithm {
 
 impl Algorithm {
     pub fn name(self) -> &'static str {
-        ["sha1", "sha256", "sha384", "sha512"][self as usize]
+        match self {
+            Self::Sha1 => "sha1",
+            Self::Sha256 => "sha256",
+            Self::Sha384 => "sha384",
+            Self::Sha512 => "sha512",
+        }
     }
 
     pub fn implementation(self) -> &'static ring::digest::Algorithm {
-        use ring::digest::{SHA1_FOR_LEGACY_USE_ONLY, SHA256, SHA384, SHA512};
-        [&SHA1_FOR_LEGACY_USE_ONLY, &SHA256, &SHA384, &SHA512][self as usize]
+        match self {
+            Self::Sha1 => &ring::digest::SHA1_FOR_LEGACY_USE_ONLY,
+            Self::Sha256 => &ring::digest::SHA256,
+            Self::Sha384 => &ring::digest::SHA384,
+            Self::Sha512 => &ring::digest::SHA512,
+        }
     }
 }
 
@@ -125,17 +135,19 @@ impl Integrity {
 
     /// The strongest of the hashes in an integrity string.
     pub fn parse(text: &str) -> Option<Self> {
-        let one = |word: &str| {
-            let (name, encoded) = word.split('?').next()?.split_once('-')?;
-            let all = [Algorithm::Sha512, Algorithm::Sha384, Algorithm::Sha256, Algorithm::Sha1];
-            let algorithm = all.into_iter().find(|algorithm| algorithm.name() == name)?;
-            let digest = BASE64
-                .decode(encoded)
-                .ok()
-                .filter(|bytes| bytes.len() == algorithm.implementation().output_len())?;
-            Some(Self { algorithm, digest: digest.into() })
-        };
-        text.split_whitespace().rev().filter_map(one).max_by_key(|integrity| integrity.algorithm)
+        let all = text.split_whitespace().rev().filter_map(Self::parse_one);
+        all.max_by_key(|integrity| integrity.algorithm)
+    }
+
+    fn parse_one(word: &str) -> Option<Self> {
+        let (name, encoded) = word.split('?').next()?.split_once('-')?;
+        let all = [Algorithm::Sha512, Algorithm::Sha384, Algorithm::Sha256, Algorithm::Sha1];
+        let algorithm = all.into_iter().find(|algorithm| algorithm.name() == name)?;
+        let digest = BASE64.decode(encoded).ok()?;
+        if digest.len() != algorithm.implementation().output_len() {
+            return None;
+        }
+        Some(Self { algorithm, digest: digest.into() })
     }
 
     /// Reads a SHA-1 in hex.
@@ -174,19 +186,24 @@ impl TryFrom<String> for Integrity {
 
 /// Computes the SHA-256 and any other digests in one pass.
 #[derive(Default)]
-pub struct Hasher(Sha256, Vec<(Algorithm, ring::digest::Context)>);
+pub struct Hasher {
+    sha256: Sha256,
+    others: Vec<(Algorithm, ring::digest::Context)>,
+}
 
 impl Hasher {
     pub fn new(algorithms: &[Algorithm]) -> Self {
         let start = |algorithm: &Algorithm| {
             (*algorithm, ring::digest::Context::new(algorithm.implementation()))
         };
-        Self(Sha256::new(), algorithms.iter().map(start).collect())
+        Self { sha256: Sha256::new(), others: algorithms.iter().map(start).collect() }
     }
 
     pub fn update(&mut self, bytes: &[u8]) {
-        self.0.update(bytes);
-        self.1.iter_mut().for_each(|(_, state)| state.update(bytes));
+        self.sha256.update(bytes);
+        for (_, state) in &mut self.others {
+            state.update(bytes);
+        }
     }
 
     pub fn hash(self) -> Hash {
@@ -198,7 +215,7 @@ impl Hasher {
             algorithm,
             digest: state.finish().as_ref().into(),
         };
-        (Hash(self.0.finalize().into()), self.1.into_iter().map(finish).collect())
+        (Hash(self.sha256.finalize().into()), self.others.into_iter().map(finish).collect())
     }
 }
 

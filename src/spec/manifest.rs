@@ -21,13 +21,22 @@ impl DependencyKind {
 
     /// The table in `package.json`.
     pub fn field(self) -> &'static str {
-        ["optionalDependencies", "dependencies", "devDependencies", "peerDependencies"]
-            [self as usize]
+        match self {
+            Self::Optional => "optionalDependencies",
+            Self::Prod => "dependencies",
+            Self::Dev => "devDependencies",
+            Self::Peer => "peerDependencies",
+        }
     }
 
     /// The `kind` in `ara.toml`.
     pub fn word(self) -> &'static str {
-        ["optional", "prod", "dev", "peer"][self as usize]
+        match self {
+            Self::Optional => "optional",
+            Self::Prod => "prod",
+            Self::Dev => "dev",
+            Self::Peer => "peer",
+        }
     }
 }
 
@@ -63,61 +72,85 @@ fn inner_path(path: &str) -> Option<String> {
 /// A command's name without any folder, so that its link stays in `.bin`.
 fn command_name(key: &str) -> Option<String> {
     let name = key.rsplit(['/', '\\', ':']).next()?;
-    (!matches!(name, "" | "." | "..") && !name.contains('\0') && name.len() <= 255)
-        .then(|| name.to_owned())
+    if matches!(name, "" | "." | "..") || name.contains('\0') || name.len() > 255 {
+        return None;
+    }
+    Some(name.to_owned())
+}
+
+/// A string field, unless it is blank.
+fn text_of(json: &Value, key: &str) -> Option<String> {
+    json[key].as_str().map(str::trim).filter(|text| !text.is_empty()).map(str::to_owned)
+}
+
+fn dependencies_of(json: &Value) -> Vec<Dependency> {
+    let mut dependencies = Vec::new();
+    for kind in DependencyKind::ALL {
+        for (name, spec) in string_entries(&json[kind.field()]) {
+            dependencies.push(Dependency { name: name.into(), spec: spec.trim().into(), kind });
+        }
+    }
+    dependencies
+}
+
+fn bundled_of(json: &Value) -> Vec<String> {
+    match json.get("bundleDependencies").unwrap_or(&json["bundledDependencies"]) {
+        Value::Bool(true) => {
+            string_entries(&json["dependencies"]).map(|(name, _)| name.to_owned()).collect()
+        }
+        Value::Object(names) => names.keys().cloned().collect(),
+        list => strings(list),
+    }
+}
+
+fn bins_of(json: &Value) -> BTreeMap<String, String> {
+    let mut bins = BTreeMap::new();
+    let mut add = |name: &str, path: &str| {
+        if let Some(name) = command_name(name)
+            && let Some(path) = inner_path(path)
+        {
+            bins.insert(name, path);
+        }
+    };
+    match &json["bin"] {
+        Value::String(path) => {
+            if let Some(name) = text_of(json, "name") {
+                add(&name, path);
+            }
+        }
+        Value::Array(paths) => {
+            for path in paths.iter().filter_map(Value::as_str) {
+                add(path, path);
+            }
+        }
+        table => {
+            for (name, path) in string_entries(table) {
+                add(name, path);
+            }
+        }
+    }
+    bins
 }
 
 impl Manifest {
     pub fn from_json(json: &Value) -> Self {
-        let text = |key: &str| {
-            json[key].as_str().map(str::trim).filter(|text| !text.is_empty()).map(str::to_owned)
-        };
-        let mut dependencies = Vec::new();
-        for kind in DependencyKind::ALL {
-            let entries = string_entries(&json[kind.field()]);
-            dependencies.extend(entries.map(|(name, spec)| Dependency {
-                name: name.into(),
-                spec: spec.trim().into(),
-                kind,
-            }));
-        }
-        let peer_notes = entries(&json["peerDependenciesMeta"]);
-        let bundled = match json.get("bundleDependencies").unwrap_or(&json["bundledDependencies"]) {
-            Value::Bool(true) => {
-                string_entries(&json["dependencies"]).map(|(name, _)| name.to_owned()).collect()
-            }
-            Value::Object(names) => names.keys().cloned().collect(),
-            list => strings(list),
-        };
-        let bins: Vec<(String, String)> = match &json["bin"] {
-            Value::String(path) => {
-                text("name").map(|name| (name, path.clone())).into_iter().collect()
-            }
-            Value::Array(_) => {
-                strings(&json["bin"]).into_iter().map(|path| (path.clone(), path)).collect()
-            }
-            table => string_entries(table).map(|(name, path)| (name.into(), path.into())).collect(),
-        };
         let limit =
             |key: &str| strings(&json[key]).into_iter().filter(|item| !item.is_empty()).collect();
         Self {
-            name: text("name"),
-            version: text("version"),
-            dependencies,
-            optional_peers: peer_notes
+            name: text_of(json, "name"),
+            version: text_of(json, "version"),
+            dependencies: dependencies_of(json),
+            optional_peers: entries(&json["peerDependenciesMeta"])
                 .filter(|(_, note)| note["optional"] == true)
                 .map(|(name, _)| name.clone())
                 .collect(),
-            bundled,
+            bundled: bundled_of(json),
             platform: PlatformLimits { os: limit("os"), cpu: limit("cpu"), libc: limit("libc") },
             scripts: string_entries(&json["scripts"])
                 .map(|(name, command)| (name.into(), command.into()))
                 .collect(),
             node_range: json["engines"]["node"].as_str().map(str::to_owned),
-            bins: bins
-                .iter()
-                .filter_map(|(name, path)| Some((command_name(name)?, inner_path(path)?)))
-                .collect(),
+            bins: bins_of(json),
             bin_dir: json["directories"]["bin"].as_str().and_then(inner_path),
         }
     }
@@ -127,7 +160,8 @@ impl Manifest {
         if self.bins.is_empty() { self.bin_dir.as_deref() } else { None }
     }
 
-    /// Each command with its file. `files_under` lists the files below a folder, as paths in the package.
+    /// Each command with its file. `files_under` lists the files below a folder, as paths in the
+    /// package.
     pub fn commands(
         &self,
         files_under: impl FnOnce(&str) -> Vec<String>,

@@ -62,17 +62,16 @@ impl Platform {
         static CURRENT: OnceLock<Platform> = OnceLock::new();
         CURRENT.get_or_init(|| {
             let os = std::env::consts::OS.replace("macos", "darwin");
-            let renamed = [
-                ("x86_64", "x64"),
-                ("x86", "ia32"),
-                ("aarch64", "arm64"),
-                ("powerpc64", "ppc64"),
-                ("loongarch64", "loong64"),
-            ];
-            let arch = std::env::consts::ARCH;
-            let cpu =
-                renamed.into_iter().find(|(rust, _)| *rust == arch).map_or(arch, |(_, node)| node);
-            let libc = (os == "linux").then(|| crate::sys::libc_family().to_owned());
+            let cpu = match std::env::consts::ARCH {
+                "x86_64" => "x64",
+                "x86" => "ia32",
+                "aarch64" => "arm64",
+                "powerpc64" => "ppc64",
+                "loongarch64" => "loong64",
+                same => same,
+            };
+            let libc =
+                if os == "linux" { Some(crate::sys::libc_family().to_owned()) } else { None };
             Self { os, cpu: cpu.to_owned(), libc }
         })
     }
@@ -81,7 +80,10 @@ impl Platform {
 impl fmt::Display for Platform {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         write!(f, "{}-{}", self.os, self.cpu)?;
-        self.libc.iter().try_for_each(|libc| write!(f, "-{libc}"))
+        if let Some(libc) = &self.libc {
+            write!(f, "-{libc}")?;
+        }
+        Ok(())
     }
 }
 
@@ -116,12 +118,9 @@ impl PlatformLimits {
 impl fmt::Display for PlatformLimits {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let given = self.lists().into_iter().filter(|(_, list)| !list.is_empty());
-        f.write_str(
-            &given
-                .map(|(key, list)| format!("{key} {}", list.join(" or ")))
-                .collect::<Vec<_>>()
-                .join(", "),
-        )
+        let parts: Vec<String> =
+            given.map(|(key, list)| format!("{key} {}", list.join(" or "))).collect();
+        f.write_str(&parts.join(", "))
     }
 }
 

@@ -17,11 +17,13 @@ impl Partial {
     fn parse(text: &str) -> Option<Self> {
         let text = text.trim_start_matches(['v', '=', ' ', '\t']);
         let (mut rest, build) = text.split_once('+').unwrap_or((text, ""));
-        let (mut numbers, mut known) = ([0; 3], 0);
+        let mut numbers = [0; 3];
+        let mut known = 0;
         for (position, number) in numbers.iter_mut().enumerate() {
             if position > 0 && rest.is_empty() {
                 break;
-            } else if position > 0 {
+            }
+            if position > 0 {
                 rest = rest.strip_prefix('.')?;
             }
             let digits = rest.bytes().take_while(u8::is_ascii_digit).count();
@@ -88,19 +90,26 @@ enum Op {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-struct Bound(Op, Version);
+struct Bound {
+    op: Op,
+    version: Version,
+}
 
 impl Bound {
+    fn new(op: Op, version: Version) -> Self {
+        Self { op, version }
+    }
+
     /// Below `release` and all its prereleases.
     fn before(release: Version) -> Self {
-        Self(Op::Less, Version { pre: Prerelease::new("0").unwrap_or_default(), ..release })
+        Self::new(Op::Less, Version { pre: Prerelease::new("0").unwrap_or_default(), ..release })
     }
 
     fn holds(&self, version: &Version) -> bool {
-        match version.cmp_precedence(&self.1) {
-            Ordering::Less => matches!(self.0, Op::Less | Op::AtMost),
-            Ordering::Equal => matches!(self.0, Op::AtMost | Op::Exactly | Op::AtLeast),
-            Ordering::Greater => matches!(self.0, Op::AtLeast | Op::Greater),
+        match version.cmp_precedence(&self.version) {
+            Ordering::Less => matches!(self.op, Op::Less | Op::AtMost),
+            Ordering::Equal => matches!(self.op, Op::AtMost | Op::Exactly | Op::AtLeast),
+            Ordering::Greater => matches!(self.op, Op::AtLeast | Op::Greater),
         }
     }
 }
@@ -123,20 +132,23 @@ impl Range {
     /// A prerelease is in range only where a bound names a prerelease of the same version.
     pub fn contains(&self, version: &Version) -> bool {
         let numbers = |version: &Version| (version.major, version.minor, version.patch);
-        let invites =
-            |bound: &Bound| !bound.1.pre.is_empty() && numbers(&bound.1) == numbers(version);
+        let invites = |bound: &Bound| {
+            !bound.version.pre.is_empty() && numbers(&bound.version) == numbers(version)
+        };
         self.0.iter().any(|bounds| {
             bounds.iter().all(|bound| bound.holds(version))
                 && (version.pre.is_empty() || bounds.iter().any(invites))
         })
     }
 
-    /// Like [`Self::contains`], but any prerelease between the bounds is in range, as for an advisory.
+    /// Like [`Self::contains`], but any prerelease between the bounds is in range, as for an
+    /// advisory.
     pub fn spans(&self, version: &Version) -> bool {
         self.0.iter().any(|bounds| bounds.iter().all(|bound| bound.holds(version)))
     }
 
-    /// Like [`Self::contains`], but `*` also takes a prerelease, as npm does for a version that is already there.
+    /// Like [`Self::contains`], but `*` also takes a prerelease, as npm does for a version that is
+    /// already there.
     pub fn accepts(&self, version: &Version) -> bool {
         self.is_any() || self.contains(version)
     }
@@ -145,7 +157,7 @@ impl Range {
     pub fn intersects(&self, other: &Self) -> bool {
         // The lowest shared version, if there is one, is at or just above a bound.
         let bounds = self.0.iter().chain(&other.0).flatten();
-        let mut candidates = bounds.flat_map(|Bound(_, v)| {
+        let mut candidates = bounds.flat_map(|Bound { version: v, .. }| {
             [
                 v.clone(),
                 Version::new(v.major, v.minor, v.patch),
@@ -167,6 +179,7 @@ fn parse_alternative(text: &str) -> Option<Vec<Bound>> {
         add_bounds("<=", &to, &mut bounds);
         return Some(bounds);
     }
+
     // Words that are no comparator are passed over, as long as one is.
     let mut understood = words.is_empty();
     let mut words = words.into_iter().peekable();
@@ -176,7 +189,8 @@ fn parse_alternative(text: &str) -> Option<Vec<Bound>> {
             .find(|op| word.starts_with(op))
             .unwrap_or("");
         let operand = match &word[operator.len()..] {
-            // A comparison sign with no version after it is passed over, and the next word read on its own.
+            // A comparison sign with no version after it is passed over, and the next word read on
+            // its own.
             "" | "=" if operator.starts_with(['<', '>', '=']) => {
                 words.next_if(|next| Partial::parse(next).is_some()).unwrap_or_default()
             }
@@ -192,24 +206,26 @@ fn parse_alternative(text: &str) -> Option<Vec<Bound>> {
 }
 
 fn add_bounds(operator: &str, partial: &Partial, bounds: &mut Vec<Bound>) {
-    let (floor, known) = (partial.floor(), partial.known);
-    let span = |kept| [Bound(Op::AtLeast, partial.floor()), Bound::before(partial.next(kept))];
+    let floor = partial.floor();
+    let known = partial.known;
+    let span = |kept| [Bound::new(Op::AtLeast, partial.floor()), Bound::before(partial.next(kept))];
     match (operator, known) {
         ("<" | ">", 0) => bounds.push(Bound::before(floor)),
         (_, 0) => {}
-        ("^", _) => bounds.extend(span(
-            partial.numbers[..known].iter().position(|n| *n != 0).map_or(known, |at| at + 1),
-        )),
+        ("^", _) => {
+            let first_nonzero = partial.numbers[..known].iter().position(|number| *number != 0);
+            bounds.extend(span(first_nonzero.map_or(known, |at| at + 1)));
+        }
         ("~" | "~>", _) => bounds.extend(span(known.min(2))),
         (">=", _) if floor == Version::new(0, 0, 0) => {}
-        (">=", _) => bounds.push(Bound(Op::AtLeast, floor)),
-        (">", 3) => bounds.push(Bound(Op::Greater, floor)),
-        (">", _) => bounds.push(Bound(Op::AtLeast, partial.next(known))),
-        ("<", 3) => bounds.push(Bound(Op::Less, floor)),
+        (">=", _) => bounds.push(Bound::new(Op::AtLeast, floor)),
+        (">", 3) => bounds.push(Bound::new(Op::Greater, floor)),
+        (">", _) => bounds.push(Bound::new(Op::AtLeast, partial.next(known))),
+        ("<", 3) => bounds.push(Bound::new(Op::Less, floor)),
         ("<", _) => bounds.push(Bound::before(floor)),
-        ("<=", 3) => bounds.push(Bound(Op::AtMost, floor)),
+        ("<=", 3) => bounds.push(Bound::new(Op::AtMost, floor)),
         ("<=", _) => bounds.push(Bound::before(partial.next(known))),
-        (_, 3) => bounds.push(Bound(Op::Exactly, floor)),
+        (_, 3) => bounds.push(Bound::new(Op::Exactly, floor)),
         _ => bounds.extend(span(known)),
     }
 }
@@ -280,7 +296,12 @@ mod tests {
     proptest! {
         #![proptest_config(crate::seeded(500))]
         #[test]
-        fn shorthands_equal_their_bounds(a in 1..4u64, b in 0..4u64, c in 0..4u64, version in "[0-4]\\.[0-4]\\.[0-4]") {
+        fn shorthands_equal_their_bounds(
+            a in 1..4u64,
+            b in 0..4u64,
+            c in 0..4u64,
+            version in "[0-4]\\.[0-4]\\.[0-4]",
+        ) {
             let floor = format!("{a}.{b}.{c}");
             for (short, long) in [
                 (format!("^{floor}"), format!(">={floor} <{}.0.0", a + 1)),
@@ -292,9 +313,13 @@ mod tests {
         }
 
         #[test]
-        fn a_range_intersects_each_version_in_it(range in "[-0-2.x^~<>=| é]{0,12}", version in "[0-2]\\.[0-2]\\.[0-2]") {
+        fn a_range_intersects_each_version_in_it(
+            range in "[-0-2.x^~<>=| é]{0,12}",
+            version in "[0-2]\\.[0-2]\\.[0-2]",
+        ) {
             if let Some(parsed) = Range::parse(&range) {
-                prop_assert_eq!(parsed.intersects(&Range::parse(&version).unwrap()), satisfies(&range, &version));
+                let exact = Range::parse(&version).unwrap();
+                prop_assert_eq!(parsed.intersects(&exact), satisfies(&range, &version));
             }
         }
     }
