@@ -68,7 +68,10 @@ impl Error {
         Self::of(Kind::Integrity, format!("IntegrityViolation: {what}"))
             .note(format!("expected {expected}"))
             .note(format!("actual   {actual}"))
-            .hint("`ara install --force` or `ara verify --repair` mends a damaged store; if that fails too, the source or ara.lock has changed")
+            .hint(
+                "`ara install --force` or `ara verify --repair` mends a damaged store; if that \
+                 fails too, the source or ara.lock has changed",
+            )
     }
 
     /// Refuses input that is past one of the documented limits.
@@ -123,7 +126,8 @@ impl Error {
         self
     }
 
-    /// Whether the source has answered that it will not give this, which lets an optional package be left out.
+    /// Whether the source has answered that it will not give this, which lets an optional package
+    /// be left out.
     pub fn is_unavailable(&self) -> bool {
         self.kind == Kind::Absent || self.http_status == Some(403)
     }

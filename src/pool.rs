@@ -20,45 +20,51 @@ pub fn cores() -> usize {
     *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from).min(16))
 }
 
-struct Job {
+struct QueuedJob {
     /// Highest priority first, then oldest first.
     rank: (u64, Reverse<u64>),
     work: Box<dyn FnOnce() + Send>,
 }
 
-impl Ord for Job {
+impl Ord for QueuedJob {
     fn cmp(&self, other: &Self) -> Ordering {
         self.rank.cmp(&other.rank)
     }
 }
 
-impl PartialOrd for Job {
+impl PartialOrd for QueuedJob {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 }
 
-impl PartialEq for Job {
+impl PartialEq for QueuedJob {
     fn eq(&self, other: &Self) -> bool {
         self.rank == other.rank
     }
 }
 
-impl Eq for Job {}
+impl Eq for QueuedJob {}
 
 #[derive(Default)]
-struct Queue {
-    jobs: BinaryHeap<Job>,
+struct JobQueue {
+    jobs: BinaryHeap<QueuedJob>,
     submitted: u64,
     threads: usize,
     idle: usize,
     closed: bool,
 }
 
+#[derive(Default)]
+struct PoolShared {
+    queue: Mutex<JobQueue>,
+    wakeup: Condvar,
+}
+
 /// At most `size` threads, each started only when there is work for it.
 pub struct Pool {
     size: usize,
-    shared: Arc<(Mutex<Queue>, Condvar)>,
+    shared: Arc<PoolShared>,
 }
 
 impl Pool {
@@ -67,57 +73,57 @@ impl Pool {
     }
 
     pub fn spawn(&self, priority: u64, work: impl FnOnce() + Send + 'static) {
-        let mut queue = lock(&self.shared.0);
+        let mut queue = lock(&self.shared.queue);
         if queue.closed {
             return;
         }
         queue.submitted += 1;
         let rank = (priority, Reverse(queue.submitted));
-        queue.jobs.push(Job { rank, work: Box::new(work) });
+        queue.jobs.push(QueuedJob { rank, work: Box::new(work) });
+
         if queue.jobs.len() > queue.idle && queue.threads < self.size {
             let shared = Arc::clone(&self.shared);
-            if std::thread::Builder::new()
-                .stack_size(STACK_BYTES)
-                .spawn(move || serve(&shared))
-                .is_ok()
-            {
+            let builder = std::thread::Builder::new().stack_size(STACK_BYTES);
+            if builder.spawn(move || serve(&shared)).is_ok() {
                 queue.threads += 1;
             } else if queue.threads == 0
                 && let Some(job) = queue.jobs.pop()
             {
                 // A container's process limit may allow no thread at all.
                 drop(queue);
-                return (job.work)();
+                (job.work)();
+                return;
             }
         }
+
         let wake = queue.idle > 0;
         drop(queue);
         if wake {
-            self.shared.1.notify_one();
+            self.shared.wakeup.notify_one();
         }
     }
 
     /// Drops the jobs that have not started. Nobody may wait for them afterwards.
     pub fn close(&self) {
-        let mut queue = lock(&self.shared.0);
+        let mut queue = lock(&self.shared.queue);
         queue.closed = true;
         let abandoned = std::mem::take(&mut queue.jobs);
         drop(queue);
         drop(abandoned);
-        self.shared.1.notify_all();
+        self.shared.wakeup.notify_all();
     }
 }
 
-fn serve((queue, wakeup): &(Mutex<Queue>, Condvar)) {
-    let mut guard = lock(queue);
+fn serve(shared: &PoolShared) {
+    let mut guard = lock(&shared.queue);
     while !guard.closed {
         if let Some(job) = guard.jobs.pop() {
             drop(guard);
             (job.work)();
-            guard = lock(queue);
+            guard = lock(&shared.queue);
         } else {
             guard.idle += 1;
-            guard = wakeup.wait(guard).unwrap_or_else(PoisonError::into_inner);
+            guard = shared.wakeup.wait(guard).unwrap_or_else(PoisonError::into_inner);
             guard.idle -= 1;
         }
     }
@@ -140,13 +146,16 @@ pub fn map<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> Result<R> + Sync)
         }
         lock(&results).append(&mut done);
     };
+
+    let threads = if items.len() > 1 { cores().min(items.len()) } else { 1 };
     std::thread::scope(|scope| {
-        for _ in 1..if items.len() > 1 { cores().min(items.len()) } else { 1 } {
+        for _ in 1..threads {
             // Without the extra thread this one does all the work.
             let _ = std::thread::Builder::new().spawn_scoped(scope, drain);
         }
         drain();
     });
+
     let mut results = results.into_inner().unwrap_or_else(PoisonError::into_inner);
     results.sort_by_key(|(position, _)| *position);
     results.into_iter().map(|(_, result)| result).collect()
@@ -160,7 +169,9 @@ pub fn meanwhile<R>(
     let chore = LazyLock::new(chore);
     let result = std::thread::scope(|scope| {
         // Without the extra thread this one does the chore afterwards.
-        let _ = std::thread::Builder::new().spawn_scoped(scope, || _ = LazyLock::force(&chore));
+        let _ = std::thread::Builder::new().spawn_scoped(scope, || {
+            LazyLock::force(&chore);
+        });
         work()
     });
     LazyLock::force(&chore).clone().and(result)

@@ -2,7 +2,8 @@
 
 use std::fmt::Write;
 
-/// Replaces the `user:password@` of each URL in `text`, and the values of query parameters that hold secrets.
+/// Replaces the `user:password@` of each URL in `text`, and the values of query parameters that
+/// hold secrets.
 pub fn replace_credentials(text: &str, userinfo: &str, value: &str) -> String {
     let mut replaced = String::with_capacity(text.len());
     let mut rest = text;
@@ -12,6 +13,7 @@ pub fn replace_credentials(text: &str, userinfo: &str, value: &str) -> String {
         let length = after[..length].trim_end_matches([')', ',', ';', ':', '\'']).len();
         // A last backslash escapes the quote or the line end that follows the URL.
         let (mut url, tail) = after.split_at(after[..length].trim_end_matches('\\').len());
+
         replaced += before;
         replaced += "://";
         if let Some(at) = url[..url.find(['/', '?']).unwrap_or(url.len())].rfind('@') {
@@ -20,14 +22,14 @@ pub fn replace_credentials(text: &str, userinfo: &str, value: &str) -> String {
             replaced += if is_login { &url[..=at] } else { userinfo };
             url = &url[at + 1..];
         }
+
         for (position, part) in url.split_inclusive(['?', '&']).enumerate() {
             match part.split_once('=') {
                 Some((key, old)) if position > 0 && holds_secret(key) => {
-                    let _ = write!(
-                        replaced,
-                        "{key}={value}{}",
-                        if old.ends_with('&') { "&" } else { "" }
-                    );
+                    let _ = write!(replaced, "{key}={value}");
+                    if old.ends_with('&') {
+                        replaced.push('&');
+                    }
                 }
                 _ => replaced += part,
             }

@@ -48,26 +48,35 @@ fn check_unchanged(path: &Path, read_as: Option<Stamp>) -> Result<()> {
     .hint("run the command again"))
 }
 
-fn write_beside(path: &Path, bytes: &[u8], is_secret: bool) -> io::Result<()> {
+#[derive(Clone, Copy, PartialEq)]
+enum Secrecy {
+    Ordinary,
+    OwnerOnly,
+}
+
+fn write_beside(path: &Path, bytes: &[u8], secrecy: Secrecy) -> io::Result<()> {
     let old = match fs::metadata(path) {
         Ok(old) => Some(old),
         Err(error) if is_missing(&error) => None,
         Err(error) => return Err(error),
     };
+
     let temp = temp_beside(path);
     remove(&temp)?;
-    let first_mode = if is_secret || old.is_some() { 0o600 } else { 0o666 };
+    let first_mode = if secrecy == Secrecy::OwnerOnly || old.is_some() { 0o600 } else { 0o666 };
     let mut file = File::options().write(true).create_new(true).mode(first_mode).open(&temp)?;
+
     if let Some(old) = &old {
         // Only root may keep another user's ownership; for the others the new file is theirs.
         let _ = std::os::unix::fs::fchown(&file, Some(old.uid()), Some(old.gid()));
     }
-    match (old, StandardUmask::users_file_mode()) {
-        _ if is_secret => {}
-        (Some(old), _) => file.set_permissions(old.permissions())?,
-        // Not every file system has modes.
-        (None, Some(mode)) => _ = file.set_permissions(Permissions::from_mode(mode)),
-        (None, None) => {}
+    if secrecy == Secrecy::Ordinary {
+        if let Some(old) = old {
+            file.set_permissions(old.permissions())?;
+        } else if let Some(mode) = StandardUmask::users_file_mode() {
+            // Not every file system has modes.
+            let _ = file.set_permissions(Permissions::from_mode(mode));
+        }
     }
     file.write_all(bytes)
 }
@@ -78,8 +87,29 @@ fn restore(path: &Path, old: Option<&[u8]>) -> io::Result<()> {
     if fs::read(path).is_ok_and(|now| now == old) {
         return Ok(());
     }
-    let replaced = write_beside(path, old, false).and_then(|()| put_in_place(path));
+    let replaced = write_beside(path, old, Secrecy::Ordinary).and_then(|()| put_in_place(path));
     replaced.or_else(|_| overwrite(path, old))
+}
+
+/// The edits by their real paths, each file once.
+fn distinct_edits(edits: Vec<Edit>) -> Result<Vec<Edit>> {
+    let mut distinct: Vec<Edit> = Vec::new();
+    for edit in edits {
+        let path = behind_links(&edit.path).doing("write", &edit.path)?;
+        check_unchanged(&path, edit.read_as)?;
+        match distinct.iter().find(|other| other.path == path) {
+            None => distinct.push(Edit { path, ..edit }),
+            Some(other) if other.bytes == edit.bytes => {}
+            Some(_) => {
+                let message = format!(
+                    "{} would get two different changes, by way of a symlink",
+                    path.display()
+                );
+                return Err(Error::new(message).hint("put a copy in the symlink's place"));
+            }
+        }
+    }
+    Ok(distinct)
 }
 
 impl Transaction {
@@ -90,30 +120,18 @@ impl Transaction {
             new_folders: Vec::new(),
             has_journal: false,
         };
-        let mut distinct: Vec<Edit> = Vec::new();
-        for edit in edits {
-            let path = behind_links(&edit.path).doing("write", &edit.path)?;
-            check_unchanged(&path, edit.read_as)?;
-            match distinct.iter().find(|other| other.path == path) {
-                None => distinct.push(Edit { path, ..edit }),
-                Some(other) if other.bytes == edit.bytes => {}
-                Some(_) => {
-                    let message = format!(
-                        "{} would get two different changes, by way of a symlink",
-                        path.display()
-                    );
-                    return Err(Error::new(message).hint("put a copy in the symlink's place"));
-                }
-            }
-        }
+        let distinct = distinct_edits(edits)?;
         transaction.files = distinct.iter().map(|edit| (edit.path.clone(), edit.read_as)).collect();
-        // One file in the locked folder changes in one step, and the next turn finds what is left of it.
+
+        // One file in the locked folder changes in one step, and the next turn finds what is left
+        // of it.
         if distinct.len() > 1
             || distinct.iter().any(|edit| edit.path.parent() != Some(turn.folder()))
         {
             transaction.has_journal = true;
             journal::write(turn.folder(), &transaction.files)?;
         }
+
         for edit in &distinct {
             if let Some(folder) = edit.path.parent()
                 && !super::folder::exists(folder)?
@@ -121,7 +139,8 @@ impl Transaction {
                 fs::create_dir_all(folder).doing("create", folder)?;
                 transaction.new_folders.push(folder.to_owned());
             }
-            write_beside(&edit.path, &edit.bytes, edit.is_secret).doing("write", &edit.path)?;
+            let secrecy = if edit.is_secret { Secrecy::OwnerOnly } else { Secrecy::Ordinary };
+            write_beside(&edit.path, &edit.bytes, secrecy).doing("write", &edit.path)?;
         }
         Ok(transaction)
     }
@@ -139,6 +158,7 @@ impl Transaction {
                 None => None,
             });
         }
+
         for (position, (path, _)) in self.files.iter().enumerate() {
             if let Err(error) = put_in_place(path) {
                 return Err(self.undo(&old_contents[..=position], Error::io("write", path, &error)));

@@ -1,4 +1,5 @@
-//! Looks at the disk. Only what is not there counts as absent, and a name that is not UTF-8 is a name.
+//! Looks at the disk. Only what is not there counts as absent, and a name that is not UTF-8 is a
+//! name.
 
 use std::ffi::OsString;
 use std::fs::{self, FileType, Metadata};
@@ -71,7 +72,8 @@ pub fn paths_in(dir: &Path) -> Result<Vec<PathBuf>> {
     Ok(list(dir)?.iter().map(FolderEntry::path).collect())
 }
 
-/// Shows `visit` all below `top`, each with its path from there. For a folder, it answers whether to go in.
+/// Shows `visit` all below `top`, each with its path from there. For a folder, it answers whether
+/// to go in.
 pub fn walk(top: &Path, visit: &mut dyn FnMut(&Path, &FolderEntry) -> Result<bool>) -> Result<()> {
     let mut open = vec![PathBuf::new()];
     while let Some(folder) = open.pop() {

@@ -1,7 +1,8 @@
 //! The record of an edit that is under way, from which the next Ara finishes one that was killed.
 //!
-//! The new files are written in the record's order, renamed in that order, and given up in the opposite one. So where
-//! the first is gone and the last is there, all were whole and the renaming had begun.
+//! The new files are written in the record's order, renamed in that order, and given up in the
+//! opposite one. So where the first is gone and the last is there, all were whole and the renaming
+//! had begun.
 
 use std::ffi::OsStr;
 use std::fs::{self, File};
@@ -21,7 +22,7 @@ use crate::ui;
 pub(super) const FILE: &str = ".ara-edit";
 
 #[derive(Serialize, Deserialize)]
-struct Step {
+struct JournalEntry {
     /// From the record's folder.
     path: Vec<u8>,
     /// `None` for a new file.
@@ -30,15 +31,15 @@ struct Step {
 
 /// `folder` and the paths are real ones.
 pub(super) fn write(folder: &Path, files: &[(PathBuf, Option<Stamp>)]) -> Result<()> {
-    let mut steps = Vec::new();
+    let mut entries = Vec::new();
     for (path, before) in files {
-        steps.push(Step {
+        entries.push(JournalEntry {
             path: relative(folder, path).as_os_str().as_bytes().to_vec(),
             before: *before,
         });
     }
     let path = folder.join(FILE);
-    let create = || File::create_new(&path)?.write_all(&serde_json::to_vec(&steps)?);
+    let create = || File::create_new(&path)?.write_all(&serde_json::to_vec(&entries)?);
     create().doing("write", &path)
 }
 
@@ -65,20 +66,21 @@ pub(super) fn put_in_place(path: &Path) -> io::Result<()> {
 pub(super) fn recover(folder: &Path) -> Result<()> {
     let record = folder.join(FILE);
     // A record that is not whole was written before anything else.
-    let steps: Vec<Step> =
+    let entries: Vec<JournalEntry> =
         serde_json::from_slice(&fs::read(&record).doing("read", &record)?).unwrap_or_default();
     let mut waiting = Vec::new();
-    for (position, step) in steps.iter().enumerate() {
-        let path = normalize(&folder.join(OsStr::from_bytes(&step.path)));
+    for (position, entry) in entries.iter().enumerate() {
+        let path = normalize(&folder.join(OsStr::from_bytes(&entry.path)));
         if lstat(&temp_beside(&path))?.is_some() {
             waiting.push((position, path));
         }
     }
+
     let is_waiting = |position: usize| waiting.iter().any(|(other, _)| *other == position);
-    let had_begun = !waiting.is_empty() && !is_waiting(0) && is_waiting(steps.len() - 1);
+    let had_begun = !waiting.is_empty() && !is_waiting(0) && is_waiting(entries.len() - 1);
     if had_begun {
         for (position, path) in &waiting {
-            if is_as_read(path, steps[*position].before)? {
+            if is_as_read(path, entries[*position].before)? {
                 put_in_place(path).doing("write", path)?;
                 ui::warn(format!(
                     "an earlier ara was killed while it saved; its change to {} is now made",
@@ -92,6 +94,7 @@ pub(super) fn recover(folder: &Path) -> Result<()> {
             }
         }
     }
+
     for (_, path) in waiting.iter().rev() {
         super::remove(&temp_beside(path)).doing("remove", &temp_beside(path))?;
     }

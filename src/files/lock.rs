@@ -1,4 +1,5 @@
-//! Locks on folders. Locking the folder itself leaves no file behind, and works on read-only mounts too.
+//! Locks on folders. Locking the folder itself leaves no file behind, and works on read-only mounts
+//! too.
 
 use std::fs::{File, TryLockError};
 use std::io;
@@ -12,7 +13,8 @@ pub enum Access {
     Exclusive,
 }
 
-/// Takes the lock, unless another process is in the way. On a file system with no locks, work goes on without.
+/// Takes the lock, unless another process is in the way. On a file system with no locks, work goes
+/// on without.
 pub(super) fn try_lock(folder: &File, access: Access) -> bool {
     let attempt = match access {
         Access::Shared => folder.try_lock_shared(),

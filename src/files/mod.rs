@@ -1,8 +1,9 @@
 //! The one way to look into a folder, to take turns in one, and to change a file.
 //!
-//! Three rules hold for every room because they hold here. What cannot be read is an error, never empty or absent
-//! (`folder`). A file of the user's changes only under its folder's lock, only if it is still what was read, and
-//! together with the command's other files (`edit`). What a kill leaves behind goes when the lock is next taken (`turn`).
+//! Three rules hold for every room because they hold here. What cannot be read is an error, never
+//! empty or absent (`folder`). A file of the user's changes only under its folder's lock, only if
+//! it is still what was read, and together with the command's other files (`edit`). What a kill
+//! leaves behind goes when the lock is next taken (`turn`).
 
 mod edit;
 mod folder;
@@ -64,22 +65,26 @@ pub fn remove(path: &Path) -> io::Result<()> {
         Ok(_) => fs::remove_file(path),
         Err(error) => Err(error),
     };
-    removed.or_else(|error| if is_missing(&error) { Ok(()) } else { Err(error) })
+    match removed {
+        Err(error) if is_missing(&error) => Ok(()),
+        result => result,
+    }
 }
 
 /// Makes `to` a second `from`, whose files are hard links where they can be.
 pub fn link_tree(from: &Path, to: &Path) -> Result<()> {
     let meta = from.symlink_metadata().doing("read", from)?;
     if meta.is_symlink() {
-        return fs::read_link(from)
-            .and_then(|target| std::os::unix::fs::symlink(target, to))
-            .doing("create", to);
+        let target = fs::read_link(from).doing("create", to)?;
+        return std::os::unix::fs::symlink(target, to).doing("create", to);
     }
     if !meta.is_dir() {
-        return fs::hard_link(from, to)
-            .or_else(|_| fs::copy(from, to).map(drop))
-            .doing("create", to);
+        if fs::hard_link(from, to).is_err() {
+            fs::copy(from, to).doing("create", to)?;
+        }
+        return Ok(());
     }
+
     fs::create_dir(to).doing("create", to)?;
     for entry in list(from)? {
         link_tree(&entry.path(), &to.join(&entry.name))?;

@@ -9,7 +9,9 @@ pub fn normalize(path: &Path) -> PathBuf {
     for part in path.components() {
         match (part, clean.components().next_back()) {
             (Component::CurDir, _) | (Component::ParentDir, Some(Component::RootDir)) => {}
-            (Component::ParentDir, Some(Component::Normal(_))) => drop(clean.pop()),
+            (Component::ParentDir, Some(Component::Normal(_))) => {
+                clean.pop();
+            }
             _ => clean.push(part),
         }
     }
@@ -47,13 +49,13 @@ pub fn prefix_of(program: &str) -> Option<PathBuf> {
 /// The real path of a file that need not exist yet. A symlink counts even if it leads nowhere.
 pub(super) fn behind_links(path: &Path) -> io::Result<PathBuf> {
     let path = std::path::absolute(path)?;
-    match (path.canonicalize(), path.parent(), path.file_name()) {
-        (Err(error), Some(folder), Some(name)) if error.kind() == io::ErrorKind::NotFound => {
-            match path.read_link() {
-                Ok(target) => behind_links(&folder.join(target)),
-                Err(_) => Ok(behind_links(folder)?.join(name)),
-            }
-        }
-        (real, ..) => real,
+    let error = match path.canonicalize() {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => error,
+        result => return result,
+    };
+    let (Some(folder), Some(name)) = (path.parent(), path.file_name()) else { return Err(error) };
+    match path.read_link() {
+        Ok(target) => behind_links(&folder.join(target)),
+        Err(_) => Ok(behind_links(folder)?.join(name)),
     }
 }

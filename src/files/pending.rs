@@ -55,17 +55,19 @@ pub struct Pending {
 impl Pending {
     pub fn new(destination: &Path) -> io::Result<Self> {
         let usual = temp_beside(destination);
-        let claimed = Self::claim(&usual, destination).or_else(|_| {
-            remove_if_abandoned(&usual);
-            Self::claim(&usual, destination)
-        });
+        if let Ok(pending) = Self::claim(&usual, destination) {
+            return Ok(pending);
+        }
+        remove_if_abandoned(&usual);
+        if let Ok(pending) = Self::claim(&usual, destination) {
+            return Ok(pending);
+        }
         // Another process may be writing the same file.
-        claimed.or_else(|_| {
-            Self::claim(&destination.with_file_name(format!("{PREFIX}{}", uuid())), destination)
-        })
+        Self::claim(&destination.with_file_name(format!("{PREFIX}{}", uuid())), destination)
     }
 
-    /// For an output in a folder of the user's, where no later write may come to take away what a kill has left.
+    /// For an output in a folder of the user's, where no later write may come to take away what a
+    /// kill has left.
     pub fn tidily(destination: &Path) -> Result<Self> {
         let folder = destination
             .parent()
@@ -73,7 +75,8 @@ impl Pending {
             .unwrap_or(Path::new("."));
         // A folder may take files and yet not show them.
         for entry in list(folder).unwrap_or_default() {
-            // Files of another kind may be a part of an edit, which is the business of the folder's next turn.
+            // Files of another kind may be a part of an edit, which is the business of the folder's
+            // next turn.
             let is_alike = destination
                 .extension()
                 .is_some_and(|ending| entry.path().extension() == Some(ending));

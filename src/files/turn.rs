@@ -1,4 +1,5 @@
-//! Commands that change a folder of the user's take turns, and each begins by clearing up after one that was killed.
+//! Commands that change a folder of the user's take turns, and each begins by clearing up after one
+//! that was killed.
 
 use std::ffi::OsStr;
 use std::fs::File;
@@ -37,7 +38,8 @@ fn held() -> Vec<Arc<Held>> {
 }
 
 impl Turn {
-    /// Waits for other Aras. Take it before reading what is to change; taking it again does not wait.
+    /// Waits for other Aras. Take it before reading what is to change; taking it again does not
+    /// wait.
     pub fn take(folder: &Path) -> Result<Self> {
         let lock = File::open(folder).doing("lock", folder)?;
         let meta = lock.metadata().doing("lock", folder)?;
@@ -45,6 +47,7 @@ impl Turn {
         if let Some(own) = held().into_iter().find(|held| held.identity == identity) {
             return Ok(Self(own));
         }
+
         let mut is_borrowed = false;
         if !try_lock(&lock, Access::Exclusive) {
             is_borrowed = std::env::var(HELD_BY_PARENT)
@@ -53,6 +56,7 @@ impl Turn {
                 wait_for_lock(&lock, folder, Access::Exclusive).doing("lock", folder)?;
             }
         }
+
         let folder = folder.canonicalize().doing("lock", folder)?;
         if !is_borrowed {
             sweep(&folder)?;

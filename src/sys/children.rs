@@ -25,7 +25,8 @@ pub fn signal_group(leader: Pid, signal: Signal) {
     kill(-(leader as libc::pid_t), signal);
 }
 
-/// In process 1, signals the others of its container, and tells whether there are any. Elsewhere it does nothing.
+/// In process 1, signals the others of its container, and tells whether there are any. Elsewhere it
+/// does nothing.
 pub fn signal_container(signal: Signal) -> bool {
     std::process::id() == 1 && kill(-1, signal)
 }
@@ -47,7 +48,10 @@ pub fn reap() -> Option<(Pid, ExitStatus)> {
     // SAFETY: the pointer is to a live integer.
     let process =
         unsafe { libc::waitpid(-1, &mut status, libc::WNOHANG | libc::WUNTRACED | OF_THIS_THREAD) };
-    (process > 0).then(|| (process as Pid, ExitStatus::from_raw(status)))
+    if process <= 0 {
+        return None;
+    }
+    Some((process as Pid, ExitStatus::from_raw(status)))
 }
 
 pub fn any_left() -> bool {
@@ -63,19 +67,19 @@ pub fn any_left() -> bool {
 }
 
 pub fn leave_no_core(command: &mut Command) {
-    // SAFETY: between `fork` and `exec` this only makes a system call, with a pointer to a live `rlimit`.
+    // SAFETY: between `fork` and `exec` this only makes a system call, with a pointer to a live
+    // `rlimit`.
     unsafe {
         command.pre_exec(|| {
-            super::check(libc::setrlimit(
-                libc::RLIMIT_CORE,
-                &libc::rlimit { rlim_cur: 0, rlim_max: 0 },
-            ))
-            .map(drop)
+            let no_core = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+            super::check(libc::setrlimit(libc::RLIMIT_CORE, &no_core))?;
+            Ok(())
         })
     };
 }
 
-/// Runs `command` with no input and returns what it printed. `Command::output` would panic if a pipe cannot be read.
+/// Runs `command` with no input and returns what it printed. `Command::output` would panic if a
+/// pipe cannot be read.
 pub fn output_of(command: &mut Command) -> io::Result<Output> {
     wait_for_output(
         command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?,

@@ -13,7 +13,8 @@ use serde::{Deserialize, Serialize};
 use super::check;
 use super::linux::{ONLY_FOR_PATHS, rename_no_replace};
 
-/// What `stat` says of a file, to notice a change without reading it.
+/// What `stat` says of a file, to notice a change without reading it: its inode, size, `mtime` and
+/// `ctime`. It is a tuple because state files hold it as one.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Stamp(u64, u64, i64, i64);
 
@@ -29,18 +30,30 @@ impl Stamp {
         )
     }
 
+    fn inode(&self) -> u64 {
+        self.0
+    }
+
+    fn size(&self) -> u64 {
+        self.1
+    }
+
+    fn written(&self) -> i64 {
+        self.2
+    }
+
     pub fn is_same_file(&self, other: &Self) -> bool {
-        self.0 == other.0
+        self.inode() == other.inode()
     }
 
     /// Whether nothing was written in between. A new mode or a new link is no such change.
     pub fn has_same_contents(&self, other: &Self) -> bool {
-        self.0 == other.0 && self.1 == other.1 && self.2 == other.2
+        self.is_same_file(other) && self.size() == other.size() && self.written() == other.written()
     }
 
     /// Whether this file was last written before the other.
     pub fn precedes(&self, other: &Self) -> bool {
-        self.2 < other.2
+        self.written() < other.written()
     }
 
     /// The stamp of `path`, or the default one where there is no such file.
@@ -76,11 +89,8 @@ impl Dir {
 
     /// Creates a file that must not exist yet, so that nothing is ever written through a link.
     pub fn create(&self, path: &CStr, executable: bool) -> io::Result<File> {
-        self.open_at(
-            path,
-            libc::O_WRONLY | libc::O_CREAT | libc::O_EXCL,
-            if executable { 0o755 } else { 0o644 },
-        )
+        let mode = if executable { 0o755 } else { 0o644 };
+        self.open_at(path, libc::O_WRONLY | libc::O_CREAT | libc::O_EXCL, mode)
     }
 
     pub fn make_dir(&self, path: &CStr) -> io::Result<()> {
@@ -90,10 +100,13 @@ impl Dir {
 
     /// Runs `create`, and again after removing a file that is in its way at `path`.
     pub fn replacing<T>(&self, path: &CStr, create: impl Fn() -> io::Result<T>) -> io::Result<T> {
-        create().or_else(|error| match error.kind() {
-            io::ErrorKind::AlreadyExists => self.remove_file(path).and_then(|()| create()),
-            _ => Err(error),
-        })
+        match create() {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
+                self.remove_file(path)?;
+                create()
+            }
+            result => result,
+        }
     }
 
     fn remove_file(&self, path: &CStr) -> io::Result<()> {
@@ -127,16 +140,20 @@ impl Dir {
 
 /// Renames a file unless `to` exists, which is an `AlreadyExists` error.
 pub fn rename_new(from: &Path, to: &Path) -> io::Result<()> {
-    rename_no_replace(from, to).unwrap_or_else(|| {
-        if to.exists() { Err(io::ErrorKind::AlreadyExists.into()) } else { fs::rename(from, to) }
-    })
+    if let Some(result) = rename_no_replace(from, to) {
+        return result;
+    }
+    if to.exists() {
+        return Err(io::ErrorKind::AlreadyExists.into());
+    }
+    fs::rename(from, to)
 }
 
 /// Sets the times of a file, a folder, or a symlink itself.
 pub fn set_time(path: &Path, time: std::time::SystemTime) -> io::Result<()> {
     let seconds = time.duration_since(std::time::UNIX_EPOCH).map_or(0, |since| since.as_secs());
-    let (path, times) =
-        (super::c_path(path)?, [libc::timespec { tv_sec: seconds as _, tv_nsec: 0 }; 2]);
+    let path = super::c_path(path)?;
+    let times = [libc::timespec { tv_sec: seconds as _, tv_nsec: 0 }; 2];
     // SAFETY: `path` is NUL-terminated, and `times` has the two entries that the call reads.
     check(unsafe {
         libc::utimensat(libc::AT_FDCWD, path.as_ptr(), times.as_ptr(), libc::AT_SYMLINK_NOFOLLOW)

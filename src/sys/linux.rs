@@ -1,4 +1,5 @@
-//! What only Linux or glibc has, each with its stand-in for other systems. The sandbox keeps its own calls.
+//! What only Linux or glibc has, each with its stand-in for other systems. The sandbox keeps its
+//! own calls.
 
 use std::fs::File;
 use std::io;
@@ -18,7 +19,8 @@ pub const OF_THIS_THREAD: libc::c_int = libc::__WNOTHREAD;
 #[cfg(not(target_os = "linux"))]
 pub const OF_THIS_THREAD: libc::c_int = 0;
 
-/// Has descendants that lose their parent become children of this process, or no longer. Tells whether that worked.
+/// Has descendants that lose their parent become children of this process, or no longer. Tells
+/// whether that worked.
 pub fn adopt_orphans(adopts: bool) -> bool {
     #[cfg(target_os = "linux")]
     // SAFETY: this `prctl` takes no pointer.
@@ -48,13 +50,13 @@ pub fn clone_file(from: &File, to: &File) -> io::Result<()> {
 
 #[cfg(target_os = "linux")]
 fn rename_with(from: &Path, to: &Path, flags: libc::c_uint) -> io::Result<()> {
-    let (old, new, cwd) = (c_path(from)?, c_path(to)?, libc::AT_FDCWD);
+    let old = c_path(from)?;
+    let new = c_path(to)?;
+    let cwd = libc::AT_FDCWD;
     // SAFETY: both paths are NUL-terminated.
-    check(
-        unsafe { libc::syscall(libc::SYS_renameat2, cwd, old.as_ptr(), cwd, new.as_ptr(), flags) }
-            as libc::c_int,
-    )
-    .map(drop)
+    let code =
+        unsafe { libc::syscall(libc::SYS_renameat2, cwd, old.as_ptr(), cwd, new.as_ptr(), flags) };
+    check(code as libc::c_int).map(drop)
 }
 
 /// `None` where the kernel or the file system cannot refuse to replace `to`.
@@ -82,7 +84,8 @@ pub fn tune_allocator() {
     // SAFETY: `mallopt` takes two integers.
     unsafe {
         libc::mallopt(libc::M_ARENA_MAX, 4);
-        // Buffers come and go with each package. Handing them back to the kernel would fault them in every time.
+        // Buffers come and go with each package. Handing them back to the kernel would fault them
+        // in every time.
         libc::mallopt(libc::M_MMAP_THRESHOLD, 2 << 20);
         libc::mallopt(libc::M_TRIM_THRESHOLD, 8 << 20);
         libc::mallopt(libc::M_TOP_PAD, 1 << 20);
@@ -91,7 +94,8 @@ pub fn tune_allocator() {
     }
 }
 
-/// Keeps host lookups to the sources that a static glibc has built in; loading other NSS modules can crash it.
+/// Keeps host lookups to the sources that a static glibc has built in; loading other NSS modules
+/// can crash it.
 pub fn restrict_host_lookups() {
     #[cfg(all(target_os = "linux", target_env = "gnu", target_feature = "crt-static"))]
     {

@@ -50,20 +50,18 @@ pub fn is_idle(socket: &impl AsRawFd) -> bool {
 
 /// The C library that Node uses here, by npm's name for it. Ara is static, so its own says nothing.
 pub fn libc_family() -> &'static str {
-    let has_loader = |dir: &str, prefix: &str| {
-        fs::read_dir(dir)
-            .into_iter()
-            .flatten()
-            .flatten()
-            .any(|e| e.file_name().as_bytes().starts_with(prefix.as_bytes()))
-    };
     // Either loader may be installed beside the other, so the one that the shell asks for decides.
     let mut head = [0; 4096];
     let shell = File::open("/bin/sh").and_then(|mut shell| io::Read::read(&mut shell, &mut head));
     let asks_for = |loader: &[u8]| shell.is_ok() && memchr::memmem::find(&head, loader).is_some();
-    if asks_for(b"/ld-musl") || (!asks_for(b"/ld-linux") && has_loader("/lib", "ld-musl")) {
+    if asks_for(b"/ld-musl") || (!asks_for(b"/ld-linux") && has_musl_loader()) {
         "musl"
     } else {
         "glibc"
     }
+}
+
+fn has_musl_loader() -> bool {
+    let Ok(entries) = fs::read_dir("/lib") else { return false };
+    entries.flatten().any(|entry| entry.file_name().as_bytes().starts_with(b"ld-musl"))
 }

@@ -5,7 +5,8 @@ use std::sync::OnceLock;
 
 static USERS_UMASK: OnceLock<libc::mode_t> = OnceLock::new();
 
-/// While it lives, new files get 0644 and folders 0755, as packages need in a store that users share.
+/// While it lives, new files get 0644 and folders 0755, as packages need in a store that users
+/// share.
 pub struct StandardUmask(libc::mode_t);
 
 impl StandardUmask {
@@ -51,15 +52,16 @@ pub fn open_file_limit() -> usize {
     })
 }
 
-/// Whether so few files are open that this one can stay open. A new file gets the lowest free number.
+/// Whether so few files are open that this one can stay open. A new file gets the lowest free
+/// number.
 pub fn may_keep_open(file: &impl AsRawFd) -> bool {
     (file.as_raw_fd() as usize) < open_file_limit() / 4
 }
 
 /// Prepares the process for many threads and sockets.
 pub fn prepare_for_threads() {
-    // Growing the table of open files halts every thread for some milliseconds, unless there is only one.
-    // SAFETY: neither call takes a pointer, and nothing else knows the new descriptor.
+    // Growing the table of open files halts every thread for some milliseconds, unless there is
+    // only one. SAFETY: neither call takes a pointer, and nothing else knows the new descriptor.
     unsafe {
         let high = libc::fcntl(libc::STDERR_FILENO, libc::F_DUPFD_CLOEXEC, OPEN_FILES_LIKELY);
         if high >= 0 {

@@ -13,10 +13,17 @@ pub type Signal = libc::c_int;
 pub const STOPPING: [Signal; 4] = [libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGQUIT];
 const OTHERS: [Signal; 3] = [libc::SIGUSR1, libc::SIGUSR2, libc::SIGCHLD];
 
-/// The ends of the queue that the handler writes to. They are never closed, as a handler may run at any time.
-static QUEUE: OnceLock<(UnixStream, UnixStream)> = OnceLock::new();
+/// The ends of the queue that the handler writes to. They are never closed, as a handler may run at
+/// any time.
+static QUEUE: OnceLock<SignalQueue> = OnceLock::new();
 
-/// The kernel drops the signals for which process 1 has no handler, so there Ara has to end by itself.
+struct SignalQueue {
+    reader: UnixStream,
+    writer: UnixStream,
+}
+
+/// The kernel drops the signals for which process 1 has no handler, so there Ara has to end by
+/// itself.
 pub fn heed_as_first_process() {
     extern "C" fn end(signal: Signal) {
         // SAFETY: `_exit` may be called in a handler.
@@ -34,7 +41,8 @@ pub fn heed_as_first_process() {
     }
 }
 
-/// Ends this process as a child was ended, since a shell stops its loop only for that. Returns in process 1.
+/// Ends this process as a child was ended, since a shell stops its loop only for that. Returns in
+/// process 1.
 pub fn end_by(signal: Signal) {
     // SAFETY: the one pointer is to a live `rlimit`.
     unsafe {
@@ -58,14 +66,15 @@ pub struct Received {
     pub is_from_terminal: bool,
 }
 
-/// While it lives, the signals that would end this process are only queued. So is the end of a child.
+/// While it lives, the signals that would end this process are only queued. So is the end of a
+/// child.
 pub struct CaughtSignals {
     queue: &'static UnixStream,
     previous: Vec<(Signal, libc::sigaction)>,
 }
 
 extern "C" fn enqueue(signal: Signal, info: *mut libc::siginfo_t, _: *mut libc::c_void) {
-    let Some((_, writer)) = QUEUE.get() else { return };
+    let Some(SignalQueue { writer, .. }) = QUEUE.get() else { return };
     // SAFETY: the kernel passes a valid `info`, and these calls may be made in a handler.
     unsafe {
         // Of a hangup, the terminal tells only the leader of its session.
@@ -80,8 +89,9 @@ impl CaughtSignals {
         let (reader, writer) = UnixStream::pair()?;
         reader.set_nonblocking(true)?;
         writer.set_nonblocking(true)?;
-        let mut caught =
-            Self { queue: &QUEUE.get_or_init(|| (reader, writer)).0, previous: Vec::new() };
+        let queue = QUEUE.get_or_init(|| SignalQueue { reader, writer });
+
+        let mut caught = Self { queue: &queue.reader, previous: Vec::new() };
         for signal in STOPPING.into_iter().chain(OTHERS) {
             // SAFETY: an all-zero `sigaction` is valid, and each call gets pointers to live ones.
             unsafe {
@@ -105,8 +115,10 @@ impl CaughtSignals {
     pub fn take(&mut self) -> Option<Received> {
         let mut entry = [0; 2];
         while self.queue.read_exact(&mut entry).is_ok() {
-            if Signal::from(entry[0]) != libc::SIGCHLD {
-                return Some(Received { signal: entry[0].into(), is_from_terminal: entry[1] != 0 });
+            let [signal, from_terminal] = entry;
+            let signal = Signal::from(signal);
+            if signal != libc::SIGCHLD {
+                return Some(Received { signal, is_from_terminal: from_terminal != 0 });
             }
         }
         None
@@ -116,7 +128,8 @@ impl CaughtSignals {
         self.queue.as_fd()
     }
 
-    /// Has a command start as if this process had become it: it ignores what the caller did, and a kill ends it too.
+    /// Has a command start as if this process had become it: it ignores what the caller did, and a
+    /// kill ends it too.
     pub fn hand_down(&self, command: &mut Command) {
         let ignored =
             self.previous.iter().filter(|(_, previous)| previous.sa_sigaction == libc::SIG_IGN);

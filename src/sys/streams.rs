@@ -15,7 +15,8 @@ pub enum Wanted<'a> {
     Room(BorrowedFd<'a>),
 }
 
-/// Waits until a stream has what is wanted of it or is closed, and tells for each whether it does. A signal ends the wait.
+/// Waits until a stream has what is wanted of it or is closed, and tells for each whether it does.
+/// A signal ends the wait.
 pub fn wait(streams: &[Wanted], at_most: Option<Duration>) -> io::Result<Vec<bool>> {
     let entry = |wanted: &Wanted| match wanted {
         Wanted::Input(stream) => {
@@ -39,8 +40,8 @@ pub fn wait(streams: &[Wanted], at_most: Option<Duration>) -> io::Result<Vec<boo
 pub fn unread(pipe: BorrowedFd) -> io::Result<usize> {
     let mut bytes: libc::c_int = 0;
     // SAFETY: FIONREAD writes one integer.
-    check(unsafe { libc::ioctl(pipe.as_raw_fd(), libc::FIONREAD, &mut bytes) })
-        .map(|_| bytes as usize)
+    check(unsafe { libc::ioctl(pipe.as_raw_fd(), libc::FIONREAD, &mut bytes) })?;
+    Ok(bytes as usize)
 }
 
 /// Writes past the buffer of `std`, and tells how many bytes went.

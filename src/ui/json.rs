@@ -1,5 +1,5 @@
-//! The one way out for JSON. Secrets are masked in the text of each string, which is then quoted anew, so that no mask
-//! can touch a quote or an escape.
+//! The one way out for JSON. Secrets are masked in the text of each string, which is then quoted
+//! anew, so that no mask can touch a quote or an escape.
 
 use std::fmt::Write as _;
 use std::io;
@@ -62,12 +62,17 @@ impl<Sink: FnMut(&str)> io::Write for Masking<Sink> {
     }
 }
 
-fn write(value: &impl Serialize, is_pretty: bool, sink: &mut dyn FnMut(&str)) {
+#[derive(Clone, Copy)]
+enum JsonLayout {
+    Pretty,
+    OneLine,
+}
+
+fn write(value: &impl Serialize, layout: JsonLayout, sink: &mut dyn FnMut(&str)) {
     let mut masking = Masking { sink, done: String::new(), literal: Vec::new(), is_escaped: false };
-    let written = if is_pretty {
-        serde_json::to_writer_pretty(&mut masking, value)
-    } else {
-        serde_json::to_writer(&mut masking, value)
+    let written = match layout {
+        JsonLayout::Pretty => serde_json::to_writer_pretty(&mut masking, value),
+        JsonLayout::OneLine => serde_json::to_writer(&mut masking, value),
     };
     written.expect("reports have string keys, and paths as text");
     (masking.sink)(&(masking.done + "\n"));
@@ -75,18 +80,18 @@ fn write(value: &impl Serialize, is_pretty: bool, sink: &mut dyn FnMut(&str)) {
 
 /// Prints a report on stdout.
 pub fn json(value: &impl Serialize) {
-    write(value, true, &mut verbatim);
+    write(value, JsonLayout::Pretty, &mut verbatim);
 }
 
 /// Like [`json`], on one line.
 pub fn json_line(value: &impl Serialize) {
-    write(value, false, &mut verbatim);
+    write(value, JsonLayout::OneLine, &mut verbatim);
 }
 
 /// What [`json`] would print, for a report that holds another as a string.
 pub fn json_inside(value: &impl Serialize) -> String {
     let mut text = String::new();
-    write(value, true, &mut |piece| text.push_str(piece));
+    write(value, JsonLayout::Pretty, &mut |piece| text.push_str(piece));
     text.trim_end().to_owned()
 }
 
@@ -95,7 +100,9 @@ proptest::proptest! {
     #![proptest_config(crate::seeded(2000))]
 
     #[test]
-    fn any_text_comes_back_masked(text in r#"(https://|h\.example|\?key=|u:p@|[a"\\&, é\n\x7f\u{202e}]){0,12}"#) {
+    fn any_text_comes_back_masked(
+        text in r#"(https://|h\.example|\?key=|u:p@|[a"\\&, é\n\x7f\u{202e}]){0,12}"#,
+    ) {
         let printed = json_inside(&serde_json::json!({ &text: [&text, 1.5] }));
         let read: serde_json::Value = serde_json::from_str(&printed).unwrap();
         proptest::prop_assert_eq!(read, serde_json::json!({ mask(&text): [mask(&text), 1.5] }));

@@ -1,5 +1,5 @@
-//! All printing and prompting. Every line passes through [`render`], and all JSON through `json.rs`; both escape control
-//! characters and mask secrets.
+//! All printing and prompting. Every line passes through [`render`], and all JSON through
+//! `json.rs`; both escape control characters and mask secrets.
 
 mod json;
 mod offer;
@@ -48,7 +48,8 @@ pub fn keep_secret(secret: &str) {
     }
 }
 
-/// Styles travel inside strings as Unicode noncharacters, so that real escape codes can all be escaped.
+/// Styles travel inside strings as Unicode noncharacters, so that real escape codes can all be
+/// escaped.
 const STYLES: [(char, &str); 7] = [
     ('\u{fdd0}', "\x1b[0m"),
     ('\u{fdd1}', "\x1b[1m"),
@@ -93,7 +94,7 @@ fn style_code(c: char) -> Option<&'static str> {
 
 /// Columns that `text` takes on a terminal.
 pub fn width(text: &str) -> usize {
-    render(text, false).chars().count()
+    render(text, Colour::Off).chars().count()
 }
 
 fn is_unprintable(c: char) -> bool {
@@ -101,11 +102,18 @@ fn is_unprintable(c: char) -> bool {
         || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{2028}' | '\u{2029}')
 }
 
-fn render(line: &str, colour: bool) -> String {
+#[derive(Clone, Copy, PartialEq)]
+enum Colour {
+    On,
+    Off,
+}
+
+fn render(line: &str, colour: Colour) -> String {
     let mut rendered = String::with_capacity(line.len() + 1);
     for c in mask(line).chars() {
         match style_code(c) {
-            Some(code) => rendered.push_str(if colour { code } else { "" }),
+            Some(code) if colour == Colour::On => rendered.push_str(code),
+            Some(_) => {}
             None if is_unprintable(c) => rendered.extend(c.escape_default()),
             None => rendered.push(c),
         }
@@ -116,7 +124,8 @@ fn render(line: &str, colour: bool) -> String {
 /// Replaces known secrets, and the credentials inside any URL, with `***`.
 pub fn mask(text: &str) -> String {
     let mut masked = crate::secrets::replace_credentials(text, "***@", "***");
-    for secret in SECRETS.read().iter().flat_map(|secrets| secrets.iter()) {
+    let Ok(secrets) = SECRETS.read() else { return masked };
+    for secret in secrets.iter() {
         if masked.contains(secret) {
             masked = masked.replace(secret, "***");
         }
@@ -124,8 +133,9 @@ pub fn mask(text: &str) -> String {
     masked
 }
 
-fn wants_colour(stream: &impl IsTerminal) -> bool {
-    std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty()) && is_capable_terminal(stream)
+fn colour_for(stream: &impl IsTerminal) -> Colour {
+    let is_allowed = std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+    if is_allowed && is_capable_terminal(stream) { Colour::On } else { Colour::Off }
 }
 
 fn is_capable_terminal(stream: &impl IsTerminal) -> bool {
@@ -150,7 +160,7 @@ pub fn verbatim(text: &str) {
 
 /// Prints lines of a result on stdout.
 pub fn lines(lines: impl IntoIterator<Item = impl AsRef<str>>) {
-    let colour = wants_colour(&io::stdout());
+    let colour = colour_for(&io::stdout());
     verbatim(
         &lines.into_iter().map(|line| render(line.as_ref(), colour) + "\n").collect::<String>(),
     );
@@ -158,7 +168,7 @@ pub fn lines(lines: impl IntoIterator<Item = impl AsRef<str>>) {
 
 /// Like [`lines`], for source code, whose tabs stay.
 pub fn code(lines: Vec<String>) {
-    let colour = wants_colour(&io::stdout());
+    let colour = colour_for(&io::stdout());
     let rendered = |line: &String| {
         line.split('\t').map(|part| render(part, colour)).collect::<Vec<_>>().join("\t") + "\n"
     };
@@ -177,14 +187,14 @@ pub fn outcome(text: impl AsRef<str>) {
 }
 
 fn to_stderr(text: &str, end: &str) {
-    let rendered = render(text, wants_colour(&io::stderr())) + end;
+    let rendered = render(text, colour_for(&io::stderr())) + end;
     // With stderr gone there is nowhere left to complain.
     let _ = progress::suspend(|| io::stderr().write_all(rendered.as_bytes()));
 }
 
 /// What stands before each line that a member's script prints beside others.
 pub fn line_prefix(label: &str, is_error: bool) -> String {
-    let colour = if is_error { wants_colour(&io::stderr()) } else { wants_colour(&io::stdout()) };
+    let colour = if is_error { colour_for(&io::stderr()) } else { colour_for(&io::stdout()) };
     render(&cyan(format!("{label}:")), colour) + " "
 }
 
@@ -241,7 +251,10 @@ pub fn show_address(before: &str, address: &str) {
 pub fn ask(question: &str) -> Option<String> {
     to_stderr(question, " ");
     let mut answer = String::new();
-    (io::stdin().read_line(&mut answer).ok()? > 0).then(|| answer.trim().to_owned())
+    if io::stdin().read_line(&mut answer).ok()? == 0 {
+        return None;
+    }
+    Some(answer.trim().to_owned())
 }
 
 /// Like [`ask`], but the terminal does not show the answer, and neither does any later output.

@@ -1,9 +1,11 @@
-//! Commands that a message offers, written so that a shell takes each name in them for one word and nothing more.
+//! Commands that a message offers, written so that a shell takes each name in them for one word and
+//! nothing more.
 
 use std::fmt::Display;
 
-/// `format!` for a message that offers a command. Each argument for a `{}` is quoted as one word of it; what the text
-/// names in braces stays as it is, and is for the prose around. `tests/offers.rs` holds the source to this.
+/// `format!` for a message that offers a command. Each argument for a `{}` is quoted as one word of
+/// it; what the text names in braces stays as it is, and is for the prose around. `tests/offers.rs`
+/// holds the source to this.
 macro_rules! offer {
     ($text:literal $(, $word:expr)* $(,)?) => {
         format!($text $(, $crate::ui::shell_word(&$word))*)
@@ -29,7 +31,8 @@ pub fn shell_word(word: &dyn Display) -> String {
         }
     }
     if quoted != text {
-        // The whole line is masked once more when it is printed, and must then show no URL with quotes in it.
+        // The whole line is masked once more when it is printed, and must then show no URL with
+        // quotes in it.
         quoted = quoted.replace("://", ":''//");
     }
     format!("{before}'{quoted}'")
@@ -40,11 +43,14 @@ proptest::proptest! {
     #![proptest_config(crate::seeded(300))]
 
     #[test]
-    fn a_shell_reads_one_word_back(text in r#"(https://h/\?key=|://u|\$\(echo\)|[a'"\\`$*~#;&|<>(){}!=@, é]){0,8}"#) {
-        let line = super::render(&offer!("printf '[%s]' {}", text), false);
+    fn a_shell_reads_one_word_back(
+        text in r#"(https://h/\?key=|://u|\$\(echo\)|[a'"\\`$*~#;&|<>(){}!=@, é]){0,8}"#,
+    ) {
+        let line = super::render(&offer!("printf '[%s]' {}", text), super::Colour::Off);
         let output = std::process::Command::new("/bin/sh").args(["-c", &line]).output().unwrap();
         let read = String::from_utf8(output.stdout).unwrap();
         let masked = super::mask(&text);
-        proptest::prop_assert!([super::mask(&masked), masked].iter().any(|word| read == format!("[{word}]")), "{}", line);
+        let words = [super::mask(&masked), masked];
+        proptest::prop_assert!(words.iter().any(|word| read == format!("[{word}]")), "{}", line);
     }
 }

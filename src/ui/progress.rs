@@ -25,9 +25,19 @@ pub(super) fn suspend<T>(print: impl FnOnce() -> T) -> T {
     print()
 }
 
+fn erase() {
+    suspend(|| ());
+}
+
 /// Work done out of work known so far.
 #[derive(Clone, Default)]
-pub struct Counter(Arc<[AtomicUsize; 2]>);
+pub struct Counter(Arc<Tally>);
+
+#[derive(Default)]
+struct Tally {
+    done: AtomicUsize,
+    total: AtomicUsize,
+}
 
 impl Counter {
     pub fn of(total: usize) -> Self {
@@ -37,20 +47,26 @@ impl Counter {
     }
 
     pub fn expect(&self, more: usize) {
-        self.0[1].fetch_add(more, Ordering::Relaxed);
+        self.0.total.fetch_add(more, Ordering::Relaxed);
     }
 
     pub fn tick(&self) {
-        self.0[0].fetch_add(1, Ordering::Relaxed);
+        self.0.done.fetch_add(1, Ordering::Relaxed);
     }
 
     fn read(&self) -> (usize, usize) {
-        (self.0[0].load(Ordering::Relaxed), self.0[1].load(Ordering::Relaxed))
+        (self.0.done.load(Ordering::Relaxed), self.0.total.load(Ordering::Relaxed))
     }
 }
 
 /// Shows labelled counters until it is dropped.
-pub struct Progress(Option<(Sender<()>, JoinHandle<()>)>);
+pub struct Progress(Option<Painter>);
+
+struct Painter {
+    /// Dropping it ends the thread.
+    stop: Sender<()>,
+    thread: JoinHandle<()>,
+}
 
 impl Progress {
     pub fn show(counters: &[(&'static str, &Counter)]) -> Self {
@@ -60,15 +76,15 @@ impl Progress {
         let counters: Vec<_> =
             counters.iter().map(|(label, counter)| (*label, (*counter).clone())).collect();
         let (stop, stopped) = mpsc::channel();
-        let painter = std::thread::Builder::new().spawn(move || {
-            let mut frames = SPINNER.iter().cycle();
-            while let (Err(RecvTimeoutError::Timeout), Some(frame)) =
-                (stopped.recv_timeout(REDRAW), frames.next())
-            {
+        let spawned = std::thread::Builder::new().spawn(move || {
+            for frame in SPINNER.iter().cycle() {
+                if stopped.recv_timeout(REDRAW) != Err(RecvTimeoutError::Timeout) {
+                    break;
+                }
                 draw(*frame, &counters);
             }
         });
-        Self(painter.ok().map(|painter| (stop, painter)))
+        Self(spawned.ok().map(|thread| Painter { stop, thread }))
     }
 }
 
@@ -82,17 +98,17 @@ fn draw(frame: char, counters: &[(&str, Counter)]) {
             line += &part;
         }
     }
-    let text = format!("{ERASE}{}", super::render(&line, super::wants_colour(&io::stderr())));
+    let text = format!("{ERASE}{}", super::render(&line, super::colour_for(&io::stderr())));
     let mut drawn = DRAWN.lock().unwrap_or_else(PoisonError::into_inner);
     *drawn = io::stderr().write_all(text.as_bytes()).is_ok();
 }
 
 impl Drop for Progress {
     fn drop(&mut self) {
-        if let Some((stop, painter)) = self.0.take() {
+        if let Some(Painter { stop, thread }) = self.0.take() {
             drop(stop);
-            let _ = painter.join();
-            suspend(|| ());
+            let _ = thread.join();
+            erase();
         }
     }
 }

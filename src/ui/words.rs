@@ -9,9 +9,8 @@ pub fn count(number: usize, noun: &str) -> String {
 }
 
 pub fn size(bytes: u64) -> String {
-    let Some((unit, name)) =
-        [(1 << 30, "GiB"), (1 << 20, "MiB"), (1 << 10, "KiB")].into_iter().find(|u| bytes >= u.0)
-    else {
+    const UNITS: [(u64, &str); 3] = [(1 << 30, "GiB"), (1 << 20, "MiB"), (1 << 10, "KiB")];
+    let Some((unit, name)) = UNITS.into_iter().find(|(unit, _)| bytes >= *unit) else {
         return format!("{bytes} B");
     };
     let amount = format!("{:.1}", bytes as f64 / unit as f64);
@@ -38,14 +37,21 @@ pub fn some_of(items: impl IntoIterator<Item = impl Display>, most: usize) -> St
 /// Pads cells so that columns line up.
 pub fn table(rows: &[Vec<String>]) -> Vec<String> {
     let columns = rows.iter().map(Vec::len).max().unwrap_or(0);
-    let widest = |column| {
-        rows.iter().filter_map(|row| row.get(column)).map(|cell: &String| super::width(cell)).max()
-    };
-    let widths: Vec<usize> = (0..columns).map(|column| widest(column).unwrap_or(0)).collect();
-    let pad = |(cell, width): (&String, &usize)| {
-        format!("{cell}{}", " ".repeat(width + 2 - super::width(cell)))
-    };
-    rows.iter()
-        .map(|row| row.iter().zip(&widths).map(pad).collect::<String>().trim_end().to_owned())
-        .collect()
+    let mut widths = vec![0; columns];
+    for row in rows {
+        for (cell, width) in row.iter().zip(&mut widths) {
+            *width = super::width(cell).max(*width);
+        }
+    }
+
+    let mut lines = Vec::with_capacity(rows.len());
+    for row in rows {
+        let mut line = String::new();
+        for (cell, width) in row.iter().zip(&widths) {
+            line += cell;
+            line += &" ".repeat(width + 2 - super::width(cell));
+        }
+        lines.push(line.trim_end().to_owned());
+    }
+    lines
 }
