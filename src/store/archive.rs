@@ -11,10 +11,12 @@ use crate::{limits, ui};
 
 pub const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 const MANY_FILES: usize = 20_000;
-/// What may lie between two files: headers, long names and padding. `tar` reads long names into memory.
+/// What may lie between two files: headers, long names and padding. `tar` reads long names into
+/// memory.
 const HEADER_BYTES: u64 = 1024 * 1024;
 
-/// Decodes every gzip member and ignores what follows the last. Input that is not gzip passes through.
+/// Decodes every gzip member and ignores what follows the last. Input that is not gzip passes
+/// through.
 enum Gunzip<R> {
     Member(Box<GzDecoder<R>>),
     Plain(R),
@@ -58,10 +60,10 @@ impl<R: Read> Read for Metered<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let amount = self.input.read(buffer)?;
         self.position += amount as u64;
-        let left = self.budget.get().checked_sub(amount as u64);
-        self.budget.set(
-            left.ok_or_else(|| io::Error::other("an entry's header is past the limit of 1 MiB"))?,
-        );
+        let Some(left) = self.budget.get().checked_sub(amount as u64) else {
+            return Err(io::Error::other("an entry's header is past the limit of 1 MiB"));
+        };
+        self.budget.set(left);
         Ok(amount)
     }
 }
@@ -105,17 +107,20 @@ fn damaged(error: &io::Error) -> Error {
         .hint("its source must provide a whole .tgz; try another version")
 }
 
+pub fn too_many_entries() -> Error {
+    Error::limit("the archive", format!("{} entries", limits::ARCHIVE_ENTRIES))
+}
+
 fn clean_path(raw: &[u8]) -> Result<Vec<u8>> {
-    if raw.split(|byte| matches!(byte, b'/' | b'\\')).any(|part| part == b"..")
-        || raw.contains(&0)
-        || raw.len() > limits::PATH_BYTES
-    {
+    let climbs = raw.split(|byte| matches!(byte, b'/' | b'\\')).any(|part| part == b"..");
+    if climbs || raw.contains(&0) || raw.len() > limits::PATH_BYTES {
         let path = String::from_utf8_lossy(&raw[..raw.len().min(200)]);
         return Err(Error::new(format!(
             "the archive is refused: `{path}` is no path inside the package"
         ))
         .hint("no honest tool packs such a path; do not use this package"));
     }
+
     let mut path = Vec::with_capacity(raw.len() + 1);
     for part in raw.split(|byte| *byte == b'/').filter(|part| !matches!(*part, b"" | b".")) {
         path.extend_from_slice(part);
@@ -138,23 +143,42 @@ fn decoded(file: &Span) -> io::Result<impl Read> {
     Ok(BufReader::with_capacity((packed * 8).min(256 * 1024), tar))
 }
 
-/// Like [`for_each_file`], for a `visit` that writes: reading is far quicker, so what looks like a bomb is first
-/// held against the limits.
+/// Like [`for_each_file`], for a `visit` that writes: reading is far quicker, so what looks like a
+/// bomb is first held against the limits.
 pub fn for_each_file_to_write(
     file: &Span,
     max_size: u64,
     mut visit: impl FnMut(&mut ArchivedFile) -> Result<()>,
 ) -> Result<()> {
     let packed = file.size();
-    let (mut files, mut bytes, mut is_checked) = (0, 0, false);
+    let many_bytes = packed.saturating_mul(50).max(64 << 20);
+    let mut files = 0;
+    let mut bytes = 0;
+    let mut is_checked = false;
     for_each_file(file, max_size, &mut |entry| {
-        (files, bytes) = (files + 1, bytes + entry.size);
-        if !is_checked && (files > MANY_FILES || bytes > packed.saturating_mul(50).max(64 << 20)) {
+        files += 1;
+        bytes += entry.size;
+        if !is_checked && (files > MANY_FILES || bytes > many_bytes) {
             is_checked = true;
             for_each_file(file, max_size, &mut |_| Ok(()))?;
         }
         visit(entry)
     })
+}
+
+/// `None` for what is no regular file. A path that leaves the package is refused all the same.
+fn regular_file_path(entry: &tar::Entry<impl Read>) -> Result<Option<Vec<u8>>> {
+    let kind = entry.header().entry_type();
+    if kind.is_pax_global_extensions() {
+        return Ok(None);
+    }
+    let raw = entry.path_bytes();
+    let path = clean_path(&raw)?;
+    let is_file = kind.is_file() || kind.is_contiguous() || kind.is_gnu_sparse();
+    if !is_file || raw.ends_with(b"/") || path.is_empty() {
+        return Ok(None);
+    }
+    Ok(Some(path))
 }
 
 /// Calls `visit` for each regular file. Links and devices are skipped, as npm skips them.
@@ -169,45 +193,34 @@ pub fn for_each_file(
         || Error::limit("the unpacked size", format!("{} (max_unpacked_size)", ui::size(max_size)));
     let budget = Cell::new(HEADER_BYTES);
     let mut archive = tar::Archive::new(Metered { input, budget: &budget, position: 0 });
+
     let mut total: u64 = 0;
     for (number, entry) in archive.entries_with_seek().map_err(fault)?.enumerate() {
         let mut entry = entry.map_err(fault)?;
         if number >= limits::ARCHIVE_ENTRIES {
-            return Err(Error::limit(
-                "the archive",
-                format!("{} entries", limits::ARCHIVE_ENTRIES),
-            ));
+            return Err(too_many_entries());
         }
         let size = entry.size();
         // Ordinary headers are free; padded ones count, or a small archive could take for ever.
-        total = total
-            .saturating_add(size)
-            .saturating_add((HEADER_BYTES.saturating_sub(budget.get())).saturating_sub(8192));
+        let header_bytes = HEADER_BYTES.saturating_sub(budget.get());
+        total = total.saturating_add(size).saturating_add(header_bytes.saturating_sub(8192));
         if total > max_size {
             return Err(too_large());
         }
+
         budget.set(u64::MAX);
-        let kind = entry.header().entry_type();
-        let (path, names_folder) = {
-            let raw = entry.path_bytes();
-            (
-                if kind.is_pax_global_extensions() { Vec::new() } else { clean_path(&raw)? },
-                raw.ends_with(b"/"),
-            )
-        };
-        if (kind.is_file() || kind.is_contiguous() || kind.is_gnu_sparse())
-            && !names_folder
-            && !path.is_empty()
-        {
+        if let Some(path) = regular_file_path(&entry)? {
             let executable = entry.header().mode().is_ok_and(|mode| mode & 0o111 != 0);
             visit(&mut ArchivedFile { path, size, executable, data: &mut entry })?;
         }
-        // `io::copy` would clear a buffer for each file, though nearly all have been read to their end.
+        // `io::copy` would clear a buffer for each file, though nearly all have been read to their
+        // end.
         if entry.read(&mut [0]).map_err(fault)? > 0 {
             io::copy(&mut entry, &mut io::sink()).map_err(fault)?;
         }
         budget.set(HEADER_BYTES);
     }
+
     // Only the end of the stream has the checksum.
     let room = (max_size - total).saturating_add(HEADER_BYTES);
     let padding =

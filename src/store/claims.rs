@@ -1,7 +1,8 @@
 //! How `gc` knows that a project uses a shared tree, wherever that project has been moved.
 //!
-//! The project has a hard link to a file of the tree, so the file's link count says whether anyone is left. Where no
-//! such link can be made, the tree has a note of the project's folder instead, and cannot tell a move from a deletion.
+//! The project has a hard link to a file of the tree, so the file's link count says whether anyone
+//! is left. Where no such link can be made, the tree has a note of the project's folder instead,
+//! and cannot tell a move from a deletion.
 
 use std::ffi::OsStr;
 use std::fs::{self, File, Metadata};
@@ -37,12 +38,14 @@ pub fn claim(tree: &Path, root: &Path) -> Result<()> {
     if held.is_some() && held == files::lstat(&in_tree)?.as_ref().map(identity) {
         return Ok(());
     }
+
     release(root)?;
     // Mostly it is there already.
     let _ = File::create_new(&in_tree);
     if files::with_parents(&in_project, || fs::hard_link(&in_tree, &in_project)).is_ok() {
         return Ok(());
     }
+
     let note = tree.join(NOTES).join(identity(&root.metadata().doing("read", root)?));
     match files::replace(&note, |file| file.write_all(root.as_os_str().as_bytes())) {
         // A store that cannot be written cannot be trimmed from here either.

@@ -1,5 +1,5 @@
-//! Packages that were made from another, by a patch or a build. Each is an archive like any other, found by a key of
-//! all that went into it.
+//! Packages that were made from another, by a patch or a build. Each is an archive like any other,
+//! found by a key of all that went into it.
 
 use std::collections::BTreeMap;
 use std::ffi::OsStr;
@@ -29,7 +29,8 @@ pub struct Derivation {
     /// Whether a bundle brought it, so that nobody here has seen it being made.
     #[serde(default)]
     pub is_imported: bool,
-    /// Whether a build's output was searched for the path that it was made at, which older Aras did not do.
+    /// Whether a build's output was searched for the path that it was made at, which older Aras did
+    /// not do.
     #[serde(default)]
     pub is_searched: bool,
     /// What no archive holds: symlinks with their targets, and folders with no file.
@@ -68,8 +69,10 @@ fn write_tar(files: &Contents, output: &File) -> io::Result<()> {
     let mut tar = tar::Builder::new(BufWriter::new(output));
     for (path, (content, executable)) in files {
         let (size, data): (u64, Box<dyn Read>) = match content {
-            Content::At(path) => File::open(path)
-                .and_then(|file| Ok((file.metadata()?.len(), Box::new(file) as _)))?,
+            Content::At(path) => {
+                let file = File::open(path)?;
+                (file.metadata()?.len(), Box::new(file))
+            }
             Content::Bytes(bytes) => (bytes.len() as u64, Box::new(*bytes)),
         };
         let path = Path::new("package").join(OsStr::from_bytes(path));
@@ -90,7 +93,9 @@ impl Store {
     pub fn derivations(&self) -> Result<Vec<Derivation>> {
         let mut all: Vec<Derivation> = Vec::new();
         for path in self.entries(DERIVED)? {
-            all.extend(records::read::<Derivation>(&path)?);
+            if let Some(derivation) = records::read(&path)? {
+                all.push(derivation);
+            }
         }
         all.sort_by_key(|derivation| derivation.key);
         Ok(all)
@@ -112,13 +117,14 @@ impl Store {
         write_tar(files, &packed.file)
             .and_then(|()| packed.file.rewind())
             .doing("write to", store.root())?;
+
         let unreadable = |error| Error::io("read from", store.root(), &error);
-        let stored = store
-            .admit(store.receive(&mut packed.file, &[Algorithm::Sha256], &unreadable)?, false)?;
-        Ok(Stored {
-            spilled: (store.root != self.root).then(|| store.extracted_path(&stored.hash())),
-            ..stored
-        })
+        let incoming = store.receive(&mut packed.file, &[Algorithm::Sha256], &unreadable)?;
+        let mut stored = store.admit(incoming, false)?;
+        if store.root != self.root {
+            stored.spilled = Some(store.extracted_path(&stored.hash()));
+        }
+        Ok(stored)
     }
 
     pub fn derive(&self, derivation: Derivation, files: &Contents) -> Result<Stored> {
@@ -134,25 +140,21 @@ impl Store {
         source: &Stored,
         changes: &patch::Changes,
     ) -> Result<Stored> {
-        let (dir, mut files) = (self.files_of(source), Contents::new());
+        let dir = self.files_of(source);
+        let mut files = Contents::new();
         for entry in source.listing.files() {
             let path = entry.path.to_bytes();
-            files.insert(
-                path.to_vec(),
-                (
-                    Content::At(dir.join(OsStr::from_bytes(path))),
-                    entry.kind == EntryKind::Executable,
-                ),
-            );
+            let content = Content::At(dir.join(OsStr::from_bytes(path)));
+            files.insert(path.to_vec(), (content, entry.kind == EntryKind::Executable));
         }
+
         for (path, change) in changes {
-            match change {
-                Some(file) => files.insert(
-                    path.clone().into_bytes(),
-                    (Content::Bytes(&file.bytes), file.is_executable),
-                ),
-                None => files.remove(path.as_bytes()),
-            };
+            if let Some(file) = change {
+                let content = Content::Bytes(&file.bytes);
+                files.insert(path.clone().into_bytes(), (content, file.is_executable));
+            } else {
+                files.remove(path.as_bytes());
+            }
         }
         self.derive(derivation, &files)
     }
@@ -168,12 +170,9 @@ impl Store {
 
     /// `stored` has to be [`Self::intact`].
     pub fn open_files<'a>(&self, stored: &'a Stored) -> PackageFiles<'a> {
-        let entries = stored.listing.files();
-        let is_executable = entries.map(|entry| {
-            (
-                Path::new(OsStr::from_bytes(entry.path.to_bytes())),
-                entry.kind == EntryKind::Executable,
-            )
+        let is_executable = stored.listing.files().map(|entry| {
+            let path = Path::new(OsStr::from_bytes(entry.path.to_bytes()));
+            (path, entry.kind == EntryKind::Executable)
         });
         PackageFiles { dir: self.files_of(stored), is_executable: is_executable.collect() }
     }

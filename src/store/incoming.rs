@@ -1,4 +1,5 @@
-//! Archives on their way into the store: hashed as they are written, and checked before anything is unpacked.
+//! Archives on their way into the store: hashed as they are written, and checked before anything is
+//! unpacked.
 
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
@@ -36,19 +37,22 @@ impl Expected {
     }
 
     pub fn check(&self, what: &str, hash: &Hash, digests: &[Integrity]) -> Result<()> {
-        if let Some(expected) = self.hash.filter(|expected| expected != hash) {
+        if let Some(expected) = self.hash
+            && expected != *hash
+        {
             return Err(Error::integrity(what, expected, hash));
         }
-        let Some(expected) = self.integrity.as_ref().filter(|expected| !digests.contains(expected))
-        else {
-            return Ok(());
-        };
-        let actual = digests.iter().find(|digest| digest.algorithm == expected.algorithm);
-        Err(Error::integrity(
-            what,
-            expected,
-            actual.map_or_else(|| hash.to_string(), Integrity::to_string),
-        ))
+        if let Some(expected) = &self.integrity
+            && !digests.contains(expected)
+        {
+            let actual = match digests.iter().find(|digest| digest.algorithm == expected.algorithm)
+            {
+                Some(digest) => digest.to_string(),
+                None => hash.to_string(),
+            };
+            return Err(Error::integrity(what, expected, actual));
+        }
+        Ok(())
     }
 }
 
@@ -69,7 +73,8 @@ pub struct TempFile {
     pub file: File,
 }
 
-/// Where an archive lies until it is unpacked. It holds no file of its own open, as thousands may wait.
+/// Where an archive lies until it is unpacked. It holds no file of its own open, as thousands may
+/// wait.
 pub(super) enum Waiting {
     Alone(TempPath),
     /// A small one, where no archive is kept.
@@ -99,8 +104,8 @@ impl Incoming {
         self.open()?
             .take(1024)
             .read_to_end(&mut head)
-            .doing("read", "a downloaded archive".as_ref())
-            .map(|_| head)
+            .doing("read", "a downloaded archive".as_ref())?;
+        Ok(head)
     }
 }
 
@@ -123,8 +128,8 @@ impl super::Store {
         algorithms: &[Algorithm],
         unreadable: &dyn Fn(io::Error) -> Error,
     ) -> Result<Incoming> {
-        let (mut hasher, mut bytes, mut size) =
-            (Hasher::new(algorithms), Vec::with_capacity(FIRST_BYTES), 0);
+        let mut hasher = Hasher::new(algorithms);
+        let mut size = 0;
         // Headers make a plain tar larger than its files.
         let limit = self
             .max_unpacked_size
@@ -140,6 +145,8 @@ impl super::Store {
             hasher.update(bytes);
             Ok(())
         };
+
+        let mut bytes = Vec::with_capacity(FIRST_BYTES);
         read_piece(&mut bytes)?;
         let waiting = if self.is_passing() && (bytes.len() as u64) < PIECE_BYTES {
             Waiting::Spooled(self.spool(&bytes)?)

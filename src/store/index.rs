@@ -1,6 +1,7 @@
 //! What is known about one unpacked package, so that an install need not walk or read its files.
 //!
-//! On disk: one line of JSON, then for each folder and file a tag, its size, and its path with a NUL after it.
+//! On disk: one line of JSON, then for each folder and file a tag, its size, and its path with a
+//! NUL after it.
 
 use std::collections::BTreeMap;
 use std::ffi::{CStr, CString};
@@ -22,7 +23,7 @@ pub type Commands = BTreeMap<String, String>;
 /// What the package's own files say.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Contents {
+pub struct PackageSummary {
     pub has_manifest: bool,
     /// `name@version`, as its manifest has them.
     pub identity: String,
@@ -36,13 +37,13 @@ pub struct Contents {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Header {
+pub struct IndexHeader {
     pub hash: Hash,
     /// The other digests that the object is known to have.
     pub digests: Vec<Integrity>,
     /// The object when it was last hashed.
     pub object: Stamp,
-    pub contents: Contents,
+    pub contents: PackageSummary,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -69,9 +70,9 @@ impl<'a> Entry<'a> {
 
 /// Entries in an order in which they can be made: folders first, and `package.json` last.
 #[derive(Clone, Debug, Default)]
-pub struct Listing(Vec<u8>);
+pub struct FileListing(Vec<u8>);
 
-impl Listing {
+impl FileListing {
     pub fn push(&mut self, kind: EntryKind, size: u64, path: &[u8]) {
         self.0.push(kind as u8);
         self.0.extend(size.to_le_bytes());
@@ -101,44 +102,55 @@ impl Listing {
     }
 
     /// All files, in their order.
-    pub fn runs(&self) -> impl Iterator<Item = Run<'_>> {
+    pub fn runs(&self) -> impl Iterator<Item = FolderRun<'_>> {
         let mut rest = self.files().peekable();
         std::iter::from_fn(move || {
             let folder = rest.peek()?.folder();
-            let mut files: Vec<Entry> =
-                std::iter::from_fn(|| rest.next_if(|next| next.folder() == folder)).collect();
-            let steps = files.len() * folder.iter().filter(|byte| **byte == b'/').count();
-            let opened =
-                (steps >= STEPS_WORTH_AN_OPEN).then(|| CString::new(folder).ok()).flatten();
-            if opened.is_some() {
-                files.iter_mut().for_each(|file| file.path = &file.path[folder.len()..]);
+            let mut files = Vec::new();
+            while let Some(file) = rest.next_if(|next| next.folder() == folder) {
+                files.push(file);
             }
-            Some(Run { folder: opened, files })
+            Some(FolderRun::new(folder, files))
         })
     }
 }
 
 /// Files that follow one another in a folder.
-pub struct Run<'a> {
-    /// The folder, if opening it costs less than having the kernel walk to it for each file. Else the paths of
-    /// `files` start from the package.
+pub struct FolderRun<'a> {
+    /// The folder, if opening it costs less than having the kernel walk to it for each file. Else
+    /// the paths of `files` start from the package.
     pub folder: Option<CString>,
     pub files: Vec<Entry<'a>>,
+}
+
+impl<'a> FolderRun<'a> {
+    fn new(folder: &[u8], mut files: Vec<Entry<'a>>) -> Self {
+        let steps = files.len() * folder.iter().filter(|byte| **byte == b'/').count();
+        if steps >= STEPS_WORTH_AN_OPEN
+            && let Ok(opened) = CString::new(folder)
+        {
+            for file in &mut files {
+                file.path = &file.path[folder.len()..];
+            }
+            return Self { folder: Some(opened), files };
+        }
+        Self { folder: None, files }
+    }
 }
 
 /// A package that is unpacked in the store.
 #[derive(Clone, Debug)]
 pub struct Stored {
-    pub header: Header,
-    pub listing: Listing,
+    pub header: IndexHeader,
+    pub listing: FileListing,
     /// Whether its unpacked files are untouched, once that has been looked at.
     pub(super) is_intact: OnceLock<bool>,
     /// Where its files are, if the store could not take them.
     pub(super) spilled: Option<PathBuf>,
 }
 
-/// The modification time of every file of a package. It lies in the past, so that one `stat` shows an edit, and
-/// differs between packages, so that tools which cache by time notice an upgrade.
+/// The modification time of every file of a package. It lies in the past, so that one `stat` shows
+/// an edit, and differs between packages, so that tools which cache by time notice an upgrade.
 pub fn fixed_mtime(hash: &Hash) -> SystemTime {
     SystemTime::UNIX_EPOCH + Duration::from_secs(fixed_seconds(hash).into())
 }
@@ -149,7 +161,8 @@ fn fixed_seconds(hash: &Hash) -> u32 {
 
 /// Whether a file has the mode that it was unpacked with, or that mode made read-only.
 pub fn is_right_mode(mode: u32, executable: bool) -> bool {
-    mode | 0o200 == libc::S_IFREG | if executable { 0o755 } else { 0o644 }
+    let permissions = if executable { 0o755 } else { 0o644 };
+    mode | 0o200 == libc::S_IFREG | permissions
 }
 
 impl Stored {
@@ -157,7 +170,7 @@ impl Stored {
         self.header.hash
     }
 
-    pub fn contents(&self) -> &Contents {
+    pub fn contents(&self) -> &PackageSummary {
         &self.header.contents
     }
 
@@ -168,8 +181,9 @@ impl Stored {
 
     /// Whether a file still looks as it did when it was unpacked.
     pub fn is_untouched(&self, entry: &Entry, stat: &libc::stat) -> bool {
-        (stat.st_size as u64, stat.st_mtime, stat.st_mtime_nsec)
-            == (entry.size, fixed_seconds(&self.header.hash).into(), 0)
+        stat.st_size as u64 == entry.size
+            && stat.st_mtime == i64::from(fixed_seconds(&self.header.hash))
+            && stat.st_mtime_nsec == 0
             && is_right_mode(stat.st_mode, entry.kind == EntryKind::Executable)
     }
 
@@ -181,15 +195,18 @@ impl Stored {
     /// Whether all its files are in `dir`, untouched.
     pub fn is_whole_in(&self, dir: &Path) -> bool {
         let Ok(top) = Dir::open(dir) else { return false };
-        self.listing.runs().all(|run| {
-            let Ok(opened) = run.folder.map(|folder| top.open_dir(&folder)).transpose() else {
-                return false;
-            };
-            let dir = opened.as_ref().unwrap_or(&top);
-            run.files
-                .iter()
-                .all(|file| dir.stat(file.path).is_ok_and(|stat| self.is_untouched(file, &stat)))
+        self.listing.runs().all(|run| match &run.folder {
+            Some(folder) => {
+                top.open_dir(folder).is_ok_and(|dir| self.are_untouched(&run.files, &dir))
+            }
+            None => self.are_untouched(&run.files, &top),
         })
+    }
+
+    fn are_untouched(&self, files: &[Entry], dir: &Dir) -> bool {
+        files
+            .iter()
+            .all(|file| dir.stat(file.path).is_ok_and(|stat| self.is_untouched(file, &stat)))
     }
 
     pub(super) fn encode(&self) -> Vec<u8> {
@@ -202,9 +219,10 @@ impl Stored {
     /// `None` for a damaged index, which is then made again from the object.
     pub(super) fn decode(mut bytes: Vec<u8>) -> Option<Self> {
         let end = memchr::memchr(b'\n', &bytes)?;
-        let header: Header = serde_json::from_slice(&bytes[..end]).ok()?;
+        let header: IndexHeader = serde_json::from_slice(&bytes[..end]).ok()?;
         bytes.drain(..=end);
-        let listing = Listing(bytes);
+        let listing = FileListing(bytes);
+
         let has_dots = memchr::memmem::find(&listing.0, b"..").is_some();
         let stays_inside = |entry: &Entry| {
             let path = entry.path.to_bytes();
@@ -216,11 +234,9 @@ impl Stored {
             .take_while(stays_inside)
             .filter(|entry| entry.kind != EntryKind::Folder)
             .count();
-        (files == header.contents.file_count).then_some(Self {
-            header,
-            listing,
-            is_intact: OnceLock::new(),
-            spilled: None,
-        })
+        if files != header.contents.file_count {
+            return None;
+        }
+        Some(Self { header, listing, is_intact: OnceLock::new(), spilled: None })
     }
 }

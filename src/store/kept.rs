@@ -1,19 +1,21 @@
-//! Which of an archive's files make the package. Unpacking, scanning and `verify` all go by these rules.
+//! Which of an archive's files make the package. Unpacking, scanning and `verify` all go by these
+//! rules.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::convert::Infallible;
 use std::ops::Range;
 
-use super::output::Order;
+use super::output::DiskOp;
 
-/// An archive's files by path. A later entry takes the place of a file or folder that is in its way.
-pub struct Kept<T> {
+/// An archive's files by path. A later entry takes the place of a file or folder that is in its
+/// way.
+pub struct KeptFiles<T> {
     files: BTreeMap<Vec<u8>, T>,
     folders: BTreeSet<Vec<u8>>,
     has_replaced: bool,
 }
 
-impl<T> Default for Kept<T> {
+impl<T> Default for KeptFiles<T> {
     fn default() -> Self {
         Self { files: BTreeMap::new(), folders: BTreeSet::new(), has_replaced: false }
     }
@@ -23,7 +25,7 @@ fn inside(folder: &[u8]) -> Range<Vec<u8>> {
     [folder, b"/"].concat()..[folder, b"0"].concat()
 }
 
-impl<T> Kept<T> {
+impl<T> KeptFiles<T> {
     pub fn insert(&mut self, path: &[u8], file: T) {
         let Ok(()) = self.insert_with(path, file, |_, _| Ok::<_, Infallible>(()));
     }
@@ -33,7 +35,7 @@ impl<T> Kept<T> {
         &mut self,
         path: &[u8],
         file: T,
-        mut act: impl FnMut(Order, &[u8]) -> Result<(), E>,
+        mut act: impl FnMut(DiskOp, &[u8]) -> Result<(), E>,
     ) -> Result<(), E> {
         if memchr::memrchr(b'/', path).is_some_and(|end| !self.folders.contains(&path[..end])) {
             for folder in memchr::memchr_iter(b'/', path).map(|end| &path[..end]) {
@@ -42,24 +44,33 @@ impl<T> Kept<T> {
                 }
                 if self.files.remove(folder).is_some() {
                     self.has_replaced = true;
-                    act(Order::Remove, folder)?;
+                    act(DiskOp::Remove, folder)?;
                 }
-                act(Order::MakeFolder, folder)?;
+                act(DiskOp::MakeFolder, folder)?;
             }
         }
+
         let was_folder = self.folders.remove(path);
         if was_folder {
-            let folders: Vec<_> = self.folders.range(inside(path)).cloned().collect();
-            let files: Vec<_> =
-                self.files.range(inside(path)).map(|(path, _)| path.clone()).collect();
-            folders.iter().for_each(|folder| _ = self.folders.remove(folder));
-            files.iter().for_each(|file| _ = self.files.remove(file));
+            self.remove_below(path);
         }
         if self.files.insert(path.to_vec(), file).is_some() || was_folder {
             self.has_replaced = true;
-            act(Order::Remove, path)?;
+            act(DiskOp::Remove, path)?;
         }
         Ok(())
+    }
+
+    fn remove_below(&mut self, folder: &[u8]) {
+        let folders: Vec<_> = self.folders.range(inside(folder)).cloned().collect();
+        for path in &folders {
+            self.folders.remove(path);
+        }
+        let files: Vec<_> =
+            self.files.range(inside(folder)).map(|(path, _)| path.clone()).collect();
+        for path in &files {
+            self.files.remove(path);
+        }
     }
 
     pub fn get_mut(&mut self, path: &[u8]) -> Option<&mut T> {
@@ -109,7 +120,8 @@ impl<T> Kept<T> {
 /// How much of a command's file is looked at for [`stray_carriage_return`].
 pub const SHEBANG_BYTES: usize = 256;
 
-/// Where a `#!` line ends in a carriage return. A command is unpacked without it, or it could not run.
+/// Where a `#!` line ends in a carriage return. A command is unpacked without it, or it could not
+/// run.
 pub fn stray_carriage_return(head: &[u8]) -> Option<usize> {
     let line_end = memchr::memchr(b'\n', head.get(..SHEBANG_BYTES).unwrap_or(head))?;
     (head.starts_with(b"#!") && head[line_end - 1] == b'\r').then(|| line_end - 1)
@@ -117,7 +129,7 @@ pub fn stray_carriage_return(head: &[u8]) -> Option<usize> {
 
 #[test]
 fn the_last_entry_wins_over_a_file_or_a_folder() {
-    let mut kept = Kept::default();
+    let mut kept = KeptFiles::default();
     for (number, path) in
         ["a", "a/b/c", "a-b", "d/e/f", "d", "g", "g", "a/b/h"].into_iter().enumerate()
     {

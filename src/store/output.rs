@@ -1,4 +1,5 @@
-//! Writes an archive's files: at once, or on a second thread while the first inflates and scans what follows.
+//! Writes an archive's files: at once, or on a second thread while the first inflates and scans
+//! what follows.
 
 use std::ffi::{CString, OsStr};
 use std::fs::File;
@@ -13,12 +14,12 @@ use crate::files;
 use crate::sys::Dir;
 
 const BATCH_BYTES: usize = 256 * 1024;
-const BATCH_ORDERS: usize = 256;
+const BATCH_OPS: usize = 256;
 const BATCHES_AHEAD: usize = 8;
 
 /// What is done with some bytes, which are a path for the first three.
 #[derive(Clone, Copy)]
-pub enum Order {
+pub enum DiskOp {
     Remove,
     MakeFolder,
     Create { executable: bool },
@@ -26,8 +27,8 @@ pub enum Order {
     Close,
 }
 
-pub trait Output {
-    fn take(&mut self, order: Order, bytes: &[u8]) -> Result<()>;
+pub trait DiskSink {
+    fn apply(&mut self, op: DiskOp, bytes: &[u8]) -> Result<()>;
 }
 
 /// A folder that is unpacked into.
@@ -36,8 +37,8 @@ pub struct Disk<'a> {
     dir: Dir,
     mtime: Option<SystemTime>,
     file: Option<File>,
-    /// The path of the last order that had one.
-    subject: Vec<u8>,
+    /// The path of the last operation that had one.
+    last_path: Vec<u8>,
 }
 
 impl<'a> Disk<'a> {
@@ -47,83 +48,87 @@ impl<'a> Disk<'a> {
             dir: Dir::open(path).doing("open", path)?,
             mtime,
             file: None,
-            subject: Vec::new(),
+            last_path: Vec::new(),
         })
     }
 
-    fn carry_out(&mut self, order: Order, bytes: &[u8]) -> io::Result<()> {
-        match order {
-            Order::Remove => files::remove(&self.path.join(OsStr::from_bytes(bytes))),
-            Order::MakeFolder => self.dir.make_dir(&CString::new(bytes)?),
-            Order::Create { executable } => {
+    fn carry_out(&mut self, op: DiskOp, bytes: &[u8]) -> io::Result<()> {
+        match op {
+            DiskOp::Remove => files::remove(&self.path.join(OsStr::from_bytes(bytes))),
+            DiskOp::MakeFolder => self.dir.make_dir(&CString::new(bytes)?),
+            DiskOp::Create { executable } => {
                 let name = CString::new(bytes)?;
-                // The name is taken where a command is written again, or the file system ignores case.
+                // The name is taken where a command is written again, or the file system ignores
+                // case.
                 self.file = Some(self.dir.replacing(&name, || self.dir.create(&name, executable))?);
                 Ok(())
             }
-            Order::Write => self.file.iter_mut().try_for_each(|file| file.write_all(bytes)),
-            Order::Close => self
-                .file
-                .take()
-                .zip(self.mtime)
-                .map_or(Ok(()), |(file, mtime)| file.set_modified(mtime)),
+            DiskOp::Write => match &mut self.file {
+                Some(file) => file.write_all(bytes),
+                None => Ok(()),
+            },
+            DiskOp::Close => match (self.file.take(), self.mtime) {
+                (Some(file), Some(mtime)) => file.set_modified(mtime),
+                _ => Ok(()),
+            },
         }
     }
 
-    /// Runs `produce` with an output whose orders a second thread carries out.
-    pub fn behind(&mut self, produce: &mut dyn FnMut(&mut dyn Output) -> Result<()>) -> Result<()> {
-        let ((sender, full), (spent, spare)) = (sync_channel::<Batch>(BATCHES_AHEAD), channel());
+    /// Runs `produce` with a sink whose operations a second thread carries out.
+    pub fn write_in_background(
+        &mut self,
+        produce: &mut dyn FnMut(&mut dyn DiskSink) -> Result<()>,
+    ) -> Result<()> {
+        let (sender, full) = sync_channel::<OpBatch>(BATCHES_AHEAD);
+        let (spent, spare) = channel();
         let disk = &mut *self;
         let consume = move || {
-            full.into_iter().try_for_each(|mut batch| {
+            for mut batch in full {
                 batch.drain_into(disk)?;
                 // The other thread may have ended, and then needs no buffer.
                 let _ = spent.send(batch);
-                Ok(())
-            })
+            }
+            Ok(())
         };
+
         let done = std::thread::scope(|scope| {
             let writer = std::thread::Builder::new().spawn_scoped(scope, consume).ok()?;
-            let mut queue = Queue { batch: Batch::default(), sender, spare };
+            let mut queue = OpQueue { batch: OpBatch::default(), sender, spare };
             let produced = produce(&mut queue).and_then(|()| queue.send());
             drop(queue);
+            let written = writer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
             // A fault in writing is also why the producer stopped.
-            Some(
-                writer
-                    .join()
-                    .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-                    .and(produced),
-            )
+            Some(written.and(produced))
         });
         // A container's process limit may allow no further thread.
         done.unwrap_or_else(|| produce(self))
     }
 }
 
-impl Output for Disk<'_> {
-    fn take(&mut self, order: Order, bytes: &[u8]) -> Result<()> {
-        if !matches!(order, Order::Write | Order::Close) {
-            bytes.clone_into(&mut self.subject);
+impl DiskSink for Disk<'_> {
+    fn apply(&mut self, op: DiskOp, bytes: &[u8]) -> Result<()> {
+        if !matches!(op, DiskOp::Write | DiskOp::Close) {
+            bytes.clone_into(&mut self.last_path);
         }
-        let done = self.carry_out(order, bytes);
+        let done = self.carry_out(op, bytes);
         done.map_err(|error| {
-            Error::io("write", &self.path.join(OsStr::from_bytes(&self.subject)), &error)
+            Error::io("write", &self.path.join(OsStr::from_bytes(&self.last_path)), &error)
         })
     }
 }
 
 #[derive(Default)]
-struct Batch {
+struct OpBatch {
     /// Each with the length of its bytes.
-    orders: Vec<(Order, usize)>,
+    ops: Vec<(DiskOp, usize)>,
     bytes: Vec<u8>,
 }
 
-impl Batch {
+impl OpBatch {
     fn drain_into(&mut self, disk: &mut Disk) -> Result<()> {
         let mut start = 0;
-        for (order, length) in self.orders.drain(..) {
-            disk.take(order, &self.bytes[start..start + length])?;
+        for (op, length) in self.ops.drain(..) {
+            disk.apply(op, &self.bytes[start..start + length])?;
             start += length;
         }
         self.bytes.clear();
@@ -131,31 +136,37 @@ impl Batch {
     }
 }
 
-struct Queue {
-    batch: Batch,
-    sender: SyncSender<Batch>,
-    spare: Receiver<Batch>,
+struct OpQueue {
+    batch: OpBatch,
+    sender: SyncSender<OpBatch>,
+    spare: Receiver<OpBatch>,
 }
 
-impl Queue {
+impl OpQueue {
     fn send(&mut self) -> Result<()> {
         let full = std::mem::replace(&mut self.batch, self.spare.try_recv().unwrap_or_default());
         self.sender.send(full).map_err(|_| Error::new("the files can no longer be written"))
     }
+
+    fn push(&mut self, op: DiskOp, bytes: &[u8]) -> Result<()> {
+        if self.batch.bytes.len() + bytes.len() > BATCH_BYTES || self.batch.ops.len() == BATCH_OPS {
+            self.send()?;
+        }
+        self.batch.bytes.reserve_exact(BATCH_BYTES - self.batch.bytes.len());
+        self.batch.ops.push((op, bytes.len()));
+        self.batch.bytes.extend_from_slice(bytes);
+        Ok(())
+    }
 }
 
-impl Output for Queue {
-    fn take(&mut self, order: Order, bytes: &[u8]) -> Result<()> {
+impl DiskSink for OpQueue {
+    fn apply(&mut self, op: DiskOp, bytes: &[u8]) -> Result<()> {
+        if bytes.is_empty() {
+            return self.push(op, bytes);
+        }
         // Only a write can be longer than a batch, and that may go in pieces.
-        for piece in bytes.chunks(BATCH_BYTES).chain(bytes.is_empty().then_some(bytes)) {
-            if self.batch.bytes.len() + piece.len() > BATCH_BYTES
-                || self.batch.orders.len() == BATCH_ORDERS
-            {
-                self.send()?;
-            }
-            self.batch.bytes.reserve_exact(BATCH_BYTES - self.batch.bytes.len());
-            self.batch.orders.push((order, piece.len()));
-            self.batch.bytes.extend_from_slice(piece);
+        for piece in bytes.chunks(BATCH_BYTES) {
+            self.push(op, piece)?;
         }
         Ok(())
     }

@@ -1,4 +1,5 @@
-//! What the store remembers beside packages: graphs, the projects that use it, and where sources led.
+//! What the store remembers beside packages: graphs, the projects that use it, and where sources
+//! led.
 
 use std::ffi::OsStr;
 use std::fs;
@@ -11,7 +12,6 @@ use serde::{Deserialize, Serialize};
 use super::Store;
 use crate::error::{Error, IoContext, Result};
 use crate::format::text::TextFile;
-
 use crate::spec::Hash;
 
 pub(super) const PROJECTS: &str = "projects-v1";
@@ -96,8 +96,10 @@ impl Store {
     /// The lock that was kept for a graph.
     pub fn graph_file(&self, hash: &Hash) -> Result<TextFile> {
         TextFile::read(&self.graph_path(hash), crate::limits::LOCK_BYTES)?.ok_or_else(|| {
-            Error::new(format!("the store no longer has the graph {}", hash.short()))
-                .hint("`ara gc --aggressive` removes old graphs; a git revision of ara.lock works in its place")
+            Error::new(format!("the store no longer has the graph {}", hash.short())).hint(
+                "`ara gc --aggressive` removes old graphs; a git revision of ara.lock works in \
+                 its place",
+            )
         })
     }
 
@@ -109,9 +111,8 @@ impl Store {
 
     /// Whether [`Self::remember_graph`] would have nothing to do.
     pub fn is_newest_graph(&self, root: &Path, graph: &Hash) -> bool {
-        let is_newest =
-            |history: Vec<HistoryEntry>| history.last().is_some_and(|last| last.graph == *graph);
-        self.history(root).is_ok_and(is_newest) && self.has_graph(graph)
+        let Ok(history) = self.history(root) else { return false };
+        history.last().is_some_and(|last| last.graph == *graph) && self.has_graph(graph)
     }
 
     pub fn has_graph(&self, graph: &Hash) -> bool {
@@ -124,12 +125,16 @@ impl Store {
         if !fs::metadata(&path).is_ok_and(|meta| meta.len() == lock_text.len() as u64) {
             self.put(&path, lock_text.as_bytes())?;
         }
+
         let mut history = self.history(root)?;
         if history.last().is_some_and(|last| last.graph == entry.graph) {
             return Ok(());
         }
         history.push(entry);
-        let root_bytes = root.to_str().is_none().then(|| root.as_os_str().as_bytes().to_vec());
+        let root_bytes = match root.to_str() {
+            Some(_) => None,
+            None => Some(root.as_os_str().as_bytes().to_vec()),
+        };
         let record =
             ProjectRecord { root: root.to_string_lossy().into_owned(), root_bytes, history };
         self.write_record(&self.record_path(PROJECTS, root.as_os_str().as_bytes()), &record)

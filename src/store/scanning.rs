@@ -7,7 +7,7 @@ use std::io::Read;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use super::kept::Kept;
+use super::kept::KeptFiles;
 use super::{Expected, Span, Store, archive};
 use crate::error::{IoContext, Result};
 use crate::scan::{Detail, Files, Report, Scan, Visit};
@@ -27,7 +27,10 @@ impl OnDisk<'_> {
 
 impl Files for OnDisk<'_> {
     fn revisit(&self, paths: &BTreeSet<Vec<u8>>, visit: Visit) -> Result<()> {
-        paths.iter().try_for_each(|path| self.visit(path, visit))
+        for path in paths {
+            self.visit(path, visit)?;
+        }
+        Ok(())
     }
 }
 
@@ -38,9 +41,11 @@ struct Archived<'a> {
 
 impl Archived<'_> {
     fn visit(&self, wanted: impl Fn(&[u8]) -> bool, visit: Visit) -> Result<()> {
-        archive::for_each_file(self.file, self.max_size, &mut |entry| match wanted(&entry.path) {
-            true => visit(&entry.path.clone(), entry.size, &mut |buffer| entry.read(buffer)),
-            false => Ok(()),
+        archive::for_each_file(self.file, self.max_size, &mut |entry| {
+            if !wanted(&entry.path) {
+                return Ok(());
+            }
+            visit(&entry.path.clone(), entry.size, &mut |buffer| entry.read(buffer))
         })
     }
 }
@@ -52,8 +57,9 @@ impl Files for Archived<'_> {
 }
 
 pub fn scan_archive(file: &Span, max_size: u64) -> Result<Report> {
-    let (archived, mut scan) = (Archived { file, max_size }, Scan::new(Detail::Full));
-    let mut kept = Kept::default();
+    let archived = Archived { file, max_size };
+    let mut scan = Scan::new(Detail::Full);
+    let mut kept = KeptFiles::default();
     archived.visit(|_| true, &mut |path, size, fill| {
         kept.insert(path, ());
         scan.file(path, size, fill)
@@ -62,12 +68,15 @@ pub fn scan_archive(file: &Span, max_size: u64) -> Result<Report> {
 }
 
 impl Store {
-    /// All findings in a package. They come from its object, as unpacked files may have been edited.
+    /// All findings in a package. They come from its object, as unpacked files may have been
+    /// edited.
     pub fn scan(&self, hash: &Hash) -> Result<Report> {
-        if let Some(stored) = self.is_passing().then(|| self.peek(&Expected::hash(*hash))).flatten()
+        if self.is_passing()
+            && let Some(stored) = self.peek(&Expected::hash(*hash))
         {
             return self.scan_files(&stored);
         }
-        scan_archive(&self.open_object(hash, &Expected::default())?.0, self.max_unpacked_size)
+        let (object, _) = self.open_object(hash, &Expected::default())?;
+        scan_archive(&object, self.max_unpacked_size)
     }
 }

@@ -28,8 +28,12 @@ impl Span {
     }
 
     pub fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-        Self { start: self.start + offset, size: self.size.saturating_sub(offset), ..self.clone() }
-            .read_exact(buffer)
+        let mut rest = Self {
+            start: self.start + offset,
+            size: self.size.saturating_sub(offset),
+            ..self.clone()
+        };
+        rest.read_exact(buffer)
     }
 }
 

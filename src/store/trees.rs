@@ -16,26 +16,30 @@ use crate::{files, pool};
 pub(super) const TREES: &str = "trees-v1";
 /// For each key whose tree was built again: the name of the newest.
 pub(super) const SUCCESSORS: &str = "successors-v1";
-pub(super) const FRONTS: &str = "fronts-v1";
+/// For each project's inputs: the links that it has into its tree.
+pub(super) const PROJECT_LINKS: &str = "fronts-v1";
 
 #[derive(Clone, Copy, PartialEq)]
-enum Change {
+enum ModeChange {
     Seal,
     /// Files can be removed and replaced, though not edited.
     OpenFolders,
 }
 
-fn change_modes(path: &Path, change: Change) -> Result<()> {
+fn change_modes(path: &Path, change: ModeChange) -> Result<()> {
     let meta = path.symlink_metadata().doing("read", path)?;
     let mode = meta.permissions().mode() & 0o7777;
-    let wanted = if change == Change::Seal { mode & !0o222 } else { mode | 0o200 };
+    let wanted = match change {
+        ModeChange::Seal => mode & !0o222,
+        ModeChange::OpenFolders => mode | 0o200,
+    };
     if wanted != mode && !meta.is_symlink() {
         fs::set_permissions(path, fs::Permissions::from_mode(wanted))
             .doing("change the mode of", path)?;
     }
     if meta.is_dir() {
         for entry in files::list(path)? {
-            if change == Change::Seal || entry.kind.is_dir() {
+            if change == ModeChange::Seal || entry.kind.is_dir() {
                 change_modes(&entry.path(), change)?;
             }
         }
@@ -51,12 +55,12 @@ pub fn seal(tree: &Path) -> Result<()> {
     if files::exists(&tree.join("members"))? {
         parts.push(tree.join("members"));
     }
-    pool::map(&parts, |part| change_modes(part, Change::Seal))?;
+    pool::map(&parts, |part| change_modes(part, ModeChange::Seal))?;
     fs::set_permissions(&modules, fs::Permissions::from_mode(0o555)).doing("protect", &modules)
 }
 
 pub fn unseal(tree: &Path) -> Result<()> {
-    change_modes(tree, Change::OpenFolders)
+    change_modes(tree, ModeChange::OpenFolders)
 }
 
 /// Lets a tree be mended: the next install that uses it goes through all of it, and seals it again.
@@ -92,19 +96,19 @@ impl Store {
     pub fn make_current(&self, key: &Hash, tree: &Path) -> Result<()> {
         let name = tree.file_name().unwrap_or_default().to_string_lossy();
         self.write_record(&self.record_path(SUCCESSORS, key.0), &name)?;
-        for front in self.entries(FRONTS)? {
-            files::remove(&front).doing("remove", &front)?;
+        for record in self.entries(PROJECT_LINKS)? {
+            files::remove(&record).doing("remove", &record)?;
         }
         Ok(())
     }
 
     /// The record of the links that a project with these inputs has into its tree.
     pub fn recall_front<T: DeserializeOwned>(&self, inputs: &Hash) -> Option<T> {
-        records::recall(&self.record_path(FRONTS, inputs.0))
+        records::recall(&self.record_path(PROJECT_LINKS, inputs.0))
     }
 
     pub fn remember_front(&self, inputs: &Hash, record: &impl Serialize) -> Result<()> {
-        self.write_record(&self.record_path(FRONTS, inputs.0), record)
+        self.write_record(&self.record_path(PROJECT_LINKS, inputs.0), record)
     }
 
     pub fn is_writable(&self) -> bool {

@@ -2,22 +2,24 @@
 
 use std::collections::BTreeSet;
 use std::ffi::OsStr;
-use std::fs::File;
+use std::fs::{File, Permissions};
 use std::io::Read;
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use super::index::{Commands, Contents, EntryKind, Listing, fixed_mtime};
-use super::kept::{Kept, SHEBANG_BYTES, stray_carriage_return};
-use super::output::{Disk, Order, Output};
+use super::Span;
+use super::archive::{self, ArchivedFile};
+use super::index::{Commands, EntryKind, FileListing, PackageSummary, fixed_mtime};
+use super::kept::{KeptFiles, SHEBANG_BYTES, stray_carriage_return};
+use super::output::{Disk, DiskOp, DiskSink};
 use super::scanning::OnDisk;
-use super::{Span, archive};
 use crate::error::{Error, IoContext, Result};
 use crate::format::json;
 use crate::format::text::{self, TextFile};
 use crate::scan::{Detail, Scan};
 use crate::spec::{Hash, Manifest, Name, parse_version};
-use crate::{limits, sys};
+use crate::{limits, sys, ui};
 
 const LARGE_BYTES: u64 = 4 << 20;
 
@@ -26,55 +28,87 @@ pub struct Unpacked {
     pub dir: PathBuf,
     /// Whether the archive had nothing outside `dir`.
     pub is_all: bool,
-    pub contents: Contents,
-    pub listing: Listing,
+    pub contents: PackageSummary,
+    pub listing: FileListing,
 }
 
-/// The files that an archive gave, each with its size.
+struct WrittenFile {
+    kind: EntryKind,
+    size: u64,
+}
+
+/// The files that an archive gave.
 struct Written<'a> {
     path: &'a Path,
     disk: Disk<'a>,
-    kept: Kept<(EntryKind, u64)>,
+    kept: KeptFiles<WrittenFile>,
 }
 
-/// Unless `dates_all`, only the last file gets the package's time, which is the one that an install looks at.
+/// Which files get the package's fixed modification time.
+#[derive(Clone, Copy, PartialEq)]
+pub enum FixedTimeOn {
+    AllFiles,
+    /// The one that an install looks at.
+    LastFile,
+}
+
 pub fn unpack(
     object: &Span,
     hash: &Hash,
     into: &Path,
     max_size: u64,
-    dates_all: bool,
+    dated: FixedTimeOn,
 ) -> Result<Unpacked> {
-    let (mut disk, mut kept) =
-        (Disk::open(into, dates_all.then(|| fixed_mtime(hash)))?, Kept::default());
+    let mtime = match dated {
+        FixedTimeOn::AllFiles => Some(fixed_mtime(hash)),
+        FixedTimeOn::LastFile => None,
+    };
+    let mut disk = Disk::open(into, mtime)?;
+    let mut kept = KeptFiles::default();
     let mut scan = Scan::new(Detail::Verdict);
-    let mut write_all = |output: &mut dyn Output| {
+    let mut write_all = |sink: &mut dyn DiskSink| {
         archive::for_each_file_to_write(object, max_size, |file| {
-            let (path, executable) = (std::mem::take(&mut file.path), file.executable);
-            let kind = if executable { EntryKind::Executable } else { EntryKind::File };
-            kept.insert_with(&path, (kind, file.size), |order, path| output.take(order, path))?;
-            if kept.folder_count() > limits::ARCHIVE_ENTRIES {
-                return Err(Error::limit(
-                    "the archive",
-                    format!("{} entries", limits::ARCHIVE_ENTRIES),
-                ));
-            }
-            output.take(Order::Create { executable }, &path)?;
-            scan.whole_file(&path, file.size, &mut |buffer| {
-                file.read(buffer).and_then(|()| output.take(Order::Write, buffer))
-            })?;
-            output.take(Order::Close, &[])
+            write_file(file, sink, &mut kept, &mut scan)
         })
     };
     // The largest package is what an install waits for last.
-    let is_large = object.size() >= LARGE_BYTES;
-    if is_large { disk.behind(&mut write_all) } else { write_all(&mut disk) }?;
+    if object.size() >= LARGE_BYTES {
+        disk.write_in_background(&mut write_all)?;
+    } else {
+        write_all(&mut disk)?;
+    }
+
     let unpacked = Written { path: into, disk, kept }.describe(scan)?;
-    if let Some(last) = unpacked.listing.files().last().filter(|_| !dates_all) {
+    if dated == FixedTimeOn::LastFile
+        && let Some(last) = unpacked.listing.files().last()
+    {
         let path = unpacked.dir.join(OsStr::from_bytes(last.path.to_bytes()));
         sys::set_time(&path, fixed_mtime(hash)).doing("write", &path)?;
     }
     Ok(unpacked)
+}
+
+/// Writes a file from the same buffer that the scanner reads it in.
+fn write_file(
+    file: &mut ArchivedFile,
+    sink: &mut dyn DiskSink,
+    kept: &mut KeptFiles<WrittenFile>,
+    scan: &mut Scan,
+) -> Result<()> {
+    let path = std::mem::take(&mut file.path);
+    let kind = if file.executable { EntryKind::Executable } else { EntryKind::File };
+    let written = WrittenFile { kind, size: file.size };
+    kept.insert_with(&path, written, |op, path| sink.apply(op, path))?;
+    if kept.folder_count() > limits::ARCHIVE_ENTRIES {
+        return Err(archive::too_many_entries());
+    }
+
+    sink.apply(DiskOp::Create { executable: file.executable }, &path)?;
+    scan.whole_file(&path, file.size, &mut |buffer| {
+        file.read(buffer)?;
+        sink.apply(DiskOp::Write, buffer)
+    })?;
+    sink.apply(DiskOp::Close, &[])
 }
 
 impl Written<'_> {
@@ -82,31 +116,33 @@ impl Written<'_> {
         self.path.join(OsStr::from_bytes(path))
     }
 
-    /// The manifest in a folder. One that cannot be parsed counts as empty, as Node may never need it.
+    /// The manifest in a folder. One that cannot be parsed counts as empty, as Node may never need
+    /// it.
     fn manifest(&mut self, prefix: &[u8], scanned: Option<Manifest>) -> Result<Manifest> {
         let path = [prefix, b"package.json"].concat();
-        if self.kept.get_mut(&path).is_some_and(|(_, size)| *size > limits::MANIFEST_BYTES) {
-            return Err(Error::limit("its package.json", crate::ui::size(limits::MANIFEST_BYTES)));
+        if self.kept.get_mut(&path).is_some_and(|file| file.size > limits::MANIFEST_BYTES) {
+            return Err(Error::limit("its package.json", ui::size(limits::MANIFEST_BYTES)));
         }
         if let Some(manifest) = scanned {
             return Ok(manifest);
         }
+
         let Some(bytes) = text::read_bytes(&self.full_path(&path), limits::MANIFEST_BYTES)? else {
             return Ok(Manifest::default());
         };
         let json =
             TextFile::decode(Path::new("package.json"), bytes).and_then(|file| json::parse(&file));
-        Ok(json.map_or_else(
-            |error| {
+        match json {
+            Ok(json) => Ok(Manifest::from_json(&json)),
+            Err(error) => {
                 let path = String::from_utf8_lossy(&path);
-                crate::ui::warn_once(format!(
+                ui::warn_once(format!(
                     "an archive's {path} gives no commands or scripts: {}",
                     error.message
                 ));
-                Manifest::default()
-            },
-            |json| Manifest::from_json(&json),
-        ))
+                Ok(Manifest::default())
+            }
+        }
     }
 
     /// The commands of the package in a folder, each made ready to run.
@@ -118,8 +154,8 @@ impl Written<'_> {
                 .filter_map(|(path, _)| Some(format!("{dir}/{}", str::from_utf8(path).ok()?)))
                 .collect()
         });
-        for path in commands.values().map(|path| [prefix, path.as_bytes()].concat()) {
-            self.make_runnable(&path)?;
+        for path in commands.values() {
+            self.make_runnable(&[prefix, path.as_bytes()].concat())?;
         }
         Ok(commands)
     }
@@ -127,24 +163,25 @@ impl Written<'_> {
     /// Sets the execute bit, and takes the carriage return off a `#!` line.
     fn make_runnable(&mut self, path: &[u8]) -> Result<()> {
         let full = self.full_path(path);
-        let Some((kind, size)) = self.kept.get_mut(path) else { return Ok(()) };
-        let (old, mut bytes) = (File::open(&full).doing("read", &full)?, Vec::new());
+        let Some(WrittenFile { kind, size }) = self.kept.get_mut(path) else { return Ok(()) };
+        let old = File::open(&full).doing("read", &full)?;
         let read_on = |most: usize, bytes: &mut Vec<u8>| {
             (&old).take(most as u64).read_to_end(bytes).doing("read", &full)
         };
+
+        let mut bytes = Vec::new();
         read_on(SHEBANG_BYTES, &mut bytes)?;
         if let Some(stray) = stray_carriage_return(&bytes) {
             bytes.remove(stray);
             *size -= 1;
-            self.disk.take(Order::Create { executable: true }, path)?;
+            self.disk.apply(DiskOp::Create { executable: true }, path)?;
             while !bytes.is_empty() {
-                self.disk.take(Order::Write, &std::mem::take(&mut bytes))?;
+                self.disk.apply(DiskOp::Write, &std::mem::take(&mut bytes))?;
                 read_on(1 << 20, &mut bytes)?;
             }
-            self.disk.take(Order::Close, &[])?;
+            self.disk.apply(DiskOp::Close, &[])?;
         } else if *kind == EntryKind::File {
-            old.set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o755))
-                .doing("write", &full)?;
+            old.set_permissions(Permissions::from_mode(0o755)).doing("write", &full)?;
         }
         *kind = EntryKind::Executable;
         Ok(())
@@ -161,40 +198,40 @@ impl Written<'_> {
 
     fn describe(mut self, scan: Scan) -> Result<Unpacked> {
         let prefix = self.kept.package_prefix();
-        // A finding in a file that is not kept would stand in for those after it. Such an archive is scanned again.
+        let mut contents = PackageSummary::default();
+        let mut scanned_manifest = None;
+        // A finding in a file that is not kept would stand in for those after it. Such an archive
+        // is scanned again.
         let is_all = self.kept.is_all_under(&prefix);
-        let mut report = is_all.then(|| scan.finish(&prefix, &OnDisk(self.path))).transpose()?;
-        let manifest =
-            self.manifest(&prefix, report.as_mut().and_then(|report| report.manifest.take()))?;
-        let verdict = report.map(|report| report.verdict()).unwrap_or_default();
-        let mut contents = Contents {
-            commands: self.commands(&prefix, &manifest)?,
-            verdict,
-            ..Contents::default()
-        };
+        if is_all {
+            let mut report = scan.finish(&prefix, &OnDisk(self.path))?;
+            scanned_manifest = report.manifest.take();
+            contents.verdict = report.verdict();
+        }
+
+        let manifest = self.manifest(&prefix, scanned_manifest)?;
+        contents.commands = self.commands(&prefix, &manifest)?;
+        contents.node_range = manifest.node_range;
+        let version = manifest.version.as_deref().and_then(parse_version);
+        if let (Some(name), Some(version)) = (manifest.name, version) {
+            contents.identity = format!("{name}@{version}");
+        }
         for name in self.shipped_names(&prefix) {
             let inner = [&prefix, format!("node_modules/{name}/").as_bytes()].concat();
             let manifest = self.manifest(&inner, None)?;
             contents.shipped.insert(name, self.commands(&inner, &manifest)?);
         }
-        let mut listing = Listing::default();
+
+        let mut listing = FileListing::default();
         for folder in self.kept.folders_under(&prefix) {
             listing.push(EntryKind::Folder, 0, folder);
         }
         let (last, others): (Vec<_>, Vec<_>) =
             self.kept.files_under(&prefix).partition(|(path, _)| *path == b"package.json");
-        others
-            .iter()
-            .chain(&last)
-            .for_each(|(path, (kind, size))| listing.push(*kind, *size, path));
+        for (path, file) in others.iter().chain(&last) {
+            listing.push(file.kind, file.size, path);
+        }
         contents.has_manifest = !last.is_empty();
-        contents.node_range = manifest.node_range;
-        let version = manifest.version.as_deref().and_then(parse_version);
-        contents.identity = manifest
-            .name
-            .zip(version)
-            .map(|(name, version)| format!("{name}@{version}"))
-            .unwrap_or_default();
         contents.file_count = others.len() + last.len();
         if contents.file_count == 0 {
             return Err(Error::new("the archive holds no files")

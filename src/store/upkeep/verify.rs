@@ -1,6 +1,7 @@
 //! Compares files with the object that they were unpacked from, byte for byte.
 
 use std::collections::{BTreeMap, HashMap};
+use std::ffi::OsStr;
 use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
@@ -13,7 +14,7 @@ use crate::files;
 use crate::spec::{Hash, Hasher};
 use crate::store::archive::ArchivedFile;
 use crate::store::index::{EntryKind, is_right_mode};
-use crate::store::kept::{Kept, stray_carriage_return};
+use crate::store::kept::{KeptFiles, stray_carriage_return};
 use crate::store::{Expected, Store, for_each_file};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -24,24 +25,34 @@ pub enum Flaw {
     Removed,
 }
 
+/// What an object says of one of its files.
+#[derive(Clone, Copy)]
+struct ReferenceFile {
+    as_archived: Hash,
+    /// As it would be unpacked if it were a command, whose `#!` line loses its carriage return.
+    as_command: Hash,
+    executable: bool,
+}
+
 /// What an object says its files are.
 pub struct Reference {
-    /// A command's `#!` line may have lost its carriage return, so a file can have two right hashes. With each
-    /// goes whether it is executable.
-    files: BTreeMap<Vec<u8>, ([Hash; 2], bool)>,
+    files: BTreeMap<Vec<u8>, ReferenceFile>,
     /// Files that were hashed already, by device and inode, as most are links to one another.
     hashed: HashMap<(u64, u64), Hash>,
 }
 
-/// The hash of a file as it is archived, and as it would be unpacked if it were a command.
-fn right_hashes(file: &mut ArchivedFile, buffer: &mut [u8]) -> Result<[Hash; 2]> {
-    let (mut plain, mut runnable, mut left) = (Hasher::default(), None, file.size);
+/// Hashes a file in both its forms, in one pass.
+fn read_file(file: &mut ArchivedFile, buffer: &mut [u8]) -> Result<ReferenceFile> {
+    let mut plain = Hasher::default();
+    let mut runnable = None;
+    let mut left = file.size;
     while left > 0 {
+        let is_start = left == file.size;
         let length = left.min(buffer.len() as u64) as usize;
         let chunk = &mut buffer[..length];
         file.read(chunk)?;
         plain.update(chunk);
-        if let Some(stray) = stray_carriage_return(chunk).filter(|_| left == file.size) {
+        if is_start && let Some(stray) = stray_carriage_return(chunk) {
             let hasher = runnable.insert(Hasher::default());
             hasher.update(&chunk[..stray]);
             hasher.update(&chunk[stray + 1..]);
@@ -50,31 +61,36 @@ fn right_hashes(file: &mut ArchivedFile, buffer: &mut [u8]) -> Result<[Hash; 2]>
         }
         left -= length as u64;
     }
-    let plain = plain.hash();
-    Ok([plain, runnable.map_or(plain, Hasher::hash)])
+
+    let as_archived = plain.hash();
+    let as_command = runnable.map_or(as_archived, Hasher::hash);
+    Ok(ReferenceFile { as_archived, as_command, executable: file.executable })
 }
 
 impl Reference {
     /// Fails with an integrity error if the object is damaged, or is not the one that is expected.
     pub fn read(store: &Store, hash: &Hash, expected: &Expected) -> Result<Self> {
         let (object, _) = store.open_object(hash, expected)?;
-        let (mut kept, mut buffer) = (Kept::default(), vec![0; 64 * 1024]);
+        let mut kept = KeptFiles::default();
+        let mut buffer = vec![0; 64 * 1024];
         for_each_file(&object, u64::MAX / 2, &mut |file| {
-            right_hashes(file, &mut buffer)
-                .map(|hashes| kept.insert(&file.path, (hashes, file.executable)))
+            let reference = read_file(file, &mut buffer)?;
+            kept.insert(&file.path, reference);
+            Ok(())
         })?;
         let mut files: BTreeMap<_, _> = kept
             .files_under(&kept.package_prefix())
-            .map(|(path, right)| (path.to_vec(), *right))
+            .map(|(path, file)| (path.to_vec(), *file))
             .collect();
+
         // Commands are made executable, whatever the archive says.
-        for stored in store.peek(&Expected::hash(*hash)).iter() {
-            for entry in stored.listing.files().filter(|entry| entry.kind == EntryKind::Executable)
-            {
-                files
-                    .get_mut(entry.path.to_bytes())
-                    .into_iter()
-                    .for_each(|(_, executable)| *executable = true);
+        if let Some(stored) = store.peek(&Expected::hash(*hash)) {
+            for entry in stored.listing.files() {
+                if entry.kind == EntryKind::Executable
+                    && let Some(file) = files.get_mut(entry.path.to_bytes())
+                {
+                    file.executable = true;
+                }
             }
         }
         Ok(Self { files, hashed: HashMap::new() })
@@ -97,7 +113,17 @@ impl Reference {
         Ok(Some(hash))
     }
 
-    /// The files below `dir` that differ. Paths for which `is_foreign` holds belong to something else.
+    fn is_unchanged(&mut self, entry: &files::FolderEntry, file: &ReferenceFile) -> Result<bool> {
+        let meta = entry.metadata()?;
+        if !is_right_mode(meta.mode(), file.executable) {
+            return Ok(false);
+        }
+        let hash = self.hash_of(&entry.path(), &meta)?;
+        Ok(hash.is_some_and(|hash| hash == file.as_archived || hash == file.as_command))
+    }
+
+    /// The files below `dir` that differ. Paths for which `is_foreign` holds belong to something
+    /// else.
     pub fn compare(
         &mut self,
         dir: &Path,
@@ -108,17 +134,13 @@ impl Reference {
             Some(_) => return Ok(vec![(Flaw::Changed, dir.to_owned())]),
             None => return Ok(vec![(Flaw::Removed, dir.to_owned())]),
         }
+
         let mut flaws = Vec::new();
         let mut unseen = self.files.clone();
         files::walk(dir, &mut |path, entry| {
             match unseen.remove(path.as_os_str().as_bytes()) {
-                Some((right, executable)) => {
-                    let meta = entry.metadata()?;
-                    let is_right = is_right_mode(meta.mode(), executable)
-                        && self
-                            .hash_of(&entry.path(), &meta)?
-                            .is_some_and(|hash| right.contains(&hash));
-                    if !is_right {
+                Some(file) => {
+                    if !self.is_unchanged(entry, &file)? {
                         flaws.push((Flaw::Changed, entry.path()));
                     }
                 }
@@ -128,11 +150,13 @@ impl Reference {
             }
             Ok(false)
         })?;
-        let lost = unseen
-            .keys()
-            .map(|path| Path::new(std::ffi::OsStr::from_bytes(path)))
-            .filter(|path| !path.ancestors().any(is_foreign));
-        flaws.extend(lost.map(|path| (Flaw::Removed, dir.join(path))));
+
+        for path in unseen.keys() {
+            let path = Path::new(OsStr::from_bytes(path));
+            if !path.ancestors().any(is_foreign) {
+                flaws.push((Flaw::Removed, dir.join(path)));
+            }
+        }
         flaws.sort_by(|a, b| a.1.cmp(&b.1));
         Ok(flaws)
     }
@@ -141,7 +165,9 @@ impl Reference {
 impl Store {
     /// Removes a damaged object and all that was made from it.
     pub fn discard(&self, hash: &Hash) -> Result<()> {
-        let paths = [self.index_path(hash), self.extracted_path(hash), self.object_path(hash)];
-        paths.iter().try_for_each(|path| files::remove(path).doing("remove", path))
+        for path in [self.index_path(hash), self.extracted_path(hash), self.object_path(hash)] {
+            files::remove(&path).doing("remove", &path)?;
+        }
+        Ok(())
     }
 }

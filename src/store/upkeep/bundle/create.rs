@@ -22,20 +22,52 @@ pub struct Extras {
 }
 
 /// Hashes all that is written through it.
-struct Hashing<W>(W, Hasher);
+struct Hashing<W> {
+    output: W,
+    hasher: Hasher,
+}
 
-impl<W: Write> Write for Hashing<W> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let amount = self.0.write(bytes)?;
-        self.1.write(&bytes[..amount])
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.0.flush()
+impl Hashing<BufWriter<File>> {
+    /// Ends the bundle with its checksum, and gives its size.
+    fn finish(mut self) -> io::Result<u64> {
+        self.output.write_all(&trailer(&self.hasher.hash())?)?;
+        let file = self.output.into_inner()?;
+        file.sync_data()?;
+        Ok(file.metadata()?.len())
     }
 }
 
-/// Writes a bundle of packages that the store has, each with its object's hash. Gives their number and its size.
+impl<W: Write> Write for Hashing<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let amount = self.output.write(bytes)?;
+        self.hasher.write(&bytes[..amount])
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.output.flush()
+    }
+}
+
+fn describe_package(package: &Package, hash: Hash, extras: &Extras) -> Listed {
+    let id = &package.id;
+    let mut listed = Listed {
+        name: id.name.to_string(),
+        version: id.version.to_string(),
+        source: Some(id.origin.source().into()),
+        package_hash: hash,
+        integrity: package.integrity.clone(),
+        known_as: None,
+        commit: None,
+    };
+    if extras.is_for_their_lock {
+        listed.known_as = Some(known_as(id));
+        listed.commit = id.origin.commit().map(str::to_owned);
+    }
+    listed
+}
+
+/// Writes a bundle of packages that the store has, each with its object's hash. Gives their number
+/// and its size.
 pub fn create(
     store: &Store,
     mut packages: Vec<(&Package, Hash)>,
@@ -45,26 +77,21 @@ pub fn create(
     packages
         .sort_by_key(|(package, hash)| (*hash, package.id.origin != Origin::Registry, &package.id));
     packages.dedup_by_key(|(_, hash)| *hash);
-    let list = |(package, hash): &(&Package, Hash)| Listed {
-        name: package.id.name.to_string(),
-        version: package.id.version.to_string(),
-        source: Some(package.id.origin.source().into()),
-        package_hash: *hash,
-        integrity: package.integrity.clone(),
-        known_as: extras.is_for_their_lock.then(|| known_as(&package.id)),
-        commit: package.id.origin.commit().filter(|_| extras.is_for_their_lock).map(str::to_owned),
-    };
+    let listed = packages.iter().map(|(package, hash)| describe_package(package, *hash, extras));
     let contents = Contents {
         version: VERSION,
-        packages: packages.iter().map(list).collect(),
+        packages: listed.collect(),
         builds: extras.builds.clone(),
         advisories: extras.advisories.is_some(),
     };
     let contents = serde_json::to_vec_pretty(&contents).expect("keys are strings");
+
     let pending = Pending::tidily(path)?;
     let file = pending.file.try_clone().doing("write", path)?;
-    let mut output = Hashing(BufWriter::with_capacity(256 * 1024, file), Hasher::default());
+    let mut output =
+        Hashing { output: BufWriter::with_capacity(256 * 1024, file), hasher: Hasher::default() };
     append(&mut output, CONTENTS, contents.len() as u64, &contents[..]).doing("write", path)?;
+
     let counter = Counter::of(packages.len());
     let _progress = Progress::show(&[("bundling", &counter)]);
     let mut add = |name: String, bytes: Span| {
@@ -78,20 +105,14 @@ pub fn create(
         counter.tick();
     }
     for build in &extras.builds {
-        add(
-            format!("builds/sha256-{}", build.key.hex()),
-            store.open_object(&build.hash, &Expected::default())?.0,
-        )?;
+        let (object, _) = store.open_object(&build.hash, &Expected::default())?;
+        add(format!("builds/sha256-{}", build.key.hex()), object)?;
     }
     if let Some(index) = &extras.advisories {
         add("advisories".into(), index.try_clone().and_then(Span::whole).doing("write", path)?)?;
     }
-    let Hashing(mut output, hasher) = output;
-    let finish = move || {
-        output.write_all(&trailer(&hasher.hash())?)?;
-        let file = output.into_inner()?;
-        file.sync_data().and_then(|()| file.metadata())
-    };
-    let size = finish().doing("write", path)?.len();
-    pending.commit().map(|()| (packages.len(), size))
+
+    let size = output.finish().doing("write", path)?;
+    pending.commit()?;
+    Ok((packages.len(), size))
 }

@@ -52,8 +52,8 @@ pub fn known_as(id: &PackageId) -> String {
 }
 
 impl Store {
-    /// What a bundle has brought under a package's version or address. Nothing proves that, so it is only for
-    /// offline use.
+    /// What a bundle has brought under a package's version or address. Nothing proves that, so it
+    /// is only for offline use.
     pub fn bundled_as(&self, id: &PackageId) -> Option<SourceRecord> {
         self.recall_source(&format!("bundled {}", known_as(id)))
     }
@@ -75,7 +75,8 @@ pub fn append(
 
 /// The last entry and the end of the archive.
 pub fn trailer(checksum: &Hash) -> io::Result<Vec<u8>> {
-    let (mut bytes, line) = (Vec::new(), format!("{checksum}\n"));
+    let line = format!("{checksum}\n");
+    let mut bytes = Vec::new();
     append(&mut bytes, CHECKSUM, line.len() as u64, line.as_bytes())?;
     bytes.resize(TRAILER_BYTES as usize, 0);
     Ok(bytes)

@@ -28,21 +28,23 @@ pub struct Imported {
     pub builds_left_out: usize,
 }
 
-/// Whether a symlink of a build can lead only to somewhere in its package, whatever the other links are.
+/// Whether a symlink of a build can lead only to somewhere in its package, whatever the other links
+/// are.
 fn is_confined(build: &Derivation, path: &str, target: &str) -> bool {
+    let path = Path::new(path);
+    let target = Path::new(target);
     let is_plain = |part: Component| matches!(part, Component::Normal(_));
-    let mut folders = Path::new(path).ancestors().skip(1);
-    let lies_behind_link =
-        folders.any(|folder| build.links.keys().any(|link| Path::new(link) == folder));
-    let climbs =
-        Path::new(target).components().take_while(|part| *part == Component::ParentDir).count();
-    Path::new(path).components().all(is_plain)
-        && !lies_behind_link
-        && climbs < Path::new(path).components().count()
-        && Path::new(target)
-            .components()
-            .skip(climbs)
-            .all(|part| is_plain(part) || part == Component::CurDir)
+    if !path.components().all(is_plain) {
+        return false;
+    }
+    let is_link = |folder: &Path| build.links.keys().any(|link| Path::new(link) == folder);
+    if path.ancestors().skip(1).any(is_link) {
+        return false;
+    }
+
+    let climbs = target.components().take_while(|part| *part == Component::ParentDir).count();
+    climbs < path.components().count()
+        && target.components().skip(climbs).all(|part| is_plain(part) || part == Component::CurDir)
 }
 
 impl Bundle {
@@ -56,41 +58,47 @@ impl Bundle {
     ) -> Result<Option<Incoming>> {
         let mut algorithms = vec![Algorithm::Sha512, expected.algorithm()];
         algorithms.dedup();
-        let mut input = BufReader::with_capacity(256 << 10, self.part(position));
+        let mut input = BufReader::with_capacity(256 << 10, self.entry(position));
         let incoming = store
             .receive(&mut input, &algorithms, &|error| self.malformed(&error))
             .map_err(|error| error.about(what))?;
         self.check(what, expected, &incoming.hash, &incoming.digests)?;
-        Ok((!matches!(store.find(expected), Ok(Some(_)))).then_some(incoming))
+        if let Ok(Some(_)) = store.find(expected) {
+            return Ok(None);
+        }
+        Ok(Some(incoming))
     }
 
     /// Gives how many were new.
     fn import_packages(&self, store: &Store) -> Result<usize> {
         let counter = Counter::of(self.contents.packages.len());
         let _progress = Progress::show(&[("importing", &counter)]);
+        let packages: Vec<_> = self.contents.packages.iter().enumerate().collect();
         let mut added = 0;
-        for batch in Vec::from_iter(self.contents.packages.iter().enumerate()).chunks(BATCH) {
+        for batch in packages.chunks(BATCH) {
             let mut arrived = Vec::new();
             for (position, listed) in batch {
                 let incoming =
                     self.receive(store, *position, &listed.label(), &listed.expected())?;
-                added += usize::from(incoming.is_some());
+                if incoming.is_some() {
+                    added += 1;
+                }
                 arrived.push((listed.label(), Mutex::new(incoming)));
             }
             pool::map(&arrived, |(label, incoming)| {
                 counter.tick();
-                let admitted = pool::lock(incoming)
-                    .take()
-                    .map(|incoming| store.admit(incoming, true).map(drop));
-                admitted.transpose().map_err(|error| error.about(label))
+                let incoming = pool::lock(incoming).take();
+                if let Some(incoming) = incoming {
+                    store.admit(incoming, true).map_err(|error| error.about(label))?;
+                }
+                Ok(())
             })?;
         }
+
         for listed in &self.contents.packages {
+            let Some(name) = &listed.known_as else { continue };
             let record = SourceRecord { hash: listed.package_hash, commit: listed.commit.clone() };
-            listed
-                .known_as
-                .iter()
-                .try_for_each(|name| store.remember_source(&format!("bundled {name}"), &record))?;
+            store.remember_source(&format!("bundled {name}"), &record)?;
         }
         Ok(added)
     }
@@ -107,10 +115,10 @@ impl Bundle {
             if matches!(store.derived(&build.key), Ok(Some((own, _))) if !own.is_imported) {
                 continue;
             }
-            incoming
-                .map(|incoming| store.admit(incoming, true))
-                .transpose()
-                .map_err(|error| error.about(&what))?;
+            if let Some(incoming) = incoming {
+                store.admit(incoming, true).map_err(|error| error.about(&what))?;
+            }
+
             let mut kept = Derivation { is_build: true, is_imported: true, ..build.clone() };
             kept.links.retain(|path, target| is_confined(build, path, target));
             kept.folders.retain(|folder| {
@@ -123,14 +131,16 @@ impl Bundle {
 
     /// No lock vouches for a build, so builds are taken only `with_builds`.
     pub fn import(&self, store: &Store, with_builds: bool) -> Result<Imported> {
-        let (added, packages, builds) =
-            (self.import_packages(store)?, &self.contents.packages, &self.contents.builds);
+        let packages = &self.contents.packages;
+        let builds = &self.contents.builds;
+        let added = self.import_packages(store)?;
         let mut objects: Vec<Hash> = packages.iter().map(|listed| listed.package_hash).collect();
         if with_builds {
             self.import_builds(store)?;
             objects.extend(builds.iter().map(|build| build.hash));
         }
         store.write_record(&store.record_path(RECORDS, self.checksum.0), &objects)?;
+
         let taken = if with_builds { builds.len() } else { 0 };
         Ok(Imported {
             packages: packages.len(),

@@ -1,5 +1,5 @@
-//! Bundles: a plain tar of `bundle.json`, the objects, any builds and advisories, and last the SHA-256 of all the bytes
-//! before it.
+//! Bundles: a plain tar of `bundle.json`, the objects, any builds and advisories, and last the
+//! SHA-256 of all the bytes before it.
 
 mod create;
 mod format;

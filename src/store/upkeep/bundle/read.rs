@@ -9,14 +9,16 @@ use std::path::{Path, PathBuf};
 use super::format::{CHECKSUM, CONTENTS, Contents, Listed, TRAILER_BYTES, VERSION, trailer};
 use crate::error::{Error, IoContext, Result};
 use crate::limits;
-use crate::spec::{Hash, Hasher, Name, Version, parse_version};
+use crate::spec::{Hash, Hasher, Integrity, Name, Version, parse_version};
 use crate::store::{Expected, GZIP_MAGIC};
 
 const COPY_AGAIN: &str = "copy the bundle again, or make a new one with `ara bundle create`";
 
 /// Checks every byte of a bundle before any of it is believed to be a tar.
 fn check_whole(mut file: &File, path: &Path) -> Result<Hash> {
-    let (mut head, mut tail, mut hasher) = (Vec::new(), Vec::new(), Hasher::default());
+    let mut head = Vec::new();
+    let mut tail = Vec::new();
+    let mut hasher = Hasher::default();
     let mut read = || {
         file.take(CONTENTS.len() as u64).read_to_end(&mut head)?;
         file.rewind()?;
@@ -26,6 +28,7 @@ fn check_whole(mut file: &File, path: &Path) -> Result<Hash> {
         file.rewind()
     };
     read().doing("read", path)?;
+
     let checksum = hasher.hash();
     if tail == trailer(&checksum).doing("read", path)? {
         return Ok(checksum);
@@ -34,12 +37,11 @@ fn check_whole(mut file: &File, path: &Path) -> Result<Hash> {
         return Err(Error::new(format!("{} is not a bundle", path.display()))
             .hint("`ara bundle create FILE` makes one; if it was compressed, decompress it"));
     }
-    let claimed = tail
-        .get(512..583)
-        .and_then(|line| Hash::parse(str::from_utf8(line).ok()?).ok())
-        .filter(|claimed| *claimed != checksum);
-    let expected =
-        claimed.map_or("an intact checksum entry at its end".into(), |claimed| claimed.to_string());
+    let claimed = tail.get(512..583).and_then(|line| Hash::parse(str::from_utf8(line).ok()?).ok());
+    let expected = match claimed {
+        Some(claimed) if claimed != checksum => claimed.to_string(),
+        _ => "an intact checksum entry at its end".into(),
+    };
     Err(Error::integrity(format!("{} is damaged or cut off", path.display()), expected, checksum)
         .hint(COPY_AGAIN))
 }
@@ -54,13 +56,16 @@ pub struct Bundle {
 }
 
 /// The bytes of one entry.
-pub struct Part<'a>(&'a File, Range<u64>);
+pub struct EntryReader<'a> {
+    file: &'a File,
+    unread: Range<u64>,
+}
 
-impl Read for Part<'_> {
+impl Read for EntryReader<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let most = (self.1.end - self.1.start).min(buffer.len() as u64) as usize;
-        let amount = self.0.read_at(&mut buffer[..most], self.1.start)?;
-        self.1.start += amount as u64;
+        let most = (self.unread.end - self.unread.start).min(buffer.len() as u64) as usize;
+        let amount = self.file.read_at(&mut buffer[..most], self.unread.start)?;
+        self.unread.start += amount as u64;
         Ok(amount)
     }
 }
@@ -83,8 +88,9 @@ impl Bundle {
     pub fn open(path: &Path) -> Result<Self> {
         let file = File::open(path).doing("read", path)?;
         let checksum = check_whole(&file, path)?;
-        let (length, mut archive) =
-            (file.metadata().doing("read", path)?.len(), tar::Archive::new(&file));
+        let length = file.metadata().doing("read", path)?.len();
+
+        let mut archive = tar::Archive::new(&file);
         // Raw, so that no entry can make the reader hold a long name in memory.
         let mut entries =
             archive.entries_with_seek().map_err(|error| malformed(path, &error))?.raw(true);
@@ -93,12 +99,15 @@ impl Bundle {
                 .next()
                 .ok_or_else(|| malformed(path, &"it has fewer entries than it lists"))?;
             let entry = entry.map_err(|error| malformed(path, &error))?;
-            let end =
-                entry.raw_file_position().checked_add(entry.size()).filter(|end| *end <= length);
-            end.map(|end| entry.raw_file_position()..end)
-                .ok_or_else(|| malformed(path, &"an entry is cut off"))
+            let start = entry.raw_file_position();
+            match start.checked_add(entry.size()) {
+                Some(end) if end <= length => Ok(start..end),
+                _ => Err(malformed(path, &"an entry is cut off")),
+            }
         };
-        let listing = BufReader::new(Part(&file, next()?).take(limits::LOCK_BYTES));
+
+        let listing = EntryReader { file: &file, unread: next()? };
+        let listing = BufReader::new(listing.take(limits::LOCK_BYTES));
         let contents: Contents =
             serde_json::from_reader(listing).map_err(|error| malformed(path, &error))?;
         if contents.version != VERSION {
@@ -109,14 +118,15 @@ impl Bundle {
             );
             return Err(Error::new(message).hint("upgrade Ara"));
         }
+
         let count =
             contents.packages.len() + contents.builds.len() + usize::from(contents.advisories);
         let spans = (0..count).map(|_| next()).collect::<Result<_>>()?;
         Ok(Self { path: path.into(), file, checksum, contents, spans })
     }
 
-    pub(super) fn part(&self, position: usize) -> Part<'_> {
-        Part(&self.file, self.spans[position].clone())
+    pub(super) fn entry(&self, position: usize) -> EntryReader<'_> {
+        EntryReader { file: &self.file, unread: self.spans[position].clone() }
     }
 
     pub(super) fn malformed(&self, problem: &dyn std::fmt::Display) -> Error {
@@ -128,7 +138,7 @@ impl Bundle {
         what: &str,
         expected: &Expected,
         hash: &Hash,
-        digests: &[crate::spec::Integrity],
+        digests: &[Integrity],
     ) -> Result<()> {
         let what = format!("{what} in {} is not what the bundle says", self.path.display());
         expected.check(&what, hash, digests).map_err(|error| error.hint(COPY_AGAIN))
@@ -143,28 +153,34 @@ impl Bundle {
     }
 
     /// The index of advisories, if it has one.
-    pub fn advisories(&self) -> Option<Part<'_>> {
-        self.contents.advisories.then(|| self.part(self.spans.len() - 1))
+    pub fn advisories(&self) -> Option<EntryReader<'_>> {
+        if !self.contents.advisories {
+            return None;
+        }
+        Some(self.entry(self.spans.len() - 1))
     }
 
-    /// The packages that came from a registry, each after its position, once their bytes have been checked. An earlier
-    /// bundle does not tell their sources, but there a repository is a plain tar.
+    /// The packages that came from a registry, each after its position, once their bytes have been
+    /// checked. An earlier bundle does not tell their sources, but there a repository is a plain
+    /// tar.
     pub fn published(&self) -> Result<Vec<(usize, (Name, Version))>> {
         let mut found = Vec::new();
         for (position, listed) in self.contents.packages.iter().enumerate() {
             let mut magic = [0; 2];
             let is_packed =
-                self.part(position).read_exact(&mut magic).is_ok() && magic == GZIP_MAGIC;
-            if !listed
-                .source
-                .as_ref()
-                .map_or(is_packed && listed.integrity.is_some(), |source| source == "registry")
-            {
+                self.entry(position).read_exact(&mut magic).is_ok() && magic == GZIP_MAGIC;
+            let is_from_registry = match &listed.source {
+                Some(source) => source == "registry",
+                None => is_packed && listed.integrity.is_some(),
+            };
+            if !is_from_registry {
                 continue;
             }
-            let (expected, name) = (listed.expected(), Name::parse(&listed.name)?);
+
+            let name = Name::parse(&listed.name)?;
+            let expected = listed.expected();
             let mut hasher = Hasher::new(&[expected.algorithm()]);
-            io::copy(&mut BufReader::with_capacity(256 << 10, self.part(position)), &mut hasher)
+            io::copy(&mut BufReader::with_capacity(256 << 10, self.entry(position)), &mut hasher)
                 .doing("read", &self.path)?;
             let (hash, digests) = hasher.finish();
             self.check(&listed.label(), &expected, &hash, &digests)?;
@@ -177,6 +193,7 @@ impl Bundle {
 
     pub fn archive(&self, position: usize) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
-        self.part(position).read_to_end(&mut bytes).doing("read", &self.path).map(|_| bytes)
+        self.entry(position).read_to_end(&mut bytes).doing("read", &self.path)?;
+        Ok(bytes)
     }
 }

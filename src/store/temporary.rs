@@ -1,10 +1,12 @@
-//! A store for one run, beside `node_modules`. It keeps no archive and no index, and its folders are moved into place.
+//! A store for one run, beside `node_modules`. It keeps no archive and no index, and its folders
+//! are moved into place.
 
 use std::collections::HashMap;
-use std::ffi::OsStr;
+
 use std::os::unix::ffi::OsStrExt;
 use std::sync::Mutex;
 
+use super::extract::IfPresent;
 use super::index::Stored;
 use super::scanning::OnDisk;
 use super::span::Spool;
@@ -25,19 +27,22 @@ pub(super) struct Unindexed {
 
 impl Unindexed {
     pub fn get(&self, expected: &Expected) -> Option<&Stored> {
-        self.by_hash.get(
-            expected.hash.as_ref().or_else(|| self.by_digest.get(expected.integrity.as_ref()?))?,
-        )
+        let hash = match &expected.hash {
+            Some(hash) => hash,
+            None => self.by_digest.get(expected.integrity.as_ref()?)?,
+        };
+        self.by_hash.get(hash)
     }
 }
 
 impl Store {
     /// What a kill leaves of it goes with the next turn.
     pub fn passing(settings: &Settings, turn: &Turn) -> Result<Self> {
-        // `node_modules` may be a mount point, and nothing can be moved from one file system to another.
+        // `node_modules` may be a mount point, and nothing can be moved from one file system to
+        // another.
         let modules = turn.folder().join("node_modules");
-        let [outside, inside] = [turn.folder(), &modules].map(|dir| dir.join(files::PASSING_STORE));
-        let root = if modules.is_dir() { inside } else { outside };
+        let parent = if modules.is_dir() { &modules } else { turn.folder() };
+        let root = parent.join(files::PASSING_STORE);
         Ok(Self { unindexed: Some(Mutex::default()), ..Self::at(root, settings.max_unpacked_size) })
     }
 
@@ -51,34 +56,36 @@ impl Store {
         spool.as_ref().map_err(Clone::clone)?.add(bytes).doing("write", &self.root)
     }
 
-    pub(super) fn admit_in_passing(
+    pub(super) fn admit_temporarily(
         &self,
         incoming: Incoming,
         unindexed: &Mutex<Unindexed>,
     ) -> Result<Stored> {
-        let (hash, archive) = (incoming.hash, incoming.open()?);
-        let mut stored = self.extract(&archive, hash, incoming.digests, false)?;
+        let hash = incoming.hash;
+        let archive = incoming.open()?;
+        let mut stored = self.extract(&archive, hash, incoming.digests, IfPresent::Keep)?;
         // Where another thread has unpacked the same archive, its files are as good.
         stored.is_intact = true.into();
+
         let mut unindexed = lock(unindexed);
-        unindexed
-            .by_digest
-            .extend(stored.header.digests.iter().map(|digest| (digest.clone(), hash)));
+        for digest in &stored.header.digests {
+            unindexed.by_digest.insert(digest.clone(), hash);
+        }
         unindexed.by_hash.insert(hash, stored.clone());
         Ok(stored)
     }
 
     /// All findings in a package whose archive is gone.
     pub(super) fn scan_files(&self, stored: &Stored) -> Result<Report> {
-        let (dir, mut scan) = (self.files_of(stored), Scan::new(Detail::Full));
-        let top = dir.parent().unwrap_or(&dir);
-        let prefix = [dir.file_name().map_or(&[][..], OsStr::as_bytes), b"/"].concat();
+        let dir = self.files_of(stored);
+        let parent = OnDisk(dir.parent().unwrap_or(&dir));
+        let prefix = [dir.file_name().unwrap_or_default().as_bytes(), b"/"].concat();
+
+        let mut scan = Scan::new(Detail::Full);
         for file in stored.listing.files() {
-            OnDisk(top)
-                .visit(&[&prefix, file.path.to_bytes()].concat(), &mut |path, size, fill| {
-                    scan.file(path, size, fill)
-                })?;
+            let path = [&prefix, file.path.to_bytes()].concat();
+            parent.visit(&path, &mut |path, size, fill| scan.file(path, size, fill))?;
         }
-        scan.finish(&prefix, &OnDisk(top))
+        scan.finish(&prefix, &parent)
     }
 }
