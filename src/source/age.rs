@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::metadata::Metadata;
-use super::packument::Listed;
+use super::packument::ListedVersion;
 use crate::config::ReleaseLimit;
 use crate::error::{Error, Result};
 use crate::format::time;
@@ -18,7 +18,7 @@ fn names_version(entry: &str, name: &Name, version: &Version) -> bool {
         && range.and_then(Range::parse).is_some_and(|range| range.contains(version))
 }
 
-fn dates(listed: &Listed, limit: ReleaseLimit) -> String {
+fn dates(listed: &ListedVersion, limit: ReleaseLimit) -> String {
     let published = listed.published.unwrap_or_default();
     let allowed = match limit {
         ReleaseLimit::Age(age) => format!("old enough at {}", time::format(published + age)),
@@ -34,16 +34,29 @@ fn fault(limit: ReleaseLimit) -> &'static str {
     }
 }
 
-pub(super) fn none_fits(name: &Name, soonest: &Listed, limit: ReleaseLimit) -> Error {
-    let remedy =
-        if matches!(limit, ReleaseLimit::Age(_)) { "wait until then" } else { "give a later date" };
-    Error::refused(format!(
-        "{name}@{} is {}, and no older version fits",
-        soonest.version,
-        fault(limit)
+pub(super) fn none_fits(name: &Name, soonest: &ListedVersion, limit: ReleaseLimit) -> Error {
+    let remedy = match limit {
+        ReleaseLimit::Age(_) => "wait until then",
+        ReleaseLimit::Before(_) => "give a later date",
+    };
+    let version = &soonest.version;
+    Error::refused(format!("{name}@{version} is {}, and no older version fits", fault(limit)))
+        .note(dates(soonest, limit))
+        .hint(format!("{remedy}, or add {name} to min_release_age_exclude"))
+}
+
+fn locked_too_new(young: &[(&Name, ListedVersion)], limit: ReleaseLimit) -> Error {
+    let names: BTreeSet<&str> = young.iter().map(|(name, _)| name.as_str()).collect();
+    let quoted: String = names.iter().map(|name| ui::offer!(" {}", name)).collect();
+    let are = if young.len() == 1 { "is" } else { "are" };
+    let count = ui::count(young.len(), "locked version");
+    let notes = young
+        .iter()
+        .map(|(name, listed)| format!("{name}@{}: {}", listed.version, dates(listed, limit)));
+    Error::refused(format!("{count} {are} {}", fault(limit))).notes(notes).hint(format!(
+        "`ara update{quoted}` takes an older one that fits; min_release_age_exclude lets one \
+         through"
     ))
-    .note(dates(soonest, limit))
-    .hint(format!("{remedy}, or add {name} to min_release_age_exclude"))
 }
 
 impl Metadata {
@@ -57,23 +70,24 @@ impl Metadata {
         }
     }
 
-    pub(super) fn is_young(&self, name: &Name, listed: &Listed) -> bool {
+    pub(super) fn is_young(&self, name: &Name, listed: &ListedVersion) -> bool {
         let Some(published) = listed.published else { return false };
         self.limit_for(name, &listed.version).is_some_and(|limit| published > limit.cutoff())
     }
 
     /// By the metadata that this run has of the name.
     pub fn is_too_new(&self, name: &Name, version: &Version) -> bool {
-        let listed = self.at_hand(name).and_then(|packument| packument.find(&version.to_string()));
+        let listed = self.loaded(name).and_then(|packument| packument.find(&version.to_string()));
         listed.is_some_and(|listed| self.is_young(name, &listed))
     }
 
     /// Whether this run has asked about a name anyway.
     pub fn has_at_hand(&self, name: &Name) -> bool {
-        self.at_hand(name).is_some()
+        self.loaded(name).is_some()
     }
 
-    /// Refuses those of these versions that are too new, and gives a warning of those whose age cannot be learnt.
+    /// Refuses those of these versions that are too new, and gives a warning of those whose age
+    /// cannot be learnt.
     pub fn check_ages(
         self: &Arc<Self>,
         versions: BTreeSet<(&Name, &Version)>,
@@ -81,6 +95,7 @@ impl Metadata {
         let Some(limit) = self.settings().release_limit else { return Ok(None) };
         let mut versions = Vec::from_iter(versions);
         versions.retain(|(name, version)| self.limit_for(name, version).is_some());
+
         let mut young = Vec::new();
         let mut unknown = Vec::new();
         for ((name, version), listed) in versions.iter().zip(self.dated(&versions)?) {
@@ -91,23 +106,16 @@ impl Metadata {
             }
         }
         if !young.is_empty() {
-            let names: BTreeSet<&str> = young.iter().map(|(name, _)| name.as_str()).collect();
-            let quoted: String = names.iter().map(|name| ui::offer!(" {}", name)).collect();
-            let are = if young.len() == 1 { "is" } else { "are" };
-            let count = ui::count(young.len(), "locked version");
-            return Err(Error::refused(format!("{count} {are} {}", fault(limit)))
-                .notes(
-                    young.iter().map(|(name, listed)| format!("{name}@{}: {}", listed.version, dates(listed, limit))),
-                )
-                .hint(format!(
-                    "`ara update{quoted}` takes an older one that fits; min_release_age_exclude lets one through"
-                )));
+            return Err(locked_too_new(&young, limit));
         }
         if unknown.is_empty() {
             return Ok(None);
         }
-        let setting =
-            if matches!(limit, ReleaseLimit::Age(_)) { "min_release_age" } else { "`before`" };
+
+        let setting = match limit {
+            ReleaseLimit::Age(_) => "min_release_age",
+            ReleaseLimit::Before(_) => "`before`",
+        };
         let reason = if self.settings().offline {
             "cannot be learnt offline"
         } else {

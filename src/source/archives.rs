@@ -1,4 +1,5 @@
-//! Brings one package into the store: looked up, else downloaded on one pool and unpacked on the other.
+//! Brings one package into the store: looked up, else downloaded on one pool and unpacked on the
+//! other.
 
 use std::collections::HashSet;
 use std::sync::{Arc, Mutex, OnceLock};
@@ -20,7 +21,7 @@ use crate::spec::{Hash, Integrity, Manifest, Revision};
 use crate::store::{Expected, Incoming, SourceRecord, Stored};
 use crate::ui::Counter;
 
-type Chore = dyn Fn(&Stored) + Send + Sync;
+type IdleTask = dyn Fn(&Stored) + Send + Sync;
 
 pub struct Archives {
     remote: Arc<Remote>,
@@ -34,7 +35,7 @@ pub struct Archives {
     /// What the store had when it was first asked.
     loaded: Memo<Expected, Option<Arc<Stored>>>,
     admitted: Mutex<HashSet<Hash>>,
-    idle_chore: OnceLock<Arc<Chore>>,
+    idle_task: OnceLock<Arc<IdleTask>>,
 }
 
 impl Archives {
@@ -53,7 +54,7 @@ impl Archives {
             started: Memo::default(),
             loaded: Memo::default(),
             admitted: Mutex::default(),
-            idle_chore: OnceLock::new(),
+            idle_task: OnceLock::new(),
         }
     }
 
@@ -65,52 +66,57 @@ impl Archives {
             return promise;
         }
         self.fetched.expect(1);
+
         let (id, expected) = key;
-        let is_renewed = || expected.hash.is_some_and(|hash| lock(&self.admitted).contains(&hash));
         let is_forced = self.force.covers(&id.name);
-        let may_load = !is_forced || is_renewed();
-        let job = Job { archives: Arc::clone(self), id, expected, promise: Arc::clone(&promise) };
-        match self.loaded.peek(&job.expected).flatten().filter(|_| !is_forced) {
-            Some(stored) => job.take(stored),
-            None if may_load && self.remote.store.has(&job.expected) => {
-                self.workers.unpackers.spawn(u64::MAX, || job.load())
-            }
-            None => job.queue_download(turn),
+        let may_load = !is_forced || self.has_admitted(&expected);
+        let job =
+            ArchiveJob { archives: Arc::clone(self), id, expected, promise: Arc::clone(&promise) };
+        if !is_forced && let Some(stored) = self.loaded.peek(&job.expected).flatten() {
+            job.take(stored);
+        } else if may_load && self.remote.store.has(&job.expected) {
+            self.workers.unpackers.spawn(u64::MAX, || job.load());
+        } else {
+            job.queue_download(turn);
         }
         promise
     }
 
-    /// Has a worker read from the store what `guess` expects to be asked for. Nothing is downloaded on a guess.
+    /// Has a worker read from the store what `guess` expects to be asked for. Nothing is downloaded
+    /// on a guess.
     pub fn preload(self: &Arc<Self>, guess: impl FnOnce() -> Vec<Expected> + Send + 'static) {
         let archives = Arc::clone(self);
         self.workers.unpackers.spawn(u64::MAX, move || {
-            guess().iter().for_each(|expected| drop(archives.load(expected)))
+            for expected in guess() {
+                // The result is remembered for whoever asks.
+                let _ = archives.load(&expected);
+            }
         });
     }
 
-    /// Has idle workers do `chore` for each package that is found in the store from now on.
-    pub fn when_idle(&self, chore: impl Fn(&Stored) + Send + Sync + 'static) {
-        let _ = self.idle_chore.set(Arc::new(chore));
+    /// Has idle workers do `task` for each package that is found in the store from now on.
+    pub fn when_idle(&self, task: impl Fn(&Stored) + Send + Sync + 'static) {
+        let _ = self.idle_task.set(Arc::new(task));
     }
 
-    /// A version as its archive in the store describes it. With no `integrity` to find it by, one from a bundle will do.
+    /// A version as its archive in the store describes it. With no `integrity` to find it by, one
+    /// from a bundle will do.
     pub fn stored_release(
         &self,
         id: &PackageId,
         integrity: Option<&Integrity>,
     ) -> Result<Option<Release>> {
         let store = &self.remote.store;
-        let hash =
-            integrity.is_none().then(|| store.bundled_as(id)).flatten().map(|record| record.hash);
+        let hash = match integrity {
+            Some(_) => None,
+            None => store.bundled_as(id).map(|record| record.hash),
+        };
         let Some(stored) = store.find(&Expected { hash, integrity: integrity.cloned() })? else {
             return Ok(None);
         };
         let integrity = stored.header.digests.iter().max_by_key(|digest| digest.algorithm).cloned();
-        Ok(Some(Release::of_archive(
-            id.version.clone(),
-            Manifest::from_json(&store.manifest(&stored)?),
-            integrity,
-        )))
+        let manifest = Manifest::from_json(&store.manifest(&stored)?);
+        Ok(Some(Release::of_archive(id.version.clone(), manifest, integrity)))
     }
 
     /// How many archives this run brought into the store.
@@ -118,15 +124,22 @@ impl Archives {
         lock(&self.admitted).len()
     }
 
+    fn has_admitted(&self, expected: &Expected) -> bool {
+        expected.hash.is_some_and(|hash| lock(&self.admitted).contains(&hash))
+    }
+
     fn load(&self, expected: &Expected) -> Result<Option<Arc<Stored>>> {
         let find = || {
             let found = self.remote.store.find(expected)?.map(Arc::new);
-            if let Some((stored, chore)) = found.clone().zip(self.idle_chore.get().cloned()) {
-                self.workers.unpackers.spawn(0, move || chore(&stored));
+            if let Some(stored) = found.clone()
+                && let Some(task) = self.idle_task.get().cloned()
+            {
+                self.workers.unpackers.spawn(0, move || task(&stored));
             }
             Ok(found)
         };
-        self.loaded.claim(expected).0.get_or_init(find).clone()
+        let (promise, _) = self.loaded.claim(expected);
+        promise.get_or_init(find).clone()
     }
 
     pub(super) fn admit(&self, incoming: Incoming, force: bool) -> Result<Stored> {
@@ -143,108 +156,130 @@ impl Archives {
             _ if remote.settings.offline => Err(Error::of(Kind::Offline, "not in the store")),
             Origin::Registry => self.download_release(id, expected),
             Origin::Tarball { url } => remote.download_url(url, expected),
-            Origin::Git { url, .. } => Ok(git::fetch(remote, url, wanted, Attributes::Ignored)?.1),
-            Origin::GitHub { repo, .. } => Ok(GitHub(remote).fetch(repo, wanted)?.1),
+            Origin::Git { url, .. } => {
+                git::fetch(remote, url, wanted, Attributes::Ignored).map(|(_, incoming)| incoming)
+            }
+            Origin::GitHub { repo, .. } => {
+                GitHub { remote }.fetch(repo, wanted).map(|(_, incoming)| incoming)
+            }
             Origin::Link { .. } | Origin::Workspace { .. } => {
                 Err(Error::new("a linked folder has no archive"))
             }
         }
     }
 
-    /// With no metadata at hand the usual path is tried, and the registry asked only if that gives no such archive.
-    fn download_release(
-        &self,
-        PackageId { name, version, .. }: &PackageId,
-        expected: &Expected,
-    ) -> Result<Incoming> {
+    /// With no metadata at hand the usual path is tried, and the registry asked only if that gives
+    /// no such archive.
+    fn download_release(&self, id: &PackageId, expected: &Expected) -> Result<Incoming> {
+        let PackageId { name, version, .. } = id;
         let registry = self.remote.settings.registry_for(name)?;
         let download = |url: Url| {
-            self.remote.download(
-                &Request { named_by: Some(registry.clone()), ..Request::get(url) },
-                expected,
-            )
+            let request = Request { named_by: Some(registry.clone()), ..Request::get(url) };
+            self.remote.download(&request, expected)
         };
         let address =
             |release: Release| release.tarball.and_then(|url| registry.below("").join(&url));
+
         let mut usual = usual_start(&registry, name);
         usual.target += &format!("{version}.tgz");
         let listed = self
             .metadata
-            .at_hand(name)
+            .loaded(name)
             .and_then(|known| known.release(&known.find(&version.to_string())?));
         let first = listed.and_then(address).unwrap_or(usual);
-        download(first.clone()).or_else(|error| {
-            // A page in the place of an archive fails the check of its bytes.
-            let has_answered = error.http_status.is_some() || error.kind == Kind::Integrity;
-            let elsewhere = has_answered
-                .then(|| self.metadata.release(name, version).ok())
-                .flatten()
-                .and_then(address);
-            elsewhere.filter(|url| *url != first).map_or(Err(error), download)
-        })
+        let error = match download(first.clone()) {
+            Ok(incoming) => return Ok(incoming),
+            Err(error) => error,
+        };
+
+        // A page in the place of an archive fails the check of its bytes.
+        let has_answered = error.http_status.is_some() || error.kind == Kind::Integrity;
+        if has_answered
+            && let Ok(release) = self.metadata.release(name, version)
+            && let Some(elsewhere) = address(release)
+            && elsewhere != first
+        {
+            return download(elsewhere);
+        }
+        Err(error)
     }
 }
 
 /// One package on its way through the two pools.
-struct Job {
+struct ArchiveJob {
     archives: Arc<Archives>,
     id: PackageId,
     expected: Expected,
     promise: Promise<Arc<Stored>>,
 }
 
-impl Job {
+impl ArchiveJob {
     fn load(self) {
-        // It may have arrived since the store was first asked.
-        let arrived = || Ok(self.archives.remote.store.find(&self.expected)?.map(Arc::new));
-        match self.archives.load(&self.expected).transpose().or_else(|| arrived().transpose()) {
-            Some(Ok(stored)) => self.take(stored),
-            Some(Err(error)) => self.finish(Err(error)),
-            None => self.queue_download(Turn::ANY),
+        match self.find() {
+            Ok(Some(stored)) => self.take(stored),
+            Ok(None) => self.queue_download(Turn::ANY),
+            Err(error) => self.finish(Err(error)),
         }
     }
 
-    /// Where the lock's hash leads to an archive that calls itself something else, the registry has to have served
-    /// it under this name and version. Else an edited lock would install one thing here and fail elsewhere.
+    fn find(&self) -> Result<Option<Arc<Stored>>> {
+        if let Some(stored) = self.archives.load(&self.expected)? {
+            return Ok(Some(stored));
+        }
+        // It may have arrived since the store was first asked.
+        Ok(self.archives.remote.store.find(&self.expected)?.map(Arc::new))
+    }
+
+    /// Where the lock's hash leads to an archive that calls itself something else, the registry has
+    /// to have served it under this name and version. Else an edited lock would install one thing
+    /// here and fail elsewhere.
     fn proof_needed(&self, stored: &Stored) -> Option<String> {
         let wanted = format!("{}@{}", self.id.name, self.id.version);
-        let differs = self.id.origin == Origin::Registry && stored.contents().identity != wanted;
-        differs.then(|| format!("registry {wanted} {}", stored.hash()))
+        if self.id.origin != Origin::Registry || stored.contents().identity == wanted {
+            return None;
+        }
+        Some(format!("registry {wanted} {}", stored.hash()))
     }
 
     fn take(self, stored: Arc<Stored>) {
-        match self.proof_needed(&stored).filter(|_| !self.archives.remote.settings.offline) {
-            Some(key) if self.archives.remote.store.recall_source(&key).is_none() => {
-                self.queue_download(Turn::ANY)
-            }
-            _ => self.finish(Ok(stored)),
+        let remote = &self.archives.remote;
+        let lacks_proof = !remote.settings.offline
+            && self
+                .proof_needed(&stored)
+                .is_some_and(|key| remote.store.recall_source(&key).is_none());
+        if lacks_proof {
+            self.queue_download(Turn::ANY);
+        } else {
+            self.finish(Ok(stored));
         }
     }
 
     fn admit(self, incoming: Incoming) {
-        let admitted = self
-            .archives
-            .admit(incoming, self.archives.force.covers(&self.id.name))
-            .inspect(|stored| {
-                let record = SourceRecord { hash: stored.hash(), commit: None };
-                // Without the record it is only downloaded once more.
-                let _ = self
-                    .proof_needed(stored)
-                    .map(|key| self.archives.remote.store.remember_source(&key, &record));
-            });
+        let is_forced = self.archives.force.covers(&self.id.name);
+        let admitted = self.archives.admit(incoming, is_forced);
+        if let Ok(stored) = &admitted
+            && let Some(key) = self.proof_needed(stored)
+        {
+            let record = SourceRecord { hash: stored.hash(), commit: None };
+            // Without the record it is only downloaded once more.
+            let _ = self.archives.remote.store.remember_source(&key, &record);
+        }
         self.finish(admitted.map(Arc::new));
     }
 
     fn queue_download(self, turn: Turn) {
-        Arc::clone(&self.archives).workers.request(turn, move || {
-            match self.archives.fetch(&self.id, &self.expected) {
-                Ok(incoming) => Arc::clone(&self.archives)
-                    .workers
-                    .unpackers
-                    .spawn(incoming.size, move || self.admit(incoming)),
-                Err(error) => self.finish(Err(error)),
+        let workers = Arc::clone(&self.archives.workers);
+        workers.request(turn, move || self.download());
+    }
+
+    fn download(self) {
+        match self.archives.fetch(&self.id, &self.expected) {
+            Ok(incoming) => {
+                let workers = Arc::clone(&self.archives.workers);
+                workers.unpackers.spawn(incoming.size, move || self.admit(incoming));
             }
-        });
+            Err(error) => self.finish(Err(error)),
+        }
     }
 
     fn finish(self, result: Result<Arc<Stored>>) {

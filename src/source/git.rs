@@ -17,6 +17,10 @@ use crate::{config, ui};
 const ATTRIBUTES: &str =
     "* -export-ignore -export-subst -text -eol -filter -ident -working-tree-encoding\n";
 
+/// Hooks set these for the repository that they run in.
+const HOOK_VARIABLES: [&str; 5] =
+    ["GIT_WORK_TREE", "GIT_INDEX_FILE", "GIT_OBJECT_DIRECTORY", "GIT_COMMON_DIR", "GIT_NAMESPACE"];
+
 pub fn is_commit_id(text: &str) -> bool {
     (4..=64).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_hexdigit())
 }
@@ -41,63 +45,64 @@ pub fn unknown_revision(repository: &str, revision: &Revision) -> Error {
 }
 
 /// An empty repository in the store's temp folder, to fetch one commit into.
-struct Scratch {
+struct ScratchRepository {
     dir: PathBuf,
     url: String,
     timeout: u64,
 }
 
-impl Scratch {
-    fn git(&self, arguments: &[&str]) -> Result<String> {
-        ui::verbose(|| format!("git {}", arguments.join(" ")));
+impl ScratchRepository {
+    fn command(&self) -> Command {
         let mut git = Command::new("git");
-        // Hooks set these for the repository that they run in.
-        for name in [
-            "GIT_WORK_TREE",
-            "GIT_INDEX_FILE",
-            "GIT_OBJECT_DIRECTORY",
-            "GIT_COMMON_DIR",
-            "GIT_NAMESPACE",
-        ] {
+        for name in HOOK_VARIABLES {
             git.env_remove(name);
         }
+        git.env("GIT_DIR", &self.dir);
         if !std::io::stdin().is_terminal() {
             git.env("GIT_TERMINAL_PROMPT", "0");
-            if config::variable("GIT_SSH_COMMAND").or(config::variable("GIT_SSH")).is_none()
-                && !self.has_ssh_command()
-            {
-                git.env(
-                    "GIT_SSH_COMMAND",
-                    format!("ssh -o BatchMode=yes -o ConnectTimeout={}", self.timeout),
-                );
+            let chosen = config::variable("GIT_SSH_COMMAND").or(config::variable("GIT_SSH"));
+            if chosen.is_none() && !self.has_ssh_command() {
+                let ssh = format!("ssh -o BatchMode=yes -o ConnectTimeout={}", self.timeout);
+                git.env("GIT_SSH_COMMAND", ssh);
             }
         }
+
         let silence = format!("http.lowSpeedTime={}", self.timeout);
-        git.args([
-            "-c",
+        for setting in [
             "protocol.ext.allow=never",
-            "-c",
             "gc.auto=0",
-            "-c",
             "maintenance.auto=false",
-        ]);
-        git.args(["-c", "http.lowSpeedLimit=1", "-c", &silence]).args(arguments);
-        let output =
-            output_of(git.env("GIT_DIR", &self.dir)).map_err(|error| match error.kind() {
-                std::io::ErrorKind::NotFound => {
-                    Error::new(format!("`git` is not on PATH, and {} needs it", self.url)).hint(
-                        "install git; GitHub's `owner/repo` specs and tarball URLs work without it",
-                    )
-                }
-                _ => Error::io("run", Path::new("git"), &error),
-            })?;
+            "http.lowSpeedLimit=1",
+            &silence,
+        ] {
+            git.args(["-c", setting]);
+        }
+        git
+    }
+
+    fn git(&self, arguments: &[&str]) -> Result<String> {
+        ui::verbose(|| format!("git {}", arguments.join(" ")));
+        let output = match output_of(self.command().args(arguments)) {
+            Ok(output) => output,
+            Err(error) if error.kind() == std::io::ErrorKind::NotFound => {
+                let message = format!("`git` is not on PATH, and {} needs it", self.url);
+                return Err(Error::new(message).hint(
+                    "install git; GitHub's `owner/repo` specs and tarball URLs work without it",
+                ));
+            }
+            Err(error) => return Err(Error::io("run", Path::new("git"), &error)),
+        };
         if output.status.success() {
             return Ok(String::from_utf8_lossy(&output.stdout).trim().to_owned());
         }
+
         let said = String::from_utf8_lossy(&output.stderr);
-        Err(Error::new(format!("git cannot fetch {}", self.url))
-            .notes(said.lines().filter(|line| !line.trim().is_empty()).take(3).map(|line| format!("git says: {line}")))
-            .hint("check the address, and that `git ls-remote` can reach it without asking for a password"))
+        let lines = said.lines().filter(|line| !line.trim().is_empty());
+        let notes = lines.take(3).map(|line| format!("git says: {line}"));
+        Err(Error::new(format!("git cannot fetch {}", self.url)).notes(notes).hint(
+            "check the address, and that `git ls-remote` can reach it without asking for a \
+             password",
+        ))
     }
 
     fn has_ssh_command(&self) -> bool {
@@ -114,6 +119,7 @@ impl Scratch {
             Revision::Ref(name) if name.len() >= 40 && is_commit_id(name) => return Ok(None),
             Revision::Ref(wanted) | Revision::Semver(wanted) => wanted,
         };
+
         let listing = self.git(&["ls-remote", "--", &self.url])?;
         let names = || listing.lines().filter_map(|line| line.split('\t').nth(1));
         if let Revision::Semver(range) = revision {
@@ -134,13 +140,16 @@ impl Scratch {
         let deep = |names: &[&str]| {
             self.git(&[&["fetch", "--quiet", "--no-tags", "--", &self.url], names].concat())
         };
+
         let name = match (self.find_ref(revision)?, revision) {
             (Some(name), _) => {
-                // A dumb HTTP server cannot cut history short.
-                let is_web = self.url.starts_with("http");
-                shallow(&name).or_else(|error| {
-                    if is_web { deep(&[&name]).map_err(|_| error) } else { Err(error) }
-                })?;
+                if let Err(error) = shallow(&name) {
+                    // A dumb HTTP server cannot cut history short.
+                    let is_web = self.url.starts_with("http");
+                    if !is_web || deep(&[&name]).is_err() {
+                        return Err(error);
+                    }
+                }
                 "FETCH_HEAD"
             }
             (None, Revision::Ref(id)) if is_commit_id(id) => {
@@ -183,25 +192,28 @@ pub fn fetch(
     if remote.settings.offline {
         return Err(Error::of(Kind::Offline, format!("{url}{revision} is not in the store")));
     }
-    Url::parse(url).map_or(Ok(()), |url| remote.settings.check_scheme(&url))?;
-    let scratch = Scratch {
+    if let Some(url) = Url::parse(url) {
+        remote.settings.check_scheme(&url)?;
+    }
+
+    let scratch = ScratchRepository {
         dir: remote.store.temp_path()?,
         url: remote.with_credentials(url),
         timeout: remote.settings.fetch_timeout.as_secs(),
     };
     scratch.git(&["init", "--quiet", "--bare", "--template="])?;
-    let (overrides, archive) =
-        (scratch.dir.join("info/attributes"), scratch.dir.join("commit.tar"));
     if attributes == Attributes::Ignored {
+        let overrides = scratch.dir.join("info/attributes");
         crate::files::with_parents(&overrides, || std::fs::write(&overrides, ATTRIBUTES))
             .doing("write", &overrides)?;
     }
     let commit = scratch.fetch(revision)?;
+
+    let archive = scratch.dir.join("commit.tar");
     let output = format!("--output={}", archive.display());
     let plain = ["-c", "tar.umask=022", "-c", "core.autocrlf=false", "-c", "core.eol=lf"];
-    scratch.git(
-        &[&plain[..], &["archive", "--format=tar", "--prefix=package/", &output, &commit]].concat(),
-    )?;
+    let command = ["archive", "--format=tar", "--prefix=package/", &output, &commit];
+    scratch.git(&[&plain[..], &command].concat())?;
     let archive = std::fs::File::open(&archive)
         .and_then(crate::store::Span::whole)
         .doing("read", &archive)?;

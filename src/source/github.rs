@@ -17,23 +17,25 @@ use crate::{config, limits, ui};
 const TAGS_PER_PAGE: usize = 100;
 const TAG_PAGES: usize = 100;
 
-pub struct GitHub<'a>(pub &'a Remote);
+pub struct GitHub<'a> {
+    pub remote: &'a Remote,
+}
 
 impl GitHub<'_> {
     fn ask<T>(&self, path: &str, consume: impl Fn(Response) -> Result<T>) -> Result<T> {
-        let api = self.0.settings.github_api()?;
+        let api = self.remote.settings.github_api()?;
         let mut request =
             Request::get(api.below(path)).header("accept", "application/vnd.github+json");
         if let Some(token) = config::variable("GITHUB_TOKEN") {
             ui::keep_secret(&token);
             request.authorization = Some((api, format!("Bearer {token}")));
         }
-        self.0.http.send(&request, |mut response| match response.status {
-            403 | 429 if response.header("x-ratelimit-remaining") == Some("0") => Err(Error {
-                http_status: Some(429),
-                ..Error::new("GitHub's rate limit is used up")
+        self.remote.http.send(&request, |mut response| match response.status {
+            403 | 429 if response.header("x-ratelimit-remaining") == Some("0") => {
+                let mut error = Error::new("GitHub's rate limit is used up");
+                error.http_status = Some(429);
+                Err(error.hint("set GITHUB_TOKEN for a higher limit, or wait"))
             }
-            .hint("set GITHUB_TOKEN for a higher limit, or wait")),
             401 | 403 | 429 => Err(response
                 .failure()
                 .with_kind(Kind::Failed)
@@ -58,13 +60,11 @@ impl GitHub<'_> {
         for page in 1..=TAG_PAGES {
             let listed =
                 self.json(&format!("repos/{repo}/tags?per_page={TAGS_PER_PAGE}&page={page}"))?;
-            tags.extend(
-                listed
-                    .as_array()
-                    .into_iter()
-                    .flatten()
-                    .filter_map(|tag| tag["name"].as_str().map(str::to_owned)),
-            );
+            if let Some(listed) = listed.as_array() {
+                tags.extend(
+                    listed.iter().filter_map(|tag| tag["name"].as_str().map(str::to_owned)),
+                );
+            }
             if tags.len() < page * TAGS_PER_PAGE {
                 break;
             }
@@ -78,10 +78,11 @@ impl GitHub<'_> {
             Err(error) if matches!(error.http_status, Some(403 | 404 | 429)) => error,
             settled => return settled,
         };
+
         // Git may have credentials for a private repository, and has no rate limit.
         let mut notes = Vec::new();
-        for url in clone_urls(&self.0.settings.github_api()?, repo) {
-            match git::fetch(self.0, &url, wanted, Attributes::Honoured) {
+        for url in clone_urls(&self.remote.settings.github_api()?, repo) {
+            match git::fetch(self.remote, &url, wanted, Attributes::Honoured) {
                 Err(error) if error.kind == Kind::Failed => notes.push(error.message),
                 settled => return settled,
             }
@@ -91,73 +92,83 @@ impl GitHub<'_> {
 
     fn fetch_through_api(&self, repo: &str, wanted: InRepository) -> Result<(String, Incoming)> {
         let InRepository { revision, subdir, expected } = wanted;
-        if self.0.settings.offline {
+        if self.remote.settings.offline {
             return Err(Error::of(Kind::Offline, format!("{repo}{revision} is not in the store")));
         }
-        let not_found = |error: Error| match error.kind {
-            Kind::Absent => Error {
-                http_status: Some(404),
-                ..Error::of(Kind::Absent, format!("GitHub has no {repo}{revision}"))
-            }
-            .note(error.message)
-            .hint("check the repository and the ref; a private repository needs GITHUB_TOKEN"),
-            _ => error,
-        };
-        let name = match revision {
-            Revision::DefaultBranch => String::new(),
-            // A server would resolve `..`, and answer for another path with our token.
-            Revision::Ref(name) if name.contains("..") => {
-                return Err(unknown_revision(repo, revision));
-            }
-            Revision::Ref(name) => name.clone(),
-            Revision::Semver(range) => {
-                let tags = self.tags(repo).map_err(not_found)?;
-                highest_tag(tags.iter().map(String::as_str), range)
-                    .ok_or_else(|| unknown_revision(repo, revision))?
-                    .to_owned()
-            }
-        };
+
+        let name = self.ref_name(repo, revision)?;
         let path = format!("repos/{repo}/tarball/{}", url::encode_path(&name));
         let download = self.ask(path.trim_end_matches('/'), |mut response| {
             let url = response.url.clone();
-            self.0.store.receive(&mut response, &[], &|error| net::interrupted(&url, &error))
+            self.remote.store.receive(&mut response, &[], &|error| net::interrupted(&url, &error))
         });
-        let download = download.map_err(not_found)?;
+        let download = download.map_err(|error| explain_absence(error, repo, revision))?;
         let noted = noted_commit(&download.head()?);
-        let repacked = repack(self.0, &download.open()?, subdir, expected)?;
-        let given = Some(name).filter(|name| name.len() >= 40 && is_commit_id(name));
-        let commit = noted
-            .or(given)
-            .or_else(|| self.commit_of_folder(repo, &repacked.top))
-            .ok_or_else(|| {
-                Error::new(format!("GitHub's archive of {repo} does not name its commit"))
-                    .hint("check the github_api setting")
-            })?;
+        let repacked = repack(self.remote, &download.open()?, subdir, expected)?;
+
+        let commit = if let Some(noted) = noted {
+            noted
+        } else if name.len() >= 40 && is_commit_id(&name) {
+            name
+        } else if let Some(commit) = self.commit_of_folder(repo, &repacked.top) {
+            commit
+        } else {
+            let message = format!("GitHub's archive of {repo} does not name its commit");
+            return Err(Error::new(message).hint("check the github_api setting"));
+        };
         Ok((commit, repacked.incoming))
+    }
+
+    /// What the API calls a revision. The default branch has the empty name.
+    fn ref_name(&self, repo: &str, revision: &Revision) -> Result<String> {
+        match revision {
+            Revision::DefaultBranch => Ok(String::new()),
+            // A server would resolve `..`, and answer for another path with our token.
+            Revision::Ref(name) if name.contains("..") => Err(unknown_revision(repo, revision)),
+            Revision::Ref(name) => Ok(name.clone()),
+            Revision::Semver(range) => {
+                let tags =
+                    self.tags(repo).map_err(|error| explain_absence(error, repo, revision))?;
+                let tag = highest_tag(tags.iter().map(String::as_str), range);
+                tag.map(str::to_owned).ok_or_else(|| unknown_revision(repo, revision))
+            }
+        }
     }
 
     /// An archive's top folder ends in the commit's id, mostly a short one.
     fn commit_of_folder(&self, repo: &str, top: &str) -> Option<String> {
         let id = top.rsplit('-').next().filter(|id| is_commit_id(id))?;
-        let described = (id.len() < 40)
-            .then(|| self.json(&format!("repos/{repo}/commits/{id}")).ok())
-            .flatten();
-        let full = described
-            .as_ref()
-            .and_then(|commit| commit["sha"].as_str())
-            .filter(|sha| is_commit_id(sha));
-        Some(full.unwrap_or(id).to_owned())
+        if id.len() < 40
+            && let Ok(commit) = self.json(&format!("repos/{repo}/commits/{id}"))
+            && let Some(full) = commit["sha"].as_str()
+            && is_commit_id(full)
+        {
+            return Some(full.to_owned());
+        }
+        Some(id.to_owned())
     }
 }
 
-/// Where git finds a repository. A GitHub of one's own has its API at `/api/v3`, or under the host name `api`.
+fn explain_absence(error: Error, repo: &str, revision: &Revision) -> Error {
+    if error.kind != Kind::Absent {
+        return error;
+    }
+    let mut absent = Error::of(Kind::Absent, format!("GitHub has no {repo}{revision}"));
+    absent.http_status = Some(404);
+    absent
+        .note(error.message)
+        .hint("check the repository and the ref; a private repository needs GITHUB_TOKEN")
+}
+
+/// Where git finds a repository. A GitHub of one's own has its API at `/api/v3`, or under the host
+/// name `api`.
 fn clone_urls(api: &url::Url, repo: &str) -> [String; 2] {
-    let (web, host) = match api.host.strip_prefix("api.") {
-        _ if api.path().trim_end_matches('/').ends_with("/api/v3") => {
-            (format!("{}://{}", api.scheme, api.authority()), &*api.host)
-        }
-        Some(host) => (format!("https://{host}"), host),
-        None => ("https://github.com".into(), "github.com"),
+    let (web, host) = if api.path().trim_end_matches('/').ends_with("/api/v3") {
+        (format!("{}://{}", api.scheme, api.authority()), &*api.host)
+    } else if let Some(host) = api.host.strip_prefix("api.") {
+        (format!("https://{host}"), host)
+    } else {
+        ("https://github.com".into(), "github.com")
     };
     [format!("{web}/{repo}.git"), format!("ssh://git@{host}/{repo}.git")]
 }
@@ -167,6 +178,13 @@ fn noted_commit(head: &[u8]) -> Option<String> {
     let mut start = Vec::new();
     // The input ends in mid-stream, and what was decoded until then is enough.
     let _ = flate2::read::GzDecoder::new(head).take(1024).read_to_end(&mut start);
-    let record = String::from_utf8_lossy(start.get(512..).filter(|_| start[156] == b'g')?);
-    Some(record.split_once(" comment=")?.1.lines().next()?.to_owned()).filter(|id| is_commit_id(id))
+    let (header, record) = start.split_at_checked(512)?;
+    let is_global_header = header[156] == b'g';
+    if !is_global_header {
+        return None;
+    }
+
+    let record = String::from_utf8_lossy(record);
+    let (_, comment) = record.split_once(" comment=")?;
+    comment.lines().next().filter(|id| is_commit_id(id)).map(str::to_owned)
 }

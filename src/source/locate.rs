@@ -63,9 +63,12 @@ impl Locator {
         workers: &Arc<Workers>,
         archives: &Arc<Archives>,
     ) -> Self {
-        let (remote, workers, archives) =
-            (Arc::clone(remote), Arc::clone(workers), Arc::clone(archives));
-        Self { remote, workers, archives, located: Memo::default() }
+        Self {
+            remote: Arc::clone(remote),
+            workers: Arc::clone(workers),
+            archives: Arc::clone(archives),
+            located: Memo::default(),
+        }
     }
 
     /// Notes the credentials in a URL, for when the lock's form of it is fetched.
@@ -78,12 +81,13 @@ impl Locator {
     pub fn start(self: &Arc<Self>, location: &Location, anew: bool) -> Promise<Arc<Located>> {
         let anew =
             anew && (!self.remote.settings.offline || matches!(location, Location::Local(_)));
-        let (promise, first) = self.located.claim(&(location.clone(), anew));
-        if first {
-            let (locator, location, promise) =
-                (Arc::clone(self), location.clone(), Arc::clone(&promise));
+        let (promise, is_first) = self.located.claim(&(location.clone(), anew));
+        if is_first {
+            let locator = Arc::clone(self);
+            let location = location.clone();
+            let promise = Arc::clone(&promise);
             self.workers.request(Turn::Lookup, move || {
-                drop(promise.set(locator.locate_now(&location, anew).map(Arc::new)))
+                let _ = promise.set(locator.locate_now(&location, anew).map(Arc::new));
             });
         }
         promise
@@ -93,51 +97,55 @@ impl Locator {
         self.start(location, anew).wait().clone()
     }
 
-    fn locate_now(&self, location: &Location, anew: bool) -> Result<Located> {
-        let key = match location {
+    /// What a location is called in messages and in the store's records.
+    fn key_of(&self, location: &Location) -> String {
+        match location {
             Location::Tarball(url) => url.clone(),
             Location::Local(path) => {
                 config::path_from(&self.remote.root, path).display().to_string()
             }
             Location::Git { url: address, revision, subdir, .. }
             | Location::GitHub { repo: address, revision, subdir } => {
-                format!(
-                    "{address}{revision}{}{subdir}",
-                    if subdir.is_empty() { "" } else { "&path:" }
-                )
+                let mark = if subdir.is_empty() { "" } else { "&path:" };
+                format!("{address}{revision}{mark}{subdir}")
             }
-        };
+        }
+    }
+
+    fn locate_now(&self, location: &Location, anew: bool) -> Result<Located> {
+        let store = &self.remote.store;
+        let key = self.key_of(location);
         let about = |error: Error| error.about(&key);
         let record_key = match location {
             Location::GitHub { .. } => format!("{} {key}", self.remote.settings.text("github_api")),
             _ => key.clone(),
         };
-        let record = self.remote.store.recall_source(&record_key).filter(|_| !anew);
-        let bundled = (record.is_none() && self.remote.settings.offline)
-            .then(|| self.bundled(location))
-            .flatten();
-        let (is_proven, record) = (bundled.is_none(), record.or(bundled));
-        let found = record
-            .as_ref()
-            .filter(|_| !matches!(self.archives.force, Names::All))
-            .map(|record| self.remote.store.find(&Expected::hash(record.hash)));
-        let (commit, stored) = match (record, found.transpose().map_err(about)?.flatten()) {
-            (Some(record), Some(stored)) => (record.commit, stored),
-            _ => {
-                let (commit, incoming) = self.fetch_location(location)?;
-                (
-                    commit,
-                    self.archives.admit(incoming, !self.archives.force.is_none()).map_err(about)?,
-                )
-            }
+
+        // A damaged record gets its warning even if it is not to be used.
+        let recalled = store.recall_source(&record_key);
+        let mut record = if anew { None } else { recalled };
+        let mut is_from_bundle = false;
+        if record.is_none() && self.remote.settings.offline {
+            record = self.bundled(location);
+            is_from_bundle = record.is_some();
+        }
+
+        let (commit, stored) = if let Some(record) = record
+            && !matches!(self.archives.force, Names::All)
+            && let Some(stored) = store.find(&Expected::hash(record.hash)).map_err(about)?
+        {
+            (record.commit, stored)
+        } else {
+            let (commit, incoming) = self.fetch_location(location)?;
+            let is_forced = !self.archives.force.is_none();
+            (commit, self.archives.admit(incoming, is_forced).map_err(about)?)
         };
-        let manifest = Manifest::from_json(&self.remote.store.manifest(&stored).map_err(about)?);
-        if is_proven {
+
+        let manifest = Manifest::from_json(&store.manifest(&stored).map_err(about)?);
+        if !is_from_bundle {
+            let record = SourceRecord { hash: stored.hash(), commit: commit.clone() };
             // A read-only store that has the package needs no record of it.
-            let _ = self.remote.store.remember_source(
-                &record_key,
-                &SourceRecord { hash: stored.hash(), commit: commit.clone() },
-            );
+            let _ = store.remember_source(&record_key, &record);
         }
         Ok(Located { origin: origin_of(location, commit), stored, manifest })
     }
@@ -148,39 +156,48 @@ impl Locator {
             | Location::GitHub { revision: Revision::Ref(id), .. } => Some(id.clone()),
             _ => None,
         };
-        self.remote
-            .store
-            .bundled_as(&PackageId { origin: origin_of(location, commit), ..PackageId::root() })
+        let id = PackageId { origin: origin_of(location, commit), ..PackageId::root() };
+        self.remote.store.bundled_as(&id)
     }
 
     fn fetch_location(&self, location: &Location) -> Result<(Option<String>, Incoming)> {
         let any = &Expected::default();
-        let pinned = |(commit, incoming)| (Some(commit), incoming);
         match location {
             Location::Tarball(url) => Ok((None, self.remote.download_url(url, any)?)),
             Location::Local(path) => Ok((None, self.remote.read_local(path, any)?)),
-            Location::GitHub { repo, revision, subdir } => GitHub(&self.remote)
-                .fetch(repo, InRepository { revision, subdir, expected: any })
-                .map(pinned),
+            Location::GitHub { repo, revision, subdir } => {
+                let wanted = InRepository { revision, subdir, expected: any };
+                let (commit, incoming) = GitHub { remote: &self.remote }.fetch(repo, wanted)?;
+                Ok((Some(commit), incoming))
+            }
             Location::Git { url, revision, subdir, may_be_archive } => {
-                let fetch = || {
-                    git::fetch(
-                        &self.remote,
-                        url,
-                        InRepository { revision, subdir, expected: any },
-                        Attributes::Ignored,
-                    )
-                };
-                match may_be_archive.then(|| self.remote.download_url(url, any)) {
-                    Some(Ok(incoming)) if looks_like_archive(&incoming) => Ok((None, incoming)),
-                    Some(Err(error)) if matches!(error.kind, Kind::Refused | Kind::Offline) => {
-                        Err(error)
-                    }
-                    Some(Err(as_archive)) => {
-                        fetch().map(pinned).map_err(|error| error.note(as_archive.message))
-                    }
-                    _ => fetch().map(pinned),
+                let wanted = InRepository { revision, subdir, expected: any };
+                if *may_be_archive {
+                    self.fetch_archive_or_commit(url, wanted)
+                } else {
+                    self.fetch_commit(url, wanted)
                 }
+            }
+        }
+    }
+
+    fn fetch_commit(&self, url: &str, wanted: InRepository) -> Result<(Option<String>, Incoming)> {
+        let (commit, incoming) = git::fetch(&self.remote, url, wanted, Attributes::Ignored)?;
+        Ok((Some(commit), incoming))
+    }
+
+    /// For a URL that does not show whether it leads to an archive or to a repository.
+    fn fetch_archive_or_commit(
+        &self,
+        url: &str,
+        wanted: InRepository,
+    ) -> Result<(Option<String>, Incoming)> {
+        match self.remote.download_url(url, wanted.expected) {
+            Ok(incoming) if looks_like_archive(&incoming) => Ok((None, incoming)),
+            Ok(_) => self.fetch_commit(url, wanted),
+            Err(error) if matches!(error.kind, Kind::Refused | Kind::Offline) => Err(error),
+            Err(as_archive) => {
+                self.fetch_commit(url, wanted).map_err(|error| error.note(as_archive.message))
             }
         }
     }
@@ -188,9 +205,7 @@ impl Locator {
     /// Whether a local tarball no longer is what the store serves for it.
     pub fn has_changed(&self, package: &Package) -> bool {
         let Origin::Local { path } = &package.id.origin else { return false };
-        package.hash.is_some_and(|locked| {
-            Hash::of_file(&config::path_from(&self.remote.root, path))
-                .is_ok_and(|hash| hash != locked)
-        })
+        let Some(locked) = package.hash else { return false };
+        Hash::of_file(&config::path_from(&self.remote.root, path)).is_ok_and(|hash| hash != locked)
     }
 }

@@ -1,7 +1,8 @@
-//! The sources of packages: a spec in, a manifest and a stored archive out. Nothing here knows the graph's shape.
+//! The sources of packages: a spec in, a manifest and a stored archive out. Nothing here knows the
+//! graph's shape.
 //!
-//! [`Metadata`] knows the registry's versions, [`Locator`] what a ref, URL or path leads to, and [`Archives`] brings a
-//! package that has been chosen into the store. Each owns its caches.
+//! [`Metadata`] knows the registry's versions, [`Locator`] what a ref, URL or path leads to, and
+//! [`Archives`] brings a package that has been chosen into the store. Each owns its caches.
 
 mod addresses;
 mod age;
@@ -51,8 +52,8 @@ pub struct Session {
 }
 
 impl Session {
-    /// Paths start from `root`. What is in `force` is downloaded and unpacked though the store has it, and the registry
-    /// has to confirm the cached metadata of what is in `asks_again`.
+    /// Paths start from `root`. What is in `force` is downloaded and unpacked though the store has
+    /// it, and the registry has to confirm the cached metadata of what is in `asks_again`.
     pub fn open(
         settings: &Arc<Settings>,
         root: &Path,
@@ -76,11 +77,11 @@ impl Session {
         }
         sys::prepare_for_threads();
         let umask = StandardUmask::set();
-        let (store, http) = (Arc::new(open()?), Arc::new(Http::new(Arc::clone(settings))));
-        let (remote, workers) = (
-            Arc::new(Remote::new(settings, &store, &http, root)),
-            Arc::new(Workers::new(settings)),
-        );
+
+        let store = Arc::new(open()?);
+        let http = Arc::new(Http::new(Arc::clone(settings)));
+        let remote = Arc::new(Remote::new(settings, &store, &http, root));
+        let workers = Arc::new(Workers::new(settings));
         let force = if settings.offline { Names::None } else { force };
         let metadata = Arc::new(Metadata::new(&remote, &workers, asks_again));
         let archives = Arc::new(Archives::new(&remote, &workers, &metadata, force));
@@ -112,10 +113,8 @@ pub fn offline_error(missing: Vec<Error>) -> Error {
     let mut lines: Vec<String> = missing.into_iter().map(|error| error.message).collect();
     lines.sort();
     lines.dedup();
-    Error::of(
-        Kind::Offline,
-        format!("{} cannot be had offline", crate::ui::count(lines.len(), "package")),
-    )
-    .notes(lines)
-    .hint("run this once with a network, or carry a bundle over: `ara help offline`")
+    let count = crate::ui::count(lines.len(), "package");
+    Error::of(Kind::Offline, format!("{count} cannot be had offline"))
+        .notes(lines)
+        .hint("run this once with a network, or carry a bundle over: `ara help offline`")
 }

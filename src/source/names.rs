@@ -1,3 +1,5 @@
+//! Which packages an option applies to.
+
 use crate::spec::{Name, name_matches};
 
 /// A choice of packages, by name or glob.

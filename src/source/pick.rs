@@ -1,8 +1,8 @@
 //! Which version a range or a tag gets.
 
 use super::age;
-use super::metadata::{Demand, Metadata};
-use super::packument::{Listed, Packument, Release};
+use super::metadata::Metadata;
+use super::packument::{ListedVersion, Packument, Release};
 use crate::error::{Error, Kind, Result};
 use crate::spec::{Name, Platform, Version, Want};
 use crate::store::Expected;
@@ -20,43 +20,61 @@ impl Metadata {
         want: &Want,
         preferred: &dyn Fn(&Version) -> bool,
     ) -> Result<Release> {
-        let is_young = |listed: &Listed| self.is_young(name, listed);
-        let choose = |packument: &Packument| {
-            let ceiling = ceiling(packument, want, &is_young);
-            let old_enough = |listed: &Listed| {
-                !is_young(listed) && ceiling.as_ref().is_none_or(|latest| listed.version < *latest)
-            };
-            let usable = |listed: &Listed| {
-                old_enough(listed)
-                    && (!self.settings().offline || self.is_at_hand(packument, listed))
-            };
-            let best =
-                packument.choose(want, &|listed| preferred(&listed.version) && usable(listed));
-            best.or_else(|| packument.choose(want, &usable))
-                .or_else(|| packument.choose(want, &old_enough))
-        };
-        let explain = |packument: &Packument| match (
-            packument.choose(want, &|_| true),
-            self.settings().release_limit,
-        ) {
-            (Some(newest), Some(limit)) => {
-                let ceiling = ceiling(packument, want, &is_young);
-                let fits = |listed: &Listed| {
-                    want.range().is_some_and(|range| range.contains(&listed.version))
-                        && ceiling.as_ref().is_none_or(|latest| listed.version <= *latest)
-                };
-                let soonest =
-                    packument.versions().filter(fits).min_by_key(|listed| listed.published);
-                age::none_fits(name, &soonest.unwrap_or(newest), limit)
-            }
-            _ => no_match(name, packument, want),
-        };
+        let choose = |packument: &Packument| self.choose(packument, name, want, preferred);
+        let explain = |packument: &Packument| self.explain_no_choice(packument, name, want);
         self.release_by(name, &choose, &explain)
+    }
+
+    fn choose(
+        &self,
+        packument: &Packument,
+        name: &Name,
+        want: &Want,
+        preferred: &dyn Fn(&Version) -> bool,
+    ) -> Option<ListedVersion> {
+        let ceiling = self.ceiling(packument, name, want);
+        let old_enough = |listed: &ListedVersion| {
+            !self.is_young(name, listed)
+                && ceiling.as_ref().is_none_or(|latest| listed.version < *latest)
+        };
+        let usable = |listed: &ListedVersion| {
+            old_enough(listed)
+                && (!self.settings().offline || self.needs_no_download(packument, listed))
+        };
+        packument
+            .choose(want, &|listed| preferred(&listed.version) && usable(listed))
+            .or_else(|| packument.choose(want, &usable))
+            .or_else(|| packument.choose(want, &old_enough))
+    }
+
+    fn explain_no_choice(&self, packument: &Packument, name: &Name, want: &Want) -> Error {
+        let Some(newest) = packument.choose(want, &|_| true) else {
+            return no_match(name, packument, want);
+        };
+        let Some(limit) = self.settings().release_limit else {
+            return no_match(name, packument, want);
+        };
+
+        let ceiling = self.ceiling(packument, name, want);
+        let fits = |listed: &ListedVersion| {
+            want.range().is_some_and(|range| range.contains(&listed.version))
+                && ceiling.as_ref().is_none_or(|latest| listed.version <= *latest)
+        };
+        let soonest = packument.versions().filter(fits).min_by_key(|listed| listed.published);
+        age::none_fits(name, &soonest.unwrap_or(newest), limit)
+    }
+
+    /// `latest`, if that would be picked but for its age. What lies above it was not meant to be
+    /// released yet.
+    fn ceiling(&self, packument: &Packument, name: &Name, want: &Want) -> Option<Version> {
+        let latest = packument.tagged("latest")?;
+        let is_held_back = want.range()?.accepts(&latest.version) && self.is_young(name, &latest);
+        is_held_back.then_some(latest.version)
     }
 
     /// All that the registry has of a name.
     pub fn versions(&self, name: &Name) -> Result<Vec<Version>> {
-        Ok(self.packument(&self.demand(name))?.versions().map(|listed| listed.version).collect())
+        Ok(self.packument(&self.query(name))?.versions().map(|listed| listed.version).collect())
     }
 
     /// One exact version, whatever its age.
@@ -70,37 +88,35 @@ impl Metadata {
     fn release_by(
         &self,
         name: &Name,
-        choose: &dyn Fn(&Packument) -> Option<Listed>,
+        choose: &dyn Fn(&Packument) -> Option<ListedVersion>,
         explain: &dyn Fn(&Packument) -> Error,
     ) -> Result<Release> {
-        let mut demand = self.demand(name);
+        let may_ask = !self.settings().offline;
+        let mut query = self.query(name);
         loop {
-            let packument = self.packument(&demand)?;
-            let may_ask = !self.settings().offline;
-            demand = match choose(&packument).and_then(|listed| packument.release(&listed)) {
-                Some(release)
-                    if may_ask
-                        && !packument.is_full()
-                        && release.manifest.platform.may_depend_on_libc() =>
-                {
-                    Demand { full: true, ..demand }
+            let packument = self.packument(&query)?;
+            if let Some(release) = choose(&packument).and_then(|listed| packument.release(&listed))
+            {
+                let lacks_libc =
+                    !packument.is_full() && release.manifest.platform.may_depend_on_libc();
+                if !may_ask || !lacks_libc {
+                    return Ok(release);
                 }
-                Some(release) => return Ok(release),
-                None if may_ask && !packument.is_current => Demand { current: true, ..demand },
-                None => {
-                    let error = explain(&packument);
-                    return Err(if may_ask || error.kind != Kind::Absent {
-                        error
-                    } else {
-                        error.with_kind(Kind::Offline)
-                    });
+                query.full = true;
+            } else if may_ask && !packument.is_current {
+                query.current = true;
+            } else {
+                let error = explain(&packument);
+                if !may_ask && error.kind == Kind::Absent {
+                    return Err(error.with_kind(Kind::Offline));
                 }
-            };
+                return Err(error);
+            }
         }
     }
 
     /// Whether a version needs no download on this machine.
-    fn is_at_hand(&self, packument: &Packument, listed: &Listed) -> bool {
+    fn needs_no_download(&self, packument: &Packument, listed: &ListedVersion) -> bool {
         packument.release(listed).is_some_and(|release| {
             let expected = Expected { hash: None, integrity: release.integrity };
             !release.manifest.platform.allow(Platform::current())
@@ -109,37 +125,21 @@ impl Metadata {
     }
 }
 
-/// `latest`, if that would be picked but for its age. What lies above it was not meant to be released yet.
-fn ceiling(
-    packument: &Packument,
-    want: &Want,
-    is_young: &dyn Fn(&Listed) -> bool,
-) -> Option<Version> {
-    let latest = packument.tagged("latest")?;
-    (want.range()?.accepts(&latest.version) && is_young(&latest)).then_some(latest.version)
-}
-
 fn no_match(name: &Name, packument: &Packument, want: &Want) -> Error {
-    let (problem, hint) = match want {
-        Want::Tag(tag) => (
-            format!("{name} has no tag `{tag}`"),
-            format!("its tags are {}", ui::some_of(packument.tags(), 8)),
-        ),
+    let problem = match want {
+        Want::Tag(tag) => format!("{name} has no tag `{tag}`"),
+        Want::Range(_) => format!("no version of {name} is in range"),
+    };
+    let error = Error::of(Kind::Absent, problem);
+    if packument.versions().next().is_none() {
+        return error.hint("it has no published version; check the name");
+    }
+    match want {
+        Want::Tag(_) => error.hint(format!("its tags are {}", ui::some_of(packument.tags(), 8))),
         Want::Range(_) => {
-            let stable = packument
-                .versions()
-                .map(|listed| listed.version)
-                .filter(|version| version.pre.is_empty());
-            (
-                format!("no version of {name} is in range"),
-                format!("its newest versions are {}", ui::some_of(stable, 5)),
-            )
+            let versions = packument.versions().map(|listed| listed.version);
+            let stable = versions.filter(|version| version.pre.is_empty());
+            error.hint(format!("its newest versions are {}", ui::some_of(stable, 5)))
         }
-    };
-    let hint = if packument.versions().next().is_some() {
-        hint
-    } else {
-        "it has no published version; check the name".into()
-    };
-    Error::of(Kind::Absent, problem).hint(hint)
+    }
 }

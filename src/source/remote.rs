@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
@@ -31,6 +32,10 @@ pub fn looks_like_archive(incoming: &Incoming) -> bool {
         .is_ok_and(|head| head.starts_with(&GZIP_MAGIC) || head.get(257..262) == Some(b"ustar"))
 }
 
+fn check_download(incoming: &Incoming, expected: &Expected) -> Result<()> {
+    expected.check("the download is not what was expected", &incoming.hash, &incoming.digests)
+}
+
 impl Remote {
     pub fn new(
         settings: &Arc<Settings>,
@@ -38,8 +43,13 @@ impl Remote {
         http: &Arc<Http>,
         root: &Path,
     ) -> Self {
-        let (settings, store, http) = (Arc::clone(settings), Arc::clone(store), Arc::clone(http));
-        Self { settings, store, http, root: root.to_owned(), credentials: Mutex::default() }
+        Self {
+            settings: Arc::clone(settings),
+            store: Arc::clone(store),
+            http: Arc::clone(http),
+            root: root.to_owned(),
+            credentials: Mutex::default(),
+        }
     }
 
     pub fn note_credentials(&self, url: &str) {
@@ -56,46 +66,44 @@ impl Remote {
     /// Downloads an archive and checks it.
     pub fn download(&self, request: &Request, expected: &Expected) -> Result<Incoming> {
         let url = &request.url;
-        let algorithms = [expected.algorithm()];
-        let check = |incoming: &Incoming| {
-            expected.check(
-                "the download is not what was expected",
-                &incoming.hash,
-                &incoming.digests,
-            )
-        };
         self.http.send(request, |response| {
             let mut response = response.success()?;
-            let mut raw = self
-                .store
-                .receive(&mut response, &algorithms, &|error| net::interrupted(url, &error))?;
-            // Servers both label a .tgz as encoded and really gzip it a second time.
-            if response.is_gzip_encoded()
-                && (check(&raw).is_err() || *expected == Expected::default())
-            {
-                let mut decoder = flate2::read::GzDecoder::new(raw.open()?);
-                let decoded = self
-                    .store
-                    .receive(&mut decoder, &algorithms, &|error| net::interrupted(url, &error));
-                let wanted = |decoded: &Incoming| {
-                    *expected != Expected::default()
-                        || decoded.head().is_ok_and(|head| head.starts_with(&GZIP_MAGIC))
-                };
-                raw = decoded
-                    .ok()
-                    .filter(|decoded| check(decoded).is_ok() && wanted(decoded))
-                    .unwrap_or(raw);
+            let mut incoming = self.receive(&mut response, url, expected)?;
+            if response.is_gzip_encoded() {
+                incoming = self.undo_second_gzip(incoming, url, expected)?;
             }
-            check(&raw).map(|()| raw).map_err(|error| error.note(format!("from {url}")))
+            check_download(&incoming, expected)
+                .map_err(|error| error.note(format!("from {url}")))?;
+            Ok(incoming)
         })
     }
 
+    fn receive(&self, input: &mut dyn Read, url: &Url, expected: &Expected) -> Result<Incoming> {
+        self.store.receive(input, &[expected.algorithm()], &|error| net::interrupted(url, &error))
+    }
+
+    /// Servers both label a .tgz as encoded and really gzip it a second time.
+    fn undo_second_gzip(&self, raw: Incoming, url: &Url, expected: &Expected) -> Result<Incoming> {
+        let has_checksum = *expected != Expected::default();
+        if has_checksum && check_download(&raw, expected).is_ok() {
+            return Ok(raw);
+        }
+
+        let mut decoder = flate2::read::GzDecoder::new(raw.open()?);
+        let Ok(decoded) = self.receive(&mut decoder, url, expected) else { return Ok(raw) };
+        let is_the_archive = if has_checksum {
+            check_download(&decoded, expected).is_ok()
+        } else {
+            decoded.head().is_ok_and(|head| head.starts_with(&GZIP_MAGIC))
+        };
+        Ok(if is_the_archive { decoded } else { raw })
+    }
+
     pub fn download_url(&self, address: &str, expected: &Expected) -> Result<Incoming> {
-        let url = Url::parse(&self.with_credentials(address));
-        self.download(
-            &Request::get(url.ok_or_else(|| Error::new(format!("`{address}` is not a URL")))?),
-            expected,
-        )
+        let Some(url) = Url::parse(&self.with_credentials(address)) else {
+            return Err(Error::new(format!("`{address}` is not a URL")));
+        };
+        self.download(&Request::get(url), expected)
     }
 
     pub fn read_local(&self, path: &str, expected: &Expected) -> Result<Incoming> {
@@ -104,16 +112,10 @@ impl Remote {
             let kind = if files::is_missing(&error) { Kind::Absent } else { Kind::Failed };
             Error::io("read", &path, &error).with_kind(kind)
         };
-        let incoming = self.store.receive(
-            &mut File::open(&path).map_err(unreadable)?,
-            &[expected.algorithm()],
-            &unreadable,
-        )?;
-        expected.check(
-            &format!("{} has changed since it was locked", path.display()),
-            &incoming.hash,
-            &incoming.digests,
-        )?;
+        let mut file = File::open(&path).map_err(unreadable)?;
+        let incoming = self.store.receive(&mut file, &[expected.algorithm()], &unreadable)?;
+        let problem = format!("{} has changed since it was locked", path.display());
+        expected.check(&problem, &incoming.hash, &incoming.digests)?;
         Ok(incoming)
     }
 }

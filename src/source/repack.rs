@@ -1,6 +1,7 @@
 //! Packs a commit's files into a tar whose bytes depend on those files alone.
 //!
-//! Locks hold the hash of this tar, so its bytes may never change. It is not compressed, as compressors do change.
+//! Locks hold the hash of this tar, so its bytes may never change. It is not compressed, as
+//! compressors do change.
 
 use std::collections::BTreeMap;
 use std::ffi::OsStr;
@@ -32,8 +33,12 @@ pub fn repack(
     subdir: &str,
     expected: &Expected,
 ) -> Result<Repacked> {
-    let (spool, mut packed) = (remote.store.temp_file()?, remote.store.temp_file()?);
-    let (mut files, mut top, mut offset) = (BTreeMap::new(), String::new(), 0);
+    let spool = remote.store.temp_file()?;
+    let mut packed = remote.store.temp_file()?;
+
+    let mut files = BTreeMap::new();
+    let mut top = String::new();
+    let mut offset = 0;
     let folder = if subdir.is_empty() { "/".into() } else { format!("/{subdir}/") };
     let mut buffer = vec![0; 64 * 1024];
     store::for_each_file(archive, remote.settings.max_unpacked_size, &mut |file| {
@@ -57,6 +62,7 @@ pub fn repack(
         return Err(Error::of(Kind::Absent, format!("the commit has no folder {subdir}"))
             .hint("check what follows `path:`"));
     }
+
     write_tar(&files, &spool.file, &packed.file)
         .and_then(|()| packed.file.rewind())
         .doing("write to", remote.store.root())?;

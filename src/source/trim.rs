@@ -97,8 +97,8 @@ impl Window<'_> {
     /// Steps into the object that comes next, if one does.
     fn enter(&mut self) -> Result<bool> {
         self.take(|bytes| {
-            let at =
-                json::skip_space(bytes, if bytes.starts_with(b"\xef\xbb\xbf") { 3 } else { 0 });
+            let byte_order_mark = if bytes.starts_with(b"\xef\xbb\xbf") { 3 } else { 0 };
+            let at = json::skip_space(bytes, byte_order_mark);
             let is_object = *bytes.get(at).ok_or(Unskippable::CutOff)? == b'{';
             Ok((is_object, at + usize::from(is_object)))
         })
@@ -116,13 +116,9 @@ impl Window<'_> {
         self.take(|bytes| {
             let start = json::skip_space(bytes, 0);
             let end = json::skip_value(bytes, start, NESTING - depth)?;
-            Ok((
-                Some(&bytes[start..end])
-                    .filter(|text| text.len() < 512)
-                    .and_then(json::unquote)
-                    .map(Cow::into_owned),
-                end,
-            ))
+            let text = &bytes[start..end];
+            let string = if text.len() < 512 { json::unquote(text) } else { None };
+            Ok((string.map(Cow::into_owned), end))
         })
     }
 }
@@ -138,6 +134,7 @@ pub fn trim(
     if !window.enter()? {
         return Err(not_json());
     }
+
     let mut is_package = false;
     while let Some(section) = window.next_key()? {
         is_package |= matches!(section.as_str(), "versions" | "name");
@@ -147,32 +144,10 @@ pub fn trim(
             continue;
         }
         while let Some(key) = window.next_key()? {
-            match (section.as_str(), parse_version(&key)) {
-                ("versions", Some(version)) => {
-                    window.take(|bytes| Ok(((), trimmed.add(bytes, &version, usual_start)?)))?
-                }
-                ("time", Some(version)) => {
-                    trimmed.times.extend(
-                        window
-                            .value(2)?
-                            .as_deref()
-                            .and_then(time::parse)
-                            .map(|time| (version, time)),
-                    );
-                }
-                ("dist-tags", _) => {
-                    trimmed.tags.extend(
-                        window
-                            .value(2)?
-                            .as_deref()
-                            .and_then(parse_version)
-                            .map(|v| (key, v.to_string())),
-                    );
-                }
-                _ => drop(window.value(2)?),
-            }
+            trimmed.read_member(&mut window, &section, key, usual_start)?;
         }
     }
+
     // Reading to the end checks the framing, and frees the connection.
     while window.fill()? {
         window.start = window.bytes.len();
@@ -186,6 +161,35 @@ pub fn trim(
 }
 
 impl Trimmed {
+    /// Reads the value of one key in `versions`, `time` or `dist-tags`.
+    fn read_member(
+        &mut self,
+        window: &mut Window,
+        section: &str,
+        key: String,
+        usual_start: &str,
+    ) -> Result<()> {
+        match (section, parse_version(&key)) {
+            ("versions", Some(version)) => {
+                window.take(|bytes| Ok(((), self.add(bytes, &version, usual_start)?)))?;
+            }
+            ("time", Some(version)) => {
+                if let Some(time) = window.value(2)?.as_deref().and_then(time::parse) {
+                    self.times.insert(version, time);
+                }
+            }
+            ("dist-tags", _) => {
+                if let Some(version) = window.value(2)?.as_deref().and_then(parse_version) {
+                    self.tags.insert(key, version.to_string());
+                }
+            }
+            _ => {
+                window.value(2)?;
+            }
+        }
+        Ok(())
+    }
+
     /// Adds the version whose object starts `bytes`, and gives its length.
     fn add(
         &mut self,
@@ -197,10 +201,13 @@ impl Trimmed {
         if bytes.get(start) != Some(&b'{') {
             return json::skip_value(bytes, start, NESTING - 2);
         }
-        let (first, mut deprecated) = (self.records.len(), false);
+
+        let first = self.records.len();
+        let mut deprecated = false;
         // The object may turn out to be cut off, and is then read again.
         let end = json::for_each_member(bytes, start, NESTING - 2, |member| {
-            let (key, value) = (&bytes[member.key], &bytes[member.value]);
+            let key = &bytes[member.key];
+            let value = &bytes[member.value];
             match &key[1..key.len() - 1] {
                 b"deprecated" => {
                     deprecated = !matches!(value, b"false" | b"null" | b"\"\"");
@@ -214,7 +221,11 @@ impl Trimmed {
             }
         });
         let end = end.inspect_err(|_| self.records.truncate(first))?;
-        self.records.extend(if self.records.len() == first { &b"{}"[..] } else { b"}" });
+
+        if self.records.len() == first {
+            self.records.push(b'{');
+        }
+        self.records.push(b'}');
         self.versions.push(TrimmedVersion {
             version: version.clone(),
             span: first..self.records.len(),
@@ -230,20 +241,20 @@ impl Trimmed {
         };
         // A `dist` that is no object has nothing to keep.
         let _ = json::for_each_member(dist, 0, NESTING, |member| {
-            let (key, value) = (&dist[member.key], &dist[member.value]);
-            let wanted = match &key[1..key.len() - 1] {
-                b"integrity" | b"shasum" | b"unpackedSize" => true,
-                b"tarball" => json::unquote(value)
-                    .filter(|address| !is_usual(address))
-                    .is_some_and(|address| {
+            let key = &dist[member.key];
+            let value = &dist[member.value];
+            match &key[1..key.len() - 1] {
+                b"integrity" | b"shasum" | b"unpackedSize" => self.keep(first, key, value),
+                b"tarball" => {
+                    if let Some(address) = json::unquote(value)
+                        && !is_usual(&address)
+                    {
                         self.has_secret |= url::without_credentials(&address) != address;
-                        true
-                    }),
-                b"attestations" if value != b"null" => return self.keep(first, key, b"true"),
-                _ => false,
-            };
-            if wanted {
-                self.keep(first, key, value);
+                        self.keep(first, key, value);
+                    }
+                }
+                b"attestations" if value != b"null" => self.keep(first, key, b"true"),
+                _ => {}
             }
         });
     }

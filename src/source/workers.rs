@@ -5,13 +5,15 @@ use crate::graph::Package;
 use crate::pool::{self, Pool};
 use crate::sys;
 
-/// A download holds its file and a socket to each host, and must leave room for unpacking and metadata.
+/// A download holds its file and a socket to each host, and must leave room for unpacking and
+/// metadata.
 const FILES_FOR_A_JOB: usize = 8;
 
 /// When a request gets one of the pool's connections.
 #[derive(Clone, Copy)]
 pub enum Turn {
-    /// An archive that is likely to be large. Unpacking it keeps the cores busy while the rest is looked up.
+    /// An archive that is likely to be large. Unpacking it keeps the cores busy while the rest is
+    /// looked up.
     First,
     /// What leads to more requests.
     Lookup,
@@ -22,7 +24,8 @@ pub enum Turn {
 impl Turn {
     pub const ANY: Self = Self::BySize(0);
 
-    /// Sizes are often unknown, but the large packages are mostly the project's own choices and native builds.
+    /// Sizes are often unknown, but the large packages are mostly the project's own choices and
+    /// native builds.
     pub fn of(package: &Package, is_direct: bool, size: u64) -> Self {
         if is_direct || package.platform.is_limited() { Self::First } else { Self::BySize(size) }
     }
@@ -44,7 +47,8 @@ pub struct Workers {
 impl Workers {
     pub fn new(settings: &Settings) -> Self {
         let jobs = settings.jobs.min(sys::open_file_limit() / FILES_FOR_A_JOB).max(1);
-        // One more than there are cores, as an unpacker often waits for a folder's lock or for the journal.
+        // One more than there are cores, as an unpacker often waits for a folder's lock or for the
+        // journal.
         let unpackers = pool::cores() + 1;
         Self { network: Pool::new(jobs), unpackers: Pool::new(unpackers) }
     }
