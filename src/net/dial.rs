@@ -1,4 +1,5 @@
-//! Opens connections for `ureq`: one name lookup per host, a proxy per scheme, and time-outs on silence.
+//! Opens connections for `ureq`: one name lookup per host, a proxy per scheme, and time-outs on
+//! silence.
 
 use std::fmt;
 use std::io::{self, Read, Write};
@@ -46,38 +47,48 @@ impl fmt::Display for DialError {
 impl std::error::Error for DialError {}
 
 pub fn unreachable(url: &Url, error: &io::Error) -> Error {
-    match error.get_ref().and_then(|inner| inner.downcast_ref::<rustls::Error>()) {
-        Some(tls @ rustls::Error::InvalidCertificate(_)) => {
-            Error::new(format!("cannot trust {}: {tls}", url.authority())).hint(
+    let host = url.authority();
+    let Some(tls) = tls_error(error) else {
+        let message = format!("cannot connect to {host}: {}", super::reason(error));
+        return Error::of(Kind::Transient, message);
+    };
+    match tls {
+        rustls::Error::InvalidCertificate(_) => Error::new(format!("cannot trust {host}: {tls}"))
+            .hint(
                 "if a company CA signed its certificate, set SSL_CERT_FILE to that CA's PEM file",
-            )
-        }
-        Some(
-            tls @ rustls::Error::AlertReceived(
-                CertificateRequired | BadCertificate | UnknownCA | CertificateUnknown,
             ),
-        ) => Error::new(format!(
-            "{} wants a client certificate that it trusts: {tls}",
-            url.authority()
-        ))
-        .hint(format!(
-            "name one in .npmrc: //{0}/:certfile=PATH and //{0}/:keyfile=PATH",
-            url.authority()
-        )),
-        Some(tls) => Error::new(format!("TLS with {} failed: {tls}", url.authority()))
+        rustls::Error::AlertReceived(
+            CertificateRequired | BadCertificate | UnknownCA | CertificateUnknown,
+        ) => {
+            let message = format!("{host} wants a client certificate that it trusts: {tls}");
+            Error::new(message).hint(format!(
+                "name one in .npmrc: //{host}/:certfile=PATH and //{host}/:keyfile=PATH"
+            ))
+        }
+        _ => Error::new(format!("TLS with {host} failed: {tls}"))
             .hint("check that the server speaks https"),
-        None => Error::of(
-            Kind::Transient,
-            format!("cannot connect to {}: {}", url.authority(), super::reason(error)),
-        ),
     }
 }
 
+fn tls_error(error: &io::Error) -> Option<&rustls::Error> {
+    error.get_ref()?.downcast_ref()
+}
+
 pub fn is_alert(error: &io::Error) -> bool {
-    matches!(
-        error.get_ref().and_then(|inner| inner.downcast_ref()),
-        Some(rustls::Error::AlertReceived(_))
-    )
+    matches!(tls_error(error), Some(rustls::Error::AlertReceived(_)))
+}
+
+fn resolve_host(url: &Url) -> Result<Vec<SocketAddr>> {
+    crate::sys::restrict_host_lookups();
+    let found = (url.bare_host(), url.port()).to_socket_addrs().map_err(|error| {
+        let description = describe(&error);
+        let reason = description.rsplit(": ").next().unwrap_or_default();
+        Error::of(Kind::Transient, format!("cannot find {}: {reason}", url.host))
+    })?;
+    // IPv6 is often configured without being routed, and would then cost a whole time-out.
+    let mut addresses: Vec<_> = found.collect();
+    addresses.sort_by_key(SocketAddr::is_ipv6);
+    Ok(addresses)
 }
 
 impl Dialer {
@@ -86,28 +97,11 @@ impl Dialer {
     }
 
     fn look_up(&self, url: &Url) -> Result<Vec<SocketAddr>> {
-        let ask = || {
-            crate::sys::restrict_host_lookups();
-            let found = (url.bare_host(), url.port()).to_socket_addrs().map_err(|error| {
-                let reason = describe(&error);
-                Error::of(
-                    Kind::Transient,
-                    format!(
-                        "cannot find {}: {}",
-                        url.host,
-                        reason.rsplit(": ").next().unwrap_or_default()
-                    ),
-                )
-            })?;
-            // IPv6 is often configured without being routed, and would then cost a whole time-out.
-            let mut addresses: Vec<_> = found.collect();
-            addresses.sort_by_key(SocketAddr::is_ipv6);
-            Ok(addresses)
-        };
-        match self.addresses.claim(&format!("{}:{}", url.host, url.port())).0.get_or_init(ask) {
+        let (promise, _) = self.addresses.claim(&format!("{}:{}", url.host, url.port()));
+        match promise.get_or_init(|| resolve_host(url)) {
             Ok(addresses) => Ok(addresses.clone()),
             Err(_) if url.host == "localhost" => Ok(vec![([127, 0, 0, 1], url.port()).into()]),
-            Err(_) => ask(),
+            Err(_) => resolve_host(url),
         }
     }
 
@@ -115,8 +109,12 @@ impl Dialer {
         let timeout = self.settings.fetch_timeout;
         let mut opened = Err(io::ErrorKind::AddrNotAvailable.into());
         for address in self.look_up(url)?.iter().take(4) {
-            opened = opened.or_else(|_| TcpStream::connect_timeout(address, timeout));
+            opened = TcpStream::connect_timeout(address, timeout);
+            if opened.is_ok() {
+                break;
+            }
         }
+
         let configure = |socket: TcpStream| {
             socket.set_nodelay(true)?;
             socket.set_read_timeout(Some(timeout))?;
@@ -133,7 +131,9 @@ impl Dialer {
         }
         let verifier = self.verifier.get_or_init(|| Verifier::new(&self.settings)).clone()?;
         let configure = || verifier.client_config(self.settings.identity(url)?);
-        let config = self.tls.claim(&url.authority()).0.get_or_init(configure).clone()?;
+        let (promise, _) = self.tls.claim(&url.authority());
+        let config = promise.get_or_init(configure).clone()?;
+
         let name = url
             .bare_host()
             .to_owned()
@@ -149,20 +149,23 @@ impl Dialer {
         let proxy = self.settings.proxy_for(url)?;
         let first_hop = proxy.as_ref().map_or(url, |(proxy, _)| proxy);
         let socket = self.open(first_hop)?;
-        let mut stream = self.secure(first_hop, Box::new(Shared(Arc::clone(&socket))))?;
+        let mut stream = self.secure(first_hop, Box::new(SharedSocket(Arc::clone(&socket))))?;
+
         let mut forwarding = None;
         if let Some((proxy, authorization)) = &proxy {
-            let header = authorization
-                .iter()
-                .map(|value| format!("Proxy-Authorization: {value}\r\n"))
-                .collect::<String>();
+            let header = match authorization {
+                Some(value) => format!("Proxy-Authorization: {value}\r\n"),
+                None => String::new(),
+            };
             if url.is_https() {
                 tunnel(&mut stream, url, proxy, &header)?;
                 stream = self.secure(url, stream)?;
             } else {
-                forwarding = Some((format!("http://{}", url.authority()), header));
+                let origin = format!("http://{}", url.authority());
+                forwarding = Some(Forwarding { origin, header });
             }
         }
+
         let buffers = LazyBuffers::new(64 * 1024, 16 * 1024);
         Ok(Connection {
             socket,
@@ -175,21 +178,23 @@ impl Dialer {
     }
 }
 
+/// Sends a request, and reads the head of the answer and not a byte more.
+fn ask_proxy(stream: &mut dyn Stream, request: &str) -> io::Result<Vec<u8>> {
+    stream.write_all(request.as_bytes())?;
+    let mut answer = Vec::new();
+    while !answer.ends_with(b"\r\n\r\n") && answer.len() < 16 * 1024 {
+        let mut byte = [0];
+        stream.read_exact(&mut byte)?;
+        answer.push(byte[0]);
+    }
+    Ok(answer)
+}
+
 fn tunnel(stream: &mut dyn Stream, url: &Url, proxy: &Url, header: &str) -> Result<()> {
     let target = format!("{}:{}", url.host, url.port());
-    let mut answer = Vec::new();
-    let mut exchange = || {
-        stream.write_all(
-            format!("CONNECT {target} HTTP/1.1\r\nHost: {target}\r\n{header}\r\n").as_bytes(),
-        )?;
-        while !answer.ends_with(b"\r\n\r\n") && answer.len() < 16 * 1024 {
-            let mut byte = [0];
-            stream.read_exact(&mut byte)?;
-            answer.push(byte[0]);
-        }
-        Ok(())
-    };
-    exchange().map_err(|error| unreachable(proxy, &error))?;
+    let request = format!("CONNECT {target} HTTP/1.1\r\nHost: {target}\r\n{header}\r\n");
+    let answer = ask_proxy(stream, &request).map_err(|error| unreachable(proxy, &error))?;
+
     let answer = String::from_utf8_lossy(&answer);
     let status = answer
         .lines()
@@ -238,15 +243,15 @@ impl Resolver for NoLookup {
     }
 }
 
-struct Shared(Arc<TcpStream>);
+struct SharedSocket(Arc<TcpStream>);
 
-impl Read for Shared {
+impl Read for SharedSocket {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         (&*self.0).read(buffer)
     }
 }
 
-impl Write for Shared {
+impl Write for SharedSocket {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         (&*self.0).write(bytes)
     }
@@ -256,13 +261,20 @@ impl Write for Shared {
     }
 }
 
+/// What plain HTTP through a proxy adds to each request.
+struct Forwarding {
+    /// Goes into the request line.
+    origin: String,
+    /// The proxy's own header line, or nothing.
+    header: String,
+}
+
 pub struct Connection {
     socket: Arc<TcpStream>,
     stream: Box<dyn Stream>,
     buffers: LazyBuffers,
     is_tls: bool,
-    /// For plain HTTP through a proxy: the origin that goes into each request line, and the proxy's header.
-    forwarding: Option<(String, String)>,
+    forwarding: Option<Forwarding>,
     at_request_start: bool,
 }
 
@@ -280,7 +292,7 @@ impl Transport for Connection {
     fn transmit_output(&mut self, amount: usize, _: NextTimeout) -> Result<(), ureq::Error> {
         let output = &self.buffers.output()[..amount];
         match &self.forwarding {
-            Some((origin, header)) if self.at_request_start => {
+            Some(Forwarding { origin, header }) if self.at_request_start => {
                 let head =
                     String::from_utf8_lossy(output).replacen(" /", &format!(" {origin}/"), 1);
                 self.stream
@@ -301,7 +313,8 @@ impl Transport for Connection {
                     return Ok(amount > 0);
                 }
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                // Many servers close without ending TLS. HTTP's own framing tells whether the body is whole.
+                // Many servers close without ending TLS. HTTP's own framing tells whether the body
+                // is whole.
                 Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => return Ok(false),
                 Err(error) => return Err(error.into()),
             }

@@ -29,7 +29,8 @@ pub struct Request<'a> {
     pub body: Option<&'a [u8]>,
     /// An `Authorization` header, and the prefix that alone may see it.
     pub authorization: Option<(Url, String)>,
-    /// The registry that named this URL. On its own origin its credentials go along, whatever the path.
+    /// The registry that named this URL. On its own origin its credentials go along, whatever the
+    /// path.
     pub named_by: Option<Url>,
 }
 
@@ -83,17 +84,17 @@ impl Response {
         let reason = ureq::http::StatusCode::from_u16(self.status)
             .ok()
             .and_then(|code| code.canonical_reason());
-        let mut error = Error::new(format!(
-            "{} answered {} {}",
-            self.url,
-            self.status,
-            reason.unwrap_or_default()
-        ));
+        let reason = reason.unwrap_or_default();
+        let mut error = Error::new(format!("{} answered {} {reason}", self.url, self.status));
         error.http_status = Some(self.status);
-        if let Some(said) = self.explanation().filter(|_| self.status != 404) {
-            error = error
-                .note(format!("the server says: {}", said.chars().take(300).collect::<String>()));
+        // Reading the body of a 404 too frees the connection.
+        if let Some(said) = self.explanation()
+            && self.status != 404
+        {
+            let said: String = said.chars().take(300).collect();
+            error = error.note(format!("the server says: {said}"));
         }
+
         match self.status {
             404 | 410 => error.with_kind(Kind::Absent).hint("check the address"),
             401 | 403 => error.hint(format!(
@@ -115,7 +116,10 @@ impl Response {
         }
         let Ok(said) = serde_json::from_slice::<Value>(&body) else {
             let text = str::from_utf8(&body).ok()?.trim();
-            return (!text.is_empty() && !text.starts_with('<')).then(|| text.to_owned());
+            if text.is_empty() || text.starts_with('<') {
+                return None;
+            }
+            return Some(text.to_owned());
         };
         let places =
             [&said["error"], &said["message"], &said["reason"], &said["errors"][0]["message"]];
@@ -124,7 +128,8 @@ impl Response {
 
     /// The text of a 2xx answer, and the JSON that it has to be.
     pub fn json(self) -> Result<(String, Value)> {
-        let (url, is_packed) = (self.url.clone(), self.is_gzip_encoded());
+        let url = self.url.clone();
+        let is_packed = self.is_gzip_encoded();
         let response = self.success()?;
         let decoded: Box<dyn Read> =
             if is_packed { Box::new(MultiGzDecoder::new(response)) } else { Box::new(response) };
@@ -133,6 +138,7 @@ impl Response {
             .take(limits::METADATA_BYTES)
             .read_to_end(&mut body)
             .map_err(|error| interrupted(&url, &error))?;
+
         let text = String::from_utf8_lossy(&body).into_owned();
         let value = json::parse_bytes(text.as_bytes()).map_err(|_| {
             Error::new(format!("the answer from {url} was not JSON"))
@@ -149,12 +155,17 @@ impl Response {
         body
     }
 
+    /// Frees the connection for the next request.
+    fn discard_body(mut self) {
+        self.short_body();
+    }
+
     pub fn retry_after(&self) -> Option<Duration> {
         let value = self.header("retry-after")?.trim();
-        let seconds = value
-            .parse()
-            .ok()
-            .or_else(|| Some((time::parse_http(value)? - time::now()).max(0) as u64))?;
+        let seconds = match value.parse() {
+            Ok(seconds) => seconds,
+            Err(_) => (time::parse_http(value)? - time::now()).max(0) as u64,
+        };
         Some(Duration::from_secs(seconds))
     }
 }
@@ -181,7 +192,8 @@ pub fn interrupted(url: &Url, error: &io::Error) -> Error {
 pub struct Http {
     settings: Arc<Settings>,
     dialer: dial::Dialer,
-    /// One for each request in flight, with its connections. `ureq` compares all pairs in a pool on each request.
+    /// One for each request in flight, with its connections. `ureq` compares all pairs in a pool on
+    /// each request.
     idle_agents: Mutex<Vec<Agent>>,
 }
 
@@ -201,7 +213,8 @@ impl Http {
         Agent::with_parts(config, self.dialer.clone(), dial::NoLookup)
     }
 
-    /// Sends a request and hands the answer to `consume`; again, after a pause, if either meets a passing fault.
+    /// Sends a request and hands the answer to `consume`; again, after a pause, if either meets a
+    /// transient fault.
     pub fn send<T>(
         &self,
         request: &Request,
@@ -209,7 +222,8 @@ impl Http {
     ) -> Result<T> {
         let mut consumed = None;
         self.keep_trying(request, &mut |response| {
-            consume(response).map(|value| consumed = Some(value))
+            consumed = Some(consume(response)?);
+            Ok(())
         })?;
         Ok(consumed.expect("only a try that succeeds ends them without an error"))
     }
@@ -220,23 +234,24 @@ impl Http {
         consume: &mut dyn FnMut(Response) -> Result<()>,
     ) -> Result<()> {
         if self.settings.offline {
-            return Err(Error::of(
-                Kind::Offline,
-                format!("{} cannot be fetched offline", request.url),
-            )
-            .hint("run without --offline"));
+            let message = format!("{} cannot be fetched offline", request.url);
+            return Err(Error::of(Kind::Offline, message).hint("run without --offline"));
         }
+
         let mut tries = 0;
         loop {
-            let (mut asked_for, mut status) = (None, 0);
+            let mut retry_after = None;
+            let mut status = 0;
             let ticket = gate::GATE.enter(self.settings.jobs);
             let agent = lock(&self.idle_agents).pop().unwrap_or_else(|| self.new_agent());
             let result = self.follow(&agent, request).and_then(|response| {
-                (asked_for, status) = (response.retry_after(), response.status);
+                retry_after = response.retry_after();
+                status = response.status;
                 consume(response)
             });
             lock(&self.idle_agents).push(agent);
             let was_crowded = gate::GATE.leave(ticket, status == 429);
+
             let error = match result {
                 Err(error) if error.kind == Kind::Transient => error,
                 Err(error) if matches!(status, 401 | 403 | 404) => {
@@ -244,8 +259,10 @@ impl Http {
                 }
                 settled => return settled,
             };
-            let pause = asked_for.unwrap_or(Duration::from_millis(150 << (2 * tries.min(3))));
-            tries += u64::from(!was_crowded);
+            let pause = retry_after.unwrap_or(Duration::from_millis(150 << (2 * tries.min(3))));
+            if !was_crowded {
+                tries += 1;
+            }
             if tries > self.settings.fetch_retries || pause > LONGEST_WAIT {
                 let error =
                     error.note(format!("tried {}", ui::count(tries.max(1) as usize, "time")));
@@ -258,43 +275,52 @@ impl Http {
         }
     }
 
-    /// Names credentials that were meant for a request and did not go with it. A 404 may hide a private package.
+    /// Names credentials that were meant for a request and did not go with it. A 404 may hide a
+    /// private package.
     fn explain_denial(&self, request: &Request, status: u16, error: Error) -> Error {
         if let Err(unusable) = self.authorization(request, &request.url) {
-            let (cause, place) = (unusable.message, unusable.notes.concat());
+            let cause = unusable.message;
+            let place = unusable.notes.concat();
             let message =
                 format!("{}; no credentials were sent, as {cause} {place}", error.message);
             return Error { message: message.trim_end().into(), hint: unusable.hint, ..error };
         }
-        let unsent =
-            |place| format!("the credentials at {place} name no //host/, so they were not sent");
-        error.notes(self.settings.unaddressed_credentials().filter(|_| status != 404).map(unsent))
+        if status != 404
+            && let Some(place) = self.settings.unaddressed_credentials()
+        {
+            return error.note(format!(
+                "the credentials at {place} name no //host/, so they were not sent"
+            ));
+        }
+        error
     }
 
     fn authorization(&self, request: &Request, url: &Url) -> Result<Option<String>> {
-        if let Some((_, header)) =
-            request.authorization.as_ref().filter(|(prefix, _)| is_under(url, prefix))
+        if let Some((prefix, header)) = &request.authorization
+            && is_under(url, prefix)
         {
             return Ok(Some(header.clone()));
         }
-        let registry = request
-            .named_by
-            .as_ref()
-            .filter(|registry| *url == request.url && registry.same_origin(url));
-        match (self.settings.authorization(url)?, registry) {
-            (None, Some(registry)) => self.settings.authorization(registry),
-            (header, _) => Ok(header),
+        if let Some(header) = self.settings.authorization(url)? {
+            return Ok(Some(header));
         }
+        if let Some(registry) = &request.named_by
+            && *url == request.url
+            && registry.same_origin(url)
+        {
+            return self.settings.authorization(registry);
+        }
+        Ok(None)
     }
 
     fn follow(&self, agent: &Agent, request: &Request) -> Result<Response> {
         let mut url = request.url.clone();
         for _ in 0..=limits::REDIRECTS {
-            let mut response = self.exchange(agent, request, url)?;
-            let is_redirect = matches!(response.status, 301 | 302 | 303 | 307 | 308);
-            let Some(location) = response.header("location").filter(|_| is_redirect) else {
+            let response = self.exchange(agent, request, url)?;
+            if !matches!(response.status, 301 | 302 | 303 | 307 | 308) {
                 return Ok(response);
-            };
+            }
+            let Some(location) = response.header("location") else { return Ok(response) };
             url = response.url.join(location).ok_or_else(|| {
                 Error::new(format!(
                     "{} redirects to `{location}`, which is no web address",
@@ -302,7 +328,7 @@ impl Http {
                 ))
                 .hint("check the address")
             })?;
-            response.short_body();
+            response.discard_body();
         }
         Err(Error::limit(format!("the chain of redirects from {}", request.url), limits::REDIRECTS))
     }
@@ -311,17 +337,20 @@ impl Http {
         self.settings.check_scheme(&url)?;
         let method = request.method;
         ui::verbose(|| format!("{method} {url}"));
+
         let authorization = self.authorization(request, &url).unwrap_or_default();
         let mut builder = ureq::http::Request::builder().method(method).uri(url.to_string());
-        for (name, value) in
-            request.headers.iter().chain(&authorization.map(|value| ("authorization", value)))
-        {
+        for (name, value) in &request.headers {
             builder = builder.header(*name, value);
+        }
+        if let Some(value) = &authorization {
+            builder = builder.header("authorization", value);
         }
         let sent = match request.body {
             Some(body) => builder.body(body).map(|request| agent.run(request)),
             None => builder.body(()).map(|request| agent.run(request)),
         };
+
         let invalid = |error| {
             Error::new(format!("cannot request {url}: {error}"))
                 .hint("check the address and the token")
@@ -338,6 +367,7 @@ impl Http {
             }
             Err(error) => return Err(interrupted(&url, &error.into_io())),
         };
+
         for notice in head.headers.get_all("npm-notice") {
             ui::warn_once(format!(
                 "{} says: {}",

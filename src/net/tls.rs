@@ -23,8 +23,9 @@ const SYSTEM_BUNDLES: [&str; 4] = [
     "/etc/ssl/cert.pem",
 ];
 
-/// The usual checks, but a server may also show one of the trusted certificates itself. `openssl req -x509` marks a
-/// self-signed one as a CA, which the usual checks refuse for a server and Node does not.
+/// The usual checks, but a server may also show one of the trusted certificates itself.
+/// `openssl req -x509` marks a self-signed one as a CA, which the usual checks refuse for a server
+/// and Node does not.
 #[derive(Debug)]
 pub struct Verifier {
     usual: Arc<WebPkiServerVerifier>,
@@ -46,9 +47,12 @@ fn certificates(pem: &[u8]) -> Vec<CertificateDer<'static>> {
 impl Verifier {
     pub fn new(settings: &Settings) -> Result<Arc<Self>> {
         let mut bundles = settings.ca_files()?;
-        bundles.extend(SYSTEM_BUNDLES.iter().map(PathBuf::from).find(|path| path.exists()));
+        if let Some(system) = SYSTEM_BUNDLES.iter().map(PathBuf::from).find(|path| path.exists()) {
+            bundles.push(system);
+        }
         bundles.sort();
         bundles.dedup();
+
         let mut trusted: Vec<_> =
             settings.inline_cas().flat_map(|pem| certificates(pem.as_bytes())).collect();
         for path in bundles {
@@ -64,11 +68,13 @@ impl Verifier {
                 )),
             }
         }
+
         let mut roots = RootCertStore { roots: webpki_roots::TLS_SERVER_ROOTS.to_vec() };
         roots.add_parsable_certificates(trusted.iter().cloned());
-        let usual =
-            WebPkiServerVerifier::builder_with_provider(Arc::new(roots), provider()).build();
-        Ok(Arc::new(Self { usual: usual.map_err(|error| Error::new(error.to_string()))?, trusted }))
+        let usual = WebPkiServerVerifier::builder_with_provider(Arc::new(roots), provider())
+            .build()
+            .map_err(|error| Error::new(error.to_string()))?;
+        Ok(Arc::new(Self { usual, trusted }))
     }
 
     pub fn client_config(self: Arc<Self>, identity: Option<Identity>) -> Result<Arc<ClientConfig>> {
@@ -79,10 +85,14 @@ impl Verifier {
         let Some(Identity { chain, key, origin }) = identity else {
             return Ok(Arc::new(builder.with_no_client_auth()));
         };
+
         let unusable = |reason: String| {
             Error::new(format!("cannot use the client certificate: {reason}"))
                 .note(format!("at {origin}"))
-                .hint("`certfile` and `keyfile` name a PEM certificate and its PEM key, with no passphrase")
+                .hint(
+                    "`certfile` and `keyfile` name a PEM certificate and its PEM key, with no \
+                     passphrase",
+                )
         };
         let key = PrivateKeyDer::from_pem_slice(&key)
             .map_err(|_| unusable("there is no private key".into()))?;
@@ -91,7 +101,8 @@ impl Verifier {
     }
 }
 
-/// Whether a certificate lists no names and has this one as its common name, as a quickly made one does.
+/// Whether a certificate lists no names and has this one as its common name, as a quickly made one
+/// does.
 fn has_only_common_name(certificate: &[u8], name: &str) -> bool {
     const COMMON_NAME: &[u8] = b"\x06\x03\x55\x04\x03";
     const ALTERNATIVE_NAMES: &[u8] = b"\x06\x03\x55\x1d\x11";
@@ -103,7 +114,7 @@ fn has_only_common_name(certificate: &[u8], name: &str) -> bool {
         && memchr::memmem::find_iter(certificate, COMMON_NAME).any(spells_it)
 }
 
-type Verdict<T> = Result<T, rustls::Error>;
+type TlsResult<T> = Result<T, rustls::Error>;
 
 impl ServerCertVerifier for Verifier {
     fn verify_server_cert(
@@ -113,7 +124,7 @@ impl ServerCertVerifier for Verifier {
         name: &ServerName,
         ocsp: &[u8],
         now: UnixTime,
-    ) -> Verdict<ServerCertVerified> {
+    ) -> TlsResult<ServerCertVerified> {
         match self.usual.verify_server_cert(shown, intermediates, name, ocsp, now) {
             // The dates are checked before the mark of a CA, and have errors of their own.
             Err(rustls::Error::InvalidCertificate(CertificateError::Other(_)))
@@ -133,7 +144,7 @@ impl ServerCertVerifier for Verifier {
         message: &[u8],
         certificate: &CertificateDer,
         signature: &DigitallySignedStruct,
-    ) -> Verdict<HandshakeSignatureValid> {
+    ) -> TlsResult<HandshakeSignatureValid> {
         self.usual.verify_tls12_signature(message, certificate, signature)
     }
 
@@ -142,7 +153,7 @@ impl ServerCertVerifier for Verifier {
         message: &[u8],
         certificate: &CertificateDer,
         signature: &DigitallySignedStruct,
-    ) -> Verdict<HandshakeSignatureValid> {
+    ) -> TlsResult<HandshakeSignatureValid> {
         self.usual.verify_tls13_signature(message, certificate, signature)
     }
 

@@ -7,7 +7,7 @@ mod tags;
 mod upload;
 
 pub use push::push;
-pub use service::{Client, Listing};
+pub use service::{Client, PublishedVersions};
 pub use tags::check_tag;
 pub use upload::Destination;
 

@@ -24,9 +24,9 @@ pub struct Client {
 
 /// What a registry has of a package.
 #[derive(Default)]
-pub struct Listing(pub Value);
+pub struct PublishedVersions(pub Value);
 
-impl Listing {
+impl PublishedVersions {
     pub fn has(&self, version: &Version) -> bool {
         self.0["versions"].get(version.to_string()).is_some()
     }
@@ -39,14 +39,17 @@ impl Listing {
 impl Client {
     /// With `may_ask`, a one-time password is asked for when the registry wants one.
     pub fn new(settings: &Arc<Settings>, otp: Option<&str>, may_ask: bool) -> Result<Self> {
-        let otp = otp
-            .map_or_else(|| settings.npm_value("otp"), |code| Ok(Some(code)))?
-            .map(str::to_owned);
-        otp.iter().for_each(|code| ui::keep_secret(code));
+        let otp = match otp {
+            Some(code) => Some(code),
+            None => settings.npm_value("otp")?,
+        };
+        if let Some(code) = otp {
+            ui::keep_secret(code);
+        }
         Ok(Self {
             http: Http::new(Arc::clone(settings)),
             settings: Arc::clone(settings),
-            otp: otp.into(),
+            otp: Mutex::new(otp.map(str::to_owned)),
             may_ask,
             wants_otp: false.into(),
         })
@@ -64,14 +67,14 @@ impl Client {
     }
 
     /// Asks the registry itself, never the cache.
-    pub fn listing(&self, registry: &Url, name: &Name) -> Result<Listing> {
+    pub fn listing(&self, registry: &Url, name: &Name) -> Result<PublishedVersions> {
         self.listing_by(Request::get(metadata_url(registry, name)))
     }
 
-    pub(super) fn listing_by(&self, request: Request) -> Result<Listing> {
+    pub(super) fn listing_by(&self, request: Request) -> Result<PublishedVersions> {
         match self.read_by(request) {
-            Err(error) if error.kind == Kind::Absent => Ok(Listing::default()),
-            answer => answer.map(|(_, value)| Listing(value)),
+            Err(error) if error.kind == Kind::Absent => Ok(PublishedVersions::default()),
+            answer => answer.map(|(_, value)| PublishedVersions(value)),
         }
     }
 
@@ -91,19 +94,20 @@ impl Client {
         let mut questions_left = if self.may_ask { 3 } else { 0 };
         loop {
             request.headers.retain(|(name, _)| *name != "npm-otp");
-            request.headers.extend(lock(&self.otp).clone().map(|code| ("npm-otp", code)));
+            if let Some(code) = lock(&self.otp).clone() {
+                request.headers.push(("npm-otp", code));
+            }
             let mut wants_otp = false;
             let outcome = self.http.send(&request, |response| outcome(response, &mut wants_otp));
             self.wants_otp.store(wants_otp, Relaxed);
-            let is_asked = wants_otp && questions_left > 0;
+            if !wants_otp || questions_left == 0 {
+                return outcome;
+            }
+
             questions_left -= 1;
-            match is_asked
-                .then(|| ui::ask("One-time password:"))
-                .flatten()
-                .filter(|code| !code.is_empty())
-            {
-                Some(code) => *lock(&self.otp) = Some(code),
-                None => return outcome,
+            match ui::ask("One-time password:") {
+                Some(code) if !code.is_empty() => *lock(&self.otp) = Some(code),
+                _ => return outcome,
             }
         }
     }
@@ -115,25 +119,24 @@ impl Client {
 }
 
 fn outcome(mut response: Response, wants_otp: &mut bool) -> Result<Value> {
-    let is_page = response.header("content-type").is_some_and(|kind| kind.contains("html"));
-    if (200..300).contains(&response.status) && is_page {
-        return Err(Error::new(format!("{} answered with a web page, not JSON", response.url))
-            .hint("check the registry's address, and whether it wants a login"));
-    } else if (200..300).contains(&response.status) {
+    if (200..300).contains(&response.status) {
+        if response.header("content-type").is_some_and(|kind| kind.contains("html")) {
+            return Err(Error::new(format!("{} answered with a web page, not JSON", response.url))
+                .hint("check the registry's address, and whether it wants a login"));
+        }
         return Ok(serde_json::from_slice(&response.short_body()).unwrap_or_default());
     }
-    let error = response.failure();
+
+    let mut error = response.failure();
     // Registries have no one way to say it.
-    let said = format!(
-        "{} {}",
-        response.header("www-authenticate").unwrap_or_default(),
-        error.notes.concat()
-    );
-    let says = |words: &str| said.to_lowercase().contains(words);
-    *wants_otp = response.status == 401 && (says("otp") || says("one-time"));
-    Err(match response.status {
-        _ if *wants_otp => error.hint("give a fresh one-time password with --otp CODE"),
-        403 if says("publish over") => Error { http_status: Some(409), ..error },
-        _ => error,
-    })
+    let challenge = response.header("www-authenticate").unwrap_or_default();
+    let said = format!("{challenge} {}", error.notes.concat()).to_lowercase();
+    *wants_otp = response.status == 401 && (said.contains("otp") || said.contains("one-time"));
+    if *wants_otp {
+        return Err(error.hint("give a fresh one-time password with --otp CODE"));
+    }
+    if response.status == 403 && said.contains("publish over") {
+        error.http_status = Some(409);
+    }
+    Err(error)
 }

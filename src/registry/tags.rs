@@ -36,12 +36,14 @@ impl Client {
     pub fn set_tag(&self, registry: &Url, name: &Name, tag: &str, version: &str) -> Result<()> {
         let body = json::quote(version);
         let request = Request::json("PUT", address(registry, name, Some(tag)), &body);
-        self.change(self.in_users_name(request, registry, name.scope())).map(drop)
+        self.change(self.in_users_name(request, registry, name.scope()))?;
+        Ok(())
     }
 
     pub fn remove_tag(&self, registry: &Url, name: &Name, tag: &str) -> Result<()> {
         let request =
             Request { method: "DELETE", ..Request::get(address(registry, name, Some(tag))) };
-        self.change(self.in_users_name(request, registry, name.scope())).map(drop)
+        self.change(self.in_users_name(request, registry, name.scope()))?;
+        Ok(())
     }
 }

@@ -3,7 +3,7 @@
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::{Value, json};
 
-use super::{Client, Listing, check_tag};
+use super::{Client, PublishedVersions, check_tag};
 use crate::config::Settings;
 use crate::error::{Error, Result};
 use crate::format::url::{self, Url};
@@ -20,8 +20,22 @@ pub struct Destination {
     pub is_latest_by_default: bool,
 }
 
+fn check_access(access: Option<&str>, name: &Name) -> Result<()> {
+    match access {
+        Some("restricted") if name.scope().is_none() => {
+            let message = format!("{name} has no scope, so access to it cannot be restricted");
+            Err(Error::new(message)
+                .hint(format!("name it @SCOPE/{name}, or publish it with --access public")))
+        }
+        None | Some("public" | "restricted") => Ok(()),
+        Some(other) => Err(Error::new(format!("`{other}` is not a valid access"))
+            .hint("give public or restricted")),
+    }
+}
+
 impl Destination {
-    /// For the tag and the access, flags go before the manifest's `publishConfig`, and that before the settings.
+    /// For the tag and the access, flags go before the manifest's `publishConfig`, and that before
+    /// the settings.
     pub fn of(
         name: &Name,
         manifest: &Value,
@@ -30,22 +44,18 @@ impl Destination {
         access: Option<&str>,
     ) -> Result<Self> {
         let config = &manifest["publishConfig"];
-        let configured = |key: &str| {
-            config[key].as_str().map_or_else(|| settings.npm_value(key), |it| Ok(Some(it)))
+        let configured = |key: &str| match config[key].as_str() {
+            Some(value) => Ok(Some(value)),
+            None => settings.npm_value(key),
         };
         let registry = settings.publish_registry(name, config)?;
-        let (is_typed, tag) = (tag.is_some(), tag.or(configured("tag")?).unwrap_or("latest"));
+
+        let is_typed = tag.is_some();
+        let tag = tag.or(configured("tag")?).unwrap_or("latest");
         check_tag(tag, name)?;
         let access = access.or(configured("access")?);
-        if let Some(other) = access.filter(|access| !matches!(*access, "public" | "restricted")) {
-            return Err(Error::new(format!("`{other}` is not a valid access"))
-                .hint("give public or restricted"));
-        } else if access == Some("restricted") && name.scope().is_none() {
-            return Err(Error::new(format!(
-                "{name} has no scope, so access to it cannot be restricted"
-            ))
-            .hint(format!("name it @SCOPE/{name}, or publish it with --access public")));
-        }
+        check_access(access, name)?;
+
         let is_latest_by_default = tag == "latest" && !is_typed;
         Ok(Self {
             registry,
@@ -56,12 +66,23 @@ impl Destination {
     }
 
     /// Refuses to move `latest` back, unless the user typed that tag.
-    pub fn check_order(&self, listing: &Listing, name: &Name, version: &Version) -> Result<()> {
-        match listing.latest().filter(|latest| self.is_latest_by_default && latest.cmp_precedence(version).is_gt()) {
-            Some(latest) => Err(Error::new(format!("{name}@{version} would move `latest` back from {latest}"))
-                .hint("publish it under another tag, such as --tag previous; --tag latest moves it all the same")),
-            None => Ok(()),
+    pub fn check_order(
+        &self,
+        listing: &PublishedVersions,
+        name: &Name,
+        version: &Version,
+    ) -> Result<()> {
+        if self.is_latest_by_default
+            && let Some(latest) = listing.latest()
+            && latest.cmp_precedence(version).is_gt()
+        {
+            let message = format!("{name}@{version} would move `latest` back from {latest}");
+            return Err(Error::new(message).hint(
+                "publish it under another tag, such as --tag previous; --tag latest moves it all \
+                 the same",
+            ));
         }
+        Ok(())
     }
 
     fn document(&self, tarball: &Tarball) -> Value {
@@ -69,10 +90,12 @@ impl Destination {
         let mut manifest = tarball.manifest.clone();
         let file = format!("{name}-{version}.tgz");
         let address = self.registry.below(&url::encode_path(&format!("{name}/-/{file}")));
-        (manifest["_id"], manifest["name"]) = (id.as_str().into(), name.as_str().into());
+        manifest["_id"] = id.as_str().into();
+        manifest["name"] = name.as_str().into();
         manifest["version"] = version.as_str().into();
         manifest["dist"] =
             json!({ "tarball": address.to_string(), "shasum": shasum, "integrity": integrity });
+
         // Installers take these from the metadata, and expect them in the form that npm sends.
         let read = Manifest::from_json(&manifest);
         let paths = || files.iter().map(|file| file.path.clone());
@@ -85,15 +108,23 @@ impl Destination {
             manifest["bundleDependencies"] = read.bundled.into();
         }
         if let Some((path, text)) = &tarball.readme {
-            (manifest["readmeFilename"], manifest["readme"]) =
-                (path.as_str().into(), text.as_str().into());
+            manifest["readmeFilename"] = path.as_str().into();
+            manifest["readme"] = text.as_str().into();
         }
-        let (data, length) = (BASE64_STANDARD.encode(&tarball.bytes), tarball.bytes.len());
-        let attachment =
-            json!({ "content_type": "application/octet-stream", "data": data, "length": length });
+
+        let attachment = json!({
+            "content_type": "application/octet-stream",
+            "data": BASE64_STANDARD.encode(&tarball.bytes),
+            "length": tarball.bytes.len(),
+        });
         json!({
-            "_id": name, "name": name, "description": manifest["description"], "access": self.access,
-            "dist-tags": { &self.tag: version }, "versions": { version: manifest }, "_attachments": { file: attachment },
+            "_id": name,
+            "name": name,
+            "description": manifest["description"],
+            "access": self.access,
+            "dist-tags": { &self.tag: version },
+            "versions": { version: manifest },
+            "_attachments": { file: attachment },
         })
     }
 }
@@ -105,11 +136,12 @@ impl Client {
         tarball: &Tarball,
         login: Option<String>,
     ) -> Result<()> {
-        let (url, body) =
-            (metadata_url(&to.registry, &tarball.packed.name), to.document(tarball).to_string());
+        let url = metadata_url(&to.registry, &tarball.packed.name);
+        let body = to.document(tarball).to_string();
         let authorization = login.map(|header| (url.clone(), header));
         let outcome = self.change(Request { authorization, ..Request::json("PUT", url, &body) });
-        outcome.map(drop).map_err(|error| match error.http_status {
+        let Err(error) = outcome else { return Ok(()) };
+        Err(match error.http_status {
             Some(409) => {
                 error.hint("a version can be published only once; raise `version` in the manifest")
             }
@@ -120,29 +152,30 @@ impl Client {
         })
     }
 
-    /// What the registry to publish to has of a package, asked with the login that a publish would use.
-    pub fn listing_at(&self, to: &Destination, name: &Name) -> Result<Listing> {
-        self.listing_by(self.in_users_name(
-            Request::get(metadata_url(&to.registry, name)),
-            &to.registry,
-            name.scope(),
-        ))
+    /// What the registry to publish to has of a package, asked with the login that a publish would
+    /// use.
+    pub fn listing_at(&self, to: &Destination, name: &Name) -> Result<PublishedVersions> {
+        let request = Request::get(metadata_url(&to.registry, name));
+        self.listing_by(self.in_users_name(request, &to.registry, name.scope()))
     }
 
     pub fn publish(&self, to: &Destination, tarball: &Tarball) -> Result<()> {
+        self.check_and_put(to, tarball)
+            .map_err(|error| error.about(format!("cannot publish {}", tarball.packed.id)))
+    }
+
+    fn check_and_put(&self, to: &Destination, tarball: &Tarball) -> Result<()> {
         let name = &tarball.packed.name;
-        let upload = || {
-            if to.is_latest_by_default {
+        if to.is_latest_by_default {
+            match self.listing_at(to, name) {
+                Ok(listing) => to.check_order(&listing, name, &tarball.version)?,
+                Err(error) if matches!(error.http_status, Some(408 | 429 | 500..)) => {
+                    return Err(error);
+                }
                 // Who may publish may not be allowed to read; then the upload is the judge.
-                let listing =
-                    self.listing_at(to, name).or_else(|error| match error.http_status {
-                        Some(408 | 429 | 500..) => Err(error),
-                        _ => Ok(Listing::default()),
-                    })?;
-                to.check_order(&listing, name, &tarball.version)?;
+                Err(_) => {}
             }
-            self.put(to, tarball, self.publisher_login(&to.registry, name))
-        };
-        upload().map_err(|error| error.about(format!("cannot publish {}", tarball.packed.id)))
+        }
+        self.put(to, tarball, self.publisher_login(&to.registry, name))
     }
 }
