@@ -52,11 +52,13 @@ pub fn run_in_turn(jobs: Vec<Job>, pace: Pace, sandbox: &Sandbox) -> Result<Vec<
                 failures.push(status);
                 return Ok(failures);
             }
+
             if let Some(title) = &step.title {
                 ui::status(ui::dim(title));
             }
             sandbox.apply(&mut step.command)?;
             let status = supervisor.run(&mut step.command)?;
+
             let is_last =
                 index + 1 == count && job.steps.is_empty() && !(pace.keeps_going && count > 1);
             if let Some(signal) = status.signal()
@@ -70,6 +72,7 @@ pub fn run_in_turn(jobs: Vec<Job>, pace: Pace, sandbox: &Sandbox) -> Result<Vec<
                 break;
             }
         }
+
         let was_stopped =
             |status: &u8| [libc::SIGINT, libc::SIGTERM].contains(&(i32::from(*status) - 128));
         if failures.last().is_some_and(|status| !pace.keeps_going || was_stopped(status)) {

@@ -15,6 +15,7 @@ mod stopping;
 mod supervisor;
 
 use std::ffi::OsStr;
+use std::io;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::Path;
 use std::process::{Command, ExitStatus};
@@ -33,21 +34,24 @@ use crate::project::Member;
 use crate::ui;
 use supervisor::Supervisor;
 
-fn cannot_start(command: &Command, error: &std::io::Error) -> Error {
-    let program = command.get_program();
+fn cannot_start(command: &Command, error: &io::Error) -> Error {
+    let program = Path::new(command.get_program());
     match error.kind() {
-        std::io::ErrorKind::NotFound if Path::new(program).is_absolute() => Error::io("run", program.as_ref(), error)
-            .hint(
-                "check that it exists, and the interpreter in its `#!` line; `script-shell` names the shell of scripts",
-            ),
-        std::io::ErrorKind::NotFound => {
-            Error::new(format!("there is no command `{}` in node_modules/.bin or on PATH", program.display())).hint(
-                "`ara install` links the project's commands; `ara x NAME` runs one that the project does not have",
+        io::ErrorKind::NotFound if program.is_absolute() => Error::io("run", program, error).hint(
+            "check that it exists, and the interpreter in its `#!` line; `script-shell` names the \
+             shell of scripts",
+        ),
+        io::ErrorKind::NotFound => {
+            let name = program.display();
+            let message = format!("there is no command `{name}` in node_modules/.bin or on PATH");
+            Error::new(message).hint(
+                "`ara install` links the project's commands; `ara x NAME` runs one that the \
+                 project does not have",
             )
         }
-        std::io::ErrorKind::WouldBlock => Error::io("run", program.as_ref(), error)
+        io::ErrorKind::WouldBlock => Error::io("run", program, error)
             .hint("no more processes are allowed: raise `ulimit -u`, or the container's limit"),
-        _ => Error::io("run", program.as_ref(), error),
+        _ => Error::io("run", program, error),
     }
 }
 
@@ -72,7 +76,8 @@ fn status_of(exit: ExitStatus) -> u8 {
     exit.code().or(exit.signal().map(|signal| 128 + signal)).unwrap_or(1) as u8
 }
 
-/// Becomes the command, so that its signals and status are the caller's own. Returns only if it cannot start.
+/// Becomes the command, so that its signals and status are the caller's own. Returns only if it
+/// cannot start.
 pub fn become_command(command: &mut Command) -> Error {
     let error = command.exec();
     cannot_start(command, &error)
@@ -84,8 +89,8 @@ pub fn title(member: &Member, event: &str, script: &str) -> String {
     format!("> {name}{event}: {script}")
 }
 
-/// Runs those of `events` that a member of the project has, and fails if one does. Their output goes to stderr,
-/// as stdout is for Ara's result.
+/// Runs those of `events` that a member of the project has, and fails if one does. Their output
+/// goes to stderr, as stdout is for Ara's result.
 pub fn run_lifecycle(
     member: &Member,
     root: &Path,
@@ -94,15 +99,14 @@ pub fn run_lifecycle(
     variables: &[(&str, &OsStr)],
 ) -> Result<()> {
     let host = Host::of(member, root, settings);
-    for (event, script) in
-        events.iter().filter_map(|event| Some((event, host.lifecycle_script(event)?)))
-    {
+    for event in events {
+        let Some(script) = host.lifecycle_script(event) else { continue };
         ui::status(ui::dim(title(member, event, script)));
         let mut command = host.script(event, script, &[]);
         if member.dir.join("binding.gyp").is_file() {
             node::offer_headers(&mut command, settings);
         }
-        let status = wait(command.envs(variables.iter().copied()).stdout(std::io::stderr()))?;
+        let status = wait(command.envs(variables.iter().copied()).stdout(io::stderr()))?;
         if status != 0 {
             return Err(Error::new(format!("the `{event}` script failed with status {status}"))
                 .note(format!("in {}", member.dir.display()))

@@ -8,7 +8,7 @@ use crate::config::Settings;
 use crate::files;
 use crate::sys::children::output_of;
 
-pub struct Node {
+pub struct NodeInstall {
     /// The real binary.
     pub program: PathBuf,
 }
@@ -38,24 +38,25 @@ pub fn node_gyp_script() -> Option<PathBuf> {
     candidates.find(|script| script.is_file())
 }
 
-impl Node {
+fn ask_for_real_path(node: &Path) -> Option<PathBuf> {
+    let answer = output_of(Command::new(node).args(["-p", "process.execPath"])).ok()?;
+    Path::new(str::from_utf8(&answer.stdout).ok()?.trim()).canonicalize().ok()
+}
+
+impl NodeInstall {
     pub fn find() -> Option<&'static Self> {
-        static NODE: OnceLock<Option<Node>> = OnceLock::new();
-        let find = || {
-            let on_path = files::find_program("node")?;
-            let node = Self { program: on_path.canonicalize().ok()? };
-            if node.program.ends_with("bin/node") && node.headers().is_some() {
-                return Some(node);
-            }
-            // It may be the shim of a version manager, and only Node knows where it really is.
-            let mut ask = Command::new(on_path);
-            let answer = output_of(ask.args(["-p", "process.execPath"])).ok();
-            let real = answer.and_then(|answer| {
-                Path::new(str::from_utf8(&answer.stdout).ok()?.trim()).canonicalize().ok()
-            });
-            Some(real.map_or(node, |program| Self { program }))
-        };
-        NODE.get_or_init(find).as_ref()
+        static NODE: OnceLock<Option<NodeInstall>> = OnceLock::new();
+        NODE.get_or_init(Self::search).as_ref()
+    }
+
+    fn search() -> Option<Self> {
+        let on_path = files::find_program("node")?;
+        let node = Self { program: on_path.canonicalize().ok()? };
+        if node.program.ends_with("bin/node") && node.headers().is_some() {
+            return Some(node);
+        }
+        // It may be the shim of a version manager, and only Node knows where it really is.
+        Some(Self { program: ask_for_real_path(&on_path).unwrap_or(node.program) })
     }
 
     fn prefix(&self) -> Option<&Path> {
@@ -67,12 +68,14 @@ impl Node {
         self.prefix().filter(|prefix| prefix.join("include/node/node.h").is_file())
     }
 
-    /// What belongs to the install. Its prefix may be a folder such as `~/.local`, which holds much else.
+    /// What belongs to the install. Its prefix may be a folder such as `~/.local`, which holds much
+    /// else.
     pub fn parts(&self) -> Vec<PathBuf> {
         let mut parts = Vec::from_iter(npm_dir().into_iter().chain([self.program.clone()]));
         let Some(prefix) = self.prefix() else { return parts };
         if prefix.join("conda-meta").is_dir() {
-            // Conda's own records may hold the tokens of channels, and its other environments are not Node's.
+            // Conda's own records may hold the tokens of channels, and its other environments are
+            // not Node's.
             let is_condas = |entry: &files::FolderEntry| {
                 entry.starts_with(".")
                     || ["conda-meta", "envs", "pkgs"].iter().any(|name| entry.name == *name)
@@ -98,7 +101,9 @@ impl Node {
 
 /// Points `node-gyp` at the installed headers, so that it downloads none.
 pub fn offer_headers(command: &mut Command, settings: &Settings) {
-    if settings.npm_entry("nodedir").is_none() {
-        command.envs(Node::find().and_then(Node::headers).map(|dir| ("npm_config_nodedir", dir)));
+    if settings.npm_entry("nodedir").is_none()
+        && let Some(dir) = NodeInstall::find().and_then(NodeInstall::headers)
+    {
+        command.env("npm_config_nodedir", dir);
     }
 }

@@ -27,31 +27,28 @@ impl NodeVersion {
         Self::in_headers(&program).or_else(|| Self::parse(&answer_of(&program)?))
     }
 
-    /// Like [`Self::ask`], but a recent answer in this folder will do. Only `may_write` leaves one behind.
+    /// Like [`Self::ask`], but a recent answer in this folder will do. Only `may_write` leaves one
+    /// behind.
     pub fn recall(may_write: bool) -> Option<Self> {
         let program = files::find_program("node")?;
         if let Some(known) = Self::in_headers(&program) {
             return Some(known);
         }
+
         let key = Hash::of(format!("{:?} {:?}", Stamp::at(&program), std::env::current_dir().ok()));
-        let memory = config::ara_home().ok().map(|home| home.join("cache/node").join(key.short()));
-        let is_recent = |path: &&Path| {
-            let age = path
-                .metadata()
-                .and_then(|meta| meta.modified())
-                .ok()
-                .and_then(|time| time.elapsed().ok());
-            age.is_some_and(|age| age < REMEMBERED_FOR)
-        };
-        if let Some(text) =
-            memory.as_deref().filter(is_recent).and_then(|path| std::fs::read_to_string(path).ok())
+        let cache_file =
+            config::ara_home().ok().map(|home| home.join("cache/node").join(key.short()));
+        if let Some(cache_file) = &cache_file
+            && is_recent(cache_file)
+            && let Ok(text) = std::fs::read_to_string(cache_file)
         {
             return Self::parse(&text);
         }
+
         let answer = answer_of(&program)?;
-        if let Some(memory) = memory.filter(|_| may_write) {
+        if may_write && let Some(cache_file) = cache_file {
             // In a read-only home, Node is simply asked again.
-            let _ = files::replace(&memory, |file| file.write_all(answer.as_bytes()));
+            let _ = files::replace(&cache_file, |file| file.write_all(answer.as_bytes()));
         }
         Self::parse(&answer)
     }
@@ -92,6 +89,11 @@ impl NodeVersion {
         );
         Some(Self { version, abi: number("MODULE_VERSION")?.to_string() })
     }
+}
+
+fn is_recent(path: &Path) -> bool {
+    let Ok(written) = path.metadata().and_then(|meta| meta.modified()) else { return false };
+    written.elapsed().is_ok_and(|age| age < REMEMBERED_FOR)
 }
 
 fn answer_of(program: &Path) -> Option<String> {

@@ -1,4 +1,5 @@
-//! The regular expressions that pick scripts by name: JavaScript's, without flags, look-behind or back-references.
+//! The regular expressions that pick scripts by name: JavaScript's, without flags, look-behind or
+//! back-references.
 
 use crate::error::{Error, Result};
 
@@ -7,9 +8,9 @@ const LONGEST: usize = 512;
 const MOST_STEPS: usize = 1_000_000;
 const DEEPEST: usize = 2000;
 
-type Alternatives = Vec<Vec<Node>>;
+type Alternatives = Vec<Vec<PatternNode>>;
 
-enum Node {
+enum PatternNode {
     /// One character that is in these ranges, or one that is not.
     Set {
         ranges: Vec<(char, char)>,
@@ -17,11 +18,16 @@ enum Node {
     },
     Start,
     End,
-    WordEdge(bool),
+    WordEdge {
+        is_negated: bool,
+    },
     Group(Alternatives),
-    Ahead(Alternatives, bool),
+    Ahead {
+        inner: Alternatives,
+        is_negated: bool,
+    },
     Repeat {
-        node: Box<Node>,
+        node: Box<PatternNode>,
         least: usize,
         most: usize,
     },
@@ -31,24 +37,30 @@ pub struct Pattern(Alternatives);
 
 const WORD: [(char, char); 4] = [('a', 'z'), ('A', 'Z'), ('0', '9'), ('_', '_')];
 
-fn set(ranges: &[(char, char)], is_negated: bool) -> Node {
-    Node::Set { ranges: ranges.to_vec(), is_negated }
+fn literal(c: char) -> PatternNode {
+    PatternNode::Set { ranges: vec![(c, c)], is_negated: false }
 }
 
-struct Parser<'a>(&'a str);
+struct PatternParser<'a> {
+    rest: &'a str,
+}
 
-impl Parser<'_> {
+impl PatternParser<'_> {
     fn eat(&mut self, prefix: &str) -> bool {
-        self.0.strip_prefix(prefix).map(|rest| self.0 = rest).is_some()
+        let Some(rest) = self.rest.strip_prefix(prefix) else { return false };
+        self.rest = rest;
+        true
     }
 
     fn next(&mut self) -> Option<char> {
-        self.0.chars().next().inspect(|c| self.0 = &self.0[c.len_utf8()..])
+        let c = self.rest.chars().next()?;
+        self.rest = &self.rest[c.len_utf8()..];
+        Some(c)
     }
 
     fn alternatives(&mut self) -> Option<Alternatives> {
         let mut all = vec![Vec::new()];
-        while !self.0.is_empty() && !self.0.starts_with(')') {
+        while !self.rest.is_empty() && !self.rest.starts_with(')') {
             if self.eat("|") {
                 all.push(Vec::new());
             } else {
@@ -59,73 +71,92 @@ impl Parser<'_> {
         Some(all)
     }
 
-    fn atom(&mut self) -> Option<Node> {
-        Some(match self.next()? {
-            '^' => Node::Start,
-            '$' => Node::End,
-            '.' => set(&[], true),
-            '[' => self.class()?,
-            '\\' => self.escape()?,
-            '(' => {
-                let wanted =
-                    [("?=", true), ("?!", false)].into_iter().find(|(mark, _)| self.eat(mark));
-                self.eat("?:");
-                let inner = self.alternatives().filter(|_| self.eat(")"))?;
-                match wanted {
-                    Some((_, wanted)) => Node::Ahead(inner, wanted),
-                    None => Node::Group(inner),
-                }
-            }
-            '*' | '+' | '?' => return None,
-            c => set(&[(c, c)], false),
-        })
+    fn atom(&mut self) -> Option<PatternNode> {
+        match self.next()? {
+            '^' => Some(PatternNode::Start),
+            '$' => Some(PatternNode::End),
+            '.' => Some(PatternNode::Set { ranges: Vec::new(), is_negated: true }),
+            '[' => self.class(),
+            '\\' => self.escape(),
+            '(' => self.group(),
+            '*' | '+' | '?' => None,
+            c => Some(literal(c)),
+        }
     }
 
-    fn escape(&mut self) -> Option<Node> {
+    fn group(&mut self) -> Option<PatternNode> {
+        if self.eat("?=") {
+            Some(PatternNode::Ahead { inner: self.rest_of_group()?, is_negated: false })
+        } else if self.eat("?!") {
+            Some(PatternNode::Ahead { inner: self.rest_of_group()?, is_negated: true })
+        } else {
+            Some(PatternNode::Group(self.rest_of_group()?))
+        }
+    }
+
+    fn rest_of_group(&mut self) -> Option<Alternatives> {
+        self.eat("?:");
+        let inner = self.alternatives()?;
+        if self.eat(")") { Some(inner) } else { None }
+    }
+
+    fn escape(&mut self) -> Option<PatternNode> {
         let c = self.next()?;
-        Some(match c.to_ascii_lowercase() {
-            'd' => set(&[('0', '9')], c == 'D'),
-            'w' => set(&WORD, c == 'W'),
-            's' => set(&[(' ', ' '), ('\t', '\r')], c == 'S'),
-            'b' => Node::WordEdge(c == 'b'),
-            _ if c.is_alphanumeric() => return None,
-            _ => set(&[(c, c)], false),
-        })
+        let is_negated = c.is_ascii_uppercase();
+        match c.to_ascii_lowercase() {
+            'd' => Some(PatternNode::Set { ranges: vec![('0', '9')], is_negated }),
+            'w' => Some(PatternNode::Set { ranges: WORD.to_vec(), is_negated }),
+            's' => Some(PatternNode::Set { ranges: vec![(' ', ' '), ('\t', '\r')], is_negated }),
+            'b' => Some(PatternNode::WordEdge { is_negated }),
+            _ if c.is_alphanumeric() => None,
+            _ => Some(literal(c)),
+        }
     }
 
-    fn class(&mut self) -> Option<Node> {
-        let (is_negated, mut ranges) = (self.eat("^"), Vec::new());
+    fn class(&mut self) -> Option<PatternNode> {
+        let is_negated = self.eat("^");
+        let mut ranges = Vec::new();
         while !self.eat("]") {
             match self.next()? {
                 '\\' => match self.escape()? {
-                    Node::Set { ranges: more, is_negated: false } => ranges.extend(more),
+                    PatternNode::Set { ranges: more, is_negated: false } => ranges.extend(more),
                     _ => return None,
                 },
-                low if !self.0.starts_with("-]") && !self.0.starts_with("-\\") && self.eat("-") => {
+                low if !self.rest.starts_with("-]")
+                    && !self.rest.starts_with("-\\")
+                    && self.eat("-") =>
+                {
                     ranges.push((low, self.next()?));
                 }
                 c => ranges.push((c, c)),
             }
         }
-        Some(Node::Set { ranges, is_negated })
+        Some(PatternNode::Set { ranges, is_negated })
     }
 
     fn counts(&mut self) -> Option<(usize, usize)> {
-        let (inner, rest) = self.0.strip_prefix('{')?.split_once('}')?;
+        let (inner, rest) = self.rest.strip_prefix('{')?.split_once('}')?;
         let (least, most) = inner.split_once(',').unwrap_or((inner, inner));
-        let counts =
-            (least.parse().ok()?, if most.is_empty() { usize::MAX } else { most.parse().ok()? });
-        self.0 = rest;
-        Some(counts)
+        let least = least.parse().ok()?;
+        let most = if most.is_empty() { usize::MAX } else { most.parse().ok()? };
+        self.rest = rest;
+        Some((least, most))
     }
 
-    fn repeated(&mut self, node: Node) -> Node {
-        let marks = [("*", (0, usize::MAX)), ("+", (1, usize::MAX)), ("?", (0, 1))];
-        let counts = marks.into_iter().find(|(mark, _)| self.eat(mark)).map(|(_, counts)| counts);
-        let Some((least, most)) = counts.or_else(|| self.counts()) else { return node };
+    fn repeated(&mut self, node: PatternNode) -> PatternNode {
+        let counts = if self.eat("*") {
+            Some((0, usize::MAX))
+        } else if self.eat("+") {
+            Some((1, usize::MAX))
+        } else if self.eat("?") {
+            Some((0, 1))
+        } else {
+            self.counts()
+        };
+        let Some((least, most)) = counts else { return node };
         // Laziness changes where a match ends, not whether there is one.
         self.eat("?");
-        Node::Repeat { node: Box::new(node), least, most }
+        PatternNode::Repeat { node: Box::new(node), least, most }
     }
 }
 
@@ -143,7 +174,7 @@ impl Matcher {
         alternatives.iter().any(|nodes| self.sequence(nodes, at, then))
     }
 
-    fn sequence(&mut self, nodes: &[Node], at: usize, then: Then) -> bool {
+    fn sequence(&mut self, nodes: &[PatternNode], at: usize, then: Then) -> bool {
         let Some((first, rest)) = nodes.split_first() else { return then(self, at) };
         self.node(first, at, &|matcher, next| matcher.sequence(rest, next, then))
     }
@@ -152,35 +183,43 @@ impl Matcher {
         self.text.get(at).is_some_and(|c| c.is_ascii_alphanumeric() || *c == '_')
     }
 
-    fn node(&mut self, node: &Node, at: usize, then: Then) -> bool {
+    fn node(&mut self, node: &PatternNode, at: usize, then: Then) -> bool {
         self.steps = if self.depth > DEEPEST { MOST_STEPS } else { self.steps + 1 };
         if self.steps >= MOST_STEPS {
             return false;
         }
         self.depth += 1;
         let fits = match node {
-            Node::Set { ranges, is_negated } => {
+            PatternNode::Set { ranges, is_negated } => {
                 let is_in = |c: &char| {
                     ranges.iter().any(|(low, high)| (low..=high).contains(&c)) != *is_negated
                 };
                 self.text.get(at).is_some_and(is_in) && then(self, at + 1)
             }
-            Node::Start => at == 0 && then(self, at),
-            Node::End => at == self.text.len() && then(self, at),
-            Node::WordEdge(wanted) => {
-                (self.is_word(at.wrapping_sub(1)) != self.is_word(at)) == *wanted && then(self, at)
+            PatternNode::Start => at == 0 && then(self, at),
+            PatternNode::End => at == self.text.len() && then(self, at),
+            PatternNode::WordEdge { is_negated } => {
+                let is_edge = self.is_word(at.wrapping_sub(1)) != self.is_word(at);
+                is_edge != *is_negated && then(self, at)
             }
-            Node::Group(inner) => self.any(inner, at, then),
-            Node::Ahead(inner, wanted) => {
-                self.any(inner, at, &|_, _| true) == *wanted && then(self, at)
+            PatternNode::Group(inner) => self.any(inner, at, then),
+            PatternNode::Ahead { inner, is_negated } => {
+                self.any(inner, at, &|_, _| true) != *is_negated && then(self, at)
             }
-            Node::Repeat { node, least, most } => self.repeat(node, *least, *most, at, then),
+            PatternNode::Repeat { node, least, most } => self.repeat(node, *least, *most, at, then),
         };
         self.depth -= 1;
         fits
     }
 
-    fn repeat(&mut self, node: &Node, least: usize, most: usize, at: usize, then: Then) -> bool {
+    fn repeat(
+        &mut self,
+        node: &PatternNode,
+        least: usize,
+        most: usize,
+        at: usize,
+        then: Then,
+    ) -> bool {
         let again = |matcher: &mut Self, next: usize| {
             (next > at || least > 0)
                 && matcher.repeat(node, least.saturating_sub(1), most - 1, next, then)
@@ -192,12 +231,16 @@ impl Matcher {
 impl Pattern {
     /// Reads what stands between the slashes.
     pub fn parse(source: &str) -> Result<Self> {
-        let mut parser = Parser(source);
-        let parsed = (source.len() <= LONGEST).then(|| parser.alternatives()).flatten();
-        parsed.filter(|_| parser.0.is_empty()).map(Self).ok_or_else(|| {
-            Error::usage(format!("Ara cannot read the pattern /{source}/"))
-                .hint("a pattern is a JavaScript regular expression with no look-behind or back-reference")
-        })
+        let mut parser = PatternParser { rest: source };
+        if source.len() <= LONGEST
+            && let Some(alternatives) = parser.alternatives()
+            && parser.rest.is_empty()
+        {
+            return Ok(Self(alternatives));
+        }
+        Err(Error::usage(format!("Ara cannot read the pattern /{source}/")).hint(
+            "a pattern is a JavaScript regular expression with no look-behind or back-reference",
+        ))
     }
 
     pub fn matches(&self, name: &str) -> Result<bool> {
@@ -223,16 +266,12 @@ fn patterns_pick_what_javascript_would() {
         ("^(x*)*[a-l]{2}", "lint"),
     ] {
         let pattern = Pattern::parse(source).unwrap();
-        assert_eq!(
-            Vec::from_iter(names.into_iter().filter(|name| pattern.matches(name).unwrap()))
-                .join(" "),
-            picked
-        );
+        let found: Vec<_> =
+            names.into_iter().filter(|name| pattern.matches(name).unwrap()).collect();
+        assert_eq!(found.join(" "), picked);
     }
-    assert!(
-        ["(a", "a)", "*", "[a", r"(a)\1", "(?<=a)b"]
-            .iter()
-            .all(|source| Pattern::parse(source).is_err())
-    );
+    for source in ["(a", "a)", "*", "[a", r"(a)\1", "(?<=a)b"] {
+        assert!(Pattern::parse(source).is_err(), "{source}");
+    }
     assert!(Pattern::parse("^(a+)+$").unwrap().matches(&format!("{}b", "a".repeat(40))).is_err());
 }

@@ -25,7 +25,8 @@ pub struct Process {
 }
 
 impl Process {
-    /// `None` if it has gone meanwhile. Its id is the one that it has `depth` namespaces down, else in its own.
+    /// `None` if it has gone meanwhile. Its id is the one that it has `depth` namespaces down, else
+    /// in its own.
     fn read(dir: PathBuf, depth: Option<usize>) -> Option<Self> {
         let status = fs::read(dir.join("status")).ok()?;
         let status = String::from_utf8_lossy(&status);
@@ -35,6 +36,7 @@ impl Process {
         let mask = |name: &str| {
             field(name).and_then(|mask| u128::from_str_radix(mask, 16).ok()).unwrap_or(0) as u64
         };
+
         let ids: Vec<&str> = field("NSpid:").or(field("Pid:"))?.split_whitespace().collect();
         let own_depth = ids.len().checked_sub(1)?;
         Some(Self {
@@ -72,10 +74,9 @@ impl Process {
         if !lists(SHELLS, Path::new(words.next()?).file_name()?.to_str()?) {
             return None;
         }
-        let file = self
-            .dir
-            .join("cwd")
-            .join(words.find(|word| !word.starts_with('-')).unwrap_or_default());
+
+        let first_operand = words.find(|word| !word.starts_with('-')).unwrap_or_default();
+        let file = self.dir.join("cwd").join(first_operand);
         // The text only refines how the shell is signalled.
         let script = if file.is_file() { fs::read(file).unwrap_or_default() } else { Vec::new() };
         Some(format!("{line}\n{}", String::from_utf8_lossy(&script)))

@@ -2,10 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::io;
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
-use super::output::Output;
+use super::output::{OutputStream, PrefixedOutput};
 use super::supervisor::{Supervisor, cannot_watch};
 use super::{Job, Pace, Sandbox};
 use crate::error::{Result, describe};
@@ -16,7 +16,8 @@ use crate::{sys, ui};
 const TICK: Duration = Duration::from_millis(50);
 /// How long a script has to end by itself after Ctrl-C or another's failure.
 const GRACE: Duration = Duration::from_secs(5);
-/// How long more output is awaited after a script's end, as something that it left running may hold its pipes.
+/// How long more output is awaited after a script's end, as something that it left running may hold
+/// its pipes.
 const LINGER: Duration = Duration::from_secs(1);
 /// Open files that are not the two pipes of a script.
 const OTHER_FILES: usize = 24;
@@ -51,10 +52,13 @@ impl Schedule {
     }
 
     fn offer(&mut self, job: usize) {
-        match self.waiting_for[job] {
-            0 if self.is_empty[job] => self.resumed.push(job),
-            0 => drop(self.ready.insert(job)),
-            _ => {}
+        if self.waiting_for[job] > 0 {
+            return;
+        }
+        if self.is_empty[job] {
+            self.resumed.push(job);
+        } else {
+            self.ready.insert(job);
         }
     }
 
@@ -72,24 +76,30 @@ impl Schedule {
 
 struct Running {
     job: usize,
-    /// Its status, and how long the output had been listened to by then.
-    ended: Option<(u8, Duration)>,
+    ended: Option<ScriptEnd>,
 }
 
-struct Crowd<'a> {
+#[derive(Clone, Copy)]
+struct ScriptEnd {
+    status: u8,
+    /// How long the output had been listened to by then.
+    listened: Duration,
+}
+
+struct ParallelRun<'a> {
     jobs: Vec<Job>,
     pace: Pace,
     sandbox: &'a Sandbox,
     schedule: Schedule,
     supervisor: Supervisor,
-    output: Output,
+    output: PrefixedOutput,
     /// Each leads a process group, which holds all that it starts.
     running: BTreeMap<Pid, Running>,
     /// The step for which the system had no room. It is tried again when another has ended.
     held_back: Option<(usize, Command)>,
     failures: Vec<u8>,
     /// Failures that are told once the lines before them are written.
-    complaints: Vec<String>,
+    failure_messages: Vec<String>,
     is_stopped: bool,
     /// Signals that have asked Ara to end.
     signals: usize,
@@ -101,7 +111,7 @@ fn is_shortage(error: &io::Error) -> bool {
     matches!(error.raw_os_error(), Some(libc::EAGAIN | libc::ENOMEM | libc::EMFILE | libc::ENFILE))
 }
 
-impl Crowd<'_> {
+impl ParallelRun<'_> {
     fn next_step(&mut self) -> Result<Option<(usize, Command)>> {
         while let Some(job) = self.schedule.next() {
             let Some(mut step) = self.jobs[job].steps.pop_front() else {
@@ -123,6 +133,7 @@ impl Crowd<'_> {
             let next =
                 if self.held_back.is_some() { self.held_back.take() } else { self.next_step()? };
             let Some((job, mut command)) = next else { break };
+
             let room = sys::open_file_limit().saturating_sub(OTHER_FILES) / 2;
             let spawned = if self.running.len() < room.max(1) {
                 self.supervisor.spawn_apart(&mut command)
@@ -130,14 +141,7 @@ impl Crowd<'_> {
                 Err(io::Error::from_raw_os_error(libc::EMFILE))
             };
             match spawned {
-                Ok(mut child) => {
-                    let pipes =
-                        [child.stdout.take().map(Into::into), child.stderr.take().map(Into::into)];
-                    for (pipe, is_error) in pipes.into_iter().flatten().zip([false, true]) {
-                        self.output.add(pipe, child.id(), &self.jobs[job].label, is_error);
-                    }
-                    self.running.insert(child.id(), Running { job, ended: None });
-                }
+                Ok(child) => self.add_running(job, child),
                 Err(error) if is_shortage(&error) && !self.running.is_empty() => {
                     ui::warn_once(format!(
                         "fewer scripts run at once than were asked for: {}",
@@ -150,6 +154,17 @@ impl Crowd<'_> {
             }
         }
         Ok(())
+    }
+
+    fn add_running(&mut self, job: usize, mut child: Child) {
+        let label = &self.jobs[job].label;
+        if let Some(pipe) = child.stdout.take() {
+            self.output.add(pipe.into(), child.id(), label, OutputStream::Stdout);
+        }
+        if let Some(pipe) = child.stderr.take() {
+            self.output.add(pipe.into(), child.id(), label, OutputStream::Stderr);
+        }
+        self.running.insert(child.id(), Running { job, ended: None });
     }
 
     fn signal_groups(&self, signal: Signal) {
@@ -183,10 +198,10 @@ impl Crowd<'_> {
 
     fn note_end(&mut self, script: Pid, status: u8) {
         let Some(running) = self.running.get_mut(&script) else { return };
-        running.ended = Some((status, self.output.listened()));
+        running.ended = Some(ScriptEnd { status, listened: self.output.listened() });
         if status != 0 && !self.is_stopped {
             self.failures.push(status);
-            self.complaints
+            self.failure_messages
                 .push(format!("{} failed with status {status}", self.jobs[running.job].label));
             if !self.pace.keeps_going {
                 self.cut_short(libc::SIGTERM);
@@ -200,18 +215,23 @@ impl Crowd<'_> {
         let open: HashSet<Pid> = self.output.open_scripts().collect();
         let mut through = Vec::new();
         for (script, running) in &self.running {
-            if let Some((status, at)) = running.ended
-                && (!open.contains(script) || self.output.listened() - at > patience)
+            if let Some(end) = running.ended
+                && (!open.contains(script) || self.output.listened() - end.listened > patience)
             {
-                through.push((*script, running.job, status));
+                through.push((*script, end.status));
             }
         }
-        for (script, job, status) in through {
+
+        for (script, status) in through {
             if open.contains(&script) {
                 self.output.collect(|writer| writer == script)?;
             }
-            self.running.remove(&script);
-            if status == 0 { self.schedule.resumed.push(job) } else { self.schedule.finish(job) }
+            let Some(Running { job, .. }) = self.running.remove(&script) else { continue };
+            if status == 0 {
+                self.schedule.resumed.push(job);
+            } else {
+                self.schedule.finish(job);
+            }
         }
         Ok(())
     }
@@ -227,6 +247,7 @@ impl Crowd<'_> {
         for (script, status) in self.supervisor.reap() {
             self.note_end(script, super::status_of(status));
         }
+
         if self.output.is_broken() && !self.is_stopped {
             self.cut_short(libc::SIGTERM);
         }
@@ -236,9 +257,9 @@ impl Crowd<'_> {
         self.retire()
     }
 
-    fn complain(&mut self) {
-        for complaint in self.complaints.drain(..) {
-            ui::tell(format!("{} {complaint}", ui::red("error:")));
+    fn report_failures(&mut self) {
+        for message in self.failure_messages.drain(..) {
+            ui::tell(format!("{} {message}", ui::red("error:")));
         }
     }
 
@@ -246,7 +267,7 @@ impl Crowd<'_> {
         let mut fault = None;
         loop {
             if self.output.is_written() {
-                self.complain();
+                self.report_failures();
                 if let Err(error) = self.start_more() {
                     fault = Some(error);
                     self.cut_short(libc::SIGTERM);
@@ -261,34 +282,35 @@ impl Crowd<'_> {
             }
             self.watch().map_err(cannot_watch)?;
         }
+
         self.output.close().map_err(cannot_watch)?;
         // With the scripts gone, one more signal can only mean not to wait for the reader.
         let signals = self.signals;
         while !self.output.is_written() && self.signals == signals {
             self.watch().map_err(cannot_watch)?;
         }
-        self.complain();
+        self.report_failures();
         fault.map_or(Ok(()), Err)
     }
 }
 
 pub fn run(jobs: Vec<Job>, pace: Pace, sandbox: &Sandbox) -> Result<Vec<u8>> {
-    let mut crowd = Crowd {
+    let mut run = ParallelRun {
         schedule: Schedule::new(&jobs),
         jobs,
         pace,
         sandbox,
         supervisor: Supervisor::start()?,
-        output: Output::default(),
+        output: PrefixedOutput::default(),
         running: BTreeMap::new(),
         held_back: None,
         failures: Vec::new(),
-        complaints: Vec::new(),
+        failure_messages: Vec::new(),
         is_stopped: false,
         signals: 0,
         deadline: None,
     };
-    crowd.serve()?;
-    crowd.output.finish()?;
-    Ok(crowd.failures)
+    run.serve()?;
+    run.output.finish()?;
+    Ok(run.failures)
 }

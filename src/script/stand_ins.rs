@@ -11,7 +11,8 @@ use crate::spec::Hash;
 use crate::{files, sys, ui};
 
 pub const NAMES: [&str; 7] = ["npm", "npx", "pnpm", "pnpx", "yarn", "bun", "bunx"];
-/// Berry's scripts say `run` for `yarn run`. The name is too common to give to others, so it has a folder of its own.
+/// Berry's scripts say `run` for `yarn run`. The name is too common to give to others, so it has a
+/// folder of its own.
 pub const BERRY_RUN: &str = "berry/run";
 const FOLDER_PREFIX: &str = "ara-stand-ins-";
 
@@ -26,51 +27,58 @@ pub fn is_for_scripts(link: &Path) -> bool {
 /// Whoever can write to the folder decides what scripts run, so it has to be this user's alone.
 fn fill(dir: &Path, ara: &Path) -> io::Result<()> {
     let made = fs::DirBuilder::new().mode(0o755).create(dir);
-    let meta = dir.symlink_metadata().or_else(|error| made.and(Err(error)))?;
+    // Why it could not be made says more than that it is missing.
+    let meta = dir.symlink_metadata().map_err(|error| made.err().unwrap_or(error))?;
     if !meta.is_dir() || meta.uid() != sys::user_id() || meta.mode() & 0o022 != 0 {
         return Err(io::ErrorKind::PermissionDenied.into());
     }
+
     for link in NAMES.iter().chain(&[BERRY_RUN]).map(|name| dir.join(name)) {
         let leads_to_ara = || fs::read_link(&link).is_ok_and(|target| target == ara);
-        if !leads_to_ara() {
-            // Another Ara may be making the same link.
-            files::with_parents(&link, || symlink(ara, &link))
-                .or_else(|e| if leads_to_ara() { Ok(()) } else { Err(e) })?;
+        if leads_to_ara() {
+            continue;
+        }
+        // Another Ara may be making the same link.
+        if let Err(error) = files::with_parents(&link, || symlink(ara, &link))
+            && !leads_to_ara()
+        {
+            return Err(error);
         }
     }
     Ok(())
 }
 
-/// The folder of the links. It is in the temp folder, as a container often has no other place to write to, and as an
-/// install that keeps no store must leave `ARA_HOME` alone.
+/// The folder of the links. It is in the temp folder, as a container often has no other place to
+/// write to, and as an install that keeps no store must leave `ARA_HOME` alone.
 pub fn folder(root: &Path) -> Option<&'static Path> {
     static FOLDER: OnceLock<Option<PathBuf>> = OnceLock::new();
-    let make = || {
-        let ara = std::env::current_exe().ok()?;
-        let name = format!(
-            "{FOLDER_PREFIX}{}-{}",
-            sys::user_id(),
-            Hash::of(ara.as_os_str().as_encoded_bytes()).short()
+    FOLDER.get_or_init(|| make_folder(root)).as_deref()
+}
+
+fn make_folder(root: &Path) -> Option<PathBuf> {
+    let ara = std::env::current_exe().ok()?;
+    let digest = Hash::of(ara.as_os_str().as_encoded_bytes()).short();
+    let name = format!("{FOLDER_PREFIX}{}-{digest}", sys::user_id());
+
+    let path = std::env::var_os("PATH").unwrap_or_default();
+    let inherited = std::env::split_paths(&path).filter(|dir| dir.ends_with(&name));
+    let mut parents = vec![
+        std::env::temp_dir(),
+        "/tmp".into(),
+        "/dev/shm".into(),
+        root.join("node_modules/.ara"),
+    ];
+    if let Ok(home) = config::ara_home() {
+        parents.push(home);
+    }
+    let fresh = parents.iter().filter(|dir| dir.is_absolute()).map(|dir| dir.join(&name));
+
+    let found = inherited.chain(fresh).find(|dir| fill(dir, &ara).is_ok());
+    if found.is_none() {
+        ui::warn(
+            "scripts get no stand-ins for npm and its like, as no folder takes their links; set \
+             TMPDIR",
         );
-        let path = std::env::var_os("PATH").unwrap_or_default();
-        let inherited = std::env::split_paths(&path).filter(|dir| dir.ends_with(&name));
-        let places = [
-            std::env::temp_dir(),
-            "/tmp".into(),
-            "/dev/shm".into(),
-            root.join("node_modules/.ara"),
-        ];
-        let places =
-            places.into_iter().chain(config::ara_home()).filter(|place| place.is_absolute());
-        let found = inherited
-            .chain(places.map(|place| place.join(&name)))
-            .find(|dir| fill(dir, &ara).is_ok());
-        if found.is_none() {
-            ui::warn(
-                "scripts get no stand-ins for npm and its like, as no folder takes their links; set TMPDIR",
-            );
-        }
-        found
-    };
-    FOLDER.get_or_init(make).as_deref()
+    }
+    found
 }

@@ -1,8 +1,10 @@
-//! Brings a signal to the programs that scripts have started, and knows which of them are still draining.
+//! Brings a signal to the programs that scripts have started, and knows which of them are still
+//! draining.
 //!
-//! A shell neither passes a signal on nor waits for its programs after one. So the shell is ended, which makes its
-//! children Ara's own; they then get the signal, and Ara their status. What a program that is no shell has started is
-//! left to that program for as long as it lives, so that a server can wind down its own workers.
+//! A shell neither passes a signal on nor waits for its programs after one. So the shell is ended,
+//! which makes its children Ara's own; they then get the signal, and Ara their status. What a
+//! program that is no shell has started is left to that program for as long as it lives, so that a
+//! server can wind down its own workers.
 
 use std::collections::{HashMap, HashSet};
 use std::os::unix::process::ExitStatusExt;
@@ -16,7 +18,8 @@ fn has_word(text: &str, word: &str) -> bool {
     text.split(|c: char| !c.is_ascii_alphanumeric()).any(|found| found == word)
 }
 
-/// Passes on a signal that asks for no end, such as SIGUSR2. A shell gets it only if it has a use for it.
+/// Passes on a signal that asks for no end, such as SIGUSR2. A shell gets it only if it has a use
+/// for it.
 pub fn notify(signal: Signal, is_running: impl Fn(Pid) -> bool, processes: &Processes) {
     let mut open: Vec<&Process> =
         processes.own_children().iter().filter(|child| is_running(child.id)).collect();
@@ -27,6 +30,13 @@ pub fn notify(signal: Signal, is_running: impl Fn(Pid) -> bool, processes: &Proc
             children::signal(process.id, signal);
         }
     }
+}
+
+/// Whose child a process is.
+#[derive(Clone, Copy, PartialEq)]
+enum ChildOf {
+    Ara,
+    Shell,
 }
 
 pub struct Stopping {
@@ -76,6 +86,7 @@ impl Stopping {
             }
             return;
         };
+
         self.known.extend(scripts);
         // Once the scripts are gone, the children are what they have left.
         if self.told.is_empty()
@@ -91,18 +102,18 @@ impl Stopping {
         self.known.contains(&process)
     }
 
-    fn tell(&mut self, process: &Process, processes: &Processes, is_own_child: bool) {
+    fn tell(&mut self, process: &Process, processes: &Processes, parent: ChildOf) {
         self.known.insert(process.id);
         self.told.insert(process.id);
         let started = processes.children_of(process);
-        let (Some(text), Some(last)) =
-            (process.shell_text(), started.iter().map(|child| child.id).max())
-        else {
+        let last = started.iter().map(|child| child.id).max();
+        let (Some(text), Some(last)) = (process.shell_text(), last) else {
             children::signal(process.id, self.signal);
             return;
         };
         self.successors.insert(process.id, last);
         self.known.extend(started.iter().map(|child| child.id));
+
         // The `tee` of `server | tee log` has to outlive the server, and then ends by itself.
         let pipes: HashSet<_> = started.iter().filter_map(|child| child.pipe_at(1)).collect();
         for child in started {
@@ -112,14 +123,17 @@ impl Stopping {
                 self.told.insert(child.id);
             }
         }
+
         let has_trap = has_word(&text, "trap")
             || process.catches(libc::SIGTERM)
             || process.ignores(libc::SIGTERM);
-        // On SIGINT a shell would linger, and then give its own status or go on to its next command.
+        // On SIGINT a shell would linger, and then give its own status or go on to its next
+        // command.
         children::signal(process.id, if has_trap { self.signal } else { libc::SIGTERM });
-        if !has_trap && is_own_child && self.adopts_orphans {
+        if !has_trap && parent == ChildOf::Ara && self.adopts_orphans {
             return;
         }
+
         // A trap runs only when the program in front has ended, unless the shell is in `wait`.
         let passes_it_on =
             process.catches(self.signal) && has_word(&text, "kill") && has_word(&text, "wait");
@@ -127,7 +141,7 @@ impl Stopping {
             if passes_it_on && child.catches(self.signal) {
                 self.told.insert(child.id);
             } else if !self.told.contains(&child.id) {
-                self.tell(child, processes, false);
+                self.tell(child, processes, ChildOf::Shell);
             }
         }
     }
@@ -146,7 +160,7 @@ impl Stopping {
                 continue;
             }
             if !self.is_delivered && !self.told.contains(&child.id) {
-                self.tell(child, processes, true);
+                self.tell(child, processes, ChildOf::Ara);
             }
             // A shell has what it starts in the background ignore SIGINT.
             is_draining |= !child.ignores(self.signal)
@@ -155,7 +169,8 @@ impl Stopping {
         is_draining
     }
 
-    /// Passes the signal on to the orphans that have come since, and tells whether any program is still at work.
+    /// Passes the signal on to the orphans that have come since, and tells whether any program is
+    /// still at work.
     pub fn follow_up(&mut self, except: Option<Pid>) -> bool {
         match Processes::read() {
             Some(processes) => self.tell_children(&processes, except),

@@ -1,7 +1,7 @@
 //! Stays beside running scripts: takes the signals that are meant for them, and reaps what ends.
 //!
-//! A script that runs alone stays in Ara's process group. The terminal, job control and whoever kills the group then
-//! reach it as they would without Ara.
+//! A script that runs alone stays in Ara's process group. The terminal, job control and whoever
+//! kills the group then reach it as they would without Ara.
 
 use std::collections::HashSet;
 use std::io;
@@ -21,7 +21,8 @@ pub fn cannot_watch(error: io::Error) -> Error {
         .hint("allow more open files: ulimit -n 1024")
 }
 
-/// An idle process in Ara's group. A signal does not say whether the whole group got it, but this one dies if so.
+/// An idle process in Ara's group. A signal does not say whether the whole group got it, but this
+/// one dies if so.
 struct Witness {
     child: Child,
     ended: Option<ExitStatus>,
@@ -108,8 +109,8 @@ impl Supervisor {
                 }
             } else if self.scripts.remove(&process) {
                 ended.push((process, status));
-            } else if let Some(witness) =
-                self.witness.as_mut().filter(|witness| witness.child.id() == process)
+            } else if let Some(witness) = &mut self.witness
+                && witness.child.id() == process
             {
                 witness.ended = Some(status);
             } else if let Some(stopping) = &mut self.stopping {
@@ -132,7 +133,7 @@ impl Supervisor {
         } else if let Some(processes) = Processes::read() {
             let is_running = |id| {
                 self.scripts.contains(&id)
-                    || self.stopping.as_ref().is_some_and(|it| it.concerns(id))
+                    || self.stopping.as_ref().is_some_and(|stopping| stopping.concerns(id))
             };
             stopping::notify(signal, is_running, &processes);
         } else {
@@ -159,8 +160,13 @@ impl Supervisor {
         self.stopped_by.map(|signal| 128 + signal as u8)
     }
 
+    /// Ends the witness, and gives the signal that it had before that.
+    fn dismiss_witness(&mut self) -> Option<Signal> {
+        self.witness.take()?.dismiss()
+    }
+
     fn answer(&mut self, Received { signal, is_from_terminal }: Received) {
-        let is_witnessed = self.witness.take().and_then(Witness::dismiss) == Some(signal);
+        let is_witnessed = self.dismiss_witness() == Some(signal);
         if !is_from_terminal && !is_witnessed {
             self.pass_on(signal);
         } else if STOPPING.contains(&signal) {
@@ -184,27 +190,32 @@ impl Supervisor {
 
     fn spawn_in_group(&mut self, command: &mut Command) -> io::Result<Pid> {
         self.stopping = None;
-        self.witness = self.witness.take().or_else(Witness::start);
+        if self.witness.is_none() {
+            self.witness = Witness::start();
+        }
         self.signals.hand_down(command);
+
         // What has come by now cannot have reached the script, whoever it was sent to.
         let missed: Vec<Received> = std::iter::from_fn(|| self.signals.take()).collect();
         let child = match command.spawn() {
             // The script needs the last free process more than the witness does.
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
-                self.witness.take().and_then(Witness::dismiss);
+                self.dismiss_witness();
                 command.spawn()?
             }
             spawned => spawned?,
         };
         self.scripts.insert(child.id());
+
         for received in missed {
-            self.witness.take().and_then(Witness::dismiss);
+            self.dismiss_witness();
             self.answer(Received { is_from_terminal: false, ..received });
         }
         Ok(child.id())
     }
 
-    /// Runs a command with the terminal, until it has ended, and after a signal until its programs have too.
+    /// Runs a command with the terminal, until it has ended, and after a signal until its programs
+    /// have too.
     pub fn run(&mut self, command: &mut Command) -> Result<ExitStatus> {
         let script =
             self.spawn_in_group(command).map_err(|error| super::cannot_start(command, &error))?;
@@ -218,15 +229,16 @@ impl Supervisor {
                 self.answer_signals();
                 self.reap();
             }
+
             let is_draining = self.is_draining();
             let Some(status) = ended else { continue };
             let went_on = self.stopped_by.is_none() && status.signal().is_none();
             if went_on || !is_draining {
                 self.reap();
-                return Ok(self
-                    .stopping
-                    .as_ref()
-                    .map_or(status, |stopping| stopping.status_of(script, status)));
+                return Ok(match &self.stopping {
+                    Some(stopping) => stopping.status_of(script, status),
+                    None => status,
+                });
             }
         }
     }
@@ -234,9 +246,7 @@ impl Supervisor {
 
 impl Drop for Supervisor {
     fn drop(&mut self) {
-        if let Some(witness) = self.witness.take() {
-            witness.dismiss();
-        }
+        self.dismiss_witness();
         children::adopt_orphans(false);
     }
 }

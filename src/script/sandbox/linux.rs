@@ -1,6 +1,6 @@
 //! Landlock for files and seccomp for the rest. Neither needs privileges.
 
-use std::fs::{File, OpenOptions};
+use std::fs::OpenOptions;
 use std::io;
 use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
 use std::os::unix::fs::OpenOptionsExt;
@@ -10,7 +10,7 @@ use std::process::Command;
 
 use libc::{c_long, sock_filter};
 
-use super::Grant;
+use super::PathAccess;
 use crate::sys::check;
 
 const EXECUTE: u64 = 1;
@@ -22,7 +22,8 @@ const TRUNCATE: u64 = 1 << 14;
 const IOCTL_DEVICE: u64 = 1 << 15;
 const FILE_RIGHTS: u64 = EXECUTE | WRITE_FILE | READ_FILE | TRUNCATE | IOCTL_DEVICE;
 
-/// `CAP_CHOWN`, `CAP_DAC_OVERRIDE` and `CAP_FOWNER`: what root needs to build in a folder of another user's.
+/// `CAP_CHOWN`, `CAP_DAC_OVERRIDE` and `CAP_FOWNER`: what root needs to build in a folder of
+/// another user's.
 const KEPT_CAPABILITIES: u32 = 0b1011;
 
 /// Seccomp's name for this processor, where the filter knows its calling convention.
@@ -34,7 +35,8 @@ const ARCHITECTURE: Option<u32> = if cfg!(target_arch = "x86_64") {
     None
 };
 
-/// Calls that reach other processes, the kernel's keys and mounts, or files and sockets by another road.
+/// Calls that reach other processes, the kernel's keys and mounts, or files and sockets by another
+/// road.
 const FORBIDDEN: [c_long; 20] = [
     libc::SYS_ptrace,
     libc::SYS_process_vm_readv,
@@ -84,7 +86,7 @@ fn has_seccomp() -> bool {
     probe.is_err_and(|error| error.raw_os_error() == Some(libc::EFAULT))
 }
 
-fn ruleset(version: c_long, grants: &[(PathBuf, Grant)]) -> io::Result<OwnedFd> {
+fn ruleset(version: c_long, grants: &[(PathBuf, PathAccess)]) -> io::Result<OwnedFd> {
     let known_rights = match version {
         1 => 13,
         2 => 14,
@@ -98,7 +100,8 @@ fn ruleset(version: c_long, grants: &[(PathBuf, Grant)]) -> io::Result<OwnedFd> 
         network: 0,
         scoped: if version >= 6 { 0b11 } else { 0 },
     };
-    // SAFETY: the kernel reads that many bytes, and accepts fields that it does not know if they are zero.
+    // SAFETY: the kernel reads that many bytes, and accepts fields that it does not know if they
+    // are zero.
     let fd = check(unsafe {
         libc::syscall(
             libc::SYS_landlock_create_ruleset,
@@ -109,17 +112,16 @@ fn ruleset(version: c_long, grants: &[(PathBuf, Grant)]) -> io::Result<OwnedFd> 
     })?;
     // SAFETY: the descriptor is new, so nothing else owns it.
     let ruleset = unsafe { OwnedFd::from_raw_fd(fd as i32) };
+
     for (path, grant) in grants {
         // What this machine lacks needs no rule.
-        let Ok(file): io::Result<File> =
-            OpenOptions::new().read(true).custom_flags(libc::O_PATH).open(path)
-        else {
+        let Ok(file) = OpenOptions::new().read(true).custom_flags(libc::O_PATH).open(path) else {
             continue;
         };
         let rights = match grant {
-            Grant::Read => EXECUTE | READ_FILE | READ_DIR,
-            Grant::Device => FILE_RIGHTS & !EXECUTE,
-            Grant::Write => !MAKE_DEVICES,
+            PathAccess::Read => EXECUTE | READ_FILE | READ_DIR,
+            PathAccess::Device => FILE_RIGHTS & !EXECUTE,
+            PathAccess::Write => !MAKE_DEVICES,
         };
         let possible = if file.metadata()?.is_dir() { handled } else { handled & FILE_RIGHTS };
         let rule = PathBeneath { rights: rights & possible, parent: file.as_raw_fd() };
@@ -135,6 +137,16 @@ fn ruleset(version: c_long, grants: &[(PathBuf, Grant)]) -> io::Result<OwnedFd> 
 struct Filter(Vec<sock_filter>);
 
 const ALLOW: u32 = libc::SECCOMP_RET_ALLOW;
+const DENY: u32 = refuse(libc::EACCES);
+/// Makes a call look like one that this kernel lacks.
+const UNKNOWN: u32 = refuse(libc::ENOSYS);
+
+/// The values of an argument that decide about a call.
+#[derive(Clone, Copy)]
+enum ArgumentRule<'a> {
+    AllowOnly(&'a [u32]),
+    Deny(&'a [u32]),
+}
 
 const fn refuse(errno: i32) -> u32 {
     libc::SECCOMP_RET_ERRNO | errno as u32
@@ -158,100 +170,96 @@ impl Filter {
         self.answer(action);
     }
 
-    /// Answers `call` by whether the masked low half of one of its arguments is among `values`.
-    fn by_argument(
-        &mut self,
-        call: c_long,
-        argument: u32,
-        mask: u32,
-        values: &[u32],
-        [among, otherwise]: [u32; 2],
-    ) {
-        self.push(
-            libc::BPF_JMP | libc::BPF_JEQ | libc::BPF_K,
-            call as u32,
-            0,
-            2 * values.len() as u8 + 3,
-        );
+    /// Answers `call` by the masked low half of one of its arguments.
+    fn by_argument(&mut self, call: c_long, argument: u32, mask: u32, rule: ArgumentRule) {
+        let (ArgumentRule::AllowOnly(values) | ArgumentRule::Deny(values)) = rule;
+        let (if_listed, otherwise) = match rule {
+            ArgumentRule::AllowOnly(_) => (ALLOW, DENY),
+            ArgumentRule::Deny(_) => (DENY, ALLOW),
+        };
+
+        let length = 2 * values.len() as u8 + 3;
+        self.push(libc::BPF_JMP | libc::BPF_JEQ | libc::BPF_K, call as u32, 0, length);
         self.load(16 + 8 * argument);
         self.push(libc::BPF_ALU | libc::BPF_AND | libc::BPF_K, mask, 0, 0);
-        values.iter().for_each(|value| self.answer_if(libc::BPF_JEQ, *value, among));
+        for value in values {
+            self.answer_if(libc::BPF_JEQ, *value, if_listed);
+        }
         self.answer(otherwise);
     }
 
     fn new(architecture: u32, landlock_version: c_long, has_network: bool) -> Self {
-        let (denied, unknown) = (refuse(libc::EACCES), refuse(libc::ENOSYS));
         let mut filter = Self(Vec::new());
         // Another calling convention numbers its calls differently.
         filter.load(4);
         filter.push(libc::BPF_JMP | libc::BPF_JEQ | libc::BPF_K, architecture, 1, 0);
         filter.answer(libc::SECCOMP_RET_KILL_PROCESS);
         filter.load(0);
-        filter.answer_if(libc::BPF_JGE, 0x4000_0000, unknown);
-        FORBIDDEN
-            .iter()
-            .for_each(|call| filter.answer_if(libc::BPF_JEQ, *call as u32, refuse(libc::EPERM)));
-        // A ring opens sockets with no system call. Programs do without one where the kernel seems to lack them.
-        filter.answer_if(libc::BPF_JEQ, libc::SYS_io_uring_setup as u32, unknown);
+        filter.answer_if(libc::BPF_JGE, 0x4000_0000, UNKNOWN);
+
+        for call in FORBIDDEN {
+            filter.answer_if(libc::BPF_JEQ, call as u32, refuse(libc::EPERM));
+        }
+        // A ring opens sockets with no system call. Programs do without one where the kernel seems
+        // to lack them.
+        filter.answer_if(libc::BPF_JEQ, libc::SYS_io_uring_setup as u32, UNKNOWN);
+
         // Never Unix sockets, behind which agents and daemons listen. Netlink lists the interfaces.
-        let families =
-            [libc::AF_NETLINK, libc::AF_INET, libc::AF_INET6].map(|family| family as u32);
-        filter.by_argument(
-            libc::SYS_socket,
-            0,
-            !0,
-            &families[..if has_network { 3 } else { 1 }],
-            [ALLOW, denied],
-        );
+        let families: &[u32] = if has_network {
+            &[libc::AF_NETLINK as u32, libc::AF_INET as u32, libc::AF_INET6 as u32]
+        } else {
+            &[libc::AF_NETLINK as u32]
+        };
+        filter.by_argument(libc::SYS_socket, 0, !0, ArgumentRule::AllowOnly(families));
         // One of a pair of datagram sockets could send to any address.
         let connected = [libc::SOCK_STREAM as u32, libc::SOCK_SEQPACKET as u32];
-        filter.by_argument(libc::SYS_socketpair, 1, 0xf, &connected, [ALLOW, denied]);
+        filter.by_argument(libc::SYS_socketpair, 1, 0xf, ArgumentRule::AllowOnly(&connected));
         // These type into the user's terminal.
-        filter.by_argument(
-            libc::SYS_ioctl,
-            1,
-            !0,
-            &[libc::TIOCSTI as u32, libc::TIOCLINUX as u32],
-            [denied, ALLOW],
-        );
+        let typing = [libc::TIOCSTI as u32, libc::TIOCLINUX as u32];
+        filter.by_argument(libc::SYS_ioctl, 1, !0, ArgumentRule::Deny(&typing));
+
         if landlock_version < 3 {
             // Landlock does not see truncation yet, which needs no right to write.
-            let (mask, blind) = ((libc::O_TRUNC | libc::O_ACCMODE) as u32, libc::O_TRUNC as u32);
-            filter.answer_if(libc::BPF_JEQ, libc::SYS_truncate as u32, denied);
-            filter.answer_if(libc::BPF_JEQ, libc::SYS_openat2 as u32, unknown);
-            filter.by_argument(libc::SYS_openat, 2, mask, &[blind, mask], [denied, ALLOW]);
+            let mask = (libc::O_TRUNC | libc::O_ACCMODE) as u32;
+            let truncating = [libc::O_TRUNC as u32, mask];
+            filter.answer_if(libc::BPF_JEQ, libc::SYS_truncate as u32, DENY);
+            filter.answer_if(libc::BPF_JEQ, libc::SYS_openat2 as u32, UNKNOWN);
+            filter.by_argument(libc::SYS_openat, 2, mask, ArgumentRule::Deny(&truncating));
             #[cfg(target_arch = "x86_64")]
-            filter.by_argument(libc::SYS_open, 1, mask, &[blind, mask], [denied, ALLOW]);
+            filter.by_argument(libc::SYS_open, 1, mask, ArgumentRule::Deny(&truncating));
         }
         filter.answer(ALLOW);
         filter
     }
 }
 
-/// Confines this process and all that it starts. It runs between `fork` and `exec`, so it allocates nothing.
+/// Confines this process and all that it starts. It runs between `fork` and `exec`, so it allocates
+/// nothing.
 fn enter(ruleset: &OwnedFd, filter: &Filter) -> io::Result<()> {
     let program =
         libc::sock_fprog { len: filter.0.len() as u16, filter: filter.0.as_ptr().cast_mut() };
     let mut header = [0x2008_0522_u32, 0];
     let mut sets = [0_u32; 6];
-    // SAFETY: `header` and `sets` have the layout of version 3 of the capability calls, and `program` outlives its call.
+    // SAFETY: `header` and `sets` have the layout of version 3 of the capability calls, and
+    // `program` outlives its call.
     unsafe {
         check(libc::prctl(libc::PR_SET_NO_NEW_PRIVS, 1_usize, 0_usize, 0_usize, 0_usize))?;
         check(libc::syscall(libc::SYS_capget, &mut header, &mut sets))?;
         let kept = sets[1] & KEPT_CAPABILITIES;
         check(libc::syscall(libc::SYS_capset, &mut header, &[kept, kept, 0, 0, 0, 0]))?;
-        // Files that the caller left open must not be inherited. Every kernel with Landlock has this call.
+        // Files that the caller left open must not be inherited. Every kernel with Landlock has
+        // this call.
         libc::syscall(libc::SYS_close_range, 3_u32, u32::MAX, libc::CLOSE_RANGE_CLOEXEC);
         check(libc::syscall(libc::SYS_landlock_restrict_self, ruleset.as_raw_fd(), 0_u32))?;
-        check(libc::prctl(libc::PR_SET_SECCOMP, libc::SECCOMP_MODE_FILTER as usize, &program))
-            .map(drop)
+        check(libc::prctl(libc::PR_SET_SECCOMP, libc::SECCOMP_MODE_FILTER as usize, &program))?;
     }
+    Ok(())
 }
 
 /// Makes `command` start confined, or says what this machine lacks for that.
 pub fn confine(
     command: &mut Command,
-    grants: &[(PathBuf, Grant)],
+    grants: &[(PathBuf, PathAccess)],
     has_network: bool,
 ) -> Result<(), String> {
     let architecture = ARCHITECTURE.ok_or("Ara has no seccomp filter for this processor")?;
@@ -259,6 +267,7 @@ pub fn confine(
     if !has_seccomp() {
         return Err("the kernel offers no seccomp filters".into());
     }
+
     let ruleset =
         ruleset(version, grants).map_err(|error| format!("Landlock refused its rules: {error}"))?;
     let filter = Filter::new(architecture, version, has_network);
