@@ -1,4 +1,5 @@
-//! Finds the installed packages that `bundleDependencies` puts into a tarball, with all that they need.
+//! Finds the installed packages that `bundleDependencies` puts into a tarball, with all that they
+//! need.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::path::{Path, PathBuf};
@@ -8,13 +9,33 @@ use crate::limits;
 use crate::project::Member;
 use crate::spec::{DependencyKind, Name};
 
-/// The real folder that Node would load for `name` from `dir`.
-fn installed(dir: &Path, name: &Name) -> Option<(PathBuf, PathBuf)> {
+/// The folder that Node would load a package from.
+struct InstalledAt {
+    /// In a `node_modules`, where it may be a symlink.
+    found: PathBuf,
+    real: PathBuf,
+}
+
+fn installed(dir: &Path, name: &Name) -> Option<InstalledAt> {
     let found = dir
         .ancestors()
         .map(|above| above.join("node_modules").join(name.as_str()))
         .find(|path| path.is_dir())?;
-    Some((found.canonicalize().ok()?, found))
+    Some(InstalledAt { real: found.canonicalize().ok()?, found })
+}
+
+fn folder_in(above: &str, name: &Name) -> String {
+    format!("{above}node_modules/{name}/")
+}
+
+/// The copy of `name` that Node would load from the folder `prefix` of the tarball.
+fn visible_copy<'a>(
+    placed: &'a BTreeMap<String, Member>,
+    prefix: &str,
+    name: &Name,
+) -> Option<&'a Member> {
+    let mut folders = prefix.rmatch_indices('/').map(|(end, _)| &prefix[..=end]).chain([""]);
+    folders.find_map(|above| placed.get(&folder_in(above, name)))
 }
 
 /// Each bundled package by its folder in the tarball, which ends in `/`.
@@ -30,8 +51,9 @@ pub fn packages(member: &Member) -> Result<BTreeMap<String, Member>> {
             {
                 continue;
             }
+
             let name = Name::parse(&dependency.name)?;
-            let Some((real, found)) = installed(&dependent.dir, &name) else {
+            let Some(InstalledAt { found, real }) = installed(&dependent.dir, &name) else {
                 if dependency.kind == DependencyKind::Optional
                     || dependent.manifest.dependency(name.as_str()) != Some(dependency)
                 {
@@ -41,29 +63,29 @@ pub fn packages(member: &Member) -> Result<BTreeMap<String, Member>> {
                     .note(format!("needed in {}", dependent.dir.display()))
                     .hint("run `ara install` first"));
             };
-            let folder_in = |above: &str| format!("{above}node_modules/{name}/");
-            let mut above = prefix.rmatch_indices('/').map(|(end, _)| &prefix[..=end]).chain([""]);
-            // What lies outside the package, as in a workspace, goes as far up as no other copy is in the way.
-            let folder = match (
-                above.find_map(|above| placed.get(&folder_in(above))),
-                found.strip_prefix(&member.dir),
-            ) {
-                (Some(visible), _) if visible.dir == real => continue,
-                (None, Ok(inside))
-                    if inside.starts_with("node_modules")
-                        && prefix.starts_with(&parent_of(inside, &name)) =>
-                {
-                    format!("{}/", inside.display())
+
+            let folder = if let Some(visible) = visible_copy(&placed, &prefix, &name) {
+                if visible.dir == real {
+                    continue;
                 }
-                (None, _) if !found.starts_with(&dependent.dir) => folder_in(""),
-                _ => folder_in(&prefix),
+                folder_in(&prefix, &name)
+            } else if let Ok(inside) = found.strip_prefix(&member.dir)
+                && inside.starts_with("node_modules")
+                && prefix.starts_with(&parent_of(inside, &name))
+            {
+                format!("{}/", inside.display())
+            } else if found.starts_with(&dependent.dir) {
+                folder_in(&prefix, &name)
+            } else {
+                // What lies outside the package, as in a workspace, goes as far up as no other copy
+                // is in the way.
+                folder_in("", &name)
             };
             if folder.len() > limits::PATH_BYTES || placed.len() >= limits::PACKAGES {
-                return Err(Error::new(format!(
-                    "{name} cannot be bundled, as its copies nest without end"
-                ))
-                .hint("settle on one version of it in `overrides`"));
+                let message = format!("{name} cannot be bundled, as its copies nest without end");
+                return Err(Error::new(message).hint("settle on one version of it in `overrides`"));
             }
+
             let package = Member::read(&real)?.unwrap_or_else(|| Member::empty(&real));
             open.push_back((folder.clone(), package.clone()));
             placed.insert(folder, package);

@@ -1,9 +1,10 @@
-//! Matches one file name against the globs of ignore files and `files`: `*`, `?`, `[a-z]`, and groups such as
-//! `@(a|b)` and `!(a)`. Case does not count. It follows all positions at once, so no pattern takes exponential time.
+//! Matches one file name against the globs of ignore files and `files`: `*`, `?`, `[a-z]`, and
+//! groups such as `@(a|b)` and `!(a)`. Case does not count. It follows all positions at once, so no
+//! pattern takes exponential time.
 
 const DEEPEST_GROUP: usize = 2;
 
-enum Token {
+enum GlobToken {
     Literal(char),
     AnyChar,
     AnyRun,
@@ -15,45 +16,55 @@ enum Token {
     Group(char, Vec<Glob>),
 }
 
-pub struct Glob(Vec<Token>);
+pub struct Glob(Vec<GlobToken>);
 
 fn folded(text: &str) -> Vec<char> {
     text.to_lowercase().chars().collect()
 }
 
 /// The class that follows a `[`, and what is left after it.
-fn class(text: &[char]) -> Option<(Token, &[char])> {
+fn class(text: &[char]) -> Option<(GlobToken, &[char])> {
     let is_negated = matches!(text.first()?, '!' | '^');
     let text = &text[usize::from(is_negated)..];
     let end = 1 + text.get(1..)?.iter().position(|c| *c == ']')?;
-    let (mut ranges, mut rest) = (Vec::new(), &text[..end]);
+
+    let mut ranges = Vec::new();
+    let mut members = &text[..end];
     loop {
-        let (range, length) = match rest {
-            [low, '-', high, ..] => ((*low, *high), 3),
-            [only, ..] => ((*only, *only), 1),
-            [] => return Some((Token::Class { is_negated, ranges }, &text[end + 1..])),
-        };
-        ranges.push(range);
-        rest = &rest[length..];
+        match members {
+            [low, '-', high, rest @ ..] => {
+                ranges.push((*low, *high));
+                members = rest;
+            }
+            [only, rest @ ..] => {
+                ranges.push((*only, *only));
+                members = rest;
+            }
+            [] => return Some((GlobToken::Class { is_negated, ranges }, &text[end + 1..])),
+        }
     }
 }
 
 /// The group that follows a `(`, and what is left after it.
-fn group(sign: char, text: &[char], depth: usize) -> Option<(Token, &[char])> {
-    let (mut choices, mut start, mut open) = (Vec::new(), 0, 0);
-    for (at, c) in text.iter().enumerate().filter(|_| depth < DEEPEST_GROUP) {
-        match (c, open) {
-            ('|' | ')', 0) => choices
-                .push(Glob::parse(&text[std::mem::replace(&mut start, at + 1)..at], depth + 1)),
-            ('(', _) => open += 1,
-            (')', _) => {
-                open -= 1;
-                continue;
+fn group(sign: char, text: &[char], depth: usize) -> Option<(GlobToken, &[char])> {
+    if depth >= DEEPEST_GROUP {
+        return None;
+    }
+    let mut choices = Vec::new();
+    let mut start = 0;
+    let mut open = 0;
+    for (at, c) in text.iter().enumerate() {
+        match c {
+            '(' => open += 1,
+            ')' if open > 0 => open -= 1,
+            '|' | ')' if open == 0 => {
+                choices.push(Glob::parse(&text[start..at], depth + 1));
+                start = at + 1;
+                if *c == ')' {
+                    return Some((GlobToken::Group(sign, choices), &text[start..]));
+                }
             }
             _ => {}
-        }
-        if *c == ')' {
-            return Some((Token::Group(sign, choices), &text[at + 1..]));
         }
     }
     None
@@ -68,15 +79,15 @@ impl Glob {
         let mut tokens = Vec::new();
         while let Some((first, after)) = text.split_first() {
             let longer = match (first, after) {
-                ('\\', [escaped, rest @ ..]) => Some((Token::Literal(*escaped), rest)),
+                ('\\', [escaped, rest @ ..]) => Some((GlobToken::Literal(*escaped), rest)),
                 ('@' | '!' | '?' | '+' | '*', ['(', rest @ ..]) => group(*first, rest, depth),
                 ('[', rest) => class(rest),
                 _ => None,
             };
             let (token, rest) = longer.unwrap_or(match first {
-                '*' => (Token::AnyRun, after),
-                '?' => (Token::AnyChar, after),
-                _ => (Token::Literal(*first), after),
+                '*' => (GlobToken::AnyRun, after),
+                '?' => (GlobToken::AnyChar, after),
+                _ => (GlobToken::Literal(*first), after),
             });
             tokens.push(token);
             text = rest;
@@ -102,24 +113,25 @@ fn union(a: Positions, b: Positions) -> Positions {
     a.into_iter().zip(b).map(|(a, b)| a || b).collect()
 }
 
+/// Where a match can be after one more character that `fits`.
+fn step(name: &[char], at: &[bool], fits: &dyn Fn(char) -> bool) -> Positions {
+    let moved = name.iter().zip(at).map(|(c, here)| *here && fits(*c));
+    std::iter::once(false).chain(moved).collect()
+}
+
 /// Where `tokens` can end if they start at any of `at`.
-fn ends(tokens: &[Token], name: &[char], mut at: Positions) -> Positions {
+fn ends(tokens: &[GlobToken], name: &[char], mut at: Positions) -> Positions {
     for (index, token) in tokens.iter().enumerate() {
         let Some(first) = at.iter().position(|here| *here) else { break };
-        let step = |fits: &dyn Fn(char) -> bool| {
-            [false]
-                .into_iter()
-                .chain(name.iter().zip(&at).map(|(c, here)| *here && fits(*c)))
-                .collect()
-        };
+
         at = match token {
-            Token::Literal(literal) => step(&|c| c == *literal),
-            Token::AnyChar => step(&|_| true),
-            Token::Class { is_negated, ranges } => step(&|c| {
+            GlobToken::Literal(literal) => step(name, &at, &|c| c == *literal),
+            GlobToken::AnyChar => step(name, &at, &|_| true),
+            GlobToken::Class { is_negated, ranges } => step(name, &at, &|c| {
                 ranges.iter().any(|(low, high)| (*low..=*high).contains(&c)) != *is_negated
             }),
-            Token::AnyRun => (0..at.len()).map(|offset| offset >= first).collect(),
-            Token::Group(sign, choices) => {
+            GlobToken::AnyRun => (0..at.len()).map(|offset| offset >= first).collect(),
+            GlobToken::Group(sign, choices) => {
                 group_ends(*sign, choices, &tokens[index + 1..], name, at)
             }
         };
@@ -130,7 +142,7 @@ fn ends(tokens: &[Token], name: &[char], mut at: Positions) -> Positions {
 fn group_ends(
     sign: char,
     choices: &[Glob],
-    after: &[Token],
+    after: &[GlobToken],
     name: &[char],
     at: Positions,
 ) -> Positions {
@@ -141,19 +153,24 @@ fn group_ends(
             .fold(vec![false; from.len()], union)
     };
     if sign == '!' {
-        // As in npm, the name is left out if a choice and the plain rest of the pattern make all of it.
-        let plain =
-            &after[..after.iter().take_while(|token| !matches!(token, Token::Group(..))).count()];
+        // As in npm, the name is left out if a choice and the plain rest of the pattern make all of
+        // it.
+        let plain = &after
+            [..after.iter().take_while(|token| !matches!(token, GlobToken::Group(..))).count()];
         let is_barred = |start: &usize| ends(plain, name, once(&only(*start, name)))[name.len()];
         let first = (0..at.len()).find(|start| at[*start] && !is_barred(start));
         return (0..at.len()).map(|offset| first.is_some_and(|first| offset >= first)).collect();
     }
+
     let mut reached = if matches!(sign, '?' | '*') { union(once(&at), at) } else { once(&at) };
-    while matches!(sign, '+' | '*')
-        && let further = union(once(&reached), reached.clone())
-        && further != reached
-    {
-        reached = further;
+    if matches!(sign, '+' | '*') {
+        loop {
+            let further = union(once(&reached), reached.clone());
+            if further == reached {
+                break;
+            }
+            reached = further;
+        }
     }
     reached
 }
@@ -169,10 +186,8 @@ fn each_form_matches_what_it_says() {
         ("!(*.test).js", "a.js", "a.test.js"),
         ("*", "a", ""),
     ] {
-        assert!(
-            Glob::new(pattern).matches(fits) && !Glob::new(pattern).matches(misfits),
-            "{pattern}"
-        );
+        assert!(Glob::new(pattern).matches(fits), "{pattern}");
+        assert!(!Glob::new(pattern).matches(misfits), "{pattern}");
     }
     assert!(!Glob::new(&"*a".repeat(60)).matches(&("a".repeat(200) + "b")));
 }

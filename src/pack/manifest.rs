@@ -14,7 +14,8 @@ use crate::spec::{DependencyKind, Name, Spec, split_name};
 /// What `ara.toml` may hold about the workspace rather than the package.
 const UNPUBLISHED: [&str; 4] = ["workspaces", "catalog", "catalogs", "overrides"];
 
-/// The text of the manifest. It is edited rather than printed anew, as the order of keys in `exports` has meaning.
+/// The text of the manifest. It is edited rather than printed anew, as the order of keys in
+/// `exports` has meaning.
 pub fn published(project: &Project, member: &Member, packer: Packer) -> Result<String> {
     let mut text =
         member.package_json.as_ref().map_or_else(|| "{}\n".into(), |file| file.text.clone());
@@ -51,15 +52,18 @@ fn in_order(item: Item) -> String {
 /// Adds what only `ara.toml` says.
 fn add_ara_toml(text: &mut String, member: &Member) -> Result<()> {
     let Some(file) = &member.ara_toml else { return Ok(()) };
-    let (document, own) = (
-        Document::parse(file)?,
-        member.package_json.as_ref().map(json::parse).transpose()?.unwrap_or_default(),
-    );
+    let document = Document::parse(file)?;
+    let own = match &member.package_json {
+        Some(file) => json::parse(file)?,
+        None => Value::Null,
+    };
+
     let mut described: Vec<Item> = document.top().entries_of("project")?.collect();
     described.sort_by_key(|item| item.key_start);
     for item in described.into_iter().filter(|item| own.get(item.key).is_none()) {
         json_edit::set(text, &[item.key], &in_order(item));
     }
+
     let tables =
         json::entries(&member.json).filter(|(key, _)| !UNPUBLISHED.contains(&key.as_str()));
     for (table, entries) in tables {
@@ -80,42 +84,30 @@ fn public_spec(
     name: &str,
     spec: &str,
 ) -> Result<Option<String>> {
-    let from_catalog = match spec.starts_with("catalog:").then(|| Spec::parse(spec)).transpose()? {
-        Some(Spec::Catalog(catalog)) => Some(project.catalog_entry(&catalog, name)?),
-        _ => None,
+    let from_catalog = if spec.starts_with("catalog:")
+        && let Spec::Catalog(catalog) = Spec::parse(spec)?
+    {
+        Some(project.catalog_entry(&catalog, name)?)
+    } else {
+        None
     };
     let spec = from_catalog.unwrap_or(spec);
     let Some(rest) = spec.strip_prefix("workspace:") else {
         return Ok(from_catalog.map(str::to_owned));
     };
-    let (target, range) = match Spec::parse(spec)? {
-        Spec::Link { path, .. } => {
-            let dir = config::path_from(&member.dir, &path);
-            (
-                project
-                    .members
-                    .iter()
-                    .find(|other| other.dir == dir)
-                    .ok_or_else(|| project.unknown_member(&path))?,
-                "*",
-            )
-        }
-        _ => {
-            let (real, range) = match split_name(rest) {
-                (real, Some(range)) => (real, range),
-                (range, None) => (name, range),
-            };
-            let root = (project.members[0].manifest.name.as_deref() == Some(real)).then_some(0);
-            (
-                &project.members[project
-                    .member_named(real)
-                    .or(root)
-                    .ok_or_else(|| project.unknown_member(real))?],
-                range,
-            )
+
+    let (target, range) = if let Spec::Link { path, .. } = Spec::parse(spec)? {
+        (member_at(project, member, &path)?, "*")
+    } else {
+        match split_name(rest) {
+            (real, Some(range)) => (member_or_root_named(project, real)?, range),
+            (range, None) => (member_or_root_named(project, name)?, range),
         }
     };
-    let real = packer.new_name(target)?.map_or_else(|| target.name(), Name::parse)?;
+    let real = match packer.new_name(target)? {
+        Some(new_name) => Name::parse(new_name)?,
+        None => target.name()?,
+    };
     let range = match range {
         "" | "*" | "^" | "~"
             if target.manifest.version.is_none() && is_installed_by_users(member, name) =>
@@ -130,6 +122,21 @@ fn public_spec(
         _ => range.to_owned(),
     };
     Ok(Some(if real.as_str() == name { range } else { format!("npm:{real}@{range}") }))
+}
+
+fn member_at<'a>(project: &'a Project, from: &Member, path: &str) -> Result<&'a Member> {
+    let dir = config::path_from(&from.dir, path);
+    let found = project.members.iter().find(|member| member.dir == dir);
+    found.ok_or_else(|| project.unknown_member(path))
+}
+
+fn member_or_root_named<'a>(project: &'a Project, name: &str) -> Result<&'a Member> {
+    let root = &project.members[0];
+    match project.member_named(name) {
+        Some(index) => Ok(&project.members[index]),
+        None if root.manifest.name.as_deref() == Some(name) => Ok(root),
+        None => Err(project.unknown_member(name)),
+    }
 }
 
 fn is_installed_by_users(member: &Member, name: &str) -> bool {

@@ -21,12 +21,10 @@ use serde::Serialize;
 use crate::error::{Error, IoContext, Result};
 use crate::format::text::TextFile;
 use crate::project::{Member, Project};
-use crate::spec::{
-    Algorithm, Hasher, Integrity, Manifest, Name, Version, parse_version, without_build,
-};
+use crate::spec::{Algorithm, Hasher, Manifest, Name, Version, parse_version, without_build};
 use crate::store;
 pub use packer::Packer;
-use select::Top;
+use select::IgnoreFiles;
 pub use tarball::Tarball;
 
 /// What a tarball will hold.
@@ -72,26 +70,26 @@ pub struct PackedFile {
 pub fn identity(member: &Member, packer: Packer) -> Result<(Name, Version)> {
     let (name, version) = identity_in(&member.manifest)
         .map_err(|error| error.note(format!("in {}", member.dir.display())))?;
-    Ok((packer.new_name(member)?.map_or(Ok(name), Name::parse)?, version))
+    match packer.new_name(member)? {
+        Some(new_name) => Ok((Name::parse(new_name)?, version)),
+        None => Ok((name, version)),
+    }
 }
 
 fn identity_in(manifest: &Manifest) -> Result<(Name, Version)> {
-    let fault = |problem: String, hint: &str| Error::new(problem).hint(hint);
-    let name = manifest
-        .name
-        .as_ref()
-        .ok_or_else(|| fault("the package has no name".into(), "give its manifest a `name`"));
-    let name = Name::parse(name?)?;
-    match manifest.version.as_deref().map(|text| (text, parse_version(text))) {
-        Some((_, Some(version))) => Ok((name, without_build(&version))),
-        Some((text, None)) => {
-            Err(fault(format!("`{text}` is not a valid version of {name}"), "write it as 1.2.3"))
-        }
-        None => Err(fault(
-            format!("{name} has no version"),
-            "give its manifest a `version`, such as 1.0.0",
-        )),
-    }
+    let Some(name) = &manifest.name else {
+        return Err(Error::new("the package has no name").hint("give its manifest a `name`"));
+    };
+    let name = Name::parse(name)?;
+    let Some(text) = &manifest.version else {
+        return Err(Error::new(format!("{name} has no version"))
+            .hint("give its manifest a `version`, such as 1.0.0"));
+    };
+    let Some(version) = parse_version(text) else {
+        return Err(Error::new(format!("`{text}` is not a valid version of {name}"))
+            .hint("write it as 1.2.3"));
+    };
+    Ok((name, without_build(&version)))
 }
 
 fn file_name(name: &Name, version: &Version) -> String {
@@ -100,7 +98,9 @@ fn file_name(name: &Name, version: &Version) -> String {
 
 /// Fails for a member that could not be packed whatever its scripts do.
 pub fn check(project: &Project, member: &Member, packer: Packer) -> Result<()> {
-    identity(member, packer).and_then(|_| manifest::published(project, member, packer)).map(drop)
+    identity(member, packer)?;
+    manifest::published(project, member, packer)?;
+    Ok(())
 }
 
 impl Contents {
@@ -111,21 +111,23 @@ impl Contents {
         let member = built.as_ref().unwrap_or(member);
         let (name, version) = identity(member, packer)?;
         let manifest = manifest::published(project, member, packer)?;
+
         // The files are picked for the entry points that are published.
         let file = TextFile::new(member.dir.join("package.json"), &manifest);
         let published = Member::from_files(&member.dir, Some(file), None)?;
         let mut contents =
             Self { name, version, manifest, files: BTreeMap::new(), bundled: Vec::new() };
-        contents.add("", &published, Top::Source { root })?;
+        contents.add("", &published, IgnoreFiles::UpTo { root })?;
         packer.adjust_files(project, &published, &mut contents.files)?;
         contents.files.insert("package.json".into(), Source::Manifest(contents.manifest.clone()));
         // The tarball of an earlier run would make each run's bytes differ.
         contents.files.remove(&contents.file_name());
+
         for (folder, package) in bundled::packages(member)? {
             if package.dir.iter().any(|part| part == "node_modules") {
-                contents.add(&folder, &package, Top::Installed)?;
+                contents.add(&folder, &package, IgnoreFiles::None)?;
             } else {
-                contents.add(&folder, &package, Top::Source { root: &package.dir })?;
+                contents.add(&folder, &package, IgnoreFiles::UpTo { root: &package.dir })?;
                 let manifest =
                     Source::Manifest(manifest::published(project, &package, Packer::Npm)?);
                 contents.files.insert(format!("{folder}package.json"), manifest);
@@ -135,11 +137,11 @@ impl Contents {
         Ok(contents)
     }
 
-    /// A folder's own files, as `of` would take them. It needs no version, and what it bundles is left to the install.
+    /// A folder's own files, as `of` would take them. It needs no version, and what it bundles is
+    /// left to the install.
     pub fn own(project: &Project, member: &Member) -> Result<Self> {
-        let as_written = || member.json.to_string();
-        let manifest =
-            manifest::published(project, member, Packer::Npm).unwrap_or_else(|_| as_written());
+        let manifest = manifest::published(project, member, Packer::Npm)
+            .unwrap_or_else(|_| member.json.to_string());
         let mut contents = Self {
             name: Name::root(),
             version: member.version(),
@@ -148,14 +150,14 @@ impl Contents {
             bundled: Vec::new(),
         };
         let root = if member.dir.starts_with(&project.root) { &project.root } else { &member.dir };
-        contents.add("", member, Top::Source { root })?;
+        contents.add("", member, IgnoreFiles::UpTo { root })?;
         contents.files.insert("package.json".into(), Source::Manifest(contents.manifest.clone()));
         Ok(contents)
     }
 
-    fn add(&mut self, folder: &str, package: &Member, top: Top) -> Result<()> {
+    fn add(&mut self, folder: &str, package: &Member, ignore_files: IgnoreFiles) -> Result<()> {
         let commands = package.commands()?.into_values().collect::<Vec<_>>();
-        for path in select::files(package, top)? {
+        for path in select::files(package, ignore_files)? {
             let source = Source::File {
                 is_command: commands.contains(&path),
                 path: package.dir.join(&path),
@@ -169,7 +171,8 @@ impl Contents {
         file_name(&self.name, &self.version)
     }
 
-    /// Streams the tarball into `output`. Its bytes depend on nothing but the files' paths, bytes and execute bits.
+    /// Streams the tarball into `output`. Its bytes depend on nothing but the files' paths, bytes
+    /// and execute bits.
     pub fn write(&self, output: impl Write) -> Result<Packed> {
         let filename = self.file_name();
         let measured = Measured {
@@ -178,13 +181,14 @@ impl Contents {
             hasher: Hasher::new(&[Algorithm::Sha1, Algorithm::Sha512]),
         };
         let mut tar = tar::Builder::new(GzEncoder::new(measured, Compression::best()));
-        let append = |(path, source): (&String, &Source)| {
-            append(&mut tar, path, source).doing("pack", Path::new(path))
-        };
-        let files: Vec<PackedFile> = self.files.iter().map(append).collect::<Result<_>>()?;
+        let mut files = Vec::new();
+        for (path, source) in &self.files {
+            files.push(append(&mut tar, path, source).doing("pack", Path::new(path))?);
+        }
+
         let Measured { size, hasher, .. } =
             tar.into_inner().and_then(GzEncoder::finish).doing("write", filename.as_ref())?;
-        let digests: Vec<Integrity> = hasher.finish().1;
+        let (_, digests) = hasher.finish();
         Ok(Packed {
             id: format!("{}@{}", self.name, self.version),
             name: self.name.clone(),
@@ -206,15 +210,28 @@ fn append(
     path: &str,
     source: &Source,
 ) -> io::Result<PackedFile> {
-    let (bytes, size, executable): (Box<dyn Read>, _, _) = match source {
-        Source::Manifest(text) => (Box::new(text.as_bytes()), text.len() as u64, false),
-        Source::File { path, is_command } => {
-            let file = File::open(path)?;
-            let meta = file.metadata()?;
-            (Box::new(file), meta.len(), *is_command || meta.permissions().mode() & 0o111 != 0)
+    match source {
+        Source::Manifest(text) => {
+            let header = store::plain_header(text.len() as u64, false);
+            append_bytes(tar, path, header, &mut text.as_bytes())
         }
-    };
-    let (mut header, mut bytes) = (store::plain_header(size, executable), bytes.take(size));
+        Source::File { path: on_disk, is_command } => {
+            let mut file = File::open(on_disk)?;
+            let meta = file.metadata()?;
+            let executable = *is_command || meta.permissions().mode() & 0o111 != 0;
+            append_bytes(tar, path, store::plain_header(meta.len(), executable), &mut file)
+        }
+    }
+}
+
+fn append_bytes(
+    tar: &mut tar::Builder<impl Write>,
+    path: &str,
+    mut header: tar::Header,
+    bytes: &mut dyn Read,
+) -> io::Result<PackedFile> {
+    let size = header.size()?;
+    let mut bytes = bytes.take(size);
     tar.append_data(&mut header, format!("package/{path}"), &mut bytes)?;
     if bytes.limit() > 0 {
         return Err(io::Error::other("it shrank while it was read"));

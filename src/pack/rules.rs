@@ -4,16 +4,16 @@ use super::glob::Glob;
 use crate::error::Result;
 use crate::project::expand_braces;
 
-enum Part {
+enum PatternPart {
     AnyDepth,
     Name(Glob),
 }
 
-pub struct Rule {
+pub struct IgnoreRule {
     /// Whether it brings files back, as a line with `!` does.
     pub includes: bool,
     /// One for each reading of its braces. A leading or trailing `/` is a part with an empty name.
-    patterns: Vec<Vec<Part>>,
+    patterns: Vec<Vec<PatternPart>>,
     /// Whether it names no folder before its last part, and so holds at any depth.
     floats: bool,
 }
@@ -26,7 +26,15 @@ enum Extent {
     Start,
 }
 
-fn follows(pattern: &[Part], path: &[&str], extent: Extent) -> bool {
+fn parse_pattern(text: &str) -> Vec<PatternPart> {
+    let part = |name: &str| match name {
+        "**" => PatternPart::AnyDepth,
+        _ => PatternPart::Name(Glob::new(name)),
+    };
+    text.replace("//", "/").split('/').map(part).collect()
+}
+
+fn follows(pattern: &[PatternPart], path: &[&str], extent: Extent) -> bool {
     // By number of names: whether the parts so far can take exactly those.
     let mut taken: Vec<bool> = (0..=path.len()).map(|count| count == 0).collect();
     for (index, part) in pattern.iter().enumerate() {
@@ -37,36 +45,31 @@ fn follows(pattern: &[Part], path: &[&str], extent: Extent) -> bool {
         // `a/**` is what lies in `a`, not `a` itself.
         let least = fewest + usize::from(index + 1 == pattern.len());
         let can_take = |count: usize| match part {
-            Part::AnyDepth => count >= least,
-            Part::Name(glob) => count > 0 && taken[count - 1] && glob.matches(path[count - 1]),
+            PatternPart::AnyDepth => count >= least,
+            PatternPart::Name(glob) => {
+                count > 0 && taken[count - 1] && glob.matches(path[count - 1])
+            }
         };
         taken = (0..=path.len()).map(can_take).collect();
     }
     taken[path.len()] || (path.last() == Some(&"") && taken[path.len() - 1])
 }
 
-impl Rule {
+impl IgnoreRule {
     /// The rules in some lines, without the comments.
-    pub fn all(lines: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Vec<Self>> {
-        let rule =
-            |line: &str| (!line.is_empty() && !line.starts_with('#')).then(|| Self::new(line));
-        lines.into_iter().filter_map(|line| rule(line.as_ref().trim())).collect()
+    pub fn all(lines: &[String]) -> Result<Vec<Self>> {
+        let lines = lines.iter().map(|line| line.trim());
+        lines.filter(|line| !line.is_empty() && !line.starts_with('#')).map(Self::new).collect()
     }
 
     fn new(line: &str) -> Result<Self> {
         let pattern = line.trim_start_matches('!');
         let readings =
             if pattern.contains(',') { expand_braces(pattern)? } else { vec![pattern.to_owned()] };
-        let parts = |reading: &String| {
-            let (reading, part) = (reading.replace("//", "/"), |name| match name {
-                "**" => Part::AnyDepth,
-                _ => Part::Name(Glob::new(name)),
-            });
-            reading.split('/').map(part).collect()
-        };
+
         Ok(Self {
             includes: (line.len() - pattern.len()) % 2 == 1,
-            patterns: readings.iter().map(parts).collect(),
+            patterns: readings.iter().map(|reading| parse_pattern(reading)).collect(),
             floats: readings.iter().any(|reading| !reading.trim_end_matches('/').contains('/')),
         })
     }
@@ -90,7 +93,8 @@ impl Rule {
         self.fits(path, Extent::Whole)
     }
 
-    /// Whether it has a say in entering a folder: it names it, or brings back something that may be inside.
+    /// Whether it has a say in entering a folder: it names it, or brings back something that may be
+    /// inside.
     pub fn concerns_folder(&self, path: &[&str]) -> bool {
         let concerns = |path: &[&str]| {
             self.names(&[path, &[""]].concat()) || (self.includes && self.fits(path, Extent::Start))

@@ -1,11 +1,12 @@
 //! Picks the files of one package as npm does.
 //!
-//! Each folder has a list of rules, of which the last that matches decides: what is left out by default, then
-//! `files` or the folder's ignore file, then what is always in or out. Inner folders come after outer ones.
+//! Each folder has a list of rules, of which the last that matches decides: what is left out by
+//! default, then `files` or the folder's ignore file, then what is always in or out. Inner folders
+//! come after outer ones.
 
 use std::path::Path;
 
-use super::rules::Rule;
+use super::rules::IgnoreRule;
 use crate::error::{Error, Result};
 use crate::files;
 use crate::format::json::strings;
@@ -29,24 +30,24 @@ const ALWAYS: [&str; 4] = [
 
 /// Whose ignore files count at the top of a package.
 #[derive(Clone, Copy)]
-pub enum Top<'a> {
+pub enum IgnoreFiles<'a> {
     /// Its own, and those above it up to this root of its workspace.
-    Source { root: &'a Path },
-    /// None: it was packed before, and is now bundled.
-    Installed,
+    UpTo { root: &'a Path },
+    /// It was packed before, and is now bundled.
+    None,
 }
 
-struct Level {
-    rules: Vec<Rule>,
-    /// Whether the folder itself was let in, rather than entered for the sake of something inside. Only then
-    /// can its rules bring back what an outer folder leaves out.
+struct FolderRules {
+    rules: Vec<IgnoreRule>,
+    /// Whether the folder itself was let in, rather than entered for the sake of something inside.
+    /// Only then can its rules bring back what an outer folder leaves out.
     is_wanted: bool,
 }
 
 struct Walk {
     /// The files that `files` names one by one. An ignore file beside one of them does not hide it.
     named: Vec<String>,
-    levels: Vec<Level>,
+    levels: Vec<FolderRules>,
     found: Vec<String>,
 }
 
@@ -63,11 +64,23 @@ fn ignore_file(dir: &Path) -> Result<Vec<String>> {
     Ok(text.lines().map(str::to_owned).collect())
 }
 
-/// The paths of the files that the package in `dir` ships, without its bundled dependencies.
-pub fn files(package: &Member, top: Top) -> Result<Vec<String>> {
+/// An entry of `files`, as an ignore file would spell it.
+fn as_ignore_pattern(entry: &str) -> String {
+    let mut pattern = match entry.strip_prefix("./") {
+        Some(rest) => format!("/{rest}"),
+        None => entry.to_owned(),
+    };
+    if pattern.ends_with("/*") {
+        pattern.push('*');
+    }
+    pattern
+}
+
+/// The paths of the files that a package ships, without its bundled dependencies.
+pub fn files(package: &Member, ignore_files: IgnoreFiles) -> Result<Vec<String>> {
     let Member { dir, json, .. } = package;
-    let (mut lines, mut named) = (Vec::new(), Vec::new());
-    if let Top::Source { root } = top {
+    let mut lines = Vec::new();
+    if let IgnoreFiles::UpTo { root } = ignore_files {
         lines.extend(OUT_BY_DEFAULT.map(String::from));
         let above: Vec<&Path> =
             dir.ancestors().skip(1).take_while(|above| above.starts_with(root)).collect();
@@ -75,11 +88,12 @@ pub fn files(package: &Member, top: Top) -> Result<Vec<String>> {
             lines.extend(ignore_file(folder)?);
         }
     }
+
+    let mut named = Vec::new();
     if json["files"].is_array() || json["files"].is_string() {
         lines.push("*".into());
         for entry in strings(&json["files"]) {
-            let entry = entry.strip_prefix("./").map_or(entry.clone(), |rest| format!("/{rest}"));
-            let entry = if entry.ends_with("/*") { entry + "*" } else { entry };
+            let entry = as_ignore_pattern(&entry);
             match files::lstat(&dir.join(entry.trim_start_matches('!').trim_start_matches('/')))? {
                 Some(meta) if meta.is_file() => named.push(entry),
                 Some(meta) if meta.is_dir() => {
@@ -88,19 +102,22 @@ pub fn files(package: &Member, top: Top) -> Result<Vec<String>> {
                 _ => lines.push(format!("!{entry}")),
             }
         }
-    } else if matches!(top, Top::Source { .. }) {
+    } else if matches!(ignore_files, IgnoreFiles::UpTo { .. }) {
         lines.extend(ignore_file(dir)?);
     }
+
     lines.extend(named.iter().rev().map(|entry| format!("!{entry}")));
     lines.extend(ALWAYS.map(String::from));
-    let entry_points =
-        ["browser", "main"].into_iter().filter_map(|key| json[key].as_str().map(str::to_owned));
-    lines.extend(
-        entry_points.chain(package.commands()?.into_values()).map(|path| format!("!/{path}")),
-    );
+    for key in ["browser", "main"] {
+        if let Some(path) = json[key].as_str() {
+            lines.push(format!("!/{path}"));
+        }
+    }
+    lines.extend(package.commands()?.values().map(|path| format!("!/{path}")));
+
     let mut walk = Walk {
         named,
-        levels: vec![Level { rules: Rule::all(lines)?, is_wanted: true }],
+        levels: vec![FolderRules { rules: IgnoreRule::all(&lines)?, is_wanted: true }],
         found: Vec::new(),
     };
     walk.enter(dir, &[])?;
@@ -108,12 +125,19 @@ pub fn files(package: &Member, top: Top) -> Result<Vec<String>> {
 }
 
 impl Walk {
-    /// What the rules of all open folders say of a path, where `matches` tells which of them have a say.
-    fn allows(&self, path: &[&str], matches: fn(&Rule, &[&str]) -> bool) -> bool {
-        self.levels.iter().enumerate().fold(true, |allowed, (depth, level)| {
-            let last = || level.rules.iter().rfind(|rule| matches(rule, &path[depth..]));
-            (allowed || level.is_wanted) && last().map_or(allowed, |rule| rule.includes)
-        })
+    /// What the rules of all open folders say of a path, where `matches` tells which of them have a
+    /// say.
+    fn allows(&self, path: &[&str], matches: fn(&IgnoreRule, &[&str]) -> bool) -> bool {
+        let mut is_allowed = true;
+        for (depth, level) in self.levels.iter().enumerate() {
+            if !is_allowed && !level.is_wanted {
+                continue;
+            }
+            if let Some(rule) = level.rules.iter().rfind(|rule| matches(rule, &path[depth..])) {
+                is_allowed = rule.includes;
+            }
+        }
+        is_allowed
     }
 
     fn enter(&mut self, dir: &Path, folder: &[&str]) -> Result<()> {
@@ -125,16 +149,14 @@ impl Walk {
             }
             let on_disk = entry.path();
             let path = [folder, &[&name]].concat();
-            if entry.kind.is_file() && self.allows(&path, Rule::names) {
+            if entry.kind.is_file() && self.allows(&path, IgnoreRule::names) {
                 if on_disk.iter().rev().take(path.len()).any(|part| part.to_str().is_none()) {
-                    return Err(Error::new(format!(
-                        "the path of {} is not UTF-8",
-                        on_disk.display()
-                    ))
-                    .hint("rename it, or leave it out with `files` or .npmignore"));
+                    let message = format!("the path of {} is not UTF-8", on_disk.display());
+                    return Err(Error::new(message)
+                        .hint("rename it, or leave it out with `files` or .npmignore"));
                 }
                 self.found.push(path.join("/"));
-            } else if entry.kind.is_dir() && self.allows(&path, Rule::concerns_folder) {
+            } else if entry.kind.is_dir() && self.allows(&path, IgnoreRule::concerns_folder) {
                 let level = self.level(&on_disk, &path)?;
                 self.levels.push(level);
                 self.enter(&on_disk, &path)?;
@@ -144,19 +166,22 @@ impl Walk {
         Ok(())
     }
 
-    fn level(&self, dir: &Path, path: &[&str]) -> Result<Level> {
-        let named =
-            self.named.iter().filter_map(|entry| entry.trim_start_matches('/').split_once('/'));
-        let named = named.filter(|(folder, file)| path == [*folder] && !file.contains('/'));
-        let lines = OUT_BY_DEFAULT
-            .map(String::from)
-            .into_iter()
-            .chain(ignore_file(dir)?)
-            .chain(["/.git".into()]);
-        Ok(Level {
-            rules: Rule::all(lines.chain(named.map(|(_, file)| format!("!{file}"))))?,
-            is_wanted: self.allows(path, Rule::names)
-                || self.allows(&[path, &[""]].concat(), Rule::names),
+    fn level(&self, dir: &Path, path: &[&str]) -> Result<FolderRules> {
+        let mut lines = Vec::from(OUT_BY_DEFAULT.map(String::from));
+        lines.extend(ignore_file(dir)?);
+        lines.push("/.git".into());
+        for entry in &self.named {
+            if let Some((folder, file)) = entry.trim_start_matches('/').split_once('/')
+                && path == [folder]
+                && !file.contains('/')
+            {
+                lines.push(format!("!{file}"));
+            }
+        }
+        Ok(FolderRules {
+            rules: IgnoreRule::all(&lines)?,
+            is_wanted: self.allows(path, IgnoreRule::names)
+                || self.allows(&[path, &[""]].concat(), IgnoreRule::names),
         })
     }
 }

@@ -23,13 +23,13 @@ pub struct Tarball {
 }
 
 #[derive(Default)]
-struct Inside {
+struct TarballEntries {
     files: Vec<PackedFile>,
     manifest: Option<Vec<u8>>,
     readme: Option<(String, String)>,
 }
 
-fn look_inside(tar: &mut dyn Read, inside: &mut Inside) -> io::Result<()> {
+fn read_entries(tar: &mut dyn Read, entries: &mut TarballEntries) -> io::Result<()> {
     for entry in tar::Archive::new(tar).entries()? {
         let entry = entry?;
         let whole =
@@ -38,20 +38,21 @@ fn look_inside(tar: &mut dyn Read, inside: &mut Inside) -> io::Result<()> {
         if !entry.header().entry_type().is_file() {
             continue;
         }
-        inside.files.push(PackedFile {
+        entries.files.push(PackedFile {
             path: path.clone(),
             size: entry.size(),
             mode: entry.header().mode().unwrap_or(0o644),
         });
+
         let is_readme =
             matches!(path.to_lowercase().as_str(), "readme" | "readme.md" | "readme.markdown");
         let mut bytes = Vec::new();
         if path == "package.json" {
-            inside.manifest =
-                Some(entry.take(MANIFEST_BYTES).read_to_end(&mut bytes).map(|_| bytes)?);
-        } else if is_readme && inside.readme.is_none() {
             entry.take(MANIFEST_BYTES).read_to_end(&mut bytes)?;
-            inside.readme =
+            entries.manifest = Some(bytes);
+        } else if is_readme && entries.readme.is_none() {
+            entry.take(MANIFEST_BYTES).read_to_end(&mut bytes)?;
+            entries.readme =
                 TextFile::decode(path.as_ref(), bytes).ok().map(|file| (path, file.text));
         }
     }
@@ -59,7 +60,8 @@ fn look_inside(tar: &mut dyn Read, inside: &mut Inside) -> io::Result<()> {
 }
 
 impl Tarball {
-    /// `known_as` is for a package that a registry has listed, whose own manifest may spell it otherwise.
+    /// `known_as` is for a package that a registry has listed, whose own manifest may spell it
+    /// otherwise.
     pub fn read(
         bytes: Vec<u8>,
         known_as: Option<&(Name, Version)>,
@@ -72,39 +74,46 @@ impl Tarball {
         } else {
             Box::new(&bytes[..])
         };
-        let (mut tar, mut inside) = (decoded.take(most_unpacked), Inside::default());
-        let outcome = look_inside(&mut tar, &mut inside);
+        let mut tar = decoded.take(most_unpacked);
+        let mut entries = TarballEntries::default();
+        let outcome = read_entries(&mut tar, &mut entries);
         if tar.limit() == 0 {
             return Err(Error::limit("the unpacked tarball", ui::size(most_unpacked)));
         }
         drop(tar);
-        // What a registry has served was checked on arrival, and may have padding that this reader trips over.
-        outcome.or_else(|error| {
-            known_as
-                .map(drop)
-                .ok_or_else(|| faulty(format!("the tarball is damaged: {:.100}", describe(&error))))
-        })?;
+        // What a registry has served was checked on arrival, and may have padding that this reader
+        // trips over.
+        if known_as.is_none()
+            && let Err(error) = outcome
+        {
+            return Err(faulty(format!("the tarball is damaged: {:.100}", describe(&error))));
+        }
+
         let text =
-            inside.manifest.ok_or_else(|| faulty("the tarball has no package.json".into()))?;
+            entries.manifest.ok_or_else(|| faulty("the tarball has no package.json".into()))?;
         let manifest = json::parse(&TextFile::decode("package.json".as_ref(), text)?)?;
         if !manifest.is_object() {
             return Err(faulty("the tarball's package.json does not hold an object".into()));
         }
+
         let read = Manifest::from_json(&manifest);
-        let (name, version) = known_as.cloned().map_or_else(|| identity_in(&read), Ok)?;
+        let (name, version) = match known_as {
+            Some(known) => known.clone(),
+            None => identity_in(&read)?,
+        };
         let packed = Packed {
             id: format!("{name}@{version}"),
             filename: file_name(&name, &version),
             name,
             version: version.to_string(),
             size: bytes.len() as u64,
-            unpacked_size: inside.files.iter().map(|file| file.size).fold(0, u64::saturating_add),
+            unpacked_size: entries.files.iter().map(|file| file.size).fold(0, u64::saturating_add),
             shasum: Integrity::of(Algorithm::Sha1, &bytes).hex(),
             integrity: Integrity::of(Algorithm::Sha512, &bytes).to_string(),
-            entry_count: inside.files.len(),
-            files: inside.files,
+            entry_count: entries.files.len(),
+            files: entries.files,
             bundled: read.bundled,
         };
-        Ok(Self { bytes, version, manifest, readme: inside.readme, packed })
+        Ok(Self { bytes, version, manifest, readme: entries.readme, packed })
     }
 }
