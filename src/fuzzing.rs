@@ -1,5 +1,6 @@
 //! What the targets in `tests/fuzz` call. Each takes any bytes, and panics only where Ara is at fault.
 
+use crate::foreign::lock::{ExportInput, TheirLock, writable_for};
 use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -10,8 +11,6 @@ use crate::files::{self, Access};
 use crate::format::text::TextFile;
 use crate::format::{json, json_edit, yaml};
 use crate::graph::Graph;
-use crate::lock::export::{Format, Input};
-use crate::lock::import::Theirs;
 use crate::lock::{self, Body, Header, Lock};
 use crate::patch::{self, Binary, File, Patch};
 use crate::project::{Member, Project};
@@ -84,13 +83,14 @@ pub fn yaml(bytes: &[u8]) {
 }
 
 /// A second export changes nothing.
-fn export_twice(dir: &Path, graph: &Graph, format: Format) {
+fn export_twice(dir: &Path, graph: &Graph, tool: &str) {
+    let (format, writer) = writable_for(tool, dir).unwrap();
     let (project, store) =
         (Project::load(dir, dir).unwrap(), Store::open(&SETTINGS, Access::Shared).unwrap());
-    let input = Input { project: &project, graph, settings: &SETTINGS, store: &store };
-    let Ok(first) = format.export(&input) else { return };
+    let input = ExportInput { project: &project, graph, settings: &SETTINGS, store: &store };
+    let Ok(first) = writer.export(format, &input) else { return };
     fs::write(&first.file.path, first.file.encode()).unwrap();
-    assert_eq!(format.export(&input).unwrap().file.text, first.file.text);
+    assert_eq!(writer.export(format, &input).unwrap().file.text, first.file.text);
 }
 
 /// Another tool's lock, by its file's name.
@@ -102,12 +102,12 @@ pub fn foreign_lock(name: &str, bytes: &[u8]) {
     )
     .unwrap();
     let mut project = Project::load(&dir, &dir).unwrap();
-    if let Ok(Some(theirs)) = Theirs::find(&project) {
+    if let Ok(Some(theirs)) = TheirLock::find(&project, &SETTINGS) {
         let _ = theirs.import(&mut project);
     }
     match name {
-        "package-lock.json" => export_twice(&dir, &SAMPLE, Format::Npm),
-        "pnpm-lock.yaml" => export_twice(&dir, &SAMPLE, Format::Pnpm),
+        "package-lock.json" => export_twice(&dir, &SAMPLE, "npm"),
+        "pnpm-lock.yaml" => export_twice(&dir, &SAMPLE, "pnpm"),
         _ => {}
     }
 }

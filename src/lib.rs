@@ -19,6 +19,7 @@
 //! |---|---|
 //! | `fuzzing` | what the targets in `tests/fuzz` call; built only for them |
 //! | `commands` | one short file per command |
+//! | `foreign` | all about npm, pnpm, Yarn and Bun, a folder each. Any room may ask it for a tool's rules |
 //! | `cli` | `argv` to a command; the tables of flags that also feed help and completions |
 //! | `verify` | the store and `node_modules` against the lock, byte for byte |
 //! | `install` | the stages of an install, and their order |
@@ -61,6 +62,7 @@ mod commands;
 mod config;
 mod error;
 mod files;
+mod foreign;
 mod format;
 #[cfg(fuzzing)]
 pub mod fuzzing;

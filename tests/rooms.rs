@@ -48,8 +48,9 @@ fn a_room_uses_only_those_below_it() {
             .iter()
             .position(|known| *known == room)
             .unwrap_or_else(|| panic!("lib.rs lacks {room}"));
-        let above =
-            used_by(&file, "crate::").into_iter().filter(|used| rooms[..level].contains(used));
+        let above = used_by(&file, "crate::")
+            .into_iter()
+            .filter(|used| rooms[..level].contains(used) && used != "foreign");
         faults.extend(above.map(|used| format!("{} uses {used}", file.display())));
     }
     assert!(rooms.len() > 20 && faults.is_empty(), "{faults:#?}");

@@ -1,7 +1,7 @@
 //! Help, made from the tables of commands and flags, and the manual.
 
-use super::flags::{DIRECTORY, EVERYWHERE, Flag, GLOBAL, QUIET, Takes, VERBOSE, WITH_GLOBAL};
-use super::{Command, Groups};
+use super::flags::{DIRECTORY, EVERYWHERE, GLOBAL, QUIET, VERBOSE};
+use super::{Command, CommandTable, Flag, Takes};
 use crate::config::npm_keys::{MAPPED, NO_USE, NOT_HONOURED, READ, lists};
 use crate::ui;
 
@@ -54,7 +54,7 @@ fn flag_lines<'a>(flags: impl Iterator<Item = &'a Flag>) -> Vec<String> {
     ui::table(&flags.filter(|flag| flag.is_listed()).map(row).collect::<Vec<_>>())
 }
 
-pub fn overview(groups: Groups) -> Vec<String> {
+pub fn overview(table: &CommandTable) -> Vec<String> {
     let mut lines = vec![
         format!(
             "{} installs JavaScript packages, and reads each before it lands.",
@@ -67,8 +67,8 @@ pub fn overview(groups: Groups) -> Vec<String> {
         format!("  {} {}", ui::cyan(format!("{:12}", command.name)), command.summary)
     };
     lines.extend([String::new(), ui::bold("Every day")]);
-    lines.extend(COMMON.split(' ').filter_map(|name| super::find(groups, name)).map(row));
-    for (heading, commands) in groups.iter().filter(|(heading, _)| !heading.is_empty()) {
+    lines.extend(COMMON.split(' ').filter_map(|name| table.named(name)).map(row));
+    for (heading, commands) in table.groups {
         lines.extend([String::new(), ui::dim(heading)]);
         lines.extend(
             commands.iter().copied().filter(|command| !lists(COMMON, command.name)).map(row),
@@ -94,7 +94,7 @@ pub fn of_command(command: &Command) -> Vec<String> {
         lines.push(format!("{} {}", ui::bold("Also: "), command.aliases.join(", ")));
     }
     lines.extend([String::new(), ui::bold("Flags")]);
-    let global = lists(WITH_GLOBAL, command.name).then_some(&GLOBAL);
+    let global = command.verb.can_be_global().then_some(&GLOBAL);
     lines.extend(flag_lines(command.own_flags().chain(global).chain(&[DIRECTORY, QUIET, VERBOSE])));
     lines.extend([String::new(), "Each setting is a flag too: `ara help settings`.".into()]);
     lines

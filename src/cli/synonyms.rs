@@ -1,212 +1,153 @@
-//! Other tools' spellings of flags, which people and their CI files also type at Ara.
+//! Tables of other tools' spellings of flags, and the one for those that people also type at Ara.
 
+use super::args::{Args, StandInArgs};
+use super::command::Verb;
+use super::command::Verb::*;
+use super::flag::Flag;
+use super::flags::*;
+use crate::config::KEYS;
 use crate::config::npm_keys::lists;
+use crate::error::Result;
+use Effect::*;
 
-/// The commands that it is for (none: all), its spellings, and the flags of Ara's that it means.
-///
-/// A spelling that ends in `=` takes a value, which goes to a meaning that ends in `=`. One with a value after the `=`
-/// stands for that value alone. An empty meaning asks for what Ara does anyway.
-pub type Row = (&'static str, &'static str, &'static str);
+pub const ANY: &[Verb] = &[];
+pub const CHANGING: &[Verb] = Verb::CHANGING;
 
-pub const CHANGING: &str =
-    "install ci add remove update dedupe prune rebuild fetch deploy link unlink";
+/// What another tool's flag does to a command line.
+#[derive(Clone, Copy)]
+pub enum Effect {
+    /// Gives a flag of Ara's, with the value that was typed if it takes one.
+    Pass(Flag),
+    Set(Flag, &'static str),
+    /// Gives a setting the value that was typed.
+    PassSetting(&'static str),
+    Setting(&'static str, &'static str),
+    /// Gives a key of `.npmrc` the value that was typed.
+    PassKey(&'static str),
+    /// Asks for something that Ara's own command line cannot.
+    Ask(fn(&mut StandInArgs)),
+    /// Leaves the flag, with its value, to the dialect's own last step.
+    Keep(ToolFlag),
+}
 
-pub const SYNONYMS: &[Row] = &[
-    ("", "--silent -s --loglevel=silent --loglevel=error", "--quiet"),
-    ("", "--loglevel=verbose --loglevel=silly --loglevel=debug --loglevel=http", "--verbose"),
-    (
-        "",
-        "--loglevel= --no-audit --no-fund --no-progress --no-update-notifier --prefer-offline --yes -y",
-        "",
+/// A flag that means nothing to Ara by itself. Only its dialect knows it.
+#[derive(Clone, Copy, PartialEq)]
+pub struct ToolFlag(pub &'static str);
+
+pub struct FlagRow {
+    /// The commands that it is for; none for all.
+    verbs: &'static [Verb],
+    /// A spelling that ends in `=` takes a value. One with a value after the `=` stands for that
+    /// value alone.
+    spellings: &'static str,
+    /// None for a flag that asks for what Ara does anyway.
+    pub(super) effects: &'static [Effect],
+}
+
+pub const fn row(
+    verbs: &'static [Verb],
+    spellings: &'static str,
+    effects: &'static [Effect],
+) -> FlagRow {
+    FlagRow { verbs, spellings, effects }
+}
+
+pub const SYNONYMS: &[FlagRow] = &[
+    row(ANY, "--silent -s --loglevel=silent --loglevel=error", &[Pass(QUIET)]),
+    row(
+        ANY,
+        "--loglevel=verbose --loglevel=silly --loglevel=debug --loglevel=http",
+        &[Pass(VERBOSE)],
     ),
-    ("", "--cwd=", "--dir="),
-    ("", "--prod --only=prod --only=production", "--production"),
-    ("", "--no-optional --ignore-optional", "--omit=optional"),
-    ("", "--workspace= -w=", "--filter="),
-    ("", "--workspaces", "--filter=*"),
-    ("", "--workspace-root", "--filter=//"),
-    ("", "--immutable --frozen", "--frozen-lockfile"),
-    ("", "--package-lock-only", "--lockfile-only"),
-    ("", "--strict-peer-deps --strict-peer-dependencies", "--strict-peers"),
-    ("", "--ignore-engines", "--no-engine-strict"),
-    ("", "--shamefully-hoist", "--hoist=*"),
-    ("install add remove update", "--no-frozen-lockfile --no-immutable", ""),
-    ("install add", "--dev", "--save-dev"),
-    ("install add", "--peer", "--save-peer"),
-    ("install add", "--optional", "--save-optional"),
-    ("install add", "--exact", "--save-exact"),
-    ("install add", "--tilde -T", "--range=patch"),
-    ("remove", "--save -S --save-dev -D --save-optional -O --save-peer --save-prod", ""),
-    ("install ci why", "--recursive -r", ""),
-    ("update", "-L", "--latest"),
-    ("run test start exec", "--sequential", "--concurrency=1"),
-    ("run test start exec", "--workspace-concurrency=", "--concurrency="),
-    ("run test start exec", "--stream", ""),
-    ("audit", "--audit-level=", "--level="),
-    ("config", "--location=project", "--project"),
-    ("config", "--location=user", ""),
+    row(
+        ANY,
+        "--loglevel= --no-audit --no-fund --no-progress --no-update-notifier \
+            --prefer-offline --yes -y",
+        &[],
+    ),
+    row(ANY, "--cwd=", &[Pass(DIRECTORY)]),
+    row(ANY, "--prod --only=prod --only=production", &[Setting("production", "true")]),
+    row(ANY, "--no-optional --ignore-optional", &[Setting("omit", "optional")]),
+    row(ANY, "--workspace= -w=", &[Pass(FILTER)]),
+    row(ANY, "--workspaces", &[Set(FILTER, "*")]),
+    row(ANY, "--workspace-root", &[Set(FILTER, "//")]),
+    row(ANY, "--immutable --frozen", &[Pass(FROZEN)]),
+    row(ANY, "--package-lock-only", &[Pass(LOCKFILE_ONLY)]),
+    row(ANY, "--strict-peer-deps --strict-peer-dependencies", &[Setting("strict_peers", "true")]),
+    row(ANY, "--ignore-engines", &[Setting("engine_strict", "false")]),
+    row(ANY, "--shamefully-hoist", &[Setting("hoist", "*")]),
+    row(&[Install, Add, Remove, Update], "--no-frozen-lockfile --no-immutable", &[]),
+    row(&[Install, Add], "--dev", &[Pass(SAVE_DEV)]),
+    row(&[Install, Add], "--peer", &[Pass(SAVE_PEER)]),
+    row(&[Install, Add], "--optional", &[Pass(SAVE_OPTIONAL)]),
+    row(&[Install, Add], "--exact", &[Pass(SAVE_EXACT)]),
+    row(&[Install, Add], "--tilde -T", &[Set(RANGE, "patch")]),
+    row(&[Remove], "--save -S --save-dev -D --save-optional -O --save-peer --save-prod", &[]),
+    row(&[Install, Ci, Why], "--recursive -r", &[]),
+    row(&[Update], "-L", &[Pass(LATEST)]),
+    row(&[Run, Test, Start, Exec], "--sequential", &[Set(CONCURRENCY, "1")]),
+    row(&[Run, Test, Start, Exec], "--workspace-concurrency=", &[Pass(CONCURRENCY)]),
+    row(&[Run, Test, Start, Exec], "--stream", &[]),
+    row(&[Audit], "--audit-level=", &[Pass(LEVEL)]),
+    row(&[Config], "--location=project", &[Pass(PROJECT)]),
+    row(&[Config], "--location=user", &[]),
 ];
 
-fn for_command<'a>(
-    rows: &'a [Row],
-    command: Option<&'a str>,
-) -> impl Iterator<Item = &'a Row> + Clone {
-    rows.iter().filter(move |(commands, ..)| {
-        commands.is_empty() || command.is_none_or(|name| lists(commands, name))
-    })
+impl Effect {
+    pub(super) fn apply(self, args: &mut Args, typed: Option<&str>) -> Result<()> {
+        let mut give = |name: &str, value: &str| {
+            let key = KEYS.iter().find(|key| key.name == name).expect("a test reads all tables");
+            args.settings.flags.push((key, value.to_owned()));
+        };
+        let text = typed.unwrap_or_default();
+        match self {
+            Pass(flag) => args.set(flag, typed)?,
+            Set(flag, value) => args.set(flag, Some(value))?,
+            PassSetting(name) => give(name, text),
+            Setting(name, value) => give(name, value),
+            PassKey(key) => args.settings.npm_flags.push((key.to_owned(), text.to_owned())),
+            Ask(ask) => ask(&mut args.stand_in),
+            Keep(_) => {}
+        }
+        Ok(())
+    }
+}
+
+impl FlagRow {
+    pub(super) fn apply(&self, args: &mut Args, typed: Option<&str>) -> Result<()> {
+        for effect in self.effects {
+            effect.apply(args, typed)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn sets(&self, flag: &Flag) -> bool {
+        self.effects.iter().any(|effect| matches!(effect, Pass(it) | Set(it, _) if it == flag))
+    }
+}
+
+/// While no command has been named, all rows count.
+fn rows_for(rows: &[FlagRow], verb: Option<Verb>) -> impl Iterator<Item = &FlagRow> {
+    rows.iter()
+        .filter(move |row| row.verbs.is_empty() || verb.is_none_or(|it| row.verbs.contains(&it)))
 }
 
 /// Whether a flag takes a value, if a row has it.
-pub fn takes_value(rows: &[Row], command: Option<&str>, typed: &str) -> Option<bool> {
-    let mut spellings =
-        for_command(rows, command).flat_map(|(_, spellings, _)| spellings.split(' '));
-    spellings
-        .find(|spelling| spelling.split('=').next() == Some(typed))
-        .map(|spelling| spelling.contains('='))
+pub fn takes_value(rows: &[FlagRow], verb: Option<Verb>, typed: &str) -> Option<bool> {
+    let mut spellings = rows_for(rows, verb).flat_map(|row| row.spellings.split(' '));
+    let spelling = spellings.find(|spelling| spelling.split('=').next() == Some(typed))?;
+    Some(spelling.contains('='))
 }
 
-/// The flags of Ara's that a flag means, each as `--flag` or `--flag=value`.
-pub fn meaning(
-    rows: &[Row],
-    command: Option<&str>,
+pub fn find<'a>(
+    rows: &'a [FlagRow],
+    verb: Option<Verb>,
     typed: &str,
     value: Option<&str>,
-) -> Option<Vec<String>> {
-    let spelt = |spelling: String| {
-        for_command(rows, command).find(|(_, spellings, _)| lists(spellings, &spelling))
-    };
-    let (.., meaning) = match value {
-        Some(value) => spelt(format!("{typed}={value}")).or_else(|| spelt(format!("{typed}=")))?,
-        None => spelt(typed.to_owned())?,
-    };
-    let fill = |flag: &str| {
-        if flag.ends_with('=') {
-            [flag, value.unwrap_or_default()].concat()
-        } else {
-            flag.to_owned()
-        }
-    };
-    Some(meaning.split_whitespace().map(fill).collect())
-}
-
-/// What to type in the place of other tools' commands. `name+` is a command of Ara's with a word that it does not take.
-pub fn instead_of_command(typed: &str) -> Option<&'static str> {
-    const ADVICE: &[(&str, &str)] = &[
-        ("un r uni", "`ara remove NAME` removes a dependency"),
-        ("a", "`ara add NAME` adds a dependency"),
-        ("v", "`ara view NAME` shows a package, and `ara --version` Ara's version"),
-        ("ll la", "`ara list` shows the tree"),
-        ("c", "`ara config` shows the settings"),
-        ("ln", "`ara link DIR` puts a folder in a dependency's place"),
-        ("init+", "`ara create NAME` starts a project from the package create-NAME"),
-        ("licenses+", "`ara licenses` alone lists them"),
-        ("store+", "give path or status; `ara gc` trims the store"),
-        ("config+", "give get, set, delete or list; `ara config` says which file has each value"),
-        ("dlx npx pnpx bunx", "`ara x NAME` runs a package's command"),
-        (
-            "global",
-            "`ara add -g NAME` installs a command; `remove`, `list` and `update` take -g too",
-        ),
-        (
-            "workspace",
-            "`ara --filter NAME run SCRIPT` runs a member's script; `add` and `remove` take --filter too",
-        ),
-        (
-            "workspaces recursive multi",
-            "`ara run -r SCRIPT` runs a script in each member; `ara list -r` lists them",
-        ),
-        (
-            "cache",
-            "`ara gc` trims the store, `ara verify --all` checks it, and `ara store path` says where it is",
-        ),
-        ("clean-install ic", "`ara ci` installs what the lock says"),
-        ("install-test it", "run `ara install`, then `ara test`"),
-        ("install-ci-test cit", "run `ara ci`, then `ara test`"),
-        (
-            "upgrade-interactive",
-            "`ara outdated` shows what is behind, and `ara update --latest NAME` moves it",
-        ),
-        (
-            "approve-builds approve-scripts ignored-builds",
-            "`ara trust NAME --scripts` lets a package's scripts run",
-        ),
-        ("patch-commit", "`ara patch --commit FOLDER` writes the patch"),
-        ("get", "`ara config get KEY` prints a setting"),
-        ("set", "`ara config set KEY VALUE` changes a setting"),
-        (
-            "bin root prefix",
-            "commands are in node_modules/.bin; `ara config get global_bin` has the global ones",
-        ),
-        ("docs home", "`ara view NAME homepage` prints the address"),
-        ("repo", "`ara view NAME repository.url` prints the address"),
-        ("bugs", "`ara view NAME bugs.url` prints the address"),
-        ("fund", "`ara view NAME funding` prints what a package asks for"),
-        ("search find", "Ara does not search; `ara view NAME` shows a package whose name you know"),
-        (
-            "doctor check",
-            "`ara verify` checks what is installed, and `ara config` shows the settings",
-        ),
-        ("ping", "`ara view NAME version` asks the registry"),
-        ("shrinkwrap", "`ara export npm` writes a package-lock.json"),
-        ("node", "`ara exec node` runs Node with the project's commands on PATH"),
-        (
-            "env self-update setup",
-            "Ara installs neither Node nor a package manager; leave this step out",
-        ),
-        (
-            "deprecate unpublish owner access token team org profile star",
-            "Ara cannot do that; use the registry's site",
-        ),
-    ];
-    ADVICE.iter().find(|(names, _)| lists(names, typed)).map(|(_, advice)| *advice)
-}
-
-/// What to type in the place of other tools' flags.
-pub fn instead_of_flag(command: &str, typed: &str) -> Option<&'static str> {
-    const ADVICE: &[Row] = &[
-        (
-            CHANGING,
-            "--dry-run",
-            "Ara has no dry install; `ara outdated` shows what is behind, and `ara rollback` undoes",
-        ),
-        (
-            CHANGING,
-            "--no-package-lock --no-lockfile --pure-lockfile",
-            "--no-save leaves the manifest and lock as they are",
-        ),
-        (
-            CHANGING,
-            "--before",
-            "set the variable npm_config_before=DATE, or give --min-release-age 7d",
-        ),
-        (CHANGING, "--prefer-online", "--refresh asks the registry again"),
-        (CHANGING, "--foreground-scripts", "-v shows the output of scripts"),
-        (
-            CHANGING,
-            "--interactive -i",
-            "`ara outdated` shows what is behind, and `ara update NAME` moves it",
-        ),
-        (
-            CHANGING,
-            "--install-strategy --node-linker",
-            "--layout takes hoisted, isolated or shared",
-        ),
-        (
-            CHANGING,
-            "-W --ignore-workspace-root-check",
-            "leave it out: in the root's folder, Ara acts on the root",
-        ),
-        ("update", "--save -S", "--latest moves the ranges in the manifests too"),
-        ("add remove", "-r --recursive", "--filter '*' acts on every member"),
-        (
-            "",
-            "--strict-ssl --no-strict-ssl",
-            "certificates are always checked; SSL_CERT_FILE names a company's CA",
-        ),
-        ("", "--userconfig", "set the variable NPM_CONFIG_USERCONFIG"),
-        ("", "--parseable --long", "--json prints all that is known"),
-    ];
-    for_command(ADVICE, Some(command))
-        .find(|(_, spellings, _)| lists(spellings, typed))
-        .map(|(.., advice)| *advice)
+) -> Option<&'a FlagRow> {
+    let spelt = |spelling: &str| rows_for(rows, verb).find(|row| lists(row.spellings, spelling));
+    match value {
+        Some(value) => spelt(&format!("{typed}={value}")).or_else(|| spelt(&format!("{typed}="))),
+        None => spelt(typed),
+    }
 }

@@ -1,12 +1,13 @@
-use super::GROUPS;
-use crate::cli::flags::{EVERYWHERE, Flag, Takes};
+use super::COMMANDS;
+use crate::cli::flags::EVERYWHERE;
 use crate::cli::help::MANUAL;
-use crate::cli::{self, Args, Command, Words};
+use crate::cli::{Args, Command, Flag, Takes, Verb, Words};
 use crate::config::{KEYS, Key};
 use crate::error::Result;
 use crate::ui;
 
 pub const COMPLETIONS: Command = Command {
+    verb: Verb::Completions,
     name: "completions",
     aliases: &[],
     usage: "bash|zsh|fish",
@@ -54,7 +55,8 @@ fn common_flag_words() -> String {
 fn first_words(command: &Command) -> String {
     match command.usage.trim_start_matches('[').split(' ').next().unwrap_or_default() {
         "SCRIPT|/PATTERN/]" => format!("$({SCRIPTS})"),
-        "COMMAND|TOPIC]" => cli::all(GROUPS)
+        "COMMAND|TOPIC]" => COMMANDS
+            .all()
             .map(|command| command.name)
             .chain(MANUAL.iter().map(|(topic, _)| *topic))
             .collect::<Vec<_>>()
@@ -76,8 +78,8 @@ fn case_arms() -> String {
             first_words(command)
         )
     };
-    let commands: Vec<&str> = cli::all(GROUPS).map(|command| command.name).collect();
-    cli::all(GROUPS).map(arm).collect::<String>()
+    let commands: Vec<&str> = COMMANDS.all().map(|command| command.name).collect();
+    COMMANDS.all().map(arm).collect::<String>()
         + &format!("    *) choices=\"{}\" ;;\n", commands.join(" "))
 }
 
@@ -135,7 +137,7 @@ fn fish() -> String {
     };
     let mut script: String = EVERYWHERE.iter().map(|flag| flag_line("", flag)).collect();
     script.extend(KEYS.iter().map(|key| format!("complete -c ara -l {}\n", key.flag())));
-    for command in cli::all(GROUPS) {
+    for command in COMMANDS.all() {
         let condition = format!(" -n '__fish_seen_subcommand_from {}'", names(command, " "));
         script += &format!(
             "complete -c ara -n __fish_use_subcommand -f -a {} -d {}\n",

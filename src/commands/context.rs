@@ -6,11 +6,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use crate::cli::Args;
-use crate::cli::flags::{
-    AMONG, FAIL_IF_NO_MATCH, FILTER, GLOBAL, INCLUDE_ROOT, NON_INTERACTIVE, PREFIX, PUBLIC,
-    RECURSIVE,
-};
-use crate::config::{self, Given, KEYS, Settings, Tool};
+use crate::config::{self, Given, KEYS, Settings};
 use crate::error::{Error, IoContext, Result};
 use crate::files::Turn;
 use crate::project::{self, Project};
@@ -54,11 +50,11 @@ impl<'a> Context<'a> {
     fn with_settings(args: &'a Args, given: &Given) -> Result<Self> {
         let started = Instant::now();
         let cwd = std::env::current_dir().doing("find", "the current folder".as_ref())?;
-        let is_bare_prefix = args.has(PREFIX) && !project::has_manifest(&cwd)?;
+        let is_bare_prefix = args.flags.prefix.is_some() && !project::has_manifest(&cwd)?;
         let found_root = if is_bare_prefix { None } else { project::find_root(&cwd)? };
         let settings = Settings::load(
             given,
-            Some(&**found_root.as_ref().unwrap_or(&cwd)).filter(|_| !args.has(GLOBAL)),
+            Some(&**found_root.as_ref().unwrap_or(&cwd)).filter(|_| !args.flags.global),
         )?;
         Ok(Self { args, cwd, found_root, settings: Arc::new(settings), started })
     }
@@ -79,7 +75,7 @@ impl<'a> Context<'a> {
             .ancestors()
             .take_while(below_project)
             .find(|dir| {
-                crate::lock::import::file_names()
+                crate::foreign::lock_names()
                     .chain([crate::lock::FILE])
                     .any(|file| dir.join(file).is_file())
             })
@@ -112,41 +108,39 @@ impl<'a> Context<'a> {
 
     /// The members that `--filter` or `-r` name, else the current one.
     pub fn members(&self, project: &Project) -> Result<Vec<usize>> {
-        let (filters, tool) = (self.args.values(FILTER), self.settings.called_as);
-        let mut members = match filters[..] {
-            [] if self.args.has(RECURSIVE) => {
-                (usize::from(project.members.len() > 1)..project.members.len()).collect()
-            }
-            // Inside a member, npm's `--workspaces` means that one.
-            ["*"] if tool == Some(Tool::Npm) && project.current > 0 => vec![project.current],
-            _ => project.selected(&filters, tool)?,
+        let flags = &self.args.flags;
+        let rules = &self.settings.tooling.call_rules().selecting;
+        let mut members = if flags.recursive && !flags.has_filter() {
+            (usize::from(project.members.len() > 1)..project.members.len()).collect()
+        } else if rules.all_means_current && flags.filter == ["*"] && project.current > 0 {
+            vec![project.current]
+        } else {
+            project.selected(&flags.filter, rules)?
         };
-        let by_setting = self.settings.npm_switch("include-workspace-root") == Some(true);
-        let is_all = filters.is_empty() || tool == Some(Tool::Npm);
-        if (self.args.has(INCLUDE_ROOT) || (by_setting && is_all))
-            && self.names_members()
-            && !members.contains(&0)
-        {
+
+        let by_setting = self.settings.npm_switch("include-workspace-root") == Some(true)
+            && (!flags.has_filter() || rules.root_joins_named);
+        if (flags.include_root || by_setting) && self.names_members() && !members.contains(&0) {
             members.insert(0, 0);
         }
-        if self.args.has(AMONG) {
-            let mut among = project.selected(&self.args.values(AMONG), tool)?;
+        if !self.args.stand_in.among.is_empty() {
+            let mut among = project.selected(&self.args.stand_in.among, rules)?;
             among.sort_unstable();
             members.retain(|index| among.binary_search(index).is_ok());
         }
         members.retain(|index| self.admits(project, *index));
-        if members.is_empty() && self.args.has(FAIL_IF_NO_MATCH) {
+        if members.is_empty() && flags.fail_if_no_match {
             return Err(Error::new("no member is selected").hint("`ara list -r` shows the members"));
         }
         Ok(members)
     }
 
     pub fn admits(&self, project: &Project, member: usize) -> bool {
-        !self.args.has(PUBLIC) || project.members[member].json["private"] != true
+        !self.args.stand_in.only_public || project.members[member].json["private"] != true
     }
 
     pub fn names_members(&self) -> bool {
-        self.args.has(FILTER) || self.args.has(RECURSIVE)
+        self.args.flags.has_filter() || self.args.flags.recursive
     }
 
     pub fn is_production(&self) -> Result<bool> {
@@ -154,7 +148,7 @@ impl<'a> Context<'a> {
     }
 
     pub fn is_interactive(&self) -> bool {
-        !self.args.has(NON_INTERACTIVE)
+        !self.args.flags.non_interactive
             && std::io::stdin().is_terminal()
             && config::variable("CI").is_none()
     }

@@ -1,10 +1,11 @@
-use super::GROUPS;
+use super::COMMANDS;
 use crate::cli::help::{self, MANUAL};
-use crate::cli::{self, Args, Command, Words};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::error::{Error, Result, closest};
 use crate::ui;
 
 pub const HELP: Command = Command {
+    verb: Verb::Help,
     name: "help",
     aliases: &[],
     usage: "[COMMAND|TOPIC]",
@@ -16,10 +17,10 @@ pub const HELP: Command = Command {
 
 fn run(args: &Args) -> Result<u8> {
     let Some(topic) = args.words.first() else {
-        ui::lines(help::overview(GROUPS));
+        ui::lines(help::overview(COMMANDS));
         return Ok(0);
     };
-    match (MANUAL.iter().find(|(name, _)| name == topic), cli::find(GROUPS, topic)) {
+    match (MANUAL.iter().find(|(name, _)| name == topic), COMMANDS.named(topic)) {
         (Some(("settings", page)), _) => ui::verbatim(&format!("{page}{}", help::npm_keys())),
         (Some((_, page)), _) => ui::verbatim(page),
         (None, Some(command)) => ui::lines(help::of_command(command)),
@@ -27,7 +28,7 @@ fn run(args: &Args) -> Result<u8> {
             let known = MANUAL
                 .iter()
                 .map(|(name, _)| *name)
-                .chain(cli::all(GROUPS).map(|command| command.name));
+                .chain(COMMANDS.all().map(|command| command.name));
             let hint = closest(topic, known)
                 .map_or("`ara help` lists both".into(), |other| format!("did you mean `{other}`?"));
             return Err(Error::usage(format!("there is no command or topic `{topic}`")).hint(hint));

@@ -11,7 +11,7 @@ use crate::format::url::{self, Url};
 use crate::ui;
 
 /// Stands for the scope in the key of credentials that go with every scoped name, and with no other.
-pub(super) const ANY_SCOPE: &str = "@*";
+pub const ANY_SCOPE: &str = "@*";
 
 /// A client certificate and its key, as PEM.
 pub struct Identity {
@@ -82,7 +82,7 @@ impl Settings {
     }
 
     /// The header for the credentials whose keys start with `prefix`.
-    pub(super) fn credentials(&self, prefix: &str) -> Result<Option<String>> {
+    pub fn credentials(&self, prefix: &str) -> Result<Option<String>> {
         let value = |key: &str| self.npm_value(&format!("{prefix}{key}"));
         if let Some(token) = value("_authToken")? {
             return Ok(Some(format!("Bearer {}", token.trim())));

@@ -2,16 +2,16 @@
 
 use std::path::{Path, PathBuf};
 
-use super::foreign::Surroundings;
 use super::keys::Key;
 use super::layers::{self, Layer};
 use super::npm_keys::{self, Treatment};
 use super::npmrc::Entry;
 use super::ranking::{Npms, Ranked, default_npmrc, npm_variables};
 use super::routes::{Bearing, Stop};
-use super::tool::{self, MadeFor, Tool};
+use super::translate::SearchPlaces;
 use super::{Settings, ara_home, path_variable};
 use crate::error::{Error, Result};
+use crate::foreign::{TOOLS, Tool, Tooling};
 use crate::format::json;
 use crate::format::text::{self, TextFile};
 use crate::{files, limits};
@@ -50,7 +50,7 @@ pub struct Given {
     pub flags: Vec<(&'static Key, String)>,
     /// Flags that stand for keys of `.npmrc`.
     pub npm_flags: Vec<(String, String)>,
-    pub called_as: Option<Tool>,
+    pub called_as: Option<&'static Tool>,
     pub started_in: Option<PathBuf>,
 }
 
@@ -64,24 +64,13 @@ fn inner_folders(root: &Path) -> Vec<PathBuf> {
         .collect()
 }
 
-/// The keys of an `.npmrc` that have pnpm get a token or a package in a way of its own.
-fn pnpms_own_routes(entries: &[Entry]) -> Vec<&Entry> {
-    let is_in_force = |(index, entry): &(usize, &Entry)| match entry.key.strip_suffix("tokenHelper")
-    {
-        Some(prefix) => {
-            !entries[..*index].iter().any(|other| other.key == format!("{prefix}_authToken"))
-        }
-        None => entry.key == "pnpr-server",
-    };
-    entries.iter().enumerate().filter(is_in_force).map(|(_, entry)| entry).collect()
-}
-
 impl Settings {
     /// Where the user's `.npmrc` is, whether or not it exists.
     pub fn user_npmrc(&self) -> Result<PathBuf> {
         let named = self.npmrc.iter().find(|entry| {
-            entry.key == "userconfig"
-                && (entry.line == 0 || entry.file.ends_with("pnpm/config.yaml"))
+            let user_file = entry.tool.and_then(|tool| tool.settings.user_file);
+            let is_users = entry.line == 0 || user_file.is_some_and(|it| entry.file.ends_with(it));
+            entry.key == "userconfig" && is_users
         });
         named.and_then(|entry| entry.path().ok()).or_else(default_npmrc).ok_or_else(|| {
             Error::new("there is no place for the user's .npmrc")
@@ -92,15 +81,10 @@ impl Settings {
     /// `root` is the project's folder, if there is a project.
     pub fn load(command_line: &Given, root: Option<&Path>) -> Result<Self> {
         let manifest = root.map_or(Ok(serde_json::Value::Null), root_manifest)?;
-        let made_for = root.map_or(Ok(None), |root| MadeFor::find(root, &manifest))?;
-        let of_project = match (&made_for, root) {
-            (Some(made_for), _) => Some(made_for.tool),
-            (None, Some(root)) => tool::by_settings_file(root)?,
-            (None, None) => None,
+        let tooling = match root {
+            Some(root) => Tooling::find(root, &manifest, command_line.called_as)?,
+            None => Tooling::outside_projects(command_line.called_as),
         };
-        let mut own_tools: Vec<Tool> =
-            command_line.called_as.into_iter().chain(of_project).collect();
-        own_tools.dedup();
         let mut invalid = Vec::new();
 
         let flag = |(key, value): &(String, String)| Entry::from_flag(key, value);
@@ -122,15 +106,10 @@ impl Settings {
         let mut project =
             root.map_or(Ok(Layer::new()), |root| read_toml(&root.join("ara.toml"), true))?;
 
-        let yield_to_files = match command_line.called_as {
-            Some(Tool::Berry) => true,
-            Some(Tool::Pnpm) => made_for.as_ref().is_some_and(MadeFor::is_pnpm_11),
-            _ => false,
-        };
         let flag_count = npm_flags.len();
-        let npms = Npms { flags: npm_flags, variables: npm_variables(), yield_to_files };
+        let npms = Npms { flags: npm_flags, variables: npm_variables() };
         let (home, inner) = (path_variable("HOME"), root.map(inner_folders).unwrap_or_default());
-        let around = Surroundings {
+        let around = SearchPlaces {
             root,
             inner: &inner,
             manifest: &manifest,
@@ -138,7 +117,7 @@ impl Settings {
             is_trusted,
             is_own: false,
         };
-        let ranked = Ranked::gather(npms, &own_tools, around)?;
+        let ranked = Ranked::gather(npms, &tooling, around)?;
         given.extend(layers::from_npmrc(&ranked.given[flag_count..], &mut invalid)?);
         project.extend(layers::from_npmrc(&ranked.project, &mut invalid)?);
         user.extend(layers::from_npmrc(&ranked.user, &mut invalid)?);
@@ -146,26 +125,26 @@ impl Settings {
         let entries = [ranked.given, ranked.project, ranked.user].concat();
         let mut rest = ranked.rest;
         rest.not_honoured.extend(not_honoured_among(&entries).into_iter().chain(invalid));
-        for entry in pnpms_own_routes(&entries) {
-            if own_tools.contains(&Tool::Pnpm) {
-                rest.stops.push(Stop::not_understood(
-                    Bearing::Requests,
-                    &format!("`{}`", entry.key),
-                    &entry.origin(),
-                ));
-            } else {
-                rest.not_honoured.push(format!("{} ({})", entry.key, entry.origin()));
+        for tool in TOOLS {
+            for entry in (tool.settings.own_routes)(&entries) {
+                if tooling.is_own(tool) {
+                    rest.stops.push(Stop::not_understood(
+                        Bearing::Requests,
+                        &format!("`{}`", entry.key),
+                        &entry.origin(),
+                    ));
+                } else {
+                    rest.not_honoured.push(format!("{} ({})", entry.key, entry.origin()));
+                }
             }
         }
         let is_registry_trusted = is_trusted
             || layers::find(&given, "registry").is_some()
             || layers::find(&project, "registry").is_none();
         let mut settings = Self {
-            made_for,
-            called_as: command_line.called_as,
+            tooling,
             started_in: command_line.started_in.clone(),
             not_honoured: rest.not_honoured,
-            own_tools,
             stops: rest.stops,
             hooks: rest.hooks,
             unreadable: rest.unreadable,
@@ -173,8 +152,8 @@ impl Settings {
         };
         settings.address_credentials(is_registry_trusted);
         // Those tools give a member to any range that fits it. A project with a lock of Ara's has made its own choice.
-        let links_by_range =
-            command_line.called_as.is_some() && !settings.own_tools.contains(&Tool::Pnpm);
+        let links_by_range = settings.tooling.is_stand_in()
+            && settings.tooling.own.iter().all(|tool| tool.rules.installing.links_by_range);
         if links_by_range
             && settings.is_default("link_by_range")
             && let Some(root) = root

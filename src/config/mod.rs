@@ -2,37 +2,38 @@
 
 mod credentials;
 pub mod edit;
-mod environment;
-mod foreign;
+pub mod environment;
+pub mod hooks;
 mod keys;
 mod layers;
 mod load;
 mod network;
 pub mod npm_keys;
 pub mod npmrc;
+pub mod programs;
 mod ranking;
 mod registries;
 mod release_limit;
-mod routes;
-pub mod tool;
+pub mod routes;
+pub mod tokens;
+pub mod translate;
 
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::time::Duration;
 
-pub use credentials::{Identity, basic_header, credential_prefix, is_under};
-pub use foreign::{berry_rc_name, is_berry_setting};
+use crate::error::{Error, Result};
+use crate::foreign::Tooling;
+use crate::format::url::Url;
+use crate::spec::Severity;
+use crate::{files, ui};
+pub use credentials::{ANY_SCOPE, Identity, basic_header, credential_prefix, is_under};
+pub use environment::Environment;
 pub use keys::{KEYS, Key, Reach, Type};
 pub use layers::Value;
 pub use load::{Given, root_manifest};
 pub use release_limit::ReleaseLimit;
-pub use routes::{Bearing, bearing_of_unknown};
-pub use tool::{MadeFor, Tool};
-
-use crate::error::{Error, Result};
-use crate::format::url::Url;
-use crate::spec::Severity;
-use crate::{files, ui};
+pub use routes::{Bearing, Stop, bearing_of_unknown};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum LinkMode {
@@ -105,17 +106,14 @@ pub struct Settings {
     pub values: Vec<Value>,
     /// The entries of every `.npmrc` and of other tools' files, in order of precedence.
     pub npmrc: Vec<npmrc::Entry>,
-    pub made_for: Option<MadeFor>,
-    /// The tool that Ara was called in the place of.
-    pub called_as: Option<Tool>,
-    /// The folder that the user was in, if a flag of that tool led to another.
+    pub tooling: Tooling,
+    /// The folder that the user was in, if a flag of a stand-in led to another.
     pub started_in: Option<PathBuf>,
     /// Each as `key (where)`.
     not_honoured: Vec<String>,
-    /// The tools whose settings count in full: the one that was called, then the project's.
-    own_tools: Vec<Tool>,
+
     stops: Vec<routes::Stop>,
-    hooks: Vec<foreign::hooks::Hook>,
+    hooks: Vec<Box<dyn hooks::Hook>>,
     stops_of_hooks: OnceLock<Vec<routes::Stop>>,
     /// The fault of another tool's file that is there and could not be read.
     unreadable: Option<Error>,
@@ -127,7 +125,7 @@ pub fn variable(name: &str) -> Option<String> {
     std::env::var(name).ok().filter(|value| !value.is_empty())
 }
 
-fn path_variable(name: &str) -> Option<PathBuf> {
+pub fn path_variable(name: &str) -> Option<PathBuf> {
     std::env::var_os(name)
         .filter(|value| !value.is_empty())
         .and_then(|value| std::path::absolute(value).ok())
@@ -152,7 +150,8 @@ impl Settings {
     /// Only these settings, with no look at the machine's files and variables.
     #[cfg(test)]
     pub fn of_flags(flags: &[(&'static Key, String)]) -> Result<Self> {
-        Ok(Self::from_values(layers::from_flags(flags)?, Vec::new()))
+        let given = layers::from_flags(flags)?;
+        Ok(Self::from_values(layers::merge(&given, &[], &[]), Vec::new()))
     }
 
     fn from_values(values: Vec<Value>, npmrc: Vec<npmrc::Entry>) -> Self {
@@ -227,11 +226,10 @@ impl Settings {
             link_by_range: on("link_by_range"),
             values,
             npmrc,
-            made_for: None,
-            called_as: None,
+            tooling: Tooling::default(),
             started_in: None,
             not_honoured: Vec::new(),
-            own_tools: Vec::new(),
+
             stops: Vec::new(),
             hooks: Vec::new(),
             stops_of_hooks: OnceLock::new(),
@@ -243,16 +241,6 @@ impl Settings {
             settings.save_prefix.clear();
         }
         settings
-    }
-
-    /// The tool whose rules hold: the one that was called, else the one that the project is made for.
-    pub fn acts_as(&self) -> Option<Tool> {
-        self.own_tools.first().copied()
-    }
-
-    /// From that version on, pnpm publishes by itself and not through npm.
-    pub fn is_pnpm_11(&self) -> bool {
-        self.made_for.as_ref().is_some_and(MadeFor::is_pnpm_11)
     }
 
     /// Fails if a file of settings could not be read.

@@ -130,7 +130,7 @@ fn fallback_registry() -> Result<Url> {
     let remembered = || Url::parse(&std::fs::read_to_string(memory.as_ref().ok()?).ok()?);
     let ask_npm = || {
         // Asked in `/`, so that no project's `.npmrc` is remembered for all the others.
-        let mut npm = Command::new(super::tool::real_program("npm")?);
+        let mut npm = Command::new(super::programs::real_program("npm")?);
         let npm = output_of(npm.args(["config", "get", "registry"]).current_dir("/")).ok()?;
         let registry = Url::parse(str::from_utf8(&npm.stdout).ok()?)?;
         if let Ok(memory) = &memory {

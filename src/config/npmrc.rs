@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use super::Tool;
 use super::environment::Environment;
 use crate::error::{Error, Result};
+use crate::foreign::Tool;
 use crate::format::json;
 use crate::format::text::TextFile;
 use crate::{limits, ui};
@@ -27,7 +27,7 @@ pub struct Entry {
     /// False in the files of an untrusted project.
     pub is_trusted: bool,
     /// The tool whose own file or variable it was translated from.
-    pub tool: Option<Tool>,
+    pub tool: Option<&'static Tool>,
     /// Whether it is one of several, as `key[]=value` is.
     pub is_item: bool,
     /// Whether some of the value comes from the environment.

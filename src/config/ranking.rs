@@ -3,12 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use super::environment::{Environment, key_of_variable, variables_starting};
-use super::foreign::{Found, Surroundings, ToolSettings};
 use super::npmrc::{self, Entry};
+use super::path_variable;
 use super::routes::overrule;
-use super::{Tool, path_variable};
+use super::translate::{FoundSettings, SearchPlaces, ToolSettings};
 use crate::error::Result;
 use crate::files;
+use crate::foreign::rules::VariableRank;
+use crate::foreign::{TOOLS, Tooling};
 
 pub fn npm_variables() -> Vec<Entry> {
     const PREFIX: &str = "npm_config_";
@@ -53,44 +55,41 @@ pub struct Ranked {
     pub project: Vec<Entry>,
     pub user: Vec<Entry>,
     /// All that was found beside entries.
-    pub rest: Found,
+    pub rest: FoundSettings,
 }
 
 impl Ranked {
     /// `npms` are npm's flags and variables. Routes are ranked as the tool that has them ranks them.
-    pub fn gather(npms: Npms, own_tools: &[Tool], around: Surroundings) -> Result<Self> {
+    pub fn gather(npms: Npms, tooling: &Tooling, around: SearchPlaces) -> Result<Self> {
         let mut own = ToolSettings::default();
-        let (mut others_project, mut others_user) = (Found::default(), Found::default());
-        let others = [Tool::Pnpm, Tool::Berry, Tool::Yarn, Tool::Bun]
-            .into_iter()
-            .filter(|it| !own_tools.contains(it));
-        for tool in own_tools.iter().copied() {
-            own.append(ToolSettings::read(tool, &Surroundings { is_own: true, ..around }));
+        let (mut others_project, mut others_user) =
+            (FoundSettings::default(), FoundSettings::default());
+        for tool in &tooling.own {
+            own.append((tool.settings.read)(&SearchPlaces { is_own: true, ..around }));
         }
-        for tool in others {
-            let theirs = ToolSettings::read(tool, &around);
+        for tool in TOOLS.into_iter().filter(|tool| !tooling.is_own(tool)) {
+            let theirs = (tool.settings.read)(&around);
             others_project.append(theirs.project);
             for found in [theirs.variables, theirs.user, theirs.user_below, theirs.last] {
                 others_user.append(found.only_guards());
             }
         }
-        if !own_tools.is_empty() {
+        if !tooling.own.is_empty() {
             others_user.entries.retain(|entry| !entry.key.ends_with("-registry"));
         }
 
-        let Npms { flags, mut variables, yield_to_files } = npms;
+        let Npms { flags, mut variables } = npms;
         let projects = own.environment.clone().unwrap_or(Environment::new(around.is_trusted));
         let mut npmrc = around
             .root
             .map_or(Ok(Vec::new()), |root| npmrc::read(&root.join(".npmrc"), &projects))?;
         let naming = [&flags[..], &own.variables.entries, &variables, &own.user.entries].concat();
         let mut outer = outer_npmrc(&naming, &own.environment.unwrap_or(Environment::new(true)))?;
-        if own_tools.first() == Some(&Tool::Yarn) {
-            // Yarn 1 asks `.npmrc` first.
-            let (of_yarnrc, of_npmrc) =
+        if tooling.rules().registries.npmrc_goes_first {
+            let (of_own_file, of_npmrc) =
                 own.project.entries.into_iter().partition(|entry| entry.tool.is_some());
             npmrc = [of_npmrc, npmrc].concat();
-            own.project.entries = of_yarnrc;
+            own.project.entries = of_own_file;
             overrule(&mut own.project.entries, &npmrc);
         }
         for losers in
@@ -99,17 +98,18 @@ impl Ranked {
             overrule(losers, &own.user.entries);
         }
         overrule(&mut others_project.entries, &npmrc);
-        if yield_to_files {
+        let rank = tooling.call_rules().registries.npm_variables;
+        if rank != VariableRank::BeforeFiles {
             let mut files = [&own.project.entries[..], &own.user.entries].concat();
-            if own_tools.first() == Some(&Tool::Pnpm) {
+            if rank == VariableRank::AfterAllFiles {
                 files.extend(npmrc.iter().chain(&own.user_below.entries).cloned());
             }
             files.retain(|entry| !entry.is_secret());
             overrule(&mut variables, &files);
         }
 
-        let mut rest = Found::default();
-        let mut entries_of = |mut found: Found| {
+        let mut rest = FoundSettings::default();
+        let mut entries_of = |mut found: FoundSettings| {
             let entries = std::mem::take(&mut found.entries);
             rest.append(found);
             entries
@@ -130,6 +130,4 @@ impl Ranked {
 pub struct Npms {
     pub flags: Vec<Entry>,
     pub variables: Vec<Entry>,
-    /// Whether the tool that was called reads no registry from these variables.
-    pub yield_to_files: bool,
 }

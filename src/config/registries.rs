@@ -4,28 +4,14 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use super::foreign::{self, hooks};
 use super::npmrc::Entry;
 use super::routes::{Bearing, NO_SCOPE, Stop, bearing_of_unknown, url_in};
-use super::{Settings, Tool};
+use super::{Settings, hooks};
 use crate::error::{Error, Result};
+use crate::foreign::rules::PublishRegistry;
 use crate::format::json;
 use crate::format::url::Url;
 use crate::spec::Name;
-
-/// The places that may name the registry to publish to.
-#[derive(Clone, Copy)]
-enum Choice {
-    /// `--registry`, unless the package's scope has a registry.
-    Flag,
-    ManifestScope,
-    Manifest,
-    Scope,
-    /// The registry of the setting `scope`.
-    DefaultScope,
-    /// Yarn's `npmPublishRegistry`.
-    ForPublishing,
-}
 
 impl Settings {
     /// Fails if a setting with this bearing is not understood.
@@ -46,7 +32,7 @@ impl Settings {
     pub fn registry_of_scope(&self, scope: Option<&str>) -> Result<Url> {
         self.check(Bearing::Requests)?;
         let mut entry = self.of_scope(scope, "registry");
-        if entry.is_none() && self.acts_as() == Some(Tool::Npm) {
+        if entry.is_none() && self.tooling.rules().registries.has_default_scope {
             entry = self.of_default_scope()?;
         }
         entry.map_or_else(|| self.registry(), url_in)
@@ -73,21 +59,9 @@ impl Settings {
         }
     }
 
-    fn publish_order(&self) -> &'static [Choice] {
-        use Choice::*;
-        let heeds_flag_first = self.called_as.is_none();
-        match self.acts_as() {
-            Some(Tool::Berry) => &[Flag, Manifest, ManifestScope, ForPublishing, Scope],
-            Some(Tool::Yarn) if heeds_flag_first => {
-                &[Flag, Manifest, ManifestScope, ForPublishing, Scope]
-            }
-            Some(Tool::Yarn) => &[Manifest, Flag, ManifestScope, ForPublishing, Scope],
-            Some(Tool::Pnpm) if self.is_pnpm_11() && heeds_flag_first => {
-                &[ManifestScope, Flag, Manifest, Scope]
-            }
-            Some(Tool::Pnpm) if self.is_pnpm_11() => &[ManifestScope, Manifest, Scope],
-            _ => &[ManifestScope, Scope, DefaultScope, Flag, Manifest, ForPublishing],
-        }
+    fn publish_order(&self) -> &'static [PublishRegistry] {
+        let rules = &self.tooling.rules().publishing;
+        if self.tooling.is_stand_in() { rules.registry_order } else { rules.aras_registry_order }
     }
 
     /// Where a package with this `publishConfig` is published, in the order of the tool whose rules hold.
@@ -112,15 +86,17 @@ impl Settings {
         };
         for choice in self.publish_order() {
             let chosen = match choice {
-                Choice::Flag if self.is_from_flag("registry") => Some(self.registry_for(name)),
-                Choice::Flag => None,
-                Choice::ManifestScope => {
+                PublishRegistry::Flag if self.is_from_flag("registry") => {
+                    Some(self.registry_for(name))
+                }
+                PublishRegistry::Flag => None,
+                PublishRegistry::ManifestScope => {
                     scope.and_then(|scope| in_manifest(&format!("{scope}:registry")))
                 }
-                Choice::Manifest => in_manifest("registry"),
-                Choice::Scope => own_scope.map(url_in),
-                Choice::DefaultScope => self.of_default_scope()?.map(url_in),
-                Choice::ForPublishing => {
+                PublishRegistry::Manifest => in_manifest("registry"),
+                PublishRegistry::Scope => own_scope.map(url_in),
+                PublishRegistry::DefaultScope => self.of_default_scope()?.map(url_in),
+                PublishRegistry::ForPublishing => {
                     let of_all = self.of_scope(Some(NO_SCOPE), "publish-registry");
                     self.of_scope(scope, "publish-registry").or(of_all).map(url_in)
                 }
@@ -137,7 +113,7 @@ impl Settings {
         if self.is_from_flag("registry") {
             return Ok(());
         }
-        let found = foreign::routes_in(dir, !self.untrusted);
+        let found = super::translate::routes_in(dir, !self.untrusted);
         if let Some(error) =
             found.unreadable.or(found.stops.into_iter().next().map(|stop| stop.error))
         {

@@ -36,6 +36,10 @@ impl Stop {
             .hint("remove it, or use the tool that it is for; `ara help settings` lists what Ara reads");
         Self { bearing, error }
     }
+
+    pub fn hint(self, hint: &str) -> Self {
+        Self { error: self.error.hint(hint), ..self }
+    }
 }
 
 /// What a key that Ara does not know could decide, to judge by its name in kebab case.

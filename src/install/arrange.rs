@@ -7,10 +7,10 @@ use super::admit::Reviewed;
 use super::fetch::Fetched;
 use super::last::Shape;
 use super::scripts::Scripts;
-use super::shared::Obstacle;
+use super::shared::{self, Obstacle};
 use super::tuning::{Phase, Unfreed};
-use super::{Install, said, shared};
-use crate::config::{self, LayoutKind, Settings, Tool};
+use super::{Install, said};
+use crate::config::{self, LayoutKind, Settings};
 use crate::error::Result;
 use crate::graph::{Graph, Package, PackageId, Peer, Selection};
 use crate::project::Project;
@@ -45,8 +45,7 @@ pub fn plan(install: &Install, reviewed: &Reviewed) -> Result<Plan> {
     let (_phase, Install { project, settings, options, .. }) = (Phase::start("layout"), install);
     let (root, graph) = (&project.root, &*reviewed.graph);
     let scripts = Scripts::of(install, reviewed);
-    let guards_builtins =
-        settings.made_for.as_ref().is_some_and(|made_for| made_for.tool == Tool::Pnpm);
+    let guards_builtins = settings.tooling.tree_rules().installing.guards_builtins;
     let arrange = |base: Option<String>| {
         let shape = Shape { base, hoist: settings.hoist.clone(), guards_builtins };
         lay_out(root, &shape, graph, &reviewed.selection, &reviewed.stored)

@@ -5,13 +5,13 @@ use std::path::Path;
 
 use crate::error::{IoContext, Result};
 use crate::files;
+use crate::foreign::{self, InstalledFolder};
 use crate::graph::Graph;
-use crate::lock::export::{HIDDEN_LOCK, Installed, hidden_lock};
 use crate::scan::Rule;
 use crate::tree::{Kind, Place, State, Tree};
 
 /// The folders and symlinks of a tree as npm's record has them.
-pub fn installed<'a>(root: &Path, tree: &Tree<'a>, state: &State) -> Vec<Installed<'a>> {
+pub fn installed<'a>(root: &Path, tree: &Tree<'a>, state: &State) -> Vec<InstalledFolder<'a>> {
     let from_root = |dir: &Path| {
         dir.strip_prefix(root)
             .map_or_else(|_| files::relative(root, dir), Path::to_owned)
@@ -24,7 +24,7 @@ pub fn installed<'a>(root: &Path, tree: &Tree<'a>, state: &State) -> Vec<Install
             it.rules(&tree.graph[place.package].id.origin).contains(Rule::InstallScripts)
         });
         let (path, link) = (from_root(&place.dir), place.target().map(from_root));
-        Installed {
+        InstalledFolder {
             path,
             package: place.package,
             link,
@@ -39,7 +39,12 @@ pub fn installed<'a>(root: &Path, tree: &Tree<'a>, state: &State) -> Vec<Install
 }
 
 /// npm believes its record only if no package is newer, so one that `has_changed` gets a new time.
-pub fn write(root: &Path, graph: &Graph, installed: &[Installed], has_changed: bool) -> Result<()> {
+pub fn write(
+    root: &Path,
+    graph: &Graph,
+    installed: &[InstalledFolder],
+    has_changed: bool,
+) -> Result<()> {
     let put = |path: &str, text: &str| match root.join(path) {
         path if !has_changed && std::fs::read(&path).is_ok_and(|old| old == text.as_bytes()) => {
             Ok(())
@@ -50,9 +55,10 @@ pub fn write(root: &Path, graph: &Graph, installed: &[Installed], has_changed: b
             pending.commit()
         }
     };
-    // Nx reads it wherever it finds pnpm's lock.
-    if files::is_file(&root.join("pnpm-lock.yaml"))? {
-        put("node_modules/.modules.yaml", "{\"hoistedDependencies\": {}}\n")?;
+    for record in foreign::tree_records() {
+        if let Some(text) = (record.text)(root, graph, installed)? {
+            put(record.path, &text)?;
+        }
     }
-    put(HIDDEN_LOCK, &hidden_lock(graph, installed))
+    Ok(())
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::config::Settings;
 use crate::error::Result;
-use crate::lock::import::Theirs;
+use crate::foreign::lock::TheirLock;
 use crate::lock::{self, Header, Lock};
 use crate::project::Project;
 use crate::resolve::{self, Policy};
@@ -18,7 +18,7 @@ pub fn locked(root: &Path, settings: &Arc<Settings>) -> Result<Option<Lock>> {
         return Lock::parse(&file).map(Some);
     }
     let mut project = Project::load(root, root)?;
-    let Some(theirs) = Theirs::find(&project)? else { return Ok(None) };
+    let Some(theirs) = TheirLock::find(&project, settings)? else { return Ok(None) };
     let pins = theirs.pins_for_all(&mut project)?;
     let (session, resolving) =
         (Session::open(settings, root, Names::None, Names::None)?, Counter::default());

@@ -33,12 +33,12 @@ pub fn needs_of(store: &Store, root: &Path, newest: Option<Hash>) -> Option<Need
     };
     [lock::FILE, "package.json", "ara.toml"]
         .into_iter()
-        .chain(lock::import::file_names())
+        .chain(crate::foreign::lock_names())
         .find(|file| is_there(file))?;
     let current = Lock::require(root);
     if current.is_err()
         && newest.is_some()
-        && (is_there(lock::FILE) || !lock::import::file_names().any(is_there))
+        && (is_there(lock::FILE) || !crate::foreign::lock_names().any(is_there))
     {
         ui::warn(format!(
             "the lock of {} cannot be read, so its last graph is kept",

@@ -3,9 +3,8 @@
 use super::Options;
 use crate::config::Settings;
 use crate::error::{Error, Result};
+use crate::foreign::lock::TheirLock;
 use crate::format::text::TextFile;
-use crate::lock::export::Format;
-use crate::lock::import::Theirs;
 use crate::lock::{self, Header, Lock, Pins};
 use crate::project::Project;
 use crate::spec::{Dependency, Hash, Range};
@@ -20,26 +19,17 @@ pub struct Prior {
     pub pins: Pins,
     /// A graph that is being restored, and the header that its lock had, so that version control sees no change.
     pub dated: Option<(Hash, Header)>,
-    pub theirs: Option<Theirs>,
+    pub theirs: Option<TheirLock>,
     /// Whether the other tool's lock serves where it is, and no `ara.lock` is written.
     pub is_in_place: bool,
-}
-
-/// How Ara writes a lock, if it can.
-pub fn export_format(theirs: &Theirs) -> Option<Format> {
-    match theirs.tool() {
-        "npm" => Some(Format::Npm),
-        "pnpm" => Some(Format::Pnpm),
-        _ => None,
-    }
 }
 
 impl Prior {
     /// For a command that changes the graph. That has to be saved somewhere, so a lock that Ara cannot write is
     /// imported.
     pub fn to_edit(project: &mut Project, settings: &Settings, options: &Options) -> Result<Self> {
-        let theirs = Theirs::find(project)?;
-        let can_save = options.no_save || theirs.as_ref().and_then(export_format).is_some();
+        let theirs = TheirLock::find(project, settings)?;
+        let can_save = options.no_save || theirs.as_ref().is_some_and(TheirLock::is_writable);
         Self::with(project, settings, theirs, options.frozen, options.their_lock && can_save)
     }
 
@@ -48,7 +38,7 @@ impl Prior {
         Self::with(
             project,
             settings,
-            Theirs::find(project)?,
+            TheirLock::find(project, settings)?,
             options.frozen,
             options.their_lock || options.no_save,
         )
@@ -57,13 +47,13 @@ impl Prior {
     fn with(
         project: &mut Project,
         settings: &Settings,
-        theirs: Option<Theirs>,
+        theirs: Option<TheirLock>,
         frozen: bool,
         in_place: bool,
     ) -> Result<Self> {
         let mut prior = lock::read_file(&project.root)?
             .map_or(Ok(Self::default()), |file| Self::of_file(file, frozen))?;
-        let has_changed = |theirs: &Theirs| {
+        let has_changed = |theirs: &TheirLock| {
             prior.lock.as_ref().is_none_or(|lock| lock.header.their_lock != Some(theirs.digest()))
         };
         match &theirs {
@@ -81,11 +71,7 @@ impl Prior {
                 return Err(Error::new("there is no ara.lock, and a frozen install needs one")
                     .hint("run `ara install` and commit ara.lock"));
             }
-            None if prior.file.is_none() && project.root.join("bun.lockb").exists() => {
-                ui::warn(
-                    "bun.lockb is binary and is not read; `bun install --save-text-lockfile` writes a bun.lock",
-                );
-            }
+            None if prior.file.is_none() => TheirLock::warn_of_binary_form(project),
             _ => {}
         }
         prior.keep_links_by_range(project, settings)?;

@@ -7,10 +7,10 @@ use super::last::Summary;
 use super::local_links;
 use crate::config::Omit;
 use crate::error::{IoContext, Result};
-use crate::files;
 use crate::project::{Member, Project};
 use crate::spec::{DependencyKind, Name};
 use crate::tree::{self, State};
+use crate::{files, foreign};
 
 /// Where Node finds a package from a folder.
 fn nearest(dir: &Path, name: &str) -> Result<Option<PathBuf>> {
@@ -139,7 +139,10 @@ pub fn prune(project: &Project, omit: Omit, dry_run: bool) -> Result<Vec<String>
             }
         }
     }
-    // npm's record of the tree no longer holds, and the next install writes it again.
-    let record = root.join(crate::lock::export::HIDDEN_LOCK);
-    files::remove(&record).doing("remove", &record).map(|()| removed)
+    // The next install writes them again.
+    for record in foreign::tree_records().filter(|record| record.lists_packages) {
+        let path = root.join(record.path);
+        files::remove(&path).doing("remove", &path)?;
+    }
+    Ok(removed)
 }

@@ -17,7 +17,6 @@ use super::{Options, Report, said, shared};
 use crate::config::LayoutKind;
 use crate::error::{IoContext, Result};
 use crate::format::{json, time};
-use crate::lock::export::HIDDEN_LOCK;
 use crate::lock::{self, Body};
 use crate::project::Project;
 use crate::review::Folders;
@@ -26,7 +25,7 @@ use crate::spec::Hash;
 use crate::store::{HistoryEntry, claims};
 use crate::sys::Stamp;
 use crate::tree::{self, State, Watch};
-use crate::{files, ui};
+use crate::{files, foreign, ui};
 
 #[derive(Serialize, Deserialize)]
 struct Record {
@@ -116,8 +115,7 @@ pub fn record(project: &Project, session: &Session, options: &Options) {
         }
 
         let surroundings = summary.has_builds.then(|| shared::surroundings(&session.settings));
-        let texts =
-            ["node_modules/.modules.yaml", HIDDEN_LOCK].into_iter().filter_map(text).collect();
+        let texts = foreign::tree_records().map(|record| record.path).filter_map(text).collect();
         let graph = Body::hash_in(&lock)?;
         let way_to_tree = files::relative(root, &tree);
         let record =

@@ -6,16 +6,16 @@ use super::arrange::{ISOLATED_TREE, Plan};
 use super::last::{Scope, Summary};
 use super::link::{Placed, SHARED_TREE};
 use super::{Install, Options, Report, local_links, own_scripts, said};
-use crate::config::{LayoutKind, Settings};
+use crate::config::{self, LayoutKind, Settings};
 use crate::error::Result;
 use crate::graph::Origin;
-use crate::project::{Member, Project};
+use crate::project::Project;
 use crate::review::{FolderScan, unreviewed_notice};
 use crate::script::NodeVersion;
 use crate::spec::{Hash, Hasher};
 use crate::sys::Stamp;
 use crate::tree::{State, Watch};
-use crate::{advisory, config, files, lock};
+use crate::{advisory, files, foreign, lock};
 
 /// Changes when the same inputs give another tree, so that no older record holds.
 const RULES: u8 = 2;
@@ -36,13 +36,13 @@ pub fn fingerprint(project: &Project, settings: &Settings, options: &Options) ->
     add(&[u8::from(options.no_store && settings.layout == LayoutKind::Shared)]);
     let node = files::find_program("node").map(|node| Stamp::at(&node));
     add(format!("{:?} {:?} {:?} {node:?}", options.omit, options.only, options.platform).as_bytes());
-    add(format!("{} {}", project.pnpm_workspace, project.yarnrc).as_bytes());
+
     // Only an install that may leave the other tool's lock in place can have nothing to do without `ara.lock`.
     add(&[u8::from(
         !options.frozen && !options.their_lock && !project.root.join(lock::FILE).exists(),
     )]);
     add(settings.store().unwrap_or_default().as_os_str().as_encoded_bytes());
-    for file in project.members.iter().flat_map(Member::files) {
+    for file in project.files() {
         add(file
             .path
             .strip_prefix(&project.root)
@@ -83,9 +83,10 @@ pub fn unchanged(project: &Project, settings: &Settings, options: &Options) -> O
 
 /// The files that an install depends on beyond the manifests.
 fn inputs(project: &Project, reviewed: &Reviewed, plan: &Plan) -> Vec<String> {
-    let fixed = [lock::FILE, "ara.trust", "patches", local_links::FILE, lock::export::HIDDEN_LOCK]
+    let fixed = [lock::FILE, "ara.trust", "patches", local_links::FILE]
         .into_iter()
-        .chain(lock::import::file_names());
+        .chain(foreign::tree_records().map(|record| record.path))
+        .chain(crate::foreign::lock_names());
     let mut paths: Vec<String> = fixed.map(String::from).collect();
     paths.extend(advisory::index_path().map(|path| path.display().to_string()));
     for folder in reviewed.linked.values() {

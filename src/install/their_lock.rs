@@ -2,11 +2,9 @@
 
 use super::Install;
 use super::gather::Stock;
-use super::prior::export_format;
 use crate::error::Result;
 use crate::files::Edit;
-use crate::lock::export::Input;
-use crate::lock::import::Theirs;
+use crate::foreign::lock::{ExportInput, TheirLock};
 use crate::spec::Hash;
 use crate::ui;
 
@@ -49,21 +47,21 @@ pub fn follow(install: &Install, stock: &Stock) -> Result<Step> {
     if options.frozen || options.no_save {
         return Ok(step);
     }
-    match export_format(theirs) {
+    match &theirs.format.writer {
         // What changed while the setting was off is exported too.
-        Some(format) if (settings.sync_lock && (has_changed || !is_imported)) || (prior.is_in_place && has_changed) => {
-            let exported = format.export(&Input { project, graph: stock.locked(), settings, store: &session.store })?;
-            step.digest = Some(Theirs::digest_of(&exported.file));
+        Some(writer) if (settings.sync_lock && (has_changed || !is_imported)) || (prior.is_in_place && has_changed) => {
+            let exported = writer.export(theirs.format, &ExportInput { project, graph: stock.locked(), settings, store: &session.store })?;
+            step.digest = Some(TheirLock::digest_of(&exported.file));
             step.file = exported.is_changed.then(|| exported.file.to_edit());
             step.warnings.extend(exported.warnings.into_iter().filter(|_| exported.is_changed));
         }
         Some(_) if has_changed => step.warnings.push(ui::offer!("{name} is now behind ara.lock, and build caches are keyed on it; `ara export {}` updates it once, and \
              sync_lock = true under [install] in ara.toml always",
-            theirs.tool()
+            theirs.tool.name
         )),
         None if has_changed => step.warnings.push(format!(
             "{name} is now behind, and build caches are keyed on it; only {} can update it, as sync_lock writes npm's and pnpm's",
-            theirs.tool()
+            theirs.tool.name
         )),
         _ => {}
     }

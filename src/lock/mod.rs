@@ -1,8 +1,7 @@
 //! A [`Graph`] to and from `ara.lock`.
 
 mod entry;
-pub mod export;
-pub mod import;
+
 mod pins;
 mod read;
 mod version;
@@ -143,7 +142,8 @@ pub fn skim(text: &str) -> Vec<(Hash, Option<Integrity>)> {
     memchr::memmem::find_iter(text.as_bytes(), "\npackage_hash = ").filter_map(entry).collect()
 }
 
-fn conflict_start(text: &str) -> Option<usize> {
+/// Where git's first conflict marker is.
+pub fn conflict_start(text: &str) -> Option<usize> {
     if text.starts_with("<<<<<<<") {
         Some(0)
     } else {

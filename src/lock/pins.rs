@@ -167,7 +167,7 @@ impl Pins {
     }
 
     /// Adds the next entry of another tool's lock.
-    pub(super) fn add_listed(
+    pub fn add_listed(
         &mut self,
         id: Option<&PackageId>,
         listed: Listed,
@@ -196,14 +196,14 @@ impl Pins {
     }
 
     /// Makes a registry version the choice of any range that it fits, short of a closer pin.
-    pub(super) fn add_version(&mut self, pin: Arc<Pin>) {
+    pub fn add_version(&mut self, pin: Arc<Pin>) {
         if pin.id.origin == Origin::Registry {
             self.by_name.entry(pin.id.name.clone()).or_default().push(pin);
         }
     }
 
     /// Pins `name@spec`, whoever asks for it.
-    pub(super) fn add_spec(&mut self, name: &Name, spec: &str, pin: &Arc<Pin>) {
+    pub fn add_spec(&mut self, name: &Name, spec: &str, pin: &Arc<Pin>) {
         if pin.is_usable() && self.of_spec(name, spec).is_none() {
             self.by_spec.entry(name.clone()).or_default().push((spec.to_owned(), Arc::clone(pin)));
         }

@@ -1,5 +1,6 @@
 //! A member of a project as a tarball.
 
+pub mod adjust;
 mod bundled;
 mod glob;
 mod manifest;
@@ -129,7 +130,7 @@ impl Contents {
             } else {
                 contents.add(&folder, &package, IgnoreFiles::UpTo { root: &package.dir })?;
                 let manifest =
-                    Source::Manifest(manifest::published(project, &package, Packer::Npm)?);
+                    Source::Manifest(manifest::published(project, &package, Packer::PLAIN)?);
                 contents.files.insert(format!("{folder}package.json"), manifest);
             }
             contents.bundled.push(package.name()?.to_string());
@@ -140,7 +141,7 @@ impl Contents {
     /// A folder's own files, as `of` would take them. It needs no version, and what it bundles is
     /// left to the install.
     pub fn own(project: &Project, member: &Member) -> Result<Self> {
-        let manifest = manifest::published(project, member, Packer::Npm)
+        let manifest = manifest::published(project, member, Packer::PLAIN)
             .unwrap_or_else(|_| member.json.to_string());
         let mut contents = Self {
             name: Name::root(),

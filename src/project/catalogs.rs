@@ -1,10 +1,8 @@
-//! The root's catalogs, in whichever of its three files they are.
+//! The root's catalogs, in whichever of its files they are.
 
 use super::Project;
 use crate::error::{Error, Result};
 use crate::format::text::TextFile;
-use crate::format::yaml;
-use crate::limits::MANIFEST_BYTES;
 
 /// Each way to put `new` in the place of one `old` that follows `name` on a line.
 fn attempts<'a>(
@@ -26,8 +24,8 @@ impl Project {
     /// The spec that a catalog has for a name.
     pub fn catalog_entry(&self, catalog: &str, name: &str) -> Result<&str> {
         let json = &self.members[0].json;
-        let mut holders =
-            [json, &json["workspaces"], &self.pnpm_workspace, &self.yarnrc].into_iter();
+        let tool_files = self.tool_files.iter().map(|it| &it.value);
+        let mut holders = [json, &json["workspaces"]].into_iter().chain(tool_files);
         let entry = holders.find_map(|holder| {
             holder["catalog"][name]
                 .as_str()
@@ -46,36 +44,20 @@ impl Project {
         if old == spec {
             return Ok(());
         }
-        let before = (
-            self.members[0].clone(),
-            self.pnpm_workspace.clone(),
-            self.edited_pnpm_workspace.clone(),
-        );
-        let on_disk = TextFile::read(&self.root.join(super::PNPM_WORKSPACE), MANIFEST_BYTES)?;
+        let root = self.members[0].clone();
+        let tool_files = self.tool_files.clone();
+        let files = root.files().chain(tool_files.iter().map(|it| &it.file));
         // One name may be in several tables. Reading the result tells which was the right one, in any format.
-        for edited in before
-            .0
-            .files()
-            .chain(before.2.as_ref().or(on_disk.as_ref()))
-            .flat_map(|file| attempts(file, name, &old, spec))
-        {
+        for edited in files.flat_map(|file| attempts(file, name, &old, spec)) {
             if self.replace_file(edited).is_ok()
                 && self.catalog_entry(catalog, name).is_ok_and(|entry| entry == spec)
             {
                 return Ok(());
             }
-            (self.members[0], self.pnpm_workspace, self.edited_pnpm_workspace) = before.clone();
+            self.members[0] = root.clone();
+            self.tool_files.clone_from(&tool_files);
         }
         Err(Error::new(format!("cannot edit the entry of {name} in the catalog `{catalog}`"))
             .hint(format!("change it to {spec} yourself")))
-    }
-
-    pub(super) fn replace_file(&mut self, file: TextFile) -> Result<()> {
-        if file.name() != super::PNPM_WORKSPACE {
-            return self.members[0].replace_file(file);
-        }
-        self.pnpm_workspace = yaml::parse(&file)?;
-        self.edited_pnpm_workspace = Some(file);
-        Ok(())
     }
 }

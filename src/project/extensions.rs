@@ -3,6 +3,7 @@
 use serde_json::Value;
 
 use super::Project;
+use crate::foreign::TOOLS;
 use crate::format::json::{entries, string_entries, strings};
 use crate::graph::PackageId;
 use crate::spec::{Hash, Manifest, Name, Range, Version, name_matches, split_name};
@@ -14,13 +15,6 @@ pub struct Extension {
 }
 
 impl Project {
-    /// One setting, from each file in which pnpm or Yarn looks for it.
-    fn their_setting<'a>(&'a self, key: &'a str) -> impl Iterator<Item = &'a Value> {
-        [&self.pnpm_workspace, &self.members[0].json["pnpm"], &self.yarnrc]
-            .into_iter()
-            .filter_map(move |holder| holder.get(key))
-    }
-
     pub fn extension_of(&self, id: &PackageId) -> Option<Extension> {
         let names_it = |selector: &str| {
             let (name, range) = split_name(selector);
@@ -29,7 +23,7 @@ impl Project {
                     Range::parse(range).is_some_and(|it| it.accepts(&id.version))
                 })
         };
-        let all = self.their_setting("packageExtensions").flat_map(entries);
+        let all = self.tool_setting("packageExtensions").flat_map(entries);
         let fitting: Vec<&Value> =
             all.filter(|(selector, _)| names_it(selector)).map(|(_, fields)| fields).collect();
         (!fitting.is_empty()).then(|| Extension {
@@ -38,7 +32,7 @@ impl Project {
         })
     }
 
-    /// Whether pnpm's `peerDependencyRules` let a package have this version of a peer.
+    /// Whether `peerDependencyRules` let a package have this version of a peer.
     pub fn allows_peer(&self, dependent: &PackageId, peer: &Name, version: &Version) -> bool {
         let is_meant = |selector: &str| match selector.rsplit_once('>') {
             Some((parent, name)) => {
@@ -46,7 +40,7 @@ impl Project {
             }
             None => selector == peer.as_str(),
         };
-        self.their_setting("peerDependencyRules").any(|rules| {
+        self.tool_setting("peerDependencyRules").any(|rules| {
             let mut ranges = string_entries(&rules["allowedVersions"])
                 .filter(|(selector, _)| is_meant(selector));
             ranges.any(|(_, range)| Range::parse(range).is_some_and(|range| range.accepts(version)))
@@ -57,15 +51,16 @@ impl Project {
     /// Whether those rules say that a missing peer is no news.
     pub fn ignores_missing_peer(&self, peer: &Name) -> bool {
         let mut globs = self
-            .their_setting("peerDependencyRules")
+            .tool_setting("peerDependencyRules")
             .flat_map(|rules| strings(&rules["ignoreMissing"]));
         globs.any(|glob| name_matches(&glob, peer.as_str()))
     }
 
     /// A warning for each thing that would make another tool's tree differ from Ara's.
     pub fn unsupported(&self) -> Vec<String> {
-        let hooks = [".pnpmfile.cjs", ".pnpmfile.mjs"]
-            .into_iter()
+        let hooks = TOOLS
+            .iter()
+            .flat_map(|tool| tool.project.hook_files)
             .filter(|file| self.root.join(file).is_file());
         hooks
             .map(|file| format!("the hooks in {file} are not run; `overrides` can change versions"))

@@ -9,31 +9,26 @@ mod member_graph;
 mod overrides;
 mod patches;
 mod select;
+mod tool_files;
 
 use std::collections::HashMap;
 use std::io::ErrorKind::{IsADirectory, PermissionDenied};
 use std::path::{Path, PathBuf};
 
-use serde_json::Value;
-
+use crate::error::{Error, Result, closest};
+use crate::format::json::strings;
+use crate::format::text::TextFile;
+use crate::format::toml;
+use crate::graph::{self, Origin, PackageId};
+use crate::spec::Name;
+use crate::{files, ui};
 pub use ara_toml::insert as insert_toml;
 pub use extensions::Extension;
 pub use globs::expand_braces;
 pub use member::{Member, has_manifest};
 pub use member_graph::MemberGraph;
-pub use overrides::{Overrides, Scope};
-
-use crate::error::{Error, Result, closest};
-use crate::format::json::strings;
-use crate::format::text::TextFile;
-use crate::format::{toml, yaml};
-use crate::graph::{self, Origin, PackageId};
-use crate::spec::Name;
-use crate::{files, limits, ui};
-
-const PNPM_WORKSPACE: &str = "pnpm-workspace.yaml";
-const THEIR_LOCKS: [&str; 5] =
-    ["npm-shrinkwrap.json", "package-lock.json", "yarn.lock", "pnpm-lock.yaml", "bun.lock"];
+pub use overrides::{OverrideTables, Overrides, Scope};
+use tool_files::{MEMBERS_KEY, ToolFile};
 
 pub struct Project {
     pub root: PathBuf,
@@ -41,11 +36,7 @@ pub struct Project {
     pub members: Vec<Member>,
     /// The member that the command was run in.
     pub current: usize,
-    /// `pnpm-workspace.yaml`, or null.
-    pub pnpm_workspace: Value,
-    /// `.yarnrc.yml`, or null.
-    pub yarnrc: Value,
-    edited_pnpm_workspace: Option<TextFile>,
+    tool_files: Vec<ToolFile>,
     /// Changes to further files, such as a patch, which are saved together with the manifests.
     pub attached: Vec<files::Edit>,
     /// Without the names that several members have.
@@ -53,28 +44,12 @@ pub struct Project {
     twins: HashMap<Name, [usize; 2]>,
 }
 
-fn read_pnpm_workspace(dir: &Path) -> Result<Value> {
-    let Some(file) = TextFile::read(&dir.join(PNPM_WORKSPACE), limits::MANIFEST_BYTES)? else {
-        return Ok(Value::Null);
-    };
-    let settings = yaml::parse(&file)?;
-    let is_patterns =
-        |value: &Value| value.as_array().is_some_and(|items| items.iter().all(Value::is_string));
-    let packages = &settings["packages"];
-    if (settings.is_null() || settings.is_object()) && (packages.is_null() || is_patterns(packages))
-    {
-        return Ok(settings);
-    }
-    let offset = file.text.find("packages").unwrap_or(0);
-    Err(file
-        .error_at(offset, "pnpm-workspace.yaml: `packages` is not a list of patterns")
-        .hint("write `packages:`, and below it lines such as `  - packages/*`"))
-}
-
-fn member_dirs(root: &Member, pnpm_workspace: &Value) -> Result<Vec<PathBuf>> {
+fn member_dirs(root: &Member, tool_files: &[ToolFile]) -> Result<Vec<PathBuf>> {
     let workspaces = &root.json["workspaces"];
-    let patterns =
-        [workspaces, &workspaces["packages"], &pnpm_workspace["packages"]].map(strings).concat();
+    let mut patterns = [workspaces, &workspaces["packages"]].map(strings).concat();
+    for file in tool_files {
+        patterns.extend(strings(file.get(MEMBERS_KEY)));
+    }
     Ok(globs::expand(&root.dir, &patterns)?
         .iter()
         .map(|path| files::normalize(&root.dir.join(path)))
@@ -82,22 +57,33 @@ fn member_dirs(root: &Member, pnpm_workspace: &Value) -> Result<Vec<PathBuf>> {
 }
 
 fn is_package_dir(dir: &Path) -> Result<bool> {
-    Ok(member::has_manifest(dir)? || files::is_file(&dir.join(PNPM_WORKSPACE))?)
+    if member::has_manifest(dir)? {
+        return Ok(true);
+    }
+    for name in ToolFile::names_with_members() {
+        if files::is_file(&dir.join(name))? {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+/// What says which members a folder has.
+fn read_member_lists(root: &Path) -> Result<(Member, Vec<ToolFile>)> {
+    let top = Member::read(root)?.unwrap_or_else(|| Member::empty(root));
+    let lists_members = |name: &str| ToolFile::names_with_members().any(|it| it == name);
+    Ok((top, ToolFile::read_all(root, lists_members)?))
 }
 
 fn has_member(root: &Path, dir: &Path) -> Result<bool> {
-    let manifests = || {
-        Ok((Member::read(root)?.unwrap_or_else(|| Member::empty(root)), read_pnpm_workspace(root)?))
-    };
-    let manifests: Result<(Member, Value)> = manifests();
     // A broken manifest further up, or a stranger's, is no concern of this project's unless it is meant to be its root.
     let is_meant = || files::exists(&root.join("ara.lock"));
-    match manifests {
+    match read_member_lists(root) {
         Err(error) if matches!(error.io_kind, None | Some(PermissionDenied | IsADirectory)) => {
             is_meant()
         }
         Err(error) => Err(error),
-        Ok((top, pnpm_workspace)) => match member_dirs(&top, &pnpm_workspace) {
+        Ok((top, tool_files)) => match member_dirs(&top, &tool_files) {
             Ok(dirs) => Ok(dirs.iter().any(|member| member == dir)),
             Err(error) if error.io_kind.is_none() => is_meant(),
             Err(error) => Err(error),
@@ -129,24 +115,23 @@ pub fn not_found(cwd: &Path) -> Error {
 impl Project {
     /// Reads the project at `root`, which need not have a manifest yet.
     pub fn load(root: &Path, cwd: &Path) -> Result<Self> {
-        Self::around(
-            Member::read(root)?.unwrap_or_else(|| Member::empty(root)),
-            read_pnpm_workspace(root)?,
-            cwd,
-        )
+        let top = Member::read(root)?.unwrap_or_else(|| Member::empty(root));
+        Self::around(top, ToolFile::read_all(root, |_| true)?, cwd)
     }
 
-    pub fn around(top: Member, pnpm_workspace: Value, cwd: &Path) -> Result<Self> {
-        let dirs = member_dirs(&top, &pnpm_workspace)?;
-        let yarnrc = TextFile::read(&top.dir.join(".yarnrc.yml"), limits::MANIFEST_BYTES)?;
-        let yarnrc = yarnrc.map_or(Ok(Value::Null), |file| yaml::parse(&file))?;
+    /// A project of a manifest that is not on the disk, with no members yet.
+    pub fn imagined(top: Member) -> Result<Self> {
+        let root = top.dir.clone();
+        Self::around(top, Vec::new(), &root)
+    }
+
+    fn around(top: Member, tool_files: Vec<ToolFile>, cwd: &Path) -> Result<Self> {
+        let dirs = member_dirs(&top, &tool_files)?;
         let mut project = Self {
             root: top.dir.clone(),
             members: vec![top],
             current: 0,
-            pnpm_workspace,
-            yarnrc,
-            edited_pnpm_workspace: None,
+            tool_files,
             attached: Vec::new(),
             by_name: HashMap::new(),
             twins: HashMap::new(),
@@ -178,7 +163,8 @@ impl Project {
                 .iter()
                 .any(|member| member.manifest.dependency(name.as_str()).is_some());
             let is_nameless = members.iter().any(|member| member.manifest.name.is_none());
-            let has_their_lock = || THEIR_LOCKS.iter().any(|file| self.root.join(file).is_file());
+            let has_their_lock =
+                || crate::foreign::lock_names().any(|file| self.root.join(file).is_file());
             let is_locked = || {
                 let lock = std::fs::read_to_string(self.root.join("ara.lock"));
                 let line =
@@ -231,6 +217,12 @@ impl Project {
         self.by_name.get(name).copied()
     }
 
+    /// The member of a name, else the root if it has that name.
+    pub fn root_or_member_named(&self, name: &str) -> Option<usize> {
+        let is_root = self.members[0].manifest.name.as_deref() == Some(name);
+        self.member_named(name).or(is_root.then_some(0))
+    }
+
     pub fn member_names(&self) -> impl Iterator<Item = &Name> {
         self.by_name.keys()
     }
@@ -268,10 +260,23 @@ impl Project {
 
     /// The files that were edited in memory and are not saved yet.
     pub fn edited_files(&self) -> impl Iterator<Item = &TextFile> {
-        self.members.iter().flat_map(Member::edited_files).chain(&self.edited_pnpm_workspace)
+        let tool_files = self.tool_files.iter().filter(|it| it.is_edited).map(|it| &it.file);
+        self.members.iter().flat_map(Member::edited_files).chain(tool_files)
+    }
+
+    /// The manifests, and the other tools' files that describe the project.
+    pub fn files(&self) -> impl Iterator<Item = &TextFile> {
+        let tool_files = self.tool_files.iter().map(|it| &it.file);
+        self.members.iter().flat_map(Member::files).chain(tool_files)
     }
 
     pub fn overrides(&self) -> Result<Overrides> {
-        Overrides::read(&self.members[0].json, &self.pnpm_workspace, &self.members[0].manifest)
+        let root = &self.members[0];
+        let tables = OverrideTables {
+            nested: Some(&root.json["overrides"]),
+            flat: self.tool_setting("overrides").collect(),
+            resolutions: Some(&root.json["resolutions"]),
+        };
+        Overrides::read(&tables, &root.manifest)
     }
 }

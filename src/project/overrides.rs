@@ -1,10 +1,11 @@
-//! npm's `overrides`, Yarn's `resolutions` and pnpm's overrides, as one tree of rules.
+//! The three ways to write overrides, as one tree of rules.
+
+use std::collections::HashSet;
 
 use serde_json::Value;
 
 use crate::error::{Error, Result};
-use crate::format::json;
-use crate::format::json::string_entries;
+use crate::format::json::{self, string_entries};
 use crate::spec::{Manifest, Range, Version, split_name};
 
 struct Rule {
@@ -26,8 +27,8 @@ pub struct Overrides {
     top: Vec<usize>,
 }
 
-/// Splits Yarn's `a/**/@s/b` into its packages and `**`s.
-fn yarn_path(key: &str) -> Vec<String> {
+/// Splits `a/**/@s/b` into its packages and `**`s.
+fn split_at_slashes(key: &str) -> Vec<String> {
     let mut path: Vec<String> = Vec::new();
     for part in key.split('/') {
         match path.last_mut().filter(|last| last.starts_with('@') && !last.contains('/')) {
@@ -38,8 +39,8 @@ fn yarn_path(key: &str) -> Vec<String> {
     path
 }
 
-/// Splits pnpm's `a@>=1>b` at the `>` that is not part of a range.
-fn pnpm_path(key: &str) -> Vec<String> {
+/// Splits `a@>=1>b` at the `>` that is not part of a range.
+fn split_at_arrow(key: &str) -> Vec<String> {
     let separates =
         |at: &usize| !key[..*at].ends_with(['@', ' ', '|']) && !key[at + 1..].starts_with('=');
     match key.match_indices('>').map(|(at, _)| at).find(separates) {
@@ -48,16 +49,44 @@ fn pnpm_path(key: &str) -> Vec<String> {
     }
 }
 
+/// The tables that overrides are written in.
+#[derive(Default)]
+pub struct OverrideTables<'a> {
+    /// With `{"parent": {"child": "1.0.0"}}`.
+    pub nested: Option<&'a Value>,
+    /// With `{"parent>child": "1.0.0"}`.
+    pub flat: Vec<&'a Value>,
+    /// With `{"parent/**/child": "1.0.0"}`, or as the flat ones.
+    pub resolutions: Option<&'a Value>,
+}
+
+impl OverrideTables<'_> {
+    /// The names that they replace. `None` if they have a fault.
+    pub fn names(&self, root: &Manifest) -> Option<HashSet<String>> {
+        Some(Overrides::read(self, root).ok()?.names().map(str::to_owned).collect())
+    }
+
+    /// The entries that are not nested, each as the way down to its package and its spec.
+    fn paths(&self) -> Vec<(Vec<String>, &str)> {
+        let mut paths = Vec::new();
+        for (key, spec) in self.flat.iter().copied().flat_map(string_entries) {
+            paths.push((split_at_arrow(key), spec));
+        }
+        for (key, spec) in self.resolutions.into_iter().flat_map(string_entries) {
+            let path = if key.contains('>') { split_at_arrow(key) } else { split_at_slashes(key) };
+            paths.push((path, spec));
+        }
+        paths
+    }
+}
+
 impl Overrides {
-    pub fn read(json: &Value, pnpm_workspace: &Value, root: &Manifest) -> Result<Self> {
+    pub fn read(tables: &OverrideTables, root: &Manifest) -> Result<Self> {
         let mut overrides = Self::default();
-        overrides.top = overrides.nested(&json["overrides"], root)?;
-        let pnpm = string_entries(&pnpm_workspace["overrides"])
-            .chain(string_entries(&json["pnpm"]["overrides"]));
-        let yarn = string_entries(&json["resolutions"]).map(|(key, spec)| {
-            (if key.contains('>') { pnpm_path(key) } else { yarn_path(key) }, spec)
-        });
-        for (path, spec) in pnpm.map(|(key, spec)| (pnpm_path(key), spec)).chain(yarn) {
+        if let Some(table) = tables.nested {
+            overrides.top = overrides.nested(table, root)?;
+        }
+        for (path, spec) in tables.paths() {
             let (mut replacement, mut children) = (Some(spec), Vec::new());
             for (position, selector) in
                 path.iter().enumerate().rev().filter(|(_, selector)| *selector != "**")

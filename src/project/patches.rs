@@ -2,14 +2,15 @@
 
 use std::path::Path;
 
-use super::{PNPM_WORKSPACE, Project};
+use super::Project;
 use crate::error::{Error, Result};
+use crate::foreign::{PatchTable, TOOLS};
 use crate::format::json::{self, string_entries};
-use crate::format::text::{self, TextFile, newline_of};
+use crate::format::text::{self, newline_of};
 use crate::format::toml::{self, Document};
 use crate::graph::{Graph, PackageId, Patch};
 use crate::spec::{Hash, Range, parse_version, split_name, split_patch};
-use crate::{config, files, limits, ui};
+use crate::{config, limits, ui};
 
 const TABLE: &str = "patchedDependencies";
 
@@ -39,9 +40,9 @@ impl Project {
                 rules.push(Rule { key: entry.key.to_owned(), path: entry.string()?.to_owned() });
             }
         }
-        for holder in [&self.pnpm_workspace, &root.json["pnpm"], &root.json] {
+        for table in self.tool_setting(TABLE).chain([&root.json[TABLE]]) {
             rules.extend(
-                string_entries(&holder[TABLE])
+                string_entries(table)
                     .map(|(key, path)| Rule { key: key.into(), path: path.into() }),
             );
         }
@@ -142,24 +143,25 @@ impl Project {
 
     /// Names a new patch in memory, where the tool that the project is made for would look too.
     pub fn record_patch(&mut self, key: &str, path: &str) -> Result<()> {
-        let has = |file: &str| files::is_file(&self.root.join(file));
-        let in_manifest = &self.members[0].json["pnpm"][TABLE];
-        if !in_manifest.is_object() && has(PNPM_WORKSPACE)? {
-            return self.record_in_yaml(key, path);
+        for tool in TOOLS {
+            match (tool.project.patch_table)(self)? {
+                Some(PatchTable::InFile(name)) => return self.record_in_yaml(name, key, path),
+                Some(PatchTable::InManifest(keys)) => {
+                    let place = [keys, &[TABLE, key]].concat();
+                    return self.members[0].set_json(&place, &json::quote(path));
+                }
+                None => {}
+            }
         }
-        let place: &[&str] = match () {
-            _ if in_manifest.is_object() || has("pnpm-lock.yaml")? => &["pnpm", TABLE, key],
-            _ if self.members[0].json[TABLE].is_object() || has("bun.lock")? => &[TABLE, key],
-            _ => return self.members[0].add_setting("patches", key, &toml::quote(path)),
-        };
-        self.members[0].set_json(place, &json::quote(path))
+        self.members[0].add_setting("patches", key, &toml::quote(path))
     }
 
-    fn record_in_yaml(&mut self, key: &str, path: &str) -> Result<()> {
-        let mut file = match &self.edited_pnpm_workspace {
-            Some(edited) => edited.clone(),
-            None => TextFile::read_or_new(&self.root.join(PNPM_WORKSPACE), limits::MANIFEST_BYTES)?,
+    fn record_in_yaml(&mut self, name: &str, key: &str, path: &str) -> Result<()> {
+        let refusal = || {
+            Error::new(format!("cannot edit {TABLE} in {name}"))
+                .hint("write it as a block, an entry a line")
         };
+        let mut file = self.files().find(|file| file.name() == name).ok_or_else(refusal)?.clone();
         let (newline, heading) = (newline_of(&file.text), format!("{TABLE}:"));
         if !file.text.is_empty() && !file.text.ends_with('\n') {
             file.text += newline;
@@ -176,9 +178,8 @@ impl Project {
             .insert(below, format!("{indent}{}: {}{newline}", json::quote(key), json::quote(path)));
         file.text = lines.concat();
         match self.replace_file(file) {
-            Ok(()) if self.pnpm_workspace[TABLE][key] == path => Ok(()),
-            _ => Err(Error::new(format!("cannot edit {TABLE} in {PNPM_WORKSPACE}"))
-                .hint("write it as a block, an entry a line")),
+            Ok(()) if self.tool_file(name)[TABLE][key] == path => Ok(()),
+            _ => Err(refusal()),
         }
     }
 }

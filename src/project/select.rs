@@ -7,9 +7,9 @@ use std::process::Command;
 use glob::{MatchOptions, Pattern};
 
 use super::{Member, MemberGraph, Project, expand_braces};
-use crate::config::Tool;
 use crate::error::{Error, Result};
 use crate::files;
+use crate::foreign::rules::{MemberOrder, SelectionRules};
 use crate::format::json::strings;
 use crate::spec::{Range, name_matches};
 use crate::sys::children::output_of;
@@ -144,8 +144,7 @@ impl Project {
 
     /// A name may lack its scope, or be a folder that is a member or holds some. Globs take in the root only in the
     /// tools where they do.
-    fn named(&self, pattern: &str, tool: Option<Tool>) -> Vec<usize> {
-        let takes_root = matches!(tool, Some(Tool::Pnpm | Tool::Berry));
+    fn named(&self, pattern: &str, rules: &SelectionRules) -> Vec<usize> {
         let by_name = |pattern: &str| {
             if is_literal(pattern) && !self.twins.contains_key(pattern) {
                 let is_root = self.members[0].name().is_ok_and(|name| name.as_str() == pattern);
@@ -158,24 +157,25 @@ impl Project {
             self.all_that(&|index| {
                 let name =
                     self.members[index].name().map(|name| name.to_string()).unwrap_or_default();
-                name_matches(pattern, &name) && (index > 0 || takes_root || pattern == name)
+                name_matches(pattern, &name)
+                    && (index > 0 || rules.globs_take_root || pattern == name)
             })
         };
         let mut found = if pattern == ROOT { vec![0] } else { by_name(pattern) };
-        if found.is_empty() && !pattern.contains('/') && matches!(tool, None | Some(Tool::Pnpm)) {
+        if found.is_empty() && !pattern.contains('/') && rules.may_omit_scope {
             found = Some(by_name(&format!("@*/{pattern}")))
                 .filter(|found| found.len() == 1)
                 .unwrap_or_default();
         }
-        if found.is_empty() && tool != Some(Tool::Pnpm) {
-            found = self.folder_or_parent(pattern, tool);
+        if found.is_empty() && rules.names_may_be_folders {
+            found = self.folder_or_parent(pattern, rules);
         }
         found
     }
 
-    fn folder_or_parent(&self, pattern: &str, tool: Option<Tool>) -> Vec<usize> {
+    fn folder_or_parent(&self, pattern: &str, rules: &SelectionRules) -> Vec<usize> {
         match self.in_folders(pattern) {
-            found if found.is_empty() && matches!(tool, None | Some(Tool::Npm)) => {
+            found if found.is_empty() && rules.folders_hold_members => {
                 self.in_folders(&format!("{pattern}/**"))
             }
             found => found,
@@ -234,14 +234,14 @@ impl Project {
     }
 
     /// `None` if the name or folder in it is no member's.
-    fn picked_by(&self, selector: &Selector, tool: Option<Tool>) -> Result<Option<Vec<usize>>> {
+    fn picked_by(&self, selector: &Selector, rules: &SelectionRules) -> Result<Option<Vec<usize>>> {
         let mut picked =
-            match (selector.name, selector.dir.map(|dir| self.folder_or_parent(dir, tool))) {
+            match (selector.name, selector.dir.map(|dir| self.folder_or_parent(dir, rules))) {
                 ("", None) => self.all_that(&|_| true),
                 ("", Some(there)) => there,
-                (name, None) => self.named(name, tool),
+                (name, None) => self.named(name, rules),
                 (name, Some(there)) => self
-                    .named(name, tool)
+                    .named(name, rules)
                     .into_iter()
                     .filter(|index| there.binary_search(index).is_ok())
                     .collect(),
@@ -268,7 +268,7 @@ impl Project {
         picked.members
     }
 
-    /// Where each member comes in the root's `workspaces`, which is the order that npm and Yarn 1 go by.
+    /// Where each member comes in the root's `workspaces`.
     fn places_in_list(&self) -> Vec<Option<usize>> {
         let workspaces = &self.members[0].json["workspaces"];
         let patterns = [workspaces, &workspaces["packages"]].map(strings).concat();
@@ -292,16 +292,16 @@ impl Project {
     }
 
     /// The members that `--filter` names; with no filter, the current one.
-    pub fn filtered(&self, filters: &[&str]) -> Result<Vec<usize>> {
-        self.selected(filters, None)
+    pub fn filtered(&self, filters: &[String]) -> Result<Vec<usize>> {
+        self.selected(filters, &SelectionRules::ARA)
     }
 
     /// Like [`Self::filtered`], by the rules and in the order of the tool that was called.
-    pub fn selected(&self, filters: &[&str], tool: Option<Tool>) -> Result<Vec<usize>> {
+    pub fn selected(&self, filters: &[String], rules: &SelectionRules) -> Result<Vec<usize>> {
         if filters.is_empty() {
             return Ok(vec![self.current]);
         }
-        let goes_by_list = matches!(tool, Some(Tool::Npm | Tool::Yarn));
+        let goes_by_list = rules.order == MemberOrder::AsListed;
         let places = if goes_by_list { self.places_in_list() } else { Vec::new() };
         let mut chosen = Picked::default();
         let mut excluded = Picked::default();
@@ -310,8 +310,8 @@ impl Project {
         }
         for filter in filters {
             let selector = Selector::parse(filter);
-            let may_miss = selector.excludes || matches!(tool, Some(Tool::Pnpm | Tool::Berry));
-            let mut picked = match self.picked_by(&selector, tool)? {
+            let may_miss = selector.excludes || rules.may_miss;
+            let mut picked = match self.picked_by(&selector, rules)? {
                 Some(picked) if !filter.is_empty() => picked,
                 _ if may_miss => continue,
                 _ => return Err(self.unknown_member(filter)),

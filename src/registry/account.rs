@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 
 use super::Client;
-use crate::config::{Tool, basic_header, variable};
+use crate::config::{basic_header, variable};
 use crate::error::{Error, Result};
 use crate::format::time;
 use crate::format::url::{self, Url};
@@ -137,9 +137,7 @@ impl Client {
             .login(registry, name.scope())
             .unwrap_or_default()
             .filter(|header| header != PLACEHOLDER);
-        if own.is_some()
-            && matches!(self.settings.called_as, Some(Tool::Yarn | Tool::Berry | Tool::Bun))
-        {
+        if own.is_some() && self.settings.tooling.call_rules().publishing.token_goes_first {
             return own;
         }
         match self.trusted_token(registry, name) {

@@ -102,8 +102,7 @@ impl<'a> Resolver<'a> {
         range: Option<&Range>,
     ) -> Result<usize> {
         let project = self.project;
-        let is_root = project.members[0].manifest.name.as_deref() == Some(name.as_str());
-        let index = project.member_named(name.as_str()).or(is_root.then_some(0));
+        let index = project.root_or_member_named(name.as_str());
         let index = index.ok_or_else(|| project.unknown_member(name.as_str()))?;
         let version = project.members[index].version();
         if range.is_some_and(|range| !range.accepts(&version)) {

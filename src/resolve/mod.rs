@@ -13,6 +13,8 @@ mod lift;
 mod nodes;
 mod notes;
 mod peers;
+#[cfg(test)]
+mod tests;
 mod versions;
 
 use std::collections::HashMap;

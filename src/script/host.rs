@@ -11,7 +11,7 @@ use serde_json::Value;
 use super::{node, stand_ins};
 use crate::config::npm_keys::{MAPPED, lists};
 use crate::config::npmrc::Entry;
-use crate::config::{self, Settings, StandIns, Tool};
+use crate::config::{self, Settings, StandIns};
 use crate::files;
 use crate::format::url;
 use crate::project::Member;
@@ -90,16 +90,6 @@ impl<'a> Host<'a> {
         Self { dir: &member.dir, json: &member.json, root, settings, is_own: true }
     }
 
-    /// The tool that scripts expect to be run by, and its version.
-    fn expected_tool(&self) -> Option<(Tool, &str)> {
-        let made_for = self
-            .settings
-            .made_for
-            .as_ref()
-            .map(|made_for| (made_for.tool, made_for.version.as_str()));
-        made_for.or(self.settings.called_as.map(|tool| (tool, tool.current_version())))
-    }
-
     fn stand_ins(&self) -> Option<&'static Path> {
         (self.settings.stand_ins != StandIns::Off).then(|| stand_ins::folder(self.root)).flatten()
     }
@@ -114,8 +104,10 @@ impl<'a> Host<'a> {
 
     fn path(&self) -> OsString {
         let mut stand_ins = Vec::from_iter(self.stand_ins().map(Path::to_owned));
-        if let (Some(dir), Some((Tool::Berry, _))) = (self.stand_ins(), self.expected_tool()) {
-            stand_ins.extend(dir.join(stand_ins::BERRY_RUN).parent().map(Path::to_owned));
+        if let Some(dir) = self.stand_ins()
+            && let Some(tool) = self.settings.tooling.expected()
+        {
+            stand_ins.extend(tool.programs.iter().filter_map(|it| Some(dir.join(it.own_folder?))));
         }
         let (first, last) =
             if self.is_own { (stand_ins, Vec::new()) } else { (Vec::new(), stand_ins) };
@@ -127,30 +119,33 @@ impl<'a> Host<'a> {
     }
 
     fn describe_caller(&self, command: &mut Command) {
-        let (tool, platform) = (self.expected_tool(), Platform::current());
-        let theirs =
-            tool.map(|(tool, version)| format!("{}/{version} ", tool.name())).unwrap_or_default();
-        let agent = format!(
-            "{theirs}ara/{} npm/? node/? {} {}",
-            env!("CARGO_PKG_VERSION"),
-            platform.os,
-            platform.cpu
-        );
-        command.env("npm_config_user_agent", agent);
+        let tooling = &self.settings.tooling;
+        let tool = tooling.expected();
+        let theirs = tool
+            .map(|tool| format!("{}/{} ", tool.name, tooling.version_of(tool)))
+            .unwrap_or_default();
+        let Platform { os, cpu, .. } = Platform::current();
+        let version = env!("CARGO_PKG_VERSION");
+        command
+            .env("npm_config_user_agent", format!("{theirs}ara/{version} npm/? node/? {os} {cpu}"));
+
         // Tools such as npm-run-all choose how to spell their calls by this name.
-        let stand_in = tool.zip(self.stand_ins()).map(|((tool, _), dir)| dir.join(tool.name()));
-        command.envs(
-            stand_in
-                .or_else(|| std::env::current_exe().ok())
-                .map(|program| ("npm_execpath", program)),
-        );
-        let started_in = self.settings.started_in.clone().or_else(|| std::env::current_dir().ok());
-        command.envs(started_in.map(|dir| ("INIT_CWD", dir)));
-        match tool {
-            Some((Tool::Berry, _)) => command.env("PROJECT_CWD", self.root),
-            Some((Tool::Pnpm, _)) => command.env("PNPM_SCRIPT_SRC_DIR", self.dir),
-            _ => command,
-        };
+        let stand_in = tool.zip(self.stand_ins()).map(|(tool, dir)| dir.join(tool.name));
+        if let Some(program) = stand_in.or_else(|| std::env::current_exe().ok()) {
+            command.env("npm_execpath", program);
+        }
+        if let Some(dir) = self.settings.started_in.clone().or_else(|| std::env::current_dir().ok())
+        {
+            command.env("INIT_CWD", dir);
+        }
+
+        let Some(tool) = tool else { return };
+        if let Some(name) = tool.rules.running.root_variable {
+            command.env(name, self.root);
+        }
+        if let Some(name) = tool.rules.running.folder_variable {
+            command.env(name, self.dir);
+        }
     }
 
     /// A command with the stand-ins and each `.bin` on `PATH`, and npm's variables.
@@ -203,13 +198,15 @@ impl<'a> Host<'a> {
     /// The shell that runs one line, with `arguments` quoted after it.
     pub fn shell(&self, line: &str, arguments: &[OsString]) -> Command {
         let mut command = self.command(self.shell_program());
-        // Berry appends no arguments to a script that places them itself, and counts them from `$0`.
+        // A script that places its arguments itself counts them from `$0`.
         let names = |marks: &str| {
             line.split('$')
                 .skip(1)
                 .any(|rest| rest.trim_start_matches('{').starts_with(|c| marks.contains(c)))
         };
-        if self.settings.called_as == Some(Tool::Berry) && names("@*#0123456789") {
+        if self.settings.tooling.call_rules().running.scripts_place_arguments
+            && names("@*#0123456789")
+        {
             command.args(["-c", line]).args(names("@*#").then_some("yarn")).args(arguments);
             return command;
         }

@@ -1,19 +1,15 @@
 //! Links to Ara under the names of the other package managers, for the `PATH` of scripts.
 
-use std::fs;
-use std::io;
+use std::collections::BTreeSet;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, symlink};
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
+use std::{fs, io};
 
-use crate::config;
+use crate::foreign::TOOLS;
 use crate::spec::Hash;
-use crate::{files, sys, ui};
+use crate::{config, files, sys, ui};
 
-pub const NAMES: [&str; 7] = ["npm", "npx", "pnpm", "pnpx", "yarn", "bun", "bunx"];
-/// Berry's scripts say `run` for `yarn run`. The name is too common to give to others, so it has a
-/// folder of its own.
-pub const BERRY_RUN: &str = "berry/run";
 const FOLDER_PREFIX: &str = "ara-stand-ins-";
 
 /// Whether a link is one of those that scripts get, and none that the user made with `ara shims`.
@@ -22,6 +18,11 @@ pub fn is_for_scripts(link: &Path) -> bool {
         .take(3)
         .filter_map(|dir| dir.file_name()?.to_str())
         .any(|name| name.starts_with(FOLDER_PREFIX))
+}
+
+fn links_in(dir: &Path) -> BTreeSet<PathBuf> {
+    let programs = TOOLS.iter().flat_map(|tool| tool.programs);
+    programs.map(|it| dir.join(it.own_folder.unwrap_or_default()).join(it.name)).collect()
 }
 
 /// Whoever can write to the folder decides what scripts run, so it has to be this user's alone.
@@ -33,7 +34,7 @@ fn fill(dir: &Path, ara: &Path) -> io::Result<()> {
         return Err(io::ErrorKind::PermissionDenied.into());
     }
 
-    for link in NAMES.iter().chain(&[BERRY_RUN]).map(|name| dir.join(name)) {
+    for link in links_in(dir) {
         let leads_to_ara = || fs::read_link(&link).is_ok_and(|target| target == ara);
         if leads_to_ara() {
             continue;

@@ -144,3 +144,19 @@ fn scripts_get_the_npmrc_but_no_secret() {
     project.ara("install --production").says("mode=production");
     project.ara("install").says("mode=\n");
 }
+
+#[test]
+fn x_runs_a_command_from_the_projects_own_folder_of_commands() {
+    let world = World::new();
+    let project = world.project(json!({ "name": "app", "directories": { "bin": "tools" } }));
+    project.write("tools/hello", "#!/bin/sh\necho hello from tools\n");
+    project.ara("x hello").prints("hello from tools");
+}
+
+#[test]
+fn what_only_a_stand_in_can_ask_for_has_no_word_of_aras() {
+    let world = World::new();
+    let project = world.project(json!({ "name": "app" }));
+    project.fails(2, "install --frozen-in-ci").says("unknown flag --frozen-in-ci");
+    project.fails(2, "list-members").says("unknown command `list-members`");
+}

@@ -1,16 +1,14 @@
-use crate::cli::flags::{Flag, JSON, OTP, valued};
-use crate::cli::{Args, Command, Words};
+use crate::cli::flags::{AUTH_TYPE, JSON, OTP, SCOPE};
+use crate::cli::values::AuthType;
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::config::{credential_prefix, edit};
 use crate::error::{Error, Result};
 use crate::format::url::Url;
 use crate::ui;
 
-const SCOPE: Flag = valued("scope", "@SCOPE", "Use this scope's registry");
-const AUTH_TYPE: Flag =
-    valued("auth-type", "web|legacy", "With a browser, or with name and password");
-
 pub const LOGIN: Command = Command {
+    verb: Verb::Login,
     name: "login",
     aliases: &["adduser"],
     usage: "",
@@ -21,6 +19,7 @@ pub const LOGIN: Command = Command {
 };
 
 pub const LOGOUT: Command = Command {
+    verb: Verb::Logout,
     name: "logout",
     aliases: &[],
     summary: "Revoke that token",
@@ -30,6 +29,7 @@ pub const LOGOUT: Command = Command {
 };
 
 pub const WHOAMI: Command = Command {
+    verb: Verb::Whoami,
     name: "whoami",
     aliases: &[],
     summary: "Print your name at the registry",
@@ -40,7 +40,7 @@ pub const WHOAMI: Command = Command {
 
 /// The scope that was named, with its `@`, and the registry to talk to.
 fn target(context: &Context) -> Result<(Option<String>, Url)> {
-    let (settings, typed) = (&context.settings, context.args.value(SCOPE));
+    let (settings, typed) = (&context.settings, context.args.flags.scope.as_deref());
     let scope = typed
         .or(settings.npm_value("scope")?)
         .map(|scope| format!("@{}", scope.trim_start_matches('@')));
@@ -54,9 +54,11 @@ fn login(args: &Args) -> Result<u8> {
     let ((scope, registry), client) = (target(&context)?, super::client(&context)?);
     let npmrc = context.settings.user_npmrc()?;
     ui::status(format!("logging in to {registry}"));
-    let kind =
-        args.choice(AUTH_TYPE, &["web", "legacy"])?.or(context.settings.npm_value("auth-type")?);
-    let by_web = if kind == Some("legacy") { None } else { client.log_in_by_web(&registry)? };
+    let is_legacy = match args.flags.auth_type {
+        Some(kind) => kind == AuthType::Legacy,
+        None => context.settings.npm_value("auth-type")? == Some("legacy"),
+    };
+    let by_web = if is_legacy { None } else { client.log_in_by_web(&registry)? };
     let by_password = || {
         let given = |answer: Option<String>| {
             answer.filter(|answer| !answer.is_empty()).ok_or_else(|| {
@@ -127,7 +129,7 @@ fn whoami(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let (scope, registry) = target(&context)?;
     let name = super::client(&context)?.whoami(&registry, scope.as_deref())?;
-    if args.has(JSON) {
+    if args.flags.json {
         ui::json(&name)
     } else {
         ui::line(name)

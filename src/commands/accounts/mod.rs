@@ -6,7 +6,6 @@ mod view;
 
 use super::context::Context;
 use crate::cli::Command;
-use crate::cli::flags::OTP;
 use crate::error::{Error, Result};
 use crate::registry::Client;
 use crate::spec::{Name, split_name};
@@ -15,7 +14,7 @@ pub const COMMANDS: &[&Command] =
     &[&view::VIEW, &tags::DIST_TAG, &login::LOGIN, &login::LOGOUT, &login::WHOAMI];
 
 fn client(context: &Context) -> Result<Client> {
-    Client::new(&context.settings, context.args.value(OTP), context.is_interactive())
+    Client::new(&context.settings, context.args.flags.otp.as_deref(), context.is_interactive())
 }
 
 /// The name and version in a word, where `.` and no word at all are the current package.

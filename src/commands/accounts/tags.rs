@@ -1,9 +1,8 @@
 use serde_json::Value;
 
 use crate::cli::flags::{JSON, OTP};
-use crate::cli::{Args, Command, Words};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
-use crate::config::Tool;
 use crate::error::{Error, Result};
 use crate::project::Project;
 use crate::registry::check_tag;
@@ -11,6 +10,7 @@ use crate::spec::{Name, parse_version};
 use crate::ui;
 
 pub const DIST_TAG: Command = Command {
+    verb: Verb::DistTag,
     name: "dist-tag",
     aliases: &["dist-tags"],
     usage: "ls|add|rm [NAME[@VERSION]] [TAG]",
@@ -37,14 +37,14 @@ fn run(args: &Args) -> Result<u8> {
     };
     let (name, version) = super::package_in(&context, words.first())?;
     let client = super::client(&context)?;
-    // Berry changes tags where it publishes.
-    let registry = if context.settings.acts_as() == Some(Tool::Berry) && action != "ls" {
+    let rules = &context.settings.tooling.rules().publishing;
+    let registry = if rules.tags_where_published && action != "ls" {
         context.settings.publish_registry(&name, &publish_config(&context, &name)?)?
     } else {
         context.settings.registry_for(&name)?
     };
     match (action, version.and_then(parse_version), words.get(1)) {
-        ("ls", _, None) if args.has(JSON) => ui::json(&client.tags(&registry, &name)?),
+        ("ls", _, None) if args.flags.json => ui::json(&client.tags(&registry, &name)?),
         ("ls", _, None) => {
             ui::lines(client.tags(&registry, &name)?.iter().map(|(tag, it)| format!("{tag}: {it}")))
         }

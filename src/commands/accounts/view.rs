@@ -3,7 +3,7 @@ use std::collections::HashMap;
 use serde::{Serialize, Serializer};
 
 use crate::cli::flags::JSON;
-use crate::cli::{Args, Command, Words};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Kind, Result};
 use crate::format::json_tree::Tree;
@@ -12,6 +12,7 @@ use crate::spec::{Name, Range, Version, parse_version};
 use crate::ui;
 
 pub const VIEW: Command = Command {
+    verb: Verb::View,
     name: "view",
     aliases: &["info", "show"],
     usage: "[SPEC] [FIELD...]",
@@ -170,7 +171,7 @@ fn run(args: &Args) -> Result<u8> {
             ),
         ));
     }
-    if args.has(JSON) {
+    if args.flags.json {
         releases.retain(|release| fields.is_empty() || !release.found(fields).is_empty());
         match &releases.iter().map(|release| Shown { release, paths: fields }).collect::<Vec<_>>()[..]
         {

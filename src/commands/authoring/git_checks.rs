@@ -1,18 +1,12 @@
-//! What pnpm asks of the repository before it publishes.
+//! What may be asked of the repository before a publish.
 
 use std::path::Path;
 use std::process::{Command, Output};
 
-use crate::cli::flags::{Flag, hidden, valued};
 use crate::commands::context::Context;
-use crate::config::{self, Tool};
 use crate::error::{Error, IoContext, Result};
 use crate::sys::children::output_of;
-use crate::ui;
-
-pub const GIT_CHECKS: Flag = hidden("git-checks");
-pub const NO_GIT_CHECKS: Flag = hidden("no-git-checks");
-pub const PUBLISH_BRANCH: Flag = valued("publish-branch", "BRANCH", "");
+use crate::{config, ui};
 
 fn git(dir: &Path, arguments: &[&str]) -> std::io::Result<Output> {
     output_of(Command::new("git").args(arguments).current_dir(dir))
@@ -31,17 +25,17 @@ fn refusal(problem: String, remedy: &str) -> Error {
     Error::new(problem).hint(format!("{remedy}; --no-git-checks publishes all the same"))
 }
 
-/// pnpm's stand-in checks unless it is told not to, and `ara publish` where a flag or a setting asks for it.
+/// Some stand-ins check unless they are told not to, and `ara publish` where a flag or a setting asks for it.
 pub fn check(context: &Context) -> Result<()> {
     let (args, settings, dir) = (context.args, &context.settings, &context.cwd);
-    let is_pnpms = settings.acts_as() == Some(Tool::Pnpm);
-    let mut wanted = args.value(PUBLISH_BRANCH);
-    let mut is_on = settings.called_as == Some(Tool::Pnpm) || wanted.is_some();
-    if is_pnpms {
+    let rules = &settings.tooling.rules().publishing;
+    let mut wanted = args.flags.publish_branch.as_deref();
+    let mut is_on = settings.tooling.call_rules().publishing.checks_git || wanted.is_some();
+    if rules.checks_git {
         wanted = wanted.or(settings.npm_value("publish-branch")?);
         is_on = settings.npm_switch("git-checks").unwrap_or(is_on || wanted.is_some());
     }
-    if args.has(NO_GIT_CHECKS) || !(is_on || args.has(GIT_CHECKS)) {
+    if args.flags.no_git_checks || !(is_on || args.flags.git_checks) {
         return Ok(());
     }
     let is_repository =
@@ -59,8 +53,8 @@ pub fn check(context: &Context) -> Result<()> {
     let to_switch =
         format!("switch to {}, or name another with --publish-branch", branches.join(" or "));
     let Some(branch) = ask_git(dir, &["symbolic-ref", "--short", "HEAD"])? else {
-        // CI jobs check out a tag, which pnpm allows from version 11 on.
-        if settings.is_pnpm_11() && config::variable("CI").is_some_and(|ci| ci != "false") {
+        // CI jobs check out a tag.
+        if rules.allows_detached_ci && config::variable("CI").is_some_and(|ci| ci != "false") {
             return Ok(());
         }
         return Err(refusal("HEAD is on no branch".into(), &to_switch));

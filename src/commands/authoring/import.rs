@@ -1,15 +1,15 @@
 use crate::cli::flags::{FORCE, JSON};
-use crate::cli::{Args, Command, Words};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
+use crate::foreign::lock::TheirLock;
 use crate::format::text::TextFile;
 use crate::install::{self, Options, Prior};
-use crate::lock;
-use crate::lock::import::Theirs;
 use crate::source::{Names, Session};
-use crate::ui;
+use crate::{lock, ui};
 
 pub const IMPORT: Command = Command {
+    verb: Verb::Import,
     name: "import",
     aliases: &[],
     usage: "",
@@ -23,12 +23,12 @@ fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let _guard = context.lock_project()?;
     let mut project = context.project()?;
-    let theirs = Theirs::find(&project)?.ok_or_else(|| {
+    let theirs = TheirLock::find(&project, &context.settings)?.ok_or_else(|| {
         Error::new(format!("there is no lock to import in {}", project.root.display()))
-            .note(format!("looked for {}", ui::some_of(lock::import::file_names(), 5)))
+            .note(format!("looked for {}", ui::some_of(crate::foreign::lock_names(), 5)))
             .hint("`ara install` picks versions without one")
     })?;
-    if crate::files::exists(&project.root.join(lock::FILE))? && !args.has(FORCE) {
+    if crate::files::exists(&project.root.join(lock::FILE))? && !args.flags.force {
         return Err(Error::new("the project already has an ara.lock")
             .hint("`ara import --force` replaces it"));
     }

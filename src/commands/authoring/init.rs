@@ -1,5 +1,5 @@
-use crate::cli::flags::{Flag, JSON, TOML, Takes};
-use crate::cli::{Args, Command, Words};
+use crate::cli::flags::{JSON, TOML, YES};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::error::{Error, IoContext, Result};
 use crate::files::{self, Turn};
 use crate::format::text::TextFile;
@@ -7,14 +7,8 @@ use crate::format::{json, toml};
 use crate::spec::Name;
 use crate::ui;
 
-const YES: Flag = Flag {
-    long: "yes",
-    short: Some('y'),
-    takes: Takes::Nothing,
-    help: "Changes nothing, as init never asks",
-};
-
 pub const INIT: Command = Command {
+    verb: Verb::Init,
     name: "init",
     aliases: &[],
     usage: "",
@@ -48,7 +42,7 @@ fn run(args: &Args) -> Result<u8> {
         }
     }
     let name = package_name(&dir.file_name().unwrap_or_default().to_string_lossy());
-    let file = if args.has(TOML) {
+    let file = if args.flags.toml {
         let text = format!(
             "[project]\nname = {}\nversion = \"0.1.0\"\n\n[deps]\n\n[scripts]\n",
             toml::quote(&name)
@@ -62,7 +56,7 @@ fn run(args: &Args) -> Result<u8> {
         TextFile::new(dir.join("package.json"), text)
     };
     file.save(&turn)?;
-    if args.has(JSON) {
+    if args.flags.json {
         ui::json(&serde_json::json!({ "name": name, "file": file.name() }));
     } else {
         ui::outcome(format!("wrote {} for {name}", file.name()));

@@ -1,21 +1,19 @@
 use std::io;
 
-use crate::cli::flags::{DRY_RUN, FILTER, Flag, JSON, RECURSIVE, hidden, valued};
-use crate::cli::{Args, Command, Words};
+use crate::cli::flags::{DESTINATION, DRY_RUN, FILTER, JSON, NO_DRY_RUN, OUT, RECURSIVE};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
-use crate::config::{Bearing, MadeFor, Settings, Tool};
+use crate::config::{Bearing, Settings};
 use crate::error::{Error, Result};
 use crate::files::Pending;
+use crate::foreign::Tooling;
+use crate::foreign::rules::PublishScripts;
 use crate::pack::{self, Contents, Packed, Packer};
 use crate::project::{Member, Project};
 use crate::{script, ui};
 
-pub const NO_DRY_RUN: Flag = hidden("no-dry-run");
-const DESTINATION: Flag = valued("pack-destination", "DIR", "Write it into this folder");
-const OUT: Flag =
-    valued("out", "FILE", "Write it under this name; %s is the package, %v its version");
-
 pub const PACK: Command = Command {
+    verb: Verb::Pack,
     name: "pack",
     aliases: &[],
     usage: "[DIR]",
@@ -39,8 +37,8 @@ pub fn is_private(manifest: &serde_json::Value) -> bool {
 }
 
 pub fn is_dry_run(context: &Context) -> bool {
-    context.args.has(DRY_RUN)
-        || (!context.args.has(NO_DRY_RUN) && context.settings.npm_switch("dry-run") == Some(true))
+    context.args.flags.dry_run
+        || (!context.args.flags.no_dry_run && context.settings.npm_switch("dry-run") == Some(true))
 }
 
 pub fn run_scripts(context: &Context, member: &Member, events: &[&str]) -> Result<()> {
@@ -55,39 +53,10 @@ pub fn run_scripts(context: &Context, member: &Member, events: &[&str]) -> Resul
     )
 }
 
-/// The scripts around a pack or a publish.
-pub struct Scripts {
-    pub before_pack: &'static [&'static str],
-    pub before_publish: &'static [&'static str],
-    pub after_publish: &'static [&'static str],
-}
-
-impl Scripts {
-    /// A stand-in runs its tool's. Ara's own commands run npm's, and those that the project's tool adds.
-    pub fn of(settings: &Settings) -> Self {
-        let npms = Self {
-            before_pack: &["prepack", "prepare"],
-            before_publish: &["prepublishOnly", "prepack", "prepare"],
-            after_publish: &["publish", "postpublish"],
-        };
-        let of_yarn = &["prepublish", "prepare", "prepublishOnly", "prepack"];
-        match (settings.acts_as(), settings.called_as.is_some()) {
-            (Some(Tool::Pnpm), _) => Self {
-                before_publish: &["prepublishOnly", "prepublish", "prepack", "prepare"],
-                ..npms
-            },
-            (Some(Tool::Berry), true) => Self {
-                before_pack: &["prepack"],
-                before_publish: &["prepublish", "prepack"],
-                after_publish: &[],
-            },
-            (Some(Tool::Yarn), true) => {
-                Self { before_pack: &["prepack"], before_publish: of_yarn, ..npms }
-            }
-            (Some(Tool::Yarn | Tool::Berry), false) => Self { before_publish: of_yarn, ..npms },
-            (Some(Tool::Npm | Tool::Bun) | None, _) => npms,
-        }
-    }
+/// A stand-in runs its tool's. Ara's own commands run npm's, and those that the project's tool adds.
+pub fn scripts(settings: &Settings) -> PublishScripts {
+    let rules = &settings.tooling.rules().publishing;
+    if settings.tooling.is_stand_in() { rules.scripts } else { rules.aras_scripts }
 }
 
 /// Fails for a member that could not be packed whatever its scripts do.
@@ -95,10 +64,9 @@ pub fn check(context: &Context, project: &Project, member: &Member) -> Result<()
     context.settings.check(Bearing::Packing)?;
     let packer = Packer::of(&context.settings);
     // The settings, and with them the rules, are those of the folder that the command was typed in.
-    if context.settings.called_as.is_none() && !packer.unheeded(member).is_empty() {
-        let tool =
-            MadeFor::find(&project.root, &project.members[0].json)?.map(|made_for| made_for.tool);
-        if matches!(tool, Some(Tool::Pnpm | Tool::Berry)) && tool != context.settings.acts_as() {
+    if !context.settings.tooling.is_stand_in() {
+        let tooling = Tooling::find(&project.root, &project.members[0].json, None)?;
+        if packer.heeds_less_than(&tooling.tree_rules().packing, member) {
             return Err(Error::new(format!(
                 "{} is in a project that packs by other rules",
                 member.dir.display()
@@ -134,22 +102,28 @@ pub fn describe(packed: &Packed) {
 fn run(args: &Args) -> Result<u8> {
     let mut context = Context::new(args)?;
     let folder = context.cwd.join(
-        args.value(DESTINATION).or(context.settings.npm_value("pack-destination")?).unwrap_or(""),
+        args.flags
+            .destination
+            .as_deref()
+            .or(context.settings.npm_value("pack-destination")?)
+            .unwrap_or(""),
     );
     args.words.iter().try_for_each(|dir| context.move_to_package(dir.as_ref()))?;
     let project = context.project()?;
     let mut members = chosen(&context, &project)?;
     members.retain(|member| {
-        !(args.has(RECURSIVE) && is_private(&member.json) && member.manifest.version.is_none())
+        !(args.flags.recursive && is_private(&member.json) && member.manifest.version.is_none())
     });
     members.iter().try_for_each(|member| check(&context, &project, member))?;
     let mut all = Vec::new();
     for member in members {
-        let prepared = prepare(&context, member, Scripts::of(&context.settings).before_pack)?;
+        let prepared = prepare(&context, member, scripts(&context.settings).before_pack)?;
         let contents = Contents::of(&project, &prepared, Packer::of(&context.settings))?;
         let base = contents.name.as_str().trim_start_matches('@').replace('/', "-");
         let named = args
-            .value(OUT)
+            .flags
+            .out
+            .as_deref()
             .map(|out| out.replace("%s", &base).replace("%v", &contents.version.to_string()));
         let mut packed = if is_dry_run(&context) {
             contents.write(io::sink())?
@@ -162,13 +136,13 @@ fn run(args: &Args) -> Result<u8> {
         };
         packed.filename = named.unwrap_or(packed.filename);
         run_scripts(&context, member, &["postpack"])?;
-        if !args.has(JSON) {
+        if !args.flags.json {
             describe(&packed);
             ui::line(&packed.filename);
         }
         all.push(packed);
     }
-    if args.has(JSON) {
+    if args.flags.json {
         ui::json(&all);
     }
     Ok(0)

@@ -1,5 +1,5 @@
 use crate::cli::flags::{FILTER, JSON, RECURSIVE};
-use crate::cli::{Args, Command, Words};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::files::{self, Turn};
@@ -11,6 +11,7 @@ use crate::project::Member;
 use crate::ui;
 
 pub const PKG: Command = Command {
+    verb: Verb::Pkg,
     name: "pkg",
     aliases: &[],
     usage: "get|set|delete [KEY[=VALUE]...]",
@@ -36,7 +37,7 @@ fn get(member: &Member, paths: &[String]) -> Tree {
 fn edit(args: &Args, file: &mut TextFile, word: &str) -> Result<()> {
     let (path, value) = match (args.words[0].as_str(), word.split_once('=')) {
         ("delete", _) => (word, None),
-        (_, Some((path, text))) if args.has(JSON) => {
+        (_, Some((path, text))) if args.flags.json => {
             let invalid = |(_, error): (usize, Error)| {
                 error.about(path).hint("without --json, it is set as a string")
             };

@@ -2,14 +2,15 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
-use super::git_checks::{self, GIT_CHECKS, NO_GIT_CHECKS, PUBLISH_BRANCH};
-use super::pack::{
-    NO_DRY_RUN, Scripts, check, chosen, describe, is_dry_run, is_private, prepare, run_scripts,
+use super::git_checks;
+use super::pack::{check, chosen, describe, is_dry_run, is_private, prepare, run_scripts, scripts};
+use crate::cli::flags::{
+    ACCESS, DRY_RUN, FILTER, GIT_CHECKS, JSON, NO_DRY_RUN, NO_GIT_CHECKS, NO_PROVENANCE, OTP,
+    PROVENANCE, PUBLISH_BRANCH, RECURSIVE, TAG, TOLERATE_REPUBLISH,
 };
-use crate::cli::flags::{ACCESS, DRY_RUN, FILTER, Flag, JSON, OTP, RECURSIVE, TAG, hidden};
-use crate::cli::{Args, Command, Words};
+use crate::cli::values::PackageAccess;
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
-use crate::config::Tool;
 use crate::error::{Error, IoContext, Result};
 use crate::pack::{self, Contents, Packed, Packer, Tarball};
 use crate::project::{Member, Project};
@@ -17,11 +18,8 @@ use crate::registry::{Client, Destination};
 use crate::spec::Name;
 use crate::ui;
 
-const PROVENANCE: Flag = hidden("provenance");
-const NO_PROVENANCE: Flag = hidden("no-provenance");
-const TOLERATE_REPUBLISH: Flag = hidden("tolerate-republish");
-
 pub const PUBLISH: Command = Command {
+    verb: Verb::Publish,
     name: "publish",
     aliases: &[],
     usage: "[FILE.tgz|DIR]",
@@ -56,7 +54,7 @@ impl Publisher<'_> {
             manifest["publishConfig"]["provenance"].as_bool().or(settings.npm_switch("provenance"));
         let wants_provenance =
             configured == Some(true) || settings.npm_value("provenance-file")?.is_some();
-        if args.has(PROVENANCE) || (wants_provenance && !args.has(NO_PROVENANCE)) {
+        if args.flags.provenance || (wants_provenance && !args.flags.no_provenance) {
             return Err(Error::new(format!("provenance is asked for {name}, and that is not supported by Ara"))
                 .hint("--no-provenance publishes without; for a statement, hand the tarball of `ara pack` to npm"));
         }
@@ -64,8 +62,8 @@ impl Publisher<'_> {
             name,
             manifest,
             settings,
-            args.value(TAG),
-            args.choice(ACCESS, &["public", "restricted"])?,
+            args.flags.tag.as_deref(),
+            args.flags.access.map(PackageAccess::word),
         )
     }
 
@@ -89,7 +87,7 @@ impl Publisher<'_> {
             if member.dir != self.root && !names_registry(&member.json["publishConfig"]) {
                 self.context.settings.check_folder(&member.dir, &name, &destination.registry)?;
             }
-            if is_several || self.context.args.has(TOLERATE_REPUBLISH) {
+            if is_several || self.context.args.flags.tolerate_republish {
                 let listing = self.client.listing_at(&destination, &name)?;
                 if listing.has(&version) {
                     ui::status(format!("skipped {name}@{version}: the registry has it already"));
@@ -115,7 +113,7 @@ impl Publisher<'_> {
                 packed.id
             ));
         }
-        if !context.args.has(JSON) {
+        if !context.args.flags.json {
             describe(packed);
         }
         if !is_dry_run(context) {
@@ -128,19 +126,20 @@ impl Publisher<'_> {
             destination.registry,
             destination.tag
         );
-        match context.settings.called_as {
-            _ if context.args.has(JSON) => {}
-            Some(Tool::Npm | Tool::Pnpm) => {
-                ui::status(news);
-                ui::outcome(format!("+ {}", packed.id));
-            }
-            _ => ui::outcome(news),
+        if context.args.flags.json {
+            return Ok(tarball.packed);
+        }
+        if context.settings.tooling.call_rules().publishing.prints_added_line {
+            ui::status(news);
+            ui::outcome(format!("+ {}", packed.id));
+        } else {
+            ui::outcome(news);
         }
         Ok(tarball.packed)
     }
 
     fn publish_member(&self, project: &Project, member: &Member) -> Result<Packed> {
-        let (context, scripts) = (self.context, Scripts::of(&self.context.settings));
+        let (context, scripts) = (self.context, scripts(&self.context.settings));
         let prepared = prepare(context, member, scripts.before_publish)?;
         let mut bytes = Vec::new();
         Contents::of(project, &prepared, Packer::of(&context.settings))?.write(&mut bytes)?;
@@ -184,7 +183,8 @@ fn run(args: &Args) -> Result<u8> {
         context.move_to_package(dir.as_ref())?;
     }
     git_checks::check(&context)?;
-    let client = Client::new(&context.settings, args.value(OTP), context.is_interactive())?;
+    let client =
+        Client::new(&context.settings, args.flags.otp.as_deref(), context.is_interactive())?;
     let publisher = Publisher { context: &context, client, root };
     let all: Vec<Packed> = match file {
         Some(file) => vec![publisher.publish_file(file)?],
@@ -198,8 +198,8 @@ fn run(args: &Args) -> Result<u8> {
         }
     };
     match &all[..] {
-        [only] if args.has(JSON) && !context.names_members() => ui::json(only),
-        _ if args.has(JSON) => ui::json(&all),
+        [only] if args.flags.json && !context.names_members() => ui::json(only),
+        _ if args.flags.json => ui::json(&all),
         [] => ui::outcome("nothing to publish"),
         _ => {}
     }

@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{PROJECT, plain_name, yarnrc};
+use super::plain_name;
 use crate::commands::context::Context;
 use crate::config::npm_keys::{self, MAPPED, Treatment};
-use crate::config::{self, KEYS, Key, Reach, Tool, Type, edit, npmrc};
+use crate::config::{self, KEYS, Key, Reach, Type, edit, npmrc};
 use crate::error::{Error, Kind, Result, closest};
+use crate::foreign::{ConfigChange, TOOLS};
 use crate::format::text::TextFile;
 use crate::format::toml::{self, Document};
 use crate::{project, ui};
@@ -76,8 +77,8 @@ fn check_npm_value(name: &str, value: &str) -> Result<()> {
 /// Whether a key that npm does not have is a route of another kind of file. Others may be for a package's script.
 fn is_dead_route(context: &Context, name: &str) -> bool {
     let top = name.split(['.', '[']).next().unwrap_or(name);
-    let is_of_a_tool =
-        config::is_berry_setting(top) || context.settings.called_as == Some(Tool::Pnpm);
+    let is_of_a_tool = TOOLS.iter().any(|tool| (tool.settings.is_own_key)(top))
+        || context.settings.tooling.call_rules().registries.refuses_unknown_routes;
     is_of_a_tool
         && !npmrc::is_secret(name)
         && config::bearing_of_unknown(&npm_keys::kebab_case(top)).is_some()
@@ -95,8 +96,8 @@ struct Change<'a> {
 
 impl<'a> Change<'a> {
     fn check(context: &Context, name: &'a str, value: Option<&'a str>) -> Result<Self> {
-        let is_project = context.args.has(PROJECT);
-        let is_stand_in = context.settings.called_as.is_some();
+        let is_project = context.args.flags.project;
+        let is_stand_in = context.settings.tooling.is_stand_in();
         let in_project = |file: &str| -> Result<PathBuf> { Ok(context.project()?.root.join(file)) };
         let is_npms = npm_keys::treatment(name, "") != Treatment::Unknown;
         let own = KEYS.iter().find(|key| {
@@ -193,19 +194,43 @@ fn report(context: &Context, name: &str, path: &Path, value: Option<&str>) -> Re
     Ok(())
 }
 
+/// Tells whether the key is one of the own file of the tool that was called.
+fn change_tools_own_file(context: &Context, name: &str, value: Option<&str>) -> Result<bool> {
+    let args = context.args;
+    let change =
+        ConfigChange { name, value, is_json: args.flags.json, is_for_home: args.stand_in.home };
+    let command =
+        context.settings.tooling.called.and_then(|it| it.settings.config_command.as_ref());
+    let Some(command) = command.filter(|command| (command.takes)(&change)) else {
+        return Ok(false);
+    };
+    let folder = || {
+        if change.is_for_home {
+            let missing = || Error::new("there is no home folder").hint("set HOME");
+            return Ok(config::variable("HOME").ok_or_else(missing)?.into());
+        }
+        let hint = "--home changes the file in your home folder";
+        Ok(context.project().map_err(|error| error.hint(hint))?.root)
+    };
+    (command.make)(&change, &folder)?;
+    Ok(true)
+}
+
 pub fn change(context: &Context, is_set: bool, words: &[String]) -> Result<u8> {
     let incomplete = || {
         Error::usage("a key or its value is missing").hint("type `set KEY VALUE` or `delete KEY`")
     };
-    match (is_set, words) {
-        (true, [name, value]) if yarnrc::has(context, name) => {
-            return yarnrc::change(context, name, Some(value)).map(|()| 0);
-        }
-        (false, [name]) if yarnrc::has(context, name) => {
-            return yarnrc::change(context, name, None).map(|()| 0);
-        }
-        _ => {}
+    let only = match (is_set, words) {
+        (true, [name, value]) => Some((name, Some(value.as_str()))),
+        (false, [name]) => Some((name, None)),
+        _ => None,
+    };
+    if let Some((name, value)) = only
+        && change_tools_own_file(context, name, value)?
+    {
+        return Ok(0);
     }
+
     let mut rest = words.iter().map(String::as_str);
     let mut changes = Vec::new();
     while let Some(word) = rest.next() {
@@ -226,7 +251,7 @@ pub fn change(context: &Context, is_set: bool, words: &[String]) -> Result<u8> {
     for (change, outcome) in changes.iter().zip(outcomes) {
         match outcome {
             Some((name, path)) => report(context, name, path, change.value)?,
-            None if context.args.has(PROJECT) => {
+            None if context.args.flags.project => {
                 ui::status(format!("{} was not set in the project", change.name))
             }
             None => ui::status(format!("{} was not set for this user", change.name)),

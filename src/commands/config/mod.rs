@@ -1,25 +1,23 @@
 mod change;
-mod yarnrc;
 
 use serde::Serialize;
 
 use super::context::Context;
-use crate::cli::flags::{Flag, JSON, hidden, switch};
-use crate::cli::{Args, Command, Words};
+use crate::cli::flags::{JSON, PROJECT};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::config::npm_keys::{self, Treatment};
 use crate::config::{Bearing, Settings};
 use crate::error::{Error, Result, closest};
+use crate::foreign::TOOLS;
 use crate::ui;
 
-const PROJECT: Flag = switch("project", "Change the project's file instead of yours");
-const HOME: Flag = hidden("home");
-
 pub const CONFIG: Command = Command {
+    verb: Verb::Config,
     name: "config",
     aliases: &[],
     usage: "[get|set|delete KEY [VALUE]]",
     summary: "Show the settings and where each comes from, or change one",
-    flags: &[&[PROJECT, JSON, HOME]],
+    flags: &[&[PROJECT, JSON]],
     words: Words::ANY,
     run,
 };
@@ -65,7 +63,10 @@ fn plain_name(typed: &str) -> String {
 }
 
 fn get(context: &Context, key: &str) -> Result<Shown> {
-    let translated = context.settings.called_as.and_then(|_| yarnrc::registry_key(key));
+    let mut translated = None;
+    if context.settings.tooling.is_stand_in() {
+        translated = TOOLS.iter().find_map(|tool| (tool.settings.npmrc_key)(key));
+    }
     let key = translated.as_deref().unwrap_or(key);
     let (settings, plain) = (&context.settings, plain_name(key));
     // Scripts hand this answer to other programs.
@@ -97,7 +98,7 @@ fn get(context: &Context, key: &str) -> Result<Shown> {
             settings.global_bin()?.parent().unwrap_or("/".as_ref()).display().to_string(),
         )),
         None if key == "userconfig" => Ok(default(settings.user_npmrc()?.display().to_string())),
-        None if settings.called_as.is_some()
+        None if settings.tooling.is_stand_in()
             || npm_keys::treatment(key, "") != Treatment::Unknown =>
         {
             Ok(default("undefined".into()))
@@ -119,7 +120,7 @@ fn run(args: &Args) -> Result<u8> {
     match (action, words) {
         (Some("set"), _) => return change::change(&context, true, words),
         (Some("delete" | "rm"), _) => return change::change(&context, false, words),
-        (Some("get"), [key]) if args.has(JSON) && context.settings.called_as.is_none() => {
+        (Some("get"), [key]) if args.flags.json && !context.settings.tooling.is_stand_in() => {
             ui::json(&get(&context, key)?)
         }
         (Some("get"), [key]) => ui::line(get(&context, key)?.value),
@@ -131,7 +132,7 @@ fn run(args: &Args) -> Result<u8> {
                     .collect::<Result<Vec<_>>>()?,
             );
         }
-        _ if args.has(JSON) => ui::json(
+        _ if args.flags.json => ui::json(
             &all(&context.settings).into_iter().collect::<std::collections::BTreeMap<_, _>>(),
         ),
         _ => {

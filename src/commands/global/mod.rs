@@ -9,22 +9,21 @@ use serde_json::{Value, json};
 
 use super::apart;
 use super::context::Context;
-use crate::cli::Args;
-use crate::cli::flags::{FORCE, GLOBAL, JSON, LOCKFILE_ONLY, PREFIX};
-use crate::config::npm_keys::lists;
+use crate::cli::{Args, Verb};
 use crate::error::{Error, IoContext, Result, closest};
-use crate::files::Turn;
+use crate::files::{self, Turn};
 use crate::project::Project;
 use crate::source::Names;
 use crate::spec::{Hash, Request};
-use crate::{config, files, ui};
+use crate::{config, ui};
 
 pub fn bin_folder(context: &Context) -> Result<PathBuf> {
     let settings = &context.settings;
     let npms = settings
         .npm_entry("prefix")
-        .filter(|_| settings.called_as.is_some() && settings.text("global_bin").is_empty());
-    let prefix = context.args.value(PREFIX).map(|dir| config::path_from(&context.cwd, dir));
+        .filter(|_| settings.tooling.is_stand_in() && settings.text("global_bin").is_empty());
+    let prefix =
+        context.args.flags.prefix.as_deref().map(|dir| config::path_from(&context.cwd, dir));
     prefix
         .or_else(|| npms?.path().ok())
         .map_or_else(|| settings.global_bin(), |prefix| Ok(prefix.join("bin")))
@@ -137,7 +136,7 @@ impl Globals<'_> {
                 .hint("move it away, or choose another folder with --global-bin DIR"));
             }
             let is_own = earlier.iter().chain([&project.root]).any(|dir| target.starts_with(dir));
-            if !is_own && files::exists(&path)? && !self.context.args.has(FORCE) {
+            if !is_own && files::exists(&path)? && !self.context.args.flags.force {
                 return Err(Error::new(format!(
                     "{} is a command of another global package",
                     path.display()
@@ -209,7 +208,7 @@ impl Globals<'_> {
                     "{name}@{version} has no command; a project gets it with `ara add {}`",
                     name
                 )),
-                _ if args.has(JSON) => {}
+                _ if args.flags.json => {}
                 commands => ui::outcome(format!(
                     "{} {name}@{version}: {}",
                     ui::green("+"),
@@ -218,7 +217,7 @@ impl Globals<'_> {
             }
             added.push(package);
         }
-        if args.has(JSON) {
+        if args.flags.json {
             ui::json(&added);
         }
         let real = |dir: &Path| dir.canonicalize().ok();
@@ -242,7 +241,7 @@ impl Globals<'_> {
             versions.push((name, apart::only_package(&project)?.version().to_string()));
         }
         versions.sort();
-        if self.context.args.has(JSON) {
+        if self.context.args.flags.json {
             let entry = |(name, version)| (name, json!({ "version": version }));
             ui::json(
                 &json!({ "dependencies": serde_json::Map::from_iter(versions.into_iter().map(entry)) }),
@@ -266,9 +265,10 @@ impl Globals<'_> {
         for (_, project) in self.named()? {
             let run = || {
                 std::env::set_current_dir(&project.root).doing("enter", &project.root)?;
-                let status = super::run(
-                    &self.context.args.without(&[GLOBAL, PREFIX]).with_words(Vec::new()),
-                )?;
+                let mut args = self.context.args.with_words(Vec::new());
+                args.flags.global = false;
+                args.flags.prefix = None;
+                let status = super::run(&args)?;
                 self.link(&project, &[])?;
                 Ok(status)
             };
@@ -279,14 +279,14 @@ impl Globals<'_> {
     }
 }
 
-pub fn run(args: &Args, command: &str) -> Result<u8> {
-    if !lists(crate::cli::flags::WITH_GLOBAL, command) || args.has(LOCKFILE_ONLY) {
-        return Err(Error::usage(format!("this `ara {command}` cannot be global"))
+pub fn run(args: &Args, verb: Verb) -> Result<u8> {
+    if !verb.can_be_global() || args.flags.lockfile_only {
+        return Err(Error::usage(format!("this `ara {}` cannot be global", args.name()))
             .hint("add, remove, list, update and outdated take -g"));
     }
     let context = Context::new(args)?;
     let home = config::ara_home()?.join("global");
-    if matches!(command, "add" | "install") {
+    if matches!(verb, Verb::Add | Verb::Install) {
         fs::create_dir_all(&home)
             .doing("create", &home)
             .map_err(|it| it.hint("set ARA_HOME to a folder that you can write to"))?;
@@ -301,16 +301,16 @@ pub fn run(args: &Args, command: &str) -> Result<u8> {
         _turn = Some(Turn::take(&globals.home)?);
         globals.recover()?;
     }
-    match command {
-        "add" | "install" => globals.add(),
-        "list" => globals.list(),
-        "remove" => {
+    match verb {
+        Verb::Add | Verb::Install => globals.add(),
+        Verb::List => globals.list(),
+        Verb::Remove => {
             for (name, project) in globals.named()? {
                 globals.remove(&project.root)?;
                 ui::outcome(format!("{} {name}", ui::red("-")));
             }
             Ok(0)
         }
-        _ => globals.in_each(command == "update"),
+        _ => globals.in_each(verb == Verb::Update),
     }
 }

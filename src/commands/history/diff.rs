@@ -1,7 +1,7 @@
 use serde::Serialize;
 
-use crate::cli::flags::{Flag, JSON, valued};
-use crate::cli::{Args, Command, Words};
+use crate::cli::flags::{CODE, JSON};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::Result;
 use crate::graph::Changes;
@@ -9,13 +9,10 @@ use crate::install::Change;
 use crate::review;
 use crate::scan::Rule;
 use crate::source::Names;
-use crate::ui;
-use crate::ui::Progress;
-
-const CODE: Flag =
-    valued("code", "NAME", "Print the files of that package's two versions as a unified diff");
+use crate::ui::{self, Progress};
 
 pub const DIFF: Command = Command {
+    verb: Verb::Diff,
     name: "diff",
     aliases: &[],
     usage: "[A [B]]",
@@ -51,8 +48,8 @@ fn run(args: &Args) -> Result<u8> {
         ui::status("this project has had no other graph, so all of it is new");
         Default::default()
     });
-    if let Some(name) = args.value(CODE) {
-        return super::code::show(&session, &old, &new.graph, name, args.has(JSON)).map(|()| 0);
+    if let Some(name) = args.flags.code.as_deref() {
+        return super::code::show(&session, &old, &new.graph, name, args.flags.json).map(|()| 0);
     }
     let Changes { added, changed, .. } = Changes::between(&old, &new.graph);
     let pairs: Vec<_> = added
@@ -67,7 +64,7 @@ fn run(args: &Args) -> Result<u8> {
     // The list has the added and the changed in the same order, and then the removed.
     let row = |change| Row { change, new_rules: new_rules.next().unwrap_or(Some(Vec::new())) };
     let rows: Vec<Row> = Change::list(&old, &new.graph).into_iter().map(row).collect();
-    if args.has(JSON) {
+    if args.flags.json {
         ui::json(&serde_json::json!({ "changes": rows }));
     } else if rows.is_empty() {
         ui::outcome("both graphs have the same packages");

@@ -1,7 +1,7 @@
 use serde::Serialize;
 
 use crate::cli::flags::JSON;
-use crate::cli::{Args, Command, Words};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::Result;
 use crate::files::Access;
@@ -13,6 +13,7 @@ use crate::store::Store;
 use crate::ui;
 
 pub const HISTORY: Command = Command {
+    verb: Verb::History,
     name: "history",
     aliases: &[],
     usage: "",
@@ -60,7 +61,7 @@ fn run(args: &Args) -> Result<u8> {
         .filter(|row| Some(row.graph) == current)
         .take(1)
         .for_each(|row| row.current = true);
-    if args.has(JSON) {
+    if args.flags.json {
         ui::json(&serde_json::json!({ "graphs": rows }));
     } else if rows.is_empty() {
         ui::status(

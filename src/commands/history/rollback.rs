@@ -1,21 +1,21 @@
 use std::collections::HashMap;
 
 use crate::cli::flags::INSTALLING;
-use crate::cli::{Args, Command, Words};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
+use crate::foreign::lock::TheirLock;
 use crate::format::url::without_credentials;
 use crate::graph::{Changes, EdgeKind, Package};
 use crate::install::{self, Prior};
-use crate::lock::Pins;
-use crate::lock::import::Theirs;
-use crate::lock::{self, Body, Lock};
+use crate::lock::{self, Body, Lock, Pins};
 use crate::project::{Member, Project};
 use crate::source::Names;
 use crate::spec::{Dependency, DependencyKind, Manifest, Spec};
 use crate::ui;
 
 pub const ROLLBACK: Command = Command {
+    verb: Verb::Rollback,
     name: "rollback",
     aliases: &[],
     usage: "[GRAPH]",
@@ -58,7 +58,7 @@ fn run(args: &Args) -> Result<u8> {
         lock: current,
         pins,
         dated,
-        theirs: Theirs::find(&project)?,
+        theirs: TheirLock::find(&project, &context.settings)?,
         is_in_place: false,
     };
     let report = install::run(&project, &session, prior, &options)?;

@@ -2,8 +2,8 @@ use std::collections::BTreeSet;
 
 use serde_json::json;
 
-use crate::cli::flags::{Flag, INSTALLING, JSON, switch};
-use crate::cli::{Args, Command, Words};
+use crate::cli::flags::{CHECK, INSTALLING};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::graph::{Graph, PackageId};
@@ -12,9 +12,8 @@ use crate::lock::Dependent;
 use crate::source::Names;
 use crate::{resolve, ui};
 
-const CHECK: Flag = switch("check", "Change nothing, and exit 1 if there is a change to make");
-
 pub const DEDUPE: Command = Command {
+    verb: Verb::Dedupe,
     name: "dedupe",
     aliases: &["ddp"],
     usage: "",
@@ -31,7 +30,7 @@ fn in_reach(graph: &Graph) -> Vec<usize> {
 
 fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
-    if args.has(CHECK) {
+    if args.flags.check {
         return check(&context);
     }
     let options = context.unfrozen_options()?;
@@ -62,7 +61,7 @@ fn check(context: &Context) -> Result<u8> {
         .difference(&ids(&resolve::deduped(&before)))
         .map(ToString::to_string)
         .collect();
-    if context.args.has(JSON) {
+    if context.args.flags.json {
         ui::json(&json!({ "removable": spare }));
     } else if spare.is_empty() {
         ui::outcome("no version can be spared");

@@ -1,15 +1,16 @@
 use serde_json::json;
 
 use crate::cli::flags::JSON;
-use crate::cli::{Args, Command, Words};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::Result;
+use crate::foreign::lock::{ExportInput, Exported};
 use crate::install::{self, Options, Prior};
-use crate::lock::export::{Exported, Format, Input};
 use crate::source::Names;
-use crate::ui;
+use crate::{foreign, ui};
 
 pub const EXPORT: Command = Command {
+    verb: Verb::Export,
     name: "export",
     aliases: &[],
     usage: "npm|pnpm",
@@ -20,7 +21,7 @@ pub const EXPORT: Command = Command {
 };
 
 fn run(args: &Args) -> Result<u8> {
-    let format = if args.action(&["npm", "pnpm"])? == "npm" { Format::Npm } else { Format::Pnpm };
+    let tool = args.action(&["npm", "pnpm"])?;
     let context = Context::new(args)?;
     let turn = context.lock_project()?;
     let mut project = context.project()?;
@@ -29,14 +30,19 @@ fn run(args: &Args) -> Result<u8> {
     let prior = Prior::read(&mut project, &context.settings, &options)?;
     let session = context.session(Names::None)?;
     let graph = &install::survey(&project, &session, &prior, &options)?.graph;
-    let input =
-        Input { project: &project, graph, settings: &context.settings, store: &session.store };
-    let Exported { file, is_changed, warnings } = format.export(&input)?;
+    let input = ExportInput {
+        project: &project,
+        graph,
+        settings: &context.settings,
+        store: &session.store,
+    };
+    let (format, writer) = foreign::lock::writable_for(tool, &project.root)?;
+    let Exported { file, is_changed, warnings } = writer.export(format, &input)?;
     if is_changed {
         file.save(&turn)?;
     }
     warnings.iter().for_each(ui::warn);
-    if args.has(JSON) {
+    if args.flags.json {
         ui::json(&json!({ "file": file.name(), "changed": is_changed, "warnings": warnings }));
     } else {
         ui::outcome(if is_changed {

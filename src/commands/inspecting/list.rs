@@ -2,7 +2,7 @@ use serde_json::{Map, Value};
 
 use super::tree::{self, Branch, Describer, Forest, Steps};
 use crate::cli::flags::{ALL, DEPTH, FILTER, JSON, OMIT, PRODUCTION, RECURSIVE};
-use crate::cli::{Args, Command, Words};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::graph::{Edge, Graph, Selection};
@@ -11,6 +11,7 @@ use crate::spec::DependencyKind;
 use crate::ui;
 
 pub const LIST: Command = Command {
+    verb: Verb::List,
     name: "list",
     aliases: &["ls"],
     usage: "[NAME...]",
@@ -21,8 +22,8 @@ pub const LIST: Command = Command {
 };
 
 fn levels(args: &Args) -> Result<usize> {
-    match args.value(DEPTH) {
-        None if args.has(ALL) || !args.words.is_empty() => Ok(usize::MAX),
+    match args.flags.depth.as_deref() {
+        None if args.flags.all || !args.words.is_empty() => Ok(usize::MAX),
         None => Ok(1),
         Some("Infinity") => Ok(usize::MAX),
         Some(text) => text.parse::<usize>().map(|depth| depth.saturating_add(1)).map_err(|_| {
@@ -62,7 +63,7 @@ fn run(args: &Args) -> Result<u8> {
     let tops: Vec<usize> = members.iter().filter_map(|member| places[*member]).collect();
     let (forest, describer) =
         (Forest::unfold(&tops, &steps, levels), Describer { project: &project, graph });
-    if args.has(JSON) {
+    if args.flags.json {
         ui::json(&as_json(&forest, &describer, context.names_members()));
         return Ok(0);
     }

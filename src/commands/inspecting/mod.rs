@@ -13,7 +13,6 @@ use std::collections::BTreeSet;
 
 use super::context::Context;
 use crate::cli::Command;
-use crate::cli::flags::{FILTER, RECURSIVE};
 use crate::error::{Error, Result, closest};
 use crate::graph::Graph;
 use crate::project::Project;
@@ -31,7 +30,7 @@ pub const COMMANDS: &[&Command] = &[
 
 /// The members that a command is about: those named, else the current one, or at the root all of them.
 fn scope(context: &Context, project: &Project) -> Result<Vec<usize>> {
-    if context.args.has(FILTER) || (project.current > 0 && !context.args.has(RECURSIVE)) {
+    if context.args.flags.has_filter() || (project.current > 0 && !context.args.flags.recursive) {
         return context.members(project);
     }
     Ok((0..project.members.len()).collect())

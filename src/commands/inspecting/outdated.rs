@@ -4,16 +4,16 @@ use serde_json::{Value, json};
 
 use super::direct::{Direct, ask_registry};
 use crate::cli::flags::{FILTER, JSON, OMIT, PRODUCTION, RECURSIVE};
-use crate::cli::{Args, Command, Words};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Kind, Result};
-
 use crate::project::Project;
 use crate::source::{Names, Session};
 use crate::spec::{DependencyKind, Version, name_matches};
 use crate::ui;
 
 pub const OUTDATED: Command = Command {
+    verb: Verb::Outdated,
     name: "outdated",
     aliases: &[],
     usage: "[NAME...]",
@@ -107,7 +107,7 @@ fn run(args: &Args) -> Result<u8> {
     let mut rows: Vec<Row> =
         all.iter().map(|direct| Row::new(direct, &project, &session)).collect::<Result<_>>()?;
     rows.retain(Row::is_behind);
-    if args.has(JSON) {
+    if args.flags.json {
         ui::json(&as_json(&rows));
     } else if rows.is_empty() {
         ui::status("all direct dependencies are up to date");

@@ -2,7 +2,7 @@ use std::collections::BTreeSet;
 
 use super::direct::{Direct, ask_registry};
 use crate::cli::flags::{FILTER, INSTALLING, LATEST, RECURSIVE};
-use crate::cli::{Args, Command, Words};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::graph::{Graph, Origin, PackageId};
@@ -16,6 +16,7 @@ use crate::spec::{
 use crate::ui;
 
 pub const UPDATE: Command = Command {
+    verb: Verb::Update,
     name: "update",
     aliases: &["up", "upgrade"],
     usage: "[NAME...]",
@@ -38,12 +39,12 @@ fn run(args: &Args) -> Result<u8> {
     let (names, members) =
         (names(&args.words, &project, &graph, &prior)?, super::scope(&context, &project)?);
     let session = context.session(names.clone())?;
-    if args.has(LATEST) {
+    if args.flags.latest {
         let direct = Direct::all(&project, &graph, &members, &names)?;
         move_ranges(&mut project, &session, &direct)?;
     }
     let mut askers: Vec<usize> = graph.indexes().collect();
-    if args.has(FILTER) {
+    if args.flags.has_filter() {
         let direct = Direct::all(&project, &graph, &members, &names)?;
         ask_registry(&session, &direct);
         for one in direct {

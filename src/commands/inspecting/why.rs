@@ -2,12 +2,13 @@ use serde_json::Value;
 
 use super::tree::{self, Branch, Describer, Forest, Steps};
 use crate::cli::flags::{FILTER, JSON};
-use crate::cli::{Args, Command, Words};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::ui;
 
 pub const WHY: Command = Command {
+    verb: Verb::Why,
     name: "why",
     aliases: &["explain"],
     usage: "NAME[@RANGE]",
@@ -27,7 +28,7 @@ fn run(args: &Args) -> Result<u8> {
         .map(|from| graph[from].targets().filter(|(_, to)| *to != from).collect())
         .collect();
     let mut tops = Vec::from_iter(super::matching(graph, &args.words[0])?);
-    if args.has(FILTER) {
+    if args.flags.has_filter() {
         let places = super::importers(&project, graph);
         let used = tree::reached(
             context.members(&project)?.iter().filter_map(|member| places[*member]),
@@ -42,7 +43,7 @@ fn run(args: &Args) -> Result<u8> {
     }
     let forest = Forest::unfold(&tops, &tree::reversed(&steps), usize::MAX);
     let describer = Describer { project: &project, graph };
-    if args.has(JSON) {
+    if args.flags.json {
         ui::json(&forest.fold(&|branch: &Branch, dependents: Vec<Value>| {
             let mut json = describer.json(branch);
             json["dependents"] = dependents.into();

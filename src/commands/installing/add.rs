@@ -1,6 +1,6 @@
 use super::adder::{Adder, registry_want, standing_entry};
-use crate::cli::flags::{FORCE, INSTALLING, SAVE_DEV, SAVE_OPTIONAL, SAVE_PEER, SAVE_PROD, SAVING};
-use crate::cli::{Args, Command, Words};
+use crate::cli::flags::{INSTALLING, SAVING};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::install::{self, Options, Prior, Report};
@@ -10,6 +10,7 @@ use crate::spec::{DependencyKind, Name, Request, Want};
 use crate::ui::{Counter, Progress};
 
 pub const ADD: Command = Command {
+    verb: Verb::Add,
     name: "add",
     aliases: &[],
     usage: "SPEC...",
@@ -38,13 +39,13 @@ pub fn add(
     let requests: Vec<Request> =
         args.words.iter().map(|word| Request::parse(word)).collect::<Result<_>>()?;
     let mut prior = Prior::to_edit(project, &context.settings, &options)?;
-    let anew = args.has(FORCE) || !matches!(options.refresh, Names::None);
+    let anew = args.flags.force || !matches!(options.refresh, Names::None);
     // A tag says "the newest", which no cache can know.
     let is_asked_again = |(_, want): &(&Name, &Want)| anew || want.range().is_none();
     let asked_again = requests.iter().filter_map(registry_want).filter(is_asked_again);
     let asked_again = Names::These(asked_again.map(|(name, _)| name.to_string()).collect());
     let real_names = requests.iter().filter_map(registry_want).map(|(name, _)| name.to_string());
-    let forced = if args.has(FORCE) { Names::These(real_names.collect()) } else { Names::None };
+    let forced = if args.flags.force { Names::These(real_names.collect()) } else { Names::None };
     let session = context.session_forcing(forced, asked_again)?;
     let is_new = |request: &&Request| {
         members.iter().any(|member| standing_entry(&project.members[*member], request).is_none())
@@ -70,18 +71,26 @@ pub fn add(
     drop(progress);
     prior.keep_links_by_range(project, &context.settings)?;
     let named = |is_on: bool| if is_on { Names::These(names.clone()) } else { Names::None };
-    let options = Options { refresh: named(anew), force: named(args.has(FORCE)), ..options };
+    let options = Options { refresh: named(anew), force: named(args.flags.force), ..options };
     install::run(project, &session, prior, &options)
 }
 
 fn kind(args: &Args) -> Result<Option<DependencyKind>> {
-    let flags =
-        [SAVE_OPTIONAL, SAVE_PROD, SAVE_DEV, SAVE_PEER].into_iter().zip(DependencyKind::ALL);
-    match flags.filter(|(flag, _)| args.has(*flag)).collect::<Vec<_>>()[..] {
-        [(first, _), (second, _), ..] => {
-            Err(Error::usage(format!("--{} and --{} exclude each other", first.long, second.long))
-                .hint("give one of them"))
-        }
-        ref chosen => Ok(chosen.first().map(|(_, kind)| *kind)),
+    let flags = &args.flags;
+    let all = [
+        (flags.save_optional, DependencyKind::Optional),
+        (flags.save_prod, DependencyKind::Prod),
+        (flags.save_dev, DependencyKind::Dev),
+        (flags.save_peer, DependencyKind::Peer),
+    ];
+    let mut given = all.into_iter().filter(|(is_given, _)| *is_given).map(|(_, kind)| kind);
+    match (given.next(), given.next()) {
+        (Some(first), Some(second)) => Err(Error::usage(format!(
+            "--save-{} and --save-{} exclude each other",
+            first.word(),
+            second.word()
+        ))
+        .hint("give one of them")),
+        (only, _) => Ok(only),
     }
 }

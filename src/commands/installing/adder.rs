@@ -2,10 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::cli::flags::{RANGE, SAVE_EXACT};
+use crate::cli::values::RangeStyle;
 use crate::commands::context::Context;
-use crate::config::{self, Tool};
 use crate::error::{Error, Kind, Result};
+use crate::foreign::rules::{MemberRequest, MemberSpec};
 use crate::graph::{Origin, PackageId};
 use crate::lock::{Dependent, Pins};
 use crate::project::{Member, Project};
@@ -14,7 +14,7 @@ use crate::spec::{
     Dependency, DependencyKind, Location, Name, Request, Spec, Version, Want, split_name,
     without_build,
 };
-use crate::{files, ui};
+use crate::{config, files, ui};
 
 pub struct Adder<'a> {
     pub context: &'a Context<'a>,
@@ -83,7 +83,8 @@ impl Adder<'_> {
             text: entry.spec.clone(),
             spec: Spec::parse(&entry.spec)?,
         };
-        let is_reshaped = self.context.args.has(RANGE) || self.context.args.has(SAVE_EXACT);
+        let is_reshaped =
+            self.context.args.flags.range.is_some() || self.context.args.flags.save_exact;
         match registry_want(&request).filter(|_| is_reshaped) {
             Some((real, want)) => {
                 let locked = self.locked_version(member, &name, real, want)?;
@@ -127,9 +128,9 @@ impl Adder<'_> {
             return Ok(None);
         };
         let version = self.project.members[member].version();
-        // To Berry a tag is no reason to ask the registry either.
-        let is_bare = request.text.is_empty()
-            || (want.range().is_none() && self.context.settings.acts_as() == Some(Tool::Berry));
+        let rules = &self.context.settings.tooling.rules().installing;
+        let is_bare =
+            request.text.is_empty() || (want.range().is_none() && rules.tags_take_members);
         if !is_bare && !want.range().is_some_and(|range| range.accepts(&version)) {
             return Ok(None);
         }
@@ -138,18 +139,21 @@ impl Adder<'_> {
         let is_undecided = settings.is_default("link_by_range");
         let range = self.saved_range(&request.text, want, &version)?;
         let sign = if range.starts_with(['^', '~']) { &range[..1] } else { "*" };
-        let spec = match settings.acts_as() {
-            Some(Tool::Berry) if is_bare => format!("workspace:{sign}"),
-            Some(Tool::Pnpm) if by_range && is_bare => format!("workspace:{sign}"),
-            Some(Tool::Bun) if by_range || is_undecided => "workspace:*".to_owned(),
-            _ if by_range => range,
-            Some(Tool::Npm | Tool::Yarn | Tool::Berry) if is_undecided => {
-                self.project.members[0].add_setting("workspace", "link_by_range", "true")?;
-                ui::status(format!("{name} is a member, so ara.toml gets link_by_range = true"));
-                self.pins.link_by_range = true;
+        let asked = MemberRequest { is_bare, links_by_range: by_range, is_undecided };
+        let spec = match (rules.member_spec)(&asked) {
+            None => return Ok(None),
+            Some(MemberSpec::Workspace) => format!("workspace:{sign}"),
+            Some(MemberSpec::AnyVersion) => "workspace:*".to_owned(),
+            Some(MemberSpec::Range) => {
+                if !by_range {
+                    self.project.members[0].add_setting("workspace", "link_by_range", "true")?;
+                    ui::status(format!(
+                        "{name} is a member, so ara.toml gets link_by_range = true"
+                    ));
+                    self.pins.link_by_range = true;
+                }
                 range
             }
-            _ => return Ok(None),
         };
         Ok(Some(Addition { name, spec, picked: None }))
     }
@@ -199,11 +203,11 @@ impl Adder<'_> {
 
     /// The range to save for a registry version.
     fn saved_range(&self, typed: &str, want: &Want, version: &Version) -> Result<String> {
-        let sign = match self.context.args.choice(RANGE, &["exact", "caret", "patch"])? {
-            Some("caret") => "^",
-            Some("patch") => "~",
-            Some(_) => "",
-            None if self.context.args.has(SAVE_EXACT) => "",
+        let sign = match self.context.args.flags.range {
+            Some(RangeStyle::Caret) => "^",
+            Some(RangeStyle::Patch) => "~",
+            Some(RangeStyle::Exact) => "",
+            None if self.context.args.flags.save_exact => "",
             None if !typed.is_empty() && want.range().is_some() => return Ok(typed.to_owned()),
             None => &self.context.settings.save_prefix,
         };

@@ -1,6 +1,6 @@
 use super::options::FOR_A_MACHINE;
-use crate::cli::flags::{FILTER, INSTALLING, LOCKFILE_ONLY};
-use crate::cli::{Args, Command, Words};
+use crate::cli::flags::{FILTER, INSTALLING};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::config::{self, Omit};
 use crate::error::{Error, Result};
@@ -9,6 +9,7 @@ use crate::source::Names;
 use crate::ui;
 
 pub const DEPLOY: Command = Command {
+    verb: Verb::Deploy,
     name: "deploy",
     aliases: &[],
     usage: "DIR",
@@ -19,7 +20,7 @@ pub const DEPLOY: Command = Command {
 };
 
 fn run(args: &Args) -> Result<u8> {
-    if args.has(LOCKFILE_ONLY) {
+    if args.flags.lockfile_only {
         return Err(Error::usage("`ara deploy` writes no lock").hint("leave out --lockfile-only"));
     }
     let context = Context::new(args)?;
@@ -34,7 +35,7 @@ fn run(args: &Args) -> Result<u8> {
     let (session, dir) =
         (context.session(Names::None)?, config::path_from(&context.cwd, &args.words[0]));
     let report = install::deploy(&mut project, &session, options, member, &dir)?;
-    if args.has(crate::cli::flags::JSON) {
+    if args.flags.json {
         ui::json(&report);
     } else {
         ui::outcome(format!(

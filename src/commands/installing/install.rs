@@ -1,15 +1,14 @@
 use super::options::FOR_A_MACHINE;
-use crate::cli::flags::{BUNDLE, FILTER, Flag, INSTALLING, SAVE_PROD, SAVING, valued};
-use crate::cli::{Args, Command, Words};
+use crate::cli::flags::{BUILT, BUNDLE, FILTER, INSTALLING, ONLY, SAVE_PROD, SAVING};
+use crate::cli::{Args, Command, Flag, Verb, Words};
 use crate::commands::context::Context;
-use crate::commands::storage::{self, BUILT};
+use crate::commands::storage;
 use crate::error::{Error, Result};
 use crate::install::{self, Options};
 use crate::ui;
 
-const ONLY: Flag = valued("only", "SELECTOR", "Install only what these members need");
-
 pub const INSTALL: Command = Command {
+    verb: Verb::Install,
     name: "install",
     aliases: &["i"],
     usage: "[SPEC...]",
@@ -20,6 +19,7 @@ pub const INSTALL: Command = Command {
 };
 
 pub const CI: Command = Command {
+    verb: Verb::Ci,
     name: "ci",
     aliases: &[],
     usage: "",
@@ -31,7 +31,7 @@ pub const CI: Command = Command {
 
 fn run(args: &Args) -> Result<u8> {
     if let Some(spec) = args.words.first() {
-        return match [BUNDLE, ONLY].into_iter().find(|flag| args.has(*flag)) {
+        return match args.first_given(&[BUNDLE, ONLY]) {
             Some(flag) => Err(Error::usage(format!(
                 "--{} installs what is locked, and cannot add {spec}",
                 flag.long
@@ -41,15 +41,16 @@ fn run(args: &Args) -> Result<u8> {
         };
     }
     let context = context(args)?;
-    if args.has(FILTER) {
+    if args.flags.has_filter() {
         context.members(&context.project()?)?;
         ui::warn(
             "--filter only says where specs are added, and the whole workspace is installed; --only installs a part",
         );
     }
-    if let Some(flag) = SAVING.iter().find(|flag| **flag != FILTER && args.has(**flag)) {
+    let about_specs: Vec<Flag> = SAVING.iter().copied().filter(|flag| *flag != FILTER).collect();
+    if let Some(flag) = args.first_given(&about_specs) {
         let instead =
-            if *flag == SAVE_PROD { "; `--production` leaves dev dependencies out" } else { "" };
+            if flag == SAVE_PROD { "; `--production` leaves dev dependencies out" } else { "" };
         ui::warn(format!(
             "--{} only says how specs are saved, and none was given{instead}",
             flag.long
@@ -58,8 +59,8 @@ fn run(args: &Args) -> Result<u8> {
     let options = context.install_options()?;
     install(
         &context,
-        Options { frozen: options.frozen || args.has(BUNDLE), ..options },
-        &args.values(ONLY),
+        Options { frozen: options.frozen || args.flags.bundle.is_some(), ..options },
+        &args.flags.only,
     )
 }
 
@@ -72,11 +73,11 @@ fn ci(args: &Args) -> Result<u8> {
         links: Some(Vec::new()),
         ..context.install_options()?
     };
-    install(&context, options, &[args.values(FILTER), args.values(ONLY)].concat())
+    install(&context, options, &[&args.flags.filter[..], &args.flags.only].concat())
 }
 
 fn context(args: &Args) -> Result<Context<'_>> {
-    match (args.has(BUNDLE), args.has(BUILT)) {
+    match (args.flags.bundle.is_some(), args.flags.built) {
         (true, _) => Context::offline(args),
         (false, true) => Err(Error::usage("--built takes the builds of a bundle")
             .hint("give that with --bundle FILE")),
@@ -85,17 +86,18 @@ fn context(args: &Args) -> Result<Context<'_>> {
 }
 
 /// With `selectors`, only what those members need is installed.
-fn install(context: &Context, mut options: Options, selectors: &[&str]) -> Result<u8> {
+fn install(context: &Context, mut options: Options, selectors: &[String]) -> Result<u8> {
     let guard = context.lock_project()?;
     let mut project = context.project()?;
     if !selectors.is_empty() {
-        let members = project.selected(selectors, context.settings.called_as)?;
+        let members =
+            project.selected(selectors, &context.settings.tooling.call_rules().selecting)?;
         if members.is_empty() {
             ui::warn(format!("no member fits {}, so nothing is installed", selectors.join(" ")));
         }
         options.only = Some(members);
     }
-    let bundle = context.args.value(BUNDLE);
+    let bundle = context.args.flags.bundle.as_deref();
     let report = match install::unchanged(&project, &context.settings, &options)
         .filter(|_| bundle.is_none())
     {

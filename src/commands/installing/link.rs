@@ -1,5 +1,5 @@
 use crate::cli::flags::{FILTER, INSTALLING};
-use crate::cli::{Args, Command, Words};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::install::{self, LocalLink, Options};
@@ -8,6 +8,7 @@ use crate::source::Names;
 use crate::{config, ui};
 
 pub const LINK: Command = Command {
+    verb: Verb::Link,
     name: "link",
     aliases: &["ln"],
     usage: "DIR...",
@@ -18,6 +19,7 @@ pub const LINK: Command = Command {
 };
 
 pub const UNLINK: Command = Command {
+    verb: Verb::Unlink,
     name: "unlink",
     aliases: &[],
     usage: "[NAME...]",

@@ -1,9 +1,7 @@
 //! From the command line to the options, sources and report of an install.
 
-use crate::cli::flags::{
-    FORCE, FROZEN, Flag, JSON, LOCKFILE_ONLY, NO_SAVE, NO_STORE, PLATFORM, REFRESH, THEIR_LOCK,
-    valued,
-};
+use crate::cli::Flag;
+use crate::cli::flags::{CPU, LIBC, OS, PLATFORM};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::install::{self, Options, Prior, Report};
@@ -14,15 +12,10 @@ use crate::spec::Platform;
 use crate::store::Store;
 use crate::ui;
 
-const OS: Flag = valued("os", "OS", "The same, for the system alone");
-const CPU: Flag = valued("cpu", "CPU", "The same, for the processor alone");
-const LIBC: Flag = valued("libc", "LIBC", "The same, for the C library alone");
 pub const FOR_A_MACHINE: &[Flag] = &[
-    valued(
-        "platform",
-        "OS-CPU[-LIBC]",
-        "Take another machine's optional packages, and build nothing",
-    ),
+    PLATFORM
+        .named_value("OS-CPU[-LIBC]")
+        .meaning("Take another machine's optional packages, and build nothing"),
     OS,
     CPU,
     LIBC,
@@ -38,30 +31,30 @@ impl Context<'_> {
             .into_iter()
             .chain(args.words.iter().map(String::as_str));
         Ok(Options {
-            frozen: args.has(FROZEN),
+            frozen: args.flags.frozen,
 
             omit: self.settings.omit,
-            lockfile_only: args.has(LOCKFILE_ONLY),
-            no_save: args.has(NO_SAVE),
-            no_store: args.has(NO_STORE),
-            their_lock: args.has(THEIR_LOCK),
+            lockfile_only: args.flags.lockfile_only,
+            no_save: args.flags.no_save,
+            no_store: args.flags.no_store,
+            their_lock: args.flags.their_lock,
             force: self.forced(),
             platform: self.platform()?,
             interactive: self.is_interactive(),
             update: Names::None,
-            refresh: if args.has(REFRESH) { Names::All } else { Names::None },
+            refresh: if args.flags.refresh { Names::All } else { Names::None },
             command: words.collect::<Vec<_>>().join(" "),
             ..Options::default()
         })
     }
 
     fn forced(&self) -> Names {
-        if self.args.has(FORCE) { Names::All } else { Names::None }
+        if self.args.flags.force { Names::All } else { Names::None }
     }
 
     /// Like [`Self::install_options`], for a command whose purpose is another lock.
     pub fn unfrozen_options(&self) -> Result<Options> {
-        if self.args.has(FROZEN) {
+        if self.args.flags.frozen {
             let name = self.args.command.map_or("", |command| command.name);
             let problem = format!("`ara {name}` changes the lock, which --frozen-lockfile forbids");
             return Err(Error::usage(problem).hint("leave it out"));
@@ -75,7 +68,7 @@ impl Context<'_> {
     }
 
     pub fn session_forcing(&self, force: Names, asks_again: Names) -> Result<Session> {
-        match self.args.has(NO_STORE) {
+        match self.args.flags.no_store {
             true => Session::with_store(&self.settings, self.root(), force, asks_again, || {
                 Store::passing(&self.settings, &self.lock_project()?)
             }),
@@ -86,8 +79,10 @@ impl Context<'_> {
     /// The machine that `--platform`, or npm's `--os`, `--cpu` and `--libc`, name. What they leave out is this one's.
     pub fn platform(&self) -> Result<Option<Platform>> {
         let (args, here) = (self.args, Platform::current());
-        let [os, cpu, libc] = [OS, CPU, LIBC]
-            .map(|flag| args.value(flag).or(self.settings.npm_value(flag.long).ok().flatten()));
+        let configured = |key| self.settings.npm_value(key).ok().flatten();
+        let os = args.flags.os.as_deref().or(configured("os"));
+        let cpu = args.flags.cpu.as_deref().or(configured("cpu"));
+        let libc = args.flags.libc.as_deref().or(configured("libc"));
         let from_parts = || {
             format!(
                 "{}-{}{}",
@@ -100,9 +95,11 @@ impl Context<'_> {
         let is_for_a_tree =
             args.command.is_some_and(|command| command.own_flags().any(|flag| *flag == OS));
         let text = args
-            .value(PLATFORM)
+            .flags
+            .platform
+            .last()
             .filter(|_| is_for_a_tree)
-            .map(str::to_owned)
+            .cloned()
             .or_else(|| os.or(cpu).or(libc).map(|_| from_parts()));
         let mut platform = text.as_deref().map(Platform::parse).transpose()?;
         // A tree never has the builds for both C libraries.
@@ -130,7 +127,7 @@ impl Context<'_> {
     }
 
     pub fn print_report(&self, report: &Report) -> Result<u8> {
-        if self.args.has(JSON) {
+        if self.args.flags.json {
             ui::json(report)
         } else {
             report.print(self.started.elapsed())

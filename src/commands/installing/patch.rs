@@ -4,8 +4,8 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
-use crate::cli::flags::{Flag, INSTALLING, switch};
-use crate::cli::{Args, Command, Words};
+use crate::cli::flags::{COMMIT, INSTALLING};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, IoContext, Result};
 use crate::files::{self, Edit};
@@ -18,16 +18,15 @@ use crate::store::Stored;
 use crate::sys::Stamp;
 use crate::{config, tree, ui};
 
-const COMMIT: Flag = switch("commit", "Make the patch from a folder that was edited, and install");
-
 pub const PATCH: Command = Command {
+    verb: Verb::Patch,
     name: "patch",
     aliases: &[],
     usage: "NAME[@VERSION] | --commit FOLDER",
     summary: "Give a dependency's files to edit, and make a patch of the result",
     flags: &[&[COMMIT], INSTALLING],
     words: Words::Between(1, 1),
-    run: |args| if args.has(COMMIT) { commit(args) } else { open(args) },
+    run: |args| if args.flags.commit { commit(args) } else { open(args) },
 };
 
 const FOLDERS: &str = "node_modules/.ara/patch";
@@ -79,7 +78,7 @@ fn open(args: &Args) -> Result<u8> {
     let index =
         find(&graph, typed, &|package| package.id.name.as_str() == name && in_range(package))?;
     let dir = project.root.join(FOLDERS).join(file_name(&graph[index]));
-    if files::exists(&dir)? && !args.has(crate::cli::flags::FORCE) {
+    if files::exists(&dir)? && !args.flags.force {
         ui::status("it is there already, with your edits; --force starts again");
     } else {
         let session = context.session(Names::None)?;

@@ -1,10 +1,11 @@
 use crate::cli::flags::{DRY_RUN, JSON, OMIT, PRODUCTION};
-use crate::cli::{Args, Command, Words};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::Result;
 use crate::{install, ui};
 
 pub const PRUNE: Command = Command {
+    verb: Verb::Prune,
     name: "prune",
     aliases: &[],
     usage: "",
@@ -17,12 +18,12 @@ pub const PRUNE: Command = Command {
 fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let _guard = context.lock_project()?;
-    let removed = install::prune(&context.project()?, context.settings.omit, args.has(DRY_RUN))?;
+    let removed = install::prune(&context.project()?, context.settings.omit, args.flags.dry_run)?;
     removed.iter().for_each(|path| ui::verbose(|| path.clone()));
-    if args.has(JSON) {
+    if args.flags.json {
         ui::json(&serde_json::json!({ "removed": removed }));
     } else {
-        let verb = if args.has(DRY_RUN) { "would remove" } else { "removed" };
+        let verb = if args.flags.dry_run { "would remove" } else { "removed" };
         ui::outcome(format!("{verb} {}", ui::count(removed.len(), "package")));
     }
     Ok(0)

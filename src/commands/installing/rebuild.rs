@@ -1,5 +1,5 @@
 use crate::cli::flags::{INSTALLING, RECURSIVE};
-use crate::cli::{Args, Command, Words};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result, closest};
 use crate::install::{self, Options};
@@ -8,6 +8,7 @@ use crate::spec::name_matches;
 use crate::ui;
 
 pub const REBUILD: Command = Command {
+    verb: Verb::Rebuild,
     name: "rebuild",
     aliases: &["rb"],
     usage: "[NAME...]",

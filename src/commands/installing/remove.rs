@@ -1,11 +1,12 @@
 use crate::cli::flags::{FILTER, INSTALLING};
-use crate::cli::{Args, Command, Words};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result, closest};
 use crate::install::{self, Prior};
 use crate::ui;
 
 pub const REMOVE: Command = Command {
+    verb: Verb::Remove,
     name: "remove",
     aliases: &["rm", "uninstall"],
     usage: "NAME...",

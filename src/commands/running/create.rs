@@ -1,11 +1,12 @@
 use super::x;
 use crate::cli::flags::{FORCE, NON_INTERACTIVE, PROFILE, REFRESH};
-use crate::cli::{Command, Words};
+use crate::cli::{Command, Verb, Words};
 use crate::error::{Error, Result};
 use crate::spec::{is_github_repo, split_name};
 use crate::ui;
 
 pub const CREATE: Command = Command {
+    verb: Verb::Create,
     name: "create",
     aliases: &[],
     usage: "NAME [ARGS...]",

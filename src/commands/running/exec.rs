@@ -1,15 +1,13 @@
 use super::rounds::{self, Turn};
-use crate::cli::flags::{Flag, switch};
-use crate::cli::{Args, Command, Words};
+use crate::cli::flags::SHELL;
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
-use crate::config::Tool;
 use crate::error::Result;
 use crate::project::Project;
 use crate::script::{Host, Step};
 
-const SHELL: Flag = switch("shell", "Hand the command to the shell").or('c');
-
 pub const EXEC: Command = Command {
+    verb: Verb::Exec,
     name: "exec",
     aliases: &[],
     usage: "COMMAND [ARGS...]",
@@ -31,8 +29,10 @@ pub fn turn(
     if context.names_members() {
         command.current_dir(&owner.dir).env("PWD", &owner.dir);
     }
-    if context.settings.called_as == Some(Tool::Pnpm) {
-        command.envs(owner.manifest.name.iter().map(|name| ("PNPM_PACKAGE_NAME", name)));
+    if let Some(variable) = context.settings.tooling.call_rules().running.name_variable
+        && let Some(name) = &owner.manifest.name
+    {
+        command.env(variable, name);
     }
     Turn { member, script: None, steps: vec![Step::of(command)] }
 }
@@ -44,8 +44,8 @@ fn run(args: &Args) -> Result<u8> {
     let turn_of = |member: usize| {
         let host = Host::of(&project.members[member], &project.root, &context.settings);
         let mut command =
-            if args.has(SHELL) { host.shell(program, &args.child) } else { host.command(program) };
-        command.args(args.child.iter().filter(|_| !args.has(SHELL)));
+            if args.flags.shell { host.shell(program, &args.child) } else { host.command(program) };
+        command.args(args.child.iter().filter(|_| !args.flags.shell));
         turn(&context, &project, member, command)
     };
     let turns = rounds::members_in_order(&context, &project)?.into_iter().map(turn_of).collect();

@@ -24,7 +24,9 @@ pub fn warn(args: &Args, project: &Project, name: &str) {
             ("--if-present", _) => return Some(flag.to_owned()),
             ("-w" | "--workspace", Some(_)) => is_workspace,
             ("-F" | "--filter", Some(value)) => {
-                is_workspace && !value.contains('[') && project.filtered(&[value]).is_ok()
+                is_workspace
+                    && !value.contains('[')
+                    && project.filtered(&[value.to_owned()]).is_ok()
             }
             ("--profile", Some(value)) => Profile::parse(value).is_some(),
             _ => false,

@@ -2,24 +2,18 @@
 
 use std::collections::VecDeque;
 
-use crate::cli::flags::{FILTER, Flag, PROFILE, RECURSIVE, hidden, switch, valued};
+use crate::cli::Flag;
+use crate::cli::flags::{
+    CONCURRENCY, FILTER, NO_BAIL, NO_SORT, PARALLEL, PROFILE, RECURSIVE, REVERSE,
+};
 use crate::commands::context::Context;
-use crate::config::Tool;
 use crate::error::{Error, Result};
+use crate::foreign::rules::{FailureStatus, MemberOrder};
 use crate::project::{MemberGraph, Project};
 use crate::script::{self, Job, Pace, Profile, Sandbox, Step};
 
-const PARALLEL: Flag = switch("parallel", "Start all at once, whatever they depend on");
-const CONCURRENCY: Flag =
-    valued("concurrency", "N", "Run up to N at once, dependencies first; 0 is no limit");
-const NO_BAIL: Flag = switch("no-bail", "Go on with the others after a failure");
-const REVERSE: Flag = switch("reverse", "Dependents first");
-const NO_SORT: Flag = hidden("no-sort");
 pub const FLAGS: &[Flag] =
     &[FILTER, RECURSIVE, PARALLEL, CONCURRENCY, NO_BAIL, REVERSE, NO_SORT, PROFILE];
-
-/// As many as pnpm runs at once.
-const PNPM_AT_ONCE: usize = 4;
 
 /// What one member is to run.
 pub struct Turn {
@@ -31,32 +25,35 @@ pub struct Turn {
 
 /// The sandbox that `--profile` asks for. What the user runs is open unless they say otherwise.
 pub fn sandbox(context: &Context) -> Result<Sandbox> {
-    let profile = context.args.choice(PROFILE, &Profile::NAMES)?.and_then(Profile::parse);
+    let profile = context.args.flags.profile;
     Sandbox::of_project(profile.unwrap_or(Profile::Open), &context.settings, context.root())
 }
 
-/// npm and Yarn 1 go by the order of `workspaces`.
+fn order(context: &Context) -> MemberOrder {
+    context.settings.tooling.call_rules().selecting.order
+}
+
 fn follows_dependencies(context: &Context) -> bool {
-    !context.args.has(NO_SORT)
-        && !matches!(context.settings.called_as, Some(Tool::Npm | Tool::Yarn))
+    !context.args.flags.no_sort && order(context) != MemberOrder::AsListed
 }
 
 pub fn members_in_order(context: &Context, project: &Project) -> Result<Vec<usize>> {
     let mut members = context.members(project)?;
-    if context.settings.called_as == Some(Tool::Berry) {
+    if order(context) == MemberOrder::ByName {
         members.sort_by_key(|index| &project.members[*index].manifest.name);
     }
     if follows_dependencies(context) {
         members = project.dependencies_first(&members);
     }
-    if context.args.has(REVERSE) {
+    if context.args.flags.reverse {
         members.reverse();
     }
     Ok(members)
 }
 
 fn pace(context: &Context) -> Result<Pace> {
-    let (args, tool) = (context.args, context.settings.called_as);
+    let flags = &context.args.flags;
+    let rules = &context.settings.tooling.call_rules().running;
     let limit = |text: &str| match text.parse::<i64>() {
         Ok(number @ 1..) => Ok(number as usize),
         Ok(_) => Ok(usize::MAX),
@@ -64,17 +61,13 @@ fn pace(context: &Context) -> Result<Pace> {
         Err(_) => Err(Error::usage(format!("`{text}` is not a valid value for --concurrency"))
             .hint("give a number")),
     };
-    let limits = args.values(CONCURRENCY).into_iter().map(limit).collect::<Result<Vec<_>>>()?;
-    let configured =
-        context.settings.npm_value("workspace-concurrency")?.filter(|_| tool != Some(Tool::Npm));
-    let usual = match tool {
-        _ if args.has(PARALLEL) => usize::MAX,
-        _ if configured.is_some() => limit(configured.unwrap_or_default())?,
-        Some(Tool::Pnpm) => PNPM_AT_ONCE,
-        Some(Tool::Bun) => usize::MAX,
-        _ => 1,
+    let limits = flags.concurrency.iter().map(|text| limit(text)).collect::<Result<Vec<_>>>()?;
+    let usual = match context.settings.npm_value("workspace-concurrency")? {
+        _ if flags.parallel => usize::MAX,
+        Some(configured) if rules.heeds_concurrency_setting => limit(configured)?,
+        _ => rules.at_once,
     };
-    let keeps_going = args.has(NO_BAIL) || tool == Some(Tool::Npm);
+    let keeps_going = flags.no_bail || rules.keeps_going;
     Ok(Pace { at_once: limits.into_iter().min().unwrap_or(usual), keeps_going })
 }
 
@@ -113,7 +106,7 @@ pub fn run(
     let waits = pace.at_once > 1
         && is_several
         && follows_dependencies(context)
-        && !context.args.has(PARALLEL);
+        && !context.args.flags.parallel;
     let mut jobs_of = vec![Vec::new(); project.members.len()];
     let mut jobs = Vec::new();
     for turn in turns {
@@ -126,14 +119,15 @@ pub fn run(
         wait_for_dependencies(
             &mut jobs,
             &jobs_of,
-            &project.member_graph(context.args.has(REVERSE)),
+            &project.member_graph(context.args.flags.reverse),
         );
     }
     let failures = script::run_jobs(jobs, pace, sandbox)?;
-    Ok(match (context.settings.called_as, failures.first(), failures.last()) {
-        (Some(Tool::Npm), _, Some(last)) => *last,
-        (Some(Tool::Berry), Some(_), _) if is_several => 1,
-        (Some(Tool::Pnpm), Some(_), _) if pace.keeps_going => 1,
-        (_, first, _) => first.copied().unwrap_or(0),
+    let (Some(first), Some(last)) = (failures.first(), failures.last()) else { return Ok(0) };
+    Ok(match context.settings.tooling.call_rules().running.failure_status {
+        FailureStatus::OfLast => *last,
+        FailureStatus::OneIfSeveral if is_several => 1,
+        FailureStatus::OneIfKeptGoing if pace.keeps_going => 1,
+        _ => *first,
     })
 }

@@ -2,34 +2,31 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use super::rounds::{self, Turn};
-use crate::cli::flags::{Flag, IF_PRESENT, JSON, hidden};
-use crate::cli::{self, Args, Command, Words};
+use crate::cli::flags::{IF_PRESENT, JSON};
+use crate::cli::{self, Args, Command, Flag, Verb, Words};
 use crate::commands::context::Context;
-use crate::config::Tool;
 use crate::error::{Error, Result, closest};
+use crate::foreign::rules::{LackingMember, RunRules};
 use crate::format::json_edit;
 use crate::project::{self, Member, Project};
 use crate::script::{self, Host, Pattern, Step};
 use crate::{files, ui};
 
-/// Where there is no such script, run a command of that name.
-const OR_COMMAND: Flag = hidden("or-command");
-const TOP_LEVEL: Flag = hidden("top-level");
 const FLAGS: &[&[Flag]] = &[rounds::FLAGS, &[IF_PRESENT]];
-/// What pnpm exits with when it finds no such command.
-const PNPM_NOT_FOUND: u8 = 254;
 
 pub const RUN: Command = Command {
+    verb: Verb::Run,
     name: "run",
     aliases: &["run-script"],
     usage: "[SCRIPT|/PATTERN/] [ARGS...]",
     summary: "Run a script; with no name, list them",
-    flags: &[rounds::FLAGS, &[IF_PRESENT, JSON, OR_COMMAND, TOP_LEVEL]],
+    flags: &[rounds::FLAGS, &[IF_PRESENT, JSON]],
     words: Words::NameAndChild(false),
     run: |args| args.words.first().map_or_else(|| list(args), |name| run(args, name)),
 };
 
 pub const TEST: Command = Command {
+    verb: Verb::Test,
     name: "test",
     aliases: &["t"],
     usage: "[ARGS...]",
@@ -40,6 +37,7 @@ pub const TEST: Command = Command {
 };
 
 pub const START: Command = Command {
+    verb: Verb::Start,
     name: "start",
     aliases: &[],
     usage: "[ARGS...]",
@@ -59,7 +57,7 @@ pub fn has_script(name: &str) -> bool {
 struct Planner<'a> {
     context: &'a Context<'a>,
     project: &'a Project,
-    tool: Option<Tool>,
+    rules: &'static RunRules,
 }
 
 impl Planner<'_> {
@@ -80,12 +78,8 @@ impl Planner<'_> {
 
     fn runs_hook(&self, hook: &str, script: &str) -> bool {
         let settings = &self.context.settings;
-        let rules = self.tool.or(settings.made_for.as_ref().map(|made_for| made_for.tool));
-        let pnpm_skips =
-            script.contains(hook) || settings.npm_switch("enable-pre-post-scripts") == Some(false);
-        !(settings.ignore_scripts
-            || self.tool == Some(Tool::Berry)
-            || (rules == Some(Tool::Pnpm) && pnpm_skips))
+        !settings.ignore_scripts
+            && (settings.tooling.rules().running.runs_hook)(settings, hook, script)
     }
 
     fn turn(&self, index: usize, name: &str) -> Option<Turn> {
@@ -134,10 +128,10 @@ impl Planner<'_> {
             && is("npm_package_json", &self.project.members[index].dir.join("package.json"))
     }
 
-    /// In Berry, a name with a colon that only one member has works from any other.
+    /// A name with a colon that only one member has may work from any other.
     fn elsewhere(&self, name: &str) -> Option<Turn> {
         let is_shared =
-            self.tool == Some(Tool::Berry) && name.contains(':') && !self.context.names_members();
+            self.rules.shares_colon_scripts && name.contains(':') && !self.context.names_members();
         let has_it =
             |index: &usize| self.project.members[*index].manifest.scripts.contains_key(name);
         match (0..self.project.members.len())
@@ -155,15 +149,15 @@ impl Planner<'_> {
         let host = self.host(member);
         let is_linked =
             !name.contains('/') && host.bin_folders().any(|dir| dir.join(name).is_file());
-        let searches_path = matches!(self.tool, Some(Tool::Pnpm | Tool::Bun));
+        let searches_path = self.rules.searches_path;
         let is_found = is_linked
             || (searches_path
                 && (files::find_program(name).is_some() || Path::new(name).is_file()));
-        let is_wanted =
-            self.context.args.has(OR_COMMAND) && !(searches_path && self.context.names_members());
+        let is_wanted = self.context.args.stand_in.or_command
+            && !(searches_path && self.context.names_members());
         let mut command = (is_found && is_wanted).then(|| host.command(name))?;
         command.args(&self.context.args.child).env("npm_command", "exec");
-        if matches!(self.tool, Some(Tool::Yarn | Tool::Bun)) {
+        if self.rules.runs_commands_in_member {
             command.current_dir(&member.dir).env("PWD", &member.dir);
         }
         Some(Turn { member: index, script: None, steps: vec![Step::of(command)] })
@@ -194,7 +188,7 @@ impl Planner<'_> {
             (None, similar) => similar.map(|similar| ui::offer!("did you mean `{}`?", similar)),
         };
         let error = match members {
-            _ if args.is_implied => cli::unknown_command(crate::commands::GROUPS, name),
+            _ if args.is_implied => cli::unknown_command(crate::commands::COMMANDS.all(), name),
             [only] if self.context.names_members() => Error::new(format!(
                 "there is no script `{name}` in {}",
                 self.project.path_of(&all[*only].dir)
@@ -215,16 +209,17 @@ fn pattern_in(name: &str) -> Option<Result<Pattern>> {
 fn run(args: &Args, name: &str) -> Result<u8> {
     let context = Context::new(args)?;
     if args.is_implied && context.found_root.is_none() {
-        return Err(cli::unknown_command(crate::commands::GROUPS, name));
+        return Err(cli::unknown_command(crate::commands::COMMANDS.all(), name));
     }
     let root = context.found_root.as_ref().ok_or_else(|| project::not_found(&context.cwd))?;
-    let project = Project::load(root, if args.has(TOP_LEVEL) { root } else { &context.cwd })?;
-    let (tool, pattern) = (context.settings.called_as, pattern_in(name).transpose()?);
-    let planner = Planner { context: &context, project: &project, tool };
+    let project = Project::load(root, if args.stand_in.top_level { root } else { &context.cwd })?;
+    let rules = &context.settings.tooling.call_rules().running;
+    let pattern = pattern_in(name).transpose()?;
+    let planner = Planner { context: &context, project: &project, rules };
     let mut members = rounds::members_in_order(&context, &project)?;
     let selected = members.len();
     members.retain(|index| !(context.names_members() && planner.is_caller(*index, name)));
-    let may_lack = args.has(IF_PRESENT)
+    let may_lack = args.flags.if_present
         || (context.settings.npm_switch("if-present") == Some(true) && !args.is_implied);
     let (mut turns, mut lacking) = (Vec::new(), Vec::new());
     for &index in &members {
@@ -235,26 +230,32 @@ fn run(args: &Args, name: &str) -> Result<u8> {
                 Vec::from_iter(turn.or_else(|| planner.elsewhere(name)))
             }
         };
-        lacking.extend((own.is_empty() && !may_lack).then_some(index));
-        // Yarn 1 gets only as far as the first member that lacks the script.
-        turns.extend(own.into_iter().filter(|_| tool != Some(Tool::Yarn) || lacking.is_empty()));
+        if own.is_empty() && !may_lack {
+            lacking.push(index);
+        }
+        if lacking.is_empty() || rules.lacking_member != LackingMember::Stops {
+            turns.extend(own);
+        }
     }
-    let is_optional = tool == Some(Tool::Pnpm) && name == "test" && context.names_members();
+    let is_optional = rules.optional_script == Some(name) && context.names_members();
     if turns.is_empty() && !lacking.is_empty() && !is_optional {
         let error = planner.missing(&lacking, name);
-        if tool != Some(Tool::Pnpm) || !args.has(OR_COMMAND) || context.names_members() {
-            return Err(error);
+        if let Some(status) = rules.not_found_status
+            && args.stand_in.or_command
+            && !context.names_members()
+        {
+            ui::error(&error);
+            return Ok(status);
         }
-        ui::error(&error);
-        return Ok(PNPM_NOT_FOUND);
+        return Err(error);
     } else if selected == 0 {
         ui::status("no member is selected, so nothing is run");
     }
     super::misplaced::warn(args, &project, name);
     let sandbox = rounds::sandbox(&context)?;
-    let Some(lacking) = lacking.first().filter(|_| matches!(tool, Some(Tool::Npm | Tool::Yarn)))
-    else {
-        return rounds::run(&context, &project, &sandbox, turns);
+    let lacking = match lacking.first() {
+        Some(lacking) if rules.lacking_member != LackingMember::IsPassedOver => lacking,
+        _ => return rounds::run(&context, &project, &sandbox, turns),
     };
     // An empty last turn keeps this process there to report the member.
     turns.push(Turn { member: *lacking, script: None, steps: Vec::new() });
@@ -276,8 +277,8 @@ fn list(args: &Args) -> Result<u8> {
     let by_member: BTreeMap<_, _> = members.iter().map(scripts).collect::<Result<_>>()?;
     let is_several = context.names_members();
     match by_member.values().next() {
-        _ if args.has(JSON) && is_several => ui::json(&by_member),
-        Some(scripts) if args.has(JSON) => ui::json(scripts),
+        _ if args.flags.json && is_several => ui::json(&by_member),
+        Some(scripts) if args.flags.json => ui::json(scripts),
         _ if by_member.values().all(|scripts| scripts.is_empty()) => {
             ui::status("there are no scripts")
         }

@@ -5,41 +5,24 @@ use std::path::{Path, PathBuf};
 
 use super::{exec, rounds};
 use crate::cli::flags::{
-    FILTER, FORCE, Flag, NON_INTERACTIVE, PROFILE, REFRESH, hidden, switch, valued,
+    CALL, FILTER, FORCE, NO_INSTALL, NON_INTERACTIVE, PACKAGE, PROFILE, REFRESH,
 };
-use crate::cli::{Args, Command, Words};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::apart;
 use crate::commands::context::Context;
-use crate::config::Tool;
 use crate::error::{Error, Result};
 use crate::project::{Member, Project};
 use crate::script::{Host, stand_ins};
 use crate::spec::{Name, Request, Spec, Want};
-use crate::ui;
-
-pub const PACKAGE: Flag =
-    valued("package", "SPEC", "A package to have on PATH; the name is then a command's").or('p');
-const CALL: Flag = valued("call", "LINE", "Run this shell line instead of a command").or('c');
-const NO_INSTALL: Flag = switch("no-install", "Fail if the project does not have it");
-/// Never take the project's copy, as `dlx` does not.
-const OUTSIDE: Flag = hidden("outside");
+use crate::{foreign, ui};
 
 pub const X: Command = Command {
+    verb: Verb::X,
     name: "x",
     aliases: &[],
     usage: "SPEC [ARGS...]",
     summary: "Run a package's command, installing it outside the project",
-    flags: &[&[
-        PACKAGE,
-        CALL,
-        NO_INSTALL,
-        OUTSIDE,
-        FILTER,
-        PROFILE,
-        REFRESH,
-        FORCE,
-        NON_INTERACTIVE,
-    ]],
+    flags: &[&[PACKAGE, CALL, NO_INSTALL, FILTER, PROFILE, REFRESH, FORCE, NON_INTERACTIVE]],
     words: Words::NameAndChild(false),
     run,
 };
@@ -139,20 +122,26 @@ impl Finder<'_> {
             }
         }
         Ok(found.filter(|(package, _)| {
-            range.accepts(&package.version()) && !self.context.args.has(OUTSIDE)
+            range.accepts(&package.version()) && !self.context.args.stand_in.outside
         }))
     }
 
-    /// npx also runs what is installed globally, Node and the package managers among it.
+    /// What is installed globally, Node and the package managers among it.
     fn global_command(&self, name: &Name) -> Option<Program> {
-        let name =
-            Some(name.as_str()).filter(|_| self.context.settings.called_as == Some(Tool::Npm))?;
-        let global = self.context.settings.global_bin().ok()?.join(name);
-        let is_at_hand = name == "node" || stand_ins::NAMES[..5].contains(&name);
-        is_at_hand
-            .then(|| name.into())
-            .or(global.is_file().then(|| global.into()))
-            .map(|program| vec![program])
+        let settings = &self.context.settings;
+        if !settings.tooling.call_rules().running.runs_global_commands {
+            return None;
+        }
+        let name = name.as_str();
+        // A runtime has to be installed, as no stand-in can be that.
+        let has_stand_in = foreign::program_names().contains(&name)
+            && foreign::tool_with_program(name)
+                .is_some_and(|tool| tool.rules.running.names_runtime_file.is_none());
+        if name == "node" || has_stand_in {
+            return Some(vec![name.into()]);
+        }
+        let global = settings.global_bin().ok()?.join(name);
+        global.is_file().then(|| vec![global.into()])
     }
 
     /// What `x SPEC` runs, if nothing has to be downloaded for it.
@@ -161,7 +150,7 @@ impl Finder<'_> {
         let bare = request
             .name
             .as_ref()
-            .filter(|_| request.text.is_empty() && !self.context.args.has(OUTSIDE));
+            .filter(|_| request.text.is_empty() && !self.context.args.stand_in.outside);
         if let Some(name) = bare
             && let Some(program) = self.command(name.as_str())?
         {
@@ -178,11 +167,11 @@ impl Finder<'_> {
     /// The specs that the project cannot serve.
     fn lacking(&self) -> Result<Vec<String>> {
         let (args, mut lacking) = (self.context.args, Vec::new());
-        for spec in args.values(PACKAGE) {
+        for spec in &args.flags.package {
             lacking
                 .extend(self.package(&Request::parse(spec)?)?.is_none().then(|| spec.to_owned()));
         }
-        if let Some(spec) = args.words.first().filter(|_| !args.has(PACKAGE)) {
+        if let Some(spec) = args.words.first().filter(|_| args.flags.package.is_empty()) {
             lacking.extend(self.program(spec)?.is_none().then(|| spec.clone()));
         }
         Ok(lacking)
@@ -194,14 +183,14 @@ impl Finder<'_> {
         let bin = cache.map(|cache| cache.root.join("node_modules/.bin"));
         let host = Host::of(self.member, &self.project.root, &self.context.settings);
         let mut command = match args.words.first() {
-            None => host.shell(args.value(CALL).unwrap_or_default(), &[]),
+            None => host.shell(args.flags.call.as_deref().unwrap_or_default(), &[]),
             Some(name) => {
                 let program = match cache.zip(bin.as_ref()) {
-                    Some((cache, bin)) if !args.has(PACKAGE) => {
+                    Some((cache, bin)) if args.flags.package.is_empty() => {
                         vec![bin.join(main_command(&apart::only_package(cache)?)?.0).into()]
                     }
                     Some((_, bin)) if bin.join(name).exists() => vec![bin.join(name).into()],
-                    _ if args.has(PACKAGE) => {
+                    _ if !args.flags.package.is_empty() => {
                         self.command(name)?.unwrap_or_else(|| vec![name.into()])
                     }
                     _ => self.program(name)?.unwrap_or_else(|| vec![name.into()]),
@@ -242,7 +231,7 @@ pub fn is_installed(args: &Args) -> Result<bool> {
 }
 
 pub fn run(args: &Args) -> Result<u8> {
-    if args.words.is_empty() != args.has(CALL) {
+    if args.words.is_empty() != args.flags.call.is_some() {
         return Err(Error::usage("`ara x` needs either a package or --call")
             .hint("usage: ara x SPEC [ARGS...]"));
     }
@@ -253,7 +242,7 @@ pub fn run(args: &Args) -> Result<u8> {
         let finder =
             Finder { context: &context, project: &project, member: &project.members[index] };
         let lacking = finder.lacking()?;
-        if let Some(spec) = lacking.first().filter(|_| args.has(NO_INSTALL)) {
+        if let Some(spec) = lacking.first().filter(|_| args.flags.no_install) {
             return Err(Error::new(format!(
                 "the project does not have {spec}, and is not to download it"
             ))

@@ -1,19 +1,19 @@
 use serde_json::json;
 
 use super::target;
-use crate::cli::flags::{FAIL_ON, JSON, VERBOSE};
-use crate::cli::{Args, Command, Words};
+use crate::cli::flags::{FAIL_ON, JSON};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::install::{self, Options};
 use crate::review::{self, Candidate};
 use crate::scan::{Finding, Report, Rules};
 use crate::source::Names;
-use crate::spec::Severity;
 use crate::ui::{self, Counter, Progress};
 use crate::{pool, sys};
 
 pub const ANALYZE: Command = Command {
+    verb: Verb::Analyze,
     name: "analyze",
     aliases: &[],
     usage: "[PATH|SPEC]",
@@ -28,7 +28,7 @@ const PLACES_FOR_A_RULE: usize = 3;
 
 fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
-    let limit = args.choice(FAIL_ON, &Severity::NAMES)?.and_then(Severity::parse);
+    let limit = args.flags.fail_on;
     let session = context.session(Names::None)?;
     let candidates = match args.words.first() {
         Some(word) => vec![target::fetch(&context, &session, word)?],
@@ -45,10 +45,10 @@ fn run(args: &Args) -> Result<u8> {
     })?;
     drop(progress);
     let all: Vec<(&Candidate, &Report)> = candidates.iter().zip(&reports).collect();
-    if args.has(JSON) {
+    if args.flags.json {
         print_json(&all)
     } else {
-        print(&all, if args.has(VERBOSE) { usize::MAX } else { PLACES_FOR_A_RULE })
+        print(&all, if args.flags.verbose { usize::MAX } else { PLACES_FOR_A_RULE })
     }
     let Some(limit) = limit else { return Ok(0) };
     let failing = all.iter().filter_map(|(candidate, report)| {

@@ -4,8 +4,8 @@ use serde_json::json;
 
 use super::exposures::Examination;
 use crate::advisory::{self, Auditor, Ignored, Level, Plan};
-use crate::cli::flags::{Flag, INSTALLING, JSON, switch, valued};
-use crate::cli::{Args, Command, Words};
+use crate::cli::flags::{AUDIT_LEVEL, FIX, INSTALLING, LEVEL};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Kind, Result};
 use crate::graph::{Origin, Package, PackageId, Selection, Wanted};
@@ -15,15 +15,8 @@ use crate::source::{Names, Session};
 use crate::spec::{Range, Want};
 use crate::ui::{self, Counter, Progress};
 
-const LEVEL: Flag =
-    valued("level", "SEVERITY", "Exit 3 from this severity on: low, moderate, high or critical");
-const AUDIT_LEVEL: Flag = valued("audit-level", "SEVERITY", "The same as --level");
-const FIX: Flag = switch(
-    "fix",
-    "Move affected packages to the lowest version in range that is free of advisories",
-);
-
 pub const AUDIT: Command = Command {
+    verb: Verb::Audit,
     name: "audit",
     aliases: &[],
     usage: "[signatures | import PATH]",
@@ -40,10 +33,10 @@ fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let action =
         if args.words.is_empty() { "" } else { args.action(&["signatures", "import", "fix"])? };
-    let level = args.choice(LEVEL, &Level::NAMES)?.or(args.choice(AUDIT_LEVEL, &Level::NAMES)?);
-    let level = level.or(context.settings.npm_value("audit-level")?);
-    let level = level.and_then(Level::parse).unwrap_or(Level::Low);
-    match (action, args.words.get(1), args.has(FIX)) {
+    let level = args.flags.level.or(args.flags.audit_level);
+    let configured = context.settings.npm_value("audit-level")?.and_then(Level::parse);
+    let level = level.or(configured).unwrap_or(Level::Low);
+    match (action, args.words.get(1), args.flags.fix) {
         ("import", Some(path), false) => import(&context, path),
         ("signatures", None, false) => signatures(&context),
         ("fix", None, _) | ("", _, true) => fix(&context, level),
@@ -56,7 +49,7 @@ fn run(args: &Args) -> Result<u8> {
             let packages = published(&context, &lock)?;
             Examination::of(&session, &lock.graph, &packages, &ignored)?.report(
                 level,
-                args.has(JSON),
+                args.flags.json,
                 None,
             )
         }
@@ -87,7 +80,7 @@ fn import(context: &Context, path: &str) -> Result<u8> {
     let progress = Progress::show(&[("importing", &counter)]);
     let records = advisory::import(path.as_ref(), &counter)?.records;
     drop(progress);
-    if context.args.has(JSON) {
+    if context.args.flags.json {
         ui::json(&json!({ "records": records }));
     } else {
         ui::outcome(format!(
@@ -109,7 +102,7 @@ fn signatures(context: &Context) -> Result<u8> {
         advisory::verify_signatures(&context.settings, &session.http, &packages, &counter)?;
     drop(progress);
     let unchecked: usize = verified.unsigned.iter().map(|(_, count)| count).sum();
-    if context.args.has(JSON) {
+    if context.args.flags.json {
         let faults: Vec<_> = verified
             .faults
             .iter()
@@ -155,7 +148,7 @@ fn fix(context: &Context, level: Level) -> Result<u8> {
         let (session, packages) = (context.session(Names::All)?, published(context, &lock)?);
         let examination = Examination::of(&session, &lock.graph, &packages, &ignored)?;
         if !examination.is_complete() {
-            return examination.report(level, context.args.has(JSON), None);
+            return examination.report(level, context.args.flags.json, None);
         }
         let auditor = Auditor { settings: &context.settings, http: &session.http };
         let plan = Plan::new(
@@ -173,7 +166,7 @@ fn fix(context: &Context, level: Level) -> Result<u8> {
         if plan.moves.is_empty() || round == MOST_ROUNDS {
             // A move that is still to be made has not taken.
             fixed.retain(|one| !moves.contains(one));
-            return examination.report(level, context.args.has(JSON), Some((&fixed, &plan)));
+            return examination.report(level, context.args.flags.json, Some((&fixed, &plan)));
         }
         let mut project = context.project()?;
         let mut prior = Prior::to_edit(&mut project, &context.settings, &options)?;

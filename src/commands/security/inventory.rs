@@ -2,8 +2,9 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use crate::cli::flags::{Flag, JSON, OMIT, PRODUCTION, valued};
-use crate::cli::{Args, Command, Words};
+use crate::cli::flags::{ALLOW, FORMAT, JSON, OMIT, PRODUCTION, SBOM_FORMAT};
+use crate::cli::values::SbomFormat;
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::graph::{Graph, Origin, Selection, Wanted};
@@ -13,14 +14,11 @@ use crate::lock::Header;
 use crate::store::Expected;
 use crate::ui::{self, Progress};
 
-const FORMAT: Flag = valued("format", "cyclonedx|spdx", "CycloneDX 1.6 (the default) or SPDX 2.3");
-const SBOM_FORMAT: Flag = valued("sbom-format", "cyclonedx|spdx", "The same as --format");
-const ALLOW: Flag =
-    valued("allow", "ID,...", "Exit 3 if a package cannot be used under these licences");
 /// Stands for the licence of a package that names none.
 const UNKNOWN: &str = "UNKNOWN";
 
 pub const SBOM: Command = Command {
+    verb: Verb::Sbom,
     name: "sbom",
     aliases: &[],
     usage: "",
@@ -37,6 +35,7 @@ pub const SBOM: Command = Command {
 };
 
 pub const LICENSES: Command = Command {
+    verb: Verb::Licenses,
     name: "licenses",
     aliases: &["licences"],
     usage: "",
@@ -58,8 +57,8 @@ fn whole_graph(context: &Context) -> Result<Graph> {
 
 fn sbom(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
-    let formats = ["cyclonedx", "spdx"];
-    let format = args.choice(FORMAT, &formats)?.or(args.choice(SBOM_FORMAT, &formats)?);
+
+    let format = args.flags.format.or(args.flags.sbom_format);
     let (graph, omit) = (&whole_graph(&context)?, context.settings.omit);
     let (here, everywhere) = (
         Selection::here(graph, omit)?,
@@ -87,7 +86,8 @@ fn sbom(args: &Args) -> Result<u8> {
             ui::count(unread, "package")
         ));
     }
-    let write = if format == Some("spdx") { inventory::spdx } else { inventory::cyclonedx };
+    let write =
+        if format == Some(SbomFormat::Spdx) { inventory::spdx } else { inventory::cyclonedx };
     ui::json(&write(&inventory, &Header::now().generated_at.unwrap_or_default()));
     Ok(0)
 }
@@ -109,7 +109,7 @@ fn licenses(args: &Args) -> Result<u8> {
     };
     let mut groups: BTreeMap<String, Vec<&Item>> = BTreeMap::new();
     others().for_each(|item| groups.entry(license_of(item)).or_default().push(item));
-    if args.has(JSON) {
+    if args.flags.json {
         let package = |item: &&Item| json!({ "name": item.name, "version": item.version });
         let groups = groups.iter().map(
             |(license, items)| json!({ "license": license, "packages": items.iter().map(package).collect::<Value>() }),
@@ -122,7 +122,7 @@ fn licenses(args: &Args) -> Result<u8> {
         }
     }
     let allowed: Vec<&str> =
-        args.values(ALLOW).iter().flat_map(|list| list.split([',', ';'])).map(str::trim).collect();
+        args.flags.allow.iter().flat_map(|list| list.split([',', ';'])).map(str::trim).collect();
     let is_met = |item: &&Item| {
         item.license
             .as_ref()
@@ -148,8 +148,10 @@ fn licenses(args: &Args) -> Result<u8> {
             if via.is_empty() { via } else { format!(" (via {via})") }
         )
     };
-    let refused: Vec<String> =
-        others().filter(|item| args.has(ALLOW) && !is_met(item)).map(refusal).collect();
+    let refused: Vec<String> = others()
+        .filter(|item| !args.flags.allow.is_empty() && !is_met(item))
+        .map(refusal)
+        .collect();
     if refused.is_empty() {
         return Ok(0);
     }

@@ -4,8 +4,8 @@ use serde_json::json;
 
 use super::granting::{Grant, Granting, Outcome};
 use super::target;
-use crate::cli::flags::{ALL, Flag, JSON, REVOKE, SCRIPTS, switch};
-use crate::cli::{Args, Command, Words};
+use crate::cli::flags::{ALL, JSON, NO_SCRIPTS, REVOKE, SCRIPTS};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Kind, Result, closest};
 use crate::install::{self, Options, Preparation, Survey};
@@ -15,9 +15,8 @@ use crate::source::{Names, Session};
 use crate::spec::{Profile, Severity, split_name};
 use crate::ui;
 
-const NO_SCRIPTS: Flag = switch("no-scripts", "Record that its install scripts are never to run");
-
 pub const TRUST: Command = Command {
+    verb: Verb::Trust,
     name: "trust",
     aliases: &[],
     usage: "[NAME...]",
@@ -28,11 +27,8 @@ pub const TRUST: Command = Command {
 };
 
 fn grant(args: &Args) -> Result<Grant> {
-    let profile = args
-        .choice(SCRIPTS, &Profile::NAMES)?
-        .and_then(Profile::parse)
-        .unwrap_or(Profile::Hermetic);
-    match (args.has(SCRIPTS), args.has(NO_SCRIPTS)) {
+    let profile = args.flags.scripts.unwrap_or(Profile::Hermetic);
+    match (args.flags.scripts.is_some(), args.flags.no_scripts) {
         (true, true) => Err(Error::usage("--scripts and --no-scripts contradict each other")
             .hint("give one of them")),
         (true, false) => Ok(Grant::Scripts(profile)),
@@ -44,9 +40,9 @@ fn grant(args: &Args) -> Result<Grant> {
 fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let grant = grant(args)?;
-    let is_listing = args.words.is_empty() && !args.has(ALL);
-    if (is_listing && (args.has(REVOKE) || grant != Grant::Findings))
-        || (args.has(ALL) && !args.words.is_empty())
+    let is_listing = args.words.is_empty() && !args.flags.all;
+    if (is_listing && (args.flags.revoke || grant != Grant::Findings))
+        || (args.flags.all && !args.words.is_empty())
     {
         return Err(Error::usage("give either the names of packages or --all")
             .hint("`ara trust` lists what is unreviewed"));
@@ -58,25 +54,25 @@ fn run(args: &Args) -> Result<u8> {
     let mut trust = Trust::read(context.root(), &context.settings)?;
     let session = context.session(Names::None)?;
     let threshold = context.settings.risk_threshold;
-    let changes = if args.has(REVOKE) {
+    let changes = if args.flags.revoke {
         revoke(&context, &session, &mut trust)?
     } else {
         let survey = survey(&context, &session, &trust)?;
         if is_listing {
-            list(&survey.candidates, &trust, threshold, args.has(JSON));
+            list(&survey.candidates, &trust, threshold, args.flags.json);
             return Ok(0);
         }
         let named = args.words.iter().map(|word| named(&context, &session, &survey, word));
-        let chosen = if args.has(ALL) {
+        let chosen = if args.flags.all {
             survey.candidates.clone()
         } else {
             named.collect::<Result<Vec<_>>>()?.concat()
         };
-        Granting { grant, threshold, is_in_bulk: args.has(ALL), store: &session.store }
+        Granting { grant, threshold, is_in_bulk: args.flags.all, store: &session.store }
             .apply(&chosen, &mut trust)?
     };
     crate::files::save(&turn, Vec::from_iter(trust.changes()))?;
-    if args.has(JSON) {
+    if args.flags.json {
         ui::json(&json!({ "changes": changes.iter().map(Outcome::to_json).collect::<Vec<_>>() }));
     } else if changes.is_empty() {
         ui::outcome("nothing to change in ara.trust");
@@ -172,7 +168,7 @@ fn named(
 
 fn revoke(context: &Context, session: &Session, trust: &mut Trust) -> Result<Vec<Outcome>> {
     let args = context.args;
-    let mut subjects: Vec<Subject> = trust.subjects().filter(|_| args.has(ALL)).cloned().collect();
+    let mut subjects: Vec<Subject> = trust.subjects().filter(|_| args.flags.all).cloned().collect();
     for word in &args.words {
         let subject = match trust.subjects().find(|subject| subject.word() == word) {
             Some(subject) => Some(subject.clone()),
@@ -193,7 +189,7 @@ fn revoke(context: &Context, session: &Session, trust: &mut Trust) -> Result<Vec
     }
     let revoke = |subject: Subject| {
         let (word, entry) = (subject.word().to_owned(), trust.edit(subject));
-        if args.has(SCRIPTS) || args.has(NO_SCRIPTS) {
+        if args.flags.scripts.is_some() || args.flags.no_scripts {
             let was_never = std::mem::take(&mut entry.scripts) == Scripts::Never;
             return Outcome::new(
                 word,

@@ -1,14 +1,15 @@
 use std::os::unix::fs::symlink;
 use std::path::Path;
 
+use super::Verb;
 use crate::cli::flags::{FORCE, JSON};
 use crate::cli::{Args, Command, Words};
-use crate::config::tool::{is_ara, programs_named};
+use crate::config::programs::{is_ara, programs_named};
 use crate::error::{Error, IoContext, Result};
-use crate::script::stand_ins::NAMES;
-use crate::{files, ui};
+use crate::{files, foreign, ui};
 
 pub const SHIMS: Command = Command {
+    verb: Verb::Shims,
     name: "shims",
     aliases: &[],
     usage: "DIR",
@@ -23,10 +24,11 @@ fn run(args: &Args) -> Result<u8> {
         &std::path::absolute(&args.words[0]).doing("find", args.words[0].as_ref())?,
     );
     let ara = std::env::current_exe().doing("find", "Ara's own binary".as_ref())?;
+    let names = foreign::program_names();
     // A link that leads nowhere is no one's program.
     let is_taken = |name: &&str| dir.join(name).exists() && !is_ara(&dir.join(name));
-    let taken: Vec<&str> = NAMES.into_iter().filter(is_taken).collect();
-    if !taken.is_empty() && !args.has(FORCE) {
+    let taken: Vec<&str> = names.iter().copied().filter(is_taken).collect();
+    if !taken.is_empty() && !args.flags.force {
         return Err(Error::new(format!(
             "{} has programs of its own: {}",
             dir.display(),
@@ -40,16 +42,16 @@ fn run(args: &Args) -> Result<u8> {
             .and_then(|()| std::fs::rename(&temp, &path));
         made.inspect_err(|_| drop(std::fs::remove_file(&temp))).doing("create", &path)
     };
-    NAMES.into_iter().try_for_each(link)?;
-    if args.has(JSON) {
-        ui::json(&serde_json::json!({ "folder": dir.display().to_string(), "links": NAMES }));
+    names.iter().copied().try_for_each(link)?;
+    if args.flags.json {
+        ui::json(&serde_json::json!({ "folder": dir.display().to_string(), "links": names }));
     } else {
-        ui::outcome(format!("linked {} in {}", NAMES.join(", "), dir.display()));
+        ui::outcome(format!("linked {} in {}", names.join(", "), dir.display()));
     }
     let is_reached = |name: &&str| {
         programs_named(name).first().map(|first| is_ara(Path::new(first))) == Some(true)
     };
-    if !NAMES.iter().all(is_reached) {
+    if !names.iter().all(is_reached) {
         ui::status(
             ui::cyan("hint:")
                 + &ui::offer!(

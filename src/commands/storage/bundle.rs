@@ -6,9 +6,9 @@ use serde_json::json;
 
 use crate::advisory::{self, Index};
 use crate::cli::flags::{
-    FILTER, Flag, JSON, NON_INTERACTIVE, OMIT, PLATFORM, PRODUCTION, SINCE, switch, valued,
+    ADVISORIES, BUILT, FILTER, JSON, NON_INTERACTIVE, OMIT, PLATFORM, PRODUCTION, SINCE, TO,
 };
-use crate::cli::{Args, Command, Words};
+use crate::cli::{Args, Command, Flag, Verb, Words};
 use crate::commands::context::Context;
 use crate::commands::history::find_graph;
 use crate::error::{Error, IoContext, Result};
@@ -21,13 +21,11 @@ use crate::store::upkeep::bundle::{self, Bundle, Extras, Imported};
 use crate::store::{Derivation, Expected, Store, Stored};
 use crate::{registry, ui};
 
-pub const BUILT: Flag = switch("built", "Also take the bundle's builds, which no lock vouches for");
-const ADVISORIES: Flag = switch("advisories", "Also carry the imported advisories");
-const TO: Flag = valued("to", "URL", "The registry to push to");
 const FOR_CREATE: &[Flag] =
     &[PLATFORM, FILTER.meaning("Only what these members need"), SINCE, ADVISORIES];
 
 pub const BUNDLE: Command = Command {
+    verb: Verb::Bundle,
     name: "bundle",
     aliases: &[],
     usage: "create|import|push FILE",
@@ -55,7 +53,7 @@ fn run(args: &Args) -> Result<u8> {
         "import" => [FOR_CREATE, &[TO]].concat(),
         _ => [FOR_CREATE, &[BUILT]].concat(),
     };
-    if let Some(flag) = foreign.iter().find(|flag| args.has(**flag)) {
+    if let Some(flag) = args.first_given(&foreign) {
         return Err(Error::usage(format!("`ara bundle {action}` has no use for --{}", flag.long))
             .hint("leave it out"));
     }
@@ -65,7 +63,7 @@ fn run(args: &Args) -> Result<u8> {
         _ => {}
     }
     let imported = import(&context, &context.lock_session()?, file)?;
-    if args.has(JSON) {
+    if args.flags.json {
         ui::json(&imported);
     } else {
         let packages = ui::count(imported.packages, "package");
@@ -84,7 +82,7 @@ fn and_builds(count: usize) -> String {
 
 pub fn import(context: &Context, session: &Session, file: &str) -> Result<Imported> {
     let bundle = Bundle::open(Path::new(file))?;
-    let imported = bundle.import(&session.store, context.args.has(BUILT))?;
+    let imported = bundle.import(&session.store, context.args.flags.built)?;
     if imported.builds_left_out > 0 {
         let builds = ui::count(imported.builds_left_out, "build");
         ui::warn(format!(
@@ -105,7 +103,7 @@ pub fn import(context: &Context, session: &Session, file: &str) -> Result<Import
 }
 
 fn push(context: &Context, file: &str) -> Result<u8> {
-    let to = context.args.value(TO).and_then(Url::parse).ok_or_else(|| {
+    let to = context.args.flags.to.as_deref().and_then(Url::parse).ok_or_else(|| {
         Error::usage("`ara bundle push` needs the address of a registry")
             .hint("give it as --to https://registry.example/")
     })?;
@@ -123,7 +121,7 @@ fn push(context: &Context, file: &str) -> Result<u8> {
     let pushed = registry::push(&context.settings, &to, &packages, &|index| {
         bundle.archive(positions[index])
     })?;
-    if context.args.has(JSON) {
+    if context.args.flags.json {
         ui::json(&pushed);
     } else {
         ui::outcome(format!(
@@ -178,7 +176,7 @@ fn create(context: &Context, file: &str) -> Result<u8> {
             .hint("name a plain file for it, such as deps.tar"));
     }
     let (lock, advisories) =
-        (context.lock()?, context.args.has(ADVISORIES).then(advisories).transpose()?);
+        (context.lock()?, context.args.flags.advisories.then(advisories).transpose()?);
     if !lock.is_complete {
         return Err(Error::new(
             "ara.lock has only the basic keys, which an offline install cannot work from",
@@ -188,7 +186,9 @@ fn create(context: &Context, file: &str) -> Result<u8> {
     let session = context.lock_session()?;
     let older = context
         .args
-        .value(SINCE)
+        .flags
+        .since
+        .as_deref()
         .map(|older| find_graph(context, &session.store, older))
         .transpose()?;
     let bytes_of = |package: &Package| {
@@ -225,7 +225,7 @@ fn create(context: &Context, file: &str) -> Result<u8> {
         packages.push((package, &**stored));
     }
     let builds =
-        if context.args.has(BUILT) { builds_of(&session.store, &packages)? } else { Vec::new() };
+        if context.args.flags.built { builds_of(&session.store, &packages)? } else { Vec::new() };
     let extras = Extras {
         is_for_their_lock: !context.lock_root().join(crate::lock::FILE).exists(),
         builds,
@@ -234,7 +234,7 @@ fn create(context: &Context, file: &str) -> Result<u8> {
     let packages = packages.into_iter().map(|(package, stored)| (package, stored.hash())).collect();
     let ((packages, bytes), builds) =
         (bundle::create(&session.store, packages, &extras, Path::new(file))?, extras.builds.len());
-    if context.args.has(JSON) {
+    if context.args.flags.json {
         ui::json(&json!({ "file": file, "packages": packages, "builds": builds, "bytes": bytes }));
     } else {
         ui::outcome(format!(

@@ -2,7 +2,7 @@ use serde_json::{Value, json};
 
 use crate::advisory::Denylist;
 use crate::cli::flags::{FILTER, FORCE, JSON, NON_INTERACTIVE, OMIT, PLATFORM, PRODUCTION};
-use crate::cli::{Args, Command, Words};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::Result;
 use crate::format::text::TextFile;
@@ -14,10 +14,10 @@ use crate::project::{Member, Project};
 use crate::source::Session;
 use crate::spec::Platform;
 use crate::store::HistoryEntry;
-use crate::ui;
-use crate::ui::Progress;
+use crate::ui::{self, Progress};
 
 pub const FETCH: Command = Command {
+    verb: Verb::Fetch,
     name: "fetch",
     aliases: &[],
     usage: "",
@@ -57,12 +57,12 @@ fn filtered(context: &Context, graph: &Graph) -> Result<Vec<usize>> {
         )
     };
     let importers: Vec<usize> = graph.importers().collect();
-    let mut project = Project::around(member(Graph::ROOT)?, Value::Null, root)?;
+    let mut project = Project::imagined(member(Graph::ROOT)?)?;
     for importer in &importers[1..] {
         project.imagine(member(*importer)?);
     }
     Ok(project
-        .filtered(&context.args.values(FILTER))?
+        .filtered(&context.args.flags.filter)?
         .into_iter()
         .map(|member| importers[member])
         .collect())
@@ -71,7 +71,7 @@ fn filtered(context: &Context, graph: &Graph) -> Result<Vec<usize>> {
 /// By package: whether `--filter`, `--platform` and `--production` select it.
 pub fn selected(context: &Context, lock: &Lock) -> Result<Vec<bool>> {
     let mut platforms = Vec::new();
-    for text in context.args.values(PLATFORM).iter().flat_map(|list| list.split(',')) {
+    for text in context.args.flags.platform.iter().flat_map(|list| list.split(',')) {
         platforms.push((text != "all").then(|| Platform::parse(text)).transpose()?);
     }
     if platforms.is_empty() {
@@ -79,7 +79,8 @@ pub fn selected(context: &Context, lock: &Lock) -> Result<Vec<bool>> {
     }
     // A lock with only the basic keys does not say who needs what, or where.
     let mut selected = vec![!lock.is_complete; lock.graph.packages.len()];
-    let members = context.args.has(FILTER).then(|| filtered(context, &lock.graph)).transpose()?;
+    let members =
+        context.args.flags.has_filter().then(|| filtered(context, &lock.graph)).transpose()?;
     for platform in &platforms {
         Selection::of(
             &lock.graph,
@@ -125,7 +126,7 @@ fn run(args: &Args) -> Result<u8> {
     let session = context.lock_session()?;
     let packages =
         fetch(&context, &session, &lock, &selected(&context, &lock)?)?.iter().flatten().count();
-    if args.has(JSON) {
+    if args.flags.json {
         ui::json(&json!({ "packages": packages, "downloaded": session.archives.downloads() }));
     } else {
         ui::outcome(format!(

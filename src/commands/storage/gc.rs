@@ -1,5 +1,5 @@
 use crate::cli::flags::{AGGRESSIVE, DRY_RUN, JSON};
-use crate::cli::{Args, Command, Words};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::Result;
 use crate::files::Access;
@@ -8,6 +8,7 @@ use crate::store::upkeep::gc::Garbage;
 use crate::ui;
 
 pub const GC: Command = Command {
+    verb: Verb::Gc,
     name: "gc",
     aliases: &[],
     usage: "",
@@ -21,22 +22,22 @@ fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let store = Store::open(&context.settings, Access::Exclusive)?;
     let needs_of = &|root: &std::path::Path, newest| crate::install::needs_of(&store, root, newest);
-    let garbage = Garbage::find(&store, context.lock_root(), needs_of, args.has(AGGRESSIVE))?;
+    let garbage = Garbage::find(&store, context.lock_root(), needs_of, args.flags.aggressive)?;
     if garbage.trees_in_doubt > 0 {
         let trees = ui::count(garbage.trees_in_doubt, "shared tree");
         ui::status(format!(
             "kept {trees} of projects that may only have been moved; `ara gc --aggressive` does not"
         ));
     }
-    if !args.has(DRY_RUN) {
+    if !args.flags.dry_run {
         garbage.remove()?;
     }
-    if args.has(JSON) {
+    if args.flags.json {
         ui::json(&garbage);
         return Ok(0);
     }
     let (removed, forgot) =
-        if args.has(DRY_RUN) { ("would remove", "would forget") } else { ("removed", "forgot") };
+        if args.flags.dry_run { ("would remove", "would forget") } else { ("removed", "forgot") };
     garbage
         .forgotten_projects
         .iter()

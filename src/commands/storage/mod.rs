@@ -6,7 +6,7 @@ mod gc;
 mod store;
 mod verify;
 
-pub use bundle::{BUILT, import as import_bundle};
+pub use bundle::import as import_bundle;
 
 use crate::cli::Command;
 

@@ -1,5 +1,5 @@
 use crate::cli::flags::JSON;
-use crate::cli::{Args, Command, Words};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::Result;
 use crate::files::Access;
@@ -8,6 +8,7 @@ use crate::store::upkeep::Amount;
 use crate::ui;
 
 pub const STORE: Command = Command {
+    verb: Verb::Store,
     name: "store",
     aliases: &[],
     usage: "path|status",
@@ -21,7 +22,7 @@ fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     if args.action(&["path", "status"])? == "path" {
         let path = context.settings.store()?.display().to_string();
-        if args.has(JSON) {
+        if args.flags.json {
             ui::json(&serde_json::json!({ "path": path }))
         } else {
             ui::line(path)
@@ -29,7 +30,7 @@ fn run(args: &Args) -> Result<u8> {
         return Ok(0);
     }
     let status = Store::open(&context.settings, Access::Shared)?.status()?;
-    if args.has(JSON) {
+    if args.flags.json {
         ui::json(&status);
         return Ok(0);
     }

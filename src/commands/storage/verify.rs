@@ -1,18 +1,18 @@
 use crate::cli::flags::{ALL, JSON, NON_INTERACTIVE, REPAIR};
-use crate::cli::{Args, Command, Words};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, IoContext, Kind, Result};
 use crate::graph::Selection;
 use crate::install::{self, Options};
 use crate::lock::Lock;
 use crate::source::Session;
-use crate::store::Expected;
-use crate::store::trees;
 use crate::store::upkeep::verify::Flaw;
+use crate::store::{Expected, trees};
 use crate::verify::{Inspection, Remedy};
 use crate::{files, ui};
 
 pub const VERIFY: Command = Command {
+    verb: Verb::Verify,
     name: "verify",
     aliases: &[],
     usage: "",
@@ -32,7 +32,7 @@ fn run(args: &Args) -> Result<u8> {
     let root = context.lock_root();
     let _guard = context.lock_project()?;
     let lock = install::locked(root, &context.settings)?;
-    if lock.is_none() && !args.has(ALL) {
+    if lock.is_none() && !args.flags.all {
         Lock::require(root)
             .map_err(|error| error.hint("`ara verify --all` checks the store alone"))?;
     }
@@ -44,10 +44,10 @@ fn run(args: &Args) -> Result<u8> {
     }
     let session = context.lock_session()?;
     let inspection = || {
-        Inspection::run(&session.store, root, lock.as_ref().map(|lock| &lock.graph), args.has(ALL))
+        Inspection::run(&session.store, root, lock.as_ref().map(|lock| &lock.graph), args.flags.all)
     };
     let mut found = inspection()?;
-    if args.has(REPAIR) && !found.problems.is_empty() {
+    if args.flags.repair && !found.problems.is_empty() {
         // Only a whole object can show what else is wrong, so objects are mended first.
         if mend_objects(&session, lock.as_ref(), &found)? {
             found.problems.extend(inspection()?.problems);
@@ -74,17 +74,17 @@ fn run(args: &Args) -> Result<u8> {
             install::install(&mut project, &session, &options)?;
         }
     }
-    if args.has(JSON) {
+    if args.flags.json {
         ui::json(&found)
     } else {
-        print(&found, args.has(REPAIR))
+        print(&found, args.flags.repair)
     }
-    if found.problems.is_empty() || args.has(REPAIR) {
+    if found.problems.is_empty() || args.flags.repair {
         return Ok(0);
     }
     let differing = ui::count(found.problems.len(), "file");
     Err(Error::of(Kind::Integrity, format!("IntegrityViolation: {differing} not as locked")).hint(
-        if args.has(ALL) {
+        if args.flags.all {
             "`ara verify --all --repair` mends them"
         } else {
             "`ara verify --repair` mends them"

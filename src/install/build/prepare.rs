@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 use std::sync::Arc;
 
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 
 use super::kept::Kept;
 use super::runner::Builder;
@@ -92,7 +92,7 @@ impl Preparation {
                 Some(TextFile::new(dir.join("package.json"), needs.to_string())),
                 None,
             )?;
-            let project = Project::around(member, Value::Object(Map::new()), &dir)?;
+            let project = Project::imagined(member)?;
             let mut found = survey(&project, session, &Prior::default(), &Options::default())
                 .map_err(|error| error.note(format!("needed by the `prepare` script of {id}")))?;
             found

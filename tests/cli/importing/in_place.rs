@@ -110,3 +110,21 @@ fn no_save_installs_until_the_next_install() {
     project.ara("install");
     assert!(!project.has("node_modules/b"));
 }
+
+#[test]
+fn of_two_locks_a_stand_in_takes_its_tools_own() {
+    let world = moved_on();
+    let of_tool = |file: &str| *SAMPLES.iter().find(|lock| lock.1 == file).unwrap();
+    let project = sample(&world, of_tool("package-lock.json"));
+    let npms = project.read("package-lock.json");
+    project.write("pnpm-lock.yaml", "lockfileVersion: '1'\n");
+    let shimmed = project.with_shims();
+
+    shimmed.shell("npm ci").exits(0).says("taking versions from package-lock.json");
+    project.ara("ci").says("not read: pnpm-lock.yaml");
+    shimmed
+        .shell("pnpm install --frozen-lockfile")
+        .exits(1)
+        .says("pnpm-lock.yaml: `lockfileVersion`");
+    assert_eq!(project.read("package-lock.json"), npms);
+}

@@ -5,8 +5,11 @@ use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
-use crate::cli::flags::{FILTER, FORCE, Flag, JSON, RECURSIVE, hidden, switch, valued};
-use crate::cli::{Args, Command, Words};
+use crate::cli::flags::{
+    ALLOW_SAME, FILTER, FORCE, GIT, JSON, MESSAGE, NO_GIT, NO_HOOKS, PREID, RECURSIVE, SIGN,
+    TAG_PREFIX,
+};
+use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::format::json_tree::Tree;
@@ -15,23 +18,17 @@ use crate::sys::children::wait_for_output;
 use crate::{files, script, ui};
 use save::Raise;
 
-const NO_GIT: Flag = switch("no-git-tag-version", "Make no commit and no tag");
-const PREID: Flag = valued("preid", "WORD", "The word of a prerelease, such as beta");
-const MESSAGE: Flag = valued("message", "TEXT", "The commit's message; %s is the version").or('m');
-const SAME: Flag = switch("allow-same-version", "Go on if the version stays as it is");
-const NO_HOOKS: Flag = switch("no-commit-hooks", "Run no git hooks");
-const SIGN: Flag = switch("sign-git-tag", "Sign the tag");
-const PREFIX: Flag =
-    valued("tag-version-prefix", "TEXT", "What stands before the version in the tag");
-const GIT: Flag = hidden("git-tag-version");
-
 pub const VERSION: Command = Command {
+    verb: Verb::Version,
     name: "version",
     aliases: &[],
     usage: "major|minor|patch|prerelease|VERSION",
     summary: "Raise the package's version, then commit and tag",
     flags: &[
-        &[NO_GIT, GIT, PREID, MESSAGE, SAME, NO_HOOKS, SIGN, PREFIX, FILTER, RECURSIVE, JSON],
+        &[
+            NO_GIT, GIT, PREID, MESSAGE, ALLOW_SAME, NO_HOOKS, SIGN, TAG_PREFIX, FILTER, RECURSIVE,
+            JSON,
+        ],
         &[FORCE.meaning("Commit although other files have changed")],
     ],
     words: Words::Between(0, 1),
@@ -58,52 +55,72 @@ struct Raiser<'a> {
 }
 
 impl Raiser<'_> {
-    fn text(&self, flag: Flag, usual: &'static str) -> Result<&str> {
+    /// A flag's value, else that of its key in `.npmrc`.
+    fn text<'a>(&'a self, typed: &'a Option<String>, key: &str) -> Result<Option<&'a str>> {
         let configured =
-            self.context.settings.npm_entry(flag.long).map(|entry| entry.value()).transpose()?;
-        Ok(self.context.args.value(flag).or(configured).unwrap_or(usual))
+            self.context.settings.npm_entry(key).map(|entry| entry.value()).transpose()?;
+        Ok(typed.as_deref().or(configured))
     }
 
-    /// A flag, or the key of `.npmrc` that it stands for.
-    fn is_set(&self, flag: Flag) -> bool {
-        let (key, value) =
-            flag.long.strip_prefix("no-").map_or((flag.long, true), |key| (key, false));
-        self.context.args.has(flag) || self.context.settings.npm_switch(key) == Some(value)
+    fn tag_prefix(&self) -> Result<&str> {
+        Ok(self.text(&self.context.args.flags.tag_prefix, "tag-version-prefix")?.unwrap_or("v"))
+    }
+
+    fn switch(&self, key: &str) -> Option<bool> {
+        self.context.settings.npm_switch(key)
+    }
+
+    fn allows_same(&self) -> bool {
+        self.context.args.flags.allow_same || self.switch("allow-same-version") == Some(true)
     }
 
     fn commit(&self, dir: &Path, files: &[PathBuf], version: &str) -> Result<()> {
-        let message = self.text(MESSAGE, "%s")?.replace("%s", version);
+        let flags = &self.context.args.flags;
+        let message = self.text(&flags.message, "message")?.unwrap_or("%s").replace("%s", version);
         for file in files.iter().filter_map(|file| file.to_str()) {
             let is_ignored = git(dir, &["check-ignore", "-q", file]).is_ok();
-            (!is_ignored).then(|| git(dir, &["add", "--", file])).transpose()?;
+            if !is_ignored {
+                git(dir, &["add", "--", file])?;
+            }
         }
-        let with = |base: &[&str], flags: &[(bool, &str)]| {
-            let chosen = flags.iter().filter(|(is_on, _)| *is_on).map(|(_, flag)| *flag);
-            git(dir, &base.iter().copied().chain(chosen).collect::<Vec<_>>())
-        };
-        let signs = self.context.settings.npm_switch("sign-git-commit") == Some(true);
-        let flags =
-            [(self.is_set(SAME), "--allow-empty"), (self.is_set(NO_HOOKS), "-n"), (signs, "-S")];
-        with(&["commit", "-m", &message], &flags)?;
-        let tag = format!("{}{version}", self.text(PREFIX, "v")?);
-        with(
-            &["tag", "-m", &message],
-            &[(self.is_set(SAME), "-f"), (self.is_set(SIGN), "-s"), (true, "--"), (true, &tag)],
-        )
-        .map(drop)
+
+        let mut commit = vec!["commit", "-m", &message];
+        if self.allows_same() {
+            commit.push("--allow-empty");
+        }
+        if flags.no_hooks || self.switch("commit-hooks") == Some(false) {
+            commit.push("-n");
+        }
+        if self.switch("sign-git-commit") == Some(true) {
+            commit.push("-S");
+        }
+        git(dir, &commit)?;
+
+        let name = format!("{}{version}", self.tag_prefix()?);
+        let mut tag = vec!["tag", "-m", &message];
+        if self.allows_same() {
+            tag.push("-f");
+        }
+        if flags.sign || self.switch("sign-git-tag") == Some(true) {
+            tag.push("-s");
+        }
+        tag.extend(["--", &name]);
+        git(dir, &tag)?;
+        Ok(())
     }
 
     /// As in npm, only a package that is a repository's top gets a commit.
     fn uses_git(&self, dir: &Path) -> Result<bool> {
-        let wants_git =
-            (self.context.args.has(GIT) || !self.is_set(NO_GIT)) && !self.context.names_members();
+        let flags = &self.context.args.flags;
+        let is_off = flags.no_git || self.switch("git-tag-version") == Some(false);
+        let wants_git = (flags.git || !is_off) && !self.context.names_members();
         Ok(wants_git && files::exists(&dir.join(".git"))?)
     }
 
     /// Finds the new version, and refuses what would fail later.
     fn plan(&self, member: &Member, how: &str) -> Result<Raise> {
         let old = member.version();
-        let prefix = self.text(PREFIX, "v")?;
+        let prefix = self.tag_prefix()?;
         let is_from_git = how == "from-git";
         let described = if is_from_git {
             git(&member.dir, &["describe", "--tags", "--abbrev=0"])?
@@ -112,11 +129,12 @@ impl Raiser<'_> {
         };
         let how =
             if is_from_git { described.strip_prefix(prefix).unwrap_or(&described) } else { how };
-        let new = next::raised(&old, how, self.text(PREID, "")?).ok_or_else(|| {
+        let preid = self.text(&self.context.args.flags.preid, "preid")?.unwrap_or_default();
+        let new = next::raised(&old, how, preid).ok_or_else(|| {
             Error::usage(format!("`{how}` gives no version after {old}"))
                 .hint("give major, minor, patch, one of them after `pre`, prerelease, or a version such as 1.2.3")
         })?;
-        if new == old && !self.is_set(SAME) {
+        if new == old && !self.allows_same() {
             return Err(Error::new(format!("the version is {old} already"))
                 .hint("--allow-same-version goes on"));
         }
@@ -124,14 +142,14 @@ impl Raiser<'_> {
     }
 
     fn check_repository(&self, raise: &Raise) -> Result<()> {
-        if !self.context.args.has(FORCE)
+        if !self.context.args.flags.force
             && !git(&raise.dir, &["status", "--porcelain", "-uno"])?.is_empty()
         {
             return Err(Error::new("the repository has changes that are not committed")
                 .hint("commit them first, or pass --no-git-tag-version"));
         }
         let tag = self.tag(raise)?;
-        if !self.is_set(SAME)
+        if !self.allows_same()
             && git(&raise.dir, &["show-ref", "-q", "--verify", &format!("refs/tags/{tag}")]).is_ok()
         {
             return Err(Error::new(format!("the repository has the tag {tag} already"))
@@ -141,7 +159,7 @@ impl Raiser<'_> {
     }
 
     fn tag(&self, raise: &Raise) -> Result<String> {
-        Ok(format!("{}{}", self.text(PREFIX, "v")?, raise.new))
+        Ok(format!("{}{}", self.tag_prefix()?, raise.new))
     }
 
     fn run_script(&self, raise: &Raise, event: &str) -> Result<()> {
@@ -209,7 +227,7 @@ fn run(args: &Args) -> Result<u8> {
             .chain([("ara".into(), env!("CARGO_PKG_VERSION"))]);
         let tree =
             Tree::Object(versions.map(|(name, version)| (name, Tree::string(version))).collect());
-        if args.has(JSON) {
+        if args.flags.json {
             ui::json(&tree)
         } else {
             ui::lines(tree.inspect(0).lines())

@@ -6,11 +6,11 @@ use std::path::PathBuf;
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::files::{self, Turn};
+use crate::foreign::LOCKS;
+use crate::foreign::lock::TheirLock;
 use crate::format::text::TextFile;
-use crate::format::{json, json_edit};
 use crate::graph::Graph;
 use crate::install::{self, Options, Prior};
-use crate::lock::import::Theirs;
 use crate::project::Project;
 use crate::spec::{Name, Spec, Version, Want, parse_version};
 use crate::{limits, lock, ui};
@@ -102,31 +102,24 @@ fn move_ranges(
     Ok(has_moved)
 }
 
-/// npm's locks, with the new versions.
-fn npm_locks(project: &Project, raised: &BTreeMap<usize, &Raise>) -> Result<Vec<TextFile>> {
+/// The other tools' locks that have the members' versions, with the new ones.
+fn their_locks(project: &Project, raises: &[Raise]) -> Result<Vec<TextFile>> {
     let mut edited = Vec::new();
-    for name in ["package-lock.json", "npm-shrinkwrap.json"] {
-        let Some(mut file) = TextFile::read(&project.root.join(name), limits::LOCK_BYTES)? else {
-            continue;
-        };
-        for (index, raise) in raised {
-            let path = project.path_of(&raise.dir);
-            let places = match index {
-                0 => vec![vec!["packages", "", "version"], vec!["version"]],
-                _ => vec![vec!["packages", &path, "version"]],
-            };
-            for place in places {
-                if json_edit::locate(&file.text, &place).is_some() {
-                    json_edit::set(&mut file.text, &place, &json::quote(&raise.new.to_string()));
-                }
+    for format in LOCKS {
+        if let Some(set_version) = format.set_version
+            && let Some(mut file) =
+                TextFile::read(&project.root.join(format.file), limits::LOCK_BYTES)?
+        {
+            for raise in raises {
+                set_version(&mut file.text, &project.path_of(&raise.dir), &raise.new.to_string());
             }
+            edited.push(file);
         }
-        edited.push(file);
     }
     Ok(edited)
 }
 
-/// Saves all files or none, and gives the paths of the manifests and of npm's locks.
+/// Saves all files or none, and gives the paths of the manifests and of other tools' locks.
 pub fn all(
     context: &Context,
     turn: &Turn,
@@ -149,16 +142,16 @@ pub fn all(
     for (index, raise) in &raised {
         project.members[*index].set_version(&raise.new.to_string())?;
     }
-    let npm_locks = npm_locks(project, &raised)?;
-    let paths = project.edited_files().chain(&npm_locks).map(|file| file.path.clone()).collect();
-    project.attached.extend(npm_locks.iter().map(TextFile::to_edit));
+    let their_locks = their_locks(project, raises)?;
+    let paths = project.edited_files().chain(&their_locks).map(|file| file.path.clone()).collect();
+    project.attached.extend(their_locks.iter().map(TextFile::to_edit));
     if let Some(prior) = prior {
         install::run(project, &context.session(options.refresh.clone())?, prior, &options)?;
         return Ok(paths);
     }
     let manifests = project.edited_files().map(TextFile::to_edit);
     files::save(turn, manifests.chain(project.attached.iter().cloned()).collect())?;
-    if has_moved_ranges && let Some(theirs) = Theirs::find(project)? {
+    if has_moved_ranges && let Some(theirs) = TheirLock::find(project, &context.settings)? {
         ui::warn(format!("{} still has the old ranges", theirs.name()));
     }
     Ok(paths)

@@ -1,0 +1,336 @@
+//! What all other tools' locks have in common, and the pins that follow from it.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::sync::Arc;
+
+use serde_json::Value;
+
+use crate::files;
+use crate::format::json::string_entries;
+use crate::format::url::{self, Url, without_credentials};
+use crate::graph::{Origin, PackageId};
+use crate::lock::{EdgePin, Listed, Pin, Pins};
+use crate::project::{Member, Project};
+use crate::spec::{
+    Algorithm, DependencyKind, Integrity, Location, Manifest, Name, Range, Spec, Version,
+    is_archive_name,
+};
+
+#[derive(Default)]
+pub struct ForeignLock {
+    pub entries: Vec<ForeignEntry>,
+    /// What a name and spec led to, whoever asked.
+    pub requests: Vec<ForeignEdge>,
+    /// The packages that the tool patches.
+    pub patched: BTreeSet<String>,
+    /// Whether a member is linked only where the lock says so. Most tools link any that fits.
+    pub lists_all_links: bool,
+    /// Whether the lock says which copy each peer got. Yarn's does not.
+    pub lists_peers: bool,
+    /// The peers that some package gets from its dependent, where the tool would have given it a hoisted copy.
+    pub moved_peers: BTreeSet<String>,
+    /// Whether its manifests have only what those lead to in the resolution of dependencies' ranges.
+    pub lacks_ranges: bool,
+    /// The names that the tool has overrides for, if it does not read all that Ara reads.
+    pub overridden: Option<HashSet<String>>,
+}
+
+pub struct ForeignEntry {
+    /// The real name, also for an alias.
+    pub name: String,
+    pub version: Option<Version>,
+    pub integrity: Option<Integrity>,
+    pub resolution: Resolution,
+    pub needs: Vec<ForeignEdge>,
+    /// Whether `needs` leaves out a peer that the package does get.
+    pub has_open_peers: bool,
+    /// If the lock has all that an install needs to know of it.
+    pub manifest: Option<Manifest>,
+}
+
+pub struct ForeignEdge {
+    pub name: String,
+    pub spec: Option<String>,
+    pub kind: DependencyKind,
+    /// Among the entries.
+    pub target: usize,
+}
+
+/// Paths are relative to the project's root.
+pub enum Resolution {
+    Registry,
+    /// A tarball or a repository, in the tool's own spelling.
+    Remote(String),
+    File(String),
+    Folder(String),
+    /// Inside another package's tarball.
+    Bundled,
+}
+
+impl Resolution {
+    pub fn of(address: &str) -> Self {
+        let clean = |path: &str| files::normalize(path.as_ref()).to_string_lossy().into_owned();
+        match address.split_once(':').unwrap_or(("file", address)) {
+            ("file", path) if is_archive_name(path) => Self::File(clean(path)),
+            ("file" | "link" | "portal" | "workspace" | "root", path) => Self::Folder(clean(path)),
+            _ => Self::Remote(address.to_owned()),
+        }
+    }
+}
+
+/// The commit that follows the `#` of a repository, or that is in the address of a host's archive.
+fn commit_in(address: &str) -> Option<&str> {
+    let is_hex = |word: &&str| word.bytes().all(|byte| byte.is_ascii_hexdigit());
+    match address.split_once('#') {
+        Some((_, fragment)) => fragment
+            .split('&')
+            .map(|part| part.trim_start_matches("commit="))
+            .filter(is_hex)
+            .find(|id| id.len() >= 7),
+        None => address.rsplit(['/', '=', '.', '&']).filter(is_hex).find(|word| word.len() == 40),
+    }
+}
+
+impl ForeignEntry {
+    pub fn new(
+        name: &str,
+        version: Option<Version>,
+        integrity: Option<Integrity>,
+        resolution: Resolution,
+    ) -> Self {
+        Self {
+            name: name.into(),
+            version,
+            integrity,
+            resolution,
+            needs: Vec::new(),
+            has_open_peers: false,
+            manifest: None,
+        }
+    }
+
+    pub fn folder(path: &str) -> Self {
+        Self::new("", None, None, Resolution::of(&format!("link:{path}")))
+    }
+
+    pub fn is_published(&self) -> bool {
+        match &self.resolution {
+            Resolution::Remote(address) => self.is_registry_url(address),
+            resolution => matches!(resolution, Resolution::Registry),
+        }
+    }
+
+    /// Whether a URL has the path that registries give this version's tarball, whatever its host.
+    fn is_registry_url(&self, address: &str) -> bool {
+        let (Some(url), Some(version)) = (Url::parse(address), &self.version) else { return false };
+        let (path, base) =
+            (url::decode(url.path()), self.name.rsplit('/').next().unwrap_or_default());
+        [base, &self.name]
+            .iter()
+            .any(|file| path.ends_with(&format!("/{}/-/{file}-{version}.tgz", self.name)))
+    }
+
+    fn pin(&self, origin: Origin, number: usize) -> Option<Pin> {
+        let version = self
+            .version
+            .clone()
+            .or((origin != Origin::Registry).then_some(Version::new(0, 0, 0)))?;
+        // Each tool packs a commit in its own way, so its checksum of one is of no use.
+        let integrity = self.integrity.clone().filter(|_| origin.commit().is_none());
+        Some(Pin {
+            id: PackageId { name: Name::parse(&self.name).ok()?, version, origin },
+            hash: None,
+            integrity,
+            entry: Some(number),
+        })
+    }
+
+    /// The pins for a dependency that led here. A URL can mean several things, among which the spec picks; the
+    /// likeliest comes first.
+    fn pins(&self, number: usize, spec: Option<&str>) -> Vec<Arc<Pin>> {
+        let origins = match &self.resolution {
+            Resolution::Registry => vec![Origin::Registry],
+            Resolution::File(path) => vec![Origin::Local { path: path.clone() }],
+            Resolution::Folder(_) | Resolution::Bundled => Vec::new(),
+            Resolution::Remote(address) => {
+                let url = without_credentials(address.split('#').next().unwrap_or_default());
+                let git = commit_in(address).map(|commit| Origin::Git {
+                    url: url.clone(),
+                    commit: commit.into(),
+                    subdir: String::new(),
+                });
+                let tarball = Origin::Tarball { url };
+                match spec.and_then(|spec| Spec::parse(spec).ok()) {
+                    Some(Spec::Archive(Location::Tarball(_))) => vec![tarball],
+                    _ if self.is_registry_url(address) => vec![Origin::Registry, tarball],
+                    Some(Spec::Registry { .. })
+                        if Url::parse(address).is_some() && !address.contains(".git#") =>
+                    {
+                        [Origin::Registry, tarball].into_iter().chain(git).collect()
+                    }
+                    _ => git.into_iter().chain([tarball]).collect(),
+                }
+            }
+        };
+        origins.into_iter().filter_map(|origin| self.pin(origin, number)).map(Arc::new).collect()
+    }
+
+    /// What a member or a linked folder is in the graph, even one that is absent.
+    fn folder_id(&self, project: &Project, members: &HashMap<String, usize>) -> Option<PackageId> {
+        let Resolution::Folder(path) = &self.resolution else { return None };
+        if let Some(member) = members.get(if path.is_empty() { "." } else { path }) {
+            return project.id_of(*member).ok();
+        }
+        let dir = project.root.join(path);
+        let folder = Member::read(&dir).ok()?.unwrap_or_else(|| Member::empty(&dir));
+        let origin = Origin::Link { path: path.clone() };
+        Some(PackageId { name: folder.name().ok()?, version: folder.version(), origin })
+    }
+}
+
+/// The dependencies in a manifest-like `record` that Node would find from the folder `from`, where `folders` has
+/// the entry of each path.
+pub fn hoisted_needs(
+    record: &Value,
+    from: &str,
+    folders: &HashMap<String, usize>,
+) -> Vec<ForeignEdge> {
+    let nearest = |name: &str| {
+        let above =
+            std::iter::successors(Some(from), |dir| dir.rsplit_once('/').map(|(parent, _)| parent));
+        let paths = above
+            .map(|dir| format!("{dir}/node_modules/{name}"))
+            .chain([format!("node_modules/{name}")]);
+        paths.into_iter().find_map(|path| folders.get(&path).copied())
+    };
+    let of_kind = |kind: DependencyKind| {
+        string_entries(&record[kind.field()]).filter_map(move |(name, spec)| {
+            Some(ForeignEdge {
+                name: name.into(),
+                spec: Some(spec.into()),
+                kind,
+                target: nearest(name)?,
+            })
+        })
+    };
+    DependencyKind::ALL.into_iter().flat_map(of_kind).collect()
+}
+
+impl ForeignLock {
+    pub fn into_pins(mut self, project: &Project) -> Pins {
+        let manifests: Vec<Option<Manifest>> =
+            self.entries.iter_mut().map(|entry| entry.manifest.take()).collect();
+        let members =
+            project.members.iter().map(|member| project.path_of(&member.dir)).zip(0..).collect();
+        let folders: Vec<_> =
+            self.entries.iter().map(|entry| entry.folder_id(project, &members)).collect();
+        let pins_of = |number: usize, spec: Option<&str>| match &folders[number] {
+            Some(id) => {
+                vec![Arc::new(Pin { id: id.clone(), hash: None, integrity: None, entry: None })]
+            }
+            None => self.entries[number].pins(number, spec),
+        };
+        let mut pins = Pins::default();
+        (0..self.entries.len())
+            .flat_map(|number| pins_of(number, None))
+            .for_each(|pin| pins.add_version(pin));
+        for need in self.all_needs().filter(|need| need.kind != DependencyKind::Peer) {
+            let (Ok(name), Some(spec)) = (Name::parse(&need.name), &need.spec) else { continue };
+            if let Some(pin) = pins_of(need.target, Some(spec)).first() {
+                pins.add_spec(&name, &without_credentials(spec.trim()), pin);
+            }
+        }
+        for (number, (entry, manifest)) in self.entries.iter().zip(manifests).enumerate() {
+            let (mut edges, mut needs) = (Vec::new(), Vec::new());
+            for need in &entry.needs {
+                let (Ok(name), targets) =
+                    (Name::parse(&need.name), pins_of(need.target, need.spec.as_deref()))
+                else {
+                    continue;
+                };
+                let spec = need.spec.as_ref().map(|spec| without_credentials(spec.trim()));
+                if let Some(first) = targets.first() {
+                    needs.push((
+                        name.clone(),
+                        spec.clone().unwrap_or_else(|| spec_of(&name, &first.id)),
+                        need.kind,
+                    ));
+                }
+                // Only the user's own manifests can have changed since the lock was written.
+                let spec = spec.filter(|_| folders[number].is_some());
+                let is_kept = folders[number].is_none() || spec.is_some();
+                let edge = |pin| EdgePin {
+                    pin: Some(pin),
+                    spec: spec.clone(),
+                    was_replaced: false,
+                    is_kept,
+                };
+                edges.extend(targets.into_iter().map(|pin| (name.clone(), edge(pin))));
+            }
+            // A link is an entry too, beside that of the folder which it leads to.
+            let own = pins_of(number, None)
+                .into_iter()
+                .next()
+                .filter(|_| folders[number].is_none() || !edges.is_empty());
+            let has_peers = self.lists_peers && !entry.has_open_peers;
+            let listed = Listed { manifest, needs, has_peers, has_ranges: !self.lacks_ranges };
+            pins.add_listed(own.as_ref().map(|pin| &pin.id), listed, edges);
+        }
+        pins
+    }
+
+    fn all_needs(&self) -> impl Iterator<Item = &ForeignEdge> {
+        self.requests.iter().chain(self.entries.iter().flat_map(|entry| &entry.needs))
+    }
+
+    /// Whether the tool gave a member to a plain range in one of the project's manifests.
+    pub fn links_by_range(&self, project: &Project) -> bool {
+        let mut linked = HashMap::new();
+        for need in self.all_needs() {
+            let is_link = matches!(self.entries[need.target].resolution, Resolution::Folder(_));
+            *linked.entry((need.name.as_str(), need.spec.as_deref())).or_default() |= is_link;
+        }
+        project.members.iter().flat_map(|member| &member.manifest.dependencies).any(|dependency| {
+            let (name, spec) = (dependency.name.as_str(), dependency.spec.as_str());
+            let fits = |member: usize| {
+                Range::parse(spec)
+                    .is_some_and(|range| range.accepts(&project.members[member].version()))
+            };
+            project.member_named(name).is_some_and(fits)
+                && linked.get(&(name, Some(spec))).copied().unwrap_or(!self.lists_all_links)
+        })
+    }
+}
+
+/// A spec that leads to exactly this package under `name`.
+fn spec_of(name: &Name, id: &PackageId) -> String {
+    match &id.origin {
+        Origin::Git { url, commit, .. } if url.starts_with("http") => format!("git+{url}#{commit}"),
+        Origin::Git { url, commit, .. } => format!("{url}#{commit}"),
+        Origin::Tarball { url } => url.clone(),
+        _ if id.name == *name => id.version.to_string(),
+        _ => format!("npm:{}@{}", id.name, id.version),
+    }
+}
+
+/// A record as a package's manifest. Without a strong checksum, the registry is asked instead.
+pub fn manifest_in(record: &Value, integrity: Option<&Integrity>) -> Option<Manifest> {
+    integrity
+        .filter(|integrity| integrity.algorithm == Algorithm::Sha512)
+        .map(|_| Manifest::from_json(record))
+}
+
+#[test]
+fn commits_are_found_in_each_tools_spelling() {
+    let id = "0123456789abcdef0123456789abcdef01234567";
+    for address in [
+        format!("git+ssh://git@git.example/o/r.git#{id}"),
+        format!("https://git.example/o/r.git#workspace=a&commit={id}"),
+        format!("https://archives.example/o/r/tar.gz/{id}"),
+        format!("https://git.example/o/r/get/{id}.tar.gz"),
+    ] {
+        assert_eq!(commit_in(&address), Some(id), "{address}");
+    }
+    assert_eq!(commit_in("github:o/r#0123abc"), Some("0123abc"));
+    assert_eq!(commit_in("github:o/r#main"), None);
+}

@@ -1,0 +1,156 @@
+//! The one lock of another tool that counts in a project.
+
+use super::{ForeignLock, LockFormat};
+use crate::config::Settings;
+use crate::error::{Error, Result};
+use crate::foreign::{LOCKS, Tool, Tooling};
+use crate::format::text::TextFile;
+use crate::format::toml::Document;
+use crate::lock::{self, Pins};
+use crate::project::Project;
+use crate::spec::{Hash, split_name};
+use crate::{limits, ui};
+
+pub struct TheirLock {
+    pub tool: &'static Tool,
+    pub format: &'static LockFormat,
+    /// With LF line ends.
+    file: TextFile,
+    /// The other locks that the project has.
+    unread: Vec<&'static str>,
+}
+
+impl TheirLock {
+    pub fn find(project: &Project, settings: &Settings) -> Result<Option<Self>> {
+        // The settings may be those of another folder, as they are for a global package.
+        let tooling =
+            Tooling::find(&project.root, &project.members[0].json, settings.tooling.called)?;
+        let Some((&(tool, format), others)) = tooling.locks.split_first() else { return Ok(None) };
+        let path = project.root.join(format.file);
+        let Some(mut file) = TextFile::read(&path, limits::LOCK_BYTES)? else { return Ok(None) };
+        file.text = with_line_feeds(file.text);
+        let unread = others.iter().map(|(_, other)| other.file).collect();
+        Ok(Some(Self { tool, format, file, unread }))
+    }
+
+    /// For a project in which none was found.
+    pub fn warn_of_binary_form(project: &Project) {
+        for format in LOCKS {
+            if let Some((file, command)) = format.binary_form
+                && project.root.join(file).exists()
+            {
+                ui::warn(format!(
+                    "{file} is binary and is not read; `{command}` writes a {}",
+                    format.file
+                ));
+            }
+        }
+    }
+
+    pub fn name(&self) -> &'static str {
+        self.format.file
+    }
+
+    pub fn is_writable(&self) -> bool {
+        self.format.writer.is_some()
+    }
+
+    pub fn digest(&self) -> Hash {
+        Hash::of(&self.file.text)
+    }
+
+    /// The digest that a lock with this text would have.
+    pub fn digest_of(file: &TextFile) -> Hash {
+        Hash::of(with_line_feeds(file.text.clone()))
+    }
+
+    fn parse(&self, project: &Project) -> Result<ForeignLock> {
+        let parsed = match lock::conflict_start(&self.file.text) {
+            Some(offset) => {
+                let problem = format!("{} has merge conflict markers", self.name());
+                Err(self.file.error_at(offset, problem))
+            }
+            None => (self.format.read)(&self.file, project),
+        };
+        parsed.map_err(|error| {
+            let tool = self.tool.name;
+            error.hint(format!(
+                "have {tool} write the file again, or move it away to pick versions anew"
+            ))
+        })
+    }
+
+    fn pins_of(&self, mut parsed: ForeignLock, project: &Project) -> Pins {
+        let link_by_range = parsed.links_by_range(project);
+        let overridden = parsed.overridden.take();
+        let mut pins = parsed.into_pins(project);
+        pins.overridden = overridden;
+        pins.imported_from = Some(self.name());
+        pins.link_by_range = link_by_range;
+        pins
+    }
+
+    /// Its pins, for a project that stays as it is.
+    pub fn pins(&self, project: &Project) -> Result<Pins> {
+        let parsed = self.parse(project)?;
+        let name = self.name();
+        ui::status(format!("taking versions from {name}"));
+        if !self.unread.is_empty() {
+            let others = ui::some_of(&self.unread, LOCKS.len());
+            ui::warn(format!(
+                "not read: {others}; `packageManager` in package.json says whose lock counts"
+            ));
+        }
+        for patched in &parsed.patched {
+            if !project.has_patch_for(split_name(patched).0)? {
+                ui::warn(format!(
+                    "{patched} is installed without the patch that only {name} names"
+                ));
+            }
+        }
+        if !parsed.moved_peers.is_empty() {
+            let peers = ui::some_of(&parsed.moved_peers, 5);
+            ui::warn(format!(
+                "a member's packages get its own copy of the peer {peers}, not the hoisted one of \
+                 {name}"
+            ));
+        }
+        Ok(self.pins_of(parsed, project))
+    }
+
+    /// Its pins, for a project that gets an `ara.lock`. A setting that it implies is added to the
+    /// project in memory.
+    pub fn import(&self, project: &mut Project) -> Result<Pins> {
+        let mut pins = self.pins(project)?;
+        pins.link_by_range &= !decides_link_by_range(project)?;
+        if pins.link_by_range {
+            project.members[0].add_setting("workspace", "link_by_range", "true")?;
+            let name = self.name();
+            ui::status(format!(
+                "{name} links members by range, so ara.toml gets link_by_range = true"
+            ));
+        }
+        Ok(pins)
+    }
+
+    /// Its pins, with each importer that is not on the disk added to the project as the lock has it.
+    pub fn pins_for_all(&self, project: &mut Project) -> Result<Pins> {
+        let parsed = self.parse(project)?;
+        parsed.imagine_importers(project)?;
+        if project.members[0].files().next().is_none() {
+            let problem = format!("{} does not say what the project itself needs", self.name());
+            return Err(Error::new(problem).hint("put its package.json beside it"));
+        }
+        Ok(self.pins_of(parsed, project))
+    }
+}
+
+fn with_line_feeds(text: String) -> String {
+    if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text }
+}
+
+fn decides_link_by_range(project: &Project) -> Result<bool> {
+    let Some(file) = &project.members[0].ara_toml else { return Ok(false) };
+    let document = Document::parse(file)?;
+    Ok(document.top().get("workspace").is_some_and(|table| table.get("link_by_range").is_some()))
+}
