@@ -48,6 +48,7 @@
 //! | `secrets` | the credentials in URLs |
 //! | `error` | the one error type |
 //! | `sys` | system calls |
+//! | `index` | positions in lists as types of their own |
 //! | `limits` | the limits on input |
 //!
 //! # Formats
@@ -67,6 +68,7 @@ mod format;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 mod graph;
+mod index;
 mod install;
 mod inventory;
 mod limits;

@@ -5,42 +5,52 @@ use std::collections::BTreeMap;
 use super::{Graph, Package};
 
 #[derive(Default)]
-pub struct Changes<'a> {
+pub struct GraphDiff<'a> {
     pub added: Vec<&'a Package>,
     pub removed: Vec<&'a Package>,
     /// Old and new.
     pub changed: Vec<(&'a Package, &'a Package)>,
 }
 
-impl<'a> Changes<'a> {
+/// The packages of one name.
+#[derive(Default)]
+struct Sides<'a> {
+    old: Vec<&'a Package>,
+    new: Vec<&'a Package>,
+}
+
+fn is_same(a: &Package, b: &Package) -> bool {
+    a.id == b.id && a.hash.zip(b.hash).is_none_or(|(a, b)| a == b)
+}
+
+fn only_in<'a>(these: &[&'a Package], those: &[&Package]) -> Vec<&'a Package> {
+    let mut only = these.to_vec();
+    only.retain(|this| !those.iter().any(|that| is_same(this, that)));
+    only.dedup_by(|a, b| is_same(a, b));
+    only
+}
+
+impl<'a> GraphDiff<'a> {
     pub fn between(old: &'a Graph, new: &'a Graph) -> Self {
-        let mut by_name: BTreeMap<&str, [Vec<&Package>; 2]> = BTreeMap::new();
-        for (side, graph) in [old, new].into_iter().enumerate() {
-            for package in &graph.packages[1..] {
-                by_name.entry(package.id.name.as_str()).or_default()[side].push(package);
-            }
+        let mut by_name: BTreeMap<&str, Sides> = BTreeMap::new();
+        for package in old.packages.iter().skip(1) {
+            by_name.entry(package.id.name.as_str()).or_default().old.push(package);
         }
-        let same = |a: &Package, b: &Package| {
-            a.id == b.id && a.hash.zip(b.hash).is_none_or(|(a, b)| a == b)
-        };
-        let only_in = |these: &[&'a Package], those: &[&Package]| {
-            let mut only: Vec<&Package> =
-                these.iter().copied().filter(|a| !those.iter().any(|b| same(a, b))).collect();
-            only.dedup_by(|a, b| same(a, b));
-            only
-        };
-        let mut changes = Self::default();
-        for [before, after] in by_name.values() {
-            let (mut gone, mut come) = (only_in(before, after), only_in(after, before));
-            let pairs = gone.len().min(come.len());
-            changes.changed.extend(
-                gone.split_off(gone.len() - pairs)
-                    .into_iter()
-                    .zip(come.split_off(come.len() - pairs)),
-            );
-            changes.removed.extend(gone);
-            changes.added.extend(come);
+        for package in new.packages.iter().skip(1) {
+            by_name.entry(package.id.name.as_str()).or_default().new.push(package);
         }
-        changes
+        let mut diff = Self::default();
+        for sides in by_name.values() {
+            let mut removed = only_in(&sides.old, &sides.new);
+            let mut added = only_in(&sides.new, &sides.old);
+            // The highest of each side are taken for one another's successors.
+            let pairs = removed.len().min(added.len());
+            let replaced = removed.split_off(removed.len() - pairs);
+            let successors = added.split_off(added.len() - pairs);
+            diff.changed.extend(replaced.into_iter().zip(successors));
+            diff.removed.extend(removed);
+            diff.added.extend(added);
+        }
+        diff
     }
 }

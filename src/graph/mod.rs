@@ -1,311 +1,115 @@
-//! The resolved packages and the edges between them: the value that the resolver hands to all later stages.
+//! The resolved packages and the edges between them: the value that the resolver hands to all later
+//! stages. This room alone says whether a package is dev, optional or a peer ([`Reach`]), and which
+//! part of a graph one machine installs ([`Selection`]).
 
 mod diff;
+mod id;
+mod order;
+mod package;
+mod reach;
 mod select;
 
-use std::collections::{HashSet, VecDeque};
-use std::fmt;
+use std::collections::VecDeque;
 
-pub use diff::Changes;
+pub use diff::GraphDiff;
+pub use id::{Origin, PackageId};
+pub use order::dependencies_first;
+pub use package::{AppliedPatch, Edge, EdgeKind, Package, Peer};
+pub use reach::Reach;
 pub use select::{Selection, Wanted};
 
-use crate::spec::{DependencyKind, Hash, Integrity, Name, PlatformLimits, Range, Version};
+use crate::index::Position;
+use crate::spec::DependencyKind;
 use crate::ui;
 
-/// Where a package comes from. Paths are relative to the project's root unless the user typed an absolute one.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Origin {
-    Registry,
-    /// `subdir` is the folder of the repository that holds the package; empty for its top.
-    GitHub {
-        repo: String,
-        commit: String,
-        subdir: String,
-    },
-    Git {
-        url: String,
-        commit: String,
-        subdir: String,
-    },
-    Tarball {
-        url: String,
-    },
-    Local {
-        path: String,
-    },
-    Link {
-        path: String,
-    },
-    Workspace {
-        path: String,
-    },
-}
-
-impl Origin {
-    /// The lock's word for it.
-    pub fn source(&self) -> &'static str {
-        match self {
-            Self::Registry => "registry",
-            Self::GitHub { .. } => "github",
-            Self::Git { .. } => "git",
-            Self::Tarball { .. } => "tarball",
-            Self::Local { .. } => "local",
-            Self::Link { .. } => "link",
-            Self::Workspace { .. } => "workspace",
-        }
-    }
-
-    /// The folder of a package that is linked rather than stored.
-    pub fn folder(&self) -> Option<&str> {
-        match self {
-            Self::Link { path } | Self::Workspace { path } => Some(path),
-            _ => None,
-        }
-    }
-
-    /// The repository, URL or path, with the lock's key for it.
-    pub fn address(&self) -> Option<(&'static str, &str)> {
-        match self {
-            Self::Registry => None,
-            Self::GitHub { repo, .. } => Some(("repo", repo)),
-            Self::Git { url, .. } | Self::Tarball { url } => Some(("url", url)),
-            Self::Local { path } | Self::Link { path } | Self::Workspace { path } => {
-                Some(("path", path))
-            }
-        }
-    }
-
-    pub fn subdir(&self) -> &str {
-        match self {
-            Self::GitHub { subdir, .. } | Self::Git { subdir, .. } => subdir,
-            _ => "",
-        }
-    }
-
-    pub fn commit(&self) -> Option<&str> {
-        match self {
-            Self::GitHub { commit, .. } | Self::Git { commit, .. } => Some(commit),
-            _ => None,
-        }
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct PackageId {
-    pub name: Name,
-    pub version: Version,
-    pub origin: Origin,
-}
-
-impl PackageId {
-    pub fn root() -> Self {
-        Self {
-            name: Name::root(),
-            version: Version::new(0, 0, 0),
-            origin: Origin::Workspace { path: ".".into() },
-        }
-    }
-
-    pub fn is_root(&self) -> bool {
-        matches!(&self.origin, Origin::Workspace { path } if path == ".")
-    }
-
-    /// The version, and the source where that is not the registry: `1.0.0 (owner/repo#1a2b3c4)`.
-    pub fn release(&self) -> String {
-        let Some((_, address)) = self.origin.address() else { return self.version.to_string() };
-        let commit = self.origin.commit().map(|commit| format!("#{commit:.7}")).unwrap_or_default();
-        format!("{} ({address}{commit})", self.version)
-    }
-}
-
-impl fmt::Display for PackageId {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        if self.is_root() {
-            self.name.fmt(f)
-        } else {
-            write!(f, "{}@{}", self.name, self.release())
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum EdgeKind {
-    /// From the manifest. Only the user's own folders have edges for their dev dependencies. An archive has one for a
-    /// peer only where an imported lock gave it another version than its dependent has.
-    Declared(DependencyKind),
-    /// A peer that one of this package's dependencies needs, and that this package did not ask for itself.
-    Supplied,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Edge {
-    /// The folder name that the dependent looks for; for an alias, not the target's name.
-    pub name: Name,
-    /// As the manifest has it, without credentials.
-    pub spec: String,
-    pub kind: EdgeKind,
-    /// What an override or a catalog put in the place of `spec`.
-    pub replaced_by: Option<String>,
-    /// `None` where nothing is installed for it, such as an optional dependency that does not exist.
-    pub target: Option<usize>,
-    /// Whether an imported lock chose the target, and Ara's own rules would not. It stays until its spec changes.
-    pub is_kept: bool,
-}
-
-impl Edge {
-    pub fn new(name: Name, spec: impl Into<String>, kind: EdgeKind, target: Option<usize>) -> Self {
-        Self { name, spec: spec.into(), kind, replaced_by: None, target, is_kept: false }
-    }
-
-    /// Whether it serves a peer, its own or a dependency's.
-    pub fn is_for_peer(&self) -> bool {
-        matches!(self.kind, EdgeKind::Supplied | EdgeKind::Declared(DependencyKind::Peer))
-    }
-
-    pub fn is(&self, kind: DependencyKind) -> bool {
-        self.kind == EdgeKind::Declared(kind)
-    }
-
-    pub fn effective_spec(&self) -> &str {
-        self.replaced_by.as_deref().unwrap_or(&self.spec)
-    }
-}
-
-/// A name for which a package takes its dependent's copy.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Peer {
-    pub name: Name,
-    pub spec: String,
-    pub optional: bool,
-}
-
-impl Peer {
-    /// A spec that is no range, such as a tag, fits any copy.
-    pub fn fits(&self, version: &Version) -> bool {
-        Range::parse(&self.spec).is_none_or(|range| range.accepts(version))
-    }
-}
-
-/// A patch file that is applied to a package.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Patch {
-    /// From the project's root.
-    pub path: String,
-    /// Of its text, with LF line ends.
-    pub hash: Hash,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct Package {
-    pub id: PackageId,
-    pub hash: Option<Hash>,
-    pub integrity: Option<Integrity>,
-    pub platform: PlatformLimits,
-    /// Sorted by name, one for each.
-    pub edges: Vec<Edge>,
-    pub peers: Vec<Peer>,
-    /// In the order in which they are applied.
-    pub patches: Vec<Patch>,
-    /// A digest of the `packageExtensions` that have added to its dependencies.
-    pub extension: Option<Hash>,
-}
-
-impl Package {
-    pub fn new(id: PackageId) -> Self {
-        Self {
-            id,
-            hash: None,
-            integrity: None,
-            platform: PlatformLimits::default(),
-            edges: Vec::new(),
-            peers: Vec::new(),
-            patches: Vec::new(),
-            extension: None,
-        }
-    }
-
-    pub fn edge(&self, name: &str) -> Option<&Edge> {
-        self.edges
-            .binary_search_by(|edge| edge.name.as_str().cmp(name))
-            .ok()
-            .map(|position| &self.edges[position])
-    }
-
-    /// Adds an edge for a name that has none yet.
-    pub fn add_edge(&mut self, edge: Edge) {
-        self.edges.insert(self.edges.partition_point(|other| other.name < edge.name), edge);
-    }
-
-    pub fn peer(&self, name: &Name) -> Option<&Peer> {
-        self.peers.iter().find(|peer| peer.name == *name)
-    }
-
-    /// Whether it is an archive in the store, rather than a folder of the user's.
-    pub fn is_stored(&self) -> bool {
-        self.id.origin.folder().is_none()
-    }
-
-    /// Whether it is the root or a member.
-    pub fn is_workspace(&self) -> bool {
-        matches!(self.id.origin, Origin::Workspace { .. })
-    }
-
-    /// The edge for a name that its own manifest asks for, rather than one that it supplies as a peer.
-    pub fn declared(&self, name: &str) -> Option<&Edge> {
-        self.edge(name).filter(|edge| edge.kind != EdgeKind::Supplied)
-    }
-
-    /// The peers that it has no dependency of its own for.
-    pub fn open_peers(&self) -> impl Iterator<Item = &Peer> {
-        self.peers.iter().filter(|peer| self.declared(peer.name.as_str()).is_none())
-    }
-
-    pub fn targets(&self) -> impl Iterator<Item = (&Edge, usize)> {
-        self.edges.iter().filter_map(|edge| Some((edge, edge.target?)))
-    }
-}
+#[cfg(feature = "typed-indexes")]
+crate::index::index_type!(
+    /// A package in one [`Graph`].
+    pub PackageIndex
+);
+#[cfg(feature = "typed-indexes")]
+pub type ByPackage<T> = crate::index::IndexVec<PackageIndex, T>;
+#[cfg(not(feature = "typed-indexes"))]
+pub type PackageIndex = usize;
+#[cfg(not(feature = "typed-indexes"))]
+pub type ByPackage<T> = Vec<T>;
 
 /// The root comes first; the others are sorted.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Graph {
-    pub packages: Vec<Package>,
+    pub packages: ByPackage<Package>,
 }
 
 impl Default for Graph {
     fn default() -> Self {
-        Self { packages: vec![Package::new(PackageId::root())] }
+        Self { packages: ByPackage::from_iter([Package::new(PackageId::root())]) }
     }
 }
 
-impl std::ops::Index<usize> for Graph {
+impl std::ops::Index<PackageIndex> for Graph {
     type Output = Package;
 
-    fn index(&self, index: usize) -> &Package {
+    fn index(&self, index: PackageIndex) -> &Package {
         &self.packages[index]
     }
 }
 
-impl Graph {
-    pub const ROOT: usize = 0;
+impl std::ops::IndexMut<PackageIndex> for Graph {
+    fn index_mut(&mut self, index: PackageIndex) -> &mut Package {
+        &mut self.packages[index]
+    }
+}
 
-    pub fn indexes(&self) -> std::ops::Range<usize> {
-        0..self.packages.len()
+impl Graph {
+    #[cfg(feature = "typed-indexes")]
+    pub const ROOT: PackageIndex = PackageIndex::FIRST;
+    #[cfg(not(feature = "typed-indexes"))]
+    pub const ROOT: PackageIndex = 0;
+
+    pub fn indexes(&self) -> impl DoubleEndedIterator<Item = PackageIndex> + Clone + use<> {
+        (0..self.packages.len()).map(PackageIndex::at)
+    }
+
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = (PackageIndex, &Package)> {
+        self.indexes().map(|index| (index, &self[index]))
+    }
+
+    /// The same value for each package.
+    pub fn table<T: Clone>(&self, value: T) -> ByPackage<T> {
+        std::iter::repeat_n(value, self.packages.len()).collect()
+    }
+
+    /// Appends a package, out of order.
+    pub fn add(&mut self, package: Package) -> PackageIndex {
+        self.packages.push(package);
+        PackageIndex::at(self.packages.len() - 1)
     }
 
     /// The root and the members.
-    pub fn importers(&self) -> impl Iterator<Item = usize> {
+    pub fn importers(&self) -> impl Iterator<Item = PackageIndex> {
         self.indexes().filter(|index| self[*index].is_workspace())
     }
 
-    /// For each package that the importers reach over the edges that `follow` allows: the package before it on a
-    /// shortest way there. An importer has itself.
-    pub fn walk(&self, mut follow: impl FnMut(usize, &Edge, usize) -> bool) -> Vec<Option<usize>> {
-        let mut before = vec![None; self.packages.len()];
-        let mut queue: VecDeque<usize> = self.importers().collect();
-        queue.iter().for_each(|importer| before[*importer] = Some(*importer));
+    /// All packages that have the id of this one, itself among them.
+    pub fn variants(&self, index: PackageIndex) -> impl Iterator<Item = PackageIndex> {
+        let id = &self[index].id;
+        let before = self.packages.iter().take(index.position()).rev();
+        let first = index.position() - before.take_while(|other| other.id == *id).count();
+        self.indexes().skip(first).take_while(move |other| self[*other].id == *id)
+    }
+
+    /// For each package that the importers reach through those that `passes` allows: the package
+    /// before it on a shortest way there. An importer has itself.
+    fn walk(&self, passes: impl Fn(&Package) -> bool) -> ByPackage<Option<PackageIndex>> {
+        let mut before = self.table(None);
+        let mut queue = VecDeque::new();
+        for importer in self.importers() {
+            before[importer] = Some(importer);
+            queue.push_back(importer);
+        }
         while let Some(from) = queue.pop_front() {
-            for (edge, target) in self[from].targets() {
-                if before[target].is_none() && follow(from, edge, target) {
+            for (_, target) in self[from].targets() {
+                if before[target].is_none() && passes(&self[target]) {
                     before[target] = Some(from);
                     queue.push_back(target);
                 }
@@ -314,114 +118,102 @@ impl Graph {
         before
     }
 
-    /// By package: whether the project cannot do without it.
-    pub fn required(&self) -> Vec<bool> {
-        self.walk(|_, edge, _| !edge.is(DependencyKind::Optional))
-            .iter()
-            .map(Option::is_some)
-            .collect()
+    /// The dependent of each package on a shortest way from an importer, which has itself. `None`
+    /// for one that no importer reaches.
+    pub fn nearest_dependents(&self) -> ByPackage<Option<PackageIndex>> {
+        self.walk(|_| true)
+    }
+
+    /// Whether any importer reaches each package.
+    pub fn reached(&self) -> ByPackage<bool> {
+        self.nearest_dependents().iter().map(Option::is_some).collect()
     }
 
     /// The dependents of a package on a shortest way from an importer, nearest first.
-    pub fn dependents(&self, index: usize) -> Vec<usize> {
-        let before = self.walk(|_, _, _| true);
-        std::iter::successors(Some(index), |at| before[*at].filter(|previous| previous != at))
-            .skip(1)
-            .collect()
+    pub fn dependents(&self, index: PackageIndex) -> Vec<PackageIndex> {
+        let before = self.nearest_dependents();
+        let mut dependents = Vec::new();
+        let mut current = index;
+        while let Some(previous) = before[current]
+            && previous != current
+        {
+            dependents.push(previous);
+            current = previous;
+        }
+        dependents
     }
 
     /// The notes of an error about a package.
-    pub fn chain(&self, index: usize) -> Vec<String> {
-        self.dependents(index)
-            .into_iter()
-            .map(|dependent| format!("required by {}", self[dependent].id))
-            .collect()
+    pub fn chain(&self, index: PackageIndex) -> Vec<String> {
+        let note = |dependent| format!("required by {}", self[dependent].id);
+        self.dependents(index).into_iter().map(note).collect()
     }
 
     /// How the user accepts new bytes behind the URL or path of a package, in words.
-    pub fn command_to_accept(&self, index: usize) -> String {
-        let asks = |importer: usize| {
-            Some((
-                &self[importer].id,
-                self[importer]
-                    .targets()
-                    .find(|(edge, to)| *to == index && edge.replaced_by.is_none())?
-                    .0,
-            ))
-        };
-        let Some((asker, edge)) = self.importers().find_map(asks) else {
-            return "`ara install --refresh --force`".into();
-        };
-
-        let place = asker
-            .origin
-            .folder()
-            .filter(|_| !asker.is_root())
-            .map(|path| format!(" in {path}"))
-            .unwrap_or_default();
-        ui::offer!("`ara add --force {}`{place}", format!("{}@{}", edge.name, edge.spec))
+    pub fn command_to_accept(&self, index: PackageIndex) -> String {
+        for importer in self.importers() {
+            let dependent = &self[importer].id;
+            for (edge, target) in self[importer].targets() {
+                if target != index || edge.replaced_by.is_some() {
+                    continue;
+                }
+                let place = match dependent.origin.folder() {
+                    Some(path) if !dependent.is_root() => format!(" in {path}"),
+                    _ => String::new(),
+                };
+                let request = format!("{}@{}", edge.name, edge.spec);
+                return ui::offer!("`ara add --force {}`{place}", request);
+            }
+        }
+        "`ara install --refresh --force`".into()
     }
 
-    /// Which packages get a `package_hash` in the lock: all that every platform can reach, and any with no other hash.
-    pub fn needs_hash(&self) -> Vec<bool> {
-        let everywhere = self.walk(|_, _, target| !self[target].platform.is_limited());
-        let needs = |(package, reached): (&Package, Option<usize>)| {
-            package.is_stored() && (reached.is_some() || package.integrity.is_none())
+    /// Which packages get a `package_hash` in the lock: all that every platform can reach, and any
+    /// with no other hash.
+    pub fn needs_hash(&self) -> ByPackage<bool> {
+        let everywhere = self.walk(|package| !package.platform.is_limited());
+        let needs = |(index, package): (PackageIndex, &Package)| {
+            package.is_stored() && (everywhere[index].is_some() || package.integrity.is_none())
         };
-        self.packages.iter().zip(everywhere).map(needs).collect()
+        self.iter().map(needs).collect()
     }
 
     /// Keeps the packages in `order`, in that order. Edges to others must be gone already.
-    pub fn reorder(self, order: &[usize]) -> Self {
-        let mut position = vec![None; self.packages.len()];
-        order.iter().enumerate().for_each(|(new, old)| position[*old] = Some(new));
-        let mut old: Vec<Option<Package>> = self.packages.into_iter().map(Some).collect();
-        let mut packages: Vec<Package> =
+    pub fn reorder(self, order: &[PackageIndex]) -> Self {
+        let mut new_index = self.table(None);
+        for (position, old) in order.iter().enumerate() {
+            new_index[*old] = Some(PackageIndex::at(position));
+        }
+        let mut old: ByPackage<Option<Package>> = self.packages.into_iter().map(Some).collect();
+        let mut packages: ByPackage<Package> =
             order.iter().filter_map(|index| old[*index].take()).collect();
         for edge in packages.iter_mut().flat_map(|package| &mut package.edges) {
-            edge.target = edge.target.and_then(|target| position[target]);
+            edge.target = edge.target.and_then(|target| new_index[target]);
         }
         Self { packages }
     }
 
     /// Marks every package that cannot work without one that is already marked.
-    pub fn spread_to_dependents(&self, marked: &mut [bool]) {
-        let mut queue: Vec<usize> = self.indexes().filter(|index| marked[*index]).collect();
+    pub fn spread_to_dependents(&self, marked: &mut ByPackage<bool>) {
+        let mut queue: Vec<PackageIndex> = self.indexes().filter(|index| marked[*index]).collect();
         if queue.is_empty() {
             return;
         }
-        let mut needed_by = vec![Vec::new(); self.packages.len()];
-        for from in self.indexes().filter(|index| self[*index].is_stored()) {
-            self[from]
-                .targets()
-                .filter(|(edge, _)| edge.is(DependencyKind::Prod))
-                .for_each(|(_, to)| needed_by[to].push(from));
+        let mut needed_by = self.table(Vec::new());
+        for (dependent, package) in self.iter() {
+            for (edge, target) in package.targets() {
+                if package.is_stored() && edge.is(DependencyKind::Prod) {
+                    needed_by[target].push(dependent);
+                }
+            }
         }
         while let Some(index) = queue.pop() {
-            queue.extend(
-                needed_by[index]
-                    .iter()
-                    .filter(|from| !std::mem::replace(&mut marked[**from], true)),
-            );
+            for &dependent in &needed_by[index] {
+                if !marked[dependent] {
+                    marked[dependent] = true;
+                    queue.push(dependent);
+                }
+            }
         }
     }
-}
-
-/// `chosen`, each after all that it `uses`, however indirectly. In a cycle, the first of them comes last.
-pub fn dependencies_first<Used>(chosen: &[usize], uses: impl Fn(usize) -> Used) -> Vec<usize>
-where
-    Used: DoubleEndedIterator<Item = usize>,
-{
-    let (mut order, mut seen, wanted) =
-        (Vec::new(), HashSet::new(), HashSet::<_>::from_iter(chosen));
-    let mut stack: Vec<(usize, bool)> = chosen.iter().rev().map(|index| (*index, false)).collect();
-    while let Some((index, is_ready)) = stack.pop() {
-        if is_ready {
-            order.extend(wanted.get(&index).copied());
-        } else if seen.insert(index) {
-            stack.push((index, true));
-            stack.extend(uses(index).rev().map(|used| (used, false)));
-        }
-    }
-    order
 }

@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::Install;
 use super::admit::Reviewed;
 use super::last::{OwnScripts, Summary};
-use crate::graph::{Changes, Graph, Package};
+use crate::graph::{Graph, GraphDiff, Package};
 
 use crate::ui;
 
@@ -52,7 +52,7 @@ pub struct Report {
 
 impl Change {
     pub fn list(old: &Graph, new: &Graph) -> Vec<Self> {
-        let Changes { added, removed, changed } = Changes::between(old, new);
+        let GraphDiff { added, removed, changed } = GraphDiff::between(old, new);
         if added.is_empty() && removed.is_empty() && changed.is_empty() {
             return Vec::new();
         }

@@ -41,6 +41,7 @@ pub fn fingerprint(project: &Project, settings: &Settings, options: &Options) ->
     add(&[u8::from(
         !options.frozen && !options.their_lock && !project.root.join(lock::FILE).exists(),
     )]);
+    add(settings.tooling.locks.first().map_or("", |(_, format)| format.file).as_bytes());
     add(settings.store().unwrap_or_default().as_os_str().as_encoded_bytes());
     for file in project.files() {
         add(file

@@ -12,7 +12,7 @@ use crate::format::json;
 use crate::format::text::TextFile;
 use crate::graph::{Graph, Origin, Package, PackageId, Selection};
 use crate::project::Member;
-use crate::spec::{Algorithm, DependencyKind, Hash, Integrity};
+use crate::spec::{Algorithm, Hash, Integrity};
 use crate::store::{Store, Stored};
 use crate::{config, limits};
 
@@ -133,10 +133,7 @@ impl Inventory {
         store: &Store,
         stored: &[Option<Arc<Stored>>],
     ) -> Result<Self> {
-        let in_production = graph.walk(|_, edge, _| {
-            !edge.is(DependencyKind::Dev) && !edge.is_for_peer() || edge.is(DependencyKind::Peer)
-        });
-        let required = graph.walk(|_, edge, _| !edge.is(DependencyKind::Optional));
+        let reach = graph.reach();
         let (mut items, mut positions) = (Vec::<Item>::new(), BTreeMap::new());
         for index in selection.packages() {
             let package = &graph[index];
@@ -171,8 +168,8 @@ impl Inventory {
                         .into();
                 }
             }
-            items[position].is_dev &= in_production[index].is_none();
-            items[position].is_optional &= required[index].is_none();
+            items[position].is_dev &= reach[index].dev;
+            items[position].is_optional &= reach[index].optional;
         }
         for index in selection.packages() {
             let position = positions[&graph[index].id];

@@ -3,7 +3,7 @@
 use super::EDGE_TABLES;
 use crate::error::Result;
 use crate::format::toml::Item;
-use crate::graph::{Edge, Origin, Package, PackageId, Patch, Peer};
+use crate::graph::{AppliedPatch, Edge, Origin, Package, PackageId, Peer};
 use crate::spec::{Hash, Integrity, Name, PlatformLimits, is_github_repo, parse_version};
 
 /// `name`, `name version`, `name version source` or `name version source variant`.
@@ -102,7 +102,7 @@ fn identity(entry: Item) -> Result<Package> {
     }
     package.extension = entry.get("extension").map(hash).transpose()?;
     for patch in entry.get("patches").map(Item::items).transpose()?.into_iter().flatten() {
-        package.patches.push(Patch {
+        package.patches.push(AppliedPatch {
             path: patch.require("path")?.string()?.to_owned(),
             hash: hash(patch.require("hash")?)?,
         });

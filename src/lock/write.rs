@@ -5,7 +5,7 @@ use std::fmt::Write;
 
 use super::{EDGE_TABLES, Header, version};
 use crate::format::toml::{array, key, quote};
-use crate::graph::{Graph, Package, Patch};
+use crate::graph::{AppliedPatch, Graph, Package};
 use crate::spec::Hash;
 
 /// The part of a lock that `graph_hash` covers.
@@ -98,7 +98,7 @@ fn write_identity(text: &mut String, package: &Package, variant: usize) -> std::
         .try_for_each(|integrity| writeln!(text, "integrity = \"{integrity}\""))?;
     package.extension.iter().try_for_each(|digest| writeln!(text, "extension = \"{digest}\""))?;
     if !package.patches.is_empty() {
-        let inline = |patch: &Patch| {
+        let inline = |patch: &AppliedPatch| {
             format!("{{ path = {}, hash = \"{}\" }}", quote(&patch.path), patch.hash)
         };
         writeln!(

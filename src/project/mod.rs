@@ -20,6 +20,7 @@ use crate::format::json::strings;
 use crate::format::text::TextFile;
 use crate::format::toml;
 use crate::graph::{self, Origin, PackageId};
+use crate::index::Position;
 use crate::spec::Name;
 use crate::{files, ui};
 pub use ara_toml::insert as insert_toml;
@@ -30,18 +31,30 @@ pub use member_graph::MemberGraph;
 pub use overrides::{OverrideTables, Overrides, Scope};
 use tool_files::{MEMBERS_KEY, ToolFile};
 
+#[cfg(feature = "typed-indexes")]
+crate::index::index_type!(
+    /// The root or a member of one [`Project`].
+    pub MemberIndex
+);
+#[cfg(feature = "typed-indexes")]
+pub type ByMember<T> = crate::index::IndexVec<MemberIndex, T>;
+#[cfg(not(feature = "typed-indexes"))]
+pub type MemberIndex = usize;
+#[cfg(not(feature = "typed-indexes"))]
+pub type ByMember<T> = Vec<T>;
+
 pub struct Project {
     pub root: PathBuf,
     /// The root first, then the members by path.
-    pub members: Vec<Member>,
+    pub members: ByMember<Member>,
     /// The member that the command was run in.
-    pub current: usize,
+    pub current: MemberIndex,
     tool_files: Vec<ToolFile>,
     /// Changes to further files, such as a patch, which are saved together with the manifests.
     pub attached: Vec<files::Edit>,
     /// Without the names that several members have.
-    by_name: HashMap<Name, usize>,
-    twins: HashMap<Name, [usize; 2]>,
+    by_name: HashMap<Name, MemberIndex>,
+    twins: HashMap<Name, [MemberIndex; 2]>,
 }
 
 fn member_dirs(root: &Member, tool_files: &[ToolFile]) -> Result<Vec<PathBuf>> {
@@ -113,6 +126,24 @@ pub fn not_found(cwd: &Path) -> Error {
 }
 
 impl Project {
+    #[cfg(feature = "typed-indexes")]
+    pub const ROOT: MemberIndex = MemberIndex::FIRST;
+    #[cfg(not(feature = "typed-indexes"))]
+    pub const ROOT: MemberIndex = 0;
+
+    /// The root's, then the members'.
+    pub fn member_indexes(&self) -> impl DoubleEndedIterator<Item = MemberIndex> + Clone + use<> {
+        (0..self.members.len()).map(MemberIndex::at)
+    }
+
+    pub fn root_member(&self) -> &Member {
+        &self.members[Self::ROOT]
+    }
+
+    pub fn root_member_mut(&mut self) -> &mut Member {
+        &mut self.members[Self::ROOT]
+    }
+
     /// Reads the project at `root`, which need not have a manifest yet.
     pub fn load(root: &Path, cwd: &Path) -> Result<Self> {
         let top = Member::read(root)?.unwrap_or_else(|| Member::empty(root));
@@ -129,8 +160,8 @@ impl Project {
         let dirs = member_dirs(&top, &tool_files)?;
         let mut project = Self {
             root: top.dir.clone(),
-            members: vec![top],
-            current: 0,
+            members: ByMember::from_iter([top]),
+            current: Self::ROOT,
             tool_files,
             attached: Vec::new(),
             by_name: HashMap::new(),
@@ -187,7 +218,7 @@ impl Project {
     }
 
     /// The root or the member at a path as the lock writes it.
-    pub fn member_at(&self, path: &str) -> Option<usize> {
+    pub fn member_at(&self, path: &str) -> Option<MemberIndex> {
         let dir = files::normalize(&self.root.join(path));
         let sorted = self.members[1..]
             .binary_search_by(|member| member.dir.cmp(&dir))
@@ -202,7 +233,7 @@ impl Project {
     }
 
     /// What the root or a member is in the graph.
-    pub fn id_of(&self, index: usize) -> Result<PackageId> {
+    pub fn id_of(&self, index: MemberIndex) -> Result<PackageId> {
         let member = &self.members[index];
         let origin = Origin::Workspace { path: self.path_of(&member.dir) };
         Ok(if index == 0 {
@@ -213,12 +244,12 @@ impl Project {
     }
 
     /// The member of a name. The root is no member.
-    pub fn member_named(&self, name: &str) -> Option<usize> {
+    pub fn member_named(&self, name: &str) -> Option<MemberIndex> {
         self.by_name.get(name).copied()
     }
 
     /// The member of a name, else the root if it has that name.
-    pub fn root_or_member_named(&self, name: &str) -> Option<usize> {
+    pub fn root_or_member_named(&self, name: &str) -> Option<MemberIndex> {
         let is_root = self.members[0].manifest.name.as_deref() == Some(name);
         self.member_named(name).or(is_root.then_some(0))
     }
@@ -248,7 +279,7 @@ impl Project {
     }
 
     /// The given members, each after the members that it depends on. In a cycle, the first by path comes last.
-    pub fn dependencies_first(&self, chosen: &[usize]) -> Vec<usize> {
+    pub fn dependencies_first(&self, chosen: &[MemberIndex]) -> Vec<MemberIndex> {
         graph::dependencies_first(chosen, |member| {
             self.members[member]
                 .manifest

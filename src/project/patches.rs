@@ -8,7 +8,7 @@ use crate::foreign::{PatchTable, TOOLS};
 use crate::format::json::{self, string_entries};
 use crate::format::text::{self, newline_of};
 use crate::format::toml::{self, Document};
-use crate::graph::{Graph, PackageId, Patch};
+use crate::graph::{AppliedPatch, Graph, PackageId};
 use crate::spec::{Hash, Range, parse_version, split_name, split_patch};
 use crate::{config, limits, ui};
 
@@ -80,9 +80,9 @@ impl Project {
         Ok((bytes, hash))
     }
 
-    fn patch_at(&self, dir: &Path, path: &str) -> Result<Patch> {
+    fn patch_at(&self, dir: &Path, path: &str) -> Result<AppliedPatch> {
         let path = self.path_of(&config::path_from(dir, path));
-        Ok(Patch { hash: self.read_patch(&path)?.1, path })
+        Ok(AppliedPatch { hash: self.read_patch(&path)?.1, path })
     }
 
     /// Gives each package of a graph its patches. Returns a warning if a patch fits none.

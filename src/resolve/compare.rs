@@ -63,8 +63,8 @@ impl Resolver<'_> {
             }
             _ => Ok(false),
         };
-        for (package, reached) in locked.packages.iter().zip(locked.walk(|_, _, _| true)) {
-            if reached.is_none() || is_dropped(package)? {
+        for (package, reached) in locked.packages.iter().zip(locked.reached()) {
+            if !reached || is_dropped(package)? {
                 lines.push(format!("{} is in the lock, but nothing needs it", package.id));
             }
         }

@@ -112,9 +112,9 @@ pub fn deduped(graph: &Graph) -> Graph {
     let mut graph = graph.clone();
     // A version that goes takes its own ranges along, and each round leaves fewer versions.
     loop {
-        let reached = graph.walk(|_, _, _| true);
+        let reached = graph.reached();
         let mut by_name: BTreeMap<Name, Vec<(usize, usize, usize)>> = BTreeMap::new();
-        for dependent in graph.indexes().filter(|index| reached[*index].is_some()) {
+        for dependent in graph.indexes().filter(|index| reached[*index]) {
             for (position, edge) in graph[dependent].edges.iter().enumerate() {
                 let Some(target) =
                     edge.target.filter(|target| graph[*target].id.origin == Origin::Registry)

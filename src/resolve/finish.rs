@@ -81,9 +81,8 @@ impl Resolver<'_> {
             lift::lift_peers(&mut graph);
         }
         merge_equal_variants(&mut graph);
-        let reached = graph.walk(|_, _, _| true);
-        let mut order: Vec<usize> =
-            graph.indexes().filter(|index| reached[*index].is_some()).collect();
+        let reached = graph.reached();
+        let mut order: Vec<usize> = graph.indexes().filter(|index| reached[*index]).collect();
         order[1..].sort_by_key(|index| &graph[*index].id);
         Ok(graph.reorder(&order))
     }

@@ -50,7 +50,7 @@ impl Candidate {
         folders: &Arc<Folders>,
         scans: &[FolderScan],
     ) -> Vec<Self> {
-        let before = graph.walk(|_, _, _| true);
+        let before = graph.nearest_dependents();
         let of = |index: usize| {
             let id = &graph[index].id;
             let (verdict, files) = match (id.origin.folder(), &stored[index]) {

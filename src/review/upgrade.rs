@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::permission::is_listed;
 use crate::error::{Error, Result};
-use crate::graph::{Changes, Graph, Origin, Package};
+use crate::graph::{Graph, GraphDiff, Origin, Package};
 use crate::scan::Rules;
 use crate::source::{Session, Turn};
 use crate::spec::Platform;
@@ -13,7 +13,7 @@ use crate::ui;
 
 /// Each package that takes the place of another, after that other. The old one may stay for a different dependent.
 pub fn replacements<'a>(old: &'a Graph, new: &'a Graph) -> Vec<(&'a Package, &'a Package)> {
-    let Changes { added, mut changed, .. } = Changes::between(old, new);
+    let GraphDiff { added, mut changed, .. } = GraphDiff::between(old, new);
     let forerunner = |package: &&'a Package| {
         let named = old.packages.iter().filter(|other| other.id.name == package.id.name);
         Some((

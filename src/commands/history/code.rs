@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::error::{Error, Result, closest};
-use crate::graph::{Changes, Graph, Package};
+use crate::graph::{Graph, GraphDiff, Package};
 use crate::patch::{self, Binary};
 use crate::source::{Session, Turn};
 use crate::store::Stored;
@@ -42,7 +42,7 @@ fn diffs(
 ) -> Result<()> {
     let mut pairs: Vec<_> =
         review::replacements(old, new).into_iter().map(|(old, new)| (Some(old), new)).collect();
-    let added = Changes::between(old, new).added.into_iter().filter(|one| one.is_stored());
+    let added = GraphDiff::between(old, new).added.into_iter().filter(|one| one.is_stored());
     pairs.extend(
         added
             .filter(|one| pairs.iter().all(|(_, new)| new.id != one.id))

@@ -4,7 +4,7 @@ use crate::cli::flags::{CODE, JSON};
 use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::Result;
-use crate::graph::Changes;
+use crate::graph::GraphDiff;
 use crate::install::Change;
 use crate::review;
 use crate::scan::Rule;
@@ -51,7 +51,7 @@ fn run(args: &Args) -> Result<u8> {
     if let Some(name) = args.flags.code.as_deref() {
         return super::code::show(&session, &old, &new.graph, name, args.flags.json).map(|()| 0);
     }
-    let Changes { added, changed, .. } = Changes::between(&old, &new.graph);
+    let GraphDiff { added, changed, .. } = GraphDiff::between(&old, &new.graph);
     let pairs: Vec<_> = added
         .into_iter()
         .map(|new| (None, new))

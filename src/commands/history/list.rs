@@ -6,7 +6,7 @@ use crate::commands::context::Context;
 use crate::error::Result;
 use crate::files::Access;
 use crate::format::time;
-use crate::graph::{Changes, Graph};
+use crate::graph::{Graph, GraphDiff};
 use crate::lock::{Body, Lock};
 use crate::spec::Hash;
 use crate::store::Store;
@@ -42,7 +42,7 @@ fn run(args: &Args) -> Result<u8> {
     for entry in store.history(&root)? {
         // `gc --aggressive` removes old graphs.
         let Ok(Lock { graph, .. }) = Lock::from_store(&store, &entry.graph) else { continue };
-        let Changes { added, removed, changed } = Changes::between(&before, &graph);
+        let GraphDiff { added, removed, changed } = GraphDiff::between(&before, &graph);
         let (added, removed, changed) = (added.len(), removed.len(), changed.len());
         rows.push(Row {
             graph: entry.graph,

@@ -6,7 +6,7 @@ use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::foreign::lock::TheirLock;
 use crate::format::url::without_credentials;
-use crate::graph::{Changes, EdgeKind, Package};
+use crate::graph::{EdgeKind, GraphDiff, Package};
 use crate::install::{self, Prior};
 use crate::lock::{self, Body, Lock, Pins};
 use crate::project::{Member, Project};
@@ -63,7 +63,7 @@ fn run(args: &Args) -> Result<u8> {
     };
     let report = install::run(&project, &session, prior, &options)?;
     let restored = Lock::require(&project.root)?;
-    let Changes { added, removed, changed } = Changes::between(&wanted.graph, &restored.graph);
+    let GraphDiff { added, removed, changed } = GraphDiff::between(&wanted.graph, &restored.graph);
     let differing: Vec<&Package> = added
         .into_iter()
         .chain(removed)

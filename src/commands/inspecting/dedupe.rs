@@ -24,8 +24,8 @@ pub const DEDUPE: Command = Command {
 };
 
 fn in_reach(graph: &Graph) -> Vec<usize> {
-    let reached = graph.walk(|_, _, _| true);
-    graph.indexes().filter(|index| reached[*index].is_some()).collect()
+    let reached = graph.reached();
+    graph.indexes().filter(|index| reached[*index]).collect()
 }
 
 fn run(args: &Args) -> Result<u8> {

@@ -78,8 +78,8 @@ fn graph_of(choices: &Choices) -> Graph {
             graph.packages[index].add_edge(Edge::new(peer, "*", EdgeKind::Supplied, target));
         }
     }
-    let reached = graph.walk(|_, _, _| true);
-    graph.reorder(&Vec::from_iter((0..reached.len()).filter(|index| reached[*index].is_some())))
+    let reached = graph.reached();
+    graph.reorder(&Vec::from_iter((0..reached.len()).filter(|index| reached[*index])))
 }
 
 /// The entry that an entry has under a name, and the package of an entry as `name@version`.

@@ -10,8 +10,7 @@ use crate::graph::{Graph, Package};
 use crate::spec::DependencyKind;
 
 pub fn text(graph: &Graph, folders: &[InstalledFolder]) -> String {
-    let in_production = graph.walk(|_, edge, _| !edge.is(DependencyKind::Dev));
-    let required = graph.walk(|_, edge, _| !edge.is(DependencyKind::Optional));
+    let reach = graph.reach();
     let mut text = String::with_capacity(folders.len() * 320);
     text += "{\"lockfileVersion\":3,\"requires\":true,\"packages\":{";
     for (position, folder) in folders.iter().enumerate() {
@@ -23,8 +22,8 @@ pub fn text(graph: &Graph, folders: &[InstalledFolder]) -> String {
         }
         push_fields(&mut text, &graph[folder.package], folder);
         let flags = [
-            (in_production[folder.package].is_none(), ",\"dev\":true"),
-            (required[folder.package].is_none(), ",\"optional\":true"),
+            (reach[folder.package].dev, ",\"dev\":true"),
+            (reach[folder.package].optional, ",\"optional\":true"),
             (folder.has_scripts, ",\"hasInstallScript\":true"),
         ];
         text.extend(flags.into_iter().filter_map(|(is_set, flag)| is_set.then_some(flag)));
