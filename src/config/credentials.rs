@@ -5,12 +5,13 @@ use std::path::Path;
 use base64::prelude::{BASE64_STANDARD, BASE64_STANDARD_NO_PAD, Engine};
 
 use super::Settings;
-use super::npmrc::Entry;
+use super::npmrc::NpmrcEntry;
 use crate::error::{Error, IoContext, Result};
 use crate::format::url::{self, Url};
 use crate::ui;
 
-/// Stands for the scope in the key of credentials that go with every scoped name, and with no other.
+/// Stands for the scope in the key of credentials that go with every scoped name, and with no
+/// other.
 pub const ANY_SCOPE: &str = "@*";
 
 /// A client certificate and its key, as PEM.
@@ -49,8 +50,8 @@ fn scope_in(url: &Url) -> Option<String> {
 }
 
 impl Settings {
-    /// The `Authorization` header that was given for the longest prefix of `url`. The error tells why what was given
-    /// cannot be used, which matters only if the server turns out to want it.
+    /// The `Authorization` header that was given for the longest prefix of `url`. The error tells
+    /// why what was given cannot be used, which matters only if the server turns out to want it.
     pub fn authorization(&self, url: &Url) -> Result<Option<String>> {
         if let Some(userinfo) = &url.userinfo {
             return Ok(Some(basic(userinfo)));
@@ -74,7 +75,8 @@ impl Settings {
         Ok(own.and_then(|registry| registry.userinfo).map(|userinfo| basic(&userinfo)))
     }
 
-    /// Prefixes name no scheme, so a redirect to plain HTTP must not carry along what was meant for HTTPS.
+    /// Prefixes name no scheme, so a redirect to plain HTTP must not carry along what was meant for
+    /// HTTPS.
     pub(super) fn may_hear_secrets(&self, url: &Url) -> bool {
         url.is_https()
             || url.is_loopback()
@@ -102,7 +104,7 @@ impl Settings {
     }
 
     /// The entry that holds the token for a registry.
-    pub fn token_entry(&self, registry: &Url) -> Option<&Entry> {
+    pub fn token_entry(&self, registry: &Url) -> Option<&NpmrcEntry> {
         prefixes(registry).iter().find_map(|prefix| self.npm_entry(&format!("{prefix}_authToken")))
     }
 
@@ -114,7 +116,8 @@ impl Settings {
             .map(|entry| entry.origin())
     }
 
-    /// The client certificate for `url`. A connection serves a whole host, so one for another path there will do.
+    /// The client certificate for `url`. A connection serves a whole host, so one for another path
+    /// there will do.
     pub fn identity(&self, url: &Url) -> Result<Option<Identity>> {
         let host = format!("//{}/", url.authority());
         let of_host = self.npmrc.iter().filter_map(|entry| entry.key.strip_suffix("certfile"));
@@ -142,7 +145,7 @@ impl Settings {
     }
 }
 
-fn read_pem(entry: &Entry) -> Result<Vec<u8>> {
+fn read_pem(entry: &NpmrcEntry) -> Result<Vec<u8>> {
     if !entry.key.ends_with("file") {
         return Ok(entry.value()?.into());
     }

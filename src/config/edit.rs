@@ -16,13 +16,20 @@ fn edited(text: &str, key: &str, value: Option<&str>) -> String {
     let spelt =
         value.map(|value| if needs_quotes(value) { json::quote(value) } else { value.to_owned() });
     let mut entry = spelt.map(|value| format!("{key}={value}{}", newline_of(text)));
-    let (mut result, mut is_in_section) = (String::new(), false);
+    let mut result = String::new();
+    let mut is_in_section = false;
     for line in text.split_inclusive('\n') {
         is_in_section |= is_heading(line.trim());
         let is_it = !is_in_section
             && split(line.trim()).is_some_and(|(name, _)| name.trim_end_matches("[]") == key);
-        result.extend(entry.take_if(|_| is_it || is_in_section));
-        result.extend((!is_it).then_some(line));
+        if (is_it || is_in_section)
+            && let Some(entry) = entry.take()
+        {
+            result += &entry;
+        }
+        if !is_it {
+            result += line;
+        }
     }
     if entry.is_some() && !result.is_empty() && !result.ends_with('\n') {
         result += newline_of(text);
@@ -37,12 +44,12 @@ struct OpenFile {
 }
 
 /// Settings files that one command changes. No other Ara can do so until this is saved or dropped.
-pub struct Changes {
+pub struct SettingsEdit {
     turns: Vec<Turn>,
     files: Vec<OpenFile>,
 }
 
-impl Changes {
+impl SettingsEdit {
     /// Only these files can then be changed.
     pub fn open(paths: &[PathBuf]) -> Result<Self> {
         let mut paths = paths.to_vec();

@@ -1,4 +1,5 @@
-//! What `${VAR}` means in a settings file: the process's variables, and those of the env files that a tool loads.
+//! What `${VAR}` means in a settings file: the process's variables, and those of the env files that
+//! a tool loads.
 
 use std::collections::BTreeMap;
 
@@ -28,7 +29,8 @@ impl Environment {
     }
 }
 
-/// The variables whose names start with `prefix` in either case, as name and value. Lower case comes first, as it wins.
+/// The variables whose names start with `prefix` in either case, as name and value. Lower case
+/// comes first, as it wins.
 pub fn variables_starting(prefix: &str) -> Vec<(String, String)> {
     let mut found = Vec::new();
     for (name, value) in std::env::vars_os() {
@@ -52,7 +54,8 @@ pub fn key_of_variable(rest: &str) -> String {
     }
 }
 
-/// The assignments of an env file, in order. Like the tools that load these files, this passes over other lines.
+/// The assignments of an env file, in order. Like the tools that load these files, this passes over
+/// other lines.
 pub fn assignments(file: &TextFile) -> Vec<(&str, &str)> {
     let mut found = Vec::new();
     let mut rest = file.text.as_str();

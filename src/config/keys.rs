@@ -22,7 +22,7 @@ pub enum Type {
 
 /// What a project's own files, which arrive with a clone, may do with a setting.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Reach {
+pub enum ProjectMay {
     Set,
     Tighten,
     Nothing,
@@ -33,7 +33,7 @@ pub struct Key {
     pub table: &'static str,
     pub of_type: Type,
     pub default: &'static str,
-    pub project_may: Reach,
+    pub project_may: ProjectMay,
 }
 
 const fn key(
@@ -41,7 +41,7 @@ const fn key(
     name: &'static str,
     of_type: Type,
     default: &'static str,
-    project_may: Reach,
+    project_may: ProjectMay,
 ) -> Key {
     Key { name, table, of_type, default, project_may }
 }
@@ -49,51 +49,51 @@ const fn key(
 const KINDS: Type = Type::SomeOf(&["dev", "optional", "peer", "prod"]);
 
 pub const KEYS: &[Key] = &[
-    key("install", "registry", Type::Address, "", Reach::Set),
-    key("install", "store", Type::Folder, "", Reach::Nothing),
+    key("install", "registry", Type::Address, "", ProjectMay::Set),
+    key("install", "store", Type::Folder, "", ProjectMay::Nothing),
     key(
         "install",
         "link_mode",
         Type::OneOf(&["auto", "clone", "hardlink", "copy"]),
         "auto",
-        Reach::Set,
+        ProjectMay::Set,
     ),
-    key("install", "offline", Type::Switch, "false", Reach::Set),
-    key("install", "ignore_scripts", Type::Switch, "false", Reach::Tighten),
-    key("install", "strict_peers", Type::Switch, "false", Reach::Set),
-    key("install", "omit", KINDS, "", Reach::Set),
-    key("install", "include", KINDS, "", Reach::Set),
-    key("install", "production", Type::Switch, "false", Reach::Set),
-    key("install", "legacy_peer_deps", Type::Switch, "false", Reach::Set),
-    key("install", "auto_install_peers", Type::Switch, "true", Reach::Set),
-    key("install", "engine_strict", Type::Switch, "false", Reach::Set),
-    key("install", "save_prefix", Type::OneOf(&["^", "~", ">=", "=", ""]), "^", Reach::Set),
+    key("install", "offline", Type::Switch, "false", ProjectMay::Set),
+    key("install", "ignore_scripts", Type::Switch, "false", ProjectMay::Tighten),
+    key("install", "strict_peers", Type::Switch, "false", ProjectMay::Set),
+    key("install", "omit", KINDS, "", ProjectMay::Set),
+    key("install", "include", KINDS, "", ProjectMay::Set),
+    key("install", "production", Type::Switch, "false", ProjectMay::Set),
+    key("install", "legacy_peer_deps", Type::Switch, "false", ProjectMay::Set),
+    key("install", "auto_install_peers", Type::Switch, "true", ProjectMay::Set),
+    key("install", "engine_strict", Type::Switch, "false", ProjectMay::Set),
+    key("install", "save_prefix", Type::OneOf(&["^", "~", ">=", "=", ""]), "^", ProjectMay::Set),
     key(
         "install",
         "layout",
         Type::OneOf(&["hoisted", "isolated", "shared"]),
         "hoisted",
-        Reach::Set,
+        ProjectMay::Set,
     ),
-    key("install", "hoist", Type::List, "", Reach::Set),
-    key("install", "sync_lock", Type::Switch, "false", Reach::Set),
-    key("install", "stand_ins", Type::OneOf(&["auto", "always", "off"]), "auto", Reach::Set),
-    key("install", "global_bin", Type::Folder, "", Reach::Nothing),
-    key("install", "allow_http", Type::Switch, "false", Reach::Set),
-    key("install", "jobs", Type::Number { least: 1 }, "96", Reach::Set),
-    key("install", "fetch_timeout", Type::Number { least: 1 }, "30", Reach::Set),
-    key("install", "fetch_retries", Type::Number { least: 0 }, "3", Reach::Set),
-    key("install", "github_api", Type::Address, "https://api.github.com", Reach::Nothing),
-    key("install", "max_unpacked_size", Type::Number { least: 1 }, "2147483648", Reach::Set),
-    key("security", "risk_threshold", Type::OneOf(&Severity::NAMES), "high", Reach::Tighten),
-    key("security", "require_review", Type::Switch, "false", Reach::Tighten),
-    key("security", "min_release_age", Type::Span, "", Reach::Tighten),
-    key("security", "min_release_age_exclude", Type::List, "", Reach::Tighten),
-    key("security", "block_exotic_subdeps", Type::Switch, "false", Reach::Tighten),
-    key("security", "block_provenance_downgrade", Type::Switch, "false", Reach::Tighten),
-    key("security", "provenance_exclude", Type::List, "", Reach::Tighten),
-    key("security", "untrusted", Type::Switch, "false", Reach::Nothing),
-    key("workspace", "link_by_range", Type::Switch, "false", Reach::Set),
+    key("install", "hoist", Type::List, "", ProjectMay::Set),
+    key("install", "sync_lock", Type::Switch, "false", ProjectMay::Set),
+    key("install", "stand_ins", Type::OneOf(&["auto", "always", "off"]), "auto", ProjectMay::Set),
+    key("install", "global_bin", Type::Folder, "", ProjectMay::Nothing),
+    key("install", "allow_http", Type::Switch, "false", ProjectMay::Set),
+    key("install", "jobs", Type::Number { least: 1 }, "96", ProjectMay::Set),
+    key("install", "fetch_timeout", Type::Number { least: 1 }, "30", ProjectMay::Set),
+    key("install", "fetch_retries", Type::Number { least: 0 }, "3", ProjectMay::Set),
+    key("install", "github_api", Type::Address, "https://api.github.com", ProjectMay::Nothing),
+    key("install", "max_unpacked_size", Type::Number { least: 1 }, "2147483648", ProjectMay::Set),
+    key("security", "risk_threshold", Type::OneOf(&Severity::NAMES), "high", ProjectMay::Tighten),
+    key("security", "require_review", Type::Switch, "false", ProjectMay::Tighten),
+    key("security", "min_release_age", Type::Span, "", ProjectMay::Tighten),
+    key("security", "min_release_age_exclude", Type::List, "", ProjectMay::Tighten),
+    key("security", "block_exotic_subdeps", Type::Switch, "false", ProjectMay::Tighten),
+    key("security", "block_provenance_downgrade", Type::Switch, "false", ProjectMay::Tighten),
+    key("security", "provenance_exclude", Type::List, "", ProjectMay::Tighten),
+    key("security", "untrusted", Type::Switch, "false", ProjectMay::Nothing),
+    key("workspace", "link_by_range", Type::Switch, "false", ProjectMay::Set),
 ];
 
 impl Key {

@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use super::keys::{KEYS, Key, Reach, Type};
+use super::keys::{KEYS, Key, ProjectMay, Type};
 use super::npm_keys::MAPPED;
-use super::npmrc::Entry;
+use super::npmrc::NpmrcEntry;
 use crate::error::{Kind, Result};
 use crate::format::text::{TextFile, line_at};
 use crate::format::toml::Document;
@@ -60,36 +60,43 @@ pub fn from_variables() -> Result<Layer> {
     Ok(layer)
 }
 
-/// The settings that other tools have too. A value that makes no sense is noted in `invalid`, as npm goes on as well.
-pub fn from_npmrc(entries: &[Entry], invalid: &mut Vec<String>) -> Result<Layer> {
+/// The settings that other tools have too. A value that makes no sense is noted in `invalid`, as
+/// npm goes on as well.
+pub fn from_npmrc(entries: &[NpmrcEntry], invalid: &mut Vec<String>) -> Result<Layer> {
     let mut layer = Layer::new();
     for (index, entry) in entries.iter().enumerate() {
         let Some(mapping) = MAPPED.iter().find(|mapping| mapping.key == entry.key) else {
             continue;
         };
         let Some(key) = KEYS.iter().find(|key| key.name == mapping.setting) else { continue };
-        let is_overruled =
-            |other: &Entry| other.key == entry.key && (other.file != entry.file || !key.is_list());
+        let is_overruled = |other: &NpmrcEntry| {
+            other.key == entry.key && (other.file != entry.file || !key.is_list())
+        };
         if entries[..index].iter().any(is_overruled)
             || entry.value().is_ok_and(|value| value == "null")
         {
             continue;
         }
-        let Some(text) = entry.value().map(mapping.convert).transpose() else { continue };
-        match text.and_then(|text| {
-            key.normalize(&text).map_err(|error| error.note(format!("at {}", entry.origin())))
-        }) {
+        let text = match entry.value() {
+            Ok(value) => {
+                let Some(text) = (mapping.convert)(value) else { continue };
+                key.normalize(&text).map_err(|error| error.note(format!("at {}", entry.origin())))
+            }
+            Err(error) => Err(error),
+        };
+        match text {
             Ok(text) => {
                 // Of two tools' release ages, the longer one honours both.
-                let is_span = key.of_type == Type::Span;
-                layer.retain(|value| {
-                    !is_span || value.key != key.name || key.is_as_strict(&value.text, &text)
-                });
+                if key.of_type == Type::Span {
+                    layer.retain(|value| {
+                        value.key != key.name || key.is_as_strict(&value.text, &text)
+                    });
+                }
                 add(&mut layer, key, text, entry.origin());
             }
             // The fault is told when a registry is needed.
             Err(_) if key.name == "registry" => add(&mut layer, key, String::new(), entry.origin()),
-            Err(error) if key.project_may == Reach::Tighten && !entry.is_stray() => {
+            Err(error) if key.project_may == ProjectMay::Tighten && !entry.is_stray() => {
                 return Err(error);
             }
             Err(_) if entry.is_stray() => {}
@@ -111,12 +118,13 @@ pub fn from_toml(file: &TextFile, is_manifest: bool) -> Result<Layer> {
     let mut layer = Layer::new();
     for table in TABLES.iter().filter_map(|name| document.top().get(name)) {
         let keys = || KEYS.iter().filter(|key| key.table == table.key);
-        let of_manifest: &[&str] =
-            if table.key == "workspace" { &["members", "catalog", "catalogs"] } else { &[] };
-        table.allow_only(
-            &keys().map(|key| key.name).chain(of_manifest.iter().copied()).collect::<Vec<_>>(),
-        )?;
-        for (key, item) in keys().filter_map(|key| Some((key, table.get(key.name)?))) {
+        let mut allowed: Vec<&str> = keys().map(|key| key.name).collect();
+        if table.key == "workspace" {
+            allowed.extend(["members", "catalog", "catalogs"]);
+        }
+        table.allow_only(&allowed)?;
+        for key in keys() {
+            let Some(item) = table.get(key.name) else { continue };
             let line = line_at(file.text.as_bytes(), item.key_start);
             let mut text =
                 key.normalize(&item.as_text()?).map_err(|error| error.at(&file.path, line))?;
@@ -139,33 +147,34 @@ pub fn find<'a>(layer: &'a [Value], key: &str) -> Option<&'a Value> {
     layer.iter().find(|value| value.key == key)
 }
 
-/// One value for each key: what was `given` for this run, else the project's as far as it may, else the user's.
+/// One value for each key: what was `given` for this run, else the project's as far as it may, else
+/// the user's.
 pub fn merge(given: &[Value], project: &[Value], user: &[Value]) -> Vec<Value> {
-    let choose = |key: &Key| {
-        let allowed = |value: &&Value| {
-            let objection = match (key.project_may, guarded(key, given, user)) {
-                (Reach::Nothing, _) => "a project cannot set it",
-                (Reach::Tighten, Some(users)) if !key.is_as_strict(&value.text, users) => {
-                    "a project can only tighten it"
-                }
-                _ => return true,
-            };
-            ui::warn(format!("{} at {} is ignored: {objection}", key.name, value.origin));
-            false
-        };
-        let chosen = find(given, key.name)
-            .or_else(|| find(project, key.name).filter(allowed))
-            .or(find(user, key.name));
-        chosen.cloned().unwrap_or_else(|| Value {
-            key: key.name,
-            text: key.default.into(),
-            origin: DEFAULT.into(),
-        })
-    };
-    KEYS.iter().map(choose).collect()
+    KEYS.iter().map(|key| choose(key, given, project, user)).collect()
 }
 
-/// The value that a project may not loosen. Exceptions to a rule are free where only the project asks for that rule.
+fn choose(key: &Key, given: &[Value], project: &[Value], user: &[Value]) -> Value {
+    if let Some(value) = find(given, key.name) {
+        return value.clone();
+    }
+    if let Some(value) = find(project, key.name) {
+        let objection = match (key.project_may, guarded(key, given, user)) {
+            (ProjectMay::Nothing, _) => "a project cannot set it",
+            (ProjectMay::Tighten, Some(users)) if !key.is_as_strict(&value.text, users) => {
+                "a project can only tighten it"
+            }
+            _ => return value.clone(),
+        };
+        ui::warn(format!("{} at {} is ignored: {objection}", key.name, value.origin));
+    }
+    match find(user, key.name) {
+        Some(value) => value.clone(),
+        None => Value { key: key.name, text: key.default.into(), origin: DEFAULT.into() },
+    }
+}
+
+/// The value that a project may not loosen. Exceptions to a rule are free where only the project
+/// asks for that rule.
 fn guarded<'a>(key: &Key, given: &[Value], user: &'a [Value]) -> Option<&'a str> {
     let rule = if key.name == "provenance_exclude" {
         "block_provenance_downgrade"
@@ -174,6 +183,8 @@ fn guarded<'a>(key: &Key, given: &[Value], user: &'a [Value]) -> Option<&'a str>
     };
     let is_on = |value: &Value| value.text != "false" && !value.text.starts_with('0');
     let user_asks = find(given, rule).or(find(user, rule)).is_some_and(is_on);
-    (key.of_type != Type::List || user_asks)
-        .then(|| find(user, key.name).map_or(key.default, |value| &value.text))
+    if key.of_type == Type::List && !user_asks {
+        return None;
+    }
+    Some(find(user, key.name).map_or(key.default, |value| &value.text))
 }

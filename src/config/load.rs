@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use super::keys::Key;
 use super::layers::{self, Layer};
 use super::npm_keys::{self, Treatment};
-use super::npmrc::Entry;
-use super::ranking::{Npms, Ranked, default_npmrc, npm_variables};
+use super::npmrc::NpmrcEntry;
+use super::ranking::{NpmOptions, Ranked, default_npmrc, npm_variables};
 use super::routes::{Bearing, Stop};
 use super::translate::SearchPlaces;
 use super::{Settings, ara_home, path_variable};
@@ -17,8 +17,10 @@ use crate::format::text::{self, TextFile};
 use crate::{files, limits};
 
 fn read_toml(path: &Path, is_manifest: bool) -> Result<Layer> {
-    let file = TextFile::read(path, limits::MANIFEST_BYTES)?;
-    file.map_or(Ok(Layer::new()), |file| layers::from_toml(&file, is_manifest))
+    match TextFile::read(path, limits::MANIFEST_BYTES)? {
+        Some(file) => layers::from_toml(&file, is_manifest),
+        None => Ok(Layer::new()),
+    }
 }
 
 /// Null if it is missing or broken, which whoever reads the project reports.
@@ -29,19 +31,19 @@ pub fn root_manifest(root: &Path) -> Result<serde_json::Value> {
     Ok(file.and_then(|file| json::parse(&file).ok()).unwrap_or_default())
 }
 
-fn not_honoured_among(entries: &[Entry]) -> Vec<String> {
-    let counts = |(index, entry): &(usize, &Entry)| {
-        !entries[..*index].iter().any(|other| other.key == entry.key)
-    };
-    let describe =
-        |(_, entry): (usize, &Entry)| match npm_keys::treatment(&entry.key, entry.shown()) {
-            _ if entry.is_stray() => {
-                Some(format!("a line that is no setting ({})", entry.origin()))
-            }
-            Treatment::NotHonoured => Some(format!("{} ({})", entry.key, entry.origin())),
-            _ => None,
-        };
-    entries.iter().enumerate().filter(counts).filter_map(describe).collect()
+fn not_honoured_among(entries: &[NpmrcEntry]) -> Vec<String> {
+    let mut notes = Vec::new();
+    for (index, entry) in entries.iter().enumerate() {
+        if entries[..index].iter().any(|other| other.key == entry.key) {
+            continue;
+        }
+        if entry.is_stray() {
+            notes.push(format!("a line that is no setting ({})", entry.origin()));
+        } else if npm_keys::treatment(&entry.key, entry.shown()) == Treatment::NotHonoured {
+            notes.push(format!("{} ({})", entry.key, entry.origin()));
+        }
+    }
+    notes
 }
 
 /// What a command line says about the settings.
@@ -87,8 +89,8 @@ impl Settings {
         };
         let mut invalid = Vec::new();
 
-        let flag = |(key, value): &(String, String)| Entry::from_flag(key, value);
-        let npm_flags: Vec<Entry> = command_line.npm_flags.iter().rev().map(flag).collect();
+        let flag = |(key, value): &(String, String)| NpmrcEntry::from_flag(key, value);
+        let npm_flags: Vec<NpmrcEntry> = command_line.npm_flags.iter().rev().map(flag).collect();
         let flags = [
             layers::from_flags(&command_line.flags)?,
             layers::from_npmrc(&npm_flags, &mut invalid)?,
@@ -99,17 +101,22 @@ impl Settings {
                 .hint("`ara help settings` lists the values"));
         }
         let mut given = [flags, layers::from_variables()?].concat();
-        let mut user = ara_home()
-            .map_or(Ok(Layer::new()), |home| read_toml(&home.join("config.toml"), false))?;
+        let mut user = match ara_home() {
+            Ok(home) => read_toml(&home.join("config.toml"), false)?,
+            Err(_) => Layer::new(),
+        };
         let untrusted = layers::find(&given, "untrusted").or(layers::find(&user, "untrusted"));
         let is_trusted = untrusted.is_none_or(|value| value.text == "false");
-        let mut project =
-            root.map_or(Ok(Layer::new()), |root| read_toml(&root.join("ara.toml"), true))?;
+        let mut project = match root {
+            Some(root) => read_toml(&root.join("ara.toml"), true)?,
+            None => Layer::new(),
+        };
 
         let flag_count = npm_flags.len();
-        let npms = Npms { flags: npm_flags, variables: npm_variables() };
-        let (home, inner) = (path_variable("HOME"), root.map(inner_folders).unwrap_or_default());
-        let around = SearchPlaces {
+        let npm_options = NpmOptions { flags: npm_flags, variables: npm_variables() };
+        let home = path_variable("HOME");
+        let inner = root.map(inner_folders).unwrap_or_default();
+        let places = SearchPlaces {
             root,
             inner: &inner,
             manifest: &manifest,
@@ -117,7 +124,7 @@ impl Settings {
             is_trusted,
             is_own: false,
         };
-        let ranked = Ranked::gather(npms, &tooling, around)?;
+        let ranked = Ranked::gather(npm_options, &tooling, places)?;
         given.extend(layers::from_npmrc(&ranked.given[flag_count..], &mut invalid)?);
         project.extend(layers::from_npmrc(&ranked.project, &mut invalid)?);
         user.extend(layers::from_npmrc(&ranked.user, &mut invalid)?);
@@ -151,7 +158,8 @@ impl Settings {
             ..Self::from_values(layers::merge(&given, &project, &user), entries)
         };
         settings.address_credentials(is_registry_trusted);
-        // Those tools give a member to any range that fits it. A project with a lock of Ara's has made its own choice.
+        // Those tools give a member to any range that fits it. A project with a lock of Ara's has
+        // made its own choice.
         let links_by_range = settings.tooling.is_stand_in()
             && settings.tooling.own.iter().all(|tool| tool.rules.installing.links_by_range);
         if links_by_range

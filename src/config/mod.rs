@@ -29,7 +29,7 @@ use crate::spec::Severity;
 use crate::{files, ui};
 pub use credentials::{ANY_SCOPE, Identity, basic_header, credential_prefix, is_under};
 pub use environment::Environment;
-pub use keys::{KEYS, Key, Reach, Type};
+pub use keys::{KEYS, Key, ProjectMay, Type};
 pub use layers::Value;
 pub use load::{Given, root_manifest};
 pub use release_limit::ReleaseLimit;
@@ -97,7 +97,8 @@ pub struct Settings {
     pub block_exotic_subdeps: bool,
     pub block_provenance_downgrade: bool,
     pub provenance_exclude: Vec<String>,
-    /// The packages whose install scripts another tool's settings allow, and those that they forbid.
+    /// The packages whose install scripts another tool's settings allow, and those that they
+    /// forbid.
     pub allowed_builds: Vec<String>,
     pub denied_builds: Vec<String>,
     pub untrusted: bool,
@@ -105,7 +106,7 @@ pub struct Settings {
     /// Every setting's value, with where it came from.
     pub values: Vec<Value>,
     /// The entries of every `.npmrc` and of other tools' files, in order of precedence.
-    pub npmrc: Vec<npmrc::Entry>,
+    pub npmrc: Vec<npmrc::NpmrcEntry>,
     pub tooling: Tooling,
     /// The folder that the user was in, if a flag of a stand-in led to another.
     pub started_in: Option<PathBuf>,
@@ -154,15 +155,16 @@ impl Settings {
         Ok(Self::from_values(layers::merge(&given, &[], &[]), Vec::new()))
     }
 
-    fn from_values(values: Vec<Value>, npmrc: Vec<npmrc::Entry>) -> Self {
+    fn from_values(values: Vec<Value>, npmrc: Vec<npmrc::NpmrcEntry>) -> Self {
         let text = |key| layers::find(&values, key).map_or("", |value| &value.text);
         let on = |key| text(key) == "true";
         let number = |key| text(key).parse::<u64>().unwrap_or_default();
         let list = |key| keys::list(text(key)).map(str::to_owned).collect::<Vec<_>>();
         let is_given = |key| layers::find(&values, key).is_some_and(|value| !value.is_default());
-        let is_production = match is_given("production") {
-            true => on("production"),
-            false => variable("NODE_ENV").as_deref() == Some("production"),
+        let is_production = if is_given("production") {
+            on("production")
+        } else {
+            variable("NODE_ENV").as_deref() == Some("production")
         };
         let names = |key, kind| keys::list(text(key)).any(|named| named == kind);
         let omits = |kind| {
@@ -229,7 +231,6 @@ impl Settings {
             tooling: Tooling::default(),
             started_in: None,
             not_honoured: Vec::new(),
-
             stops: Vec::new(),
             hooks: Vec::new(),
             stops_of_hooks: OnceLock::new(),
@@ -257,7 +258,7 @@ impl Settings {
     }
 
     /// Whether a setting has its value from the file, flag or variable of an entry.
-    pub fn takes_from(&self, setting: &str, entry: &npmrc::Entry) -> bool {
+    pub fn takes_from(&self, setting: &str, entry: &npmrc::NpmrcEntry) -> bool {
         let place = |origin: &str| origin.trim_end_matches(|c: char| c.is_ascii_digit()).to_owned();
         layers::find(&self.values, setting)
             .is_some_and(|value| place(&value.origin) == place(&entry.origin()))
@@ -265,7 +266,8 @@ impl Settings {
 
     /// All that has a bearing on which files end up in `node_modules`.
     pub fn fingerprint(&self) -> String {
-        const NO_BEARING: &str = "registry offline allow_http jobs fetch_timeout fetch_retries github_api save_prefix stand_ins global_bin";
+        const NO_BEARING: &str = "registry offline allow_http jobs fetch_timeout fetch_retries \
+            github_api save_prefix stand_ins global_bin";
         let values = self.values.iter().filter(|value| !npm_keys::lists(NO_BEARING, value.key));
         let values: Vec<&str> = values.map(|value| value.text.as_str()).collect();
         let omit = [self.omit.dev, self.omit.optional, self.omit.peer];
@@ -316,16 +318,17 @@ impl Settings {
         self.folder("global_bin", "bin")
     }
 
-    pub fn npm_entry(&self, key: &str) -> Option<&npmrc::Entry> {
+    pub fn npm_entry(&self, key: &str) -> Option<&npmrc::NpmrcEntry> {
         self.npmrc.iter().find(|entry| entry.key == key)
     }
 
     pub fn npm_value(&self, key: &str) -> Result<Option<&str>> {
-        let value = self.npm_entry(key).map(npmrc::Entry::value).transpose()?;
+        let value = self.npm_entry(key).map(npmrc::NpmrcEntry::value).transpose()?;
         Ok(value.filter(|value| !matches!(*value, "" | "null")))
     }
 
-    /// A value that cannot be read counts as set, which for `dry-run` and its like is the safe side.
+    /// A value that cannot be read counts as set, which for `dry-run` and its like is the safe
+    /// side.
     pub fn npm_switch(&self, key: &str) -> Option<bool> {
         let is_off = |value: &str| {
             ["false", "0", "no", "off", "null"].iter().any(|off| off.eq_ignore_ascii_case(value))

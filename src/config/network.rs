@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::process::Command;
 
 use super::credentials::basic;
-use super::npmrc::Entry;
+use super::npmrc::NpmrcEntry;
 use super::routes::url_in;
 use super::{Settings, variable};
 use crate::error::{Error, Result};
@@ -30,7 +30,7 @@ impl Settings {
     }
 
     pub(super) fn registries(&self) -> impl Iterator<Item = Url> {
-        let is_named = |entry: &&Entry| entry.is_route() && entry.key.ends_with("registry");
+        let is_named = |entry: &&NpmrcEntry| entry.is_route() && entry.key.ends_with("registry");
         self.npmrc
             .iter()
             .filter(is_named)
@@ -87,8 +87,11 @@ impl Settings {
 
     /// Files of CA certificates that the user named.
     pub fn ca_files(&self) -> Result<Vec<PathBuf>> {
-        let cafile =
-            self.npm_value("cafile")?.and(self.npm_entry("cafile")).map(Entry::path).transpose()?;
+        let cafile = self
+            .npm_value("cafile")?
+            .and(self.npm_entry("cafile"))
+            .map(NpmrcEntry::path)
+            .transpose()?;
         Ok(["SSL_CERT_FILE", "NODE_EXTRA_CA_CERTS"]
             .into_iter()
             .filter_map(super::path_variable)

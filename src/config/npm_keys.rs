@@ -53,45 +53,53 @@ pub const MAPPED: &[Mapping] = &[
     maps("trust-policy-exclude", "provenance_exclude", same),
 ];
 
-/// Keys that are looked up by name where they apply, as are `@scope:registry` and those after `//host/:`.
-pub const READ: &str = "access allow-same-version allow-scripts audit-level auth-type before ca cafile cert certfile \
-    commit-hooks cpu dry-run enable-pre-post-scripts git-checks git-tag-version globalconfig https-proxy if-present \
-    ignore-pnpmfile ignored-built-dependencies include-workspace-root key keyfile libc message \
-    never-built-dependencies node-options noproxy only-built-dependencies os otp pack-destination preid provenance \
-    provenance-file proxy publish-branch save-exact scope script-shell sign-git-commit sign-git-tag \
+/// Keys that are looked up by name where they apply, as are `@scope:registry` and those after
+/// `//host/:`.
+pub const READ: &str = "access allow-same-version allow-scripts audit-level auth-type before ca \
+    cafile cert certfile commit-hooks cpu dry-run enable-pre-post-scripts git-checks \
+    git-tag-version globalconfig https-proxy if-present ignore-pnpmfile ignored-built-dependencies \
+    include-workspace-root key keyfile libc message never-built-dependencies node-options noproxy \
+    only-built-dependencies os otp pack-destination preid provenance provenance-file proxy \
+    publish-branch save-exact scope script-shell sign-git-commit sign-git-tag \
     skip-manifest-obfuscation tag tag-version-prefix userconfig workspace-concurrency";
 
 /// Keys that are about another tool's output, cache or commands, or that describe one call of it.
 pub const NO_USE: &str = "_auth all allow-scripts-pending allow-scripts-pin allow-unused-patches \
-    allowed-deprecated-versions always-auth audit browser bypass-2fa cache cache-dir cache-max cache-min call \
-    child-concurrency cidr cleanup-unused-catalogs color confirm-modules-purge dedupe-direct-deps \
-    dedupe-injected-deps dedupe-peer-dependents dedupe-peers depth description diff diff-dst-prefix \
-    diff-ignore-all-space diff-name-only diff-no-prefix diff-src-prefix diff-text diff-unified editor email \
-    enable-global-virtual-store expect-result-count expect-results expires fetch-retry-factor fetch-retry-maxtimeout \
-    fetch-retry-mintimeout force foreground-scripts format-package-lock fund heading hoist hoist-pattern \
-    hoist-workspace-packages ignore-workspace-root-check include-attestations include-staged init-author-email \
-    init-author-name init-author-url init-license init-module init-private init-type init-version init.author.email \
-    init.author.name init.author.url init.license init.module init.version json location lockfile-version loglevel \
-    logs-dir logs-max long manage-package-manager-versions name named-registries node-gyp \
-    omit-lockfile-registry-resolved optimistic-repeat-install orgs orgs-permission package package-import-method \
-    package-manager-strict package-manager-strict-version packages packages-all packages-and-scopes-permission \
-    parseable password pm-on-fail prefer-dedupe prefer-frozen-lockfile prefer-offline prefer-workspace-packages \
-    prefix progress read-only rebuild-bundle registry-supports-time-field replace-registry-host reporter \
-    resolve-peers-from-workspace-root save-workspace-protocol sbom-format sbom-type scopes searchexclude searchlimit \
-    searchopts searchstaleness shell shell-emulator side-effects-cache store-dir timing token-description unicode \
-    update-notifier usage user-agent verify-deps-before-run verify-store-integrity version versions viewer \
-    virtual-store-dir which workspaces-update yes";
+    allowed-deprecated-versions always-auth audit browser bypass-2fa cache cache-dir cache-max \
+    cache-min call child-concurrency cidr cleanup-unused-catalogs color confirm-modules-purge \
+    dedupe-direct-deps dedupe-injected-deps dedupe-peer-dependents dedupe-peers depth description \
+    diff diff-dst-prefix diff-ignore-all-space diff-name-only diff-no-prefix diff-src-prefix \
+    diff-text diff-unified editor email enable-global-virtual-store expect-result-count \
+    expect-results expires fetch-retry-factor fetch-retry-maxtimeout fetch-retry-mintimeout force \
+    foreground-scripts format-package-lock fund heading hoist hoist-pattern \
+    hoist-workspace-packages ignore-workspace-root-check include-attestations include-staged \
+    init-author-email init-author-name init-author-url init-license init-module init-private \
+    init-type init-version init.author.email init.author.name init.author.url init.license \
+    init.module init.version json location lockfile-version loglevel logs-dir logs-max long \
+    manage-package-manager-versions name named-registries node-gyp omit-lockfile-registry-resolved \
+    optimistic-repeat-install orgs orgs-permission package package-import-method \
+    package-manager-strict package-manager-strict-version packages packages-all \
+    packages-and-scopes-permission parseable password pm-on-fail prefer-dedupe \
+    prefer-frozen-lockfile prefer-offline prefer-workspace-packages prefix progress read-only \
+    rebuild-bundle registry-supports-time-field replace-registry-host reporter \
+    resolve-peers-from-workspace-root save-workspace-protocol sbom-format sbom-type scopes \
+    searchexclude searchlimit searchopts searchstaleness shell shell-emulator side-effects-cache \
+    store-dir timing token-description unicode update-notifier usage user-agent \
+    verify-deps-before-run verify-store-integrity version versions viewer virtual-store-dir which \
+    workspaces-update yes";
 
 /// Keys that Ara does not honour, each with the values that ask for what it does anyway.
 pub const NOT_HONOURED: &str = "allow-directory=all allow-file=all allow-git=all allow-remote=all \
-    bin-links=true catalog-mode=manual dangerously-allow-all-builds=false dangerously-allow-all-scripts=false \
-    frozen-lockfile=false git=git global=false global-style=false ignored-optional-dependencies= \
-    inject-workspace-packages=false install-links=false install-strategy=hoisted legacy-bundling=false link=false \
-    local-address= lockfile=true node-linker=hoisted|isolated|node-modules|pnpm package-lock=true \
-    package-lock-only=false prefer-online=false resolution-mode=highest save=true save-bundle=false save-dev=false \
-    save-optional=false save-peer=false save-prod=false shared-workspace-lockfile=true shrinkwrap=true \
-    strict-allow-scripts=false strict-dep-builds=false strict-ssl=true umask=0|18|022|0022 use-node-version= \
-    workspace= workspaces=false";
+    bin-links=true catalog-mode=manual dangerously-allow-all-builds=false \
+    dangerously-allow-all-scripts=false frozen-lockfile=false git=git global=false \
+    global-style=false ignored-optional-dependencies= inject-workspace-packages=false \
+    install-links=false install-strategy=hoisted legacy-bundling=false link=false local-address= \
+    lockfile=true node-linker=hoisted|isolated|node-modules|pnpm package-lock=true \
+    package-lock-only=false prefer-online=false resolution-mode=highest save=true \
+    save-bundle=false save-dev=false save-optional=false save-peer=false save-prod=false \
+    shared-workspace-lockfile=true shrinkwrap=true strict-allow-scripts=false \
+    strict-dep-builds=false strict-ssl=true umask=0|18|022|0022 use-node-version= workspace= \
+    workspaces=false";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Treatment {
@@ -130,12 +138,17 @@ pub fn treatment(key: &str, value: &str) -> Treatment {
 
 /// pnpm also spells its keys in camel case.
 pub fn kebab_case(key: &str) -> String {
-    let is_address = key.starts_with(['@', '/']);
-    let spell = |c: char| match c.is_ascii_uppercase() && !is_address {
-        true => format!("-{}", c.to_ascii_lowercase()),
-        false => c.into(),
-    };
-    key.chars().map(spell).collect()
+    if key.starts_with(['@', '/']) {
+        return key.to_owned();
+    }
+    let mut kebab = String::new();
+    for c in key.chars() {
+        if c.is_ascii_uppercase() {
+            kebab.push('-');
+        }
+        kebab.push(c.to_ascii_lowercase());
+    }
+    kebab
 }
 
 /// npm takes a switch with no value as set.

@@ -11,17 +11,17 @@ use crate::{limits, ui};
 
 /// Why an entry has no value. This matters only if the value is used.
 #[derive(Clone, Debug, PartialEq)]
-enum Fault {
+enum EntryFault {
     UnsetVariable(String),
     /// The line is not `key=value`; its first word is taken for the key.
     Stray,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Entry {
+pub struct NpmrcEntry {
     pub key: String,
     value: String,
-    fault: Option<Fault>,
+    fault: Option<EntryFault>,
     pub file: PathBuf,
     pub line: usize,
     /// False in the files of an untrusted project.
@@ -36,13 +36,13 @@ pub struct Entry {
 
 type Variables<'a> = &'a dyn Fn(&str) -> Option<String>;
 
-impl Entry {
+impl NpmrcEntry {
     fn new(key: &str, text: &str, file: &Path, line: usize, variable: Variables) -> Self {
         let mut missing = None;
         Self {
             key: expand(key.trim_end_matches("[]"), variable, &mut missing),
             value: expand(text, variable, &mut missing),
-            fault: missing.map(Fault::UnsetVariable),
+            fault: missing.map(EntryFault::UnsetVariable),
             file: file.to_owned(),
             line,
             is_trusted: true,
@@ -103,17 +103,17 @@ impl Entry {
     pub fn value(&self) -> Result<&str> {
         match &self.fault {
             None => Ok(&self.value),
-            Some(Fault::UnsetVariable(variable)) => Err(self
+            Some(EntryFault::UnsetVariable(variable)) => Err(self
                 .error(format!("`{}` needs the variable {variable}, which is not set", self.key))
                 .hint(format!("set {variable}"))),
-            Some(Fault::Stray) => Err(self
+            Some(EntryFault::Stray) => Err(self
                 .error(".npmrc: this line is not of the form `key=value`")
                 .hint("correct the line, or start it with `;` to make it a comment")),
         }
     }
 
     pub fn is_stray(&self) -> bool {
-        self.fault == Some(Fault::Stray)
+        self.fault == Some(EntryFault::Stray)
     }
 
     pub fn origin(&self) -> String {
@@ -148,21 +148,22 @@ pub fn is_secret(key: &str) -> bool {
 }
 
 /// A file's entries, last line first.
-pub fn entries(file: &TextFile, environment: &Environment) -> Vec<Entry> {
+pub fn entries(file: &TextFile, environment: &Environment) -> Vec<NpmrcEntry> {
     let mut entries = parse(file, &|name| environment.get(name));
     entries.reverse();
     entries
 }
 
-pub fn read(path: &Path, environment: &Environment) -> Result<Vec<Entry>> {
+pub fn read(path: &Path, environment: &Environment) -> Result<Vec<NpmrcEntry>> {
     let Some(file) = TextFile::read(path, limits::MANIFEST_BYTES)? else { return Ok(Vec::new()) };
     let mut entries = entries(&file, environment);
     screen(&mut entries, environment.is_trusted);
     Ok(entries)
 }
 
-/// Masks the secrets among a file's entries. An untrusted file gets no say in where traffic goes or what is run.
-pub fn screen(entries: &mut Vec<Entry>, is_trusted: bool) {
+/// Masks the secrets among a file's entries. An untrusted file gets no say in where traffic goes or
+/// what is run.
+pub fn screen(entries: &mut Vec<NpmrcEntry>, is_trusted: bool) {
     const STEERING: &str =
         "proxy https-proxy noproxy cafile ca cert key certfile keyfile script-shell node-options";
     entries.retain_mut(|entry| {
@@ -171,7 +172,7 @@ pub fn screen(entries: &mut Vec<Entry>, is_trusted: bool) {
         let steers =
             super::npm_keys::lists(STEERING, entry.key.rsplit(':').next().unwrap_or_default());
         let is_ignored =
-            !is_trusted && (steers || matches!(entry.fault, Some(Fault::UnsetVariable(_))));
+            !is_trusted && (steers || matches!(entry.fault, Some(EntryFault::UnsetVariable(_))));
         if is_ignored {
             ui::warn(format!(
                 "`{}` at {} is ignored, as the project is untrusted",
@@ -189,11 +190,14 @@ pub(super) fn is_heading(line: &str) -> bool {
 
 /// The key and the value of a line that is no comment, as they are written.
 pub(super) fn split(line: &str) -> Option<(String, &str)> {
+    if line.is_empty() || line.starts_with([';', '#']) {
+        return None;
+    }
     let (key, value) = line.split_once('=').unwrap_or((line, "true"));
-    (!line.is_empty() && !line.starts_with([';', '#'])).then(|| (unquote(key.trim()), value.trim()))
+    Some((unquote(key.trim()), value.trim()))
 }
 
-fn parse(file: &TextFile, variable: Variables) -> Vec<Entry> {
+fn parse(file: &TextFile, variable: Variables) -> Vec<NpmrcEntry> {
     let text = file.text.replace("\r\n", "\n");
     // npm reads nothing under a section heading.
     let lines = text.split(['\n', '\r']).map(str::trim).take_while(|line| !is_heading(line));
@@ -201,13 +205,11 @@ fn parse(file: &TextFile, variable: Variables) -> Vec<Entry> {
         let (key, value) = split(text)?;
         let first_word =
             key.split(|c: char| c.is_whitespace() || c.is_control()).next().unwrap_or_default();
-        Some(match first_word == key && !key.is_empty() {
-            true => Entry::new(&key, &unquote(value), &file.path, line, variable),
-            false => Entry {
-                fault: Some(Fault::Stray),
-                ..Entry::new(first_word, "", &file.path, line, variable)
-            },
-        })
+        if first_word == key && !key.is_empty() {
+            return Some(NpmrcEntry::new(&key, &unquote(value), &file.path, line, variable));
+        }
+        let stray = NpmrcEntry::new(first_word, "", &file.path, line, variable);
+        Some(NpmrcEntry { fault: Some(EntryFault::Stray), ..stray })
     };
     (1..).zip(lines).filter_map(entry).collect()
 }
@@ -221,7 +223,8 @@ fn unquote(text: &str) -> String {
         return json::unquote(&text.as_bytes()[..inner.len() + 2])
             .map_or_else(|| inner.to_owned(), Into::into);
     }
-    let (mut plain, mut chars) = (String::new(), text.chars().peekable());
+    let mut plain = String::new();
+    let mut chars = text.chars().peekable();
     while let Some(c) = chars.next() {
         match c {
             ';' | '#' => break,
@@ -253,9 +256,11 @@ fn split_at_closing(text: &str) -> Option<(&str, &str)> {
     None
 }
 
-/// Fills in `${VAR}`, `${VAR?}`, `${VAR-default}`, and `${VAR:-default}`, to which an empty variable is unset.
+/// Fills in `${VAR}`, `${VAR?}`, `${VAR-default}`, and `${VAR:-default}`, to which an empty
+/// variable is unset.
 fn expand(text: &str, variable: Variables, missing: &mut Option<String>) -> String {
-    let (mut expanded, mut rest) = (String::new(), text);
+    let mut expanded = String::new();
+    let mut rest = text;
     while let Some((before, after)) = rest.split_once("${")
         && let Some((inner, tail)) = split_at_closing(after)
     {
@@ -287,14 +292,15 @@ mod tests {
 
     use super::*;
 
-    fn entries(text: &str) -> Vec<Entry> {
+    fn entries(text: &str) -> Vec<NpmrcEntry> {
         parse(&TextFile::new(".npmrc", text), &|name| (name == "SET").then(|| "v".to_owned()))
     }
 
     #[test]
     fn values_lose_quotes_and_comments_and_gain_variables() {
         let read = entries(
-            "; note\r\na = \"x;y\" ; why\nb='${SET}'\nc=p\\#q # why\nd\ne=${UNSET?}${UNSET:-${NONE-z}}\nf=${UNSET}",
+            "; note\r\na = \"x;y\" ; why\nb='${SET}'\nc=p\\#q # why\nd\n\
+             e=${UNSET?}${UNSET:-${NONE-z}}\nf=${UNSET}",
         );
         let values: Vec<_> = read.iter().map(|entry| entry.value().ok()).collect();
         assert_eq!(values, [Some("x;y"), Some("v"), Some("p#q"), Some("true"), Some("z"), None]);
@@ -312,14 +318,21 @@ mod tests {
         #![proptest_config(crate::seeded(256))]
 
         #[test]
-        fn quoted_values_come_back(key in "[a-z@/:_-]{1,12}", value in "[^$]{0,20}", pad in "[ \t]{0,2}") {
+        fn quoted_values_come_back(
+            key in "[a-z@/:_-]{1,12}",
+            value in "[^$]{0,20}",
+            pad in "[ \t]{0,2}",
+        ) {
             let read = entries(&format!("{pad}{key}{pad}={pad}{}{pad}\n", json::quote(&value)));
-            prop_assert_eq!((read[0].key.as_str(), read[0].value().unwrap()), (key.as_str(), value.as_str()));
+            prop_assert_eq!(&read[0].key, &key);
+            prop_assert_eq!(read[0].value().unwrap(), value.as_str());
         }
 
         #[test]
         fn any_text_is_read_or_refused_with_its_line(text in "[a=\"'${}\\\\;#\\[\\]é \n-]{0,40}") {
-            prop_assert!(entries(&text).iter().filter_map(|entry| entry.value().err()).all(|error| error.notes[0].starts_with("at .npmrc:")));
+            for error in entries(&text).iter().filter_map(|entry| entry.value().err()) {
+                prop_assert!(error.notes[0].starts_with("at .npmrc:"));
+            }
         }
     }
 }

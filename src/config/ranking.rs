@@ -1,9 +1,10 @@
-//! Puts the entries of npm's files and variables, and those of the other tools, in order of precedence.
+//! Puts the entries of npm's files and variables, and those of the other tools, in order of
+//! precedence.
 
 use std::path::{Path, PathBuf};
 
 use super::environment::{Environment, key_of_variable, variables_starting};
-use super::npmrc::{self, Entry};
+use super::npmrc::{self, NpmrcEntry};
 use super::path_variable;
 use super::routes::overrule;
 use super::translate::{FoundSettings, SearchPlaces, ToolSettings};
@@ -12,15 +13,15 @@ use crate::files;
 use crate::foreign::rules::VariableRank;
 use crate::foreign::{TOOLS, Tooling};
 
-pub fn npm_variables() -> Vec<Entry> {
+pub fn npm_variables() -> Vec<NpmrcEntry> {
     const PREFIX: &str = "npm_config_";
     let entry = |(name, value): (String, String)| {
-        Entry::from_environment(key_of_variable(&name[PREFIX.len()..]), value, &name)
+        NpmrcEntry::from_environment(key_of_variable(&name[PREFIX.len()..]), value, &name)
     };
     variables_starting(PREFIX).into_iter().map(entry).collect()
 }
 
-fn path_named(entries: &[Entry], key: &str) -> Option<PathBuf> {
+fn path_named(entries: &[NpmrcEntry], key: &str) -> Option<PathBuf> {
     Some(super::path_from(
         Path::new(""),
         entries.iter().find(|entry| entry.key == key)?.value().ok()?,
@@ -32,17 +33,19 @@ pub fn default_npmrc() -> Option<PathBuf> {
 }
 
 /// The user's `.npmrc`, then the system's. `naming` may say where they are.
-fn outer_npmrc(naming: &[Entry], environment: &Environment) -> Result<Vec<Entry>> {
-    let system = path_named(naming, "globalconfig").map(|path| vec![path]).unwrap_or_else(|| {
-        let prefix = path_named(naming, "prefix").or_else(|| files::prefix_of("node"));
-        prefix
-            .map(|prefix| prefix.join("etc/npmrc"))
-            .into_iter()
-            .chain(["/etc/npmrc".into()])
-            .collect()
-    });
+fn outer_npmrc(naming: &[NpmrcEntry], environment: &Environment) -> Result<Vec<NpmrcEntry>> {
+    let mut paths = Vec::new();
+    paths.extend(path_named(naming, "userconfig").or_else(default_npmrc));
+    if let Some(path) = path_named(naming, "globalconfig") {
+        paths.push(path);
+    } else {
+        if let Some(prefix) = path_named(naming, "prefix").or_else(|| files::prefix_of("node")) {
+            paths.push(prefix.join("etc/npmrc"));
+        }
+        paths.push("/etc/npmrc".into());
+    }
     let mut entries = Vec::new();
-    for path in path_named(naming, "userconfig").or_else(default_npmrc).into_iter().chain(system) {
+    for path in paths {
         entries.extend(npmrc::read(&path, environment)?);
     }
     Ok(entries)
@@ -51,24 +54,29 @@ fn outer_npmrc(naming: &[Entry], environment: &Environment) -> Result<Vec<Entry>
 /// The entries of all tools, each list in order of precedence.
 pub struct Ranked {
     /// Those of flags and variables.
-    pub given: Vec<Entry>,
-    pub project: Vec<Entry>,
-    pub user: Vec<Entry>,
+    pub given: Vec<NpmrcEntry>,
+    pub project: Vec<NpmrcEntry>,
+    pub user: Vec<NpmrcEntry>,
     /// All that was found beside entries.
     pub rest: FoundSettings,
 }
 
 impl Ranked {
-    /// `npms` are npm's flags and variables. Routes are ranked as the tool that has them ranks them.
-    pub fn gather(npms: Npms, tooling: &Tooling, around: SearchPlaces) -> Result<Self> {
+    /// `npm_options` are npm's flags and variables. Routes are ranked as the tool that has them
+    /// ranks them.
+    pub fn gather(
+        npm_options: NpmOptions,
+        tooling: &Tooling,
+        places: SearchPlaces,
+    ) -> Result<Self> {
         let mut own = ToolSettings::default();
-        let (mut others_project, mut others_user) =
-            (FoundSettings::default(), FoundSettings::default());
+        let mut others_project = FoundSettings::default();
+        let mut others_user = FoundSettings::default();
         for tool in &tooling.own {
-            own.append((tool.settings.read)(&SearchPlaces { is_own: true, ..around }));
+            own.append((tool.settings.read)(&SearchPlaces { is_own: true, ..places }));
         }
         for tool in TOOLS.into_iter().filter(|tool| !tooling.is_own(tool)) {
-            let theirs = (tool.settings.read)(&around);
+            let theirs = (tool.settings.read)(&places);
             others_project.append(theirs.project);
             for found in [theirs.variables, theirs.user, theirs.user_below, theirs.last] {
                 others_user.append(found.only_guards());
@@ -78,11 +86,12 @@ impl Ranked {
             others_user.entries.retain(|entry| !entry.key.ends_with("-registry"));
         }
 
-        let Npms { flags, mut variables } = npms;
-        let projects = own.environment.clone().unwrap_or(Environment::new(around.is_trusted));
-        let mut npmrc = around
-            .root
-            .map_or(Ok(Vec::new()), |root| npmrc::read(&root.join(".npmrc"), &projects))?;
+        let NpmOptions { flags, mut variables } = npm_options;
+        let projects = own.environment.clone().unwrap_or(Environment::new(places.is_trusted));
+        let mut npmrc = match places.root {
+            Some(root) => npmrc::read(&root.join(".npmrc"), &projects)?,
+            None => Vec::new(),
+        };
         let naming = [&flags[..], &own.variables.entries, &variables, &own.user.entries].concat();
         let mut outer = outer_npmrc(&naming, &own.environment.unwrap_or(Environment::new(true)))?;
         if tooling.rules().registries.npmrc_goes_first {
@@ -99,7 +108,7 @@ impl Ranked {
         }
         overrule(&mut others_project.entries, &npmrc);
         let rank = tooling.call_rules().registries.npm_variables;
-        if rank != VariableRank::BeforeFiles {
+        if rank != VariableRank::First {
             let mut files = [&own.project.entries[..], &own.user.entries].concat();
             if rank == VariableRank::AfterAllFiles {
                 files.extend(npmrc.iter().chain(&own.user_below.entries).cloned());
@@ -127,7 +136,7 @@ impl Ranked {
 }
 
 /// What npm's flags and variables say.
-pub struct Npms {
-    pub flags: Vec<Entry>,
-    pub variables: Vec<Entry>,
+pub struct NpmOptions {
+    pub flags: Vec<NpmrcEntry>,
+    pub variables: Vec<NpmrcEntry>,
 }

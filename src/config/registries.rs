@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use super::npmrc::Entry;
+use super::npmrc::NpmrcEntry;
 use super::routes::{Bearing, NO_SCOPE, Stop, bearing_of_unknown, url_in};
 use super::{Settings, hooks};
 use crate::error::{Error, Result};
@@ -38,11 +38,11 @@ impl Settings {
         entry.map_or_else(|| self.registry(), url_in)
     }
 
-    fn of_scope(&self, scope: Option<&str>, key: &str) -> Option<&Entry> {
+    fn of_scope(&self, scope: Option<&str>, key: &str) -> Option<&NpmrcEntry> {
         self.npm_entry(&format!("{}:{key}", scope?))
     }
 
-    fn of_default_scope(&self) -> Result<Option<&Entry>> {
+    fn of_default_scope(&self) -> Result<Option<&NpmrcEntry>> {
         let scope =
             self.npm_value("scope")?.map(|scope| format!("@{}", scope.trim_start_matches('@')));
         Ok(self.of_scope(scope.as_deref(), "registry"))
@@ -64,7 +64,8 @@ impl Settings {
         if self.tooling.is_stand_in() { rules.registry_order } else { rules.aras_registry_order }
     }
 
-    /// Where a package with this `publishConfig` is published, in the order of the tool whose rules hold.
+    /// Where a package with this `publishConfig` is published, in the order of the tool whose rules
+    /// hold.
     pub fn publish_registry(&self, name: &Name, config: &Value) -> Result<Url> {
         self.check(Bearing::Requests)?;
         // Hooks have no say in a tarball that is there already, but a setting may.
@@ -108,7 +109,8 @@ impl Settings {
         self.registry()
     }
 
-    /// Refuses to publish from a folder whose own settings, which were not read, name another registry.
+    /// Refuses to publish from a folder whose own settings, which were not read, name another
+    /// registry.
     pub fn check_folder(&self, dir: &Path, name: &Name, registry: &Url) -> Result<()> {
         if self.is_from_flag("registry") {
             return Ok(());
@@ -144,12 +146,14 @@ impl Settings {
             .hint("name the registry in the `publishConfig` of its manifest, or with --registry"))
     }
 
-    /// The default registry for `npm_config_registry`, without which release tools fall back on the public one.
+    /// The default registry for `npm_config_registry`, without which release tools fall back on the
+    /// public one.
     pub fn registry_for_scripts(&self) -> Option<Url> {
         let registry = Url::parse(self.text("registry"))?;
-        // The variable must not hold a login, and without it would hide the one that a tool finds in `.npmrc`.
+        // The variable must not hold a login, and without it would hide the one that a tool finds
+        // in `.npmrc`.
         let is_translated =
-            |entry: &Entry| entry.tool.is_some() && self.takes_from("registry", entry);
+            |entry: &NpmrcEntry| entry.tool.is_some() && self.takes_from("registry", entry);
         if registry.userinfo.is_some() && !self.npm_entry("registry").is_some_and(is_translated) {
             return None;
         }

@@ -1,6 +1,6 @@
 //! How new a release may be.
 
-use super::npmrc::Entry;
+use super::npmrc::NpmrcEntry;
 use crate::error::Result;
 use crate::format::time;
 
@@ -12,7 +12,8 @@ pub enum ReleaseLimit {
     Before(i64),
 }
 
-/// `2026-03-01`, with a time and a zone if it likes, or a date as HTTP writes it. No zone means UTC.
+/// `2026-03-01`, with a time and a zone if it likes, or a date as HTTP writes it. No zone means
+/// UTC.
 fn parse_moment(text: &str) -> Option<i64> {
     let (date, time) = text.split_once(['T', ' ']).unwrap_or((text, "00:00:00"));
     let has_seconds = time.as_bytes().get(5) == Some(&b':');
@@ -25,7 +26,7 @@ fn parse_moment(text: &str) -> Option<i64> {
 
 impl ReleaseLimit {
     /// The stricter of the two.
-    pub(super) fn of(min_release_age: &str, before: Option<&Entry>) -> Result<Option<Self>> {
+    pub(super) fn of(min_release_age: &str, before: Option<&NpmrcEntry>) -> Result<Option<Self>> {
         let age = time::parse_span(min_release_age).filter(|age| *age > 0).map(Self::Age);
         let Some(entry) = before else { return Ok(age) };
         let text = entry.value()?;

@@ -1,6 +1,6 @@
 //! Finds the registries for credentials that a tool gives to a scope, or to no one.
 
-use super::npmrc::Entry;
+use super::npmrc::NpmrcEntry;
 use super::routes::{NO_SCOPE, overrule, url_in};
 use super::{Settings, credential_prefix};
 use crate::error::Result;
@@ -9,7 +9,7 @@ use crate::format::url::Url;
 
 /// Credentials that name no registry.
 pub struct UnaddressedToken<'a> {
-    entry: &'a Entry,
+    entry: &'a NpmrcEntry,
     /// `_authToken` or `_auth`.
     pub kind: &'a str,
     pub settings: &'a Settings,
@@ -21,11 +21,12 @@ pub struct UnaddressedToken<'a> {
 #[derive(Default)]
 pub struct Addresses {
     pub first: Vec<String>,
-    /// For the requests to a private registry that name no scope, unless that registry has credentials of its own.
+    /// For the requests to a private registry that name no scope, unless that registry has
+    /// credentials of its own.
     last: Vec<String>,
 }
 
-pub fn prefix_in(entry: &Entry) -> Option<String> {
+pub fn prefix_in(entry: &NpmrcEntry) -> Option<String> {
     Url::parse(entry.value().ok()?).map(|url| credential_prefix(&url))
 }
 
@@ -42,20 +43,22 @@ impl UnaddressedToken<'_> {
         }
     }
 
-    /// The entries that may say where the token goes. An untrusted project's do so only for its own tokens.
-    pub fn directing(&self) -> impl Iterator<Item = &Entry> {
+    /// The entries that may say where the token goes. An untrusted project's do so only for its own
+    /// tokens.
+    pub fn directing(&self) -> impl Iterator<Item = &NpmrcEntry> {
         self.settings.npmrc.iter().filter(|other| other.is_trusted || !self.entry.is_trusted)
     }
 
-    fn in_own_file(&self, key: &str) -> Option<&Entry> {
+    fn in_own_file(&self, key: &str) -> Option<&NpmrcEntry> {
         self.directing().find(|other| other.key == key && other.file == self.entry.file)
     }
 
-    fn of_own_tool(&self, key: &str) -> Option<&Entry> {
+    fn of_own_tool(&self, key: &str) -> Option<&NpmrcEntry> {
         self.directing().find(|other| other.key == key && other.tool == self.entry.tool)
     }
 
-    /// The prefix of the registry that the token's tool has for names with no registry of their own.
+    /// The prefix of the registry that the token's tool has for names with no registry of their
+    /// own.
     pub fn default_prefix(&self) -> Option<String> {
         let follows_default = self.own_rules().token_follows_default;
         let of_tool = if follows_default { None } else { self.of_own_tool("registry") };
@@ -136,9 +139,10 @@ impl Settings {
         self.npmrc.extend(last);
     }
 
-    /// Only a registry that was named for audits gets more than the credentials that are addressed to it.
+    /// Only a registry that was named for audits gets more than the credentials that are addressed
+    /// to it.
     pub fn login_to_audit(&self, registry: &Url) -> Result<Option<String>> {
-        let is_named = |entry: &Entry| {
+        let is_named = |entry: &NpmrcEntry| {
             entry.key.ends_with(":audit-registry")
                 && url_in(entry).is_ok_and(|url| url == *registry)
         };

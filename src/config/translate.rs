@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::environment::Environment;
 use super::hooks::Hook;
 use super::npm_keys::{self, Treatment};
-use super::npmrc::{self, Entry};
+use super::npmrc::{self, NpmrcEntry};
 use super::routes::{self, Bearing, Stop};
 use crate::error::{Error, Result};
 use crate::foreign::{TOOLS, Tool};
@@ -18,7 +18,7 @@ use crate::limits::MANIFEST_BYTES;
 /// What some files or variables held.
 #[derive(Default)]
 pub struct FoundSettings {
-    pub entries: Vec<Entry>,
+    pub entries: Vec<NpmrcEntry>,
     /// Each as `key (file)`.
     pub not_honoured: Vec<String>,
     pub stops: Vec<Stop>,
@@ -124,8 +124,13 @@ impl Translator<'_> {
 
     /// Adds an entry for what the file calls `written`.
     pub fn add(&mut self, written: &str, key: &str, text: &str) {
-        let mut entry =
-            Entry::translated(key, text, &self.file.path, self.line_of(written), self.environment);
+        let mut entry = NpmrcEntry::translated(
+            key,
+            text,
+            &self.file.path,
+            self.line_of(written),
+            self.environment,
+        );
         entry.tool = Some(self.tool);
         entry.has_variable |= self.is_variable;
         self.found.entries.push(entry);
@@ -133,7 +138,9 @@ impl Translator<'_> {
 
     pub fn add_all(&mut self, written: &str, key: &str, value: &Value) {
         // Last first, as the lines of an `.npmrc` come.
-        texts(value).iter().rev().for_each(|text| self.add(written, key, text));
+        for text in texts(value).iter().rev() {
+            self.add(written, key, text);
+        }
     }
 
     /// Adds a registry or a token, which has to be text.
@@ -218,7 +225,8 @@ pub fn ini(translator: &mut Translator) -> Result<()> {
 }
 
 impl FoundSettings {
-    /// `None` if the file is absent, or has a fault, which is noted: it may have named a private registry.
+    /// `None` if the file is absent, or has a fault, which is noted: it may have named a private
+    /// registry.
     fn bytes(&mut self, path: &Path) -> Option<Vec<u8>> {
         text::read_bytes(path, MANIFEST_BYTES).unwrap_or_else(|error| {
             self.unreadable.get_or_insert(error);
@@ -284,7 +292,7 @@ impl FoundSettings {
     ) {
         let mut found = Self::default();
         found.read(tool, path, environment, translate);
-        found.entries.retain(Entry::is_route);
+        found.entries.retain(NpmrcEntry::is_route);
         self.append(Self { not_honoured: Vec::new(), ..found });
     }
 
@@ -309,7 +317,8 @@ impl FoundSettings {
         self.hooks.extend(other.hooks);
     }
 
-    /// Of what the user has told a tool that has no part here, only what keeps a wrong package out counts.
+    /// Of what the user has told a tool that has no part here, only what keeps a wrong package out
+    /// counts.
     pub fn only_guards(mut self) -> Self {
         self.entries.retain(|entry| entry.is_route() || entry.key.contains("release-age"));
         let of_requests = self.stops.iter().filter(|stop| stop.bearing == Bearing::Requests);

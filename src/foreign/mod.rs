@@ -1,8 +1,8 @@
 //! All that Ara knows of other package managers, with a folder for each.
 //!
 //! The other rooms never ask *which* tool it is. They ask [`Tooling`] for the tool that counts, and
-//! that [`Tool`] for its files, its command line or one of its [`Rules`]. The tools' folders are
-//! private, so the compiler holds them to that.
+//! that [`Tool`] for its files, its command line or one of its [`ToolRules`]. The tools' folders
+//! are private, so the compiler holds them to that.
 //!
 //! To add a tool, make a folder with a `static Tool`, and name it in [`TOOLS`] and its lock in
 //! [`LOCKS`]. It has Ara's own rules wherever it gives no others.
@@ -17,7 +17,7 @@ mod tooling;
 mod yarn;
 
 use lock::LockFormat;
-pub use rules::Rules;
+pub use rules::ToolRules;
 pub use tool::*;
 pub use tooling::Tooling;
 

@@ -12,7 +12,7 @@ use crate::format::url::Url;
 use crate::pack::Source;
 use crate::project::{Member, Project};
 
-pub struct Rules {
+pub struct ToolRules {
     pub registries: RegistryRules,
     pub installing: InstallRules,
     pub selecting: SelectionRules,
@@ -21,7 +21,7 @@ pub struct Rules {
     pub publishing: PublishRules,
 }
 
-impl Rules {
+impl ToolRules {
     pub const ARA: Self = Self {
         registries: RegistryRules::ARA,
         installing: InstallRules::ARA,
@@ -54,7 +54,7 @@ pub struct RegistryRules {
 /// What the routes in `npm_config_*` variables give way to.
 #[derive(Clone, Copy, PartialEq)]
 pub enum VariableRank {
-    BeforeFiles,
+    First,
     AfterOwnFiles,
     /// The project's `.npmrc` too.
     AfterAllFiles,
@@ -62,7 +62,7 @@ pub enum VariableRank {
 
 impl RegistryRules {
     pub const ARA: Self = Self {
-        npm_variables: VariableRank::BeforeFiles,
+        npm_variables: VariableRank::First,
         npmrc_goes_first: false,
         has_default_scope: false,
         bare_token_is_for_its_file: false,

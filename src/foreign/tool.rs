@@ -4,14 +4,14 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use super::rules::Rules;
+use super::rules::ToolRules;
 use crate::cli::dialect::Dialect;
 use crate::config::Environment;
-use crate::config::npmrc::Entry;
+use crate::config::npmrc::NpmrcEntry;
 use crate::config::translate::{FoundSettings, SearchPlaces, ToolSettings};
 use crate::error::Result;
-use crate::graph::Graph;
-use crate::project::Project;
+use crate::graph::{Graph, PackageIndex};
+use crate::project::{MemberIndex, Project};
 
 pub struct Tool {
     /// The name of its command, as `packageManager` has it.
@@ -24,10 +24,10 @@ pub struct Tool {
     pub traces: &'static [&'static str],
     /// A weaker sign of its projects, as such a file often outlives the tool's use.
     pub settings_file: Option<&'static str>,
-    pub programs: &'static [Program],
-    pub rules: &'static Rules,
+    pub programs: &'static [ToolProgram],
+    pub rules: &'static ToolRules,
     /// Other rules from a major version on.
-    pub later_rules: Option<(u64, &'static Rules)>,
+    pub later_rules: Option<(u64, &'static ToolRules)>,
     pub settings: SettingsSources,
     pub project: ProjectSources,
     pub tree_record: Option<TreeRecord>,
@@ -36,7 +36,7 @@ pub struct Tool {
 }
 
 /// One of the names that a tool is called by.
-pub struct Program {
+pub struct ToolProgram {
     pub name: &'static str,
     pub dialect: &'static Dialect,
     /// The command that the name itself means, as `npx` means `exec`.
@@ -52,7 +52,7 @@ pub struct SettingsSources {
     /// Adds the routes in the files of one folder.
     pub read_routes_in: fn(&Path, &Environment, &mut FoundSettings),
     /// The entries of `.npmrc` by which it gets a token or a package in a way that Ara cannot.
-    pub own_routes: fn(&[Entry]) -> Vec<&Entry>,
+    pub own_routes: fn(&[NpmrcEntry]) -> Vec<&NpmrcEntry>,
     /// How the path of the user's own file ends, if that may say where their `.npmrc` is.
     pub user_file: Option<&'static str>,
     /// Whether a key is one of its own file's, which no tool would read from `.npmrc`.
@@ -112,7 +112,7 @@ pub struct TreeRecord {
 pub struct InstalledFolder<'a> {
     /// From the project's root.
     pub path: String,
-    pub package: usize,
+    pub package: PackageIndex,
     /// Where a symlink leads, from the project's root.
     pub link: Option<String>,
     pub commands: Option<&'a BTreeMap<String, String>>,
@@ -121,7 +121,7 @@ pub struct InstalledFolder<'a> {
 
 pub struct MemberList<'a> {
     pub project: &'a Project,
-    pub members: &'a [usize],
+    pub members: &'a [MemberIndex],
     /// Whether flags have selected them. If not, they are all.
     pub is_selection: bool,
     pub is_json: bool,
@@ -136,7 +136,7 @@ impl Tool {
         traces: &[],
         settings_file: None,
         programs: &[],
-        rules: &Rules::ARA,
+        rules: &ToolRules::ARA,
         later_rules: None,
         settings: SettingsSources::NONE,
         project: ProjectSources::NONE,
@@ -144,7 +144,7 @@ impl Tool {
         list_members: None,
     };
 
-    pub fn program(&self, name: &str) -> Option<&'static Program> {
+    pub fn program(&self, name: &str) -> Option<&'static ToolProgram> {
         self.programs.iter().find(|program| program.name == name)
     }
 
@@ -153,7 +153,7 @@ impl Tool {
     }
 }
 
-impl Program {
+impl ToolProgram {
     pub(super) const fn new(name: &'static str, dialect: &'static Dialect) -> Self {
         Self { name, dialect, implies: None, own_folder: None }
     }

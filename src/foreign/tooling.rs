@@ -15,7 +15,7 @@ use std::path::Path;
 use serde_json::Value;
 
 use super::lock::LockFormat;
-use super::{LOCKS, Rules, TOOLS, Tool};
+use super::{LOCKS, TOOLS, Tool, ToolRules};
 use crate::error::Result;
 use crate::files;
 
@@ -120,8 +120,8 @@ impl Tooling {
         }
     }
 
-    fn rules_of(&self, tool: Option<&'static Tool>) -> &'static Rules {
-        let Some(tool) = tool else { return &Rules::ARA };
+    fn rules_of(&self, tool: Option<&'static Tool>) -> &'static ToolRules {
+        let Some(tool) = tool else { return &ToolRules::ARA };
         if let Some((first_major, rules)) = tool.later_rules
             && let Ok(version) = semver::Version::parse(self.version_of(tool))
             && version.major >= first_major
@@ -140,12 +140,12 @@ impl Tooling {
     }
 
     /// For what a command line means: the rules of the tool that was called, else Ara's.
-    pub fn call_rules(&self) -> &'static Rules {
+    pub fn call_rules(&self) -> &'static ToolRules {
         self.rules_of(self.called)
     }
 
     /// For what the project's files mean: those of the tool that was called, else of the project's.
-    pub fn rules(&self) -> &'static Rules {
+    pub fn rules(&self) -> &'static ToolRules {
         self.rules_of(self.own.first().copied())
     }
 
@@ -155,7 +155,7 @@ impl Tooling {
     }
 
     /// For the tree, which must not depend on who was called: the rules of the project's tool.
-    pub fn tree_rules(&self) -> &'static Rules {
+    pub fn tree_rules(&self) -> &'static ToolRules {
         self.rules_of(self.made_for.as_ref().map(|made_for| made_for.tool))
     }
 }

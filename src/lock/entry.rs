@@ -7,7 +7,7 @@ use crate::graph::{AppliedPatch, Edge, Origin, Package, PackageId, Peer};
 use crate::spec::{Hash, Integrity, Name, PlatformLimits, is_github_repo, parse_version};
 
 /// `name`, `name version`, `name version source` or `name version source variant`.
-pub struct Reference {
+pub struct EntryReference {
     pub text: String,
     pub offset: usize,
 }
@@ -17,18 +17,18 @@ pub struct Requirement {
     pub edge: Edge,
     pub offset: usize,
     /// Where its name alone does not tell the target. Empty if it has none.
-    pub target: Option<Reference>,
+    pub target: Option<EntryReference>,
 }
 
-pub struct Entry {
+pub struct LockEntry {
     /// Without edges.
     pub package: Package,
     pub variant: u64,
-    pub dependencies: Vec<Reference>,
+    pub dependencies: Vec<EntryReference>,
     pub requirements: Vec<Requirement>,
 }
 
-impl Entry {
+impl LockEntry {
     pub fn of_package(entry: Item) -> Result<Self> {
         Self::new(identity(entry)?, entry)
     }
@@ -38,18 +38,31 @@ impl Entry {
     }
 
     fn new(package: Package, entry: Item) -> Result<Self> {
-        let listed = entry.get("dependencies").map(Item::items).transpose()?.into_iter().flatten();
+        let listed = items_of(entry, "dependencies")?;
+        let peers = peers(entry)?;
+        let variant = match entry.get("variant") {
+            Some(item) => item.integer()?,
+            None => 0,
+        };
         Ok(Self {
-            package: Package { peers: peers(entry)?, ..package },
-            variant: entry.get("variant").map(Item::integer).transpose()?.unwrap_or(0),
-            dependencies: listed.map(reference).collect::<Result<_>>()?,
+            package: Package { peers, ..package },
+            variant,
+            dependencies: listed.into_iter().map(reference).collect::<Result<_>>()?,
             requirements: requirements(entry)?,
         })
     }
 }
 
-fn reference(item: Item) -> Result<Reference> {
-    Ok(Reference { text: item.string()?.to_owned(), offset: item.key_start })
+/// The items of the array under a key, which may be missing.
+pub fn items_of<'a>(table: Item<'a>, key: &str) -> Result<Vec<Item<'a>>> {
+    match table.get(key) {
+        Some(array) => Ok(array.items()?.collect()),
+        None => Ok(Vec::new()),
+    }
+}
+
+fn reference(item: Item) -> Result<EntryReference> {
+    Ok(EntryReference { text: item.string()?.to_owned(), offset: item.key_start })
 }
 
 fn name_at(item: Item, text: &str) -> Result<Name> {
@@ -60,21 +73,25 @@ fn hash(item: Item) -> Result<Hash> {
     Hash::parse(item.string()?).map_err(|error| item.error(error.message))
 }
 
-fn identity(entry: Item) -> Result<Package> {
-    let (name, version, source) =
-        (entry.require("name")?, entry.require("version")?, entry.require("source")?);
-    let checked = |key: &str, is_valid: fn(&str) -> bool| match entry.get(key) {
-        Some(item) if !is_valid(item.string()?) => {
-            Err(item.error(format!("`{}` is not a valid {key}", item.string()?)))
-        }
-        item => Ok(item.map(Item::string).transpose()?.unwrap_or_default().to_owned()),
-    };
-    let commit = || checked("commit", |id| id.bytes().all(|byte| byte.is_ascii_hexdigit()));
-    let text = |key| checked(key, |text| !text.contains('\0'));
-    let origin = match source.string()? {
+/// The string under a key, which is empty if the key is missing.
+fn checked_text(entry: Item, key: &str, is_valid: fn(&str) -> bool) -> Result<String> {
+    let Some(item) = entry.get(key) else { return Ok(String::new()) };
+    let text = item.string()?;
+    if !is_valid(text) {
+        return Err(item.error(format!("`{text}` is not a valid {key}")));
+    }
+    Ok(text.to_owned())
+}
+
+fn origin(entry: Item) -> Result<Origin> {
+    let source = entry.require("source")?;
+    let commit =
+        || checked_text(entry, "commit", |id| id.bytes().all(|byte| byte.is_ascii_hexdigit()));
+    let text = |key| checked_text(entry, key, |text| !text.contains('\0'));
+    Ok(match source.string()? {
         "registry" | "npm" => Origin::Registry,
         "github" => Origin::GitHub {
-            repo: checked("repo", is_github_repo)?,
+            repo: checked_text(entry, "repo", is_github_repo)?,
             commit: commit()?,
             subdir: text("subdir")?,
         },
@@ -82,9 +99,15 @@ fn identity(entry: Item) -> Result<Package> {
         "tarball" => Origin::Tarball { url: text("url")? },
         "local" => Origin::Local { path: text("path")? },
         "link" => Origin::Link { path: text("path")? },
-        "workspace" => Origin::Workspace { path: checked("path", |path| path != ".")? },
+        "workspace" => Origin::Workspace { path: checked_text(entry, "path", |path| path != ".")? },
         other => return Err(source.error(format!("unknown source `{other}`"))),
-    };
+    })
+}
+
+fn identity(entry: Item) -> Result<Package> {
+    let name = entry.require("name")?;
+    let version = entry.require("version")?;
+    let origin = origin(entry)?;
     let version =
         parse_version(version.string()?).ok_or_else(|| version.error("this is not a version"))?;
     let mut package =
@@ -101,7 +124,7 @@ fn identity(entry: Item) -> Result<Package> {
         }
     }
     package.extension = entry.get("extension").map(hash).transpose()?;
-    for patch in entry.get("patches").map(Item::items).transpose()?.into_iter().flatten() {
+    for patch in items_of(entry, "patches")? {
         package.patches.push(AppliedPatch {
             path: patch.require("path")?.string()?.to_owned(),
             hash: hash(patch.require("hash")?)?,
@@ -116,31 +139,27 @@ fn identity(entry: Item) -> Result<Package> {
 }
 
 fn requirements(entry: Item) -> Result<Vec<Requirement>> {
-    let (targets, replaced) = (entry.get("targets"), entry.get("replaced"));
+    let targets = entry.get("targets");
+    let replaced = entry.get("replaced");
     let kept = entry.strings_of("kept")?;
     let mut requirements = Vec::new();
     for (table, kind) in EDGE_TABLES {
         for item in entry.entries_of(table)? {
-            let replaced_by = replaced
-                .map(|table| table.string_of(item.key))
-                .transpose()?
-                .flatten()
-                .map(str::to_owned);
-            requirements.push(Requirement {
-                edge: Edge {
-                    name: name_at(item, item.key)?,
-                    spec: item.string()?.to_owned(),
-                    kind,
-                    replaced_by,
-                    target: None,
-                    is_kept: kept.iter().any(|name| name == item.key),
-                },
-                offset: item.key_start,
-                target: targets
-                    .and_then(|targets| targets.get(item.key))
-                    .map(reference)
-                    .transpose()?,
-            });
+            let replaced_by = match replaced {
+                Some(replaced) => replaced.string_of(item.key)?.map(str::to_owned),
+                None => None,
+            };
+            let edge = Edge {
+                name: name_at(item, item.key)?,
+                spec: item.string()?.to_owned(),
+                kind,
+                replaced_by,
+                target: None,
+                is_kept: kept.iter().any(|name| name == item.key),
+            };
+            let target = targets.and_then(|targets| targets.get(item.key));
+            let target = target.map(reference).transpose()?;
+            requirements.push(Requirement { edge, offset: item.key_start, target });
         }
     }
     Ok(requirements)

@@ -1,9 +1,10 @@
 //! A [`Graph`] to and from `ara.lock`.
 
 mod entry;
-
 mod pins;
 mod read;
+#[cfg(test)]
+mod tests;
 mod version;
 mod write;
 
@@ -35,7 +36,8 @@ const EDGE_TABLES: [(&str, EdgeKind); 5] = [
 
 pub struct Lock {
     pub graph: Graph,
-    /// Whether it has all that an install needs. A lock with only the basic keys just pins versions.
+    /// Whether it has all that an install needs. A lock with only the basic keys just pins
+    /// versions.
     pub is_complete: bool,
     pub header: Header,
 }
@@ -44,7 +46,8 @@ pub struct Lock {
 #[derive(Clone, Default)]
 pub struct Header {
     pub generated_at: Option<String>,
-    /// Whether its writer applied patches and extensions. Only then does their absence from it mean anything.
+    /// Whether its writer applied patches and extensions. Only then does their absence from it mean
+    /// anything.
     pub knows_patches: bool,
     /// A digest of another tool's lock, from when the two last agreed or parted.
     pub their_lock: Option<Hash>,
@@ -78,13 +81,11 @@ impl Lock {
 
     /// Whether a plain install would add keys or hashes to it.
     pub fn has_gaps(&self) -> bool {
-        !self.is_complete
-            || self
-                .graph
-                .packages
-                .iter()
-                .zip(self.graph.needs_hash())
-                .any(|(package, needs)| needs && package.hash.is_none())
+        if !self.is_complete {
+            return true;
+        }
+        let needs_hash = self.graph.needs_hash();
+        self.graph.iter().any(|(index, package)| needs_hash[index] && package.hash.is_none())
     }
 
     /// The lock of the project at `root`, which has to have one.
@@ -113,24 +114,26 @@ impl Lock {
         if conflict_start(&file.text).is_none() {
             return Ok(None);
         }
-        let side = |wanted: char| {
-            let (mut text, mut section) = (String::new(), '>');
-            for line in file.text.split_inclusive('\n') {
-                let marker = ['<', '|', '=', '>']
-                    .into_iter()
-                    .find(|mark| line.chars().take(7).eq([*mark; 7]));
-                section = marker.unwrap_or(section);
-                // Dropped lines stay as empty ones, so that errors name the right line.
-                text += if marker.is_none() && (section == '>' || section == wanted) {
-                    line
-                } else {
-                    "\n"
-                };
-            }
-            read::parse(&TextFile::new(&file.path, text), true)
+        let side = |marker| {
+            read::parse(&TextFile::new(&file.path, conflict_side(&file.text, marker)), true)
         };
         Ok(Some([side('<')?, side('=')?]))
     }
+}
+
+/// A text with, of each conflict, only the side that follows the marker made of `wanted`.
+fn conflict_side(text: &str, wanted: char) -> String {
+    let mut side = String::new();
+    let mut section = '>';
+    for line in text.split_inclusive('\n') {
+        let marker =
+            ['<', '|', '=', '>'].into_iter().find(|mark| line.chars().take(7).eq([*mark; 7]));
+        section = marker.unwrap_or(section);
+        let is_kept = marker.is_none() && (section == '>' || section == wanted);
+        // Dropped lines stay as empty ones, so that errors name the right line.
+        side += if is_kept { line } else { "\n" };
+    }
+    side
 }
 
 /// The hashes in a lock as Ara writes it, found without parsing it. Good only for starting early.

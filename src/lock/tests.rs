@@ -2,7 +2,8 @@ use proptest::prelude::*;
 
 use super::{Body, EDGE_TABLES, Header, Lock};
 use crate::format::text::TextFile;
-use crate::graph::{Edge, Graph, Origin, Package, PackageId, Peer};
+use crate::graph::{Edge, Graph, Origin, Package, PackageId, PackageIndex, Peer};
+use crate::index::Position;
 use crate::spec::{Hash, Name, Version};
 
 /// Which name an edge has, where it leads, its kind and its spec.
@@ -16,16 +17,20 @@ fn name(number: usize) -> Name {
 fn graph_of(choices: &[Vec<Choice>]) -> Graph {
     let mut graph = Graph::default();
     for index in 0..choices.len() - 1 {
-        let origin = [Origin::Registry, Origin::Tarball { url: format!("https://cdn.example/{index}.tgz") }];
+        let origin =
+            [Origin::Registry, Origin::Tarball { url: format!("https://cdn.example/{index}.tgz") }];
         let version = Version::new(index as u64 / 2 % 2, 0, 0);
         let id = PackageId { name: name(index / 4), version, origin: origin[index % 2].clone() };
-        graph.packages.push(Package { hash: Some(Hash::of(index.to_string())), ..Package::new(id) });
+        graph.add(Package { hash: Some(Hash::of(index.to_string())), ..Package::new(id) });
     }
     for (package, edges) in graph.packages.iter_mut().zip(choices) {
         for (number, target, kind, spec) in edges.iter().cloned() {
-            let (name, target) = (name(number), target.map(|target| 1 + target % (choices.len() - 1)));
+            let name = name(number);
+            let target = target.map(|target| PackageIndex::at(1 + target % (choices.len() - 1)));
             match EDGE_TABLES.get(kind) {
-                Some((_, kind)) => package.edges.push(Edge { is_kept: number == 3, ..Edge::new(name, spec, *kind, target) }),
+                Some((_, kind)) => package
+                    .edges
+                    .push(Edge { is_kept: number == 3, ..Edge::new(name, spec, *kind, target) }),
                 None => package.peers = vec![Peer { name, spec, optional: target.is_none() }],
             }
         }
@@ -35,8 +40,12 @@ fn graph_of(choices: &[Vec<Choice>]) -> Graph {
     graph
 }
 
+fn choice() -> impl Strategy<Value = Choice> {
+    (0..9usize, any::<Option<usize>>(), 0..6usize, "[\\^1.\"\\\\\né\x7f]{0,4}")
+}
+
 fn then() -> Header {
-Header { generated_at: Some("then".into()), ..Header::now() }
+    Header { generated_at: Some("then".into()), ..Header::now() }
 }
 
 fn parse(text: &str) -> crate::error::Result<Lock> {
@@ -48,10 +57,7 @@ proptest! {
 
     #[test]
     fn a_graph_of_any_size_reads_back_as_it_was_written(
-        choices in prop::collection::vec(
-            prop::collection::vec((0..9usize, any::<Option<usize>>(), 0..6usize, "[\\^1.\"\\\\\né\x7f]{0,4}"), 0..4),
-            2..400,
-        ),
+        choices in prop::collection::vec(prop::collection::vec(choice(), 0..4), 2..400),
     ) {
         let graph = graph_of(&choices);
         let lock = parse(&Body::of(&graph).to_lock(&then())).unwrap();
@@ -66,7 +72,9 @@ fn a_fault_late_in_a_long_lock_is_named_by_its_line() {
     let place = format!("at ara.lock:{}", text.lines().count());
     for last_line in ["dependencies = [\"gone\"]", "dependencies = 1", "dependencies = ?"] {
         let error =
-            parse(&format!("{}{last_line}\n", text.strip_suffix("dependencies = []\n").unwrap())).err().unwrap();
+            parse(&format!("{}{last_line}\n", text.strip_suffix("dependencies = []\n").unwrap()))
+                .err()
+                .unwrap();
         assert_eq!(error.notes, [place.as_str()], "{last_line}");
     }
 }

@@ -1,6 +1,6 @@
 //! Which version of the format a graph needs.
 
-use crate::graph::{Edge, Graph, Origin, Package};
+use crate::graph::{Edge, Graph, Origin, Package, PackageIndex};
 use crate::spec::Spec;
 
 /// Version 1, unless a reader of that version would install something else from it.
@@ -11,20 +11,21 @@ pub fn needed_by(graph: &Graph) -> u64 {
             || !package.id.origin.subdir().is_empty()
             || package.edges.iter().any(|edge| edge.is_kept || reuses_fork(graph, edge))
     };
-    if graph.packages.iter().any(is_new) || has_twins(graph) { 2 } else { 1 }
+    if graph.packages.iter().any(is_new) || has_duplicates(graph) { 2 } else { 1 }
 }
 
 /// Whether a registry range is served by a tarball or a repository.
 fn reuses_fork(graph: &Graph, edge: &Edge) -> bool {
-    let is_fork =
-        |target: usize| graph[target].is_stored() && graph[target].id.origin != Origin::Registry;
+    let is_fork = |target: PackageIndex| {
+        graph[target].is_stored() && graph[target].id.origin != Origin::Registry
+    };
     edge.target.is_some_and(is_fork)
         && !edge.is_for_peer()
         && matches!(Spec::parse(edge.effective_spec()), Ok(Spec::Registry { .. }))
 }
 
 /// Whether two members have one name, or a package has variants that no override explains.
-fn has_twins(graph: &Graph) -> bool {
+fn has_duplicates(graph: &Graph) -> bool {
     let members: Vec<_> = graph.importers().map(|member| &graph[member].id.name).collect();
     let has_variants = graph.packages.windows(2).any(|pair| pair[0].id == pair[1].id);
     let mut archives = graph.packages.iter().filter(|package| package.is_stored());

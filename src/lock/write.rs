@@ -5,7 +5,7 @@ use std::fmt::Write;
 
 use super::{EDGE_TABLES, Header, version};
 use crate::format::toml::{array, key, quote};
-use crate::graph::{AppliedPatch, Graph, Package};
+use crate::graph::{AppliedPatch, ByPackage, Graph, Package, PackageIndex};
 use crate::spec::Hash;
 
 /// The part of a lock that `graph_hash` covers.
@@ -39,15 +39,18 @@ impl Body {
         if header.knows_patches {
             text += "revision = 2\n";
         }
-        text.extend(header.their_lock.map(|digest| format!("their_lock = \"{digest}\"\n")));
+        if let Some(digest) = header.their_lock {
+            text += &format!("their_lock = \"{digest}\"\n");
+        }
         text +=
             &format!("generated_at = {}\ngraph_hash = \"{}\"\n", quote(&generated_at), self.hash);
         text + &self.text
     }
 }
 
-/// The shortest text that names each package, and its number among those with the same name, version and source.
-fn references(graph: &Graph) -> (Vec<String>, Vec<usize>) {
+/// The shortest text that names each package, and its number among those with the same name,
+/// version and source.
+fn references(graph: &Graph) -> (ByPackage<String>, ByPackage<usize>) {
     let forms = |package: &Package| {
         let id = &package.id;
         [
@@ -58,9 +61,11 @@ fn references(graph: &Graph) -> (Vec<String>, Vec<usize>) {
     };
     let all: Vec<[String; 3]> = graph.packages.iter().map(forms).collect();
     let mut counts: HashMap<&str, usize> = HashMap::new();
-    let mut variants = Vec::new();
+    let mut variants = ByPackage::new();
     for forms in &all {
-        forms.iter().for_each(|form| *counts.entry(form).or_default() += 1);
+        for form in forms {
+            *counts.entry(form).or_default() += 1;
+        }
         variants.push(counts[forms[2].as_str()] - 1);
     }
     let shortest = |(forms, variant): (&[String; 3], &usize)| {
@@ -78,12 +83,15 @@ fn write_identity(text: &mut String, package: &Package, variant: usize) -> std::
     if id.is_root() {
         return text.write_str("\n[root]\n");
     }
-    let (name, version, source) = (quote(id.name.as_str()), &id.version, id.origin.source());
+    let name = quote(id.name.as_str());
+    let version = &id.version;
+    let source = id.origin.source();
     writeln!(text, "\n[[package]]\nname = {name}\nversion = \"{version}\"\nsource = \"{source}\"")?;
-    for (key, value) in
-        id.origin.address().into_iter().chain(id.origin.commit().map(|commit| ("commit", commit)))
-    {
-        writeln!(text, "{key} = {}", quote(value))?;
+    if let Some((key, address)) = id.origin.address() {
+        writeln!(text, "{key} = {}", quote(address))?;
+    }
+    if let Some(commit) = id.origin.commit() {
+        writeln!(text, "commit = {}", quote(commit))?;
     }
     if !id.origin.subdir().is_empty() {
         writeln!(text, "subdir = {}", quote(id.origin.subdir()))?;
@@ -91,46 +99,47 @@ fn write_identity(text: &mut String, package: &Package, variant: usize) -> std::
     if variant > 0 {
         writeln!(text, "variant = {variant}")?;
     }
-    package.hash.iter().try_for_each(|hash| writeln!(text, "package_hash = \"{hash}\""))?;
-    package
-        .integrity
-        .iter()
-        .try_for_each(|integrity| writeln!(text, "integrity = \"{integrity}\""))?;
-    package.extension.iter().try_for_each(|digest| writeln!(text, "extension = \"{digest}\""))?;
+    if let Some(hash) = &package.hash {
+        writeln!(text, "package_hash = \"{hash}\"")?;
+    }
+    if let Some(integrity) = &package.integrity {
+        writeln!(text, "integrity = \"{integrity}\"")?;
+    }
+    if let Some(digest) = &package.extension {
+        writeln!(text, "extension = \"{digest}\"")?;
+    }
     if !package.patches.is_empty() {
         let inline = |patch: &AppliedPatch| {
             format!("{{ path = {}, hash = \"{}\" }}", quote(&patch.path), patch.hash)
         };
-        writeln!(
-            text,
-            "patches = [{}]",
-            package.patches.iter().map(inline).collect::<Vec<_>>().join(", ")
-        )?;
+        let patches: Vec<String> = package.patches.iter().map(inline).collect();
+        writeln!(text, "patches = [{}]", patches.join(", "))?;
     }
-    let mut limits = package.platform.lists().into_iter().filter(|(_, list)| !list.is_empty());
-    limits.try_for_each(|(key, list)| writeln!(text, "{key} = {}", array(list)))
+    for (key, list) in package.platform.lists() {
+        if !list.is_empty() {
+            writeln!(text, "{key} = {}", array(list))?;
+        }
+    }
+    Ok(())
 }
 
 fn write_edges(
     text: &mut String,
     graph: &Graph,
     package: &Package,
-    references: &[String],
+    references: &ByPackage<String>,
 ) -> std::fmt::Result {
-    let mut targets: Vec<usize> = package.targets().map(|(_, target)| target).collect();
+    let mut targets: Vec<PackageIndex> = package.targets().map(|(_, target)| target).collect();
     targets.sort_unstable();
     targets.dedup();
+    let listed = targets.iter().map(|target| &references[*target]);
     if targets.len() <= 1 {
-        writeln!(
-            text,
-            "dependencies = {}",
-            array(targets.iter().map(|target| &references[*target]))
-        )?;
+        writeln!(text, "dependencies = {}", array(listed))?;
     } else {
         text.push_str("dependencies = [\n");
-        targets
-            .iter()
-            .try_for_each(|target| writeln!(text, "  {},", quote(&references[*target])))?;
+        for reference in listed {
+            writeln!(text, "  {},", quote(reference))?;
+        }
         text.push_str("]\n");
     }
     let kept: Vec<&str> =
@@ -142,21 +151,19 @@ fn write_edges(
         writeln!(text, "{table}.{} = {}", key(name), quote(value))
     };
     for (table, kind) in EDGE_TABLES {
-        package
-            .edges
-            .iter()
-            .filter(|edge| edge.kind == kind)
-            .try_for_each(|edge| entry(table, edge.name.as_str(), &edge.spec))?;
+        for edge in package.edges.iter().filter(|edge| edge.kind == kind) {
+            entry(table, edge.name.as_str(), &edge.spec)?;
+        }
     }
     for (table, optional) in [("peers", false), ("optional_peers", true)] {
-        package
-            .peers
-            .iter()
-            .filter(|peer| peer.optional == optional)
-            .try_for_each(|peer| entry(table, peer.name.as_str(), &peer.spec))?;
+        for peer in package.peers.iter().filter(|peer| peer.optional == optional) {
+            entry(table, peer.name.as_str(), &peer.spec)?;
+        }
     }
     for edge in &package.edges {
-        edge.replaced_by.iter().try_for_each(|spec| entry("replaced", edge.name.as_str(), spec))?;
+        if let Some(spec) = &edge.replaced_by {
+            entry("replaced", edge.name.as_str(), spec)?;
+        }
     }
     let name_at = |position: Option<usize>| {
         position.and_then(|position| targets.get(position)).map(|target| &graph[*target].id.name)
@@ -164,15 +171,12 @@ fn write_edges(
     for edge in &package.edges {
         // Targets are sorted by name, so a second one of this name would be a neighbour.
         let at = edge.target.and_then(|target| targets.binary_search(&target).ok());
-        let has_twin = at.is_some_and(|at| {
+        let has_namesake = at.is_some_and(|at| {
             [at.checked_sub(1), Some(at + 1)].map(name_at).contains(&Some(&edge.name))
         });
-        if name_at(at) != Some(&edge.name) || has_twin {
-            entry(
-                "targets",
-                edge.name.as_str(),
-                edge.target.map_or("", |target| &references[target]),
-            )?;
+        if name_at(at) != Some(&edge.name) || has_namesake {
+            let reference = edge.target.map_or("", |target| &references[target]);
+            entry("targets", edge.name.as_str(), reference)?;
         }
     }
     Ok(())

@@ -156,7 +156,9 @@ fn entry_fields(spec: &str, kind: DependencyKind) -> Vec<(&'static str, String)>
         Some(Spec::Registry { .. }) => vec![("source", "npm"), ("version", spec)],
         _ => vec![("version", spec)],
     };
-    fields.extend((kind != DependencyKind::Prod).then_some(("kind", kind.word())));
+    if kind != DependencyKind::Prod {
+        fields.push(("kind", kind.word()));
+    }
     fields.into_iter().map(|(key, value)| (key, toml::quote(value))).collect()
 }
 
@@ -169,7 +171,8 @@ fn entry_text(spec: &str, kind: DependencyKind, as_table: bool) -> String {
     format!("{{ {} }}", fields.join(", "))
 }
 
-/// The changes that give a `[deps.name]` table or dotted keys other fields, line by line, so that comments stay.
+/// The changes that give a `[deps.name]` table or dotted keys other fields, line by line, so that
+/// comments stay.
 fn field_edits(
     text: &str,
     entry: Item,
@@ -182,16 +185,18 @@ fn field_edits(
     };
     let mut edits: Vec<_> = entry.entries()?.map(edit).collect();
     let last = entry.entries()?.max_by_key(|field| field.key_start);
-    let (end, newline) = (whole_line(last.unwrap_or(entry)).end, newline_of(text));
+    let end = whole_line(last.unwrap_or(entry)).end;
+    let newline = newline_of(text);
     let prefix = last.map_or("", |last| &text[line_start(text, last.key_start)..last.key_start]);
-    let line = |(key, value): &(&str, String)| match text[..end].ends_with('\n') {
-        true => format!("{prefix}{key} = {value}{newline}"),
-        false => format!("{newline}{prefix}{key} = {value}"),
-    };
-    edits.push((
-        end..end,
-        fields.iter().filter(|(key, _)| entry.get(key).is_none()).map(line).collect(),
-    ));
+    let mut added = String::new();
+    for (key, value) in fields.iter().filter(|(key, _)| entry.get(key).is_none()) {
+        if text[..end].ends_with('\n') {
+            added += &format!("{prefix}{key} = {value}{newline}");
+        } else {
+            added += &format!("{newline}{prefix}{key} = {value}");
+        }
+    }
+    edits.push((end..end, added));
     edits.sort_by_key(|(span, _)| span.start);
     Ok(edits)
 }
@@ -233,14 +238,15 @@ fn editable<'a>(file: &TextFile, document: &'a Document) -> Result<Option<Item<'
 }
 
 pub fn remove_dependency(file: &mut TextFile, name: &str) -> Result<()> {
-    let lines = {
-        let document = Document::parse(file)?;
-        editable(file, &document)?
-            .and_then(|deps| deps.get(name))
-            .map(|entry| lines_of(&file.text, entry))
-            .transpose()?
+    let document = Document::parse(file)?;
+    let Some(entry) = editable(file, &document)?.and_then(|deps| deps.get(name)) else {
+        return Ok(());
     };
-    lines.into_iter().flatten().rev().for_each(|line| file.text.replace_range(line, ""));
+    let lines = lines_of(&file.text, entry)?;
+    drop(document);
+    for line in lines.into_iter().rev() {
+        file.text.replace_range(line, "");
+    }
     Ok(())
 }
 
@@ -250,7 +256,8 @@ pub fn set_dependency(
     spec: &str,
     kind: DependencyKind,
 ) -> Result<()> {
-    let (text, document) = (&file.text, Document::parse(file)?);
+    let text = &file.text;
+    let document = Document::parse(file)?;
     let deps = editable(file, &document)?;
     let Some(entry) = deps.and_then(|deps| deps.get(name)) else {
         drop(document);
@@ -258,71 +265,78 @@ pub fn set_dependency(
     };
     let is_registry = |spec: &str| matches!(Spec::parse(spec), Ok(Spec::Registry { .. }));
     let (old_spec, old_kind) = dependency(entry)?;
-    let edits = match entry
-        .get("version")
-        .filter(|_| old_kind == kind && is_registry(&old_spec) && is_registry(spec))
-    {
-        Some(version) => vec![(version.span(), toml::quote(spec))],
-        None if is_inline(text, entry) => {
-            vec![(entry.span(), entry_text(spec, kind, entry.is_table()))]
-        }
-        None => field_edits(text, entry, &entry_fields(spec, kind))?,
+    let is_only_version = old_kind == kind && is_registry(&old_spec) && is_registry(spec);
+    let edits = if is_only_version && let Some(version) = entry.get("version") {
+        vec![(version.span(), toml::quote(spec))]
+    } else if is_inline(text, entry) {
+        vec![(entry.span(), entry_text(spec, kind, entry.is_table()))]
+    } else {
+        field_edits(text, entry, &entry_fields(spec, kind))?
     };
     drop(document);
-    edits.into_iter().rev().for_each(|(span, new)| file.text.replace_range(span, &new));
+    for (span, new) in edits.into_iter().rev() {
+        file.text.replace_range(span, &new);
+    }
     Ok(())
+}
+
+/// The line that an offset is in, without its indentation.
+fn line_at(text: &str, offset: usize) -> &str {
+    text[line_start(text, offset)..line_end(text, offset)].trim_start()
+}
+
+/// Where the line `[table]` starts.
+fn find_heading(text: &str, table: &str) -> Option<usize> {
+    let heading = format!("[{table}]");
+    let mut start = 0;
+    for line in text.split_inclusive('\n') {
+        let code = line.split('#').next().unwrap_or_default();
+        if code.replace([' ', '\t', '"', '\''], "").trim() == heading {
+            return Some(start);
+        }
+        start += line.len();
+    }
+    None
+}
+
+/// Where an entry starts. Comments right above it belong to it.
+fn start_with_comments(text: &str, entry: Item) -> usize {
+    let mut at = line_start(text, entry.key_start);
+    while at > 0 && line_at(text, at - 1).starts_with('#') {
+        at = line_start(text, at - 1);
+    }
+    at
 }
 
 /// Adds `key = value` to a top-level table, in alphabetical place.
 pub fn insert(file: &mut TextFile, table: &str, key: &str, value: &str) -> Result<()> {
-    let (text, newline) = (&file.text, newline_of(&file.text));
+    let text = &file.text;
+    let newline = newline_of(text);
     let document = Document::parse(file)?;
-    let line_at =
-        |offset: usize| text[line_start(text, offset)..line_end(text, offset)].trim_start();
-    let found = document.top().get(table);
-    let mut entries: Vec<Item> =
-        found.map(Item::entries).transpose()?.into_iter().flatten().collect();
-    entries.retain(|entry| is_inline(text, *entry));
-    entries.sort_by_key(|entry| entry.key_start);
-    let is_heading = |line: &str| {
-        line.split('#').next().unwrap_or_default().replace([' ', '\t', '"', '\''], "").trim()
-            == format!("[{table}]")
+    let mut entries: Vec<Item> = match document.top().get(table) {
+        Some(found) => found.entries()?.filter(|entry| is_inline(text, *entry)).collect(),
+        None => Vec::new(),
     };
-    let mut line_starts =
-        std::iter::once(0).chain(memchr::memchr_iter(b'\n', text.as_bytes()).map(|end| end + 1));
-    let heading = line_starts.find(|start| is_heading(line_at(*start)));
-    let is_dotted = heading.is_none() && !entries.is_empty();
+    entries.sort_by_key(|entry| entry.key_start);
+    let heading = find_heading(text, table);
     let indent = entries.first().map_or("", |first| {
         let line = &text[line_start(text, first.key_start)..];
         &line[..line.len() - line.trim_start().len()]
     });
-    let mut line = format!(
-        "{indent}{}{} = {value}",
-        if is_dotted { format!("{table}.") } else { String::new() },
-        toml::key(key)
-    );
-    let at = match (
-        entries.iter().find(|entry| entry.key.to_lowercase() > key.to_lowercase()),
-        entries.last(),
-        heading,
-    ) {
-        (Some(next), ..) => {
-            // Comments right above an entry belong to it.
-            let mut at = line_start(text, next.key_start);
-            while at > 0 && line_at(at - 1).starts_with('#') {
-                at = line_start(text, at - 1);
-            }
-            at
-        }
-        (None, Some(last), _) => line_end(text, last.span().end),
-        (None, None, Some(heading)) => line_end(text, heading),
-        (None, None, None) => {
-            line = format!(
-                "{}[{table}]{newline}{line}",
-                if text.trim().is_empty() { "" } else { newline }
-            );
-            text.len()
-        }
+    let is_dotted = heading.is_none() && !entries.is_empty();
+    let prefix = if is_dotted { format!("{table}.") } else { String::new() };
+    let mut line = format!("{indent}{prefix}{} = {value}", toml::key(key));
+    let next = entries.iter().find(|entry| entry.key.to_lowercase() > key.to_lowercase());
+    let at = if let Some(next) = next {
+        start_with_comments(text, *next)
+    } else if let Some(last) = entries.last() {
+        line_end(text, last.span().end)
+    } else if let Some(heading) = heading {
+        line_end(text, heading)
+    } else {
+        let gap = if text.trim().is_empty() { "" } else { newline };
+        line = format!("{gap}[{table}]{newline}{line}");
+        text.len()
     };
     let line = if at == 0 || text[..at].ends_with('\n') {
         format!("{line}{newline}")

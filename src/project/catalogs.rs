@@ -23,14 +23,12 @@ fn attempts<'a>(
 impl Project {
     /// The spec that a catalog has for a name.
     pub fn catalog_entry(&self, catalog: &str, name: &str) -> Result<&str> {
-        let json = &self.members[0].json;
+        let json = &self.root_member().json;
         let tool_files = self.tool_files.iter().map(|it| &it.value);
         let mut holders = [json, &json["workspaces"]].into_iter().chain(tool_files);
-        let entry = holders.find_map(|holder| {
-            holder["catalog"][name]
-                .as_str()
-                .filter(|_| catalog == "default")
-                .or(holder["catalogs"][catalog][name].as_str())
+        let entry = holders.find_map(|holder| match holder["catalog"][name].as_str() {
+            Some(spec) if catalog == "default" => Some(spec),
+            _ => holder["catalogs"][catalog][name].as_str(),
         });
         entry.ok_or_else(|| {
             Error::new(format!("the catalog `{catalog}` has no entry for {name}"))
@@ -44,17 +42,18 @@ impl Project {
         if old == spec {
             return Ok(());
         }
-        let root = self.members[0].clone();
+        let root = self.root_member().clone();
         let tool_files = self.tool_files.clone();
         let files = root.files().chain(tool_files.iter().map(|it| &it.file));
-        // One name may be in several tables. Reading the result tells which was the right one, in any format.
+        // One name may be in several tables. Reading the result tells which was the right one, in
+        // any format.
         for edited in files.flat_map(|file| attempts(file, name, &old, spec)) {
             if self.replace_file(edited).is_ok()
                 && self.catalog_entry(catalog, name).is_ok_and(|entry| entry == spec)
             {
                 return Ok(());
             }
-            self.members[0] = root.clone();
+            *self.root_member_mut() = root.clone();
             self.tool_files.clone_from(&tool_files);
         }
         Err(Error::new(format!("cannot edit the entry of {name} in the catalog `{catalog}`"))

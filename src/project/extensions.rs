@@ -26,7 +26,10 @@ impl Project {
         let all = self.tool_setting("packageExtensions").flat_map(entries);
         let fitting: Vec<&Value> =
             all.filter(|(selector, _)| names_it(selector)).map(|(_, fields)| fields).collect();
-        (!fitting.is_empty()).then(|| Extension {
+        if fitting.is_empty() {
+            return None;
+        }
+        Some(Extension {
             digest: Hash::of(fitting.iter().map(|fields| fields.to_string()).collect::<String>()),
             manifests: fitting.into_iter().map(Manifest::from_json).collect(),
         })

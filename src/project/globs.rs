@@ -18,7 +18,8 @@ const OPTIONS: MatchOptions = MatchOptions {
 
 /// Every way to read the `{a,b}` groups in a pattern.
 pub fn expand_braces(pattern: &str) -> Result<Vec<String>> {
-    let (mut done, mut open) = (Vec::new(), vec![pattern.to_owned()]);
+    let mut done = Vec::new();
+    let mut open = vec![pattern.to_owned()];
     while let Some(text) = open.pop() {
         let innermost =
             text.match_indices('}').find_map(|(end, _)| Some((text[..end].rfind('{')?, end)));
@@ -38,17 +39,17 @@ pub fn expand_braces(pattern: &str) -> Result<Vec<String>> {
     Ok(done)
 }
 
-enum Part {
+enum PatternPart {
     Name(String),
     Glob(Pattern),
     AnyDepth,
 }
 
-fn parts(pattern: &str) -> Result<Vec<Part>> {
+fn parts(pattern: &str) -> Result<Vec<PatternPart>> {
     let part = |text: &str| match text {
-        "**" => Ok(Part::AnyDepth),
-        _ if !text.contains(['*', '?', '[']) => Ok(Part::Name(text.to_owned())),
-        _ => Pattern::new(&text.replace("**", "*")).map(Part::Glob).map_err(|error| {
+        "**" => Ok(PatternPart::AnyDepth),
+        _ if !text.contains(['*', '?', '[']) => Ok(PatternPart::Name(text.to_owned())),
+        _ => Pattern::new(&text.replace("**", "*")).map(PatternPart::Glob).map_err(|error| {
             Error::new(format!("the workspace pattern `{pattern}` is not valid: {}", error.msg))
                 .hint("patterns take *, **, ?, [ab] and {a,b}")
         }),
@@ -56,16 +57,16 @@ fn parts(pattern: &str) -> Result<Vec<Part>> {
     pattern.split(['/', '\\']).filter(|text| !matches!(*text, "" | ".")).map(part).collect()
 }
 
-fn matches(parts: &[Part], path: &[&str]) -> bool {
+fn matches(parts: &[PatternPart], path: &[&str]) -> bool {
     match (parts.split_first(), path.split_first()) {
         (None, rest) => rest.is_none(),
-        (Some((Part::AnyDepth, after)), _) => {
+        (Some((PatternPart::AnyDepth, after)), _) => {
             (0..=path.len()).any(|skipped| matches(after, &path[skipped..]))
         }
-        (Some((Part::Name(name), after)), Some((first, rest))) => {
+        (Some((PatternPart::Name(name), after)), Some((first, rest))) => {
             name == first && matches(after, rest)
         }
-        (Some((Part::Glob(glob), after)), Some((first, rest))) => {
+        (Some((PatternPart::Glob(glob), after)), Some((first, rest))) => {
             glob.matches(first) && matches(after, rest)
         }
         (Some(_), None) => false,
@@ -76,7 +77,7 @@ fn matches(parts: &[Part], path: &[&str]) -> bool {
 fn walk(
     root: &Path,
     path: PathBuf,
-    parts: &[Part],
+    parts: &[PatternPart],
     found: &mut Vec<PathBuf>,
     unread: &mut Vec<(PathBuf, Error)>,
 ) {
@@ -88,9 +89,9 @@ fn walk(
     };
     match parts.split_first() {
         None => found.push(path),
-        Some((Part::Name(name), _)) if name == "node_modules" => {}
-        Some((Part::Name(name), rest)) => walk(root, path.join(name), rest, found, unread),
-        Some((Part::Glob(glob), rest)) => {
+        Some((PatternPart::Name(name), _)) if name == "node_modules" => {}
+        Some((PatternPart::Name(name), rest)) => walk(root, path.join(name), rest, found, unread),
+        Some((PatternPart::Glob(glob), rest)) => {
             for entry in entries() {
                 let may_be_folder = entry.kind.is_dir() || entry.kind.is_symlink();
                 let fits = glob.matches_with(&entry.name.to_string_lossy(), OPTIONS);
@@ -99,7 +100,7 @@ fn walk(
                 }
             }
         }
-        Some((Part::AnyDepth, rest)) => {
+        Some((PatternPart::AnyDepth, rest)) => {
             let entries = entries();
             walk(root, path.clone(), rest, found, unread);
             for entry in entries {
@@ -111,7 +112,7 @@ fn walk(
     }
 }
 
-fn is_excluded(path: &Path, exclusions: &[Vec<Part>]) -> bool {
+fn is_excluded(path: &Path, exclusions: &[Vec<PatternPart>]) -> bool {
     let text = path.to_string_lossy();
     let names: Vec<&str> = text.split('/').collect();
     exclusions.iter().any(|parts| matches(parts, &names))
@@ -151,7 +152,9 @@ pub fn expand(root: &Path, patterns: &[String]) -> Result<BTreeSet<String>> {
     let mut paths = BTreeSet::new();
     for path in found {
         match path.to_str() {
-            Some(text) => _ = paths.insert(text.to_owned()),
+            Some(text) => {
+                paths.insert(text.to_owned());
+            }
             None if has_manifest(&root.join(&path))? => {
                 return Err(Error::new(format!(
                     "the path of the member {} is not UTF-8",

@@ -37,8 +37,8 @@ fn parse_package_json(file: &TextFile) -> Result<Map<String, Value>> {
             .hint("the smallest valid one is {}"));
     };
     for field in DependencyKind::ALL.map(DependencyKind::field) {
-        let entries = fields.get(field).and_then(Value::as_object).into_iter().flatten();
-        if let Some((name, _)) = entries.into_iter().find(|(_, spec)| !spec.is_string()) {
+        let Some(table) = fields.get(field) else { continue };
+        if let Some((name, _)) = json::entries(table).find(|(_, spec)| !spec.is_string()) {
             let offset = json_edit::locate(&file.text, &[field, name]).unwrap_or(0);
             return Err(file
                 .error_at(offset, format!("package.json: the spec of {name} is not a string"))
@@ -55,10 +55,9 @@ fn merge(mut toml: Map<String, Value>, json: Map<String, Value>) -> Map<String, 
         fields.iter().any(|field| json.get(*field).is_some_and(|table| table.get(name).is_some()))
     };
     for field in fields {
-        toml.get_mut(field)
-            .and_then(Value::as_object_mut)
-            .into_iter()
-            .for_each(|table| table.retain(|name, _| !in_json(name)));
+        if let Some(Value::Object(table)) = toml.get_mut(field) {
+            table.retain(|name, _| !in_json(name));
+        }
     }
     for (key, value) in json {
         match (toml.get_mut(&key), value) {
@@ -69,16 +68,45 @@ fn merge(mut toml: Map<String, Value>, json: Map<String, Value>) -> Map<String, 
                 } else {
                     serde_json::json!({ "packages": theirs })
                 };
-                all["packages"] =
-                    [std::mem::take(ours), all["packages"].as_array().cloned().unwrap_or_default()]
-                        .concat()
-                        .into();
+                let mut patterns = std::mem::take(ours);
+                if let Some(theirs) = all["packages"].as_array() {
+                    patterns.extend_from_slice(theirs);
+                }
+                all["packages"] = patterns.into();
                 toml.insert(key, all);
             }
-            (_, value) => drop(toml.insert(key, value)),
+            (_, value) => {
+                toml.insert(key, value);
+            }
         }
     }
     toml
+}
+
+fn name_of_folder(dir: &Path) -> String {
+    let mut parts =
+        dir.iter().rev().map(|part| part.to_string_lossy().replace(char::is_whitespace, "-"));
+    let base = parts.next().unwrap_or_default();
+    match parts.next() {
+        Some(scope) if scope.starts_with('@') => format!("{scope}/{base}"),
+        _ => base,
+    }
+}
+
+/// Where the entry of a dependency starts in a `package.json`.
+fn locate_in_json(file: &TextFile, name: &str) -> Option<usize> {
+    DependencyKind::ALL.iter().find_map(|kind| json_edit::locate(&file.text, &[kind.field(), name]))
+}
+
+/// Whether one name may be a dependency of both kinds.
+fn may_coexist(one: DependencyKind, other: DependencyKind) -> bool {
+    use DependencyKind::{Dev, Peer};
+    matches!((one, other), (Peer, Dev) | (Dev, Peer))
+}
+
+enum ManifestFile {
+    PackageJson,
+    AraToml,
 }
 
 impl Member {
@@ -86,9 +114,10 @@ impl Member {
     pub fn read(dir: &Path) -> Result<Option<Self>> {
         let package_json = TextFile::read(&dir.join("package.json"), MANIFEST_BYTES)?;
         let ara_toml = TextFile::read(&dir.join("ara.toml"), MANIFEST_BYTES)?;
-        (package_json.is_some() || ara_toml.is_some())
-            .then(|| Self::from_files(dir, package_json, ara_toml))
-            .transpose()
+        if package_json.is_none() && ara_toml.is_none() {
+            return Ok(None);
+        }
+        Self::from_files(dir, package_json, ara_toml).map(Some)
     }
 
     pub fn from_files(
@@ -115,8 +144,10 @@ impl Member {
     }
 
     fn parse(&mut self) -> Result<()> {
-        let json =
-            self.package_json.as_ref().map(parse_package_json).transpose()?.unwrap_or_default();
+        let json = match &self.package_json {
+            Some(file) => parse_package_json(file)?,
+            None => Map::new(),
+        };
         self.json = Value::Object(match &self.ara_toml {
             Some(file) => merge(ara_toml::to_json(file)?, json),
             None => json,
@@ -135,20 +166,8 @@ impl Member {
 
     /// Its own name, else its folder's, as in npm.
     pub fn name(&self) -> Result<Name> {
-        let of_folder = || {
-            let mut parts = self
-                .dir
-                .iter()
-                .rev()
-                .map(|part| part.to_string_lossy().replace(char::is_whitespace, "-"));
-            let base = parts.next().unwrap_or_default();
-            parts
-                .next()
-                .filter(|parent| parent.starts_with('@'))
-                .map_or(base.clone(), |scope| format!("{scope}/{base}"))
-        };
-        Name::parse(&self.manifest.name.clone().unwrap_or_else(of_folder))
-            .map_err(|error| error.note(format!("in {}", self.dir.display())))
+        let name = self.manifest.name.clone().unwrap_or_else(|| name_of_folder(&self.dir));
+        Name::parse(&name).map_err(|error| error.note(format!("in {}", self.dir.display())))
     }
 
     pub fn version(&self) -> Version {
@@ -173,41 +192,39 @@ impl Member {
 
     /// Adds to an error the file and line of a dependency's entry.
     pub fn point_at(&self, name: &str, error: Error) -> Error {
-        let in_json = self.package_json.as_ref().and_then(|file| {
-            Some((
-                file,
-                DependencyKind::ALL
-                    .iter()
-                    .find_map(|kind| json_edit::locate(&file.text, &[kind.field(), name]))?,
-            ))
-        });
-        let in_toml =
-            || self.ara_toml.as_ref().and_then(|file| Some((file, ara_toml::locate(file, name)?)));
-        match in_json.or_else(in_toml).filter(|(file, _)| !self.edited.contains(&file.path)) {
-            Some((file, offset)) => error.at(&file.path, line_at(file.text.as_bytes(), offset)),
-            None => error,
+        match self.locate(name) {
+            Some((file, offset)) if !self.edited.contains(&file.path) => {
+                error.at(&file.path, line_at(file.text.as_bytes(), offset))
+            }
+            _ => error,
         }
     }
 
+    /// The file that has the entry of a dependency, and where that starts.
+    fn locate(&self, name: &str) -> Option<(&TextFile, usize)> {
+        if let Some(file) = &self.package_json
+            && let Some(offset) = locate_in_json(file, name)
+        {
+            return Some((file, offset));
+        }
+        let file = self.ara_toml.as_ref()?;
+        Some((file, ara_toml::locate(file, name)?))
+    }
+
     fn json_has(&self, name: &str) -> bool {
-        let has = |file: &TextFile| {
-            DependencyKind::ALL
-                .iter()
-                .any(|kind| json_edit::locate(&file.text, &[kind.field(), name]).is_some())
-        };
-        self.package_json.as_ref().is_some_and(has)
+        self.package_json.as_ref().is_some_and(|file| locate_in_json(file, name).is_some())
     }
 
     fn edit(
         &mut self,
-        in_toml: bool,
+        which: ManifestFile,
         change: impl FnOnce(&mut TextFile) -> Result<()>,
     ) -> Result<()> {
-        let file = match in_toml {
-            true => {
+        let file = match which {
+            ManifestFile::AraToml => {
                 self.ara_toml.get_or_insert_with(|| TextFile::new(self.dir.join("ara.toml"), ""))
             }
-            false => self
+            ManifestFile::PackageJson => self
                 .package_json
                 .get_or_insert_with(|| TextFile::new(self.dir.join("package.json"), "{}\n")),
         };
@@ -221,33 +238,33 @@ impl Member {
 
     /// Takes a new text for one of its manifests.
     pub(super) fn replace_file(&mut self, new: TextFile) -> Result<()> {
-        self.edit(new.name() == "ara.toml", |file| {
+        let which = if new.name() == "ara.toml" {
+            ManifestFile::AraToml
+        } else {
+            ManifestFile::PackageJson
+        };
+        self.edit(which, |file| {
             *file = new;
             Ok(())
         })
     }
 
-    /// Sets a dependency in the file that has it, else in `package.json`. It leaves the other tables, except
-    /// that a peer may also be a dev dependency.
+    /// Sets a dependency in the file that has it, else in `package.json`. It leaves the other
+    /// tables, except that a peer may also be a dev dependency.
     pub fn set_dependency(&mut self, name: &str, spec: &str, kind: DependencyKind) -> Result<()> {
         let toml_has = self.ara_toml.as_ref().is_some_and(|file| {
             self.package_json.is_none() || ara_toml::locate(file, name).is_some()
         });
         if toml_has && !self.json_has(name) {
-            return self.edit(true, |file| ara_toml::set_dependency(file, name, spec, kind));
+            return self.edit(ManifestFile::AraToml, |file| {
+                ara_toml::set_dependency(file, name, spec, kind)
+            });
         }
-        self.edit(false, |file| {
-            let coexist = |other| {
-                matches!(
-                    (kind, other),
-                    (DependencyKind::Peer, DependencyKind::Dev)
-                        | (DependencyKind::Dev, DependencyKind::Peer)
-                )
-            };
-            for other in
-                DependencyKind::ALL.into_iter().filter(|other| *other != kind && !coexist(*other))
-            {
-                json_edit::remove(&mut file.text, &[other.field(), name]);
+        self.edit(ManifestFile::PackageJson, |file| {
+            for other in DependencyKind::ALL {
+                if other != kind && !may_coexist(kind, other) {
+                    json_edit::remove(&mut file.text, &[other.field(), name]);
+                }
             }
             json_edit::set(&mut file.text, &[kind.field(), name], &json::quote(spec));
             Ok(())
@@ -256,27 +273,27 @@ impl Member {
 
     pub fn remove_dependency(&mut self, name: &str) -> Result<()> {
         if self.ara_toml.as_ref().is_some_and(|file| ara_toml::locate(file, name).is_some()) {
-            self.edit(true, |file| ara_toml::remove_dependency(file, name))?;
+            self.edit(ManifestFile::AraToml, |file| ara_toml::remove_dependency(file, name))?;
         }
         if !self.json_has(name) {
             return Ok(());
         }
-        self.edit(false, |file| {
-            let fields = DependencyKind::ALL
-                .map(DependencyKind::field)
-                .into_iter()
-                .chain(["peerDependenciesMeta"]);
-            fields.for_each(|field| json_edit::remove(&mut file.text, &[field, name]));
+        self.edit(ManifestFile::PackageJson, |file| {
+            for kind in DependencyKind::ALL {
+                json_edit::remove(&mut file.text, &[kind.field(), name]);
+            }
+            json_edit::remove(&mut file.text, &["peerDependenciesMeta", name]);
             Ok(())
         })
     }
 
-    /// Removes one of the entries of a name that may have several, and its table if that is then empty.
+    /// Removes one of the entries of a name that may have several, and its table if that is then
+    /// empty.
     pub fn remove_dependency_of_kind(&mut self, name: &str, kind: DependencyKind) -> Result<()> {
         if !self.json_has(name) {
             return self.remove_dependency(name);
         }
-        self.edit(false, |file| {
+        self.edit(ManifestFile::PackageJson, |file| {
             json_edit::remove(&mut file.text, &[kind.field(), name]);
             if json_edit::locate(&file.text, &[kind.field()])
                 .is_some_and(|table| file.text[table..].starts_with("{}"))
@@ -299,7 +316,7 @@ impl Member {
     pub fn set_version(&mut self, version: &str) -> Result<()> {
         let has_json = self.package_json.is_some();
         if self.ara_toml.is_some() {
-            self.edit(true, |file| {
+            self.edit(ManifestFile::AraToml, |file| {
                 let span = Document::parse(file)?
                     .top()
                     .get("project")
@@ -320,7 +337,7 @@ impl Member {
 
     /// Sets a field of `package.json`. `value` is JSON.
     pub fn set_json(&mut self, path: &[&str], value: &str) -> Result<()> {
-        self.edit(false, |file| {
+        self.edit(ManifestFile::PackageJson, |file| {
             json_edit::set(&mut file.text, path, value);
             Ok(())
         })
@@ -328,6 +345,6 @@ impl Member {
 
     /// Adds a setting to `ara.toml`, which is created if need be. `value` is TOML.
     pub fn add_setting(&mut self, table: &str, key: &str, value: &str) -> Result<()> {
-        self.edit(true, |file| ara_toml::insert(file, table, key, value))
+        self.edit(ManifestFile::AraToml, |file| ara_toml::insert(file, table, key, value))
     }
 }

@@ -1,25 +1,36 @@
 //! Which members lead to which. Each question takes one walk, however long the chains are.
 
+use super::{ByMember, MemberIndex};
 use crate::graph;
+use crate::index::Position;
 
 pub struct MemberGraph {
-    next: Vec<Vec<usize>>,
+    next: ByMember<Vec<MemberIndex>>,
 }
 
 impl MemberGraph {
-    pub(super) fn new(next: Vec<Vec<usize>>) -> Self {
+    pub(super) fn new(next: ByMember<Vec<MemberIndex>>) -> Self {
         Self { next }
     }
 
+    fn members(&self) -> impl Iterator<Item = MemberIndex> {
+        (0..self.next.len()).map(MemberIndex::at)
+    }
+
+    /// The same value for each member.
+    fn table<T: Clone>(&self, value: T) -> ByMember<T> {
+        std::iter::repeat_n(value, self.next.len()).collect()
+    }
+
     /// The members that one leads to directly.
-    pub fn next(&self, member: usize) -> &[usize] {
+    pub fn next(&self, member: MemberIndex) -> &[MemberIndex] {
         &self.next[member]
     }
 
     pub(super) fn reversed(&self) -> Self {
-        let mut next = vec![Vec::new(); self.next.len()];
-        for (member, targets) in self.next.iter().enumerate() {
-            for target in targets {
+        let mut next = self.table(Vec::new());
+        for member in self.members() {
+            for target in self.next(member) {
                 next[*target].push(member);
             }
         }
@@ -27,7 +38,7 @@ impl MemberGraph {
     }
 
     /// Marks and gives the members that `from` lead to, up to those that are marked already.
-    fn flood(&self, from: &[usize], is_marked: &mut [bool]) -> Vec<usize> {
+    fn flood(&self, from: &[MemberIndex], is_marked: &mut ByMember<bool>) -> Vec<MemberIndex> {
         let mut reached = Vec::new();
         let mut open = from.to_vec();
         while let Some(member) = open.pop() {
@@ -43,16 +54,17 @@ impl MemberGraph {
     }
 
     /// The members that `from` lead to, however indirectly.
-    pub(super) fn reached_from(&self, from: &[usize]) -> Vec<usize> {
-        self.flood(from, &mut vec![false; self.next.len()])
+    pub(super) fn reached_from(&self, from: &[MemberIndex]) -> Vec<MemberIndex> {
+        self.flood(from, &mut self.table(false))
     }
 
-    /// All members, in groups that are one member or a cycle, each after the groups that it leads to (Kosaraju).
-    pub fn groups(&self) -> Vec<Vec<usize>> {
-        let all: Vec<usize> = (0..self.next.len()).collect();
+    /// All members, in groups that are one member or a cycle, each after the groups that it leads
+    /// to (Kosaraju).
+    pub fn groups(&self) -> Vec<Vec<MemberIndex>> {
+        let all: Vec<MemberIndex> = self.members().collect();
         let order = graph::dependencies_first(&all, |member| self.next(member).iter().copied());
         let backwards = self.reversed();
-        let mut is_grouped = vec![false; all.len()];
+        let mut is_grouped = self.table(false);
         let mut groups = Vec::new();
         for member in order.into_iter().rev() {
             if !is_grouped[member] {
@@ -72,12 +84,17 @@ proptest::proptest! {
     #![proptest_config(crate::seeded(500))]
 
     #[test]
-    fn groups_are_the_cycles_in_order(next in proptest::collection::vec(proptest::collection::vec(0..8usize, 0..3), 8)) {
-        let graph = MemberGraph::new(next);
+    fn groups_are_the_cycles_in_order(
+        next in proptest::collection::vec(proptest::collection::vec(0..8usize, 0..3), 8),
+    ) {
+        let typed = |targets: Vec<usize>| targets.into_iter().map(MemberIndex::at).collect();
+        let graph = MemberGraph::new(next.into_iter().map(typed).collect());
         let groups = graph.groups();
-        let place = |member: usize| groups.iter().position(|group| group.contains(&member)).unwrap();
-        let leads = |from: usize, to: usize| from == to || graph.reached_from(&[from]).contains(&to);
-        for (a, b) in (0..64).map(|pair| (pair / 8, pair % 8)) {
+        let place = |member| groups.iter().position(|group| group.contains(&member)).unwrap();
+        let leads = |from, to| from == to || graph.reached_from(&[from]).contains(&to);
+        for pair in 0..64 {
+            let a = MemberIndex::at(pair / 8);
+            let b = MemberIndex::at(pair % 8);
             proptest::prop_assert_eq!(place(a) == place(b), leads(a, b) && leads(b, a));
             proptest::prop_assert!(!leads(a, b) || place(b) <= place(a));
         }

@@ -1,4 +1,5 @@
-//! Finds a project's root and members, and reads and edits their manifests. Nothing here uses the network.
+//! Finds a project's root and members, and reads and edits their manifests. Nothing here uses the
+//! network.
 
 mod ara_toml;
 mod catalogs;
@@ -28,7 +29,7 @@ pub use extensions::Extension;
 pub use globs::expand_braces;
 pub use member::{Member, has_manifest};
 pub use member_graph::MemberGraph;
-pub use overrides::{OverrideTables, Overrides, Scope};
+pub use overrides::{OverrideScope, OverrideTables, Overrides};
 use tool_files::{MEMBERS_KEY, ToolFile};
 
 #[cfg(feature = "typed-indexes")]
@@ -54,7 +55,8 @@ pub struct Project {
     pub attached: Vec<files::Edit>,
     /// Without the names that several members have.
     by_name: HashMap<Name, MemberIndex>,
-    twins: HashMap<Name, [MemberIndex; 2]>,
+    /// Two of the members of each name that several have.
+    namesakes: HashMap<Name, [MemberIndex; 2]>,
 }
 
 fn member_dirs(root: &Member, tool_files: &[ToolFile]) -> Result<Vec<PathBuf>> {
@@ -89,7 +91,8 @@ fn read_member_lists(root: &Path) -> Result<(Member, Vec<ToolFile>)> {
 }
 
 fn has_member(root: &Path, dir: &Path) -> Result<bool> {
-    // A broken manifest further up, or a stranger's, is no concern of this project's unless it is meant to be its root.
+    // A broken manifest further up, or a stranger's, is no concern of this project's unless it is
+    // meant to be its root.
     let is_meant = || files::exists(&root.join("ara.lock"));
     match read_member_lists(root) {
         Err(error) if matches!(error.io_kind, None | Some(PermissionDenied | IsADirectory)) => {
@@ -104,7 +107,8 @@ fn has_member(root: &Path, dir: &Path) -> Result<bool> {
     }
 }
 
-/// The root of the project that `cwd` is in: the nearest folder with a manifest, or a workspace that has it as a member.
+/// The root of the project that `cwd` is in: the nearest folder with a manifest, or a workspace
+/// that has it as a member.
 pub fn find_root(cwd: &Path) -> Result<Option<PathBuf>> {
     let mut nearest = None;
     for dir in cwd.ancestors() {
@@ -147,16 +151,16 @@ impl Project {
     /// Reads the project at `root`, which need not have a manifest yet.
     pub fn load(root: &Path, cwd: &Path) -> Result<Self> {
         let top = Member::read(root)?.unwrap_or_else(|| Member::empty(root));
-        Self::around(top, ToolFile::read_all(root, |_| true)?, cwd)
+        Self::with_root(top, ToolFile::read_all(root, |_| true)?, cwd)
     }
 
     /// A project of a manifest that is not on the disk, with no members yet.
     pub fn imagined(top: Member) -> Result<Self> {
         let root = top.dir.clone();
-        Self::around(top, Vec::new(), &root)
+        Self::with_root(top, Vec::new(), &root)
     }
 
-    fn around(top: Member, tool_files: Vec<ToolFile>, cwd: &Path) -> Result<Self> {
+    fn with_root(top: Member, tool_files: Vec<ToolFile>, cwd: &Path) -> Result<Self> {
         let dirs = member_dirs(&top, &tool_files)?;
         let mut project = Self {
             root: top.dir.clone(),
@@ -165,29 +169,31 @@ impl Project {
             tool_files,
             attached: Vec::new(),
             by_name: HashMap::new(),
-            twins: HashMap::new(),
+            namesakes: HashMap::new(),
         };
         for dir in dirs.iter().filter(|dir| **dir != project.root) {
             let Some(member) = Member::read(dir)? else { continue };
             let name = member.name()?;
-            if let Some(first) = project.by_name.insert(name.clone(), project.members.len()) {
-                project.twins.insert(name, [first, project.members.len()]);
+            let index = MemberIndex::at(project.members.len());
+            if let Some(first) = project.by_name.insert(name.clone(), index) {
+                project.namesakes.insert(name, [first, index]);
             }
             if cwd.starts_with(dir) {
-                project.current = project.members.len();
+                project.current = index;
             }
             project.members.push(member);
         }
-        project.by_name.retain(|name, _| !project.twins.contains_key(name));
-        project.check_twins()?;
+        project.by_name.retain(|name, _| !project.namesakes.contains_key(name));
+        project.check_namesakes()?;
         Ok(project)
     }
 
-    /// Members may share a name that nothing depends on, if they have none of their own or a lock has them so.
-    fn check_twins(&self) -> Result<()> {
-        let mut twins: Vec<_> = self.twins.iter().collect();
-        twins.sort();
-        for (name, pair) in twins {
+    /// Members may share a name that nothing depends on, if they have none of their own or a lock
+    /// has them so.
+    fn check_namesakes(&self) -> Result<()> {
+        let mut namesakes: Vec<_> = self.namesakes.iter().collect();
+        namesakes.sort();
+        for (name, pair) in namesakes {
             let members = pair.map(|index| &self.members[index]);
             let is_needed = self
                 .members
@@ -212,7 +218,7 @@ impl Project {
     /// Adds a member that is not on the disk.
     pub fn imagine(&mut self, member: Member) {
         if let Ok(name) = member.name() {
-            self.by_name.entry(name).or_insert(self.members.len());
+            self.by_name.entry(name).or_insert(MemberIndex::at(self.members.len()));
         }
         self.members.push(member);
     }
@@ -220,10 +226,11 @@ impl Project {
     /// The root or the member at a path as the lock writes it.
     pub fn member_at(&self, path: &str) -> Option<MemberIndex> {
         let dir = files::normalize(&self.root.join(path));
-        let sorted = self.members[1..]
-            .binary_search_by(|member| member.dir.cmp(&dir))
-            .map(|found| found + 1);
-        sorted.ok().or_else(|| self.members.iter().position(|member| member.dir == dir))
+        let after_root = &self.members.as_slice()[1..];
+        match after_root.binary_search_by(|member| member.dir.cmp(&dir)) {
+            Ok(position) => Some(MemberIndex::at(position + 1)),
+            Err(_) => self.member_indexes().find(|index| self.members[*index].dir == dir),
+        }
     }
 
     /// A folder as the lock writes it: relative to the root, which is `.`.
@@ -234,13 +241,12 @@ impl Project {
 
     /// What the root or a member is in the graph.
     pub fn id_of(&self, index: MemberIndex) -> Result<PackageId> {
+        if index == Self::ROOT {
+            return Ok(PackageId::root());
+        }
         let member = &self.members[index];
         let origin = Origin::Workspace { path: self.path_of(&member.dir) };
-        Ok(if index == 0 {
-            PackageId::root()
-        } else {
-            PackageId { name: member.name()?, version: member.version(), origin }
-        })
+        Ok(PackageId { name: member.name()?, version: member.version(), origin })
     }
 
     /// The member of a name. The root is no member.
@@ -250,8 +256,11 @@ impl Project {
 
     /// The member of a name, else the root if it has that name.
     pub fn root_or_member_named(&self, name: &str) -> Option<MemberIndex> {
-        let is_root = self.members[0].manifest.name.as_deref() == Some(name);
-        self.member_named(name).or(is_root.then_some(0))
+        let is_root = self.root_member().manifest.name.as_deref() == Some(name);
+        match self.member_named(name) {
+            None if is_root => Some(Self::ROOT),
+            found => found,
+        }
     }
 
     pub fn member_names(&self) -> impl Iterator<Item = &Name> {
@@ -260,25 +269,25 @@ impl Project {
 
     /// Why no one member has a name.
     pub fn unknown_member(&self, name: &str) -> Error {
-        if let Some(pair) = self.twins.get(name) {
+        if let Some(pair) = self.namesakes.get(name) {
             return Error::new(format!("two members are named {name}"))
                 .notes(pair.map(|index| format!("in {}", self.members[index].dir.display())))
                 .hint("rename one, or leave it out of the workspace with a `!` pattern");
         }
         let mut names: Vec<&str> = self.member_names().map(Name::as_str).collect();
         names.sort_unstable();
-        Error::new(format!("the workspace has no member {name}")).hint(
-            match closest(name, names.iter().copied()) {
-                Some(other) => ui::offer!("did you mean {}?", other),
-                None if names.is_empty() => {
-                    "list the members' folders under `workspaces` in the root's package.json".into()
-                }
-                None => format!("its members are {}", ui::some_of(names, 8)),
-            },
-        )
+        let hint = match closest(name, names.iter().copied()) {
+            Some(other) => ui::offer!("did you mean {}?", other),
+            None if names.is_empty() => {
+                "list the members' folders under `workspaces` in the root's package.json".into()
+            }
+            None => format!("its members are {}", ui::some_of(names, 8)),
+        };
+        Error::new(format!("the workspace has no member {name}")).hint(hint)
     }
 
-    /// The given members, each after the members that it depends on. In a cycle, the first by path comes last.
+    /// The given members, each after the members that it depends on. In a cycle, the first by path
+    /// comes last.
     pub fn dependencies_first(&self, chosen: &[MemberIndex]) -> Vec<MemberIndex> {
         graph::dependencies_first(chosen, |member| {
             self.members[member]
@@ -302,7 +311,7 @@ impl Project {
     }
 
     pub fn overrides(&self) -> Result<Overrides> {
-        let root = &self.members[0];
+        let root = self.root_member();
         let tables = OverrideTables {
             nested: Some(&root.json["overrides"]),
             flat: self.tool_setting("overrides").collect(),

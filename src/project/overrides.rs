@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::format::json::{self, string_entries};
 use crate::spec::{Manifest, Range, Version, split_name};
 
-struct Rule {
+struct OverrideRule {
     name: String,
     range: Option<Range>,
     replacement: Option<String>,
@@ -19,11 +19,11 @@ struct Rule {
 }
 
 /// The nested rules that hold for one package's dependencies, innermost first.
-pub type Scope = Vec<usize>;
+pub type OverrideScope = Vec<usize>;
 
 #[derive(Default)]
 pub struct Overrides {
-    rules: Vec<Rule>,
+    rules: Vec<OverrideRule>,
     top: Vec<usize>,
 }
 
@@ -49,6 +49,17 @@ fn split_at_arrow(key: &str) -> Vec<String> {
     }
 }
 
+/// The spec that `$other` stands for in the override of `name`.
+fn referred_spec<'a>(root: &'a Manifest, name: &str, other: &str) -> Result<&'a str> {
+    let Some(dependency) = root.dependency(other) else {
+        let problem = format!(
+            "the override of {name} refers to ${other}, but the project has no dependency {other}"
+        );
+        return Err(Error::new(problem).hint("add that dependency, or give the override a version"));
+    };
+    Ok(&dependency.spec)
+}
+
 /// The tables that overrides are written in.
 #[derive(Default)]
 pub struct OverrideTables<'a> {
@@ -72,7 +83,7 @@ impl OverrideTables<'_> {
         for (key, spec) in self.flat.iter().copied().flat_map(string_entries) {
             paths.push((split_at_arrow(key), spec));
         }
-        for (key, spec) in self.resolutions.into_iter().flat_map(string_entries) {
+        for (key, spec) in string_entries(self.resolutions.unwrap_or(&Value::Null)) {
             let path = if key.contains('>') { split_at_arrow(key) } else { split_at_slashes(key) };
             paths.push((path, spec));
         }
@@ -87,18 +98,16 @@ impl Overrides {
             overrides.top = overrides.nested(table, root)?;
         }
         for (path, spec) in tables.paths() {
-            let (mut replacement, mut children) = (Some(spec), Vec::new());
-            for (position, selector) in
-                path.iter().enumerate().rev().filter(|(_, selector)| *selector != "**")
-            {
+            let mut replacement = Some(spec);
+            let mut children = Vec::new();
+            for (position, selector) in path.iter().enumerate().rev() {
+                if selector == "**" {
+                    continue;
+                }
                 let is_shallow = position > 0 && path[position - 1] != "**";
-                children = vec![overrides.add(
-                    selector,
-                    replacement.take(),
-                    children,
-                    is_shallow,
-                    root,
-                )?];
+                let rule =
+                    overrides.add(selector, replacement.take(), children, is_shallow, root)?;
+                children = vec![rule];
             }
             overrides.top.extend(children);
         }
@@ -109,17 +118,13 @@ impl Overrides {
 
     fn nested(&mut self, table: &Value, root: &Manifest) -> Result<Vec<usize>> {
         let mut added = Vec::new();
-        for (selector, value) in
-            json::entries(table).rev().filter(|(key, _)| !matches!(key.as_str(), "." | "//"))
-        {
+        for (selector, value) in json::entries(table).rev() {
+            if matches!(selector.as_str(), "." | "//") {
+                continue;
+            }
             let children = self.nested(value, root)?;
-            added.push(self.add(
-                selector,
-                value.as_str().or(value["."].as_str()),
-                children,
-                false,
-                root,
-            )?);
+            let replacement = value.as_str().or(value["."].as_str());
+            added.push(self.add(selector, replacement, children, false, root)?);
         }
         Ok(added)
     }
@@ -134,18 +139,11 @@ impl Overrides {
     ) -> Result<usize> {
         let (name, range) = split_name(selector.trim());
         let replacement = match replacement.and_then(|text| text.strip_prefix('$')) {
-            Some(other) => {
-                Some(root.dependency(other).map(|dependency| dependency.spec.as_str()).ok_or_else(|| {
-                    Error::new(format!(
-                        "the override of {name} refers to ${other}, but the project has no dependency {other}"
-                    ))
-                    .hint("add that dependency, or give the override a version")
-                })?)
-            }
+            Some(other) => Some(referred_spec(root, name, other)?),
             None => replacement.filter(|text| !matches!(*text, "" | "*")),
         };
         let range = range.and_then(|range| Range::parse(range.trim_start_matches("npm:")));
-        self.rules.push(Rule {
+        self.rules.push(OverrideRule {
             name: name.to_owned(),
             range,
             replacement: replacement.map(str::to_owned),
@@ -163,7 +161,7 @@ impl Overrides {
         &'a self,
         scope: &'a [usize],
         name: &'a str,
-    ) -> impl Iterator<Item = &'a Rule> {
+    ) -> impl Iterator<Item = &'a OverrideRule> {
         scope
             .iter()
             .chain(&self.top)
@@ -173,7 +171,7 @@ impl Overrides {
 
     /// What takes the place of a dependency's spec. `-` drops the dependency.
     pub fn replacement(&self, scope: &[usize], name: &str, spec: &str) -> Option<String> {
-        let covers = |rule: &&Rule| {
+        let covers = |rule: &&OverrideRule| {
             rule.range
                 .as_ref()
                 .is_none_or(|range| Range::parse(spec).is_some_and(|spec| spec.intersects(range)))
@@ -182,12 +180,12 @@ impl Overrides {
     }
 
     /// The scope of a package that is reached under `name` from `scope`.
-    pub fn scope_below(&self, scope: &[usize], name: &str, version: &Version) -> Scope {
+    pub fn scope_below(&self, scope: &[usize], name: &str, version: &Version) -> OverrideScope {
         let entered = self
             .rules_for(scope, name)
             .filter(|rule| rule.range.as_ref().is_none_or(|range| range.accepts(version)));
         let inherited = scope.iter().filter(|rule| !self.rules[**rule].is_shallow);
-        let mut below = Scope::new();
+        let mut below = OverrideScope::new();
         for rule in entered.flat_map(|rule| &rule.children).chain(inherited) {
             if !below.contains(rule) {
                 below.push(*rule);

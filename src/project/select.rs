@@ -1,12 +1,13 @@
-//! Which members a command is about: pnpm's selectors, which also take what npm and Yarn name a member by.
+//! Which members a command is about: pnpm's selectors, which also take what npm and Yarn name a
+//! member by.
 
 use std::collections::{HashMap, HashSet};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Command;
 
 use glob::{MatchOptions, Pattern};
 
-use super::{Member, MemberGraph, Project, expand_braces};
+use super::{ByMember, Member, MemberGraph, MemberIndex, Project, expand_braces};
 use crate::error::{Error, Result};
 use crate::files;
 use crate::foreign::rules::{MemberOrder, SelectionRules};
@@ -31,13 +32,10 @@ struct Selector<'a> {
 
 impl<'a> Selector<'a> {
     fn parse(mut text: &'a str) -> Self {
-        let mut cut =
-            |rest: fn(&'a str) -> Option<&'a str>| rest(text).map(|rest| text = rest).is_some();
-        let excludes = cut(|text| text.strip_prefix('!'));
-        let with_dependencies = cut(|text| text.strip_suffix("..."));
-        let with_dependents = cut(|text| text.strip_prefix("..."));
-        let without_itself =
-            cut(|text| text.strip_suffix('^')) | cut(|text| text.strip_prefix('^'));
+        let excludes = cut_prefix(&mut text, "!");
+        let with_dependencies = cut_suffix(&mut text, "...");
+        let with_dependents = cut_prefix(&mut text, "...");
+        let without_itself = cut_suffix(&mut text, "^") | cut_prefix(&mut text, "^");
         let selector = Self {
             excludes,
             with_dependents,
@@ -45,16 +43,7 @@ impl<'a> Selector<'a> {
             without_itself,
             ..Self::default()
         };
-        // Brackets after a name are a revision only if they cannot be a class of that name's glob.
-        let revision = text.strip_suffix(']').and_then(|rest| rest.rsplit_once('['));
-        let is_revision = |(before, inner): &(&str, &str)| {
-            before.is_empty()
-                || before.ends_with(['}', '*'])
-                || inner.len() > 3
-                || inner.contains(['/', '~', '^'])
-        };
-        let (text, changed_since) =
-            revision.filter(is_revision).map_or((text, None), |(rest, it)| (rest, Some(it)));
+        let (text, changed_since) = split_revision(text);
         let is_path =
             matches!(text, "." | "..") || text.starts_with("./") || text.starts_with("../");
         match text.strip_suffix('}').and_then(|rest| rest.split_once('{')) {
@@ -65,6 +54,33 @@ impl<'a> Selector<'a> {
     }
 }
 
+/// Whether `text` had the prefix.
+fn cut_prefix(text: &mut &str, prefix: &str) -> bool {
+    let Some(rest) = text.strip_prefix(prefix) else { return false };
+    *text = rest;
+    true
+}
+
+/// Whether `text` had the suffix.
+fn cut_suffix(text: &mut &str, suffix: &str) -> bool {
+    let Some(rest) = text.strip_suffix(suffix) else { return false };
+    *text = rest;
+    true
+}
+
+/// Brackets after a name are a revision only if they cannot be a class of that name's glob.
+fn split_revision(text: &str) -> (&str, Option<&str>) {
+    let Some((before, inner)) = text.strip_suffix(']').and_then(|rest| rest.rsplit_once('['))
+    else {
+        return (text, None);
+    };
+    let is_revision = before.is_empty()
+        || before.ends_with(['}', '*'])
+        || inner.len() > 3
+        || inner.contains(['/', '~', '^']);
+    if is_revision { (before, Some(inner)) } else { (text, None) }
+}
+
 /// A pattern for folders, read once to be held against many.
 struct FolderPattern(Vec<(String, Option<Pattern>)>);
 
@@ -72,8 +88,9 @@ impl FolderPattern {
     fn new(pattern: &str) -> Self {
         let mut choices = Vec::new();
         for choice in expand_braces(pattern).unwrap_or_default() {
-            for text in [Some(choice.as_str()), choice.strip_suffix("/**")].into_iter().flatten() {
-                choices.push((text.to_owned(), Pattern::new(text).ok()));
+            choices.push((choice.clone(), Pattern::new(&choice).ok()));
+            if let Some(parent) = choice.strip_suffix("/**") {
+                choices.push((parent.to_owned(), Pattern::new(parent).ok()));
             }
         }
         Self(choices)
@@ -92,18 +109,19 @@ fn is_literal(pattern: &str) -> bool {
     !pattern.contains(['*', '?', '[', '{'])
 }
 
-/// What selectors pick, apart from the members that `...` adds. Those are then found in one walk for all.
+/// What selectors pick, apart from the members that `...` adds. Those are then found in one walk
+/// for all.
 #[derive(Default)]
 struct Picked {
-    members: Vec<usize>,
-    with_dependents: Vec<usize>,
-    with_dependencies: Vec<usize>,
+    members: Vec<MemberIndex>,
+    with_dependents: Vec<MemberIndex>,
+    with_dependencies: Vec<MemberIndex>,
     /// Their dependents bring their dependencies too.
-    with_both: Vec<usize>,
+    with_both: Vec<MemberIndex>,
 }
 
 impl Picked {
-    fn add(&mut self, selector: &Selector, members: &[usize]) {
+    fn add(&mut self, selector: &Selector, members: &[MemberIndex]) {
         if !selector.without_itself {
             self.members.extend(members);
         }
@@ -120,60 +138,70 @@ impl Picked {
 }
 
 impl Project {
-    fn all_that(&self, fits: &dyn Fn(usize) -> bool) -> Vec<usize> {
-        (0..self.members.len()).filter(|index| fits(*index)).collect()
+    fn all_that(&self, fits: &dyn Fn(MemberIndex) -> bool) -> Vec<MemberIndex> {
+        self.member_indexes().filter(|index| fits(*index)).collect()
     }
 
-    /// The members in the folders that a pattern names, from the current folder or else from the root.
-    fn in_folders(&self, pattern: &str) -> Vec<usize> {
-        let from = |base: PathBuf| {
-            let pattern = self.path_of(&files::normalize(&base.join(pattern)));
-            if is_literal(&pattern) {
-                return Vec::from_iter(if pattern == "." {
-                    Some(0)
-                } else {
-                    self.member_at(&pattern)
-                });
+    /// The members in the folders that a pattern names, from the current folder or else from the
+    /// root.
+    fn in_folders(&self, pattern: &str) -> Vec<MemberIndex> {
+        if let Ok(cwd) = std::env::current_dir() {
+            let found = self.in_folders_from(&cwd, pattern);
+            if !found.is_empty() {
+                return found;
             }
-            let pattern = FolderPattern::new(&pattern);
-            self.all_that(&|index| pattern.matches(&self.path_of(&self.members[index].dir)))
-        };
-        let bases = std::env::current_dir().into_iter().chain([self.root.clone()]);
-        bases.map(from).find(|found| !found.is_empty()).unwrap_or_default()
+        }
+        self.in_folders_from(&self.root, pattern)
     }
 
-    /// A name may lack its scope, or be a folder that is a member or holds some. Globs take in the root only in the
-    /// tools where they do.
-    fn named(&self, pattern: &str, rules: &SelectionRules) -> Vec<usize> {
-        let by_name = |pattern: &str| {
-            if is_literal(pattern) && !self.twins.contains_key(pattern) {
-                let is_root = self.members[0].name().is_ok_and(|name| name.as_str() == pattern);
-                return is_root
-                    .then_some(0)
-                    .into_iter()
-                    .chain(self.member_named(pattern))
-                    .collect();
+    fn in_folders_from(&self, base: &Path, pattern: &str) -> Vec<MemberIndex> {
+        let pattern = self.path_of(&files::normalize(&base.join(pattern)));
+        if pattern == "." {
+            return vec![Self::ROOT];
+        }
+        if is_literal(&pattern) {
+            return Vec::from_iter(self.member_at(&pattern));
+        }
+        let pattern = FolderPattern::new(&pattern);
+        self.all_that(&|index| pattern.matches(&self.path_of(&self.members[index].dir)))
+    }
+
+    fn matching_name(&self, pattern: &str, rules: &SelectionRules) -> Vec<MemberIndex> {
+        if is_literal(pattern) && !self.namesakes.contains_key(pattern) {
+            let mut found = Vec::new();
+            if self.root_member().name().is_ok_and(|name| name.as_str() == pattern) {
+                found.push(Self::ROOT);
             }
-            self.all_that(&|index| {
-                let name =
-                    self.members[index].name().map(|name| name.to_string()).unwrap_or_default();
-                name_matches(pattern, &name)
-                    && (index > 0 || rules.globs_take_root || pattern == name)
-            })
-        };
-        let mut found = if pattern == ROOT { vec![0] } else { by_name(pattern) };
-        if found.is_empty() && !pattern.contains('/') && rules.may_omit_scope {
-            found = Some(by_name(&format!("@*/{pattern}")))
-                .filter(|found| found.len() == 1)
-                .unwrap_or_default();
+            found.extend(self.member_named(pattern));
+            return found;
         }
-        if found.is_empty() && rules.names_may_be_folders {
-            found = self.folder_or_parent(pattern, rules);
-        }
-        found
+        self.all_that(&|index| {
+            let name = self.members[index].name().map(|name| name.to_string()).unwrap_or_default();
+            name_matches(pattern, &name)
+                && (index != Self::ROOT || rules.globs_take_root || pattern == name)
+        })
     }
 
-    fn folder_or_parent(&self, pattern: &str, rules: &SelectionRules) -> Vec<usize> {
+    /// A name may lack its scope, or be a folder that is a member or holds some. Globs take in the
+    /// root only in the tools where they do.
+    fn named(&self, pattern: &str, rules: &SelectionRules) -> Vec<MemberIndex> {
+        if pattern == ROOT {
+            return vec![Self::ROOT];
+        }
+        let found = self.matching_name(pattern, rules);
+        if !found.is_empty() {
+            return found;
+        }
+        if !pattern.contains('/') && rules.may_omit_scope {
+            let scoped = self.matching_name(&format!("@*/{pattern}"), rules);
+            if scoped.len() == 1 {
+                return scoped;
+            }
+        }
+        if rules.names_may_be_folders { self.folder_or_parent(pattern, rules) } else { Vec::new() }
+    }
+
+    fn folder_or_parent(&self, pattern: &str, rules: &SelectionRules) -> Vec<MemberIndex> {
         match self.in_folders(pattern) {
             found if found.is_empty() && rules.folders_hold_members => {
                 self.in_folders(&format!("{pattern}/**"))
@@ -183,7 +211,7 @@ impl Project {
     }
 
     /// The members that have a file which differs from a git revision.
-    fn changed_since(&self, revision: &str) -> Result<HashSet<usize>> {
+    fn changed_since(&self, revision: &str) -> Result<HashSet<MemberIndex>> {
         let mut git = Command::new("git");
         git.args([
             "diff",
@@ -202,39 +230,46 @@ impl Project {
         let diff =
             output_of(git.current_dir(&self.root)).map_err(|error| failed(error.to_string()))?;
         if !diff.status.success() {
-            return Err(failed(
-                String::from_utf8_lossy(&diff.stderr).lines().next().unwrap_or_default().into(),
-            ));
+            let stderr = String::from_utf8_lossy(&diff.stderr);
+            return Err(failed(stderr.lines().next().unwrap_or_default().into()));
         }
-        let by_dir: HashMap<&Path, usize> =
-            self.members.iter().map(|member| &*member.dir).zip(0..).collect();
+        let by_dir: HashMap<&Path, MemberIndex> =
+            self.members.iter().map(|member| &*member.dir).zip(self.member_indexes()).collect();
         let owner =
             |file: &str| self.root.join(file).ancestors().find_map(|dir| by_dir.get(dir).copied());
         Ok(String::from_utf8_lossy(&diff.stdout).split_terminator('\0').filter_map(owner).collect())
     }
 
-    /// The members that one depends on itself. A range that a member does not fit is for the registry's package.
-    fn members_used_by(&self, index: usize) -> Vec<usize> {
-        let used = self.members[index].manifest.dependencies.iter().filter_map(|dependency| {
-            let member = self.member_named(&dependency.name)?;
+    /// The members that one depends on itself. A range that a member does not fit is for the
+    /// registry's package.
+    fn members_used_by(&self, index: MemberIndex) -> Vec<MemberIndex> {
+        let mut used = Vec::new();
+        for dependency in &self.members[index].manifest.dependencies {
+            let Some(member) = self.member_named(&dependency.name) else { continue };
             let version = self.members[member].version();
             let is_elsewhere =
                 Range::parse(&dependency.spec).is_some_and(|range| !range.accepts(&version));
-            (!is_elsewhere && !dependency.spec.starts_with("npm:")).then_some(member)
-        });
-        used.collect()
+            if !is_elsewhere && !dependency.spec.starts_with("npm:") {
+                used.push(member);
+            }
+        }
+        used
     }
 
     /// What each member depends on; or, going `backwards`, what depends on it.
     pub fn member_graph(&self, backwards: bool) -> MemberGraph {
         let graph = MemberGraph::new(
-            (0..self.members.len()).map(|index| self.members_used_by(index)).collect(),
+            self.member_indexes().map(|index| self.members_used_by(index)).collect(),
         );
         if backwards { graph.reversed() } else { graph }
     }
 
     /// `None` if the name or folder in it is no member's.
-    fn picked_by(&self, selector: &Selector, rules: &SelectionRules) -> Result<Option<Vec<usize>>> {
+    fn picked_by(
+        &self,
+        selector: &Selector,
+        rules: &SelectionRules,
+    ) -> Result<Option<Vec<MemberIndex>>> {
         let mut picked =
             match (selector.name, selector.dir.map(|dir| self.folder_or_parent(dir, rules))) {
                 ("", None) => self.all_that(&|_| true),
@@ -249,15 +284,14 @@ impl Project {
         if picked.is_empty() {
             return Ok(None);
         }
-        if let Some(changed) =
-            selector.changed_since.map(|revision| self.changed_since(revision)).transpose()?
-        {
+        if let Some(revision) = selector.changed_since {
+            let changed = self.changed_since(revision)?;
             picked.retain(|index| changed.contains(index));
         }
         Ok(Some(picked))
     }
 
-    fn with_relatives(&self, mut picked: Picked) -> Vec<usize> {
+    fn with_relatives(&self, mut picked: Picked) -> Vec<MemberIndex> {
         if !picked.with_dependents.is_empty() || !picked.with_dependencies.is_empty() {
             let graph = self.member_graph(false);
             let backwards = graph.reversed();
@@ -269,8 +303,8 @@ impl Project {
     }
 
     /// Where each member comes in the root's `workspaces`.
-    fn places_in_list(&self) -> Vec<Option<usize>> {
-        let workspaces = &self.members[0].json["workspaces"];
+    fn places_in_list(&self) -> ByMember<Option<usize>> {
+        let workspaces = &self.root_member().json["workspaces"];
         let patterns = [workspaces, &workspaces["packages"]].map(strings).concat();
         let mut literals = HashMap::new();
         let mut globs = Vec::new();
@@ -286,27 +320,28 @@ impl Project {
             let path = self.path_of(&member.dir);
             let by_glob =
                 globs.iter().find(|(_, glob)| glob.matches(&path)).map(|(place, _)| *place);
-            by_glob.into_iter().chain(literals.get(path.as_str()).copied()).min()
+            let by_literal = literals.get(path.as_str()).copied();
+            [by_glob, by_literal].into_iter().flatten().min()
         };
         self.members.iter().map(place_of).collect()
     }
 
     /// The members that `--filter` names; with no filter, the current one.
-    pub fn filtered(&self, filters: &[String]) -> Result<Vec<usize>> {
+    pub fn filtered(&self, filters: &[String]) -> Result<Vec<MemberIndex>> {
         self.selected(filters, &SelectionRules::ARA)
     }
 
     /// Like [`Self::filtered`], by the rules and in the order of the tool that was called.
-    pub fn selected(&self, filters: &[String], rules: &SelectionRules) -> Result<Vec<usize>> {
+    pub fn selected(&self, filters: &[String], rules: &SelectionRules) -> Result<Vec<MemberIndex>> {
         if filters.is_empty() {
             return Ok(vec![self.current]);
         }
         let goes_by_list = rules.order == MemberOrder::AsListed;
-        let places = if goes_by_list { self.places_in_list() } else { Vec::new() };
+        let places = if goes_by_list { self.places_in_list() } else { ByMember::new() };
         let mut chosen = Picked::default();
         let mut excluded = Picked::default();
         if filters.iter().all(|filter| filter.starts_with('!')) {
-            chosen.members.extend(1..self.members.len());
+            chosen.members.extend(self.member_indexes().skip(1));
         }
         for filter in filters {
             let selector = Selector::parse(filter);
@@ -319,9 +354,13 @@ impl Project {
             if goes_by_list {
                 picked.sort_by_key(|index| places[*index]);
             }
-            if selector.excludes { &mut excluded } else { &mut chosen }.add(&selector, &picked);
+            if selector.excludes {
+                excluded.add(&selector, &picked);
+            } else {
+                chosen.add(&selector, &picked);
+            }
         }
-        let mut is_out = vec![false; self.members.len()];
+        let mut is_out: ByMember<bool> = self.members.iter().map(|_| false).collect();
         for index in self.with_relatives(excluded) {
             is_out[index] = true;
         }

@@ -78,7 +78,7 @@ impl Project {
     pub(super) fn tool_setting<'a>(&'a self, key: &'a str) -> impl Iterator<Item = &'a Value> {
         let of_tool = move |tool: &'static Tool| {
             let file = self.tool_files.iter().find(|it| it.tool == tool);
-            let table = tool.project.manifest_key.map(|table| &self.members[0].json[table]);
+            let table = tool.project.manifest_key.map(|table| &self.root_member().json[table]);
             [file.map(|file| file.get(key)), table.map(|table| &table[key])]
         };
         TOOLS.into_iter().flat_map(of_tool).flatten().filter(|value| !value.is_null())
@@ -87,7 +87,7 @@ impl Project {
     /// Takes a new text for one of the root's files, in memory.
     pub(super) fn replace_file(&mut self, file: TextFile) -> Result<()> {
         let Some(old) = self.tool_files.iter_mut().find(|it| it.file.path == file.path) else {
-            return self.members[0].replace_file(file);
+            return self.root_member_mut().replace_file(file);
         };
         old.value = yaml::parse(&file)?;
         old.file = file;

@@ -29,7 +29,7 @@ use crate::error::{Error, Kind, Result};
 use crate::format::url::without_credentials;
 use crate::graph::{Edge, EdgeKind, Graph, Package, PackageId};
 use crate::lock::{EdgePin, Pin, Pins};
-use crate::project::{Member, Overrides, Project, Scope};
+use crate::project::{Member, OverrideScope, Overrides, Project};
 use crate::source::{Names, Session, offline_error};
 use crate::spec::{DependencyKind, Name, Spec};
 use crate::ui::{self, Counter};
@@ -117,7 +117,7 @@ struct Node {
     /// Its entry in the lock, whose edges it follows.
     entry: Option<usize>,
     needs: Vec<Need>,
-    scope: Scope,
+    scope: OverrideScope,
     /// The dependent that it was first reached from, and that one's name and spec for it.
     reached_from: Option<(usize, Ask)>,
     dir: Option<PathBuf>,
@@ -136,7 +136,7 @@ struct Resolver<'a> {
     progress: &'a Counter,
     /// The root and the members come first, in the project's order.
     nodes: Vec<Node>,
-    by_identity: HashMap<(PackageId, Scope, Option<usize>), usize>,
+    by_identity: HashMap<(PackageId, OverrideScope, Option<usize>), usize>,
     /// The registry packages so far, by real name.
     by_name: HashMap<Name, Vec<usize>>,
     /// The tarballs and repositories so far, by their entry in the lock.

@@ -8,7 +8,7 @@ use crate::format::url::without_credentials;
 use crate::graph::{EdgeKind, Origin, Package, PackageId, Peer};
 use crate::limits;
 use crate::lock::{Listed, Pin};
-use crate::project::{Extension, Member, Scope};
+use crate::project::{Extension, Member, OverrideScope};
 use crate::source::{Located, Names, Release, Turn};
 use crate::spec::{DependencyKind, Manifest, Name, Platform, Spec, Version, parse_version};
 
@@ -202,12 +202,16 @@ impl Resolver<'_> {
 
     /// A member or folder that only the lock knows.
     pub(super) fn absent_node(&mut self, from: usize, ask: &Ask, id: &PackageId) -> Result<usize> {
-        let key = (id.clone(), Scope::new(), None);
+        let key = (id.clone(), OverrideScope::new(), None);
         if let Some(node) = self.by_identity.get(&key) {
             return Ok(*node);
         }
-        let node =
-            self.push(Package::new(id.clone()), Scope::new(), Some((from, ask.clone())), None)?;
+        let node = self.push(
+            Package::new(id.clone()),
+            OverrideScope::new(),
+            Some((from, ask.clone())),
+            None,
+        )?;
         self.by_identity.insert(key, node);
         Ok(node)
     }
@@ -215,7 +219,7 @@ impl Resolver<'_> {
     fn push(
         &mut self,
         package: Package,
-        scope: Scope,
+        scope: OverrideScope,
         reached_from: Option<(usize, Ask)>,
         dir: Option<PathBuf>,
     ) -> Result<usize> {

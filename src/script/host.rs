@@ -10,7 +10,7 @@ use serde_json::Value;
 
 use super::{node, stand_ins};
 use crate::config::npm_keys::{MAPPED, lists};
-use crate::config::npmrc::Entry;
+use crate::config::npmrc::NpmrcEntry;
 use crate::config::{self, Settings, StandIns};
 use crate::files;
 use crate::format::url;
@@ -52,7 +52,7 @@ fn flatten(name: String, value: &Value, command: &mut Command) {
 }
 
 /// The entries of `.npmrc` that scripts get, by the names of their variables.
-pub fn npm_config(settings: &Settings) -> BTreeMap<String, (&Entry, String)> {
+pub fn npm_config(settings: &Settings) -> BTreeMap<String, (&NpmrcEntry, String)> {
     /// Secrets, and what is about one call and must not steer those that its scripts make.
     const KEPT_BACK: &str =
         "otp password if-present include-workspace-root workspace workspaces global";

@@ -11,7 +11,7 @@ use super::args::Args;
 use super::command::{CommandTable, Verb};
 pub use super::synonyms::{ANY, CHANGING, Effect, FlagRow, ToolFlag, row};
 use crate::error::Result;
-use crate::foreign::{Program, Tool};
+use crate::foreign::{Tool, ToolProgram};
 pub use line::{Line, MAY_CHANGE_LOCK, NO_LOCK, cannot};
 use read::LineReader;
 pub use table::{Dialect, OR_COMMAND, OUTSIDE, means};
@@ -36,7 +36,7 @@ pub struct Call {
 
 pub fn translate(
     tool: &'static Tool,
-    program: &Program,
+    program: &ToolProgram,
     arguments: &[OsString],
     table: &'static CommandTable,
 ) -> Call {

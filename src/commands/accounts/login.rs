@@ -73,7 +73,7 @@ fn login(args: &Args) -> Result<u8> {
     };
     let token = by_web.map_or_else(by_password, Ok)?;
     let key = format!("{}:_authToken", credential_prefix(&registry));
-    let mut changes = edit::Changes::open(std::slice::from_ref(&npmrc))?;
+    let mut changes = edit::SettingsEdit::open(std::slice::from_ref(&npmrc))?;
     changes.set_npmrc(&npmrc, &key, Some(&token))?;
     if let Some(scope) = &scope {
         changes.set_npmrc(&npmrc, &format!("{scope}:registry"), Some(&registry.to_string()))?;
@@ -116,7 +116,7 @@ fn logout(args: &Args) -> Result<u8> {
         keys.push((context.settings.user_npmrc()?, format!("{scope}:registry")));
     }
     let paths: Vec<_> = keys.iter().map(|(path, _)| path.clone()).collect();
-    let mut changes = edit::Changes::open(&paths)?;
+    let mut changes = edit::SettingsEdit::open(&paths)?;
     for (path, key) in &keys {
         changes.set_npmrc(path, key, None)?;
     }

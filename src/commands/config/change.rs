@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::plain_name;
 use crate::commands::context::Context;
 use crate::config::npm_keys::{self, MAPPED, Treatment};
-use crate::config::{self, KEYS, Key, Reach, Type, edit, npmrc};
+use crate::config::{self, KEYS, Key, ProjectMay, Type, edit, npmrc};
 use crate::error::{Error, Kind, Result, closest};
 use crate::foreign::{ConfigChange, TOOLS};
 use crate::format::text::TextFile;
@@ -105,7 +105,7 @@ impl<'a> Change<'a> {
         });
         let mut change = Self { name, value, in_toml: None, in_npmrc: None };
         if let Some(key) = own {
-            if is_project && key.project_may == Reach::Nothing && value.is_some() {
+            if is_project && key.project_may == ProjectMay::Nothing && value.is_some() {
                 return Err(Error::usage(format!("a project cannot set {name}"))
                     .hint("leave --project out"));
             }
@@ -157,7 +157,7 @@ impl<'a> Change<'a> {
     }
 
     /// Gives the key and the file that it concerned; `None` if there was nothing to delete.
-    fn make(&self, files: &mut edit::Changes) -> Result<Option<(&str, &Path)>> {
+    fn make(&self, files: &mut edit::SettingsEdit) -> Result<Option<(&str, &Path)>> {
         if let Some((path, key, value)) = &self.in_toml
             && edit_toml(files.file(path), key, value.clone())?
         {
@@ -244,7 +244,7 @@ pub fn change(context: &Context, is_set: bool, words: &[String]) -> Result<u8> {
     changes.first().ok_or_else(incomplete)?;
 
     let paths: Vec<PathBuf> = changes.iter().flat_map(Change::paths).cloned().collect();
-    let mut files = edit::Changes::open(&paths)?;
+    let mut files = edit::SettingsEdit::open(&paths)?;
     let outcomes =
         changes.iter().map(|change| change.make(&mut files)).collect::<Result<Vec<_>>>()?;
     files.save()?;

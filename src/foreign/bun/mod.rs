@@ -7,7 +7,7 @@ mod settings;
 use std::path::Path;
 
 use super::rules::*;
-use super::{PatchTable, Program, ProjectSources, SettingsSources, Tool};
+use super::{PatchTable, ProjectSources, SettingsSources, Tool, ToolProgram};
 use crate::error::Result;
 use crate::files;
 use crate::project::Project;
@@ -21,8 +21,8 @@ pub static BUN: Tool = Tool {
     traces: &[BINARY_LOCK],
     settings_file: Some("bunfig.toml"),
     programs: &[
-        Program::new("bun", &command_line::BUN),
-        Program::new("bunx", &command_line::BUN).implying("x"),
+        ToolProgram::new("bun", &command_line::BUN),
+        ToolProgram::new("bunx", &command_line::BUN).implying("x"),
     ],
     rules: &RULES,
     settings: SettingsSources {
@@ -36,7 +36,7 @@ pub static BUN: Tool = Tool {
     ..Tool::PLAIN
 };
 
-const RULES: Rules = Rules {
+const RULES: ToolRules = ToolRules {
     registries: RegistryRules { token_follows_default: true, ..RegistryRules::ARA },
     installing: InstallRules { links_by_range: true, member_spec, ..InstallRules::ARA },
     selecting: SelectionRules {
@@ -67,7 +67,7 @@ fn names_runtime_file(word: &str) -> bool {
 }
 
 fn patch_table(project: &Project) -> Result<Option<PatchTable>> {
-    let has_table = project.members[0].json["patchedDependencies"].is_object();
+    let has_table = project.root_member().json["patchedDependencies"].is_object();
     let is_buns = has_table || files::is_file(&project.root.join(LOCK.file))?;
     Ok(is_buns.then_some(PatchTable::InManifest(&[])))
 }

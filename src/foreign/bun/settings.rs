@@ -1,4 +1,5 @@
-//! Bun's settings: the `[install]` table of `bunfig.toml`, its variables, and the env files that may hold them.
+//! Bun's settings: the `[install]` table of `bunfig.toml`, its variables, and the env files that
+//! may hold them.
 
 use std::path::Path;
 
@@ -25,7 +26,8 @@ const RENAMED: [(&str, &str); 9] = [
     ("peer", "auto-install-peers"),
     ("publicHoistPattern", "public-hoist-pattern"),
 ];
-const NO_USE: &str = "auto cache concurrentScripts globalBinDir globalDir hoistPattern logLevel prefer saveTextLockfile";
+const NO_USE: &str = "auto cache concurrentScripts globalBinDir globalDir hoistPattern logLevel \
+    prefer saveTextLockfile";
 /// Those that an install loads, whatever `NODE_ENV` says. The later go before the earlier.
 const ENV_FILES: [&str; 4] = [".env", ".env.production", ".env.local", ".env.production.local"];
 const VARIABLES: [(&str, &str); 6] = [
@@ -37,12 +39,12 @@ const VARIABLES: [(&str, &str); 6] = [
     ("npm_config_token", "@:_authToken"),
 ];
 
-pub fn read(around: &SearchPlaces) -> ToolSettings {
+pub fn read(places: &SearchPlaces) -> ToolSettings {
     let mut all = ToolSettings::default();
     let mut users = Environment::new(true);
-    if around.is_own
-        && around.is_trusted
-        && let Some(root) = around.root
+    if places.is_own
+        && places.is_trusted
+        && let Some(root) = places.root
     {
         for name in ENV_FILES {
             load_env_file(&root.join(name), &mut users, &mut all.project);
@@ -58,11 +60,11 @@ pub fn read(around: &SearchPlaces) -> ToolSettings {
                 .read_variable(&BUN, name, &users, &|translator| translator.add(name, key, &text));
         }
     }
-    if let Some(root) = around.root {
-        let projects = if around.is_trusted { users.clone() } else { Environment::new(false) };
+    if let Some(root) = places.root {
+        let projects = if places.is_trusted { users.clone() } else { Environment::new(false) };
         all.project.read(&BUN, &root.join("bunfig.toml"), &projects, bunfig);
     }
-    for dir in around.config_home().as_deref().into_iter().chain(around.home) {
+    for dir in places.config_home().as_deref().into_iter().chain(places.home) {
         all.user.read(&BUN, &dir.join(".bunfig.toml"), &users, bunfig);
     }
     all
@@ -70,7 +72,8 @@ pub fn read(around: &SearchPlaces) -> ToolSettings {
 
 /// The process's own variables go before the file's.
 fn load_env_file(path: &Path, environment: &mut Environment, found: &mut FoundSettings) {
-    // A Python environment is often a folder of that name, and a password manager's pipe would wait.
+    // A Python environment is often a folder of that name, and a password manager's pipe would
+    // wait.
     if matches!(crate::files::is_file(path), Ok(false)) {
         return;
     }

@@ -1,12 +1,12 @@
 //! What a lock is written from, and what both formats ask of it.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use serde_json::{Value, json};
 
 use crate::config::Settings;
-use crate::format::json::{entries, string_entries};
-use crate::graph::{Edge, EdgeKind, Graph, Origin, Package};
+use crate::format::json::string_entries;
+use crate::graph::{Edge, EdgeKind, Graph, Origin, Package, PackageIndex};
 use crate::project::{Member, Project};
 use crate::spec::{Algorithm, Integrity, Manifest};
 use crate::store::{Expected, Store, Stored};
@@ -21,12 +21,12 @@ pub struct ExportInput<'a> {
 }
 
 impl ExportInput<'_> {
-    pub fn stored(&self, index: usize) -> Option<Stored> {
+    pub fn stored(&self, index: PackageIndex) -> Option<Stored> {
         self.store.find(&Expected::of(&self.graph[index])).ok()?
     }
 
     /// Null where there is none to be had, as for another platform's build.
-    pub fn manifest(&self, index: usize) -> Value {
+    pub fn manifest(&self, index: PackageIndex) -> Value {
         let Some(path) = self.graph[index].id.origin.folder() else {
             return self
                 .stored(index)
@@ -34,13 +34,13 @@ impl ExportInput<'_> {
                 .unwrap_or_default();
         };
         let dir = crate::config::path_from(&self.project.root, path);
-        let member = self
-            .project
-            .members
-            .iter()
-            .find(|member| member.dir == dir)
-            .map(|member| member.json.clone());
-        member.or_else(|| Some(Member::read(&dir).ok()??.json)).unwrap_or_default()
+        if let Some(member) = self.project.members.iter().find(|member| member.dir == dir) {
+            return member.json.clone();
+        }
+        match Member::read(&dir) {
+            Ok(Some(folder)) => folder.json,
+            _ => Value::Null,
+        }
     }
 
     /// A warning about the edges of the project's own folders that `is_affected` picks.
@@ -48,7 +48,10 @@ impl ExportInput<'_> {
         let edges = self.graph.importers().flat_map(|importer| &self.graph[importer].edges);
         let names: BTreeSet<_> =
             edges.filter(|edge| is_affected(edge)).map(|edge| &edge.name).collect();
-        (!names.is_empty()).then(|| format!("{problem}: {}", ui::some_of(names, 5)))
+        if names.is_empty() {
+            return None;
+        }
+        Some(format!("{problem}: {}", ui::some_of(names, 5)))
     }
 
     /// A warning if `ara.toml` has dependencies, which no other tool sees.
@@ -67,18 +70,28 @@ impl ExportInput<'_> {
     }
 }
 
+pub fn packages_by_name(graph: &Graph) -> HashMap<&str, Vec<PackageIndex>> {
+    let mut by_name: HashMap<&str, Vec<PackageIndex>> = HashMap::new();
+    for (index, package) in graph.iter() {
+        by_name.entry(package.id.name.as_str()).or_default().push(index);
+    }
+    by_name
+}
+
 /// The checksum that another tool can check. Each tool packs a commit in its own way.
 pub fn integrity(package: &Package) -> Option<String> {
-    let of_hash =
-        || Some(Integrity { algorithm: Algorithm::Sha256, digest: package.hash?.0.into() });
-    let integrity =
-        package.integrity.clone().or_else(of_hash).filter(|_| package.id.origin.commit().is_none());
-    integrity.map(|integrity| integrity.to_string())
+    if package.id.origin.commit().is_some() {
+        return None;
+    }
+    if let Some(integrity) = &package.integrity {
+        return Some(integrity.to_string());
+    }
+    Some(Integrity { algorithm: Algorithm::Sha256, digest: package.hash?.0.into() }.to_string())
 }
 
 /// Whether an old entry's checksum rules out that it is of this package.
-pub fn contradicts(package: &Package, checksum: &Value) -> bool {
-    let pair = checksum.as_str().and_then(Integrity::parse).zip(package.integrity.as_ref());
+pub fn contradicts(package: &Package, checksum: Option<&str>) -> bool {
+    let pair = checksum.and_then(Integrity::parse).zip(package.integrity.as_ref());
     package.id.origin.commit().is_none()
         && pair.is_some_and(|(old, new)| old.algorithm == new.algorithm && old != *new)
 }
@@ -113,7 +126,9 @@ pub fn put(record: &mut Value, key: &str, value: impl Into<Value>) {
     let value = value.into();
     if matches!(value, Value::Null | Value::Bool(false)) || value == json!([]) || value == json!({})
     {
-        record.as_object_mut().map(|fields| fields.remove(key));
+        if let Some(fields) = record.as_object_mut() {
+            fields.remove(key);
+        }
     } else {
         record[key] = value;
     }
@@ -122,22 +137,17 @@ pub fn put(record: &mut Value, key: &str, value: impl Into<Value>) {
 /// What both formats say of a package in the same words: its platform, engines and peers.
 pub fn shared_fields(package: &Package, manifest: &Value) -> Value {
     let mut record = json!({});
-    package
-        .platform
-        .lists()
-        .into_iter()
-        .for_each(|(key, list)| put(&mut record, key, list.clone()));
+    for (key, list) in package.platform.lists() {
+        put(&mut record, key, list.clone());
+    }
     put(&mut record, "engines", string_entries(&manifest["engines"]).collect::<Value>());
-    let peers = package.peers.iter();
-    put(
-        &mut record,
-        "peerDependencies",
-        peers.clone().map(|peer| (peer.name.as_str(), peer.spec.as_str())).collect::<Value>(),
-    );
-    let optional = peers
-        .filter(|peer| peer.optional)
-        .map(|peer| (peer.name.as_str(), json!({ "optional": true })));
-    put(&mut record, "peerDependenciesMeta", optional.collect::<Value>());
+    for peer in &package.peers {
+        let name = peer.name.as_str();
+        record["peerDependencies"][name] = peer.spec.as_str().into();
+        if peer.optional {
+            record["peerDependenciesMeta"][name] = json!({ "optional": true });
+        }
+    }
     record
 }
 
@@ -149,12 +159,4 @@ pub fn commands(manifest: &Value) -> (BTreeMap<String, String>, bool) {
         Vec::new()
     });
     (listed, has_folder)
-}
-
-/// The entries of the tables under these keys.
-pub fn entries_of<'a>(
-    record: &'a Value,
-    tables: &'a [&str],
-) -> impl Iterator<Item = (&'a String, &'a Value)> {
-    tables.iter().flat_map(|table| entries(&record[*table]))
 }

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::model::{ForeignEdge, ForeignLock, Resolution};
+use super::model::{ForeignEdge, ForeignEntry, ForeignLock, Resolution};
 use crate::error::Result;
 use crate::files;
 use crate::format::text::TextFile;
@@ -33,6 +33,22 @@ impl ForeignLock {
         }
     }
 
+    /// The name of the folder at `path`: its own, else one that it is linked under.
+    fn folder_name<'a>(&'a self, path: &str, entry: &'a ForeignEntry) -> Option<&'a String> {
+        if let Some(name) = entry.manifest.as_ref().and_then(|manifest| manifest.name.as_ref()) {
+            return Some(name);
+        }
+        if !entry.name.is_empty() {
+            return Some(&entry.name);
+        }
+        let leads_here = |need: &&ForeignEdge| match &self.entries[need.target].resolution {
+            Resolution::Folder(to) => to == path,
+            _ => false,
+        };
+        let link = self.entries.iter().flat_map(|other| &other.needs).find(leads_here)?;
+        Some(&link.name)
+    }
+
     pub fn imagine_importers(&self, project: &mut Project) -> Result<()> {
         let folders = self.entries.iter().filter_map(|entry| match &entry.resolution {
             Resolution::Folder(path) => Some((path, entry)),
@@ -51,29 +67,15 @@ impl ForeignLock {
             if is_on_disk {
                 continue;
             }
-            let is_link_here = |need: &&ForeignEdge| matches!(&self.entries[need.target].resolution, Resolution::Folder(to) if to == path);
-            let used_as = self
-                .entries
-                .iter()
-                .flat_map(|other| &other.needs)
-                .find(is_link_here)
-                .map(|need| &need.name);
-            let listed = entry.manifest.as_ref();
-            let name = listed
-                .and_then(|it| it.name.as_ref())
-                .or(Some(&entry.name).filter(|name| !name.is_empty()))
-                .or(used_as);
-            let version = listed.and_then(|it| it.version.clone());
+            let name = self.folder_name(path, entry);
+            let version = entry.manifest.as_ref().and_then(|manifest| manifest.version.as_ref());
             let mut manifest = json!({ "name": name, "version": version });
             for need in &entry.needs {
                 manifest[need.kind.field()][&need.name] =
                     self.plain_spec(need, &dir, project).unwrap_or("*".into()).into();
             }
-            let member = Member::from_files(
-                &dir,
-                Some(TextFile::new(dir.join("package.json"), manifest.to_string())),
-                None,
-            )?;
+            let file = TextFile::new(dir.join("package.json"), manifest.to_string());
+            let member = Member::from_files(&dir, Some(file), None)?;
             match known {
                 Some(index) => project.members[index] = member,
                 None => project.imagine(member),

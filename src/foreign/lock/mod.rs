@@ -1,11 +1,13 @@
 //! What all other tools' locks have in common.
 //!
-//! A tool's reader fills a [`ForeignLock`], which becomes pins; the resolver does the rest. A tool's
-//! writer gets an [`ExportInput`], and keeps the bytes of all in the old lock that still holds.
+//! A tool's reader fills a [`ForeignLock`], which becomes pins; the resolver does the rest. A
+//! tool's writer gets an [`ExportInput`], and keeps the bytes of all in the old lock that still
+//! holds.
 
 pub mod export;
 mod importers;
 mod model;
+mod tables;
 #[cfg(test)]
 mod tests;
 mod their_lock;
@@ -23,6 +25,7 @@ use crate::limits;
 use crate::project::Project;
 pub use export::ExportInput;
 pub use model::{ForeignEdge, ForeignEntry, ForeignLock, Resolution, hoisted_needs, manifest_in};
+pub use tables::{DeclaredDependency, KeyedList};
 pub use their_lock::TheirLock;
 
 pub struct LockFormat {

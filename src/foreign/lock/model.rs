@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
+use super::DeclaredDependency;
 use crate::files;
-use crate::format::json::string_entries;
 use crate::format::url::{self, Url, without_credentials};
 use crate::graph::{Origin, PackageId};
 use crate::lock::{EdgePin, Listed, Pin, Pins};
-use crate::project::{Member, Project};
+use crate::project::{Member, MemberIndex, Project};
 use crate::spec::{
     Algorithm, DependencyKind, Integrity, Location, Manifest, Name, Range, Spec, Version,
     is_archive_name,
@@ -27,9 +27,10 @@ pub struct ForeignLock {
     pub lists_all_links: bool,
     /// Whether the lock says which copy each peer got. Yarn's does not.
     pub lists_peers: bool,
-    /// The peers that some package gets from its dependent, where the tool would have given it a hoisted copy.
+    /// The peers that some package gets from its dependent, where the tool would have given it a
+    /// hoisted copy.
     pub moved_peers: BTreeSet<String>,
-    /// Whether its manifests have only what those lead to in the resolution of dependencies' ranges.
+    /// Whether it says only what a package's dependencies led to, and not their ranges.
     pub lacks_ranges: bool,
     /// The names that the tool has overrides for, if it does not read all that Ara reads.
     pub overridden: Option<HashSet<String>>,
@@ -123,20 +124,21 @@ impl ForeignEntry {
     /// Whether a URL has the path that registries give this version's tarball, whatever its host.
     fn is_registry_url(&self, address: &str) -> bool {
         let (Some(url), Some(version)) = (Url::parse(address), &self.version) else { return false };
-        let (path, base) =
-            (url::decode(url.path()), self.name.rsplit('/').next().unwrap_or_default());
+        let path = url::decode(url.path());
+        let base = self.name.rsplit('/').next().unwrap_or_default();
         [base, &self.name]
             .iter()
             .any(|file| path.ends_with(&format!("/{}/-/{file}-{version}.tgz", self.name)))
     }
 
     fn pin(&self, origin: Origin, number: usize) -> Option<Pin> {
-        let version = self
-            .version
-            .clone()
-            .or((origin != Origin::Registry).then_some(Version::new(0, 0, 0)))?;
+        let version = match &self.version {
+            Some(version) => version.clone(),
+            None if origin == Origin::Registry => return None,
+            None => Version::new(0, 0, 0),
+        };
         // Each tool packs a commit in its own way, so its checksum of one is of no use.
-        let integrity = self.integrity.clone().filter(|_| origin.commit().is_none());
+        let integrity = if origin.commit().is_some() { None } else { self.integrity.clone() };
         Some(Pin {
             id: PackageId { name: Name::parse(&self.name).ok()?, version, origin },
             hash: None,
@@ -145,8 +147,8 @@ impl ForeignEntry {
         })
     }
 
-    /// The pins for a dependency that led here. A URL can mean several things, among which the spec picks; the
-    /// likeliest comes first.
+    /// The pins for a dependency that led here. A URL can mean several things, among which the spec
+    /// picks; the likeliest comes first.
     fn pins(&self, number: usize, spec: Option<&str>) -> Vec<Arc<Pin>> {
         let origins = match &self.resolution {
             Resolution::Registry => vec![Origin::Registry],
@@ -176,7 +178,11 @@ impl ForeignEntry {
     }
 
     /// What a member or a linked folder is in the graph, even one that is absent.
-    fn folder_id(&self, project: &Project, members: &HashMap<String, usize>) -> Option<PackageId> {
+    fn folder_id(
+        &self,
+        project: &Project,
+        members: &HashMap<String, MemberIndex>,
+    ) -> Option<PackageId> {
         let Resolution::Folder(path) = &self.resolution else { return None };
         if let Some(member) = members.get(if path.is_empty() { "." } else { path }) {
             return project.id_of(*member).ok();
@@ -188,95 +194,112 @@ impl ForeignEntry {
     }
 }
 
-/// The dependencies in a manifest-like `record` that Node would find from the folder `from`, where `folders` has
-/// the entry of each path.
+/// The entry that Node finds for a name from the folder `from`.
+fn nearest(name: &str, from: &str, entry_at: &dyn Fn(&str) -> Option<usize>) -> Option<usize> {
+    let mut dir = from;
+    loop {
+        if let Some(entry) = entry_at(&format!("{dir}/node_modules/{name}")) {
+            return Some(entry);
+        }
+        match dir.rsplit_once('/') {
+            Some((parent, _)) => dir = parent,
+            None => return entry_at(&format!("node_modules/{name}")),
+        }
+    }
+}
+
+/// The edges for those of `declared` that Node would find from the folder `from`, where `entry_at`
+/// gives the entry at a path.
 pub fn hoisted_needs(
-    record: &Value,
+    declared: &[DeclaredDependency],
     from: &str,
-    folders: &HashMap<String, usize>,
+    entry_at: &dyn Fn(&str) -> Option<usize>,
 ) -> Vec<ForeignEdge> {
-    let nearest = |name: &str| {
-        let above =
-            std::iter::successors(Some(from), |dir| dir.rsplit_once('/').map(|(parent, _)| parent));
-        let paths = above
-            .map(|dir| format!("{dir}/node_modules/{name}"))
-            .chain([format!("node_modules/{name}")]);
-        paths.into_iter().find_map(|path| folders.get(&path).copied())
-    };
-    let of_kind = |kind: DependencyKind| {
-        string_entries(&record[kind.field()]).filter_map(move |(name, spec)| {
-            Some(ForeignEdge {
-                name: name.into(),
-                spec: Some(spec.into()),
-                kind,
-                target: nearest(name)?,
-            })
-        })
-    };
-    DependencyKind::ALL.into_iter().flat_map(of_kind).collect()
+    let mut needs = Vec::new();
+    for &DeclaredDependency { name, spec, kind } in declared {
+        let Some(spec) = spec else { continue };
+        let Some(target) = nearest(name, from, entry_at) else { continue };
+        needs.push(ForeignEdge { name: name.into(), spec: Some(spec.into()), kind, target });
+    }
+    needs
 }
 
 impl ForeignLock {
     pub fn into_pins(mut self, project: &Project) -> Pins {
-        let manifests: Vec<Option<Manifest>> =
-            self.entries.iter_mut().map(|entry| entry.manifest.take()).collect();
-        let members =
-            project.members.iter().map(|member| project.path_of(&member.dir)).zip(0..).collect();
+        let members = project
+            .member_indexes()
+            .map(|member| (project.path_of(&project.members[member].dir), member))
+            .collect();
         let folders: Vec<_> =
             self.entries.iter().map(|entry| entry.folder_id(project, &members)).collect();
-        let pins_of = |number: usize, spec: Option<&str>| match &folders[number] {
+        let mut pins = Pins::default();
+        for number in 0..self.entries.len() {
+            for pin in self.pins_of(&folders, number, None) {
+                pins.add_version(pin);
+            }
+        }
+        for need in self.all_needs().filter(|need| need.kind != DependencyKind::Peer) {
+            let (Ok(name), Some(spec)) = (Name::parse(&need.name), &need.spec) else { continue };
+            if let Some(pin) = self.pins_of(&folders, need.target, Some(spec)).first() {
+                pins.add_spec(&name, &without_credentials(spec.trim()), pin);
+            }
+        }
+        for number in 0..self.entries.len() {
+            let manifest = self.entries[number].manifest.take();
+            self.add_entry(&mut pins, &folders, number, manifest);
+        }
+        pins
+    }
+
+    /// The pins for an entry. `folders` has the id of each entry that is a folder.
+    fn pins_of(
+        &self,
+        folders: &[Option<PackageId>],
+        number: usize,
+        spec: Option<&str>,
+    ) -> Vec<Arc<Pin>> {
+        match &folders[number] {
             Some(id) => {
                 vec![Arc::new(Pin { id: id.clone(), hash: None, integrity: None, entry: None })]
             }
             None => self.entries[number].pins(number, spec),
-        };
-        let mut pins = Pins::default();
-        (0..self.entries.len())
-            .flat_map(|number| pins_of(number, None))
-            .for_each(|pin| pins.add_version(pin));
-        for need in self.all_needs().filter(|need| need.kind != DependencyKind::Peer) {
-            let (Ok(name), Some(spec)) = (Name::parse(&need.name), &need.spec) else { continue };
-            if let Some(pin) = pins_of(need.target, Some(spec)).first() {
-                pins.add_spec(&name, &without_credentials(spec.trim()), pin);
+        }
+    }
+
+    fn add_entry(
+        &self,
+        pins: &mut Pins,
+        folders: &[Option<PackageId>],
+        number: usize,
+        manifest: Option<Manifest>,
+    ) {
+        let entry = &self.entries[number];
+        let is_folder = folders[number].is_some();
+        let mut edges = Vec::new();
+        let mut needs = Vec::new();
+        for need in &entry.needs {
+            let Ok(name) = Name::parse(&need.name) else { continue };
+            let targets = self.pins_of(folders, need.target, need.spec.as_deref());
+            let spec = need.spec.as_ref().map(|spec| without_credentials(spec.trim()));
+            if let Some(first) = targets.first() {
+                let spec = spec.clone().unwrap_or_else(|| spec_of(&name, &first.id));
+                needs.push((name.clone(), spec, need.kind));
+            }
+            // Only the user's own manifests can have changed since the lock was written.
+            let spec = if is_folder { spec } else { None };
+            let is_kept = !is_folder || spec.is_some();
+            for pin in targets {
+                let edge =
+                    EdgePin { pin: Some(pin), spec: spec.clone(), was_replaced: false, is_kept };
+                edges.push((name.clone(), edge));
             }
         }
-        for (number, (entry, manifest)) in self.entries.iter().zip(manifests).enumerate() {
-            let (mut edges, mut needs) = (Vec::new(), Vec::new());
-            for need in &entry.needs {
-                let (Ok(name), targets) =
-                    (Name::parse(&need.name), pins_of(need.target, need.spec.as_deref()))
-                else {
-                    continue;
-                };
-                let spec = need.spec.as_ref().map(|spec| without_credentials(spec.trim()));
-                if let Some(first) = targets.first() {
-                    needs.push((
-                        name.clone(),
-                        spec.clone().unwrap_or_else(|| spec_of(&name, &first.id)),
-                        need.kind,
-                    ));
-                }
-                // Only the user's own manifests can have changed since the lock was written.
-                let spec = spec.filter(|_| folders[number].is_some());
-                let is_kept = folders[number].is_none() || spec.is_some();
-                let edge = |pin| EdgePin {
-                    pin: Some(pin),
-                    spec: spec.clone(),
-                    was_replaced: false,
-                    is_kept,
-                };
-                edges.extend(targets.into_iter().map(|pin| (name.clone(), edge(pin))));
-            }
-            // A link is an entry too, beside that of the folder which it leads to.
-            let own = pins_of(number, None)
-                .into_iter()
-                .next()
-                .filter(|_| folders[number].is_none() || !edges.is_empty());
-            let has_peers = self.lists_peers && !entry.has_open_peers;
-            let listed = Listed { manifest, needs, has_peers, has_ranges: !self.lacks_ranges };
-            pins.add_listed(own.as_ref().map(|pin| &pin.id), listed, edges);
-        }
-        pins
+        // A link is an entry too, beside that of the folder which it leads to.
+        let is_link = is_folder && edges.is_empty();
+        let own = if is_link { Vec::new() } else { self.pins_of(folders, number, None) };
+        let has_peers = self.lists_peers && !entry.has_open_peers;
+        let listed = Listed { manifest, needs, has_peers, has_ranges: !self.lacks_ranges };
+        pins.add_listed(own.first().map(|pin| &pin.id), listed, edges);
     }
 
     fn all_needs(&self) -> impl Iterator<Item = &ForeignEdge> {
@@ -291,8 +314,9 @@ impl ForeignLock {
             *linked.entry((need.name.as_str(), need.spec.as_deref())).or_default() |= is_link;
         }
         project.members.iter().flat_map(|member| &member.manifest.dependencies).any(|dependency| {
-            let (name, spec) = (dependency.name.as_str(), dependency.spec.as_str());
-            let fits = |member: usize| {
+            let name = dependency.name.as_str();
+            let spec = dependency.spec.as_str();
+            let fits = |member: MemberIndex| {
                 Range::parse(spec)
                     .is_some_and(|range| range.accepts(&project.members[member].version()))
             };
@@ -315,9 +339,10 @@ fn spec_of(name: &Name, id: &PackageId) -> String {
 
 /// A record as a package's manifest. Without a strong checksum, the registry is asked instead.
 pub fn manifest_in(record: &Value, integrity: Option<&Integrity>) -> Option<Manifest> {
-    integrity
-        .filter(|integrity| integrity.algorithm == Algorithm::Sha512)
-        .map(|_| Manifest::from_json(record))
+    if integrity?.algorithm != Algorithm::Sha512 {
+        return None;
+    }
+    Some(Manifest::from_json(record))
 }
 
 #[test]

@@ -24,7 +24,7 @@ impl TheirLock {
     pub fn find(project: &Project, settings: &Settings) -> Result<Option<Self>> {
         // The settings may be those of another folder, as they are for a global package.
         let tooling =
-            Tooling::find(&project.root, &project.members[0].json, settings.tooling.called)?;
+            Tooling::find(&project.root, &project.root_member().json, settings.tooling.called)?;
         let Some((&(tool, format), others)) = tooling.locks.split_first() else { return Ok(None) };
         let path = project.root.join(format.file);
         let Some(mut file) = TextFile::read(&path, limits::LOCK_BYTES)? else { return Ok(None) };
@@ -124,7 +124,7 @@ impl TheirLock {
         let mut pins = self.pins(project)?;
         pins.link_by_range &= !decides_link_by_range(project)?;
         if pins.link_by_range {
-            project.members[0].add_setting("workspace", "link_by_range", "true")?;
+            project.root_member_mut().add_setting("workspace", "link_by_range", "true")?;
             let name = self.name();
             ui::status(format!(
                 "{name} links members by range, so ara.toml gets link_by_range = true"
@@ -133,11 +133,12 @@ impl TheirLock {
         Ok(pins)
     }
 
-    /// Its pins, with each importer that is not on the disk added to the project as the lock has it.
+    /// Its pins, with each importer that is not on the disk added to the project as the lock has
+    /// it.
     pub fn pins_for_all(&self, project: &mut Project) -> Result<Pins> {
         let parsed = self.parse(project)?;
         parsed.imagine_importers(project)?;
-        if project.members[0].files().next().is_none() {
+        if project.root_member().files().next().is_none() {
             let problem = format!("{} does not say what the project itself needs", self.name());
             return Err(Error::new(problem).hint("put its package.json beside it"));
         }
@@ -150,7 +151,7 @@ fn with_line_feeds(text: String) -> String {
 }
 
 fn decides_link_by_range(project: &Project) -> Result<bool> {
-    let Some(file) = &project.members[0].ara_toml else { return Ok(false) };
+    let Some(file) = &project.root_member().ara_toml else { return Ok(false) };
     let document = Document::parse(file)?;
     Ok(document.top().get("workspace").is_some_and(|table| table.get("link_by_range").is_some()))
 }

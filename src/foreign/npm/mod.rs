@@ -6,7 +6,7 @@ mod hidden_lock;
 mod lock;
 
 use super::rules::*;
-use super::{Program, SettingsSources, Tool, TreeRecord};
+use super::{SettingsSources, Tool, ToolProgram, TreeRecord};
 use crate::config::translate::ini;
 pub use lock::{PACKAGE_LOCK, SHRINKWRAP};
 
@@ -14,8 +14,8 @@ pub static NPM: Tool = Tool {
     name: "npm",
     version: "11.6.2",
     programs: &[
-        Program::new("npm", &command_line::NPM),
-        Program::new("npx", &command_line::NPX).implying("exec"),
+        ToolProgram::new("npm", &command_line::NPM),
+        ToolProgram::new("npx", &command_line::NPX).implying("exec"),
     ],
     rules: &RULES,
     settings: SettingsSources {
@@ -32,7 +32,7 @@ pub static NPM: Tool = Tool {
     ..Tool::PLAIN
 };
 
-const RULES: Rules = Rules {
+const RULES: ToolRules = ToolRules {
     registries: RegistryRules { has_default_scope: true, ..RegistryRules::ARA },
     installing: InstallRules {
         links_by_range: true,

@@ -9,7 +9,9 @@ mod settings;
 use serde_json::{Value, json};
 
 use super::rules::*;
-use super::{MemberList, PatchTable, Program, ProjectSources, SettingsSources, Tool, TreeRecord};
+use super::{
+    MemberList, PatchTable, ProjectSources, SettingsSources, Tool, ToolProgram, TreeRecord,
+};
 use crate::config::Settings;
 use crate::error::Result;
 use crate::project::Project;
@@ -34,8 +36,8 @@ pub static PNPM: Tool = Tool {
     version: "10.28.0",
     traces: &[WORKSPACE_FILE],
     programs: &[
-        Program::new("pnpm", &command_line::PNPM),
-        Program::new("pnpx", &command_line::PNPM).implying("dlx"),
+        ToolProgram::new("pnpm", &command_line::PNPM),
+        ToolProgram::new("pnpx", &command_line::PNPM).implying("dlx"),
     ],
     rules: &RULES,
     later_rules: Some((11, &RULES_OF_11)),
@@ -69,7 +71,7 @@ const SCRIPTS: PublishScripts = PublishScripts {
     ..PublishScripts::ARA
 };
 
-const RULES: Rules = Rules {
+const RULES: ToolRules = ToolRules {
     registries: RegistryRules {
         bare_token_is_for_its_file: true,
         refuses_unknown_routes: true,
@@ -105,9 +107,9 @@ const RULES: Rules = Rules {
 };
 
 /// From this version on, pnpm publishes by itself and not through npm.
-const RULES_OF_11: Rules = {
+const RULES_OF_11: ToolRules = {
     use PublishRegistry::*;
-    Rules {
+    ToolRules {
         registries: RegistryRules {
             npm_variables: VariableRank::AfterAllFiles,
             ..RULES.registries
@@ -138,7 +140,7 @@ fn runs_hook(settings: &Settings, hook: &str, script: &str) -> bool {
 
 fn patch_table(project: &Project) -> Result<Option<PatchTable>> {
     let has = |file: &str| files::is_file(&project.root.join(file));
-    let is_in_manifest = project.members[0].json["pnpm"]["patchedDependencies"].is_object();
+    let is_in_manifest = project.root_member().json["pnpm"]["patchedDependencies"].is_object();
     if !is_in_manifest && has(WORKSPACE_FILE)? {
         return Ok(Some(PatchTable::InFile(WORKSPACE_FILE)));
     }

@@ -8,7 +8,7 @@ use super::pnpmfile::{self, Pnpmfile};
 use super::{OF_THE_PROJECT, PNPM, WORKSPACE_FILE};
 use crate::config::environment::{Environment, key_of_variable, variables_starting};
 use crate::config::npm_keys::{kebab_case, lists};
-use crate::config::npmrc::Entry;
+use crate::config::npmrc::NpmrcEntry;
 use crate::config::routes::NO_SCOPE;
 use crate::config::translate::{SearchPlaces, ToolSettings, Translator, ini, texts};
 use crate::config::{credential_prefix, path_variable};
@@ -23,7 +23,7 @@ const PREFIX: &str = "pnpm_config_";
 /// it stands.
 const ABOUT_THE_SERVER: &str = "ecosystem networkConcurrency prefix serverType supportsTimeField";
 
-pub fn read(around: &SearchPlaces) -> ToolSettings {
+pub fn read(places: &SearchPlaces) -> ToolSettings {
     let mut all = ToolSettings::default();
     let users = Environment::new(true);
     for (name, text) in variables_starting(PREFIX) {
@@ -32,10 +32,10 @@ pub fn read(around: &SearchPlaces) -> ToolSettings {
             variable(translator, &name, &key, &text)
         });
     }
-    if let Some(root) = around.root {
-        let environment = Environment::new(around.is_trusted);
-        if around.is_own {
-            for dir in around.inner {
+    if let Some(root) = places.root {
+        let environment = Environment::new(places.is_trusted);
+        if places.is_own {
+            for dir in places.inner {
                 all.project.read_routes(&PNPM, &dir.join(".npmrc"), &environment, ini);
             }
             for name in pnpmfile::NAMES {
@@ -45,11 +45,11 @@ pub fn read(around: &SearchPlaces) -> ToolSettings {
         all.project.read(&PNPM, &root.join(WORKSPACE_FILE), &environment, settings_file);
         let file = TextFile::new(root.join("package.json"), "");
         all.project.translate(&PNPM, &file, &environment, |translator| {
-            manifest(translator, around.manifest);
+            manifest(translator, places.manifest);
             Ok(())
         });
     }
-    if let Some(dir) = config_folder(around) {
+    if let Some(dir) = config_folder(places) {
         if let Some(file) = all.user.open(&dir.join("config.yaml")) {
             all.user.translate(&PNPM, &file, &users, settings_file);
             all.last.translate(&PNPM, &file, &users, routes_of_stored_tokens);
@@ -60,9 +60,9 @@ pub fn read(around: &SearchPlaces) -> ToolSettings {
     all
 }
 
-fn config_folder(around: &SearchPlaces) -> Option<PathBuf> {
+fn config_folder(places: &SearchPlaces) -> Option<PathBuf> {
     let named = ["PNPM_CONFIG_HOME", "pnpm_config_config_dir", "PNPM_CONFIG_CONFIG_DIR"];
-    named.into_iter().find_map(path_variable).or_else(|| Some(around.config_home()?.join("pnpm")))
+    named.into_iter().find_map(path_variable).or_else(|| Some(places.config_home()?.join("pnpm")))
 }
 
 fn variable(translator: &mut Translator, name: &str, key: &str, text: &str) {
@@ -101,8 +101,11 @@ fn settings(translator: &mut Translator, table: &Value) {
 
 fn setting(translator: &mut Translator, written: &str, key: &str, value: &Value) {
     match key {
-        "allow-builds" => json::entries(value)
-            .for_each(|(name, verdict)| translator.add_build(written, name, verdict)),
+        "allow-builds" => {
+            for (name, verdict) in json::entries(value) {
+                translator.add_build(written, name, verdict);
+            }
+        }
         "registries" => registries(translator, written, value),
         "_auth" => tokens(translator, written, value),
         // A project's files cannot say whose credentials are read.
@@ -211,7 +214,9 @@ fn tokens(translator: &mut Translator, written: &str, value: &Value) {
 
 fn routes_of_tokens(translator: &mut Translator, value: &Value) {
     for (url, scopes) in json::entries(value) {
-        json::entries(scopes).for_each(|(scope, _)| add_scope(translator, scope, url));
+        for (scope, _) in json::entries(scopes) {
+            add_scope(translator, scope, url);
+        }
     }
 }
 
@@ -219,8 +224,9 @@ fn routes_of_tokens(translator: &mut Translator, value: &Value) {
 fn manifest(translator: &mut Translator, manifest: &Value) {
     settings(translator, &manifest["pnpm"]);
     translator.add_all("", "only-built-dependencies", &manifest["trustedDependencies"]);
-    json::entries(&manifest["allowScripts"])
-        .for_each(|(name, verdict)| translator.add_build("", name, verdict));
+    for (name, verdict) in json::entries(&manifest["allowScripts"]) {
+        translator.add_build("", name, verdict);
+    }
     for (name, meta) in json::entries(&manifest["dependenciesMeta"]) {
         translator.add_build("", name, &meta["built"]);
         if meta["injected"] == true {
@@ -230,7 +236,7 @@ fn manifest(translator: &mut Translator, manifest: &Value) {
 }
 
 /// The keys of an `.npmrc` that have pnpm get a token or a package in a way of its own.
-pub fn own_routes(entries: &[Entry]) -> Vec<&Entry> {
+pub fn own_routes(entries: &[NpmrcEntry]) -> Vec<&NpmrcEntry> {
     let mut routes = Vec::new();
     for (index, entry) in entries.iter().enumerate() {
         let is_in_force = match entry.key.strip_suffix("tokenHelper") {

@@ -1,4 +1,5 @@
-//! The settings of Yarn 2 and later: `.yarnrc.yml`, `YARN_*`, and the env files that fill in its `${VAR}`.
+//! The settings of Yarn 2 and later: `.yarnrc.yml`, `YARN_*`, and the env files that fill in its
+//! `${VAR}`.
 
 use std::path::{Path, PathBuf};
 
@@ -41,24 +42,28 @@ const RENAMED: &[(&str, &str)] = &[
 ];
 
 /// `packageExtensions` and the catalogs are read with the manifests.
-const NO_USE: &str = "cacheFolder cacheMigrationMode catalog catalogs changesetBaseRefs changesetIgnorePatterns \
-    checksumBehavior compressionLevel defaultProtocol enableColors enableConstraintsChecks enableGlobalCache \
-    enableHardenedMode enableHyperlinks enableImmutableCache enableImmutableInstalls enableInlineBuilds \
-    enableMessageNames enableMirror enableProgressBars enableScripts enableTelemetry enableTimers enableTips \
-    globalFolder ignorePath initFields initScope injectEnvironmentFiles installStatePath lastUpdateCheck logFilters \
-    nmMode nmSelfReferences packageExtensions pnpEnableEsmLoader pnpEnableInlining pnpFallbackMode pnpMode \
-    preferInteractive preferReuse progressBarStyle rcFilename taskPoolConcurrency taskPoolMode telemetryInterval \
-    telemetryUserId tsEnableAutoTypes unsafeHttpWhitelist virtualFolder yarnPath";
-const ROUTES: &str = "enableNetwork networkSettings npmAlwaysAuth npmAuditRegistry npmAuthIdent npmAuthToken \
-    npmPublishRegistry npmRegistries npmRegistryServer npmScopes";
+const NO_USE: &str = "cacheFolder cacheMigrationMode catalog catalogs changesetBaseRefs \
+    changesetIgnorePatterns checksumBehavior compressionLevel defaultProtocol enableColors \
+    enableConstraintsChecks enableGlobalCache enableHardenedMode enableHyperlinks \
+    enableImmutableCache enableImmutableInstalls enableInlineBuilds enableMessageNames \
+    enableMirror enableProgressBars enableScripts enableTelemetry enableTimers enableTips \
+    globalFolder ignorePath initFields initScope injectEnvironmentFiles installStatePath \
+    lastUpdateCheck logFilters nmMode nmSelfReferences packageExtensions pnpEnableEsmLoader \
+    pnpEnableInlining pnpFallbackMode pnpMode preferInteractive preferReuse progressBarStyle \
+    rcFilename taskPoolConcurrency taskPoolMode telemetryInterval telemetryUserId \
+    tsEnableAutoTypes unsafeHttpWhitelist virtualFolder yarnPath";
+const ROUTES: &str = "enableNetwork networkSettings npmAlwaysAuth npmAuditRegistry npmAuthIdent \
+    npmAuthToken npmPublishRegistry npmRegistries npmRegistryServer npmScopes";
 /// Berry's other keys, which get a warning.
-const NOT_HONOURED: &str = "approvedGitRepositories cloneConcurrency constraintsPath defaultLanguageName \
-    deferredVersionFolder enableCacheClean enableInlineHunks immutablePatterns initEditorConfig minizip \
-    nmHoistingLimits nodeExperimentalPackageMap nodePackageMapType npmAuditExcludePackages npmAuditIgnoreAdvisories \
-    patchFolder pnpIgnorePatterns pnpShebang pnpUnpluggedFolder pnpZipBackend pnpmInstallConcurrency pnpmStoreFolder \
-    preferDeferredVersions preferTruncatedLines supportedArchitectures winLinkType";
+const NOT_HONOURED: &str = "approvedGitRepositories cloneConcurrency constraintsPath \
+    defaultLanguageName deferredVersionFolder enableCacheClean enableInlineHunks immutablePatterns \
+    initEditorConfig minizip nmHoistingLimits nodeExperimentalPackageMap nodePackageMapType \
+    npmAuditExcludePackages npmAuditIgnoreAdvisories patchFolder pnpIgnorePatterns pnpShebang \
+    pnpUnpluggedFolder pnpZipBackend pnpmInstallConcurrency pnpmStoreFolder preferDeferredVersions \
+    preferTruncatedLines supportedArchitectures winLinkType";
 /// Variables that Berry passes over, as installers and Yarn 1 set them.
-const NO_SETTINGS: &str = "authToken binFolder confDir flags gpg home ignoreCwd ignoreNode ignoreScripts profile registry version wrapOutput";
+const NO_SETTINGS: &str = "authToken binFolder confDir flags gpg home ignoreCwd ignoreNode \
+    ignoreScripts profile registry version wrapOutput";
 
 /// Whether a key at the top of `.yarnrc.yml` is one that Ara knows.
 pub fn is_setting(key: &str) -> bool {
@@ -77,22 +82,22 @@ pub fn rc_name() -> String {
     variable("yarn_rc_filename").unwrap_or_else(|| BERRY_FILE.into())
 }
 
-pub fn read(around: &SearchPlaces) -> ToolSettings {
+pub fn read(places: &SearchPlaces) -> ToolSettings {
     let mut all = ToolSettings::default();
     let name = rc_name();
     let folders =
-        around.root.into_iter().filter(|root| Some(*root) != around.home).chain(around.outer());
+        places.root.into_iter().filter(|root| Some(*root) != places.home).chain(places.outer());
     let of_project: Vec<TextFile> =
         folders.filter_map(|dir| all.project.open(&dir.join(&name))).collect();
-    let of_user = around.home.and_then(|home| all.user.open(&home.join(&name)));
+    let of_user = places.home.and_then(|home| all.user.open(&home.join(&name)));
     let mut users = Environment::new(true);
-    if around.is_own && around.is_trusted {
+    if places.is_own && places.is_trusted {
         let files: Vec<&TextFile> = of_project.iter().chain(&of_user).collect();
-        for path in env_files(around.root, &files) {
+        for path in env_files(places.root, &files) {
             load_env_file(&path, &mut users, &mut all.project);
         }
     }
-    let projects = if around.is_trusted { users.clone() } else { Environment::new(false) };
+    let projects = if places.is_trusted { users.clone() } else { Environment::new(false) };
     for (name, text) in variables_starting(PREFIX) {
         let key = camel_case(&name[PREFIX.len()..]);
         if !lists(NO_SETTINGS, &key) {
@@ -102,8 +107,8 @@ pub fn read(around: &SearchPlaces) -> ToolSettings {
             all.variables.read_variable(&BERRY, &name, &users, &take);
         }
     }
-    if around.is_own {
-        for dir in around.inner {
+    if places.is_own {
+        for dir in places.inner {
             all.project.read_routes(&BERRY, &dir.join(&name), &projects, rc);
         }
     }
@@ -234,7 +239,8 @@ fn owned_settings(translator: &mut Translator, name: &str, owner: &str, table: &
     }
 }
 
-/// One of the keys that the top, a scope and a registry can all have. `owner` is the scope or the registry's prefix.
+/// One of the keys that the top, a scope and a registry can all have. `owner` is the scope or the
+/// registry's prefix.
 fn owned_setting(
     translator: &mut Translator,
     written: &str,

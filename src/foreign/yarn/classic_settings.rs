@@ -23,13 +23,14 @@ const RENAMED: &[(&str, &str)] = &[
     ("version-tag-prefix", "tag-version-prefix"),
 ];
 
-const NO_USE: &str = "cache-folder check-files disable-self-update-check emoji global-folder ignore-engines ignore-path \
-    ignore-workspace-root-check lastUpdateCheck no-progress non-interactive silent username workspaces-experimental \
-    wrap-output yarn-path";
+const NO_USE: &str = "cache-folder check-files disable-self-update-check emoji global-folder \
+    ignore-engines ignore-path ignore-workspace-root-check lastUpdateCheck no-progress \
+    non-interactive silent username workspaces-experimental wrap-output yarn-path";
 
-pub fn read(around: &SearchPlaces) -> ToolSettings {
+pub fn read(places: &SearchPlaces) -> ToolSettings {
     let mut all = ToolSettings::default();
-    let (users, projects) = (Environment::new(true), Environment::new(around.is_trusted));
+    let users = Environment::new(true);
+    let projects = Environment::new(places.is_trusted);
     for (name, text) in variables_starting(PREFIX) {
         let key = key_of_variable(&name[PREFIX.len()..]);
         // The others are Berry's.
@@ -40,7 +41,7 @@ pub fn read(around: &SearchPlaces) -> ToolSettings {
         }
     }
     for name in ["YARN_AUTH_TOKEN", "NPM_AUTH_TOKEN"] {
-        if around.is_own
+        if places.is_own
             && let Some(token) = variable(name)
         {
             all.last.read_variable(&CLASSIC, name, &users, &|translator| {
@@ -48,24 +49,24 @@ pub fn read(around: &SearchPlaces) -> ToolSettings {
             });
         }
     }
-    if around.is_own {
-        for dir in around.inner {
+    if places.is_own {
+        for dir in places.inner {
             all.project.read_routes(&CLASSIC, &dir.join(".npmrc"), &projects, ini);
             all.project.read_routes(&CLASSIC, &dir.join(".yarnrc"), &projects, rc);
         }
     }
     for dir in
-        around.root.into_iter().filter(|root| Some(*root) != around.home).chain(around.outer())
+        places.root.into_iter().filter(|root| Some(*root) != places.home).chain(places.outer())
     {
         all.project.read(&CLASSIC, &dir.join(".yarnrc"), &projects, rc);
     }
-    if let Some(home) = around.home {
+    if let Some(home) = places.home {
         all.user_below.read(&CLASSIC, &home.join(".yarnrc"), &users, rc);
     }
-    for dir in around.outer() {
+    for dir in places.outer() {
         all.last.read_routes(&CLASSIC, &dir.join(".npmrc"), &projects, ini);
     }
-    if around.is_own {
+    if places.is_own {
         all.last.read_routes(&CLASSIC, &Path::new(HOME_OF_ROOT).join(".yarnrc"), &users, rc);
     }
     all
@@ -97,8 +98,8 @@ pub fn rc(translator: &mut Translator) -> Result<()> {
     let lines = translator.file.text.split(['\n', '\r']).map(str::trim);
     for line in lines.rev().filter(|line| !line.is_empty() && !line.starts_with('#')) {
         let (written, rest) = word(line);
-        let (written, text) =
-            (written.trim_end_matches(':'), word(rest.trim_start_matches([':', ' ', '\t'])).0);
+        let written = written.trim_end_matches(':');
+        let (text, _) = word(rest.trim_start_matches([':', ' ', '\t']));
         // `--install.flag` is a default for a flag of that command.
         let key = match written.strip_prefix("--") {
             Some("publish.registry") => "@:publish-registry",

@@ -83,7 +83,7 @@ fn make(change: &ConfigChange, folder: &dyn Fn() -> Result<PathBuf>) -> Result<(
     };
 
     let path = folder()?.join(rc_name());
-    let mut files = edit::Changes::open(std::slice::from_ref(&path))?;
+    let mut files = edit::SettingsEdit::open(std::slice::from_ref(&path))?;
     let has_changed = yaml::change(files.file(&path), &keys, value.as_ref())?;
     if has_secret {
         files.mark_secret(&path);

@@ -12,7 +12,7 @@ mod tokens;
 
 use super::rules::PublishRegistry::*;
 use super::rules::*;
-use super::{Program, ProjectSources, SettingsSources, Tool};
+use super::{ProjectSources, SettingsSources, Tool, ToolProgram};
 pub use lock::LOCK;
 
 const BERRY_FILE: &str = ".yarnrc.yml";
@@ -22,7 +22,7 @@ pub static CLASSIC: Tool = Tool {
     version: "1.22.22",
     successor: Some(&BERRY),
     settings_file: Some(".yarnrc"),
-    programs: &[Program::new("yarn", &command_line::CLASSIC)],
+    programs: &[ToolProgram::new("yarn", &command_line::CLASSIC)],
     rules: &CLASSIC_RULES,
     settings: SettingsSources {
         read: classic_settings::read,
@@ -41,10 +41,10 @@ pub static BERRY: Tool = Tool {
     version: "4.12.0",
     settings_file: Some(BERRY_FILE),
     programs: &[
-        Program::new("yarn", &command_line::BERRY),
-        Program {
+        ToolProgram::new("yarn", &command_line::BERRY),
+        ToolProgram {
             own_folder: Some("berry"),
-            ..Program::new("run", &command_line::BERRY).implying("run")
+            ..ToolProgram::new("run", &command_line::BERRY).implying("run")
         },
     ],
     rules: &BERRY_RULES,
@@ -77,7 +77,7 @@ const ARAS_SCRIPTS: PublishScripts = PublishScripts {
     ..PublishScripts::ARA
 };
 
-const CLASSIC_RULES: Rules = Rules {
+const CLASSIC_RULES: ToolRules = ToolRules {
     registries: RegistryRules {
         npmrc_goes_first: true,
         bare_token_is_for_its_file: true,
@@ -111,7 +111,7 @@ const CLASSIC_RULES: Rules = Rules {
     },
 };
 
-const BERRY_RULES: Rules = Rules {
+const BERRY_RULES: ToolRules = ToolRules {
     registries: RegistryRules {
         npm_variables: VariableRank::AfterOwnFiles,
         address_general_token: Some(tokens::address_general_token),

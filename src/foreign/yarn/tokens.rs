@@ -3,7 +3,7 @@
 use super::BERRY;
 use crate::config::ANY_SCOPE;
 use crate::config::npm_keys::is_on;
-use crate::config::npmrc::Entry;
+use crate::config::npmrc::NpmrcEntry;
 use crate::config::tokens::{Addresses, UnaddressedToken, prefix_in};
 use crate::config::{Settings, credential_prefix};
 use crate::error::Result;
@@ -35,7 +35,7 @@ pub fn address_general_token(token: &UnaddressedToken) -> Addresses {
     let Some(default) = token.default_prefix().filter(|prefix| !has_table(settings, prefix)) else {
         return addresses;
     };
-    let is_elsewhere = |entry: &Entry| {
+    let is_elsewhere = |entry: &NpmrcEntry| {
         entry.key.starts_with('@')
             && entry.key.ends_with("registry")
             && prefix_in(entry).as_ref() != Some(&default)

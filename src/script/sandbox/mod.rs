@@ -15,7 +15,7 @@ use linux::confine;
 
 use super::node::NodeInstall;
 use crate::config::npm_keys::{self, Treatment};
-use crate::config::npmrc::Entry;
+use crate::config::npmrc::NpmrcEntry;
 use crate::config::{self, Settings};
 use crate::error::{Error, IoContext, Result};
 use crate::format::url;
@@ -54,7 +54,7 @@ fn paths(list: &str) -> impl Iterator<Item = PathBuf> {
 
 /// Whether a key of `.npmrc` is sure enough to be no secret. What comes from the environment never
 /// is.
-fn may_enter(entry: &Entry) -> bool {
+fn may_enter(entry: &NpmrcEntry) -> bool {
     let key = entry.key.to_lowercase();
     let is_suspect =
         ["token", "secret", "pass", "auth", "key", "cert", "credential", "proxy", "user", "email"];

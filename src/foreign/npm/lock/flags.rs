@@ -1,89 +1,65 @@
-//! Which entries of a lock are reached, and over which kinds of edge. npm's `--omit` goes by that alone.
+//! Which entries of a lock are reached, and over which kinds of edge. npm's `--omit` goes by that
+//! alone.
 
 use std::collections::HashMap;
 
-use serde_json::{Map, Value};
+use serde_json::Value;
 
+use super::model::PackageRecords;
 use super::paths;
-use crate::format::json::entries;
+use crate::foreign::lock::export::put;
+use crate::graph::Reach;
 use crate::spec::DependencyKind;
 
-/// Each is set while every way to an entry has an edge of that kind.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub struct Flags {
-    dev: bool,
-    optional: bool,
-    dev_or_optional: bool,
-    peer: bool,
+/// Gives a record the flags of an entry that is reached in this way.
+pub fn set(record: &mut Value, reach: Reach) {
+    put(record, "dev", reach.dev);
+    put(record, "optional", reach.optional);
+    put(record, "devOptional", reach.dev_or_optional && !reach.dev && !reach.optional);
+    put(record, "peer", reach.peer);
+    put(record, "extraneous", false);
 }
 
-impl Flags {
-    pub fn fields(self) -> [(&'static str, bool); 4] {
-        let is_either = self.dev_or_optional && !self.dev && !self.optional;
-        [
-            ("dev", self.dev),
-            ("optional", self.optional),
-            ("devOptional", is_either),
-            ("peer", self.peer),
-        ]
-    }
-
-    fn through(self, kind: DependencyKind, is_optional_peer: bool) -> Self {
-        let (dev, optional) =
-            (kind == DependencyKind::Dev, kind == DependencyKind::Optional || is_optional_peer);
-        Self {
-            dev: self.dev || dev,
-            optional: self.optional || optional,
-            dev_or_optional: self.dev_or_optional || dev || optional,
-            peer: self.peer || kind == DependencyKind::Peer,
-        }
-    }
-
-    fn shared_with(self, other: Self) -> Self {
-        Self {
-            dev: self.dev && other.dev,
-            optional: self.optional && other.optional,
-            dev_or_optional: self.dev_or_optional && other.dev_or_optional,
-            peer: self.peer && other.peer,
-        }
-    }
-}
-
-/// The flags of every entry that `importers` reach. An optional peer leads only to an entry that `is_wanted`.
-pub fn of(
-    records: &Map<String, Value>,
+/// The reach of every entry that `importers` lead to. An optional peer leads only to an entry that
+/// `is_wanted`.
+pub fn reach(
+    records: &PackageRecords,
     importers: &[&str],
     is_wanted: &dyn Fn(&str) -> bool,
-) -> HashMap<String, Flags> {
-    let mut reached: HashMap<String, Flags> = HashMap::new();
-    let mut open: Vec<(String, Flags)> =
-        importers.iter().map(|path| ((*path).to_owned(), Flags::default())).collect();
-    while let Some((path, way)) = open.pop() {
-        let Some(record) = records.get(&path) else { continue };
-        let flags = reached.get(&path).map_or(way, |known| known.shared_with(way));
-        if reached.insert(path.clone(), flags) == Some(flags) {
+) -> HashMap<String, Reach> {
+    let starts =
+        importers.iter().filter(|path| records.contains(path)).map(|path| (*path).to_owned());
+    Reach::spread(starts, |path| steps_from(records, path, is_wanted))
+}
+
+fn steps_from(
+    records: &PackageRecords,
+    path: &str,
+    is_wanted: &dyn Fn(&str) -> bool,
+) -> Vec<(String, Reach)> {
+    let mut steps = Vec::new();
+    let Some(record) = records.get(path) else { return steps };
+    if let Some(target) = record.link_target()
+        && records.contains(target)
+    {
+        steps.push((target.to_owned(), Reach::default()));
+    }
+    let mut seen = Vec::new();
+    for dependency in &record.dependencies {
+        let name = dependency.name;
+        if seen.contains(&name) {
             continue;
         }
-        open.extend(
-            record["resolved"]
-                .as_str()
-                .filter(|_| record["link"] == true)
-                .map(|to| (to.to_owned(), flags)),
-        );
-        let mut seen = Vec::new();
-        for kind in DependencyKind::ALL {
-            for (name, _) in entries(&record[kind.field()]) {
-                let is_optional_peer = kind == DependencyKind::Peer
-                    && record["peerDependenciesMeta"][name]["optional"] == true;
-                let found = paths::upwards(&path)
-                    .map(|folder| paths::child(folder, name))
-                    .find(|to| records.contains_key(to));
-                let found = found
-                    .filter(|to| !seen.contains(&name) && (!is_optional_peer || is_wanted(to)));
-                open.extend(found.map(|to| (to, flags.through(kind, is_optional_peer))));
-                seen.push(name);
-            }
+        seen.push(name);
+        let mut lookups = paths::upwards(path).map(|folder| paths::child(folder, name));
+        let Some(found) = lookups.find(|path| records.contains(path)) else { continue };
+        let is_optional_peer =
+            dependency.kind == DependencyKind::Peer && record.optional_peers.contains(&name);
+        if !is_optional_peer {
+            steps.push((found, Reach::of_dependency(dependency.kind)));
+        } else if is_wanted(&found) {
+            steps.push((found, Reach::of_peer(true)));
         }
     }
-    reached
+    steps
 }

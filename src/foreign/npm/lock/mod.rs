@@ -1,6 +1,7 @@
 //! `package-lock.json` and `npm-shrinkwrap.json`.
 
 mod flags;
+mod model;
 mod paths;
 mod read;
 mod record;

@@ -19,7 +19,8 @@ pub fn name_at(path: &str) -> Option<&str> {
 pub fn upwards(folder: &str) -> impl Iterator<Item = &str> {
     let above = std::iter::successors(Some(folder), |path| match path.rsplit_once('/') {
         Some((parent, _)) => Some(parent),
-        None => (!path.is_empty()).then_some(""),
+        None if path.is_empty() => None,
+        None => Some(""),
     });
     // What lies outside the project does not see the project's packages.
     above.take_while(|path| !path.ends_with(".."))

@@ -1,19 +1,18 @@
 //! `package-lock.json`, version 3.
 
-use super::flags;
-use super::paths;
-use super::record;
 use std::collections::HashMap;
 
 use serde_json::{Map, Value, json};
 
-use super::record::Writer;
+use super::model::{self, PackageRecords};
+use super::record::{self, RecordWriter};
 use super::tree::{Content, Tree, folder_of};
+use super::{flags, paths};
 use crate::error::Result;
 use crate::foreign::lock::export::{ExportInput, is_declared, put};
 use crate::format::json;
 use crate::format::text::TextFile;
-use crate::graph::Edge;
+use crate::graph::{Edge, Graph};
 
 /// The keys that npm writes before all others of their kind.
 const FIRST_KEYS: [&str; 8] = [
@@ -27,49 +26,45 @@ const FIRST_KEYS: [&str; 8] = [
     "dependencies",
 ];
 
+/// The protocols of specs that npm does not know.
+const UNKNOWN_PROTOCOLS: [&str; 5] = ["workspace:", "catalog:", "link:", "portal:", "patch:"];
+
 pub fn warnings(input: &ExportInput) -> Vec<String> {
-    let has_protocol = |edge: &Edge| {
-        is_declared(edge)
-            && ["workspace:", "catalog:", "link:", "portal:", "patch:"]
-                .iter()
-                .any(|it| edge.spec.starts_with(it))
-    };
-    let (graph, root) = (input.graph, &input.project.members[0].json);
+    let packages = &input.graph.packages;
+    let root = &input.project.root_member().json;
+    let mut warnings = Vec::new();
+    if input.project.members.len() > 1 && root["workspaces"].is_null() {
+        warnings.push("npm finds members only by `workspaces` in package.json".into());
+    }
     let is_overridden =
         |edge: &Edge| edge.replaced_by.is_some() && !edge.spec.starts_with("catalog:");
-    let has_overrides = graph.packages.iter().flat_map(|package| &package.edges).any(is_overridden);
-    let is_patched = graph
-        .packages
-        .iter()
-        .any(|package| !package.patches.is_empty() || package.extension.is_some());
-    let notes = [
-        (
-            input.project.members.len() > 1 && root["workspaces"].is_null(),
-            "npm finds members only by `workspaces` in package.json",
-        ),
-        (
-            has_overrides && root["overrides"].is_null(),
-            "npm follows only `overrides` in package.json, and may refuse what others have replaced",
-        ),
-        (is_patched, "npm applies neither patches nor packageExtensions"),
-    ];
-    let notes = notes.into_iter().filter(|(holds, _)| *holds).map(|(_, note)| note.to_owned());
-    let specs = input.warning(
-        "npm cannot install specs such as `workspace:` and `catalog:`, which these have",
-        &has_protocol,
-    );
-    notes.chain(specs).chain(input.unseen_manifests("npm")).collect()
+    let has_overrides = packages.iter().flat_map(|package| &package.edges).any(is_overridden);
+    if has_overrides && root["overrides"].is_null() {
+        let warning = "npm follows only `overrides` in package.json, and may refuse what others \
+                       have replaced";
+        warnings.push(warning.into());
+    }
+    if packages.iter().any(|package| !package.patches.is_empty() || package.extension.is_some()) {
+        warnings.push("npm applies neither patches nor packageExtensions".into());
+    }
+    let has_unknown_protocol = |edge: &Edge| {
+        is_declared(edge)
+            && UNKNOWN_PROTOCOLS.iter().any(|protocol| edge.spec.starts_with(protocol))
+    };
+    let problem = "npm cannot install specs such as `workspace:` and `catalog:`, which these have";
+    warnings.extend(input.warning(problem, &has_unknown_protocol));
+    warnings.extend(input.unseen_manifests("npm"));
+    warnings
 }
 
 pub fn text(input: &ExportInput, file: &TextFile) -> Result<String> {
     let old = if file.text.trim().is_empty() { json!({}) } else { json::parse(file)? };
-    let none = Map::new();
-    let old_records = old["packages"].as_object().unwrap_or(&none);
-    let records = records(input, old_records)?;
+    let old_records = &old["packages"];
+    let records = records(input, &model::parse_records(old_records))?;
     if records == *old_records {
         return Ok(file.text.clone());
     }
-    let root = &input.project.members[0];
+    let root = input.project.root_member();
     let mut lock = json!({ "lockfileVersion": 3, "requires": true, "packages": {} });
     let name = old["name"]
         .as_str()
@@ -77,32 +72,34 @@ pub fn text(input: &ExportInput, file: &TextFile) -> Result<String> {
         .or(root.dir.file_name().and_then(|name| name.to_str()));
     put(&mut lock, "name", name);
     put(&mut lock, "version", records[""]["version"].clone());
-    let second_line = file.text.lines().nth(1).unwrap_or_default();
-    let indent =
-        Some(&second_line[..second_line.len() - second_line.trim_start_matches([' ', '\t']).len()])
-            .filter(|it| !it.is_empty());
-    let indent = indent.unwrap_or("  ");
+
+    let indent = indent_of(&file.text);
     let old_texts = texts_of_records(&file.text).unwrap_or_default();
-    let mut paths: Vec<&String> = records.keys().collect();
+    let mut paths: Vec<&String> = json::entries(&records).map(|(path, _)| path).collect();
     paths.sort_by_cached_key(|path| paths::sort_key(path));
-    let entry = |path: &String| {
-        let kept = old_texts.get(path).filter(|_| old_records.get(path) == records.get(path));
-        let text =
-            kept.map_or_else(|| render(&records[path], indent, 2), |text| (*text).to_owned());
-        format!("{indent}{indent}{}: {text}", json::quote(path))
-    };
-    let entries: Vec<String> = paths.into_iter().map(entry).collect();
+    let mut entries = Vec::new();
+    for path in paths {
+        let text = match old_texts.get(path) {
+            Some(&kept) if old_records.get(path) == records.get(path) => kept.to_owned(),
+            _ => render(&records[path], indent, 2),
+        };
+        entries.push(format!("{indent}{indent}{}: {text}", json::quote(path)));
+    }
     let head = render(&lock, indent, 0);
-    Ok(format!(
-        "{}{{\n{}\n{indent}}}\n}}\n",
-        head.trim_end_matches(['{', '}', '\n']),
-        entries.join(",\n")
-    ))
+    let head = head.trim_end_matches(['{', '}', '\n']);
+    Ok(format!("{head}{{\n{}\n{indent}}}\n}}\n", entries.join(",\n")))
+}
+
+fn indent_of(text: &str) -> &str {
+    let second_line = text.lines().nth(1).unwrap_or_default();
+    let width = second_line.len() - second_line.trim_start_matches([' ', '\t']).len();
+    if width == 0 { "  " } else { &second_line[..width] }
 }
 
 /// Each entry of the old lock as it is written there.
 fn texts_of_records(text: &str) -> Option<HashMap<String, &str>> {
-    let (bytes, depth) = (text.as_bytes(), crate::limits::NESTING);
+    let bytes = text.as_bytes();
+    let depth = crate::limits::NESTING;
     let top = json::members(bytes, json::skip_space(bytes, 0), depth).ok()?.0;
     let packages = top.iter().rfind(|member| member.name(bytes) == "packages")?;
     let records = json::members(bytes, packages.value.start, depth).ok()?.0;
@@ -114,59 +111,66 @@ fn texts_of_records(text: &str) -> Option<HashMap<String, &str>> {
     )
 }
 
-fn records(input: &ExportInput, old: &Map<String, Value>) -> Result<Map<String, Value>> {
+/// The new lock's `packages`.
+fn records(input: &ExportInput, old: &PackageRecords) -> Result<Value> {
     let graph = input.graph;
-    let (tree, writer) =
-        (Tree::new(graph, record::recognise(graph, old))?, Writer::new(input, old));
+    let tree = Tree::new(graph, record::recognise(graph, old))?;
+    let writer = RecordWriter::new(input, old);
     let mut records = Map::new();
     for (path, node) in &tree.nodes {
-        let kept = old.get(path).filter(|_| node.is_old);
+        let kept = if node.is_old { old.get(path) } else { None };
         let record = match (&node.content, kept) {
             (Content::Package(package), _) if !graph[*package].is_stored() => {
                 writer.folder(path, *package, kept)
             }
-            (_, Some(kept)) => kept.clone(),
+            (_, Some(kept)) => kept.raw.clone(),
             (Content::Link(_, target), None) => json!({ "resolved": target, "link": true }),
             (Content::Package(package), None) => writer.archive(path, *package),
             (Content::Bundled | Content::Unknown, None) => continue,
         };
         records.insert(path.clone(), record);
     }
+    let mut records = Value::Object(records);
+    prune_and_flag(&mut records, graph, &tree, old);
+    Ok(records)
+}
+
+/// Removes the records that nothing leads to any more, and brings the flags of the rest up to date.
+fn prune_and_flag(records: &mut Value, graph: &Graph, tree: &Tree, old: &PackageRecords) {
     let importers: Vec<&str> =
         graph.importers().filter_map(|importer| folder_of(graph, importer)).collect();
     let is_used = |path: &str| tree.nodes.get(path).is_some_and(|node| node.is_used);
-    let (before, now) =
-        (flags::of(old, &importers, &is_used), flags::of(&records, &importers, &is_used));
-    // What the old lock had for no reason that shows is not ours to remove, while the folder that holds it stays.
+    let before = flags::reach(old, &importers, &is_used);
+    let now = flags::reach(&model::parse_records(records), &importers, &is_used);
+    // What the old lock had for no reason that shows is not ours to remove, while the folder that
+    // holds it stays.
     let stays = |path: &str| {
-        let is_gone_folder = paths::name_at(path).is_none()
-            || old.get(path).is_some_and(|record| record["link"] == true);
-        let is_extraneous = old.get(path).is_some_and(|record| record["extraneous"] == true);
+        let is_gone_folder =
+            paths::name_at(path).is_none() || old.get(path).is_some_and(|record| record.is_link);
+        let is_extraneous = old.get(path).is_some_and(|record| record.is_extraneous);
         is_used(path)
             || now.contains_key(path)
             || (!before.contains_key(path) && (is_extraneous || !is_gone_folder))
     };
     let holders_stay = |path: &str| {
-        let is_entry =
-            |folder: &&str| paths::name_at(folder).is_some() || old.contains_key(*folder);
+        let is_entry = |folder: &&str| paths::name_at(folder).is_some() || old.contains(folder);
         paths::upwards(path)
             .filter(is_entry)
             .all(|folder| tree.nodes.contains_key(folder) && stays(folder))
     };
+    let Some(records) = records.as_object_mut() else { return };
     records.retain(|path, _| is_used(path) || holders_stay(path));
-    for (path, record) in
-        records.iter_mut().filter(|(_, record)| record.is_object() && record["link"] != true)
-    {
-        // npm's versions differ in the flags that they set, so an entry keeps its own unless the ways to it change.
-        if let Some(flags) = now
-            .get(path)
-            .filter(|flags| !tree.nodes[path].is_old || before.get(path) != Some(flags))
-        {
-            flags.fields().into_iter().for_each(|(key, is_set)| put(record, key, is_set));
-            put(record, "extraneous", false);
+    for (path, record) in records {
+        if !record.is_object() || record["link"] == true {
+            continue;
+        }
+        let Some(reach) = now.get(path) else { continue };
+        // npm's versions differ in the flags that they set, so an entry keeps its own unless the
+        // ways to it change.
+        if !tree.nodes[path].is_old || before.get(path) != Some(reach) {
+            flags::set(record, *reach);
         }
     }
-    Ok(records)
 }
 
 /// JSON in npm's order of keys: plain values before objects.
@@ -190,7 +194,8 @@ fn render(value: &Value, indent: &str, depth: usize) -> String {
         }
         plain => return plain.to_string(),
     };
-    let (outer, inner) = (indent.repeat(depth), indent.repeat(depth + 1));
+    let outer = indent.repeat(depth);
+    let inner = indent.repeat(depth + 1);
     let body = if items.is_empty() {
         String::new()
     } else {

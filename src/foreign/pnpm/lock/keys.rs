@@ -4,10 +4,6 @@ use serde_json::{Value, json};
 
 use crate::foreign::lock::export::{self, put};
 use crate::graph::{Origin, Package};
-use crate::spec::split_name;
-
-pub const DEPENDENCY_TABLES: [&str; 3] =
-    ["dependencies", "devDependencies", "optionalDependencies"];
 
 /// A key without what follows it in parentheses.
 pub fn bare(key: &str) -> &str {
@@ -19,21 +15,11 @@ pub fn reference<'a>(name: &str, key: &'a str) -> &'a str {
     key.strip_prefix(name).and_then(|rest| rest.strip_prefix('@')).unwrap_or(key)
 }
 
-/// The snapshot that a dependent's reference means.
-pub fn referred<'a>(snapshots: &'a Value, name: &str, reference: &Value) -> Option<&'a str> {
-    let (snapshots, reference) = (snapshots.as_object()?, reference.as_str()?);
-    let found = snapshots
-        .get_key_value(&format!("{name}@{reference}"))
-        .or_else(|| snapshots.get_key_value(reference));
-    found.map(|(key, _)| key.as_str())
-}
-
 pub fn patch_suffix(package: &Package) -> String {
-    package
-        .patches
-        .first()
-        .map(|patch| format!("(patch_hash={})", patch.hash.hex()))
-        .unwrap_or_default()
+    match package.patches.first() {
+        Some(patch) => format!("(patch_hash={})", patch.hash.hex()),
+        None => String::new(),
+    }
 }
 
 /// The key of a package in `packages`, and its `resolution`.
@@ -61,22 +47,9 @@ pub fn locate(package: &Package) -> (String, Value) {
         }
     };
     put(&mut resolution, "integrity", export::integrity(package));
-    put(
-        &mut resolution,
-        "path",
-        Some(package.id.origin.subdir()).filter(|it| !it.is_empty()).map(|it| format!("/{it}")),
-    );
+    let subdir = package.id.origin.subdir();
+    if !subdir.is_empty() {
+        put(&mut resolution, "path", format!("/{subdir}"));
+    }
     (format!("{}@{address}", package.id.name), resolution)
-}
-
-/// Whether an entry of an old lock's `packages` is this package, given that it has its name.
-pub fn is_entry_of(package: &Package, key: &str, entry: &Value) -> bool {
-    let address = split_name(key).1.unwrap_or_default();
-    let is_same = match &package.id.origin {
-        Origin::Registry => {
-            crate::spec::parse_version(address).as_ref() == Some(&package.id.version)
-        }
-        origin => export::is_address_of(origin, address) && address.ends_with(origin.subdir()),
-    };
-    is_same && !export::contradicts(package, &entry["resolution"]["integrity"])
 }

@@ -1,7 +1,8 @@
 //! `pnpm-lock.yaml`.
 
 mod keys;
-mod old;
+mod model;
+mod previous;
 mod read;
 mod settings;
 mod snapshots;

@@ -1,145 +1,131 @@
-//! `pnpm-lock.yaml`: each dependency names the key of its package. Version 9 keeps the edges apart, in `snapshots`.
+//! `pnpm-lock.yaml`: each dependency names the key of its package. Version 9 keeps the edges apart,
+//! in `snapshots`.
 
-use std::collections::HashMap;
-
-use serde_json::Value;
-
+use super::keys::bare;
+use super::model::{self, ImporterEntry, PackageEntry, PnpmLock, SnapshotEntry};
+use super::settings::catalog_of;
 use crate::error::Result;
 use crate::foreign::lock::{
-    ForeignEdge, ForeignEntry, ForeignLock, Resolution, bad_entry, check_version, manifest_in,
+    ForeignEdge, ForeignEntry, ForeignLock, KeyedList, Resolution, bad_entry, check_version,
+    manifest_in,
 };
 use crate::format::text::TextFile;
-use crate::format::{json, yaml};
 use crate::project::{OverrideTables, Project};
 use crate::spec::{DependencyKind, Integrity, parse_version, split_name};
 
-fn dependencies(record: &Value) -> impl Iterator<Item = (&String, &Value, DependencyKind)> {
-    let of_kind = |kind: DependencyKind| {
-        json::entries(&record[kind.field()]).map(move |(name, to)| (name, to, kind))
-    };
-    [DependencyKind::Prod, DependencyKind::Optional, DependencyKind::Dev]
-        .into_iter()
-        .flat_map(of_kind)
-}
-
-/// A key without the peers and the patch that follow it in parentheses.
-fn bare(key: &str) -> &str {
-    if key.ends_with(')') { key.split('(').next().unwrap_or(key) } else { key }
-}
-
-fn entry(key: &str, details: &Value) -> Option<ForeignEntry> {
-    let (name, reference) = split_name(bare(key).trim_start_matches('/'));
-    let (in_key, resolution) = (reference.and_then(parse_version), &details["resolution"]);
-    let text = |field: &str| resolution[field].as_str();
-    let resolution = match (text("directory"), text("repo").zip(text("commit")), text("tarball")) {
-        (Some(directory), ..) => ForeignEntry::folder(directory).resolution,
-        (_, Some((repository, commit)), _) => Resolution::Remote(format!("{repository}#{commit}")),
-        _ if in_key.is_some() => Resolution::Registry,
-        (.., Some(address)) => Resolution::of(address),
-        // A runtime that pnpm downloads for itself.
-        _ if text("type").is_some() => Resolution::Bundled,
-        _ => return None,
-    };
-    let version = in_key.or_else(|| parse_version(details["version"].as_str()?));
-    Some(ForeignEntry::new(
-        details["name"].as_str().unwrap_or(name),
-        version,
-        text("integrity").and_then(Integrity::parse),
-        resolution,
-    ))
-}
-
 pub fn read(file: &TextFile, project: &Project) -> Result<ForeignLock> {
-    // A document before the last one locks pnpm's own tools.
-    let lock = yaml::documents(file)?.pop().unwrap_or_default();
-    check_version(file, &lock, 6..=9)?;
-    let snapshots = lock.get("snapshots").unwrap_or(&lock["packages"]);
-    let keys: HashMap<&str, usize> =
-        json::entries(snapshots).map(|(key, _)| key.as_str()).zip(0..).collect();
-    let target = |name: &str, reference: &str| {
-        let spellings =
-            [format!("{name}@{reference}"), format!("/{name}@{reference}"), reference.to_owned()];
-        spellings.iter().find_map(|key| keys.get(key.as_str()).copied())
-    };
-    // Linked folders get their entries after those of the packages.
-    let mut links: Vec<ForeignEntry> = Vec::new();
-    let mut target = |from: &str, name: &str, reference: &str| match reference.strip_prefix("link:")
-    {
-        Some(dir) => {
-            links.push(ForeignEntry::folder(&format!("{from}/{dir}")));
-            Some(keys.len() + links.len() - 1)
-        }
-        None => target(name, reference),
-    };
+    let document = model::last_document(file)?;
+    check_version(file, &document, 6..=9)?;
+    let lock = PnpmLock::parse(&document);
+    let snapshots = lock.inline_snapshots.as_ref().unwrap_or(&lock.snapshots);
+    let mut reader = PnpmReader { file, lock: &lock, snapshots, links: Vec::new() };
+
     let mut entries = Vec::new();
-    for (key, snapshot) in json::entries(snapshots) {
-        let details = lock["packages"]
-            .get(bare(key))
-            .filter(|_| snapshot.get("resolution").is_none())
-            .unwrap_or(snapshot);
-        let mut entry = entry(key, details)
-            .ok_or_else(|| bad_entry(file, key, "has neither a version nor an address"))?;
-        for (name, reference, kind) in dependencies(snapshot) {
-            let range = details["peerDependencies"][name].as_str();
-            let kind = if range.is_some() { DependencyKind::Peer } else { kind };
-            let Some(target) =
-                reference.as_str().and_then(|reference| target(".", name, reference))
-            else {
-                continue;
-            };
-            entry.needs.push(ForeignEdge {
-                name: name.clone(),
-                spec: range.map(str::to_owned),
-                kind,
-                target,
-            });
-        }
-        // It has the peers and the platform, but not the ranges of the dependencies.
-        entry.manifest = manifest_in(details, entry.integrity.as_ref());
-        entry
-            .manifest
-            .iter_mut()
-            .for_each(|it| it.dependencies.retain(|one| one.kind == DependencyKind::Peer));
-        entries.push(entry);
+    for (key, snapshot) in snapshots.iter() {
+        entries.push(reader.snapshot(key, snapshot)?);
     }
-    let (root, mut importers) = (".".to_owned(), Vec::new());
-    for (path, importer) in json::entries(&lock["importers"]).chain([(&root, &lock)]) {
-        let mut entry = ForeignEntry::folder(path);
-        for (name, locked, kind) in dependencies(importer) {
-            let reference = locked["version"]
-                .as_str()
-                .ok_or_else(|| bad_entry(file, name, "has no version"))?;
-            let spec = locked["specifier"]
-                .as_str()
-                .map(|spec| through_catalog(&lock, name, spec).to_owned());
-            let target = target(path, name, reference);
-            let target = target.ok_or_else(|| {
-                bad_entry(file, name, &format!("is {reference}, which has no entry"))
-            })?;
-            entry.needs.push(ForeignEdge { name: name.clone(), spec, kind, target });
-        }
-        importers.push(entry);
+    let mut importers = Vec::new();
+    for (path, importer) in lock.importers.iter() {
+        importers.push(reader.importer(path, importer)?);
     }
-    entries.extend(links.into_iter().chain(importers));
-    let overrides = OverrideTables { flat: vec![&lock["overrides"]], ..Default::default() };
-    let patched = json::entries(&lock["patchedDependencies"]).map(|(key, _)| key.clone()).collect();
+    importers.push(reader.importer(".", &lock.top_importer)?);
+    entries.extend(reader.links);
+    entries.extend(importers);
+
+    let overrides = OverrideTables { flat: vec![lock.overrides], ..Default::default() };
     Ok(ForeignLock {
         entries,
-        patched,
+        patched: lock.patches.keys().map(str::to_owned).collect(),
         lists_all_links: true,
         lists_peers: true,
-        moved_peers: Default::default(),
         lacks_ranges: true,
-        overridden: overrides.names(&project.members[0].manifest),
-        requests: Vec::new(),
+        overridden: overrides.names(&project.root_member().manifest),
+        ..ForeignLock::default()
     })
 }
 
-fn through_catalog<'a>(lock: &'a Value, name: &str, spec: &'a str) -> &'a str {
-    let catalog = spec
-        .strip_prefix("catalog:")
-        .map(|catalog| if catalog.is_empty() { "default" } else { catalog });
-    catalog
-        .and_then(|catalog| lock["catalogs"][catalog][name]["specifier"].as_str())
-        .unwrap_or(spec)
+struct PnpmReader<'a> {
+    file: &'a TextFile,
+    lock: &'a PnpmLock<'a>,
+    snapshots: &'a KeyedList<'a, SnapshotEntry<'a>>,
+    /// Linked folders get their entries after those of the snapshots.
+    links: Vec<ForeignEntry>,
+}
+
+impl<'a> PnpmReader<'a> {
+    /// The entry that a reference in the folder `from` leads to.
+    fn target(&mut self, from: &str, name: &str, reference: &str) -> Option<usize> {
+        if let Some(dir) = reference.strip_prefix("link:") {
+            self.links.push(ForeignEntry::folder(&format!("{from}/{dir}")));
+            return Some(self.snapshots.len() + self.links.len() - 1);
+        }
+        let key = format!("/{name}@{reference}");
+        [&key[1..], &key, reference].into_iter().find_map(|key| self.snapshots.position(key))
+    }
+
+    fn snapshot(&mut self, key: &str, snapshot: &SnapshotEntry<'a>) -> Result<ForeignEntry> {
+        let package = self.lock.package_of(key, snapshot);
+        let Some(mut entry) = package_entry(key, &package) else {
+            return Err(bad_entry(self.file, key, "has neither a version nor an address"));
+        };
+        for (name, kind, reference) in snapshot.dependencies.iter() {
+            let Some(reference) = reference else { continue };
+            let Some(target) = self.target(".", name, reference) else { continue };
+            let range = package.peer_range(name);
+            let kind = if range.is_some() { DependencyKind::Peer } else { kind };
+            let spec = range.map(str::to_owned);
+            entry.needs.push(ForeignEdge { name: name.into(), spec, kind, target });
+        }
+        // It has the peers and the platform, but not the ranges of the dependencies.
+        entry.manifest = manifest_in(package.raw, entry.integrity.as_ref());
+        if let Some(manifest) = &mut entry.manifest {
+            manifest.dependencies.retain(|dependency| dependency.kind == DependencyKind::Peer);
+        }
+        Ok(entry)
+    }
+
+    fn importer(&mut self, path: &str, importer: &ImporterEntry<'a>) -> Result<ForeignEntry> {
+        let mut entry = ForeignEntry::folder(path);
+        for (name, kind, locked) in importer.dependencies.iter() {
+            let Some(reference) = locked.version else {
+                return Err(bad_entry(self.file, name, "has no version"));
+            };
+            let Some(target) = self.target(path, name, reference) else {
+                let problem = format!("is {reference}, which has no entry");
+                return Err(bad_entry(self.file, name, &problem));
+            };
+            let spec = locked.specifier.map(|spec| self.through_catalog(name, spec).to_owned());
+            entry.needs.push(ForeignEdge { name: name.into(), spec, kind, target });
+        }
+        Ok(entry)
+    }
+
+    fn through_catalog(&self, name: &str, spec: &'a str) -> &'a str {
+        catalog_of(spec)
+            .and_then(|catalog| self.lock.catalog_entry(catalog, name)?.specifier)
+            .unwrap_or(spec)
+    }
+}
+
+fn package_entry(key: &str, package: &PackageEntry) -> Option<ForeignEntry> {
+    let (name, reference) = split_name(bare(key).trim_start_matches('/'));
+    let version_in_key = reference.and_then(parse_version);
+    let locked = &package.resolution;
+    let resolution = if let Some(directory) = locked.directory {
+        ForeignEntry::folder(directory).resolution
+    } else if let (Some(repository), Some(commit)) = (locked.repo, locked.commit) {
+        Resolution::Remote(format!("{repository}#{commit}"))
+    } else if version_in_key.is_some() {
+        Resolution::Registry
+    } else if let Some(address) = locked.tarball {
+        Resolution::of(address)
+    } else if locked.kind.is_some() {
+        // A runtime that pnpm downloads for itself.
+        Resolution::Bundled
+    } else {
+        return None;
+    };
+    let version = version_in_key.or_else(|| parse_version(package.version?));
+    let integrity = locked.integrity.and_then(Integrity::parse);
+    Some(ForeignEntry::new(package.name.unwrap_or(name), version, integrity, resolution))
 }

@@ -1,11 +1,12 @@
 //! The settings that pnpm copies into its lock, and compares before a frozen install.
 
-use crate::foreign::pnpm::WORKSPACE_FILE;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::{Value, json};
 
+use super::model::{PatchEntry, PnpmLock};
 use crate::foreign::lock::export::{ExportInput, put};
-use crate::format::json::{entries, string_entries};
+use crate::foreign::pnpm::WORKSPACE_FILE;
+use crate::format::json::string_entries;
 use crate::spec::{Hash, split_name};
 
 /// A table of pnpm's, from either file that may have it.
@@ -14,7 +15,7 @@ pub fn table<'a>(input: &'a ExportInput, key: &str) -> &'a Value {
         .project
         .tool_file(WORKSPACE_FILE)
         .get(key)
-        .unwrap_or(&input.project.members[0].json["pnpm"][key])
+        .unwrap_or(&input.project.root_member().json["pnpm"][key])
 }
 
 pub fn catalog_of(spec: &str) -> Option<&str> {
@@ -23,7 +24,7 @@ pub fn catalog_of(spec: &str) -> Option<&str> {
 }
 
 pub fn overrides(input: &ExportInput) -> Value {
-    let root = &input.project.members[0];
+    let root = input.project.root_member();
     let resolve = |(selector, spec): (&str, &str)| {
         let name = split_name(selector.rsplit('>').next().unwrap_or(selector)).0;
         let referred = spec
@@ -55,50 +56,55 @@ fn spell_for_hash(value: &Value) -> String {
 }
 
 fn extensions_checksum(extensions: &Value) -> Option<String> {
-    entries(extensions).next().map(|_| {
-        format!("sha256-{}", BASE64_STANDARD.encode(Hash::of(spell_for_hash(extensions)).0))
-    })
+    if extensions.as_object()?.is_empty() {
+        return None;
+    }
+    let hash = Hash::of(spell_for_hash(extensions));
+    Some(format!("sha256-{}", BASE64_STANDARD.encode(hash.0)))
 }
 
-fn patches(input: &ExportInput, old: &Value) -> Value {
-    let entry = |(selector, path): (&str, &str)| {
-        let (old, path) = (&old[selector], path.trim_start_matches("./"));
-        let applied = input
-            .graph
-            .packages
-            .iter()
-            .flat_map(|package| &package.patches)
-            .find(|patch| patch.path == path);
-        let old_hash = old.as_str().or(old["hash"].as_str());
-        // pnpm 9 spells the hash in another way, and pnpm 11 leaves the path out.
-        let entry = match applied.map(|patch| patch.hash.hex()) {
-            Some(hash) if old_hash.is_none_or(|old| old.len() == hash.len() && old != hash) => {
-                if old.is_string() {
-                    hash.into()
-                } else {
-                    json!({ "hash": hash, "path": path })
-                }
-            }
-            _ => old.clone(),
-        };
-        (!entry.is_null()).then(|| (selector.to_owned(), entry))
-    };
-    string_entries(table(input, "patchedDependencies")).filter_map(entry).collect()
+/// The entry for the patch at `path`. Null for one that is neither applied nor in the old lock.
+fn patch_entry(input: &ExportInput, path: &str, old: Option<&PatchEntry>) -> Value {
+    let kept = || old.map(|old| old.raw.clone()).unwrap_or_default();
+    let mut patches = input.graph.packages.iter().flat_map(|package| &package.patches);
+    let Some(applied) = patches.find(|patch| patch.path == path) else { return kept() };
+    let hash = applied.hash.hex();
+    // pnpm 9 spells the hash in another way.
+    let old_hash = old.and_then(|old| old.hash);
+    if old_hash.is_some_and(|old| old.len() != hash.len() || old == hash) {
+        kept()
+    } else if old.is_some_and(|old| old.is_hash_alone) {
+        hash.into()
+    } else {
+        json!({ "hash": hash, "path": path })
+    }
 }
 
-/// Brings the head of `lock` up to date.
-pub fn update(input: &ExportInput, lock: &mut Value) {
+fn patches(input: &ExportInput, old: &PnpmLock) -> Value {
+    let mut patches = json!({});
+    for (selector, path) in string_entries(table(input, "patchedDependencies")) {
+        let entry = patch_entry(input, path.trim_start_matches("./"), old.patches.get(selector));
+        if !entry.is_null() {
+            patches[selector] = entry;
+        }
+    }
+    patches
+}
+
+/// Brings the head of `lock`, a copy of `old`, up to date.
+pub fn update(input: &ExportInput, old: &PnpmLock, lock: &mut Value) {
     if lock.get("lockfileVersion").is_none() {
         lock["lockfileVersion"] = "9.0".into();
-        lock["settings"] = json!({ "autoInstallPeers": input.settings.auto_install_peers, "excludeLinksFromLockfile": false });
+        lock["settings"] = json!({
+            "autoInstallPeers": input.settings.auto_install_peers,
+            "excludeLinksFromLockfile": false,
+        });
     }
     put(lock, "overrides", overrides(input));
-    let patches = patches(input, &lock["patchedDependencies"]);
-    put(lock, "patchedDependencies", patches);
+    put(lock, "patchedDependencies", patches(input, old));
     let checksum = extensions_checksum(table(input, "packageExtensions"));
-    let is_pnpm_9s =
-        lock["packageExtensionsChecksum"].as_str().is_some_and(|old| !old.starts_with("sha256-"));
-    if checksum.is_none() || !is_pnpm_9s {
+    let is_from_pnpm_9 = old.extensions_checksum.is_some_and(|old| !old.starts_with("sha256-"));
+    if checksum.is_none() || !is_from_pnpm_9 {
         put(lock, "packageExtensionsChecksum", checksum);
     }
 }

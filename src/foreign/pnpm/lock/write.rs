@@ -1,300 +1,297 @@
 //! `pnpm-lock.yaml`, version 9.
 
-use super::keys;
-use super::settings;
-use super::yaml;
-use crate::foreign::pnpm::WORKSPACE_FILE;
-use std::collections::BTreeMap;
-use std::path::Path;
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
-use super::old::Old;
-use super::snapshots::{Snapshot, Snapshots, Target};
+use super::model::{self, ImporterDependency, PnpmLock, TABLE_KINDS};
+use super::previous::{PreviousLock, is_entry_of};
+use super::snapshots::{DependencyTarget, DependencyTargets, Snapshot, Snapshots};
+use super::{keys, settings, yaml};
 use crate::error::Result;
 use crate::files;
 use crate::foreign::lock::export::{self, ExportInput, put};
+use crate::foreign::pnpm::WORKSPACE_FILE;
 use crate::format::json::entries;
 use crate::format::text::TextFile;
-use crate::graph::{Edge, Origin};
-use crate::spec::{DependencyKind, Manifest, Name};
+use crate::graph::{Edge, Origin, PackageIndex, Reach};
+use crate::spec::{DependencyKind, Manifest, Name, split_name};
 
 pub fn warnings(input: &ExportInput) -> Vec<String> {
-    let (project, root) = (input.project, &input.project.members[0].json);
+    let project = input.project;
     let has_own = |key: &str| entries(settings::table(input, key)).next().is_some();
+    let mut warnings = Vec::new();
+    if project.members.len() > 1 && project.tool_file(WORKSPACE_FILE)["packages"].is_null() {
+        warnings.push("pnpm finds members only by `packages` in pnpm-workspace.yaml".into());
+    }
+    if project.root_member().json["overrides"].is_object() && !has_own("overrides") {
+        warnings.push("pnpm installs this lock, but follows npm's `overrides` no further".into());
+    }
     let is_patched = input.graph.packages.iter().any(|package| !package.patches.is_empty());
-    let notes = [
-        (
-            project.members.len() > 1 && project.tool_file(WORKSPACE_FILE)["packages"].is_null(),
-            "pnpm finds members only by `packages` in pnpm-workspace.yaml",
-        ),
-        (
-            root["overrides"].is_object() && !has_own("overrides"),
-            "pnpm installs this lock, but follows npm's `overrides` no further",
-        ),
-        (
-            is_patched && !has_own("patchedDependencies"),
-            "pnpm applies only the patches in its own `patchedDependencies`",
-        ),
-    ];
-    let notes = notes.into_iter().filter(|(holds, _)| *holds).map(|(_, note)| note.to_owned());
-    notes.chain(input.unseen_manifests("pnpm")).collect()
+    if is_patched && !has_own("patchedDependencies") {
+        warnings.push("pnpm applies only the patches in its own `patchedDependencies`".into());
+    }
+    warnings.extend(input.unseen_manifests("pnpm"));
+    warnings
 }
 
 pub fn text(input: &ExportInput, file: &TextFile) -> Result<String> {
-    let old = crate::format::yaml::documents(file)?.pop().unwrap_or_default();
+    let mut old = model::last_document(file)?;
     // An earlier version has other keys throughout.
-    let old = if old["lockfileVersion"].as_str().is_some_and(|version| version.starts_with("9.")) {
-        old
-    } else {
-        json!({})
-    };
-    let known = Old::new(input.graph, &old);
-    let writer = Writer { input, old: &old, snapshots: &Snapshots::new(input.graph, &known)? };
+    if !old["lockfileVersion"].as_str().is_some_and(|version| version.starts_with("9.")) {
+        old = json!({});
+    }
+    let old_lock = PnpmLock::parse(&old);
+    let previous = PreviousLock::new(input.graph, &old_lock);
+    let snapshots = Snapshots::new(input.graph, &previous)?;
     let mut lock = old.clone();
-    settings::update(input, &mut lock);
-    writer.write(&mut lock);
+    settings::update(input, &old_lock, &mut lock);
+    PnpmWriter { input, old: &old_lock, snapshots: &snapshots }.write(&mut lock);
     if lock == old {
         return Ok(file.text.clone());
     }
     // A document before the last one locks pnpm's own tools.
-    let start = file
-        .text
-        .rfind("---\n")
-        .filter(|at| *at == 0 || file.text[..*at].ends_with('\n'))
-        .map_or(0, |at| at + 4);
-    let mended = TextFile::new(
-        &file.path,
-        file.text[..start].to_owned() + &yaml::write(&lock, &old, &file.text[start..]),
-    );
+    let start = match file.text.rfind("---\n") {
+        Some(at) if at == 0 || file.text[..at].ends_with('\n') => at + 4,
+        _ => 0,
+    };
+    let (head, old_text) = file.text.split_at(start);
+    let mended = TextFile::new(&file.path, head.to_owned() + &yaml::write(&lock, &old, old_text));
     // Pieces of a lock that was laid out by hand may mean something else in a new place.
-    let is_sound = crate::format::yaml::documents(&mended)
-        .is_ok_and(|documents| documents.last() == Some(&lock));
+    let is_sound = model::last_document(&mended).is_ok_and(|document| document == lock);
     Ok(if is_sound { mended.text } else { yaml::write(&lock, &old, "") })
 }
 
-struct Writer<'a> {
+fn link_path(reference: &str) -> Option<PathBuf> {
+    Some(files::normalize(Path::new(reference.strip_prefix("link:")?)))
+}
+
+/// The table that an importer's dependency is written in.
+fn table_kind(edge: &Edge) -> DependencyKind {
+    if edge.is(DependencyKind::Optional) {
+        DependencyKind::Optional
+    } else if edge.is(DependencyKind::Dev) {
+        DependencyKind::Dev
+    } else {
+        DependencyKind::Prod
+    }
+}
+
+struct PnpmWriter<'a> {
     input: &'a ExportInput<'a>,
-    old: &'a Value,
+    old: &'a PnpmLock<'a>,
     snapshots: &'a Snapshots<'a>,
 }
 
-impl Writer<'_> {
+impl PnpmWriter<'_> {
     fn write(&self, lock: &mut Value) {
-        let (mut importers, mut catalogs) = (json!({}), json!({}));
+        let mut importers = json!({});
+        let mut catalogs = json!({});
         for (importer, targets) in &self.snapshots.importers {
             let path = self.input.graph[*importer].id.origin.folder().unwrap_or_default();
             importers[path] = self.importer(*importer, path, targets, &mut catalogs);
         }
-        let (mut packages, mut snapshots) = (json!({}), json!({}));
-        for (snapshot, is_required) in self.snapshots.list.iter().zip(self.required()) {
+        let mut packages = json!({});
+        let mut snapshots = json!({});
+        let reached = self.reach();
+        for (index, snapshot) in self.snapshots.list.indexed() {
             let key = self.snapshots.bare_key(snapshot.package);
             if packages.get(&key).is_none() {
                 packages[&key] = self.package(snapshot.package, &key);
             }
-            snapshots[&snapshot.key] = self.snapshot(snapshot, is_required);
+            let reach = reached.get(&DependencyTarget::Snapshot(index)).unwrap_or(&Reach::NONE);
+            snapshots[&snapshot.key] = self.snapshot(snapshot, reach.optional);
         }
-        for (section, value) in [
-            ("catalogs", catalogs),
-            ("importers", importers),
-            ("packages", packages),
-            ("snapshots", snapshots),
-        ] {
-            put(lock, section, value);
-        }
+        put(lock, "catalogs", catalogs);
+        put(lock, "importers", importers);
+        put(lock, "packages", packages);
+        put(lock, "snapshots", snapshots);
     }
 
     /// What a folder at `from` writes for a target.
-    fn reference(&self, name: &Name, target: Target, from: &str) -> String {
+    fn reference(&self, name: &Name, target: DependencyTarget, from: &str) -> String {
         match target {
-            Target::Snapshot(snapshot) => {
+            DependencyTarget::Snapshot(snapshot) => {
                 keys::reference(name.as_str(), &self.snapshots.list[snapshot].key).into()
             }
-            Target::Link(package) => {
-                let at = |path: &str| crate::config::path_from(&self.input.project.root, path);
-                let published = self.input.manifest(package)["publishConfig"].clone();
-                let inner =
-                    published["directory"].as_str().filter(|_| published["linkDirectory"] != false);
-                let folder = at(self.input.graph[package].id.origin.folder().unwrap_or_default());
-                let to = files::normalize(&folder.join(
-                    inner.filter(|_| self.input.graph[package].is_workspace()).unwrap_or("."),
-                ));
-                format!("link:{}", files::relative(&at(from), &to).display())
-            }
+            DependencyTarget::Link(package) => self.link(package, from),
         }
+    }
+
+    fn link(&self, index: PackageIndex, from: &str) -> String {
+        let package = &self.input.graph[index];
+        let at = |path: &str| crate::config::path_from(&self.input.project.root, path);
+        let mut folder = at(package.id.origin.folder().unwrap_or_default());
+        let published = &self.input.manifest(index)["publishConfig"];
+        if package.is_workspace()
+            && published["linkDirectory"] != false
+            && let Some(inner) = published["directory"].as_str()
+        {
+            folder.push(inner);
+        }
+        format!("link:{}", files::relative(&at(from), &files::normalize(&folder)).display())
     }
 
     fn importer(
         &self,
-        importer: usize,
+        importer: PackageIndex,
         path: &str,
-        targets: &BTreeMap<&Name, Target>,
+        targets: &DependencyTargets,
         catalogs: &mut Value,
     ) -> Value {
-        let (package, old) = (&self.input.graph[importer], &self.old["importers"][path]);
-        let installs_peers = self.old["settings"]["autoInstallPeers"]
-            .as_bool()
-            .unwrap_or(self.input.settings.auto_install_peers);
+        let old = self.old.importers.get(path);
+        let installs_peers =
+            self.old.auto_install_peers.unwrap_or(self.input.settings.auto_install_peers);
         let mut record = json!({});
         for (name, target) in targets {
-            let Some(edge) = package
-                .edge(name.as_str())
-                .filter(|edge| installs_peers || !edge.is(DependencyKind::Peer))
-            else {
+            let Some(edge) = self.input.graph[importer].edge(name.as_str()) else { continue };
+            if edge.is(DependencyKind::Peer) && !installs_peers {
                 continue;
-            };
-            let kinds = [DependencyKind::Optional, DependencyKind::Dev];
-            let table = kinds
-                .into_iter()
-                .find(|kind| edge.is(*kind))
-                .unwrap_or(DependencyKind::Prod)
-                .field();
-            let (before, mut version) =
-                (&old[table][name.as_str()], self.reference(name, *target, path));
-            let link = |text: &str| Some(files::normalize(Path::new(text.strip_prefix("link:")?)));
-            if let Some(same) = before["version"]
-                .as_str()
-                .filter(|old| link(old).is_some() && link(old) == link(&version))
-            {
-                version = same.into();
             }
+            let kind = table_kind(edge);
+            let before = old.and_then(|old| old.dependencies.get(kind, name.as_str()));
+            let before = before.copied().unwrap_or_default();
+            let reference = self.reference(name, *target, path);
+            // A link keeps its old spelling.
+            let version = match before.version {
+                Some(old)
+                    if link_path(old).is_some() && link_path(old) == link_path(&reference) =>
+                {
+                    old
+                }
+                _ => &reference,
+            };
             let specifier = self.specifier(edge, before);
             if let Some(catalog) = settings::catalog_of(specifier) {
-                let listed =
-                    self.input.project.catalog_entry(catalog, name.as_str()).unwrap_or_default();
-                let exact = edge
-                    .target
-                    .map(|target| &self.input.graph[target].id)
-                    .filter(|id| id.origin == Origin::Registry);
-                let version = exact
-                    .map_or_else(|| keys::bare(&version).to_owned(), |id| id.version.to_string());
-                let kept = Some(&self.old["catalogs"][catalog][name.as_str()]).filter(|old| {
-                    old["specifier"] == listed
-                        && before["version"] == json!(self.reference(name, *target, path))
-                });
-                catalogs[catalog][name.as_str()] = kept
-                    .cloned()
-                    .unwrap_or_else(|| json!({ "specifier": listed, "version": version }));
+                let is_unchanged = before.version == Some(reference.as_str());
+                catalogs[catalog][name.as_str()] =
+                    self.catalog_entry(catalog, edge, version, is_unchanged);
             }
-            record[table][name.as_str()] = json!({ "specifier": specifier, "version": version });
+            record[kind.field()][name.as_str()] =
+                json!({ "specifier": specifier, "version": version });
         }
+
         let manifest = self.input.manifest(importer);
-        put(
-            &mut record,
-            "dependenciesMeta",
-            old.get("dependenciesMeta")
-                .or(manifest.get("dependenciesMeta").filter(|_| old.is_null()))
-                .cloned(),
-        );
+        let old_fields = old.map_or(&Value::Null, |old| old.raw);
+        if old_fields.is_null() {
+            put(&mut record, "dependenciesMeta", manifest["dependenciesMeta"].clone());
+        }
         put(&mut record, "publishDirectory", manifest["publishConfig"]["directory"].as_str());
-        let others = entries(old).filter(|(key, _)| {
-            !keys::DEPENDENCY_TABLES.contains(&key.as_str()) && *key != "publishDirectory"
-        });
-        others.for_each(|(key, value)| record[key] = value.clone());
+        for (key, value) in entries(old_fields) {
+            let is_table = TABLE_KINDS.iter().any(|kind| kind.field() == key);
+            if !is_table && key != "publishDirectory" {
+                record[key] = value.clone();
+            }
+        }
         record
     }
 
-    /// pnpm writes what its own overrides make of a spec, and knows no others.
-    fn specifier<'e>(&self, edge: &'e Edge, before: &'e Value) -> &'e str {
-        let listed = settings::catalog_of(&edge.spec)
-            .and_then(|it| self.input.project.catalog_entry(it, edge.name.as_str()).ok());
-        let is_named = |(selector, _): (&String, &Value)| {
-            selector.rsplit('>').any(|part| crate::spec::split_name(part).0 == edge.name.as_str())
+    /// The entry of a catalog for an importer's edge, which has `reference` as its version.
+    fn catalog_entry(
+        &self,
+        catalog: &str,
+        edge: &Edge,
+        reference: &str,
+        is_unchanged: bool,
+    ) -> Value {
+        let name = edge.name.as_str();
+        let listed = self.input.project.catalog_entry(catalog, name).unwrap_or_default();
+        if is_unchanged
+            && let Some(old) = self.old.catalog_entry(catalog, name)
+            && old.specifier == Some(listed)
+        {
+            return old.raw.clone();
+        }
+        let version = match edge.target.map(|target| &self.input.graph[target].id) {
+            Some(id) if id.origin == Origin::Registry => id.version.to_string(),
+            _ => keys::bare(reference).to_owned(),
         };
-        let replaced = edge
-            .replaced_by
-            .as_deref()
-            .filter(|_| entries(&settings::overrides(self.input)).any(is_named));
-        let written = replaced.filter(|replaced| {
-            Some(*replaced) != listed || before["specifier"] != edge.spec.as_str()
-        });
-        written.unwrap_or(&edge.spec)
+        json!({ "specifier": listed, "version": version })
     }
 
-    fn package(&self, index: usize, key: &str) -> Value {
+    /// pnpm writes what its own overrides make of a spec, and knows no others.
+    fn specifier<'e>(&self, edge: &'e Edge, before: ImporterDependency) -> &'e str {
+        let Some(replacement) = edge.replaced_by.as_deref() else { return &edge.spec };
+        let name = edge.name.as_str();
+        let is_overridden = entries(&settings::overrides(self.input))
+            .any(|(selector, _)| selector.rsplit('>').any(|part| split_name(part).0 == name));
+        let listed = settings::catalog_of(&edge.spec)
+            .and_then(|catalog| self.input.project.catalog_entry(catalog, name).ok());
+        let keeps_catalog =
+            listed == Some(replacement) && before.specifier == Some(edge.spec.as_str());
+        if is_overridden && !keeps_catalog { replacement } else { &edge.spec }
+    }
+
+    fn package(&self, index: PackageIndex, key: &str) -> Value {
         let package = &self.input.graph[index];
-        let old = self.old["packages"].get(key).filter(|old| keys::is_entry_of(package, key, old));
-        old.cloned().unwrap_or_else(|| {
-            let manifest = self.input.manifest(index);
-            let mut record = export::shared_fields(package, &manifest);
-            let (commands, has_folder) = export::commands(&manifest);
-            record["resolution"] = keys::locate(package).1;
-            put(
-                &mut record,
-                "version",
-                (package.is_stored() && package.id.origin != Origin::Registry)
-                    .then(|| package.id.version.to_string()),
-            );
-            put(&mut record, "hasBin", has_folder || !commands.is_empty());
-            put(&mut record, "bundledDependencies", Manifest::from_json(&manifest).bundled);
-            record
+        if let Some(old) = self.old.packages.get(key)
+            && is_entry_of(package, key, old)
+        {
+            return old.raw.clone();
+        }
+        let manifest = self.input.manifest(index);
+        let mut record = export::shared_fields(package, &manifest);
+        record["resolution"] = keys::locate(package).1;
+        if package.is_stored() && package.id.origin != Origin::Registry {
+            put(&mut record, "version", package.id.version.to_string());
+        }
+        let (commands, has_folder) = export::commands(&manifest);
+        put(&mut record, "hasBin", has_folder || !commands.is_empty());
+        put(&mut record, "bundledDependencies", Manifest::from_json(&manifest).bundled);
+        record
+    }
+
+    /// Optional for a dependency that may be missing: an optional one, or an optional peer.
+    fn dependency_kind(&self, snapshot: &Snapshot, name: &Name) -> DependencyKind {
+        let package = &self.input.graph[snapshot.package];
+        let peer = package.peers.iter().find(|peer| peer.name == *name);
+        let name = name.as_str();
+        let is_optional = if peer.is_some()
+            && snapshot.is_old
+            && let Some(old) = self.old.snapshots.get(&snapshot.key)
+            && old.dependencies.find(name).is_some()
+        {
+            old.dependencies.get(DependencyKind::Optional, name).is_some()
+        } else {
+            package.declared(name).is_some_and(|edge| edge.is(DependencyKind::Optional))
+                || peer.is_some_and(|peer| peer.optional)
+        };
+        if is_optional { DependencyKind::Optional } else { DependencyKind::Prod }
+    }
+
+    /// The reach of all that the importers' dependencies lead to, other than the optional ones.
+    fn reach(&self) -> HashMap<DependencyTarget, Reach> {
+        let mut starts = Vec::new();
+        for (importer, targets) in &self.snapshots.importers {
+            for (name, target) in targets {
+                let edge = self.input.graph[*importer].edge(name.as_str());
+                if !edge.is_some_and(|edge| edge.is(DependencyKind::Optional)) {
+                    starts.push(*target);
+                }
+            }
+        }
+        Reach::spread(starts, |from| {
+            let DependencyTarget::Snapshot(index) = *from else { return Vec::new() };
+            let snapshot = &self.snapshots.list[index];
+            let step = |name| Reach::of_dependency(self.dependency_kind(snapshot, name));
+            snapshot.dependencies.iter().map(|(name, target)| (*target, step(name))).collect()
         })
     }
 
-    /// Whether a snapshot's dependency may be missing: an optional one, or an optional peer.
-    fn is_optional(&self, snapshot: &Snapshot, name: &Name) -> bool {
-        let package = &self.input.graph[snapshot.package];
-        let old = &self.old["snapshots"][&snapshot.key];
-        match (
-            package.declared(name.as_str()),
-            package.peers.iter().find(|peer| peer.name == *name),
-        ) {
-            (_, Some(_))
-                if snapshot.is_old
-                    && export::entries_of(old, &keys::DEPENDENCY_TABLES)
-                        .any(|(key, _)| key == name.as_str()) =>
-            {
-                old["optionalDependencies"].get(name.as_str()).is_some()
-            }
-            (edge, peer) => {
-                edge.is_some_and(|edge| edge.is(DependencyKind::Optional))
-                    || peer.is_some_and(|peer| peer.optional)
-            }
+    fn snapshot(&self, snapshot: &Snapshot, is_optional: bool) -> Value {
+        let mut record = match self.old.snapshots.get(&snapshot.key) {
+            Some(old) if snapshot.is_old && old.raw.is_object() => old.raw.clone(),
+            _ => json!({}),
+        };
+        for kind in TABLE_KINDS {
+            put(&mut record, kind.field(), Value::Null);
         }
-    }
-
-    /// By snapshot: whether some way to it has no optional edge.
-    fn required(&self) -> Vec<bool> {
-        let Snapshots { list, importers, .. } = self.snapshots;
-        let (mut required, mut open) = (vec![false; list.len()], Vec::new());
-        for (importer, targets) in importers {
-            let is_optional = |name: &Name| {
-                self.input.graph[*importer]
-                    .edge(name.as_str())
-                    .is_some_and(|it| it.is(DependencyKind::Optional))
-            };
-            open.extend(
-                targets.iter().filter(|(name, _)| !is_optional(name)).map(|(_, target)| *target),
-            );
-        }
-        while let Some(target) = open.pop() {
-            if let Target::Snapshot(index) = target
-                && !std::mem::replace(&mut required[index], true)
-            {
-                let needed = list[index]
-                    .dependencies
-                    .iter()
-                    .filter(|(name, _)| !self.is_optional(&list[index], name));
-                open.extend(needed.map(|(_, target)| *target));
-            }
-        }
-        required
-    }
-
-    fn snapshot(&self, snapshot: &Snapshot, is_required: bool) -> Value {
-        let old = Some(&self.old["snapshots"][&snapshot.key])
-            .filter(|old| snapshot.is_old && old.is_object());
-        let mut record = old.cloned().unwrap_or_else(|| json!({}));
-        keys::DEPENDENCY_TABLES.iter().for_each(|table| put(&mut record, table, Value::Null));
         for (name, target) in &snapshot.dependencies {
-            let kind = if self.is_optional(snapshot, name) {
-                DependencyKind::Optional
-            } else {
-                DependencyKind::Prod
-            };
-            record[kind.field()][name.as_str()] = self.reference(name, *target, ".").into();
+            let table = self.dependency_kind(snapshot, name).field();
+            record[table][name.as_str()] = self.reference(name, *target, ".").into();
         }
-        put(&mut record, "optional", !is_required);
+        put(&mut record, "optional", is_optional);
         record
     }
 }

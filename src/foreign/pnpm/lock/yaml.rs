@@ -7,10 +7,11 @@ use serde_json::Value;
 use crate::format::json::{self, entries};
 
 /// Keys in their order. Those of packages and folders go by their bytes instead.
-const ORDER: &str = "lockfileVersion settings catalogs overrides packageExtensionsChecksum pnpmfileChecksum \
-    patchedDependencies importers packages snapshots specifier resolution id name version engines cpu os libc \
-    deprecated hasBin prepare requiresBuild bundleDependencies peerDependencies peerDependenciesMeta dependencies \
-    devDependencies optionalDependencies transitivePeerDependencies dependenciesMeta publishDirectory dev optional";
+const ORDER: &str = "lockfileVersion settings catalogs overrides packageExtensionsChecksum \
+    pnpmfileChecksum patchedDependencies importers packages snapshots specifier resolution id name \
+    version engines cpu os libc deprecated hasBin prepare requiresBuild bundleDependencies \
+    peerDependencies peerDependenciesMeta dependencies devDependencies optionalDependencies \
+    transitivePeerDependencies dependenciesMeta publishDirectory dev optional";
 const ON_ONE_LINE: [&str; 5] = ["resolution", "engines", "cpu", "os", "libc"];
 /// The sections with an empty line before each entry.
 const SPACED: [&str; 3] = ["importers", "packages", "snapshots"];
@@ -26,10 +27,12 @@ fn scalar(value: &Value, is_in_flow: bool) -> String {
         || text.contains(": ")
         || text.contains(" #")
         || (is_in_flow && text.contains([',', '[', ']', '{', '}']));
-    match (text.contains(char::is_control), needs_quotes) {
-        (true, _) => json::quote(text),
-        (false, true) => format!("'{}'", text.replace('\'', "''")),
-        (false, false) => text.into(),
+    if text.contains(char::is_control) {
+        json::quote(text)
+    } else if needs_quotes {
+        format!("'{}'", text.replace('\'', "''"))
+    } else {
+        text.into()
     }
 }
 
@@ -55,7 +58,8 @@ fn ordered(value: &Value) -> Vec<&String> {
     keys
 }
 
-/// One key with its value. Levels alternate between pnpm's own words, first, and the names of things.
+/// One key with its value. Levels alternate between pnpm's own words, first, and the names of
+/// things.
 fn block(key: &str, value: &Value, depth: usize) -> String {
     let start = format!("{}{}:", "  ".repeat(depth), scalar(&key.into(), false));
     let is_on_one_line = depth == 2 && ON_ONE_LINE.contains(&key);
@@ -66,21 +70,29 @@ fn block(key: &str, value: &Value, depth: usize) -> String {
             } else {
                 fields.keys().collect()
             };
-            keys.into_iter()
-                .fold(start + "\n", |text, key| text + &block(key, &fields[key], depth + 1))
+            let mut text = start + "\n";
+            for key in keys {
+                text += &block(key, &fields[key], depth + 1);
+            }
+            text
         }
         Value::Array(items) if !items.is_empty() && !is_on_one_line => {
-            let item = |item: &Value| format!("{}- {}\n", "  ".repeat(depth + 1), flow(item));
-            items.iter().fold(start + "\n", |text, next| text + &item(next))
+            let mut text = start + "\n";
+            for item in items {
+                text += &format!("{}- {}\n", "  ".repeat(depth + 1), flow(item));
+            }
+            text
         }
         Value::Object(_) | Value::Array(_) => format!("{start} {}\n", flow(value)),
         plain => format!("{start} {}\n", scalar(plain, false)),
     }
 }
 
-/// Cuts a text before each key that has exactly this indentation, and gives the pieces by their keys.
+/// Cuts a text before each key that has exactly this indentation, and gives the pieces by their
+/// keys.
 fn pieces(text: &str, indent: usize) -> HashMap<String, &str> {
-    let (mut starts, mut offset) = (Vec::new(), 0);
+    let mut starts = Vec::new();
+    let mut offset = 0;
     for line in text.split_inclusive('\n') {
         let rest = line.trim_start_matches(' ');
         if line.len() - rest.len() == indent && !rest.starts_with(['\n', '#', ':']) {
@@ -100,24 +112,30 @@ fn pieces(text: &str, indent: usize) -> HashMap<String, &str> {
 
 /// The text of `new`, where `old` is what `old_text` holds.
 pub fn write(new: &Value, old: &Value, old_text: &str) -> String {
-    let kept = |pieces: &HashMap<String, &str>, key: &str, new: &Value, old: &Value| {
-        pieces.get(key).filter(|_| new.get(key) == old.get(key)).map(|piece| format!("{piece}\n"))
-    };
-    let sections = pieces(old_text, 0);
-    let section = |name: &String| {
-        kept(&sections, name, new, old).unwrap_or_else(|| {
-            if !SPACED.contains(&name.as_str()) {
-                return block(name, &new[name], 0);
+    let old_sections = pieces(old_text, 0);
+    let mut sections = Vec::new();
+    for name in ordered(new) {
+        let text = match old_sections.get(name) {
+            Some(kept) if new.get(name) == old.get(name) => format!("{kept}\n"),
+            old_text if SPACED.contains(&name.as_str()) => {
+                spaced_section(name, &new[name], &old[name], old_text.unwrap_or(&""))
             }
-            let old_entries = pieces(sections.get(name).unwrap_or(&""), 2);
-            let entry = |(key, value): (&String, &Value)| {
-                kept(&old_entries, key, &new[name], &old[name])
-                    .unwrap_or_else(|| block(key, value, 1))
-            };
-            entries(&new[name])
-                .map(entry)
-                .fold(format!("{name}:\n"), |text, entry| text + "\n" + &entry)
-        })
-    };
-    ordered(new).into_iter().map(section).collect::<Vec<_>>().join("\n")
+            _ => block(name, &new[name], 0),
+        };
+        sections.push(text);
+    }
+    sections.join("\n")
+}
+
+fn spaced_section(name: &str, new: &Value, old: &Value, old_text: &str) -> String {
+    let old_entries = pieces(old_text, 2);
+    let mut text = format!("{name}:\n");
+    for (key, value) in entries(new) {
+        text.push('\n');
+        match old_entries.get(key) {
+            Some(kept) if old.get(key) == Some(value) => text.extend([kept, "\n"]),
+            _ => text += &block(key, value, 1),
+        }
+    }
+    text
 }
