@@ -1,4 +1,4 @@
-//! Packages that are installed apart from any project of the user's: for `x`, and as global ones.
+//! Projects in Ara's own folders, outside any of the user's: for `x`, and for global packages.
 
 use std::path::Path;
 use std::time::Duration;
@@ -17,7 +17,8 @@ const FRESH_FOR: Duration = Duration::from_secs(7 * 24 * 3600);
 
 /// The package that a project was made for.
 pub fn only_package(project: &Project) -> Result<Member> {
-    let name = project.members[0].manifest.dependencies.first().map_or("", |entry| &entry.name);
+    let dependencies = &project.root_member().manifest.dependencies;
+    let name = dependencies.first().map_or("", |entry| &entry.name);
     let dir = project.root.join("node_modules").join(name);
     Ok(Member::read(&dir)?.unwrap_or_else(|| Member::empty(&dir)))
 }
@@ -56,33 +57,38 @@ fn source_of(context: &Context, request: &Request) -> Result<String> {
     })
 }
 
+fn is_stale(dir: &Path) -> bool {
+    let installed_at = dir.join("node_modules/.ara").metadata().and_then(|meta| meta.modified());
+    installed_at.is_ok_and(|time| time.elapsed().is_ok_and(|age| age > FRESH_FOR))
+}
+
 /// Installs the specs as the dependencies of a project in Ara's cache.
 pub fn cached(outer: &Context, specs: Vec<String>) -> Result<Project> {
-    let (mut key, mut has_tag) = (Vec::new(), false);
+    let mut key = Vec::new();
+    let mut has_tag = false;
     for spec in &specs {
         let request = Request::parse(spec)?;
         has_tag |= matches!(request.spec, Spec::Registry { want: Want::Tag(_), .. });
         key.push(format!("{} {spec}", source_of(outer, &request)?));
     }
     let args = outer.args.with_words(specs);
-    let context = context_in(
-        outer,
-        &args,
-        &config::ara_home()?.join("cache/x").join(Hash::of(key.join("\n")).short()),
-    )?;
-    let (dir, _guard) = (context.root(), context.lock_project()?);
+    let cache_dir = config::ara_home()?.join("cache/x").join(Hash::of(key.join("\n")).short());
+    let context = context_in(outer, &args, &cache_dir)?;
+    let dir = context.root();
+    let _guard = context.lock_project()?;
     let mut project = Project::load(dir, dir)?;
-    let installed_at = dir.join("node_modules/.ara").metadata().and_then(|meta| meta.modified());
-    let is_old =
-        installed_at.ok().and_then(|time| time.elapsed().ok()).is_some_and(|age| age > FRESH_FOR);
+    let is_old = is_stale(dir);
     let mut options = install_options(&context)?;
     if (has_tag || is_old) && !context.settings.offline {
         options.refresh = Names::All;
-        // A bare name keeps the entry that it has, which would hold it to the version of its first run.
-        args.words.iter().try_for_each(|spec| project.members[0].remove_dependency(spec))?;
+        // A bare name keeps the entry that it has, which would hold it to the version of its first
+        // run.
+        for spec in &args.words {
+            project.root_member_mut().remove_dependency(spec)?;
+        }
     }
     if install::unchanged(&project, &context.settings, &options).is_none() {
-        let report = super::installing::add(&context, &mut project, &[0], options)?;
+        let report = super::installing::add(&context, &mut project, &[Project::ROOT], options)?;
         if report.linked > 0 {
             ui::status(ui::dim(format!(
                 "installed {} in {}",

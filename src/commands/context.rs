@@ -9,7 +9,7 @@ use crate::cli::Args;
 use crate::config::{self, Given, KEYS, Settings};
 use crate::error::{Error, IoContext, Result};
 use crate::files::Turn;
-use crate::project::{self, Project};
+use crate::project::{self, MemberIndex, Project};
 
 pub struct Context<'a> {
     pub args: &'a Args,
@@ -52,10 +52,9 @@ impl<'a> Context<'a> {
         let cwd = std::env::current_dir().doing("find", "the current folder".as_ref())?;
         let is_bare_prefix = args.flags.prefix.is_some() && !project::has_manifest(&cwd)?;
         let found_root = if is_bare_prefix { None } else { project::find_root(&cwd)? };
-        let settings = Settings::load(
-            given,
-            Some(&**found_root.as_ref().unwrap_or(&cwd)).filter(|_| !args.flags.global),
-        )?;
+        let project_dir =
+            if args.flags.global { None } else { Some(found_root.as_deref().unwrap_or(&cwd)) };
+        let settings = Settings::load(given, project_dir)?;
         Ok(Self { args, cwd, found_root, settings: Arc::new(settings), started })
     }
 
@@ -71,15 +70,11 @@ impl<'a> Context<'a> {
                 .as_ref()
                 .is_none_or(|root| dir.starts_with(root) && !dir.join("package.json").exists())
         };
-        self.cwd
-            .ancestors()
-            .take_while(below_project)
-            .find(|dir| {
-                crate::foreign::lock_names()
-                    .chain([crate::lock::FILE])
-                    .any(|file| dir.join(file).is_file())
-            })
-            .unwrap_or(self.root())
+        let has_lock = |dir: &&Path| {
+            let mut names = crate::foreign::lock_names().chain([crate::lock::FILE]);
+            names.any(|name| dir.join(name).is_file())
+        };
+        self.cwd.ancestors().take_while(below_project).find(has_lock).unwrap_or(self.root())
     }
 
     /// Makes the package in another folder the current one. The settings stay those of the first.
@@ -95,24 +90,36 @@ impl<'a> Context<'a> {
     }
 
     pub fn project(&self) -> Result<Project> {
-        Project::load(
-            self.found_root.as_ref().ok_or_else(|| project::not_found(&self.cwd))?,
-            &self.cwd,
-        )
+        let root = self.found_root.as_ref().ok_or_else(|| project::not_found(&self.cwd))?;
+        Project::load(root, &self.cwd)
     }
 
-    /// Keeps other Aras out of the project until the result is dropped. Take it before reading the project.
+    /// Fails if the project cannot be read, or if the flags that select members are at fault.
+    pub fn check_selection(&self) -> Result<()> {
+        self.members(&self.project()?).map(drop)
+    }
+
+    /// Keeps other Aras out of the project until the result is dropped. Take it before reading the
+    /// project.
     pub fn lock_project(&self) -> Result<Turn> {
         Turn::take_alone(self.root())
     }
 
     /// The members that `--filter` or `-r` name, else the current one.
-    pub fn members(&self, project: &Project) -> Result<Vec<usize>> {
+    pub fn members(&self, project: &Project) -> Result<Vec<MemberIndex>> {
         let flags = &self.args.flags;
         let rules = &self.settings.tooling.call_rules().selecting;
         let mut members = if flags.recursive && !flags.has_filter() {
-            (usize::from(project.members.len() > 1)..project.members.len()).collect()
-        } else if rules.all_means_current && flags.filter == ["*"] && project.current > 0 {
+            let mut all: Vec<MemberIndex> = project.member_indexes().collect();
+            // The root counts only where there are no members.
+            if all.len() > 1 {
+                all.remove(0);
+            }
+            all
+        } else if rules.all_means_current
+            && flags.filter == ["*"]
+            && project.current != Project::ROOT
+        {
             vec![project.current]
         } else {
             project.selected(&flags.filter, rules)?
@@ -120,8 +127,11 @@ impl<'a> Context<'a> {
 
         let by_setting = self.settings.npm_switch("include-workspace-root") == Some(true)
             && (!flags.has_filter() || rules.root_joins_named);
-        if (flags.include_root || by_setting) && self.names_members() && !members.contains(&0) {
-            members.insert(0, 0);
+        if (flags.include_root || by_setting)
+            && self.names_members()
+            && !members.contains(&Project::ROOT)
+        {
+            members.insert(0, Project::ROOT);
         }
         if !self.args.stand_in.among.is_empty() {
             let mut among = project.selected(&self.args.stand_in.among, rules)?;
@@ -135,7 +145,7 @@ impl<'a> Context<'a> {
         Ok(members)
     }
 
-    pub fn admits(&self, project: &Project, member: usize) -> bool {
+    pub fn admits(&self, project: &Project, member: MemberIndex) -> bool {
         !self.args.stand_in.only_public || project.members[member].json["private"] != true
     }
 

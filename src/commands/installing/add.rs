@@ -1,12 +1,12 @@
-use super::adder::{Adder, registry_want, standing_entry};
+use super::manifest_editor::{ManifestEditor, existing_entry, registry_want};
 use crate::cli::flags::{INSTALLING, SAVING};
 use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::install::{self, Options, Prior, Report};
-use crate::project::Project;
-use crate::source::Names;
-use crate::spec::{DependencyKind, Name, Request, Want};
+use crate::project::{MemberIndex, Project};
+use crate::source::{Names, Session};
+use crate::spec::{DependencyKind, Request};
 use crate::ui::{Counter, Progress};
 
 pub const ADD: Command = Command {
@@ -25,44 +25,33 @@ pub fn run(args: &Args) -> Result<u8> {
     let _guard = context.lock_project()?;
     let mut project = Project::load(context.root(), &context.cwd)?;
     let members = context.members(&project)?;
-    context.print_report(&add(&context, &mut project, &members, context.install_options()?)?)
+    let report = add(&context, &mut project, &members, context.install_options()?)?;
+    context.print_report(&report)
 }
 
 /// Adds the specs on the command line to some members of a project, and installs it.
 pub fn add(
     context: &Context,
     project: &mut Project,
-    members: &[usize],
+    members: &[MemberIndex],
     options: Options,
 ) -> Result<Report> {
-    let (args, kind) = (context.args, kind(context.args)?);
+    let args = context.args;
+    let kind = kind(args)?;
     let requests: Vec<Request> =
         args.words.iter().map(|word| Request::parse(word)).collect::<Result<_>>()?;
     let mut prior = Prior::to_edit(project, &context.settings, &options)?;
-    let anew = args.flags.force || !matches!(options.refresh, Names::None);
-    // A tag says "the newest", which no cache can know.
-    let is_asked_again = |(_, want): &(&Name, &Want)| anew || want.range().is_none();
-    let asked_again = requests.iter().filter_map(registry_want).filter(is_asked_again);
-    let asked_again = Names::These(asked_again.map(|(name, _)| name.to_string()).collect());
-    let real_names = requests.iter().filter_map(registry_want).map(|(name, _)| name.to_string());
-    let forced = if args.flags.force { Names::These(real_names.collect()) } else { Names::None };
-    let session = context.session_forcing(forced, asked_again)?;
-    let is_new = |request: &&Request| {
-        members.iter().any(|member| standing_entry(&project.members[*member], request).is_none())
-    };
-    requests
-        .iter()
-        .filter(is_new)
-        .filter_map(registry_want)
-        // The registry must not hear a member's name unless it is to give that package.
-        .filter(|(name, _)| project.member_named(name.as_str()).is_none())
-        .for_each(|(name, want)| session.metadata.prefetch(name, want));
+    let refresh = args.flags.force || !matches!(options.refresh, Names::None);
+    let session = open_session(context, &requests, refresh)?;
+    prefetch(&session, project, members, &requests);
 
-    let (mut names, examined) = (Vec::new(), Counter::of(requests.len()));
+    let mut names = Vec::new();
+    let examined = Counter::of(requests.len());
     let progress = Progress::show(&[("looking up", &examined)]);
     for (request, word) in requests.iter().zip(&args.words) {
-        let mut adder = Adder { context, session: &session, project, pins: &mut prior.pins, anew };
-        let name = adder
+        let mut editor =
+            ManifestEditor { context, session: &session, project, pins: &mut prior.pins, refresh };
+        let name = editor
             .add(request, members, kind)
             .map_err(|error| error.note(format!("while adding {word}")))?;
         names.push(name.to_string());
@@ -71,8 +60,36 @@ pub fn add(
     drop(progress);
     prior.keep_links_by_range(project, &context.settings)?;
     let named = |is_on: bool| if is_on { Names::These(names.clone()) } else { Names::None };
-    let options = Options { refresh: named(anew), force: named(args.flags.force), ..options };
+    let options = Options { refresh: named(refresh), force: named(args.flags.force), ..options };
     install::run(project, &session, prior, &options)
+}
+
+fn open_session(context: &Context, requests: &[Request], refresh: bool) -> Result<Session> {
+    let mut names = Vec::new();
+    let mut asked_again = Vec::new();
+    for (name, want) in requests.iter().filter_map(registry_want) {
+        names.push(name.to_string());
+        // A tag says "the newest", which no cache can know.
+        if refresh || want.range().is_none() {
+            asked_again.push(name.to_string());
+        }
+    }
+    let forced = if context.args.flags.force { Names::These(names) } else { Names::None };
+    context.session_forcing(forced, Names::These(asked_again))
+}
+
+/// Starts to fetch the metadata of the requests that are new to any of the members.
+fn prefetch(session: &Session, project: &Project, members: &[MemberIndex], requests: &[Request]) {
+    for request in requests {
+        let Some((name, want)) = registry_want(request) else { continue };
+        let is_new = members
+            .iter()
+            .any(|member| existing_entry(&project.members[*member], request).is_none());
+        // The registry must not hear a member's name unless it is to give that package.
+        if is_new && project.member_named(name.as_str()).is_none() {
+            session.metadata.prefetch(name, want);
+        }
+    }
 }
 
 fn kind(args: &Args) -> Result<Option<DependencyKind>> {

@@ -32,8 +32,8 @@ fn run(args: &Args) -> Result<u8> {
     };
     let options =
         Options { omit: Omit { dev: true, ..context.settings.omit }, ..context.install_options()? };
-    let (session, dir) =
-        (context.session(Names::None)?, config::path_from(&context.cwd, &args.words[0]));
+    let session = context.session(Names::None)?;
+    let dir = config::path_from(&context.cwd, &args.words[0]);
     let report = install::deploy(&mut project, &session, options, member, &dir)?;
     if args.flags.json {
         ui::json(&report);

@@ -42,9 +42,10 @@ fn run(args: &Args) -> Result<u8> {
     }
     let context = context(args)?;
     if args.flags.has_filter() {
-        context.members(&context.project()?)?;
+        context.check_selection()?;
         ui::warn(
-            "--filter only says where specs are added, and the whole workspace is installed; --only installs a part",
+            "--filter only says where specs are added, and the whole workspace is installed; \
+             --only installs a part",
         );
     }
     let about_specs: Vec<Flag> = SAVING.iter().copied().filter(|flag| *flag != FILTER).collect();
@@ -56,12 +57,9 @@ fn run(args: &Args) -> Result<u8> {
             flag.long
         ));
     }
-    let options = context.install_options()?;
-    install(
-        &context,
-        Options { frozen: options.frozen || args.flags.bundle.is_some(), ..options },
-        &args.flags.only,
-    )
+    let mut options = context.install_options()?;
+    options.frozen |= args.flags.bundle.is_some();
+    install(&context, options, &args.flags.only)
 }
 
 fn ci(args: &Args) -> Result<u8> {
@@ -77,12 +75,14 @@ fn ci(args: &Args) -> Result<u8> {
 }
 
 fn context(args: &Args) -> Result<Context<'_>> {
-    match (args.flags.bundle.is_some(), args.flags.built) {
-        (true, _) => Context::offline(args),
-        (false, true) => Err(Error::usage("--built takes the builds of a bundle")
-            .hint("give that with --bundle FILE")),
-        (false, false) => Context::new(args),
+    if args.flags.bundle.is_some() {
+        return Context::offline(args);
     }
+    if args.flags.built {
+        return Err(Error::usage("--built takes the builds of a bundle")
+            .hint("give that with --bundle FILE"));
+    }
+    Context::new(args)
 }
 
 /// With `selectors`, only what those members need is installed.
@@ -98,13 +98,13 @@ fn install(context: &Context, mut options: Options, selectors: &[String]) -> Res
         options.only = Some(members);
     }
     let bundle = context.args.flags.bundle.as_deref();
-    let report = match install::unchanged(&project, &context.settings, &options)
-        .filter(|_| bundle.is_none())
-    {
-        Some(report) => report,
-        None => {
+    let report = match install::unchanged(&project, &context.settings, &options) {
+        Some(report) if bundle.is_none() => report,
+        _ => {
             let session = context.session(options.refresh.clone())?;
-            bundle.map(|file| storage::import_bundle(context, &session, file)).transpose()?;
+            if let Some(file) = bundle {
+                storage::import_bundle(context, &session, file)?;
+            }
             install::install(&mut project, &session, &options)?
         }
     };

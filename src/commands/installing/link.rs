@@ -39,11 +39,14 @@ fn relink(
     let mut links = install::local_links(&project.root)?;
     change(&context, &project, &mut links)?;
     let options = Options { links: Some(links), no_save: true, ..context.install_options()? };
-    context.print_report(&install::install(&mut project, &context.session(Names::None)?, &options)?)
+    let session = context.session(Names::None)?;
+    let report = install::install(&mut project, &session, &options)?;
+    context.print_report(&report)
 }
 
 fn link(context: &Context, project: &Project, links: &mut Vec<LocalLink>) -> Result<()> {
-    let how = "no link is registered globally; in the project that is to use a folder, run `ara link PATH/TO/FOLDER`";
+    let how = "no link is registered globally; in the project that is to use a folder, \
+         run `ara link PATH/TO/FOLDER`";
     if context.args.words.is_empty() {
         return Err(Error::usage("`ara link` needs a folder")
             .hint(format!("{how}; `ara add -g .` gives you its commands")));
@@ -56,9 +59,9 @@ fn link(context: &Context, project: &Project, links: &mut Vec<LocalLink>) -> Res
             return Err(Error::usage("a project cannot be linked into itself").hint(how));
         }
         for member in context.members(project)? {
-            let (member, name) =
-                (project.path_of(&project.members[member].dir), folder.name()?.to_string());
-            links.retain(|old| (&old.member, &old.name) != (&member, &name));
+            let member = project.path_of(&project.members[member].dir);
+            let name = folder.name()?.to_string();
+            links.retain(|old| old.member != member || old.name != name);
             links.push(LocalLink { member, name, path: project.path_of(&dir) });
         }
     }

@@ -1,10 +1,10 @@
 //! Commands that change what is installed.
 
 mod add;
-mod adder;
 mod deploy;
 mod install;
 mod link;
+mod manifest_editor;
 mod options;
 mod patch;
 mod prune;

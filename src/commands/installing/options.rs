@@ -25,14 +25,13 @@ impl Context<'_> {
     /// The flags that every installing command has.
     pub fn install_options(&self) -> Result<Options> {
         let args = self.args;
-        let words = args
-            .command
-            .map(|command| command.name)
-            .into_iter()
-            .chain(args.words.iter().map(String::as_str));
+        let mut words = Vec::new();
+        if let Some(command) = args.command {
+            words.push(command.name);
+        }
+        words.extend(args.words.iter().map(String::as_str));
         Ok(Options {
             frozen: args.flags.frozen,
-
             omit: self.settings.omit,
             lockfile_only: args.flags.lockfile_only,
             no_save: args.flags.no_save,
@@ -43,7 +42,7 @@ impl Context<'_> {
             interactive: self.is_interactive(),
             update: Names::None,
             refresh: if args.flags.refresh { Names::All } else { Names::None },
-            command: words.collect::<Vec<_>>().join(" "),
+            command: words.join(" "),
             ..Options::default()
         })
     }
@@ -62,52 +61,47 @@ impl Context<'_> {
         self.install_options()
     }
 
-    /// Opens the store and the sources. The registry is asked again about the names in `asks_again`.
+    /// Opens the store and the sources. The registry is asked again about the names in
+    /// `asks_again`.
     pub fn session(&self, asks_again: Names) -> Result<Session> {
         self.session_forcing(self.forced(), asks_again)
     }
 
     pub fn session_forcing(&self, force: Names, asks_again: Names) -> Result<Session> {
-        match self.args.flags.no_store {
-            true => Session::with_store(&self.settings, self.root(), force, asks_again, || {
-                Store::passing(&self.settings, &self.lock_project()?)
-            }),
-            false => Session::open(&self.settings, self.root(), force, asks_again),
+        if !self.args.flags.no_store {
+            return Session::open(&self.settings, self.root(), force, asks_again);
         }
+        Session::with_store(&self.settings, self.root(), force, asks_again, || {
+            Store::passing(&self.settings, &self.lock_project()?)
+        })
     }
 
-    /// The machine that `--platform`, or npm's `--os`, `--cpu` and `--libc`, name. What they leave out is this one's.
+    /// The machine that `--platform`, or npm's `--os`, `--cpu` and `--libc`, name. What they leave
+    /// out is this one's.
     pub fn platform(&self) -> Result<Option<Platform>> {
-        let (args, here) = (self.args, Platform::current());
+        let args = self.args;
+        let here = Platform::current();
         let configured = |key| self.settings.npm_value(key).ok().flatten();
         let os = args.flags.os.as_deref().or(configured("os"));
         let cpu = args.flags.cpu.as_deref().or(configured("cpu"));
         let libc = args.flags.libc.as_deref().or(configured("libc"));
-        let from_parts = || {
-            format!(
-                "{}-{}{}",
-                os.unwrap_or(&here.os),
-                cpu.unwrap_or(&here.cpu),
-                libc.map_or(String::new(), |libc| format!("-{libc}"))
-            )
-        };
         // Elsewhere `--platform` takes a list, which says what to fetch.
         let is_for_a_tree =
             args.command.is_some_and(|command| command.own_flags().any(|flag| *flag == OS));
-        let text = args
-            .flags
-            .platform
-            .last()
-            .filter(|_| is_for_a_tree)
-            .cloned()
-            .or_else(|| os.or(cpu).or(libc).map(|_| from_parts()));
-        let mut platform = text.as_deref().map(Platform::parse).transpose()?;
+        let mut platform = if is_for_a_tree && let Some(text) = args.flags.platform.last() {
+            Platform::parse(text)?
+        } else if os.is_some() || cpu.is_some() || libc.is_some() {
+            let mut parts = vec![os.unwrap_or(&here.os), cpu.unwrap_or(&here.cpu)];
+            parts.extend(libc);
+            Platform::parse(&parts.join("-"))?
+        } else {
+            return Ok(None);
+        };
         // A tree never has the builds for both C libraries.
-        platform
-            .iter_mut()
-            .filter(|it| it.os == "linux" && it.libc.is_none())
-            .for_each(|it| it.libc.clone_from(&here.libc));
-        Ok(platform)
+        if platform.os == "linux" && platform.libc.is_none() {
+            platform.libc.clone_from(&here.libc);
+        }
+        Ok(Some(platform))
     }
 
     /// A session for the lock at [`Self::lock_root`].
@@ -117,8 +111,10 @@ impl Context<'_> {
 
     /// `ara.lock`, else the graph of another tool's lock.
     pub fn lock(&self) -> Result<Lock> {
-        install::locked(self.lock_root(), &self.settings)?
-            .map_or_else(|| Lock::require(self.lock_root()), Ok)
+        match install::locked(self.lock_root(), &self.settings)? {
+            Some(lock) => Ok(lock),
+            None => Lock::require(self.lock_root()),
+        }
     }
 
     /// What is locked, for a command that looks at the project's packages and changes no lock.

@@ -9,7 +9,7 @@ use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, IoContext, Result};
 use crate::files::{self, Edit};
-use crate::graph::{Graph, Package};
+use crate::graph::{Graph, Package, PackageIndex};
 use crate::install::{self, Prior};
 use crate::patch::{self, Binary, Patch};
 use crate::source::{Names, Session};
@@ -40,8 +40,8 @@ fn file_name(package: &Package) -> String {
     key_of(package).replace('/', "__")
 }
 
-fn find(graph: &Graph, typed: &str, is_meant: &dyn Fn(&Package) -> bool) -> Result<usize> {
-    let mut found: Vec<usize> = graph
+fn find(graph: &Graph, typed: &str, is_meant: &dyn Fn(&Package) -> bool) -> Result<PackageIndex> {
+    let mut found: Vec<PackageIndex> = graph
         .indexes()
         .filter(|index| graph[*index].is_stored() && is_meant(&graph[*index]))
         .collect();
@@ -56,11 +56,12 @@ fn find(graph: &Graph, typed: &str, is_meant: &dyn Fn(&Package) -> bool) -> Resu
     }
 }
 
-fn original(session: &Session, graph: &Graph, package: usize) -> Result<Stored> {
-    let fetched = install::fetch(session, graph, |index| index == package)?.swap_remove(package);
-    session.store.intact(
-        &*fetched.ok_or_else(|| Error::new(format!("{} cannot be had", graph[package].id)))?,
-    )
+fn original(session: &Session, graph: &Graph, package: PackageIndex) -> Result<Stored> {
+    let fetched = install::fetch(session, graph, |index| index == package)?;
+    match &fetched[package] {
+        Some(stored) => session.store.intact(stored),
+        None => Err(Error::new(format!("{} cannot be had", graph[package].id))),
+    }
 }
 
 fn open(args: &Args) -> Result<u8> {
@@ -85,17 +86,12 @@ fn open(args: &Args) -> Result<u8> {
         // Half a folder would pass for one from which the user has deleted files.
         let draft = dir.with_file_name(files::DRAFT);
         files::remove(&draft).doing("remove", &draft)?;
-        tree::place_copy(
-            &session.store,
-            context.settings.link_mode,
-            &original(&session, &graph, index)?,
-            &draft,
-        )?;
+        let original = original(&session, &graph, index)?;
+        tree::place_copy(&session.store, context.settings.link_mode, &original, &draft)?;
         for known in &graph[index].patches {
-            match project
-                .read_patch(&known.path)
-                .and_then(|(text, _)| apply_in(&draft, &text, name))
-            {
+            let applied =
+                project.read_patch(&known.path).and_then(|(text, _)| apply_in(&draft, &text, name));
+            match applied {
                 Err(error) if error.io_kind.is_some() => return Err(error),
                 Err(error) => {
                     ui::warn(format!("the folder is without {}: {}", known.path, error.message))
@@ -201,8 +197,8 @@ fn commit(args: &Args) -> Result<u8> {
         .map_err(|error| error.hint("give the folder that `ara patch NAME` has printed"))?;
     let package = &graph[index];
     let session = context.session(Names::None)?;
-    let Difference { patch, has_repository } =
-        difference(&session, &original(&session, &graph, index)?, &dir)?;
+    let original = original(&session, &graph, index)?;
+    let Difference { patch, has_repository } = difference(&session, &original, &dir)?;
     if patch.is_empty() {
         return Err(Error::new(format!("nothing differs from {}", package.id))
             .hint(format!("edit the files in {}", dir.display())));
@@ -229,11 +225,8 @@ fn commit(args: &Args) -> Result<u8> {
     }
     project.attached.push(Edit { path: file, bytes: patch, read_as, is_secret: false });
     let report = install::run(&project, &session, prior, &options)?;
-    let is_ours = project
-        .root
-        .join(FOLDERS)
-        .canonicalize()
-        .is_ok_and(|folders| dir.parent() == Some(&folders));
+    let folders = project.root.join(FOLDERS).canonicalize();
+    let is_ours = folders.is_ok_and(|folders| dir.parent() == Some(&folders));
     if is_ours && !has_repository {
         discard(&dir)?;
     }

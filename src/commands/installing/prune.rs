@@ -19,7 +19,9 @@ fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let _guard = context.lock_project()?;
     let removed = install::prune(&context.project()?, context.settings.omit, args.flags.dry_run)?;
-    removed.iter().for_each(|path| ui::verbose(|| path.clone()));
+    for path in &removed {
+        ui::verbose(|| path.clone());
+    }
     if args.flags.json {
         ui::json(&serde_json::json!({ "removed": removed }));
     } else {

@@ -2,6 +2,7 @@ use crate::cli::flags::{INSTALLING, RECURSIVE};
 use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result, closest};
+use crate::graph::Graph;
 use crate::install::{self, Options};
 use crate::source::Names;
 use crate::spec::name_matches;
@@ -21,27 +22,38 @@ pub const REBUILD: Command = Command {
 fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let _guard = context.lock_project()?;
-    let (mut project, graph) = (context.project()?, context.lock()?.graph);
-    let names = || {
-        graph.packages.iter().flat_map(|package| {
-            package.edges.iter().map(|edge| &edge.name).chain([&package.id.name])
-        })
-    };
-    if let Some(word) =
-        args.words.iter().find(|word| !names().any(|name| name_matches(word, name.as_str())))
-    {
-        let hint = closest(word, names().map(|name| name.as_str()))
-            .map(|name| ui::offer!("did you mean {}?", name));
-        return Err(Error::new(format!("no dependency matches {word}"))
-            .hint(hint.unwrap_or("`ara list --all` shows what is locked".into())));
-    }
+    let mut project = context.project()?;
+    check_patterns(&context.lock()?.graph, &args.words)?;
     if context.settings.ignore_scripts {
         ui::warn(
-            "no script runs, as ignore_scripts is on; `ara rebuild --no-ignore-scripts` overrules that",
+            "no script runs, as ignore_scripts is on; \
+             `ara rebuild --no-ignore-scripts` overrules that",
         );
     }
     let rebuild = if args.words.is_empty() { Names::All } else { Names::These(args.words.clone()) };
     let options = Options { rebuild, frozen: true, platform: None, ..context.install_options()? }
         .like_last_install(&project);
-    context.print_report(&install::install(&mut project, &context.session(Names::None)?, &options)?)
+    let session = context.session(Names::None)?;
+    let report = install::install(&mut project, &session, &options)?;
+    context.print_report(&report)
+}
+
+/// Fails for a pattern that matches no package and no alias.
+fn check_patterns(graph: &Graph, patterns: &[String]) -> Result<()> {
+    let mut names = Vec::new();
+    for package in &graph.packages {
+        names.extend(package.edges.iter().map(|edge| edge.name.as_str()));
+        names.push(package.id.name.as_str());
+    }
+    for pattern in patterns {
+        if names.iter().any(|name| name_matches(pattern, name)) {
+            continue;
+        }
+        let hint = match closest(pattern, names) {
+            Some(name) => ui::offer!("did you mean {}?", name),
+            None => "`ara list --all` shows what is locked".to_owned(),
+        };
+        return Err(Error::new(format!("no dependency matches {pattern}")).hint(hint));
+    }
+    Ok(())
 }

@@ -30,20 +30,19 @@ fn run(args: &Args) -> Result<u8> {
     };
     if let Some(name) = args.words.iter().find(|name| !declared().any(|declared| declared == *name))
     {
-        let hint = closest(name, declared())
-            .map_or(ui::offer!("`ara why {}` shows what needs it", name), |other| {
-                ui::offer!("did you mean {}?", other)
-            });
+        let hint = match closest(name, declared()) {
+            Some(other) => ui::offer!("did you mean {}?", other),
+            None => ui::offer!("`ara why {}` shows what needs it", name),
+        };
         return Err(Error::new(format!("{name} is not a dependency here")).hint(hint));
     }
     let prior = Prior::to_edit(&mut project, &context.settings, &options)?;
     for index in members {
-        args.words.iter().try_for_each(|name| project.members[index].remove_dependency(name))?;
+        for name in &args.words {
+            project.members[index].remove_dependency(name)?;
+        }
     }
-    context.print_report(&install::run(
-        &project,
-        &context.session(options.refresh.clone())?,
-        prior,
-        &options,
-    )?)
+    let session = context.session(options.refresh.clone())?;
+    let report = install::run(&project, &session, prior, &options)?;
+    context.print_report(&report)
 }

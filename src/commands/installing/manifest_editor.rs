@@ -8,7 +8,7 @@ use crate::error::{Error, Kind, Result};
 use crate::foreign::rules::{MemberRequest, MemberSpec};
 use crate::graph::{Origin, PackageId};
 use crate::lock::{Dependent, Pins};
-use crate::project::{Member, Project};
+use crate::project::{Member, MemberIndex, Project};
 use crate::source::Session;
 use crate::spec::{
     Dependency, DependencyKind, Location, Name, Request, Spec, Version, Want, split_name,
@@ -16,13 +16,13 @@ use crate::spec::{
 };
 use crate::{config, files, ui};
 
-pub struct Adder<'a> {
+pub struct ManifestEditor<'a> {
     pub context: &'a Context<'a>,
     pub session: &'a Session,
     pub project: &'a mut Project,
     pub pins: &'a mut Pins,
     /// Whether refs, URLs and paths are asked again.
-    pub anew: bool,
+    pub refresh: bool,
 }
 
 /// A request with its name known and its version picked.
@@ -38,45 +38,51 @@ pub fn registry_want(request: &Request) -> Option<(&Name, &Want)> {
 }
 
 /// The entry that a manifest already has for a bare name.
-pub fn standing_entry<'a>(member: &'a Member, request: &Request) -> Option<&'a Dependency> {
-    member.manifest.dependency(request.name.as_ref().filter(|_| request.text.is_empty())?.as_str())
+pub fn existing_entry<'a>(member: &'a Member, request: &Request) -> Option<&'a Dependency> {
+    if !request.text.is_empty() {
+        return None;
+    }
+    member.manifest.dependency(request.name.as_ref()?.as_str())
 }
 
-impl Adder<'_> {
+impl ManifestEditor<'_> {
     /// Gives the name that the request was added under.
     pub fn add(
         &mut self,
         request: &Request,
-        members: &[usize],
+        members: &[MemberIndex],
         kind: Option<DependencyKind>,
     ) -> Result<Name> {
         let mut added = None;
         for &index in members {
-            let Addition { name, spec, picked } =
-                match standing_entry(&self.project.members[index], request) {
-                    Some(entry) => self.keep(entry, index)?,
-                    None => match self.of_member(request, index)? {
-                        Some(addition) => addition,
-                        None => self.examine(request, index)?,
-                    },
-                };
+            let Addition { name, spec, picked } = self.addition(request, index)?;
             let dependent = Dependent::of(&self.project.id_of(index)?);
             let member = &mut self.project.members[index];
             let old = member.manifest.dependency(name.as_str());
             let kind = kind.or(old.map(|old| old.kind)).unwrap_or(DependencyKind::Prod);
-            if old.is_none_or(|old| (&old.spec, old.kind) != (&spec, kind)) {
+            if old.is_none_or(|old| old.spec != spec || old.kind != kind) {
                 member.set_dependency(name.as_str(), &spec, kind)?;
             }
-            picked
-                .into_iter()
-                .for_each(|id| self.pins.force_edge(dependent.clone(), name.clone(), id));
+            if let Some(id) = picked {
+                self.pins.force_edge(dependent, name.clone(), id);
+            }
             added = Some(name);
         }
         added.ok_or_else(|| Error::new("no member is selected").hint("check --filter"))
     }
 
+    fn addition(&mut self, request: &Request, member: MemberIndex) -> Result<Addition> {
+        if let Some(entry) = existing_entry(&self.project.members[member], request) {
+            return self.keep(entry, member);
+        }
+        if let Some(addition) = self.of_member(request, member)? {
+            return Ok(addition);
+        }
+        self.examine(request, member)
+    }
+
     /// An entry stays as it is, unless a flag asks for another form of its range.
-    fn keep(&self, entry: &Dependency, member: usize) -> Result<Addition> {
+    fn keep(&self, entry: &Dependency, member: MemberIndex) -> Result<Addition> {
         let name = Name::parse(&entry.name)?;
         let request = Request {
             name: Some(name.clone()),
@@ -85,24 +91,20 @@ impl Adder<'_> {
         };
         let is_reshaped =
             self.context.args.flags.range.is_some() || self.context.args.flags.save_exact;
-        match registry_want(&request).filter(|_| is_reshaped) {
-            Some((real, want)) => {
-                let locked = self.locked_version(member, &name, real, want)?;
-                self.of_registry(
-                    &request,
-                    real,
-                    want,
-                    locked.map_or_else(|| self.pick(real, want), Ok)?,
-                )
-            }
-            None => Ok(Addition { name, spec: entry.spec.clone(), picked: None }),
+        if is_reshaped && let Some((real, want)) = registry_want(&request) {
+            let version = match self.locked_version(member, &name, real, want)? {
+                Some(locked) => locked,
+                None => self.pick(real, want)?,
+            };
+            return self.of_registry(&request, real, want, version);
         }
+        Ok(Addition { name, spec: entry.spec.clone(), picked: None })
     }
 
     /// The version that a member has now under `name`, if it is one that `want` could give.
     fn locked_version(
         &self,
-        member: usize,
+        member: MemberIndex,
         name: &Name,
         real: &Name,
         want: &Want,
@@ -118,8 +120,9 @@ impl Adder<'_> {
             .cloned())
     }
 
-    /// The entry for a name that a member has, where the project's tool takes the member and asks no registry.
-    fn of_member(&mut self, request: &Request, dependent: usize) -> Result<Option<Addition>> {
+    /// The entry for a name that a member has, where the project's tool takes the member and asks
+    /// no registry.
+    fn of_member(&mut self, request: &Request, dependent: MemberIndex) -> Result<Option<Addition>> {
         let Spec::Registry { alias_of: None, want } = &request.spec else { return Ok(None) };
         let Some(name) = request.name.clone() else { return Ok(None) };
         let Some(member) =
@@ -146,7 +149,11 @@ impl Adder<'_> {
             Some(MemberSpec::AnyVersion) => "workspace:*".to_owned(),
             Some(MemberSpec::Range) => {
                 if !by_range {
-                    self.project.members[0].add_setting("workspace", "link_by_range", "true")?;
+                    self.project.root_member_mut().add_setting(
+                        "workspace",
+                        "link_by_range",
+                        "true",
+                    )?;
                     ui::status(format!(
                         "{name} is a member, so ara.toml gets link_by_range = true"
                     ));
@@ -159,25 +166,20 @@ impl Adder<'_> {
     }
 
     fn pick(&self, name: &Name, want: &Want) -> Result<Version> {
-        let member = self
-            .project
-            .member_named(name.as_str())
-            .map(|member| self.project.members[member].version());
+        let member = self.project.member_named(name.as_str());
         let by_range = self.context.settings.link_by_range || self.pins.link_by_range;
-        match member {
-            Some(version)
-                if by_range && want.range().is_some_and(|range| range.accepts(&version)) =>
-            {
-                Ok(version)
+        if by_range && let Some(member) = member {
+            let version = self.project.members[member].version();
+            if want.range().is_some_and(|range| range.accepts(&version)) {
+                return Ok(version);
             }
-            _ => self.session.metadata.pick(name, want).map(|release| release.version).map_err(
-                |error| match member {
-                    Some(_) if error.kind == Kind::Absent => {
-                        error.hint(ui::offer!("for the member, run `ara add {}@workspace:*`", name))
-                    }
-                    _ => error,
-                },
-            ),
+        }
+        match self.session.metadata.pick(name, want) {
+            Ok(release) => Ok(release.version),
+            Err(error) if member.is_some() && error.kind == Kind::Absent => {
+                Err(error.hint(ui::offer!("for the member, run `ara add {}@workspace:*`", name)))
+            }
+            Err(error) => Err(error),
         }
     }
 
@@ -190,10 +192,8 @@ impl Adder<'_> {
     ) -> Result<Addition> {
         let spec = match request.text.strip_prefix("npm:") {
             Some(alias) => {
-                format!(
-                    "npm:{real}@{}",
-                    self.saved_range(split_name(alias).1.unwrap_or(""), want, &version)?
-                )
+                let typed = split_name(alias).1.unwrap_or("");
+                format!("npm:{real}@{}", self.saved_range(typed, want, &version)?)
             }
             None => self.saved_range(&request.text, want, &version)?,
         };
@@ -214,39 +214,39 @@ impl Adder<'_> {
         Ok(format!("{sign}{}", without_build(version)))
     }
 
-    fn examine(&self, request: &Request, member: usize) -> Result<Addition> {
+    fn examine(&self, request: &Request, member: MemberIndex) -> Result<Addition> {
         if let Some((real, want)) = registry_want(request) {
-            // The registry has just confirmed a tag. Anything else may come from a cache that is behind the lock.
+            // The registry has just confirmed a tag. Anything else may come from a cache that is
+            // behind the lock.
             let is_confirmed = want.range().is_none() && !self.context.settings.offline;
             let name = request.name.as_ref().unwrap_or(real);
-            let locked = self.locked_version(member, name, real, want)?.filter(|_| !is_confirmed);
+            let locked = self.locked_version(member, name, real, want)?;
             let picked = self.pick(real, want)?;
-            return self.of_registry(
-                request,
-                real,
-                want,
-                locked.filter(|locked| *locked > picked).unwrap_or(picked),
-            );
+            let version = match locked {
+                Some(locked) if !is_confirmed && locked > picked => locked,
+                _ => picked,
+            };
+            return self.of_registry(request, real, want, version);
         }
         let dir = &self.project.members[member].dir;
         let (own_name, spec) = match &request.spec {
             Spec::Link { path, with_dependencies } => {
                 let folder = config::path_from(&self.context.cwd, path);
                 let folder = Member::read(&folder)?.unwrap_or_else(|| Member::empty(&folder));
-                (
-                    Some(folder.name()?.to_string()),
-                    self.path_spec(if *with_dependencies { "file" } else { "link" }, path, dir),
-                )
+                let protocol = if *with_dependencies { "file" } else { "link" };
+                (Some(folder.name()?.to_string()), self.path_spec(protocol, path, dir))
             }
             Spec::Archive(Location::Local(path)) => {
                 let in_lock = self
                     .relative(path)
                     .map_or_else(|| path.clone(), |full| self.project.path_of(&full));
-                let located = self.session.locator.locate(&Location::Local(in_lock), self.anew)?;
+                let located =
+                    self.session.locator.locate(&Location::Local(in_lock), self.refresh)?;
                 (located.manifest.name.clone(), self.path_spec("file", path, dir))
             }
             Spec::Archive(location) => {
-                let own = self.session.locator.locate(location, self.anew)?.manifest.name.clone();
+                let own =
+                    self.session.locator.locate(location, self.refresh)?.manifest.name.clone();
                 (own.or(location.repository_name().map(str::to_owned)), request.text.clone())
             }
             _ => (None, request.text.clone()),
@@ -264,7 +264,10 @@ impl Adder<'_> {
 
     /// Where a path leads, unless it was typed as an absolute one.
     fn relative(&self, path: &str) -> Option<PathBuf> {
-        (!path.starts_with(['/', '~'])).then(|| config::path_from(&self.context.cwd, path))
+        if path.starts_with(['/', '~']) {
+            return None;
+        }
+        Some(config::path_from(&self.context.cwd, path))
     }
 
     /// A typed path as the manifest in `dir` has to spell it.
