@@ -153,10 +153,6 @@ impl<'a> Context<'a> {
         self.args.flags.has_filter() || self.args.flags.recursive
     }
 
-    pub fn is_production(&self) -> Result<bool> {
-        Ok(self.settings.omit.dev)
-    }
-
     pub fn is_interactive(&self) -> bool {
         !self.args.flags.non_interactive
             && std::io::stdin().is_terminal()

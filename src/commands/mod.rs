@@ -1,7 +1,6 @@
 //! One short file per command: call the stages, print the result.
 
 mod accounts;
-mod apart;
 mod authoring;
 mod completions;
 mod config;
@@ -11,6 +10,7 @@ mod help;
 mod history;
 mod inspecting;
 mod installing;
+mod private_project;
 mod running;
 mod security;
 mod standing_in;

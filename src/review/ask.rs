@@ -1,6 +1,6 @@
 //! The review on a terminal.
 
-use super::{Pending, Review, Trust, screen};
+use super::{Review, Trust, Unreviewed, screen};
 use crate::error::{Error, Result};
 use crate::spec::Profile;
 use crate::{sys, ui};
@@ -21,28 +21,34 @@ fn choose(question: &str, choices: &[&'static str]) -> &'static str {
     }
 }
 
-fn refusal(refused: &[Pending]) -> Error {
+fn refusal(refused: &[Unreviewed]) -> Error {
     Error::refused("the review was refused, and nothing was changed")
-        .notes(refused.iter().flat_map(Pending::notes))
+        .notes(refused.iter().flat_map(Unreviewed::notes))
         .hint("`ara why NAME` shows what needs a package; `ara analyze` shows all its findings")
 }
 
 impl Review<'_> {
-    pub(super) fn ask(&self, pending: &[Pending], trust: &mut Trust) -> Result<()> {
+    pub(super) fn ask(&self, pending: &[Unreviewed], trust: &mut Trust) -> Result<()> {
         ui::tell(ui::bold(format!("{} to review:", ui::count(pending.len(), "package"))));
-        screen::overview(pending, sys::terminal_size()).iter().for_each(ui::tell);
+        for line in screen::overview(pending, sys::terminal_size()) {
+            ui::tell(line);
+        }
         ui::tell("");
         match choose(
             "Accept all (y), refuse (n), or review one by one (r)?",
             &["yes", "no", "review"],
         ) {
             "no" => return Err(refusal(pending)),
-            "yes" => pending.iter().for_each(|one| one.accept_ordinary(trust)),
+            "yes" => {
+                for one in pending {
+                    one.accept_ordinary(trust);
+                }
+            }
             _ => {}
         }
         for (position, one) in pending.iter().enumerate() {
             // An answer for one version may have settled another.
-            if let Some(left) = Pending::of(one.candidate, trust, self.settings.risk_threshold) {
+            if let Some(left) = Unreviewed::of(one.candidate, trust, self.settings.risk_threshold) {
                 self.show(&left, &format!("[{}/{}]", position + 1, pending.len()))?;
                 self.ask_about(left, trust)?;
             }
@@ -50,7 +56,7 @@ impl Review<'_> {
         Ok(())
     }
 
-    fn show(&self, one: &Pending, position: &str) -> Result<()> {
+    fn show(&self, one: &Unreviewed, position: &str) -> Result<()> {
         let mut report = one.candidate.report(self.store)?;
         report.findings.retain(|finding| one.rules.contains(finding.rule));
         let via = &one.candidate.via;
@@ -62,17 +68,20 @@ impl Review<'_> {
             ui::bold(&one.candidate.id),
             ui::dim(format!("({origin})"))
         ));
-        screen::finding_lines(&report.findings, PLACES_FOR_A_RULE, sys::terminal_size().0)
-            .iter()
-            .for_each(ui::tell);
+        let (columns, _) = sys::terminal_size();
+        for line in screen::finding_lines(&report.findings, PLACES_FOR_A_RULE, columns) {
+            ui::tell(line);
+        }
         if one.candidate.has_scripts() {
             ui::tell("Its install scripts:");
-            screen::script_lines(&report.scripts).iter().for_each(ui::tell);
+            for line in screen::script_lines(&report.scripts) {
+                ui::tell(line);
+            }
         }
         Ok(())
     }
 
-    fn ask_about(&self, one: Pending, trust: &mut Trust) -> Result<()> {
+    fn ask_about(&self, one: Unreviewed, trust: &mut Trust) -> Result<()> {
         let may_run = one.candidate.has_scripts() && one.candidate.permission(trust).is_undecided();
         let answer = if !one.critical.is_empty() {
             let answer = ui::ask(&format!(

@@ -37,7 +37,9 @@ fn digest(listing: &Listing) -> Hash {
     let mut hasher = Hasher::default();
     let stamps: Vec<&Stamp> = listing.iter().map(|(_, stamp)| stamp).collect();
     hasher.update(&serde_json::to_vec(&stamps).expect("stamps are numbers"));
-    listing.iter().for_each(|(path, _)| hasher.update(path));
+    for (path, _) in listing {
+        hasher.update(path);
+    }
     hasher.hash()
 }
 
@@ -59,7 +61,8 @@ impl Folders {
     }
 
     fn list(&self, top: &Path) -> Listing {
-        let (mut listing, mut open) = (Listing::new(), vec![PathBuf::new()]);
+        let mut listing = Listing::new();
+        let mut open = vec![PathBuf::new()];
         while let Some(inner) = open.pop() {
             let entries = files::list(&top.join(&inner)).unwrap_or_else(|error| {
                 ui::warn(format!("{}, so it is not scanned", error.message));
@@ -98,7 +101,8 @@ impl Folders {
     }
 
     fn scan(dir: &Path, listing: &Listing, detail: Detail) -> Result<Report> {
-        let (files, mut scan) = (OnDisk(dir), Scan::new(detail));
+        let files = OnDisk(dir);
+        let mut scan = Scan::new(detail);
         for (path, _) in listing {
             if let Err(error) =
                 files.visit(path, &mut |path, size, fill| scan.file(path, size, fill))

@@ -13,12 +13,12 @@ use std::sync::Arc;
 pub use folders::{FolderScan, Folders};
 pub use permission::Permission;
 pub use screen::{finding_lines, rows, script_lines};
-pub use trust::{Scripts, Subject, Trust};
+pub use trust::{ScriptPolicy, Subject, Trust};
 pub use upgrade::{new_rules, provenance_warnings, replacements, upgrade_warnings};
 
 use crate::config::Settings;
 use crate::error::{Error, Result};
-use crate::graph::{Graph, Origin, PackageId};
+use crate::graph::{ByPackage, Graph, Origin, PackageId, PackageIndex};
 use crate::scan::{Detail, Finding, Report, Role, Rule, Rules, Verdict};
 use crate::spec::{Hash, Severity};
 use crate::store::{Store, Stored};
@@ -42,40 +42,58 @@ pub struct Candidate {
     pub via: Vec<String>,
 }
 
+/// The names of the packages that lead to one, the project's direct dependency first.
+fn chain_to(
+    graph: &Graph,
+    nearest_dependents: &ByPackage<Option<PackageIndex>>,
+    index: PackageIndex,
+) -> Vec<String> {
+    const LONGEST: usize = 64;
+    let mut names = Vec::new();
+    let mut current = index;
+    while let Some(dependent) = nearest_dependents[current]
+        && dependent != current
+        && dependent != Graph::ROOT
+        && names.len() < LONGEST
+    {
+        names.push(graph[dependent].id.name.to_string());
+        current = dependent;
+    }
+    names.reverse();
+    names
+}
+
 impl Candidate {
     /// The packages of a graph that are at hand, in the store or as scanned folders.
     pub fn list(
         graph: &Graph,
-        stored: &[Option<Arc<Stored>>],
+        stored: &ByPackage<Option<Arc<Stored>>>,
         folders: &Arc<Folders>,
         scans: &[FolderScan],
     ) -> Vec<Self> {
-        let before = graph.nearest_dependents();
-        let of = |index: usize| {
-            let id = &graph[index].id;
-            let (verdict, files) = match (id.origin.folder(), &stored[index]) {
-                (Some(path), _) => {
-                    let scan =
-                        &scans[scans.binary_search_by(|scan| scan.path.as_str().cmp(path)).ok()?];
-                    (&scan.verdict, Whereabouts::Folder(folders.dir(path), Arc::clone(folders)))
-                }
-                (None, stored) => stored
-                    .as_ref()
-                    .map(|it| (&it.contents().verdict, Whereabouts::Store(it.hash())))?,
+        let nearest_dependents = graph.nearest_dependents();
+        let mut candidates = Vec::new();
+        for (index, package) in graph.iter() {
+            let id = &package.id;
+            let (verdict, files) = if let Some(path) = id.origin.folder() {
+                let Ok(found) = scans.binary_search_by(|scan| scan.path.as_str().cmp(path)) else {
+                    continue;
+                };
+                (&scans[found].verdict, Whereabouts::Folder(folders.dir(path), Arc::clone(folders)))
+            } else if let Some(stored) = &stored[index] {
+                (&stored.contents().verdict, Whereabouts::Store(stored.hash()))
+            } else {
+                continue;
             };
-            let chain = std::iter::successors(Some(index), |at| {
-                before[*at].filter(|previous| previous != at)
-            });
             // Only packages with findings are ever shown with their chain.
-            let chain = chain.skip(1).take_while(|at| {
-                *at != Graph::ROOT && !verdict.rules(Role::of(&id.origin)).is_empty()
-            });
-            let mut via: Vec<String> =
-                chain.take(64).map(|at| graph[at].id.name.to_string()).collect();
-            via.reverse();
-            Some(Self { id: id.clone(), verdict: verdict.clone(), files, via })
-        };
-        graph.indexes().filter_map(of).collect()
+            let via = if verdict.rules(Role::of(&id.origin)).is_empty() {
+                Vec::new()
+            } else {
+                chain_to(graph, &nearest_dependents, index)
+            };
+            candidates.push(Self { id: id.clone(), verdict: verdict.clone(), files, via });
+        }
+        candidates
     }
 
     pub fn role(&self) -> Role {
@@ -90,7 +108,8 @@ impl Candidate {
         self.verdict.rules(self.role()).contains(Rule::InstallScripts)
     }
 
-    /// Whether it has scripts that `ara.trust` decides about, as it does for a folder outside the project.
+    /// Whether it has scripts that `ara.trust` decides about, as it does for a folder outside the
+    /// project.
     pub fn takes_a_grant(&self) -> bool {
         let is_outside =
             matches!(&self.id.origin, Origin::Link { path } if !crate::files::stays_inside(path));
@@ -124,16 +143,19 @@ impl Candidate {
 }
 
 /// What of a package needs review.
-pub struct Pending<'a> {
+pub struct Unreviewed<'a> {
     pub candidate: &'a Candidate,
     pub rules: Rules,
     pub critical: Vec<&'a Finding>,
 }
 
-impl<'a> Pending<'a> {
+impl<'a> Unreviewed<'a> {
     pub fn of(candidate: &'a Candidate, trust: &Trust, threshold: Severity) -> Option<Self> {
         let fired = candidate.verdict.rules(candidate.role());
-        let entry = trust.entry(&fired.iter().next().map(|_| candidate.subject())?);
+        if fired.is_empty() {
+            return None;
+        }
+        let entry = trust.entry(&candidate.subject());
         let is_accepted =
             |finding: &Finding| finding.content.is_some_and(|hash| entry.critical.contains(&hash));
         let critical: Vec<_> =
@@ -153,8 +175,11 @@ impl<'a> Pending<'a> {
 
     /// Accepts all but its critical findings.
     pub fn accept_ordinary(&self, trust: &mut Trust) {
-        let ordinary = self.rules.iter().filter(|rule| *rule != Rule::SuspectedMalware);
-        ordinary.for_each(|rule| trust.edit(self.candidate.subject()).rules.insert(rule));
+        for rule in self.rules.iter() {
+            if rule != Rule::SuspectedMalware {
+                trust.edit(self.candidate.subject()).rules.insert(rule);
+            }
+        }
     }
 
     pub fn accept(&self, trust: &mut Trust) {
@@ -175,14 +200,12 @@ pub fn trust_command(root: &Path) -> String {
 }
 
 pub fn unreviewed_notice(root: &Path, packages: usize) -> Option<String> {
+    if packages == 0 {
+        return None;
+    }
     let (verb, them) = if packages == 1 { ("is", "it") } else { ("are", "them") };
-    (packages > 0).then(|| {
-        format!(
-            "{} {verb} unreviewed; `{}` lists {them}",
-            ui::count(packages, "package"),
-            trust_command(root)
-        )
-    })
+    let packages = ui::count(packages, "package");
+    Some(format!("{packages} {verb} unreviewed; `{}` lists {them}", trust_command(root)))
 }
 
 pub struct Review<'a> {
@@ -193,35 +216,44 @@ pub struct Review<'a> {
 }
 
 impl Review<'_> {
-    /// Lets the candidates in or refuses them. Answers go into `trust`, which the caller saves. Gives how many
-    /// packages stay unreviewed.
+    /// Lets the candidates in or refuses them. Answers go into `trust`, which the caller saves.
+    /// Gives how many packages stay unreviewed.
     pub fn decide(&self, candidates: &[Candidate], trust: &mut Trust) -> Result<usize> {
-        let mut pending = Pending::list(candidates, trust, self.settings.risk_threshold);
+        let mut pending = Unreviewed::list(candidates, trust, self.settings.risk_threshold);
         if self.interactive && !pending.is_empty() {
-            return self.ask(&pending, trust).map(|()| 0);
+            self.ask(&pending, trust)?;
+            return Ok(0);
         }
         let unreviewed = pending.len();
         pending.retain(|one| self.settings.require_review || !one.critical.is_empty());
         if pending.is_empty() { Ok(unreviewed) } else { Err(self.refusal(&pending)) }
     }
 
-    fn refusal(&self, refused: &[Pending]) -> Error {
-        let (packages, command) = (ui::count(refused.len(), "package"), trust_command(self.root));
-        let error = match refused.iter().find(|one| !one.critical.is_empty()) {
-            Some(one) => Error::refused(format!("refused {packages}: a critical finding is never let in unseen")).hint(
-                ui::offer!(
-                    "`ara analyze` shows the code; if it is harmless, `{command} {}` accepts that content",
-                    one.candidate.subject().word()
-                ),
-            ),
-            None => Error::refused(format!("refused {packages} that nobody has reviewed, as require_review is on"))
-                .hint(format!("install on a terminal to review them, or accept them with `{command} NAME...`")),
+    fn refusal(&self, refused: &[Unreviewed]) -> Error {
+        let packages = ui::count(refused.len(), "package");
+        let command = trust_command(self.root);
+        let error = if let Some(one) = refused.iter().find(|one| !one.critical.is_empty()) {
+            let hint = ui::offer!(
+                "`ara analyze` shows the code; if it is harmless, \
+                 `{command} {}` accepts that content",
+                one.candidate.subject().word()
+            );
+            Error::refused(format!("refused {packages}: a critical finding is never let in unseen"))
+                .hint(hint)
+        } else {
+            let hint = format!(
+                "install on a terminal to review them, or accept them with `{command} NAME...`"
+            );
+            Error::refused(format!(
+                "refused {packages} that nobody has reviewed, as require_review is on"
+            ))
+            .hint(hint)
         };
-        error.notes(refused.iter().flat_map(Pending::notes))
+        error.notes(refused.iter().flat_map(Unreviewed::notes))
     }
 }
 
-impl Pending<'_> {
+impl Unreviewed<'_> {
     pub fn notes(&self) -> Vec<String> {
         let Candidate { id, via, .. } = self.candidate;
         let via =

@@ -7,7 +7,8 @@ use crate::spec::{Profile, Range, name_matches, split_name};
 pub enum Permission {
     /// By `ara.trust`.
     Granted(Profile),
-    /// By another tool's list of allowed builds. That was written for no sandbox, so a failure is only a warning.
+    /// By another tool's list of allowed builds. That was written for no sandbox, so a failure is
+    /// only a warning.
     Borrowed,
     /// The user has said no, and wants no reminder.
     Never,
@@ -32,7 +33,8 @@ impl Permission {
     }
 }
 
-/// Whether a list of packages in the settings has this one: by a glob of its name, or as `name@1.0.0 || 1.0.1`.
+/// Whether a list of packages in the settings has this one: by a glob of its name, or as
+/// `name@1.0.0 || 1.0.1`.
 pub fn is_listed(list: &[String], id: &PackageId) -> bool {
     list.iter().map(|entry| split_name(entry)).any(|(glob, versions)| {
         let has_version =

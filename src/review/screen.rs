@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::Pending;
+use super::Unreviewed;
 use crate::scan::{Finding, InstallScript, Rule, Rules};
 use crate::spec::Severity;
 use crate::ui;
@@ -43,7 +43,7 @@ fn short_name(rule: Rule) -> &'static str {
     }
 }
 
-impl Pending<'_> {
+impl Unreviewed<'_> {
     /// The project's dependency that pulled it in.
     fn origin(&self) -> String {
         self.candidate.via.first().map_or_else(|| "direct".into(), |first| format!("via {first}"))
@@ -51,8 +51,8 @@ impl Pending<'_> {
 }
 
 /// One row of a table for each package.
-pub fn rows(pending: &[Pending]) -> Vec<String> {
-    let row = |one: &Pending| {
+pub fn rows(pending: &[Unreviewed]) -> Vec<String> {
+    let row = |one: &Unreviewed| {
         vec![format!("  {}", ui::bold(&one.candidate.id)), names(one.rules), ui::dim(one.origin())]
     };
     ui::table(&pending.iter().map(row).collect::<Vec<_>>())
@@ -60,7 +60,8 @@ pub fn rows(pending: &[Pending]) -> Vec<String> {
 
 /// Joins `items` into lines of at most `columns`, never breaking one.
 fn flow(start: String, items: impl Iterator<Item = String>, columns: usize) -> Vec<String> {
-    let (mut lines, mut line) = (Vec::new(), start);
+    let mut lines = Vec::new();
+    let mut line = start;
     for item in items {
         if ui::width(&line) + 2 + ui::width(&item) > columns && !line.trim().is_empty() {
             lines.push(std::mem::replace(&mut line, "  ".into()));
@@ -72,10 +73,12 @@ fn flow(start: String, items: impl Iterator<Item = String>, columns: usize) -> V
 }
 
 /// The packages under who pulled them in, several to a line, and a key to the short words.
-fn packed(pending: &[Pending], columns: usize) -> Vec<String> {
-    let mut groups: BTreeMap<String, Vec<&Pending>> = BTreeMap::new();
-    pending.iter().for_each(|one| groups.entry(one.origin()).or_default().push(one));
-    let item = |one: &&Pending| {
+fn packed(pending: &[Unreviewed], columns: usize) -> Vec<String> {
+    let mut groups: BTreeMap<String, Vec<&Unreviewed>> = BTreeMap::new();
+    for one in pending {
+        groups.entry(one.origin()).or_default().push(one);
+    }
+    let item = |one: &&Unreviewed| {
         let rules: Vec<String> =
             one.rules.iter().map(|rule| coloured(rule, short_name(rule))).collect();
         let id = &one.candidate.id;
@@ -96,26 +99,31 @@ fn packed(pending: &[Pending], columns: usize) -> Vec<String> {
     groups.chain([String::new()]).chain(key).collect()
 }
 
+/// Each package on lines of its own, with its rules flowing after it.
+fn stacked(pending: &[Unreviewed], columns: usize) -> Vec<String> {
+    let mut lines = Vec::new();
+    for one in pending {
+        let origin = ui::dim(format!("({})", one.origin()));
+        let start = format!("  {} {origin}", ui::bold(&one.candidate.id));
+        lines.extend(flow(start, one.rules.iter().map(|rule| coloured(rule, rule)), columns));
+    }
+    lines
+}
+
 /// All that needs review, in the roomiest form that fits the screen.
-pub fn overview(pending: &[Pending], (columns, height): (usize, usize)) -> Vec<String> {
-    let fits = |lines: &Vec<String>| {
+pub fn overview(pending: &[Unreviewed], (columns, height): (usize, usize)) -> Vec<String> {
+    let fits = |lines: &[String]| {
         lines.len() + FRAME_LINES <= height && lines.iter().all(|line| ui::width(line) <= columns)
     };
-    let stacked = || {
-        let lines = |one: &Pending| {
-            let start = format!(
-                "  {} {}",
-                ui::bold(&one.candidate.id),
-                ui::dim(format!("({})", one.origin()))
-            );
-            flow(start, one.rules.iter().map(|rule| coloured(rule, rule)), columns)
-        };
-        pending.iter().flat_map(lines).collect()
-    };
-    Some(rows(pending))
-        .filter(fits)
-        .or_else(|| Some(stacked()).filter(fits))
-        .unwrap_or_else(|| packed(pending, columns))
+    let table = rows(pending);
+    if fits(&table) {
+        return table;
+    }
+    let stack = stacked(pending, columns);
+    if fits(&stack) {
+        return stack;
+    }
+    packed(pending, columns)
 }
 
 fn cut(text: &str, columns: usize) -> String {
@@ -151,9 +159,8 @@ pub fn finding_lines(findings: &[Finding], most: usize, columns: usize) -> Vec<S
             ui::dim(format!("({}, {})", rule.severity(), ui::count(group.len(), "place")))
         ));
         // Each critical file is accepted by its content, so each has to be seen.
-        for finding in
-            group.iter().take(if rule == Rule::SuspectedMalware { usize::MAX } else { most })
-        {
+        let shown = if rule == Rule::SuspectedMalware { usize::MAX } else { most };
+        for finding in group.iter().take(shown) {
             lines.push(format!("    {}:{}", finding.file, finding.line));
             lines.push(format!(
                 "      {}",

@@ -1,7 +1,6 @@
 //! `ara.trust`: what has been accepted for which package.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fmt::Write;
 use std::path::Path;
 
 use super::permission::{Permission, is_listed};
@@ -19,7 +18,8 @@ const FILE: &str = "ara.trust";
 const VERSION: u64 = 2;
 const NEVER: &str = "never";
 
-/// Whom trust is for. Only the registry vouches for a name, so any other package goes by its address.
+/// Whom trust is for. Only the registry vouches for a name, so any other package goes by its
+/// address.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Subject {
     Package(String),
@@ -46,16 +46,16 @@ impl Subject {
 }
 
 #[derive(Clone, Default, PartialEq)]
-pub struct Entry {
+pub struct TrustEntry {
     pub rules: Rules,
     /// The hashes of files whose critical findings are accepted.
     pub critical: BTreeSet<Hash>,
-    pub scripts: Scripts,
+    pub scripts: ScriptPolicy,
 }
 
 /// What has been decided about a package's install scripts.
 #[derive(Clone, Default, PartialEq)]
-pub enum Scripts {
+pub enum ScriptPolicy {
     #[default]
     Undecided,
     Never,
@@ -65,10 +65,12 @@ pub enum Scripts {
     RunFrom(Profile, BTreeSet<Hash>),
 }
 
-impl Scripts {
-    /// Lets them run. What reaches past the `hermetic` sandbox is granted only to the archive that was reviewed.
+impl ScriptPolicy {
+    /// Lets them run. What reaches past the `hermetic` sandbox is granted only to the archive that
+    /// was reviewed.
     pub fn grant(&mut self, profile: Profile, archive: Option<Hash>) {
-        match (archive.filter(|_| profile != Profile::Hermetic), &mut *self) {
+        let pinned = if profile == Profile::Hermetic { None } else { archive };
+        match (pinned, &mut *self) {
             (None, _) => *self = Self::Run(profile),
             (Some(archive), Self::RunFrom(granted, archives)) if *granted == profile => {
                 archives.insert(archive);
@@ -78,27 +80,28 @@ impl Scripts {
     }
 }
 
-impl Entry {
-    /// The oldest format that can hold it, so that an older Ara reads all files that it would not get wrong.
+impl TrustEntry {
+    /// The oldest format that can hold it, so that an older Ara reads all files that it would not
+    /// get wrong.
     fn format_version(&self) -> u64 {
-        let is_new = matches!(self.scripts, Scripts::Never | Scripts::RunFrom(..));
+        let is_new = matches!(self.scripts, ScriptPolicy::Never | ScriptPolicy::RunFrom(..));
         if is_new || self.rules.contains(Rule::CommandShadowing) { 2 } else { 1 }
     }
 }
 
-static NOTHING: std::sync::LazyLock<Entry> = std::sync::LazyLock::new(Entry::default);
+static NOTHING: std::sync::LazyLock<TrustEntry> = std::sync::LazyLock::new(TrustEntry::default);
 
 pub struct Trust {
     /// `None` in an untrusted project, whose file is neither read nor written.
     file: Option<TextFile>,
-    entries: BTreeMap<Subject, Entry>,
-    saved: BTreeMap<Subject, Entry>,
+    entries: BTreeMap<Subject, TrustEntry>,
+    saved: BTreeMap<Subject, TrustEntry>,
     /// What another tool's settings say, which counts where the file says nothing.
     allowed_builds: Vec<String>,
     denied_builds: Vec<String>,
 }
 
-fn parse_entry(item: Item) -> Result<Entry> {
+fn parse_entry(item: Item) -> Result<TrustEntry> {
     item.allow_only(&["rules", "critical", "scripts", "archives"])?;
     let rule = |name: &String| {
         Rule::parse(name).ok_or_else(|| {
@@ -121,21 +124,21 @@ fn parse_entry(item: Item) -> Result<Entry> {
     };
     let hashes = |key| item.strings_of(key)?.iter().map(hash).collect::<Result<BTreeSet<Hash>>>();
     let scripts = match item.string_of("scripts")? {
-        None => Scripts::Undecided,
-        Some(NEVER) => Scripts::Never,
+        None => ScriptPolicy::Undecided,
+        Some(NEVER) => ScriptPolicy::Never,
         Some(name) if item.get("archives").is_some() => {
-            Scripts::RunFrom(profile(name)?, hashes("archives")?)
+            ScriptPolicy::RunFrom(profile(name)?, hashes("archives")?)
         }
-        Some(name) => Scripts::Run(profile(name)?),
+        Some(name) => ScriptPolicy::Run(profile(name)?),
     };
-    Ok(Entry {
+    Ok(TrustEntry {
         rules: item.strings_of("rules")?.iter().map(rule).collect::<Result<_>>()?,
         critical: hashes("critical")?,
         scripts,
     })
 }
 
-fn parse(file: &TextFile) -> Result<BTreeMap<Subject, Entry>> {
+fn parse(file: &TextFile) -> Result<BTreeMap<Subject, TrustEntry>> {
     let document = Document::parse(file)?;
     let top = document.top();
     if let Some(version) = top.get("version")
@@ -160,39 +163,46 @@ impl Trust {
         } else {
             Some(TextFile::read_or_new(&path, limits::MANIFEST_BYTES)?)
         };
-        let entries = file.as_ref().map(parse).transpose()?.unwrap_or_default();
-        let (allowed_builds, denied_builds) =
-            (settings.allowed_builds.clone(), settings.denied_builds.clone());
-        Ok(Self { file, saved: entries.clone(), entries, allowed_builds, denied_builds })
+        let entries = match &file {
+            Some(file) => parse(file)?,
+            None => BTreeMap::new(),
+        };
+        Ok(Self {
+            file,
+            saved: entries.clone(),
+            entries,
+            allowed_builds: settings.allowed_builds.clone(),
+            denied_builds: settings.denied_builds.clone(),
+        })
     }
 
-    pub fn entry(&self, subject: &Subject) -> &Entry {
+    pub fn entry(&self, subject: &Subject) -> &TrustEntry {
         self.entries.get(subject).unwrap_or(&NOTHING)
     }
 
     /// Whether the install scripts of a package may run. A folder has no `archive`.
     pub fn permission(&self, id: &PackageId, archive: Option<Hash>) -> Permission {
         match &self.entry(&Subject::of(id)).scripts {
-            Scripts::Never => Permission::Never,
-            Scripts::Run(profile) => Permission::Granted(*profile),
-            Scripts::RunFrom(profile, archives)
+            ScriptPolicy::Never => Permission::Never,
+            ScriptPolicy::Run(profile) => Permission::Granted(*profile),
+            ScriptPolicy::RunFrom(profile, archives)
                 if archive.is_some_and(|hash| archives.contains(&hash)) =>
             {
                 Permission::Granted(*profile)
             }
-            Scripts::RunFrom(profile, _) => Permission::Outgrown(*profile),
-            Scripts::Undecided if is_listed(&self.denied_builds, id) => Permission::Never,
+            ScriptPolicy::RunFrom(profile, _) => Permission::Outgrown(*profile),
+            ScriptPolicy::Undecided if is_listed(&self.denied_builds, id) => Permission::Never,
             // Any other package could give itself an allowed name.
-            Scripts::Undecided
+            ScriptPolicy::Undecided
                 if id.origin == Origin::Registry && is_listed(&self.allowed_builds, id) =>
             {
                 Permission::Borrowed
             }
-            Scripts::Undecided => Permission::Untrusted,
+            ScriptPolicy::Undecided => Permission::Untrusted,
         }
     }
 
-    pub fn edit(&mut self, subject: Subject) -> &mut Entry {
+    pub fn edit(&mut self, subject: Subject) -> &mut TrustEntry {
         self.entries.entry(subject).or_default()
     }
 
@@ -201,7 +211,7 @@ impl Trust {
     }
 
     fn text(&self) -> String {
-        let version = self.entries.values().map(Entry::format_version).max().unwrap_or(1);
+        let version = self.entries.values().map(TrustEntry::format_version).max().unwrap_or(1);
         let mut text = format!(
             "# What has been reviewed; `ara help security` explains it.\nversion = {version}\n"
         );
@@ -209,25 +219,24 @@ impl Trust {
             let table = if matches!(subject, Subject::Package(_)) { "packages" } else { "sources" };
             let rules: BTreeSet<&str> = entry.rules.iter().map(Rule::name).collect();
             let hashes = |hashes: &BTreeSet<Hash>| toml::array(hashes.iter().map(Hash::to_string));
-            let (scripts, archives) = match &entry.scripts {
-                Scripts::Undecided => (None, None),
-                Scripts::Never => (Some(NEVER.to_owned()), None),
-                Scripts::Run(profile) => (Some(profile.to_string()), None),
-                Scripts::RunFrom(profile, archives) => {
-                    (Some(profile.to_string()), Some(hashes(archives)))
+            text += &format!("\n[{table}.{}]\n", toml::key(subject.word()));
+            if let ScriptPolicy::RunFrom(_, archives) = &entry.scripts {
+                text += &format!("archives = {}\n", hashes(archives));
+            }
+            if !entry.critical.is_empty() {
+                text += &format!("critical = {}\n", hashes(&entry.critical));
+            }
+            if !rules.is_empty() {
+                text += &format!("rules = {}\n", toml::array(rules));
+            }
+            let scripts = match &entry.scripts {
+                ScriptPolicy::Undecided => continue,
+                ScriptPolicy::Never => NEVER.to_owned(),
+                ScriptPolicy::Run(profile) | ScriptPolicy::RunFrom(profile, _) => {
+                    profile.to_string()
                 }
             };
-            let fields = [
-                ("archives", archives),
-                ("critical", (!entry.critical.is_empty()).then(|| hashes(&entry.critical))),
-                ("rules", (!rules.is_empty()).then(|| toml::array(rules))),
-                ("scripts", scripts.as_deref().map(toml::quote)),
-            ];
-            // Writing to a string cannot fail.
-            let _ = writeln!(text, "\n[{table}.{}]", toml::key(subject.word()));
-            text.extend(
-                fields.into_iter().filter_map(|(key, value)| Some(format!("{key} = {}\n", value?))),
-            );
+            text += &format!("scripts = {}\n", toml::quote(&scripts));
         }
         text
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::permission::is_listed;
-use crate::error::{Error, Result};
+use crate::error::{Error, Kind, Result};
 use crate::graph::{Graph, GraphDiff, Origin, Package};
 use crate::scan::Rules;
 use crate::source::{Session, Turn};
@@ -11,26 +11,23 @@ use crate::spec::Platform;
 use crate::store::Expected;
 use crate::ui;
 
-/// Each package that takes the place of another, after that other. The old one may stay for a different dependent.
+/// Each package that takes the place of another, after that other. The old one may stay for a
+/// different dependent.
 pub fn replacements<'a>(old: &'a Graph, new: &'a Graph) -> Vec<(&'a Package, &'a Package)> {
     let GraphDiff { added, mut changed, .. } = GraphDiff::between(old, new);
-    let forerunner = |package: &&'a Package| {
+    for package in added {
         let named = old.packages.iter().filter(|other| other.id.name == package.id.name);
-        Some((
-            named
-                .clone()
-                .rfind(|other| other.id.version <= package.id.version)
-                .or(named.min_by_key(|it| &it.id))?,
-            *package,
-        ))
-    };
-    changed.extend(added.iter().filter_map(forerunner));
+        let below = named.clone().rfind(|other| other.id.version <= package.id.version);
+        if let Some(predecessor) = below.or(named.min_by_key(|other| &other.id)) {
+            changed.push((predecessor, package));
+        }
+    }
     changed.retain(|(old, new)| old.is_stored() && new.is_stored());
     changed
 }
 
-/// For each pair, the rules that fire on the new package and not on the old; `None` where one cannot be had for
-/// scanning. Other platforms' builds are not fetched.
+/// For each pair, the rules that fire on the new package and not on the old; `None` where one
+/// cannot be had for scanning. Other platforms' builds are not fetched.
 pub fn new_rules(session: &Session, pairs: &[(Option<&Package>, &Package)]) -> Vec<Option<Rules>> {
     let start = |package: &Package| {
         let within_reach = package.platform.allow(Platform::current())
@@ -52,8 +49,8 @@ pub fn new_rules(session: &Session, pairs: &[(Option<&Package>, &Package)]) -> V
     all
 }
 
-/// A warning for each replacement that fires rules which the old version did not, whatever their severity. Only the
-/// packages that `is_installed` are looked at.
+/// A warning for each replacement that fires rules which the old version did not, whatever their
+/// severity. Only the packages that `is_installed` are looked at.
 pub fn upgrade_warnings(
     session: &Session,
     old: &Graph,
@@ -63,19 +60,25 @@ pub fn upgrade_warnings(
     let mut pairs: Vec<_> =
         replacements(old, new).into_iter().map(|(old, new)| (Some(old), new)).collect();
     pairs.retain(|(_, new)| is_installed(new));
-    let warning = |((old, new), rules): (&(Option<&Package>, &Package), Option<Rules>)| {
-        let (rules, name) = (rules.filter(|rules| !rules.is_empty())?, &new.id.name);
-        let (id, since) = (&new.id, (*old)?.id.release());
-        Some(ui::offer!(
-            "new in {id}, since {since}: {rules}; `ara diff --code {}` shows the change",
-            name
-        ))
-    };
-    pairs.iter().zip(new_rules(session, &pairs)).filter_map(warning).collect()
+    let mut warnings = Vec::new();
+    for ((old, new), rules) in pairs.iter().zip(new_rules(session, &pairs)) {
+        if let Some(old) = old
+            && let Some(rules) = rules
+            && !rules.is_empty()
+        {
+            let id = &new.id;
+            let since = old.id.release();
+            warnings.push(ui::offer!(
+                "new in {id}, since {since}: {rules}; `ara diff --code {}` shows the change",
+                id.name
+            ));
+        }
+    }
+    warnings
 }
 
-/// A warning for each replacement that lacks the attestation which the old version had; an error where the settings
-/// forbid that. The attestation itself is not verified.
+/// A warning for each replacement that lacks the attestation which the old version had; an error
+/// where the settings forbid that. The attestation itself is not verified.
 pub fn provenance_warnings(session: &Session, old: &Graph, new: &Graph) -> Result<Vec<String>> {
     let settings = &session.settings;
     let is_attested = |package: &Package| {
@@ -91,16 +94,13 @@ pub fn provenance_warnings(session: &Session, old: &Graph, new: &Graph) -> Resul
         match is_attested(new).and_then(|is_new_attested| Ok(!is_new_attested && is_attested(old)?))
         {
             Ok(true) => {
-                _ = losses.insert(format!(
+                losses.insert(format!(
                     "{} has no provenance attestation, though {} had one",
                     new.id, old.id.version
-                ))
+                ));
             }
             // A version that the registry has dropped tells nothing either way.
-            Err(error)
-                if settings.block_provenance_downgrade
-                    && error.kind != crate::error::Kind::Absent =>
-            {
+            Err(error) if settings.block_provenance_downgrade && error.kind != Kind::Absent => {
                 return Err(error.note(format!("needed to check the provenance of {}", new.id)));
             }
             Ok(false) | Err(_) => {}
@@ -111,5 +111,8 @@ pub fn provenance_warnings(session: &Session, old: &Graph, new: &Graph) -> Resul
     }
     Err(Error::refused("refused a provenance downgrade, as block_provenance_downgrade is on")
         .notes(losses)
-        .hint("a stolen token publishes without provenance; if the release is sound, list it in provenance_exclude"))
+        .hint(
+            "a stolen token publishes without provenance; if the release is sound, \
+             list it in provenance_exclude",
+        ))
 }

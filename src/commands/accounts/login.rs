@@ -5,6 +5,7 @@ use crate::commands::context::Context;
 use crate::config::{credential_prefix, edit};
 use crate::error::{Error, Result};
 use crate::format::url::Url;
+use crate::registry::Client;
 use crate::ui;
 
 pub const LOGIN: Command = Command {
@@ -40,18 +41,34 @@ pub const WHOAMI: Command = Command {
 
 /// The scope that was named, with its `@`, and the registry to talk to.
 fn target(context: &Context) -> Result<(Option<String>, Url)> {
-    let (settings, typed) = (&context.settings, context.args.flags.scope.as_deref());
+    let settings = &context.settings;
+    let typed = context.args.flags.scope.as_deref();
     let scope = typed
         .or(settings.npm_value("scope")?)
         .map(|scope| format!("@{}", scope.trim_start_matches('@')));
-    let registry = settings
-        .registry_of_scope(scope.as_deref().filter(|_| !settings.is_from_flag("registry")))?;
+    let routed_by = if settings.is_from_flag("registry") { None } else { scope.as_deref() };
+    let registry = settings.registry_of_scope(routed_by)?;
     Ok((scope, registry.below("")))
+}
+
+/// Asks for a name and a password, and gives the token.
+fn log_in_by_password(client: &Client, registry: &Url) -> Result<String> {
+    let required = |answer: Option<String>| match answer {
+        Some(answer) if !answer.is_empty() => Ok(answer),
+        _ => Err(Error::new("a name and a password are needed").hint(ui::offer!(
+            "a token can also be set: ara config set {}:_authToken TOKEN",
+            credential_prefix(registry)
+        ))),
+    };
+    let name = required(ui::ask("Username:"))?;
+    let password = required(ui::ask_secret("Password:"))?;
+    client.log_in_by_password(registry, &name, &password)
 }
 
 fn login(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
-    let ((scope, registry), client) = (target(&context)?, super::client(&context)?);
+    let (scope, registry) = target(&context)?;
+    let client = super::client(&context)?;
     let npmrc = context.settings.user_npmrc()?;
     ui::status(format!("logging in to {registry}"));
     let is_legacy = match args.flags.auth_type {
@@ -59,19 +76,10 @@ fn login(args: &Args) -> Result<u8> {
         None => context.settings.npm_value("auth-type")? == Some("legacy"),
     };
     let by_web = if is_legacy { None } else { client.log_in_by_web(&registry)? };
-    let by_password = || {
-        let given = |answer: Option<String>| {
-            answer.filter(|answer| !answer.is_empty()).ok_or_else(|| {
-                Error::new("a name and a password are needed").hint(ui::offer!(
-                    "a token can also be set: ara config set {}:_authToken TOKEN",
-                    credential_prefix(&registry)
-                ))
-            })
-        };
-        let name = given(ui::ask("Username:"))?;
-        client.log_in_by_password(&registry, &name, &given(ui::ask_secret("Password:"))?)
+    let token = match by_web {
+        Some(token) => token,
+        None => log_in_by_password(&client, &registry)?,
     };
-    let token = by_web.map_or_else(by_password, Ok)?;
     let key = format!("{}:_authToken", credential_prefix(&registry));
     let mut changes = edit::SettingsEdit::open(std::slice::from_ref(&npmrc))?;
     changes.set_npmrc(&npmrc, &key, Some(&token))?;

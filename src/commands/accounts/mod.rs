@@ -24,11 +24,8 @@ fn package_in<'a>(context: &Context, word: Option<&'a String>) -> Result<(Name, 
         return Ok((Name::parse(name)?, version));
     }
     let project = context.project()?;
-    let own = project.members[project.current].manifest.name.as_ref();
-    Ok((
-        Name::parse(
-            own.ok_or_else(|| Error::usage("this package has no name").hint("name a package"))?,
-        )?,
-        version,
-    ))
+    let Some(own) = &project.members[project.current].manifest.name else {
+        return Err(Error::usage("this package has no name").hint("name a package"));
+    };
+    Ok((Name::parse(own)?, version))
 }

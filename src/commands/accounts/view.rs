@@ -42,14 +42,15 @@ impl<'a> Fields<'a> {
     }
 }
 
-/// One version's manifest over the fields of the whole package. Those grow with the versions, so they are not copied.
-struct Release<'a> {
+/// One version's manifest over the fields of the whole package. Those grow with the versions, so
+/// they are not copied.
+struct VersionView<'a> {
     version: &'a Version,
     own: Fields<'a>,
     package: &'a Fields<'a>,
 }
 
-impl<'a> Release<'a> {
+impl<'a> VersionView<'a> {
     fn get(&self, key: &str) -> Option<&'a Tree> {
         let own = if key == "versions" { None } else { self.own.values.get(key) };
         own.or(self.package.values.get(key)).copied()
@@ -65,14 +66,14 @@ impl<'a> Release<'a> {
 }
 
 /// What `--json` shows of a release: all of it, or what some paths lead to.
-struct Shown<'a> {
-    release: &'a Release<'a>,
+struct JsonView<'a> {
+    release: &'a VersionView<'a>,
     paths: &'a [String],
 }
 
-impl Serialize for Shown<'_> {
+impl Serialize for JsonView<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Release { own, package, .. } = self.release;
+        let VersionView { own, package, .. } = self.release;
         if self.paths.is_empty() {
             let keys = package
                 .keys
@@ -96,7 +97,7 @@ fn versions_in(package: &Tree) -> Vec<(Version, &Tree)> {
     versions
 }
 
-fn overview(name: &Name, release: &Release) -> Vec<String> {
+fn overview(name: &Name, release: &VersionView) -> Vec<String> {
     let version = release.version;
     let text =
         |path: &str| release.query(path).first().and_then(|(_, it)| it.as_str()).map(String::from);
@@ -110,17 +111,27 @@ fn overview(name: &Name, release: &Release) -> Vec<String> {
         "{id} | {license} | deps: {} | versions: {count}",
         entries("dependencies").len()
     )];
-    lines.extend(text("description").into_iter().chain(text("homepage")));
-    lines
-        .extend(text("deprecated").map(|reason| format!("{} {reason}", ui::yellow("deprecated:"))));
-    lines.extend(text(&format!("time[{version}]")).map(|time| format!("published {time}")));
+    if let Some(description) = text("description") {
+        lines.push(description);
+    }
+    if let Some(homepage) = text("homepage") {
+        lines.push(homepage);
+    }
+    if let Some(reason) = text("deprecated") {
+        lines.push(format!("{} {reason}", ui::yellow("deprecated:")));
+    }
+    if let Some(time) = text(&format!("time[{version}]")) {
+        lines.push(format!("published {time}"));
+    }
     for key in ["bin", "dist", "dependencies", "peerDependencies", "dist-tags"] {
         let row = |(name, value): &(String, Tree)| {
             Some(vec![format!("  {}", ui::cyan(name)), value.as_str()?.into()])
         };
         let rows: Vec<_> = entries(key).iter().filter_map(row).collect();
         if !rows.is_empty() {
-            lines.extend([String::new(), ui::bold(key)].into_iter().chain(ui::table(&rows)));
+            lines.push(String::new());
+            lines.push(ui::bold(key));
+            lines.extend(ui::table(&rows));
         }
     }
     lines
@@ -155,7 +166,7 @@ fn run(args: &Args) -> Result<u8> {
     let mut releases = Vec::new();
     for (version, manifest) in &versions {
         if range.as_ref().is_some_and(|range| range.contains(version)) {
-            releases.push(Release {
+            releases.push(VersionView {
                 version,
                 own: Fields::of(manifest, with_readme),
                 package: &package,
@@ -173,8 +184,9 @@ fn run(args: &Args) -> Result<u8> {
     }
     if args.flags.json {
         releases.retain(|release| fields.is_empty() || !release.found(fields).is_empty());
-        match &releases.iter().map(|release| Shown { release, paths: fields }).collect::<Vec<_>>()[..]
-        {
+        let shown: Vec<_> =
+            releases.iter().map(|release| JsonView { release, paths: fields }).collect();
+        match &shown[..] {
             [] => {}
             [only] => ui::json(only),
             several => ui::json(&several),
@@ -186,13 +198,20 @@ fn run(args: &Args) -> Result<u8> {
         let version = release.version;
         let values = release.found(fields);
         if fields.is_empty() {
-            ui::lines(overview(&name, release).into_iter().chain((!is_alone).then(String::new)));
+            let mut lines = overview(&name, release);
+            if !is_alone {
+                lines.push(String::new());
+            }
+            ui::lines(lines);
         }
         for (path, value) in &values {
             let id = if is_alone { String::new() } else { format!("{name}@{version} ") };
             let label = if values.len() == 1 { id } else { format!("{id}{path} = ") };
-            let plain = value.as_str().filter(|_| label.is_empty()).map(String::from);
-            ui::lines(plain.unwrap_or_else(|| label + &value.inspect(0)).lines());
+            let text = match value.as_str() {
+                Some(plain) if label.is_empty() => String::from(plain),
+                _ => label + &value.inspect(0),
+            };
+            ui::lines(text.lines());
         }
     }
     Ok(0)

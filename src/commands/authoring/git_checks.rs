@@ -25,9 +25,12 @@ fn refusal(problem: String, remedy: &str) -> Error {
     Error::new(problem).hint(format!("{remedy}; --no-git-checks publishes all the same"))
 }
 
-/// Some stand-ins check unless they are told not to, and `ara publish` where a flag or a setting asks for it.
+/// Some stand-ins check unless they are told not to, and `ara publish` where a flag or a setting
+/// asks for it.
 pub fn check(context: &Context) -> Result<()> {
-    let (args, settings, dir) = (context.args, &context.settings, &context.cwd);
+    let args = context.args;
+    let settings = &context.settings;
+    let dir = &context.cwd;
     let rules = &settings.tooling.rules().publishing;
     let mut wanted = args.flags.publish_branch.as_deref();
     let mut is_on = settings.tooling.call_rules().publishing.checks_git || wanted.is_some();

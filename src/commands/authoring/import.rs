@@ -36,10 +36,7 @@ fn run(args: &Args) -> Result<u8> {
     let options = Options { lockfile_only: true, force: Names::None, ..context.install_options()? };
     let session = Session::open(&context.settings, &project.root, Names::None, Names::None)?;
     let file = Some(TextFile::replacing(&project.root.join(lock::FILE))?);
-    context.print_report(&install::run(
-        &project,
-        &session,
-        Prior { file, pins, theirs: Some(theirs), ..Prior::default() },
-        &options,
-    )?)
+    let prior = Prior { file, pins, theirs: Some(theirs), ..Prior::default() };
+    let report = install::run(&project, &session, prior, &options)?;
+    context.print_report(&report)
 }

@@ -53,7 +53,8 @@ pub fn run_scripts(context: &Context, member: &Member, events: &[&str]) -> Resul
     )
 }
 
-/// A stand-in runs its tool's. Ara's own commands run npm's, and those that the project's tool adds.
+/// A stand-in runs its tool's. Ara's own commands run npm's, and those that the project's tool
+/// adds.
 pub fn scripts(settings: &Settings) -> PublishScripts {
     let rules = &settings.tooling.rules().publishing;
     if settings.tooling.is_stand_in() { rules.scripts } else { rules.aras_scripts }
@@ -65,7 +66,7 @@ pub fn check(context: &Context, project: &Project, member: &Member) -> Result<()
     let packer = Packer::of(&context.settings);
     // The settings, and with them the rules, are those of the folder that the command was typed in.
     if !context.settings.tooling.is_stand_in() {
-        let tooling = Tooling::find(&project.root, &project.members[0].json, None)?;
+        let tooling = Tooling::find(&project.root, &project.root_member().json, None)?;
         if packer.heeds_less_than(&tooling.tree_rules().packing, member) {
             return Err(Error::new(format!(
                 "{} is in a project that packs by other rules",
@@ -90,31 +91,33 @@ pub fn describe(packed: &Packed) {
     let mut rows: Vec<_> =
         own.map(|file| vec![format!("  {}", file.path), ui::dim(ui::size(file.size))]).collect();
     rows.extend(packed.bundled.iter().map(|name| vec![format!("  {name}"), ui::dim("bundled")]));
-    let (files, size) = (ui::count(packed.entry_count, "file"), ui::size(packed.unpacked_size));
+    let files = ui::count(packed.entry_count, "file");
+    let size = ui::size(packed.unpacked_size);
     ui::status(format!(
         "{}: {files}, {size}, {} packed",
         ui::bold(&packed.id),
         ui::size(packed.size)
     ));
-    ui::table(&rows).iter().for_each(ui::status);
+    for line in ui::table(&rows) {
+        ui::status(line);
+    }
 }
 
 fn run(args: &Args) -> Result<u8> {
     let mut context = Context::new(args)?;
-    let folder = context.cwd.join(
-        args.flags
-            .destination
-            .as_deref()
-            .or(context.settings.npm_value("pack-destination")?)
-            .unwrap_or(""),
-    );
-    args.words.iter().try_for_each(|dir| context.move_to_package(dir.as_ref()))?;
+    let configured = context.settings.npm_value("pack-destination")?;
+    let folder = context.cwd.join(args.flags.destination.as_deref().or(configured).unwrap_or(""));
+    if let Some(dir) = args.words.first() {
+        context.move_to_package(dir.as_ref())?;
+    }
     let project = context.project()?;
     let mut members = chosen(&context, &project)?;
     members.retain(|member| {
         !(args.flags.recursive && is_private(&member.json) && member.manifest.version.is_none())
     });
-    members.iter().try_for_each(|member| check(&context, &project, member))?;
+    for member in &members {
+        check(&context, &project, member)?;
+    }
     let mut all = Vec::new();
     for member in members {
         let prepared = prepare(&context, member, scripts(&context.settings).before_pack)?;

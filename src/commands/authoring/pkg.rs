@@ -22,33 +22,30 @@ pub const PKG: Command = Command {
 };
 
 fn get(member: &Member, paths: &[String]) -> Tree {
-    let only_json = member.package_json.as_ref().filter(|_| member.ara_toml.is_none());
-    let manifest =
-        Tree::parse(&only_json.map_or_else(|| member.json.to_string(), |file| file.text.clone()));
-    match &paths.iter().flat_map(|path| manifest.query(path)).collect::<Vec<_>>()[..] {
-        _ if paths.is_empty() => manifest.clone(),
-        [(_, only)] if paths.len() == 1 => (*only).clone(),
-        found => Tree::Object(
-            found.iter().map(|(path, value)| (path.clone(), (*value).clone())).collect(),
-        ),
+    let manifest = match &member.package_json {
+        Some(file) if member.ara_toml.is_none() => Tree::parse(&file.text),
+        _ => Tree::parse(&member.json.to_string()),
+    };
+    if paths.is_empty() {
+        return manifest;
     }
+    let found: Vec<_> = paths.iter().flat_map(|path| manifest.query(path)).collect();
+    if paths.len() == 1
+        && let [(_, only)] = found[..]
+    {
+        return only.clone();
+    }
+    Tree::Object(found.into_iter().map(|(path, value)| (path, value.clone())).collect())
 }
 
 fn edit(args: &Args, file: &mut TextFile, word: &str) -> Result<()> {
     let (path, value) = match (args.words[0].as_str(), word.split_once('=')) {
         ("delete", _) => (word, None),
         (_, Some((path, text))) if args.flags.json => {
-            let invalid = |(_, error): (usize, Error)| {
-                error.about(path).hint("without --json, it is set as a string")
-            };
-            (
-                path,
-                Some(
-                    json::parse_bytes(text.as_bytes())
-                        .map(|_| Tree::parse(text))
-                        .map_err(invalid)?,
-                ),
-            )
+            if let Err((_, error)) = json::parse_bytes(text.as_bytes()) {
+                return Err(error.about(path).hint("without --json, it is set as a string"));
+            }
+            (path, Some(Tree::parse(text)))
         }
         (_, Some((path, text))) => (path, Some(Tree::string(text))),
         (_, None) => {
@@ -56,15 +53,21 @@ fn edit(args: &Args, file: &mut TextFile, word: &str) -> Result<()> {
                 .hint(ui::offer!("type {}=VALUE", word)));
         }
     };
-    let keys = Some(keys_of(path)).filter(|keys| (1..NESTING).contains(&keys.len()));
-    keys.and_then(|keys| json_edit::change(&mut file.text, &keys, value)).ok_or_else(|| {
-        Error::new(format!("`{path}` leads to no place in package.json that can take it"))
-            .hint("`ara pkg get` shows what is there; `list[]` is the end of an array")
-    })
+    let keys = keys_of(path);
+    if !(1..NESTING).contains(&keys.len())
+        || json_edit::change(&mut file.text, &keys, value).is_none()
+    {
+        return Err(Error::new(format!(
+            "`{path}` leads to no place in package.json that can take it"
+        ))
+        .hint("`ara pkg get` shows what is there; `list[]` is the end of an array"));
+    }
+    Ok(())
 }
 
 fn run(args: &Args) -> Result<u8> {
-    let (action, words) = (args.action(&["get", "set", "delete"])?, &args.words[1..]);
+    let action = args.action(&["get", "set", "delete"])?;
+    let words = &args.words[1..];
     let context = Context::new(args)?;
     let turn = if action == "get" { None } else { Some(Turn::take(context.root())?) };
     let project = context.project()?;

@@ -49,14 +49,21 @@ struct Publisher<'a> {
 
 impl Publisher<'_> {
     fn destination(&self, name: &Name, manifest: &Value) -> Result<Destination> {
-        let (args, settings) = (self.context.args, &self.context.settings);
+        let args = self.context.args;
+        let settings = &self.context.settings;
         let configured =
             manifest["publishConfig"]["provenance"].as_bool().or(settings.npm_switch("provenance"));
         let wants_provenance =
             configured == Some(true) || settings.npm_value("provenance-file")?.is_some();
         if args.flags.provenance || (wants_provenance && !args.flags.no_provenance) {
-            return Err(Error::new(format!("provenance is asked for {name}, and that is not supported by Ara"))
-                .hint("--no-provenance publishes without; for a statement, hand the tarball of `ara pack` to npm"));
+            return Err(Error::new(format!(
+                "provenance is asked for {name}, \
+                 and that is not supported by Ara"
+            ))
+            .hint(
+                "--no-provenance publishes without; for a statement, \
+                     hand the tarball of `ara pack` to npm",
+            ));
         }
         Destination::of(
             name,
@@ -67,19 +74,19 @@ impl Publisher<'_> {
         )
     }
 
-    /// The members to upload. All are checked first, so that a fault in the last does not leave a release half out.
+    /// The members to upload. All are checked first, so that a fault in the last does not leave a
+    /// release half out.
     fn due<'a>(&self, project: &'a Project) -> Result<Vec<&'a Member>> {
-        let (mut due, is_several) = (Vec::new(), self.context.names_members());
+        let mut due = Vec::new();
+        let is_several = self.context.names_members();
         for member in chosen(self.context, project)? {
             if is_private(&member.json) && is_several {
                 ui::status(format!("skipped {}: it is private", member.name()?));
                 continue;
             } else if is_private(&member.json) {
-                let is_root = project.current == 0 && project.members.len() > 1;
-                return Err(private(
-                    &member.name()?,
-                    if is_root { "; `ara publish -r` publishes the members" } else { "" },
-                ));
+                let is_root = project.current == Project::ROOT && project.members.len() > 1;
+                let more = if is_root { "; `ara publish -r` publishes the members" } else { "" };
+                return Err(private(&member.name()?, more));
             }
             check(self.context, project, member)?;
             let (name, version) = pack::identity(member, Packer::of(&self.context.settings))?;
@@ -102,7 +109,8 @@ impl Publisher<'_> {
 
     /// `manifest` says where to.
     fn upload(&self, tarball: Tarball, manifest: &Value) -> Result<Packed> {
-        let (context, packed) = (self.context, &tarball.packed);
+        let context = self.context;
+        let packed = &tarball.packed;
         if is_private(&tarball.manifest) {
             return Err(private(&packed.name, ""));
         }
@@ -139,7 +147,8 @@ impl Publisher<'_> {
     }
 
     fn publish_member(&self, project: &Project, member: &Member) -> Result<Packed> {
-        let (context, scripts) = (self.context, scripts(&self.context.settings));
+        let context = self.context;
+        let scripts = scripts(&context.settings);
         let prepared = prepare(context, member, scripts.before_publish)?;
         let mut bytes = Vec::new();
         Contents::of(project, &prepared, Packer::of(&context.settings))?.write(&mut bytes)?;
@@ -179,7 +188,9 @@ fn run(args: &Args) -> Result<u8> {
     let mut context = Context::new(args)?;
     let root = context.root().to_owned();
     let file = args.words.first().map(Path::new).filter(|path| !path.is_dir());
-    if let Some(dir) = args.words.first().filter(|_| file.is_none()) {
+    if file.is_none()
+        && let Some(dir) = args.words.first()
+    {
         context.move_to_package(dir.as_ref())?;
     }
     git_checks::check(&context)?;
@@ -190,11 +201,11 @@ fn run(args: &Args) -> Result<u8> {
         Some(file) => vec![publisher.publish_file(file)?],
         None => {
             let project = context.project()?;
-            publisher
-                .due(&project)?
-                .iter()
-                .map(|it| publisher.publish_member(&project, it))
-                .collect::<Result<_>>()?
+            let mut all = Vec::new();
+            for member in publisher.due(&project)? {
+                all.push(publisher.publish_member(&project, member)?);
+            }
+            all
         }
     };
     match &all[..] {

@@ -62,9 +62,10 @@ fn check_npm_value(name: &str, value: &str) -> Result<()> {
     let mapping = MAPPED
         .iter()
         .find(|it| it.key == name || (it.key == "registry" && name.ends_with(":registry")));
-    let key = mapping.and_then(|mapping| KEYS.iter().find(|key| key.name == mapping.setting));
-    if let Some((key, text)) =
-        key.zip(mapping.and_then(|it| (it.convert)(value))).filter(|_| !value.contains("${"))
+    if !value.contains("${")
+        && let Some(mapping) = mapping
+        && let Some(key) = KEYS.iter().find(|key| key.name == mapping.setting)
+        && let Some(text) = (mapping.convert)(value)
     {
         key.normalize(&text).map_err(|error| error.with_kind(Kind::Usage))?;
     }
@@ -74,7 +75,8 @@ fn check_npm_value(name: &str, value: &str) -> Result<()> {
     Ok(())
 }
 
-/// Whether a key that npm does not have is a route of another kind of file. Others may be for a package's script.
+/// Whether a key that npm does not have is a route of another kind of file. Others may be for a
+/// package's script.
 fn is_dead_route(context: &Context, name: &str) -> bool {
     let top = name.split(['.', '[']).next().unwrap_or(name);
     let is_of_a_tool = TOOLS.iter().any(|tool| (tool.settings.is_own_key)(top))
@@ -84,8 +86,18 @@ fn is_dead_route(context: &Context, name: &str) -> bool {
         && config::bearing_of_unknown(&npm_keys::kebab_case(top)).is_some()
 }
 
+fn unknown_setting(name: &str) -> Error {
+    let hint = match closest(&plain_name(name), KEYS.iter().map(|key| key.name)) {
+        Some(key) => format!("did you mean {key}?"),
+        None => {
+            "`ara help settings` lists them; a key for a script goes into .npmrc by hand".into()
+        }
+    };
+    Error::usage(format!("there is no setting `{name}`")).hint(hint)
+}
+
 /// One key that is set or deleted, and the files in which that may happen.
-struct Change<'a> {
+struct SettingChange<'a> {
     name: &'a str,
     value: Option<&'a str>,
     /// For a setting of Ara's own, with its value as TOML.
@@ -94,7 +106,7 @@ struct Change<'a> {
     in_npmrc: Option<PathBuf>,
 }
 
-impl<'a> Change<'a> {
+impl<'a> SettingChange<'a> {
     fn check(context: &Context, name: &'a str, value: Option<&'a str>) -> Result<Self> {
         let is_project = context.args.flags.project;
         let is_stand_in = context.settings.tooling.is_stand_in();
@@ -123,17 +135,17 @@ impl<'a> Change<'a> {
                 return Ok(change);
             }
         } else if !is_npms && !is_stand_in && value.is_some() {
-            let plain = plain_name(name);
-            let similar = closest(&plain, KEYS.iter().map(|key| key.name))
-                .map(|key| format!("did you mean {key}?"));
-            return Err(Error::usage(format!("there is no setting `{name}`"))
-                .hint(similar.unwrap_or_else(|| {
-                "`ara help settings` lists them; a key for a script goes into .npmrc by hand".into()
-            })));
+            return Err(unknown_setting(name));
         }
         if !is_npms && value.is_some() && is_dead_route(context, name) {
-            return Err(Error::usage(format!("Ara cannot set `{name}`, and no tool would read it from .npmrc"))
-                .hint("the keys `registry`, `@SCOPE:registry` and `//HOST/:_authToken` name registries and tokens"));
+            return Err(Error::usage(format!(
+                "Ara cannot set `{name}`, \
+                 and no tool would read it from .npmrc"
+            ))
+            .hint(
+                "the keys `registry`, `@SCOPE:registry` and `//HOST/:_authToken` name \
+                     registries and tokens",
+            ));
         }
         if let Some(value) = value {
             if npmrc::is_secret(name) {
@@ -174,21 +186,18 @@ impl<'a> Change<'a> {
 
 /// Says what was written, and warns if something else goes before it.
 fn report(context: &Context, name: &str, path: &Path, value: Option<&str>) -> Result<()> {
-    ui::status(format!(
-        "{} {name} in {}",
-        if value.is_some() { "set" } else { "removed" },
-        path.display()
-    ));
+    let verb = if value.is_some() { "set" } else { "removed" };
+    ui::status(format!("{verb} {name} in {}", path.display()));
     let settings = Context::unannounced(context.args)?.settings;
     let setting =
         MAPPED.iter().find(|mapping| mapping.key == name).map_or(name, |mapping| mapping.setting);
-    let winner = settings
-        .values
-        .iter()
-        .find(|it| it.key == setting && !it.is_default())
-        .map(|it| it.origin.clone());
-    let winner = winner.or_else(|| Some(settings.npm_entry(name)?.origin()));
-    if let Some(origin) = winner.filter(|origin| !origin.starts_with(&*path.to_string_lossy())) {
+    let winner = match settings.values.iter().find(|it| it.key == setting && !it.is_default()) {
+        Some(value) => Some(value.origin.clone()),
+        None => settings.npm_entry(name).map(|entry| entry.origin()),
+    };
+    if let Some(origin) = winner
+        && !origin.starts_with(&*path.to_string_lossy())
+    {
         ui::warn(format!("here, {name} has its value from {origin}"));
     }
     Ok(())
@@ -239,11 +248,13 @@ pub fn change(context: &Context, is_set: bool, words: &[String]) -> Result<u8> {
             Some((key, value)) => (key, Some(value)),
             None => (word, Some(rest.next().ok_or_else(incomplete)?)),
         };
-        changes.push(Change::check(context, name, value)?);
+        changes.push(SettingChange::check(context, name, value)?);
     }
-    changes.first().ok_or_else(incomplete)?;
+    if changes.is_empty() {
+        return Err(incomplete());
+    }
 
-    let paths: Vec<PathBuf> = changes.iter().flat_map(Change::paths).cloned().collect();
+    let paths: Vec<PathBuf> = changes.iter().flat_map(SettingChange::paths).cloned().collect();
     let mut files = edit::SettingsEdit::open(&paths)?;
     let outcomes =
         changes.iter().map(|change| change.make(&mut files)).collect::<Result<Vec<_>>>()?;

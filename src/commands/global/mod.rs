@@ -1,14 +1,15 @@
-//! `-g`: each global package is the one dependency of a project in `ARA_HOME`, and its commands are linked in one folder.
+//! `-g`: each global package is the one dependency of a project in `ARA_HOME`, and its commands are
+//! linked in one folder.
 
-mod standby;
+mod backup;
 
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use serde_json::{Value, json};
+use serde_json::json;
 
-use super::apart;
 use super::context::Context;
+use super::private_project;
 use crate::cli::{Args, Verb};
 use crate::error::{Error, IoContext, Result, closest};
 use crate::files::{self, Turn};
@@ -19,14 +20,34 @@ use crate::{config, ui};
 
 pub fn bin_folder(context: &Context) -> Result<PathBuf> {
     let settings = &context.settings;
-    let npms = settings
-        .npm_entry("prefix")
-        .filter(|_| settings.tooling.is_stand_in() && settings.text("global_bin").is_empty());
-    let prefix =
-        context.args.flags.prefix.as_deref().map(|dir| config::path_from(&context.cwd, dir));
-    prefix
-        .or_else(|| npms?.path().ok())
-        .map_or_else(|| settings.global_bin(), |prefix| Ok(prefix.join("bin")))
+    if let Some(prefix) = &context.args.flags.prefix {
+        return Ok(config::path_from(&context.cwd, prefix).join("bin"));
+    }
+    if settings.tooling.is_stand_in()
+        && settings.text("global_bin").is_empty()
+        && let Some(entry) = settings.npm_entry("prefix")
+        && let Ok(prefix) = entry.path()
+    {
+        return Ok(prefix.join("bin"));
+    }
+    settings.global_bin()
+}
+
+/// The name of the one dependency of a global package's project.
+fn package_name(project: &Project) -> Option<String> {
+    project.root_member().manifest.dependencies.first().map(|entry| entry.name.clone())
+}
+
+fn is_on_path(folder: &Path) -> bool {
+    let Ok(folder) = folder.canonicalize() else { return false };
+    let path = std::env::var_os("PATH").unwrap_or_default();
+    std::env::split_paths(&path).any(|dir| dir.canonicalize().is_ok_and(|dir| dir == folder))
+}
+
+struct GlobalPackage {
+    name: String,
+    version: String,
+    commands: Vec<String>,
 }
 
 struct Globals<'a> {
@@ -43,12 +64,9 @@ impl Globals<'_> {
         for entry in files::list(&self.home)?.iter().filter(|entry| !entry.starts_with(".")) {
             match Project::load(&entry.path(), &entry.path()) {
                 Ok(project) => {
-                    let name = project.members[0]
-                        .manifest
-                        .dependencies
-                        .first()
-                        .map(|entry| entry.name.clone());
-                    all.extend(name.map(|name| (name, project)));
+                    if let Some(name) = package_name(&project) {
+                        all.push((name, project));
+                    }
                 }
                 Err(error) if error.io_kind.is_some() => return Err(error),
                 Err(error) => ui::warn(format!(
@@ -91,19 +109,20 @@ impl Globals<'_> {
         for link in self.links_into(dir)? {
             files::remove(&link).doing("remove", &link)?;
         }
-        standby::discard(dir)
+        backup::discard(dir)
     }
 
-    /// Runs `change` on a package's project. If it fails, the package is as it was, or as absent as it was.
+    /// Runs `change` on a package's project. If it fails, the package is as it was, or as absent as
+    /// it was.
     fn attempt<T>(&self, dir: &Path, change: impl FnOnce() -> Result<T>) -> Result<T> {
         let is_new = !files::exists(dir)?;
         if !is_new {
-            standby::keep(dir)?;
+            backup::create(dir)?;
         }
         let outcome = change();
         // The cause of a failure is the news, and the next command mends what cannot be mended now.
         match &outcome {
-            Ok(_) => standby::give_up(dir)?,
+            Ok(_) => backup::delete(dir)?,
             Err(_) if is_new => _ = self.remove(dir),
             Err(_) => _ = self.recover(),
         }
@@ -112,7 +131,7 @@ impl Globals<'_> {
 
     /// Brings back the packages whose change has failed or was killed.
     fn recover(&self) -> Result<()> {
-        for dir in standby::restore_all(&self.home)? {
+        for dir in backup::restore_all(&self.home)? {
             if let Err(error) = self.link(&Project::load(&dir, &dir)?, &[]) {
                 ui::warn(error.message);
             }
@@ -120,9 +139,11 @@ impl Globals<'_> {
         Ok(())
     }
 
-    /// Makes the links those of the package's commands, and gives their names. `earlier` are its projects that go.
+    /// Makes the links those of the package's commands, and gives their names. `earlier` are its
+    /// projects that go.
     fn link(&self, project: &Project, earlier: &[PathBuf]) -> Result<Vec<String>> {
-        let commands: Vec<String> = apart::only_package(project)?.commands()?.into_keys().collect();
+        let commands: Vec<String> =
+            private_project::only_package(project)?.commands()?.into_keys().collect();
         for path in commands.iter().map(|command| self.bin.join(command)) {
             if files::lstat(&path)?.is_none() {
                 continue;
@@ -150,8 +171,8 @@ impl Globals<'_> {
             }
         }
         for command in &commands {
-            let (path, target) =
-                (self.bin.join(command), project.root.join("node_modules/.bin").join(command));
+            let path = self.bin.join(command);
+            let target = project.root.join("node_modules/.bin").join(command);
             let create =
                 || files::with_parents(&path, || std::os::unix::fs::symlink(&target, &path));
             if fs::read_link(&path).ok().as_ref() != Some(&target) {
@@ -161,76 +182,65 @@ impl Globals<'_> {
         Ok(commands)
     }
 
-    fn install(&self, spec: &str, dir: &Path) -> Result<Value> {
+    fn install(&self, spec: &str, dir: &Path) -> Result<GlobalPackage> {
         let args = self.context.args.with_words(vec![spec.to_owned()]);
-        let context = apart::context_in(self.context, &args, dir)?;
+        let context = private_project::context_in(self.context, &args, dir)?;
         let _guard = context.lock_project()?;
         let mut project = Project::load(dir, dir)?;
-        let mut options = apart::install_options(&context)?;
+        let mut options = private_project::install_options(&context)?;
         if !context.settings.offline {
             // A bare name asks for the newest, not for the range that was saved.
             options.refresh = Names::All;
-            project.members[0].remove_dependency(spec)?;
+            project.root_member_mut().remove_dependency(spec)?;
         }
-        super::installing::add(&context, &mut project, &[0], options)?;
-        let name = project.members[0]
-            .manifest
-            .dependencies
-            .first()
-            .map(|entry| entry.name.clone())
-            .unwrap_or_default();
+        super::installing::add(&context, &mut project, &[Project::ROOT], options)?;
+        let name = package_name(&project).unwrap_or_default();
         let others = self.all()?.into_iter().filter(|(other, it)| *other == name && it.root != dir);
         let earlier: Vec<PathBuf> = others.map(|(_, project)| project.root).collect();
         let commands = self.link(&project, &earlier)?;
-        earlier.iter().try_for_each(|dir| self.remove(dir))?;
-        Ok(
-            json!({ "name": name, "version": apart::only_package(&project)?.version().to_string(), "commands": commands }),
-        )
+        for dir in &earlier {
+            self.remove(dir)?;
+        }
+        let version = private_project::only_package(&project)?.version().to_string();
+        Ok(GlobalPackage { name, version, commands })
     }
 
     fn add(&self) -> Result<u8> {
-        let (args, mut added) = (self.context.args, Vec::new());
-        for spec in
-            args.words.iter().map(String::as_str).chain(args.words.is_empty().then_some("./"))
-        {
+        let args = self.context.args;
+        let mut specs: Vec<&str> = args.words.iter().map(String::as_str).collect();
+        if specs.is_empty() {
+            specs.push("./");
+        }
+        let mut added = Vec::new();
+        for spec in specs {
             let folder = match Request::parse(spec)?.name {
                 Some(name) => name.as_str().replace('/', "+"),
                 None => Hash::of(format!("{} {spec}", self.context.cwd.display())).short(),
             };
             let dir = self.home.join(&folder);
-            let package = self.attempt(&dir, || self.install(spec, &dir))?;
-            let (name, version) = (
-                package["name"].as_str().unwrap_or_default(),
-                package["version"].as_str().unwrap_or_default(),
-            );
-            match &crate::format::json::strings(&package["commands"])[..] {
-                [] => ui::warn(ui::offer!(
+            let GlobalPackage { name, version, commands } =
+                self.attempt(&dir, || self.install(spec, &dir))?;
+            if commands.is_empty() {
+                ui::warn(ui::offer!(
                     "{name}@{version} has no command; a project gets it with `ara add {}`",
                     name
-                )),
-                _ if args.flags.json => {}
-                commands => ui::outcome(format!(
+                ));
+            } else if !args.flags.json {
+                ui::outcome(format!(
                     "{} {name}@{version}: {}",
                     ui::green("+"),
                     commands.join(", ")
-                )),
+                ));
             }
-            added.push(package);
+            added.push(json!({ "name": name, "version": version, "commands": commands }));
         }
         if args.flags.json {
             ui::json(&added);
         }
-        let real = |dir: &Path| dir.canonicalize().ok();
-        if !std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default())
-            .any(|dir| real(&dir).is_some_and(|it| Some(it) == real(&self.bin)))
-        {
-            ui::status(
-                ui::cyan("hint:")
-                    + &ui::offer!(
-                        " to run its commands: export PATH={}:\"$PATH\"",
-                        self.bin.display()
-                    ),
-            );
+        if !is_on_path(&self.bin) {
+            let hint =
+                ui::offer!(" to run its commands: export PATH={}:\"$PATH\"", self.bin.display());
+            ui::status(ui::cyan("hint:") + &hint);
         }
         Ok(0)
     }
@@ -238,14 +248,13 @@ impl Globals<'_> {
     fn list(&self) -> Result<u8> {
         let mut versions = Vec::new();
         for (name, project) in self.named()? {
-            versions.push((name, apart::only_package(&project)?.version().to_string()));
+            versions.push((name, private_project::only_package(&project)?.version().to_string()));
         }
         versions.sort();
         if self.context.args.flags.json {
             let entry = |(name, version)| (name, json!({ "version": version }));
-            ui::json(
-                &json!({ "dependencies": serde_json::Map::from_iter(versions.into_iter().map(entry)) }),
-            );
+            let dependencies = serde_json::Map::from_iter(versions.into_iter().map(entry));
+            ui::json(&json!({ "dependencies": dependencies }));
             return Ok(0);
         }
         ui::line(self.home.display().to_string());
@@ -272,8 +281,8 @@ impl Globals<'_> {
                 self.link(&project, &[])?;
                 Ok(status)
             };
-            status =
-                status.max(if changes_them { self.attempt(&project.root, run)? } else { run()? });
+            let own_status = if changes_them { self.attempt(&project.root, run)? } else { run()? };
+            status = status.max(own_status);
         }
         Ok(status)
     }

@@ -42,13 +42,12 @@ fn diffs(
 ) -> Result<()> {
     let mut pairs: Vec<_> =
         review::replacements(old, new).into_iter().map(|(old, new)| (Some(old), new)).collect();
-    let added = GraphDiff::between(old, new).added.into_iter().filter(|one| one.is_stored());
-    pairs.extend(
-        added
-            .filter(|one| pairs.iter().all(|(_, new)| new.id != one.id))
-            .map(|one| (None, one))
-            .collect::<Vec<_>>(),
-    );
+    for added in GraphDiff::between(old, new).added {
+        let is_replacement = pairs.iter().any(|(old, new)| old.is_some() && new.id == added.id);
+        if added.is_stored() && !is_replacement {
+            pairs.push((None, added));
+        }
+    }
     let is_alias_of = |package: &Package| {
         new.packages
             .iter()
@@ -64,28 +63,40 @@ fn diffs(
             .hint(guess.unwrap_or("`ara diff` lists what has changed".into())));
     }
     for (old, new) in chosen {
-        ui::status(format!(
-            "{} -> {}",
-            old.map_or("nothing".into(), |old| old.id.to_string()),
-            new.id
+        let old_id = old.map_or("nothing".into(), |old| old.id.to_string());
+        ui::status(format!("{old_id} -> {}", new.id));
+        diff_versions(session, *old, new, visit)?;
+    }
+    Ok(())
+}
+
+fn diff_versions(
+    session: &Session,
+    old: Option<&Package>,
+    new: &Package,
+    visit: &mut dyn FnMut(&[u8]),
+) -> Result<()> {
+    let old = old.map(|old| unedited(session, old)).transpose()?;
+    let new = unedited(session, new)?;
+    let old_files = old.as_ref().map(|stored| session.store.open_files(stored));
+    let new_files = session.store.open_files(&new);
+
+    let mut paths: BTreeSet<_> = new_files.paths().map(|path| path.as_os_str()).collect();
+    if let Some(files) = &old_files {
+        paths.extend(files.paths().map(|path| path.as_os_str()));
+    }
+    for path in paths {
+        let before = match &old_files {
+            Some(files) => files.read(path.as_ref())?,
+            None => None,
+        };
+        let after = new_files.read(path.as_ref())?;
+        visit(&patch::diff_file(
+            &path.to_string_lossy(),
+            before.as_ref(),
+            after.as_ref(),
+            Binary::Named,
         ));
-        let sides =
-            [old.map(|old| unedited(session, old)).transpose()?, Some(unedited(session, new)?)];
-        let sides = sides
-            .each_ref()
-            .map(|side| side.as_ref().map(|stored| session.store.open_files(stored)));
-        let paths = sides.iter().flatten().flat_map(|files| files.paths());
-        for path in paths.map(|path| path.as_os_str()).collect::<BTreeSet<_>>() {
-            let read = |side: usize| {
-                sides[side].as_ref().map_or(Ok(None), |files| files.read(path.as_ref()))
-            };
-            visit(&patch::diff_file(
-                &path.to_string_lossy(),
-                read(0)?.as_ref(),
-                read(1)?.as_ref(),
-                Binary::Named,
-            ));
-        }
     }
     Ok(())
 }

@@ -24,7 +24,7 @@ pub const HISTORY: Command = Command {
 };
 
 #[derive(Serialize)]
-struct Row {
+struct HistoryRow {
     graph: Hash,
     date: String,
     command: String,
@@ -34,58 +34,58 @@ struct Row {
     current: bool,
 }
 
+impl HistoryRow {
+    fn cells(&self) -> Vec<String> {
+        let mut command = self.command.clone();
+        if self.current {
+            command += &ui::dim(" (current)");
+        }
+        vec![
+            ui::cyan(self.graph.short()),
+            self.date[..16].replace('T', " "),
+            ui::green(format!("+{}", self.added)),
+            ui::red(format!("-{}", self.removed)),
+            ui::yellow(format!("~{}", self.changed)),
+            command,
+        ]
+    }
+}
+
 fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let root = context.project()?.root;
     let store = Store::open(&context.settings, Access::Shared)?;
-    let (mut rows, mut before) = (Vec::new(), Graph::default());
+    let mut rows = Vec::new();
+    let mut before = Graph::default();
     for entry in store.history(&root)? {
         // `gc --aggressive` removes old graphs.
         let Ok(Lock { graph, .. }) = Lock::from_store(&store, &entry.graph) else { continue };
-        let GraphDiff { added, removed, changed } = GraphDiff::between(&before, &graph);
-        let (added, removed, changed) = (added.len(), removed.len(), changed.len());
-        rows.push(Row {
+        let diff = GraphDiff::between(&before, &graph);
+        rows.push(HistoryRow {
             graph: entry.graph,
             date: time::format(entry.time),
             command: entry.command,
-            added,
-            removed,
-            changed,
+            added: diff.added.len(),
+            removed: diff.removed.len(),
+            changed: diff.changed.len(),
             current: false,
         });
         before = graph;
     }
     rows.reverse();
     let current = Lock::require(&root).ok().map(|lock| Body::of(&lock.graph).hash);
-    rows.iter_mut()
-        .filter(|row| Some(row.graph) == current)
-        .take(1)
-        .for_each(|row| row.current = true);
+    if let Some(row) = rows.iter_mut().find(|row| Some(row.graph) == current) {
+        row.current = true;
+    }
     if args.flags.json {
         ui::json(&serde_json::json!({ "graphs": rows }));
     } else if rows.is_empty() {
         ui::status(
-            "this project has no history in this store yet; each install that changes the graph adds to it",
+            "this project has no history in this store yet; \
+             each install that changes the graph adds to it",
         );
     } else {
-        let cells = |row: &Row| {
-            let counts = [
-                ui::green(format!("+{}", row.added)),
-                ui::red(format!("-{}", row.removed)),
-                ui::yellow(format!("~{}", row.changed)),
-            ];
-            let command = format!(
-                "{}{}",
-                row.command,
-                if row.current { ui::dim(" (current)") } else { String::new() }
-            );
-            [ui::cyan(row.graph.short()), row.date[..16].replace('T', " ")]
-                .into_iter()
-                .chain(counts)
-                .chain([command])
-                .collect()
-        };
-        ui::lines(ui::table(&rows.iter().map(cells).collect::<Vec<_>>()));
+        ui::lines(ui::table(&rows.iter().map(HistoryRow::cells).collect::<Vec<_>>()));
     }
     Ok(0)
 }

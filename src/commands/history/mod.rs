@@ -22,18 +22,14 @@ pub const COMMANDS: &[&Command] = &[&list::HISTORY, &diff::DIFF, &rollback::ROLL
 
 /// The graph that a lock file, a hash prefix or a git revision stands for, tried in that order.
 pub fn find_graph(context: &Context, store: &Store, reference: &str) -> Result<Lock> {
-    if let Some(file) = Some(Path::new(reference))
-        .filter(|path| path.is_file())
-        .map(|path| TextFile::read(path, limits::LOCK_BYTES))
-        .transpose()?
-        .flatten()
+    let path = Path::new(reference);
+    if path.is_file()
+        && let Some(file) = TextFile::read(path, limits::LOCK_BYTES)?
     {
         return Lock::parse(&file);
     }
-    let prefix = ["sha256:", "graph-"]
-        .iter()
-        .fold(reference, |text, start| text.trim_start_matches(start))
-        .to_ascii_lowercase();
+    let prefix =
+        reference.trim_start_matches("sha256:").trim_start_matches("graph-").to_ascii_lowercase();
     let mut matching = store.graphs()?;
     matching.retain(|hash| prefix.len() >= 4 && hash.hex().starts_with(&prefix));
     match matching[..] {

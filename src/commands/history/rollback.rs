@@ -9,7 +9,7 @@ use crate::format::url::without_credentials;
 use crate::graph::{EdgeKind, GraphDiff, Package};
 use crate::install::{self, Prior};
 use crate::lock::{self, Body, Lock, Pins};
-use crate::project::{Member, Project};
+use crate::project::{Member, MemberIndex, Project};
 use crate::source::Names;
 use crate::spec::{Dependency, DependencyKind, Manifest, Spec};
 use crate::ui;
@@ -43,7 +43,9 @@ fn run(args: &Args) -> Result<u8> {
             })?
         }
     };
-    if let Some(current) = current.as_ref().filter(|_| options.force.is_none()) {
+    if options.force.is_none()
+        && let Some(current) = &current
+    {
         refuse_to_drop_edits(&project, current, &wanted)?;
     }
     restore_catalogs(&mut project, &wanted)?;
@@ -73,52 +75,52 @@ fn run(args: &Args) -> Result<u8> {
     if !differing.is_empty() {
         let differing = ui::some_of(differing.iter().map(|package| &package.id), 5);
         ui::warn(format!(
-            "overrides or members have changed since that graph, so these differ from it: {differing}"
+            "overrides or members have changed since that graph, so these differ from it: \
+             {differing}"
         ));
     }
     context.print_report(&report)
 }
 
 /// Each member that a lock knows, with its entry there.
-fn importers<'a>(project: &Project, lock: &'a Lock) -> Vec<(usize, &'a Package)> {
-    let by_path: HashMap<String, usize> =
-        project.members.iter().map(|member| project.path_of(&member.dir)).zip(0..).collect();
-    let member_of = |importer: &'a Package| {
-        let member = by_path
-            .get(importer.id.origin.folder()?)
-            .copied()
-            .or(project.member_named(importer.id.name.as_str()))?;
-        Some((member, importer))
-    };
-    lock.graph
-        .importers()
-        .filter(|_| lock.is_complete)
-        .filter_map(|index| member_of(&lock.graph[index]))
-        .collect()
+fn importers<'a>(project: &Project, lock: &'a Lock) -> Vec<(MemberIndex, &'a Package)> {
+    if !lock.is_complete {
+        return Vec::new();
+    }
+    let by_path: HashMap<String, MemberIndex> = project
+        .member_indexes()
+        .map(|member| (project.path_of(&project.members[member].dir), member))
+        .collect();
+    let mut importers = Vec::new();
+    for index in lock.graph.importers() {
+        let importer = &lock.graph[index];
+        let Some(path) = importer.id.origin.folder() else { continue };
+        let by_name = project.member_named(importer.id.name.as_str());
+        if let Some(member) = by_path.get(path).copied().or(by_name) {
+            importers.push((member, importer));
+        }
+    }
+    importers
+}
+
+fn is_locked_in(importer: &Package, entry: &Dependency) -> bool {
+    importer.edge(&entry.name).is_some_and(|edge| edge.spec == without_credentials(&entry.spec))
 }
 
 /// An entry that is in neither graph was never installed, so no history could bring it back.
 fn refuse_to_drop_edits(project: &Project, current: &Lock, wanted: &Lock) -> Result<()> {
-    let then: HashMap<usize, &Package> = importers(project, wanted).into_iter().collect();
+    let earlier: HashMap<MemberIndex, &Package> = importers(project, wanted).into_iter().collect();
     let mut edits = Vec::new();
-    for (member, now) in
-        importers(project, current).into_iter().filter(|(member, _)| then.contains_key(member))
-    {
+    for (member, now) in importers(project, current) {
+        let Some(then) = earlier.get(&member) else { continue };
         let manifest = &project.members[member].manifest;
-        let is_in = |package: &Package, entry: &Dependency| {
-            package
-                .edge(&entry.name)
-                .is_some_and(|edge| edge.spec == without_credentials(&entry.spec))
-        };
-        let counts = |entry: &&Dependency| {
-            has_edge(manifest, entry) && manifest.dependency(&entry.name) == Some(entry)
-        };
-        let unlocked = manifest
-            .dependencies
-            .iter()
-            .filter(counts)
-            .filter(|entry| !is_in(now, entry) && !is_in(then[&member], entry));
-        edits.extend(unlocked.map(|entry| format!("{}@{} in {}", entry.name, entry.spec, now.id)));
+        for entry in &manifest.dependencies {
+            let counts =
+                has_edge(manifest, entry) && manifest.dependency(&entry.name) == Some(entry);
+            if counts && !is_locked_in(now, entry) && !is_locked_in(then, entry) {
+                edits.push(format!("{}@{} in {}", entry.name, entry.spec, now.id));
+            }
+        }
     }
     if edits.is_empty() {
         return Ok(());
@@ -139,8 +141,8 @@ fn has_edge(manifest: &Manifest, entry: &Dependency) -> bool {
 fn restore_catalogs(project: &mut Project, wanted: &Lock) -> Result<()> {
     let overrides = project.overrides()?;
     for edge in importers(project, wanted).into_iter().flat_map(|(_, importer)| &importer.edges) {
-        if let (Ok(Spec::Catalog(catalog)), Some(range)) =
-            (Spec::parse(&edge.spec), &edge.replaced_by)
+        if let Ok(Spec::Catalog(catalog)) = Spec::parse(&edge.spec)
+            && let Some(range) = &edge.replaced_by
             && project
                 .catalog_entry(&catalog, edge.name.as_str())
                 .is_ok_and(|entry| without_credentials(entry) != *range)

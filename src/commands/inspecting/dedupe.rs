@@ -6,7 +6,7 @@ use crate::cli::flags::{CHECK, INSTALLING};
 use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
-use crate::graph::{Graph, PackageId};
+use crate::graph::{Graph, PackageId, PackageIndex};
 use crate::install::{self, Prior};
 use crate::lock::Dependent;
 use crate::source::Names;
@@ -23,7 +23,7 @@ pub const DEDUPE: Command = Command {
     run,
 };
 
-fn in_reach(graph: &Graph) -> Vec<usize> {
+fn in_reach(graph: &Graph) -> Vec<PackageIndex> {
     let reached = graph.reached();
     graph.indexes().filter(|index| reached[*index]).collect()
 }
@@ -36,7 +36,8 @@ fn run(args: &Args) -> Result<u8> {
     let options = context.unfrozen_options()?;
     let _guard = context.lock_project()?;
     let before = context.lock()?.graph;
-    let (after, mut project) = (resolve::deduped(&before), context.project()?);
+    let after = resolve::deduped(&before);
+    let mut project = context.project()?;
     let mut prior = Prior::to_edit(&mut project, &context.settings, &options)?;
     for index in in_reach(&after) {
         for ((edge, old), (_, new)) in before[index].targets().zip(after[index].targets()) {
@@ -49,7 +50,9 @@ fn run(args: &Args) -> Result<u8> {
             }
         }
     }
-    context.print_report(&install::run(&project, &context.session(Names::None)?, prior, &options)?)
+    let session = context.session(Names::None)?;
+    let report = install::run(&project, &session, prior, &options)?;
+    context.print_report(&report)
 }
 
 fn check(context: &Context) -> Result<u8> {

@@ -1,16 +1,17 @@
 //! The registry dependencies that the root and the members ask for themselves.
 
+use std::collections::HashSet;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::error::Result;
 use crate::graph::{Graph, Origin};
-use crate::project::Project;
+use crate::project::{MemberIndex, Project};
 use crate::source::{Names, Session};
 use crate::spec::{DependencyKind, Name, Spec, Version, Want};
 use crate::ui::{Counter, Progress};
 
-pub struct Direct {
-    pub member: usize,
+pub struct DirectDependency {
+    pub member: MemberIndex,
     pub name: Name,
     /// Differs from `name` for an alias.
     pub real_name: Name,
@@ -24,33 +25,38 @@ pub struct Direct {
     pub locked: Option<Version>,
 }
 
-impl Direct {
+/// A spec with a reference to a catalog replaced by its entry, and the name of that catalog.
+fn through_catalog(project: &Project, name: &Name, spec: &str) -> Result<(String, Option<String>)> {
+    let Ok(Spec::Catalog(catalog)) = Spec::parse(spec) else { return Ok((spec.to_owned(), None)) };
+    let entry = project.catalog_entry(&catalog, name.as_str())?;
+    Ok((entry.to_owned(), Some(catalog)))
+}
+
+impl DirectDependency {
     /// Those of `members` that go by one of `names`.
     pub fn all(
         project: &Project,
         graph: &Graph,
-        members: &[usize],
+        members: &[MemberIndex],
         names: &Names,
     ) -> Result<Vec<Self>> {
-        let (places, overrides, mut found) =
-            (super::importers(project, graph), project.overrides()?, Vec::new());
+        let places = super::importers(project, graph);
+        let overrides = project.overrides()?;
+        let mut found = Vec::new();
         for &member in members {
-            let (manifest, id) = (&project.members[member].manifest, project.id_of(member)?);
+            let manifest = &project.members[member].manifest;
+            let id = project.id_of(member)?;
             let scope = overrides.scope_below(&[], id.name.as_str(), &id.version);
-            let mut seen = std::collections::HashSet::new();
-            for dependency in
-                manifest.dependencies.iter().filter(|dependency| seen.insert(&dependency.name))
-            {
+            let mut seen = HashSet::new();
+            for dependency in &manifest.dependencies {
+                if !seen.insert(&dependency.name) {
+                    continue;
+                }
                 let Ok(name) = Name::parse(&dependency.name) else { continue };
-                let look_up = |spec: &str| match Spec::parse(spec) {
-                    Ok(Spec::Catalog(catalog)) => project
-                        .catalog_entry(&catalog, name.as_str())
-                        .map(|entry| (entry.to_owned(), Some(catalog))),
-                    _ => Ok((spec.to_owned(), None)),
-                };
-                let (spec, catalog) = look_up(&dependency.spec)?;
+                let (spec, catalog) = through_catalog(project, &name, &dependency.spec)?;
                 let replacement = overrides.replacement(&scope, name.as_str(), &spec);
-                let (in_effect, _) = look_up(replacement.as_ref().unwrap_or(&spec))?;
+                let (in_effect, _) =
+                    through_catalog(project, &name, replacement.as_ref().unwrap_or(&spec))?;
                 let Ok(Spec::Registry { alias_of, want }) = Spec::parse(&in_effect) else {
                     continue;
                 };
@@ -67,18 +73,17 @@ impl Direct {
                 };
                 let real_name = alias_of.unwrap_or_else(|| name.clone());
                 if is_from_registry && (names.covers(&name) || names.covers(&real_name)) {
-                    let (kind, locked) = (dependency.kind, target.map(|id| id.version.clone()));
                     let is_overridden = in_effect != spec;
                     found.push(Self {
                         member,
                         name,
                         real_name,
-                        kind,
+                        kind: dependency.kind,
                         spec,
                         catalog,
                         want,
                         is_overridden,
-                        locked,
+                        locked: target.map(|id| id.version.clone()),
                     });
                 }
             }
@@ -99,9 +104,11 @@ impl Direct {
     }
 }
 
-/// Gets the metadata of all at once. The session keeps each answer, also a failure, for whoever asks next.
-pub fn ask_registry(session: &Session, all: &[Direct]) {
-    let (next, done) = (AtomicUsize::new(0), Counter::of(all.len()));
+/// Gets the metadata of all at once. The session keeps each answer, also a failure, for whoever
+/// asks next.
+pub fn ask_registry(session: &Session, all: &[DirectDependency]) {
+    let next = AtomicUsize::new(0);
+    let done = Counter::of(all.len());
     let _progress = Progress::show(&[("asking the registry", &done)]);
     let work = || {
         while let Some(direct) = all.get(next.fetch_add(1, Ordering::Relaxed)) {

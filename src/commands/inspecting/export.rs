@@ -41,15 +41,15 @@ fn run(args: &Args) -> Result<u8> {
     if is_changed {
         file.save(&turn)?;
     }
-    warnings.iter().for_each(ui::warn);
+    for warning in &warnings {
+        ui::warn(warning);
+    }
     if args.flags.json {
         ui::json(&json!({ "file": file.name(), "changed": is_changed, "warnings": warnings }));
+    } else if is_changed {
+        ui::outcome(format!("wrote {}", file.name()));
     } else {
-        ui::outcome(if is_changed {
-            format!("wrote {}", file.name())
-        } else {
-            format!("{} is up to date", file.name())
-        });
+        ui::outcome(format!("{} is up to date", file.name()));
     }
     Ok(0)
 }

@@ -1,12 +1,12 @@
 use serde_json::{Map, Value};
 
-use super::tree::{self, Branch, Describer, Forest, Steps};
+use super::tree::{self, Adjacency, Branch, Describer, Forest};
 use crate::cli::flags::{ALL, DEPTH, FILTER, JSON, OMIT, PRODUCTION, RECURSIVE};
 use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
-use crate::graph::{Edge, Graph, Selection};
-use crate::project::Project;
+use crate::graph::{ByPackage, Edge, Graph, PackageIndex, Selection, Wanted};
+use crate::project::{ByMember, MemberIndex, Project};
 use crate::spec::DependencyKind;
 use crate::ui;
 
@@ -34,16 +34,17 @@ fn levels(args: &Args) -> Result<usize> {
 }
 
 fn run(args: &Args) -> Result<u8> {
-    let (levels, context) = (levels(args)?, Context::new(args)?);
-    let (project, production) = (context.project()?, context.is_production()?);
+    let levels = levels(args)?;
+    let context = Context::new(args)?;
+    let project = context.project()?;
+    let production = context.settings.omit.dev;
     let graph = &context.lock()?.graph;
-    let (members, places) = (super::scope(&context, &project)?, super::importers(&project, graph));
+    let members = super::scope(&context, &project)?;
+    let places = super::importers(&project, graph);
     warn_if_stale(&project, graph, &places);
-    let selection = Selection::of(
-        graph,
-        &crate::graph::Wanted { omit: context.settings.omit, ..Default::default() },
-    )?;
-    let shown = |from: usize| {
+    let selection =
+        Selection::of(graph, &Wanted { omit: context.settings.omit, ..Default::default() })?;
+    let shown = |from: PackageIndex| {
         // A dev dependency that is also another's peer is installed even for production.
         let is_peer = |edge: &Edge| {
             selection.dependencies_of(from).iter().any(|(name, _)| *name == edge.name)
@@ -53,16 +54,19 @@ fn run(args: &Args) -> Result<u8> {
             .filter(|(edge, _)| !(production && edge.is(DependencyKind::Dev)) || is_peer(edge))
             .collect()
     };
-    let mut steps: Steps = graph.indexes().map(shown).collect();
+    let mut adjacency: Adjacency = graph.indexes().map(shown).collect();
     if !args.words.is_empty() {
         let named: Vec<_> =
             args.words.iter().map(|word| super::matching(graph, word)).collect::<Result<_>>()?;
-        let leads_there = tree::reached(named.into_iter().flatten(), &tree::reversed(&steps));
-        steps.iter_mut().for_each(|edges| edges.retain(|(_, to)| leads_there[*to]));
+        let leads_there: ByPackage<bool> =
+            tree::reached(named.into_iter().flatten(), &tree::reversed(&adjacency));
+        for edges in &mut adjacency {
+            edges.retain(|(_, to)| leads_there[*to]);
+        }
     }
-    let tops: Vec<usize> = members.iter().filter_map(|member| places[*member]).collect();
-    let (forest, describer) =
-        (Forest::unfold(&tops, &steps, levels), Describer { project: &project, graph });
+    let tops: Vec<PackageIndex> = members.iter().filter_map(|member| places[*member]).collect();
+    let forest = Forest::unfold(&tops, &adjacency, levels);
+    let describer = Describer { project: &project, graph };
     if args.flags.json {
         ui::json(&as_json(&forest, &describer, context.names_members()));
         return Ok(0);
@@ -100,19 +104,16 @@ fn as_json(forest: &Forest, describer: &Describer, is_several: bool) -> Value {
     first
 }
 
-fn warn_if_stale(project: &Project, graph: &Graph, places: &[Option<usize>]) {
-    let is_stale = |(member, place): (&crate::project::Member, &Option<usize>)| {
-        let Some(locked) = place.map(|place| &graph[place]) else { return true };
-        let asked = member
-            .manifest
-            .dependencies
-            .iter()
-            .filter(|dependency| dependency.kind != DependencyKind::Peer);
-        asked.into_iter().any(|dependency| {
-            locked.edge(&dependency.name).is_none() && !dependency.name.starts_with("//")
+fn warn_if_stale(project: &Project, graph: &Graph, places: &ByMember<Option<PackageIndex>>) {
+    let is_stale = |member: MemberIndex| {
+        let Some(place) = places[member] else { return true };
+        project.members[member].manifest.dependencies.iter().any(|dependency| {
+            dependency.kind != DependencyKind::Peer
+                && graph[place].edge(&dependency.name).is_none()
+                && !dependency.name.starts_with("//")
         })
     };
-    if project.members.iter().zip(places).any(is_stale) {
+    if project.member_indexes().any(is_stale) {
         ui::warn("the manifests have entries that ara.lock lacks; `ara install` adds them");
     }
 }

@@ -14,8 +14,8 @@ use std::collections::BTreeSet;
 use super::context::Context;
 use crate::cli::Command;
 use crate::error::{Error, Result, closest};
-use crate::graph::Graph;
-use crate::project::Project;
+use crate::graph::{Graph, PackageIndex};
+use crate::project::{ByMember, MemberIndex, Project};
 use crate::spec::{Range, name_matches, split_name};
 use crate::ui;
 
@@ -28,29 +28,30 @@ pub const COMMANDS: &[&Command] = &[
     &export::EXPORT,
 ];
 
-/// The members that a command is about: those named, else the current one, or at the root all of them.
-fn scope(context: &Context, project: &Project) -> Result<Vec<usize>> {
-    if context.args.flags.has_filter() || (project.current > 0 && !context.args.flags.recursive) {
+/// The members that a command is about: those named, else the current one, or at the root all of
+/// them.
+fn scope(context: &Context, project: &Project) -> Result<Vec<MemberIndex>> {
+    let flags = &context.args.flags;
+    if flags.has_filter() || (project.current != Project::ROOT && !flags.recursive) {
         return context.members(project);
     }
-    Ok((0..project.members.len()).collect())
+    Ok(project.member_indexes().collect())
 }
 
-/// By member: its place in the graph, if the lock has it.
-fn importers(project: &Project, graph: &Graph) -> Vec<Option<usize>> {
-    let mut places = vec![None; project.members.len()];
-    places[0] = Some(Graph::ROOT);
+/// Each member's place in the graph, if the lock has it.
+fn importers(project: &Project, graph: &Graph) -> ByMember<Option<PackageIndex>> {
+    let mut places: ByMember<_> = project.member_indexes().map(|_| None).collect();
+    places[Project::ROOT] = Some(Graph::ROOT);
     for index in graph.importers().skip(1) {
-        project
-            .member_named(graph[index].id.name.as_str())
-            .into_iter()
-            .for_each(|member| places[member] = Some(index));
+        if let Some(member) = project.member_named(graph[index].id.name.as_str()) {
+            places[member] = Some(index);
+        }
     }
     places
 }
 
 /// The packages that `GLOB` or `GLOB@RANGE` means, by their own name or by an alias.
-fn matching(graph: &Graph, selector: &str) -> Result<BTreeSet<usize>> {
+fn matching(graph: &Graph, selector: &str) -> Result<BTreeSet<PackageIndex>> {
     let (glob, range) = split_name(selector);
     let invalid =
         |text| Error::usage(format!("`{text}` is not a range")).hint("give NAME or NAME@RANGE");
@@ -62,11 +63,15 @@ fn matching(graph: &Graph, selector: &str) -> Result<BTreeSet<usize>> {
             .map(|(edge, to)| (&edge.name, to));
         graph.indexes().skip(1).map(|index| (&graph[index].id.name, index)).chain(aliases)
     };
-    let in_range =
-        |index: &usize| range.as_ref().is_none_or(|range| range.accepts(&graph[*index].id.version));
-    let named =
-        names().filter(|(name, _)| name_matches(glob, name.as_str())).map(|(_, index)| index);
-    let found: BTreeSet<usize> = named.filter(in_range).collect();
+    let mut found = BTreeSet::new();
+    for (name, index) in names() {
+        let version = &graph[index].id.version;
+        if name_matches(glob, name.as_str())
+            && range.as_ref().is_none_or(|range| range.accepts(version))
+        {
+            found.insert(index);
+        }
+    }
     if found.is_empty() {
         return Err(unknown_package(selector, names().map(|(name, _)| name.as_str())));
     }

@@ -2,7 +2,7 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use super::direct::{Direct, ask_registry};
+use super::direct::{DirectDependency, ask_registry};
 use crate::cli::flags::{FILTER, JSON, OMIT, PRODUCTION, RECURSIVE};
 use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
@@ -23,15 +23,15 @@ pub const OUTDATED: Command = Command {
     run,
 };
 
-struct Row<'a> {
-    direct: &'a Direct,
+struct OutdatedRow<'a> {
+    direct: &'a DirectDependency,
     dependent: String,
     wanted: Option<Version>,
     latest: Option<Version>,
 }
 
-impl<'a> Row<'a> {
-    fn new(direct: &'a Direct, project: &Project, session: &Session) -> Result<Self> {
+impl<'a> OutdatedRow<'a> {
+    fn new(direct: &'a DirectDependency, project: &Project, session: &Session) -> Result<Self> {
         let if_any = |picked: Result<Version>| match picked {
             Err(error) if matches!(error.kind, Kind::Absent | Kind::Refused) => {
                 ui::warn(error.message);
@@ -56,7 +56,7 @@ impl<'a> Row<'a> {
     }
 
     fn cells(&self) -> Vec<String> {
-        let Direct { name, real_name, locked, kind, .. } = self.direct;
+        let DirectDependency { name, real_name, locked, kind, .. } = self.direct;
         let shown = |version: &Option<Version>, colour: fn(String) -> String| match version {
             Some(newer) if version > locked => colour(newer.to_string()),
             Some(version) => version.to_string(),
@@ -75,15 +75,18 @@ impl<'a> Row<'a> {
     fn json(&self) -> Value {
         let text = |version: &Option<Version>| version.as_ref().map(Version::to_string);
         json!({
-            "current": text(&self.direct.locked), "wanted": text(&self.wanted), "latest": text(&self.latest),
-            "dependent": self.dependent, "type": self.direct.kind.field(),
+            "current": text(&self.direct.locked),
+            "wanted": text(&self.wanted),
+            "latest": text(&self.latest),
+            "dependent": self.dependent,
+            "type": self.direct.kind.field(),
         })
     }
 }
 
 fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
-    let (project, production) = (context.project()?, context.is_production()?);
+    let project = context.project()?;
     let lock = crate::install::locked(&project.root, &context.settings)?;
     let graph = lock.map(|lock| lock.graph).unwrap_or_default();
     let declared = || {
@@ -99,14 +102,19 @@ fn run(args: &Args) -> Result<u8> {
         return Err(super::unknown_package(word, declared()));
     }
     let names = if args.words.is_empty() { Names::All } else { Names::These(args.words.clone()) };
-    let mut all = Direct::all(&project, &graph, &super::scope(&context, &project)?, &names)?;
-    all.retain(|direct| !(production && direct.kind == DependencyKind::Dev));
+    let mut all =
+        DirectDependency::all(&project, &graph, &super::scope(&context, &project)?, &names)?;
+    if context.settings.omit.dev {
+        all.retain(|direct| direct.kind != DependencyKind::Dev);
+    }
     all.sort_by(|a, b| a.name.cmp(&b.name));
     let session = context.session(Names::All)?;
     ask_registry(&session, &all);
-    let mut rows: Vec<Row> =
-        all.iter().map(|direct| Row::new(direct, &project, &session)).collect::<Result<_>>()?;
-    rows.retain(Row::is_behind);
+    let mut rows: Vec<OutdatedRow> = all
+        .iter()
+        .map(|direct| OutdatedRow::new(direct, &project, &session))
+        .collect::<Result<_>>()?;
+    rows.retain(OutdatedRow::is_behind);
     if args.flags.json {
         ui::json(&as_json(&rows));
     } else if rows.is_empty() {
@@ -114,10 +122,12 @@ fn run(args: &Args) -> Result<u8> {
     } else {
         let heading =
             ["Package", "Current", "Wanted", "Latest", "Kind", "Dependent"].map(ui::bold).to_vec();
-        let mut table: Vec<Vec<String>> =
-            [heading].into_iter().chain(rows.iter().map(Row::cells)).collect();
+        let mut table = vec![heading];
+        table.extend(rows.iter().map(OutdatedRow::cells));
         if project.members.len() == 1 {
-            table.iter_mut().for_each(|cells| drop(cells.pop()));
+            for cells in &mut table {
+                cells.pop();
+            }
         }
         ui::lines(ui::table(&table));
     }
@@ -125,10 +135,10 @@ fn run(args: &Args) -> Result<u8> {
 }
 
 /// npm's shape: by name, with an array where several members are behind on one.
-fn as_json<'a>(rows: &'a [Row]) -> BTreeMap<&'a str, Value> {
-    let entry = |rows: &'a [Row]| match rows {
+fn as_json<'a>(rows: &'a [OutdatedRow]) -> BTreeMap<&'a str, Value> {
+    let entry = |rows: &'a [OutdatedRow]| match rows {
         [only] => (only.direct.name.as_str(), only.json()),
-        _ => (rows[0].direct.name.as_str(), rows.iter().map(Row::json).collect()),
+        _ => (rows[0].direct.name.as_str(), rows.iter().map(OutdatedRow::json).collect()),
     };
     rows.chunk_by(|a, b| a.direct.name == b.direct.name).map(entry).collect()
 }

@@ -1,22 +1,25 @@
-//! A graph unfolded into trees, in which each package is opened once, where it is nearest to the top.
+//! A graph unfolded into trees, in which each package is opened once, where it is nearest to the
+//! top.
 
 use std::ops::Range;
 
-use crate::graph::{Edge, EdgeKind, Graph};
+use crate::graph::{ByPackage, Edge, EdgeKind, Graph, PackageIndex};
+use crate::index::Position;
 use crate::project::Project;
 use crate::spec::DependencyKind;
 use crate::ui;
 
-/// Levels past this are drawn without further indentation, so that output grows in step with the graph.
+/// Levels past this are drawn without further indentation, so that output grows in step with the
+/// graph.
 const MOST_INDENTED: usize = 64;
 /// Levels past this are left out of JSON, whose readers and writers recurse.
 const MOST_NESTED: usize = 256;
 
-/// By package: the edges to follow from it, and where they lead.
-pub type Steps<'a> = Vec<Vec<(&'a Edge, usize)>>;
+/// The edges to follow from each package, and where they lead.
+pub type Adjacency<'a> = ByPackage<Vec<(&'a Edge, PackageIndex)>>;
 
 pub struct Branch<'a> {
-    pub package: usize,
+    pub package: PackageIndex,
     /// `None` at the top.
     pub edge: Option<&'a Edge>,
     /// Whether what lies below it is shown in another place.
@@ -32,7 +35,7 @@ pub struct Forest<'a> {
 
 impl<'a> Forest<'a> {
     /// Unfolds at most `levels` below each of `tops`.
-    pub fn unfold(tops: &[usize], steps: &Steps<'a>, levels: usize) -> Self {
+    pub fn unfold(tops: &[PackageIndex], adjacency: &Adjacency<'a>, levels: usize) -> Self {
         let branch = |package, edge, depth| Branch {
             package,
             edge,
@@ -41,16 +44,17 @@ impl<'a> Forest<'a> {
             children: 0..0,
         };
         let mut branches: Vec<Branch> = tops.iter().map(|top| branch(*top, None, 0)).collect();
-        let (mut opened, mut next) = (vec![false; steps.len()], 0);
-        while let Some(&Branch { package, depth, .. }) =
-            branches.get(next).filter(|branch| branch.depth < levels)
+        let mut opened: ByPackage<bool> = adjacency.iter().map(|_| false).collect();
+        let mut next = 0;
+        while let Some(&Branch { package, depth, .. }) = branches.get(next)
+            && depth < levels
         {
             if std::mem::replace(&mut opened[package], true) {
-                branches[next].is_repeat = !steps[package].is_empty();
+                branches[next].is_repeat = !adjacency[package].is_empty();
             } else {
-                branches[next].children = branches.len()..branches.len() + steps[package].len();
+                branches[next].children = branches.len()..branches.len() + adjacency[package].len();
                 branches.extend(
-                    steps[package].iter().map(|(edge, to)| branch(*to, Some(*edge), depth + 1)),
+                    adjacency[package].iter().map(|(edge, to)| branch(*to, Some(*edge), depth + 1)),
                 );
             }
             next += 1;
@@ -59,32 +63,25 @@ impl<'a> Forest<'a> {
     }
 
     pub fn lines(&self, label: impl Fn(&Branch) -> String) -> Vec<String> {
-        let (mut lines, mut guides) = (Vec::new(), Vec::new());
+        let mut lines = Vec::new();
+        let mut guides = Vec::new();
         let mut open: Vec<(usize, bool)> = (0..self.tops).rev().map(|top| (top, true)).collect();
         while let Some((index, is_last)) = open.pop() {
             let branch = &self.branches[index];
             let mut prefix = String::new();
             if branch.depth > 0 {
                 guides.truncate(branch.depth - 1);
-                prefix = guides
-                    .iter()
-                    .take(MOST_INDENTED)
-                    .copied()
-                    .chain([if is_last { "└── " } else { "├── " }])
-                    .collect();
+                prefix.extend(guides.iter().take(MOST_INDENTED).copied());
+                prefix += if is_last { "└── " } else { "├── " };
                 guides.push(if is_last { "    " } else { "│   " });
             } else if index > 0 {
                 lines.push(String::new());
             }
             let repeat = if branch.is_repeat { ui::dim(" (*)") } else { String::new() };
             lines.push(format!("{}{}{repeat}", ui::dim(prefix), label(branch)));
-            open.extend(
-                branch
-                    .children
-                    .clone()
-                    .rev()
-                    .map(|child| (child, child + 1 == branch.children.end)),
-            );
+            for child in branch.children.clone().rev() {
+                open.push((child, child + 1 == branch.children.end));
+            }
         }
         if self.branches.iter().any(|branch| branch.is_repeat) {
             lines.extend([String::new(), ui::dim("(*) continues in another place in this tree")]);
@@ -107,20 +104,26 @@ impl<'a> Forest<'a> {
 }
 
 /// The same edges, from each package to its dependents.
-pub fn reversed<'a>(steps: &Steps<'a>) -> Steps<'a> {
-    let mut back = vec![Vec::new(); steps.len()];
-    for (from, edges) in steps.iter().enumerate() {
-        edges.iter().for_each(|(edge, to)| back[*to].push((*edge, from)));
+pub fn reversed<'a>(adjacency: &Adjacency<'a>) -> Adjacency<'a> {
+    let mut back: Adjacency = adjacency.iter().map(|_| Vec::new()).collect();
+    for (from, edges) in adjacency.iter().enumerate() {
+        for (edge, to) in edges {
+            back[*to].push((*edge, PackageIndex::at(from)));
+        }
     }
     back
 }
 
-/// By package: whether the steps lead to it from one of `starts`.
-pub fn reached(starts: impl IntoIterator<Item = usize>, steps: &Steps) -> Vec<bool> {
-    let (mut seen, mut open) = (vec![false; steps.len()], Vec::from_iter(starts));
+/// Whether the edges lead to each package from one of `starts`.
+pub fn reached(
+    starts: impl IntoIterator<Item = PackageIndex>,
+    adjacency: &Adjacency,
+) -> ByPackage<bool> {
+    let mut seen: ByPackage<bool> = adjacency.iter().map(|_| false).collect();
+    let mut open = Vec::from_iter(starts);
     while let Some(index) = open.pop() {
         if !std::mem::replace(&mut seen[index], true) {
-            open.extend(steps[index].iter().map(|(_, to)| *to));
+            open.extend(adjacency[index].iter().map(|(_, to)| *to));
         }
     }
     seen
@@ -149,38 +152,39 @@ pub struct Describer<'a> {
 }
 
 impl Describer<'_> {
-    pub fn title(&self, package: usize) -> String {
-        let root = &self.project.members[0];
+    pub fn title(&self, package: PackageIndex) -> String {
+        let root = self.project.root_member();
         match root.name() {
-            Ok(name) if package == Graph::ROOT => {
-                format!(
-                    "{name}{}",
-                    root.manifest
-                        .version
-                        .as_ref()
-                        .map(|version| format!("@{version}"))
-                        .unwrap_or_default()
-                )
-            }
+            Ok(name) if package == Graph::ROOT => match &root.manifest.version {
+                Some(version) => format!("{name}@{version}"),
+                None => name.to_string(),
+            },
             _ => self.graph[package].id.to_string(),
         }
     }
 
     pub fn json(&self, branch: &Branch) -> serde_json::Value {
-        let (id, root) = (&self.graph[branch.package].id, &self.project.members[0]);
+        let id = &self.graph[branch.package].id;
+        let root = self.project.root_member();
         let (name, version) = if id.is_root() {
             (root.name().ok(), root.version())
         } else {
             (Some(id.name.clone()), id.version.clone())
         };
-        let mut json = serde_json::json!({ "name": name, "version": version.to_string(), "source": id.origin.source() });
-        let commit = id.origin.commit().map(|commit| ("commit", commit));
-        let edge = branch
-            .edge
-            .into_iter()
-            .flat_map(|edge| [("spec", edge.effective_spec()), ("kind", kind_word(edge))]);
-        for (key, value) in id.origin.address().into_iter().chain(commit).chain(edge) {
-            json[key] = value.into();
+        let mut json = serde_json::json!({
+            "name": name,
+            "version": version.to_string(),
+            "source": id.origin.source(),
+        });
+        if let Some((key, address)) = id.origin.address() {
+            json[key] = address.into();
+        }
+        if let Some(commit) = id.origin.commit() {
+            json["commit"] = commit.into();
+        }
+        if let Some(edge) = branch.edge {
+            json["spec"] = edge.effective_spec().into();
+            json["kind"] = kind_word(edge).into();
         }
         if branch.is_repeat {
             json["deduped"] = true.into();

@@ -1,11 +1,11 @@
 use std::collections::BTreeSet;
 
-use super::direct::{Direct, ask_registry};
+use super::direct::{DirectDependency, ask_registry};
 use crate::cli::flags::{FILTER, INSTALLING, LATEST, RECURSIVE};
 use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
-use crate::graph::{Graph, Origin, PackageId};
+use crate::graph::{Graph, Origin, PackageId, PackageIndex};
 use crate::install::{self, Prior};
 use crate::lock::Dependent;
 use crate::project::Project;
@@ -36,16 +36,16 @@ fn run(args: &Args) -> Result<u8> {
     let mut project = context.project()?;
     let mut prior = Prior::to_edit(&mut project, &context.settings, &options)?;
     let graph = prior.lock.as_ref().map(|lock| lock.graph.clone()).unwrap_or_default();
-    let (names, members) =
-        (names(&args.words, &project, &graph, &prior)?, super::scope(&context, &project)?);
+    let names = names(&args.words, &project, &graph, &prior)?;
+    let members = super::scope(&context, &project)?;
     let session = context.session(names.clone())?;
     if args.flags.latest {
-        let direct = Direct::all(&project, &graph, &members, &names)?;
+        let direct = DirectDependency::all(&project, &graph, &members, &names)?;
         move_ranges(&mut project, &session, &direct)?;
     }
-    let mut askers: Vec<usize> = graph.indexes().collect();
+    let mut askers: Vec<PackageIndex> = graph.indexes().collect();
     if args.flags.has_filter() {
-        let direct = Direct::all(&project, &graph, &members, &names)?;
+        let direct = DirectDependency::all(&project, &graph, &members, &names)?;
         ask_registry(&session, &direct);
         for one in direct {
             let wanted = one.wanted(&session)?;
@@ -94,26 +94,28 @@ fn names(words: &[String], project: &Project, graph: &Graph, prior: &Prior) -> R
     Ok(if words.is_empty() { Names::All } else { Names::These(names.into_iter().collect()) })
 }
 
-/// The dependencies whose branch or tag may have moved. A tarball's bytes are only ever replaced on request.
-fn from_repositories(graph: &Graph, askers: &[usize], names: &Names) -> Vec<String> {
+/// The dependencies whose branch or tag may have moved. A tarball's bytes are only ever replaced on
+/// request.
+fn from_repositories(graph: &Graph, askers: &[PackageIndex], names: &Names) -> Vec<String> {
     let edges = askers.iter().flat_map(|asker| graph[*asker].targets());
     let moving = edges
         .filter(|(edge, to)| graph[*to].id.origin.commit().is_some() && names.covers(&edge.name));
     moving.map(|(edge, _)| edge.name.to_string()).collect()
 }
 
-fn move_ranges(project: &mut Project, session: &Session, all: &[Direct]) -> Result<()> {
+fn move_ranges(project: &mut Project, session: &Session, all: &[DirectDependency]) -> Result<()> {
     ask_registry(session, all);
-    // A peer's range says what others may bring, not what is installed; an overridden one has no effect.
-    for direct in
-        all.iter().filter(|direct| direct.kind != DependencyKind::Peer && !direct.is_overridden)
-    {
-        let latest = direct.latest(session)?;
-        let Some(spec) =
-            moved(&direct.spec, &latest).filter(|_| direct.locked.as_ref() <= Some(&latest))
-        else {
+    for direct in all {
+        // A peer's range says what others may bring, not what is installed; an overridden one has
+        // no effect.
+        if direct.kind == DependencyKind::Peer || direct.is_overridden {
             continue;
-        };
+        }
+        let latest = direct.latest(session)?;
+        if direct.locked.as_ref().is_some_and(|locked| *locked > latest) {
+            continue;
+        }
+        let Some(spec) = moved(&direct.spec, &latest) else { continue };
         match &direct.catalog {
             Some(catalog) => project.set_catalog_entry(catalog, direct.name.as_str(), &spec)?,
             None => project.members[direct.member].set_dependency(
@@ -126,10 +128,12 @@ fn move_ranges(project: &mut Project, session: &Session, all: &[Direct]) -> Resu
     Ok(())
 }
 
-/// A spec moved to `latest` with the sign that it had. Tags, and open ranges that have `latest` already, stay.
+/// A spec moved to `latest` with the sign that it had. Tags, and open ranges that have `latest`
+/// already, stay.
 fn moved(spec: &str, latest: &Version) -> Option<String> {
     let range = spec.strip_prefix("npm:").map_or(Some(spec), |alias| split_name(alias).1)?;
-    let (parsed, is_simple) = (Range::parse(range)?, !range.contains([' ', '|']));
+    let parsed = Range::parse(range)?;
+    let is_simple = !range.contains([' ', '|']);
     let sign = match range.chars().next() {
         Some('^') if is_simple => "^",
         Some('~') if is_simple => "~",

@@ -1,6 +1,6 @@
 use serde_json::Value;
 
-use super::tree::{self, Branch, Describer, Forest, Steps};
+use super::tree::{self, Adjacency, Branch, Describer, Forest};
 use crate::cli::flags::{FILTER, JSON};
 use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
@@ -23,7 +23,7 @@ fn run(args: &Args) -> Result<u8> {
     let project = context.project()?;
     let graph = &context.lock()?.graph;
     // A package that is its own dependencies' peer is no reason for itself.
-    let mut steps: Steps = graph
+    let mut adjacency: Adjacency = graph
         .indexes()
         .map(|from| graph[from].targets().filter(|(_, to)| *to != from).collect())
         .collect();
@@ -32,16 +32,20 @@ fn run(args: &Args) -> Result<u8> {
         let places = super::importers(&project, graph);
         let used = tree::reached(
             context.members(&project)?.iter().filter_map(|member| places[*member]),
-            &steps,
+            &adjacency,
         );
-        graph.indexes().filter(|index| !used[*index]).for_each(|index| steps[index].clear());
+        for index in graph.indexes() {
+            if !used[index] {
+                adjacency[index].clear();
+            }
+        }
         tops.retain(|top| used[*top]);
     }
     if tops.is_empty() {
         return Err(Error::new(format!("those members do not need {}", args.words[0]))
             .hint("ask without --filter"));
     }
-    let forest = Forest::unfold(&tops, &tree::reversed(&steps), usize::MAX);
+    let forest = Forest::unfold(&tops, &tree::reversed(&adjacency), usize::MAX);
     let describer = Describer { project: &project, graph };
     if args.flags.json {
         ui::json(&forest.fold(&|branch: &Branch, dependents: Vec<Value>| {

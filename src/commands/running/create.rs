@@ -46,6 +46,7 @@ fn short_names_follow_npms_rule() {
     let starters = typed.map(|name| starter(name).unwrap()).join(" ");
     assert_eq!(
         starters,
-        "create-vite create-vite@latest @acme/create @acme/create@2 @acme/create-app@^1 create-vite owner/create-app"
+        "create-vite create-vite@latest @acme/create @acme/create@2 @acme/create-app@^1 \
+         create-vite owner/create-app"
     );
 }

@@ -1,9 +1,9 @@
-use super::rounds::{self, Turn};
+use super::schedule::{self, Task};
 use crate::cli::flags::SHELL;
 use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::Result;
-use crate::project::Project;
+use crate::project::{MemberIndex, Project};
 use crate::script::{Host, Step};
 
 pub const EXEC: Command = Command {
@@ -12,18 +12,18 @@ pub const EXEC: Command = Command {
     aliases: &[],
     usage: "COMMAND [ARGS...]",
     summary: "Run a command with the project's .bin on PATH",
-    flags: &[rounds::FLAGS, &[SHELL]],
+    flags: &[schedule::FLAGS, &[SHELL]],
     words: Words::NameAndChild(true),
     run,
 };
 
 /// Runs a command in the current folder, or in that of each member that the flags name.
-pub fn turn(
+pub fn task(
     context: &Context,
     project: &Project,
-    member: usize,
+    member: MemberIndex,
     mut command: std::process::Command,
-) -> Turn {
+) -> Task {
     let owner = &project.members[member];
     command.env("npm_command", "exec");
     if context.names_members() {
@@ -34,21 +34,25 @@ pub fn turn(
     {
         command.env(variable, name);
     }
-    Turn { member, script: None, steps: vec![Step::of(command)] }
+    Task { member, script: None, steps: vec![Step::of(command)] }
 }
 
 fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let project = Project::load(context.root(), &context.cwd)?;
     let program = &args.words[0];
-    let turn_of = |member: usize| {
+    let mut tasks = Vec::new();
+    for member in schedule::members_in_order(&context, &project)? {
         let host = Host::of(&project.members[member], &project.root, &context.settings);
-        let mut command =
-            if args.flags.shell { host.shell(program, &args.child) } else { host.command(program) };
-        command.args(args.child.iter().filter(|_| !args.flags.shell));
-        turn(&context, &project, member, command)
-    };
-    let turns = rounds::members_in_order(&context, &project)?.into_iter().map(turn_of).collect();
+        let command = if args.flags.shell {
+            host.shell(program, &args.child)
+        } else {
+            let mut command = host.command(program);
+            command.args(&args.child);
+            command
+        };
+        tasks.push(task(&context, &project, member, command));
+    }
     super::misplaced::warn(args, &project, program);
-    rounds::run(&context, &project, &rounds::sandbox(&context)?, turns)
+    schedule::run(&context, &project, &schedule::sandbox(&context)?, tasks)
 }

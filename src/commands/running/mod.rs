@@ -3,8 +3,8 @@
 mod create;
 mod exec;
 mod misplaced;
-mod rounds;
 mod run;
+mod schedule;
 mod x;
 
 pub use create::CREATE;

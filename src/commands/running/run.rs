@@ -1,18 +1,18 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use super::rounds::{self, Turn};
+use super::schedule::{self, Task};
 use crate::cli::flags::{IF_PRESENT, JSON};
 use crate::cli::{self, Args, Command, Flag, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result, closest};
 use crate::foreign::rules::{LackingMember, RunRules};
 use crate::format::json_edit;
-use crate::project::{self, Member, Project};
+use crate::project::{self, Member, MemberIndex, Project};
 use crate::script::{self, Host, Pattern, Step};
 use crate::{files, ui};
 
-const FLAGS: &[&[Flag]] = &[rounds::FLAGS, &[IF_PRESENT]];
+const FLAGS: &[&[Flag]] = &[schedule::FLAGS, &[IF_PRESENT]];
 
 pub const RUN: Command = Command {
     verb: Verb::Run,
@@ -20,7 +20,7 @@ pub const RUN: Command = Command {
     aliases: &["run-script"],
     usage: "[SCRIPT|/PATTERN/] [ARGS...]",
     summary: "Run a script; with no name, list them",
-    flags: &[rounds::FLAGS, &[IF_PRESENT, JSON]],
+    flags: &[schedule::FLAGS, &[IF_PRESENT, JSON]],
     words: Words::NameAndChild(false),
     run: |args| args.words.first().map_or_else(|| list(args), |name| run(args, name)),
 };
@@ -82,45 +82,44 @@ impl Planner<'_> {
             && (settings.tooling.rules().running.runs_hook)(settings, hook, script)
     }
 
-    fn turn(&self, index: usize, name: &str) -> Option<Turn> {
+    fn task(&self, index: MemberIndex, name: &str) -> Option<Task> {
         let member = &self.project.members[index];
         let main = self.script_of(member, name)?;
-        let step = |event: String| {
-            let script = self
-                .script_of(member, &event)
-                .filter(|_| event == name || self.runs_hook(&event, main))?;
+        let mut steps = Vec::new();
+        for event in [format!("pre{name}"), name.to_owned(), format!("post{name}")] {
+            let Some(script) = self.script_of(member, &event) else { continue };
+            if event != name && !self.runs_hook(&event, main) {
+                continue;
+            }
             let arguments = if event == name { &self.context.args.child[..] } else { &[] };
             let command = self.host(member).script(&event, script, arguments);
             // After a signal, the rest of a script with several commands may not have run.
             let follows_signal =
                 event == format!("post{name}") && !main.contains([';', '&', '|', '\n']);
-            Some(Step {
-                title: Some(script::title(member, &event, script)),
-                command,
-                follows_signal,
-            })
-        };
-        let steps = [format!("pre{name}"), name.to_owned(), format!("post{name}")]
-            .into_iter()
-            .filter_map(step);
-        Some(Turn { member: index, script: None, steps: steps.collect() })
+            let title = Some(script::title(member, &event, script));
+            steps.push(Step { title, command, follows_signal });
+        }
+        Some(Task { member: index, script: None, steps })
     }
 
-    /// A turn for each script that matches, in the order of the manifest.
-    fn matching_turns(&self, index: usize, pattern: &Pattern) -> Result<Vec<Turn>> {
-        let (member, mut names) = (&self.project.members[index], Vec::new());
-        for name in member.manifest.scripts.keys().filter(|name| !self.is_caller(index, name)) {
-            names.extend(pattern.matches(name)?.then_some(name));
+    /// A task for each script that matches, in the order of the manifest.
+    fn matching_tasks(&self, index: MemberIndex, pattern: &Pattern) -> Result<Vec<Task>> {
+        let member = &self.project.members[index];
+        let mut names = Vec::new();
+        for name in member.manifest.scripts.keys() {
+            if !self.is_caller(index, name) && pattern.matches(name)? {
+                names.push(name);
+            }
         }
         let text = member.package_json.as_ref().map_or("", |file| &file.text);
         names.sort_by_cached_key(|name| json_edit::locate(text, &["scripts", name]));
-        let turn =
-            |name: &String| Some(Turn { script: Some(name.clone()), ..self.turn(index, name)? });
-        Ok(names.into_iter().filter_map(turn).collect())
+        let task =
+            |name: &String| Some(Task { script: Some(name.clone()), ..self.task(index, name)? });
+        Ok(names.into_iter().filter_map(task).collect())
     }
 
     /// Whether this is the script that started this Ara, which would start it again without end.
-    fn is_caller(&self, index: usize, name: &str) -> bool {
+    fn is_caller(&self, index: MemberIndex, name: &str) -> bool {
         let is = |variable, value: &Path| {
             std::env::var_os(variable).is_some_and(|actual| actual == value)
         };
@@ -129,22 +128,22 @@ impl Planner<'_> {
     }
 
     /// A name with a colon that only one member has may work from any other.
-    fn elsewhere(&self, name: &str) -> Option<Turn> {
+    fn elsewhere(&self, name: &str) -> Option<Task> {
         let is_shared =
             self.rules.shares_colon_scripts && name.contains(':') && !self.context.names_members();
+        if !is_shared {
+            return None;
+        }
         let has_it =
-            |index: &usize| self.project.members[*index].manifest.scripts.contains_key(name);
-        match (0..self.project.members.len())
-            .filter(|_| is_shared)
-            .filter(has_it)
-            .collect::<Vec<_>>()[..]
-        {
-            [only] => self.turn(only, name),
+            |index: &MemberIndex| self.project.members[*index].manifest.scripts.contains_key(name);
+        let owners: Vec<MemberIndex> = self.project.member_indexes().filter(has_it).collect();
+        match owners[..] {
+            [only] => self.task(only, name),
             _ => None,
         }
     }
 
-    fn command_turn(&self, index: usize, name: &str) -> Option<Turn> {
+    fn command_task(&self, index: MemberIndex, name: &str) -> Option<Task> {
         let member = &self.project.members[index];
         let host = self.host(member);
         let is_linked =
@@ -155,47 +154,62 @@ impl Planner<'_> {
                 && (files::find_program(name).is_some() || Path::new(name).is_file()));
         let is_wanted = self.context.args.stand_in.or_command
             && !(searches_path && self.context.names_members());
-        let mut command = (is_found && is_wanted).then(|| host.command(name))?;
+        if !is_found || !is_wanted {
+            return None;
+        }
+        let mut command = host.command(name);
         command.args(&self.context.args.child).env("npm_command", "exec");
         if self.rules.runs_commands_in_member {
             command.current_dir(&member.dir).env("PWD", &member.dir);
         }
-        Some(Turn { member: index, script: None, steps: vec![Step::of(command)] })
+        Some(Task { member: index, script: None, steps: vec![Step::of(command)] })
     }
 
-    fn missing(&self, members: &[usize], name: &str) -> Error {
-        let (args, all) = (self.context.args, &self.project.members);
-        let scripts = members
-            .iter()
-            .flat_map(|index| all[*index].manifest.scripts.keys())
-            .map(String::as_str);
-        let owner = all.iter().skip(1).find(|member| member.manifest.scripts.contains_key(name));
-        let is_command =
-            self.host(&all[self.project.current]).bin_folders().any(|dir| dir.join(name).is_file());
-        let advice = match (owner.and_then(|owner| owner.name().ok()), closest(name, scripts)) {
-            _ if args.child.iter().any(|word| word == "--if-present") => {
-                Some(ui::offer!("Ara's flags go before the name: `ara run --if-present {}`", name))
-            }
-            _ if is_command => Some(ui::offer!("`ara exec {}` runs the installed command", name)),
-            _ if self.project.current > 0 && all[0].manifest.scripts.contains_key(name) => {
-                Some(ui::offer!("the root has it: `ara run --workspace-root {}`", name))
-            }
-            (Some(owner), _) => Some(ui::offer!(
+    /// What the user may have meant by a script that these members lack.
+    fn advice(&self, members: &[MemberIndex], name: &str) -> Option<String> {
+        let all = &self.project.members;
+        let has_it = |member: &Member| member.manifest.scripts.contains_key(name);
+        if self.context.args.child.iter().any(|word| word == "--if-present") {
+            return Some(ui::offer!(
+                "Ara's flags go before the name: `ara run --if-present {}`",
+                name
+            ));
+        }
+        if self.host(&all[self.project.current]).bin_folders().any(|dir| dir.join(name).is_file()) {
+            return Some(ui::offer!("`ara exec {}` runs the installed command", name));
+        }
+        if self.project.current != Project::ROOT && has_it(self.project.root_member()) {
+            return Some(ui::offer!("the root has it: `ara run --workspace-root {}`", name));
+        }
+        if let Some(owner) = all.iter().skip(1).find(|member| has_it(member))
+            && let Ok(owner) = owner.name()
+        {
+            return Some(ui::offer!(
                 "{owner} has it: `ara run -w {} {}`; -r runs it in each member",
                 owner,
                 name
-            )),
-            (None, similar) => similar.map(|similar| ui::offer!("did you mean `{}`?", similar)),
+            ));
+        }
+        let scripts = members.iter().flat_map(|index| all[*index].manifest.scripts.keys());
+        let similar = closest(name, scripts.map(String::as_str))?;
+        Some(ui::offer!("did you mean `{}`?", similar))
+    }
+
+    fn missing(&self, members: &[MemberIndex], name: &str) -> Error {
+        let error = if self.context.args.is_implied {
+            cli::unknown_command(crate::commands::COMMANDS.all(), name)
+        } else if let [only] = members
+            && self.context.names_members()
+        {
+            let path = self.project.path_of(&self.project.members[*only].dir);
+            Error::new(format!("there is no script `{name}` in {path}"))
+        } else {
+            Error::new(format!("there is no script `{name}`"))
         };
-        let error = match members {
-            _ if args.is_implied => cli::unknown_command(crate::commands::COMMANDS.all(), name),
-            [only] if self.context.names_members() => Error::new(format!(
-                "there is no script `{name}` in {}",
-                self.project.path_of(&all[*only].dir)
-            )),
-            _ => Error::new(format!("there is no script `{name}`")),
-        };
-        advice.into_iter().fold(error, Error::hint).or_hint("`ara run` lists the scripts")
+        match self.advice(members, name) {
+            Some(advice) => error.hint(advice),
+            None => error.or_hint("`ara run` lists the scripts"),
+        }
     }
 }
 
@@ -216,29 +230,30 @@ fn run(args: &Args, name: &str) -> Result<u8> {
     let rules = &context.settings.tooling.call_rules().running;
     let pattern = pattern_in(name).transpose()?;
     let planner = Planner { context: &context, project: &project, rules };
-    let mut members = rounds::members_in_order(&context, &project)?;
+    let mut members = schedule::members_in_order(&context, &project)?;
     let selected = members.len();
     members.retain(|index| !(context.names_members() && planner.is_caller(*index, name)));
     let may_lack = args.flags.if_present
         || (context.settings.npm_switch("if-present") == Some(true) && !args.is_implied);
-    let (mut turns, mut lacking) = (Vec::new(), Vec::new());
+    let mut tasks = Vec::new();
+    let mut lacking = Vec::new();
     for &index in &members {
         let own = match &pattern {
-            Some(pattern) => planner.matching_turns(index, pattern)?,
+            Some(pattern) => planner.matching_tasks(index, pattern)?,
             None => {
-                let turn = planner.turn(index, name).or_else(|| planner.command_turn(index, name));
-                Vec::from_iter(turn.or_else(|| planner.elsewhere(name)))
+                let task = planner.task(index, name).or_else(|| planner.command_task(index, name));
+                Vec::from_iter(task.or_else(|| planner.elsewhere(name)))
             }
         };
         if own.is_empty() && !may_lack {
             lacking.push(index);
         }
         if lacking.is_empty() || rules.lacking_member != LackingMember::Stops {
-            turns.extend(own);
+            tasks.extend(own);
         }
     }
     let is_optional = rules.optional_script == Some(name) && context.names_members();
-    if turns.is_empty() && !lacking.is_empty() && !is_optional {
+    if tasks.is_empty() && !lacking.is_empty() && !is_optional {
         let error = planner.missing(&lacking, name);
         if let Some(status) = rules.not_found_status
             && args.stand_in.or_command
@@ -252,14 +267,14 @@ fn run(args: &Args, name: &str) -> Result<u8> {
         ui::status("no member is selected, so nothing is run");
     }
     super::misplaced::warn(args, &project, name);
-    let sandbox = rounds::sandbox(&context)?;
+    let sandbox = schedule::sandbox(&context)?;
     let lacking = match lacking.first() {
         Some(lacking) if rules.lacking_member != LackingMember::IsPassedOver => lacking,
-        _ => return rounds::run(&context, &project, &sandbox, turns),
+        _ => return schedule::run(&context, &project, &sandbox, tasks),
     };
-    // An empty last turn keeps this process there to report the member.
-    turns.push(Turn { member: *lacking, script: None, steps: Vec::new() });
-    match rounds::run(&context, &project, &sandbox, turns)? {
+    // An empty last task keeps this process there to report the member.
+    tasks.push(Task { member: *lacking, script: None, steps: Vec::new() });
+    match schedule::run(&context, &project, &sandbox, tasks)? {
         0 => Err(planner
             .missing(&[*lacking], name)
             .hint("`ara run -r` passes over the members that lack a script")),
@@ -271,7 +286,7 @@ fn list(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let project: Project = context.project()?;
     let members = context.members(&project)?;
-    let scripts = |index: &usize| {
+    let scripts = |index: &MemberIndex| {
         Ok((project.id_of(*index)?.name, &project.members[*index].manifest.scripts))
     };
     let by_member: BTreeMap<_, _> = members.iter().map(scripts).collect::<Result<_>>()?;
@@ -283,17 +298,16 @@ fn list(args: &Args) -> Result<u8> {
             ui::status("there are no scripts")
         }
         _ => {
-            let row = |member: &crate::spec::Name, (name, script): (&String, &String)| {
-                is_several
-                    .then(|| ui::bold(member))
-                    .into_iter()
-                    .chain([ui::cyan(name), script.clone()])
-                    .collect()
-            };
-            let rows: Vec<Vec<String>> = by_member
-                .iter()
-                .flat_map(|(member, scripts)| scripts.iter().map(|script| row(member, script)))
-                .collect();
+            let mut rows = Vec::new();
+            for (member, scripts) in &by_member {
+                for (name, script) in *scripts {
+                    let mut row = vec![ui::cyan(name), script.clone()];
+                    if is_several {
+                        row.insert(0, ui::bold(member));
+                    }
+                    rows.push(row);
+                }
+            }
             ui::lines(ui::table(&rows));
         }
     }

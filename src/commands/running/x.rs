@@ -1,15 +1,15 @@
 use std::ffi::OsString;
 use std::io::{BufRead, BufReader, Read};
 use std::os::unix::fs::PermissionsExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use super::{exec, rounds};
+use super::{exec, schedule};
 use crate::cli::flags::{
     CALL, FILTER, FORCE, NO_INSTALL, NON_INTERACTIVE, PACKAGE, PROFILE, REFRESH,
 };
 use crate::cli::{Args, Command, Verb, Words};
-use crate::commands::apart;
 use crate::commands::context::Context;
+use crate::commands::private_project;
 use crate::error::{Error, Result};
 use crate::project::{Member, Project};
 use crate::script::{Host, stand_ins};
@@ -28,28 +28,30 @@ pub const X: Command = Command {
 };
 
 /// A program, and the arguments that it needs before the user's.
-type Program = Vec<OsString>;
+type Argv = Vec<OsString>;
 
-/// The command that a package is run by: its only one, or the one with its name. Gives its name and file.
+/// The command that a package is run by: its only one, or the one with its name. Gives its name and
+/// file.
 fn main_command(package: &Member) -> Result<(String, String)> {
     let name = package.name()?;
     let commands = package.commands()?;
-    let is_only = commands.values().all(|file| Some(file) == commands.values().next());
-    let chosen = commands.get_key_value(name.base()).or(commands.iter().next().filter(|_| is_only));
-    match (chosen, commands.keys().next()) {
-        (Some((command, file)), _) => Ok((command.clone(), file.clone())),
-        (None, None) => Err(Error::new(format!("{name} has no command"))
-            .hint(ui::offer!("`ara add {}` installs it as a library", name))),
-        (None, Some(first)) => {
-            let all = ui::some_of(commands.keys(), 8);
-            Err(Error::new(format!("{name} has several commands, and none has its name: {all}"))
-                .hint(ui::offer!("name one: `ara x --package {} {}`", name, first)))
-        }
+    if let Some(file) = commands.get(name.base()) {
+        return Ok((name.base().to_owned(), file.clone()));
     }
+    let Some((first, file)) = commands.first_key_value() else {
+        return Err(Error::new(format!("{name} has no command"))
+            .hint(ui::offer!("`ara add {}` installs it as a library", name)));
+    };
+    if commands.values().all(|other| other == file) {
+        return Ok((first.clone(), file.clone()));
+    }
+    let all = ui::some_of(commands.keys(), 8);
+    Err(Error::new(format!("{name} has several commands, and none has its name: {all}"))
+        .hint(ui::offer!("name one: `ara x --package {} {}`", name, first)))
 }
 
 /// A file of the project's own, which no install may have made executable yet.
-fn own_program(file: PathBuf) -> Program {
+fn own_program(file: PathBuf) -> Argv {
     let mut first_line = String::new();
     // A file that cannot be read fails, with its name, when it is run.
     let _ = std::fs::File::open(&file)
@@ -79,12 +81,12 @@ impl Finder<'_> {
         folders.map(|dir| dir.join("node_modules"))
     }
 
-    fn own_command(member: &Member, name: &str) -> Result<Option<Program>> {
+    fn own_command(member: &Member, name: &str) -> Result<Option<Argv>> {
         Ok(member.commands()?.get(name).map(|file| own_program(member.dir.join(file))))
     }
 
     /// The project's own command of this name, or an installed one.
-    fn command(&self, name: &str) -> Result<Option<Program>> {
+    fn command(&self, name: &str) -> Result<Option<Argv>> {
         if let Some(own) = Self::own_command(self.member, name)? {
             return Ok(Some(own));
         }
@@ -110,8 +112,12 @@ impl Finder<'_> {
         };
         let mut found = None;
         for modules in self.modules() {
-            found = found.or(Member::read(&modules.join(name.as_str()))?
-                .map(|it| (it, Some(modules.join(".bin")))));
+            let package = Member::read(&modules.join(name.as_str()))?;
+            if found.is_none()
+                && let Some(package) = package
+            {
+                found = Some((package, Some(modules.join(".bin"))));
+            }
         }
         for member in &self.project.members {
             if found.is_none()
@@ -127,7 +133,7 @@ impl Finder<'_> {
     }
 
     /// What is installed globally, Node and the package managers among it.
-    fn global_command(&self, name: &Name) -> Option<Program> {
+    fn global_command(&self, name: &Name) -> Option<Argv> {
         let settings = &self.context.settings;
         if !settings.tooling.call_rules().running.runs_global_commands {
             return None;
@@ -145,12 +151,10 @@ impl Finder<'_> {
     }
 
     /// What `x SPEC` runs, if nothing has to be downloaded for it.
-    fn program(&self, spec: &str) -> Result<Option<Program>> {
+    fn program(&self, spec: &str) -> Result<Option<Argv>> {
         let request = Request::parse(spec)?;
-        let bare = request
-            .name
-            .as_ref()
-            .filter(|_| request.text.is_empty() && !self.context.args.stand_in.outside);
+        let is_bare = request.text.is_empty() && !self.context.args.stand_in.outside;
+        let bare = if is_bare { request.name.as_ref() } else { None };
         if let Some(name) = bare
             && let Some(program) = self.command(name.as_str())?
         {
@@ -160,19 +164,26 @@ impl Finder<'_> {
             return Ok(bare.and_then(|name| self.global_command(name)));
         };
         let (command, file) = main_command(&package)?;
-        let link = bin.map(|bin| bin.join(command)).filter(|link| link.exists());
-        Ok(Some(link.map_or_else(|| own_program(package.dir.join(file)), |link| vec![link.into()])))
+        Ok(Some(match bin.map(|bin| bin.join(command)) {
+            Some(link) if link.exists() => vec![link.into()],
+            _ => own_program(package.dir.join(file)),
+        }))
     }
 
     /// The specs that the project cannot serve.
     fn lacking(&self) -> Result<Vec<String>> {
-        let (args, mut lacking) = (self.context.args, Vec::new());
+        let args = self.context.args;
+        let mut lacking = Vec::new();
         for spec in &args.flags.package {
-            lacking
-                .extend(self.package(&Request::parse(spec)?)?.is_none().then(|| spec.to_owned()));
+            if self.package(&Request::parse(spec)?)?.is_none() {
+                lacking.push(spec.clone());
+            }
         }
-        if let Some(spec) = args.words.first().filter(|_| args.flags.package.is_empty()) {
-            lacking.extend(self.program(spec)?.is_none().then(|| spec.clone()));
+        if args.flags.package.is_empty()
+            && let Some(spec) = args.words.first()
+            && self.program(spec)?.is_none()
+        {
+            lacking.push(spec.clone());
         }
         Ok(lacking)
     }
@@ -187,7 +198,10 @@ impl Finder<'_> {
             Some(name) => {
                 let program = match cache.zip(bin.as_ref()) {
                     Some((cache, bin)) if args.flags.package.is_empty() => {
-                        vec![bin.join(main_command(&apart::only_package(cache)?)?.0).into()]
+                        vec![
+                            bin.join(main_command(&private_project::only_package(cache)?)?.0)
+                                .into(),
+                        ]
                     }
                     Some((_, bin)) if bin.join(name).exists() => vec![bin.join(name).into()],
                     _ if !args.flags.package.is_empty() => {
@@ -209,7 +223,9 @@ impl Finder<'_> {
         let after_stand_ins =
             folders.iter().take_while(|dir| stand_ins::is_for_scripts(dir)).count();
         folders.splice(after_stand_ins..after_stand_ins, bin);
-        command.envs(std::env::join_paths(folders).map(|path| ("PATH", path)));
+        if let Ok(path) = std::env::join_paths(folders) {
+            command.env("PATH", path);
+        }
         Ok(command)
     }
 }
@@ -218,16 +234,13 @@ impl Finder<'_> {
 pub fn is_installed(args: &Args) -> Result<bool> {
     let context = Context::new(args)?;
     let project = Project::load(context.root(), &context.cwd)?;
-    let lacks = |index: &usize| {
-        Finder { context: &context, project: &project, member: &project.members[*index] }.lacking()
-    };
-    Ok(context
-        .members(&project)?
-        .iter()
-        .map(lacks)
-        .collect::<Result<Vec<_>>>()?
-        .concat()
-        .is_empty())
+    let mut has_all = true;
+    for index in context.members(&project)? {
+        let finder =
+            Finder { context: &context, project: &project, member: &project.members[index] };
+        has_all &= finder.lacking()?.is_empty();
+    }
+    Ok(has_all)
 }
 
 pub fn run(args: &Args) -> Result<u8> {
@@ -237,24 +250,32 @@ pub fn run(args: &Args) -> Result<u8> {
     }
     let context = Context::new(args)?;
     let project = Project::load(context.root(), &context.cwd)?;
-    let (mut sandbox, mut turns) = (rounds::sandbox(&context)?, Vec::new());
-    for index in rounds::members_in_order(&context, &project)? {
+    let mut sandbox = schedule::sandbox(&context)?;
+    let mut tasks = Vec::new();
+    for index in schedule::members_in_order(&context, &project)? {
         let finder =
             Finder { context: &context, project: &project, member: &project.members[index] };
         let lacking = finder.lacking()?;
-        if let Some(spec) = lacking.first().filter(|_| args.flags.no_install) {
+        if args.flags.no_install
+            && let Some(spec) = lacking.first()
+        {
             return Err(Error::new(format!(
                 "the project does not have {spec}, and is not to download it"
             ))
             .hint(ui::offer!("`ara add -D {}` installs it", spec)));
         }
-        let cache = (!lacking.is_empty()).then(|| apart::cached(&context, lacking)).transpose()?;
-        turns.push(exec::turn(&context, &project, index, finder.command_line(cache.as_ref())?));
-        sandbox = cache
-            .iter()
-            .map(|cache| cache.root.as_path())
-            .fold(sandbox, |sandbox, dir: &Path| sandbox.reading(dir));
+        let cache = if lacking.is_empty() {
+            None
+        } else {
+            Some(private_project::cached(&context, lacking)?)
+        };
+        tasks.push(exec::task(&context, &project, index, finder.command_line(cache.as_ref())?));
+        if let Some(cache) = &cache {
+            sandbox = sandbox.reading(&cache.root);
+        }
     }
-    args.words.iter().for_each(|name| super::misplaced::warn(args, &project, name));
-    rounds::run(&context, &project, &sandbox, turns)
+    if let Some(name) = args.words.first() {
+        super::misplaced::warn(args, &project, name);
+    }
+    schedule::run(&context, &project, &sandbox, tasks)
 }

@@ -51,30 +51,33 @@ fn run(args: &Args) -> Result<u8> {
         print(&all, if args.flags.verbose { usize::MAX } else { PLACES_FOR_A_RULE })
     }
     let Some(limit) = limit else { return Ok(0) };
-    let failing = all.iter().filter_map(|(candidate, report)| {
-        let rules: Rules = report
-            .findings
-            .iter()
-            .map(|found| found.rule)
-            .filter(|rule| rule.severity() >= limit)
-            .collect();
-        (!rules.is_empty()).then(|| format!("{}: {rules}", candidate.id))
-    });
-    match failing.collect::<Vec<_>>() {
-        notes if notes.is_empty() => Ok(0),
-        notes => Err(Error::refused(format!(
-            "findings of severity {limit} or above in {}",
-            ui::count(notes.len(), "package")
-        ))
-        .notes(notes)
-        .hint("`ara help security` says what each rule means")),
+    let mut failing = Vec::new();
+    for (candidate, report) in &all {
+        let fired = report.findings.iter().map(|found| found.rule);
+        let rules: Rules = fired.filter(|rule| rule.severity() >= limit).collect();
+        if !rules.is_empty() {
+            failing.push(format!("{}: {rules}", candidate.id));
+        }
     }
+    if failing.is_empty() {
+        return Ok(0);
+    }
+    let packages = ui::count(failing.len(), "package");
+    Err(Error::refused(format!("findings of severity {limit} or above in {packages}"))
+        .notes(failing)
+        .hint("`ara help security` says what each rule means"))
 }
 
 fn print_json(all: &[(&Candidate, &Report)]) {
     let finding = |found: &Finding| {
         let Finding { rule, file, line, excerpt, .. } = found;
-        json!({ "rule": rule, "severity": rule.severity(), "file": file, "line": line, "excerpt": excerpt })
+        json!({
+            "rule": rule,
+            "severity": rule.severity(),
+            "file": file,
+            "line": line,
+            "excerpt": excerpt,
+        })
     };
     let package = |(candidate, report): &(&Candidate, &Report)| {
         json!({

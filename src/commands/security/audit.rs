@@ -2,13 +2,13 @@ use std::collections::BTreeSet;
 
 use serde_json::json;
 
-use super::exposures::Examination;
+use super::exposures::AuditReport;
 use crate::advisory::{self, Auditor, Ignored, Level, Plan};
 use crate::cli::flags::{AUDIT_LEVEL, FIX, INSTALLING, LEVEL};
 use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Kind, Result};
-use crate::graph::{Origin, Package, PackageId, Selection, Wanted};
+use crate::graph::{Origin, Package, PackageId, PackageIndex, Selection, Wanted};
 use crate::install::{self, Prior};
 use crate::lock::{Dependent, Lock};
 use crate::source::{Names, Session};
@@ -42,16 +42,11 @@ fn run(args: &Args) -> Result<u8> {
         ("fix", None, _) | ("", _, true) => fix(&context, level),
         ("", ..) => {
             let lock = context.lock()?;
-            let (session, ignored) = (
-                context.session(Names::All)?,
-                Ignored::read(context.lock_root(), &context.settings)?,
-            );
+            let session = context.session(Names::All)?;
+            let ignored = Ignored::read(context.lock_root(), &context.settings)?;
             let packages = published(&context, &lock)?;
-            Examination::of(&session, &lock.graph, &packages, &ignored)?.report(
-                level,
-                args.flags.json,
-                None,
-            )
+            let audit = AuditReport::of(&session, &lock.graph, &packages, &ignored)?;
+            audit.report(level, args.flags.json, None)
         }
         _ => Err(Error::usage("`ara audit` does not take these words together")
             .hint("usage: ara audit [--fix], ara audit signatures, or ara audit import PATH")),
@@ -59,14 +54,16 @@ fn run(args: &Args) -> Result<u8> {
 }
 
 /// The registry's packages in a graph, for any platform, less the kinds that are omitted.
-fn published(context: &Context, Lock { graph, is_complete, .. }: &Lock) -> Result<Vec<usize>> {
+fn published(context: &Context, lock: &Lock) -> Result<Vec<PackageIndex>> {
+    let graph = &lock.graph;
     let selection =
         Selection::of(graph, &Wanted { omit: context.settings.omit, ..Wanted::default() })?;
     // A lock with only the basic keys does not say who needs what.
-    let is_wanted =
-        |index: &usize| graph[*index].is_stored() && (!is_complete || selection.contains(*index));
+    let is_wanted = |index: &PackageIndex| {
+        graph[*index].is_stored() && (!lock.is_complete || selection.contains(*index))
+    };
     let chosen = graph.indexes().filter(is_wanted);
-    let (published, others): (Vec<usize>, Vec<usize>) =
+    let (published, others): (Vec<PackageIndex>, Vec<PackageIndex>) =
         chosen.partition(|index| graph[*index].id.origin == Origin::Registry);
     if !others.is_empty() {
         let names = ui::some_of(others.iter().map(|index| &graph[*index].id.name), 5);
@@ -96,7 +93,8 @@ fn signatures(context: &Context) -> Result<u8> {
     let mut packages: Vec<&Package> =
         published(context, &lock)?.into_iter().map(|index| &lock.graph[index]).collect();
     packages.dedup_by_key(|package| &package.id);
-    let (session, counter) = (context.session(Names::None)?, Counter::default());
+    let session = context.session(Names::None)?;
+    let counter = Counter::default();
     let progress = Progress::show(&[("checking", &counter)]);
     let verified =
         advisory::verify_signatures(&context.settings, &session.http, &packages, &counter)?;
@@ -119,9 +117,10 @@ fn signatures(context: &Context) -> Result<u8> {
         let message =
             format!("{} without a valid signature", ui::count(verified.faults.len(), "package"));
         let faults = verified.faults.iter().map(|(package, fault)| format!("{package}: {fault}"));
-        return Err(Error::of(Kind::Integrity, message)
-            .notes(faults.chain(keyless))
-            .hint("the lock or a mirror differs from what the registry signed; find out which before you install"));
+        return Err(Error::of(Kind::Integrity, message).notes(faults.chain(keyless)).hint(
+            "the lock or a mirror differs from what the registry signed; \
+                 find out which before you install",
+        ));
     } else if unchecked > 0 {
         return Err(Error::new(format!(
             "cannot check the signatures of {}",
@@ -134,27 +133,31 @@ fn signatures(context: &Context) -> Result<u8> {
 }
 
 fn may_install(session: &Session, id: &PackageId) -> Result<()> {
-    let exactly = Range::parse(&id.version.to_string()).map(Want::Range);
-    exactly.map_or(Ok(()), |want| session.metadata.pick(&id.name, &want).map(drop))
+    if let Some(exactly) = Range::parse(&id.version.to_string()) {
+        session.metadata.pick(&id.name, &Want::Range(exactly))?;
+    }
+    Ok(())
 }
 
 fn fix(context: &Context, level: Level) -> Result<u8> {
     let options = context.unfrozen_options()?;
     let _guard = context.lock_project()?;
     let ignored = Ignored::read(context.root(), &context.settings)?;
-    let (mut fixed, mut round) = (BTreeSet::new(), 0);
+    let mut fixed = BTreeSet::new();
+    let mut round = 0;
     loop {
         let lock = context.lock()?;
-        let (session, packages) = (context.session(Names::All)?, published(context, &lock)?);
-        let examination = Examination::of(&session, &lock.graph, &packages, &ignored)?;
-        if !examination.is_complete() {
-            return examination.report(level, context.args.flags.json, None);
+        let session = context.session(Names::All)?;
+        let packages = published(context, &lock)?;
+        let audit = AuditReport::of(&session, &lock.graph, &packages, &ignored)?;
+        if !audit.is_complete() {
+            return audit.report(level, context.args.flags.json, None);
         }
         let auditor = Auditor { settings: &context.settings, http: &session.http };
         let plan = Plan::new(
             &lock.graph,
-            &examination.exposed(),
-            &examination.releases,
+            &audit.exposed(),
+            &audit.releases,
             (&auditor, &ignored),
             &|id| may_install(&session, id),
         )?;
@@ -166,13 +169,13 @@ fn fix(context: &Context, level: Level) -> Result<u8> {
         if plan.moves.is_empty() || round == MOST_ROUNDS {
             // A move that is still to be made has not taken.
             fixed.retain(|one| !moves.contains(one));
-            return examination.report(level, context.args.flags.json, Some((&fixed, &plan)));
+            return audit.report(level, context.args.flags.json, Some((&fixed, &plan)));
         }
         let mut project = context.project()?;
         let mut prior = Prior::to_edit(&mut project, &context.settings, &options)?;
-        plan.moves
-            .into_iter()
-            .for_each(|one| prior.pins.force_edge(Dependent::of(&one.dependent), one.name, one.to));
+        for one in plan.moves {
+            prior.pins.force_edge(Dependent::of(&one.dependent), one.name, one.to);
+        }
         install::run(&project, &session, prior, &options)?;
         fixed.extend(moves);
         round += 1;

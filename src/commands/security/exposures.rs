@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use crate::advisory::{Auditor, Exposure, Ignored, Known, Level, Plan, Releases, Summary};
 use crate::error::{Error, Result};
 use crate::format::time;
-use crate::graph::{Graph, PackageId};
+use crate::graph::{Graph, PackageId, PackageIndex};
 use crate::source::Session;
 use crate::spec::{Name, Version};
 use crate::ui;
@@ -15,9 +15,9 @@ use crate::ui;
 /// Each package that `--fix` has moved: its name, the old version and the new.
 pub type Fixed = BTreeSet<(Name, Version, Version)>;
 
-pub struct Examination<'a> {
+pub struct AuditReport<'a> {
     graph: &'a Graph,
-    packages: &'a [usize],
+    packages: &'a [PackageIndex],
     ignored: &'a Ignored,
     known: Known,
     pub releases: Releases,
@@ -26,20 +26,14 @@ pub struct Examination<'a> {
 
 fn age(summary: Summary) -> String {
     let ago = |moment: i64| {
-        format!(
-            "{} ago ({:.10})",
-            ui::count(((time::now() - moment).max(0) / 86_400) as usize, "day"),
-            time::format(moment)
-        )
+        let days = ((time::now() - moment).max(0) / 86_400) as usize;
+        format!("{} ago ({:.10})", ui::count(days, "day"), time::format(moment))
     };
-    let newest = Some(summary.modified)
-        .filter(|modified| *modified > 0)
-        .map(|at| format!("; its newest record is from {}", ago(at)));
-    format!(
-        "answered from the index that was imported {}{}",
-        ago(summary.imported),
-        newest.unwrap_or_default()
-    )
+    let mut text = format!("answered from the index that was imported {}", ago(summary.imported));
+    if summary.modified > 0 {
+        text += &format!("; its newest record is from {}", ago(summary.modified));
+    }
+    text
 }
 
 fn coloured(level: Level) -> String {
@@ -50,12 +44,12 @@ fn coloured(level: Level) -> String {
     }
 }
 
-impl<'a> Examination<'a> {
+impl<'a> AuditReport<'a> {
     /// `packages` are those of `graph` that are to be asked about.
     pub fn of(
         session: &Session,
         graph: &'a Graph,
-        packages: &'a [usize],
+        packages: &'a [PackageIndex],
         ignored: &'a Ignored,
     ) -> Result<Self> {
         let ids: Vec<&PackageId> = packages.iter().map(|index| &graph[*index].id).collect();
@@ -101,16 +95,22 @@ impl<'a> Examination<'a> {
     }
 
     fn to_json(&self, exposure: &Exposure) -> Value {
-        let (id, advisory) = (&self.graph[exposure.package].id, exposure.advisory);
+        let id = &self.graph[exposure.package].id;
+        let advisory = exposure.advisory;
         json!({
-            "id": advisory.id(), "name": id.name, "version": id.version.to_string(),
-            "severity": advisory.level.to_string(), "title": advisory.title, "url": advisory.url,
+            "id": advisory.id(),
+            "name": id.name,
+            "version": id.version.to_string(),
+            "severity": advisory.level.to_string(),
+            "title": advisory.title,
+            "url": advisory.url,
             "fixed_in": self.fixed_in(exposure),
         })
     }
 
     fn lines(&self, exposure: &Exposure) -> Vec<String> {
-        let (graph, advisory) = (self.graph, exposure.advisory);
+        let graph = self.graph;
+        let advisory = exposure.advisory;
         let way = graph.dependents(exposure.package).into_iter().rev().chain([exposure.package]);
         let fix = self
             .fixed_in(exposure)
@@ -138,6 +138,47 @@ impl<'a> Examination<'a> {
         ]
     }
 
+    fn print_json(&self, found: &[Exposure], ignored: &[Exposure], fixed: Option<&Fixed>) {
+        let all = |exposures: &[Exposure]| {
+            exposures.iter().map(|one| self.to_json(one)).collect::<Value>()
+        };
+        let mut report = json!({ "advisories": all(found) });
+        if !ignored.is_empty() {
+            report["ignored"] = all(ignored);
+        }
+        if !self.is_complete() {
+            report["unchecked"] = json!(self.known.unchecked);
+        }
+        if let Some(fixed) = fixed {
+            let mut moves = Vec::new();
+            for (name, from, to) in fixed {
+                moves.push(json!({ "name": name, "from": from.to_string(), "to": to.to_string() }));
+            }
+            report["fixed"] = moves.into();
+        }
+        ui::json(&report);
+    }
+
+    fn print(&self, found: &[Exposure], ignored: &[Exposure], fixed: Option<&Fixed>) {
+        if let Some(fixed) = fixed {
+            for (name, from, to) in fixed {
+                ui::outcome(format!("{} {name} {from} -> {to}", ui::green("fixed")));
+            }
+        }
+        // The worst come last, where a terminal leaves them in sight.
+        ui::lines(found.iter().rev().flat_map(|one| self.lines(one)));
+
+        let noun = if found.len() == 1 { "advisory" } else { "advisories" };
+        let is_checked =
+            |index: &&PackageIndex| !self.known.unchecked.contains(&self.graph[**index].id.name);
+        let checked = ui::count(self.packages.iter().filter(is_checked).count(), "package");
+        let mut total = format!("{} {noun} about {checked}", found.len());
+        if !ignored.is_empty() {
+            total += &format!(", and {} ignored", ignored.len());
+        }
+        ui::outcome(total);
+    }
+
     /// Prints all, and refuses if an advisory is at `level` or above.
     pub fn report(
         &self,
@@ -145,51 +186,18 @@ impl<'a> Examination<'a> {
         as_json: bool,
         fixing: Option<(&Fixed, &Plan)>,
     ) -> Result<u8> {
-        self.known
-            .unserved
-            .iter()
-            .for_each(|registry| ui::warn(format!("{registry} has no service for advisories")));
-        self.known.index.map(age).into_iter().for_each(ui::status);
+        for registry in &self.known.unserved {
+            ui::warn(format!("{registry} has no service for advisories"));
+        }
+        if let Some(summary) = self.known.index {
+            ui::status(age(summary));
+        }
         let (found, ignored) = self.exposures();
-        let fixed = fixing.iter().flat_map(|(fixed, _)| fixed.iter());
+        let fixed = fixing.map(|(fixed, _)| fixed);
         if as_json {
-            let all = |exposures: &[Exposure]| {
-                exposures.iter().map(|one| self.to_json(one)).collect::<Value>()
-            };
-            let mut report = json!({ "advisories": all(&found) });
-            if !ignored.is_empty() {
-                report["ignored"] = all(&ignored);
-            }
-            if !self.is_complete() {
-                report["unchecked"] = json!(self.known.unchecked);
-            }
-            if fixing.is_some() {
-                report["fixed"] = fixed
-                    .map(|(name, from, to)| json!({ "name": name, "from": from.to_string(), "to": to.to_string() }))
-                    .collect();
-            }
-            ui::json(&report);
+            self.print_json(&found, &ignored, fixed);
         } else {
-            fixed.for_each(|(name, from, to)| {
-                ui::outcome(format!("{} {name} {from} -> {to}", ui::green("fixed")))
-            });
-            // The worst come last, where a terminal leaves them in sight.
-            ui::lines(found.iter().rev().flat_map(|one| self.lines(one)));
-            let count = if found.len() == 1 {
-                "1 advisory".into()
-            } else {
-                format!("{} advisories", found.len())
-            };
-            let aside = if ignored.is_empty() {
-                String::new()
-            } else {
-                format!(", and {} ignored", ignored.len())
-            };
-            let checked = self
-                .packages
-                .iter()
-                .filter(|it| !self.known.unchecked.contains(&self.graph[**it].id.name));
-            ui::outcome(format!("{count} about {}{aside}", ui::count(checked.count(), "package")));
+            self.print(&found, &ignored, fixed);
         }
         if let Some(fault) = self.known.fault() {
             return Err(
@@ -206,18 +214,23 @@ impl<'a> Examination<'a> {
                 format!("ignored {} about {}: {reason}", advisory.id(), self.graph[*package].id)
             });
         }
-        let held = fixing.iter().flat_map(|(_, plan)| &plan.held);
-        let held = held.flat_map(|(id, reasons)| {
-            reasons.iter().map(move |reason| format!("{id} stays: {reason}"))
-        });
+        let mut held = Vec::new();
+        if let Some((_, plan)) = fixing {
+            for (id, reasons) in &plan.held {
+                held.extend(reasons.iter().map(|reason| format!("{id} stays: {reason}")));
+            }
+        }
         let grave = found.iter().filter(|one| one.advisory.level >= level).count();
         if grave == 0 {
-            held.for_each(ui::warn);
+            for line in held {
+                ui::warn(line);
+            }
             return Ok(0);
         }
         let hint = match fixing {
             Some(_) => {
-                "raise the range or what has it, use `overrides`, or list the id under `[audit] ignore`"
+                "raise the range or what has it, use `overrides`, \
+                 or list the id under `[audit] ignore`"
             }
             None => "`ara audit --fix` moves to fixed versions that are in range",
         };

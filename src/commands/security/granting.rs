@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::error::{Error, Result};
-use crate::review::{self, Candidate, Pending, Scripts, Trust};
+use crate::review::{self, Candidate, ScriptPolicy, Trust, Unreviewed};
 use crate::scan::InstallScript;
 use crate::spec::{Profile, Severity};
 use crate::store::Store;
@@ -18,26 +18,30 @@ pub enum Grant {
 }
 
 /// What has changed for one package.
-pub struct Outcome {
+pub struct TrustChange {
     name: String,
     change: String,
     /// Those that may now run.
     scripts: Vec<InstallScript>,
 }
 
-impl Outcome {
+impl TrustChange {
     pub fn new(name: String, change: &str) -> Self {
         Self { name, change: change.into(), scripts: Vec::new() }
     }
 
     pub fn print(&self) {
         ui::outcome(format!("{}: {}", ui::bold(&self.name), self.change));
-        review::script_lines(&self.scripts).iter().for_each(ui::outcome);
+        for line in review::script_lines(&self.scripts) {
+            ui::outcome(line);
+        }
     }
 
     pub fn to_json(&self) -> Value {
-        let script = |one: &InstallScript| json!({ "folder": one.folder, "event": one.event, "script": one.text });
-        let scripts: Value = self.scripts.iter().map(script).collect();
+        let mut scripts = Vec::new();
+        for InstallScript { folder, event, text } in &self.scripts {
+            scripts.push(json!({ "folder": folder, "event": event, "script": text }));
+        }
         json!({ "name": self.name, "change": self.change, "scripts": scripts })
     }
 }
@@ -51,21 +55,29 @@ pub struct Granting<'a> {
 }
 
 impl Granting<'_> {
-    pub fn apply(&self, chosen: &[Candidate], trust: &mut Trust) -> Result<Vec<Outcome>> {
-        chosen.iter().filter_map(|candidate| self.apply_to(candidate, trust).transpose()).collect()
+    pub fn apply(&self, chosen: &[Candidate], trust: &mut Trust) -> Result<Vec<TrustChange>> {
+        let mut outcomes = Vec::new();
+        for candidate in chosen {
+            if let Some(outcome) = self.apply_to(candidate, trust)? {
+                outcomes.push(outcome);
+            }
+        }
+        Ok(outcomes)
     }
 
-    fn apply_to(&self, candidate: &Candidate, trust: &mut Trust) -> Result<Option<Outcome>> {
+    fn apply_to(&self, candidate: &Candidate, trust: &mut Trust) -> Result<Option<TrustChange>> {
         let subject = candidate.subject();
         let word = subject.word();
-        let (mut changes, mut scripts) = (Vec::new(), Vec::new());
-        if let Some(pending) =
-            Pending::of(candidate, trust, self.threshold).filter(|_| self.grant != Grant::NoScripts)
+        let mut changes = Vec::new();
+        let mut scripts = Vec::new();
+        if self.grant != Grant::NoScripts
+            && let Some(pending) = Unreviewed::of(candidate, trust, self.threshold)
         {
             if !pending.critical.is_empty() && self.is_in_bulk {
                 let id = &candidate.id;
                 ui::warn(ui::offer!(
-                    "{id} has a critical finding (suspected-malware), which only `ara trust {}` accepts",
+                    "{id} has a critical finding (suspected-malware), \
+                     which only `ara trust {}` accepts",
                     word
                 ));
                 return Ok(None);
@@ -74,12 +86,9 @@ impl Granting<'_> {
             }
             pending.accept(trust);
             changes.push(format!("accepted {}", pending.rules));
-            changes.extend(
-                pending
-                    .critical
-                    .iter()
-                    .map(|found| format!("critical at {}:{}", found.file, found.line)),
-            );
+            for found in &pending.critical {
+                changes.push(format!("critical at {}:{}", found.file, found.line));
+            }
         }
         let before = trust.entry(&subject).scripts.clone();
         match self.grant {
@@ -88,7 +97,7 @@ impl Granting<'_> {
             Grant::Scripts(_) if !candidate.takes_a_grant() => {
                 ui::warn(format!("{} has no install scripts", candidate.id))
             }
-            Grant::Scripts(_) if self.is_in_bulk && before == Scripts::Never => {}
+            Grant::Scripts(_) if self.is_in_bulk && before == ScriptPolicy::Never => {}
             Grant::Scripts(profile) => {
                 trust.edit(subject.clone()).scripts.grant(profile, candidate.archive());
                 let is_new = trust.entry(&subject).scripts != before;
@@ -100,18 +109,19 @@ impl Granting<'_> {
             }
             Grant::NoScripts if self.is_in_bulk && !candidate.permission(trust).is_undecided() => {}
             Grant::NoScripts => {
-                trust.edit(subject.clone()).scripts = Scripts::Never;
-                changes.extend((before != Scripts::Never).then(|| "its scripts never run".into()));
+                trust.edit(subject.clone()).scripts = ScriptPolicy::Never;
+                if before != ScriptPolicy::Never {
+                    changes.push("its scripts never run".into());
+                }
             }
         }
-        Ok((!changes.is_empty()).then(|| Outcome {
-            name: word.into(),
-            change: changes.join("; "),
-            scripts,
-        }))
+        if changes.is_empty() {
+            return Ok(None);
+        }
+        Ok(Some(TrustChange { name: word.into(), change: changes.join("; "), scripts }))
     }
 
-    fn refusal(&self, pending: &Pending) -> Result<Error> {
+    fn refusal(&self, pending: &Unreviewed) -> Result<Error> {
         let candidate = pending.candidate;
         let scripts = review::script_lines(&candidate.report(self.store)?.scripts);
         let word = candidate.subject().word().to_owned();

@@ -7,7 +7,7 @@ use crate::cli::values::SbomFormat;
 use crate::cli::{Args, Command, Verb, Words};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
-use crate::graph::{Graph, Origin, Selection, Wanted};
+use crate::graph::{Graph, Origin, PackageIndex, Selection, Wanted};
 use crate::install;
 use crate::inventory::{self, Inventory, Item};
 use crate::lock::Header;
@@ -45,28 +45,30 @@ pub const LICENSES: Command = Command {
     run: licenses,
 };
 
-/// A lock with only the basic keys does not say who needs what, so a list made of it would have gaps.
+/// A lock with only the basic keys does not say who needs what, so a list made of it would have
+/// gaps.
 fn whole_graph(context: &Context) -> Result<Graph> {
-    let incomplete =
-        || Error::new("ara.lock has only the basic keys").hint("`ara install` completes it");
-    Some(context.lock()?)
-        .filter(|lock| lock.is_complete)
-        .map(|lock| lock.graph)
-        .ok_or_else(incomplete)
+    let lock = context.lock()?;
+    if !lock.is_complete {
+        return Err(
+            Error::new("ara.lock has only the basic keys").hint("`ara install` completes it")
+        );
+    }
+    Ok(lock.graph)
 }
 
 fn sbom(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
 
     let format = args.flags.format.or(args.flags.sbom_format);
-    let (graph, omit) = (&whole_graph(&context)?, context.settings.omit);
-    let (here, everywhere) = (
-        Selection::here(graph, omit)?,
-        Selection::of(graph, &Wanted { omit, ..Wanted::default() })?,
-    );
+    let graph = &whole_graph(&context)?;
+    let omit = context.settings.omit;
+    let here = Selection::here(graph, omit)?;
+    let everywhere = Selection::of(graph, &Wanted { omit, ..Wanted::default() })?;
     let session = context.lock_session()?;
-    let is_within_reach =
-        |index: usize| !context.settings.offline || session.store.has(&Expected::of(&graph[index]));
+    let is_within_reach = |index: PackageIndex| {
+        !context.settings.offline || session.store.has(&Expected::of(&graph[index]))
+    };
     let progress = Progress::show(&[("fetching", &session.archives.fetched)]);
     let stored =
         install::fetch(&session, graph, |index| here.contains(index) && is_within_reach(index))?;
@@ -92,65 +94,73 @@ fn sbom(args: &Args) -> Result<u8> {
     Ok(0)
 }
 
+fn license_of(item: &Item) -> String {
+    match &item.license {
+        Some(license) => license.expression().unwrap_or_else(|| license.text.clone()),
+        None => UNKNOWN.into(),
+    }
+}
+
+fn is_allowed(item: &Item, allowed: &[&str]) -> bool {
+    match &item.license {
+        Some(license) => license.is_met_by(allowed),
+        None => allowed.contains(&UNKNOWN),
+    }
+}
+
+/// A package with its licence, and the dependents that bring it in.
+fn refusal_note(graph: &Graph, item: &Item) -> String {
+    let mut dependents = graph.dependents(item.package);
+    if item.bundled_in.is_some() {
+        dependents.insert(0, item.package);
+    }
+    dependents.retain(|index| *index != Graph::ROOT);
+    let names: Vec<&str> =
+        dependents.iter().rev().map(|index| graph[*index].id.name.as_str()).collect();
+    let mut note = format!("{}@{}: {}", item.name, item.version, license_of(item));
+    if !names.is_empty() {
+        note += &format!(" (via {})", names.join(" > "));
+    }
+    note
+}
+
 fn licenses(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let graph = &whole_graph(&context)?;
-    let (session, here) = (context.lock_session()?, Selection::here(graph, context.settings.omit)?);
+    let session = context.lock_session()?;
+    let here = Selection::here(graph, context.settings.omit)?;
     let progress = Progress::show(&[("fetching", &session.archives.fetched)]);
     let stored = install::fetch(&session, graph, |index| here.contains(index))?;
     drop(progress);
     let inventory = Inventory::of(context.lock_root(), graph, &here, &session.store, &stored)?;
     let others =
         || inventory.items.iter().filter(|item| !matches!(item.origin, Origin::Workspace { .. }));
-    let license_of = |item: &Item| {
-        item.license
-            .as_ref()
-            .map_or(UNKNOWN.into(), |it| it.expression().unwrap_or_else(|| it.text.clone()))
-    };
     let mut groups: BTreeMap<String, Vec<&Item>> = BTreeMap::new();
-    others().for_each(|item| groups.entry(license_of(item)).or_default().push(item));
+    for item in others() {
+        groups.entry(license_of(item)).or_default().push(item);
+    }
     if args.flags.json {
         let package = |item: &&Item| json!({ "name": item.name, "version": item.version });
-        let groups = groups.iter().map(
-            |(license, items)| json!({ "license": license, "packages": items.iter().map(package).collect::<Value>() }),
-        );
-        ui::json(&json!({ "licenses": groups.collect::<Value>() }));
+        let mut licenses = Vec::new();
+        for (license, items) in &groups {
+            let packages: Value = items.iter().map(package).collect();
+            licenses.push(json!({ "license": license, "packages": packages }));
+        }
+        ui::json(&json!({ "licenses": licenses }));
     } else {
         for (license, items) in &groups {
             ui::line(format!("{} {}", ui::bold(license), ui::dim(format!("({})", items.len()))));
             ui::lines(items.iter().map(|item| format!("  {}@{}", item.name, item.version)));
         }
     }
+    if args.flags.allow.is_empty() {
+        return Ok(0);
+    }
     let allowed: Vec<&str> =
         args.flags.allow.iter().flat_map(|list| list.split([',', ';'])).map(str::trim).collect();
-    let is_met = |item: &&Item| {
-        item.license
-            .as_ref()
-            .map_or_else(|| allowed.contains(&UNKNOWN), |license| license.is_met_by(&allowed))
-    };
-    let refusal = |item: &Item| {
-        let holder = item.bundled_in.iter().map(|_| item.package);
-        let way: Vec<usize> = holder
-            .chain(graph.dependents(item.package))
-            .filter(|step| *step != Graph::ROOT)
-            .collect();
-        let via = way
-            .iter()
-            .rev()
-            .map(|step| graph[*step].id.name.as_str())
-            .collect::<Vec<_>>()
-            .join(" > ");
-        format!(
-            "{}@{}: {}{}",
-            item.name,
-            item.version,
-            license_of(item),
-            if via.is_empty() { via } else { format!(" (via {via})") }
-        )
-    };
     let refused: Vec<String> = others()
-        .filter(|item| !args.flags.allow.is_empty() && !is_met(item))
-        .map(refusal)
+        .filter(|item| !is_allowed(item, &allowed))
+        .map(|item| refusal_note(graph, item))
         .collect();
     if refused.is_empty() {
         return Ok(0);

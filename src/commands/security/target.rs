@@ -22,19 +22,24 @@ fn stored(id: PackageId, stored: &Stored) -> Candidate {
     }
 }
 
+/// A typed path as it is from the project's root.
+fn from_root(context: &Context, path: &str) -> String {
+    if path.starts_with(['/', '~']) {
+        return path.to_owned();
+    }
+    files::relative(context.root(), &config::path_from(&context.cwd, path)).display().to_string()
+}
+
 /// Fetches a folder, a tarball or a spec, without its dependencies and without installing it.
 pub fn fetch(context: &Context, session: &Session, word: &str) -> Result<Candidate> {
-    let from_root = |path: &str| match path.starts_with(['/', '~']) {
-        true => path.to_owned(),
-        false => files::relative(context.root(), &config::path_from(&context.cwd, path))
-            .display()
-            .to_string(),
-    };
     let on_disk = config::path_from(&context.cwd, word);
-    let request = match (on_disk.is_dir(), on_disk.is_file()) {
-        (true, _) => (None, Spec::Link { path: word.into(), with_dependencies: false }),
-        (_, true) => (None, Spec::Archive(Location::Local(word.into()))),
-        _ => Request::parse(word).map(|request| (request.name, request.spec))?,
+    let request = if on_disk.is_dir() {
+        (None, Spec::Link { path: word.into(), with_dependencies: false })
+    } else if on_disk.is_file() {
+        (None, Spec::Archive(Location::Local(word.into())))
+    } else {
+        let request = Request::parse(word)?;
+        (request.name, request.spec)
     };
     match request {
         (Some(name), Spec::Registry { alias_of, want }) => {
@@ -43,16 +48,12 @@ pub fn fetch(context: &Context, session: &Session, word: &str) -> Result<Candida
             let id = PackageId { name, version: release.version.clone(), origin: Origin::Registry };
             let package =
                 Package { integrity: release.integrity.clone(), ..Package::new(id.clone()) };
-            session
-                .archives
-                .start(&package, Turn::ANY)
-                .wait()
-                .clone()
-                .map(|found| stored(id, &found))
+            let found = session.archives.start(&package, Turn::ANY).wait().clone()?;
+            Ok(stored(id, &found))
         }
         (_, Spec::Archive(location)) => {
             let (location, anew) = match location {
-                Location::Local(path) => (Location::Local(from_root(&path)), true),
+                Location::Local(path) => (Location::Local(from_root(context, &path)), true),
                 remote => (remote, false),
             };
             let located = session.locator.locate(&location, anew)?;
@@ -74,7 +75,7 @@ pub fn fetch(context: &Context, session: &Session, word: &str) -> Result<Candida
             let id = PackageId {
                 name,
                 version: member.version(),
-                origin: Origin::Local { path: from_root(&path) },
+                origin: Origin::Local { path: from_root(context, &path) },
             };
             let folders = Arc::new(Folders::default());
             let verdict = folders.report(&dir, Detail::Verdict)?.verdict();

@@ -2,7 +2,7 @@ use std::collections::BTreeSet;
 
 use serde_json::json;
 
-use super::granting::{Grant, Granting, Outcome};
+use super::granting::{Grant, Granting, TrustChange};
 use super::target;
 use crate::cli::flags::{ALL, JSON, NO_SCRIPTS, REVOKE, SCRIPTS};
 use crate::cli::{Args, Command, Verb, Words};
@@ -10,9 +10,9 @@ use crate::commands::context::Context;
 use crate::error::{Error, Kind, Result, closest};
 use crate::install::{self, Options, Preparation, Survey};
 use crate::project::Project;
-use crate::review::{self, Candidate, Pending, Scripts, Subject, Trust};
+use crate::review::{self, Candidate, ScriptPolicy, Subject, Trust, Unreviewed};
 use crate::source::{Names, Session};
-use crate::spec::{Profile, Severity, split_name};
+use crate::spec::{Severity, split_name};
 use crate::ui;
 
 pub const TRUST: Command = Command {
@@ -27,13 +27,12 @@ pub const TRUST: Command = Command {
 };
 
 fn grant(args: &Args) -> Result<Grant> {
-    let profile = args.flags.scripts.unwrap_or(Profile::Hermetic);
-    match (args.flags.scripts.is_some(), args.flags.no_scripts) {
-        (true, true) => Err(Error::usage("--scripts and --no-scripts contradict each other")
+    match (args.flags.scripts, args.flags.no_scripts) {
+        (Some(_), true) => Err(Error::usage("--scripts and --no-scripts contradict each other")
             .hint("give one of them")),
-        (true, false) => Ok(Grant::Scripts(profile)),
-        (false, true) => Ok(Grant::NoScripts),
-        (false, false) => Ok(Grant::Findings),
+        (Some(profile), false) => Ok(Grant::Scripts(profile)),
+        (None, true) => Ok(Grant::NoScripts),
+        (None, false) => Ok(Grant::Findings),
     }
 }
 
@@ -62,22 +61,24 @@ fn run(args: &Args) -> Result<u8> {
             list(&survey.candidates, &trust, threshold, args.flags.json);
             return Ok(0);
         }
-        let named = args.words.iter().map(|word| named(&context, &session, &survey, word));
-        let chosen = if args.flags.all {
-            survey.candidates.clone()
-        } else {
-            named.collect::<Result<Vec<_>>>()?.concat()
-        };
+        let mut chosen = if args.flags.all { survey.candidates.clone() } else { Vec::new() };
+        for word in &args.words {
+            chosen.extend(named(&context, &session, &survey, word)?);
+        }
         Granting { grant, threshold, is_in_bulk: args.flags.all, store: &session.store }
             .apply(&chosen, &mut trust)?
     };
     crate::files::save(&turn, Vec::from_iter(trust.changes()))?;
     if args.flags.json {
-        ui::json(&json!({ "changes": changes.iter().map(Outcome::to_json).collect::<Vec<_>>() }));
+        ui::json(
+            &json!({ "changes": changes.iter().map(TrustChange::to_json).collect::<Vec<_>>() }),
+        );
     } else if changes.is_empty() {
         ui::outcome("nothing to change in ara.trust");
     } else {
-        changes.iter().for_each(Outcome::print);
+        for change in &changes {
+            change.print();
+        }
     }
     Ok(0)
 }
@@ -104,8 +105,8 @@ fn survey(context: &Context, session: &Session, trust: &Trust) -> Result<Survey>
     Ok(survey)
 }
 
-/// The project's packages that `word` means. A package that gives itself a name never shares in the trust for a
-/// registry package of that name.
+/// The project's packages that `word` means. A package that gives itself a name never shares in the
+/// trust for a registry package of that name.
 fn matching(survey: &Survey, word: &str) -> Result<Vec<Candidate>> {
     let edges = survey.graph.packages.iter().flat_map(|package| package.targets());
     let aliased: Vec<_> = edges
@@ -113,26 +114,26 @@ fn matching(survey: &Survey, word: &str) -> Result<Vec<Candidate>> {
         .map(|(_, to)| &survey.graph[to].id)
         .collect();
     let (name, version) = split_name(word);
-    let ways: [&dyn Fn(&Candidate) -> bool; 4] = [
-        &|one| {
-            one.subject().word() == word
-                || one
-                    .id
-                    .origin
-                    .address()
-                    .is_some_and(|(_, at)| word.strip_prefix("./") == Some(at))
-        },
-        &|one| {
-            one.id.name.as_str() == name
-                && version.is_none_or(|version| one.id.version.to_string() == version)
-        },
-        &|one| aliased.contains(&&one.id),
-        &|one| one.id.origin.address().is_some_and(|(_, address)| address == word),
-    ];
-    let found = ways
-        .iter()
-        .map(|fits| survey.candidates.iter().filter(|one| fits(one)).cloned().collect::<Vec<_>>());
-    let found = found.into_iter().find(|found| !found.is_empty()).unwrap_or_default();
+    let address_is = |one: &Candidate, wanted: Option<&str>| {
+        one.id.origin.address().is_some_and(|(_, address)| Some(address) == wanted)
+    };
+    let by_subject =
+        |one: &Candidate| one.subject().word() == word || address_is(one, word.strip_prefix("./"));
+    let by_name = |one: &Candidate| {
+        one.id.name.as_str() == name
+            && version.is_none_or(|version| one.id.version.to_string() == version)
+    };
+    let by_alias = |one: &Candidate| aliased.contains(&&one.id);
+    let by_address = |one: &Candidate| address_is(one, Some(word));
+
+    let ways: [&dyn Fn(&Candidate) -> bool; 4] = [&by_subject, &by_name, &by_alias, &by_address];
+    let mut found = Vec::new();
+    for fits in ways {
+        found.extend(survey.candidates.iter().filter(|one| fits(one)).cloned());
+        if !found.is_empty() {
+            break;
+        }
+    }
     let subjects: BTreeSet<Subject> = found.iter().map(Candidate::subject).collect();
     if subjects.len() > 1 {
         let words = subjects.iter().map(|subject| ui::shell_word(&subject.word()));
@@ -157,68 +158,85 @@ fn named(
     let fetched = target::fetch(context, session, word).map_err(|error| {
         let guess =
             closest(word, survey.candidates.iter().map(|candidate| candidate.id.name.as_str()));
-        match guess.filter(|_| error.kind == Kind::Absent) {
-            Some(name) => error.hint(ui::offer!("did you mean {}?", name)),
-            None => error,
+        match guess {
+            Some(name) if error.kind == Kind::Absent => {
+                error.hint(ui::offer!("did you mean {}?", name))
+            }
+            _ => error,
         }
     })?;
     ui::warn(format!("the project does not have {word}; going by {}", fetched.id));
     Ok(vec![fetched])
 }
 
-fn revoke(context: &Context, session: &Session, trust: &mut Trust) -> Result<Vec<Outcome>> {
-    let args = context.args;
-    let mut subjects: Vec<Subject> = trust.subjects().filter(|_| args.flags.all).cloned().collect();
-    for word in &args.words {
-        let subject = match trust.subjects().find(|subject| subject.word() == word) {
-            Some(subject) => Some(subject.clone()),
-            None => {
-                matching(&survey(context, session, trust)?, word)?.first().map(Candidate::subject)
-            }
-        };
-        subjects.push(
-            subject.filter(|subject| trust.subjects().any(|known| known == subject)).ok_or_else(
-                || {
-                    let guess = closest(word, trust.subjects().map(Subject::word))
-                        .map(|other| ui::offer!("did you mean {}?", other));
-                    Error::new(format!("ara.trust has nothing for {word}"))
-                        .hint(guess.unwrap_or("ara.trust lists what is trusted".into()))
-                },
-            )?,
-        );
+/// The entry of `ara.trust` that `word` means.
+fn trusted_subject(
+    context: &Context,
+    session: &Session,
+    trust: &Trust,
+    word: &str,
+) -> Result<Subject> {
+    if let Some(subject) = trust.subjects().find(|subject| subject.word() == word) {
+        return Ok(subject.clone());
     }
-    let revoke = |subject: Subject| {
-        let (word, entry) = (subject.word().to_owned(), trust.edit(subject));
-        if args.flags.scripts.is_some() || args.flags.no_scripts {
-            let was_never = std::mem::take(&mut entry.scripts) == Scripts::Never;
-            return Outcome::new(
-                word,
-                if was_never {
-                    "its scripts are undecided again"
-                } else {
-                    "its scripts no longer run"
-                },
-            );
-        }
-        *entry = Default::default();
-        Outcome::new(word, "revoked")
+    let found = matching(&survey(context, session, trust)?, word)?;
+    if let Some(subject) = found.first().map(Candidate::subject)
+        && trust.subjects().any(|known| *known == subject)
+    {
+        return Ok(subject);
+    }
+    let hint = match closest(word, trust.subjects().map(Subject::word)) {
+        Some(other) => ui::offer!("did you mean {}?", other),
+        None => "ara.trust lists what is trusted".into(),
     };
-    Ok(subjects.into_iter().map(revoke).collect())
+    Err(Error::new(format!("ara.trust has nothing for {word}")).hint(hint))
+}
+
+fn revoke(context: &Context, session: &Session, trust: &mut Trust) -> Result<Vec<TrustChange>> {
+    let args = context.args;
+    let mut subjects = Vec::new();
+    if args.flags.all {
+        subjects.extend(trust.subjects().cloned());
+    }
+    for word in &args.words {
+        subjects.push(trusted_subject(context, session, trust, word)?);
+    }
+    let only_scripts = args.flags.scripts.is_some() || args.flags.no_scripts;
+    let mut outcomes = Vec::new();
+    for subject in subjects {
+        let word = subject.word().to_owned();
+        let entry = trust.edit(subject);
+        let change = if only_scripts {
+            match std::mem::take(&mut entry.scripts) {
+                ScriptPolicy::Never => "its scripts are undecided again",
+                _ => "its scripts no longer run",
+            }
+        } else {
+            *entry = Default::default();
+            "revoked"
+        };
+        outcomes.push(TrustChange::new(word, change));
+    }
+    Ok(outcomes)
 }
 
 fn list(candidates: &[Candidate], trust: &Trust, threshold: Severity, as_json: bool) {
-    let pending = Pending::list(candidates, trust, threshold);
+    let pending = Unreviewed::list(candidates, trust, threshold);
     let skipped =
         candidates.iter().filter(|one| one.has_scripts() && one.permission(trust).is_undecided());
     let skipped: BTreeSet<&str> = skipped.map(|candidate| candidate.id.name.as_str()).collect();
     if as_json {
-        let entry = |Pending { candidate, rules, .. }: &Pending| {
-            let (id, rules) = (&candidate.id, rules.iter().collect::<Vec<_>>());
-            json!({ "name": id.name, "version": id.version.to_string(), "rules": rules, "via": candidate.via })
+        let entry = |Unreviewed { candidate, rules, .. }: &Unreviewed| {
+            json!({
+                "name": candidate.id.name,
+                "version": candidate.id.version.to_string(),
+                "rules": rules.iter().collect::<Vec<_>>(),
+                "via": candidate.via,
+            })
         };
-        return ui::json(
-            &json!({ "unreviewed": pending.iter().map(entry).collect::<Vec<_>>(), "skipped_scripts": skipped }),
-        );
+        let unreviewed: Vec<_> = pending.iter().map(entry).collect();
+        ui::json(&json!({ "unreviewed": unreviewed, "skipped_scripts": skipped }));
+        return;
     }
     if pending.is_empty() {
         ui::line("nothing needs review");

@@ -1,4 +1,5 @@
-//! Commands that only the stand-ins have, which print what scripts and CI actions ask of those tools.
+//! Commands that only the stand-ins have, which print what scripts and CI actions ask of those
+//! tools.
 
 use super::StandIn;
 use crate::cli::flags::{FILTER, JSON, RECURSIVE};
@@ -81,7 +82,7 @@ fn list_members(args: &Args) -> Result<u8> {
     let mut members = if args.flags.has_filter() {
         context.members(project)?
     } else {
-        (0..project.members.len()).collect()
+        project.member_indexes().collect()
     };
     members.retain(|index| context.admits(project, *index));
 

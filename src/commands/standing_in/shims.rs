@@ -19,6 +19,18 @@ pub const SHIMS: Command = Command {
     run,
 };
 
+/// Puts a link to Ara in place in one step.
+fn link(ara: &Path, dir: &Path, name: &str) -> Result<()> {
+    let path = dir.join(name);
+    let temp = dir.join(format!(".ara-{}", files::uuid()));
+    let made = files::with_parents(&temp, || symlink(ara, &temp))
+        .and_then(|()| std::fs::rename(&temp, &path));
+    if made.is_err() {
+        let _ = std::fs::remove_file(&temp);
+    }
+    made.doing("create", &path)
+}
+
 fn run(args: &Args) -> Result<u8> {
     let dir = files::normalize(
         &std::path::absolute(&args.words[0]).doing("find", args.words[0].as_ref())?,
@@ -36,29 +48,19 @@ fn run(args: &Args) -> Result<u8> {
         ))
         .hint("--force replaces them; or choose a folder that comes earlier on PATH"));
     }
-    let link = |name: &str| {
-        let (path, temp) = (dir.join(name), dir.join(format!(".ara-{}", files::uuid())));
-        let made = files::with_parents(&temp, || symlink(&ara, &temp))
-            .and_then(|()| std::fs::rename(&temp, &path));
-        made.inspect_err(|_| drop(std::fs::remove_file(&temp))).doing("create", &path)
-    };
-    names.iter().copied().try_for_each(link)?;
+    for name in &names {
+        link(&ara, &dir, name)?;
+    }
     if args.flags.json {
         ui::json(&serde_json::json!({ "folder": dir.display().to_string(), "links": names }));
     } else {
         ui::outcome(format!("linked {} in {}", names.join(", "), dir.display()));
     }
-    let is_reached = |name: &&str| {
-        programs_named(name).first().map(|first| is_ara(Path::new(first))) == Some(true)
-    };
+    let is_reached = |name: &&str| programs_named(name).first().is_some_and(|first| is_ara(first));
     if !names.iter().all(is_reached) {
-        ui::status(
-            ui::cyan("hint:")
-                + &ui::offer!(
-                    " put the folder first on PATH: export PATH={}:\"$PATH\"",
-                    dir.display()
-                ),
-        );
+        let hint =
+            ui::offer!(" put the folder first on PATH: export PATH={}:\"$PATH\"", dir.display());
+        ui::status(ui::cyan("hint:") + &hint);
     }
     Ok(0)
 }

@@ -46,7 +46,8 @@ pub const BUNDLE: Command = Command {
 };
 
 fn run(args: &Args) -> Result<u8> {
-    let (context, file) = (Context::new(args)?, &args.words[1]);
+    let context = Context::new(args)?;
+    let file = &args.words[1];
     let action = args.action(&["create", "import", "push"])?;
     let foreign = match action {
         "create" => vec![TO],
@@ -89,15 +90,18 @@ pub fn import(context: &Context, session: &Session, file: &str) -> Result<Import
             "left out the bundle's {builds}, as no lock vouches for a build; --built takes them"
         ));
     }
-    match bundle.advisories().map(|mut index| Index::adopt(&mut index)).transpose()? {
-        Some(Some(summary)) => ui::status(format!(
-            "took {} of advisories",
-            ui::count(summary.records as usize, "record")
-        )),
-        Some(None) => {
-            ui::status("kept the advisories that are here, as they are newer than the bundle's")
+    if let Some(mut index) = bundle.advisories() {
+        match Index::adopt(&mut index)? {
+            Some(summary) => {
+                let records = ui::count(summary.records as usize, "record");
+                ui::status(format!("took {records} of advisories"));
+            }
+            None => {
+                ui::status(
+                    "kept the advisories that are here, as they are newer than the bundle's",
+                );
+            }
         }
-        None => {}
     }
     Ok(imported)
 }
@@ -115,7 +119,8 @@ fn push(context: &Context, file: &str) -> Result<u8> {
     }
     if !bundle.tells_sources() {
         ui::warn(
-            "an earlier Ara made this bundle, so tarballs from a URL or a file pass for a registry's and are pushed too",
+            "an earlier Ara made this bundle, \
+             so tarballs from a URL or a file pass for a registry's and are pushed too",
         );
     }
     let pushed = registry::push(&context.settings, &to, &packages, &|index| {
@@ -134,11 +139,11 @@ fn push(context: &Context, file: &str) -> Result<u8> {
 }
 
 fn advisories() -> Result<File> {
-    let none = || {
-        Error::new("no advisories have been imported")
-            .hint("`ara audit import PATH` takes OSV's records")
-    };
-    let path = Index::open()?.ok_or_else(none).and_then(|_| advisory::index_path())?;
+    if Index::open()?.is_none() {
+        return Err(Error::new("no advisories have been imported")
+            .hint("`ara audit import PATH` takes OSV's records"));
+    }
+    let path = advisory::index_path()?;
     File::open(&path).doing("read", &path)
 }
 
@@ -159,10 +164,17 @@ fn builds_of(store: &Store, packages: &[(&Package, &Stored)]) -> Result<Vec<Deri
     );
     if !unbuilt.is_empty() {
         ui::warn(format!(
-            "the bundle has no build of {unbuilt}; an install keeps what trusted `hermetic` scripts build"
+            "the bundle has no build of {unbuilt}; \
+             an install keeps what trusted `hermetic` scripts build"
         ));
     }
     Ok(builds)
+}
+
+/// What tells a package's bytes from all others.
+fn content_key(package: &Package) -> impl Eq + std::hash::Hash + use<> {
+    let hash = if package.integrity.is_none() { package.hash } else { None };
+    (package.id.clone(), package.integrity.clone(), hash)
 }
 
 fn create(context: &Context, file: &str) -> Result<u8> {
@@ -175,8 +187,8 @@ fn create(context: &Context, file: &str) -> Result<u8> {
         return Err(Error::usage(format!("a bundle would take the place of `{file}`"))
             .hint("name a plain file for it, such as deps.tar"));
     }
-    let (lock, advisories) =
-        (context.lock()?, context.args.flags.advisories.then(advisories).transpose()?);
+    let lock = context.lock()?;
+    let advisories = if context.args.flags.advisories { Some(advisories()?) } else { None };
     if !lock.is_complete {
         return Err(Error::new(
             "ara.lock has only the basic keys, which an offline install cannot work from",
@@ -184,41 +196,25 @@ fn create(context: &Context, file: &str) -> Result<u8> {
         .hint("`ara install` completes it"));
     }
     let session = context.lock_session()?;
-    let older = context
-        .args
-        .flags
-        .since
-        .as_deref()
-        .map(|older| find_graph(context, &session.store, older))
-        .transpose()?;
-    let bytes_of = |package: &Package| {
-        (
-            package.id.clone(),
-            package.integrity.clone(),
-            package.hash.filter(|_| package.integrity.is_none()),
-        )
-    };
-    let had: HashSet<_> =
-        older.iter().flat_map(|older| &older.graph.packages).map(bytes_of).collect();
+    let mut had = HashSet::new();
+    if let Some(reference) = &context.args.flags.since {
+        let older = find_graph(context, &session.store, reference)?;
+        had.extend(older.graph.packages.iter().map(content_key));
+    }
     let mut wanted = super::fetch::selected(context, &lock)?;
-    wanted
-        .iter_mut()
-        .zip(&lock.graph.packages)
-        .for_each(|(wanted, package)| *wanted &= !had.contains(&bytes_of(package)));
+    for (index, package) in lock.graph.iter() {
+        wanted[index] &= !had.contains(&content_key(package));
+    }
     let fetched = super::fetch::fetch(context, &session, &lock, &wanted)?;
     let mut packages = Vec::new();
-    for (package, stored) in lock
-        .graph
-        .packages
-        .iter()
-        .zip(&fetched)
-        .filter_map(|(package, stored)| Some((package, stored.as_ref()?)))
-    {
+    for (index, package) in lock.graph.iter() {
+        let Some(stored) = &fetched[index] else { continue };
         if package.id.origin.commit().is_some()
             && session.store.manifest(stored)?["scripts"]["prepare"].is_string()
         {
             ui::warn(format!(
-                "{} has a `prepare` script; the dev dependencies that it builds with are not locked, so the bundle lacks them",
+                "{} has a `prepare` script; \
+                 the dev dependencies that it builds with are not locked, so the bundle lacks them",
                 package.id
             ));
         }
@@ -232,8 +228,8 @@ fn create(context: &Context, file: &str) -> Result<u8> {
         advisories,
     };
     let packages = packages.into_iter().map(|(package, stored)| (package, stored.hash())).collect();
-    let ((packages, bytes), builds) =
-        (bundle::create(&session.store, packages, &extras, Path::new(file))?, extras.builds.len());
+    let (packages, bytes) = bundle::create(&session.store, packages, &extras, Path::new(file))?;
+    let builds = extras.builds.len();
     if context.args.flags.json {
         ui::json(&json!({ "file": file, "packages": packages, "builds": builds, "bytes": bytes }));
     } else {

@@ -7,7 +7,8 @@ use crate::commands::context::Context;
 use crate::error::Result;
 use crate::format::text::TextFile;
 use crate::format::time;
-use crate::graph::{Graph, Selection, Wanted};
+use crate::graph::{ByPackage, Graph, PackageIndex, Selection, Wanted};
+use crate::index::Position;
 use crate::install::{self, Fetched};
 use crate::lock::{Body, Lock};
 use crate::project::{Member, Project};
@@ -36,13 +37,14 @@ pub const FETCH: Command = Command {
 };
 
 /// The importers that `--filter` picks. It goes by the lock, as there may be no manifest at hand.
-fn filtered(context: &Context, graph: &Graph) -> Result<Vec<usize>> {
+fn filtered(context: &Context, graph: &Graph) -> Result<Vec<PackageIndex>> {
     let root = context.lock_root();
     let root_name = Member::read(root).ok().flatten().and_then(|member| member.manifest.name);
-    let member = |index: usize| {
-        let (id, used) =
-            (&graph[index].id, graph[index].targets().map(|(_, target)| &graph[target]));
-        let used: Value = used
+    let member = |index: PackageIndex| {
+        let id = &graph[index].id;
+        let used: Value = graph[index]
+            .targets()
+            .map(|(_, target)| &graph[target])
             .filter(|it| it.is_workspace())
             .map(|it| (it.id.name.as_str(), "workspace:*"))
             .collect();
@@ -56,43 +58,38 @@ fn filtered(context: &Context, graph: &Graph) -> Result<Vec<usize>> {
             None,
         )
     };
-    let importers: Vec<usize> = graph.importers().collect();
+    let importers: Vec<PackageIndex> = graph.importers().collect();
     let mut project = Project::imagined(member(Graph::ROOT)?)?;
-    for importer in &importers[1..] {
+    for importer in importers.iter().skip(1) {
         project.imagine(member(*importer)?);
     }
-    Ok(project
-        .filtered(&context.args.flags.filter)?
-        .into_iter()
-        .map(|member| importers[member])
-        .collect())
+    let members = project.filtered(&context.args.flags.filter)?;
+    Ok(members.into_iter().map(|member| importers[member.position()]).collect())
 }
 
-/// By package: whether `--filter`, `--platform` and `--production` select it.
-pub fn selected(context: &Context, lock: &Lock) -> Result<Vec<bool>> {
+/// Whether `--filter`, `--platform` and `--production` select each package.
+pub fn selected(context: &Context, lock: &Lock) -> Result<ByPackage<bool>> {
     let mut platforms = Vec::new();
     for text in context.args.flags.platform.iter().flat_map(|list| list.split(',')) {
-        platforms.push((text != "all").then(|| Platform::parse(text)).transpose()?);
+        platforms.push(if text == "all" { None } else { Some(Platform::parse(text)?) });
     }
     if platforms.is_empty() {
         platforms.push(Some(Platform::current().clone()));
     }
     // A lock with only the basic keys does not say who needs what, or where.
-    let mut selected = vec![!lock.is_complete; lock.graph.packages.len()];
+    let mut selected = lock.graph.table(!lock.is_complete);
     let members =
-        context.args.flags.has_filter().then(|| filtered(context, &lock.graph)).transpose()?;
-    for platform in &platforms {
-        Selection::of(
-            &lock.graph,
-            &Wanted {
-                platform: platform.clone(),
-                omit: context.settings.omit,
-                members: members.clone(),
-                ..Wanted::default()
-            },
-        )?
-        .packages()
-        .for_each(|index| selected[index] = true);
+        if context.args.flags.has_filter() { Some(filtered(context, &lock.graph)?) } else { None };
+    for platform in platforms {
+        let wanted = Wanted {
+            platform,
+            omit: context.settings.omit,
+            members: members.clone(),
+            ..Wanted::default()
+        };
+        for index in Selection::of(&lock.graph, &wanted)?.packages() {
+            selected[index] = true;
+        }
     }
     Ok(selected)
 }
@@ -102,7 +99,7 @@ pub fn fetch(
     context: &Context,
     session: &Session,
     lock: &Lock,
-    wanted: &[bool],
+    wanted: &ByPackage<bool>,
 ) -> Result<Fetched> {
     if let Some(denylist) = Denylist::open(context.lock_root(), &context.settings)? {
         denylist.check(&lock.graph, &mut lock.graph.indexes().filter(|index| wanted[*index]))?;
@@ -124,8 +121,8 @@ fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let lock = context.lock()?;
     let session = context.lock_session()?;
-    let packages =
-        fetch(&context, &session, &lock, &selected(&context, &lock)?)?.iter().flatten().count();
+    let wanted = selected(&context, &lock)?;
+    let packages = fetch(&context, &session, &lock, &wanted)?.iter().flatten().count();
     if args.flags.json {
         ui::json(&json!({ "packages": packages, "downloaded": session.archives.downloads() }));
     } else {

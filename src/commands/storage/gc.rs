@@ -38,10 +38,9 @@ fn run(args: &Args) -> Result<u8> {
     }
     let (removed, forgot) =
         if args.flags.dry_run { ("would remove", "would forget") } else { ("removed", "forgot") };
-    garbage
-        .forgotten_projects
-        .iter()
-        .for_each(|root| ui::outcome(format!("{forgot} {root}, which is gone")));
+    for root in &garbage.forgotten_projects {
+        ui::outcome(format!("{forgot} {root}, which is gone"));
+    }
     let others = [
         (garbage.extracted, "unpacked tree"),
         (garbage.trees, "shared tree"),

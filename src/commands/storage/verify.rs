@@ -52,27 +52,7 @@ fn run(args: &Args) -> Result<u8> {
         if mend_objects(&session, lock.as_ref(), &found)? {
             found.problems.extend(inspection()?.problems);
         }
-        let base = found
-            .scope
-            .as_ref()
-            .and_then(|scope| scope.shape.base.as_ref())
-            .map(|base| root.join(base));
-        base.filter(|base| base.starts_with(session.store.root()) && base.exists())
-            .map_or(Ok(()), |tree| trees::reopen(&tree))?;
-        mend_files(&session, &found)?;
-        if let Some((scope, lock)) = found.scope.as_ref().zip(lock.as_ref()) {
-            let (mut project, wanted) = (context.project()?, scope.wanted(&lock.graph)?);
-            let platform = wanted.platform.filter(|_| scope.platform.is_some());
-            let options = Options {
-                frozen: true,
-                is_thorough: true,
-                omit: wanted.omit,
-                platform,
-                ..context.install_options()?
-            };
-            let options = options.like_last_install(&project);
-            install::install(&mut project, &session, &options)?;
-        }
+        repair_tree(&context, &session, lock.as_ref(), &found)?;
     }
     if args.flags.json {
         ui::json(&found)
@@ -83,46 +63,81 @@ fn run(args: &Args) -> Result<u8> {
         return Ok(0);
     }
     let differing = ui::count(found.problems.len(), "file");
-    Err(Error::of(Kind::Integrity, format!("IntegrityViolation: {differing} not as locked")).hint(
-        if args.flags.all {
-            "`ara verify --all --repair` mends them"
-        } else {
-            "`ara verify --repair` mends them"
-        },
-    ))
+    let hint = if args.flags.all {
+        "`ara verify --all --repair` mends them"
+    } else {
+        "`ara verify --repair` mends them"
+    };
+    Err(Error::of(Kind::Integrity, format!("IntegrityViolation: {differing} not as locked"))
+        .hint(hint))
 }
 
-/// Removes damaged objects and fetches again those that the project needs. Tells whether there were any.
-fn mend_objects(session: &Session, lock: Option<&Lock>, inspection: &Inspection) -> Result<bool> {
-    let objects = || {
-        inspection.problems.iter().filter_map(|problem| {
-            if let Remedy::Fetch(hash) = problem.remedy {
-                Some((&problem.package, hash))
-            } else {
-                None
-            }
-        })
+/// Mends the unpacked files, and installs again as the last install did.
+fn repair_tree(
+    context: &Context,
+    session: &Session,
+    lock: Option<&Lock>,
+    found: &Inspection,
+) -> Result<()> {
+    if let Some(scope) = &found.scope
+        && let Some(base) = &scope.shape.base
+    {
+        let tree = context.lock_root().join(base);
+        if tree.starts_with(session.store.root()) && tree.exists() {
+            trees::reopen(&tree)?;
+        }
+    }
+    mend_files(session, found)?;
+
+    let (Some(scope), Some(lock)) = (&found.scope, lock) else { return Ok(()) };
+    let mut project = context.project()?;
+    let wanted = scope.wanted(&lock.graph)?;
+    let options = Options {
+        frozen: true,
+        is_thorough: true,
+        omit: wanted.omit,
+        platform: if scope.platform.is_some() { wanted.platform } else { None },
+        ..context.install_options()?
     };
-    objects().filter_map(|(_, hash)| hash).try_for_each(|hash| session.store.discard(&hash))?;
-    if let Some(graph) = lock.map(|lock| &lock.graph) {
+    let options = options.like_last_install(&project);
+    install::install(&mut project, session, &options)?;
+    Ok(())
+}
+
+/// Removes damaged objects and fetches again those that the project needs. Tells whether there were
+/// any.
+fn mend_objects(session: &Session, lock: Option<&Lock>, inspection: &Inspection) -> Result<bool> {
+    let mut damaged = Vec::new();
+    for problem in &inspection.problems {
+        let Remedy::Fetch(hash) = problem.remedy else { continue };
+        if let Some(hash) = hash {
+            session.store.discard(&hash)?;
+        }
+        damaged.push(&problem.package);
+    }
+    if let Some(Lock { graph, .. }) = lock {
         let here = Selection::here(graph, Default::default())?;
         install::fetch(session, graph, |index| {
-            here.contains(index)
-                && objects().any(|(package, _)| *package == graph[index].id.to_string())
+            here.contains(index) && damaged.contains(&&graph[index].id.to_string())
         })?;
     }
-    Ok(objects().next().is_some())
+    Ok(!damaged.is_empty())
 }
 
 fn mend_files(session: &Session, inspection: &Inspection) -> Result<()> {
     let mut remedies: Vec<&Remedy> =
         inspection.problems.iter().map(|problem| &problem.remedy).collect();
     remedies.dedup();
-    remedies.into_iter().try_for_each(|remedy| match remedy {
-        Remedy::Fetch(_) => Ok(()),
-        Remedy::Unpack(hash) => session.store.unpack_again(hash, &Expected::default()).map(drop),
-        Remedy::Relink(path) => files::remove(path).doing("remove", path),
-    })
+    for remedy in remedies {
+        match remedy {
+            Remedy::Fetch(_) => {}
+            Remedy::Unpack(hash) => {
+                session.store.unpack_again(hash, &Expected::default())?;
+            }
+            Remedy::Relink(path) => files::remove(path).doing("remove", path)?,
+        }
+    }
+    Ok(())
 }
 
 fn print(inspection: &Inspection, repaired: bool) {
@@ -138,11 +153,11 @@ fn print(inspection: &Inspection, repaired: bool) {
             ui::lines(problem.details.iter().map(|detail| format!("          {detail}")));
         }
     }
-    inspection.private.iter().for_each(|path| {
-        ui::outcome(format!("{} {path} (built or patched; left alone)", ui::dim("private copy")))
-    });
-    let (packages, files) =
-        (ui::count(inspection.packages, "package"), ui::count(inspection.files, "file"));
+    for path in &inspection.private {
+        ui::outcome(format!("{} {path} (built or patched; left alone)", ui::dim("private copy")));
+    }
+    let packages = ui::count(inspection.packages, "package");
+    let files = ui::count(inspection.files, "file");
     let place = if inspection.scope.is_some() { "the store and node_modules" } else { "the store" };
     match inspection.problems.len() {
         0 => ui::outcome(format!("verified {packages} ({files}) in {place}")),

@@ -16,7 +16,7 @@ use crate::format::json_tree::Tree;
 use crate::project::{Member, Project};
 use crate::sys::children::wait_for_output;
 use crate::{files, script, ui};
-use save::Raise;
+use save::Bump;
 
 pub const VERSION: Command = Command {
     verb: Verb::Version,
@@ -50,11 +50,11 @@ fn git(dir: &Path, arguments: &[&str]) -> Result<String> {
     Ok(String::from_utf8_lossy(&output.stdout).trim().to_owned())
 }
 
-struct Raiser<'a> {
+struct Bumper<'a> {
     context: &'a Context<'a>,
 }
 
-impl Raiser<'_> {
+impl Bumper<'_> {
     /// A flag's value, else that of its key in `.npmrc`.
     fn text<'a>(&'a self, typed: &'a Option<String>, key: &str) -> Result<Option<&'a str>> {
         let configured =
@@ -118,39 +118,40 @@ impl Raiser<'_> {
     }
 
     /// Finds the new version, and refuses what would fail later.
-    fn plan(&self, member: &Member, how: &str) -> Result<Raise> {
+    fn plan(&self, member: &Member, how: &str) -> Result<Bump> {
         let old = member.version();
         let prefix = self.tag_prefix()?;
-        let is_from_git = how == "from-git";
-        let described = if is_from_git {
-            git(&member.dir, &["describe", "--tags", "--abbrev=0"])?
+        let described;
+        let how = if how == "from-git" {
+            described = git(&member.dir, &["describe", "--tags", "--abbrev=0"])?;
+            described.strip_prefix(prefix).unwrap_or(&described)
         } else {
-            String::new()
+            how
         };
-        let how =
-            if is_from_git { described.strip_prefix(prefix).unwrap_or(&described) } else { how };
         let preid = self.text(&self.context.args.flags.preid, "preid")?.unwrap_or_default();
-        let new = next::raised(&old, how, preid).ok_or_else(|| {
-            Error::usage(format!("`{how}` gives no version after {old}"))
-                .hint("give major, minor, patch, one of them after `pre`, prerelease, or a version such as 1.2.3")
+        let new = next::bumped(&old, how, preid).ok_or_else(|| {
+            Error::usage(format!("`{how}` gives no version after {old}")).hint(
+                "give major, minor, patch, one of them after `pre`, prerelease, \
+                     or a version such as 1.2.3",
+            )
         })?;
         if new == old && !self.allows_same() {
             return Err(Error::new(format!("the version is {old} already"))
                 .hint("--allow-same-version goes on"));
         }
-        Ok(Raise { dir: member.dir.clone(), old, new })
+        Ok(Bump { dir: member.dir.clone(), old, new })
     }
 
-    fn check_repository(&self, raise: &Raise) -> Result<()> {
+    fn check_repository(&self, bump: &Bump) -> Result<()> {
         if !self.context.args.flags.force
-            && !git(&raise.dir, &["status", "--porcelain", "-uno"])?.is_empty()
+            && !git(&bump.dir, &["status", "--porcelain", "-uno"])?.is_empty()
         {
             return Err(Error::new("the repository has changes that are not committed")
                 .hint("commit them first, or pass --no-git-tag-version"));
         }
-        let tag = self.tag(raise)?;
+        let tag = self.tag(bump)?;
         if !self.allows_same()
-            && git(&raise.dir, &["show-ref", "-q", "--verify", &format!("refs/tags/{tag}")]).is_ok()
+            && git(&bump.dir, &["show-ref", "-q", "--verify", &format!("refs/tags/{tag}")]).is_ok()
         {
             return Err(Error::new(format!("the repository has the tag {tag} already"))
                 .hint("give another version, or pass --no-git-tag-version"));
@@ -158,18 +159,18 @@ impl Raiser<'_> {
         Ok(())
     }
 
-    fn tag(&self, raise: &Raise) -> Result<String> {
-        Ok(format!("{}{}", self.tag_prefix()?, raise.new))
+    fn tag(&self, bump: &Bump) -> Result<String> {
+        Ok(format!("{}{}", self.tag_prefix()?, bump.new))
     }
 
-    fn run_script(&self, raise: &Raise, event: &str) -> Result<()> {
+    fn run_script(&self, bump: &Bump, event: &str) -> Result<()> {
         let settings = &self.context.settings;
-        let Some(member) = Member::read(&raise.dir)? else { return Ok(()) };
+        let Some(member) = Member::read(&bump.dir)? else { return Ok(()) };
         if settings.ignore_scripts {
             return Ok(());
         }
-        let old = raise.old.to_string();
-        let new = raise.new.to_string();
+        let old = bump.old.to_string();
+        let new = bump.new.to_string();
         let variables: [(&str, &OsStr); 3] = [
             ("npm_old_version", old.as_ref()),
             ("npm_new_version", new.as_ref()),
@@ -178,73 +179,80 @@ impl Raiser<'_> {
         script::run_lifecycle(&member, self.context.root(), settings, &[event], &variables)
     }
 
-    /// All members get their versions in one step. No lock is held while a script runs, as that may call Ara.
-    fn raise(&self, members: &[&Member], how: &str) -> Result<Vec<Raise>> {
-        let mut raises =
+    /// All members get their versions in one step. No lock is held while a script runs, as that may
+    /// call Ara.
+    fn bump(&self, members: &[&Member], how: &str) -> Result<Vec<Bump>> {
+        let mut bumps =
             members.iter().map(|member| self.plan(member, how)).collect::<Result<Vec<_>>>()?;
-        for raise in &raises {
-            if self.uses_git(&raise.dir)? {
-                self.check_repository(raise)?;
+        for bump in &bumps {
+            if self.uses_git(&bump.dir)? {
+                self.check_repository(bump)?;
             }
         }
-        for raise in &raises {
-            self.run_script(raise, "preversion")?;
+        for bump in &bumps {
+            self.run_script(bump, "preversion")?;
         }
         let turn = self.context.lock_project()?;
         let mut project = self.context.project()?;
-        for raise in &mut raises {
+        for bump in &mut bumps {
             // Another command may have raised it meanwhile.
-            let member = &project.members[raise.index_in(&project)?];
-            if member.version() != raise.old {
-                *raise = self.plan(member, how)?;
+            let member = &project.members[bump.index_in(&project)?];
+            if member.version() != bump.old {
+                *bump = self.plan(member, how)?;
             }
         }
-        let files = save::all(self.context, &turn, &mut project, &raises)?;
+        let files = save::all(self.context, &turn, &mut project, &bumps)?;
         drop(turn);
-        for raise in &raises {
-            self.run_script(raise, "version")?;
-            if self.uses_git(&raise.dir)? {
+        for bump in &bumps {
+            self.run_script(bump, "version")?;
+            if self.uses_git(&bump.dir)? {
                 let own: Vec<PathBuf> =
-                    files.iter().filter(|file| file.starts_with(&raise.dir)).cloned().collect();
-                self.commit(&raise.dir, &own, &raise.new.to_string())?;
+                    files.iter().filter(|file| file.starts_with(&bump.dir)).cloned().collect();
+                self.commit(&bump.dir, &own, &bump.new.to_string())?;
             }
-            self.run_script(raise, "postversion")?;
+            self.run_script(bump, "postversion")?;
         }
-        Ok(raises)
+        Ok(bumps)
     }
+}
+
+/// Prints the versions of the current package and of Ara.
+fn print_versions(context: &Context) -> Result<()> {
+    let project = Project::load(context.root(), &context.cwd)?;
+    let own = &project.members[project.current].manifest;
+    let mut versions = Vec::new();
+    if let Some(name) = &own.name
+        && let Some(version) = &own.version
+    {
+        versions.push((name.clone(), Tree::string(version)));
+    }
+    versions.push(("ara".into(), Tree::string(env!("CARGO_PKG_VERSION"))));
+    let tree = Tree::Object(versions);
+    if context.args.flags.json {
+        ui::json(&tree);
+    } else {
+        ui::lines(tree.inspect(0).lines());
+    }
+    Ok(())
 }
 
 fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let Some(how) = args.words.first() else {
-        let project = Project::load(context.root(), &context.cwd)?;
-        let own = &project.members[project.current].manifest;
-        let versions = own
-            .name
-            .clone()
-            .zip(own.version.as_deref())
-            .into_iter()
-            .chain([("ara".into(), env!("CARGO_PKG_VERSION"))]);
-        let tree =
-            Tree::Object(versions.map(|(name, version)| (name, Tree::string(version))).collect());
-        if args.flags.json {
-            ui::json(&tree)
-        } else {
-            ui::lines(tree.inspect(0).lines())
-        }
+        print_versions(&context)?;
         return Ok(0);
     };
     let project = context.project()?;
     let members: Vec<&Member> =
         context.members(&project)?.into_iter().map(|index| &project.members[index]).collect();
-    let raiser = Raiser { context: &context };
-    for (member, raise) in members.iter().zip(raiser.raise(&members, how)?) {
+    let bumper = Bumper { context: &context };
+    for (member, bump) in members.iter().zip(bumper.bump(&members, how)?) {
         if (member.dir != project.root || context.names_members())
             && let Ok(name) = member.name()
         {
             ui::line(name.to_string());
         }
-        ui::line(raiser.tag(&raise)?);
+        ui::line(bumper.tag(&bump)?);
     }
     Ok(0)
 }

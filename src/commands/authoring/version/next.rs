@@ -17,7 +17,7 @@ fn next_prerelease(old: &str, id: &str) -> String {
     if id.is_empty() || goes_on { next } else { format!("{id}.0") }
 }
 
-pub fn raised(old: &Version, how: &str, id: &str) -> Option<Version> {
+pub fn bumped(old: &Version, how: &str, id: &str) -> Option<Version> {
     let Version { major, minor, patch, .. } = *old;
     // A prerelease of the very version that would be next only loses its suffix.
     let is_on_its_way =
@@ -54,6 +54,6 @@ fn versions_rise_as_npms_do() {
         ("1.2.3-rc.1", "release", "", "1.2.3"),
         ("1.2.3", "v3.0.0", "", "3.0.0"),
     ] {
-        assert_eq!(raised(&old.parse().unwrap(), how, id).unwrap().to_string(), new, "{old} {how}");
+        assert_eq!(bumped(&old.parse().unwrap(), how, id).unwrap().to_string(), new, "{old} {how}");
     }
 }

@@ -1,4 +1,5 @@
-//! Writes new versions wherever they stand: in manifests, in the ranges that lead to them, and in locks.
+//! Writes new versions wherever they stand: in manifests, in the ranges that lead to them, and in
+//! locks.
 
 use std::collections::{BTreeMap, HashSet};
 use std::path::PathBuf;
@@ -11,19 +12,19 @@ use crate::foreign::lock::TheirLock;
 use crate::format::text::TextFile;
 use crate::graph::Graph;
 use crate::install::{self, Options, Prior};
-use crate::project::Project;
+use crate::project::{MemberIndex, Project};
 use crate::spec::{Name, Spec, Version, Want, parse_version};
 use crate::{limits, lock, ui};
 
-pub struct Raise {
+pub struct Bump {
     /// Of the root or a member.
     pub dir: PathBuf,
     pub old: Version,
     pub new: Version,
 }
 
-impl Raise {
-    pub fn index_in(&self, project: &Project) -> Result<usize> {
+impl Bump {
+    pub fn index_in(&self, project: &Project) -> Result<MemberIndex> {
         project.member_at(&project.path_of(&self.dir)).ok_or_else(|| {
             Error::new(format!("{} is no longer a member", self.dir.display()))
                 .hint("run the command again")
@@ -31,7 +32,8 @@ impl Raise {
     }
 }
 
-/// `workspace:^1.0.0` for 2.0.0 is `workspace:^2.0.0`. `None` unless the spec is one version with at most `^` or `~`.
+/// `workspace:^1.0.0` for 2.0.0 is `workspace:^2.0.0`. `None` unless the spec is one version with
+/// at most `^` or `~`.
 fn moved_spec(spec: &str, new: &Version) -> Option<String> {
     let (head, range) = spec.split_at(spec.rfind([':', '@']).map_or(0, |end| end + 1));
     let version = range.trim_start_matches(['^', '~']);
@@ -52,16 +54,16 @@ fn linked_names(graph: &Graph) -> HashSet<(&str, &str)> {
     linked
 }
 
-/// Moves the ranges that lead to a raised member and would no longer, so that no stranger's package takes its place.
-/// Tells whether there were any.
+/// Moves the ranges that lead to a raised member and would no longer, so that no stranger's package
+/// takes its place. Tells whether there were any.
 fn move_ranges(
     project: &mut Project,
-    raised: &BTreeMap<usize, &Raise>,
+    bumped: &BTreeMap<MemberIndex, &Bump>,
     locked: Option<&Graph>,
 ) -> Result<bool> {
     let linked = locked.map(linked_names).unwrap_or_default();
     let mut has_moved = false;
-    for index in 0..project.members.len() {
+    for index in project.member_indexes() {
         let path = project.path_of(&project.members[index].dir);
         for entry in project.members[index].manifest.dependencies.clone() {
             let (alias_of, range, is_link) = match Spec::parse(&entry.spec) {
@@ -72,16 +74,16 @@ fn move_ranges(
                 _ => continue,
             };
             let name = alias_of.as_ref().map_or(entry.name.as_str(), Name::as_str);
-            let Some(raise) = project.member_named(name).and_then(|member| raised.get(&member))
+            let Some(bump) = project.member_named(name).and_then(|member| bumped.get(&member))
             else {
                 continue;
             };
-            if !range.accepts(&raise.old) || range.accepts(&raise.new) {
+            if !range.accepts(&bump.old) || range.accepts(&bump.new) {
                 continue;
             }
             let misfit = format!(
                 "{path} asks for {}@{}, which {} does not fit",
-                entry.name, entry.spec, raise.new
+                entry.name, entry.spec, bump.new
             );
             if !is_link {
                 if locked.is_none() {
@@ -89,7 +91,7 @@ fn move_ranges(
                 }
                 continue;
             }
-            let Some(spec) = moved_spec(&entry.spec, &raise.new) else {
+            let Some(spec) = moved_spec(&entry.spec, &bump.new) else {
                 return Err(
                     Error::new(misfit).hint("widen that range first, or write `workspace:*`")
                 );
@@ -103,15 +105,15 @@ fn move_ranges(
 }
 
 /// The other tools' locks that have the members' versions, with the new ones.
-fn their_locks(project: &Project, raises: &[Raise]) -> Result<Vec<TextFile>> {
+fn their_locks(project: &Project, bumps: &[Bump]) -> Result<Vec<TextFile>> {
     let mut edited = Vec::new();
     for format in LOCKS {
         if let Some(set_version) = format.set_version
             && let Some(mut file) =
                 TextFile::read(&project.root.join(format.file), limits::LOCK_BYTES)?
         {
-            for raise in raises {
-                set_version(&mut file.text, &project.path_of(&raise.dir), &raise.new.to_string());
+            for bump in bumps {
+                set_version(&mut file.text, &project.path_of(&bump.dir), &bump.new.to_string());
             }
             edited.push(file);
         }
@@ -124,25 +126,25 @@ pub fn all(
     context: &Context,
     turn: &Turn,
     project: &mut Project,
-    raises: &[Raise],
+    bumps: &[Bump],
 ) -> Result<Vec<PathBuf>> {
-    let mut raised = BTreeMap::new();
-    for raise in raises {
-        raised.insert(raise.index_in(project)?, raise);
+    let mut bumped = BTreeMap::new();
+    for bump in bumps {
+        bumped.insert(bump.index_in(project)?, bump);
     }
     // The lock has no version of the root.
-    let concerns_lock =
-        raised.keys().any(|index| *index > 0) && files::exists(&project.root.join(lock::FILE))?;
+    let concerns_lock = bumped.keys().any(|index| *index != Project::ROOT)
+        && files::exists(&project.root.join(lock::FILE))?;
     let options = Options { lockfile_only: true, ..context.install_options()? };
     let prior =
         if concerns_lock { Some(Prior::read(project, &context.settings, &options)?) } else { None };
 
     let locked = prior.as_ref().and_then(|prior| prior.lock.as_ref()).map(|lock| &lock.graph);
-    let has_moved_ranges = move_ranges(project, &raised, locked)?;
-    for (index, raise) in &raised {
-        project.members[*index].set_version(&raise.new.to_string())?;
+    let has_moved_ranges = move_ranges(project, &bumped, locked)?;
+    for (index, bump) in &bumped {
+        project.members[*index].set_version(&bump.new.to_string())?;
     }
-    let their_locks = their_locks(project, raises)?;
+    let their_locks = their_locks(project, bumps)?;
     let paths = project.edited_files().chain(&their_locks).map(|file| file.path.clone()).collect();
     project.attached.extend(their_locks.iter().map(TextFile::to_edit));
     if let Some(prior) = prior {

@@ -1,4 +1,5 @@
-//! A second copy of a global package's project, which takes its place again if a change does not finish.
+//! A second copy of a global package's project, which takes its place again if a change does not
+//! finish.
 //!
 //! An install replaces files and never writes into one, so the copy can be made of hard links.
 
@@ -33,13 +34,13 @@ pub fn discard(dir: &Path) -> Result<()> {
     empty_draft(dir).map(drop)
 }
 
-pub fn keep(dir: &Path) -> Result<()> {
+pub fn create(dir: &Path) -> Result<()> {
     let draft = empty_draft(dir)?;
     files::link_tree(dir, &draft)?;
     fs::rename(&draft, copy_of(dir)).doing("create", &copy_of(dir))
 }
 
-pub fn give_up(dir: &Path) -> Result<()> {
+pub fn delete(dir: &Path) -> Result<()> {
     discard(&copy_of(dir))
 }
 

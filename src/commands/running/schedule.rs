@@ -9,15 +9,15 @@ use crate::cli::flags::{
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::foreign::rules::{FailureStatus, MemberOrder};
-use crate::project::{MemberGraph, Project};
+use crate::project::{ByMember, MemberGraph, MemberIndex, Project};
 use crate::script::{self, Job, Pace, Profile, Sandbox, Step};
 
 pub const FLAGS: &[Flag] =
     &[FILTER, RECURSIVE, PARALLEL, CONCURRENCY, NO_BAIL, REVERSE, NO_SORT, PROFILE];
 
 /// What one member is to run.
-pub struct Turn {
-    pub member: usize,
+pub struct Task {
+    pub member: MemberIndex,
     /// The script, where a member may have several.
     pub script: Option<String>,
     pub steps: Vec<Step>,
@@ -37,7 +37,7 @@ fn follows_dependencies(context: &Context) -> bool {
     !context.args.flags.no_sort && order(context) != MemberOrder::AsListed
 }
 
-pub fn members_in_order(context: &Context, project: &Project) -> Result<Vec<usize>> {
+pub fn members_in_order(context: &Context, project: &Project) -> Result<Vec<MemberIndex>> {
     let mut members = context.members(project)?;
     if order(context) == MemberOrder::ByName {
         members.sort_by_key(|index| &project.members[*index].manifest.name);
@@ -71,14 +71,15 @@ fn pace(context: &Context) -> Result<Pace> {
     Ok(Pace { at_once: limits.into_iter().min().unwrap_or(usual), keeps_going })
 }
 
-/// Has each job wait for those of the members that its own leads to, also by way of members that have no job. The
-/// members of a cycle go one after the other. Empty jobs mark what is done, so that no job lists all that it waits for.
-fn wait_for_dependencies(jobs: &mut Vec<Job>, jobs_of: &[Vec<usize>], graph: &MemberGraph) {
+/// Has each job wait for those of the members that its own leads to, also by way of members that
+/// have no job. The members of a cycle go one after the other. Empty jobs mark what is done, so
+/// that no job lists all that it waits for.
+fn wait_for_dependencies(jobs: &mut Vec<Job>, jobs_of: &ByMember<Vec<usize>>, graph: &MemberGraph) {
     let add_mark = |jobs: &mut Vec<Job>, after: Vec<usize>| {
         jobs.push(Job { label: String::new(), steps: VecDeque::new(), after });
         jobs.len() - 1
     };
-    let mut mark_of: Vec<Option<usize>> = vec![None; jobs_of.len()];
+    let mut mark_of: ByMember<Option<usize>> = jobs_of.iter().map(|_| None).collect();
     for mut group in graph.groups() {
         let used = group.iter().flat_map(|member| graph.next(*member));
         let mut mark = add_mark(jobs, used.filter_map(|used| mark_of[*used]).collect());
@@ -95,25 +96,29 @@ fn wait_for_dependencies(jobs: &mut Vec<Job>, jobs_of: &[Vec<usize>], graph: &Me
     }
 }
 
-/// Runs the turns, which are in the order of [`members_in_order`], and gives the exit status.
+/// Runs the tasks, which are in the order of [`members_in_order`], and gives the exit status.
 pub fn run(
     context: &Context,
     project: &Project,
     sandbox: &Sandbox,
-    turns: Vec<Turn>,
+    tasks: Vec<Task>,
 ) -> Result<u8> {
-    let (pace, is_several) = (pace(context)?, turns.len() > 1);
+    let pace = pace(context)?;
+    let is_several = tasks.len() > 1;
     let waits = pace.at_once > 1
         && is_several
         && follows_dependencies(context)
         && !context.args.flags.parallel;
-    let mut jobs_of = vec![Vec::new(); project.members.len()];
+    let mut jobs_of: ByMember<Vec<usize>> = project.member_indexes().map(|_| Vec::new()).collect();
     let mut jobs = Vec::new();
-    for turn in turns {
-        jobs_of[turn.member].push(jobs.len());
-        let name = project.members[turn.member].name().map(|name| name.to_string());
-        let label = name.into_iter().chain(turn.script).collect::<Vec<_>>().join(" ");
-        jobs.push(Job { label, steps: turn.steps.into(), after: Vec::new() });
+    for task in tasks {
+        jobs_of[task.member].push(jobs.len());
+        let label = match (project.members[task.member].name(), task.script) {
+            (Ok(name), Some(script)) => format!("{name} {script}"),
+            (Ok(name), None) => name.to_string(),
+            (Err(_), script) => script.unwrap_or_default(),
+        };
+        jobs.push(Job { label, steps: task.steps.into(), after: Vec::new() });
     }
     if waits {
         wait_for_dependencies(
