@@ -14,7 +14,7 @@ use crate::graph::Graph;
 use crate::lock::{self, Body, Header, Lock};
 use crate::patch::{self, Binary, File, Patch};
 use crate::project::{Member, Project};
-use crate::scan::{Detail, Files, Scan, Visit};
+use crate::scan::{Detail, Revisit, Scan, VisitFile};
 use crate::spec::{
     Algorithm, DependencyKind, Hash, Integrity, Range, Request, Spec, parse_version,
 };
@@ -180,8 +180,8 @@ pub fn npmrc(bytes: &[u8]) {
 /// A package whose install script is the first line of its one source.
 struct Hooked<'a>(String, &'a [u8]);
 
-impl Files for Hooked<'_> {
-    fn revisit(&self, paths: &BTreeSet<Vec<u8>>, visit: Visit) -> error::Result<()> {
+impl Revisit for Hooked<'_> {
+    fn revisit(&self, paths: &BTreeSet<Vec<u8>>, visit: VisitFile) -> error::Result<()> {
         for path in paths {
             let mut rest = if path == b"package.json" { self.0.as_bytes() } else { self.1 };
             visit(path, rest.len() as u64, &mut |buffer| {

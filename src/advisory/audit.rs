@@ -2,13 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::index::{Index, Summary};
+use super::index::{Index, IndexSummary};
 use super::record::{self, Advisory};
 use super::{bulk, wire};
 use crate::config::Settings;
 use crate::error::{Error, Result};
 use crate::format::url::Url;
-use crate::graph::{Graph, PackageId};
+use crate::graph::{Graph, PackageId, PackageIndex};
 use crate::net::Http;
 use crate::spec::{Name, Version};
 
@@ -22,10 +22,10 @@ pub struct Auditor<'a> {
 
 /// The advisories about some packages.
 #[derive(Default)]
-pub struct Known {
+pub struct KnownAdvisories {
     by_name: BTreeMap<Name, Vec<Advisory>>,
     /// Of the index, if that answered.
-    pub index: Option<Summary>,
+    pub index: Option<IndexSummary>,
     /// The registries that it answered for, as they have no such service.
     pub unserved: Vec<Url>,
     /// The names that nobody answered for, and why.
@@ -34,21 +34,26 @@ pub struct Known {
 }
 
 /// A package of the graph that an advisory is about.
-pub struct Exposure<'a> {
-    pub package: usize,
+pub struct Vulnerability<'a> {
+    pub package: PackageIndex,
     pub advisory: &'a Advisory,
 }
 
 impl Auditor<'_> {
     /// `packages` are the registry's. If any of them cannot be asked about, that is an error.
-    pub fn ask(&self, packages: &[&PackageId]) -> Result<Known> {
+    pub fn ask(&self, packages: &[&PackageId]) -> Result<KnownAdvisories> {
         let known = self.ask_who_answers(packages)?;
-        known.fault().map_or(Ok(known), Err)
+        match known.fault() {
+            Some(fault) => Err(fault),
+            None => Ok(known),
+        }
     }
 
-    /// Goes on after a registry that does not answer, which [`Known::fault`] then tells of.
-    pub fn ask_who_answers(&self, packages: &[&PackageId]) -> Result<Known> {
-        let (mut known, mut found) = (Known::default(), Vec::new());
+    /// Goes on after a registry that does not answer, which [`KnownAdvisories::fault`] then tells
+    /// of.
+    pub fn ask_who_answers(&self, packages: &[&PackageId]) -> Result<KnownAdvisories> {
+        let mut known = KnownAdvisories::default();
+        let mut found = Vec::new();
         let mut for_index: Vec<&Name> = Vec::new();
         let mut unserved = Vec::new();
         if self.settings.offline {
@@ -61,7 +66,8 @@ impl Auditor<'_> {
             for (registry, asked) in
                 wire::by_registry(&registry_for, &mut packages.iter().copied())?
             {
-                // A login that cannot be used matters only if the registry wants one, and its refusal then says so.
+                // A login that cannot be used matters only if the registry wants one, and its
+                // refusal then says so.
                 let login = self.settings.login_to_audit(&registry).unwrap_or_default();
                 match bulk::ask(self.http, &registry, login, &asked) {
                     Ok(advisories) => found.extend(advisories),
@@ -96,13 +102,12 @@ impl Auditor<'_> {
                 }
             }
         }
-        found.into_iter().for_each(|advisory| {
-            known.by_name.entry(advisory.name.clone()).or_default().push(advisory)
-        });
-        known
-            .by_name
-            .values_mut()
-            .for_each(|advisories| *advisories = record::merged(std::mem::take(advisories)));
+        for advisory in found {
+            known.by_name.entry(advisory.name.clone()).or_default().push(advisory);
+        }
+        for advisories in known.by_name.values_mut() {
+            *advisories = record::merged(std::mem::take(advisories));
+        }
         Ok(known)
     }
 }
@@ -116,7 +121,7 @@ fn with_advice(error: Error) -> Error {
         .hint(format!("check the registry's address, and whether it wants a login; {IMPORT}"))
 }
 
-impl Known {
+impl KnownAdvisories {
     /// Why this is not all that there is to know.
     pub fn fault(&self) -> Option<Error> {
         let (first, others) = self.faults.split_first()?;
@@ -128,15 +133,20 @@ impl Known {
     }
 
     /// The gravest first.
-    pub fn exposures(&self, graph: &Graph, packages: &[usize]) -> Vec<Exposure<'_>> {
+    pub fn vulnerabilities(
+        &self,
+        graph: &Graph,
+        packages: &[PackageIndex],
+    ) -> Vec<Vulnerability<'_>> {
         let mut all = Vec::new();
         for package in packages.iter().copied() {
             let id = &graph[package].id;
             all.extend(
-                self.about(&id.name, &id.version).map(|advisory| Exposure { package, advisory }),
+                self.about(&id.name, &id.version)
+                    .map(|advisory| Vulnerability { package, advisory }),
             );
         }
-        let key = |one: &Exposure<'_>| {
+        let key = |one: &Vulnerability<'_>| {
             (
                 std::cmp::Reverse(one.advisory.level),
                 &graph[one.package].id,

@@ -3,11 +3,11 @@
 use serde_json::Value;
 
 use super::record::{Advisory, Level};
-use super::wire::{self, Asked};
+use super::wire::{self, VersionsByName};
 use crate::error::{Error, Result};
 use crate::format::json;
 use crate::format::url::Url;
-use crate::net::{Http, Request};
+use crate::net::{Http, HttpRequest};
 use crate::spec::Name;
 
 fn advisory(name: &str, entry: &Value) -> Option<Advisory> {
@@ -21,10 +21,15 @@ fn advisory(name: &str, entry: &Value) -> Option<Advisory> {
         .chain(in_url)
         .chain(json::strings(&entry["cves"]))
         .collect();
+    if ids.is_empty() {
+        return None;
+    }
     // The defaults are npm's.
-    let versions = text("vulnerable_versions")
-        .or(text("title").map(|_| "*".into()))
-        .filter(|_| !ids.is_empty())?;
+    let versions = match text("vulnerable_versions") {
+        Some(versions) => versions,
+        None if entry["title"].is_string() => "*".into(),
+        None => return None,
+    };
     let level = text("severity").and_then(|level| Level::parse(&level)).unwrap_or(Level::High);
     Some(Advisory {
         name: Name::parse(name).ok()?,
@@ -36,40 +41,36 @@ fn advisory(name: &str, entry: &Value) -> Option<Advisory> {
     })
 }
 
-/// The advisories about any of the versions. An answer of any other shape is an error, never an empty list.
+fn advisories(answer: &Value) -> Option<Vec<Advisory>> {
+    let mut all = Vec::new();
+    for (name, entries) in answer.as_object()? {
+        for entry in entries.as_array()? {
+            all.push(advisory(name, entry)?);
+        }
+    }
+    Some(all)
+}
+
+/// The advisories about any of the versions. An answer of any other shape is an error, never an
+/// empty list.
 pub fn ask(
     http: &Http,
     registry: &Url,
     login: Option<String>,
-    asked: &Asked,
+    asked: &VersionsByName,
 ) -> Result<Vec<Advisory>> {
     let listed = asked.iter().map(|(name, versions)| {
         (name.as_str(), versions.iter().map(ToString::to_string).collect::<Value>())
     });
-    let (url, body) = (
-        registry.below("-/npm/v1/security/advisories/bulk"),
-        listed.collect::<Value>().to_string(),
-    );
+    let url = registry.below("-/npm/v1/security/advisories/bulk");
+    let body = listed.collect::<Value>().to_string();
     let authorization = login.map(|header| (registry.clone(), header));
-    let request = Request { authorization, ..Request::json("POST", url.clone(), &body) };
+    let request = HttpRequest { authorization, ..HttpRequest::json("POST", url.clone(), &body) };
     let answer = json::parse_bytes(&wire::fetch(http, request)?).map_err(|_| {
         Error::new(format!("the answer from {url} was not JSON"))
             .hint("a login page or a proxy may be in the way")
     })?;
-    let advisories = || {
-        let mut all = Vec::new();
-        for (name, entries) in answer.as_object()? {
-            all.extend(
-                entries
-                    .as_array()?
-                    .iter()
-                    .map(|entry| advisory(name, entry))
-                    .collect::<Option<Vec<_>>>()?,
-            );
-        }
-        Some(all)
-    };
-    advisories().ok_or_else(|| {
+    advisories(&answer).ok_or_else(|| {
         Error::new(format!("the answer from {url} was no list of advisories"))
             .note(format!("it says: {:.200}", answer.to_string()))
             .hint("check the registry's address and credentials")

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::audit::{Auditor, Exposure};
+use super::audit::{Auditor, Vulnerability};
 use super::ignore::Ignored;
 use crate::error::Result;
 use crate::graph::{Graph, Origin, PackageId};
@@ -24,19 +24,20 @@ impl Releases {
         above
     }
 
-    /// The lowest later version that is free of the advisory. Unless the list `is_current`, a version
-    /// counts that only the advisory names.
+    /// The lowest later version that is free of the advisory. Unless the list `is_current`, a
+    /// version counts that only the advisory names.
     pub fn fixed_in(
         &self,
         graph: &Graph,
-        exposure: &Exposure,
+        vulnerability: &Vulnerability,
         is_current: bool,
     ) -> Option<Version> {
-        let (id, affects) = (&graph[exposure.package].id, exposure.advisory.affected());
+        let id = &graph[vulnerability.package].id;
+        let affects = vulnerability.advisory.affected();
         let is_named = |version: &Version| {
             *version > id.version && !(is_current && self.0.contains_key(&id.name))
         };
-        let named = exposure.advisory.named_fixes().filter(is_named);
+        let named = vulnerability.advisory.named_fixes().filter(is_named);
         self.above(id).into_iter().cloned().chain(named).filter(|version| !affects(version)).min()
     }
 }
@@ -50,17 +51,17 @@ pub struct Move {
 }
 
 #[derive(Default)]
-pub struct Plan {
+pub struct FixPlan {
     pub moves: Vec<Move>,
     /// For each package that cannot move everywhere: why, in words.
     pub held: BTreeMap<PackageId, BTreeSet<String>>,
 }
 
-impl Plan {
+impl FixPlan {
     /// `may_install` tells whether a version can be had, and the settings let it in.
     pub fn new(
         graph: &Graph,
-        exposed: &BTreeSet<&PackageId>,
+        vulnerable: &BTreeSet<&PackageId>,
         releases: &Releases,
         (auditor, ignored): (&Auditor, &Ignored),
         may_install: &dyn Fn(&PackageId) -> Result<()>,
@@ -73,9 +74,10 @@ impl Plan {
             };
             releases.above(id).into_iter().map(with_version).collect::<Vec<_>>()
         };
-        // A registry tells only of the versions that it is asked about, and a later one may have advisories of its own.
+        // A registry tells only of the versions that it is asked about, and a later one may have
+        // advisories of its own.
         let candidates: BTreeMap<&PackageId, Vec<PackageId>> =
-            exposed.iter().map(|id| (*id, later(id))).collect();
+            vulnerable.iter().map(|id| (*id, later(id))).collect();
         let known = auditor.ask(&candidates.values().flatten().collect::<Vec<_>>())?;
         let is_free = |id: &&PackageId| {
             known.about(&id.name, &id.version).all(|advisory| ignored.covers(advisory))
@@ -86,7 +88,7 @@ impl Plan {
             .collect();
 
         let mut plan = Self::default();
-        for (index, dependent) in graph.packages.iter().enumerate() {
+        for (index, dependent) in graph.iter() {
             for (edge, target) in dependent.targets() {
                 let id = &graph[target].id;
                 let Some(free) = free.get(id) else { continue };
@@ -97,32 +99,30 @@ impl Plan {
                     .filter(|to| askers.iter().all(|(_, spec)| allows(spec, &to.version)))
                     .collect();
                 if let Some(to) = in_range.iter().find(|to| may_install(to).is_ok()) {
-                    let (dependent, name) = (dependent.id.clone(), edge.name.clone());
                     plan.moves.push(Move {
-                        dependent,
-                        name,
+                        dependent: dependent.id.clone(),
+                        name: edge.name.clone(),
                         from: id.version.clone(),
                         to: (*to).clone(),
                     });
                     continue;
                 }
                 let reasons = plan.held.entry(id.clone()).or_default();
-                match (in_range.first(), free.first()) {
-                    (Some(to), _) => {
-                        reasons.extend(may_install(to).err().map(|error| error.message))
+                if let Some(to) = in_range.first() {
+                    if let Err(error) = may_install(to) {
+                        reasons.insert(error.message);
                     }
-                    (None, Some(to)) => {
-                        let holders = askers.iter().filter(|(_, spec)| !allows(spec, &to.version));
-                        reasons.extend(holders.map(|(asker, spec)| {
-                            format!(
+                } else if let Some(to) = free.first() {
+                    for (asker, spec) in &askers {
+                        if !allows(spec, &to.version) {
+                            reasons.insert(format!(
                                 "{asker} asks for {}@{spec}, and the fix is in {}",
                                 edge.name, to.version
-                            )
-                        }));
+                            ));
+                        }
                     }
-                    (None, None) => {
-                        _ = reasons.insert("no later version is free of advisories".into())
-                    }
+                } else {
+                    reasons.insert("no later version is free of advisories".into());
                 }
             }
         }

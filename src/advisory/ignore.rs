@@ -22,14 +22,11 @@ pub struct Ignored(Vec<Exception>);
 impl Exception {
     fn parse(item: Item) -> Result<Self> {
         if !item.is_table() {
-            return Ok(Self {
-                id: item
-                    .string()
-                    .map(str::to_owned)
-                    .or_else(|error| item.as_text().map_err(|_| error))?,
-                reason: None,
-                until: None,
-            });
+            let id = match item.string() {
+                Ok(id) => id.to_owned(),
+                Err(error) => item.as_text().map_err(|_| error)?,
+            };
+            return Ok(Self { id, reason: None, until: None });
         }
         item.allow_only(&["id", "reason", "until"])?;
         let day = |until: Item| {
@@ -37,9 +34,10 @@ impl Exception {
             let text = until.to_json().as_str().unwrap_or_default().to_owned();
             let is_day = time::parse(&format!("{text}T00:00:00Z"))
                 .is_some_and(|moment| time::format(moment)[..10] == text);
-            is_day
-                .then_some(text)
-                .ok_or_else(|| until.error("`until` is not a day").hint("write it as 2027-01-31"))
+            if !is_day {
+                return Err(until.error("`until` is not a day").hint("write it as 2027-01-31"));
+            }
+            Ok(text)
         };
         let reason = item.string_of("reason")?.map(str::to_owned);
         Ok(Self {
@@ -57,16 +55,21 @@ impl Exception {
 impl Ignored {
     /// Those of the project at `root`, unless it is untrusted, and the user's.
     pub fn read(root: &Path, settings: &Settings) -> Result<Self> {
-        let of_project = (!settings.untrusted).then(|| root.join("ara.toml"));
+        let mut paths = Vec::new();
+        if !settings.untrusted {
+            paths.push(root.join("ara.toml"));
+        }
+        if let Ok(home) = config::ara_home() {
+            paths.push(home.join("config.toml"));
+        }
         let mut exceptions = Vec::new();
-        for path in
-            of_project.into_iter().chain(config::ara_home().map(|home| home.join("config.toml")))
-        {
+        for path in paths {
             let Some(file) = TextFile::read(&path, limits::MANIFEST_BYTES)? else { continue };
             let document = Document::parse(&file)?;
             let Some(table) = document.top().get("audit") else { continue };
             table.allow_only(&["ignore"])?;
-            for item in table.get("ignore").map(Item::items).transpose()?.into_iter().flatten() {
+            let Some(list) = table.get("ignore") else { continue };
+            for item in list.items()? {
                 exceptions.push(Exception::parse(item)?);
             }
         }

@@ -1,7 +1,7 @@
 //! The imported advisories, in one file that answers for a name without being read whole.
 //!
-//! After a header come a line of JSON for each advisory, then a hash of each one's name, sorted, and then in that order
-//! where each line is. Numbers are little-endian.
+//! After a header come a line of JSON for each advisory, then a hash of each one's name, sorted,
+//! and then in that order where each line is. Numbers are little-endian.
 
 use std::fs::File;
 use std::io::{self, BufWriter, Read, Write};
@@ -22,8 +22,9 @@ const HASH_BYTES: u64 = 4;
 const SPAN_BYTES: u64 = 8;
 
 #[derive(Clone, Copy, Default)]
-pub struct Summary {
-    /// In seconds since 1970: when the records were imported, and when the newest of them was changed.
+pub struct IndexSummary {
+    /// In seconds since 1970: when the records were imported, and when the newest of them was
+    /// changed.
     pub imported: i64,
     pub modified: i64,
     pub records: u64,
@@ -32,7 +33,7 @@ pub struct Summary {
 pub struct Index {
     path: PathBuf,
     file: File,
-    pub summary: Summary,
+    pub summary: IndexSummary,
     hashes: Vec<u8>,
     /// Where the lines end.
     table_start: u64,
@@ -50,20 +51,22 @@ fn hash_of(name: &Name) -> u32 {
 }
 
 fn damaged(path: &Path) -> Error {
-    Error::new(format!("the index of advisories at {} is damaged", path.display()))
-        .hint("`ara audit import PATH` makes it anew; without the file, installs are not checked for known malware")
+    Error::new(format!("the index of advisories at {} is damaged", path.display())).hint(
+        "`ara audit import PATH` makes it anew; without the file, \
+             installs are not checked for known malware",
+    )
 }
 
 impl Index {
     /// `None` if nothing has been imported.
     pub fn open() -> Result<Option<Self>> {
         let Ok(path) = index_path() else { return Ok(None) };
-        match File::open(&path) {
-            Err(error) if files::is_missing(&error) => Ok(None),
-            opened => Self::read(opened.doing("read", &path)?, &path)
-                .ok_or_else(|| damaged(&path))
-                .map(Some),
-        }
+        let file = match File::open(&path) {
+            Err(error) if files::is_missing(&error) => return Ok(None),
+            opened => opened.doing("read", &path)?,
+        };
+        let index = Self::read(file, &path).ok_or_else(|| damaged(&path))?;
+        Ok(Some(index))
     }
 
     fn read(file: File, path: &Path) -> Option<Self> {
@@ -78,7 +81,8 @@ impl Index {
         }
         let mut hashes = vec![0; (lines * HASH_BYTES) as usize];
         file.read_exact_at(&mut hashes, table_start).ok()?;
-        let summary = Summary { imported: imported as i64, modified: modified as i64, records };
+        let summary =
+            IndexSummary { imported: imported as i64, modified: modified as i64, records };
         Some(Self { path: path.into(), file, summary, hashes, table_start })
     }
 
@@ -91,16 +95,23 @@ impl Index {
         let at = self.table_start + self.hashes.len() as u64 + position as u64 * SPAN_BYTES;
         self.file.read_exact_at(span.as_flattened_mut(), at).ok()?;
         let [start, length] = span.map(|bytes| u64::from(u32::from_le_bytes(bytes)));
-        let mut bytes = vec![0; (start + length <= self.table_start).then_some(length as usize)?];
+        if start + length > self.table_start {
+            return None;
+        }
+        let mut bytes = vec![0; length as usize];
         self.file.read_exact_at(&mut bytes, start).ok()?;
         let mut fields = json::strings(&json::parse_bytes(&bytes).ok()?).into_iter();
-        let (name, level) = (Name::parse(&fields.next()?).ok()?, Level::parse(&fields.next()?)?);
-        let (title, versions, ids) = (fields.next()?, fields.next()?, fields.collect::<Vec<_>>());
+        let name = Name::parse(&fields.next()?).ok()?;
+        let level = Level::parse(&fields.next()?)?;
+        let title = fields.next()?;
+        let versions = fields.next()?;
+        let ids: Vec<String> = fields.collect();
         Some(Advisory { name, level, title, versions, url: osv::url_of(ids.first()?), ids })
     }
 
     pub fn about(&self, name: &Name) -> Result<Vec<Advisory>> {
-        let (hashes, wanted) = (self.hashes(), hash_of(name));
+        let hashes = self.hashes();
+        let wanted = hash_of(name);
         let first = hashes.partition_point(|hash| u32::from_le_bytes(*hash) < wanted);
         let positions = (first..hashes.len())
             .take_while(|position| u32::from_le_bytes(hashes[*position]) == wanted);
@@ -112,8 +123,9 @@ impl Index {
         Ok(found)
     }
 
-    /// Takes an index that a bundle has carried, after reading all of it. `None` if the one that is here is newer.
-    pub fn adopt(carried: &mut dyn Read) -> Result<Option<Summary>> {
+    /// Takes an index that a bundle has carried, after reading all of it. `None` if the one that is
+    /// here is newer.
+    pub fn adopt(carried: &mut dyn Read) -> Result<Option<IndexSummary>> {
         let path = index_path()?;
         let mut pending = Pending::new(&path).doing("write", &path)?;
         io::copy(&mut carried.take(limits::ADVISORY_INDEX_BYTES), &mut pending.file)
@@ -124,24 +136,24 @@ impl Index {
                 |(at, hash)| index.line(at).is_some_and(|advisory| hash_of(&advisory.name) == hash);
             hashes.clone().is_sorted() && hashes.enumerate().all(is_right)
         };
-        let index =
-            Self::read(pending.file.try_clone().doing("read", &path)?, &path).filter(is_sound);
-        let summary = index
-            .ok_or_else(|| {
+        let file = pending.file.try_clone().doing("read", &path)?;
+        let Some(Self { summary, .. }) = Self::read(file, &path).filter(is_sound) else {
+            return Err(
                 Error::new("the bundle's advisories are damaged").hint("create the bundle again")
-            })?
-            .summary;
-        let age = |summary: Summary| (summary.modified, summary.imported);
+            );
+        };
+        let age = |summary: IndexSummary| (summary.modified, summary.imported);
         if Self::open().ok().flatten().is_some_and(|own| age(own.summary) > age(summary)) {
             return Ok(None);
         }
         pending.file.sync_data().doing("write", &path)?;
-        pending.commit().map(|()| Some(summary))
+        pending.commit()?;
+        Ok(Some(summary))
     }
 }
 
 /// Writes an index beside the old one, which it replaces only once it is whole.
-pub struct Writer {
+pub struct IndexWriter {
     path: PathBuf,
     pending: Pending,
     out: BufWriter<File>,
@@ -150,7 +162,7 @@ pub struct Writer {
     table: Vec<[u32; 3]>,
 }
 
-impl Writer {
+impl IndexWriter {
     pub fn new() -> Result<Self> {
         let path = index_path()?;
         let pending = Pending::new(&path).doing("write", &path)?;
@@ -181,7 +193,7 @@ impl Writer {
         self.out.write_all(line.as_bytes()).doing("write", &self.path)
     }
 
-    pub fn finish(mut self, summary: Summary) -> Result<()> {
+    pub fn finish(mut self, summary: IndexSummary) -> Result<()> {
         self.table.sort_unstable();
         let numbers = [
             summary.imported as u64,
@@ -191,9 +203,11 @@ impl Writer {
             self.at,
         ];
         let mut write = || {
-            let (hashes, spans) =
-                (self.table.iter().map(|row| &row[0]), self.table.iter().flat_map(|row| &row[1..]));
-            hashes.chain(spans).try_for_each(|number| self.out.write_all(&number.to_le_bytes()))?;
+            let hashes = self.table.iter().map(|row| &row[0]);
+            let spans = self.table.iter().flat_map(|row| &row[1..]);
+            for number in hashes.chain(spans) {
+                self.out.write_all(&number.to_le_bytes())?;
+            }
             self.out.flush()?;
             self.pending
                 .file

@@ -1,5 +1,5 @@
-//! What is known against packages: advisories from a registry or from OSV's records, as one type, and the registry's
-//! signatures. Nothing here prints.
+//! What is known against packages: advisories from a registry or from OSV's records, as one type,
+//! and the registry's signatures. Nothing here prints.
 
 mod audit;
 mod bulk;
@@ -14,11 +14,11 @@ mod signatures;
 mod wire;
 mod zip;
 
-pub use audit::{Auditor, Exposure, Known};
-pub use fix::{Plan, Releases};
+pub use audit::{Auditor, KnownAdvisories, Vulnerability};
+pub use fix::{FixPlan, Releases};
 pub use ignore::Ignored;
 pub use import::import;
-pub use index::{Index, Summary, index_path};
+pub use index::{Index, IndexSummary, index_path};
 pub use malware::Denylist;
 pub use record::Level;
 pub use signatures::verify_signatures;

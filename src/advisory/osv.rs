@@ -10,7 +10,7 @@ use crate::spec::{Name, Version, parse_version};
 const TITLE_CHARS: usize = 300;
 
 #[derive(Default)]
-pub struct Record {
+pub struct OsvRecord {
     /// One for each npm package that it names; none if it is withdrawn.
     pub advisories: Vec<Advisory>,
     pub is_for_npm: bool,
@@ -38,37 +38,46 @@ fn version_in(value: &Value) -> Option<Version> {
     })
 }
 
-/// The npm ranges that the events of one OSV range add up to. A bound that is no version leaves that side open.
+/// The npm ranges that the events of one OSV range add up to. A bound that is no version leaves
+/// that side open.
 fn spans(events: &Value) -> Vec<String> {
     let mut sorted: Vec<(Option<Version>, Event)> = Vec::new();
     for event in items(events) {
-        let start = event.get("introduced").map(|start| version_in(start).filter(|_| start != "0"));
-        sorted.extend(start.map(|version| (version, Event::Introduced)));
+        if let Some(start) = event.get("introduced") {
+            let version = if start == "0" { None } else { version_in(start) };
+            sorted.push((version, Event::Introduced));
+        }
         for (key, kind) in [("fixed", Event::Fixed), ("last_affected", Event::LastAffected)] {
-            sorted.extend(version_in(&event[key]).map(|version| (Some(version), kind)));
+            if let Some(version) = version_in(&event[key]) {
+                sorted.push((Some(version), kind));
+            }
         }
     }
     sorted.sort();
     let limits: Option<Vec<Version>> =
         items(events).filter_map(|event| event.get("limit")).map(version_in).collect();
-    let limit =
-        limits.into_iter().flatten().max().map(|limit| format!(" <{limit}")).unwrap_or_default();
-    let (mut spans, mut open) = (Vec::new(), None);
+    let limit = match limits.unwrap_or_default().iter().max() {
+        Some(limit) => format!(" <{limit}"),
+        None => String::new(),
+    };
+    let mut spans = Vec::new();
+    let mut open = None;
     for (version, event) in sorted {
-        match (event, version) {
-            (Event::Introduced, start) => {
-                _ = open.get_or_insert(start.map_or("*".into(), |start| format!(">={start}")))
+        if event == Event::Introduced {
+            if open.is_none() {
+                open = Some(version.map_or("*".into(), |start| format!(">={start}")));
             }
-            (Event::Fixed, Some(end)) => {
-                spans.extend(open.take().map(|start| format!("{start} <{end}")))
-            }
-            (Event::LastAffected, Some(end)) => {
-                spans.extend(open.take().map(|start| format!("{start} <={end}")))
-            }
-            (_, None) => {}
+        } else if let Some(end) = version
+            && let Some(start) = open.take()
+        {
+            let operator = if event == Event::Fixed { "<" } else { "<=" };
+            spans.push(format!("{start} {operator}{end}{limit}"));
         }
     }
-    spans.into_iter().chain(open).map(|span| span + &limit).collect()
+    if let Some(start) = open {
+        spans.push(start + &limit);
+    }
+    spans
 }
 
 /// The level of a CVSS 3 vector's base score, by the formula of that standard.
@@ -124,7 +133,7 @@ pub fn url_of(id: &str) -> String {
     format!("{start}/{id}")
 }
 
-pub fn read(bytes: &[u8]) -> Result<Record> {
+pub fn read(bytes: &[u8]) -> Result<OsvRecord> {
     let invalid = |problem: &str| Error::new(format!("not an OSV record: {problem}"));
     let record = json::parse_bytes(bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes))
         .map_err(|(_, error)| invalid(&error.message))?;
@@ -146,12 +155,12 @@ pub fn read(bytes: &[u8]) -> Result<Record> {
             items(&affected["versions"]).filter_map(version_in).map(|version| version.to_string());
         let versions: Vec<String> =
             ranges.flat_map(|range| spans(&range["events"])).chain(listed).collect();
+        if versions.is_empty() {
+            return None;
+        }
         let stated = level_of(affected).or_else(|| level_of(&record));
         Some(Advisory {
-            name: Name::parse(
-                affected["package"]["name"].as_str().filter(|_| !versions.is_empty())?,
-            )
-            .ok()?,
+            name: Name::parse(affected["package"]["name"].as_str()?).ok()?,
             ids: ids.clone(),
             // npm takes an advisory that states no level for a high one.
             level: if id.starts_with("MAL-") {
@@ -166,11 +175,13 @@ pub fn read(bytes: &[u8]) -> Result<Record> {
     };
     let for_npm =
         || items(&record["affected"]).filter(|affected| affected["package"]["ecosystem"] == "npm");
-    Ok(Record {
-        advisories: for_npm()
-            .filter(|_| record["withdrawn"].is_null())
-            .filter_map(advisory)
-            .collect(),
+    let is_withdrawn = !record["withdrawn"].is_null();
+    Ok(OsvRecord {
+        advisories: if is_withdrawn {
+            Vec::new()
+        } else {
+            for_npm().filter_map(advisory).collect()
+        },
         is_for_npm: for_npm().next().is_some(),
         modified: record["modified"].as_str().and_then(time::parse).unwrap_or_default(),
     })
@@ -195,12 +206,20 @@ mod tests {
                 ".xx..x",
             ),
             (
-                json!([{ "introduced": "0" }, { "introduced": "1.5.0" }, { "fixed": "1.5.0" }, { "limit": "3.0.0" }]),
+                json!([
+                    { "introduced": "0" },
+                    { "introduced": "1.5.0" },
+                    { "fixed": "1.5.0" },
+                    { "limit": "3.0.0" },
+                ]),
                 "xxxxx.",
             ),
             (json!([{ "introduced": "2.0.0" }, { "limit": "*" }]), "....xx"),
         ] {
-            let affected = json!({ "package": { "ecosystem": "npm", "name": "a" }, "ranges": [{ "type": "SEMVER", "events": events }] });
+            let affected = json!({
+                "package": { "ecosystem": "npm", "name": "a" },
+                "ranges": [{ "type": "SEMVER", "events": events }],
+            });
             let record =
                 read(json!({ "id": "X-1", "affected": [affected] }).to_string().as_bytes())
                     .unwrap();

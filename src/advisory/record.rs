@@ -60,7 +60,8 @@ impl Advisory {
         self.ids.iter().map(String::as_str).find(|id| id.starts_with("MAL-"))
     }
 
-    /// A test for the versions that it is about. Prereleases count, and a range that cannot be read holds them all.
+    /// A test for the versions that it is about. Prereleases count, and a range that cannot be read
+    /// holds them all.
     pub fn affected(&self) -> impl Fn(&Version) -> bool + use<> {
         let range = Range::parse(&self.versions);
         move |version| range.as_ref().is_none_or(|range| range.spans(version))

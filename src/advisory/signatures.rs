@@ -14,7 +14,7 @@ use crate::format::url::Url;
 use crate::format::{json, time};
 use crate::graph::Package;
 use crate::limits::NESTING;
-use crate::net::{Http, Request};
+use crate::net::{Http, HttpRequest};
 use crate::pool::lock;
 use crate::source::metadata_url;
 use crate::spec::{Name, parse_version};
@@ -45,7 +45,7 @@ fn not_json(url: &Url) -> Error {
 
 fn keys_of(http: &Http, registry: &Url) -> Result<Vec<Value>> {
     let url = registry.below("-/npm/v1/keys");
-    match wire::fetch(http, Request::get(url.clone())) {
+    match wire::fetch(http, HttpRequest::get(url.clone())) {
         Ok(body) => json::parse_bytes(&body)
             .ok()
             .and_then(|answer| answer["keys"].as_array().cloned())
@@ -83,24 +83,21 @@ fn fault(package: &Package, document: &[u8], keys: &[Value]) -> Option<String> {
                 signature["keyid"]
             ));
         };
-        let published = || entry_of(document, "time", package)?.as_str().and_then(time::parse);
-        if let Some(expiry) = key["expires"]
-            .as_str()
-            .filter(|expiry| published().is_some_and(|at| Some(at) >= time::parse(expiry)))
+        if let Some(expiry) = key["expires"].as_str()
+            && let Some(published) = entry_of(document, "time", package)
+            && let Some(published) = published.as_str().and_then(time::parse)
+            && Some(published) >= time::parse(expiry)
         {
             return Some(format!("it was published after its key expired on {expiry}"));
         }
-        let (key, signature) = (
-            decoded(&key["key"]).unwrap_or_default(),
-            decoded(&signature["sig"]).unwrap_or_default(),
-        );
-        let key = UnparsedPublicKey::new(
-            &ECDSA_P256_SHA256_ASN1,
-            &key[key.len().saturating_sub(POINT_BYTES)..],
-        );
-        key.verify(message.as_bytes(), &signature)
-            .err()
-            .map(|_| "its signature is not for the locked integrity".into())
+        let key = decoded(&key["key"]).unwrap_or_default();
+        let signature = decoded(&signature["sig"]).unwrap_or_default();
+        let point = &key[key.len().saturating_sub(POINT_BYTES)..];
+        let key = UnparsedPublicKey::new(&ECDSA_P256_SHA256_ASN1, point);
+        if key.verify(message.as_bytes(), &signature).is_err() {
+            return Some("its signature is not for the locked integrity".into());
+        }
+        None
     };
     match items(&release["dist"]["signatures"]) {
         [] => Some("it has no signature".into()),
@@ -120,7 +117,8 @@ pub fn verify_signatures(
         &|name| settings.registry_for(name),
         &mut packages.iter().map(|package| &package.id),
     )? {
-        let (keys, count) = (keys_of(http, &registry)?, asked.values().map(BTreeSet::len).sum());
+        let keys = keys_of(http, &registry)?;
+        let count = asked.values().map(BTreeSet::len).sum();
         if keys.is_empty() {
             verified.unsigned.push((registry, count));
             continue;
@@ -128,32 +126,35 @@ pub fn verify_signatures(
         counter.expect(asked.len());
         let check = |name: &Name| {
             let url = metadata_url(&registry, name);
-            let document =
-                wire::fetch(http, Request::get(url.clone())).map_err(|error| error.about(name))?;
+            let document = wire::fetch(http, HttpRequest::get(url.clone()))
+                .map_err(|error| error.about(name))?;
             json::members(&document, json::skip_space(&document, 0), NESTING)
                 .map_err(|_| not_json(&url))?;
-            let named = packages.iter().filter(|package| package.id.name == *name);
-            Ok(named
-                .filter_map(|package| {
-                    Some((package.id.to_string(), fault(package, &document, &keys)?))
-                })
-                .collect::<Vec<_>>())
+            let mut faults = Vec::new();
+            for package in packages.iter().filter(|package| package.id.name == *name) {
+                if let Some(fault) = fault(package, &document, &keys) {
+                    faults.push((package.id.to_string(), fault));
+                }
+            }
+            Ok(faults)
         };
-        let (names, outcomes) = (
-            Mutex::new(asked.keys().copied().collect::<Vec<_>>()),
-            Mutex::new(Vec::<Result<_>>::new()),
-        );
+        let names = Mutex::new(asked.keys().copied().collect::<Vec<_>>());
+        let outcomes = Mutex::new(Vec::<Result<_>>::new());
         let work = || {
             for name in std::iter::from_fn(|| lock(&names).pop()) {
-                let outcome = check(name).inspect_err(|_| lock(&names).clear());
+                let outcome = check(name);
+                if outcome.is_err() {
+                    lock(&names).clear();
+                }
                 lock(&outcomes).push(outcome);
                 counter.tick();
             }
         };
         std::thread::scope(|scope| {
             // Without the other threads this one does all the work.
-            (1..REQUESTS_AT_ONCE.min(settings.jobs))
-                .for_each(|_| drop(std::thread::Builder::new().spawn_scoped(scope, work)));
+            for _ in 1..REQUESTS_AT_ONCE.min(settings.jobs) {
+                let _ = std::thread::Builder::new().spawn_scoped(scope, work);
+            }
             work();
         });
         let faults =

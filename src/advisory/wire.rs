@@ -8,31 +8,31 @@ use flate2::read::MultiGzDecoder;
 use crate::error::{Error, Result};
 use crate::format::url::Url;
 use crate::graph::PackageId;
-use crate::net::{self, Http, Request};
+use crate::net::{self, Http, HttpRequest};
 use crate::spec::{Name, Version};
 use crate::store::GZIP_MAGIC;
 use crate::{limits, ui};
 
 /// The versions of each name.
-pub type Asked<'a> = BTreeMap<&'a Name, BTreeSet<&'a Version>>;
+pub type VersionsByName<'a> = BTreeMap<&'a Name, BTreeSet<&'a Version>>;
 
 /// Sorts packages by their registries, as a private name must reach no other.
 pub fn by_registry<'a>(
     registry_for: &dyn Fn(&Name) -> Result<Url>,
     packages: &mut dyn Iterator<Item = &'a PackageId>,
-) -> Result<Vec<(Url, Asked<'a>)>> {
-    let mut groups: BTreeMap<String, (Url, Asked)> = BTreeMap::new();
+) -> Result<Vec<(Url, VersionsByName<'a>)>> {
+    let mut groups: BTreeMap<String, (Url, VersionsByName)> = BTreeMap::new();
     for id in packages {
         let registry = registry_for(&id.name)?;
         let (_, asked) =
-            groups.entry(registry.to_string()).or_insert_with(|| (registry, Asked::new()));
+            groups.entry(registry.to_string()).or_insert_with(|| (registry, VersionsByName::new()));
         asked.entry(&id.name).or_default().insert(&id.version);
     }
     Ok(groups.into_values().collect())
 }
 
 /// The body of a 2xx answer. Some registries pack it without saying so.
-pub fn fetch(http: &Http, request: Request) -> Result<Vec<u8>> {
+pub fn fetch(http: &Http, request: HttpRequest) -> Result<Vec<u8>> {
     let request = request.header("accept", "application/json").header("accept-encoding", "gzip");
     let read = |input: &mut dyn Read| {
         let mut body = Vec::new();
@@ -40,13 +40,11 @@ pub fn fetch(http: &Http, request: Request) -> Result<Vec<u8>> {
             .take(limits::METADATA_BYTES + 1)
             .read_to_end(&mut body)
             .map_err(|error| net::interrupted(&request.url, &error))?;
-        let too_large = || {
-            Error::limit(
-                format!("the answer from {}", request.url),
-                ui::size(limits::METADATA_BYTES),
-            )
-        };
-        if body.len() as u64 > limits::METADATA_BYTES { Err(too_large()) } else { Ok(body) }
+        if body.len() as u64 > limits::METADATA_BYTES {
+            let what = format!("the answer from {}", request.url);
+            return Err(Error::limit(what, ui::size(limits::METADATA_BYTES)));
+        }
+        Ok(body)
     };
     http.send(&request, |response| {
         let body = read(&mut response.success()?)?;

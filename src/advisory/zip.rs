@@ -31,13 +31,13 @@ fn number(bytes: &[u8], at: usize, length: usize) -> u64 {
 }
 
 /// The central directory, as a stream.
-struct Directory<'a> {
+struct CentralDirectory<'a> {
     read_at: ReadAt<'a>,
     at: u64,
     end: u64,
 }
 
-impl Read for Directory<'_> {
+impl Read for CentralDirectory<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let amount = (self.end - self.at).min(buffer.len() as u64) as usize;
         (self.read_at)(&mut buffer[..amount], self.at)?;
@@ -47,7 +47,7 @@ impl Read for Directory<'_> {
 }
 
 /// The central directory, and how many entries it says that it has.
-fn find_directory(read_at: ReadAt<'_>, length: u64) -> Result<(Directory<'_>, u64)> {
+fn find_directory(read_at: ReadAt<'_>, length: u64) -> Result<(CentralDirectory<'_>, u64)> {
     let mut tail = vec![0; length.min((LOCATOR_BYTES + END_BYTES + 0xffff) as u64) as usize];
     let start = length - tail.len() as u64;
     read_at(&mut tail, start).map_err(cut_off)?;
@@ -55,8 +55,9 @@ fn find_directory(read_at: ReadAt<'_>, length: u64) -> Result<(Directory<'_>, u6
     let at = memchr::memmem::rfind_iter(&tail, END)
         .find(is_whole)
         .ok_or_else(|| damaged("is cut off, or is no zip archive"))?;
-    let (mut count, mut size, mut offset) =
-        (number(&tail, at + 10, 2), number(&tail, at + 12, 4), number(&tail, at + 16, 4));
+    let mut count = number(&tail, at + 10, 2);
+    let mut size = number(&tail, at + 12, 4);
+    let mut offset = number(&tail, at + 16, 4);
     if let Some(locator) =
         at.checked_sub(LOCATOR_BYTES).filter(|locator| tail[*locator..].starts_with(b"PK\x06\x07"))
     {
@@ -65,16 +66,18 @@ fn find_directory(read_at: ReadAt<'_>, length: u64) -> Result<(Directory<'_>, u6
         if !end.starts_with(b"PK\x06\x06") {
             return Err(damaged("has no ZIP64 directory where it says"));
         }
-        (count, size, offset) = (number(&end, 32, 8), number(&end, 40, 8), number(&end, 48, 8));
+        count = number(&end, 32, 8);
+        size = number(&end, 40, 8);
+        offset = number(&end, 48, 8);
     }
     let end = offset
         .checked_add(size)
         .filter(|end| *end <= length)
         .ok_or_else(|| damaged("is cut off"))?;
-    Ok((Directory { read_at, at: offset, end }, count))
+    Ok((CentralDirectory { read_at, at: offset, end }, count))
 }
 
-struct Entry {
+struct ZipEntry {
     name: String,
     is_deflated: bool,
     checksum: u64,
@@ -83,7 +86,7 @@ struct Entry {
     offset: u64,
 }
 
-fn next_entry(directory: &mut dyn Read) -> Result<Entry> {
+fn next_entry(directory: &mut dyn Read) -> Result<ZipEntry> {
     let mut head = [0; 46];
     directory.read_exact(&mut head).map_err(cut_off)?;
     let [name_bytes, extra_bytes, comment_bytes] =
@@ -101,15 +104,16 @@ fn next_entry(directory: &mut dyn Read) -> Result<Entry> {
         extra = extra.get(4 + number(extra, 2, 2) as usize..).unwrap_or_default();
     }
     let mut wide = (4..).step_by(8).map(|at| number(extra, at, 8));
-    let mut field = |at| {
-        Some(number(&head, at, 4))
-            .filter(|value| *value != ELSEWHERE)
-            .or_else(|| wide.next())
-            .unwrap_or_default()
+    let mut field = |at| match number(&head, at, 4) {
+        ELSEWHERE => wide.next().unwrap_or_default(),
+        value => value,
     };
-    let (size, packed_size, offset) = (field(24), field(20), field(42));
+    // The extra field has them in this order.
+    let size = field(24);
+    let packed_size = field(20);
+    let offset = field(42);
     let name = String::from_utf8_lossy(&rest[..name_bytes]).into_owned();
-    Ok(Entry {
+    Ok(ZipEntry {
         name,
         is_deflated: method == 8,
         checksum: number(&head, 16, 4),
@@ -127,7 +131,7 @@ struct Unpacker {
 }
 
 impl Unpacker {
-    fn unpack(&mut self, read_at: ReadAt, length: u64, entry: &Entry) -> Result<&[u8]> {
+    fn unpack(&mut self, read_at: ReadAt, length: u64, entry: &ZipEntry) -> Result<&[u8]> {
         if entry.size.max(entry.packed_size) > limits::ADVISORY_BYTES {
             return Err(Error::limit("the record", ui::size(limits::ADVISORY_BYTES)));
         }
@@ -145,11 +149,12 @@ impl Unpacker {
                 .map_err(|_| damaged("is damaged"))?;
             self.plain.truncate(self.inflater.total_out() as usize);
         }
-        let (bytes, mut checksum) =
-            (if entry.is_deflated { &self.plain } else { &self.packed }, Crc::new());
+        let bytes = if entry.is_deflated { &self.plain } else { &self.packed };
+        let mut checksum = Crc::new();
         checksum.update(bytes);
         let is_sound = head.starts_with(b"PK\x03\x04")
-            && (bytes.len() as u64, u64::from(checksum.sum())) == (entry.size, entry.checksum);
+            && bytes.len() as u64 == entry.size
+            && u64::from(checksum.sum()) == entry.checksum;
         if is_sound { Ok(bytes) } else { Err(damaged("is damaged")) }
     }
 }
@@ -170,11 +175,12 @@ pub fn for_each_file(
     let mut directory = BufReader::with_capacity(64 << 10, directory);
     let mut unpacker =
         Unpacker { inflater: Decompress::new(false), packed: Vec::new(), plain: Vec::new() };
-    let (mut packed, mut unpacked) = (0_u64, 0_u64);
+    let mut packed = 0_u64;
+    let mut unpacked = 0_u64;
     for _ in 0..count {
         let entry = next_entry(&mut directory)?;
-        (packed, unpacked) =
-            (packed.saturating_add(entry.packed_size), unpacked.saturating_add(entry.size));
+        packed = packed.saturating_add(entry.packed_size);
+        unpacked = unpacked.saturating_add(entry.size);
         if packed > length {
             return Err(damaged("has more files than it has room for"));
         } else if is_wanted(&entry.name) {

@@ -35,7 +35,8 @@ pub fn instead_of_command(typed: &str) -> Option<&'static str> {
         ),
         (
             "workspace",
-            "`ara --filter NAME run SCRIPT` runs a member's script; `add` and `remove` take --filter too",
+            "`ara --filter NAME run SCRIPT` runs a member's script; \
+             `add` and `remove` take --filter too",
         ),
         (
             "workspaces recursive multi",
@@ -43,7 +44,8 @@ pub fn instead_of_command(typed: &str) -> Option<&'static str> {
         ),
         (
             "cache",
-            "`ara gc` trims the store, `ara verify --all` checks it, and `ara store path` says where it is",
+            "`ara gc` trims the store, `ara verify --all` checks it, \
+             and `ara store path` says where it is",
         ),
         ("clean-install ic", "`ara ci` installs what the lock says"),
         ("install-test it", "run `ara install`, then `ara test`"),
@@ -106,7 +108,8 @@ pub fn instead_of_flag(verb: Option<Verb>, typed: &str) -> Option<&'static str> 
         (
             CHANGING,
             "--dry-run",
-            "Ara has no dry install; `ara outdated` shows what is behind, and `ara rollback` undoes",
+            "Ara has no dry install; `ara outdated` shows what is behind, \
+             and `ara rollback` undoes",
         ),
         (
             CHANGING,

@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 
-use super::command::{Command, Verb, Words};
+use super::command::{Arity, Command, Verb};
 use super::flag::Flag;
 use super::flags::{EVERYWHERE, Flags};
 use crate::config::Given;
@@ -99,9 +99,9 @@ impl Args {
             return Ok(());
         }
         let (least, most) = match command.words {
-            Words::Between(least, most) => (least, most),
-            Words::NameAndChild(required) => (usize::from(required), 1),
-            Words::Child => (0, 0),
+            Arity::Between(least, most) => (least, most),
+            Arity::NameAndChild(required) => (usize::from(required), 1),
+            Arity::Child => (0, 0),
         };
         let name = command.name;
         let usage = format!("usage: ara {} ", command.name) + command.usage;

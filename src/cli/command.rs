@@ -86,7 +86,7 @@ impl Verb {
 
 /// The words that a command takes after its flags.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Words {
+pub enum Arity {
     Between(usize, usize),
     /// A name, after which everything is a child's. `true` if the name has to be given.
     NameAndChild(bool),
@@ -94,7 +94,7 @@ pub enum Words {
     Child,
 }
 
-impl Words {
+impl Arity {
     pub const NONE: Self = Self::Between(0, 0);
     pub const ANY: Self = Self::Between(0, usize::MAX);
     pub const SOME: Self = Self::Between(1, usize::MAX);
@@ -108,7 +108,7 @@ pub struct Command {
     pub usage: &'static str,
     pub summary: &'static str,
     pub flags: &'static [&'static [Flag]],
-    pub words: Words,
+    pub words: Arity,
     /// Gives the exit status.
     pub run: fn(&Args) -> Result<u8>,
 }
@@ -120,7 +120,7 @@ impl Command {
 
     pub fn heeds_install_settings(&self) -> bool {
         let installs = self.own_flags().any(|flag| *flag == NON_INTERACTIVE);
-        installs && !matches!(self.words, Words::NameAndChild(_))
+        installs && !matches!(self.words, Arity::NameAndChild(_))
     }
 }
 

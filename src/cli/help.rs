@@ -8,7 +8,8 @@ use crate::ui;
 macro_rules! manual {
     ($($topic:literal),* $(,)?) => {
         /// Each topic and its page.
-        pub const MANUAL: &[(&str, &str)] = &[$(($topic, include_str!(concat!("../doc/", $topic, ".md")))),*];
+        pub const MANUAL: &[(&str, &str)] =
+            &[$(($topic, include_str!(concat!("../doc/", $topic, ".md")))),*];
     };
 }
 
@@ -94,8 +95,12 @@ pub fn of_command(command: &Command) -> Vec<String> {
         lines.push(format!("{} {}", ui::bold("Also: "), command.aliases.join(", ")));
     }
     lines.extend([String::new(), ui::bold("Flags")]);
-    let global = command.verb.can_be_global().then_some(&GLOBAL);
-    lines.extend(flag_lines(command.own_flags().chain(global).chain(&[DIRECTORY, QUIET, VERBOSE])));
+    let mut flags: Vec<&Flag> = command.own_flags().collect();
+    if command.verb.can_be_global() {
+        flags.push(&GLOBAL);
+    }
+    flags.extend(&[DIRECTORY, QUIET, VERBOSE]);
+    lines.extend(flag_lines(flags.into_iter()));
     lines.extend([String::new(), "Each setting is a flag too: `ara help settings`.".into()]);
     lines
 }

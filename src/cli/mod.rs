@@ -19,7 +19,7 @@ pub mod values;
 
 pub use advice::unknown_command;
 pub use args::Args;
-pub use command::{Command, CommandTable, Verb, Words};
+pub use command::{Arity, Command, CommandTable, Verb};
 pub use flag::{Flag, Takes};
 pub use flags::Flags;
 pub use parse::parse;

@@ -6,7 +6,7 @@ use lexopt::Arg;
 
 use super::advice;
 use super::args::Args;
-use super::command::{CommandTable, Verb, Words};
+use super::command::{Arity, CommandTable, Verb};
 use super::flag::Takes;
 use super::lookup::{OwnFlag, candidates};
 use super::synonyms::{self, SYNONYMS};
@@ -14,12 +14,13 @@ use crate::config::npm_keys::lists;
 use crate::config::{KEYS, Key};
 use crate::error::{Error, Result, closest};
 
-/// The flags that are Ara's even after `test` or `start`. Any other is the script's there, as test runners have flags
-/// such as `--include`, `--parallel` and `-w` of their own.
-const KEPT_FROM_CHILD: &str = "dir quiet verbose help version filter recursive if-present profile registry store \
-    link-mode offline ignore-scripts strict-peers allow-http jobs fetch-timeout fetch-retries github-api \
-    max-unpacked-size risk-threshold require-review min-release-age min-release-age-exclude block-exotic-subdeps \
-    untrusted link-by-range";
+/// The flags that are Ara's even after `test` or `start`. Any other is the script's there, as test
+/// runners have flags such as `--include`, `--parallel` and `-w` of their own.
+const KEPT_FROM_CHILD: &str = "\
+    dir quiet verbose help version filter recursive if-present profile registry store link-mode \
+    offline ignore-scripts strict-peers allow-http jobs fetch-timeout fetch-retries github-api \
+    max-unpacked-size risk-threshold require-review min-release-age min-release-age-exclude \
+    block-exotic-subdeps untrusted link-by-range";
 
 pub(super) fn usage(error: lexopt::Error) -> Error {
     Error::usage(error.to_string()).hint("`ara help COMMAND` shows the flags of a command")
@@ -80,15 +81,15 @@ impl ArgsParser {
     /// Whether all that follows is for a script or a command.
     fn is_at_child(&mut self) -> bool {
         match self.args.command.map(|command| command.words) {
-            Some(Words::NameAndChild(_)) => !self.args.words.is_empty(),
-            Some(Words::Child) => {
+            Some(Arity::NameAndChild(_)) => !self.args.words.is_empty(),
+            Some(Arity::Child) => {
                 let Some(raw) = self.words.try_raw_args() else { return false };
                 let typed = raw.peek().and_then(|next| next.to_str()?.split('=').next());
                 let own =
                     typed.and_then(|typed| OwnFlag::find(self.table, self.args.command, typed));
                 own.is_none_or(|own| !lists(KEPT_FROM_CHILD, &own.long()))
             }
-            Some(Words::Between(..)) | None => false,
+            Some(Arity::Between(..)) | None => false,
         }
     }
 

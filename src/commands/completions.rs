@@ -1,7 +1,7 @@
 use super::COMMANDS;
 use crate::cli::flags::EVERYWHERE;
 use crate::cli::help::MANUAL;
-use crate::cli::{Args, Command, Flag, Takes, Verb, Words};
+use crate::cli::{Args, Arity, Command, Flag, Takes, Verb};
 use crate::config::{KEYS, Key};
 use crate::error::Result;
 use crate::ui;
@@ -13,7 +13,7 @@ pub const COMPLETIONS: Command = Command {
     usage: "bash|zsh|fish",
     summary: "Print a shell's completion script",
     flags: &[],
-    words: Words::Between(1, 1),
+    words: Arity::Between(1, 1),
     run,
 };
 

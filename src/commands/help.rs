@@ -1,6 +1,6 @@
 use super::COMMANDS;
 use crate::cli::help::{self, MANUAL};
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::error::{Error, Result, closest};
 use crate::ui;
 
@@ -11,7 +11,7 @@ pub const HELP: Command = Command {
     usage: "[COMMAND|TOPIC]",
     summary: "Show a command's flags, or a page of the manual",
     flags: &[],
-    words: Words::Between(0, 1),
+    words: Arity::Between(0, 1),
     run,
 };
 

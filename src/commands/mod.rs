@@ -18,7 +18,7 @@ mod storage;
 
 use std::ffi::OsString;
 
-use crate::cli::{self, Args, CommandTable, Verb, Words};
+use crate::cli::{self, Args, Arity, CommandTable, Verb};
 use crate::error::{Error, IoContext, Kind, Result};
 use crate::ui::{self, Verbosity};
 
@@ -60,7 +60,7 @@ fn answer(arguments: &[OsString]) -> Result<u8> {
 fn note_shadowed_script(error: Error, arguments: &[OsString]) -> Error {
     if error.kind == Kind::Usage
         && let Some(name) = arguments.first().and_then(|first| first.to_str())
-        && COMMANDS.named(name).is_some_and(|command| command.words != Words::Child)
+        && COMMANDS.named(name).is_some_and(|command| command.words != Arity::Child)
         && running::has_script(name)
     {
         return error.note(ui::offer!(

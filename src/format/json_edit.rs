@@ -4,7 +4,7 @@
 //! as in JavaScript.
 
 use super::json::{self, JsonMember};
-use super::json_tree::Tree;
+use super::json_tree::JsonTree;
 use super::text::newline_of;
 use crate::limits::NESTING;
 
@@ -88,7 +88,7 @@ pub fn set(text: &mut String, path: &[&str], value: &str) {
 
 /// Sets or removes what keys and indexes lead to. Only the value that changes is printed anew, or
 /// the array that holds it. `None` if something else is in the way.
-pub fn change(text: &mut String, keys: &[String], value: Option<Tree>) -> Option<()> {
+pub fn change(text: &mut String, keys: &[String], value: Option<JsonTree>) -> Option<()> {
     let path: Vec<&str> = keys.iter().map(String::as_str).collect();
     let is_object = |length: &usize| {
         locate(text, &path[..*length]).is_some_and(|start| text[start..].starts_with('{'))
@@ -101,9 +101,9 @@ pub fn change(text: &mut String, keys: &[String], value: Option<Tree>) -> Option
 
     let mut fields = Vec::new();
     if let Some(old) = old {
-        fields.push((last.to_string(), Tree::parse(old)));
+        fields.push((last.to_string(), JsonTree::parse(old)));
     }
-    let mut holder = Tree::Object(fields);
+    let mut holder = JsonTree::Object(fields);
     match value {
         Some(value) => holder.set(&keys[outer.len() - 1..], value)?,
         None => holder.remove(&keys[outer.len() - 1..]),
@@ -114,11 +114,11 @@ pub fn change(text: &mut String, keys: &[String], value: Option<Tree>) -> Option
         remove(text, outer);
         return Some(());
     };
-    if old.is_some_and(|old| Tree::parse(old) == *tree) {
+    if old.is_some_and(|old| JsonTree::parse(old) == *tree) {
         return Some(());
     }
     let printed = match tree {
-        Tree::Array(items) if is_on_one_line && !style.newline.is_empty() => {
+        JsonTree::Array(items) if is_on_one_line && !style.newline.is_empty() => {
             let items: Vec<String> = items.iter().map(|item| item.print("", "")).collect();
             format!("[{}]", items.join(", "))
         }

@@ -8,9 +8,9 @@ use super::json;
 use crate::limits::NESTING;
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Tree {
-    Object(Vec<(String, Tree)>),
-    Array(Vec<Tree>),
+pub enum JsonTree {
+    Object(Vec<(String, JsonTree)>),
+    Array(Vec<JsonTree>),
     /// Any other value, as JSON.
     Scalar(String),
 }
@@ -33,7 +33,7 @@ pub fn keys_of(path: &str) -> Vec<String> {
     keys
 }
 
-impl Tree {
+impl JsonTree {
     pub fn string(text: &str) -> Self {
         Self::Scalar(json::quote(text))
     }
@@ -65,7 +65,7 @@ impl Tree {
     }
 
     /// The entries of an object. Any other value has none.
-    pub fn fields(&self) -> &[(String, Tree)] {
+    pub fn fields(&self) -> &[(String, JsonTree)] {
         if let Self::Object(fields) = self { fields } else { &[] }
     }
 
@@ -255,7 +255,7 @@ fn inspect_key(key: &str) -> String {
     if is_word { key.to_owned() } else { inspect_string(key) }
 }
 
-impl Serialize for Tree {
+impl Serialize for JsonTree {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match self {
             Self::Object(fields) => {
@@ -272,14 +272,14 @@ impl Serialize for Tree {
 #[test]
 fn a_tree_keeps_order_and_spelling() {
     let text = r#"{"z":1.50,"a":[{"k":"\u00e9"},[],{"k":null}],"b.c":{}}"#;
-    let mut tree = Tree::parse(text);
+    let mut tree = JsonTree::parse(text);
     assert_eq!(tree.print("", ""), text);
     assert_eq!(
         Vec::from_iter(tree.query("a.k").into_iter().map(|(path, _)| path)),
         ["a[0].k", "a[2].k"]
     );
-    tree.set(&keys_of("[b.c].list[]"), Tree::string("x")).unwrap();
+    tree.set(&keys_of("[b.c].list[]"), JsonTree::string("x")).unwrap();
     tree.remove(&keys_of("a[0]"));
     assert_eq!(tree.inspect(0), "{ z: 1.50, a: [ [], { k: null } ], 'b.c': { list: [ 'x' ] } }");
-    assert_eq!(tree.set(&keys_of("z.y"), Tree::string("x")), None);
+    assert_eq!(tree.set(&keys_of("z.y"), JsonTree::string("x")), None);
 }

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::item::{Inventory, Item, uuid_of};
+use super::component::{Component, Inventory, uuid_of};
 use super::license::License;
 use crate::spec::Integrity;
 
@@ -14,27 +14,35 @@ fn license(license: &License) -> Value {
     }
 }
 
-fn component(item: &Item, reference: &str) -> Value {
+fn hash(digest: &Integrity) -> Value {
+    json!({ "alg": digest.algorithm.name().replace("sha", "SHA-"), "content": digest.hex() })
+}
+
+fn component(item: &Component, reference: &str) -> Value {
     let scope = if item.is_dev || item.is_optional { "optional" } else { "required" };
     let mut component = json!({
-        "bom-ref": reference, "type": "library", "name": item.name, "version": item.version,
-        "purl": item.purl(), "scope": scope,
+        "bom-ref": reference,
+        "type": "library",
+        "name": item.name,
+        "version": item.version,
+        "purl": item.purl(),
+        "scope": scope,
     });
-    let hash = |digest: &Integrity| json!({ "alg": digest.algorithm.name().replace("sha", "SHA-"), "content": digest.hex() });
-    let marks = [("development", item.is_dev), ("bundled", item.bundled_in.is_some())];
-    let properties = marks
-        .iter()
-        .filter(|(_, is_set)| *is_set)
-        .map(|(name, _)| json!({ "name": format!("cdx:npm:package:{name}"), "value": "true" }));
-    let lists = [
-        ("hashes", item.digests.iter().map(hash).collect()),
-        ("licenses", item.license.as_ref().map_or(json!([]), license)),
-        ("properties", properties.collect()),
-    ];
-    lists
-        .into_iter()
-        .filter(|(_, list)| *list != json!([]))
-        .for_each(|(key, list)| component[key] = list);
+    if !item.digests.is_empty() {
+        component["hashes"] = item.digests.iter().map(hash).collect();
+    }
+    if let Some(declared) = &item.license {
+        component["licenses"] = license(declared);
+    }
+    let mut properties = Vec::new();
+    for (name, is_set) in [("development", item.is_dev), ("bundled", item.bundled_in.is_some())] {
+        if is_set {
+            properties.push(json!({ "name": format!("cdx:npm:package:{name}"), "value": "true" }));
+        }
+    }
+    if !properties.is_empty() {
+        component["properties"] = properties.into();
+    }
     component
 }
 
@@ -45,7 +53,7 @@ pub fn cyclonedx(inventory: &Inventory, timestamp: &str) -> Value {
         named().map(|(item, reference)| component(item, reference)).collect();
     let mut project = components.remove(0);
     project["type"] = "application".into();
-    let needs = |(item, reference): (&Item, &String)| {
+    let needs = |(item, reference): (&Component, &String)| {
         let needed: Value = item.dependencies.iter().map(|to| references[*to].as_str()).collect();
         json!({ "ref": reference, "dependsOn": needed })
     };
@@ -55,7 +63,11 @@ pub fn cyclonedx(inventory: &Inventory, timestamp: &str) -> Value {
         "bomFormat": "CycloneDX",
         "specVersion": "1.6",
         "version": 1,
-        "metadata": { "timestamp": timestamp, "tools": { "components": [tool] }, "component": project },
+        "metadata": {
+            "timestamp": timestamp,
+            "tools": { "components": [tool] },
+            "component": project,
+        },
         "components": components,
         "dependencies": named().map(needs).collect::<Value>(),
     });

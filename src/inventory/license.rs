@@ -26,9 +26,9 @@ fn listed(list: &'static str, id: &str) -> Option<&'static str> {
     list.split_ascii_whitespace().find(|known| known.eq_ignore_ascii_case(id))
 }
 
-type Words<'a> = std::iter::Peekable<std::vec::IntoIter<&'a str>>;
+type Tokens<'a> = std::iter::Peekable<std::vec::IntoIter<&'a str>>;
 
-fn eat(words: &mut Words, word: &str) -> bool {
+fn eat(words: &mut Tokens, word: &str) -> bool {
     words.next_if(|next| next.eq_ignore_ascii_case(word)).is_some()
 }
 
@@ -36,14 +36,18 @@ impl Term {
     fn parse(text: &str) -> Option<Self> {
         let spaced = text.replace('(', " ( ").replace(')', " ) ");
         let words: Vec<&str> = spaced.split_whitespace().collect();
-        let mut words = (words.len() <= MOST_WORDS).then(|| words.into_iter().peekable())?;
-        Self::any(&mut words).filter(|_| words.next().is_none())
+        if words.len() > MOST_WORDS {
+            return None;
+        }
+        let mut words = words.into_iter().peekable();
+        let term = Self::any(&mut words)?;
+        words.next().is_none().then_some(term)
     }
 
     fn series(
-        words: &mut Words,
+        words: &mut Tokens,
         joint: &str,
-        part: fn(&mut Words) -> Option<Self>,
+        part: fn(&mut Tokens) -> Option<Self>,
         whole: fn(Vec<Self>) -> Self,
     ) -> Option<Self> {
         let mut parts = vec![part(words)?];
@@ -53,7 +57,7 @@ impl Term {
         if parts.len() == 1 { parts.pop() } else { Some(whole(parts)) }
     }
 
-    fn any(words: &mut Words) -> Option<Self> {
+    fn any(words: &mut Tokens) -> Option<Self> {
         Self::series(
             words,
             "OR",
@@ -62,9 +66,10 @@ impl Term {
         )
     }
 
-    fn one(words: &mut Words) -> Option<Self> {
+    fn one(words: &mut Tokens) -> Option<Self> {
         if eat(words, "(") {
-            return Self::any(words).filter(|_| eat(words, ")"));
+            let term = Self::any(words)?;
+            return eat(words, ")").then_some(term);
         }
         let id = words.next_if(|word| *word != ")")?.to_owned();
         Some(Self::One(id, if eat(words, "WITH") { Some(words.next()?.into()) } else { None }))
@@ -95,7 +100,7 @@ impl Term {
             Self::One(id, exception) => {
                 allows(id)
                     || id.strip_suffix('+').is_some_and(allows)
-                    || exception.iter().any(|it| allows(&format!("{id} WITH {it}")))
+                    || exception.as_ref().is_some_and(|it| allows(&format!("{id} WITH {it}")))
             }
             Self::All(parts) => parts.iter().all(|part| part.is_met(allows)),
             Self::Any(parts) => parts.iter().any(|part| part.is_met(allows)),
@@ -110,11 +115,9 @@ impl License {
             let text = value.as_str().or(value["type"].as_str()).or(value["name"].as_str())?;
             Some(text.trim().to_owned()).filter(|text| !text.is_empty())
         };
-        let names = |field: &Value| {
-            field.as_array().map_or_else(
-                || Vec::from_iter(name(field)),
-                |list| list.iter().filter_map(name).collect(),
-            )
+        let names = |field: &Value| match field.as_array() {
+            Some(list) => list.iter().filter_map(name).collect(),
+            None => Vec::from_iter(name(field)),
         };
         let text = ["license", "licenses", "licence"]
             .iter()
@@ -129,7 +132,8 @@ impl License {
         self.term.as_ref()?.spelt(false)
     }
 
-    /// Whether the package may be used under the licences in `allowed`. Any other text has to be there whole.
+    /// Whether the package may be used under the licences in `allowed`. Any other text has to be
+    /// there whole.
     pub fn is_met_by(&self, allowed: &[&str]) -> bool {
         let allows = |id: &str| allowed.iter().any(|one| one.eq_ignore_ascii_case(id));
         allows(&self.text) || self.term.as_ref().is_some_and(|term| term.is_met(&allows))

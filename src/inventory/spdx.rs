@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use super::item::{Inventory, Item, uuid_of};
+use super::component::{Component, Inventory, uuid_of};
 use super::license::License;
 use crate::format::url::Url;
 use crate::spec::{Hash, Integrity};
@@ -12,7 +12,8 @@ use crate::spec::{Hash, Integrity};
 const UNKNOWN: &str = "NOASSERTION";
 const DOCUMENT: &str = "SPDXRef-DOCUMENT";
 
-/// An identifier may have only letters, digits, `.` and `-`, so a piece of a hash keeps two of them apart.
+/// An identifier may have only letters, digits, `.` and `-`, so a piece of a hash keeps two of them
+/// apart.
 fn identifier(start: &str, text: &str) -> String {
     let plain: String = text
         .chars()
@@ -22,7 +23,7 @@ fn identifier(start: &str, text: &str) -> String {
     format!("{start}-{}-{:.8}", plain.trim_matches('-'), Hash::of(text).hex())
 }
 
-fn package(item: &Item, id: &str, license: Option<String>) -> Value {
+fn package(item: &Component, id: &str, license: Option<String>) -> Value {
     let checksum = |digest: &Integrity| {
         let algorithm = digest.algorithm.name().to_uppercase();
         json!({ "algorithm": algorithm, "checksumValue": digest.hex() })
@@ -43,9 +44,11 @@ fn package(item: &Item, id: &str, license: Option<String>) -> Value {
         "downloadLocation": item.location().filter(has_domain).unwrap_or(UNKNOWN.into()),
         "filesAnalyzed": false,
         "licenseDeclared": license.unwrap_or(UNKNOWN.into()),
-        "externalRefs": [
-            { "referenceCategory": "PACKAGE-MANAGER", "referenceType": "purl", "referenceLocator": item.purl() },
-        ],
+        "externalRefs": [{
+            "referenceCategory": "PACKAGE-MANAGER",
+            "referenceType": "purl",
+            "referenceLocator": item.purl(),
+        }],
     });
     if !item.digests.is_empty() {
         package["checksums"] = item.digests.iter().map(checksum).collect();
@@ -92,7 +95,10 @@ pub fn spdx(inventory: &Inventory, timestamp: &str) -> Value {
         "dataLicense": "CC0-1.0",
         "SPDXID": DOCUMENT,
         "name": format!("{}@{}", items[0].name, items[0].version),
-        "creationInfo": { "created": timestamp, "creators": [concat!("Tool: ara-", env!("CARGO_PKG_VERSION"))] },
+        "creationInfo": {
+            "created": timestamp,
+            "creators": [concat!("Tool: ara-", env!("CARGO_PKG_VERSION"))],
+        },
         "packages": packages,
         "relationships": relationships,
         "hasExtractedLicensingInfos": others.into_values().collect::<Value>(),

@@ -22,7 +22,7 @@ use crate::{limits, ui};
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
 const SHORT_BODY_BYTES: u64 = 64 << 10;
 
-pub struct Request<'a> {
+pub struct HttpRequest<'a> {
     pub url: Url,
     pub headers: Vec<(&'static str, String)>,
     pub method: &'static str,
@@ -34,7 +34,7 @@ pub struct Request<'a> {
     pub named_by: Option<Url>,
 }
 
-impl<'a> Request<'a> {
+impl<'a> HttpRequest<'a> {
     pub fn get(url: Url) -> Self {
         Self {
             url,
@@ -217,7 +217,7 @@ impl Http {
     /// transient fault.
     pub fn send<T>(
         &self,
-        request: &Request,
+        request: &HttpRequest,
         mut consume: impl FnMut(Response) -> Result<T>,
     ) -> Result<T> {
         let mut consumed = None;
@@ -230,7 +230,7 @@ impl Http {
 
     fn keep_trying(
         &self,
-        request: &Request,
+        request: &HttpRequest,
         consume: &mut dyn FnMut(Response) -> Result<()>,
     ) -> Result<()> {
         if self.settings.offline {
@@ -277,7 +277,7 @@ impl Http {
 
     /// Names credentials that were meant for a request and did not go with it. A 404 may hide a
     /// private package.
-    fn explain_denial(&self, request: &Request, status: u16, error: Error) -> Error {
+    fn explain_denial(&self, request: &HttpRequest, status: u16, error: Error) -> Error {
         if let Err(unusable) = self.authorization(request, &request.url) {
             let cause = unusable.message;
             let place = unusable.notes.concat();
@@ -295,7 +295,7 @@ impl Http {
         error
     }
 
-    fn authorization(&self, request: &Request, url: &Url) -> Result<Option<String>> {
+    fn authorization(&self, request: &HttpRequest, url: &Url) -> Result<Option<String>> {
         if let Some((prefix, header)) = &request.authorization
             && is_under(url, prefix)
         {
@@ -313,7 +313,7 @@ impl Http {
         Ok(None)
     }
 
-    fn follow(&self, agent: &Agent, request: &Request) -> Result<Response> {
+    fn follow(&self, agent: &Agent, request: &HttpRequest) -> Result<Response> {
         let mut url = request.url.clone();
         for _ in 0..=limits::REDIRECTS {
             let response = self.exchange(agent, request, url)?;
@@ -333,7 +333,7 @@ impl Http {
         Err(Error::limit(format!("the chain of redirects from {}", request.url), limits::REDIRECTS))
     }
 
-    fn exchange(&self, agent: &Agent, request: &Request, url: Url) -> Result<Response> {
+    fn exchange(&self, agent: &Agent, request: &HttpRequest, url: Url) -> Result<Response> {
         self.settings.check_scheme(&url)?;
         let method = request.method;
         ui::verbose(|| format!("{method} {url}"));

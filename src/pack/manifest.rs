@@ -131,7 +131,7 @@ fn member_at<'a>(project: &'a Project, from: &Member, path: &str) -> Result<&'a 
 }
 
 fn member_or_root_named<'a>(project: &'a Project, name: &str) -> Result<&'a Member> {
-    let root = &project.members[0];
+    let root = project.root_member();
     match project.member_named(name) {
         Some(index) => Ok(&project.members[index]),
         None if root.manifest.name.as_deref() == Some(name) => Ok(root),

@@ -6,7 +6,7 @@ use crate::error::Error;
 use crate::error::Result;
 use crate::foreign::TOOLS;
 use crate::foreign::rules::{PackRules, PackedFiles};
-use crate::format::json_tree::Tree;
+use crate::format::json_tree::JsonTree;
 use crate::format::{json, json_edit};
 use crate::project::{Member, Project};
 use crate::ui;
@@ -63,8 +63,8 @@ impl Packer {
 
     /// Makes the text of a manifest the one that this tool publishes.
     pub(super) fn edit_manifest(self, text: &mut String) {
-        let whole = Tree::parse(text);
-        for (field, value) in whole.get("publishConfig").map(Tree::fields).unwrap_or_default() {
+        let whole = JsonTree::parse(text);
+        for (field, value) in whole.get("publishConfig").map(JsonTree::fields).unwrap_or_default() {
             if lists(self.rules.overriding_fields, field) {
                 json_edit::change(text, std::slice::from_ref(field), Some(value.clone()));
             }

@@ -1,7 +1,7 @@
 //! Applies a patch as the package managers do: a hunk may have moved, and space at the end of a
 //! line does not count.
 
-use super::{Action, Changes, File, FilePatch, Hunk, Patch, Side, lines_of};
+use super::{Action, File, FilePatch, Hunk, Patch, PatchedFiles, Side, lines_of};
 use crate::error::{Error, Result};
 
 /// Lines compared for each line of a file and its hunks, before the search for a hunk's place gives
@@ -18,8 +18,8 @@ fn misfit(message: String) -> Error {
 
 impl Patch<'_> {
     /// What the patch makes of the files that it names.
-    pub fn apply(&self, read: Read) -> Result<Changes> {
-        let mut changes = Changes::new();
+    pub fn apply(&self, read: Read) -> Result<PatchedFiles> {
+        let mut changes = PatchedFiles::new();
         for edit in &self.edits {
             edit.apply(&mut changes, read)?;
         }
@@ -39,7 +39,7 @@ impl Patch<'_> {
 }
 
 /// The file at `path`, with the changes so far.
-fn current(changes: &Changes, path: &str, read: Read) -> Result<Option<File>> {
+fn current(changes: &PatchedFiles, path: &str, read: Read) -> Result<Option<File>> {
     match changes.get(path) {
         Some(changed) => Ok(changed.clone()),
         None => read(path),
@@ -47,7 +47,7 @@ fn current(changes: &Changes, path: &str, read: Read) -> Result<Option<File>> {
 }
 
 impl FilePatch<'_> {
-    fn apply(&self, changes: &mut Changes, read: Read) -> Result<()> {
+    fn apply(&self, changes: &mut PatchedFiles, read: Read) -> Result<()> {
         let Self { action, path, .. } = self;
         let source = match action {
             Action::RenameFrom(source) | Action::CopyFrom(source) => source,

@@ -21,7 +21,7 @@ pub struct File {
 }
 
 /// Files by their paths in the package, as they are after a patch; `None` for one that is gone.
-pub type Changes = BTreeMap<String, Option<File>>;
+pub type PatchedFiles = BTreeMap<String, Option<File>>;
 
 /// A parsed patch, whose paths all stay inside the package.
 #[derive(Debug)]

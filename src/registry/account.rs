@@ -9,7 +9,7 @@ use crate::config::{basic_header, variable};
 use crate::error::{Error, Result};
 use crate::format::time;
 use crate::format::url::{self, Url};
-use crate::net::{Request, Response};
+use crate::net::{HttpRequest, Response};
 use crate::spec::Name;
 use crate::ui;
 
@@ -18,14 +18,13 @@ const LONGEST_LOGIN: Duration = Duration::from_secs(600);
 const PLACEHOLDER: &str = "Bearer XXXXX-XXXXX-XXXXX-XXXXX";
 
 fn secret_in(answer: &Value, key: &str, from: &Url) -> Result<String> {
-    let missing = || {
-        Error::new(format!("the answer from {from} has no token"))
-            .hint("check the registry's address")
-    };
-    let token = answer[key]
-        .as_str()
-        .filter(|token| !token.is_empty() && token.bytes().all(|b| b.is_ascii_graphic()));
-    token.inspect(|token| ui::keep_secret(token)).map(str::to_owned).ok_or_else(missing)
+    let token = answer[key].as_str().unwrap_or_default();
+    if token.is_empty() || !token.bytes().all(|byte| byte.is_ascii_graphic()) {
+        return Err(Error::new(format!("the answer from {from} has no token"))
+            .hint("check the registry's address"));
+    }
+    ui::keep_secret(token);
+    Ok(token.to_owned())
 }
 
 /// A part of a path, in which not even a slash stays.
@@ -34,9 +33,10 @@ fn segment(text: &str) -> String {
 }
 
 impl Client {
-    /// Has the user log in with a browser, and gives the token. `None` if the registry has no such flow.
+    /// Has the user log in with a browser, and gives the token. `None` if the registry has no such
+    /// flow.
     pub fn log_in_by_web(&self, registry: &Url) -> Result<Option<String>> {
-        let request = Request::json("POST", registry.below("-/v1/login"), "{}")
+        let request = HttpRequest::json("POST", registry.below("-/v1/login"), "{}")
             .header("npm-auth-type", "web");
         let offer =
             self.http.send(&request, |response| Ok(response.json().unwrap_or_default().1))?;
@@ -49,37 +49,40 @@ impl Client {
         while started.elapsed() < LONGEST_LOGIN {
             let mut pause = None;
             let answer =
-                self.http.send(&Request::get(done.clone()), |response| match response.status {
-                    202 => {
-                        pause = response.retry_after();
-                        Ok(None)
+                self.http.send(&HttpRequest::get(done.clone()), |response| {
+                    match response.status {
+                        202 => {
+                            pause = response.retry_after();
+                            Ok(None)
+                        }
+                        _ => response.json().map(Some),
                     }
-                    _ => response.json().map(Some),
                 })?;
             if let Some((_, answer)) = answer {
                 return secret_in(&answer, "token", registry).map(Some);
             }
-            std::thread::sleep(
-                pause
-                    .unwrap_or(Duration::from_secs(1))
-                    .clamp(Duration::from_millis(100), LONGEST_LOGIN),
-            );
+            let pause = pause.unwrap_or(Duration::from_secs(1));
+            std::thread::sleep(pause.clamp(Duration::from_millis(100), LONGEST_LOGIN));
         }
         Err(Error::new("nobody logged in at that address in time").hint("run `ara login` again"))
     }
 
     pub fn log_in_by_password(&self, registry: &Url, name: &str, password: &str) -> Result<String> {
         let user = json!({
-            "_id": format!("org.couchdb.user:{name}"), "name": name, "password": password, "type": "user", "roles": [],
+            "_id": format!("org.couchdb.user:{name}"),
+            "name": name,
+            "password": password,
+            "type": "user",
+            "roles": [],
             "date": time::format(time::now()),
         });
-        let (url, body) = (
-            registry.below(&format!("-/user/org.couchdb.user:{}", segment(name))),
-            user.to_string(),
-        );
-        // Without the header, a registry that also signs users up would take a known name for a conflict.
+        let url = registry.below(&format!("-/user/org.couchdb.user:{}", segment(name)));
+        let body = user.to_string();
+        // Without the header, a registry that also signs users up would take a known name for a
+        // conflict.
         let authorization = Some((url.clone(), basic_header(name, password.as_bytes())));
-        let answer = self.change(Request { authorization, ..Request::json("PUT", url, &body) });
+        let answer =
+            self.change(HttpRequest { authorization, ..HttpRequest::json("PUT", url, &body) });
         let answer = answer.map_err(|error| match error.http_status {
             Some(400..=409) if !self.has_asked_for_otp() => {
                 error.hint("check the name and the password")
@@ -92,15 +95,17 @@ impl Client {
     pub fn revoke(&self, registry: &Url, token: &str) -> Result<()> {
         ui::keep_secret(&segment(token));
         let url = registry.below(&format!("-/user/token/{}", segment(token)));
-        self.change(Request { method: "DELETE", ..Request::get(url) }).map(drop)
+        self.change(HttpRequest { method: "DELETE", ..HttpRequest::get(url) }).map(drop)
     }
 
     pub fn whoami(&self, registry: &Url, scope: Option<&str>) -> Result<String> {
-        let (url, log_in) =
-            (registry.below("-/whoami"), ui::offer!("run `ara login --registry {}`", registry));
+        let url = registry.below("-/whoami");
+        let log_in = ui::offer!("run `ara login --registry {}`", registry);
         let unknown = || Error::new(format!("you are not logged in to {registry}")).hint(&log_in);
-        self.settings.login(registry, scope)?.ok_or_else(unknown)?;
-        let request = self.in_users_name(Request::get(url), registry, scope);
+        if self.settings.login(registry, scope)?.is_none() {
+            return Err(unknown());
+        }
+        let request = self.in_users_name(HttpRequest::get(url), registry, scope);
         let (_, answer) = self
             .read_by(request)
             .map_err(|e| if e.http_status == Some(401) { e.hint(&log_in) } else { e })?;
@@ -118,19 +123,17 @@ impl Client {
             return Ok(None);
         };
         ui::keep_secret(&secret);
-        url.target += &format!(
-            "{}audience=npm%3A{}",
-            if url.target.contains('?') { '&' } else { '?' },
-            registry.host
-        );
-        let request = Request {
+        let separator = if url.target.contains('?') { '&' } else { '?' };
+        url.target += &format!("{separator}audience=npm%3A{}", registry.host);
+        let request = HttpRequest {
             authorization: Some((url.clone(), format!("Bearer {secret}"))),
-            ..Request::get(url)
+            ..HttpRequest::get(url)
         };
         secret_in(&self.http.send(&request, Response::json)?.1, "value", &request.url).map(Some)
     }
 
-    /// The `Authorization` header of an upload. As in npm, a CI job that can prove who it is tries that before any token.
+    /// The `Authorization` header of an upload. As in npm, a CI job that can prove who it is tries
+    /// that before any token.
     pub(super) fn publisher_login(&self, registry: &Url, name: &Name) -> Option<String> {
         let own = self
             .settings
@@ -164,7 +167,7 @@ impl Client {
         let url = registry
             .below(&format!("-/npm/v1/oidc/token/exchange/package/{}", super::escaped(name)));
         let authorization = Some((url.clone(), format!("Bearer {identity}")));
-        let request = Request { authorization, ..Request::json("POST", url, "") };
+        let request = HttpRequest { authorization, ..HttpRequest::json("POST", url, "") };
         secret_in(&self.http.send(&request, Response::json)?.1, "token", registry).map(Some)
     }
 }

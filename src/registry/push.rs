@@ -10,7 +10,7 @@ use super::{Client, Destination, PublishedVersions};
 use crate::config::Settings;
 use crate::error::{Error, Result};
 use crate::format::url::Url;
-use crate::net::{self, Request};
+use crate::net::{self, HttpRequest};
 use crate::pack::Tarball;
 use crate::pool;
 use crate::spec::{Algorithm, Integrity, Name, Version};
@@ -68,7 +68,7 @@ impl Pusher<'_> {
 
     /// The digest of at most `limit` bytes of a tarball in the registry.
     fn hash_download(&self, url: Url, limit: u64) -> Result<Integrity> {
-        let request = Request { named_by: Some(self.to.clone()), ..Request::get(url) };
+        let request = HttpRequest { named_by: Some(self.to.clone()), ..HttpRequest::get(url) };
         self.client.http.send(&request, |response| {
             let mut copy = Vec::new();
             let read = response.success()?.take(limit).read_to_end(&mut copy);

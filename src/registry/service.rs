@@ -8,7 +8,7 @@ use serde_json::Value;
 use crate::config::Settings;
 use crate::error::{Error, Kind, Result};
 use crate::format::url::Url;
-use crate::net::{Http, Request, Response};
+use crate::net::{Http, HttpRequest, Response};
 use crate::pool::lock;
 use crate::source::metadata_url;
 use crate::spec::{Name, Version, parse_version};
@@ -57,10 +57,10 @@ impl Client {
 
     /// The text of a JSON answer, and its value.
     pub fn read(&self, url: Url) -> Result<(String, Value)> {
-        self.read_by(Request::get(url))
+        self.read_by(HttpRequest::get(url))
     }
 
-    pub(super) fn read_by(&self, request: Request) -> Result<(String, Value)> {
+    pub(super) fn read_by(&self, request: HttpRequest) -> Result<(String, Value)> {
         let request =
             request.header("accept", "application/json").header("accept-encoding", "gzip");
         self.http.send(&request, Response::json)
@@ -68,10 +68,10 @@ impl Client {
 
     /// Asks the registry itself, never the cache.
     pub fn listing(&self, registry: &Url, name: &Name) -> Result<PublishedVersions> {
-        self.listing_by(Request::get(metadata_url(registry, name)))
+        self.listing_by(HttpRequest::get(metadata_url(registry, name)))
     }
 
-    pub(super) fn listing_by(&self, request: Request) -> Result<PublishedVersions> {
+    pub(super) fn listing_by(&self, request: HttpRequest) -> Result<PublishedVersions> {
         match self.read_by(request) {
             Err(error) if error.kind == Kind::Absent => Ok(PublishedVersions::default()),
             answer => answer.map(|(_, value)| PublishedVersions(value)),
@@ -81,16 +81,16 @@ impl Client {
     /// Gives a request the user's login. If that cannot be used, the registry's refusal tells why.
     pub(super) fn in_users_name<'a>(
         &self,
-        request: Request<'a>,
+        request: HttpRequest<'a>,
         registry: &Url,
         scope: Option<&str>,
-    ) -> Request<'a> {
+    ) -> HttpRequest<'a> {
         let login = self.settings.login(registry, scope).unwrap_or_default();
-        Request { authorization: login.map(|header| (registry.clone(), header)), ..request }
+        HttpRequest { authorization: login.map(|header| (registry.clone(), header)), ..request }
     }
 
     /// Sends a request that changes something, and gives the JSON of the answer, if it has any.
-    pub(super) fn change(&self, mut request: Request) -> Result<Value> {
+    pub(super) fn change(&self, mut request: HttpRequest) -> Result<Value> {
         let mut questions_left = if self.may_ask { 3 } else { 0 };
         loop {
             request.headers.retain(|(name, _)| *name != "npm-otp");

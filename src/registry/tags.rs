@@ -6,7 +6,7 @@ use super::{Client, escaped};
 use crate::error::{Error, Result};
 use crate::format::json;
 use crate::format::url::{self, Url};
-use crate::net::Request;
+use crate::net::HttpRequest;
 use crate::spec::{Name, Range};
 
 pub fn check_tag(tag: &str, name: &Name) -> Result<()> {
@@ -26,8 +26,11 @@ fn address(registry: &Url, name: &Name, tag: Option<&str>) -> Url {
 
 impl Client {
     pub fn tags(&self, registry: &Url, name: &Name) -> Result<BTreeMap<String, String>> {
-        let request =
-            self.in_users_name(Request::get(address(registry, name, None)), registry, name.scope());
+        let request = self.in_users_name(
+            HttpRequest::get(address(registry, name, None)),
+            registry,
+            name.scope(),
+        );
         let (_, answer) = self.read_by(request).map_err(|error| error.about(name))?;
         let tags = json::string_entries(&answer).filter(|(tag, _)| *tag != "_etag");
         Ok(tags.map(|(tag, version)| (tag.to_owned(), version.to_owned())).collect())
@@ -35,14 +38,16 @@ impl Client {
 
     pub fn set_tag(&self, registry: &Url, name: &Name, tag: &str, version: &str) -> Result<()> {
         let body = json::quote(version);
-        let request = Request::json("PUT", address(registry, name, Some(tag)), &body);
+        let request = HttpRequest::json("PUT", address(registry, name, Some(tag)), &body);
         self.change(self.in_users_name(request, registry, name.scope()))?;
         Ok(())
     }
 
     pub fn remove_tag(&self, registry: &Url, name: &Name, tag: &str) -> Result<()> {
-        let request =
-            Request { method: "DELETE", ..Request::get(address(registry, name, Some(tag))) };
+        let request = HttpRequest {
+            method: "DELETE",
+            ..HttpRequest::get(address(registry, name, Some(tag)))
+        };
         self.change(self.in_users_name(request, registry, name.scope()))?;
         Ok(())
     }

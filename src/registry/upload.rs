@@ -7,7 +7,7 @@ use super::{Client, PublishedVersions, check_tag};
 use crate::config::Settings;
 use crate::error::{Error, Result};
 use crate::format::url::{self, Url};
-use crate::net::Request;
+use crate::net::HttpRequest;
 use crate::pack::{Packed, Tarball};
 use crate::source::metadata_url;
 use crate::spec::{Manifest, Name, Version};
@@ -139,7 +139,8 @@ impl Client {
         let url = metadata_url(&to.registry, &tarball.packed.name);
         let body = to.document(tarball).to_string();
         let authorization = login.map(|header| (url.clone(), header));
-        let outcome = self.change(Request { authorization, ..Request::json("PUT", url, &body) });
+        let outcome =
+            self.change(HttpRequest { authorization, ..HttpRequest::json("PUT", url, &body) });
         let Err(error) = outcome else { return Ok(()) };
         Err(match error.http_status {
             Some(409) => {
@@ -155,7 +156,7 @@ impl Client {
     /// What the registry to publish to has of a package, asked with the login that a publish would
     /// use.
     pub fn listing_at(&self, to: &Destination, name: &Name) -> Result<PublishedVersions> {
-        let request = Request::get(metadata_url(&to.registry, name));
+        let request = HttpRequest::get(metadata_url(&to.registry, name));
         self.listing_by(self.in_users_name(request, &to.registry, name.scope()))
     }
 

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
-use crate::scan::{Detail, Report, Scan, Verdict};
+use crate::scan::{Detail, Scan, ScanReport, Verdict};
 use crate::spec::{Hash, Hasher};
 use crate::store::OnDisk;
 use crate::sys::Stamp;
@@ -100,7 +100,7 @@ impl Folders {
         listing
     }
 
-    fn scan(dir: &Path, listing: &Listing, detail: Detail) -> Result<Report> {
+    fn scan(dir: &Path, listing: &Listing, detail: Detail) -> Result<ScanReport> {
         let files = OnDisk(dir);
         let mut scan = Scan::new(detail);
         for (path, _) in listing {
@@ -113,7 +113,7 @@ impl Folders {
         scan.finish(b"", &files)
     }
 
-    pub fn report(&self, dir: &Path, detail: Detail) -> Result<Report> {
+    pub fn report(&self, dir: &Path, detail: Detail) -> Result<ScanReport> {
         Self::scan(dir, &self.list(dir), detail)
     }
 

@@ -19,7 +19,7 @@ pub use upgrade::{new_rules, provenance_warnings, replacements, upgrade_warnings
 use crate::config::Settings;
 use crate::error::{Error, Result};
 use crate::graph::{ByPackage, Graph, Origin, PackageId, PackageIndex};
-use crate::scan::{Detail, Finding, Report, Role, Rule, Rules, Verdict};
+use crate::scan::{Detail, Finding, Role, Rule, Rules, ScanReport, Verdict};
 use crate::spec::{Hash, Severity};
 use crate::store::{Store, Stored};
 use crate::ui;
@@ -128,7 +128,7 @@ impl Candidate {
     }
 
     /// Scans it again, for every finding with its place.
-    pub fn report(&self, store: &Store) -> Result<Report> {
+    pub fn report(&self, store: &Store) -> Result<ScanReport> {
         let report = match &self.files {
             Whereabouts::Store(hash) => store.scan(hash),
             Whereabouts::Folder(dir, folders) => folders.report(dir, Detail::Full),

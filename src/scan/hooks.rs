@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::checks::{Marks, Spot, excerpt};
 use super::file::Fill;
 use super::options::{Language, ScanOptions};
-use super::package::{Files, PackageJson, RawFinding, Scan, read_whole};
+use super::package::{PackageJson, RawFinding, Revisit, Scan, read_whole};
 use super::shell::{self, StartedFile};
 use super::{InstallScript, Rule};
 use crate::error::Result;
@@ -145,7 +145,7 @@ impl Scan {
         &mut self,
         package: &PackageJson,
         prefix: &[u8],
-        files: &dyn Files,
+        files: &dyn Revisit,
     ) -> Result<()> {
         let folder = String::from_utf8_lossy(&package.dir[prefix.len()..]);
         let folder = folder.trim_end_matches('/');
@@ -176,7 +176,7 @@ impl Scan {
         lifecycle: Lifecycle,
         package: &PackageJson,
         folder: &str,
-        files: &dyn Files,
+        files: &dyn Revisit,
     ) -> Result<()> {
         let events = lifecycle.events();
         let mut trace = self.trace(&events, package, files)?;
@@ -223,7 +223,7 @@ impl Scan {
         &mut self,
         events: &[&str],
         package: &PackageJson,
-        files: &dyn Files,
+        files: &dyn Revisit,
     ) -> Result<HookTrace> {
         let mut trace = HookTrace {
             scripts: events.iter().map(|event| (*event).into()).collect(),
@@ -256,7 +256,7 @@ impl Scan {
     }
 
     /// Looks for obfuscation in the sources that are named but were not seen to be run.
-    fn check_named_sources(&mut self, trace: &mut HookTrace, files: &dyn Files) -> Result<()> {
+    fn check_named_sources(&mut self, trace: &mut HookTrace, files: &dyn Revisit) -> Result<()> {
         let unread = &trace.named - &trace.seen_files;
         let options = ScanOptions { most: 1, ..ScanOptions::default() };
         files.revisit(&unread, &mut |path, size, fill| {

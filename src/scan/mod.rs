@@ -23,7 +23,7 @@ mod words;
 use serde::{Deserialize, Serialize};
 
 pub use hooks::INSTALL_EVENTS;
-pub use package::{Detail, Files, Scan, Visit};
+pub use package::{Detail, Revisit, Scan, VisitFile};
 pub use rules::{Rule, Rules};
 pub use shadowing::shadows_a_command;
 
@@ -82,7 +82,7 @@ pub struct InstallScript {
 
 /// All that was found in one package.
 #[derive(Default)]
-pub struct Report {
+pub struct ScanReport {
     pub files_scanned: usize,
     pub findings: Vec<Finding>,
     pub scripts: Vec<InstallScript>,
@@ -92,7 +92,7 @@ pub struct Report {
     pub manifest: Option<Manifest>,
 }
 
-/// What an install needs of a [`Report`]. It is small, as a warm install reads that of every
+/// What an install needs of a [`ScanReport`]. It is small, as a warm install reads that of every
 /// package.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Verdict {
@@ -104,7 +104,7 @@ pub struct Verdict {
     critical: Vec<Finding>,
 }
 
-impl Report {
+impl ScanReport {
     pub fn verdict(self) -> Verdict {
         let (critical, others): (Vec<_>, Vec<_>) =
             self.findings.into_iter().partition(|finding| finding.rule == Rule::SuspectedMalware);

@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::checks::{Marks, Spot, excerpt};
 use super::file::{FileScanner, Fill};
 use super::options::{Language, ScanOptions};
-use super::{Finding, InstallScript, Report, Rule, Rules, shadows_a_command};
+use super::{Finding, InstallScript, Rule, Rules, ScanReport, shadows_a_command};
 use crate::error::Result;
 use crate::format::text::{TextFile, line_at};
 use crate::format::{json, json_edit};
@@ -26,11 +26,11 @@ pub enum Detail {
 }
 
 /// Gets a file's path, its size and its bytes.
-pub type Visit<'a> = &'a mut dyn FnMut(&[u8], u64, Fill) -> Result<()>;
+pub type VisitFile<'a> = &'a mut dyn FnMut(&[u8], u64, Fill) -> Result<()>;
 
 /// A package's files, for reading a few of them again.
-pub trait Files {
-    fn revisit(&self, paths: &BTreeSet<Vec<u8>>, visit: Visit) -> Result<()>;
+pub trait Revisit {
+    fn revisit(&self, paths: &BTreeSet<Vec<u8>>, visit: VisitFile) -> Result<()>;
 }
 
 #[derive(Default)]
@@ -195,7 +195,7 @@ impl Scan {
         candidates.into_iter().find(|candidate: &Vec<u8>| self.has(candidate))
     }
 
-    fn manifests(&self, prefix: &[u8], files: &dyn Files) -> Result<Vec<PackageJson>> {
+    fn manifests(&self, prefix: &[u8], files: &dyn Revisit) -> Result<Vec<PackageJson>> {
         let is_manifest = |path: &&[u8]| {
             path.ends_with(b"package.json")
                 && path
@@ -254,7 +254,7 @@ impl Scan {
     }
 
     /// Ends the scan of the package whose files lie under `prefix`.
-    pub fn finish(mut self, prefix: &[u8], files: &dyn Files) -> Result<Report> {
+    pub fn finish(mut self, prefix: &[u8], files: &dyn Revisit) -> Result<ScanReport> {
         let manifests = self.manifests(prefix, files)?;
         let entries = manifests.iter().flat_map(|package| self.hidden_entries(package)).collect();
         files.revisit(&entries, &mut |path, size, fill| {
@@ -282,7 +282,7 @@ impl Scan {
 
         let files_scanned = sources + manifests.len();
         let top = manifests.into_iter().find(|package| package.dir == prefix);
-        Ok(Report {
+        Ok(ScanReport {
             files_scanned,
             findings,
             scripts: self.scripts,
@@ -296,7 +296,7 @@ impl Scan {
 fn finish_findings(
     mut all: Vec<RawFinding>,
     prefix: &[u8],
-    files: &dyn Files,
+    files: &dyn Revisit,
 ) -> Result<Vec<Finding>> {
     all.sort_by(|a, b| a.sort_key().cmp(&b.sort_key()));
     all.dedup_by(|a, b| a.rule == b.rule && a.path == b.path && a.spot == b.spot);
@@ -320,7 +320,7 @@ fn finish_findings(
     Ok(findings)
 }
 
-fn hash_files(paths: &BTreeSet<Vec<u8>>, files: &dyn Files) -> Result<BTreeMap<Vec<u8>, Hash>> {
+fn hash_files(paths: &BTreeSet<Vec<u8>>, files: &dyn Revisit) -> Result<BTreeMap<Vec<u8>, Hash>> {
     let mut hashes = BTreeMap::new();
     files.revisit(paths, &mut |path, mut left, fill| {
         let mut hasher = Hasher::default();

@@ -25,7 +25,8 @@ pub struct Host<'a> {
     /// The project's root.
     pub root: &'a Path,
     pub settings: &'a Settings,
-    /// False for a dependency, which gets the stand-ins only in the place of tools that are not installed.
+    /// False for a dependency, which gets the stand-ins only in the place of tools that are not
+    /// installed.
     pub is_own: bool,
 }
 
@@ -39,12 +40,15 @@ fn set(command: &mut Command, name: &str, value: &str) {
 fn flatten(name: String, value: &Value, command: &mut Command) {
     match value {
         Value::Object(fields) => {
-            fields.iter().for_each(|(key, value)| flatten(format!("{name}_{key}"), value, command))
+            for (key, value) in fields {
+                flatten(format!("{name}_{key}"), value, command);
+            }
         }
-        Value::Array(items) => items
-            .iter()
-            .enumerate()
-            .for_each(|(key, value)| flatten(format!("{name}_{key}"), value, command)),
+        Value::Array(items) => {
+            for (position, value) in items.iter().enumerate() {
+                flatten(format!("{name}_{position}"), value, command);
+            }
+        }
         Value::Null => {}
         Value::String(text) => set(command, &name, text),
         _ => set(command, &name, &value.to_string()),
@@ -71,11 +75,11 @@ pub fn npm_config(settings: &Settings) -> BTreeMap<String, (&NpmrcEntry, String)
         {
             continue;
         }
-        let path = entry
-            .path()
-            .ok()
-            .filter(|_| lists("cafile certfile keyfile", &entry.key) && !value.is_empty());
-        let value = path.map_or_else(|| value.to_owned(), |path| path.display().to_string());
+        let is_path = lists("cafile certfile keyfile", &entry.key) && !value.is_empty();
+        let value = match entry.path() {
+            Ok(path) if is_path => path.display().to_string(),
+            _ => value.to_owned(),
+        };
         let name = format!("npm_config_{}", entry.key.to_lowercase().replace('-', "_"));
         let (first, text) = variables.entry(name).or_insert((entry, value.clone()));
         if first.file == entry.file && first.line != entry.line && entry.is_item {
@@ -91,7 +95,10 @@ impl<'a> Host<'a> {
     }
 
     fn stand_ins(&self) -> Option<&'static Path> {
-        (self.settings.stand_ins != StandIns::Off).then(|| stand_ins::folder(self.root)).flatten()
+        if self.settings.stand_ins == StandIns::Off {
+            return None;
+        }
+        stand_ins::folder(self.root)
     }
 
     /// The `.bin` of this package and of each folder above it.
@@ -103,19 +110,29 @@ impl<'a> Host<'a> {
     }
 
     fn path(&self) -> OsString {
-        let mut stand_ins = Vec::from_iter(self.stand_ins().map(Path::to_owned));
-        if let Some(dir) = self.stand_ins()
-            && let Some(tool) = self.settings.tooling.expected()
-        {
-            stand_ins.extend(tool.programs.iter().filter_map(|it| Some(dir.join(it.own_folder?))));
+        let mut stand_ins = Vec::new();
+        if let Some(dir) = self.stand_ins() {
+            stand_ins.push(dir.to_owned());
+            if let Some(tool) = self.settings.tooling.expected() {
+                let own_folders = tool.programs.iter().filter_map(|program| program.own_folder);
+                stand_ins.extend(own_folders.map(|folder| dir.join(folder)));
+            }
         }
-        let (first, last) =
-            if self.is_own { (stand_ins, Vec::new()) } else { (Vec::new(), stand_ins) };
         let inherited =
             std::env::var_os("PATH").unwrap_or_else(|| "/usr/local/bin:/usr/bin:/bin".into());
-        let folders = first.into_iter().chain(self.bin_folders()).chain([inherited.into()]);
-        let folders = folders.chain(node::node_gyp_dir().map(Path::to_owned)).chain(last);
-        folders.map(PathBuf::into_os_string).collect::<Vec<_>>().join(":".as_ref())
+
+        let mut folders = Vec::new();
+        if self.is_own {
+            folders.append(&mut stand_ins);
+        }
+        folders.extend(self.bin_folders());
+        folders.push(inherited.into());
+        if let Some(dir) = node::node_gyp_dir() {
+            folders.push(dir.to_owned());
+        }
+        // A dependency gets the stand-ins last.
+        folders.append(&mut stand_ins);
+        folders.into_iter().map(PathBuf::into_os_string).collect::<Vec<_>>().join(":".as_ref())
     }
 
     fn describe_caller(&self, command: &mut Command) {
@@ -151,9 +168,9 @@ impl<'a> Host<'a> {
     /// A command with the stand-ins and each `.bin` on `PATH`, and npm's variables.
     pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
         let mut command = Command::new(program);
-        npm_config(self.settings)
-            .iter()
-            .for_each(|(name, (_, value))| set(&mut command, name, value));
+        for (name, (_, value)) in &npm_config(self.settings) {
+            set(&mut command, name, value);
+        }
         if self.is_own
             && let Some(registry) = self.settings.registry_for_scripts()
         {
@@ -162,19 +179,21 @@ impl<'a> Host<'a> {
         if let Ok(Some(options)) = self.settings.npm_value("node-options") {
             set(&mut command, "NODE_OPTIONS", options);
         }
-        command.envs(self.settings.omit.dev.then_some(("NODE_ENV", "production")));
+        if self.settings.omit.dev {
+            command.env("NODE_ENV", "production");
+        }
         command.env("PATH", self.path());
         command
             .env("npm_package_json", self.dir.join("package.json"))
             .env("npm_config_local_prefix", self.root);
         self.describe_caller(&mut command);
-        command.envs(
-            files::find_program("node")
-                .iter()
-                .flat_map(|node| [("npm_node_execpath", node), ("NODE", node)]),
-        );
-        if self.settings.npm_entry("node-gyp").is_none() {
-            command.envs(node::node_gyp_script().map(|script| ("npm_config_node_gyp", script)));
+        if let Some(node) = files::find_program("node") {
+            command.env("npm_node_execpath", &node).env("NODE", &node);
+        }
+        if self.settings.npm_entry("node-gyp").is_none()
+            && let Some(script) = node::node_gyp_script()
+        {
+            command.env("npm_config_node_gyp", script);
         }
         for key in ["name", "version", "main", "config", "engines", "bin"] {
             command.env_remove(format!("npm_package_{key}"));
@@ -207,7 +226,11 @@ impl<'a> Host<'a> {
         if self.settings.tooling.call_rules().running.scripts_place_arguments
             && names("@*#0123456789")
         {
-            command.args(["-c", line]).args(names("@*#").then_some("yarn")).args(arguments);
+            command.args(["-c", line]);
+            if names("@*#") {
+                command.arg("yarn");
+            }
+            command.args(arguments);
             return command;
         }
         let mut line = line.as_bytes().to_vec();
@@ -230,7 +253,8 @@ impl<'a> Host<'a> {
         command
     }
 
-    /// Its script for an event of an install. A `binding.gyp` stands for an `install` script, as in npm.
+    /// Its script for an event of an install. A `binding.gyp` stands for an `install` script, as in
+    /// npm.
     pub fn lifecycle_script(&self, event: &str) -> Option<&'a str> {
         let own = |event: &str| {
             self.json["scripts"][event].as_str().filter(|script| !script.trim().is_empty())

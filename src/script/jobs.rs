@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::sys::signals;
 use crate::ui;
 
-pub struct Step {
+pub struct JobStep {
     /// What is said before it starts.
     pub title: Option<String>,
     pub command: Command,
@@ -18,7 +18,7 @@ pub struct Step {
     pub follows_signal: bool,
 }
 
-impl Step {
+impl JobStep {
     pub fn of(command: Command) -> Self {
         Self { title: None, command, follows_signal: false }
     }
@@ -28,7 +28,7 @@ impl Step {
 pub struct Job {
     /// Stands before each line of its output when it runs beside others.
     pub label: String,
-    pub steps: VecDeque<Step>,
+    pub steps: VecDeque<JobStep>,
     /// The jobs that have to end first, when it runs beside others.
     pub after: Vec<usize>,
 }

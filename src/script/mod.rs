@@ -23,7 +23,7 @@ use std::process::{Command, ExitStatus};
 pub use crate::spec::Profile;
 pub use dependency::Dependency;
 pub use host::Host;
-pub use jobs::{Job, Pace, Step};
+pub use jobs::{Job, JobStep, Pace};
 pub use node_version::NodeVersion;
 pub use pattern::Pattern;
 pub use sandbox::{Sandbox, build_inputs};

@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 
 use crate::error::{IoContext, Result};
 use crate::sys::children::Pid;
-use crate::sys::streams::{self, AT_ONCE, Wanted};
+use crate::sys::streams::{self, AT_ONCE, Interest};
 use crate::ui;
 
 const LONGEST_LINE: usize = 64 << 10;
@@ -146,8 +146,8 @@ impl PrefixedOutput {
             return self.write(news, at_most);
         }
 
-        let pipes = self.pipes.iter().map(|pipe| Wanted::Input(pipe.file.as_fd()));
-        let wanted: Vec<Wanted> = pipes.chain([Wanted::Input(news)]).collect();
+        let pipes = self.pipes.iter().map(|pipe| Interest::Input(pipe.file.as_fd()));
+        let wanted: Vec<Interest> = pipes.chain([Interest::Input(news)]).collect();
         let start = Instant::now();
         let ready = streams::wait(&wanted, at_most)?;
         for (pipe, is_ready) in self.pipes.iter_mut().zip(ready) {
@@ -170,7 +170,8 @@ impl PrefixedOutput {
                 OutputStream::Stdout => stdout.as_fd(),
                 OutputStream::Stderr => stderr.as_fd(),
             };
-            let has_room = streams::wait(&[Wanted::Room(stream), Wanted::Input(news)], at_most)?[0];
+            let has_room =
+                streams::wait(&[Interest::Room(stream), Interest::Input(news)], at_most)?[0];
             if !has_room {
                 return Ok(());
             }

@@ -14,7 +14,7 @@ use super::stopping::{self, Stopping};
 use crate::error::{Error, Result, describe};
 use crate::sys::children::{self, Pid};
 use crate::sys::signals::{self, CaughtSignals, Received, STOPPING, Signal};
-use crate::sys::streams::{self, Wanted};
+use crate::sys::streams::{self, Interest};
 
 pub fn cannot_watch(error: io::Error) -> Error {
     Error::new(format!("cannot watch over scripts: {}", describe(&error)))
@@ -221,7 +221,7 @@ impl Supervisor {
             self.spawn_in_group(command).map_err(|error| super::cannot_start(command, &error))?;
         let mut ended = None;
         loop {
-            streams::wait(&[Wanted::Input(self.news())], None).map_err(cannot_watch)?;
+            streams::wait(&[Interest::Input(self.news())], None).map_err(cannot_watch)?;
             self.answer_signals();
             if let Some((_, status)) = self.reap().pop() {
                 ended = Some(status);

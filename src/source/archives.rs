@@ -15,7 +15,7 @@ use super::workers::{Turn, Workers};
 use crate::error::{Error, Kind, Result};
 use crate::format::url::Url;
 use crate::graph::{Origin, Package, PackageId};
-use crate::net::Request;
+use crate::net::HttpRequest;
 use crate::pool::{Memo, Promise, lock};
 use crate::spec::{Hash, Integrity, Manifest, Revision};
 use crate::store::{Expected, Incoming, SourceRecord, Stored};
@@ -174,7 +174,7 @@ impl Archives {
         let PackageId { name, version, .. } = id;
         let registry = self.remote.settings.registry_for(name)?;
         let download = |url: Url| {
-            let request = Request { named_by: Some(registry.clone()), ..Request::get(url) };
+            let request = HttpRequest { named_by: Some(registry.clone()), ..HttpRequest::get(url) };
             self.remote.download(&request, expected)
         };
         let address =

@@ -9,7 +9,7 @@ use super::remote::Remote;
 use super::repack::repack;
 use crate::error::{Error, Kind, Result};
 use crate::format::{json, url};
-use crate::net::{self, Request, Response};
+use crate::net::{self, HttpRequest, Response};
 use crate::spec::Revision;
 use crate::store::Incoming;
 use crate::{config, limits, ui};
@@ -25,7 +25,7 @@ impl GitHub<'_> {
     fn ask<T>(&self, path: &str, consume: impl Fn(Response) -> Result<T>) -> Result<T> {
         let api = self.remote.settings.github_api()?;
         let mut request =
-            Request::get(api.below(path)).header("accept", "application/vnd.github+json");
+            HttpRequest::get(api.below(path)).header("accept", "application/vnd.github+json");
         if let Some(token) = config::variable("GITHUB_TOKEN") {
             ui::keep_secret(&token);
             request.authorization = Some((api, format!("Bearer {token}")));

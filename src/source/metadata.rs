@@ -17,7 +17,7 @@ use crate::config::{self, ReleaseLimit, Settings};
 use crate::error::{Error, Kind, Result};
 use crate::format::url::Url;
 use crate::limits;
-use crate::net::{self, Request, Response};
+use crate::net::{self, HttpRequest, Response};
 use crate::pool::Memo;
 use crate::spec::{DependencyKind, Hash, Manifest, Name, Version, Want, name_matches};
 
@@ -266,7 +266,7 @@ impl Metadata {
         let registry = self.settings().registry_for(name)?;
         let full = query.full
             || outdated.as_ref().is_some_and(|old| old.is_full() && old.etag().is_some());
-        let mut request = Request::get(metadata_url(&registry, name))
+        let mut request = HttpRequest::get(metadata_url(&registry, name))
             .header("accept", if full { "application/json" } else { ABBREVIATED })
             .header("accept-encoding", "gzip");
         if let Some(etag) = outdated.as_ref().and_then(Packument::etag) {

@@ -10,7 +10,7 @@ use crate::config::{self, Settings};
 use crate::error::{Error, Kind, Result};
 use crate::files;
 use crate::format::url::{Url, without_credentials};
-use crate::net::{self, Http, Request};
+use crate::net::{self, Http, HttpRequest};
 use crate::pool::lock;
 use crate::store::{Expected, GZIP_MAGIC, Incoming, Store};
 
@@ -64,7 +64,7 @@ impl Remote {
     }
 
     /// Downloads an archive and checks it.
-    pub fn download(&self, request: &Request, expected: &Expected) -> Result<Incoming> {
+    pub fn download(&self, request: &HttpRequest, expected: &Expected) -> Result<Incoming> {
         let url = &request.url;
         self.http.send(request, |response| {
             let mut response = response.success()?;
@@ -103,7 +103,7 @@ impl Remote {
         let Some(url) = Url::parse(&self.with_credentials(address)) else {
             return Err(Error::new(format!("`{address}` is not a URL")));
         };
-        self.download(&Request::get(url), expected)
+        self.download(&HttpRequest::get(url), expected)
     }
 
     pub fn read_local(&self, path: &str, expected: &Expected) -> Result<Incoming> {

@@ -138,7 +138,7 @@ impl Store {
         &self,
         derivation: Derivation,
         source: &Stored,
-        changes: &patch::Changes,
+        changes: &patch::PatchedFiles,
     ) -> Result<Stored> {
         let dir = self.files_of(source);
         let mut files = Contents::new();

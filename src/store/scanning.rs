@@ -10,14 +10,14 @@ use std::path::Path;
 use super::kept::KeptFiles;
 use super::{Expected, Span, Store, archive};
 use crate::error::{IoContext, Result};
-use crate::scan::{Detail, Files, Report, Scan, Visit};
+use crate::scan::{Detail, Revisit, Scan, ScanReport, VisitFile};
 use crate::spec::Hash;
 
 /// The files below a folder.
 pub struct OnDisk<'a>(pub &'a Path);
 
 impl OnDisk<'_> {
-    pub fn visit(&self, name: &[u8], visit: Visit) -> Result<()> {
+    pub fn visit(&self, name: &[u8], visit: VisitFile) -> Result<()> {
         let path = self.0.join(OsStr::from_bytes(name));
         let mut file = File::open(&path).doing("scan", &path)?;
         let size = file.metadata().doing("scan", &path)?.len();
@@ -25,8 +25,8 @@ impl OnDisk<'_> {
     }
 }
 
-impl Files for OnDisk<'_> {
-    fn revisit(&self, paths: &BTreeSet<Vec<u8>>, visit: Visit) -> Result<()> {
+impl Revisit for OnDisk<'_> {
+    fn revisit(&self, paths: &BTreeSet<Vec<u8>>, visit: VisitFile) -> Result<()> {
         for path in paths {
             self.visit(path, visit)?;
         }
@@ -40,7 +40,7 @@ struct Archived<'a> {
 }
 
 impl Archived<'_> {
-    fn visit(&self, wanted: impl Fn(&[u8]) -> bool, visit: Visit) -> Result<()> {
+    fn visit(&self, wanted: impl Fn(&[u8]) -> bool, visit: VisitFile) -> Result<()> {
         archive::for_each_file(self.file, self.max_size, &mut |entry| {
             if !wanted(&entry.path) {
                 return Ok(());
@@ -50,13 +50,13 @@ impl Archived<'_> {
     }
 }
 
-impl Files for Archived<'_> {
-    fn revisit(&self, paths: &BTreeSet<Vec<u8>>, visit: Visit) -> Result<()> {
+impl Revisit for Archived<'_> {
+    fn revisit(&self, paths: &BTreeSet<Vec<u8>>, visit: VisitFile) -> Result<()> {
         if paths.is_empty() { Ok(()) } else { self.visit(|path| paths.contains(path), visit) }
     }
 }
 
-pub fn scan_archive(file: &Span, max_size: u64) -> Result<Report> {
+pub fn scan_archive(file: &Span, max_size: u64) -> Result<ScanReport> {
     let archived = Archived { file, max_size };
     let mut scan = Scan::new(Detail::Full);
     let mut kept = KeptFiles::default();
@@ -70,7 +70,7 @@ pub fn scan_archive(file: &Span, max_size: u64) -> Result<Report> {
 impl Store {
     /// All findings in a package. They come from its object, as unpacked files may have been
     /// edited.
-    pub fn scan(&self, hash: &Hash) -> Result<Report> {
+    pub fn scan(&self, hash: &Hash) -> Result<ScanReport> {
         if self.is_passing()
             && let Some(stored) = self.peek(&Expected::hash(*hash))
         {

@@ -15,7 +15,7 @@ use crate::config::Settings;
 use crate::error::{IoContext, Result};
 use crate::files::{self, Turn};
 use crate::pool::lock;
-use crate::scan::{Detail, Report, Scan};
+use crate::scan::{Detail, Scan, ScanReport};
 use crate::spec::{Hash, Integrity};
 
 /// What such a store has unpacked.
@@ -76,7 +76,7 @@ impl Store {
     }
 
     /// All findings in a package whose archive is gone.
-    pub(super) fn scan_files(&self, stored: &Stored) -> Result<Report> {
+    pub(super) fn scan_files(&self, stored: &Stored) -> Result<ScanReport> {
         let dir = self.files_of(stored);
         let parent = OnDisk(dir.parent().unwrap_or(&dir));
         let prefix = [dir.file_name().unwrap_or_default().as_bytes(), b"/"].concat();

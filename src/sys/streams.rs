@@ -10,19 +10,19 @@ use super::check;
 pub const AT_ONCE: usize = libc::PIPE_BUF;
 
 #[derive(Clone, Copy)]
-pub enum Wanted<'a> {
+pub enum Interest<'a> {
     Input(BorrowedFd<'a>),
     Room(BorrowedFd<'a>),
 }
 
 /// Waits until a stream has what is wanted of it or is closed, and tells for each whether it does.
 /// A signal ends the wait.
-pub fn wait(streams: &[Wanted], at_most: Option<Duration>) -> io::Result<Vec<bool>> {
-    let entry = |wanted: &Wanted| match wanted {
-        Wanted::Input(stream) => {
+pub fn wait(streams: &[Interest], at_most: Option<Duration>) -> io::Result<Vec<bool>> {
+    let entry = |wanted: &Interest| match wanted {
+        Interest::Input(stream) => {
             libc::pollfd { fd: stream.as_raw_fd(), events: libc::POLLIN, revents: 0 }
         }
-        Wanted::Room(stream) => {
+        Interest::Room(stream) => {
             libc::pollfd { fd: stream.as_raw_fd(), events: libc::POLLOUT, revents: 0 }
         }
     };

@@ -7,7 +7,7 @@ use super::line::{Line, cannot};
 use super::table::{Dialect, OR_COMMAND, VerbRow};
 use crate::cli::advice;
 use crate::cli::args::Args;
-use crate::cli::command::{Command, CommandTable, Verb, Words};
+use crate::cli::command::{Arity, Command, CommandTable, Verb};
 use crate::cli::flag::Takes;
 use crate::cli::flags::THEIR_LOCK;
 use crate::cli::lookup::OwnFlag;
@@ -90,7 +90,7 @@ impl LineReader {
 
     fn takes_child(&self) -> bool {
         self.line.verb == Some(Verb::ForEach)
-            || self.command().is_some_and(|it| matches!(it.words, Words::NameAndChild(_)))
+            || self.command().is_some_and(|it| matches!(it.words, Arity::NameAndChild(_)))
     }
 
     fn note(&mut self, outcome: Result<()>) {
@@ -349,7 +349,7 @@ impl LineReader {
         let command = self.command().ok_or_else(lacking)?;
 
         let Line { mut args, mut words, .. } = self.line;
-        if matches!(command.words, Words::NameAndChild(_)) && !words.is_empty() {
+        if matches!(command.words, Arity::NameAndChild(_)) && !words.is_empty() {
             args.child = words.split_off(1);
             args.has_separator = true;
         }

@@ -1,6 +1,6 @@
 use crate::cli::flags::{AUTH_TYPE, JSON, OTP, SCOPE};
 use crate::cli::values::AuthType;
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::config::{credential_prefix, edit};
 use crate::error::{Error, Result};
@@ -15,7 +15,7 @@ pub const LOGIN: Command = Command {
     usage: "",
     summary: "Get a token from the registry, into your .npmrc",
     flags: &[&[SCOPE, AUTH_TYPE, OTP]],
-    words: Words::NONE,
+    words: Arity::NONE,
     run: login,
 };
 

@@ -1,7 +1,7 @@
 use serde_json::Value;
 
 use crate::cli::flags::{JSON, OTP};
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::project::Project;
@@ -16,7 +16,7 @@ pub const DIST_TAG: Command = Command {
     usage: "ls|add|rm [NAME[@VERSION]] [TAG]",
     summary: "List, set or remove a package's tags",
     flags: &[&[OTP, JSON]],
-    words: Words::Between(0, 3),
+    words: Arity::Between(0, 3),
     run,
 };
 

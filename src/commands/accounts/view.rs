@@ -3,10 +3,10 @@ use std::collections::HashMap;
 use serde::{Serialize, Serializer};
 
 use crate::cli::flags::JSON;
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Kind, Result};
-use crate::format::json_tree::Tree;
+use crate::format::json_tree::JsonTree;
 use crate::source::metadata_url;
 use crate::spec::{Name, Range, Version, parse_version};
 use crate::ui;
@@ -18,7 +18,7 @@ pub const VIEW: Command = Command {
     usage: "[SPEC] [FIELD...]",
     summary: "Show a package's metadata, or fields of it",
     flags: &[&[JSON]],
-    words: Words::ANY,
+    words: Arity::ANY,
     run,
 };
 
@@ -26,11 +26,11 @@ pub const VIEW: Command = Command {
 #[derive(Default)]
 struct Fields<'a> {
     keys: Vec<&'a str>,
-    values: HashMap<&'a str, &'a Tree>,
+    values: HashMap<&'a str, &'a JsonTree>,
 }
 
 impl<'a> Fields<'a> {
-    fn of(object: &'a Tree, with_readme: bool) -> Self {
+    fn of(object: &'a JsonTree, with_readme: bool) -> Self {
         let mut fields = Self::default();
         for (key, value) in object.fields().iter().filter(|(key, _)| with_readme || key != "readme")
         {
@@ -51,16 +51,16 @@ struct VersionView<'a> {
 }
 
 impl<'a> VersionView<'a> {
-    fn get(&self, key: &str) -> Option<&'a Tree> {
+    fn get(&self, key: &str) -> Option<&'a JsonTree> {
         let own = if key == "versions" { None } else { self.own.values.get(key) };
         own.or(self.package.values.get(key)).copied()
     }
 
-    fn query(&self, path: &str) -> Vec<(String, &'a Tree)> {
-        Tree::query_fields(path, |key| self.get(key))
+    fn query(&self, path: &str) -> Vec<(String, &'a JsonTree)> {
+        JsonTree::query_fields(path, |key| self.get(key))
     }
 
-    fn found(&self, paths: &[String]) -> Vec<(String, &'a Tree)> {
+    fn found(&self, paths: &[String]) -> Vec<(String, &'a JsonTree)> {
         paths.iter().flat_map(|path| self.query(path)).collect()
     }
 }
@@ -89,8 +89,8 @@ impl Serialize for JsonView<'_> {
 }
 
 /// Each version with its manifest, lowest first.
-fn versions_in(package: &Tree) -> Vec<(Version, &Tree)> {
-    let listed = package.get("versions").map(Tree::fields).unwrap_or_default();
+fn versions_in(package: &JsonTree) -> Vec<(Version, &JsonTree)> {
+    let listed = package.get("versions").map(JsonTree::fields).unwrap_or_default();
     let mut versions: Vec<_> =
         listed.iter().filter_map(|(key, tree)| Some((parse_version(key)?, tree))).collect();
     versions.sort_by(|a, b| a.0.cmp(&b.0));
@@ -101,9 +101,12 @@ fn overview(name: &Name, release: &VersionView) -> Vec<String> {
     let version = release.version;
     let text =
         |path: &str| release.query(path).first().and_then(|(_, it)| it.as_str()).map(String::from);
-    let entries = |key: &str| release.get(key).map(Tree::fields).unwrap_or_default();
-    let count =
-        if let Some(Tree::Array(versions)) = release.get("versions") { versions.len() } else { 0 };
+    let entries = |key: &str| release.get(key).map(JsonTree::fields).unwrap_or_default();
+    let count = if let Some(JsonTree::Array(versions)) = release.get("versions") {
+        versions.len()
+    } else {
+        0
+    };
     let license =
         text("license").or_else(|| text("license.type")).unwrap_or_else(|| "no licence".into());
     let id = ui::bold(format!("{name}@{version}"));
@@ -124,7 +127,7 @@ fn overview(name: &Name, release: &VersionView) -> Vec<String> {
         lines.push(format!("published {time}"));
     }
     for key in ["bin", "dist", "dependencies", "peerDependencies", "dist-tags"] {
-        let row = |(name, value): &(String, Tree)| {
+        let row = |(name, value): &(String, JsonTree)| {
             Some(vec![format!("  {}", ui::cyan(name)), value.as_str()?.into()])
         };
         let rows: Vec<_> = entries(key).iter().filter_map(row).collect();
@@ -152,10 +155,10 @@ fn run(args: &Args) -> Result<u8> {
         .filter(|wanted| !wanted.is_empty())
         .or(context.settings.npm_value("tag")?)
         .unwrap_or("latest");
-    let whole = Tree::parse(&text);
+    let whole = JsonTree::parse(&text);
     let versions = versions_in(&whole);
-    let numbers = Tree::Array(
-        versions.iter().map(|(version, _)| Tree::string(&version.to_string())).collect(),
+    let numbers = JsonTree::Array(
+        versions.iter().map(|(version, _)| JsonTree::string(&version.to_string())).collect(),
     );
     let with_readme = fields.iter().any(|field| field == "readme");
     let mut package = Fields::of(&whole, with_readme);

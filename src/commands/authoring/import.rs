@@ -1,5 +1,5 @@
 use crate::cli::flags::{FORCE, JSON};
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::foreign::lock::TheirLock;
@@ -15,7 +15,7 @@ pub const IMPORT: Command = Command {
     usage: "",
     summary: "Write ara.lock from the lock of npm, Yarn, pnpm or Bun",
     flags: &[&[FORCE.meaning("Replace an ara.lock that is already there"), JSON]],
-    words: Words::NONE,
+    words: Arity::NONE,
     run,
 };
 

@@ -1,5 +1,5 @@
 use crate::cli::flags::{JSON, TOML, YES};
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::error::{Error, IoContext, Result};
 use crate::files::{self, Turn};
 use crate::format::text::TextFile;
@@ -14,7 +14,7 @@ pub const INIT: Command = Command {
     usage: "",
     summary: "Write a starter manifest in this folder",
     flags: &[&[TOML, YES, JSON]],
-    words: Words::NONE,
+    words: Arity::NONE,
     run,
 };
 

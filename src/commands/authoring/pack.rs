@@ -1,7 +1,7 @@
 use std::io;
 
 use crate::cli::flags::{DESTINATION, DRY_RUN, FILTER, JSON, NO_DRY_RUN, OUT, RECURSIVE};
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::config::{Bearing, Settings};
 use crate::error::{Error, Result};
@@ -19,7 +19,7 @@ pub const PACK: Command = Command {
     usage: "[DIR]",
     summary: "Write the package's tarball, as it would be published",
     flags: &[&[DRY_RUN, NO_DRY_RUN, DESTINATION, OUT, FILTER, RECURSIVE, JSON]],
-    words: Words::Between(0, 1),
+    words: Arity::Between(0, 1),
     run,
 };
 

@@ -1,9 +1,9 @@
 use crate::cli::flags::{FILTER, JSON, RECURSIVE};
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::files::{self, Turn};
-use crate::format::json_tree::{Tree, keys_of};
+use crate::format::json_tree::{JsonTree, keys_of};
 use crate::format::text::TextFile;
 use crate::format::{json, json_edit};
 use crate::limits::NESTING;
@@ -17,14 +17,14 @@ pub const PKG: Command = Command {
     usage: "get|set|delete [KEY[=VALUE]...]",
     summary: "Read or edit package.json by dotted key",
     flags: &[&[FILTER, RECURSIVE, JSON.meaning("Take the values that are set as JSON")]],
-    words: Words::SOME,
+    words: Arity::SOME,
     run,
 };
 
-fn get(member: &Member, paths: &[String]) -> Tree {
+fn get(member: &Member, paths: &[String]) -> JsonTree {
     let manifest = match &member.package_json {
-        Some(file) if member.ara_toml.is_none() => Tree::parse(&file.text),
-        _ => Tree::parse(&member.json.to_string()),
+        Some(file) if member.ara_toml.is_none() => JsonTree::parse(&file.text),
+        _ => JsonTree::parse(&member.json.to_string()),
     };
     if paths.is_empty() {
         return manifest;
@@ -35,7 +35,7 @@ fn get(member: &Member, paths: &[String]) -> Tree {
     {
         return only.clone();
     }
-    Tree::Object(found.into_iter().map(|(path, value)| (path, value.clone())).collect())
+    JsonTree::Object(found.into_iter().map(|(path, value)| (path, value.clone())).collect())
 }
 
 fn edit(args: &Args, file: &mut TextFile, word: &str) -> Result<()> {
@@ -45,9 +45,9 @@ fn edit(args: &Args, file: &mut TextFile, word: &str) -> Result<()> {
             if let Err((_, error)) = json::parse_bytes(text.as_bytes()) {
                 return Err(error.about(path).hint("without --json, it is set as a string"));
             }
-            (path, Some(Tree::parse(text)))
+            (path, Some(JsonTree::parse(text)))
         }
-        (_, Some((path, text))) => (path, Some(Tree::string(text))),
+        (_, Some((path, text))) => (path, Some(JsonTree::string(text))),
         (_, None) => {
             return Err(Error::usage(format!("`{word}` has no value"))
                 .hint(ui::offer!("type {}=VALUE", word)));
@@ -77,7 +77,7 @@ fn run(args: &Args) -> Result<u8> {
         let named = |member: &&Member| Ok((member.name()?.to_string(), get(member, words)));
         let shown = match members[..] {
             [only] if !context.names_members() => get(only, words),
-            _ => Tree::Object(members.iter().map(named).collect::<Result<_>>()?),
+            _ => JsonTree::Object(members.iter().map(named).collect::<Result<_>>()?),
         };
         ui::json(&shown);
         return Ok(0);

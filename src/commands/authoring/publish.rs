@@ -9,7 +9,7 @@ use crate::cli::flags::{
     PROVENANCE, PUBLISH_BRANCH, RECURSIVE, TAG, TOLERATE_REPUBLISH,
 };
 use crate::cli::values::PackageAccess;
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, IoContext, Result};
 use crate::pack::{self, Contents, Packed, Packer, Tarball};
@@ -36,7 +36,7 @@ pub const PUBLISH: Command = Command {
             PUBLISH_BRANCH,
         ],
     ],
-    words: Words::Between(0, 1),
+    words: Arity::Between(0, 1),
     run,
 };
 

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::context::Context;
 use crate::cli::flags::{JSON, PROJECT};
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::config::npm_keys::{self, Treatment};
 use crate::config::{Bearing, Settings};
 use crate::error::{Error, Result, closest};
@@ -20,7 +20,7 @@ pub const CONFIG: Command = Command {
     usage: "[get|set|delete KEY [VALUE]]",
     summary: "Show the settings and where each comes from, or change one",
     flags: &[&[PROJECT, JSON]],
-    words: Words::ANY,
+    words: Arity::ANY,
     run,
 };
 

@@ -1,7 +1,7 @@
 use serde::Serialize;
 
 use crate::cli::flags::{CODE, JSON};
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::Result;
 use crate::graph::{Graph, GraphDiff};
@@ -18,7 +18,7 @@ pub const DIFF: Command = Command {
     usage: "[A [B]]",
     summary: "Compare two graphs: versions, and new scanner rules",
     flags: &[&[CODE, JSON]],
-    words: Words::Between(0, 2),
+    words: Arity::Between(0, 2),
     run,
 };
 

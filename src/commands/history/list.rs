@@ -1,7 +1,7 @@
 use serde::Serialize;
 
 use crate::cli::flags::JSON;
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::Result;
 use crate::files::Access;
@@ -19,7 +19,7 @@ pub const HISTORY: Command = Command {
     usage: "",
     summary: "List the graphs that this project has had",
     flags: &[&[JSON]],
-    words: Words::NONE,
+    words: Arity::NONE,
     run,
 };
 

@@ -1,7 +1,7 @@
 use std::collections::HashMap;
 
 use crate::cli::flags::INSTALLING;
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::foreign::lock::TheirLock;
@@ -21,7 +21,7 @@ pub const ROLLBACK: Command = Command {
     usage: "[GRAPH]",
     summary: "Restore the previous or a given graph",
     flags: &[INSTALLING],
-    words: Words::Between(0, 1),
+    words: Arity::Between(0, 1),
     run,
 };
 

@@ -3,7 +3,7 @@ use std::collections::BTreeSet;
 use serde_json::json;
 
 use crate::cli::flags::{CHECK, INSTALLING};
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::graph::{Graph, PackageId, PackageIndex};
@@ -19,7 +19,7 @@ pub const DEDUPE: Command = Command {
     usage: "",
     summary: "Keep the fewest of the locked versions that the ranges allow",
     flags: &[&[CHECK], INSTALLING],
-    words: Words::NONE,
+    words: Arity::NONE,
     run,
 };
 

@@ -1,7 +1,7 @@
 use serde_json::json;
 
 use crate::cli::flags::JSON;
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::Result;
 use crate::foreign::lock::{ExportInput, Exported};
@@ -16,7 +16,7 @@ pub const EXPORT: Command = Command {
     usage: "npm|pnpm",
     summary: "Write package-lock.json or pnpm-lock.yaml with the locked versions",
     flags: &[&[JSON]],
-    words: Words::Between(1, 1),
+    words: Arity::Between(1, 1),
     run,
 };
 

@@ -2,10 +2,10 @@ use serde_json::{Map, Value};
 
 use super::tree::{self, Adjacency, Branch, Describer, Forest};
 use crate::cli::flags::{ALL, DEPTH, FILTER, JSON, OMIT, PRODUCTION, RECURSIVE};
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
-use crate::graph::{ByPackage, Edge, Graph, PackageIndex, Selection, Wanted};
+use crate::graph::{Edge, Graph, PackageIndex, Selection, Wanted};
 use crate::project::{ByMember, MemberIndex, Project};
 use crate::spec::DependencyKind;
 use crate::ui;
@@ -17,7 +17,7 @@ pub const LIST: Command = Command {
     usage: "[NAME...]",
     summary: "Show the locked tree; with names, the parts that lead to them",
     flags: &[&[DEPTH, ALL.meaning("Show every level"), PRODUCTION, OMIT, FILTER, RECURSIVE, JSON]],
-    words: Words::ANY,
+    words: Arity::ANY,
     run,
 };
 
@@ -58,8 +58,7 @@ fn run(args: &Args) -> Result<u8> {
     if !args.words.is_empty() {
         let named: Vec<_> =
             args.words.iter().map(|word| super::matching(graph, word)).collect::<Result<_>>()?;
-        let leads_there: ByPackage<bool> =
-            tree::reached(named.into_iter().flatten(), &tree::reversed(&adjacency));
+        let leads_there = tree::reached(named.into_iter().flatten(), &tree::reversed(&adjacency));
         for edges in &mut adjacency {
             edges.retain(|(_, to)| leads_there[*to]);
         }

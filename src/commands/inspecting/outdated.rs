@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::direct::{DirectDependency, ask_registry};
 use crate::cli::flags::{FILTER, JSON, OMIT, PRODUCTION, RECURSIVE};
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Kind, Result};
 use crate::project::Project;
@@ -19,7 +19,7 @@ pub const OUTDATED: Command = Command {
     usage: "[NAME...]",
     summary: "Show the direct dependencies that have a newer version",
     flags: &[&[PRODUCTION, OMIT, FILTER, RECURSIVE, JSON]],
-    words: Words::ANY,
+    words: Arity::ANY,
     run,
 };
 

@@ -2,7 +2,7 @@ use std::collections::BTreeSet;
 
 use super::direct::{DirectDependency, ask_registry};
 use crate::cli::flags::{FILTER, INSTALLING, LATEST, RECURSIVE};
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::graph::{Graph, Origin, PackageId, PackageIndex};
@@ -25,7 +25,7 @@ pub const UPDATE: Command = Command {
         &[LATEST, FILTER.meaning("Move only the direct dependencies of these members"), RECURSIVE],
         INSTALLING,
     ],
-    words: Words::ANY,
+    words: Arity::ANY,
     run,
 };
 

@@ -2,7 +2,7 @@ use serde_json::Value;
 
 use super::tree::{self, Adjacency, Branch, Describer, Forest};
 use crate::cli::flags::{FILTER, JSON};
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::ui;
@@ -14,7 +14,7 @@ pub const WHY: Command = Command {
     usage: "NAME[@RANGE]",
     summary: "Show the chains of dependents that lead to a package",
     flags: &[&[FILTER, JSON]],
-    words: Words::Between(1, 1),
+    words: Arity::Between(1, 1),
     run,
 };
 

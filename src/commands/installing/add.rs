@@ -1,6 +1,6 @@
 use super::manifest_editor::{ManifestEditor, existing_entry, registry_want};
 use crate::cli::flags::{INSTALLING, SAVING};
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::install::{self, Options, Prior, Report};
@@ -16,7 +16,7 @@ pub const ADD: Command = Command {
     usage: "SPEC...",
     summary: "Add dependencies and install them",
     flags: &[SAVING, INSTALLING],
-    words: Words::SOME,
+    words: Arity::SOME,
     run,
 };
 

@@ -1,6 +1,6 @@
 use super::options::FOR_A_MACHINE;
 use crate::cli::flags::{FILTER, INSTALLING};
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::config::{self, Omit};
 use crate::error::{Error, Result};
@@ -15,7 +15,7 @@ pub const DEPLOY: Command = Command {
     usage: "DIR",
     summary: "Write a member with its production dependencies as a folder that runs anywhere",
     flags: &[&[FILTER.meaning("The member to deploy")], INSTALLING, FOR_A_MACHINE],
-    words: Words::Between(1, 1),
+    words: Arity::Between(1, 1),
     run,
 };
 

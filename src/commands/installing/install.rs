@@ -1,6 +1,6 @@
 use super::options::FOR_A_MACHINE;
 use crate::cli::flags::{BUILT, BUNDLE, FILTER, INSTALLING, ONLY, SAVE_PROD, SAVING};
-use crate::cli::{Args, Command, Flag, Verb, Words};
+use crate::cli::{Args, Arity, Command, Flag, Verb};
 use crate::commands::context::Context;
 use crate::commands::storage;
 use crate::error::{Error, Result};
@@ -14,7 +14,7 @@ pub const INSTALL: Command = Command {
     usage: "[SPEC...]",
     summary: "Make node_modules match the manifests; with specs, add them",
     flags: &[INSTALLING, &[BUNDLE, BUILT, ONLY], FOR_A_MACHINE, SAVING],
-    words: Words::ANY,
+    words: Arity::ANY,
     run,
 };
 
@@ -25,7 +25,7 @@ pub const CI: Command = Command {
     usage: "",
     summary: "Install exactly what ara.lock says, and never ask",
     flags: &[INSTALLING, &[BUNDLE, BUILT, FILTER.meaning(ONLY.help), ONLY], FOR_A_MACHINE],
-    words: Words::NONE,
+    words: Arity::NONE,
     run: ci,
 };
 

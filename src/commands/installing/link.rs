@@ -1,5 +1,5 @@
 use crate::cli::flags::{FILTER, INSTALLING};
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::install::{self, LocalLink, Options};
@@ -14,7 +14,7 @@ pub const LINK: Command = Command {
     usage: "DIR...",
     summary: "Put a folder in a dependency's place, on this machine only",
     flags: &[&[FILTER], INSTALLING],
-    words: Words::ANY,
+    words: Arity::ANY,
     run: |args| relink(args, link),
 };
 
@@ -25,7 +25,7 @@ pub const UNLINK: Command = Command {
     usage: "[NAME...]",
     summary: "Take such links away, by default all of them",
     flags: &[INSTALLING],
-    words: Words::ANY,
+    words: Arity::ANY,
     run: |args| relink(args, unlink),
 };
 

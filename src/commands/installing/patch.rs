@@ -5,7 +5,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
 use crate::cli::flags::{COMMIT, INSTALLING};
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, IoContext, Result};
 use crate::files::{self, Edit};
@@ -25,7 +25,7 @@ pub const PATCH: Command = Command {
     usage: "NAME[@VERSION] | --commit FOLDER",
     summary: "Give a dependency's files to edit, and make a patch of the result",
     flags: &[&[COMMIT], INSTALLING],
-    words: Words::Between(1, 1),
+    words: Arity::Between(1, 1),
     run: |args| if args.flags.commit { commit(args) } else { open(args) },
 };
 

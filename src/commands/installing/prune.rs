@@ -1,5 +1,5 @@
 use crate::cli::flags::{DRY_RUN, JSON, OMIT, PRODUCTION};
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::Result;
 use crate::{install, ui};
@@ -11,7 +11,7 @@ pub const PRUNE: Command = Command {
     usage: "",
     summary: "Remove from node_modules what does not belong",
     flags: &[&[PRODUCTION, OMIT, DRY_RUN, JSON]],
-    words: Words::NONE,
+    words: Arity::NONE,
     run,
 };
 

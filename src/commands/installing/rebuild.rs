@@ -1,5 +1,5 @@
 use crate::cli::flags::{INSTALLING, RECURSIVE};
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Result, closest};
 use crate::graph::Graph;
@@ -15,7 +15,7 @@ pub const REBUILD: Command = Command {
     usage: "[NAME...]",
     summary: "Run the trusted install scripts of dependencies again",
     flags: &[INSTALLING, &[RECURSIVE.meaning("Does nothing, as all members are covered")]],
-    words: Words::ANY,
+    words: Arity::ANY,
     run,
 };
 

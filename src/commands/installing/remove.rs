@@ -1,5 +1,5 @@
 use crate::cli::flags::{FILTER, INSTALLING};
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Result, closest};
 use crate::install::{self, Prior};
@@ -12,7 +12,7 @@ pub const REMOVE: Command = Command {
     usage: "NAME...",
     summary: "Remove dependencies and whatever only they needed",
     flags: &[&[FILTER], INSTALLING],
-    words: Words::SOME,
+    words: Arity::SOME,
     run,
 };
 

@@ -1,6 +1,6 @@
 use super::x;
 use crate::cli::flags::{FORCE, NON_INTERACTIVE, PROFILE, REFRESH};
-use crate::cli::{Command, Verb, Words};
+use crate::cli::{Arity, Command, Verb};
 use crate::error::{Error, Result};
 use crate::spec::{is_github_repo, split_name};
 use crate::ui;
@@ -12,7 +12,7 @@ pub const CREATE: Command = Command {
     usage: "NAME [ARGS...]",
     summary: "Start a project with the package create-NAME",
     flags: &[&[PROFILE, REFRESH, FORCE, NON_INTERACTIVE]],
-    words: Words::NameAndChild(true),
+    words: Arity::NameAndChild(true),
     run: |args| x::run(&args.with_words(vec![starter(&args.words[0])?])),
 };
 

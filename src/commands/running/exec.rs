@@ -1,10 +1,10 @@
 use super::schedule::{self, Task};
 use crate::cli::flags::SHELL;
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::Result;
 use crate::project::{MemberIndex, Project};
-use crate::script::{Host, Step};
+use crate::script::{Host, JobStep};
 
 pub const EXEC: Command = Command {
     verb: Verb::Exec,
@@ -13,7 +13,7 @@ pub const EXEC: Command = Command {
     usage: "COMMAND [ARGS...]",
     summary: "Run a command with the project's .bin on PATH",
     flags: &[schedule::FLAGS, &[SHELL]],
-    words: Words::NameAndChild(true),
+    words: Arity::NameAndChild(true),
     run,
 };
 
@@ -34,7 +34,7 @@ pub fn task(
     {
         command.env(variable, name);
     }
-    Task { member, script: None, steps: vec![Step::of(command)] }
+    Task { member, script: None, steps: vec![JobStep::of(command)] }
 }
 
 fn run(args: &Args) -> Result<u8> {

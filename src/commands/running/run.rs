@@ -3,13 +3,13 @@ use std::path::Path;
 
 use super::schedule::{self, Task};
 use crate::cli::flags::{IF_PRESENT, JSON};
-use crate::cli::{self, Args, Command, Flag, Verb, Words};
+use crate::cli::{self, Args, Arity, Command, Flag, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Result, closest};
 use crate::foreign::rules::{LackingMember, RunRules};
 use crate::format::json_edit;
 use crate::project::{self, Member, MemberIndex, Project};
-use crate::script::{self, Host, Pattern, Step};
+use crate::script::{self, Host, JobStep, Pattern};
 use crate::{files, ui};
 
 const FLAGS: &[&[Flag]] = &[schedule::FLAGS, &[IF_PRESENT]];
@@ -21,7 +21,7 @@ pub const RUN: Command = Command {
     usage: "[SCRIPT|/PATTERN/] [ARGS...]",
     summary: "Run a script; with no name, list them",
     flags: &[schedule::FLAGS, &[IF_PRESENT, JSON]],
-    words: Words::NameAndChild(false),
+    words: Arity::NameAndChild(false),
     run: |args| args.words.first().map_or_else(|| list(args), |name| run(args, name)),
 };
 
@@ -32,7 +32,7 @@ pub const TEST: Command = Command {
     usage: "[ARGS...]",
     summary: "Run the `test` script",
     flags: FLAGS,
-    words: Words::Child,
+    words: Arity::Child,
     run: |args| run(args, "test"),
 };
 
@@ -43,7 +43,7 @@ pub const START: Command = Command {
     usage: "[ARGS...]",
     summary: "Run the `start` script",
     flags: FLAGS,
-    words: Words::Child,
+    words: Arity::Child,
     run: |args| run(args, "start"),
 };
 
@@ -97,7 +97,7 @@ impl Planner<'_> {
             let follows_signal =
                 event == format!("post{name}") && !main.contains([';', '&', '|', '\n']);
             let title = Some(script::title(member, &event, script));
-            steps.push(Step { title, command, follows_signal });
+            steps.push(JobStep { title, command, follows_signal });
         }
         Some(Task { member: index, script: None, steps })
     }
@@ -162,7 +162,7 @@ impl Planner<'_> {
         if self.rules.runs_commands_in_member {
             command.current_dir(&member.dir).env("PWD", &member.dir);
         }
-        Some(Task { member: index, script: None, steps: vec![Step::of(command)] })
+        Some(Task { member: index, script: None, steps: vec![JobStep::of(command)] })
     }
 
     /// What the user may have meant by a script that these members lack.

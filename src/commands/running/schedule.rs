@@ -10,7 +10,7 @@ use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::foreign::rules::{FailureStatus, MemberOrder};
 use crate::project::{ByMember, MemberGraph, MemberIndex, Project};
-use crate::script::{self, Job, Pace, Profile, Sandbox, Step};
+use crate::script::{self, Job, JobStep, Pace, Profile, Sandbox};
 
 pub const FLAGS: &[Flag] =
     &[FILTER, RECURSIVE, PARALLEL, CONCURRENCY, NO_BAIL, REVERSE, NO_SORT, PROFILE];
@@ -20,7 +20,7 @@ pub struct Task {
     pub member: MemberIndex,
     /// The script, where a member may have several.
     pub script: Option<String>,
-    pub steps: Vec<Step>,
+    pub steps: Vec<JobStep>,
 }
 
 /// The sandbox that `--profile` asks for. What the user runs is open unless they say otherwise.

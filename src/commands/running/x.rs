@@ -7,7 +7,7 @@ use super::{exec, schedule};
 use crate::cli::flags::{
     CALL, FILTER, FORCE, NO_INSTALL, NON_INTERACTIVE, PACKAGE, PROFILE, REFRESH,
 };
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::commands::private_project;
 use crate::error::{Error, Result};
@@ -23,7 +23,7 @@ pub const X: Command = Command {
     usage: "SPEC [ARGS...]",
     summary: "Run a package's command, installing it outside the project",
     flags: &[&[PACKAGE, CALL, NO_INSTALL, FILTER, PROFILE, REFRESH, FORCE, NON_INTERACTIVE]],
-    words: Words::NameAndChild(false),
+    words: Arity::NameAndChild(false),
     run,
 };
 

@@ -2,12 +2,12 @@ use serde_json::json;
 
 use super::target;
 use crate::cli::flags::{FAIL_ON, JSON};
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::install::{self, Options};
 use crate::review::{self, Candidate};
-use crate::scan::{Finding, Report, Rules};
+use crate::scan::{Finding, Rules, ScanReport};
 use crate::source::Names;
 use crate::ui::{self, Counter, Progress};
 use crate::{pool, sys};
@@ -19,7 +19,7 @@ pub const ANALYZE: Command = Command {
     usage: "[PATH|SPEC]",
     summary: "Show what the scanner finds in the project's packages, or in one",
     flags: &[&[FAIL_ON, JSON]],
-    words: Words::Between(0, 1),
+    words: Arity::Between(0, 1),
     run,
 };
 
@@ -44,7 +44,7 @@ fn run(args: &Args) -> Result<u8> {
         candidate.report(&session.store).inspect(|_| counter.tick())
     })?;
     drop(progress);
-    let all: Vec<(&Candidate, &Report)> = candidates.iter().zip(&reports).collect();
+    let all: Vec<(&Candidate, &ScanReport)> = candidates.iter().zip(&reports).collect();
     if args.flags.json {
         print_json(&all)
     } else {
@@ -68,7 +68,7 @@ fn run(args: &Args) -> Result<u8> {
         .hint("`ara help security` says what each rule means"))
 }
 
-fn print_json(all: &[(&Candidate, &Report)]) {
+fn print_json(all: &[(&Candidate, &ScanReport)]) {
     let finding = |found: &Finding| {
         let Finding { rule, file, line, excerpt, .. } = found;
         json!({
@@ -79,7 +79,7 @@ fn print_json(all: &[(&Candidate, &Report)]) {
             "excerpt": excerpt,
         })
     };
-    let package = |(candidate, report): &(&Candidate, &Report)| {
+    let package = |(candidate, report): &(&Candidate, &ScanReport)| {
         json!({
             "name": candidate.id.name,
             "version": candidate.id.version.to_string(),
@@ -90,7 +90,7 @@ fn print_json(all: &[(&Candidate, &Report)]) {
     ui::json(&json!({ "packages": all.iter().map(package).collect::<Vec<_>>() }));
 }
 
-fn print(all: &[(&Candidate, &Report)], places: usize) {
+fn print(all: &[(&Candidate, &ScanReport)], places: usize) {
     let mut flagged: Vec<_> =
         all.iter().filter(|(_, report)| !report.findings.is_empty()).collect();
     // The worst come last, where a terminal leaves them in sight.

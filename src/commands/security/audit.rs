@@ -2,10 +2,10 @@ use std::collections::BTreeSet;
 
 use serde_json::json;
 
-use super::exposures::AuditReport;
-use crate::advisory::{self, Auditor, Ignored, Level, Plan};
+use super::audit_report::AuditReport;
+use crate::advisory::{self, Auditor, FixPlan, Ignored, Level};
 use crate::cli::flags::{AUDIT_LEVEL, FIX, INSTALLING, LEVEL};
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Kind, Result};
 use crate::graph::{Origin, Package, PackageId, PackageIndex, Selection, Wanted};
@@ -22,7 +22,7 @@ pub const AUDIT: Command = Command {
     usage: "[signatures | import PATH]",
     summary: "Check the locked packages for advisories, or for the registry's signatures",
     flags: &[&[LEVEL, AUDIT_LEVEL, FIX], INSTALLING],
-    words: Words::Between(0, 2),
+    words: Arity::Between(0, 2),
     run,
 };
 
@@ -154,9 +154,9 @@ fn fix(context: &Context, level: Level) -> Result<u8> {
             return audit.report(level, context.args.flags.json, None);
         }
         let auditor = Auditor { settings: &context.settings, http: &session.http };
-        let plan = Plan::new(
+        let plan = FixPlan::new(
             &lock.graph,
-            &audit.exposed(),
+            &audit.vulnerable(),
             &audit.releases,
             (&auditor, &ignored),
             &|id| may_install(&session, id),

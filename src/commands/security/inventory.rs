@@ -4,12 +4,12 @@ use serde_json::{Value, json};
 
 use crate::cli::flags::{ALLOW, FORMAT, JSON, OMIT, PRODUCTION, SBOM_FORMAT};
 use crate::cli::values::SbomFormat;
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::graph::{Graph, Origin, PackageIndex, Selection, Wanted};
 use crate::install;
-use crate::inventory::{self, Inventory, Item};
+use crate::inventory::{self, Component, Inventory};
 use crate::lock::Header;
 use crate::store::Expected;
 use crate::ui::{self, Progress};
@@ -30,7 +30,7 @@ pub const SBOM: Command = Command {
         OMIT,
         JSON.meaning("Does nothing, as both formats are JSON"),
     ]],
-    words: Words::NONE,
+    words: Arity::NONE,
     run: sbom,
 };
 
@@ -41,7 +41,7 @@ pub const LICENSES: Command = Command {
     usage: "",
     summary: "Group the packages by licence",
     flags: &[&[ALLOW, PRODUCTION, OMIT, JSON]],
-    words: Words::NONE,
+    words: Arity::NONE,
     run: licenses,
 };
 
@@ -94,14 +94,14 @@ fn sbom(args: &Args) -> Result<u8> {
     Ok(0)
 }
 
-fn license_of(item: &Item) -> String {
+fn license_of(item: &Component) -> String {
     match &item.license {
         Some(license) => license.expression().unwrap_or_else(|| license.text.clone()),
         None => UNKNOWN.into(),
     }
 }
 
-fn is_allowed(item: &Item, allowed: &[&str]) -> bool {
+fn is_allowed(item: &Component, allowed: &[&str]) -> bool {
     match &item.license {
         Some(license) => license.is_met_by(allowed),
         None => allowed.contains(&UNKNOWN),
@@ -109,7 +109,7 @@ fn is_allowed(item: &Item, allowed: &[&str]) -> bool {
 }
 
 /// A package with its licence, and the dependents that bring it in.
-fn refusal_note(graph: &Graph, item: &Item) -> String {
+fn refusal_note(graph: &Graph, item: &Component) -> String {
     let mut dependents = graph.dependents(item.package);
     if item.bundled_in.is_some() {
         dependents.insert(0, item.package);
@@ -135,12 +135,12 @@ fn licenses(args: &Args) -> Result<u8> {
     let inventory = Inventory::of(context.lock_root(), graph, &here, &session.store, &stored)?;
     let others =
         || inventory.items.iter().filter(|item| !matches!(item.origin, Origin::Workspace { .. }));
-    let mut groups: BTreeMap<String, Vec<&Item>> = BTreeMap::new();
+    let mut groups: BTreeMap<String, Vec<&Component>> = BTreeMap::new();
     for item in others() {
         groups.entry(license_of(item)).or_default().push(item);
     }
     if args.flags.json {
-        let package = |item: &&Item| json!({ "name": item.name, "version": item.version });
+        let package = |item: &&Component| json!({ "name": item.name, "version": item.version });
         let mut licenses = Vec::new();
         for (license, items) in &groups {
             let packages: Value = items.iter().map(package).collect();

@@ -2,7 +2,7 @@
 
 mod analyze;
 mod audit;
-mod exposures;
+mod audit_report;
 mod granting;
 mod inventory;
 mod target;

@@ -5,7 +5,7 @@ use serde_json::json;
 use super::granting::{Grant, Granting, TrustChange};
 use super::target;
 use crate::cli::flags::{ALL, JSON, NO_SCRIPTS, REVOKE, SCRIPTS};
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Kind, Result, closest};
 use crate::install::{self, Options, Preparation, Survey};
@@ -22,7 +22,7 @@ pub const TRUST: Command = Command {
     usage: "[NAME...]",
     summary: "List what is unreviewed, or accept it in ara.trust",
     flags: &[&[ALL.meaning("Accept all but critical findings"), SCRIPTS, NO_SCRIPTS, REVOKE, JSON]],
-    words: Words::ANY,
+    words: Arity::ANY,
     run,
 };
 

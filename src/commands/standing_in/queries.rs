@@ -3,7 +3,7 @@
 
 use super::StandIn;
 use crate::cli::flags::{FILTER, JSON, RECURSIVE};
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::commands::global;
 use crate::error::{Error, IoContext, Result};
@@ -19,7 +19,7 @@ const PRINT_BIN: Command = Command {
     usage: "[COMMAND]",
     summary: "Print a folder",
     flags: &[],
-    words: Words::Between(0, 1),
+    words: Arity::Between(0, 1),
     run: print_folder,
 };
 
@@ -34,7 +34,7 @@ pub const COMMANDS: &[&Command] = &[
         usage: "",
         summary: "List the members",
         flags: &[&[FILTER, RECURSIVE, JSON]],
-        words: Words::NONE,
+        words: Arity::NONE,
         run: list_members,
     },
     &Command {
@@ -44,7 +44,7 @@ pub const COMMANDS: &[&Command] = &[
         usage: "NAME COMMAND",
         summary: "Run a command in a member's folder",
         flags: &[],
-        words: Words::NameAndChild(true),
+        words: Arity::NameAndChild(true),
         run: in_member,
     },
 ];

@@ -3,7 +3,7 @@ use std::path::Path;
 
 use super::Verb;
 use crate::cli::flags::{FORCE, JSON};
-use crate::cli::{Args, Command, Words};
+use crate::cli::{Args, Arity, Command};
 use crate::config::programs::{is_ara, programs_named};
 use crate::error::{Error, IoContext, Result};
 use crate::{files, foreign, ui};
@@ -15,7 +15,7 @@ pub const SHIMS: Command = Command {
     usage: "DIR",
     summary: "Link Ara into a folder as npm, npx, pnpm, pnpx, yarn, bun and bunx",
     flags: &[&[FORCE.meaning("Replace programs of those names that are there"), JSON]],
-    words: Words::Between(1, 1),
+    words: Arity::Between(1, 1),
     run,
 };
 

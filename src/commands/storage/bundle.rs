@@ -8,7 +8,7 @@ use crate::advisory::{self, Index};
 use crate::cli::flags::{
     ADVISORIES, BUILT, FILTER, JSON, NON_INTERACTIVE, OMIT, PLATFORM, PRODUCTION, SINCE, TO,
 };
-use crate::cli::{Args, Command, Flag, Verb, Words};
+use crate::cli::{Args, Arity, Command, Flag, Verb};
 use crate::commands::context::Context;
 use crate::commands::history::find_graph;
 use crate::error::{Error, IoContext, Result};
@@ -41,7 +41,7 @@ pub const BUNDLE: Command = Command {
             JSON,
         ],
     ],
-    words: Words::Between(2, 2),
+    words: Arity::Between(2, 2),
     run,
 };
 

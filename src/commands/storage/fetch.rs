@@ -2,7 +2,7 @@ use serde_json::{Value, json};
 
 use crate::advisory::Denylist;
 use crate::cli::flags::{FILTER, FORCE, JSON, NON_INTERACTIVE, OMIT, PLATFORM, PRODUCTION};
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::Result;
 use crate::format::text::TextFile;
@@ -32,7 +32,7 @@ pub const FETCH: Command = Command {
         NON_INTERACTIVE,
         JSON,
     ]],
-    words: Words::NONE,
+    words: Arity::NONE,
     run,
 };
 

@@ -1,5 +1,5 @@
 use crate::cli::flags::{AGGRESSIVE, DRY_RUN, JSON};
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::Result;
 use crate::files::Access;
@@ -14,7 +14,7 @@ pub const GC: Command = Command {
     usage: "",
     summary: "Remove from the store what no known project's lock refers to",
     flags: &[&[DRY_RUN, AGGRESSIVE, JSON]],
-    words: Words::NONE,
+    words: Arity::NONE,
     run,
 };
 
@@ -36,8 +36,8 @@ fn run(args: &Args) -> Result<u8> {
         ui::json(&garbage);
         return Ok(0);
     }
-    let (removed, forgot) =
-        if args.flags.dry_run { ("would remove", "would forget") } else { ("removed", "forgot") };
+    let removed = if args.flags.dry_run { "would remove" } else { "removed" };
+    let forgot = if args.flags.dry_run { "would forget" } else { "forgot" };
     for root in &garbage.forgotten_projects {
         ui::outcome(format!("{forgot} {root}, which is gone"));
     }

@@ -1,5 +1,5 @@
 use crate::cli::flags::JSON;
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::Result;
 use crate::files::Access;
@@ -14,7 +14,7 @@ pub const STORE: Command = Command {
     usage: "path|status",
     summary: "Print where the store is, or what it holds",
     flags: &[&[JSON]],
-    words: Words::Between(1, 1),
+    words: Arity::Between(1, 1),
     run,
 };
 

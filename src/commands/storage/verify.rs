@@ -1,5 +1,5 @@
 use crate::cli::flags::{ALL, JSON, NON_INTERACTIVE, REPAIR};
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, IoContext, Kind, Result};
 use crate::graph::Selection;
@@ -23,7 +23,7 @@ pub const VERIFY: Command = Command {
         NON_INTERACTIVE,
         JSON,
     ]],
-    words: Words::NONE,
+    words: Arity::NONE,
     run,
 };
 

@@ -4,7 +4,7 @@ use crate::config::npm_keys::lists;
 use crate::error::{Error, Result};
 use crate::foreign::rules::{PackRules, PackedFiles};
 use crate::format::json_edit;
-use crate::format::json_tree::Tree;
+use crate::format::json_tree::JsonTree;
 use crate::pack::adjust::{add_named, is_named, mark_executables};
 use crate::project::{Member, Project};
 
@@ -38,8 +38,8 @@ fn refuse_new_name(member: &Member) -> Result<Option<&str>> {
 }
 
 fn trim_manifest(text: &mut String, keeps_tooling: bool) {
-    let whole = Tree::parse(text);
-    let config = whole.get("publishConfig").map(Tree::fields).unwrap_or_default();
+    let whole = JsonTree::parse(text);
+    let config = whole.get("publishConfig").map(JsonTree::fields).unwrap_or_default();
     if config.iter().all(|(field, _)| lists(FIELDS, field)) {
         json_edit::remove(text, &["publishConfig"]);
     }

@@ -9,10 +9,10 @@ use crate::cli::flags::{
     ALLOW_SAME, FILTER, FORCE, GIT, JSON, MESSAGE, NO_GIT, NO_HOOKS, PREID, RECURSIVE, SIGN,
     TAG_PREFIX,
 };
-use crate::cli::{Args, Command, Verb, Words};
+use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
-use crate::format::json_tree::Tree;
+use crate::format::json_tree::JsonTree;
 use crate::project::{Member, Project};
 use crate::sys::children::wait_for_output;
 use crate::{files, script, ui};
@@ -31,7 +31,7 @@ pub const VERSION: Command = Command {
         ],
         &[FORCE.meaning("Commit although other files have changed")],
     ],
-    words: Words::Between(0, 1),
+    words: Arity::Between(0, 1),
     run,
 };
 
@@ -224,10 +224,10 @@ fn print_versions(context: &Context) -> Result<()> {
     if let Some(name) = &own.name
         && let Some(version) = &own.version
     {
-        versions.push((name.clone(), Tree::string(version)));
+        versions.push((name.clone(), JsonTree::string(version)));
     }
-    versions.push(("ara".into(), Tree::string(env!("CARGO_PKG_VERSION"))));
-    let tree = Tree::Object(versions);
+    versions.push(("ara".into(), JsonTree::string(env!("CARGO_PKG_VERSION"))));
+    let tree = JsonTree::Object(versions);
     if context.args.flags.json {
         ui::json(&tree);
     } else {

@@ -10,13 +10,13 @@ use super::license::License;
 use crate::error::Result;
 use crate::format::json;
 use crate::format::text::TextFile;
-use crate::graph::{Graph, Origin, Package, PackageId, Selection};
+use crate::graph::{ByPackage, Graph, Origin, Package, PackageId, PackageIndex, Selection};
 use crate::project::Member;
 use crate::spec::{Algorithm, Hash, Integrity};
 use crate::store::{Store, Stored};
 use crate::{config, limits};
 
-pub struct Item {
+pub struct Component {
     pub name: String,
     pub version: String,
     pub origin: Origin,
@@ -31,28 +31,33 @@ pub struct Item {
     pub bundled_in: Option<(usize, String)>,
     pub dependencies: BTreeSet<usize>,
     /// One of the graph's packages that it stands for, or is bundled in.
-    pub package: usize,
+    pub package: PackageIndex,
 }
 
 /// The project itself comes first.
 pub struct Inventory {
-    pub items: Vec<Item>,
+    pub items: Vec<Component>,
 }
 
 /// Percent-encodes all that a package URL reserves.
 fn escaped(text: &str) -> String {
-    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-._~/:".contains(&byte);
-    text.bytes()
-        .map(
-            |byte| {
-                if is_plain(byte) { char::from(byte).to_string() } else { format!("%{byte:02X}") }
-            },
-        )
-        .collect()
+    let mut escaped = String::new();
+    for byte in text.bytes() {
+        if byte.is_ascii_alphanumeric() || b"-._~/:".contains(&byte) {
+            escaped.push(char::from(byte));
+        } else {
+            escaped += &format!("%{byte:02X}");
+        }
+    }
+    escaped
 }
 
-impl Item {
-    fn new(package: usize, id: &PackageId, manifest: &Value) -> Self {
+fn text_or(manifest: &Value, key: &str, default: &str) -> String {
+    manifest[key].as_str().filter(|text| !text.is_empty()).unwrap_or(default).to_owned()
+}
+
+impl Component {
+    fn new(package: PackageIndex, id: &PackageId, manifest: &Value) -> Self {
         Self {
             name: id.name.to_string(),
             version: id.version.to_string(),
@@ -68,7 +73,8 @@ impl Item {
         }
     }
 
-    /// Where a package outside the registry can be had. Like the lock, a bill of materials names no registry.
+    /// Where a package outside the registry can be had. Like the lock, a bill of materials names no
+    /// registry.
     pub fn location(&self) -> Option<String> {
         match &self.origin {
             Origin::GitHub { repo, commit, .. } => {
@@ -106,35 +112,39 @@ fn digests(package: &Package) -> Vec<Integrity> {
 
 /// The folders and manifests of the packages that an archive has in its own `node_modules`.
 fn bundled(store: &Store, stored: &Stored) -> Vec<(String, Value)> {
+    if stored.contents().shipped.is_empty() {
+        return Vec::new();
+    }
     let read = |path: &str| {
-        let folder =
-            path.strip_suffix("/package.json").filter(|_| path.starts_with("node_modules/"))?;
+        let folder = path.strip_suffix("/package.json")?;
         let name = folder.rsplit("node_modules/").next()?;
         let is_package = name.matches('/').count() == usize::from(name.starts_with('@'));
-        let file = is_package
-            .then(|| TextFile::read(&store.files_of(stored).join(path), limits::MANIFEST_BYTES))?;
-        Some((
-            folder.to_owned(),
-            json::parse(&file.ok()??).ok().filter(|json| json["name"].is_string())?,
-        ))
+        if !path.starts_with("node_modules/") || !is_package {
+            return None;
+        }
+        let file =
+            TextFile::read(&store.files_of(stored).join(path), limits::MANIFEST_BYTES).ok()??;
+        let manifest = json::parse(&file).ok().filter(|json| json["name"].is_string())?;
+        Some((folder.to_owned(), manifest))
     };
-    let files = stored.listing.files().filter(|_| !stored.contents().shipped.is_empty());
+    let files = stored.listing.files();
     let mut found: Vec<_> = files.filter_map(|file| read(file.path.to_str().ok()?)).collect();
     found.sort_by(|a, b| a.0.cmp(&b.0));
     found
 }
 
 impl Inventory {
-    /// The packages of `selection`. `stored` is by package.
+    /// The packages of `selection`.
     pub fn of(
         root: &Path,
         graph: &Graph,
         selection: &Selection,
         store: &Store,
-        stored: &[Option<Arc<Stored>>],
+        stored: &ByPackage<Option<Arc<Stored>>>,
     ) -> Result<Self> {
         let reach = graph.reach();
-        let (mut items, mut positions) = (Vec::<Item>::new(), BTreeMap::new());
+        let mut items: Vec<Component> = Vec::new();
+        let mut positions = BTreeMap::new();
         for index in selection.packages() {
             let package = &graph[index];
             let position = *positions.entry(&package.id).or_insert(items.len());
@@ -148,24 +158,19 @@ impl Inventory {
                     }
                     (None, None) => None,
                 };
-                let item = Item::new(index, &package.id, manifest.as_ref().unwrap_or(&Value::Null));
-                items.push(Item {
+                let item =
+                    Component::new(index, &package.id, manifest.as_ref().unwrap_or(&Value::Null));
+                items.push(Component {
                     digests: digests(package),
                     is_dev: true,
                     is_optional: true,
                     ..item
                 });
-                if let Some(manifest) = manifest.filter(|_| index == Graph::ROOT) {
-                    items[0].name = manifest["name"]
-                        .as_str()
-                        .filter(|name| !name.is_empty())
-                        .unwrap_or("project")
-                        .into();
-                    items[0].version = manifest["version"]
-                        .as_str()
-                        .filter(|it| !it.is_empty())
-                        .unwrap_or("0.0.0")
-                        .into();
+                if index == Graph::ROOT
+                    && let Some(manifest) = manifest
+                {
+                    items[0].name = text_or(&manifest, "name", "project");
+                    items[0].version = text_or(&manifest, "version", "0.0.0");
                 }
             }
             items[position].is_dev &= reach[index].dev;
@@ -173,18 +178,22 @@ impl Inventory {
         }
         for index in selection.packages() {
             let position = positions[&graph[index].id];
-            let members = graph
-                .importers()
-                .filter(|member| index == Graph::ROOT && selection.contains(*member));
-            let targets =
-                selection.dependencies_of(index).iter().map(|(_, target)| *target).chain(members);
-            items[position].dependencies.extend(
-                targets.map(|target| positions[&graph[target].id]).filter(|to| *to != position),
-            );
+            let mut targets: Vec<PackageIndex> =
+                selection.dependencies_of(index).iter().map(|(_, target)| *target).collect();
+            if index == Graph::ROOT {
+                targets.extend(graph.importers().filter(|member| selection.contains(*member)));
+            }
+            for target in targets {
+                let to = positions[&graph[target].id];
+                if to != position {
+                    items[position].dependencies.insert(to);
+                }
+            }
         }
         let mut inventory = Self { items };
-        (0..inventory.items.len())
-            .for_each(|holder| inventory.add_bundled(holder, graph, store, stored));
+        for holder in 0..inventory.items.len() {
+            inventory.add_bundled(holder, graph, store, stored);
+        }
         Ok(inventory)
     }
 
@@ -193,21 +202,19 @@ impl Inventory {
         holder: usize,
         graph: &Graph,
         store: &Store,
-        stored: &[Option<Arc<Stored>>],
+        stored: &ByPackage<Option<Arc<Stored>>>,
     ) {
-        let Item { package, is_dev, is_optional, .. } = self.items[holder];
-        for (folder, manifest) in stored[package].iter().flat_map(|stored| bundled(store, stored)) {
-            let text = |key: &str| {
-                manifest[key].as_str().filter(|text| !text.is_empty()).unwrap_or("0.0.0").to_owned()
-            };
-            let item = Item {
-                name: text("name"),
-                version: text("version"),
-                ..Item::new(package, &graph[package].id, &manifest)
+        let Component { package, is_dev, is_optional, .. } = self.items[holder];
+        let Some(stored) = &stored[package] else { return };
+        for (folder, manifest) in bundled(store, stored) {
+            let item = Component {
+                name: text_or(&manifest, "name", "0.0.0"),
+                version: text_or(&manifest, "version", "0.0.0"),
+                ..Component::new(package, &graph[package].id, &manifest)
             };
             let position = self.items.len();
             self.items[holder].dependencies.insert(position);
-            self.items.push(Item {
+            self.items.push(Component {
                 origin: Origin::Registry,
                 bundled_in: Some((holder, folder)),
                 is_dev,
@@ -220,16 +227,18 @@ impl Inventory {
     /// A name for each item that no other has.
     pub(super) fn references(&self) -> Vec<String> {
         let mut taken = BTreeSet::new();
-        let unique = |item: &Item| {
+        let mut references = Vec::new();
+        for item in &self.items {
             let plain = format!("{}@{}", item.name, item.version);
-            let spellings =
-                (1..).map(|copy| if copy == 1 { plain.clone() } else { format!("{plain}#{copy}") });
-            spellings
-                .into_iter()
-                .find(|spelling| taken.insert(spelling.clone()))
-                .unwrap_or_default()
-        };
-        self.items.iter().map(unique).collect()
+            let mut reference = plain.clone();
+            let mut copy = 1;
+            while !taken.insert(reference.clone()) {
+                copy += 1;
+                reference = format!("{plain}#{copy}");
+            }
+            references.push(reference);
+        }
+        references
     }
 }
 

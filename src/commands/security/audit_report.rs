@@ -4,7 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Value, json};
 
-use crate::advisory::{Auditor, Exposure, Ignored, Known, Level, Plan, Releases, Summary};
+use crate::advisory::{
+    Auditor, FixPlan, Ignored, IndexSummary, KnownAdvisories, Level, Releases, Vulnerability,
+};
 use crate::error::{Error, Result};
 use crate::format::time;
 use crate::graph::{Graph, PackageId, PackageIndex};
@@ -19,12 +21,12 @@ pub struct AuditReport<'a> {
     graph: &'a Graph,
     packages: &'a [PackageIndex],
     ignored: &'a Ignored,
-    known: Known,
+    known: KnownAdvisories,
     pub releases: Releases,
     is_offline: bool,
 }
 
-fn age(summary: Summary) -> String {
+fn age(summary: IndexSummary) -> String {
     let ago = |moment: i64| {
         let days = ((time::now() - moment).max(0) / 86_400) as usize;
         format!("{} ago ({:.10})", ui::count(days, "day"), time::format(moment))
@@ -56,12 +58,12 @@ impl<'a> AuditReport<'a> {
         let known =
             Auditor { settings: &session.settings, http: &session.http }.ask_who_answers(&ids)?;
         if let Some(fault) = known.fault()
-            && known.exposures(graph, packages).is_empty()
+            && known.vulnerabilities(graph, packages).is_empty()
         {
             return Err(fault);
         }
         let names: BTreeSet<&Name> = known
-            .exposures(graph, packages)
+            .vulnerabilities(graph, packages)
             .iter()
             .map(|one| &graph[one.package].id.name)
             .collect();
@@ -78,25 +80,27 @@ impl<'a> AuditReport<'a> {
     }
 
     /// Those that count, and those that are ignored.
-    fn exposures(&self) -> (Vec<Exposure<'_>>, Vec<Exposure<'_>>) {
+    fn vulnerabilities(&self) -> (Vec<Vulnerability<'_>>, Vec<Vulnerability<'_>>) {
         self.known
-            .exposures(self.graph, self.packages)
+            .vulnerabilities(self.graph, self.packages)
             .into_iter()
             .partition(|one| !self.ignored.covers(one.advisory))
     }
 
-    pub fn exposed(&self) -> BTreeSet<&'a PackageId> {
-        self.exposures().0.iter().map(|one| &self.graph[one.package].id).collect()
+    pub fn vulnerable(&self) -> BTreeSet<&'a PackageId> {
+        self.vulnerabilities().0.iter().map(|one| &self.graph[one.package].id).collect()
     }
 
-    fn fixed_in(&self, exposure: &Exposure) -> Option<String> {
+    fn fixed_in(&self, vulnerability: &Vulnerability) -> Option<String> {
         let is_current = !self.is_offline && self.known.index.is_none();
-        self.releases.fixed_in(self.graph, exposure, is_current).map(|version| version.to_string())
+        self.releases
+            .fixed_in(self.graph, vulnerability, is_current)
+            .map(|version| version.to_string())
     }
 
-    fn to_json(&self, exposure: &Exposure) -> Value {
-        let id = &self.graph[exposure.package].id;
-        let advisory = exposure.advisory;
+    fn to_json(&self, vulnerability: &Vulnerability) -> Value {
+        let id = &self.graph[vulnerability.package].id;
+        let advisory = vulnerability.advisory;
         json!({
             "id": advisory.id(),
             "name": id.name,
@@ -104,16 +108,20 @@ impl<'a> AuditReport<'a> {
             "severity": advisory.level.to_string(),
             "title": advisory.title,
             "url": advisory.url,
-            "fixed_in": self.fixed_in(exposure),
+            "fixed_in": self.fixed_in(vulnerability),
         })
     }
 
-    fn lines(&self, exposure: &Exposure) -> Vec<String> {
+    fn lines(&self, vulnerability: &Vulnerability) -> Vec<String> {
         let graph = self.graph;
-        let advisory = exposure.advisory;
-        let way = graph.dependents(exposure.package).into_iter().rev().chain([exposure.package]);
+        let advisory = vulnerability.advisory;
+        let way = graph
+            .dependents(vulnerability.package)
+            .into_iter()
+            .rev()
+            .chain([vulnerability.package]);
         let fix = self
-            .fixed_in(exposure)
+            .fixed_in(vulnerability)
             .map_or("no fix is known".into(), |version| format!("fixed in {version}"));
         let lapsed = self.ignored.of(advisory).and_then(|exception| exception.until.as_ref());
         // Noncharacters would pass for Ara's own colours.
@@ -121,7 +129,7 @@ impl<'a> AuditReport<'a> {
         vec![
             format!(
                 "{} {} {}",
-                ui::bold(&graph[exposure.package].id),
+                ui::bold(&graph[vulnerability.package].id),
                 coloured(advisory.level),
                 plain(&advisory.title)
             ),
@@ -138,9 +146,14 @@ impl<'a> AuditReport<'a> {
         ]
     }
 
-    fn print_json(&self, found: &[Exposure], ignored: &[Exposure], fixed: Option<&Fixed>) {
-        let all = |exposures: &[Exposure]| {
-            exposures.iter().map(|one| self.to_json(one)).collect::<Value>()
+    fn print_json(
+        &self,
+        found: &[Vulnerability],
+        ignored: &[Vulnerability],
+        fixed: Option<&Fixed>,
+    ) {
+        let all = |vulnerabilities: &[Vulnerability]| {
+            vulnerabilities.iter().map(|one| self.to_json(one)).collect::<Value>()
         };
         let mut report = json!({ "advisories": all(found) });
         if !ignored.is_empty() {
@@ -159,7 +172,7 @@ impl<'a> AuditReport<'a> {
         ui::json(&report);
     }
 
-    fn print(&self, found: &[Exposure], ignored: &[Exposure], fixed: Option<&Fixed>) {
+    fn print(&self, found: &[Vulnerability], ignored: &[Vulnerability], fixed: Option<&Fixed>) {
         if let Some(fixed) = fixed {
             for (name, from, to) in fixed {
                 ui::outcome(format!("{} {name} {from} -> {to}", ui::green("fixed")));
@@ -184,7 +197,7 @@ impl<'a> AuditReport<'a> {
         &self,
         level: Level,
         as_json: bool,
-        fixing: Option<(&Fixed, &Plan)>,
+        fixing: Option<(&Fixed, &FixPlan)>,
     ) -> Result<u8> {
         for registry in &self.known.unserved {
             ui::warn(format!("{registry} has no service for advisories"));
@@ -192,7 +205,7 @@ impl<'a> AuditReport<'a> {
         if let Some(summary) = self.known.index {
             ui::status(age(summary));
         }
-        let (found, ignored) = self.exposures();
+        let (found, ignored) = self.vulnerabilities();
         let fixed = fixing.map(|(fixed, _)| fixed);
         if as_json {
             self.print_json(&found, &ignored, fixed);
@@ -204,7 +217,7 @@ impl<'a> AuditReport<'a> {
                 fault.note(format!("not checked: {}", ui::some_of(&self.known.unchecked, 5)))
             );
         }
-        for Exposure { package, advisory } in &ignored {
+        for Vulnerability { package, advisory } in &ignored {
             let reason = self
                 .ignored
                 .of(advisory)
