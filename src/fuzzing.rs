@@ -1,4 +1,5 @@
-//! What the targets in `tests/fuzz` call. Each takes any bytes, and panics only where Ara is at fault.
+//! What the targets in `tests/fuzz` call. Each takes any bytes, and panics only where Ara is at
+//! fault.
 
 use crate::foreign::lock::{ExportInput, TheirLock, writable_for};
 use std::collections::BTreeSet;
@@ -123,7 +124,8 @@ pub fn ara_lock(bytes: &[u8]) {
     assert_eq!(write(&Lock::parse(&TextFile::new("ara.lock", &text)).unwrap().graph), text);
 }
 
-/// A `package.json` or an `ara.toml`: an edit sets or removes its entry, and leaves all else as it was.
+/// A `package.json` or an `ara.toml`: an edit sets or removes its entry, and leaves all else as it
+/// was.
 pub fn edits(bytes: &[u8]) {
     let is_json = bytes.trim_ascii_start().starts_with(b"{");
     let Some(file) = text_file(if is_json { "package.json" } else { "ara.toml" }, bytes) else {

@@ -33,17 +33,6 @@ macro_rules! index_type {
 }
 pub(crate) use index_type;
 
-#[cfg(not(feature = "typed-indexes"))]
-impl Position for usize {
-    fn at(position: usize) -> Self {
-        position
-    }
-
-    fn position(self) -> usize {
-        self
-    }
-}
-
 /// A list that only an `I` can index.
 #[derive(Clone, Debug, PartialEq)]
 pub struct IndexVec<I, T> {

@@ -27,7 +27,7 @@ pub use folder::{FolderEntry, exists, is_file, is_folder, list, lstat, paths_in,
 pub use lock::{Access, lock_folder};
 pub use paths::{find_program, normalize, prefix_of, relative, stays_inside};
 pub use pending::{Pending, replace};
-pub use turn::{DRAFT, PASSING_STORE, Turn, held_turns, is_scratch, sweep};
+pub use turn::{DRAFT, TEMPORARY_STORE, Turn, held_turns, is_scratch, sweep};
 
 /// A version 4 UUID: random for the process, then counted up.
 pub fn uuid() -> String {

@@ -13,7 +13,7 @@ use super::{journal, pending};
 use crate::error::{Error, IoContext, Result};
 
 /// The store of an install that keeps none.
-pub const PASSING_STORE: &str = ".ara-passing";
+pub const TEMPORARY_STORE: &str = ".ara-passing";
 /// A deployment while it is made.
 pub const DRAFT: &str = ".ara-draft";
 /// Tells a dependency's script which folders the install that waits for it has locked.
@@ -61,8 +61,8 @@ impl Turn {
         if !is_borrowed {
             sweep(&folder)?;
             sweep(&folder.join("node_modules/.ara"))?;
-            let passing = folder.join("node_modules").join(PASSING_STORE);
-            super::remove(&passing).doing("remove", &passing)?;
+            let store = folder.join("node_modules").join(TEMPORARY_STORE);
+            super::remove(&store).doing("remove", &store)?;
         }
         let held = Arc::new(Held { identity, folder, is_borrowed, _lock: lock });
         HELD.lock().unwrap_or_else(PoisonError::into_inner).push(Arc::downgrade(&held));
@@ -103,7 +103,7 @@ pub fn held_turns() -> (&'static str, String) {
 /// Whether a name is one that Ara gives to work in progress, which is no part of any package.
 pub fn is_scratch(name: &OsStr) -> bool {
     name.as_encoded_bytes().starts_with(pending::PREFIX.as_bytes())
-        || [journal::FILE, PASSING_STORE, DRAFT].iter().any(|scratch| name == *scratch)
+        || [journal::FILE, TEMPORARY_STORE, DRAFT].iter().any(|scratch| name == *scratch)
 }
 
 /// Clears what a killed Ara has left in a folder that no other is working in.
@@ -115,7 +115,7 @@ pub fn sweep(folder: &Path) -> Result<()> {
     for entry in entries {
         if entry.starts_with(pending::PREFIX) {
             pending::remove_if_abandoned(&entry.path());
-        } else if entry.name == PASSING_STORE {
+        } else if entry.name == TEMPORARY_STORE {
             super::remove(&entry.path()).doing("remove", &entry.path())?;
         }
     }

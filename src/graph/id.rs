@@ -4,7 +4,8 @@ use std::fmt;
 
 use crate::spec::{Name, Version};
 
-/// Where a package comes from. Paths are relative to the project's root unless the user typed an absolute one.
+/// Where a package comes from. Paths are relative to the project's root unless the user typed an
+/// absolute one.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Origin {
     Registry,

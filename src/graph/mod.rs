@@ -1,38 +1,42 @@
 //! The resolved packages and the edges between them: the value that the resolver hands to all later
-//! stages. This room alone says whether a package is dev, optional or a peer ([`Reach`]), and which
+//! stages. This room alone says whether a package is dev, optional or a peer ([`Reach`]), who gives
+//! it each peer (`peers`), and which
 //! part of a graph one machine installs ([`Selection`]).
 
 mod diff;
+mod folder_map;
 mod id;
 mod order;
 mod package;
+pub mod paths;
+mod peers;
 mod reach;
+#[cfg(test)]
+pub mod samples;
 mod select;
+#[cfg(test)]
+mod tests;
 
 use std::collections::VecDeque;
 
 pub use diff::GraphDiff;
+pub use folder_map::{FolderMap, Occupant};
 pub use id::{Origin, PackageId};
 pub use order::dependencies_first;
 pub use package::{AppliedPatch, Edge, EdgeKind, Package, Peer};
 pub use reach::Reach;
 pub use select::{Selection, Wanted};
 
-use crate::index::Position;
+use crate::index::{IndexVec, Position, index_type};
 use crate::spec::DependencyKind;
 use crate::ui;
 
-#[cfg(feature = "typed-indexes")]
-crate::index::index_type!(
+index_type!(
     /// A package in one [`Graph`].
     pub PackageIndex
 );
-#[cfg(feature = "typed-indexes")]
-pub type ByPackage<T> = crate::index::IndexVec<PackageIndex, T>;
-#[cfg(not(feature = "typed-indexes"))]
-pub type PackageIndex = usize;
-#[cfg(not(feature = "typed-indexes"))]
-pub type ByPackage<T> = Vec<T>;
+
+pub type ByPackage<T> = IndexVec<PackageIndex, T>;
 
 /// The root comes first; the others are sorted.
 #[derive(Clone, Debug, PartialEq)]
@@ -61,17 +65,14 @@ impl std::ops::IndexMut<PackageIndex> for Graph {
 }
 
 impl Graph {
-    #[cfg(feature = "typed-indexes")]
     pub const ROOT: PackageIndex = PackageIndex::FIRST;
-    #[cfg(not(feature = "typed-indexes"))]
-    pub const ROOT: PackageIndex = 0;
 
     pub fn indexes(&self) -> impl DoubleEndedIterator<Item = PackageIndex> + Clone + use<> {
-        (0..self.packages.len()).map(PackageIndex::at)
+        self.packages.indexes()
     }
 
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = (PackageIndex, &Package)> {
-        self.indexes().map(|index| (index, &self[index]))
+        self.packages.indexed()
     }
 
     /// The same value for each package.
@@ -81,8 +82,7 @@ impl Graph {
 
     /// Appends a package, out of order.
     pub fn add(&mut self, package: Package) -> PackageIndex {
-        self.packages.push(package);
-        PackageIndex::at(self.packages.len() - 1)
+        self.packages.add(package)
     }
 
     /// The root and the members.

@@ -25,6 +25,11 @@ impl Wanted {
         Self { platform: Some(Platform::current().clone()), omit, ..Self::default() }
     }
 
+    /// The same, less these optional packages.
+    pub fn without(&self, failed: &[PackageIndex]) -> Self {
+        Self { failed: [&self.failed, failed].concat(), ..self.clone() }
+    }
+
     /// The platform, if a package is not for it.
     fn misfit(&self, graph: &Graph, index: PackageIndex) -> Option<&Platform> {
         let platform = self.platform.as_ref()?;
@@ -75,6 +80,7 @@ impl Wanted {
     }
 }
 
+#[derive(Clone)]
 pub struct Selection {
     /// For each selected package, the names that it is given and the package under each.
     followed: ByPackage<Option<Vec<(Name, PackageIndex)>>>,
@@ -138,8 +144,7 @@ impl Selection {
     }
 
     pub fn packages(&self) -> impl Iterator<Item = PackageIndex> {
-        let all = (0..self.followed.len()).map(crate::index::Position::at);
-        all.filter(|index| self.contains(*index))
+        self.followed.indexes().filter(|index| self.contains(*index))
     }
 }
 

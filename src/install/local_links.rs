@@ -4,13 +4,10 @@ use std::collections::HashMap;
 use std::io::Write;
 use std::path::Path;
 
-use super::Install;
-use super::gather::Stock;
-use super::last::LocalLink;
-use super::tuning::Unfreed;
+use super::summary::LocalLink;
 use crate::error::{Error, IoContext, Result};
 use crate::format::text;
-use crate::graph::{Edge, EdgeKind, Graph, Origin, Package, PackageId, Selection};
+use crate::graph::{Edge, EdgeKind, Graph, Origin, Package, PackageId};
 use crate::project::Member;
 use crate::spec::{DependencyKind, Name};
 use crate::ui;
@@ -34,7 +31,8 @@ pub fn save(root: &Path, links: &[LocalLink]) -> Result<()> {
     }
 }
 
-/// The graph with each link in the place of what its member has under that name, wherever that is used.
+/// The graph with each link in the place of what its member has under that name, wherever that is
+/// used.
 pub fn overlay(
     root: &Path,
     graph: &Graph,
@@ -43,59 +41,40 @@ pub fn overlay(
 ) -> Result<Graph> {
     let mut graph = graph.clone();
     for LocalLink { member, name, path } in links {
-        let (name, dir) = (Name::parse(name)?, config::path_from(root, path));
-        let folder = Member::read(&dir)?.ok_or_else(|| {
-            Error::new(format!("{name} is linked to {}, which has no manifest", dir.display()))
-                .hint(ui::offer!("`ara unlink {}` takes the link away", name))
-        })?;
+        let name = Name::parse(name)?;
+        let dir = config::path_from(root, path);
+        let Some(folder) = Member::read(&dir)? else {
+            let problem = format!("{name} is linked to {}, which has no manifest", dir.display());
+            let hint = ui::offer!("`ara unlink {}` takes the link away", name);
+            return Err(Error::new(problem).hint(hint));
+        };
         let Some(importer) =
             graph.importers().find(|at| graph[*at].id.origin.folder() == Some(member))
         else {
             continue;
         };
-        let (target, spec) = (Some(graph.packages.len()), format!("link:{path}"));
-        let id = PackageId {
-            name: name.clone(),
-            version: folder.version(),
-            origin: Origin::Link { path: path.clone() },
-        };
-        graph.packages.push(Package::new(id));
+        let spec = format!("link:{path}");
+        let origin = Origin::Link { path: path.clone() };
+        let id = PackageId { name: name.clone(), version: folder.version(), origin };
+        let target = graph.add(Package::new(id));
         linked.insert(path.clone(), folder);
         if graph[importer].edge(name.as_str()).is_none() {
-            let edge =
-                Edge::new(name.clone(), &spec, EdgeKind::Declared(DependencyKind::Prod), None);
-            graph.packages[importer].add_edge(edge);
+            let kind = EdgeKind::Declared(DependencyKind::Prod);
+            graph[importer].add_edge(Edge::new(name.clone(), &spec, kind, None));
         }
         let replaced = graph[importer].edge(name.as_str()).and_then(|edge| edge.target);
-        for (at, package) in graph.packages.iter_mut().enumerate() {
-            let is_meant = |edge: &&mut Edge| {
-                edge.name == name
-                    && (at == importer || (replaced.is_some() && edge.target == replaced))
-            };
-            if let Some(edge) = package.edges.iter_mut().find(is_meant) {
-                (edge.target, edge.replaced_by) = (target, Some(spec.clone()));
+        for dependent in graph.indexes() {
+            if let Some(edge) = graph[dependent].edge_mut(name.as_str())
+                && (dependent == importer || (replaced.is_some() && edge.target == replaced))
+            {
+                edge.target = Some(target);
+                edge.replaced_by = Some(spec.clone());
             }
         }
     }
     Ok(graph)
 }
 
-pub fn apply(install: &Install, mut stock: Stock) -> Result<Stock> {
-    let root = &install.project.root;
-    let links = install.options.links.clone().map_or_else(|| read(root), Ok)?;
-    if links.is_empty() || install.options.lockfile_only {
-        return Ok(stock);
-    }
-    let graph = overlay(root, &stock.graph, &links, &mut stock.linked)?;
-    stock.selection = Selection::of(&graph, &stock.wanted)?;
-    stock.stored.resize(graph.packages.len(), None);
-    for (index, stored) in stock.stored.iter_mut().enumerate() {
-        stored.take_if(|_| !stock.selection.contains(index));
-    }
-    let notice = |LocalLink { name, path, .. }: &LocalLink| {
-        ui::offer!("{name} is linked to {path} on this machine; `ara unlink {}` ends that", name)
-    };
-    stock.warnings.extend(links.iter().map(notice));
-    let unlinked = Unfreed::into_inner(std::mem::replace(&mut stock.graph, Unfreed::new(graph)));
-    Ok(Stock { unlinked: Some(unlinked), links, ..stock })
+pub fn notice(LocalLink { name, path, .. }: &LocalLink) -> String {
+    ui::offer!("{name} is linked to {path} on this machine; `ara unlink {}` ends that", name)
 }

@@ -1,60 +1,84 @@
 //! What one command asks of an install.
 
-use super::last::{LocalLink, Summary};
+use super::destination::DeployTarget;
+use super::summary::{LocalLink, Summary};
 use crate::config::Omit;
-use crate::project::Project;
+use crate::project::{MemberIndex, Project};
 use crate::source::Names;
 use crate::spec::Platform;
 
+/// What happens to the lock.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum LockMode {
+    /// It has to match the manifests, and stays as it is.
+    Frozen,
+    /// The graph may differ from it, but no lock or manifest is saved.
+    Discard,
+    /// The graph is saved in `ara.lock`.
+    #[default]
+    Write,
+    /// The graph is saved in the other tool's lock, where the project has only that.
+    WriteTheirs,
+}
+
+impl LockMode {
+    pub fn is_frozen(self) -> bool {
+        self == Self::Frozen
+    }
+
+    pub fn writes(self) -> bool {
+        matches!(self, Self::Write | Self::WriteTheirs)
+    }
+}
+
+/// What an install is to make.
+#[derive(Clone, Default)]
+pub enum Goal {
+    /// The project's `node_modules`, in the layout that the settings name.
+    #[default]
+    NodeModules,
+    LockOnly,
+    /// One member as a folder that runs anywhere.
+    Deployment(MemberIndex, DeployTarget),
+}
+
 #[derive(Clone, Default)]
 pub struct Options {
-    pub frozen: bool,
+    pub lock: LockMode,
+    pub goal: Goal,
     /// Whether every file of every package is looked at, rather than one of each.
     pub is_thorough: bool,
     pub omit: Omit,
-    /// The members, by their place in the project, whose needs are installed; `None` for all.
-    pub only: Option<Vec<usize>>,
+    /// The members whose needs are installed; `None` for all.
+    pub only: Option<Vec<MemberIndex>>,
     /// The machine that the tree is for, if the user has named one.
     pub platform: Option<Platform>,
     /// Whose install scripts run again.
     pub rebuild: Names,
     /// The folders that are to stand in for dependencies; `None` for those that do now.
     pub links: Option<Vec<LocalLink>>,
-    pub lockfile_only: bool,
-    /// Whether manifests and locks stay as they are.
-    pub no_save: bool,
     /// Whether the store is only for this run.
     pub no_store: bool,
-    /// Whether a project that has only another tool's lock gets no `ara.lock`.
-    pub their_lock: bool,
     /// What is downloaded, unpacked and linked again.
     pub force: Names,
     /// Whether the user can be asked.
     pub interactive: bool,
     pub update: Names,
     pub refresh: Names,
-
     /// What the user typed, for the history.
     pub command: String,
 }
 
 impl Options {
-    /// With the members and omitted kinds of the last install, for a command that is not to add to the tree.
-    pub fn like_last_install(self, project: &Project) -> Self {
+    /// With the members and omitted kinds of the last install, for a command that is not to add to
+    /// the tree.
+    pub fn like_last_install(mut self, project: &Project) -> Self {
         let Some(scope) = Summary::last(&project.root).scope else { return self };
-        let [dev, optional, peer] =
-            std::array::from_fn(|kind| scope.omit[kind] || scope.pruned[kind]);
-        let only = scope
+        self.omit = scope.omitted_or_pruned();
+        self.only = scope
             .members
             .map(|paths| paths.iter().filter_map(|path| project.member_at(path)).collect());
-        Self { omit: Omit { dev, optional, peer }, only, ..self }
-    }
-
-    /// Whether the command itself asks for another graph than the one that is locked.
-    pub(super) fn changes_graph(&self, project: &Project) -> bool {
-        // An import may write a setting to `ara.toml`, which no other tool's lock depends on.
-        let is_edited = project.edited_files().any(|file| !file.path.ends_with("ara.toml"));
-        is_edited || !self.update.is_none() || !self.refresh.is_none()
+        self
     }
 
     /// Whether less than the whole project, or another machine's packages, are asked for.
@@ -64,9 +88,12 @@ impl Options {
 
     /// Whether nothing is asked beyond making `node_modules` match.
     pub(super) fn is_plain(&self) -> bool {
-        !self.lockfile_only
-            && [&self.force, &self.update, &self.refresh, &self.rebuild]
-                .iter()
-                .all(|names| names.is_none())
+        let extras = [&self.force, &self.update, &self.refresh, &self.rebuild];
+        matches!(self.goal, Goal::NodeModules) && extras.iter().all(|names| names.is_none())
+    }
+
+    /// Whether anything is to be made again though it is in order.
+    pub(super) fn redoes_work(&self) -> bool {
+        !self.force.is_none() || !self.rebuild.is_none()
     }
 }

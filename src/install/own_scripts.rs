@@ -1,19 +1,21 @@
-//! The install scripts of the project itself: its members', its root's and those of its `file:` folders.
+//! The install scripts of the project itself: its members', its root's and those of its `file:`
+//! folders.
 
 use std::collections::BTreeSet;
 
-use super::admit::Reviewed;
-use super::last::OwnScripts;
-use super::{Install, Report};
+use super::fetch::FetchedPackages;
+use super::report::Report;
+use super::summary::OwnScripts;
 use crate::config::{self, Settings};
 use crate::error::Result;
-use crate::graph::{self, Graph, Origin};
+use crate::graph::{self, Graph, Origin, PackageIndex};
 use crate::project::{Member, Project};
-use crate::review::{Subject, trust_command};
-use crate::script::{self, Dependency, Profile};
+use crate::review::{Subject, Trust, trust_command};
+use crate::script::{self, DependencyScripts, Profile};
 use crate::{tree, ui};
 
-/// Set for the project's own scripts, so that one that runs `ara install` does not start itself again.
+/// Set for the project's own scripts, so that one that runs `ara install` does not start itself
+/// again.
 const INSTALLING: &str = "ARA_INSTALLING";
 const EVENTS: [&str; 6] =
     ["preinstall", "install", "postinstall", "preprepare", "prepare", "postprepare"];
@@ -23,6 +25,7 @@ fn has_scripts(folder: &Member) -> bool {
         || folder.dir.join("binding.gyp").is_file()
 }
 
+#[derive(Default)]
 pub(super) struct FolderScripts {
     /// The installed folders, dependencies first and the root last.
     pub to_run: Vec<OwnScripts>,
@@ -31,70 +34,63 @@ pub(super) struct FolderScripts {
     pub notice: Option<String>,
 }
 
-pub(super) fn list(install: &Install, reviewed: &Reviewed) -> FolderScripts {
-    let (project, graph) = (install.project, &*reviewed.graph);
-    let is_folder = |index: &usize| *index != Graph::ROOT && !graph[*index].is_stored();
-    let mut folders: Vec<usize> = reviewed.selection.packages().filter(is_folder).collect();
+/// The installed folders, dependencies first and the root last.
+fn in_order(packages: &FetchedPackages) -> Vec<PackageIndex> {
+    let FetchedPackages { graph, selection, .. } = packages;
+    let is_folder = |index: &PackageIndex| *index != Graph::ROOT && !graph[*index].is_stored();
+    let mut folders: Vec<PackageIndex> = selection.packages().filter(is_folder).collect();
     folders.sort_by_key(|index| (graph[*index].is_workspace(), graph[*index].id.origin.folder()));
-    let uses = |index: usize| {
-        graph[index]
-            .targets()
-            .map(|(_, target)| target)
-            .filter(is_folder)
-            .collect::<Vec<_>>()
-            .into_iter()
-    };
-    let order = graph::dependencies_first(&folders, uses)
-        .into_iter()
-        .chain(reviewed.selection.has_root.then_some(Graph::ROOT));
-
-    let mut to_run = Vec::new();
-    let mut untrusted = Vec::new();
-    let mut skipped = BTreeSet::new();
-    for index in order {
-        let id = &graph[index].id;
-        let profile = match &id.origin {
-            Origin::Link { path } => {
-                let Some(folder) = reviewed.linked.get(path).filter(|folder| has_scripts(folder))
-                else {
-                    continue;
-                };
-                // A `link:` folder looks after itself.
-                let mut edges = graph.packages.iter().flat_map(|package| package.targets());
-                if path == "."
-                    || !edges.any(|(edge, to)| {
-                        to == index
-                            && !edge.is_for_peer()
-                            && !edge.effective_spec().starts_with("link:")
-                    })
-                {
-                    continue;
-                }
-                let is_inside =
-                    folder.dir.canonicalize().is_ok_and(|real| real.starts_with(&project.root));
-                let permission = reviewed.trust.permission(id, None);
-                if !is_inside && permission.is_undecided() {
-                    untrusted.push(Subject::of(id));
-                    skipped.insert(id.name.to_string());
-                }
-                match permission.profile() {
-                    _ if is_inside => None,
-                    Some(profile) => Some(profile.to_string()),
-                    None => continue,
-                }
-            }
-            _ => None,
-        };
-        to_run.extend(id.origin.folder().map(|path| OwnScripts { path: path.to_owned(), profile }));
-    }
-    let notice = untrusted.first().filter(|_| !install.settings.ignore_scripts).map(|first| {
-        let (all, command) = (ui::some_of(untrusted.iter().map(Subject::word), 4), trust_command(&project.root));
-        ui::offer!(
-            "skipped the install scripts of {all}, outside the project; `{command} {} --scripts` lets them run",
-            first.word()
-        )
+    let mut order = graph::dependencies_first(&folders, |index| {
+        graph[index].edges.iter().filter_map(|edge| edge.target).filter(is_folder)
     });
-    FolderScripts { to_run, skipped, notice }
+    if selection.has_root {
+        order.push(Graph::ROOT);
+    }
+    order
+}
+
+/// A folder that only `link:` names looks after itself.
+fn is_installed_with_its_needs(graph: &Graph, folder: PackageIndex) -> bool {
+    graph.packages.iter().flat_map(|package| package.targets()).any(|(edge, target)| {
+        target == folder && !edge.is_for_peer() && !edge.effective_spec().starts_with("link:")
+    })
+}
+
+pub(super) fn list(project: &Project, packages: &FetchedPackages, trust: &Trust) -> FolderScripts {
+    let graph = &packages.graph;
+    let mut scripts = FolderScripts::default();
+    let mut untrusted = Vec::new();
+    for index in in_order(packages) {
+        let id = &graph[index].id;
+        let Some(path) = id.origin.folder() else { continue };
+        let mut profile = None;
+        if let Origin::Link { .. } = id.origin {
+            let Some(folder) = packages.linked.get(path) else { continue };
+            if path == "." || !has_scripts(folder) || !is_installed_with_its_needs(graph, index) {
+                continue;
+            }
+            if !folder.dir.canonicalize().is_ok_and(|real| real.starts_with(&project.root)) {
+                let permission = trust.permission(id, None);
+                if permission.is_undecided() {
+                    untrusted.push(Subject::of(id));
+                    scripts.skipped.insert(id.name.to_string());
+                }
+                let Some(trusted) = permission.profile() else { continue };
+                profile = Some(trusted.to_string());
+            }
+        }
+        scripts.to_run.push(OwnScripts { path: path.to_owned(), profile });
+    }
+    if let Some(first) = untrusted.first() {
+        let all = ui::some_of(untrusted.iter().map(Subject::word), 4);
+        let command = trust_command(&project.root);
+        scripts.notice = Some(ui::offer!(
+            "skipped the install scripts of {all}, outside the project; `{command} {} --scripts` \
+             lets them run",
+            first.word()
+        ));
+    }
+    scripts
 }
 
 pub fn run_own_scripts(project: &Project, settings: &Settings, report: &Report) -> Result<()> {
@@ -105,11 +101,11 @@ pub fn run_own_scripts(project: &Project, settings: &Settings, report: &Report) 
         return Ok(());
     }
     for OwnScripts { path, profile } in &report.own_scripts {
-        let (dir, read);
+        let read;
         let folder = match project.member_at(path) {
             Some(member) => &project.members[member],
             None => {
-                dir = config::path_from(&project.root, path);
+                let dir = config::path_from(&project.root, path);
                 read = Member::read(&dir)?.unwrap_or_else(|| Member::empty(&dir));
                 &read
             }
@@ -118,7 +114,7 @@ pub fn run_own_scripts(project: &Project, settings: &Settings, report: &Report) 
             continue;
         }
         match profile.as_deref().and_then(Profile::parse) {
-            Some(profile) => Dependency {
+            Some(profile) => DependencyScripts {
                 label: path.clone(),
                 dir: &folder.dir,
                 root: &project.root,

@@ -1,43 +1,85 @@
-//! The stages of an install, in their order.
+//! The stages of an install, in their order. Each takes what it needs and returns a value, with
+//! what it has to say; only this file prints that.
 
+use super::destination::replay;
+use super::notices::Notices;
+use super::options::{Goal, Options};
+use super::previous_lock::PreviousLock;
+use super::report::Report;
 use super::tuning::{Unfreed, WarmUp};
-use super::{
-    Install, Options, Prior, Report, admit, arrange, build, commit, gather, link, local_links,
-    replay, summary,
-};
+use super::{build, compare, fetch, link, plan, record, resolve, review, save, up_to_date};
+use crate::config::Settings;
 use crate::error::Result;
+use crate::pool;
 use crate::project::Project;
 use crate::source::Session;
 
 /// Until all is resolved, fetched and reviewed, nothing in the project is touched.
-fn stages(install: &Install, warm_up: WarmUp) -> Result<Report> {
-    let resolved = gather::resolve(install)?;
-    let stock = gather::stock(install, resolved)?;
-    let stock = local_links::apply(install, stock)?;
-    let mut reviewed = admit::review(install, stock)?;
-    let plan = arrange::plan(install, &reviewed)?;
-    if install.options.lockfile_only {
-        return commit::only_the_lock(install, &mut reviewed);
+fn stages(
+    project: &Project,
+    session: &Session,
+    previous: &PreviousLock,
+    options: &Options,
+    warm_up: WarmUp,
+) -> Result<Report> {
+    let mut notices = Notices::default();
+    let resolved = resolve::resolve(project, session, previous, options)?;
+    let packages = fetch::fetch(project, session, previous.mode, options, resolved)?;
+    notices.say_always(&packages.warnings);
+    notices.say_once(&review::news(session, previous, &packages)?);
+    let reviewed = review::review(project, session, options.interactive, packages)?;
+    let changes = previous.changes_to(reviewed.packages().locked());
+
+    if let Goal::LockOnly = options.goal {
+        let trust = &reviewed.answers.trust;
+        let saving = save::stage(project, session, previous, options, reviewed.packages(), trust)?;
+        notices.say_once(&saving.warnings);
+        saving.files.commit()?;
+        let report = Report::of_lock(reviewed.packages().locked());
+        return Ok(report.completed(session, changes, saving.lock.is_written, notices));
     }
-    let due = build::due(install, &mut reviewed, &plan)?;
-    let commit = commit::stage(install, &mut reviewed)?;
-    let linked = link::packages(install, &reviewed, &plan, &due.standing, commit, warm_up)?;
-    let built = build::run(install, &reviewed, &plan, &due, linked)?;
-    let placed = link::front(install, &reviewed, &plan, &due.standing, built)?;
-    summary::settle(install, &reviewed, &plan, placed)
+
+    let plan = plan::plan(project, session, options, &reviewed)?;
+    notices.say_always(&plan.warnings);
+    let work = compare::compare(project, session, options, &reviewed.answers.trust, &plan)?;
+    let answers =
+        reviewed.with_newcomers(project, session, options.interactive, &work.newcomers)?;
+    let trust = &answers.trust;
+    let saving = save::stage(project, session, previous, options, reviewed.packages(), trust)?;
+    notices.say_once(&saving.warnings);
+
+    drop(warm_up);
+    // After a download the disk is busy, and saving first would keep every core waiting for it.
+    let save = || saving.files.commit();
+    let linked = pool::meanwhile(save, || link::link(project, session, &plan, &work))?;
+    let built = build::run(project, session, trust, &plan.tree, &work.builds, linked)?;
+    notices.say_once(&built.warnings);
+    let installed = link::finish(project, session, options, plan, &work, built)?;
+
+    let is_lock_current = saving.lock.is_current;
+    let recorded =
+        record::record(project, session, options, &reviewed, &answers, installed, is_lock_current)?;
+    notices.say_always(&recorded.reminders);
+    let report = recorded.keep(&project.root, &notices)?;
+    Ok(report.completed(session, changes, saving.lock.is_written, notices))
+}
+
+/// The report of an install that has nothing to do, if a few `stat`s show that this is one.
+pub fn unchanged(project: &Project, settings: &Settings, options: &Options) -> Option<Report> {
+    let summary = up_to_date::check(project, settings, options)?;
+    Notices::default().say_always(&summary.notices);
+    Some(Report::of_summary(summary))
 }
 
 /// Installs a project as its manifests and its lock are on the disk.
 pub fn install(project: &mut Project, session: &Session, options: &Options) -> Result<Report> {
-    if let Some(report) = replay::attempt(project, session, options)? {
-        return Ok(report);
+    if let Some((summary, linked)) = replay::attempt(project, session, options)? {
+        Notices::default().say_always(&summary.notices);
+        return Ok(Report { linked, ..Report::of_summary(summary) });
     }
     let warm_up = WarmUp::start(project, session, options);
-    let prior = &Unfreed::new(Prior::read(project, &session.settings, options)?);
-    let report = stages(
-        &Install { project, session, settings: &session.settings, prior, options },
-        warm_up,
-    )?;
+    let previous = Unfreed::new(PreviousLock::read(project, &session.settings, options.lock)?);
+    let report = stages(project, session, &previous, options, warm_up)?;
     replay::record(project, session, options);
     Ok(report)
 }
@@ -46,12 +88,8 @@ pub fn install(project: &mut Project, session: &Session, options: &Options) -> R
 pub fn run(
     project: &Project,
     session: &Session,
-    prior: Prior,
+    previous: PreviousLock,
     options: &Options,
 ) -> Result<Report> {
-    let prior = &Unfreed::new(prior);
-    stages(
-        &Install { project, session, settings: &session.settings, prior, options },
-        WarmUp::default(),
-    )
+    stages(project, session, &Unfreed::new(previous), options, WarmUp::default())
 }

@@ -5,11 +5,10 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use super::Install;
-use super::admit::Reviewed;
-use super::last::{OwnScripts, Summary};
-use crate::graph::{Graph, GraphDiff, Package};
-
+use super::notices::Notices;
+use super::summary::{OwnScripts, Summary};
+use crate::graph::{EdgeKind, Graph, GraphDiff, Package, PackageId};
+use crate::source::Session;
 use crate::ui;
 
 const MOST_LINES: usize = 20;
@@ -24,7 +23,9 @@ pub struct Change {
     /// The repository, URL or path, for a package from outside the registry.
     pub address: Option<String>,
     #[serde(skip)]
-    shown: [Option<String>; 2],
+    shown_from: Option<String>,
+    #[serde(skip)]
+    shown_to: Option<String>,
     /// Whether the root or a member depends on it.
     pub direct: bool,
 }
@@ -50,52 +51,50 @@ pub struct Report {
     pub(super) own_scripts: Vec<OwnScripts>,
 }
 
+/// What the manifests of the root and the members name.
+fn direct_dependencies(graph: &Graph) -> BTreeSet<&PackageId> {
+    let edges = graph.importers().flat_map(|importer| graph[importer].targets());
+    let declared = edges.filter(|(edge, _)| edge.kind != EdgeKind::Supplied);
+    declared.map(|(_, target)| &graph[target].id).collect()
+}
+
 impl Change {
     pub fn list(old: &Graph, new: &Graph) -> Vec<Self> {
         let GraphDiff { added, removed, changed } = GraphDiff::between(old, new);
         if added.is_empty() && removed.is_empty() && changed.is_empty() {
             return Vec::new();
         }
-        let direct = |graph: &Graph| {
-            let edges = graph.importers().flat_map(|importer| graph[importer].targets());
-            let declared = edges.filter(|(edge, _)| edge.kind != crate::graph::EdgeKind::Supplied);
-            declared.map(|(_, target)| graph[target].id.clone()).collect::<BTreeSet<_>>()
+        let was_direct = direct_dependencies(old);
+        let is_direct = direct_dependencies(new);
+        let change = |id: &PackageId, from: Option<&Package>, to: Option<&Package>| Self {
+            name: id.name.to_string(),
+            from: from.map(|package| package.id.version.to_string()),
+            to: to.map(|package| package.id.version.to_string()),
+            address: id.origin.address().map(|(_, address)| address.to_owned()),
+            shown_from: from.map(|package| package.id.release()),
+            shown_to: to.map(|package| package.id.release()),
+            direct: from.is_some_and(|old| was_direct.contains(&old.id))
+                || to.is_some_and(|new| is_direct.contains(&new.id)),
         };
-        let (was_direct, is_direct) = (direct(old), direct(new));
-        let change = |from: Option<&Package>, to: Option<&Package>| {
-            Some(Self {
-                name: from.or(to)?.id.name.to_string(),
-                from: from.map(|package| package.id.version.to_string()),
-                to: to.map(|package| package.id.version.to_string()),
-                address: to.or(from)?.id.origin.address().map(|(_, address)| address.to_owned()),
-                shown: [from, to].map(|package| Some(package?.id.release())),
-                direct: from.is_some_and(|old| was_direct.contains(&old.id))
-                    || to.is_some_and(|new| is_direct.contains(&new.id)),
-            })
-        };
-        let added = added.into_iter().map(|package| change(None, Some(package)));
-        let changed = changed.into_iter().map(|(from, to)| change(Some(from), Some(to)));
-        // A dependency that moves to a copy which the tree already has would otherwise read as removed.
-        let successor = |old: &Package| {
-            if !was_direct.contains(&old.id) {
-                return None;
+        let mut changes = Vec::new();
+        changes.extend(added.into_iter().map(|to| change(&to.id, None, Some(to))));
+        changes.extend(changed.into_iter().map(|(from, to)| change(&to.id, Some(from), Some(to))));
+        for from in removed {
+            let mut removal = change(&from.id, Some(from), None);
+            // A dependency that moves to a copy which the tree already has would otherwise read as
+            // removed.
+            if removal.direct {
+                let successor =
+                    is_direct.difference(&was_direct).find(|id| id.name == from.id.name);
+                removal.shown_to = successor.map(|id| id.release());
             }
-            is_direct
-                .difference(&was_direct)
-                .find(|id| id.name == old.id.name)
-                .map(|id| id.release())
-        };
-        let removed = removed.into_iter().map(|package| {
-            Some(Self {
-                shown: [Some(package.id.release()), successor(package)],
-                ..change(Some(package), None)?
-            })
-        });
-        added.chain(changed).chain(removed).flatten().collect()
+            changes.push(removal);
+        }
+        changes
     }
 
     pub fn row(&self) -> Vec<String> {
-        let (sign, versions) = match (&self.shown[0], &self.shown[1]) {
+        let (sign, versions) = match (&self.shown_from, &self.shown_to) {
             (Some(from), Some(to)) => (ui::yellow("~"), format!("{} -> {to}", ui::dim(from))),
             (Some(from), None) => (ui::red("-"), ui::dim(from)),
             (None, to) => (ui::green("+"), to.clone().unwrap_or_default()),
@@ -105,68 +104,62 @@ impl Change {
 }
 
 impl Report {
-    pub(super) fn of(install: &Install, stock: &Reviewed) -> Self {
-        let none = Graph::default();
-        // With no earlier graph to compare, a lock that is used in place would seem all new each time.
-        let before = if install.prior.is_in_place { stock.locked() } else { &none };
-        let changes = Change::list(
-            install.prior.lock.as_ref().map_or(before, |lock| &lock.graph),
-            stock.locked(),
-        );
-        Self {
-            changes,
-            downloaded: install.session.archives.downloads(),
-            warnings: [&stock.warnings[..], &stock.news].concat(),
-            ..Self::default()
-        }
+    /// What any install leaves to say, even one that had nothing to do.
+    pub(super) fn of_summary(summary: Summary) -> Self {
+        let Summary { packages, notices, unreviewed, skipped_scripts, own_scripts, .. } = summary;
+        let warnings = notices;
+        Self { packages, warnings, unreviewed, skipped_scripts, own_scripts, ..Self::default() }
     }
 
-    /// With what any install leaves to say, even one that had nothing to do.
-    pub(super) fn with(
+    /// For an install that leaves `node_modules` alone.
+    pub(super) fn of_lock(graph: &Graph) -> Self {
+        Self { packages: graph.packages.len() - 1, is_lock_only: true, ..Self::default() }
+    }
+
+    /// With what only an install that went through the stages has to say.
+    pub(super) fn completed(
         self,
-        Summary { packages, notices, unreviewed, skipped_scripts, own_scripts, .. }: Summary,
+        session: &Session,
+        changes: Vec<Change>,
+        lock_written: bool,
+        notices: Notices,
     ) -> Self {
-        let warnings = notices
-            .iter()
-            .chain(self.warnings.iter().filter(|news| !notices.contains(news)))
-            .cloned()
-            .collect();
-        Self { packages, warnings, unreviewed, skipped_scripts, own_scripts, ..self }
+        let downloaded = session.archives.downloads();
+        Self { changes, downloaded, lock_written, warnings: notices.into_warnings(), ..self }
+    }
+
+    fn print_changes(&self) {
+        let is_shown = |it: &&Change| it.direct || (it.from.is_some() && it.to.is_some());
+        let shown: Vec<&Change> = self.changes.iter().filter(is_shown).collect();
+        let rows: Vec<_> = shown.iter().take(MOST_LINES).map(|change| change.row()).collect();
+        for line in ui::table(&rows) {
+            ui::outcome(line);
+        }
+        if shown.len() > MOST_LINES {
+            let more = shown.len() - MOST_LINES;
+            ui::outcome(ui::dim(format!("  and {more} more; `ara diff` lists all")));
+        }
     }
 
     pub fn print(&self, elapsed: Duration) {
-        let shown: Vec<_> = self
-            .changes
-            .iter()
-            .filter(|change| change.direct || (change.from.is_some() && change.to.is_some()))
-            .collect();
-        ui::table(&shown.iter().take(MOST_LINES).map(|change| change.row()).collect::<Vec<_>>())
-            .iter()
-            .for_each(ui::outcome);
-        if shown.len() > MOST_LINES {
-            ui::outcome(ui::dim(format!(
-                "  and {} more; `ara diff` lists all",
-                shown.len() - MOST_LINES
-            )));
-        }
-        let packages = ui::count(self.packages, "package");
+        self.print_changes();
         let counts =
             [(self.linked, "linked"), (self.unlinked, "removed"), (self.downloaded, "downloaded")];
-        let mut details: Vec<String> = counts
-            .iter()
-            .filter(|(count, _)| *count > 0)
-            .map(|(count, verb)| format!("{count} {verb}"))
-            .collect();
-        let summary = match (self.is_lock_only, details.is_empty() && !self.lock_written) {
-            (_, true) => format!("{packages} up to date"),
-            (true, false) => format!("{packages} locked"),
-            (false, false) => format!("{packages} installed"),
+        let mut details = Vec::new();
+        for (count, verb) in counts {
+            if count > 0 {
+                details.push(format!("{count} {verb}"));
+            }
+        }
+        let result = if details.is_empty() && !self.lock_written {
+            "up to date"
+        } else if self.is_lock_only {
+            "locked"
+        } else {
+            "installed"
         };
         details.push(ui::duration(elapsed));
-        ui::outcome(format!(
-            "{} {}",
-            ui::bold(summary),
-            ui::dim(format!("({})", details.join(", ")))
-        ));
+        let summary = ui::bold(format!("{} {result}", ui::count(self.packages, "package")));
+        ui::outcome(format!("{summary} {}", ui::dim(format!("({})", details.join(", ")))));
     }
 }

@@ -1,36 +1,29 @@
-//! Gathers what a review looks at.
+//! The stages before the review, for the commands that only look.
 
-use super::admit::scanned_folders;
-use super::fetch::Fetched;
-use super::gather::Stock;
-use super::last::Summary;
-use super::tuning::Unfreed;
-use super::{Install, Options, Prior, gather};
+use super::fetch::{self};
+use super::options::Options;
+use super::previous_lock::PreviousLock;
+use super::resolve;
+use super::review::ScannedFolders;
 use crate::error::Result;
 use crate::graph::Graph;
 use crate::project::Project;
 use crate::review::Candidate;
 use crate::source::Session;
+use crate::store::StoredPackages;
 
 /// All that an install would let in.
 pub struct Survey {
     pub graph: Graph,
-    pub stored: Fetched,
+    pub stored: StoredPackages,
     pub candidates: Vec<Candidate>,
 }
 
 /// Resolves, fetches and scans as an install would, and writes nothing in the project.
-pub fn survey(
-    project: &Project,
-    session: &Session,
-    prior: &Prior,
-    options: &Options,
-) -> Result<Survey> {
-    let install = &Install { project, session, settings: &session.settings, prior, options };
-    let Stock { graph, selection, stored, .. } = gather::stock(install, gather::resolve(install)?)?;
-    let graph = Unfreed::into_inner(graph);
-    let folders = scanned_folders(&project.root, &graph, &selection);
-    let scans = folders.scans(&Summary::last(&project.root).scans)?;
-    let candidates = Candidate::list(&graph, &stored, &folders, &scans);
-    Ok(Survey { graph, stored, candidates })
+pub fn survey(project: &Project, session: &Session, previous: &PreviousLock) -> Result<Survey> {
+    let options = Options { links: Some(Vec::new()), ..Options::default() };
+    let resolved = resolve::resolve(project, session, previous, &options)?;
+    let packages = fetch::fetch(project, session, previous.mode, &options, resolved)?;
+    let candidates = ScannedFolders::of(&project.root, &packages)?.candidates(&packages);
+    Ok(Survey { graph: packages.graph, stored: packages.stored, candidates })
 }

@@ -4,14 +4,15 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
-use super::Options;
+use super::options::Options;
 use crate::config::LayoutKind;
 use crate::project::Project;
 use crate::source::Session;
 use crate::store::Expected;
 use crate::{lock, ui};
 
-/// A large value that is never freed. The command is about to end, and freeing it would only delay that.
+/// A large value that is never freed. The command is about to end, and freeing it would only delay
+/// that.
 pub type Unfreed<T> = std::mem::ManuallyDrop<T>;
 
 /// Prints under `-v` how long a phase took, when it is dropped.
@@ -29,8 +30,9 @@ impl Drop for Phase {
     }
 }
 
-/// Where all of `node_modules` is to be made, has the other cores read the store's indexes and check its files while
-/// this one reads the lock. That ends when it is dropped: while linking, no core is idle.
+/// Where all of `node_modules` is to be made, has the other cores read the store's indexes and
+/// check its files while this one reads the lock. That ends when it is dropped: while linking, no
+/// core is idle.
 #[derive(Default)]
 pub struct WarmUp(Arc<AtomicBool>);
 
@@ -39,20 +41,23 @@ impl WarmUp {
         if !options.is_plain()
             || options.omit.dev
             || options.is_partial()
-            || session.store.is_passing()
+            || session.store.is_temporary()
             || project.root.join("node_modules").exists()
         {
             return Self::default();
         }
         let is_on = Arc::new(AtomicBool::new(true));
-        let (root, store, goes_on) =
-            (project.root.clone(), Arc::clone(&session.store), Arc::clone(&is_on));
         // A shared tree is mostly there already.
         if session.settings.layout != LayoutKind::Shared {
-            session
-                .archives
-                .when_idle(move |stored| _ = goes_on.load(Relaxed) && store.is_intact(stored));
+            let store = Arc::clone(&session.store);
+            let goes_on = Arc::clone(&is_on);
+            session.archives.when_idle(move |stored| {
+                if goes_on.load(Relaxed) {
+                    store.check_ahead(stored);
+                }
+            });
         }
+        let root = project.root.clone();
         session.archives.preload(move || {
             // A lock that cannot be read is reported when it is parsed.
             let Ok(Some(file)) = lock::read_file(&root) else { return Vec::new() };

@@ -13,7 +13,7 @@ pub struct EntryReference {
 }
 
 /// An edge without its target.
-pub struct Requirement {
+pub struct LockedEdge {
     pub edge: Edge,
     pub offset: usize,
     /// Where its name alone does not tell the target. Empty if it has none.
@@ -25,7 +25,7 @@ pub struct LockEntry {
     pub package: Package,
     pub variant: u64,
     pub dependencies: Vec<EntryReference>,
-    pub requirements: Vec<Requirement>,
+    pub requirements: Vec<LockedEdge>,
 }
 
 impl LockEntry {
@@ -138,7 +138,7 @@ fn identity(entry: Item) -> Result<Package> {
     Ok(package)
 }
 
-fn requirements(entry: Item) -> Result<Vec<Requirement>> {
+fn requirements(entry: Item) -> Result<Vec<LockedEdge>> {
     let targets = entry.get("targets");
     let replaced = entry.get("replaced");
     let kept = entry.strings_of("kept")?;
@@ -159,7 +159,7 @@ fn requirements(entry: Item) -> Result<Vec<Requirement>> {
             };
             let target = targets.and_then(|targets| targets.get(item.key));
             let target = target.map(reference).transpose()?;
-            requirements.push(Requirement { edge, offset: item.key_start, target });
+            requirements.push(LockedEdge { edge, offset: item.key_start, target });
         }
     }
     Ok(requirements)

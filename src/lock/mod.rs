@@ -10,7 +10,7 @@ mod write;
 
 use std::path::Path;
 
-pub use pins::{Dependent, EdgePin, Listed, Pin, Pins};
+pub use pins::{Dependent, EdgePin, EntryIndex, ImportedEntry, Pin, Pins};
 pub use write::Body;
 
 use crate::error::{Error, Result};

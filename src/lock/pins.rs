@@ -3,20 +3,34 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use crate::graph::{EdgeKind, Graph, Origin, Package, PackageId};
+use crate::graph::{ByPackage, EdgeKind, Graph, Origin, Package, PackageId, PackageIndex};
+use crate::index::{IndexVec, Position, index_type};
 use crate::spec::{DependencyKind, Hash, Integrity, Manifest, Name, Version};
+
+index_type!(
+    /// An entry of the locks that one [`Pins`] has.
+    pub EntryIndex
+);
+
+impl EntryIndex {
+    /// Its package in [`Pins::locked_graph`].
+    pub fn in_locked_graph(self) -> PackageIndex {
+        PackageIndex::at(self.position())
+    }
+}
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Pin {
     pub id: PackageId,
     pub hash: Option<Hash>,
     pub integrity: Option<Integrity>,
-    /// Its entry in the lock. One version has several where its dependencies differ from place to place.
-    pub entry: Option<usize>,
+    /// Its entry in the lock. One version has several where its dependencies differ from place to
+    /// place.
+    pub entry: Option<EntryIndex>,
 }
 
 impl Pin {
-    pub fn of(package: &Package, entry: Option<usize>) -> Arc<Self> {
+    pub fn of(package: &Package, entry: Option<EntryIndex>) -> Arc<Self> {
         Arc::new(Self {
             id: package.id.clone(),
             hash: package.hash,
@@ -32,13 +46,15 @@ impl Pin {
     }
 }
 
-/// Who asks for a dependency. A folder of the user's stays the same dependent when its version changes.
+/// Who asks for a dependency. A folder of the user's stays the same dependent when its version
+/// changes.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Dependent(Name, Option<Version>);
 
 impl Dependent {
     pub fn of(id: &PackageId) -> Self {
-        Self(id.name.clone(), id.origin.folder().is_none().then(|| id.version.clone()))
+        let version = if id.origin.folder().is_some() { None } else { Some(id.version.clone()) };
+        Self(id.name.clone(), version)
     }
 }
 
@@ -56,42 +72,46 @@ pub struct EdgePin {
 }
 
 /// What another tool's lock says of a package, beside where its dependencies led.
-pub struct Listed {
+pub struct ImportedEntry {
     /// If the lock has all that an install needs to know of it.
     pub manifest: Option<Manifest>,
-    /// The dependencies that the lock has a target for. A hook may have added some to the manifest's.
+    /// The dependencies that the lock has a target for. A hook may have added some to the
+    /// manifest's.
     pub needs: Vec<(Name, String, DependencyKind)>,
     /// Whether the lock says which peers it got.
     pub has_peers: bool,
-    /// Whether `manifest` has the ranges of its dependencies. If not, it will do for a graph that is never saved.
+    /// Whether `manifest` has the ranges of its dependencies. If not, it will do for a graph that
+    /// is never saved.
     pub has_ranges: bool,
 }
 
-impl Listed {
+impl ImportedEntry {
     pub fn manifest(&self, needs_ranges: bool) -> Option<&Manifest> {
-        self.manifest.as_ref().filter(|_| self.has_ranges || !needs_ranges)
+        if needs_ranges && !self.has_ranges { None } else { self.manifest.as_ref() }
     }
 }
 
-enum Contents {
+enum EntryContents {
     Locked(Package),
-    Listed(Listed),
+    Imported(ImportedEntry),
 }
 
-struct Entry {
-    contents: Contents,
-    /// Sorted, with the pins of each at the same position in `pins`. Another tool's URL may give one name several.
+struct PinnedEntry {
+    contents: EntryContents,
+    /// Sorted, with the pins of each at the same position in `pins`. Another tool's URL may give
+    /// one name several.
     names: Vec<Name>,
     pins: Vec<EdgePin>,
 }
 
 #[derive(Default)]
 pub struct Pins {
-    entries: Vec<Entry>,
+    entries: IndexVec<EntryIndex, PinnedEntry>,
     /// The first entry of each package, and of each folder by its path.
-    first_entries: HashMap<Dependent, usize>,
-    folder_entries: HashMap<String, usize>,
-    /// Edges that were just picked, or come from locks whose entries cannot be told apart. They go first.
+    first_entries: HashMap<Dependent, EntryIndex>,
+    folder_entries: HashMap<String, EntryIndex>,
+    /// Edges that were just picked, or come from locks whose entries cannot be told apart. They go
+    /// first.
     loose: HashMap<(Dependent, Name), Vec<EdgePin>>,
     by_spec: HashMap<Name, Vec<(String, Arc<Pin>)>>,
     /// Registry packages by their real name.
@@ -110,26 +130,33 @@ impl Pins {
     /// Pins all that a lock has. Only a `complete` one is believed about specs and dependencies.
     pub fn add_graph(&mut self, graph: &Graph, complete: bool) {
         let first = self.entries.len();
-        let pin_of = |index: usize| Pin::of(&graph[index], complete.then_some(first + index));
-        let all: Vec<Arc<Pin>> = graph.indexes().map(pin_of).collect();
+        let mut all = ByPackage::new();
+        for (position, package) in graph.packages.iter().enumerate() {
+            let entry = if complete { Some(EntryIndex::at(first + position)) } else { None };
+            all.push(Pin::of(package, entry));
+        }
         for (package, pin) in graph.packages.iter().zip(&all) {
             self.add_version(Arc::clone(pin));
             let mut edges = Vec::with_capacity(package.edges.len());
             for edge in package.edges.iter().filter(|edge| complete || edge.target.is_some()) {
+                let has_spec = complete || edge.spec != "*";
                 let pin = EdgePin {
                     pin: edge.target.map(|target| Arc::clone(&all[target])),
-                    spec: (complete || edge.spec != "*").then(|| edge.effective_spec().to_owned()),
+                    spec: if has_spec { Some(edge.effective_spec().to_owned()) } else { None },
                     was_replaced: edge.replaced_by.is_some(),
                     is_kept: edge.is_kept,
                 };
                 // A kept target is for this one dependent.
-                if let (Some(target), Some(spec), false) = (&pin.pin, &pin.spec, edge.is_kept) {
+                if !edge.is_kept
+                    && let Some(target) = &pin.pin
+                    && let Some(spec) = &pin.spec
+                {
                     self.add_spec(&edge.name, spec, target);
                 }
                 edges.push((edge.name.clone(), pin));
             }
             if complete {
-                self.add_entry(Some(&package.id), Contents::Locked(package.clone()), edges);
+                self.add_entry(Some(&package.id), EntryContents::Locked(package.clone()), edges);
                 continue;
             }
             for (name, edge) in
@@ -154,45 +181,42 @@ impl Pins {
         let mut pins = Self { link_by_range, ..Self::default() };
         pins.add_graph(graph, true);
         for (entry, package) in pins.entries.iter_mut().zip(&graph.packages) {
-            for (pin, _) in entry
-                .pins
-                .iter_mut()
-                .zip(&package.edges)
-                .filter(|(_, edge)| edge.kind == EdgeKind::Supplied)
-            {
-                (pin.spec, pin.is_kept) = (None, true);
+            for (pin, edge) in entry.pins.iter_mut().zip(&package.edges) {
+                if edge.kind == EdgeKind::Supplied {
+                    pin.spec = None;
+                    pin.is_kept = true;
+                }
             }
         }
         pins
     }
 
     /// Adds the next entry of another tool's lock.
-    pub fn add_listed(
+    pub fn add_imported(
         &mut self,
         id: Option<&PackageId>,
-        listed: Listed,
+        imported: ImportedEntry,
         mut edges: Vec<(Name, EdgePin)>,
     ) {
         edges.sort_by(|a, b| a.0.cmp(&b.0));
-        self.add_entry(id, Contents::Listed(listed), edges);
+        self.add_entry(id, EntryContents::Imported(imported), edges);
     }
 
     fn add_entry(
         &mut self,
         id: Option<&PackageId>,
-        contents: Contents,
+        contents: EntryContents,
         edges: Vec<(Name, EdgePin)>,
     ) {
-        let number = self.entries.len();
+        let number = EntryIndex::at(self.entries.len());
         if let Some(id) = id {
             self.first_entries.entry(Dependent::of(id)).or_insert(number);
-            id.origin
-                .folder()
-                .into_iter()
-                .for_each(|path| _ = self.folder_entries.entry(path.into()).or_insert(number));
+            if let Some(path) = id.origin.folder() {
+                self.folder_entries.entry(path.into()).or_insert(number);
+            }
         }
         let (names, pins) = edges.into_iter().unzip();
-        self.entries.push(Entry { contents, names, pins });
+        self.entries.push(PinnedEntry { contents, names, pins });
     }
 
     /// Makes a registry version the choice of any range that it fits, short of a closer pin.
@@ -224,24 +248,32 @@ impl Pins {
     }
 
     /// The entry of a package that no pin has led to. A folder that was moved is known by its name.
-    pub fn entry_of(&self, id: &PackageId) -> Option<usize> {
+    pub fn entry_of(&self, id: &PackageId) -> Option<EntryIndex> {
         let by_path = id.origin.folder().and_then(|path| self.folder_entries.get(path));
-        let is_same = |entry: &&usize| match &self.entries[**entry].contents {
-            Contents::Locked(locked) => !locked.is_stored() || locked.id == *id,
-            Contents::Listed(_) => true,
+        let is_same = |entry: &&EntryIndex| match &self.entries[**entry].contents {
+            EntryContents::Locked(locked) => !locked.is_stored() || locked.id == *id,
+            EntryContents::Imported(_) => true,
         };
         by_path.or_else(|| self.first_entries.get(&Dependent::of(id)).filter(is_same)).copied()
     }
 
-    pub fn of_edge(&self, dependent: &PackageId, entry: Option<usize>, name: &Name) -> &[EdgePin] {
-        let loose = (!self.loose.is_empty())
-            .then(|| self.loose.get(&(Dependent::of(dependent), name.clone())));
-        loose.flatten().map_or_else(|| self.locked_edge(entry, name), Vec::as_slice)
+    pub fn of_edge(
+        &self,
+        dependent: &PackageId,
+        entry: Option<EntryIndex>,
+        name: &Name,
+    ) -> &[EdgePin] {
+        if !self.loose.is_empty()
+            && let Some(loose) = self.loose.get(&(Dependent::of(dependent), name.clone()))
+        {
+            return loose;
+        }
+        self.locked_edge(entry, name)
     }
 
     /// Like [`Self::of_edge`], without what was picked since.
-    pub fn locked_edge(&self, entry: Option<usize>, name: &Name) -> &[EdgePin] {
-        let Some(Entry { names, pins, .. }) = entry.map(|entry| &self.entries[entry]) else {
+    pub fn locked_edge(&self, entry: Option<EntryIndex>, name: &Name) -> &[EdgePin] {
+        let Some(PinnedEntry { names, pins, .. }) = entry.map(|entry| &self.entries[entry]) else {
             return &[];
         };
         let start = names.partition_point(|other| other < name);
@@ -258,26 +290,26 @@ impl Pins {
     }
 
     /// The package as `ara.lock` has it, so that it needs no metadata.
-    pub fn known(&self, entry: Option<usize>) -> Option<&Package> {
+    pub fn known(&self, entry: Option<EntryIndex>) -> Option<&Package> {
         match &self.entries[entry?].contents {
-            Contents::Locked(package) => Some(package),
-            Contents::Listed(_) => None,
+            EntryContents::Locked(package) => Some(package),
+            EntryContents::Imported(_) => None,
         }
     }
 
-    /// The graph of the one complete lock that was added.
+    /// The packages of the one complete lock that was added.
+    pub fn locked_packages(&self) -> impl Iterator<Item = &Package> {
+        self.entries.indexes().filter_map(|entry| self.known(Some(entry)))
+    }
+
     pub fn locked_graph(&self) -> Graph {
-        Graph {
-            packages: (0..self.entries.len())
-                .filter_map(|entry| self.known(Some(entry)).cloned())
-                .collect(),
-        }
+        Graph { packages: self.locked_packages().cloned().collect() }
     }
 
-    pub fn listed(&self, entry: Option<usize>) -> Option<&Listed> {
+    pub fn imported(&self, entry: Option<EntryIndex>) -> Option<&ImportedEntry> {
         match &self.entries[entry?].contents {
-            Contents::Listed(listed) => Some(listed),
-            Contents::Locked(_) => None,
+            EntryContents::Imported(imported) => Some(imported),
+            EntryContents::Locked(_) => None,
         }
     }
 
@@ -286,8 +318,8 @@ impl Pins {
         let is_known = |pin: &Arc<Pin>| {
             self.known(pin.entry).is_some()
                 || self
-                    .listed(pin.entry)
-                    .is_some_and(|listed| listed.manifest(needs_ranges).is_some())
+                    .imported(pin.entry)
+                    .is_some_and(|imported| imported.manifest(needs_ranges).is_some())
         };
         self.by_name
             .iter()

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use memchr::memmem;
 
-use super::entry::{EntryReference, LockEntry, Requirement, items_of};
+use super::entry::{EntryReference, LockEntry, LockedEdge, items_of};
 use super::{Header, Lock, VERSION};
 use crate::error::{Error, Kind, Result};
 use crate::format::text::TextFile;
@@ -171,7 +171,7 @@ impl EntryFinder<'_> {
         &self,
         graph: &Graph,
         dependencies: &[EntryReference],
-        requirements: Vec<Requirement>,
+        requirements: Vec<LockedEdge>,
     ) -> Result<(Vec<Edge>, bool)> {
         let mut listed: Vec<(&Name, PackageIndex)> = Vec::with_capacity(dependencies.len());
         for reference in dependencies {
@@ -181,7 +181,7 @@ impl EntryFinder<'_> {
         }
         listed.sort();
         let mut edges = Vec::with_capacity(requirements.len());
-        for Requirement { edge, offset, target } in requirements {
+        for LockedEdge { edge, offset, target } in requirements {
             let position = listed.binary_search_by(|(other, _)| (*other).cmp(&edge.name));
             let target = match (target, position) {
                 (Some(target), _) if target.text.is_empty() => None,

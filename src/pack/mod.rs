@@ -29,7 +29,7 @@ use select::IgnoreFiles;
 pub use tarball::Tarball;
 
 /// What a tarball will hold.
-pub struct Contents {
+pub struct PackageContents {
     pub name: Name,
     pub version: Version,
     /// The text of its `package.json`.
@@ -104,7 +104,7 @@ pub fn check(project: &Project, member: &Member, packer: Packer) -> Result<()> {
     Ok(())
 }
 
-impl Contents {
+impl PackageContents {
     pub fn of(project: &Project, member: &Member, packer: Packer) -> Result<Self> {
         let built = packer.built_package(project, member)?;
         // The ignore files above a build's folder are there to keep the build out of git.

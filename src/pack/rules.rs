@@ -4,7 +4,7 @@ use super::glob::Glob;
 use crate::error::Result;
 use crate::project::expand_braces;
 
-enum PatternPart {
+enum RulePart {
     AnyDepth,
     Name(Glob),
 }
@@ -13,7 +13,7 @@ pub struct IgnoreRule {
     /// Whether it brings files back, as a line with `!` does.
     pub includes: bool,
     /// One for each reading of its braces. A leading or trailing `/` is a part with an empty name.
-    patterns: Vec<Vec<PatternPart>>,
+    patterns: Vec<Vec<RulePart>>,
     /// Whether it names no folder before its last part, and so holds at any depth.
     floats: bool,
 }
@@ -26,15 +26,15 @@ enum Extent {
     Start,
 }
 
-fn parse_pattern(text: &str) -> Vec<PatternPart> {
+fn parse_pattern(text: &str) -> Vec<RulePart> {
     let part = |name: &str| match name {
-        "**" => PatternPart::AnyDepth,
-        _ => PatternPart::Name(Glob::new(name)),
+        "**" => RulePart::AnyDepth,
+        _ => RulePart::Name(Glob::new(name)),
     };
     text.replace("//", "/").split('/').map(part).collect()
 }
 
-fn follows(pattern: &[PatternPart], path: &[&str], extent: Extent) -> bool {
+fn follows(pattern: &[RulePart], path: &[&str], extent: Extent) -> bool {
     // By number of names: whether the parts so far can take exactly those.
     let mut taken: Vec<bool> = (0..=path.len()).map(|count| count == 0).collect();
     for (index, part) in pattern.iter().enumerate() {
@@ -45,10 +45,8 @@ fn follows(pattern: &[PatternPart], path: &[&str], extent: Extent) -> bool {
         // `a/**` is what lies in `a`, not `a` itself.
         let least = fewest + usize::from(index + 1 == pattern.len());
         let can_take = |count: usize| match part {
-            PatternPart::AnyDepth => count >= least,
-            PatternPart::Name(glob) => {
-                count > 0 && taken[count - 1] && glob.matches(path[count - 1])
-            }
+            RulePart::AnyDepth => count >= least,
+            RulePart::Name(glob) => count > 0 && taken[count - 1] && glob.matches(path[count - 1]),
         };
         taken = (0..=path.len()).map(can_take).collect();
     }

@@ -21,7 +21,7 @@ use crate::format::json::strings;
 use crate::format::text::TextFile;
 use crate::format::toml;
 use crate::graph::{self, Origin, PackageId};
-use crate::index::Position;
+use crate::index::{IndexVec, Position, index_type};
 use crate::spec::Name;
 use crate::{files, ui};
 pub use ara_toml::insert as insert_toml;
@@ -32,17 +32,12 @@ pub use member_graph::MemberGraph;
 pub use overrides::{OverrideScope, OverrideTables, Overrides};
 use tool_files::{MEMBERS_KEY, ToolFile};
 
-#[cfg(feature = "typed-indexes")]
-crate::index::index_type!(
+index_type!(
     /// The root or a member of one [`Project`].
     pub MemberIndex
 );
-#[cfg(feature = "typed-indexes")]
-pub type ByMember<T> = crate::index::IndexVec<MemberIndex, T>;
-#[cfg(not(feature = "typed-indexes"))]
-pub type MemberIndex = usize;
-#[cfg(not(feature = "typed-indexes"))]
-pub type ByMember<T> = Vec<T>;
+
+pub type ByMember<T> = IndexVec<MemberIndex, T>;
 
 pub struct Project {
     pub root: PathBuf,
@@ -130,14 +125,11 @@ pub fn not_found(cwd: &Path) -> Error {
 }
 
 impl Project {
-    #[cfg(feature = "typed-indexes")]
     pub const ROOT: MemberIndex = MemberIndex::FIRST;
-    #[cfg(not(feature = "typed-indexes"))]
-    pub const ROOT: MemberIndex = 0;
 
     /// The root's, then the members'.
     pub fn member_indexes(&self) -> impl DoubleEndedIterator<Item = MemberIndex> + Clone + use<> {
-        (0..self.members.len()).map(MemberIndex::at)
+        self.members.indexes()
     }
 
     pub fn root_member(&self) -> &Member {

@@ -9,7 +9,7 @@ mod upload;
 pub use push::push;
 pub use service::{Client, PublishedVersions};
 pub use tags::check_tag;
-pub use upload::Destination;
+pub use upload::UploadAddress;
 
 /// A name as one part of a path.
 fn escaped(name: &crate::spec::Name) -> String {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::{Client, Destination, PublishedVersions};
+use super::{Client, PublishedVersions, UploadAddress};
 use crate::config::Settings;
 use crate::error::{Error, Result};
 use crate::format::url::Url;
@@ -90,7 +90,7 @@ impl Pusher<'_> {
             version > latest && (version.pre.is_empty() || !latest.pre.is_empty())
         });
         let tag = if is_latest { "latest" } else { TEMPORARY_TAG }.to_owned();
-        let destination = Destination {
+        let destination = UploadAddress {
             registry: self.to.clone(),
             tag,
             access: None,

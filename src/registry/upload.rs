@@ -12,7 +12,7 @@ use crate::pack::{Packed, Tarball};
 use crate::source::metadata_url;
 use crate::spec::{Manifest, Name, Version};
 
-pub struct Destination {
+pub struct UploadAddress {
     pub registry: Url,
     pub tag: String,
     pub access: Option<String>,
@@ -33,7 +33,7 @@ fn check_access(access: Option<&str>, name: &Name) -> Result<()> {
     }
 }
 
-impl Destination {
+impl UploadAddress {
     /// For the tag and the access, flags go before the manifest's `publishConfig`, and that before
     /// the settings.
     pub fn of(
@@ -132,7 +132,7 @@ impl Destination {
 impl Client {
     pub(super) fn put(
         &self,
-        to: &Destination,
+        to: &UploadAddress,
         tarball: &Tarball,
         login: Option<String>,
     ) -> Result<()> {
@@ -155,17 +155,17 @@ impl Client {
 
     /// What the registry to publish to has of a package, asked with the login that a publish would
     /// use.
-    pub fn listing_at(&self, to: &Destination, name: &Name) -> Result<PublishedVersions> {
+    pub fn listing_at(&self, to: &UploadAddress, name: &Name) -> Result<PublishedVersions> {
         let request = HttpRequest::get(metadata_url(&to.registry, name));
         self.listing_by(self.in_users_name(request, &to.registry, name.scope()))
     }
 
-    pub fn publish(&self, to: &Destination, tarball: &Tarball) -> Result<()> {
+    pub fn publish(&self, to: &UploadAddress, tarball: &Tarball) -> Result<()> {
         self.check_and_put(to, tarball)
             .map_err(|error| error.about(format!("cannot publish {}", tarball.packed.id)))
     }
 
-    fn check_and_put(&self, to: &Destination, tarball: &Tarball) -> Result<()> {
+    fn check_and_put(&self, to: &UploadAddress, tarball: &Tarball) -> Result<()> {
         let name = &tarball.packed.name;
         if to.is_latest_by_default {
             match self.listing_at(to, name) {

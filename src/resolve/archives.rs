@@ -2,54 +2,62 @@
 
 use std::sync::Arc;
 
-use super::nodes::Candidate;
-use super::{Need, Resolver};
+use super::Resolver;
+use super::need::Need;
+use super::new_package::NewPackage;
 use crate::config;
 use crate::error::{Error, Result};
 use crate::format::url::without_credentials;
-use crate::graph::{Origin, Package};
+use crate::graph::{Origin, Package, PackageIndex};
 use crate::lock::Pin;
-use crate::source::{Located, Turn};
+use crate::source::{Located, Priority};
 use crate::spec::{Location, Manifest, Revision};
 
 impl<'a> Resolver<'a> {
-    pub(super) fn look_ahead_for_archive(&self, from: usize, need: &Need, location: &Location) {
+    pub(super) fn look_ahead_for_archive(
+        &self,
+        from: PackageIndex,
+        need: &Need,
+        location: &Location,
+    ) {
         if matches!(location, Location::Local(_)) || self.is_blocked(from, need) {
             return;
         }
         if let Some((commit, _)) = self.imported_commit(from, need, location) {
             self.sources.locator.start(&commit, false);
         } else if self.archive_pin(from, need, location).is_none() {
-            self.sources.locator.start(location, self.policy.refresh.covers(&need.ask.name));
+            self.sources.locator.start(location, self.policy.refresh.covers(need.name()));
         }
     }
 
-    fn is_blocked(&self, from: usize, need: &Need) -> bool {
+    fn is_blocked(&self, from: PackageIndex, need: &Need) -> bool {
         self.sources.settings.block_exotic_subdeps
-            && need.replaced_by.is_none()
-            && self.nodes[from].package.id.origin == Origin::Registry
+            && !need.is_replaced
+            && self.graph[from].id.origin == Origin::Registry
     }
 
-    fn archive_pin(&self, from: usize, need: &Need, location: &Location) -> Option<&'a Pin> {
+    fn archive_pin(&self, from: PackageIndex, need: &Need, location: &Location) -> Option<&'a Pin> {
         self.find_pin(from, need, |pin| leads_to(location, &pin.id.origin))
     }
 
     /// A repository at the commit that another tool's lock has for it.
     fn imported_commit(
         &self,
-        from: usize,
+        from: PackageIndex,
         need: &Need,
         location: &Location,
     ) -> Option<(Location, &'a Pin)> {
+        self.pins.imported_from?;
         let mut pinned = location.clone();
         let (Location::GitHub { repo: address, revision, .. }
         | Location::Git { url: address, revision, .. }) = &mut pinned
         else {
             return None;
         };
-        let is_same = |pin: &Pin| matches!(&pin.id.origin, Origin::Git { url, .. } if names_repository(url, address));
-        let pin =
-            self.find_pin(from, need, is_same).filter(|_| self.pins.imported_from.is_some())?;
+        let pin = self.find_pin(from, need, |pin| match &pin.id.origin {
+            Origin::Git { url, .. } => names_repository(url, address),
+            _ => false,
+        })?;
         *revision = Revision::Ref(pin.id.origin.commit()?.to_owned());
         if let Location::Git { may_be_archive, .. } = &mut pinned {
             *may_be_archive = false;
@@ -57,22 +65,30 @@ impl<'a> Resolver<'a> {
         Some((pinned, pin))
     }
 
-    fn find_pin(&self, from: usize, need: &Need, fits: impl Fn(&Pin) -> bool) -> Option<&'a Pin> {
-        let name = &need.ask.name;
+    fn find_pin(
+        &self,
+        from: PackageIndex,
+        need: &Need,
+        fits: impl Fn(&Pin) -> bool,
+    ) -> Option<&'a Pin> {
+        let name = need.name();
+        if self.policy.refresh.covers(name) {
+            return None;
+        }
         let same_spec = self.edge_pins(from, name).iter().filter(|edge| need.is_as_locked(edge));
         let pins = same_spec
             .filter_map(|edge| edge.pin.as_ref())
             .chain(self.pins.of_spec(name, &need.text));
-        pins.map(Arc::as_ref).find(|pin| fits(pin)).filter(|_| !self.policy.refresh.covers(name))
+        pins.map(Arc::as_ref).find(|pin| fits(pin))
     }
 
     pub(super) fn archive_node(
         &mut self,
-        from: usize,
+        from: PackageIndex,
         need: &Need,
         location: &Location,
-    ) -> Result<usize> {
-        let name = &need.ask.name;
+    ) -> Result<PackageIndex> {
+        let name = need.name();
         if self.is_blocked(from, need) {
             let problem = format!(
                 "{name} comes from outside the registry, which block_exotic_subdeps forbids"
@@ -89,58 +105,53 @@ impl<'a> Resolver<'a> {
         if let Location::Tarball(url) | Location::Git { url, .. } = &location {
             self.sources.locator.note_credentials(url);
         }
-        let (located, entry) = match (
-            self.imported_commit(from, need, &location),
-            self.archive_pin(from, need, &location),
-        ) {
-            (Some((commit, pin)), _) => (self.sources.locator.locate(&commit, false)?, pin.entry),
-            (None, Some(pin)) => match self.known(pin) {
-                Some(known) => {
-                    return self.node_for(from, &need.ask, &known.id, pin.entry, |_| {
-                        Ok(Candidate::locked(known))
-                    });
+        let locator = &self.sources.locator;
+        let pin = self.archive_pin(from, need, &location);
+        let (located, mut entry) = match (self.imported_commit(from, need, &location), pin) {
+            (Some((commit, pin)), _) => (locator.locate(&commit, false)?, pin.entry),
+            (None, Some(pin)) => {
+                if let Some(known) = self.known(pin) {
+                    let make = |_: &Self| Ok(NewPackage::locked(known));
+                    return self.node_for(from, need, &known.id, pin.entry, make);
                 }
-                None if pin.hash.is_none()
-                    && pin.integrity.is_none()
-                    && pin.id.origin.commit().is_none() =>
-                {
-                    (self.sources.locator.locate(&location, false)?, pin.entry)
-                }
-                None => (Arc::new(self.fetch_pinned(pin)?), pin.entry),
-            },
-            (None, None) if self.is_strict() => return Err(self.not_locked(need)),
-            (None, None) => {
-                (self.sources.locator.locate(&location, self.policy.refresh.covers(name))?, None)
+                (self.fetch_pinned(pin, &location)?, pin.entry)
             }
+            (None, None) if self.is_strict() => return Err(self.not_locked(need)),
+            (None, None) => (locator.locate(&location, self.policy.refresh.covers(name))?, None),
         };
-        let mut candidate = Candidate::located(name, &located)?;
+        let mut new = NewPackage::located(name, &located)?;
         // A graph that stands for another tool's lock is looked up by that lock's checksums.
-        if let Some(pin) =
-            self.archive_pin(from, need, &location).filter(|_| self.policy.is_passing)
+        if self.policy.is_temporary
+            && let Some(integrity) = pin.and_then(|it| it.integrity.clone())
         {
-            candidate.package.integrity = pin.integrity.clone().or(candidate.package.integrity);
+            new.package.integrity = Some(integrity);
         }
-        let id = candidate.package.id.clone();
+        let id = new.package.id.clone();
         // Bytes that were asked for again keep the pins of their dependencies.
-        let entry =
-            entry.or_else(|| self.pins.entry_of(&id).filter(|_| self.pins.imported_from.is_none()));
-        self.node_for(from, &need.ask, &id, entry, |_| Ok(candidate))
+        if entry.is_none() && self.pins.imported_from.is_none() {
+            entry = self.pins.entry_of(&id);
+        }
+        self.node_for(from, need, &id, entry, |_| Ok(new))
     }
 
     /// A package that another tool's lock, or one side of a merge, has pinned.
-    fn fetch_pinned(&self, pin: &Pin) -> Result<Located> {
+    fn fetch_pinned(&self, pin: &Pin, location: &Location) -> Result<Arc<Located>> {
+        if pin.hash.is_none() && pin.integrity.is_none() && pin.id.origin.commit().is_none() {
+            return self.sources.locator.locate(location, false);
+        }
         let package = Package {
             hash: pin.hash,
             integrity: pin.integrity.clone(),
             ..Package::new(pin.id.clone())
         };
-        let stored = self.sources.archives.start(&package, Turn::Lookup).wait().clone()?;
+        let stored = self.sources.archives.start(&package, Priority::Lookup).wait().clone()?;
         let manifest = Manifest::from_json(&self.sources.store.manifest(&stored)?);
-        Ok(Located { origin: pin.id.origin.clone(), stored: (*stored).clone(), manifest })
+        Ok(Arc::new(Located { origin: pin.id.origin.clone(), stored: (*stored).clone(), manifest }))
     }
 }
 
-/// Whether an address in another tool's lock has a repository's owner and name, over whichever protocol and host.
+/// Whether an address in another tool's lock has a repository's owner and name, over whichever
+/// protocol and host.
 fn names_repository(address: &str, repository: &str) -> bool {
     let words = |text: &str| -> Vec<String> {
         let text = crate::format::url::decode(text).to_lowercase();
@@ -155,7 +166,8 @@ fn names_repository(address: &str, repository: &str) -> bool {
         .is_some_and(|tail| words(address).windows(2).any(|pair| pair == tail))
 }
 
-/// Whether a pin comes from the place that a spec names. A lock may not send a dependency elsewhere.
+/// Whether a pin comes from the place that a spec names. A lock may not send a dependency
+/// elsewhere.
 fn leads_to(location: &Location, origin: &Origin) -> bool {
     match (location, origin) {
         (Location::GitHub { subdir, .. } | Location::Git { subdir, .. }, _)

@@ -2,27 +2,31 @@
 
 use std::collections::BTreeSet;
 
-use super::{Node, Resolver};
+use super::Resolver;
 use crate::error::{Error, Result};
-use crate::graph::{Edge, EdgeKind, Graph, Package, PackageId};
+use crate::graph::{Edge, EdgeKind, Graph, Package, PackageId, PackageIndex};
 use crate::project::has_manifest;
 
-pub fn mismatch(differences: Vec<String>) -> Error {
+fn mismatch(differences: Vec<String>) -> Error {
     Error::new("ara.lock does not match the manifests")
         .notes(differences.into_iter().take(20))
         .hint("run `ara install` and commit ara.lock")
 }
 
-/// The versions that differ, in words: all that can be compared with a lock that has only the basic keys.
-pub fn version_differences(locked: &Graph, wanted: &Graph) -> Vec<String> {
+/// Fails if the versions differ: all that can be compared with a lock that has only the basic keys.
+pub fn check_versions(locked: &Graph, wanted: &Graph) -> Result<()> {
     let versions = |graph: &Graph| -> BTreeSet<String> {
         let stored = graph.packages.iter().filter(|package| package.is_stored());
         stored.map(|package| format!("{}@{}", package.id.name, package.id.version)).collect()
     };
-    let (old, new) = (versions(locked), versions(wanted));
-    let unneeded =
-        old.difference(&new).map(|id| format!("{id} is in the lock, but nothing needs it"));
-    new.difference(&old).map(|id| format!("{id} is not in the lock")).chain(unneeded).collect()
+    let old = versions(locked);
+    let new = versions(wanted);
+    let mut lines =
+        Vec::from_iter(new.difference(&old).map(|id| format!("{id} is not in the lock")));
+    lines.extend(
+        old.difference(&new).map(|id| format!("{id} is in the lock, but nothing needs it")),
+    );
+    if lines.is_empty() { Ok(()) } else { Err(mismatch(lines)) }
 }
 
 fn describe(edge: &Edge) -> String {
@@ -46,15 +50,15 @@ impl Resolver<'_> {
     pub(super) fn confirmed_lock(&self) -> Result<Graph> {
         let mut locked = self.pins.locked_graph();
         let mut lines = Vec::new();
-        for node in self.nodes.iter().filter(|node| node.dir.is_some() || node.package.is_stored())
-        {
-            match node
-                .entry
-                .map(|entry| &locked[entry])
-                .filter(|old| is_same(&old.id, &node.package.id))
-            {
-                Some(old) => self.compare(node, old, &locked, &mut lines),
-                None => lines.push(format!("{} is not in the lock", node.package.id)),
+        for (node, package) in self.graph.iter() {
+            if !self.is_folder(node) && !package.is_stored() {
+                continue;
+            }
+            match self.pins.known(self.nodes[node].entry) {
+                Some(old) if is_same(&old.id, &package.id) => {
+                    self.compare(node, old, &locked, &mut lines);
+                }
+                _ => lines.push(format!("{} is not in the lock", package.id)),
             }
         }
         let is_dropped = |package: &Package| match package.id.origin.folder() {
@@ -72,10 +76,10 @@ impl Resolver<'_> {
             lines.dedup();
             return Err(mismatch(lines));
         }
-        for node in self.nodes.iter().filter(|node| node.dir.is_some()) {
-            node.entry
-                .into_iter()
-                .for_each(|entry| locked.packages[entry].id.clone_from(&node.package.id));
+        for (node, package) in self.graph.iter().filter(|(node, _)| self.is_folder(*node)) {
+            if let Some(entry) = self.nodes[node].entry {
+                locked[entry.in_locked_graph()].id.clone_from(&package.id);
+            }
         }
         Ok(locked)
     }
@@ -83,8 +87,7 @@ impl Resolver<'_> {
     /// Holds the patches and extensions of the project against those in the lock.
     pub(super) fn check_amendments(&mut self, graph: &Graph) -> Result<()> {
         let mut lines = Vec::new();
-        for (entry, package) in graph.packages.iter().enumerate() {
-            let Some(locked) = self.pins.known(Some(entry)) else { continue };
+        for (package, locked) in graph.packages.iter().zip(self.pins.locked_packages()) {
             if locked.patches != package.patches {
                 lines.push(format!("the patch of {} is not the one that is locked", package.id));
             }
@@ -99,17 +102,18 @@ impl Resolver<'_> {
         }
         if lines.is_empty() {
             return Ok(());
-        } else if self.pins.knows_patches {
+        }
+        if self.pins.knows_patches {
             return Err(mismatch(lines));
         }
-        let warning = "ara.lock is from an Ara that applied no patches or packageExtensions, and only the patches are \
-            applied now; run `ara install` and commit ara.lock";
+        let warning = "ara.lock is from an Ara that applied no patches or packageExtensions, and \
+            only the patches are applied now; run `ara install` and commit ara.lock";
         self.notes.say(warning.into());
         Ok(())
     }
 
-    fn compare(&self, node: &Node, old: &Package, locked: &Graph, lines: &mut Vec<String>) {
-        let new = &node.package;
+    fn compare(&self, node: PackageIndex, old: &Package, locked: &Graph, lines: &mut Vec<String>) {
+        let new = &self.graph[node];
         for edge in &new.edges {
             let Some(before) = old.edge(edge.name.as_str()) else {
                 lines.push(format!("{} now has {}, which the lock lacks", new.id, describe(edge)));
@@ -124,11 +128,9 @@ impl Resolver<'_> {
                 ));
                 continue;
             }
-            let ids = (
-                edge.target.map(|target| &self.nodes[target].package.id),
-                before.target.map(|at| &locked[at].id),
-            );
-            match ids {
+            let now = edge.target.map(|target| &self.graph[target].id);
+            let then = before.target.map(|target| &locked[target].id);
+            match (now, then) {
                 (Some(now), Some(then)) if !is_same(now, then) => {
                     lines.push(format!("{now} is locked as {}", then.release()))
                 }

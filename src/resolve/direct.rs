@@ -1,40 +1,45 @@
-//! What the root and the members ask for themselves, and how that bears on one another and on the rest.
+//! What the root and the members ask for themselves, and how that bears on one another and on the
+//! rest.
 
 use std::collections::{HashMap, HashSet};
 
-use super::{Need, Resolver};
-use crate::graph::Origin;
+use super::Resolver;
+use super::need::Need;
+use crate::graph::{Origin, PackageIndex};
 use crate::project::Project;
 use crate::spec::{DependencyKind, Name, Range, Spec, Version, parse_version};
 
 #[derive(Default)]
-pub struct Direct {
+pub struct DirectDependencies {
     /// By real name: what the importers ask for, with the one that decides most first.
     ranges: HashMap<Name, Vec<Range>>,
     /// The names that an importer no longer has as the lock has them.
     moved: HashSet<Name>,
     /// The nodes that took the place of a lower version.
-    raised: HashMap<Name, Vec<usize>>,
-    /// The names that the project takes from a tarball or a repository, with the nodes that it has so far.
-    forks: HashMap<Name, Vec<usize>>,
+    raised: HashMap<Name, Vec<PackageIndex>>,
+    /// The names that the project takes from a tarball or a repository, with the nodes that it has
+    /// so far.
+    forks: HashMap<Name, Vec<PackageIndex>>,
 }
 
 /// What one importer wants of a name.
-struct Asked<'a> {
+struct Demand<'a> {
     exact: Option<Version>,
     text: &'a str,
     range: Range,
 }
 
-impl Direct {
+impl DirectDependencies {
     pub fn of(project: &Project) -> Self {
-        let all = project.members.iter().flat_map(|member| &member.manifest.dependencies);
-        let forks =
-            all.filter(|dependency| matches!(Spec::parse(&dependency.spec), Ok(Spec::Archive(_))));
-        let forks = forks
-            .filter_map(|dependency| Some((Name::parse(&dependency.name).ok()?, Vec::new())))
-            .collect();
-        Self { forks, ..Self::default() }
+        let mut direct = Self::default();
+        for dependency in project.members.iter().flat_map(|member| &member.manifest.dependencies) {
+            if let Ok(Spec::Archive(_)) = Spec::parse(&dependency.spec)
+                && let Ok(name) = Name::parse(&dependency.name)
+            {
+                direct.forks.insert(name, Vec::new());
+            }
+        }
+        direct
     }
 
     pub fn fork_names(&self) -> impl Iterator<Item = &Name> {
@@ -45,7 +50,7 @@ impl Direct {
         self.forks.contains_key(name)
     }
 
-    pub fn forks_of(&self, name: &Name) -> &[usize] {
+    pub fn forks_of(&self, name: &Name) -> &[PackageIndex] {
         self.forks.get(name).map_or(&[], Vec::as_slice)
     }
 
@@ -53,69 +58,64 @@ impl Direct {
         self.moved.contains(name)
     }
 
-    pub fn raised(&self, name: &Name) -> &[usize] {
+    pub fn raised(&self, name: &Name) -> &[PackageIndex] {
         self.raised.get(name).map_or(&[], Vec::as_slice)
     }
 }
 
 impl Resolver<'_> {
-    /// Whether an importer takes a name from those that use it, so that its own copy should be theirs.
-    pub(super) fn has_as_peer(&self, node: usize, name: &Name) -> bool {
-        let mut entries = self
-            .project
-            .members
-            .get(node)
-            .into_iter()
-            .flat_map(|member| &member.manifest.dependencies);
+    /// Whether an importer takes a name from those that use it, so that its own copy should be
+    /// theirs.
+    pub(super) fn has_as_peer(&self, node: PackageIndex, name: &Name) -> bool {
+        let Some(member) = self.importer(node) else { return false };
+        let mut entries = member.manifest.dependencies.iter();
         entries.any(|entry| entry.kind == DependencyKind::Peer && entry.name == name.as_str())
     }
 
     /// Looks at all importers' needs before any is met, so that the members' order decides nothing.
     pub(super) fn compare_importers(&mut self) {
-        let mut asked: HashMap<Name, Vec<Asked>> = HashMap::new();
+        let mut demands: HashMap<Name, Vec<Demand>> = HashMap::new();
         let mut moved = HashSet::new();
-        for (importer, node) in self.nodes.iter().enumerate() {
+        for importer in self.graph.indexes() {
+            let node = &self.nodes[importer];
             for need in &node.needs {
-                let locked = self.pins.locked_edge(node.entry, &need.ask.name).first();
+                let locked = self.pins.locked_edge(node.entry, need.name()).first();
+                let has_same_spec = locked.is_some_and(|edge| need.is_as_locked(edge));
                 let Some(Spec::Registry { alias_of, want }) = &need.spec else {
-                    moved.extend(
-                        locked
-                            .is_none_or(|edge| !need.is_as_locked(edge))
-                            .then(|| need.ask.name.clone()),
-                    );
+                    if !has_same_spec {
+                        moved.insert(need.name().clone());
+                    }
                     continue;
                 };
-                let name = alias_of.as_ref().unwrap_or(&need.ask.name);
-                let own = self
-                    .own_pin(importer, need, name, want)
-                    .filter(|_| !self.policy.update.covers(name));
-                let before = locked
-                    .and_then(|edge| edge.pin.as_ref())
-                    .filter(|pin| pin.id.origin == Origin::Registry);
-                let is_as_before = match (&own, before) {
-                    (None, None) => locked.is_some_and(|edge| need.is_as_locked(edge)),
-                    (own, before) => own.as_ref().map(|pin| &pin.id) == before.map(|pin| &pin.id),
-                };
-                moved.extend((!is_as_before).then(|| name.clone()));
+                let name = alias_of.as_ref().unwrap_or(need.name());
+                let mut own = None;
+                if !self.policy.update.covers(name) {
+                    own = self.own_pin(importer, need, name, want).map(|pin| &pin.id);
+                }
+                let before = locked.and_then(|edge| edge.pin.as_ref()).map(|pin| &pin.id);
+                let before = before.filter(|id| id.origin == Origin::Registry);
+                if own != before || (own.is_none() && !has_same_spec) {
+                    moved.insert(name.clone());
+                }
 
-                let settled = own
-                    .filter(|_| !self.has_as_peer(importer, name))
-                    .map(|pin| pin.id.version.clone());
-                let exact = settled.or_else(|| parse_version(&need.text));
-                let range = exact
-                    .as_ref()
-                    .map_or(want.range().cloned(), |version| Range::parse(&version.to_string()));
-                asked.entry(name.clone()).or_default().extend(range.map(|range| Asked {
-                    exact,
-                    text: &need.text,
-                    range,
-                }));
+                let exact = match own {
+                    Some(own) if !self.has_as_peer(importer, name) => Some(own.version.clone()),
+                    _ => parse_version(&need.text),
+                };
+                let range = match &exact {
+                    Some(version) => Range::parse(&version.to_string()),
+                    None => want.range().cloned(),
+                };
+                if let Some(range) = range {
+                    let demand = Demand { exact, text: &need.text, range };
+                    demands.entry(name.clone()).or_default().push(demand);
+                }
             }
         }
-        for (name, mut ranges) in asked.into_iter().filter(|(_, ranges)| ranges.len() > 1) {
-            ranges.sort_by(|a, b| (&b.exact, b.text).cmp(&(&a.exact, a.text)));
-            ranges.dedup_by(|a, b| a.range == b.range);
-            self.direct.ranges.insert(name, ranges.into_iter().map(|asked| asked.range).collect());
+        for (name, mut demands) in demands.into_iter().filter(|(_, demands)| demands.len() > 1) {
+            demands.sort_by(|a, b| (&b.exact, b.text).cmp(&(&a.exact, a.text)));
+            demands.dedup_by(|a, b| a.range == b.range);
+            self.direct.ranges.insert(name, demands.into_iter().map(|it| it.range).collect());
         }
         // Another tool's lock is followed to the letter, and a frozen one has nothing that moves.
         if !self.policy.frozen && self.pins.imported_from.is_none() {
@@ -123,24 +123,21 @@ impl Resolver<'_> {
         }
     }
 
-    /// As many of the other importers' ranges as one version could fit along with an importer's own.
-    pub(super) fn ranges_to_share(&self, from: usize, need: &Need) -> Vec<Range> {
-        let Some(Spec::Registry { alias_of, want }) =
-            need.spec.as_ref().filter(|_| self.is_importer(from))
-        else {
-            return Vec::new();
-        };
-        let name = alias_of.as_ref().unwrap_or(&need.ask.name);
-        // An update gives the others the version that `outdated` calls wanted.
-        let may_share = !self.policy.update.covers(name) || self.has_as_peer(from, name);
-        let (Some(own), Some(others), true) =
-            (want.range(), self.direct.ranges.get(name), may_share)
-        else {
-            return Vec::new();
-        };
+    /// As many of the other importers' ranges as one version could fit along with an importer's
+    /// own.
+    pub(super) fn ranges_to_share(&self, from: PackageIndex, need: &Need) -> Vec<Range> {
         let mut shared: Vec<Range> = Vec::new();
-        for range in others.iter().filter(|range| *range != own) {
-            if shared.iter().chain([own]).all(|taken| taken.intersects(range)) {
+        let Some(Spec::Registry { alias_of, want }) = &need.spec else { return shared };
+        let name = alias_of.as_ref().unwrap_or(need.name());
+        // An update gives the others the version that `outdated` calls wanted.
+        if !self.is_importer(from)
+            || (self.policy.update.covers(name) && !self.has_as_peer(from, name))
+        {
+            return shared;
+        }
+        let Some(own) = want.range() else { return shared };
+        for range in self.direct.ranges.get(name).into_iter().flatten() {
+            if range != own && shared.iter().chain([own]).all(|taken| taken.intersects(range)) {
                 shared.push(range.clone());
             }
         }
@@ -148,24 +145,22 @@ impl Resolver<'_> {
     }
 
     /// Notes a fork or a raised version that an importer has just got.
-    pub(super) fn note_direct(&mut self, from: usize, need: &Need, target: usize) {
-        let package = &self.nodes[target].package;
+    pub(super) fn note_direct(&mut self, from: PackageIndex, need: &Need, target: PackageIndex) {
+        let package = &self.graph[target];
         if !self.is_importer(from) || !package.is_stored() {
             return;
         }
-        if package.id.origin != Origin::Registry {
-            return self.direct.forks.entry(need.ask.name.clone()).or_default().push(target);
+        let id = &package.id;
+        if id.origin != Origin::Registry {
+            self.direct.forks.entry(need.name().clone()).or_default().push(target);
+            return;
         }
-        let mut before = self
-            .pins
-            .locked_edge(self.nodes[from].entry, &need.ask.name)
-            .iter()
-            .flat_map(|edge| &edge.pin);
+        let edges = self.pins.locked_edge(self.nodes[from].entry, need.name());
+        let mut before = edges.iter().flat_map(|edge| &edge.pin);
         if !self.policy.frozen
-            && before
-                .any(|pin| pin.id.name == package.id.name && pin.id.version < package.id.version)
+            && before.any(|pin| pin.id.name == id.name && pin.id.version < id.version)
         {
-            self.direct.raised.entry(package.id.name.clone()).or_default().push(target);
+            self.direct.raised.entry(id.name.clone()).or_default().push(target);
         }
     }
 }

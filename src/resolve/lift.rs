@@ -1,19 +1,24 @@
 //! Brings an imported graph into Ara's form, in which a package takes its peers from its dependent.
 //!
-//! Other tools' locks say what each package got for each peer, and an import first makes those plain edges. One goes
-//! away if every dependent has, or can be given, that very package. The others stay as the lock had them.
+//! Other tools' locks say what each package got for each peer, and an import first makes those
+//! plain edges. One goes away if every dependent has, or can be given, that very package. The
+//! others stay as the lock had them.
 
 use std::collections::HashSet;
 
-use crate::graph::{Edge, EdgeKind, Graph, Package};
+use crate::graph::{Edge, EdgeKind, Graph, Package, PackageIndex};
 use crate::spec::{DependencyKind, Name};
 
-fn peer_edges(package: &Package) -> impl Iterator<Item = (&Edge, usize)> {
+fn peer_edges(package: &Package) -> impl Iterator<Item = (&Edge, PackageIndex)> {
     package.targets().filter(|(edge, _)| package.is_stored() && edge.is(DependencyKind::Peer))
 }
 
 /// The packages that one brings in itself, and so has to give their peers.
-fn children(graph: &Graph, index: usize, staying: &HashSet<(usize, Name)>) -> Vec<usize> {
+fn children(
+    graph: &Graph,
+    index: PackageIndex,
+    staying: &HashSet<(PackageIndex, Name)>,
+) -> Vec<PackageIndex> {
     let is_own = |edge: &Edge| {
         !graph[index].is_stored()
             || !edge.is(DependencyKind::Peer)
@@ -22,11 +27,17 @@ fn children(graph: &Graph, index: usize, staying: &HashSet<(usize, Name)>) -> Ve
     graph[index].targets().filter(|(edge, _)| is_own(edge)).map(|(_, target)| target).collect()
 }
 
-/// Gives a package the peers of its children that it lacks. Returns the edges that it cannot agree with.
-fn supply(graph: &mut Graph, index: usize, staying: &HashSet<(usize, Name)>) -> Vec<(usize, Name)> {
-    let (mut open, mut conflicts) = (children(graph, index, staying), Vec::new());
+/// Gives a package the peers of its children that it lacks. Returns the edges that it cannot agree
+/// with.
+fn supply(
+    graph: &mut Graph,
+    index: PackageIndex,
+    staying: &HashSet<(PackageIndex, Name)>,
+) -> Vec<(PackageIndex, Name)> {
+    let mut open = children(graph, index, staying);
+    let mut conflicts = Vec::new();
     while let Some(child) = open.pop() {
-        let peers: Vec<(Edge, usize)> =
+        let peers: Vec<(Edge, PackageIndex)> =
             peer_edges(&graph[child]).map(|(edge, to)| (edge.clone(), to)).collect();
         for (edge, target) in
             peers.into_iter().filter(|(edge, _)| !staying.contains(&(child, edge.name.clone())))
@@ -35,7 +46,7 @@ fn supply(graph: &mut Graph, index: usize, staying: &HashSet<(usize, Name)>) -> 
                 Some(own) if own.target == Some(target) => {}
                 Some(_) => conflicts.push((child, edge.name)),
                 None => {
-                    graph.packages[index].add_edge(Edge::new(
+                    graph[index].add_edge(Edge::new(
                         edge.name,
                         edge.spec,
                         EdgeKind::Supplied,
@@ -67,17 +78,16 @@ pub fn lift_peers(graph: &mut Graph) {
             .collect();
         let lifted: Vec<Name> =
             peer_edges(&graph[index]).map(|(edge, _)| edge.name.clone()).collect();
-        let package = &mut graph.packages[index];
+        let package = &mut graph[index];
         for name in lifted.into_iter().filter(|name| !staying.contains(&(index, name.clone()))) {
-            // What is optional for the package but not for a dependency, it has to be able to supply by itself.
+            // What is optional for the package but not for a dependency, it has to be able to
+            // supply by itself.
             if required_below.contains(&name)
                 && package.peer(&name).is_some_and(|peer| peer.optional)
             {
-                package
-                    .edges
-                    .iter_mut()
-                    .filter(|edge| edge.name == name)
-                    .for_each(|edge| edge.kind = EdgeKind::Supplied);
+                if let Some(edge) = package.edge_mut(name.as_str()) {
+                    edge.kind = EdgeKind::Supplied;
+                }
             } else {
                 package.edges.retain(|edge| edge.name != name);
             }

@@ -1,6 +1,6 @@
 //! The resolver's warnings: one for each cause, however many packages it touches.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use crate::ui;
 
@@ -11,7 +11,8 @@ pub const MEMBER_ADVICE: &str =
 /// Each says what the items that are gathered under it are.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub enum Cause {
-    /// Optional dependencies that cannot be had, each with the reason. The registry answered with `status`.
+    /// Optional dependencies that cannot be had, for the reason of the first. The registry answered
+    /// with `status`.
     Skipped { dependent: String, status: Option<u16> },
     /// Optional dependencies that need what cannot be had.
     Incomplete { dependent: String },
@@ -19,7 +20,8 @@ pub enum Cause {
     NoPeer { peer: String, reason: String },
     /// The peers that another tool's lock does without.
     PeerNotLocked { lock: &'static str },
-    /// The overridden names whose versions stay as a lock had them that was made without those overrides.
+    /// The overridden names whose versions stay as a lock had them that was made without those
+    /// overrides.
     Unheeded,
     /// The members that ask for the registry's package of a member's name.
     ShadowedMember { request: String },
@@ -27,7 +29,8 @@ pub enum Cause {
 
 pub struct Notes {
     plain: Vec<String>,
-    grouped: BTreeMap<Cause, BTreeSet<String>>,
+    /// The items of each cause, each with a reason of its own if there is one.
+    grouped: BTreeMap<Cause, BTreeMap<String, String>>,
 }
 
 impl Notes {
@@ -41,8 +44,18 @@ impl Notes {
         }
     }
 
+    pub fn say_all(&mut self, warnings: Vec<String>) {
+        for warning in warnings {
+            self.say(warning);
+        }
+    }
+
     pub fn add(&mut self, cause: Cause, item: String) {
-        self.grouped.entry(cause).or_default().insert(item);
+        self.add_with_reason(cause, item, String::new());
+    }
+
+    pub fn add_with_reason(&mut self, cause: Cause, item: String, reason: String) {
+        self.grouped.entry(cause).or_default().insert(item, reason);
     }
 
     pub fn into_warnings(mut self) -> Vec<String> {
@@ -51,8 +64,8 @@ impl Notes {
     }
 }
 
-fn describe(cause: &Cause, items: &BTreeSet<String>) -> String {
-    let list = ui::some_of(items, SPELT_OUT);
+fn describe(cause: &Cause, items: &BTreeMap<String, String>) -> String {
+    let list = ui::some_of(items.keys(), SPELT_OUT);
     match cause {
         Cause::Incomplete { dependent } => {
             format!(
@@ -60,15 +73,10 @@ fn describe(cause: &Cause, items: &BTreeSet<String>) -> String {
             )
         }
         Cause::Skipped { dependent, .. } => {
-            let names =
-                ui::some_of(items.iter().filter_map(|item| item.split(": ").next()), SPELT_OUT);
-            let reason = items
-                .first()
-                .and_then(|item| item.split_once(": "))
-                .map_or("", |(_, reason)| reason);
+            let reason = items.values().next().map_or("", String::as_str);
             let what =
                 if items.len() == 1 { "an optional dependency" } else { "optional dependencies" };
-            format!("skipped {names}, {what} of {dependent}: {reason}")
+            format!("skipped {list}, {what} of {dependent}: {reason}")
         }
         Cause::NoPeer { peer, reason } => {
             format!("the peer {peer} below {list} is not installed: {reason}")
@@ -79,12 +87,14 @@ fn describe(cause: &Cause, items: &BTreeSet<String>) -> String {
             )
         }
         Cause::Unheeded => format!(
-            "the imported lock was made without the override of {list}, and stands; `ara update NAME` applies one"
+            "the imported lock was made without the override of {list}, and stands; \
+             `ara update NAME` applies one"
         ),
         Cause::ShadowedMember { request } => {
             let verb = if items.len() == 1 { "gets" } else { "get" };
             format!(
-                "{list} {verb} {request} from the registry, though a member has that name; {MEMBER_ADVICE}"
+                "{list} {verb} {request} from the registry, though a member has that name; \
+                 {MEMBER_ADVICE}"
             )
         }
     }

@@ -1,35 +1,37 @@
-//! Peers: a dependent supplies the ones that its dependencies need and it did not ask for itself.
+//! Gives each package the peers that its dependencies lack.
+//!
+//! # How peers are resolved
+//!
+//! A peer is no edge. A package takes, for each peer, whatever its dependent has under that name,
+//! so one entry of the lock serves all dependents, and the layout decides how many folders it gets.
+//! A dependent can have the name in three ways:
+//!
+//! 1. Its manifest asks for it. That copy is given as it is, even out of range, with a warning.
+//! 2. It has the same name as a required peer itself, and passes on what it gets.
+//! 3. Otherwise it *supplies* the peer, by an edge that no manifest has. That is the nearest copy
+//!    among its own dependents if that fits, else a version that is picked like any other. A
+//!    supplied package may have peers too, so this goes on until none is open.
+//!
+//! An optional peer is never supplied for its own sake. A member or a linked folder has no
+//! dependent in Node's eyes, so its peers are plain edges.
+//!
+//! Other tools' locks say what each package got for each peer. An import first makes those plain
+//! edges; `lift` then drops each that the rules above would give anyway, and the rest stay as kept
+//! edges until the name is updated.
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::need::{Need, Requirement};
 use super::notes::Cause;
-use super::{Ask, Choice, Need, Node, Resolver};
-use crate::error::{Error, Result};
-use crate::graph::{Edge, EdgeKind, Origin};
-use crate::spec::{Name, Range, Spec, Version};
-use crate::ui;
-
-pub fn peer_error(conflicts: Vec<String>) -> Error {
-    Error::new("peers are out of range, which strict_peers forbids")
-        .notes(conflicts)
-        .hint("move to versions that agree, or settle it in `overrides`")
-}
-
-/// One warning for a copy that does not fit, given the line of the first package that wants another.
-pub fn misfit_warning<'a>(
-    first: String,
-    copy: &str,
-    others: impl Iterator<Item = &'a Name>,
-) -> String {
-    match ui::some_of(others, 3) {
-        others if others.is_empty() => first,
-        others => format!("{first}\n{copy} does not fit {others} either; --strict-peers lists all"),
-    }
-}
+use super::versions::fits_all;
+use super::{Choice, Resolver, node_of};
+use crate::error::Result;
+use crate::graph::{EdgeKind, Graph, PackageIndex};
+use crate::spec::{Name, Range, Spec};
 
 /// A peer that a node's dependencies need.
 #[derive(Default)]
-struct Unmet {
+struct UnmetPeer {
     /// Those of the packages that require it come first.
     specs: Vec<String>,
     is_required: bool,
@@ -44,7 +46,7 @@ impl Resolver<'_> {
         self.sources.settings.auto_install_peers && !self.sources.settings.legacy_peer_deps
     }
 
-    pub(super) fn supply_peers(&mut self, node: usize) -> Result<()> {
+    pub(super) fn supply_peers(&mut self, node: PackageIndex) -> Result<()> {
         let mut left_out = BTreeSet::new();
         // A supplied package may have peers of its own.
         loop {
@@ -54,36 +56,57 @@ impl Resolver<'_> {
                 return Ok(());
             }
             for (name, unmet) in unmet {
-                let ask = Ask { name, spec: unmet.specs[0].clone(), kind: EdgeKind::Supplied };
-                let any = || self.need(node, Ask { spec: "*".into(), ..ask.clone() });
-                let unusable =
-                    ask.spec.starts_with("workspace:") || ask.spec.starts_with("catalog:");
-                let need =
-                    if unusable { any() } else { self.need(node, ask.clone()).or_else(|_| any()) }?;
-                match self.supply(node, &need, &unmet).transpose() {
-                    Some(choice) => self.connect(node, need, choice)?,
-                    None => _ = left_out.insert(ask.name),
+                let need = self.need_for_peer(node, &name, &unmet.specs[0], EdgeKind::Supplied)?;
+                match self.supply(node, &need, &unmet) {
+                    Ok(Some(choice)) => self.connect(node, need, Ok(choice))?,
+                    Err(error) => self.connect(node, need, Err(error))?,
+                    Ok(None) => {
+                        left_out.insert(name);
+                    }
                 }
             }
         }
     }
 
+    /// A spec that cannot be resolved here takes any version.
+    fn need_for_peer(
+        &self,
+        node: PackageIndex,
+        name: &Name,
+        spec: &str,
+        kind: EdgeKind,
+    ) -> Result<Need> {
+        let written = Requirement { name: name.clone(), spec: spec.to_owned(), kind };
+        let is_unpublished = spec.starts_with("workspace:") || spec.starts_with("catalog:");
+        if !is_unpublished && let Ok(need) = self.need(node, written.clone()) {
+            return Ok(need);
+        }
+        self.need(node, written.for_any_version())
+    }
+
     /// `None` if the node gets no edge for the peer.
-    fn supply(&mut self, node: usize, need: &Need, unmet: &Unmet) -> Result<Option<Choice>> {
-        let name = &need.ask.name;
+    fn supply(
+        &mut self,
+        node: PackageIndex,
+        need: &Need,
+        unmet: &UnmetPeer,
+    ) -> Result<Option<Choice>> {
+        let name = need.name();
         let ranges: Vec<Range> = unmet.specs.iter().filter_map(|spec| Range::parse(spec)).collect();
-        let is_overridden = need.replaced_by.is_some();
-        let above = self.copy_above(node, name, &ranges).filter(|_| !is_overridden);
+        let above = if need.is_replaced { None } else { self.copy_above(node, name, &ranges) };
         let is_usual = unmet.is_required && self.installs_peers();
 
-        let locked = match self.is_strict() {
-            true => self.edge_pins(node, name).iter().find(|edge| need.is_as_locked(edge)),
-            false => self.kept_pins(node, name).find(|edge| need.is_as_locked(edge)),
+        let locked = if self.is_strict() {
+            self.edge_pins(node, name).iter().find(|edge| need.is_as_locked(edge))
+        } else {
+            self.kept_pins(node, name).find(|edge| need.is_as_locked(edge))
         };
         if let Some(edge) = locked {
             let Some(pin) = &edge.pin else {
-                return Ok(Some(Choice { target: None, is_kept: above.is_some() })
-                    .filter(|_| is_usual || self.is_strict()));
+                if !is_usual && !self.is_strict() {
+                    return Ok(None);
+                }
+                return Ok(Some(Choice { target: None, is_kept: above.is_some() }));
             };
             if let Some(target) = self.pinned_node(node, need, pin)? {
                 let is_kept = !is_usual || !self.would_supply(node, need, above, target);
@@ -91,92 +114,103 @@ impl Resolver<'_> {
             }
         }
         if !unmet.is_required {
-            return Ok(above.map(|copy| Choice { target: Some(copy), is_kept: true }));
+            return Ok(above.map(Choice::kept));
         }
-        if let Some(lock) = self.pins.imported_from.filter(|_| !unmet.is_new) {
-            let found =
+        if !unmet.is_new
+            && let Some(lock) = self.pins.imported_from
+        {
+            let target =
                 if unmet.is_unlisted { self.copy_in_lock(node, need, &ranges)? } else { None };
-            if found.is_none() && self.installs_peers() && !self.project.ignores_missing_peer(name)
+            if target.is_none() && self.installs_peers() && !self.project.ignores_missing_peer(name)
             {
                 self.notes.add(Cause::PeerNotLocked { lock }, name.to_string());
             }
-            return Ok(Some(Choice { target: found, is_kept: true }));
+            return Ok(Some(Choice { target, is_kept: true }));
         }
-        match above {
-            _ if !self.installs_peers() && !self.is_strict() => Ok(None),
-            _ if !self.installs_peers() && self.edge_pins(node, name).is_empty() => Ok(None),
-            Some(copy) => Ok(Some(Choice::of(copy))),
-            None => self.choose(node, need, if is_overridden { &[] } else { &ranges }).map(Some),
+        if !self.installs_peers() && (!self.is_strict() || self.edge_pins(node, name).is_empty()) {
+            return Ok(None);
         }
+        if let Some(copy) = above {
+            return Ok(Some(Choice::of(copy)));
+        }
+        self.choose(node, need, if need.is_replaced { &[] } else { &ranges }).map(Some)
     }
 
     /// Whether a locked peer would be chosen again with no pin that forces it.
-    fn would_supply(&self, node: usize, need: &Need, above: Option<usize>, target: usize) -> bool {
-        let id = &self.nodes[target].package.id;
-        match (above, &need.spec) {
-            (Some(copy), _) => copy == target,
-            (None, Some(Spec::Registry { alias_of, want })) => {
-                let name = alias_of.as_ref().unwrap_or(&need.ask.name);
-                let own = self.own_pin(node, need, name, want);
-                self.linked_member(name, want)
-                    .map_or(own.is_some_and(|pin| pin.id == *id), |member| member == target)
-            }
-            (None, _) => false,
+    fn would_supply(
+        &self,
+        node: PackageIndex,
+        need: &Need,
+        above: Option<PackageIndex>,
+        target: PackageIndex,
+    ) -> bool {
+        if let Some(copy) = above {
+            return copy == target;
+        }
+        let Some(Spec::Registry { alias_of, want }) = &need.spec else { return false };
+        let name = alias_of.as_ref().unwrap_or(need.name());
+        match self.linked_member(name, want) {
+            Some(member) => member == target,
+            None => self
+                .own_pin(node, need, name, want)
+                .is_some_and(|it| it.id == self.graph[target].id),
         }
     }
 
-    /// What Node would find in the tree of a tool that installs no peers: the nearest copy, else one that is hoisted.
+    /// What Node would find in the tree of a tool that installs no peers: the nearest copy, else
+    /// one that is hoisted.
     fn copy_in_lock(
         &mut self,
-        node: usize,
+        node: PackageIndex,
         need: &Need,
         ranges: &[Range],
-    ) -> Result<Option<usize>> {
-        let name = &need.ask.name;
-        if let Some(copy) =
-            self.copy_above(node, name, &[]).or(self.project.member_named(name.as_str()))
-        {
+    ) -> Result<Option<PackageIndex>> {
+        let name = need.name();
+        let member = self.project.member_named(name.as_str()).map(node_of);
+        if let Some(copy) = self.copy_above(node, name, &[]).or(member) {
             return Ok(Some(copy));
         }
-        let fits = |version: &Version| ranges.iter().all(|range| range.accepts(version));
-        let best = self
-            .pins
-            .versions_of(name)
-            .iter()
-            .max_by_key(|pin| (fits(&pin.id.version), &pin.id.version));
-        best.map(|pin| self.node_of_version(node, need, pin)).transpose()
+        let versions = self.pins.versions_of(name).iter();
+        match versions.max_by_key(|pin| (fits_all(ranges, &pin.id.version), &pin.id.version)) {
+            Some(best) => self.node_of_version(node, need, best).map(Some),
+            None => Ok(None),
+        }
     }
 
-    /// The peers of a node's dependencies that it neither has nor takes from its own dependent. An optional one
-    /// counts only where an imported lock supplied it here.
-    fn unmet_peers(&self, node: usize) -> BTreeMap<Name, Unmet> {
-        let Node { package, entry, .. } = &self.nodes[node];
-        let mut unmet: BTreeMap<Name, Unmet> = BTreeMap::new();
+    /// Whether the lock has a kept edge by which a node supplies a name.
+    fn has_supplied(&self, node: PackageIndex, name: &Name) -> bool {
+        let locked = self.pins.known(self.nodes[node].entry);
+        let edge = locked.and_then(|locked| locked.edge(name.as_str()));
+        edge.is_some_and(|edge| edge.kind == EdgeKind::Supplied)
+            && self.edge_pins(node, name).iter().any(|edge| edge.is_kept)
+    }
+
+    /// The peers of a node's dependencies that it neither has nor takes from its own dependent. An
+    /// optional one counts only where an imported lock supplied it here.
+    fn unmet_peers(&self, node: PackageIndex) -> BTreeMap<Name, UnmetPeer> {
+        let package = &self.graph[node];
+        let mut unmet: BTreeMap<Name, UnmetPeer> = BTreeMap::new();
         for optional in [false, true] {
-            for child in package.targets().map(|(_, target)| &self.nodes[target]) {
-                for peer in child.package.open_peers().filter(|peer| peer.optional == optional) {
+            for (_, child) in package.targets() {
+                for peer in self.graph[child].open_peers().filter(|peer| peer.optional == optional)
+                {
                     let name = &peer.name;
-                    let passes_through = package.peer(name).is_some_and(|own| !own.optional);
-                    let has_own = child.needs.iter().any(|need| need.ask.name == *name);
-                    let was_supplied = || {
-                        self.pins
-                            .known(*entry)
-                            .and_then(|known| known.edge(name.as_str()))
-                            .is_some_and(|edge| edge.kind == EdgeKind::Supplied)
-                            && self.edge_pins(node, name).iter().any(|edge| edge.is_kept)
-                    };
-                    let counts = !optional || unmet.contains_key(name) || was_supplied();
-                    if !counts || passes_through || has_own || package.edge(name.as_str()).is_some()
-                    {
+                    let is_passed_on = package.peer(name).is_some_and(|own| !own.optional);
+                    let has_own = self.nodes[child].needs.iter().any(|need| need.name() == name);
+                    if is_passed_on || has_own || package.edge(name.as_str()).is_some() {
                         continue;
                     }
-                    let (wanted, listed) =
-                        (unmet.entry(name.clone()).or_default(), self.pins.listed(child.entry));
+                    if optional && !unmet.contains_key(name) && !self.has_supplied(node, name) {
+                        continue;
+                    }
+                    let wanted = unmet.entry(name.clone()).or_default();
                     wanted.specs.push(peer.spec.clone());
-                    wanted.is_required |= !optional;
-                    wanted.is_new |= !optional && listed.is_none();
-                    wanted.is_unlisted |=
-                        !optional && listed.is_some_and(|listed| !listed.has_peers);
+                    if !optional {
+                        let imported = self.pins.imported(self.nodes[child].entry);
+                        wanted.is_required = true;
+                        wanted.is_new |= imported.is_none();
+                        wanted.is_unlisted |= imported.is_some_and(|entry| !entry.has_peers);
+                    }
                 }
             }
         }
@@ -184,81 +218,17 @@ impl Resolver<'_> {
     }
 
     /// The nearest copy of a name that a node is, or that it or its dependents have, if that fits.
-    fn copy_above(&self, node: usize, name: &Name, ranges: &[Range]) -> Option<usize> {
-        let itself = Some(node).filter(|node| self.nodes[*node].package.id.name == *name);
-        let above = self.way_up(node).map(|(from, _)| *from).chain([0]);
-        let copies = itself
-            .into_iter()
-            .chain(above.filter_map(|from| self.nodes[from].package.edge(name.as_str())?.target));
-        copies.into_iter().find(|copy| {
-            ranges.iter().all(|range| range.accepts(&self.nodes[*copy].package.id.version))
-        })
-    }
-
-    /// The edge whose target a node's dependencies see under a name.
-    fn provider(&self, node: usize, name: &Name) -> Option<(usize, &Edge)> {
-        for at in std::iter::once(node).chain(self.way_up(node).map(|(from, _)| *from)) {
-            let package = &self.nodes[at].package;
-            match package.edge(name.as_str()) {
-                Some(edge) => return Some((at, edge)),
-                None if package.peers.iter().any(|peer| peer.name == *name) => {}
-                None => break,
-            }
+    fn copy_above(
+        &self,
+        node: PackageIndex,
+        name: &Name,
+        ranges: &[Range],
+    ) -> Option<PackageIndex> {
+        let fits = |copy: &PackageIndex| fits_all(ranges, &self.graph[*copy].id.version);
+        if self.graph[node].id.name == *name && fits(&node) {
+            return Some(node);
         }
-        None
-    }
-
-    /// Warns of each peer that gets a version out of its range; under `strict_peers`, fails.
-    pub(super) fn check_peers(&mut self) -> Result<()> {
-        // By the version that does not fit: those that want another, with their range and who gives it to them.
-        let mut conflicts: BTreeMap<_, BTreeMap<_, _>> = BTreeMap::new();
-        for (index, node) in self.nodes.iter().enumerate() {
-            for child in node.package.targets().map(|(_, target)| &self.nodes[target]) {
-                for peer in child.package.open_peers() {
-                    let Some((owner, Edge { target: Some(copy), .. })) =
-                        self.provider(index, &peer.name)
-                    else {
-                        continue;
-                    };
-                    let copy = &self.nodes[*copy].package.id;
-                    let is_overridden = || {
-                        self.overrides
-                            .replacement(&child.scope, peer.name.as_str(), &peer.spec)
-                            .is_some()
-                    };
-                    let is_unversioned =
-                        copy.origin != Origin::Registry && copy.version == Version::new(0, 0, 0);
-                    if !peer.fits(&copy.version)
-                        && !is_overridden()
-                        && !is_unversioned
-                        && !self.project.allows_peer(&child.package.id, &peer.name, &copy.version)
-                    {
-                        let wanters = conflicts.entry((&peer.name, &copy.version)).or_default();
-                        wanters
-                            .entry(&child.package.id)
-                            .or_insert((&peer.spec, &self.nodes[owner].package.id));
-                    }
-                }
-            }
-        }
-        let strict = self.sources.settings.strict_peers;
-        let mut lines = Vec::new();
-        for ((name, version), wanters) in conflicts {
-            let mut each = wanters.iter().map(|(wanter, (spec, owner))| {
-                format!("{wanter} wants the peer {name}@{spec}, but gets {version} from {owner}")
-            });
-            match each.next() {
-                Some(first) if !strict => {
-                    let others = wanters.iter().skip(1).map(|(id, _)| &id.name);
-                    lines.push(misfit_warning(first, &format!("{name}@{version}"), others));
-                }
-                first => lines.extend(first.into_iter().chain(each)),
-            }
-        }
-        if strict && !lines.is_empty() {
-            return Err(peer_error(lines));
-        }
-        lines.into_iter().for_each(|line| self.notes.say(line));
-        Ok(())
+        let above = self.way_up(node).map(|(from, _)| from).chain([Graph::ROOT]);
+        above.filter_map(|from| self.target_of(from, name)).find(fits)
     }
 }

@@ -26,7 +26,7 @@ use crate::ui;
 
 /// Where a package's files can be read again.
 #[derive(Clone)]
-pub enum Whereabouts {
+pub enum FileLocation {
     Store(Hash),
     /// With the other scanned folders, which are no part of it.
     Folder(PathBuf, Arc<Folders>),
@@ -37,7 +37,7 @@ pub enum Whereabouts {
 pub struct Candidate {
     pub id: PackageId,
     pub verdict: Verdict,
-    pub files: Whereabouts,
+    pub files: FileLocation,
     /// The packages that lead to it, the project's direct dependency first.
     pub via: Vec<String>,
 }
@@ -79,9 +79,12 @@ impl Candidate {
                 let Ok(found) = scans.binary_search_by(|scan| scan.path.as_str().cmp(path)) else {
                     continue;
                 };
-                (&scans[found].verdict, Whereabouts::Folder(folders.dir(path), Arc::clone(folders)))
+                (
+                    &scans[found].verdict,
+                    FileLocation::Folder(folders.dir(path), Arc::clone(folders)),
+                )
             } else if let Some(stored) = &stored[index] {
-                (&stored.contents().verdict, Whereabouts::Store(stored.hash()))
+                (&stored.contents().verdict, FileLocation::Store(stored.hash()))
             } else {
                 continue;
             };
@@ -118,8 +121,8 @@ impl Candidate {
 
     pub fn archive(&self) -> Option<Hash> {
         match self.files {
-            Whereabouts::Store(hash) => Some(hash),
-            Whereabouts::Folder(..) => None,
+            FileLocation::Store(hash) => Some(hash),
+            FileLocation::Folder(..) => None,
         }
     }
 
@@ -130,8 +133,8 @@ impl Candidate {
     /// Scans it again, for every finding with its place.
     pub fn report(&self, store: &Store) -> Result<ScanReport> {
         let report = match &self.files {
-            Whereabouts::Store(hash) => store.scan(hash),
-            Whereabouts::Folder(dir, folders) => folders.report(dir, Detail::Full),
+            FileLocation::Store(hash) => store.scan(hash),
+            FileLocation::Folder(dir, folders) => folders.report(dir, Detail::Full),
         };
         let mut report = report.map_err(|error| error.about(&self.id))?;
         report.findings.retain(|finding| finding.applies_to(self.role()));

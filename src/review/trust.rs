@@ -91,6 +91,7 @@ impl TrustEntry {
 
 static NOTHING: std::sync::LazyLock<TrustEntry> = std::sync::LazyLock::new(TrustEntry::default);
 
+#[derive(Clone)]
 pub struct Trust {
     /// `None` in an untrusted project, whose file is neither read nor written.
     file: Option<TextFile>,
@@ -242,7 +243,7 @@ impl Trust {
     }
 
     /// `None` if nothing has changed.
-    pub fn changes(&mut self) -> Option<Edit> {
+    pub fn into_edit(mut self) -> Option<Edit> {
         self.entries.retain(|_, entry| *entry != *NOTHING);
         if self.entries == self.saved {
             return None;

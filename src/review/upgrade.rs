@@ -6,7 +6,7 @@ use super::permission::is_listed;
 use crate::error::{Error, Kind, Result};
 use crate::graph::{Graph, GraphDiff, Origin, Package};
 use crate::scan::Rules;
-use crate::source::{Session, Turn};
+use crate::source::{Priority, Session};
 use crate::spec::Platform;
 use crate::store::Expected;
 use crate::ui;
@@ -33,7 +33,7 @@ pub fn new_rules(session: &Session, pairs: &[(Option<&Package>, &Package)]) -> V
         let within_reach = package.platform.allow(Platform::current())
             || session.store.has(&Expected::of(package));
         let promise = (package.is_stored() && within_reach)
-            .then(|| session.archives.start(package, Turn::ANY));
+            .then(|| session.archives.start(package, Priority::ANY));
         let origin = package.id.origin.clone();
         move || Some(promise?.wait().as_ref().ok()?.rules(&origin))
     };

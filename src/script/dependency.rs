@@ -28,7 +28,7 @@ const UNREACHABLE: [&str; 7] = [
     "fetch failed",
 ];
 
-pub struct Dependency<'a> {
+pub struct DependencyScripts<'a> {
     /// What it is called in messages.
     pub label: String,
     pub dir: &'a Path,
@@ -74,7 +74,7 @@ impl Drop for TemporaryDir {
     }
 }
 
-impl Dependency<'_> {
+impl DependencyScripts<'_> {
     /// `node-gyp` writes the makefile for a dependency's `.gyp` at that dependency's relative path,
     /// but from `build/`. For a scoped or nested package this leads out of its folder, to a place
     /// that is made here.

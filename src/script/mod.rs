@@ -21,7 +21,7 @@ use std::path::Path;
 use std::process::{Command, ExitStatus};
 
 pub use crate::spec::Profile;
-pub use dependency::Dependency;
+pub use dependency::DependencyScripts;
 pub use host::Host;
 pub use jobs::{Job, JobStep, Pace};
 pub use node_version::NodeVersion;

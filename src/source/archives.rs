@@ -11,7 +11,7 @@ use super::metadata::Metadata;
 use super::names::Names;
 use super::packument::Release;
 use super::remote::Remote;
-use super::workers::{Turn, Workers};
+use super::workers::{Priority, Workers};
 use crate::error::{Error, Kind, Result};
 use crate::format::url::Url;
 use crate::graph::{Origin, Package, PackageId};
@@ -59,7 +59,7 @@ impl Archives {
     }
 
     /// Starts to bring a package into the store.
-    pub fn start(self: &Arc<Self>, package: &Package, turn: Turn) -> Promise<Arc<Stored>> {
+    pub fn start(self: &Arc<Self>, package: &Package, turn: Priority) -> Promise<Arc<Stored>> {
         let key = (package.id.clone(), Expected::of(package));
         let (promise, is_first) = self.started.claim(&key);
         if !is_first {
@@ -217,7 +217,7 @@ impl ArchiveJob {
     fn load(self) {
         match self.find() {
             Ok(Some(stored)) => self.take(stored),
-            Ok(None) => self.queue_download(Turn::ANY),
+            Ok(None) => self.queue_download(Priority::ANY),
             Err(error) => self.finish(Err(error)),
         }
     }
@@ -248,7 +248,7 @@ impl ArchiveJob {
                 .proof_needed(&stored)
                 .is_some_and(|key| remote.store.recall_source(&key).is_none());
         if lacks_proof {
-            self.queue_download(Turn::ANY);
+            self.queue_download(Priority::ANY);
         } else {
             self.finish(Ok(stored));
         }
@@ -267,7 +267,7 @@ impl ArchiveJob {
         self.finish(admitted.map(Arc::new));
     }
 
-    fn queue_download(self, turn: Turn) {
+    fn queue_download(self, turn: Priority) {
         let workers = Arc::clone(&self.archives.workers);
         workers.request(turn, move || self.download());
     }

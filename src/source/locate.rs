@@ -7,7 +7,7 @@ use super::git::{self, Attributes, InRepository};
 use super::github::GitHub;
 use super::names::Names;
 use super::remote::{Remote, looks_like_archive};
-use super::workers::{Turn, Workers};
+use super::workers::{Priority, Workers};
 use crate::config;
 use crate::error::{Error, Kind, Result};
 use crate::format::url::without_credentials;
@@ -86,7 +86,7 @@ impl Locator {
             let locator = Arc::clone(self);
             let location = location.clone();
             let promise = Arc::clone(&promise);
-            self.workers.request(Turn::Lookup, move || {
+            self.workers.request(Priority::Lookup, move || {
                 let _ = promise.set(locator.locate_now(&location, anew).map(Arc::new));
             });
         }

@@ -12,7 +12,7 @@ use super::names::Names;
 use super::packument::{ListedVersion, Packument};
 use super::remote::Remote;
 use super::trim;
-use super::workers::{Turn, Workers};
+use super::workers::{Priority, Workers};
 use crate::config::{self, ReleaseLimit, Settings};
 use crate::error::{Error, Kind, Result};
 use crate::format::url::Url;
@@ -55,7 +55,7 @@ pub struct Metadata {
 
 impl Metadata {
     pub(super) fn new(remote: &Arc<Remote>, workers: &Arc<Workers>, asks_again: Names) -> Self {
-        let cache = if remote.store.is_passing() {
+        let cache = if remote.store.is_temporary() {
             None
         } else {
             config::ara_home().ok().map(|home| home.join("cache/metadata"))
@@ -123,7 +123,7 @@ impl Metadata {
     /// Has a worker get the metadata. Whoever asks for it later gets any error.
     fn load_in_background(self: &Arc<Self>, query: MetadataQuery) {
         let metadata = Arc::clone(self);
-        self.workers.request(Turn::Lookup, move || {
+        self.workers.request(Priority::Lookup, move || {
             let _ = metadata.packument(&query);
         });
     }
@@ -146,7 +146,7 @@ impl Metadata {
 
         let metadata = Arc::clone(self);
         let want = want.clone();
-        self.workers.request(Turn::Lookup, move || {
+        self.workers.request(Priority::Lookup, move || {
             let _ = promise.get_or_init(|| metadata.download_metadata(&query, outdated));
             if let Ok(release) = metadata.pick(&query.name, &want) {
                 metadata.prefetch_dependencies(&release.manifest);
@@ -304,7 +304,7 @@ impl Metadata {
     fn keep(&self, packument: &mut Packument, cache_file: Option<&Path>) {
         if let Some(path) = cache_file {
             packument.save(path);
-        } else if self.remote.store.is_passing() {
+        } else if self.remote.store.is_temporary() {
             packument.spool(&self.remote.store);
         }
     }

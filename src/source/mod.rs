@@ -28,7 +28,7 @@ pub use locate::{Located, Locator};
 pub use metadata::Metadata;
 pub use names::Names;
 pub use packument::Release;
-pub use workers::Turn;
+pub use workers::Priority;
 
 use crate::config::Settings;
 use crate::error::{Error, Kind, Result};

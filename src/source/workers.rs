@@ -11,7 +11,7 @@ const FILES_FOR_A_JOB: usize = 8;
 
 /// When a request gets one of the pool's connections.
 #[derive(Clone, Copy)]
-pub enum Turn {
+pub enum Priority {
     /// An archive that is likely to be large. Unpacking it keeps the cores busy while the rest is
     /// looked up.
     First,
@@ -21,7 +21,7 @@ pub enum Turn {
     BySize(u64),
 }
 
-impl Turn {
+impl Priority {
     pub const ANY: Self = Self::BySize(0);
 
     /// Sizes are often unknown, but the large packages are mostly the project's own choices and
@@ -53,7 +53,7 @@ impl Workers {
         Self { network: Pool::new(jobs), unpackers: Pool::new(unpackers) }
     }
 
-    pub fn request(&self, turn: Turn, work: impl FnOnce() + Send + 'static) {
+    pub fn request(&self, turn: Priority, work: impl FnOnce() + Send + 'static) {
         self.network.spawn(turn.priority(), work);
     }
 

@@ -199,6 +199,12 @@ impl Hasher {
         Self { sha256: Sha256::new(), others: algorithms.iter().map(start).collect() }
     }
 
+    /// Adds one of several values, so that it cannot run into the next.
+    pub fn field(&mut self, bytes: impl AsRef<[u8]>) {
+        self.update(bytes.as_ref());
+        self.update(b"\0");
+    }
+
     pub fn update(&mut self, bytes: &[u8]) {
         self.sha256.update(bytes);
         for (_, state) in &mut self.others {

@@ -63,9 +63,9 @@ pub enum Content<'a> {
 }
 
 /// By path, each with whether it is executable.
-pub type Contents<'a> = BTreeMap<Vec<u8>, (Content<'a>, bool)>;
+pub type FileSet<'a> = BTreeMap<Vec<u8>, (Content<'a>, bool)>;
 
-fn write_tar(files: &Contents, output: &File) -> io::Result<()> {
+fn write_tar(files: &FileSet, output: &File) -> io::Result<()> {
     let mut tar = tar::Builder::new(BufWriter::new(output));
     for (path, (content, executable)) in files {
         let (size, data): (u64, Box<dyn Read>) = match content {
@@ -111,7 +111,7 @@ impl Store {
     }
 
     /// Makes a package of these files, in this store or, if that is read-only, for this run.
-    pub fn make(&self, files: &Contents) -> Result<Stored> {
+    pub fn make(&self, files: &FileSet) -> Result<Stored> {
         let store = self.writable();
         let mut packed = store.temp_file()?;
         write_tar(files, &packed.file)
@@ -127,7 +127,7 @@ impl Store {
         Ok(stored)
     }
 
-    pub fn derive(&self, derivation: Derivation, files: &Contents) -> Result<Stored> {
+    pub fn derive(&self, derivation: Derivation, files: &FileSet) -> Result<Stored> {
         let stored = self.make(files)?;
         self.writable().remember_derivation(&Derivation { hash: stored.hash(), ..derivation })?;
         Ok(stored)
@@ -141,7 +141,7 @@ impl Store {
         changes: &patch::PatchedFiles,
     ) -> Result<Stored> {
         let dir = self.files_of(source);
-        let mut files = Contents::new();
+        let mut files = FileSet::new();
         for entry in source.listing.files() {
             let path = entry.path.to_bytes();
             let content = Content::At(dir.join(OsStr::from_bytes(path)));

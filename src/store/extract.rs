@@ -92,7 +92,7 @@ impl Store {
         if_present: IfPresent,
     ) -> Result<Stored> {
         let scratch = self.spare_dir()?;
-        let dated = if self.is_passing() { FixedTimeOn::LastFile } else { FixedTimeOn::AllFiles };
+        let dated = if self.is_temporary() { FixedTimeOn::LastFile } else { FixedTimeOn::AllFiles };
         let mut unpacked = unpack::unpack(archive, &hash, &scratch, self.max_unpacked_size, dated)?;
         if !unpacked.contents.verdict.is_current() {
             unpacked.contents.verdict =

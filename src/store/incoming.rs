@@ -148,7 +148,7 @@ impl super::Store {
 
         let mut bytes = Vec::with_capacity(FIRST_BYTES);
         read_piece(&mut bytes)?;
-        let waiting = if self.is_passing() && (bytes.len() as u64) < PIECE_BYTES {
+        let waiting = if self.is_temporary() && (bytes.len() as u64) < PIECE_BYTES {
             Waiting::Spooled(self.spool(&bytes)?)
         } else {
             let TempFile { path, mut file } = self.temp_file()?;

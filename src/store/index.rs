@@ -54,13 +54,13 @@ pub enum EntryKind {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Entry<'a> {
+pub struct ListingEntry<'a> {
     pub kind: EntryKind,
     pub size: u64,
     pub path: &'a CStr,
 }
 
-impl<'a> Entry<'a> {
+impl<'a> ListingEntry<'a> {
     /// With a final `/`, unless it is the top.
     fn folder(&self) -> &'a [u8] {
         let path = self.path.to_bytes();
@@ -80,7 +80,7 @@ impl FileListing {
         self.0.push(0);
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = Entry<'_>> {
+    pub fn iter(&self) -> impl Iterator<Item = ListingEntry<'_>> {
         let mut rest = &self.0[..];
         std::iter::from_fn(move || {
             let (tag, after) = rest.split_first()?;
@@ -89,15 +89,15 @@ impl FileListing {
             rest = &after[path.count_bytes() + 1..];
             let kind = *[EntryKind::Folder, EntryKind::File, EntryKind::Executable]
                 .get(usize::from(*tag))?;
-            Some(Entry { kind, size: u64::from_le_bytes(*size), path })
+            Some(ListingEntry { kind, size: u64::from_le_bytes(*size), path })
         })
     }
 
-    pub fn files(&self) -> impl Iterator<Item = Entry<'_>> {
+    pub fn files(&self) -> impl Iterator<Item = ListingEntry<'_>> {
         self.iter().filter(|entry| entry.kind != EntryKind::Folder)
     }
 
-    pub fn folders(&self) -> impl Iterator<Item = Entry<'_>> {
+    pub fn folders(&self) -> impl Iterator<Item = ListingEntry<'_>> {
         self.iter().take_while(|entry| entry.kind == EntryKind::Folder)
     }
 
@@ -120,11 +120,11 @@ pub struct FolderRun<'a> {
     /// The folder, if opening it costs less than having the kernel walk to it for each file. Else
     /// the paths of `files` start from the package.
     pub folder: Option<CString>,
-    pub files: Vec<Entry<'a>>,
+    pub files: Vec<ListingEntry<'a>>,
 }
 
 impl<'a> FolderRun<'a> {
-    fn new(folder: &[u8], mut files: Vec<Entry<'a>>) -> Self {
+    fn new(folder: &[u8], mut files: Vec<ListingEntry<'a>>) -> Self {
         let steps = files.len() * folder.iter().filter(|byte| **byte == b'/').count();
         if steps >= STEPS_WORTH_AN_OPEN
             && let Ok(opened) = CString::new(folder)
@@ -180,7 +180,7 @@ impl Stored {
     }
 
     /// Whether a file still looks as it did when it was unpacked.
-    pub fn is_untouched(&self, entry: &Entry, stat: &libc::stat) -> bool {
+    pub fn is_untouched(&self, entry: &ListingEntry, stat: &libc::stat) -> bool {
         stat.st_size as u64 == entry.size
             && stat.st_mtime == i64::from(fixed_seconds(&self.header.hash))
             && stat.st_mtime_nsec == 0
@@ -203,7 +203,7 @@ impl Stored {
         })
     }
 
-    fn are_untouched(&self, files: &[Entry], dir: &Dir) -> bool {
+    fn are_untouched(&self, files: &[ListingEntry], dir: &Dir) -> bool {
         files
             .iter()
             .all(|file| dir.stat(file.path).is_ok_and(|stat| self.is_untouched(file, &stat)))
@@ -224,7 +224,7 @@ impl Stored {
         let listing = FileListing(bytes);
 
         let has_dots = memchr::memmem::find(&listing.0, b"..").is_some();
-        let stays_inside = |entry: &Entry| {
+        let stays_inside = |entry: &ListingEntry| {
             let path = entry.path.to_bytes();
             !(path.starts_with(b"/")
                 || (has_dots && path.split(|byte| *byte == b'/').any(|part| part == b"..")))

@@ -26,9 +26,9 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, OnceLock};
 
 pub use archive::{GZIP_MAGIC, for_each_file, plain_header};
-pub use derived::{Content, Contents, Derivation};
+pub use derived::{Content, Derivation, FileSet};
 pub use incoming::{Expected, Incoming};
-pub use index::{Commands, Entry, EntryKind, Stored, fixed_mtime};
+pub use index::{Commands, EntryKind, ListingEntry, Stored, fixed_mtime};
 pub use records::{HistoryEntry, SourceRecord};
 pub use scanning::OnDisk;
 pub use span::Span;
@@ -43,6 +43,9 @@ use crate::spec::{Algorithm, Hash, Hasher, Integrity};
 use crate::sys::{Dir, Stamp};
 
 const INDEXES: &str = "index-v1";
+
+/// `None` for the packages of a graph that were not asked for.
+pub type StoredPackages = crate::graph::ByPackage<Option<std::sync::Arc<Stored>>>;
 
 pub struct Store {
     root: PathBuf,
@@ -161,7 +164,7 @@ impl Store {
         if let Some(Ok(dir)) = self.temp.get() {
             remove_with_retries(dir);
         }
-        if self.is_passing() {
+        if self.is_temporary() {
             remove_with_retries(&self.root);
         }
         if let Some(spill) = self.spill.get() {
@@ -197,7 +200,7 @@ impl Store {
 
     /// Whether [`Self::find`] is worth a try.
     pub fn has(&self, expected: &Expected) -> bool {
-        if self.is_passing() {
+        if self.is_temporary() {
             return self.peek(expected).is_some();
         }
         match expected.hash {
@@ -219,7 +222,7 @@ impl Store {
     /// hashed again.
     pub fn find(&self, expected: &Expected) -> Result<Option<Stored>> {
         let indexed = self.peek(expected);
-        if self.is_passing() {
+        if self.is_temporary() {
             return Ok(indexed.filter(|stored| {
                 expected.check("", &stored.hash(), &stored.header.digests).is_ok()
             }));
@@ -279,7 +282,13 @@ impl Store {
 
     /// Whether none of a package's unpacked files was edited or lost. They are looked at once.
     pub fn is_intact(&self, stored: &Stored) -> bool {
-        *stored.is_intact.get_or_init(|| stored.is_whole_in(&self.files_of(stored)))
+        self.check_ahead(stored);
+        stored.is_intact.get() == Some(&true)
+    }
+
+    /// Does the work of [`Self::is_intact`] before its answer is needed.
+    pub fn check_ahead(&self, stored: &Stored) {
+        stored.is_intact.get_or_init(|| stored.is_whole_in(&self.files_of(stored)));
     }
 
     /// The package's own `package.json`, as its archive has it.

@@ -71,7 +71,7 @@ impl Store {
     /// All findings in a package. They come from its object, as unpacked files may have been
     /// edited.
     pub fn scan(&self, hash: &Hash) -> Result<ScanReport> {
-        if self.is_passing()
+        if self.is_temporary()
             && let Some(stored) = self.peek(&Expected::hash(*hash))
         {
             return self.scan_files(&stored);

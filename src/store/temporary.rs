@@ -37,16 +37,16 @@ impl Unindexed {
 
 impl Store {
     /// What a kill leaves of it goes with the next turn.
-    pub fn passing(settings: &Settings, turn: &Turn) -> Result<Self> {
+    pub fn temporary(settings: &Settings, turn: &Turn) -> Result<Self> {
         // `node_modules` may be a mount point, and nothing can be moved from one file system to
         // another.
         let modules = turn.folder().join("node_modules");
         let parent = if modules.is_dir() { &modules } else { turn.folder() };
-        let root = parent.join(files::PASSING_STORE);
+        let root = parent.join(files::TEMPORARY_STORE);
         Ok(Self { unindexed: Some(Mutex::default()), ..Self::at(root, settings.max_unpacked_size) })
     }
 
-    pub fn is_passing(&self) -> bool {
+    pub fn is_temporary(&self) -> bool {
         self.unindexed.is_some()
     }
 

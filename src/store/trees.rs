@@ -103,11 +103,11 @@ impl Store {
     }
 
     /// The record of the links that a project with these inputs has into its tree.
-    pub fn recall_front<T: DeserializeOwned>(&self, inputs: &Hash) -> Option<T> {
+    pub fn recall_checkout<T: DeserializeOwned>(&self, inputs: &Hash) -> Option<T> {
         records::recall(&self.record_path(PROJECT_LINKS, inputs.0))
     }
 
-    pub fn remember_front(&self, inputs: &Hash, record: &impl Serialize) -> Result<()> {
+    pub fn remember_checkout(&self, inputs: &Hash, record: &impl Serialize) -> Result<()> {
         self.write_record(&self.record_path(PROJECT_LINKS, inputs.0), record)
     }
 

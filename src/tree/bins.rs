@@ -2,54 +2,71 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::fs;
-use std::os::unix::fs::PermissionsExt;
+use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 
-use super::layout::{Kind, Layout, Place};
+use super::layout::{Layout, Place, PlaceIndex, PlaceKind};
 use crate::error::{IoContext, Result};
-use crate::files;
 use crate::graph::{EdgeKind, Graph, PackageId};
 use crate::project::Member;
 use crate::scan::shadows_a_command;
 use crate::store::Commands;
+use crate::{files, ui};
 
 /// For each place that has a `.bin`: its commands, and the file of each.
-pub type Bins = BTreeMap<usize, BTreeMap<String, PathBuf>>;
+pub type Bins = BTreeMap<PlaceIndex, BTreeMap<String, PathBuf>>;
 
-/// The commands that are named like one of the machine's, and whose packages the project has not asked for itself.
-/// Linked, they would run in every script of the project.
+/// The commands that are named like one of the machine's, and whose packages the project has not
+/// asked for itself. Linked, they would run in every script of the project.
 #[derive(Default)]
-pub struct Withheld(BTreeSet<String>);
+pub struct WithheldCommands(BTreeSet<String>);
 
-impl Withheld {
+impl WithheldCommands {
     pub fn notice(&self) -> Option<String> {
-        (!self.0.is_empty()).then(|| {
-            let commands = crate::ui::some_of(&self.0, usize::MAX);
-            format!("not linked, as it would hide the machine's own command (command-shadowing): {commands}; a package that package.json names gets all its commands")
-        })
+        if self.0.is_empty() {
+            return None;
+        }
+        let commands = ui::some_of(&self.0, usize::MAX);
+        Some(format!(
+            "not linked, as it would hide the machine's own command (command-shadowing): \
+             {commands}; a package that package.json names gets all its commands"
+        ))
     }
+}
+
+/// The root, the members, and what their manifests name.
+fn named_packages(graph: &Graph) -> HashSet<&PackageId> {
+    let mut named = HashSet::new();
+    for importer in graph.importers() {
+        named.insert(&graph[importer].id);
+        for (edge, target) in graph[importer].targets() {
+            if edge.kind != EdgeKind::Supplied {
+                named.insert(&graph[target].id);
+            }
+        }
+    }
+    named
 }
 
 pub fn plan(
     graph: &Graph,
     layout: &Layout,
     commands_of: &dyn Fn(&Place) -> Commands,
-) -> (Bins, Withheld) {
-    let declared = graph.importers().flat_map(|importer| graph[importer].targets());
-    let declared =
-        declared.filter(|(edge, _)| edge.kind != EdgeKind::Supplied).map(|(_, target)| target);
-    let named: HashSet<&PackageId> =
-        declared.chain(graph.importers()).map(|package| &graph[package].id).collect();
-    let mut withheld = Withheld::default();
+) -> (Bins, WithheldCommands) {
+    let named = named_packages(graph);
+    let mut withheld = WithheldCommands::default();
     let bins = assign(layout, &mut |place| {
-        let (mut commands, id) = (commands_of(place), &graph[place.package].id);
-        let is_bundled = place.kind == Kind::Shipped;
-        if !commands.is_empty() && (is_bundled || !named.contains(id)) {
-            let owner = if is_bundled { format!("{} in {id}", place.name) } else { id.to_string() };
-            let hiding = commands.keys().filter(|name| shadows_a_command(name));
-            withheld.0.extend(hiding.map(|name| format!("`{name}` of {owner}")));
-            commands.retain(|name, _| !shadows_a_command(name));
+        let mut commands = commands_of(place);
+        let id = &graph[place.package].id;
+        let is_bundled = place.kind == PlaceKind::Bundled;
+        if commands.is_empty() || (!is_bundled && named.contains(id)) {
+            return commands;
         }
+        let owner = if is_bundled { format!("{} in {id}", place.name) } else { id.to_string() };
+        for name in commands.keys().filter(|name| shadows_a_command(name)) {
+            withheld.0.insert(format!("`{name}` of {owner}"));
+        }
+        commands.retain(|name, _| !shadows_a_command(name));
         commands
     });
     (bins, withheld)
@@ -58,25 +75,23 @@ pub fn plan(
 fn assign(layout: &Layout, commands_of: &mut dyn FnMut(&Place) -> Commands) -> Bins {
     let mut bins = Bins::new();
     // Direct dependencies are placed first, so theirs win.
-    for place in layout.places.iter().filter(|place| place.kind != Kind::Folder) {
-        for ((name, file), parent) in
-            commands_of(place).into_iter().zip(place.parent.into_iter().cycle())
-        {
+    for place in layout.places.iter().filter(|place| place.kind != PlaceKind::Folder) {
+        let Some(parent) = place.parent else { continue };
+        for (name, file) in commands_of(place) {
             bins.entry(parent).or_default().entry(name).or_insert_with(|| place.dir.join(file));
         }
     }
     // A member whose hoisted dependency lost a command to another package gets a link of its own.
-    for (index, member) in
-        layout.places.iter().enumerate().skip(1).take_while(|(_, place)| place.kind == Kind::Folder)
-    {
-        for used in member.uses.iter().map(|used| &layout.places[*used]) {
-            for (name, file) in commands_of(used) {
+    for (index, member) in layout.folders().skip(1) {
+        let used = || member.uses.iter().map(|used| &layout[*used]);
+        for dependency in used() {
+            for (name, file) in commands_of(dependency) {
                 let found =
                     layout.lookup_path(index).find_map(|place| bins.get(&place)?.get(&name));
-                if !found.is_some_and(|found| {
-                    member.uses.iter().any(|used| found.starts_with(&layout.places[*used].dir))
-                }) {
-                    bins.entry(index).or_default().insert(name, used.dir.join(file));
+                let is_its_own =
+                    found.is_some_and(|found| used().any(|it| found.starts_with(&it.dir)));
+                if !is_its_own {
+                    bins.entry(index).or_default().insert(name, dependency.dir.join(file));
                 }
             }
         }
@@ -87,16 +102,13 @@ fn assign(layout: &Layout, commands_of: &mut dyn FnMut(&Place) -> Commands) -> B
 /// The commands of a folder of the user's. Their files are made executable, as npm makes them.
 pub fn folder_commands(member: &Member) -> Result<Commands> {
     let commands = member.commands()?;
-    for path in commands.values().map(|file| member.dir.join(file)) {
-        if let Some(meta) = fs::symlink_metadata(&path)
-            .ok()
-            .filter(|meta| meta.is_file() && meta.permissions().mode() & 0o100 == 0)
-        {
+    for file in commands.values() {
+        let path = member.dir.join(file);
+        let Ok(meta) = fs::symlink_metadata(&path) else { continue };
+        let mode = meta.permissions().mode();
+        if meta.is_file() && mode & 0o100 == 0 {
             // On a read-only checkout the command is linked all the same.
-            let _ = fs::set_permissions(
-                &path,
-                fs::Permissions::from_mode(meta.permissions().mode() | 0o111),
-            );
+            let _ = fs::set_permissions(&path, fs::Permissions::from_mode(mode | 0o111));
         }
     }
     Ok(commands)
@@ -114,17 +126,17 @@ pub fn make_commands_runnable(dir: &Path) -> Result<()> {
 
 /// Makes `link` a symlink to `target`, unless it is one already.
 pub fn ensure_symlink(link: &Path, target: &Path) -> Result<()> {
-    let create = || files::with_parents(link, || std::os::unix::fs::symlink(target, link));
-    match create() {
-        Err(_) if fs::read_link(link).is_ok_and(|old| old == target) => Ok(()),
-        Err(_) => files::remove(link).and_then(|()| create()).doing("link", link),
-        Ok(()) => Ok(()),
+    let create = || files::with_parents(link, || symlink(target, link));
+    if create().is_ok() || fs::read_link(link).is_ok_and(|old| old == target) {
+        return Ok(());
     }
+    files::remove(link).doing("link", link)?;
+    create().doing("link", link)
 }
 
 /// Whose `.bin` it is, which tells what in it is ours to remove.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Owner {
+pub enum BinOwner {
     /// All of it.
     Project,
     /// The links to packages beside it. An archive may ship files here.
@@ -134,8 +146,7 @@ pub enum Owner {
 }
 
 /// Makes a `.bin` match `commands`.
-pub fn sync(dir: &Path, commands: &BTreeMap<String, PathBuf>, owner: Owner) -> Result<()> {
-    let (exclusive, is_nested) = (owner == Owner::Project, owner == Owner::Package);
+pub fn sync(dir: &Path, commands: &BTreeMap<String, PathBuf>, owner: BinOwner) -> Result<()> {
     if dir.is_symlink() {
         files::remove(dir).doing("remove", dir)?;
     }
@@ -144,24 +155,26 @@ pub fn sync(dir: &Path, commands: &BTreeMap<String, PathBuf>, owner: Owner) -> R
             continue;
         }
         let stale = entry.path();
-        // Another tool's shims are files, and name a folder that is gone.
-        let is_ours = fs::read_link(&stale)
-            .is_ok_and(|target| target.starts_with("..") && !target.starts_with("../.."));
-        if exclusive
-            || (is_ours && is_nested)
-            || (entry.kind.is_symlink() && !files::exists(&stale)?)
-        {
+        let is_ours = match owner {
+            BinOwner::Project => true,
+            BinOwner::Package => fs::read_link(&stale)
+                .is_ok_and(|target| target.starts_with("..") && !target.starts_with("../..")),
+            BinOwner::Stranger => false,
+        };
+        if is_ours || (entry.kind.is_symlink() && !files::exists(&stale)?) {
             files::remove(&stale).doing("remove", &stale)?;
         }
     }
-    if commands.is_empty() && owner != Owner::Stranger {
-        // This fails, as it should, at the first folder that still holds something.
-        let _ = dir.ancestors().take(2).try_for_each(|dir| {
-            fs::remove_dir(dir)
-                .or_else(|error| if files::is_missing(&error) { Ok(()) } else { Err(error) })
-        });
+    if commands.is_empty() && owner != BinOwner::Stranger {
+        // This ends, as it should, at the first folder that still holds something.
+        for folder in dir.ancestors().take(2) {
+            if fs::remove_dir(folder).is_err_and(|error| !files::is_missing(&error)) {
+                break;
+            }
+        }
     }
-    commands
-        .iter()
-        .try_for_each(|(name, file)| ensure_symlink(&dir.join(name), &files::relative(dir, file)))
+    for (name, file) in commands {
+        ensure_symlink(&dir.join(name), &files::relative(dir, file))?;
+    }
+    Ok(())
 }

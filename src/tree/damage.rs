@@ -5,7 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 
-use super::layout::{Kind, Place};
+use super::layout::{Place, PlaceKind};
 use super::link::Tree;
 use super::state::State;
 use crate::error::Result;
@@ -13,14 +13,15 @@ use crate::spec::{Hash, Hasher};
 use crate::{files, pool};
 
 impl Tree<'_> {
-    /// All that is in a place's folder, sorted, less the packages and commands that were put into it.
+    /// All that is in a place's folder, sorted, less the packages and commands that were put into
+    /// it.
     pub fn own_entries(&self, place: &Place) -> Result<Vec<(PathBuf, fs::Metadata)>> {
-        let nested = place.children.values().map(|child| &self.layout.places[*child]);
-        let mut foreign: Vec<PathBuf> = nested
-            .filter(|child| child.kind != Kind::Shipped)
-            .map(|child| child.dir.clone())
-            .collect();
-        foreign.push(place.dir.join("node_modules/.bin"));
+        let mut foreign = vec![place.dir.join("node_modules/.bin")];
+        for child in self.layout.children_of(place) {
+            if child.kind != PlaceKind::Bundled {
+                foreign.push(child.dir.clone());
+            }
+        }
         let mut entries = Vec::new();
         files::walk(&place.dir, &mut |path, entry| {
             let full = entry.path();
@@ -28,7 +29,9 @@ impl Tree<'_> {
                 return Ok(false);
             }
             // Whether such a folder is there depends on the layout.
-            if !(entry.kind.is_dir() && foreign.iter().any(|other| other.starts_with(&full))) {
+            let holds_foreign =
+                entry.kind.is_dir() && foreign.iter().any(|other| other.starts_with(&full));
+            if !holds_foreign {
                 entries.push((path.to_owned(), entry.metadata()?));
             }
             Ok(true)
@@ -41,37 +44,35 @@ impl Tree<'_> {
     pub fn output_of(&self, place: &Place) -> Result<Hash> {
         let mut hasher = Hasher::default();
         for (path, meta) in self.own_entries(place)?.iter().filter(|(_, meta)| !meta.is_dir()) {
+            let marks = format!("\0{} {} {}\0", meta.len(), meta.mtime(), meta.mode() & 0o100);
             hasher.update(path.as_os_str().as_bytes());
-            hasher.update(
-                format!("\0{} {} {}\0", meta.len(), meta.mtime(), meta.mode() & 0o100).as_bytes(),
-            );
+            hasher.update(marks.as_bytes());
         }
         Ok(hasher.hash())
     }
 
+    fn is_damaged(&self, place: &Place, state: &State) -> bool {
+        let Some(stored) = self.files_of(place) else { return false };
+        let Some(record) = state.placed.get(&self.path_of(&place.dir)) else { return false };
+        if record.hash.is_none() {
+            false
+        } else if record.built {
+            record.output.is_some_and(|then| self.output_of(place).ok() != Some(then))
+        } else {
+            !stored.is_whole_in(&place.dir)
+        }
+    }
+
     /// Makes `state` disown each package that is not whole.
     pub fn disown_damaged(&self, state: &mut State) -> Result<()> {
-        let is_damaged = |place: &Place| {
-            let placed =
-                state.placed.get(&self.path_of(&place.dir)).filter(|placed| placed.hash.is_some());
-            let stored = self.stored[place.package].as_ref().filter(|_| place.kind == Kind::Copy);
-            Ok(match placed.zip(stored) {
-                Some((placed, _)) if placed.built => {
-                    placed.output.is_some_and(|then| self.output_of(place).ok() != Some(then))
-                }
-                Some((_, stored)) => !stored.is_whole_in(&place.dir),
-                None => false,
-            })
-        };
-        let damaged = if state.placed.is_empty() {
-            Vec::new()
-        } else {
-            pool::map(&self.layout.places, is_damaged)?
-        };
-        for (place, _) in
-            self.layout.places.iter().zip(damaged).filter(|(_, is_damaged)| *is_damaged)
-        {
-            state.disown(&self.path_of(&place.dir));
+        if state.placed.is_empty() {
+            return Ok(());
+        }
+        let damaged = pool::map(&self.layout.places, |place| Ok(self.is_damaged(place, state)))?;
+        for (place, is_damaged) in self.layout.places.iter().zip(damaged) {
+            if is_damaged {
+                state.disown(&self.path_of(&place.dir));
+            }
         }
         Ok(())
     }

@@ -10,7 +10,8 @@ use std::time::SystemTime;
 use crate::config::LinkMode;
 use crate::error::{Error, IoContext, Result};
 use crate::files::{is_missing, with_parents};
-use crate::store::{Entry, EntryKind, Expected, Store, Stored, fixed_mtime};
+use crate::graph::PackageId;
+use crate::store::{EntryKind, Expected, ListingEntry, Store, Stored, fixed_mtime};
 use crate::sys::{self, Dir};
 use crate::{pool, ui};
 
@@ -28,28 +29,30 @@ pub struct Placer<'a> {
 }
 
 /// A folder, and the package that it is to get.
-pub(super) struct Target<'a> {
+pub(super) struct Delivery<'a> {
+    pub id: &'a PackageId,
     pub stored: &'a Stored,
     pub dir: &'a Path,
     pub is_private: bool,
 }
 
-enum Fault {
+enum PlacingFault {
     /// The store's files were edited or are gone.
     Spoilt,
     Io(io::Error),
 }
 
-impl From<io::Error> for Fault {
+impl From<io::Error> for PlacingFault {
     fn from(error: io::Error) -> Self {
         if is_missing(&error) { Self::Spoilt } else { Self::Io(error) }
     }
 }
 
 fn tolerate_existing(made: io::Result<()>) -> io::Result<()> {
-    made.or_else(
-        |error| if error.kind() == io::ErrorKind::AlreadyExists { Ok(()) } else { Err(error) },
-    )
+    match made {
+        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(()),
+        made => made,
+    }
 }
 
 /// Puts a copy of a package that shares no file with the store into `dir`.
@@ -76,44 +79,49 @@ impl<'a> Placer<'a> {
 
     /// For the last use of a store that is only for this run.
     pub fn moving(self) -> Self {
-        Self { moves: self.store.is_passing(), ..self }
+        Self { moves: self.store.is_temporary(), ..self }
     }
 
-    /// Moves packages into folders that are sorted from the top down. One that is needed again is placed aside first.
-    pub(super) fn move_all(&self, targets: &[Target]) -> Result<()> {
+    /// Moves packages into folders that are sorted from the top down. One that is needed again is
+    /// placed aside first.
+    pub(super) fn move_all(&self, deliveries: &[Delivery]) -> Result<()> {
         let private: HashSet<_> =
-            targets.iter().filter(|it| it.is_private).map(|it| it.stored.hash()).collect();
+            deliveries.iter().filter(|it| it.is_private).map(|it| it.stored.hash()).collect();
         let mut seen = HashSet::new();
-        let with_turn: Vec<_> =
-            targets.iter().map(|it| (it.stored, it.dir, seen.insert(it.stored.hash()))).collect();
-        let sources = pool::map(&with_turn, |(stored, _, is_first)| {
-            let dir =
-                if *is_first { self.store.files_of(stored) } else { self.store.temp_path()? };
-            if *is_first {
-                Ok(dir)
-            } else {
-                self.place(stored, &dir, private.contains(&stored.hash())).map(|()| dir)
+        let mut turns = Vec::with_capacity(deliveries.len());
+        for delivery in deliveries {
+            let is_first = seen.insert(delivery.stored.hash());
+            turns.push((delivery.stored, is_first));
+        }
+        let sources = pool::map(&turns, |&(stored, is_first)| {
+            if is_first {
+                return Ok(self.store.files_of(stored));
             }
+            let aside = self.store.temp_path()?;
+            self.place(stored, &aside, private.contains(&stored.hash()))?;
+            Ok(aside)
         })?;
         let mut unmoved = Vec::new();
-        for ((stored, dir, _), source) in with_turn.iter().zip(&sources) {
+        for (&Delivery { stored, dir, .. }, source) in deliveries.iter().zip(&sources) {
             // A member may lie on another file system.
             if with_parents(dir, || fs::rename(source, dir)).is_err() {
-                unmoved.push((stored.at(source), *dir));
+                unmoved.push((stored.at(source), dir));
                 fs::create_dir_all(dir).doing("create", dir)?;
             }
         }
-        pool::map(&unmoved, |(stored, dir)| self.place(stored, dir, true)).map(drop)
+        pool::map(&unmoved, |(stored, dir)| self.place(stored, dir, true))?;
+        Ok(())
     }
 
-    /// A `private` package shares no file with the store. Packages nested in `dir` may be placed at the same time.
+    /// A `private` package shares no file with the store. Packages nested in `dir` may be placed at
+    /// the same time.
     pub fn place(&self, stored: &Stored, dir: &Path, private: bool) -> Result<()> {
         let mut renewed = None;
         for _ in 0..TRIES {
             match self.try_place(renewed.as_ref().unwrap_or(stored), dir, private) {
                 Ok(()) => return Ok(()),
-                Err(Fault::Io(error)) => return Err(Error::io("write", dir, &error)),
-                Err(Fault::Spoilt) => {
+                Err(PlacingFault::Io(error)) => return Err(Error::io("write", dir, &error)),
+                Err(PlacingFault::Spoilt) => {
                     ui::verbose(|| {
                         format!(
                             "the store's files for {} were changed; unpacking them again",
@@ -128,27 +136,26 @@ impl<'a> Placer<'a> {
             .hint("run the command again"))
     }
 
-    fn try_place(&self, stored: &Stored, dir: &Path, private: bool) -> Result<(), Fault> {
+    fn try_place(&self, stored: &Stored, dir: &Path, private: bool) -> Result<(), PlacingFault> {
         if !self.store.is_intact(stored) {
-            return Err(Fault::Spoilt);
+            return Err(PlacingFault::Spoilt);
         }
         let from = Dir::open(&self.store.files_of(stored))?;
         tolerate_existing(with_parents(dir, || fs::create_dir(dir)))?;
         let to = Dir::open(dir)?;
         let mtime = fixed_mtime(&stored.hash());
-        stored
-            .listing
-            .folders()
-            .try_for_each(|folder| tolerate_existing(to.make_dir(folder.path)))?;
+        for folder in stored.listing.folders() {
+            tolerate_existing(to.make_dir(folder.path))?;
+        }
         for run in stored.listing.runs() {
-            let opened = run
-                .folder
-                .map(|folder| {
-                    from.open_dir(&folder).and_then(|from| Ok((from, to.open_dir(&folder)?)))
-                })
-                .transpose()?;
+            let opened = match run.folder {
+                Some(folder) => Some((from.open_dir(&folder)?, to.open_dir(&folder)?)),
+                None => None,
+            };
             let (from, to) = opened.as_ref().map_or((&from, &to), |(from, to)| (from, to));
-            run.files.iter().try_for_each(|file| self.put(from, to, file, private, mtime))?;
+            for file in &run.files {
+                self.put(from, to, file, private, mtime)?;
+            }
         }
         Ok(())
     }
@@ -157,17 +164,15 @@ impl<'a> Placer<'a> {
         &self,
         from: &Dir,
         to: &Dir,
-        entry: &Entry,
+        entry: &ListingEntry,
         private: bool,
         mtime: SystemTime,
     ) -> io::Result<()> {
-        let open = || {
-            Ok::<_, io::Error>((
-                from.open_file(entry.path)?,
-                to.replacing(entry.path, || {
-                    to.create(entry.path, entry.kind == EntryKind::Executable)
-                })?,
-            ))
+        let open = || -> io::Result<_> {
+            let is_executable = entry.kind == EntryKind::Executable;
+            let source = from.open_file(entry.path)?;
+            let copy = to.replacing(entry.path, || to.create(entry.path, is_executable))?;
+            Ok((source, copy))
         };
         if self.may_clone.load(Relaxed) {
             let (source, copy) = open()?;

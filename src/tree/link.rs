@@ -1,50 +1,48 @@
 //! Makes the disk match a layout.
 //!
-//! The state file first disowns whatever is about to change, so that after a kill no half package looks whole.
+//! The state file first disowns whatever is about to change, so that after a kill no half package
+//! looks whole.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
-use super::bins::{self, Owner};
-use super::files::{Placer, Target};
-use super::layout::{Kind, Layout, Place};
-use super::state::{Build, Placed, State};
-
-use crate::error::{Error, IoContext, Result};
-use crate::graph::Graph;
+use super::bins::{self, BinOwner, WithheldCommands};
+use super::files::{Delivery, Placer};
+use super::layout::{ByPlace, Layout, Place, PlaceIndex, PlaceKind};
+use super::state::{BuildRecord, PlaceRecord, State};
+use crate::error::{IoContext, Result};
+use crate::graph::{ByPackage, Graph, PackageIndex};
 use crate::project::Member;
-use crate::store::{Commands, Stored};
+use crate::store::{Commands, Stored, StoredPackages};
 use crate::ui::{Counter, Progress};
 use crate::{files, pool, sys};
 
-/// All that goes into one project's `node_modules`.
+/// All that goes into the `node_modules` below one folder.
 pub struct Tree<'a> {
     pub root: &'a Path,
     pub graph: &'a Graph,
     pub layout: &'a Layout,
-    /// By package.
-    pub stored: &'a [Option<Arc<Stored>>],
-    /// By package: the manifests of the user's own folders.
-    pub folders: Vec<Option<&'a Member>>,
-    /// By package: whether it gets copies of its own, because something will change them.
-    pub private: &'a [bool],
+    pub stored: &'a StoredPackages,
+    /// The manifests of the user's own folders.
+    pub folders: ByPackage<Option<&'a Member>>,
+    /// Whether a package gets copies of its own, because something will change them.
+    pub private: &'a ByPackage<bool>,
 }
 
 #[derive(Default)]
 pub struct Linked {
-    /// Not written yet: the caller adds to its summary.
+    /// Not written yet: the caller adds its summary.
     pub state: State,
-    /// The folders in which a deleted package or command would show, and how many packages there are.
-    pub holders: Vec<String>,
+    /// The folders in which a deleted package or command would show.
+    pub watched: Vec<String>,
     pub packages: usize,
     /// How many packages were put in anew, and how many taken out.
     pub added: usize,
     pub removed: usize,
     /// How many links into another tree were made.
     pub new_links: usize,
-    pub withheld: bins::Withheld,
+    pub withheld: WithheldCommands,
 }
 
 impl Tree<'_> {
@@ -53,68 +51,51 @@ impl Tree<'_> {
         dir.strip_prefix(self.root).unwrap_or(dir).to_string_lossy().into_owned()
     }
 
-    fn files_of(&self, place: &Place) -> Option<&Stored> {
-        self.stored[place.package].as_deref().filter(|_| place.kind == Kind::Copy)
+    pub(super) fn files_of(&self, place: &Place) -> Option<&Stored> {
+        if place.kind == PlaceKind::Copy { self.stored[place.package].as_deref() } else { None }
     }
 
-    fn record(&self, place: &Place) -> Placed {
+    fn new_record(&self, place: &Place) -> PlaceRecord {
         let hash = self.files_of(place).map(Stored::hash);
-        Placed { hash, private: hash.is_some() && self.private[place.package], ..Placed::default() }
+        let private = hash.is_some() && self.private[place.package];
+        PlaceRecord { hash, private, ..PlaceRecord::default() }
     }
 
     /// Which places can stay as they are.
-    pub fn kept(&self, previous: &State) -> Vec<bool> {
-        let mut kept: Vec<bool> = Vec::with_capacity(self.layout.places.len());
+    pub fn kept(&self, previous: &State) -> ByPlace<bool> {
+        let mut kept = ByPlace::new();
         for place in &self.layout.places {
-            let old = || previous.placed.get(&self.path_of(&place.dir));
-            let is_recorded = || {
-                let new = self.record(place);
-                old().is_some_and(|old| old.hash == new.hash && old.private == new.private)
-            };
-            // A package's last file is linked last, and its time shows whether another tool has replaced it.
-            let is_whole = |stored: &Stored| {
-                let Some(last) = stored.listing.files().last() else { return false };
-                let stat = || sys::Dir::open(&place.dir)?.stat(last.path);
-                let built =
-                    if self.private[place.package] { old().filter(|old| old.built) } else { None };
-                match built.map(|old| &old.build) {
-                    Some(Some(build)) => {
-                        build.mark == Build::mark_in(&place.dir, stored) && place.dir.is_dir()
-                    }
-                    Some(None) => stat().is_ok(),
-                    None => stat().is_ok_and(|stat| stored.is_untouched(&last, &stat)),
-                }
-            };
-            kept.push(match place.kind {
-                Kind::Folder => true,
+            let can_stay = match place.kind {
+                PlaceKind::Folder => true,
                 _ if !place.parent.is_some_and(|parent| kept[parent]) => false,
-                Kind::Shipped => true,
-                Kind::Copy => {
-                    is_recorded()
-                        && self.files_of(place).is_some_and(is_whole)
-                        && self.has_shipped(place)
-                }
-                Kind::Link(_) | Kind::InnerLink(_) | Kind::View(_) => {
-                    is_recorded() && place.dir.is_symlink()
-                }
-            });
+                PlaceKind::Bundled => true,
+                _ => self.is_as_recorded(place, previous),
+            };
+            kept.push(can_stay);
         }
         kept
     }
 
-    fn has_shipped(&self, place: &Place) -> bool {
-        place
-            .children
-            .values()
-            .map(|child| &self.layout.places[*child])
-            .all(|child| child.kind != Kind::Shipped || child.dir.exists())
+    fn is_as_recorded(&self, place: &Place, previous: &State) -> bool {
+        let Some(old) = previous.placed.get(&self.path_of(&place.dir)) else { return false };
+        let new = self.new_record(place);
+        if old.hash != new.hash || old.private != new.private {
+            return false;
+        }
+        if place.kind != PlaceKind::Copy {
+            return place.dir.is_symlink();
+        }
+        let mut children = self.layout.children_of(place);
+        self.files_of(place).is_some_and(|stored| looks_whole(place, stored, old))
+            && children.all(|child| child.kind != PlaceKind::Bundled || child.dir.exists())
     }
 
-    /// By package: the commands of the user's folders that are linked.
-    fn commands_of_folders(&self) -> Result<BTreeMap<usize, Commands>> {
+    /// The commands of the user's folders that are linked.
+    fn commands_of_folders(&self) -> Result<BTreeMap<PackageIndex, Commands>> {
         let mut commands = BTreeMap::new();
-        for place in self.layout.places.iter().filter(|place| matches!(place.kind, Kind::Link(_))) {
-            if let Some(folder) = self.folders[place.package]
+        for place in &self.layout.places {
+            if matches!(place.kind, PlaceKind::FolderLink(_))
+                && let Some(folder) = self.folders[place.package]
                 && !commands.contains_key(&place.package)
             {
                 commands.insert(place.package, bins::folder_commands(folder)?);
@@ -123,168 +104,119 @@ impl Tree<'_> {
         Ok(commands)
     }
 
-    fn commands_of(&self, place: &Place, of_folders: &BTreeMap<usize, Commands>) -> Commands {
+    fn commands_of(
+        &self,
+        place: &Place,
+        of_folders: &BTreeMap<PackageIndex, Commands>,
+    ) -> Commands {
         let contents = self.stored[place.package].as_ref().map(|stored| stored.contents());
-        let commands = match place.kind {
-            Kind::Copy | Kind::View(_) => contents.map(|contents| contents.commands.clone()),
-            Kind::Shipped => {
-                contents.and_then(|contents| contents.shipped.get(place.name.as_str()).cloned())
-            }
-            Kind::Link(_) => of_folders.get(&place.package).cloned(),
-            Kind::Folder | Kind::InnerLink(_) => None,
+        let commands = match (&place.kind, contents) {
+            (PlaceKind::Copy | PlaceKind::TreeLink(_), Some(contents)) => Some(&contents.commands),
+            (PlaceKind::Bundled, Some(contents)) => contents.shipped.get(place.name.as_str()),
+            (PlaceKind::FolderLink(_), _) => of_folders.get(&place.package),
+            _ => None,
         };
-        commands.unwrap_or_default()
+        commands.cloned().unwrap_or_default()
     }
 
-    /// The places that the state has a record of, each with whether it stays as it is.
-    fn recorded<'a>(&'a self, kept: &'a [bool]) -> impl Iterator<Item = (&'a Place, bool)> {
-        let places = self.layout.places.iter().zip(kept.iter().copied());
-        places.filter(|(place, _)| !matches!(place.kind, Kind::Folder | Kind::Shipped))
-    }
-
-    /// It names all that is to come or to go, and vouches only for what stays. So whatever a kill leaves is known to be
-    /// ours, and none of it looks whole.
-    fn state_under_way(&self, kept: &[bool], previous: &State) -> State {
-        let mut placed: BTreeMap<String, Placed> =
-            previous.placed.keys().map(|path| (path.clone(), Placed::default())).collect();
-        for (place, is_kept) in self.recorded(kept) {
-            let path = self.path_of(&place.dir);
-            let record = if is_kept { previous.placed.get(&path).cloned() } else { None };
-            placed.insert(path, record.unwrap_or_default());
-        }
-        State { placed, ..State::default() }
-    }
-
-    fn state_when_linked(&self, kept: &[bool], previous: &State) -> State {
+    /// The old record of each place that stays, and `otherwise` for the others.
+    fn records(
+        &self,
+        kept: &ByPlace<bool>,
+        previous: &State,
+        otherwise: &dyn Fn(&Place) -> PlaceRecord,
+    ) -> BTreeMap<String, PlaceRecord> {
         let mut placed = BTreeMap::new();
-        for (place, is_kept) in self.recorded(kept) {
+        for (index, place) in self.layout.places.indexed().filter(|(_, it)| it.is_installed()) {
             let path = self.path_of(&place.dir);
-            let record = if is_kept { previous.placed.get(&path).cloned() } else { None };
-            placed.insert(path, record.unwrap_or_else(|| self.record(place)));
+            let record = match previous.placed.get(&path) {
+                Some(old) if kept[index] => old.clone(),
+                _ => otherwise(place),
+            };
+            placed.insert(path, record);
+        }
+        placed
+    }
+
+    /// It names all that is to come or to go, and vouches only for what stays. So whatever a kill
+    /// leaves is known to be ours, and none of it looks whole.
+    fn state_under_way(&self, kept: &ByPlace<bool>, previous: &State) -> State {
+        let mut placed = self.records(kept, previous, &|_| PlaceRecord::default());
+        for path in previous.placed.keys() {
+            placed.entry(path.clone()).or_default();
         }
         State { placed, ..State::default() }
     }
 
-    /// `kept` is the answer of [`Self::kept`] that the caller has gone by. A second look might give another.
-    pub fn link(&self, placer: &Placer, previous: &State, kept: &[bool]) -> Result<Linked> {
-        let places = &self.layout.places;
+    /// `kept` is the answer of [`Self::kept`] that the caller has gone by. A second look might give
+    /// another.
+    pub fn link(&self, placer: &Placer, previous: &State, kept: &ByPlace<bool>) -> Result<Linked> {
         State::make_room(self.root)?;
-        let containers = || {
-            (0..places.len()).filter(|index| {
-                kept[*index] && matches!(places[*index].kind, Kind::Folder | Kind::Copy)
-            })
-        };
-        let mut strays = Vec::new();
-        let mut with_modules = Vec::new();
-        for index in containers() {
-            let entries = files::list(&places[index].dir.join("node_modules"))?;
-            if !entries.is_empty() {
-                strays.extend(self.strays(&places[index], &entries, kept, previous)?);
-                with_modules.push(index);
-            }
-        }
-        let left_behind = self.left_behind(previous)?;
-        strays.extend(left_behind.iter().flat_map(|(_, packages)| packages).cloned());
-        if !strays.is_empty() || kept.contains(&false) {
+        let strays = self.find_strays(previous, kept)?;
+        if !strays.paths.is_empty() || kept.contains(&false) {
             self.state_under_way(kept, previous).write(self.root)?;
         }
-        pool::map(&strays, |path| files::remove(path).doing("remove", path))?;
-        for scope in strays
-            .iter()
-            .filter(|path| !path.ends_with("node_modules"))
-            .filter_map(|path| path.parent())
-            .filter(|dir| !dir.ends_with("node_modules"))
-        {
-            // This fails, as it should, while the scope still has a package.
-            let _ = fs::remove_dir(scope);
-        }
-        for (modules, _) in &left_behind {
-            bins::sync(&modules.join(".bin"), &BTreeMap::new(), Owner::Package)?;
-        }
+        strays.remove()?;
         let added = self.place_files(placer, kept)?;
         self.place_links()?;
+
         let of_folders = self.commands_of_folders()?;
-        let (bins, withheld) =
-            bins::plan(self.graph, self.layout, &|place| self.commands_of(place, &of_folders));
-        let folders = containers().filter(|index| places[*index].kind == Kind::Folder);
-        for index in
-            folders.chain(with_modules).chain(bins.keys().copied()).collect::<BTreeSet<_>>()
-        {
-            let (place, none) = (&places[index], BTreeMap::new());
+        let commands_of = |place: &Place| self.commands_of(place, &of_folders);
+        let (bins, withheld) = bins::plan(self.graph, self.layout, &commands_of);
+        let mut with_bin: BTreeSet<PlaceIndex> = bins.keys().copied().collect();
+        with_bin.extend(self.layout.folders().map(|(index, _)| index));
+        with_bin.extend(&strays.searched);
+        for index in with_bin {
+            let place = &self.layout[index];
             let owner = match place.kind {
-                Kind::Folder if self.owns(place) => Owner::Project,
-                Kind::Folder => Owner::Stranger,
-                _ => Owner::Package,
+                PlaceKind::Folder if self.owns(place) => BinOwner::Project,
+                PlaceKind::Folder => BinOwner::Stranger,
+                _ => BinOwner::Package,
             };
-            bins::sync(
-                &place.dir.join("node_modules/.bin"),
-                bins.get(&index).unwrap_or(&none),
-                owner,
-            )?;
+            let dir = place.dir.join("node_modules/.bin");
+            bins::sync(&dir, bins.get(&index).unwrap_or(&BTreeMap::new()), owner)?;
         }
 
-        let state = self.state_when_linked(kept, previous);
-        let removed = previous
-            .placed
-            .iter()
-            .filter(|(path, old)| old.hash.is_some() && !state.placed.contains_key(*path))
-            .count();
-        let new_links = places
-            .iter()
-            .zip(kept)
-            .filter(|(place, kept)| !**kept && matches!(place.kind, Kind::View(_)))
-            .count();
-        let holders = self.holders(bins.keys().copied());
+        let placed = self.records(kept, previous, &|place| self.new_record(place));
+        let is_gone = |(path, old): &(&String, &PlaceRecord)| {
+            old.hash.is_some() && !placed.contains_key(*path)
+        };
+        let is_new_link = |(index, place): &(PlaceIndex, &Place)| {
+            !kept[*index] && matches!(place.kind, PlaceKind::TreeLink(_))
+        };
         Ok(Linked {
-            state,
-            holders,
-            new_links,
-            packages: self.as_linked().packages,
+            watched: self.watched_folders(bins.keys().copied()),
+            packages: self.package_count(),
             added,
-            removed,
+            removed: previous.placed.iter().filter(is_gone).count(),
+            new_links: self.layout.places.indexed().filter(is_new_link).count(),
             withheld,
+            state: State { placed, ..State::default() },
         })
     }
 
-    /// What linking would give for a tree that needs nothing.
-    pub fn as_linked(&self) -> Linked {
-        let packages = self
-            .layout
-            .places
-            .iter()
-            .filter(|place| matches!(place.kind, Kind::Copy | Kind::Link(_)))
-            .count();
-        Linked { packages, ..Linked::default() }
+    pub fn package_count(&self) -> usize {
+        let counts = |it: &&Place| matches!(it.kind, PlaceKind::Copy | PlaceKind::FolderLink(_));
+        self.layout.places.iter().filter(counts).count()
     }
 
     /// Takes packages out again, with the commands that lead into them.
-    pub fn unlink(&self, goes: &dyn Fn(usize) -> bool, linked: &mut Linked) -> Result<()> {
-        for place in self
-            .layout
-            .places
-            .iter()
-            .filter(|place| place.kind != Kind::Folder && goes(place.package))
-        {
+    pub fn unlink(&self, goes: &dyn Fn(PackageIndex) -> bool, linked: &mut Linked) -> Result<()> {
+        let mut gone: Vec<&Place> = self.layout.places.iter().collect();
+        gone.retain(|place| place.kind != PlaceKind::Folder && goes(place.package));
+        for place in &gone {
             files::remove(&place.dir).doing("remove", &place.dir)?;
-            linked.packages -= usize::from(
-                linked
-                    .state
-                    .placed
-                    .remove(&self.path_of(&place.dir))
-                    .is_some_and(|it| it.hash.is_some()),
-            );
+            let record = linked.state.placed.remove(&self.path_of(&place.dir));
+            if record.is_some_and(|record| record.hash.is_some()) {
+                linked.packages -= 1;
+            }
         }
-        for bin in
-            linked.holders.iter().filter(|dir| dir.ends_with(".bin")).map(|dir| self.root.join(dir))
-        {
+        for bin in linked.watched.iter().filter(|dir| dir.ends_with(".bin")) {
+            let bin = self.root.join(bin);
             for link in files::paths_in(&bin)? {
-                let target = fs::read_link(&link).map(|target| files::normalize(&bin.join(target)));
-                let is_gone = |place: &Place| {
-                    goes(place.package)
-                        && target.as_ref().is_ok_and(|to| to.starts_with(&place.dir))
-                };
-                if self.layout.places.iter().filter(|place| place.kind != Kind::Folder).any(is_gone)
-                {
+                let Ok(target) = fs::read_link(&link) else { continue };
+                let target = files::normalize(&bin.join(target));
+                if gone.iter().any(|place| target.starts_with(&place.dir)) {
                     files::remove(&link).doing("remove", &link)?;
                 }
             }
@@ -292,83 +224,91 @@ impl Tree<'_> {
         Ok(())
     }
 
-    fn place_files(&self, placer: &Placer, kept: &[bool]) -> Result<usize> {
-        let places = &self.layout.places;
-        let with_files = |index: usize| Some((index, self.files_of(&places[index])?));
-        let mut jobs: Vec<(usize, &Stored)> =
-            (0..places.len()).filter(|index| !kept[*index]).filter_map(with_files).collect();
-        let count = jobs.len();
-        let counter = Counter::of(count);
-        let _progress = Progress::show(&[("linking", &counter)]);
-        let about = |place: &Place, error: Error| error.about(&self.graph[place.package].id);
-        if placer.moves {
-            let target = |&(index, stored): &(usize, _)| {
-                let Place { dir, package, .. } = &places[index];
-                Target { stored, dir, is_private: self.private[*package] }
-            };
-            let targets: Vec<Target> = jobs.iter().map(target).collect();
-            return placer.move_all(&targets).map(|()| count);
+    /// Gives the number of packages that were placed.
+    fn place_files(&self, placer: &Placer, kept: &ByPlace<bool>) -> Result<usize> {
+        let mut deliveries = Vec::new();
+        for (index, place) in self.layout.places.indexed() {
+            if !kept[index]
+                && let Some(stored) = self.files_of(place)
+            {
+                let id = &self.graph[place.package].id;
+                let is_private = self.private[place.package];
+                deliveries.push(Delivery { id, stored, dir: &place.dir, is_private });
+            }
         }
-        jobs.sort_by_key(|(_, stored)| std::cmp::Reverse(stored.contents().file_count));
-        pool::map(&jobs, |(index, stored)| {
-            let place = &places[*index];
-            counter.tick();
-            placer
-                .place(stored, &place.dir, self.private[place.package])
-                .map_err(|error| about(place, error))
-        })?;
-        Ok(count)
+        let counter = Counter::of(deliveries.len());
+        let _progress = Progress::show(&[("linking", &counter)]);
+        if placer.moves {
+            placer.move_all(&deliveries)?;
+        } else {
+            deliveries.sort_by_key(|it| std::cmp::Reverse(it.stored.contents().file_count));
+            pool::map(&deliveries, |delivery| {
+                counter.tick();
+                let placed = placer.place(delivery.stored, delivery.dir, delivery.is_private);
+                placed.map_err(|error| error.about(delivery.id))
+            })?;
+        }
+        Ok(deliveries.len())
     }
 
     fn place_links(&self) -> Result<()> {
+        let own_modules = self.root.join("node_modules");
         let mut real_dirs: BTreeMap<&Path, PathBuf> = BTreeMap::new();
         for place in &self.layout.places {
             let (Some(target), Some(dir)) = (place.target(), place.dir.parent()) else { continue };
-            // A shared tree stays where it is when the project moves.
-            if matches!(place.kind, Kind::View(_))
-                && !target.starts_with(self.root.join("node_modules"))
-            {
-                bins::ensure_symlink(&place.dir, target)?;
-                continue;
-            }
-            let mut from = dir;
-            // `..` out of a `node_modules` that is itself a symlink starts from where that leads.
-            if matches!(place.kind, Kind::Link(_)) {
-                if !real_dirs.contains_key(dir) {
-                    real_dirs.insert(
-                        dir,
-                        fs::create_dir_all(dir)
-                            .and_then(|()| dir.canonicalize())
-                            .doing("create", dir)?,
-                    );
+            let text = match place.kind {
+                // A shared tree stays where it is when the project moves.
+                PlaceKind::TreeLink(_) if !target.starts_with(&own_modules) => target.to_owned(),
+                // `..` out of a `node_modules` that is itself a symlink starts from where that
+                // leads.
+                PlaceKind::FolderLink(_) => {
+                    if !real_dirs.contains_key(dir) {
+                        fs::create_dir_all(dir).doing("create", dir)?;
+                        real_dirs.insert(dir, dir.canonicalize().doing("create", dir)?);
+                    }
+                    files::relative(&real_dirs[dir], target)
                 }
-                from = &real_dirs[dir];
-            }
-            bins::ensure_symlink(&place.dir, &files::relative(from, target))?;
+                _ => files::relative(dir, target),
+            };
+            bins::ensure_symlink(&place.dir, &text)?;
         }
         Ok(())
     }
 
     /// A deleted package shows in the folder that held it.
-    fn holders(&self, with_bins: impl Iterator<Item = usize>) -> Vec<String> {
-        let places = &self.layout.places;
+    fn watched_folders(&self, with_bins: impl Iterator<Item = PlaceIndex>) -> Vec<String> {
+        let layout = self.layout;
         let mut dirs: BTreeSet<PathBuf> =
-            with_bins.map(|index| places[index].dir.join("node_modules/.bin")).collect();
-        for place in places {
-            let holder = if place.kind == Kind::Folder {
-                Some(place)
-            } else {
-                place.parent.map(|parent| &places[parent]).filter(|_| place.parent != Some(0))
-            };
-            dirs.extend(holder.map(|holder| holder.dir.join("node_modules")));
-            dirs.extend(
-                place
-                    .dir
-                    .parent()
-                    .filter(|_| place.kind != Kind::Folder && place.name.scope().is_some())
-                    .map(Path::to_owned),
-            );
+            with_bins.map(|index| layout[index].dir.join("node_modules/.bin")).collect();
+        for place in &layout.places {
+            if place.kind == PlaceKind::Folder {
+                dirs.insert(place.dir.join("node_modules"));
+                continue;
+            }
+            if let Some(parent) = place.parent
+                && parent != Layout::TOP
+            {
+                dirs.insert(layout[parent].dir.join("node_modules"));
+            }
+            if place.name.scope().is_some()
+                && let Some(scope) = place.dir.parent()
+            {
+                dirs.insert(scope.to_owned());
+            }
         }
         dirs.iter().map(|dir| self.path_of(dir)).collect()
+    }
+}
+
+/// A package's last file is linked last, and its time shows whether another tool has replaced it.
+fn looks_whole(place: &Place, stored: &Stored, record: &PlaceRecord) -> bool {
+    let Some(last) = stored.listing.files().last() else { return false };
+    let is_built = record.private && record.built;
+    if is_built && let Some(build) = &record.build {
+        return build.mark == BuildRecord::mark_in(&place.dir, stored) && place.dir.is_dir();
+    }
+    match sys::Dir::open(&place.dir).and_then(|dir| dir.stat(last.path)) {
+        Ok(stat) => is_built || stored.is_untouched(&last, &stat),
+        Err(_) => false,
     }
 }

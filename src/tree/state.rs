@@ -10,16 +10,21 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{IoContext, Result};
-use crate::files;
 use crate::spec::Hash;
 use crate::store::Stored;
 use crate::sys::{Dir, Stamp};
+use crate::{files, ui};
+
+/// The folder in a project that has the packages of the isolated layout.
+pub const ISOLATED_TREE: &str = "node_modules/.ara/tree";
+/// A symlink to the shared tree that a project uses, for `gc` to see.
+pub const SHARED_TREE: &str = "node_modules/.ara/shared";
 
 /// A millisecond apart, they outlast the kernel's slowest tick, which is 10 ms.
 const TICK_TRIES: usize = 12;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Placed {
+pub struct PlaceRecord {
     /// `None` for a symlink.
     pub hash: Option<Hash>,
     /// Its files are copies, which a script or a patch may change.
@@ -33,23 +38,24 @@ pub struct Placed {
     pub output: Option<Hash>,
     /// `None` also for the build of an Ara that did not record it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub build: Option<Box<Build>>,
+    pub build: Option<Box<BuildRecord>>,
 }
 
 /// What a package's scripts were run for.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Build {
+pub struct BuildRecord {
     /// A digest of the platform, the profile, and the dependencies and peers.
     pub inputs: Hash,
     /// `None` if there was no Node.
     pub abi: Option<String>,
-    /// The size and time of the package's last file afterwards, which show whether another tool has replaced it.
+    /// The size and time of the package's last file afterwards, which show whether another tool has
+    /// replaced it.
     pub mark: Option<(u64, i64)>,
     /// The store's copy, if the build is kept.
     pub kept: Option<Hash>,
 }
 
-impl Build {
+impl BuildRecord {
     pub fn mark_in(dir: &Path, stored: &Stored) -> Option<(u64, i64)> {
         let stat = Dir::open(dir).ok()?.stat(stored.listing.files().last()?.path).ok()?;
         Some((stat.st_size as u64, stat.st_mtime))
@@ -61,10 +67,11 @@ pub struct State {
     /// The file's first line, in which an install that has finished sums itself up.
     pub summary: String,
     /// By path from the project's root.
-    pub placed: BTreeMap<String, Placed>,
+    pub placed: BTreeMap<String, PlaceRecord>,
 }
 
-/// File times advance in ticks, and a second change within one leaves a stamp as it is. So this returns in the next.
+/// File times advance in ticks, and a second change within one leaves a stamp as it is. So this
+/// returns in the next.
 fn write_past_tick(file: &mut File, bytes: &[u8]) -> io::Result<()> {
     file.write_all(bytes)?;
     let first = Stamp::of(&file.metadata()?);
@@ -98,36 +105,35 @@ impl State {
             Err(error) if files::is_missing(&error) => return Self::default(),
             text => text,
         };
-        let parse = || {
-            let text = text.ok()?;
-            let (summary, placed) = text.split_once('\n')?;
-            Some(Self { summary: summary.to_owned(), placed: serde_json::from_str(placed).ok()? })
-        };
-        parse().unwrap_or_else(|| {
-            crate::ui::warn_once(format!(
-                "{} cannot be read, so all packages count as new",
-                Self::path(root).display()
-            ));
-            Self::default()
-        })
+        if let Ok(text) = text
+            && let Some((summary, placed)) = text.split_once('\n')
+            && let Ok(placed) = serde_json::from_str(placed)
+        {
+            return Self { summary: summary.to_owned(), placed };
+        }
+        let path = Self::path(root);
+        ui::warn_once(format!("{} cannot be read, so all packages count as new", path.display()));
+        Self::default()
     }
 
     pub fn write(&self, root: &Path) -> Result<()> {
-        let text = format!(
-            "{}\n{}",
-            self.summary,
-            serde_json::to_string(&self.placed).expect("paths are strings")
-        );
-        // Only a summary has stamps that must lie in the past.
-        files::replace(&Self::path(root), |file| match self.summary.is_empty() {
-            true => file.write_all(text.as_bytes()),
-            false => write_past_tick(file, text.as_bytes()),
+        let placed = serde_json::to_string(&self.placed).expect("paths are strings");
+        let text = format!("{}\n{placed}", self.summary);
+        files::replace(&Self::path(root), |file| {
+            // Only a summary has stamps that must lie in the past.
+            if self.summary.is_empty() {
+                file.write_all(text.as_bytes())
+            } else {
+                write_past_tick(file, text.as_bytes())
+            }
         })
     }
 
     /// Forgets the files at a path, so that they are put there anew.
     pub fn disown(&mut self, path: &str) {
-        self.placed.get_mut(path).into_iter().for_each(|placed| placed.hash = None);
+        if let Some(record) = self.placed.get_mut(path) {
+            record.hash = None;
+        }
     }
 
     pub(super) fn make_room(root: &Path) -> Result<()> {

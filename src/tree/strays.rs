@@ -1,17 +1,47 @@
 //! What is in `node_modules` and has to go. Files that other tools keep there stay.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::layout::{Kind, Place};
+use super::bins::{self, BinOwner};
+use super::layout::{ByPlace, Place, PlaceIndex, PlaceKind};
 use super::link::Tree;
 use super::state::State;
-use crate::error::Result;
+use crate::error::{IoContext, Result};
 use crate::files::{self, FolderEntry};
+use crate::pool;
 use crate::spec::Name;
 
 /// Where the packages that are nested in one lie while its scripts run.
 pub const NESTED_ASIDE: &str = ".ara-nested";
+
+#[derive(Default)]
+pub(super) struct Strays {
+    pub paths: Vec<PathBuf>,
+    /// The places that stay, and have something in their `node_modules`.
+    pub searched: Vec<PlaceIndex>,
+    /// The `node_modules` of the members that the last install served and this one leaves out.
+    abandoned: Vec<PathBuf>,
+}
+
+impl Strays {
+    pub fn remove(&self) -> Result<()> {
+        pool::map(&self.paths, |path| files::remove(path).doing("remove", path))?;
+        for path in self.paths.iter().filter(|path| !path.ends_with("node_modules")) {
+            if let Some(scope) = path.parent()
+                && !scope.ends_with("node_modules")
+            {
+                // This fails, as it should, while the scope still has a package.
+                let _ = fs::remove_dir(scope);
+            }
+        }
+        for modules in &self.abandoned {
+            bins::sync(&modules.join(".bin"), &BTreeMap::new(), BinOwner::Package)?;
+        }
+        Ok(())
+    }
+}
 
 pub(super) fn is_left_by_kill(entry: &FolderEntry) -> bool {
     entry.name == NESTED_ASIDE || (entry.kind.is_file() && files::is_scratch(&entry.name))
@@ -40,25 +70,40 @@ pub fn packages_in(modules: &Path) -> Result<Vec<PathBuf>> {
 }
 
 impl Tree<'_> {
-    /// Whether every package in a place's `node_modules` is ours to remove. Elsewhere only what we put there is.
+    /// Whether every package in a place's `node_modules` is ours to remove. Elsewhere only what we
+    /// put there is.
     pub(super) fn owns(&self, place: &Place) -> bool {
-        let modules = place.dir.join("node_modules");
-        match place.kind {
-            Kind::Folder => {
-                let leads_elsewhere = modules.is_symlink()
-                    && !modules.canonicalize().is_ok_and(|real| real.ends_with("node_modules"));
-                self.graph[place.package].is_workspace() && !leads_elsewhere
-            }
-            _ => !self.private[place.package],
+        if place.kind != PlaceKind::Folder {
+            return !self.private[place.package];
         }
+        let modules = place.dir.join("node_modules");
+        let leads_elsewhere = modules.is_symlink()
+            && !modules.canonicalize().is_ok_and(|real| real.ends_with("node_modules"));
+        self.graph[place.package].is_workspace() && !leads_elsewhere
     }
 
-    /// What has to go from a kept place's `node_modules`.
-    pub(super) fn strays(
+    pub(super) fn find_strays(&self, previous: &State, kept: &ByPlace<bool>) -> Result<Strays> {
+        let mut strays = Strays::default();
+        for (index, place) in self.layout.places.indexed() {
+            if !kept[index] || !matches!(place.kind, PlaceKind::Folder | PlaceKind::Copy) {
+                continue;
+            }
+            let entries = files::list(&place.dir.join("node_modules"))?;
+            if !entries.is_empty() {
+                strays.paths.extend(self.strays_in(place, &entries, kept, previous)?);
+                strays.searched.push(index);
+            }
+        }
+        self.add_abandoned(previous, &mut strays)?;
+        Ok(strays)
+    }
+
+    /// What has to go from the `node_modules` of a place that stays.
+    fn strays_in(
         &self,
         place: &Place,
         entries: &[FolderEntry],
-        kept: &[bool],
+        kept: &ByPlace<bool>,
         previous: &State,
     ) -> Result<Vec<PathBuf>> {
         let modules = place.dir.join("node_modules");
@@ -90,33 +135,32 @@ impl Tree<'_> {
         Ok(strays)
     }
 
-    /// The `node_modules` of each member that the last install served and this one leaves out, with what it put there.
-    pub(super) fn left_behind(&self, previous: &State) -> Result<Vec<(PathBuf, Vec<PathBuf>)>> {
-        let folders = self.layout.places.iter().take_while(|place| place.kind == Kind::Folder);
-        let present: BTreeSet<String> = folders.map(|place| self.path_of(&place.dir)).collect();
-        let mut gone: Vec<(&str, Vec<PathBuf>)> = Vec::new();
+    /// Adds what the last install put into members that this one leaves out.
+    fn add_abandoned(&self, previous: &State, strays: &mut Strays) -> Result<()> {
+        let present: BTreeSet<String> =
+            self.layout.folders().map(|(_, place)| self.path_of(&place.dir)).collect();
+        let mut by_member: BTreeMap<&str, Vec<PathBuf>> = BTreeMap::new();
         for path in previous.placed.keys().filter(|path| !path.starts_with("node_modules/")) {
-            let Some((holder, name)) = path.split_once("/node_modules/") else { continue };
-            if present.contains(holder) || Name::parse(name).is_err() {
-                continue;
-            }
-            match gone.last_mut() {
-                Some((last, packages)) if *last == holder => packages.push(self.root.join(path)),
-                _ => gone.push((holder, vec![self.root.join(path)])),
+            if let Some((member, name)) = path.split_once("/node_modules/")
+                && !present.contains(member)
+                && Name::parse(name).is_ok()
+            {
+                by_member.entry(member).or_default().push(self.root.join(path));
             }
         }
-        let mut found = Vec::new();
-        for (holder, mut packages) in gone {
-            // The state may have come with a clone, and a member may have become a project of its own.
-            let is_real = |dir: &Path| {
-                dir.canonicalize().is_ok_and(|real| real == dir && real.starts_with(self.root))
-            };
-            let dir = self.root.join(holder);
-            if is_real(&dir.join("node_modules")) && !files::exists(&State::path(&dir))? {
+        // The state may have come with a clone, and a member may have become a project of its own.
+        let is_real = |dir: &Path| {
+            dir.canonicalize().is_ok_and(|real| real == dir && real.starts_with(self.root))
+        };
+        for (member, mut packages) in by_member {
+            let dir = self.root.join(member);
+            let modules = dir.join("node_modules");
+            if is_real(&modules) && !files::exists(&State::path(&dir))? {
                 packages.retain(|package| package.parent().is_some_and(is_real));
-                found.push((dir.join("node_modules"), packages));
+                strays.paths.extend(packages);
+                strays.abandoned.push(modules);
             }
         }
-        Ok(found)
+        Ok(())
     }
 }

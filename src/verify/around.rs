@@ -1,19 +1,20 @@
-//! What is wrong around packages' own files: symlinks, commands, and packages that the lock does not have.
+//! What is wrong around packages' own files: symlinks, commands, and packages that the lock does
+//! not have.
 
 use std::path::{Path, PathBuf};
 
 use crate::error::Result;
 use crate::files;
 use crate::graph::Graph;
-use crate::install::Fetched;
+use crate::store::StoredPackages;
 use crate::store::upkeep::verify::Flaw;
-use crate::tree::{self, Kind, Layout, Place};
+use crate::tree::{self, Layout, Place, PlaceKind};
 
 pub fn flaws(
     layout: &Layout,
     place: &Place,
     graph: &Graph,
-    indexed: &Fetched,
+    indexed: &StoredPackages,
 ) -> Result<Vec<(Flaw, PathBuf)>> {
     if let Some(target) = place.target() {
         let leads_there =
@@ -21,7 +22,7 @@ pub fn flaws(
         return Ok(if leads_there { Vec::new() } else { vec![astray(&place.dir)] });
     }
     let mut flaws = wrong_commands(layout, place, indexed);
-    if place.kind == Kind::Folder && graph[place.package].is_workspace() {
+    if place.kind == PlaceKind::Folder && graph[place.package].is_workspace() {
         let mut unknown = strangers(place)?;
         unknown.retain(|path| flaws.iter().all(|(_, known)| known != path));
         flaws.extend(unknown.into_iter().map(|path| (Flaw::Added, path)));
@@ -34,11 +35,15 @@ pub fn astray(link: &Path) -> (Flaw, PathBuf) {
 }
 
 /// The commands of a place's packages that are missing, or lead to none of those packages.
-fn wrong_commands(layout: &Layout, place: &Place, indexed: &Fetched) -> Vec<(Flaw, PathBuf)> {
+fn wrong_commands(
+    layout: &Layout,
+    place: &Place,
+    indexed: &StoredPackages,
+) -> Vec<(Flaw, PathBuf)> {
     let bin = place.dir.join("node_modules/.bin");
     let children = || place.children.values().map(|child| &layout.places[*child]);
     let copies = children()
-        .filter(|child| matches!(child.kind, Kind::Copy | Kind::View(_)))
+        .filter(|child| matches!(child.kind, PlaceKind::Copy | PlaceKind::TreeLink(_)))
         .filter_map(|child| indexed[child.package].as_ref());
     let is_right = |link: &PathBuf| {
         std::fs::read_link(link).is_ok_and(|target| {

@@ -4,7 +4,7 @@ use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::foreign::lock::TheirLock;
 use crate::format::text::TextFile;
-use crate::install::{self, Options, Prior};
+use crate::install::{self, Goal, LockMode, Options, PreviousLock};
 use crate::source::{Names, Session};
 use crate::{lock, ui};
 
@@ -33,10 +33,13 @@ fn run(args: &Args) -> Result<u8> {
             .hint("`ara import --force` replaces it"));
     }
     let pins = theirs.import(&mut project)?;
-    let options = Options { lockfile_only: true, force: Names::None, ..context.install_options()? };
+    let options =
+        Options { goal: Goal::LockOnly, force: Names::None, ..context.install_options()? };
     let session = Session::open(&context.settings, &project.root, Names::None, Names::None)?;
     let file = Some(TextFile::replacing(&project.root.join(lock::FILE))?);
-    let prior = Prior { file, pins, theirs: Some(theirs), ..Prior::default() };
-    let report = install::run(&project, &session, prior, &options)?;
+    let mode = if options.lock == LockMode::WriteTheirs { LockMode::Write } else { options.lock };
+    let previous =
+        PreviousLock { mode, file, pins, theirs: Some(theirs), ..PreviousLock::default() };
+    let report = install::run(&project, &session, previous, &options)?;
     context.print_report(&report)
 }

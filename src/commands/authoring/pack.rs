@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::files::Pending;
 use crate::foreign::Tooling;
 use crate::foreign::rules::PublishScripts;
-use crate::pack::{self, Contents, Packed, Packer};
+use crate::pack::{self, PackageContents, Packed, Packer};
 use crate::project::{Member, Project};
 use crate::{script, ui};
 
@@ -121,7 +121,7 @@ fn run(args: &Args) -> Result<u8> {
     let mut all = Vec::new();
     for member in members {
         let prepared = prepare(&context, member, scripts(&context.settings).before_pack)?;
-        let contents = Contents::of(&project, &prepared, Packer::of(&context.settings))?;
+        let contents = PackageContents::of(&project, &prepared, Packer::of(&context.settings))?;
         let base = contents.name.as_str().trim_start_matches('@').replace('/', "-");
         let named = args
             .flags

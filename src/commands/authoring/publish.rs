@@ -12,9 +12,9 @@ use crate::cli::values::PackageAccess;
 use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, IoContext, Result};
-use crate::pack::{self, Contents, Packed, Packer, Tarball};
+use crate::pack::{self, PackageContents, Packed, Packer, Tarball};
 use crate::project::{Member, Project};
-use crate::registry::{Client, Destination};
+use crate::registry::{Client, UploadAddress};
 use crate::spec::Name;
 use crate::ui;
 
@@ -48,7 +48,7 @@ struct Publisher<'a> {
 }
 
 impl Publisher<'_> {
-    fn destination(&self, name: &Name, manifest: &Value) -> Result<Destination> {
+    fn destination(&self, name: &Name, manifest: &Value) -> Result<UploadAddress> {
         let args = self.context.args;
         let settings = &self.context.settings;
         let configured =
@@ -65,7 +65,7 @@ impl Publisher<'_> {
                      hand the tarball of `ara pack` to npm",
             ));
         }
-        Destination::of(
+        UploadAddress::of(
             name,
             manifest,
             settings,
@@ -151,7 +151,8 @@ impl Publisher<'_> {
         let scripts = scripts(&context.settings);
         let prepared = prepare(context, member, scripts.before_publish)?;
         let mut bytes = Vec::new();
-        Contents::of(project, &prepared, Packer::of(&context.settings))?.write(&mut bytes)?;
+        PackageContents::of(project, &prepared, Packer::of(&context.settings))?
+            .write(&mut bytes)?;
         run_scripts(context, member, &["postpack"])?;
         let tarball = Tarball::read(bytes, None, u64::MAX)?;
         // A manifest that a build wrote may lack the registry that the member's own names.

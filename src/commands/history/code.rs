@@ -5,13 +5,13 @@ use std::collections::BTreeSet;
 use crate::error::{Error, Result, closest};
 use crate::graph::{Graph, GraphDiff, Package};
 use crate::patch::{self, Binary};
-use crate::source::{Session, Turn};
+use crate::source::{Priority, Session};
 use crate::store::Stored;
 use crate::{review, ui};
 
 /// An edit through a hard link must not pass for the author's.
 fn unedited(session: &Session, package: &Package) -> Result<Stored> {
-    session.store.intact(&*session.archives.start(package, Turn::ANY).wait().clone()?)
+    session.store.intact(&*session.archives.start(package, Priority::ANY).wait().clone()?)
 }
 
 /// Tabs stay, as they are what code is indented with; all other control characters are escaped.

@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::foreign::lock::TheirLock;
 use crate::format::url::without_credentials;
 use crate::graph::{EdgeKind, GraphDiff, Package};
-use crate::install::{self, Prior};
+use crate::install::{self, LockMode, PreviousLock};
 use crate::lock::{self, Body, Lock, Pins};
 use crate::project::{Member, MemberIndex, Project};
 use crate::source::Names;
@@ -54,16 +54,18 @@ fn run(args: &Args) -> Result<u8> {
     }
     let mut pins = Pins::default();
     pins.add_graph(&wanted.graph, wanted.is_complete);
-    let dated = Some((Body::of(&wanted.graph).hash, wanted.header.clone()));
-    let prior = Prior {
+    let restored = Some((Body::of(&wanted.graph).hash, wanted.header.clone()));
+    // The graph comes from an `ara.lock`, and goes back into one.
+    let mode = if options.lock.writes() { LockMode::Write } else { options.lock };
+    let previous = PreviousLock {
         file,
         lock: current,
         pins,
-        dated,
+        restored,
         theirs: TheirLock::find(&project, &context.settings)?,
-        is_in_place: false,
+        mode,
     };
-    let report = install::run(&project, &session, prior, &options)?;
+    let report = install::run(&project, &session, previous, &options)?;
     let restored = Lock::require(&project.root)?;
     let GraphDiff { added, removed, changed } = GraphDiff::between(&wanted.graph, &restored.graph);
     let differing: Vec<&Package> = added

@@ -7,7 +7,7 @@ use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::graph::{Graph, PackageId, PackageIndex};
-use crate::install::{self, Prior};
+use crate::install::{self, PreviousLock};
 use crate::lock::Dependent;
 use crate::source::Names;
 use crate::{resolve, ui};
@@ -38,11 +38,11 @@ fn run(args: &Args) -> Result<u8> {
     let before = context.lock()?.graph;
     let after = resolve::deduped(&before);
     let mut project = context.project()?;
-    let mut prior = Prior::to_edit(&mut project, &context.settings, &options)?;
+    let mut previous = PreviousLock::to_edit(&mut project, &context.settings, options.lock)?;
     for index in in_reach(&after) {
         for ((edge, old), (_, new)) in before[index].targets().zip(after[index].targets()) {
             if old != new {
-                prior.pins.force_edge(
+                previous.pins.force_edge(
                     Dependent::of(&after[index].id),
                     edge.name.clone(),
                     after[new].id.clone(),
@@ -51,7 +51,7 @@ fn run(args: &Args) -> Result<u8> {
         }
     }
     let session = context.session(Names::None)?;
-    let report = install::run(&project, &session, prior, &options)?;
+    let report = install::run(&project, &session, previous, &options)?;
     context.print_report(&report)
 }
 

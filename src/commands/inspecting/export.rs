@@ -5,7 +5,7 @@ use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::Result;
 use crate::foreign::lock::{ExportInput, Exported};
-use crate::install::{self, Options, Prior};
+use crate::install::{self, LockMode, PreviousLock};
 use crate::source::Names;
 use crate::{foreign, ui};
 
@@ -26,10 +26,9 @@ fn run(args: &Args) -> Result<u8> {
     let turn = context.lock_project()?;
     let mut project = context.project()?;
     // A lock that is behind the manifests would be of no use to the other tool either.
-    let options = Options { frozen: true, ..Options::default() };
-    let prior = Prior::read(&mut project, &context.settings, &options)?;
+    let previous = PreviousLock::read(&mut project, &context.settings, LockMode::Frozen)?;
     let session = context.session(Names::None)?;
-    let graph = &install::survey(&project, &session, &prior, &options)?.graph;
+    let graph = &install::survey(&project, &session, &previous)?.graph;
     let input = ExportInput {
         project: &project,
         graph,

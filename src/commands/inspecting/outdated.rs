@@ -87,7 +87,7 @@ impl<'a> OutdatedRow<'a> {
 fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let project = context.project()?;
-    let lock = crate::install::locked(&project.root, &context.settings)?;
+    let lock = crate::resolve::locked(&project.root, &context.settings)?;
     let graph = lock.map(|lock| lock.graph).unwrap_or_default();
     let declared = || {
         project

@@ -6,7 +6,7 @@ use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::graph::{Graph, Origin, PackageId, PackageIndex};
-use crate::install::{self, Prior};
+use crate::install::{self, PreviousLock};
 use crate::lock::Dependent;
 use crate::project::Project;
 use crate::source::{Names, Session};
@@ -34,9 +34,9 @@ fn run(args: &Args) -> Result<u8> {
     let mut options = context.unfrozen_options()?;
     let _guard = context.lock_project()?;
     let mut project = context.project()?;
-    let mut prior = Prior::to_edit(&mut project, &context.settings, &options)?;
-    let graph = prior.lock.as_ref().map(|lock| lock.graph.clone()).unwrap_or_default();
-    let names = names(&args.words, &project, &graph, &prior)?;
+    let mut previous = PreviousLock::to_edit(&mut project, &context.settings, options.lock)?;
+    let graph = previous.lock.as_ref().map(|lock| lock.graph.clone()).unwrap_or_default();
+    let names = names(&args.words, &project, &graph, &previous)?;
     let members = super::scope(&context, &project)?;
     let session = context.session(names.clone())?;
     if args.flags.latest {
@@ -56,7 +56,7 @@ fn run(args: &Args) -> Result<u8> {
             };
             let version = one.locked.filter(stays).unwrap_or(wanted);
             let id = PackageId { version, name: one.real_name, origin: Origin::Registry };
-            prior.pins.force_edge(Dependent::of(&project.id_of(one.member)?), one.name, id);
+            previous.pins.force_edge(Dependent::of(&project.id_of(one.member)?), one.name, id);
         }
         let places = super::importers(&project, &graph);
         askers = members.iter().filter_map(|member| places[*member]).collect();
@@ -66,11 +66,16 @@ fn run(args: &Args) -> Result<u8> {
     if matches!(options.refresh, Names::None) {
         options.refresh = Names::These(from_repositories(&graph, &askers, &names));
     }
-    context.print_report(&install::run(&project, &session, prior, &options)?)
+    context.print_report(&install::run(&project, &session, previous, &options)?)
 }
 
 /// What was typed, with the real names behind any aliases in it.
-fn names(words: &[String], project: &Project, graph: &Graph, prior: &Prior) -> Result<Names> {
+fn names(
+    words: &[String],
+    project: &Project,
+    graph: &Graph,
+    previous: &PreviousLock,
+) -> Result<Names> {
     let mut names: BTreeSet<String> = words.iter().cloned().collect();
     for word in words {
         if split_name(word).1.is_some() {
@@ -86,7 +91,8 @@ fn names(words: &[String], project: &Project, graph: &Graph, prior: &Prior) -> R
                 names.extend(real.filter(|name| !name_matches(word, name)).map(str::to_owned));
             }
             Err(_) if graph.packages.iter().any(|package| package.edge(word).is_some()) => {}
-            Err(_) if prior.lock.is_none() || declared.any(|one| name_matches(word, &one.name)) => {
+            Err(_)
+                if previous.lock.is_none() || declared.any(|one| name_matches(word, &one.name)) => {
             }
             Err(unknown) => return Err(unknown),
         }

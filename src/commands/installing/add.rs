@@ -3,7 +3,7 @@ use crate::cli::flags::{INSTALLING, SAVING};
 use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
-use crate::install::{self, Options, Prior, Report};
+use crate::install::{self, Options, PreviousLock, Report};
 use crate::project::{MemberIndex, Project};
 use crate::source::{Names, Session};
 use crate::spec::{DependencyKind, Request};
@@ -40,7 +40,7 @@ pub fn add(
     let kind = kind(args)?;
     let requests: Vec<Request> =
         args.words.iter().map(|word| Request::parse(word)).collect::<Result<_>>()?;
-    let mut prior = Prior::to_edit(project, &context.settings, &options)?;
+    let mut previous = PreviousLock::to_edit(project, &context.settings, options.lock)?;
     let refresh = args.flags.force || !matches!(options.refresh, Names::None);
     let session = open_session(context, &requests, refresh)?;
     prefetch(&session, project, members, &requests);
@@ -49,8 +49,13 @@ pub fn add(
     let examined = Counter::of(requests.len());
     let progress = Progress::show(&[("looking up", &examined)]);
     for (request, word) in requests.iter().zip(&args.words) {
-        let mut editor =
-            ManifestEditor { context, session: &session, project, pins: &mut prior.pins, refresh };
+        let mut editor = ManifestEditor {
+            context,
+            session: &session,
+            project,
+            pins: &mut previous.pins,
+            refresh,
+        };
         let name = editor
             .add(request, members, kind)
             .map_err(|error| error.note(format!("while adding {word}")))?;
@@ -58,10 +63,10 @@ pub fn add(
         examined.tick();
     }
     drop(progress);
-    prior.keep_links_by_range(project, &context.settings)?;
+    previous.keep_links_by_range(project, &context.settings)?;
     let named = |is_on: bool| if is_on { Names::These(names.clone()) } else { Names::None };
     let options = Options { refresh: named(refresh), force: named(args.flags.force), ..options };
-    install::run(project, &session, prior, &options)
+    install::run(project, &session, previous, &options)
 }
 
 fn open_session(context: &Context, requests: &[Request], refresh: bool) -> Result<Session> {

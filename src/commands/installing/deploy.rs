@@ -4,7 +4,7 @@ use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::config::{self, Omit};
 use crate::error::{Error, Result};
-use crate::install::{self, Options};
+use crate::install::{self, DeployTarget, Goal, LockMode, Options};
 use crate::source::Names;
 use crate::ui;
 
@@ -30,11 +30,15 @@ fn run(args: &Args) -> Result<u8> {
         return Err(Error::usage("`ara deploy` takes exactly one member")
             .hint("name it: ara deploy DIR --filter NAME"));
     };
-    let options =
-        Options { omit: Omit { dev: true, ..context.settings.omit }, ..context.install_options()? };
-    let session = context.session(Names::None)?;
-    let dir = config::path_from(&context.cwd, &args.words[0]);
-    let report = install::deploy(&mut project, &session, options, member, &dir)?;
+    let target = DeployTarget::check(&config::path_from(&context.cwd, &args.words[0]))?;
+    let options = Options {
+        lock: LockMode::Frozen,
+        goal: Goal::Deployment(member, target),
+        only: Some(vec![member]),
+        omit: Omit { dev: true, ..context.settings.omit },
+        ..context.install_options()?
+    };
+    let report = install::install(&mut project, &context.session(Names::None)?, &options)?;
     if args.flags.json {
         ui::json(&report);
     } else {

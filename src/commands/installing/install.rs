@@ -4,7 +4,7 @@ use crate::cli::{Args, Arity, Command, Flag, Verb};
 use crate::commands::context::Context;
 use crate::commands::storage;
 use crate::error::{Error, Result};
-use crate::install::{self, Options};
+use crate::install::{self, LockMode, Options};
 use crate::ui;
 
 pub const INSTALL: Command = Command {
@@ -58,14 +58,16 @@ fn run(args: &Args) -> Result<u8> {
         ));
     }
     let mut options = context.install_options()?;
-    options.frozen |= args.flags.bundle.is_some();
+    if args.flags.bundle.is_some() {
+        options.lock = LockMode::Frozen;
+    }
     install(&context, options, &args.flags.only)
 }
 
 fn ci(args: &Args) -> Result<u8> {
     let context = context(args)?;
     let options = Options {
-        frozen: true,
+        lock: LockMode::Frozen,
         is_thorough: true,
         interactive: false,
         links: Some(Vec::new()),

@@ -2,7 +2,7 @@ use crate::cli::flags::{FILTER, INSTALLING};
 use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
-use crate::install::{self, LocalLink, Options};
+use crate::install::{self, LocalLink, LockMode, Options};
 use crate::project::{Member, Project};
 use crate::source::Names;
 use crate::{config, ui};
@@ -38,7 +38,10 @@ fn relink(
     let mut project = context.project()?;
     let mut links = install::local_links(&project.root)?;
     change(&context, &project, &mut links)?;
-    let options = Options { links: Some(links), no_save: true, ..context.install_options()? };
+    let mut options = Options { links: Some(links), ..context.install_options()? };
+    if options.lock.writes() {
+        options.lock = LockMode::Discard;
+    }
     let session = context.session(Names::None)?;
     let report = install::install(&mut project, &session, &options)?;
     context.print_report(&report)

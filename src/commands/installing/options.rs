@@ -4,13 +4,13 @@ use crate::cli::Flag;
 use crate::cli::flags::{CPU, LIBC, OS, PLATFORM};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
-use crate::install::{self, Options, Prior, Report};
+use crate::install::{Goal, LockMode, Options, PreviousLock, Report};
 use crate::lock::Lock;
 use crate::project::Project;
 use crate::source::{Names, Session};
 use crate::spec::Platform;
 use crate::store::Store;
-use crate::ui;
+use crate::{resolve, ui};
 
 pub const FOR_A_MACHINE: &[Flag] = &[
     PLATFORM
@@ -31,12 +31,10 @@ impl Context<'_> {
         }
         words.extend(args.words.iter().map(String::as_str));
         Ok(Options {
-            frozen: args.flags.frozen,
+            lock: self.lock_mode(),
+            goal: if args.flags.lockfile_only { Goal::LockOnly } else { Goal::NodeModules },
             omit: self.settings.omit,
-            lockfile_only: args.flags.lockfile_only,
-            no_save: args.flags.no_save,
             no_store: args.flags.no_store,
-            their_lock: args.flags.their_lock,
             force: self.forced(),
             platform: self.platform()?,
             interactive: self.is_interactive(),
@@ -45,6 +43,19 @@ impl Context<'_> {
             command: words.join(" "),
             ..Options::default()
         })
+    }
+
+    fn lock_mode(&self) -> LockMode {
+        let flags = &self.args.flags;
+        if flags.frozen {
+            LockMode::Frozen
+        } else if flags.no_save {
+            LockMode::Discard
+        } else if flags.their_lock {
+            LockMode::WriteTheirs
+        } else {
+            LockMode::Write
+        }
     }
 
     fn forced(&self) -> Names {
@@ -72,7 +83,7 @@ impl Context<'_> {
             return Session::open(&self.settings, self.root(), force, asks_again);
         }
         Session::with_store(&self.settings, self.root(), force, asks_again, || {
-            Store::passing(&self.settings, &self.lock_project()?)
+            Store::temporary(&self.settings, &self.lock_project()?)
         })
     }
 
@@ -111,15 +122,15 @@ impl Context<'_> {
 
     /// `ara.lock`, else the graph of another tool's lock.
     pub fn lock(&self) -> Result<Lock> {
-        match install::locked(self.lock_root(), &self.settings)? {
+        match resolve::locked(self.lock_root(), &self.settings)? {
             Some(lock) => Ok(lock),
             None => Lock::require(self.lock_root()),
         }
     }
 
     /// What is locked, for a command that looks at the project's packages and changes no lock.
-    pub fn prior(&self, project: &mut Project) -> Result<Prior> {
-        Prior::read(project, &self.settings, &Options { their_lock: true, ..Options::default() })
+    pub fn previous_lock(&self, project: &mut Project) -> Result<PreviousLock> {
+        PreviousLock::read(project, &self.settings, LockMode::WriteTheirs)
     }
 
     pub fn print_report(&self, report: &Report) -> Result<u8> {

@@ -10,7 +10,7 @@ use crate::commands::context::Context;
 use crate::error::{Error, IoContext, Result};
 use crate::files::{self, Edit};
 use crate::graph::{Graph, Package, PackageIndex};
-use crate::install::{self, Prior};
+use crate::install::{self, PreviousLock};
 use crate::patch::{self, Binary, Patch};
 use crate::source::{Names, Session};
 use crate::spec::{Range, split_name};
@@ -57,7 +57,7 @@ fn find(graph: &Graph, typed: &str, is_meant: &dyn Fn(&Package) -> bool) -> Resu
 }
 
 fn original(session: &Session, graph: &Graph, package: PackageIndex) -> Result<Stored> {
-    let fetched = install::fetch(session, graph, |index| index == package)?;
+    let fetched = install::download(session, graph, |index| index == package)?;
     match &fetched[package] {
         Some(stored) => session.store.intact(stored),
         None => Err(Error::new(format!("{} cannot be had", graph[package].id))),
@@ -203,7 +203,7 @@ fn commit(args: &Args) -> Result<u8> {
         return Err(Error::new(format!("nothing differs from {}", package.id))
             .hint(format!("edit the files in {}", dir.display())));
     }
-    let prior = Prior::to_edit(&mut project, &context.settings, &options)?;
+    let previous = PreviousLock::to_edit(&mut project, &context.settings, options.lock)?;
     let path = match &package.patches[..] {
         [] => format!("patches/{}.patch", file_name(package)),
         [known] => known.path.clone(),
@@ -224,7 +224,7 @@ fn commit(args: &Args) -> Result<u8> {
         project.record_patch(&key_of(package), &path)?;
     }
     project.attached.push(Edit { path: file, bytes: patch, read_as, is_secret: false });
-    let report = install::run(&project, &session, prior, &options)?;
+    let report = install::run(&project, &session, previous, &options)?;
     let folders = project.root.join(FOLDERS).canonicalize();
     let is_ours = folders.is_ok_and(|folders| dir.parent() == Some(&folders));
     if is_ours && !has_repository {

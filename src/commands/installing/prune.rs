@@ -2,7 +2,9 @@ use crate::cli::flags::{DRY_RUN, JSON, OMIT, PRODUCTION};
 use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::Result;
-use crate::{install, ui};
+use crate::install::{self, Summary};
+use crate::tree::{ISOLATED_TREE, Pruning};
+use crate::ui;
 
 pub const PRUNE: Command = Command {
     verb: Verb::Prune,
@@ -18,7 +20,26 @@ pub const PRUNE: Command = Command {
 fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let _guard = context.lock_project()?;
-    let removed = install::prune(&context.project()?, context.settings.omit, args.flags.dry_run)?;
+    let project = context.project()?;
+    let omit = context.settings.omit;
+    let mut summary = Summary::last(&project.root);
+    let shape = summary.scope.as_ref().map(|scope| scope.shape.clone()).unwrap_or_default();
+    // A shared tree is other projects' too.
+    let is_isolated = shape.base.as_deref() == Some(ISOLATED_TREE);
+    let pruning = Pruning {
+        project: &project,
+        omit,
+        local_links: install::local_links(&project.root)?.into_iter().map(|it| it.name).collect(),
+        base: if is_isolated { Some(shape.base_in(&project.root)) } else { None },
+        has_hoisted_links: !shape.hoist.is_empty(),
+    };
+    let extraneous = pruning.extraneous()?;
+    if !args.flags.dry_run && !extraneous.is_empty() {
+        summary.note_pruned(omit);
+        pruning.remove(&extraneous, &summary.line())?;
+    }
+
+    let removed: Vec<String> = extraneous.iter().map(|path| project.path_of(path)).collect();
     for path in &removed {
         ui::verbose(|| path.clone());
     }

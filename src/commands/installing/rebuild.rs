@@ -3,7 +3,7 @@ use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Result, closest};
 use crate::graph::Graph;
-use crate::install::{self, Options};
+use crate::install::{self, LockMode, Options};
 use crate::source::Names;
 use crate::spec::name_matches;
 use crate::ui;
@@ -31,8 +31,9 @@ fn run(args: &Args) -> Result<u8> {
         );
     }
     let rebuild = if args.words.is_empty() { Names::All } else { Names::These(args.words.clone()) };
-    let options = Options { rebuild, frozen: true, platform: None, ..context.install_options()? }
-        .like_last_install(&project);
+    let options =
+        Options { rebuild, lock: LockMode::Frozen, platform: None, ..context.install_options()? }
+            .like_last_install(&project);
     let session = context.session(Names::None)?;
     let report = install::install(&mut project, &session, &options)?;
     context.print_report(&report)

@@ -2,7 +2,7 @@ use crate::cli::flags::{FILTER, INSTALLING};
 use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Result, closest};
-use crate::install::{self, Prior};
+use crate::install::{self, PreviousLock};
 use crate::ui;
 
 pub const REMOVE: Command = Command {
@@ -36,13 +36,13 @@ fn run(args: &Args) -> Result<u8> {
         };
         return Err(Error::new(format!("{name} is not a dependency here")).hint(hint));
     }
-    let prior = Prior::to_edit(&mut project, &context.settings, &options)?;
+    let previous = PreviousLock::to_edit(&mut project, &context.settings, options.lock)?;
     for index in members {
         for name in &args.words {
             project.members[index].remove_dependency(name)?;
         }
     }
     let session = context.session(options.refresh.clone())?;
-    let report = install::run(&project, &session, prior, &options)?;
+    let report = install::run(&project, &session, previous, &options)?;
     context.print_report(&report)
 }

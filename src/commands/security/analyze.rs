@@ -5,7 +5,7 @@ use crate::cli::flags::{FAIL_ON, JSON};
 use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Result};
-use crate::install::{self, Options};
+use crate::install::{self};
 use crate::review::{self, Candidate};
 use crate::scan::{Finding, Rules, ScanReport};
 use crate::source::Names;
@@ -34,8 +34,8 @@ fn run(args: &Args) -> Result<u8> {
         Some(word) => vec![target::fetch(&context, &session, word)?],
         None => {
             let mut project = context.project()?;
-            let prior = context.prior(&mut project)?;
-            install::survey(&project, &session, &prior, &Options::default())?.candidates
+            let previous = context.previous_lock(&mut project)?;
+            install::survey(&project, &session, &previous)?.candidates
         }
     };
     let counter = Counter::of(candidates.len());

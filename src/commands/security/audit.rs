@@ -9,7 +9,7 @@ use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Kind, Result};
 use crate::graph::{Origin, Package, PackageId, PackageIndex, Selection, Wanted};
-use crate::install::{self, Prior};
+use crate::install::{self, PreviousLock};
 use crate::lock::{Dependent, Lock};
 use crate::source::{Names, Session};
 use crate::spec::{Range, Want};
@@ -172,11 +172,11 @@ fn fix(context: &Context, level: Level) -> Result<u8> {
             return audit.report(level, context.args.flags.json, Some((&fixed, &plan)));
         }
         let mut project = context.project()?;
-        let mut prior = Prior::to_edit(&mut project, &context.settings, &options)?;
+        let mut previous = PreviousLock::to_edit(&mut project, &context.settings, options.lock)?;
         for one in plan.moves {
-            prior.pins.force_edge(Dependent::of(&one.dependent), one.name, one.to);
+            previous.pins.force_edge(Dependent::of(&one.dependent), one.name, one.to);
         }
-        install::run(&project, &session, prior, &options)?;
+        install::run(&project, &session, previous, &options)?;
         fixed.extend(moves);
         round += 1;
     }

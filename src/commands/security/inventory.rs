@@ -71,7 +71,7 @@ fn sbom(args: &Args) -> Result<u8> {
     };
     let progress = Progress::show(&[("fetching", &session.archives.fetched)]);
     let stored =
-        install::fetch(&session, graph, |index| here.contains(index) && is_within_reach(index))?;
+        install::download(&session, graph, |index| here.contains(index) && is_within_reach(index))?;
     drop(progress);
     let inventory =
         Inventory::of(context.lock_root(), graph, &everywhere, &session.store, &stored)?;
@@ -130,7 +130,7 @@ fn licenses(args: &Args) -> Result<u8> {
     let session = context.lock_session()?;
     let here = Selection::here(graph, context.settings.omit)?;
     let progress = Progress::show(&[("fetching", &session.archives.fetched)]);
-    let stored = install::fetch(&session, graph, |index| here.contains(index))?;
+    let stored = install::download(&session, graph, |index| here.contains(index))?;
     drop(progress);
     let inventory = Inventory::of(context.lock_root(), graph, &here, &session.store, &stored)?;
     let others =

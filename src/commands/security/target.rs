@@ -6,9 +6,9 @@ use crate::commands::context::Context;
 use crate::error::{Error, Result};
 use crate::graph::{Origin, Package, PackageId};
 use crate::project::Member;
-use crate::review::{Candidate, Folders, Whereabouts};
+use crate::review::{Candidate, FileLocation, Folders};
 use crate::scan::Detail;
-use crate::source::{Session, Turn};
+use crate::source::{Priority, Session};
 use crate::spec::{Location, Name, Request, Spec, Version, parse_version};
 use crate::store::Stored;
 use crate::{config, files};
@@ -17,7 +17,7 @@ fn stored(id: PackageId, stored: &Stored) -> Candidate {
     Candidate {
         id,
         verdict: stored.contents().verdict.clone(),
-        files: Whereabouts::Store(stored.hash()),
+        files: FileLocation::Store(stored.hash()),
         via: Vec::new(),
     }
 }
@@ -48,7 +48,7 @@ pub fn fetch(context: &Context, session: &Session, word: &str) -> Result<Candida
             let id = PackageId { name, version: release.version.clone(), origin: Origin::Registry };
             let package =
                 Package { integrity: release.integrity.clone(), ..Package::new(id.clone()) };
-            let found = session.archives.start(&package, Turn::ANY).wait().clone()?;
+            let found = session.archives.start(&package, Priority::ANY).wait().clone()?;
             Ok(stored(id, &found))
         }
         (_, Spec::Archive(location)) => {
@@ -79,7 +79,12 @@ pub fn fetch(context: &Context, session: &Session, word: &str) -> Result<Candida
             };
             let folders = Arc::new(Folders::default());
             let verdict = folders.report(&dir, Detail::Verdict)?.verdict();
-            Ok(Candidate { id, verdict, files: Whereabouts::Folder(dir, folders), via: Vec::new() })
+            Ok(Candidate {
+                id,
+                verdict,
+                files: FileLocation::Folder(dir, folders),
+                via: Vec::new(),
+            })
         }
         _ => Err(Error::new(format!(
             "`{word}` is no folder, tarball or package that can be fetched"

@@ -8,7 +8,7 @@ use crate::cli::flags::{ALL, JSON, NO_SCRIPTS, REVOKE, SCRIPTS};
 use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, Kind, Result, closest};
-use crate::install::{self, Options, Preparation, Survey};
+use crate::install::{self, Preparation, Survey};
 use crate::project::Project;
 use crate::review::{self, Candidate, ScriptPolicy, Subject, Trust, Unreviewed};
 use crate::source::{Names, Session};
@@ -68,7 +68,7 @@ fn run(args: &Args) -> Result<u8> {
         Granting { grant, threshold, is_in_bulk: args.flags.all, store: &session.store }
             .apply(&chosen, &mut trust)?
     };
-    crate::files::save(&turn, Vec::from_iter(trust.changes()))?;
+    crate::files::save(&turn, Vec::from_iter(trust.into_edit()))?;
     if args.flags.json {
         ui::json(
             &json!({ "changes": changes.iter().map(TrustChange::to_json).collect::<Vec<_>>() }),
@@ -89,8 +89,8 @@ fn survey(context: &Context, session: &Session, trust: &Trust) -> Result<Survey>
     let is_named = !context.args.words.is_empty();
     let mut project =
         if is_named { Project::load(context.root(), &context.cwd)? } else { context.project()? };
-    let prior = context.prior(&mut project)?;
-    let mut survey = install::survey(&project, session, &prior, &Options::default())?;
+    let previous = context.previous_lock(&mut project)?;
+    let mut survey = install::survey(&project, session, &previous)?;
     let preparations = Preparation::list(
         &project.root,
         session,

@@ -9,12 +9,12 @@ use crate::format::text::TextFile;
 use crate::format::time;
 use crate::graph::{ByPackage, Graph, PackageIndex, Selection, Wanted};
 use crate::index::Position;
-use crate::install::{self, Fetched};
+use crate::install::{self};
 use crate::lock::{Body, Lock};
 use crate::project::{Member, Project};
 use crate::source::Session;
 use crate::spec::Platform;
-use crate::store::HistoryEntry;
+use crate::store::{HistoryEntry, StoredPackages};
 use crate::ui::{self, Progress};
 
 pub const FETCH: Command = Command {
@@ -100,12 +100,12 @@ pub fn fetch(
     session: &Session,
     lock: &Lock,
     wanted: &ByPackage<bool>,
-) -> Result<Fetched> {
+) -> Result<StoredPackages> {
     if let Some(denylist) = Denylist::open(context.lock_root(), &context.settings)? {
         denylist.check(&lock.graph, &mut lock.graph.indexes().filter(|index| wanted[*index]))?;
     }
     let _progress = Progress::show(&[("fetching", &session.archives.fetched)]);
-    let fetched = install::fetch(session, &lock.graph, |index| wanted[index])?;
+    let fetched = install::download(session, &lock.graph, |index| wanted[index])?;
     let body = Body::of(&lock.graph);
     let entry = HistoryEntry {
         graph: body.hash,

@@ -21,7 +21,7 @@ pub const GC: Command = Command {
 fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let store = Store::open(&context.settings, Access::Exclusive)?;
-    let needs_of = &|root: &std::path::Path, newest| crate::install::needs_of(&store, root, newest);
+    let needs_of = &|root: &std::path::Path, newest| super::needs::needs_of(&store, root, newest);
     let garbage = Garbage::find(&store, context.lock_root(), needs_of, args.flags.aggressive)?;
     if garbage.trees_in_doubt > 0 {
         let trees = ui::count(garbage.trees_in_doubt, "shared tree");

@@ -3,6 +3,7 @@
 mod bundle;
 mod fetch;
 mod gc;
+mod needs;
 mod store;
 mod verify;
 

@@ -3,7 +3,7 @@ use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::{Error, IoContext, Kind, Result};
 use crate::graph::Selection;
-use crate::install::{self, Options};
+use crate::install::{self, LockMode, Options};
 use crate::lock::Lock;
 use crate::source::Session;
 use crate::store::upkeep::verify::Flaw;
@@ -31,7 +31,7 @@ fn run(args: &Args) -> Result<u8> {
     let context = Context::new(args)?;
     let root = context.lock_root();
     let _guard = context.lock_project()?;
-    let lock = install::locked(root, &context.settings)?;
+    let lock = crate::resolve::locked(root, &context.settings)?;
     if lock.is_none() && !args.flags.all {
         Lock::require(root)
             .map_err(|error| error.hint("`ara verify --all` checks the store alone"))?;
@@ -93,7 +93,7 @@ fn repair_tree(
     let mut project = context.project()?;
     let wanted = scope.wanted(&lock.graph)?;
     let options = Options {
-        frozen: true,
+        lock: LockMode::Frozen,
         is_thorough: true,
         omit: wanted.omit,
         platform: if scope.platform.is_some() { wanted.platform } else { None },
@@ -117,7 +117,7 @@ fn mend_objects(session: &Session, lock: Option<&Lock>, inspection: &Inspection)
     }
     if let Some(Lock { graph, .. }) = lock {
         let here = Selection::here(graph, Default::default())?;
-        install::fetch(session, graph, |index| {
+        install::download(session, graph, |index| {
             here.contains(index) && damaged.contains(&&graph[index].id.to_string())
         })?;
     }

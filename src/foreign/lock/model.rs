@@ -9,7 +9,8 @@ use super::DeclaredDependency;
 use crate::files;
 use crate::format::url::{self, Url, without_credentials};
 use crate::graph::{Origin, PackageId};
-use crate::lock::{EdgePin, Listed, Pin, Pins};
+use crate::index::Position;
+use crate::lock::{EdgePin, EntryIndex, ImportedEntry, Pin, Pins};
 use crate::project::{Member, MemberIndex, Project};
 use crate::spec::{
     Algorithm, DependencyKind, Integrity, Location, Manifest, Name, Range, Spec, Version,
@@ -143,7 +144,7 @@ impl ForeignEntry {
             id: PackageId { name: Name::parse(&self.name).ok()?, version, origin },
             hash: None,
             integrity,
-            entry: Some(number),
+            entry: Some(EntryIndex::at(number)),
         })
     }
 
@@ -298,8 +299,8 @@ impl ForeignLock {
         let is_link = is_folder && edges.is_empty();
         let own = if is_link { Vec::new() } else { self.pins_of(folders, number, None) };
         let has_peers = self.lists_peers && !entry.has_open_peers;
-        let listed = Listed { manifest, needs, has_peers, has_ranges: !self.lacks_ranges };
-        pins.add_listed(own.first().map(|pin| &pin.id), listed, edges);
+        let imported = ImportedEntry { manifest, needs, has_peers, has_ranges: !self.lacks_ranges };
+        pins.add_imported(own.first().map(|pin| &pin.id), imported, edges);
     }
 
     fn all_needs(&self) -> impl Iterator<Item = &ForeignEdge> {

@@ -1,5 +1,5 @@
-//! `node_modules/.package-lock.json`, by which Vite, Nx and `npm ls` know the installed tree. Every install writes it,
-//! so it is made from the graph alone, as plain text.
+//! `node_modules/.package-lock.json`, by which Vite, Nx and `npm ls` know the installed tree. Every
+//! install writes it, so it is made from the graph alone, as plain text.
 
 use std::fmt::Write;
 
@@ -26,7 +26,11 @@ pub fn text(graph: &Graph, folders: &[InstalledFolder]) -> String {
             (reach[folder.package].optional, ",\"optional\":true"),
             (folder.has_scripts, ",\"hasInstallScript\":true"),
         ];
-        text.extend(flags.into_iter().filter_map(|(is_set, flag)| is_set.then_some(flag)));
+        for (is_set, flag) in flags {
+            if is_set {
+                text += flag;
+            }
+        }
         text.push('}');
     }
     text + "\n}}\n"
@@ -53,7 +57,9 @@ fn push_table(text: &mut String, key: &str, rows: &mut dyn Iterator<Item = (&str
         text.push(':');
         push_string(text, value);
     }
-    text.extend((text.len() > start).then_some('}'));
+    if text.len() > start {
+        text.push('}');
+    }
 }
 
 fn push_fields(text: &mut String, package: &Package, folder: &InstalledFolder) {

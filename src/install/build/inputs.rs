@@ -1,43 +1,49 @@
-//! What a build depends on: for the key under which it is kept, and to tell when one that stands is stale.
+//! What a build depends on: for the key under which it is kept, and to tell when one that stands is
+//! stale.
 
 use std::collections::{BTreeSet, HashSet};
 use std::path::Path;
 
-use crate::install::scripts::Scripts;
-use crate::script::Profile;
+use crate::config::Settings;
+use crate::install::scripts::ScriptPermissions;
+use crate::script::{self, NodeVersion, Profile};
 use crate::spec::{Hash, Platform};
-use crate::tree::{Kind, Tree};
+use crate::tree::{PlaceIndex, PlaceKind, Tree};
 
-pub struct Inputs {
-    /// The package, then a line for each dependency and peer that it reaches. No folder of the layout is in it.
+/// All that a build can see of this machine.
+pub fn surroundings(settings: &Settings) -> String {
+    let abi = NodeVersion::ask().map(|node| node.abi);
+    format!("{} {abi:?} {:?}", Platform::current(), script::build_inputs(settings))
+}
+
+pub struct BuildInputs {
+    /// The package, then a line for each dependency and peer that it reaches. No folder of the
+    /// layout is in it.
     text: String,
-    /// Whether a hash stands for all that the scripts could read. A folder of the user's has none, nor has the output of
-    /// a script with wider rights.
+    /// Whether a hash stands for all that the scripts could read. A folder of the user's has none,
+    /// nor has the output of a script with wider rights.
     is_hermetic: bool,
     profile: Option<Profile>,
     /// Where the package and those others lie.
     folders: Hash,
 }
 
-impl Inputs {
-    pub fn of(tree: &Tree, scripts: &Scripts, place: usize) -> Self {
+impl BuildInputs {
+    pub fn of(tree: &Tree, scripts: &ScriptPermissions, place: PlaceIndex) -> Self {
         let places = &tree.layout.places;
         let mut is_hermetic = true;
         let mut folders = BTreeSet::new();
-        let mut describe = |at: usize| {
+        let mut describe = |at: PlaceIndex| {
             let package = places[at].package;
-            let profile = scripts.permissions[package].profile();
+            let profile = scripts.profile(package);
             is_hermetic &= tree.stored[package].is_some()
                 && profile.is_none_or(|profile| profile == Profile::Hermetic);
             folders.insert(places[at].dir.as_os_str());
+            let name = &places[at].name;
+            let id = &tree.graph[package].id;
             match &tree.stored[package] {
-                Some(stored) => {
-                    format!("{} {} {}", places[at].name, stored.hash(), profile.is_some())
-                }
-                None => format!(
-                    "{} {} {}",
-                    places[at].name, tree.graph[package].id, tree.graph[package].id.version
-                ),
+                Some(stored) => format!("{name} {} {}", stored.hash(), profile.is_some()),
+                None => format!("{name} {id} {}", id.version),
             }
         };
         let own = describe(place);
@@ -49,7 +55,7 @@ impl Inputs {
             let peers = peers.iter().filter_map(|peer| tree.layout.lookup(from, &peer.name));
             for used in places[from].uses.iter().copied().chain(peers) {
                 edges.insert(format!("{} > {}\n", describe(from), describe(used)));
-                if places[used].kind == Kind::Copy && seen.insert(used) {
+                if places[used].kind == PlaceKind::Copy && seen.insert(used) {
                     open.push(used);
                 }
             }
@@ -60,13 +66,13 @@ impl Inputs {
         Self {
             text: format!("{own}\n{}", String::from_iter(edges)),
             is_hermetic,
-            profile: scripts.permissions[places[place].package].profile(),
+            profile: scripts.profile(places[place].package),
             folders: Hash::of(folders.join("\0".as_ref()).as_encoded_bytes()),
         }
     }
 
-    /// A build that stands is made again when this changes. The variables are left out, so that `install --production`
-    /// needs no compiler.
+    /// A build that stands is made again when this changes. The variables are left out, so that
+    /// `install --production` needs no compiler.
     pub fn digest(&self) -> Hash {
         let profile = self.profile.map(|profile| profile.to_string()).unwrap_or_default();
         Hash::of(format!("{} {profile}\n{}", Platform::current(), self.text))
@@ -77,19 +83,20 @@ impl Inputs {
         Hash::of(format!("{} {}", self.digest(), self.folders))
     }
 
-    /// `None` if the build cannot be kept. `root` is the folder that the scripts take for the project.
-    pub fn keys(&self, surroundings: &str, root: &Path) -> Option<Keys> {
+    /// `None` if the build cannot be kept. `root` is the folder that the scripts take for the
+    /// project.
+    pub fn keys(&self, surroundings: &str, root: &Path) -> Option<BuildKeys> {
         if !self.is_hermetic {
             return None;
         }
         let anywhere = Hash::of(format!("build 1\n{surroundings}\n{}", self.text));
         let in_place = Hash::of(format!("{anywhere} {} {}", self.folders, root.display()));
-        Some(Keys { anywhere, in_place })
+        Some(BuildKeys { anywhere, in_place })
     }
 }
 
 #[derive(Clone, Copy)]
-pub struct Keys {
+pub struct BuildKeys {
     pub anywhere: Hash,
     /// For output that holds a path of its tree, and so fits only there.
     pub in_place: Hash,

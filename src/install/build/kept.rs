@@ -6,21 +6,20 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::Path;
 
-use super::inputs::Keys;
+use super::inputs::BuildKeys;
 use super::own_path;
 use crate::config::LinkMode;
 use crate::error::{Error, IoContext, Result};
 use crate::files;
 use crate::spec::Hash;
-use crate::store::{Content, Contents, Derivation, Expected, Store, Stored};
-use crate::tree::{self, Place, Tree};
+use crate::store::{Content, Derivation, Expected, FileSet, Store, Stored};
+use crate::tree::{self, Place, PlaceIndex, Tree};
 
-/// By place.
 #[derive(Default)]
-pub struct Kept {
+pub struct KeptBuilds {
     /// The builds that can be kept.
-    pub keys: HashMap<usize, Keys>,
-    pub found: HashMap<usize, (Derivation, Stored)>,
+    pub keys: HashMap<PlaceIndex, BuildKeys>,
+    pub found: HashMap<PlaceIndex, (Derivation, Stored)>,
 }
 
 /// The build that fits a place in the project at `root`.
@@ -28,7 +27,7 @@ pub fn find(
     store: &Store,
     tree: &Tree,
     place: &Place,
-    keys: Keys,
+    keys: BuildKeys,
     root: &Path,
 ) -> Result<Option<(Derivation, Stored)>> {
     for key in [keys.in_place, keys.anywhere] {
@@ -41,14 +40,8 @@ pub fn find(
             && let Some(original) = &tree.stored[place.package]
         {
             let stored = store.intact(&stored)?;
-            if own_path::leads_elsewhere(
-                &made,
-                &stored,
-                &store.files_of(&stored),
-                original,
-                place,
-                root,
-            )? {
+            let files = store.files_of(&stored);
+            if own_path::leads_elsewhere(&made, &stored, &files, original, place, root)? {
                 continue;
             }
         }
@@ -67,7 +60,7 @@ pub fn archive_of(store: &Store, tree: &Tree, place: &Place) -> Option<Hash> {
 pub fn keep(store: &Store, tree: &Tree, place: &Place, key: Hash, archive: Hash) -> Result<Hash> {
     let mut made =
         Derivation { is_build: true, is_searched: true, ..Derivation::new(key, archive) };
-    let mut files = Contents::new();
+    let mut files = FileSet::new();
     let entries = tree.own_entries(place)?;
     for (position, (path, meta)) in entries.iter().enumerate() {
         let full = place.dir.join(path);
@@ -114,7 +107,8 @@ pub fn restore(
     for folder in made.folders.iter().filter(is_plain).map(|folder| place.dir.join(folder)) {
         fs::create_dir_all(&folder).doing("create", &folder)?;
     }
-    let mut links = made.links.iter().filter(|(path, _)| is_plain(path));
-    links
-        .try_for_each(|(path, target)| tree::ensure_symlink(&place.dir.join(path), target.as_ref()))
+    for (path, target) in made.links.iter().filter(|(path, _)| is_plain(path)) {
+        tree::ensure_symlink(&place.dir.join(path), target.as_ref())?;
+    }
+    Ok(())
 }

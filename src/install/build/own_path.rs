@@ -20,8 +20,8 @@ const PATH_BYTES: usize = 4096;
 /// A compiler puts the names of these into a program for its messages alone.
 const SOURCES: [&str; 8] = [".c", ".cc", ".cpp", ".h", ".hh", ".hpp", ".inl", ".rs"];
 
-/// How far a program's file is loaded. What follows is for debuggers, and an object or its archive has nothing else.
-/// `None` for any other file.
+/// How far a program's file is loaded. What follows is for debuggers, and an object or its archive
+/// has nothing else. `None` for any other file.
 fn loaded_length(file: &File) -> io::Result<Option<u64>> {
     let mut head = [0; 64];
     let length = file.read_at(&mut head, 0)?;
@@ -46,7 +46,8 @@ fn loaded_length(file: &File) -> io::Result<Option<u64>> {
     Ok(Some(end))
 }
 
-/// Whether a file has `needle` in a word for which `counts` holds. That gets the word's start, and its rest.
+/// Whether a file has `needle` in a word for which `counts` holds. That gets the word's start, and
+/// its rest.
 fn mentions(path: &Path, needle: &[u8], counts: &dyn Fn(&[u8], &[u8]) -> bool) -> io::Result<bool> {
     let file = File::open(path)?;
     let loaded = loaded_length(&file)?;
@@ -141,8 +142,8 @@ impl Ties {
     }
 }
 
-/// Whether a build that an older Ara kept, which did not look, leads into another tree than the one at `root`.
-/// `dir` has its files.
+/// Whether a build that an older Ara kept, which did not look, leads into another tree than the one
+/// at `root`. `dir` has its files.
 pub fn leads_elsewhere(
     made: &Derivation,
     built: &Stored,

@@ -1,4 +1,5 @@
-//! Builds a git source that has a `prepare` script, in a project of its own with its dev dependencies.
+//! Builds a git source that has a `prepare` script, in a project of its own with its dev
+//! dependencies.
 
 use std::fs;
 use std::path::Path;
@@ -6,41 +7,33 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::kept::Kept;
-use super::runner::Builder;
+use super::kept::KeptBuilds;
+use super::runner::ScriptRunner;
 use crate::error::{IoContext, Result};
 use crate::files;
 use crate::format::text::TextFile;
-use crate::graph::{Graph, Selection};
-use crate::install::fetch::Fetched;
-use crate::install::scripts::Scripts;
-use crate::install::{Options, Prior, Shape, lay_out, survey};
+use crate::graph::{Graph, PackageIndex, Selection};
+use crate::install::scripts::ScriptPermissions;
+use crate::install::{PreviousLock, Shape, survey};
 use crate::project::{Member, Project};
 use crate::review::{Candidate, Trust};
 use crate::scan::Role;
-use crate::script::{Dependency, Profile};
+use crate::script::{DependencyScripts, Profile};
 use crate::source::Session;
 use crate::spec::{DependencyKind, Location, Manifest, Spec};
-use crate::store::Stored;
+use crate::store::{Stored, StoredPackages};
 use crate::tree::{self, Placer, State, Tree};
 
-const WORKSHOP: &str = "node_modules/.ara/prepare";
+const SCRATCH_PROJECT: &str = "node_modules/.ara/prepare";
 
 /// A git source with all that its `prepare` needs. None of that is locked.
 pub struct Preparation {
-    pub package: usize,
+    pub package: PackageIndex,
     label: String,
     source: Arc<Stored>,
     graph: Graph,
-    stored: Fetched,
+    stored: StoredPackages,
     pub candidates: Vec<Candidate>,
-}
-
-/// The project in which a source is prepared.
-pub struct Workshop<'a> {
-    pub root: &'a Path,
-    pub session: &'a Session,
-    pub trust: &'a Trust,
 }
 
 /// A manifest with only those dependencies that do not lead to this machine's files.
@@ -64,19 +57,19 @@ fn remote_needs(manifest: &Manifest) -> Value {
 }
 
 impl Preparation {
-    /// Resolves and fetches for those of `packages` that are trusted git sources with a `prepare` script.
+    /// Resolves and fetches for those of `packages` that are trusted git sources with a `prepare`
+    /// script.
     pub fn list(
         root: &Path,
         session: &Session,
         graph: &Graph,
-        stored: &[Option<Arc<Stored>>],
+        stored: &StoredPackages,
         trust: &Trust,
-        packages: impl Iterator<Item = usize>,
+        packages: impl Iterator<Item = PackageIndex>,
     ) -> Result<Vec<Self>> {
         let mut preparations: Vec<Self> = Vec::new();
-        for (package, source) in
-            packages.filter_map(|package| Some((package, stored[package].as_ref()?)))
-        {
+        for package in packages {
+            let Some(source) = &stored[package] else { continue };
             let id = &graph[package].id;
             if Role::of(&id.origin) != Role::Git
                 || !source.contents().verdict.has_prepare
@@ -85,20 +78,15 @@ impl Preparation {
             {
                 continue;
             }
-            let dir = root.join(WORKSHOP);
+            let dir = root.join(SCRATCH_PROJECT);
             let needs = remote_needs(&Manifest::from_json(&session.store.manifest(source)?));
-            let member = Member::from_files(
-                &dir,
-                Some(TextFile::new(dir.join("package.json"), needs.to_string())),
-                None,
-            )?;
-            let project = Project::imagined(member)?;
-            let mut found = survey(&project, session, &Prior::default(), &Options::default())
+            let manifest = TextFile::new(dir.join("package.json"), needs.to_string());
+            let project = Project::imagined(Member::from_files(&dir, Some(manifest), None)?)?;
+            let mut found = survey(&project, session, &PreviousLock::default())
                 .map_err(|error| error.note(format!("needed by the `prepare` script of {id}")))?;
-            found
-                .candidates
-                .iter_mut()
-                .for_each(|candidate| candidate.via.insert(0, id.name.to_string()));
+            for candidate in &mut found.candidates {
+                candidate.via.insert(0, id.name.to_string());
+            }
             let source = Arc::clone(source);
             preparations.push(Self {
                 package,
@@ -112,55 +100,75 @@ impl Preparation {
         Ok(preparations)
     }
 
-    /// Runs `prepare` on a copy of the source, and moves the result into `target`.
-    pub fn run(&self, outer: &Workshop, profile: Profile, target: &Path) -> Result<()> {
-        let dir = outer.root.join(WORKSHOP);
+    /// Runs `prepare` on a copy of the source inside the project at `root`, and moves the result
+    /// into `target`. Gives the warnings.
+    pub fn run(
+        &self,
+        root: &Path,
+        session: &Session,
+        trust: &Trust,
+        profile: Profile,
+        target: &Path,
+    ) -> Result<Vec<String>> {
+        let dir = root.join(SCRATCH_PROJECT);
         files::remove(&dir).doing("remove", &dir)?;
-        let result = self.run_in(&dir, outer, profile).and_then(|()| {
+        let prepare = || {
+            let warnings = self.install_in(&dir, root, session, trust)?;
+            let source = DependencyScripts {
+                label: self.label.clone(),
+                dir: &dir,
+                root,
+                profile,
+                uses: &[],
+            };
+            source.run(&["preprepare", "prepare", "postprepare"], &session.settings)?;
             for entry in files::list(&dir)?.iter().filter(|entry| entry.name != "node_modules") {
                 let to = target.join(&entry.name);
-                files::remove(&to)
-                    .and_then(|()| fs::rename(entry.path(), &to))
-                    .doing("write", &to)?;
+                files::remove(&to).doing("write", &to)?;
+                fs::rename(entry.path(), &to).doing("write", &to)?;
             }
-            Ok(())
-        });
-        result.and(files::remove(&dir).doing("remove", &dir))
+            Ok(warnings)
+        };
+        let result = prepare();
+        let removed = files::remove(&dir).doing("remove", &dir);
+        result.and_then(|warnings| removed.map(|()| warnings))
     }
 
-    fn run_in(&self, dir: &Path, outer: &Workshop, profile: Profile) -> Result<()> {
-        let (graph, stored, settings, store) =
-            (&self.graph, &self.stored, &outer.session.settings, &outer.session.store);
-        tree::place_copy(store, settings.link_mode, &self.source, dir)?;
-        let layout = lay_out(
-            dir,
-            &Shape::default(),
-            graph,
-            &Selection::here(graph, Default::default())?,
-            stored,
-        )?;
-        // The script may write to all of its folder, so nothing in it may share a file with the store.
-        let (private, folders) =
-            (vec![true; graph.packages.len()], vec![None; graph.packages.len()]);
+    /// Puts the source into `dir`, with all that it needs.
+    fn install_in(
+        &self,
+        dir: &Path,
+        root: &Path,
+        session: &Session,
+        trust: &Trust,
+    ) -> Result<Vec<String>> {
+        let Self { graph, stored, .. } = self;
+        let link_mode = session.settings.link_mode;
+        tree::place_copy(&session.store, link_mode, &self.source, dir)?;
+        let selection = Selection::here(graph, Default::default())?;
+        let layout = Shape::default().lay_out(dir, graph, &selection, stored)?;
+        // The script may write to all of its folder, so nothing in it may share a file with the
+        // store.
+        let private = graph.table(true);
+        let folders = graph.table(None);
         let tree = Tree { root: dir, graph, layout: &layout, stored, folders, private: &private };
-        let scripts = Scripts::new(graph, stored, outer.trust);
         let kept = tree.kept(&State::default());
-        let due = scripts.due(&tree, &kept);
-        let mut state =
-            tree.link(&Placer::new(store, settings.link_mode), &State::default(), &kept)?.state;
-        scripts.notice(outer.root).into_iter().for_each(crate::ui::warn);
-        Builder {
+        let linked =
+            tree.link(&Placer::new(&session.store, link_mode), &State::default(), &kept)?;
+
+        let scripts = ScriptPermissions::new(graph, stored, trust);
+        let runner = ScriptRunner {
             tree: &tree,
             scripts: &scripts,
-            session: outer.session,
-            prepare: &|_, _| Ok(()),
-            root: outer.root,
-            confines: outer.root,
-            kept: &Kept::default(),
+            session,
+            prepare: &|_, _| Ok(Vec::new()),
+            root,
+            script_root: root,
+            kept: &KeptBuilds::default(),
             abi: None,
-        }
-        .run(&due, &mut state)?;
-        Dependency { label: self.label.clone(), dir, root: outer.root, profile, uses: &[] }
-            .run(&["preprepare", "prepare", "postprepare"], settings)
+        };
+        let mut warnings = runner.run(&scripts.due(&layout, &kept), linked)?.warnings;
+        warnings.extend(scripts.notice(root));
+        Ok(warnings)
     }
 }

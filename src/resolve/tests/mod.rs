@@ -67,7 +67,7 @@ impl Workspace {
         };
         let flags = [flag("registry", registry), flag("fetch_retries", "0"), flag("jobs", "8")];
         let settings = Arc::new(Settings::of_flags(&flags).unwrap());
-        let store = || Store::passing(&settings, &Turn::take(root)?);
+        let store = || Store::temporary(&settings, &Turn::take(root)?);
         let session =
             Session::with_store(&settings, root, Names::None, Names::None, store).unwrap();
         let project = Project::load(root, root).unwrap();

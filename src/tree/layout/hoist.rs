@@ -1,394 +1,331 @@
-//! Makes a layout: each dependency goes as high as it can without hiding anything from anyone.
+//! The hoisted layout: each dependency goes as high as it can without hiding anything from anyone.
 
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
-use super::{Kind, Layout, Place, Surroundings};
+use super::folders::members_by_name;
+use super::{Layout, LayoutInputs, PlaceIndex, PlaceKind};
 use crate::error::{Error, Result};
-use crate::graph::{EdgeKind, Graph, Peer, Selection};
-use crate::spec::{Name, Spec};
-use crate::{files, limits};
+use crate::graph::{EdgeKind, Graph, PackageIndex, Peer};
+use crate::index::Position;
+use crate::limits;
+use crate::spec::Name;
 
-/// One dependency of the place in hand, while its level is being settled. Levels count from the top.
-struct Wish {
+/// One dependency of the place in hand, while its level is being settled. Levels count from the
+/// top.
+struct Placement {
     name: Name,
-    package: usize,
+    package: PackageIndex,
     /// A copy that is already in sight and can serve.
-    existing: Option<usize>,
+    existing: Option<PlaceIndex>,
     level: usize,
     highest_free: usize,
     /// The peers that it must share with the place in hand.
-    shared: Vec<Name>,
+    shared_peers: Vec<Name>,
 }
 
-struct Builder<'a> {
+/// What the place in hand is sure to find under a name.
+#[derive(Clone, Copy)]
+struct Visible {
+    /// `None` for a bundled one.
+    package: Option<PackageIndex>,
+    level: usize,
+}
+
+/// The result of looking for a name.
+struct Sighting {
+    /// Its level and its place, if it is there.
+    found: Option<(usize, PlaceIndex)>,
+    /// The highest level at which a new copy would be found, and hide nothing from anyone.
+    highest_free: usize,
+}
+
+/// The selected versions of a peer's name, lowest first.
+struct PeerVersions {
+    fitting: Vec<PackageIndex>,
+    others: Vec<PackageIndex>,
+}
+
+struct Hoister<'a> {
     graph: &'a Graph,
-    selection: &'a Selection,
-    around: &'a Surroundings<'a>,
+    inputs: &'a LayoutInputs<'a>,
     /// The stored packages of each name, lowest first.
-    versions: HashMap<&'a Name, Vec<usize>>,
-    places: Vec<Place>,
+    versions: HashMap<&'a Name, Vec<PackageIndex>>,
+    layout: Layout,
 }
 
 impl Layout {
-    pub fn new(graph: &Graph, selection: &Selection, around: &Surroundings) -> Result<Self> {
-        let mut versions: HashMap<&Name, Vec<usize>> = HashMap::new();
-        for index in selection.packages().filter(|index| graph[*index].is_stored()) {
+    pub fn hoisted(inputs: &LayoutInputs) -> Result<Self> {
+        let graph = inputs.graph;
+        let mut versions: HashMap<&Name, Vec<PackageIndex>> = HashMap::new();
+        for index in inputs.selection.packages().filter(|index| graph[*index].is_stored()) {
             versions.entry(&graph[index].id.name).or_default().push(index);
         }
-        let mut builder = Builder { graph, selection, around, versions, places: Vec::new() };
-        builder.add_folders()?;
-        builder.shield_optional_peers();
-        builder.places[0]
-            .passes
-            .extend(around.reserved.iter().filter_map(|name| Name::parse(name).ok()));
+        let layout = match inputs.base {
+            Some(base) => Self::of_folders(inputs, &|path| placeholder(base, path))?,
+            None => Self::of_folders(inputs, inputs.folder)?,
+        };
+        let mut hoister = Hoister { graph, inputs, versions, layout };
+        hoister.reserve_names();
         let mut next = 0;
-        while let Some(place) = builder.places.get(next) {
-            if matches!(place.kind, Kind::Folder | Kind::Copy) {
-                builder.satisfy(next)?;
+        while next < hoister.layout.places.len() {
+            let place = PlaceIndex::at(next);
+            if matches!(hoister.layout[place].kind, PlaceKind::Folder | PlaceKind::Copy) {
+                hoister.place_dependencies(place)?;
             }
             next += 1;
         }
-        Ok(Self { places: builder.places })
+        Ok(hoister.layout)
     }
 }
 
-impl Builder<'_> {
-    fn add(
-        &mut self,
-        kind: Kind,
-        package: usize,
-        name: Name,
-        dir: PathBuf,
-        parent: Option<usize>,
-    ) -> Result<usize> {
-        if self.places.len() >= limits::PACKAGES {
-            return Err(Error::limit(
-                "the layout of node_modules",
-                format!("{} folders", limits::PACKAGES),
-            ));
-        }
-        self.places.push(Place::new(kind, package, name, dir, parent));
-        Ok(self.places.len() - 1)
+impl Hoister<'_> {
+    fn versions_for(&self, peer: &Peer) -> PeerVersions {
+        let versions = self.versions.get(&peer.name).into_iter().flatten();
+        let (fitting, others) =
+            versions.partition(|other| peer.fits(&self.graph[**other].id.version));
+        PeerVersions { fitting, others }
     }
 
-    fn add_child(
-        &mut self,
-        parent: usize,
-        kind: Kind,
-        package: usize,
-        name: &Name,
-    ) -> Result<usize> {
-        let dir = self.places[parent].dir.join("node_modules").join(name.as_str());
-        if dir.as_os_str().len() > limits::PATH_BYTES {
-            return Err(Error::new(format!(
-                "{} would be nested deeper than a path can be long",
-                self.graph[package].id
-            ))
-            .hint("bring the conflicting versions above it together with `overrides`"));
-        }
-        let child = self.add(kind, package, name.clone(), dir, Some(parent))?;
-        self.places[parent].children.insert(name.clone(), child);
-        Ok(child)
-    }
-
-    fn add_folders(&mut self) -> Result<()> {
+    /// Keeps the reserved names out of the top folder, and, as npm does, those of which all
+    /// versions are wrong for someone's optional peer.
+    fn reserve_names(&mut self) {
         let graph = self.graph;
-        let has_own_tree =
-            |index: &usize| graph[*index].is_workspace() || !graph[*index].edges.is_empty();
-        let with_dir = |index: usize| {
-            let path = graph[index].id.origin.folder()?;
-            Some((
-                self.around
-                    .base
-                    .map_or_else(|| (self.around.folder)(path), |base| stand_in(base, path)),
-                index,
-            ))
-        };
-        let mut folders: Vec<(PathBuf, usize)> =
-            self.selection.packages().filter(has_own_tree).filter_map(with_dir).collect();
-        folders[1..].sort();
-        let mut by_dir: HashMap<&Path, usize> = HashMap::new();
-        for (dir, package) in &folders {
-            if !by_dir.contains_key(dir.as_path()) {
-                let parent = dir.ancestors().find_map(|above| by_dir.get(above).copied());
-                by_dir.insert(
-                    dir,
-                    self.add(
-                        Kind::Folder,
-                        *package,
-                        graph[*package].id.name.clone(),
-                        dir.clone(),
-                        parent,
-                    )?,
-                );
+        let mut reserved: HashSet<Name> =
+            self.inputs.reserved.iter().filter_map(|name| Name::parse(name).ok()).collect();
+        for package in self.inputs.selection.packages() {
+            for peer in graph[package].peers.iter().filter(|peer| peer.optional) {
+                let versions = self.versions_for(peer);
+                if versions.fitting.is_empty() && !versions.others.is_empty() {
+                    reserved.insert(peer.name.clone());
+                }
             }
         }
-        Ok(())
-    }
-
-    /// The selected versions of a peer's name: those that fit it, and the others.
-    fn versions_for(&self, peer: &Peer) -> (Vec<usize>, Vec<usize>) {
-        self.versions
-            .get(&peer.name)
-            .into_iter()
-            .flatten()
-            .partition(|other| peer.fits(&self.graph[**other].id.version))
-    }
-
-    /// Keeps a name out of the top folder if all its versions are wrong for someone's optional peer, as npm does.
-    fn shield_optional_peers(&mut self) {
-        let graph = self.graph;
-        for peer in self
-            .selection
-            .packages()
-            .flat_map(|package| &graph[package].peers)
-            .filter(|peer| peer.optional)
-        {
-            let (fitting, others) = self.versions_for(peer);
-            if fitting.is_empty() && !others.is_empty() {
-                self.places[0].passes.insert(peer.name.clone());
-            }
-        }
-    }
-
-    /// Fills a new copy's `node_modules` with what its archive already decides.
-    fn add_own_contents(&mut self, place: usize) -> Result<()> {
-        let package = self.places[place].package;
-        for name in (self.around.shipped)(package) {
-            self.add_child(place, Kind::Shipped, package, &name)?;
-        }
-        for edge in self.graph[package]
-            .edges
-            .iter()
-            .filter(|edge| edge.target.is_none() && edge.replaced_by.is_none())
-        {
-            if let Ok(Spec::Link { path, .. }) = Spec::parse(&edge.spec)
-                && files::stays_inside(&path)
-                && !self.places[place].children.contains_key(&edge.name)
-            {
-                let target = files::normalize(&self.places[place].dir.join(path));
-                self.add_child(place, Kind::InnerLink(target), package, &edge.name)?;
-            }
-        }
-        Ok(())
+        self.layout.places[Layout::TOP].passes = reserved;
     }
 
     /// What a place has to find by lookup, less the peers that it takes from its dependent.
-    fn wanted(&self, place: usize) -> Vec<(Name, usize)> {
-        let Place { package, bound, children, .. } = &self.places[place];
-        let edges = self.selection.dependencies_of(*package).iter().cloned();
-        let mut wanted: Vec<_> = edges
-            .filter(|(name, _)| !bound.contains(name) && !children.contains_key(name))
-            .collect();
-        // An optional peer that nobody provides must not find a hoisted copy out of its range, if there is a better one.
-        for peer in self.graph[*package]
-            .peers
-            .iter()
-            .filter(|peer| peer.optional && !bound.contains(&peer.name))
-        {
-            let (fitting, others) = self.versions_for(peer);
-            let is_provided = children.contains_key(&peer.name)
-                || wanted.iter().any(|(name, _)| *name == peer.name);
-            wanted.extend(
-                fitting
-                    .last()
-                    .filter(|_| !others.is_empty() && !is_provided)
-                    .map(|best| (peer.name.clone(), *best)),
-            );
+    fn dependencies_of(&self, index: PlaceIndex) -> Vec<(Name, PackageIndex)> {
+        let place = &self.layout[index];
+        let selection = self.inputs.selection;
+        let is_served =
+            |name: &Name| place.shared_peers.contains(name) || place.children.contains_key(name);
+        let mut wanted = selection.dependencies_of(place.package).to_vec();
+        wanted.retain(|(name, _)| !is_served(name));
+
+        // An optional peer that nobody provides must not find a hoisted copy out of its range, if
+        // there is a better one.
+        for peer in self.graph[place.package].peers.iter().filter(|peer| peer.optional) {
+            if is_served(&peer.name) || wanted.iter().any(|(name, _)| *name == peer.name) {
+                continue;
+            }
+            let versions = self.versions_for(peer);
+            if let Some(best) = versions.fitting.last()
+                && !versions.others.is_empty()
+            {
+                wanted.push((peer.name.clone(), *best));
+            }
         }
-        if self.around.base.is_some() && self.places[place].kind == Kind::Folder {
+
+        if self.inputs.base.is_some() && place.kind == PlaceKind::Folder {
             // A tree that lies apart has a folder of the user's only as some package's peer.
             let is_peer = |name: &Name| {
-                self.selection.packages().any(|other| self.graph[other].peer(name).is_some())
+                selection.packages().any(|other| self.graph[other].peer(name).is_some())
             };
             wanted.retain(|(name, target)| self.graph[*target].is_stored() || is_peer(name));
-        } else if *package == Graph::ROOT {
+        } else if place.package == Graph::ROOT {
             let taken: HashSet<Name> = wanted.iter().map(|(name, _)| name.clone()).collect();
-            // The graph is sorted by name, so a member's namesake is among its neighbours.
-            let is_twin = |member: usize| {
-                let name = &self.graph[member].id.name;
-                let namesakes = |range: &mut dyn Iterator<Item = usize>| {
-                    range
-                        .take_while(|other| self.graph[*other].id.name == *name)
-                        .any(|other| self.graph[other].is_workspace())
-                };
-                namesakes(&mut (0..member).rev())
-                    || namesakes(&mut (member + 1..self.graph.packages.len()))
-            };
-            let members = self
-                .graph
-                .importers()
-                .skip(1)
-                .map(|member| (self.graph[member].id.name.clone(), member));
-            wanted.extend(members.filter(|(name, member)| {
-                !taken.contains(name) && self.selection.contains(*member) && !is_twin(*member)
-            }));
+            let members = members_by_name(self.inputs).into_iter();
+            wanted.extend(members.filter(|(name, _)| !taken.contains(name)));
         }
         wanted
     }
 
-    /// Looks for a name from the end of `chain`: its level and place if it is there, and the highest level
-    /// at which a new copy would be found without hiding anything from anyone.
-    fn look(&self, chain: &[usize], name: &Name) -> (Option<(usize, usize)>, usize) {
+    /// Looks for a name from the end of `chain`.
+    fn look(&self, chain: &[PlaceIndex], name: &Name) -> Sighting {
         let mut highest_free = chain.len() - 1;
-        for (level, place) in chain.iter().map(|place| &self.places[*place]).enumerate().rev() {
-            match place.children.get(name) {
-                Some(found) => return (Some((level, *found)), highest_free),
-                None if highest_free <= level + 1 && !place.passes.contains(name) => {
-                    highest_free = level
-                }
-                None => {}
+        for (level, index) in chain.iter().enumerate().rev() {
+            let place = &self.layout[*index];
+            if let Some(found) = place.children.get(name) {
+                return Sighting { found: Some((level, *found)), highest_free };
+            }
+            if highest_free <= level + 1 && !place.passes.contains(name) {
+                highest_free = level;
             }
         }
-        (None, highest_free)
+        Sighting { found: None, highest_free }
     }
 
-    fn satisfy(&mut self, place: usize) -> Result<()> {
-        let mut chain: Vec<usize> =
-            std::iter::successors(Some(place), |at| self.places[*at].parent).collect();
+    fn place_dependencies(&mut self, index: PlaceIndex) -> Result<()> {
+        let mut chain: Vec<PlaceIndex> = self.layout.lookup_path(index).collect();
         chain.reverse();
-        let wanted = self.wanted(place);
-        // For each name that this place is sure to see: the package there, and its level.
-        let mut seen: HashMap<Name, (Option<usize>, usize)> = HashMap::new();
-        for name in self.places[place].bound.iter().chain(self.places[place].children.keys()) {
-            if let (Some((level, found)), _) = self.look(&chain, name) {
-                let found = &self.places[found];
-                seen.insert(
-                    name.clone(),
-                    (Some(found.package).filter(|_| found.kind != Kind::Shipped), level),
-                );
-            }
+        let wanted = self.dependencies_of(index);
+
+        let place = &self.layout[index];
+        let mut visible: HashMap<Name, Visible> = HashMap::new();
+        for name in place.shared_peers.iter().chain(place.children.keys()) {
+            let Some((level, found)) = self.look(&chain, name).found else { continue };
+            let found = &self.layout[found];
+            let package = if found.kind == PlaceKind::Bundled { None } else { Some(found.package) };
+            visible.insert(name.clone(), Visible { package, level });
         }
-        seen.extend(wanted.iter().map(|(name, package)| (name.clone(), (Some(*package), 0))));
-        let mut wishes: Vec<Wish> = wanted
-            .into_iter()
-            .map(|(name, package)| self.wish(&chain, name, package, &seen))
-            .collect();
-        settle(&mut wishes, &mut seen);
-        for wish in wishes {
-            let copy =
-                wish.existing.map_or_else(|| self.create(&chain[..=wish.level], &wish), Ok)?;
-            for above in &chain[wish.level + 1..] {
-                self.places[*above].passes.insert(wish.name.clone());
+        for (name, package) in &wanted {
+            visible.insert(name.clone(), Visible { package: Some(*package), level: 0 });
+        }
+
+        let mut placements = Vec::with_capacity(wanted.len());
+        for (name, package) in wanted {
+            placements.push(self.highest_placement(&chain, name, package, &visible));
+        }
+        lower_to_peers(&mut placements, &mut visible);
+
+        for placement in placements {
+            let copy = match placement.existing {
+                Some(existing) => existing,
+                None => self.create(&chain[..=placement.level], &placement)?,
+            };
+            for passed in &chain[placement.level + 1..] {
+                self.layout.places[*passed].passes.insert(placement.name.clone());
             }
-            let copy_place = &mut self.places[copy];
-            for peer in wish.shared {
-                if !copy_place.children.contains_key(&peer)
-                    && copy_place.passes.insert(peer.clone())
-                {
-                    copy_place.bound.push(peer);
+            let copy_place = &mut self.layout.places[copy];
+            for peer in placement.shared_peers {
+                if !copy_place.children.contains_key(&peer) && !copy_place.passes.contains(&peer) {
+                    copy_place.passes.insert(peer.clone());
+                    copy_place.shared_peers.push(peer);
                 }
             }
-            self.places[place].uses.push(copy);
+            self.layout.places[index].uses.push(copy);
         }
         Ok(())
     }
 
-    fn wish(
+    /// The names for which a package that is placed as `name` has to find what its dependent does.
+    fn shared_peers(
         &self,
-        chain: &[usize],
-        name: Name,
-        package: usize,
-        seen: &HashMap<Name, (Option<usize>, usize)>,
-    ) -> Wish {
-        let takes = |peer: &&Peer| {
-            let own = self.graph[package].declared(peer.name.as_str());
-            let fits = |offered: usize| {
-                own.is_some_and(|own| !own.is_for_peer())
-                    && peer.fits(&self.graph[offered].id.version)
-            };
-            peer.name != name
-                && seen
-                    .get(&peer.name)
-                    .is_some_and(|(offered, _)| own.is_none() || offered.is_some_and(fits))
-        };
-        let mut shared: Vec<Name> =
-            self.graph[package].peers.iter().filter(takes).map(|peer| peer.name.clone()).collect();
-        // What it supplies to its dependencies is the very copy that its dependent has, if that is the same package.
-        for (edge, target) in
-            self.graph[package].targets().filter(|(edge, _)| edge.kind == EdgeKind::Supplied)
-        {
-            let is_offered =
-                seen.get(&edge.name).is_some_and(|(offered, _)| *offered == Some(target));
-            if is_offered && edge.name != name && !shared.contains(&edge.name) {
+        package: PackageIndex,
+        name: &Name,
+        visible: &HashMap<Name, Visible>,
+    ) -> Vec<Name> {
+        let graph = self.graph;
+        let mut shared = Vec::new();
+        for peer in graph[package].peers.iter().filter(|peer| peer.name != *name) {
+            if let Some(offer) = visible.get(&peer.name)
+                && graph.takes_peer(package, peer, offer.package)
+            {
+                shared.push(peer.name.clone());
+            }
+        }
+        // What it supplies to its dependencies is the very copy that its dependent has, if that is
+        // the same package.
+        for (edge, target) in graph[package].targets() {
+            let is_offered = visible.get(&edge.name).is_some_and(|it| it.package == Some(target));
+            if edge.kind == EdgeKind::Supplied
+                && is_offered
+                && edge.name != *name
+                && !shared.contains(&edge.name)
+            {
                 shared.push(edge.name.clone());
             }
         }
-        let (found, highest_free) = self.look(chain, &name);
-        let existing = found.filter(|(_, found)| {
-            let found = &self.places[*found];
-            let hides = |peer: &Name| {
-                found.children.get(peer).is_some_and(|own| self.places[*own].kind != Kind::Shipped)
-            };
-            found.package == package && found.kind != Kind::Shipped && !shared.iter().any(hides)
-        });
-        Wish {
+        shared
+    }
+
+    fn highest_placement(
+        &self,
+        chain: &[PlaceIndex],
+        name: Name,
+        package: PackageIndex,
+        visible: &HashMap<Name, Visible>,
+    ) -> Placement {
+        let shared_peers = self.shared_peers(package, &name, visible);
+        let Sighting { found, highest_free } = self.look(chain, &name);
+        let mut placement = Placement {
             name,
             package,
-            existing: existing.map(|(_, place)| place),
-            level: existing.map_or(highest_free, |(level, _)| level),
+            existing: None,
+            level: highest_free,
             highest_free,
-            shared,
+            shared_peers,
+        };
+        if let Some((level, found)) = found
+            && self.can_serve(found, &placement)
+        {
+            placement.existing = Some(found);
+            placement.level = level;
         }
+        placement
+    }
+
+    fn can_serve(&self, index: PlaceIndex, placement: &Placement) -> bool {
+        let place = &self.layout[index];
+        let has_own_copy = |peer: &Name| {
+            place.children.get(peer).is_some_and(|own| self.layout[*own].kind != PlaceKind::Bundled)
+        };
+        place.package == placement.package
+            && place.kind != PlaceKind::Bundled
+            && !placement.shared_peers.iter().any(has_own_copy)
     }
 
     /// Makes a new place in the `node_modules` of the end of `chain`.
-    fn create(&mut self, chain: &[usize], wish: &Wish) -> Result<usize> {
-        let parent = chain[chain.len() - 1];
-        let mut earlier = chain
-            .iter()
-            .map(|place| &self.places[*place])
-            .filter(|place| place.package == wish.package);
-        // An ancestor may have other peers, so a package with peers gets a second copy before its cycle is closed.
-        let kind = match (
-            self.graph[wish.package].id.origin.folder(),
-            earlier.nth(usize::from(!wish.shared.is_empty())),
-        ) {
-            (Some(path), _) => Kind::Link((self.around.folder)(path)),
-            (None, Some(ancestor)) => Kind::InnerLink(ancestor.dir.clone()),
-            (None, None) => Kind::Copy,
+    fn create(&mut self, chain: &[PlaceIndex], placement: &Placement) -> Result<PlaceIndex> {
+        let package = placement.package;
+        let id = &self.graph[package].id;
+        let ancestors = chain.iter().map(|place| &self.layout[*place]);
+        let mut copies_above = ancestors.filter(|place| place.package == package);
+        // An ancestor may have other peers, so a package with peers gets a second copy before its
+        // cycle is closed.
+        let copies_allowed = if placement.shared_peers.is_empty() { 0 } else { 1 };
+        let kind = match (id.origin.folder(), copies_above.nth(copies_allowed)) {
+            (Some(path), _) => PlaceKind::FolderLink((self.inputs.folder)(path)),
+            (None, Some(ancestor)) => PlaceKind::InnerLink(ancestor.dir.clone()),
+            (None, None) => PlaceKind::Copy,
         };
-        let place = self.add_child(parent, kind, wish.package, &wish.name)?;
-        if self.places[place].kind == Kind::Copy {
-            self.add_own_contents(place)?;
+
+        let parent = chain[chain.len() - 1];
+        let place = self.layout.add_child(parent, kind, package, &placement.name)?;
+        if self.layout[place].dir.as_os_str().len() > limits::PATH_BYTES {
+            return Err(Error::new(format!("{id} would be nested deeper than a path can be long"))
+                .hint("bring the conflicting versions above it together with `overrides`"));
+        }
+        if self.layout[place].kind == PlaceKind::Copy {
+            self.layout.add_own_contents(self.inputs, place)?;
         }
         Ok(place)
     }
 }
 
 /// The folder below `base` that stands for the root, a member or a linked folder.
-fn stand_in(base: &Path, path: &str) -> PathBuf {
-    let plain = |part: &str| {
-        if matches!(part, "" | ".." | "~" | "node_modules") {
-            format!("%{part}")
-        } else {
-            part.to_owned()
-        }
-    };
+fn placeholder(base: &Path, path: &str) -> PathBuf {
     if path == "." {
-        base.to_owned()
-    } else {
-        base.join("members").join(path.split('/').map(plain).collect::<PathBuf>())
+        return base.to_owned();
     }
+    let mut dir = base.join("members");
+    for part in path.split('/') {
+        match part {
+            "" | ".." | "~" | "node_modules" => dir.push(format!("%{part}")),
+            _ => dir.push(part),
+        }
+    }
+    dir
 }
 
-/// Lowers each wish until it is no higher than any peer that it shares, so that it finds that very folder.
-fn settle(wishes: &mut [Wish], seen: &mut HashMap<Name, (Option<usize>, usize)>) {
-    while wishes.iter().any(|wish| !wish.shared.is_empty()) {
-        seen.extend(
-            wishes.iter().map(|wish| (wish.name.clone(), (Some(wish.package), wish.level))),
-        );
-        let mut moved = false;
-        for wish in wishes.iter_mut() {
-            let lowest_peer = wish.shared.iter().map(|peer| seen[peer].1).max().unwrap_or(0);
-            if lowest_peer > wish.level {
-                (wish.existing, wish.level, moved) =
-                    (None, lowest_peer.max(wish.highest_free), true);
-            }
+/// Lowers each placement until it is no higher than any peer that it shares, so that it finds that
+/// very folder.
+fn lower_to_peers(placements: &mut [Placement], visible: &mut HashMap<Name, Visible>) {
+    let mut may_move = placements.iter().any(|placement| !placement.shared_peers.is_empty());
+    while may_move {
+        for Placement { name, package, level, .. } in placements.iter() {
+            visible.insert(name.clone(), Visible { package: Some(*package), level: *level });
         }
-        if !moved {
-            return;
+        may_move = false;
+        for placement in placements.iter_mut() {
+            let levels = placement.shared_peers.iter().map(|peer| visible[peer].level);
+            let lowest_peer = levels.max().unwrap_or(0);
+            if lowest_peer > placement.level {
+                placement.existing = None;
+                placement.level = lowest_peer.max(placement.highest_free);
+                may_move = true;
+            }
         }
     }
 }

@@ -1,116 +1,216 @@
-//! The folders that each package gets: hoisted as far as Node's lookup, and the sharing of peers, allow. Pure.
+//! The folders that each package gets. Nothing here touches the disk.
+//!
+//! # How a tree is laid out
+//!
+//! Node finds a name by looking into `node_modules` beside a file, and then beside each folder
+//! above it. A [`Layout`] is a list of [`Place`]s that mirrors this: each has the `children` in its
+//! `node_modules`, and the `parent` that is looked into next. A layout is right if
+//!
+//! 1. from each place, the lookup of a dependency finds the package that the graph has for it, and
+//! 2. the lookup of a peer finds the very folder that its dependent finds, so both load one module.
+//!
+//! `hoist` goes through the places breadth first, starting with the user's folders, and puts each
+//! dependency as high as these rules allow. A copy that is in sight is used again. A new one may
+//! not go where it would hide another from a place that has been served, so each lookup leaves its
+//! name in `passes` of the places that it went by. For the second rule, a package goes no higher
+//! than the peers that it shares with its dependent; so a package that is needed beside two copies
+//! of a peer gets two places. A cycle through two versions would nest for ever, and is closed by a
+//! symlink to the ancestor.
+//!
+//! Where the packages lie apart from the project, the same tree is made below another folder, with
+//! an empty folder in the place of each member. `project_links` then gives the project's own
+//! `node_modules` a link for each thing that a manifest declares.
 
-mod front;
+mod folders;
 mod hoist;
+mod project_links;
 #[cfg(test)]
 mod tests;
 
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
-use crate::graph::{Graph, Peer};
+use crate::error::{Error, Result};
+use crate::graph::{Graph, PackageIndex, Peer, Selection};
+use crate::index::{IndexVec, index_type};
+use crate::limits;
 use crate::spec::Name;
 
+index_type!(
+    /// A place in one [`Layout`].
+    pub PlaceIndex
+);
+
+pub type ByPlace<T> = IndexVec<PlaceIndex, T>;
+
 #[derive(Clone, Debug, PartialEq)]
-pub enum Kind {
+pub enum PlaceKind {
     /// The root, a member or a linked folder: the user's own.
     Folder,
     /// The files of a stored package.
     Copy,
     /// A symlink to a folder of the user's.
-    Link(PathBuf),
-    /// A symlink within `node_modules`: to an ancestor, where a cycle would nest for ever, or into the parent.
+    FolderLink(PathBuf),
+    /// A symlink within one tree: to an ancestor, where a cycle would nest for ever, or into the
+    /// parent.
     InnerLink(PathBuf),
     /// A symlink to a package in a tree that lies apart from the project's `node_modules`.
-    View(PathBuf),
+    TreeLink(PathBuf),
     /// Comes with its parent's archive.
-    Shipped,
+    Bundled,
 }
 
 pub struct Place {
-    pub kind: Kind,
-    /// For what an archive ships or links inside itself, that archive's package.
-    pub package: usize,
+    pub kind: PlaceKind,
+    /// For what an archive bundles or links inside itself, that archive's package.
+    pub package: PackageIndex,
     pub name: Name,
     pub dir: PathBuf,
     /// The place whose `node_modules` comes next in Node's lookup.
-    pub parent: Option<usize>,
-    pub children: HashMap<Name, usize>,
+    pub parent: Option<PlaceIndex>,
+    pub children: HashMap<Name, PlaceIndex>,
     /// Where its own dependencies are.
-    pub uses: Vec<usize>,
-    /// Names that something at or below this place finds further up, and that so may not be placed here.
+    pub uses: Vec<PlaceIndex>,
+    /// Names that something at or below this place finds further up, and that so may not be placed
+    /// here.
     passes: HashSet<Name>,
     /// The peers for which it takes its dependent's copy.
-    bound: Vec<Name>,
+    shared_peers: Vec<Name>,
 }
 
 impl Place {
-    fn new(kind: Kind, package: usize, name: Name, dir: PathBuf, parent: Option<usize>) -> Self {
-        let (children, uses, passes, bound) = Default::default();
-        Self { kind, package, name, dir, parent, children, uses, passes, bound }
+    fn new(kind: PlaceKind, package: PackageIndex, name: Name, dir: PathBuf) -> Self {
+        Self {
+            kind,
+            package,
+            name,
+            dir,
+            parent: None,
+            children: HashMap::new(),
+            uses: Vec::new(),
+            passes: HashSet::new(),
+            shared_peers: Vec::new(),
+        }
     }
 
     /// Where it leads, if it is a symlink.
     pub fn target(&self) -> Option<&Path> {
         match &self.kind {
-            Kind::Link(target) | Kind::InnerLink(target) | Kind::View(target) => Some(target),
-            Kind::Folder | Kind::Copy | Kind::Shipped => None,
+            PlaceKind::FolderLink(target)
+            | PlaceKind::InnerLink(target)
+            | PlaceKind::TreeLink(target) => Some(target),
+            PlaceKind::Folder | PlaceKind::Copy | PlaceKind::Bundled => None,
         }
+    }
+
+    /// Whether an install puts it there, and so has a record of it.
+    pub fn is_installed(&self) -> bool {
+        !matches!(self.kind, PlaceKind::Folder | PlaceKind::Bundled)
     }
 }
 
-/// The root comes first, and every place comes after its parent.
+/// The root comes first, then the user's other folders. Every place comes after its parent.
+#[derive(Default)]
 pub struct Layout {
-    pub places: Vec<Place>,
+    pub places: ByPlace<Place>,
 }
 
-/// What the layout has to know beside the graph.
-pub struct Surroundings<'a> {
+impl std::ops::Index<PlaceIndex> for Layout {
+    type Output = Place;
+
+    fn index(&self, index: PlaceIndex) -> &Place {
+        &self.places[index]
+    }
+}
+
+pub struct LayoutInputs<'a> {
+    pub graph: &'a Graph,
+    pub selection: &'a Selection,
     /// The real folder of a path in the graph.
     pub folder: &'a dyn Fn(&str) -> PathBuf,
     /// The packages in a package's own `node_modules`.
-    pub shipped: &'a dyn Fn(usize) -> Vec<Name>,
-    /// The folder that holds the tree, if that lies apart from the project. It has a stand-in for each member.
+    pub bundled: &'a dyn Fn(PackageIndex) -> Vec<Name>,
+    /// The folder that holds the tree, if that lies apart from the project.
     pub base: Option<&'a Path>,
     /// Names that the top folder has only if the root asks for them.
     pub reserved: &'a [&'a str],
 }
 
+/// An optional peer that no dependent provides, and for which Node finds a version out of range all
+/// the same.
+pub struct StrayPeer<'a> {
+    pub package: PackageIndex,
+    pub peer: &'a Peer,
+    pub found: PackageIndex,
+}
+
 impl Layout {
-    /// The place that Node finds for a name.
-    pub fn lookup(&self, from: usize, name: &Name) -> Option<usize> {
-        self.lookup_path(from).find_map(|place| self.places[place].children.get(name).copied())
+    pub const TOP: PlaceIndex = PlaceIndex::FIRST;
+
+    /// The user's own folders.
+    pub fn folders(&self) -> impl Iterator<Item = (PlaceIndex, &Place)> {
+        self.places.indexed().take_while(|(_, place)| place.kind == PlaceKind::Folder)
     }
 
-    /// Optional peers that no dependent provides, and for which Node finds a version out of range all the same:
-    /// the package, its peer, and the package found.
-    pub fn stray_peers<'g>(&self, graph: &'g Graph) -> Vec<(usize, &'g Peer, usize)> {
+    pub fn copies(&self) -> impl Iterator<Item = (PlaceIndex, &Place)> {
+        self.places.indexed().filter(|(_, place)| place.kind == PlaceKind::Copy)
+    }
+
+    /// The places in the `node_modules` of one.
+    pub fn children_of<'a>(&'a self, place: &'a Place) -> impl Iterator<Item = &'a Place> {
+        place.children.values().map(|child| &self[*child])
+    }
+
+    /// The place that Node finds for a name.
+    pub fn lookup(&self, from: PlaceIndex, name: &Name) -> Option<PlaceIndex> {
+        self.lookup_path(from).find_map(|place| self[place].children.get(name).copied())
+    }
+
+    /// A place and those above it, nearest first.
+    pub fn lookup_path(&self, place: PlaceIndex) -> impl Iterator<Item = PlaceIndex> {
+        std::iter::successors(Some(place), |at| self[*at].parent)
+    }
+
+    pub fn stray_peers<'g>(&self, graph: &'g Graph) -> Vec<StrayPeer<'g>> {
         let mut strays = Vec::new();
-        for (index, place) in
-            self.places.iter().enumerate().filter(|(_, place)| place.kind == Kind::Copy)
-        {
+        for (index, place) in self.copies() {
             let package = &graph[place.package];
-            for peer in package.peers.iter().filter(|peer| {
-                peer.optional
-                    && !place.bound.contains(&peer.name)
-                    && package.edge(peer.name.as_str()).is_none()
-            }) {
-                let found = self
-                    .lookup(index, &peer.name)
-                    .map(|found| &self.places[found])
-                    .filter(|found| found.kind == Kind::Copy);
-                strays.extend(
-                    found
-                        .filter(|found| !peer.fits(&graph[found.package].id.version))
-                        .map(|found| (place.package, peer, found.package)),
-                );
+            for peer in &package.peers {
+                let is_provided = place.shared_peers.contains(&peer.name)
+                    || package.edge(peer.name.as_str()).is_some();
+                if !peer.optional || is_provided {
+                    continue;
+                }
+                let Some(found) = self.lookup(index, &peer.name) else { continue };
+                let found = &self[found];
+                if found.kind == PlaceKind::Copy && !peer.fits(&graph[found.package].id.version) {
+                    strays.push(StrayPeer { package: place.package, peer, found: found.package });
+                }
             }
         }
         strays
     }
 
-    /// A place and those above it, nearest first.
-    pub fn lookup_path(&self, place: usize) -> impl Iterator<Item = usize> {
-        std::iter::successors(Some(place), |at| self.places[*at].parent)
+    fn add(&mut self, place: Place) -> Result<PlaceIndex> {
+        if self.places.len() >= limits::PACKAGES {
+            let limit = format!("{} folders", limits::PACKAGES);
+            return Err(Error::limit("the layout of node_modules", limit));
+        }
+        Ok(self.places.add(place))
+    }
+
+    /// Adds a place to the `node_modules` of another.
+    fn add_child(
+        &mut self,
+        parent: PlaceIndex,
+        kind: PlaceKind,
+        package: PackageIndex,
+        name: &Name,
+    ) -> Result<PlaceIndex> {
+        let dir = self[parent].dir.join("node_modules").join(name.as_str());
+        let place = Place::new(kind, package, name.clone(), dir);
+        let child = self.add(Place { parent: Some(parent), ..place })?;
+        self.places[parent].children.insert(name.clone(), child);
+        Ok(child)
     }
 }

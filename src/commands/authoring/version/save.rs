@@ -11,7 +11,7 @@ use crate::foreign::LOCKS;
 use crate::foreign::lock::TheirLock;
 use crate::format::text::TextFile;
 use crate::graph::Graph;
-use crate::install::{self, Options, Prior};
+use crate::install::{self, Goal, Options, PreviousLock};
 use crate::project::{MemberIndex, Project};
 use crate::spec::{Name, Spec, Version, Want, parse_version};
 use crate::{limits, lock, ui};
@@ -135,11 +135,15 @@ pub fn all(
     // The lock has no version of the root.
     let concerns_lock = bumped.keys().any(|index| *index != Project::ROOT)
         && files::exists(&project.root.join(lock::FILE))?;
-    let options = Options { lockfile_only: true, ..context.install_options()? };
-    let prior =
-        if concerns_lock { Some(Prior::read(project, &context.settings, &options)?) } else { None };
+    let options = Options { goal: Goal::LockOnly, ..context.install_options()? };
+    let previous = if concerns_lock {
+        Some(PreviousLock::read(project, &context.settings, options.lock)?)
+    } else {
+        None
+    };
 
-    let locked = prior.as_ref().and_then(|prior| prior.lock.as_ref()).map(|lock| &lock.graph);
+    let locked =
+        previous.as_ref().and_then(|previous| previous.lock.as_ref()).map(|lock| &lock.graph);
     let has_moved_ranges = move_ranges(project, &bumped, locked)?;
     for (index, bump) in &bumped {
         project.members[*index].set_version(&bump.new.to_string())?;
@@ -147,8 +151,8 @@ pub fn all(
     let their_locks = their_locks(project, bumps)?;
     let paths = project.edited_files().chain(&their_locks).map(|file| file.path.clone()).collect();
     project.attached.extend(their_locks.iter().map(TextFile::to_edit));
-    if let Some(prior) = prior {
-        install::run(project, &context.session(options.refresh.clone())?, prior, &options)?;
+    if let Some(previous) = previous {
+        install::run(project, &context.session(options.refresh.clone())?, previous, &options)?;
         return Ok(paths);
     }
     let manifests = project.edited_files().map(TextFile::to_edit);

@@ -6,9 +6,8 @@ use std::collections::HashMap;
 use serde_json::Value;
 
 use super::model::PackageRecords;
-use super::paths;
 use crate::foreign::lock::export::put;
-use crate::graph::Reach;
+use crate::graph::{Reach, paths};
 use crate::spec::DependencyKind;
 
 /// Gives a record the flags of an entry that is reached in this way.

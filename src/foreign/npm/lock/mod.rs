@@ -2,10 +2,9 @@
 
 mod flags;
 mod model;
-mod paths;
+mod order;
 mod read;
 mod record;
-mod tree;
 mod write;
 
 use crate::foreign::lock::{LockFormat, LockWriter};

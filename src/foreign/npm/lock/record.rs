@@ -5,12 +5,10 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use serde_json::{Value, json};
 
 use super::model::{PackageRecord, PackageRecords};
-use super::paths;
-use super::tree::{Content, folder_of};
 use crate::foreign::lock::export::{self, ExportInput, put};
 use crate::format::json::{entries, string_entries};
 use crate::format::url;
-use crate::graph::{Graph, Origin, Package, PackageId, PackageIndex};
+use crate::graph::{Graph, Occupant, Origin, Package, PackageId, PackageIndex, paths};
 use crate::scan::{INSTALL_EVENTS, Rule};
 use crate::spec::{DependencyKind, Manifest, Name, Spec, Want, parse_version};
 use crate::store::Stored;
@@ -32,10 +30,10 @@ pub fn address_of(origin: &Origin) -> Option<String> {
 }
 
 /// What each entry of an old lock is in the graph.
-pub fn recognise(graph: &Graph, records: &PackageRecords) -> BTreeMap<String, Content> {
+pub fn recognise(graph: &Graph, records: &PackageRecords) -> BTreeMap<String, Occupant> {
     let by_name = export::packages_by_name(graph);
     let folders: HashMap<&str, PackageIndex> =
-        graph.indexes().filter_map(|index| Some((folder_of(graph, index)?, index))).collect();
+        graph.indexes().filter_map(|index| Some((graph.folder_path(index)?, index))).collect();
     let package_at = |path: &str| {
         let Some(name) = paths::name_at(path) else { return folders.get(path).copied() };
         let record = records.get(path)?;
@@ -44,11 +42,13 @@ pub fn recognise(graph: &Graph, records: &PackageRecords) -> BTreeMap<String, Co
     let mut contents = BTreeMap::new();
     for (path, record) in records.iter() {
         let content = match record.link_target() {
-            Some(target) => package_at(target).map(|package| Content::Link(package, target.into())),
-            None if is_bundled(records, path, record) => Some(Content::Bundled),
-            None => package_at(path).map(Content::Package),
+            Some(target) => {
+                package_at(target).map(|package| Occupant::Link(package, target.into()))
+            }
+            None if is_bundled(records, path, record) => Some(Occupant::Bundled),
+            None => package_at(path).map(Occupant::Package),
         };
-        contents.insert(path.to_owned(), content.unwrap_or(Content::Unknown));
+        contents.insert(path.to_owned(), content.unwrap_or(Occupant::Unknown));
     }
     contents
 }

@@ -6,13 +6,12 @@ use serde_json::{Map, Value, json};
 
 use super::model::{self, PackageRecords};
 use super::record::{self, RecordWriter};
-use super::tree::{Content, Tree, folder_of};
-use super::{flags, paths};
+use super::{flags, order};
 use crate::error::Result;
 use crate::foreign::lock::export::{ExportInput, is_declared, put};
 use crate::format::json;
 use crate::format::text::TextFile;
-use crate::graph::{Edge, Graph};
+use crate::graph::{Edge, FolderMap, Graph, Occupant, paths};
 
 /// The keys that npm writes before all others of their kind.
 const FIRST_KEYS: [&str; 8] = [
@@ -76,7 +75,7 @@ pub fn text(input: &ExportInput, file: &TextFile) -> Result<String> {
     let indent = indent_of(&file.text);
     let old_texts = texts_of_records(&file.text).unwrap_or_default();
     let mut paths: Vec<&String> = json::entries(&records).map(|(path, _)| path).collect();
-    paths.sort_by_cached_key(|path| paths::sort_key(path));
+    paths.sort_by_cached_key(|path| order::sort_key(path));
     let mut entries = Vec::new();
     for path in paths {
         let text = match old_texts.get(path) {
@@ -114,19 +113,19 @@ fn texts_of_records(text: &str) -> Option<HashMap<String, &str>> {
 /// The new lock's `packages`.
 fn records(input: &ExportInput, old: &PackageRecords) -> Result<Value> {
     let graph = input.graph;
-    let tree = Tree::new(graph, record::recognise(graph, old))?;
+    let tree = FolderMap::new(graph, record::recognise(graph, old))?;
     let writer = RecordWriter::new(input, old);
     let mut records = Map::new();
-    for (path, node) in &tree.nodes {
+    for (path, node) in &tree.folders {
         let kept = if node.is_old { old.get(path) } else { None };
-        let record = match (&node.content, kept) {
-            (Content::Package(package), _) if !graph[*package].is_stored() => {
+        let record = match (&node.occupant, kept) {
+            (Occupant::Package(package), _) if !graph[*package].is_stored() => {
                 writer.folder(path, *package, kept)
             }
             (_, Some(kept)) => kept.raw.clone(),
-            (Content::Link(_, target), None) => json!({ "resolved": target, "link": true }),
-            (Content::Package(package), None) => writer.archive(path, *package),
-            (Content::Bundled | Content::Unknown, None) => continue,
+            (Occupant::Link(_, target), None) => json!({ "resolved": target, "link": true }),
+            (Occupant::Package(package), None) => writer.archive(path, *package),
+            (Occupant::Bundled | Occupant::Unknown, None) => continue,
         };
         records.insert(path.clone(), record);
     }
@@ -136,10 +135,10 @@ fn records(input: &ExportInput, old: &PackageRecords) -> Result<Value> {
 }
 
 /// Removes the records that nothing leads to any more, and brings the flags of the rest up to date.
-fn prune_and_flag(records: &mut Value, graph: &Graph, tree: &Tree, old: &PackageRecords) {
+fn prune_and_flag(records: &mut Value, graph: &Graph, tree: &FolderMap, old: &PackageRecords) {
     let importers: Vec<&str> =
-        graph.importers().filter_map(|importer| folder_of(graph, importer)).collect();
-    let is_used = |path: &str| tree.nodes.get(path).is_some_and(|node| node.is_used);
+        graph.importers().filter_map(|importer| graph.folder_path(importer)).collect();
+    let is_used = |path: &str| tree.folders.get(path).is_some_and(|node| node.is_used);
     let before = flags::reach(old, &importers, &is_used);
     let now = flags::reach(&model::parse_records(records), &importers, &is_used);
     // What the old lock had for no reason that shows is not ours to remove, while the folder that
@@ -156,7 +155,7 @@ fn prune_and_flag(records: &mut Value, graph: &Graph, tree: &Tree, old: &Package
         let is_entry = |folder: &&str| paths::name_at(folder).is_some() || old.contains(folder);
         paths::upwards(path)
             .filter(is_entry)
-            .all(|folder| tree.nodes.contains_key(folder) && stays(folder))
+            .all(|folder| tree.folders.contains_key(folder) && stays(folder))
     };
     let Some(records) = records.as_object_mut() else { return };
     records.retain(|path, _| is_used(path) || holders_stay(path));
@@ -167,7 +166,7 @@ fn prune_and_flag(records: &mut Value, graph: &Graph, tree: &Tree, old: &Package
         let Some(reach) = now.get(path) else { continue };
         // npm's versions differ in the flags that they set, so an entry keeps its own unless the
         // ways to it change.
-        if !tree.nodes[path].is_old || before.get(path) != Some(reach) {
+        if !tree.folders[path].is_old || before.get(path) != Some(reach) {
             flags::set(record, *reach);
         }
     }
@@ -185,7 +184,7 @@ fn render(value: &Value, indent: &str, depth: usize) -> String {
             };
             let mut keys: Vec<&String> = fields.keys().collect();
             keys.sort_by_cached_key(|key| {
-                (fields[*key].is_object(), rank(key), paths::sort_key(key))
+                (fields[*key].is_object(), rank(key), order::sort_key(key))
             });
             let field = |key: &String| {
                 format!("{}: {}", json::quote(key), render(&fields[key], indent, depth + 1))

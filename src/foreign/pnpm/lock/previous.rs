@@ -8,7 +8,7 @@ use crate::foreign::lock::export;
 use crate::graph::{Graph, Origin, Package, PackageId, PackageIndex};
 use crate::spec::{parse_version, split_name};
 
-pub struct PreviousLock<'a> {
+pub struct PreviousPnpmLock<'a> {
     pub lock: &'a PnpmLock<'a>,
     /// By key in `packages`: the first variant of that package in the graph.
     packages: HashMap<&'a str, PackageIndex>,
@@ -18,7 +18,7 @@ pub struct PreviousLock<'a> {
     usable: HashMap<&'a str, Vec<&'a str>>,
 }
 
-impl<'a> PreviousLock<'a> {
+impl<'a> PreviousPnpmLock<'a> {
     pub fn new(graph: &'a Graph, lock: &'a PnpmLock<'a>) -> Self {
         let by_name = export::packages_by_name(graph);
         let mut packages = HashMap::new();

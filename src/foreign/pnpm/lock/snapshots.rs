@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::keys;
-use super::previous::PreviousLock;
+use super::previous::PreviousPnpmLock;
 use crate::error::{Error, Result};
 use crate::graph::{Edge, EdgeKind, Graph, PackageIndex, Peer};
 use crate::index::{IndexVec, Position, index_type};
@@ -59,7 +59,7 @@ type Signature<'a> = (PackageIndex, BTreeSet<(PackageIndex, &'a Name, PackageInd
 
 pub struct Snapshots<'a> {
     graph: &'a Graph,
-    old: &'a PreviousLock<'a>,
+    old: &'a PreviousPnpmLock<'a>,
     pub list: IndexVec<SnapshotIndex, Snapshot<'a>>,
     pub importers: Vec<(PackageIndex, DependencyTargets<'a>)>,
     by_key: HashMap<String, SnapshotIndex>,
@@ -67,7 +67,7 @@ pub struct Snapshots<'a> {
 }
 
 impl<'a> Snapshots<'a> {
-    pub fn new(graph: &'a Graph, old: &'a PreviousLock<'a>) -> Result<Self> {
+    pub fn new(graph: &'a Graph, old: &'a PreviousPnpmLock<'a>) -> Result<Self> {
         let mut all = Self {
             graph,
             old,

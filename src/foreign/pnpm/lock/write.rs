@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 
 use super::model::{self, ImporterDependency, PnpmLock, TABLE_KINDS};
-use super::previous::{PreviousLock, is_entry_of};
+use super::previous::{PreviousPnpmLock, is_entry_of};
 use super::snapshots::{DependencyTarget, DependencyTargets, Snapshot, Snapshots};
 use super::{keys, settings, yaml};
 use crate::error::Result;
@@ -43,7 +43,7 @@ pub fn text(input: &ExportInput, file: &TextFile) -> Result<String> {
         old = json!({});
     }
     let old_lock = PnpmLock::parse(&old);
-    let previous = PreviousLock::new(input.graph, &old_lock);
+    let previous = PreviousPnpmLock::new(input.graph, &old_lock);
     let snapshots = Snapshots::new(input.graph, &previous)?;
     let mut lock = old.clone();
     settings::update(input, &old_lock, &mut lock);

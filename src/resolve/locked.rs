@@ -3,12 +3,12 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use super::{Policy, resolve};
 use crate::config::Settings;
 use crate::error::Result;
 use crate::foreign::lock::TheirLock;
 use crate::lock::{self, Header, Lock};
 use crate::project::Project;
-use crate::resolve::{self, Policy};
 use crate::source::{Names, Session};
 use crate::ui::{Counter, Progress};
 
@@ -20,11 +20,11 @@ pub fn locked(root: &Path, settings: &Arc<Settings>) -> Result<Option<Lock>> {
     let mut project = Project::load(root, root)?;
     let Some(theirs) = TheirLock::find(&project, settings)? else { return Ok(None) };
     let pins = theirs.pins_for_all(&mut project)?;
-    let (session, resolving) =
-        (Session::open(settings, root, Names::None, Names::None)?, Counter::default());
+    let session = Session::open(settings, root, Names::None, Names::None)?;
+    let resolving = Counter::default();
     let _progress = Progress::show(&[("reading the lock", &resolving)]);
-    let policy = Policy { frozen: true, is_passing: true, ..Policy::default() };
-    let graph = resolve::resolve(&project, &session, &pins, &policy, &resolving)?.graph;
+    let policy = Policy { frozen: true, is_temporary: true, ..Policy::default() };
+    let graph = resolve(&project, &session, &pins, &policy, &resolving)?.graph;
     Ok(Some(Lock {
         graph,
         is_complete: true,

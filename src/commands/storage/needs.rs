@@ -11,7 +11,7 @@ use crate::{files, ui};
 
 /// The shared tree that a project links to. It is noted before the first link is made.
 fn linked_tree(root: &Path) -> LinkedTree {
-    match std::fs::read_link(root.join(super::link::SHARED_TREE)) {
+    match std::fs::read_link(root.join(crate::tree::SHARED_TREE)) {
         Ok(tree) => LinkedTree::At(tree),
         Err(error) if files::is_missing(&error) || error.kind() == ErrorKind::InvalidInput => {
             LinkedTree::None
@@ -31,15 +31,12 @@ pub fn needs_of(store: &Store, root: &Path, newest: Option<Hash>) -> Option<Need
     let is_there = |file: &str| {
         !root.join(file).symlink_metadata().is_err_and(|error| files::is_missing(&error))
     };
-    [lock::FILE, "package.json", "ara.toml"]
-        .into_iter()
-        .chain(crate::foreign::lock_names())
-        .find(|file| is_there(file))?;
+    let has_their_lock = crate::foreign::lock_names().any(is_there);
+    if !has_their_lock && ![lock::FILE, "package.json", "ara.toml"].into_iter().any(is_there) {
+        return None;
+    }
     let current = Lock::require(root);
-    if current.is_err()
-        && newest.is_some()
-        && (is_there(lock::FILE) || !crate::foreign::lock_names().any(is_there))
-    {
+    if current.is_err() && newest.is_some() && (is_there(lock::FILE) || !has_their_lock) {
         ui::warn(format!(
             "the lock of {} cannot be read, so its last graph is kept",
             root.display()
@@ -47,7 +44,10 @@ pub fn needs_of(store: &Store, root: &Path, newest: Option<Hash>) -> Option<Need
     }
     // A lock with only the basic keys may name no hash at all.
     let is_enough = current.as_ref().is_ok_and(|lock| lock.is_complete);
-    let last = newest.filter(|_| !is_enough).and_then(|graph| Lock::from_store(store, &graph).ok());
+    let last = match newest {
+        Some(graph) if !is_enough => Lock::from_store(store, &graph).ok(),
+        _ => None,
+    };
     let mut needs =
         Needs { graphs: Vec::from_iter(newest), tree: linked_tree(root), ..Needs::default() };
     for Lock { graph, .. } in current.ok().into_iter().chain(last) {

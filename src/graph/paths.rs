@@ -1,4 +1,4 @@
-//! The paths that npm's lock is keyed by. The root's is empty.
+//! The paths in a hoisted tree, as npm's lock spells them. The root's is empty.
 
 pub fn child(folder: &str, name: &str) -> String {
     if folder.is_empty() {
@@ -12,7 +12,7 @@ pub fn child(folder: &str, name: &str) -> String {
 pub fn name_at(path: &str) -> Option<&str> {
     let (above, name) = path.rsplit_once("node_modules/")?;
     let is_whole = name.matches('/').count() == usize::from(name.starts_with('@'));
-    (is_whole && (above.is_empty() || above.ends_with('/'))).then_some(name)
+    if is_whole && (above.is_empty() || above.ends_with('/')) { Some(name) } else { None }
 }
 
 /// A folder and all above it in which Node's lookup may find a `node_modules`, nearest first.
@@ -24,13 +24,4 @@ pub fn upwards(folder: &str) -> impl Iterator<Item = &str> {
     });
     // What lies outside the project does not see the project's packages.
     above.take_while(|path| !path.ends_with(".."))
-}
-
-/// A key that sorts paths and names as npm does, which is by the rules of English text.
-pub fn sort_key(text: &str) -> (Vec<u32>, Vec<bool>) {
-    const SIGNS: &str = " _-,;:!?.'\"()[]{}@*/\\&#%`^+<=>|~$";
-    let rank = |c: char| {
-        SIGNS.find(c).map_or(100 + u32::from(c.to_ascii_lowercase()), |position| position as u32)
-    };
-    (text.chars().map(rank).collect(), text.chars().map(char::is_uppercase).collect())
 }

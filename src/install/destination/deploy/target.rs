@@ -12,12 +12,14 @@ use crate::files::{self, DRAFT, Turn};
 use crate::format::text;
 use crate::{config, limits, sys, ui};
 
-/// Lists the files of the last deployment outside `node_modules`, which are the only ones that may be replaced.
+/// Lists the files of the last deployment outside `node_modules`, which are the only ones that may
+/// be replaced.
 const MARK: &str = "node_modules/.ara/deployed";
 /// The time that npm gives the files of a tarball.
 const USUAL_TIME: u64 = 499_162_500;
 
-pub struct Target {
+#[derive(Clone)]
+pub struct DeployTarget {
     pub dir: PathBuf,
     is_new: bool,
 }
@@ -25,7 +27,7 @@ pub struct Target {
 /// The deployment while it is made: inside the target, which may be a mount point.
 pub struct Draft {
     pub dir: PathBuf,
-    target: Target,
+    target: DeployTarget,
     _turn: Turn,
 }
 
@@ -45,7 +47,8 @@ fn leaves(dir: &Path) -> Result<BTreeSet<PathBuf>> {
     Ok(found)
 }
 
-/// The entries of `dir` that the last deployment made. Fails if that would take anything else with it.
+/// The entries of `dir` that the last deployment made. Fails if that would take anything else with
+/// it.
 fn replaceable(dir: &Path) -> Result<BTreeSet<OsString>> {
     let mark = text::read_bytes(&dir.join(MARK), limits::LOCK_BYTES)?;
     let marked: Option<Vec<PathBuf>> = mark.and_then(|list| serde_json::from_slice(&list).ok());
@@ -64,9 +67,10 @@ fn replaceable(dir: &Path) -> Result<BTreeSet<OsString>> {
         }
     }
     if files::lstat(&dir.join("node_modules"))?.is_some() {
-        match marked {
-            Some(_) => _ = names.insert("node_modules".into()),
-            None => others.push("node_modules".into()),
+        if marked.is_some() {
+            names.insert("node_modules".into());
+        } else {
+            others.push("node_modules".into());
         }
     }
     if !others.is_empty() {
@@ -80,7 +84,7 @@ fn replaceable(dir: &Path) -> Result<BTreeSet<OsString>> {
     Ok(names)
 }
 
-impl Target {
+impl DeployTarget {
     pub fn check(dir: &Path) -> Result<Self> {
         let is_new = files::lstat(dir)?.is_none();
         if !is_new && !files::is_folder(dir)? {
@@ -108,8 +112,9 @@ impl Target {
     }
 }
 
-/// Gives everything below `path` one time and plain modes, and removes the links that lead out of `top`.
-fn normalize(top: &Path, path: &Path, time: SystemTime) -> Result<()> {
+/// Gives everything below `path` one time and plain modes, and removes the links that lead out of
+/// `top`.
+fn normalize(top: &Path, path: &Path, time: SystemTime, warnings: &mut Vec<String>) -> Result<()> {
     let meta = path.symlink_metadata().doing("read", path)?;
     if meta.is_symlink() {
         let link = fs::read_link(path).doing("read", path)?;
@@ -117,7 +122,7 @@ fn normalize(top: &Path, path: &Path, time: SystemTime) -> Result<()> {
         let target = files::normalize(&holder.join(&link));
         if !target.starts_with(top) {
             let shown = path.strip_prefix(top).unwrap_or(path).display();
-            ui::warn(format!(
+            warnings.push(format!(
                 "{shown} is left out, as it is a link to {}, outside the deployment",
                 target.display()
             ));
@@ -134,7 +139,7 @@ fn normalize(top: &Path, path: &Path, time: SystemTime) -> Result<()> {
     }
     if meta.is_dir() {
         for inner in files::paths_in(path)? {
-            normalize(top, &inner, time)?;
+            normalize(top, &inner, time, warnings)?;
         }
     }
     sys::set_time(path, time).doing("write", path)
@@ -144,8 +149,13 @@ fn normalize(top: &Path, path: &Path, time: SystemTime) -> Result<()> {
 fn move_all(moves: &[(PathBuf, PathBuf)]) -> Result<()> {
     for (done, (from, to)) in moves.iter().enumerate() {
         if let Err(error) = fs::rename(from, to) {
-            // At every point what is there is a deployment's, so the next one mends what cannot be taken back.
-            let _ = moves[..done].iter().rev().try_for_each(|(from, to)| fs::rename(to, from));
+            // At every point what is there is a deployment's, so the next one mends what cannot be
+            // taken back.
+            for (from, to) in moves[..done].iter().rev() {
+                if fs::rename(to, from).is_err() {
+                    break;
+                }
+            }
             return Err(Error::io("move", from, &error));
         }
     }
@@ -153,8 +163,9 @@ fn move_all(moves: &[(PathBuf, PathBuf)]) -> Result<()> {
 }
 
 impl Draft {
-    /// Puts the target's path in the place of the draft's in what scripts have made, and gives a warning of those files.
-    pub fn relocate(&self, tied_files: &[PathBuf]) -> Result<Option<String>> {
+    /// Puts the target's path in the place of the draft's in what scripts have made, and gives a
+    /// warning of those files.
+    fn relocate(&self, tied_files: &[PathBuf]) -> Result<Option<String>> {
         let mut names = Vec::new();
         let mut programs = Vec::new();
         for path in tied_files {
@@ -173,11 +184,13 @@ impl Draft {
         Ok(match (&programs[..], &names[..]) {
             ([], []) => None,
             ([], _) => Some(format!(
-                "the deployment may not run once it is moved, as a script has put its path into {}",
+                "the deployment may not run once it is moved, as a script has put its path \
+                 into {}",
                 ui::some_of(names, 4)
             )),
             _ => Some(format!(
-                "the deployment may not run, as a script has put the path that it was built at into {}",
+                "the deployment may not run, as a script has put the path that it was built at \
+                 into {}",
                 ui::some_of(programs, 4)
             )),
         })
@@ -198,7 +211,9 @@ impl Draft {
         Ok(())
     }
 
-    pub fn finish(self) -> Result<()> {
+    /// Moves the draft into the place of the last deployment. Gives the warnings.
+    pub fn finish(&self, tied_files: &[PathBuf]) -> Result<Vec<String>> {
+        let mut warnings = Vec::from_iter(self.relocate(tied_files)?);
         let fixed = config::variable("SOURCE_DATE_EPOCH").and_then(|text| text.trim().parse().ok());
         let time = SystemTime::UNIX_EPOCH
             + Duration::from_secs(fixed.unwrap_or(USUAL_TIME).min(u32::MAX.into()));
@@ -210,13 +225,14 @@ impl Draft {
         files::remove(&draft.join("node_modules/.ara")).doing("write", &mark)?;
         files::with_parents(&mark, || fs::write(&mark, serde_json::to_vec(&marked)?))
             .doing("write", &mark)?;
-        normalize(draft, draft, time)?;
+        normalize(draft, draft, time, &mut warnings)?;
 
         let mut old = Vec::from_iter(replaceable(target)?);
         self.carry_over()?;
         let mut new: Vec<OsString> =
             files::list(draft)?.into_iter().map(|entry| entry.name).collect();
-        // `node_modules` has the mark, so it goes last and comes first: what a kill leaves is still ours.
+        // `node_modules` has the mark, so it goes last and comes first: what a kill leaves is still
+        // ours.
         old.sort_by_key(|name| name == "node_modules");
         new.sort_by_key(|name| name != "node_modules");
         let aside = target.join(DRAFT).join("old");
@@ -231,7 +247,7 @@ impl Draft {
         files::remove(&target.join(DRAFT)).doing("remove", &target.join(DRAFT))?;
         // The folder itself may be someone else's.
         let _ = sys::set_time(target, time);
-        Ok(())
+        Ok(warnings)
     }
 }
 
