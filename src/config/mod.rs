@@ -276,7 +276,10 @@ impl Settings {
             self.release_limit.map(|limit| (limit, self.offline)),
             self.release_limit_fault.is_some(),
         );
-        format!("{values:?} {omit:?} {:?} {:?} {ages:?}", self.allowed_builds, self.denied_builds)
+        let of_trees = ["node-linker", "nm-hoisting-limits", "inject-workspace-packages"]
+            .map(|key| self.npm_value(key).ok().flatten());
+        let builds = [&self.allowed_builds, &self.denied_builds];
+        format!("{values:?} {omit:?} {builds:?} {ages:?} {of_trees:?}")
     }
 
     /// Names in one warning all that other tools' settings ask for and Ara does not do.

@@ -58,7 +58,8 @@ pub const MAPPED: &[Mapping] = &[
 pub const READ: &str = "access allow-same-version allow-scripts audit-level auth-type before ca \
     cafile cert certfile commit-hooks cpu dry-run enable-pre-post-scripts git-checks \
     git-tag-version globalconfig https-proxy if-present ignore-pnpmfile ignored-built-dependencies \
-    include-workspace-root key keyfile libc message never-built-dependencies node-options noproxy \
+    include-workspace-root inject-workspace-packages key keyfile libc message \
+    never-built-dependencies nm-hoisting-limits node-options noproxy \
     only-built-dependencies os otp pack-destination preid provenance provenance-file proxy \
     publish-branch save-exact scope script-shell sign-git-commit sign-git-tag \
     skip-manifest-obfuscation tag tag-version-prefix userconfig workspace-concurrency";
@@ -92,7 +93,7 @@ pub const NO_USE: &str = "_auth all allow-scripts-pending allow-scripts-pin allo
 pub const NOT_HONOURED: &str = "allow-directory=all allow-file=all allow-git=all allow-remote=all \
     bin-links=true catalog-mode=manual dangerously-allow-all-builds=false \
     dangerously-allow-all-scripts=false frozen-lockfile=false git=git global=false \
-    global-style=false ignored-optional-dependencies= inject-workspace-packages=false \
+    global-style=false ignored-optional-dependencies= \
     install-links=false install-strategy=hoisted legacy-bundling=false link=false local-address= \
     lockfile=true node-linker=hoisted|isolated|node-modules|pnpm package-lock=true \
     package-lock-only=false prefer-online=false resolution-mode=highest save=true \

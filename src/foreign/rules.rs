@@ -9,6 +9,7 @@ use crate::config::Settings;
 use crate::config::tokens::{Addresses, UnaddressedToken};
 use crate::error::Result;
 use crate::format::url::Url;
+use crate::graph::{Graph, PackageIndex};
 use crate::pack::Source;
 use crate::project::{Member, Project};
 
@@ -84,6 +85,24 @@ pub struct InstallRules {
     pub removes_unknown_names: bool,
     /// Whether only a declared package may have the name of one of Node's modules at the root.
     pub guards_builtins: bool,
+    /// Whether a command in an isolated tree is told of the fallback by `NODE_PATH`.
+    pub gives_node_path: bool,
+    /// The folder inside a member that is linked in its place.
+    pub linked_folder: fn(&Member) -> Option<&str>,
+    /// How the tool hoists, if its lock does not say.
+    pub hoisting: Option<&'static Hoisting>,
+    /// The folder of an isolated tree, from the project's root.
+    pub isolated_tree: &'static str,
+}
+
+/// The package or the link at each path of a hoisted tree.
+pub type HoistedTree = BTreeMap<String, PackageIndex>;
+
+pub struct Hoisting {
+    /// It goes by the graph's declared edges, and not by what that has for peers.
+    pub tree: fn(&Graph, &Project, &Settings) -> Result<HoistedTree>,
+    /// Whether the project keeps some packages from being hoisted.
+    pub has_limits: fn(&Project, &Settings) -> bool,
 }
 
 pub struct MemberRequest {
@@ -120,6 +139,10 @@ impl InstallRules {
         tags_take_members: false,
         removes_unknown_names: false,
         guards_builtins: false,
+        hoisting: None,
+        gives_node_path: false,
+        linked_folder: |_| None,
+        isolated_tree: crate::tree::ISOLATED_TREE,
     };
 }
 

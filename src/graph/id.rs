@@ -32,6 +32,10 @@ pub enum Origin {
     Workspace {
         path: String,
     },
+    /// A copy of a folder of the user's, which so can have each dependent's peers.
+    Injected {
+        path: String,
+    },
 }
 
 impl Origin {
@@ -45,6 +49,7 @@ impl Origin {
             Self::Local { .. } => "local",
             Self::Link { .. } => "link",
             Self::Workspace { .. } => "workspace",
+            Self::Injected { .. } => "injected",
         }
     }
 
@@ -56,15 +61,24 @@ impl Origin {
         }
     }
 
+    /// The folder of the user's that a package is, or is a copy of.
+    pub fn source_folder(&self) -> Option<&str> {
+        match self {
+            Self::Injected { path } => Some(path),
+            _ => self.folder(),
+        }
+    }
+
     /// The repository, URL or path, with the lock's key for it.
     pub fn address(&self) -> Option<(&'static str, &str)> {
         match self {
             Self::Registry => None,
             Self::GitHub { repo, .. } => Some(("repo", repo)),
             Self::Git { url, .. } | Self::Tarball { url } => Some(("url", url)),
-            Self::Local { path } | Self::Link { path } | Self::Workspace { path } => {
-                Some(("path", path))
-            }
+            Self::Local { path }
+            | Self::Link { path }
+            | Self::Workspace { path }
+            | Self::Injected { path } => Some(("path", path)),
         }
     }
 

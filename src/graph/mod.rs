@@ -3,13 +3,16 @@
 //! it each peer (`peers`), and which
 //! part of a graph one machine installs ([`Selection`]).
 
+mod alike;
 mod diff;
 mod folder_map;
 mod id;
+mod modules;
 mod order;
 mod package;
 pub mod paths;
 mod peers;
+mod places;
 mod reach;
 #[cfg(test)]
 pub mod samples;
@@ -20,10 +23,12 @@ mod tests;
 use std::collections::VecDeque;
 
 pub use diff::GraphDiff;
-pub use folder_map::{FolderMap, Occupant};
+pub use folder_map::{FolderMap, MappedFolder, Occupant};
 pub use id::{Origin, PackageId};
+pub use modules::{ByModule, Module, ModuleIndex, Modules};
 pub use order::dependencies_first;
 pub use package::{AppliedPatch, Edge, EdgeKind, Package, Peer};
+pub use peers::PeerUse;
 pub use reach::Reach;
 pub use select::{Selection, Wanted};
 
@@ -173,7 +178,7 @@ impl Graph {
     pub fn needs_hash(&self) -> ByPackage<bool> {
         let everywhere = self.walk(|package| !package.platform.is_limited());
         let needs = |(index, package): (PackageIndex, &Package)| {
-            package.is_stored() && (everywhere[index].is_some() || package.integrity.is_none())
+            package.has_archive() && (everywhere[index].is_some() || package.integrity.is_none())
         };
         self.iter().map(needs).collect()
     }
@@ -191,6 +196,30 @@ impl Graph {
             edge.target = edge.target.and_then(|target| new_index[target]);
         }
         Self { packages }
+    }
+
+    /// Nested overrides make a variant of a package for each scope, and an import one for each
+    /// entry. This leads all edges to the first of those that are alike, all the way down.
+    pub fn merge_variants(&mut self) {
+        let ids = self.packages.iter().map(|package| &package.id);
+        let first = alike::first_alike(ids, |index: PackageIndex, class| {
+            let edges = self[index].edges.iter().map(|edge| {
+                let target = edge.target.map(|target| class[target]);
+                let has_own = edge.is_kept && self[index].peer(&edge.name).is_some();
+                (&edge.name, edge.kind, &edge.replaced_by, has_own, target)
+            });
+            Vec::from_iter(edges)
+        });
+        for index in self.indexes().filter(|index| first[*index] != *index) {
+            let places = std::mem::take(&mut self[index].places);
+            let merged = &mut self[first[index]].places;
+            merged.extend(places);
+            merged.sort();
+            merged.dedup();
+        }
+        for edge in self.packages.iter_mut().flat_map(|package| &mut package.edges) {
+            edge.target = edge.target.map(|target| first[target]);
+        }
     }
 
     /// Marks every package that cannot work without one that is already marked.

@@ -89,6 +89,8 @@ pub struct Package {
     pub patches: Vec<AppliedPatch>,
     /// A digest of the `packageExtensions` that have added to its dependencies.
     pub extension: Option<Hash>,
+    /// Its folders in the hoisted tree that another tool has made; see `places`. Sorted.
+    pub places: Vec<String>,
 }
 
 impl Package {
@@ -102,6 +104,7 @@ impl Package {
             peers: Vec::new(),
             patches: Vec::new(),
             extension: None,
+            places: Vec::new(),
         }
     }
 
@@ -127,9 +130,14 @@ impl Package {
         self.peers.iter().find(|peer| peer.name == *name)
     }
 
-    /// Whether it is an archive in the store, rather than a folder of the user's.
+    /// Whether its files are copied from the store, rather than linked as a folder of the user's.
     pub fn is_stored(&self) -> bool {
         self.id.origin.folder().is_none()
+    }
+
+    /// Whether it is an archive that a lock can have a hash of, and a bundle can carry.
+    pub fn has_archive(&self) -> bool {
+        self.is_stored() && !matches!(self.id.origin, Origin::Injected { .. })
     }
 
     /// Whether it is the root or a member.

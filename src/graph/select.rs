@@ -189,16 +189,14 @@ impl<'a> SelectedEdges<'a> {
             return edges;
         }
 
-        // A supplied or dev edge also counts when a followed one needs it as a peer.
+        // A supplied or omitted edge also counts when a followed one needs it as a peer.
         let mut next = 0;
         while let Some(&(_, dependency)) = edges.followed.get(next) {
             for peer in graph[dependency].open_peers() {
                 let Some(edge) = package.edge(peer.name.as_str()) else { continue };
                 let Some(target) = edge.target else { continue };
-                if edge.is(DependencyKind::Optional)
-                    || wanted.asks_for(edge)
-                    || has_name(&edges.followed, &edge.name)
-                {
+                let is_left_out = edge.is(DependencyKind::Optional) && unusable[target];
+                if is_left_out || wanted.asks_for(edge) || has_name(&edges.followed, &edge.name) {
                     continue;
                 }
                 let is_supplied = edge.kind == EdgeKind::Supplied;

@@ -33,7 +33,7 @@ pub use fetch::download;
 pub use local_links::{overlay as with_local_links, read as local_links};
 pub use options::{Goal, LockMode, Options};
 pub use own_scripts::run_own_scripts;
-pub use pipeline::{install, run, unchanged};
+pub use pipeline::{install, refresh_injected, run, unchanged};
 pub use previous_lock::PreviousLock;
 pub use report::{Change, Report};
 pub use shape::Shape;

@@ -93,13 +93,15 @@ pub(super) fn list(project: &Project, packages: &FetchedPackages, trust: &Trust)
     scripts
 }
 
-pub fn run_own_scripts(project: &Project, settings: &Settings, report: &Report) -> Result<()> {
+/// Tells whether any has run.
+pub fn run_own_scripts(project: &Project, settings: &Settings, report: &Report) -> Result<bool> {
     let root = project.root.as_os_str();
     if settings.ignore_scripts
         || std::env::var_os(INSTALLING).is_some_and(|installing| installing == root)
     {
-        return Ok(());
+        return Ok(false);
     }
+    let mut has_run = false;
     for OwnScripts { path, profile } in &report.own_scripts {
         let read;
         let folder = match project.member_at(path) {
@@ -118,6 +120,7 @@ pub fn run_own_scripts(project: &Project, settings: &Settings, report: &Report) 
                 label: path.clone(),
                 dir: &folder.dir,
                 root: &project.root,
+                tree: None,
                 profile,
                 uses: &[],
             }
@@ -129,6 +132,7 @@ pub fn run_own_scripts(project: &Project, settings: &Settings, report: &Report) 
         }
         // The scripts may have made the files of its commands.
         tree::make_commands_runnable(&folder.dir)?;
+        has_run = true;
     }
-    Ok(())
+    Ok(has_run)
 }

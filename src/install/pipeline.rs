@@ -10,9 +10,9 @@ use super::tuning::{Unfreed, WarmUp};
 use super::{build, compare, fetch, link, plan, record, resolve, review, save, up_to_date};
 use crate::config::Settings;
 use crate::error::Result;
-use crate::pool;
 use crate::project::Project;
-use crate::source::Session;
+use crate::source::{Names, Session};
+use crate::{pool, ui};
 
 /// Until all is resolved, fetched and reviewed, nothing in the project is touched.
 fn stages(
@@ -39,7 +39,8 @@ fn stages(
         return Ok(report.completed(session, changes, saving.lock.is_written, notices));
     }
 
-    let plan = plan::plan(project, session, options, &reviewed)?;
+    let plan =
+        plan::plan(project, session, options, previous.layout(&session.settings), &reviewed)?;
     notices.say_always(&plan.warnings);
     let work = compare::compare(project, session, options, &reviewed.answers.trust, &plan)?;
     let answers =
@@ -82,6 +83,20 @@ pub fn install(project: &mut Project, session: &Session, options: &Options) -> R
     let report = stages(project, session, &previous, options, warm_up)?;
     replay::record(project, session, options);
     Ok(report)
+}
+
+/// After the project's own scripts, gives the injected members what those have built. All else has
+/// been said and done by the install before.
+pub fn refresh_injected(project: &mut Project, session: &Session, options: &Options) -> Result<()> {
+    let options = Options {
+        force: Names::None,
+        refresh: Names::None,
+        is_thorough: false,
+        interactive: false,
+        ..options.clone()
+    };
+    ui::quietly(|| install(project, session, &options))?;
+    Ok(())
 }
 
 /// Installs a project, with the edits that its manifests and pins have in memory.

@@ -13,6 +13,7 @@ use super::shape::Shape;
 use super::tuning::Phase;
 use crate::config::{LayoutKind, Settings};
 use crate::error::Result;
+use crate::foreign::rules::InstallRules;
 use crate::graph::{ByPackage, Graph, PackageId, Peer};
 use crate::project::Project;
 use crate::source::Session;
@@ -29,6 +30,7 @@ pub fn plan(
     project: &Project,
     session: &Session,
     options: &Options,
+    layout: LayoutKind,
     reviewed: &Reviewed,
 ) -> Result<Plan> {
     let _phase = Phase::start("layout");
@@ -50,17 +52,23 @@ pub fn plan(
     }
 
     let edited = edited_in_place(root, &packages.graph)?;
+    let rules = &settings.tooling.tree_rules().installing;
     let plan_for = |destination: &Destination| {
         let shape = Shape {
             base: destination.base(),
             hoist: settings.hoist.clone(),
-            guards_builtins: settings.tooling.tree_rules().installing.guards_builtins,
+            guards_builtins: rules.guards_builtins,
+            is_exact: true,
+            has_launchers: rules.gives_node_path,
+            linked_instead: linked_instead(project, rules),
         };
         PlannedTree::new(root, shape, Rc::clone(packages), scripts.clone(), edited.clone())
     };
-    let mut destination = match settings.layout {
+    let mut destination = match layout {
         LayoutKind::Hoisted => Destination::Hoisted,
-        LayoutKind::Isolated => Destination::Isolated { awaits_store: false },
+        LayoutKind::Isolated => {
+            Destination::Isolated { folder: rules.isolated_tree, awaits_store: false }
+        }
         LayoutKind::Shared => {
             Destination::Shared(shared::SharedTree::choose(session, options, packages, &scripts)?)
         }
@@ -72,7 +80,7 @@ pub fn plan(
     {
         warnings.push(format!("the layout is isolated, not shared, as {obstacle}"));
         let awaits_store = matches!(obstacle, shared::Obstacle::ReadOnlyStore);
-        destination = Destination::Isolated { awaits_store };
+        destination = Destination::Isolated { folder: rules.isolated_tree, awaits_store };
         tree = plan_for(&destination)?;
     }
     if !settings.legacy_peer_deps {
@@ -80,6 +88,16 @@ pub fn plan(
     }
     warnings.extend(other_projects(root, &packages.graph, &tree.layout));
     Ok(Plan { destination, tree, warnings })
+}
+
+fn linked_instead(project: &Project, rules: &InstallRules) -> BTreeMap<String, String> {
+    let mut folders = BTreeMap::new();
+    for member in &project.members {
+        if let Some(inner) = (rules.linked_folder)(member) {
+            folders.insert(project.path_of(&member.dir), inner.to_owned());
+        }
+    }
+    folders
 }
 
 /// Warns of the optional peers that find a stranger's copy out of their range.

@@ -40,9 +40,7 @@ impl PlannedTree {
         }
         scripts.mark_private(&layout, &mut private);
         let base = shape.base_in(root);
-        // A tree outside the project is other projects' too.
-        let is_outside = shape.base.as_ref().is_some_and(|base| Path::new(base).is_absolute());
-        let script_root = if is_outside { base.clone() } else { root.to_owned() };
+        let script_root = if shape.is_shared() { base.clone() } else { root.to_owned() };
         let packages = Unfreed::new(packages);
         let layout = Unfreed::new(layout);
         Ok(Self { packages, shape, base, script_root, layout, scripts, private })
@@ -57,6 +55,7 @@ impl PlannedTree {
             stored: &packages.stored,
             folders: packages.graph.indexes().map(|it| packages.folder(project, it)).collect(),
             private: &self.private,
+            has_launchers: self.shape.has_launchers,
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::options::LockMode;
 use super::report::Change;
-use crate::config::Settings;
+use crate::config::{LayoutKind, Settings};
 use crate::error::{Error, Result};
 use crate::foreign::lock::TheirLock;
 use crate::format::text::TextFile;
@@ -60,7 +60,7 @@ impl PreviousLock {
         }
         match &theirs {
             Some(theirs) if !has_own || (settings.sync_lock && !previous.agrees_with(theirs)) => {
-                previous.take_theirs(project, theirs)?;
+                previous.take_theirs(project, settings, theirs)?;
             }
             None if !has_own && mode.is_frozen() => {
                 return Err(Error::new("there is no ara.lock, and a frozen install needs one")
@@ -96,9 +96,14 @@ impl PreviousLock {
         self.lock.as_ref().is_some_and(|lock| lock.header.their_lock == Some(theirs.digest()))
     }
 
-    fn take_theirs(&mut self, project: &mut Project, theirs: &TheirLock) -> Result<()> {
+    fn take_theirs(
+        &mut self,
+        project: &mut Project,
+        settings: &Settings,
+        theirs: &TheirLock,
+    ) -> Result<()> {
         self.pins = match self.mode {
-            LockMode::Write => theirs.import(project)?,
+            LockMode::Write => theirs.import(project, settings)?,
             _ => theirs.pins(project)?,
         };
         if self.mode.is_frozen() {
@@ -108,6 +113,15 @@ impl PreviousLock {
             self.pins.add_versions_of(&lock.graph);
         }
         Ok(())
+    }
+
+    /// The layout that the settings name, else the one that the other tool would make. A project
+    /// with an `ara.lock` keeps the one that it has.
+    pub(super) fn layout(&self, settings: &Settings) -> LayoutKind {
+        if self.pins.is_isolated && self.file.is_none() && settings.is_default("layout") {
+            return LayoutKind::Isolated;
+        }
+        settings.layout
     }
 
     /// Whether the other tool's lock serves where it is, and no `ara.lock` is written from it.

@@ -67,7 +67,10 @@ pub fn record(
     summary.scans = reviewed.folders.folders.scans(reviewed_scans)?;
     let verdicts = summary.scans.iter().map(|scan| &scan.verdict);
     let is_as_reviewed = verdicts.eq(reviewed_scans.iter().map(|scan| &scan.verdict));
-    let is_complete = packages.wanted.absent.is_empty() && packages.wanted.failed.is_empty();
+    summary.has_injected = packages.has_injected();
+    let is_complete = packages.wanted.absent.is_empty()
+        && packages.wanted.failed.is_empty()
+        && !summary.has_injected;
     // The answers in an untrusted project are not kept.
     let will_ask_again = settings.untrusted && options.interactive;
     if installed.is_final && is_lock_current && is_as_reviewed && is_complete && !will_ask_again {

@@ -47,6 +47,9 @@ pub struct Report {
     pub skipped_scripts: Vec<String>,
     #[serde(skip)]
     pub is_lock_only: bool,
+    /// Whether the tree has copies of folders that the project's own scripts may yet change.
+    #[serde(skip)]
+    pub has_injected: bool,
     #[serde(skip)]
     pub(super) own_scripts: Vec<OwnScripts>,
 }
@@ -106,9 +109,25 @@ impl Change {
 impl Report {
     /// What any install leaves to say, even one that had nothing to do.
     pub(super) fn of_summary(summary: Summary) -> Self {
-        let Summary { packages, notices, unreviewed, skipped_scripts, own_scripts, .. } = summary;
+        let Summary {
+            packages,
+            notices,
+            unreviewed,
+            skipped_scripts,
+            own_scripts,
+            has_injected,
+            ..
+        } = summary;
         let warnings = notices;
-        Self { packages, warnings, unreviewed, skipped_scripts, own_scripts, ..Self::default() }
+        Self {
+            packages,
+            warnings,
+            unreviewed,
+            skipped_scripts,
+            own_scripts,
+            has_injected,
+            ..Self::default()
+        }
     }
 
     /// For an install that leaves `node_modules` alone.

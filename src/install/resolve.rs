@@ -39,6 +39,8 @@ pub fn resolve(
     let basic_lock = previous.lock.as_ref().filter(|lock| !lock.is_complete);
     let mut policy = Policy {
         frozen: is_frozen && basic_lock.is_none(),
+        keeps_conflicts: is_frozen,
+        confirms_import: false,
         is_temporary: previous.is_in_place() && !is_asked_to_change,
         update: options.update.clone(),
         refresh: options.refresh.clone(),

@@ -41,7 +41,7 @@ pub struct ScannedFolders {
 impl ScannedFolders {
     pub fn of(root: &Path, packages: &FetchedPackages) -> Result<Self> {
         let selected = packages.selection.packages();
-        let paths = selected.filter_map(|index| packages.graph[index].id.origin.folder());
+        let paths = selected.filter_map(|index| packages.graph[index].id.origin.source_folder());
         let folders = Arc::new(Folders::new(root, paths.map(str::to_owned)));
         let scans = folders.scans(&Summary::last(root).scans)?;
         Ok(Self { folders, scans })

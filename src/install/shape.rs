@@ -1,5 +1,6 @@
 //! What decides the folders beside the graph. It is recorded, so that `verify` gets the same ones.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
@@ -27,6 +28,13 @@ pub struct Shape {
     pub hoist: Vec<String>,
     /// Whether only a declared package may have the name of one of Node's modules at the root.
     pub guards_builtins: bool,
+    /// Whether there is a folder for each module in `base`, or else each package lies in the place
+    /// that the graph has for it. An older Ara hoisted all trees by its own rule.
+    pub is_exact: bool,
+    /// Whether commands get launchers, if the packages lie apart.
+    pub has_launchers: bool,
+    /// By a member's path: the folder inside it that its dependents link to.
+    pub linked_instead: BTreeMap<String, String>,
 }
 
 fn real_folder(root: &Path, path: &str) -> PathBuf {
@@ -51,19 +59,30 @@ impl Shape {
             let Some(stored) = &stored[package] else { return Vec::new() };
             stored.contents().shipped.keys().filter_map(|name| Name::parse(name).ok()).collect()
         };
-        let base = self.base.as_ref().map(|base| root.join(base));
         let mut reserved = Vec::new();
-        if self.guards_builtins && base.is_none() {
+        if self.guards_builtins && self.base.is_none() {
             reserved.extend(BUILTINS.split(' '));
         }
-        Layout::hoisted(&LayoutInputs {
+        let inputs = LayoutInputs {
             graph,
             selection,
             folder: &|path| real_folder(root, path),
+            linked_instead: &self.linked_instead,
             bundled: &bundled,
-            base: base.as_deref(),
             reserved: &reserved,
-        })
+        };
+        let base = self.base_in(root);
+        match (self.base.is_some(), self.is_exact) {
+            (true, true) => Layout::isolated(&inputs, &base, !self.is_shared()),
+            (true, false) => Layout::hoisted_apart(&inputs, &base),
+            (false, true) if graph.has_places() => Layout::placed(&inputs),
+            (false, _) => Layout::hoisted(&inputs),
+        }
+    }
+
+    /// Whether the tree lies outside the project, and is other projects' too.
+    pub fn is_shared(&self) -> bool {
+        self.base.as_ref().is_some_and(|base| Path::new(base).is_absolute())
     }
 
     /// The links in the project, if the packages lie apart from it.
@@ -82,7 +101,7 @@ impl Shape {
             selection,
             folder: &|path| real_folder(root, path),
             bundled: &|_| Vec::new(),
-            base: None,
+            linked_instead: &self.linked_instead,
             reserved: &[],
         };
         layout.project_links(&inputs, &self.hoist).map(Some)

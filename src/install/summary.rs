@@ -27,6 +27,7 @@ pub struct Summary {
     pub unreviewed: usize,
     pub skipped_scripts: Vec<String>,
     pub has_builds: bool,
+    pub has_injected: bool,
     /// Node's, if there are builds.
     pub abi: Option<String>,
     /// Of the members and linked folders.

@@ -39,7 +39,7 @@ use crate::sys::Stamp;
 use crate::{advisory, files, foreign, lock};
 
 /// Changes when the same inputs give another tree, so that no older record holds.
-const RULES: u8 = 2;
+const RULES: u8 = 3;
 
 /// A digest of all that an install depends on and that has been read anyway.
 pub fn fingerprint(project: &Project, settings: &Settings, options: &Options) -> Hash {

@@ -98,6 +98,7 @@ fn origin(entry: Item) -> Result<Origin> {
         "git" => Origin::Git { url: text("url")?, commit: commit()?, subdir: text("subdir")? },
         "tarball" => Origin::Tarball { url: text("url")? },
         "local" => Origin::Local { path: text("path")? },
+        "injected" => Origin::Injected { path: text("path")? },
         "link" => Origin::Link { path: text("path")? },
         "workspace" => Origin::Workspace { path: checked_text(entry, "path", |path| path != ".")? },
         other => return Err(source.error(format!("unknown source `{other}`"))),
@@ -130,6 +131,7 @@ fn identity(entry: Item) -> Result<Package> {
             hash: hash(patch.require("hash")?)?,
         });
     }
+    package.places = entry.strings_of("places")?;
     package.platform = PlatformLimits {
         os: entry.strings_of("os")?,
         cpu: entry.strings_of("cpu")?,

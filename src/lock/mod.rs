@@ -23,7 +23,7 @@ use crate::{config, limits};
 
 pub const FILE: &str = "ara.lock";
 /// The highest that can be read. A lock gets the lowest one whose readers understand it.
-const VERSION: u64 = 2;
+const VERSION: u64 = 3;
 
 /// The table in which an entry keeps the specs of each kind of edge.
 const EDGE_TABLES: [(&str, EdgeKind); 5] = [

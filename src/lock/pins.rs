@@ -3,6 +3,8 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
+use crate::error::Result;
+use crate::foreign::rules::Hoisting;
 use crate::graph::{ByPackage, EdgeKind, Graph, Origin, Package, PackageId, PackageIndex};
 use crate::index::{IndexVec, Position, index_type};
 use crate::spec::{DependencyKind, Hash, Integrity, Manifest, Name, Version};
@@ -78,6 +80,10 @@ pub struct ImportedEntry {
     /// The dependencies that the lock has a target for. A hook may have added some to the
     /// manifest's.
     pub needs: Vec<(Name, String, DependencyKind)>,
+    /// The dependencies that it serves from what some other package bundles.
+    pub bundled_needs: Vec<Name>,
+    /// Its folder, if the lock is a picture of a hoisted tree.
+    pub place: Option<String>,
     /// Whether the lock says which peers it got.
     pub has_peers: bool,
     /// Whether `manifest` has the ranges of its dependencies. If not, it will do for a graph that
@@ -120,6 +126,15 @@ pub struct Pins {
     pub imported_from: Option<&'static str>,
     /// Whether that lock links members by range, which this run's settings may not say yet.
     pub link_by_range: bool,
+    /// Whether that tool would lay it out as an isolated tree.
+    pub is_isolated: bool,
+    /// How that tool would hoist it, if the lock does not say.
+    pub hoisting: Option<&'static Hoisting>,
+    /// What that tool gives each package for its peers, if the lock does not say.
+    pub give_peers: Option<fn(&mut Graph) -> Result<()>>,
+    /// The places that no entry has: those that go without saying, and all of a lock whose entries
+    /// cannot be told apart.
+    loose_places: HashMap<PackageId, Vec<String>>,
     /// See [`super::Header`].
     pub knows_patches: bool,
     /// The names that the other tool has overrides for, if it does not read all that Ara reads.
@@ -130,6 +145,11 @@ impl Pins {
     /// Pins all that a lock has. Only a `complete` one is believed about specs and dependencies.
     pub fn add_graph(&mut self, graph: &Graph, complete: bool) {
         let first = self.entries.len();
+        if graph.has_places() {
+            for package in graph.plainly_placed().map(|index| &graph[index]) {
+                self.loose_places.insert(package.id.clone(), vec![package.top_place()]);
+            }
+        }
         let mut all = ByPackage::new();
         for (position, package) in graph.packages.iter().enumerate() {
             let entry = if complete { Some(EntryIndex::at(first + position)) } else { None };
@@ -158,6 +178,9 @@ impl Pins {
             if complete {
                 self.add_entry(Some(&package.id), EntryContents::Locked(package.clone()), edges);
                 continue;
+            }
+            if !package.places.is_empty() {
+                self.loose_places.insert(package.id.clone(), package.places.clone());
             }
             for (name, edge) in
                 edges.into_iter().filter(|(_, edge)| edge.pin.as_deref().is_none_or(Pin::is_usable))
@@ -294,6 +317,31 @@ impl Pins {
         match &self.entries[entry?].contents {
             EntryContents::Locked(package) => Some(package),
             EntryContents::Imported(_) => None,
+        }
+    }
+
+    /// Where a package has lain in a hoisted tree, if the lock has places.
+    pub fn places_of(&self, id: &PackageId, entry: Option<EntryIndex>) -> Vec<String> {
+        match entry.map(|entry| &self.entries[entry].contents) {
+            Some(EntryContents::Imported(imported)) => Vec::from_iter(imported.place.clone()),
+            Some(EntryContents::Locked(package)) if !package.places.is_empty() => {
+                package.places.clone()
+            }
+            _ if self.loose_places.is_empty() => Vec::new(),
+            _ => self.loose_places.get(id).cloned().unwrap_or_default(),
+        }
+    }
+
+    /// Whether an entry says what its package got for some peer.
+    pub fn has_own_peers(&self, entry: Option<EntryIndex>) -> bool {
+        match entry.map(|entry| &self.entries[entry].contents) {
+            Some(EntryContents::Imported(imported)) => {
+                imported.needs.iter().any(|(.., kind)| *kind == DependencyKind::Peer)
+            }
+            Some(EntryContents::Locked(package)) => {
+                package.edges.iter().any(|edge| edge.is(DependencyKind::Peer))
+            }
+            None => false,
         }
     }
 

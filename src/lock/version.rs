@@ -3,8 +3,11 @@
 use crate::graph::{Edge, Graph, Origin, Package, PackageIndex};
 use crate::spec::Spec;
 
-/// Version 1, unless a reader of that version would install something else from it.
+/// The lowest whose readers would install the same versions from it.
 pub fn needed_by(graph: &Graph) -> u64 {
+    if graph.packages.iter().any(|package| needs_version_3(graph, package)) {
+        return 3;
+    }
     let is_new = |package: &Package| {
         !package.patches.is_empty()
             || package.extension.is_some()
@@ -14,14 +17,30 @@ pub fn needed_by(graph: &Graph) -> u64 {
     if graph.packages.iter().any(is_new) || has_duplicates(graph) { 2 } else { 1 }
 }
 
+fn needs_version_3(graph: &Graph, package: &Package) -> bool {
+    let is_new = |edge: &Edge| match edge.target.map(|target| &graph[target].id.origin) {
+        _ if edge.is_for_peer() => false,
+        // It uses what another package bundles.
+        None => edge.is_kept,
+        Some(Origin::Link { .. }) => !edge.is_kept && has_range(edge),
+        Some(Origin::Local { .. }) => {
+            package.is_stored() && edge.replaced_by.is_none() && !has_range(edge)
+        }
+        Some(_) => false,
+    };
+    matches!(package.id.origin, Origin::Injected { .. }) || package.edges.iter().any(is_new)
+}
+
+fn has_range(edge: &Edge) -> bool {
+    matches!(Spec::parse(edge.effective_spec()), Ok(Spec::Registry { .. }))
+}
+
 /// Whether a registry range is served by a tarball or a repository.
 fn reuses_fork(graph: &Graph, edge: &Edge) -> bool {
     let is_fork = |target: PackageIndex| {
         graph[target].is_stored() && graph[target].id.origin != Origin::Registry
     };
-    edge.target.is_some_and(is_fork)
-        && !edge.is_for_peer()
-        && matches!(Spec::parse(edge.effective_spec()), Ok(Spec::Registry { .. }))
+    edge.target.is_some_and(is_fork) && !edge.is_for_peer() && has_range(edge)
 }
 
 /// Whether two members have one name, or a package has variants that no override explains.

@@ -115,6 +115,9 @@ fn write_identity(text: &mut String, package: &Package, variant: usize) -> std::
         let patches: Vec<String> = package.patches.iter().map(inline).collect();
         writeln!(text, "patches = [{}]", patches.join(", "))?;
     }
+    if !package.places.is_empty() {
+        writeln!(text, "places = {}", array(&package.places))?;
+    }
     for (key, list) in package.platform.lists() {
         if !list.is_empty() {
             writeln!(text, "{key} = {}", array(list))?;

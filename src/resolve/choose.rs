@@ -5,8 +5,9 @@ use std::path::Path;
 
 use super::need::Need;
 use super::{Choice, Resolver, node_of};
+use crate::config::LayoutKind;
 use crate::error::{Error, Kind, Result};
-use crate::graph::{PackageId, PackageIndex};
+use crate::graph::{Origin, PackageId, PackageIndex};
 use crate::project::{MemberIndex, Project, has_manifest};
 use crate::spec::{DependencyKind, Location, Name, Range, Spec, Want};
 use crate::{config, files};
@@ -28,15 +29,23 @@ impl<'a> Resolver<'a> {
         }
         let name = need.name();
         let text = &need.text;
-        let dependent = &self.graph[from].id;
         if let Spec::Registry { alias_of: None, want } = spec
             && let Some(member) = self.linked_member(name, want)
         {
-            return Ok(Choice::of(member));
+            return self.linked_or_injected(from, need, member);
         }
+        if let Some(path) = self.archive_beside(from, need) {
+            return self.archive_node(from, need, &Location::Local(path)).map(Choice::of);
+        }
+        if self.uses_bundled(from, name) {
+            return self.instead_of_bundled(from, need);
+        }
+        let dependent = &self.graph[from].id;
         let target = match (spec, &need.base) {
             (Spec::Workspace { alias_of, range }, Some(_)) => {
-                Some(self.member(from, need, alias_of.as_ref().unwrap_or(name), range.as_ref())?)
+                let member =
+                    self.member(from, need, alias_of.as_ref().unwrap_or(name), range.as_ref())?;
+                return self.linked_or_injected(from, need, member);
             }
             (Spec::Workspace { .. } | Spec::Catalog(_), _) => {
                 let problem = format!(
@@ -50,6 +59,9 @@ impl<'a> Resolver<'a> {
             (Spec::Link { path, with_dependencies }, Some(base)) => {
                 let dir = config::path_from(base, path);
                 let path = self.lock_path(path, &dir);
+                if let Some(copy) = self.injected_choice(from, need, &path)? {
+                    return Ok(copy);
+                }
                 Some(self.folder_node(from, need, &dir, path, *with_dependencies)?)
             }
             // The layout links a folder inside the package; nothing else on the disk is its to ask
@@ -70,9 +82,58 @@ impl<'a> Resolver<'a> {
         Ok(Choice { target, is_kept: false })
     }
 
+    fn linked_or_injected(
+        &mut self,
+        from: PackageIndex,
+        need: &Need,
+        member: PackageIndex,
+    ) -> Result<Choice> {
+        let path = self.graph[member].id.origin.folder().unwrap_or(".").to_owned();
+        Ok(self.injected_choice(from, need, &path)?.unwrap_or(Choice::of(member)))
+    }
+
+    /// The lock's path for a tarball that a local one names. As in npm, it starts from that one's
+    /// folder.
+    fn archive_beside(&self, from: PackageIndex, need: &Need) -> Option<String> {
+        let Origin::Local { path: own } = &self.graph[from].id.origin else { return None };
+        let Some(Spec::Archive(Location::Local(path))) = &need.spec else { return None };
+        if need.base.is_some() || path.starts_with(['/', '~']) {
+            return None;
+        }
+        let full = config::path_from(config::path_from(&self.project.root, own).parent()?, path);
+        let locked = self.edge_pins(from, need.name()).iter().find(|edge| need.is_as_locked(edge));
+        let is_there = match locked {
+            Some(edge) if edge.pin.is_some() || self.policy.frozen => edge.pin.is_some(),
+            _ => full.is_file(),
+        };
+        let lock_path = if own.starts_with(['/', '~']) {
+            full.display().to_string()
+        } else {
+            self.project.path_of(&full)
+        };
+        if is_there { Some(lock_path) } else { None }
+    }
+
+    /// For a dependency that npm serves from what some other package bundles. A tree that follows
+    /// npm's lock finds that copy. Any other needs one from the registry, if that has one.
+    fn instead_of_bundled(&mut self, from: PackageIndex, need: &Need) -> Result<Choice> {
+        let bundled = Choice { target: None, is_kept: true };
+        let Some(Spec::Registry { alias_of, want }) = &need.spec else { return Ok(bundled) };
+        if self.policy.is_temporary && self.sources.settings.layout == LayoutKind::Hoisted {
+            return Ok(bundled);
+        }
+        match self.registry_node(from, need, alias_of.as_ref().unwrap_or(need.name()), want, &[]) {
+            Err(error) if error.is_unavailable() || error.kind == Kind::Offline => Ok(bundled),
+            target => Ok(Choice { target: target?, is_kept: false }),
+        }
+    }
+
     /// Starts what [`Self::choose`] will have to wait for.
     pub(super) fn look_ahead(&self, from: PackageIndex, need: &Need) {
-        if self.is_strict() || self.stays_skipped(from, need) {
+        if self.is_strict()
+            || self.stays_skipped(from, need)
+            || self.uses_bundled(from, need.name())
+        {
             return;
         }
         match &need.spec {
@@ -167,11 +228,9 @@ impl<'a> Resolver<'a> {
         if self.by_folder.contains_key(&(dir.clone(), true)) {
             return None;
         }
-        let is_there = match need.spec {
-            Some(Spec::Link { with_dependencies: false, .. }) => files::is_folder(&dir),
-            _ => has_manifest(&dir),
-        };
-        // What cannot be examined is read next, and fails there.
-        if is_there.unwrap_or(true) { None } else { Some(id) }
+        // A `link:` may lead to what a build will make. What cannot be examined is read next, and
+        // fails there.
+        let is_plain_link = matches!(need.spec, Some(Spec::Link { with_dependencies: false, .. }));
+        if is_plain_link || has_manifest(&dir).unwrap_or(true) { None } else { Some(id) }
     }
 }

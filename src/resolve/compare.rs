@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::Resolver;
 use crate::error::{Error, Result};
-use crate::graph::{Edge, EdgeKind, Graph, Package, PackageId, PackageIndex};
+use crate::graph::{Edge, EdgeKind, Graph, Origin, Package, PackageId, PackageIndex};
 use crate::project::has_manifest;
 
 fn mismatch(differences: Vec<String>) -> Error {
@@ -38,11 +38,12 @@ fn describe(edge: &Edge) -> String {
     }
 }
 
-/// A folder's version number alone changes nothing that is installed.
+/// A folder's version number alone changes nothing that is installed, nor does the name of one
+/// that is only linked: its manifest may be the work of a build.
 fn is_same(a: &PackageId, b: &PackageId) -> bool {
     a.origin == b.origin
-        && a.name == b.name
-        && (a.version == b.version || a.origin.folder().is_some())
+        && (a.name == b.name || matches!(a.origin, Origin::Link { .. }))
+        && (a.version == b.version || a.origin.source_folder().is_some())
 }
 
 impl Resolver<'_> {
@@ -114,6 +115,9 @@ impl Resolver<'_> {
 
     fn compare(&self, node: PackageIndex, old: &Package, locked: &Graph, lines: &mut Vec<String>) {
         let new = &self.graph[node];
+        if !new.has_archive() && new.peers != old.peers {
+            lines.push(format!("{} now has other peers than the lock", new.id));
+        }
         for edge in &new.edges {
             let Some(before) = old.edge(edge.name.as_str()) else {
                 lines.push(format!("{} now has {}, which the lock lacks", new.id, describe(edge)));

@@ -17,8 +17,8 @@ pub struct DirectDependencies {
     moved: HashSet<Name>,
     /// The nodes that took the place of a lower version.
     raised: HashMap<Name, Vec<PackageIndex>>,
-    /// The names that the project takes from a tarball or a repository, with the nodes that it has
-    /// so far.
+    /// The names that the project takes from a tarball, a repository or a folder, with the nodes
+    /// that it has so far.
     forks: HashMap<Name, Vec<PackageIndex>>,
 }
 
@@ -33,7 +33,7 @@ impl DirectDependencies {
     pub fn of(project: &Project) -> Self {
         let mut direct = Self::default();
         for dependency in project.members.iter().flat_map(|member| &member.manifest.dependencies) {
-            if let Ok(Spec::Archive(_)) = Spec::parse(&dependency.spec)
+            if let Ok(Spec::Archive(_) | Spec::Link { .. }) = Spec::parse(&dependency.spec)
                 && let Ok(name) = Name::parse(&dependency.name)
             {
                 direct.forks.insert(name, Vec::new());
@@ -147,11 +147,12 @@ impl Resolver<'_> {
     /// Notes a fork or a raised version that an importer has just got.
     pub(super) fn note_direct(&mut self, from: PackageIndex, need: &Need, target: PackageIndex) {
         let package = &self.graph[target];
-        if !self.is_importer(from) || !package.is_stored() {
+        if !self.is_importer(from) {
             return;
         }
         let id = &package.id;
-        if id.origin != Origin::Registry {
+        let is_named_by_path = matches!(need.spec, Some(Spec::Link { .. }));
+        if is_named_by_path || (package.has_archive() && id.origin != Origin::Registry) {
             self.direct.forks.entry(need.name().clone()).or_default().push(target);
             return;
         }

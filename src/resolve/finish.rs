@@ -1,11 +1,10 @@
 //! Brings the resolver's graph into its one canonical form.
 
-use std::collections::HashMap;
-
 use super::notes::Cause;
-use super::{Resolved, Resolver, lift};
+use super::{OwnPeers, Resolved, Resolver, lift, their_tree};
 use crate::error::Result;
 use crate::graph::{ByPackage, EdgeKind, Graph, Package, PackageIndex};
+use crate::index::Position;
 use crate::spec::{DependencyKind, Range};
 
 impl Resolver<'_> {
@@ -81,14 +80,60 @@ impl Resolver<'_> {
         self.drop_failures()?;
         let mut graph = std::mem::take(&mut self.graph);
         if self.pins.imported_from.is_some() {
-            merge_equal_variants(&mut graph);
-            lift::lift_peers(&mut graph);
+            self.settle_import(&mut graph)?;
         }
-        merge_equal_variants(&mut graph);
+        graph.merge_variants();
         let reached = graph.reached();
         let mut order: Vec<PackageIndex> = graph.indexes().filter(|it| reached[*it]).collect();
         order[1..].sort_by_key(|index| &graph[*index].id);
-        Ok(graph.reorder(&order))
+        let mut graph = graph.reorder(&order);
+        self.settle_places(&mut graph)?;
+        Ok(graph)
+    }
+
+    /// Gives each package the peers that it has in the other tool's tree, in Ara's form.
+    fn settle_import(&self, graph: &mut Graph) -> Result<()> {
+        let known = graph.packages.len();
+        if let Some(hoisting) = self.pins.hoisting {
+            let tree = (hoisting.tree)(graph, self.project, &self.sources.settings)?;
+            their_tree::follow(graph, &tree);
+        }
+        if let Some(give_peers) = self.pins.give_peers {
+            give_peers(graph)?;
+        }
+        // What lies beyond the nodes is a variant that one of those two has made.
+        let is_settled = |index: PackageIndex| {
+            index.position() >= known
+                || (self.nodes[index].own_peers == OwnPeers::default()
+                    && self.pins.imported(self.nodes[index].entry).is_some_and(|it| it.has_peers))
+        };
+        lift::mark_missing_peers(graph, &is_settled);
+        graph.merge_variants();
+        lift::lift_peers(graph);
+        Ok(())
+    }
+
+    /// Keeps the places of a graph that has not changed, and finds room in one that has.
+    fn settle_places(&self, graph: &mut Graph) -> Result<()> {
+        let was_placed = graph.has_places();
+        if was_placed {
+            graph.drop_plain_places();
+        }
+        if graph.packages.iter().eq(self.pins.locked_packages()) {
+            return Ok(());
+        }
+        let settings = &self.sources.settings;
+        let is_import = self.pins.imported_from.is_some() || self.policy.confirms_import;
+        if !is_import
+            && let Some(hoisting) = settings.tooling.tree_rules().installing.hoisting
+            && (hoisting.has_limits)(self.project, settings)
+        {
+            let tree = (hoisting.tree)(graph, self.project, settings)?;
+            graph.set_places(tree);
+        } else if !was_placed {
+            return Ok(());
+        }
+        graph.mend_places()
     }
 }
 
@@ -110,34 +155,4 @@ fn overruled_ranges(graph: &Graph) -> Vec<String> {
         }
     }
     warnings
-}
-
-/// Nested overrides make a node for each scope, and an import one for each entry. Those that came
-/// out alike, all the way down, become one again.
-fn merge_equal_variants(graph: &mut Graph) {
-    let mut first_with_id = HashMap::new();
-    // Each package has the first of those that it cannot be told from so far.
-    let mut class: ByPackage<PackageIndex> =
-        graph.iter().map(|(index, it)| *first_with_id.entry(&it.id).or_insert(index)).collect();
-    if first_with_id.len() == class.len() {
-        return;
-    }
-    loop {
-        let mut first_alike = HashMap::new();
-        let mut refined = ByPackage::new();
-        for (index, package) in graph.iter() {
-            let edges = package.edges.iter().map(|edge| {
-                (&edge.name, edge.kind, &edge.replaced_by, edge.target.map(|target| class[target]))
-            });
-            let signature = (class[index], edges.collect::<Vec<_>>());
-            refined.push(*first_alike.entry(signature).or_insert(index));
-        }
-        if refined == class {
-            break;
-        }
-        class = refined;
-    }
-    for edge in graph.packages.iter_mut().flat_map(|package| &mut package.edges) {
-        edge.target = edge.target.map(|target| class[target]);
-    }
 }

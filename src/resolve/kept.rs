@@ -22,6 +22,11 @@ impl<'a> Resolver<'a> {
         pins.iter().filter(|edge| edge.is_kept)
     }
 
+    /// Whether a need has a kept pin, and the override that it was made for is still there.
+    pub(super) fn is_still_kept(&self, from: PackageIndex, need: &Need) -> bool {
+        self.kept_pins(from, need.name()).any(|edge| !edge.was_replaced || need.is_replaced)
+    }
+
     fn is_overridden(&self, from: PackageIndex, need: &Need) -> bool {
         need.is_replaced && self.override_for(from, need.name(), &need.written.spec).is_some()
     }
@@ -46,7 +51,10 @@ impl<'a> Resolver<'a> {
                 || (is_unheeded && edge.spec.as_ref() == Some(&need.written.spec))
         };
         let Some(edge) = self.kept_pins(from, name).find(is_for_need) else { return Ok(None) };
-        let Some(pin) = &edge.pin else { return Ok(None) };
+        let Some(pin) = &edge.pin else {
+            let is_own = self.graph[from].is_stored() && !need.is_supplied();
+            return Ok(if is_own { Some(Choice { target: None, is_kept: true }) } else { None });
+        };
 
         let defies_override = is_unheeded || (edge.was_replaced && self.is_overridden(from, need));
         if defies_override && pin.id.origin == Origin::Registry && pin.id.name == *name {
@@ -61,7 +69,7 @@ impl<'a> Resolver<'a> {
                 return Ok(Some(Choice::kept(self.node_of_version(from, need, pin)?)));
             }
         }
-        if need.is_for_peer() && !self.is_folder(from) {
+        if need.is_for_peer() && self.graph[from].is_stored() {
             return Ok(self.pinned_node(from, need, pin)?.map(Choice::kept));
         }
         match &need.spec {
@@ -87,7 +95,10 @@ impl<'a> Resolver<'a> {
         let member = if alias_of.is_none() { self.linked_member(name, want) } else { None };
         let is_fork = pin.entry.is_some_and(|entry| self.by_entry.contains_key(&entry));
         if pin.id.origin == Origin::Registry && !is_fork {
-            let is_usual = fits(&pin.id) && member.is_none();
+            // It keeps its own copy of what is a peer too. An import decides that later.
+            let keeps_own =
+                self.pins.imported_from.is_none() && self.graph[from].peer(name).is_some();
+            let is_usual = fits(&pin.id) && member.is_none() && !keeps_own;
             let is_other_package = pin.id.name != *alias_of.unwrap_or(name);
             if is_usual || is_other_package || (is_binding && !fits(&pin.id)) {
                 return Ok(None);
@@ -98,8 +109,8 @@ impl<'a> Resolver<'a> {
         if is_binding && !is_in_range {
             return Ok(None);
         }
-        let is_usual =
-            member == Some(node) || (is_in_range && self.direct.forks_of(name).contains(&node));
+        let is_usual = member == Some(node)
+            || (is_in_range && is_fork && self.direct.forks_of(name).contains(&node));
         Ok(Some(Choice { target: Some(node), is_kept: !is_usual }))
     }
 
@@ -122,10 +133,18 @@ impl<'a> Resolver<'a> {
         if let Some(node) = pin.entry.and_then(|entry| self.by_entry.get(&entry)) {
             return Ok(Some(*node));
         }
-        if pin.id.origin == Origin::Registry {
-            return self.node_of_version(from, need, pin).map(Some);
+        match &pin.id.origin {
+            Origin::Registry => self.node_of_version(from, need, pin).map(Some),
+            Origin::Injected { path } if self.project.member_at(path).is_some() => {
+                self.injected_node(from, need, path, pin.entry).map(Some)
+            }
+            _ => Ok(None),
         }
-        Ok(None)
+    }
+
+    /// Whether another tool's lock serves a dependency from what some other package bundles.
+    pub(super) fn uses_bundled(&self, from: PackageIndex, name: &Name) -> bool {
+        self.pins.imported(self.nodes[from].entry).is_some_and(|it| it.bundled_needs.contains(name))
     }
 
     /// Notes an edge that an import could not keep.
@@ -138,6 +157,9 @@ impl<'a> Resolver<'a> {
         let name = need.name();
         let is_locked = self.is_importer(from) || self.nodes[from].entry.is_some();
         if self.pins.imported_from.is_none() || !is_locked || self.policy.update.covers(name) {
+            return;
+        }
+        if self.uses_bundled(from, name) {
             return;
         }
         let found = &self.graph[target];

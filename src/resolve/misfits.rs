@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::Resolver;
+use super::conflicts::Taker;
 use crate::error::{Error, Result};
-use crate::graph::{Origin, PackageId, PackageIndex, Peer};
-use crate::spec::{Name, Version};
+use crate::graph::PackageId;
+use crate::spec::Name;
 use crate::ui;
 
 /// A copy that does not fit some packages.
@@ -41,50 +42,20 @@ pub fn misfit_warnings(misfits: Vec<Misfit>, is_strict: bool) -> Result<Vec<Stri
 }
 
 impl Resolver<'_> {
-    /// The node whose edge the dependencies of another see under a name, and that edge's target.
-    fn provider(&self, node: PackageIndex, name: &Name) -> Option<(PackageIndex, PackageIndex)> {
-        for at in std::iter::once(node).chain(self.way_up(node).map(|(from, _)| from)) {
-            if let Some(edge) = self.graph[at].edge(name.as_str()) {
-                return Some((at, edge.target?));
-            }
-            self.graph[at].peer(name)?;
-        }
-        None
-    }
-
-    fn is_misfit(&self, wanter: PackageIndex, peer: &Peer, copy: &PackageId) -> bool {
-        let is_unversioned =
-            copy.origin != Origin::Registry && copy.version == Version::new(0, 0, 0);
-        !peer.fits(&copy.version)
-            && !is_unversioned
-            && self.override_for(wanter, &peer.name, &peer.spec).is_none()
-            && !self.project.allows_peer(&self.graph[wanter].id, &peer.name, &copy.version)
-    }
-
     /// Warns of each peer that gets a version out of its range; under `strict_peers`, fails.
     pub(super) fn check_peers(&self) -> Result<Vec<String>> {
         let graph = &self.graph;
         let mut by_copy: BTreeMap<String, BTreeMap<&PackageId, String>> = BTreeMap::new();
-        for (dependent, package) in graph.iter() {
-            for (_, wanter) in package.targets() {
-                for peer in graph[wanter].open_peers() {
-                    let Some((provider, copy)) = self.provider(dependent, &peer.name) else {
-                        continue;
-                    };
-                    if !self.is_misfit(wanter, peer, &graph[copy].id) {
-                        continue;
-                    }
-                    let Peer { name, spec, .. } = peer;
-                    let version = &graph[copy].id.version;
-                    let id = &graph[wanter].id;
-                    let provider = &graph[provider].id;
-                    let wanters = by_copy.entry(format!("{name}@{version}")).or_default();
-                    wanters.entry(id).or_insert_with(|| {
-                        format!(
-                            "{id} wants the peer {name}@{spec}, but gets {version} from {provider}"
-                        )
-                    });
-                }
+        for shared in self.conflicts() {
+            let name = &shared.edge.name;
+            let version = &shared.copy.version;
+            let provider = &graph[shared.provider].id;
+            let wanters = by_copy.entry(format!("{name}@{version}")).or_default();
+            for Taker { used, spec, .. } in shared.takers.iter().filter(|taker| !taker.fits) {
+                let id = &graph[used.package].id;
+                wanters.entry(id).or_insert_with(|| {
+                    format!("{id} wants the peer {name}@{spec}, but gets {version} from {provider}")
+                });
             }
         }
         let mut misfits = Vec::new();

@@ -11,9 +11,11 @@
 mod archives;
 mod choose;
 mod compare;
+mod conflicts;
 mod dedupe;
 mod direct;
 mod finish;
+mod injected;
 mod kept;
 mod lift;
 mod locked;
@@ -25,6 +27,7 @@ mod notes;
 mod peers;
 #[cfg(test)]
 mod tests;
+mod their_tree;
 mod versions;
 
 use std::collections::HashMap;
@@ -43,11 +46,15 @@ use crate::index::Position;
 use crate::lock::{EdgePin, EntryIndex, Pin, Pins};
 use crate::project::{Member, MemberIndex, OverrideScope, Overrides, Project};
 use crate::source::{Names, Session, offline_error};
-use crate::spec::{DependencyKind, Name};
+use crate::spec::{DependencyKind, Name, Range};
 use crate::ui::{self, Counter};
+use conflicts::Remedies;
 use direct::DirectDependencies;
 use need::{Need, Requirement};
 use notes::{Cause, Notes};
+
+/// Each walk after the first mends all the conflicts of peers that the one before has shown.
+const MOST_WALKS: usize = 64;
 
 /// What may move, and what else the resolver is to do.
 #[derive(Clone, Default)]
@@ -56,6 +63,10 @@ pub struct Policy {
     pub frozen: bool,
     /// Whether the graph is only for this run, and is written to no lock.
     pub is_temporary: bool,
+    /// Whether peers stay as they first come out, even out of range.
+    pub keeps_conflicts: bool,
+    /// Whether the pins are of a graph that was just imported, which is only to be confirmed.
+    pub confirms_import: bool,
     /// Registry packages that move to the newest version in range.
     pub update: Names,
     /// Branches, tags, URLs and paths that are asked again.
@@ -102,6 +113,7 @@ struct Node {
     entry: Option<EntryIndex>,
     needs: Vec<Need>,
     scope: OverrideScope,
+    own_peers: OwnPeers,
     /// The dependent that it was first reached from, and that one's name and spec for it.
     reached_from: Option<(PackageIndex, Requirement)>,
     /// For a folder of the user's that is on the disk.
@@ -118,6 +130,15 @@ struct NodeKey {
     id: PackageId,
     scope: OverrideScope,
     entry: Option<EntryIndex>,
+    own_peers: OwnPeers,
+}
+
+/// The peers of which a package has a copy of its own, and does not take its dependent's.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+struct OwnPeers {
+    /// Whether those of its entry in the lock do not count, as they were for other dependents.
+    drops_locked: bool,
+    added: Vec<Name>,
 }
 
 struct Resolver<'a> {
@@ -125,6 +146,7 @@ struct Resolver<'a> {
     sources: &'a Session,
     pins: &'a Pins,
     policy: &'a Policy,
+    remedies: &'a Remedies,
     overrides: Overrides,
     progress: &'a Counter,
     /// Unsorted. The root and the members come first, in the project's order.
@@ -153,8 +175,26 @@ pub fn resolve(
     policy: &Policy,
     progress: &Counter,
 ) -> Result<Resolved> {
-    let mut resolver = Resolver::new(project, sources, pins, policy, progress)?;
-    resolver.walk()?;
+    let mends = !policy.frozen && !policy.keeps_conflicts && !sources.settings.legacy_peer_deps;
+    let mut remedies = Remedies::default();
+    let mut walks = 0;
+    loop {
+        let mut resolver = Resolver::new(project, sources, pins, policy, &remedies, progress)?;
+        resolver.walk()?;
+        walks += 1;
+        let mut found = Vec::new();
+        if mends && walks < MOST_WALKS {
+            found = resolver.find_remedies();
+        }
+        if !found.iter().any(|remedy| remedies.lacks(remedy)) {
+            return conclude(resolver);
+        }
+        remedies.extend(found);
+    }
+}
+
+fn conclude(mut resolver: Resolver) -> Result<Resolved> {
+    let Resolver { project, sources, pins, policy, .. } = resolver;
     let Some(file) = pins.imported_from else { return resolver.finish() };
 
     let differences = std::mem::take(&mut resolver.differences);
@@ -174,7 +214,12 @@ pub fn resolve(
     // The import is now a graph like any other, and a second walk makes it what every later one
     // will give.
     let pins = Pins::of_import(&first.graph, pins.link_by_range);
-    let policy = Policy { is_temporary: policy.is_temporary, ..Policy::default() };
+    let policy = Policy {
+        is_temporary: policy.is_temporary,
+        keeps_conflicts: true,
+        confirms_import: true,
+        ..Policy::default()
+    };
     let mut second = resolve(project, sources, &pins, &policy, &Counter::default())?;
     second.differs_from_their_lock = differs;
     second.warnings.retain(|warning| !first.warnings.contains(warning));
@@ -196,6 +241,7 @@ impl<'a> Resolver<'a> {
         sources: &'a Session,
         pins: &'a Pins,
         policy: &'a Policy,
+        remedies: &'a Remedies,
         progress: &'a Counter,
     ) -> Result<Self> {
         Ok(Self {
@@ -203,6 +249,7 @@ impl<'a> Resolver<'a> {
             sources,
             pins,
             policy,
+            remedies,
             overrides: project.overrides()?,
             progress,
             graph: Graph { packages: ByPackage::new() },
@@ -250,7 +297,10 @@ impl<'a> Resolver<'a> {
 
     fn meet_needs(&mut self, node: PackageIndex) -> Result<()> {
         for need in std::mem::take(&mut self.nodes[node].needs) {
-            let also = self.ranges_to_share(node, &need);
+            let also = match self.narrowed(node, need.name()) {
+                Some(ranges) => ranges.to_vec(),
+                None => self.ranges_to_share(node, &need),
+            };
             let choice = self.choose(node, &need, &also);
             if let Ok(Choice { target: Some(target), .. }) = choice {
                 self.note_direct(node, &need, target);
@@ -297,6 +347,11 @@ impl<'a> Resolver<'a> {
         self.pins.of_edge(&self.graph[from].id, self.nodes[from].entry, name)
     }
 
+    /// The ranges that an earlier walk has found an edge's version to need.
+    fn narrowed(&self, from: PackageIndex, name: &Name) -> Option<&'a [Range]> {
+        self.remedies.narrowed(&self.graph[from].id, name)
+    }
+
     /// Records where a need led.
     fn connect(&mut self, from: PackageIndex, need: Need, choice: Result<Choice>) -> Result<()> {
         let choice = match choice {
@@ -308,7 +363,8 @@ impl<'a> Resolver<'a> {
         };
         let Requirement { name, spec, kind } = need.written;
         let mut edge = Edge::new(name, without_credentials(&spec), kind, choice.target);
-        edge.is_kept = choice.is_kept;
+        let is_own_peer = edge.is(DependencyKind::Peer) && self.graph[from].is_stored();
+        edge.is_kept = choice.is_kept || is_own_peer;
         if need.is_replaced {
             edge.replaced_by = Some(need.text);
         }

@@ -4,7 +4,7 @@ use super::need::Requirement;
 use crate::error::{Error, Result};
 use crate::graph::{EdgeKind, Origin, Package, PackageId, Peer};
 use crate::lock::{ImportedEntry, Pin};
-use crate::project::Extension;
+use crate::project::{Extension, Member};
 use crate::source::{Located, Release};
 use crate::spec::{DependencyKind, Manifest, Name, Version, parse_version};
 
@@ -138,6 +138,24 @@ impl NewPackage {
         new.package.hash = Some(located.stored.hash());
         new.package.integrity = located.integrity();
         Ok(new)
+    }
+
+    /// A copy of a folder, which asks for what its manifest does today.
+    pub fn injected(id: &PackageId, folder: &Member, locked: Option<&Package>) -> Result<Self> {
+        let mut new = Self::new(id.clone(), &folder.manifest)?;
+        let edges = locked.into_iter().flat_map(|locked| &locked.edges);
+        let own_peers = edges.filter(|edge| edge.is(DependencyKind::Peer));
+        new.add_own_peers(&Vec::from_iter(own_peers.map(|edge| edge.name.clone())));
+        Ok(new)
+    }
+
+    /// Makes it ask for copies of its own of these peers.
+    pub fn add_own_peers(&mut self, names: &[Name]) {
+        for Peer { name, spec, .. } in names.iter().filter_map(|name| self.package.peer(name)) {
+            let kind = EdgeKind::Declared(DependencyKind::Peer);
+            let own = Requirement { name: name.clone(), spec: spec.clone(), kind };
+            add_requirements(&mut self.requirements, vec![own]);
+        }
     }
 
     fn add_peer(&mut self, peer: Peer) {

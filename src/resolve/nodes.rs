@@ -4,14 +4,14 @@ use std::path::Path;
 
 use super::need::{Need, Requirement};
 use super::new_package::{Declared, ManifestOf, NewPackage, add_requirements};
-use super::{Node, NodeKey, Resolver, node_of};
+use super::{Node, NodeKey, OwnPeers, Resolver, node_of};
 use crate::error::{Error, Kind, Result};
 use crate::graph::{Origin, Package, PackageId, PackageIndex};
-use crate::limits;
 use crate::lock::EntryIndex;
 use crate::project::{Member, OverrideScope, Project};
 use crate::source::Priority;
 use crate::spec::{DependencyKind, Manifest, Platform};
+use crate::{config, files, limits};
 
 fn requirements_of(
     folder: &Member,
@@ -25,7 +25,7 @@ fn requirements_of(
 fn read_folder(dir: &Path, with_dependencies: bool) -> Result<Member> {
     let problem = match Member::read(dir)? {
         Some(member) => return Ok(member),
-        None if !dir.is_dir() => "is not a folder",
+        None if !dir.is_dir() && (with_dependencies || files::exists(dir)?) => "is not a folder",
         None if with_dependencies => "has no package.json or ara.toml",
         None => return Ok(Member::empty(dir)),
     };
@@ -73,7 +73,12 @@ impl Resolver<'_> {
         need: &Need,
         id: &PackageId,
     ) -> Result<PackageIndex> {
-        let key = NodeKey { id: id.clone(), scope: OverrideScope::new(), entry: None };
+        let key = NodeKey {
+            id: id.clone(),
+            scope: OverrideScope::new(),
+            entry: None,
+            own_peers: OwnPeers::default(),
+        };
         if let Some(node) = self.by_key.get(&key) {
             return Ok(*node);
         }
@@ -95,6 +100,17 @@ impl Resolver<'_> {
         Ok(self.graph.add(package))
     }
 
+    fn own_peers(&self, from: PackageIndex, need: &Need, entry: Option<EntryIndex>) -> OwnPeers {
+        let is_as_locked = || {
+            let edges = self.pins.locked_edge(self.nodes[from].entry, need.name());
+            edges.iter().flat_map(|edge| &edge.pin).any(|pin| pin.entry == entry)
+        };
+        OwnPeers {
+            drops_locked: self.pins.has_own_peers(entry) && !is_as_locked(),
+            added: self.remedies.own_peers(&self.graph[from].id, need.name()),
+        }
+    }
+
     /// The node of a package as `from` reaches it. `make` is called only if there is none yet.
     pub(super) fn node_for(
         &mut self,
@@ -106,7 +122,8 @@ impl Resolver<'_> {
     ) -> Result<PackageIndex> {
         let scope_above = &self.nodes[from].scope;
         let scope = self.overrides.scope_below(scope_above, need.name().as_str(), &id.version);
-        let key = NodeKey { id: id.clone(), scope, entry };
+        let key =
+            NodeKey { id: id.clone(), scope, entry, own_peers: self.own_peers(from, need, entry) };
         if let Some(node) = self.by_key.get(&key) {
             return Ok(*node);
         }
@@ -119,9 +136,18 @@ impl Resolver<'_> {
         if let Some(imported) = self.pins.imported(entry) {
             new.adopt(imported);
         }
+        new.add_own_peers(&key.own_peers.added);
+        if key.own_peers == OwnPeers::default() {
+            new.package.places = self.pins.places_of(id, entry);
+        }
 
         let reached_from = Some((from, need.written.clone()));
-        let node = Node { entry, scope: key.scope.clone(), reached_from, ..Node::default() };
+        let mut node = Node { entry, reached_from, ..Node::default() };
+        node.scope.clone_from(&key.scope);
+        node.own_peers.clone_from(&key.own_peers);
+        if let Origin::Injected { path } = &id.origin {
+            node.dir = Some(config::path_from(&self.project.root, path));
+        }
         let node = self.push(new.package, node)?;
         self.by_key.insert(key, node);
         if id.origin == Origin::Registry {
@@ -156,6 +182,10 @@ impl Resolver<'_> {
             return Ok(*node);
         }
         let folder = read_folder(dir, with_dependencies)?;
+        if !files::exists(dir)? {
+            self.notes
+                .say(format!("{} is linked to {path}, which does not exist yet", need.name()));
+        }
         let name = match folder.name() {
             Ok(name) if folder.manifest.name.is_some() => name,
             _ => need.name().clone(),
@@ -188,23 +218,27 @@ impl Resolver<'_> {
     ) -> Result<()> {
         let may_move =
             !is_locked || !self.policy.update.is_none() || !self.policy.refresh.is_none();
-        let is_archive = !self.is_folder(node);
+        let is_archive = self.graph[node].is_stored();
         self.nodes[node].needs.reserve_exact(requirements.len());
         self.graph[node].edges.reserve_exact(requirements.len());
         for written in requirements {
             let is_own_peer = is_archive && written.is(DependencyKind::Peer);
-            // Once its pin has lapsed, a peer comes from the dependent like any other.
-            if is_own_peer && self.kept_pins(node, &written.name).next().is_none() {
-                continue;
-            }
             let need = match self.need(node, written.clone()) {
                 Ok(need) => need,
                 Err(_) if is_own_peer => self.need(node, written.for_any_version())?,
-                Err(_) if is_archive && written.is(DependencyKind::Optional) => {
+                Err(_) if !self.is_folder(node) && written.is(DependencyKind::Optional) => {
                     Need::dropped(written)
                 }
                 Err(error) => return Err(self.explain(node, &written, error)),
             };
+            // Once its pin has lapsed, a peer comes from the dependent like any other.
+            let own_peers = &self.nodes[node].own_peers;
+            if is_own_peer
+                && !own_peers.added.contains(need.name())
+                && (own_peers.drops_locked || !self.is_still_kept(node, &need))
+            {
+                continue;
+            }
             if may_move || need.is_replaced {
                 self.look_ahead(node, &need);
             }

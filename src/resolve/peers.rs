@@ -15,9 +15,22 @@
 //! An optional peer is never supplied for its own sake. A member or a linked folder has no
 //! dependent in Node's eyes, so its peers are plain edges.
 //!
-//! Other tools' locks say what each package got for each peer. An import first makes those plain
-//! edges; `lift` then drops each that the rules above would give anyway, and the rest stay as kept
-//! edges until the name is updated.
+//! A walk decides with what it knows so far, so it may give a package a copy that a dependency
+//! further down cannot use. After each walk, `conflicts` gathers all ranges that see each copy, and
+//! if one is missed, says what the next walk is to do. It takes the first of these that works:
+//!
+//! 1. *Narrow* the edge to a version that fits them all, unless the lock or a manifest fixes it.
+//! 2. Go back to another version of the package that asks, if that is itself only a supplied peer.
+//! 3. Where the copy is only supplied, give those that cannot share it a copy of their *own*: an
+//!    edge for that peer, on a variant of the package. So does an override below a parent.
+//!
+//! With no conflict there is one walk. No remedy is tried twice, so the walks end, and what is
+//! left is a warning. A conflict that the lock already had is left alone until a name in it is
+//! updated.
+//!
+//! Other tools' locks say what each package got for each peer. An import first makes those edges of
+//! its own; `lift` then drops each that the rules above would give anyway, and the rest stay until
+//! the name is updated.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -92,7 +105,10 @@ impl Resolver<'_> {
         unmet: &UnmetPeer,
     ) -> Result<Option<Choice>> {
         let name = need.name();
-        let ranges: Vec<Range> = unmet.specs.iter().filter_map(|spec| Range::parse(spec)).collect();
+        let ranges: Vec<Range> = match self.narrowed(node, name) {
+            Some(narrowed) => narrowed.to_vec(),
+            None => unmet.specs.iter().filter_map(|spec| Range::parse(spec)).collect(),
+        };
         let above = if need.is_replaced { None } else { self.copy_above(node, name, &ranges) };
         let is_usual = unmet.is_required && self.installs_peers();
 

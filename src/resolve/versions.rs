@@ -88,8 +88,8 @@ impl<'a> Resolver<'a> {
         let fits = |version: &Version| {
             want.range().is_some_and(|range| range.accepts(version)) && fits_all(also, version)
         };
-        let follows_others =
-            is_direct && self.direct.has_moved(name) && self.has_as_peer(from, name);
+        let follows_others = self.narrowed(from, need.name()).is_some()
+            || (is_direct && self.direct.has_moved(name) && self.has_as_peer(from, name));
         if let Some(own) = own
             && !is_updated
             && (!follows_others || fits_all(also, &own.id.version))
@@ -124,7 +124,7 @@ impl<'a> Resolver<'a> {
         locked.into_iter().chain(in_graph()).max_by(|a, b| a.id.version.cmp(&b.id.version))
     }
 
-    /// A tarball or repository that the project has under this name, in a version that fits.
+    /// A tarball, repository or folder that the project has under this name, in a version that fits.
     fn fork(
         &self,
         from: PackageIndex,
@@ -133,7 +133,8 @@ impl<'a> Resolver<'a> {
         want: &Want,
     ) -> Option<PackageIndex> {
         let forks = self.direct.forks_of(name);
-        if forks.is_empty() || name != need.name() {
+        let is_narrowed = self.narrowed(from, need.name()).is_some();
+        if forks.is_empty() || name != need.name() || is_narrowed {
             return None;
         }
         let stays_locked = !self.direct.has_moved(name) && !self.policy.update.covers(name);
@@ -147,7 +148,9 @@ impl<'a> Resolver<'a> {
             let mut above = self.way_up(from).map(|(above, _)| above).chain([Graph::ROOT]);
             let is_above = above.any(|above| self.target_of(above, name) == Some(*fork));
             let mut pins = self.edge_pins(from, name).iter().flat_map(|edge| &edge.pin);
-            range.accepts(&id.version) && (is_above || pins.any(|pin| pin.id == *id))
+            *fork != from
+                && range.accepts(&id.version)
+                && (is_above || pins.any(|pin| pin.id == *id))
         };
         forks.iter().copied().find(is_usable)
     }
@@ -207,9 +210,12 @@ impl<'a> Resolver<'a> {
         let own = self.own_pin(from, need, name, want);
         if let Some(own) = own {
             let stays = match &picked {
-                // An update goes down only from a version that is too new to be installed.
+                // An update goes down only from a version that is too new to be installed, or from
+                // a peer that is out of range.
                 Ok(release) => {
+                    let is_misfit = need.is_supplied() && !fits_all(also, &own.id.version);
                     release.version < own.id.version
+                        && !is_misfit
                         && self.policy.update.covers(name)
                         && !metadata.is_too_new(name, &own.id.version)
                 }

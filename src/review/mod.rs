@@ -73,9 +73,13 @@ impl Candidate {
     ) -> Vec<Self> {
         let nearest_dependents = graph.nearest_dependents();
         let mut candidates = Vec::new();
+        let mut scanned = std::collections::HashSet::new();
         for (index, package) in graph.iter() {
             let id = &package.id;
-            let (verdict, files) = if let Some(path) = id.origin.folder() {
+            let (verdict, files) = if let Some(path) = id.origin.source_folder() {
+                if !scanned.insert(path) {
+                    continue;
+                }
                 let Ok(found) = scans.binary_search_by(|scan| scan.path.as_str().cmp(path)) else {
                     continue;
                 };

@@ -32,9 +32,10 @@ impl Subject {
             Origin::Registry => Self::Package(id.name.to_string()),
             Origin::GitHub { repo, .. } => Self::Source(format!("github:{repo}")),
             Origin::Git { url, .. } | Origin::Tarball { url } => Self::Source(url.clone()),
-            Origin::Local { path } | Origin::Link { path } | Origin::Workspace { path } => {
-                Self::Source(format!("file:{path}"))
-            }
+            Origin::Local { path }
+            | Origin::Link { path }
+            | Origin::Workspace { path }
+            | Origin::Injected { path } => Self::Source(format!("file:{path}")),
         }
     }
 

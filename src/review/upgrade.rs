@@ -22,7 +22,7 @@ pub fn replacements<'a>(old: &'a Graph, new: &'a Graph) -> Vec<(&'a Package, &'a
             changed.push((predecessor, package));
         }
     }
-    changed.retain(|(old, new)| old.is_stored() && new.is_stored());
+    changed.retain(|(old, new)| old.has_archive() && new.has_archive());
     changed
 }
 
@@ -32,7 +32,7 @@ pub fn new_rules(session: &Session, pairs: &[(Option<&Package>, &Package)]) -> V
     let start = |package: &Package| {
         let within_reach = package.platform.allow(Platform::current())
             || session.store.has(&Expected::of(package));
-        let promise = (package.is_stored() && within_reach)
+        let promise = (package.has_archive() && within_reach)
             .then(|| session.archives.start(package, Priority::ANY));
         let origin = package.id.origin.clone();
         move || Some(promise?.wait().as_ref().ok()?.rules(&origin))

@@ -56,7 +56,7 @@ pub enum Role {
 
 impl Role {
     pub fn of(origin: &Origin) -> Self {
-        match (origin.folder(), origin.commit()) {
+        match (origin.source_folder(), origin.commit()) {
             (Some(_), _) => Self::Own,
             (_, Some(_)) => Self::Git,
             _ => Self::Archive,

@@ -33,6 +33,8 @@ pub struct DependencyScripts<'a> {
     pub label: String,
     pub dir: &'a Path,
     pub root: &'a Path,
+    /// The isolated tree that it lies in, all of which it may read.
+    pub tree: Option<&'a Path>,
     pub profile: Profile,
     /// The folders of its own dependencies.
     pub uses: &'a [&'a Path],
@@ -133,7 +135,10 @@ impl DependencyScripts<'_> {
 
         let logs = self.root.join("node_modules/.ara/script");
         files::remove(&logs).and_then(|()| fs::create_dir_all(&logs)).doing("create", &logs)?;
-        let sandbox = Sandbox::new(self.profile, settings, self.root, self.dir, &logs)?;
+        let mut sandbox = Sandbox::new(self.profile, settings, self.root, self.dir, &logs)?;
+        if let Some(tree) = self.tree {
+            sandbox = sandbox.reading(tree);
+        }
         let makefile_dirs = self.makefile_dirs()?;
         let sandbox = makefile_dirs.iter().fold(sandbox, |sandbox, dir| sandbox.writing(&dir.0));
         for (event, script) in scripts {

@@ -162,7 +162,7 @@ impl Archives {
             Origin::GitHub { repo, .. } => {
                 GitHub { remote }.fetch(repo, wanted).map(|(_, incoming)| incoming)
             }
-            Origin::Link { .. } | Origin::Workspace { .. } => {
+            Origin::Link { .. } | Origin::Workspace { .. } | Origin::Injected { .. } => {
                 Err(Error::new("a linked folder has no archive"))
             }
         }

@@ -1,10 +1,13 @@
 //! The `.bin` folders.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
-use std::fs;
-use std::os::unix::fs::{PermissionsExt, symlink};
-use std::path::{Path, PathBuf};
+use std::ffi::OsStr;
+use std::fs::{self, File};
+use std::io::Write;
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt, symlink};
+use std::path::Path;
 
+use super::launcher;
 use super::layout::{Layout, Place, PlaceIndex, PlaceKind};
 use crate::error::{IoContext, Result};
 use crate::graph::{EdgeKind, Graph, PackageId};
@@ -13,8 +16,22 @@ use crate::scan::shadows_a_command;
 use crate::store::Commands;
 use crate::{files, ui};
 
-/// For each place that has a `.bin`: its commands, and the file of each.
-pub type Bins = BTreeMap<PlaceIndex, BTreeMap<String, PathBuf>>;
+/// One entry of a `.bin`.
+pub struct BinEntry<'a> {
+    name: String,
+    /// The package, and the file in it.
+    place: &'a Place,
+    file: String,
+}
+
+/// How a `.bin` leads to the commands of one package.
+pub struct CommandWay {
+    pub is_absolute: bool,
+    pub has_launcher: bool,
+}
+
+/// For each place that has a `.bin`: its entries.
+pub type Bins<'a> = BTreeMap<PlaceIndex, Vec<BinEntry<'a>>>;
 
 /// The commands that are named like one of the machine's, and whose packages the project has not
 /// asked for itself. Linked, they would run in every script of the project.
@@ -48,11 +65,11 @@ fn named_packages(graph: &Graph) -> HashSet<&PackageId> {
     named
 }
 
-pub fn plan(
+pub fn plan<'a>(
     graph: &Graph,
-    layout: &Layout,
+    layout: &'a Layout,
     commands_of: &dyn Fn(&Place) -> Commands,
-) -> (Bins, WithheldCommands) {
+) -> (Bins<'a>, WithheldCommands) {
     let named = named_packages(graph);
     let mut withheld = WithheldCommands::default();
     let bins = assign(layout, &mut |place| {
@@ -72,31 +89,36 @@ pub fn plan(
     (bins, withheld)
 }
 
-fn assign(layout: &Layout, commands_of: &mut dyn FnMut(&Place) -> Commands) -> Bins {
-    let mut bins = Bins::new();
+fn assign<'a>(layout: &'a Layout, commands_of: &mut dyn FnMut(&Place) -> Commands) -> Bins<'a> {
+    let mut bins: BTreeMap<PlaceIndex, BTreeMap<String, (PlaceIndex, String)>> = BTreeMap::new();
     // Direct dependencies are placed first, so theirs win.
-    for place in layout.places.iter().filter(|place| place.kind != PlaceKind::Folder) {
+    for (index, place) in layout.places.indexed().skip(layout.folders().count()) {
         let Some(parent) = place.parent else { continue };
+        // Only a package's scripts would look beside it, and those call its own files by path.
+        if place.kind == PlaceKind::Copy && layout[parent].kind == PlaceKind::Module {
+            continue;
+        }
         for (name, file) in commands_of(place) {
-            bins.entry(parent).or_default().entry(name).or_insert_with(|| place.dir.join(file));
+            bins.entry(parent).or_default().entry(name).or_insert((index, file));
         }
     }
     // A member whose hoisted dependency lost a command to another package gets a link of its own.
     for (index, member) in layout.folders().skip(1) {
-        let used = || member.uses.iter().map(|used| &layout[*used]);
-        for dependency in used() {
-            for (name, file) in commands_of(dependency) {
+        for &dependency in &member.uses {
+            for (name, file) in commands_of(&layout[dependency]) {
                 let found =
                     layout.lookup_path(index).find_map(|place| bins.get(&place)?.get(&name));
-                let is_its_own =
-                    found.is_some_and(|found| used().any(|it| found.starts_with(&it.dir)));
-                if !is_its_own {
-                    bins.entry(index).or_default().insert(name, dependency.dir.join(file));
+                if !found.is_some_and(|(giver, _)| member.uses.contains(giver)) {
+                    bins.entry(index).or_default().insert(name, (dependency, file));
                 }
             }
         }
     }
-    bins
+    let entry = |(name, (giver, file))| BinEntry { name, place: &layout[giver], file };
+    let entries = |(holder, commands): (_, BTreeMap<_, _>)| {
+        (holder, commands.into_iter().map(entry).collect())
+    };
+    bins.into_iter().map(entries).collect()
 }
 
 /// The commands of a folder of the user's. Their files are made executable, as npm makes them.
@@ -145,20 +167,64 @@ pub enum BinOwner {
     Stranger,
 }
 
-/// Makes a `.bin` match `commands`.
-pub fn sync(dir: &Path, commands: &BTreeMap<String, PathBuf>, owner: BinOwner) -> Result<()> {
+fn put(dir: &Path, entry: &BinEntry, way: CommandWay) -> Result<()> {
+    let command = dir.join(&entry.name);
+    let package = &entry.place.dir;
+    let package = if way.is_absolute { package.clone() } else { files::relative(dir, package) };
+    if way.has_launcher {
+        fs::create_dir_all(dir).doing("create", dir)?;
+        let launcher = launcher::for_command(dir, &package, &entry.file);
+        if let Some(text) = launcher.doing("read", &entry.place.dir)? {
+            return ensure_launcher(&command, &text);
+        }
+    }
+    ensure_symlink(&command, &files::normalize(&package.join(&entry.file)))
+}
+
+/// Makes `command` an executable file with this text, unless it is that already.
+pub fn ensure_launcher(command: &Path, text: &str) -> Result<()> {
+    let is_runnable = |meta: fs::Metadata| meta.is_file() && meta.permissions().mode() & 0o100 != 0;
+    if command.symlink_metadata().is_ok_and(is_runnable)
+        && fs::read(command).is_ok_and(|old| old == text.as_bytes())
+    {
+        return Ok(());
+    }
+    files::remove(command).doing("remove", command)?;
+    let create = || File::options().write(true).create_new(true).mode(0o755).open(command);
+    let mut file = files::with_parents(command, create).doing("create", command)?;
+    file.write_all(text.as_bytes()).doing("write", command)
+}
+
+/// Makes a `.bin` match `commands`, which are sorted.
+pub fn sync(
+    dir: &Path,
+    commands: &[BinEntry],
+    owner: BinOwner,
+    way_of: &dyn Fn(&Place) -> CommandWay,
+) -> Result<()> {
+    clear(dir, commands, owner)?;
+    for entry in commands {
+        put(dir, entry, way_of(entry.place))?;
+    }
+    Ok(())
+}
+
+/// Removes from a `.bin` what is ours and not among `commands`.
+pub fn clear(dir: &Path, commands: &[BinEntry], owner: BinOwner) -> Result<()> {
     if dir.is_symlink() {
         files::remove(dir).doing("remove", dir)?;
     }
     for entry in files::list(dir)? {
-        if entry.name.to_str().is_some_and(|name| commands.contains_key(name)) {
+        if commands.binary_search_by(|it| OsStr::new(&it.name).cmp(&entry.name)).is_ok() {
             continue;
         }
         let stale = entry.path();
         let is_ours = match owner {
             BinOwner::Project => true,
-            BinOwner::Package => fs::read_link(&stale)
-                .is_ok_and(|target| target.starts_with("..") && !target.starts_with("../..")),
+            BinOwner::Package => match fs::read_link(&stale) {
+                Ok(target) => target.starts_with("..") && !target.starts_with("../.."),
+                Err(_) => launcher::command_target(&stale).is_some(),
+            },
             BinOwner::Stranger => false,
         };
         if is_ours || (entry.kind.is_symlink() && !files::exists(&stale)?) {
@@ -172,9 +238,6 @@ pub fn sync(dir: &Path, commands: &BTreeMap<String, PathBuf>, owner: BinOwner) -
                 break;
             }
         }
-    }
-    for (name, file) in commands {
-        ensure_symlink(&dir.join(name), &files::relative(dir, file))?;
     }
     Ok(())
 }

@@ -7,8 +7,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::bins::{self, BinOwner, WithheldCommands};
+use super::bins::{self, BinOwner, CommandWay, WithheldCommands};
 use super::files::{Delivery, Placer};
+use super::launcher::command_target;
 use super::layout::{ByPlace, Layout, Place, PlaceIndex, PlaceKind};
 use super::state::{BuildRecord, PlaceRecord, State};
 use crate::error::{IoContext, Result};
@@ -28,6 +29,8 @@ pub struct Tree<'a> {
     pub folders: ByPackage<Option<&'a Member>>,
     /// Whether a package gets copies of its own, because something will change them.
     pub private: &'a ByPackage<bool>,
+    /// Whether the commands of packages in another tree get launchers.
+    pub has_launchers: bool,
 }
 
 #[derive(Default)]
@@ -68,7 +71,8 @@ impl Tree<'_> {
             let can_stay = match place.kind {
                 PlaceKind::Folder => true,
                 _ if !place.parent.is_some_and(|parent| kept[parent]) => false,
-                PlaceKind::Bundled => true,
+                PlaceKind::Bundled | PlaceKind::Commands => true,
+                PlaceKind::Module => !previous.placed.is_empty() && place.dir.is_dir(),
                 _ => self.is_as_recorded(place, previous),
             };
             kept.push(can_stay);
@@ -111,10 +115,10 @@ impl Tree<'_> {
     ) -> Commands {
         let contents = self.stored[place.package].as_ref().map(|stored| stored.contents());
         let commands = match (&place.kind, contents) {
-            (PlaceKind::Copy | PlaceKind::TreeLink(_), Some(contents)) => Some(&contents.commands),
+            (PlaceKind::InnerLink(_) | PlaceKind::Module, _) => None,
             (PlaceKind::Bundled, Some(contents)) => contents.shipped.get(place.name.as_str()),
             (PlaceKind::FolderLink(_), _) => of_folders.get(&place.package),
-            _ => None,
+            (_, contents) => contents.map(|contents| &contents.commands),
         };
         commands.cloned().unwrap_or_default()
     }
@@ -158,7 +162,7 @@ impl Tree<'_> {
         }
         strays.remove()?;
         let added = self.place_files(placer, kept)?;
-        self.place_links()?;
+        self.place_links(kept)?;
 
         let of_folders = self.commands_of_folders()?;
         let commands_of = |place: &Place| self.commands_of(place, &of_folders);
@@ -166,16 +170,17 @@ impl Tree<'_> {
         let mut with_bin: BTreeSet<PlaceIndex> = bins.keys().copied().collect();
         with_bin.extend(self.layout.folders().map(|(index, _)| index));
         with_bin.extend(&strays.searched);
-        for index in with_bin {
-            let place = &self.layout[index];
+        pool::map(&Vec::from_iter(with_bin), |index| {
+            let place = &self.layout[*index];
             let owner = match place.kind {
                 PlaceKind::Folder if self.owns(place) => BinOwner::Project,
                 PlaceKind::Folder => BinOwner::Stranger,
                 _ => BinOwner::Package,
             };
             let dir = place.dir.join("node_modules/.bin");
-            bins::sync(&dir, bins.get(&index).unwrap_or(&BTreeMap::new()), owner)?;
-        }
+            let commands = bins.get(index).map_or(&[][..], Vec::as_slice);
+            bins::sync(&dir, commands, owner, &|place| self.way_of(place))
+        })?;
 
         let placed = self.records(kept, previous, &|place| self.new_record(place));
         let is_gone = |(path, old): &(&String, &PlaceRecord)| {
@@ -193,6 +198,19 @@ impl Tree<'_> {
             withheld,
             state: State { placed, ..State::default() },
         })
+    }
+
+    /// Whether a place is a package of a shared tree, which stays where it is when the project moves.
+    fn lies_outside(&self, dir: &Path) -> bool {
+        !dir.starts_with(self.root.join("node_modules"))
+    }
+
+    fn way_of(&self, place: &Place) -> CommandWay {
+        let is_apart = matches!(place.kind, PlaceKind::TreeLink(_) | PlaceKind::Commands);
+        CommandWay {
+            is_absolute: place.kind == PlaceKind::Commands && self.lies_outside(&place.dir),
+            has_launcher: is_apart && self.has_launchers,
+        }
     }
 
     pub fn package_count(&self) -> usize {
@@ -214,8 +232,7 @@ impl Tree<'_> {
         for bin in linked.watched.iter().filter(|dir| dir.ends_with(".bin")) {
             let bin = self.root.join(bin);
             for link in files::paths_in(&bin)? {
-                let Ok(target) = fs::read_link(&link) else { continue };
-                let target = files::normalize(&bin.join(target));
+                let Some(target) = command_target(&link) else { continue };
                 if gone.iter().any(|place| target.starts_with(&place.dir)) {
                     files::remove(&link).doing("remove", &link)?;
                 }
@@ -251,14 +268,14 @@ impl Tree<'_> {
         Ok(deliveries.len())
     }
 
-    fn place_links(&self) -> Result<()> {
-        let own_modules = self.root.join("node_modules");
+    fn place_links(&self, kept: &ByPlace<bool>) -> Result<()> {
         let mut real_dirs: BTreeMap<&Path, PathBuf> = BTreeMap::new();
-        for place in &self.layout.places {
+        let mut by_holder: BTreeMap<Option<PlaceIndex>, Vec<(&Place, PathBuf, bool)>> =
+            BTreeMap::new();
+        for (index, place) in self.layout.places.indexed() {
             let (Some(target), Some(dir)) = (place.target(), place.dir.parent()) else { continue };
             let text = match place.kind {
-                // A shared tree stays where it is when the project moves.
-                PlaceKind::TreeLink(_) if !target.starts_with(&own_modules) => target.to_owned(),
+                PlaceKind::TreeLink(_) if self.lies_outside(target) => target.to_owned(),
                 // `..` out of a `node_modules` that is itself a symlink starts from where that
                 // leads.
                 PlaceKind::FolderLink(_) => {
@@ -270,8 +287,17 @@ impl Tree<'_> {
                 }
                 _ => files::relative(dir, target),
             };
-            bins::ensure_symlink(&place.dir, &text)?;
+            by_holder.entry(place.parent).or_default().push((place, text, kept[index]));
         }
+        // Threads that write to one folder only wait for one another.
+        pool::map(&Vec::from_iter(by_holder.into_values()), |links| {
+            for (place, text, is_there) in links {
+                if !is_there || !fs::read_link(&place.dir).is_ok_and(|old| old == *text) {
+                    bins::ensure_symlink(&place.dir, text)?;
+                }
+            }
+            Ok(())
+        })?;
         Ok(())
     }
 
@@ -283,6 +309,9 @@ impl Tree<'_> {
         for place in &layout.places {
             if place.kind == PlaceKind::Folder {
                 dirs.insert(place.dir.join("node_modules"));
+                continue;
+            }
+            if matches!(place.kind, PlaceKind::Module | PlaceKind::Commands) {
                 continue;
             }
             if let Some(parent) = place.parent

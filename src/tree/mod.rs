@@ -3,6 +3,7 @@
 mod bins;
 mod damage;
 mod files;
+mod launcher;
 mod layout;
 mod link;
 mod prune;
@@ -10,8 +11,9 @@ mod state;
 mod strays;
 mod watch;
 
-pub use bins::{ensure_symlink, folder_commands, make_commands_runnable};
+pub use bins::{ensure_launcher, ensure_symlink, folder_commands, make_commands_runnable};
 pub use files::{Placer, place_copy};
+pub use launcher::command_target;
 pub use layout::{ByPlace, Layout, LayoutInputs, Place, PlaceIndex, PlaceKind};
 pub use link::{Linked, Tree};
 pub use prune::Pruning;

@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use super::launcher::command_target;
 use super::state::State;
 use super::strays::packages_in;
 use crate::config::Omit;
@@ -117,8 +118,11 @@ impl Pruning<'_> {
                 }
             }
         }
+        let fallback = self.base.as_ref().map(|base| base.join("node_modules"));
         let is_hoisted_link = |path: &Path| {
-            self.has_hoisted_links && path.canonicalize().is_ok_and(|real| reached.contains(&real))
+            let is_in_fallback = fallback.as_ref().is_some_and(|dir| path.starts_with(dir));
+            (self.has_hoisted_links || is_in_fallback)
+                && path.canonicalize().is_ok_and(|real| reached.contains(&real))
         };
         paths.retain(|path| !reached.contains(path) && !is_hoisted_link(path));
         paths.sort();
@@ -159,7 +163,7 @@ impl Pruning<'_> {
         }
         for bin in &bins {
             for link in files::paths_in(bin)? {
-                if !files::exists(&link)? {
+                if !files::exists(&command_target(&link).unwrap_or_else(|| link.clone()))? {
                     files::remove(&link).doing("remove", &link)?;
                 }
             }

@@ -1,6 +1,7 @@
 //! What is in `node_modules` and has to go. Files that other tools keep there stay.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::ffi::OsStr;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -30,14 +31,14 @@ impl Strays {
         pool::map(&self.paths, |path| files::remove(path).doing("remove", path))?;
         for path in self.paths.iter().filter(|path| !path.ends_with("node_modules")) {
             if let Some(scope) = path.parent()
-                && !scope.ends_with("node_modules")
+                && scope.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"@"))
             {
                 // This fails, as it should, while the scope still has a package.
                 let _ = fs::remove_dir(scope);
             }
         }
         for modules in &self.abandoned {
-            bins::sync(&modules.join(".bin"), &BTreeMap::new(), BinOwner::Package)?;
+            bins::clear(&modules.join(".bin"), &[], BinOwner::Package)?;
         }
         Ok(())
     }
@@ -73,6 +74,9 @@ impl Tree<'_> {
     /// Whether every package in a place's `node_modules` is ours to remove. Elsewhere only what we
     /// put there is.
     pub(super) fn owns(&self, place: &Place) -> bool {
+        if place.kind == PlaceKind::Module {
+            return true;
+        }
         if place.kind != PlaceKind::Folder {
             return !self.private[place.package];
         }
@@ -85,7 +89,9 @@ impl Tree<'_> {
     pub(super) fn find_strays(&self, previous: &State, kept: &ByPlace<bool>) -> Result<Strays> {
         let mut strays = Strays::default();
         for (index, place) in self.layout.places.indexed() {
-            if !kept[index] || !matches!(place.kind, PlaceKind::Folder | PlaceKind::Copy) {
+            let holds_others =
+                matches!(place.kind, PlaceKind::Folder | PlaceKind::Copy | PlaceKind::Module);
+            if !kept[index] || !holds_others {
                 continue;
             }
             let entries = files::list(&place.dir.join("node_modules"))?;
@@ -94,7 +100,11 @@ impl Tree<'_> {
                 strays.searched.push(index);
             }
         }
-        self.add_abandoned(previous, &mut strays)?;
+        if self.layout.is_isolated {
+            self.add_unused_modules(kept, &mut strays)?;
+        } else {
+            self.add_abandoned(previous, &mut strays)?;
+        }
         Ok(strays)
     }
 
@@ -133,6 +143,22 @@ impl Tree<'_> {
             }
         }
         Ok(strays)
+    }
+
+    /// All that lies in the folder of an isolated tree is ours.
+    fn add_unused_modules(&self, kept: &ByPlace<bool>, strays: &mut Strays) -> Result<()> {
+        let mut staying = HashSet::from([OsStr::new("node_modules")]);
+        for (index, place) in self.layout.places.indexed() {
+            if place.kind == PlaceKind::Module && kept[index] {
+                staying.extend(place.dir.file_name());
+            }
+        }
+        for entry in files::list(self.root)? {
+            if !staying.contains(entry.name.as_os_str()) && !entry.starts_with(".") {
+                strays.paths.push(entry.path());
+            }
+        }
+        Ok(())
     }
 
     /// Adds what the last install put into members that this one leaves out.

@@ -33,6 +33,14 @@ pub fn set_verbosity(level: Verbosity) {
     VERBOSITY.store(level as u8, Ordering::Relaxed);
 }
 
+/// Runs `work` with no word but errors.
+pub fn quietly<T>(work: impl FnOnce() -> T) -> T {
+    let before = VERBOSITY.swap(Verbosity::Quiet as u8, Ordering::Relaxed);
+    let result = work();
+    VERBOSITY.store(before, Ordering::Relaxed);
+    result
+}
+
 fn at_least(level: Verbosity) -> bool {
     VERBOSITY.load(Ordering::Relaxed) >= level as u8
 }

@@ -22,7 +22,8 @@ pub fn flaws(
         return Ok(if leads_there { Vec::new() } else { vec![astray(&place.dir)] });
     }
     let mut flaws = wrong_commands(layout, place, indexed);
-    if place.kind == PlaceKind::Folder && graph[place.package].is_workspace() {
+    let is_members = place.kind == PlaceKind::Folder && graph[place.package].is_workspace();
+    if is_members || place.kind == PlaceKind::Module {
         let mut unknown = strangers(place)?;
         unknown.retain(|path| flaws.iter().all(|(_, known)| known != path));
         flaws.extend(unknown.into_iter().map(|path| (Flaw::Added, path)));
@@ -42,12 +43,14 @@ fn wrong_commands(
 ) -> Vec<(Flaw, PathBuf)> {
     let bin = place.dir.join("node_modules/.bin");
     let children = || place.children.values().map(|child| &layout.places[*child]);
-    let copies = children()
-        .filter(|child| matches!(child.kind, PlaceKind::Copy | PlaceKind::TreeLink(_)))
-        .filter_map(|child| indexed[child.package].as_ref());
+    let has_commands = |child: &&Place| match child.kind {
+        PlaceKind::Copy => place.kind != PlaceKind::Module,
+        PlaceKind::TreeLink(_) | PlaceKind::ModuleLink(_) => true,
+        _ => false,
+    };
+    let copies = children().filter(has_commands).filter_map(|it| indexed[it.package].as_ref());
     let is_right = |link: &PathBuf| {
-        std::fs::read_link(link).is_ok_and(|target| {
-            let target = files::normalize(&bin.join(target));
+        tree::command_target(link).is_some_and(|target| {
             place.parent.is_some() || children().any(|child| target.starts_with(&child.dir))
         })
     };
@@ -56,12 +59,12 @@ fn wrong_commands(
     links.filter(|link| !is_right(link)).map(|link| astray(&link)).collect()
 }
 
-/// The commands that are no symlinks, and the packages that the layout does not have.
+/// The commands that are not ours, and the packages that the layout does not have.
 fn strangers(place: &Place) -> Result<Vec<PathBuf>> {
     let modules = place.dir.join("node_modules");
     let mut strangers = Vec::new();
     for command in files::list(&modules.join(".bin"))? {
-        if !command.kind.is_symlink() {
+        if tree::command_target(&command.path()).is_none() {
             strangers.push(command.path());
         }
     }

@@ -169,7 +169,9 @@ impl<'a> Inspector<'a> {
                 is_compared = false;
             }
         }
-        if is_compared {
+        if is_compared && !self.graph[place.package].has_archive() {
+            self.inspection.private.push(shown(self.root, &place.dir));
+        } else if is_compared {
             if let Some(object) = hash.and_then(|hash| self.objects.get_mut(&hash)) {
                 object.places.push((layout, place));
             } else {

@@ -32,7 +32,7 @@ fn run(args: &Args) -> Result<u8> {
         return Err(Error::new("the project already has an ara.lock")
             .hint("`ara import --force` replaces it"));
     }
-    let pins = theirs.import(&mut project)?;
+    let pins = theirs.import(&mut project, &context.settings)?;
     let options =
         Options { goal: Goal::LockOnly, force: Names::None, ..context.install_options()? };
     let session = Session::open(&context.settings, &project.root, Names::None, Names::None)?;

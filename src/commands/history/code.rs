@@ -44,7 +44,7 @@ fn diffs(
         review::replacements(old, new).into_iter().map(|(old, new)| (Some(old), new)).collect();
     for added in GraphDiff::between(old, new).added {
         let is_replacement = pairs.iter().any(|(old, new)| old.is_some() && new.id == added.id);
-        if added.is_stored() && !is_replacement {
+        if added.has_archive() && !is_replacement {
             pairs.push((None, added));
         }
     }

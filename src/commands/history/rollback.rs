@@ -72,7 +72,7 @@ fn run(args: &Args) -> Result<u8> {
         .into_iter()
         .chain(removed)
         .chain(changed.into_iter().map(|(old, _)| old))
-        .filter(|package| package.is_stored())
+        .filter(|package| package.has_archive())
         .collect();
     if !differing.is_empty() {
         let differing = ui::some_of(differing.iter().map(|package| &package.id), 5);

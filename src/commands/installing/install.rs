@@ -5,6 +5,7 @@ use crate::commands::context::Context;
 use crate::commands::storage;
 use crate::error::{Error, Result};
 use crate::install::{self, LockMode, Options};
+use crate::source::Names;
 use crate::ui;
 
 pub const INSTALL: Command = Command {
@@ -112,6 +113,11 @@ fn install(context: &Context, mut options: Options, selectors: &[String]) -> Res
     };
     // A script may run Ara in this project.
     drop(guard);
-    install::run_own_scripts(&project, &context.settings, &report)?;
+    let has_run = install::run_own_scripts(&project, &context.settings, &report)?;
+    if has_run && report.has_injected {
+        let _guard = context.lock_project()?;
+        let session = context.session_forcing(Names::None, Names::None)?;
+        install::refresh_injected(&mut context.project()?, &session, &options)?;
+    }
     context.print_report(&report)
 }

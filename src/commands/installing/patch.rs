@@ -43,7 +43,7 @@ fn file_name(package: &Package) -> String {
 fn find(graph: &Graph, typed: &str, is_meant: &dyn Fn(&Package) -> bool) -> Result<PackageIndex> {
     let mut found: Vec<PackageIndex> = graph
         .indexes()
-        .filter(|index| graph[*index].is_stored() && is_meant(&graph[*index]))
+        .filter(|index| graph[*index].has_archive() && is_meant(&graph[*index]))
         .collect();
     found.dedup_by_key(|index| &graph[*index].id);
     match found[..] {

@@ -3,7 +3,7 @@ use crate::cli::{Args, Arity, Command, Verb};
 use crate::commands::context::Context;
 use crate::error::Result;
 use crate::install::{self, Summary};
-use crate::tree::{ISOLATED_TREE, Pruning};
+use crate::tree::Pruning;
 use crate::ui;
 
 pub const PRUNE: Command = Command {
@@ -25,7 +25,7 @@ fn run(args: &Args) -> Result<u8> {
     let mut summary = Summary::last(&project.root);
     let shape = summary.scope.as_ref().map(|scope| scope.shape.clone()).unwrap_or_default();
     // A shared tree is other projects' too.
-    let is_isolated = shape.base.as_deref() == Some(ISOLATED_TREE);
+    let is_isolated = shape.base.is_some() && !shape.is_shared();
     let pruning = Pruning {
         project: &project,
         omit,

@@ -60,7 +60,7 @@ fn published(context: &Context, lock: &Lock) -> Result<Vec<PackageIndex>> {
         Selection::of(graph, &Wanted { omit: context.settings.omit, ..Wanted::default() })?;
     // A lock with only the basic keys does not say who needs what.
     let is_wanted = |index: &PackageIndex| {
-        graph[*index].is_stored() && (!lock.is_complete || selection.contains(*index))
+        graph[*index].has_archive() && (!lock.is_complete || selection.contains(*index))
     };
     let chosen = graph.indexes().filter(is_wanted);
     let (published, others): (Vec<PackageIndex>, Vec<PackageIndex>) =

@@ -79,7 +79,7 @@ fn sbom(args: &Args) -> Result<u8> {
         .items
         .iter()
         .filter(|item| {
-            !item.is_read && graph[item.package].is_stored() && here.contains(item.package)
+            !item.is_read && graph[item.package].has_archive() && here.contains(item.package)
         })
         .count();
     if unread > 0 {

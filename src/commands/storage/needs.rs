@@ -52,9 +52,9 @@ pub fn needs_of(store: &Store, root: &Path, newest: Option<Hash>) -> Option<Need
         Needs { graphs: Vec::from_iter(newest), tree: linked_tree(root), ..Needs::default() };
     for Lock { graph, .. } in current.ok().into_iter().chain(last) {
         needs.graphs.push(Body::of(&graph).hash);
-        needs
-            .archives
-            .extend(graph.packages.iter().filter(|package| package.is_stored()).map(Expected::of));
+        needs.archives.extend(
+            graph.packages.iter().filter(|package| package.has_archive()).map(Expected::of),
+        );
     }
     Some(needs)
 }

@@ -1,6 +1,7 @@
 //! Bun, as a package manager.
 
 mod command_line;
+mod isolated;
 mod lock;
 mod settings;
 

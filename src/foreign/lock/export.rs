@@ -104,11 +104,12 @@ pub fn is_address_of(origin: &Origin, address: &str) -> bool {
             address.contains(commit.as_str())
         }
         Origin::Tarball { url } => crate::format::url::without_credentials(address) == *url,
-        Origin::Local { path } | Origin::Link { path } | Origin::Workspace { path } => {
-            address.strip_prefix("file:").is_some_and(|file| {
-                crate::files::normalize(file.as_ref()).as_os_str() == path.as_str()
-            })
-        }
+        Origin::Local { path }
+        | Origin::Link { path }
+        | Origin::Workspace { path }
+        | Origin::Injected { path } => address.strip_prefix("file:").is_some_and(|file| {
+            crate::files::normalize(file.as_ref()).as_os_str() == path.as_str()
+        }),
     }
 }
 

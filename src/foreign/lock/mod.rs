@@ -18,6 +18,7 @@ use std::path::Path;
 use serde_json::Value;
 
 use super::{LOCKS, Tool};
+use crate::config::{LayoutKind, Settings};
 use crate::error::{Error, Result};
 use crate::files;
 use crate::format::text::TextFile;
@@ -32,12 +33,38 @@ pub struct LockFormat {
     pub file: &'static str,
     /// The tool whose lock such a file is, in the project at a root.
     pub tool: fn(&Path) -> Result<&'static Tool>,
-    pub read: fn(&TextFile, &Project) -> Result<ForeignLock>,
+    /// It gets the linker that the settings name, if they do.
+    pub read: fn(&TextFile, &Project, Option<Linker>) -> Result<ForeignLock>,
     pub writer: Option<LockWriter>,
     /// Gives the root or the member at a path a new version, in a lock that has those.
     pub set_version: Option<fn(text: &mut String, path: &str, version: &str)>,
     /// An older file that Ara does not read, and the command that turns it into this one.
     pub binary_form: Option<(&'static str, &'static str)>,
+}
+
+/// The kind of tree that a tool makes.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Linker {
+    Hoisted,
+    Isolated,
+}
+
+impl Linker {
+    /// The one that Ara's own setting names, else the other tool's.
+    fn named_in(settings: &Settings) -> Result<Option<Self>> {
+        if !settings.is_default("layout") {
+            let is_hoisted = settings.layout == LayoutKind::Hoisted;
+            return Ok(Some(if is_hoisted { Self::Hoisted } else { Self::Isolated }));
+        }
+        if settings.npm_switch("shamefully-hoist") == Some(true) {
+            return Ok(Some(Self::Hoisted));
+        }
+        Ok(match settings.npm_value("node-linker")? {
+            Some("hoisted" | "node-modules") => Some(Self::Hoisted),
+            Some("isolated" | "pnpm") => Some(Self::Isolated),
+            _ => None,
+        })
+    }
 }
 
 pub struct LockWriter {

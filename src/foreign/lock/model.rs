@@ -6,9 +6,10 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::DeclaredDependency;
+use crate::error::Result;
 use crate::files;
 use crate::format::url::{self, Url, without_credentials};
-use crate::graph::{Origin, PackageId};
+use crate::graph::{Graph, Origin, PackageId};
 use crate::index::Position;
 use crate::lock::{EdgePin, EntryIndex, ImportedEntry, Pin, Pins};
 use crate::project::{Member, MemberIndex, Project};
@@ -28,9 +29,10 @@ pub struct ForeignLock {
     pub lists_all_links: bool,
     /// Whether the lock says which copy each peer got. Yarn's does not.
     pub lists_peers: bool,
-    /// The peers that some package gets from its dependent, where the tool would have given it a
-    /// hoisted copy.
-    pub moved_peers: BTreeSet<String>,
+    /// Whether the tool makes an isolated tree of it.
+    pub is_isolated: bool,
+    /// See [`Pins::give_peers`].
+    pub give_peers: Option<fn(&mut Graph) -> Result<()>>,
     /// Whether it says only what a package's dependencies led to, and not their ranges.
     pub lacks_ranges: bool,
     /// The names that the tool has overrides for, if it does not read all that Ara reads.
@@ -44,8 +46,8 @@ pub struct ForeignEntry {
     pub integrity: Option<Integrity>,
     pub resolution: Resolution,
     pub needs: Vec<ForeignEdge>,
-    /// Whether `needs` leaves out a peer that the package does get.
-    pub has_open_peers: bool,
+    /// Its folder, if the lock is a picture of a hoisted tree.
+    pub place: Option<String>,
     /// If the lock has all that an install needs to know of it.
     pub manifest: Option<Manifest>,
 }
@@ -65,6 +67,8 @@ pub enum Resolution {
     Remote(String),
     File(String),
     Folder(String),
+    /// A copy of a folder.
+    Injected(String),
     /// Inside another package's tarball.
     Bundled,
 }
@@ -106,7 +110,7 @@ impl ForeignEntry {
             integrity,
             resolution,
             needs: Vec::new(),
-            has_open_peers: false,
+            place: None,
             manifest: None,
         }
     }
@@ -154,6 +158,7 @@ impl ForeignEntry {
         let origins = match &self.resolution {
             Resolution::Registry => vec![Origin::Registry],
             Resolution::File(path) => vec![Origin::Local { path: path.clone() }],
+            Resolution::Injected(path) => vec![Origin::Injected { path: path.clone() }],
             Resolution::Folder(_) | Resolution::Bundled => Vec::new(),
             Resolution::Remote(address) => {
                 let url = without_credentials(address.split('#').next().unwrap_or_default());
@@ -278,8 +283,13 @@ impl ForeignLock {
         let is_folder = folders[number].is_some();
         let mut edges = Vec::new();
         let mut needs = Vec::new();
+        let mut bundled_needs = Vec::new();
         for need in &entry.needs {
             let Ok(name) = Name::parse(&need.name) else { continue };
+            let target = &self.entries[need.target];
+            if matches!(target.resolution, Resolution::Bundled) && target.place.is_some() {
+                bundled_needs.push(name.clone());
+            }
             let targets = self.pins_of(folders, need.target, need.spec.as_deref());
             let spec = need.spec.as_ref().map(|spec| without_credentials(spec.trim()));
             if let Some(first) = targets.first() {
@@ -298,8 +308,14 @@ impl ForeignLock {
         // A link is an entry too, beside that of the folder which it leads to.
         let is_link = is_folder && edges.is_empty();
         let own = if is_link { Vec::new() } else { self.pins_of(folders, number, None) };
-        let has_peers = self.lists_peers && !entry.has_open_peers;
-        let imported = ImportedEntry { manifest, needs, has_peers, has_ranges: !self.lacks_ranges };
+        let imported = ImportedEntry {
+            manifest,
+            needs,
+            bundled_needs,
+            place: entry.place.clone(),
+            has_peers: self.lists_peers,
+            has_ranges: !self.lacks_ranges,
+        };
         pins.add_imported(own.first().map(|pin| &pin.id), imported, edges);
     }
 
@@ -311,7 +327,10 @@ impl ForeignLock {
     pub fn links_by_range(&self, project: &Project) -> bool {
         let mut linked = HashMap::new();
         for need in self.all_needs() {
-            let is_link = matches!(self.entries[need.target].resolution, Resolution::Folder(_));
+            let is_link = matches!(
+                self.entries[need.target].resolution,
+                Resolution::Folder(_) | Resolution::Injected(_)
+            );
             *linked.entry((need.name.as_str(), need.spec.as_deref())).or_default() |= is_link;
         }
         project.members.iter().flat_map(|member| &member.manifest.dependencies).any(|dependency| {

@@ -1,6 +1,6 @@
 //! The one lock of another tool that counts in a project.
 
-use super::{ForeignLock, LockFormat};
+use super::{ForeignLock, Linker, LockFormat};
 use crate::config::Settings;
 use crate::error::{Error, Result};
 use crate::foreign::{LOCKS, Tool, Tooling};
@@ -9,7 +9,7 @@ use crate::format::toml::Document;
 use crate::lock::{self, Pins};
 use crate::project::Project;
 use crate::spec::{Hash, split_name};
-use crate::{limits, ui};
+use crate::{files, limits, ui};
 
 pub struct TheirLock {
     pub tool: &'static Tool,
@@ -18,6 +18,7 @@ pub struct TheirLock {
     file: TextFile,
     /// The other locks that the project has.
     unread: Vec<&'static str>,
+    linker: Option<Linker>,
 }
 
 impl TheirLock {
@@ -30,7 +31,7 @@ impl TheirLock {
         let Some(mut file) = TextFile::read(&path, limits::LOCK_BYTES)? else { return Ok(None) };
         file.text = with_line_feeds(file.text);
         let unread = others.iter().map(|(_, other)| other.file).collect();
-        Ok(Some(Self { tool, format, file, unread }))
+        Ok(Some(Self { tool, format, file, unread, linker: Linker::named_in(settings)? }))
     }
 
     /// For a project in which none was found.
@@ -70,7 +71,7 @@ impl TheirLock {
                 let problem = format!("{} has merge conflict markers", self.name());
                 Err(self.file.error_at(offset, problem))
             }
-            None => (self.format.read)(&self.file, project),
+            None => (self.format.read)(&self.file, project, self.linker),
         };
         parsed.map_err(|error| {
             let tool = self.tool.name;
@@ -83,7 +84,13 @@ impl TheirLock {
     fn pins_of(&self, mut parsed: ForeignLock, project: &Project) -> Pins {
         let link_by_range = parsed.links_by_range(project);
         let overridden = parsed.overridden.take();
+        let ForeignLock { is_isolated, give_peers, .. } = parsed;
         let mut pins = parsed.into_pins(project);
+        pins.is_isolated = is_isolated;
+        pins.give_peers = give_peers;
+        if !is_isolated {
+            pins.hoisting = self.tool.rules.installing.hoisting;
+        }
         pins.overridden = overridden;
         pins.imported_from = Some(self.name());
         pins.link_by_range = link_by_range;
@@ -108,19 +115,12 @@ impl TheirLock {
                 ));
             }
         }
-        if !parsed.moved_peers.is_empty() {
-            let peers = ui::some_of(&parsed.moved_peers, 5);
-            ui::warn(format!(
-                "a member's packages get its own copy of the peer {peers}, not the hoisted one of \
-                 {name}"
-            ));
-        }
         Ok(self.pins_of(parsed, project))
     }
 
     /// Its pins, for a project that gets an `ara.lock`. A setting that it implies is added to the
     /// project in memory.
-    pub fn import(&self, project: &mut Project) -> Result<Pins> {
+    pub fn import(&self, project: &mut Project, settings: &Settings) -> Result<Pins> {
         let mut pins = self.pins(project)?;
         pins.link_by_range &= !decides_link_by_range(project)?;
         if pins.link_by_range {
@@ -128,6 +128,15 @@ impl TheirLock {
             let name = self.name();
             ui::status(format!(
                 "{name} links members by range, so ara.toml gets link_by_range = true"
+            ));
+        }
+        // A project that has an `ara.lock` keeps the layout that it has.
+        let is_first = !files::exists(&project.root.join(lock::FILE))?;
+        if is_first && pins.is_isolated && settings.is_default("layout") {
+            project.root_member_mut().add_setting("install", "layout", "\"isolated\"")?;
+            let name = self.name();
+            ui::status(format!(
+                "{name} is for an isolated tree, so ara.toml gets layout = \"isolated\""
             ));
         }
         Ok(pins)

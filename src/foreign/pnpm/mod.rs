@@ -14,7 +14,7 @@ use super::{
 };
 use crate::config::Settings;
 use crate::error::Result;
-use crate::project::Project;
+use crate::project::{Member, Project};
 use crate::{files, ui};
 pub use lock::LOCK;
 
@@ -66,6 +66,12 @@ pub static PNPM: Tool = Tool {
     ..Tool::PLAIN
 };
 
+/// `publishConfig.directory`, unless `linkDirectory` is off.
+fn linked_folder(member: &Member) -> Option<&str> {
+    let config = &member.json["publishConfig"];
+    if config["linkDirectory"] == false { None } else { config["directory"].as_str() }
+}
+
 const SCRIPTS: PublishScripts = PublishScripts {
     before_publish: &["prepublishOnly", "prepublish", "prepack", "prepare"],
     ..PublishScripts::ARA
@@ -77,7 +83,15 @@ const RULES: ToolRules = ToolRules {
         refuses_unknown_routes: true,
         ..RegistryRules::ARA
     },
-    installing: InstallRules { member_spec, guards_builtins: true, ..InstallRules::ARA },
+    installing: InstallRules {
+        member_spec,
+        guards_builtins: true,
+        gives_node_path: true,
+        linked_folder,
+        // Its projects name this in the patterns of test runners and bundlers.
+        isolated_tree: "node_modules/.pnpm",
+        ..InstallRules::ARA
+    },
     selecting: SelectionRules {
         globs_take_root: true,
         names_may_be_folders: false,

@@ -34,6 +34,7 @@ const RENAMED: &[(&str, &str)] = &[
     ("httpsKeyFilePath", "keyfile"),
     ("httpsProxy", "https-proxy"),
     ("networkConcurrency", "network-concurrency"),
+    ("nmHoistingLimits", "nm-hoisting-limits"),
     ("nodeLinker", "node-linker"),
     ("npmMinimalAgeGate", "minimum-release-age"),
     ("npmPreapprovedPackages", "minimum-release-age-exclude"),
@@ -57,7 +58,7 @@ const ROUTES: &str = "enableNetwork networkSettings npmAlwaysAuth npmAuditRegist
 /// Berry's other keys, which get a warning.
 const NOT_HONOURED: &str = "approvedGitRepositories cloneConcurrency constraintsPath \
     defaultLanguageName deferredVersionFolder enableCacheClean enableInlineHunks immutablePatterns \
-    initEditorConfig minizip nmHoistingLimits nodeExperimentalPackageMap nodePackageMapType \
+    initEditorConfig minizip nodeExperimentalPackageMap nodePackageMapType \
     npmAuditExcludePackages npmAuditIgnoreAdvisories patchFolder pnpIgnorePatterns pnpShebang \
     pnpUnpluggedFolder pnpZipBackend pnpmInstallConcurrency pnpmStoreFolder preferDeferredVersions \
     preferTruncatedLines supportedArchitectures winLinkType";

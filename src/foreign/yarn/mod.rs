@@ -4,6 +4,7 @@ mod berry_settings;
 mod classic_settings;
 mod command_line;
 mod config_command;
+mod hoisting;
 mod lock;
 mod members;
 mod packing;
@@ -87,6 +88,7 @@ const CLASSIC_RULES: ToolRules = ToolRules {
     installing: InstallRules {
         links_by_range: true,
         member_spec: MemberRequest::range_unless_unlinked,
+        hoisting: Some(&hoisting::CLASSIC),
         ..InstallRules::ARA
     },
     selecting: SelectionRules {
@@ -122,6 +124,7 @@ const BERRY_RULES: ToolRules = ToolRules {
         links_by_range: true,
         member_spec: berry_member_spec,
         tags_take_members: true,
+        hoisting: Some(&hoisting::BERRY),
         ..InstallRules::ARA
     },
     selecting: SelectionRules {

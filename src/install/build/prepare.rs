@@ -118,6 +118,7 @@ impl Preparation {
                 label: self.label.clone(),
                 dir: &dir,
                 root,
+                tree: None,
                 profile,
                 uses: &[],
             };
@@ -151,7 +152,15 @@ impl Preparation {
         // store.
         let private = graph.table(true);
         let folders = graph.table(None);
-        let tree = Tree { root: dir, graph, layout: &layout, stored, folders, private: &private };
+        let tree = Tree {
+            root: dir,
+            graph,
+            layout: &layout,
+            stored,
+            folders,
+            private: &private,
+            has_launchers: false,
+        };
         let kept = tree.kept(&State::default());
         let linked =
             tree.link(&Placer::new(&session.store, link_mode), &State::default(), &kept)?;

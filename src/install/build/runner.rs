@@ -58,14 +58,38 @@ pub struct ScriptRunner<'a> {
 }
 
 impl ScriptRunner<'_> {
+    /// Installers of git hooks take what lies two folders above their package for the project. A
+    /// confined one may not read the project's manifest, and gets an empty one.
+    fn offer_manifest(&self, dir: &Path, profile: Profile) -> Result<()> {
+        let path = dir.join("package.json");
+        let manifest = self.root.join("package.json");
+        if profile == Profile::Open && files::exists(&manifest)? {
+            return tree::ensure_symlink(&path, &files::relative(dir, &manifest));
+        }
+        files::remove(&path).doing("remove", &path)?;
+        fs::write(&path, "{}\n").doing("write", &path)
+    }
+
     fn build(&self, index: PlaceIndex, profile: Profile, built: &mut Built) -> Result<()> {
         let layout = self.tree.layout;
         let place = &layout[index];
         let label = self.tree.graph[place.package].id.to_string();
         let uses: Vec<&Path> = place.uses.iter().map(|used| layout[*used].dir.as_path()).collect();
+        let tree = if layout.is_isolated { Some(self.tree.root) } else { None };
+        if layout.is_isolated
+            && let Some(module) = place.parent
+        {
+            self.offer_manifest(&layout[module].dir, profile)?;
+        }
         let run = |label: String, dir| {
-            let package =
-                DependencyScripts { label, dir, root: self.script_root, profile, uses: &uses };
+            let package = DependencyScripts {
+                label,
+                dir,
+                root: self.script_root,
+                tree,
+                profile,
+                uses: &uses,
+            };
             package.run(&INSTALL_EVENTS, &self.session.settings)
         };
         built.warnings.extend((self.prepare)(place, profile)?);

@@ -20,13 +20,14 @@ use crate::install::options::Options;
 use crate::install::planned_tree::PlannedTree;
 use crate::project::Project;
 use crate::source::Session;
-use crate::tree::{ISOLATED_TREE, Linked, SHARED_TREE, State, Tree};
+use crate::tree::{Linked, SHARED_TREE, State, Tree};
 
 pub enum Destination {
     /// The project's own `node_modules`.
     Hoisted,
     /// A folder inside that. If it `awaits_store`, it is shared once the store can be written.
     Isolated {
+        folder: &'static str,
         awaits_store: bool,
     },
     Shared(shared::SharedTree),
@@ -62,7 +63,7 @@ impl Destination {
     pub fn base(&self) -> Option<String> {
         match self {
             Self::Hoisted | Self::Deployed(_) => None,
-            Self::Isolated { .. } => Some(ISOLATED_TREE.into()),
+            Self::Isolated { folder, .. } => Some((*folder).into()),
             Self::Shared(tree) => Some(tree.dir.display().to_string()),
         }
     }
@@ -75,7 +76,7 @@ impl Destination {
 
     /// Whether the same inputs would lead here again.
     pub fn is_final(&self) -> bool {
-        !matches!(self, Self::Isolated { awaits_store: true })
+        !matches!(self, Self::Isolated { awaits_store: true, .. })
     }
 
     /// The paths from the root at which a change to the tree would show, beside its folders.
@@ -120,9 +121,7 @@ impl Destination {
             Self::Deployed(draft) => return Ok((linked, draft.finish(finishing.tied_files)?)),
         };
         // Nothing of another layout stays behind.
-        if !matches!(self, Self::Isolated { .. }) {
-            isolated::remove(root)?;
-        }
+        isolated::remove_others(root, &finishing.planned.base)?;
         if !matches!(self, Self::Shared(_)) {
             shared::leave(root)?;
         }

@@ -33,6 +33,7 @@ pub fn link<'a>(
     linked.packages += inner.packages - folder_links;
     linked.added = inner.added.max(linked.new_links);
     linked.removed += inner.removed;
-    let folders = for_others::describe(root, &layout, packages, |_| true);
+    let folders =
+        for_others::describe(root, &layout, packages, |place| place.kind != PlaceKind::Commands);
     Ok((linked, folders))
 }

@@ -39,6 +39,7 @@ struct FirstCheckout {
     summary: Summary,
     placed: BTreeMap<String, PlaceRecord>,
     links: Vec<(String, String)>,
+    launchers: Vec<(String, String)>,
     /// What other tools read in `node_modules`.
     texts: Vec<(String, String)>,
     /// The path from the first checkout to the tree, which those have in them.
@@ -99,9 +100,15 @@ impl FirstCheckout {
             }
         }
         let mut links = Vec::new();
+        let mut launchers = Vec::new();
         for path in paths {
-            let target = fs::read_link(root.join(&path)).ok()?;
-            links.push((path, target.to_str()?.to_owned()));
+            let full = root.join(&path);
+            if let Ok(target) = fs::read_link(&full) {
+                links.push((path, target.to_str()?.to_owned()));
+            } else {
+                tree::command_target(&full)?;
+                launchers.push((path, fs::read_to_string(&full).ok()?));
+            }
         }
         let mut inputs = Vec::new();
         for path in summary.watch.files() {
@@ -120,7 +127,17 @@ impl FirstCheckout {
             if summary.has_builds { Some(surroundings(&session.settings)) } else { None };
         let graph = Body::hash_in(lock)?;
         let way_to_tree = files::relative(root, &tree);
-        Some(Self { inputs, surroundings, graph, summary, placed, links, texts, way_to_tree })
+        Some(Self {
+            inputs,
+            surroundings,
+            graph,
+            summary,
+            placed,
+            links,
+            launchers,
+            texts,
+            way_to_tree,
+        })
     }
 
     /// The shared tree, if all that the first install went by is the same here.
@@ -143,6 +160,9 @@ impl FirstCheckout {
     fn write_links_and_texts(&self, root: &Path, tree: &Path) -> Result<()> {
         for (path, target) in &self.links {
             tree::ensure_symlink(&root.join(path), target.as_ref())?;
+        }
+        for (path, text) in &self.launchers {
+            tree::ensure_launcher(&root.join(path), text)?;
         }
         let start_of_string =
             |way: &Path| json::quote(&way.to_string_lossy()).trim_end_matches('"').to_owned();

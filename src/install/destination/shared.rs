@@ -22,7 +22,7 @@ use crate::tree::{self, Linked, PlaceKind, SHARED_TREE, State};
 
 /// The first line of a finished tree's state. It changes when the same graph would be laid out
 /// otherwise.
-const FINISHED: &str = "finished 1";
+const FINISHED: &str = "finished 2";
 
 pub struct SharedTree {
     pub dir: PathBuf,
@@ -55,10 +55,13 @@ fn key(session: &Session, packages: &FetchedPackages, scripts: &ScriptPermission
             None => hasher.field(package.id.origin.folder().unwrap_or("")),
         }
         for (name, target) in selection.dependencies_of(index) {
-            let Some(edge) = package.edge(name.as_str()) else { continue };
             hasher.field(name.as_str());
             hasher.field(ordinals[*target].to_le_bytes());
-            hasher.field([u8::from(edge.is_for_peer()), u8::from(edge.kind == EdgeKind::Supplied)]);
+        }
+        // These decide who gives a peer, even where they lead nowhere.
+        for edge in package.edges.iter().filter(|edge| edge.is_for_peer() || edge.is_kept) {
+            hasher.field(edge.name.as_str());
+            hasher.field([edge.is_for_peer(), edge.kind == EdgeKind::Supplied].map(u8::from));
         }
         for peer in &package.peers {
             hasher.field(format!("{} {} {}", peer.name, peer.spec, peer.optional));
@@ -191,6 +194,12 @@ pub fn obstacle(
     if let Some(link) = places.find(|place| matches!(place.kind, PlaceKind::FolderLink(_))) {
         let reason =
             format!("a package needs {}, which is a folder of yours", graph[link.package].id);
+        return Some(Obstacle::OfProject(reason));
+    }
+    if let Some(copy) =
+        selection.packages().find(|it| graph[*it].is_stored() && !graph[*it].has_archive())
+    {
+        let reason = format!("{} is a copy of a folder of yours", graph[copy].id);
         return Some(Obstacle::OfProject(reason));
     }
     if let Some((_, copy)) = tree.layout.copies().find(|(_, place)| edited[place.package]) {

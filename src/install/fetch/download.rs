@@ -49,7 +49,7 @@ pub fn download_or_skip(
     let mut later = Vec::new();
     // Idle workers take the first requests as they come.
     for (index, package) in graph.iter() {
-        if !package.is_stored() || !wanted(index) {
+        if !package.has_archive() || !wanted(index) {
             continue;
         }
         match Priority::of(package, direct.contains(&index), 0) {

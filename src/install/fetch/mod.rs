@@ -2,11 +2,14 @@
 
 mod download;
 mod fitness;
+mod folders;
 mod patching;
 
 use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
 
 pub use download::download;
+pub use folders::packed;
 
 use super::local_links;
 use super::options::{Goal, LockMode, Options};
@@ -45,6 +48,12 @@ impl FetchedPackages {
         self.without_links.as_ref().unwrap_or(&self.graph)
     }
 
+    /// Whether any is a copy of a folder of the user's, which may change at any time.
+    pub fn has_injected(&self) -> bool {
+        let is_injected = |index| matches!(self.graph[index].id.origin, Origin::Injected { .. });
+        self.selection.packages().any(is_injected)
+    }
+
     /// The manifest of a package that is a folder of the user's.
     pub fn folder<'a>(&'a self, project: &'a Project, index: PackageIndex) -> Option<&'a Member> {
         folder_of(project, &self.linked, &self.graph[index])
@@ -71,7 +80,14 @@ fn folder_of<'a>(
     linked: &'a HashMap<String, Member>,
     package: &Package,
 ) -> Option<&'a Member> {
-    let path = package.id.origin.folder()?;
+    folder_at(project, linked, package.id.origin.folder()?)
+}
+
+fn folder_at<'a>(
+    project: &'a Project,
+    linked: &'a HashMap<String, Member>,
+    path: &str,
+) -> Option<&'a Member> {
     linked.get(path).or_else(|| Some(&project.members[project.member_at(path)?]))
 }
 
@@ -195,6 +211,17 @@ pub fn fetch(
         }
     }
     drop_unselected(&graph, &selection, &mut stored);
+    let mut copies = HashMap::new();
+    for index in selection.packages() {
+        if let Origin::Injected { path } = &graph[index].id.origin
+            && let Some(folder) = folder_at(project, &linked, path)
+        {
+            if !copies.contains_key(path) {
+                copies.insert(path, Arc::new(packed(project, &session.store, folder, None)?));
+            }
+            stored[index] = copies.get(path).cloned();
+        }
+    }
     warnings.extend(patching::apply(project, &session.store, &options.force, &graph, &mut stored)?);
     drop(progress);
 

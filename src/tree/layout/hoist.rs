@@ -52,20 +52,38 @@ struct Hoister<'a> {
     /// The stored packages of each name, lowest first.
     versions: HashMap<&'a Name, Vec<PackageIndex>>,
     layout: Layout,
+    lies_apart: bool,
 }
 
 impl Layout {
     pub fn hoisted(inputs: &LayoutInputs) -> Result<Self> {
+        Self::hoist(inputs, Self::of_folders(inputs, inputs.folder)?, false)
+    }
+
+    /// What an older Ara made for the isolated and the shared layout: a hoisted tree in `base`,
+    /// with an empty folder in the place of each member. Only `verify` still needs to know it.
+    pub fn hoisted_apart(inputs: &LayoutInputs, base: &Path) -> Result<Self> {
+        let folders = Self::of_folders(inputs, &|path| placeholder(base, path))?;
+        let mut layout = Self::hoist(inputs, folders, true)?;
+        for (index, place) in layout.places.indexed() {
+            if place.kind == PlaceKind::Folder {
+                let used = layout.places[index].uses.iter().copied();
+                let copies =
+                    used.filter(|used| inputs.graph[layout.places[*used].package].is_stored());
+                let by_name = copies.map(|copy| (layout.places[copy].name.clone(), copy)).collect();
+                layout.of_folders.insert(place.package, by_name);
+            }
+        }
+        Ok(layout)
+    }
+
+    fn hoist(inputs: &LayoutInputs, layout: Self, lies_apart: bool) -> Result<Self> {
         let graph = inputs.graph;
         let mut versions: HashMap<&Name, Vec<PackageIndex>> = HashMap::new();
         for index in inputs.selection.packages().filter(|index| graph[*index].is_stored()) {
             versions.entry(&graph[index].id.name).or_default().push(index);
         }
-        let layout = match inputs.base {
-            Some(base) => Self::of_folders(inputs, &|path| placeholder(base, path))?,
-            None => Self::of_folders(inputs, inputs.folder)?,
-        };
-        let mut hoister = Hoister { graph, inputs, versions, layout };
+        let mut hoister = Hoister { graph, inputs, versions, layout, lies_apart };
         hoister.reserve_names();
         let mut next = 0;
         while next < hoister.layout.places.len() {
@@ -116,7 +134,11 @@ impl Hoister<'_> {
         // An optional peer that nobody provides must not find a hoisted copy out of its range, if
         // there is a better one.
         for peer in self.graph[place.package].peers.iter().filter(|peer| peer.optional) {
-            if is_served(&peer.name) || wanted.iter().any(|(name, _)| *name == peer.name) {
+            let has_edge = self.graph[place.package].declared(peer.name.as_str()).is_some();
+            if has_edge
+                || is_served(&peer.name)
+                || wanted.iter().any(|(name, _)| *name == peer.name)
+            {
                 continue;
             }
             let versions = self.versions_for(peer);
@@ -127,7 +149,7 @@ impl Hoister<'_> {
             }
         }
 
-        if self.inputs.base.is_some() && place.kind == PlaceKind::Folder {
+        if self.lies_apart && place.kind == PlaceKind::Folder {
             // A tree that lies apart has a folder of the user's only as some package's peer.
             let is_peer = |name: &Name| {
                 selection.packages().any(|other| self.graph[other].peer(name).is_some())
@@ -276,7 +298,7 @@ impl Hoister<'_> {
         // cycle is closed.
         let copies_allowed = if placement.shared_peers.is_empty() { 0 } else { 1 };
         let kind = match (id.origin.folder(), copies_above.nth(copies_allowed)) {
-            (Some(path), _) => PlaceKind::FolderLink((self.inputs.folder)(path)),
+            (Some(_), _) => self.inputs.link_to_folder(package),
             (None, Some(ancestor)) => PlaceKind::InnerLink(ancestor.dir.clone()),
             (None, None) => PlaceKind::Copy,
         };

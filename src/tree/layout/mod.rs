@@ -17,24 +17,33 @@
 //! of a peer gets two places. A cycle through two versions would nest for ever, and is closed by a
 //! symlink to the ancestor.
 //!
-//! Where the packages lie apart from the project, the same tree is made below another folder, with
-//! an empty folder in the place of each member. `project_links` then gives the project's own
-//! `node_modules` a link for each thing that a manifest declares.
+//! A graph that came from another tool's hoisted tree says where its packages lie. `placed` follows
+//! that, and `graph::FolderMap` finds room for what has been added since.
+//!
+//! No hoisted tree can hold every graph without doubling a module, so `isolated` does not hoist.
+//! `graph::Modules` gives each package once for each set of peers. Each of those gets a folder apart
+//! from the project, whose `node_modules` has the package and a link for each dependency and peer.
+//! Above them all is one more `node_modules`, the fallback, for imports that were not declared.
+//! `project_links` then gives the project's own `node_modules` a link for each thing that a manifest
+//! declares.
 
 mod folders;
 mod hoist;
+mod isolated;
+mod placed;
 mod project_links;
 #[cfg(test)]
 mod tests;
 
-use std::collections::{HashMap, HashSet};
+use std::cell::LazyCell;
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
 use crate::graph::{Graph, PackageIndex, Peer, Selection};
 use crate::index::{IndexVec, index_type};
-use crate::limits;
 use crate::spec::Name;
+use crate::{files, limits};
 
 index_type!(
     /// A place in one [`Layout`].
@@ -58,6 +67,12 @@ pub enum PlaceKind {
     TreeLink(PathBuf),
     /// Comes with its parent's archive.
     Bundled,
+    /// The folder of one module of an isolated tree, which has only a `node_modules`.
+    Module,
+    /// A symlink to the package in such a folder.
+    ModuleLink(PathBuf),
+    /// A package that lies elsewhere, and of which its parent gets only the commands.
+    Commands,
 }
 
 pub struct Place {
@@ -98,14 +113,15 @@ impl Place {
         match &self.kind {
             PlaceKind::FolderLink(target)
             | PlaceKind::InnerLink(target)
-            | PlaceKind::TreeLink(target) => Some(target),
-            PlaceKind::Folder | PlaceKind::Copy | PlaceKind::Bundled => None,
+            | PlaceKind::TreeLink(target)
+            | PlaceKind::ModuleLink(target) => Some(target),
+            _ => None,
         }
     }
 
     /// Whether an install puts it there, and so has a record of it.
     pub fn is_installed(&self) -> bool {
-        !matches!(self.kind, PlaceKind::Folder | PlaceKind::Bundled)
+        self.kind == PlaceKind::Copy || self.target().is_some()
     }
 }
 
@@ -113,6 +129,9 @@ impl Place {
 #[derive(Default)]
 pub struct Layout {
     pub places: ByPlace<Place>,
+    pub is_isolated: bool,
+    /// Where the packages lie apart: the copies that each of the user's folders depends on.
+    of_folders: HashMap<PackageIndex, HashMap<Name, PlaceIndex>>,
 }
 
 impl std::ops::Index<PlaceIndex> for Layout {
@@ -128,12 +147,23 @@ pub struct LayoutInputs<'a> {
     pub selection: &'a Selection,
     /// The real folder of a path in the graph.
     pub folder: &'a dyn Fn(&str) -> PathBuf,
+    /// What is linked in the place of such a folder, where that is a folder inside it.
+    pub linked_instead: &'a BTreeMap<String, String>,
     /// The packages in a package's own `node_modules`.
     pub bundled: &'a dyn Fn(PackageIndex) -> Vec<Name>,
-    /// The folder that holds the tree, if that lies apart from the project.
-    pub base: Option<&'a Path>,
     /// Names that the top folder has only if the root asks for them.
     pub reserved: &'a [&'a str],
+}
+
+impl LayoutInputs<'_> {
+    fn link_to_folder(&self, package: PackageIndex) -> PlaceKind {
+        let path = self.graph[package].id.origin.folder().unwrap_or(".");
+        let dir = (self.folder)(path);
+        PlaceKind::FolderLink(match self.linked_instead.get(path) {
+            Some(inner) => files::normalize(&dir.join(inner)),
+            None => dir,
+        })
+    }
 }
 
 /// An optional peer that no dependent provides, and for which Node finds a version out of range all
@@ -172,19 +202,30 @@ impl Layout {
     }
 
     pub fn stray_peers<'g>(&self, graph: &'g Graph) -> Vec<StrayPeer<'g>> {
+        // The resolver has spoken of what a dependent gives.
+        let given = LazyCell::new(|| {
+            let mut given = HashSet::new();
+            for provider in graph.indexes() {
+                for (name, uses) in graph.peer_uses(provider) {
+                    let copy = graph[provider].edge(name.as_str()).and_then(|edge| edge.target);
+                    given.extend(uses.iter().map(|one| (one.package, copy)));
+                }
+            }
+            given
+        });
         let mut strays = Vec::new();
         for (index, place) in self.copies() {
-            let package = &graph[place.package];
-            for peer in &package.peers {
-                let is_provided = place.shared_peers.contains(&peer.name)
-                    || package.edge(peer.name.as_str()).is_some();
-                if !peer.optional || is_provided {
-                    continue;
-                }
+            let package = place.package;
+            for peer in graph[package].peers.iter().filter(|peer| peer.optional) {
+                let edge = graph[package].edge(peer.name.as_str());
                 let Some(found) = self.lookup(index, &peer.name) else { continue };
                 let found = &self[found];
-                if found.kind == PlaceKind::Copy && !peer.fits(&graph[found.package].id.version) {
-                    strays.push(StrayPeer { package: place.package, peer, found: found.package });
+                if matches!(found.kind, PlaceKind::Copy | PlaceKind::ModuleLink(_))
+                    && edge.is_none_or(|edge| edge.target.is_none())
+                    && !peer.fits(&graph[found.package].id.version)
+                    && !given.contains(&(package, Some(found.package)))
+                {
+                    strays.push(StrayPeer { package, peer, found: found.package });
                 }
             }
         }

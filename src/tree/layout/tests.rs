@@ -18,7 +18,7 @@ proptest! {
             selection: &Selection::of(&graph, &Wanted::default()).unwrap(),
             folder: &|_| "/project".into(),
             bundled: &|_| Vec::new(),
-            base: None,
+            linked_instead: &BTreeMap::new(),
             reserved: &[],
         })
         .unwrap();

@@ -1,44 +1,59 @@
 //! `bun.lock`: each dependency is the nearest package of its name.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 
 use super::model::{BunLock, BunPackage, BunWorkspace};
 use crate::error::Result;
 use crate::foreign::lock::{
-    ForeignEdge, ForeignEntry, ForeignLock, Resolution, hoisted_needs, manifest_in,
+    ForeignEntry, ForeignLock, Linker, Resolution, hoisted_needs, manifest_in,
 };
 use crate::format::jsonc;
 use crate::format::text::TextFile;
 use crate::project::Project;
-use crate::spec::{DependencyKind, Manifest, Range};
+use crate::spec::Manifest;
 
-pub fn read(file: &TextFile, _: &Project) -> Result<ForeignLock> {
+pub fn read(file: &TextFile, _: &Project, linker: Option<Linker>) -> Result<ForeignLock> {
     let document = jsonc::parse(file)?;
     let lock = BunLock::parse(file, &document)?;
-    let is_isolated = lock.is_isolated();
+    let is_isolated = linker.map_or(lock.is_isolated(), |linker| linker == Linker::Isolated);
     let folders: HashMap<String, usize> =
         lock.packages.iter().map(|package| folder(package.key)).zip(0..).collect();
     let entry_at = |path: &str| folders.get(path).copied();
 
     let mut entries = Vec::new();
     for package in lock.packages {
-        entries.push(package_entry(package, &entry_at));
+        let place = if is_isolated { None } else { Some(place_of(package.key, &lock.workspaces)) };
+        entries.push(ForeignEntry { place, ..package_entry(package, &entry_at) });
     }
     list_bundled(&mut entries);
     for workspace in &lock.workspaces {
         entries.push(workspace_entry(workspace, &entry_at));
     }
 
-    let mut moved_peers = BTreeSet::new();
-    for (index, name) in open_peers(&entries, is_isolated) {
-        entries[index].needs.retain(|need| need.name != name);
-        entries[index].has_open_peers = true;
-        if !is_isolated {
-            moved_peers.insert(name);
+    Ok(ForeignLock {
+        entries,
+        patched: lock.patched.into_iter().map(str::to_owned).collect(),
+        lists_peers: true,
+        is_isolated,
+        give_peers: if is_isolated {
+            Some(crate::foreign::bun::isolated::give_peers)
+        } else {
+            None
+        },
+        ..ForeignLock::default()
+    })
+}
+
+/// What a key has below a member's name lies in that member.
+fn place_of(key: &str, workspaces: &[BunWorkspace]) -> String {
+    for workspace in workspaces.iter().filter(|workspace| !workspace.path.is_empty()) {
+        if let Some(name) = workspace.name
+            && let Some(below) = key.strip_prefix(name).and_then(|rest| rest.strip_prefix('/'))
+        {
+            return format!("{}/{}", workspace.path, folder(below));
         }
     }
-    let patched = lock.patched.into_iter().map(str::to_owned).collect();
-    Ok(ForeignLock { entries, patched, moved_peers, lists_peers: true, ..ForeignLock::default() })
+    folder(key)
 }
 
 /// The folder of a key such as `a/@scope/b`.
@@ -101,49 +116,4 @@ fn list_bundled(entries: &mut [ForeignEntry]) {
             manifest.bundled = bundled;
         }
     }
-}
-
-/// The edges of an entry that are not for peers.
-fn own_needs(entry: &ForeignEntry) -> impl Iterator<Item = &ForeignEdge> {
-    entry.needs.iter().filter(|need| need.kind != DependencyKind::Peer)
-}
-
-fn fits(peer: &ForeignEdge, copy: &ForeignEntry) -> bool {
-    match (peer.spec.as_deref().and_then(Range::parse), &copy.version) {
-        (Some(range), Some(version)) => range.accepts(version),
-        _ => false,
-    }
-}
-
-/// The peers, by entry and name, for which a dependent has another fitting copy than the one that
-/// lies nearest.
-///
-/// The lock has no edge for a peer: Bun's isolated linker gives it the dependent's copy, its
-/// hoisted one the nearest. Of a hoisted tree, only the copies that a member asked for by itself
-/// count.
-fn open_peers(entries: &[ForeignEntry], is_isolated: bool) -> BTreeSet<(usize, String)> {
-    // A package, and a copy that it hands to its dependencies.
-    let mut offers: Vec<(usize, &ForeignEdge)> = Vec::new();
-    for (index, entry) in entries.iter().enumerate() {
-        if is_isolated || matches!(entry.resolution, Resolution::Folder(_)) {
-            offers.extend(own_needs(entry).map(|need| (index, need)));
-        }
-    }
-    let mut open = BTreeSet::new();
-    while let Some((dependent, offer)) = offers.pop() {
-        for child in own_needs(&entries[dependent]).map(|need| need.target) {
-            let Some(peer) = entries[child].needs.iter().find(|need| need.name == offer.name)
-            else {
-                continue;
-            };
-            if peer.kind == DependencyKind::Peer
-                && peer.target != offer.target
-                && fits(peer, &entries[offer.target])
-                && open.insert((child, peer.name.clone()))
-            {
-                offers.push((child, offer));
-            }
-        }
-    }
-    open
 }

@@ -5,15 +5,15 @@ use serde_json::Value;
 use super::model::{self, PackageRecord, PackageRecords};
 use crate::error::Result;
 use crate::foreign::lock::{
-    ForeignEdge, ForeignEntry, ForeignLock, Resolution, bad_entry, check_version, hoisted_needs,
-    manifest_in,
+    ForeignEdge, ForeignEntry, ForeignLock, Linker, Resolution, bad_entry, check_version,
+    hoisted_needs, manifest_in,
 };
 use crate::format::json;
 use crate::format::text::TextFile;
 use crate::project::{OverrideTables, Project};
 use crate::spec::{DependencyKind, Integrity, Manifest, parse_version};
 
-pub fn read(file: &TextFile, project: &Project) -> Result<ForeignLock> {
+pub fn read(file: &TextFile, project: &Project, _: Option<Linker>) -> Result<ForeignLock> {
     let lock = json::parse(file)?;
     // A shrinkwrap from before npm 5 has no number, and the shape of version 1.
     if !lock.is_object() || !lock["lockfileVersion"].is_null() {
@@ -89,5 +89,11 @@ fn entry(
     };
     let manifest = manifest_in(record.raw, integrity.as_ref());
     let name = record.name.unwrap_or(folder_name);
-    Ok(ForeignEntry { needs, manifest, ..ForeignEntry::new(name, version, integrity, resolution) })
+    let place = Some(path.to_owned());
+    Ok(ForeignEntry {
+        needs,
+        manifest,
+        place,
+        ..ForeignEntry::new(name, version, integrity, resolution)
+    })
 }

@@ -24,7 +24,7 @@ pub fn address_of(origin: &Origin) -> Option<String> {
         }
         Origin::Git { url, commit, .. } => Some(format!("git+{}#{commit}", export::git_url(url))),
         Origin::Tarball { url } => Some(url.clone()),
-        Origin::Local { path } => Some(format!("file:{path}")),
+        Origin::Local { path } | Origin::Injected { path } => Some(format!("file:{path}")),
         Origin::Registry | Origin::Link { .. } | Origin::Workspace { .. } => None,
     }
 }

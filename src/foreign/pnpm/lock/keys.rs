@@ -42,7 +42,7 @@ pub fn locate(package: &Package) -> (String, Value) {
         Origin::Local { path } => {
             (format!("file:{path}"), json!({ "tarball": format!("file:{path}") }))
         }
-        Origin::Link { path } | Origin::Workspace { path } => {
+        Origin::Link { path } | Origin::Workspace { path } | Origin::Injected { path } => {
             (format!("file:{path}"), json!({ "directory": path, "type": "directory" }))
         }
     };

@@ -1,24 +1,35 @@
 //! `pnpm-lock.yaml`: each dependency names the key of its package. Version 9 keeps the edges apart,
 //! in `snapshots`.
 
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
 use super::keys::bare;
 use super::model::{self, ImporterEntry, PackageEntry, PnpmLock, SnapshotEntry};
 use super::settings::catalog_of;
 use crate::error::Result;
+use crate::files;
 use crate::foreign::lock::{
-    ForeignEdge, ForeignEntry, ForeignLock, KeyedList, Resolution, bad_entry, check_version,
-    manifest_in,
+    ForeignEdge, ForeignEntry, ForeignLock, KeyedList, Linker, Resolution, bad_entry,
+    check_version, manifest_in,
 };
 use crate::format::text::TextFile;
 use crate::project::{OverrideTables, Project};
 use crate::spec::{DependencyKind, Integrity, parse_version, split_name};
 
-pub fn read(file: &TextFile, project: &Project) -> Result<ForeignLock> {
+pub fn read(file: &TextFile, project: &Project, linker: Option<Linker>) -> Result<ForeignLock> {
     let document = model::last_document(file)?;
     check_version(file, &document, 6..=9)?;
     let lock = PnpmLock::parse(&document);
     let snapshots = lock.inline_snapshots.as_ref().unwrap_or(&lock.snapshots);
-    let mut reader = PnpmReader { file, lock: &lock, snapshots, links: Vec::new() };
+    let mut reader = PnpmReader {
+        file,
+        project,
+        lock: &lock,
+        snapshots,
+        links: Vec::new(),
+        linked_members: linked_members(project),
+    };
 
     let mut entries = Vec::new();
     for (key, snapshot) in snapshots.iter() {
@@ -38,6 +49,7 @@ pub fn read(file: &TextFile, project: &Project) -> Result<ForeignLock> {
         patched: lock.patches.keys().map(str::to_owned).collect(),
         lists_all_links: true,
         lists_peers: true,
+        is_isolated: linker != Some(Linker::Hoisted),
         lacks_ranges: true,
         overridden: overrides.names(&project.root_member().manifest),
         ..ForeignLock::default()
@@ -46,17 +58,33 @@ pub fn read(file: &TextFile, project: &Project) -> Result<ForeignLock> {
 
 struct PnpmReader<'a> {
     file: &'a TextFile,
+    project: &'a Project,
     lock: &'a PnpmLock<'a>,
     snapshots: &'a KeyedList<'a, SnapshotEntry<'a>>,
     /// Linked folders get their entries after those of the snapshots.
     links: Vec<ForeignEntry>,
+    linked_members: HashMap<PathBuf, String>,
+}
+
+/// The path of each member that is linked by a folder inside it, by the path of that folder.
+fn linked_members(project: &Project) -> HashMap<PathBuf, String> {
+    let mut members = HashMap::new();
+    for member in &project.members {
+        if let Some(inner) = crate::foreign::pnpm::linked_folder(member) {
+            let path = project.path_of(&member.dir);
+            members.insert(files::normalize(&Path::new(&path).join(inner)), path);
+        }
+    }
+    members
 }
 
 impl<'a> PnpmReader<'a> {
     /// The entry that a reference in the folder `from` leads to.
     fn target(&mut self, from: &str, name: &str, reference: &str) -> Option<usize> {
         if let Some(dir) = reference.strip_prefix("link:") {
-            self.links.push(ForeignEntry::folder(&format!("{from}/{dir}")));
+            let path = format!("{from}/{dir}");
+            let member = self.linked_members.get(&files::normalize(path.as_ref()));
+            self.links.push(ForeignEntry::folder(member.unwrap_or(&path)));
             return Some(self.snapshots.len() + self.links.len() - 1);
         }
         let key = format!("/{name}@{reference}");
@@ -68,6 +96,12 @@ impl<'a> PnpmReader<'a> {
         let Some(mut entry) = package_entry(key, &package) else {
             return Err(bad_entry(self.file, key, "has neither a version nor an address"));
         };
+        // pnpm copies each folder that `file:` names. One with no peers does as well as a link.
+        if let Resolution::Folder(path) = &entry.resolution
+            && (bare(key) != key || self.project.member_at(path).is_some())
+        {
+            entry.resolution = Resolution::Injected(path.clone());
+        }
         for (name, kind, reference) in snapshot.dependencies.iter() {
             let Some(reference) = reference else { continue };
             let Some(target) = self.target(".", name, reference) else { continue };

@@ -13,6 +13,7 @@ use crate::error::Result;
 use crate::files;
 use crate::foreign::lock::export::{self, ExportInput, put};
 use crate::foreign::pnpm::WORKSPACE_FILE;
+use crate::foreign::pnpm::linked_folder;
 use crate::format::json::entries;
 use crate::format::text::TextFile;
 use crate::graph::{Edge, Origin, PackageIndex, Reach};
@@ -123,10 +124,9 @@ impl PnpmWriter<'_> {
         let package = &self.input.graph[index];
         let at = |path: &str| crate::config::path_from(&self.input.project.root, path);
         let mut folder = at(package.id.origin.folder().unwrap_or_default());
-        let published = &self.input.manifest(index)["publishConfig"];
-        if package.is_workspace()
-            && published["linkDirectory"] != false
-            && let Some(inner) = published["directory"].as_str()
+        let project = self.input.project;
+        if let Some(member) = package.id.origin.folder().and_then(|path| project.member_at(path))
+            && let Some(inner) = linked_folder(&project.members[member])
         {
             folder.push(inner);
         }
@@ -233,7 +233,7 @@ impl PnpmWriter<'_> {
         let manifest = self.input.manifest(index);
         let mut record = export::shared_fields(package, &manifest);
         record["resolution"] = keys::locate(package).1;
-        if package.is_stored() && package.id.origin != Origin::Registry {
+        if package.has_archive() && package.id.origin != Origin::Registry {
             put(&mut record, "version", package.id.version.to_string());
         }
         let (commands, has_folder) = export::commands(&manifest);

@@ -4,12 +4,12 @@ use std::collections::HashMap;
 
 use super::model::{Descriptor, YarnLock};
 use crate::error::Result;
-use crate::foreign::lock::{ForeignEdge, ForeignEntry, ForeignLock};
+use crate::foreign::lock::{ForeignEdge, ForeignEntry, ForeignLock, Linker};
 use crate::format::text::TextFile;
 use crate::project::{Member, OverrideTables, Project};
 use crate::spec::{DependencyKind, Range};
 
-pub fn read(file: &TextFile, project: &Project) -> Result<ForeignLock> {
+pub fn read(file: &TextFile, project: &Project, linker: Option<Linker>) -> Result<ForeignLock> {
     let lock = YarnLock::parse(file)?;
     let mut requests = Vec::new();
     let mut targets = HashMap::new();

@@ -3,20 +3,16 @@
 
 mod target;
 
-use std::os::unix::fs::PermissionsExt;
-use std::path::Path;
 use std::sync::Arc;
 
 pub use target::{DeployTarget, Draft};
 
-use crate::error::{Error, IoContext, Result};
+use crate::error::{Error, Result};
 use crate::graph::{Graph, Origin, Selection};
-use crate::install::fetch::FetchedPackages;
-use crate::pack::{self, Source};
+use crate::install::fetch::{FetchedPackages, packed};
 use crate::project::{Member, MemberIndex, Project};
 use crate::scan::INSTALL_EVENTS;
 use crate::source::Session;
-use crate::store::{Content, FileSet, Store, Stored};
 use crate::tree;
 
 pub struct Prepared {
@@ -42,7 +38,7 @@ pub fn prepare(
                 "the install scripts of {path} do not run; its files are taken as they are"
             ));
         }
-        packed(project, &session.store, folder, &target.dir)
+        packed(project, &session.store, folder, Some(&target.dir))
     };
     let own_files = pack(&project.members[member])?;
 
@@ -67,22 +63,4 @@ pub fn prepare(
     let draft = target.clone().draft()?;
     tree::place_copy(&session.store, session.settings.link_mode, &own_files, &draft.dir)?;
     Ok(Prepared { draft, packages, warnings })
-}
-
-/// The files that `pack` would take of a folder, less those in `target`, as a package in the store.
-fn packed(project: &Project, store: &Store, folder: &Member, target: &Path) -> Result<Stored> {
-    let contents = pack::PackageContents::own(project, folder)?;
-    let mut files = FileSet::new();
-    for (name, source) in &contents.files {
-        let file = match source {
-            Source::Manifest(text) => (Content::Bytes(text.as_bytes()), false),
-            Source::File { path, .. } if path.starts_with(target) => continue,
-            Source::File { path, is_command } => {
-                let mode = path.metadata().doing("read", path)?.permissions().mode();
-                (Content::At(path.clone()), *is_command || mode & 0o111 != 0)
-            }
-        };
-        files.insert(name.clone().into_bytes(), file);
-    }
-    store.make(&files)
 }
