@@ -1,0 +1,5 @@
+# On seeded random registries and workspaces, Ara makes the trees of npm, pnpm, Yarn and Bun.
+sh -eu "$HERE/trees/install-judges.sh" tools
+# The tools have the public registry built in, so they get no network but loopback.
+unshare -rn sh -c 'ip link set lo up && exec node "$@"' - \
+  "$HERE/trees/main.mjs" --ara "$ARA" --tools tools --count "${TREES:-30}"
