@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use super::addresses::usual_start;
-use super::git::{self, Attributes, InRepository};
+use super::git::{self, InRepository};
 use super::github::GitHub;
 use super::metadata::Metadata;
 use super::names::Names;
@@ -157,7 +157,7 @@ impl Archives {
             Origin::Registry => self.download_release(id, expected),
             Origin::Tarball { url } => remote.download_url(url, expected),
             Origin::Git { url, .. } => {
-                git::fetch(remote, url, wanted, Attributes::Ignored).map(|(_, incoming)| incoming)
+                git::fetch(remote, url, wanted).map(|(_, incoming)| incoming)
             }
             Origin::GitHub { repo, .. } => {
                 GitHub { remote }.fetch(repo, wanted).map(|(_, incoming)| incoming)

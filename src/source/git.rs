@@ -181,8 +181,39 @@ pub enum Attributes {
     Honoured,
 }
 
-/// Fetches a revision, and gives its commit and files.
-pub fn fetch(
+/// The HTTPS address of a repository that is named by its SSH or `git://` address, on a host that
+/// is known to serve the same one at both.
+fn https_address(url: &str) -> Option<String> {
+    let (scheme, rest) = url.split_once("://").unwrap_or(("", url));
+    let (authority, path) = rest.split_once(if scheme.is_empty() { ':' } else { '/' })?;
+    let host = authority.rsplit('@').next()?.to_ascii_lowercase();
+    let host = host.trim_start_matches("www.").trim_end_matches(":22");
+    let is_known = match host {
+        "github.com" | "gist.github.com" => matches!(scheme, "" | "ssh" | "git"),
+        "gitlab.com" | "bitbucket.org" | "git.sr.ht" => matches!(scheme, "" | "ssh"),
+        _ => false,
+    };
+    if is_known { Some(format!("https://{host}/{}", path.trim_start_matches('/'))) } else { None }
+}
+
+/// Fetches a revision, and gives its commit and files. A known host is also tried over HTTPS, which
+/// needs no key.
+pub fn fetch(remote: &Remote, url: &str, wanted: InRepository) -> Result<(String, Incoming)> {
+    let attempt = |url: &str| fetch_from(remote, url, wanted, Attributes::Ignored);
+    let Some(https) = https_address(url) else { return attempt(url) };
+
+    // GitHub has closed `git://`, and the connection would only time out.
+    let [first, second] = if url.starts_with("git://") { [&https, url] } else { [url, &https] };
+    match attempt(first) {
+        Err(failure) if failure.kind == Kind::Failed => attempt(second).map_err(|error| {
+            error.note(format!("before that, {}", failure.message)).notes(failure.notes)
+        }),
+        settled => settled,
+    }
+}
+
+/// Like [`fetch`], from this address alone.
+pub fn fetch_from(
     remote: &Remote,
     url: &str,
     wanted: InRepository,

@@ -82,7 +82,7 @@ impl GitHub<'_> {
         // Git may have credentials for a private repository, and has no rate limit.
         let mut notes = Vec::new();
         for url in clone_urls(&self.remote.settings.github_api()?, repo) {
-            match git::fetch(self.remote, &url, wanted, Attributes::Honoured) {
+            match git::fetch_from(self.remote, &url, wanted, Attributes::Honoured) {
                 Err(error) if error.kind == Kind::Failed => notes.push(error.message),
                 settled => return settled,
             }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::archives::Archives;
-use super::git::{self, Attributes, InRepository};
+use super::git::{self, InRepository};
 use super::github::GitHub;
 use super::names::Names;
 use super::remote::{Remote, looks_like_archive};
@@ -182,7 +182,7 @@ impl Locator {
     }
 
     fn fetch_commit(&self, url: &str, wanted: InRepository) -> Result<(Option<String>, Incoming)> {
-        let (commit, incoming) = git::fetch(&self.remote, url, wanted, Attributes::Ignored)?;
+        let (commit, incoming) = git::fetch(&self.remote, url, wanted)?;
         Ok((Some(commit), incoming))
     }
 

@@ -270,3 +270,60 @@ fn any_source_can_be_a_transitive_dependency() {
         ["2.0.0", "1.1.0", "1.0.0"]
     );
 }
+
+/// A project whose git finds what starts with `prefix` in the world's folder. It may use no protocol
+/// that leads to the real host.
+fn redirected(world: &World, name: &str, prefix: &str) -> Project {
+    world
+        .folder(name)
+        .env("GIT_ALLOW_PROTOCOL", "file")
+        .env("GIT_CONFIG_COUNT", "1")
+        .env("GIT_CONFIG_KEY_0", format!("url.file://{}.insteadOf", world.path("").display()))
+        .env("GIT_CONFIG_VALUE_0", prefix)
+}
+
+#[test]
+fn known_hosts_are_also_tried_over_https() {
+    let world = World::new();
+    let (_repository, first) = history(&world);
+    for (number, (address, served)) in [
+        ("git://github.com/o/", "https://github.com/o/"),
+        ("git+ssh://git@github.com/o/", "https://github.com/o/"),
+        ("git+ssh://git@github.com:o/", "https://github.com/o/"),
+        ("ssh://git@GitHub.com:22/o/", "https://github.com/o/"),
+        ("git@github.com:o/", "https://github.com/o/"),
+        ("git@gitlab.com:o/group/", "https://gitlab.com/o/group/"),
+        ("ssh://git@bitbucket.org/o/", "https://bitbucket.org/o/"),
+        ("git://github.com/o/", "git://github.com/o/"),
+        ("git@github.com:o/", "git@github.com:o/"),
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        let project = redirected(&world, &number.to_string(), served);
+        project.ara(&format!("add {address}tool.git#v1.1.0"));
+        assert!(!project.read("ara.lock").contains("https:"), "{address}");
+        world.wipe_home();
+        project.remove("node_modules").ara("ci");
+        assert_eq!(project.version("tool"), "1.1.0", "{address}");
+        world.wipe_home();
+    }
+
+    let project = redirected(&world, "theirs", "https://github.com/o/");
+    project.set_manifest(json!({ "dependencies": { "tool": "git://github.com/o/tool.git" } }));
+    let resolved = format!("git+ssh://git@github.com/o/tool.git#{first}");
+    let packages = json!({
+        "": project.manifest(),
+        "node_modules/leaf": { "version": "1.0.0" },
+        "node_modules/tool":
+            { "version": "1.0.0", "resolved": resolved, "dependencies": { "leaf": "1" } },
+    });
+    project.write("package-lock.json", json!({ "packages": packages }).to_string()).ara("ci");
+    assert_eq!(project.version("tool"), "1.0.0");
+
+    project
+        .fails(1, "add git@github.com:o/gone.git")
+        .says("cannot fetch git@github.com:o/gone.git")
+        .says("cannot fetch https://github.com/o/gone.git");
+    project.fails(1, "add git@github.com.example:o/tool.git").never_shows("https:");
+}
