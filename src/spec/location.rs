@@ -86,6 +86,8 @@ pub(super) fn remote(text: &str) -> Result<Option<Location>, MalformedLocation> 
         hosted("gitlab:", "gitlab.com").or_else(|| hosted("bitbucket:", "bitbucket.org"))
     {
         url
+    } else if let Some(gist) = address.strip_prefix("gist:") {
+        gist_url(gist).ok_or(MalformedLocation)?
     } else if first.split_once(':').is_some_and(|(login, _)| login.contains('@')) {
         address.to_owned()
     } else if first.contains('.') && address.contains('/') && address.ends_with(".git") {
@@ -129,12 +131,19 @@ fn selection(fragment: &str) -> Option<(Revision, String)> {
     Some((revision, subdir))
 }
 
+fn is_github_name(text: &str) -> bool {
+    !matches!(text, "" | "." | "..")
+        && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte))
+}
+
 pub fn is_github_repo(text: &str) -> bool {
-    let plain = |part: &str| {
-        !matches!(part, "" | "." | "..")
-            && part.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte))
-    };
-    text.split_once('/').is_some_and(|(owner, repo)| plain(owner) && plain(repo))
+    text.split_once('/').is_some_and(|(owner, repo)| is_github_name(owner) && is_github_name(repo))
+}
+
+/// The repository of `ID` or `USER/ID`. The id alone says which it is.
+fn gist_url(gist: &str) -> Option<String> {
+    let id = gist.split_once('/').map_or(gist, |(_, id)| id).trim_end_matches(".git");
+    if is_github_name(id) { Some(format!("https://gist.github.com/{id}.git")) } else { None }
 }
 
 /// npm lets `ssh://` stand before an scp-style address; git does not.

@@ -16,13 +16,14 @@ pub struct Request {
 /// What follows an `@`: `git@host:path` is an address, whereas `git@npm:other` and `git@github:o/r`
 /// name a package.
 fn is_host_and_path(text: &str) -> bool {
-    const PROTOCOLS: [&str; 11] = [
+    const PROTOCOLS: [&str; 12] = [
         "npm",
         "workspace",
         "catalog",
         "file",
         "link",
         "github",
+        "gist",
         "gitlab",
         "bitbucket",
         "patch",

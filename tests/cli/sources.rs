@@ -327,3 +327,19 @@ fn known_hosts_are_also_tried_over_https() {
         .says("cannot fetch https://github.com/o/gone.git");
     project.fails(1, "add git@github.com.example:o/tool.git").never_shows("https:");
 }
+
+#[test]
+fn a_gist_is_a_repository() {
+    for address in ["gist:tool", "gist:user/tool"] {
+        let world = World::new();
+        let (repository, first) = history(&world);
+        every_ref_is_pinned(&world, &repository, &first, address, |project| {
+            let name = project.dir.file_name().unwrap().to_str().unwrap();
+            redirected(&world, name, "https://gist.github.com/")
+        });
+        let project = redirected(&world, "named", "https://gist.github.com/");
+        project.ara(&format!("add other@{address}#v1.0.0"));
+        assert_eq!(project.version("other"), "1.0.0");
+        project.fails(1, "add gist:user/").says("not a valid spec");
+    }
+}
