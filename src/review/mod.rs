@@ -142,7 +142,9 @@ impl Candidate {
         };
         let mut report = report.map_err(|error| error.about(&self.id))?;
         report.findings.retain(|finding| finding.applies_to(self.role()));
-        if self.role() != Role::Archive {
+        if self.role() == Role::Git && !report.git_build_scripts.is_empty() {
+            report.scripts.append(&mut report.git_build_scripts);
+        } else if self.role() != Role::Archive {
             report.scripts.append(&mut report.prepare_scripts);
         }
         Ok(report)

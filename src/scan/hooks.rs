@@ -13,6 +13,10 @@ use crate::format::text::line_at;
 
 pub const INSTALL_EVENTS: [&str; 3] = ["preinstall", "install", "postinstall"];
 const PREPARE_EVENTS: [&str; 3] = ["preprepare", "prepare", "postprepare"];
+/// What builds a git source, in order: the scripts of an install in its checkout, which npm runs,
+/// and then the one before packing, which pnpm and Yarn run.
+pub const GIT_BUILD_EVENTS: [&str; 5] =
+    ["prepublish", "preprepare", "prepare", "postprepare", "prepack"];
 /// What a `binding.gyp` stands for.
 const ADDON_BUILD: &str = "node-gyp rebuild";
 /// How long a chain of files that load each other is followed. Each link may cost a pass over an
@@ -36,13 +40,15 @@ impl FileSpot {
 enum Lifecycle {
     Install,
     Prepare,
+    GitBuild,
 }
 
 impl Lifecycle {
-    fn events(self) -> [&'static str; 3] {
+    fn events(self) -> &'static [&'static str] {
         match self {
-            Self::Install => INSTALL_EVENTS,
-            Self::Prepare => PREPARE_EVENTS,
+            Self::Install => &INSTALL_EVENTS,
+            Self::Prepare => &PREPARE_EVENTS,
+            Self::GitBuild => &GIT_BUILD_EVENTS,
         }
     }
 }
@@ -167,6 +173,10 @@ impl Scan {
         if folder.is_empty() && package.script("prepare").is_some() {
             self.check_lifecycle(Lifecycle::Prepare, package, folder, files)?;
         }
+        if folder.is_empty() && package.script("prepack").or(package.script("prepublish")).is_some()
+        {
+            self.check_lifecycle(Lifecycle::GitBuild, package, folder, files)?;
+        }
         Ok(())
     }
 
@@ -179,12 +189,12 @@ impl Scan {
         files: &dyn Revisit,
     ) -> Result<()> {
         let events = lifecycle.events();
-        let mut trace = self.trace(&events, package, files)?;
+        let mut trace = self.trace(events, package, files)?;
         self.check_named_sources(&mut trace, files)?;
         trace.flag_run_downloads();
         trace.flag_exfiltration();
 
-        let needs_prepare = lifecycle == Lifecycle::Prepare;
+        let needs_prepare = lifecycle != Lifecycle::Install;
         let mut report = |rule, FileSpot { path, spot }| {
             self.extra.push(RawFinding { rule, path, spot, needs_prepare });
         };
@@ -203,10 +213,11 @@ impl Scan {
         let scripts = match lifecycle {
             Lifecycle::Install => &mut self.scripts,
             Lifecycle::Prepare => &mut self.prepare_scripts,
+            Lifecycle::GitBuild => &mut self.git_build_scripts,
         };
         let reached = trace.seen_scripts.iter().map(String::as_str);
         let called = reached.filter(|name| !events.contains(name));
-        for event in events.into_iter().chain(called) {
+        for event in events.iter().copied().chain(called) {
             if let Some(text) = package.script(event) {
                 scripts.push(InstallScript {
                     folder: folder.into(),

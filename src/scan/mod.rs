@@ -22,7 +22,7 @@ mod words;
 
 use serde::{Deserialize, Serialize};
 
-pub use hooks::INSTALL_EVENTS;
+pub use hooks::{GIT_BUILD_EVENTS, INSTALL_EVENTS};
 pub use package::{Detail, Revisit, Scan, VisitFile};
 pub use rules::{Rule, Rules};
 pub use shadowing::shadows_a_command;
@@ -31,7 +31,7 @@ use crate::graph::Origin;
 use crate::spec::{Hash, Manifest};
 
 /// Raise it whenever a rule changes its answer, so that stored results are made again.
-pub const RULES_VERSION: u32 = 2;
+pub const RULES_VERSION: u32 = 3;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Finding {
@@ -41,7 +41,7 @@ pub struct Finding {
     pub excerpt: String,
     /// For a critical finding, the hash of its file: trust is for that content alone.
     pub content: Option<Hash>,
-    /// It comes from `prepare`, which only a git source runs.
+    /// It comes from one of [`GIT_BUILD_EVENTS`], which only a git source runs.
     pub needs_prepare: bool,
 }
 
@@ -88,6 +88,8 @@ pub struct ScanReport {
     pub scripts: Vec<InstallScript>,
     /// What `prepare` adds to them.
     pub prepare_scripts: Vec<InstallScript>,
+    /// What a git source runs in the place of those, if it has `prepack` or `prepublish`.
+    pub git_build_scripts: Vec<InstallScript>,
     /// Its own `package.json`, which the scan has had to parse anyway.
     pub manifest: Option<Manifest>,
 }
@@ -98,8 +100,12 @@ pub struct ScanReport {
 pub struct Verdict {
     version: u32,
     rules: Rules,
+    /// Whether it is built as a git source: by `prepare`, `prepack` or `prepublish`.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub has_prepare: bool,
+    /// Whether that build is without `prepare`, which alone a folder runs too.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    builds_only_from_git: bool,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     critical: Vec<Finding>,
 }
@@ -116,6 +122,8 @@ impl ScanReport {
                 .map(|finding| finding.rule)
                 .collect(),
             has_prepare: others.iter().any(|finding| finding.needs_prepare),
+            builds_only_from_git: self.prepare_scripts.is_empty()
+                && !self.git_build_scripts.is_empty(),
             critical,
         }
     }
@@ -128,7 +136,8 @@ impl Verdict {
 
     /// Whether it has scripts for a folder that is installed from outside the project.
     pub fn has_folder_scripts(&self) -> bool {
-        self.has_prepare || self.rules.contains(Rule::InstallScripts)
+        (self.has_prepare && !self.builds_only_from_git)
+            || self.rules.contains(Rule::InstallScripts)
     }
 
     pub fn critical(&self, role: Role) -> impl Iterator<Item = &Finding> {

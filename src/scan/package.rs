@@ -49,6 +49,7 @@ pub struct Scan {
     pub(super) scripts: Vec<InstallScript>,
     /// Those that only `prepare` leads to.
     pub(super) prepare_scripts: Vec<InstallScript>,
+    pub(super) git_build_scripts: Vec<InstallScript>,
 }
 
 /// A finding that still has its whole path, and no hash.
@@ -129,6 +130,7 @@ impl Scan {
             extra: Vec::new(),
             scripts: Vec::new(),
             prepare_scripts: Vec::new(),
+            git_build_scripts: Vec::new(),
         }
     }
 
@@ -287,6 +289,7 @@ impl Scan {
             findings,
             scripts: self.scripts,
             prepare_scripts: self.prepare_scripts,
+            git_build_scripts: self.git_build_scripts,
             manifest: top.map(|top| top.manifest),
         })
     }

@@ -209,11 +209,9 @@ fn create(context: &Context, file: &str) -> Result<u8> {
     let mut packages = Vec::new();
     for (index, package) in lock.graph.iter() {
         let Some(stored) = &fetched[index] else { continue };
-        if package.id.origin.commit().is_some()
-            && session.store.manifest(stored)?["scripts"]["prepare"].is_string()
-        {
+        if package.id.origin.commit().is_some() && stored.contents().verdict.has_prepare {
             ui::warn(format!(
-                "{} has a `prepare` script; \
+                "{} has a `prepare`, `prepack` or `prepublish` script; \
                  the dev dependencies that it builds with are not locked, so the bundle lacks them",
                 package.id
             ));

@@ -1,5 +1,5 @@
-//! Builds a git source that has a `prepare` script, in a project of its own with its dev
-//! dependencies.
+//! Builds a git source that has `prepare`, `prepack` or `prepublish`, in a project of its own with
+//! its dev dependencies.
 
 use std::fs;
 use std::path::Path;
@@ -17,7 +17,7 @@ use crate::install::scripts::ScriptPermissions;
 use crate::install::{PreviousLock, Shape, survey};
 use crate::project::{Member, Project};
 use crate::review::{Candidate, Trust};
-use crate::scan::Role;
+use crate::scan::{GIT_BUILD_EVENTS, Role};
 use crate::script::{DependencyScripts, Profile};
 use crate::source::Session;
 use crate::spec::{DependencyKind, Location, Manifest, Spec};
@@ -83,7 +83,7 @@ impl Preparation {
             let manifest = TextFile::new(dir.join("package.json"), needs.to_string());
             let project = Project::imagined(Member::from_files(&dir, Some(manifest), None)?)?;
             let mut found = survey(&project, session, &PreviousLock::default())
-                .map_err(|error| error.note(format!("needed by the `prepare` script of {id}")))?;
+                .map_err(|error| error.note(format!("needed to build {id}")))?;
             for candidate in &mut found.candidates {
                 candidate.via.insert(0, id.name.to_string());
             }
@@ -122,7 +122,7 @@ impl Preparation {
                 profile,
                 uses: &[],
             };
-            source.run(&["preprepare", "prepare", "postprepare"], &session.settings)?;
+            source.run(&GIT_BUILD_EVENTS, &session.settings)?;
             for entry in files::list(&dir)?.iter().filter(|entry| entry.name != "node_modules") {
                 let to = target.join(&entry.name);
                 files::remove(&to).doing("write", &to)?;
