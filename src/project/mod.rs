@@ -22,8 +22,8 @@ use crate::format::text::TextFile;
 use crate::format::toml;
 use crate::graph::{self, Origin, PackageId};
 use crate::index::{IndexVec, Position, index_type};
-use crate::spec::Name;
-use crate::{files, ui};
+use crate::spec::{Dependency, Name, Range, Spec};
+use crate::{config, files, ui};
 pub use ara_toml::insert as insert_toml;
 pub use extensions::Extension;
 pub use globs::expand_braces;
@@ -180,17 +180,18 @@ impl Project {
         Ok(project)
     }
 
-    /// Members may share a name that nothing depends on, if they have none of their own or a lock
-    /// has them so.
+    /// Members may share a name that no `workspace:` spec finds them by, if they have none of their
+    /// own or a lock has them so.
     fn check_namesakes(&self) -> Result<()> {
         let mut namesakes: Vec<_> = self.namesakes.iter().collect();
         namesakes.sort();
         for (name, pair) in namesakes {
             let members = pair.map(|index| &self.members[index]);
-            let is_needed = self
-                .members
-                .iter()
-                .any(|member| member.manifest.dependency(name.as_str()).is_some());
+            let is_needed = self.all_dependencies().any(|dependency| {
+                let spec = Spec::parse(self.spec_in_effect(dependency));
+                let Ok(Spec::Workspace { alias_of, .. }) = spec else { return false };
+                alias_of.as_ref().map_or(dependency.name.as_str(), Name::as_str) == name.as_str()
+            });
             let is_nameless = members.iter().any(|member| member.manifest.name.is_none());
             let has_their_lock =
                 || crate::foreign::lock_names().any(|file| self.root.join(file).is_file());
@@ -205,6 +206,56 @@ impl Project {
             }
         }
         Ok(())
+    }
+
+    fn all_dependencies(&self) -> impl Iterator<Item = &Dependency> {
+        self.members.iter().flat_map(|member| &member.manifest.dependencies)
+    }
+
+    /// A dependency's own spec, or its catalog's.
+    fn spec_in_effect<'a>(&'a self, dependency: &'a Dependency) -> &'a str {
+        let Ok(Spec::Catalog(catalog)) = Spec::parse(&dependency.spec) else {
+            return &dependency.spec;
+        };
+        self.catalog_entry(&catalog, &dependency.name).unwrap_or(&dependency.spec)
+    }
+
+    /// The members of a name, if it has several.
+    pub fn namesakes_of(&self, name: &str) -> Vec<MemberIndex> {
+        if !self.namesakes.contains_key(name) {
+            return Vec::new();
+        }
+        let has_name =
+            |index: &MemberIndex| self.members[*index].name().is_ok_and(|it| it.as_str() == name);
+        self.member_indexes().skip(1).filter(has_name).collect()
+    }
+
+    /// Fails if a plain range that `is_linked` fits one of several members of its name. The
+    /// registry's package would take that member's place.
+    pub fn check_linked_ranges(&self, is_linked: impl Fn(&Dependency) -> bool) -> Result<()> {
+        if self.namesakes.is_empty() {
+            return Ok(());
+        }
+        for dependency in self.all_dependencies() {
+            let Some(range) = Range::parse(self.spec_in_effect(dependency)) else { continue };
+            let fits = |member: &MemberIndex| range.accepts(&self.members[*member].version());
+            if self.namesakes_of(&dependency.name).iter().any(fits) && is_linked(dependency) {
+                return Err(self.unknown_member(&dependency.name));
+            }
+        }
+        Ok(())
+    }
+
+    /// The member that a dependency of `from` may mean: the one at its path, else that of its name.
+    fn member_meant(&self, from: MemberIndex, dependency: &Dependency) -> Option<MemberIndex> {
+        if let Ok(Spec::Link { path, .. }) = Spec::parse(&dependency.spec) {
+            let dir = config::path_from(&self.members[from].dir, &path);
+            let member = self.member_at(&self.path_of(&dir));
+            if member.is_some_and(|member| member != Self::ROOT) {
+                return member;
+            }
+        }
+        self.member_named(&dependency.name)
     }
 
     /// Adds a member that is not on the disk.
@@ -286,7 +337,7 @@ impl Project {
                 .manifest
                 .dependencies
                 .iter()
-                .filter_map(|dependency| self.member_named(&dependency.name))
+                .filter_map(move |dependency| self.member_meant(member, dependency))
         })
     }
 

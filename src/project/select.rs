@@ -245,7 +245,7 @@ impl Project {
     fn members_used_by(&self, index: MemberIndex) -> Vec<MemberIndex> {
         let mut used = Vec::new();
         for dependency in &self.members[index].manifest.dependencies {
-            let Some(member) = self.member_named(&dependency.name) else { continue };
+            let Some(member) = self.member_meant(index, dependency) else { continue };
             let version = self.members[member].version();
             let is_elsewhere =
                 Range::parse(&dependency.spec).is_some_and(|range| !range.accepts(&version));

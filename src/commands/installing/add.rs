@@ -91,7 +91,9 @@ fn prefetch(session: &Session, project: &Project, members: &[MemberIndex], reque
             .iter()
             .any(|member| existing_entry(&project.members[*member], request).is_none());
         // The registry must not hear a member's name unless it is to give that package.
-        if is_new && project.member_named(name.as_str()).is_none() {
+        let is_member = project.member_named(name.as_str()).is_some()
+            || !project.namesakes_of(name.as_str()).is_empty();
+        if is_new && !is_member {
             session.metadata.prefetch(name, want);
         }
     }

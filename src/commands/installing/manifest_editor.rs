@@ -125,11 +125,14 @@ impl ManifestEditor<'_> {
     fn of_member(&mut self, request: &Request, dependent: MemberIndex) -> Result<Option<Addition>> {
         let Spec::Registry { alias_of: None, want } = &request.spec else { return Ok(None) };
         let Some(name) = request.name.clone() else { return Ok(None) };
-        let Some(member) =
-            self.project.member_named(name.as_str()).filter(|member| *member != dependent)
-        else {
-            return Ok(None);
+        let namesakes = self.project.namesakes_of(name.as_str());
+        let fits = |member: &MemberIndex| {
+            let version = self.project.members[*member].version();
+            request.text.is_empty() || want.range().is_none_or(|range| range.accepts(&version))
         };
+        let member = self.project.member_named(name.as_str());
+        let member = member.or(namesakes.iter().copied().find(fits));
+        let Some(member) = member.filter(|member| *member != dependent) else { return Ok(None) };
         let version = self.project.members[member].version();
         let rules = &self.context.settings.tooling.rules().installing;
         let is_bare =
@@ -145,6 +148,9 @@ impl ManifestEditor<'_> {
         let asked = MemberRequest { is_bare, links_by_range: by_range, is_undecided };
         let spec = match (rules.member_spec)(&asked) {
             None => return Ok(None),
+            Some(_) if !namesakes.is_empty() => {
+                return Err(self.project.unknown_member(name.as_str()));
+            }
             Some(MemberSpec::Workspace) => format!("workspace:{sign}"),
             Some(MemberSpec::AnyVersion) => "workspace:*".to_owned(),
             Some(MemberSpec::Range) => {

@@ -1,6 +1,6 @@
 //! The one lock of another tool that counts in a project.
 
-use super::{ForeignLock, Linker, LockFormat};
+use super::{ForeignLock, Linker, LockFormat, Resolution};
 use crate::config::Settings;
 use crate::error::{Error, Result};
 use crate::foreign::{LOCKS, Tool, Tooling};
@@ -8,7 +8,7 @@ use crate::format::text::TextFile;
 use crate::format::toml::Document;
 use crate::lock::{self, Pins};
 use crate::project::Project;
-use crate::spec::{Hash, split_name};
+use crate::spec::{Dependency, Hash, split_name};
 use crate::{files, limits, ui};
 
 pub struct TheirLock {
@@ -23,6 +23,8 @@ pub struct TheirLock {
 
 impl TheirLock {
     pub fn find(project: &Project, settings: &Settings) -> Result<Option<Self>> {
+        // Members that share a name come with such a lock, and may outlast it.
+        project.check_linked_ranges(|_| settings.link_by_range)?;
         // The settings may be those of another folder, as they are for a global package.
         let tooling =
             Tooling::find(&project.root, &project.root_member().json, settings.tooling.called)?;
@@ -73,12 +75,16 @@ impl TheirLock {
             }
             None => (self.format.read)(&self.file, project, self.linker),
         };
-        parsed.map_err(|error| {
+        let parsed = parsed.map_err(|error| {
             let tool = self.tool.name;
             error.hint(format!(
                 "have {tool} write the file again, or move it away to pick versions anew"
             ))
-        })
+        })?;
+        project.check_linked_ranges(|dependency| {
+            parsed.links_by_range(project) || links(&parsed, dependency)
+        })?;
+        Ok(parsed)
     }
 
     fn pins_of(&self, mut parsed: ForeignLock, project: &Project) -> Pins {
@@ -153,6 +159,19 @@ impl TheirLock {
         }
         Ok(self.pins_of(parsed, project))
     }
+}
+
+/// Whether the tool gives a folder to a dependency whose range a member fits.
+fn links(lock: &ForeignLock, dependency: &Dependency) -> bool {
+    let needs = lock.requests.iter().chain(lock.entries.iter().flat_map(|entry| &entry.needs));
+    let mut is_linked = None;
+    for need in needs {
+        if need.name == dependency.name && need.spec.as_ref() == Some(&dependency.spec) {
+            *is_linked.get_or_insert(false) |=
+                matches!(lock.entries[need.target].resolution, Resolution::Folder(_));
+        }
+    }
+    is_linked.unwrap_or(!lock.lists_all_links)
 }
 
 fn with_line_feeds(text: String) -> String {

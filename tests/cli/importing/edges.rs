@@ -249,3 +249,51 @@ fn a_peer_that_buns_linkers_disagree_on_is_the_dependents_copy() {
         ],
     );
 }
+
+#[test]
+fn members_of_one_name_are_an_error_only_when_found_by_it() {
+    let world = World::with([package("twin@1.5.0"), package("other@1.0.0")]);
+    let project = world.project(json!({ "workspaces": ["*/twin", "app"] }));
+    for (dir, id) in [("one/twin", "twin@1.0.0"), ("two/twin", "twin@2.0.0")] {
+        project.within(dir).set_manifest(package(id).script("id", &format!("echo {id}")).manifest);
+    }
+    let app = project.within("app");
+    let needing = |name: &str, spec: &str| {
+        app.set_manifest(package("app@1.0.0").dep(name, spec).script("id", "echo app").manifest);
+    };
+    let empty = "lockfileVersion: '9.0'\nimporters:\n  .: {}\n";
+    for (spec, version) in [
+        ("npm:other@1", "1.0.0"),
+        ("^1", "1.5.0"),
+        ("file:../one/twin", "1.0.0"),
+        ("link:../two/twin", "2.0.0"),
+        ("workspace:../one/twin", "1.0.0"),
+        ("../two/twin", "2.0.0"),
+    ] {
+        needing("twin", spec);
+        project.write("ara.lock", "").remove("ara.lock").write("pnpm-lock.yaml", empty);
+        project.ara("install");
+        assert_eq!(app.version("twin"), version, "{spec}");
+        project.remove("pnpm-lock.yaml").remove("node_modules").ara("ci");
+        assert_eq!(app.version("twin"), version, "{spec}");
+    }
+    let order = project.ara("run --filter app... id").never_shows("echo twin@1").stdout;
+    assert!(order.find("twin@2.0.0").unwrap() < order.rfind("app").unwrap(), "{order}");
+
+    for (name, spec) in [("twin", "workspace:*"), ("alias", "workspace:twin@*")] {
+        needing(name, spec);
+        project.fails(1, "install").says("two members are named twin");
+    }
+    let linking = project.env("ARA_LINK_BY_RANGE", "true");
+    needing("other", "1");
+    linking.fails(1, "add twin@^1").says("two members are named twin");
+    needing("twin", "^1");
+    linking.fails(1, "install").says("two members are named twin");
+    needing("twin", "~1.5");
+    linking.ara("install");
+
+    // Yarn links any member that fits.
+    needing("twin", "^1");
+    project.remove("ara.lock").write("yarn.lock", "# yarn lockfile v1\n");
+    project.fails(1, "install").says("two members are named twin");
+}
