@@ -242,3 +242,33 @@ fn wrong_usage_gets_a_suggestion() {
     project.ara("help add").prints("--save-dev");
     world.folder("other").ara("-C ../project install --json").prints("\"packages\": 0");
 }
+
+#[test]
+fn adding_an_optional_peer_installs_it_for_good() {
+    let world = World::with(["sass@1.0.0", "sass@2.0.0"].map(package));
+    for (number, (words, version, peer, dev, is_optional)) in [
+        ("sass", "1.0.0", "^1", json!("^1"), true),
+        ("sass@^2", "2.0.0", "^2", json!("^2"), true),
+        ("sass -D", "1.0.0", "^1", json!("^1"), true),
+        ("sass --save-peer", "1.0.0", "^1", Value::Null, false),
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        let manifest = json!({
+            "peerDependencies": { "sass": "^1" },
+            "peerDependenciesMeta": { "sass": { "optional": true } },
+        });
+        let project = world.project_named(&number.to_string(), manifest);
+        project.ara("install");
+        assert!(project.locate("sass").is_none());
+        project.ara(&format!("add {words}"));
+        assert_eq!(project.version("sass"), version, "{words}");
+        project.remove("node_modules").ara("ci");
+        assert_eq!(project.version("sass"), version, "{words}");
+        let saved = project.manifest();
+        assert_eq!(saved["peerDependencies"]["sass"], peer, "{words}");
+        assert_eq!(saved["devDependencies"]["sass"], dev, "{words}");
+        assert_eq!(saved["peerDependenciesMeta"]["sass"]["optional"], is_optional, "{words}");
+    }
+}

@@ -6,6 +6,7 @@ use crate::cli::values::RangeStyle;
 use crate::commands::context::Context;
 use crate::error::{Error, Kind, Result};
 use crate::foreign::rules::{MemberRequest, MemberSpec};
+use crate::format::json;
 use crate::graph::{Origin, PackageId};
 use crate::lock::{Dependent, Pins};
 use crate::project::{Member, MemberIndex, Project};
@@ -59,9 +60,19 @@ impl ManifestEditor<'_> {
             let dependent = Dependent::of(&self.project.id_of(index)?);
             let member = &mut self.project.members[index];
             let old = member.manifest.dependency(name.as_str());
-            let kind = kind.or(old.map(|old| old.kind)).unwrap_or(DependencyKind::Prod);
+            let is_optional_peer = member.manifest.optional_peers.contains(&name.to_string())
+                && old.is_some_and(|old| old.kind == DependencyKind::Peer);
+            let asked = kind;
+            let kind = asked.or(old.map(|old| old.kind)).unwrap_or(DependencyKind::Prod);
             if old.is_none_or(|old| old.spec != spec || old.kind != kind) {
                 member.set_dependency(name.as_str(), &spec, kind)?;
+            }
+            // Nothing installs an optional peer, so it takes a second entry or is required.
+            if is_optional_peer && asked.is_none() {
+                member
+                    .set_json(&[DependencyKind::Dev.field(), name.as_str()], &json::quote(&spec))?;
+            } else if is_optional_peer && kind == DependencyKind::Peer {
+                member.set_json(&["peerDependenciesMeta", name.as_str(), "optional"], "false")?;
             }
             if let Some(id) = picked {
                 self.pins.force_edge(dependent, name.clone(), id);
