@@ -297,3 +297,69 @@ fn members_of_one_name_are_an_error_only_when_found_by_it() {
     project.remove("ara.lock").write("yarn.lock", "# yarn lockfile v1\n");
     project.fails(1, "install").says("two members are named twin");
 }
+
+#[test]
+fn a_tarballs_address_stands_for_a_version_in_npms_first_lock() {
+    let old = package("@s/a@1.0.0");
+    let uses = package("uses@1.0.0").dep("@s/a", "^1");
+    let world = World::with([old.clone(), package("@s/a@1.1.0"), uses]);
+    world.registry.serve("/files/a-1.0.0.tgz", Response::ok(old.tarball()));
+    let checksum = integrity(&old.tarball());
+    let published = world.registry.url("/@s/a/-/a-1.0.0.tgz");
+    let elsewhere = world.registry.url("/files/a-1.0.0.tgz");
+    let mut number = 0;
+    let mut locked = |needs: Value, entries: Value| {
+        number += 1;
+        let project = world.project_named(&number.to_string(), json!({ "dependencies": needs }));
+        let lock = json!({ "lockfileVersion": 1, "dependencies": entries });
+        project.write("package-lock.json", lock.to_string()).write("s-a-1.0.0.tgz", old.tarball());
+        project
+    };
+    for address in [&published, &elsewhere, "file:s-a-1.0.0.tgz"] {
+        for key in ["version", "resolved"] {
+            for spec in ["^1", address] {
+                let entry = json!({ key: address, "integrity": checksum });
+                let project = locked(json!({ "@s/a": spec }), json!({ "@s/a": entry }));
+                project.ara("ci");
+                finds(&project, &[("@s/a", "1.0.0")]);
+            }
+        }
+    }
+    for required in ["^1", &published] {
+        let uses = json!({
+            "version": world.registry.url("/uses/-/uses-1.0.0.tgz"),
+            "requires": { "@s/a": required },
+            "dependencies": { "@s/a": { "version": published } },
+        });
+        let entries = json!({ "uses": uses, "@s/a": { "version": "1.1.0" } });
+        let project = locked(json!({ "uses": "1", "@s/a": "^1" }), entries);
+        project.ara("ci");
+        finds(&project, &[("uses @s/a", "1.0.0"), ("@s/a", "1.1.0")]);
+    }
+
+    // The registry's copy never stands in for bytes that may be others.
+    let needs = json!({ "@s/a": "^1" });
+    locked(needs.clone(), json!({ "@s/a": { "version": elsewhere } })).fails(1, "ci");
+    let fork = json!({ "version": elsewhere, "integrity": integrity(b"fork") });
+    let refused = Run::of(&mut locked(needs, json!({ "@s/a": fork })).command("ci"));
+    assert_ne!(refused.says("IntegrityViolation").status, Some(0));
+}
+
+#[test]
+fn an_entry_of_npms_with_no_version_is_picked_again() {
+    let world = World::with([package("a@1.0.0"), package("a@1.1.0")]);
+    let needs = json!({ "dependencies": { "a": "^1" } });
+    let locks = [
+        json!({ "lockfileVersion": 1, "dependencies": { "a": {} } }),
+        json!({ "lockfileVersion": 3, "packages": { "": needs, "node_modules/a": {} } }),
+    ];
+    for (number, lock) in locks.iter().enumerate() {
+        let project = world.project_named(&number.to_string(), json!({}));
+        project.write("package-lock.json", lock.to_string()).ara("ci");
+        project.set_manifest(needs.clone()).fails(1, "ci").says("does not match");
+        project.with_shims().shell("npm install && npm ci").exits(0);
+        assert_eq!(project.version("a"), "1.1.0");
+        project.write("package-lock.json", lock.to_string()).ara("install").says("not as");
+        assert_eq!(project.version("a"), "1.1.0");
+    }
+}

@@ -2,9 +2,10 @@
 
 use serde_json::{Value, json};
 
-use crate::foreign::lock::{DeclaredDependency, KeyedList};
+use crate::foreign::lock::{DeclaredDependency, ForeignEntry, KeyedList, Resolution};
 use crate::format::json::entries;
-use crate::spec::split_name;
+use crate::format::url;
+use crate::spec::{Manifest, Spec, is_archive_name, parse_version, split_name};
 
 /// The lock's `packages`, by path.
 pub type PackageRecords<'a> = KeyedList<'a, PackageRecord<'a>>;
@@ -70,6 +71,54 @@ pub fn spec_in_version_1<'a>(lock: &'a Value, name: &str) -> Option<&'a str> {
     lock["dependencies"][name]["from"].as_str()?.strip_prefix(name)?.strip_prefix('@')
 }
 
+/// The version in a tarball's file name, where npm looks for one. It lets the registry's copy serve
+/// a range, so an address that is no registry's needs a checksum.
+fn version_in(address: &str, name: &str, has_integrity: bool) -> Option<String> {
+    let path = url::decode(address.split(['?', '#']).next()?);
+    if !has_integrity && !path.contains(&format!("/{name}/-/")) {
+        return None;
+    }
+    let file = path.rsplit(['/', ':']).next()?.strip_suffix(".tgz")?;
+    let as_packed = name.trim_start_matches('@').replace('/', "-");
+    let rest = file.strip_prefix(&as_packed).or(file.strip_prefix(name.rsplit('/').next()?))?;
+    Some(parse_version(rest.strip_prefix('-')?)?.to_string())
+}
+
+/// Lets the registry serve the tarballs of a version 1 lock that only ranges ask for. A lock may not
+/// send a dependency to an address that no manifest names, and the checksum holds it to the same
+/// bytes.
+pub fn serve_ranges_from_registry(entries: &mut [ForeignEntry], root: &Manifest) {
+    let is_published: Vec<bool> = entries.iter().map(ForeignEntry::is_published).collect();
+    let mut is_asked_by_address = vec![false; entries.len()];
+    for (dependent, entry) in entries.iter_mut().enumerate() {
+        for need in &mut entry.needs {
+            let own = if dependent == 0 { root.dependency(&need.name) } else { None };
+            let spec = own.map(|own| own.spec.as_str()).or(need.spec.as_deref());
+            if !spec.is_some_and(|spec| matches!(Spec::parse(spec), Ok(Spec::Archive(_)))) {
+                continue;
+            }
+            is_asked_by_address[need.target] = true;
+            // npm 5 wrote the target's address under `requires`, whatever the manifest had.
+            if dependent != 0 && is_published[need.target] {
+                need.spec = None;
+            }
+        }
+    }
+    for (entry, is_asked_by_address) in entries.iter_mut().zip(is_asked_by_address) {
+        let is_tarball = match &entry.resolution {
+            Resolution::Remote(address) => is_archive_name(address),
+            resolution => matches!(resolution, Resolution::File(_)),
+        };
+        if is_tarball
+            && !is_asked_by_address
+            && entry.version.is_some()
+            && entry.integrity.is_some()
+        {
+            entry.resolution = Resolution::Registry;
+        }
+    }
+}
+
 fn flatten(parent: &Value, prefix: &str, packages: &mut Value) {
     for (name, old) in entries(&parent["dependencies"]) {
         let mut record = json!({
@@ -86,6 +135,10 @@ fn flatten(parent: &Value, prefix: &str, packages: &mut Value) {
             }
             None if version.contains(':') => record["resolved"] = version.into(),
             None => record["version"] = version.into(),
+        }
+        if version.is_empty() || version.contains(':') && !version.starts_with("npm:") {
+            let address = record["resolved"].as_str().unwrap_or_default();
+            record["version"] = version_in(address, name, old["integrity"].is_string()).into();
         }
         let path = format!("{prefix}node_modules/{name}");
         flatten(old, &format!("{path}/"), packages);

@@ -22,7 +22,9 @@ pub fn read(file: &TextFile, project: &Project, _: Option<Linker>) -> Result<For
     // Version 1 has neither peers nor platforms.
     let is_version_1 = !lock["packages"].is_object();
     let entries = if is_version_1 {
-        entries_of_version_1(file, &lock)?
+        let mut entries = entries_of_version_1(file, &lock)?;
+        model::serve_ranges_from_registry(&mut entries, &project.root_member().manifest);
+        entries
     } else {
         entries(file, &model::parse_records(&lock["packages"]))?
     };
@@ -82,6 +84,8 @@ fn entry(
             Resolution::Registry
         }
         _ if record.is_link => Resolution::Bundled,
+        // With no version it pins nothing: an install picks again, and a frozen one refuses.
+        _ if record.raw.is_object() => Resolution::Registry,
         _ => {
             let key = if file.text.contains(path) { path } else { folder_name };
             return Err(bad_entry(file, key, "has no version"));
