@@ -271,8 +271,8 @@ fn any_source_can_be_a_transitive_dependency() {
     );
 }
 
-/// A project whose git finds what starts with `prefix` in the world's folder. It may use no protocol
-/// that leads to the real host.
+/// A project whose git finds what starts with `prefix` in the world's folder. It may use no
+/// protocol that leads to the real host.
 fn redirected(world: &World, name: &str, prefix: &str) -> Project {
     world
         .folder(name)

@@ -84,9 +84,9 @@ fn version_in(address: &str, name: &str, has_integrity: bool) -> Option<String> 
     Some(parse_version(rest.strip_prefix('-')?)?.to_string())
 }
 
-/// Lets the registry serve the tarballs of a version 1 lock that only ranges ask for. A lock may not
-/// send a dependency to an address that no manifest names, and the checksum holds it to the same
-/// bytes.
+/// Lets the registry serve the tarballs of a version 1 lock that only ranges ask for. A lock may
+/// not send a dependency to an address that no manifest names, and the checksum holds it to the
+/// same bytes.
 pub fn serve_ranges_from_registry(entries: &mut [ForeignEntry], root: &Manifest) {
     let is_published: Vec<bool> = entries.iter().map(ForeignEntry::is_published).collect();
     let mut is_asked_by_address = vec![false; entries.len()];
