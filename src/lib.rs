@@ -24,6 +24,7 @@
 //! | Where do the packages go? | `install::Goal`, then `install/destination` |
 //! | Is a package dev, optional or a peer? | `graph::Reach` |
 //! | Who gives it each peer? | `graph/peers.rs` |
+//! | How many modules does that make? | `graph::Modules` |
 //! | What is in a folder? | `files::list` and `files::walk` |
 //!
 //! The three hard things are explained where they live: peers in `resolve/peers.rs`, the layout of

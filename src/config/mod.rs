@@ -276,7 +276,7 @@ impl Settings {
             self.release_limit.map(|limit| (limit, self.offline)),
             self.release_limit_fault.is_some(),
         );
-        let of_trees = ["node-linker", "nm-hoisting-limits", "inject-workspace-packages"]
+        let of_trees = ["nm-hoisting-limits", "inject-workspace-packages"]
             .map(|key| self.npm_value(key).ok().flatten());
         let builds = [&self.allowed_builds, &self.denied_builds];
         format!("{values:?} {omit:?} {builds:?} {ages:?} {of_trees:?}")

@@ -36,6 +36,11 @@ pub const MAPPED: &[Mapping] = &[
     maps("network-concurrency", "jobs", same),
     maps("fetch-retries", "fetch_retries", same),
     maps("fetch-timeout", "fetch_timeout", whole_seconds),
+    maps("node-linker", "layout", |linker| match linker {
+        "hoisted" | "node-modules" => Some("hoisted".into()),
+        "isolated" | "pnpm" => Some("isolated".into()),
+        _ => None,
+    }),
     maps("public-hoist-pattern", "hoist", same),
     maps("shamefully-hoist", "hoist", |value| is_on(value).then(|| "*".into())),
     maps("link-workspace-packages", "link_by_range", |value| {
@@ -123,14 +128,15 @@ pub fn asks_nothing(key: &str, value: &str) -> Option<bool> {
 }
 
 pub fn treatment(key: &str, value: &str) -> Treatment {
-    if key.starts_with(['@', '/'])
+    let asks_nothing = asks_nothing(key, value);
+    if asks_nothing == Some(false) {
+        Treatment::NotHonoured
+    } else if key.starts_with(['@', '/'])
         || MAPPED.iter().any(|mapping| mapping.key == key)
         || lists(READ, key)
     {
         Treatment::Honoured
-    } else if let Some(asks_nothing) = asks_nothing(key, value) {
-        if asks_nothing { Treatment::NoUse } else { Treatment::NotHonoured }
-    } else if lists(NO_USE, key) {
+    } else if asks_nothing.is_some() || lists(NO_USE, key) {
         Treatment::NoUse
     } else {
         Treatment::Unknown
@@ -195,7 +201,9 @@ pub fn span(value: &str, unit: f64) -> String {
 
 #[test]
 fn no_key_is_in_two_lists() {
-    let mut keys: Vec<&str> = MAPPED.iter().map(|mapping| mapping.key).collect();
+    // Only some of the linkers are honoured.
+    let mapped = MAPPED.iter().map(|mapping| mapping.key).filter(|key| *key != "node-linker");
+    let mut keys: Vec<&str> = mapped.collect();
     keys.extend(
         [READ, NO_USE, NOT_HONOURED]
             .iter()

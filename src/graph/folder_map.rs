@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeMap, HashSet, VecDeque};
 
-use super::{EdgeKind, Graph, PackageIndex, Peer, paths};
+use super::{ByPackage, EdgeKind, Graph, PackageIndex, Peer, paths};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::spec::Name;
@@ -29,6 +29,8 @@ pub struct MappedFolder {
 
 pub struct FolderMap<'a> {
     graph: &'a Graph,
+    /// See [`Graph::interchangeable`].
+    alike: ByPackage<PackageIndex>,
     pub folders: BTreeMap<String, MappedFolder>,
     /// Paths that must stay free, as something looks past them.
     passed: HashSet<String>,
@@ -55,8 +57,14 @@ impl Graph {
 
 impl<'a> FolderMap<'a> {
     pub fn new(graph: &'a Graph, old: BTreeMap<String, Occupant>) -> Result<Self> {
-        let mut map =
-            Self { graph, folders: BTreeMap::new(), passed: HashSet::new(), open: VecDeque::new() };
+        let alike = graph.interchangeable();
+        let mut map = Self {
+            graph,
+            alike,
+            folders: BTreeMap::new(),
+            passed: HashSet::new(),
+            open: VecDeque::new(),
+        };
         for (path, occupant) in old {
             map.folders.insert(path, MappedFolder { occupant, is_old: true, is_used: false });
         }
@@ -78,6 +86,18 @@ impl<'a> FolderMap<'a> {
             map.place_dependencies(&path);
         }
         Ok(map)
+    }
+
+    /// Whether some package finds a version out of range for an optional peer.
+    pub fn has_stray_peer(&self) -> bool {
+        self.folders.keys().any(|path| {
+            let is_stray = |peer: &Peer| {
+                let found = self.package_found(path, &peer.name);
+                peer.optional
+                    && found.is_some_and(|found| !peer.fits(&self.graph[found].id.version))
+            };
+            self.package_at(path).is_some_and(|it| self.graph[it].open_peers().any(is_stray))
+        })
     }
 
     fn package_at(&self, path: &str) -> Option<PackageIndex> {
@@ -129,7 +149,7 @@ impl<'a> FolderMap<'a> {
     /// variant of that.
     fn serves(&self, path: &str, package: PackageIndex) -> bool {
         let Some(found) = self.package_at(path) else { return false };
-        found == package
+        self.alike[found] == self.alike[package]
             || (self.graph[found].id == self.graph[package].id && !self.folders[path].is_used)
     }
 
@@ -301,7 +321,8 @@ impl<'a> FolderMap<'a> {
             if !placement.exists {
                 let place = paths::child(chain[placement.level], placement.name.as_str());
                 self.evict(&place);
-                let occupant = self.occupant_for(&chain[placement.level..], placement.package);
+                let occupant =
+                    self.occupant_for(path, &chain[placement.level..], placement.package);
                 self.folders
                     .insert(place, MappedFolder { occupant, is_old: false, is_used: false });
             }
@@ -350,11 +371,25 @@ impl<'a> FolderMap<'a> {
         }
     }
 
-    /// A cycle through two versions would nest for ever, so npm closes it with a symlink.
-    fn occupant_for(&self, above: &[&str], package: PackageIndex) -> Occupant {
-        let mut copies = above.iter().filter(|folder| self.package_at(folder) == Some(package));
-        let copies_allowed = if self.graph[package].peers.is_empty() { 0 } else { 1 };
-        match self.graph.folder_path(package).or(copies.nth(copies_allowed).copied()) {
+    /// A cycle through two versions would nest for ever, so npm closes it with a symlink. A package
+    /// whose `dependent` gives it other peers than it has further up gets a second copy first.
+    fn occupant_for(&self, dependent: &str, above: &[&str], package: PackageIndex) -> Occupant {
+        let graph = self.graph;
+        let is_copy = |folder: &&str| {
+            self.package_at(folder).is_some_and(|it| self.alike[it] == self.alike[package])
+        };
+        let copies = Vec::from_iter(above.iter().copied().filter(is_copy));
+        let has_same_peers = |copy: &&str| {
+            graph[package].open_peers().all(|Peer { name, .. }| {
+                let given =
+                    self.package_at(dependent).and_then(|it| graph[it].edge(name.as_str())?.target);
+                let given = given.or_else(|| self.package_found(dependent, name));
+                given.map(|it| self.alike[it])
+                    == self.package_found(copy, name).map(|it| self.alike[it])
+            })
+        };
+        let copy = copies.iter().copied().find(has_same_peers).or(copies.get(1).copied());
+        match graph.folder_path(package).or(copy) {
             Some(target) => Occupant::Link(package, target.into()),
             None => Occupant::Package(package),
         }

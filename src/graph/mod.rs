@@ -222,6 +222,17 @@ impl Graph {
         }
     }
 
+    /// For each package, the first of its variants that one folder can stand for. They differ at
+    /// most in the overrides that have led to the same versions.
+    pub fn interchangeable(&self) -> ByPackage<PackageIndex> {
+        let ids = self.packages.iter().map(|package| &package.id);
+        alike::first_alike(ids, |index: PackageIndex, class| {
+            let declared =
+                self[index].targets().filter(|(edge, _)| edge.kind != EdgeKind::Supplied);
+            Vec::from_iter(declared.map(|(edge, target)| (&edge.name, class[target])))
+        })
+    }
+
     /// Marks every package that cannot work without one that is already marked.
     pub fn spread_to_dependents(&self, marked: &mut ByPackage<bool>) {
         let mut queue: Vec<PackageIndex> = self.indexes().filter(|index| marked[*index]).collect();

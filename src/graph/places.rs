@@ -46,7 +46,7 @@ impl Graph {
             }
         }
         let alone = by_name.into_values().flatten();
-        alone.filter(|index| self[*index].is_stored() && !aliased.contains(index)).collect()
+        alone.filter(|index| !self[*index].is_workspace() && !aliased.contains(index)).collect()
     }
 
     /// The packages whose place goes without saying.
@@ -56,14 +56,18 @@ impl Graph {
 
     /// The places as they are, with one for each thing that they lack.
     pub fn folder_map(&self) -> Result<FolderMap<'_>> {
+        let occupant = |index: PackageIndex| match self.folder_path(index) {
+            Some(folder) => Occupant::Link(index, folder.to_owned()),
+            None => Occupant::Package(index),
+        };
         let mut occupants = BTreeMap::new();
         for (index, package) in self.iter() {
             for place in &package.places {
-                occupants.entry(place.clone()).or_insert(Occupant::Package(index));
+                occupants.entry(place.clone()).or_insert(occupant(index));
             }
         }
         for index in self.plainly_placed() {
-            occupants.entry(self[index].top_place()).or_insert(Occupant::Package(index));
+            occupants.entry(self[index].top_place()).or_insert(occupant(index));
         }
         FolderMap::new(self, occupants)
     }
@@ -73,7 +77,7 @@ impl Graph {
             package.places.clear();
         }
         for (path, package) in places {
-            if self[package].is_stored() {
+            if !self[package].is_workspace() || path != self[package].top_place() {
                 self[package].places.push(path);
             }
         }
@@ -83,9 +87,12 @@ impl Graph {
     pub fn mend_places(&mut self) -> Result<()> {
         let mut places = Vec::new();
         for (path, folder) in self.folder_map()?.folders {
-            if folder.is_used
-                && let Occupant::Package(package) = folder.occupant
-            {
+            let package = match folder.occupant {
+                Occupant::Package(package) if self[package].is_stored() => package,
+                Occupant::Link(package, _) if !self[package].is_stored() => package,
+                _ => continue,
+            };
+            if folder.is_used {
                 places.push((path, package));
             }
         }

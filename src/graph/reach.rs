@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 use std::hash::Hash;
 
-use super::{ByPackage, EdgeKind, Graph, PackageIndex};
-use crate::spec::DependencyKind;
+use super::{ByPackage, EdgeKind, Graph, Package, PackageIndex};
+use crate::spec::{DependencyKind, Name};
 
 /// Each is set while every way to a package has a step of that kind. A single step is one too.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -30,6 +30,11 @@ impl Reach {
     /// The step to a peer.
     pub fn of_peer(optional: bool) -> Self {
         Self { dev: false, optional, dev_or_optional: optional, peer: true }
+    }
+
+    /// Whether it is needed only for development or optionally, but not for one of those alone.
+    pub fn is_dev_optional(self) -> bool {
+        self.dev_or_optional && !self.dev && !self.optional
     }
 
     /// This way, and one more step.
@@ -72,6 +77,21 @@ impl Reach {
             reached.insert(node, reach);
         }
         reached
+    }
+}
+
+impl Package {
+    /// The names that it looks up in a tree, each with the kind of that step.
+    pub fn steps(&self) -> impl Iterator<Item = (&Name, Reach)> {
+        let declared =
+            self.edges.iter().filter_map(|edge| match (edge.kind, self.peer(&edge.name)) {
+                (EdgeKind::Supplied, _) => None,
+                (_, Some(peer)) if edge.is_for_peer() => {
+                    Some((&edge.name, Reach::of_peer(peer.optional)))
+                }
+                (EdgeKind::Declared(kind), _) => Some((&edge.name, Reach::of_dependency(kind))),
+            });
+        declared.chain(self.open_peers().map(|peer| (&peer.name, Reach::of_peer(peer.optional))))
     }
 }
 

@@ -199,15 +199,21 @@ impl Pins {
         }
     }
 
-    /// Pins a graph that was just made from another tool's lock, with each choice of a peer kept.
-    pub fn of_import(graph: &Graph, link_by_range: bool) -> Self {
-        let mut pins = Self { link_by_range, ..Self::default() };
+    /// Pins a graph that was just made from these pins of another tool's lock. Each choice of a
+    /// peer is kept, and so is each for a name that is `unheeded`.
+    pub fn of_import(&self, graph: &Graph, unheeded: &HashSet<String>) -> Self {
+        let mut pins = Self {
+            link_by_range: self.link_by_range,
+            overridden: self.overridden.clone(),
+            ..Self::default()
+        };
         pins.add_graph(graph, true);
         for (entry, package) in pins.entries.iter_mut().zip(&graph.packages) {
             for (pin, edge) in entry.pins.iter_mut().zip(&package.edges) {
-                if edge.kind == EdgeKind::Supplied {
+                let is_given = edge.is_for_peer() || unheeded.contains(edge.name.as_str());
+                if edge.kind == EdgeKind::Supplied || (is_given && package.is_stored()) {
                     pin.spec = None;
-                    pin.is_kept = true;
+                    pin.is_kept |= edge.is_for_peer() || edge.target.is_some();
                 }
             }
         }
@@ -304,6 +310,11 @@ impl Pins {
         &pins[start..start + count]
     }
 
+    /// The pins of all specs for a name.
+    pub fn specs_of(&self, name: &Name) -> impl Iterator<Item = &Arc<Pin>> {
+        self.by_spec.get(name).into_iter().flatten().map(|(_, pin)| pin)
+    }
+
     pub fn of_spec(&self, name: &Name, spec: &str) -> Option<&Arc<Pin>> {
         self.by_spec.get(name)?.iter().find(|(known, _)| known == spec).map(|(_, pin)| pin)
     }
@@ -330,6 +341,15 @@ impl Pins {
             _ if self.loose_places.is_empty() => Vec::new(),
             _ => self.loose_places.get(id).cloned().unwrap_or_default(),
         }
+    }
+
+    /// Where the links to a folder have lain. Other tools have an entry for each.
+    pub fn places_of_link(&self, id: &PackageId, entry: Option<EntryIndex>) -> Vec<String> {
+        self.places_of(id, entry.filter(|_| self.imported(entry).is_none()))
+    }
+
+    pub fn add_link(&mut self, id: &PackageId, place: &str) {
+        self.loose_places.entry(id.clone()).or_default().push(place.to_owned());
     }
 
     /// Whether an entry says what its package got for some peer.

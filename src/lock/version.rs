@@ -1,7 +1,7 @@
 //! Which version of the format a graph needs.
 
 use crate::graph::{Edge, Graph, Origin, Package, PackageIndex};
-use crate::spec::Spec;
+use crate::spec::{DependencyKind, Spec};
 
 /// The lowest whose readers would install the same versions from it.
 pub fn needed_by(graph: &Graph) -> u64 {
@@ -19,6 +19,10 @@ pub fn needed_by(graph: &Graph) -> u64 {
 
 fn needs_version_3(graph: &Graph, package: &Package) -> bool {
     let is_new = |edge: &Edge| match edge.target.map(|target| &graph[target].id.origin) {
+        // A folder has a peer that is optional, or out of range.
+        Some(Origin::Registry) if edge.is(DependencyKind::Peer) && !package.is_stored() => {
+            edge.is_kept && graph.importers().all(|member| graph[member].id.name != edge.name)
+        }
         _ if edge.is_for_peer() => false,
         // It uses what another package bundles.
         None => edge.is_kept,

@@ -157,7 +157,7 @@ fn names_repository(address: &str, repository: &str) -> bool {
         let text = crate::format::url::decode(text).to_lowercase();
         text.split(['/', ':'])
             .filter(|word| !word.is_empty())
-            .map(|word| word.trim_end_matches(".git").into())
+            .map(|word| word.trim_start_matches("git@").trim_end_matches(".git").into())
             .collect()
     };
     let repository = words(repository);

@@ -294,7 +294,10 @@ impl Resolver<'_> {
         let mut remedies = Vec::new();
         let mut sharing: Vec<usize> = Vec::new();
         let can_share = |sharing: &[usize], more: &[usize]| {
-            let specs = shared.specs_of(sharing.iter().chain(more).copied());
+            let mut specs = shared.specs_of(sharing.iter().chain(more).copied());
+            if shared.edge.kind != EdgeKind::Supplied {
+                specs.push(shared.edge.effective_spec().to_owned());
+            }
             let first = sharing.iter().chain(more).find_map(|it| Range::parse(&takers[*it].spec));
             first.is_none_or(|first| self.has_version(name, &Want::Range(first), &specs))
         };
@@ -326,8 +329,9 @@ impl Resolver<'_> {
 
     fn remedies_for(&self, shared: &SharedCopy) -> Vec<Remedy> {
         let SharedCopy { provider, edge, takers, .. } = shared;
-        let positions = (0..takers.len()).filter(|position| self.is_new_misfit(shared, *position));
-        let misfits: Vec<&Taker> = positions.map(|position| &takers[position]).collect();
+        let positions =
+            Vec::from_iter((0..takers.len()).filter(|it| self.is_new_misfit(shared, *it)));
+        let misfits: Vec<&Taker> = positions.iter().map(|position| &takers[*position]).collect();
         if misfits.is_empty() {
             return Vec::new();
         }
@@ -349,10 +353,22 @@ impl Resolver<'_> {
         if let Some(remedy) = misfits.iter().find_map(|taker| self.other_version(shared, taker)) {
             return vec![remedy];
         }
-        let is_for_others = edge.kind == EdgeKind::Supplied
-            || (edge.is(DependencyKind::Peer) && self.graph[*provider].is_stored());
+        let is_for_others = |edge: &Edge| {
+            edge.kind == EdgeKind::Supplied
+                || (edge.is(DependencyKind::Peer) && self.graph[*provider].is_stored())
+        };
         match choice {
-            _ if !is_for_others || !self.installs_peers() => Vec::new(),
+            _ if !self.installs_peers() => Vec::new(),
+            // A manifest has put a copy beside its own dependencies, but not beside their peers.
+            _ if !is_for_others(edge) => {
+                let is_unasked = |position: &usize| {
+                    let top = shared.way_to(*position).last().map(|top| takers[top].used.name);
+                    top.and_then(|name| self.graph[*provider].edge(name.as_str()))
+                        .is_some_and(is_for_others)
+                };
+                let unasked = positions.into_iter().filter(is_unasked);
+                unasked.filter_map(|it| self.own_copy(&takers[shared.way_to(it).last()?])).collect()
+            }
             Some((name, _)) => self.divide(shared, &name),
             None => misfits.into_iter().filter_map(|taker| self.own_copy(taker)).collect(),
         }

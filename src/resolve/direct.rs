@@ -94,6 +94,13 @@ impl Resolver<'_> {
                 }
                 let before = locked.and_then(|edge| edge.pin.as_ref()).map(|pin| &pin.id);
                 let before = before.filter(|id| id.origin == Origin::Registry);
+                let is_kept_peer = has_same_spec
+                    && need.is_for_peer()
+                    && locked.is_some_and(|edge| edge.is_kept || edge.pin.is_none())
+                    && !self.policy.update.covers(name);
+                if is_kept_peer {
+                    continue;
+                }
                 if own != before || (own.is_none() && !has_same_spec) {
                     moved.insert(name.clone());
                 }

@@ -1,5 +1,7 @@
 //! Brings the resolver's graph into its one canonical form.
 
+use std::collections::HashMap;
+
 use super::notes::Cause;
 use super::{OwnPeers, Resolved, Resolver, lift, their_tree};
 use crate::error::Result;
@@ -94,6 +96,15 @@ impl Resolver<'_> {
     /// Gives each package the peers that it has in the other tool's tree, in Ara's form.
     fn settle_import(&self, graph: &mut Graph) -> Result<()> {
         let known = graph.packages.len();
+        let mut overridden = HashMap::new();
+        for (node, package) in graph.iter() {
+            for peer in &package.peers {
+                let spec = self.override_for(node, &peer.name, &peer.spec);
+                if let Some(range) = spec.as_deref().and_then(Range::parse) {
+                    overridden.insert((package.id.clone(), peer.name.clone()), range);
+                }
+            }
+        }
         if let Some(hoisting) = self.pins.hoisting {
             let tree = (hoisting.tree)(graph, self.project, &self.sources.settings)?;
             their_tree::follow(graph, &tree);
@@ -109,7 +120,7 @@ impl Resolver<'_> {
         };
         lift::mark_missing_peers(graph, &is_settled);
         graph.merge_variants();
-        lift::lift_peers(graph);
+        lift::lift_peers(graph, &overridden);
         Ok(())
     }
 

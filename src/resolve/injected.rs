@@ -2,6 +2,7 @@
 //! that dependent's peers.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use super::need::Need;
 use super::new_package::NewPackage;
@@ -9,7 +10,7 @@ use super::{Choice, Resolver};
 use crate::config;
 use crate::error::{Error, Kind, Result};
 use crate::graph::{Origin, PackageId, PackageIndex};
-use crate::lock::{EdgePin, EntryIndex};
+use crate::lock::{EdgePin, EntryIndex, Pin};
 use crate::project::{Member, MemberIndex};
 use crate::spec::DependencyKind;
 
@@ -33,15 +34,25 @@ impl Resolver<'_> {
     }
 
     fn asks_for_injection(&self, from: PackageIndex, need: &Need, path: &str) -> bool {
-        let Some(member) = self.project.member_at(path) else { return false };
         let dependent = self.graph[from].id.origin.source_folder();
         let Some(dependent) = dependent.and_then(|path| self.project.member_at(path)) else {
             return false;
         };
         let notes = &self.project.members[dependent].json["dependenciesMeta"];
-        let is_asked = notes[need.name().as_str()]["injected"] == true
-            || self.sources.settings.npm_switch("inject-workspace-packages") == Some(true);
-        is_asked && self.depends_on_peers(member)
+        let is_named = notes[need.name().as_str()]["injected"] == true;
+        let Some(member) = self.project.member_at(path) else { return is_named };
+        let is_for_all =
+            self.sources.settings.npm_switch("inject-workspace-packages") == Some(true);
+        (is_named || is_for_all) && self.depends_on_peers(member)
+    }
+
+    /// For a lock that has no edges for the user's folders, as Yarn's has not.
+    fn copy_in_their_lock(&self, from: PackageIndex, need: &Need, path: &str) -> Option<Arc<Pin>> {
+        if self.pins.imported_from.is_none() || !self.edge_pins(from, need.name()).is_empty() {
+            return None;
+        }
+        let origin = Origin::Injected { path: path.to_owned() };
+        self.pins.specs_of(need.name()).find(|pin| pin.id.origin == origin).cloned()
     }
 
     /// The copy that a need gets of the folder at `path`; `None` if that is to be linked.
@@ -52,6 +63,9 @@ impl Resolver<'_> {
         path: &str,
     ) -> Result<Option<Choice>> {
         let is_asked = self.asks_for_injection(from, need, path);
+        if let Some(copy) = self.copy_in_their_lock(from, need, path) {
+            return Ok(Some(Choice::kept(self.injected_node(from, need, path, copy.entry)?)));
+        }
         let is_for_folder = |edge: &&EdgePin| {
             let locked = edge.pin.as_ref().and_then(|pin| pin.id.origin.source_folder());
             need.is_as_locked(edge) && locked == Some(path)

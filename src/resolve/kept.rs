@@ -1,12 +1,13 @@
 //! The choices of another tool's lock that Ara's own rules would not make. They stay all the same.
 
-use super::need::Need;
+use super::need::{Need, Requirement};
 use super::notes::Cause;
-use super::{Choice, Resolver, node_of};
+use super::{Choice, Node, Resolver, node_of};
 use crate::config;
 use crate::error::Result;
-use crate::graph::{Origin, PackageId, PackageIndex};
+use crate::graph::{EdgeKind, Origin, Package, PackageId, PackageIndex, Peer};
 use crate::lock::{EdgePin, Pin};
+use crate::project::{Member, OverrideScope};
 use crate::spec::{DependencyKind, Name, Spec, Want};
 
 impl<'a> Resolver<'a> {
@@ -22,6 +23,49 @@ impl<'a> Resolver<'a> {
         pins.iter().filter(|edge| edge.is_kept)
     }
 
+    /// The optional peers of an importer that another tool has installed for it.
+    pub(super) fn kept_optional_peers(
+        &self,
+        node: PackageIndex,
+        member: &Member,
+    ) -> Vec<Requirement> {
+        let mut kept = Vec::new();
+        for peer in &member.manifest.dependencies {
+            let Ok(name) = Name::parse(&peer.name) else { continue };
+            if peer.kind != DependencyKind::Peer || !self.is_optional_peer_of_importer(node, &name)
+            {
+                continue;
+            }
+            let is_for_it =
+                |edge: &EdgePin| edge.pin.is_some() && edge.spec.as_ref() == Some(&peer.spec);
+            if self.kept_pins(node, &name).any(is_for_it) && !self.has_supplied(node, &name) {
+                let kind = EdgeKind::Declared(peer.kind);
+                kept.push(Requirement { name, spec: peer.spec.clone(), kind });
+            }
+        }
+        kept
+    }
+
+    pub(super) fn is_optional_peer_of_importer(&self, node: PackageIndex, name: &Name) -> bool {
+        self.importer(node).is_some_and(|member| {
+            member.manifest.optional_peers.iter().any(|it| it == name.as_str())
+        })
+    }
+
+    /// The peers for which Yarn's lock has the package that an override names. Nothing else may
+    /// lead to that.
+    pub(super) fn peers_in_resolutions(
+        &self,
+        package: &Package,
+        scope: &OverrideScope,
+    ) -> Vec<Name> {
+        let is_locked = |peer: &&Peer| {
+            let spec = self.overrides.replacement(scope, peer.name.as_str(), &peer.spec);
+            spec.is_some_and(|spec| self.pins.of_spec(&peer.name, &spec).is_some())
+        };
+        package.peers.iter().filter(is_locked).map(|peer| peer.name.clone()).collect()
+    }
+
     /// Whether a need has a kept pin, and the override that it was made for is still there.
     pub(super) fn is_still_kept(&self, from: PackageIndex, need: &Need) -> bool {
         self.kept_pins(from, need.name()).any(|edge| !edge.was_replaced || need.is_replaced)
@@ -31,11 +75,16 @@ impl<'a> Resolver<'a> {
         need.is_replaced && self.override_for(from, need.name(), &need.written.spec).is_some()
     }
 
-    /// Whether the override of a need stands in a field that the other tool did not read when it
-    /// made its lock.
+    /// Whether the other tool may have made its lock without the override of a need, as when that
+    /// stands in a field which it does not read.
     fn is_override_unheeded(&self, from: PackageIndex, need: &Need) -> bool {
-        let Some(heeded) = &self.pins.overridden else { return false };
-        !heeded.contains(need.name().as_str()) && self.is_overridden(from, need)
+        let name = need.name();
+        let is_unread = self.pins.overridden.as_ref().is_some_and(|it| !it.contains(name.as_str()));
+        // A dependency that is a peer too gets its dependent's copy, whatever the override.
+        let is_peer_too = !need.is_for_peer()
+            && self.graph[from].peer(name).is_some()
+            && self.pins.imported(self.nodes[from].entry).is_some_and(|it| it.has_peers);
+        (is_unread || is_peer_too) && self.is_overridden(from, need)
     }
 
     /// `None` if no kept pin decides the need.
@@ -89,8 +138,10 @@ impl<'a> Resolver<'a> {
         pin: &Pin,
     ) -> Result<Option<Choice>> {
         let name = need.name();
-        // What the user wrote, in a manifest or an override, outranks the lock.
-        let is_binding = self.is_folder(from) || need.is_replaced;
+        // What the user wrote, in a manifest or an override, outranks the lock. But a member's peer
+        // may be the copy that the root has, in range or not.
+        let is_peer = need.is(DependencyKind::Peer) || self.graph[from].peer(name).is_some();
+        let is_binding = (self.is_folder(from) && !is_peer) || need.is_replaced;
         let fits = |id: &PackageId| want.range().is_none_or(|range| range.accepts(&id.version));
         let member = if alias_of.is_none() { self.linked_member(name, want) } else { None };
         let is_fork = pin.entry.is_some_and(|entry| self.by_entry.contains_key(&entry));
@@ -133,6 +184,19 @@ impl<'a> Resolver<'a> {
         if let Some(node) = pin.entry.and_then(|entry| self.by_entry.get(&entry)) {
             return Ok(Some(*node));
         }
+        // A peer is a copy that is there anyway, whatever overrides hold for those that take it.
+        let mut copies = self.by_name.get(&pin.id.name).into_iter().flatten();
+        let is_as_locked = |node: &&PackageIndex| {
+            let Node { entry, own_peers, .. } = &self.nodes[**node];
+            entry.is_some()
+                && *entry == pin.entry
+                && *own_peers == self.own_peers(from, need, pin.entry)
+        };
+        if need.is_for_peer()
+            && let Some(node) = copies.find(is_as_locked)
+        {
+            return Ok(Some(*node));
+        }
         match &pin.id.origin {
             Origin::Registry => self.node_of_version(from, need, pin).map(Some),
             Origin::Injected { path } if self.project.member_at(path).is_some() => {
@@ -170,6 +234,14 @@ impl<'a> Resolver<'a> {
                 || (folder.is_some() && pin.id.origin.folder() == folder)
                 || (entry.is_some() && pin.entry == entry)
         };
+        // Yarn's lock has one entry for a spec, which an override need not share.
+        let is_by_spec = self.pins.imported(self.nodes[from].entry).is_some_and(|it| !it.has_peers);
+        if need.is_replaced
+            && is_by_spec
+            && self.pins.of_spec(name, &need.text).is_some_and(|it| is_same(it))
+        {
+            return;
+        }
         let pins = || self.edge_pins(from, name).iter().filter_map(|edge| edge.pin.as_deref());
         let instead = match pins().next() {
             Some(_) if pins().any(is_same) => return,

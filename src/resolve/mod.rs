@@ -30,7 +30,7 @@ mod tests;
 mod their_tree;
 mod versions;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 use std::rc::Rc;
 
@@ -213,14 +213,25 @@ fn conclude(mut resolver: Resolver) -> Result<Resolved> {
 
     // The import is now a graph like any other, and a second walk makes it what every later one
     // will give.
-    let pins = Pins::of_import(&first.graph, pins.link_by_range);
+    let mut unheeded = HashSet::new();
+    if let Some(heeded) = &pins.overridden {
+        let overrides = project.overrides()?;
+        unheeded.extend(overrides.names().filter(|it| !heeded.contains(*it)).map(str::to_owned));
+    }
     let policy = Policy {
         is_temporary: policy.is_temporary,
         keeps_conflicts: true,
         confirms_import: true,
         ..Policy::default()
     };
-    let mut second = resolve(project, sources, &pins, &policy, &Counter::default())?;
+    let confirm = |graph: &Graph| {
+        resolve(project, sources, &pins.of_import(graph, &unheeded), &policy, &Counter::default())
+    };
+    let mut second = confirm(&first.graph)?;
+    // Which copies go without saying depends on the ways to them, and merged variants change those.
+    if !policy.is_temporary && second.graph != first.graph {
+        second.graph = confirm(&second.graph)?.graph;
+    }
     second.differs_from_their_lock = differs;
     second.warnings.retain(|warning| !first.warnings.contains(warning));
     second.warnings.splice(..0, first.warnings);
@@ -363,8 +374,10 @@ impl<'a> Resolver<'a> {
         };
         let Requirement { name, spec, kind } = need.written;
         let mut edge = Edge::new(name, without_credentials(&spec), kind, choice.target);
-        let is_own_peer = edge.is(DependencyKind::Peer) && self.graph[from].is_stored();
-        edge.is_kept = choice.is_kept || is_own_peer;
+        let is_unusual_peer = edge.is(DependencyKind::Peer)
+            && (self.graph[from].is_stored()
+                || self.is_optional_peer_of_importer(from, &edge.name));
+        edge.is_kept = choice.is_kept || is_unusual_peer;
         if need.is_replaced {
             edge.replaced_by = Some(need.text);
         }

@@ -42,7 +42,9 @@ impl Resolver<'_> {
             let scope = self.overrides.scope_below(&[], id.name.as_str(), &id.version);
             let entry = self.pins.entry_of(&id);
             let node = Node { entry, scope, dir: Some(dir.clone()), ..Node::default() };
-            let node = self.push(Package::new(id), node)?;
+            let mut package = Package::new(id);
+            package.places = self.pins.places_of_link(&package.id, entry);
+            let node = self.push(package, node)?;
             if index != Project::ROOT {
                 self.by_folder.insert((dir.clone(), true), node);
                 self.by_folder.insert((dir.clone(), false), node);
@@ -53,6 +55,7 @@ impl Resolver<'_> {
             let member = &project.members[index];
             let node = node_of(index);
             let mut requirements = requirements_of(member, &member.manifest, ManifestOf::Importer)?;
+            add_requirements(&mut requirements, self.kept_optional_peers(node, member));
             if applies_extensions
                 && let Some(extension) = project.extension_of(&self.graph[node].id)
             {
@@ -100,7 +103,12 @@ impl Resolver<'_> {
         Ok(self.graph.add(package))
     }
 
-    fn own_peers(&self, from: PackageIndex, need: &Need, entry: Option<EntryIndex>) -> OwnPeers {
+    pub(super) fn own_peers(
+        &self,
+        from: PackageIndex,
+        need: &Need,
+        entry: Option<EntryIndex>,
+    ) -> OwnPeers {
         let is_as_locked = || {
             let edges = self.pins.locked_edge(self.nodes[from].entry, need.name());
             edges.iter().flat_map(|edge| &edge.pin).any(|pin| pin.entry == entry)
@@ -120,7 +128,13 @@ impl Resolver<'_> {
         entry: Option<EntryIndex>,
         make: impl FnOnce(&Self) -> Result<NewPackage>,
     ) -> Result<PackageIndex> {
-        let scope_above = &self.nodes[from].scope;
+        // An import goes on to give a package's peers to its dependent.
+        let is_imported_peer = need.is(DependencyKind::Peer) && self.pins.imported_from.is_some();
+        let holder = match &self.nodes[from].reached_from {
+            Some((dependent, _)) if is_imported_peer => *dependent,
+            _ => from,
+        };
+        let scope_above = &self.nodes[holder].scope;
         let scope = self.overrides.scope_below(scope_above, need.name().as_str(), &id.version);
         let key =
             NodeKey { id: id.clone(), scope, entry, own_peers: self.own_peers(from, need, entry) };
@@ -137,6 +151,9 @@ impl Resolver<'_> {
             new.adopt(imported);
         }
         new.add_own_peers(&key.own_peers.added);
+        if self.pins.hoisting.is_some() {
+            new.add_own_peers(&self.peers_in_resolutions(&new.package, &key.scope));
+        }
         if key.own_peers == OwnPeers::default() {
             new.package.places = self.pins.places_of(id, entry);
         }
@@ -199,7 +216,8 @@ impl Resolver<'_> {
             dir: Some(dir.to_owned()),
             ..Node::default()
         };
-        let node = self.push(Package::new(id), node)?;
+        let places = self.pins.places_of_link(&id, node.entry);
+        let node = self.push(Package { places, ..Package::new(id) }, node)?;
         self.by_folder.insert(key, node);
         if with_dependencies {
             let requirements =
@@ -235,6 +253,7 @@ impl Resolver<'_> {
             let own_peers = &self.nodes[node].own_peers;
             if is_own_peer
                 && !own_peers.added.contains(need.name())
+                && !(need.is_replaced && self.pins.hoisting.is_some())
                 && (own_peers.drops_locked || !self.is_still_kept(node, &need))
             {
                 continue;

@@ -146,10 +146,12 @@ impl Resolver<'_> {
         if !self.installs_peers() && (!self.is_strict() || self.edge_pins(node, name).is_empty()) {
             return Ok(None);
         }
-        if let Some(copy) = above {
+        let needs_own_peers = !self.remedies.own_peers(&self.graph[node].id, name).is_empty();
+        if let Some(copy) = above.filter(|_| !needs_own_peers) {
             return Ok(Some(Choice::of(copy)));
         }
-        self.choose(node, need, if need.is_replaced { &[] } else { &ranges }).map(Some)
+        let choice = self.choose(node, need, if need.is_replaced { &[] } else { &ranges })?;
+        Ok(Some(Choice { is_kept: choice.is_kept || above.is_some(), ..choice }))
     }
 
     /// Whether a locked peer would be chosen again with no pin that forces it.
@@ -194,7 +196,7 @@ impl Resolver<'_> {
     }
 
     /// Whether the lock has a kept edge by which a node supplies a name.
-    fn has_supplied(&self, node: PackageIndex, name: &Name) -> bool {
+    pub(super) fn has_supplied(&self, node: PackageIndex, name: &Name) -> bool {
         let locked = self.pins.known(self.nodes[node].entry);
         let edge = locked.and_then(|locked| locked.edge(name.as_str()));
         edge.is_some_and(|edge| edge.kind == EdgeKind::Supplied)

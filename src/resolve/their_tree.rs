@@ -25,6 +25,12 @@ pub fn follow(graph: &mut Graph, tree: &BTreeMap<String, PackageIndex>) {
     for (path, folder) in &folders {
         reader.lead_edges(path, *folder);
     }
+    for (path, package) in tree {
+        let linked = &mut reader.graph[*package];
+        if !linked.is_stored() && (!linked.is_workspace() || *path != linked.top_place()) {
+            linked.places.push(path.clone());
+        }
+    }
     while let Some((path, variant)) = reader.open.pop() {
         reader.lead_edges(path, variant);
     }
@@ -58,14 +64,18 @@ impl<'a> TreeReader<'a> {
             if edge.is_for_peer() {
                 // Yarn installs no peer, not even for a folder of the user's.
                 let range = Range::parse(&edge.spec);
-                let fits =
-                    id_of(found).zip(range).is_some_and(|(id, range)| range.accepts(&id.version));
-                let is_member = edge.target.is_some_and(|it| !self.graph[it].is_stored());
-                if !is_member {
-                    edge.target = if fits { found } else { None };
+                let misfits =
+                    id_of(found).zip(range).is_some_and(|(id, range)| !range.accepts(&id.version));
+                if edge.target.is_none_or(|target| !self.graph[target].is_workspace()) {
+                    edge.target = found;
+                    edge.is_kept |= misfits;
                 }
             } else if id_of(found) == id_of(edge.target) {
                 edge.target = found;
+            } else if found.is_some() && self.graph[package].peer(&edge.name).is_some() {
+                // The peer has taken the place of the dependency of that name.
+                edge.target = found;
+                edge.is_kept = true;
             }
         }
         self.graph[package].edges = edges;

@@ -124,7 +124,8 @@ impl<'a> Resolver<'a> {
         locked.into_iter().chain(in_graph()).max_by(|a, b| a.id.version.cmp(&b.id.version))
     }
 
-    /// A tarball, repository or folder that the project has under this name, in a version that fits.
+    /// A tarball, repository or folder that the project has under this name, in a version that
+    /// fits.
     fn fork(
         &self,
         from: PackageIndex,

@@ -52,8 +52,10 @@ pub fn seal(tree: &Path) -> Result<()> {
     let modules = tree.join("node_modules");
     let mut parts = files::paths_in(&modules)?;
     parts.retain(|part| !part.ends_with(".ara"));
-    if files::exists(&tree.join("members"))? {
-        parts.push(tree.join("members"));
+    for entry in files::list(tree)? {
+        if entry.kind.is_dir() && entry.path() != modules {
+            parts.push(entry.path());
+        }
     }
     pool::map(&parts, |part| change_modes(part, ModeChange::Seal))?;
     fs::set_permissions(&modules, fs::Permissions::from_mode(0o555)).doing("protect", &modules)

@@ -200,7 +200,8 @@ impl Tree<'_> {
         })
     }
 
-    /// Whether a place is a package of a shared tree, which stays where it is when the project moves.
+    /// Whether a place is a package of a shared tree, which stays where it is when the project
+    /// moves.
     fn lies_outside(&self, dir: &Path) -> bool {
         !dir.starts_with(self.root.join("node_modules"))
     }

@@ -22,8 +22,8 @@ pub fn source(seed: usize) -> String {
     )
 }
 
-/// About `packages` packages, and a manifest that reaches them all. Every ninth name has two major versions, and
-/// its dependents disagree on which they want.
+/// About `packages` packages, and a manifest that reaches them all. Every ninth name has two major
+/// versions, and its dependents disagree on which they want.
 pub fn registry(packages: usize, files: usize) -> (World, Value) {
     let (world, names) = (World::new(), packages * 9 / 10);
     let has_two = |name: usize| name.is_multiple_of(9);
@@ -53,4 +53,33 @@ pub fn registry(packages: usize, files: usize) -> (World, Value) {
         .map(|name| (format!("p{name}"), if name % 2 == 0 { "^2.0.0" } else { "^1.0.0" }))
         .collect();
     (world, json!({ "name": "bench", "dependencies": direct }))
+}
+
+/// Plugins that each take the same hosts as peers, and depend on three more plugins. Two kits give
+/// them different versions of one host, so that each plugin gets two folders.
+pub fn dense_peers(folders: usize) -> (World, Value) {
+    let world = World::new();
+    let plugins = folders / 2;
+    let hosts = ["h0", "h1", "h2", "h3", "h4"];
+    for (position, host) in hosts.iter().enumerate() {
+        for major in 1..=2 {
+            let made = package(&format!("{host}@{major}.0.0"));
+            world.publish(hosts[..position].iter().fold(made, |made, peer| made.peer(peer, "*")));
+        }
+    }
+    for number in 0..plugins {
+        let mut made = package(&format!("p{number}@1.0.0"));
+        for host in hosts {
+            made = made.peer(host, "^1 || ^2");
+        }
+        let others = [2 * number + 1, 2 * number + 2, number + 1 + mix(number) % 200];
+        for other in others.into_iter().filter(|other| *other < plugins) {
+            made = made.dep(&format!("p{other}"), "1");
+        }
+        world.publish(made);
+    }
+    for major in ["1", "2"] {
+        world.publish(package(&format!("kit{major}@1.0.0")).dep("p0", "1").dep("h0", major));
+    }
+    (world, json!({ "name": "bench", "dependencies": { "kit1": "1", "kit2": "1" } }))
 }

@@ -1,6 +1,7 @@
-//! The benchmark: Ara beside whichever peers are on `PATH`, on a generated registry. `make bench` runs it.
+//! The benchmark: Ara beside whichever peers are on `PATH`, on a generated registry. `make bench`
+//! runs it.
 //!
-//! Usage: `bench ARA [scenarios|scale|members|large|stand-ins]...`
+//! Usage: `bench ARA [scenarios|isolated|scale|peers|members|large|stand-ins]...`
 
 mod generate;
 mod measure;
@@ -47,6 +48,11 @@ impl Tool {
         }
     }
 
+    fn isolated_ara(program: &str) -> Self {
+        let arguments = "install --non-interactive --ignore-scripts --layout=isolated";
+        Self { arguments, ..Self::ara(program) }
+    }
+
     fn peers() -> Vec<Self> {
         let peers = [
             ("bun", "install --ignore-scripts", "bun.lock"),
@@ -71,7 +77,8 @@ impl Tool {
         let home = format!("../home-{}", self.name);
         for (path, kept) in [(home.as_str(), cache), (self.lock, lock), ("node_modules", modules)] {
             if !kept && project.has(path) {
-                // Moved aside, as a file system is slow to reuse what was just deleted, and that would be timed.
+                // Moved aside, as a file system is slow to reuse what was just deleted, and that
+                // would be timed.
                 let aside = tempfile::tempdir_in(project.path("..")).unwrap().keep();
                 std::fs::rename(project.path(path), aside.join("old")).unwrap();
             }
@@ -82,11 +89,24 @@ impl Tool {
 }
 
 fn scenarios(ara: &str) {
-    let (world, manifest) = generate::registry(1000, 20);
-    let tools: Vec<Tool> = std::iter::once(Tool::ara(ara)).chain(Tool::peers()).collect();
-    let projects: Vec<Project> = tools.iter().map(|tool| tool.project(&world, &manifest)).collect();
     println!("Five scenarios on 1,000 packages of 20 files");
-    for (scenario, kept) in SCENARIOS {
+    race(&Vec::from_iter(std::iter::once(Tool::ara(ara)).chain(Tool::peers())), &SCENARIOS);
+}
+
+fn isolated(ara: &str) {
+    println!("The isolated layout beside Bun's, on 1,000 packages of 20 files");
+    let mut tools = vec![Tool::isolated_ara(ara)];
+    for bun in Tool::peers().into_iter().filter(|peer| peer.name == "bun") {
+        tools.push(Tool { arguments: "install --ignore-scripts --linker=isolated", ..bun });
+    }
+    race(&tools, &[SCENARIOS[0], SCENARIOS[3]]);
+}
+
+/// Ara comes first among the `tools`.
+fn race(tools: &[Tool], scenarios: &[(&str, [bool; 3])]) {
+    let (world, manifest) = generate::registry(1000, 20);
+    let projects: Vec<Project> = tools.iter().map(|tool| tool.project(&world, &manifest)).collect();
+    for &(scenario, kept) in scenarios {
         // The tools take turns, so that a busy moment of the machine hits them alike.
         let round = |_| {
             tools
@@ -119,6 +139,20 @@ fn scale(ara: &Tool) {
     println!("From 1,000 to 10,000 packages of 3 files, with version conflicts");
     let [small, large] = [1000, 10_000].map(|packages| {
         let (world, manifest) = generate::registry(packages, 3);
+        let project = ara.project(&world, &manifest);
+        [SCENARIOS[0], SCENARIOS[2], SCENARIOS[3]]
+            .map(|(_, kept)| median((0..measure::RUNS).map(|_| ara.run(&project, kept))))
+    });
+    print_growth("cold", [small[0], large[0]]);
+    print_growth("resolve", [small[1], large[1]]);
+    print_growth("warm", [small[2], large[2]]);
+}
+
+fn dense_peers(ara: &str) {
+    println!("From 1,000 to 10,000 isolated folders, of packages with five peers each");
+    let ara = Tool::isolated_ara(ara);
+    let [small, large] = [1000, 10_000].map(|folders| {
+        let (world, manifest) = generate::dense_peers(folders);
         let project = ara.project(&world, &manifest);
         [SCENARIOS[0], SCENARIOS[2], SCENARIOS[3]]
             .map(|(_, kept)| median((0..measure::RUNS).map(|_| ara.run(&project, kept))))
@@ -198,10 +232,13 @@ fn main() {
         return measure::meter(parts);
     }
     assert!(Path::new(program).is_file(), "{program} is not a file");
-    let all = ["scenarios", "scale", "members", "large", "stand-ins"].map(String::from);
+    let all = ["scenarios", "isolated", "scale", "peers", "members", "large", "stand-ins"]
+        .map(String::from);
     for part in if parts.is_empty() { &all } else { parts } {
         match part.as_str() {
             "scenarios" => scenarios(program),
+            "isolated" => isolated(program),
+            "peers" => dense_peers(program),
             "scale" => scale(&Tool::ara(program)),
             "members" => members(&Tool::ara(program)),
             "large" => large(&Tool::ara(program)),

@@ -4,7 +4,8 @@ use std::os::unix::process::CommandExt;
 
 use crate::support::*;
 
-/// Takes the network from a command, where this user may make a namespace. Elsewhere the servers' logs have to do.
+/// Takes the network from a command, where this user may make a namespace. Elsewhere the servers'
+/// logs have to do.
 fn without_network(command: &mut std::process::Command) -> &mut std::process::Command {
     // SAFETY: `unshare` may be called between fork and exec.
     unsafe {
@@ -161,6 +162,19 @@ fn the_sample_lock_of_version_2_still_opens() {
     project.ara("ci --bundle ../bundle-v1.tar");
     project.ara("install --offline");
     assert_eq!(project.read("node_modules/plugin/patched.js"), "module.exports = \"patched\"\n");
+    assert_eq!(project.read("ara.lock"), lock);
+}
+
+#[test]
+fn the_sample_lock_of_version_3_still_opens() {
+    let world = World::new();
+    let project = world.fixture("formats").within("project-v3").env("ARA_REGISTRY", "");
+    let lock = project.read("ara.lock");
+    assert!(lock.starts_with("version = 3\n"));
+    project.ara("ci").never_shows("warning");
+    project.ara("install --offline");
+    assert_eq!(project.locate("lib host"), Some(project.path("host")));
+    assert_ne!(project.locate("lib"), Some(project.path("lib")));
     assert_eq!(project.read("ara.lock"), lock);
 }
 

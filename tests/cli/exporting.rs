@@ -1,4 +1,5 @@
-//! `ara export`. That npm and pnpm install what it writes is checked with the real tools, in the conformance run.
+//! `ara export`. That npm and pnpm install what it writes is checked with the real tools, in the
+//! conformance run.
 
 use crate::importing::{moved_on, sample};
 use crate::support::*;
@@ -79,7 +80,7 @@ fn each_dependent_keeps_its_own_peer_and_comes_back_the_same() {
     let project =
         world.project(json!({ "dependencies": { "host": "2", "plugin": "1" }, "devDependencies": { "kit": "1" } }));
     project.ara("install");
-    let ours = project.read("ara.lock");
+    let ours = crate::importing::entries(project.read("ara.lock"));
     project.ara("export pnpm");
     let lock = project.read("pnpm-lock.yaml");
     assert!(
@@ -94,10 +95,7 @@ fn each_dependent_keeps_its_own_peer_and_comes_back_the_same() {
     assert_eq!(lock["packages"]["node_modules/mac"]["optional"], true);
     for used in ["package-lock.json", "pnpm-lock.yaml"] {
         project.remove("ara.lock").ara("install");
-        assert_eq!(
-            project.read("ara.lock").split("[[package]]").skip(1).collect::<Vec<_>>(),
-            ours.split("[[package]]").skip(1).collect::<Vec<_>>()
-        );
+        assert_eq!(crate::importing::entries(project.read("ara.lock")), ours);
         project.remove(used);
     }
 }

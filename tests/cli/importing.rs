@@ -3,6 +3,7 @@
 mod amendments;
 mod edges;
 mod in_place;
+mod trees;
 
 use std::path::{Path, PathBuf};
 
@@ -62,10 +63,12 @@ pub fn sample(world: &World, (name, lock): (&str, &str)) -> Project {
         .env("GIT_CONFIG_VALUE_0", "https://git.example/")
 }
 
-/// A lock's entries, with `package_hash` as their only checksum: Yarn 1 has just a SHA-1 of a URL's tarball.
-fn entries(lock: String) -> Vec<String> {
+/// A lock's entries, with `package_hash` as their only checksum: Yarn 1 has just a SHA-1 of a URL's
+/// tarball. Their places are each tool's own.
+pub fn entries(lock: String) -> Vec<String> {
     let lines = lock.lines().skip_while(|line| *line != "[[package]]");
-    lines.filter(|line| !line.starts_with("integrity")).map(str::to_owned).collect()
+    let is_shared = |line: &&str| !line.starts_with("integrity") && !line.starts_with("places");
+    lines.filter(is_shared).map(str::to_owned).collect()
 }
 
 #[test]
@@ -79,21 +82,18 @@ fn every_tools_lock_gives_the_versions_that_it_pinned() {
             .says(&format!("taking versions from {lock}"))
             .says("link_by_range = true")
             .never_shows("is now behind");
-        for chain in [
-            "@demo/plugin",
-            "host",
-            "old-leaf",
-            "tool",
-            "util leaf",
-            "wide",
-            "wide leaf",
-            "@sample/ui leaf",
-        ] {
+        for chain in ["@demo/plugin", "host", "old-leaf", "tool", "util leaf", "wide", "wide leaf"]
+        {
             assert_eq!(project.version(chain), "1.0.0", "{name}: {chain}");
         }
         assert_eq!(project.version("leaf"), "2.0.0", "{name}");
-        assert_eq!(project.locate("app @sample/ui"), Some(project.path("packages/ui")), "{name}");
-        assert_eq!(project.read("ara.toml"), "[workspace]\nlink_by_range = true\n");
+        let app = project.within("packages/app");
+        assert_eq!(app.locate("@sample/ui"), Some(project.path("packages/ui")), "{name}");
+        assert_eq!(app.version("@sample/ui leaf"), "1.0.0", "{name}");
+        let settings = project.read("ara.toml");
+        assert!(settings.starts_with("[workspace]\nlink_by_range = true\n"), "{settings}");
+        let is_isolated = name.starts_with("pnpm") || name == "bun";
+        assert_eq!(settings.contains("layout = \"isolated\""), is_isolated, "{name}");
         assert_eq!(project.read(lock), before);
         project.remove("node_modules").ara("ci").never_shows("taking versions");
         locks.push(entries(project.read("ara.lock")));

@@ -4,6 +4,7 @@ use std::os::unix::fs::MetadataExt;
 
 mod frozen;
 mod images;
+mod isolated;
 mod kept_builds;
 mod layouts;
 mod mishaps;
@@ -188,9 +189,9 @@ fn broken_files_are_refused_with_their_line() {
     let project = basic_lock(&world, "sha256:../../etc");
     project.fails(1, "install").says("not a valid hash").says("ara.lock:14");
     project
-        .write("ara.lock", "version = 3\n<new syntax>")
+        .write("ara.lock", "version = 4\n<new syntax>")
         .fails(1, "install")
-        .says("version 3")
+        .says("version 4")
         .says("upgrade");
     project.write("ara.lock", "version = 1\n[[package]\n").fails(1, "install").says("ara.lock:2");
     project

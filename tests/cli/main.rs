@@ -1,4 +1,5 @@
-//! Drives the built `ara` against servers on loopback. Each test has a home, a registry and projects of its own.
+//! Drives the built `ara` against servers on loopback. Each test has a home, a registry and
+//! projects of its own.
 
 mod support;
 
@@ -20,6 +21,7 @@ mod limits;
 mod losing_nothing;
 mod metadata;
 mod network;
+mod peers;
 mod publishing;
 mod release_age;
 mod review;

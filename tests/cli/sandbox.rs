@@ -1,4 +1,5 @@
-//! Dependencies' install scripts, and what confines them. They reach only for a canary and servers that the test makes.
+//! Dependencies' install scripts, and what confines them. They reach only for a canary and servers
+//! that the test makes.
 
 use std::os::unix::fs::MetadataExt;
 use std::os::unix::net::UnixListener;

@@ -2,7 +2,8 @@
 
 use crate::support::*;
 
-/// A repository whose `main` is at 2.0.0, with the tags v1.0.0 and v1.1.0 and the branch `fix/it` at 1.5.0.
+/// A repository whose `main` is at 2.0.0, with the tags v1.0.0 and v1.1.0 and the branch `fix/it`
+/// at 1.5.0.
 fn history(world: &World) -> (Repository, String) {
     world.publish(package("leaf@1.0.0"));
     let repository = Repository::new(world, "tool.git");
@@ -16,7 +17,8 @@ fn history(world: &World) -> (Repository, String) {
     (repository, first)
 }
 
-/// Adds each ref of `address`; then moves the branches, and installs each again from its lock alone.
+/// Adds each ref of `address`; then moves the branches, and installs each again from its lock
+/// alone.
 fn every_ref_is_pinned(
     world: &World,
     repository: &Repository,

@@ -27,7 +27,7 @@ impl ExportInput<'_> {
 
     /// Null where there is none to be had, as for another platform's build.
     pub fn manifest(&self, index: PackageIndex) -> Value {
-        let Some(path) = self.graph[index].id.origin.folder() else {
+        let Some(path) = self.graph[index].id.origin.source_folder() else {
             return self
                 .stored(index)
                 .and_then(|stored| self.store.manifest(&stored).ok())

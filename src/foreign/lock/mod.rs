@@ -50,20 +50,13 @@ pub enum Linker {
 }
 
 impl Linker {
-    /// The one that Ara's own setting names, else the other tool's.
-    fn named_in(settings: &Settings) -> Result<Option<Self>> {
-        if !settings.is_default("layout") {
-            let is_hoisted = settings.layout == LayoutKind::Hoisted;
-            return Ok(Some(if is_hoisted { Self::Hoisted } else { Self::Isolated }));
+    /// `None` if no setting, of Ara or of another tool, names one.
+    fn named_in(settings: &Settings) -> Option<Self> {
+        if settings.layout != LayoutKind::Hoisted {
+            return Some(Self::Isolated);
         }
-        if settings.npm_switch("shamefully-hoist") == Some(true) {
-            return Ok(Some(Self::Hoisted));
-        }
-        Ok(match settings.npm_value("node-linker")? {
-            Some("hoisted" | "node-modules") => Some(Self::Hoisted),
-            Some("isolated" | "pnpm") => Some(Self::Isolated),
-            _ => None,
-        })
+        let hoists_all = settings.npm_switch("shamefully-hoist") == Some(true);
+        if hoists_all || !settings.is_default("layout") { Some(Self::Hoisted) } else { None }
     }
 }
 

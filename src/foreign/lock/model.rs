@@ -9,7 +9,7 @@ use super::DeclaredDependency;
 use crate::error::Result;
 use crate::files;
 use crate::format::url::{self, Url, without_credentials};
-use crate::graph::{Graph, Origin, PackageId};
+use crate::graph::{Graph, Origin, PackageId, paths};
 use crate::index::Position;
 use crate::lock::{EdgePin, EntryIndex, ImportedEntry, Pin, Pins};
 use crate::project::{Member, MemberIndex, Project};
@@ -117,6 +117,23 @@ impl ForeignEntry {
 
     pub fn folder(path: &str) -> Self {
         Self::new("", None, None, Resolution::of(&format!("link:{path}")))
+    }
+
+    /// For a `file:` folder, which Yarn and Bun copy. A link does as well, unless it would keep the
+    /// folder from what its dependent has: a member's packages, or the peers of an isolated tree.
+    pub fn copy_if_need_be(&mut self, project: &Project, is_isolated: bool) {
+        let Resolution::Folder(path) = &self.resolution else { return };
+        let Ok(Some(folder)) = Member::read(&project.root.join(path)) else { return };
+        let is_roots = project.root_member().manifest.dependency(&self.name).is_some();
+        let needs_copy = folder.manifest.dependencies.iter().any(|it| match it.kind {
+            DependencyKind::Dev => false,
+            DependencyKind::Peer => is_isolated || !is_roots,
+            DependencyKind::Prod | DependencyKind::Optional => !is_roots,
+        });
+        if needs_copy && project.member_at(path).is_none() {
+            self.version = Some(folder.version());
+            self.resolution = Resolution::Injected(path.clone());
+        }
     }
 
     pub fn is_published(&self) -> bool {
@@ -303,6 +320,14 @@ impl ForeignLock {
                 let edge =
                     EdgePin { pin: Some(pin), spec: spec.clone(), was_replaced: false, is_kept };
                 edges.push((name.clone(), edge));
+            }
+        }
+        if let Some(id) = &folders[number]
+            && let Some(place) = entry.place.as_deref().filter(|it| Some(*it) != id.origin.folder())
+        {
+            let is_member = matches!(id.origin, Origin::Workspace { .. });
+            if !is_member || place != paths::child("", id.name.as_str()) {
+                pins.add_link(id, place);
             }
         }
         // A link is an entry too, beside that of the folder which it leads to.

@@ -33,7 +33,7 @@ impl TheirLock {
         let Some(mut file) = TextFile::read(&path, limits::LOCK_BYTES)? else { return Ok(None) };
         file.text = with_line_feeds(file.text);
         let unread = others.iter().map(|(_, other)| other.file).collect();
-        Ok(Some(Self { tool, format, file, unread, linker: Linker::named_in(settings)? }))
+        Ok(Some(Self { tool, format, file, unread, linker: Linker::named_in(settings) }))
     }
 
     /// For a project in which none was found.

@@ -1,8 +1,10 @@
 //! `node_modules/.package-lock.json`, by which Vite, Nx and `npm ls` know the installed tree. Every
 //! install writes it, so it is made from the graph alone, as plain text.
 
+use std::cell::LazyCell;
 use std::fmt::Write;
 
+use super::folder_reach;
 use super::lock::address_of;
 use crate::foreign::InstalledFolder;
 use crate::format::json::quote;
@@ -10,7 +12,9 @@ use crate::graph::{Graph, Package};
 use crate::spec::DependencyKind;
 
 pub fn text(graph: &Graph, folders: &[InstalledFolder]) -> String {
-    let reach = graph.reach();
+    let reached = folder_reach::of(graph, folders);
+    // For a folder that lies behind a link, or that only the fallback leads to.
+    let of_packages = LazyCell::new(|| graph.reach());
     let mut text = String::with_capacity(folders.len() * 320);
     text += "{\"lockfileVersion\":3,\"requires\":true,\"packages\":{";
     for (position, folder) in folders.iter().enumerate() {
@@ -21,9 +25,12 @@ pub fn text(graph: &Graph, folders: &[InstalledFolder]) -> String {
             continue;
         }
         push_fields(&mut text, &graph[folder.package], folder);
+        let reach = reached[position].unwrap_or_else(|| of_packages[folder.package]);
         let flags = [
-            (reach[folder.package].dev, ",\"dev\":true"),
-            (reach[folder.package].optional, ",\"optional\":true"),
+            (reach.dev, ",\"dev\":true"),
+            (reach.optional, ",\"optional\":true"),
+            (reach.is_dev_optional(), ",\"devOptional\":true"),
+            (reach.peer, ",\"peer\":true"),
             (folder.has_scripts, ",\"hasInstallScript\":true"),
         ];
         for (is_set, flag) in flags {

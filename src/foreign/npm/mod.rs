@@ -2,6 +2,7 @@
 //! those.
 
 mod command_line;
+mod folder_reach;
 mod hidden_lock;
 mod lock;
 

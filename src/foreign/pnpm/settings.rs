@@ -229,9 +229,6 @@ fn manifest(translator: &mut Translator, manifest: &Value) {
     }
     for (name, meta) in json::entries(&manifest["dependenciesMeta"]) {
         translator.add_build("", name, &meta["built"]);
-        if meta["injected"] == true {
-            translator.pass_over(&format!("dependenciesMeta.{name}.injected"));
-        }
     }
 }
 

@@ -11,6 +11,9 @@ use crate::index::Position;
 use crate::limits;
 use crate::spec::Name;
 
+/// One of several dependencies that are one another's peers.
+type CycleMember<'a> = (PackageIndex, Vec<(&'a Name, PeerSource)>);
+
 /// A package and its peers: all that tells one module from another.
 type ModuleKey<'a> = (PackageIndex, Vec<(&'a Name, ModuleIndex)>);
 
@@ -39,7 +42,7 @@ struct Expander<'a> {
     counts: ByPackage<usize>,
     by_key: HashMap<ModuleKey<'a>, ModuleIndex>,
     /// The first module of dependencies that are one another's peers. The others follow it.
-    by_cycle: HashMap<Vec<(PackageIndex, Vec<(&'a Name, PeerSource)>)>, ModuleIndex>,
+    by_cycle: HashMap<Vec<CycleMember<'a>>, ModuleIndex>,
     /// By a package and the packages of its peers.
     by_versions: HashMap<(PackageIndex, Vec<PackageIndex>), ModuleIndex>,
 }

@@ -40,8 +40,6 @@ impl<'a> Module<'a> {
 }
 
 impl<'a> Modules<'a> {
-    pub const ROOT: ModuleIndex = ModuleIndex::FIRST;
-
     pub fn of(graph: &'a Graph, selection: &'a Selection) -> Result<Self> {
         let mut modules = Self::by_dependents(graph, selection)?;
         modules.choose_fallback(graph);

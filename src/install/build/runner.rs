@@ -58,8 +58,9 @@ pub struct ScriptRunner<'a> {
 }
 
 impl ScriptRunner<'_> {
-    /// Installers of git hooks take what lies two folders above their package for the project. A
-    /// confined one may not read the project's manifest, and gets an empty one.
+    /// Installers of git hooks take what lies two folders above their package for the project, so
+    /// a manifest lies there while they run. A confined one may not read the project's, and gets an
+    /// empty one.
     fn offer_manifest(&self, dir: &Path, profile: Profile) -> Result<()> {
         let path = dir.join("package.json");
         let manifest = self.root.join("package.json");
@@ -72,15 +73,21 @@ impl ScriptRunner<'_> {
 
     fn build(&self, index: PlaceIndex, profile: Profile, built: &mut Built) -> Result<()> {
         let layout = self.tree.layout;
+        let Some(module) = layout[index].parent.filter(|_| layout.is_isolated) else {
+            return self.run_scripts(index, profile, built);
+        };
+        self.offer_manifest(&layout[module].dir, profile)?;
+        let result = self.run_scripts(index, profile, built);
+        let manifest = layout[module].dir.join("package.json");
+        files::remove(&manifest).doing("remove", &manifest).and(result)
+    }
+
+    fn run_scripts(&self, index: PlaceIndex, profile: Profile, built: &mut Built) -> Result<()> {
+        let layout = self.tree.layout;
         let place = &layout[index];
         let label = self.tree.graph[place.package].id.to_string();
         let uses: Vec<&Path> = place.uses.iter().map(|used| layout[*used].dir.as_path()).collect();
         let tree = if layout.is_isolated { Some(self.tree.root) } else { None };
-        if layout.is_isolated
-            && let Some(module) = place.parent
-        {
-            self.offer_manifest(&layout[module].dir, profile)?;
-        }
         let run = |label: String, dir| {
             let package = DependencyScripts {
                 label,

@@ -11,7 +11,7 @@ use super::{Policy, resolve};
 use crate::config::{KEYS, Settings};
 use crate::files::Turn;
 use crate::format::text::TextFile;
-use crate::graph::{EdgeKind, Graph};
+use crate::graph::Graph;
 use crate::lock::{Body, Header, Lock, Pins};
 use crate::project::Project;
 use crate::source::{Names, Session};
@@ -85,7 +85,7 @@ fn moved_edges(before: &Graph, after: &Graph) -> Vec<String> {
     let mut moved = Vec::new();
     for old in &before.packages {
         let Some(new) = after.packages.iter().find(|new| new.id == old.id) else { continue };
-        for (edge, target) in old.targets().filter(|(edge, _)| edge.kind != EdgeKind::Supplied) {
+        for (edge, target) in old.targets().filter(|(edge, _)| !edge.is_for_peer()) {
             let now = new.edge(edge.name.as_str()).and_then(|edge| edge.target);
             if now.is_none_or(|now| after[now].id != before[target].id) {
                 moved.push(format!("{} > {}", old.id, before[target].id));

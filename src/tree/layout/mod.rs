@@ -21,11 +21,11 @@
 //! that, and `graph::FolderMap` finds room for what has been added since.
 //!
 //! No hoisted tree can hold every graph without doubling a module, so `isolated` does not hoist.
-//! `graph::Modules` gives each package once for each set of peers. Each of those gets a folder apart
-//! from the project, whose `node_modules` has the package and a link for each dependency and peer.
-//! Above them all is one more `node_modules`, the fallback, for imports that were not declared.
-//! `project_links` then gives the project's own `node_modules` a link for each thing that a manifest
-//! declares.
+//! `graph::Modules` gives each package once for each set of peers. Each of those gets a folder
+//! apart from the project, whose `node_modules` has the package and a link for each dependency and
+//! peer. Above them all is one more `node_modules`, the fallback, for imports that were not
+//! declared. `project_links` then gives the project's own `node_modules` a link for each thing that
+//! a manifest declares.
 
 mod folders;
 mod hoist;

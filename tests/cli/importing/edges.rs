@@ -2,13 +2,18 @@
 
 use crate::support::*;
 
-/// Checks what Node finds after the import, after `ci` from the new lock, and after a later install.
-fn finds(project: &Project, expected: &[(&str, &str)]) {
+/// Checks what Node finds after the import, after `ci` from the new lock, and after a later
+/// install. A chain that starts with `./app` starts in that folder.
+pub fn finds(project: &Project, expected: &[(&str, &str)]) {
     let mut locks = Vec::new();
     for command in ["install", "ci", "install"] {
         project.ara(command).never_shows("not as ");
         for (chain, version) in expected {
-            let found = project.locate(chain).map_or("none".into(), |_| project.version(chain));
+            let (from, names) = match chain.strip_prefix("./").and_then(|it| it.split_once(' ')) {
+                Some((folder, names)) => (project.within(folder), names),
+                None => (project.within("."), *chain),
+            };
+            let found = from.locate(names).map_or("none".into(), |_| from.version(names));
             assert_eq!(found, *version, "{chain} after {command}");
         }
         locks.push(project.remove("node_modules").read("ara.lock"));
@@ -16,7 +21,7 @@ fn finds(project: &Project, expected: &[(&str, &str)]) {
     assert_eq!(locks.first(), locks.last());
 }
 
-fn npm_lock(project: &Project, mut packages: Value) {
+pub fn npm_lock(project: &Project, mut packages: Value) {
     packages[""] = project.manifest();
     project.write(
         "package-lock.json",
@@ -65,9 +70,9 @@ snapshots:
   ts@6.0.0: {}
 ",
     );
-    finds(&project, &[("app kit parser ts", "5.0.0"), ("kit parser ts", "6.0.0")]);
+    finds(&project, &[("./app kit parser ts", "5.0.0"), ("kit parser ts", "6.0.0")]);
     project.ara("install");
-    assert_eq!(project.locate("app kit parser ts"), project.locate("app ts"));
+    assert_eq!(project.within("app").locate("kit parser ts"), project.within("app").locate("ts"));
     assert!(project.read("ara.lock").starts_with("version = 2"));
 }
 
@@ -192,7 +197,7 @@ fn an_override_that_the_other_tool_does_not_read_moves_nothing_until_an_update()
 }
 
 #[test]
-fn a_peer_that_buns_linkers_disagree_on_is_the_dependents_copy() {
+fn each_of_buns_linkers_gives_a_peer_in_its_own_way() {
     let packages = [
         package("ts@5.7.0"),
         package("ts@5.8.0"),
@@ -227,23 +232,18 @@ fn a_peer_that_buns_linkers_disagree_on_is_the_dependents_copy() {
         world.project_named("root", json!({ "workspaces": ["app"], "dependencies": root }));
     project.within("app").set_manifest(json!({ "name": "app", "dependencies": app }));
 
-    project.write("bun.lock", lock.to_string()).ara("ci").says("its own copy of the peer ts");
-    assert_eq!(
-        [project.version("app lint parser ts"), project.version("old plugin ts")],
-        ["5.7.0", "5.8.0"]
-    );
+    project.write("bun.lock", lock.to_string()).ara("ci");
+    assert_eq!(project.version("app lint parser ts"), "5.8.0");
+    assert_eq!(project.version("old plugin ts"), "5.8.0");
+
     lock["configVersion"] = json!(1);
-    project
-        .write("bun.lock", lock.to_string())
-        .remove("node_modules")
-        .ara("ci")
-        .never_shows("its own copy");
+    project.write("bun.lock", lock.to_string()).remove("node_modules");
     finds(
         &project,
         &[
-            ("app lint ts", "5.7.0"),
-            ("app lint parser ts", "5.7.0"),
-            ("app picky ts", "5.8.0"),
+            ("./app lint ts", "5.7.0"),
+            ("./app lint parser ts", "5.7.0"),
+            ("./app picky ts", "5.7.0"),
             ("kit parser ts", "5.8.0"),
             ("old plugin ts", "5.7.0"),
         ],

@@ -19,13 +19,16 @@ fn ci_and_the_reports_use_every_tools_lock_and_write_nothing() {
             ["2.0.0", "1.0.0"],
             "{lock:?}"
         );
-        assert_eq!(project.locate("app @sample/ui"), Some(project.path("packages/ui")));
+        assert_eq!(
+            project.within("packages/app").locate("@sample/ui"),
+            Some(project.path("packages/ui"))
+        );
         project.ara("list").prints("host");
         project.ara("why leaf").prints("wide");
         project.ara("verify");
         project.ara("install --their-lock").prints("up to date");
         assert!(outside_node_modules(&project) == before, "{lock:?}");
-        assert!(project.read("node_modules/.package-lock.json").contains("\"node_modules/host\""));
+        assert!(project.read("node_modules/.package-lock.json").contains("\"node_modules/wide\""));
         assert_eq!(project.has("node_modules/.modules.yaml"), lock.1 == "pnpm-lock.yaml");
 
         let edited = project.read("package.json").replace("^2.0.0", "^2.0.1");

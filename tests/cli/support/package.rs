@@ -56,6 +56,11 @@ impl Package {
         self.entry("peerDependencies", name, spec)
     }
 
+    pub fn optional_peer(mut self, name: &str, spec: &str) -> Self {
+        self.manifest["peerDependenciesMeta"][name] = json!({ "optional": true });
+        self.peer(name, spec)
+    }
+
     pub fn script(self, event: &str, script: &str) -> Self {
         self.entry("scripts", event, script)
     }

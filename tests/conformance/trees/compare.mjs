@@ -44,7 +44,7 @@ export function compareEdges(theirs, ours) {
 }
 
 // The same in each member's own node_modules and, for a hoisted judge, at the top of the root's.
-export function compareContents(theirs, ours, isHoisted) {
+export function compareContents(theirs, ours, { isHoisted, leavesOrphans }) {
   const differences = []
   const importers = importersOf(theirs)
   for (const importer of importers) {
@@ -53,6 +53,9 @@ export function compareContents(theirs, ours, isHoisted) {
     const [their, our] = [theirs.contents[importer.path], ours.contents[importer.path]]
     for (const name of Object.keys({ ...their, ...our })) {
       if (their[name] === our[name]) continue
+      // Yarn 1 leaves copies behind that nothing leads to.
+      const place = `${isRoot ? '' : `${importer.path}/`}node_modules/${name}`
+      if (leavesOrphans && !our[name] && !(place in theirs.folders)) continue
       if (isRoot && importers.some((member) => member.name === name)) continue
       const found = `theirs ${their[name] ?? 'nothing'}, ours ${our[name] ?? 'nothing'}`
       differences.push(`${importer.name}/node_modules/${name}: ${found}`)
@@ -85,8 +88,8 @@ function fits(world, name, spec, found) {
 // Edges that are missing or out of range, among those that `isChecked` picks.
 export function unmetEdges(world, tree, isChecked = () => true) {
   const faults = []
-  for (const { edge, trail, found } of walk(tree)) {
-    if (!isChecked(edge)) continue
+  for (const { folder, edge, trail, found } of walk(tree)) {
+    if (!isChecked(edge, folder)) continue
     // Nothing chose a fallback copy for this edge.
     if (edge.isOptional && (!found || edge.isFallback)) continue
     const specs = [edge.spec, edge.peerSpec].filter(Boolean)
@@ -96,16 +99,37 @@ export function unmetEdges(world, tree, isChecked = () => true) {
   return faults
 }
 
+// Peers out of range, but for those that are the copy which a dependent's own manifest asks for.
+// npm escapes that only where it happens to hoist the package away from its dependent.
+export function unmetPicks(world, tree) {
+  const fixed = new Set()
+  const pass = (folder, name, copy) => {
+    for (const { to, spec } of folder.edges) {
+      const peer = spec && to && edgeOf(tree.folders[to], name)
+      const key = `${to}\n${name}`
+      if (!peer?.peerSpec || peer.to !== copy || fixed.has(key)) continue
+      fixed.add(key)
+      pass(tree.folders[to], name, copy)
+    }
+  }
+  for (const { folder, edge } of walk(tree)) if (edge.spec) pass(folder, edge.name, edge.to)
+  return unmetEdges(world, tree, (edge, { path }) => !fixed.has(`${path}\n${edge.name}`))
+}
+
 // Peers that are another copy than the one that the dependent declares and uses.
-export function splitPeers(world, tree) {
+export function splitPeers(world, tree, isHoisted) {
   const faults = []
   for (const { folder, edge, trail, found } of walk(tree)) {
     // A linked folder has one place, so it cannot follow each of its dependents.
-    if (!edge.spec || !found?.path.includes('node_modules/')) continue
+    if (!edge.spec || edge.peerSpec || !found?.path.includes('node_modules/')) continue
     for (const peer of found.edges) {
       if (peer.spec || peer.name in world.overrides) continue
       const own = edgeOf(folder, peer.name)
       if (!own?.to || (own.isOptional && !own.spec) || own.to === peer.to) continue
+      // No hoisted tree holds a cycle through two versions without a second copy.
+      const names = trail.split(' > ')
+      const isInCycle = new Set(names).size < names.length
+      if (isHoisted && isInCycle && describe(tree, peer) === describe(tree, own)) continue
       const copies = `${describe(tree, peer)} is not its dependent's ${describe(tree, own)}`
       faults.push(`${trail} > ${peer.name}: ${copies}`)
     }
@@ -113,14 +137,46 @@ export function splitPeers(world, tree) {
   return faults
 }
 
+// Bun's isolated linker does not follow its lock for a required peer that no dependent has. Where
+// the lock has several versions that fit, which one it takes cannot be told from the lock.
+function unlockedPeers(tree, lock) {
+  const faults = []
+  const root = tree.folders['.']
+  for (const { folder, edge, trail } of walk(tree)) {
+    if (edge.spec || edge.isOptional) continue
+    const locked = lock.matchAll(new RegExp(`\\["${edge.name}@([\\d.]+)"`, 'g'))
+    const versions = new Set([...locked].map(([, version]) => version))
+    const fitting = [...versions].filter((version) => semver.satisfies(version, edge.peerSpec))
+    const lacks = (dependent) => !edgeOf(dependent, edge.name)?.spec
+    if (fitting.length < 2 || !lacks(root)) continue
+    const without = new Set(importersOf(tree).filter(lacks))
+    for (const dependent of without) {
+      const below = dependent.edges.map(({ to }) => tree.folders[to])
+      for (const next of below) if (next && lacks(next)) without.add(next)
+    }
+    if (without.has(folder)) faults.push(`${trail}: its lock leaves open which of ${fitting}`)
+  }
+  return faults
+}
+
 // The rule for leaving a seed out. A judge is itself wrong where its own tree gives a plain
-// dependency (one that is not also a peer) no version, one out of range, or another than its lock.
-export function judgeFaults(world, tree, lockedVersions) {
+// dependency (one that is not also a peer) no version, one out of range, or another than its lock
+// or an override has for it.
+export function judgeFaults(world, judge, { tree, lock }) {
+  const lockedVersions = judge.readLock(lock)
   const isPlain = (edge) => !edge.peerSpec
   const faults = unmetEdges(world, tree, isPlain)
+  if (judge.picksPeersAnew) faults.push(...unlockedPeers(tree, lock))
   for (const { folder, edge, trail, found } of walk(tree)) {
-    if (!found || !isPlain(edge) || edge.isFallback) continue
-    if (found.version === world.overrides[edge.name]?.version) continue
+    const isInLock = isPlain(edge) || judge.locksPeers
+    if (!found || !isInLock || edge.isFallback) continue
+    const override = world.overrides[edge.name]
+    const isOverridden = found.version === override?.version
+    if (override?.parent === folder.name && !isOverridden && isPlain(edge)) {
+      faults.push(`${trail}: ${found.id} defies an override`)
+    }
+    // Yarn's lock has one entry for a range, whatever an override makes of it for some.
+    if (isOverridden && judge.lockName === 'yarn.lock') continue
     const locked = lockedVersions(folder, edge)
     if (locked.length === 0 || locked.includes(found.version)) continue
     faults.push(`${trail}: its lock says ${locked.join(' or ')}, its tree has ${found.id}`)
@@ -135,6 +191,9 @@ export function compareFlags(installed, exported) {
     return `${entry.version} [${flags.join(' ')}]`
   }
   const differences = []
+  // Flags are a folder's, so they are held equal only where the lock has no other folders.
+  const isSame = ([place, { version }]) => !place || installed[place]?.version === version
+  if (!Object.entries(exported).every(isSame)) return differences
   for (const [place, entry] of Object.entries(installed)) {
     if (entry.link) continue
     const [here, there] = [flagsOf(entry), exported[place] ? flagsOf(exported[place]) : 'nothing']

@@ -82,6 +82,7 @@ const yarn = {
   lockName: 'yarn.lock',
   readLock: readYarnLock,
   isHoisted: true,
+  leavesOrphans: true,
   memberSpec: '1.0.0',
   configure(world, { '.': root }) {
     const { nohoist } = world.hoisting
@@ -134,6 +135,8 @@ const bunWith = (linker) => ({
   lockName: 'bun.lock',
   readLock: readBunLock,
   isHoisted: linker === 'hoisted',
+  locksPeers: linker === 'hoisted',
+  picksPeersAnew: linker === 'isolated',
   memberSpec: 'workspace:*',
   configure(world, manifests) {
     configureAsNpm(world, manifests)

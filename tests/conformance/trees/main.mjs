@@ -18,6 +18,7 @@ const USAGE = `Usage: main.mjs --ara PATH --tools DIR (--seeds FROM..TO | --coun
   --judge A,B       by default all: ${Object.keys(JUDGES).join(', ')}
   --jobs N          seeds at once, by default 2
   --keep DIR        keep the judges' locks and trees there, and use those that it has
+  --known J:A,B     these seeds of a judge are known to differ, and have to; may be repeated
   --shrink          reduce each failing world, print it, and leave its projects on disk
   --verbose         say why a judge refused a seed, and print every difference`
 const SHOWN_DIFFERENCES = 3
@@ -38,6 +39,7 @@ function parseOptions() {
       keep: text,
       judge: { ...text, default: Object.keys(JUDGES).join(',') },
       jobs: { ...text, default: '2' },
+      known: { ...text, multiple: true, default: [] },
       shrink: { type: 'boolean' },
       verbose: { type: 'boolean' },
     },
@@ -108,6 +110,12 @@ async function printShrunk(seed, failure, options) {
 async function runSeed(seed, judge, options) {
   const result = await runTrial(generateWorld(seed), judge, options)
   const label = `${judge.name} seed ${seed}`
+  const known = options.known.find((list) => list.startsWith(`${judge.name}:`))
+  if (known?.split(/[:,]/).includes(String(seed))) {
+    const isStill = result.status === 'differs'
+    console.log(`${label}: ${isStill ? 'a known difference' : 'the same; take it off --known'}`)
+    return isStill ? 'left out' : 'differs'
+  }
   if (result.status === 'differs') {
     const most = options.verbose ? Infinity : SHOWN_DIFFERENCES
     console.log(`${label}: ${formatDifferences(result.differences, most).join('; ')}`)

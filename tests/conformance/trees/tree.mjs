@@ -6,7 +6,7 @@ import fs from 'node:fs'
 import path from 'node:path'
 
 // Where an isolated tree keeps copies for imports that have no link of their own.
-const FALLBACK = /node_modules\/\.\w+\/node_modules$/
+const FALLBACK = /node_modules\/\.\w+(\/tree)?\/node_modules$/
 
 function readManifest(dir) {
   return JSON.parse(fs.readFileSync(path.join(dir, 'package.json'), 'utf8'))

@@ -51,7 +51,7 @@ class Copy {
     const ours = this.readTree()
     const lines = [
       ...compare.compareEdges(theirs, ours),
-      ...compare.compareContents(theirs, ours, this.trial.judge.isHoisted),
+      ...compare.compareContents(theirs, ours, this.trial.judge),
     ]
     this.report(lines.filter((line) => !known.includes(line)), check)
     return lines
@@ -103,7 +103,8 @@ async function checkResolving(trial, { files, tree }) {
     const flags = ['--ignore-scripts', '--layout', layout]
     if (!(await copy.ara('install', ...flags))) continue
     const ours = copy.readTree()
-    copy.report([...compare.unmetEdges(world, ours), ...compare.splitPeers(world, ours)])
+    copy.report(compare.unmetPicks(world, ours))
+    copy.report(compare.splitPeers(world, ours, layout === 'hoisted'))
     if (!(await copy.ara('ci', ...flags))) continue
     if (layout === 'hoisted') await checkFlags(copy)
   }
@@ -113,7 +114,7 @@ async function decide(trial, keep) {
   const { judge, world } = trial
   const verdict = await verdictOf(trial, keep)
   if (verdict.refusal) return { status: 'refused', reason: verdict.refusal }
-  const [fault] = compare.judgeFaults(world, verdict.tree, judge.readLock(verdict.lock))
+  const [fault] = compare.judgeFaults(world, judge, verdict)
   if (fault) return { status: 'left out', reason: fault }
 
   await checkInPlace(trial, verdict)

@@ -1,18 +1,21 @@
 //! `bun.lock`: each dependency is the nearest package of its name.
 
-use std::collections::HashMap;
+use std::cmp::Reverse;
+use std::collections::{HashMap, HashSet};
+
+use serde_json::Value;
 
 use super::model::{BunLock, BunPackage, BunWorkspace};
 use crate::error::Result;
 use crate::foreign::lock::{
     ForeignEntry, ForeignLock, Linker, Resolution, hoisted_needs, manifest_in,
 };
-use crate::format::jsonc;
 use crate::format::text::TextFile;
+use crate::format::{json, jsonc};
 use crate::project::Project;
-use crate::spec::Manifest;
+use crate::spec::{Manifest, split_name};
 
-pub fn read(file: &TextFile, _: &Project, linker: Option<Linker>) -> Result<ForeignLock> {
+pub fn read(file: &TextFile, project: &Project, linker: Option<Linker>) -> Result<ForeignLock> {
     let document = jsonc::parse(file)?;
     let lock = BunLock::parse(file, &document)?;
     let is_isolated = linker.map_or(lock.is_isolated(), |linker| linker == Linker::Isolated);
@@ -20,10 +23,18 @@ pub fn read(file: &TextFile, _: &Project, linker: Option<Linker>) -> Result<Fore
         lock.packages.iter().map(|package| folder(package.key)).zip(0..).collect();
     let entry_at = |path: &str| folders.get(path).copied();
 
+    let keys: Vec<&str> = lock.packages.iter().map(|package| package.key).collect();
     let mut entries = Vec::new();
     for package in lock.packages {
-        let place = if is_isolated { None } else { Some(place_of(package.key, &lock.workspaces)) };
-        entries.push(ForeignEntry { place, ..package_entry(package, &entry_at) });
+        let is_copy = package.address.starts_with("file:");
+        let mut entry = package_entry(package, &entry_at);
+        if is_copy {
+            entry.copy_if_need_be(project, is_isolated);
+        }
+        entries.push(entry);
+    }
+    if !is_isolated {
+        set_places(&mut entries, &keys);
     }
     list_bundled(&mut entries);
     for workspace in &lock.workspaces {
@@ -34,6 +45,7 @@ pub fn read(file: &TextFile, _: &Project, linker: Option<Linker>) -> Result<Fore
         entries,
         patched: lock.patched.into_iter().map(str::to_owned).collect(),
         lists_peers: true,
+        overridden: overridden_throughout(project, &document["overrides"]),
         is_isolated,
         give_peers: if is_isolated {
             Some(crate::foreign::bun::isolated::give_peers)
@@ -44,16 +56,37 @@ pub fn read(file: &TextFile, _: &Project, linker: Option<Linker>) -> Result<Fore
     })
 }
 
-/// What a key has below a member's name lies in that member.
-fn place_of(key: &str, workspaces: &[BunWorkspace]) -> String {
-    for workspace in workspaces.iter().filter(|workspace| !workspace.path.is_empty()) {
-        if let Some(name) = workspace.name
-            && let Some(below) = key.strip_prefix(name).and_then(|rest| rest.strip_prefix('/'))
-        {
-            return format!("{}/{}", workspace.path, folder(below));
+/// What a key has below a link lies in the folder that it leads to.
+fn set_places(entries: &mut [ForeignEntry], keys: &[&str]) {
+    let mut links = Vec::new();
+    for (entry, key) in entries.iter().zip(keys) {
+        if let Resolution::Folder(path) = &entry.resolution {
+            links.push((format!("{key}/"), path.clone()));
         }
     }
-    folder(key)
+    links.sort_by_key(|(prefix, _)| Reverse(prefix.len()));
+    for (entry, key) in entries.iter_mut().zip(keys) {
+        let link = links.iter().find(|(prefix, _)| key.starts_with(prefix));
+        entry.place = Some(match link {
+            Some((prefix, path)) => format!("{path}/{}", folder(&key[prefix.len()..])),
+            None => folder(key),
+        });
+    }
+}
+
+/// The names that the project overrides, but for those that the lock has below a parent. Bun
+/// applies these to that parent's own dependencies, and not to all below it.
+fn overridden_throughout(project: &Project, locked: &Value) -> Option<HashSet<String>> {
+    let mut names: HashSet<String> = project.overrides().ok()?.names().map(str::to_owned).collect();
+    let written = &project.root_member().json["overrides"];
+    for (parent, below) in json::entries(locked) {
+        for (name, spec) in json::entries(below) {
+            if written[parent][name] == *spec {
+                names.remove(split_name(name).0);
+            }
+        }
+    }
+    Some(names)
 }
 
 /// The folder of a key such as `a/@scope/b`.

@@ -14,7 +14,7 @@ use crate::spec::DependencyKind;
 pub fn set(record: &mut Value, reach: Reach) {
     put(record, "dev", reach.dev);
     put(record, "optional", reach.optional);
-    put(record, "devOptional", reach.dev_or_optional && !reach.dev && !reach.optional);
+    put(record, "devOptional", reach.is_dev_optional());
     put(record, "peer", reach.peer);
     put(record, "extraneous", false);
 }

@@ -10,6 +10,7 @@ use crate::foreign::lock::{
 };
 use crate::format::json;
 use crate::format::text::TextFile;
+use crate::graph::paths;
 use crate::project::{OverrideTables, Project};
 use crate::spec::{DependencyKind, Integrity, Manifest, parse_version};
 
@@ -62,13 +63,27 @@ fn entries(file: &TextFile, records: &PackageRecords) -> Result<Vec<ForeignEntry
     records.iter().map(|(path, record)| entry(file, records, path, record)).collect()
 }
 
+/// npm closes a cycle by a link to the package's folder further up.
+fn package_at(records: &PackageRecords, path: &str) -> Option<usize> {
+    let target = records.get(path)?.link_target().filter(|it| paths::name_at(it).is_some());
+    target.and_then(|target| records.position(target)).or_else(|| records.position(path))
+}
+
 fn entry(
     file: &TextFile,
     records: &PackageRecords,
     path: &str,
     record: &PackageRecord,
 ) -> Result<ForeignEntry> {
-    let needs = hoisted_needs(&record.dependencies, path, &|path| records.position(path));
+    // npm leaves an entry that it marks as extraneous out of the tree, though a peer would find it.
+    let is_installed = |path: &str| records.get(path).is_some_and(|it| !it.is_extraneous);
+    let mut needs = Vec::new();
+    for dependency in &record.dependencies {
+        let is_peer = dependency.kind == DependencyKind::Peer;
+        let entry_at =
+            |path: &str| package_at(records, path).filter(|_| !is_peer || is_installed(path));
+        needs.extend(hoisted_needs(std::slice::from_ref(dependency), path, &entry_at));
+    }
     let Some((_, folder_name)) = path.rsplit_once("node_modules/") else {
         let manifest = Some(Manifest::from_json(record.raw));
         return Ok(ForeignEntry { needs, manifest, ..ForeignEntry::folder(path) });
@@ -76,7 +91,12 @@ fn entry(
     let version = record.version.and_then(parse_version);
     let integrity = record.integrity.and_then(Integrity::parse);
     let resolution = match record.resolved.filter(|address| !address.is_empty()) {
-        Some(target) if record.is_link => return Ok(ForeignEntry::folder(target)),
+        Some(target) if record.is_link => {
+            return Ok(ForeignEntry {
+                place: Some(path.to_owned()),
+                ..ForeignEntry::folder(target)
+            });
+        }
         Some(address) if address.contains(':') => Resolution::of(address),
         _ if record.is_in_bundle && integrity.is_none() => Resolution::Bundled,
         // npm leaves such a stub for an optional package that it could not get.

@@ -110,10 +110,22 @@ fn texts_of_records(text: &str) -> Option<HashMap<String, &str>> {
     )
 }
 
+/// A new lock has the tree that is installed, if the graph says what that is and npm would take it.
+fn tree_of<'a>(graph: &'a Graph, old: &PackageRecords) -> Result<FolderMap<'a>> {
+    let occupants = record::recognise(graph, old);
+    if occupants.is_empty() && graph.has_places() {
+        let placed = graph.folder_map()?;
+        if !placed.has_stray_peer() {
+            return Ok(placed);
+        }
+    }
+    FolderMap::new(graph, occupants)
+}
+
 /// The new lock's `packages`.
 fn records(input: &ExportInput, old: &PackageRecords) -> Result<Value> {
     let graph = input.graph;
-    let tree = FolderMap::new(graph, record::recognise(graph, old))?;
+    let tree = tree_of(graph, old)?;
     let writer = RecordWriter::new(input, old);
     let mut records = Map::new();
     for (path, node) in &tree.folders {

@@ -24,7 +24,9 @@ impl<'a> PreviousPnpmLock<'a> {
         let mut packages = HashMap::new();
         for (key, entry) in lock.packages.iter() {
             let Some(named) = by_name.get(split_name(key).0) else { continue };
-            let found = named.iter().find(|index| is_entry_of(&graph[**index], key, entry));
+            // A member and its injected copy have one address.
+            let fitting = named.iter().filter(|index| is_entry_of(&graph[**index], key, entry));
+            let found = fitting.min_by_key(|index| !graph[**index].is_stored());
             if let Some(&index) = found {
                 packages.insert(key, index);
             }

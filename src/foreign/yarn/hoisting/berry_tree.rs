@@ -10,7 +10,7 @@ use crate::graph::{
 };
 use crate::index::{IndexVec, index_type};
 use crate::project::{Member, Project};
-use crate::spec::Name;
+use crate::spec::{DependencyKind, Name};
 
 index_type!(
     /// A node in one [`BerryTree`].
@@ -157,7 +157,12 @@ fn by_berrys_rules(graph: &Graph) -> Graph {
         let name = graph[index].id.name.clone();
         let is_peer = graph[index].targets().any(|(_, child)| graph[child].peer(&name).is_some());
         if is_peer && graph[index].edge(name.as_str()).is_none() {
-            graph[index].add_edge(Edge::new(name, ANY_COPY, EdgeKind::Supplied, Some(index)));
+            graph[index].add_edge(Edge::new(
+                name,
+                ANY_COPY,
+                EdgeKind::Declared(DependencyKind::Prod),
+                Some(index),
+            ));
         }
     }
     graph
@@ -169,11 +174,11 @@ struct TreeMaker<'a> {
     project: &'a Project,
     settings: &'a Settings,
     tree: BerryTree,
-    names: HashMap<&'a Name, NameIndex>,
+    names: HashMap<Name, NameIndex>,
     first_with_id: HashMap<&'a PackageId, PackageIndex>,
     by_module: HashMap<(ModuleIndex, NameIndex), NodeIndex>,
-    /// The nodes whose children are still to be added.
-    open: Vec<NodeIndex>,
+    /// The nodes whose children are still to be added, each with its first dependent.
+    open: Vec<(NodeIndex, ModuleIndex)>,
 }
 
 impl BerryTree {
@@ -197,8 +202,8 @@ impl BerryTree {
             open: Vec::new(),
         };
         maker.add_workspaces();
-        while let Some(node) = maker.open.pop() {
-            maker.add_children(node);
+        while let Some((node, dependent)) = maker.open.pop() {
+            maker.add_children(node, dependent);
         }
         maker.tree.mark_shared();
         Ok(maker.tree)
@@ -222,8 +227,8 @@ impl BerryTree {
 }
 
 impl<'a> TreeMaker<'a> {
-    fn name(&mut self, name: &'a Name) -> NameIndex {
-        *self.names.entry(name).or_insert_with(|| self.tree.names.add(Some(name.clone())))
+    fn name(&mut self, name: &Name) -> NameIndex {
+        *self.names.entry(name.clone()).or_insert_with(|| self.tree.names.add(Some(name.clone())))
     }
 
     fn add_node(&mut self, name: NameIndex, kind: NodeKind, module: ModuleIndex) -> NodeIndex {
@@ -267,7 +272,8 @@ impl<'a> TreeMaker<'a> {
             let node = self.add_node(name, NodeKind::Workspace, module);
             let limit = self.limit(self.modules.list[module].package);
             self.tree.nodes[node].is_border = path.is_empty() || limit != Limit::None;
-            self.add_children(node);
+            self.add_children(node, module);
+            self.add_workspace_peers(node, path);
             let mut above = crate::graph::paths::upwards(path).chain([""]);
             if let Some(parent) = above.find_map(|folder| by_path.get(folder)) {
                 self.tree.nodes[*parent].children.set(name, node);
@@ -276,7 +282,34 @@ impl<'a> TreeMaker<'a> {
         }
     }
 
-    fn node_for(&mut self, name: &'a Name, module: ModuleIndex) -> NodeIndex {
+    /// Nothing is hoisted into a workspace under the name of a peer that it has no copy of. It
+    /// counts as given the root's.
+    fn add_workspace_peers(&mut self, node: NodeIndex, path: &str) {
+        let Some(member) = self.project.member_at(if path.is_empty() { "." } else { path }) else {
+            return;
+        };
+        for peer in &self.project.members[member].manifest.dependencies {
+            let Ok(name) = Name::parse(&peer.name) else { continue };
+            let name = self.name(&name);
+            if peer.kind != DependencyKind::Peer
+                || self.tree.nodes[node].children.get(name).is_some()
+            {
+                continue;
+            }
+            self.tree.nodes[node].peers.push(name);
+            if let Some(copy) = self.tree.nodes[BerryTree::ROOT].children.get(name) {
+                self.tree.nodes[node].children.set(name, copy);
+                self.tree.nodes[node].given_peers.push(name);
+            }
+        }
+    }
+
+    fn node_for(
+        &mut self,
+        name: &'a Name,
+        module: ModuleIndex,
+        dependent: ModuleIndex,
+    ) -> NodeIndex {
         let name = self.name(name);
         if let Some(node) = self.by_module.get(&(module, name)) {
             return *node;
@@ -289,21 +322,20 @@ impl<'a> TreeMaker<'a> {
         let node = self.add_node(name, kind, module);
         self.by_module.insert((module, name), node);
         if !is_link {
-            self.open.push(node);
+            self.open.push((node, dependent));
         }
         node
     }
 
-    fn add_children(&mut self, node: NodeIndex) {
+    fn add_children(&mut self, node: NodeIndex, dependent: ModuleIndex) {
         let own = self.tree.nodes[node].module;
         let module = &self.modules.list[own];
         let package = &self.graph[module.package];
         // One that it depends on as well is a peer only if the dependent has given it.
-        let is_peer =
-            |peer: &&Peer| match (package.edge(peer.name.as_str()), module.link(&peer.name)) {
-                (Some(edge), Some(link)) => edge.target != Some(self.modules.list[link].package),
-                _ => true,
-            };
+        let offered = &self.modules.list[dependent];
+        let is_peer = |peer: &&Peer| {
+            package.edge(peer.name.as_str()).is_none() || offered.link(&peer.name).is_some()
+        };
         let peers: Vec<&Name> = package.peers.iter().filter(is_peer).map(|it| &it.name).collect();
         let mut links = Vec::new();
         if module.package != Graph::ROOT && module.link(&package.id.name).is_none() {
@@ -318,7 +350,7 @@ impl<'a> TreeMaker<'a> {
             self.tree.nodes[node].peers.push(name);
         }
         for (name, target) in links {
-            let child = self.node_for(name, target);
+            let child = self.node_for(name, target, own);
             let is_border = own_limit == Limit::Dependencies
                 || self.limit(self.modules.list[target].package) != Limit::None;
             let child_node = &mut self.tree.nodes[child];

@@ -12,7 +12,7 @@ use crate::foreign::rules::HoistedTree;
 use crate::graph::{Graph, paths};
 use crate::limits;
 use crate::project::Project;
-use crate::spec::Name;
+use crate::spec::{Name, Platform};
 
 /// The names on the way to a folder. `None` is the package that depends on all members.
 type Position<'a> = Vec<Option<&'a Name>>;
@@ -65,9 +65,16 @@ pub fn tree(graph: &Graph, project: &Project, _: &Settings) -> Result<HoistedTre
     }
 
     let mut tree = HoistedTree::new();
+    let installed = hoister.installed(graph);
+    let peers: HashSet<&Name> =
+        graph.packages.iter().flat_map(|it| &it.peers).map(|it| &it.name).collect();
     for (position, unit) in &hoister.tree {
-        if let Some(path) = hoister.path_of(graph, position) {
-            tree.insert(path, requests.units[*unit].package);
+        // What this machine goes without keeps its place for others, but is no one's peer here.
+        let unit = &requests.units[*unit];
+        if (installed.contains(position) || unit.name.is_none_or(|name| !peers.contains(name)))
+            && let Some(path) = hoister.path_of(graph, position)
+        {
+            tree.insert(path, unit.package);
         }
     }
     Ok(tree)
@@ -78,6 +85,29 @@ fn inside<'a>(folder: &[Option<&'a Name>], name: Option<&'a Name>) -> Position<'
 }
 
 impl<'a> ClassicHoister<'a> {
+    /// Packages for other platforms take part in the hoisting, but neither they nor what only they
+    /// lead to is there in the end.
+    fn installed(&self, graph: &Graph) -> HashSet<Position<'a>> {
+        let units = &self.requests.units;
+        let mut installed = HashSet::new();
+        let mut open = Vec::from_iter(self.requests.top.iter().map(|it| vec![units[it.unit].name]));
+        while let Some(position) = open.pop() {
+            let Some(unit) = self.tree.get(&position).map(|unit| &units[*unit]) else { continue };
+            if !graph[unit.package].platform.allow(Platform::current())
+                || !installed.insert(position.clone())
+            {
+                continue;
+            }
+            for request in &unit.requests {
+                let depths = (0..=position.len()).rev();
+                let mut way =
+                    depths.map(|depth| inside(&position[..depth], units[request.unit].name));
+                open.extend(way.find(|found| self.tree.contains_key(found)));
+            }
+        }
+        installed
+    }
+
     /// What lies in a member's link lies in the member.
     fn path_of(&self, graph: &Graph, position: &[Option<&'a Name>]) -> Option<String> {
         let mut path = String::new();

@@ -23,8 +23,8 @@ pub struct Unit<'a> {
     pub name: Option<&'a Name>,
     pub package: PackageIndex,
     pub requests: Vec<Request>,
-    /// The ways by which it was asked for, each as the dependents from the top.
-    ways: Vec<Vec<UnitIndex>>,
+    /// The ways by which it was asked for, each as the names of the dependents from the top.
+    ways: Vec<Vec<Option<&'a Name>>>,
     patterns: Vec<String>,
 }
 
@@ -39,6 +39,12 @@ impl<'a> Requests<'a> {
     pub fn of(graph: &'a Graph) -> Self {
         let mut all =
             Self { graph, units: IndexVec::new(), top: Vec::new(), by_id: HashMap::new() };
+        // What `resolutions` names counts as asked for by the project, but only for peers.
+        for (edge, target) in graph.packages.iter().flat_map(Package::targets) {
+            if let Some(spec) = &edge.replaced_by {
+                all.request(&edge.name, spec, target, &[]);
+            }
+        }
         all.top = all.requests_of(&graph[Graph::ROOT], &[]);
         if graph.importers().nth(1).is_some() {
             let unit = all.units.add(Unit {
@@ -49,6 +55,13 @@ impl<'a> Requests<'a> {
                 patterns: Vec::new(),
             });
             all.top.push(Request { pattern: "workspace-aggregator@1.0.0".into(), unit });
+        }
+        for member in graph.importers().skip(1) {
+            let id = &graph[member].id;
+            if all.top.iter().all(|request| all.units[request.unit].name != Some(&id.name)) {
+                let request = all.request(&id.name, &id.version.to_string(), member, &[]);
+                all.top.push(request);
+            }
         }
         let mut next = 0;
         while next < all.units.len() {
@@ -64,7 +77,7 @@ impl<'a> Requests<'a> {
         name: &'a Name,
         spec: &str,
         package: PackageIndex,
-        way: &[UnitIndex],
+        way: &[Option<&'a Name>],
     ) -> Request {
         let unit = *self.by_id.entry((name, &self.graph[package].id)).or_insert_with(|| {
             let name = Some(name);
@@ -84,7 +97,7 @@ impl<'a> Requests<'a> {
         Request { pattern, unit }
     }
 
-    fn requests_of(&mut self, package: &'a Package, way: &[UnitIndex]) -> Vec<Request> {
+    fn requests_of(&mut self, package: &'a Package, way: &[Option<&'a Name>]) -> Vec<Request> {
         let mut requests = Vec::new();
         for kind in [DependencyKind::Prod, DependencyKind::Optional, DependencyKind::Dev] {
             for (edge, target) in package.targets().filter(|(edge, _)| edge.is(kind)) {
@@ -97,7 +110,7 @@ impl<'a> Requests<'a> {
     /// A package's dependencies are asked for once, on the first way to it.
     fn expand(&mut self, unit: UnitIndex) {
         let graph = self.graph;
-        let way = [&self.units[unit].ways[0][..], &[unit]].concat();
+        let way = [&self.units[unit].ways[0][..], &[self.units[unit].name]].concat();
         let mut requests = self.requests_of(&graph[self.units[unit].package], &way);
         if self.units[unit].name.is_none() {
             for member in graph.importers().skip(1) {
@@ -185,7 +198,9 @@ impl<'a> Requests<'a> {
 
         let mut by_name: BTreeMap<&Name, BTreeMap<String, UnitIndex>> = BTreeMap::new();
         for (index, unit) in self.units.indexed() {
-            if let Some(name) = unit.name {
+            if let Some(name) = unit.name
+                && !dependents[index].is_empty()
+            {
                 let version = self.version_of(index).to_string();
                 by_name.entry(name).or_default().entry(version).or_insert(index);
             }

@@ -112,7 +112,7 @@ impl YarnLock {
             let resolution = if address.starts_with("npm:") {
                 Resolution::Registry
             } else {
-                Resolution::of(address)
+                berry_resolution(address, locator)
             };
             lock.entries.push(YarnEntry {
                 descriptors: keys.split(", ").map(Descriptor::of_berry_key).collect(),
@@ -125,6 +125,23 @@ impl YarnLock {
             });
         }
         Ok(lock)
+    }
+}
+
+/// A path starts from the workspace that the locator's notes name, and a `file:` one is said twice.
+fn berry_resolution(address: &str, locator: &str) -> Resolution {
+    let Some((protocol @ ("file" | "link" | "portal"), path)) = address.split_once(':') else {
+        return Resolution::of(address);
+    };
+    let path = url::decode(path.split('#').next().unwrap_or(path));
+    let mut notes = locator.split_once("::").into_iter().flat_map(|(_, notes)| notes.split('&'));
+    let dependent = notes.find_map(|note| note.strip_prefix("locator=")).map(url::decode);
+    let folder = dependent.as_deref().and_then(|it| it.split_once("@workspace:"));
+    match folder {
+        Some((_, folder)) if !path.starts_with('/') => {
+            Resolution::of(&format!("{protocol}:{folder}/{path}"))
+        }
+        _ => Resolution::of(&format!("{protocol}:{path}")),
     }
 }
 

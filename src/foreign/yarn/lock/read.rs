@@ -11,6 +11,7 @@ use crate::spec::{DependencyKind, Range};
 
 pub fn read(file: &TextFile, project: &Project, linker: Option<Linker>) -> Result<ForeignLock> {
     let lock = YarnLock::parse(file)?;
+    let is_isolated = linker == Some(Linker::Isolated);
     let mut requests = Vec::new();
     let mut targets = HashMap::new();
     for (target, entry) in lock.entries.iter().enumerate() {
@@ -27,6 +28,9 @@ pub fn read(file: &TextFile, project: &Project, linker: Option<Linker>) -> Resul
     for locked in lock.entries {
         let mut entry =
             ForeignEntry::new(&locked.name, locked.version, locked.integrity, locked.resolution);
+        if locked.descriptors.iter().all(|descriptor| descriptor.spec.starts_with("file:")) {
+            entry.copy_if_need_be(project, is_isolated);
+        }
         for (descriptor, kind) in locked.dependencies {
             if let Some(&target) = targets.get(&descriptor) {
                 entry.needs.push(edge(descriptor, kind, target));
@@ -46,6 +50,7 @@ pub fn read(file: &TextFile, project: &Project, linker: Option<Linker>) -> Resul
         entries,
         requests,
         patched: lock.patched,
+        is_isolated,
         overridden: tables.names(&root.manifest),
         ..ForeignLock::default()
     })
