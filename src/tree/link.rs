@@ -5,7 +5,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
 
 use super::bins::{self, BinOwner, CommandWay, WithheldCommands};
 use super::files::{Delivery, Placer};
@@ -51,7 +52,12 @@ pub struct Linked {
 impl Tree<'_> {
     /// A place's path from the root, which is its key in the state.
     pub fn path_of(&self, dir: &Path) -> String {
-        dir.strip_prefix(self.root).unwrap_or(dir).to_string_lossy().into_owned()
+        // Comparing bytes is several times faster than comparing components.
+        let below = dir.as_os_str().as_bytes().strip_prefix(self.root.as_os_str().as_bytes());
+        match below.and_then(|rest| rest.strip_prefix(b"/")) {
+            Some(rest) => String::from_utf8_lossy(rest).into_owned(),
+            None => dir.strip_prefix(self.root).unwrap_or(dir).to_string_lossy().into_owned(),
+        }
     }
 
     pub(super) fn files_of(&self, place: &Place) -> Option<&Stored> {
@@ -270,63 +276,57 @@ impl Tree<'_> {
     }
 
     fn place_links(&self, kept: &ByPlace<bool>) -> Result<()> {
-        let mut real_dirs: BTreeMap<&Path, PathBuf> = BTreeMap::new();
-        let mut by_holder: BTreeMap<Option<PlaceIndex>, Vec<(&Place, PathBuf, bool)>> =
-            BTreeMap::new();
-        for (index, place) in self.layout.places.indexed() {
-            let (Some(target), Some(dir)) = (place.target(), place.dir.parent()) else { continue };
-            let text = match place.kind {
-                PlaceKind::TreeLink(_) if self.lies_outside(target) => target.to_owned(),
-                // `..` out of a `node_modules` that is itself a symlink starts from where that
-                // leads.
-                PlaceKind::FolderLink(_) => {
-                    if !real_dirs.contains_key(dir) {
-                        fs::create_dir_all(dir).doing("create", dir)?;
-                        real_dirs.insert(dir, dir.canonicalize().doing("create", dir)?);
-                    }
-                    files::relative(&real_dirs[dir], target)
-                }
-                _ => files::relative(dir, target),
-            };
-            by_holder.entry(place.parent).or_default().push((place, text, kept[index]));
+        let mut by_holder: BTreeMap<Option<PlaceIndex>, Vec<PlaceIndex>> = BTreeMap::new();
+        for (index, place) in self.layout.places.indexed().filter(|(_, it)| it.target().is_some()) {
+            by_holder.entry(place.parent).or_default().push(index);
         }
         // Threads that write to one folder only wait for one another.
         pool::map(&Vec::from_iter(by_holder.into_values()), |links| {
-            for (place, text, is_there) in links {
-                if !is_there || !fs::read_link(&place.dir).is_ok_and(|old| old == *text) {
-                    bins::ensure_symlink(&place.dir, text)?;
-                }
-            }
-            Ok(())
+            links.iter().try_for_each(|index| self.place_link(&self.layout[*index], kept[*index]))
         })?;
         Ok(())
+    }
+
+    fn place_link(&self, place: &Place, is_there: bool) -> Result<()> {
+        let (Some(target), Some(dir)) = (place.target(), place.dir.parent()) else { return Ok(()) };
+        let text = match place.kind {
+            PlaceKind::TreeLink(_) if self.lies_outside(target) => target.to_owned(),
+            // `..` out of a `node_modules` that is itself a symlink starts from where that leads.
+            PlaceKind::FolderLink(_) => {
+                let real = files::with_parents(&place.dir, || dir.canonicalize());
+                files::relative(&real.doing("create", dir)?, target)
+            }
+            _ => files::relative(dir, target),
+        };
+        if is_there && fs::read_link(&place.dir).is_ok_and(|old| old == text) {
+            return Ok(());
+        }
+        bins::ensure_symlink(&place.dir, &text)
     }
 
     /// A deleted package shows in the folder that held it.
     fn watched_folders(&self, with_bins: impl Iterator<Item = PlaceIndex>) -> Vec<String> {
         let layout = self.layout;
-        let mut dirs: BTreeSet<PathBuf> =
-            with_bins.map(|index| layout[index].dir.join("node_modules/.bin")).collect();
-        for place in &layout.places {
-            if place.kind == PlaceKind::Folder {
-                dirs.insert(place.dir.join("node_modules"));
-                continue;
+        let mut holders = BTreeSet::new();
+        let mut dirs = BTreeSet::new();
+        for (index, place) in layout.places.indexed() {
+            match place.kind {
+                PlaceKind::Folder => holders.extend([index]),
+                PlaceKind::Module | PlaceKind::Commands => continue,
+                _ => holders.extend(place.parent.filter(|parent| *parent != Layout::TOP)),
             }
-            if matches!(place.kind, PlaceKind::Module | PlaceKind::Commands) {
-                continue;
-            }
-            if let Some(parent) = place.parent
-                && parent != Layout::TOP
-            {
-                dirs.insert(layout[parent].dir.join("node_modules"));
-            }
-            if place.name.scope().is_some()
+            if place.kind != PlaceKind::Folder
+                && place.name.scope().is_some()
                 && let Some(scope) = place.dir.parent()
             {
-                dirs.insert(scope.to_owned());
+                dirs.insert(self.path_of(scope));
             }
         }
-        dirs.iter().map(|dir| self.path_of(dir)).collect()
+        dirs.extend(
+            holders.into_iter().map(|it| self.path_of(&layout[it].dir.join("node_modules"))),
+        );
+        dirs.extend(with_bins.map(|it| self.path_of(&layout[it].dir.join("node_modules/.bin"))));
+        Vec::from_iter(dirs)
     }
 }
 

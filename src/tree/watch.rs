@@ -8,6 +8,7 @@ use super::state::State;
 use super::strays::is_left_by_kill;
 use crate::error::Result;
 use crate::files::{self, FolderEntry};
+use crate::pool;
 use crate::sys::Stamp;
 
 /// Paths start from the project's root.
@@ -54,10 +55,10 @@ impl Watch {
             let stamp = stamp_of(&root.join(&path))?;
             watch.files.push((path, stamp));
         }
-        for path in folders {
-            let dir = root.join(&path);
-            watch.folders.push((path, stamp_of(&dir)?, entries_digest(&dir)?));
-        }
+        watch.folders = pool::map(&folders, |path| {
+            let dir = root.join(path);
+            Ok((path.clone(), stamp_of(&dir)?, entries_digest(&dir)?))
+        })?;
         Ok(watch)
     }
 
