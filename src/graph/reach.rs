@@ -89,6 +89,8 @@ impl Package {
                 (_, Some(peer)) if edge.is_for_peer() => {
                     Some((&edge.name, Reach::of_peer(peer.optional)))
                 }
+                // A folder's peer is kept where it is optional.
+                (_, None) if edge.is_for_peer() => Some((&edge.name, Reach::of_peer(edge.is_kept))),
                 (EdgeKind::Declared(kind), _) => Some((&edge.name, Reach::of_dependency(kind))),
             });
         declared.chain(self.open_peers().map(|peer| (&peer.name, Reach::of_peer(peer.optional))))

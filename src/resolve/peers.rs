@@ -105,10 +105,17 @@ impl Resolver<'_> {
         unmet: &UnmetPeer,
     ) -> Result<Option<Choice>> {
         let name = need.name();
-        let ranges: Vec<Range> = match self.narrowed(node, name) {
+        let mut ranges: Vec<Range> = match self.narrowed(node, name) {
             Some(narrowed) => narrowed.to_vec(),
             None => unmet.specs.iter().filter_map(|spec| Range::parse(spec)).collect(),
         };
+        // A member's optional peer finds whatever the member supplies under that name.
+        let own = self.importer(node).and_then(|member| member.manifest.dependency(name.as_str()));
+        if let Some(own) = own.and_then(|own| Range::parse(&own.spec))
+            && ranges.iter().all(|range| range.intersects(&own))
+        {
+            ranges.push(own);
+        }
         let above = if need.is_replaced { None } else { self.copy_above(node, name, &ranges) };
         let is_usual = unmet.is_required && self.installs_peers();
 

@@ -53,6 +53,13 @@ fn a_librarys_wide_peer_gives_way_to_the_narrow_one_of_its_dev_dependency() {
 }
 
 #[test]
+fn the_projects_optional_peer_narrows_what_is_supplied_under_its_name() {
+    let world = World::with(hosts().chain([package("plugin@1.0.0").peer("host", "*")]));
+    let manifest = package("lib@1.0.0").dep("plugin", "1").optional_peer("host", "^2").manifest;
+    gives(&world.project(manifest), &[("plugin host", "2.0.0")]);
+}
+
+#[test]
 fn helpers_that_cannot_agree_get_a_copy_each_unless_their_dependent_has_one() {
     let world = World::with(hosts().chain([
         package("old@1.0.0").peer("host", "^1"),

@@ -3,4 +3,5 @@ sh -eu "$HERE/trees/install-judges.sh" tools
 # The tools have the public registry built in, so they get no network but loopback.
 unshare -rn sh -c 'ip link set lo up && exec node "$@"' - \
   "$HERE/trees/main.mjs" --ara "$ARA" --tools tools --count "${TREES:-30}" \
-  ${JUDGES:+--judge "$JUDGES"} --known yarn:17,18,27 --known berry:5,19
+  ${JUDGES:+--judge "$JUDGES"} --known yarn:17,18,27 --known berry:5,19 \
+  --known npm:561 --known pnpm:267,390

@@ -129,7 +129,10 @@ export function splitPeers(world, tree, isHoisted) {
       // No hoisted tree holds a cycle through two versions without a second copy.
       const names = trail.split(' > ')
       const isInCycle = new Set(names).size < names.length
-      if (isHoisted && isInCycle && describe(tree, peer) === describe(tree, own)) continue
+      const isSameVersion = describe(tree, peer) === describe(tree, own)
+      if (isHoisted && isSameVersion && (isInCycle || !own.spec)) continue
+      // What the dependent has only as a peer, and cannot hand on, the package has a copy of.
+      if (!own.spec && !fits(world, peer.name, peer.peerSpec, tree.folders[own.to])) continue
       const copies = `${describe(tree, peer)} is not its dependent's ${describe(tree, own)}`
       faults.push(`${trail} > ${peer.name}: ${copies}`)
     }
@@ -169,6 +172,17 @@ export function judgeFaults(world, judge, { tree, lock }) {
   if (judge.picksPeersAnew) faults.push(...unlockedPeers(tree, lock))
   for (const { folder, edge, trail, found } of walk(tree)) {
     const isInLock = isPlain(edge) || judge.locksPeers
+    if (edge.spec && !edge.isOptional && !found) faults.push(`${trail}: it is not installed`)
+    // pnpm 10 skips an optional package that another platform's package needs too.
+    const isSkipped = (version) => {
+      const { os, cpu } = world.packages[targetOf(edge.name, edge.spec ?? '').name]?.[version] ?? {}
+      const id = `${edge.name.replace('/', '+')}@${version}`
+      const isNamed = isPlain(edge) || folder.path.includes(id)
+      return isNamed && !cpu && (!os || os[0] === 'linux') && (!found || edge.isFallback)
+    }
+    if (judge.name === 'pnpm' && lockedVersions(folder, edge).some(isSkipped)) {
+      faults.push(`${trail}: its lock has it, its tree has ${describe(tree, edge)}`)
+    }
     if (!found || !isInLock || edge.isFallback) continue
     const override = world.overrides[edge.name]
     const isOverridden = found.version === override?.version
@@ -193,7 +207,8 @@ export function compareFlags(installed, exported) {
   const differences = []
   // Flags are a folder's, so they are held equal only where the lock has no other folders.
   const isSame = ([place, { version }]) => !place || installed[place]?.version === version
-  if (!Object.entries(exported).every(isSame)) return differences
+  const hasMore = Object.keys(installed).some((place) => !(place in exported))
+  if (hasMore || !Object.entries(exported).every(isSame)) return differences
   for (const [place, entry] of Object.entries(installed)) {
     if (entry.link) continue
     const [here, there] = [flagsOf(entry), exported[place] ? flagsOf(exported[place]) : 'nothing']
