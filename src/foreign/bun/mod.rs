@@ -3,6 +3,7 @@
 mod command_line;
 mod isolated;
 mod lock;
+mod members_peers;
 mod settings;
 
 use std::path::Path;

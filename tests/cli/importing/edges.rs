@@ -232,9 +232,15 @@ fn each_of_buns_linkers_gives_a_peer_in_its_own_way() {
         world.project_named("root", json!({ "workspaces": ["app"], "dependencies": root }));
     project.within("app").set_manifest(json!({ "name": "app", "dependencies": app }));
 
-    project.write("bun.lock", lock.to_string()).ara("ci");
-    assert_eq!(project.version("app lint parser ts"), "5.8.0");
-    assert_eq!(project.version("old plugin ts"), "5.8.0");
+    let versions = || [project.version("app lint parser ts"), project.version("old plugin ts")];
+    project.write("bun.lock", lock.to_string()).ara("ci").says("its own copy of the peer ts");
+    assert_eq!(versions(), ["5.7.0", "5.8.0"]);
+    project
+        .write("bunfig.toml", "[install]\nlinker = \"hoisted\"\n")
+        .ara("ci")
+        .never_shows("own copy");
+    assert_eq!(versions(), ["5.8.0", "5.8.0"]);
+    project.remove("bunfig.toml");
 
     lock["configVersion"] = json!(1);
     project.write("bun.lock", lock.to_string()).remove("node_modules");

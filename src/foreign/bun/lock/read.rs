@@ -7,6 +7,7 @@ use serde_json::Value;
 
 use super::model::{BunLock, BunPackage, BunWorkspace};
 use crate::error::Result;
+use crate::foreign::bun::{isolated, members_peers};
 use crate::foreign::lock::{
     ForeignEntry, ForeignLock, Linker, Resolution, hoisted_needs, manifest_in,
 };
@@ -48,7 +49,9 @@ pub fn read(file: &TextFile, project: &Project, linker: Option<Linker>) -> Resul
         overridden: overridden_throughout(project, &document["overrides"]),
         is_isolated,
         give_peers: if is_isolated {
-            Some(crate::foreign::bun::isolated::give_peers)
+            Some(isolated::give_peers)
+        } else if linker.is_none() && document["configVersion"].is_null() {
+            Some(members_peers::give_peers)
         } else {
             None
         },
