@@ -104,7 +104,7 @@ pub fn foreign_lock(name: &str, bytes: &[u8]) {
     .unwrap();
     let mut project = Project::load(&dir, &dir).unwrap();
     if let Ok(Some(theirs)) = TheirLock::find(&project, &SETTINGS) {
-        let _ = theirs.import(&mut project);
+        let _ = theirs.import(&mut project, &SETTINGS);
     }
     match name {
         "package-lock.json" => export_twice(&dir, &SAMPLE, "npm"),
