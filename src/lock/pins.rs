@@ -345,7 +345,7 @@ impl Pins {
 
     /// Where the links to a folder have lain. Other tools have an entry for each.
     pub fn places_of_link(&self, id: &PackageId, entry: Option<EntryIndex>) -> Vec<String> {
-        self.places_of(id, entry.filter(|_| self.imported(entry).is_none()))
+        self.places_of(id, if self.imported(entry).is_some() { None } else { entry })
     }
 
     pub fn add_link(&mut self, id: &PackageId, place: &str) {

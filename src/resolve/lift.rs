@@ -104,7 +104,7 @@ pub fn lift_peers(graph: &mut Graph, overridden: &HashMap<(PackageId, Name), Ran
     let reached = graph.reached();
     let packages = Vec::from_iter(graph.indexes().filter(|index| reached[*index]));
     let mut staying = Staying { first_variant: graph.interchangeable(), edges: HashSet::new() };
-    for &index in packages.iter().filter(|_| !overridden.is_empty()) {
+    for &index in &packages {
         for (edge, target) in peer_edges(&graph[index]) {
             let range = overridden.get(&(graph[index].id.clone(), edge.name.clone()));
             if range.is_some_and(|range| !range.accepts(&graph[target].id.version)) {

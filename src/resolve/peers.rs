@@ -154,7 +154,7 @@ impl Resolver<'_> {
             return Ok(None);
         }
         let needs_own_peers = !self.remedies.own_peers(&self.graph[node].id, name).is_empty();
-        if let Some(copy) = above.filter(|_| !needs_own_peers) {
+        if !needs_own_peers && let Some(copy) = above {
             return Ok(Some(Choice::of(copy)));
         }
         let choice = self.choose(node, need, if need.is_replaced { &[] } else { &ranges })?;

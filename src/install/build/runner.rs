@@ -73,8 +73,9 @@ impl ScriptRunner<'_> {
 
     fn build(&self, index: PlaceIndex, profile: Profile, built: &mut Built) -> Result<()> {
         let layout = self.tree.layout;
-        let Some(module) = layout[index].parent.filter(|_| layout.is_isolated) else {
-            return self.run_scripts(index, profile, built);
+        let module = match layout[index].parent {
+            Some(module) if layout.is_isolated => module,
+            _ => return self.run_scripts(index, profile, built),
         };
         self.offer_manifest(&layout[module].dir, profile)?;
         let result = self.run_scripts(index, profile, built);

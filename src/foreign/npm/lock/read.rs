@@ -80,8 +80,9 @@ fn entry(
     let mut needs = Vec::new();
     for dependency in &record.dependencies {
         let is_peer = dependency.kind == DependencyKind::Peer;
-        let entry_at =
-            |path: &str| package_at(records, path).filter(|_| !is_peer || is_installed(path));
+        let entry_at = |path: &str| {
+            if is_peer && !is_installed(path) { None } else { package_at(records, path) }
+        };
         needs.extend(hoisted_needs(std::slice::from_ref(dependency), path, &entry_at));
     }
     let Some((_, folder_name)) = path.rsplit_once("node_modules/") else {
