@@ -5,4 +5,5 @@ sh -eu "$HERE/trees/install-judges.sh" tools
 unshare -rn sh -c 'ip link set lo up && exec node "$@"' - \
   "$HERE/trees/main.mjs" --ara "$ARA" --tools tools --count "${TREES:-30}" \
   --judge "${JUDGES:-npm,pnpm,pnpm12,berry,bun,bun-isolated}" \
-  --known yarn:17,18,27 --known berry:5,19 --known npm:561 --known pnpm:267,390
+  --known yarn:17,18,27 --known berry:5,19 --known npm:561 --known pnpm:267,390,533 \
+  --known bun-isolated:422,455,462,593,602
