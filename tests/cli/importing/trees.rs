@@ -224,3 +224,26 @@ fn a_members_folder_with_dependencies_is_copied_as_berry_does() {
     project.write("yarn.lock", project.read("yarn.lock") + &entry).ara("ci");
     finds(&project, &[("./app local leaf", "1.0.0"), ("leaf", "2.0.0")]);
 }
+
+#[test]
+fn a_plain_dependency_may_use_the_copy_that_another_package_bundles() {
+    let bundled = package("leaf@1.5.0").manifest.to_string();
+    let outer = package("outer@1.0.0")
+        .dep("a", "1")
+        .dep("leaf", "1")
+        .field("bundleDependencies", json!(["leaf"]))
+        .file("node_modules/leaf/package.json", bundled);
+    let world = world();
+    world.publish(outer.clone());
+    let project = world.needing(json!({ "outer": "1" }));
+    npm_lock(
+        &project,
+        json!({
+            "node_modules/outer": outer.manifest,
+            "node_modules/outer/node_modules/a": { "version": "1.0.0", "dependencies": { "leaf": "1" } },
+            "node_modules/outer/node_modules/leaf": { "version": "1.5.0", "inBundle": true },
+        }),
+    );
+    project.ara("ci");
+    assert_eq!(project.version("outer a leaf"), "1.5.0");
+}
