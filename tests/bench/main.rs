@@ -135,10 +135,10 @@ fn print_growth(label: &str, [small, large]: [Cost; 2]) {
     );
 }
 
-fn scale(ara: &Tool) {
-    println!("From 1,000 to 10,000 packages of 3 files, with version conflicts");
-    let [small, large] = [1000, 10_000].map(|packages| {
-        let (world, manifest) = generate::registry(packages, 3);
+/// `registry` makes one of a given size, and a manifest for it.
+fn growth(ara: &Tool, registry: fn(usize) -> (World, serde_json::Value)) {
+    let [small, large] = [1000, 10_000].map(|size| {
+        let (world, manifest) = registry(size);
         let project = ara.project(&world, &manifest);
         [SCENARIOS[0], SCENARIOS[2], SCENARIOS[3]]
             .map(|(_, kept)| median((0..measure::RUNS).map(|_| ara.run(&project, kept))))
@@ -148,18 +148,14 @@ fn scale(ara: &Tool) {
     print_growth("warm", [small[2], large[2]]);
 }
 
+fn scale(ara: &Tool) {
+    println!("From 1,000 to 10,000 packages of 3 files, with version conflicts");
+    growth(ara, |packages| generate::registry(packages, 3));
+}
+
 fn dense_peers(ara: &str) {
     println!("From 1,000 to 10,000 isolated folders, of packages with five peers each");
-    let ara = Tool::isolated_ara(ara);
-    let [small, large] = [1000, 10_000].map(|folders| {
-        let (world, manifest) = generate::dense_peers(folders);
-        let project = ara.project(&world, &manifest);
-        [SCENARIOS[0], SCENARIOS[2], SCENARIOS[3]]
-            .map(|(_, kept)| median((0..measure::RUNS).map(|_| ara.run(&project, kept))))
-    });
-    print_growth("cold", [small[0], large[0]]);
-    print_growth("resolve", [small[1], large[1]]);
-    print_growth("warm", [small[2], large[2]]);
+    growth(&Tool::isolated_ara(ara), generate::dense_peers);
 }
 
 fn members(ara: &Tool) {
